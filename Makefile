@@ -1,0 +1,46 @@
+VENV := .venv
+BIN := $(VENV)/bin
+# Two test workers on two cores: more BLAS threads only get in each other's way.
+ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
+PYTEST := $(ONE_THREAD) $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+.PHONY: demo test lint bench calibrate
+
+demo: $(VENV)/installed
+	$(BIN)/python -m pymc_queues
+
+test: $(VENV)/installed-test
+	$(PYTEST)
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/installed-bench
+	$(ONE_THREAD) $(BIN)/python -m tests.benchmarks $(ONLY)
+
+calibrate: $(VENV)/installed-test
+	$(PYTEST) -m calibrate -rP tests
+
+$(BIN)/python:
+	@for python in $(PYTHON) python3.12 python3 python; do \
+	  if $$python -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null; then \
+	    $$python -m venv $(VENV) && exit 0; \
+	    rm -rf $(VENV); \
+	    echo "$$python cannot make a virtual environment. On Debian or Ubuntu: apt install python3-venv" >&2; \
+	    exit 1; \
+	  fi; \
+	done; \
+	echo "Python 3.12 or later is missing. Install it (pyenv install 3.12, brew install python@3.12" >&2; \
+	echo "or apt install python3.12-venv), or name it: make $(MAKECMDGOALS) PYTHON=/path/to/python" >&2; \
+	exit 1
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@touch $@

@@ -1,0 +1,1 @@
+"""Summaries, evidence, checks and forecasts from a fit."""

@@ -1,0 +1,58 @@
+"""Checks of plain numeric arguments. Each names the argument, the value and the mend."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+PROBABILITY_TOLERANCE = 1e-6
+
+
+def require(name: str, values: NDArray[Any], valid: Any, expected: str) -> None:
+    """Raise unless `valid` holds everywhere, showing the first value where it does not."""
+    if not np.all(valid):
+        place = tuple(int(i) for i in np.argwhere(~np.asarray(valid))[0])
+        where = f"{name}[{', '.join(map(str, place))}]" if place else name
+        raise ValueError(f"{where} is {values[place]:g}, but must be {expected}.")
+
+
+def numbers(name: str, value: Any) -> NDArray[np.float64]:
+    """`value` as an array of floats."""
+    try:
+        return np.array(value, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"{name} must be a number or a rectangular array of numbers, not {value!r:.60}."
+        ) from error
+
+
+def rates(name: str, value: Any, positive: bool = False) -> NDArray[np.float64]:
+    """Finite rates that are not negative or, with `positive`, above zero."""
+    values = numbers(name, value)
+    valid = np.isfinite(values) & (values > 0 if positive else values >= 0)
+    least = "above 0" if positive else "of 0 or more"
+    require(name, values, valid, f"a finite rate {least} (events per time unit)")
+    return values
+
+
+def counts(name: str, value: Any, minimum: int = 0) -> NDArray[np.int64]:
+    """Whole numbers of at least `minimum`."""
+    values = numbers(name, value)
+    valid = np.isfinite(values) & (values == np.round(values)) & (values >= minimum)
+    require(name, values, valid, f"a whole number of {minimum} or more")
+    return values.astype(np.int64)
+
+
+def probabilities(name: str, value: Any) -> NDArray[np.float64]:
+    """Numbers from 0 to 1."""
+    values = numbers(name, value)
+    require(name, values, (values >= 0) & (values <= 1), "a probability from 0 to 1")
+    return values
+
+
+def simplex(name: str, value: Any) -> NDArray[np.float64]:
+    """Probabilities that sum to 1 along the last axis."""
+    values = probabilities(name, value)
+    total = np.asarray(values.sum(axis=-1))
+    require(f"The sum of {name}", total, abs(total - 1) <= PROBABILITY_TOLERANCE, "1")
+    return values

@@ -1,0 +1,57 @@
+"""Arguments that may be numbers, arrays or tensors: checked now where their values are known."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from pytensor.graph import Constant, Variable
+from pytensor.tensor import TensorVariable
+
+from pymc_queues.data import checks
+
+
+def is_symbolic(value: Any) -> bool:
+    """Whether `value` is a tensor of unknown value, or a list that holds one."""
+    if isinstance(value, list | tuple):
+        return any(map(is_symbolic, value))
+    return isinstance(value, Variable) and not isinstance(value, Constant)
+
+
+def known_value(value: Any) -> Any:
+    """The numbers in `value`, or None if it is symbolic."""
+    if is_symbolic(value):
+        return None
+    if isinstance(value, list | tuple):
+        return [known_value(item) for item in value]
+    return value.data if isinstance(value, Constant) else value
+
+
+def as_tensor(
+    name: str,
+    value: Any,
+    check: Callable[..., NDArray[Any]] = checks.numbers,
+    **options: Any,
+) -> TensorVariable:
+    """`value` as a float64 tensor (int64 for `checks.counts`), passed through `check` if known."""
+    if not is_symbolic(value):
+        return pt.constant(np.asarray(check(name, known_value(value), **options)))
+    if isinstance(value, list | tuple):
+        return pt.stack([as_tensor(name, item) for item in value]).astype(_dtype(check))
+    return pt.as_tensor_variable(value).astype(_dtype(check))
+
+
+def _dtype(check: Callable[..., Any]) -> str:
+    return "int64" if check is checks.counts else "float64"
+
+
+def require_broadcastable(**shapes: tuple[int | None, ...]) -> None:
+    """Raise, naming the arguments, if static shapes cannot broadcast; None is any length."""
+    try:
+        np.broadcast_shapes(*([1 if n is None else n for n in shape] for shape in shapes.values()))
+    except ValueError:
+        found = ", ".join(f"{name} has shape {shape}" for name, shape in shapes.items())
+        raise ValueError(
+            f"Shapes disagree: {found}. Give each axis the same length, or length 1."
+        ) from None

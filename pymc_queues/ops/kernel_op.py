@@ -1,0 +1,183 @@
+"""The base of every op: one Numba kernel behind a gufunc signature."""
+
+import re
+from collections.abc import Sequence
+from hashlib import sha256
+from typing import Any, ClassVar, NamedTuple
+
+import numba
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.cache import compile_numba_function_src
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+from pytensor.tensor import TensorVariable
+from pytensor.tensor.blockwise import Blockwise
+
+from pymc_queues.kernels.jit import source_hash
+from pymc_queues.ops.linking import link_kernel
+
+
+class _Operand(NamedTuple):
+    dtype: str
+    dims: tuple[str, ...]
+
+
+def _parse(operands: str) -> list[_Operand]:
+    return [
+        _Operand("int64" if kind else "float64", tuple(re.findall(r"\w+", dims)))
+        for kind, dims in re.findall(r"(int)?\(([^)]*)\)", operands)
+    ]
+
+
+def _gufunc(operands: list[_Operand]) -> str:
+    return ",".join(
+        "(" + ",".join(f"fixed{dim}" if dim.isdigit() else dim for dim in operand.dims) + ")"
+        for operand in operands
+    )
+
+
+class KernelOp(Op):
+    """An op that runs `kernel`, compiled, on its own or batched.
+
+    `signature` is a gufunc signature such as ``"(k,k),int()->(k),(3)"``. Operands are float64,
+    or int64 when marked ``int``. The kernel gets numbers and C-contiguous arrays. It must not
+    write to them or return them. An output's length is a number, the length of an input's axis,
+    or comes from `derived_lengths`. Subclasses add `pullback` for a gradient.
+    """
+
+    __props__ = ()
+    kernel: ClassVar[Any]
+    signature: ClassVar[str]
+    _inputs: ClassVar[list[_Operand]]
+    _outputs: ClassVar[list[_Operand]]
+
+    def __init_subclass__(cls) -> None:
+        if "kernel" in vars(cls):
+            cls.kernel = staticmethod(vars(cls)["kernel"])
+        if "signature" in vars(cls):
+            cls._inputs, cls._outputs = map(_parse, cls.signature.split("->"))
+            cls.gufunc_signature = f"{_gufunc(cls._inputs)}->{_gufunc(cls._outputs)}"
+
+    @classmethod
+    def apply(cls, *inputs: Any) -> Any:
+        """The op's outputs, with the leading axes of `inputs` broadcast."""
+        tensors = cls._as_tensors(inputs)
+        batched = any(x.ndim > len(o.dims) for x, o in zip(tensors, cls._inputs, strict=True))
+        return (Blockwise(cls()) if batched else cls())(*tensors)
+
+    @classmethod
+    def _as_tensors(cls, inputs: Sequence[Any]) -> list[TensorVariable]:
+        return [
+            pt.as_tensor_variable(value, dtype=operand.dtype).astype(operand.dtype)
+            for value, operand in zip(inputs, cls._inputs, strict=True)
+        ]
+
+    def derived_lengths(self, lengths: dict[str, Any], inputs: Sequence[Any]) -> dict[str, Any]:
+        """Lengths of the output axes that no input has, from those of the inputs' axes."""
+        return {}
+
+    def make_node(self, *inputs: Any) -> Apply:
+        tensors = self._as_tensors(inputs)
+        known: dict[str, int] = {}
+        for tensor, operand in zip(tensors, self._inputs, strict=True):
+            if tensor.ndim != len(operand.dims):
+                raise ValueError(f"{self} takes {self.signature}, not a {tensor.type} there.")
+            for dim, length in zip(operand.dims, tensor.type.shape, strict=True):
+                if length is not None and known.setdefault(dim, length) != length:
+                    raise ValueError(f"{self}: axis {dim} is both {known[dim]} and {length} long.")
+        outputs = [
+            pt.tensor(
+                dtype=operand.dtype,
+                shape=tuple(int(dim) if dim.isdigit() else known.get(dim) for dim in operand.dims),
+            )
+            for operand in self._outputs
+        ]
+        return Apply(self, tensors, outputs)
+
+    def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[tuple[Any, ...]]:
+        lengths: dict[str, Any] = {}
+        for operand, shape in zip(self._inputs, shapes, strict=True):
+            lengths = dict(zip(operand.dims, shape, strict=True)) | lengths
+        lengths |= self.derived_lengths(lengths, node.inputs)
+        return [
+            tuple(int(dim) if dim.isdigit() else lengths[dim] for dim in operand.dims)
+            for operand in self._outputs
+        ]
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[i.dtype == o.dtype == "float64" for o in self._outputs] for i in self._inputs]
+
+    def perform(self, node: Apply, inputs: Sequence[Any], storage: Sequence[list[Any]]) -> None:
+        arguments = [
+            np.require(value, requirements="CW") if np.ndim(value) else np.asarray(value).item()
+            for value in inputs
+        ]
+        results = self.kernel(*arguments)
+        if len(storage) == 1:
+            results = [results]
+        for cell, result, operand in zip(storage, results, self._outputs, strict=True):
+            cell[0] = np.asarray(result, dtype=operand.dtype)
+
+
+def disconnected() -> Any:
+    """What `pullback` returns for an integer input."""
+    return DisconnectedType()()
+
+
+def is_connected(cotangent: Any) -> bool:
+    """Whether the cost depends on the output that this cotangent belongs to."""
+    return not isinstance(cotangent.type, DisconnectedType)
+
+
+def dense_cotangents(outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[TensorVariable]:
+    """The cotangents, with zeros for the outputs that the cost does not use."""
+    return [
+        cotangent if is_connected(cotangent) else output.zeros_like(dtype="float64")
+        for output, cotangent in zip(outputs, cotangents, strict=True)
+    ]
+
+
+def _numba_type(operand: _Operand) -> Any:
+    scalar = numba.from_dtype(np.dtype(operand.dtype))
+    return numba.types.Array(scalar, len(operand.dims), "C") if operand.dims else scalar
+
+
+def _length_checks(op: KernelOp) -> str:
+    """Kernels do not check bounds, so lengths known only at run time are compared first."""
+    first: dict[str, str] = {}
+    tests = ["False"]
+    for i, operand in enumerate(op._inputs):
+        for axis, dim in enumerate(operand.dims):
+            length = f"x{i}.shape[{axis}]"
+            expected = dim if dim.isdigit() else first.setdefault(dim, length)
+            if expected != length:
+                tests.append(f"{length} != {expected}")
+    return " or ".join(tests)
+
+
+@register_funcify_and_cache_key(KernelOp)
+def _funcify_kernel_op(op: KernelOp, node: Apply, **kwargs: Any) -> tuple[Any, str]:
+    call, symbol = link_kernel(op.kernel, tuple(map(_numba_type, op._inputs)))
+    names = [f"x{i}" for i in range(len(op._inputs))]
+    arguments = [
+        f"np.ascontiguousarray({name})" if operand.dims else f"{name}.item()"
+        for name, operand in zip(names, op._inputs, strict=True)
+    ]
+    results = [f"y{i}" for i in range(len(op._outputs))]
+    arrays = [
+        name if operand.dims else f"np.array({name}, dtype=np.{operand.dtype})"
+        for name, operand in zip(results, op._outputs, strict=True)
+    ]
+    name = op.kernel.__name__
+    source = (
+        f"def {name}({', '.join(names)}):\n"
+        f"    if {_length_checks(op)}:\n"
+        f"        raise ValueError('The shapes given to {op} disagree: it takes {op.signature}.')\n"
+        f"    {', '.join(results)} = call(({', '.join(arguments)},))\n"
+        f"    return {', '.join(arrays)}\n"
+    )
+    function = compile_numba_function_src(source, name, {"np": np, "call": call})
+    key = source + symbol + source_hash(link_kernel.__module__)
+    return numba_njit(function), sha256(key.encode()).hexdigest()

@@ -1,0 +1,4 @@
+from ._staffing import staffing as staffing
+from .admission import admission_policy as admission_policy
+from .allocation import allocate_servers as allocate_servers
+from .wait import predict_wait as predict_wait

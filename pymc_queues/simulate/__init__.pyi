@@ -1,0 +1,3 @@
+from ._network import network as network
+from ._priority import priority as priority
+from ._queue import queue as queue
