@@ -1,0 +1,101 @@
+"""Time units, and the local calendar behind the times of a log."""
+
+import datetime
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+DAY = 86_400
+SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": float(DAY)}
+UNIT_NAMES = {
+    name: unit
+    for unit, names in {
+        "ms": "ms msec millis millisecond milliseconds",
+        "s": "s sec secs second seconds",
+        "min": "m min mins minute minutes",
+        "h": "h hr hrs hour hours",
+        "d": "d day days",
+    }.items()
+    for name in names.split()
+}
+
+
+def unit_name(time_unit: Any) -> str | None:
+    """The short name of a time unit, such as "min" for "Minutes"."""
+    if time_unit is None:
+        return None
+    if (unit := UNIT_NAMES.get(str(time_unit).strip().lower())) is None:
+        raise ValueError(f"time_unit is {time_unit!r}, but must be one of {list(SECONDS)}.")
+    return unit
+
+
+def seconds_of_day(name: str, value: Any) -> float:
+    """A time of day such as "07:00", "7:30 pm" or "24:00", in seconds."""
+    if isinstance(value, datetime.time):
+        value = value.strftime("%H:%M:%S")
+    pattern = r"(\d{1,2})(?::([0-5]\d))?(?::([0-5]\d))?\s*([ap]m)?"
+    if isinstance(value, str) and (match := re.fullmatch(pattern, value.strip().lower())):
+        hours, minutes, seconds = (int(part or 0) for part in match.groups()[:3])
+        if match[4] and hours <= 12:
+            hours = hours % 12 + 12 * (match[4] == "pm")
+        if (total := 3600 * hours + 60 * minutes + seconds) <= DAY:
+            return float(total)
+    raise ValueError(f'{name} is {value!r}, but must be a time of day from "00:00" to "24:00".')
+
+
+def as_dates(name: str, value: Any) -> pd.DatetimeIndex:
+    """One date or several, as midnights without a time zone."""
+    dates = []
+    for item in value if pd.api.types.is_list_like(value) else [value]:
+        # Only year-first text is taken, as 04/01/1999 is two different days.
+        written = isinstance(item, str) and re.match(r"\s*\d{4}(\D\d\d?\D\d|\d{4})", item)
+        try:
+            if not (written or isinstance(item, datetime.date | np.datetime64)):
+                raise ValueError
+            dates.append(pd.Timestamp(item).tz_localize(None).normalize())
+        except (ValueError, AttributeError):
+            raise ValueError(f'{name} is {item!r}, but must be a date like "1999-01-04".') from None
+    return pd.DatetimeIndex(dates)
+
+
+def localize(wall: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
+    """The first moment at which the clocks of `zone` show each time, or a later one."""
+    if zone is None:
+        return wall
+    return wall.tz_localize(zone, ambiguous=np.ones(len(wall), bool), nonexistent="shift_forward")
+
+
+class Clock(NamedTuple):
+    """Converts between elapsed time since `origin` and what the local clock shows."""
+
+    unit: str
+    origin: pd.Timestamp | None
+
+    @property
+    def zone(self) -> Any:
+        return None if self.origin is None else self.origin.tz
+
+    def at(self, days: ArrayLike, seconds: float = 0.0) -> NDArray[np.float64]:
+        """The time at which the clock shows `seconds` past midnight on each of `days`."""
+        elapsed = np.asarray(days) * float(DAY) + seconds
+        if self.origin is not None and self.zone is not None:
+            wall = self.origin.tz_localize(None).normalize() + pd.to_timedelta(elapsed, unit="s")
+            elapsed = (localize(wall, self.zone) - self.origin).total_seconds().to_numpy()
+        return elapsed / SECONDS[self.unit]
+
+    def wall(self, times: ArrayLike) -> NDArray[np.float64]:
+        """Seconds on the local clock since the first midnight; they jump at a clock change."""
+        # Rounding undoes the division by the unit, which can land just before a midnight.
+        seconds = np.round(np.asarray(times, dtype=float) * SECONDS[self.unit], 6)
+        if self.origin is None or self.zone is None:
+            return seconds
+        moments = self.origin + pd.to_timedelta(seconds.ravel(), unit="s")
+        shown = moments.tz_localize(None) - self.origin.tz_localize(None).normalize()
+        return shown.total_seconds().to_numpy().reshape(seconds.shape)
+
+    def day(self, times: ArrayLike) -> NDArray[np.int64]:
+        """The local day of each time, counted from 0."""
+        return np.floor(self.wall(times) / DAY).astype(np.int64)
