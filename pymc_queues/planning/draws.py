@@ -1,0 +1,59 @@
+"""Arguments that are numbers, or posterior arrays whose `chain` and `draw` are uncertainty."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from pymc_queues.data import checks
+
+SAMPLE_DIMS = ("chain", "draw", "sample")  # `arviz.extract` stacks the first two into the last
+
+
+def with_draws(**arguments: Any) -> dict[str, NDArray[np.float64]]:
+    """Each argument as floats with the draws on a new first axis, equally long in all.
+
+    The other axes keep their order. A number or a plain array is the same in every draw, and a
+    list may hold posterior arrays. With no posterior there is one draw.
+    """
+    sizes: dict[str, int] = {}
+    for name, value in arguments.items():
+        for dim, size in _sample_sizes(value):
+            if sizes.setdefault(dim, size) != size or ("sample" in sizes and len(sizes) > 1):
+                raise ValueError(
+                    f"{name} has {size} along {dim!r}, which disagrees with the draws before it, "
+                    f"{sizes}. Take every argument from the same fit, selected in the same way."
+                )
+            if size == 0:
+                raise ValueError(f"{name} has no draws: its axis {dim!r} is empty.")
+    sizes = {dim: sizes[dim] for dim in SAMPLE_DIMS if dim in sizes}
+    return {name: _stacked(name, value, sizes) for name, value in arguments.items()}
+
+
+def is_uncertain(*values: Any) -> bool:
+    """Whether any of `values` holds draws."""
+    return bool(_sample_sizes(values))
+
+
+def _sample_sizes(value: Any) -> list[tuple[str, int]]:
+    if isinstance(value, list | tuple):
+        return [size for item in value for size in _sample_sizes(item)]
+    if isinstance(value, xr.DataArray):
+        return [(dim, value.sizes[dim]) for dim in SAMPLE_DIMS if dim in value.dims]
+    return []
+
+
+def _stacked(name: str, value: Any, sizes: dict[str, int]) -> NDArray[np.float64]:
+    count = int(np.prod(list(sizes.values())))
+    if not is_uncertain(value):
+        values = checks.numbers(name, value)
+        return np.broadcast_to(values, (count, *values.shape))
+    if isinstance(value, list | tuple):
+        items = [_stacked(name, item, sizes) for item in value]
+        if len({item.shape for item in items}) > 1:
+            raise ValueError(f"The items of {name} differ in shape. Give them all the same axes.")
+        return np.stack(items, axis=1)
+    missing = {dim: size for dim, size in sizes.items() if dim not in value.dims}
+    values = checks.numbers(name, value.expand_dims(missing).transpose(*sizes, ...).values)
+    return values.reshape(count, *values.shape[len(sizes) :])
