@@ -40,6 +40,7 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """
     if function is None:
         return partial(kernel, **options)
+    options.setdefault("_nrt", True)  # or Numba takes it from whichever caller compiles first
     compiled = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     if compiled is not function:  # NUMBA_DISABLE_JIT hands the function back
         compiled._cache = _DependencyAwareCache(function)

@@ -1,0 +1,148 @@
+"""Gibbs updates of the variables that feed a likelihood's arguments directly."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.compile.ops import ViewOp
+from pytensor.graph.traversal import ancestors
+from pytensor.scalar import Identity
+from pytensor.tensor.basic import Alloc
+from pytensor.tensor.elemwise import DimShuffle, Elemwise
+from pytensor.tensor.shape import SpecifyShape
+
+from pymc_queues.step_methods.priors import Array, ConjugatePrior, Kind, recognise_prior
+
+Point = dict[str, Any]
+
+
+class Slot(NamedTuple):
+    """An input of a model's variable. With no `kind`, it is read but never drawn."""
+
+    variable: Any
+    position: int
+    kind: Kind | None = None
+
+    @property
+    def tensor(self) -> Any:
+        return self.variable.owner.inputs[self.position]
+
+
+class State(NamedTuple):
+    """At one point: each slot's argument, and each prior's value and two hyperparameters."""
+
+    arguments: list[Array]
+    priors: list[list[Array]]
+
+
+def unbroadcast(tensor: Any) -> Any:
+    """What `tensor` is a copy of, broadcast by NumPy's rule."""
+    while tensor.owner is not None:
+        op = tensor.owner.op
+        if not (
+            isinstance(op, SpecifyShape | ViewOp | Alloc)
+            or (isinstance(op, DimShuffle) and op.is_left_expand_dims)
+            or (isinstance(op, Elemwise) and isinstance(op.scalar_op, Identity))
+        ):
+            break
+        tensor = tensor.owner.inputs[0]
+    return tensor
+
+
+def _sum_to_shape(values: Any, shape: tuple[int, ...]) -> Any:
+    """Undo broadcasting: a variable that is used in many places gets all their statistics."""
+    if np.shape(values) == shape or np.ndim(values) == 0:
+        return values
+    if values.size == math.prod(shape):
+        return values.reshape(shape)
+    extra = values.ndim - len(shape)
+    axes = (*range(extra), *(extra + axis for axis, length in enumerate(shape) if length == 1))
+    return values.sum(axis=axes).reshape(shape)
+
+
+def _find_priors(model: pm.Model, slots: Sequence[Slot]) -> dict[Any, ConjugatePrior]:
+    """The conjugate priors that the rest of the model sees through `slots` alone."""
+    priors, direct = {}, set()
+    for slot in slots:
+        source = unbroadcast(slot.tensor)
+        prior = recognise_prior(model, source) if source in model.free_RVs else None
+        if prior is not None and prior.kind == slot.kind:
+            priors[source] = prior
+            direct.add((slot.variable, slot.position))
+    other_uses = [*model.potentials] + [
+        tensor
+        for variable in model.basic_RVs
+        for position, tensor in enumerate(variable.owner.inputs)
+        if (variable, position) not in direct
+    ]
+    entangled = set(ancestors(other_uses, blockers=model.basic_RVs))
+    return {source: prior for source, prior in priors.items() if source not in entangled}
+
+
+class ConjugateUpdate:
+    """Reads the arguments in `slots`, and redraws those with conjugate priors.
+
+    `only` restricts the update to some value variables; `vars` lists those that it takes.
+    """
+
+    def __init__(
+        self,
+        model: pm.Model,
+        slots: Sequence[Slot],
+        only: Sequence[Any] | None = None,
+        compile_kwargs: dict[str, Any] | None = None,
+    ) -> None:
+        found = _find_priors(model, slots).values()
+        self.priors = [prior for prior in found if only is None or prior.value_var in only]
+        self.vars = [prior.value_var for prior in self.priors]
+        self._slot_count = len(slots)
+        self._slots_of_prior = [
+            [i for i, slot in enumerate(slots) if unbroadcast(slot.tensor) is prior.variable]
+            for prior in self.priors
+        ]
+        outputs = [slot.tensor for slot in slots]
+        for prior in self.priors:
+            outputs += [prior.variable, *map(pt.as_tensor, prior.hyperparameters)]
+        self._names = [value.name for value in model.value_vars]
+        self._function = pm.compile(
+            model.value_vars,
+            model.replace_rvs_by_values(outputs),
+            on_unused_input="ignore",
+            **(compile_kwargs or {}),
+        )
+        self._function.trust_input = True
+
+    def evaluate(self, point: Point) -> State:
+        """The arguments and the priors at `point`."""
+        values = self._function(*(np.asarray(point[name]) for name in self._names))
+        starts = range(self._slot_count, len(values), 3)
+        return State(values[: self._slot_count], [values[i : i + 3] for i in starts])
+
+    def posteriors(self, state: State, statistics: Sequence[Any]) -> list[tuple[Array, Array]]:
+        """Each prior's hyperparameters, updated by the `statistics` of its slots.
+
+        A slot's pair is (events, exposure) for a rate, (counts, 0) for a simplex and (successes,
+        failures) for a probability, with the argument's shape or one that it broadcasts to.
+        """
+        updated = []
+        for (value, first, second), slots in zip(state.priors, self._slots_of_prior, strict=True):
+            for slot in slots:
+                first = first + _sum_to_shape(statistics[slot][0], value.shape)
+                second = second + _sum_to_shape(statistics[slot][1], value.shape)
+            updated.append((first, second))
+        return updated
+
+    def draw(
+        self, rng: np.random.Generator, point: Point, state: State, statistics: Sequence[Any]
+    ) -> Point:
+        """A copy of `point` with the conjugate variables drawn from their full conditionals."""
+        point = dict(point)
+        posteriors = self.posteriors(state, statistics)
+        for prior, (value, _, _), updated in zip(
+            self.priors, state.priors, posteriors, strict=True
+        ):
+            point[prior.value_var.name] = prior.to_value(prior.draw(rng, value, *updated))
+        return point
