@@ -9,39 +9,25 @@ from numpy.typing import NDArray
 
 from pymc_queues.kernels.blas import AS_IS, TRANSPOSED, dgemm, dgesv
 from pymc_queues.kernels.jit import kernel
+from pymc_queues.kernels.registers import (
+    MOST_ROWS,
+    invert_tiny,
+    invert_tiny_from_row_sums,
+    multiply_tiny,
+)
 
 type Array = NDArray[np.float64]
 
-_LEAST_BLAS_WORK = 150
+_LEAST_BLAS_WORK = 64
 _PANEL = 8
-
-
-@kernel(_nrt=False, fastmath={"contract"}, forceinline=True)
-def _multiply_by_loops(a: Array, b: Array, out: Array, inner: int, columns: int) -> None:
-    for i in range(len(a)):
-        for j in range(columns):
-            total = 0.0
-            for k in range(inner):
-                total += a[i, k] * b[k, j]
-            out[i, j] = total
 
 
 @kernel(_nrt=False)
 def multiply(a: Array, b: Array, out: Array) -> None:
     """``out = a @ b``."""
     rows, (inner, columns) = len(a), b.shape
-    size = inner if inner == columns else 0
-    # The compiler unrolls loops whose lengths it knows.
-    if size == 2:
-        _multiply_by_loops(a, b, out, np.int64(2), np.int64(2))
-    elif size == 3:
-        _multiply_by_loops(a, b, out, np.int64(3), np.int64(3))
-    elif size == 4:
-        _multiply_by_loops(a, b, out, np.int64(4), np.int64(4))
-    elif size == 5:
-        _multiply_by_loops(a, b, out, np.int64(5), np.int64(5))
-    elif rows * inner * columns < _LEAST_BLAS_WORK:
-        _multiply_by_loops(a, b, out, inner, columns)
+    if rows == inner == columns and rows <= MOST_ROWS:
+        multiply_tiny((a, b, out))
     else:
         dgemm((AS_IS, AS_IS, columns, rows, inner, 1.0, b, columns, a, inner, 0.0, out, columns))
 
@@ -137,13 +123,15 @@ def _eliminate(a: Array, first: int, last: int) -> None:
                     a[i, j] -= factor * a[k, j]
 
 
-@kernel(_nrt=True)  # or it would inherit its caller's choice
+@kernel
 def _invert_by_panels(a: Array) -> None:
     n = len(a)
     factors, panel = np.empty((n, _PANEL)), np.empty((_PANEL, n))
     for first in range(0, n, _PANEL):
         width = min(_PANEL, n - first)
         _eliminate(a, first, first + width)
+        if width == n:
+            return
         for i in range(n):
             inside = first <= i < first + width
             for k in range(width):
@@ -160,15 +148,27 @@ def invert(a: Array) -> None:
 
     A singular matrix gives inf or NaN.
     """
-    n = len(a)
-    if n == 2:
-        scale = 1.0 / (a[0, 0] * a[1, 1] - a[0, 1] * a[1, 0])
-        a[0, 0], a[1, 1] = a[1, 1] * scale, a[0, 0] * scale
-        a[0, 1], a[1, 0] = -a[0, 1] * scale, -a[1, 0] * scale
-    elif n <= _PANEL:
-        _eliminate(a, np.int64(0), n)
+    if len(a) <= MOST_ROWS:
+        invert_tiny((a,))
     else:
         _invert_by_panels(a)
+
+
+@kernel(_nrt=False)
+def invert_from_row_sums(a: Array) -> None:
+    """As `invert`, given the sum of each row in the place of its diagonal entry.
+
+    For minus a subgenerator, these are the exit rates. Up to `MOST_ROWS` rows nothing is
+    subtracted, so exits may be any number of times slower than the other moves.
+    """
+    if len(a) <= MOST_ROWS:
+        invert_tiny_from_row_sums((a,))
+        return
+    for i in range(len(a)):
+        for j in range(len(a)):
+            if j != i:
+                a[i, i] -= a[i, j]
+    _invert_by_panels(a)
 
 
 @kernel

@@ -15,6 +15,7 @@ from pymc_queues.kernels.dense import (
     add_transposed_product,
     assign,
     invert,
+    invert_from_row_sums,
     multiply,
     row_times,
     times_column,
@@ -42,13 +43,12 @@ def _censor(
             add(block, 1.0, local[0])
             return
         for i in range(m):
-            leaving = 0.0  # summed, not taken from a diagonal, so that no digits cancel
+            leaving = 0.0
             for j in range(m):
-                moving = 0.0 if i == j else block[i, j] + local[n, i, j]
-                leaving += moving + down[n, i, j]
-                block[i, j] = -moving
+                leaving += down[n, i, j]
+                block[i, j] = -block[i, j] - local[n, i, j]
             block[i, i] = leaving
-        invert(block)
+        invert_from_row_sums(block)
         multiply(up[n - 1], block, rates[n - 1])
 
 

@@ -8,9 +8,9 @@ from pymc_queues.kernels.dense import (
     Array,
     add,
     add_product_transposed,
-    add_transposed_product,
     assign,
     invert,
+    invert_from_row_sums,
     magnitude,
     multiply,
 )
@@ -18,6 +18,7 @@ from pymc_queues.kernels.jit import kernel
 from pymc_queues.kernels.markov import stationary_vector
 
 _TOLERANCE = 1e-16
+_ROUNDING = 4e-15
 _MOST_DOUBLINGS = 64
 _MOST_SUBSTITUTIONS = 10_000_000
 _LEAST_RELATIVE_DRIFT = 1e-13  # a smaller one is rounding error about a load of exactly 1
@@ -47,51 +48,88 @@ def is_stable(up: Array, local: Array, down: Array) -> bool:
     return rising < falling * (1 - _LEAST_RELATIVE_DRIFT)
 
 
-@kernel
-def passage_matrix(up: Array, local: Array, down: Array) -> Array:
-    """G, the phase in which the level below is first reached, by logarithmic reduction."""
+@kernel(_nrt=False)
+def _leak(up: Array, local: Array, down: Array, i: int) -> float:
+    """What row `i` of the blocks lacks of summing to 0, unless that is only rounding error."""
+    total = 0.0
+    for j in range(len(local)):
+        total -= up[i, j] + local[i, j] + down[i, j]
+    return total if abs(total) > _ROUNDING * abs(local[i, i]) else 0.0
+
+
+@kernel(_nrt=False)
+def _reduce(up: Array, local: Array, down: Array, passage: Array, work: Array) -> None:
+    """Logarithmic reduction. Diagonals come from row sums, which keeps loads near 1 accurate."""
     m = len(local)
-    passage, work = np.empty((m, m)), np.empty((6, m, m))
-    rise, fall, climb, stay, first, second = work[0], work[1], work[2], work[3], work[4], work[5]
-    assign(stay, -1.0, local)
-    invert(stay)
+    rise, fall, climb, stay = work[0], work[1], work[2], work[3]
+    rise_twice, fall_twice, product = work[4], work[5], work[6]
+    leaks = False
+    for i in range(m):
+        leaving = _leak(up, local, down, i)
+        leaks |= leaving != 0
+        for j in range(m):
+            stay[i, j] = -local[i, j]
+            leaving += up[i, j] + down[i, j]
+        stay[i, i] = leaving
+    invert_from_row_sums(stay)
     multiply(stay, up, rise)
     multiply(stay, down, fall)
     assign(passage, 1.0, fall)
     assign(climb, 1.0, rise)
     for _ in range(_MOST_DOUBLINGS):  # each pass watches the chain on every other level
-        multiply(rise, fall, first)
-        multiply(fall, rise, second)
+        multiply(rise, fall, stay)
+        multiply(fall, rise, product)
+        multiply(rise, rise, rise_twice)
+        multiply(fall, fall, fall_twice)
         for i in range(m):
+            returning = leaving = 0.0
             for j in range(m):
-                stay[i, j] = (i == j) - first[i, j] - second[i, j]
-        invert(stay)
-        multiply(fall, fall, first)
-        multiply(stay, first, fall)
-        multiply(climb, fall, second)
-        if not magnitude(second) < 2 * m:  # rounding has taken over, at a load of 1
+                stay[i, j] = -stay[i, j] - product[i, j]
+                returning -= stay[i, j]
+                leaving += rise_twice[i, j] + fall_twice[i, j]
+            stay[i, i] = 1 - returning if leaks else leaving
+        invert_from_row_sums(stay)
+        multiply(stay, rise_twice, rise)
+        multiply(stay, fall_twice, fall)
+        multiply(climb, fall, product)
+        add(passage, 1.0, product)
+        multiply(climb, rise, product)
+        climb, product = product, climb
+        if not magnitude(climb) * min(1.0, magnitude(fall) ** 2) > _TOLERANCE:
             break
-        add(passage, 1.0, second)
-        multiply(rise, rise, first)
-        multiply(stay, first, rise)
-        multiply(climb, rise, first)
-        assign(climb, 1.0, first)
-        if magnitude(climb) * min(1.0, magnitude(fall) ** 2) < _TOLERANCE:
-            break
+
+
+@kernel
+def passage_matrix(up: Array, local: Array, down: Array) -> Array:
+    """G, the phase in which the level below is first reached."""
+    m = len(local)
+    passage = np.empty((m, m))
+    _reduce(up, local, down, passage, np.empty((7, m, m)))
     return passage
+
+
+@kernel
+def sojourn_matrix(up: Array, local: Array, down: Array, passage: Array) -> Array:
+    """−(local + up G)⁻¹, the time in each phase of a level before the one below is reached."""
+    m = len(local)
+    sojourn = np.empty((m, m))
+    multiply(up, passage, sojourn)
+    for i in range(m):
+        falling = escaping = 0.0
+        for j in range(m):
+            falling += down[i, j]
+            escaping += up[i, j] - sojourn[i, j]
+            sojourn[i, j] = -local[i, j] - sojourn[i, j]
+        sojourn[i, i] = falling + escaping + _leak(up, local, down, i)
+    invert_from_row_sums(sojourn)
+    return sojourn
 
 
 @kernel
 def rate_matrix(up: Array, local: Array, down: Array) -> Array:
     """R by logarithmic reduction. Its spectral radius is 1 if the process is unstable."""
-    m = len(local)
-    rate, sojourn = passage_matrix(up, local, down), np.empty((m, m))
-    multiply(up, rate, sojourn)
-    for i in range(m):
-        for j in range(m):
-            sojourn[i, j] = -local[i, j] - sojourn[i, j]
-    invert(sojourn)
-    multiply(up, sojourn, rate)
+    rate = passage_matrix(up, local, down)
+    multiply(up, sojourn_matrix(up, local, down, rate), rate)
     return rate
 
 
@@ -118,40 +156,50 @@ def rate_matrix_by_substitution(up: Array, local: Array, down: Array) -> Array:
 
 
 @kernel
+def solve_stein(left: Array, constant: Array, right: Array) -> Array:
+    """X = constant + left X right, summed by doubling."""
+    m = len(constant)
+    total, work = np.empty((m, m)), np.empty((4, m, m))
+    before, after, first, second = work[0], work[1], work[2], work[3]
+    assign(total, 1.0, constant)
+    assign(before, 1.0, left)
+    assign(after, 1.0, right)
+    for _ in range(_MOST_DOUBLINGS):
+        multiply(before, total, first)
+        multiply(first, after, second)
+        if not magnitude(second) < 1e150:  # the sum diverges at a load of exactly 1
+            break
+        add(total, 1.0, second)
+        multiply(before, before, first)
+        assign(before, 1.0, first)
+        multiply(after, after, first)
+        assign(after, 1.0, first)
+        if not magnitude(before) * magnitude(after) > _TOLERANCE:
+            break
+    return total
+
+
+@kernel
 def rate_matrix_adjoint(
     local: Array, down: Array, rate: Array, cotangent: Array
 ) -> tuple[Array, Array, Array]:
     """The cotangents of `up`, `local` and `down`, by differentiating R's equation.
 
-    With N = −(local + R down)⁻¹, the sum W = Σ (Rᵀ)ᵏ cotangent ((down N)ᵀ)ᵏ is found by doubling.
+    With N = −(local + R down)⁻¹, that of `up` is W Nᵀ, where W = cotangent + Rᵀ W (down N)ᵀ.
     """
     m = len(local)
-    work = np.empty((6, m, m))
-    sojourn, left, right, total = work[0], work[1], work[2], work[3]
-    first, second = work[4], work[5]
+    work = np.empty((4, m, m))
+    sojourn, left, right, product = work[0], work[1], work[2], work[3]
     multiply(rate, down, sojourn)
-    for i in range(m):
-        for j in range(m):
-            sojourn[i, j] = -local[i, j] - sojourn[i, j]
+    add(sojourn, 1.0, local)
+    assign(sojourn, -1.0, sojourn)
     invert(sojourn)
-    multiply(down, sojourn, first)
+    multiply(down, sojourn, product)
     for i in range(m):
         for j in range(m):
-            left[i, j], right[i, j], total[i, j] = rate[j, i], first[j, i], cotangent[i, j]
-    for _ in range(_MOST_DOUBLINGS):
-        multiply(left, total, first)
-        multiply(first, right, second)
-        if not magnitude(second) < 1e150:  # R has no derivative at a load of exactly 1
-            break
-        add(total, 1.0, second)
-        multiply(left, left, first)
-        assign(left, 1.0, first)
-        multiply(right, right, first)
-        assign(right, 1.0, first)
-        if not magnitude(left) * magnitude(right) > _TOLERANCE:
-            break
-    of_up, of_local, of_down = np.zeros((m, m)), np.zeros((m, m)), np.zeros((m, m))
-    add_product_transposed(total, sojourn, of_up)
-    add_transposed_product(rate, of_up, of_local)
-    add_transposed_product(rate, of_local, of_down)
+            left[i, j], right[i, j] = rate[j, i], product[j, i]
+    of_up, of_local, of_down = np.zeros((m, m)), np.empty((m, m)), np.empty((m, m))
+    add_product_transposed(solve_stein(left, cotangent, right), sojourn, of_up)
+    multiply(left, of_up, of_local)
+    multiply(left, of_local, of_down)
     return of_up, of_local, of_down
