@@ -1,0 +1,60 @@
+"""Text from a user's file, made harmless for the place where it is written."""
+
+import hashlib
+import re
+import unicodedata
+from typing import Any
+
+import pandas as pd
+
+LONGEST_FILE_NAME = 60
+DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+
+
+def printable(label: Any, width: int = 60) -> str:
+    r"""`label` on one line of at most `width` characters, with control characters spelled out.
+
+    >>> print(printable("red\x1b[31m\n"))
+    red\x1b[31m\n
+    """
+    text = "".join(
+        repr(letter)[1:-1] if unicodedata.category(letter) in ("Cc", "Cf", "Zl", "Zp") else letter
+        for letter in str(label)[: width + 1]
+    )
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def spreadsheet_text(label: Any) -> Any:
+    """`label` with a leading apostrophe if a spreadsheet would run it as a formula.
+
+    >>> spreadsheet_text("=1+1"), spreadsheet_text("sales"), spreadsheet_text(-1)
+    ("'=1+1", 'sales', -1)
+    """
+    if not isinstance(label, str):
+        return label
+    start = unicodedata.normalize("NFKC", label).lstrip()
+    return f"'{label}" if start.startswith(tuple("=+-@")) or label[:1] in ("\t", "\r") else label
+
+
+def spreadsheet_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    """`frame` with `spreadsheet_text` applied to its cells, index and column names."""
+    safe = frame.map(spreadsheet_text).rename(index=spreadsheet_text, columns=spreadsheet_text)
+    safe.index.names = [spreadsheet_text(name) for name in safe.index.names]
+    return safe
+
+
+def file_name(label: Any) -> str:
+    """A name for a file that stays in its folder on every system, and differs for each label.
+
+    A label that had to change ends in a digest of itself. So does one with capitals, as some
+    file systems ignore case.
+
+    >>> file_name("1999-01-04"), file_name("../Sales")
+    ('1999-01-04', 'Sales-...')
+    """
+    text = str(label)
+    stem = re.sub(r"[^A-Za-z0-9_-]+", "_", text).strip("_-")[:LONGEST_FILE_NAME]
+    if stem and stem == text == text.lower() and not DEVICE.fullmatch(stem):
+        return stem
+    digest = hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()[:10]
+    return f"{stem or 'label'}-{digest}"
