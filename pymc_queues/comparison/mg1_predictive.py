@@ -1,0 +1,151 @@
+"""What a fit of an Erlang mixture says about the service time and the M/G/1 queue."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from pymc_queues.data import checks
+from pymc_queues.kernels.erlang_density import log_mass
+from pymc_queues.kernels.mg1 import BUSY_CDF, PMF, WAIT_CDF, mg1_measure
+from pymc_queues.kernels.service_transform import GAMMAS
+
+type Floats = NDArray[np.float64]
+
+
+def _posterior(idata: Any) -> Any:
+    return getattr(idata, "posterior", idata)
+
+
+def _flat(posterior: Any, name: str, mend: str) -> Floats:
+    if name not in posterior:
+        raise ValueError(f'The fit has no variable "{name}". {mend}')
+    values = posterior[name].transpose("chain", "draw", ...).to_numpy()
+    return values.reshape(-1, *values.shape[2:]).astype(float)
+
+
+def mixture_draws(idata: Any, service: str) -> Floats:
+    """Weights, means and shapes, shaped (draw, 3, component)."""
+    mend = "Pass the name of its ErlangMixturePrior as service=."
+    parts = [
+        _flat(_posterior(idata), f"{service}_{x}", mend) for x in ("weights", "means", "shapes")
+    ]
+    return np.stack(parts, axis=1)
+
+
+def size_probabilities(tables: Floats) -> Floats:
+    """P(k) for k from 1 to the most that the prior allows."""
+    sizes = np.count_nonzero(tables[:, 0], axis=-1)
+    return np.bincount(sizes, minlength=tables.shape[-1] + 1)[1:] / len(tables)
+
+
+def service_density(table: Floats, times: Floats) -> Floats:
+    """The density of one draw's mixture."""
+    weights, means, shapes = table
+    return np.exp(log_mass(times, times, weights, means, shapes.astype(np.int64)))
+
+
+def evenly(count: int, most: int | None) -> NDArray[np.int64]:
+    """At most `most` indices below `count`, evenly spaced."""
+    most = count if most is None else min(int(checks.counts("draws", most, minimum=1)), count)
+    return np.linspace(0, count - 1, most).round().astype(np.int64)
+
+
+class StableDraws(NamedTuple):
+    """The draws in which the queue is stable, and their share of all draws."""
+
+    arrival: Floats
+    mean: Floats
+    tables: Floats
+    share: float
+
+    def each(self, measure: int, points: Any, draws: int | None = None) -> Any:
+        """A distribution at `points`, for each draw in turn."""
+        points = np.array(points, dtype=float, ndmin=1)
+        for i in evenly(len(self.arrival), draws):
+            yield mg1_measure(
+                self.arrival[i], self.mean[i], GAMMAS, self.tables[i], measure, points
+            )
+
+
+def stable_draws(idata: Any, service: str, arrival: Any) -> StableDraws:
+    """`arrival` is a variable's name, or a known rate."""
+    tables = mixture_draws(idata, service)
+    if isinstance(arrival, str):
+        rates = _flat(_posterior(idata), arrival, "Pass the rate, or its name, as arrival=.")
+    else:
+        rates = np.repeat(checks.rates("arrival", arrival)[None], len(tables), axis=0)
+    if rates.ndim > 1:
+        raise ValueError("arrival must be a single rate. Select one from the fit first.")
+    means = (tables[:, 0] * tables[:, 1]).sum(axis=-1)
+    stable = rates * means < 1
+    return StableDraws(rates[stable], means[stable], tables[stable], float(stable.mean()))
+
+
+def mg1_predictive(
+    idata: Any,
+    times: Any = None,
+    sizes: Any = range(20),
+    *,
+    service: str = "service",
+    arrival: Any = "arrival",
+) -> xr.Dataset:
+    """Posterior probabilities and predictive distributions of an M/G/1 fit.
+
+    Parameters
+    ----------
+    idata : xarray.DataTree
+        A fit of `models.mg1`, or of any model with an `ErlangMixturePrior`.
+    times : array_like, optional
+        Where to evaluate the distributions of times. By default, up to ten mean services.
+    sizes : array_like of int
+        Numbers of customers present.
+    service : str
+        The name of the `ErlangMixturePrior`.
+    arrival : str or float
+        The name of the arrival rate, or its value.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``p_k``, ``p_exponential``, ``p_stable`` and ``service_density`` are over all draws.
+        ``pmf``, ``wait_cdf`` and ``busy_period_cdf`` are given that the queue is stable, and NaN
+        if it is in no draw.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pymc_queues as pq
+    >>> idata = pm.sample(model=pq.models.mg1(durations, gaps))  # doctest: +SKIP
+    >>> pq.mg1_predictive(idata, times=[0.5, 1, 2]).wait_cdf  # doctest: +SKIP
+    """
+    tables, stable = mixture_draws(idata, service), stable_draws(idata, service, arrival)
+    if times is None:
+        times = np.linspace(0, 10, 51) * np.median((tables[:, 0] * tables[:, 1]).sum(axis=-1))
+    times = checks.numbers("times", times).ravel()
+    checks.require("times", times, ~np.isnan(times), "a time")
+    sizes = checks.counts("sizes", sizes).ravel()
+
+    def given_stable(measure: int, points: NDArray[Any]) -> Floats:
+        if not stable.share:
+            return np.full(len(points), np.nan)
+        return sum(stable.each(measure, points)) / len(stable.arrival)
+
+    p_k = size_probabilities(tables)
+    single = np.count_nonzero(tables[:, 0], axis=-1) == 1
+    return xr.Dataset(
+        {
+            "p_k": ("k", p_k),
+            "p_exponential": np.mean(single & (tables[:, 2, 0] == 1)),
+            "p_stable": stable.share,
+            "service_density": (
+                "time",
+                sum(service_density(t, times) for t in tables) / len(tables),
+            ),
+            "pmf": ("n", given_stable(PMF, sizes)),
+            "wait_cdf": ("time", given_stable(WAIT_CDF, times)),
+            "busy_period_cdf": ("time", given_stable(BUSY_CDF, times)),
+        },
+        coords={"k": np.arange(1, len(p_k) + 1), "n": sizes, "time": times},
+    )

@@ -1,0 +1,161 @@
+"""A mixture of Erlang distributions, for durations."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.distributions.continuous import PositiveContinuous
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.moments.means import _mean
+from pymc.distributions.shape_utils import rv_size_is_none
+from pytensor.compile import SharedVariable
+from pytensor.tensor import TensorVariable
+
+from pymc_queues.data import checks
+from pymc_queues.data.durations import check_durations
+from pymc_queues.kernels.erlang_density import draw_duration
+from pymc_queues.ops.arguments import as_tensor, is_symbolic, known_value, require_broadcastable
+from pymc_queues.ops.erlang_mixture import mixture_log_mass, mixture_moments
+from pymc_queues.ops.kernel_rv import KernelRV
+
+
+class ErlangMixtureRV(KernelRV):
+    name = "erlang_mixture"
+    signature = "(k),(k),(k),(one)->()"
+    dtype = "float64"
+    _print_name = ("ErlangMixture", "\\operatorname{ErlangMixture}")
+    kernel = draw_duration
+
+
+def _check_known(weights: Any, means: Any, shapes: Any) -> None:
+    """A component of weight 0 may be padded with anything."""
+    rules = (
+        ("means", means, lambda x: np.isfinite(x) & (x > 0), "a finite time above 0"),
+        (
+            "shapes",
+            shapes,
+            lambda x: (x >= 1) & (x < 2**62) & (x == np.round(x)),
+            "a whole number of 1 or more",
+        ),
+    )
+    for name, tensor, is_valid, expected in rules:
+        if not is_symbolic(tensor):
+            values, unused = np.broadcast_arrays(tensor.data, known_value(weights) == 0)
+            checks.require(name, values, unused | is_valid(values), expected)
+
+
+def _components(weights: Any, means: Any, shapes: Any) -> list[TensorVariable]:
+    if not is_symbolic(weights) and checks.numbers("weights", known_value(weights)).ndim == 0:
+        weights = [known_value(weights)]
+    tensors = [
+        as_tensor("weights", weights, checks.simplex),
+        as_tensor("means", means),
+        as_tensor("shapes", shapes),
+    ]
+    names = ("weights", "means", "shapes")
+    require_broadcastable(**{n: x.type.shape for n, x in zip(names, tensors, strict=True)})
+    _check_known(*tensors)
+    weights, *others = map(pt.atleast_1d, tensors)
+    for i, (name, other) in enumerate(zip(names[1:], others, strict=True)):
+        if weights.type.shape[-1] == 1 and other.type.shape[-1] not in (1, None):
+            raise ValueError(f"There are {other.type.shape[-1]} {name}, but only one weight.")
+        if other.type.shape[-1] == 1 != weights.type.shape[-1]:
+            others[i] = pt.repeat(other, weights.shape[-1], axis=-1)
+    return [weights, *others]
+
+
+def _checked(result: Any, weights: Any, means: Any, shapes: Any) -> Any:
+    return check_parameters(
+        result,
+        abs(weights.sum(axis=-1) - 1) <= checks.PROBABILITY_TOLERANCE,
+        pt.eq(weights, 0)
+        | ((weights > 0) & (means > 0) & (shapes >= 1) & pt.eq(shapes, pt.floor(shapes))),
+        msg="weights >= 0 and sum to 1, means > 0, shapes are whole numbers >= 1",
+    )
+
+
+class ErlangMixture(PositiveContinuous):
+    r"""A mixture of Erlang distributions, which can come close to any distribution of durations.
+
+    .. math::
+
+       f(x) = \sum_i w_i \frac{(\nu_i / \mu_i)^{\nu_i}}{\Gamma(\nu_i)}
+              x^{\nu_i - 1} e^{-\nu_i x / \mu_i}
+
+    Parameters
+    ----------
+    weights : tensor_like of float
+        The probability of each component, along the last axis. Weight 0 marks an unused one.
+    means : tensor_like of float
+        The mean of each component.
+    shapes : tensor_like of int
+        The number of phases of each component. It may be of any size.
+    resolution : float, optional
+        The step to which durations were rounded, such as 1 for whole seconds. A value then stands
+        for the times within half a step of it: `logp` is the log probability of that interval,
+        0 is a valid value, and draws are rounded. `logcdf` stays that of the true duration.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pymc_queues as pq
+    >>> with pm.Model():
+    ...     means = pm.Gamma("means", 2, 0.02, shape=2)
+    ...     talk = pq.ErlangMixture("talk", [0.3, 0.7], means, [2, 5], resolution=1,
+    ...                             observed=[0, 42, 42, 180])
+    """
+
+    rv_op = ErlangMixtureRV()
+
+    def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Any:
+        resolution = args[3] if len(args) > 3 else kwargs.get("resolution")
+        rounded = is_symbolic(resolution) or (
+            resolution is not None and checks.numbers("resolution", known_value(resolution)) != 0
+        )
+        if isinstance(observed, SharedVariable):
+            check_durations(name, observed.get_value(), rounded)
+        elif observed is not None and not is_symbolic(observed):
+            observed = check_durations(
+                name,
+                known_value(observed) if isinstance(observed, TensorVariable) else observed,
+                rounded,
+            )
+        return super().__new__(cls, name, *args, observed=observed, **kwargs)
+
+    @classmethod
+    def dist(
+        cls, weights: Any, means: Any, shapes: Any, resolution: Any = None, **kwargs: Any
+    ) -> TensorVariable:
+        step = as_tensor("resolution", 0.0 if resolution is None else resolution)
+        if not is_symbolic(step):
+            valid = np.isfinite(step.data) & (step.data >= 0)
+            checks.require("resolution", step.data, valid, "the clock's step, or None")
+        return super().dist([*_components(weights, means, shapes), step[..., None]], **kwargs)
+
+    @staticmethod
+    def moments(weights: Any, means: Any, shapes: Any, order: int = 2) -> TensorVariable:
+        """The raw moments 1 to `order` of the true duration, along a new last axis."""
+        order = int(checks.counts("order", order, minimum=1))
+        return pt.stack(mixture_moments(*_components(weights, means, shapes), order), axis=-1)
+
+    def support_point(rv: Any, size: Any, weights: Any, means: Any, shapes: Any, step: Any) -> Any:
+        point = pt.broadcast_arrays(mixture_moments(weights, means, shapes, 1)[0], step[..., 0])[0]
+        return point if rv_size_is_none(size) else pt.full(size, point)
+
+    def logp(value: Any, weights: Any, means: Any, shapes: Any, step: Any) -> Any:
+        half = step[..., 0] / 2
+        result = mixture_log_mass(value - half, value + half, weights, means, shapes)
+        return _checked(pt.switch(value < 0, -np.inf, result), weights, means, shapes)
+
+    def logcdf(value: Any, weights: Any, means: Any, shapes: Any, step: Any) -> Any:
+        result = mixture_log_mass(-np.inf, value, weights, means, shapes)
+        return _checked(pt.minimum(result, 0), weights, means, shapes)
+
+    def logccdf(value: Any, weights: Any, means: Any, shapes: Any, step: Any) -> Any:
+        result = mixture_log_mass(value, np.inf, weights, means, shapes)
+        return _checked(pt.minimum(result, 0), weights, means, shapes)
+
+
+@_mean.register(ErlangMixtureRV)
+def _mixture_mean(op: Any, rv: Any, rng: Any, size: Any, *parameters: Any) -> Any:
+    return ErlangMixture.support_point(rv, size, *parameters)

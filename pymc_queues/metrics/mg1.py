@@ -1,0 +1,132 @@
+"""The M/G/1 queue: Poisson arrivals, one server and any distribution of service times."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from pytensor.tensor import TensorVariable
+
+from pymc_queues.data import checks
+from pymc_queues.kernels import mg1 as measures
+from pymc_queues.metrics.base import QueueMetrics
+from pymc_queues.metrics.service_time import read_service_time
+from pymc_queues.ops.arguments import as_tensor, require_broadcastable
+from pymc_queues.ops.kernel_op import KernelOp
+
+
+class _Measure(KernelOp):
+    kernel = measures.mg1_measure
+    signature = "(),(),int(),(rows,columns),int(),(n)->(n)"
+
+
+def _times(name: str, value: Any) -> NDArray[np.float64]:
+    values = checks.numbers(name, value)
+    checks.require(name, values, ~np.isnan(values), "a time")
+    return values
+
+
+class MG1(QueueMetrics):
+    """One server, first come first served, with Poisson arrivals and general service times.
+
+    The means can be differentiated. The distributions cannot, and are accurate to about 1e-8.
+
+    Parameters
+    ----------
+    arrival : tensor_like
+        The arrival rate.
+    service : distribution or tensor_like
+        The ``.dist()`` of `ErlangMixture`, `PhaseType`, or PyMC's `Exponential`, `Gamma`,
+        `LogNormal`, `Weibull` or `DiracDelta`; its parameters may be random. A number or a
+        model's variable is the rate of an exponential service.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pymc_queues as pq
+    >>> queue = pq.metrics.MG1(1.0, pm.DiracDelta.dist(0.6))
+    >>> queue.mean_wait.eval(mode="FAST_COMPILE").round(6)
+    np.float64(0.45)
+    """
+
+    def __init__(self, arrival: Any, service: Any) -> None:
+        self._arrival = as_tensor("arrival", arrival, checks.rates)
+        self._service = service = read_service_time(service)
+        require_broadcastable(arrival=self._arrival.type.shape, service=service.mean.type.shape)
+        self._mean = pt.switch(service.valid & (self._arrival >= 0), service.mean, np.nan)
+        self._load = self._arrival * self._mean
+
+    @cached_property
+    def stable(self) -> TensorVariable:
+        return self._load < 1
+
+    @cached_property
+    def utilization(self) -> TensorVariable:
+        return pt.minimum(self._load, 1.0)
+
+    @cached_property
+    def mean_wait(self) -> TensorVariable:
+        idle = pt.switch(self.stable, 1 - self._load, 1.0)
+        wait = self._arrival * self._service.mean_square / (2 * idle)  # Pollaczek-Khinchine
+        return pt.switch(self.stable, wait, np.inf)
+
+    @cached_property
+    def mean_sojourn(self) -> TensorVariable:
+        return self.mean_wait + self._mean
+
+    @cached_property
+    def mean_in_queue(self) -> TensorVariable:
+        return self._arrival * self.mean_wait
+
+    @cached_property
+    def mean_in_system(self) -> TensorVariable:
+        return self.mean_in_queue + self._load
+
+    @cached_property
+    def mean_busy_period(self) -> TensorVariable:
+        """The mean time from an arrival at the idle server until it is next idle."""
+        return pt.switch(self.stable, self._mean / (1 - self._load), np.inf)
+
+    @cached_property
+    def p_wait(self) -> TensorVariable:
+        return self.utilization
+
+    @cached_property
+    def p_abandon(self) -> TensorVariable:
+        return pt.zeros_like(self._load)
+
+    @cached_property
+    def p_blocked(self) -> TensorVariable:
+        return pt.zeros_like(self._load)
+
+    def _at(self, measure: int, name: str, value: Any, check: Callable[..., Any]) -> TensorVariable:
+        points = as_tensor(name, value, check)
+        family, table = self._service.family, self._service.table
+        flat = _Measure.apply(self._arrival, self._mean, family, table, measure, points.ravel())
+        if points.ndim == 1:
+            return flat
+        return flat.reshape((*tuple(flat.shape)[:-1], *points.shape))
+
+    def pmf(self, n: Any) -> TensorVariable:
+        return self._at(measures.PMF, "n", n, checks.counts)
+
+    def size_quantile(self, q: Any) -> TensorVariable:
+        return self._at(measures.SIZE_QUANTILE, "q", q, checks.probabilities)
+
+    def wait_cdf(self, t: Any) -> TensorVariable:
+        return self._at(measures.WAIT_CDF, "t", t, _times)
+
+    def wait_quantile(self, q: Any) -> TensorVariable:
+        return self._at(measures.WAIT_QUANTILE, "q", q, checks.probabilities)
+
+    def service_level(self, t: Any) -> TensorVariable:
+        return self.wait_cdf(t)
+
+    def busy_period_cdf(self, t: Any) -> TensorVariable:
+        """The probability that a busy period lasts `t` or less.
+
+        In an unstable queue some never end, so this stays below 1.
+        """
+        return self._at(measures.BUSY_CDF, "t", t, _times)

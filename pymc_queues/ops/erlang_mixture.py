@@ -1,0 +1,52 @@
+"""Interval probabilities and moments of an Erlang mixture, as tensors."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from pymc_queues.kernels.erlang_density import log_mass, log_mass_pullback
+from pymc_queues.ops.kernel_op import KernelOp, disconnected
+
+
+class _LogMassPullback(KernelOp):
+    kernel = log_mass_pullback
+    signature = "(n),(n),(k),(k),int(k),(n),(n)->(n),(n),(k),(k)"
+
+
+class _LogMass(KernelOp):
+    kernel = log_mass
+    signature = "(n),(n),(k),(k),int(k)->(n)"
+
+    def pullback(
+        self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
+    ) -> list[Any]:
+        return [*_LogMassPullback.apply(*inputs, *outputs, *cotangents), disconnected()]
+
+
+def mixture_log_mass(lower: Any, upper: Any, weights: Any, means: Any, shapes: Any) -> Any:
+    """Log probability of each interval, or the log density where its ends are equal."""
+    lower, upper = pt.broadcast_arrays(lower, upper)
+    parameters = (weights, means, shapes)
+    if not all(all(x.type.broadcastable[:-1]) for x in parameters):
+        return _LogMass.apply(lower[..., None], upper[..., None], *parameters)[..., 0]
+    # One call for all the durations shares each component's constants.
+    flat = _LogMass.apply(
+        lower.ravel(), upper.ravel(), *(x[(0,) * (x.ndim - 1)] for x in parameters)
+    )
+    result = pt.specify_shape(flat.reshape(lower.shape, ndim=lower.ndim), lower.type.shape)
+    return pt.atleast_Nd(result, n=max(x.ndim for x in parameters) - 1)
+
+
+def mixture_moments(weights: Any, means: Any, shapes: Any, order: int) -> list[TensorVariable]:
+    """Raw moments 1 to `order` of a mixture of gammas; components of weight 0 are ignored."""
+    unused = pt.eq(weights, 0)
+    # A sound unused component stays, since the gradient of its weight depends on it.
+    means = pt.switch(unused & ~((means > 0) & (means < 1e30)), 0.0, means)
+    shapes = pt.switch(unused & ~(shapes > 0), 1.0, shapes)
+    term, moments = weights, []
+    for power in range(order):
+        term = term * means * (1 + power / shapes)
+        moments.append(term.sum(axis=-1))
+    return moments

@@ -1,0 +1,126 @@
+"""The update of one Erlang mixture, between a PyMC point and the compiled sweeps."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from pytensor.graph.traversal import ancestors
+
+from pymc_queues.kernels import mixture_sweeps as flags
+from pymc_queues.kernels.mixture_state import COLUMNS, MEAN, SHAPE, WEIGHT, Prior
+from pymc_queues.kernels.mixture_sweeps import run_sweeps
+from pymc_queues.step_methods.mixture_graph import Mixture, duration_bounds, evaluate
+
+type Point = dict[str, NDArray[Any]]
+
+_FIRST_SUBSET = 200
+_CHECKED_MOVES = (
+    *(flags.SHAPES, flags.SPLIT_MERGE, flags.PAPER_SHAPES, flags.PAPER_SPLIT, flags.PAPER_BIRTH),
+    *(flags.GIBBS, flags.WALK, flags.WALK, flags.WALK, flags.WALK),
+)
+
+
+class MixtureBlock:
+    """Holds nothing that changes while a chain runs."""
+
+    def __init__(
+        self,
+        model: pm.Model,
+        mixture: Mixture,
+        moves: int,
+        sweeps: int | None,
+        compile_kwargs: dict[str, Any],
+    ) -> None:
+        free_size = mixture.size in model.free_RVs
+        self.names = [model.rvs_to_values[rv].name for rv in mixture.components]
+        self.size_name = model.rvs_to_values[mixture.size].name if free_size else None
+        self.data, self.requested_sweeps = mixture.data, sweeps
+        self.checked_moves = moves | flags.PAPER_SPLIT | flags.PAPER_BIRTH | flags.WALK
+        self.moves = moves
+        if not free_size:
+            self.moves &= ~flags.JUMPS
+            self.checked_moves &= ~flags.JUMPS
+
+        def compiled(output: Any) -> Any:
+            inputs = model.value_vars
+            return model.compile_fn(
+                output, inputs=inputs, on_unused_input="ignore", **compile_kwargs
+            )
+
+        (self.hyperparameters,) = model.replace_rvs_by_values([pt.stack(mixture.hyperparameters)])
+        is_random = set(ancestors([self.hyperparameters])) & set(model.value_vars)
+        self.random_prior = compiled(self.hyperparameters) if is_random else None
+        others = mixture.other_factors
+        self.other_logp = compiled(model.logp(others)) if others else None
+        # Compile now, or each chain's process would do so for itself.
+        row, none, prior = np.ones((1, COLUMNS)), np.empty((2, 0)), Prior(1.0, 1.0, 1.0, 1.0)
+        run_sweeps(row, 1, none, none, 0, prior, 0, 0, none, np.random.default_rng(0))
+
+    def read_data(self) -> None:
+        """Take the present values of any `pm.Data`."""
+        self.bounds = duration_bounds(self.data)
+        if self.random_prior is None:
+            self.fixed_prior = Prior(*evaluate([self.hyperparameters])[0].tolist())
+        by_size = int(np.clip(100_000 // max(self.bounds.shape[1], 1), 5, 25))
+        self.sweeps = self.requested_sweeps or (by_size if self.other_logp is None else 5)
+
+    def initial_times(self) -> NDArray[np.float64]:
+        """A duration within each pair of bounds, above its log."""
+        lower, upper = self.bounds
+        times = np.where(upper < np.inf, (lower + upper) / 2, 1.5 * lower)
+        return np.array([times, np.log(times)])
+
+    def update(
+        self,
+        point: Point,
+        times: NDArray[np.float64],
+        record: NDArray[np.float64],
+        warmth: float,
+        rng: np.random.Generator,
+    ) -> Point:
+        """The next point. A `warmth` below 1 uses only some of the data, for more sweeps.
+
+        With many durations, components hardly move once they are set. Letting the data in
+        gradually, early in tuning, sets them well.
+        """
+        prior = self.random_prior and Prior(*self.random_prior(point).tolist())
+        prior = prior or self.fixed_prior
+        total = n = self.bounds.shape[1]
+
+        def swept(start: Point, moves: int, sweeps: int, record: NDArray[np.float64]) -> Point:
+            weights, means, shapes = (start[name] for name in self.names)
+            table = np.empty((len(weights), COLUMNS))
+            table[:, WEIGHT], table[:, MEAN], table[:, SHAPE] = weights, means, shapes
+            k = int(np.count_nonzero(weights))
+            k = run_sweeps(table, k, times, self.bounds, n, prior, moves, sweeps, record, rng)
+            values = (
+                table[:, WEIGHT].copy(),
+                table[:, MEAN].copy(),
+                table[:, SHAPE].astype(np.int64),
+            )
+            size = {self.size_name: np.array(k)} if self.size_name else {}
+            return start | dict(zip(self.names, values, strict=True)) | size
+
+        if self.other_logp is None:
+            if warmth >= 1 or total <= _FIRST_SUBSET:
+                return swept(point, self.moves, self.sweeps, record)
+            n = int(_FIRST_SUBSET * (total / _FIRST_SUBSET) ** warmth)
+            return swept(point, self.moves, self.sweeps * min(total // n, 20), record)
+
+        # Each single move is reversible for the prior and the plain data, so as a proposal its
+        # acceptance ratio is that of the other factors alone.
+        logp = float(self.other_logp(point))
+        for _ in range(self.sweeps):
+            swept(point, flags.HIDDEN_TIMES, 1, record)
+            for move in _CHECKED_MOVES:
+                if move & self.checked_moves:
+                    tried = np.zeros_like(record)
+                    proposal = swept(point, move, 1, tried)
+                    proposed_logp = float(self.other_logp(proposal))
+                    record[1] += tried[1]
+                    if -rng.standard_exponential() < proposed_logp - logp:
+                        point, logp = proposal, proposed_logp
+                        record[0] += tried[0]
+        return point

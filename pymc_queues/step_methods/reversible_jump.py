@@ -1,0 +1,154 @@
+"""The step method for Erlang mixtures with an unknown number of components."""
+
+import multiprocessing
+import warnings
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+from numpy.typing import NDArray
+from pymc.stats.convergence import SamplerWarning, WarningType
+from pymc.step_methods import STEP_METHODS
+from pymc.step_methods.compound import Competence, StepMethodState
+from pymc.step_methods.state import dataclass_state
+
+from pymc_queues.data import checks
+from pymc_queues.kernels.mixture_sweeps import COLLAPSED, PAPER
+from pymc_queues.step_methods.base import QueueStep, requested_value_vars
+from pymc_queues.step_methods.mixture_block import MixtureBlock, Point
+from pymc_queues.step_methods.mixture_graph import PRIOR_OPS, find_mixtures
+
+_MOVES = {"collapsed": COLLAPSED, "paper": PAPER}
+_RATES = ("shape_accept", "split_combine_accept", "birth_death_accept")
+
+
+@dataclass_state
+class ErlangMixtureRJState(StepMethodState):
+    times: list[NDArray[np.float64]]
+    at_limit: NDArray[np.int64]
+    iteration: int
+    schedule: tuple[int, int]
+    tune: bool
+
+
+class ErlangMixtureRJ(QueueStep):
+    """Samples the variables of `ErlangMixturePrior`, the number of components included.
+
+    `pm.sample` assigns it by itself, and gives the model's other variables to other steps.
+
+    Parameters
+    ----------
+    vars : list of variables, optional
+        Any variable of a prior stands for all four. By default, every prior in the model.
+    sweeps : int, optional
+        Sweeps for each draw. By default 25, falling to 5 for 20,000 durations or more.
+    moves : {"collapsed", "paper"}
+        "collapsed" splits, merges and changes shapes with the weights and means summed out.
+        "paper" gives the moves of Ausín, Wiper and Lillo, which mix more slowly.
+    model : pm.Model, optional
+    rng : int or numpy.random.Generator, optional
+
+    Notes
+    -----
+    ``sample_stats`` gets ``shape_accept``, ``split_combine_accept`` and ``birth_death_accept``:
+    the share of each kind of move that was accepted in a draw's sweeps.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> import pymc_queues as pq
+    >>> with pm.Model():
+    ...     mix = pq.ErlangMixturePrior("service")
+    ...     step = pq.ErlangMixtureRJ(sweeps=50)
+    >>> step.vars
+    [service_k, service_weights, service_means, service_shapes]
+    """
+
+    name = "erlang_mixture_rj"
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {
+        **{rate: (np.float64, []) for rate in _RATES},
+        "warning": (SamplerWarning, None),
+    }
+    _state_class = ErlangMixtureRJState
+
+    def __init__(
+        self,
+        vars: Any = None,
+        *,
+        sweeps: int | None = None,
+        moves: str = "collapsed",
+        model: pm.Model | None = None,
+        rng: Any = None,
+        initial_point: Point | None = None,
+        compile_kwargs: dict[str, Any] | None = None,
+        blocked: bool = True,
+    ) -> None:
+        if moves not in _MOVES:
+            raise ValueError(f'moves must be "collapsed" or "paper", not {moves!r}.')
+        if sweeps is not None:
+            sweeps = int(checks.counts("sweeps", sweeps, minimum=1))
+        model = pm.modelcontext(model)
+        requested = requested_value_vars(vars, model)
+        taken, self.blocks = [], []
+        for mixture in find_mixtures(model):
+            own = [rv for rv in (mixture.size, *mixture.components) if rv in model.free_RVs]
+            values = [model.rvs_to_values[rv] for rv in own]
+            if requested is None or set(values) & set(requested):
+                taken += values
+                options = _MOVES[moves], sweeps, compile_kwargs or {}
+                self.blocks.append(MixtureBlock(model, mixture, *options))
+        foreign = [var.name for var in requested or [] if var not in taken]
+        if foreign or not taken:
+            found = f"not {', '.join(foreign)}" if foreign else "and the model has none"
+            raise ValueError(
+                f"ErlangMixtureRJ samples the variables of a pq.ErlangMixturePrior, {found}."
+            )
+        super().__init__(taken, rng)
+        self.setup_chain(self.rng, 0, 0)
+
+    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+        super().setup_chain(rng, tune, draws)
+        for block in self.blocks:
+            block.read_data()
+        self.times = [block.initial_times() for block in self.blocks]
+        self.at_limit = np.zeros(len(self.blocks), dtype=np.int64)
+        self.iteration, self.schedule = 0, (tune, draws)
+
+    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+        tune, draws = self.schedule
+        warmth = 2 * self.iteration / tune if tune else 1.0
+        self.iteration += 1
+        record = np.zeros((2, len(_RATES)))
+        for i, block in enumerate(self.blocks):
+            point = block.update(point, self.times[i], record, warmth, self.rng)
+            self.at_limit[i] += self.iteration > tune and point[block.names[0]][-1] > 0
+        rates = (record[0] / np.maximum(record[1], 1)).tolist()
+        warning = self._check_limit(point) if self.iteration == tune + draws else None
+        return point, [dict(zip(_RATES, rates, strict=True), warning=warning)]
+
+    def _check_limit(self, point: Point) -> SamplerWarning | None:
+        """Warn if the data have clearly tripled the odds that k is as large as it may be."""
+        draws, messages = max(self.schedule[1], 1), []
+        for block, count in zip(self.blocks, self.at_limit, strict=True):
+            largest, share = len(point[block.names[0]]), count / draws
+            if block.size_name and share - 1 / np.sqrt(draws) > 3 / (largest + 2):
+                messages.append(
+                    f"{block.size_name} is at max_components={largest} in {share:.0%} of a "
+                    "chain's draws, so the data may need more components. Raise max_components, "
+                    "or pass resolution= if the durations were rounded."
+                )
+        if not messages:
+            return None
+        if multiprocessing.current_process().name.startswith("worker_chain"):
+            # A warning raised here would not reach the user's process, but PyMC logs this one.
+            return SamplerWarning(WarningType.BAD_PARAMS, " ".join(messages), "warn")
+        warnings.warn(" ".join(messages), UserWarning, stacklevel=2)
+        return None
+
+    @staticmethod
+    def competence(var: Any, has_grad: bool) -> Competence:
+        is_own = var.owner is not None and isinstance(var.owner.op, PRIOR_OPS)
+        return Competence.IDEAL if is_own else Competence.INCOMPATIBLE
+
+
+STEP_METHODS.append(ErlangMixtureRJ)
