@@ -13,12 +13,13 @@ REMARK = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 
 def plain(text: Any) -> str:
     """The letters and digits of `text` in lower case, so that spelling habits do not matter."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", str(text)).casefold()))
+    folded = unicodedata.normalize("NFKC", str(text)).casefold()
+    return "".join(filter(str.isalnum, folded.replace("%", "percent")))  # a share is no count
 
 
 def split_unit(name: str) -> tuple[str, str | None]:
     """A column's plain name, and the unit in it: ("wait", "s") for "Wait (sec)" or "wait_s"."""
-    if remark := REMARK.search(name):
+    if "%" not in name and (remark := REMARK.search(name)):
         stem, unit = name[: remark.start()], plain(remark[1]).removeprefix("in")
         return plain(stem or name), UNIT_NAMES.get(unit)
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))

@@ -58,6 +58,8 @@ class QueueLog:
     origin : pandas.Timestamp or None
     layout : str or None
         The layout of the file, if the log was read from one.
+    notes : tuple of str
+        What the reader had to assume.
 
     Examples
     --------
@@ -82,6 +84,7 @@ class QueueLog:
     ) -> None:
         self.time_unit = unit_name(time_unit)
         self.layout: str | None = None
+        self.notes: tuple[str, ...] = ()
         # A narrowed log keeps this origin inside, so that narrowing twice rounds only once.
         self._origin = _as_origin(origin, self.time_unit)
         self._first_day = 0
@@ -271,7 +274,8 @@ class QueueLog:
             return False
         times = ("arrival", "start", "end", "present_until", "arrived_in_window", "windows")
         return (
-            (self.time_unit, self.origin) == (other.time_unit, other.origin)
+            self.time_unit == other.time_unit
+            and np.array_equal(self.dates, other.dates)  # type: ignore[arg-type]
             and all(np.array_equal(getattr(self, n), getattr(other, n), True) for n in times)
             and all(
                 np.array_equal(getattr(self, n), getattr(other, n)) for n in ("group", "server")
@@ -300,6 +304,8 @@ class QueueLog:
             parts[-1] += f" after {self.origin:%Y-%m-%d %H:%M}"
         if len(self.dropped):
             parts.append(f"{len(self.dropped):,} rows dropped")
+        if self.notes:
+            parts.append("see .notes")
         return f"<QueueLog: {', '.join(parts)}>"
 
 

@@ -1,5 +1,6 @@
 """The one place where a path, buffer or DataFrame becomes a table with line numbers."""
 
+import functools
 import os
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -58,8 +59,7 @@ class Table:
 
     def find(self, *spellings: str) -> str | None:
         """The column with the first of these names, whatever its case, spacing or unit."""
-        index = {split_unit(name)[0]: name for name in reversed(self.names)}
-        index |= {plain(name): name for name in reversed(self.names)}
+        index = _index(tuple(self._columns))
         for spelling in spellings:
             name = spelling if spelling in self._columns else index.get(spelling)
             if name is not None:
@@ -122,6 +122,10 @@ class Table:
     def text(self, name: str) -> pa.LargeStringArray:
         """The column as trimmed text, with "" for an empty cell."""
         return _text(self._columns[name])
+
+    def put(self, name: str, text: pa.Array) -> None:
+        """Add a column of text, or replace one."""
+        self._columns[name] = text
 
     def sample(self, name: str, rows: int = 1000) -> list[str]:
         """The first cells of a column that are not empty."""
@@ -197,6 +201,13 @@ class Table:
                 f"{name} ({cell})" if cell in UNIT_NAMES else name: column
                 for (name, column), cell in zip(self._columns.items(), cells, strict=True)
             }
+
+
+@functools.lru_cache(maxsize=4)
+def _index(names: tuple[str, ...]) -> dict[str, str]:
+    """The first column with each plain name, with its unit and without."""
+    without = {split_unit(name)[0]: name for name in reversed(names)}
+    return without | {plain(name): name for name in reversed(names)}
 
 
 def _is_text(column: Any) -> bool:

@@ -1,0 +1,61 @@
+"""The usual names of a log's columns and keywords, likeliest first."""
+
+from itertools import product
+
+
+def _moments(stems: str) -> tuple[str, ...]:
+    """Names for a moment: "answered", "answered at", "call answer time" and so on."""
+    endings = ("", "time", "at", "timestamp", "datetime", "dateandtime", "ts", "dt", "utc")
+    endings += ("timeutc", "epoch", "on", "date")
+    spelled = product(stems.split(), endings, ("", "call", "customer", "time", "timeof"))
+    return tuple(f"{before}{stem}{after}" for stem, after, before in spelled)
+
+
+def _lengths(stems: str) -> tuple[str, ...]:
+    spelled = product(stems.split(), ("", "time", "duration", "length"), ("", "total", "time"))
+    return tuple(f"{before}{stem}{after}" for stem, after, before in spelled)
+
+
+ANSWERED = _moments("answered answer connected connect pickup pickedup")
+# These name the arrival only where no column has a clearer name.
+BEGUN = (*_moments("start started begin"), "timestamp", "datetime", "dateandtime", "time", "date")
+BEGUN += ("calldate", "calltime")
+ROLES = {
+    "arrival": _moments(
+        "arrival arrived arrive queued enqueued enqueue queueentry queuestart enterqueue entry "
+        "entered enter joined join offered received checkin checkedin issued created opened in"
+    ),
+    "start": _moments("servicestart startservice startofservice servicebegin talkstart")
+    + ANSWERED
+    + _moments("start started begin served called seen assigned"),
+    "end": _moments(
+        "end ended departure departed depart exit exited left leave hangup hungup disconnect "
+        "disconnected serviceend endservice endofservice talkend finish finished completed "
+        "complete completion released checkout checkedout closed resolved done stop out"
+    ),
+    "wait": (*_lengths("wait waiting waited queuewait inqueue delay"), "queuetime", "queueduration")
+    + ("qtime", "timetoanswer", "speedofanswer", *_lengths("ring ringing")),
+    "service": _lengths("talk talking talked handle handling conversation")
+    + ("servicetime", "serviceduration", "sertime", "service", "billsec"),
+    "abandoned": _moments("abandoned abandon abandonment reneged"),
+    "outcome": ("outcome", "status", "result", "disposition", "callstatus", "callresult")
+    + ("calloutcome", "calldisposition"),
+    "group": ("group", "class", "customerclass", "queue", "queuename", "skill", "skillgroup")
+    + ("type", "calltype", "segment", "category", "priority", "department"),
+    "server": ("server", "agent", "serverid", "agentname", "agentid", "operator", "teller")
+    + ("counter", "employee", "resource"),
+    "date": ("date", "calldate", "day"),
+    "id": ("callid", "contactid", "uniqueid", "caseid", "ticketid", "visitid", "customerid")
+    + ("call", "customer", "case", "ticket", "task", "job", "jobid", "patientid", "patient", "id"),
+    "time": ("timestamp", "time", "eventtime", "eventtimestamp", "datetime", "ts", "t", "when"),
+    "event": ("event", "eventtype", "eventname", "action", "activity"),
+}
+
+YES = {"yes", "y", "true", "t", "1"}
+NO = {"no", "n", "false", "f", "0"}
+SERVED = {"served", "answered", "answer", "handled", "completed", "complete", "connected", "agent"}
+ABANDONED = {"abandon", "abandoned", "abandons", "abandonment", "renege", "reneged", "missed"}
+ABANDONED |= {"noanswer", "unanswered", "notanswered", "lost", "timeout", "timedout", "gaveup"}
+ABANDONED |= {"cancel", "canceled", "cancelled"}
+PRESENT = {"censored", "waiting", "inprogress", "inservice", "ongoing", "active", "open"}
+BLOCKED = {"blocked", "busy", "rejected", "balk", "balked", "baulk", "baulked", "failed"}
