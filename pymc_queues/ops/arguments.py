@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
+from pymc.pytensorf import constant_fold
 from pytensor.graph import Constant, Variable
 from pytensor.tensor import TensorVariable
 
@@ -44,6 +45,16 @@ def as_tensor(
 
 def _dtype(check: Callable[..., Any]) -> str:
     return "int64" if check is checks.counts else "float64"
+
+
+def current_shape(tensor: TensorVariable) -> tuple[int, ...]:
+    """The shape of `tensor` now. A model's `dims` can change, so they give no static shape."""
+    if None not in tensor.type.shape:
+        return tuple(tensor.type.shape)
+    (shape,) = constant_fold([tensor.shape], raise_not_constant=False)
+    return tuple(
+        map(int, shape.eval(mode="FAST_COMPILE") if isinstance(shape, Variable) else shape)
+    )
 
 
 def require_broadcastable(**shapes: tuple[int | None, ...]) -> None:

@@ -1,6 +1,7 @@
 """The base of a random variable whose draws come from one Numba kernel."""
 
 from hashlib import sha256
+from inspect import getfullargspec
 from typing import Any, ClassVar
 
 import numba
@@ -34,11 +35,11 @@ def _funcify_kernel_rv(op: KernelRV, node: Any) -> tuple[Any, int]:
         numba.types.Array(numba.from_dtype(np.dtype(parameter.dtype)), ndim, "C")
         for parameter, ndim in zip(op.dist_params(node), op.ndims_params, strict=True)
     ]
-    call, symbol = link_kernel(type(op).kernel, (numba.typeof(np.random.default_rng(0)), *types))
-    names = [f"x{i}" for i in range(len(types))]
-    source = (
-        f"def draw(rng, {', '.join(names)}):\n"
-        f"    return call((rng, {', '.join(f'np.ascontiguousarray({name})' for name in names)}))\n"
-    )
+    kernel, names = type(op).kernel, [f"x{i}" for i in range(len(types))]
+    arguments = ", ".join(f"np.ascontiguousarray({name})" for name in names)
+    if getfullargspec(kernel.py_func).varargs:  # Numba passes *parameters as one tuple
+        types, arguments = [numba.types.StarArgTuple.from_types(types)], f"({arguments},)"
+    call, symbol = link_kernel(kernel, (numba.typeof(np.random.default_rng(0)), *types))
+    source = f"def draw(rng, {', '.join(names)}):\n    return call((rng, {arguments}))\n"
     function = compile_numba_function_src(source, "draw", {"np": np, "call": call})
     return numba_njit(function), int(sha256((source + symbol).encode()).hexdigest(), 16)

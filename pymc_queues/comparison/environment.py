@@ -1,0 +1,73 @@
+"""The hidden state through time, after a fit by either sampler."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from pymc_queues.comparison.posterior import model_of, posterior_of, values_at_draws
+from pymc_queues.data import checks
+from pymc_queues.data.events import equal_parts
+from pymc_queues.data.windows import contain
+from pymc_queues.distributions.modulated import modulated_variable
+from pymc_queues.distributions.modulated_inputs import observed_log
+from pymc_queues.kernels.modulated_paths import draw_path
+from pymc_queues.step_methods.ffbs import filtered_weights
+
+_TIMES_PER_WINDOW = 200
+
+
+def sample_environment(
+    idata: xr.DataTree,
+    times: ArrayLike | None = None,
+    *,
+    model: pm.Model | None = None,
+    var_name: str | None = None,
+    random_seed: Any = None,
+) -> xr.DataArray:
+    """Draw the hidden path for each posterior draw, and read off its state at some times.
+
+    Parameters
+    ----------
+    idata : xarray.DataTree
+        A fit of a model with a `MarkovModulatedQueue` or `MarkovModulatedPoisson`.
+    times : array_like, optional
+        Times inside the log's windows. By default, the middles of 200 equal parts of each.
+    model : pymc.Model, optional
+        By default, that of the enclosing ``with`` block.
+    var_name : str, optional
+        Which queue, if the model has several.
+    random_seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    xarray.DataArray
+        The state's number, from 0, by `chain`, `draw` and `time`. So
+        ``(states == 1).mean(("chain", "draw"))`` is the probability of the second state.
+    """
+    model, posterior = model_of(model), posterior_of(idata)
+    inputs = modulated_variable(model, var_name).owner.inputs[2:]
+    events = observed_log(inputs).events
+    if times is None:
+        edges = equal_parts(events.windows, _TIMES_PER_WINDOW)
+        times = (edges[:, 1:] + edges[:, :-1]) / 2
+    times = checks.numbers("times", times).ravel()
+    inside = contain(events.windows[:, :2], times, closed=True)
+    checks.require("times", times, inside, "inside one of the log's windows")
+
+    rng = np.random.default_rng(random_seed)
+    shape = posterior.sizes["chain"], posterior.sizes["draw"]
+    states = np.empty((shape[0] * shape[1], len(times)), dtype=np.int16)
+    draws = values_at_draws(posterior, model, inputs[:7], range(len(states)))
+    for row, arguments in zip(states, draws, strict=True):
+        parameters, weights = filtered_weights(arguments, events)
+        paths = [
+            draw_path(rng, parameters, events.rows, events.windows, weights, window)
+            for window in range(len(events.windows))
+        ]
+        begins, visited = map(np.concatenate, zip(*paths, strict=True))
+        row[:] = visited[np.searchsorted(begins, times, side="right") - 1]
+    coords = {"chain": posterior["chain"], "draw": posterior["draw"], "time": times}
+    return xr.DataArray(states.reshape(*shape, -1), coords, tuple(coords), name="environment")

@@ -1,0 +1,59 @@
+"""Reading a model's tensors at the draws of a fit."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import xarray as xr
+from numpy.typing import NDArray
+from pytensor.graph.traversal import ancestors
+
+from pymc_queues.data import checks
+
+
+def posterior_of(idata: Any) -> xr.Dataset:
+    """The posterior group of a fit, or `idata` itself if it is a dataset of draws."""
+    if isinstance(idata, xr.DataTree):
+        if "posterior" not in idata.children and "draw" not in idata.dims:
+            raise ValueError("idata has no posterior group. Pass the result of pm.sample.")
+        return (idata["posterior"] if "posterior" in idata.children else idata).to_dataset()
+    if not isinstance(idata, xr.Dataset):
+        raise TypeError(f"idata is a {type(idata).__name__}. Pass the result of pm.sample.")
+    return idata
+
+
+def model_of(model: pm.Model | None) -> pm.Model:
+    """`model`, or that of the enclosing block."""
+    model = pm.Model.get_context(error_if_none=False) if model is None else model
+    if model is None:
+        raise TypeError("Pass the model that was fitted as model=, or call this in its with block.")
+    return model
+
+
+def flat_draws(posterior: xr.Dataset, name: str) -> NDArray[Any]:
+    """The draws of all chains, one after another."""
+    if name not in posterior:
+        raise ValueError(f"The fit has no draws of {name}. Pass the model that it came from.")
+    values = posterior[name].transpose("chain", "draw", ...).to_numpy()
+    return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
+
+
+def spread_draws(posterior: xr.Dataset, draws: int) -> NDArray[np.int64]:
+    """The positions of `draws` draws, evenly spread; some repeat if the fit has fewer."""
+    draws = int(checks.counts("draws", draws, minimum=1))
+    return np.arange(draws) * (posterior.sizes["chain"] * posterior.sizes["draw"]) // draws
+
+
+def values_at_draws(
+    posterior: xr.Dataset, model: pm.Model, tensors: Sequence[Any], positions: Any
+) -> Iterator[list[NDArray[Any]]]:
+    """The values of `tensors` at each of the flat draws in `positions`."""
+    needed = set(ancestors(tensors, blockers=model.free_RVs))
+    inputs = [variable for variable in model.free_RVs if variable in needed]
+    columns = [flat_draws(posterior, variable.name) for variable in inputs]
+    # These graphs are tiny, and compiling one would take longer than running it.
+    function = pytensor.function(inputs, list(tensors), mode="FAST_COMPILE")
+    for position in positions:
+        yield function(*(column[position] for column in columns))

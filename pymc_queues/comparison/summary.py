@@ -1,0 +1,127 @@
+"""A table of a fit that stays meaningful when some draws are unstable."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from scipy import stats
+
+from pymc_queues.comparison.posterior import posterior_of
+from pymc_queues.data import checks
+from pymc_queues.metrics.base import QueueMetrics
+
+_MEASURES = tuple(name for name in vars(QueueMetrics) if not name.startswith("_"))
+_COLUMNS = ["median", "lower", "upper", "draws", "ess", "r_hat"]
+
+
+def summary(
+    idata: xr.DataTree, var_names: Sequence[str] | str | None = None, prob: float = 0.9
+) -> pd.DataFrame:
+    """P(stable), then medians and intervals, those of a queue's measures given that it is stable.
+
+    It gives no means: with any chance of instability, the posterior mean of a wait is infinite.
+
+    Parameters
+    ----------
+    idata : xarray.DataTree
+        A fit. A variable ``<prefix>stable`` conditions the measures named ``<prefix>...``, and
+        any other variable that is infinite only where the queue is unstable.
+    var_names : list of str, optional
+        The variables to show beside P(stable). By default, all.
+    prob : float
+        The probability in the central interval from `lower` to `upper`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `draws` says how many draws a row rests on; with no stable draw, it rests on all. The row
+        of P(stable) holds that probability, with its Monte Carlo interval.
+
+    Examples
+    --------
+    >>> draws = {"stable": [[True, True, True, False]], "mean_wait": [[1, 2, 3, np.inf]]}
+    >>> fit = az.from_dict({"posterior": {k: np.array(v) for k, v in draws.items()}})
+    >>> summary(fit)["median"].to_dict()
+    {'P(stable)': 0.75, 'mean_wait': 2.0}
+    """
+    posterior = posterior_of(idata).transpose("chain", "draw", ...)
+    tails = 0.5 + np.array([-0.5, 0.5]) * checks.probabilities("prob", prob)
+    flags = {
+        str(name): values.to_numpy() != 0
+        for name, values in posterior.items()
+        if str(name).endswith("stable") and np.isin(values, (0, 1)).all()
+    }
+    names = [var_names] if isinstance(var_names, str) else var_names or list(posterior)
+    if missing := [name for name in names if name not in posterior]:
+        raise ValueError(f"The fit has no {missing[0]!r}. Choose from {list(posterior)}.")
+    rows = {}
+    for name in flags:
+        for label, index in _elements(posterior[name]):
+            rows[f"P({label})"] = _probability_row(flags[name][index], tails)
+    for name in (str(name) for name in names if name not in flags):
+        values = posterior[name].to_numpy().astype(float)
+        kept = _given_stability(name, values, flags)
+        for label, index in _elements(posterior[name]):
+            rows[label] = _quantile_row(values[index], kept[index], tails)
+    return pd.DataFrame.from_dict(rows, orient="index", columns=_COLUMNS)
+
+
+def _elements(variable: xr.DataArray) -> Iterator[tuple[str, tuple[Any, ...]]]:
+    labels = [variable[dim].to_numpy() for dim in variable.dims[2:]]
+    for index in np.ndindex(variable.shape[2:]):
+        place = ", ".join(str(axis[i]) for axis, i in zip(labels, index, strict=True))
+        yield (f"{variable.name}[{place}]" if index else str(variable.name)), (..., *index)
+
+
+def _given_stability(
+    name: str, values: NDArray[Any], flags: dict[str, NDArray[np.bool_]]
+) -> NDArray[np.bool_]:
+    """Which draws of a variable count."""
+    fallback = np.ones(values.shape, dtype=bool)
+    infinite = np.isinf(values)
+    for flag, stable in flags.items():
+        if stable.shape != values.shape[: stable.ndim]:
+            stable = stable.reshape(*stable.shape[:2], -1).all(axis=-1)
+        stable = np.broadcast_to(stable.T, values.T.shape).T
+        prefix = flag.removesuffix("stable")
+        if name.startswith(tuple(prefix + measure for measure in _MEASURES)):
+            return stable
+        if infinite.any() and not (infinite & stable).any():
+            fallback = stable
+    return fallback
+
+
+def _diagnostics(values: NDArray[Any]) -> tuple[float, float]:
+    """Effective size and R-hat. Both use ranks, so infinite draws are no obstacle."""
+    if (values == values.flat[0]).all():
+        return float(values.size), 1.0
+    if values.shape[1] < 4:
+        return np.nan, np.nan
+    ranks = stats.rankdata(values).reshape(values.shape)
+    if len(ranks) == 1:  # R-hat then compares the chain's halves
+        ranks = ranks[0, : ranks.size // 2 * 2].reshape(2, -1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float(az.ess(ranks)), float(az.rhat(ranks))
+
+
+def _probability_row(stable: NDArray[np.bool_], tails: NDArray[Any]) -> list[float]:
+    ess, r_hat = _diagnostics(stable)
+    share, size = stable.mean(), np.fmin(ess, stable.size)
+    lower, upper = stats.beta.ppf(tails, share * size + 0.5, (1 - share) * size + 0.5)
+    return [share, min(lower, share), max(upper, share), stable.size, ess, r_hat]
+
+
+def _quantile_row(
+    values: NDArray[Any], kept: NDArray[np.bool_], tails: NDArray[Any]
+) -> list[float]:
+    counted = values[kept] if kept.any() else values.ravel()
+    method: Any = "nearest" if np.isinf(counted).any() else "linear"  # inf - inf is NaN
+    return [
+        *np.quantile(counted, [0.5, *tails], method=method),
+        counted.size,
+        *_diagnostics(values),
+    ]

@@ -1,0 +1,232 @@
+"""Queues and arrival streams whose rates follow a hidden Markov chain."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.distribution import Distribution, _support_point
+from pymc.logprob.abstract import _logprob
+from pytensor.graph import Constant
+
+from pymc_queues.data.queue_log import QueueLog
+from pymc_queues.distributions.modulated_inputs import (
+    ObservedLog,
+    arrivals_as_log,
+    observed_log,
+    random_variable_inputs,
+)
+from pymc_queues.kernels.event_table import TALLY
+from pymc_queues.kernels.queue_simulation import draw_arrival_counts, draw_tally
+from pymc_queues.ops.kernel_rv import KernelRV
+from pymc_queues.ops.modulated_likelihood import PARAMETERS, ModulatedFilter, ModulatedValid
+
+_INPUTS = f"{PARAMETERS},(n,event),(w,window),(t),(h,s)"
+
+
+class ModulatedRV(KernelRV):
+    """A draw has the same small shape whatever the number of customers: a row for each block."""
+
+    dtype = "float64"
+    columns: ClassVar[tuple[int, ...]]
+
+    def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> tuple:
+        blocks = dist_params[9].shape if param_shapes is None else param_shapes[9]
+        return (blocks[-1], *self.columns)
+
+
+class MarkovModulatedQueueRV(ModulatedRV):
+    name = "markov_modulated_queue"
+    signature = f"{_INPUTS}->(t,measure)"
+    _print_name = ("MarkovModulatedQueue", "\\operatorname{MarkovModulatedQueue}")
+    kernel = draw_tally
+    columns = (len(TALLY),)
+
+
+class MarkovModulatedPoissonRV(ModulatedRV):
+    name = "markov_modulated_poisson"
+    signature = f"{_INPUTS}->(t)"
+    _print_name = ("MarkovModulatedPoisson", "\\operatorname{MarkovModulatedPoisson}")
+    kernel = draw_arrival_counts
+    columns = ()
+
+
+@_logprob.register(ModulatedRV)
+def _modulated_logp(
+    op: ModulatedRV, values: Any, rng: Any, size: Any, *inputs: Any, **kwargs: Any
+) -> Any:
+    (value,), seen = values, observed_log(inputs)
+    if seen.log is None or not isinstance(value, Constant):
+        raise ValueError(
+            f"{op._print_name[0]} has a likelihood only for a log: pass one as observed=."
+        )
+    if not np.array_equal(value.data, seen.value(op.ndim_supp)):
+        raise ValueError(f"{op._print_name[0]} was built for another log: pass yours as observed=.")
+    return check_parameters(
+        ModulatedFilter.apply(*inputs[:10])[0],
+        ModulatedValid.apply(*inputs[:7]) > 0,
+        msg="rates and profile are finite and >= 0, and jump and initial sum to 1",
+    )
+
+
+@_support_point.register(ModulatedRV)
+def _modulated_support_point(op: ModulatedRV, rv: Any, *inputs: Any) -> Any:
+    return pt.zeros_like(rv)
+
+
+def modulated_variables(model: pm.Model) -> list[Any]:
+    """The model's observed `MarkovModulatedQueue` and `MarkovModulatedPoisson` variables."""
+    found = [rv for rv in model.observed_RVs if isinstance(rv.owner.op, ModulatedRV)]
+    if not found:
+        raise ValueError(
+            "This needs a model with an observed MarkovModulatedQueue or MarkovModulatedPoisson."
+        )
+    return found
+
+
+def modulated_variable(model: pm.Model, var_name: str | None) -> Any:
+    """The one that is named, or the only one."""
+    found = modulated_variables(model)
+    chosen = [rv for rv in found if var_name in (None, rv.name)]
+    if len(chosen) != 1:
+        raise ValueError(f"var_name must be one of {[rv.name for rv in found]}, not {var_name!r}.")
+    return chosen[0]
+
+
+def _register(name: str, rv: Any, dims: Any) -> Any:
+    """Add `rv` to the current model, observed if it was built for a log."""
+    model = pm.modelcontext(None)
+    seen: ObservedLog = observed_log(rv.owner.op.dist_params(rv.owner))
+    if dims is None:
+        dims = [f"{model.name_for(name)}_{axis}" for axis in ("block", "measure")[: rv.ndim]]
+        for dim, labels in zip(dims, (range(len(seen.events.block_ends)), TALLY), strict=False):
+            model.add_coord(dim, labels)
+    value = None if seen.log is None else seen.value(rv.ndim)
+    return model.register_rv(
+        rv, name, observed=value, dims=(dims,) if isinstance(dims, str) else tuple(dims)
+    )
+
+
+class MarkovModulatedQueue(Distribution):
+    """An Erlang-A queue whose rates switch with a hidden state (Landon, Özekici and Soyer, 2016).
+
+    The logp is exact, with the hidden path summed out. The numbers busy and waiting are counted
+    from the log, so it needs no number of servers.
+
+    The variable's value is a tally with a row for each block of time: arrivals, services and
+    abandonments, and the time spent busy and waiting. Predictive draws tally a newly simulated
+    log in the same way; `replicate` gives such logs whole.
+
+    Parameters
+    ----------
+    arrival, service, abandon : tensor_like of shape (K,)
+        The rates in each state: `service` per busy server, `abandon` per waiting customer. A
+        single value holds in all states. Any parameter may have a first axis for the windows.
+    holding : tensor_like of shape (K,)
+        The rate of leaving each state. One state needs none.
+    jump : tensor_like of shape (K, K - 1), optional
+        Where each state goes on leaving, among the other states in order. Uniform by default.
+    initial : tensor_like of shape (K,), optional
+        The state's probabilities when a window opens. Uniform by default.
+    servers : tensor_like, optional
+        For draws alone. Several values hold on equal parts of a window. By default, the staffing
+        that the log shows.
+    profile : tensor_like, optional
+        A factor on the arrival rate for each of several equal parts of a window.
+    blocks : int, optional
+        How many terms the logp has for each window; their sum is the same. By default a window
+        is one term, but a log of one window has 24.
+    observed : QueueLog
+    window : pair or list of pairs, optional
+        In place of `observed`, for prior draws alone.
+
+    Examples
+    --------
+    >>> log = QueueLog([1, 2, 6], [1, None, 6], [4, 3, 7], window=(0, 10))
+    >>> with pm.Model() as model:
+    ...     arrival = pm.Gamma("arrival", 2, 1, shape=2)
+    ...     calls = MarkovModulatedQueue("calls", arrival, 0.3, 0.2, holding=0.1, observed=log)
+    >>> model.named_vars_to_dims["calls"]
+    ('calls_block', 'calls_measure')
+    """
+
+    rv_op = MarkovModulatedQueueRV()
+
+    def __new__(cls, name: str, *args: Any, dims: Any = None, **kwargs: Any) -> Any:
+        return _register(name, cls.dist(*args, **kwargs), dims)
+
+    @classmethod
+    def dist(
+        cls,
+        arrival: Any,
+        service: Any,
+        abandon: Any = 0,
+        holding: Any = None,
+        jump: Any = None,
+        initial: Any = None,
+        servers: Any = None,
+        profile: Any = None,
+        *,
+        blocks: int | None = None,
+        observed: QueueLog | None = None,
+        window: Any = None,
+    ) -> Any:
+        if observed is not None and not isinstance(observed, QueueLog):
+            raise TypeError(
+                f"observed is a {type(observed).__name__}, but must be a QueueLog. Make one with "
+                "pq.read_log or pq.QueueLog."
+            )
+        if observed is None and servers is None:
+            raise ValueError("Give a log as observed=, or servers= and window= to draw one.")
+        arguments = (arrival, service, abandon, holding, jump, initial, profile)
+        return super().dist(random_variable_inputs(arguments, servers, blocks, observed, window))
+
+
+class MarkovModulatedPoisson(Distribution):
+    """Arrivals whose rate switches with a hidden state: `MarkovModulatedQueue` with no queue.
+
+    The variable's value, and a predictive draw, is the number of arrivals in each block of time.
+
+    Parameters
+    ----------
+    arrival, holding, jump, initial, profile, blocks
+        As for `MarkovModulatedQueue`.
+    observed : array_like or QueueLog
+        The times of arrival, or a log of which only the arrivals are used.
+    window : pair or list of pairs, optional
+        When the times were watched for. By default, from 0 to the last of them.
+
+    Examples
+    --------
+    >>> with pm.Model() as model:
+    ...     arrival = pm.Gamma("arrival", 2, 1, shape=2)
+    ...     calls = MarkovModulatedPoisson("calls", arrival, 0.1, observed=[1, 4], window=(0, 5))
+    >>> model.named_vars_to_dims["calls"]
+    ('calls_block',)
+    """
+
+    rv_op = MarkovModulatedPoissonRV()
+
+    def __new__(cls, name: str, *args: Any, dims: Any = None, **kwargs: Any) -> Any:
+        return _register(name, cls.dist(*args, **kwargs), dims)
+
+    @classmethod
+    def dist(
+        cls,
+        arrival: Any,
+        holding: Any = None,
+        jump: Any = None,
+        initial: Any = None,
+        profile: Any = None,
+        *,
+        blocks: int | None = None,
+        observed: Any = None,
+        window: Any = None,
+    ) -> Any:
+        if observed is not None and not isinstance(observed, QueueLog):
+            observed, window = arrivals_as_log(observed, window), None
+        arguments = (arrival, 0, 0, holding, jump, initial, profile)
+        return super().dist(
+            random_variable_inputs(arguments, 0, blocks, observed, window, arrivals_only=True)
+        )

@@ -1,0 +1,121 @@
+"""Turning a log and a user's arguments into the inputs of a modulated random variable."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+
+from pymc_queues.data import checks
+from pymc_queues.data.events import Events, log_events
+from pymc_queues.data.modulation import CHECKS, count_states, default, full_shape
+from pymc_queues.data.queue_log import QueueLog
+from pymc_queues.data.staffing import staffing_seen
+from pymc_queues.data.windows import as_windows, contain
+from pymc_queues.kernels.event_table import ARRIVAL
+from pymc_queues.ops.arguments import as_tensor, current_shape
+
+_BLOCKS_OF_A_LONE_WINDOW = 24
+
+
+@dataclass(frozen=True)
+class ObservedLog:
+    """What a variable was built for. `log` is None if it has windows but no observations."""
+
+    log: QueueLog | None
+    events: Events
+
+    def value(self, ndim: int) -> Any:
+        """The tally, or with one axis only its arrivals."""
+        return self.events.tally() if ndim == 2 else self.events.tally()[:, ARRIVAL]
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "ObservedLog":
+        return self
+
+
+def observed_log(inputs: Sequence[Any]) -> ObservedLog:
+    """The log behind a modulated variable's parameters."""
+    return inputs[7].tag.observed_log
+
+
+def arrivals_as_log(times: Any, window: Any) -> QueueLog:
+    """A log of customers who leave as they come."""
+    times = checks.numbers("observed", times)
+    if times.ndim != 1:
+        raise ValueError(f"observed has shape {times.shape}, but must be a list of arrival times.")
+    checks.require("observed", times, np.isfinite(times), "a finite time")
+    if window is None and not (times > 0).any():
+        raise ValueError(
+            "observed has no time above 0. Say when you watched: window=(open, close)."
+        )
+    windows = as_windows((0, times.max()) if window is None else window)
+    inside = contain(windows, times, closed=True)
+    checks.require("observed", times, inside, "inside a window: pass a window= that holds it")
+    return QueueLog(times, times, times, window=windows)
+
+
+def _parameters(arguments: Sequence[Any], windows: int) -> list[Any]:
+    given = {
+        name: as_tensor(name, value, CHECKS[name])
+        for name, value in zip(CHECKS, arguments, strict=True)
+        if value is not None
+    }
+    shapes = {name: current_shape(tensor) for name, tensor in given.items()}
+    states = count_states(shapes)
+    parameters = []
+    for name in CHECKS:
+        tensor = given[name] if name in given else pt.constant(default(name, states))
+        shape = shapes[name] if name in given else tensor.type.shape
+        parameters.append(_broadcast(tensor, shape, full_shape(name, shape, states, windows)))
+    return parameters
+
+
+def _broadcast(tensor: Any, shape: tuple[int, ...], full: tuple[int, ...]) -> Any:
+    padded = pt.atleast_Nd(tensor, n=len(full))
+    if (1,) * (len(full) - len(shape)) + shape == full:
+        return padded
+    return pt.alloc(pt.specify_shape(tensor, shape), *full)
+
+
+def _require_same_hours(log: QueueLog, name: str, shape: tuple[int, ...]) -> None:
+    lengths = np.diff(log.windows)
+    # A day on which the clocks change is an hour off, and still has the usual profile.
+    if shape[0] == 1 and shape[1] > 1 and not np.allclose(lengths, lengths[0], rtol=0.1):
+        raise ValueError(
+            f"{name} holds on equal parts of each window, but the windows differ in length. "
+            f"Use log.daily(start, end), or give {name} a row for each window."
+        )
+
+
+def random_variable_inputs(
+    arguments: Sequence[Any],
+    servers: Any,
+    blocks: int | None,
+    observed: QueueLog | None,
+    window: Any,
+    arrivals_only: bool = False,
+) -> list[Any]:
+    """The seven parameters, then the events, the windows, the blocks' ends and the staffing."""
+    if (observed is None) == (window is None):
+        raise ValueError("Give either a log as observed=, which has its own windows, or window=.")
+    log = QueueLog([], [], [], window=window) if observed is None else observed
+    windows = len(log.windows)
+    if blocks is None:
+        blocks = _BLOCKS_OF_A_LONE_WINDOW if windows == 1 else 1
+    parameters = _parameters(arguments, windows)
+    profile_shape = current_shape(parameters[-1])
+    _require_same_hours(log, "profile", profile_shape)
+    blocks = int(checks.counts("blocks", blocks, minimum=1))
+    events = log_events(log, blocks, profile_shape[1], arrivals_only)
+    # As shared variables the data stay out of the compiled code, which then serves any log.
+    data = [pytensor.shared(array, borrow=True) for array in events]
+    data[0].tag.observed_log = ObservedLog(observed, events)
+    if servers is None:
+        staffing = pytensor.shared(staffing_seen(log))
+    else:
+        staffing = as_tensor("servers", servers, checks.counts)
+    shape = current_shape(staffing)
+    staffing = _broadcast(staffing, shape, full_shape("servers", shape, 1, windows))
+    return [*parameters, *data, staffing.astype("float64")]

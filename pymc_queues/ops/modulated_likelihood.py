@@ -1,0 +1,39 @@
+"""The marginal likelihood of a Markov-modulated queue, as an op."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pytensor.gradient import grad_undefined
+
+from pymc_queues.kernels.modulated_filter import modulated_filter
+from pymc_queues.kernels.modulated_gradient import modulated_gradient
+from pymc_queues.kernels.modulated_parameters import modulated_valid
+from pymc_queues.ops.kernel_op import KernelOp
+
+PARAMETERS = "(a,k),(b,k),(c,k),(d,k),(e,k,j),(f,k),(g,p)"
+
+
+class ModulatedValid(KernelOp):
+    kernel = modulated_valid
+    signature = f"{PARAMETERS}->int()"
+
+
+class ModulatedGradient(KernelOp):
+    kernel = modulated_gradient
+    signature = f"{PARAMETERS},(n,6),(w,6),(t),(rows,columns),(t)->{PARAMETERS}"
+
+
+class ModulatedFilter(KernelOp):
+    """The terms, and weights from which the gradient follows with no second forward pass."""
+
+    kernel = modulated_filter
+    signature = f"{PARAMETERS},(n,6),(w,6),(t)->(t),(rows,columns)"
+
+    def derived_lengths(self, lengths: dict[str, Any], inputs: Sequence[Any]) -> dict[str, Any]:
+        return {"rows": lengths["n"] + lengths["w"], "columns": lengths["k"] + 1}
+
+    def pullback(
+        self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
+    ) -> list[Any]:
+        gradients = ModulatedGradient()(*inputs[:9], *outputs, cotangents[0])
+        return gradients + [grad_undefined(self, i, inputs[i]) for i in (7, 8, 9)]

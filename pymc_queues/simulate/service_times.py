@@ -1,0 +1,46 @@
+"""Service times from a distribution that a user passes in place of a rate."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_queues.data import checks
+
+
+def is_distribution(value: Any) -> bool:
+    """Whether `value` is a frozen SciPy distribution or a PyMC ``.dist``."""
+    return hasattr(value, "rvs") or getattr(value, "owner", None) is not None
+
+
+def draw_service_times(
+    distribution: Any, count: int, rng: np.random.Generator
+) -> NDArray[np.float64]:
+    """`count` independent service times."""
+    if hasattr(distribution, "rvs"):
+        times = distribution.rvs(size=count, random_state=rng)
+    else:
+        times = _draw_with_pymc(distribution, count, rng)
+    times = np.asarray(times, dtype=float)
+    if times.shape != (count,):
+        raise ValueError(
+            f"service gives draws of shape {times.shape[1:]}, but must give one time for each."
+        )
+    checks.require("A draw of service", times, times >= 0, "a time of 0 or more")
+    return times
+
+
+def _draw_with_pymc(distribution: Any, count: int, rng: np.random.Generator) -> Any:
+    # Only a user who holds a PyMC distribution pays for importing PyMC.
+    import pymc as pm
+    from pymc.distributions.shape_utils import change_dist_size
+    from pytensor import shared
+
+    size = shared(np.int64(count))  # not a constant, so that the compiled graph is cached
+    try:
+        many = change_dist_size(distribution, (size,), expand=True)
+    except NotImplementedError:
+        raise ValueError(
+            "service is a tensor, but must be a rate or a distribution such as pm.Gamma.dist(2, 4)."
+        ) from None
+    return pm.draw(many, random_seed=rng)
