@@ -1,0 +1,112 @@
+"""What the Erlang queues share: one solver, which takes any number of environment states."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from pytensor.tensor import TensorVariable
+
+from pymc_queues.data import checks
+from pymc_queues.kernels.modulated_means import MEASURES
+from pymc_queues.metrics.base import QueueMetrics
+from pymc_queues.ops.arguments import as_tensor, known_value, require_broadcastable
+from pymc_queues.ops.erlang import SizePmf, SizeQuantiles, UsualMeasures, WaitQuantiles, WaitShares
+
+
+def not_nan(name: str, value: Any) -> NDArray[np.float64]:
+    """Any numbers, the infinite included."""
+    values = checks.numbers(name, value)
+    checks.require(name, values, ~np.isnan(values), "a number")
+    return values
+
+
+def increasing_times(name: str, value: Any, from_zero: bool = False) -> NDArray[np.float64]:
+    """Finite times that increase along the last axis."""
+    values = checks.numbers(name, value)
+    checks.require(name, values, np.isfinite(values), "a finite time")
+    checks.require(name, values, (values >= 0) | (not from_zero), "0 or more: it counts from now")
+    if values.ndim:
+        later = np.diff(values, prepend=-np.inf) > 0
+        checks.require(name, values, later, "later than the one before: times must increase")
+    return values
+
+
+def at_points(evaluate: Callable[[Any], Any], points: TensorVariable) -> TensorVariable:
+    """`evaluate` takes a vector and ends in its axis; give it `points`, and end in their axes."""
+    if points.ndim == 1:
+        return evaluate(points)
+    if points.ndim == 0:
+        return evaluate(points[None])[..., 0]
+    values = evaluate(points.ravel())
+    return values.reshape((*values.shape[:-1], *points.shape), ndim=values.ndim - 1 + points.ndim)
+
+
+def _measure(name: str) -> Any:
+    def select(self: "BirthDeathQueue") -> TensorVariable:
+        return self._measures[..., MEASURES.index(name)]
+
+    select.__doc__ = getattr(QueueMetrics, name).__doc__
+    return cached_property(select)
+
+
+class BirthDeathQueue(QueueMetrics):
+    """A queue whose size moves by one at a time, from its packed `rates` and their leading axes."""
+
+    def __init__(
+        self, rates: Callable[[], Any], servers: Any, capacity: Any, **leading: tuple[Any, ...]
+    ) -> None:
+        count = as_tensor("servers", servers, checks.counts, minimum=1)
+        if capacity is None or np.array_equal(known_value(capacity), np.inf):
+            places = pt.constant(np.int64(-1))
+        else:
+            places = as_tensor("capacity", capacity, checks.counts, minimum=1)
+        require_broadcastable(**leading, servers=count.type.shape, capacity=places.type.shape)
+        if known_value(count) is not None and known_value(places) is not None:
+            least, given = np.broadcast_arrays(count.data, places.data)
+            expected = "at least `servers`: it counts those in service too"
+            checks.require("capacity", given, (given >= least) | (given == -1), expected)
+        self._queue = (rates(), count, places)
+
+    @cached_property
+    def _measures(self) -> TensorVariable:
+        return UsualMeasures.apply(*self._queue)
+
+    @cached_property
+    def stable(self) -> TensorVariable:
+        """Whether the queue has a steady state."""
+        return self._measures[..., MEASURES.index("stable")] > 0
+
+    utilization = _measure("utilization")
+    mean_in_system = _measure("mean_in_system")
+    mean_in_queue = _measure("mean_in_queue")
+    mean_wait = _measure("mean_wait")
+    mean_sojourn = _measure("mean_sojourn")
+    p_wait = _measure("p_wait")
+    p_abandon = _measure("p_abandon")
+    p_blocked = _measure("p_blocked")
+
+    def _at(self, op: Any, points: TensorVariable, *options: int) -> TensorVariable:
+        return at_points(lambda vector: op.apply(*self._queue, vector, *options), points)
+
+    def pmf(self, n: Any) -> TensorVariable:
+        """The probability that `n` customers are present."""
+        return self._at(SizePmf, as_tensor("n", n, not_nan))
+
+    def size_quantile(self, q: Any) -> TensorVariable:
+        """The least `n` such that at most `n` are present with probability `q` or more."""
+        return self._at(SizeQuantiles, as_tensor("q", q, checks.probabilities))
+
+    def wait_cdf(self, t: Any) -> TensorVariable:
+        """The share of all arrivals who wait `t` or less. A blocked arrival does not wait."""
+        return self._at(WaitShares, as_tensor("t", t, not_nan), 0)
+
+    def wait_quantile(self, q: Any) -> TensorVariable:
+        """The least `t` at which `wait_cdf` reaches `q`."""
+        return self._at(WaitQuantiles, as_tensor("q", q, checks.probabilities))
+
+    def service_level(self, t: Any) -> TensorVariable:
+        """The share of all arrivals whose service starts within `t`."""
+        return self._at(WaitShares, as_tensor("t", t, not_nan), 1)
