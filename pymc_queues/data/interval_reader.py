@@ -163,15 +163,8 @@ def _split_ranges(table: Table, found: dict[str, str]) -> None:
 
 def _read_counts(table: Table, found: Mapping[str, str]) -> list[Floats]:
     """Offered, answered and abandoned. They need not add up, as calls cross intervals."""
-
-    def count(name: str) -> Floats:
-        calls = values.numbers(table, name)
-        whole = np.isnan(calls) | (calls >= 0) & (calls == np.round(calls)) & (calls < 2**53)
-        table.reject(~whole, lambda row: f"{table.cell(name, row)} is not a count of calls")
-        return calls
-
     offered, answered, abandoned = (
-        count(found[role]) if role in found else np.full(len(table), np.nan)
+        values.counts(table, found[role]) if role in found else np.full(len(table), np.nan)
         for role in ("offered", "answered", "abandoned")
     )
     unknown = np.isnan(offered) | np.isnan(answered) & np.isnan(abandoned) & (offered > 0)

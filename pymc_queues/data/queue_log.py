@@ -191,6 +191,8 @@ class QueueLog:
             advice = f" Choose a date from {have[0]} to {have[-1]}." if len(have) else ""
             raise ValueError(f"The log has no arrivals on {dates[~known][0]:%Y-%m-%d}.{advice}")
         log._cut(customers, cut, "on those dates")
+        if group is not None and not len(log):
+            raise ValueError(f"No one of group {group!r} came on {date}. Choose other dates.")
         return log
 
     def daily(self, start: Any = "00:00", end: Any = "24:00") -> "QueueLog":

@@ -173,7 +173,8 @@ def _from_bytes(content: bytes, notes: list[str]) -> bytes:
     # Western text has an accent here and there; other scripts have runs of such bytes.
     runs = re.findall(rb"[\x80-\xff]+", sample)
     foreign = [run for run in runs if not _is_utf8(run)]
-    if sum(len(run) for run in foreign if len(run) > 2) <= sum(map(len, foreign)) / 3:
+    scattered = sum(len(run) for run in foreign if len(run) > 2) <= sum(map(len, foreign)) / 3
+    if scattered and not re.search(rb"[\x81\x83\x8d\x8f\x90\x9d]", b"".join(foreign)):
         if len(foreign) < len(runs) / 2 or content.startswith(codecs.BOM_UTF8):
             return content.decode(errors="pymc_queues.cp1252").encode()
         encoding = "cp1252"

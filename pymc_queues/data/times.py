@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
+import pyarrow.compute as pc
 
 from pymc_queues.data import dates, values, zones
 from pymc_queues.data.clock import DAY, SECONDS, localize
@@ -111,8 +111,8 @@ def _parse(table: Table, name: str) -> Any:
         sample = filled.take(np.arange(0, len(filled), len(filled) // 200 + 1))
         written = values.matches(sample, r"\d:\d|\d[-/]\d+[-/]\d|\d\.\d\d?\.\d|\pL{3}.*\d").sum()
         if written > values.matches(sample, r"^[-+\d., eE]*[1-9][-+\d., eE]*$").sum() / 2:
-            if (zero := np.asarray(pa.compute.equal(text, "0").fill_null(False))).any():
-                text = pa.compute.if_else(zero, None, text)
+            if (zero := np.asarray(pc.equal(text, "0").fill_null(False))).any():
+                text = pc.if_else(zero, None, text)
             return dates.parse_iso(text) or dates.parse_written(text)
     return values.numbers(table, name)
 
@@ -148,7 +148,7 @@ def _parse_dates(table: Table, name: str) -> Moments | Written:
     column = table.native(name)
     if column is not None and column.dtype.kind == "M":
         return _parse(table, name)
-    text = pa.compute.replace_substring_regex(values.present(table, name), r"^(\d+)\.0$", r"\1")
+    text = pc.replace_substring_regex(values.present(table, name), r"^(\d+)\.0$", r"\1")
     if values.matches(text.drop_null()[:1], r"^[3-5]\d{4}$").any():
         day = values.numbers(table, name) - SERIAL_EPOCH
         return Moments(day, np.zeros(len(table)), np.full(len(table), np.nan))
@@ -254,10 +254,14 @@ def _instants(
             )
             unplaced = (first > last) & np.isnan(before)
             later, sure = zones.second_pass(base + wall, unplaced)
-            if not sure:
+            if not sure:  # a stay that ends after that hour most likely began in its second pass
+                latest = np.where(unplaced, base + np.fmax.reduce(walls), np.nan)
+                later |= np.equal(*zones.local_offsets(latest, zone)) & (
+                    np.fmin.reduce(walls) == wall
+                )
                 table.notes.append(
                     f"{unplaced.sum():,} rows fall in the hour that the clocks repeated, in no "
-                    "telling order. They were put in its first pass."
+                    "telling order, so some may be an hour early."
                 )
             later |= wall - first < before
             instant = np.where(local, wall - np.where(later, last, first), instant)

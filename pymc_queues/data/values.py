@@ -120,6 +120,18 @@ def numbers(table: Table, name: str) -> Floats:
     return np.where(unread, np.nan, values)
 
 
+def counts(table: Table, name: str) -> Floats:
+    """A column of whole numbers from 0 up, in which 1,234 and 1.234 can only mean thousands."""
+    if table.native(name) is None:
+        text = table.text(name)
+        if (matches(text, r"^[1-9]\d{0,2}[.,]\d{3}$") & ~matches(text, "000$")).any():
+            table.put(name, pc.replace_substring_regex(text, r"^(\d{1,3})[.,](\d{3})$", r"\1\2"))
+    found = numbers(table, name)
+    whole = np.isnan(found) | (found >= 0) & (found == np.round(found)) & (found < 2**53)
+    _reject_unread(table, name, ~whole, "a count")
+    return found
+
+
 def durations(
     table: Table, name: str, unit: str | None = "s", short: str = "m:ss"
 ) -> tuple[Floats, str | None]:

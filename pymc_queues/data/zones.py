@@ -61,9 +61,17 @@ def second_pass(wall: Floats, repeated: np.ndarray) -> tuple[np.ndarray, bool]:
     """
     later, sure = np.zeros(len(wall), bool), True
     rows = np.flatnonzero(repeated)
+    if not len(rows):
+        return later, sure
+    steps = np.diff(wall[~np.isnan(wall)])
+    backward, forward = (steps < -600).sum(), (steps > 0).sum()
+    if newest_first := (steps < 0).sum() > max(forward, 1):
+        backward = (steps > 600).sum()
+    if backward > 1 + len(steps) / 20:
+        return later, False
     for _, night in itertools.groupby(rows, key=lambda row: wall[row] // (30 * DAY)):
         index = np.array(list(night))
-        if np.nanargmin(wall) > np.nanargmax(wall):  # the newest row comes first
+        if newest_first:
             index = index[::-1]
         steps = np.diff(wall[index])
         back = np.flatnonzero(steps < min(steps.min(initial=0) / 2, 0))

@@ -31,8 +31,17 @@ GENERAL = ASTERISK | _kinds(
     [*names.ROLES["arrival"], "arrives", "enters", "joins", "queue", "joinqueue", "new"],
     [*names.ROLES["start"], "starts", "serve", "servicestarted", "beginservice", "service"],
     [*names.ROLES["abandoned"], *names.ABANDONED],
-    [*names.ROLES["end"], "ends", "departs", "leaves", "serviceended", "servicecomplete"]
-    + ["servicecompleted", "servicefinished", "transferred"],
+    [
+        *names.ROLES["end"],
+        "ends",
+        "departs",
+        "leaves",
+        "serviceended",
+        "servicecomplete",
+        "servicecompleted",
+        "servicefinished",
+        "transferred",
+    ],
 )
 NO_END = "the log never shows this call's end, though it must have ended"
 

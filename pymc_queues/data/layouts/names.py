@@ -3,6 +3,10 @@
 from itertools import product
 
 
+def _names(names: str) -> tuple[str, ...]:
+    return tuple(names.split())
+
+
 def _moments(stems: str) -> tuple[str, ...]:
     """Names for a moment: "answered", "answered at", "call answer time" and so on."""
     endings = ("", "time", "at", "timestamp", "datetime", "dateandtime", "ts", "dt", "utc")
@@ -33,22 +37,28 @@ ROLES = {
         "disconnected serviceend endservice endofservice talkend finish finished completed "
         "complete completion released checkout checkedout closed resolved done stop out"
     ),
-    "wait": (*_lengths("wait waiting waited queuewait inqueue delay"), "queuetime", "queueduration")
-    + ("qtime", "timetoanswer", "speedofanswer", *_lengths("ring ringing")),
+    "wait": _lengths("wait waiting waited queuewait inqueue delay")
+    + _names("queuetime queueduration qtime timetoanswer speedofanswer ringtime ringduration"),
     "service": _lengths("talk talking talked handle handling conversation")
-    + ("servicetime", "serviceduration", "sertime", "service", "billsec"),
+    + _names("servicetime serviceduration sertime service billsec"),
     "abandoned": _moments("abandoned abandon abandonment reneged"),
-    "outcome": ("outcome", "status", "result", "disposition", "callstatus", "callresult")
-    + ("calloutcome", "calldisposition"),
-    "group": ("group", "class", "customerclass", "queue", "queuename", "skill", "skillgroup")
-    + ("type", "calltype", "segment", "category", "priority", "department"),
-    "server": ("server", "agent", "serverid", "agentname", "agentid", "operator", "teller")
-    + ("counter", "employee", "resource"),
-    "date": ("date", "calldate", "day"),
-    "id": ("callid", "contactid", "uniqueid", "caseid", "ticketid", "visitid", "customerid")
-    + ("call", "customer", "case", "ticket", "task", "job", "jobid", "patientid", "patient", "id"),
-    "time": ("timestamp", "time", "eventtime", "eventtimestamp", "datetime", "ts", "t", "when"),
-    "event": ("event", "eventtype", "eventname", "action", "activity"),
+    "outcome": _names(
+        "outcome status result disposition callstatus callresult calloutcome calldisposition"
+    ),
+    "group": _names(
+        "group class customerclass queue queuename skill skillgroup type calltype segment "
+        "category priority department"
+    ),
+    "server": _names(
+        "server agent serverid agentname agentid operator teller counter employee resource"
+    ),
+    "date": _names("date calldate day"),
+    "id": _names(
+        "callid contactid uniqueid caseid ticketid visitid customerid call customer case ticket "
+        "task job jobid patientid patient id"
+    ),
+    "time": _names("timestamp time eventtime eventtimestamp datetime ts t when"),
+    "event": _names("event eventtype eventname action activity"),
 }
 
 YES = {"yes", "y", "true", "t", "1"}

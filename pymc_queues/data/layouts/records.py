@@ -38,12 +38,10 @@ def settle_roles(table: Table, found: Found, given: Mapping[str, Any]) -> dict[s
             found["arrival"] = begun
         elif "start" not in given:
             found["arrival"] = found.pop("start")
-    if "service" not in found and "end" not in found and "service" not in given:
-        if ("wait" in found or "start" in found) and (
-            name := table.find("duration", "callduration")
-        ):
-            found["service"] = name
-            table.notes.append(f'"{name}" was read as the time with the server, without the wait.')
+    lacks_end = not found.keys() & {"service", "end"} and found.keys() & {"wait", "start"}
+    if lacks_end and (name := table.find("duration", "callduration")):
+        found["service"] = name
+        table.notes.append(f'"{name}" was read as the time with the server, without the wait.')
     return found
 
 
