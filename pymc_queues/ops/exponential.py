@@ -1,0 +1,66 @@
+"""The matrix exponential, and its action on a vector."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from pymc_queues.kernels.exponential import propagate, propagate_adjoint
+from pymc_queues.ops.arguments import as_tensor, require_broadcastable
+from pymc_queues.ops.kernel_op import KernelOp
+from pymc_queues.ops.matrices import as_matrix, finite, lengths_differ
+
+
+class Propagate(KernelOp):
+    kernel = propagate
+    signature = "(m,m),(m),()->(m)"
+
+    def pullback(self, inputs: Sequence[Any], outputs: Any, cotangents: Sequence[Any]) -> Any:
+        return PropagateAdjoint.apply(*inputs, *cotangents)
+
+
+class PropagateAdjoint(KernelOp):
+    kernel = propagate_adjoint
+    signature = "(m,m),(m),(),(m)->(m,m),(m),()"
+
+
+def expm(A: Any) -> TensorVariable:
+    """The exponential of a square matrix, or of each in a batch.
+
+    This is PyTensor's own, which is compiled and differentiable, behind our checks of `A`.
+
+    Examples
+    --------
+    >>> expm([[-1, 1], [2, -2]]).type.shape
+    (2, 2)
+    """
+    return pt.linalg.expm(as_matrix("A", A))
+
+
+def expm_multiply(A: Any, v: Any, t: Any = 1.0) -> TensorVariable:
+    """``expm(A * t) @ v``, without forming the exponential where that is cheaper.
+
+    Parameters
+    ----------
+    A : tensor_like, shape (..., m, m)
+        Any square matrix. To move a distribution forward under a generator, pass its transpose.
+    v : tensor_like, shape (..., m)
+    t : tensor_like, shape (...)
+        The leading axes of all three broadcast, so a vector of times gives a row for each.
+
+    Examples
+    --------
+    >>> expm_multiply([[-1, 2], [1, -2]], [1, 0], t=[0.5, 1, 2]).type.shape
+    (3, 2)
+    """
+    A, v, t = as_matrix("A", A), as_tensor("v", v, finite), as_tensor("t", t, finite)
+    if v.ndim == 0 or lengths_differ(v.type.shape[-1], *A.type.shape[-2:]):
+        raise ValueError(
+            f"v has shape {v.type.shape}, but its last axis must be as long as a row of A, "
+            f"which has shape {A.type.shape}."
+        )
+    require_broadcastable(
+        **{"the batch of A": A.type.shape[:-2], "the batch of v": v.type.shape[:-1]}, t=t.type.shape
+    )
+    return Propagate.apply(A, v, t)
