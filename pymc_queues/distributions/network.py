@@ -1,0 +1,265 @@
+"""The likelihood of a task log under an open network of queues."""
+
+import logging
+from typing import Any
+from weakref import WeakSet
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.distribution import Distribution, _support_point
+from pymc.logprob.abstract import _logprob
+from pymc.logprob.transforms import Transform
+from pytensor.graph import Constant
+from pytensor.graph.traversal import graph_inputs
+
+from pymc_queues.data.task_log import TaskLog
+from pymc_queues.distributions.network_evidence import Evidence
+from pymc_queues.distributions.network_inputs import network_inputs
+from pymc_queues.kernels.network_simulation import (
+    draw_network_tally,
+    simulate_network,
+    unknown_statistics,
+)
+from pymc_queues.kernels.network_state import Floats, Integers
+from pymc_queues.ops.kernel_rv import KernelRV
+from pymc_queues.ops.network import PARAMETERS, NetworkLikelihood, NetworkRates, PathLikelihood
+from pymc_queues.simulate._network import log_from_rows
+
+MEASURES = ("arrivals", "services", "departures", "time_inside")
+# "auto" takes the exact method up to this many links for each record, and in all.
+AUTO_LINKS, AUTO_TOTAL = 60, 500_000
+# A step's competence is asked of a variable alone, perhaps outside its model's context.
+MODELS_WITH_PATHS: WeakSet[pm.Model] = WeakSet()
+
+_log = logging.getLogger("pymc.queues")
+_HORIZONS, _PATH = 6, 8  # places among a network's parameters
+
+
+class PathRV(KernelRV):
+    """The sufficient statistics of a network's path, whose density is part of the network's."""
+
+    name = "network_path"
+    signature = "(p)->(p)"
+    dtype = "float64"
+    _print_name = ("NetworkPath", "\\operatorname{NetworkPath}")
+    kernel = unknown_statistics
+
+
+class Sampled(Transform):
+    """Changes no value, but shows that the path is being sampled.
+
+    `pm.compute_log_likelihood` removes every transform. A network that finds this one gone sums
+    its path out, which gives the terms that cross-validation needs.
+    """
+
+    name = "sampled"
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return value
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return value.copy()
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.zeros((), value.dtype)
+
+
+class QueueNetworkRV(KernelRV):
+    name = "queue_network"
+    signature = f"{PARAMETERS},(m),(r),(r),(p)->(r,measure)"
+    dtype = "float64"
+    _print_name = ("QueueNetwork", "\\operatorname{QueueNetwork}")
+    kernel = draw_network_tally
+
+    def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> tuple:
+        shape = dist_params[_HORIZONS].shape if param_shapes is None else param_shapes[_HORIZONS]
+        return shape[-1], len(MEASURES)
+
+
+def networks_in(model: pm.Model) -> list[Any]:
+    """The model's `QueueNetwork` variables."""
+    return [rv for rv in model.observed_RVs if isinstance(rv.owner.op, QueueNetworkRV)]
+
+
+def parameters_of(network: Any) -> list[Any]:
+    """Its arrival, service, entry, routing and p_observed, with the axes of `network_rates`."""
+    return list(network.owner.op.dist_params(network.owner)[:5])
+
+
+def evidence_of(network: Any) -> Evidence:
+    """Its log, layout and labels."""
+    return network.owner.op.dist_params(network.owner)[_HORIZONS].tag.evidence
+
+
+def path_of(network: Any) -> Any:
+    """Its latent variable, or None under the exact method."""
+    path = network.owner.op.dist_params(network.owner)[_PATH]
+    return path if path.owner is not None and isinstance(path.owner.op, PathRV) else None
+
+
+def _stopping_rule(evidence: Evidence) -> tuple[Floats, Integers]:
+    """When a replicated realization ends: as the observed did, and at a bounded number of rows."""
+    runs = len(evidence.horizons)
+    last = evidence.periods[:, 1] - 1
+    single = np.array_equal(evidence.runs[last], np.arange(runs)) and runs > 1
+    single = single and (evidence.tally()[:, 2].sum() == len(evidence.log))
+    single = single and np.array_equal(evidence.times[last], evidence.horizons)
+    horizons = np.full(runs, np.inf) if single else evidence.horizons.copy()
+    return horizons, 1000 + 20 * np.bincount(evidence.runs, minlength=runs)
+
+
+def draw_log(network: Any, parameters: list[Floats], rng: np.random.Generator) -> TaskLog:
+    """A new log like the observed one, given values of `parameters_of(network)`."""
+    evidence = evidence_of(network)
+    horizons, most_rows = _stopping_rule(evidence)
+    values = [np.array(value, dtype=float, order="C") for value in parameters]
+    rows = simulate_network(rng, *values, evidence.layout.shared, horizons, most_rows)
+    horizons[np.bincount(rows[:, 0].astype(int), minlength=len(horizons)) == most_rows] = np.inf
+    labels = evidence.log.realizations, evidence.classes, evidence.stations
+    return log_from_rows(rows, horizons, *labels, evidence.log.time_unit)
+
+
+@_logprob.register(QueueNetworkRV)
+def _network_logp(op: Any, values: Any, rng: Any, size: Any, *inputs: Any, **kwargs: Any) -> Any:
+    evidence: Evidence = inputs[_HORIZONS].tag.evidence
+    if not (isinstance(values[0], Constant) and np.array_equal(values[0].data, evidence.tally())):
+        raise ValueError("QueueNetwork has a likelihood only for the log given as observed=.")
+    # Shared arrays, unlike constants, let a compiled graph serve other logs.
+    rates = NetworkRates.apply(*inputs[:5], pytensor.shared(evidence.rules.moves))
+    ends, durations = evidence.terms()
+    if any(f"_{Sampled.name}__" in str(leaf.name) for leaf in graph_inputs([inputs[_PATH]])):
+        whole = PathLikelihood.apply(rates, inputs[_PATH], 2 * len(evidence.rules.moves))[0]
+        logp = pt.full(len(ends), whole / len(ends))
+    else:
+        tables = map(pytensor.shared, (*evidence.likelihood_tables(), ends))
+        logp = NetworkLikelihood.apply(rates, *tables)[0] - pytensor.shared(durations) * rates[-1]
+    return check_parameters(
+        logp, rates[-1] >= 0, msg="rates >= 0, entry sums to 1, and rows of routing to at most 1"
+    )
+
+
+@_logprob.register(PathRV)
+def _path_logp(op: Any, values: Any, *inputs: Any, **kwargs: Any) -> Any:
+    return pt.zeros(())
+
+
+@_support_point.register(PathRV)
+def _path_support_point(op: Any, rv: Any, rng: Any, size: Any, start: Any) -> Any:
+    return start
+
+
+def _choose(name: str, method: str, evidence: Evidence) -> str:
+    if method == "exact":
+        evidence.likelihood_tables()
+    if method != "auto":
+        return method
+    graph, records = evidence.whole_graph, max(len(evidence.records), 1)
+    if graph is None:
+        method, reason = "paths", "too many states for the exact likelihood"
+    else:
+        small = len(graph.links) <= min(AUTO_LINKS * max(records, 100), AUTO_TOTAL)
+        method, states = "exact" if small else "paths", graph.layers[:, 0]
+        reason = f"{states.sum() / records:.1f} states on average, {states.max(initial=1)} at most"
+    _log.info('QueueNetwork "%s" takes method="%s": %s.', name, method, reason)
+    return method
+
+
+class QueueNetwork(Distribution):
+    """An open network of single-server stations, seen in part (Pérez, Hodge and Kypraios, 2017).
+
+    Arrivals are Poisson and service times exponential. The variable's value is a tally with a
+    row for each realization: arrivals, recorded services, departures, and the time that tasks
+    spent inside. Predictive draws tally a newly simulated log; `replicate` gives such logs whole.
+
+    Parameters
+    ----------
+    arrival : tensor_like of shape (class,)
+    service : tensor_like of shape (class, station) or (station,)
+        Rates, in the log's time unit.
+    entry : tensor_like of shape (station,) or (class, station)
+        The probability of starting at each station.
+    routing : tensor_like
+        Where a task goes after a service; what a row lacks of 1 is the probability of leaving.
+        Its axes are (station, station), (class, station, station) or, with class switching,
+        (class, station, class, station).
+    disciplines : {"fcfs", "ps"} or a list with one for each station
+    p_observed : tensor_like, optional
+        The probability that a service has a row, for all stations or for each. By default 1, or
+        0 if the log has no services.
+    method : {"auto", "exact", "paths"}
+        ``"exact"`` sums the path out, for NUTS. ``"paths"`` adds the variable ``{name}_path``,
+        the path's sufficient statistics, which `UniformizationPath` draws. ``"auto"`` takes the
+        first if the log allows few states, and logs its choice.
+    classes, stations : list, optional
+        The log's label for each class and station. By default, its sorted labels.
+    observed : TaskLog
+
+    Examples
+    --------
+    >>> log = TaskLog([1, 2, 4], 1, ["arrival", "service", "departure"], [None, 1, None])
+    >>> with pm.Model() as model:
+    ...     service = pm.Gamma("service", 2, 1, shape=2)
+    ...     line = QueueNetwork("line", 0.5, service, [1, 0], [[0, 1], [0, 0]], p_observed=0.5,
+    ...                         method="paths", observed=log)
+    >>> [variable.name for variable in model.free_RVs]
+    ['service', 'line_path']
+    """
+
+    rv_op = QueueNetworkRV()
+
+    def __new__(
+        cls,
+        name: str,
+        arrival: Any,
+        service: Any,
+        entry: Any,
+        routing: Any,
+        disciplines: Any = "fcfs",
+        p_observed: Any = None,
+        method: str = "auto",
+        *,
+        classes: Any = None,
+        stations: Any = None,
+        observed: TaskLog | None = None,
+    ) -> Any:
+        model = pm.modelcontext(None)
+        if not isinstance(observed, TaskLog):
+            raise TypeError(
+                f"observed is a {type(observed).__name__}, but must be a TaskLog. Read one with "
+                "pq.read_task_log, or draw one with pq.simulate.network."
+            )
+        if method not in ("auto", "exact", "paths"):
+            raise ValueError(f'method is {method!r}, but must be "auto", "exact" or "paths".')
+        if p_observed is None:
+            p_observed = float((observed.kinds == 1).any())
+        given = {"arrival": arrival, "service": service, "entry": entry, "routing": routing}
+        parameters, evidence = network_inputs(
+            model, observed, disciplines, classes, stations, **given, p_observed=p_observed
+        )
+        path = pt.zeros(0)
+        if _choose(name, method, evidence) == "paths":
+            start = evidence.statistics(evidence.start, np.zeros(len(evidence.rules.nodes)))[0]
+            path = _draw(PathRV(), pytensor.shared(start, shape=start.shape))
+            path = model.register_rv(path, f"{name}_path", default_transform=Sampled())
+            MODELS_WITH_PATHS.add(model)
+        horizons, most_rows = (pytensor.shared(x, shape=x.shape) for x in _stopping_rule(evidence))
+        horizons.tag.evidence = evidence
+        rv = _draw(cls.rv_op, *parameters, evidence.layout.shared, horizons, most_rows, path)
+        dims = None
+        if len(observed.realizations) > 1:
+            dims = tuple(f"{model.name_for(name)}_{axis}" for axis in ("realization", "measure"))
+            model.add_coords(dict(zip(dims, (observed.realizations, MEASURES), strict=True)))
+        return model.register_rv(rv, name, observed=evidence.tally(), dims=dims)
+
+    @classmethod
+    def dist(cls, *args: Any, **kwargs: Any) -> Any:
+        raise NotImplementedError(
+            "QueueNetwork lives in a model, with observed=. To draw a log, use pq.simulate.network."
+        )
+
+
+def _draw(op: KernelRV, *parameters: Any) -> Any:
+    return op(*parameters, rng=pt.random.shared_rng(seed=None), return_next_rng=True)[1]

@@ -1,0 +1,234 @@
+"""A task log set against a network's layout: its records, a path through them, and its states."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pymc_queues.data.labels import printable
+from pymc_queues.data.task_log import EVENTS, TaskLog
+from pymc_queues.distributions.network_rules import Layout, tabulate
+from pymc_queues.kernels import network_graph as graphs
+from pymc_queues.kernels.network_filter import Path
+from pymc_queues.kernels.network_graph import Graph, build_graph, scratch_for
+from pymc_queues.kernels.network_search import NO_PATH, PATH_SEEN, search_path, search_room
+from pymc_queues.kernels.network_state import (
+    ARRIVAL,
+    CLOSE,
+    DEPARTURE,
+    FIRES,
+    FLAGS,
+    SERVICE,
+    Floats,
+    Integers,
+)
+from pymc_queues.kernels.network_sweep import replay
+
+LINK_LIMIT = 2_000_000
+SEARCH_EFFORT = 5_000_000
+MOST_TERMS = 200
+_EMPTY = np.empty(0, np.int64)
+
+
+def spread_ties(times: Floats, runs: Integers) -> Floats:
+    """Times that rise strictly within each run: ties are spread over half of the clock's tick."""
+    steps = np.diff(times, prepend=-1.0)
+    opens = (steps != 0) | (np.diff(runs, prepend=-1) != 0)
+    if opens.all():
+        return times
+    ticks = np.diff(np.unique(times))
+    tie = np.cumsum(opens) - 1
+    place = np.arange(len(times)) - np.flatnonzero(opens)[tie]
+    return times + (ticks.min() if len(ticks) else 1.0) / 2 * place / np.bincount(tie)[tie]
+
+
+class Evidence:
+    """The records are the log's rows, and a close for each task that is inside at the end.
+
+    Raises ValueError, naming the row, unless a path explains the log; `start` is such a path.
+    """
+
+    def __init__(
+        self, log: TaskLog, layout: Layout, classes: list[Any], stations: list[Any]
+    ) -> None:
+        self.log, self.layout, self.classes, self.stations = log, layout, classes, stations
+        kinds, runs, tasks = log.kinds, log.codes("realization"), log.codes("task")
+        times = spread_ties(log.times, runs)
+        self.horizons = log.horizons.copy()
+        np.maximum.at(self.horizons, runs, times)
+        inside = np.flatnonzero((kinds == ARRIVAL) & ~np.isin(tasks, tasks[kinds == DEPARTURE]))
+        rows = np.append(np.arange(len(kinds)), inside)
+        order = np.argsort(runs[rows], kind="stable")
+        self.rows, closes = rows[order], order >= len(kinds)
+        self.runs, self.tasks = runs[self.rows], tasks[self.rows]
+        self.kinds = np.where(closes, CLOSE, kinds[self.rows])
+        self.times = np.where(closes, self.horizons[self.runs], times[self.rows])
+        self._groups = log.codes("class", classes)[self.rows]
+        self._places = np.where(closes, -1, log.codes("station", stations)[self.rows])
+        self.rules, self.records, self._distances = self._tabulate(slice(None))
+        self.present = np.cumsum((self.kinds == ARRIVAL).astype(int) - (self.kinds >= DEPARTURE))
+        self.crowd = int(self.present.max(initial=0))
+        ends = np.flatnonzero(self.present == 0) + 1
+        self.periods = np.column_stack([np.append(0, ends)[:-1], ends])
+        self.start = self._find_path()
+
+    def _tabulate(self, chosen: Any) -> Any:
+        columns = self.kinds, self.tasks, self._groups, self._places
+        return tabulate(self.layout, *(column[chosen] for column in columns))
+
+    def _find_path(self) -> Path:
+        stuck = ~(self.rules.flags & FIRES).any(axis=1)[self.records[:, FLAGS]]
+        if stuck.any():
+            raise self._no_route(np.flatnonzero(self.tasks == self.tasks[stuck.argmax()]))
+        longest = int(np.diff(self.periods).max(initial=0))
+        room = search_room(longest, len(self.rules.nodes), self.crowd)
+        tastes, parts = np.arange(len(self.log)), [np.empty((0, 3), np.int64)]
+        for first, last in self.periods.tolist():
+            length, reached = search_path(
+                self.rules, self.records, self._distances, first, last, tastes, SEARCH_EFFORT, room
+            )
+            if length < 0:
+                raise self._no_order(first, reached, length == NO_PATH, room)
+            parts.append(room[0][:length, :3].copy())
+        moves = np.concatenate(parts)
+        anchors = np.flatnonzero(moves[:, PATH_SEEN])
+        times = np.interp(np.arange(len(moves)), anchors, self.times) if len(moves) else np.empty(0)
+        return Path(moves, times)
+
+    def _event(self, record: int) -> str:
+        where = self._places[record]
+        station = f" at station {printable(self.stations[where])}" if where >= 0 else ""
+        time = self.log.times[self.rows[record]]
+        return f"the {EVENTS[self.kinds[record]]}{station} at time {time:g}"
+
+    def _error(self, record: int, text: str) -> ValueError:
+        return ValueError(f"{self.log.describe(self.rows[record])}: {text}")
+
+    def _no_route(self, own: Integers) -> ValueError:
+        """Blame the first of a task's records that its earlier ones cannot lead to."""
+        for length in range(1, len(own) + 1):
+            chosen = np.append(own[:length], own[0])
+            kinds, places = self.kinds[chosen], self._places[chosen]
+            kinds[-1], places[-1] = CLOSE, -1
+            columns = kinds, np.zeros_like(chosen), self._groups[chosen], places
+            rules, records, _ = tabulate(self.layout, *columns)
+            if not (rules.flags[records[0, FLAGS]] & FIRES).any():
+                break
+        record = own[length - 1]
+        if self.kinds[record] == SERVICE and not self.layout.shows[self._places[record]]:
+            return self._error(record, f"{self._event(record)} is recorded, but p_observed is 0.")
+        unrecorded = " With p_observed=1, every service must have a row."
+        return self._error(
+            record,
+            f"no route through the network leads this task to {self._event(record)}. Correct the "
+            f"row, or check arrival, entry and routing; their stations are {self.stations} and "
+            f"their classes {self.classes}.{unrecorded * (not self.layout.hides.all())}",
+        )
+
+    def _no_order(self, first: int, reached: int, proven: bool, room: Any) -> ValueError:
+        """Blame two tasks that cannot both be right, if there are two; or else the record."""
+        mend = 'Correct the rows, or check routing and disciplines ("ps" lets tasks overtake).'
+        recent = np.intersect1d(self.tasks[first:reached], self.tasks[reached:])
+        for other in np.setdiff1d(recent, self.tasks[reached])[-200:]:
+            pair = np.flatnonzero(np.isin(self.tasks, [other, self.tasks[reached]]))
+            tables = self._tabulate(pair)
+            length, _ = search_path(*tables, 0, len(pair), np.arange(len(self.log)), 10**5, room)
+            if length == NO_PATH:
+                early, late = self._out_of_order(pair)
+                return self._error(
+                    early,
+                    f"{self._event(early)} would overtake {self.log.describe(self.rows[late])}, "
+                    f"which first come, first served (FCFS) forbids on every route. {mend}",
+                )
+        verdict = "no path explains" if proven else "a long search found no path that explains"
+        return self._error(
+            reached,
+            f"{verdict} {self._event(reached)} together with the rows around it: some task would "
+            f"overtake another at a first come, first served (FCFS) station. {mend}",
+        )
+
+    def _out_of_order(self, pair: Integers) -> tuple[int, int]:
+        """The first record of the later task that precedes the like record of the earlier."""
+        older, younger = (
+            pair[(self.tasks[pair] == self.tasks[pair[0]]) == x] for x in (True, False)
+        )
+        for record in younger[1:]:
+            alike = (self.kinds[older] == self.kinds[record]) & (older > record)
+            if (match := older[alike & (self._places[older] == self._places[record])]).size:
+                return record, match[0]
+        real = [own[self.kinds[own] != CLOSE][-1] for own in (younger, older)]
+        return real[0], real[1]
+
+    def statistics(self, path: Path, service: Floats) -> tuple[Floats, Floats, Integers]:
+        """A path's sufficient statistics, and the totals and anchors that a sweep needs."""
+        statistics = np.zeros(2 * len(self.rules.moves) + len(self.rules.nodes))
+        statistics[-1] = self.horizons.sum()
+        totals, anchors = np.empty(len(path.times)), np.empty(len(self.records), np.int64)
+        states = np.empty((2, self.crowd + 1), np.int64)
+        replay(self.rules, self.records, path, service, states, totals, anchors, statistics)
+        return statistics, totals, anchors
+
+    def graph(self, allowances: Integers, partial: bool) -> Graph | None:
+        """The states of every busy period that needs no more links than its allowance.
+
+        Without `partial`, None as soon as one needs more. Other periods have empty layers.
+        """
+        layers = np.zeros((len(self.records), graphs.END + 1), np.int64)
+        links = np.empty((LINK_LIMIT, graphs.MOVER + 1), np.uint32)
+        scratch, used = scratch_for(self.rules, self.crowd, LINK_LIMIT), 0
+        for (first, last), allowance in zip(
+            self.periods.tolist(), allowances.tolist(), strict=True
+        ):
+            room = Graph(layers, links[: used + allowance])
+            total, _ = build_graph(
+                self.rules, self.records, first, last, _EMPTY, room, used, scratch
+            )
+            if total >= 0:
+                used = total
+            elif partial:
+                layers[first:last] = 0
+            else:
+                return None
+        return Graph(layers, links[:used].copy())
+
+    @cached_property
+    def whole_graph(self) -> Graph | None:
+        """Every state that the log allows, or None if they are past the limits."""
+        return self.graph(np.full(len(self.periods), LINK_LIMIT), partial=False)
+
+    def likelihood_tables(self) -> tuple[Integers, Integers, Floats]:
+        """The layers, links and gaps that `network_likelihood` takes."""
+        if self.whole_graph is None:
+            raise ValueError(
+                "The exact likelihood needs too many states: the limits are "
+                f"{graphs.LAYER_LIMIT:,} states between two records and {LINK_LIMIT:,} transitions "
+                f'in all, and this log has up to {self.crowd} tasks inside at once. Use method="paths".'
+            )
+        layers, links = self.whole_graph
+        opens = np.diff(self.runs, prepend=-1) != 0
+        gaps = np.where(opens, self.times, np.diff(self.times, prepend=0.0))
+        offsets = np.tile(np.array([0, 2, 1]) * len(self.rules.moves), (len(layers), 1))
+        offsets[opens & (self.times == 0), 2] = 0
+        links = links[:, : graphs.MOVER].astype(np.int64)
+        links[:, graphs.MOVE] += np.repeat(offsets, np.diff(layers[:, graphs.HIDDEN :]).ravel())
+        return layers, links, gaps
+
+    def terms(self) -> tuple[Integers, Floats]:
+        """Where each term of the likelihood ends among the records, and how long it lasts.
+
+        A term is a realization. A lone realization is cut at moments when it is empty.
+        """
+        runs, ends = len(self.horizons), self.periods[:, 1]
+        if runs > 1 or not len(ends):
+            return np.searchsorted(self.runs, np.arange(runs), side="right"), self.horizons
+        ends = np.array([part[-1] for part in np.array_split(ends, min(len(ends), MOST_TERMS))])
+        return ends, np.diff(self.times[ends[:-1] - 1], prepend=0, append=self.horizons)
+
+    def tally(self) -> Floats:
+        """For each realization: its rows of each kind, and the time that tasks spent inside."""
+        tally = np.zeros((len(self.horizons), 4))
+        real = self.kinds != CLOSE
+        np.add.at(tally, (self.runs[real], self.kinds[real]), 1)
+        signs = np.sign(self.kinds - SERVICE)
+        tally[:, 3] = np.bincount(self.runs, signs * self.times, len(tally))
+        return tally

@@ -1,0 +1,138 @@
+"""From the arguments of `QueueNetwork` to its layout, its labels and its warnings."""
+
+import itertools
+import warnings
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from pymc_queues.data import checks, network_checks
+from pymc_queues.data.labels import printable
+from pymc_queues.data.task_log import TaskLog, tidy_labels
+from pymc_queues.distributions.network_evidence import Evidence
+from pymc_queues.distributions.network_rules import Layout, Mask
+from pymc_queues.kernels.network_state import Floats, Integers
+from pymc_queues.ops.network import network_tensors
+from pymc_queues.ops.probe import Probe
+
+
+def network_inputs(
+    model: pm.Model, log: TaskLog, disciplines: Any, classes: Any, stations: Any, **arguments: Any
+) -> tuple[list[Any], Evidence]:
+    """The five parameters with the axes that the kernels take, and the log set against them."""
+    tensors = network_tensors(**arguments)
+    samples = dict(zip(tensors, Probe(model, list(tensors.values())).scatter(), strict=True))
+    shapes = {name: values.shape[1:] for name, values in samples.items()}
+    class_count, station_count = network_checks.network_size(**shapes)
+    if class_count == 1 and not any(shapes["arrival"]):  # no class axis: all classes are alike
+        class_count = max(1, len(log.classes if classes is None else classes))
+    switching = len(shapes["routing"]) == 4 and shapes["routing"][2] > 1
+    pair = class_count, station_count
+    full = [pair[:1], pair, pair, (*pair, class_count if switching else 1, station_count), pair[1:]]
+    parameters, values = [], []
+    for name, shape in zip(tensors, full, strict=True):
+        tensor, sample = pt.specify_shape(tensors[name], shapes[name]), samples[name]
+        if name == "routing" and tensor.ndim < 4:
+            tensor, sample = tensor[..., None, :], sample[..., None, :]
+        parameters.append(tensor if tensor.type.shape == shape else pt.broadcast_to(tensor, shape))
+        values.append(np.array([np.broadcast_to(one, shape) for one in sample]))
+    values[3] = network_checks.between_nodes(values[3], class_count)
+    layout = _layout(values, samples, network_checks.shared_stations(disciplines, station_count))
+    inner = layout.links.any(axis=1).reshape(pair).any(axis=0)
+    evidence = Evidence(
+        log,
+        layout,
+        _match("classes", log, "class", classes, layout.arrives),
+        _match("stations", log, "station", stations, inner & layout.shows),
+    )
+    _warn_of_twins(evidence, *values[1:4])
+    return parameters, evidence
+
+
+def _layout(values: list[Floats], samples: dict[str, Floats], shared: Integers) -> Layout:
+    arrival, service, entry, links, p_observed = values
+    tolerance, left = checks.PROBABILITY_TOLERANCE, 1 - links.sum(axis=-1)
+    if (left.max(axis=0) < -tolerance).any():
+        network_checks.routing("routing", samples["routing"][-1])
+    if not (abs(entry.sum(axis=-1) - 1) <= tolerance).any(axis=0)[arrival.any(axis=0)].all():
+        network_checks.entry("entry", samples["entry"][0])
+    possible = (arrival > 0, entry > 0, links > 0, left > tolerance, p_observed < 1, p_observed > 0)
+    arrives, enters, linked, exits, hides, shows = (mask.any(axis=0) for mask in possible)
+    visited = network_checks.require_open(arrives, enters, linked, exits)
+    working = service.any(axis=0) | ~visited.reshape(enters.shape)
+    checks.require("service", service[0], working, "above 0, as tasks go there")
+    return Layout(arrives, enters, linked, exits, hides, shows, shared)
+
+
+def _match(name: str, log: TaskLog, column: str, given: Any, expected: Mask) -> list[Any]:
+    """The label of each class or station. `expected` marks those that a log can show."""
+    found, count = getattr(log, name), len(expected)
+    if given is not None:
+        labels = list(tidy_labels(list(given)))
+        if len(set(labels)) != count or len(labels) != count:
+            raise ValueError(f"{name} is {labels}, but must list {count} different labels.")
+    elif len(found) == count:
+        labels = found
+    elif all(isinstance(label, int) for label in found) and min(found, default=0) in range(
+        count + 1
+    ):
+        first = 0 if 0 in found else 1
+        labels = list(range(first, first + count))
+    elif len(found) == expected.sum():
+        shown = iter(found)
+        labels = [next(shown) if seen else f"({i + 1})" for i, seen in enumerate(expected)]
+    else:
+        raise ValueError(
+            f"The log names the {name} {[printable(label) for label in found[:20]]}, and the "
+            f"parameters have {count}. Mend their shapes, or say which is which with {name}=[...]."
+        )
+    cells = log.to_frame()[column]
+    if (unknown := (log.codes(column, labels) < 0) & cells.notna().to_numpy()).any():
+        row = int(unknown.argmax())
+        raise ValueError(
+            f"{log.describe(row)}: the network has no {column} {printable(cells[row])}; its {name} "
+            f"are {labels}. Mend the parameters' shapes, or say which is which with {name}=[...]."
+        )
+    return labels
+
+
+def _warn_of_twins(evidence: Evidence, service: Floats, entry: Floats, links: Floats) -> None:
+    """Warn of two stations whose rates could be swapped with no change in the likelihood."""
+    layout, (classes, stations) = evidence.layout, evidence.layout.enters.shape
+    named = np.isin(range(stations), evidence.log.codes("station", evidence.stations))
+    start = (layout.enters & layout.arrives[:, None]).ravel()
+    visited = network_checks.reachable(start, layout.links).reshape(classes, stations)
+    flows = (layout.links & visited.reshape(-1, 1)).reshape(classes, stations, classes, stations)
+    flows, exits = (
+        flows.any(axis=(0, 2)),
+        (layout.exits.reshape(visited.shape) & visited).any(axis=0),
+    )
+    for a, b in itertools.permutations(range(stations), 2):
+        both = visited[:, a] & visited[:, b]
+        first, second = service[:, both, a], service[:, both, b]
+        unordered = (first < second).any(axis=0) & (first > second).any(axis=0)
+        unknown = np.ptp(first, axis=0) * np.ptp(second, axis=0) > 0
+        if named[a] or layout.shared[a] != layout.shared[b] or not (unordered & unknown).any():
+            continue
+        in_series = flows[a, b] and flows[a].sum() == flows[:, b].sum() == 1
+        in_series = in_series and not (exits[a] or start.reshape(visited.shape)[:, b].any())
+        swap = np.arange(stations)
+        swap[[a, b]] = b, a
+        nodes = (np.arange(classes)[:, None] * stations + swap).ravel()
+        mirrored = _alike(entry, entry[..., swap]) and _alike(links, links[:, nodes][:, :, nodes])
+        if in_series or (mirrored and a < b and not named[b]):
+            warnings.warn(
+                f"The log cannot tell stations {printable(evidence.stations[a])} and "
+                f"{printable(evidence.stations[b])} apart, so their service rates may swap. Impose "
+                "an ordering, such as default_transform=pm.distributions.transforms.Ordered("
+                "positive=True) on the rates.",
+                stacklevel=4,
+            )
+
+
+def _alike(values: Floats, others: Floats) -> bool:
+    """Whether each pair of entries is equal, or free to be."""
+    free = (np.ptp(values, axis=0) > 0) & (np.ptp(others, axis=0) > 0)
+    return bool((np.isclose(values, others).all(axis=0) | free).all())

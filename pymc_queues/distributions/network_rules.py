@@ -1,0 +1,129 @@
+"""What a network's layout and a log's later records allow, as tables for the kernels."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_queues.data.network_checks import reachable
+from pymc_queues.kernels import network_state as table
+from pymc_queues.kernels.network_state import Integers, Rules
+
+Mask = NDArray[np.bool_]
+
+
+class Layout(NamedTuple):
+    """Which parameters can be above zero. A node is a class at a station.
+
+    `arrives` is by class, `enters` by class and station, `links` by pair of nodes and `exits`
+    by node. `hides`, `shows` and `shared` are by station.
+    """
+
+    arrives: Mask
+    enters: Mask
+    links: Mask
+    exits: Mask
+    hides: Mask
+    shows: Mask
+    shared: Integers
+
+    @property
+    def station_of(self) -> Integers:
+        """Each node's station."""
+        return np.arange(self.enters.size) % len(self.shared)
+
+
+def _moves(layout: Layout) -> tuple[Integers, Integers]:
+    """The tables of nodes and of moves."""
+    outside = layout.enters.size
+    allowed = np.zeros((outside + 1, outside + 1), bool)
+    allowed[:-1, :-1], allowed[:-1, -1] = layout.links, layout.exits
+    allowed[-1, :-1] = layout.enters.ravel()
+    moves = np.argwhere(allowed)
+    bounds = np.searchsorted(moves[:, table.SOURCE], np.arange(outside + 2))
+    station, shared = np.append(layout.station_of, -1), np.append(layout.shared, 0)
+    nodes = np.column_stack([station, shared[station], bounds[:-1], bounds[1:]])
+    closing = np.column_stack([np.arange(outside), np.full(outside, outside)])
+    return np.ascontiguousarray(nodes), np.ascontiguousarray(np.vstack([moves, closing]))
+
+
+def _leads(layout: Layout) -> Mask:
+    """Who can leave first, of two tasks alone in the network. More tasks only hinder them."""
+    station, links = layout.station_of, layout.links.astype(np.float32)
+    queued = (station[:, None] == station) & (layout.shared[station] == 0)
+    leads = np.zeros((*queued.shape, 2), bool)
+    while True:
+        early_moves = layout.exits[:, None] | (links @ leads[..., 0] > 0)
+        late_moves = leads[..., 1] @ links.T > 0
+        wider = np.stack(
+            [late_moves | (early_moves & ~queued), early_moves | (late_moves & ~queued)], axis=-1
+        )
+        if (wider == leads).all():
+            return leads
+        leads = wider
+
+
+class _Flags:
+    """The distinct rows of flags, found by looking back from each task's last record."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, nodes = layout, layout.enters.size
+        self.hidden = layout.links & layout.hides[layout.station_of, None]
+        self.flags = list(np.eye(nodes, dtype=np.int64) * (table.VIABLE | table.FIRES))
+        self.distances = [np.zeros(nodes, np.int64)] * nodes
+        self._known: dict[tuple[int, ...], int] = {}
+        self._distinct: dict[bytes, int] = {}
+
+    def row(self, kind: int, group: int, station: int, following: int) -> int:
+        key = kind, group if kind == table.ARRIVAL else -1, station, following
+        if key not in self._known:
+            fires = self._fires(*key)
+            content = fires.tobytes()
+            if content not in self._distinct:
+                self._distinct[content] = self._add(fires)
+            self._known[key] = self._distinct[content]
+        return self._known[key]
+
+    def _fires(self, kind: int, group: int, station: int, following: int) -> Mask:
+        layout = self.layout
+        here = (layout.station_of == station) | (station < 0)
+        if kind in (table.DEPARTURE, table.CLOSE):
+            return here & (layout.exits | (kind == table.CLOSE))
+        onward = self.flags[following] & table.VIABLE > 0
+        if kind == table.SERVICE:
+            return here & layout.shows[station] & (layout.links @ onward)
+        own_class = (np.arange(len(layout.arrives)) == group) & layout.arrives
+        return here & onward & (layout.enters & own_class[:, None]).ravel()
+
+    def _add(self, fires: Mask) -> int:
+        viable, distance, near = reachable(fires, self.hidden.T), np.zeros(len(fires), int), fires
+        while (near != viable).any():
+            distance += ~near
+            near = near | (self.hidden @ near)
+        mobile = self.hidden @ viable
+        self.flags.append(viable * table.VIABLE + fires * table.FIRES + mobile * table.MOBILE)
+        self.distances.append(distance)
+        return len(self.flags) - 1
+
+
+def tabulate(
+    layout: Layout, kinds: Integers, tasks: Integers, groups: Integers, stations: Integers
+) -> tuple[Rules, Integers, Integers]:
+    """The rules, the table of records, and the hidden moves needed by row of flags and node.
+
+    Each task's last record is a departure or a close. A station of -1 is any.
+    """
+    count, flags = len(kinds), _Flags(layout)
+    rows, following, upcoming = [0] * count + [-1], [-1] * count, dict[int, int]()
+    columns = zip(
+        range(count), *(x.tolist() for x in (kinds, tasks, groups, stations)), strict=True
+    )
+    for record, kind, task, group, station in reversed(list(columns)):
+        following[record], upcoming[task] = upcoming.get(task, -1), record
+        rows[record] = flags.row(kind, group, station, rows[following[record]])
+    leaves = np.full(tasks.max(initial=-1) + 1, count)
+    leaves[tasks[kinds == table.DEPARTURE]] = np.flatnonzero(kinds == table.DEPARTURE)
+    records = np.empty((count, table.SEEN + 1), np.int64)
+    records.T[:] = kinds, rows[:-1], following, leaves[tasks], tasks, range(count), np.ones(count)
+    with_outside = np.pad(flags.flags, ((0, 0), (0, 1)))
+    return Rules(*_moves(layout), with_outside, _leads(layout)), records, np.array(flags.distances)

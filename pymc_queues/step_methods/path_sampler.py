@@ -1,0 +1,125 @@
+"""The chain of one log's paths, and its tuning."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_queues.distributions.network_evidence import Evidence
+from pymc_queues.kernels import network_filter as tallies
+from pymc_queues.kernels.network_filter import Path, Rates, Tape
+from pymc_queues.kernels.network_graph import END, MOVER, Graph, scratch_for
+from pymc_queues.kernels.network_state import ARRIVAL, DEPARTURE, SEEN, Floats, Integers
+from pymc_queues.kernels.network_sweep import Window, sweep
+
+_WINDOW = 200  # records, on average, unless tasks stay for longer
+_WINDOW_LINKS = 1_000_000
+_JUMPS = 1_000_000
+_TAPE = 8_000_000
+# A period's graph is built once and kept if it has at most this many links for each record.
+_KEPT_LINKS, _KEPT_RECORDS = 500, 1_000
+# What tuning aims at: the links built for each record, and the hidden moves that change time.
+_TARGET_LINKS, _TARGET_RETIMED = 40, 0.7
+
+
+class PathSampler:
+    """Draws paths given rates. `path`, `dominating` and `free` are all of its state.
+
+    Unless `auxiliary` fixes it, a task's chance of staying free is `free` over the largest
+    crowd that it meets, so that the work stays level through quiet and congested spells.
+    """
+
+    def __init__(
+        self,
+        evidence: Evidence,
+        dominating: float | None = None,
+        auxiliary: float | None = None,
+        window: int | None = None,
+    ) -> None:
+        self.evidence, self._dominating, self._auxiliary = evidence, dominating, auxiliary
+        arrives = np.flatnonzero(evidence.kinds == ARRIVAL)
+        leaves = np.flatnonzero(evidence.kinds >= DEPARTURE)
+        leaves = leaves[np.argsort(evidence.tasks[leaves])]
+        stays = np.column_stack([arrives, leaves]).ravel()
+        self.crowds = np.maximum.reduceat(evidence.present, stays)[::2]
+        first, last = evidence.periods.T
+        longest = pd.Series(leaves - arrives).groupby(np.searchsorted(last, arrives, "right")).max()
+        windows = np.maximum(_WINDOW, 3 * longest.to_numpy()) if window is None else window
+        self._periods = np.column_stack(np.broadcast_arrays(first, last, windows)).astype(np.int64)
+        kept = (last - first <= (window or _KEPT_RECORDS)) & (not auxiliary)
+        graph = evidence.graph(kept * (last - first) * _KEPT_LINKS, partial=True)
+        assert graph is not None
+        self._whole = graph
+        self._room: Any = None
+        self.reset()
+
+    def reset(self) -> None:
+        """Go back to the starting path and the untuned settings."""
+        self.path, self.dominating, self.free = self.evidence.start, self._dominating or 3.0, 3.0
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_room": None}
+
+    def _work_space(self) -> tuple[Window, Tape, Path]:
+        """Generous, since memory that is never written costs nothing."""
+        if self._room is None or len(self._room[0].anchors) < len(self.path.times) * 2:
+            evidence, rows = self.evidence, 4 * len(self.path.times) + 1000
+            layers = np.empty((rows, END + 1), np.int64)
+            window = Window(
+                np.empty((rows, SEEN + 1), np.int64),
+                np.empty(rows, np.int64),
+                np.zeros((len(self.crowds), 2), np.int64),
+                np.empty((5, evidence.crowd + 1), np.int64),
+                Graph(layers, np.empty((_WINDOW_LINKS, MOVER + 1), np.uint32)),
+                scratch_for(evidence.rules, evidence.crowd, _WINDOW_LINKS),
+            )
+            tape = Tape(np.empty(_TAPE), np.empty((_JUMPS, 3)), np.empty((rows, 2), np.int64))
+            new = Path(np.empty((rows + _JUMPS, 3), np.int64), np.empty(rows + _JUMPS))
+            self._room = window, tape, new
+        return self._room
+
+    def _split(self, rates: Floats) -> tuple[Floats, Floats, Floats]:
+        kinds = len(self.evidence.rules.moves)
+        return rates[:kinds], rates[kinds : 2 * kinds], rates[2 * kinds : -1]
+
+    def statistics(self) -> Floats:
+        """The sufficient statistics of the current path."""
+        return self.evidence.statistics(self.path, np.zeros(len(self.evidence.rules.nodes)))[0]
+
+    def sweep(self, rates: Floats, rng: np.random.Generator) -> Integers:
+        """Draw the path again, given the vector of `network_rates`. Returns the sweep's tally."""
+        evidence, (hidden, recorded, service) = self.evidence, self._split(rates)
+        _, totals, anchors = evidence.statistics(self.path, service)
+        auxiliary = 1 - self.free / self.crowds
+        if self._auxiliary is not None:
+            auxiliary[:] = self._auxiliary
+        window, tape, new = self._work_space()
+        tally = np.zeros(tallies.REVEALED + 1, np.int64)
+        fixed = evidence.rules, evidence.records, self._periods, self._whole, auxiliary
+        speeds = Rates(hidden + recorded, hidden, service, self.dominating)
+        length = sweep(*fixed, self.path, totals, anchors, speeds, window, tape, new, tally, rng)
+        self.path = Path(new.moves[:length].copy(), new.times[:length].copy())
+        return tally
+
+    def settle(self, rates: Floats, rng: np.random.Generator, sweeps: int = 10) -> None:
+        """Loosen the starting path, whose hidden moves all come at the last moment.
+
+        The rates are scaled to the log's pace, since a chain may start far from it.
+        """
+        moves, rules = self._split(self.statistics()), self.evidence.rules
+        inner = (rules.moves[:, 0] < len(rules.nodes) - 1)[: 1 - len(rules.nodes)]
+        served = (moves[0] + moves[1])[: len(inner)] @ inner
+        scale = (served + 1) / (moves[2] @ self._split(rates)[2] + 1)
+        for _ in range(sweeps):
+            self.sweep(rates * scale, rng)
+
+    def tune(self, tally: Integers, gain: float) -> None:
+        """Move the settings towards their targets. Work is counted, not timed, so seeds hold."""
+        if self._dominating is None and tally[tallies.FREE]:
+            shortfall = _TARGET_RETIMED - tally[tallies.RETIMED] / tally[tallies.FREE]
+            excess = (self.dominating - 1) * np.exp(2 * gain * shortfall)
+            self.dominating = 1 + float(np.clip(excess, 0.5, 7))
+        if tally[tallies.BUILT_FOR]:
+            slack = np.log(_TARGET_LINKS * tally[tallies.BUILT_FOR] / tally[tallies.BUILT])
+            free = self.free * np.exp(gain * np.clip(slack / 4, -0.5, 0.5))
+            self.free = float(np.clip(free, 1, self.evidence.crowd))

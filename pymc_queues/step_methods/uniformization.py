@@ -1,0 +1,214 @@
+"""The step method that draws the hidden paths of networks."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.stats.convergence import SamplerWarning, WarningType
+from pymc.step_methods.compound import Competence, StepMethodState
+from pymc.step_methods.state import dataclass_state
+
+from pymc_queues.data import checks
+from pymc_queues.distributions.network import (
+    MODELS_WITH_PATHS,
+    PathRV,
+    evidence_of,
+    networks_in,
+    parameters_of,
+    path_of,
+)
+from pymc_queues.kernels.network_filter import FREE, RETIMED, REVEALED, SKIPPED, WINDOWS, Path
+from pymc_queues.kernels.network_rates import network_rates
+from pymc_queues.step_methods.base import QueueStep, requested_value_vars
+from pymc_queues.step_methods.network_conjugate import find_matches, powers
+from pymc_queues.step_methods.path_sampler import PathSampler
+
+_BLUR = 1e-11
+_STUCK = 50  # sweeps in a row that skip a window, before the user is told
+
+
+@dataclass_state
+class UniformizationState(StepMethodState):
+    tune: bool
+    iteration: int
+    stuck: int
+    chains: list[tuple[Any, ...]]
+
+
+def _with_paths(model: pm.Model) -> list[Any]:
+    return [network for network in networks_in(model) if path_of(network) is not None]
+
+
+def _own_variables(model: pm.Model) -> list[Any]:
+    networks = _with_paths(model)
+    if not networks:
+        return []
+    return [
+        *(match.prior.variable for match in find_matches(model, networks)),
+        *map(path_of, networks),
+    ]
+
+
+class UniformizationPath(QueueStep):
+    """Draws the path of a `QueueNetwork` with ``method="paths"``, and its conjugate parameters.
+
+    It assigns itself. A sweep adds virtual jumps and auxiliary observations to the current path,
+    and draws a new one by forward filtering and backward sampling (Pérez, Hodge and Kypraios,
+    2017). Gamma, Exponential, Beta and Dirichlet priors are then drawn directly, where the
+    network alone uses them; NUTS takes the rest, given the path's sufficient statistics.
+
+    Parameters
+    ----------
+    vars : list, optional
+        By default the paths and every conjugate parameter.
+    dominating : float, optional
+        The dominating rate, as a multiple above 1 of the largest total service rate between two
+        records. By default it is tuned.
+    auxiliary : float, optional
+        The probability that a task's moves are taken as observed in a sweep; below 1. Higher
+        values make sweeps cheaper and more alike. By default it is tuned, and follows the crowd.
+    window : int, optional
+        The mean number of records updated at once in a long busy period.
+    sweeps : int
+        Sweeps for each draw.
+
+    Examples
+    --------
+    >>> with model:  # doctest: +SKIP
+    ...     idata = pm.sample(step=UniformizationPath(dominating=2, auxiliary=0.5))
+    """
+
+    name = "uniformization_path"
+    default_tune_steps = 400
+    _state_class = UniformizationState
+    stats_dtypes_shapes: ClassVar[dict[str, Any]] = {
+        "dominating": (float, []),
+        "auxiliary": (float, []),
+        "retimed": (float, []),
+        "skipped": (float, []),
+        "warning": (SamplerWarning, None),
+    }
+
+    def __init__(
+        self,
+        vars: Any = None,
+        *,
+        dominating: float | None = None,
+        auxiliary: float | None = None,
+        window: int | None = None,
+        sweeps: int = 1,
+        model: pm.Model | None = None,
+        rng: Any = None,
+        initial_point: Any = None,
+        compile_kwargs: dict[str, Any] | None = None,
+        blocked: bool = True,
+    ) -> None:
+        model = pm.modelcontext(model)
+        if dominating is not None:
+            value = checks.numbers("dominating", dominating)
+            checks.require("dominating", value, (value > 1) & (value < np.inf), "a factor above 1")
+        if auxiliary is not None:
+            value = checks.numbers("auxiliary", auxiliary)
+            checks.require("auxiliary", value, (value >= 0) & (value < 1), "from 0 to below 1")
+        window = None if window is None else int(checks.counts("window", window, minimum=2))
+        self.sweeps = int(checks.counts("sweeps", sweeps, minimum=1))
+        only, networks = requested_value_vars(vars, model), _with_paths(model)
+        if only is not None:
+            networks = [x for x in networks if model.rvs_to_values[path_of(x)] in only]
+        if not networks or any(model.rvs_to_transforms[path_of(x)] is None for x in networks):
+            raise ValueError(
+                'UniformizationPath needs a QueueNetwork with method="paths", whose path variable '
+                "keeps its transform and is among vars."
+            )
+        paths = [model.rvs_to_values[path_of(network)] for network in networks]
+        found = find_matches(model, networks)
+        self._matches = [m for m in found if only is None or m.prior.value_var in only]
+        super().__init__([*(match.prior.value_var for match in self._matches), *paths], rng)
+        if left := [value.name for value in only or () if value not in self.vars]:
+            raise ValueError(f"UniformizationPath cannot draw {left}. Leave them out of vars.")
+        self._path_names = [value.name for value in paths]
+        self._samplers = [
+            PathSampler(evidence_of(network), dominating, auxiliary, window) for network in networks
+        ]
+        outputs = [tensor for network in networks for tensor in parameters_of(network)]
+        for match in self._matches:
+            outputs += [match.prior.variable, *map(pt.as_tensor, match.prior.hyperparameters)]
+        self._names = [value.name for value in model.value_vars]
+        outputs, options = model.replace_rvs_by_values(outputs), compile_kwargs or {}
+        self._evaluate = pm.compile(model.value_vars, outputs, on_unused_input="ignore", **options)
+        self._evaluate.trust_input = True
+        self.iteration = self.stuck = 0
+
+    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+        super().setup_chain(rng, tune, draws)
+        self.tune, self.iteration, self.stuck = bool(tune), 0, 0
+        for sampler in self._samplers:
+            sampler.reset()
+
+    @property
+    def chains(self) -> list[tuple[Any, ...]]:
+        """Each network's path and tuned settings."""
+        return [(*sampler.path, sampler.dominating, sampler.free) for sampler in self._samplers]
+
+    @chains.setter
+    def chains(self, chains: list[tuple[Any, ...]]) -> None:
+        for sampler, (moves, times, dominating, free) in zip(self._samplers, chains, strict=True):
+            sampler.path, sampler.dominating, sampler.free = Path(moves, times), dominating, free
+
+    def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+        point, total = dict(point), np.zeros(REVEALED + 1)
+        for _ in range(self.sweeps):
+            total += self._sweep(point)
+        tasks = self.sweeps * sum(len(sampler.crowds) for sampler in self._samplers)
+        stats = {
+            "dominating": sum(x.dominating for x in self._samplers) / len(self._samplers),
+            "auxiliary": total[REVEALED] / max(tasks, 1),
+            "retimed": total[RETIMED] / max(total[FREE], 1),
+            "skipped": total[SKIPPED] / max(total[WINDOWS], 1),
+            "warning": None,
+        }
+        self.stuck = self.stuck + 1 if total[SKIPPED] and not self.tune else 0
+        if self.stuck == _STUCK:
+            message = (
+                "Part of the network's path may be stuck: it needs too many states or virtual "
+                "jumps to be redrawn. Raise auxiliary, or lower window or dominating."
+            )
+            stats["warning"] = SamplerWarning(WarningType.BAD_PARAMS, message, "warn")
+        return point, [stats]
+
+    def _sweep(self, point: dict[str, Any]) -> Any:
+        values = self._evaluate(*(np.asarray(point[name]) for name in self._names))
+        values, total, found = [np.array(value, order="C") for value in values], 0, []
+        for index, sampler in enumerate(self._samplers):
+            moves, parameters = sampler.evidence.rules.moves, values[5 * index : 5 * index + 5]
+            rates = network_rates(*parameters, moves)
+            if self.iteration == 0:
+                sampler.settle(rates, self.rng)
+            tally = sampler.sweep(rates, self.rng)
+            if self.tune:
+                sampler.tune(tally, gain=(1 + self.iteration / 10) ** -0.6)
+            statistics = sampler.statistics()
+            # R-hat divides by zero on a statistic that the log fixes, unless its last digits vary.
+            blur = _BLUR * (statistics + 0.01) * self.rng.random(len(statistics))
+            point[self._path_names[index]] = statistics + blur
+            found.append(powers(moves, parameters[1].shape, statistics))
+            total += tally
+        every, priors = np.hstack(found), values[5 * len(self._samplers) :]
+        for index, match in enumerate(self._matches):
+            draw = match.draw(self.rng, every, *priors[3 * index : 3 * index + 3])
+            point[match.prior.value_var.name] = draw
+        self.iteration += 1
+        return total
+
+    @staticmethod
+    def competence(var: Any, has_grad: bool) -> Competence:
+        if var.owner is not None and isinstance(var.owner.op, PathRV):
+            return Competence.IDEAL
+        for model in (pm.Model.get_context(error_if_none=False), *MODELS_WITH_PATHS):
+            if model is not None and var in model.free_RVs:
+                return Competence.IDEAL if var in _own_variables(model) else Competence.INCOMPATIBLE
+        return Competence.INCOMPATIBLE
+
+
+pm.STEP_METHODS.append(UniformizationPath)
