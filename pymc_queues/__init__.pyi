@@ -22,3 +22,4 @@ from .step_methods.reversible_jump import ErlangMixtureRJ as ErlangMixtureRJ
 from .step_methods.uniformization import UniformizationPath as UniformizationPath
 
 __version__: str
+from .comparison.mg1_predictive import mg1_predictive as mg1_predictive

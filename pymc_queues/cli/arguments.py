@@ -1,0 +1,99 @@
+"""The command line's flags. This module imports nothing heavy."""
+
+import argparse
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from pymc_queues import __version__
+
+# How the library's messages name an argument, and the flag that stands for it here.
+_FLAGS = {
+    r"""invalid=["']drop["']""": "--drop-invalid",
+    r"dayfirst=True": "--dayfirst",
+    r"dayfirst=False": "--monthfirst",
+    r"\b(time_zone|time_unit|decimal|encoding|servers)=": lambda m: f"--{m[1].replace('_', '-')} ",
+    r"\bcolumns=\{(.*?)\}": lambda m: f'--columns "{_as_pairs(m[1])}"',
+    r"\bcolumns=": "--columns",
+}
+
+
+def _as_pairs(dictionary: str) -> str:
+    return re.sub(r"""["']""", "", re.sub(r"""(?<=["']): """, "=", dictionary)).replace(", ", ",")
+
+
+def in_terms_of_flags(error: Exception) -> str:
+    """The error's message on one line, naming flags where it names arguments."""
+    message = " ".join(str(error).split())
+    for pattern, flag in _FLAGS.items():
+        message = re.sub(pattern, flag, message)  # type: ignore[call-overload]
+    return message
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}. See --help.\n")
+
+
+def _whole_number(least: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of {least} or more")
+        return int(text)
+
+    return parse
+
+
+def _hours(text: str) -> tuple[str, str]:
+    parts = re.split(r"\s*[-–]\s*", text)
+    if len(parts) != 2:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a span of hours like 07:00-24:00")
+    return parts[0], parts[1]
+
+
+def _columns(text: str) -> dict[str, str]:
+    pairs = [item.partition("=") for item in re.split(r",(?=\s*\w+\s*=)", text)]
+    if not all(role.strip() and name.strip() for role, _, name in pairs):
+        raise argparse.ArgumentTypeError(f"{text!r} is not like arrival=Queued,start=Answered")
+    return {role.strip(): name.strip() for role, _, name in pairs}
+
+
+def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
+    parser = _Parser(
+        prog="pymc-queues",
+        description="Fit a queue with hidden busy periods to a call log, and report its waits and "
+        "abandonment with 90% intervals. With no file, it runs on a simulated day.",
+    )
+    add = parser.add_argument
+    add("file", nargs="?", type=Path, help="a call log: CSV, TSV, Excel or Parquet, packed or not")
+    add("--version", action="version", version=f"%(prog)s {__version__}")
+
+    add = parser.add_argument_group("which calls").add_argument
+    add("--date", action="append", help="a date like 1999-01-04; repeat it for several")
+    add("--hours", type=_hours, help="the hours of each day, like 07:00-24:00")
+    add("--group", action="append", help="a type of call; repeat it for several")
+
+    add = parser.add_argument_group("the fit").add_argument
+    add("--states", type=_whole_number(1), default=2, help="hidden states (default: 2)")
+    add("--servers", type=_whole_number(1), help="agents on duty (default: as the log shows)")
+    add("--draws", type=_whole_number(10), default=1000, help="in each of 4 chains (default: 1000)")
+    add("--seed", type=_whole_number(0), help="makes a run repeatable")
+    add(
+        "--out",
+        type=Path,
+        default=Path("queue-report"),
+        help="a folder for the results (default: queue-report), or a name ending in .nc",
+    )
+
+    reading = parser.add_argument_group("reading the file; all are detected where possible")
+    add = reading.add_argument
+    add("--columns", type=_columns, help='like "arrival=Queued,start=Answered,end=Ended"')
+    add("--time-unit", help="ms, s, min, h or d: the unit of plain numbers and of the report")
+    add("--time-zone", help="the centre's zone, like Europe/Paris")
+    add("--dayfirst", action="store_true", default=None, help="03/04/2024 is 3 April")
+    add("--monthfirst", action="store_false", default=None, dest="dayfirst", help="it is 4 March")
+    add("--decimal", choices=[".", ","], metavar="MARK", help='"." or ","')
+    add("--encoding", help="like cp1252")
+    add("--drop-invalid", action="store_true", help="list faulty rows and go on without them")
+    return parser.parse_args(argv)

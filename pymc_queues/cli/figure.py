@@ -1,0 +1,57 @@
+"""The report's one figure."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+import pymc_queues as pq
+from pymc_queues.cli.text import number, state_names, wait_unit
+from pymc_queues.data.events import equal_parts, log_events
+from pymc_queues.data.observed import observed_measures
+from pymc_queues.data.queue_log import QueueLog
+from pymc_queues.plots.common import interval, plain
+
+_PATHS = 200
+
+
+def _posterior(ax: Axes, draws: Any, seen: float, title: str, unit: str) -> None:
+    draws = np.ravel(draws)
+    lower, median, upper = interval(draws, 0.9)
+    if (finite := draws[np.isfinite(draws)]).size:
+        _, edges, bars = ax.hist(
+            finite, 40, tuple(np.quantile(finite, [0, 0.998])), color="#c5d3e3"
+        )
+        for middle, bar in zip((edges[1:] + edges[:-1]) / 2, bars, strict=True):
+            if lower <= middle <= upper:
+                bar.set_facecolor("#5b82ad")
+    if np.isfinite(seen):
+        ax.axvline(seen, color="black", linestyle="--", label=f"In the log: {number(seen)}{unit}")
+        ax.legend(loc="upper right", frameon=False)
+    span = f"90% interval: {number(lower)} to {number(upper)}{unit}"
+    ax.set_title(f"{title}: {number(median)}{unit}\n{span}", loc="left", fontsize=11)
+    ax.set(yticks=[], xlabel=f"{title} ({unit.strip()})")
+    ax.spines[["top", "right", "left"]].set_visible(False)
+
+
+def report_figure(name: str, log: QueueLog, model: Any, fit: Any, seed: int | None) -> Figure:
+    """The busiest window with its hidden state, over the posteriors of wait and abandonment."""
+    figure = Figure(figsize=(10, 7), layout="constrained")
+    axes = figure.subplot_mosaic([["day", "day"], ["wait", "abandon"]])
+    posterior = fit["posterior"]
+    window = int(log_events(log).tally()[:, 0].argmax())
+    few = fit.isel(draw=slice(None, None, max(1, 4 * posterior.sizes["draw"] // _PATHS)))
+    times = equal_parts(log.windows[[window]], 800)[0, 1::2]
+    states = pq.sample_environment(few, times, model=model, random_seed=seed)
+    pq.plots.hidden_states(log, states, window, state_names(posterior.sizes["state"]), axes["day"])
+    date = "" if log.dates is None else f", {log.dates[window]:%A %d %B %Y}"
+    busiest = f" (the busiest of {len(log.windows)})" if len(log.windows) > 1 else ""
+    axes["day"].set_title(plain(f"{name}{date}{busiest}"), loc="left", fontweight="bold")
+
+    seen, (unit, scale) = observed_measures(log), wait_unit(log)
+    staffed = f"with {fit['constant_data']['servers'].item()} agents"
+    waits, abandoned = posterior["mean_wait"] * scale, posterior["p_abandon"] * 100
+    _posterior(axes["wait"], waits, seen["mean_wait"] * scale, f"Mean wait {staffed}", f" {unit}")
+    _posterior(axes["abandon"], abandoned, seen["p_abandon"] * 100, f"Hanging up {staffed}", "%")
+    return figure

@@ -1,0 +1,113 @@
+"""The main job, from reading the log to writing the results."""
+
+import logging
+import os
+from argparse import Namespace
+from contextlib import ExitStack
+from pathlib import Path
+
+from rich.console import Console
+
+import pymc_queues as pq
+from pymc_queues.cli import text
+from pymc_queues.data.labels import printable
+from pymc_queues.data.queue_log import QueueLog
+
+_DEMO_SEED = 4
+
+
+def _demo_day(seed: int | None) -> QueueLog:
+    return pq.simulate.queue(
+        arrival=[1.0, 2.5],
+        service=[0.38, 0.33],
+        abandon=[0.15, 0.2],
+        holding=[0.012, 0.015],
+        servers=7,
+        horizon=(7 * 60, 24 * 60),
+        time_unit="min",
+        random_seed=_DEMO_SEED if seed is None else seed,
+    )
+
+
+def _read(arguments: Namespace) -> QueueLog:
+    if arguments.file is None:
+        return _demo_day(arguments.seed)
+    options = ("time_unit", "columns", "servers", "dayfirst", "time_zone", "decimal", "encoding")
+    return pq.read_log(
+        arguments.file,
+        invalid="drop" if arguments.drop_invalid else "raise",
+        **{name: getattr(arguments, name) for name in options},
+    )
+
+
+def _select(log: QueueLog, arguments: Namespace) -> QueueLog:
+    if arguments.date or arguments.group:
+        dates = arguments.date and [date for item in arguments.date for date in item.split(",")]
+        log = log.select(date=dates, group=arguments.group)
+    return log.daily(*arguments.hours) if arguments.hours else log
+
+
+def _output_paths(out: Path) -> dict[str, Path]:
+    """Checked before the fit, so that a wrong --out costs no waiting."""
+    if out.suffix == ".nc":
+        paths = {"fit": out, "figure": out.with_suffix(".png")}
+        paths |= {name: out.with_suffix(f".{name}.csv") for name in ("dropped", "plan")}
+    else:
+        names = {
+            "fit": "fit.nc",
+            "figure": "report.png",
+            "dropped": "dropped.csv",
+            "plan": "plan.csv",
+        }
+        paths = {kind: out / name for kind, name in names.items()}
+    existing = next(folder for folder in paths["fit"].absolute().parents if folder.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise ValueError(f"--out: cannot write in {existing}. Name a folder that you can write in.")
+    if taken := [path for path in paths.values() if path.is_dir()]:
+        raise ValueError(f"--out: {taken[0]} is a folder. Move it, or choose another --out.")
+    return paths
+
+
+def run(arguments: Namespace) -> None:
+    # Labels and paths come from the user, so nothing printed is read as markup.
+    console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+    paths = _output_paths(arguments.out)
+    whole = _read(arguments)
+    log = _select(whole, arguments)
+    name = "A simulated day" if arguments.file is None else printable(arguments.file.name)
+    text.print_log(console, name, whole, log)
+
+    # A bad file has been reported by now, with no wait for these to load.
+    import pymc as pm
+
+    from pymc_queues.cli.figure import report_figure
+    from pymc_queues.data.labels import spreadsheet_frame
+    from pymc_queues.models.storage import replacing, write_fit
+
+    logging.getLogger("pymc").setLevel(logging.ERROR)  # the report says it in plain words
+    model = pq.models.call_center(log, arguments.states, arguments.servers)
+    console.print("\nCompiling and sampling. The first run also compiles the kernels, once.")
+    fit = pm.sample(
+        arguments.draws,
+        chains=4,
+        model=model,
+        random_seed=arguments.seed,
+        compute_convergence_checks=False,
+    )
+    if fit["posterior"].sizes["draw"] < arguments.draws:  # PyMC returns early on Ctrl-C
+        raise KeyboardInterrupt
+    fit.attrs["time_unit"] = log.time_unit or ""
+    table = pq.summary(fit)
+    text.print_fit(console, log, fit, table, arguments.servers)
+    figure = report_figure(name, log, model, fit, arguments.seed)
+
+    writers = {"fit": lambda path: write_fit(fit, path)}
+    writers["figure"] = lambda path: figure.savefig(path, format="png", dpi=130)
+    if len(whole.dropped):
+        writers["dropped"] = lambda path: spreadsheet_frame(whole.dropped).to_csv(path, index=False)
+    paths["fit"].parent.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as stack:  # no earlier file is replaced until all new ones are written
+        for kind, write in writers.items():
+            write(stack.enter_context(replacing(paths[kind])))
+    console.print("\nSaved " + ", ".join(printable(paths[kind], 500) for kind in writers))
+    text.print_convergence(console, fit, table)

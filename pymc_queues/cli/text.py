@@ -1,0 +1,133 @@
+"""The report, in words and tables."""
+
+import math
+import re
+from collections import Counter
+from typing import Any
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from pymc_queues.data.clock import SECONDS
+from pymc_queues.data.labels import printable
+from pymc_queues.data.observed import observed_measures
+from pymc_queues.data.queue_log import QueueLog
+
+_MOST_REASONS = 6
+_HIGHEST_R_HAT, _LEAST_EFFECTIVE_DRAWS = 1.02, 200
+
+_RATES = {
+    "arrival": "Arrival rate",
+    "service": "Service rate",
+    "abandon": "Abandon rate",
+    "holding": "Rate of leaving",
+}
+_SHARES = {
+    "p_wait": "Callers who wait",
+    "p_abandon": "Callers who abandon",
+    "service_level": "Answered within 20 s",
+    "utilization": "Agents' utilization",
+}
+
+
+def state_names(states: int) -> list[str]:
+    named = {1: ["all day"], 2: ["quiet", "busy"], 3: ["quiet", "normal", "busy"]}
+    return named.get(states, [f"state {state + 1}" for state in range(states)])
+
+
+def wait_unit(log: QueueLog) -> tuple[str, float]:
+    """The unit in which waits are shown, and how many of it make one of the log's."""
+    return ("s", SECONDS[log.time_unit]) if log.time_unit else ("time units", 1.0)
+
+
+def number(value: float) -> str:
+    """Three digits, without an exponent for ordinary sizes."""
+    return f"{value:,.0f}" if 1000 <= value < 1e9 else f"{value:#.3g}".rstrip(".")
+
+
+def print_log(console: Console, name: str, whole: QueueLog, log: QueueLog) -> None:
+    layout = f", layout: {whole.layout}" if whole.layout else ""
+    unit = whole.time_unit or "not stated (set it with --time-unit)"
+    console.print(f"{name}: {len(whole):,} calls{layout}, time unit: {unit}", style="bold")
+    for note in whole.notes:
+        console.print(f"  {printable(note, 300)}")
+    console.print(f"Rows dropped: {len(whole.dropped):,}")
+    reasons = Counter(whole.dropped["reason"]).most_common()
+    for reason, count in reasons[:_MOST_REASONS]:
+        console.print(f"  {count:,}: {printable(reason, 200)}")
+    if others := sum(count for _, count in reasons[_MOST_REASONS:]):
+        console.print(f"  {others:,}: other reasons")
+    console.print("Fitting " + re.sub(r"^<QueueLog: |, [\d,]+ rows dropped|>$", "", repr(log)))
+
+
+def _add_row(table: Table, label: str, row: Any, seen: float, show: Any = number) -> None:
+    interval = f"{show(row['lower'])} – {show(row['upper'])}"
+    table.add_row(label, show(row["median"]), interval, "" if math.isnan(seen) else show(seen))
+
+
+def _new_table(title: str) -> Table:
+    table = Table(title, box=box.SIMPLE_HEAD)
+    for column in ("Estimate", "90% interval", "In the log"):
+        table.add_column(column, justify="right")
+    return table
+
+
+def print_fit(
+    console: Console, log: QueueLog, fit: Any, summary: pd.DataFrame, servers: int | None
+) -> None:
+    data = fit["constant_data"]
+    seen = observed_measures(log, data["within"].item() if "within" in data else None)
+    rates = _new_table(f"Rates per {log.time_unit or 'time unit'}")
+    for name, label in _RATES.items():
+        for state, state_name in enumerate(state_names(fit["posterior"].sizes["state"])):
+            if f"{name}[{state}]" in summary.index:
+                overall = seen.get(name, math.nan) if state == 0 else math.nan
+                _add_row(rates, f"{label}, {state_name}", summary.loc[f"{name}[{state}]"], overall)
+    console.print(rates)
+
+    staffing = data["servers"].item()
+    measures = _new_table(f"With {staffing} on duty")
+    unit, scale = wait_unit(log)
+    columns = ["median", "lower", "upper"]
+    wait = summary.loc["mean_wait", columns] * scale
+    _add_row(measures, f"Mean wait ({unit})", wait, seen["mean_wait"] * scale)
+    for name, label in _SHARES.items():
+        if name in summary.index:
+            _add_row(measures, label, summary.loc[name], seen.get(name, math.nan), "{:.1%}".format)
+    _add_row(measures, "Mean queue length", summary.loc["mean_in_queue"], seen["mean_in_queue"])
+    console.print(measures)
+    console.print("The log's rates are over all states. Service is per busy agent, and")
+    console.print(
+        "abandonment per waiting caller. The measures hold the staffing fixed"
+        + (
+            "."
+            if servers
+            else f" at {staffing},\nwhich is what the average caller met; set another with --servers."
+        )
+    )
+    if (stable := summary.loc["P(stable)", "median"]) < 1:
+        console.print(f"The queue is stable with probability {stable:.1%}; the measures assume so.")
+
+
+def convergence_problems(fit: Any, summary: pd.DataFrame) -> list[str]:
+    """Why the draws cannot be trusted, if they cannot."""
+    problems = []
+    if (r_hat := summary["r_hat"].max()) > _HIGHEST_R_HAT:
+        problems.append(f"they disagree with each other (R-hat {r_hat:.2f})")
+    if (effective := summary["ess"].min()) < _LEAST_EFFECTIVE_DRAWS:
+        problems.append(f"they hold only {effective:.0f} independent draws")
+    diverging = fit["sample_stats"]["diverging"]
+    if diverging.mean() > 0.005:
+        problems.append(f"{int(diverging.sum())} draws diverged")
+    return problems
+
+
+def print_convergence(console: Console, fit: Any, summary: pd.DataFrame) -> None:
+    if problems := convergence_problems(fit, summary):
+        console.print(
+            f"Warning: the chains did not converge: {', and '.join(problems)}. Do not rely on "
+            "these numbers. Try more --draws, or fewer --states.",
+            style="bold red",
+        )
