@@ -69,16 +69,25 @@ def retreat_pair(row: Array, matrix: Array, gap: float, column: Array, gradient:
     by_square = 0.5 * sinh * level + slope * turned
     by_tilt = sinh * contrast + 2 * tilt * by_square
     value = cosh * level + sinh * turned
-    gradient[0, 0], gradient[1, 1] = 0.5 * gap * (value + by_tilt), 0.5 * gap * (value - by_tilt)
+    gradient[0, 0], gradient[1, 1] = (
+        0.5 * gap * (value + by_tilt),
+        0.5 * gap * (value - by_tilt),
+    )
     gradient[0, 1] = gap * (sinh * first * bottom + down * by_square)
     gradient[1, 0] = gap * (sinh * second * top + up * by_square)
     column[0] = (cosh + sinh * tilt) * top + (sinh * up) * bottom
     column[1] = (sinh * down) * top + (cosh - sinh * tilt) * bottom
 
 
-@kernel(**INLINED)
+@kernel(inline="always")
 def _powers(
-    row: Array, matrix: Array, middle: float, gap: float, norm: float, terms: Array, states: int
+    row: Array,
+    matrix: Array,
+    middle: float,
+    gap: float,
+    norm: float,
+    terms: Array,
+    states: int,
 ) -> int:
     """Put the terms of the series in the rows of `terms`, and return the last one's index."""
     for j in range(states):
@@ -97,7 +106,7 @@ def _powers(
     return n
 
 
-@kernel(**INLINED)
+@kernel(inline="always")
 def advance_series(
     row: Array,
     matrix: Array,
@@ -116,7 +125,7 @@ def advance_series(
         out[j] = total
 
 
-@kernel(**INLINED)
+@kernel(inline="always")
 def retreat_series(
     row: Array,
     matrix: Array,

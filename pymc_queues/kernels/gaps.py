@@ -8,7 +8,6 @@ import numpy as np
 
 from pymc_queues.kernels.dense import Array
 from pymc_queues.kernels.gap_series import (
-    INLINED,
     INNER,
     LONGEST_SERIES,
     MOST_TERMS,
@@ -28,7 +27,7 @@ def workspace(states: int) -> Array:
     return np.empty((2 * MOST_TERMS, states))
 
 
-@kernel(**INLINED)
+@kernel(inline="always")
 def _middle_and_norm(matrix: Array, gap: float, states: int) -> tuple[float, float]:
     lowest, highest = matrix[0, 0], matrix[0, 0]
     for i in range(1, states):
@@ -85,7 +84,13 @@ def advance(row: Array, matrix: Array, gap: float, out: Array, work: Array, stat
 
 @kernel(inline="always")
 def retreat(
-    row: Array, matrix: Array, gap: float, column: Array, gradient: Array, work: Array, states: int
+    row: Array,
+    matrix: Array,
+    gap: float,
+    column: Array,
+    gradient: Array,
+    work: Array,
+    states: int,
 ) -> None:
     """The adjoint of `advance`, with the same factor left out.
 

@@ -11,6 +11,8 @@ from typing import Any
 from numba import njit
 from numba.core.caching import FunctionCache
 
+from pymc_queues.kernels.addresses import call_by_address
+
 _KERNEL_IMPORT = re.compile(r"^from (pymc_queues\.kernels\.[\w.]+) import", re.MULTILINE)
 
 
@@ -44,4 +46,5 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     compiled = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     if compiled is not function:  # NUMBA_DISABLE_JIT hands the function back
         compiled._cache = _DependencyAwareCache(function)
+        call_by_address(compiled, source_hash(function.__module__))
     return compiled

@@ -6,7 +6,7 @@ import numpy as np
 
 from pymc_queues.kernels.dense import Array
 from pymc_queues.kernels.event_table import BLOCK_END, FIRST_ROW, GAP, KIND, STOP_ROW
-from pymc_queues.kernels.gap_series import INLINED
+from pymc_queues.kernels.gap_series import INNER
 from pymc_queues.kernels.gaps import advance, workspace
 from pymc_queues.kernels.jit import kernel
 from pymc_queues.kernels.modulated_parameters import (
@@ -20,7 +20,7 @@ from pymc_queues.kernels.modulated_parameters import (
 _SMALL, _LARGE = 1e-30, 1e30
 
 
-@kernel(**INLINED)
+@kernel(inline="always")
 def _filter_window(
     events: Array,
     parameters: tuple[Array, Array, Array, Array],
@@ -55,6 +55,16 @@ def _filter_window(
         after[states] = rescale
 
 
+@kernel(**INNER)
+def _filter_unrolled(
+    events: Array, parameters: tuple, weights: Array, terms: Array, scratch: tuple
+) -> None:
+    if len(parameters[1]) == 2:  # known to the compiler, the usual case needs no loops
+        _filter_window(events, parameters, weights, terms, scratch, 2)
+    else:
+        _filter_window(events, parameters, weights, terms, scratch, len(parameters[1]))
+
+
 @kernel
 def modulated_filter(
     arrival: Array,
@@ -77,14 +87,14 @@ def modulated_filter(
     parameters = arrival, service, abandon, holding, jump, initial, profile
     states, blocks = arrival.shape[1], len(block_ends) // len(windows)
     terms = np.full(len(block_ends), -np.inf)
-    weights, work = np.empty((len(events) + len(windows), states + 1)), workspace(states)
+    weights, work = (
+        np.empty((len(events) + len(windows), states + 1)),
+        workspace(states),
+    )
     for window in range(len(windows)):
         first, stop = int(windows[window, FIRST_ROW]), int(windows[window, STOP_ROW])
         own = window_parameters(parameters, window)
         rows, filtered = events[first:stop], weights[first + window :]
         own_terms, scratch = terms[window * blocks :], (own[1].copy(), work)
-        if states == 2:  # known to the compiler, the usual case needs no loops
-            _filter_window(rows, own, filtered, own_terms, scratch, np.int64(2))
-        else:
-            _filter_window(rows, own, filtered, own_terms, scratch, states)
+        _filter_unrolled(rows, own, filtered, own_terms, scratch)
     return terms, weights

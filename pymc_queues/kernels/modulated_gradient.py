@@ -12,7 +12,7 @@ from pymc_queues.kernels.event_table import (
     KIND,
     STOP_ROW,
 )
-from pymc_queues.kernels.gap_series import INLINED
+from pymc_queues.kernels.gap_series import INNER
 from pymc_queues.kernels.gaps import retreat, workspace
 from pymc_queues.kernels.jit import kernel
 from pymc_queues.kernels.modulated_parameters import (
@@ -28,7 +28,7 @@ from pymc_queues.kernels.modulated_parameters import (
 _EXPOSURE, _GENERATOR = BLOCK_END + 1, BLOCK_END + 4
 
 
-@kernel(**INLINED)
+@kernel(inline="always")
 def _unfilter_window(
     events: Array,
     parameters: tuple[Array, Array, Array, Array],
@@ -67,6 +67,21 @@ def _unfilter_window(
         by_profile[np.uint32(event[INTERVAL])] += by_factor
 
 
+@kernel(**INNER)
+def _unfilter_unrolled(
+    events: Array,
+    parameters: tuple,
+    weights: Array,
+    seeds: Array,
+    results: tuple,
+    scratch: tuple,
+) -> None:
+    if len(parameters[1]) == 2:  # known to the compiler, the usual case needs no loops
+        _unfilter_window(events, parameters, weights, seeds, results, scratch, 2)
+    else:
+        _unfilter_window(events, parameters, weights, seeds, results, scratch, len(parameters[1]))
+
+
 @kernel(no_cpython_wrapper=True)
 def _add_window(
     gradients: Parameters,
@@ -76,8 +91,14 @@ def _add_window(
     sums: Array,
     column: Array,
 ) -> None:
-    by_rates, holding = (gradients[0], gradients[1], gradients[2]), of_window(parameters[3], window)
-    by_holding, by_jump = of_window(gradients[3], window), of_window(gradients[4], window)
+    by_rates, holding = (
+        (gradients[0], gradients[1], gradients[2]),
+        of_window(parameters[3], window),
+    )
+    by_holding, by_jump = (
+        of_window(gradients[3], window),
+        of_window(gradients[4], window),
+    )
     jump = of_window(parameters[4], window)
     for i in range(len(column)):
         for kind in range(3):
@@ -128,9 +149,6 @@ def modulated_gradient(
         sums, column = np.zeros((_GENERATOR + states, states)), np.zeros(states)
         results = sums, column, of_window(gradients[6], window)
         scratch = own[1].copy(), by_matrix, work
-        if states == 2:  # known to the compiler, the usual case needs no loops
-            _unfilter_window(rows, own, filtered, seeds, results, scratch, np.int64(2))
-        else:
-            _unfilter_window(rows, own, filtered, seeds, results, scratch, states)
+        _unfilter_unrolled(rows, own, filtered, seeds, results, scratch)
         _add_window(gradients, parameters, window, own[0], sums, column)
     return gradients

@@ -61,7 +61,7 @@ def exposure_of(kind: int, scale: Exposures) -> float:
     return picked + (kind == ABANDON) * scale[2] + (kind >= NOTHING)
 
 
-@kernel(**INLINED)
+@kernel(inline="always")
 def subtract_event_rates(
     matrix: Array, generator: Array, rates: Array, scale: Exposures, states: int
 ) -> None:

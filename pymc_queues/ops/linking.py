@@ -1,15 +1,11 @@
-"""Call a compiled kernel from a PyTensor graph without compiling it again.
-
-Numba copies a callee into each caller and optimizes it anew, and PyTensor wraps an op several
-times over. Calling the kernel by its address saves that work in every graph that uses it.
-"""
+"""Call a compiled kernel from a PyTensor graph by its address, so that no graph recompiles it."""
 
 from typing import Any
 
-from llvmlite import binding
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from pymc_queues.kernels.addresses import bind_symbol
 from pymc_queues.kernels.jit import source_hash
 
 
@@ -21,10 +17,7 @@ def link_kernel(kernel: Any, argument_types: tuple[Any, ...]) -> tuple[Any, str]
     kernel.compile(argument_types)
     compiled = kernel.overloads[argument_types]
     result_type = compiled.signature.return_type
-    symbol = f"pymc_queues_{kernel.__name__}_{source_hash(kernel.__module__)[:24]}"
-    symbol += "".join(f"_{getattr(t, 'dtype', t)}x{getattr(t, 'ndim', 0)}" for t in argument_types)
-    address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-    binding.add_symbol(symbol, address)
+    symbol = bind_symbol(compiled, source_hash(kernel.__module__))
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         convention = context.call_conv
