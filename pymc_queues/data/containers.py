@@ -114,7 +114,7 @@ def _cell_text(value: Any) -> str:
 def read_json(content: bytes) -> Grid:
     """Objects in an array, one on each line, or run together as a stream delivers them."""
     text, decoder = content.decode(), json.JSONDecoder()
-    between = re.compile(r"[\s,\[\]]*")
+    between = re.compile(r"(?:[\s,\[\]]+|(?:```|//|#).*)*+")
     records: list[dict[str, Any]] = []
     lines: list[int] = []
     line, counted, position = 1, 0, 0

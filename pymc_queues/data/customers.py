@@ -69,6 +69,11 @@ def as_labels(name: str, value: Any, size: int) -> NDArray[Any] | None:
     """One label for each customer: numbers as they are, anything else as objects or None."""
     if value is None:
         return None
+    if isinstance(value, pd.Categorical) and len(value) == size:
+        names = value.categories.to_numpy()
+        if names.dtype.kind not in "iub" or value.isna().any():
+            names = np.append(names.astype(object), np.array(None))
+        return names[value.codes]
     labels = np.array(value)
     if labels.dtype.kind not in "iubO":
         labels = np.array(value, dtype=object)

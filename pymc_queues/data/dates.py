@@ -17,6 +17,8 @@ from pymc_queues.data.values import distinct, floats, matches, spread
 from pymc_queues.data.windows import Floats
 
 EPOCH = datetime.date(1970, 1, 1).toordinal()
+LAST_DAY = datetime.date(2262, 1, 1).toordinal() - EPOCH
+NO_OFFSET = np.full(1, np.nan)
 NO_DATE, PLACEHOLDER = np.inf, -np.inf
 MONTHS = "january february march april may june july august september october november december"
 TIME = (
@@ -35,7 +37,7 @@ class Moments(NamedTuple):
 
     day: Floats
     seconds: Floats  # since midnight; NaN for no time at all
-    offset: Floats  # seconds ahead of UTC; NaN if not stated
+    offset: Floats  # seconds ahead of UTC; NaN if not stated; may be one value for all rows
 
 
 class Written(NamedTuple):
@@ -58,10 +60,14 @@ class Written(NamedTuple):
         return Moments(np.where(dated, day, np.nan), seconds, self.offset), unread
 
 
-def from_datetimes(values: NDArray[np.datetime64], offset: float = np.nan) -> Moments:
-    days = values.astype("datetime64[D]")
-    day = np.where(np.isnat(values), np.nan, days.astype(np.int64))
-    return Moments(day, (values - days) / np.timedelta64(1, "s"), np.full(len(values), offset))
+def from_datetimes(values: NDArray[np.datetime64]) -> Moments:
+    per_second = np.timedelta64(1, "s") // np.timedelta64(1, np.datetime_data(values.dtype)[0])
+    ticks = values.view(np.int64)
+    day = ticks // (DAY * per_second)
+    moments = Moments(day.astype(float), (ticks - day * (DAY * per_second)) / per_second, NO_OFFSET)
+    unknown = np.isnat(values) | (day > LAST_DAY)  # the year 9999 stands for "never"
+    moments.day[unknown] = moments.seconds[unknown] = np.nan
+    return moments
 
 
 def parse_iso(text: pa.Array) -> Moments | None:

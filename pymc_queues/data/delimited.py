@@ -46,21 +46,30 @@ def read_delimited(content: bytes, known: Collection[str]) -> Grid:
     ):
         return _read_asterisk(content)
     separator, header, names = _find_layout(head, known)
-    check_size(rows=content.count(b"\n"), columns=len(names))
+    count = _count_lines(content) - header - 1
+    check_size(rows=count, columns=len(names))
     body = sum(len(line.encode()) + 1 for line in head[: header + 1])
     # Arrow is fast, but takes neither a space before a quote nor a row of several lines.
     if separator != " " and f'{separator} "'.encode() not in content[:HEAD]:
-        grid = _read_fast(content, body, names, separator, header + 2)
+        grid = _read_fast(content, body, names, separator, np.arange(count) + header + 2)
         if grid is not None:
             return grid
     rows = _split(io.TextIOWrapper(io.BytesIO(content[body:]), "utf-8"), separator, header + 2)
     return from_rows(names, rows)._replace(separator=separator)
 
 
+def _count_lines(content: bytes) -> int:
+    codes = np.frombuffer(content, np.uint8)  # several times faster than bytes.count
+    ends = sum(np.count_nonzero(codes[i : i + HEAD] == 10) for i in range(0, len(codes), HEAD))
+    return int(ends) + (not content.endswith(b"\n"))
+
+
 def _find_layout(head: list[str], known: Collection[str]) -> tuple[str, int, list[str]]:
     """The separator under which most names are known or, failing that, most rows are alike."""
     options = []
     for separator in SEPARATORS + " ":
+        if options and not any(separator in line for line in head):
+            continue
         rows = [_cells(line, separator) for line in head]
         header, hits = find_header(rows, known)
         width = len(rows[header])
@@ -105,14 +114,14 @@ def from_rows(names: list[str], rows: Rows) -> Grid:
         check_size(rows=len(lines), columns=width)
         overlong += [line for line, cells in batch if "".join(cells[width:]).strip()]
         for index, chunk in enumerate(chunks):
-            column = [cells[index] if index < len(cells) else "" for _, cells in batch]
+            column = [cells[index] or None if index < len(cells) else None for _, cells in batch]
             chunk.append(pa.array(column, pa.string()))
     columns = [pa.chunked_array(chunk, pa.string()) for chunk in chunks]
     return Grid(names, columns, np.array(lines, dtype=np.int64), overlong)
 
 
 def _read_fast(
-    content: bytes, body: int, names: list[str], separator: str, first: int
+    content: bytes, body: int, names: list[str], separator: str, lines: NDArray[np.int64]
 ) -> Grid | None:
     ragged: list[tuple[int, str]] = []
 
@@ -128,21 +137,23 @@ def _read_fast(
             pyarrow.csv.ParseOptions(
                 delimiter=separator,
                 ignore_empty_lines=False,
-                newlines_in_values=True,
+                newlines_in_values=b'"' in content,
                 invalid_row_handler=set_aside,
             ),
             pyarrow.csv.ConvertOptions(
-                column_types=dict.fromkeys(keys, pa.string()), check_utf8=False
+                column_types=dict.fromkeys(keys, pa.string()),
+                check_utf8=False,
+                strings_can_be_null=True,
+                null_values=[""],
             ),
         )
     except (pa.ArrowInvalid, IndexError):
         return None
-    count = content.count(b"\n", body) + (not content.endswith(b"\n"))
-    if len(table) + len(ragged) != count:
+    if len(table) + len(ragged) != len(lines):
         return None
-    lines = np.arange(count) + first
     if not ragged:
         return Grid(names, table.columns, lines, (), separator)
+    first = int(lines[0])
     rest = from_rows(names, ((first + row, _cells(text, separator)) for row, text in ragged))
     order = np.argsort(np.append(np.delete(lines, rest.lines - first), rest.lines), kind="stable")
     columns = [
@@ -154,6 +165,7 @@ def _read_fast(
 
 def _read_asterisk(content: bytes) -> Grid:
     """Asterisk's queue_log has no header and no quoting, and each event has its own fields."""
+    check_size(rows=_count_lines(content))
     lines = pc.split_pattern(pa.array([content], pa.large_string()), "\n").values
     cells = pc.split_pattern(lines, "|", max_splits=len(ASTERISK_FIELDS))
     bounds = cells.offsets.to_numpy()

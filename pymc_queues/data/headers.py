@@ -29,11 +29,15 @@ def split_unit(name: str) -> tuple[str, str | None]:
     return plain(name), None
 
 
+def _known_as(cell: str, known: Collection[str]) -> str | None:
+    return next((name for name in (plain(cell), split_unit(cell)[0]) if name in known), None)
+
+
 def find_header(rows: Sequence[Sequence[str]], known: Collection[str]) -> tuple[int, int]:
     """Which of the first rows names the columns, and how many `known` names it has."""
     filled = [[cell for cell in row if cell.strip()] for row in rows[:SEARCHED_ROWS]]
     hits = [
-        len({split_unit(c)[0] for c in row if split_unit(c)[0] in known or plain(c) in known})
+        len({_known_as(cell, known) for cell in row if not cell[0].isdigit()} - {None})
         for row in filled
     ]
     # A title or a line of details has fewer cells than the rows of the table.

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.data.clock import unit_name
@@ -130,10 +129,10 @@ def _as_log(table: Table, visits: Visits, unit: str | None, window: ArrayLike | 
     rows = _in_order(visits)
     arrival, start, end = (times[rows] for times in timeline.times)
     group, server = (None if v is None else v[rows] for v in (visits.group, visits.server))
-    if server is not None and np.isnan(start).any():
-        server = np.where(np.isnan(start), np.array(None), server)
+    if server is not None:
+        server[np.isnan(start)] = None
     # A column with nothing in it is no column, so that `to_frame` reads back as the same log.
-    group, server = (None if v is None or pd.isna(v).all() else v for v in (group, server))
+    group, server = (None if v is None or v.isna().all() else v for v in (group, server))
     try:
         log = QueueLog(
             arrival,
@@ -172,6 +171,6 @@ def _in_order(visits: Visits) -> NDArray[np.int64]:
     if tied.any():
         ties = rows[tied]
         given = [labels for labels in (visits.server, visits.group) if labels is not None]
-        ranks = [pd.factorize(labels[ties], sort=True)[0] for labels in given]
+        ranks = [labels.codes[ties] for labels in given]
         rows[tied] = ties[np.lexsort((*ranks, end[ties], start[ties], arrival[ties]))]
     return rows

@@ -22,6 +22,7 @@ CHUNK = 2**23
 HEAD = 2**18
 
 PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+CONTROL_BYTES = bytes([*range(1, 9), *range(14, 26), *range(28, 32)])
 ZIP = b"PK\x03\x04"
 MARKS = {  # UTF-32 comes first, because its mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
@@ -79,7 +80,7 @@ def _load_path(path: Path, name: str) -> bytes:
     check_size(path.stat().st_size)
     try:
         with path.open("rb") as stream:
-            return _drain(stream)
+            return stream.read() if path.is_file() else _drain(stream)
     except PermissionError as error:
         raise UnreadableError("cannot be opened. Check its permissions, or close it") from error
 
@@ -126,20 +127,26 @@ def as_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
     encoding = encoding or _wide_encoding(content[:HEAD])
     if encoding is None:
         _refuse_binary(content)
-        content = content if content.isascii() else _from_bytes(content, notes)
+        if not content.isascii():
+            content = _from_bytes(content, notes).replace(codecs.BOM_UTF8, b"")
     else:
         try:
-            content = content.decode(encoding).encode()
+            content = content.decode(encoding).replace("\ufeff", "").encode()
         except LookupError:
             raise ValueError(f'encoding is {encoding!r}; use a name such as "cp1252".') from None
         except UnicodeError as error:
             raise UnreadableError(f"is not {encoding} text. Pass the right encoding=") from error
         _refuse_binary(content)
-    if not content.isascii():  # joined files have a mark at each joint
-        content = content.replace(codecs.BOM_UTF8, b"")
     if b"\r" in content:
-        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return content.replace(b"\0", b"").removesuffix(b"\x1a")
+        content = _unix_line_ends(content)
+    return (content.replace(b"\0", b"") if b"\0" in content else content).removesuffix(b"\x1a")
+
+
+def _unix_line_ends(content: bytes) -> bytes:
+    if b"\r\r\n" in content[:HEAD]:  # a Windows file that was converted to Windows again
+        content = content.replace(b"\r\r\n", b"\n")
+    content = content.replace(b"\r\n", b"\n")
+    return content.replace(b"\r", b"\n") if b"\r" in content else content
 
 
 def _wide_encoding(head: bytes) -> str | None:
@@ -154,7 +161,7 @@ def _wide_encoding(head: bytes) -> str | None:
 
 def _refuse_binary(content: bytes) -> None:
     head = content[:HEAD]
-    control = len(re.findall(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]", head))
+    control = len(head) - len(head.translate(None, CONTROL_BYTES))
     if control > 0.02 * len(head) or head.count(0) > 0.3 * len(head) or head[:4] == b"%PDF":
         raise UnreadableError("is a binary file with no columns. Save it as CSV, Excel or Parquet")
 

@@ -123,6 +123,26 @@ class Table:
         """The column as trimmed text, with "" for an empty cell."""
         return _text(self._columns[name])
 
+    def cast(self, name: str, kind: pa.DataType) -> NDArray[Any] | None:
+        """The column as `kind`, if every cell is spotless. This spares most files all cleaning."""
+        column = self._columns[name]
+        if isinstance(column, pd.Series):
+            return None
+        try:
+            column[:100].cast(kind)  # failing on every row is slow
+            return np.asarray(column.cast(kind))
+        except pa.ArrowInvalid:
+            return None
+
+    def distinct(self, name: str) -> tuple[pa.LargeStringArray, NDArray[np.int32]]:
+        """The distinct cells of `text`, and the code of each row."""
+        column = self._columns[name]
+        column = _text(column) if isinstance(column, pd.Series) else column
+        coded = column.dictionary_encode(null_encoding="encode")
+        coded = coded.combine_chunks() if isinstance(coded, pa.ChunkedArray) else coded
+        trimmed = _text(coded.dictionary).dictionary_encode()
+        return trimmed.dictionary, trimmed.indices.to_numpy()[coded.indices.to_numpy()]
+
     def put(self, name: str, text: pa.Array) -> None:
         """Add a column of text, or replace one."""
         self._columns[name] = text
@@ -175,22 +195,28 @@ class Table:
     def _tidy(self, overlong: Collection[int]) -> None:
         """Set aside what is not data: empty rows, units, repeated headers and totals."""
         names, columns = self.names, list(self._columns.values())
-        empty = np.arange(len(self))
+        rows = empty = np.flatnonzero(~_begins_with_digit(columns[0]))  # nearly all data does
         for column in sorted(columns, key=_is_text):
             if len(empty):
-                part = column if len(empty) == len(self) else column.take(empty)
-                empty = empty[_is_blank(part)]
+                empty = empty[_is_blank(column.take(empty))]
         self.used[empty] = False
         if not _is_text(columns[0]) or len(columns) < 2:
             return
-        first = _text(columns[0])
-        words = [form(word) for word in TOTALS for form in (str.lower, str.upper, str.title)]
-        self.skip(np.asarray(pc.is_in(first, pa.array([*words, "Grand total"]))), "a row of totals")
-        again = np.array(pc.equal(first, names[0]))
-        again[again] = np.asarray(pc.equal(_text(columns[1].take(np.flatnonzero(again))), names[1]))
-        self.skip(again, "repeats the header")
-        self.used[np.asarray(pc.starts_with(first, "```"))] = False
-        self.reject(np.isin(self.lines, list(overlong)), "there are more cells than column names")
+
+        def among(found: Any) -> Mask:
+            mask = np.zeros(len(self), bool)
+            mask[rows] = found
+            return mask
+
+        first, second = (_text(column.take(rows)) for column in columns[:2])
+        self.skip(among(pc.is_in(pc.ascii_lower(first), pa.array(TOTALS))), "a row of totals")
+        again = pc.and_(pc.equal(first, names[0]), pc.equal(second, names[1]))
+        self.skip(among(again), "repeats the header")
+        self.used[among(pc.starts_with(first, "```"))] = False
+        if overlong:
+            self.reject(
+                np.isin(self.lines, list(overlong)), "there are more cells than column names"
+            )
         self._take_units()
 
     def _take_units(self) -> None:
@@ -212,6 +238,12 @@ def _index(names: tuple[str, ...]) -> dict[str, str]:
 
 def _is_text(column: Any) -> bool:
     return not isinstance(column, pd.Series) or column.dtype.kind not in "iufMm"
+
+
+def _begins_with_digit(column: Any) -> Mask:
+    if isinstance(column, pd.Series):
+        return np.zeros(len(column), bool) if _is_text(column) else column.notna().to_numpy()
+    return np.asarray(pc.and_(pc.greater_equal(column, "0"), pc.less(column, ":")).fill_null(False))
 
 
 def _is_blank(column: Any) -> Mask:
@@ -280,7 +312,7 @@ def _read_file(source: Any, known: set[str], encoding: str | None, notes: list[s
     content = sources.as_utf8(content, "utf-8" if decoded else encoding, notes)
     if not content or content.isspace():
         return Grid([], [], np.arange(0))
-    if re.match(rb'\s*(\[\s*)?\{\s*"', content):
+    if re.match(rb'\s*((```|//|#).*\s*)?(\[\s*)?\{\s*"', content):
         return containers.read_json(content)
     return read_delimited(content, known)
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from pymc_queues.data import dates, values, zones
@@ -106,6 +107,12 @@ def _parse(table: Table, name: str) -> Any:
         offset = (wall - column.dt.tz_convert(None)).dt.total_seconds()
         return moments._replace(offset=offset.to_numpy())
     if column is None:
+        if (stamps := table.cast(name, pa.timestamp("ns"))) is not None and not np.isnat(
+            stamps
+        ).all():
+            return dates.from_datetimes(stamps)
+        if (plainly := values.plain_numbers(table, name)) is not None:
+            return plainly
         text = values.present(table, name)
         filled = text.drop_null()
         sample = filled.take(np.arange(0, len(filled), len(filled) // 200 + 1))
@@ -129,7 +136,7 @@ def _from_numbers(table: Table, name: str, numbers: Floats) -> Any:
         _reject(table, name, ~sound & (np.nan_to_num(numbers) != 0), "a Unix time like the others")
         day, rest = np.divmod(np.where(sound, numbers, np.nan), DAY * scale)
         # An infinite offset marks UTC that says nothing of the local clock.
-        return Moments(day, np.round(rest / scale, 6), np.full(len(table), np.inf))
+        return Moments(day, np.round(rest / scale, 6), np.full(1, np.inf))
     if 1.9e13 < usual < 2.2e13:
         digits = pd.Series(numbers).map("{:.0f}".format)
         stamps = pd.to_datetime(digits, format="%Y%m%d%H%M%S", errors="coerce").to_numpy()
@@ -140,7 +147,7 @@ def _from_numbers(table: Table, name: str, numbers: Floats) -> Any:
         on_seconds = (abs(known * DAY - np.round(known * DAY)) < 0.05).all()
         if on_seconds and (abs(known - np.round(known, 3)) > 1e-9).any():
             day, seconds = np.divmod(np.round(np.where(numbers > 0, numbers, np.nan) * DAY), DAY)
-            return Moments(day - SERIAL_EPOCH, seconds, np.full(len(table), np.nan))
+            return Moments(day - SERIAL_EPOCH, seconds, dates.NO_OFFSET)
     return numbers
 
 
@@ -188,16 +195,18 @@ def _settle_day_order(table: Table, parsed: dict[str, Any]) -> dict[str, Moments
 
 
 def _on_one_axis(table: Table, names: Sequence[str], columns: list[Moments]) -> Timeline:
-    days = np.concatenate([column.day[table.used] for column in columns])
-    days = days[~np.isnan(days)]
-    dated, base = bool(len(days)), 0.0
-    if dated:
-        base = float(np.floor(np.median(days[:: len(days) // 1000 + 1])))
+    # Counting from a day in the log keeps the fractions of a second exact.
+    known = (column.day[table.used & ~np.isnan(column.day)] for column in columns)
+    days = next((days for days in known if len(days)), None)
+    dated = days is not None
+    base = 0.0 if days is None else float(np.floor(np.median(days[:: len(days) // 1000 + 1])))
     walls: list[Floats] = []
     before = np.full(len(table), np.nan)
     for name, (day, seconds, _) in zip(names, columns, strict=True):
         wall = (day - base) * DAY + seconds
-        if base > 365:  # what programs write for "no time": the start of 1970 or 1900
+        if (
+            base > 365 and (day <= 0).any()
+        ):  # what programs write for "no time": the start of 1970 or 1900
             wall[((day == 0) & (seconds < 14 * 3600)) | (day <= -25_567)] = np.nan
         if (alone := np.isnan(day) & ~np.isnan(seconds)).any():
             wall[alone] = (seconds + DAY * np.ceil((before - seconds) / DAY - 0.5))[alone]
@@ -206,20 +215,21 @@ def _on_one_axis(table: Table, names: Sequence[str], columns: list[Moments]) -> 
             elif first.any():
                 wall[first] = _past_midnight(seconds[first])
         walls.append(wall)
-        before = np.where(np.isnan(wall), before, wall)
+        np.copyto(before, wall, where=~np.isnan(wall))
     if not dated:
         shifts = [np.nan_to_num(c.offset - columns[0].offset[:1]) for c in columns]
         return Timeline([w - shift for w, shift in zip(walls, shifts, strict=True)], "s", None)
     zone, instants = _instants(table, names, walls, [c.offset for c in columns], base * DAY)
     table.require_rows()
-    earliest = min(np.fmin.reduce(column[table.used], initial=np.inf) for column in instants)
+    earliest = min(np.fmin.reduce(column, initial=np.inf, where=table.used) for column in instants)
     if np.isinf(earliest):
         return Timeline(instants, "s", None)
     moment = pd.Timestamp(int(base * DAY + np.floor(earliest)), unit="s", tz="UTC").tz_convert(zone)
     origin = localize(pd.DatetimeIndex([moment.tz_localize(None).normalize()]), zone)[0]
     shift = origin.timestamp() - base * DAY
-    times = [column - shift for column in instants]
-    return Timeline([np.round(column, 9) for column in times], "s", origin)
+    for column in instants:
+        np.round(np.subtract(column, shift, out=column), 9, out=column)
+    return Timeline(instants, "s", origin)
 
 
 def _past_midnight(seconds: Floats) -> Floats:
@@ -238,7 +248,11 @@ def _instants(
     """The zone of the local clock, and each time as seconds of UTC after `base`."""
     zone = table.time_zone
     for wall, offset in zip(walls, offsets, strict=True):
-        if zone is None and (stated := np.isfinite(offset + wall) & table.used).any():
+        if (
+            zone is None
+            and np.isfinite(offset).any()
+            and (stated := np.isfinite(offset + wall) & table.used).any()
+        ):
             zone = zones.zone_of((base + wall - offset)[stated], offset[stated])
     if zone is None and not any(np.isinf(offset).any() for offset in offsets):
         return None, walls

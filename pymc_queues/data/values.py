@@ -53,15 +53,16 @@ def matches(text: pa.Array, pattern: str) -> Mask:
 def floats(text: pa.Array) -> Floats:
     """Numbers written with a decimal point; NaN for anything else."""
     try:
-        return np.array(text.cast(pa.float64()))
+        return np.array(pc.if_else(pc.equal(text, ""), None, text).cast(pa.float64()))
     except pa.ArrowInvalid:
         return np.array(pc.if_else(matches(text, NUMBER), text, None).cast(pa.float64()))
 
 
 def parse_numbers(table: Table, name: str, text: pa.Array) -> Floats:
     """Numbers with either decimal mark and with marks between thousands; else NaN."""
-    if table.decimal == "." or (table.decimal is None and _table_decimal(table) != ","):
+    if _decimal_point(table):
         try:
+            text[:100].cast(pa.float64())  # failing on every row is slow
             return np.array(text.cast(pa.float64()))
         except pa.ArrowInvalid:
             pass
@@ -106,12 +107,24 @@ def _reject_unread(table: Table, name: str, unread: Mask, expected: str) -> None
     table.reject(unread, lambda row: f"{table.cell(name, row)} is not {expected}")
 
 
+def plain_numbers(table: Table, name: str) -> Floats | None:
+    """The column if it holds nothing but finite numbers with a decimal point."""
+    found = table.cast(name, pa.float64()) if _decimal_point(table) else None
+    return None if found is None or np.isinf(found).any() else np.array(found)
+
+
+def _decimal_point(table: Table) -> bool:
+    return (table.decimal or table.separator == "," or _table_decimal(table)) != ","
+
+
 def numbers(table: Table, name: str) -> Floats:
     """A column of finite numbers."""
     column = table.native(name)
     if column is not None and column.dtype.kind in "iuf":
         values = column.to_numpy(float, na_value=np.nan, copy=True)
         unread = np.isinf(values)
+    elif (plainly := plain_numbers(table, name)) is not None:
+        return plainly
     else:
         text = present(table, name)
         values = parse_numbers(table, name, text)
@@ -145,6 +158,8 @@ def durations(
         values, unit = column.dt.total_seconds().to_numpy(), "s"
     elif column is not None and column.dtype.kind != "M":
         values = numbers(table, name)
+    elif (plainly := plain_numbers(table, name)) is not None:
+        values = plainly
     else:
         text = present(table, name)
         cells, codes = distinct(text)
@@ -184,7 +199,7 @@ def _written_seconds(cells: pa.Array, written: Mask, in_hours: bool) -> Floats:
 
 def words(table: Table, name: str) -> tuple[list[str], NDArray[np.int32]]:
     """The distinct keywords of a column in lower case, and the code of each row."""
-    cells, codes = distinct(table.text(name))
+    cells, codes = table.distinct(name)
     return [plain(cell.removesuffix(".0")) for cell in cells.to_pylist()], codes
 
 
@@ -196,10 +211,16 @@ def is_among(table: Table, name: str, wanted: Any) -> Mask:
 
 def labels(table: Table, name: str) -> NDArray[Any]:
     """Names of groups, servers or tasks: integers if all are, else text or None."""
-    column = table.native(name)
-    if column is not None and column.dtype.kind in "iu" and not column.hasnans:
-        return column.to_numpy(np.int64)
-    cells, codes = distinct(table.text(name))
+    found = categories(table, name)
+    if found.categories.dtype.kind == "i" and not found.isna()[table.used].any():
+        return spread(found.categories, found.codes, 0)
+    return spread(found.categories.to_numpy(object), found.codes, None)
+
+
+def categories(table: Table, name: str) -> pd.Categorical:
+    """`labels` as codes into the sorted labels, which are quicker to sort and to move."""
+    cells, codes = table.distinct(name)
+    cells = pc.replace_substring(cells, "\u00a0", " ")  # it looks like a space
     found: list[Any] = [
         None if cell in ("", "\\N", "NULL") else unicodedata.normalize("NFC", cell)
         for cell in cells.to_pylist()
@@ -212,6 +233,7 @@ def labels(table: Table, name: str) -> NDArray[Any]:
         found = [
             int(c.removesuffix(".0")) if w else None for c, w in zip(found, whole, strict=True)
         ]
-        if not (empty & counted).any():
-            return np.array([label or 0 for label in found], np.int64)[codes]
-    return np.array(found, dtype=object)[codes]
+    distinct_labels = pd.Categorical(found)
+    return pd.Categorical.from_codes(
+        distinct_labels.codes[codes], dtype=distinct_labels.dtype, validate=False
+    )

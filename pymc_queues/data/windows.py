@@ -1,6 +1,6 @@
 """Sets of observation windows, as (W, 2) arrays of sorted, disjoint (open, close) pairs."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,15 +36,23 @@ def intersect(first: Floats, second: Floats) -> Floats:
     return np.column_stack([np.maximum(left, right)[:, 0], np.minimum(left, right)[:, 1]])
 
 
+def _latest(windows: Floats, times: Floats, side: Literal["left", "right"]) -> Floats:
+    """The opens and closes of the last window to open before each time, or of the first."""
+    if len(windows) == 1:
+        return windows[0]
+    return windows.T[:, np.searchsorted(windows[1:, 0], times, side=side)]
+
+
 def contain(windows: Floats, times: Floats, closed: bool) -> NDArray[np.bool_]:
     """Whether each time lies in a window; the close itself does only if `closed`."""
-    index = np.searchsorted(windows[:, 0], times, side="right") - 1
-    close = windows[index, 1]
-    return (index >= 0) & (times <= close if closed else times < close)
+    opens, closes = _latest(windows, times, "right")
+    return (opens <= times) & (times <= closes if closed else times < closes)
 
 
 def own_close(windows: Floats, arrival: Floats, start: Floats) -> Floats:
     """The close of the window in which a customer with no end was last heard of."""
+    if len(windows) == 1:
+        return windows[0, 1:]
     index = np.searchsorted(windows[:, 0], arrival, side="right") - 1
     reach = np.searchsorted(windows[:, 1], np.fmax(arrival, start), side="left")
     return windows[np.minimum(np.maximum(index, reach), len(windows) - 1), 1]
@@ -54,8 +62,7 @@ def last_seen(
     windows: Floats, arrival: Floats, leaves: Floats, arrived: NDArray[np.bool_]
 ) -> tuple[NDArray[np.bool_], Floats]:
     """Whether a window sees each customer, and the last time at which one does."""
-    index = np.searchsorted(windows[:, 0], leaves, side="left") - 1
-    close = windows[index, 1]
-    seen = arrived | ((index >= 0) & (arrival < close))
+    opens, close = _latest(windows, leaves, "left")
+    seen = arrived | ((opens < leaves) & (arrival < close))
     # Someone who arrives and leaves just as a window opens belongs to that window.
     return seen, np.maximum(np.minimum(leaves, close), arrival)

@@ -59,9 +59,9 @@ def read_events(table: Table, found: Found) -> Visits:
     check_order(table, timeline, [found["time"]])
     (time,) = timeline.times
     table.reject(np.asarray(values.present(table, found["id"]).is_null()), "the id is missing")
-    key = values.distinct(table.text(found["id"]))[1].astype(np.int64)
+    key = table.distinct(found["id"])[1].astype(np.int64)
     if asterisk:  # a transferred call keeps its id, and may enter one queue before it left another
-        key = key * len(table) + values.distinct(table.text(found["group"]))[1]
+        key = key * len(table) + table.distinct(found["group"])[1]
     rows = _in_order(np.flatnonzero(table.used), key, time, kind)
     first, start_row, end_row = _join(table, rows, key, time, kind)
     start, end = np.full((2, len(table)), np.nan)
@@ -161,7 +161,7 @@ def _agent_moved_on(first: Integers, start: Floats, server: Any) -> NDArray[np.b
     if server is None:
         return np.zeros(len(first), bool)
     starts = pd.Series(start[first])
-    return (starts < starts.groupby(pd.factorize(server[first])[0]).transform("max")).to_numpy()
+    return (starts < starts.groupby(server.codes[first]).transform("max")).to_numpy()
 
 
 def _skip(table: Table, parts: list[Integers], reason: str) -> None:

@@ -135,14 +135,14 @@ def read_bank(table: Table, found: Found) -> Visits:
     times = [arrival, np.where(served, clock, np.nan), clock + np.where(served, service, wait)]
     timeline = Timeline([time - first for time in times], "s", pd.Timestamp(int(first), unit="s"))
     read = visits("bank", table, found, timeline)
-    if read.server is not None and read.server.dtype == object:
+    if read.server is not None:
         read.server[values.is_among(table, found["server"], {"noserver"})] = None
     return read
 
 
 def _bank_days(table: Table, name: str) -> np.ndarray:
     """Days since 1970 from YYMMDD, whose leading zeros a spreadsheet may have dropped."""
-    cells, codes = values.distinct(table.text(name))
+    cells, codes = table.distinct(name)
     written = pd.Series(cells.to_pylist(), dtype="str").str.removesuffix(".0").str.zfill(6)
     dates = pd.to_datetime(written, format="%y%m%d", errors="coerce")
     dates = dates.fillna(pd.to_datetime(written.str[:10], format="%Y-%m-%d", errors="coerce"))

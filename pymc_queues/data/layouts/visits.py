@@ -1,9 +1,10 @@
 """What every layout produces, and the checks that all share."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from pymc_queues.data import values
@@ -18,13 +19,13 @@ class Visits(NamedTuple):
 
     layout: str
     timeline: Timeline  # arrival, start and end
-    group: NDArray[Any] | None
-    server: NDArray[Any] | None
+    group: pd.Categorical | None
+    server: pd.Categorical | None
     rows: NDArray[np.bool_]
 
 
-def labels(table: Table, found: Found, role: str) -> NDArray[Any] | None:
-    return values.labels(table, found[role]) if role in found else None
+def labels(table: Table, found: Found, role: str) -> pd.Categorical | None:
+    return values.categories(table, found[role]) if role in found else None
 
 
 def visits(layout: str, table: Table, found: Found, timeline: Timeline) -> Visits:
