@@ -17,6 +17,7 @@ from pymc_queues.kernels.modulated_rates import (
 
 _MOST_WORK = 2e8  # places × states × jumps
 _FEWEST_STAGES, _MOST_STAGES = 512, 16384
+_FEWEST_SWITCHES = 1e4
 _LOG_TOLERANCE = 40.0
 
 
@@ -65,12 +66,13 @@ def _stages(
 ) -> tuple[Array, Array, Array, Array, float]:
     """Each stage's size and pace, each state's pace, each place's stage, and the time.
 
-    A stage is one place and every pace is 1, unless the work would pass its limit. Then places
-    are merged, and states that are still too fast are slowed as a whole.
+    A stage is one place and every pace is 1, unless the work would pass its limit. Then an
+    environment that switches very often is slowed, by a last entry after the states' paces;
+    places are merged; and states that are still too fast are slowed as a whole.
     """
     places, t = _reach(rates, servers, sizes, t)
     states, span = rates.shape[1], np.ceil((sizes[places - 1] - servers + 1) / _MOST_STAGES)
-    slowing = np.empty(states)
+    slowing, calmed = np.ones(states + 1), False
     while True:
         middles, paces, stage_of = _merged(sizes, places, span)
         count = len(middles)
@@ -80,9 +82,15 @@ def _stages(
             for stage in range(count):
                 rate = leaving_rate(rates, k, servers, middles[stage]) * paces[stage]
                 fastest = max(fastest, rate)
-            jumps = (fastest + rates[ABANDON, k] + moving_rate(rates, k)) * t
+            jumps = (fastest + rates[ABANDON, k] + slowing[-1] * moving_rate(rates, k)) * t
             slowing[k] = min(1.0, _MOST_WORK / (jumps * states * (count + 32)))
             fits &= slowing[k] == 1
+        if not (fits or calmed):
+            slowest, calmed = np.inf, True
+            for k in range(states):
+                slowest = min(slowest, moving_rate(rates, k))
+            slowing[-1] = min(1.0, _FEWEST_SWITCHES / (slowest * t))
+            continue
         if fits or count < 2 * _FEWEST_STAGES:
             return middles, paces, slowing, stage_of, t
         span = np.ceil(1.4 * span)
@@ -97,9 +105,9 @@ def _equation(
     bands, mixing = np.zeros((4, states, count + 1)), np.empty((states, states))
     for k in range(states):
         abandon = slowing[k] * rates[ABANDON, k]
-        otherwise = abandon + slowing[k] * moving_rate(rates, k)
+        otherwise = abandon + slowing[k] * slowing[-1] * moving_rate(rates, k)
         for other in range(states):
-            mixing[k, other] = slowing[k] * rates[MOVES + k, other]
+            mixing[k, other] = slowing[k] * slowing[-1] * rates[MOVES + k, other]
         for stage in range(count):
             forward = slowing[k] * paces[stage] * leaving_rate(rates, k, servers, middles[stage])
             bands[BELOW if stage else SOURCE, k, stage] = forward
@@ -152,9 +160,9 @@ def ended_within_adjoint(
             of_forward *= slowing[k] * paces[stage]
             add_leaving_cotangent(of_rates, k, servers, middles[stage], of_forward)
         of_rates[ABANDON, k] += of_otherwise
-        add_moving_cotangent(of_rates, k, of_otherwise)
+        add_moving_cotangent(of_rates, k, slowing[-1] * of_otherwise)
         for other in range(states):
-            of_rates[MOVES + k, other] += slowing[k] * of_mixing[k, other]
+            of_rates[MOVES + k, other] += slowing[k] * slowing[-1] * of_mixing[k, other]
     return of_rates, of_found, of_t
 
 

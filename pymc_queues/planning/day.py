@@ -1,0 +1,207 @@
+"""A day's staffing by interval, checked with the queue that each interval leaves to the next."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.polynomial.legendre import leggauss
+
+from pymc_queues.data import checks
+from pymc_queues.data.queue_log import QueueLog
+from pymc_queues.kernels.staffing_day import check_interval
+from pymc_queues.planning._staffing import Staffing
+from pymc_queues.planning.interval_rates import arrival_rates, leaving_rates, tile_windows
+from pymc_queues.planning.targets import Targets, are_met, medians
+from pymc_queues.planning.uncertain_queue import (
+    Floats,
+    Integers,
+    UncertainQueue,
+    checked_draws,
+    spread,
+)
+
+_EMPTY = (0, np.ones((1, 1)))
+_NODES, _LATE_NODES = 8, 3
+
+
+@dataclass(frozen=True, eq=False)
+class DayPlan:
+    """The result of `day_plan`.
+
+    Attributes
+    ----------
+    servers
+        The people to schedule in each interval, `shrinkage` included.
+    on_duty
+        How many of them must be serving at any moment.
+    confidence
+        The confidence that was asked for, in each interval.
+    """
+
+    servers: Integers
+    on_duty: Integers
+    confidence: float
+    _table: pd.DataFrame = field(repr=False)
+
+    def table(self) -> pd.DataFrame:
+        """A row for each interval, with the chance of meeting the targets and median measures.
+
+        `steady_servers` is what `staffing` gives for the interval alone.
+        """
+        return self._table.copy()
+
+
+class _Day:
+    """Draws (draw, interval, 3) of the rates, followed from an empty queue at each opening."""
+
+    def __init__(self, rates: Floats, starts: Floats, ends: Floats, queue: UncertainQueue) -> None:
+        self.rates, self.lengths, self.queue = rates, ends - starts, queue
+        self.open = rates[..., 0].any(axis=0)
+        joined = np.isclose(starts[1:], ends[:-1], rtol=1e-14, atol=0)
+        self.continues = np.append(joined & self.open[1:], False)
+
+    def _quadrature(self, i: int) -> tuple[Floats, Floats]:
+        """Those who arrive late meet the next interval's servers, so they get their own nodes."""
+        length = self.lengths[i]
+        edges = [0, length - np.clip(self.queue.within[i], 0.01 * length, length / 2), length]
+        times, weights = [np.zeros(1)], [np.zeros(1)]
+        for low, high, count in zip(edges[:-1], edges[1:], (_NODES, _LATE_NODES), strict=True):
+            nodes, shares = leggauss(count)
+            times.append(low + (high - low) * (nodes + 1) / 2)
+            weights.append(shares * (high - low) / length / 2)
+        return np.concatenate([*times, [length, 2 * length]]), np.concatenate([*weights, [0]])
+
+    def _check(self, i: int, staff: Integers, carried: list[Any], means: bool) -> tuple[Any, Any]:
+        times, weights = self._quadrature(i)
+        gaps = [i] * (len(weights) - 1) + [i + self.continues[i]]
+        rest = (staff[gaps], times, weights, self.queue.within[i])
+        results = [
+            check_interval(np.ascontiguousarray(rates), *rest, *start, means)
+            for rates, start in zip(self.rates[:, gaps], carried, strict=True)
+        ]
+        measures = np.array([result[0] for result in results])
+        if np.isnan(measures).any():
+            raise ValueError(
+                f"Interval {i} has too many events to follow. Check that the rates and "
+                "`interval` share one time unit."
+            )
+        measures[self.rates[:, i, 0] == 0] = (1, 0, 0, 0)
+        return measures, [result[1:] for result in results]
+
+    def follow(self, staff: Integers, required: int) -> Floats:
+        """The measures (draw, interval, 4). Raises `staff` until `required` draws meet targets."""
+        measures = np.tile([1.0, 0, 0, 0], (*self.rates.shape[:2], 1))
+        carried = empty = [_EMPTY] * len(self.rates)
+        for i in np.flatnonzero(self.open):
+            bounds = self.queue.bounds[i]
+            means = bool(required == 0 or bounds[1] < np.inf or bounds[2] < 1)
+            while True:
+                measures[:, i], left = self._check(i, staff, carried, means)
+                if are_met(measures[:, i], bounds).sum() >= required:
+                    break
+                staff[i] += 1
+            carried = left if self.continues[i] else empty
+        return measures
+
+
+def day_plan(
+    arrival: Any,
+    service: Any = None,
+    abandon: Any = None,
+    service_level: Any = 0.8,
+    within: Any = 20 / 60,
+    confidence: float = 0.9,
+    *,
+    interval: float,
+    mean_wait: Any = None,
+    p_abandon: Any = None,
+    occupancy: Any = None,
+    shrinkage: Any = 0,
+    start: float = 0,
+    draws: int = 200,
+) -> DayPlan:
+    """Staff each interval, counting the queue that the one before leaves.
+
+    Each interval starts from what `staffing` gives it. The day is then followed as by
+    `metrics.TimeVarying`, and an interval that misses its targets gets more servers.
+
+    Parameters
+    ----------
+    arrival
+        The rate in each interval: an array, or a posterior array. Or a list of logs from
+        `forecast`, each of them one draw, whose windows are cut into intervals.
+    service, abandon
+        Rates, for each interval or for all. By default they come from the logs; without logs,
+        `service` is needed and nobody abandons.
+    service_level, within, confidence, mean_wait, p_abandon, occupancy, shrinkage
+        As for `staffing`. They hold for the arrivals of each interval.
+    interval
+        The length of an interval, in the rates' time unit.
+    start
+        When the first interval begins, without logs.
+    draws
+        The most draws to use. They are spread evenly over those given.
+
+    Examples
+    --------
+    >>> plan = day_plan([0, 2, 6, 1], service=1 / 3, interval=30)  # doctest: +SKIP
+    >>> plan.table()[["start", "servers", "service_level"]]  # doctest: +SKIP
+    """
+    bounds = {"mean_wait": mean_wait, "p_abandon": p_abandon, "occupancy": occupancy}
+    targets = Targets.checked(within, confidence, shrinkage, service_level=service_level, **bounds)
+    length = checks.numbers("interval", interval)
+    checks.require("interval", length, np.isfinite(length) & (length > 0), "a time above 0")
+    most = int(checks.counts("draws", draws, minimum=1))
+    logs = [arrival] if isinstance(arrival, QueueLog) else arrival
+    from_logs = isinstance(logs, list | tuple) and logs and isinstance(logs[0], QueueLog)
+    if from_logs:
+        starts, ends = tile_windows(logs, float(length))
+        seen = [arrival_rates(logs, starts, ends), *leaving_rates(logs)]
+        if service is None and not seen[1].all():
+            raise ValueError("The logs show no finished service, so give `service`.")
+        arrival, *defaults = (xr.DataArray(rate, dims=["draw", "interval"]) for rate in seen)
+    elif service is None:
+        raise ValueError("`service` is needed, unless `arrival` is a list of logs.")
+    else:
+        defaults = [service, 0]
+    given = (service, abandon)
+    service, abandon = (d if x is None else x for x, d in zip(given, defaults, strict=True))
+    values = checked_draws(arrival=arrival, service=service, abandon=abandon)
+    shape = targets.shape_with(**{name: value.shape[1:] for name, value in values.items()})
+    if len(shape) != 1:
+        raise ValueError(f"The rates have shape {shape}, but need one axis: the intervals.")
+    if not from_logs:
+        edges = float(start) + float(length) * np.arange(shape[0] + 1)
+        starts, ends = edges[:-1], edges[1:]
+
+    count = len(values["arrival"])
+    kept = np.arange(min(most, count)) * count // min(most, count)
+    rates = {name: spread(value[kept], shape) for name, value in values.items()}
+    labelled = {name: xr.DataArray(rate, dims=["draw", "interval"]) for name, rate in rates.items()}
+    queue = UncertainQueue(targets, **labelled)
+    steady, day = (
+        Staffing(queue, targets),
+        _Day(np.stack([*rates.values()], -1), starts, ends, queue),
+    )
+    on_duty = np.maximum(steady.on_duty, day.open)
+    day.follow(on_duty, targets.draws_to_meet(len(kept)))
+    measures = day.follow(on_duty, required=0)  # again, now that each next interval is settled
+    table = pd.DataFrame(
+        {
+            "start": starts,
+            "end": ends,
+            "arrivals": rates["arrival"].mean(axis=0) * (ends - starts),
+            "steady_servers": steady.servers,
+            "servers": targets.people(on_duty),
+            "on_duty": on_duty,
+            "chance": are_met(measures, queue.bounds).mean(axis=0),
+            **medians(measures, axis=0),
+        }
+    ).rename_axis("interval")
+    if from_logs and logs[0].origin is not None and logs[0].time_unit is not None:
+        unit = logs[0].time_unit.replace("d", "D")
+        for name in ("start", "end"):
+            table[name] = logs[0].origin + pd.to_timedelta(table[name], unit=unit).dt.round("ms")
+    return DayPlan(targets.people(on_duty), on_duty, targets.confidence, table)

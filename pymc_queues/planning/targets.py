@@ -1,0 +1,79 @@
+"""What a staffing plan must achieve, and how many people that takes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_queues.data import checks
+from pymc_queues.kernels.staffing import LEVEL, MEASURES
+
+_ROUNDING = 1e-9  # 21 / 0.7 is a hair over 30
+
+
+@dataclass(frozen=True)
+class Targets:
+    """`bounds` ends in an axis with a bound for each of `kernels.staffing.MEASURES`."""
+
+    bounds: NDArray[np.float64]
+    within: NDArray[np.float64]
+    confidence: float
+    shrinkage: NDArray[np.float64]
+
+    @classmethod
+    def checked(cls, within: Any, confidence: Any, shrinkage: Any, **given: Any) -> "Targets":
+        """From a user's arguments; `given` holds a target or None for each measure."""
+        if all(given[name] is None for name in MEASURES):
+            raise ValueError(f"There is no target. Give at least one of {', '.join(MEASURES)}.")
+        bounds = []
+        for name, none in zip(MEASURES, (0, np.inf, 1, 1), strict=True):
+            check = checks.numbers if name == "mean_wait" else checks.probabilities
+            bound = check(name, none if given[name] is None else given[name])
+            valid, side = (bound < 1, "below 1") if none == 0 else (bound > 0, "above 0")
+            checks.require(name, bound, valid, f"{side}: no headcount can meet that target")
+            bounds.append(bound)
+        within, shrinkage = checks.numbers("within", within), checks.numbers("shrinkage", shrinkage)
+        checks.require("within", within, np.isfinite(within) & (within >= 0), "a time of 0 or more")
+        away = "the share of the time that people are away, from 0 to below 1"
+        checks.require("shrinkage", shrinkage, (shrinkage >= 0) & (shrinkage < 1), away)
+        confidence = checks.probabilities("confidence", confidence)
+        checks.require("confidence", confidence, confidence > 0, "above 0")
+        bounds_last = np.stack(np.broadcast_arrays(*bounds), axis=-1)
+        return cls(bounds_last, within, float(confidence), shrinkage)
+
+    def shape_with(self, **shapes: tuple[int, ...]) -> tuple[int, ...]:
+        """The shape that the targets and arguments of these `shapes` broadcast to."""
+        shapes |= {"the targets": self.bounds.shape[:-1], "within": self.within.shape}
+        shapes |= {"shrinkage": self.shrinkage.shape}
+        try:
+            return np.broadcast_shapes(*shapes.values())
+        except ValueError:
+            found = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+            raise ValueError(
+                f"Shapes disagree: {found}. Give each axis the same length, or length 1."
+            ) from None
+
+    def draws_to_meet(self, draws: int) -> int:
+        """In how many of the draws the targets must be met."""
+        return max(int(np.ceil(self.confidence * draws - _ROUNDING)), 1)
+
+    def people(self, on_duty: Any) -> NDArray[np.int64]:
+        """The fewest whole people who keep `on_duty` servers working."""
+        return np.ceil(on_duty / (1 - self.shrinkage) - _ROUNDING).astype(np.int64)
+
+    def on_duty(self, people: Any) -> NDArray[np.int64]:
+        """The whole servers that `people` keep working."""
+        return np.floor(people * (1 - self.shrinkage) + _ROUNDING).astype(np.int64)
+
+
+def are_met(measures: NDArray[np.float64], bounds: NDArray[np.float64]) -> Any:
+    """Whether the measures on the last axis meet every bound. No unstable queue does."""
+    kept_under = (measures <= bounds + 1e-12) & np.isfinite(measures)
+    return (measures[..., LEVEL] >= bounds[..., LEVEL]) & kept_under[..., LEVEL + 1 :].all(axis=-1)
+
+
+def medians(measures: NDArray[np.float64], axis: int) -> dict[str, Any]:
+    """The median of each measure over the draws on `axis`. It is a draw, so it may be inf."""
+    middle = np.quantile(measures, 0.5, axis=axis, method="inverted_cdf")
+    return {name: middle[..., i] for i, name in enumerate(MEASURES)}

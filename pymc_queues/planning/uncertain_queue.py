@@ -1,0 +1,106 @@
+"""Draws of the rates of several queues, and the servers that each draw needs."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_queues.data import checks
+from pymc_queues.kernels.staffing import MOST_SERVERS, achieved, fewest_patient
+from pymc_queues.kernels.staffing_modulated import achieved_modulated
+from pymc_queues.planning.draws import is_uncertain, with_draws
+from pymc_queues.planning.targets import Targets, are_met
+
+type Floats = NDArray[np.float64]
+type Integers = NDArray[np.int64]
+
+
+def checked_draws(**given: Any) -> dict[str, Floats]:
+    """`with_draws`, with each argument checked as a rate, or `jump` as probabilities."""
+    values = with_draws(**given)
+    for name, value in values.items():
+        own = value if is_uncertain(given[name]) else value[0]
+        if name == "jump":
+            if own.size:
+                checks.simplex(name, own)
+        elif not own.size or not 0 < own.min() <= own.max() < np.inf:
+            checks.rates(name, own, positive=name == "service" and "holding" not in given)
+    return values
+
+
+def spread(value: Floats, shape: tuple[int, ...]) -> Floats:
+    """`value` (draw, ...) broadcast to (draw, *shape)."""
+    padded = value.reshape(len(value), *[1] * (len(shape) + 1 - value.ndim), *value.shape[1:])
+    return np.broadcast_to(padded, (len(value), *shape))
+
+
+class UncertainQueue:
+    """The queues are the cells of `shape`, in a row. With `holding`, rates end in a state axis."""
+
+    def __init__(self, targets: Targets, **given: Any) -> None:
+        values = checked_draws(**given)
+        jump = values.pop("jump", None)
+        self.modulated = "holding" in values
+        shapes = {name: value.shape[1:] for name, value in values.items()}
+        states: tuple[int, ...] = ()
+        if self.modulated:
+            lengths = {name: shape[-1] for name, shape in shapes.items() if shape}
+            if len(set(lengths.values()) - {1}) > 1:
+                raise ValueError(f"The rates disagree on the number of states: {lengths}.")
+            states = (max(lengths.values(), default=1),)
+            shapes = {name: shape[:-1] for name, shape in shapes.items()}
+        self.shape = targets.shape_with(**shapes)
+        self.draws, self.cells = len(values["arrival"]), int(np.prod(self.shape))
+        rows = (self.draws, self.cells)
+        self.rates = [
+            spread(v, self.shape + states).reshape(rows + states) for v in values.values()
+        ]
+        self.jump = np.zeros((*rows, 0, 0))
+        if jump is not None and states != (1,):
+            own = (states[0], states[0] - 1)
+            if jump.shape[1:][-2:] != own:
+                raise ValueError(f"jump has shape {jump.shape[1:]}, but must end in {own}.")
+            self.jump = spread(jump, self.shape + own).reshape(rows + own)
+        self.within = np.broadcast_to(targets.within, self.shape).flatten()
+        self.bounds = np.broadcast_to(targets.bounds, (*self.shape, 4)).reshape(-1, 4).copy()
+
+    def achieved(self, cell: Integers, draw: Integers, servers: Integers) -> Floats:
+        """The measures (row, measure) for rows of a cell, a draw and a number of servers."""
+        rates = np.ascontiguousarray(np.stack([rate[draw, cell] for rate in self.rates], axis=1))
+        within, servers = self.within[cell], np.array(servers, dtype=np.int64)
+        measures = achieved(rates[:, :3].mean(axis=2) if self.modulated else rates, servers, within)
+        hard = np.isnan(measures).any(axis=1)
+        if self.modulated:
+            hard = (servers > 0) & rates[:, 0].any(axis=1)
+        elif hard.any():
+            rates = np.pad(rates, [(0, 0), (0, 1)])[..., None]
+        if hard.any():
+            jump = np.ascontiguousarray(self.jump[draw[hard], cell[hard]])
+            measures[hard] = achieved_modulated(rates[hard], jump, servers[hard], within[hard])
+        return measures
+
+    def needed(self) -> Floats:
+        """The fewest servers (cell, draw) that meet the targets; inf if none do."""
+        arrival, service = (r.mean(axis=-1) if self.modulated else r for r in self.rates[:2])
+        arguments = (np.require(rate, requirements="CW") for rate in (arrival, service))
+        needed = fewest_patient(*arguments, self.within, self.bounds)
+        if self.modulated or self.rates[2].any():
+            cell, draw = np.nonzero((needed > 0) & (needed < np.inf))
+            needed[cell, draw] = self._search(cell, draw, needed[cell, draw].astype(np.int64))
+        return needed
+
+    def _search(self, cell: Integers, draw: Integers, guess: Integers) -> Floats:
+        """Strides that double from `guess` until they enclose the answer, then bisection."""
+        failed, met = np.zeros(len(cell)), np.full(len(cell), np.inf)
+        rows, trial, stride = np.arange(len(cell)), np.maximum(guess - 1, 1), 1
+        while len(rows):
+            measures = self.achieved(cell[rows], draw[rows], trial)
+            enough = are_met(measures, self.bounds[cell[rows]])
+            met[rows[enough]], failed[rows[~enough]] = trial[enough], trial[~enough]
+            rows = rows[(met[rows] - failed[rows] > 1) & (failed[rows] < MOST_SERVERS)]
+            low, high = failed[rows], met[rows]
+            middle = (low + np.minimum(high, 4 * MOST_SERVERS)) // 2
+            falling = np.where(low == 0, np.maximum(high - stride, middle), middle)
+            trial = np.where(high == np.inf, low + stride, falling).astype(np.int64)
+            stride = min(2 * stride, int(MOST_SERVERS))
+        return met
