@@ -247,7 +247,9 @@ def _begins_with_digit(column: Any) -> Mask:
 
 
 def _is_blank(column: Any) -> Mask:
-    return np.asarray(pc.equal(_text(column), "") if _is_text(column) else column.isna())
+    if not _is_text(column):
+        return np.asarray(column.isna())
+    return np.asarray(pc.equal(pc.ascii_trim(_text(column), "-="), ""))  # or a ruled line
 
 
 def _text(column: Any) -> pa.LargeStringArray:

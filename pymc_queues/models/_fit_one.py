@@ -1,0 +1,75 @@
+"""One fit of many: what a worker runs, and what tells a saved fit from a stale one."""
+
+import hashlib
+import multiprocessing
+import os
+import re
+import threading
+import traceback
+from typing import Any
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+from pytensor.compile import SharedVariable
+from pytensor.graph.basic import Constant
+from pytensor.graph.traversal import ancestors
+
+FINGERPRINT = "pymc_queues_fingerprint"
+ADDRESS = re.compile(r"0x[0-9a-fA-F]+")
+# PyTensor's settings and caches belong to the process, so its threads take turns.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+def build(log: Any, build_model: Any) -> pm.Model:
+    model = build_model(log)
+    if not isinstance(model, pm.Model):
+        raise TypeError(f"build_model must return a pm.Model, not {model!r:.60}.")
+    return model
+
+
+def fingerprint(log: Any, model: pm.Model, settings: Any) -> str:
+    """A digest of the log, the model's graph and numbers, and the sampler's settings."""
+    digest = hashlib.sha256(ADDRESS.sub("", repr(settings)).encode())
+    frame = log.to_frame() if hasattr(log, "to_frame") else log
+    if isinstance(frame, pd.DataFrame):
+        digest.update(pd.util.hash_pandas_object(frame).to_numpy().tobytes())
+    observed = [model.rvs_to_values[variable] for variable in model.observed_RVs]
+    for node in ancestors([*model.basic_RVs, *model.deterministics, *model.potentials, *observed]):
+        digest.update(ADDRESS.sub("", f"{node.name} {node.owner and node.owner.op}").encode())
+        if isinstance(node, Constant | SharedVariable):
+            value = np.asarray(node.data if isinstance(node, Constant) else node.get_value())
+            digest.update(b"" if value.dtype == object else value.tobytes())
+    return digest.hexdigest()
+
+
+def fit_one(task: bytes) -> xr.DataTree | str:
+    """The fit, or the traceback of its failure: unlike an exception, text always travels."""
+    try:
+        log, build_model, options, seed, settings = cloudpickle.loads(task)
+        with _ONE_AT_A_TIME, build(log, build_model) as model:
+            stamp = fingerprint(log, model, settings)
+            if callable(options.get("step")):
+                options["step"] = options["step"]()
+            fit = pm.sample(random_seed=seed, **options)
+        # An interrupted sampler returns what it has, which must not pass for a whole fit.
+        sizes = fit.posterior.sizes
+        if sizes["draw"] < options["draws"] or sizes["chain"] < options["chains"]:
+            raise RuntimeError("Sampling was interrupted.")
+    except Exception:
+        return traceback.format_exc()
+    fit.attrs[FINGERPRINT] = stamp
+    return fit
+
+
+def leave_with_parent() -> None:
+    """End this worker when its parent is killed, as it would wait for tasks for ever."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
