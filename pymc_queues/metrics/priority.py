@@ -1,0 +1,183 @@
+"""The M/M/c queue with classes of priority."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from pymc_queues.data import checks
+from pymc_queues.kernels import priority_rates as codes
+from pymc_queues.kernels.priority_nonpreemptive import UNEQUAL_RATES
+from pymc_queues.kernels.priority_preemptive import (
+    MOST_SERVERS,
+    TOO_LARGE_FOR_REDUCTION,
+    preemptive_measures,
+)
+from pymc_queues.metrics.base import QueueMetrics
+from pymc_queues.ops.arguments import as_tensor, known_value, require_broadcastable
+from pymc_queues.ops.priority import NonPreemptive, Preemptive
+
+_METHODS = {"auto": codes.AUTO, "reduction": codes.REDUCTION, "exact": codes.EXACT}
+
+
+class Priority(QueueMetrics):
+    """Classes that share servers, the highest first. Every result ends in an axis of classes.
+
+    A class is stable if it and those above it bring less work than the servers can do, whatever
+    the classes below bring.
+
+    With preemption, `mean_wait` and `mean_in_queue` count all time out of service, that after
+    interruptions too. `p_wait`, `wait_cdf`, `wait_quantile` and `service_level` are about the
+    time until service first starts.
+
+    Parameters
+    ----------
+    arrival, service : tensor_like, shape (..., K)
+        Each class's rates. A single `service` holds for all.
+    servers : tensor_like of int, shape (...)
+    preemptive : bool
+        Whether an arrival takes the server of a lower class, who later resumes.
+    method : {"auto", "reduction", "exact"}
+        With preemption, "reduction" matches three moments of the higher classes' busy periods,
+        and "exact" truncates their chain, refusing one that is too large. "auto" is "reduction",
+        but exact for means under equal service rates, and coarser where many servers and
+        classes would be slow. Without preemption, results are exact under equal service rates,
+        and otherwise approximate, which "exact" refuses.
+
+    Examples
+    --------
+    >>> queue = Priority(arrival=[1.2, 0.75], service=[1, 0.5], servers=3)
+    >>> queue.wait_cdf([0, 1, 5]).type.shape
+    (3, 2)
+    """
+
+    _why_unavailable = "without preemption only the means and the waits are solved"
+
+    def __init__(
+        self,
+        arrival: Any,
+        service: Any,
+        servers: Any,
+        preemptive: bool = True,
+        method: str = "auto",
+    ) -> None:
+        if method not in _METHODS:
+            raise ValueError(f'method is {method!r}, but must be "auto", "reduction" or "exact".')
+        if not isinstance(preemptive, bool | np.bool_):
+            raise ValueError(f"preemptive is {preemptive!r}, but must be True or False.")
+        arrival = as_tensor("arrival", arrival, checks.rates)
+        service = as_tensor("service", service, checks.rates, positive=True)
+        self._servers = as_tensor("servers", servers, checks.counts, minimum=1)
+        if arrival.ndim == 0 or arrival.type.shape[-1] == 0:
+            raise ValueError("arrival must end in an axis with a rate for each class.")
+        require_broadcastable(
+            arrival=arrival.type.shape,
+            service=service.type.shape,
+            **{"servers (with an axis for the classes)": (*self._servers.type.shape, 1)},
+        )
+        self._preemptive, self._method = bool(preemptive), _METHODS[method]
+        self._require_solvable(known_value(arrival), known_value(service))
+        self._arrival, self._service, _ = pt.broadcast_arrays(
+            arrival, service, self._servers[..., None]
+        )
+        self._rates = pt.stack([self._arrival, self._service], axis=-2)
+
+    def _require_solvable(self, arrival: Any, service: Any) -> None:
+        """Refuse now what the kernels would refuse later, as far as the arguments are known."""
+        servers = known_value(self._servers)
+        if servers is None:
+            return
+        unequal = service is not None and np.ptp(np.atleast_1d(service), axis=-1) > 0
+        if not self._preemptive:
+            if self._method == codes.EXACT and np.any(unequal & (servers > 1)):
+                raise ValueError(UNEQUAL_RATES)
+        elif self._method == codes.AUTO:
+            if np.any(unequal & (servers > MOST_SERVERS)):
+                raise ValueError(TOO_LARGE_FOR_REDUCTION)
+        elif arrival is not None and service is not None:
+            *rates, servers = np.broadcast_arrays(arrival, service, servers[..., None])
+            stacked = np.stack(rates, axis=-2)
+            for draw in np.ndindex(stacked.shape[:-2]):
+                count = int(servers[draw][0])
+                preemptive_measures(
+                    stacked[draw], count, self._method, codes.SIZE_ONLY, np.zeros(0)
+                )
+
+    def _measure(self, measure: int, points: TensorVariable) -> TensorVariable:
+        """Results (..., point axes, class)."""
+        op = Preemptive if self._preemptive else NonPreemptive
+        flat = op.apply(self._rates, self._servers, self._method, measure, points.ravel()).mT
+        if points.ndim == 1:
+            return flat
+        shaped = flat.reshape((*flat.shape[:-2], *points.shape, flat.shape[-1]))
+        static = flat.type.shape
+        return pt.specify_shape(shaped, (*static[:-2], *points.type.shape, static[-1]))
+
+    @cached_property
+    def _means(self) -> TensorVariable:
+        return self._measure(codes.MEANS, pt.constant(np.zeros(2)))
+
+    @cached_property
+    def stable(self) -> TensorVariable:
+        return self.mean_wait < np.inf
+
+    @cached_property
+    def utilization(self) -> TensorVariable:
+        """The share of the servers' time that goes to each class."""
+        own = self._arrival / self._service / self._servers[..., None]
+        return pt.clip(1 - (own.cumsum(axis=-1) - own), 0, own)
+
+    @cached_property
+    def mean_wait(self) -> TensorVariable:
+        """The mean time out of service, before it starts or after an interruption."""
+        return self._means[..., 0, :]
+
+    @cached_property
+    def p_wait(self) -> TensorVariable:
+        """The share of arrivals who do not start at once."""
+        return self._means[..., 1, :]
+
+    @cached_property
+    def mean_sojourn(self) -> TensorVariable:
+        return self.mean_wait + 1 / self._service
+
+    @cached_property
+    def mean_in_queue(self) -> TensorVariable:
+        # The inner switch keeps 0 × inf out of the gradient.
+        finite_wait = pt.switch(self.stable, self.mean_wait, 0.0)
+        return pt.switch(self.stable, self._arrival * finite_wait, np.inf)
+
+    @cached_property
+    def mean_in_system(self) -> TensorVariable:
+        return self.mean_in_queue + self._arrival / self._service
+
+    @cached_property
+    def p_abandon(self) -> TensorVariable:
+        return pt.zeros_like(self._arrival)
+
+    @cached_property
+    def p_blocked(self) -> TensorVariable:
+        return self.p_abandon
+
+    def pmf(self, n: Any) -> TensorVariable:
+        """The probability that `n` customers of each class are present."""
+        if not self._preemptive:
+            raise self._unavailable("pmf")
+        return self._measure(codes.SIZE_PMF, as_tensor("n", n))
+
+    def size_quantile(self, q: Any) -> TensorVariable:
+        if not self._preemptive:
+            raise self._unavailable("size_quantile")
+        return self._measure(codes.SIZE_QUANTILE, as_tensor("q", q, checks.probabilities))
+
+    def wait_cdf(self, t: Any) -> TensorVariable:
+        """The share of each class's arrivals whose service first starts within `t`."""
+        return self._measure(codes.WAIT_CDF, as_tensor("t", t))
+
+    def wait_quantile(self, q: Any) -> TensorVariable:
+        return self._measure(codes.WAIT_QUANTILE, as_tensor("q", q, checks.probabilities))
+
+    def service_level(self, t: Any) -> TensorVariable:
+        return self.wait_cdf(t)

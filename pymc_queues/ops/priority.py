@@ -1,0 +1,54 @@
+"""The measures of a priority queue, as ops."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+
+from pymc_queues.kernels.priority_nonpreemptive import nonpreemptive_measures
+from pymc_queues.kernels.priority_preemptive import preemptive_measures
+from pymc_queues.kernels.priority_rates import WAIT_CDF, WAIT_QUANTILE, nudged_rates
+from pymc_queues.ops.kernel_op import KernelOp, disconnected
+
+
+class NudgedRates(KernelOp):
+    kernel = nudged_rates
+    signature = "(2,k),int()->(2,2,k,2,k),(2,k)"
+
+
+class PriorityMeasures(KernelOp):
+    """(rates, servers, method, measure, points) to results (class, point).
+
+    The gradient is by central differences: a queue has few rates, and moment matching and
+    truncation make its adjoint long. `nudged_rates` chooses the steps.
+    """
+
+    signature = "(2,k),int(),int(),int(),(n)->(k,n)"
+
+    def pullback(self, inputs: Sequence[Any], outputs: Any, cotangents: Sequence[Any]) -> Any:
+        rates, servers, method, measure, points = inputs
+        nudged, widths = NudgedRates.apply(rates, servers)
+        changes = _change(self.apply(nudged, servers, method, measure, points), cotangents[0])
+
+        is_share = pt.eq(measure, WAIT_QUANTILE)
+        step = 1e-5 * pt.switch(is_share, pt.minimum(points, 1 - points), points)
+        moved = self.apply(rates, servers, method, measure, points + step * [[1], [-1]])
+        smooth = (is_share | pt.eq(measure, WAIT_CDF)) & (step > 0)
+        of_points = pt.switch(smooth, _change(moved, cotangents[0]).sum(axis=0) / (2 * step), 0)
+        return [changes.sum(axis=(-2, -1)) / widths, *(disconnected() for _ in "123"), of_points]
+
+
+def _change(pair: TensorVariable, cotangent: TensorVariable) -> TensorVariable:
+    """The weighted difference of two results; an unstable class has none."""
+    finite = (pair[0] < np.inf) & (pair[1] < np.inf)
+    return pt.switch(finite, (pair[0] - pair[1]) * cotangent, 0.0)
+
+
+class Preemptive(PriorityMeasures):
+    kernel = preemptive_measures
+
+
+class NonPreemptive(PriorityMeasures):
+    kernel = nonpreemptive_measures

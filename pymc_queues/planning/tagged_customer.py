@@ -1,0 +1,139 @@
+"""The wait of one arrival, mixed over draws of the rates, and solved only as far as is asked."""
+
+import numpy as np
+
+from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.jump_survival import last_jump, survival_at, wait_quantile
+from pymc_queues.kernels.tagged_wait import Chain, add_survival, work_done
+from pymc_queues.planning.wait_chain import Counts, build_chain, count_states, state_keys
+
+MOST_STATES, MOST_ENTRIES, MOST_JUMPS = 2_000_000, 100_000_000, 2**22
+_QUICK_STATES, _ROOM_FOR_MEAN = 40_000, 512
+
+
+class TaggedCustomer:
+    """`arrival` and `service` are (draw, class). `serving` is None under preemption."""
+
+    def __init__(
+        self,
+        arrival: Array,
+        service: Array,
+        servers: int,
+        present: Counts,
+        serving: Counts | None,
+        group: int,
+    ) -> None:
+        self.preemptive, self.servers = serving is None, servers
+        if serving is None:
+            service, serving = service[:, : group + 1], np.zeros(group + 1, dtype=np.int64)
+            present = present[: group + 1]
+        self.waits = present.sum() >= servers
+        arrival, waiting = arrival[:, :group], present - serving
+        self.own, higher = int(waiting[group]) + (not self.preemptive), waiting[:group]
+        if (service == service[:, :1]).all():  # then only the number who go first matters
+            arrival = arrival.sum(axis=1, keepdims=True)[:, :group]
+            higher, group = higher.sum(keepdims=True)[:group], min(group, 1)
+            service, serving = service[:, : group + 1], np.r_[[0] * group, serving.sum()]
+        self.group, self.classes = group, service.shape[1]
+        self.state = np.concatenate([higher, serving]).astype(np.int64)
+        self.rates, self.means = np.hstack([arrival, service]), 1 / service
+        self.loads = (arrival * self.means[:, :group]).sum(axis=1) / servers
+        self.pace = float((arrival.sum(axis=1) + servers * service.max(axis=1)).max())
+        self.least_room = int(higher.sum()) + (servers if self.preemptive else 0)
+        self.room = _rounded_up(self.least_room + (32 if group < 3 else 12))
+        self.survival, self.complete = np.zeros(1), not self.waits
+
+    def mean(self) -> float:
+        """While the customer waits, the work before them falls at a constant mean rate."""
+        if not self.waits or self.loads.max() >= 1:
+            return np.inf if self.waits else 0.0
+        total, room = 0.0, self.room
+        for rates, means, load in zip(self.rates, self.means, self.loads, strict=True):
+            while True:
+                chain, start = self._chain(room)
+                work, refused = work_done(chain, rates, means, means[self.group], start, self.own)
+                larger = _rounded_up(room + 1)
+                roomy = room > self.least_room + _ROOM_FOR_MEAN
+                if refused < 1e-6 or roomy or self._count(larger) > _QUICK_STATES:
+                    break
+                room = larger
+            total += work / (self.servers * (1 - load))
+        return total / len(self.rates)
+
+    def cdf(self, times: Array) -> list[float]:
+        """The chance of starting within each of `times`."""
+        needed = last_jump(self.pace * times[times < np.inf].max(initial=0)) + 1
+        if np.isposinf(times).any() and self.loads.max() > 1:
+            needed = MOST_JUMPS + 1
+        while not self.complete and len(self.survival) < max(needed, 2):
+            self._follow(min(needed + 1, max(4096, 8 * len(self.survival))))
+        certain = self.loads.max() <= 1
+        return [
+            1.0 if t == np.inf and certain else 1 - survival_at(self.survival, self.pace * t)
+            for t in times
+        ]
+
+    def quantile(self, share: float) -> float:
+        """The least time within which service starts with probability `share`."""
+        if not self.waits or share in (0, 1):
+            return np.inf if self.waits and share else 0.0
+        work = (
+            self.own * self.means[:, self.group]
+            + self.means[:, : self.group] @ self.state[: self.group]
+        )
+        typical = np.median(work / self.servers / np.maximum(1 - self.loads, 0.1)) * self.pace
+        jumps = min(last_jump(typical * max(1, -np.log1p(-share))) + 16, 4096)
+        while True:
+            if len(self.survival) > 1:
+                time = wait_quantile(self.survival, share)
+                if self.complete or last_jump(time) < len(self.survival):
+                    return time / self.pace
+                jumps = min(last_jump(1.2 * time), 8 * len(self.survival))
+                jumps = max(jumps, len(self.survival) * 5 // 4 + 8)
+            self._follow(jumps)
+
+    def _follow(self, jumps: int) -> None:
+        """Follow the chain for `jumps`, with room enough that what overflows does not matter."""
+        if jumps > MOST_JUMPS:
+            raise ValueError(
+                f"The wait lasts more than {MOST_JUMPS:,} events. Ask for an earlier time or a "
+                "lower quantile."
+            )
+        while True:
+            chain, start = self._chain(self.room)
+            survival, error, complete = np.zeros(jumps + 2), 0.0, True
+            margin = self.room - (self.servers if self.preemptive else 0)
+            for rates, load in zip(self.rates, self.loads, strict=True):
+                escaped, ended = add_survival(
+                    chain, rates, self.pace, start, self.own, margin, survival
+                )
+                # An overloaded queue seldom comes back from far away.
+                error += escaped * (load**-margin if load > 1 else 1)
+                complete &= ended
+            if error < 1e-9 * len(self.rates):
+                break
+            self.room = _rounded_up(self.room * 3 // 2)
+        self.survival, self.complete = np.minimum(survival / len(self.rates), 1), complete
+        if complete:  # what is left waits for ever
+            self.survival = np.r_[self.survival, [self.survival[-1]] * 2]
+
+    def _count(self, room: int) -> int:
+        return count_states(self.classes, self.group, self.servers, self.preemptive, room)
+
+    def _chain(self, room: int) -> tuple[Chain, int]:
+        states, seats = self._count(room), 0 if self.preemptive else self.servers
+        largest_key = (room + 1) ** (self.group + 1) * (seats + 1) ** (self.classes - 1)
+        if states > MOST_STATES or states * self.own > MOST_ENTRIES or largest_key >> 62:
+            raise ValueError(
+                f"This wait needs a chain of {states:,} states for each of {self.own + 1:,} "
+                "places in line, which is too many. Merge classes with similar service rates, "
+                "or ask for an earlier time."
+            )
+        chain, keys = build_chain(self.classes, self.group, self.servers, self.preemptive, room)
+        return chain, int(np.searchsorted(keys, state_keys(self.state, self.group, seats, room)))
+
+
+def _rounded_up(room: int) -> int:
+    """The next of 4, 6, 8, 12, 16, …, so that many customers share few chains."""
+    power = 1 << max(2, (room - 1).bit_length())
+    return power * 3 // 4 if power * 3 // 4 >= room else power
