@@ -127,7 +127,7 @@ def mg1_predictive(
     checks.require("times", times, ~np.isnan(times), "a time")
     sizes = checks.counts("sizes", sizes).ravel()
 
-    def given_stable(measure: int, points: NDArray[Any]) -> Floats:
+    def given_stable(measure: int, points: NDArray[Any]) -> Any:
         if not stable.share:
             return np.full(len(points), np.nan)
         return sum(stable.each(measure, points)) / len(stable.arrival)

@@ -18,7 +18,7 @@ _UNFINISHED = "Remove them; for services that had not ended, use pm.Censored."
 def check_durations(name: str, value: Any, allow_zero: Any = False) -> NDArray[np.float64]:
     """`value` as an array of floats, or an error that counts the bad ones and shows the first."""
     if isinstance(value, np.ma.MaskedArray):
-        value = value.astype(float).filled(np.nan)
+        value = np.ma.filled(value.astype(float), np.nan)
     kind = np.asarray(value).dtype.kind if not isinstance(value, list | tuple) else "f"
     if kind in "mM":
         raise ValueError(

@@ -136,7 +136,8 @@ class ErlangMixture(PositiveContinuous):
     def moments(weights: Any, means: Any, shapes: Any, order: int = 2) -> TensorVariable:
         """The raw moments 1 to `order` of the true duration, along a new last axis."""
         order = int(checks.counts("order", order, minimum=1))
-        return pt.stack(mixture_moments(*_components(weights, means, shapes), order), axis=-1)
+        weights, means, shapes = _components(weights, means, shapes)
+        return pt.stack(mixture_moments(weights, means, shapes, order), axis=-1)
 
     def support_point(rv: Any, size: Any, weights: Any, means: Any, shapes: Any, step: Any) -> Any:
         point = pt.broadcast_arrays(mixture_moments(weights, means, shapes, 1)[0], step[..., 0])[0]

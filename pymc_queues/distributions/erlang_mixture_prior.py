@@ -180,7 +180,7 @@ class ErlangMixturePrior:
         model = pm.modelcontext(None)
         dims = model.name_for(f"{name}_component")
         model.add_coord(dims, range(largest))
-        sizes = pt.constant(np.arange(1.0, largest + 1))
+        sizes = pt.constant(np.arange(1.0, int(largest) + 1))
         self.k = _Size(f"{name}_k", [sizes])
         used = (sizes <= self.k).astype("float64")
         self.weights = _Weights(f"{name}_weights", [used, concentration], dims=dims)

@@ -49,11 +49,32 @@ def _log_outer_tail(time: float, mean: float, shape: int, peak: float) -> float:
 
 
 @kernel
+def _mean_over_narrow(slope: float, bend: float, reach: float) -> float:
+    """The mean density over an interval, relative to that at its middle, by Taylor's series.
+
+    `reach` is half its width over its middle. The recurrence is the density's own equation.
+    """
+    previous, term, total, order = 0.0, 1.0, 1.0, 0
+    while abs(term) + abs(previous) > 1e-16:
+        odd = ((slope - order * reach) * term - bend * previous) * (1 / (order + 1))
+        term = ((slope - (order + 1) * reach) * odd - bend * term) * (1 / (order + 2))
+        previous, order = odd, order + 2
+        total += term / (order + 1)
+    return total
+
+
+@kernel
 def _log_component(lower: float, upper: float, mean: float, shape: int, peak: float) -> float:
     if lower == upper:
         if lower <= 0:
             return -math.log(mean) if lower == 0 and shape == 1 else -np.inf
         return _log_scaled_density(lower, mean, shape, peak) - math.log(lower)
+    middle = (lower + upper) / 2
+    reach, phases = (upper - lower) / (2 * middle), shape * middle / mean
+    slope, bend = (shape - 1 - phases) * reach, phases * reach**2
+    if 0 < reach < 0.1 and abs(slope) < 1 and bend < 0.5:  # the two tails would nearly cancel
+        relative = 2 * reach * _mean_over_narrow(slope, bend, reach)
+        return _log_scaled_density(middle, mean, shape, peak) + math.log(relative)
     first = _log_outer_tail(lower, mean, shape, peak)
     second = _log_outer_tail(upper, mean, shape, peak)
     if lower < mean <= upper:

@@ -13,7 +13,7 @@ PMF, SIZE_QUANTILE, WAIT_CDF, WAIT_QUANTILE, BUSY_CDF = range(5)
 LARGEST_EXACT_QUANTILE = 2**15
 
 
-@kernel
+@kernel(inline="always")
 def _pmf_at(queue: Queue, sizes: Floats, result: Floats) -> None:
     largest = 0.0
     for size in sizes:
@@ -25,7 +25,7 @@ def _pmf_at(queue: Queue, sizes: Floats, result: Floats) -> None:
         result[j] = pmf[int(sizes[j])] if 0 <= sizes[j] < len(pmf) else 0.0
 
 
-@kernel
+@kernel(inline="always")
 def _size_quantile(queue: Queue, level: float) -> float:
     if level >= 1:
         return np.inf if queue.arrival > 0 else 0.0

@@ -73,7 +73,7 @@ def _bandwidth(queue: Queue, time: float, busy: bool) -> float:
     return math.sqrt(2 * _FELT / time * shape / mean)
 
 
-@kernel(fastmath={"contract"})
+@kernel(inline="always")
 def _busy_transform(queue: Queue, s: Complexes) -> Complexes:
     """Solve y = H(s + arrival y), Kendall's equation for one minus the transform."""
     y, shifted = np.ones(len(s), np.complex128), np.empty(len(s), np.complex128)
@@ -88,7 +88,8 @@ def _busy_transform(queue: Queue, s: Complexes) -> Complexes:
             # The unit disc holds one root, and the plain iteration never leaves it.
             inside = squared_size(1 - y[j] - step) <= 1
             y[j] = y[j] + step if inside else value[j]
-            settled = inside & (squared_size(step) <= 1e-13 * squared_size(y[j]))
+            # The error is about the square of the step, and term j counts for 1 / j.
+            settled = inside & (squared_size(step) <= 1e-13 * (1 + j) * squared_size(y[j]))
             last = max(last, 0 if settled else j + 1)
         unsettled = last
         if unsettled == 0:
@@ -96,7 +97,7 @@ def _busy_transform(queue: Queue, s: Complexes) -> Complexes:
     return y
 
 
-@kernel(fastmath={"contract"})
+@kernel(inline="always")
 def _series(queue: Queue, longest: float, busy: bool) -> Complexes:
     """Fourier coefficients of the damped survival function, for the octave up to `longest`."""
     period = _PERIOD * longest
@@ -161,7 +162,7 @@ def _constant_busy_cdf(load: float, services: float) -> float:
     return total
 
 
-@kernel
+@kernel(fastmath={"contract"})
 def time_cdf(queue: Queue, times: Floats, busy: bool) -> Floats:
     """The distribution function of the busy period or, for a stable queue, of the wait."""
     load = queue.arrival * queue.mean

@@ -164,12 +164,15 @@ def tally(table: Floats, k: int, times: Floats, labels: Integers) -> None:
 
 @kernel
 def update_hidden_times(
-    table: Floats, times: Floats, bounds: Floats, labels: Integers, rng: Generator
+    table: Floats, times: Floats, bounds: Floats, labels: Integers, bounded: bool, rng: Generator
 ) -> None:
-    """Move each duration that is known only to lie between its `bounds`."""
+    """Move each duration that is known only to lie between its `bounds`.
+
+    Those with an upper bound have little room to move, so they are left unless `bounded`.
+    """
     for j in range(len(labels)):
         lower, upper = bounds[0, j], bounds[1, j]
-        if lower == upper:
+        if lower == upper or (upper < np.inf and not bounded):
             continue
         shape = table[labels[j], SHAPE]
         rate = shape / table[labels[j], MEAN]

@@ -78,10 +78,10 @@ def run_sweeps(
     """
     labels = np.empty(n, np.int64)
     log_factor, given = size_tables(len(table), n, prior.concentration)
-    for _ in range(sweeps):
+    for sweep in range(sweeps):
         allocate(table, k, times, labels, rng)
         if moves & HIDDEN_TIMES:
-            update_hidden_times(table, times, bounds, labels, rng)
+            update_hidden_times(table, times, bounds, labels, sweep % 5 == 0, rng)
         tally(table, k, times, labels)
 
         if moves & SHAPES:

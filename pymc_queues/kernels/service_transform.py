@@ -24,6 +24,7 @@ from pymc_queues.kernels.jit import kernel
 type Complexes = NDArray[np.complex128]
 
 GAMMAS, CONSTANT, LOGNORMAL, WEIBULL, PHASE_TYPE = range(5)
+_BLOCK = 256  # points at a time, so that the work stays in the nearest cache
 
 
 @kernel(inline="always")
@@ -86,33 +87,55 @@ def quadrature(family: int, table: Floats, step: float, turned: bool) -> Complex
 
 
 @kernel(fastmath={"contract"})
-def _add_gamma(
-    weight: float, mean: float, shape: float, s: Complexes, value: Complexes, slope: Complexes
-) -> None:
-    count, scale = len(s), mean / shape
-    single, power = np.empty(count, np.complex128), np.empty(count, np.complex128)
-    for j in range(count):
-        power[j] = single[j] = s[j] * scale * reciprocal(1 + s[j] * scale)
-    if shape == np.floor(shape) and shape < 1e18:
-        # Square and multiply, on one minus each power.
-        bit = 1
-        while 2 * bit <= shape:
-            bit *= 2
-        while bit > 1:
-            bit //= 2
-            for j in range(count):
-                power[j] *= 2 - power[j]
-            if int(shape) & bit:
-                for j in range(count):
-                    power[j] += single[j] * (1 - power[j])
-    else:
+def _raise_to(shape: int, work: Floats, count: int) -> None:
+    """Square and multiply, on one minus each power.
+
+    Rows 0 and 1 of `work` are the real and imaginary parts of the base, 2 and 3 of the power.
+    """
+    base_real, base_imag, real, imag = work[0], work[1], work[2], work[3]
+    bit = 1
+    while 2 * bit <= shape:
+        bit *= 2
+    while bit > 1:
+        bit //= 2
         for j in range(count):
-            z = s[j] * scale
-            size = math.log1p(2 * z.real + squared_size(z)) / 2
-            power[j] = _one_minus_exp(-shape * complex(size, math.atan2(z.imag, 1 + z.real)))
-    for j in range(count):
-        value[j] += weight * power[j]
-        slope[j] += weight * mean * (1 - power[j]) * (1 - single[j])
+            x, y = real[j], imag[j]
+            real[j], imag[j] = x * (2 - x) + y * y, 2 * y * (1 - x)
+        if shape & bit:
+            for j in range(count):
+                x, y = real[j], imag[j]
+                real[j] = x + base_real[j] * (1 - x) + base_imag[j] * y
+                imag[j] = y + base_imag[j] * (1 - x) - base_real[j] * y
+
+
+@kernel(fastmath={"contract"})
+def _add_gammas(table: Floats, s: Complexes, value: Complexes, slope: Complexes) -> None:
+    work = np.empty((4, _BLOCK))
+    for i in range(table.shape[1]):
+        weight, mean, shape = table[0, i], table[1, i], table[2, i]
+        scale = mean / shape
+        for start in range(0, len(s) if weight > 0 else 0, _BLOCK):
+            points, values, slopes = s[start:], value[start:], slope[start:]
+            count = min(_BLOCK, len(points))
+            for j in range(count):
+                z = complex(points[j].real * scale, points[j].imag * scale)
+                base = z * reciprocal(1 + z)
+                work[0, j] = work[2, j] = base.real
+                work[1, j] = work[3, j] = base.imag
+            if shape == np.floor(shape) and shape < 1e18:
+                _raise_to(int(shape), work, count)
+            else:
+                for j in range(count):
+                    z = points[j] * scale
+                    size = math.log1p(2 * z.real + squared_size(z)) / 2
+                    power = _one_minus_exp(-shape * complex(size, math.atan2(z.imag, 1 + z.real)))
+                    work[2, j], work[3, j] = power.real, power.imag
+            for j in range(count):
+                real, imag = weight * work[2, j], weight * work[3, j]
+                values[j] += complex(real, imag)
+                slopes[j] += complex(weight - real, -imag) * complex(
+                    mean - mean * work[0, j], -mean * work[1, j]
+                )
 
 
 @kernel
@@ -179,9 +202,7 @@ def transform(family: int, table: Floats, s: Complexes) -> tuple[Complexes, Comp
     """H(s) and its derivative, for Re s > 0."""
     value, slope = np.zeros(len(s), np.complex128), np.zeros(len(s), np.complex128)
     if family == GAMMAS:
-        for i in range(table.shape[1]):
-            if table[0, i] > 0:
-                _add_gamma(table[0, i], table[1, i], table[2, i], s, value, slope)
+        _add_gammas(table, s, value, slope)
     elif family == PHASE_TYPE:
         _add_phases(table, s, value, slope)
     else:

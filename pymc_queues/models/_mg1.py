@@ -36,13 +36,22 @@ def _arrival_from_gaps(gaps: Any) -> Any:
     return arrival
 
 
+def _scale(durations: Any, resolution: float) -> float:
+    """About the paper's scale on its examples, but lower if many durations are far shorter.
+
+    The inverse gamma all but rules out means far below its scale.
+    """
+    short, typical = np.quantile(np.maximum(durations, resolution / 2), [0.1, 0.5])
+    return float(min(2 * typical, 10 * short))
+
+
 def mg1(
     durations: Any,
     gaps: Any = None,
     *,
     arrival: float | None = None,
     resolution: float | None = None,
-    max_components: int = 10,
+    max_components: int | None = None,
 ) -> pm.Model:
     """One server with Poisson arrivals, and service times from an Erlang mixture of unknown size.
 
@@ -61,8 +70,9 @@ def mg1(
     resolution : float, optional
         The step to which durations were rounded. A log's is found from its times; pass 0 to take
         them as exact.
-    max_components : int
-        The most components that the mixture may have.
+    max_components : int, optional
+        The most components that the mixture may have: by default 10, or 20 for more than 2,000
+        durations, which can tell more of them apart.
 
     Examples
     --------
@@ -82,10 +92,12 @@ def mg1(
         unfinished = (log.present_until - log.start)[np.isnan(log.end)]
         unfinished = unfinished[unfinished > 0]
         resolution = clock_step(log) if resolution is None else resolution
+    resolution = float(checks.numbers("resolution", resolution or 0))
     durations = check_durations("durations", durations, allow_zero=bool(resolution)).ravel()
     if not len(durations):
         raise ValueError("There are no completed services to learn from.")
-    typical = max(float(np.median(durations)), (resolution or 0) / 2)
+    if max_components is None:
+        max_components = 10 if len(durations) <= 2000 else 20
 
     with pm.Model() as model:
         if arrival is not None:
@@ -95,8 +107,7 @@ def mg1(
             rate = pm.Deterministic("arrival", pt.constant(known))
         else:
             rate = _arrival_from_gaps(gaps) if log is None else _arrival_from_log(log)
-        # The prior's left tail falls fast and its right tail slowly, so it is placed low.
-        mix = ErlangMixturePrior("service", max_components, mean_beta=typical / 2)
+        mix = ErlangMixturePrior("service", max_components, mean_beta=_scale(durations, resolution))
         components = mix.weights, mix.means, mix.shapes
         ErlangMixture("durations", *components, resolution=resolution, observed=durations)
         service = ErlangMixture.dist(*components)

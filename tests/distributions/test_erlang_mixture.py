@@ -69,6 +69,12 @@ def test_rounded_values_have_the_probability_of_their_interval():
     assert_mean_is(draws[None, :, None] == values[:16], np.exp(logp[:16]))
 
 
+def test_a_very_fine_resolution_loses_no_digits():
+    fine = pq.ErlangMixture.dist(WEIGHTS, MEANS, SHAPES, resolution=2.0**-40)
+    expected = mixed(COMPONENTS.logpdf(TIMES[1:, None])) - 40 * np.log(2)
+    np.testing.assert_allclose(value_of(pm.logp(fine, TIMES[1:])), expected, rtol=1e-10)
+
+
 def test_leading_axes_broadcast():
     means = np.array([[0.5, 2.0], [1.0, 3.0], [2.0, 9.0]])
     mixture, at = pq.ErlangMixture.dist([0.4, 0.6], means, 2), np.array([[0.7], [1.5]])

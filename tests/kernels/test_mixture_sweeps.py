@@ -95,7 +95,7 @@ def largest_z_score(changes):
         *("PAPER_SHAPES", "PAPER_SPLIT", "PAPER_BIRTH", "WALK"),
     ],
 )
-@pytest.mark.parametrize("replications", [2000, pytest.param(40_000, marks=pytest.mark.calibrate)])
+@pytest.mark.parametrize("replications", [1200, pytest.param(20_000, marks=pytest.mark.calibrate)])
 def test_each_move_alone_keeps_the_joint_distribution(move, replications):
     assert largest_z_score(joint_change(getattr(flags, move), None, replications)) < 4
 

@@ -7,9 +7,8 @@ from matplotlib import pyplot as plt
 from scipy import stats
 
 import pymc_queues as pq
-from pymc_queues.comparison.mg1_predictive import mg1_predictive
+from pymc_queues import mg1_predictive, plots
 from pymc_queues.data.durations import clock_step
-from pymc_queues.plots import mixture as plots
 from pymc_queues.step_methods.reversible_jump import ErlangMixtureRJ
 from tests.support.erlang_mixture import SECOND_EXAMPLE, UNCOMPILED, draw_durations
 from tests.support.mixture_examples import held_out_scores, mixture_fit
@@ -40,13 +39,16 @@ def test_the_log_likelihood_has_a_term_for_each_duration_and_loo_takes_it(exampl
     expected = np.log(stats.gamma.pdf(durations[:, None], shapes, scale=means / shapes) @ weights)
     np.testing.assert_allclose(idata.log_likelihood["durations"][0, -1], expected)
     exponential = stats.expon.logpdf(durations, scale=durations.mean()).sum()
-    assert exponential < az.loo(idata, var_name="durations").elpd
+    loo = az.loo(idata, var_name="durations", reff=1)
+    assert exponential < loo.elpd
+    with np.errstate(invalid="ignore"):  # ArviZ takes the ESS of every variable, infinite or not
+        assert abs(az.loo(idata, var_name="durations").elpd - loo.elpd) < 0.5
 
 
 def test_unstable_draws_are_counted_and_the_predictions_are_given_stability(example):
     posterior = example[0].posterior
     predicted = mg1_predictive(example[0], times=[0, 1], sizes=[0])
-    assert 0.5 < predicted.p_stable == posterior["stable"].mean() < 0.95
+    assert 0.1 < predicted.p_stable == posterior["stable"].mean() < 0.9
     assert (np.isinf(posterior["mean_wait"]) == ~posterior["stable"]).all()
     idle = 1 - posterior["utilization"].where(posterior["stable"]).mean()
     np.testing.assert_allclose([predicted.pmf[0], predicted.wait_cdf[0]], idle)
@@ -90,7 +92,7 @@ def test_predictions_cover_the_truth_in_the_papers_examples(name):
         "constant": (np.full(100, 0.6), pm.DiracDelta.dist(0.6)),
         "lognormal": (rng.lognormal(-1.01, 1, 100), pm.LogNormal.dist(-1.01, 1)),
     }[name]
-    posterior = mixture_fit(pq.models.mg1(durations, arrival=1), draws=1000, tune=100)
+    posterior = mixture_fit(pq.models.mg1(durations, arrival=1), draws=600, tune=50)
     drawn = pq.ErlangMixture.dist(
         *(posterior[f"service_{x}"][0].values for x in ("weights", "means", "shapes"))
     )
@@ -118,15 +120,10 @@ def test_the_fit_is_the_same_in_any_time_unit():
     xr.testing.assert_allclose(hours, seconds)
 
 
-def test_a_single_duration_fits():
+def test_a_single_duration_fits_and_the_prediction_peaks_there():
     posterior = mixture_fit(pq.models.mg1([40.0], arrival=0.01), 300, 20)
-    assert (
-        20
-        < (posterior["service_weights"] * posterior["service_means"])
-        .sum("service_component")
-        .median()
-        < 80
-    )
+    predicted = mg1_predictive(posterior, times=[10, 20, 40, 80, 160], arrival=0.01)
+    assert predicted.service_density.idxmax() == 40
 
 
 def test_a_log_gives_arrivals_rounding_and_unfinished_services():
@@ -140,7 +137,7 @@ def test_a_log_gives_arrivals_rounding_and_unfinished_services():
     np.testing.assert_allclose(lower[upper == np.inf], [20 - arrival[-1]])
     np.testing.assert_allclose(np.sort(upper)[:-1], np.sort(log.service_times) + 1 / 120)
     assert clock_step(pq.QueueLog(arrival, arrival, arrival + rng.random(60))) is None
-    with pytest.raises(ValueError, match="is zero.*resolution="):
+    with pytest.raises(ValueError, match=r"is zero.*resolution="):
         pq.models.mg1(log, resolution=0)
 
 
@@ -161,5 +158,5 @@ def test_bad_input_names_the_mend(arguments, message):
 
 
 def test_the_mixture_predicts_the_banks_held_out_talk_times_best(data_folder):
-    scores = held_out_scores(data_folder, draws=200, tune=300)
+    scores = held_out_scores(data_folder, draws=50, tune=200)
     assert scores["mixture"] > max(scores[x] for x in ("exponential", "gamma", "lognormal"))

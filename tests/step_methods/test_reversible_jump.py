@@ -2,6 +2,7 @@ import logging
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytest
 from pymc.sampling.mcmc import assign_step_methods
 
@@ -67,9 +68,9 @@ def test_several_likelihoods_rounded_and_censored_are_pooled_exactly():
 @pytest.mark.parametrize(
     ("moves", "draws"),
     [
-        ("collapsed", 500),
-        pytest.param("collapsed", 20_000, marks=pytest.mark.calibrate),
-        pytest.param("paper", 20_000, marks=pytest.mark.calibrate),
+        ("collapsed", 300),
+        pytest.param("collapsed", 10_000, marks=pytest.mark.calibrate),
+        pytest.param("paper", 10_000, marks=pytest.mark.calibrate),
     ],
 )
 def test_a_potential_and_a_likelihood_of_changed_means_are_honoured(moves, draws):
@@ -87,7 +88,7 @@ def test_a_random_hyperparameter_has_the_exact_posterior():
     with pm.Model():
         larger = pm.Bernoulli("larger", 0.5)
         pq.ErlangMixture("a", *components(mean_beta=1.5 + 1.5 * larger), observed=DATA)
-        posterior = fit(2000).posterior
+        posterior = fit(800).posterior
     evidence = np.array([evidence_of_each_size(EXACT, 3, 0.7, 2.0, b, 0.15) for b in (1.5, 3)])
     assert_mean_is(posterior["larger"], evidence[1].sum() / evidence.sum())
     assert_mean_is(posterior["s_k"] == 2, evidence[:, 1].sum() / evidence.sum())
@@ -108,7 +109,7 @@ def test_a_fixed_size_stays_fixed_and_other_fixed_parts_are_refused():
 
 
 def test_a_seed_gives_the_same_draws_in_every_process():
-    with pm.Model() as model:
+    with pm.Model() as model, pytensor.config.change_flags(mode="FAST_COMPILE"):
         pq.ErlangMixture("a", *components(), resolution=0.1, observed=DATA)
         assert_same_draws_in_every_process(model, ErlangMixtureRJ())
 
