@@ -1,6 +1,7 @@
 """The wait of one customer of a modulated Erlang-A queue, as those ahead leave one by one."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pymc_queues.kernels.banded_flow import BELOW, OWN, SOURCE, flow, flow_adjoint
 from pymc_queues.kernels.dense import Array
@@ -48,7 +49,7 @@ def _reach(rates: Array, servers: int, sizes: Array, t: float) -> tuple[int, flo
 
 
 @kernel
-def _merged(sizes: Array, places: int, span: float) -> tuple[Array, Array, Array]:
+def _merged(sizes: Array, places: int, span: float) -> tuple[Array, Array, NDArray[np.int64]]:
     """Stages that each cover `span` sizes or more: their middles, paces, and each place's stage."""
     middles, paces, stage_of = np.empty(places), np.empty(places), np.empty(len(sizes), np.int64)
     count = first = 0
@@ -63,7 +64,7 @@ def _merged(sizes: Array, places: int, span: float) -> tuple[Array, Array, Array
 @kernel
 def _stages(
     rates: Array, servers: int, sizes: Array, t: float
-) -> tuple[Array, Array, Array, Array, float]:
+) -> tuple[Array, Array, Array, NDArray[np.int64], float]:
     """Each stage's size and pace, each state's pace, each place's stage, and the time.
 
     A stage is one place and every pace is 1, unless the work would pass its limit. Then an

@@ -4,9 +4,10 @@ A schedule is `rates` (gap, 3), holding arrival, service and abandon; `servers` 
 After the last time the last gap's values go on. Results are (point, time).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pymc_queues.kernels.dense import Array
 from pymc_queues.kernels.jit import kernel
@@ -26,7 +27,7 @@ class Schedule(NamedTuple):
     """
 
     rates: Array
-    servers: Array
+    servers: NDArray[Any]
     durations: Array
 
 

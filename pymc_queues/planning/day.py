@@ -94,7 +94,7 @@ class _Day:
         """The measures (draw, interval, 4). Raises `staff` until `required` draws meet targets."""
         measures = np.tile([1.0, 0, 0, 0], (*self.rates.shape[:2], 1))
         carried = empty = [_EMPTY] * len(self.rates)
-        for i in np.flatnonzero(self.open):
+        for i in np.flatnonzero(self.open).tolist():
             bounds = self.queue.bounds[i]
             means = bool(required == 0 or bounds[1] < np.inf or bounds[2] < 1)
             while True:

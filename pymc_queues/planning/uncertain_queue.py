@@ -82,7 +82,7 @@ class UncertainQueue:
     def needed(self) -> Floats:
         """The fewest servers (cell, draw) that meet the targets; inf if none do."""
         arrival, service = (r.mean(axis=-1) if self.modulated else r for r in self.rates[:2])
-        arguments = (np.require(rate, requirements="CW") for rate in (arrival, service))
+        arguments = (np.require(rate, requirements=["C", "W"]) for rate in (arrival, service))
         needed = fewest_patient(*arguments, self.within, self.bounds)
         if self.modulated or self.rates[2].any():
             cell, draw = np.nonzero((needed > 0) & (needed < np.inf))

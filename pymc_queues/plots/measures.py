@@ -14,7 +14,7 @@ from pymc_queues.plots.common import axes_or_new, band, interval, plain
 
 def _curves(name: str, values: Any, x: Any, x_name: str) -> tuple[NDArray[Any], NDArray[Any]]:
     """The x values, and `values` as (draw, x). A plain array's leading axes are draws."""
-    if hasattr(values, "eval"):  # a tensor of known rates
+    if hasattr(values, "owner"):  # a tensor of known rates
         values = values.eval()
     curves = with_draws(**{name: values})[name]
     if isinstance(values, xr.DataArray):

@@ -32,9 +32,9 @@ def staffing_by_interval(plan: DayPlan, *, ax: Axes | None = None) -> Axes:
     starts = table["start"].dt.tz_localize(None) if dated else table["start"]
     shared = {"x": starts, "width": table["end"] - table["start"], "align": "edge", "ec": "white"}
     steady, added = table["steady_servers"], table["servers"] - table["steady_servers"]
-    ax.bar(height=steady, label="For the interval's own arrivals", linewidth=0.5, **shared)
+    ax.bar(height=steady, label="Steady state", linewidth=0.5, **shared)
     if added.any():
-        label = "For the queue carried over"
+        label = "Added for carry-over"
         ax.bar(height=added, bottom=steady, label=label, linewidth=0.5, **shared)
         ax.legend(frameon=False, loc="upper left", ncols=2)
     ax.set(xlabel="Time", ylabel="People scheduled", ylim=(0, 1.2 * table["servers"].max() + 1))

@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 import pytest
 from pytensor.graph.traversal import applys_between
 
+from pymc_queues import simulate
 from pymc_queues.metrics import ErlangA, MMc, ModulatedErlangA
 from pymc_queues.ops.erlang import UsualMeasures
 from tests.support.dense_queue import DenseQueue
@@ -110,6 +111,27 @@ def test_ciw_agrees_on_a_queue_with_abandonment_and_blocking():
     exact = [queue.mean_wait, queue.p_abandon, queue.p_blocked, queue.p_wait, queue.wait_cdf(0.5)]
     exact = pt.stack([*exact, queue.service_level(0.5)]).eval(mode="FAST_COMPILE")
     assert (abs(batches.mean(axis=0) - exact) < 4 * batches.std(axis=0, ddof=1) / 30**0.5).all()
+
+
+def test_a_simulated_modulated_queue_shows_the_same_waits(modulated):
+    rates = {"arrival": [1, 4], "service": [0.8, 1], "abandon": [0.3, 0.9], "holding": [0.2, 0.5]}
+    log = simulate.queue(**rates, servers=3, horizon=200_000, random_seed=0)
+    served = ~np.isnan(log.start)
+    wait = np.where(served, log.start, log.present_until) - log.arrival
+    seen = {"mean_wait": wait, "p_abandon": ~served, "service_level": served & (wait <= 0.5)}
+    exact = modulated(**rates, servers=3, within=0.5)
+    for name, values in seen.items():
+        batches = np.array([part.mean() for part in np.array_split(values, 40)])
+        assert abs(batches.mean() - exact[name]) < 4 * batches.std(ddof=1) / 40**0.5
+
+
+def test_a_batched_likelihood_has_a_compiled_gradient():
+    """One server has the geometric size (1 - load) load ** n."""
+    load, sizes = pt.vector(), np.array([0, 2, 40])
+    logp = pt.log(MMc(load, 1, 1).pmf(sizes)).sum()
+    point = np.array([0.3, 0.9])
+    gradient = pytensor.function([load], pt.grad(logp, load))(point)
+    np.testing.assert_allclose(gradient, sizes.sum() / point - 3 / (1 - point))
 
 
 @pytest.mark.parametrize(

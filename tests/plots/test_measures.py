@@ -2,9 +2,11 @@
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
+from pymc_queues import QueueLog
 from pymc_queues.planning import staffing
 from pymc_queues.planning.day import day_plan
 from pymc_queues.plots.measures import queue_size, through_time
@@ -54,3 +56,10 @@ def test_the_bars_of_a_day_add_up_to_its_people(ax):
     assert staffing_by_interval(plan, ax=ax) is ax
     heights = np.reshape([bar.get_height() for bar in ax.patches], (2, 3))
     assert list(heights.sum(axis=0)) == list(plan.servers)
+
+
+def test_a_dated_day_is_drawn_on_the_local_clock(ax):
+    origin = pd.Timestamp("2024-05-06", tz="Asia/Tokyo")
+    log = QueueLog([370], [370], [373], window=(360, 420), time_unit="min", origin=origin)
+    first = staffing_by_interval(day_plan(log, interval=30), ax=ax).patches[0]
+    assert (first.get_x() % 1, first.get_width()) == pytest.approx((1 / 4, 1 / 48))
