@@ -27,8 +27,7 @@ def from_frame(frame: pd.DataFrame) -> Grid:
         frame = frame.rename_axis("timestamp").reset_index(allow_duplicates=True)
     names, columns = [], []
     for name, column in frame.reset_index(drop=True).items():
-        present = column.dropna() if column.dtype == object else ()
-        if len(present) and isinstance(column[present.index[0]], Mapping):  # type: ignore[attr-defined]
+        if column.dtype == object and isinstance(next(iter(column.dropna()), None), Mapping):
             inner = pd.DataFrame([_flat(v) if isinstance(v, Mapping) else {} for v in column])
             names += [f"{name}.{key}" for key in inner]
             columns += [inner[key] for key in inner]

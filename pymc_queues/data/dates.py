@@ -61,7 +61,7 @@ class Written(NamedTuple):
 
 
 def from_datetimes(values: NDArray[np.datetime64]) -> Moments:
-    per_second = np.timedelta64(1, "s") // np.timedelta64(1, np.datetime_data(values.dtype)[0])
+    per_second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[np.datetime_data(values.dtype)[0]]
     ticks = values.view(np.int64)
     day = ticks // (DAY * per_second)
     moments = Moments(day.astype(float), (ticks - day * (DAY * per_second)) / per_second, NO_OFFSET)

@@ -66,7 +66,7 @@ def _count_lines(content: bytes) -> int:
 
 def _find_layout(head: list[str], known: Collection[str]) -> tuple[str, int, list[str]]:
     """The separator under which most names are known or, failing that, most rows are alike."""
-    options = []
+    options: list[tuple[tuple[int, int, int], str, int, list[list[str]]]] = []
     for separator in SEPARATORS + " ":
         if options and not any(separator in line for line in head):
             continue

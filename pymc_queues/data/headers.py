@@ -24,8 +24,8 @@ def split_unit(name: str) -> tuple[str, str | None]:
         return plain(stem or name), UNIT_NAMES.get(unit)
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
     if len(words) > 1 and words[-1].lower() in UNIT_NAMES.keys() - {"day", "d", "hour"}:
-        stem = words[:-2] if words[-2].lower() == "in" and len(words) > 2 else words[:-1]
-        return plain("".join(stem)), UNIT_NAMES[words[-1].lower()]
+        kept = words[:-2] if words[-2].lower() == "in" and len(words) > 2 else words[:-1]
+        return plain("".join(kept)), UNIT_NAMES[words[-1].lower()]
     return plain(name), None
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.data.clock import unit_name
 from pymc_queues.data.layouts import systems
-from pymc_queues.data.layouts.events import read_events
+from pymc_queues.data.layouts.events import event_column, read_events
 from pymc_queues.data.layouts.names import ROLES
 from pymc_queues.data.layouts.records import read_records, settle_roles
 from pymc_queues.data.layouts.visits import Visits
@@ -117,10 +117,10 @@ def _read_visits(table: Table, given: dict[str, Any], unit: str | None, servers:
             if own.keys() >= set(needs) and own.keys() & {"arrival", "initiated", "vruentry"}:
                 return read(table, own)
     found = settle_roles(table, found, given)
-    if "event" in given or (
-        "event" in found and not given.keys() & TIMING and not found.keys() & {"end", "service"}
-    ):
-        return read_events(table, found)
+    by_customer = given.keys() & TIMING or found.keys() & {"end", "service"}
+    if ("event" in given or not by_customer) and (event := event_column(table, found)):
+        others = {role: name for role, name in found.items() if name != event}
+        return read_events(table, others | {"event": event})
     return read_records(table, found, unit, servers)
 
 

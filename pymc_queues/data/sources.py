@@ -91,6 +91,8 @@ def _drain(stream: Any) -> bytes:
         chunk = chunk.encode(errors="replace") if isinstance(chunk, str) else chunk
         lines += chunk.count(b"\n") or chunk.count(b"\r")
         check_size(content.tell() + len(chunk), lines)
+        if not lines and len(chunk) == CHUNK and not content.tell() and b"{" not in chunk:
+            raise UnreadableError(f"is too large: its first line is over {CHUNK:,} bytes. Check it")
         content.write(chunk)
     return content.getvalue()
 

@@ -165,7 +165,7 @@ class Table:
     def skip(self, rows: Mask, reason: Reason) -> None:
         """Leave out rows that are sound but of no use. `reason` is text, or gives it for a row."""
         if len(index := np.flatnonzero(rows & self.used)):
-            reasons = reason if isinstance(reason, str) else [reason(row) for row in index]
+            reasons = reason if isinstance(reason, str) else list(map(reason, index.tolist()))
             self._unused.append(dropped_rows(self.lines[index], reasons))
             self.used[index] = False
 

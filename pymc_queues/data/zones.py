@@ -64,7 +64,7 @@ def second_pass(wall: Floats, repeated: np.ndarray) -> tuple[np.ndarray, bool]:
     if not len(rows):
         return later, sure
     steps = np.diff(wall[~np.isnan(wall)])
-    backward, forward = (steps < -600).sum(), (steps > 0).sum()
+    backward, forward = (steps < -600).sum(), int((steps > 0).sum())
     if newest_first := (steps < 0).sum() > max(forward, 1):
         backward = (steps > 600).sum()
     if backward > 1 + len(steps) / 20:

@@ -133,6 +133,8 @@ def test_columns_names_what_detection_cannot():
         "arrival,service,end\n10,30,45\n20,0,28",
         "arrival,start,end,status\n10,15,45,Answered\n20,0,28,Abandoned",
         "arrival (ms),start (s),end (s)\n10000,15,45\n20000,,28",
+        "Queue time,Answer time,End time\n0:00:10,0:00:15,0:00:45\n0:00:20,,0:00:28",
+        "id,time,type\n1,10,arrive\n1,15,start\n2,20,arrive\n2,28,leave\n1,45,leave",
         "arrival start end\n10  15 45\n 20 NA 28",
     ],
 )

@@ -151,6 +151,7 @@ def test_a_comma_that_could_be_either_mark_is_refused_until_another_column_settl
         (b'arrival,start,end,group\n1,2,3,"a\n4,5,6,b\n', "quote .* line 2"),
         (b'arrival,start,end,group\n1,2,3,"a\n4,5,6,b', "quote .* line 2"),
         (b"x" * 300_000, "first line"),
+        (gzip.compress(bytes(2**23 + 1), 1), "first line"),
         (b"just some words", "columns="),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

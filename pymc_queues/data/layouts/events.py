@@ -50,6 +50,13 @@ def is_asterisk(table: Table, found: Found) -> bool:
     return "enterqueue" in values.words(table, found["event"])[0] and "group" in found
 
 
+def event_column(table: Table, found: Found) -> str | None:
+    """The column that names events, which may also be called a status or a type."""
+    others = (found[role] for role in ("outcome", "group") if role in found and "id" in found)
+    named = (n for n in others if {ARRIVE, END} <= set(map(GENERAL.get, values.words(table, n)[0])))
+    return found.get("event") or next(named, None)
+
+
 def read_events(table: Table, found: Found) -> Visits:
     """Join each customer's events. One who comes again, or is transferred, is a new customer."""
     table.require(found, "id", "time", "event")

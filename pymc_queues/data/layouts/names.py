@@ -9,8 +9,10 @@ def _names(names: str) -> tuple[str, ...]:
 
 def _moments(stems: str) -> tuple[str, ...]:
     """Names for a moment: "answered", "answered at", "call answer time" and so on."""
-    endings = ("", "time", "at", "timestamp", "datetime", "dateandtime", "ts", "dt", "utc")
-    endings += ("timeutc", "epoch", "on", "date")
+    endings = (
+        "",
+        *_names("time at timestamp datetime dateandtime ts dt utc timeutc epoch on date"),
+    )
     spelled = product(stems.split(), endings, ("", "call", "customer", "time", "timeof"))
     return tuple(f"{before}{stem}{after}" for stem, after, before in spelled)
 

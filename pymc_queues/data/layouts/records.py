@@ -38,6 +38,8 @@ def settle_roles(table: Table, found: Found, given: Mapping[str, Any]) -> dict[s
             found["arrival"] = begun
         elif "start" not in given:
             found["arrival"] = found.pop("start")
+    if "arrival" not in found and found.keys() >= {"wait", "start", "end"} and "wait" not in given:
+        found["arrival"] = found.pop("wait")  # "Queue time" beside "Answer time" is a moment
     lacks_end = not found.keys() & {"service", "end"} and found.keys() & {"wait", "start"}
     if lacks_end and (name := table.find("duration", "callduration")):
         found["service"] = name
@@ -67,7 +69,7 @@ def read_records(table: Table, found: Found, time_unit: str | None, servers: Any
     # Some systems log the end of an abandoned call in a column of its own.
     extra = [found["abandoned"]] if "abandoned" in found and "end" in found else []
     timeline = read_times(table, columns + extra, [_date(table, found, n) for n in columns + extra])
-    moments = dict(zip(roles, timeline.times, strict=False))
+    moments: dict[str, Floats] = dict(zip(roles, timeline.times, strict=False))
     if extra:
         check_order(
             table, timeline._replace(times=timeline.times[:: len(roles)]), columns[:1] + extra
