@@ -1,4 +1,4 @@
-"""Checks of the arguments that describe a network."""
+"""The arguments that describe a network: their shapes, their checks and their traffic."""
 
 from typing import Any
 
@@ -96,6 +96,14 @@ def reachable(start: NDArray[np.bool_], links: NDArray[np.bool_]) -> NDArray[np.
     while ((wider := start | (start @ links)) != start).any():
         start = wider
     return start
+
+
+def node_flows(arrival: Any, entry: Any, links: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The rate of visits by class and station, from the traffic equations."""
+    flows = (arrival[:, None] * entry).ravel()
+    used = reachable(flows > 0, links > 0)
+    flows[used] = np.linalg.solve(np.eye(used.sum()) - links[used][:, used].T, flows[used])
+    return flows.reshape(entry.shape)
 
 
 def require_open(

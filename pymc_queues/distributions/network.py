@@ -19,11 +19,13 @@ from pymc_queues.data.task_log import TaskLog
 from pymc_queues.distributions.network_evidence import Evidence
 from pymc_queues.distributions.network_inputs import network_inputs
 from pymc_queues.kernels.network_simulation import (
+    ROWS,
+    UNLIMITED,
     draw_network_tally,
     simulate_network,
     unknown_statistics,
 )
-from pymc_queues.kernels.network_state import Floats, Integers
+from pymc_queues.kernels.network_state import DEPARTURE, Floats, Integers
 from pymc_queues.ops.kernel_rv import KernelRV
 from pymc_queues.ops.network import PARAMETERS, NetworkLikelihood, NetworkRates, PathLikelihood
 from pymc_queues.simulate._network import log_from_rows
@@ -69,7 +71,7 @@ class Sampled(Transform):
 
 class QueueNetworkRV(KernelRV):
     name = "queue_network"
-    signature = f"{PARAMETERS},(m),(r),(r),(p)->(r,measure)"
+    signature = f"{PARAMETERS},(m),(r),(r,limit),(p)->(r,measure)"
     dtype = "float64"
     _print_name = ("QueueNetwork", "\\operatorname{QueueNetwork}")
     kernel = draw_network_tally
@@ -101,23 +103,26 @@ def path_of(network: Any) -> Any:
 
 
 def _stopping_rule(evidence: Evidence) -> tuple[Floats, Integers]:
-    """When a replicated realization ends: as the observed did, and at a bounded number of rows."""
-    runs = len(evidence.horizons)
-    last = evidence.periods[:, 1] - 1
-    single = np.array_equal(evidence.runs[last], np.arange(runs)) and runs > 1
-    single = single and (evidence.tally()[:, 2].sum() == len(evidence.log))
-    single = single and np.array_equal(evidence.times[last], evidence.horizons)
-    horizons = np.full(runs, np.inf) if single else evidence.horizons.copy()
-    return horizons, 1000 + 20 * np.bincount(evidence.runs, minlength=runs)
+    """The horizons and limits of a replicated log.
+
+    A log whose realizations all end as the network empties is replicated for as many busy
+    periods, and any other for as long. An unstable draw is stopped by a limit on rows.
+    """
+    runs, last = len(evidence.horizons), evidence.periods[:, 1] - 1
+    rows = 1000 + 20 * np.bincount(evidence.runs, minlength=runs)
+    emptied = (evidence.kinds == DEPARTURE) & (evidence.times == evidence.horizons[evidence.runs])
+    if emptied[last].sum() == runs:
+        return np.full(runs, np.inf), np.column_stack([rows, np.bincount(evidence.runs[last])])
+    return evidence.horizons.copy(), np.column_stack([rows, np.full(runs, UNLIMITED)])
 
 
 def draw_log(network: Any, parameters: list[Floats], rng: np.random.Generator) -> TaskLog:
     """A new log like the observed one, given values of `parameters_of(network)`."""
     evidence = evidence_of(network)
-    horizons, most_rows = _stopping_rule(evidence)
+    horizons, limits = _stopping_rule(evidence)
     values = [np.array(value, dtype=float, order="C") for value in parameters]
-    rows = simulate_network(rng, *values, evidence.layout.shared, horizons, most_rows)
-    horizons[np.bincount(rows[:, 0].astype(int), minlength=len(horizons)) == most_rows] = np.inf
+    rows = simulate_network(rng, *values, evidence.layout.shared, horizons, limits)
+    horizons[np.bincount(rows[:, 0].astype(int), minlength=len(limits)) == limits[:, ROWS]] = np.inf
     labels = evidence.log.realizations, evidence.classes, evidence.stations
     return log_from_rows(rows, horizons, *labels, evidence.log.time_unit)
 
@@ -242,12 +247,12 @@ class QueueNetwork(Distribution):
         path = pt.zeros(0)
         if _choose(name, method, evidence) == "paths":
             start = evidence.statistics(evidence.start, np.zeros(len(evidence.rules.nodes)))[0]
-            path = _draw(PathRV(), pytensor.shared(start, shape=start.shape))
+            path = _draw(PathRV(), start)
             path = model.register_rv(path, f"{name}_path", default_transform=Sampled())
             MODELS_WITH_PATHS.add(model)
-        horizons, most_rows = (pytensor.shared(x, shape=x.shape) for x in _stopping_rule(evidence))
+        horizons, limits = (pytensor.shared(x, shape=x.shape) for x in _stopping_rule(evidence))
         horizons.tag.evidence = evidence
-        rv = _draw(cls.rv_op, *parameters, evidence.layout.shared, horizons, most_rows, path)
+        rv = _draw(cls.rv_op, *parameters, evidence.layout.shared, horizons, limits, path)
         dims = None
         if len(observed.realizations) > 1:
             dims = tuple(f"{model.name_for(name)}_{axis}" for axis in ("realization", "measure"))

@@ -127,7 +127,7 @@ def _warn_of_twins(evidence: Evidence, service: Floats, entry: Floats, links: Fl
                 f"The log cannot tell stations {printable(evidence.stations[a])} and "
                 f"{printable(evidence.stations[b])} apart, so their service rates may swap. Impose "
                 "an ordering, such as default_transform=pm.distributions.transforms.Ordered("
-                "positive=True) on the rates.",
+                "positive=True) on the rates, or ordered=True in models.network.",
                 stacklevel=4,
             )
 

@@ -195,9 +195,7 @@ def redraw(
     first: int,
     last: int,
     anchors: Integers,
-    path: Path,
-    totals: Floats,
-    rates: Rates,
+    old: tuple[Path, Floats, Rates],
     tape: Tape,
     new: Path,
     used: int,
@@ -206,10 +204,12 @@ def redraw(
 ) -> int:
     """Append to `new` a fresh draw of the moves after record `first - 1`, to record `last - 1`.
 
-    `anchors` holds each record's place in `path`, and `totals` the total service rate before
-    each move. Returns the length of `new`, or -1 if nothing was drawn. Whether that happens
-    depends on the jumps' times and not on which of them are real, so the old moves may be kept.
+    `old` is the path, the total service rate before each of its moves, and the rates; `anchors`
+    holds each record's place in that path. Returns the length of `new`, or -1 if nothing was
+    drawn. Whether that happens depends on the jumps' times and not on which of them are real, so
+    the old moves may be kept.
     """
+    path, totals, rates = old
     count = _filter(graph, first, last, anchors, path, totals, rates, tape, rng)
     stop = used + count + last - first
     if count < 0 or stop + len(path.times) - anchors[last - 1] > len(new.times):

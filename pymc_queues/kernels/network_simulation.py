@@ -17,6 +17,8 @@ from pymc_queues.kernels.network_state import (
 # A simulated row: its realization, time, task, kind, and the class of an arrival or the station
 # of a service.
 _ROW = 5
+ROWS, PERIODS = range(2)
+UNLIMITED = 1 << 40
 
 
 @kernel
@@ -53,23 +55,21 @@ def simulate_network(
     p_observed: Floats,
     shared: Integers,
     horizons: Floats,
-    most_rows: Integers,
+    limits: Integers,
 ) -> Floats:
-    """The rows of each realization, up to its horizon or its `most_rows`.
-
-    With an infinite horizon, a realization ends when the network is empty again.
-    """
+    """The rows of each realization, up to its horizon or its limits on ROWS and busy PERIODS."""
     classes, stations = service.shape
     rows, used = np.empty(64 * _ROW), 0
     heads, tails = np.zeros(stations, np.int64), np.zeros(stations, np.int64)
     queues, rates = np.empty((stations, 64), np.int64), np.empty(stations + classes)
     for realization in range(len(horizons)):
-        time, tasks, present, stop = 0.0, 0, 0, used + _ROW * most_rows[realization]
+        time, tasks, present, stop = 0.0, 0, 0, used + _ROW * limits[realization, ROWS]
+        periods = limits[realization, PERIODS]
         for station in range(stations):
             heads[station], tails[station], rates[station] = 0, 0, 0.0
         for group in range(classes):
             rates[stations + group] = arrival[group]
-        while used < stop and (present or not tasks or horizons[realization] < np.inf):
+        while used < stop and periods > 0:
             for station in range(stations):
                 rates[station] = 0.0
                 if heads[station] < tails[station]:
@@ -101,6 +101,7 @@ def simulate_network(
                 node = _destination(routing, node // stations, station, rng.random())
                 kind, detail = DEPARTURE if node < 0 else SERVICE, station
                 present -= node < 0
+                periods -= present == 0
             if node >= 0:
                 if tails[node % stations] == queues.shape[1]:
                     queues = _with_room(queues, heads, tails)
@@ -125,12 +126,12 @@ def draw_network_tally(
     p_observed: Floats,
     shared: Integers,
     horizons: Floats,
-    most_rows: Integers,
+    limits: Integers,
     path: Floats,
 ) -> Floats:
     """For each realization: its rows of each kind, and the time that tasks spent inside."""
     rows = simulate_network(
-        rng, arrival, service, entry, routing, p_observed, shared, horizons, most_rows
+        rng, arrival, service, entry, routing, p_observed, shared, horizons, limits
     )
     tally, ends = np.zeros((len(horizons), 4)), horizons.copy()
     for row in rows:
@@ -138,7 +139,7 @@ def draw_network_tally(
         counts = tally[realization]
         counts[kind] += 1
         counts[3] += (kind - SERVICE) * time
-        full = counts[ARRIVAL] + counts[SERVICE] + counts[DEPARTURE] == most_rows[realization]
+        full = counts[ARRIVAL] + counts[SERVICE] + counts[DEPARTURE] == limits[realization, ROWS]
         if full or horizons[realization] == np.inf:
             ends[realization] = time
     for realization in range(len(horizons)):

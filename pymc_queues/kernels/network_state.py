@@ -53,7 +53,7 @@ class Rules(NamedTuple):
 
 @kernel(_nrt=False)
 def sharers(nodes: Integers, state: Integers, position: int) -> int:
-    """How many tasks share the server with the one at `position`, itself included; 0 if it waits."""
+    """How many tasks are in service with the one at `position`, itself included; 0 if it waits."""
     node = state[position] & NODE_MASK
     station = nodes[node, STATION]
     if not nodes[node, SHARED]:

@@ -155,12 +155,39 @@ def _reveal(
 
 
 @kernel(_nrt=False)
+def _hold(
+    records: Integers,
+    first: int,
+    last: int,
+    auxiliary: Floats,
+    free: float,
+    tasks: Integers,
+    rng: np.random.Generator,
+) -> int:
+    """Choose which arrivals to hold, by the log and by chance alone; return their number."""
+    # Any number of free tasks must stay possible, or some paths could never be reached.
+    vacancies, held = free + rng.random() - 1, 0
+    while rng.random() < 0.02:
+        vacancies += 1
+    for record in range(first, last):
+        task = records[record, TASK]
+        if records[record, KIND] == ARRIVAL:
+            tasks[task, _HELD] = vacancies <= 0 or rng.random() < auxiliary[task]
+            held += tasks[task, _HELD]
+            vacancies -= 1 - tasks[task, _HELD]
+        elif records[record, KIND] != SERVICE:
+            vacancies += 1 - tasks[task, _HELD]
+    return held
+
+
+@kernel(_nrt=False)
 def sweep(
     rules: Rules,
     records: Integers,
     periods: Integers,
     whole: Graph,
     auxiliary: Floats,
+    free: float,
     path: Path,
     totals: Floats,
     anchors: Integers,
@@ -174,52 +201,44 @@ def sweep(
     """Draw the path again into `new`, one busy period after another, and return its length.
 
     A period that has layers in `whole` is drawn at once. Any other is cut at random into windows.
-    In each, a task is held to its moves if it outlasts the window, or else with the probability
-    that `auxiliary` gives it; the graph is built for the tasks that stay free.
+    In each, a task is held to its moves if it outlasts the window, if about `free` others are
+    free when it arrives, or else with its `auxiliary` probability. The graph is built for the rest.
     """
-    used = np.int64(0)
+    used, old = np.int64(0), (path, totals, rates)
     state, spare, start = window.states[0], window.states[1], window.states[2]
-    for period in range(len(periods)):
-        first, length = periods[period, FIRST], 0
-        while first < periods[period, LAST]:
-            last, begin = periods[period, LAST], anchors[first - 1] + 1 if first else 0
-            graph, table, places, layer, limit = whole, records, anchors, first, last
-            if whole.layers[first, SIZE] == 0:
-                last = min(
-                    last, first + 1 + int(rng.standard_exponential() * periods[period, WINDOW])
+    for period in periods:
+        first, length = period[FIRST], 0
+        while first < period[LAST]:
+            last, kept = period[LAST], whole.layers[first, SIZE] > 0
+            if not kept:
+                last = min(last, first + 1 + int(rng.standard_exponential() * period[WINDOW]))
+            begin, stop = anchors[first - 1] + 1 if first else 0, anchors[last - 1] + 1
+            if kept:
+                drawn = redraw(
+                    whole, records, first, last, anchors, old, tape, new, used, tally, rng
                 )
-                present = length
-                for i in range(present):
-                    start[i] = state[i]
-                for index in range(begin, anchors[last - 1] + 1):
+            else:
+                before = start[:length]
+                for i in range(length):
+                    before[i] = state[i]
+                for index in range(begin, stop):
                     length = _follow(rules, records, path, index, state[:length], spare)
                     state, spare = spare, state
-                for record in range(first, last):
-                    if records[record, KIND] == ARRIVAL:
-                        task = records[record, TASK]
-                        window.tasks[task, _HELD] = rng.random() < auxiliary[task]
-                        tally[REVEALED] += window.tasks[task, _HELD]
+                tally[REVEALED] += _hold(records, first, last, auxiliary, free, window.tasks, rng)
                 for entry in state[:length]:
                     window.tasks[records[entry >> NODE_BITS, TASK], _HELD] = 1
-                graph, table, places, layer = window.graph, window.records, window.anchors, 0
-                stop, opening = anchors[last - 1] + 1, start[:present]
-                limit = _reveal(rules, records, path, begin, stop, opening, state[:length], window)
-                links, tried = build_graph(
-                    rules, table, layer, limit, opening, graph, np.int64(0), window.scratch
-                )
-                tally[BUILT] += tried
+                count = _reveal(rules, records, path, begin, stop, before, state[:length], window)
+                local, places, _, _, graph, scratch = window
+                zero = np.int64(0)
+                drawn, links = build_graph(rules, local, zero, count, before, graph, zero, scratch)
+                tally[BUILT] += links
                 tally[BUILT_FOR] += last - first
-                if links < 0:
-                    limit = -1
-            drawn = -1
-            if limit >= 0:
-                drawn = redraw(
-                    graph, table, layer, limit, places, path, totals, rates, tape, new, used, tally, rng
-                )  # fmt: skip
+                if drawn >= 0:
+                    drawn = redraw(
+                        graph, local, zero, count, places, old, tape, new, used, tally, rng
+                    )
             tally[WINDOWS] += 1
             tally[SKIPPED] += drawn < 0
-            used = (
-                drawn if drawn >= 0 else copy_moves(path, begin, anchors[last - 1] + 1, new, used)
-            )
+            used = drawn if drawn >= 0 else copy_moves(path, begin, stop, new, used)
             first = last
     return used

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.data import checks, network_checks
 from pymc_queues.data.task_log import EVENTS, TaskLog
-from pymc_queues.kernels.network_simulation import simulate_network
+from pymc_queues.kernels.network_simulation import UNLIMITED, simulate_network
 
 _MOST_ROWS = 20_000_000
 
@@ -71,11 +71,8 @@ def network(
     visited = network_checks.require_open(arrival > 0, entry > 0, links > 0, exits)
     working = (service > 0) | ~visited.reshape(service.shape)
     checks.require("service", service, working, "above 0, as tasks go there")
-    flows = np.zeros(links.shape[0])
-    inflow = (arrival[:, None] * entry).ravel()[visited]
-    flows[visited] = np.linalg.solve(np.eye(len(inflow)) - links[visited][:, visited].T, inflow)
     if horizon is None:
-        _require_emptying(flows.reshape(service.shape), service)
+        _require_emptying(network_checks.node_flows(arrival, entry, links), service)
     else:
         end = checks.numbers("horizon", horizon)
         checks.require("horizon", end, (end > 0) & (end < np.inf), "a finite time above 0")
@@ -87,8 +84,8 @@ def network(
     horizons = np.full(count, np.inf if horizon is None else horizon, dtype=float)
     routing = links.reshape(classes, stations, classes, stations).copy()
     parameters = (arrival, service, entry, routing, p_observed, shared)
-    most_rows = np.full(count, np.iinfo(np.int32).max)
-    rows = simulate_network(np.random.default_rng(random_seed), *parameters, horizons, most_rows)
+    limits = np.full((count, 2), [UNLIMITED, 1 if horizon is None else UNLIMITED])
+    rows = simulate_network(np.random.default_rng(random_seed), *parameters, horizons, limits)
     labels = [list(range(1, length + 1)) for length in (count, classes, stations)]
     return log_from_rows(rows, horizons, *labels)
 

@@ -25,8 +25,8 @@ _TARGET_LINKS, _TARGET_RETIMED = 40, 0.7
 class PathSampler:
     """Draws paths given rates. `path`, `dominating` and `free` are all of its state.
 
-    Unless `auxiliary` fixes it, a task's chance of staying free is `free` over the largest
-    crowd that it meets, so that the work stays level through quiet and congested spells.
+    Unless `auxiliary` fixes it, about `free` tasks are free at once, and the others are held to
+    their moves. So the work stays level through quiet and congested spells.
     """
 
     def __init__(
@@ -90,12 +90,12 @@ class PathSampler:
         """Draw the path again, given the vector of `network_rates`. Returns the sweep's tally."""
         evidence, (hidden, recorded, service) = self.evidence, self._split(rates)
         _, totals, anchors = evidence.statistics(self.path, service)
-        auxiliary = 1 - self.free / self.crowds
+        auxiliary, free = 1 - 2 * self.free / self.crowds, self.free
         if self._auxiliary is not None:
-            auxiliary[:] = self._auxiliary
+            auxiliary[:], free = self._auxiliary, np.inf
         window, tape, new = self._work_space()
         tally = np.zeros(tallies.REVEALED + 1, np.int64)
-        fixed = evidence.rules, evidence.records, self._periods, self._whole, auxiliary
+        fixed = evidence.rules, evidence.records, self._periods, self._whole, auxiliary, free
         speeds = Rates(hidden + recorded, hidden, service, self.dominating)
         length = sweep(*fixed, self.path, totals, anchors, speeds, window, tape, new, tally, rng)
         self.path = Path(new.moves[:length].copy(), new.times[:length].copy())
@@ -113,8 +113,9 @@ class PathSampler:
         for _ in range(sweeps):
             self.sweep(rates * scale, rng)
 
-    def tune(self, tally: Integers, gain: float) -> None:
+    def tune(self, tally: Integers, iteration: int) -> None:
         """Move the settings towards their targets. Work is counted, not timed, so seeds hold."""
+        gain = (1 + iteration / 10) ** -0.6
         if self._dominating is None and tally[tallies.FREE]:
             shortfall = _TARGET_RETIMED - tally[tallies.RETIMED] / tally[tallies.FREE]
             excess = (self.dominating - 1) * np.exp(2 * gain * shortfall)
@@ -122,4 +123,4 @@ class PathSampler:
         if tally[tallies.BUILT_FOR]:
             slack = np.log(_TARGET_LINKS * tally[tallies.BUILT_FOR] / tally[tallies.BUILT])
             free = self.free * np.exp(gain * np.clip(slack / 4, -0.5, 0.5))
-            self.free = float(np.clip(free, 1, self.evidence.crowd))
+            self.free = float(np.clip(free, 1, self.evidence.crowd + 1))

@@ -187,7 +187,7 @@ class UniformizationPath(QueueStep):
                 sampler.settle(rates, self.rng)
             tally = sampler.sweep(rates, self.rng)
             if self.tune:
-                sampler.tune(tally, gain=(1 + self.iteration / 10) ** -0.6)
+                sampler.tune(tally, self.iteration)
             statistics = sampler.statistics()
             # R-hat divides by zero on a statistic that the log fixes, unless its last digits vary.
             blur = _BLUR * (statistics + 0.01) * self.rng.random(len(statistics))

@@ -1,0 +1,292 @@
+"""The steady state of an open network of queues."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph.utils import MissingInputError
+from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor import TensorVariable
+
+from pymc_queues.data import checks, network_checks
+from pymc_queues.metrics.base import QueueMetrics
+from pymc_queues.ops.arguments import as_tensor
+from pymc_queues.ops.network import network_tensors
+from pymc_queues.ops.probe import Probe
+
+_NO_PRODUCT_FORM = (
+    "an FCFS station serves its classes at different rates, so the network has no product form. "
+    "With approximate=True, each station's means are those of an M/G/1 queue"
+)
+_BY_STATION = ("utilization", "bottleneck", "mean_in_system", "mean_in_queue", "mean_wait")
+
+
+def _ratio(top: Any, bottom: Any) -> TensorVariable:
+    """0 where `top` is, with a finite gradient there."""
+    return top / pt.switch(pt.eq(top, 0) & pt.eq(bottom, 0), 1, bottom)
+
+
+def _differ(service: Any, visited: Any, shared: Any, library: Any) -> Any:
+    """Whether some FCFS station has different rates for the classes that visit it."""
+    fastest = library.where(visited, service, 0).max(axis=-2)
+    slowest = library.where(visited, service, np.inf).min(axis=-2)
+    return ((fastest > slowest * (1 + 1e-12)) & (shared == 0)).any()
+
+
+class Network(QueueMetrics):
+    """An open network of single-server stations. Results end in a station axis.
+
+    Loads hold for any network. The other measures are exact in product form: when each FCFS
+    station has one rate for all the classes that visit it. Otherwise they raise, unless
+    `approximate` is set. Waits and sojourns are for one visit; under processor sharing nobody
+    waits. If any station is overloaded, `stable` is false and every mean is infinite.
+
+    Parameters
+    ----------
+    arrival, service, entry, routing, disciplines
+        As for `QueueNetwork`. Leading axes come before all of an argument's own axes.
+    approximate : bool
+        Without product form, give the means of an M/G/1 queue at each station.
+
+    Examples
+    --------
+    >>> line = Network(0.12, [0.2, 0.5], entry=[1, 0], routing=[[0, 1], [0, 0]])
+    >>> line.mean_in_system.eval(mode="FAST_COMPILE").round(3)
+    array([1.5  , 0.316])
+    """
+
+    def __init__(
+        self,
+        arrival: Any,
+        service: Any,
+        entry: Any,
+        routing: Any,
+        disciplines: Any = "fcfs",
+        *,
+        approximate: bool = False,
+    ) -> None:
+        tensors = network_tensors(arrival=arrival, service=service, entry=entry, routing=routing)
+        samples = self._samples(list(tensors.values()))
+        shapes = [x.shape[1:] for x in samples] or [x.type.shape for x in tensors.values()]
+        sizes = network_checks.network_size(batched=True, **dict(zip(tensors, shapes, strict=True)))
+        self._shared = network_checks.shared_stations(disciplines, sizes[1])
+        self._approximate = approximate
+        arrival, service, entry, routing = map(pt.specify_shape, tensors.values(), shapes)
+        self._arrival = pt.atleast_1d(arrival)[..., None]
+        self._service, entry = pt.atleast_2d(service), pt.atleast_2d(entry)
+        routing = routing if routing.ndim >= 4 else pt.atleast_Nd(routing[..., None, :], n=4)
+        grid = sum(map(pt.zeros_like, (self._arrival, self._service, entry, routing[..., 0, 0])))
+        self._visits = self._solve_traffic(entry + grid, routing)
+        self._product_form: bool | None = True if self._shared.all() else None
+        self._feedback = True
+        if samples:
+            self._inspect(sizes, *samples)
+
+    @staticmethod
+    def _samples(tensors: list[Any]) -> list[Any]:
+        model = pm.Model.get_context(error_if_none=False) or pm.Model()
+        try:
+            return Probe(model, tensors).scatter()
+        except MissingInputError:
+            return []
+
+    def _inspect(self, sizes: tuple[int, int], *samples: Any) -> None:
+        """Check that tasks can leave, and find whether the product form holds."""
+        arrival, service, entry, routing = samples
+        if routing.ndim <= 4:
+            links = np.array([network_checks.between_nodes(one, sizes[0]) for one in routing])
+        else:
+            links = network_checks.between_nodes(routing, sizes[0])
+        links = links.reshape(-1, *links.shape[-2:])
+
+        def stacked(values: Any, shape: tuple[int, ...]) -> Any:
+            ones = (1,) * max(0, len(shape) + 1 - values.ndim)
+            values = values.reshape(len(values), *ones, *values.shape[1:])
+            return np.broadcast_to(values, values.shape[: -len(shape)] + shape).reshape(-1, *shape)
+
+        exits = (links.sum(axis=-1) < 1 - checks.PROBABILITY_TOLERANCE).any(axis=0)
+        arrives, enters = stacked(arrival, sizes[:1]).any(axis=0), stacked(entry, sizes).any(axis=0)
+        linked = links.any(axis=0)
+        visited = network_checks.require_open(arrives, enters, linked, exits)
+        rates = stacked(service, sizes)
+        self._product_form = not _differ(rates, visited.reshape(sizes), self._shared, np)
+        onward = (linked & visited[:, None]).reshape(*sizes, *sizes).any(axis=(0, 2))
+        self._feedback = bool(np.linalg.matrix_power(onward, sizes[1]).any())
+
+    @staticmethod
+    def _solve_traffic(entry: Any, routing: Any) -> TensorVariable:
+        """A task's mean visits, by its class on arrival, its class then, and the station."""
+        classes, stations = entry.shape[-2], entry.shape[-1]
+        same = pt.eye(classes)
+        if routing.type.shape[-2] == 1:
+            routing = routing * same[:, None, :, None]
+        routing = routing + pt.zeros((classes, 1, 1, 1))
+        nodes = classes * stations
+        links = routing.reshape((*tuple(routing.shape)[:-4], nodes, nodes))
+        starts = entry[..., None, :] * same[:, :, None]
+        starts = starts.reshape((*tuple(entry.shape)[:-1], nodes))
+        # The hair added to the diagonal keeps a loop that no task enters from being singular.
+        visits = pt.linalg.solve(pt.eye(nodes) * (1 + 1e-15) - links.mT, starts.mT, b_ndim=2).mT
+        visits = pt.switch(abs(visits) < 1e-13, 0, visits)
+        return visits.reshape((*tuple(visits.shape)[:-1], classes, stations))
+
+    def _checked(self, measure: str, value: Any, approximable: bool = True) -> TensorVariable:
+        if self._product_form or (approximable and self._approximate):
+            return value
+        message = f"Network cannot give {measure}: {_NO_PRODUCT_FORM}."
+        if self._product_form is None:  # only the values can tell
+            differ = _differ(self._service, self.throughput > 0, self._shared, pt)
+            return CheckAndRaise(NotImplementedError, message)(value, ~differ)
+        raise NotImplementedError(message)
+
+    @cached_property
+    def throughput(self) -> TensorVariable:
+        """The rate of visits, by class and station."""
+        return (self._arrival[..., None] * self._visits).sum(axis=-3)
+
+    @cached_property
+    def load_by_class(self) -> TensorVariable:
+        """The work offered for each unit of time, by class and station."""
+        return _ratio(self.throughput, self._service)
+
+    @cached_property
+    def load(self) -> TensorVariable:
+        """The work offered to each station for each unit of time; it may exceed 1."""
+        return self.load_by_class.sum(axis=-2)
+
+    @cached_property
+    def utilization(self) -> TensorVariable:
+        """Each station's load, capped at 1."""
+        return pt.minimum(self.load, 1)
+
+    @cached_property
+    def bottleneck(self) -> TensorVariable:
+        """1 at the station with the highest load, shared if several tie.
+
+        Its posterior mean is the probability that each station is the bottleneck.
+        """
+        highest = self.load >= self.load.max(axis=-1, keepdims=True) * (1 - 1e-12)
+        return highest / highest.sum(axis=-1, keepdims=True)
+
+    @cached_property
+    def _underloaded(self) -> TensorVariable:
+        return (self.load < 1 - 1e-12).all(axis=-1)
+
+    @cached_property
+    def stable(self) -> TensorVariable:
+        """Whether the whole network has a steady state; it has no station axis.
+
+        With feedback and no product form, loads below 1 do not prove that.
+        """
+        return self._checked("stable", self._underloaded) if self._feedback else self._underloaded
+
+    @cached_property
+    def _idle(self) -> TensorVariable:
+        return pt.switch(self._underloaded[..., None], 1 - self.load, 1)
+
+    @cached_property
+    def _wait(self) -> TensorVariable:
+        return (
+            _ratio(self.load_by_class, self._service).sum(axis=-2) / self._idle * (1 - self._shared)
+        )
+
+    @cached_property
+    def _sojourn(self) -> TensorVariable:
+        slowed = pt.switch(self._shared, self._idle, 1)[..., None, :] * self._service
+        return self._wait[..., None, :] + _ratio(self._service > 0, slowed)
+
+    def _mean(self, measure: str, value: Any, axes: int = 1) -> TensorVariable:
+        stable = pt.shape_padright(self._underloaded, axes)
+        return self._checked(measure, pt.switch(stable, value, np.inf))
+
+    @cached_property
+    def mean_in_system_by_class(self) -> TensorVariable:
+        """The mean number present, by class and station."""
+        return self._mean("mean_in_system_by_class", self.throughput * self._sojourn, 2)
+
+    @cached_property
+    def mean_sojourn_by_class(self) -> TensorVariable:
+        """The mean length of a visit, by class and station."""
+        return self._mean("mean_sojourn_by_class", self._sojourn, 2)
+
+    @cached_property
+    def mean_response(self) -> TensorVariable:
+        """The mean time from entering the network to leaving it, by class on arrival."""
+        total = (self._visits * self._sojourn[..., None, :, :]).sum(axis=(-2, -1))
+        return self._mean("mean_response", total)
+
+    @cached_property
+    def mean_in_system(self) -> TensorVariable:
+        return self._mean("mean_in_system", (self.throughput * self._sojourn).sum(axis=-2))
+
+    @cached_property
+    def mean_in_queue(self) -> TensorVariable:
+        return self._mean("mean_in_queue", self.throughput.sum(axis=-2) * self._wait)
+
+    @cached_property
+    def mean_wait(self) -> TensorVariable:
+        return self._mean("mean_wait", self._wait)
+
+    @cached_property
+    def mean_sojourn(self) -> TensorVariable:
+        present = (self.throughput * self._sojourn).sum(axis=-2)
+        return self._mean("mean_sojourn", _ratio(present, self.throughput.sum(axis=-2)))
+
+    @cached_property
+    def p_wait(self) -> TensorVariable:
+        return self._checked("p_wait", self.utilization * (1 - self._shared))
+
+    @cached_property
+    def p_abandon(self) -> TensorVariable:
+        return pt.zeros_like(self.load)
+
+    @cached_property
+    def p_blocked(self) -> TensorVariable:
+        return pt.zeros_like(self.load)
+
+    def _across(self, points: TensorVariable) -> list[TensorVariable]:
+        """The points, stability, loads and mean waits, with the points' axes before the stations."""
+        axes = tuple(range(-1 - points.ndim, -1))
+        values = (self._underloaded[..., None], 1 - self._idle, self._wait)
+        return [points[..., None], *(pt.expand_dims(value, axes) for value in values)]
+
+    def pmf(self, n: Any) -> TensorVariable:
+        n, stable, load, _ = self._across(as_tensor("n", n, checks.counts))
+        return self._checked("pmf", stable * (1 - load) * load**n, False)
+
+    def size_quantile(self, q: Any) -> TensorVariable:
+        q, stable, load, _ = self._across(as_tensor("q", q, checks.probabilities))
+        size = pt.maximum(pt.ceil(pt.log1p(-q) / pt.log(load) - 1e-9) - 1, 0)
+        size = pt.switch(stable, pt.switch(load > 0, size, 0), np.inf)
+        return self._checked("size_quantile", size, False)
+
+    def wait_cdf(self, t: Any) -> TensorVariable:
+        t, stable, load, wait = self._across(as_tensor("t", t))
+        tail = pt.switch(wait > 0, load * pt.exp(-t * load / pt.switch(wait > 0, wait, 1)), 0)
+        return self._checked("wait_cdf", pt.switch(stable & (t >= 0), 1 - tail, 0), False)
+
+    def wait_quantile(self, q: Any) -> TensorVariable:
+        q, stable, load, wait = self._across(as_tensor("q", q, checks.probabilities))
+        time = pt.switch((wait > 0) & (load > 1 - q), wait / load * pt.log(load / (1 - q)), 0)
+        return self._checked("wait_quantile", pt.switch(stable, time, np.inf), False)
+
+    def service_level(self, t: Any) -> TensorVariable:
+        return self.wait_cdf(t)
+
+    def to_deterministics(self, prefix: str = "", dims: Any = None) -> dict[str, TensorVariable]:
+        """Record the usual measures that this network can give.
+
+        `dims` names the axes of a measure by station, such as ``"station"``.
+        """
+        dims = None if dims is None else (dims,) if isinstance(dims, str) else tuple(dims)
+        recorded = {}
+        for name in ("stable", *_BY_STATION, "mean_sojourn"):
+            try:
+                value = getattr(self, name)
+            except NotImplementedError:
+                continue
+            own = dims[:-1] if dims and name == "stable" else dims
+            recorded[prefix + name] = pm.Deterministic(prefix + name, value, dims=own or None)
+        return recorded

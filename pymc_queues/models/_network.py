@@ -1,0 +1,129 @@
+"""A ready-made model of a network of queues."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from pymc_queues.data import checks, network_checks
+from pymc_queues.data.task_log import TaskLog
+from pymc_queues.distributions.network import QueueNetwork, evidence_of
+from pymc_queues.metrics.network import Network
+from pymc_queues.step_methods import uniformization  # noqa: F401  (it assigns itself)
+
+_VAGUENESS = 10  # a service rate's prior mean, in units of stations over the mean sojourn
+
+
+def _routing(known: Any) -> Any:
+    """The NaN in each row share, with leaving, what the rest of the row lacks of 1."""
+    fixed = network_checks.routing("routing", np.nan_to_num(known))
+    if not np.isnan(known).any():
+        return fixed
+    rows = known.reshape(*known.shape[: 2 if known.ndim > 2 else 1], -1)
+    routing = pt.as_tensor(np.nan_to_num(rows))
+    for row in map(tuple, np.argwhere(np.isnan(rows).any(axis=-1))):
+        free = np.flatnonzero(np.isnan(rows[row]))
+        shares = pm.Dirichlet(f"routing_{'_'.join(map(str, row))}", np.ones(len(free) + 1))
+        routing = routing[(*row, free)].set(shares[:-1] * (1 - np.nansum(rows[row])))
+    return pm.Deterministic("routing", routing.reshape(known.shape))
+
+
+def _mean_sojourn(tasks: TaskLog) -> float:
+    ends = np.full(len(tasks), np.nan)
+    arrives, departs, codes = tasks.kinds == 0, tasks.kinds == 2, tasks.codes("task")
+    ends[codes[departs]] = tasks.times[departs]
+    ends = np.where(np.isnan(ends), tasks.horizons[tasks.codes("realization")[arrives]], ends)
+    if not (total := (ends - tasks.times[arrives]).sum()) > 0:
+        raise ValueError("No task in the log spends any time in the network.")
+    return float(total / len(tasks))
+
+
+def network(
+    tasks: TaskLog,
+    entry: Any = None,
+    routing: Any = None,
+    disciplines: Any = "fcfs",
+    p_observed: Any = None,
+    *,
+    classes: Any = None,
+    stations: Any = None,
+    ordered: bool = False,
+    by_class: bool = True,
+    approximate: bool = False,
+    method: str = "auto",
+) -> pm.Model:
+    """A network with unknown arrival and service rates, whose priors scale with the log.
+
+    It records each station's ``utilization`` and ``bottleneck``, and those other measures of
+    `metrics.Network` that it can give.
+
+    Parameters
+    ----------
+    tasks : TaskLog
+    entry, routing : array_like, optional
+        As for `QueueNetwork`. NaN in `routing` marks a probability to be learnt. By default a
+        task may enter anywhere, and go from any station to any other.
+    p_observed : float, optional
+        By default it is learnt, or 0 if the log has no services.
+    disciplines, classes, stations, method
+        As for `QueueNetwork`. With no `routing`, `stations` defaults to those in the log.
+    ordered : bool
+        Whether each class's service rates rise from station to station. That tells apart
+        stations which the log cannot.
+    by_class : bool
+        Whether service rates differ by class.
+    approximate : bool
+        As for `metrics.Network`.
+
+    Examples
+    --------
+    >>> tasks = TaskLog([1, 2, 4], 1, ["arrival", "service", "departure"], [None, 1, None])
+    >>> network(tasks, entry=[1, 0], routing=[[0, 1], [0, 0]], method="paths").free_RVs
+    [arrival, service, p_observed, network_path]
+    """
+    if not isinstance(tasks, TaskLog):
+        raise TypeError(f"tasks is a {type(tasks).__name__}. Read it with pq.read_task_log.")
+    sojourn = _mean_sojourn(tasks)
+    if routing is None:
+        count = len(
+            stations if stations is not None else tasks.stations if entry is None else entry
+        )
+        if not count:
+            raise ValueError("The log names no station. Pass routing= or stations=.")
+        routing = np.where(np.eye(count), 0, np.nan)
+    routing = checks.numbers("routing", routing)
+    shapes = {"routing": routing.shape} | ({} if entry is None else {"entry": np.shape(entry)})
+    class_count, station_count = network_checks.network_size(**shapes)
+    if class_count == 1:
+        class_count = len(tasks.classes if classes is None else classes)
+    coords = {"class": range(class_count), "station": range(station_count)}
+    with pm.Model(coords=coords) as model:
+        gap = pm.Data("mean_gap", tasks.horizons.sum() / len(tasks))
+        arrival = pm.Exponential("arrival", gap, dims="class")
+        # Means that rise give the ordered rates a valid start.
+        times = (
+            sojourn
+            / station_count
+            / _VAGUENESS
+            / (1.2 if ordered else 1) ** np.arange(station_count)
+        )
+        order = {"default_transform": pm.distributions.transforms.Ordered(positive=True)}
+        service = pm.Exponential(
+            "service",
+            pm.Data("service_scale", times, dims="station"),
+            dims=("class", "station") if by_class else "station",
+            **(order if ordered else {}),
+        )
+        if entry is None and station_count > 1:
+            entry = pm.Dirichlet("entry", np.ones(station_count), dims="station")
+        if p_observed is None and (tasks.kinds == 1).any():
+            p_observed = pm.Beta("p_observed", 1, 1)
+        layout = (arrival, service, [1] if entry is None else entry, _routing(routing), disciplines)
+        labels = {"classes": classes, "stations": stations}
+        rv = QueueNetwork("network", *layout, p_observed, method, **labels, observed=tasks)
+        evidence = evidence_of(rv)
+        for dim, names in (("class", evidence.classes), ("station", evidence.stations)):
+            model.set_dim(dim, len(names), coord_values=names)
+        Network(*layout, approximate=approximate).to_deterministics(dims="station")
+    return model

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+
+import pymc_queues as pq
+from pymc_queues.comparison.paths import visits_of
+from pymc_queues.kernels.network_filter import REVEALED, SKIPPED
+from pymc_queues.step_methods.path_sampler import PathSampler
+from tests.support.monte_carlo import assert_mean_is
+from tests.support.networks import BOTTLENECK, EXAMPLES, LOOPS, exact, full_arrays, prepared
+
+SETTINGS = {
+    "whole": {"auxiliary": 0},
+    "auxiliary": {"auxiliary": 0.4, "dominating": 2},
+    "windows": {"window": 6},
+}
+
+
+def assert_agrees_with_the_log(evidence, path, network):
+    """Checked on the table of visits, with none of the sampler's own rules."""
+    visits, rows = visits_of(evidence, path), evidence.log.to_frame()
+    _, _, entry, routing, _ = full_arrays(network)
+    tasks, key = visits.groupby(["realization", "task"]), ["realization", "task", "time"]
+    first, last = tasks.head(1), tasks.tail(1).dropna()
+    onward = visits[tasks.cumcount(ascending=False) > 0]
+
+    def found(frame, columns):
+        return set(frame[columns].itertuples(index=False, name=None))
+
+    arrivals, services, departures = (
+        rows[rows["event"] == event] for event in ("arrival", "service", "departure")
+    )
+    assert found(first, [*key[:2], "arrival", "class"]) == found(arrivals, [*key, "class"])
+    assert found(last, [*key[:2], "end"]) == found(departures, key)
+    assert found(onward, [*key[:2], "end", "station"]) >= found(services, [*key, "station"])
+    after = tasks[["class", "station"]].shift(-1).loc[onward.index].astype(int) - 1
+    assert routing[
+        onward["class"] - 1, onward["station"] - 1, after["class"], after["station"]
+    ].all()
+    assert entry[first["class"] - 1, first["station"] - 1].all()
+    assert routing[last["class"] - 1, last["station"] - 1].sum(axis=(1, 2)).max() < 1
+    done = visits.dropna(subset="end")
+    assert (done["start"] < done["end"]).all()  # under FCFS, so nobody overtakes
+
+
+@pytest.mark.parametrize("setting", SETTINGS)
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_paths_agree_with_the_log_and_have_the_exact_expectations(name, setting):
+    network, rng = EXAMPLES[name], np.random.default_rng(1)
+    horizon = 3 / np.sum(network["arrival"])
+    log = pq.simulate.network(**network, horizon=horizon, realizations=25, random_seed=5)
+    evidence, rates = prepared(log, network)
+    sampler, draws = PathSampler(evidence, **SETTINGS[setting]), []
+    for sweep in range(1600):
+        if sweep % 400 == 0:
+            assert_agrees_with_the_log(evidence, sampler.path, network)
+        assert sampler.sweep(rates, rng)[SKIPPED] == 0
+        draws.append(sampler.statistics())
+    assert_mean_is([draws[100:]], exact(evidence, rates)[1], expected_error=1e-3, errors=4.5)
+
+
+@pytest.mark.parametrize(
+    "network",
+    [BOTTLENECK | {"arrival": [0.2, 0.16, 0.1]}, LOOPS | {"arrival": [0.4, 0.27]}],
+    ids=["bottleneck", "loops"],
+)
+def test_a_congested_log_gets_a_start_and_is_tuned(network):
+    horizon, rng = 1500 / np.sum(network["arrival"]), np.random.default_rng(2)
+    evidence, rates = prepared(
+        pq.simulate.network(**network, horizon=horizon, random_seed=6), network
+    )
+    assert evidence.crowd > 15
+    assert_agrees_with_the_log(evidence, evidence.start, network)
+    sampler, revealed = PathSampler(evidence, window=100), 0
+    for iteration in range(25):
+        tally = sampler.sweep(rates, rng)
+        sampler.tune(tally, iteration)
+        revealed += tally[REVEALED]
+    assert_agrees_with_the_log(evidence, sampler.path, network)
+    assert 0 < revealed < 25 * len(evidence.log)
+    assert sampler.free != 3 != sampler.dominating
+
+
+def test_a_window_that_needs_too_many_jumps_is_kept_and_counted():
+    evidence, rates = prepared(pq.simulate.network(**LOOPS, realizations=9, random_seed=1), LOOPS)
+    sampler = PathSampler(evidence)
+    assert sampler.sweep(rates * 1e15, np.random.default_rng(0))[SKIPPED] > 0
+    assert_agrees_with_the_log(evidence, sampler.path, LOOPS)
