@@ -79,6 +79,16 @@ def parse_iso(text: pa.Array) -> Moments | None:
         return None
 
 
+def from_zoned_iso(instants: NDArray[np.datetime64], text: pa.Array) -> Moments:
+    """Times whose text is ISO 8601 with an offset, given their instants in UTC."""
+    if pc.all(pc.or_(pc.ends_with(text, "Z"), pc.equal(text, ""))).as_py():
+        return from_datetimes(instants)._replace(offset=np.zeros(1))
+    endings, codes = distinct(pc.binary_slice(text.cast(pa.large_binary()), -6, 2**31 - 1))
+    zones = [re.search(r"(z|[+-][\d:]+|)$", end.decode().lower()) for end in endings.to_pylist()]
+    seconds = np.nan_to_num([_offset(zone[0] if zone else "") for zone in zones])[codes]
+    return from_datetimes(instants + seconds.astype("timedelta64[s]"))._replace(offset=seconds)
+
+
 def parse_written(text: pa.Array) -> Written:
     """Cut each cell into date and time of day. Both repeat, so each is parsed only once."""
     blank = np.asarray(text.is_null())

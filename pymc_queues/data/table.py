@@ -140,7 +140,10 @@ class Table:
         column = _text(column) if isinstance(column, pd.Series) else column
         coded = column.dictionary_encode(null_encoding="encode")
         coded = coded.combine_chunks() if isinstance(coded, pa.ChunkedArray) else coded
-        trimmed = _text(coded.dictionary).dictionary_encode()
+        cells = _text(coded.dictionary)
+        if cells.equals(coded.dictionary.cast(pa.large_string())):
+            return cells, np.array(coded.indices)
+        trimmed = cells.dictionary_encode()
         return trimmed.dictionary, trimmed.indices.to_numpy()[coded.indices.to_numpy()]
 
     def put(self, name: str, text: pa.Array) -> None:

@@ -111,6 +111,9 @@ def _parse(table: Table, name: str) -> Any:
             stamps
         ).all():
             return dates.from_datetimes(stamps)
+        stamps = table.cast(name, pa.timestamp("ns", "UTC"))
+        if stamps is not None and not np.isnat(stamps).all():
+            return dates.from_zoned_iso(stamps, table.text(name))
         if (plainly := values.plain_numbers(table, name)) is not None:
             return plainly
         text = values.present(table, name)
@@ -253,7 +256,7 @@ def _instants(
             and np.isfinite(offset).any()
             and (stated := np.isfinite(offset + wall) & table.used).any()
         ):
-            zone = zones.zone_of((base + wall - offset)[stated], offset[stated])
+            zone = zones.zone_of(base + wall - offset, offset, stated)
     if zone is None and not any(np.isinf(offset).any() for offset in offsets):
         return None, walls
     zone = zone or datetime.UTC

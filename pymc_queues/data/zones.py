@@ -19,8 +19,10 @@ COMMON_ZONES = [
 ]
 
 
-def zone_of(instants: Floats, offsets: Floats) -> Any:
+def zone_of(instants: Floats, offsets: Floats, stated: np.ndarray) -> Any:
     """A zone with these offsets at these Unix times or, if none has, the commonest offset."""
+    if len(offsets) > 1:
+        instants, offsets = instants[stated], offsets[stated]
     values, counts = np.unique(offsets, return_counts=True)
     if len(values) > 1:
         order = np.argsort(instants)

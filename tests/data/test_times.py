@@ -29,6 +29,7 @@ def written(frame, **options):
         "%Y-%m-%dT%H:%M:%S.%fZ",
         "%Y-%m-%d %H:%M:%S,000 UTC",
         "%Y-%m-%dT%H:%M:%S+05:30",
+        "%Y-%m-%d %H:%M:%S-08",
         "%Y/%m/%d %H:%M:%S -0800",
         "%d/%m/%Y %H:%M:%S",
         "%m/%d/%Y %I:%M:%S %p",

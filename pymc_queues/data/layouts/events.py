@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pymc_queues.data import values
@@ -65,8 +67,7 @@ def read_events(table: Table, found: Found) -> Visits:
     timeline = read_times(table, [found["time"]], [found.get("date")])
     check_order(table, timeline, [found["time"]])
     (time,) = timeline.times
-    table.reject(np.asarray(values.present(table, found["id"]).is_null()), "the id is missing")
-    key = table.distinct(found["id"])[1].astype(np.int64)
+    key = _keys(table, found["id"])
     if asterisk:  # a transferred call keeps its id, and may enter one queue before it left another
         key = key * len(table) + table.distinct(found["group"])[1]
     rows = _in_order(np.flatnonzero(table.used), key, time, kind)
@@ -91,13 +92,20 @@ def read_events(table: Table, found: Found) -> Visits:
     return Visits(layout, timeline, group, server, table.used & (kind == ARRIVE))
 
 
+def _keys(table: Table, name: str) -> Integers:
+    """A number for each id, from 0 up."""
+    ids, codes = table.distinct(name)
+    table.reject(np.asarray(pc.is_in(ids, pa.array(values.MISSING)))[codes], "the id is missing")
+    return codes.astype(np.int64)
+
+
 def _read_kinds(table: Table, found: Found, asterisk: bool) -> Integers:
     name = found["event"]
     words, codes = values.words(table, name)
     kind = np.array([(ASTERISK if asterisk else GENERAL).get(w, OTHER) for w in words], int)[codes]
     table.reject(np.array([not word for word in words], bool)[codes], "the event is missing")
     unknown = sorted({words[code] for code in np.unique(codes[table.used & (kind == OTHER)])})
-    seen = set(np.unique(kind[table.used]))
+    seen = set(np.flatnonzero(np.bincount(kind[table.used])))
     if not asterisk and unknown:
         if not {ARRIVE, START, END} <= seen:
             raise table.error(
@@ -117,7 +125,7 @@ def _read_kinds(table: Table, found: Found, asterisk: bool) -> Integers:
 
 def _in_order(rows: Integers, key: Integers, time: Floats, kind: Integers) -> Integers:
     """The rows by customer and time. Ties follow a visit's own order, whatever the file's."""
-    rows = rows[np.lexsort((kind[rows], time[rows], key[rows]))]
+    rows = rows[np.lexsort((kind[rows].astype(np.int8), time[rows], key[rows]))]
     same = key[rows][1:] == key[rows][:-1]
     tied = same & (time[rows][1:] == time[rows][:-1])
     # Someone who comes back just as they leave must leave first.
