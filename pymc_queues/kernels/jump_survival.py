@@ -26,7 +26,7 @@ def survival_at(survival: Array, time: float) -> float:
     fall = 0.0
     if last >= 2 and survival[last] > 0:  # over two jumps, as a walk may end only at odd ones
         fall = min(1.0, np.sqrt(survival[last] / survival[last - 2]))
-    first = time - np.sqrt(74 * time)
+    first = time - 8.6 * np.sqrt(time)
     if not first <= last:
         if fall == 0 or fall == 1:
             return survival[last] * fall

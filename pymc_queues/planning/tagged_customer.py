@@ -3,12 +3,12 @@
 import numpy as np
 
 from pymc_queues.kernels.dense import Array
-from pymc_queues.kernels.jump_survival import last_jump, survival_at, wait_quantile
-from pymc_queues.kernels.tagged_wait import Chain, add_survival, work_done
+from pymc_queues.kernels.jump_survival import survival_at, wait_quantile
+from pymc_queues.kernels.tagged_wait import Chain, Flags, add_survival, work_done
 from pymc_queues.planning.wait_chain import Counts, build_chain, count_states, state_keys
 
 MOST_STATES, MOST_ENTRIES, MOST_JUMPS = 2_000_000, 100_000_000, 2**22
-_QUICK_STATES, _ROOM_FOR_MEAN = 40_000, 512
+_QUICK_STATES, _ROOM_FOR_MEAN = 150_000, 512
 
 
 class TaggedCustomer:
@@ -40,21 +40,23 @@ class TaggedCustomer:
         self.loads = (arrival * self.means[:, :group]).sum(axis=1) / servers
         self.pace = float((arrival.sum(axis=1) + servers * service.max(axis=1)).max())
         self.least_room = int(higher.sum()) + (servers if self.preemptive else 0)
-        self.room = _rounded_up(self.least_room + (32 if group < 3 else 12))
+        self.room = self._first_room(80)  # room that is never reached costs no time
         self.survival, self.complete = np.zeros(1), not self.waits
 
     def mean(self) -> float:
         """While the customer waits, the work before them falls at a constant mean rate."""
         if not self.waits or self.loads.max() >= 1:
             return np.inf if self.waits else 0.0
-        total, room = 0.0, self.room
+        total, room = 0.0, self._first_room(32)
         for rates, means, load in zip(self.rates, self.means, self.loads, strict=True):
             while True:
                 chain, start = self._chain(room)
-                work, refused = work_done(chain, rates, means, means[self.group], start, self.own)
+                work, refused = work_done(
+                    chain, rates, means, means[self.group], start, self.own, *self._zeros(chain)
+                )
                 larger = _rounded_up(room + 1)
                 roomy = room > self.least_room + _ROOM_FOR_MEAN
-                if refused < 1e-6 or roomy or self._count(larger) > _QUICK_STATES:
+                if refused < 5e-3 or roomy or self._count(larger) > _QUICK_STATES:
                     break
                 room = larger
             total += work / (self.servers * (1 - load))
@@ -62,11 +64,11 @@ class TaggedCustomer:
 
     def cdf(self, times: Array) -> list[float]:
         """The chance of starting within each of `times`."""
-        needed = last_jump(self.pace * times[times < np.inf].max(initial=0)) + 1
+        needed = _enough_jumps(self.pace * times[times < np.inf].max(initial=0))
         if np.isposinf(times).any() and self.loads.max() > 1:
             needed = MOST_JUMPS + 1
-        while not self.complete and len(self.survival) < max(needed, 2):
-            self._follow(min(needed + 1, max(4096, 8 * len(self.survival))))
+        while not self.complete and len(self.survival) < needed:
+            self._follow(min(needed, max(4096, 8 * len(self.survival))))
         certain = self.loads.max() <= 1
         return [
             1.0 if t == np.inf and certain else 1 - survival_at(self.survival, self.pace * t)
@@ -82,13 +84,13 @@ class TaggedCustomer:
             + self.means[:, : self.group] @ self.state[: self.group]
         )
         typical = np.median(work / self.servers / np.maximum(1 - self.loads, 0.1)) * self.pace
-        jumps = min(last_jump(typical * max(1, -np.log1p(-share))) + 16, 4096)
+        jumps = min(_enough_jumps(typical * max(0.5, -0.8 * np.log1p(-share))), 4096)
         while True:
             if len(self.survival) > 1:
                 time = wait_quantile(self.survival, share)
-                if self.complete or last_jump(time) < len(self.survival):
+                if self.complete or _enough_jumps(time) < len(self.survival):
                     return time / self.pace
-                jumps = min(last_jump(1.2 * time), 8 * len(self.survival))
+                jumps = min(_enough_jumps(1.2 * time), 8 * len(self.survival))
                 jumps = max(jumps, len(self.survival) * 5 // 4 + 8)
             self._follow(jumps)
 
@@ -105,7 +107,14 @@ class TaggedCustomer:
             margin = self.room - (self.servers if self.preemptive else 0)
             for rates, load in zip(self.rates, self.loads, strict=True):
                 escaped, ended = add_survival(
-                    chain, rates, self.pace, start, self.own, margin, survival
+                    chain,
+                    rates,
+                    self.pace,
+                    start,
+                    self.own,
+                    margin,
+                    survival,
+                    *self._zeros(chain, 2),
                 )
                 # An overloaded queue seldom comes back from far away.
                 error += escaped * (load**-margin if load > 1 else 1)
@@ -116,6 +125,15 @@ class TaggedCustomer:
         self.survival, self.complete = np.minimum(survival / len(self.rates), 1), complete
         if complete:  # what is left waits for ever
             self.survival = np.r_[self.survival, [self.survival[-1]] * 2]
+
+    def _first_room(self, spare: int) -> int:
+        while spare > 8 and self._count(_rounded_up(self.least_room + spare)) > _QUICK_STATES:
+            spare //= 2
+        return _rounded_up(self.least_room + spare)
+
+    def _zeros(self, chain: Chain, *copies: int) -> tuple[Array, Flags]:
+        shape = (*copies, len(chain.floors))
+        return np.zeros((*shape, self.own + 1)), np.zeros(shape, dtype=bool)
 
     def _count(self, room: int) -> int:
         return count_states(self.classes, self.group, self.servers, self.preemptive, room)
@@ -131,6 +149,11 @@ class TaggedCustomer:
             )
         chain, keys = build_chain(self.classes, self.group, self.servers, self.preemptive, room)
         return chain, int(np.searchsorted(keys, state_keys(self.state, self.group, seats, room)))
+
+
+def _enough_jumps(time: float) -> int:
+    """A count that a Poisson variable of mean `time` passes with probability below 1e-9."""
+    return int(min(time + 6 * np.sqrt(time) + 10, 1e18))
 
 
 def _rounded_up(room: int) -> int:

@@ -79,7 +79,7 @@ def predict_wait(
     --------
     >>> wait = predict_wait([0.5, 1], [1, 2], servers=2, present=[1, 3], group=1)
     >>> print(f"{wait.mean:.2f} {wait.cdf(1):.2f} {wait.quantile(0.9):.2f}")
-    1.21 0.51 2.36
+    1.22 0.53 2.39
     """
     if not isinstance(preemptive, bool | np.bool_):
         raise ValueError(f"preemptive is {preemptive!r}, but must be True or False.")

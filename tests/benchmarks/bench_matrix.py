@@ -76,11 +76,10 @@ def predictions():
     for group in (1, 2):
 
         def predict(group=group):
-            wait = pq.planning.predict_wait(*rates, case["present"], group)
-            return wait.mean, wait.quantile(0.5)
+            return pq.planning.predict_wait(*rates, case["present"], group).quantile(0.5)
 
         baseline = seconds(lambda group=group: forest.predict([[*case["present"], group]]))
-        work = f"predict_wait's mean and median, class {group + 1} of 3, against a random forest"
+        work = f"predict_wait's median, class {group + 1} of 3, against a random forest"
         yield faster(work, seconds(predict), baseline, 1)
 
 

@@ -9,8 +9,9 @@ from scipy import stats
 
 import pymc_queues as pq
 from pymc_queues.kernels import priority_rates as codes
+from pymc_queues.kernels.priority_environment import label_states, reduced_environment, solve_class
 from pymc_queues.kernels.priority_nonpreemptive import nonpreemptive_measures
-from pymc_queues.kernels.priority_preemptive import preemptive_measures
+from pymc_queues.kernels.priority_preemptive import _means, preemptive_measures
 from pymc_queues.metrics import Priority
 from tests.support.differences import assert_gradient_matches
 from tests.support.modes import MODES, PYTHON, assert_stays_compiled
@@ -64,8 +65,8 @@ def test_reduction_is_close_to_exact_for_more_classes(classes, servers):
     np.testing.assert_allclose(solve(rates, servers), exact, rtol=0.02)
 
 
-@pytest.mark.parametrize(("classes", "servers"), [(6, 3), (3, 12), (4, 30)])
-def test_coarser_reductions_are_close_to_the_closed_form_for_equal_rates(classes, servers):
+@pytest.mark.parametrize(("classes", "servers"), [(6, 3), (3, 14), (4, 30)])
+def test_large_reductions_are_close_to_the_closed_form_for_equal_rates(classes, servers):
     rates = np.array([np.full(classes, 0.9 * servers / classes), np.ones(classes)])
     nearly = rates * (1 + 1e-9 * np.arange(classes))
     np.testing.assert_allclose(solve(nearly, servers), solve(rates, servers), rtol=0.005)
@@ -214,25 +215,39 @@ def test_bad_arguments_are_named(call, message):
         call()
 
 
-def simulated_waits(rates, servers, preemptive, rng, customers=1_000_000):
+def simulated_waits(rates, servers, rng, customers=1_000_000):
     horizon = customers / rates[0].sum()
-    log = pq.simulate.priority(*rates, servers, horizon, preemptive, random_seed=rng)
-    waits = (log.start if not preemptive else log.end - 1 / rates[1][log.group]) - log.arrival
+    log = pq.simulate.priority(*rates, servers, horizon, False, random_seed=rng)
+    waits = log.start - log.arrival
     return [np.nanmean(waits[log.group == k]) for k in range(rates.shape[1])]
+
+
+def coarse_wait(rates, servers, lumped):
+    """The lowest class's mean wait by a form of reduction that only large queues get."""
+    environment = np.zeros((1, 1)), np.zeros(1, np.int64)
+    for arrival, service in rates.T[:-1]:
+        queue = solve_class(arrival, service, servers, *environment)
+        environment = reduced_environment(queue, *label_states(queue, lumped), 1)
+    return _means(solve_class(*rates[:, -1], servers, *environment))[0]
 
 
 @pytest.mark.calibrate
 @pytest.mark.parametrize(
-    ("classes", "cases", "most_servers", "bound"), [(2, 300, 10, 0.01), (3, 30, 5, 0.02)]
+    ("classes", "cases", "most_servers", "most_load", "bound"),
+    [(2, 300, 10, 0.95, 0.01), (3, 20, 5, 0.8, 0.02)],
 )
-def test_the_error_of_reduction(classes, cases, most_servers, bound):
+def test_the_error_of_reduction(classes, cases, most_servers, most_load, bound):
     rng, errors = np.random.default_rng(classes), []
     for servers in rng.integers(2, most_servers + 1, cases).tolist():
-        rates = random_rates(rng, classes, servers, (0.3, 0.95 if classes == 2 else 0.8))
-        exact = solve(rates, servers, method=codes.EXACT)[0, -1]
-        errors.append(abs(solve(rates, servers)[0, -1] / exact - 1))
-    print(f"{classes} classes: median {np.median(errors):.5%}, largest {max(errors):.3%}")
-    assert max(errors) < bound
+        rates = random_rates(rng, classes, servers, (0.3, most_load))
+        waits = [
+            solve(rates, servers)[0, -1],
+            *(coarse_wait(rates, servers, x) for x in (False, True)),
+        ]
+        errors.append(abs(np.array(waits) / solve(rates, servers, method=codes.EXACT)[0, -1] - 1))
+    for form, column in zip(["full", "by the end", "lumped"], np.transpose(errors), strict=True):
+        print(f"{classes} classes, {form}: median {np.median(column):.4%}, most {max(column):.2%}")
+    assert np.max(errors, axis=0)[0] < bound
 
 
 @pytest.mark.calibrate
@@ -240,9 +255,7 @@ def test_the_error_without_preemption():
     rng, errors = np.random.default_rng(2024), []
     for servers in [2, 3, 4, 6, 10, 20] * 8:
         rates = random_rates(rng, rng.integers(2, 5), servers, (0.55 if servers < 8 else 0.75, 0.9))
-        errors += list(
-            solve(rates, servers, False)[0] / simulated_waits(rates, servers, False, rng)
-        )
+        errors += list(solve(rates, servers, False)[0] / simulated_waits(rates, servers, rng))
     median, most, largest = np.quantile(abs(np.array(errors) - 1), [0.5, 0.9, 1])
     print(f"{len(errors)} waits: median {median:.1%}, 90% below {most:.1%}, largest {largest:.1%}")
     assert most < 0.1

@@ -14,13 +14,13 @@ def changed(counts, k, step):
     return (*counts[:k], counts[k] + step, *counts[k + 1 :])
 
 
-def preemptive_chain(present, group, servers, cap=40):
+def preemptive_chain(present, group, servers, cap=40, arrival=ARRIVAL, service=SERVICE):
     def moves(state):
         for k, busy in enumerate(in_service(state, servers)):
             if k < group and sum(state[:group]) < cap:
-                yield ARRIVAL[k], changed(state, k, 1)
+                yield arrival[k], changed(state, k, 1)
             if busy:
-                yield busy * SERVICE[k], changed(state, k, -1) if sum(state) > servers else None
+                yield busy * service[k], changed(state, k, -1) if sum(state) > servers else None
 
     return waiting_chain(tuple(present[: group + 1]), moves)
 
@@ -80,6 +80,12 @@ def test_equal_rates_give_what_nearly_equal_ones_do(preemptive):
         predict_wait(ARRIVAL, [1, 1 + gap, 1], 2, [1, 2, 3], 2, preemptive) for gap in (0, 1e-9)
     )
     np.testing.assert_allclose([equal.mean, equal.cdf(3)], [nearly.mean, nearly.cdf(3)], rtol=1e-7)
+
+
+def test_a_fast_class_that_piles_up_behind_a_slow_one_is_given_room():
+    rates = [0.15, 2.5, 1], [0.3, 4, 1]
+    mean, _ = preemptive_chain([2, 1, 1], 2, 2, 220, *rates)
+    assert predict_wait(*rates, 2, [2, 1, 1], 2).mean == pytest.approx(mean, rel=1e-5)
 
 
 def test_a_free_server_means_no_wait():

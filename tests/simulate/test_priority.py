@@ -9,6 +9,7 @@ from tests.support.monte_carlo import assert_mean_is
 from tests.support.priority import ciw_records
 
 
+@pytest.mark.filterwarnings("ignore:Pickle, copy, and deepcopy")  # Ciw copies an iterator
 @pytest.mark.parametrize("preemptive", [True, False])
 def test_every_customer_starts_and_ends_as_in_ciw(preemptive):
     rng = np.random.default_rng(0)
