@@ -10,7 +10,6 @@ from pymc_queues.data import checks, network_checks
 from pymc_queues.data.task_log import TaskLog
 from pymc_queues.distributions.network import QueueNetwork, evidence_of
 from pymc_queues.metrics.network import Network
-from pymc_queues.step_methods import uniformization  # noqa: F401  (it assigns itself)
 
 _VAGUENESS = 10  # a service rate's prior mean, in units of stations over the mean sojourn
 

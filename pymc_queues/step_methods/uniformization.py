@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.stats.convergence import SamplerWarning, WarningType
+from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import Competence, StepMethodState
 from pymc.step_methods.state import dataclass_state
 
@@ -20,9 +21,10 @@ from pymc_queues.distributions.network import (
 )
 from pymc_queues.kernels.network_filter import FREE, RETIMED, REVEALED, SKIPPED, WINDOWS, Path
 from pymc_queues.kernels.network_rates import network_rates
+
+# Imported as modules: loading either of them first loads this one, through the distributions.
+from pymc_queues.step_methods import network_conjugate, path_sampler
 from pymc_queues.step_methods.base import QueueStep, requested_value_vars
-from pymc_queues.step_methods.network_conjugate import find_matches, powers
-from pymc_queues.step_methods.path_sampler import PathSampler
 
 _BLUR = 1e-11
 _STUCK = 50  # sweeps in a row that skip a window, before the user is told
@@ -45,7 +47,7 @@ def _own_variables(model: pm.Model) -> list[Any]:
     if not networks:
         return []
     return [
-        *(match.prior.variable for match in find_matches(model, networks)),
+        *(match.prior.variable for match in network_conjugate.find_matches(model, networks)),
         *map(path_of, networks),
     ]
 
@@ -122,14 +124,15 @@ class UniformizationPath(QueueStep):
                 "keeps its transform and is among vars."
             )
         paths = [model.rvs_to_values[path_of(network)] for network in networks]
-        found = find_matches(model, networks)
+        found = network_conjugate.find_matches(model, networks)
         self._matches = [m for m in found if only is None or m.prior.value_var in only]
         super().__init__([*(match.prior.value_var for match in self._matches), *paths], rng)
         if left := [value.name for value in only or () if value not in self.vars]:
             raise ValueError(f"UniformizationPath cannot draw {left}. Leave them out of vars.")
         self._path_names = [value.name for value in paths]
         self._samplers = [
-            PathSampler(evidence_of(network), dominating, auxiliary, window) for network in networks
+            path_sampler.PathSampler(evidence_of(network), dominating, auxiliary, window)
+            for network in networks
         ]
         outputs = [tensor for network in networks for tensor in parameters_of(network)]
         for match in self._matches:
@@ -192,7 +195,7 @@ class UniformizationPath(QueueStep):
             # R-hat divides by zero on a statistic that the log fixes, unless its last digits vary.
             blur = _BLUR * (statistics + 0.01) * self.rng.random(len(statistics))
             point[self._path_names[index]] = statistics + blur
-            found.append(powers(moves, parameters[1].shape, statistics))
+            found.append(network_conjugate.powers(moves, parameters[1].shape, statistics))
             total += tally
         every, priors = np.hstack(found), values[5 * len(self._samplers) :]
         for index, match in enumerate(self._matches):
@@ -211,4 +214,4 @@ class UniformizationPath(QueueStep):
         return Competence.INCOMPATIBLE
 
 
-pm.STEP_METHODS.append(UniformizationPath)
+STEP_METHODS.append(UniformizationPath)
