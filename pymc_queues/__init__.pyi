@@ -22,4 +22,13 @@ from .step_methods.reversible_jump import ErlangMixtureRJ as ErlangMixtureRJ
 from .step_methods.uniformization import UniformizationPath as UniformizationPath
 
 __version__: str
+from .comparison.checks import PredictiveCheck as PredictiveCheck
+from .comparison.checks import check as check
+from .comparison.evidence import log_evidence as log_evidence
 from .comparison.mg1_predictive import mg1_predictive as mg1_predictive
+from .comparison.paths import sample_paths as sample_paths
+from .comparison.prediction import forecast as forecast
+from .comparison.prediction import replicate as replicate
+from .comparison.ranking import compare_fits as compare_fits
+from .comparison.ranking import compare_states as compare_states
+from .data.interval_report import IntervalReport as IntervalReport

@@ -52,6 +52,15 @@ def _hours(text: str) -> tuple[str, str]:
     return parts[0], parts[1]
 
 
+def _target(text: str) -> tuple[float, float]:
+    match = re.fullmatch(r"\s*(\d+(?:\.\d+)?)%?\s*/\s*(\d+(?:\.\d+)?)s?\s*", text)
+    if not match or not 1 <= float(match[1]) < 100:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not like 80/20: a percentage from 1 to below 100, then seconds"
+        )
+    return float(match[1]), float(match[2])
+
+
 def _columns(text: str) -> dict[str, str]:
     pairs = [item.partition("=") for item in re.split(r",(?=\s*\w+\s*=)", text)]
     if not all(role.strip() and name.strip() for role, _, name in pairs):
@@ -78,6 +87,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--states", type=_whole_number(1), default=2, help="hidden states (default: 2)")
     add("--servers", type=_whole_number(1), help="agents on duty (default: as the log shows)")
     add("--draws", type=_whole_number(10), default=1000, help="in each of 4 chains (default: 1000)")
+    add("--target", type=_target, help="like 80/20: staff to answer 80%% of calls within 20 s")
     add("--seed", type=_whole_number(0), help="makes a run repeatable")
     add(
         "--out",

@@ -21,7 +21,7 @@ def _posterior(ax: Axes, draws: Any, seen: float, title: str, unit: str) -> None
     lower, median, upper = interval(draws, 0.9)
     if (finite := draws[np.isfinite(draws)]).size:
         _, edges, bars = ax.hist(
-            finite, 40, tuple(np.quantile(finite, [0, 0.998])), color="#c5d3e3"
+            finite, 40, range=tuple(np.quantile(finite, [0, 0.998])), color="#c5d3e3"
         )
         for middle, bar in zip((edges[1:] + edges[:-1]) / 2, bars, strict=True):
             if lower <= middle <= upper:
@@ -35,15 +35,24 @@ def _posterior(ax: Axes, draws: Any, seen: float, title: str, unit: str) -> None
     ax.spines[["top", "right", "left"]].set_visible(False)
 
 
+def busiest_window(log: QueueLog) -> int:
+    return int(log_events(log).tally()[:, 0].argmax())
+
+
+def thinned(fit: Any) -> Any:
+    """A few hundred draws of `fit`, which is enough for work that follows each through the day."""
+    sizes = fit["posterior"].sizes
+    return fit.isel(draw=slice(None, None, max(1, sizes["chain"] * sizes["draw"] // _PATHS)))
+
+
 def report_figure(name: str, log: QueueLog, model: Any, fit: Any, seed: int | None) -> Figure:
     """The busiest window with its hidden state, over the posteriors of wait and abandonment."""
     figure = Figure(figsize=(10, 7), layout="constrained")
     axes = figure.subplot_mosaic([["day", "day"], ["wait", "abandon"]])
     posterior = fit["posterior"]
-    window = int(log_events(log).tally()[:, 0].argmax())
-    few = fit.isel(draw=slice(None, None, max(1, 4 * posterior.sizes["draw"] // _PATHS)))
+    window = busiest_window(log)
     times = equal_parts(log.windows[[window]], 800)[0, 1::2]
-    states = pq.sample_environment(few, times, model=model, random_seed=seed)
+    states = pq.sample_environment(thinned(fit), times, model=model, random_seed=seed)
     pq.plots.hidden_states(log, states, window, state_names(posterior.sizes["state"]), axes["day"])
     date = "" if log.dates is None else f", {log.dates[window]:%A %d %B %Y}"
     busiest = f" (the busiest of {len(log.windows)})" if len(log.windows) > 1 else ""

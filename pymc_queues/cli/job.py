@@ -76,11 +76,17 @@ def run(arguments: Namespace) -> None:
     log = _select(whole, arguments)
     name = "A simulated day" if arguments.file is None else printable(arguments.file.name)
     text.print_log(console, name, whole, log)
+    if arguments.target and log.time_unit is None:
+        raise ValueError(
+            "--target is in seconds, so say what the file's times are in: --time-unit."
+        )
 
     # A bad file has been reported by now, with no wait for these to load.
     import pymc as pm
 
     from pymc_queues.cli.figure import report_figure
+    from pymc_queues.cli.plan import make_plan, print_plan
+    from pymc_queues.comparison.convergence import convergence_of
     from pymc_queues.data.labels import spreadsheet_frame
     from pymc_queues.models.storage import replacing, write_fit
 
@@ -103,6 +109,10 @@ def run(arguments: Namespace) -> None:
 
     writers = {"fit": lambda path: write_fit(fit, path)}
     writers["figure"] = lambda path: figure.savefig(path, format="png", dpi=130)
+    if arguments.target:
+        plan = make_plan(log, model, fit, arguments.target, arguments.seed)
+        print_plan(console, plan, arguments.target)
+        writers["plan"] = lambda path: plan.table.to_csv(path, index=False, float_format="%.4g")
     if len(whole.dropped):
         writers["dropped"] = lambda path: spreadsheet_frame(whole.dropped).to_csv(path, index=False)
     paths["fit"].parent.mkdir(parents=True, exist_ok=True)
@@ -110,4 +120,5 @@ def run(arguments: Namespace) -> None:
         for kind, write in writers.items():
             write(stack.enter_context(replacing(paths[kind])))
     console.print("\nSaved " + ", ".join(printable(paths[kind], 500) for kind in writers))
-    text.print_convergence(console, fit, table)
+    parameters = [fit["posterior"][rv.name].to_numpy() for rv in model.free_RVs]
+    text.print_convergence(console, convergence_of(parameters, fit).problems)

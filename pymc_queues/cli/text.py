@@ -16,7 +16,6 @@ from pymc_queues.data.observed import observed_measures
 from pymc_queues.data.queue_log import QueueLog
 
 _MOST_REASONS = 6
-_HIGHEST_R_HAT, _LEAST_EFFECTIVE_DRAWS = 1.02, 200
 
 _RATES = {
     "arrival": "Arrival rate",
@@ -111,21 +110,8 @@ def print_fit(
         console.print(f"The queue is stable with probability {stable:.1%}; the measures assume so.")
 
 
-def convergence_problems(fit: Any, summary: pd.DataFrame) -> list[str]:
-    """Why the draws cannot be trusted, if they cannot."""
-    problems = []
-    if (r_hat := summary["r_hat"].max()) > _HIGHEST_R_HAT:
-        problems.append(f"they disagree with each other (R-hat {r_hat:.2f})")
-    if (effective := summary["ess"].min()) < _LEAST_EFFECTIVE_DRAWS:
-        problems.append(f"they hold only {effective:.0f} independent draws")
-    diverging = fit["sample_stats"]["diverging"]
-    if diverging.mean() > 0.005:
-        problems.append(f"{int(diverging.sum())} draws diverged")
-    return problems
-
-
-def print_convergence(console: Console, fit: Any, summary: pd.DataFrame) -> None:
-    if problems := convergence_problems(fit, summary):
+def print_convergence(console: Console, problems: list[str]) -> None:
+    if problems:
         console.print(
             f"Warning: the chains did not converge: {', and '.join(problems)}. Do not rely on "
             "these numbers. Try more --draws, or fewer --states.",

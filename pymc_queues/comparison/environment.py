@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from pymc_queues.comparison.posterior import model_of, posterior_of, values_at_draws
 from pymc_queues.data import checks
-from pymc_queues.data.events import equal_parts
+from pymc_queues.data.events import Events, equal_parts
 from pymc_queues.data.windows import contain
 from pymc_queues.distributions.modulated import modulated_variable
 from pymc_queues.distributions.modulated_inputs import observed_log
-from pymc_queues.kernels.modulated_paths import draw_path
+from pymc_queues.kernels.modulated_paths import Path, draw_path
 from pymc_queues.step_methods.ffbs import filtered_weights
 
 _TIMES_PER_WINDOW = 200
@@ -62,12 +62,18 @@ def sample_environment(
     states = np.empty((shape[0] * shape[1], len(times)), dtype=np.int16)
     draws = values_at_draws(posterior, model, inputs[:7], range(len(states)))
     for row, arguments in zip(states, draws, strict=True):
-        parameters, weights = filtered_weights(arguments, events)
-        paths = [
-            draw_path(rng, parameters, events.rows, events.windows, weights, window)
-            for window in range(len(events.windows))
-        ]
-        begins, visited = map(np.concatenate, zip(*paths, strict=True))
+        begins, visited = draw_whole_path(rng, arguments, events)
         row[:] = visited[np.searchsorted(begins, times, side="right") - 1]
     coords = {"chain": posterior["chain"], "draw": posterior["draw"], "time": times}
     return xr.DataArray(states.reshape(*shape, -1), coords, tuple(coords), name="environment")
+
+
+def draw_whole_path(rng: np.random.Generator, arguments: list[Any], events: Events) -> Path:
+    """When each stay begins, and its state, through all the windows."""
+    parameters, weights = filtered_weights(arguments, events)
+    paths = [
+        draw_path(rng, parameters, events.rows, events.windows, weights, window)
+        for window in range(len(events.windows))
+    ]
+    begins, visited = map(np.concatenate, zip(*paths, strict=True))
+    return begins, visited

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import arviz as az
 import numpy as np
 import pymc as pm
 import pytensor
@@ -56,4 +57,14 @@ def values_at_draws(
     # These graphs are tiny, and compiling one would take longer than running it.
     function = pytensor.function(inputs, list(tensors), mode="FAST_COMPILE")
     for position in positions:
-        yield function(*(column[position] for column in columns))
+        values = function(*(column[position] for column in columns))
+        yield [np.require(value, requirements="CW") for value in values]
+
+
+def weighted_mean(values: NDArray[Any], weights: NDArray[Any]) -> tuple[float, float]:
+    """Over (chain, draw), with weights that sum to 1 in each chain; and its Monte Carlo error."""
+    mean = (weights * values).sum() / len(values)
+    influence = weights * values.shape[1] * (values - mean)
+    if np.allclose(influence, 0, atol=1e-12 * abs(mean)):
+        return float(mean), 0.0
+    return float(mean), float(az.mcse(influence / influence.std()) * influence.std())

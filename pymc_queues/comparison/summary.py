@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import arviz as az
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 from scipy import stats
 
+from pymc_queues.comparison.convergence import diagnostics
 from pymc_queues.comparison.posterior import posterior_of
 from pymc_queues.data import checks
 from pymc_queues.metrics.base import QueueMetrics
@@ -43,6 +43,7 @@ def summary(
 
     Examples
     --------
+    >>> import arviz as az
     >>> draws = {"stable": [[True, True, True, False]], "mean_wait": [[1, 2, 3, np.inf]]}
     >>> fit = az.from_dict({"posterior": {k: np.array(v) for k, v in draws.items()}})
     >>> summary(fit)["median"].to_dict()
@@ -95,21 +96,8 @@ def _given_stability(
     return fallback
 
 
-def _diagnostics(values: NDArray[Any]) -> tuple[float, float]:
-    """Effective size and R-hat. Both use ranks, so infinite draws are no obstacle."""
-    if (values == values.flat[0]).all():
-        return float(values.size), 1.0
-    if values.shape[1] < 4:
-        return np.nan, np.nan
-    ranks = stats.rankdata(values).reshape(values.shape)
-    if len(ranks) == 1:  # R-hat then compares the chain's halves
-        ranks = ranks[0, : ranks.size // 2 * 2].reshape(2, -1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return float(az.ess(ranks)), float(az.rhat(ranks))
-
-
 def _probability_row(stable: NDArray[np.bool_], tails: NDArray[Any]) -> list[float]:
-    ess, r_hat = _diagnostics(stable)
+    ess, r_hat = diagnostics(stable)
     share, size = stable.mean(), np.fmin(ess, stable.size)
     lower, upper = stats.beta.ppf(tails, share * size + 0.5, (1 - share) * size + 0.5)
     return [share, min(lower, share), max(upper, share), stable.size, ess, r_hat]
@@ -123,5 +111,5 @@ def _quantile_row(
     return [
         *np.quantile(counted, [0.5, *tails], method=method),
         counted.size,
-        *_diagnostics(values),
+        *diagnostics(values),
     ]

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_queues.data.events import log_events
+from pymc_queues.data.events import equal_parts, log_events
 from pymc_queues.data.queue_log import QueueLog
 
 
@@ -13,6 +13,15 @@ def finished_waits(log: QueueLog) -> tuple[NDArray[np.float64], NDArray[np.bool_
     waits = np.where(served, log.start, log.end) - log.arrival
     seen = log.arrived_in_window & ~np.isnan(waits)
     return waits[seen], served[seen]
+
+
+def arrivals_by_interval(log: QueueLog, parts: int) -> NDArray[np.int64]:
+    """The arrivals in equal parts of each window, of shape (windows, parts)."""
+    edges = equal_parts(log.windows, parts)
+    # However the unit rounds it, an arrival on an edge belongs to the part that begins there.
+    starts = (edges[:, :-1] - 1e-9 * np.diff(edges)).ravel()
+    part = np.searchsorted(starts, log.arrival[log.arrived_in_window], side="right") - 1
+    return np.bincount(part, minlength=len(starts)).reshape(-1, parts)
 
 
 def observed_measures(log: QueueLog, within: float | None = None) -> dict[str, float]:

@@ -7,12 +7,14 @@ import pymc as pm
 from pymc.distributions.transforms import Ordered
 
 from pymc_queues.data import checks
-from pymc_queues.data.clock import SECONDS
+from pymc_queues.data.clock import SECONDS, Clock
 from pymc_queues.data.events import log_events
 from pymc_queues.data.queue_log import QueueLog
 from pymc_queues.data.staffing import typical_staffing
 from pymc_queues.distributions.modulated import MarkovModulatedQueue
 from pymc_queues.metrics.modulated import ModulatedErlangA
+from pymc_queues.metrics.base import QueueMetrics
+from pymc_queues.models.seasons import interval_length, seasonal_factors
 
 _PRIOR_SHAPE = 2.0
 _SERVICE_LEVEL_SECONDS = 20
@@ -21,7 +23,7 @@ _SERVICE_LEVEL_SECONDS = 20
 def call_center(
     days: QueueLog,
     n_states: int = 2,
-    servers: int | None = None,
+    servers: Any = None,
     profile: Any = None,
     *,
     within: float | None = None,
@@ -40,6 +42,10 @@ def call_center(
     servers : int, optional
         The staffing for the measures and for predictive draws. By default the measures take the
         staffing that the average arrival met, and draws follow the log's through the day.
+    profile : str or float, optional
+        An interval such as "30min". The arrival rate then follows a smooth daily profile,
+        weekday effects and a level that drifts, with the hidden states on top. The measures are
+        by `interval` of a typical day, and only if `servers` is given, for all or for each.
     within : float, optional
         The wait for `service_level`, in the log's unit. By default 20 seconds, if it has a unit.
     blocks : int, optional
@@ -60,19 +66,63 @@ def call_center(
     if not isinstance(days, QueueLog):
         raise TypeError(f"days is a {type(days).__name__}. Make a QueueLog with pq.read_log.")
     states = int(checks.counts("n_states", n_states, minimum=1))
-    if within is None and days.time_unit is not None:
-        within = _SERVICE_LEVEL_SECONDS / SECONDS[days.time_unit]
-    staffing = typical_staffing(days) if servers is None else checks.counts("servers", servers, 1)
+    staffing = None if servers is None else checks.counts("servers", servers, minimum=1)
+    if profile is None and np.ndim(staffing):
+        raise ValueError("servers must be one number, unless profile= gives it intervals.")
 
     with pm.Model(coords={"state": range(states)}) as model:
         rates = _rates(days, states)
-        MarkovModulatedQueue("calls", **rates, servers=servers, blocks=blocks, observed=days)
-        queue = ModulatedErlangA(**rates, servers=pm.Data("servers", np.int64(staffing)))
-        queue.to_deterministics()
-        if within is not None:
-            checks.require("within", np.asarray(within), np.asarray(within) >= 0, "0 or more")
-            pm.Deterministic("service_level", queue.service_level(pm.Data("within", float(within))))
+        factors = None if profile is None else _daily_factors(days, profile)
+        MarkovModulatedQueue(
+            "calls", **rates, servers=staffing, profile=factors, blocks=blocks, observed=days
+        )
+        if profile is None:
+            level = np.int64(typical_staffing(days) if staffing is None else staffing)
+            queue = ModulatedErlangA(**rates, servers=pm.Data("servers", level))
+            record_measures(queue, within, days.time_unit)
+        elif staffing is not None:
+            rates["arrival"] = rates["arrival"] * model["daily_profile"][:, None]
+            queue = ModulatedErlangA(**rates, servers=staffing)
+            record_measures(queue, within, days.time_unit, dims="interval")
     return model
+
+
+def record_measures(
+    queue: QueueMetrics, within: float | None, time_unit: str | None, dims: Any = None
+) -> None:
+    """Record the usual measures, and the service level if there is a wait to judge it by."""
+    queue.to_deterministics(dims=dims)
+    if within is None and time_unit is not None:
+        within = _SERVICE_LEVEL_SECONDS / SECONDS[time_unit]
+    if within is not None:
+        wait = checks.numbers("within", within)
+        checks.require("within", wait, wait >= 0, "a time of 0 or more")
+        level = queue.service_level(pm.Data("within", float(wait)))
+        pm.Deterministic("service_level", level, dims=dims)
+
+
+def scaled_rate(name: str, typical: float, spread: Any = 1.0, **options: Any) -> Any:
+    """A rate whose prior mean is `typical` times `spread`."""
+    # As data, the scale stays out of the compiled code, which then serves any log.
+    mean = pm.Data(f"typical_{name}", float(typical)) * spread
+    return pm.Gamma(name, _PRIOR_SHAPE, _PRIOR_SHAPE / mean, **options)
+
+
+def _daily_factors(days: QueueLog, profile: Any) -> Any:
+    length = interval_length("profile", profile, days.time_unit)
+    opens, span = days.windows[:, 0], float(np.median(np.diff(days.windows)))
+    day_numbers, first = np.arange(len(opens)), 0.0
+    if days.time_unit is not None and days.day_length is not None:
+        day_numbers, clock = Clock(days.time_unit, days.origin).day(opens), days.time_of_day(opens)
+        first, hour = clock[0], days.day_length / 24
+        unlike = np.ptp(clock) > length / 100 or np.ptp(np.diff(days.windows)) > 2.01 * hour
+        if unlike or span > 25.01 * hour or len(set(day_numbers)) < len(opens):
+            raise ValueError(
+                "profile= needs one window for each day, with the same hours: pass "
+                'log.daily("07:00", "24:00").'
+            )
+    parts = max(1, round(span / length))
+    return seasonal_factors(day_numbers, days.dates, first + span * np.arange(parts) / parts)
 
 
 def _typical_rates(days: QueueLog) -> dict[str, float]:
@@ -100,14 +150,13 @@ def _rates(days: QueueLog, states: int) -> dict[str, Any]:
     for name, typical in _typical_rates(days).items():
         if name == "holding" and states == 1:
             continue
-        # As data, the scale stays out of the compiled code, which then serves any log.
-        scale, options = pm.Data(f"typical_{name}", float(typical)), {}
+        options: dict[str, Any] = {"dims": "state"}
         if name == "arrival" and states > 1:
             # Rising means start the chains in order with no `initval`, which PyMC's
             # compute_log_likelihood would refuse.
-            scale = scale * np.linspace(0.6, 1.4, states)
-            options = {"default_transform": Ordered(positive=True)}
-        rates[name] = pm.Gamma(name, _PRIOR_SHAPE, _PRIOR_SHAPE / scale, dims="state", **options)
+            options["spread"] = np.linspace(0.6, 1.4, states)
+            options["default_transform"] = Ordered(positive=True)
+        rates[name] = scaled_rate(name, typical, **options)
     if states > 2:
         pm.modelcontext(None).add_coord("other_state", range(states - 1))
         rates["jump"] = pm.Dirichlet("jump", np.ones(states - 1), dims=("state", "other_state"))

@@ -1,4 +1,5 @@
 from ._staffing import staffing as staffing
 from .admission import admission_policy as admission_policy
 from .allocation import allocate_servers as allocate_servers
+from .day import day_plan as day_plan
 from .wait import predict_wait as predict_wait

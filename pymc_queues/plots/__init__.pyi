@@ -1,5 +1,16 @@
+from ._network import network as network
+from ._network import timeline as timeline
 from .environment import hidden_states as hidden_states
+from .measures import queue_size as queue_size
+from .measures import through_time as through_time
 from .mixture import busy_period_distribution as busy_period_distribution
 from .mixture import components as components
 from .mixture import service_density as service_density
 from .mixture import wait_distribution as wait_distribution
+from .prediction import abandonment_check as abandonment_check
+from .prediction import checks as checks
+from .prediction import fan_chart as fan_chart
+from .prediction import residual_check as residual_check
+from .prediction import wait_check as wait_check
+from .staffing_plans import staffing_by_interval as staffing_by_interval
+from .staffing_plans import staffing_chance as staffing_chance

@@ -113,6 +113,11 @@ def _unchain(transform: Any) -> tuple[Any, ...]:
     return () if transform is None else (transform,)
 
 
+def is_ordered(model: pm.Model, variable: Any) -> bool:
+    """Whether a free variable's transform keeps it in order."""
+    return any(isinstance(part, Ordered) for part in _unchain(model.rvs_to_transforms[variable]))
+
+
 def _family(variable: Any) -> tuple[Kind, Any, Any] | None:
     op = variable.owner.op
     if isinstance(op, pm.Gamma):

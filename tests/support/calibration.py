@@ -37,3 +37,14 @@ def assert_calibrated(name, ranks):
     covered = np.mean((ranks > 0) & (ranks < DRAWS))  # the 19 draws span a 90% interval
     print(f"| {name} | {len(ranks)} | {ranks.shape[1]} | {p_value:.2f} | {covered:.1%} |")
     assert p_value > FALSE_ALARM
+
+
+def run_chain(step, point, rng, tune, draws):
+    """One chain, without the set-up that `pm.sample` would repeat for each data set."""
+    step.setup_chain(rng, tune, draws)
+    for iteration in range(tune + draws):
+        if iteration == tune:
+            step.stop_tuning()
+        point, _ = step.step(point)
+        if iteration >= tune:
+            yield point

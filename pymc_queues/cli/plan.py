@@ -1,0 +1,70 @@
+"""The staffing that ``--target`` asks for."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from rich.console import Console
+
+import pymc_queues as pq
+from pymc_queues.cli.figure import busiest_window, thinned
+from pymc_queues.data.clock import SECONDS
+from pymc_queues.data.events import equal_parts
+from pymc_queues.data.queue_log import QueueLog
+
+_CONFIDENCE = 0.9
+_INTERVAL_SECONDS, _TIMES_PER_INTERVAL = 1800, 15
+
+
+class Plan(NamedTuple):
+    """The agents needed if the staffing never changes, and a table by half hour."""
+
+    constant: int
+    table: pd.DataFrame
+
+
+def make_plan(
+    log: QueueLog, model: Any, fit: Any, target: tuple[float, float], seed: int | None
+) -> Plan:
+    """The half hours are those of the busiest window, at the rates of its hidden paths."""
+    assert log.time_unit is not None
+    unit, few = SECONDS[log.time_unit], thinned(fit)
+    goal = {"service_level": target[0] / 100, "within": target[1] / unit, "confidence": _CONFIDENCE}
+    posterior = few["posterior"].to_dataset()
+    rates = [posterior[name] for name in ("arrival", "service", "abandon")]
+    switching = {name: posterior[name] for name in ("holding", "jump") if name in posterior}
+    constant = np.max(pq.planning.staffing(*rates, **goal, **switching).servers)
+
+    window = log.windows[[busiest_window(log)]]
+    intervals = max(1, round(np.ptp(window) * unit / _INTERVAL_SECONDS))
+    times = equal_parts(window, 2 * intervals * _TIMES_PER_INTERVAL)[0, 1::2]
+    states = pq.sample_environment(few, times, model=model, random_seed=seed)
+    by_interval = [_interval_means(rate.isel(state=states)) for rate in rates]
+    length = float(np.ptp(window)) / intervals
+    table = pq.planning.day_plan(*by_interval, **goal, interval=length, start=window[0, 0]).table()
+    for edge in ("start", "end"):
+        if log.origin is None:
+            minutes = np.round(table[edge] * unit / 60).astype(int)
+            table[edge] = [f"{m // 60:02d}:{m % 60:02d}" for m in minutes]
+        else:
+            table[edge] = (log.origin + pd.to_timedelta(table[edge] * unit, "s")).dt.round("s")
+    return Plan(int(constant), table)
+
+
+def _interval_means(rate: xr.DataArray) -> xr.DataArray:
+    return rate.drop_vars("state").coarsen(time=_TIMES_PER_INTERVAL).mean()
+
+
+def print_plan(console: Console, plan: Plan, target: tuple[float, float]) -> None:
+    servers = plan.table["servers"]
+    console.print(
+        f"\nTo answer {target[0]:g}% of calls within {target[1]:g} s, with {_CONFIDENCE:.0%} "
+        "confidence:",
+        style="bold",
+    )
+    console.print(f"  with the same staffing throughout, {plan.constant} agents;")
+    console.print(
+        f"  in each half hour of a day like this one, {servers.min()} to {servers.max()} agents, "
+        f"{servers.mean():.1f} on average."
+    )

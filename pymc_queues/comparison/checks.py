@@ -1,0 +1,135 @@
+"""Posterior predictive checks of a queue, with verdicts in words."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+from scipy import stats
+
+from pymc_queues.comparison.posterior import model_of
+from pymc_queues.comparison.prediction import replicate
+from pymc_queues.comparison.residuals import rescaled_residuals
+from pymc_queues.data import checks
+from pymc_queues.data.observed import arrivals_by_interval, finished_waits
+from pymc_queues.data.queue_log import QueueLog
+from pymc_queues.distributions.modulated import MarkovModulatedQueueRV, modulated_variable
+from pymc_queues.distributions.modulated_inputs import observed_log
+from pymc_queues.kernels.dense import Array
+
+_LEVEL = 0.01
+_INTERVALS = 34
+_RESIDUAL_DRAWS = 20
+
+# What to say if the log's value is above the replicates', and if it is below.
+_VERDICTS = {
+    "arrivals": (
+        "Arrivals vary more between intervals than the model allows. Try more states, or profile=.",
+        "Arrivals vary less between intervals than the model has them, as if they were booked.",
+    ),
+    "waits": (
+        "Callers wait longer than the model predicts. Check the staffing, and time spent on other work.",
+        "Callers wait less than the model predicts. Staffing may follow the load: try profile=.",
+    ),
+    "abandonment": (
+        "More callers abandon than the model predicts. Check the staffing.",
+        "Fewer callers abandon than the model predicts. Staffing may follow the load: try profile=.",
+    ),
+}
+_MISFITS = {
+    "arrival": "The gaps between arrivals do not fit: they come in bursts, or too evenly.",
+    "service": "Services do not end at the rate of the model: their times are not exponential, or "
+    "differ by agent or hour. models.mg1 learns their distribution.",
+    "abandon": "Callers do not abandon at the rate of the model: patience is not exponential.",
+}
+
+
+@dataclass(frozen=True)
+class PredictiveCheck:
+    """What `check` found. Printing it gives the verdict in words.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each check: the log's statistic, the range of the middle 90% of what the model
+        gives, the p-value, whether it `passed` at the 1% level, and a `message` if it did not.
+    log : QueueLog
+    replicates : list of QueueLog
+    residuals : dict of str to list of ndarray
+        For each kind of event and several draws, gaps that should be standard exponential.
+    """
+
+    table: pd.DataFrame
+    log: QueueLog
+    replicates: list[QueueLog]
+    residuals: dict[str, list[Array]]
+
+    @property
+    def passed(self) -> bool:
+        """Whether every check passed."""
+        return bool(self.table["passed"].all())
+
+    def __repr__(self) -> str:
+        if self.passed:
+            return f"The model passes all {len(self.table)} checks."
+        failed = self.table[~self.table["passed"]]
+        lines = [f"- {name}: {message}" for name, message in failed["message"].items()]
+        return "\n".join([f"The model fails {len(failed)} of {len(self.table)} checks.", *lines])
+
+
+def check(
+    idata: xr.DataTree,
+    model: pm.Model | None = None,
+    draws: int = 200,
+    *,
+    var_name: str | None = None,
+    random_seed: Any = None,
+) -> PredictiveCheck:
+    """Hold the log against replicates of it, and say where the model fails.
+
+    The checks are the spread of arrivals over 34 equal intervals of each window, the mean wait,
+    the share who abandon, and the time-rescaled gaps between arrivals, between services and
+    between abandonments. `plots.checks` shows them. The arguments are those of `replicate`.
+    """
+    model, rng = model_of(model), np.random.default_rng(random_seed)
+    checks.counts("draws", draws, minimum=20)
+    variable = modulated_variable(model, var_name)
+    log = observed_log(variable.owner.inputs[2:]).log
+    assert log is not None
+    replicates = replicate(idata, model, draws, var_name=variable.name, random_seed=rng)
+    counts = np.array([arrivals_by_interval(one, _INTERVALS).ravel() for one in (log, *replicates)])
+    # The log enters the centre and the scale as each replicate does, so the ranks stay fair.
+    spread = (counts - counts.mean(axis=0)) ** 2 / (counts.var(axis=0) + 0.25)
+    statistics = {"arrivals": spread.mean(axis=1)}
+    if isinstance(variable.owner.op, MarkovModulatedQueueRV):
+        outcomes = [finished_waits(one) for one in (log, *replicates)]
+        statistics["waits"] = np.array([w.sum() / max(len(w), 1) for w, _ in outcomes])
+        statistics["abandonment"] = np.array([(~s).sum() / max(len(s), 1) for _, s in outcomes])
+    rows = {name: _rank_row(values, *_VERDICTS[name]) for name, values in statistics.items()}
+    residuals = rescaled_residuals(idata, model, variable, _RESIDUAL_DRAWS, rng)
+    rows |= {f"{kind} residuals": _residual_row(gaps, kind) for kind, gaps in residuals.items()}
+    columns = ["observed", "lower", "upper", "p_value", "passed", "message"]
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
+    return PredictiveCheck(table, log, replicates, residuals)
+
+
+def _rank_row(values: Array, if_high: str, if_low: str) -> list[Any]:
+    """`values` are the log's statistic and then the replicates'."""
+    seen, drawn = values[0], values[1:]
+    above, below = np.mean(values >= seen), np.mean(values <= seen)
+    p_value = min(1.0, 2 * min(above, below))
+    # With few replicates no p-value reaches the level, and lying beyond them all has to do.
+    passed = p_value > _LEVEL and drawn.min() <= seen <= drawn.max()
+    message = "" if passed else if_high if above < below else if_low
+    return [seen, *np.quantile(drawn, [0.05, 0.95]), p_value, passed, message]
+
+
+def _residual_row(draws: list[Array], kind: str) -> list[Any]:
+    """The Kolmogorov-Smirnov distance from the standard exponential, at its median draw."""
+    distance = np.median([stats.kstest(gaps, "expon").statistic for gaps in draws])
+    null = stats.kstwo(len(draws[0]))
+    passed = null.sf(distance) > _LEVEL
+    message = "" if passed else _MISFITS[kind]
+    return [distance, *null.ppf([0.05, 0.95]), null.sf(distance), passed, message]

@@ -1,0 +1,112 @@
+"""The evidence by the method of Chib (1995), summed over the states' labellings.
+
+The evidence is likelihood × prior / posterior at any one point. The likelihood there is the exact
+marginal one, and the posterior is the average of the conjugate densities over drawn paths.
+"""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pytensor.graph.traversal import ancestors
+from scipy import special
+
+from pymc_queues.comparison.posterior import weighted_mean
+from pymc_queues.comparison.relabelling import Draws, Relabelling
+from pymc_queues.distributions.modulated import ModulatedRV
+from pymc_queues.kernels.dense import Array
+from pymc_queues.step_methods.ffbs import FFBS
+from pymc_queues.step_methods.priors import ConjugatePrior
+
+_MOST_PATHS = 2000
+_GRID = np.linspace(-7, 7, 57)
+
+
+def _log_chance_of_order(shapes: Array, rates: Array) -> Array:
+    """That independent Gamma variables increase along the last axis, by quadrature."""
+    if shapes.shape[-1] == 1:
+        return np.zeros(shapes.shape[:-1])
+    # Nodes lie near each variable's quantiles (Wilson and Hilferty's cube root).
+    ninth = 1 / (9 * shapes[..., None])
+    nodes = (shapes / rates)[..., None] * np.maximum(1 - ninth + _GRID * np.sqrt(ninth), 0) ** 3
+    nodes = np.sort(nodes.reshape(*shapes.shape[:-1], -1), axis=-1)
+    cdfs = special.gammainc(shapes[..., None], rates[..., None] * nodes[..., None, :])
+    in_order = cdfs[..., 0, :]
+    for i in range(1, shapes.shape[-1]):
+        steps = np.diff(cdfs[..., i, :]) * (in_order[..., 1:] + in_order[..., :-1]) / 2
+        in_order = np.cumulative_sum(steps, axis=-1, include_initial=True)
+    return np.log(np.maximum(in_order[..., -1], 1e-300))
+
+
+def _log_integral(prior: ConjugatePrior, first: Array, second: Array) -> Array:
+    """Of the conjugate kernel with these hyperparameters, for each row."""
+    terms = special.gammaln(first).reshape(len(first), -1).sum(axis=1)
+    if prior.kind == "simplex":
+        return terms - special.gammaln(first.sum(axis=-1)).reshape(len(first), -1).sum(axis=1)
+    terms -= (first * np.log(second)).reshape(len(first), -1).sum(axis=1)
+    if step := prior.direction:
+        chances = _log_chance_of_order(first[..., ::step], second[..., ::step])
+        terms += chances.reshape(len(first), -1).sum(axis=1)
+    return terms
+
+
+def _gibbs_sampler(model: pm.Model, rng: np.random.Generator) -> FFBS:
+    mend = 'Use method="bridge".'
+    if not any(isinstance(rv.owner.op, ModulatedRV) for rv in model.observed_RVs):
+        raise ValueError(f"Chib's method needs a Markov-modulated likelihood. {mend}")
+    step = FFBS(model=model, rng=rng, compile_kwargs={"mode": "FAST_COMPILE"})
+    for rv in model.free_RVs:
+        parents = set(ancestors(rv.owner.inputs)).intersection(model.free_RVs)
+        if parents or model.rvs_to_values[rv] not in step.vars:
+            raise ValueError(
+                f"Chib's method needs fixed, conjugate priors, and that of {rv.name} is not. {mend}"
+            )
+    return step
+
+
+def chib_evidence(
+    model: pm.Model,
+    draws: Draws,
+    aligned: Draws,
+    chains: int,
+    relabelling: Relabelling,
+    rng: np.random.Generator,
+) -> tuple[float, float]:
+    """The log evidence under the normalised prior, and its standard error."""
+    step = _gibbs_sampler(model, rng)
+    priors = step._update.priors
+
+    def point_of(values: dict[str, Any]) -> dict[str, Array]:
+        return {p.value_var.name: p.to_value(np.array(values[p.variable.name])) for p in priors}
+
+    positions = np.arange(len(draws[priors[0].variable.name])).reshape(chains, -1)
+    positions = positions[:, :: -(-positions.size // _MOST_PATHS)]
+    updated = []
+    for position in positions.flat:
+        state = step._update.evaluate(point_of({name: x[position] for name, x in draws.items()}))
+        updated.append(step._update.posteriors(state, step._draw_statistics(state)[0]))
+
+    centre = {name: values.mean(axis=0) for name, values in aligned.items()}
+    shape = len(relabelling.orders), positions.size
+    at_centre, integrated = np.zeros(shape), np.zeros(shape)
+    for i, prior in enumerate(priors):
+        name, value = prior.variable.name, centre[prior.variable.name]
+        first, second = (np.broadcast_to(x, value.shape) for x in state.priors[i][1:])
+        counts = np.array([path[i][0] - first for path in updated])
+        exposures = np.array([path[i][1] - second for path in updated])
+        integrated -= _log_integral(prior, first[None], second[None])
+        for row, order in enumerate(relabelling.orders):
+            events, exposure = (relabelling.moved(name, x, order) for x in (counts, exposures))
+            terms = special.xlogy(events, value) - exposure * value
+            at_centre[row] += terms.reshape(len(terms), -1).sum(axis=1)
+            integrated[row] += _log_integral(prior, first + events, second + exposure)
+
+    # Each ratio is the posterior density at the centre given one path, over the prior's there.
+    total = special.logsumexp(integrated, axis=0)
+    log_ratios = (special.logsumexp(at_centre, axis=0) - total).reshape(positions.shape)
+    weights = special.softmax((total - integrated[0]).reshape(positions.shape), axis=1)
+    mean, error = weighted_mean(np.exp(log_ratios - log_ratios.max()), weights)
+    likelihood = model.observedlogp.eval(
+        point_of(centre), mode="FAST_COMPILE", on_unused_input="ignore"
+    )
+    return float(likelihood - log_ratios.max() - np.log(mean)), error / mean

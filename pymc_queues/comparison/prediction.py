@@ -1,0 +1,181 @@
+"""Whole logs drawn from a fit: the observed windows again, or later dates."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+
+from pymc_queues.comparison.posterior import model_of, posterior_of, spread_draws, values_at_draws
+from pymc_queues.data.clock import DAY, SECONDS, Clock, as_dates, localize, seconds_of_day
+from pymc_queues.data.queue_log import QueueLog
+from pymc_queues.data.staffing import staffing_seen
+from pymc_queues.distributions import network
+from pymc_queues.distributions.modulated import modulated_variable
+from pymc_queues.distributions.modulated_inputs import observed_log
+from pymc_queues.kernels.dense import Array
+from pymc_queues.models.seasons import future_factors, is_seasonal, warn_of_unseen_weekdays
+from pymc_queues.simulate._queue import as_staffing, draw_log, empty_windows
+
+
+def replicate(
+    idata: xr.DataTree,
+    model: pm.Model | None = None,
+    draws: int = 200,
+    *,
+    var_name: str | None = None,
+    random_seed: Any = None,
+) -> list[Any]:
+    """Logs of the observed windows again, each from another posterior draw.
+
+    A queue starts each window with the customers that the observed log had then, and has the
+    `servers` of its distribution: by default, the staffing that the log shows.
+
+    Parameters
+    ----------
+    idata : xarray.DataTree
+        A fit of a `MarkovModulatedQueue`, a `MarkovModulatedPoisson` or a `QueueNetwork`.
+    model : pymc.Model, optional
+        By default, that of the enclosing ``with`` block.
+    draws : int
+    var_name : str, optional
+        Which variable, if the model has several.
+    random_seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    list of QueueLog or TaskLog
+        The customers of a `MarkovModulatedPoisson` are never served.
+    """
+    model, posterior = model_of(model), posterior_of(idata)
+    rng, positions = np.random.default_rng(random_seed), spread_draws(posterior, draws)
+    networks = [rv for rv in network.networks_in(model) if var_name in (None, rv.name)]
+    if len(networks) == 1:
+        values = values_at_draws(posterior, model, network.parameters_of(networks[0]), positions)
+        return [network.draw_log(networks[0], parameters, rng) for parameters in values]
+    inputs = modulated_variable(model, var_name).owner.inputs[2:]
+    seen = observed_log(inputs)
+    assert seen.log is not None
+    calendar = {"time_unit": seen.log.time_unit, "origin": seen.log.origin}
+    return [
+        draw_log(rng, tuple(values[:7]), seen.events.windows, values[7], **calendar)
+        for values in values_at_draws(posterior, model, [*inputs[:7], inputs[10]], positions)
+    ]
+
+
+def forecast(
+    idata: xr.DataTree,
+    dates: Any,
+    model: pm.Model | None = None,
+    draws: int = 200,
+    *,
+    hours: tuple[str, str] | None = None,
+    servers: Any = None,
+    var_name: str | None = None,
+    random_seed: Any = None,
+) -> list[QueueLog]:
+    """Logs of the fitted hours on later dates, each from another posterior draw.
+
+    They carry the uncertainty of the parameters, of the hidden states and of chance. After
+    ``models.call_center(days, profile=...)`` they also carry the level's drift up to each date,
+    and each day's own deviation. Each day starts empty.
+
+    Parameters
+    ----------
+    idata : xarray.DataTree
+        A fit of a `MarkovModulatedQueue` or `MarkovModulatedPoisson` to a dated log with the
+        same hours on each day.
+    dates : date or list of dates
+        A weekday that the fit has not seen gets a warning.
+    model, draws, var_name, random_seed
+        As for `replicate`.
+    hours : pair of str, optional
+        A part of the fitted hours, such as ``("09:00", "17:00")``.
+    servers : int, array_like or QueueLog, optional
+        The staffing, on equal parts of the fitted hours, with a row for each date or one for all;
+        or a log of those dates, for the staffing that it shows. By default, that of the fit,
+        averaged over its days.
+    """
+    model, posterior = model_of(model), posterior_of(idata)
+    rng, positions = np.random.default_rng(random_seed), spread_draws(posterior, draws)
+    inputs = modulated_variable(model, var_name).owner.inputs[2:]
+    log = observed_log(inputs).log
+    assert log is not None
+    opens, closes = _fitted_hours(log)
+    dates = as_dates("dates", dates).unique().sort_values()
+    if not len(dates):
+        raise ValueError('dates is empty. Give at least one, such as "1999-01-24".')
+    if hours is not None:
+        _require_within(hours, opens, closes)
+    assert log.origin is not None
+    assert log.time_unit is not None
+    clock = Clock(log.time_unit, localize(dates[:1], log.origin.tz)[0])
+    day = (dates - dates[0]).days
+    windows = empty_windows(np.column_stack([clock.at(day, opens), clock.at(day, closes)]))
+
+    factors = None
+    if is_seasonal(posterior):
+        chain, draw = np.divmod(positions, posterior.sizes["draw"])
+        chosen = posterior.drop_vars(["chain", "draw"]).isel(
+            chain=xr.DataArray(chain, dims="sample"), draw=xr.DataArray(draw, dims="sample")
+        )
+        factors = future_factors(chosen.rename(sample="draw"), log.dates, dates, rng)
+    warn_of_unseen_weekdays(log.dates, dates, seasonal=factors is not None)
+    staffing = _staffing(servers, dates)
+    logs = []
+    tensors = [*inputs[:7], inputs[10]]
+    for i, (*parameters, seen) in enumerate(values_at_draws(posterior, model, tensors, positions)):
+        _require_the_same_each_day(parameters[: 7 if factors is None else 6])
+        if factors is not None:
+            parameters[6] = np.ascontiguousarray(factors[i])
+        on_duty = seen.mean(axis=0, keepdims=True).round() if staffing is None else staffing
+        logs.append(
+            draw_log(
+                rng, tuple(parameters), windows, on_duty, time_unit=clock.unit, origin=clock.origin
+            )
+        )
+    return logs if hours is None else [drawn.daily(*hours) for drawn in logs]
+
+
+def _fitted_hours(log: QueueLog) -> tuple[float, float]:
+    """The opening and closing on the local clock, in seconds since a day's midnight."""
+    if log.dates is None or log.time_unit is None:
+        raise ValueError(
+            "The fitted log has no dates, so it has no later ones. Use pq.replicate, or give the "
+            "log origin= and time_unit=."
+        )
+    wall = Clock(log.time_unit, log.origin).wall(log.windows)
+    wall = wall - wall[:, :1] // DAY * DAY
+    if np.ptp(wall, axis=0).max() > SECONDS["min"] or wall[0, 1] - wall[0, 0] > DAY:
+        raise ValueError(
+            'A forecast needs a fit to the same hours on each day: fit log.daily("07:00", "24:00").'
+        )
+    return wall[0, 0], wall[0, 1]
+
+
+def _require_within(hours: tuple[str, str], opens: float, closes: float) -> None:
+    first, last = (seconds_of_day("hours", time) for time in hours)
+    length, first = (last - first) % DAY or DAY, opens + (first - opens) % DAY
+    if first + length > closes:
+        seen = " to ".join(f"{int(s // 3600):02d}:{int(s // 60 % 60):02d}" for s in (opens, closes))
+        raise ValueError(
+            f"The fit has seen only {seen}, never all of {hours[0]} to {hours[1]}. Fit those "
+            "hours, or ask for fewer."
+        )
+
+
+def _staffing(servers: Any, dates: pd.DatetimeIndex) -> Array | None:
+    if isinstance(servers, QueueLog):
+        if servers.dates is None or not servers.dates.equals(dates):
+            raise ValueError("servers is a log, so it must have one window on each of the dates.")
+        servers = staffing_seen(servers)
+    return None if servers is None else as_staffing(servers, len(dates))
+
+
+def _require_the_same_each_day(parameters: list[Array]) -> None:
+    if any(len(values) > 1 for values in parameters):
+        raise ValueError(
+            "This model's parameters differ by window, and it does not say what they are on other "
+            "days. Work them out from the fit, and pass them to pq.simulate.queue."
+        )

@@ -1,0 +1,62 @@
+"""Time-rescaled residuals.
+
+Counted in expected events at the rates of a drawn hidden path, the gaps between the events of
+one kind are independent standard exponentials, if the model is right.
+"""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from pymc_queues.comparison.environment import draw_whole_path
+from pymc_queues.comparison.posterior import posterior_of, spread_draws, values_at_draws
+from pymc_queues.data.durations import clock_step
+from pymc_queues.data.events import Events
+from pymc_queues.distributions.modulated_inputs import observed_log
+from pymc_queues.kernels import event_table as table
+from pymc_queues.kernels.dense import Array
+
+_KINDS = {"arrival": table.ARRIVAL, "service": table.SERVICE, "abandon": table.ABANDON}
+
+
+def rescaled_residuals(
+    idata: xr.DataTree, model: pm.Model, variable: Any, draws: int, rng: np.random.Generator
+) -> dict[str, list[Array]]:
+    """For each kind of event that the log has, its rescaled gaps at each of `draws` draws."""
+    posterior, inputs = posterior_of(idata), variable.owner.inputs[2:]
+    seen = observed_log(inputs)
+    assert seen.log is not None
+    rows, step = seen.events.rows, clock_step(seen.log) or 0.0
+    times = {name: rows[rows[:, table.KIND] == kind, table.TIME] for name, kind in _KINDS.items()}
+    residuals: dict[str, list[Array]] = {name: [] for name in _KINDS if len(times[name])}
+    for parameters in values_at_draws(posterior, model, inputs[:7], spread_draws(posterior, draws)):
+        knots, expected = _expected_events(parameters, seen.events, rng)
+        for name, gaps in residuals.items():
+            # Rounded times tie, which no continuous model allows, so each moves within its tick.
+            moved = np.sort(times[name] + step * rng.uniform(-0.5, 0.5, len(times[name])))
+            gaps.append(np.diff(np.interp(moved, knots, expected[_KINDS[name]]), prepend=0))
+    return residuals
+
+
+def _expected_events(
+    parameters: list[Array], events: Events, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Times between which all rates are constant, and each kind's expected events up to each."""
+    begins, visited = draw_whole_path(rng, parameters, events)
+    ends = events.rows[:, table.TIME]
+    knots = np.union1d(begins, ends)
+    middles = (knots[1:] + knots[:-1]) / 2
+    rows = events.rows[np.searchsorted(ends, middles)]
+    state = visited[np.searchsorted(begins, middles) - 1]
+    window = np.searchsorted(events.windows[:, table.OPENS], middles) - 1
+    watched = np.diff(knots) * (middles < events.windows[window, table.CLOSES])
+
+    def at(values: Array, column: Any) -> Array:
+        return values[np.minimum(window, len(values) - 1), column]
+
+    factor = at(parameters[6], rows[:, table.INTERVAL].astype(int))
+    exposures = factor, rows[:, table.BUSY], rows[:, table.WAITING]
+    rates = [at(parameters[kind], state) * exposures[kind] for kind in _KINDS.values()]
+    return knots, np.cumulative_sum(rates * watched, axis=1, include_initial=True)

@@ -1,0 +1,137 @@
+"""Forecasts, and replicated logs beside the real one."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+
+from pymc_queues.comparison.checks import PredictiveCheck
+from pymc_queues.data.events import equal_parts
+from pymc_queues.data.observed import arrivals_by_interval, finished_waits
+from pymc_queues.data.queue_log import QueueLog
+from pymc_queues.models.seasons import interval_length
+from pymc_queues.plots.common import axes_or_new, band, interval
+from pymc_queues.plots.environment import label_time_axis
+
+_MOST_DAY_LABELS = 12
+_SEEN = {"color": "black", "label": "log"}
+
+
+def fan_chart(
+    logs: Sequence[QueueLog],
+    observed: QueueLog | None = None,
+    every: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The arrivals by interval in forecast or replicated logs: the median, 50% and 90% bands.
+
+    Parameters
+    ----------
+    logs : list of QueueLog
+        From `forecast` or `replicate`. Their windows are set side by side.
+    observed : QueueLog, optional
+        What happened in the same windows.
+    every : str or float, optional
+        The length of an interval, such as "30min". By default 30 minutes if the windows last
+        from 5 to 25 hours, and else 1/34 of a window.
+    ax : matplotlib.axes.Axes, optional
+    """
+    ax, first = axes_or_new(ax, figsize=(10, 4)), logs[0]
+    windows, span = len(first.windows), float(np.median(np.diff(first.windows)))
+    if observed is not None and len(observed.windows) != windows:
+        raise ValueError(f"observed has {len(observed.windows)} windows, and the logs {windows}.")
+    if every is None:
+        daily = first.day_length is not None and 5 <= 24 * span / first.day_length <= 25
+        every = "30min" if daily else float(f"{span / 34:.2g}")
+    parts = max(1, round(span / interval_length("every", every, first.time_unit)))
+    counts = np.array([arrivals_by_interval(log, parts) for log in logs])
+    edges = equal_parts(first.windows[:1], parts) + 1.04 * span * np.arange(windows)[:, None]
+    for window, own in enumerate(edges):
+        for prob in (0.9, 0.5):
+            lower, median, upper = interval(counts[:, window], prob)
+            shade = {
+                "color": "C0",
+                "alpha": 1 - 0.85 * prob,
+                "label": None if window else f"{prob:.0%}",
+            }
+            ax.stairs(upper, own, baseline=lower, fill=True, linewidth=0, **shade)
+        ax.stairs(median, own, baseline=None, color="navy", label=None if window else "median")
+    if observed is not None:
+        middles = (edges[:, 1:] + edges[:, :-1]).ravel() / 2
+        ax.plot(middles, arrivals_by_interval(observed, parts).ravel(), ".", markersize=4, **_SEEN)
+    if windows == 1:
+        label_time_axis(ax, first, span)
+    else:
+        names = range(windows) if first.dates is None else first.dates.strftime("%a\n%d %b")
+        shown = slice(None, None, -(-windows // _MOST_DAY_LABELS))
+        ax.set_xticks(edges.mean(axis=1)[shown], list(map(str, names))[shown])
+    ax.set(ylabel=f"Arrivals per {every}", ylim=(0, 1.15 * ax.get_ylim()[1]))
+    ax.margins(x=0.01)
+    ax.legend(loc="upper right", ncols=4, frameon=False)
+    return ax
+
+
+def wait_check(result: PredictiveCheck, ax: Axes | None = None) -> Axes:
+    """The share of callers who wait longer than each time, in the log and in its replicates."""
+    ax = axes_or_new(ax)
+    waits = [finished_waits(log)[0] for log in (result.log, *result.replicates)]
+    times = np.linspace(0, np.quantile(np.concatenate(waits), 0.99) or 1.0, 100)
+    longer = [1 - np.searchsorted(np.sort(w), times, "right") / max(len(w), 1) for w in waits]
+    band(ax, times, longer[1:], label="model, 90%")
+    ax.plot(times, longer[0], **_SEEN)
+    unit = f" ({result.log.time_unit})" if result.log.time_unit else ""
+    ax.set(xlabel=f"Wait{unit}", ylabel="Share who wait longer", ylim=(0, None))
+    ax.legend(frameon=False)
+    return ax
+
+
+def abandonment_check(result: PredictiveCheck, ax: Axes | None = None) -> Axes:
+    """The share of callers who abandon, in the log and in its replicates."""
+    ax = axes_or_new(ax)
+    served = [finished_waits(log)[1] for log in (result.log, *result.replicates)]
+    shares = [100 * (~flags).sum() / max(len(flags), 1) for flags in served]
+    ax.hist(shares[1:], 25, alpha=0.5, label="model")
+    ax.axvline(shares[0], **_SEEN)
+    ax.set(xlabel="Callers who abandon (%)", yticks=[])
+    ax.legend(frameon=False)
+    return ax
+
+
+def residual_check(result: PredictiveCheck, ax: Axes | None = None) -> Axes:
+    """How far the rescaled gaps' distribution lies from the exponential, for each kind of event.
+
+    A curve that leaves the dashed lines fails at the 1% level.
+    """
+    ax = axes_or_new(ax)
+    levels = np.linspace(0, 1, 101)
+    for kind, draws in result.residuals.items():
+        size = len(draws[0])
+        seen = [np.searchsorted(np.sort(-np.expm1(-gaps)), levels) / size for gaps in draws]
+        band(ax, levels, np.sqrt(size) * (seen - levels), label=kind)
+    for limit in (-1.63, 1.63):  # the 1% point of Kolmogorov's distribution
+        ax.axhline(limit, color="black", linestyle="--", linewidth=1)
+    ax.set(xlabel="Quantile of the rescaled gap", ylabel="Excess of gaps below it, scaled")
+    ax.legend(frameon=False)
+    return ax
+
+
+def checks(result: PredictiveCheck, ax: Any = None) -> Any:
+    """All of `check` in one figure. `ax` is four axes, and is returned."""
+    if ax is None:
+        figure = plt.figure(figsize=(11, 7), layout="constrained")
+        ax = np.array(list(figure.subplot_mosaic("aaa;bcd").values()))
+    arrivals, waits, abandonment, residuals = np.ravel(ax)
+    fan_chart(result.replicates, result.log, ax=arrivals)
+    residual_check(result, residuals)
+    if "waits" in result.table.index:
+        wait_check(result, waits)
+        abandonment_check(result, abandonment)
+    for axes, name in zip(
+        np.ravel(ax), ("arrivals", "waits", "abandonment", "residuals"), strict=True
+    ):
+        passed = result.table["passed"][result.table.index.str.endswith(name)]
+        axes.set_visible(len(passed) > 0)
+        axes.set_title(f"{name.capitalize()}: {'pass' if passed.all() else 'fail'}", loc="left")
+    return ax

@@ -1,0 +1,84 @@
+import ciw
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import stats
+
+import pymc_queues as pq
+from pymc_queues.data.observed import finished_waits
+from tests.support.monte_carlo import assert_mean_is
+from tests.support.reference import REFERENCE
+
+
+def test_waits_and_abandonment_agree_with_ciw():
+    ciw.seed(1)
+    network = ciw.create_network(
+        arrival_distributions=[ciw.dists.Exponential(2.0)],
+        service_distributions=[ciw.dists.Gamma(2.0, 0.8)],
+        number_of_servers=[3],
+        reneging_time_distributions=[ciw.dists.Exponential(0.4)],
+    )
+    simulation = ciw.Simulation(network)
+    simulation.simulate_until_max_time(6000)
+    records = sorted(simulation.get_all_records(), key=lambda record: record.arrival_date)
+    theirs = [(r.waiting_time, r.waiting_time > 0, r.record_type == "renege") for r in records]
+    log = pq.simulate.queue(2, stats.gamma(2, scale=0.8), 3, 500_000, abandon=0.4, random_seed=1)
+    waits, served = finished_waits(log)
+    assert_mean_is([theirs], [waits.mean(), (waits > 0).mean(), 1 - served.mean()])
+
+
+def test_a_modulated_queue_has_the_reference_steady_state():
+    case = REFERENCE["modulated_erlang_a"]["cases"][0]
+    inputs = dict(case["inputs"])
+    within = inputs.pop("within")
+    waits, served = finished_waits(pq.simulate.queue(**inputs, horizon=200_000, random_seed=2))
+    seen = {
+        "mean_wait": waits,
+        "p_wait": waits > 0,
+        "p_abandon": ~served,
+        "service_level": served & (waits <= within),
+    }
+    for name, values in seen.items():
+        batches = [batch.mean() for batch in np.array_split(values, 100)]
+        assert_mean_is([batches], case["expected"][name])
+
+
+def test_nobody_starts_service_beyond_the_staffing_of_the_moment():
+    log = pq.simulate.queue(5, 1, [0, 4, 2], 300, abandon=0.5, random_seed=3)
+    starts = log.start[~np.isnan(log.start)]
+    busy = ((log.start <= starts[:, None]) & (starts[:, None] < log.present_until)).sum(axis=1)
+    assert starts.min() == 100
+    assert (busy[starts < 200].max(), busy[starts >= 200].max()) == (4, 2)
+    assert (np.diff(starts) >= 0).all()
+
+
+def test_service_times_may_come_from_a_pymc_distribution():
+    log = pq.simulate.queue(1, pm.Gamma.dist(9, 10), 5, 2000, random_seed=1)
+    assert stats.kstest(log.service_times, stats.gamma(9, scale=0.1).cdf).pvalue > 0.001
+
+
+def test_a_seed_gives_the_same_log():
+    first, again, other = (pq.simulate.queue(2, 1, 3, 50, random_seed=seed) for seed in (1, 1, 2))
+    assert first == again
+    assert first != other
+
+
+def test_an_overloaded_queue_keeps_those_who_still_wait():
+    frame = pq.simulate.queue(3, 1, 1, 1000, random_seed=1).to_frame()
+    assert abs((frame["outcome"] == "censored").sum() - 2000) < 4 * np.sqrt(4000)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"arrival": -1}, "arrival is -1"),
+        ({"arrival": [1, 2]}, "give holding"),
+        ({"horizon": 0}, "horizon is 0"),
+        ({"servers": 1.5}, "servers is 1.5"),
+        ({"arrival": 1e12}, "time unit"),
+        ({"service": stats.norm()}, "time of 0 or more"),
+    ],
+)
+def test_bad_arguments_are_named(change, message):
+    with pytest.raises(ValueError, match=message):
+        pq.simulate.queue(**{"arrival": 1, "service": 1, "servers": 1, "horizon": 99} | change)
