@@ -4,8 +4,11 @@ import hashlib
 import multiprocessing
 import os
 import re
+import sys
 import threading
 import traceback
+from concurrent.futures import ProcessPoolExecutor
+from types import ModuleType
 from typing import Any
 
 import cloudpickle
@@ -64,7 +67,25 @@ def fit_one(task: bytes) -> xr.DataTree | str:
     return fit
 
 
-def leave_with_parent() -> None:
+class LocalPool(ProcessPoolExecutor):
+    """Fresh processes, because a fork can hang once its parent has run a threaded sampler."""
+
+    start_method = "spawn"
+
+    def __init__(self, workers: int) -> None:
+        context = multiprocessing.get_context(self.start_method)
+        super().__init__(workers, context, initializer=_leave_with_parent)
+
+    def submit(self, fn: Any, /, *args: Any, **kwargs: Any) -> Any:
+        # A worker starts here, and would run the user's script again. Tasks do not need it.
+        script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+        try:
+            return super().submit(fn, *args, **kwargs)
+        finally:
+            sys.modules["__main__"] = script
+
+
+def _leave_with_parent() -> None:
     """End this worker when its parent is killed, as it would wait for tasks for ever."""
 
     def watch() -> None:

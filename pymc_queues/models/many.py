@@ -5,7 +5,7 @@ import hashlib
 import os
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, Executor, as_completed
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -19,10 +19,10 @@ from rich.progress import MofNCompleteColumn, Progress
 from pymc_queues.data.labels import file_name, printable
 from pymc_queues.models._fit_one import (
     FINGERPRINT,
+    LocalPool,
     build,
     fingerprint,
     fit_one,
-    leave_with_parent,
 )
 from pymc_queues.models.storage import replacing, write_fit
 
@@ -98,7 +98,7 @@ def fit_many(
         if name not in done
     }
     failed: dict[Hashable, str] = {}
-    # The bar has no thread of its own, because a process with threads cannot fork safely.
+    # The bar has no thread of its own, because the user's executor may fork.
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     bar = Progress(
         *columns,
@@ -204,7 +204,7 @@ def _run_locally(tasks: Mapping[Hashable, bytes]) -> Outcomes:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     while tasks:
         size, broken = min(cores or 1, len(tasks)), set()
-        pool = ProcessPoolExecutor(size, initializer=leave_with_parent)
+        pool = LocalPool(size)
         try:
             for name, outcome in _run(tasks, pool):
                 if isinstance(outcome, BrokenExecutor) and len(tasks) > 1:
