@@ -146,8 +146,8 @@ def day_plan(
 
     Examples
     --------
-    >>> plan = day_plan([0, 2, 6, 1], service=1 / 3, interval=30)  # doctest: +SKIP
-    >>> plan.table()[["start", "servers", "service_level"]]  # doctest: +SKIP
+    >>> day_plan([0, 10 / 3], service=1 / 3, interval=30).servers
+    array([ 0, 14])
     """
     bounds = {"mean_wait": mean_wait, "p_abandon": p_abandon, "occupancy": occupancy}
     targets = Targets.checked(within, confidence, shrinkage, service_level=service_level, **bounds)
