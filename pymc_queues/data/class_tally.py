@@ -72,10 +72,9 @@ def tally_classes(log: QueueLog, rank: Ranks, classes: int, capacity: float) -> 
     opens, closes = _blocks(log)
     events = np.zeros((len(opens), 2, classes), dtype=np.int64)
     arrived, served = log.arrived_in_window, ~np.isnan(log.start + log.end)
-    np.add.at(
-        events, (np.searchsorted(opens[1:], log.arrival[arrived], "right"), 0, rank[arrived]), 1
-    )
-    np.add.at(events, (np.searchsorted(closes[:-1], log.end[served]), 1, rank[served]), 1)
+    came = np.searchsorted(opens[1:], log.arrival[arrived], "right")
+    np.add.at(events[:, 0], (came, rank[arrived]), 1)
+    np.add.at(events[:, 1], (np.searchsorted(closes[:-1], log.end[served]), rank[served]), 1)
 
     times, counts = started_counts(log, rank, classes)
     busy = np.diff(np.minimum(counts.cumsum(axis=1), capacity), axis=1, prepend=0)
@@ -94,5 +93,5 @@ def _blocks(log: QueueLog) -> tuple[Floats, Floats]:
         raise ValueError("The log's window has no length. Give the log a window=.")
     wanted = min(_BLOCKS, len(log) / _LEAST_PER_BLOCK)
     parts = np.maximum(1, lengths / lengths.sum() * wanted + 1e-6).astype(int)
-    edges = [np.linspace(*window, n + 1) for window, n in zip(log.windows, parts, strict=True)]
+    edges = [np.linspace(a, b, n + 1) for (a, b), n in zip(log.windows, parts, strict=True)]
     return np.concatenate([e[:-1] for e in edges]), np.concatenate([e[1:] for e in edges])

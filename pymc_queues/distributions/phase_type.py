@@ -68,7 +68,8 @@ class PhaseType(PositiveContinuous):
     def moments(initial: Any, generator: Any, order: int = 3) -> TensorVariable:
         """The raw moments from the first to `order`, on a last axis."""
         order = int(checks.counts("order", order, minimum=1))
-        return phase_type_moments(*_parameters(initial, generator), order)
+        initial, generator = _parameters(initial, generator)
+        return phase_type_moments(initial, generator, order)
 
     @staticmethod
     def match_moments(moments: ArrayLike, max_phases: int = 200) -> Parameters:
@@ -94,7 +95,7 @@ class PhaseType(PositiveContinuous):
         >>> service = PhaseType.dist(initial, generator)
         """
         values = _possible_moments(moments)
-        fits = [_match(*row, max_phases) for row in values.reshape(-1, 3)]
+        fits = [_match(a, b, c, max_phases) for a, b, c in values.reshape(-1, 3)]
         size = max(len(initial) for initial, _ in fits)
         initials, generators = (
             np.zeros((len(fits), size)),
@@ -184,7 +185,9 @@ def _match(mean: float, second: float, third: float, max_phases: int) -> Paramet
             return np.eye(order)[0], stages * order / mean
         smaller, larger = two_scales(second, third, order)
         if 2 * order <= max_phases and 1e-9 < smaller < 1 / order < larger:
-            weights = np.array([larger - 1 / order, 1 / order - smaller]) / (larger - smaller)
+            # As 1 / order − smaller, the second weight would cancel when the long Erlang is rare.
+            variance, above = (second / (order + 1) - 1 / order) / order, larger - 1 / order
+            weights = np.array([above**2, variance]) / (above**2 + variance)
             rates = np.diag([1 / smaller, 1 / larger]) / mean
             return np.kron(weights, np.eye(order)[0]), np.kron(rates, stages)
     raise ValueError(

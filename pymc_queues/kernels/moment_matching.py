@@ -42,5 +42,7 @@ def match_coxian(mean: float, second: float, third: float) -> tuple[float, float
     larger = (total + np.sqrt(max(total * total - 4 * (total - reached), 0.0))) / 2
     smaller = (total - reached) / larger
     matched = abs(total - wanted) + reached - second < 1e-10
-    onward = min(max((1 - smaller) / larger, 0.0), 1.0)
+    # The two forms are equal, but the second cancels when a long phase is rare.
+    rest = (reached - 1) / (larger - 1) if larger > 2 else 1 - smaller
+    onward = min(max(rest / larger, 0.0), 1.0)
     return 1 / (smaller * mean), 1 / (larger * mean), onward, matched

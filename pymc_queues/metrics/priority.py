@@ -78,32 +78,36 @@ class Priority(QueueMetrics):
             **{"servers (with an axis for the classes)": (*self._servers.type.shape, 1)},
         )
         self._preemptive, self._method = bool(preemptive), _METHODS[method]
-        self._require_solvable(known_value(arrival), known_value(service))
+        self._require_solvable(arrival, service)
         self._arrival, self._service, _ = pt.broadcast_arrays(
             arrival, service, self._servers[..., None]
         )
         self._rates = pt.stack([self._arrival, self._service], axis=-2)
 
-    def _require_solvable(self, arrival: Any, service: Any) -> None:
+    def _require_solvable(self, arrival: TensorVariable, service: TensorVariable) -> None:
         """Refuse now what the kernels would refuse later, as far as the arguments are known."""
-        servers = known_value(self._servers)
+        servers, rates = known_value(self._servers), [known_value(arrival), known_value(service)]
         if servers is None:
             return
-        unequal = service is not None and np.ptp(np.atleast_1d(service), axis=-1) > 0
+        unequal = rates[1] is not None and np.ptp(np.atleast_1d(rates[1]), axis=-1) > 0
         if not self._preemptive:
             if self._method == codes.EXACT and np.any(unequal & (servers > 1)):
                 raise ValueError(UNEQUAL_RATES)
         elif self._method == codes.AUTO:
-            if np.any(unequal & (servers > MOST_SERVERS)):
+            may_differ = rates[1] is None and service.ndim > 0 and not service.broadcastable[-1]
+            if np.any((unequal | may_differ) & (servers > MOST_SERVERS)):
                 raise ValueError(TOO_LARGE_FOR_REDUCTION)
-        elif arrival is not None and service is not None:
-            *rates, servers = np.broadcast_arrays(arrival, service, servers[..., None])
+        elif rates[0] is not None and rates[1] is not None:
+            *rates, servers = np.broadcast_arrays(*rates, servers[..., None])
             stacked = np.stack(rates, axis=-2)
             for draw in np.ndindex(stacked.shape[:-2]):
-                count = int(servers[draw][0])
-                preemptive_measures(
-                    stacked[draw], count, self._method, codes.SIZE_ONLY, np.zeros(0)
-                )
+                self._try_size(stacked[draw], servers[draw][0])
+        elif self._method == codes.REDUCTION and (classes := arrival.type.shape[-1]):
+            # Its size is the same for all stable rates.
+            self._try_size(np.tile([[0.5 / classes], [1.0]], classes), servers.max())
+
+    def _try_size(self, rates: Any, servers: Any) -> None:
+        preemptive_measures(rates, int(servers), self._method, codes.SIZE_ONLY, np.zeros(0))
 
     def _measure(self, measure: int, points: TensorVariable) -> TensorVariable:
         """Results (..., point axes, class)."""

@@ -107,7 +107,7 @@ def predict_wait(
     staff = checks.counts("servers", servers, minimum=1)
 
     # Each array gets the axes (..., draw, class).
-    arrays = {
+    arrays: dict[str, Any] = {
         name: np.moveaxis(x if x.ndim > 1 else x[:, None], 0, -2) for name, x in draws.items()
     }
     arrays |= {"present": present[..., None, :], "servers": staff[..., None, None]}

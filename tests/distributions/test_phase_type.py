@@ -4,7 +4,7 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 import scipy.linalg
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from pymc.logprob.utils import ParameterValueError
 from scipy import stats
@@ -116,6 +116,8 @@ def test_moments_equal_their_formula():
     np.testing.assert_allclose(moments, raw_moments(INITIAL, GENERATOR))
 
 
+@example(1.0, 2.00001, 2.0)
+@example(1.0, 1.05078125, 2.0)
 @given(st.floats(1e-3, 1e3), st.floats(1.05, 50), st.floats(1.05, 20))
 def test_matched_moments_match(mean, spread, skew):
     moments = [mean, spread * mean**2, skew * spread**2 * mean**3]
