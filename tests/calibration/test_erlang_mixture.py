@@ -16,6 +16,9 @@ from tests.support.erlang_mixture import draw_durations, draw_mixture
 PRIOR = (5, 1.0, 3.0, 2.0, 0.1)
 STEP = 0.1
 
+# Some simulated truths do have the largest k that the prior allows.
+pytestmark = pytest.mark.filterwarnings("ignore:s_k is at max_components")
+
 
 def run(step, point, rng, tune, draws):
     """One chain, without the set-up that `pm.sample` would repeat for each data set."""
