@@ -33,7 +33,6 @@ from pymc_queues.kernels.priority_rates import (
 
 MOST_PHASES, MOST_ENTRIES = 1500, 20_000_000
 MOST_SERVERS = 269  # two classes have servers + 2 phases
-_AUTO_FULL_PHASES, _AUTO_COARSE_PHASES = 500, 260  # past each, AUTO takes a coarser form
 TOO_LARGE_FOR_EXACT = (
     f'method="exact" needs a chain of more than {MOST_PHASES:,} phases or {MOST_ENTRIES:,} entries '
     '(levels × phases²) for these rates. Use method="reduction" or "auto".'
@@ -60,9 +59,11 @@ def _next_environment(queue: SolvedClass, method: int) -> tuple[Array, Counts]:
             raise ValueError(TOO_LARGE_FOR_EXACT)
         return truncated_environment(queue, first)
     labels, count, edges = label_states(queue, np.bool_(False))
-    if method == AUTO and count + 2 * edges > _AUTO_COARSE_PHASES:
+    # Lumping errs most on few servers, so there AUTO accepts a slower chain.
+    quick = 500 if queue.servers <= 5 else 260
+    if method == AUTO and count + 2 * edges > quick:
         labels, count, edges = label_states(queue, np.bool_(True))
-    full = count + 2 * edges * edges <= (min(most, _AUTO_FULL_PHASES) if method == AUTO else most)
+    full = count + 2 * edges * edges <= (min(most, quick) if method == AUTO else most)
     origins = edges if full else 1
     if count + 2 * edges * origins > most:
         raise ValueError(TOO_LARGE_FOR_REDUCTION)
