@@ -41,7 +41,10 @@ def faults(frame: pd.DataFrame) -> Iterator[tuple[NDArray[np.bool_], str]]:
     time, event = frame["time"], frame["event"]
     yield frame["realization"].isna().to_numpy(), "the realization is missing"
     yield frame["task"].isna().to_numpy(), "the task is missing"
-    yield ~event.isin(EVENTS).to_numpy(), "the event must be arrival, service or departure"
+    for word in event[~event.isin(EVENTS)].unique():
+        rows = event.isna() if pd.isna(word) else event == word
+        rule = f'the event must be arrival, service or departure, not "{printable(word)}"'
+        yield rows.to_numpy(), rule
     yield ~np.isfinite(time.to_numpy()), "the time is missing"
     yield (time < 0).to_numpy(), "the time is negative, and a realization starts at 0"
     task = frame.groupby(["realization", "task"], sort=False, dropna=False).ngroup()

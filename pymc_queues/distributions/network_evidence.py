@@ -202,7 +202,8 @@ class Evidence:
             raise ValueError(
                 "The exact likelihood needs too many states: the limits are "
                 f"{graphs.LAYER_LIMIT:,} states between two records and {LINK_LIMIT:,} transitions "
-                f'in all, and this log has up to {self.crowd} tasks inside. Use method="paths".'
+                f'in all, and this log has up to {self.crowd} tasks inside. Use method="paths", '
+                "which fits such a log but cannot give its log-likelihood."
             )
         layers, links = self.whole_graph
         opens = np.diff(self.runs, prepend=-1) != 0

@@ -31,10 +31,11 @@ from pymc_queues.kernels.network_series import (
     pull_series_back,
     sum_series,
 )
+from pymc_queues.kernels.network_squaring import plan, pull_square_back, square
 from pymc_queues.kernels.network_state import Floats, Integers
 
-# The most jumps of the uniformized chain, times links, that one evaluation may expect.
-WORK_LIMIT = 2e9
+# The most operations that one evaluation may spend on gaps of very many jumps.
+WORK_LIMIT = 1e9
 _KEPT = 1 << 21  # past this length of tape, series are summed again and not kept
 _LARGEST = 1e200
 
@@ -47,6 +48,12 @@ def _normalize(values: Floats, size: int) -> float:
     for i in range(size):
         values[i] /= total
     return total
+
+
+@kernel(**INLINED)
+def _levels(layer: Integers, jumps: float) -> int:
+    links = layer[BUSY] - layer[HIDDEN]
+    return plan(layer[SIZE], links, jumps)[0] if links and jumps >= PIECE else 0
 
 
 @kernel(**INLINED)
@@ -63,13 +70,19 @@ def _forward(
     """Carry the filter through a layer and its record; return the log of its mass and `at`.
 
     Each piece of the gap leaves on the tape its terms, its mass and the number of terms kept.
-    Then come the filter before the record and the record's mass.
+    A gap taken by squaring leaves its first filter. Then come the filter before the record and
+    the record's mass.
     """
     size, hidden = layer[SIZE], links[layer[HIDDEN] : layer[BUSY]]
     state, spare = work[FILTER], work[SPARE]
     shift = prepare_layer(layer, links, rates, work)
-    log_mass, mass = -shift * gap, 1.0
-    if len(hidden):
+    log_mass, mass, levels = -shift * gap, 1.0, _levels(layer, shift * gap)
+    if levels:
+        for i in range(size):
+            tape[at + i] = state[i]
+        log_mass = square(hidden, size, shift, gap, levels, tape[at:], work)
+        at += size
+    elif len(hidden):
         pieces = int(shift * gap / PIECE) + 1
         for _ in range(pieces):
             for i in range(size):
@@ -128,10 +141,14 @@ def _backward(
     for i in range(size):
         adjoint[i] = min(spare[i], _LARGEST)  # a state whose filter underflowed has no bound
     if len(hidden):
-        pieces = int(prepare_layer(layer, links, rates, work) * gap / PIECE) + 1
+        shift = prepare_layer(layer, links, rates, work)
+        pieces, levels = int(shift * gap / PIECE) + 1, _levels(layer, shift * gap)
         for link in range(len(hidden)):
             work[BY_LINK, link] = 0.0
-        for _ in range(pieces):
+        if levels:
+            at -= size
+            pull_square_back(hidden, size, shift, gap, levels, tape[at:], work)
+        for _ in range(0 if levels else pieces):
             scale, length = 1 / tape[at - 2], int(tape[at - 1])
             at -= length * size + 2
             if length == 1:
@@ -192,7 +209,7 @@ def _sum_terms(
         for index in range(first, ends[term]):
             if not values[term] > -np.inf:
                 break
-            layer, size, pieces = layers[index], layers[index, SIZE], 0.0
+            layer, size, vectors = layers[index], layers[index, SIZE], 0.0
             following = layers[index + 1, SIZE] if index + 1 < len(layers) else 1
             if size == 1 and layer[HIDDEN] == layer[BUSY] and layer[RECORDED] + 1 == layer[END]:
                 values[term] += _certain(layer, links, gaps[index], rates, gradient)
@@ -201,12 +218,14 @@ def _sum_terms(
                     work[FILTER, i] = 0.0
                 continue
             if layer[BUSY] > layer[HIDDEN] and fastest * gaps[index] >= PIECE:
-                pieces = prepare_layer(layer, links, rates, work) * gaps[index] / PIECE
-                effort += pieces * PIECE * (layer[RECORDED] - layer[HIDDEN])
+                jumps = prepare_layer(layer, links, rates, work) * gaps[index]
+                levels, operations = plan(size, layer[BUSY] - layer[HIDDEN], jumps)
+                vectors = (levels + 3.0) * size if levels else jumps / PIECE
+                effort += operations
                 if not effort < WORK_LIMIT:
                     values[term] = -np.inf
                     break
-            if at + (int(pieces) + TERMS + size + 3) * (size + 2) > len(tape):
+            if at + (int(vectors) + TERMS + size + 3) * (size + 2) > len(tape):
                 return term
             log_mass, at = _forward(layer, links, gaps[index], following, rates, work, tape, at)
             values[term] += log_mass if abs(log_mass) < np.inf else -np.inf

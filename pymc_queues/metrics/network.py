@@ -247,7 +247,7 @@ class Network(QueueMetrics):
         return pt.zeros_like(self.load)
 
     def _across(self, points: TensorVariable) -> list[TensorVariable]:
-        """The points, stability, loads and mean waits, with the points' axes before the stations."""
+        """The points, stability, loads and mean waits, with the points' axes before the last."""
         axes = tuple(range(-1 - points.ndim, -1))
         values = (self._underloaded[..., None], 1 - self._idle, self._wait)
         return [points[..., None], *(pt.expand_dims(value, axes) for value in values)]

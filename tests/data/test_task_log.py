@@ -8,7 +8,12 @@ import pytest
 import pymc_queues as pq
 
 HEADER = "realization,time,task,class,event,station\n"
-ROWS = "1,0.5,7,gold,arrival,\n1,1.25,7,gold,service,2\n1,3.5,7,gold,departure,\n2,2.5,7,tin,arrival,\n"
+ROWS = """\
+1,0.5,7,gold,arrival,
+1,1.25,7,gold,service,2
+1,3.5,7,gold,departure,
+2,2.5,7,tin,arrival,
+"""
 
 
 def read(text, **options):

@@ -28,7 +28,7 @@ def test_the_likelihood_is_that_of_enumerating_every_state(name):
     np.testing.assert_allclose(terms, Enumeration(network).log_likelihood(log), rtol=1e-9)
 
 
-@pytest.mark.parametrize("speed", [1, 1e-4, 400])
+@pytest.mark.parametrize("speed", [1, 1e-4, 40, 4000])
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_the_gradient_is_that_of_differences_at_any_speed(name, speed):
     evidence, _ = prepared(short_log(EXAMPLES[name], 1), EXAMPLES[name])
@@ -55,6 +55,17 @@ def test_one_task_in_tandem_has_the_hypoexponential_density(slow, fast, stay):
     terms, _ = exact(*prepared(log, TANDEM | {"service": [slow, fast]}))
     density = np.log(slow * fast / (fast - slow) * -np.expm1((slow - fast) * stay)) - slow * stay
     assert terms.sum() == pytest.approx(density - 0.12 * stay, rel=1e-9)
+
+
+@pytest.mark.parametrize("name", ["bottleneck", "loops"])
+def test_one_very_fast_station_is_still_exact(name):
+    network = EXAMPLES[name]
+    service = np.array(network["service"])
+    service[:, 1] *= 3000
+    network = network | {"service": service}
+    log = short_log(network)
+    terms, _ = exact(*prepared(log, network))
+    np.testing.assert_allclose(terms, Enumeration(network).log_likelihood(log), rtol=1e-7)
 
 
 def test_the_terms_of_a_lone_realization_sum_to_its_likelihood():

@@ -11,7 +11,7 @@ from tests.support.networks import BOTTLENECK, EXAMPLES, LOOPS, exact, full_arra
 SETTINGS = {
     "whole": {"auxiliary": 0},
     "auxiliary": {"auxiliary": 0.4, "dominating": 2},
-    "windows": {"window": 6},
+    "windows": {"window": 10},
 }
 
 
@@ -60,7 +60,7 @@ def test_paths_agree_with_the_log_and_have_the_exact_expectations(name, setting)
 
 @pytest.mark.parametrize(
     "network",
-    [BOTTLENECK | {"arrival": [0.2, 0.16, 0.1]}, LOOPS | {"arrival": [0.4, 0.27]}],
+    [BOTTLENECK | {"arrival": [0.2, 0.16, 0.1]}, LOOPS | {"arrival": [0.6, 0.4]}],
     ids=["bottleneck", "loops"],
 )
 def test_a_congested_log_gets_a_start_and_is_tuned(network):

@@ -3,8 +3,10 @@
 from collections import defaultdict
 
 import numpy as np
+import pymc as pm
 from scipy.linalg import expm
 
+import pymc_queues as pq
 from pymc_queues.data.network_checks import between_nodes, shared_stations
 from pymc_queues.distributions.network_evidence import Evidence
 from pymc_queues.distributions.network_rules import Layout
@@ -44,6 +46,20 @@ EXAMPLES = {
     "loops": LOOPS,
     "shared": SHARED,
 }
+
+
+def bottleneck_model(log, method, p_observed=0.5):
+    """The paper's priors, which the reference posterior is for."""
+    ordered = pm.distributions.transforms.Ordered(positive=True)
+    with pm.Model() as model:
+        arrival = pm.Gamma("arrival", 1, 1e-3, shape=3)
+        start = [[0.3, 0.6, 1.0]] * 3
+        service = pm.Exponential(
+            "service", 1e-3, shape=(3, 3), initval=start, default_transform=ordered
+        )
+        unknown = {"arrival": arrival, "service": service, "p_observed": p_observed}
+        pq.QueueNetwork("network", **BOTTLENECK | unknown, method=method, observed=log)
+    return model
 
 
 def full_arrays(network):

@@ -1,0 +1,130 @@
+"""Joint-distribution tests and simulation-based calibration of both methods for networks.
+
+One compiled step serves every replication: only its log is replaced.
+"""
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytest
+from scipy import stats
+
+import pymc_queues as pq
+from pymc_queues.ops.network import NetworkLikelihood, NetworkRates
+from pymc_queues.step_methods.path_sampler import PathSampler
+from tests.support.calibration import assert_calibrated, calibration_ranks
+from tests.support.monte_carlo import assert_mean_is
+from tests.support.networks import LOOPS, full_arrays, prepared
+
+LONG = pytest.mark.calibrate
+SERVICE, BACK = stats.gamma(8, scale=1 / 4), stats.beta(4, 10)
+
+
+def network_at(truth, disciplines="fcfs"):
+    """`truth` holds two service rates and the probability of going back."""
+    routing = [[0.2, 0.4], [truth[2], 0]]
+    return LOOPS | {"service": truth[:2], "routing": routing, "disciplines": disciplines}
+
+
+def draw_truth(rng):
+    return [*SERVICE.rvs(2, rng), BACK.rvs(random_state=rng)]
+
+
+def draw_evidence(network, realizations, rng):
+    log = pq.simulate.network(**network, horizon=5, realizations=realizations, random_seed=rng)
+    return prepared(log, network)
+
+
+def priors():
+    return pm.Gamma("service", 8, 4, shape=2), pm.Beta("back", 4, 10)
+
+
+def as_point(truth):
+    return {
+        "service_log__": np.log(truth[:2]),
+        "back_logodds__": np.array(stats.logistic.ppf(truth[2])),
+    }
+
+
+def as_truth(point):
+    return [*np.exp(point["service_log__"]), stats.logistic.cdf(point["back_logodds__"])]
+
+
+def chain_of(step, point, length):
+    points = [point := step.step(point)[0] for _ in range(length)]
+    return [as_truth(point) for point in points[:: max(1, length // 20)]]
+
+
+@pytest.fixture(scope="module")
+def path_step():
+    with pm.Model() as model:
+        service, back = priors()
+        network = network_at([service[0], service[1], back]) | {"service": service}
+        log = pq.simulate.network(**LOOPS, random_seed=0)
+        pq.QueueNetwork("net", **network, method="paths", observed=log)
+        return pq.UniformizationPath(), model.initial_point()
+
+
+@pytest.mark.parametrize("rounds", [120, pytest.param(900, marks=LONG)])
+@pytest.mark.parametrize("auxiliary", [0, 0.5])
+@pytest.mark.parametrize("disciplines", ["fcfs", "ps"])
+def test_alternating_the_step_with_fresh_data_keeps_the_prior(
+    path_step, disciplines, auxiliary, rounds
+):
+    """Geweke's test. Sweeps at fixed rates first give the path its conditional distribution."""
+    (step, start), rng = path_step, np.random.default_rng(rounds)
+    step.setup_chain(rng, 0, rounds)
+    step.iteration, chain = 1, [draw_truth(rng)]
+    for _ in range(rounds):
+        evidence, rates = draw_evidence(network_at(chain[-1], disciplines), 2, rng)
+        sampler = PathSampler(evidence, dominating=4, auxiliary=auxiliary)
+        for _ in range(60 if auxiliary else 20):
+            sampler.sweep(rates, rng)
+        step._samplers = [sampler]
+        chain += chain_of(step, start | as_point(chain[-1]), 1)
+    chain = np.array([chain])
+    levels = np.dstack([SERVICE.cdf(chain[..., :2]), BACK.cdf(chain[..., 2])])
+    assert_mean_is(np.dstack([levels, (levels - 0.5) ** 2]), [1 / 2] * 3 + [1 / 12] * 3)
+
+
+@pytest.mark.parametrize("replications", [25, pytest.param(200, marks=LONG)])
+def test_the_path_step_is_calibrated(path_step, replications):
+    step, start = path_step
+
+    def replicate(rng):
+        truth = draw_truth(rng)
+        step._samplers = [PathSampler(draw_evidence(network_at(truth, ["fcfs", "ps"]), 6, rng)[0])]
+        step.setup_chain(rng, 30, 200)
+        point = start | as_point(chain_of(step, start, 30)[-1])
+        step.stop_tuning()
+        return truth, chain_of(step, point, 200)
+
+    assert_calibrated("UniformizationPath", calibration_ranks(replicate, replications, seed=1))
+
+
+@pytest.mark.parametrize("replications", [25, pytest.param(200, marks=LONG)])
+def test_nuts_on_the_exact_likelihood_is_calibrated(replications):
+    def tables(truth, rng):
+        evidence, _ = draw_evidence(network_at(truth, ["fcfs", "ps"]), 6, rng)
+        return evidence.rules.moves, *evidence.likelihood_tables(), evidence.terms()[0]
+
+    moves, *shared = map(pytensor.shared, tables([2, 2, 0.3], 0))
+    with pm.Model() as model:
+        service, back = priors()
+        arrival, zeros, entry, routing, seen = full_arrays(network_at([0, 0, 0]))
+        routing = routing + back * (full_arrays(network_at([0, 0, 1]))[3] - routing)
+        rates = NetworkRates.apply(arrival, zeros + service, entry, routing, seen, moves)
+        pm.Potential("likelihood", NetworkLikelihood.apply(rates, *shared)[0])
+        step, start = pm.NUTS(), model.initial_point()
+
+    def replicate(rng):
+        truth = draw_truth(rng)
+        for variable, table in zip(shared, tables(truth, rng)[1:], strict=True):
+            variable.set_value(table)
+        step.setup_chain(rng, 40, 60)
+        step.reset_tuning()
+        point = as_point(chain_of(step, start, 40)[-1])
+        step.stop_tuning()
+        return truth, chain_of(step, point, 60)
+
+    assert_calibrated("NUTS, QueueNetwork", calibration_ranks(replicate, replications, seed=1))

@@ -1,0 +1,142 @@
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import pytest
+from scipy import stats
+
+import pymc_queues as pq
+from pymc_queues.comparison.paths import visits_of
+from tests.support.monte_carlo import assert_mean_is
+from tests.support.networks import BOTTLENECK, FEEDBACK, LOOPS, SHARED, TANDEM, prepared
+
+
+def measures(network, **options):
+    arguments = {name: value for name, value in network.items() if name != "p_observed"}
+    return pq.metrics.Network(**arguments | options)
+
+
+def values(*tensors):
+    return pytensor.function([], tensors, mode="FAST_COMPILE")()
+
+
+def simulated(network, horizon):
+    """Each task's class and time in the network."""
+    frame = pq.simulate.network(
+        **network | {"p_observed": 0}, horizon=horizon, random_seed=1
+    ).to_frame()
+    times = frame.pivot(index=["class", "task"], columns="event", values="time").dropna()
+    return [
+        part.to_numpy()[None]
+        for _, part in (times["departure"] - times["arrival"]).groupby("class")
+    ]
+
+
+def test_each_station_of_a_tandem_is_an_mm1_queue():
+    line, rate = measures(TANDEM), np.array([0.2, 0.5])
+    load, n, t, q = (
+        0.12 / rate,
+        np.arange(4)[:, None],
+        np.array([[0], [3]]),
+        np.array([[0.1], [0.9]]),
+    )
+    expected = [
+        (line.stable, True),
+        (line.bottleneck, [1, 0]),
+        (line.utilization, load),
+        (line.p_wait, load),
+        (line.mean_in_queue, load**2 / (1 - load)),
+        (line.mean_wait, load / (rate - 0.12)),
+        (line.mean_sojourn, 1 / (rate - 0.12)),
+        (line.pmf(n.ravel()), stats.geom.pmf(n + 1, 1 - load)),
+        (line.size_quantile(q.ravel()), stats.geom.ppf(q, 1 - load) - 1),
+        (line.service_level(t.ravel()), 1 - load * np.exp((0.12 - rate) * t)),
+        (line.wait_quantile(q.ravel()), np.maximum(np.log(load / (1 - q)), 0) / (rate - 0.12)),
+    ]
+    for found, (_, value) in zip(values(*(x for x, _ in expected)), expected, strict=True):
+        np.testing.assert_allclose(found, value, rtol=1e-12)
+
+
+@pytest.mark.parametrize("network", [SHARED, FEEDBACK], ids=["shared", "feedback"])
+def test_the_product_form_gives_the_simulated_response_times(network):
+    (expected,) = values(measures(network).mean_response)
+    for stays, mean in zip(simulated(network, 60_000), expected, strict=False):
+        assert_mean_is(stays, mean)
+
+
+def test_a_fully_recorded_path_has_the_loads_and_sizes_by_class():
+    network = BOTTLENECK | {"disciplines": "ps", "p_observed": 1}
+    evidence, _ = prepared(
+        pq.simulate.network(**network, horizon=4000, realizations=20, random_seed=2), network
+    )
+    visits, queue = visits_of(evidence, evidence.start).fillna(4000), measures(network)
+    stays = (visits["end"] - visits["arrival"]).groupby(
+        [visits[x] for x in ("realization", "class", "station")]
+    )
+    sizes, loads = values(queue.mean_in_system_by_class, queue.load_by_class)
+    assert_mean_is(stays.sum().to_numpy().reshape(1, 20, 3, 3) / 4000, sizes)
+    np.testing.assert_allclose(loads[0], [0.04 / 0.3, 0.04 / 0.7, 0.08 / 1.5])
+
+
+def test_without_product_form_means_raise_and_loads_do_not():
+    queue = measures(BOTTLENECK)
+    np.testing.assert_allclose(values(queue.utilization)[0][0], 0.04 / 0.3 + 0.03 / 0.25 + 0.1)
+    assert values(queue.stable)[0]
+    with pytest.raises(NotImplementedError, match=r"no product form.*approximate=True"):
+        _ = queue.mean_in_system
+    with pytest.raises(NotImplementedError, match="stable"):
+        _ = measures(LOOPS).stable
+    with pytest.raises(NotImplementedError, match="pmf"):
+        measures(BOTTLENECK, approximate=True).pmf(1)
+
+
+def test_the_product_form_is_found_in_random_rates_and_checked_in_unknown_ones():
+    with pm.Model():
+        tied, free = pm.Gamma("tied", 9, 3), pm.Gamma("free", 9, 3, shape=2)
+        service = [[tied, free[0]], [tied, free[1]]]
+        assert "a_mean_wait" in measures(
+            LOOPS, service=service, disciplines=["fcfs", "ps"]
+        ).to_deterministics("a_")
+        assert set(measures(LOOPS, service=service).to_deterministics()) == {
+            "utilization",
+            "bottleneck",
+        }
+    service = pt.matrix()
+    wait = pytensor.function(
+        [service], measures(LOOPS, service=service).mean_wait, mode="FAST_COMPILE"
+    )
+    assert (wait([[2, 3], [2, 3]]) > 0).all()
+    with pytest.raises(NotImplementedError, match="no product form"):
+        wait([[2, 3], [1, 3]])
+
+
+def test_leading_axes_broadcast_and_an_overload_is_infinite():
+    arrival = pt.tensor(shape=(None, 1))
+    line = measures(TANDEM, arrival=arrival)
+    slope = pt.grad(line.mean_in_system[0, 0], arrival)
+    outputs = [line.stable, line.mean_in_system, line.pmf([0, 1, 2]), slope]
+    stable, sizes, pmf, slope = pytensor.function([arrival], outputs, mode="FAST_COMPILE")(
+        [[0.1], [0.2], [0.3], [0]]
+    )
+    assert stable.tolist() == [True, False, False, True]
+    np.testing.assert_allclose(sizes, [[1, 0.25], [np.inf] * 2, [np.inf] * 2, [0, 0]])
+    assert pmf.shape == (4, 3, 2)
+    np.testing.assert_allclose(slope.ravel(), [0.2 / 0.1**2, 0, 0, 0])
+
+
+@pytest.mark.calibrate
+@pytest.mark.parametrize(
+    ("name", "network", "bound"),
+    [
+        ("bottleneck", BOTTLENECK, 0.03),
+        ("busy bottleneck", BOTTLENECK | {"arrival": [0.16, 0.12, 0.08]}, 0.03),
+        ("loops", LOOPS, 0.03),
+        ("unequal tandem", TANDEM | {"arrival": [0.5, 0.05], "service": [[4, 4], [0.1, 0.1]]}, 0.5),
+    ],
+)
+def test_the_approximation_has_the_documented_error(name, network, bound):
+    (expected,) = values(measures(network, approximate=True).mean_response)
+    stays = simulated(network, 1e6 / np.sum(network["arrival"]))
+    errors = expected / [stay.mean() for stay in stays] - 1
+    print(name, errors.round(3))
+    assert abs(errors).max() < bound
