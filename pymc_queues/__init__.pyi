@@ -22,6 +22,7 @@ from .step_methods.reversible_jump import ErlangMixtureRJ as ErlangMixtureRJ
 from .step_methods.uniformization import UniformizationPath as UniformizationPath
 
 __version__: str
+from . import ml as ml
 from .comparison.checks import PredictiveCheck as PredictiveCheck
 from .comparison.checks import check as check
 from .comparison.evidence import log_evidence as log_evidence
@@ -32,3 +33,4 @@ from .comparison.prediction import replicate as replicate
 from .comparison.ranking import compare_fits as compare_fits
 from .comparison.ranking import compare_states as compare_states
 from .data.interval_report import IntervalReport as IntervalReport
+from .models.many import fit_many as fit_many

@@ -1,0 +1,155 @@
+"""When to shut the door of a waiting room (Spearing, 2018)."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr
+
+from pymc_queues.data import checks
+from pymc_queues.kernels.admission import improve_thresholds, optimal_thresholds, policy_values
+from pymc_queues.kernels.dense import Array
+from pymc_queues.planning.draws import with_draws
+
+_LEAST_STATES = 31
+_MOST_SEARCH_CELLS, _MOST_PASSES = 20_000_000, 20
+
+
+@dataclass(frozen=True)
+class AdmissionPolicy:
+    """The result of `admission_policy`.
+
+    Attributes
+    ----------
+    threshold : ndarray of int, shape (periods,)
+        The fewest present at which the door is shut.
+    value : ndarray
+        The expected total from period 0, by the number then present: from 0 to past the highest
+        threshold, and at least to 30.
+    value_draws : ndarray, shape (draws, len(value))
+        The same under each draw of the rates; `value` is their mean.
+    """
+
+    threshold: NDArray[np.int64]
+    value: Array
+    value_draws: Array
+
+
+def admission_policy(
+    arrival: Any,
+    service: Any,
+    seats: int,
+    cost: float,
+    reward: float,
+    *,
+    periods: int | None = None,
+    noise: float = 0,
+    draws: int = 200,
+    random_seed: Any = None,
+) -> AdmissionPolicy:
+    """The thresholds at which to shut the door, to earn the most over a finite horizon.
+
+    With `n` present, a period earns ``service * reward`` if ``n > 0``, less
+    ``cost * max(n - seats, 0)``. With plain numbers the policy is optimal. With a posterior it is
+    one policy for all draws, which no change to one period's threshold improves on average.
+
+    Parameters
+    ----------
+    arrival : array_like or xarray.DataArray, shape (periods,)
+        The probability that a customer comes in each period.
+    service : float or xarray.DataArray
+        The probability that a service ends in a period. With `arrival` it must not exceed 1.
+    seats : int
+        How many may be present at no cost, the one in service included.
+    cost, reward : float
+        For each standing customer and period, and for each service.
+    periods : int, optional
+        Needed only if `arrival` is one number for all periods.
+    noise : float
+        The standard deviation of normal noise on each period's arrival probability, as a share
+        of its mean over the periods. The noise is independent, and cut to what is possible.
+    draws, random_seed
+        How many noisy sequences to draw if there is no posterior, and their seed.
+
+    Examples
+    --------
+    >>> policy = admission_policy(0.3, 0.4, seats=3, cost=1, reward=20, periods=100)
+    >>> policy.threshold[[0, 90, 99]]
+    array([5, 4, 0])
+    """
+    arrival, service = _probabilities(arrival, service, periods)
+    seats = int(checks.counts("seats", seats))
+    cost, reward, noise = (
+        _amount(*x) for x in (("cost", cost), ("reward", reward), ("noise", noise))
+    )
+    # A newcomer brings at most `reward`, and pays `cost` until those before them are served.
+    worthwhile = seats + service.max() * reward / cost + 1 if cost else np.inf
+    states = math.ceil(min(worthwhile, arrival.shape[1])) + 2
+    present = np.arange(max(states, _LEAST_STATES))
+    earnings = np.outer(service * reward, present > 0) - cost * np.maximum(present - seats, 0)
+
+    # Independent noise enters each period's expectation linearly, so only its mean steers.
+    spread, most = noise * arrival.mean(axis=1, keepdims=True), 1 - service[:, None]
+    expected = (
+        _mean_above(arrival, spread) - _mean_above(arrival - most, spread) if noise else arrival
+    )
+    threshold = _thresholds(expected, service, earnings[:, :states].copy())
+    if noise:
+        copies = int(checks.counts("draws", draws, minimum=1)) if len(service) == 1 else 1
+        service, earnings = service.repeat(copies), earnings.repeat(copies, axis=0)
+        shocks = np.random.default_rng(random_seed).normal(size=(len(service), arrival.shape[1]))
+        arrival = np.clip(arrival + spread * shocks, 0, most)
+    values = policy_values(arrival, service, earnings, threshold)
+    return AdmissionPolicy(threshold, values.mean(axis=0), values)
+
+
+def _amount(name: str, value: Any) -> float:
+    amount = checks.numbers(name, value)
+    if amount.ndim:
+        raise ValueError(f"{name} has shape {amount.shape}, but must be one number.")
+    checks.require(name, amount, np.isfinite(amount) & (amount >= 0), "finite, and 0 or more")
+    return float(amount)
+
+
+def _probabilities(arrival: Any, service: Any, periods: int | None) -> tuple[Array, Array]:
+    """By draw and period, and by draw."""
+    drawn = with_draws(arrival=arrival, service=service)
+    arrival, service = drawn["arrival"], drawn["service"]
+    if service.size != len(service) or arrival.ndim > 2 or not arrival.size:
+        raise ValueError("arrival must have a value for each period, and service one for all.")
+    arrival, service = arrival.reshape(len(arrival), -1), service.ravel().copy()
+    if periods is None and drawn["arrival"].ndim == 1:
+        raise ValueError("arrival is one number, so say for how long: periods=.")
+    if periods is not None:
+        if arrival.shape[1] not in (1, checks.counts("periods", periods, minimum=1)):
+            raise ValueError(f"periods is {periods}, but arrival has {arrival.shape[1]} values.")
+        arrival = np.broadcast_to(arrival, (len(arrival), int(periods)))
+    checks.rates("arrival", arrival.min(axis=0))
+    checks.probabilities("service", service.squeeze())
+    total = (arrival + service[:, None]).max(axis=0)
+    if (over := np.flatnonzero(total > 1 + 1e-12)).size:
+        raise ValueError(
+            f"arrival + service is {total[over[0]]:.4g} in period {over[0]} (and above 1 in "
+            f"{over.size} periods), which is no probability. Use shorter periods: divide both, "
+            f"and cost, by {math.ceil(total.max() - 1e-12)}."
+        )
+    return arrival.copy(), service
+
+
+def _mean_above(centre: Array, spread: Array) -> Array:
+    """The mean of a normal variable's positive part."""
+    z = centre / np.maximum(spread, 1e-100)
+    return centre * ndtr(z) + spread * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+
+
+def _thresholds(arrival: Array, service: Array, earnings: Array) -> NDArray[np.int64]:
+    threshold = optimal_thresholds(arrival.mean(axis=0), service.mean(), earnings.mean(axis=0))
+    if len(service) > 1:
+        step = math.ceil(arrival.size * earnings.shape[1] / _MOST_SEARCH_CELLS)
+        some = [values[::step].copy() for values in (arrival, service, earnings)]
+        for _ in range(_MOST_PASSES):
+            if not improve_thresholds(*some, threshold):
+                break
+    return threshold

@@ -1,0 +1,29 @@
+"""An admission policy and what it is worth."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from pymc_queues.planning.admission import AdmissionPolicy
+from pymc_queues.plots.common import axes_or_new, band
+
+
+def admission_thresholds(policy: AdmissionPolicy, ax: Axes | None = None) -> Axes:
+    """The number present at which the door shuts, period by period."""
+    ax = axes_or_new(ax)
+    ax.stairs(policy.threshold, fill=True, alpha=0.25)
+    ax.stairs(policy.threshold, baseline=None, color="C0")
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(xlabel="Period", ylabel="Present when the door shuts", ylim=(0, None))
+    ax.margins(x=0)
+    return ax
+
+
+def admission_values(policy: AdmissionPolicy, ax: Axes | None = None, prob: float = 0.9) -> Axes:
+    """The policy's value by the number present at the start, with its band over the draws."""
+    ax = axes_or_new(ax)
+    present = np.arange(min(len(policy.value), policy.threshold.max() + 6))
+    band(ax, present, policy.value_draws[:, present], prob, marker="o")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(xlabel="Present at the start", ylabel="Expected total earnings")
+    return ax
