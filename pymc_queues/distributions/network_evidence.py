@@ -210,9 +210,9 @@ class Evidence:
         gaps = np.where(opens, self.times, np.diff(self.times, prepend=0.0))
         offsets = np.tile(np.array([0, 2, 1]) * len(self.rules.moves), (len(layers), 1))
         offsets[opens & (self.times == 0), 2] = 0
-        links = links[:, : graphs.MOVER].astype(np.int64)
-        links[:, graphs.MOVE] += np.repeat(offsets, np.diff(layers[:, graphs.HIDDEN :]).ravel())
-        return layers, links, gaps
+        wide = links[:, : graphs.MOVER].astype(np.int64)
+        wide[:, graphs.MOVE] += np.repeat(offsets, np.diff(layers[:, graphs.HIDDEN :]).ravel())
+        return layers, wide, gaps
 
     def terms(self) -> tuple[Integers, Floats]:
         """Where each term of the likelihood ends among the records, and how long it lasts.

@@ -25,7 +25,7 @@ def network_inputs(
     tensors = network_tensors(**arguments)
     samples = dict(zip(tensors, Probe(model, list(tensors.values())).scatter(), strict=True))
     shapes = {name: values.shape[1:] for name, values in samples.items()}
-    class_count, station_count = network_checks.network_size(**shapes)
+    class_count, station_count = network_checks.network_size(False, **shapes)
     if class_count == 1 and not any(shapes["arrival"]):  # no class axis: all classes are alike
         class_count = max(1, len(log.classes if classes is None else classes))
     switching = len(shapes["routing"]) == 4 and shapes["routing"][2] > 1

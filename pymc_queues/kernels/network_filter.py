@@ -170,7 +170,7 @@ def _filter(
         for i in range(size):
             new[i] /= total
     marks[last - first, 0], marks[last - first, 1] = at, count
-    return count
+    return count  # type: ignore[return-value]
 
 
 @kernel(_nrt=False)
@@ -231,7 +231,7 @@ def redraw(
         front -= 1
         move, time = np.int64(links[chosen, MOVE]), path.times[anchors[layer]]
         put_move(new, front, records[layer, ORIGIN], move, records[layer, SEEN], time)
-        state = np.int64(links[chosen, FROM])
+        state = np.int64(links[chosen, FROM])  # type: ignore[assignment]
         for jump in range(marks[layer - first + 1, 1] - 1, marks[layer - first, 1] - 1, -1):
             left = rng.random() * weights[at + state] * jumps[jump, _TOTAL]
             at -= size
@@ -248,7 +248,7 @@ def redraw(
                 front -= 1
                 record, move = records[links[chosen, MOVER], ORIGIN], np.int64(links[chosen, MOVE])
                 put_move(new, front, record, move, np.int64(0), jumps[jump, _TIME])
-                state = np.int64(links[chosen, FROM])
+                state = np.int64(links[chosen, FROM])  # type: ignore[assignment]
                 tally[FREE] += 1
                 tally[RETIMED] += jumps[jump, _WAS_REAL] == 0
     return copy_moves(new, front, stop, new, used)

@@ -157,7 +157,7 @@ def search_path(
             visited[-1] += 1
             reached, stalled = first, 0
             # Now and then a long search, which alone can prove that there is no path.
-            patience = _PATIENCE // 8 * (kicks & -kicks)
+            patience = _PATIENCE // 8 * (kicks & -kicks)  # type: ignore[assignment]
             continue
         option = _next_option(rules, records, distances, tastes, state, frame, options)
         if option < 0:

@@ -4,6 +4,8 @@ Adding the largest total rate to the generator's diagonal leaves a series with n
 is summed until every state has converged, however small: a later record may need just that one.
 """
 
+from typing import Any
+
 import numpy as np
 
 from pymc_queues.kernels.jit import kernel
@@ -16,7 +18,7 @@ TERMS = 320  # enough for a piece, beyond the moves that it takes to reach every
 # Rows of the work space.
 FILTER, DIAGONAL, CHANCE, ADJOINT, SPARE, _CARRIED, BY_STATE, BY_LINK = range(8)
 # Most layers have a few states, so a call would cost more than the arithmetic.
-INLINED = {"_nrt": False, "fastmath": {"contract"}, "forceinline": True}
+INLINED: dict[str, Any] = {"_nrt": False, "fastmath": {"contract"}, "forceinline": True}
 
 
 @kernel(**INLINED)

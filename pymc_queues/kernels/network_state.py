@@ -153,7 +153,7 @@ def hidden_options(rules: Rules, records: Integers, state: Integers, options: In
                     rules, records, state, position, target, record
                 ):
                     count = _offer(options, count, position, move, record, share)
-    return count
+    return count  # type: ignore[return-value]
 
 
 @kernel(_nrt=False)
@@ -182,7 +182,7 @@ def recorded_options(
             fits = fits and (kind != ARRIVAL or flags[row, target] & FIRES != 0)
         if fits and not contradicted(rules, records, state, position, target, following):
             count = _offer(options, count, position, move, following, share)
-    return count
+    return count  # type: ignore[return-value]
 
 
 @kernel(_nrt=False)
@@ -192,4 +192,4 @@ def state_hash(state: Integers, seed: int) -> int:
     for entry in state:
         mixed = (mixed ^ np.uint64(entry)) * np.uint64(0x9E3779B97F4A7C15)
         mixed ^= mixed >> np.uint64(29)
-    return np.int64(mixed * np.uint64(0xBF58476D1CE4E5B9) >> np.uint64(1))
+    return np.int64(mixed * np.uint64(0xBF58476D1CE4E5B9) >> np.uint64(1))  # type: ignore[return-value]

@@ -241,4 +241,4 @@ def sweep(
             tally[SKIPPED] += drawn < 0
             used = drawn if drawn >= 0 else copy_moves(path, begin, stop, new, used)
             first = last
-    return used
+    return used  # type: ignore[return-value]

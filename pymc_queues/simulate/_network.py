@@ -86,8 +86,8 @@ def network(
     parameters = (arrival, service, entry, routing, p_observed, shared)
     limits = np.full((count, 2), [UNLIMITED, 1 if horizon is None else UNLIMITED])
     rows = simulate_network(np.random.default_rng(random_seed), *parameters, horizons, limits)
-    labels = [list(range(1, length + 1)) for length in (count, classes, stations)]
-    return log_from_rows(rows, horizons, *labels)
+    runs, groups, places = (list(range(1, length + 1)) for length in (count, classes, stations))
+    return log_from_rows(rows, horizons, runs, groups, places)
 
 
 def _require_emptying(flows: NDArray[np.float64], service: NDArray[np.float64]) -> None:

@@ -101,17 +101,17 @@ class PathSampler:
         self.path = Path(new.moves[:length].copy(), new.times[:length].copy())
         return tally
 
-    def settle(self, rates: Floats, rng: np.random.Generator, sweeps: int = 10) -> None:
+    def settle(self, rates: Floats, rng: np.random.Generator, sweeps: int = 10) -> Integers:
         """Loosen the starting path, whose hidden moves all come at the last moment.
 
-        The rates are scaled to the log's pace, since a chain may start far from it.
+        The rates are scaled to the log's pace, since a chain may start far from it. Returns the
+        last sweep's tally.
         """
         moves, rules = self._split(self.statistics()), self.evidence.rules
         inner = (rules.moves[:, 0] < len(rules.nodes) - 1)[: 1 - len(rules.nodes)]
         served = (moves[0] + moves[1])[: len(inner)] @ inner
         scale = (served + 1) / (moves[2] @ self._split(rates)[2] + 1)
-        for _ in range(sweeps):
-            self.sweep(rates * scale, rng)
+        return [self.sweep(rates * scale, rng) for _ in range(sweeps)][-1]
 
     def tune(self, tally: Integers, iteration: int) -> None:
         """Move the settings towards their targets. Work is counted, not timed, so seeds hold."""

@@ -182,13 +182,12 @@ class UniformizationPath(QueueStep):
 
     def _sweep(self, point: dict[str, Any]) -> Any:
         values = self._evaluate(*(np.asarray(point[name]) for name in self._names))
-        values, total, found = [np.array(value, order="C") for value in values], 0, []
+        values = [np.array(value, order="C") for value in values]
+        total, found = np.zeros(REVEALED + 1), []
         for index, sampler in enumerate(self._samplers):
             moves, parameters = sampler.evidence.rules.moves, values[5 * index : 5 * index + 5]
             rates = network_rates(*parameters, moves)
-            if self.iteration == 0:
-                sampler.settle(rates, self.rng)
-            tally = sampler.sweep(rates, self.rng)
+            tally = (sampler.sweep if self.iteration else sampler.settle)(rates, self.rng)
             if self.tune:
                 sampler.tune(tally, self.iteration)
             statistics = sampler.statistics()

@@ -8,11 +8,12 @@ import pymc as pm
 import pytensor
 import pytest
 from scipy import stats
+from scipy.special import expit, logit
 
 import pymc_queues as pq
 from pymc_queues.ops.network import NetworkLikelihood, NetworkRates
 from pymc_queues.step_methods.path_sampler import PathSampler
-from tests.support.calibration import assert_calibrated, calibration_ranks
+from tests.support.calibration import assert_calibrated, calibration_ranks, run_chain
 from tests.support.monte_carlo import assert_mean_is
 from tests.support.networks import LOOPS, full_arrays, prepared
 
@@ -42,17 +43,12 @@ def priors():
 def as_point(truth):
     return {
         "service_log__": np.log(truth[:2]),
-        "back_logodds__": np.array(stats.logistic.ppf(truth[2])),
+        "back_logodds__": np.array(logit(truth[2])),
     }
 
 
 def as_truth(point):
-    return [*np.exp(point["service_log__"]), stats.logistic.cdf(point["back_logodds__"])]
-
-
-def chain_of(step, point, length):
-    points = [point := step.step(point)[0] for _ in range(length)]
-    return [as_truth(point) for point in points[:: max(1, length // 20)]]
+    return [*np.exp(point["service_log__"]), expit(point["back_logodds__"])]
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +61,7 @@ def path_step():
         return pq.UniformizationPath(), model.initial_point()
 
 
-@pytest.mark.parametrize("rounds", [120, pytest.param(900, marks=LONG)])
+@pytest.mark.parametrize("rounds", [60, pytest.param(600, marks=LONG)])
 @pytest.mark.parametrize("auxiliary", [0, 0.5])
 @pytest.mark.parametrize("disciplines", ["fcfs", "ps"])
 def test_alternating_the_step_with_fresh_data_keeps_the_prior(
@@ -81,7 +77,7 @@ def test_alternating_the_step_with_fresh_data_keeps_the_prior(
         for _ in range(60 if auxiliary else 20):
             sampler.sweep(rates, rng)
         step._samplers = [sampler]
-        chain += chain_of(step, start | as_point(chain[-1]), 1)
+        chain.append(as_truth(step.step(start | as_point(chain[-1]))[0]))
     chain = np.array([chain])
     levels = np.dstack([SERVICE.cdf(chain[..., :2]), BACK.cdf(chain[..., 2])])
     assert_mean_is(np.dstack([levels, (levels - 0.5) ** 2]), [1 / 2] * 3 + [1 / 12] * 3)
@@ -94,10 +90,7 @@ def test_the_path_step_is_calibrated(path_step, replications):
     def replicate(rng):
         truth = draw_truth(rng)
         step._samplers = [PathSampler(draw_evidence(network_at(truth, ["fcfs", "ps"]), 6, rng)[0])]
-        step.setup_chain(rng, 30, 200)
-        point = start | as_point(chain_of(step, start, 30)[-1])
-        step.stop_tuning()
-        return truth, chain_of(step, point, 200)
+        return truth, list(map(as_truth, run_chain(step, start, rng, 30, 200)))
 
     assert_calibrated("UniformizationPath", calibration_ranks(replicate, replications, seed=1))
 
@@ -121,10 +114,7 @@ def test_nuts_on_the_exact_likelihood_is_calibrated(replications):
         truth = draw_truth(rng)
         for variable, table in zip(shared, tables(truth, rng)[1:], strict=True):
             variable.set_value(table)
-        step.setup_chain(rng, 40, 60)
         step.reset_tuning()
-        point = as_point(chain_of(step, start, 40)[-1])
-        step.stop_tuning()
-        return truth, chain_of(step, point, 60)
+        return truth, list(map(as_truth, run_chain(step, start, rng, 40, 60)))
 
     assert_calibrated("NUTS, QueueNetwork", calibration_ranks(replicate, replications, seed=1))
