@@ -4,17 +4,21 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from pymc.distributions.transforms import Ordered
+import pytensor.tensor as pt
+from pymc.distributions.transforms import Ordered, log
 
 from pymc_queues.data import checks
 from pymc_queues.data.clock import SECONDS, Clock
 from pymc_queues.data.events import log_events
+from pymc_queues.data.observed import arrivals_by_interval
 from pymc_queues.data.queue_log import QueueLog
 from pymc_queues.data.staffing import typical_staffing
 from pymc_queues.distributions.modulated import MarkovModulatedQueue
-from pymc_queues.metrics.modulated import ModulatedErlangA
 from pymc_queues.metrics.base import QueueMetrics
-from pymc_queues.models.seasons import interval_length, seasonal_factors
+from pymc_queues.metrics.modulated import ModulatedErlangA
+from pymc_queues.models.seasons import interval_factors, interval_length, seasonal_factors
+from pymc_queues.models.starts import near_start
+from pymc_queues.ops.markov import stationary
 
 _PRIOR_SHAPE = 2.0
 _SERVICE_LEVEL_SECONDS = 20
@@ -44,8 +48,9 @@ def call_center(
         staffing that the average arrival met, and draws follow the log's through the day.
     profile : str or float, optional
         An interval such as "30min". The arrival rate then follows a smooth daily profile,
-        weekday effects and a level that drifts, with the hidden states on top. The measures are
-        by `interval` of a typical day, and only if `servers` is given, for all or for each.
+        weekday effects, a level that drifts, and deviations of single days and intervals, with the
+        hidden states on top. The measures are by `interval` of a typical day, and only if
+        `servers` is given, for all or for each.
     within : float, optional
         The wait for `service_level`, in the log's unit. By default 20 seconds, if it has a unit.
     blocks : int, optional
@@ -67,14 +72,19 @@ def call_center(
         raise TypeError(f"days is a {type(days).__name__}. Make a QueueLog with pq.read_log.")
     states = int(checks.counts("n_states", n_states, minimum=1))
     staffing = None if servers is None else checks.counts("servers", servers, minimum=1)
-    if profile is None and np.ndim(staffing):
+    if profile is None and np.ndim(servers):
         raise ValueError("servers must be one number, unless profile= gives it intervals.")
 
     with pm.Model(coords={"state": range(states)}) as model:
-        rates = _rates(days, states)
-        factors = None if profile is None else _daily_factors(days, profile)
+        rates = _rates(days, states, seasonal=profile is not None)
+        seasons = {}
+        if profile is not None:
+            seasons = {
+                "profile": _daily_factors(days, profile),
+                "initial": _long_run(rates, states),
+            }
         MarkovModulatedQueue(
-            "calls", **rates, servers=staffing, profile=factors, blocks=blocks, observed=days
+            "calls", **rates, **seasons, servers=staffing, blocks=blocks, observed=days
         )
         if profile is None:
             level = np.int64(typical_staffing(days) if staffing is None else staffing)
@@ -122,7 +132,9 @@ def _daily_factors(days: QueueLog, profile: Any) -> Any:
                 'log.daily("07:00", "24:00").'
             )
     parts = max(1, round(span / length))
-    return seasonal_factors(day_numbers, days.dates, first + span * np.arange(parts) / parts)
+    counts = arrivals_by_interval(days, parts).astype(float)
+    starts = first + span * np.arange(parts) / parts
+    return seasonal_factors(counts, day_numbers, days.dates, starts) * interval_factors(counts)
 
 
 def _typical_rates(days: QueueLog) -> dict[str, float]:
@@ -145,17 +157,31 @@ def _typical_rates(days: QueueLog) -> dict[str, float]:
     }
 
 
-def _rates(days: QueueLog, states: int) -> dict[str, Any]:
+def _long_run(rates: dict[str, Any], states: int) -> Any:
+    """The share of the time in each state. A rare state must not open half of the forecast days."""
+    if states == 1:
+        return None
+    jumps = -pt.eye(states)[~np.eye(states, dtype=bool)].set(-pt.flatten(rates.get("jump", 1.0)))
+    return stationary(rates["holding"][:, None] * jumps)
+
+
+def _rates(days: QueueLog, states: int, seasonal: bool) -> dict[str, Any]:
     rates: dict[str, Any] = {"holding": 0.0}
     for name, typical in _typical_rates(days).items():
         if name == "holding" and states == 1:
             continue
         options: dict[str, Any] = {"dims": "state"}
+        transform = log
         if name == "arrival" and states > 1:
             # Rising means start the chains in order with no `initval`, which PyMC's
             # compute_log_likelihood would refuse.
-            options["spread"] = np.linspace(0.6, 1.4, states)
-            options["default_transform"] = Ordered(positive=True)
+            options["spread"] = 1 + np.linspace(-1, 1, states) * (0.2 if seasonal else 0.4)
+            transform = Ordered(positive=True)
+        # Under a profile the arrival rates are close. A chain that starts with unequal service
+        # rates can then number the states by those, and stay pressed against the ordering.
+        options["default_transform"] = (
+            near_start(transform) if seasonal and states > 1 else transform
+        )
         rates[name] = scaled_rate(name, typical, **options)
     if states > 2:
         pm.modelcontext(None).add_coord("other_state", range(states - 1))

@@ -77,7 +77,10 @@ def _add_offered(report: IntervalReport) -> Any:
     dates = None if report.dates is None else report.dates[first]
 
     arrival = scaled_rate("arrival", report.offered.sum() / report.length.sum())
-    expected = arrival * seasonal_factors(day_numbers, dates, starts)[day, interval] * report.length
+    counts = np.full((len(day_numbers), len(starts)), np.nan)
+    counts[day, interval] = report.offered * report.length.mean() / report.length
+    factors = seasonal_factors(counts, day_numbers, dates, starts)
+    expected = arrival * factors[day, interval] * report.length
     # What hidden busy periods would add to a count's spread, as a share of its mean.
     burstiness = pm.Gamma("burstiness", 2, 2 / 0.15)
     _observe("offered", pm.NegativeBinomial, report.offered, mu=expected, alpha=burstiness**-2)

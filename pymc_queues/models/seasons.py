@@ -1,7 +1,7 @@
 """How the arrival rate moves with the time of day, the weekday and a drifting level.
 
-log factor = daily profile + weekday effect + level + the day's own deviation. The first three
-average 0, so the arrival rate that they multiply is the typical one.
+log factor = daily profile + the weekday's effect and shape + level + the day's own deviation. It
+averages 0 over the fitted days, so the arrival rate that it multiplies is the typical one.
 """
 
 import warnings
@@ -13,13 +13,26 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 from numpy.typing import NDArray
+from scipy.linalg import helmert
 
 from pymc_queues.data.clock import SECONDS
+from pymc_queues.kernels.dense import Array
+from pymc_queues.models.starts import starting_at
 
 # Prior means of the scales, on the log of the rate: between neighbouring intervals, of the
-# level's drift in one day, and of one day's own deviation.
-_PROFILE_SD, _DRIFT_SD, _DAY_SD = 0.15, 0.05, 0.08
-_WEEKDAY_SD = 0.5
+# level's drift in one day, of one day's own deviation, and between weekdays.
+_PROFILE_SD, _DRIFT_SD, _DAY_SD, _WEEKDAY_SD = 0.15, 0.03, 0.05, 0.15
+# The same of a weekday's own shape, and the share of the day over which that is smooth.
+_SHAPE_SD, _SHAPE_REACH = 0.1, 1 / 8
+# One interval's own deviation. Without a cap, the mean of its factor would be infinite.
+_INTERVAL_SD, _DEVIATION_DEGREES, _LARGEST_DEVIATION = 0.1, 3, np.log(10)
+_USUAL_RESIDUAL = 0.4
+_UNSEEN_WEEKDAY_SD = 0.5  # working days say nothing of a weekend
+# Heavy tails let the rate jump, as at opening time, and stay smooth elsewhere.
+_STEP_DEGREES = 4
+_WALK_MEAN_SD = 0.01  # the mean is taken out again, so any small scale serves
+
+WORKINGS = {"profile_walk", "day_contrasts", "day_noise", "shape_noise", "interval_deviation"}
 
 
 def interval_length(name: str, value: Any, time_unit: str | None) -> float:
@@ -44,39 +57,129 @@ def _scale(name: str, mean: float) -> Any:
 
 
 def seasonal_factors(
-    day_numbers: NDArray[Any], dates: pd.DatetimeIndex | None, starts: NDArray[np.float64]
+    counts: Array, day_numbers: NDArray[Any], dates: pd.DatetimeIndex | None, starts: Array
 ) -> Any:
     """Add the seasons to the current model, and return the factor for each day and interval.
 
-    `starts` are the intervals' times of day.
+    `starts` are the intervals' times of day. `counts` are the arrivals by day and interval, or
+    NaN; they say only where the chains start.
     """
     model = pm.modelcontext(None)
     model.add_coord("day", day_numbers if dates is None else dates.strftime("%Y-%m-%d"))
     model.add_coord("interval", starts)
-    by_interval, by_day = pt.zeros(len(starts)), pt.zeros(len(day_numbers))
-    if len(starts) > 1:
-        # Heavy tails let the rate jump, as at opening time, and stay smooth elsewhere.
-        steps = pm.StudentT.dist(nu=4, sigma=_scale("profile_sd", _PROFILE_SD))
-        walk = pm.RandomWalk(
-            "profile_walk", innovation_dist=steps, init_dist=pm.Normal.dist(0, 0.1), dims="interval"
-        )
-        by_interval = walk - walk.mean()
-    pm.Deterministic("daily_profile", pt.exp(by_interval), dims="interval")
-
-    # With one day the data say nothing of these scales, and forecasts take them from the prior.
-    drift, deviation = _scale("drift_sd", _DRIFT_SD), _scale("day_sd", _DAY_SD)
-    if len(day_numbers) > 1:
-        model.add_coord("later_day", model.coords["day"][1:])
-        moves = pm.Normal("level_steps", dims="later_day") * np.sqrt(np.diff(day_numbers))
-        walk = drift * pt.concatenate([[0.0], moves.cumsum()])
-        by_day = walk - walk.mean()
-    by_day = pm.Deterministic("level", by_day, dims="day")
-    by_day = by_day + deviation * pm.Normal("day_deviation", dims="day")
+    weekday = None
     if dates is not None and dates.day_name().nunique() > 1:
         weekday, names = pd.factorize(dates.day_name())
         model.add_coord("weekday", names)
-        by_day = by_day + pm.ZeroSumNormal("weekday_effect", _WEEKDAY_SD, dims="weekday")[weekday]
-    return pt.exp(by_day[:, None] + by_interval)
+    by_day, by_interval = _rough_effects(counts)
+    effects = _daily_profile(by_interval) + _day_effects(by_day, day_numbers, weekday)[:, None]
+    if weekday is not None and len(starts) > 1:
+        effects += _weekday_shapes(len(starts))[weekday]
+    return pt.exp(effects)
+
+
+def interval_factors(counts: Array) -> Any:
+    """A factor for each day and interval by itself, mostly near 1, for outages and bursts too."""
+    by_day, by_interval = _rough_effects(counts)
+    expected = np.exp(by_day[:, None] + by_interval)
+    residuals = np.log((counts + 2) / (expected * counts.sum() / expected.sum() + 2))
+    # Left unexplained at the start, an outage would capture a hidden state for itself.
+    outliers = residuals - residuals.clip(-_USUAL_RESIDUAL, _USUAL_RESIDUAL)
+    deviations = starting_at(
+        "interval_deviation",
+        outliers,
+        lambda sigma, size: pm.StudentT.dist(_DEVIATION_DEGREES, sigma=sigma, size=size),
+        _scale("interval_sd", _INTERVAL_SD),
+        dims=("day", "interval"),
+    )
+    return pt.exp(pt.minimum(deviations, _LARGEST_DEVIATION))
+
+
+def _rough_effects(counts: Array) -> tuple[Array, Array]:
+    """The log effects of the days and of the intervals, each with a mean of 0."""
+    by_interval = np.nanmean(counts, axis=0) + 0.5 / len(counts)
+    by_day = (np.nansum(counts, axis=1) + 0.5) / (~np.isnan(counts) @ by_interval)
+    days, intervals = np.log(by_day), np.log(by_interval)
+    return days - days.mean(), intervals - intervals.mean()
+
+
+def _daily_profile(start: Array) -> Any:
+    profile = pt.zeros(len(start))
+    if len(start) > 1:
+        smoothness = _scale("profile_sd", _PROFILE_SD)
+        walk = starting_at(
+            "profile_walk", start, _draw_walk, smoothness, logp=_walk_logp, dims="interval"
+        )
+        profile = walk - walk.mean()
+    pm.Deterministic("daily_profile", pt.exp(profile), dims="interval")
+    return profile
+
+
+def _weekday_shapes(intervals: int) -> Any:
+    """Each weekday's smooth departure from the profile. It averages 0 along both axes."""
+    apart = abs(np.subtract.outer(np.arange(intervals), np.arange(intervals))) / intervals
+    smoothing = np.linalg.cholesky(np.exp(-apart / _SHAPE_REACH))
+    shapes = pm.Normal("shape_noise", dims=("weekday", "interval")) @ smoothing.T
+    shapes -= shapes.mean(axis=0)
+    shapes = _scale("shape_sd", _SHAPE_SD) * (shapes - shapes.mean(axis=1, keepdims=True))
+    return pm.Deterministic("weekday_shape", shapes, dims=("weekday", "interval"))
+
+
+def _draw_walk(smoothness: Any, size: Any) -> Any:
+    walk = pm.StudentT.dist(_STEP_DEGREES, sigma=smoothness, size=size).cumsum()
+    return walk - walk.mean() + pm.Normal.dist(0, _WALK_MEAN_SD)
+
+
+def _walk_logp(walk: Any, smoothness: Any) -> Any:
+    """The walk is held by its mean. Held by its start, all of it would move as one, slowly."""
+    steps = pm.logp(pm.StudentT.dist(_STEP_DEGREES, sigma=smoothness), pt.diff(walk))
+    return pt.concatenate([pm.logp(pm.Normal.dist(0, _WALK_MEAN_SD), walk.mean())[None], steps])
+
+
+def _day_effects(start: Array, day_numbers: NDArray[Any], weekday: NDArray[Any] | None) -> Any:
+    """Each day's level + weekday effect + own deviation, less the mean of all days.
+
+    The log fixes these sums closely and their parts hardly at all. So NUTS gets the sums, with
+    the parts integrated out, and the parts are then drawn given the sums.
+    """
+    model, days = pm.modelcontext(None), len(day_numbers)
+    # Each part is its scale, times a matrix, times standard normal noise.
+    scales = [_scale("day_sd", _DAY_SD), _scale("drift_sd", _DRIFT_SD)]
+    designs = [np.eye(days), np.tri(days, days - 1, -1) * np.sqrt(np.diff(day_numbers))]
+    if weekday is not None:
+        scales.append(_scale("weekday_sd", _WEEKDAY_SD))
+        designs.append(np.eye(weekday.max() + 1)[weekday])
+    lengths = [design.shape[1] for design in designs]
+    model.add_coord("day_part", range(sum(lengths)))
+    noise, sums = pm.Normal("day_noise", dims="day_part"), pt.zeros(days)
+    spread = pt.stack(scales)[np.repeat(np.arange(len(scales)), lengths)]
+    parts = spread * noise
+    if days > 1:
+        basis = helmert(days)
+        model.add_coord("later_day", model.coords["day"][1:])
+        covariance = sum(
+            scale**2 * (basis @ design @ design.T @ basis.T)
+            for scale, design in zip(scales, designs, strict=True)
+        )
+        contrasts = starting_at(
+            "day_contrasts",
+            basis @ start,
+            lambda cov, size: pm.MvNormal.dist(np.zeros(days - 1), cov, size=size),
+            covariance,
+            signature="(n,n)->(n)",
+            dims="later_day",
+        )
+        sums, loadings = contrasts @ basis, basis @ np.hstack(designs)
+        # A draw from the prior, moved to agree with the sums, is a draw given them.
+        excess = pt.linalg.solve(covariance, contrasts - loadings @ parts, assume_a="pos")
+        parts += spread**2 * (excess @ loadings)
+    level = sums - parts[:days]
+    if weekday is not None:
+        effects = parts[-lengths[2] :]
+        effects = pm.Deterministic("weekday_effect", effects - effects.mean(), dims="weekday")
+        level -= designs[2] @ effects
+    pm.Deterministic("level", level, dims="day")
+    return sums
 
 
 def is_seasonal(posterior: xr.Dataset) -> bool:
@@ -86,8 +189,8 @@ def is_seasonal(posterior: xr.Dataset) -> bool:
 
 def future_factors(
     draws: xr.Dataset, fitted: pd.DatetimeIndex, dates: pd.DatetimeIndex, rng: np.random.Generator
-) -> NDArray[np.float64]:
-    """The factors on sorted later `dates`, by draw, date and interval; `draws` has one such axis."""
+) -> Array:
+    """The factors on sorted later `dates`, by draw, date and interval. `draws` has no chains."""
     if dates[0] <= fitted[-1]:
         raise ValueError(
             f"dates has {dates[0]:%Y-%m-%d}, but the level is forecast only after the last fitted "
@@ -98,15 +201,21 @@ def future_factors(
     drift, deviation = (draws[name].to_numpy()[:, None] for name in ("drift_sd", "day_sd"))
     by_day = draws["level"].to_numpy()[:, -1:] + deviation * rng.normal(size=shape)
     by_day += np.cumsum(drift * np.sqrt(elapsed) * rng.normal(size=shape), axis=1)
+    effects = by_day[:, :, None] + np.log(draws["daily_profile"].to_numpy())[:, None, :]
     for weekday in dates.day_name().unique():
+        own = dates.day_name() == weekday
         if weekday not in fitted.day_name():
-            effect = rng.normal(0, _WEEKDAY_SD, shape[0])
-        elif "weekday_effect" in draws:
-            effect = draws["weekday_effect"].sel(weekday=weekday).to_numpy()
-        else:
+            effects[:, own] += rng.normal(0, _UNSEEN_WEEKDAY_SD, (shape[0], 1, 1))
             continue
-        by_day[:, dates.day_name() == weekday] += effect[:, None]
-    return np.exp(by_day)[:, :, None] * draws["daily_profile"].to_numpy()[:, None, :]
+        for name in ("weekday_effect", "weekday_shape"):
+            if name in draws:
+                values = draws[name].sel(weekday=weekday).to_numpy()
+                effects[:, own] += values.reshape(shape[0], 1, -1)
+    if "interval_sd" in draws:
+        scale = draws["interval_sd"].to_numpy()[:, None, None]
+        deviations = scale * rng.standard_t(_DEVIATION_DEGREES, effects.shape)
+        effects += np.minimum(deviations, _LARGEST_DEVIATION)
+    return np.exp(effects)
 
 
 def warn_of_unseen_weekdays(

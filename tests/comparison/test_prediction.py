@@ -3,6 +3,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from scipy.linalg import helmert
 
 import pymc_queues as pq
 from pymc_queues.data.events import log_events
@@ -50,9 +51,12 @@ def seasonal():
         daily_profile=np.exp(walk),
         drift_sd=0.1,
         day_sd=0.05,
-        level_steps=[0, 0],
+        day_contrasts=helmert(3) @ [0.2, -0.4, 0.2],
         level=[-0.2, 0, 0.2],
-        day_deviation=[0, 0, 0],
+        shape_sd=0.1,
+        shape_noise=np.zeros((2, 3)),
+        weekday_shape=np.zeros((2, 3)),
+        interval_deviation=np.zeros((3, 3)),
         weekday_effect=[0.3, -0.3],
     )
 
@@ -61,7 +65,7 @@ def test_replicates_have_the_fitted_rates_in_the_observed_windows(seasonal):
     model, fit = seasonal
     logs = pq.replicate(fit, model=model, draws=200, random_seed=1)
     assert logs[0].dates.equals(DAYS.dates)
-    expected = 180 * np.outer(np.exp([0.3, -0.3, 0.3]), [0.5, 1, 2])
+    expected = 180 * np.outer(np.exp([0.2, -0.4, 0.2]), [0.5, 1, 2])
     assert_mean_is([[arrivals_by_interval(log, 3) for log in logs]], expected)
 
 

@@ -35,7 +35,7 @@ def test_the_likelihood_is_that_of_the_counts_and_means():
     model = pq.models.intervals(pq.read_intervals(frame))
     values = {
         "arrival": 2.0, "burstiness": 0.1, "service": 0.3, "handling_shape": 1.0, "abandon": 0.25,
-        "profile_walk": np.zeros(6), "day_sd": 0.1, "day_deviation": np.zeros(1),
+        "profile_walk": np.zeros(6),
     }  # fmt: skip
     offered, handling, abandoned = (
         pm.logp(rv, model.rvs_to_values[rv]).eval(

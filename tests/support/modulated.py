@@ -1,4 +1,6 @@
-"""A slow, plain likelihood for Markov-modulated queues, and the reference model of the bank's day."""
+"""A slow, plain likelihood for modulated queues, and the reference model of the bank's day."""
+
+import itertools
 
 import numpy as np
 import pymc as pm
@@ -24,7 +26,7 @@ def dense_logp(log, arrival, service, abandon, holding, jump=None, initial=None,
     times = np.unique(np.clip(np.concatenate([log.arrival, start, end, edges]), opens, closes))
     generator, total = generator_of(holding, jump), 0.0
     weights = np.full(len(arrival), 1 / len(arrival)) if initial is None else np.array(initial)
-    for before, time in zip(times[:-1], times[1:], strict=True):
+    for before, time in itertools.pairwise(times):
         middle = (before + time) / 2
         busy = np.sum((start < middle) & (middle < end))
         waiting = np.sum((log.arrival < middle) & (middle < np.minimum(start, end)))
@@ -66,3 +68,11 @@ def reference_model(log, states=2, ordered=True):
         holding = pm.Gamma("holding", 2, 50, dims="state")
         pq.MarkovModulatedQueue("calls", arrival, service, abandon, holding, observed=log)
     return model
+
+
+def bank_weeks(data_folder):
+    """The working days, Sunday to Thursday, up to 21 January and after it."""
+    log = pq.read_log(data_folder / "anonymous_bank_january.txt", time_unit="min")
+    days = log.daily("07:00", "24:00")
+    working = days.dates[~days.dates.day_name().isin(["Friday", "Saturday"])]
+    return days.select(date=working[working.day <= 21]), days.select(date=working[working.day > 21])

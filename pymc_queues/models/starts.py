@@ -1,0 +1,48 @@
+"""Where the chains of a ready-made model start, for posteriors with lesser modes to fall into.
+
+An `initval` would make PyMC refuse to compute the model's log likelihood, so a start is given as
+a support point.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.transforms import Chain, Transform
+
+_STRETCH = 20.0
+
+
+class _Stretch(Transform):
+    name = "stretch"
+    ndim_supp = 1
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return value * _STRETCH
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return value / _STRETCH
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.full_like(value, -np.log(_STRETCH)).sum(axis=-1)
+
+
+def near_start(*transforms: Transform) -> Transform:
+    """`transforms`, and then a stretch that shrinks PyMC's jitter of the start from ±1 to ±0.05."""
+    return Chain([*transforms, _Stretch()])
+
+
+def starting_at(
+    name: str, start: Any, dist: Callable[..., Any], parameter: Any, **options: Any
+) -> Any:
+    """A variable distributed as ``dist(parameter, size)``, whose chains start near `start`."""
+    return pm.CustomDist(
+        name,
+        parameter,
+        dist=dist,
+        support_point=lambda *_: pt.as_tensor(np.asarray(start, dtype=float)),
+        default_transform=near_start(),
+        **options,
+    )
