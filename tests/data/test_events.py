@@ -55,3 +55,9 @@ def test_a_log_shows_the_staffing_that_made_it():
     log = pq.simulate.queue(3, 0.5, [4, 7], 2000, abandon=0.3, random_seed=1)
     assert staffing_seen(log, 4).tolist() == [[4, 4, 7, 7]]
     assert typical_staffing(pq.simulate.queue(3, 0.5, 9, 2000, random_seed=1)) == 9
+
+
+def test_an_agent_between_two_calls_is_on_duty():
+    # One of two agents takes five minutes over each caller's notes, while the next caller waits.
+    log = pq.QueueLog([0, 0, 1, 7], [0, 0, 6, 12], [20, 1, 7, 13], window=(0, 20))
+    assert staffing_seen(log, 1).tolist() == [[2]]
