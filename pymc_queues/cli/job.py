@@ -96,6 +96,7 @@ def run(arguments: Namespace) -> None:
     fit = pm.sample(
         arguments.draws,
         chains=4,
+        cores=os.cpu_count(),  # PyMC would take half, which on two cores is one
         model=model,
         random_seed=arguments.seed,
         compute_convergence_checks=False,

@@ -30,19 +30,20 @@ def make_plan(
     """The half hours are those of the busiest window, at the rates of its hidden paths."""
     assert log.time_unit is not None
     unit, few = SECONDS[log.time_unit], thinned(fit)
-    goal = {"service_level": target[0] / 100, "within": target[1] / unit, "confidence": _CONFIDENCE}
+    goal: dict[str, Any] = {"service_level": target[0] / 100, "within": target[1] / unit}
+    goal["confidence"] = _CONFIDENCE
     posterior = few["posterior"].to_dataset()
-    rates = [posterior[name] for name in ("arrival", "service", "abandon")]
+    rates = {name: posterior[name] for name in ("arrival", "service", "abandon")}
     switching = {name: posterior[name] for name in ("holding", "jump") if name in posterior}
-    constant = np.max(pq.planning.staffing(*rates, **goal, **switching).servers)
+    constant = np.max(pq.planning.staffing(**rates, **goal, **switching).servers)
 
     window = log.windows[[busiest_window(log)]]
     intervals = max(1, round(np.ptp(window) * unit / _INTERVAL_SECONDS))
     times = equal_parts(window, 2 * intervals * _TIMES_PER_INTERVAL)[0, 1::2]
     states = pq.sample_environment(few, times, model=model, random_seed=seed)
-    by_interval = [_interval_means(rate.isel(state=states)) for rate in rates]
+    by_interval = {name: _interval_means(rate.isel(state=states)) for name, rate in rates.items()}
     length = float(np.ptp(window)) / intervals
-    table = pq.planning.day_plan(*by_interval, **goal, interval=length, start=window[0, 0]).table()
+    table = pq.planning.day_plan(**by_interval, **goal, interval=length, start=window[0, 0]).table()
     for edge in ("start", "end"):
         if log.origin is None:
             minutes = np.round(table[edge] * unit / 60).astype(int)

@@ -103,7 +103,7 @@ def print_fit(
         + (
             "."
             if servers
-            else f" at {staffing},\nwhich is what the average caller met; set another with --servers."
+            else f" at {staffing},\nas the average caller met; set another with --servers."
         )
     )
     if (stable := summary.loc["P(stable)", "median"]) < 1:

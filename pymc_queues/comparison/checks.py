@@ -30,12 +30,12 @@ _VERDICTS = {
         "Arrivals vary less between intervals than the model has them, as if they were booked.",
     ),
     "waits": (
-        "Callers wait longer than the model predicts. Check the staffing, and time spent on other work.",
+        "Callers wait longer than the model predicts. Check the staffing, and after-call work.",
         "Callers wait less than the model predicts. Staffing may follow the load: try profile=.",
     ),
     "abandonment": (
         "More callers abandon than the model predicts. Check the staffing.",
-        "Fewer callers abandon than the model predicts. Staffing may follow the load: try profile=.",
+        "Fewer callers abandon than predicted. Staffing may follow the load: try profile=.",
     ),
 }
 _MISFITS = {

@@ -1,6 +1,7 @@
 """The evidence of a model: the probability of its data, with the parameters integrated out."""
 
 import warnings
+from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from pymc_queues.distributions.network import networks_in, path_of
 from pymc_queues.step_methods.priors import is_ordered
 
 _LARGEST_ERROR = 0.2
+_OURS = (str(Path(__file__).parent),)  # a warning points at the caller, however deep it arose
 _PRIOR_DRAWS, _HIERARCHICAL_PRIOR_DRAWS = 500_000, 10_000
 
 
@@ -62,12 +64,12 @@ def warn_if_unreliable(name: str, evidence: Evidence, convergence: Convergence) 
         warnings.warn(
             f"The chains of {name} have not converged: {', and '.join(convergence.problems)}. "
             "Its evidence may be wrong; sample for longer.",
-            stacklevel=3,
+            skip_file_prefixes=_OURS,
         )
     elif not evidence.error <= _LARGEST_ERROR:
         warnings.warn(
-            f"The log evidence of {name} has a large error, {evidence.error:.2g}. Sample for longer.",
-            stacklevel=3,
+            f"The log evidence of {name} has a large error, {evidence.error:.2g}. Sample longer.",
+            skip_file_prefixes=_OURS,
         )
 
 

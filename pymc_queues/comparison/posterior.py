@@ -58,7 +58,7 @@ def values_at_draws(
     function = pytensor.function(inputs, list(tensors), mode="FAST_COMPILE")
     for position in positions:
         values = function(*(column[position] for column in columns))
-        yield [np.require(value, requirements="CW") for value in values]
+        yield [np.require(value, requirements=("C", "W")) for value in values]
 
 
 def weighted_mean(values: NDArray[Any], weights: NDArray[Any]) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """Whole logs drawn from a fit: the observed windows again, or later dates."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from pymc_queues.distributions import network
 from pymc_queues.distributions.modulated import modulated_variable
 from pymc_queues.distributions.modulated_inputs import observed_log
 from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.modulated_parameters import Parameters
 from pymc_queues.models.seasons import future_factors, is_seasonal, warn_of_unseen_weekdays
 from pymc_queues.simulate._queue import as_staffing, draw_log, empty_windows
 
@@ -59,7 +60,9 @@ def replicate(
     assert seen.log is not None
     calendar = {"time_unit": seen.log.time_unit, "origin": seen.log.origin}
     return [
-        draw_log(rng, tuple(values[:7]), seen.events.windows, values[7], **calendar)
+        draw_log(
+            rng, cast(Parameters, tuple(values[:7])), seen.events.windows, values[7], **calendar
+        )
         for values in values_at_draws(posterior, model, [*inputs[:7], inputs[10]], positions)
     ]
 
@@ -130,11 +133,8 @@ def forecast(
         if factors is not None:
             parameters[6] = np.ascontiguousarray(factors[i])
         on_duty = seen.mean(axis=0, keepdims=True).round() if staffing is None else staffing
-        logs.append(
-            draw_log(
-                rng, tuple(parameters), windows, on_duty, time_unit=clock.unit, origin=clock.origin
-            )
-        )
+        own = cast(Parameters, tuple(parameters))
+        logs.append(draw_log(rng, own, windows, on_duty, time_unit=clock.unit, origin=clock.origin))
     return logs if hours is None else [drawn.daily(*hours) for drawn in logs]
 
 

@@ -1,6 +1,6 @@
 """A table of a fit that stays meaningful when some draws are unstable."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from pymc_queues.comparison.convergence import diagnostics
 from pymc_queues.comparison.posterior import posterior_of
 from pymc_queues.data import checks
 from pymc_queues.metrics.base import QueueMetrics
+from pymc_queues.models.seasons import WORKINGS, is_seasonal
 
 _MEASURES = tuple(name for name in vars(QueueMetrics) if not name.startswith("_"))
 _COLUMNS = ["median", "lower", "upper", "draws", "ess", "r_hat"]
@@ -31,7 +32,8 @@ def summary(
         A fit. A variable ``<prefix>stable`` conditions the measures named ``<prefix>...``, and
         any other variable that is infinite only where the queue is unstable.
     var_names : list of str, optional
-        The variables to show beside P(stable). By default, all.
+        The variables to show beside P(stable). By default, all but those that mean nothing by
+        themselves: a mixture's components, a network's path, and the workings of the seasons.
     prob : float
         The probability in the central interval from `lower` to `upper`.
 
@@ -56,7 +58,7 @@ def summary(
         for name, values in posterior.items()
         if str(name).endswith("stable") and np.isin(values, (0, 1)).all()
     }
-    names = [var_names] if isinstance(var_names, str) else var_names or list(posterior)
+    names = [var_names] if isinstance(var_names, str) else var_names or _shown(idata)
     if missing := [name for name in names if name not in posterior]:
         raise ValueError(f"The fit has no {missing[0]!r}. Choose from {list(posterior)}.")
     rows = {}
@@ -69,6 +71,18 @@ def summary(
         for label, index in _elements(posterior[name]):
             rows[label] = _quantile_row(values[index], kept[index], tails)
     return pd.DataFrame.from_dict(rows, orient="index", columns=_COLUMNS)
+
+
+def _shown(idata: xr.DataTree) -> list[Hashable]:
+    posterior = posterior_of(idata)
+    hidden = {f"{name}_path" for name in getattr(idata, "children", {}).get("observed_data", ())}
+    for dim in map(str, posterior.dims):
+        mixture = dim.removesuffix("_component")
+        if f"{mixture}_k" in posterior:
+            hidden |= {f"{mixture}_{part}" for part in ("weights", "means", "shapes")}
+    if is_seasonal(posterior):
+        hidden |= WORKINGS
+    return [name for name in posterior if name not in hidden]
 
 
 def _elements(variable: xr.DataArray) -> Iterator[tuple[str, tuple[Any, ...]]]:

@@ -5,6 +5,7 @@ leaves the factor ``exp(middle * gap)`` to the caller.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ _SINH_SLOPE = tuple((n + 1) / math.factorial(2 * n + 3) for n in range(12))
 _RECIPROCALS = np.array([0.0] + [1 / n for n in range(1, MOST_TERMS + 1)])
 
 # For pieces of a hot loop: no reference counts, no call, and no entry from Python to compile.
-INNER = {"_nrt": False, "no_cpython_wrapper": True, "fastmath": {"contract"}}
+INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "fastmath": {"contract"}}
 INLINED = {**INNER, "forceinline": True}
 
 

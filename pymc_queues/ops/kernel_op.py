@@ -111,7 +111,9 @@ class KernelOp(Op):
 
     def perform(self, node: Apply, inputs: Sequence[Any], storage: Sequence[list[Any]]) -> None:
         arguments = [
-            np.require(value, requirements="CW") if np.ndim(value) else np.asarray(value).item()
+            np.require(value, requirements=("C", "W"))
+            if np.ndim(value)
+            else np.asarray(value).item()
             for value in inputs
         ]
         results = self.kernel(*arguments)

@@ -22,7 +22,7 @@ def admission_thresholds(policy: AdmissionPolicy, ax: Axes | None = None) -> Axe
 def admission_values(policy: AdmissionPolicy, ax: Axes | None = None, prob: float = 0.9) -> Axes:
     """The policy's value by the number present at the start, with its band over the draws."""
     ax = axes_or_new(ax)
-    present = np.arange(min(len(policy.value), policy.threshold.max() + 6))
+    present = np.arange(min(len(policy.value), int(policy.threshold.max()) + 6))
     band(ax, present, policy.value_draws[:, present], prob, marker="o")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="Present at the start", ylabel="Expected total earnings")

@@ -67,7 +67,7 @@ def hidden_states(
     edges = np.append(np.arange(opens, closes - width / 100, width), closes)
     counts = np.histogram(log.arrival[log.arrived_in_window], edges)[0]
     ax.stairs(counts, edges, fill=True, color="#27496d", zorder=2)
-    top = 1.25 * max(counts.max(), 1)
+    top = 1.25 * max(int(counts.max()), 1)
 
     names = names or [f"state {state}" for state in range(int(states.max()) + 1)]
     if len(names) > 1:

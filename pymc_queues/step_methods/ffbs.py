@@ -48,7 +48,7 @@ class FFBS(QueueStep):
     """
 
     name = "ffbs"
-    stats_dtypes_shapes = {"environment_jumps": (np.int64, [])}  # noqa: RUF012
+    stats_dtypes_shapes: dict[str, Any] = {"environment_jumps": (np.int64, [])}  # noqa: RUF012
 
     def __init__(
         self,

@@ -128,7 +128,8 @@ def _family(variable: Any) -> tuple[Kind, Any, Any] | None:
     if isinstance(op, pm.Dirichlet):
         return "simplex", op.dist_params(variable.owner)[0], 0.0
     if isinstance(op, pm.Beta):
-        return "probability", *op.dist_params(variable.owner)
+        successes, failures = op.dist_params(variable.owner)
+        return "probability", successes, failures
     return None
 
 

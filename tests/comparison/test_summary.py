@@ -46,3 +46,10 @@ def test_a_queue_that_is_never_stable_has_infinite_waits():
 def test_a_missing_variable_is_named():
     with pytest.raises(ValueError, match="no 'wait'"):
         pq.summary(fit_of(rate=VALUES), "wait")
+
+
+def test_a_mixtures_components_are_left_out_unless_asked_for():
+    draws = {"talk_k": VALUES, "talk_means": VALUES[..., None], "my_path": VALUES}
+    fit = az.from_dict({"posterior": draws}, dims={"talk_means": ["talk_component"]})
+    assert pq.summary(fit).index.tolist() == ["talk_k", "my_path"]
+    assert pq.summary(fit, "talk_means").index.tolist() == ["talk_means[0]"]

@@ -69,7 +69,7 @@ def test_gradient_of_weighted_terms_matches_differences(log, states, equal):
     for values, gradient in zip(parameters, gradients, strict=True):
         for index in np.ndindex(values.shape):
             centre, sides = values[index], []
-            for values[index] in centre * np.array([1 + 1e-5, 1 - 1e-5]):  # noqa: B020
+            for values[index] in centre * np.array([1 + 1e-5, 1 - 1e-5]):
                 sides.append(weights @ modulated_filter(*parameters, *events)[0])
             values[index] = centre
             expected = (sides[0] - sides[1]) / 2e-5

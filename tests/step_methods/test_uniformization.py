@@ -159,7 +159,7 @@ def test_a_saved_state_resumes_the_chain(small_model):
 def test_the_log_likelihood_sums_the_path_out(small_model):
     with small_model:
         fit = pm.sample(
-            150, tune=20, uniformization_path={"dominating": 2, "auxiliary": 0.3}, **ONE_CHAIN
+            1000, tune=20, uniformization_path={"dominating": 2, "auxiliary": 0.3}, **ONE_CHAIN
         )
         pm.compute_log_likelihood(fit, progressbar=False)
     assert (fit.sample_stats["dominating"] == 2).all()
@@ -169,7 +169,13 @@ def test_the_log_likelihood_sums_the_path_out(small_model):
     np.testing.assert_allclose(
         fit.log_likelihood["net"][0, -1], Enumeration(network).log_likelihood(log)
     )
-    assert az.loo(fit, pointwise=True).elpd_i.shape == (15,)
+    # An empty realization says nothing of the service rates, and ArviZ refuses a constant term.
+    terms = fit.log_likelihood["net"]
+    used = np.isin(log.realizations, log.to_frame()["realization"])
+    assert ((np.ptp(terms.values, axis=1) > 0) == used).all()
+    fit["log_likelihood"] = terms[..., used].to_dataset()
+    assert az.loo(fit, pointwise=True).elpd_i.shape == (used.sum(),)
+    assert not pq.summary(fit).index.str.contains("path").any()
 
 
 @pytest.mark.parametrize("bad", [{"dominating": 1}, {"auxiliary": 1}, {"window": 0}, {"sweeps": 0}])
