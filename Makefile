@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 PYTEST := $(ONE_THREAD) $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test lint bench calibrate
+.PHONY: demo test lint docs test-usage notebooks bench calibrate
 
 demo: $(VENV)/installed
 	$(BIN)/python -m pymc_queues
@@ -17,6 +17,15 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/installed-dev
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs docs/_build
+
+test-usage: $(VENV)/installed-dev
+	$(PYTEST) --dist loadgroup -m usage tests/usage
+
+notebooks: $(VENV)/installed-dev
+	$(ONE_THREAD) $(BIN)/python -m tests.usage.test_notebooks
 
 bench: $(VENV)/installed-bench
 	$(ONE_THREAD) $(BIN)/python -m tests.benchmarks $(ONLY)

@@ -43,7 +43,10 @@ def test_the_days_sums_have_the_density_of_their_three_parts(seasons):
     covariance += 0.2**2 * np.equal.outer(weekday, weekday)
     differences = np.diff(np.eye(5), axis=0)
     expected = stats.multivariate_normal(cov=differences @ covariance @ differences.T)
-    logp = pm.logp(model["day_contrasts"], contrasts).eval(SCALES, **PLAIN)
+    values = {f"{name}_log__": np.log(scale) for name, scale in SCALES.items()}
+    stretch = model.rvs_to_transforms[model["day_contrasts"]]
+    values["day_contrasts_chain__"] = stretch.forward(contrasts)
+    logp = model.logp(model["day_contrasts"], jacobian=False).eval(values, **PLAIN)
     # Differences span √5 times the volume of orthonormal contrasts.
     np.testing.assert_allclose(logp, expected.logpdf(np.diff(sums[:, 0])) + np.log(5) / 2)
 
