@@ -9,6 +9,7 @@ from tests.support.calibration import (
     FALSE_ALARM,
     assert_calibrated,
     calibration_ranks,
+    run_chain,
     uniformity_p_value,
 )
 from tests.support.erlang_mixture import draw_durations, draw_mixture
@@ -18,17 +19,6 @@ STEP = 0.1
 
 # Some simulated truths do have the largest k that the prior allows.
 pytestmark = pytest.mark.filterwarnings("ignore:s_k is at max_components")
-
-
-def run(step, point, rng, tune, draws):
-    """One chain, without the set-up that `pm.sample` would repeat for each data set."""
-    step.setup_chain(rng, tune, draws)
-    for iteration in range(tune + draws):
-        if iteration == tune:
-            step.stop_tuning()
-        point, _ = step.step(point)
-        if iteration >= tune:
-            yield point
 
 
 def recorded(durations):
@@ -52,7 +42,7 @@ def jump_ranks(moves, replications, prior=PRIOR):
         truth = draw_mixture(rng, *PRIOR)
         durations = recorded(draw_durations(rng, *truth, 30))
         model.set_data("data", durations)
-        points = run(step, start, rng, 5, 19 * (4 if moves == "paper" else 1))
+        points = run_chain(step, start, rng, 5, 19 * (4 if moves == "paper" else 1))
         chain = [summaries(*(point[name] for name in start), durations + STEP) for point in points]
         return summaries(*truth, durations + STEP), chain
 
@@ -73,7 +63,9 @@ def test_reversible_jump_is_calibrated(moves, replications):
 
 @pytest.mark.calibrate
 def test_reversible_jump_with_the_wrong_prior_is_caught():
-    assert uniformity_p_value(jump_ranks("collapsed", 300, (*PRIOR[:4], 0.03))) < FALSE_ALARM
+    p_value = uniformity_p_value(jump_ranks("collapsed", 300, (*PRIOR[:4], 0.03)))
+    print(f"| ErlangMixtureRJ, given the wrong prior | 300 | 5 | {p_value:.0e} | |")
+    assert p_value < FALSE_ALARM
 
 
 @pytest.mark.calibrate
@@ -91,7 +83,7 @@ def test_nuts_on_the_likelihood_is_calibrated():
         weights = special.expit([share, -share])
         model.set_data("data", recorded(draw_durations(rng, weights, np.exp(logs), shapes, 30)))
         step.reset_tuning()
-        points = run(step, {"share": np.array(0.0), "logs": centres}, rng, 100, 95)
+        points = run_chain(step, {"share": np.array(0.0), "logs": centres}, rng, 100, 95)
         return [share, *logs], [[point["share"], *point["logs"]] for point in points]
 
     assert_calibrated("NUTS on ErlangMixture", calibration_ranks(replicate, 300, seed=1))
