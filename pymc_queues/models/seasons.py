@@ -26,13 +26,20 @@ _PROFILE_SD, _DRIFT_SD, _DAY_SD, _WEEKDAY_SD = 0.15, 0.03, 0.05, 0.15
 _SHAPE_SD, _SHAPE_REACH = 0.1, 1 / 8
 # One interval's own deviation. Without a cap, the mean of its factor would be infinite.
 _INTERVAL_SD, _DEVIATION_DEGREES, _LARGEST_DEVIATION = 0.1, 3, np.log(10)
-_USUAL_RESIDUAL = 0.4
+_USUAL_RESIDUAL, _CLEAR_EXCESS = 0.4, 1.5  # the second in Poisson standard deviations
 _UNSEEN_WEEKDAY_SD = 0.5  # working days say nothing of a weekend
 # Heavy tails let the rate jump, as at opening time, and stay smooth elsewhere.
 _STEP_DEGREES = 4
 _WALK_MEAN_SD = 0.01  # the mean is taken out again, so any small scale serves
 
-WORKINGS = {"profile_walk", "day_contrasts", "day_noise", "shape_noise", "interval_deviation"}
+WORKINGS = {
+    "profile_walk",
+    "day_contrasts",
+    "day_noise",
+    "shape_noise",
+    "interval_noise",
+    "interval_deviation",
+}
 
 
 def interval_length(name: str, value: Any, time_unit: str | None) -> float:
@@ -82,16 +89,23 @@ def interval_factors(counts: Array) -> Any:
     """A factor for each day and interval by itself, mostly near 1, for outages and bursts too."""
     by_day, by_interval = _rough_effects(counts)
     expected = np.exp(by_day[:, None] + by_interval)
-    residuals = np.log((counts + 2) / (expected * counts.sum() / expected.sum() + 2))
+    expected *= counts.sum() / expected.sum()
+    residuals = np.log((counts + 2) / (expected + 2))
     # Left unexplained at the start, an outage would capture a hidden state for itself.
     outliers = residuals - residuals.clip(-_USUAL_RESIDUAL, _USUAL_RESIDUAL)
-    deviations = starting_at(
-        "interval_deviation",
-        outliers,
+    clear = abs(outliers) * np.sqrt(expected) > _CLEAR_EXCESS
+    # NUTS gets each deviation in units of its posterior spread, which follows the scale unless the
+    # log fixes the deviation. In fixed units, a log with no bursts would make a funnel.
+    scale, dims = _scale("interval_sd", _INTERVAL_SD), ("day", "interval")
+    unit = pt.where(clear, _INTERVAL_SD, scale / pt.sqrt(1 + expected * scale**2))
+    noise = starting_at(
+        "interval_noise",
+        clear * outliers / _INTERVAL_SD,
         lambda sigma, size: pm.StudentT.dist(_DEVIATION_DEGREES, sigma=sigma, size=size),
-        _scale("interval_sd", _INTERVAL_SD),
-        dims=("day", "interval"),
+        scale / unit,
+        dims=dims,
     )
+    deviations = pm.Deterministic("interval_deviation", unit * noise, dims=dims)
     return pt.exp(pt.minimum(deviations, _LARGEST_DEVIATION))
 
 

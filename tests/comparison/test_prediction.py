@@ -56,7 +56,8 @@ def seasonal():
         shape_sd=0.1,
         shape_noise=np.zeros((2, 3)),
         weekday_shape=np.zeros((2, 3)),
-        interval_deviation=np.zeros((3, 3)),
+        interval_sd=1e-9,
+        interval_noise=np.zeros((3, 3)),
         weekday_effect=[0.3, -0.3],
     )
 

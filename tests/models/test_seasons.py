@@ -6,7 +6,7 @@ import xarray as xr
 from scipy import stats
 
 import pymc_queues as pq
-from pymc_queues.models.seasons import future_factors, seasonal_factors
+from pymc_queues.models.seasons import future_factors, interval_factors, seasonal_factors
 from tests.support.monte_carlo import assert_mean_is
 
 DATES = pd.to_datetime(["2024-03-04", "2024-03-05", "2024-03-11", "2024-03-12", "2024-03-13"])
@@ -56,6 +56,14 @@ def test_the_profile_takes_heavy_tailed_steps(seasons):
     logp = pm.logp(seasons[0]["profile_walk"], walk).eval({"profile_sd": 0.2}, **PLAIN)
     steps, mean = stats.t(4, scale=0.2), stats.norm(0, 0.01)
     np.testing.assert_allclose(logp.sum(), steps.logpdf(np.diff(walk)).sum() + mean.logpdf(0.0025))
+
+
+def test_an_intervals_deviation_has_the_same_prior_whatever_the_counts():
+    with pm.Model(coords={"day": range(3), "interval": range(3)}) as model:
+        interval_factors(np.array([[400, 0, 5], [400, 90, 5], [400, 90, 5.0]]))
+    model = pm.do(model, {"interval_sd": 0.2})
+    draws = pm.draw(model["interval_deviation"], 1000, 1, mode="FAST_COMPILE").reshape(1000, -1)
+    assert stats.kstest(draws, stats.t(3, scale=0.2).cdf).pvalue.min() > 0.01 / 9
 
 
 def test_later_factors_have_the_weekdays_shape_and_each_intervals_deviation():
