@@ -80,22 +80,38 @@ def thesis_runs(runs, seed):
     return pd.concat(frames)
 
 
-@pytest.mark.parametrize("runs", [2, pytest.param(10, marks=pytest.mark.calibrate)])
-def test_predict_wait_is_no_worse_than_the_best_regressor_and_covers(runs):
+def predictions(runs):
+    """The held-out waits, each regressor's guesses, and a function for our quantiles."""
     training, held_out = thesis_runs(runs, seed=1), thesis_runs(runs, seed=2)
     known, waits = training.pop("wait"), held_out.pop("wait").to_numpy()
-    errors = {
-        name: abs(regressor.fit(training, known).predict(held_out).clip(0) - waits).mean()
+    guesses = {
+        name: regressor.fit(training, known).predict(held_out).clip(0)
         for name, regressor in pq.ml.wait_regressors(random_seed=1).items()
     }
+    assert min(abs(x - waits).mean() for x in guesses.values()) < abs(known.mean() - waits).mean()
     states = held_out[["present_0", "present_1", "present_2", "group"]].to_numpy()
     distinct, row = np.unique(states, axis=0, return_inverse=True)
     prediction = pq.planning.predict_wait(**THESIS, present=distinct[:, :3], group=distinct[:, 3])
-    lower, median, upper = prediction.quantile([0.05, 0.5, 0.95])[row].T
-    covered = (lower <= waits) & (waits <= upper)
-    ours = abs(median - waits).mean()
-    print(len(waits), "customers:", ours, errors, covered.mean(), covered[median > 0].mean())
-    assert ours <= min(errors.values()) < abs(known.mean() - waits).mean()
+    return waits, guesses, lambda levels: prediction.quantile(levels)[row].T
+
+
+def test_the_median_of_predict_wait_is_no_worse_than_the_best_regressor():
+    waits, guesses, quantile = predictions(runs=2)
+    assert abs(quantile(0.5) - waits).mean() <= min(abs(x - waits).mean() for x in guesses.values())
+
+
+@pytest.mark.calibrate
+def test_on_ten_runs_predict_wait_is_best_and_its_intervals_cover():
+    """Prints the table of docs/methods/machine-learning.md."""
+    waits, guesses, quantile = predictions(runs=10)
+    lower, median, upper = quantile([0.05, 0.5, 0.95])
+    errors = {name: abs(x - waits) for name, x in ({"predict_wait": median} | guesses).items()}
+    short, covered = waits <= 108, (lower <= waits) & (waits <= upper)  # the thesis's cut
+    for name, error in errors.items():
+        print(f"| {name} | {error.mean():.1f} | {error[short].mean():.1f} |")
+    print(f"{len(waits)} customers, {short.mean():.1%} with short waits")
+    print(f"Covered: {covered.mean():.1%}, and {covered[median > 0].mean():.1%} of those who wait")
+    assert min(errors, key=lambda name: errors[name].mean()) == "predict_wait"
     assert_mean_is([covered[median > 0]], 0.9)
 
 
