@@ -19,7 +19,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/lint-imports
 
 docs: $(VENV)/installed-dev
-	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs docs/_build
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs docs/_build/html
 
 test-usage: $(VENV)/installed-dev
 	$(PYTEST) --dist loadgroup -m usage tests/usage

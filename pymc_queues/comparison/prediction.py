@@ -89,7 +89,7 @@ def forecast(
     idata : xarray.DataTree
         A fit of a `MarkovModulatedQueue` or `MarkovModulatedPoisson` to a dated log with the
         same hours on each day.
-    dates : date or list of dates
+    dates : date or list
         A weekday that the fit has not seen gets a warning.
     model, draws, var_name, random_seed
         As for `replicate`.
