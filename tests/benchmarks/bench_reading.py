@@ -51,4 +51,5 @@ def run():
         yield Row("Memory for a million rows", f"{peak:.0f} MB", "under 1,000 MB", peak < 1000)
         other = write(Path(folder, "dayfirst.csv"), 100_000, "%d/%m/%Y")
         baseline = seconds(lambda: pd.read_csv(other, parse_dates=TIMES, dayfirst=True))
-        yield costs("Reading 100,000 day-first rows", seconds(lambda: read_log(other)), baseline, 3)
+        ours = seconds(lambda: read_log(other, dayfirst=True))
+        yield costs("Reading 100,000 day-first rows", ours, baseline, 3)
