@@ -19,7 +19,7 @@ MOST_TERMS = 25
 # sinh(y) / y as a polynomial in y², and its derivative.
 _SINH = tuple(1 / math.factorial(2 * n + 1) for n in range(12))
 _SINH_SLOPE = tuple((n + 1) / math.factorial(2 * n + 3) for n in range(12))
-_RECIPROCALS = np.array([0.0] + [1 / n for n in range(1, MOST_TERMS + 1)])
+RECIPROCALS = np.array([0.0] + [1 / n for n in range(1, MOST_TERMS + 1)])
 
 # For pieces of a hot loop: no reference counts, no call, and no entry from Python to compile.
 INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "fastmath": {"contract"}}
@@ -80,6 +80,12 @@ def retreat_pair(row: Array, matrix: Array, gap: float, column: Array, gradient:
     column[1] = (sinh * down) * top + (cosh - sinh * tilt) * bottom
 
 
+@kernel(**INLINED)
+def needs_another_term(n: int, bound: float, states: int) -> bool:
+    """A state that is several jumps away first appears in a late term, however short the gap."""
+    return n < MOST_TERMS - 1 and (bound > 1e-15 or n < states - 1)
+
+
 @kernel(inline="always")
 def _powers(
     row: Array,
@@ -94,16 +100,15 @@ def _powers(
     for j in range(states):
         terms[0, j] = row[j]
     n, bound = 0, norm
-    # A state that is several jumps away first appears in a late term, however short the gap.
-    while n < MOST_TERMS - 1 and (bound > 1e-15 or n < states - 1):
-        step = gap * _RECIPROCALS[n + 1]
+    while needs_another_term(n, bound, states):
+        step = gap * RECIPROCALS[n + 1]
         for j in range(states):
             total = -middle * terms[n, j]
             for i in range(states):
                 total += terms[n, i] * matrix[i, j]
             terms[n + 1, j] = total * step
         n += 1
-        bound *= norm * _RECIPROCALS[n + 1]
+        bound *= norm * RECIPROCALS[n + 1]
     return n
 
 
@@ -141,9 +146,9 @@ def retreat_series(
     last = _powers(row, matrix, middle, gap, norm, terms, states)
     # Rows from MOST_TERMS on hold each term's cotangent, times the step that led to the term.
     for j in range(states):
-        terms[MOST_TERMS + last, j] = column[j] * gap * _RECIPROCALS[last + 1]
+        terms[MOST_TERMS + last, j] = column[j] * gap * RECIPROCALS[last + 1]
     for n in range(MOST_TERMS + last, MOST_TERMS - 1, -1):
-        step = gap * _RECIPROCALS[n - MOST_TERMS]
+        step = gap * RECIPROCALS[n - MOST_TERMS]
         for i in range(states):
             total = column[i] - middle * terms[n, i]
             for j in range(states):

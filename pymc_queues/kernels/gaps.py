@@ -7,7 +7,9 @@ Vectors may be longer than the number of states; the rest is left alone.
 import numpy as np
 
 from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.gap_quad import advance_quad, retreat_quad
 from pymc_queues.kernels.gap_series import (
+    INLINED,
     INNER,
     LONGEST_SERIES,
     MOST_TERMS,
@@ -27,8 +29,8 @@ def workspace(states: int) -> Array:
     return np.empty((2 * MOST_TERMS, states))
 
 
-@kernel(inline="always")
-def _middle_and_norm(matrix: Array, gap: float, states: int) -> tuple[float, float]:
+@kernel(**INLINED)
+def _middle_and_norm_of(matrix: Array, gap: float, states: int) -> tuple[float, float]:
     lowest, highest = matrix[0, 0], matrix[0, 0]
     for i in range(1, states):
         lowest, highest = min(lowest, matrix[i, i]), max(highest, matrix[i, i])
@@ -41,17 +43,23 @@ def _middle_and_norm(matrix: Array, gap: float, states: int) -> tuple[float, flo
     return middle, norm * gap
 
 
+@kernel(**INLINED)
+def _middle_and_norm(matrix: Array, gap: float, states: int) -> tuple[float, float]:
+    if states == 3:  # the compiler unrolls loops whose lengths it knows
+        return _middle_and_norm_of(matrix, gap, np.int64(3))
+    if states == 4:
+        return _middle_and_norm_of(matrix, gap, np.int64(4))
+    return _middle_and_norm_of(matrix, gap, states)
+
+
 @kernel(**INNER)
 def _advance_any(row: Array, matrix: Array, gap: float, out: Array, work: Array) -> float:
     states = len(matrix)
     middle, norm = _middle_and_norm(matrix, gap, states)
     if not norm <= LONGEST_SERIES:
         return advance_squaring(row, matrix, gap, out)
-    # The compiler unrolls loops whose lengths it knows.
-    if states == 3:
-        advance_series(row, matrix, middle, gap, norm, out, work, np.int64(3))
-    elif states == 4:
-        advance_series(row, matrix, middle, gap, norm, out, work, np.int64(4))
+    if 3 <= states <= 4:
+        advance_quad(row, matrix, middle, gap, norm, out)
     else:
         advance_series(row, matrix, middle, gap, norm, out, work, states)
     return middle * gap
@@ -65,10 +73,8 @@ def _retreat_any(
     middle, norm = _middle_and_norm(matrix, gap, states)
     if not norm <= LONGEST_SERIES:
         retreat_squaring(row, matrix, gap, column, gradient)
-    elif states == 3:
-        retreat_series(row, matrix, middle, gap, norm, column, gradient, work, np.int64(3))
-    elif states == 4:
-        retreat_series(row, matrix, middle, gap, norm, column, gradient, work, np.int64(4))
+    elif 3 <= states <= 4:
+        retreat_quad(row, matrix, middle, gap, norm, column, gradient, work)
     else:
         retreat_series(row, matrix, middle, gap, norm, column, gradient, work, states)
 
