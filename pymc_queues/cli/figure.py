@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -11,14 +12,14 @@ from pymc_queues.cli.text import number, state_names, wait_unit
 from pymc_queues.data.events import equal_parts, log_events
 from pymc_queues.data.observed import observed_measures
 from pymc_queues.data.queue_log import QueueLog
-from pymc_queues.plots.common import interval, plain
+from pymc_queues.plots.common import plain
 
 _PATHS = 200
 
 
-def _posterior(ax: Axes, draws: Any, seen: float, title: str, unit: str) -> None:
+def _posterior(ax: Axes, draws: Any, row: pd.Series, seen: float, title: str, unit: str) -> None:
     draws = np.ravel(draws)
-    lower, median, upper = interval(draws, 0.9)
+    lower, median, upper = row[["lower", "median", "upper"]]
     if (finite := draws[np.isfinite(draws)]).size:
         _, edges, bars = ax.hist(
             finite, 40, range=tuple(np.quantile(finite, [0, 0.998])), color="#c5d3e3"
@@ -45,10 +46,12 @@ def thinned(fit: Any) -> Any:
     return fit.isel(draw=slice(None, None, max(1, sizes["chain"] * sizes["draw"] // _PATHS)))
 
 
-def report_figure(name: str, log: QueueLog, model: Any, fit: Any, seed: int | None) -> Figure:
+def report_figure(
+    name: str, log: QueueLog, model: Any, fit: Any, summary: pd.DataFrame, seed: int | None
+) -> Figure:
     """The busiest window with its hidden state, over the posteriors of wait and abandonment."""
     figure = Figure(figsize=(10, 7), layout="constrained")
-    axes = figure.subplot_mosaic([["day", "day"], ["wait", "abandon"]])
+    axes = figure.subplot_mosaic([["day", "day"], ["mean_wait", "p_abandon"]])
     posterior = fit["posterior"]
     window = busiest_window(log)
     times = equal_parts(log.windows[[window]], 800)[0, 1::2]
@@ -60,7 +63,10 @@ def report_figure(name: str, log: QueueLog, model: Any, fit: Any, seed: int | No
 
     seen, (unit, scale) = observed_measures(log), wait_unit(log)
     staffed = f"with {fit['constant_data']['servers'].item()} agents"
-    waits, abandoned = posterior["mean_wait"] * scale, posterior["p_abandon"] * 100
-    _posterior(axes["wait"], waits, seen["mean_wait"] * scale, f"Mean wait {staffed}", f" {unit}")
-    _posterior(axes["abandon"], abandoned, seen["p_abandon"] * 100, f"Hanging up {staffed}", "%")
+    for key, title, factor, suffix in (
+        ("mean_wait", "Mean wait", scale, f" {unit}"),
+        ("p_abandon", "Hanging up", 100, "%"),
+    ):
+        scaled = posterior[key] * factor, summary.loc[key] * factor, seen[key] * factor
+        _posterior(axes[key], *scaled, f"{title} {staffed}", suffix)
     return figure

@@ -106,7 +106,7 @@ def run(arguments: Namespace) -> None:
     fit.attrs["time_unit"] = log.time_unit or ""
     table = pq.summary(fit)
     text.print_fit(console, log, fit, table, arguments.servers)
-    figure = report_figure(name, log, model, fit, arguments.seed)
+    figure = report_figure(name, log, model, fit, table, arguments.seed)
 
     writers = {"fit": lambda path: write_fit(fit, path)}
     writers["figure"] = lambda path: figure.savefig(path, format="png", dpi=130)

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -51,6 +52,20 @@ def test_a_short_run_warns_and_lists_its_dropped_rows(calls, tmp_path, capsys):
     assert "[bold]$calls$.csv" in printed
     assert "Rows dropped: 1" in printed
     assert (out.parent / "day.dropped.csv").read_text().splitlines()[1].startswith("5,")
+
+
+def test_the_figure_and_the_table_give_the_same_wait(tmp_path, capsys, monkeypatch):
+    titles, save = [], Figure.savefig
+
+    def record(figure, *args, **kwargs):
+        titles.extend(ax.get_title("left") for ax in figure.axes)
+        save(figure, *args, **kwargs)
+
+    monkeypatch.setattr(Figure, "savefig", record)
+    assert main(["--draws", "10", "--out", str(tmp_path)]) == 0
+    (row,) = (line for line in capsys.readouterr().out.splitlines() if "Mean wait" in line)
+    in_table, in_figure = (re.findall(r"\d+\.\d+", text) for text in (row, titles[1]))
+    assert in_figure == in_table[:3] != []
 
 
 def test_a_failed_run_leaves_the_earlier_output_whole(calls, tmp_path, monkeypatch):
