@@ -16,6 +16,7 @@ from pymc_queues.kernels.dense import (
 )
 from pymc_queues.kernels.jit import kernel
 from pymc_queues.kernels.markov import stationary_vector
+from pymc_queues.kernels.registers import MOST_ROWS
 
 _TOLERANCE = 1e-16
 _ROUNDING = 4e-15
@@ -58,6 +59,28 @@ def _leak(up: Array, local: Array, down: Array, i: int) -> float:
 
 
 @kernel(_nrt=False)
+def _forgets_its_start(fall: Array) -> bool:
+    """Whether the rows are in proportion, so that a fall's last phase is free of its first."""
+    first = magnitude(fall[0])
+    for i in range(1, len(fall)):
+        scale = first / magnitude(fall[i])
+        for j in range(len(fall)):
+            if not abs(scale * fall[i, j] - fall[0, j]) <= _ROUNDING * fall[0, j]:
+                return False
+    return first > 0
+
+
+@kernel(_nrt=False)
+def _add_later_falls(passage: Array, climb: Array, fall: Array) -> None:
+    """In a stable process every climb ends in a fall, and here all falls end alike."""
+    first = magnitude(fall[0])
+    for i in range(len(fall)):
+        scale = magnitude(climb[i]) / first
+        for j in range(len(fall)):
+            passage[i, j] += scale * fall[0, j]
+
+
+@kernel(_nrt=False)
 def _reduce(up: Array, local: Array, down: Array, passage: Array, work: Array) -> None:
     """Logarithmic reduction. Diagonals come from row sums, which keeps loads near 1 accurate."""
     m = len(local)
@@ -76,7 +99,13 @@ def _reduce(up: Array, local: Array, down: Array, passage: Array, work: Array) -
     multiply(stay, down, fall)
     assign(passage, 1.0, fall)
     assign(climb, 1.0, rise)
+    may_stop_early = m > MOST_ROWS and not leaks  # a tiny pass costs less than the test
     for _ in range(_MOST_DOUBLINGS):  # each pass watches the chain on every other level
+        if may_stop_early and _forgets_its_start(fall):
+            if is_stable(up, local, down):
+                _add_later_falls(passage, climb, fall)
+                break
+            may_stop_early = False
         multiply(rise, fall, stay)
         multiply(fall, rise, product)
         multiply(rise, rise, rise_twice)

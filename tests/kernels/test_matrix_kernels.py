@@ -58,9 +58,30 @@ def test_r_is_the_least_solution_of_its_equation(seed, phases, load):
     ("solve", "slack"),
     [(rate_matrix, 1e-4), (rate_matrix, 1e-9), (rate_matrix_by_substitution, 1e-4)],
 )
-def test_a_load_near_one_converges(solve, slack):
-    rate = solve(*random_blocks(np.random.default_rng(1), 3, 1 - slack))
+@pytest.mark.parametrize("phases", [3, 9])
+def test_a_load_near_one_converges(solve, slack, phases):
+    rate = solve(*random_blocks(np.random.default_rng(1), phases, 1 - slack))
     assert 1 - np.linalg.eigvals(rate).real.max() == pytest.approx(slack, rel=1e-5)
+
+
+@pytest.mark.parametrize("load", [0.1, 0.9999])
+def test_r_for_erlang_service_has_its_closed_form(load):
+    identity, down = np.eye(12), np.zeros((12, 12))
+    local, down[-1, 0] = 12 * (np.eye(12, k=1) - identity) - load * identity, 12
+    known = load * np.linalg.inv(-local - load * np.outer(np.ones(12), identity[0]))
+    np.testing.assert_allclose(rate_matrix(load * identity, local, down), known, rtol=1e-12)
+
+
+@pytest.mark.parametrize(("mixing", "leak"), [(0, 0), (1e-9, 0), (1e-3, 0), (1, 0), (1, 0.1)])
+@pytest.mark.parametrize("load", [0.8, 1.3])
+def test_reduction_equals_substitution_however_slowly_the_phases_mix(mixing, leak, load):
+    rng = np.random.default_rng(0)
+    up, down = np.diag(load * rng.uniform(0.9, 1.1, 8)), np.eye(8)
+    local = mixing * rng.random((8, 8))
+    local -= np.diag((up + local + down).sum(axis=1) + leak)
+    np.testing.assert_allclose(
+        rate_matrix(up, local, down), rate_matrix_by_substitution(up, local, down), rtol=1e-9
+    )
 
 
 @pytest.mark.parametrize(("phases", "load"), [(1, 0.5), (4, 0.9), (9, 0.7), (3, 1.5)])
