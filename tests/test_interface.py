@@ -23,8 +23,9 @@ def describe(function):
 
 def members(name, value):
     """The callable itself, and what a class of ours adds to those of other packages."""
-    # PhaseType inherits PyMC's constructor, whose arguments are not ours to pin.
-    yield name, describe(value.dist if value is pq.PhaseType else value)
+    # These inherit PyMC's constructor, whose arguments are not ours to pin.
+    inherits = value in (pq.PhaseType, pq.PiecewiseExponential)
+    yield name, describe(value.dist if inherits else value)
     returned = inspect.signature(value).return_annotation
     if inspect.isclass(value):
         yield from attributes(name, value)
