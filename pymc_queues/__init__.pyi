@@ -17,6 +17,7 @@ from .distributions.modulated import MarkovModulatedPoisson as MarkovModulatedPo
 from .distributions.modulated import MarkovModulatedQueue as MarkovModulatedQueue
 from .distributions.network import QueueNetwork as QueueNetwork
 from .distributions.phase_type import PhaseType as PhaseType
+from .distributions.piecewise_exponential import PiecewiseExponential as PiecewiseExponential
 from .step_methods.ffbs import FFBS as FFBS
 from .step_methods.reversible_jump import ErlangMixtureRJ as ErlangMixtureRJ
 from .step_methods.uniformization import UniformizationPath as UniformizationPath
@@ -33,4 +34,5 @@ from .comparison.prediction import replicate as replicate
 from .comparison.ranking import compare_fits as compare_fits
 from .comparison.ranking import compare_states as compare_states
 from .data.interval_report import IntervalReport as IntervalReport
+from .logs.roster import Roster as Roster
 from .models.many import fit_many as fit_many

@@ -68,6 +68,13 @@ def localize(wall: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
     return wall.tz_localize(zone, ambiguous=np.ones(len(wall), bool), nonexistent="shift_forward")
 
 
+def place(origin: pd.Timestamp | None, time_unit: str | None, time: float) -> str:
+    """A time of a log, for a message."""
+    if origin is None or time_unit is None:
+        return f"time {time:.10g}"
+    return f"{origin + pd.Timedelta(seconds=round(time * SECONDS[time_unit])):%Y-%m-%d %H:%M:%S}"
+
+
 class Clock(NamedTuple):
     """Converts between elapsed time since `origin` and what the local clock shows."""
 

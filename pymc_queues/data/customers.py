@@ -11,7 +11,10 @@ from pymc_queues.data.windows import Floats
 
 
 class Customers(NamedTuple):
-    """One entry for each customer. `leaves` is the end, or how long presence is known."""
+    """One entry for each customer. `leaves` is the end, or how long presence is known.
+
+    The fields named `real_` are never censored, as they show how long an agent stayed on duty.
+    """
 
     arrival: Floats
     start: Floats
@@ -20,6 +23,9 @@ class Customers(NamedTuple):
     arrived: NDArray[np.bool_]
     group: NDArray[Any] | None
     server: NDArray[Any] | None
+    real_start: Floats
+    real_end: Floats
+    real_server: NDArray[Any] | None
 
     def take(self, rows: NDArray[Any]) -> "Customers":
         return Customers._make(None if column is None else column[rows] for column in self)

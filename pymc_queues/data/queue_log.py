@@ -14,10 +14,12 @@ from pymc_queues.data.clock import (
     Clock,
     as_dates,
     localize,
+    place,
     seconds_of_day,
     unit_name,
 )
 from pymc_queues.data.customers import Customers, as_labels, as_times, dropped_rows
+from pymc_queues.data.opening import opening_hours
 from pymc_queues.data.windows import Floats
 
 OUTSIDE = "outside the observation window"
@@ -95,7 +97,8 @@ class QueueLog:
         self._covered = spans.ALL_TIME if window is None else spans.as_windows(window)
         leaves = np.where(np.isnan(end), spans.own_close(self._covered, arrival, start), end)
         labels = as_labels("group", group, size), as_labels("server", server, size)
-        customers = Customers(arrival, start, end, leaves, np.ones(size, bool), *labels)
+        real = start, end, labels[1]
+        customers = Customers(arrival, start, end, leaves, np.ones(size, bool), *labels, *real)
         order = np.arange(size)
         if (arrival[1:] < arrival[:-1]).any():
             order = np.argsort(arrival, kind="stable")
@@ -212,18 +215,92 @@ class QueueLog:
         opens, closes = seconds_of_day("start", start), seconds_of_day("end", end)
         if opens == DAY or opens == closes != 0:
             raise ValueError(f'The hours {start} to {end} are empty. A day is "00:00" to "24:00".')
-        clock, log = self._clock, self._copy()
-        if log._days is None or not len(log._days):
+        clock, days = self._clock, self._copy()._days
+        if days is None or not len(days):
             raise ValueError("This log has no arrivals, so it has no days to take hours from.")
         closes += DAY * (closes <= opens)
-        cut = np.column_stack([clock.at(log._days, opens), clock.at(log._days, closes)])
-        customers = self._customers
+        cut = np.column_stack([clock.at(days, opens), clock.at(days, closes)])
+        return self._with_hours(cut, f"from {start} to {end}")
+
+    def open_hours(self) -> "QueueLog":
+        """A window for each day's opening hours, found from the calls that were answered.
+
+        Hours begin and end on the half hour, or on a quarter if the calls plainly show it. The
+        days of a weekday share theirs, but for a day whose calls plainly differ. A closed day has
+        no window, a night shift has one, and a centre that never closes has whole days. `notes`
+        counts the calls that came while it was closed. Windows that were given, or set by
+        `select` or `daily`, are never widened.
+
+        Examples
+        --------
+        >>> came = np.r_[3.2, np.arange(8.05, 18, 0.1), np.arange(32.05, 37, 0.1)]
+        >>> log = QueueLog(came, came, came + 0.04, time_unit="h", origin="2024-12-23")
+        >>> days = log.open_hours()
+        >>> days.windows.tolist()
+        [[8.0, 18.0], [32.0, 37.0]]
+        >>> print(*days.notes)
+        1 call came outside the opening hours (1 answered; the first at 2024-12-23 03:12:00) ...
+        """
+        clock, customers = self._clock, self._customers
+        served = customers.arrived & ~np.isnan(customers.real_start)
+        hours = np.empty((0, 2))
+        if served.any():
+            arrival, start = customers.arrival[served], customers.real_start[served]
+            reach = 2 * DAY / SECONDS[clock.unit]
+            watched = np.clip(self._covered, arrival[0] - reach, arrival[-1] + reach)
+            hours = opening_hours(clock.wall(arrival), clock.wall(start), clock.wall(watched))
+        cut = clock.at(np.zeros(hours.size), hours.ravel()).reshape(-1, 2)
+        if not len(cut := cut[cut[:, 0] < cut[:, 1]]):  # the clocks may skip an hour
+            raise ValueError(
+                "Too few calls in this log were answered to show when the centre is open. Give "
+                'the hours yourself, as in daily("08:00", "18:00").'
+            )
+        log = self._with_hours(cut, "in the hours that its calls show")
+        stray = customers.arrived & ~spans.contain(cut, customers.arrival, closed=False)
+        if count := int(stray.sum()):
+            log.notes += (
+                f"{count:,} call{'s' * (count > 1)} came outside the opening hours "
+                f"({np.sum(stray & served):,} answered; the first at "
+                f"{place(self.origin, clock.unit, self.arrival[stray][0])}) and "
+                f"{'are' if count > 1 else 'is'} not counted among the arrivals.",
+            )
+        return log
+
+    def _with_hours(self, cut: Floats, asked: str) -> "QueueLog":
+        log, customers = self._copy(), self._customers
         # An end that the file left blank must not keep a server busy on every later day.
         own = spans.own_close(cut, customers.arrival, customers.start)
         leaves = np.where(np.isinf(customers.leaves), own, customers.leaves)
         log._guess = spans.ALL_TIME
-        log._cut(customers._replace(leaves=leaves), cut, f"from {start} to {end}")
+        log._cut(customers._replace(leaves=leaves), cut, asked)
         return log
+
+    def _keep_windows(self, mask: ArrayLike) -> "QueueLog":
+        """The log in the windows for which `mask` is true. An undated log keeps its time 0."""
+        chosen = np.asarray(mask)
+        if chosen.dtype != bool or chosen.shape != (len(self.windows),) or not chosen.any():
+            raise ValueError(f"mask must be true for some of the {len(self.windows)} windows.")
+        log, windows = self._copy(), spans.intersect(self._covered, self._guess)
+        log._covered, log._guess = windows[chosen], spans.ALL_TIME
+        if self._origin is not None:
+            log._first_day = int(self._clock.day(log._covered[:1, 0])[0])
+        customers = self._customers
+        own = np.maximum(np.searchsorted(windows[:, 0], customers.arrival, side="right") - 1, 0)
+        log._show(customers._replace(arrived=customers.arrived & chosen[own]))
+        return log
+
+    def _calls_taken(self) -> tuple[Floats, Floats, NDArray[np.object_]]:
+        """The start, end and agent of each arrival that a named agent took, even after a close."""
+        kept = self._customers
+        agent = np.full(len(self), None) if kept.real_server is None else kept.real_server
+        shift = self._clock.at([self._first_day])[0] if self._first_day else 0.0
+        start, end = kept.real_start - shift, kept.real_end - shift
+        # An end that the file left blank must not keep an agent on duty for days.
+        longest = np.fmax.reduce(end - start, initial=0) or np.inf
+        until = np.where(self.present_until - start > 3 * longest, start, self.present_until)
+        end = np.where(np.isnan(end), np.maximum(until, start), end)
+        taken = kept.arrived & ~np.isnan(start) & pd.notna(agent)
+        return start[taken], end[taken], agent[taken].astype(object)
 
     def with_groups(self, group: Any) -> "QueueLog":
         """The same log with a new label for each customer, in the order of `arrival`."""

@@ -1,0 +1,193 @@
+"""Opening hours, found from the calls that were answered in each quarter hour.
+
+The hours of a usual day are found first, then those of each weekday, then those of each date.
+Each departs from the one before only where its own calls would be very unlikely otherwise.
+Scores and costs are Poisson log-likelihood ratios.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_queues.data.clock import DAY
+from pymc_queues.data.windows import Floats
+
+Mask = NDArray[np.bool_]
+
+SLOT = 900
+SLOTS = DAY // SLOT
+_CONTRAST = 3.0  # the log of how much likelier a call is when open than when closed
+_EDGE_COST, _OWN_EDGE_COST = 3.0, 6.0
+_ROUNDNESS_COST = (0.0, 3.0, 0.7, 3.0)  # of an edge at :00, :15, :30 and :45
+_STRAY_SHARE = 0.04  # of the busy rate; more than that is never stray
+_STRAY_RATE = 0.125  # in a slot; nor is a call every two hours, night after night
+_OPEN_SHARE = 0.16  # of the usual rate; less than that is a sign of being closed
+_SHORTEST_BREAK = 12  # slots; a shorter silence is a lull or a fault, unless it is a habit
+
+
+class Hours(NamedTuple):
+    """For each slot: whether it is open, and the calls that it would have if so."""
+
+    is_open: Mask
+    rate: Floats
+
+    def repeated(self, slots: int) -> "Hours":
+        return Hours(np.resize(self.is_open, slots), np.resize(self.rate, slots))
+
+
+def opening_hours(arrival: Floats, start: Floats, watched: Floats) -> Floats:
+    """The (open, close) pairs that the answered calls show. Longer than a day, they are split.
+
+    All times are seconds on the local clock since a midnight. `watched` holds the pairs within
+    which calls could be seen.
+    """
+    first, last = arrival.min() // DAY, arrival.max() // DAY
+    edges = first * DAY + SLOT * np.arange((last - first + 1) * SLOTS + 1)
+    came, taken = (np.diff(np.searchsorted(np.sort(times), edges)) for times in (arrival, start))
+    # Callers may queue before the opening and be answered after the close, so a call counts
+    # when it came, and only if some call was answered then or in the hour before.
+    counts = (came * (_around(taken, 4, 0) > 0)).reshape(-1, SLOTS).astype(float)
+    seen = _share_watched(watched, edges).reshape(-1, SLOTS)
+    worked = came.reshape(-1, SLOTS).any(axis=1)
+
+    usual = _usual_day(*_pooled(counts[worked], seen[worked]), days=int(worked.sum()))
+    weekdays = (np.arange(len(counts)) % 7 == weekday for weekday in range(7))
+    pools = (rows & worked if (rows & worked).any() else rows for rows in weekdays)
+    week = np.hstack([_pooled(counts[rows], seen[rows]) for rows in pools])
+    # A week has no first day, so the middle one of three stands for it.
+    weeks = _own_hours(*np.tile(week, 3), usual.repeated(21 * SLOTS), least_level=0.1)
+    weekly = Hours(*(np.split(part, 3)[1] for part in weeks)).repeated(counts.size)
+    is_open = _own_hours(counts.ravel(), seen.ravel(), weekly, least_level=0.25).is_open
+
+    windows = []
+    for opens, closes in _runs(is_open):
+        midnights = range((opens // SLOTS + 1) * SLOTS, closes, SLOTS)
+        cuts = [opens, *(midnights if closes - opens > SLOTS else ()), closes]
+        for part in map(slice, cuts[:-1], cuts[1:]):
+            expected = weekly.rate[part] @ seen.ravel()[part]
+            if came[part].sum() >= (3 if expected > 15 else 1):
+                windows.append((edges[part.start], edges[part.stop]))
+    return np.array(windows).reshape(-1, 2)
+
+
+def _share_watched(watched: Floats, edges: Floats) -> Floats:
+    bounds = np.maximum.accumulate(watched.ravel())  # the clocks may go back
+    lengths = np.diff(bounds, prepend=bounds[0]) * (np.arange(len(bounds)) % 2)
+    return np.diff(np.interp(edges, bounds, np.cumsum(lengths))) / SLOT
+
+
+def _runs(mask: Mask) -> list[list[int]]:
+    """The first slot of each stretch of `mask`, and the one after its last."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()
+
+
+def _around(values: Floats | Mask, before: int, after: int) -> Floats:
+    """The sum over each slot and its neighbours, along the last axis."""
+    shifts = range(-after, before + 1)
+    return np.sum([np.roll(values, shift, axis=-1) for shift in shifts], axis=0, dtype=float)
+
+
+def _pooled(counts: Floats, seen: Floats) -> Floats:
+    """The sums of both over the days. A night on which someone happened to work is left out."""
+    if len(counts) >= 3:
+        near = _around(counts, 4, 4)
+        usual = np.sort(near, axis=0)[-1 - max(1, len(counts) // 10)]
+        odd = near > 2 * usual + 2
+        if len(counts) == 3:  # two of them may be a weekend, so only a trickle is odd
+            odd &= near.max(axis=0) < near.max() / 5
+        counts = np.where(odd, counts * usual / np.maximum(near, 1), counts)
+    return np.array([counts.sum(axis=0), seen.sum(axis=0)])
+
+
+def _with_rates(is_open: Mask, counts: Floats, seen: Floats) -> Hours:
+    """A closed slot gets the mean rate, so that it takes real business to open it."""
+    counts, seen = counts * is_open, seen * is_open
+    near = _around(counts, 3, 3) / np.maximum(_around(seen, 3, 3), 1e-9)
+    return Hours(is_open, np.where(seen > 0, near, counts.sum() / max(seen.sum(), 1e-9)))
+
+
+def _scores(counts: Floats, seen: Floats, threshold: Floats | float) -> Floats:
+    """The evidence for being open, which is positive at a rate above `threshold`."""
+    return _CONTRAST * (counts - threshold * seen) - 1e-6  # with no evidence, closed
+
+
+def _best_path(scores: Floats, opening: Floats, closing: Floats) -> Mask:
+    """The open slots with the most score, less the costs of their edges (Viterbi)."""
+    lead, leads = 0.0, []  # of the best path that ends open, over the best that ends closed
+    for score, opens, closes in zip(*(x.tolist() for x in (scores, opening, closing)), strict=True):
+        leads.append(lead)
+        lead = min(max(lead, -opens), closes) + score
+    is_open, state = np.empty(len(scores), bool), lead > 0
+    for slot in reversed(range(len(scores))):
+        is_open[slot] = state
+        state = leads[slot] >= -opening[slot] if state else leads[slot] > closing[slot]
+    return is_open
+
+
+def _usual_day(counts: Floats, seen: Floats, days: int) -> Hours:
+    counts, seen = np.tile(counts, 3), np.tile(seen, 3)  # hours may pass midnight
+    rate = _with_rates(np.ones(len(counts), bool), counts, seen).rate
+    busy = rate @ counts / max(counts.sum(), 1e-9)  # the rate that the average caller met
+    cost = np.full(len(counts), _EDGE_COST)
+    # Only a real silence shows a closure. In a few days, a stray call must not move its edge.
+    silent, quiet = (
+        ~_best_path(_scores(counts, seen, min(_STRAY_SHARE * busy, most)), cost, cost)
+        for most in (_STRAY_RATE, max(_STRAY_RATE, 1.5 / days))
+    )
+    is_open = np.ones(len(counts), bool)
+    for first, stop in _runs(quiet):
+        if silent[first:stop].any() and (days >= 3 or stop - first >= _SHORTEST_BREAK):
+            is_open[first:stop] = False
+    for first, stop in _runs(is_open) if days < 3 else ():  # a few calls in one night are no habit
+        if counts[first:stop].sum() < _OPEN_SHARE * busy * min(seen[first:stop].sum(), 8):
+            is_open[first:stop] = False
+    is_open = _rounded(is_open, counts, seen, np.zeros(len(counts), int))
+    return Hours(*(np.split(part, 3)[1] for part in _with_rates(is_open, counts, seen)))
+
+
+def _own_hours(counts: Floats, seen: Floats, usual: Hours, least_level: float) -> Hours:
+    """The hours of some days in a row, each of which may be busier or quieter than is usual."""
+    steps = np.diff(usual.is_open.astype(int), prepend=usual.is_open[0])
+    opening, closing = (np.where(steps == step, 0, _OWN_EDGE_COST) for step in (1, -1))
+    is_open, level = usual.is_open, np.ones(len(counts) // SLOTS)
+    for _ in range(3):  # a short day looks like a quiet one until its hours are known
+        found, expected = (
+            (x * is_open).reshape(-1, SLOTS).sum(axis=1) for x in (counts, usual.rate * seen)
+        )
+        level = np.maximum(np.divide(found, expected, out=level, where=expected > 0), least_level)
+        rate = usual.rate * np.repeat(level, SLOTS)
+        rate = np.where(usual.is_open, rate, np.maximum(rate, usual.rate))
+        is_open = _best_path(_scores(counts, seen, _OPEN_SHARE * rate), opening, closing)
+    for first, stop in _runs(~is_open):
+        inner = first > 0 and stop < len(counts)
+        if inner and stop - first < _SHORTEST_BREAK and usual.is_open[first:stop].all():
+            is_open[first:stop] = True
+    return _with_rates(_rounded(is_open, counts, seen, steps), counts, seen)
+
+
+def _rounded(is_open: Mask, counts: Floats, seen: Floats, steps: NDArray[np.int64]) -> Mask:
+    """`is_open` with each edge moved to a round time nearby, unless `steps` has it already."""
+    rounded = np.zeros(len(is_open), bool)
+    for opens, closes in _runs(is_open):
+        first, stop = opens, closes
+        if opens > 0 and steps[opens] != 1:
+            first = _round_opening(counts[:closes], seen[:closes], steps == 1, opens)
+        if closes < len(is_open) and steps[closes] != -1:  # a close is an opening in reverse
+            backward = counts[opens:][::-1], seen[opens:][::-1], np.roll(steps[::-1] == -1, 1)
+            stop = len(is_open) - _round_opening(*backward, len(is_open) - closes)
+        rounded[first:stop] = True
+    return rounded
+
+
+def _round_opening(counts: Floats, seen: Floats, usual: Mask, edge: int) -> int:
+    """The best opening within half an hour of `edge`, where a few early calls count for little."""
+    choices = range(max(edge - 2, 0), min(edge + 3, len(counts)))
+    scores = []
+    for slot in choices:
+        inner = slice(max(slot + 1, edge), max(slot + 1, edge) + 3)
+        rate = counts[inner].sum() / max(seen[inner].sum(), 1e-9)
+        # The slot has 80% of the rate after it if it is open, and 20% if not.
+        scores.append(counts[slot] * np.log(4) - 0.6 * rate * seen[slot])
+    costs = [0 if usual[slot] else _OWN_EDGE_COST + _ROUNDNESS_COST[slot % 4] for slot in choices]
+    return choices[int(np.argmax(np.cumsum(scores[::-1])[::-1] - costs))]

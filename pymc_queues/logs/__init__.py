@@ -1,0 +1,1 @@
+"""Logs and rosters, and what they show by themselves."""
