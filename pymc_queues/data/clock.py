@@ -85,9 +85,9 @@ class Clock(NamedTuple):
     def zone(self) -> Any:
         return None if self.origin is None else self.origin.tz
 
-    def at(self, days: ArrayLike, seconds: float = 0.0) -> NDArray[np.float64]:
+    def at(self, days: ArrayLike, seconds: ArrayLike = 0.0) -> NDArray[np.float64]:
         """The time at which the clock shows `seconds` past midnight on each of `days`."""
-        elapsed = np.asarray(days) * float(DAY) + seconds
+        elapsed = np.asarray(days) * float(DAY) + np.asarray(seconds)
         if self.origin is not None and self.zone is not None:
             wall = self.origin.tz_localize(None).normalize() + pd.to_timedelta(elapsed, unit="s")
             elapsed = (localize(wall, self.zone) - self.origin).total_seconds().to_numpy()

@@ -99,3 +99,18 @@ def dropped_rows(lines: Any = (), reasons: Any = ()) -> pd.DataFrame:
     lines = np.asarray(lines, dtype=np.int64)
     frame = pd.DataFrame({"line": lines, "reason": pd.Series(reasons, range(len(lines)), "str")})
     return frame.sort_values("line", kind="stable", ignore_index=True)
+
+
+def members(labels: NDArray[Any] | None, group: Any) -> NDArray[np.bool_]:
+    """Who belongs to `group`. Labels also match as text, as they come from a command line."""
+    if labels is None:
+        raise ValueError('This log has no groups. Name their column: columns={"group": ...}.')
+    codes, names = pd.factorize(labels)
+    chosen: list[int] = []
+    for wanted in group if pd.api.types.is_list_like(group) else [group]:
+        found = [i for i, name in enumerate(names) if name == wanted or str(name) == str(wanted)]
+        if not found:
+            known = sorted(map(str, names))
+            raise ValueError(f"The log has no group {wanted!r}. Choose from {known!r:.300}.")
+        chosen += found
+    return np.isin(codes, chosen)

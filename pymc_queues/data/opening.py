@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_queues.data.clock import DAY
+from pymc_queues.data import windows
+from pymc_queues.data.clock import DAY, SECONDS, Clock, place
+from pymc_queues.data.customers import Customers
 from pymc_queues.data.windows import Floats
 
 Mask = NDArray[np.bool_]
@@ -35,8 +37,42 @@ class Hours(NamedTuple):
     def repeated(self, slots: int) -> "Hours":
         return Hours(np.resize(self.is_open, slots), np.resize(self.rate, slots))
 
+    def middle_third(self) -> "Hours":
+        return Hours(np.split(self.is_open, 3)[1], np.split(self.rate, 3)[1])
 
-def opening_hours(arrival: Floats, start: Floats, watched: Floats) -> Floats:
+
+def open_windows(customers: Customers, covered: Floats, clock: Clock) -> Floats:
+    """The opening hours in the time of a log, which could see calls only within `covered`."""
+    served = customers.arrived & ~np.isnan(customers.real_start)
+    hours = np.empty((0, 2))
+    if served.any():
+        arrival, start = customers.arrival[served], customers.real_start[served]
+        reach = 2 * DAY / SECONDS[clock.unit]
+        watched = np.clip(covered, arrival[0] - reach, arrival[-1] + reach)
+        hours = _opening_hours(clock.wall(arrival), clock.wall(start), clock.wall(watched))
+    cut = clock.at(np.zeros(hours.size), hours.ravel()).reshape(-1, 2)
+    if not len(cut := cut[cut[:, 0] < cut[:, 1]]):  # the clocks may skip an hour
+        raise ValueError(
+            "Too few calls in this log were answered to show when the centre is open. Give "
+            'the hours yourself, as in daily("08:00", "18:00").'
+        )
+    return cut
+
+
+def stray_notes(customers: Customers, hours: Floats, clock: Clock) -> tuple[str, ...]:
+    """What to say of the calls that came outside `hours`, if any did."""
+    stray = customers.arrived & ~windows.contain(hours, customers.arrival, closed=False)
+    if not (count := int(stray.sum())):
+        return ()
+    return (
+        f"{count:,} call{'s' * (count > 1)} came outside the opening hours "
+        f"({np.sum(stray & ~np.isnan(customers.real_start)):,} answered; the first at "
+        f"{place(clock.origin, clock.unit, customers.arrival[stray][0])}) and "
+        f"{'are' if count > 1 else 'is'} not counted among the arrivals.",
+    )
+
+
+def _opening_hours(arrival: Floats, start: Floats, watched: Floats) -> Floats:
     """The (open, close) pairs that the answered calls show. Longer than a day, they are split.
 
     All times are seconds on the local clock since a midnight. `watched` holds the pairs within
@@ -51,24 +87,25 @@ def opening_hours(arrival: Floats, start: Floats, watched: Floats) -> Floats:
     seen = _share_watched(watched, edges).reshape(-1, SLOTS)
     worked = came.reshape(-1, SLOTS).any(axis=1)
 
-    usual = _usual_day(*_pooled(counts[worked], seen[worked]), days=int(worked.sum()))
+    day = _pooled(counts[worked], seen[worked])
+    usual = _usual_day(day[0], day[1], days=int(worked.sum()))
     weekdays = (np.arange(len(counts)) % 7 == weekday for weekday in range(7))
     pools = (rows & worked if (rows & worked).any() else rows for rows in weekdays)
-    week = np.hstack([_pooled(counts[rows], seen[rows]) for rows in pools])
+    week = np.tile(np.hstack([_pooled(counts[rows], seen[rows]) for rows in pools]), 3)
     # A week has no first day, so the middle one of three stands for it.
-    weeks = _own_hours(*np.tile(week, 3), usual.repeated(21 * SLOTS), least_level=0.1)
-    weekly = Hours(*(np.split(part, 3)[1] for part in weeks)).repeated(counts.size)
+    weeks = _own_hours(week[0], week[1], usual.repeated(21 * SLOTS), least_level=0.1)
+    weekly = weeks.middle_third().repeated(counts.size)
     is_open = _own_hours(counts.ravel(), seen.ravel(), weekly, least_level=0.25).is_open
 
-    windows = []
+    pairs = []
     for opens, closes in _runs(is_open):
         midnights = range((opens // SLOTS + 1) * SLOTS, closes, SLOTS)
         cuts = [opens, *(midnights if closes - opens > SLOTS else ()), closes]
         for part in map(slice, cuts[:-1], cuts[1:]):
             expected = weekly.rate[part] @ seen.ravel()[part]
             if came[part].sum() >= (3 if expected > 15 else 1):
-                windows.append((edges[part.start], edges[part.stop]))
-    return np.array(windows).reshape(-1, 2)
+                pairs.append((edges[part.start], edges[part.stop]))
+    return np.array(pairs).reshape(-1, 2)
 
 
 def _share_watched(watched: Floats, edges: Floats) -> Floats:
@@ -128,7 +165,7 @@ def _best_path(scores: Floats, opening: Floats, closing: Floats) -> Mask:
 def _usual_day(counts: Floats, seen: Floats, days: int) -> Hours:
     counts, seen = np.tile(counts, 3), np.tile(seen, 3)  # hours may pass midnight
     rate = _with_rates(np.ones(len(counts), bool), counts, seen).rate
-    busy = rate @ counts / max(counts.sum(), 1e-9)  # the rate that the average caller met
+    busy = float(rate @ counts / max(counts.sum(), 1e-9))  # the rate that the average caller met
     cost = np.full(len(counts), _EDGE_COST)
     # Only a real silence shows a closure. In a few days, a stray call must not move its edge.
     silent, quiet = (
@@ -143,7 +180,7 @@ def _usual_day(counts: Floats, seen: Floats, days: int) -> Hours:
         if counts[first:stop].sum() < _OPEN_SHARE * busy * min(seen[first:stop].sum(), 8):
             is_open[first:stop] = False
     is_open = _rounded(is_open, counts, seen, np.zeros(len(counts), int))
-    return Hours(*(np.split(part, 3)[1] for part in _with_rates(is_open, counts, seen)))
+    return _with_rates(is_open, counts, seen).middle_third()
 
 
 def _own_hours(counts: Floats, seen: Floats, usual: Hours, least_level: float) -> Hours:

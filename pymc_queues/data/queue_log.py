@@ -14,12 +14,11 @@ from pymc_queues.data.clock import (
     Clock,
     as_dates,
     localize,
-    place,
     seconds_of_day,
     unit_name,
 )
-from pymc_queues.data.customers import Customers, as_labels, as_times, dropped_rows
-from pymc_queues.data.opening import opening_hours
+from pymc_queues.data.customers import Customers, as_labels, as_times, dropped_rows, members
+from pymc_queues.data.opening import open_windows, stray_notes
 from pymc_queues.data.windows import Floats
 
 OUTSIDE = "outside the observation window"
@@ -97,8 +96,8 @@ class QueueLog:
         self._covered = spans.ALL_TIME if window is None else spans.as_windows(window)
         leaves = np.where(np.isnan(end), spans.own_close(self._covered, arrival, start), end)
         labels = as_labels("group", group, size), as_labels("server", server, size)
-        real = start, end, labels[1]
-        customers = Customers(arrival, start, end, leaves, np.ones(size, bool), *labels, *real)
+        came, real = np.ones(size, bool), (start, end)
+        customers = Customers(arrival, start, end, leaves, came, *labels, *real, labels[1])
         order = np.arange(size)
         if (arrival[1:] < arrival[:-1]).any():
             order = np.argsort(arrival, kind="stable")
@@ -174,7 +173,7 @@ class QueueLog:
         """
         log, customers = self._copy(), self._customers
         if group is not None:
-            customers = customers.take(_members(self.group, group))
+            customers = customers.take(members(self.group, group))
         if date is None:
             log._show(customers)
             return log
@@ -241,29 +240,9 @@ class QueueLog:
         >>> print(*days.notes)
         1 call came outside the opening hours (1 answered; the first at 2024-12-23 03:12:00) ...
         """
-        clock, customers = self._clock, self._customers
-        served = customers.arrived & ~np.isnan(customers.real_start)
-        hours = np.empty((0, 2))
-        if served.any():
-            arrival, start = customers.arrival[served], customers.real_start[served]
-            reach = 2 * DAY / SECONDS[clock.unit]
-            watched = np.clip(self._covered, arrival[0] - reach, arrival[-1] + reach)
-            hours = opening_hours(clock.wall(arrival), clock.wall(start), clock.wall(watched))
-        cut = clock.at(np.zeros(hours.size), hours.ravel()).reshape(-1, 2)
-        if not len(cut := cut[cut[:, 0] < cut[:, 1]]):  # the clocks may skip an hour
-            raise ValueError(
-                "Too few calls in this log were answered to show when the centre is open. Give "
-                'the hours yourself, as in daily("08:00", "18:00").'
-            )
+        cut = open_windows(self._customers, self._covered, self._clock)
         log = self._with_hours(cut, "in the hours that its calls show")
-        stray = customers.arrived & ~spans.contain(cut, customers.arrival, closed=False)
-        if count := int(stray.sum()):
-            log.notes += (
-                f"{count:,} call{'s' * (count > 1)} came outside the opening hours "
-                f"({np.sum(stray & served):,} answered; the first at "
-                f"{place(self.origin, clock.unit, self.arrival[stray][0])}) and "
-                f"{'are' if count > 1 else 'is'} not counted among the arrivals.",
-            )
+        log.notes += stray_notes(self._customers, cut, self._clock)
         return log
 
     def _with_hours(self, cut: Floats, asked: str) -> "QueueLog":
@@ -408,18 +387,3 @@ def _extent(arrival: Floats, start: Floats, end: Floats) -> Floats:
             "These customers span no time. Say when you watched: window=(open, close)."
         )
     return np.array([[arrival.min(), last.max()]])
-
-
-def _members(labels: NDArray[Any] | None, group: Any) -> NDArray[np.bool_]:
-    """Who belongs to `group`. Labels also match as text, as they come from a command line."""
-    if labels is None:
-        raise ValueError('This log has no groups. Name their column: columns={"group": ...}.')
-    codes, names = pd.factorize(labels)
-    chosen: list[int] = []
-    for wanted in group if pd.api.types.is_list_like(group) else [group]:
-        found = [i for i, name in enumerate(names) if name == wanted or str(name) == str(wanted)]
-        if not found:
-            known = sorted(map(str, names))
-            raise ValueError(f"The log has no group {wanted!r}. Choose from {known!r:.300}.")
-        chosen += found
-    return np.isin(codes, chosen)
