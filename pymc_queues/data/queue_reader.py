@@ -1,6 +1,7 @@
 """Reads the log of one queue, in whichever layout it comes."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -8,12 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.data.clock import unit_name
 from pymc_queues.data.layouts import systems
-from pymc_queues.data.layouts.events import event_column, read_events
+from pymc_queues.data.layouts.events import Events, event_column, join_events, read_events
 from pymc_queues.data.layouts.names import ROLES
 from pymc_queues.data.layouts.records import read_records, settle_roles
 from pymc_queues.data.layouts.visits import Visits
 from pymc_queues.data.queue_log import OUTSIDE, QueueLog
-from pymc_queues.data.table import Table, read_table
+from pymc_queues.data.several import Rows, read_several
+from pymc_queues.data.table import Table, each_source, read_table
 
 SYSTEMS = (
     (systems.BANK, systems.BANK_NEEDS, systems.read_bank),
@@ -48,8 +50,9 @@ def read_log(
 
     Parameters
     ----------
-    source : path, open file, DataFrame or list of records
-        Delimited text, Excel, Parquet or JSON, packed or not.
+    source : path, open file, DataFrame, list of those, or list of records
+        Delimited text, Excel, Parquet or JSON, packed or not. Several files of one layout make
+        one log, in which a row that two of them share counts once.
     time_unit : {"ms", "s", "min", "h", "d"}, optional
         The unit of the log, and so of every rate. Dates and clock times are converted to it,
         by default to minutes. Plain numbers are taken to be in it already, unless their
@@ -78,7 +81,8 @@ def read_log(
     Returns
     -------
     QueueLog
-        Its `layout`, `notes` and `dropped` say how the file was read.
+        Its `layout`, `notes` and `dropped` say how the file was read. With several files,
+        `dropped` has a column `file`.
 
     Examples
     --------
@@ -93,23 +97,30 @@ def read_log(
     1    541.0    NaN  541.75  abandoned
     """
     unit = unit_name(time_unit)
-    table = read_table(
-        source,
-        KNOWN,
-        columns,
-        invalid=invalid,
-        encoding=encoding,
-        decimal=decimal,
-        dayfirst=dayfirst,
-        time_zone=time_zone,
-    )
+    sources = each_source(source)
+    tables = [
+        read_table(
+            one,
+            KNOWN,
+            columns,
+            invalid=invalid,
+            encoding=encoding,
+            decimal=decimal,
+            dayfirst=dayfirst,
+            time_zone=time_zone,
+            number=number if len(sources) > 1 else None,
+        )
+        for number, one in enumerate(sources, 1)
+    ]
     given = {"service" if role == "talk" else role: name for role, name in (columns or {}).items()}
-    visits = _read_visits(table, given, unit, servers)
+    read = partial(_read_rows, given=given, unit=unit, servers=servers)
+    table, rows = read_several(tables, read, unit) if tables[1:] else (tables[0], read(tables[0]))
+    visits = join_events(table, rows) if isinstance(rows, Events) else rows
     table.require_rows()
     return _as_log(table, visits, unit, window)
 
 
-def _read_visits(table: Table, given: dict[str, Any], unit: str | None, servers: Any) -> Visits:
+def _read_rows(table: Table, given: dict[str, Any], unit: str | None, servers: Any) -> Rows:
     found = table.assign(ROLES, given)
     if given.keys() <= {"group", "server"}:
         for roles, needs, read in SYSTEMS:
@@ -154,8 +165,8 @@ def _as_log(table: Table, visits: Visits, unit: str | None, window: ArrayLike | 
     stale = np.isnan(end) & (log.windows[-1, 1] - arrival > 3 * longest) & ~outside[rows]
     if longest and stale.any():
         table.notes.append(
-            f"{stale.sum():,} early customers have no end (the first on {table.place} "
-            f"{table.lines[rows[stale][0]]}), and count as present until their window closes."
+            f"{stale.sum():,} early customers have no end (the first on "
+            f"{table.where(rows[stale][0])}), and count as present until their window closes."
         )
     log._dropped, log.layout, log.notes = table.dropped, visits.layout, tuple(table.notes)
     return log

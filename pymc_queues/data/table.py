@@ -3,7 +3,7 @@
 import functools
 import os
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,7 @@ class Table:
         self.used = np.ones(len(self.lines), bool)
         self.decimal: str | None = None
         self.dayfirst: bool | None = None
+        self.shows_dayfirst: bool | None = None  # what its own dates prove, once they are read
         self.time_zone: Any = None
         self._unused: list[pd.DataFrame] = []
         self._columns: dict[str, Any] = {}
@@ -161,8 +162,11 @@ class Table:
         shown = "" if pd.isna(value) is True else str(value).strip()
         return f'"{printable(name)}" ({printable(shown) or "empty"})'
 
+    def where(self, row: int) -> str:
+        return f"{self.place} {self.lines[row]}"
+
     def error(self, message: str, row: int | None = None) -> ValueError:
-        where = "" if row is None else f", {self.place} {self.lines[row]}"
+        where = "" if row is None else f", {self.where(row)}"
         return ValueError(f"{self.name}{where}: {message}")
 
     def skip(self, rows: Mask, reason: Reason) -> None:
@@ -272,8 +276,12 @@ def read_table(
     decimal: str | None = None,
     dayfirst: bool | None = None,
     time_zone: Any = None,
+    number: int | None = None,
 ) -> Table:
-    """Read any source. The names in `roles` and `columns` tell the header from a title."""
+    """Read any source. The names in `roles` and `columns` tell the header from a title.
+
+    One of several sources goes by its `number` if it has no name.
+    """
     if invalid not in ("raise", "drop"):
         raise ValueError(f'invalid is {invalid!r}, but must be "raise" or "drop".')
     if decimal not in (None, ".", ","):
@@ -282,9 +290,10 @@ def read_table(
         raise ValueError(f'columns must be like {{"{next(iter(roles))}": "name in the file"}}.')
     known = {name for names in roles.values() for name in names}
     known |= {plain(name) for name in (columns or {}).values()}
-    is_file = isinstance(source, str | bytes | os.PathLike) or hasattr(type(source), "read")
-    is_file = is_file or (hasattr(source, "read") and not isinstance(source, pd.DataFrame))
+    is_file = _is_file(source)
     name = sources.source_name(source) if is_file else "the table"
+    if number is not None and name in ("the file", "the table"):
+        name = f"{name.removeprefix('the ')} {number}"
     notes: list[str] = []
     try:
         grid = (
@@ -304,6 +313,24 @@ def read_table(
     table.decimal, table.dayfirst, table.time_zone = decimal, dayfirst, _as_zone(time_zone)
     table._tidy(grid.overlong)
     return table
+
+
+def _is_file(source: object) -> bool:
+    if isinstance(source, str | bytes | os.PathLike) or hasattr(type(source), "read"):
+        return True
+    return hasattr(source, "read") and not isinstance(source, pd.DataFrame)
+
+
+def each_source(source: object) -> list[object]:
+    """The files or DataFrames in a collection of them. Anything else is one source."""
+    if isinstance(source, Iterator | set) and not _is_file(source):
+        source = list(source)  # such as Path.glob
+    if not isinstance(source, list | tuple):
+        return [source]
+    if not source:
+        raise ValueError("The list of files or records is empty. Check the names and the folder.")
+    several = all(_is_file(item) or isinstance(item, pd.DataFrame) for item in source)
+    return list(source) if several else [source]
 
 
 def _read_file(source: Any, known: set[str], encoding: str | None, notes: list[str]) -> Grid:

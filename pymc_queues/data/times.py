@@ -22,6 +22,10 @@ SERIAL_EPOCH = 25_569
 A_TIME = "a time such as 2024-03-14 09:05:00"
 
 
+class AmbiguousDateError(ValueError):
+    """No date of a table shows whether the day or the month comes first."""
+
+
 class Timeline(NamedTuple):
     """The times of each column, NaN where a cell is empty.
 
@@ -181,16 +185,19 @@ def _settle_day_order(table: Table, parsed: dict[str, Any]) -> dict[str, Moments
     if dayfirst is None:
         faults = sum((np.isnan(c.days).sum(axis=0) for c in written.values()), np.zeros(2))
         dayfirst = faults[0] <= faults[1]
+        if faults[0] != faults[1]:
+            table.shows_dayfirst = bool(dayfirst)
         for name, column in written.items():
             unsure = np.isfinite(column.days).all(axis=1) & (column.days[:, 0] != column.days[:, 1])
             # Nobody writes the month first with dots.
             if faults[0] == faults[1] and unsure.any() and not column.dotted:
                 row = int(np.argmax(values.spread(unsure, column.codes, False)))
-                raise table.error(
+                error = table.error(
                     f"the date in {table.cell(name, row)} is ambiguous: no row shows whether the "
                     "day or the month comes first. Pass dayfirst=True or dayfirst=False.",
                     row,
                 )
+                raise AmbiguousDateError(*error.args)
     for name, column in written.items():
         parsed[name], unread = column.moments(dayfirst)
         _reject(table, name, unread)

@@ -1,6 +1,6 @@
 """One row for each event: general event logs, and Asterisk's queue_log."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from pymc_queues.data import values
 from pymc_queues.data.layouts import names
 from pymc_queues.data.layouts.visits import Found, Visits, check_order, labels
 from pymc_queues.data.table import Table
-from pymc_queues.data.times import read_times
+from pymc_queues.data.times import Timeline, read_times
 from pymc_queues.data.windows import Floats
 
 Integers = NDArray[np.int64]
@@ -48,6 +48,17 @@ GENERAL = ASTERISK | _kinds(
 NO_END = "the log never shows this call's end, though it must have ended"
 
 
+class Events(NamedTuple):
+    """An entry for each row of the table."""
+
+    layout: str
+    timeline: Timeline
+    group: pd.Categorical | None
+    server: pd.Categorical | None
+    ids: pd.Categorical
+    kind: Integers
+
+
 def is_asterisk(table: Table, found: Found) -> bool:
     return "enterqueue" in values.words(table, found["event"])[0] and "group" in found
 
@@ -59,23 +70,29 @@ def event_column(table: Table, found: Found) -> str | None:
     return found.get("event") or next(named, None)
 
 
-def read_events(table: Table, found: Found) -> Visits:
-    """Join each customer's events. One who comes again, or is transferred, is a new customer."""
+def read_events(table: Table, found: Found) -> Events:
     table.require(found, "id", "time", "event")
     asterisk = is_asterisk(table, found)
     kind = _read_kinds(table, found, asterisk)
     timeline = read_times(table, [found["time"]], [found.get("date")])
     check_order(table, timeline, [found["time"]])
-    (time,) = timeline.times
-    key = _keys(table, found["id"])
-    if asterisk:  # a transferred call keeps its id, and may enter one queue before it left another
-        key = key * len(table) + table.distinct(found["group"])[1]
+    ids = _read_ids(table, found["id"])
+    group, server = labels(table, found, "group"), labels(table, found, "server")
+    return Events("asterisk" if asterisk else "events", timeline, group, server, ids, kind)
+
+
+def join_events(table: Table, events: Events) -> Visits:
+    """Join each customer's events. One who comes again, or is transferred, is a new customer."""
+    layout, timeline, group, server, ids, kind = events
+    (time,), key, asterisk = timeline.times, ids.codes.astype(np.int64), layout == "asterisk"
+    if asterisk and group is not None:
+        # A transferred call keeps its id, and may enter one queue before it left another.
+        key = key * (len(group.categories) + 1) + group.codes + 1
     rows = _in_order(np.flatnonzero(table.used), key, time, kind)
     first, start_row, end_row = _join(table, rows, key, time, kind)
     start, end = np.full((2, len(table)), np.nan)
     start[first] = np.append(time, np.nan)[start_row]
     end[first] = np.append(time, np.nan)[end_row]
-    group, server = labels(table, found, "group"), labels(table, found, "server")
     if server is not None:
         server[first] = server[np.where(start_row < 0, first, start_row)]
     lost = np.isnan(end[first]) & np.append(key[first][1:] == key[first][:-1], False)[: len(first)]
@@ -88,15 +105,13 @@ def read_events(table: Table, found: Found) -> Visits:
         )
     _skip(table, [first[lost], start_row[lost]], NO_END)
     timeline = timeline._replace(times=[time, start, end])
-    layout = "asterisk" if asterisk else "events"
     return Visits(layout, timeline, group, server, table.used & (kind == ARRIVE))
 
 
-def _keys(table: Table, name: str) -> Integers:
-    """A number for each id, from 0 up."""
+def _read_ids(table: Table, name: str) -> pd.Categorical:
     ids, codes = table.distinct(name)
     table.reject(np.asarray(pc.is_in(ids, pa.array(values.MISSING)))[codes], "the id is missing")
-    return codes.astype(np.int64)
+    return pd.Categorical.from_codes(codes, pd.Index(ids.to_pandas()), validate=False)
 
 
 def _read_kinds(table: Table, found: Found, asterisk: bool) -> Integers:
