@@ -23,8 +23,8 @@ def _as_pairs(dictionary: str) -> str:
     return re.sub(r"""["']""", "", re.sub(r"""(?<=["']): """, "=", dictionary)).replace(", ", ",")
 
 
-def in_terms_of_flags(error: Exception) -> str:
-    """The error's message on one line, naming flags where it names arguments."""
+def in_terms_of_flags(error: Exception | str) -> str:
+    """An error or a note on one line, naming flags where it names arguments."""
     message = " ".join(str(error).split())
     for pattern, flag in _FLAGS.items():
         message = re.sub(pattern, flag, message)  # type: ignore[call-overload]
@@ -68,6 +68,45 @@ def _columns(text: str) -> dict[str, str]:
     return {role.strip(): name.strip() for role, _, name in pairs}
 
 
+def add_reading_flags(parser: argparse.ArgumentParser) -> None:
+    """The flags that `reading.read_files` needs, beside a command's own positional `files`."""
+    add = parser.add_argument_group("which calls").add_argument
+    add("--date", action="append", help="a date like 1999-01-04; repeat it for several")
+    add(
+        "--hours",
+        type=_hours,
+        help="the hours of each day, like 07:00-24:00 (default: as the calls show)",
+    )
+    add("--group", action="append", help="a type of call; repeat it for several")
+
+    reading = parser.add_argument_group("reading the files; all are detected where possible")
+    add = reading.add_argument
+    add("--columns", type=_columns, help='like "arrival=Queued,start=Answered,end=Ended"')
+    add("--time-unit", help="ms, s, min, h or d: the unit of plain numbers and of the report")
+    add("--time-zone", help="the centre's zone, like Europe/Paris")
+    add("--dayfirst", action="store_true", default=None, help="03/04/2024 is 3 April")
+    add("--monthfirst", action="store_false", default=None, dest="dayfirst", help="it is 4 March")
+    add("--decimal", choices=[".", ","], metavar="MARK", help='"." or ","')
+    add("--encoding", help="like cp1252")
+    add("--drop-invalid", action="store_true", help="list faulty rows and go on without them")
+
+
+def reading_flags(arguments: argparse.Namespace) -> list[str]:
+    """The flags with which another command reads all the days of the same files alike."""
+    given = {
+        "--hours": "-".join(arguments.hours or ()),
+        "--columns": ",".join(map("=".join, (arguments.columns or {}).items())),
+        "--time-unit": arguments.time_unit,
+        "--time-zone": arguments.time_zone,
+        "--decimal": arguments.decimal,
+        "--encoding": arguments.encoding,
+    }
+    flags = [word for pair in given.items() if pair[1] for word in pair]
+    if arguments.dayfirst is not None:
+        flags.append("--dayfirst" if arguments.dayfirst else "--monthfirst")
+    return flags + ["--drop-invalid"] * arguments.drop_invalid
+
+
 def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     parser = _Parser(
         prog="pymc-queues",
@@ -75,17 +114,24 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         "abandonment with 90% intervals. With no file, it runs on a simulated day.",
     )
     add = parser.add_argument
-    add("file", nargs="?", type=Path, help="a call log: CSV, TSV, Excel or Parquet, packed or not")
+    add(
+        "files",
+        nargs="*",
+        type=Path,
+        metavar="file",
+        help="a call log, in one file or several: CSV, TSV, Excel or Parquet, packed or not",
+    )
     add("--version", action="version", version=f"%(prog)s {__version__}")
 
-    add = parser.add_argument_group("which calls").add_argument
-    add("--date", action="append", help="a date like 1999-01-04; repeat it for several")
-    add("--hours", type=_hours, help="the hours of each day, like 07:00-24:00")
-    add("--group", action="append", help="a type of call; repeat it for several")
+    add_reading_flags(parser)
 
     add = parser.add_argument_group("the fit").add_argument
     add("--states", type=_whole_number(1), default=2, help="hidden states (default: 2)")
-    add("--servers", type=_whole_number(1), help="agents on duty (default: as the log shows)")
+    add(
+        "--servers",
+        type=_whole_number(1),
+        help="agents serving, so not wrapping up or away (default: as the log shows)",
+    )
     add("--draws", type=_whole_number(10), default=1000, help="in each of 4 chains (default: 1000)")
     add("--target", type=_target, help="like 80/20: staff to answer 80%% of calls within 20 s")
     add("--seed", type=_whole_number(0), help="makes a run repeatable")
@@ -96,14 +142,4 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         help="a folder for the results (default: queue-report), or a name ending in .nc",
     )
 
-    reading = parser.add_argument_group("reading the file; all are detected where possible")
-    add = reading.add_argument
-    add("--columns", type=_columns, help='like "arrival=Queued,start=Answered,end=Ended"')
-    add("--time-unit", help="ms, s, min, h or d: the unit of plain numbers and of the report")
-    add("--time-zone", help="the centre's zone, like Europe/Paris")
-    add("--dayfirst", action="store_true", default=None, help="03/04/2024 is 3 April")
-    add("--monthfirst", action="store_false", default=None, dest="dayfirst", help="it is 4 March")
-    add("--decimal", choices=[".", ","], metavar="MARK", help='"." or ","')
-    add("--encoding", help="like cp1252")
-    add("--drop-invalid", action="store_true", help="list faulty rows and go on without them")
-    return parser.parse_args(argv)
+    return parser.parse_intermixed_args(argv)

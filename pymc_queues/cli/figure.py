@@ -62,7 +62,7 @@ def report_figure(
     axes["day"].set_title(plain(f"{name}{date}{busiest}"), loc="left", fontweight="bold")
 
     seen, (unit, scale) = observed_measures(log), wait_unit(log)
-    staffed = f"with {fit['constant_data']['servers'].item()} agents"
+    staffed = f"with {fit['constant_data']['servers'].item()} serving"
     for key, title, factor, suffix in (
         ("mean_wait", "Mean wait", scale, f" {unit}"),
         ("p_abandon", "Hanging up", 100, "%"),

@@ -9,7 +9,7 @@ from pathlib import Path
 from rich.console import Console
 
 import pymc_queues as pq
-from pymc_queues.cli import text
+from pymc_queues.cli import reading, text
 from pymc_queues.data.labels import printable
 from pymc_queues.data.queue_log import QueueLog
 
@@ -27,24 +27,6 @@ def _demo_day(seed: int | None) -> QueueLog:
         time_unit="min",
         random_seed=_DEMO_SEED if seed is None else seed,
     )
-
-
-def _read(arguments: Namespace) -> QueueLog:
-    if arguments.file is None:
-        return _demo_day(arguments.seed)
-    options = ("time_unit", "columns", "servers", "dayfirst", "time_zone", "decimal", "encoding")
-    return pq.read_log(
-        arguments.file,
-        invalid="drop" if arguments.drop_invalid else "raise",
-        **{name: getattr(arguments, name) for name in options},
-    )
-
-
-def _select(log: QueueLog, arguments: Namespace) -> QueueLog:
-    if arguments.date or arguments.group:
-        dates = arguments.date and [date for item in arguments.date for date in item.split(",")]
-        log = log.select(date=dates, group=arguments.group)
-    return log.daily(*arguments.hours) if arguments.hours else log
 
 
 def _output_paths(out: Path) -> dict[str, Path]:
@@ -72,9 +54,9 @@ def run(arguments: Namespace) -> None:
     # Labels and paths come from the user, so nothing printed is read as markup.
     console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
     paths = _output_paths(arguments.out)
-    whole = _read(arguments)
-    log = _select(whole, arguments)
-    name = "A simulated day" if arguments.file is None else printable(arguments.file.name)
+    whole = reading.read_whole(arguments) if arguments.files else _demo_day(arguments.seed)
+    log = reading.narrow(whole, arguments)
+    name = reading.files_name(arguments) if arguments.files else "A simulated day"
     text.print_log(console, name, whole, log)
     if arguments.target and log.time_unit is None:
         raise ValueError(
@@ -85,7 +67,7 @@ def run(arguments: Namespace) -> None:
     import pymc as pm
 
     from pymc_queues.cli.figure import report_figure
-    from pymc_queues.cli.plan import make_plan, print_plan
+    from pymc_queues.cli.plan import make_plan, print_plan, print_shrinkage
     from pymc_queues.comparison.convergence import convergence_of
     from pymc_queues.data.labels import spreadsheet_frame
     from pymc_queues.models.storage import replacing, write_fit
@@ -106,6 +88,7 @@ def run(arguments: Namespace) -> None:
     fit.attrs["time_unit"] = log.time_unit or ""
     table = pq.summary(fit)
     text.print_fit(console, log, fit, table, arguments.servers)
+    text.print_misfit(console, log, fit, table, arguments)
     figure = report_figure(name, log, model, fit, table, arguments.seed)
 
     writers = {"fit": lambda path: write_fit(fit, path)}
@@ -113,6 +96,11 @@ def run(arguments: Namespace) -> None:
     if arguments.target:
         plan = make_plan(log, model, fit, arguments.target, arguments.seed)
         print_plan(console, plan, arguments.target)
+        # An agent who talks to a caller of another group is not away.
+        every_group = Namespace(**vars(arguments) | {"group": None})
+        print_shrinkage(
+            console, reading.narrow(whole, every_group) if arguments.group else log, plan
+        )
         writers["plan"] = lambda path: plan.table.to_csv(path, index=False, float_format="%.4g")
     if len(whole.dropped):
         writers["dropped"] = lambda path: spreadsheet_frame(whole.dropped).to_csv(path, index=False)

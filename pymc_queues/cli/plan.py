@@ -1,5 +1,6 @@
 """The staffing that ``--target`` asks for."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from pymc_queues.cli.figure import busiest_window, thinned
 from pymc_queues.data.clock import SECONDS
 from pymc_queues.data.events import equal_parts
 from pymc_queues.data.queue_log import QueueLog
+from pymc_queues.logs.roster import Roster
+from pymc_queues.logs.shrinkage import not_talking_share
 
 _CONFIDENCE = 0.9
 _INTERVAL_SECONDS, _TIMES_PER_INTERVAL = 1800, 15
@@ -64,8 +67,25 @@ def print_plan(console: Console, plan: Plan, target: tuple[float, float]) -> Non
         "confidence:",
         style="bold",
     )
-    console.print(f"  with the same staffing throughout, {plan.constant} agents;")
+    console.print(f"  with the same staffing throughout, {plan.constant} agents serving;")
     console.print(
-        f"  in each half hour of a day like this one, {servers.min()} to {servers.max()} agents, "
+        f"  in each half hour of a day like this one, {servers.min()} to {servers.max()} serving, "
         f"{servers.mean():.1f} on average."
     )
+
+
+def print_shrinkage(console: Console, log: QueueLog, plan: Plan) -> None:
+    """Say what the plan leaves out, and how much of the agents' time the log shows that to be."""
+    console.print("These numbers leave out wrap-up and breaks, so schedule more.", style="bold")
+    if not len(log._calls_taken()[0]):
+        console.print("  The log names no agents, so it cannot tell how much time those take.")
+    elif math.isnan(share := not_talking_share(log, Roster.from_log(log))):
+        console.print("  Nobody in the log waited, so it cannot tell how much time those take.")
+    else:
+        console.print(
+            f"  While callers waited, {share:.0%} of the agents at work were not talking: they "
+            "were\n  wrapping up, away for up to 30 minutes, or kept for other types of call."
+        )
+        if 0.005 <= share < 1:
+            scheduled = math.ceil(plan.constant / (1 - share) - 1e-9)
+            console.print(f"  At that share, {plan.constant} serving take {scheduled} scheduled.")

@@ -2,14 +2,18 @@
 
 import math
 import re
+import shlex
+from argparse import Namespace
 from collections import Counter
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from pymc_queues.cli.arguments import in_terms_of_flags, reading_flags
 from pymc_queues.data.clock import SECONDS
 from pymc_queues.data.labels import printable
 from pymc_queues.data.observed import observed_measures
@@ -50,15 +54,17 @@ def print_log(console: Console, name: str, whole: QueueLog, log: QueueLog) -> No
     layout = f", layout: {whole.layout}" if whole.layout else ""
     unit = whole.time_unit or "not stated (set it with --time-unit)"
     console.print(f"{name}: {len(whole):,} calls{layout}, time unit: {unit}", style="bold")
-    for note in whole.notes:
-        console.print(f"  {printable(note, 300)}")
+    for note in log.notes:
+        console.print(f"  {printable(in_terms_of_flags(note), 500)}")
     console.print(f"Rows dropped: {len(whole.dropped):,}")
     reasons = Counter(whole.dropped["reason"]).most_common()
     for reason, count in reasons[:_MOST_REASONS]:
         console.print(f"  {count:,}: {printable(reason, 200)}")
     if others := sum(count for _, count in reasons[_MOST_REASONS:]):
         console.print(f"  {others:,}: other reasons")
-    console.print("Fitting " + re.sub(r"^<QueueLog: |, [\d,]+ rows dropped|>$", "", repr(log)))
+    console.print(
+        "Fitting " + re.sub(r"^<QueueLog: |, [\d,]+ rows dropped|, see .notes|>$", "", repr(log))
+    )
 
 
 def _add_row(table: Table, label: str, row: Any, seen: float, show: Any = number) -> None:
@@ -73,11 +79,14 @@ def _new_table(title: str) -> Table:
     return table
 
 
+def _seen(log: QueueLog, data: xr.DataTree) -> dict[str, float]:
+    return observed_measures(log, data["within"].item() if "within" in data else None)
+
+
 def print_fit(
     console: Console, log: QueueLog, fit: Any, summary: pd.DataFrame, servers: int | None
 ) -> None:
-    data = fit["constant_data"]
-    seen = observed_measures(log, data["within"].item() if "within" in data else None)
+    data, seen = fit["constant_data"], _seen(log, fit["constant_data"])
     rates = _new_table(f"Rates per {log.time_unit or 'time unit'}")
     for name, label in _RATES.items():
         for state, state_name in enumerate(state_names(fit["posterior"].sizes["state"])):
@@ -87,7 +96,7 @@ def print_fit(
     console.print(rates)
 
     staffing = data["servers"].item()
-    measures = _new_table(f"With {staffing} on duty")
+    measures = _new_table(f"With {staffing} serving")
     unit, scale = wait_unit(log)
     columns = ["median", "lower", "upper"]
     wait = summary.loc["mean_wait", columns] * scale
@@ -106,8 +115,45 @@ def print_fit(
             else f" at {staffing},\nas the average caller met; set another with --servers."
         )
     )
+    console.print("Agents serving are talking or free to; those wrapping up or away do not count.")
     if (stable := summary.loc["P(stable)", "median"]) < 1:
         console.print(f"The queue is stable with probability {stable:.1%}; the measures assume so.")
+
+
+def print_misfit(
+    console: Console, log: QueueLog, fit: xr.DataTree, summary: pd.DataFrame, arguments: Namespace
+) -> None:
+    """Say which of the log's own measures lie outside the model's intervals, and what to run."""
+    seen, (unit, scale) = _seen(log, fit["constant_data"]), wait_unit(log)
+    forms = {
+        "mean_wait": ("the mean wait", lambda wait: f"{number(wait * scale)} {unit}"),
+        "p_abandon": ("the share who abandon", "{:.1%}".format),
+        "service_level": ("the share answered within 20 s", "{:.1%}".format),
+    }
+    lines = []
+    for name, (label, show) in forms.items():
+        if name in seen and not math.isnan(seen[name]):
+            lower, upper = summary.loc[name, ["lower", "upper"]]
+            looks_equal = show(seen[name]) in (show(lower), show(upper))
+            if not (lower <= seen[name] <= upper or looks_equal):
+                side = "below" if seen[name] < lower else "above"
+                lines.append(
+                    f"  {label} is {show(seen[name])} in the log, {side} the model's "
+                    f"{show(lower)} to {show(upper)}"
+                )
+    if not lines:
+        return
+    console.print("\nWarning: the log lies outside the model's 90% interval:", style="bold red")
+    console.print(";\n".join(lines) + ".")
+    if arguments.servers:
+        console.print("That is to be expected if --servers is not the staffing that the log had.")
+    files = [printable(path, 500) for path in arguments.files] or ["FILES"]
+    console.print(
+        "This model holds the staffing fixed, and knows nothing of wrap-up, breaks or types of\n"
+        "call. Before you rely on its waits or staffing, try the model that does, on a log of\n"
+        "several weeks (in Python, pq.models.workforce):\n"
+        f"  {shlex.join(['pymc-queues', 'backtest', *files, *reading_flags(arguments)])}"
+    )
 
 
 def print_convergence(console: Console, problems: list[str]) -> None:

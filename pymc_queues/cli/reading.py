@@ -1,0 +1,79 @@
+"""From the files and flags of a command to the log that it works on."""
+
+from argparse import Namespace
+
+import numpy as np
+
+from pymc_queues.data import windows
+from pymc_queues.data.clock import SECONDS
+from pymc_queues.data.labels import printable
+from pymc_queues.data.queue_log import QueueLog
+from pymc_queues.data.queue_reader import read_log
+
+_SHORTEST_CLOSURE = 3600  # seconds; hours that end on the half hour may trim less from any log
+_LEAST_MISSING_CALLS = 20
+_MOST_WHILE_CLOSED = 0.1  # of the rate at which calls are answered while open
+
+
+def read_files(arguments: Namespace) -> QueueLog:
+    """The log in `arguments.files`, cut to the days, hours and groups that the flags ask for."""
+    return narrow(read_whole(arguments), arguments)
+
+
+def read_whole(arguments: Namespace) -> QueueLog:
+    options = ("time_unit", "columns", "dayfirst", "time_zone", "decimal", "encoding")
+    return read_log(
+        list(arguments.files),
+        servers=getattr(arguments, "servers", None),
+        invalid="drop" if arguments.drop_invalid else "raise",
+        **{name: getattr(arguments, name) for name in options},
+    )
+
+
+def files_name(arguments: Namespace) -> str:
+    """What a report calls the files."""
+    first, *others = (printable(path.name) for path in arguments.files)
+    if len(others) > 1:
+        return f"{first} and {len(others)} more files"
+    return " and ".join([first, *others])
+
+
+def narrow(whole: QueueLog, arguments: Namespace) -> QueueLog:
+    """Opening hours are found before the rest is chosen, as all days and groups show them best."""
+    dates = arguments.date and [date for item in arguments.date for date in item.split(",")]
+    log = whole.select(date=dates, group=arguments.group) if dates or arguments.group else whole
+    if arguments.hours:
+        return log.daily(*arguments.hours)
+    if (days := _if_it_closes(whole)) is None:
+        return log
+    days.notes += ("The opening hours were found from the calls. Set others with --hours.",)
+    if not (dates or arguments.group):
+        return days
+    try:
+        return days.select(date=dates, group=arguments.group)
+    except ValueError:
+        raise ValueError(
+            "The calls show that the centre was closed on a --date, or whenever this --group "
+            "called. Choose others, or give the hours with --hours."
+        ) from None
+
+
+def _if_it_closes(log: QueueLog) -> QueueLog | None:
+    """The log in its opening hours, if it is dated and plainly has times when it is closed."""
+    if log.origin is None or log.time_unit is None:
+        return None
+    try:
+        days = log.open_hours()
+    except ValueError:  # too few calls
+        return None
+    assert days.origin is not None
+    unit = SECONDS[log.time_unit]
+    hours = days.windows + (days.origin - log.origin).total_seconds() / unit
+    open_time = np.diff(windows.intersect(hours, log.windows)).sum()
+    closed_time = np.diff(log.windows).sum() - open_time
+    is_open = windows.contain(hours, log.arrival[~np.isnan(log.start)], closed=True)
+    if not open_time or closed_time * unit < _SHORTEST_CLOSURE:
+        return None
+    missing = is_open.sum() * closed_time / open_time
+    plain = missing >= _LEAST_MISSING_CALLS and (~is_open).sum() <= _MOST_WHILE_CLOSED * missing
+    return days if plain else None
