@@ -127,14 +127,16 @@ def _around(values: Floats | Mask, before: int, after: int) -> Floats:
 
 def _pooled(counts: Floats, seen: Floats) -> Floats:
     """The sums of both over the days. A night on which someone happened to work is left out."""
-    if len(counts) >= 3:
-        near = _around(counts, 4, 4)
+    kept = np.ones_like(counts)
+    # Just after the usual close, a late evening stands out only on the side away from the day.
+    for before, after in ((4, 4), (0, 8), (8, 0)) if len(counts) >= 3 else ():
+        near = _around(counts, before, after)
         usual = np.sort(near, axis=0)[-1 - max(1, len(counts) // 10)]
         odd = near > 2 * usual + 2
         if len(counts) == 3:  # two of them may be a weekend, so only a trickle is odd
             odd &= near.max(axis=0) < near.max() / 5
-        counts = np.where(odd, counts * usual / np.maximum(near, 1), counts)
-    return np.array([counts.sum(axis=0), seen.sum(axis=0)])
+        kept = np.minimum(kept, np.where(odd, usual / np.maximum(near, 1), 1))
+    return np.array([(counts * kept).sum(axis=0), seen.sum(axis=0)])
 
 
 def _with_rates(is_open: Mask, counts: Floats, seen: Floats) -> Hours:
@@ -174,8 +176,12 @@ def _usual_day(counts: Floats, seen: Floats, days: int) -> Hours:
     )
     is_open = np.ones(len(counts), bool)
     for first, stop in _runs(quiet):
-        if silent[first:stop].any() and (days >= 3 or stop - first >= _SHORTEST_BREAK):
-            is_open[first:stop] = False
+        if stop - first >= _SHORTEST_BREAK:
+            is_open[first:stop] = not silent[first:stop].any()
+        elif days >= 3:  # a break, unless the hours on one side are nearly as quiet
+            sides = counts[max(first - 4, 0) : first].sum(), counts[stop : stop + 4].sum()
+            expected = min(sides) * (stop - first) / 4
+            is_open[first:stop] = expected < max(15, 10 * counts[first:stop].sum())
     for first, stop in _runs(is_open) if days < 3 else ():  # a few calls in one night are no habit
         if counts[first:stop].sum() < _OPEN_SHARE * busy * min(seen[first:stop].sum(), 8):
             is_open[first:stop] = False
@@ -188,14 +194,17 @@ def _own_hours(counts: Floats, seen: Floats, usual: Hours, least_level: float) -
     steps = np.diff(usual.is_open.astype(int), prepend=usual.is_open[0])
     opening, closing = (np.where(steps == step, 0, _OWN_EDGE_COST) for step in (1, -1))
     is_open, level = usual.is_open, np.ones(len(counts) // SLOTS)
-    for _ in range(3):  # a short day looks like a quiet one until its hours are known
+    for least in (1, 0, 0):  # a short day looks like a quiet one until its hours are known
         found, expected = (
             (x * is_open).reshape(-1, SLOTS).sum(axis=1) for x in (counts, usual.rate * seen)
         )
         level = np.maximum(np.divide(found, expected, out=level, where=expected > 0), least_level)
-        rate = usual.rate * np.repeat(level, SLOTS)
+        rate = usual.rate * np.repeat(np.maximum(level, least), SLOTS)
         rate = np.where(usual.is_open, rate, np.maximum(rate, usual.rate))
         is_open = _best_path(_scores(counts, seen, _OPEN_SHARE * rate), opening, closing)
+        for first, stop in _runs(usual.is_open & ~is_open) if least else ():
+            usually = usual.rate[first:stop] @ seen[first:stop]
+            is_open[first:stop] = counts[first:stop].sum() > _STRAY_SHARE * usually  # only quiet
     for first, stop in _runs(~is_open):
         inner = first > 0 and stop < len(counts)
         if inner and stop - first < _SHORTEST_BREAK and usual.is_open[first:stop].all():
