@@ -31,6 +31,8 @@ def check_roster(log: QueueLog, roster: Roster) -> None:
     _require_common_names(calls, duty)
     grace = _GRACE_SECONDS / SECONDS[log.time_unit] if log.time_unit else 1e-6
     off = off_roster(calls, duty, grace)
+    if roster.gap is not None or pd.isna(calls.agent).sum() < len(off) / 2:
+        off &= pd.notna(calls.agent)  # among named calls, one with no name was nobody's
     misfit = _misfit(calls, duty, grace)
     shifted = "" if roster.gap is not None else _shift(log, calls, duty, grace, misfit)
     if shifted and misfit > _PLAIN_MISFIT:
