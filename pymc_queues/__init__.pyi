@@ -36,3 +36,4 @@ from .comparison.ranking import compare_states as compare_states
 from .data.interval_report import IntervalReport as IntervalReport
 from .logs.roster import Roster as Roster
 from .models.many import fit_many as fit_many
+from .readers.roster import read_roster as read_roster

@@ -49,12 +49,16 @@ class Timeline(NamedTuple):
 
 
 def read_times(
-    table: Table, names: Sequence[str], date_names: Sequence[str | None] = ()
+    table: Table,
+    names: Sequence[str],
+    date_names: Sequence[str | None] = (),
+    longest_night: float | None = None,
 ) -> Timeline:
     """The times in the columns `names`, which follow one another within a row.
 
     A time of day alone takes its date from the matching column of `date_names`, or else from the
-    time before it in its row.
+    time before it in its row: the nearest date or, given `longest_night`, the same one unless the
+    next is within so many seconds.
     """
     date_of = {name: date for name, date in zip(names, date_names, strict=False) if date}
     parsed = {name: _parse(table, name) for name in names}
@@ -79,7 +83,7 @@ def read_times(
                 np.isnan(columns[index].day), moments[date_of[name]].day, columns[index].day
             )
             columns[index] = columns[index]._replace(day=day)
-    return _on_one_axis(table, names, columns)
+    return _on_one_axis(table, names, columns, longest_night)
 
 
 def _has_values(column: Any) -> bool:
@@ -204,7 +208,9 @@ def _settle_day_order(table: Table, parsed: dict[str, Any]) -> dict[str, Moments
     return parsed
 
 
-def _on_one_axis(table: Table, names: Sequence[str], columns: list[Moments]) -> Timeline:
+def _on_one_axis(
+    table: Table, names: Sequence[str], columns: list[Moments], longest_night: float | None
+) -> Timeline:
     # Counting from a day in the log keeps the fractions of a second exact.
     known = (column.day[table.used & ~np.isnan(column.day)] for column in columns)
     days = next((days for days in known if len(days)), None)
@@ -219,11 +225,11 @@ def _on_one_axis(table: Table, names: Sequence[str], columns: list[Moments]) -> 
         ):  # what programs write for "no time": the start of 1970 or 1900
             wall[((day == 0) & (seconds < 14 * 3600)) | (day <= -25_567)] = np.nan
         if (alone := np.isnan(day) & ~np.isnan(seconds)).any():
-            wall[alone] = (seconds + DAY * np.ceil((before - seconds) / DAY - 0.5))[alone]
+            wall[alone] = _following(before, seconds, longest_night)[alone]
             if (first := alone & np.isnan(before)).any() and dated:
                 table.reject(first, lambda row, n=name: f"{table.cell(n, row)} has no date")  # type: ignore[misc]
             elif first.any():
-                wall[first] = _past_midnight(seconds[first])
+                wall[first] = seconds[first] if longest_night else _past_midnight(seconds[first])
         walls.append(wall)
         np.copyto(before, wall, where=~np.isnan(wall))
     if not dated:
@@ -240,6 +246,15 @@ def _on_one_axis(table: Table, names: Sequence[str], columns: list[Moments]) -> 
     for column in instants:
         np.round(np.subtract(column, shift, out=column), 9, out=column)
     return Timeline(instants, "s", origin)
+
+
+def _following(before: Floats, seconds: Floats, longest_night: float | None) -> Floats:
+    """The moments at which the clock shows `seconds`, that go with the moments `before`."""
+    if longest_night is None:
+        return seconds + DAY * np.ceil((before - seconds) / DAY - 0.5)
+    same_day = before // DAY * DAY + seconds
+    overnight = (same_day + DAY - before <= longest_night) | (seconds == 0)
+    return same_day + DAY * ((same_day < before) & overnight)
 
 
 def _past_midnight(seconds: Floats) -> Floats:
