@@ -307,7 +307,7 @@ def read_table(
         advice = ""
         if "no columns" in str(error):
             pairs = ", ".join(f'"{role}": "..."' for role in list(roles)[:3])
-            advice = f" A log has a header row, whose names go in columns={{{pairs}}}."
+            advice = f" It needs a header row, whose names go in columns={{{pairs}}}."
         raise ValueError(f"{name} {error}.{advice}") from error.__cause__
     table = Table(grid, name, invalid, notes)
     table.decimal, table.dayfirst, table.time_zone = decimal, dayfirst, _as_zone(time_zone)

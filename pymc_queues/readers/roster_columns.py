@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pymc_queues.data import values
+from pymc_queues.data.headers import plain
 from pymc_queues.data.interval_reader import RANGE
 from pymc_queues.data.labels import printable
 from pymc_queues.data.table import Table
@@ -54,6 +55,7 @@ _DAY_OFF = {
     *("off", "dayoff", "rest", "restday", "free", "closed", "x", "sick", "absent", "pto"),
     *("leave", "annualleave", "sickleave", "holiday", "vacation"),
 }
+_KINDS_OF_ROW = {"activity", "activitytype", "status", "state", "absence", "shifttype"}
 _CLOCK = r"\d[\d:.h]*(?: ?[aApP][mM])?"
 _SHORT_RANGE = rf"^({_CLOCK}) ?(?:-|–|to) ?({_CLOCK})$"
 _CLOCKS = {
@@ -92,6 +94,13 @@ def find_columns(table: Table, given: Mapping[str, str | None]) -> dict[str, str
                 'If each row is one agent with no name, pass columns={"agent": None}.'
             )
         table.notes.append("No column says who is on duty, so each row counts as one agent.")
+    if "agents" not in given and "end" in found and plain(found.get("agents")) == "staff":
+        table.notes.append(
+            f'"{printable(found["agents"])}" was read as a headcount. If it holds staff numbers, '
+            'name it in columns={"agent": "..."}.'
+        )
+    if kind := next((name for name in table.names if plain(name) in _KINDS_OF_ROW), None):
+        table.notes.append(f'"{printable(kind)}" was not used: every row counts as time on duty.')
     return found
 
 

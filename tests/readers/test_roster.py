@@ -156,6 +156,12 @@ def test_days_off_are_listed_and_a_shift_with_no_name_is_noted():
     assert roster.notes == ("1 row has no name, read as one more agent; see line 5.",)
 
 
+def test_columns_that_may_change_the_meaning_are_noted():
+    staff, status = read("Staff,start,end,Status\n1041,0,8,Sick").notes
+    assert '"Staff" was read as a headcount' in staff
+    assert '"Status" was not used' in status
+
+
 @pytest.mark.parametrize(
     ("row", "reason"),
     [
