@@ -29,7 +29,7 @@ def test_the_demo_prints_a_table_and_saves_a_fit_and_a_figure(tmp_path, capsys):
     assert main(["--out", str(tmp_path), "--draws", "400", "--target", "80/20"]) == 0
     printed = capsys.readouterr().out
     assert "Callers who abandon" in printed
-    assert "did not converge" not in printed
+    assert "Warning" not in printed
     assert "serving" in printed
     assert "on duty" not in printed
     assert "leave out wrap-up and breaks" in printed
