@@ -11,6 +11,7 @@ from .data.queue_log import QueueLog as QueueLog
 from .data.queue_reader import read_log as read_log
 from .data.task_log import TaskLog as TaskLog
 from .data.task_reader import read_task_log as read_task_log
+from .distributions.availability import AgentAvailability as AgentAvailability
 from .distributions.erlang_mixture import ErlangMixture as ErlangMixture
 from .distributions.erlang_mixture_prior import ErlangMixturePrior as ErlangMixturePrior
 from .distributions.modulated import MarkovModulatedPoisson as MarkovModulatedPoisson
@@ -24,16 +25,17 @@ from .step_methods.uniformization import UniformizationPath as UniformizationPat
 
 __version__: str
 from . import ml as ml
-from .comparison.checks import PredictiveCheck as PredictiveCheck
-from .comparison.checks import check as check
 from .comparison.evidence import log_evidence as log_evidence
 from .comparison.mg1_predictive import mg1_predictive as mg1_predictive
 from .comparison.paths import sample_paths as sample_paths
-from .comparison.prediction import forecast as forecast
-from .comparison.prediction import replicate as replicate
 from .comparison.ranking import compare_fits as compare_fits
 from .comparison.ranking import compare_states as compare_states
 from .data.interval_report import IntervalReport as IntervalReport
 from .logs.roster import Roster as Roster
 from .models.many import fit_many as fit_many
+from .prediction.backtests import backtest as backtest
+from .prediction.checks import PredictiveCheck as PredictiveCheck
+from .prediction.checks import check as check
+from .prediction.logs import forecast as forecast
+from .prediction.logs import replicate as replicate
 from .readers.roster import read_roster as read_roster

@@ -47,6 +47,15 @@ def spread_draws(posterior: xr.Dataset, draws: int) -> NDArray[np.int64]:
     return np.arange(draws) * (posterior.sizes["chain"] * posterior.sizes["draw"]) // draws
 
 
+def chosen_draws(posterior: xr.Dataset, draws: int) -> xr.Dataset:
+    """`draws` draws, evenly spread over the chains, along the one axis `draw`."""
+    chain, draw = np.divmod(spread_draws(posterior, draws), posterior.sizes["draw"])
+    chosen = posterior.drop_vars(["chain", "draw"]).isel(
+        chain=xr.DataArray(chain, dims="sample"), draw=xr.DataArray(draw, dims="sample")
+    )
+    return chosen.rename(sample="draw").transpose("draw", ...)
+
+
 def values_at_draws(
     posterior: xr.Dataset, model: pm.Model, tensors: Sequence[Any], positions: Any
 ) -> Iterator[list[NDArray[Any]]]:

@@ -49,6 +49,12 @@ def contain(windows: Floats, times: Floats, closed: bool) -> NDArray[np.bool_]:
     return (opens <= times) & (times <= closes if closed else times < closes)
 
 
+def overlap(windows: Floats, start: Floats, end: Floats) -> NDArray[np.bool_]:
+    """Whether each stretch of time reaches into a window."""
+    first = np.searchsorted(windows[:, 1], start, side="right").clip(max=len(windows) - 1)
+    return (start < windows[first, 1]) & (end > windows[first, 0])
+
+
 def own_close(windows: Floats, arrival: Floats, start: Floats) -> Floats:
     """The close of the window in which a customer with no end was last heard of."""
     if len(windows) == 1:

@@ -20,6 +20,9 @@ class Spells(NamedTuple):
     end: Floats
     agent: Labels
 
+    def take(self, rows: NDArray[np.bool_]) -> "Spells":
+        return Spells(self.start[rows], self.end[rows], self.agent[rows])
+
 
 def label_text(label: object) -> str:
     """The text by which labels match, so that 7, 7.0 and "7" are one agent."""

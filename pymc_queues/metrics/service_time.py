@@ -107,7 +107,7 @@ def _from_rate(service: Any) -> ServiceTime:
     if any(_is_random(x) and x.name is None for x in ancestors([rate], blockers=named)):
         raise TypeError(f"{_ACCEPTED}, not a function of one. Change its parameters instead.")
     if _is_random(service) and (
-        service.owner.op.name in ("erlang_mixture", "phase_type")
+        service.owner.op.name in ("erlang_mixture", "phase_type", "piecewise_exponential")
         or (model is not None and service in model.observed_RVs)
     ):
         raise TypeError(

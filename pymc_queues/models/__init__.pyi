@@ -3,3 +3,4 @@ from ._intervals import intervals as intervals
 from ._mg1 import mg1 as mg1
 from ._network import network as network
 from ._priority import priority as priority
+from .workforces import workforce as workforce

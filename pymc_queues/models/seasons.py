@@ -63,6 +63,16 @@ def _scale(name: str, mean: float) -> Any:
     return pm.Gamma(name, 2, 2 / mean)
 
 
+def day_coords(day_numbers: NDArray[Any], dates: pd.DatetimeIndex | None) -> dict[str, Any]:
+    """`day`, and `weekday` if there are several."""
+    if dates is None:
+        return {"day": day_numbers}
+    weekdays = dates.day_name().unique()
+    return {"day": dates.strftime("%Y-%m-%d")} | (
+        {"weekday": weekdays} if len(weekdays) > 1 else {}
+    )
+
+
 def seasonal_factors(
     counts: Array, day_numbers: NDArray[Any], dates: pd.DatetimeIndex | None, starts: Array
 ) -> Any:
@@ -72,12 +82,11 @@ def seasonal_factors(
     NaN; they say only where the chains start.
     """
     model = pm.modelcontext(None)
-    model.add_coord("day", day_numbers if dates is None else dates.strftime("%Y-%m-%d"))
+    model.add_coords(coords := day_coords(day_numbers, dates))
     model.add_coord("interval", starts)
-    weekday = None
-    if dates is not None and dates.day_name().nunique() > 1:
-        weekday, names = pd.factorize(dates.day_name())
-        model.add_coord("weekday", names)
+    weekday = (
+        pd.factorize(dates.day_name())[0] if dates is not None and "weekday" in coords else None
+    )
     by_day, by_interval = _rough_effects(counts)
     effects = _daily_profile(by_interval) + _day_effects(by_day, day_numbers, weekday)[:, None]
     if weekday is not None and len(starts) > 1:

@@ -7,13 +7,13 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from pymc_queues.comparison.checks import PredictiveCheck
 from pymc_queues.data.events import equal_parts
 from pymc_queues.data.observed import arrivals_by_interval, finished_waits
 from pymc_queues.data.queue_log import QueueLog
 from pymc_queues.models.seasons import interval_length
 from pymc_queues.plots.common import axes_or_new, band, interval
 from pymc_queues.plots.environment import label_time_axis
+from pymc_queues.prediction.checks import PredictiveCheck
 
 _MOST_DAY_LABELS = 12
 _SEEN = {"color": "black", "label": "log"}

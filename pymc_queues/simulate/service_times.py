@@ -14,23 +14,23 @@ def is_distribution(value: Any) -> bool:
 
 
 def draw_service_times(
-    distribution: Any, count: int, rng: np.random.Generator
+    distribution: Any, count: int, rng: np.random.Generator, name: str = "service"
 ) -> NDArray[np.float64]:
     """`count` independent service times."""
     if hasattr(distribution, "rvs"):
         times = distribution.rvs(size=count, random_state=rng)
     else:
-        times = _draw_with_pymc(distribution, count, rng)
+        times = _draw_with_pymc(distribution, count, rng, name)
     times = np.asarray(times, dtype=float)
     if times.shape != (count,):
         raise ValueError(
-            f"service gives draws of shape {times.shape[1:]}, but must give one time for each."
+            f"{name} gives draws of shape {times.shape[1:]}, but must give one time for each."
         )
-    checks.require("A draw of service", times, times >= 0, "a time of 0 or more")
+    checks.require(f"A draw of {name}", times, times >= 0, "a time of 0 or more")
     return times
 
 
-def _draw_with_pymc(distribution: Any, count: int, rng: np.random.Generator) -> Any:
+def _draw_with_pymc(distribution: Any, count: int, rng: np.random.Generator, name: str) -> Any:
     # Only a user who holds a PyMC distribution pays for importing PyMC.
     import pymc as pm
     from pymc.distributions.shape_utils import change_dist_size
@@ -41,6 +41,6 @@ def _draw_with_pymc(distribution: Any, count: int, rng: np.random.Generator) -> 
         many = change_dist_size(distribution, (size,), expand=True)
     except NotImplementedError:
         raise ValueError(
-            "service is a tensor, but must be a rate or a distribution such as pm.Gamma.dist(2, 4)."
+            f"{name} is a tensor, but must be a rate or a distribution such as pm.Gamma.dist(2, 4)."
         ) from None
     return pm.draw(many, random_seed=rng)

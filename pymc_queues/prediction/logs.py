@@ -7,7 +7,13 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from pymc_queues.comparison.posterior import model_of, posterior_of, spread_draws, values_at_draws
+from pymc_queues.comparison.posterior import (
+    chosen_draws,
+    model_of,
+    posterior_of,
+    spread_draws,
+    values_at_draws,
+)
 from pymc_queues.data.clock import DAY, SECONDS, Clock, as_dates, localize, seconds_of_day
 from pymc_queues.data.queue_log import QueueLog
 from pymc_queues.data.staffing import staffing_seen
@@ -16,7 +22,11 @@ from pymc_queues.distributions.modulated import modulated_variable
 from pymc_queues.distributions.modulated_inputs import observed_log
 from pymc_queues.kernels.dense import Array
 from pymc_queues.kernels.modulated_parameters import Parameters
+from pymc_queues.logs.roster import Roster
+from pymc_queues.models.centre.facts import centre_of
 from pymc_queues.models.seasons import future_factors, is_seasonal, warn_of_unseen_weekdays
+from pymc_queues.prediction.centre.drawing import draw_logs
+from pymc_queues.prediction.centre.scenario import fitted_days, later_days
 from pymc_queues.simulate._queue import as_staffing, draw_log, empty_windows
 
 
@@ -31,12 +41,14 @@ def replicate(
     """Logs of the observed windows again, each from another posterior draw.
 
     A queue starts each window with the customers that the observed log had then, and has the
-    `servers` of its distribution: by default, the staffing that the log shows.
+    `servers` of its distribution: by default, the staffing that the log shows. A
+    `models.workforce` starts empty, and has the fitted roster and each day's own habits.
 
     Parameters
     ----------
     idata : xarray.DataTree
-        A fit of a `MarkovModulatedQueue`, a `MarkovModulatedPoisson` or a `QueueNetwork`.
+        A fit of `models.workforce`, a `MarkovModulatedQueue`, a `MarkovModulatedPoisson` or a
+        `QueueNetwork`.
     model : pymc.Model, optional
         By default, that of the enclosing ``with`` block.
     draws : int
@@ -51,6 +63,8 @@ def replicate(
     """
     model, posterior = model_of(model), posterior_of(idata)
     rng, positions = np.random.default_rng(random_seed), spread_draws(posterior, draws)
+    if centre := centre_of(model):
+        return draw_logs(centre, posterior, fitted_days(centre), draws, rng)
     networks = [rv for rv in network.networks_in(model) if var_name in (None, rv.name)]
     if len(networks) == 1:
         values = values_at_draws(posterior, model, network.parameters_of(networks[0]), positions)
@@ -73,6 +87,8 @@ def forecast(
     model: pm.Model | None = None,
     draws: int = 200,
     *,
+    roster: Roster | None = None,
+    arrivals: QueueLog | pd.DataFrame | None = None,
     hours: tuple[str, str] | None = None,
     servers: Any = None,
     var_name: str | None = None,
@@ -84,15 +100,24 @@ def forecast(
     ``models.call_center(days, profile=...)`` they also carry the level's drift up to each date,
     and each day's own deviation. Each day starts empty.
 
+    After `models.workforce`, the centre's habits drift too, and each date has the hours that its
+    weekday has lately had.
+
     Parameters
     ----------
     idata : xarray.DataTree
-        A fit of a `MarkovModulatedQueue` or `MarkovModulatedPoisson` to a dated log with the
-        same hours on each day.
+        A fit of `models.workforce` to a dated log, or of a `MarkovModulatedQueue` or
+        `MarkovModulatedPoisson` to one with the same hours on each day.
     dates : date or list
         A weekday that the fit has not seen gets a warning.
     model, draws, var_name, random_seed
         As for `replicate`.
+    roster : Roster, optional
+        For `models.workforce`: who is on duty. Agents whom the fit never saw, and headcounts, are
+        drawn from the population. By default, the roster of the last such weekday in the fit.
+    arrivals : pandas.DataFrame or QueueLog, optional
+        For `models.workforce`: the calls on those dates, in place of a forecast of them. Only the
+        columns `arrival` (timestamps) and, if there is one, `group` are used.
     hours : pair of str, optional
         A part of the fitted hours, such as ``("09:00", "17:00")``.
     servers : int, array_like or QueueLog, optional
@@ -102,13 +127,24 @@ def forecast(
     """
     model, posterior = model_of(model), posterior_of(idata)
     rng, positions = np.random.default_rng(random_seed), spread_draws(posterior, draws)
+    dates = as_dates("dates", dates).unique().sort_values()
+    if not len(dates):
+        raise ValueError('dates is empty. Give at least one, such as "1999-01-24".')
+    if centre := centre_of(model):
+        if servers is not None:
+            raise ValueError(
+                "This model is in terms of agents on duty. Give roster=, not servers=."
+            )
+        logs = draw_logs(centre, posterior, later_days(centre, dates, roster, arrivals), draws, rng)
+        return logs if hours is None else [drawn.daily(*hours) for drawn in logs]
+    if roster is not None or arrivals is not None:
+        raise ValueError(
+            "roster= and arrivals= need a fit of models.workforce. Here give servers=."
+        )
     inputs = modulated_variable(model, var_name).owner.inputs[2:]
     log = observed_log(inputs).log
     assert log is not None
     opens, closes = _fitted_hours(log)
-    dates = as_dates("dates", dates).unique().sort_values()
-    if not len(dates):
-        raise ValueError('dates is empty. Give at least one, such as "1999-01-24".')
     if hours is not None:
         _require_within(hours, opens, closes)
     assert log.origin is not None
@@ -119,11 +155,7 @@ def forecast(
 
     factors = None
     if is_seasonal(posterior):
-        chain, draw = np.divmod(positions, posterior.sizes["draw"])
-        chosen = posterior.drop_vars(["chain", "draw"]).isel(
-            chain=xr.DataArray(chain, dims="sample"), draw=xr.DataArray(draw, dims="sample")
-        )
-        factors = future_factors(chosen.rename(sample="draw"), log.dates, dates, rng)
+        factors = future_factors(chosen_draws(posterior, draws), log.dates, dates, rng)
     warn_of_unseen_weekdays(log.dates, dates, seasonal=factors is not None)
     staffing = _staffing(servers, dates)
     logs = []

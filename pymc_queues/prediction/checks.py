@@ -10,14 +10,14 @@ import xarray as xr
 from scipy import stats
 
 from pymc_queues.comparison.posterior import model_of
-from pymc_queues.comparison.prediction import replicate
-from pymc_queues.comparison.residuals import rescaled_residuals
 from pymc_queues.data import checks
 from pymc_queues.data.observed import arrivals_by_interval, finished_waits
 from pymc_queues.data.queue_log import QueueLog
 from pymc_queues.distributions.modulated import MarkovModulatedQueueRV, modulated_variable
 from pymc_queues.distributions.modulated_inputs import observed_log
 from pymc_queues.kernels.dense import Array
+from pymc_queues.prediction.logs import replicate
+from pymc_queues.prediction.residuals import rescaled_residuals
 
 _LEVEL = 0.01
 _INTERVALS = 34

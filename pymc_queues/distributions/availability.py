@@ -1,0 +1,233 @@
+"""When agents on duty are free to take a call."""
+
+import logging
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from numpy.typing import ArrayLike, NDArray
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.distribution import Distribution, _support_point
+from pymc.logprob.abstract import _logprob
+from pytensor.graph import Constant
+from pytensor.tensor import TensorVariable
+
+from pymc_queues.data import checks
+from pymc_queues.data.queue_log import QueueLog
+from pymc_queues.kernels.workforce import levels
+from pymc_queues.kernels.workforce import steps as kinds
+from pymc_queues.kernels.workforce.filter import PHASES, draw_waiting_counts
+from pymc_queues.logs.duty import Duty, duty_of
+from pymc_queues.logs.idle import Steps, filter_steps
+from pymc_queues.logs.roster import Roster
+from pymc_queues.logs.roster_checks import check_roster
+from pymc_queues.logs.skills import judge_skills
+from pymc_queues.ops.arguments import as_tensor, current_shape
+from pymc_queues.ops.availability import AvailabilityLogp
+from pymc_queues.ops.kernel_rv import KernelRV
+
+type TensorLike = ArrayLike | TensorVariable
+
+_LEVELS = len(levels.QUEUE_LEVELS), len(levels.CREW_LEVELS)
+_logger = logging.getLogger("pymc.queues")
+
+
+class Watched(NamedTuple):
+    """A log and its roster, made ready for the filter."""
+
+    duty: Duty
+    takes: NDArray[np.bool_]
+    steps: Steps
+
+    @property
+    def waiting_counts(self) -> NDArray[np.float64]:
+        """The scored calls of each window that found idle agents, but none free."""
+        table = self.steps.steps
+        waited = (table[:, kinds.KIND] == kinds.LAST_NOT_FREE) & (table[:, kinds.SCORED] == 1)
+        return np.diff(np.r_[0, np.cumsum(waited)][self.steps.bounds[:, :2]])[:, 0].astype(float)
+
+
+def watch(log: QueueLog, roster: Roster | None, takes: ArrayLike | None = None) -> Watched:
+    if not isinstance(log, QueueLog):
+        raise TypeError(f"The log is a {type(log).__name__}. Make a QueueLog with pq.read_log.")
+    if roster is not None:
+        check_roster(log, roster)
+    duty = duty_of(log, Roster.from_log(log) if roster is None else roster)
+    if not np.any((duty.shift >= 0) & duty.ended & (duty.until > duty.start)):
+        raise ValueError(f"No agent on the roster finished a call in {log!r}. Give a longer log.")
+    skills = judge_skills(duty)
+    if takes is not None:
+        _require_shape("takes", np.shape(takes), skills.shape, "days, agents, types")
+        skills = np.broadcast_to(np.asarray(takes, dtype=bool), skills.shape).copy()
+    steps = filter_steps(duty, skills)
+    passed = steps.steps[:, kinds.KIND] == kinds.PASSED_OVER
+    if (passed[1:] & passed[:-1]).any():
+        _logger.info(
+            "Where three or more idle agents could have taken a call, the likelihood of who was "
+            "free is an approximation: it keeps each agent's own probabilities."
+        )
+    return Watched(duty, skills, steps)
+
+
+class AgentAvailabilityRV(KernelRV):
+    name = "agent_availability"
+    signature = "(r,h),(v,h),(p),(l),(n,s),(w,b)->(w)"
+    dtype = "float64"
+    _print_name = ("AgentAvailability", "\\operatorname{AgentAvailability}")
+    kernel = draw_waiting_counts
+
+
+def steps_of(variable: TensorVariable) -> TensorVariable:
+    """The input of an `AgentAvailability` whose tag says what it was built for."""
+    _, _, _, _, steps, _ = variable.owner.op.dist_params(variable.owner)
+    return steps
+
+
+@_logprob.register(AgentAvailabilityRV)
+def _availability_logp(
+    op: AgentAvailabilityRV, values: Any, rng: Any, size: Any, *inputs: Any, **kwargs: Any
+) -> TensorVariable:
+    (value,), (habits, factors, rates, _, steps, _) = values, inputs
+    seen = steps.tag.watched.waiting_counts
+    if not isinstance(value, Constant) or not np.array_equal(value.data, seen):
+        raise ValueError("AgentAvailability has a likelihood only for the log given as observed=.")
+    return check_parameters(
+        AvailabilityLogp()(*inputs)[0],
+        pt.all(habits >= 0),
+        pt.all(factors >= 0),
+        pt.all(rates > 0),
+        msg="shares, wander, leaving and factors >= 0, and rates > 0",
+    )
+
+
+@_support_point.register(AgentAvailabilityRV)
+def _availability_support_point(op: AgentAvailabilityRV, rv: Any, *inputs: Any) -> TensorVariable:
+    return pt.zeros_like(rv)
+
+
+class AgentAvailability(Distribution):
+    """The likelihood of who was free when, with each agent's hidden state summed out.
+
+    After a call an agent is unavailable for an exponential time, of one of up to three phases:
+    say a short pause, wrap-up, and away. The agent is then free, and may wander off to the last
+    phase again. The log shows only the talking, but a caller waits only if nobody who takes that
+    type is free, and an agent who comes free while one waits starts a call.
+
+    It scores whether each call had to wait, and not which free agent got it. It is exact while
+    at most two idle agents could take a call, and otherwise says that it is an approximation.
+
+    The variable's value is the number of calls in each window that found idle agents, but none
+    free. A predictive draw counts them again, each call given the log up to it.
+
+    Parameters
+    ----------
+    shares : tensor_like of shape (..., K)
+        The chance of each phase after a call, or numbers in proportion to it. Leading axes
+        broadcast to (days, agents). Agents follow their names as text; the unnamed come last.
+    rates : tensor_like of shape (K,)
+        The rate at which each phase ends.
+    wander : tensor_like, optional
+        The rate at which a free agent goes to the last phase. It broadcasts to (days, agents).
+    leaving : tensor_like, optional
+        For a roster judged from calls, the odds that a call is the last of its spell, on the scale
+        of `shares`. By default, as often as the log shows.
+    factors : tensor_like of shape (10, 5, K + 2), optional
+        Factors on the shares, on `leaving` and on `wander`, by the callers waiting for the agent
+        and the agents on duty when a call ends. Their levels begin at `QUEUE_LEVELS` and
+        `CREW_LEVELS`.
+    roster : Roster, optional
+        By default, `Roster.from_log`.
+    takes : array_like of bool, optional
+        Who takes which types, broadcast to (days, agents, types). By default, as the log shows.
+    observed : QueueLog
+
+    Examples
+    --------
+    >>> log = QueueLog([1, 2, 9], [1, 5, 9], [4, 7, 12], server="Ada", window=(0, 15))
+    >>> with pm.Model() as model:
+    ...     rates = pm.Gamma("rates", 2, [1, 10])
+    ...     free = AgentAvailability(
+    ...         "free", [0.9, 0.1], rates, roster=Roster(0, 15, agent="Ada"), observed=log
+    ...     )
+    >>> model.named_vars_to_dims["free"]
+    ('free_window',)
+    """
+
+    rv_op = AgentAvailabilityRV()
+    QUEUE_LEVELS, CREW_LEVELS = levels.QUEUE_LEVELS, levels.CREW_LEVELS
+
+    def __new__(cls, name: str, *args: Any, dims: str | None = None, **kwargs: Any) -> Any:
+        return register(name, cls.dist(*args, **kwargs), dims)
+
+    @classmethod
+    def dist(
+        cls,
+        shares: TensorLike,
+        rates: TensorLike,
+        wander: TensorLike = 0,
+        *,
+        leaving: TensorLike | None = None,
+        factors: TensorLike = 1,
+        roster: Roster | None = None,
+        takes: ArrayLike | None = None,
+        observed: QueueLog,
+    ) -> TensorVariable:
+        watched = watch(observed, roster, takes)
+        duty, rows = watched.duty, watched.takes.shape[:2]
+        ends = pt.atleast_1d(as_tensor("rates", rates, checks.rates, positive=True))
+        if ends.ndim != 1 or not 1 <= (phases := current_shape(ends)[0]) <= PHASES:
+            raise ValueError(f"rates has shape {current_shape(ends)}, but needs 1 to 3 phases.")
+        odds = _broadcast("shares", shares, (*rows, phases), "days, agents, phases")
+        if leaving is None:
+            spells = len(duty.shifts.start) * np.isfinite(duty.gap)
+            leaving = odds.sum(axis=-1) * (spells / max(np.sum(duty.shift >= 0) - spells, 1))
+        others = [
+            _broadcast(name, value, rows, "days, agents")[..., None]
+            for name, value in {"leaving": leaving, "wander": wander}.items()
+        ]
+        by_level = _broadcast("factors", factors, (*_LEVELS, phases + 2), "queue, crew, K + 2")
+        habits = pt.concatenate([odds, *others], axis=-1)
+        if unused := PHASES - phases:
+            habits, by_level = (
+                pt.concatenate([np.zeros((*shape, unused)), table], axis=-1)
+                for table, shape in ((habits, rows), (by_level, _LEVELS))
+            )
+            ends = pt.concatenate([np.ones(unused), ends])
+        return availability_of(watched, habits, by_level, ends)
+
+
+def availability_of(
+    watched: Watched, habits: TensorVariable, factors: TensorVariable, rates: TensorVariable
+) -> TensorVariable:
+    """The variable. `habits` and `factors` end in an axis of three phases, leaving and wander."""
+    lengths, steps, bounds = watched.steps
+    tables = [
+        pytensor.shared(x, borrow=True) for x in (lengths / watched.duty.scale, steps, bounds)
+    ]
+    tables[1].tag.watched = watched
+    flat = (table.reshape((-1, PHASES + 2)) for table in (habits, factors))
+    return AgentAvailability.rv_op(*flat, rates, *tables)
+
+
+def register(name: str, variable: TensorVariable, dims: str | None = None) -> TensorVariable:
+    """Add the variable to the current model, as observed."""
+    model, counts = pm.modelcontext(None), steps_of(variable).tag.watched.waiting_counts
+    if dims is None:
+        model.add_coord(dims := f"{model.name_for(name)}_window", range(len(counts)))
+    names = (dims,) if isinstance(dims, str) else tuple(dims)
+    return model.register_rv(variable, name, observed=counts, dims=names)
+
+
+def _broadcast(name: str, value: TensorLike, shape: tuple[int, ...], axes: str) -> TensorVariable:
+    tensor = as_tensor(name, value, checks.rates)
+    found = current_shape(tensor)
+    _require_shape(name, found, shape, axes)
+    return pt.broadcast_to(pt.specify_shape(tensor, found), shape)
+
+
+def _require_shape(name: str, found: tuple[int, ...], shape: tuple[int, ...], axes: str) -> None:
+    pairs = zip(found[::-1], shape[::-1], strict=False)
+    if len(found) > len(shape) or any(given not in (1, wanted) for given, wanted in pairs):
+        raise ValueError(f"{name} has shape {found}, but must broadcast to ({axes}) = {shape}.")

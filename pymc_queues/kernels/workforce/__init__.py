@@ -1,0 +1,1 @@
+"""Agents on duty: who was free when, and whole days of a centre."""

@@ -1,0 +1,41 @@
+"""A binary heap of items by their times, in arrays that the caller owns."""
+
+from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.jit import kernel
+from pymc_queues.kernels.workforce.steps import Integers
+
+
+@kernel(_nrt=False)
+def sift(heap: Integers, place: Integers, due: Array, size: int, at: int) -> None:
+    """Move the item at position `at` to where its time belongs. `place` is the heap's inverse."""
+    item = heap[at]
+    while at > 0 and due[heap[(at - 1) // 2]] > due[item]:
+        heap[at] = heap[(at - 1) // 2]
+        place[heap[at]], at = at, (at - 1) // 2
+    while 2 * at + 1 < size:
+        child = 2 * at + 1
+        if child + 1 < size and due[heap[child + 1]] < due[heap[child]]:
+            child += 1
+        if due[heap[child]] >= due[item]:
+            break
+        heap[at] = heap[child]
+        place[heap[at]], at = at, child
+    heap[at], place[item] = item, at
+
+
+@kernel(_nrt=False)
+def push(heap: Integers, place: Integers, due: Array, size: int, item: int) -> int:
+    """Add an item, and return the new size."""
+    heap[size] = item
+    sift(heap, place, due, size + 1, size)
+    return size + 1
+
+
+@kernel(_nrt=False)
+def remove(heap: Integers, place: Integers, due: Array, size: int, item: int) -> int:
+    """Take an item out, and return the new size."""
+    size -= 1
+    if place[item] < size:
+        heap[place[item]] = heap[size]
+        sift(heap, place, due, size, place[item])
+    return size

@@ -1,0 +1,23 @@
+"""The coarse measures of a centre's state that agents and callers respond to."""
+
+from pymc_queues.kernels.jit import kernel
+
+# The fewest callers waiting, and agents on duty, at each level.
+QUEUE_LEVELS = (0, 1, 2, 3, 5, 8, 13, 25, 50, 100)
+CREW_LEVELS = (1, 3, 4, 6, 9)
+
+
+@kernel(_nrt=False, inline="always")
+def queue_level(waiting: int) -> int:
+    level = 0
+    while level + 1 < len(QUEUE_LEVELS) and waiting >= QUEUE_LEVELS[level + 1]:
+        level += 1
+    return level
+
+
+@kernel(_nrt=False, inline="always")
+def crew_level(on_duty: int) -> int:
+    level = len(CREW_LEVELS) - 1
+    while level > 0 and on_duty < CREW_LEVELS[level]:
+        level -= 1
+    return level

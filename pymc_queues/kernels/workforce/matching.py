@@ -1,0 +1,75 @@
+"""What a log leaves to be worked out: whose spell a call is in, and who was passed over for it."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.jit import kernel
+from pymc_queues.kernels.workforce.steps import Integers
+
+
+@kernel
+def seat_calls(
+    rng: np.random.Generator, calls: Array, caller: Integers, spells: Array, grace: float
+) -> Integers:
+    """The unnamed spell that each call falls to, or -1 if all on duty are talking.
+
+    `calls` and `spells` are rows of (start, end), in order of start. A named agent (`caller` of 0
+    or more) keeps to one spell while they can. A call with no name goes to any idle one.
+    """
+    seats, owner = np.full(len(calls), -1), np.full(len(spells), -1)
+    idle_since = np.full(len(spells), -np.inf)
+    on_duty, count, begun = np.empty(len(spells), np.int64), 0, 0
+    for call in range(len(calls)):
+        now = calls[call, 0]
+        while begun < len(spells) and spells[begun, 0] - grace <= now:
+            on_duty[count], count, begun = begun, count + 1, begun + 1
+        best, best_rank, position = -1, (-1, 0.0), 0
+        while position < count:
+            spell = on_duty[position]
+            if spells[spell, 1] + grace < now:
+                count -= 1
+                on_duty[position] = on_duty[count]
+                continue
+            position += 1
+            own = caller[call] >= 0 and owner[spell] == caller[call]
+            if own or idle_since[spell] <= now:
+                inside = spells[spell, 0] <= now < spells[spell, 1]
+                tie = -idle_since[spell] if caller[call] >= 0 else rng.random()
+                if (rank := (2 * int(inside) + int(own), tie)) > best_rank:
+                    best, best_rank = spell, rank
+        if best >= 0:
+            seats[call], owner[best] = best, caller[call]
+            idle_since[best] = max(idle_since[best], calls[call, 1])
+    return seats
+
+
+@kernel
+def contests(
+    arrival: Array, leaves: Array, group: Integers, answers: Integers, takes: NDArray[np.bool_]
+) -> tuple[Integers, Array]:
+    """Each time that an agent chose between the first callers of two types that they take.
+
+    `answers` has rows of (call, row of `takes`) in order of answer. Returns the chosen type and
+    the other, and how much longer the first caller of the chosen one had waited.
+    """
+    types = takes.shape[1]
+    following, head = np.empty(len(arrival), np.int64), np.full(types, -1)
+    for call in range(len(arrival) - 1, -1, -1):
+        following[call], head[group[call]] = head[group[call]], call
+    pairs, leads = [(0, 0) for _ in range(0)], [0.0 for _ in range(0)]
+    for call, row in answers:
+        now, chosen = leaves[call], group[call]
+        for kind in range(types):
+            while head[kind] >= 0 and leaves[head[kind]] < now:
+                head[kind] = following[head[kind]]
+        for kind in range(types if takes[row, chosen] else 0):
+            rival = head[kind]
+            waits = rival >= 0 and arrival[rival] < now < leaves[rival]
+            if waits and kind != chosen and takes[row, kind]:
+                pairs.append((chosen, kind))
+                leads.append(arrival[rival] - arrival[head[chosen]])
+    table = np.empty((len(pairs), 2), np.int64)
+    for index, pair in enumerate(pairs):
+        table[index] = pair
+    return table, np.array(leads)

@@ -1,0 +1,240 @@
+"""Calls and agents on duty, event by event."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.jit import kernel
+from pymc_queues.kernels.workforce.filter import AWAY, PHASES
+from pymc_queues.kernels.workforce.heaps import push, remove, sift
+from pymc_queues.kernels.workforce.levels import crew_level, queue_level
+from pymc_queues.kernels.workforce.steps import Integers
+
+_TALKING, _UNAVAILABLE, _FREE = range(3)
+
+
+class Calls(NamedTuple):
+    """One entry for each call, in order of arrival.
+
+    Its chance is drawn beforehand, so that two rosters can be tried on the same calls.
+    """
+
+    arrival: Array
+    closes: Array  # when the centre stops answering it
+    patience: Array  # the cumulative hazard at which it hangs up
+    work: Array  # its talk time, with an agent of speed 1
+    ring: Array  # how long a free agent takes to pick it up
+    after: Array  # of shape (calls, 2): uniform draws for the phase that follows it, and its length
+    group: Integers
+    queue: Integers  # the column of `takes` that says who may answer it
+    day: Integers
+
+
+class Agents(NamedTuple):
+    """One entry for each spell on duty, in order of start."""
+
+    start: Array
+    stop: Array  # a call that ends after this is the spell's last
+    end: Array
+    speed: Array
+    habits: Array  # of shape (spells, 4): the odds of each phase after a call, and `wander`
+    takes: NDArray[np.bool_]  # of shape (spells, queues)
+
+
+class Patience(NamedTuple):
+    """A stepwise hazard for each group, times a factor for the level of the queue on joining."""
+
+    edges: Array
+    rates: Array
+    by_queue: Array
+
+
+class Habits(NamedTuple):
+    """What holds for the whole centre."""
+
+    patience: Patience
+    phase_rates: Array
+    by_day: Array  # of shape (days, 4): factors on the agents' habits
+    by_level: Array  # the same, of shape (queue levels, crew levels, 4)
+    hurry: Array  # by queue level: a factor on the rate of coming back from away
+    head_start: Array  # by queue
+    choice_noise: float  # the scale of Gumbel noise on the waits, when queues compete
+    gap: float  # of a roster judged from calls, or infinite
+
+
+@kernel(_nrt=False, inline="always")
+def time_of_hazard(edges: Array, rates: Array, row: int, cumulative: float) -> float:
+    """When a stepwise hazard adds up to `cumulative`."""
+    time = 0.0
+    for step in range(len(edges)):
+        within = rates[row, step] * (edges[step] - time)
+        if cumulative < within:
+            return time + cumulative / rates[row, step]
+        cumulative, time = cumulative - within, edges[step]
+    return time + cumulative / rates[row, len(edges)]
+
+
+@kernel
+def times_of_hazards(edges: Array, rates: Array, rows: Integers, cumulative: Array) -> Array:
+    times = np.empty(len(rows))
+    for index in range(len(rows)):
+        times[index] = time_of_hazard(edges, rates, rows[index], cumulative[index])
+    return times
+
+
+@kernel(_nrt=False, inline="always")
+def _reach(rate: float, room: float) -> float:
+    """The chance that a phase ends within `room`."""
+    return 1.0 if rate * room > 12 else -math.expm1(-rate * room)
+
+
+@kernel(_nrt=False, inline="always")
+def _next_phase(
+    odds: Array, rates: Array, room: float, pick: float, length: float
+) -> tuple[int, float]:
+    """A phase and its length, from two uniform draws, given that it ends within `room`."""
+    pause = odds[0] * _reach(rates[0], room)
+    wrap = pause + odds[1] * _reach(rates[1], room)
+    pick *= wrap + odds[AWAY] * _reach(rates[AWAY], room)
+    phase = int(pick >= pause) + int(pick >= wrap)
+    return phase, -math.log(1 - length * _reach(rates[phase], room)) / rates[phase]
+
+
+@kernel
+def run_centre(
+    rng: np.random.Generator, calls: Calls, agents: Agents, habits: Habits
+) -> tuple[Array, Array, Integers]:
+    """When each call is answered (or NaN), when it leaves, and whose spell it is in (or -1).
+
+    A call goes to any free agent who takes its queue. An agent who comes free takes the first
+    call of the queue that has waited longest, counting its head start.
+
+    A spell judged from calls begins with a free agent. It is known to have no absence longer than
+    the gap, and to end with a call, so each phase is drawn given that it ends in time for both.
+    """
+    arrival, closes, patience, work, ring, after, group, queue, day = calls
+    begins, stop, ends, speed, own_habits, takes = agents
+    (edges, hazards, by_queue), rates, by_day, by_level, hurry, head_start, noise, gap = habits
+    size, spells, queues, judged = len(arrival), len(begins), takes.shape[1], gap < np.inf
+    start, end, taker = np.full(size, np.nan), np.empty(size), np.full(size, -1)
+    following, head, tail = np.full(size, -1), np.full(queues, -1), np.full(queues, -1)
+    # Three heaps: of callers, of agents who are away, and of the other agents.
+    callers, caller_place = np.empty(size, np.int64), np.empty(size, np.int64)
+    absent, present, place, state, free, free_place = np.zeros((6, spells), np.int64)
+    last_call, free_for = np.full(spells, -1), np.zeros(queues, np.int64)
+    due, back_by, sorted_ends = np.zeros(spells), np.full(spells, np.inf), np.sort(ends)
+    wander, odds = own_habits[:, PHASES] * by_level[0, -1, PHASES], np.empty(PHASES + 1)
+    coming = begun = ended = waiting = away = here = free_count = 0
+    now = hurried = 0.0  # absences run on a clock of their own, which a queue speeds up
+    while True:
+        pace = hurry[queue_level(waiting)]
+        call_at = arrival[coming] if coming < size else np.inf
+        spell_at = begins[begun] if begun < spells else np.inf
+        agent_at = due[present[0]] if here else np.inf
+        back_at = now + max(due[absent[0]] - hurried, 0.0) / pace if away else np.inf
+        hang_up_at = end[callers[0]] if waiting else np.inf
+        then, now = now, min(call_at, spell_at, agent_at, back_at, hang_up_at)
+        if now == np.inf:
+            return start, end, taker
+        hurried, call, delay = hurried + pace * (now - then) if away else 0.0, -1, 0.0
+
+        if hang_up_at == now:
+            waiting = remove(callers, caller_place, end, waiting, callers[0])
+            continue
+        if spell_at == now:
+            spell, begun = begun, begun + 1
+            due[spell], state[spell] = now, _UNAVAILABLE if judged else _TALKING
+            here = push(present, place, due, here, spell)
+        elif back_at == now:
+            spell = absent[0]
+            away, due[spell] = remove(absent, place, due, away, spell), now
+            here = push(present, place, due, here, spell)
+        elif agent_at == now:
+            spell = present[0]
+        else:
+            call, line, coming = coming, queue[coming], coming + 1
+            delay = ring[call]
+            if free_for[line] == 0 or delay > 0:
+                cumulative = patience[call] / by_queue[queue_level(waiting)]
+                patient = now + time_of_hazard(edges, hazards, group[call], cumulative)
+                end[call] = min(patient, closes[call])
+                if free_for[line] == 0:
+                    waiting = push(callers, caller_place, end, waiting, call)
+                    if head[line] < 0:
+                        head[line] = call
+                    else:
+                        following[tail[line]] = call
+                    tail[line] = call
+                if free_for[line] == 0 or end[call] < now + delay:
+                    continue
+            spell = free[int(rng.random() * free_count)]
+            while not takes[spell, line]:
+                spell = free[int(rng.random() * free_count)]
+
+        was, previous = state[spell], last_call[spell]
+        leaves = now >= (stop[spell] if was == _TALKING and previous >= 0 else ends[spell])
+        if was == _FREE:
+            free_count -= 1
+            other = free[free_count]
+            free[free_place[spell]], free_place[other] = other, free_place[spell]
+            for line in range(queues):
+                free_for[line] -= takes[spell, line]
+        elif waiting and not leaves:
+            best, rivals = -np.inf, 0
+            for line in range(queues):
+                while head[line] >= 0 and end[head[line]] <= now:
+                    head[line] = following[head[line]]
+                if head[line] >= 0 and takes[spell, line]:
+                    claim = now - arrival[head[line]] + head_start[line]
+                    if noise > 0 and was == _UNAVAILABLE and rivals:
+                        best -= noise * math.log(rng.standard_exponential()) if rivals == 1 else 0
+                        claim -= noise * math.log(rng.standard_exponential())
+                    if claim > best:
+                        best, call = claim, head[line]
+                    rivals += 1
+        if leaves and call < 0:
+            here = remove(present, place, due, here, spell)
+            continue
+
+        phase, length = -1, 0.0
+        if was == _TALKING:
+            while ended < spells and sorted_ends[ended] <= now:
+                ended += 1
+            level, crew = queue_level(waiting if call >= 0 else 0), crew_level(begun - ended)
+            today = day[previous if previous >= 0 else min(coming, size - 1)]
+            for column in range(PHASES + 1):
+                factor = by_day[today, column] * by_level[level, crew, column]
+                odds[column] = own_habits[spell, column] * factor
+            wander[spell] = odds[PHASES]
+            back_by[spell] = min(now + gap, stop[spell]) if judged else np.inf
+            pick = after[previous, 0] if previous >= 0 else rng.random()
+            length = after[previous, 1] if previous >= 0 else rng.random()
+            phase, length = _next_phase(odds, rates, back_by[spell] - now, pick, length)
+        elif call >= 0:
+            if was == _UNAVAILABLE:
+                head[queue[call]] = following[call]
+                waiting = remove(callers, caller_place, end, waiting, call)
+            start[call], taker[call] = now + delay, spell
+            due[spell] = end[call] = now + delay + work[call] / speed[spell]
+            state[spell], last_call[spell] = _TALKING, call
+        else:
+            length = rng.standard_exponential() / rates[AWAY] if was == _FREE else np.inf
+            if now + length < back_by[spell]:
+                phase = AWAY
+            else:
+                stays = rng.standard_exponential() / wander[spell] if wander[spell] else np.inf
+                state[spell], due[spell] = _FREE, min(now + stays, ends[spell])
+                free[free_count], free_place[spell], free_count = spell, free_count, free_count + 1
+                for line in range(queues):
+                    free_for[line] += takes[spell, line]
+        if phase == AWAY:
+            here = remove(present, place, due, here, spell)
+            state[spell], due[spell] = _UNAVAILABLE, hurried + length
+            away = push(absent, place, due, away, spell)
+            continue
+        if phase >= 0:
+            state[spell], due[spell] = _UNAVAILABLE, now + length
+        sift(present, place, due, here, place[spell])

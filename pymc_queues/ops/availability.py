@@ -1,0 +1,27 @@
+"""The likelihood of who was free when, as an op."""
+
+from collections.abc import Sequence
+
+from pytensor.gradient import grad_undefined
+from pytensor.graph import Variable
+
+from pymc_queues.kernels.workforce.gradient import availability_logp
+from pymc_queues.ops.kernel_op import KernelOp, disconnected, is_connected
+
+
+class AvailabilityLogp(KernelOp):
+    """The log likelihood, and with it its gradient in the habits, the factors and the rates."""
+
+    kernel = availability_logp
+    signature = "(r,5),(v,5),(3),(l),int(n,4),int(w,3)->(),(r,5),(v,5),(3)"
+
+    def pullback(
+        self,
+        inputs: Sequence[Variable],
+        outputs: Sequence[Variable],
+        cotangents: Sequence[Variable],
+    ) -> list[Variable]:
+        if any(map(is_connected, cotangents[1:])):
+            raise NotImplementedError("AgentAvailability has no second derivatives.")
+        slopes = [cotangents[0] * slope for slope in outputs[1:]]
+        return [*slopes, grad_undefined(self, 3, inputs[3]), disconnected(), disconnected()]

@@ -1,0 +1,1 @@
+"""What a fit predicts: replicates, forecasts, checks and backtests."""

@@ -1,0 +1,236 @@
+"""How the workforce model does on days that it has not seen."""
+
+import warnings
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+
+from pymc_queues.comparison.convergence import convergence_of
+from pymc_queues.comparison.posterior import posterior_of
+from pymc_queues.data import checks
+from pymc_queues.data.clock import as_dates
+from pymc_queues.data.queue_log import QueueLog
+from pymc_queues.logs import moments
+from pymc_queues.logs.duty import days_of, gap_in_seconds, in_seconds, shifts_in_seconds
+from pymc_queues.logs.roster import Roster
+from pymc_queues.logs.roster_checks import check_roster
+from pymc_queues.models.centre.facts import Centre, centre_of, dates_of
+from pymc_queues.models.many import fit_many
+from pymc_queues.models.workforces import Date, assumed_roster, centre_model
+from pymc_queues.prediction.centre.drawing import draw_logs
+from pymc_queues.prediction.centre.measures import MEASURES, daily_measures, usual_within
+from pymc_queues.prediction.centre.scenario import Scenario, during
+from pymc_queues.prediction.erlang_baseline import erlang_a_days
+
+_LEAST_DAYS, _USUAL_START = 3, (14, 7)
+# One chain, judged by its halves, as the periods already fill the cores.
+_SAMPLING = {"chains": 1, "tune": 300, "draws": 500, "compute_convergence_checks": False}
+_WATCHED = ("phase_mean", "talk_mean", "habit_day_sd", "habit_drift_sd", "agent_sd")
+
+
+def backtest(
+    days: QueueLog,
+    first: Date | None = None,
+    every: moments.Duration = "7D",
+    given: Literal["arrivals", "roster"] = "arrivals",
+    executor: Executor | None = None,
+    *,
+    roster: Roster | None = None,
+    holidays: Date | Iterable[Date] | None = None,
+    within: float | None = None,
+    prob: float = 0.9,
+    draws: int = 400,
+    random_seed: int | np.random.Generator | None = None,
+    progressbar: bool = True,
+) -> pd.DataFrame:
+    """Refit `models.workforce` before each period, on earlier days alone, and predict its days.
+
+    Parameters
+    ----------
+    days : QueueLog
+        A dated log, usually ``log.open_hours()``.
+    first : date, optional
+        The first day to predict. By default, the first working week to start after two weeks of
+        the log, or after one if the log is shorter.
+    every : str or timedelta
+        The length of a period, in whole days.
+    given : {"arrivals", "roster"}
+        What the model is told of a period beside its opening hours: its arrivals, their types and
+        its roster; or its roster alone.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Where the fits run, as for `fit_many`.
+    roster, holidays : optional
+        As for `models.workforce`. The roster covers all the days.
+    within : float, optional
+        The wait for `service_level`, in the log's unit. By default 20 seconds.
+    prob : float
+        The probability in the central interval from `lower` to `upper`.
+    draws : int
+        How many times each period is simulated.
+    random_seed : int or numpy.random.Generator, optional
+    progressbar : bool
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `date` and `measure` (`p_abandon`, `service_level` and `mean_wait`), with
+        what was `seen`, the median that was `predicted`, `lower` and `upper`. `erlang_a` is that
+        formula's figure by half hour with all on duty as servers, and `erlang_a_tuned` the same
+        with the shrinkage that fits the two weeks before. `calls` and `hours` are the day's
+        arrivals and opening hours.
+
+    Examples
+    --------
+    >>> import pymc_queues as pq
+    >>> table = pq.backtest(log.open_hours(), first="1999-01-17")  # doctest: +SKIP
+    >>> (table.predicted - table.seen).abs().groupby(table.measure).mean()  # doctest: +SKIP
+    """
+    if not isinstance(days, QueueLog) or days.origin is None:
+        raise ValueError(
+            "A backtest needs a log with dates, as from pq.read_log(...).open_hours()."
+        )
+    if given not in ("arrivals", "roster"):
+        raise ValueError(f'given is {given!r}, but must be "arrivals" or "roster".')
+    within = usual_within(days) if within is None else float(checks.rates("within", within))
+    tails = 0.5 + np.array([0, -0.5, 0.5]) * checks.probabilities("prob", prob)
+    checks.counts("draws", draws, minimum=20)
+    if len(days_of(days)[0]) > len(days.windows):
+        days = days.daily()
+    periods = _periods(days, first, every)
+    if roster is not None:
+        check_roster(days, roster)
+
+    def build(log: QueueLog) -> pm.Model:
+        return centre_model(log, roster, holidays, seasons=given == "roster")
+
+    def build_again(log: QueueLog) -> pm.Model:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            return build(log)
+
+    past = {f"{start:%Y-%m-%d}": days._keep_windows(days.dates < start) for start in periods}
+    # The longest fits go first, so that none is left running alone at the end.
+    order, rng = dict(reversed(past.items())), np.random.default_rng(random_seed)
+    models = {name: build(log) for name, log in past.items()}  # bad input fails before any wait
+    fits = fit_many(
+        order,
+        build_again,
+        executor,
+        folder=None,
+        random_seed=rng,
+        progressbar=progressbar,
+        **_SAMPLING,
+    )
+    if fits.failed:
+        name, text = next(iter(fits.failed.items()))
+        raise RuntimeError(f"The fit to the days before {name} failed:\n{text}")
+
+    tables = []
+    for (name, model), own in zip(models.items(), periods.values(), strict=True):
+        centre, period, posterior = (
+            centre_of(model),
+            days._keep_windows(own),
+            posterior_of(fits[name]),
+        )
+        assert centre is not None
+        _warn_unless_converged(name, fits[name])
+        on_duty = assumed_roster(period, quiet=True) if roster is None else roster
+        scenario = _scenario(centre, period, on_duty, given == "arrivals")
+        logs = draw_logs(centre, posterior, scenario, draws, rng)
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a day of no calls
+            predicted = np.nanquantile([daily_measures(log, within) for log in logs], tails, axis=0)
+        known = centre.log, centre.roster
+        erlang = erlang_a_days(known, (period, on_duty), within, given == "arrivals")
+        tables.append(_rows(period, [daily_measures(period, within), *predicted, *erlang]))
+    table = pd.concat(tables, ignore_index=True)
+    table.attrs = {"time_unit": days.time_unit, "within": within, "prob": prob, "given": given}
+    return table
+
+
+def _periods(
+    days: QueueLog, first: Date | None, every: moments.Duration
+) -> dict[pd.Timestamp, np.ndarray]:
+    """The first date of each period that has calls, and which windows are in it."""
+    dates = days.dates
+    assert dates is not None
+    length = moments.as_length("every", every, "d", dated=True)
+    if length < 1 or length % 1:
+        raise ValueError(f'every is {every!r}, but must be a whole number of days, such as "7D".')
+    start = _usual_first(days) if first is None else as_dates("first", [first])[0]
+    span = f"The log has {dates.nunique()} days, from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
+    if start is None:
+        raise ValueError(
+            f"{span}: too few days for a backtest, which fits a week and predicts the days after "
+            f"it. Give a longer log, or set first= to a date with {_LEAST_DAYS} days before it."
+        )
+    if (earlier := dates[dates < start].nunique()) < _LEAST_DAYS or start > dates[-1]:
+        raise ValueError(
+            f"{span}, with {earlier} before {start:%Y-%m-%d}: too few days for a backtest, which "
+            f"needs {_LEAST_DAYS} to fit and one to predict. Move first=, or give a longer log."
+        )
+    period = (dates - start).days.to_numpy() // int(length)
+    return {dates[period == p][0]: period == p for p in np.unique(period[period >= 0])}
+
+
+def _usual_first(days: QueueLog) -> pd.Timestamp | None:
+    dates = days.dates
+    assert dates is not None
+    calls = np.diff(np.searchsorted(days.arrival, days.windows))[:, 0]
+    usual = np.bincount(dates.dayofweek, calls, 7) / np.bincount(dates.dayofweek, None, 7).clip(1)
+    # A working week starts after the two quietest days in a row.
+    opening = np.argmin(np.roll(usual, 1) + np.roll(usual, 2))
+    for least in _USUAL_START:
+        later = dates[0] + pd.Timedelta(days=least)
+        for start in (later + pd.Timedelta(days=(opening - later.dayofweek) % 7), later):
+            if start <= dates[-1] and dates[dates < start].nunique() >= _LEAST_DAYS:
+                return start
+    return None
+
+
+def _scenario(centre: Centre, period: QueueLog, roster: Roster, arrivals: bool) -> Scenario:
+    """All that the model is told of a period."""
+    origin, fitted_origin = period.origin, centre.log.origin
+    assert origin is not None
+    assert fitted_origin is not None
+    windows, numbers = days_of(period)
+    shift = (origin - fitted_origin).total_seconds()
+    numbers, window_day = np.unique(numbers, return_inverse=True)
+    numbers += (origin.date() - fitted_origin.date()).days
+    spells = during(shifts_in_seconds(roster, fitted_origin, "s"), windows + shift)
+    days = Scenario(windows + shift, window_day, numbers, spells, gap_in_seconds(roster, "s"))
+    if not arrivals:
+        return days
+    own = period.arrived_in_window
+    labels = None if period.group is None else period.group[own].astype(object)
+    return days._replace(
+        arrival=in_seconds(period.arrival[own], period.time_unit) + shift, labels=labels
+    )
+
+
+def _rows(period: QueueLog, figures: list[np.ndarray]) -> pd.DataFrame:
+    windows, numbers = days_of(period)
+    numbers, day = np.unique(numbers, return_inverse=True)
+    index = pd.MultiIndex.from_product(
+        [dates_of(period.origin, numbers), MEASURES], names=["date", "measure"]
+    )
+    names = ("seen", "predicted", "lower", "upper", "erlang_a", "erlang_a_tuned")
+    table = pd.DataFrame(dict(zip(names, map(np.ravel, figures), strict=True)), index)
+    arrivals = in_seconds(period.arrival[period.arrived_in_window], period.time_unit)
+    calls = np.bincount(day, np.diff(np.searchsorted(arrivals, windows))[:, 0]).astype(int)
+    hours = np.bincount(day, np.diff(windows)[:, 0]) / 3600
+    table = table.assign(calls=calls.repeat(len(MEASURES)), hours=hours.repeat(len(MEASURES)))
+    return table[table["calls"] > 0].reset_index()
+
+
+def _warn_unless_converged(name: str, fit: xr.DataTree) -> None:
+    watched = [fit["posterior"][variable].to_numpy() for variable in _WATCHED]
+    if (found := convergence_of(watched, fit)).r_hat > 1.1 or found.ess < 20:
+        warnings.warn(
+            f"The draws of the fit before {name} are unreliable: {'; '.join(found.problems)}."
+            " Fit those days with pq.models.workforce, and look at them.",
+            stacklevel=3,
+        )

@@ -1,0 +1,82 @@
+"""Logs of a scenario, each from another posterior draw."""
+
+import logging
+import warnings
+
+import numpy as np
+import xarray as xr
+
+from pymc_queues.comparison.posterior import chosen_draws
+from pymc_queues.data.queue_log import QueueLog
+from pymc_queues.kernels.dense import Array
+from pymc_queues.models.centre.facts import Centre
+from pymc_queues.prediction.centre.correction import REPLAYS, Replay, replay
+from pymc_queues.prediction.centre.play import Player, play
+from pymc_queues.prediction.centre.scenario import Scenario
+
+_logger = logging.getLogger("pymc.queues")
+
+
+def replay_of(centre: Centre, posterior: xr.Dataset, own_arrivals: bool) -> Replay:
+    """The correction of a fit. It says what it did, and warns if it was not enough."""
+    _require_own_fit(centre, posterior)
+    found = replay(centre, chosen_draws(posterior, REPLAYS), own_arrivals)
+    if found.missed:
+        seen, played = (_in_words(centre, measures) for measures in (found.seen, found.corrected))
+        warnings.warn(
+            f"The model misses its own log. The last fitted days had {seen}, but played again they "
+            f"have {played}. Do not rely on its waits. Check the roster, and see pq.check.",
+            stacklevel=4,
+        )
+    elif note := note_of(centre, found):
+        _logger.info(note)
+    return found
+
+
+def note_of(centre: Centre, found: Replay) -> str:
+    if not any(found.correction):
+        return ""
+    seen, played = (_in_words(centre, measures) for measures in (found.seen, found.plain))
+    return (
+        f"The last fitted days had {seen}. Played again from the fit alone they have {played}, so "
+        "predictions are corrected to match them."
+    )
+
+
+def _in_words(centre: Centre, measures: Array) -> str:
+    abandoned, level, wait = measures
+    waited = f"{wait:.3g}" + " s" * (centre.log.time_unit is not None)
+    return f"{abandoned:.1%} abandoned, a service level of {level:.1%} and a mean wait of {waited}"
+
+
+def _require_own_fit(centre: Centre, posterior: xr.Dataset) -> None:
+    duty = centre.duty
+    days = duty.day_numbers if centre.dates is None else centre.dates.strftime("%Y-%m-%d")
+    for dim, labels in {"day": days, "agent": duty.agents, "type": duty.groups}.items():
+        fitted = posterior[dim].to_numpy() if dim in posterior.coords else []
+        if list(map(str, fitted)) != list(map(str, labels)):
+            raise ValueError(
+                f"The fit and the model have different {dim}s. Pass the model that was fitted."
+            )
+
+
+def draw_logs(
+    centre: Centre,
+    posterior: xr.Dataset,
+    days: Scenario,
+    draws: int,
+    rng: np.random.Generator,
+    found: Replay | None = None,
+) -> list[QueueLog]:
+    # A roster that was judged from calls, or kept on the day, has answered that day's bursts, which
+    # new arrivals do not repeat. The correction is learnt with the same handicap.
+    answered = np.isfinite(days.gap) or days.day_numbers[-1] <= centre.duty.day_numbers[-1]
+    found = found or replay_of(centre, posterior, days.arrival is not None or not answered)
+    chosen = chosen_draws(posterior, draws)
+    player, logs = Player(centre, chosen, days, rng), []
+    for draw in range(chosen.sizes["draw"]):
+        setting = player.setting(draw, rng)
+        if not draw:
+            player.crew.warn_of_untaken(setting.group)
+        logs.append(player.as_log(setting, play(setting, found.correction, rng)))
+    return logs
