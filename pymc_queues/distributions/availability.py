@@ -24,7 +24,7 @@ from pymc_queues.logs.idle import Steps, filter_steps
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.roster_checks import check_roster
 from pymc_queues.logs.skills import judge_skills
-from pymc_queues.ops.arguments import as_tensor, current_shape
+from pymc_queues.ops.arguments import as_tensor, current_shape, known_value
 from pymc_queues.ops.availability import AvailabilityLogp
 from pymc_queues.ops.kernel_rv import KernelRV
 
@@ -59,8 +59,10 @@ def watch(log: QueueLog, roster: Roster | None, takes: ArrayLike | None = None) 
         raise ValueError(f"No agent on the roster finished a call in {log!r}. Give a longer log.")
     skills = judge_skills(duty)
     if takes is not None:
-        _require_shape("takes", np.shape(takes), skills.shape, "days, agents, types")
-        skills = np.broadcast_to(np.asarray(takes, dtype=bool), skills.shape).copy()
+        given = checks.numbers("takes", takes)
+        checks.require("takes", given, np.isin(given, (0, 1)), "True or False")
+        _require_shape("takes", given.shape, skills.shape, "days, agents, types")
+        skills = np.broadcast_to(given == 1, skills.shape).copy()
     steps = filter_steps(duty, skills)
     passed = steps.steps[:, kinds.KIND] == kinds.PASSED_OVER
     if (passed[1:] & passed[:-1]).any():
@@ -117,6 +119,12 @@ class AgentAvailability(Distribution):
 
     It scores whether each call had to wait, and not which free agent got it. It is exact while
     at most two idle agents could take a call, and otherwise says that it is an approximation.
+    If the log names no agents, who took each call is a guess, so the phases reproduce the waits
+    but are not those of any agent. A roster judged from calls makes absences about a tenth too
+    rare and too short.
+
+    Each window is scored given its own events alone. In a large centre, only some of the periods
+    with no queue are scored, so that a call costs no more than in a small one.
 
     The variable's value is the number of calls in each window that found idle agents, but none
     free. A predictive draw counts them again, each call given the log up to it.
@@ -134,9 +142,9 @@ class AgentAvailability(Distribution):
         For a roster judged from calls, the odds that a call is the last of its spell, on the scale
         of `shares`. By default, as often as the log shows.
     factors : tensor_like of shape (10, 5, K + 2), optional
-        Factors on the shares, on `leaving` and on `wander`, by the callers waiting for the agent
-        and the agents on duty when a call ends. Their levels begin at `QUEUE_LEVELS` and
-        `CREW_LEVELS`.
+        Factors on the shares, on `leaving` and on `wander`, by the callers waiting (none, if the
+        agent takes none of them) and the agents on duty when a call ends. Their levels begin at
+        `QUEUE_LEVELS` and `CREW_LEVELS`.
     roster : Roster, optional
         By default, `Roster.from_log`.
     takes : array_like of bool, optional
@@ -180,6 +188,9 @@ class AgentAvailability(Distribution):
         if ends.ndim != 1 or not 1 <= (phases := current_shape(ends)[0]) <= PHASES:
             raise ValueError(f"rates has shape {current_shape(ends)}, but needs 1 to 3 phases.")
         odds = _broadcast("shares", shares, (*rows, phases), "days, agents, phases")
+        if (known := known_value(shares)) is not None:
+            total = np.asarray(np.atleast_1d(known).sum(axis=-1))
+            checks.require("The sum of shares", total, total > 0, "above 0")
         if leaving is None:
             spells = len(duty.shifts.start) * np.isfinite(duty.gap)
             leaving = odds.sum(axis=-1) * (spells / max(np.sum(duty.shift >= 0) - spells, 1))
@@ -194,7 +205,8 @@ class AgentAvailability(Distribution):
                 pt.concatenate([np.zeros((*shape, unused)), table], axis=-1)
                 for table, shape in ((habits, rows), (by_level, _LEVELS))
             )
-            ends = pt.concatenate([np.ones(unused), ends])
+            # Any rate would do that can never equal the last one plus `wander`.
+            ends = pt.concatenate([np.full(unused, 0.5) * ends[-1], ends])
         return availability_of(watched, habits, by_level, ends)
 
 
@@ -208,7 +220,8 @@ def availability_of(
     ]
     tables[1].tag.watched = watched
     flat = (table.reshape((-1, PHASES + 2)) for table in (habits, factors))
-    return AgentAvailability.rv_op(*flat, rates, *tables)
+    rng = pt.random.shared_rng(seed=None)
+    return AgentAvailability.rv_op(*flat, rates, *tables, rng=rng, return_next_rng=True)[1]
 
 
 def register(name: str, variable: TensorVariable, dims: str | None = None) -> TensorVariable:

@@ -11,7 +11,7 @@ from pymc_queues.data.queue_log import QueueLog
 from pymc_queues.data.windows import Floats, overlap
 from pymc_queues.kernels.workforce.matching import seat_calls
 from pymc_queues.logs.roster import Roster
-from pymc_queues.logs.spells import Integers, Labels, Spells, label_text
+from pymc_queues.logs.spells import Integers, Labels, Spells, agent_codes, label_text
 
 UNNAMED, ANY_TYPE, OTHER_TYPES = "(unnamed)", "(all)", "(other)"
 _MOST_TYPES = 30
@@ -70,14 +70,31 @@ def in_seconds(times: Floats, time_unit: str | None) -> Floats:
 
 
 def shifts_in_seconds(roster: Roster, origin: pd.Timestamp | None, unit: str | None) -> Spells:
-    start, end, agent = roster._spells(origin, unit)
+    start, end, agent = joined(roster._spells(origin, unit))
     return Spells(in_seconds(start, unit), in_seconds(end, unit), agent)
+
+
+def earlier_spells(agent: Labels) -> Integers:
+    """For each spell, the same agent's spell before it; -1 for their first, and for the unnamed."""
+    codes = agent_codes(agent)
+    before = pd.Series(np.arange(len(codes))).groupby(codes).shift(fill_value=-1)
+    return np.where(codes >= 0, before, -1)
+
+
+def joined(spells: Spells) -> Spells:
+    """An agent's spells that touch are one, as a new row of the roster interrupts nothing."""
+    earlier, end = earlier_spells(spells.agent), spells.end.copy()
+    carries_on = (earlier >= 0) & (spells.start == end[earlier])
+    for spell in np.flatnonzero(carries_on)[::-1]:
+        end[earlier[spell]] = end[spell]
+    return spells._replace(end=end).take(~carries_on)
 
 
 def gap_in_seconds(roster: Roster, time_unit: str | None) -> float:
     if isinstance(roster.gap, pd.Timedelta):
         return roster.gap.total_seconds()
-    return np.inf if roster.gap is None else roster.gap * SECONDS[time_unit or "s"]
+    unit = time_unit and (roster._unit or time_unit)
+    return np.inf if roster.gap is None else roster.gap * SECONDS[unit or "s"]
 
 
 def codes_in(labels: NDArray[np.generic] | None, names: list[str], size: int) -> Integers:

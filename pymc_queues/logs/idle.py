@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.data.windows import Floats
 from pymc_queues.kernels.workforce import steps as kinds
-from pymc_queues.logs.duty import Duty
+from pymc_queues.logs.duty import UNNAMED, Duty
 from pymc_queues.logs.spells import Integers, count_at
 
 _SHORTEST = 1 / 2000  # of a mean talk: a gap that the clock rounded to 0 counts as this long
@@ -54,11 +54,13 @@ def idle_spells(duty: Duty) -> IdleSpells:
     shift, begins = duty.shift[calls], duty.start[calls]
     reach = pd.Series(duty.until[calls]).groupby(shift).cummax().to_numpy()  # calls may overlap
     first = np.diff(shift, prepend=-1) != 0
-    since = np.where(first, np.inf if judged else shifts.start[shift], np.roll(reach, 1))
+    talks_until = np.full(len(shifts.start), -np.inf)
+    talks_until[shift] = reach
+    ready = np.full(len(shifts.start), np.inf) if judged else _ready(duty, talks_until)
+    since = np.where(first, ready[shift], np.roll(reach, 1))
     between = (since < begins) | ((since == begins) & ~first)
 
-    last = np.full(len(shifts.start), np.inf) if judged else shifts.start.copy()
-    last[shift] = reach
+    last = np.where(talks_until > -np.inf, talks_until, ready)
     closes = shifts.end + duty.gap if judged else shifts.end
     after = last < closes
     shortest = np.minimum(since, begins - _SHORTEST * duty.mean_talk)
@@ -68,6 +70,14 @@ def idle_spells(duty: Duty) -> IdleSpells:
         np.r_[shifts.agent[shift[between]], shifts.agent[after]],
         np.r_[calls[between], np.full(after.sum(), -1)],
     )
+
+
+def _ready(duty: Duty, talks_until: Floats) -> Floats:
+    """When each planned spell starts or, if later, a call ends that ran on through the break."""
+    agent = duty.shifts.agent
+    held = pd.Series(talks_until).groupby(agent).cummax().groupby(agent).shift(fill_value=-np.inf)
+    named = np.not_equal(duty.agents, UNNAMED)[agent]
+    return np.maximum(duty.shifts.start, np.where(named, held, -np.inf))
 
 
 def queue_exits(duty: Duty, idle: IdleSpells) -> QueueExits:
@@ -99,20 +109,43 @@ def filter_steps(duty: Duty, takes: NDArray[np.bool_]) -> Steps:
     idle = idle._replace(end=np.where(idle.call >= 0, leaves[idle.call], idle.end))
     rows = np.ascontiguousarray(takes.reshape(-1, takes.shape[-1]))
     tables, lengths, credit = [], [], _CREDIT
-    for (opens, closes), day in zip(duty.windows, duty.window_day, strict=True):
-        own = IdleSpells(*(x[(idle.start < closes) & (idle.end >= opens)] for x in idle))
-        waiting = np.flatnonzero(queued & (duty.arrival < closes) & (leaves >= opens))
-        times, events = _events(duty, own, waiting, leaves, once, (opens, closes))
+    # A judged spell ends with its last call, so its agent must still count then. Otherwise the
+    # size of the crew would give away that a long absence follows.
+    shortest = _SHORTEST * duty.mean_talk
+    crew = np.sort(duty.shifts.start), np.sort(duty.shifts.end) + shortest * np.isfinite(duty.gap)
+    callers = np.flatnonzero(queued)
+    for window, day, spells, waiting in zip(
+        duty.windows,
+        duty.window_day,
+        _by_window(duty.windows, idle.start, idle.end),
+        _by_window(duty.windows, duty.arrival[callers], leaves[callers]),
+        strict=True,
+    ):
+        own = IdleSpells(
+            idle.start[spells], idle.end[spells], idle.agent[spells], idle.call[spells]
+        )
+        times, events = _events(duty, own, callers[waiting], leaves, once, window)
+        begun, over = (np.searchsorted(edge, times, side="right") for edge in crew)
+        events = np.column_stack([events, begun - over])
         events[events[:, 0] == kinds.BECOMES_IDLE, 2] += day * takes.shape[1]
         table, length, credit = kinds.window_steps(times, events, rows, len(own.start), credit)
         tables.append(table)
         lengths.append(length)
     ends = np.cumsum([len(table) for table in tables])
     slots = [table[:, kinds.SLOT].max(initial=0) + 1 for table in tables]
-    steps, shortest = np.concatenate(tables), _SHORTEST * duty.mean_talk
+    steps = np.concatenate(tables)
     moves = steps[:, kinds.KIND] != kinds.OPEN
     distinct, steps[moves, kinds.ITEM] = _merge(np.concatenate(lengths)[moves], shortest)
     return Steps(distinct, steps, np.c_[np.r_[0, ends[:-1]], ends, slots])
+
+
+def _by_window(windows: Floats, start: Floats, end: Floats) -> list[Integers]:
+    """For each window, the stretches that start before it closes and last until it opens."""
+    first = np.searchsorted(windows[:, 1], start, side="right")
+    count = (np.searchsorted(windows[:, 0], end, side="right") - first).clip(0)
+    window = np.repeat(first - np.cumsum(count) + count, count) + np.arange(count.sum())
+    stretches = np.repeat(np.arange(len(start)), count)[np.argsort(window, kind="stable")]
+    return np.split(stretches, np.bincount(window, minlength=len(windows)).cumsum()[:-1])
 
 
 def _events(
@@ -121,7 +154,7 @@ def _events(
     waiting: Integers,
     leaves: Floats,
     once: NDArray[np.bool_],
-    window: tuple[float, float],
+    window: Floats,
 ) -> tuple[Floats, Integers]:
     """One window's times, and rows of (kind, idle spell, type of call or agent), in order."""
     opens, closes = window
@@ -149,8 +182,7 @@ def _events(
         np.concatenate, zip(*(np.broadcast_arrays(*p) for p in parts), strict=True)
     )
     order = np.lexsort((columns[0], times))
-    on_duty = count_at(duty.shifts.start, duty.shifts.end, times)
-    return times[order], np.column_stack([*columns, on_duty])[order]
+    return times[order], np.column_stack(columns)[order]
 
 
 def _merge(lengths: Floats, shortest: float) -> tuple[Floats, Integers]:

@@ -8,19 +8,21 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.data import checks
-from pymc_queues.data.clock import localize
+from pymc_queues.data.clock import localize, unit_name
 from pymc_queues.data.queue_log import QueueLog
 from pymc_queues.data.windows import as_windows
 from pymc_queues.kernels.dense import Array
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
 from pymc_queues.kernels.workforce.simulation import Agents, Calls, Habits, Patience, run_centre
-from pymc_queues.logs.duty import codes_in
+from pymc_queues.logs.duty import codes_in, earlier_spells, joined
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import Spells, label_text
 from pymc_queues.simulate.service_times import draw_service_times, is_distribution
 
 type Seed = int | np.random.Generator | None
 type ByType = Any  # one value for all types, a list with one for each, or a dict by type
+
+_MOST_CALLS = 100_000_000
 
 
 def workforce(
@@ -92,8 +94,16 @@ def workforce(
         list(arrival) if isinstance(arrival, Mapping) else list(range(np.size(arrival)))
     )
     rates = checks.rates("arrival", _by_type("arrival", arrival, types))
-    spells, windows, calendar = _duty(roster, horizon, time_unit)
+    spells, windows, calendar = _duty(roster, horizon, unit_name(time_unit))
     factors = np.atleast_1d(checks.rates("profile", profile))
+    for name, values in {"arrival": rates, "profile": factors}.items():
+        if values.ndim != 1 or not len(values):
+            raise ValueError(f"{name} must be a number, or a flat list of at least one.")
+    if rates.sum() * factors.mean() * np.diff(windows).sum() > _MOST_CALLS:
+        raise ValueError(
+            f"The log would have over {_MOST_CALLS:,} calls. Shorten the horizon, or check that "
+            "arrival is a rate in the same time unit."
+        )
     edges = np.linspace(windows[:, 0], windows[:, 1], len(factors) + 1).T
     counts = rng.poisson(rates.sum() * factors * np.diff(edges)).ravel()
     times = rng.uniform(edges[:, :-1].ravel().repeat(counts), edges[:, 1:].ravel().repeat(counts))
@@ -111,7 +121,8 @@ def workforce(
     odds, phase_rates = _phases(wrap_up, p_wrap_up, away, p_away, wander)
     speeds, skills = _by_agent(spells, speed or {}, takes or {}, types)
     own = np.tile(odds, (len(speeds), 1))
-    agents = Agents(spells.start, spells.end, spells.end, speeds, own, skills)
+    earlier = earlier_spells(spells.agent)
+    agents = Agents(spells.start, spells.end, spells.end, speeds, own, skills, earlier)
     level = np.ones(len(QUEUE_LEVELS))
     habits = Habits(
         Patience(np.empty(0), np.ones((len(types), 1)), level),
@@ -151,11 +162,17 @@ def _by_type(name: str, value: ByType, types: list[Hashable], default: Any = Non
         if wrong := missing or [kind for kind in value if kind not in types]:
             raise ValueError(f"{name} and arrival differ on the type {wrong[0]!r}. Give {types}.")
         return [value.get(kind, default) for kind in types]
-    if not isinstance(value, list | tuple | np.ndarray) or np.ndim(value) == 0:
+    if not (isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim)):
         return [value] * len(types)
     if len(value) != len(types):
         raise ValueError(f"{name} has {len(value)} values, but there are {len(types)} types.")
     return list(value)
+
+
+def _one(name: str, value: Array) -> float:
+    if value.ndim:
+        raise ValueError(f"{name} has shape {value.shape} where it needs one number.")
+    return float(value)
 
 
 def _durations(
@@ -166,7 +183,7 @@ def _durations(
         count = int(np.count_nonzero(own := group == kind))
         if is_distribution(value):
             times[own] = draw_service_times(value, count, rng, name)
-        elif rate := checks.rates(name, value, positive=name == "service"):
+        elif rate := _one(name, checks.rates(name, value, positive=name == "service")):
             times[own] = rng.standard_exponential(count) / rate
         else:
             times[own] = np.inf
@@ -194,7 +211,9 @@ def _duty(
             )
         origin = localize(pd.DatetimeIndex([first.tz_localize(None).normalize()]), first.tz)[0]
     time_unit = time_unit or roster._unit
-    spells = roster._spells(origin, time_unit)
+    spells = joined(roster._spells(origin, time_unit))
+    if not np.any(spells.start < spells.end):
+        raise ValueError("roster has nobody on duty. Give it a spell of at least one agent.")
     if windows is None:
         reach = np.maximum.accumulate(spells.end)
         opens = np.r_[True, spells.start[1:] > reach[:-1]]
@@ -211,10 +230,11 @@ def _phases(
     chances = checks.simplex("p_wrap_up", [1] if p_wrap_up is None else np.atleast_1d(p_wrap_up))
     if means.shape != chances.shape or len(means) > 2:
         raise ValueError("wrap_up must be one mean, or two with their chances in p_wrap_up.")
-    means = np.r_[np.resize(means, 2), checks.numbers("away", away)]
+    means = np.r_[np.resize(means, 2), _one("away", checks.numbers("away", away))]
     if not np.all((means >= 0) & np.isfinite(means)):
         raise ValueError(f"wrap_up and away must be times of 0 or more, not {means.tolist()}.")
-    absent, wanders = checks.probabilities("p_away", p_away), checks.rates("wander", wander)
+    absent = _one("p_away", checks.probabilities("p_away", p_away))
+    wanders = _one("wander", checks.rates("wander", wander))
     if means[-1] == 0 and (absent or wanders):
         raise ValueError("p_away and wander need the mean length of an absence: give away=.")
     odds = np.r_[np.r_[chances, 0][:2] * (1 - absent), absent, wanders]

@@ -37,6 +37,7 @@ type Parameters = tuple[Array, Array, Array, Records]
 PHASES, AWAY = 3, 2
 LEAVING, WANDER = 3, 4  # the columns of the habits, after the odds of each phase
 TINY = 1e-150
+_CLOSEST = 1e-5  # rounding costs the gradient 1e-16 over the square of this
 index = np.uint64  # a signed index is checked for counting from the end
 
 
@@ -69,14 +70,29 @@ def decays(rates: Array, lengths: Array) -> Records:
 
 @kernel(_nrt=False, inline="always")
 def rivalry(free: float) -> float:
-    """What an agent adds to the competition for a call: exact for one agent, and for many."""
+    """What an agent adds to the competition for a call: 1 if surely free, and 0 if surely not."""
     return free * (1 + free) / 2
 
 
 @kernel(_nrt=False, inline="always")
-def apart(mixing: float, rate: float) -> float:
-    """One over the difference of two rates, which is kept off 0 as the formulas divide by it."""
-    return 1 / (mixing - rate if abs(mixing - rate) > 1e-6 * rate else 1e-6 * rate)
+def rival_weight(passed_over: int) -> float:
+    """What a rival counts for, among this many who were passed over.
+
+    A few such agents tend to be unavailable together, which their own probabilities miss. The
+    discount for that was found by simulation, so as to leave `wander` unbiased.
+    """
+    return 1 - 0.3 / (1 + (passed_over / 11) ** 2)
+
+
+@kernel(_nrt=False, inline="always")
+def kept_apart(wander: float, pause_rate: float, wrap_rate: float, away_rate: float) -> float:
+    """The formulas divide by `wander + away_rate` less each other rate, so this keeps it off 0."""
+    for _ in range(2):  # a step away from one may land on the other
+        mixing = away_rate + wander
+        if min(abs(mixing - pause_rate), abs(mixing - wrap_rate)) >= _CLOSEST * mixing:
+            break
+        wander += 3 * _CLOSEST * mixing
+    return wander
 
 
 @kernel(_nrt=False, fastmath={"contract"})
@@ -110,10 +126,11 @@ def run_filter(parameters: Parameters, steps: Integers, slots: Records, tape: Re
             away *= decay.away
         else:
             if agent.absent < 0:
+                agent.wander = kept_apart(agent.wander, pause_rate, wrap_rate, away_rate)
                 mixing = away_rate + agent.wander
                 agent.absent = agent.wander / mixing
-                agent.pause_echo = pause_rate * apart(mixing, pause_rate)
-                agent.wrap_echo = wrap_rate * apart(mixing, wrap_rate)
+                agent.pause_echo = pause_rate / (mixing - pause_rate)
+                agent.wrap_echo = wrap_rate / (mixing - wrap_rate)
             note.unmixed = unmixed = decay.away * math.exp(-agent.wander * decay.length)
             note.absent, note.pause_echo = agent.absent, agent.pause_echo
             note.wrap_echo = agent.wrap_echo
@@ -132,9 +149,10 @@ def run_filter(parameters: Parameters, steps: Integers, slots: Records, tape: Re
             if kind == RETURNS:
                 note.busy = chance = pause * pause_rate + wrap * wrap_rate + away * away_rate
             elif kind == TOOK:
+                weight = rival_weight(step - first)
                 for other in range(first, step):
                     rival, free = slots[index(steps[other, SLOT])], 1 - tape[index(other)].busy
-                    field = 2 + rivals - rivalry(free)
+                    field = 2 + weight * (rivals - rivalry(free))
                     likelier = field / (field - free)
                     rival.pause, rival.wrap = rival.pause * likelier, rival.wrap * likelier
                     rival.away, rival.gone = rival.away * likelier, rival.gone * likelier

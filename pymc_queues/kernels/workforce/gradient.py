@@ -15,9 +15,10 @@ from pymc_queues.kernels.workforce.filter import (
     WANDER,
     Parameters,
     Records,
-    apart,
     decays,
     index,
+    kept_apart,
+    rival_weight,
     rivalry,
     run_filter,
     workspace,
@@ -51,12 +52,13 @@ def _pull_back_group(steps: Integers, took: int, tape: Records, d_slots: Records
         nobody, rivals = nobody * busy, rivals + rivalry(1 - busy)
     d_nobody = -steps[took, SCORED] / (1 - nobody * tape[took].busy)
     d_everyone, d_rivals = d_nobody * nobody * tape[took].busy, 0.0
+    weight = rival_weight(took - first)
     for other in range(first, took):
         slopes, busy = d_slots[index(steps[index(other), SLOT])], tape[index(other)].busy
         free = 1 - busy
-        field = 2 + rivals - rivalry(free)
+        field = 2 + weight * (rivals - rivalry(free))
         scale = 1 / (field * (field - free))
-        own, likelier = slopes.along * free * scale, field * field * scale
+        own, likelier = slopes.along * free * scale * weight, field * field * scale
         d_rivals -= own
         slopes.along = (
             d_everyone / max(busy, TINY) - slopes.along * field * scale - own * (0.5 + free)
@@ -90,10 +92,10 @@ def _pull_back(
                 d_own[column] += (slope - along) * note.busy * common[column]
                 d_common[column] += (slope - along) * note.busy * own[column]
             if slopes.absent != 0:
-                wander = own[WANDER] * common[WANDER]
+                wander = kept_apart(own[WANDER] * common[WANDER], pause_rate, wrap_rate, away_rate)
                 mixing = away_rate + wander
-                by_pause = slopes.pause_echo * apart(mixing, pause_rate) ** 2
-                by_wrap = slopes.wrap_echo * apart(mixing, wrap_rate) ** 2
+                by_pause = slopes.pause_echo / (mixing - pause_rate) ** 2
+                by_wrap = slopes.wrap_echo / (mixing - wrap_rate) ** 2
                 by_absent = slopes.absent / (mixing * mixing)
                 d_mixing = -by_absent * wander - by_pause * pause_rate - by_wrap * wrap_rate
                 d_wander = slopes.wander + d_mixing + by_absent * mixing

@@ -24,7 +24,7 @@ def seat_calls(
         now = calls[call, 0]
         while begun < len(spells) and spells[begun, 0] - grace <= now:
             on_duty[count], count, begun = begun, count + 1, begun + 1
-        best, best_rank, position = -1, (-1, 0.0), 0
+        best, best_rank, best_tie, position = -1, -1, 0.0, 0
         while position < count:
             spell = on_duty[position]
             if spells[spell, 1] + grace < now:
@@ -36,8 +36,9 @@ def seat_calls(
             if own or idle_since[spell] <= now:
                 inside = spells[spell, 0] <= now < spells[spell, 1]
                 tie = -idle_since[spell] if caller[call] >= 0 else rng.random()
-                if (rank := (2 * int(inside) + int(own), tie)) > best_rank:
-                    best, best_rank = spell, rank
+                rank = 2 * int(inside) + int(own)
+                if rank > best_rank or (rank == best_rank and tie > best_tie):
+                    best, best_rank, best_tie = spell, rank, tie
         if best >= 0:
             seats[call], owner[best] = best, caller[call]
             idle_since[best] = max(idle_since[best], calls[call, 1])

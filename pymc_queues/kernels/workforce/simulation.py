@@ -42,6 +42,7 @@ class Agents(NamedTuple):
     speed: Array
     habits: Array  # of shape (spells, 4): the odds of each phase after a call, and `wander`
     takes: NDArray[np.bool_]  # of shape (spells, queues)
+    earlier: Integers = np.empty(0, np.int64)  # if given, the same agent's spell before, or -1
 
 
 class Patience(NamedTuple):
@@ -116,10 +117,12 @@ def run_centre(
     the gap, and to end with a call, so each phase is drawn given that it ends in time for both.
     """
     arrival, closes, patience, work, ring, after, group, queue, day = calls
-    begins, stop, ends, speed, own_habits, takes = agents
+    begins, stop, ends, speed, own_habits, takes, earlier = agents
     (edges, hazards, by_queue), rates, by_day, by_level, hurry, head_start, noise, gap = habits
     size, spells, queues, judged = len(arrival), len(begins), takes.shape[1], gap < np.inf
     start, end, taker = np.full(size, np.nan), np.empty(size), np.full(size, -1)
+    if size == 0:
+        return start, end, taker
     following, head, tail = np.full(size, -1), np.full(queues, -1), np.full(queues, -1)
     # Three heaps: of callers, of agents who are away, and of the other agents.
     callers, caller_place = np.empty(size, np.int64), np.empty(size, np.int64)
@@ -127,7 +130,7 @@ def run_centre(
     last_call, free_for = np.full(spells, -1), np.zeros(queues, np.int64)
     due, back_by, sorted_ends = np.zeros(spells), np.full(spells, np.inf), np.sort(ends)
     wander, odds = own_habits[:, PHASES] * by_level[0, -1, PHASES], np.empty(PHASES + 1)
-    coming = begun = ended = waiting = away = here = free_count = 0
+    coming = begun = started = ended = waiting = away = here = free_count = 0
     now = hurried = 0.0  # absences run on a clock of their own, which a queue speeds up
     while True:
         pace = hurry[queue_level(waiting)]
@@ -147,6 +150,11 @@ def run_centre(
         if spell_at == now:
             spell, begun = begun, begun + 1
             due[spell], state[spell] = now, _UNAVAILABLE if judged else _TALKING
+            held = last_call[earlier[spell]] if len(earlier) and earlier[spell] >= 0 else -1
+            if held >= 0 and end[held] > now:  # a call has run on through the break
+                due[spell], state[spell], last_call[spell] = end[held], _TALKING, held
+                here = push(present, place, due, here, spell)
+                continue
             here = push(present, place, due, here, spell)
         elif back_at == now:
             spell = absent[0]
@@ -201,9 +209,11 @@ def run_centre(
 
         phase, length = -1, 0.0
         if was == _TALKING:
+            while started < spells and begins[started] <= now:
+                started += 1
             while ended < spells and sorted_ends[ended] <= now:
                 ended += 1
-            level, crew = queue_level(waiting if call >= 0 else 0), crew_level(begun - ended)
+            level, crew = queue_level(waiting if call >= 0 else 0), crew_level(started - ended)
             today = day[previous if previous >= 0 else min(coming, size - 1)]
             for column in range(PHASES + 1):
                 factor = by_day[today, column] * by_level[level, crew, column]
