@@ -1,0 +1,107 @@
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import pymc_queues as pq
+from pymc_queues.distributions.availability import watch
+from pymc_queues.kernels.workforce.steps import KIND, UNWATCHED
+from tests.support.availability import kernel_likelihood, laplace, staggered
+from tests.support.calibration import DRAWS, assert_calibrated, calibration_ranks
+
+pytestmark = pytest.mark.calibrate
+
+# In minutes, with talks of 3: the logs of the rates at which wrap-up and absences end, of the odds
+# of an absence, of wandering, and of the odds of leaving. A mean absence of 8 passes the gap of 30
+# once in 40 times.
+MEAN, SD = np.log([2, 1 / 8, 0.1, 1 / 40, 0.015]), np.array([0.3, 0.3, 0.3, 0.3, 1])
+JUDGED_BIAS = pytest.mark.xfail(
+    reason="A roster judged from calls makes absences about a tenth too rare and too short.",
+    raises=AssertionError,
+    strict=True,
+)
+
+
+def simulate(logs, roster, arrival, rng):
+    wrap_up, away, odds, wander = np.exp(logs)
+    habits = {"wrap_up": 1 / wrap_up, "away": 1 / away, "p_away": odds / (1 + odds)}
+    options = {"abandon": 1 / 3, "wander": wander, "time_unit": "min", "random_seed": rng}
+    return pq.simulate.workforce(arrival, 1 / 3, roster, **habits, **options)
+
+
+def likelihood_of(log, roster, judged):
+    size = 4 + judged
+    return (
+        kernel_likelihood(log, pq.Roster.from_log(log) if judged else roster),
+        MEAN[:size],
+        SD[:size],
+    )
+
+
+def posterior_draws(likelihood, mean, sd, rng, proposals=150):
+    """By importance resampling from around the mode."""
+    mode, covariance = laplace(likelihood, mean, sd)
+    proposal = stats.multivariate_t(mode, covariance, df=10)
+    points = proposal.rvs(proposals, random_state=rng)
+    weights = [likelihood(point)[0] for point in points] - proposal.logpdf(points)
+    weights += stats.norm.logpdf(points, mean, sd).sum(axis=1)
+    return rng.choice(points, DRAWS, p=special.softmax(weights))
+
+
+def ranks_of(roster, arrival, judged, replications):
+    def replicate(rng):
+        truth = rng.normal(MEAN[:4], SD[:4])
+        log = simulate(truth, roster, arrival, rng)
+        return truth, posterior_draws(*likelihood_of(log, roster, judged), rng)[:, :4]
+
+    return calibration_ranks(replicate, replications, seed=1)
+
+
+def test_five_agents_on_a_planned_roster_are_calibrated():
+    ranks = ranks_of(pq.Roster(*staggered(5, days=5)), 0.9, False, 400)
+    assert_calibrated("`AgentAvailability`, 5 agents on a planned roster", ranks)
+
+
+@JUDGED_BIAS
+def test_five_agents_on_a_roster_judged_from_calls_are_calibrated():
+    ranks = ranks_of(pq.Roster(*staggered(5, days=5)), 0.9, True, 400)
+    assert_calibrated("`AgentAvailability`, 5 agents on a roster judged from calls", ranks)
+
+
+def test_a_hundred_agents_are_calibrated_though_only_some_quiet_periods_are_followed():
+    roster = pq.Roster(*staggered(100, days=2, lag=20))
+    log = simulate(MEAN[:4], roster, 19, np.random.default_rng(1))
+    assert UNWATCHED in watch(log, roster).steps.steps[:, KIND]
+    assert_calibrated("`AgentAvailability`, 100 agents", ranks_of(roster, 19, False, 100))
+
+
+def round_the_clock(days):
+    """A hundred agents on duty at any time, of whom one is relieved every few minutes."""
+    return pq.Roster(*staggered(300, days, lag=1440))
+
+
+@pytest.mark.parametrize(
+    ("agents", "arrival", "judged"),
+    [
+        *((*size, judged) for size in [(5, 0.4), (5, 0.9), (100, 21)] for judged in (False, True)),
+        *((*size, False) for size in [(10, 1.8), (25, 4.5)]),
+        *(pytest.param(*size, True, marks=JUDGED_BIAS) for size in [(10, 1.8), (25, 4.5)]),
+    ],
+)
+def test_a_long_log_gives_the_service_level_to_two_points(agents, arrival, judged):
+    """So many calls show the biases that calibration on a few days cannot. Prints their sizes."""
+    roster = round_the_clock(15) if agents == 100 else pq.Roster(*staggered(agents, 2000 // agents))
+    log = simulate(MEAN[:4], roster, arrival, np.random.default_rng(1))
+    mode, covariance = laplace(*likelihood_of(log, roster, judged))
+    true, fitted = (
+        np.mean(again.start - again.arrival <= 1 / 3)
+        for again in (
+            simulate(x[:4], roster, arrival, np.random.default_rng(2)) for x in (MEAN, mode)
+        )
+    )
+    errors = zip(
+        np.expm1(mode - MEAN[: len(mode)])[:4], np.sqrt(np.diag(covariance))[:4], strict=True
+    )
+    cells = " | ".join(f"{error:+.0%} ± {sd:.0%}" for error, sd in errors)
+    kind = "judged" if judged else "planned"
+    print(f"| {agents} agents, {kind} | {len(log):,} | {cells} | {fitted:.1%} for {true:.1%} |")
+    assert abs(fitted - true) < 0.02
