@@ -1,8 +1,9 @@
 """The command line's flags. This module imports nothing heavy."""
 
 import argparse
+import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NoReturn
 
@@ -13,7 +14,10 @@ _FLAGS = {
     r"""invalid=["']drop["']""": "--drop-invalid",
     r"dayfirst=True": "--dayfirst",
     r"dayfirst=False": "--monthfirst",
-    r"\b(time_zone|time_unit|decimal|encoding|servers)=": lambda m: f"--{m[1].replace('_', '-')} ",
+    r"\bfirst=(?=,)": "--first",
+    r"\b(time_zone|time_unit|decimal|encoding|servers|roster|first)=": lambda m: (
+        f"--{m[1].replace('_', '-')} "
+    ),
     r"\bcolumns=\{(.*?)\}": lambda m: f'--columns "{_as_pairs(m[1])}"',
     r"\bcolumns=": "--columns",
 }
@@ -31,18 +35,30 @@ def in_terms_of_flags(error: Exception | str) -> str:
     return message
 
 
-class _Parser(argparse.ArgumentParser):
+class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message}. See --help.\n")
 
 
-def _whole_number(least: int) -> Callable[[str], int]:
+def whole_number(least: int) -> Callable[[str], int]:
     def parse(text: str) -> int:
         if not text.isdecimal() or int(text) < least:
             raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of {least} or more")
         return int(text)
 
     return parse
+
+
+def require_writable(files: Iterable[Path]) -> None:
+    """Checked before a fit, so that a wrong --out costs no waiting."""
+    for path in files:
+        existing = next(folder for folder in path.absolute().parents if folder.exists())
+        if not existing.is_dir() or not os.access(existing, os.W_OK):
+            raise ValueError(
+                f"--out: cannot write in {existing}. Name a folder that you can write in."
+            )
+        if path.is_dir():
+            raise ValueError(f"--out: {path} is a folder. Move it, or choose another --out.")
 
 
 def _hours(text: str) -> tuple[str, str]:
@@ -108,10 +124,12 @@ def reading_flags(arguments: argparse.Namespace) -> list[str]:
 
 
 def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
-    parser = _Parser(
+    parser = Parser(
         prog="pymc-queues",
         description="Fit a queue with hidden busy periods to a call log, and report its waits and "
         "abandonment with 90% intervals. With no file, it runs on a simulated day.",
+        epilog="`pymc-queues backtest FILE...` tries the model of the agents on duty on weeks of "
+        "calls. It has a --help of its own.",
     )
     add = parser.add_argument
     add(
@@ -126,15 +144,15 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     add_reading_flags(parser)
 
     add = parser.add_argument_group("the fit").add_argument
-    add("--states", type=_whole_number(1), default=2, help="hidden states (default: 2)")
+    add("--states", type=whole_number(1), default=2, help="hidden states (default: 2)")
     add(
         "--servers",
-        type=_whole_number(1),
+        type=whole_number(1),
         help="agents serving, so not wrapping up or away (default: as the log shows)",
     )
-    add("--draws", type=_whole_number(10), default=1000, help="in each of 4 chains (default: 1000)")
+    add("--draws", type=whole_number(10), default=1000, help="in each of 4 chains (default: 1000)")
     add("--target", type=_target, help="like 80/20: staff to answer 80%% of calls within 20 s")
-    add("--seed", type=_whole_number(0), help="makes a run repeatable")
+    add("--seed", type=whole_number(0), help="makes a run repeatable")
     add(
         "--out",
         type=Path,

@@ -10,6 +10,7 @@ from rich.console import Console
 
 import pymc_queues as pq
 from pymc_queues.cli import reading, text
+from pymc_queues.cli.arguments import require_writable
 from pymc_queues.data.labels import printable
 from pymc_queues.data.queue_log import QueueLog
 
@@ -30,7 +31,6 @@ def _demo_day(seed: int | None) -> QueueLog:
 
 
 def _output_paths(out: Path) -> dict[str, Path]:
-    """Checked before the fit, so that a wrong --out costs no waiting."""
     if out.suffix == ".nc":
         paths = {"fit": out, "figure": out.with_suffix(".png")}
         paths |= {name: out.with_suffix(f".{name}.csv") for name in ("dropped", "plan")}
@@ -42,11 +42,7 @@ def _output_paths(out: Path) -> dict[str, Path]:
             "plan": "plan.csv",
         }
         paths = {kind: out / name for kind, name in names.items()}
-    existing = next(folder for folder in paths["fit"].absolute().parents if folder.exists())
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise ValueError(f"--out: cannot write in {existing}. Name a folder that you can write in.")
-    if taken := [path for path in paths.values() if path.is_dir()]:
-        raise ValueError(f"--out: {taken[0]} is a folder. Move it, or choose another --out.")
+    require_writable(paths.values())
     return paths
 
 

@@ -9,6 +9,8 @@ from pymc_queues.data.clock import SECONDS
 from pymc_queues.data.labels import printable
 from pymc_queues.data.queue_log import QueueLog
 from pymc_queues.data.queue_reader import read_log
+from pymc_queues.logs.roster import Roster
+from pymc_queues.readers.roster import read_roster
 
 _SHORTEST_CLOSURE = 3600  # seconds; hours that end on the half hour may trim less from any log
 _LEAST_MISSING_CALLS = 20
@@ -27,6 +29,18 @@ def read_whole(arguments: Namespace) -> QueueLog:
         servers=getattr(arguments, "servers", None),
         invalid="drop" if arguments.drop_invalid else "raise",
         **{name: getattr(arguments, name) for name in options},
+    )
+
+
+def read_roster_file(arguments: Namespace) -> Roster | None:
+    """The roster of --roster. It may come from another system, so it shares only the calendar."""
+    if arguments.roster is None:
+        return None
+    return read_roster(
+        arguments.roster,
+        invalid="drop" if arguments.drop_invalid else "raise",
+        dayfirst=arguments.dayfirst,
+        time_zone=arguments.time_zone,
     )
 
 

@@ -13,6 +13,7 @@ from pymc_queues.comparison.convergence import diagnostics
 from pymc_queues.comparison.posterior import posterior_of
 from pymc_queues.data import checks
 from pymc_queues.metrics.base import QueueMetrics
+from pymc_queues.models.centre.facts import DETAILS as CENTRE_DETAILS
 from pymc_queues.models.seasons import WORKINGS, is_seasonal
 
 _MEASURES = tuple(name for name in vars(QueueMetrics) if not name.startswith("_"))
@@ -34,6 +35,7 @@ def summary(
     var_names : list of str, optional
         The variables to show beside P(stable). By default, all but those that mean nothing by
         themselves: a mixture's components, a network's path, and the workings of the seasons.
+        Of `models.workforce` it leaves out the long tables too, such as those by agent or day.
     prob : float
         The probability in the central interval from `lower` to `upper`.
 
@@ -82,6 +84,11 @@ def _shown(idata: xr.DataTree) -> list[Hashable]:
             hidden |= {f"{mixture}_{part}" for part in ("weights", "means", "shapes")}
     if is_seasonal(posterior):
         hidden |= WORKINGS
+    if "phase_mean" in posterior and "agent_effect" in posterior:
+        hidden |= {
+            *CENTRE_DETAILS,
+            *(str(name) for name in posterior if str(name).endswith("_noise")),
+        }
     return [name for name in posterior if name not in hidden]
 
 

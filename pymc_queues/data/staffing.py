@@ -11,7 +11,7 @@ _ARRIVALS_PER_INTERVAL = 50
 
 
 def staffing_seen(log: QueueLog, intervals: int | None = None) -> NDArray[np.int64]:
-    """The servers on duty in equal parts of each window, of shape (windows, intervals).
+    """The agents serving in equal parts of each window, of shape (windows, intervals).
 
     It is the mean number busy just after a customer who had waited was taken. A part with no
     such customer takes the level of the parts around it, or its own peak if that is higher.

@@ -27,7 +27,7 @@ def intervals(
     report : IntervalReport
         From `read_intervals`. Its mean wait is taken to be over all calls offered.
     servers : int or array_like, optional
-        The agents on duty, in all intervals of the day or in each. With it, the model records
+        The agents serving, in all intervals of the day or in each. With it, the model records
         the measures of `metrics.ErlangA` by `interval`, on a typical day.
     within : float, optional
         The wait for `service_level`, in the report's unit. By default 20 seconds.

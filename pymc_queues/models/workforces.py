@@ -27,6 +27,7 @@ from pymc_queues.models.seasons import day_coords
 type Date = str | datetime.date | np.datetime64
 
 _MOST_ANSWERED_BY_NOBODY = 0.05
+_GAP_IN_TALKS = 10  # for a log with no unit, in which 30 minutes mean nothing
 
 
 def workforce(
@@ -54,7 +55,7 @@ def workforce(
     -------
     pymc.Model
         With `talk_mean` and `head_start` by type, the hazard `abandon` by type and time waited,
-        `phase_mean` and `phase_share` for pauses, wrap-up and absences, `agent_effect`,
+        `phase_mean` and `after_call` for pauses, wrap-up and absences, `agent_effect`,
         `day_effect`, and `arrival` with its seasons.
 
     Examples
@@ -97,7 +98,7 @@ def centre_model(
             add_arrivals(centre)
         by_agent, by_day = (
             agent_effects(evidence),
-            day_effects(evidence, duty.day_numbers, centre.dates),
+            day_effects(evidence, centre),
         )
         steps_of(availability.add(by_agent, by_day)).tag.centre = centre
         talk.add(by_agent[facts.TALK], by_day[facts.TALK])
@@ -108,7 +109,8 @@ def centre_model(
 
 def assumed_roster(days: QueueLog, quiet: bool = False) -> Roster:
     if names_in(days.server):
-        return Roster.from_log(days)
+        unitless = days.time_unit is None and len(days.service_times)
+        return Roster.from_log(days, _GAP_IN_TALKS * days.service_times.mean() if unitless else "30min")
     roster = most_talking(days)
     if quiet:
         return roster

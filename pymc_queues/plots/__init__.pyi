@@ -2,6 +2,9 @@ from ._network import network as network
 from ._network import timeline as timeline
 from .admission import admission_thresholds as admission_thresholds
 from .admission import admission_values as admission_values
+from .centre import agents as agents
+from .centre import backtest as backtest
+from .centre import service_by_hour as service_by_hour
 from .classes import waits_by_class as waits_by_class
 from .environment import hidden_states as hidden_states
 from .measures import queue_size as queue_size

@@ -7,10 +7,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from pymc_queues.data.events import equal_parts
 from pymc_queues.data.observed import arrivals_by_interval, finished_waits
 from pymc_queues.data.queue_log import QueueLog
 from pymc_queues.models.seasons import interval_length
+from pymc_queues.plots.centre import service_by_hour
 from pymc_queues.plots.common import axes_or_new, band, interval
 from pymc_queues.plots.environment import label_time_axis
 from pymc_queues.prediction.checks import PredictiveCheck
@@ -45,12 +45,17 @@ def fan_chart(
     if every is None:
         daily = first.day_length is not None and 5 <= 24 * span / first.day_length <= 25
         every = "30min" if daily else float(f"{span / 34:.2g}")
-    parts = max(1, round(span / interval_length("every", every, first.time_unit)))
-    counts = np.array([arrivals_by_interval(log, parts) for log in logs])
-    edges = equal_parts(first.windows[:1], parts) + 1.04 * span * np.arange(windows)[:, None]
+    lengths = np.diff(first.windows)[:, 0]
+    parts = np.round(lengths / interval_length("every", every, first.time_unit)).astype(int).clip(1)
+    lefts = first.windows[0, 0] + np.r_[0, np.cumsum(lengths + 0.04 * span)[:-1]]
+    edges = [
+        np.linspace(x, x + length, n + 1)
+        for x, length, n in zip(lefts, lengths, parts, strict=True)
+    ]
+    counts = {n: np.array([arrivals_by_interval(log, n) for log in logs]) for n in set(parts)}
     for window, own in enumerate(edges):
         for prob in (0.9, 0.5):
-            lower, median, upper = interval(counts[:, window], prob)
+            lower, median, upper = interval(counts[parts[window]][:, window], prob)
             shade = {
                 "color": "C0",
                 "alpha": 1 - 0.85 * prob,
@@ -59,14 +64,16 @@ def fan_chart(
             ax.stairs(upper, own, baseline=lower, fill=True, linewidth=0, **shade)
         ax.stairs(median, own, baseline=None, color="navy", label=None if window else "median")
     if observed is not None:
-        middles = (edges[:, 1:] + edges[:, :-1]).ravel() / 2
-        ax.plot(middles, arrivals_by_interval(observed, parts).ravel(), ".", markersize=4, **_SEEN)
+        seen = {n: arrivals_by_interval(observed, n) for n in set(parts)}
+        middles = np.concatenate([(own[1:] + own[:-1]) / 2 for own in edges])
+        heights = np.concatenate([seen[n][window] for window, n in enumerate(parts)])
+        ax.plot(middles, heights, ".", markersize=4, **_SEEN)
     if windows == 1:
         label_time_axis(ax, first, span)
     else:
         names = range(windows) if first.dates is None else first.dates.strftime("%a\n%d %b")
         shown = slice(None, None, -(-windows // _MOST_DAY_LABELS))
-        ax.set_xticks(edges.mean(axis=1)[shown], list(map(str, names))[shown])
+        ax.set_xticks((lefts + lengths / 2)[shown], list(map(str, names))[shown])
     ax.set(ylabel=f"Arrivals per {every}", ylim=(0, 1.15 * ax.get_ylim()[1]))
     ax.margins(x=0.01)
     ax.legend(loc="upper right", ncols=4, frameon=False)
@@ -104,6 +111,8 @@ def residual_check(result: PredictiveCheck, ax: Axes | None = None) -> Axes:
 
     A curve that leaves the dashed lines fails at the 1% level.
     """
+    if not result.residuals:
+        raise ValueError("A check of models.workforce has no residuals. Use plots.checks.")
     ax = axes_or_new(ax)
     levels = np.linspace(0, 1, 101)
     for kind, draws in result.residuals.items():
@@ -124,13 +133,15 @@ def checks(result: PredictiveCheck, ax: Any = None) -> Any:
         ax = np.array(list(figure.subplot_mosaic("aaa;bcd").values()))
     arrivals, waits, abandonment, residuals = np.ravel(ax)
     fan_chart(result.replicates, result.log, ax=arrivals)
-    residual_check(result, residuals)
+    if by_hour := "service level" in result.table.index:
+        service_by_hour(result.replicates, result.log, ax=residuals)
+    else:
+        residual_check(result, residuals)
     if "waits" in result.table.index:
         wait_check(result, waits)
         abandonment_check(result, abandonment)
-    for axes, name in zip(
-        np.ravel(ax), ("arrivals", "waits", "abandonment", "residuals"), strict=True
-    ):
+    names = "arrivals", "waits", "abandonment", "hours" if by_hour else "residuals"
+    for axes, name in zip(np.ravel(ax), names, strict=True):
         passed = result.table["passed"][result.table.index.str.endswith(name)]
         axes.set_visible(len(passed) > 0)
         axes.set_title(f"{name.capitalize()}: {'pass' if passed.all() else 'fail'}", loc="left")

@@ -1,8 +1,10 @@
 """How the workforce model does on days that it has not seen."""
 
+import logging
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -105,20 +107,14 @@ def backtest(
     if roster is not None:
         check_roster(days, roster)
 
-    def build(log: QueueLog) -> pm.Model:
-        return centre_model(log, roster, holidays, seasons=given == "roster")
-
-    def build_again(log: QueueLog) -> pm.Model:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            return build(log)
-
+    build = partial(centre_model, roster=roster, holidays=holidays, seasons=given == "roster")
     past = {f"{start:%Y-%m-%d}": days._keep_windows(days.dates < start) for start in periods}
     # The longest fits go first, so that none is left running alone at the end.
     order, rng = dict(reversed(past.items())), np.random.default_rng(random_seed)
     models = {name: build(log) for name, log in past.items()}  # bad input fails before any wait
     fits = fit_many(
         order,
-        build_again,
+        partial(_built_again, build),
         executor,
         folder=None,
         random_seed=rng,
@@ -151,6 +147,17 @@ def backtest(
     return table
 
 
+def _built_again(build: Callable[[QueueLog], pm.Model], log: QueueLog) -> pm.Model:
+    """A worker builds each model again, and what that says has been said."""
+    logger = logging.getLogger("pymc.queues")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            return build(log)
+    finally:
+        logger.disabled = was_disabled
+
+
 def _periods(
     days: QueueLog, first: Date | None, every: moments.Duration
 ) -> dict[pd.Timestamp, np.ndarray]:
@@ -180,12 +187,12 @@ def _usual_first(days: QueueLog) -> pd.Timestamp | None:
     dates = days.dates
     assert dates is not None
     calls = np.diff(np.searchsorted(days.arrival, days.windows))[:, 0]
-    usual = np.bincount(dates.dayofweek, calls, 7) / np.bincount(dates.dayofweek, None, 7).clip(1)
+    usual = np.bincount(dates.day_of_week, calls, 7) / np.bincount(dates.day_of_week, None, 7).clip(1)
     # A working week starts after the two quietest days in a row.
     opening = np.argmin(np.roll(usual, 1) + np.roll(usual, 2))
     for least in _USUAL_START:
         later = dates[0] + pd.Timedelta(days=least)
-        for start in (later + pd.Timedelta(days=(opening - later.dayofweek) % 7), later):
+        for start in (later + pd.Timedelta(days=(opening - later.day_of_week) % 7), later):
             if start <= dates[-1] and dates[dates < start].nunique() >= _LEAST_DAYS:
                 return start
     return None

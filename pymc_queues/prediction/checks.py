@@ -9,13 +9,17 @@ import pymc as pm
 import xarray as xr
 from scipy import stats
 
-from pymc_queues.comparison.posterior import model_of
+from pymc_queues.comparison.posterior import model_of, posterior_of
 from pymc_queues.data import checks
 from pymc_queues.data.observed import arrivals_by_interval, finished_waits
 from pymc_queues.data.queue_log import QueueLog
 from pymc_queues.distributions.modulated import MarkovModulatedQueueRV, modulated_variable
 from pymc_queues.distributions.modulated_inputs import observed_log
 from pymc_queues.kernels.dense import Array
+from pymc_queues.models.centre.facts import Centre, centre_of
+from pymc_queues.prediction.centre.drawing import draw_logs, note_of, replay_of
+from pymc_queues.prediction.centre.scenario import fitted_days
+from pymc_queues.prediction.centre.statistics import VERDICTS, statistics_of
 from pymc_queues.prediction.logs import replicate
 from pymc_queues.prediction.residuals import rescaled_residuals
 
@@ -59,12 +63,15 @@ class PredictiveCheck:
     replicates : list of QueueLog
     residuals : dict of str to list of ndarray
         For each kind of event and several draws, gaps that should be standard exponential.
+    notes : tuple of str
+        What was done to the replicates beyond the fit.
     """
 
     table: pd.DataFrame
     log: QueueLog
     replicates: list[QueueLog]
     residuals: dict[str, list[Array]]
+    notes: tuple[str, ...] = ()
 
     @property
     def passed(self) -> bool:
@@ -73,10 +80,11 @@ class PredictiveCheck:
 
     def __repr__(self) -> str:
         if self.passed:
-            return f"The model passes all {len(self.table)} checks."
+            return "\n".join([f"The model passes all {len(self.table)} checks.", *self.notes])
         failed = self.table[~self.table["passed"]]
         lines = [f"- {name}: {message}" for name, message in failed["message"].items()]
-        return "\n".join([f"The model fails {len(failed)} of {len(self.table)} checks.", *lines])
+        count = f"The model fails {len(failed)} of {len(self.table)} checks."
+        return "\n".join([count, *lines, *self.notes])
 
 
 def check(
@@ -92,9 +100,15 @@ def check(
     The checks are the spread of arrivals over 34 equal intervals of each window, the mean wait,
     the share who abandon, and the time-rescaled gaps between arrivals, between services and
     between abandonments. `plots.checks` shows them. The arguments are those of `replicate`.
+
+    For `models.workforce`, the service level takes the place of the gaps: in all, and by day, hour
+    and type. So do the longest waits, the spread of talk times, and the share of agents on duty who
+    are not talking while callers wait.
     """
     model, rng = model_of(model), np.random.default_rng(random_seed)
     checks.counts("draws", draws, minimum=20)
+    if centre := centre_of(model):
+        return _check_centre(centre, posterior_of(idata), draws, rng)
     variable = modulated_variable(model, var_name)
     log = observed_log(variable.owner.inputs[2:]).log
     assert log is not None
@@ -110,18 +124,32 @@ def check(
     rows = {name: _rank_row(values, *_VERDICTS[name]) for name, values in statistics.items()}
     residuals = rescaled_residuals(idata, model, variable, _RESIDUAL_DRAWS, rng)
     rows |= {f"{kind} residuals": _residual_row(gaps, kind) for kind, gaps in residuals.items()}
+    return PredictiveCheck(_table(rows), log, replicates, residuals)
+
+
+def _check_centre(
+    centre: Centre, posterior: xr.Dataset, draws: int, rng: np.random.Generator
+) -> PredictiveCheck:
+    found = replay_of(centre, posterior, own_arrivals=False)
+    replicates = draw_logs(centre, posterior, fitted_days(centre), draws, rng, found)
+    statistics = statistics_of(centre, replicates)
+    rows = {name: _rank_row(values, *VERDICTS[name]) for name, values in statistics.items()}
+    notes = tuple(filter(None, [note_of(centre, found)]))
+    return PredictiveCheck(_table(rows), centre.log, replicates, {}, notes)
+
+
+def _table(rows: dict[str, list[Any]]) -> pd.DataFrame:
     columns = ["observed", "lower", "upper", "p_value", "passed", "message"]
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
-    return PredictiveCheck(table, log, replicates, residuals)
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
 
-def _rank_row(values: Array, if_high: str, if_low: str) -> list[Any]:
-    """`values` are the log's statistic and then the replicates'."""
+def _rank_row(values: Array, if_high: str, if_low: str | None) -> list[Any]:
+    """`values` are the log's statistic and then the replicates'. With no `if_low`, low is fine."""
     seen, drawn = values[0], values[1:]
     above, below = np.mean(values >= seen), np.mean(values <= seen)
-    p_value = min(1.0, 2 * min(above, below))
+    p_value = above if if_low is None else min(1.0, 2 * min(above, below))
     # With few replicates no p-value reaches the level, and lying beyond them all has to do.
-    passed = p_value > _LEVEL and drawn.min() <= seen <= drawn.max()
+    passed = p_value > _LEVEL and seen <= drawn.max() and (if_low is None or seen >= drawn.min())
     message = "" if passed else if_high if above < below else if_low
     return [seen, *np.quantile(drawn, [0.05, 0.95]), p_value, passed, message]
 

@@ -36,7 +36,7 @@ def _load(log: QueueLog, roster: Roster) -> _Load:
     with np.errstate(invalid="ignore"):  # where two half hours touch, nothing lies between
         on_duty = mean_count(start, end, np.ones(len(start), np.int64), edges)[::2]
     calls = parts.counts(in_seconds(log.arrival[log.arrived_in_window], log.time_unit))
-    weekday = (log.origin.dayofweek + numbers[parts.window]) % 7
+    weekday = (log.origin.day_of_week + numbers[parts.window]) % 7
     day = np.unique(numbers, return_inverse=True)[1][parts.window]
     return _Load(
         day, weekday * 100 + parts.slot, parts.end - parts.start, calls.astype(float), on_duty

@@ -10,7 +10,7 @@ from pymc_queues.kernels.dense import Array
 from pymc_queues.kernels.jit import kernel
 from pymc_queues.kernels.workforce.filter import AWAY, PHASES
 from pymc_queues.kernels.workforce.heaps import push, remove, sift
-from pymc_queues.kernels.workforce.levels import crew_level, queue_level
+from pymc_queues.kernels.workforce.levels import CREW_LEVELS, crew_level, queue_level
 from pymc_queues.kernels.workforce.steps import Integers
 
 _TALKING, _UNAVAILABLE, _FREE = range(3)
@@ -64,6 +64,7 @@ class Habits(NamedTuple):
     head_start: Array  # by queue
     choice_noise: float  # the scale of Gumbel noise on the waits, when queues compete
     gap: float  # of a roster judged from calls, or infinite
+    absence: Array = np.ones(len(CREW_LEVELS))  # by crew level: a factor on an absence's length
 
 
 @kernel(_nrt=False, inline="always")
@@ -118,7 +119,8 @@ def run_centre(
     """
     arrival, closes, patience, work, ring, after, group, queue, day = calls
     begins, stop, ends, speed, own_habits, takes, earlier = agents
-    (edges, hazards, by_queue), rates, by_day, by_level, hurry, head_start, noise, gap = habits
+    hang_ups, rates, by_day, by_level, hurry, head_start, noise, gap, absence = habits
+    edges, hazards, by_queue = hang_ups
     size, spells, queues, judged = len(arrival), len(begins), takes.shape[1], gap < np.inf
     start, end, taker = np.full(size, np.nan), np.empty(size), np.full(size, -1)
     if size == 0:
@@ -207,13 +209,13 @@ def run_centre(
             here = remove(present, place, due, here, spell)
             continue
 
-        phase, length = -1, 0.0
+        while started < spells and begins[started] <= now:
+            started += 1
+        while ended < spells and sorted_ends[ended] <= now:
+            ended += 1
+        phase, length, crew = -1, 0.0, crew_level(started - ended)
         if was == _TALKING:
-            while started < spells and begins[started] <= now:
-                started += 1
-            while ended < spells and sorted_ends[ended] <= now:
-                ended += 1
-            level, crew = queue_level(waiting if call >= 0 else 0), crew_level(started - ended)
+            level = queue_level(waiting if call >= 0 else 0)
             today = day[previous if previous >= 0 else min(coming, size - 1)]
             for column in range(PHASES + 1):
                 factor = by_day[today, column] * by_level[level, crew, column]
@@ -242,7 +244,7 @@ def run_centre(
                     free_for[line] += takes[spell, line]
         if phase == AWAY:
             here = remove(present, place, due, here, spell)
-            state[spell], due[spell] = _UNAVAILABLE, hurried + length
+            state[spell], due[spell] = _UNAVAILABLE, hurried + length * absence[crew]
             away = push(absent, place, due, away, spell)
             continue
         if phase >= 0:

@@ -27,6 +27,8 @@ def add_arrivals(centre: Centre) -> None:
     with np.errstate(invalid="ignore"):
         usual = seen * np.median(lengths) / watched
     special = np.zeros(len(seen), bool) if dates is None else dates.isin(centre.holidays)
+    if special.all():
+        raise ValueError("Every fitted day is in holidays. Fit some ordinary days too.")
     if special.any():
         ordinary = (seen[~special].sum(axis=0) + 0.5) / (
             watched[~special].sum(axis=0) + 0.5 / typical

@@ -10,6 +10,7 @@ from pymc_queues.distributions.availability import Watched, availability_of, reg
 from pymc_queues.kernels.dense import Array
 from pymc_queues.kernels.workforce.gradient import availability_logp
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
+from pymc_queues.kernels.workforce.steps import KIND, LEVEL, OPEN
 from pymc_queues.logs.spells import Integers
 from pymc_queues.models.centre.effects import Evidence
 from pymc_queues.models.centre.facts import AWAY, HABITS, WANDER, WRAP_UP
@@ -98,6 +99,9 @@ class Availability:
         factors = pt.exp(self._design @ parameters[3:]).reshape(shape) / [1, 1, 1, 1, talk]
         shares = factors[..., :3] / factors[..., :3].sum(axis=-1, keepdims=True)
         pm.Deterministic("phase_share", shares, dims=("waiting", "on_duty", "phase"))
+        levels = self._watched.steps.steps[self._watched.steps.steps[:, KIND] == OPEN, LEVEL]
+        weights = np.bincount(levels, minlength=shape[0] * shape[1]) / max(len(levels), 1)
+        pm.Deterministic("after_call", weights @ shares.reshape((-1, 3)), dims="phase")
         pm.Deterministic("wander", factors[0, :, -1], dims="on_duty")
 
         placing = np.zeros((len(HABITS), _COLUMNS))

@@ -1,28 +1,28 @@
 """How agents differ from each other, and days from each other, in each of the centre's habits.
 
 Effects are on the log scale, and average 0 over the calls. A day's effect is a drifting level, plus
-that of its weekday, plus its own. Days of long calls tend to be days of long absences too, so the
-other habits also follow the day's effect on talk.
+those of its weekday and its load, plus its own. Days of long calls tend to be days of long absences
+too, so the other habits also follow the day's effect on talk.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
-from numpy.typing import NDArray
 from pytensor.tensor import TensorVariable
 from scipy.linalg import helmert
 
 from pymc_queues.kernels.dense import Array
-from pymc_queues.models.centre.facts import AGENT_HABITS, HABITS, TALK
-from pymc_queues.models.centre.whitening import Tensor, whitened
+from pymc_queues.models.centre.calendar import WEEKDAYS, drift_axes, weekday_root
+from pymc_queues.models.centre.facts import AGENT_HABITS, HABITS, TALK, Centre
+from pymc_queues.models.centre.whitening import whitened
 
-# Prior means of the scales, by habit. That of the drift is for one day.
+# Prior means of the scales, by habit.
 _AGENT_SD = np.array([0.15, 0.5, 0.5, 0.5])
 _DAY_SD = np.array([0.04, 0.15, 0.15, 0.15, 0.1])
-_WEEKDAY_SD, _DRIFT_SD = _DAY_SD / 2, _DAY_SD / 8
+_WEEKDAY_SD, _DRIFT_SD = 0.65 * _DAY_SD, 0.8 * _DAY_SD
+_LOAD_SD = 6 * _DAY_SD  # of the power of the load
 _FOLLOWING_SD = 0.7 * _DAY_SD[1:] / _DAY_SD[TALK]
 
 
@@ -67,32 +67,21 @@ def agent_effects(evidence: list[Evidence]) -> TensorVariable:
     return pm.Deterministic("agent_effect", effects, dims=("agent_habit", "agent"))
 
 
-def day_effects(
-    evidence: list[Evidence], day_numbers: NDArray[np.int64], dates: pd.DatetimeIndex | None
-) -> TensorVariable:
+def day_effects(evidence: list[Evidence], centre: Centre) -> TensorVariable:
     """By habit and day. The drift is integrated out, and a forecast works it out again."""
-    model, days = pm.modelcontext(None), len(day_numbers)
+    model, numbers = pm.modelcontext(None), centre.duty.day_numbers
     information, score = (np.array([part[i].sum(axis=1) for part in evidence]) for i in (0, 1))
     information = information + 1e-9
-    own, drift = (
-        _scales("habit_day_sd", _DAY_SD, "habit"),
-        _scales("habit_drift_sd", _DRIFT_SD, "habit"),
-    )
+    own = _scales("habit_day_sd", _DAY_SD, "habit")
+    drift = _scales("habit_drift_sd", _DRIFT_SD, "habit")
     model.add_coord("other_habit", HABITS[1:])
     following = pm.Normal("follows_talk", 0, _FOLLOWING_SD, dims="other_habit")
-    effects = pt.zeros(information.shape)
-    if days > 1:
-        contrasts = helmert(days)
-        walk = np.minimum.outer(day_numbers, day_numbers) - day_numbers[0]
-        wandering, turn = np.linalg.eigh(contrasts @ walk @ contrasts.T)
-        basis = contrasts.T @ turn
-        sd = pt.sqrt(own**2 + drift**2 * wandering.clip(0))
-        usual = pt.zeros(sd.shape)
-        if dates is not None and "weekday" in model.coords:
-            weekday = pd.Index(model.coords["weekday"]).get_indexer(dates.day_name())
-            usual = _weekday_effects(weekday, own, information, score)[:, weekday] @ basis
+    usual, effects = _usual_effects(centre, information, score), pt.zeros(information.shape)
+    if len(numbers) > 1:
+        basis, variances = drift_axes(numbers)
+        usual, sd = usual @ basis, pt.sqrt(own**2 + drift**2 * variances)
         curvature, slope = _along(basis, information, score)
-        model.add_coord("day_axis", range(days - 1))
+        model.add_coord("day_axis", range(len(numbers) - 1))
         talk = whitened("talk_day_noise", usual[0], sd[0], curvature[0], slope[0], ("day_axis",))
         means, dims = usual[1:] + following[:, None] * talk, ("other_habit", "day_axis")
         others = whitened("habit_day_noise", means, sd[1:], curvature[1:], slope[1:], dims)
@@ -100,13 +89,19 @@ def day_effects(
     return pm.Deterministic("day_effect", effects, dims=("habit", "day"))
 
 
-def _weekday_effects(
-    weekday: NDArray[np.intp], own: Tensor, information: Array, score: Array
-) -> TensorVariable:
-    members = np.eye(weekday.max() + 1)[weekday]
-    # A weekday's days say no more of it than their own spread allows.
-    felt = 1 / (1 + own**2 * (information @ members / members.sum(axis=0)))
-    scale, dims = _scales("habit_weekday_sd", _WEEKDAY_SD, "habit"), ("habit", "weekday")
-    curvature, slope = felt * (information @ members), felt * (score @ members)
-    effects = whitened("habit_weekday_noise", 0, scale, curvature, slope, dims)
-    return pm.Deterministic("habit_weekday_effect", effects, dims=dims)
+def _usual_effects(centre: Centre, information: Array, score: Array) -> TensorVariable:
+    """What each day's load and weekday lead one to expect."""
+    load = np.nan_to_num(centre.load - centre.usual_load)
+    usual = pm.Normal("follows_load", 0, _LOAD_SD, dims="habit")[:, None] * load
+    if centre.dates is None:
+        return usual
+    root = weekday_root()
+    pm.modelcontext(None).add_coords({"day_of_week": WEEKDAYS, "week_axis": range(len(root))})
+    # A day says no more of its weekday than its own spread allows.
+    felt = 1 / (1 + _DAY_SD[:, None] ** 2 * information)
+    curvature, slope = _along(root[centre.dates.day_of_week], felt * information, felt * score)
+    scale = _scales("habit_weekday_sd", _WEEKDAY_SD, "habit")
+    effects = whitened("habit_weekday_noise", 0, scale, curvature, slope, ("habit", "week_axis"))
+    dims = ("habit", "day_of_week")
+    effects = pm.Deterministic("habit_weekday_effect", effects @ root.T, dims=dims)
+    return usual + effects @ np.eye(len(root))[:, centre.dates.day_of_week]

@@ -1,6 +1,7 @@
 """What the workforce model keeps of its log, for the forecasts that follow a fit."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,18 @@ from pymc_queues.distributions.availability import AgentAvailabilityRV, steps_of
 from pymc_queues.kernels.dense import Array
 from pymc_queues.logs.duty import Duty
 from pymc_queues.logs.roster import Roster
+from pymc_queues.logs.spells import mean_count
+from pymc_queues.models.centre.calendar import log_load
 
 # What differs from day to day. All but the last differ between agents too.
 HABITS = ("talk", "wrap_up", "away", "wander", "impatience")
 AGENT_HABITS = HABITS[:-1]
 TALK, WRAP_UP, AWAY, WANDER, IMPATIENCE = range(len(HABITS))
+# The variables that a summary leaves out: long tables, and those that repeat another.
+DETAILS = (
+    "agent_effect", "arrival_scale", "daily_profile", "day_effect", "habit_weekday_effect",
+    "interval_arrival", "level", "phase_share", "talk_by_hour", "talk_hazard", "weekday_shape",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +43,27 @@ class Centre:
         """That of each day, if the log is dated."""
         origin = self.log.origin
         return None if origin is None else dates_of(origin, self.duty.day_numbers)
+
+    @cached_property
+    def load(self) -> Array:
+        """The `log_load` of each day."""
+        duty = self.duty
+        calls = np.bincount(duty.day[duty.counted], minlength=len(duty.day_numbers))
+        return log_load(
+            calls.astype(float),
+            time_on_duty(duty.shifts.start, duty.shifts.end, duty.windows, duty.window_day),
+        )
+
+    @property
+    def usual_load(self) -> float:
+        return float(np.nanmedian(self.load))
+
+
+def time_on_duty(start: Array, end: Array, windows: Array, window_day: NDArray[np.int64]) -> Array:
+    """By day, summed over the agents."""
+    with np.errstate(invalid="ignore"):  # where two windows touch, nothing lies between
+        means = mean_count(start, end, np.ones(len(start), np.int64), windows.ravel())[::2]
+    return np.bincount(window_day, means * np.diff(windows)[:, 0])
 
 
 def dates_of(origin: pd.Timestamp | None, days: NDArray[np.int64]) -> pd.DatetimeIndex:

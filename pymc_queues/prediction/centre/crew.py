@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pymc_queues.data.labels import printable
 from pymc_queues.kernels.dense import Array
 from pymc_queues.kernels.workforce.simulation import Agents
-from pymc_queues.logs.duty import UNNAMED, codes_in, names_in
+from pymc_queues.logs.duty import UNNAMED, codes_in, earlier_spells, names_in
 from pymc_queues.logs.skills import calls_by_type
 from pymc_queues.logs.spells import Integers, count_at
 from pymc_queues.models.centre.facts import TALK, Centre
@@ -31,6 +31,7 @@ class Crew:
             self.spells = bridged(days)
         start, end, names = self.spells
         self._day = days.day_of(start)
+        self._earlier = earlier_spells(np.where(names == UNNAMED, np.array(None), names))
         fitted = np.searchsorted(duty.day_numbers, days.day_numbers).clip(max=len(self._takes) - 1)
         self._fitted_day = np.where(duty.day_numbers[fitted] == days.day_numbers, fitted, -1)[
             self._day
@@ -110,7 +111,8 @@ class Crew:
         speed, habits = np.exp(-effects[:, TALK]), np.exp(effects)
         habits[:, TALK] = 1  # that column now holds the odds of a mere pause
         takes = np.c_[self._takes.reshape(-1, types)[row] | self._untaken, np.ones(spells, bool)]
-        return Agents(self.spells.start, self._stop, self.spells.end, speed, habits, takes)
+        start, end, _ = self.spells
+        return Agents(start, self._stop, end, speed, habits, takes, self._earlier)
 
     def queues(
         self, takes: NDArray[np.bool_], times: Array, group: Integers, day: Integers

@@ -6,51 +6,69 @@ import xarray as xr
 
 from pymc_queues.kernels.dense import Array
 from pymc_queues.logs.spells import Integers
+from pymc_queues.models.centre.calendar import drift_axes, drift_covariance
 from pymc_queues.models.centre.facts import TALK, Centre, dates_of
 
+# A few weeks seldom hold the outage or the campaign that some later day will. So a later day's own
+# effect is Student's t, with about the same quartiles as the fitted days' normal.
+_DEGREES, _QUARTILES, _LARGEST = 4, 0.9, 10
 
-def habits_by_day(
-    centre: Centre, draws: xr.Dataset, numbers: Integers, rng: np.random.Generator
+
+class DayHabits:
+    """The effects on the days with these `numbers`, under each of some posterior draws."""
+
+    def __init__(
+        self, centre: Centre, draws: xr.Dataset, numbers: Integers, rng: np.random.Generator
+    ) -> None:
+        fitted, known = draws["day_effect"].to_numpy(), centre.duty.day_numbers
+        following = np.insert(draws["follows_talk"].to_numpy(), TALK, 0, axis=1)[..., None]
+        by_load = draws["follows_load"].to_numpy()[..., None]
+        self._by_load = by_load + following * by_load[:, [TALK]]
+        self._usual, self._range = centre.usual_load, np.nanquantile(centre.load, [0, 1])
+        load, place = np.nan_to_num(centre.load - self._usual), pd.Index(known).get_indexer(numbers)
+        self._effects = (fitted - self._by_load * load)[..., place]
+        # On a fitted day the load stays as it was, as only chance in the arrivals would move it.
+        self._fitted_load = np.where(place >= 0, load[place], np.nan)
+        if (later := numbers[place < 0]).size:
+            weekly = draws["habit_weekday_effect"].to_numpy()
+            past, future = (
+                weekly[..., dates_of(centre.log.origin, n).day_of_week] for n in (known, later)
+            )
+            series = fitted - following * fitted[:, [TALK]] - by_load * load - past
+            own, drift = (draws[f"habit_{n}_sd"].to_numpy()[..., None] for n in ("day", "drift"))
+            effects = future + _carried_on(series, known, later, own, drift, rng)
+            oddness = np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (len(own), 1, len(later))))
+            effects += own * (_QUARTILES * oddness * rng.normal(size=effects.shape)).clip(
+                -_LARGEST, _LARGEST
+            )
+            self._effects[..., place < 0] = effects + following * effects[:, [TALK]]
+
+    def factors(self, draw: int, load: Array) -> Array:
+        """By habit and day. The effect of the `log_load` goes no further than the fit has seen."""
+        load = np.nan_to_num(load.clip(*self._range) - self._usual)
+        load = np.where(np.isnan(self._fitted_load), load, self._fitted_load)
+        return np.exp(self._effects[draw] + self._by_load[draw] * load)
+
+
+def _carried_on(
+    series: Array,
+    known: Integers,
+    later: Integers,
+    own: Array,
+    drift: Array,
+    rng: np.random.Generator,
 ) -> Array:
-    """The effects by draw, habit and day, on the days with these `numbers`."""
-    fitted, known = draws["day_effect"].to_numpy(), centre.duty.day_numbers
-    place = pd.Index(known).get_indexer(numbers)
-    if (place >= 0).all():
-        return fitted[..., place]
-    own, drift = (draws[name].to_numpy() for name in ("habit_day_sd", "habit_drift_sd"))
-    following = np.insert(draws["follows_talk"].to_numpy(), TALK, 0, axis=1)[..., None]
-    past, future = (_weekday_effects(centre, draws, days, rng) for days in (known, numbers))
-    level, variance = _last_level(fitted - following * fitted[:, [TALK]] - past, known, own, drift)
-
-    shape = *level.shape, len(numbers)
-    elapsed = abs(np.diff(numbers, prepend=known[-1]))
-    effects = (level + np.sqrt(variance) * rng.normal(size=level.shape))[..., None] + future
-    effects += drift[..., None] * np.cumsum(np.sqrt(elapsed) * rng.normal(size=shape), axis=-1)
-    effects += own[..., None] * rng.normal(size=shape)
-    return np.where(place >= 0, fitted[..., place], effects + following * effects[:, [TALK]])
-
-
-def _weekday_effects(
-    centre: Centre, draws: xr.Dataset, numbers: Integers, rng: np.random.Generator
-) -> Array | float:
-    if "habit_weekday_effect" not in draws:
-        return 0.0
-    names = dates_of(centre.log.origin, numbers).day_name()
-    effects, seen = draws["habit_weekday_effect"].to_numpy(), draws["weekday"].to_index()
-    unseen = names.unique().difference(seen)
-    drawn = rng.normal(size=(*effects.shape[:2], len(unseen)))
-    effects = np.concatenate([effects, drawn * draws["habit_weekday_sd"].to_numpy()[..., None]], -1)
-    return effects[..., seen.append(unseen).get_indexer(names)]
-
-
-def _last_level(series: Array, numbers: Integers, own: Array, drift: Array) -> tuple[Array, Array]:
-    """The mean and variance of a random walk's last value, seen through noise (a Kalman filter)."""
-    level, variance = series[..., 0], own**2
-    for day, elapsed in enumerate(np.diff(numbers), start=1):
-        variance = variance + elapsed * drift**2
-        gain = variance / (variance + own**2)
-        level, variance = level + gain * (series[..., day] - level), (1 - gain) * variance
-    return level, variance
+    """A draw of the drifting level on the `later` days, given the `series` on the `known` ones."""
+    (basis, variances), days = drift_axes(known), len(known)
+    # The known days' contrasts, and each later day less their mean, have a proper joint normal.
+    ahead = np.c_[np.full((len(later), days), -1 / days), np.eye(len(later))]
+    covariance = drift_covariance(np.r_[known, later])
+    crossed, alone = ahead @ covariance[:, :days] @ basis, ahead @ covariance @ ahead.T
+    gain = drift**2 / (own**2 + drift**2 * variances)
+    mean = series.mean(axis=-1, keepdims=True) + (gain * (series @ basis)) @ crossed.T
+    explained = np.einsum("id,nhd,jd->nhij", crossed, gain, crossed, optimize=True)
+    spread = drift[..., None] ** 2 * (alone - explained) + own[..., None] ** 2 / days
+    return mean + (np.linalg.cholesky(spread) @ rng.normal(size=(*mean.shape, 1)))[..., 0]
 
 
 def recency(centre: Centre) -> Array:

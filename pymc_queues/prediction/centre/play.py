@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pymc_queues.data.queue_log import QueueLog
 from pymc_queues.kernels.dense import Array
-from pymc_queues.kernels.workforce.levels import QUEUE_LEVELS
+from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
 from pymc_queues.kernels.workforce.simulation import (
     Agents,
     Calls,
@@ -20,21 +20,24 @@ from pymc_queues.kernels.workforce.simulation import (
 )
 from pymc_queues.logs.duty import ANY_TYPE, UNNAMED
 from pymc_queues.logs.spells import Integers
-from pymc_queues.models.centre.facts import IMPATIENCE, TALK, Centre
+from pymc_queues.models.centre.calendar import log_load
+from pymc_queues.models.centre.facts import IMPATIENCE, TALK, Centre, time_on_duty
 from pymc_queues.prediction.centre.callers import Callers
 from pymc_queues.prediction.centre.crew import Crew
-from pymc_queues.prediction.centre.days import habits_by_day, recency
+from pymc_queues.prediction.centre.days import DayHabits, recency
 from pymc_queues.prediction.centre.scenario import Scenario, origin_of
 from pymc_queues.simulate.agents import as_categories, closing_times
 
 _FULL_HURRY = 8  # callers waiting
+_FEW = 1 / (np.array(CREW_LEVELS) + 1.0) - 1 / (CREW_LEVELS[-1] + 1)
 
 
 class Correction(NamedTuple):
     """What a replay of the fitted days needs beyond the fit: see `correction.py`."""
 
     hurry: float = 0.0  # absences end faster by the number waiting to this power
-    wander: float = 0.0  # the log of a factor on wandering
+    cover: float = 0.0  # the log of a factor on their length for the smallest crew
+    wander: float = 0.0  # the same on wandering
     impatience: float = 0.0  # the same on the hazard of hanging up
 
 
@@ -69,7 +72,8 @@ class Player:
         self._values = {str(name): values.to_numpy() for name, values in draws.items()}
         self._talk_edges = draws["talk_step"].to_numpy()[1:].copy()
         self._wait_edges = draws["wait_step"].to_numpy()[1:] * duty.scale
-        self._by_day = np.exp(habits_by_day(centre, draws, days.day_numbers, rng))
+        self._habits = DayHabits(centre, draws, days.day_numbers, rng)
+        self._on_duty = time_on_duty(*days.spells[:2], days.windows, days.window_day)
         self._callers, self.crew = Callers(centre, draws, days, rng), Crew(centre, draws, days)
         elsewhere, types = duty.served & (duty.shift < 0), len(duty.groups)
         weights = np.sqrt(recency(centre))[duty.day]
@@ -86,7 +90,11 @@ class Player:
         queued = rng.random(len(arrival)) >= self._elsewhere[group]
         times, kind, today, size = arrival[queued], group[queued], day[queued], int(queued.sum())
 
-        by_day, hazard = self._by_day[draw], np.ascontiguousarray(value["talk_hazard"])
+        load = log_load(np.bincount(day, minlength=len(self._on_duty)).astype(float), self._on_duty)
+        by_day, hazard = (
+            self._habits.factors(draw, load),
+            np.ascontiguousarray(value["talk_hazard"]),
+        )
         work = times_of_hazards(self._talk_edges, hazard, kind, rng.standard_exponential(size))
         work *= (scale * value["talk_mean"] / _mean_time(self._talk_edges, hazard))[kind]
         work *= value["talk_by_hour"][hour[queued]] * by_day[TALK, today]
@@ -144,6 +152,7 @@ def play(setting: Setting, correction: Correction, rng: np.random.Generator) -> 
         patience=patience._replace(by_queue=patience.by_queue * np.exp(correction.impatience)),
         by_day=habits.by_day * [1, 1, 1, np.exp(correction.wander)],
         hurry=np.clip(QUEUE_LEVELS, 1.0, _FULL_HURRY) ** correction.hurry,
+        absence=np.exp(correction.cover * _FEW / _FEW[0]),
     )
     answered, left, taker = run_centre(rng, setting.calls, setting.agents, habits)
     left[np.isnan(answered) & (left >= setting.calls.closes)] = np.nan

@@ -172,7 +172,7 @@ def _usual_day(centre: Centre, date: pd.Timestamp) -> int:
     assert fitted is not None
     if date in fitted:
         return int(fitted.get_loc(date))
-    ordinary, same = ~fitted.isin(centre.holidays), fitted.dayofweek == date.dayofweek
+    ordinary, same = ~fitted.isin(centre.holidays), fitted.day_of_week == date.day_of_week
     options = [same & ordinary, same, ordinary, np.ones(len(fitted), bool)]
     recent = np.flatnonzero(next(own for own in options if own.any()))
     recent = recent[::-1][: _RECENT_WEEKS if same.any() else 7 * _RECENT_WEEKS]

@@ -1,0 +1,70 @@
+"""A backtest's errors, beside those of Erlang A."""
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from pymc_queues.data.clock import SECONDS
+
+_FORECASTERS = {
+    "erlang_a": "Erlang A by half hour",
+    "erlang_a_tuned": "Erlang A with fitted shrinkage",
+    "predicted": "Workforce model",
+}
+_LEAST_HELD = 0.75  # of the interval's own probability
+
+
+def print_errors(console: Console, table: pd.DataFrame) -> None:
+    """For all days and, if the hours differ, for those with the commonest hours by themselves."""
+    hours = table["hours"].round(1)
+    usual = hours.mode().max()
+    if (hours != usual).any() and (hours == usual).mean() > 0.5:
+        _print_days(console, table[hours == usual], f"days of {usual:g} hours", table.attrs)
+        _print_days(console, table, "days in all", table.attrs)
+    else:
+        _print_days(console, table, "days", table.attrs)
+    held = _held(table)
+    if (held < _LEAST_HELD * table.attrs["prob"]).any() and table["date"].nunique() >= 10:
+        console.print(
+            "The intervals hold on too few days: this centre changes in ways that the model does "
+            "not foresee. Look at the figure, and allow a margin in any plan.",
+            style="bold",
+        )
+
+
+def _held(table: pd.DataFrame) -> pd.Series:
+    return table["seen"].between(table["lower"], table["upper"]).groupby(table["measure"]).mean()
+
+
+def _print_days(console: Console, table: pd.DataFrame, days: str, settings: dict) -> None:
+    unit = SECONDS[settings["time_unit"]]
+    columns = {
+        "p_abandon": ("Abandonment", 100, "points"),
+        "service_level": (f"Answered in {settings['within'] * unit:.4g} s", 100, "points"),
+        "mean_wait": ("Mean wait", unit, "s"),
+    }
+    shown = Table("", box=box.SIMPLE_HEAD)
+    for title, _, _ in columns.values():
+        shown.add_column(title, justify="right")
+
+    def add_row(label: str, values: pd.Series, sign: str = "", style: str = "") -> None:
+        means = values.groupby(table["measure"]).mean()
+        cells = (f"{means[m] * scale:{sign}.1f} {name}" for m, (_, scale, name) in columns.items())
+        shown.add_row(label, *cells, style=style)
+
+    for column, label in _FORECASTERS.items():
+        errors = table[column] - table["seen"]
+        add_row(label, errors.abs(), style="bold" if column == "predicted" else "")
+    add_row("  its bias", table["predicted"] - table["seen"], sign="+")
+    held = _held(table)
+    shown.add_row(
+        f"  its {settings['prob']:.0%} intervals hold", *(f"{held[m]:.0%}" for m in columns)
+    )
+    first, last = table["date"].min(), table["date"].max()
+    console.print(
+        f"\nMean absolute error of a day: {table['date'].nunique()} {days}, from {first:%Y-%m-%d} "
+        f"to {last:%Y-%m-%d}",
+        style="bold",
+    )
+    console.print(shown)
