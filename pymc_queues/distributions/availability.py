@@ -20,7 +20,7 @@ from pymc_queues.kernels.workforce import levels
 from pymc_queues.kernels.workforce import steps as kinds
 from pymc_queues.kernels.workforce.filter import PHASES, draw_waiting_counts
 from pymc_queues.logs.duty import Duty, duty_of
-from pymc_queues.logs.idle import Steps, filter_steps
+from pymc_queues.logs.idle import Steps, ends_in_break, filter_steps
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.roster_checks import check_roster
 from pymc_queues.logs.skills import judge_skills
@@ -120,7 +120,7 @@ class AgentAvailability(Distribution):
     It scores whether each call had to wait, and not which free agent got it. It is exact while
     at most two idle agents could take a call, and otherwise says that it is an approximation.
     If the log names no agents, who took each call is a guess, so the phases reproduce the waits
-    but are not those of any agent. A roster judged from calls makes absences about a tenth too
+    but are not those of any agent. A roster judged from calls makes absences a few percent too
     rare and too short.
 
     Each window is scored given its own events alone. In a large centre, only some of the periods
@@ -139,8 +139,8 @@ class AgentAvailability(Distribution):
     wander : tensor_like, optional
         The rate at which a free agent goes to the last phase. It broadcasts to (days, agents).
     leaving : tensor_like, optional
-        For a roster judged from calls, the odds that a call is the last of its spell, on the scale
-        of `shares`. By default, as often as the log shows.
+        For a roster judged from calls, the odds that a call is followed by a break longer than the
+        gap, on the scale of `shares`. By default, as often as the log shows.
     factors : tensor_like of shape (10, 5, K + 2), optional
         Factors on the shares, on `leaving` and on `wander`, by the callers waiting (none, if the
         agent takes none of them) and the agents on duty when a call ends. Their levels begin at
@@ -192,8 +192,9 @@ class AgentAvailability(Distribution):
             total = np.asarray(np.atleast_1d(known).sum(axis=-1))
             checks.require("The sum of shares", total, total > 0, "above 0")
         if leaving is None:
-            spells = len(duty.shifts.start) * np.isfinite(duty.gap)
-            leaving = odds.sum(axis=-1) * (spells / max(np.sum(duty.shift >= 0) - spells, 1))
+            breaks = ends_in_break(duty).sum() * np.isfinite(duty.gap)
+            short = max(np.sum(duty.shift >= 0) - len(duty.shifts.start), 1)
+            leaving = odds.sum(axis=-1) * (breaks / short)
         others = [
             _broadcast(name, value, rows, "days, agents")[..., None]
             for name, value in {"leaving": leaving, "wander": wander}.items()

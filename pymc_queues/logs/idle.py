@@ -15,6 +15,7 @@ _SHORTEST = 1 / 2000  # of a mean talk: a gap that the clock rounded to 0 counts
 _MOST_LENGTHS, _LENGTH_PRECISION = 2500, 0.002
 _FEW_INSTANT, _LONGEST_RING = 0.05, 0.15  # the second as a share of a mean talk
 _CREDIT = 1e4
+_LONGEST_BREAK = 4  # in gaps of a judged roster
 
 
 class IdleSpells(NamedTuple):
@@ -46,7 +47,8 @@ def idle_spells(duty: Duty) -> IdleSpells:
     """Between the calls of each spell on duty, and at its two ends.
 
     A spell judged from calls has nothing before its first. After its last the agent is followed
-    for the roster's gap, as leaving that time out would hide every long absence from the fit.
+    for the roster's gap, as leaving that time out would hide every long absence from the fit; but
+    not if they went home, as the ends of shifts come in bunches that would pass for absences.
     """
     shifts, judged = duty.shifts, np.isfinite(duty.gap)
     calls = np.flatnonzero(duty.shift >= 0)
@@ -61,7 +63,7 @@ def idle_spells(duty: Duty) -> IdleSpells:
     between = (since < begins) | ((since == begins) & ~first)
 
     last = np.where(talks_until > -np.inf, talks_until, ready)
-    closes = shifts.end + duty.gap if judged else shifts.end
+    closes = shifts.end + duty.gap * ends_in_break(duty) if judged else shifts.end
     after = last < closes
     shortest = np.minimum(since, begins - _SHORTEST * duty.mean_talk)
     return IdleSpells(
@@ -70,6 +72,13 @@ def idle_spells(duty: Duty) -> IdleSpells:
         np.r_[shifts.agent[shift[between]], shifts.agent[after]],
         np.r_[calls[between], np.full(after.sum(), -1)],
     )
+
+
+def ends_in_break(duty: Duty) -> NDArray[np.bool_]:
+    """Whether each spell judged from calls ends in a break, and not in going home."""
+    shifts = duty.shifts
+    again = pd.Series(shifts.start).groupby(shifts.agent).shift(-1, fill_value=np.inf)
+    return again.to_numpy() - shifts.end <= _LONGEST_BREAK * duty.gap
 
 
 def _ready(duty: Duty, talks_until: Floats) -> Floats:

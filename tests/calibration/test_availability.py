@@ -13,9 +13,9 @@ pytestmark = pytest.mark.calibrate
 # In minutes, with talks of 3: the logs of the rates at which wrap-up and absences end, of the odds
 # of an absence, of wandering, and of the odds of leaving. A mean absence of 8 passes the gap of 30
 # once in 40 times.
-MEAN, SD = np.log([2, 1 / 8, 0.1, 1 / 40, 0.015]), np.array([0.3, 0.3, 0.3, 0.3, 1])
+MEAN, SD = np.log([2, 1 / 8, 0.1, 1 / 40, 0.001]), np.array([0.3, 0.3, 0.3, 0.3, 1])
 JUDGED_BIAS = pytest.mark.xfail(
-    reason="A roster judged from calls makes absences about a tenth too rare and too short.",
+    reason="A roster judged from calls makes absences a few percent too rare and too short.",
     raises=AssertionError,
     strict=True,
 )
@@ -82,12 +82,12 @@ def round_the_clock(days):
 @pytest.mark.parametrize(
     ("agents", "arrival", "judged"),
     [
-        *((*size, judged) for size in [(5, 0.4), (5, 0.9), (100, 21)] for judged in (False, True)),
-        *((*size, False) for size in [(10, 1.8), (25, 4.5)]),
-        *(pytest.param(*size, True, marks=JUDGED_BIAS) for size in [(10, 1.8), (25, 4.5)]),
+        (*size, judged)
+        for size in [(5, 0.4), (5, 0.9), (10, 1.8), (25, 4.5), (100, 21)]
+        for judged in (False, True)
     ],
 )
-def test_a_long_log_gives_the_service_level_to_two_points(agents, arrival, judged):
+def test_a_long_log_gives_the_service_level_to_one_point(agents, arrival, judged):
     """So many calls show the biases that calibration on a few days cannot. Prints their sizes."""
     roster = round_the_clock(15) if agents == 100 else pq.Roster(*staggered(agents, 2000 // agents))
     log = simulate(MEAN[:4], roster, arrival, np.random.default_rng(1))
@@ -104,4 +104,4 @@ def test_a_long_log_gives_the_service_level_to_two_points(agents, arrival, judge
     cells = " | ".join(f"{error:+.0%} ± {sd:.0%}" for error, sd in errors)
     kind = "judged" if judged else "planned"
     print(f"| {agents} agents, {kind} | {len(log):,} | {cells} | {fitted:.1%} for {true:.1%} |")
-    assert abs(fitted - true) < 0.02
+    assert abs(fitted - true) < 0.01

@@ -86,7 +86,7 @@ def test_factors_follow_the_queue_and_the_crew_when_a_call_ends(phases, judged):
 
 
 @pytest.mark.parametrize("agents", [1, 2])
-def test_a_judged_spell_is_followed_for_the_gap_after_its_last_call(agents):
+def test_a_judged_spell_is_followed_for_the_gap_unless_the_agent_goes_home(agents):
     log, _ = centre(SHIFTS[:agents], 0.7 * agents)
     roster = pq.Roster.from_log(log, gap=2.5)
     assert len(roster) > 2 * agents
@@ -98,7 +98,10 @@ def test_by_default_the_roster_is_judged_and_agents_leave_as_often_as_the_log_sh
         pair[0].arrival, pair[0].start, pair[0].end, None, pair[0].server, time_unit="h"
     )
     roster = pq.Roster.from_log(log)
-    odds = len(roster) / (np.isfinite(log.start).sum() - len(roster))
+    shifts = roster.to_frame()
+    breaks = (shifts["start"] - shifts.groupby("agent")["end"].shift() <= 2).sum()
+    assert 0 < breaks < len(roster)
+    odds = breaks / (np.isfinite(log.start).sum() - len(roster))
     expected = logp(log, roster, *PHASES[3], 0.2, leaving=9 * odds)
     assert logp(log, None, *PHASES[3], 0.2) == pytest.approx(expected)
 

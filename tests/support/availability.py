@@ -135,7 +135,8 @@ def _events(calls, shifts, gap, opens, closes):
         own = taken[taken["server"] == shift.agent]
         talking = (own["start"] < shift.start) & ~(own["end"] <= shift.start)
         begins = [] if gap is not None or talking.any() else [shift.start]
-        off = shift.end + (gap or 0)
+        later = shifts.loc[shifts["agent"] == shift.agent, "start"] - shift.end
+        off = shift.end + (gap if gap and later.between(0, 4 * gap).any() else 0)
         ends = own["end"][(own["end"] > shift.start) & (own["end"] < off)]
         events += [(time, "idle", shift.agent, None) for time in [*begins, *ends]]
         events.append((off, "off", shift.agent, None))
