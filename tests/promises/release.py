@@ -1,0 +1,114 @@
+"""A release's folder, read and used as its users would."""
+
+import hashlib
+import json
+from functools import cache, cached_property
+from pathlib import Path
+
+import arviz as az
+import numpy as np
+import pytest
+
+import pymc_queues as pq
+from pymc_queues.__main__ import main
+
+ORIGIN, HOURS = "2024-03-04", ("09:00", "11:00")
+SAMPLING = {"draws": 20, "tune": 100, "chains": 2, "random_seed": 1}
+
+# Records refer to these by name: add entries, and change none.
+MODELS = {
+    "call_center": lambda r: pq.models.call_center(r.calls),
+    "call_center_one_state": lambda r: pq.models.call_center(r.calls, 1),
+    "call_center_three_states": lambda r: pq.models.call_center(r.calls, 3),
+    "call_center_profile": lambda r: pq.models.call_center(r.calls, 2, 3, "30min"),
+    "intervals": lambda r: pq.models.intervals(r.report, 3),
+    "mg1": lambda r: pq.models.mg1(r.jobs, max_components=3),
+    "mg1_durations": lambda r: pq.models.mg1(r.jobs.service_times, np.diff(r.jobs.arrival)),
+    "priority": lambda r: pq.models.priority(r.classes, 2),
+    "network": lambda r: pq.models.network(r.tasks, stations=[1, 2]),
+    "network_paths": lambda r: pq.models.network(r.tasks, stations=[1, 2], method="paths"),
+}
+
+
+class Release:
+    def __init__(self, folder):
+        self.folder, self.name = folder, folder.name
+        self.model = cache(lambda name: MODELS[name](self))
+
+    @cached_property
+    def record(self):
+        return json.loads((self.folder / "record.json").read_text(encoding="utf-8"))
+
+    def checksum(self):
+        """Of each file's name and bytes, but for the hidden files that file managers leave."""
+        names = sorted(
+            path.relative_to(self.folder).as_posix() for path in self.folder.rglob("[!.]*.*")
+        )
+        digests = [hashlib.sha256((self.folder / name).read_bytes()).hexdigest() for name in names]
+        return hashlib.sha256(json.dumps([names, digests]).encode()).hexdigest()
+
+    def log_path(self, name):
+        return self.folder / "logs" / f"{name}.csv"
+
+    @cached_property
+    def calls(self):
+        return pq.read_log(self.log_path("calls"), "min", invalid="drop").daily(*HOURS)
+
+    @cached_property
+    def jobs(self):
+        return pq.read_log(self.log_path("jobs"), "min")
+
+    @cached_property
+    def classes(self):
+        return pq.read_log(self.log_path("classes"), "min")
+
+    @cached_property
+    def tasks(self):
+        return pq.read_task_log(self.log_path("tasks"))
+
+    @cached_property
+    def report(self):
+        return pq.read_intervals(self.log_path("report"), "min")
+
+    def open(self, path):
+        with az.from_netcdf(self.folder / path) as fit:
+            return fit.load()
+
+    def fit(self, name):
+        return self.open(f"fits/{name}.nc")
+
+    def fit_and_model(self, name):
+        return {"idata": self.fit(name), "model": self.model(name)}
+
+    def rates(self, name, *variables):
+        return [self.fit(name).posterior[variable] for variable in variables]
+
+    def fit_many(self, folder, executor):
+        """One name serves as its file's, and the other has to be made safe."""
+        first, second = (self.calls.select(date=date) for date in self.calls.dates[:2])
+        days = {"2024-03-04": first, "Tuesday / Sales": second}
+        return pq.fit_many(
+            days, pq.models.call_center, executor, folder=folder, progressbar=False, **SAMPLING
+        )
+
+    def run_command(self, out):
+        flags = ["--hours", "-".join(HOURS), "--date", ORIGIN, "--time-unit", "min"]
+        flags += ["--drop-invalid", "--target", "80/20", "--draws", "10", "--seed", "1"]
+        assert main([str(self.log_path("calls")), *flags, "--out", str(out)]) == 0
+
+
+FOLDER = Path(__file__).with_name("releases")
+RELEASES = [Release(path.parent) for path in sorted(FOLDER.glob("*/record.json"))]
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+
+
+def each_entry(section, slow=()):
+    """Parametrize a test by each release, and each name in a section of its record."""
+    cases = [
+        pytest.param(
+            release, name, id=f"{release.name}-{name}", marks=[pytest.mark.usage] * (name in slow)
+        )
+        for release in RELEASES
+        for name in release.record[section]
+    ]
+    return pytest.mark.parametrize(("release", "name"), cases)
