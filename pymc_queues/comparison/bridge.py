@@ -12,7 +12,7 @@ from scipy import optimize, special, stats
 
 from pymc_queues.comparison.posterior import weighted_mean
 from pymc_queues.comparison.relabelling import Draws, Relabelling
-from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.linalg.dense import Array
 
 
 def _batched(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable[..., list[Array]]:

@@ -13,7 +13,7 @@ from pymc_queues.data.events import Events, equal_parts
 from pymc_queues.data.windows import contain
 from pymc_queues.distributions.modulated import modulated_variable
 from pymc_queues.distributions.modulated_inputs import observed_log
-from pymc_queues.kernels.modulated_paths import Path, draw_path
+from pymc_queues.kernels.modulated.likelihood.paths import Path, draw_path
 from pymc_queues.step_methods.ffbs import filtered_weights
 
 _TIMES_PER_WINDOW = 200

@@ -7,9 +7,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pymc_queues.data import checks
-from pymc_queues.kernels.erlang_density import log_mass
-from pymc_queues.kernels.mg1 import BUSY_CDF, PMF, WAIT_CDF, mg1_measure
-from pymc_queues.kernels.service_transform import GAMMAS
+from pymc_queues.kernels.mg1.distributions import BUSY_CDF, PMF, WAIT_CDF, mg1_measure
+from pymc_queues.kernels.mg1.service_transform import GAMMAS
+from pymc_queues.kernels.mixture.density import log_mass
 
 type Floats = NDArray[np.float64]
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pymc_queues.data.queue_log import QueueLog
-from pymc_queues.kernels import event_table as table
+from pymc_queues.kernels.modulated.likelihood import events as table
 
 Array = NDArray[np.float64]
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from pymc_queues.data.events import equal_parts, log_events
 from pymc_queues.data.queue_log import QueueLog
-from pymc_queues.kernels.event_table import BUSY, FIRST_ROW, GAP, INTERVAL, STOP_ROW
+from pymc_queues.kernels.modulated.likelihood.events import BUSY, FIRST_ROW, GAP, INTERVAL, STOP_ROW
 
 _ARRIVALS_PER_INTERVAL = 50
 

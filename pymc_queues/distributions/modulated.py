@@ -17,8 +17,8 @@ from pymc_queues.distributions.modulated_inputs import (
     observed_log,
     random_variable_inputs,
 )
-from pymc_queues.kernels.event_table import TALLY
-from pymc_queues.kernels.queue_simulation import draw_arrival_counts, draw_tally
+from pymc_queues.kernels.modulated.likelihood.events import TALLY
+from pymc_queues.kernels.modulated.simulation import draw_arrival_counts, draw_tally
 from pymc_queues.ops.kernel_rv import KernelRV
 from pymc_queues.ops.modulated_likelihood import PARAMETERS, ModulatedFilter, ModulatedValid
 

@@ -14,7 +14,7 @@ from pymc_queues.data.modulation import CHECKS, count_states, default, full_shap
 from pymc_queues.data.queue_log import QueueLog
 from pymc_queues.data.staffing import staffing_seen
 from pymc_queues.data.windows import as_windows, contain
-from pymc_queues.kernels.event_table import ARRIVAL
+from pymc_queues.kernels.modulated.likelihood.events import ARRIVAL
 from pymc_queues.ops.arguments import as_tensor, current_shape
 
 _BLOCKS_OF_A_LONE_WINDOW = 24

@@ -18,14 +18,14 @@ from pytensor.graph.traversal import graph_inputs
 from pymc_queues.data.task_log import TaskLog
 from pymc_queues.distributions.network_evidence import Evidence
 from pymc_queues.distributions.network_inputs import network_inputs
-from pymc_queues.kernels.network_simulation import (
+from pymc_queues.kernels.network.simulation import (
     ROWS,
     UNLIMITED,
     draw_network_tally,
     simulate_network,
     unknown_statistics,
 )
-from pymc_queues.kernels.network_state import DEPARTURE, Floats, Integers
+from pymc_queues.kernels.network.state import DEPARTURE, Floats, Integers
 from pymc_queues.ops.kernel_rv import KernelRV
 from pymc_queues.ops.network import PARAMETERS, NetworkLikelihood, NetworkRates, PathLikelihood
 from pymc_queues.simulate._network import log_from_rows

@@ -8,11 +8,11 @@ import numpy as np
 from pymc_queues.data.labels import printable
 from pymc_queues.data.task_log import EVENTS, TaskLog
 from pymc_queues.distributions.network_rules import Layout, tabulate
-from pymc_queues.kernels import network_graph as graphs
-from pymc_queues.kernels.network_filter import Path
-from pymc_queues.kernels.network_graph import Graph, build_graph, scratch_for
-from pymc_queues.kernels.network_search import NO_PATH, PATH_SEEN, search_path, search_room
-from pymc_queues.kernels.network_state import (
+from pymc_queues.kernels.network import graph as graphs
+from pymc_queues.kernels.network.filter import Path
+from pymc_queues.kernels.network.graph import Graph, build_graph, scratch_for
+from pymc_queues.kernels.network.search import NO_PATH, PATH_SEEN, search_path, search_room
+from pymc_queues.kernels.network.state import (
     ARRIVAL,
     CLOSE,
     DEPARTURE,
@@ -22,7 +22,7 @@ from pymc_queues.kernels.network_state import (
     Floats,
     Integers,
 )
-from pymc_queues.kernels.network_sweep import replay
+from pymc_queues.kernels.network.sweep import replay
 
 LINK_LIMIT = 2_000_000
 SEARCH_EFFORT = 5_000_000

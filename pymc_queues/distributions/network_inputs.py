@@ -13,7 +13,7 @@ from pymc_queues.data.labels import printable
 from pymc_queues.data.task_log import TaskLog, tidy_labels
 from pymc_queues.distributions.network_evidence import Evidence
 from pymc_queues.distributions.network_rules import Layout, Mask
-from pymc_queues.kernels.network_state import Floats, Integers
+from pymc_queues.kernels.network.state import Floats, Integers
 from pymc_queues.ops.network import network_tensors
 from pymc_queues.ops.probe import Probe
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pymc_queues.data.network_checks import reachable
-from pymc_queues.kernels import network_state as table
-from pymc_queues.kernels.network_state import Integers, Rules
+from pymc_queues.kernels.network import state as table
+from pymc_queues.kernels.network.state import Integers, Rules
 
 Mask = NDArray[np.bool_]
 

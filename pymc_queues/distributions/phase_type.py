@@ -11,8 +11,8 @@ from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.data import checks
-from pymc_queues.kernels.moment_matching import match_coxian, two_scales
-from pymc_queues.kernels.phase_type import DENSITY, DISTRIBUTION, SURVIVAL, draw_phase_type
+from pymc_queues.kernels.phase_type.density import DENSITY, DISTRIBUTION, SURVIVAL, draw_phase_type
+from pymc_queues.kernels.phase_type.moment_matching import match_coxian, two_scales
 from pymc_queues.ops.arguments import as_tensor, known_value, require_broadcastable
 from pymc_queues.ops.kernel_rv import KernelRV
 from pymc_queues.ops.matrices import (

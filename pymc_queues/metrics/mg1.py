@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.data import checks
-from pymc_queues.kernels import mg1 as measures
+from pymc_queues.kernels.mg1 import distributions as measures
 from pymc_queues.metrics.base import QueueMetrics
 from pymc_queues.metrics.service_time import read_service_time
 from pymc_queues.ops.arguments import as_tensor, require_broadcastable

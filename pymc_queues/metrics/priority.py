@@ -8,9 +8,9 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.data import checks
-from pymc_queues.kernels import priority_rates as codes
-from pymc_queues.kernels.priority_nonpreemptive import UNEQUAL_RATES
-from pymc_queues.kernels.priority_preemptive import (
+from pymc_queues.kernels.priority import rates as codes
+from pymc_queues.kernels.priority.nonpreemptive import UNEQUAL_RATES
+from pymc_queues.kernels.priority.preemptive import (
     MOST_SERVERS,
     TOO_LARGE_FOR_REDUCTION,
     preemptive_measures,

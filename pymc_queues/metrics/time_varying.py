@@ -9,8 +9,7 @@ from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.data import checks
-from pymc_queues.kernels import time_varying_sizes as sizes
-from pymc_queues.kernels import time_varying_waits as waits
+from pymc_queues.kernels.time_varying import sizes, waits
 from pymc_queues.metrics.base import QueueMetrics
 from pymc_queues.metrics.birth_death import at_points, increasing_times, not_nan
 from pymc_queues.ops.arguments import as_tensor, is_symbolic, require_broadcastable

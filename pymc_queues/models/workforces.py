@@ -110,7 +110,9 @@ def centre_model(
 def assumed_roster(days: QueueLog, quiet: bool = False) -> Roster:
     if names_in(days.server):
         unitless = days.time_unit is None and len(days.service_times)
-        return Roster.from_log(days, _GAP_IN_TALKS * days.service_times.mean() if unitless else "30min")
+        return Roster.from_log(
+            days, _GAP_IN_TALKS * days.service_times.mean() if unitless else "30min"
+        )
     roster = most_talking(days)
     if quiet:
         return roster

@@ -8,7 +8,10 @@ from typing import Any
 
 import pytensor.tensor as pt
 
-from pymc_queues.kernels import modulated_means, modulated_rates, modulated_sizes, modulated_waits
+from pymc_queues.kernels.modulated.measures import means as modulated_means
+from pymc_queues.kernels.modulated.measures import rates as modulated_rates
+from pymc_queues.kernels.modulated.measures import sizes as modulated_sizes
+from pymc_queues.kernels.modulated.measures import waits as modulated_waits
 from pymc_queues.ops.kernel_op import KernelOp, disconnected
 
 _QUEUE = "(r,k),int(),int()"

@@ -6,7 +6,7 @@ from typing import Any
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.kernels.erlang_density import log_mass, log_mass_pullback
+from pymc_queues.kernels.mixture.density import log_mass, log_mass_pullback
 from pymc_queues.ops.kernel_op import KernelOp, disconnected
 
 

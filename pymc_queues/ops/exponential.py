@@ -6,7 +6,7 @@ from typing import Any
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.kernels.exponential import propagate, propagate_adjoint
+from pymc_queues.kernels.linalg.exponential import propagate, propagate_adjoint
 from pymc_queues.ops.arguments import as_tensor, require_broadcastable
 from pymc_queues.ops.kernel_op import KernelOp
 from pymc_queues.ops.matrices import as_matrix, finite, lengths_differ

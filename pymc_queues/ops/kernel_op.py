@@ -15,7 +15,7 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.blockwise import Blockwise
 
-from pymc_queues.kernels.jit import source_hash
+from pymc_queues.kernels.compiler.jit import source_hash
 from pymc_queues.ops.linking import link_kernel
 
 

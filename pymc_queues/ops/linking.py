@@ -5,8 +5,8 @@ from typing import Any
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from pymc_queues.kernels.addresses import bind_symbol
-from pymc_queues.kernels.jit import source_hash
+from pymc_queues.kernels.compiler.addresses import bind_symbol
+from pymc_queues.kernels.compiler.jit import source_hash
 
 
 def link_kernel(kernel: Any, argument_types: tuple[Any, ...]) -> tuple[Any, str]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.kernels.markov import stationary_adjoint, stationary_vector
+from pymc_queues.kernels.linalg.markov import stationary_adjoint, stationary_vector
 from pymc_queues.ops.arguments import known_value
 from pymc_queues.ops.kernel_op import KernelOp
 from pymc_queues.ops.matrices import as_matrix, reachable, require_generator, require_rates

@@ -5,9 +5,9 @@ from typing import Any
 
 from pytensor.gradient import grad_undefined
 
-from pymc_queues.kernels.modulated_filter import modulated_filter
-from pymc_queues.kernels.modulated_gradient import modulated_gradient
-from pymc_queues.kernels.modulated_parameters import modulated_valid
+from pymc_queues.kernels.modulated.likelihood.filter import modulated_filter
+from pymc_queues.kernels.modulated.likelihood.gradient import modulated_gradient
+from pymc_queues.kernels.modulated.likelihood.parameters import modulated_valid
 from pymc_queues.ops.kernel_op import KernelOp
 
 PARAMETERS = "(a,k),(b,k),(c,k),(d,k),(e,k,j),(f,k),(g,p)"

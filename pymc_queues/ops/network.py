@@ -8,8 +8,8 @@ from pytensor.gradient import grad_not_implemented
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.data import checks, network_checks
-from pymc_queues.kernels.network_likelihood import network_likelihood
-from pymc_queues.kernels.network_rates import network_rates, network_rates_adjoint, path_likelihood
+from pymc_queues.kernels.network.likelihood import network_likelihood
+from pymc_queues.kernels.network.rates import network_rates, network_rates_adjoint, path_likelihood
 from pymc_queues.ops.arguments import as_tensor
 from pymc_queues.ops.kernel_op import KernelOp, disconnected, is_connected
 

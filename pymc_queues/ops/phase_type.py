@@ -6,7 +6,7 @@ from typing import Any
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.kernels.phase_type import phase_type_log, phase_type_log_adjoint
+from pymc_queues.kernels.phase_type.density import phase_type_log, phase_type_log_adjoint
 from pymc_queues.ops.kernel_op import KernelOp, disconnected
 from pymc_queues.ops.matrices import Inverse, row_times
 

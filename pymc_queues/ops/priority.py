@@ -7,9 +7,9 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.kernels.priority_nonpreemptive import nonpreemptive_measures
-from pymc_queues.kernels.priority_preemptive import preemptive_measures
-from pymc_queues.kernels.priority_rates import WAIT_CDF, WAIT_QUANTILE, nudged_rates
+from pymc_queues.kernels.priority.nonpreemptive import nonpreemptive_measures
+from pymc_queues.kernels.priority.preemptive import preemptive_measures
+from pymc_queues.kernels.priority.rates import WAIT_CDF, WAIT_QUANTILE, nudged_rates
 from pymc_queues.ops.kernel_op import KernelOp, disconnected
 
 

@@ -5,9 +5,13 @@ from typing import Any
 
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.kernels.geometric import level_quantiles, level_vectors, level_vectors_adjoint
-from pymc_queues.kernels.qbd import rate_matrix, rate_matrix_adjoint, rate_matrix_by_substitution
-from pymc_queues.kernels.qbd_blocks import solve_blocks, solve_blocks_adjoint
+from pymc_queues.kernels.qbd.blocks import solve_blocks, solve_blocks_adjoint
+from pymc_queues.kernels.qbd.geometric import level_quantiles, level_vectors, level_vectors_adjoint
+from pymc_queues.kernels.qbd.rate_matrix import (
+    rate_matrix,
+    rate_matrix_adjoint,
+    rate_matrix_by_substitution,
+)
 from pymc_queues.ops.arguments import require_broadcastable
 from pymc_queues.ops.kernel_op import KernelOp, dense_cotangents, disconnected
 from pymc_queues.ops.matrices import as_matrix, lengths_differ, require_generator, require_rates

@@ -5,7 +5,9 @@ from typing import Any
 
 from pytensor.gradient import grad_not_implemented
 
-from pymc_queues.kernels import modulated_transient, time_varying_sizes, time_varying_waits
+from pymc_queues.kernels.time_varying import modulated as modulated_transient
+from pymc_queues.kernels.time_varying import sizes as time_varying_sizes
+from pymc_queues.kernels.time_varying import waits as time_varying_waits
 from pymc_queues.ops.kernel_op import KernelOp, disconnected
 
 _START = "(r,k),int(),int(),(t),int(),(e)"

@@ -9,8 +9,12 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from pymc_queues.data import checks
-from pymc_queues.kernels.admission import improve_thresholds, optimal_thresholds, policy_values
-from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.decisions.admission import (
+    improve_thresholds,
+    optimal_thresholds,
+    policy_values,
+)
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.planning.draws import with_draws
 
 _LEAST_STATES = 31

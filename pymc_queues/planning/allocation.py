@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pymc_queues.data import checks
-from pymc_queues.kernels.allocation import cheapest_split, waits_by_servers
-from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.decisions.allocation import cheapest_split, waits_by_servers
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.planning.draws import with_draws
 
 _MOST_POOLED_DRAWS = 500

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pymc_queues.kernels.dense import Array
-from pymc_queues.kernels.jump_survival import survival_at, wait_quantile
-from pymc_queues.kernels.tagged_wait import Chain, Flags, add_survival, work_done
+from pymc_queues.kernels.decisions.tagged_wait import Chain, Flags, add_survival, work_done
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.kernels.priority.jump_survival import survival_at, wait_quantile
 from pymc_queues.planning.wait_chain import Counts, build_chain, count_states, state_keys
 
 MOST_STATES, MOST_ENTRIES, MOST_JUMPS = 2_000_000, 100_000_000, 2**22

@@ -11,7 +11,7 @@ from math import comb
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_queues.kernels.tagged_wait import OVERFLOW, Chain
+from pymc_queues.kernels.decisions.tagged_wait import OVERFLOW, Chain
 
 type Counts = NDArray[np.int64]
 

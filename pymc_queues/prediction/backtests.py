@@ -187,7 +187,9 @@ def _usual_first(days: QueueLog) -> pd.Timestamp | None:
     dates = days.dates
     assert dates is not None
     calls = np.diff(np.searchsorted(days.arrival, days.windows))[:, 0]
-    usual = np.bincount(dates.day_of_week, calls, 7) / np.bincount(dates.day_of_week, None, 7).clip(1)
+    usual = np.bincount(dates.day_of_week, calls, 7) / np.bincount(dates.day_of_week, None, 7).clip(
+        1
+    )
     # A working week starts after the two quietest days in a row.
     opening = np.argmin(np.roll(usual, 1) + np.roll(usual, 2))
     for least in _USUAL_START:

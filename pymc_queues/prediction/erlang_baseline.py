@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_queues.data.queue_log import QueueLog
-from pymc_queues.kernels.dense import Array
-from pymc_queues.kernels.staffing import ABANDONED, LEVEL, WAIT, achieved
+from pymc_queues.kernels.decisions.staffing import ABANDONED, LEVEL, WAIT, achieved
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.duty import days_of, in_seconds, shifts_in_seconds
 from pymc_queues.logs.half_hours import half_hours
 from pymc_queues.logs.roster import Roster

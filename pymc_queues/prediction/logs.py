@@ -20,8 +20,8 @@ from pymc_queues.data.staffing import staffing_seen
 from pymc_queues.distributions import network
 from pymc_queues.distributions.modulated import modulated_variable
 from pymc_queues.distributions.modulated_inputs import observed_log
-from pymc_queues.kernels.dense import Array
-from pymc_queues.kernels.modulated_parameters import Parameters
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.kernels.modulated.likelihood.parameters import Parameters
 from pymc_queues.logs.roster import Roster
 from pymc_queues.models.centre.facts import centre_of
 from pymc_queues.models.seasons import future_factors, is_seasonal, warn_of_unseen_weekdays

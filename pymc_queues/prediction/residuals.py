@@ -15,8 +15,8 @@ from pymc_queues.comparison.posterior import posterior_of, spread_draws, values_
 from pymc_queues.data.durations import clock_step
 from pymc_queues.data.events import Events
 from pymc_queues.distributions.modulated_inputs import observed_log
-from pymc_queues.kernels import event_table as table
-from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.kernels.modulated.likelihood import events as table
 
 _KINDS = {"arrival": table.ARRIVAL, "service": table.SERVICE, "abandon": table.ABANDON}
 

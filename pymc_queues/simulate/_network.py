@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.data import checks, network_checks
 from pymc_queues.data.task_log import EVENTS, TaskLog
-from pymc_queues.kernels.network_simulation import UNLIMITED, simulate_network
+from pymc_queues.kernels.network.simulation import UNLIMITED, simulate_network
 
 _MOST_ROWS = 20_000_000
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from pymc_queues.data import checks
 from pymc_queues.data.queue_log import QueueLog
 from pymc_queues.data.windows import as_windows
-from pymc_queues.kernels.dense import Array
-from pymc_queues.kernels.priority_simulation import serve_by_priority
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.kernels.priority.simulation import serve_by_priority
 from pymc_queues.simulate.service_times import draw_service_times, is_distribution
 
 

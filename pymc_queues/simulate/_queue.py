@@ -9,10 +9,14 @@ from pymc_queues.data import checks
 from pymc_queues.data.modulation import as_parameters, full_shape
 from pymc_queues.data.queue_log import QueueLog
 from pymc_queues.data.windows import as_windows
-from pymc_queues.kernels.dense import Array
-from pymc_queues.kernels.event_table import CLOSES, FIRST_BUSY, FIRST_WAITING, OPENS
-from pymc_queues.kernels.modulated_parameters import Parameters, of_window, window_parameters
-from pymc_queues.kernels.queue_simulation import draw_arrivals, serve_in_order
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.kernels.modulated.likelihood.events import CLOSES, FIRST_BUSY, FIRST_WAITING, OPENS
+from pymc_queues.kernels.modulated.likelihood.parameters import (
+    Parameters,
+    of_window,
+    window_parameters,
+)
+from pymc_queues.kernels.modulated.simulation import draw_arrivals, serve_in_order
 from pymc_queues.simulate.service_times import draw_service_times, is_distribution
 
 

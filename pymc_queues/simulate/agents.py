@@ -11,7 +11,7 @@ from pymc_queues.data import checks
 from pymc_queues.data.clock import localize, unit_name
 from pymc_queues.data.queue_log import QueueLog
 from pymc_queues.data.windows import as_windows
-from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
 from pymc_queues.kernels.workforce.simulation import Agents, Calls, Habits, Patience, run_centre
 from pymc_queues.logs.duty import codes_in, earlier_spells, joined

@@ -8,9 +8,9 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.graph.traversal import ancestors
 
-from pymc_queues.kernels import mixture_sweeps as flags
-from pymc_queues.kernels.mixture_state import COLUMNS, MEAN, SHAPE, WEIGHT, Prior
-from pymc_queues.kernels.mixture_sweeps import run_sweeps
+from pymc_queues.kernels.mixture import sweeps as flags
+from pymc_queues.kernels.mixture.state import COLUMNS, MEAN, SHAPE, WEIGHT, Prior
+from pymc_queues.kernels.mixture.sweeps import run_sweeps
 from pymc_queues.step_methods.mixture_graph import Mixture, duration_bounds, evaluate
 
 type Point = dict[str, NDArray[Any]]

@@ -28,7 +28,7 @@ from pytensor.tensor.subtensor import (
 
 from pymc_queues.data.network_checks import between_nodes
 from pymc_queues.distributions.network import evidence_of, parameters_of
-from pymc_queues.kernels.network_state import SOURCE, TARGET, Floats, Integers
+from pymc_queues.kernels.network.state import SOURCE, TARGET, Floats, Integers
 from pymc_queues.ops.probe import Probe
 from pymc_queues.step_methods.priors import ConjugatePrior, recognise_prior
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from pymc_queues.distributions.network_evidence import Evidence
-from pymc_queues.kernels import network_filter as tallies
-from pymc_queues.kernels.network_filter import Path, Rates, Tape
-from pymc_queues.kernels.network_graph import END, MOVER, Graph, scratch_for
-from pymc_queues.kernels.network_state import ARRIVAL, DEPARTURE, SEEN, Floats, Integers
-from pymc_queues.kernels.network_sweep import Window, sweep
+from pymc_queues.kernels.network import filter as tallies
+from pymc_queues.kernels.network.filter import Path, Rates, Tape
+from pymc_queues.kernels.network.graph import END, MOVER, Graph, scratch_for
+from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, SEEN, Floats, Integers
+from pymc_queues.kernels.network.sweep import Window, sweep
 
 _WINDOW = 200  # records, on average, unless tasks stay for longer
 _WINDOW_LINKS = 1_000_000

@@ -15,7 +15,7 @@ from pymc.logprob.transforms import (
 )
 from scipy.special import logit
 
-from pymc_queues.kernels.ordered_gamma import update_ordered_gammas
+from pymc_queues.kernels.draws.ordered_gamma import update_ordered_gammas
 
 Array = NDArray[np.float64]
 Kind = Literal["rate", "simplex", "probability"]

@@ -19,8 +19,8 @@ from pymc_queues.distributions.network import (
     parameters_of,
     path_of,
 )
-from pymc_queues.kernels.network_filter import FREE, RETIMED, REVEALED, SKIPPED, WINDOWS, Path
-from pymc_queues.kernels.network_rates import network_rates
+from pymc_queues.kernels.network.filter import FREE, RETIMED, REVEALED, SKIPPED, WINDOWS, Path
+from pymc_queues.kernels.network.rates import network_rates
 
 # Imported as modules: loading either of them first loads this one, through the distributions.
 from pymc_queues.step_methods import network_conjugate, path_sampler

@@ -11,7 +11,7 @@ from sklearn.ensemble import RandomForestRegressor
 
 import pymc_queues as pq
 from tests.benchmarks.harness import costs, faster, seconds
-from tests.kernels.test_matrix_kernels import random_blocks
+from tests.kernels.linalg.test_matrices import random_blocks
 from tests.support.reference import REFERENCE
 
 

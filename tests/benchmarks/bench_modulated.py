@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 
 import pymc_queues as pq
 from pymc_queues.data.events import log_events
-from pymc_queues.kernels import event_table as table
+from pymc_queues.kernels.modulated.likelihood import events as table
 from tests.benchmarks.harness import Row, costs, data_folder, faster, peak_megabytes, seconds
 from tests.support.modulated import bank_day, reference_model
 from tests.support.processes import QUIET

@@ -6,7 +6,7 @@ import pymc_queues as pq
 from pymc_queues.data.events import log_events
 from pymc_queues.data.observed import observed_measures
 from pymc_queues.data.staffing import staffing_seen, typical_staffing
-from pymc_queues.kernels import event_table as table
+from pymc_queues.kernels.modulated.likelihood import events as table
 from tests.support.reference import REFERENCE
 
 # Few distinct whole numbers, so that nearly everything ties.

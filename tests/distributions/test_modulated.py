@@ -7,8 +7,8 @@ from scipy import stats
 import pymc_queues as pq
 from pymc_queues.data.events import log_events
 from pymc_queues.data.modulation import as_parameters
-from pymc_queues.kernels.modulated_filter import modulated_filter
-from pymc_queues.kernels.modulated_gradient import modulated_gradient
+from pymc_queues.kernels.modulated.likelihood.filter import modulated_filter
+from pymc_queues.kernels.modulated.likelihood.gradient import modulated_gradient
 from tests.support.modulated import dense_logp
 from tests.support.monte_carlo import assert_mean_is
 from tests.support.reference import REFERENCE

@@ -10,7 +10,7 @@ from pymc.logprob.utils import ParameterValueError
 from scipy import stats
 
 from pymc_queues import PhaseType
-from pymc_queues.kernels.moment_matching import match_coxian
+from pymc_queues.kernels.phase_type.moment_matching import match_coxian
 from tests.support.differences import assert_gradient_matches
 from tests.support.modes import MODES, PYTHON, assert_stays_compiled
 

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import pymc_queues as pq
-from pymc_queues.kernels import priority_rates as codes
-from pymc_queues.kernels.priority_environment import label_states, reduced_environment, solve_class
-from pymc_queues.kernels.priority_nonpreemptive import nonpreemptive_measures
-from pymc_queues.kernels.priority_preemptive import _means, preemptive_measures
+from pymc_queues.kernels.priority import rates as codes
+from pymc_queues.kernels.priority.environment import label_states, reduced_environment, solve_class
+from pymc_queues.kernels.priority.nonpreemptive import nonpreemptive_measures
+from pymc_queues.kernels.priority.preemptive import _means, preemptive_measures
 from pymc_queues.metrics import Priority
 from tests.support.differences import assert_gradient_matches
 from tests.support.modes import PYTHON, assert_stays_compiled

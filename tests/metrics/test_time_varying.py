@@ -7,8 +7,7 @@ import pytest
 from scipy import stats
 from scipy.linalg import expm
 
-from pymc_queues.kernels import time_varying_sizes as sizes
-from pymc_queues.kernels import time_varying_waits as waits
+from pymc_queues.kernels.time_varying import sizes, waits
 from pymc_queues.metrics import ModulatedErlangA, TimeVarying
 from tests.support.dense_queue import DenseQueue
 from tests.support.reference import REFERENCE

@@ -39,7 +39,9 @@ def test_seconds_and_hours_give_the_same_posterior(log):
     found = []
     for unit, factor in (("s", 60), ("h", 1 / 60)):
         model = pq.models.workforce(altered(log, factor, time_unit=unit))
-        talk, phases, abandon = evaluated(model, [model[name] for name in ("talk_mean", "phase_mean", "abandon")], 1)
+        talk, phases, abandon = evaluated(
+            model, [model[name] for name in ("talk_mean", "phase_mean", "abandon")], 1
+        )
         first, second = density(model, 1), density(model, 2)
         found.append(
             np.r_[first - second, talk / factor, phases / factor, abandon.ravel() * factor]

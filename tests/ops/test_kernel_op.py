@@ -5,7 +5,7 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 
-from pymc_queues.kernels.jit import kernel
+from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.ops.kernel_op import KernelOp, dense_cotangents, disconnected
 
 

@@ -7,7 +7,7 @@ import scipy.linalg
 import scipy.special
 
 import pymc_queues as pq
-from tests.kernels.test_matrix_kernels import random_blocks
+from tests.kernels.linalg.test_matrices import random_blocks
 from tests.support.differences import assert_gradient_matches
 from tests.support.modes import MODES, assert_stays_compiled
 from tests.support.monte_carlo import assert_mean_is

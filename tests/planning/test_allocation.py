@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pymc_queues as pq
-from pymc_queues.kernels.allocation import cheapest_split
+from pymc_queues.kernels.decisions.allocation import cheapest_split
 from tests.support.reference import REFERENCE
 
 CASE = REFERENCE["allocation"]

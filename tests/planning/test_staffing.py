@@ -8,7 +8,7 @@ from pyworkforce.queuing import ErlangC
 from scipy import stats
 
 from pymc_queues import QueueLog
-from pymc_queues.kernels.time_varying_waits import SERVICE_LEVEL, wait_measures
+from pymc_queues.kernels.time_varying.waits import SERVICE_LEVEL, wait_measures
 from pymc_queues.planning import staffing
 from pymc_queues.planning.day import day_plan
 from pymc_queues.planning.interval_rates import arrival_rates

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import pymc_queues as pq
-from pymc_queues.kernels.priority_simulation import serve_by_priority
+from pymc_queues.kernels.priority.simulation import serve_by_priority
 from tests.support.monte_carlo import assert_mean_is
 from tests.support.priority import ciw_records
 

@@ -10,8 +10,8 @@ import pymc_queues as pq
 from pymc_queues.data.network_checks import between_nodes, shared_stations
 from pymc_queues.distributions.network_evidence import Evidence
 from pymc_queues.distributions.network_rules import Layout
-from pymc_queues.kernels.network_likelihood import network_likelihood
-from pymc_queues.kernels.network_rates import network_rates
+from pymc_queues.kernels.network.likelihood import network_likelihood
+from pymc_queues.kernels.network.rates import network_rates
 
 
 def _network(arrival, service, entry, routing, disciplines, p_observed):

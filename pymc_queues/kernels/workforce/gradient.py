@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pymc_queues.kernels.dense import Array
-from pymc_queues.kernels.jit import kernel
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.filter import (
     AWAY,
     DECAYS,

@@ -1,7 +1,7 @@
 """A binary heap of items by their times, in arrays that the caller owns."""
 
-from pymc_queues.kernels.dense import Array
-from pymc_queues.kernels.jit import kernel
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.steps import Integers
 
 

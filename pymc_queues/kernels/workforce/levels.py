@@ -1,6 +1,6 @@
 """The coarse measures of a centre's state that agents and callers respond to."""
 
-from pymc_queues.kernels.jit import kernel
+from pymc_queues.kernels.compiler.jit import kernel
 
 # The fewest callers waiting, and agents on duty, at each level.
 QUEUE_LEVELS = (0, 1, 2, 3, 5, 8, 13, 25, 50, 100)

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_queues.kernels.dense import Array
-from pymc_queues.kernels.jit import kernel
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.steps import Integers
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_queues.kernels.dense import Array
-from pymc_queues.kernels.jit import kernel
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.filter import AWAY, PHASES
 from pymc_queues.kernels.workforce.heaps import push, remove, sift
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, crew_level, queue_level

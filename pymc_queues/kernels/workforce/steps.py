@@ -7,8 +7,8 @@ caller of a type that they take is waiting, so each idle spell falls into presse
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_queues.kernels.dense import Array
-from pymc_queues.kernels.jit import kernel
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, crew_level, queue_level
 
 type Integers = NDArray[np.int64]

@@ -7,7 +7,7 @@ from pytensor.tensor import TensorVariable
 from scipy.special import expit
 
 from pymc_queues.distributions.availability import Watched, availability_of, register
-from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.gradient import availability_logp
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
 from pymc_queues.kernels.workforce.steps import KIND, LEVEL, OPEN

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import helmert
 
-from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.spells import Integers
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")

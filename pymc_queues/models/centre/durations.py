@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from pytensor.tensor import TensorVariable
 from scipy.linalg import block_diag
 
-from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.levels import QUEUE_LEVELS
 from pymc_queues.logs.duty import Duty
 from pymc_queues.logs.spells import Integers

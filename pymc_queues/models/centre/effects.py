@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 from scipy.linalg import helmert
 
-from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.models.centre.calendar import WEEKDAYS, drift_axes, weekday_root
 from pymc_queues.models.centre.facts import AGENT_HABITS, HABITS, TALK, Centre
 from pymc_queues.models.centre.whitening import whitened

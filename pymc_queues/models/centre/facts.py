@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pymc_queues.data.queue_log import QueueLog
 from pymc_queues.distributions.availability import AgentAvailabilityRV, steps_of
-from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.duty import Duty
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import mean_count

@@ -6,7 +6,7 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from scipy.special import expit, log_expit
 
-from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.matching import contests
 from pymc_queues.logs.duty import Duty
 from pymc_queues.models.centre.whitening import Block

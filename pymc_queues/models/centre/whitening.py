@@ -15,7 +15,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 from scipy.optimize import minimize
 
-from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.linalg.dense import Array
 
 type Tensor = TensorVariable | Array | float
 type Likelihood = Callable[[Array], tuple[float, Array]]  # its log, and the gradient

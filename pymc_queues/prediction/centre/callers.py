@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from pymc_queues.data.labels import printable
-from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.half_hours import HALF_HOUR, HalfHours, half_hours, hour_of_day
 from pymc_queues.logs.spells import Integers
 from pymc_queues.models.centre.arrivals import HOLIDAY_SD

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pymc_queues.data.labels import printable
-from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.simulation import Agents
 from pymc_queues.logs.duty import UNNAMED, codes_in, earlier_spells, names_in
 from pymc_queues.logs.skills import calls_by_type

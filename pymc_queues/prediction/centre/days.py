@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.spells import Integers
 from pymc_queues.models.centre.calendar import drift_axes, drift_covariance
 from pymc_queues.models.centre.facts import TALK, Centre, dates_of

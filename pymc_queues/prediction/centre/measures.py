@@ -4,7 +4,7 @@ import numpy as np
 
 from pymc_queues.data.clock import SECONDS
 from pymc_queues.data.queue_log import QueueLog
-from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.duty import days_of, in_seconds
 from pymc_queues.logs.spells import Integers
 

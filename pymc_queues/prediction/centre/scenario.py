@@ -11,7 +11,7 @@ import pandas as pd
 from pymc_queues.data import windows as spans
 from pymc_queues.data.clock import DAY, Clock, localize
 from pymc_queues.data.queue_log import QueueLog
-from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs import moments
 from pymc_queues.logs.duty import codes_in, gap_in_seconds, in_seconds, shifts_in_seconds
 from pymc_queues.logs.half_hours import HALF_HOUR

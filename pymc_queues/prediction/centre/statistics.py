@@ -4,7 +4,7 @@ import numpy as np
 
 from pymc_queues.data.observed import finished_waits
 from pymc_queues.data.queue_log import QueueLog
-from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.duty import in_seconds
 from pymc_queues.logs.half_hours import half_hours, hour_of_day
 from pymc_queues.logs.shrinkage import not_talking_share

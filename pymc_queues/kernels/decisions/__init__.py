@@ -1,0 +1,1 @@
+"""Staffing, allocation, admission, and one customer's wait."""

@@ -1,0 +1,100 @@
+"""What a number of servers achieves in a plain Erlang queue, for many draws at once.
+
+Measures and targets are in the order of MEASURES. The first must be reached, the others kept under.
+"""
+
+import numpy as np
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.erlang.abandonment import started_within
+from pymc_queues.kernels.erlang.delay import erlang_b, erlang_c
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.kernels.modulated.measures.levels import places_needed
+
+MEASURES = ("service_level", "mean_wait", "p_abandon", "occupancy")
+LEVEL, WAIT, ABANDONED, OCCUPANCY = range(4)
+MOST_SERVERS = 1e9
+_MOST_PLACES = 2**16
+
+
+@kernel(_nrt=False, fastmath={"contract"}, forceinline=True)
+def _fewest_patient(
+    arrival: float, service: float, within: float, missed: float, wait: float, occupancy: float
+) -> float:
+    load, per_load = arrival / service, service / arrival
+    if not 0 < load < MOST_SERVERS:
+        return 0.0 if load == 0 else np.inf
+    # One over Erlang B, whose recursion needs no division; see `erlang_b` for where it starts.
+    servers, inverse = np.floor(max(load - 10 * np.sqrt(load), 0.0)) if load > 100 else 0.0, 1.0
+    while servers <= load:
+        servers += 1
+        inverse = 1 + inverse * (servers * per_load)
+    late, faster = np.exp((load - servers) * service * within), np.exp(-service * within)
+    while True:
+        spare = servers - load
+        scale = spare * inverse + load  # the chance of waiting is servers / scale
+        in_time = servers * late <= missed * scale and servers <= wait * scale * spare * service
+        if in_time or inverse == np.inf:
+            return max(servers, np.ceil(load / occupancy - 1e-9))
+        servers, late = servers + 1, late * faster
+        inverse = 1 + inverse * (servers * per_load)
+
+
+@kernel
+def fewest_patient(arrival: Array, service: Array, within: Array, targets: Array) -> Array:
+    """The fewest servers (cell, draw) that meet each cell's targets under Erlang C.
+
+    The rates are (draw, cell).
+    """
+    draws, cells = arrival.shape
+    needed = np.empty((cells, draws))
+    for cell in range(cells):
+        missed, wait, full = 1 - targets[cell, LEVEL], targets[cell, WAIT], targets[cell, OCCUPANCY]
+        for draw in range(draws):
+            needed[cell, draw] = _fewest_patient(
+                arrival[draw, cell], service[draw, cell], within[cell], missed, wait, full
+            )
+    return needed
+
+
+@kernel
+def _impatient(
+    arrival: float, service: float, abandon: float, servers: int, within: float, found: Array
+) -> tuple[float, float]:
+    """The service level and the mean wait under Erlang A; NaN if `found` is too short."""
+    serving, blocked = servers * service, erlang_b(arrival / service, servers)
+    places = places_needed(arrival, serving, abandon)
+    if not places < len(found):
+        return np.nan, np.nan
+    weight, total, waiting = blocked, 1 - blocked, 0.0
+    for j in range(int(places)):
+        found[j], total, waiting = weight, total + weight, waiting + j * weight
+        weight *= arrival / (serving + (j + 1) * abandon)
+    if not waiting < np.inf:
+        return np.nan, np.nan
+    soon = started_within(found[: int(places)], serving, abandon, within, np.bool_(True))
+    return (1 - blocked + soon) / total, waiting / total / arrival
+
+
+@kernel
+def achieved(rates: Array, servers: Array, within: Array) -> Array:
+    """MEASURES for each row of (arrival, service, abandon); NaN for a queue too long for this."""
+    measures, found = np.empty((len(rates), 4)), np.empty(_MOST_PLACES)
+    for i in range(len(rates)):
+        arrival, service, abandon, count = rates[i, 0], rates[i, 1], rates[i, 2], servers[i]
+        load = arrival / service
+        if arrival == 0:
+            level, wait = 1.0, 0.0
+        elif count == 0 or (abandon == 0 and load >= count):
+            level, wait = 0.0, 1 / abandon
+        elif abandon == 0:
+            spare, delayed = count * service - arrival, erlang_c(erlang_b(load, count), load, count)
+            level, wait = 1 - delayed * np.exp(-spare * within[i]), delayed / spare
+        else:
+            level, wait = _impatient(arrival, service, abandon, count, within[i], found)
+        abandoned = wait * abandon if abandon > 0 else 0.0
+        measures[i, LEVEL], measures[i, WAIT], measures[i, ABANDONED] = level, wait, abandoned
+        measures[i, OCCUPANCY] = (
+            min(load * (1 - abandoned) / count, 1.0) if count else 1.0 * (load > 0)
+        )
+    return measures

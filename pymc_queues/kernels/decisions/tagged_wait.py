@@ -1,0 +1,153 @@
+"""The wait of one customer, through the chain of those who go before them.
+
+The chain is on (state, n). The state holds the higher classes and the servers, and n counts the
+customer's own class, which only falls. The wait ends once n is below the state's floor.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.linalg.dense import Array
+
+# A state with less probability is not followed. The mean only loses where it would have ended.
+NEGLIGIBLE, NEGLIGIBLE_FOR_MEAN = 1e-12, 1e-10
+OVERFLOW = -1
+
+type Flags = NDArray[np.bool_]
+
+
+class Chain(NamedTuple):
+    """States in order of size. Column j of the moves has the rate `multiples` × rates[j]."""
+
+    targets: NDArray[np.int32]  # (state, move), or OVERFLOW
+    multiples: NDArray[np.int32]
+    falls: Flags  # whether the move lowers n
+    floors: NDArray[np.int32]
+    counts: NDArray[np.int32]  # (state, class): the customers that the state holds
+
+
+@kernel(_nrt=False, fastmath={"contract"}, forceinline=True)
+def _push(source: Array, share: float, target: Array, floor: int, fall: bool) -> None:
+    # Unsigned indices need no check for wrapping around, so the loop is vectorized.
+    for n in range(np.uint64(floor), np.uint64(len(source))):
+        target[n - np.uint64(fall)] += share * source[n]
+
+
+@kernel(_nrt=False, fastmath={"contract"})
+def add_survival(
+    chain: Chain,
+    rates: Array,
+    pace: float,
+    start: int,
+    own: int,
+    margin: int,
+    survival: Array,
+    masses: Array,
+    flags: Flags,
+) -> tuple[float, bool]:
+    """Add the chance of still waiting after each jump at the rate `pace` to `survival`.
+
+    What overflows the states counts as waiting for ever. Returns how much did so more than
+    `margin` jumps before the last, and whether nothing else is left. `masses` (2, state, n) and
+    `flags` (2, state) are zeros to work in.
+    """
+    targets, multiples, falls, floors, _ = chain
+    now, then, live, next_live = masses[0], masses[1], flags[0], flags[1]
+    now[start, own], live[start], top, escaped, early = 1.0, True, start, 0.0, 0.0
+    gap = 1 / pace
+    for k in range(len(survival)):
+        survival[k] += escaped
+        last, top = top, -1
+        for state in range(last + 1):
+            if not live[state]:
+                continue
+            floor, mass, staying = floors[state], 0.0, 1.0
+            for n in range(np.uint64(floor), np.uint64(own + 1)):
+                mass += now[state, n]
+            if mass > NEGLIGIBLE:
+                survival[k] += mass
+                for move in range(len(rates)):
+                    share, target = (
+                        multiples[state, move] * rates[move] * gap,
+                        targets[state, move],
+                    )
+                    staying -= share
+                    if target == OVERFLOW:
+                        escaped += share * mass
+                    elif share > 0:
+                        _push(now[state], share, then[target], floor, falls[state, move])
+                        next_live[target], top = True, max(top, target)
+                _push(now[state], staying, then[state], floor, np.bool_(False))
+                next_live[state], top = True, max(top, state)
+            live[state] = False
+            for n in range(own + 1):
+                now[state, n] = 0.0
+        now, then, live, next_live = then, now, next_live, live
+        if k + margin < len(survival):
+            early = escaped
+    return early, top < 0
+
+
+@kernel(_nrt=False, fastmath={"contract"})
+def work_done(
+    chain: Chain,
+    rates: Array,
+    means: Array,
+    own_mean: float,
+    start: int,
+    own: int,
+    masses: Array,
+    live: Flags,
+) -> tuple[float, float]:
+    """How far the mean work present has fallen when the wait ends, and the arrivals turned away.
+
+    Only the state at the end matters, not its time. So each sweep, from the largest state to the
+    smallest, moves all probability on in place, and what is left at last is taken to end as the
+    latest did. An arrival that would overflow is turned away. `masses` and `live` are zeros.
+    """
+    targets, multiples, falls, floors, counts = chain
+    masses[start, own], live[start], top = 1.0, True, start
+    ended = done = ended_lately = done_lately = refused = estimate = 0.0
+    sweeps, next_check, agreed = 0, 1, 0
+    while top >= 0 and agreed < 2:
+        last, top = top, -1
+        for state in range(last, -1, -1):
+            if not live[state]:
+                continue
+            floor, mass, leaving, looping = floors[state], 0.0, 0.0, 0.0
+            for move in range(len(rates)):
+                rate = multiples[state, move] * rates[move]
+                leaving += rate * (targets[state, move] != OVERFLOW)
+                looping += rate * (targets[state, move] == state)
+            if looping > 0:
+                for n in range(own, floor - 1, -1):
+                    masses[state, n - 1] += masses[state, n] * (looping / leaving)
+            for n in range(min(floor, own + 1)):
+                if masses[state, n] > 0:
+                    fall = (own - n) * own_mean
+                    for j in range(len(means)):
+                        fall += (counts[start, j] - counts[state, j]) * means[j]
+                    ended_lately += masses[state, n]
+                    done_lately += masses[state, n] * fall
+            for n in range(np.uint64(floor), np.uint64(own + 1)):
+                mass += masses[state, n]
+            for move in range(len(rates) if mass > NEGLIGIBLE_FOR_MEAN else 0):
+                share, target = multiples[state, move] * rates[move] / leaving, targets[state, move]
+                if target == OVERFLOW:
+                    refused += share * mass
+                elif share > 0 and target != state:
+                    _push(masses[state], share, masses[target], floor, falls[state, move])
+                    live[target], top = True, max(top, target)
+            live[state] = False
+            for n in range(own + 1):
+                masses[state, n] = 0.0
+        sweeps += 1
+        if ended_lately > 0 and (sweeps >= next_check or top < 0):
+            before, estimate = estimate, done + (1 - ended) * done_lately / ended_lately
+            agreed = agreed + 1 if abs(estimate - before) <= 1e-7 * abs(estimate) else 0
+            ended, done = ended + ended_lately, done + done_lately
+            ended_lately, done_lately, next_check = 0.0, 0.0, sweeps + 1 + sweeps // 4
+    return estimate, refused

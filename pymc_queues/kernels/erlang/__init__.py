@@ -1,0 +1,1 @@
+"""The Erlang B, C and A formulas."""

@@ -1,0 +1,1 @@
+"""Dense and banded linear algebra, and the search for a quantile."""

@@ -1,0 +1,186 @@
+"""The matrix exponential and its action on a vector, by Taylor's series in short steps."""
+
+import numpy as np
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.linalg.dense import (
+    Array,
+    add,
+    add_product_transposed,
+    add_transposed_product,
+    assign,
+    magnitude,
+    multiply,
+)
+
+TERMS = 19  # for a step of norm 1, the terms left out sum to less than 1e-17
+
+
+@kernel
+def series_terms(matrix: Array, start: Array, count: int) -> Array:
+    """``start @ matrix**k / k!`` for k below `count`."""
+    terms = np.empty((count, len(start), len(matrix)))
+    assign(terms[0], 1.0, start)
+    for k in range(1, count):
+        multiply(terms[k - 1], matrix, terms[k])
+        assign(terms[k], 1 / k, terms[k])
+    return terms
+
+
+@kernel
+def series_terms_adjoint(matrix: Array, terms: Array, of_terms: Array, of_matrix: Array) -> None:
+    """Add to the cotangent of `matrix`, and leave that of `start` in ``of_terms[0]``."""
+    for k in range(len(terms) - 1, 0, -1):
+        assign(of_terms[k], 1 / k, of_terms[k])
+        add_transposed_product(terms[k - 1], of_terms[k], of_matrix)
+        add_product_transposed(of_terms[k], matrix, of_terms[k - 1])
+
+
+@kernel
+def squarings(matrix: Array, terms: int, count: int) -> tuple[Array, Array]:
+    """exp(matrix · 2ʲ) for j below `count`, each divided by a factor, and the factors' steps.
+
+    Square j is that of the one before, divided by step j, which keeps it in range.
+    """
+    m = len(matrix)
+    squares, steps = np.zeros((count, m, m)), np.ones(count)
+    series = series_terms(matrix, _identity(m), terms)
+    for k in range(terms - 1, -1, -1):
+        add(squares[0], 1.0, series[k])
+    for j in range(1, count):
+        multiply(squares[j - 1], squares[j - 1], squares[j])
+        steps[j] = magnitude(squares[j])
+        assign(squares[j], 1 / steps[j], squares[j])
+    return squares, steps
+
+
+@kernel
+def squarings_adjoint(
+    matrix: Array, terms: int, squares: Array, steps: Array, of_squares: Array, of_matrix: Array
+) -> None:
+    """Add to the cotangent of `matrix`, with the steps held fixed. `of_squares` is used up."""
+    for j in range(len(squares) - 1, 0, -1):
+        assign(of_squares[j], 1 / steps[j], of_squares[j])
+        add_product_transposed(of_squares[j], squares[j - 1], of_squares[j - 1])
+        add_transposed_product(squares[j - 1], of_squares[j], of_squares[j - 1])
+    series = series_terms(matrix, _identity(len(matrix)), terms)
+    of_series = np.empty(series.shape)
+    for k in range(terms):
+        assign(of_series[k], 1.0, of_squares[0])
+    series_terms_adjoint(matrix, series, of_series, of_matrix)
+
+
+@kernel
+def _identity(m: int) -> Array:
+    identity = np.zeros((m, m))
+    for i in range(m):
+        identity[i, i] = 1.0
+    return identity
+
+
+@kernel
+def _one_step(a: Array, t: float, most_steps: float) -> tuple[Array, float, float, int]:
+    """Split exp(a t) into steps of norm 1 at most: (step)ᵀ, its length and shift, and halvings.
+
+    Up to `most_steps` are taken one by one, with no halvings. Otherwise one step is squared.
+    """
+    m = len(a)
+    shift = norm = 0.0
+    for i in range(m):
+        shift += a[i, i] / m
+    for i in range(m):
+        total = 0.0
+        for j in range(m):
+            total += abs(a[i, j] - shift * (i == j))
+        norm = max(norm, total)
+    steps, halvings = max(1.0, np.ceil(norm * abs(t))), 0
+    if not steps < np.inf:
+        steps = np.nan
+    elif steps > most_steps:
+        halvings = int(np.ceil(np.log2(steps)))
+        steps = 2.0**halvings
+    step = np.empty((m, m))
+    for i in range(m):
+        for j in range(m):
+            step[j, i] = (a[i, j] - shift * (i == j)) * t / steps
+    return step, steps, shift * t / steps, halvings
+
+
+@kernel
+def _squared_factor(shift: float, steps: Array) -> float:
+    log_factor = shift
+    for j in range(1, len(steps)):
+        log_factor = 2 * log_factor + np.log(steps[j])
+    return np.exp(log_factor)
+
+
+@kernel
+def matrix_exponential(a: Array) -> Array:
+    """``expm(a)``, for other kernels."""
+    step, _, shift, halvings = _one_step(a, 1.0, 1.0)
+    squares, scales = squarings(step, np.int64(TERMS), halvings + 1)
+    factor, result = _squared_factor(shift, scales), np.empty(a.shape)
+    for i in range(len(a)):
+        for j in range(len(a)):
+            result[i, j] = factor * squares[halvings, j, i]
+    return result
+
+
+@kernel
+def _march(step: Array, steps: float, shift: float, v: Array) -> Array:
+    """The vector, as a row, before each step and after the last."""
+    rows = np.zeros((int(steps) + 1 if steps > 0 else 2, 1, len(v)))
+    for i in range(len(v)):
+        rows[0, 0, i] = v[i]
+    for n in range(len(rows) - 1):
+        terms = series_terms(step, rows[n], np.int64(TERMS))
+        for k in range(TERMS - 1, -1, -1):
+            add(rows[n + 1], np.exp(shift), terms[k])
+    return rows
+
+
+@kernel
+def propagate(a: Array, v: Array, t: float) -> Array:
+    """``expm(a * t) @ v``."""
+    step, steps, shift, halvings = _one_step(a, t, float(len(v)))
+    if halvings == 0:
+        return _march(step, steps, shift, v)[-1, 0]
+    squares, scales = squarings(step, np.int64(TERMS), halvings + 1)
+    factor, result = _squared_factor(shift, scales), np.zeros(len(v))
+    for j in range(len(v)):
+        for i in range(len(v)):
+            result[i] += factor * v[j] * squares[halvings, j, i]
+    return result
+
+
+@kernel
+def propagate_adjoint(a: Array, v: Array, t: float, cotangent: Array) -> tuple[Array, Array, float]:
+    """The cotangents of the arguments of `propagate`."""
+    m = len(v)
+    step, steps, shift, halvings = _one_step(a, t, float(len(v)))
+    of_step, of_v = np.zeros((m, m)), np.zeros(m)
+    if halvings == 0:
+        rows, of_terms = _march(step, steps, shift, v), np.empty((TERMS, 1, m))
+        for n in range(len(rows) - 2, -1, -1):
+            for k in range(TERMS):
+                for i in range(m):
+                    of_terms[k, 0, i] = np.exp(shift) * cotangent[i]
+            terms = series_terms(step, rows[n], np.int64(TERMS))
+            series_terms_adjoint(step, terms, of_terms, of_step)
+            for i in range(m):
+                of_v[i] = of_terms[0, 0, i]
+            cotangent = of_v
+    else:
+        squares, scales = squarings(step, np.int64(TERMS), halvings + 1)
+        factor, of_squares = _squared_factor(shift, scales), np.zeros(squares.shape)
+        for j in range(m):
+            for i in range(m):
+                of_squares[halvings, j, i] = factor * v[j] * cotangent[i]
+                of_v[j] += factor * squares[halvings, j, i] * cotangent[i]
+        squarings_adjoint(step, np.int64(TERMS), squares, scales, of_squares, of_step)
+    of_a, of_t = np.empty((m, m)), 0.0
+    for i in range(m):
+        for j in range(m):
+            of_a[i, j] = of_step[j, i] * t / steps
+            of_t += of_v[i] * a[i, j] * v[j]
+    return of_a, of_v, of_t

@@ -1,0 +1,1 @@
+"""Erlang mixtures, and their reversible-jump sampler."""

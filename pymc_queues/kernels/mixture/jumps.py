@@ -1,0 +1,211 @@
+"""Moves that keep the weights and means: those of Ausín, Wiper and Lillo, and a random walk."""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.mixture.collapsed import draw_shape, log_shape_proposal
+from pymc_queues.kernels.mixture.density import Floats, Integers, log_peak
+from pymc_queues.kernels.mixture.state import (
+    COLUMNS,
+    COUNT,
+    MEAN,
+    SHAPE,
+    WEIGHT,
+    Prior,
+    accepts,
+    copy_row,
+    draw_empty,
+    draw_gamma,
+    log_likelihood,
+    log_mean_prior,
+    log_shape_prior,
+    pick,
+    remove,
+    tally,
+)
+
+
+@kernel
+def _draw_near(shape: float, rng: Generator) -> float:
+    """The paper's negative binomial proposal, whose mode is `shape`."""
+    return 1.0 + rng.poisson(draw_gamma(shape + 1, rng) * (shape - 0.5) / shape)
+
+
+@kernel
+def _log_near(proposed: float, shape: float) -> float:
+    success = shape / (2 * shape - 0.5)
+    ways = math.lgamma(shape + proposed) - math.lgamma(proposed) - math.lgamma(shape + 1)
+    return ways + (shape + 1) * math.log(success) + (proposed - 1) * math.log1p(-success)
+
+
+@kernel
+def _log_component(row: Floats, mean: float, shape: float, prior: Prior) -> float:
+    log_prior = log_mean_prior(mean, prior) + log_shape_prior(shape, prior)
+    return log_prior + log_likelihood(row, mean, shape)
+
+
+@kernel
+def update_shape_given_mean(row: Floats, prior: Prior, rng: Generator) -> bool:
+    """A Metropolis-Hastings step with the negative binomial proposal."""
+    mean, shape = row[MEAN], row[SHAPE]
+    proposed = _draw_near(shape, rng)
+    log_ratio = _log_component(row, mean, proposed, prior) - _log_component(row, mean, shape, prior)
+    accepted = accepts(log_ratio + _log_near(shape, proposed) - _log_near(proposed, shape), rng)
+    if accepted:
+        row[SHAPE] = proposed
+    return accepted
+
+
+@kernel
+def _log_one_more(k: int, concentration: float) -> float:
+    """From k to k + 1 components: the orderings of the means, and the Dirichlet's constant."""
+    grown = math.lgamma((k + 1) * concentration) - math.lgamma(k * concentration)
+    return math.log(k + 1) + grown - math.lgamma(concentration)
+
+
+@kernel
+def _neighbours(table: Floats, k: int, mean: float) -> tuple[float, int]:
+    """The next mean below `mean` (or 0), and the row of the next one above it (or -1)."""
+    below, above = 0.0, -1
+    for i in range(k):
+        if below < table[i, MEAN] < mean:
+            below = table[i, MEAN]
+        if table[i, MEAN] > mean and (above < 0 or table[i, MEAN] < table[above, MEAN]):
+            above = i
+    return below, above
+
+
+@kernel
+def _log_joint(row: Floats, time: float, log_time: float) -> float:
+    """Log of weight × density, less the terms that all components share."""
+    mean, shape = row[MEAN], row[SHAPE]
+    misfit = log_time - math.log(mean) - time / mean + 1
+    return math.log(row[WEIGHT]) + log_peak(shape) + shape * misfit
+
+
+@kernel
+def split_or_combine(
+    table: Floats, k: int, times: Floats, labels: Integers, prior: Prior, rng: Generator
+) -> int:
+    """Split a component, or combine two neighbours, keeping the mean. Returns the new `k`."""
+    rows = np.zeros((3, COLUMNS))
+    whole, low, high = rows[0], rows[1], rows[2]
+    splitting = rng.random() < 0.5
+    one = other = pick(k, rng)
+    below, above = _neighbours(table, k, table[one, MEAN])
+    copy_row(table[one], whole)
+    copy_row(table[one], low)
+    if splitting:
+        share = rng.random()
+        low[WEIGHT], high[WEIGHT] = share * whole[WEIGHT], (1 - share) * whole[WEIGHT]
+        low[MEAN] = below + rng.random() * (whole[MEAN] - below)
+        high[MEAN] = (whole[MEAN] - share * low[MEAN]) / (1 - share)
+        high[SHAPE] = _draw_near(whole[SHAPE], rng)
+        if k == len(table) or (above >= 0 and high[MEAN] >= table[above, MEAN]):
+            return k
+    else:
+        if above < 0:
+            return k
+        other = above
+        copy_row(table[other], high)
+        whole[WEIGHT] = low[WEIGHT] + high[WEIGHT]
+        whole[MEAN] = (low[WEIGHT] * low[MEAN] + high[WEIGHT] * high[MEAN]) / whole[WEIGHT]
+
+    fewer = k if splitting else k - 1
+    gain = _log_one_more(fewer, prior.concentration) - math.log((fewer + 1) / fewer)
+    gain += (prior.concentration - 1) * math.log(low[WEIGHT] / whole[WEIGHT] * high[WEIGHT])
+    gain += log_mean_prior(low[MEAN], prior) + log_mean_prior(high[MEAN], prior)
+    gain += log_shape_prior(high[SHAPE], prior) - log_mean_prior(whole[MEAN], prior)
+    gain += math.log(whole[WEIGHT] ** 2 * (whole[MEAN] - below) / high[WEIGHT])  # the Jacobian
+    gain -= _log_near(high[SHAPE], whole[SHAPE])
+    high_share = np.zeros(len(labels))
+    for j in range(len(labels)):
+        if labels[j] == one or labels[j] == other:
+            to_high = _log_joint(high, times[0, j], times[1, j])
+            both = np.logaddexp(_log_joint(low, times[0, j], times[1, j]), to_high)
+            gain += both - _log_joint(whole, times[0, j], times[1, j])
+            high_share[j] = math.exp(to_high - both)
+    if not accepts(gain if splitting else -gain, rng):
+        return k
+
+    if splitting:
+        copy_row(low, table[one])
+        copy_row(high, table[k])
+        for j in range(len(labels)):
+            if labels[j] == one and rng.random() < high_share[j]:
+                labels[j] = k
+    else:
+        copy_row(whole, table[one])
+        remove(table, k, labels, other, one)
+    k = fewer + splitting
+    tally(table, k, times, labels)
+    return k
+
+
+@kernel
+def birth_or_death(table: Floats, k: int, labels: Integers, prior: Prior, rng: Generator) -> int:
+    """Add an empty component from the prior, or remove one. Returns the new `k`."""
+    empty, victim = 0, 0
+    for i in range(k):
+        if table[i, COUNT] == 0:
+            empty += 1
+            if pick(empty, rng) == 0:
+                victim = i
+    birth = rng.random() < 0.5
+    if (k == len(table)) if birth else (empty == 0 or k == 1):
+        return k
+    fewer = k if birth else k - 1
+    weight = 1 - rng.random() ** (1 / k) if birth else table[victim, WEIGHT]
+    gain = _log_one_more(fewer, prior.concentration) - math.log(fewer * (empty + birth))
+    gain += (prior.concentration - 1) * math.log(weight)
+    gain += (len(labels) + fewer * (prior.concentration - 1)) * math.log1p(-weight)
+    if not accepts(gain if birth else -gain, rng):
+        return k
+    if birth:
+        draw_empty(table[k], prior, rng)
+        table[k, WEIGHT] = weight / (1 - weight)
+    else:
+        remove(table, k, labels, victim, victim)
+    k = fewer + birth
+    total = 0.0
+    for i in range(k):
+        total += table[i, WEIGHT]
+    for i in range(k):
+        table[i, WEIGHT] /= total
+    return k
+
+
+@kernel
+def walk(table: Floats, k: int, prior: Prior, rng: Generator) -> None:
+    """Nudge one weight, mean or shape, by a step of random size.
+
+    Gibbs draws know only the allocated durations. When the model says much more about the
+    mixture than those do, only small steps survive the check against the rest of it.
+    """
+    row, partner = table[pick(k, rng)], table[pick(k, rng)]
+    size = 0.01 ** rng.random()
+    factor = math.exp(size * (4 * rng.random() - 2))
+    choice = rng.random()
+    if choice < 0.25:
+        both = row[WEIGHT] + partner[WEIGHT]
+        scale = both / (factor * row[WEIGHT] + partner[WEIGHT])
+        log_ratio = (prior.concentration + row[COUNT]) * math.log(factor * scale)
+        log_ratio += (prior.concentration + partner[COUNT]) * math.log(scale)
+        if row[MEAN] != partner[MEAN] and accepts(log_ratio, rng):
+            row[WEIGHT] *= factor * scale
+            partner[WEIGHT] *= scale
+        return
+    mean, shape = row[MEAN], row[SHAPE]
+    if choice < 0.65:
+        mean *= factor
+        log_ratio = math.log(factor)
+    else:
+        shape = draw_shape(shape, 1 / size, rng)
+        log_ratio = log_shape_proposal(row[SHAPE], shape, 1 / size)
+        log_ratio -= log_shape_proposal(shape, row[SHAPE], 1 / size)
+    log_ratio += _log_component(row, mean, shape, prior)
+    if accepts(log_ratio - _log_component(row, row[MEAN], row[SHAPE], prior), rng):
+        row[MEAN], row[SHAPE] = mean, shape

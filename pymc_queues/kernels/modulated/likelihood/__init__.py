@@ -1,0 +1,1 @@
+"""A Markov-modulated queue's likelihood, its gradient, and its hidden paths."""

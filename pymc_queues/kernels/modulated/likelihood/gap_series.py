@@ -1,0 +1,165 @@
+"""``row @ expm(matrix * gap)`` by power series, for gaps in which little can happen.
+
+Each function shifts the matrix by the middle of its diagonal, which shortens the series, and
+leaves the factor ``exp(middle * gap)`` to the caller.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.linalg.dense import Array
+
+# Up to this norm the series are exact to rounding, and lose at most e^4 to cancellation.
+LONGEST_SERIES = 2.0
+MOST_TERMS = 25
+
+# sinh(y) / y as a polynomial in y², and its derivative.
+_SINH = tuple(1 / math.factorial(2 * n + 1) for n in range(12))
+_SINH_SLOPE = tuple((n + 1) / math.factorial(2 * n + 3) for n in range(12))
+RECIPROCALS = np.array([0.0] + [1 / n for n in range(1, MOST_TERMS + 1)])
+
+# For pieces of a hot loop: no reference counts, no call, and no entry from Python to compile.
+INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "fastmath": {"contract"}}
+INLINED = {**INNER, "forceinline": True}
+
+
+@kernel(**INLINED)
+def _polynomial(c: tuple[float, ...], x: float) -> float:
+    """Of degree 11, by Estrin's scheme, whose products need not wait for each other."""
+    squared = x * x
+    low = (c[0] + c[1] * x) + (c[2] + c[3] * x) * squared
+    middle = (c[4] + c[5] * x) + (c[6] + c[7] * x) * squared
+    high = (c[8] + c[9] * x) + (c[10] + c[11] * x) * squared
+    return low + (middle + high * (squared * squared)) * (squared * squared)
+
+
+@kernel(**INLINED)
+def _hyperbolic(square: float) -> tuple[float, float, float]:
+    """cosh(y), sinh(y) / y, and the latter's derivative by y². Equal rates are no special case."""
+    sinh, slope = _polynomial(_SINH, square), _polynomial(_SINH_SLOPE, square)
+    return sinh + 2 * square * slope, sinh, slope
+
+
+@kernel(**INLINED)
+def pair_terms(matrix: Array, gap: float) -> tuple[float, float, float, float]:
+    """For two states, the shifted matrix is [[tilt, up], [down, -tilt]]; its square is a number."""
+    tilt = 0.5 * (matrix[0, 0] - matrix[1, 1]) * gap
+    up, down = matrix[0, 1] * gap, matrix[1, 0] * gap
+    return tilt, up, down, tilt * tilt + up * down
+
+
+@kernel(**INLINED)
+def advance_pair(row: Array, matrix: Array, gap: float, out: Array) -> None:
+    tilt, up, down, square = pair_terms(matrix, gap)
+    cosh, sinh, _ = _hyperbolic(square)
+    first, second = row[0], row[1]
+    out[0] = first * (cosh + sinh * tilt) + second * (sinh * down)
+    out[1] = first * (sinh * up) + second * (cosh - sinh * tilt)
+
+
+@kernel(**INLINED)
+def retreat_pair(row: Array, matrix: Array, gap: float, column: Array, gradient: Array) -> None:
+    tilt, up, down, square = pair_terms(matrix, gap)
+    cosh, sinh, slope = _hyperbolic(square)
+    first, second, top, bottom = row[0], row[1], column[0], column[1]
+    level, contrast = first * top + second * bottom, first * top - second * bottom
+    turned = tilt * contrast + up * first * bottom + down * second * top
+    by_square = 0.5 * sinh * level + slope * turned
+    by_tilt = sinh * contrast + 2 * tilt * by_square
+    value = cosh * level + sinh * turned
+    gradient[0, 0], gradient[1, 1] = (
+        0.5 * gap * (value + by_tilt),
+        0.5 * gap * (value - by_tilt),
+    )
+    gradient[0, 1] = gap * (sinh * first * bottom + down * by_square)
+    gradient[1, 0] = gap * (sinh * second * top + up * by_square)
+    column[0] = (cosh + sinh * tilt) * top + (sinh * up) * bottom
+    column[1] = (sinh * down) * top + (cosh - sinh * tilt) * bottom
+
+
+@kernel(**INLINED)
+def needs_another_term(n: int, bound: float, states: int) -> bool:
+    """A state that is several jumps away first appears in a late term, however short the gap."""
+    return n < MOST_TERMS - 1 and (bound > 1e-15 or n < states - 1)
+
+
+@kernel(inline="always")
+def _powers(
+    row: Array,
+    matrix: Array,
+    middle: float,
+    gap: float,
+    norm: float,
+    terms: Array,
+    states: int,
+) -> int:
+    """Put the terms of the series in the rows of `terms`, and return the last one's index."""
+    for j in range(states):
+        terms[0, j] = row[j]
+    n, bound = 0, norm
+    while needs_another_term(n, bound, states):
+        step = gap * RECIPROCALS[n + 1]
+        for j in range(states):
+            total = -middle * terms[n, j]
+            for i in range(states):
+                total += terms[n, i] * matrix[i, j]
+            terms[n + 1, j] = total * step
+        n += 1
+        bound *= norm * RECIPROCALS[n + 1]
+    return n
+
+
+@kernel(inline="always")
+def advance_series(
+    row: Array,
+    matrix: Array,
+    middle: float,
+    gap: float,
+    norm: float,
+    out: Array,
+    terms: Array,
+    states: int,
+) -> None:
+    last = _powers(row, matrix, middle, gap, norm, terms, states)
+    for j in range(states):
+        total = 0.0
+        for n in range(last + 1):
+            total += terms[n, j]
+        out[j] = total
+
+
+@kernel(inline="always")
+def retreat_series(
+    row: Array,
+    matrix: Array,
+    middle: float,
+    gap: float,
+    norm: float,
+    column: Array,
+    gradient: Array,
+    terms: Array,
+    states: int,
+) -> None:
+    last = _powers(row, matrix, middle, gap, norm, terms, states)
+    # Rows from MOST_TERMS on hold each term's cotangent, times the step that led to the term.
+    for j in range(states):
+        terms[MOST_TERMS + last, j] = column[j] * gap * RECIPROCALS[last + 1]
+    for n in range(MOST_TERMS + last, MOST_TERMS - 1, -1):
+        step = gap * RECIPROCALS[n - MOST_TERMS]
+        for i in range(states):
+            total = column[i] - middle * terms[n, i]
+            for j in range(states):
+                total += matrix[i, j] * terms[n, j]
+            if n > MOST_TERMS:
+                terms[n - 1, i] = total * step
+            else:
+                column[i] = total
+    for i in range(states):
+        for j in range(states):
+            total = 0.0
+            for n in range(last + 1):
+                total += terms[n, i] * terms[MOST_TERMS + n, j]
+            gradient[i, j] = total

@@ -1,0 +1,109 @@
+"""Carrying the hidden state's weights across a gap in which no event happened.
+
+`matrix` is the environment's generator, less each state's total event rate on the diagonal.
+Vectors may be longer than the number of states; the rest is left alone.
+"""
+
+import numpy as np
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.kernels.modulated.likelihood.gap_quad import advance_quad, retreat_quad
+from pymc_queues.kernels.modulated.likelihood.gap_series import (
+    INLINED,
+    INNER,
+    LONGEST_SERIES,
+    MOST_TERMS,
+    advance_pair,
+    advance_series,
+    pair_terms,
+    retreat_pair,
+    retreat_series,
+)
+from pymc_queues.kernels.modulated.likelihood.gap_squaring import advance_squaring, retreat_squaring
+
+
+@kernel
+def workspace(states: int) -> Array:
+    """The scratch array that `advance` and `retreat` take."""
+    return np.empty((2 * MOST_TERMS, states))
+
+
+@kernel(**INLINED)
+def _middle_and_norm_of(matrix: Array, gap: float, states: int) -> tuple[float, float]:
+    lowest, highest = matrix[0, 0], matrix[0, 0]
+    for i in range(1, states):
+        lowest, highest = min(lowest, matrix[i, i]), max(highest, matrix[i, i])
+    middle, norm = 0.5 * (lowest + highest), 0.0
+    for i in range(states):
+        total = abs(matrix[i, i] - middle)
+        for j in range(states):
+            total += matrix[i, j] if j != i else 0.0
+        norm = max(norm, total)
+    return middle, norm * gap
+
+
+@kernel(**INLINED)
+def _middle_and_norm(matrix: Array, gap: float, states: int) -> tuple[float, float]:
+    if states == 3:  # the compiler unrolls loops whose lengths it knows
+        return _middle_and_norm_of(matrix, gap, np.int64(3))
+    if states == 4:
+        return _middle_and_norm_of(matrix, gap, np.int64(4))
+    return _middle_and_norm_of(matrix, gap, states)
+
+
+@kernel(**INNER)
+def _advance_any(row: Array, matrix: Array, gap: float, out: Array, work: Array) -> float:
+    states = len(matrix)
+    middle, norm = _middle_and_norm(matrix, gap, states)
+    if not norm <= LONGEST_SERIES:
+        return advance_squaring(row, matrix, gap, out)
+    if 3 <= states <= 4:
+        advance_quad(row, matrix, middle, gap, norm, out)
+    else:
+        advance_series(row, matrix, middle, gap, norm, out, work, states)
+    return middle * gap
+
+
+@kernel(**INNER)
+def _retreat_any(
+    row: Array, matrix: Array, gap: float, column: Array, gradient: Array, work: Array
+) -> None:
+    states = len(matrix)
+    middle, norm = _middle_and_norm(matrix, gap, states)
+    if not norm <= LONGEST_SERIES:
+        retreat_squaring(row, matrix, gap, column, gradient)
+    elif 3 <= states <= 4:
+        retreat_quad(row, matrix, middle, gap, norm, column, gradient, work)
+    else:
+        retreat_series(row, matrix, middle, gap, norm, column, gradient, work, states)
+
+
+@kernel(inline="always")
+def advance(row: Array, matrix: Array, gap: float, out: Array, work: Array, states: int) -> float:
+    """Set `out` to ``row @ expm(matrix * gap)``, less a factor whose logarithm is returned."""
+    if states == 2 and pair_terms(matrix, gap)[3] <= LONGEST_SERIES**2:
+        advance_pair(row, matrix, gap, out)
+        return 0.5 * (matrix[0, 0] + matrix[1, 1]) * gap
+    return _advance_any(row, matrix, gap, out, work)
+
+
+@kernel(inline="always")
+def retreat(
+    row: Array,
+    matrix: Array,
+    gap: float,
+    column: Array,
+    gradient: Array,
+    work: Array,
+    states: int,
+) -> None:
+    """The adjoint of `advance`, with the same factor left out.
+
+    `column` turns from the cotangent of `out` into that of `row`, and `gradient` is set to the
+    cotangent of `matrix`.
+    """
+    if states == 2 and pair_terms(matrix, gap)[3] <= LONGEST_SERIES**2:
+        retreat_pair(row, matrix, gap, column, gradient)
+    else:
+        _retreat_any(row, matrix, gap, column, gradient, work)

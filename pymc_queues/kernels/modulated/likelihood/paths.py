@@ -1,0 +1,167 @@
+"""Exact draws of the hidden path of a Markov-modulated queue, given its log.
+
+After the forward filter the path is drawn backwards in continuous time. Seen backwards it is a
+Markov chain whose chance of staying put has a closed form, so each jump takes one uniform draw
+and one root, however long the gaps are.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.draws.environment import doubled, draw_index
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.kernels.modulated.likelihood.events import (
+    FIRST_ROW,
+    GAP,
+    KIND,
+    NOTHING,
+    OPENS,
+    STOP_ROW,
+    TIME,
+)
+from pymc_queues.kernels.modulated.likelihood.gap_series import INNER
+from pymc_queues.kernels.modulated.likelihood.gaps import advance, workspace
+from pymc_queues.kernels.modulated.likelihood.parameters import (
+    Parameters,
+    exposures,
+    subtract_event_rates,
+    window_parameters,
+)
+
+type Path = tuple[Array, NDArray[np.int64]]
+
+
+@kernel(**INNER)
+def _last_jump(
+    before: Array, matrix: Array, span: float, state: int, level: float, inflow: Array, work: Array
+) -> float:
+    """When in a gap the log of the weight of `state`, with its decay undone, rises to `level`.
+
+    `inflow` is left holding the weight of having come from each other state at that time.
+    """
+    low, high, time = 0.0, span, 0.5 * span
+    for _ in range(200):
+        log_factor = advance(before, matrix, time, inflow, work, len(matrix))
+        weight, total = inflow[state], 0.0
+        for i in range(len(inflow)):
+            inflow[i] *= matrix[i, state] if i != state else 0.0
+            total += inflow[i]
+        excess = math.log(weight) + log_factor - matrix[state, state] * time - level
+        low, high = (low, time) if excess > 0 else (time, high)
+        newton = time - excess * weight / total
+        if min(abs(newton - time), high - low) <= 1e-11 * time:
+            break
+        time = newton if low < newton < high else 0.5 * (low + high)
+    return time
+
+
+@kernel(**INNER)
+def _gap_of_last_jump(
+    events: Array,
+    parameters: tuple[Array, Array, Array],
+    weights: Array,
+    position: tuple[int, float, int],
+    uniform: float,
+    scratch: tuple[Array, Array, Array],
+) -> tuple[int, float, float]:
+    """Go back from a position (row, time into its gap, state) until staying put is too unlikely.
+
+    Returns the row, or -1 at the window's opening, with the span and level for `_last_jump`.
+    """
+    rates, generator, profile = parameters
+    matrix, moved, work = scratch
+    row, span, state = position
+    states, stayed = len(generator), 1.0
+    while row >= 0:
+        before = weights[row]
+        subtract_event_rates(matrix, generator, rates, exposures(events[row], profile), states)
+        undone = advance(before, matrix, span, moved, work, states) - matrix[state, state] * span
+        stays = before[state] * math.exp(-undone) / moved[state]
+        if span > 0 and stayed * stays <= uniform:
+            return row, span, math.log(moved[state]) + undone + math.log(uniform / stayed)
+        stayed *= stays
+        row -= 1
+        span = events[row, GAP]
+    return -1, 0.0, 0.0
+
+
+@kernel
+def draw_path(
+    rng: np.random.Generator,
+    parameters: Parameters,
+    events: Array,
+    windows: Array,
+    filtered: Array,
+    window: int,
+) -> Path:
+    """The path in one window: the time at which each stay begins, and its state.
+
+    `filtered` holds the weights from `modulated_filter`.
+    """
+    rates, generator, _, profile = window_parameters(parameters, window)
+    first, stop = int(windows[window, FIRST_ROW]), int(windows[window, STOP_ROW])
+    rows, weights, states = events[first:stop], filtered[first + window :], len(generator)
+    matrix, inflow, work = generator.copy(), np.empty(states), workspace(states)
+    times, visited, stays = np.empty(64), np.empty(64, dtype=np.int64), 0
+    row = len(rows) - 1
+    span, state = rows[row, GAP], draw_index(rng, weights[row + 1, :states])
+    while row >= 0:
+        row, span, level = _gap_of_last_jump(
+            rows,
+            (rates, generator, profile),
+            weights,
+            (row, span, state),
+            1 - rng.random(),
+            (matrix, inflow, work),
+        )
+        if stays == len(times):
+            times, visited = doubled(times), doubled(visited)
+        times[stays], visited[stays] = windows[window, OPENS], state
+        if row >= 0:
+            span = _last_jump(weights[row], matrix, span, state, level, inflow, work)
+            times[stays] = rows[row, TIME] - (rows[row, GAP] - span)
+            if not inflow.sum() > 0:  # only rounding said that there was a jump
+                continue
+            state = draw_index(rng, inflow)
+        stays += 1
+    return times[:stays][::-1].copy(), visited[:stays][::-1].copy()
+
+
+@kernel
+def draw_path_statistics(
+    rng: np.random.Generator, parameters: Parameters, events: Array, windows: Array, filtered: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Draw a path, and reduce it to what the parameters' conditionals need.
+
+    These are the counts and exposures of the four rates, each (4, windows, states); the moves,
+    laid out like `jump`; and an indicator of each window's first state.
+    """
+    states = parameters[0].shape[1]
+    counts, exposure = np.zeros((4, len(windows), states)), np.zeros((4, len(windows), states))
+    moves, first = np.zeros((len(windows), states, states - 1)), np.zeros((len(windows), states))
+    for window in range(len(windows)):
+        times, visited = draw_path(rng, parameters, events, windows, filtered, window)
+        rows = events[int(windows[window, FIRST_ROW]) : int(windows[window, STOP_ROW])]
+        profile = window_parameters(parameters, window)[3]
+        now, stay, state = times[0], 1, visited[0]
+        first[window, state] = 1
+        for row in range(len(rows)):
+            scale, end = exposures(rows[row], profile), rows[row, TIME]
+            while True:
+                jumps = stay < len(times) and times[stay] < end
+                until = max(now, times[stay]) if jumps else end
+                for rate in range(3):
+                    exposure[rate, window, state] += scale[rate] * (until - now)
+                exposure[3, window, state] += (until - now) * (states > 1)
+                now = until
+                if not jumps:
+                    break
+                counts[3, window, state] += 1
+                moves[window, state, visited[stay] - (visited[stay] > state)] += 1
+                state, stay = visited[stay], stay + 1
+            if rows[row, KIND] < NOTHING:
+                counts[int(rows[row, KIND]), window, state] += 1
+    return counts, exposure, moves, first

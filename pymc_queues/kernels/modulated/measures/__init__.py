@@ -1,0 +1,1 @@
+"""A Markov-modulated queue's steady state."""

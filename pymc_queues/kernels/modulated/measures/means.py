@@ -1,0 +1,120 @@
+"""The usual measures of a modulated Erlang-A queue, each a ratio of means over its levels."""
+
+import numpy as np
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.kernels.modulated.measures.levels import (
+    INVALID,
+    UNSTABLE,
+    Levels,
+    add_levels_adjoint,
+    long_run_means,
+    steady_levels,
+)
+from pymc_queues.kernels.modulated.measures.rates import ABANDON, ARRIVAL, SERVICE
+
+MEASURES = (
+    "stable",
+    "utilization",
+    "mean_in_system",
+    "mean_in_queue",
+    "mean_wait",
+    "mean_sojourn",
+    "p_wait",
+    "p_abandon",
+    "p_blocked",
+)
+_ONE, _BUSY_SHARE, _PRESENT, _WAITING, _ARRIVING, _DELAYED, _BLOCKED, _ABANDONING = range(8)
+_ABOVE = (
+    _ONE,
+    _BUSY_SHARE,
+    _PRESENT,
+    _WAITING,
+    _WAITING,
+    _PRESENT,
+    _DELAYED,
+    _ABANDONING,
+    _BLOCKED,
+)
+_BELOW = (_ONE, _ONE, _ONE, _ONE, _ARRIVING, _ARRIVING, _ARRIVING, _ARRIVING, _ARRIVING)
+_RATE = (-1, -1, -1, -1, ARRIVAL, ARRIVAL, ARRIVAL, ABANDON)  # the factor in each mean, if any
+
+
+@kernel(inline="always")
+def _counts(sizes: Array, servers: int, capacity: float, row: int) -> tuple[float, ...]:
+    """What a row of the probabilities counts for in each mean, before its rate."""
+    if row > len(sizes):
+        return 0.0, 0.0, 1.0, 1.0, 0.0, 0.0, 0.0, 1.0
+    size = sizes[min(row, len(sizes) - 1)]
+    waiting = max(size - servers, 0.0)
+    delayed, blocked = 1.0 * (servers <= size < capacity), 1.0 * (size == capacity)
+    return 1.0, min(size, servers) / servers, size, waiting, 1.0, delayed, blocked, waiting
+
+
+@kernel
+def _means(levels: Levels) -> tuple[Array, Array]:
+    """The means, and each state's part in them before its rate."""
+    _, rates, servers, capacity, sizes, probabilities, _ = levels
+    states = rates.shape[1]
+    means, parts = np.zeros(len(_RATE)), np.zeros((states, len(_RATE)))
+    for row in range(len(probabilities)):
+        counts = _counts(sizes, servers, capacity, row)
+        for k in range(states):
+            for i in range(len(_RATE)):
+                parts[k, i] += probabilities[row, k] * counts[i]
+    for k in range(states):
+        for i in range(len(_RATE)):
+            means[i] += parts[k, i] * (rates[_RATE[i], k] if _RATE[i] >= 0 else 1.0)
+    return means, parts
+
+
+@kernel
+def usual_measures(rates: Array, servers: int, capacity: int) -> Array:
+    """The values of MEASURES. Arguments that are no queue's give NaN, and `stable` 0."""
+    levels = steady_levels(rates, servers, capacity, 0.0, np.bool_(False))
+    measures = np.full(len(_ABOVE), np.nan)
+    if levels.kind == UNSTABLE:
+        means = long_run_means(levels.rates)
+        unserved = max(0.0, 1 - servers * means[SERVICE] / means[ARRIVAL]) * (means[ABANDON] > 0)
+        values = (0.0, 1.0, np.inf, np.inf, np.inf, np.inf, 1.0, unserved, 0.0)
+        for i in range(len(measures)):
+            measures[i] = values[i]
+    elif levels.kind != INVALID:
+        means, _ = _means(levels)
+        for i in range(len(measures)):
+            measure = means[_ABOVE[i]] / means[_BELOW[i]]
+            is_share = _ABOVE[i] != _PRESENT and _ABOVE[i] != _WAITING
+            measures[i] = min(measure, 1.0) if is_share else measure
+        if long_run_means(rates)[ARRIVAL] == 0:
+            for i in range(1, len(measures)):
+                if _ABOVE[i] != _PRESENT or _BELOW[i] == _ONE:
+                    measures[i] = 0.0
+    measures[0] = levels.kind < UNSTABLE
+    return measures
+
+
+@kernel
+def usual_measures_adjoint(rates: Array, servers: int, capacity: int, cotangent: Array) -> Array:
+    """The cotangent of `rates`; 0 if there is no steady state."""
+    levels = steady_levels(rates, servers, capacity, 0.0, np.bool_(True))
+    of_rates, states = np.zeros(rates.shape), rates.shape[1]
+    if levels.kind >= UNSTABLE:
+        return of_rates
+    (means, parts), of_means = _means(levels), np.zeros(len(_RATE))
+    for i in range(1, len(_ABOVE)):
+        below = means[_BELOW[i]]
+        of_means[_ABOVE[i]] += cotangent[i] / below
+        of_means[_BELOW[i]] -= cotangent[i] * (means[_ABOVE[i]] / below) / below
+    of_probabilities = np.zeros(levels.probabilities.shape)
+    for k in range(states):
+        for i in range(len(_RATE)):
+            of_part = of_means[i]
+            if _RATE[i] >= 0:
+                of_rates[_RATE[i], k] += of_means[i] * parts[k, i]
+                of_part *= levels.rates[_RATE[i], k]
+            for row in range(len(of_probabilities)):
+                counts = _counts(levels.sizes, servers, levels.capacity, row)
+                of_probabilities[row, k] += of_part * counts[i]
+    add_levels_adjoint(levels, of_probabilities, np.zeros((states, states)), of_rates)
+    return of_rates

@@ -1,0 +1,173 @@
+"""The distribution of the number present in a modulated Erlang-A queue."""
+
+import numpy as np
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.linalg.dense import (
+    Array,
+    add_product_transposed,
+    add_transposed_product,
+    multiply,
+)
+from pymc_queues.kernels.modulated.measures.levels import (
+    GEOMETRIC,
+    INVALID,
+    TAIL,
+    UNSTABLE,
+    Levels,
+    add_levels_adjoint,
+    steady_levels,
+)
+
+_BITS = 62
+QUANTILE_ROUNDING = 1e-13  # a cumulative probability this close to q has reached it
+
+
+@kernel
+def _squarings(rate: Array) -> Array:
+    """R, R², R⁴, …"""
+    powers = np.empty((_BITS, len(rate), len(rate)))
+    for i in range(len(rate)):
+        for j in range(len(rate)):
+            powers[0, i, j] = rate[i, j]
+    for bit in range(1, _BITS):
+        multiply(powers[bit - 1], powers[bit - 1], powers[bit])
+    return powers
+
+
+@kernel
+def _climb(row: Array, powers: Array, steps: int) -> Array:
+    """`row` before and after each squaring in the binary digits of `steps`; the last is row Rⁿ."""
+    bits = 0
+    while steps >> bits:
+        bits += 1
+    rows = np.empty((bits + 1, 1, len(row)))
+    for bit in range(bits + 1):
+        if bit and steps >> (bit - 1) & 1:
+            multiply(rows[bit - 1], powers[bit - 1], rows[bit])
+        else:
+            for k in range(len(row)):
+                rows[bit, 0, k] = rows[bit - 1, 0, k] if bit else row[k]
+    return rows
+
+
+@kernel
+def _total(row: Array) -> float:
+    total = 0.0
+    for value in row:
+        total += value
+    return total
+
+
+@kernel
+def _locate(levels: Levels, size: float) -> tuple[int, float]:
+    """The row that holds `size` and the share of it that does, or its steps up a geometric tail."""
+    sizes = levels.sizes
+    if not (size >= 0 and size == np.floor(size) and size < 2.0**_BITS):
+        return 0, 0.0
+    if size > sizes[-1]:
+        return (int(size) if levels.kind == GEOMETRIC else 0), 0.0
+    row = int(min(size, len(sizes) - 1))
+    if sizes[row] == size and (row == 0 or sizes[row - 1] == size - 1):
+        return row, 1.0
+    low = 0
+    while row - low > 1:
+        middle = (low + row) // 2
+        low, row = (middle, row) if sizes[middle] < size else (low, middle)
+    return row, 1 / (sizes[row] - sizes[row - 1])
+
+
+@kernel
+def _levels_up_to(
+    rates: Array, servers: int, capacity: int, sizes: Array, for_gradient: bool
+) -> Levels:
+    largest = 0.0
+    for size in sizes:
+        if size > largest:
+            largest = np.ceil(size)
+    return steady_levels(rates, servers, capacity, largest, for_gradient)
+
+
+@kernel
+def size_pmf(rates: Array, servers: int, capacity: int, sizes: Array) -> Array:
+    """The probability of each of `sizes`."""
+    levels = _levels_up_to(rates, servers, capacity, sizes, np.bool_(False))
+    if levels.kind >= UNSTABLE:
+        return np.full(len(sizes), np.nan if levels.kind == INVALID else 0.0)
+    result, top, powers = np.empty(len(sizes)), len(levels.sizes) - 1, _squarings(levels.rate)
+    for i in range(len(sizes)):
+        row, share = _locate(levels, sizes[i])
+        if row > top:
+            result[i] = _total(_climb(levels.probabilities[top], powers, row - top)[-1, 0])
+        else:
+            result[i] = share * _total(levels.probabilities[row])
+    return result
+
+
+@kernel
+def size_pmf_adjoint(
+    rates: Array, servers: int, capacity: int, sizes: Array, cotangent: Array
+) -> Array:
+    """The cotangent of `rates`."""
+    levels = _levels_up_to(rates, servers, capacity, sizes, np.bool_(True))
+    of_rates, states = np.zeros(rates.shape), rates.shape[1]
+    if levels.kind >= UNSTABLE:
+        return of_rates
+    top, powers = len(levels.sizes) - 1, _squarings(levels.rate)
+    of_probabilities, of_powers = np.zeros(levels.probabilities.shape), np.zeros(powers.shape)
+    for i in range(len(sizes)):
+        row, share = _locate(levels, sizes[i])
+        of_row = np.full((1, states), cotangent[i] * (1.0 if row > top else share))
+        if row > top:
+            rows = _climb(levels.probabilities[top], powers, row - top)
+            for bit in range(len(rows) - 2, -1, -1):
+                if (row - top) >> bit & 1:
+                    add_transposed_product(rows[bit], of_row, of_powers[bit])
+                    later, of_row = of_row, np.zeros((1, states))
+                    add_product_transposed(later, powers[bit], of_row)
+        for k in range(states):
+            of_probabilities[min(row, top), k] += of_row[0, k]
+    for bit in range(_BITS - 1, 0, -1):
+        add_product_transposed(of_powers[bit], powers[bit - 1], of_powers[bit - 1])
+        add_transposed_product(powers[bit - 1], of_powers[bit], of_powers[bit - 1])
+    add_levels_adjoint(levels, of_probabilities, of_powers[0], of_rates)
+    return of_rates
+
+
+@kernel
+def _size_quantile(levels: Levels, beyond: float) -> float:
+    """The least size that is passed with probability `beyond` or less."""
+    passed, row = _total(levels.probabilities[TAIL]), len(levels.sizes) - 1
+    if passed > beyond:
+        powers, steps = _squarings(levels.rate), 0.0
+        tail, further = levels.probabilities[TAIL:][:1].copy(), np.empty((1, len(levels.rate)))
+        for bit in range(_BITS - 1, -1, -1):
+            multiply(tail, powers[bit], further)
+            if _total(further[0]) > beyond:
+                tail, further, steps = further, tail, steps + 2.0**bit
+        return levels.sizes[row] + steps + 1
+    while row > 0:
+        passed += _total(levels.probabilities[row])
+        if passed > beyond:
+            break
+        row -= 1
+    return levels.sizes[row]
+
+
+@kernel
+def size_quantiles(rates: Array, servers: int, capacity: int, shares: Array) -> Array:
+    """The least size whose cumulative probability reaches each of `shares`."""
+    levels = steady_levels(rates, servers, capacity, 0.0, np.bool_(False))
+    result = np.empty(len(shares))
+    for i in range(len(shares)):
+        if levels.kind == INVALID or not 0 <= shares[i] <= 1:
+            result[i] = np.nan
+        elif shares[i] == 0:
+            result[i] = 0.0
+        elif levels.kind == UNSTABLE:
+            result[i] = np.inf
+        elif shares[i] == 1:
+            result[i] = levels.capacity if _total(rates[0]) > 0 else 0.0
+        else:
+            result[i] = _size_quantile(levels, 1 - shares[i] * (1 - QUANTILE_ROUNDING))
+    return result

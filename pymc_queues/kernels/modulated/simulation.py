@@ -1,0 +1,175 @@
+"""Simulating a first-come, first-served queue whose rates follow a path of states."""
+
+import heapq
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.draws.environment import doubled, draw_environment
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.kernels.modulated.likelihood.events import (
+    ABANDON,
+    ARRIVAL,
+    BUSY_TIME,
+    CLOSES,
+    FIRST_BUSY,
+    FIRST_WAITING,
+    OPENS,
+    SERVICE,
+    WAITING_TIME,
+)
+from pymc_queues.kernels.modulated.likelihood.parameters import (
+    Parameters,
+    modulated_valid,
+    of_window,
+    window_parameters,
+)
+
+type Path = tuple[Array, NDArray[np.int64]]
+
+_MOST_EVENTS = 2e8
+
+
+@kernel
+def draw_arrivals(
+    rng: np.random.Generator, parameters: Parameters, windows: Array, window: int
+) -> tuple[Path, Array]:
+    """The hidden path in one window, and its customers: first those present at the opening."""
+    rates, generator, initial, profile = window_parameters(parameters, window)
+    opens, closes = windows[window, OPENS], windows[window, CLOSES]
+    fastest = rates[ARRIVAL].max() * profile.max() - generator.min()
+    if not fastest * (closes - opens) < _MOST_EVENTS:
+        raise ValueError(
+            "These rates would give over 200 million events in a window. Check their time unit, "
+            "or narrow their priors."
+        )
+    times, states = draw_environment(rng, generator, initial, opens, closes)
+    count = int(windows[window, FIRST_BUSY] + windows[window, FIRST_WAITING])
+    arrivals = np.full(count + 256, opens)
+    now, stay, part = opens, 0, 0
+    while now < closes:
+        stay_ends = times[stay + 1] if stay + 1 < len(times) else closes
+        part_ends = _part_end(opens, closes, part, len(profile))
+        until, rate = (
+            min(stay_ends, part_ends, closes),
+            rates[ARRIVAL, states[stay]] * profile[part],
+        )
+        now += rng.standard_exponential() / rate
+        while now < until:
+            if count == len(arrivals):
+                arrivals = doubled(arrivals)
+            arrivals[count] = now
+            count += 1
+            now += rng.standard_exponential() / rate
+        now = until
+        stay += stay_ends == until
+        part += part_ends == until
+    return (times, states), arrivals[:count]
+
+
+@kernel(_nrt=False)
+def _part_end(opens: float, closes: float, part: int, parts: int) -> float:
+    return opens + (closes - opens) * (part + 1) / parts if part + 1 < parts else np.inf
+
+
+@kernel
+def _time_to_use_up(path: Path, rates: Array, now: float, amount: float) -> float:
+    """When `amount` is used up from `now` on, at the rate of the state at each moment."""
+    times, states = path
+    stay = np.searchsorted(times, now, side="right") - 1
+    while stay + 1 < len(times) and amount > rates[states[stay]] * (times[stay + 1] - now):
+        amount -= rates[states[stay]] * (times[stay + 1] - now)
+        stay += 1
+        now = times[stay]
+    return now + amount / rates[states[stay]]
+
+
+@kernel
+def serve_in_order(
+    rng: np.random.Generator,
+    path: Path,
+    rates: Array,
+    customers: tuple[Array, Array],
+    staffing: Array,
+    window: Array,
+) -> tuple[Array, Array]:
+    """The start and end for each of the customers' (arrivals, work), or NaN if after the close.
+
+    `staffing` holds on equal parts of the window. A server whose shift ends finishes the service.
+    """
+    arrivals, work = customers
+    opens, closes = window[OPENS], window[CLOSES]
+    starts, ends = np.full(len(arrivals), np.nan), np.full(len(arrivals), np.nan)
+    finishing = [np.inf]
+    offered, part = opens, 0
+    for customer, arrival in enumerate(arrivals):
+        offered = max(offered, arrival)
+        while offered <= closes and customer >= window[FIRST_BUSY]:
+            while finishing[0] <= offered:
+                heapq.heappop(finishing)
+            while _part_end(opens, closes, part, len(staffing)) <= offered:
+                part += 1
+            if len(finishing) - 1 < staffing[part]:
+                break
+            offered = min(finishing[0], _part_end(opens, closes, part, len(staffing)))
+        leaves = np.inf
+        if offered > arrival:
+            leaves = _time_to_use_up(path, rates[ABANDON], arrival, rng.standard_exponential())
+        if offered <= min(leaves, closes):
+            starts[customer] = offered
+            leaves = _time_to_use_up(path, rates[SERVICE], offered, work[customer])
+            heapq.heappush(finishing, leaves)
+        if leaves <= closes:
+            ends[customer] = leaves
+    return starts, ends
+
+
+@kernel(_nrt=False)
+def _block_of(time: float, block_ends: Array) -> int:
+    low, high = 0, len(block_ends) - 1
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if time < block_ends[middle] else (middle + 1, high)
+    return low
+
+
+@kernel(_nrt=False)
+def _spread(tally: Array, column: int, block_ends: Array, start: float, end: float) -> None:
+    block = _block_of(start, block_ends)
+    while start < end and block < len(block_ends):
+        tally[block, column] += min(end, block_ends[block]) - start
+        start, block = block_ends[block], block + 1
+
+
+@kernel
+def draw_tally(rng: np.random.Generator, *inputs: Array) -> Array:
+    """Simulate the windows of a `MarkovModulatedQueue`'s inputs anew, and tally each block."""
+    parameters, (windows, block_ends, staffing) = inputs[:7], inputs[8:]
+    if not modulated_valid(*parameters):
+        raise ValueError("Rates must be finite and not negative, and probabilities must sum to 1.")
+    tally, blocks = np.zeros((len(block_ends), 5)), len(block_ends) // len(windows)
+    for window in range(len(windows)):
+        path, arrivals = draw_arrivals(rng, parameters, windows, window)
+        work = np.empty(len(arrivals))
+        for customer in range(len(work)):
+            work[customer] = rng.standard_exponential()
+        rates, servers = window_parameters(parameters, window)[0], of_window(staffing, window)
+        starts, ends = serve_in_order(rng, path, rates, (arrivals, work), servers, windows[window])
+        own, edges = tally[window * blocks :], block_ends[window * blocks : (window + 1) * blocks]
+        for customer, came in enumerate(arrivals):
+            served, left = not np.isnan(starts[customer]), not np.isnan(ends[customer])
+            until = ends[customer] if left else np.inf
+            if customer >= windows[window, FIRST_BUSY] + windows[window, FIRST_WAITING]:
+                own[_block_of(came, edges), ARRIVAL] += 1
+            if left:
+                own[_block_of(until, edges), SERVICE if served else ABANDON] += 1
+            _spread(own, WAITING_TIME, edges, came, starts[customer] if served else until)
+            if served:
+                _spread(own, BUSY_TIME, edges, starts[customer], until)
+    return tally
+
+
+@kernel
+def draw_arrival_counts(rng: np.random.Generator, *inputs: Array) -> Array:
+    return draw_tally(rng, *inputs)[:, ARRIVAL].copy()

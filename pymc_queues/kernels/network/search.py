@@ -1,0 +1,179 @@
+"""The search for one path that explains a log.
+
+It is depth first and lazy: a task moves unrecorded only when the next record needs it to. An
+early choice may prove wrong only many records later, where plain backtracking would try every
+choice in between. So a search that stalls changes the preferences of one task, and returns to
+that task's arrival.
+"""
+
+import numpy as np
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.network.state import (
+    ARRIVAL,
+    FLAGS,
+    KIND,
+    NODE_BITS,
+    NODE_MASK,
+    OPTION_MOVE,
+    OPTION_NEXT,
+    POSITION,
+    STATION,
+    TARGET,
+    TASK,
+    Integers,
+    Rules,
+    hidden_options,
+    position_of,
+    recorded_options,
+    relocate,
+    state_hash,
+)
+
+# Columns of a path: the next record of the task that moves, the move, and whether it is that
+# record. The search's stack has more: the log's next record, the rank of the option last tried,
+# and where the frame's state starts and ends.
+PATH_RECORD, PATH_MOVE, PATH_SEEN, _AWAITED, _TRIED, _START, _STOP = range(7)
+NO_PATH, GAVE_UP = -1, -2
+
+_PATIENCE = 2_000
+_MEMORY = 1 << 20
+
+
+@kernel(_nrt=False)
+def _next_option(
+    rules: Rules,
+    records: Integers,
+    distances: Integers,
+    tastes: Integers,
+    state: Integers,
+    frame: Integers,
+    options: Integers,
+) -> int:
+    """The best option that `frame` has not tried, or -1. Fills in the frame's move."""
+    nodes, awaited = rules.nodes, frame[_AWAITED]
+    direct = recorded_options(rules, records, state, awaited, options)
+    count = direct + hidden_options(rules, records, state, options[direct:])
+    wanted = position_of(state, awaited)
+    station = nodes[state[wanted] & NODE_MASK, STATION] if wanted >= 0 else -1
+    best, best_rank = -1, 1 << 62
+    for option in range(count):
+        position, target = options[option, POSITION], options[option, OPTION_MOVE]
+        target = rules.moves[target, TARGET]
+        mover = awaited if option < direct else state[position] >> NODE_BITS
+        if option < direct:
+            urgency = 0
+        elif position == wanted:
+            urgency = 1 + distances[records[awaited, FLAGS], target]
+        else:
+            in_the_way = nodes[state[position] & NODE_MASK, STATION] == station
+            urgency = len(nodes) + (2 if in_the_way else 3)
+        task = records[mover, TASK]
+        taste = state_hash(tastes[task : task + 1], options[option, OPTION_MOVE] << 32) >> 47
+        rank = (urgency << 16 | taste) << 24 | option
+        if frame[_TRIED] < rank < best_rank:
+            best, best_rank = option, rank
+            frame[PATH_RECORD], frame[PATH_MOVE] = mover, options[option, OPTION_MOVE]
+    frame[_TRIED], frame[PATH_SEEN] = best_rank, best < direct
+    return best
+
+
+@kernel(_nrt=False)
+def _is_new(visited: Integers, key: int) -> bool:
+    """Remember `key`. A full neighbourhood forgets an older one, which only repeats work."""
+    slot = key >> 20 & (_MEMORY - 1)
+    for probe in range(slot, slot + 4):
+        if visited[probe] == key:
+            return False
+    for probe in range(slot + 3, slot, -1):
+        visited[probe] = visited[probe - 1]
+    visited[slot] = key
+    return True
+
+
+def search_room(records: int, nodes: int, crowd: int) -> tuple[Integers, ...]:
+    """The stack, states, options and memory for searches of at most `records` records."""
+    frames = min(records * (nodes + crowd), 20 * records) + 50_000
+    return (
+        np.empty((frames, _STOP + 1), np.int64),
+        np.empty(min(frames * (crowd + 1), 1 << 27), np.int64),
+        np.empty(((crowd + 2) * nodes, 4), np.int64),
+        np.zeros(_MEMORY + 4, np.int64),
+    )
+
+
+@kernel(_nrt=False)
+def search_path(
+    rules: Rules,
+    records: Integers,
+    distances: Integers,
+    first: int,
+    last: int,
+    tastes: Integers,
+    effort: int,
+    room: tuple[Integers, Integers, Integers, Integers],
+) -> tuple[int, int]:
+    """Look for a path from the empty network through records `first` up to `last`.
+
+    `distances` holds the least number of hidden moves to a record, by row of flags and node.
+    `tastes` seeds each task's order of choices, and is changed. The search gives up after
+    `effort` steps without progress.
+
+    Returns the length of the path, which heads the stack, or NO_PATH or GAVE_UP; and the first
+    record that was never explained.
+    """
+    stack, states, options, visited = room
+    stack[0, _AWAITED], stack[0, _TRIED], stack[0, _START], stack[0, _STOP] = first, -1, 0, 0
+    depth, furthest, reached, stalled, wasted, patience = 0, first, first, 0, 0, _PATIENCE
+    changed, former_taste, changed_at = -1, 0, last
+    visited[-1] += 1  # salts the keys, so that earlier searches leave no trace
+    kicks = np.int64(0)
+    while depth >= 0:
+        frame = stack[depth]
+        if frame[_AWAITED] == last:
+            return depth, last
+        state = states[frame[_START] : frame[_STOP]]
+        full = depth + 2 > len(stack) or frame[_STOP] + len(state) + 1 > len(states)
+        stalled += 1
+        wasted += 1
+        if wasted > effort:
+            return GAVE_UP, furthest
+        if stalled > patience or full:
+            back_to = last
+            if changed >= 0 and reached < furthest:
+                tastes[changed], back_to = former_taste, changed_at
+            kicks += 1
+            luck = state_hash(records[furthest], kicks << 32)
+            # Recent arrivals are the likeliest culprits, but any may be picked.
+            reach = (4 * len(state) + 8) << (0, 0, 0, 1, 1, 2, 3, 5)[luck >> 8 & 7]
+            changed_at = max(first, furthest - (luck >> 16) % reach)
+            while records[changed_at, KIND] != ARRIVAL:
+                changed_at -= 1
+            changed = records[changed_at, TASK]
+            former_taste, tastes[changed] = tastes[changed], luck
+            while depth > 0 and stack[depth - 1, _AWAITED] >= min(back_to, changed_at):
+                depth -= 1
+            stack[depth, _TRIED] = -1
+            visited[-1] += 1
+            reached, stalled = first, 0
+            # Now and then a long search, which alone can prove that there is no path.
+            patience = _PATIENCE // 8 * (kicks & -kicks)  # type: ignore[assignment]
+            continue
+        option = _next_option(rules, records, distances, tastes, state, frame, options)
+        if option < 0:
+            depth -= 1
+            continue
+        moved = states[frame[_STOP] :]
+        target = rules.moves[frame[PATH_MOVE], TARGET]
+        position, following = options[option, POSITION], options[option, OPTION_NEXT]
+        length = relocate(rules.nodes, state, position, target, following, moved)
+        awaited = frame[_AWAITED] + frame[PATH_SEEN]
+        if _is_new(visited, state_hash(moved[:length], visited[-1] << 40 | awaited << 8)):
+            depth += 1
+            stack[depth, _AWAITED], stack[depth, _TRIED] = awaited, -1
+            stack[depth, _START], stack[depth, _STOP] = frame[_STOP], frame[_STOP] + length
+            if awaited > reached:
+                reached, stalled = awaited, 0
+            if awaited > furthest:
+                furthest, wasted, patience = awaited, 0, _PATIENCE
+    return NO_PATH, furthest

@@ -1,0 +1,155 @@
+"""Simulation of an open network of queues, event by event."""
+
+import numpy as np
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.draws.environment import doubled, draw_index
+from pymc_queues.kernels.network.state import (
+    ARRIVAL,
+    DEPARTURE,
+    NODE_BITS,
+    NODE_MASK,
+    SERVICE,
+    Floats,
+    Integers,
+)
+
+# A simulated row: its realization, time, task, kind, and the class of an arrival or the station
+# of a service.
+_ROW = 5
+ROWS, PERIODS = range(2)
+UNLIMITED = 1 << 40
+
+
+@kernel
+def _with_room(queues: Integers, heads: Integers, tails: Integers) -> Integers:
+    longest = 0
+    for station in range(len(heads)):
+        longest = max(longest, tails[station] - heads[station])
+    wider = np.empty((len(heads), 2 * longest + 64), np.int64)
+    for station in range(len(heads)):
+        for place in range(heads[station], tails[station]):
+            wider[station, place - heads[station]] = queues[station, place]
+        heads[station], tails[station] = 0, tails[station] - heads[station]
+    return wider
+
+
+@kernel(_nrt=False)
+def _destination(routing: Floats, group: int, station: int, chance: float) -> int:
+    """The next node, or -1 for the outside."""
+    for after in range(routing.shape[2]):
+        for target in range(routing.shape[3]):
+            chance -= routing[group, station, after, target]
+            if chance < 0:
+                return (after if routing.shape[2] > 1 else group) * routing.shape[3] + target
+    return -1
+
+
+@kernel
+def simulate_network(
+    rng: np.random.Generator,
+    arrival: Floats,
+    service: Floats,
+    entry: Floats,
+    routing: Floats,
+    p_observed: Floats,
+    shared: Integers,
+    horizons: Floats,
+    limits: Integers,
+) -> Floats:
+    """The rows of each realization, up to its horizon or its limits on ROWS and busy PERIODS."""
+    classes, stations = service.shape
+    rows, used = np.empty(64 * _ROW), 0
+    heads, tails = np.zeros(stations, np.int64), np.zeros(stations, np.int64)
+    queues, rates = np.empty((stations, 64), np.int64), np.empty(stations + classes)
+    for realization in range(len(horizons)):
+        time, tasks, present, stop = 0.0, 0, 0, used + _ROW * limits[realization, ROWS]
+        periods = limits[realization, PERIODS]
+        for station in range(stations):
+            heads[station], tails[station], rates[station] = 0, 0, 0.0
+        for group in range(classes):
+            rates[stations + group] = arrival[group]
+        while used < stop and periods > 0:
+            for station in range(stations):
+                rates[station] = 0.0
+                if heads[station] < tails[station]:
+                    head = (queues[station, heads[station]] & NODE_MASK) // stations
+                    # A shared server runs at its fastest class's rate, and is thinned below.
+                    for group in range(classes):
+                        if shared[station] or group == head:
+                            rates[station] = max(rates[station], service[group, station])
+            total = 0.0
+            for rate in rates:
+                total += rate
+            time += rng.standard_exponential() / total
+            if not time < horizons[realization]:
+                break
+            station = draw_index(rng, rates)
+            if station >= stations:
+                tasks, present = tasks + 1, present + 1
+                task, kind, detail = tasks, ARRIVAL, station - stations
+                node = detail * stations + draw_index(rng, entry[detail])
+            else:
+                head = place = heads[station]
+                if shared[station]:
+                    place += int(rng.random() * (tails[station] - head))
+                task, node = queues[station, place] >> NODE_BITS, queues[station, place] & NODE_MASK
+                if rng.random() * rates[station] >= service[node // stations, station]:
+                    continue
+                queues[station, place] = queues[station, head]
+                heads[station] += 1
+                node = _destination(routing, node // stations, station, rng.random())
+                kind, detail = DEPARTURE if node < 0 else SERVICE, station
+                present -= node < 0
+                periods -= present == 0
+            if node >= 0:
+                if tails[node % stations] == queues.shape[1]:
+                    queues = _with_room(queues, heads, tails)
+                queues[node % stations, tails[node % stations]] = task << NODE_BITS | node
+                tails[node % stations] += 1
+            if kind != SERVICE or rng.random() < p_observed[station]:
+                if used == len(rows):
+                    rows = doubled(rows)
+                rows[used], rows[used + 1], rows[used + 2] = realization, time, task
+                rows[used + 3], rows[used + 4] = kind, detail
+                used += _ROW
+    return rows[:used].reshape(-1, _ROW)
+
+
+@kernel
+def draw_network_tally(
+    rng: np.random.Generator,
+    arrival: Floats,
+    service: Floats,
+    entry: Floats,
+    routing: Floats,
+    p_observed: Floats,
+    shared: Integers,
+    horizons: Floats,
+    limits: Integers,
+    path: Floats,
+) -> Floats:
+    """For each realization: its rows of each kind, and the time that tasks spent inside."""
+    rows = simulate_network(
+        rng, arrival, service, entry, routing, p_observed, shared, horizons, limits
+    )
+    tally, ends = np.zeros((len(horizons), 4)), horizons.copy()
+    for row in rows:
+        realization, time, kind = int(row[0]), row[1], int(row[3])
+        counts = tally[realization]
+        counts[kind] += 1
+        counts[3] += (kind - SERVICE) * time
+        full = counts[ARRIVAL] + counts[SERVICE] + counts[DEPARTURE] == limits[realization, ROWS]
+        if full or horizons[realization] == np.inf:
+            ends[realization] = time
+    for realization in range(len(horizons)):
+        if tally[realization, ARRIVAL] > tally[realization, DEPARTURE]:
+            left = tally[realization, ARRIVAL] - tally[realization, DEPARTURE]
+            tally[realization, 3] += left * ends[realization]
+    return tally
+
+
+@kernel
+def unknown_statistics(rng: np.random.Generator, statistics: Floats) -> Floats:
+    """NaN: a path is one that explains the observed log, so the prior gives none."""
+    return np.full(len(statistics), np.nan)

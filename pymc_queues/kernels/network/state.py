@@ -1,0 +1,195 @@
+"""The state of a network of queues, and the moves from it that a log allows.
+
+A *node* is a class at a station; the last node stands for the outside. A *move* takes a task
+from one node to another. A *state* lists the tasks present, by station and then in their order
+of service. A task is known by its next record, so an entry is ``record << NODE_BITS | node``.
+
+The kernels that allocate nothing are compiled without reference counts (`_nrt=False`), which
+would otherwise cost more than their work.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_queues.kernels.compiler.jit import kernel
+
+type Integers = NDArray[np.int64]
+type Floats = NDArray[np.float64]
+
+NODE_BITS = 16
+NODE_MASK = (1 << NODE_BITS) - 1
+
+# Columns of `Rules.nodes`: the moves that leave a node run from FIRST_MOVE up to LAST_MOVE.
+STATION, SHARED, FIRST_MOVE, LAST_MOVE = range(4)
+# Columns of `Rules.moves`. Its last rows, one for each node, close a stay that the log cuts short.
+SOURCE, TARGET = range(2)
+# Bits of `Rules.flags`, for a task at a node: it can explain its records from there, it can make
+# the next one from there (for an arrival: enter there), it can move on unrecorded.
+VIABLE, FIRES, MOBILE = 1, 2, 4
+# Columns of a table of records. FLAGS is a row of `Rules.flags`, NEXT the task's next record,
+# and LEAVES its place in the order of departures. An auxiliary observation has SEEN = 0, and
+# ORIGIN is the task's next record in the log.
+KIND, FLAGS, NEXT, LEAVES, TASK, ORIGIN, SEEN = range(7)
+ARRIVAL, SERVICE, DEPARTURE, CLOSE = range(4)
+# Columns of a list of options.
+POSITION, OPTION_MOVE, OPTION_NEXT, OPTION_SHARERS = range(4)
+
+
+class Rules(NamedTuple):
+    """What a network allows, whatever its rates.
+
+    ``leads[early, late, ahead]`` says whether a task at node `early` can leave the network
+    before one at node `late`; `ahead` is 1 if it is the first of the two in a common queue.
+    The first rows of `flags`, one for each node, hold a task at that node.
+    """
+
+    nodes: Integers
+    moves: Integers
+    flags: Integers
+    leads: NDArray[np.bool_]
+
+
+@kernel(_nrt=False)
+def sharers(nodes: Integers, state: Integers, position: int) -> int:
+    """How many tasks are in service with the one at `position`, itself included; 0 if it waits."""
+    node = state[position] & NODE_MASK
+    station = nodes[node, STATION]
+    if not nodes[node, SHARED]:
+        waits = position > 0 and nodes[state[position - 1] & NODE_MASK, STATION] == station
+        return 0 if waits else 1
+    count = 0
+    for entry in state:
+        count += nodes[entry & NODE_MASK, STATION] == station
+    return count
+
+
+@kernel(_nrt=False)
+def position_of(state: Integers, record: int) -> int:
+    """Where the task with this next record stands, or -1 if it has yet to arrive."""
+    for position in range(len(state)):
+        if state[position] >> NODE_BITS == record:
+            return position
+    return -1
+
+
+@kernel(_nrt=False)
+def relocate(
+    nodes: Integers, state: Integers, position: int, target: int, record: int, moved: Integers
+) -> int:
+    """Write the state after a task's move into `moved`, and return its length."""
+    entry = record << NODE_BITS | target
+    station = nodes[target, STATION]
+    placed = target == len(nodes) - 1
+    length = 0
+    for i in range(len(state)):
+        if i == position:
+            continue
+        other = nodes[state[i] & NODE_MASK, STATION]
+        # A shared server has no order of its own, so its tasks are sorted to make states unique.
+        if not placed and (
+            other > station or (other == station and nodes[target, SHARED] and state[i] > entry)
+        ):
+            moved[length] = entry
+            length += 1
+            placed = True
+        moved[length] = state[i]
+        length += 1
+    if not placed:
+        moved[length] = entry
+        length += 1
+    return length
+
+
+@kernel(_nrt=False)
+def contradicted(
+    rules: Rules, records: Integers, state: Integers, position: int, target: int, record: int
+) -> bool:
+    """Whether later records rule out this move, given where the other tasks are."""
+    nodes, _, flags, leads = rules
+    if target == len(nodes) - 1:
+        return False
+    must_be_served = not nodes[target, SHARED] and records[record, KIND] != CLOSE
+    for i in range(len(state)):
+        if i == position:
+            continue
+        other, node = state[i] >> NODE_BITS, state[i] & NODE_MASK
+        if (
+            must_be_served
+            and other > record
+            and nodes[node, STATION] == nodes[target, STATION]
+            and not flags[records[other, FLAGS], node] & MOBILE
+        ):
+            return True
+        order = records[record, LEAVES] - records[other, LEAVES]
+        if (order < 0 and not leads[target, node, 0]) or (order > 0 and not leads[node, target, 1]):
+            return True
+    return False
+
+
+@kernel(_nrt=False)
+def _offer(options: Integers, count: int, position: int, move: int, record: int, share: int) -> int:
+    options[count, POSITION] = position
+    options[count, OPTION_MOVE] = move
+    options[count, OPTION_NEXT] = record
+    options[count, OPTION_SHARERS] = share
+    return count + 1
+
+
+@kernel(_nrt=False)
+def hidden_options(rules: Rules, records: Integers, state: Integers, options: Integers) -> int:
+    """List the unrecorded moves from `state` in `options`, and return their number."""
+    nodes, moves, flags, _ = rules
+    count = np.int64(0)
+    for position in range(len(state)):
+        record, node = state[position] >> NODE_BITS, state[position] & NODE_MASK
+        row = records[record, FLAGS]
+        share = sharers(nodes, state, position) if flags[row, node] & MOBILE else 0
+        if share:
+            for move in range(nodes[node, FIRST_MOVE], nodes[node, LAST_MOVE]):
+                target = moves[move, TARGET]
+                if flags[row, target] & VIABLE and not contradicted(
+                    rules, records, state, position, target, record
+                ):
+                    count = _offer(options, count, position, move, record, share)
+    return count  # type: ignore[return-value]
+
+
+@kernel(_nrt=False)
+def recorded_options(
+    rules: Rules, records: Integers, state: Integers, record: int, options: Integers
+) -> int:
+    """List the moves from `state` that would be logged as `record`, and return their number."""
+    nodes, moves, flags, _ = rules
+    outside = len(nodes) - 1
+    kind, row, following = records[record, KIND], records[record, FLAGS], records[record, NEXT]
+    position = position_of(state, record)
+    node = outside if kind == ARRIVAL else state[position] & NODE_MASK
+    count, share = np.int64(0), np.int64(1)
+    if kind == CLOSE:
+        return _offer(options, count, position, len(moves) - outside + node, following, share)
+    if kind != ARRIVAL:
+        share = sharers(nodes, state, position)
+        if not (share and flags[row, node] & FIRES):
+            return 0
+    for move in range(nodes[node, FIRST_MOVE], nodes[node, LAST_MOVE]):
+        target = moves[move, TARGET]
+        if kind == DEPARTURE:
+            fits = target == outside
+        else:
+            fits = flags[records[following, FLAGS], target] & VIABLE != 0
+            fits = fits and (kind != ARRIVAL or flags[row, target] & FIRES != 0)
+        if fits and not contradicted(rules, records, state, position, target, following):
+            count = _offer(options, count, position, move, following, share)
+    return count  # type: ignore[return-value]
+
+
+@kernel(_nrt=False)
+def state_hash(state: Integers, seed: int) -> int:
+    """A hash of 63 bits."""
+    mixed = np.uint64(seed)
+    for entry in state:
+        mixed = (mixed ^ np.uint64(entry)) * np.uint64(0x9E3779B97F4A7C15)
+        mixed ^= mixed >> np.uint64(29)
+    return np.int64(mixed * np.uint64(0xBF58476D1CE4E5B9) >> np.uint64(1))  # type: ignore[return-value]

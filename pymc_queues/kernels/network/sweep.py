@@ -1,0 +1,244 @@
+"""One sweep of the path sampler over a log, and the sufficient statistics of a path."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.network.filter import (
+    BUILT,
+    BUILT_FOR,
+    REVEALED,
+    SKIPPED,
+    WINDOWS,
+    Path,
+    Rates,
+    Tape,
+    copy_moves,
+    redraw,
+)
+from pymc_queues.kernels.network.graph import SIZE, Graph, Scratch, build_graph
+from pymc_queues.kernels.network.search import PATH_MOVE, PATH_RECORD, PATH_SEEN
+from pymc_queues.kernels.network.state import (
+    ARRIVAL,
+    CLOSE,
+    FLAGS,
+    KIND,
+    LEAVES,
+    NEXT,
+    NODE_BITS,
+    NODE_MASK,
+    ORIGIN,
+    SEEN,
+    SERVICE,
+    SOURCE,
+    TARGET,
+    TASK,
+    Floats,
+    Integers,
+    Rules,
+    position_of,
+    relocate,
+    sharers,
+)
+
+# Columns of a table of busy periods: its records, and the mean number of them in a window.
+FIRST, LAST, WINDOW = range(3)
+# Columns of `Window.tasks`.
+_HELD, _UPCOMING = range(2)
+
+
+class Window(NamedTuple):
+    """Room for a window's records, real and auxiliary, and for their graph."""
+
+    records: Integers
+    anchors: Integers
+    tasks: Integers
+    states: Integers
+    graph: Graph
+    scratch: Scratch
+
+
+@kernel(_nrt=False)
+def _follow(
+    rules: Rules, records: Integers, path: Path, index: int, state: Integers, moved: Integers
+) -> int:
+    """Write the state after the path's move `index` into `moved`, and return its length."""
+    record, target = path.moves[index, PATH_RECORD], path.moves[index, PATH_MOVE]
+    following = records[record, NEXT] if path.moves[index, PATH_SEEN] else record
+    position = position_of(state, record)
+    return relocate(rules.nodes, state, position, rules.moves[target, TARGET], following, moved)
+
+
+@kernel(_nrt=False)
+def replay(
+    rules: Rules,
+    records: Integers,
+    path: Path,
+    service: Floats,
+    states: Integers,
+    totals: Floats,
+    anchors: Integers,
+    statistics: Floats,
+) -> None:
+    """Follow a path, filling `totals` and `anchors` as `redraw` needs them.
+
+    The path's `statistics` are added in the layout of `network_rates`.
+    """
+    state, spare, length = states[0], states[1], 0
+    kinds = len(rules.moves)
+    for index in range(len(path.times)):
+        total = 0.0
+        for position in range(length):
+            share = sharers(rules.nodes, state[:length], position)
+            if share:
+                node = state[position] & NODE_MASK
+                total += service[node] / share
+                statistics[2 * kinds + node] += (path.times[index] - path.times[index - 1]) / share
+        totals[index] = total
+        seen = path.moves[index, PATH_SEEN]
+        opens = length == 0 and path.times[index] == 0
+        statistics[(0 if opens else seen * kinds) + path.moves[index, PATH_MOVE]] += 1
+        if seen:
+            anchors[path.moves[index, PATH_RECORD]] = index
+        length = _follow(rules, records, path, index, state[:length], spare)
+        state, spare = spare, state
+
+
+@kernel(_nrt=False)
+def _reveal(
+    rules: Rules,
+    records: Integers,
+    path: Path,
+    begin: int,
+    stop: int,
+    start: Integers,
+    end: Integers,
+    window: Window,
+) -> int:
+    """Write the records of moves `begin` up to `stop`, with every move of the held tasks.
+
+    `start` is rewritten in terms of the new records. Returns their number.
+    """
+    local, tasks = window.records, window.tasks
+    last = 0
+    for index in range(begin, stop):
+        held = tasks[records[path.moves[index, PATH_RECORD], TASK], _HELD]
+        last += held or path.moves[index, PATH_SEEN]
+    at = last + len(end)
+    for index in range(stop + len(end) - 1, begin - 1, -1):
+        if index >= stop:  # a task that outlasts the window gets a record that is never reached
+            record, node = end[index - stop] >> NODE_BITS, end[index - stop] & NODE_MASK
+            seen, kind = 0, CLOSE
+        else:
+            record, seen = path.moves[index, PATH_RECORD], path.moves[index, PATH_SEEN]
+            node = rules.moves[path.moves[index, PATH_MOVE], SOURCE]
+            kind = records[record, KIND] if seen else SERVICE
+        task = records[record, TASK]
+        if seen or tasks[task, _HELD]:
+            at -= 1
+            pinned = tasks[task, _HELD] and kind != ARRIVAL
+            local[at, KIND], local[at, FLAGS] = kind, node if pinned else records[record, FLAGS]
+            local[at, NEXT], local[at, LEAVES] = tasks[task, _UPCOMING], records[record, LEAVES]
+            local[at, ORIGIN], local[at, SEEN] = record, seen
+            window.anchors[at], tasks[task, _UPCOMING] = index, at
+    spare, length = window.states[3], np.int64(0)
+    for position in range(len(start)):  # one by one, since a shared server sorts by record
+        spare[position] = start[position]
+    for position in range(len(start)):
+        record = tasks[records[spare[position] >> NODE_BITS, TASK], _UPCOMING]
+        node, moved = spare[position] & NODE_MASK, window.states[4]
+        length = relocate(rules.nodes, start[:length], np.int64(-1), node, record, moved)
+        for i in range(length):
+            start[i] = moved[i]
+    return last
+
+
+@kernel(_nrt=False)
+def _hold(
+    records: Integers,
+    first: int,
+    last: int,
+    auxiliary: Floats,
+    free: float,
+    tasks: Integers,
+    rng: np.random.Generator,
+) -> int:
+    """Choose which arrivals to hold, by the log and by chance alone; return their number."""
+    # Any number of free tasks must stay possible, or some paths could never be reached.
+    vacancies, held = free + rng.random() - 1, 0
+    while rng.random() < 0.02:
+        vacancies += 1
+    for record in range(first, last):
+        task = records[record, TASK]
+        if records[record, KIND] == ARRIVAL:
+            tasks[task, _HELD] = vacancies <= 0 or rng.random() < auxiliary[task]
+            held += tasks[task, _HELD]
+            vacancies -= 1 - tasks[task, _HELD]
+        elif records[record, KIND] != SERVICE:
+            vacancies += 1 - tasks[task, _HELD]
+    return held
+
+
+@kernel(_nrt=False)
+def sweep(
+    rules: Rules,
+    records: Integers,
+    periods: Integers,
+    whole: Graph,
+    auxiliary: Floats,
+    free: float,
+    path: Path,
+    totals: Floats,
+    anchors: Integers,
+    rates: Rates,
+    window: Window,
+    tape: Tape,
+    new: Path,
+    tally: Integers,
+    rng: np.random.Generator,
+) -> int:
+    """Draw the path again into `new`, one busy period after another, and return its length.
+
+    A period that has layers in `whole` is drawn at once. Any other is cut at random into windows.
+    In each, a task is held to its moves if it outlasts the window, if about `free` others are
+    free when it arrives, or else with its `auxiliary` probability. The graph is built for the rest.
+    """
+    used, old = np.int64(0), (path, totals, rates)
+    state, spare, start = window.states[0], window.states[1], window.states[2]
+    for period in periods:
+        first, length = period[FIRST], 0
+        while first < period[LAST]:
+            last, kept = period[LAST], whole.layers[first, SIZE] > 0
+            if not kept:
+                last = min(last, first + 1 + int(rng.standard_exponential() * period[WINDOW]))
+            begin, stop = anchors[first - 1] + 1 if first else 0, anchors[last - 1] + 1
+            if kept:
+                drawn = redraw(
+                    whole, records, first, last, anchors, old, tape, new, used, tally, rng
+                )
+            else:
+                before = start[:length]
+                for i in range(length):
+                    before[i] = state[i]
+                for index in range(begin, stop):
+                    length = _follow(rules, records, path, index, state[:length], spare)
+                    state, spare = spare, state
+                tally[REVEALED] += _hold(records, first, last, auxiliary, free, window.tasks, rng)
+                for entry in state[:length]:
+                    window.tasks[records[entry >> NODE_BITS, TASK], _HELD] = 1
+                count = _reveal(rules, records, path, begin, stop, before, state[:length], window)
+                local, places, _, _, graph, scratch = window
+                zero = np.int64(0)
+                drawn, links = build_graph(rules, local, zero, count, before, graph, zero, scratch)
+                tally[BUILT] += links
+                tally[BUILT_FOR] += last - first
+                if drawn >= 0:
+                    drawn = redraw(
+                        graph, local, zero, count, places, old, tape, new, used, tally, rng
+                    )
+            tally[WINDOWS] += 1
+            tally[SKIPPED] += drawn < 0
+            used = drawn if drawn >= 0 else copy_moves(path, begin, stop, new, used)
+            first = last
+    return used  # type: ignore[return-value]

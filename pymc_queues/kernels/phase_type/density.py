@@ -1,0 +1,164 @@
+"""Phase-type distributions: the log of the density, survival or distribution function, and draws.
+
+Each function is ``initial @ expm(generator * t) @ final``. With the generator written as
+pace · (jump − I), every term is positive, so values keep their digits far into both tails. All
+times share one table of exp(jump · 2ʲ), and a time costs a product for each of its binary digits.
+"""
+
+import numpy as np
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.draws.environment import draw_index
+from pymc_queues.kernels.linalg.dense import Array, row_times, times_column
+from pymc_queues.kernels.linalg.exponential import (
+    TERMS,
+    series_terms,
+    series_terms_adjoint,
+    squarings,
+    squarings_adjoint,
+)
+
+DENSITY, SURVIVAL, DISTRIBUTION = range(3)
+_MOST_JUMPS = 2.0**62
+
+
+@kernel
+def _uniformized(initial: Array, generator: Array, kind: int) -> tuple[Array, Array, Array, float]:
+    """`initial`, the jump matrix, `final` and the pace; the exit is a phase for DISTRIBUTION."""
+    m = len(initial)
+    size = m + (kind == DISTRIBUTION)
+    start, jump, final = np.zeros((1, size)), np.zeros((size, size)), np.zeros(size)
+    # A slow phase that is never entered would set the scale, and the rest would underflow.
+    entered, pace = np.zeros(m, np.bool_), 1e-300
+    for _ in range(m):
+        for i in range(m):
+            entered[i] |= initial[i] != 0
+            for j in range(m):
+                entered[j] |= entered[i] and generator[i, j] != 0
+    for i in range(m):
+        pace = max(pace, -generator[i, i] * entered[i])
+    for i in range(m):
+        start[0, i], leaving = initial[i], 0.0
+        if entered[i]:
+            for j in range(m):
+                jump[i, j] = generator[i, j] / pace + (i == j)
+                leaving -= generator[i, j]
+            if abs(leaving) < -1e-15 * generator[i, i]:
+                leaving = 0.0
+            if kind == DISTRIBUTION:
+                jump[i, m] = leaving / pace
+            else:
+                final[i] = leaving if kind == DENSITY else 1.0
+    if kind == DISTRIBUTION:
+        jump[m, m] = final[m] = 1.0
+    return start, jump, final, pace
+
+
+@kernel
+def _evaluate(
+    initial: Array, generator: Array, times: Array, kind: int, cotangent: Array
+) -> tuple[Array, Array, Array, Array]:
+    """The logs and, unless `cotangent` is empty, the cotangents of the first three arguments."""
+    start, jump, final, pace = _uniformized(initial, generator, kind)
+    m, size, digits = len(initial), len(final), 1
+    for t in times:
+        while 2.0**digits <= pace * t < _MOST_JUMPS:
+            digits += 1
+    terms = size + TERMS  # the last phase may be `size` jumps away
+    squares, steps = squarings(jump, terms, digits)
+    log_factors = np.full(digits, -1.0)
+    for j in range(1, digits):
+        log_factors[j] = 2 * log_factors[j - 1] + np.log(steps[j])
+    series = series_terms(jump, start, terms)
+
+    logs, of_times = np.full(len(times), -np.inf), np.zeros(len(times))
+    of_series, of_squares = np.zeros(series.shape), np.zeros(squares.shape)
+    of_final, of_row, of_next = np.zeros(size), np.empty(size), np.empty(size)
+    rows, used = np.empty((digits + 1, size)), np.empty(digits, np.int64)
+    for n in range(len(times)):
+        if not 0 <= pace * times[n] < _MOST_JUMPS:
+            continue
+        whole = int(pace * times[n])
+        part = pace * times[n] - whole
+        for i in range(size):
+            rows[0, i] = 0.0
+        for k in range(terms - 1, -1, -1):
+            for i in range(size):
+                rows[0, i] = rows[0, i] * part + series[k, 0, i]
+        count, log_factor, value = 0, -part, 0.0
+        for j in range(digits):
+            if whole >> j & 1:
+                row_times(rows[count], squares[j], rows[count + 1])
+                used[count] = j
+                count, log_factor = count + 1, log_factor + log_factors[j]
+        for i in range(size):
+            value += rows[count, i] * final[i]
+        if not value > 0:
+            continue
+        logs[n] = np.log(value) + log_factor
+        if len(cotangent) == 0 or cotangent[n] == 0 or value < 1e-300:
+            continue
+
+        for i in range(size):
+            of_row[i] = final[i] * cotangent[n] / value
+            of_final[i] += rows[count, i] * cotangent[n] / value
+        times_column(jump, of_row, of_next)
+        for i in range(size):
+            of_times[n] += pace * rows[count, i] * (of_next[i] - of_row[i])
+        for k in range(count - 1, -1, -1):
+            for i in range(size):
+                for j in range(size):
+                    of_squares[used[k], i, j] += rows[k, i] * of_row[j]
+            times_column(squares[used[k]], of_row, of_next)
+            for i in range(size):
+                of_row[i] = of_next[i]
+        for k in range(terms):
+            for i in range(size):
+                of_series[k, 0, i] += of_row[i]
+                of_row[i] *= part
+
+    of_initial, of_generator = np.empty(m), np.empty((m, m))
+    if len(cotangent):
+        of_jump = np.zeros((size, size))
+        squarings_adjoint(jump, terms, squares, steps, of_squares, of_jump)
+        series_terms_adjoint(jump, series, of_series, of_jump)
+        for i in range(m):
+            of_initial[i] = of_series[0, 0, i]
+            of_exit = of_jump[i, m] / pace if size > m else of_final[i] * (kind == DENSITY)
+            for j in range(m):
+                of_generator[i, j] = of_jump[i, j] / pace - of_exit
+    return logs, of_initial, of_generator, of_times
+
+
+@kernel
+def phase_type_log(initial: Array, generator: Array, times: Array, kind: int) -> Array:
+    """The log of the function `kind` at each time; −inf at a negative or infinite one."""
+    return _evaluate(initial, generator, times, kind, np.empty(0))[0]
+
+
+@kernel
+def phase_type_log_adjoint(
+    initial: Array, generator: Array, times: Array, kind: int, cotangent: Array
+) -> tuple[Array, Array, Array]:
+    """The cotangents of `initial`, `generator` and `times`."""
+    if len(times) == 0:
+        return np.zeros(initial.shape), np.zeros(generator.shape), np.zeros(0)
+    _, of_initial, of_generator, of_times = _evaluate(initial, generator, times, kind, cotangent)
+    return of_initial, of_generator, of_times
+
+
+@kernel
+def draw_phase_type(rng: np.random.Generator, initial: Array, generator: Array) -> float:
+    """The time that one walk through the phases takes."""
+    phase, time = draw_index(rng, initial), 0.0
+    for _ in range(100_000_000):
+        leaving = -generator[phase, phase]
+        time += rng.standard_exponential() / leaving
+        remaining, current = rng.random() * leaving, phase
+        for j in range(len(initial)):
+            if j != current and remaining >= 0:
+                remaining -= generator[current, j]
+                phase = j
+        if not remaining < 0:
+            return time
+    raise ValueError("generator has phases that lead to no exit. Give one of them an exit rate.")

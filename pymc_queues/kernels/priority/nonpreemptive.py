@@ -1,0 +1,113 @@
+"""The measures of an M/M/c queue with priority, in which no service is interrupted."""
+
+import numpy as np
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.draws.environment import doubled
+from pymc_queues.kernels.erlang.delay import erlang_b, erlang_c
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.kernels.priority.jump_survival import fill_waits, jumps_needed
+from pymc_queues.kernels.priority.rates import (
+    EXACT,
+    MEANS,
+    MOST_JUMPS,
+    WAIT_QUANTILE,
+    stable_classes,
+    unstable_results,
+)
+
+UNEQUAL_RATES = (
+    'Without preemption, method="exact" needs one server or the same service rate in every '
+    'class. Use method="auto".'
+)
+
+
+@kernel
+def _next_departure(rates: Array, shares: Array, servers: int) -> float:
+    """The mean time until the first of the servers ends, each with a class drawn from `shares`."""
+    pace = 0.0
+    for k in range(len(shares)):
+        pace += shares[k] * rates[1, k] * servers if shares[k] > 0 else 0.0
+    # The trapezoid rule in log time, which converges geometrically.
+    time, growth = 1e-7 / pace, np.exp(0.25)
+    total = time / (growth - 1)
+    for _ in range(6000):
+        lasting = 0.0
+        for k in range(len(shares)):
+            lasting += shares[k] * np.exp(-rates[1, k] * time) if shares[k] > 0 else 0.0
+        term = time * lasting**servers
+        total, time = total + term, time * growth
+        if not term > 1e-17 * total:
+            break
+    return total * 0.25
+
+
+@kernel
+def _delayed_survival(above: float, through: float, most: int, floor: float) -> Array:
+    """For one who waits, the chance of still waiting after each departure or higher arrival.
+
+    The loads of the classes `above`, and of those `through` this one, set a geometric number of
+    busy periods of a random walk. Their generating function gives a recursion in the jumps.
+    """
+    up, down, through = above / (1 + above), 1 / (1 + above), max(through, 1e-100)
+    survival, k = np.ones(64), 1
+    ending, returning = (1 - through) * down, down  # this wait, and one busy period, at jump k
+    while True:
+        if k == len(survival):
+            survival = doubled(survival)
+        survival[k] = max(survival[k - 1] - ending, 0.0)
+        if k >= min(most, MOST_JUMPS) or not survival[k] > max(floor, 1e-13):
+            return survival[: k + 1]
+        ending = (up / through + through * down) * ending
+        if k % 2:
+            ending -= (1 - through) * up / through * returning
+            returning *= up * down * 4 * k / (k + 3)
+        k += 1
+
+
+@kernel
+def nonpreemptive_measures(
+    rates: Array, servers: int, method: int, measure: int, points: Array
+) -> Array:
+    """`measure` for each class and point: Cobham's formula, with a mean gap between departures.
+
+    Unequal service rates have two limits. A short wait is a matter of counting departures, and
+    a long one of the work ahead. The weight between them was chosen against simulation.
+    """
+    classes = rates.shape[1]
+    results, stable = unstable_results(classes, measure, points), stable_classes(rates, servers)
+    shares, total, remaining, starts = np.zeros(classes), 0.0, 0.0, 0.0
+    for k in range(min(stable + 1, classes)):  # the first unstable class takes all that is left
+        if method == EXACT and servers > 1 and rates[1, k] != rates[1, 0]:
+            raise ValueError(UNEQUAL_RATES)
+        if not (rates[0, k] >= 0 and 0 < rates[1, k] < np.inf):
+            return results
+        shares[k] = max(rates[0, k] / rates[1, k] / servers, 1e-100) if k < stable else 1 - total
+        total += shares[k]
+    if stable == 0:
+        return results
+    for k in range(min(stable + 1, classes)):
+        shares[k] /= total
+        remaining += shares[k] / rates[1, k] / servers
+        starts += shares[k] * rates[1, k]
+    load = total * servers
+    blocked = erlang_c(erlang_b(load, servers), load, servers) if stable == classes else 1.0
+    departure, through, counted = _next_departure(rates, shares, servers), 0.0, 0.0
+    for k in range(stable):
+        above, through = through, through + shares[k] * total
+        spare = (1 - above) * (1 - through)
+        counted_above, counted = counted, counted + shares[k] * rates[1, k] / starts * total
+        counted_spare = max((1 - counted_above) * (1 - counted), 1e-24)
+        short = spare ** (2 / np.sqrt(servers))
+        gap = short * departure + (1 - short) * remaining
+        gap *= (spare / counted_spare) ** (short * (1 - 1 / servers))
+        if measure == MEANS:
+            results[k, 0], results[k, 1] = blocked * gap / spare, blocked
+        else:
+            pace, quantiles = (1 + above) / gap, measure == WAIT_QUANTILE
+            most, floor = jumps_needed(points, pace, quantiles)
+            survival = _delayed_survival(above, through, most, floor)
+            for n in range(len(survival)):
+                survival[n] *= blocked
+            fill_waits(survival, pace, points, quantiles, results[k])
+    return results

@@ -1,0 +1,60 @@
+"""What both kinds of priority share. `rates` has two rows, arrival and service, of K classes."""
+
+import numpy as np
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.linalg.dense import Array
+
+# What to compute at each point. MEANS takes two points, and gives the mean wait and P(wait).
+# SIZE_ONLY gives nothing, but raises if a chain would be too large.
+MEANS, SIZE_PMF, SIZE_QUANTILE, WAIT_CDF, WAIT_QUANTILE, SIZE_ONLY = range(6)
+AUTO, REDUCTION, EXACT = range(3)
+MOST_JUMPS = 3_000_000
+
+
+@kernel(_nrt=False)
+def stable_classes(rates: Array, servers: int) -> int:
+    """How many classes, from the top, bring less work between them than the servers can do."""
+    load = 0.0
+    for k in range(rates.shape[1]):
+        load += rates[0, k] / rates[1, k]
+        if not (rates[0, k] >= 0 and 0 < rates[1, k] < np.inf and load < servers * (1 - 1e-12)):
+            return k
+    return rates.shape[1]
+
+
+@kernel
+def unstable_results(classes: int, measure: int, points: Array) -> Array:
+    """Results (class, point) as they are for classes that are unstable."""
+    results = np.zeros((classes, len(points)))
+    for k in range(classes):
+        for n in range(len(points)):
+            if measure == MEANS:
+                results[k, n] = 1.0 if n else np.inf
+            elif measure in (SIZE_QUANTILE, WAIT_QUANTILE) and points[n] > 0:
+                results[k, n] = np.inf
+    return results
+
+
+@kernel
+def nudged_rates(rates: Array, servers: int) -> tuple[Array, Array]:
+    """`rates` with each entry in turn moved up, then down, and the width of each difference.
+
+    The step balances rounding against curvature, and shrinks so as never to cross a load of 1.
+    """
+    classes, load, slack = rates.shape[1], 0.0, 1.0
+    for k in range(classes):
+        load += rates[0, k] / rates[1, k] / servers
+        slack = min(slack, max(abs(1 - load), 1e-13))
+    step = 1e-5 * slack ** (2 / 3)
+    nudged, widths = np.empty((2, 2, classes, 2, classes)), np.empty((2, classes))
+    for row in range(2):
+        for k in range(classes):
+            for i in range(2):
+                for j in range(classes):
+                    nudged[0, row, k, i, j] = nudged[1, row, k, i, j] = rates[i, j]
+            change = step * max(rates[row, k], 1e-3 * rates[1, k])
+            above, below = rates[row, k] + change, max(rates[row, k] - change, 0.0)
+            nudged[0, row, k, row, k], nudged[1, row, k, row, k] = above, below
+            widths[row, k] = above - below if above > below else np.inf
+    return nudged, widths

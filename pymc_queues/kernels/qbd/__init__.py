@@ -1,0 +1,1 @@
+"""Quasi-birth-death processes."""

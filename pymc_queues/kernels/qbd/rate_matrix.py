@@ -1,0 +1,234 @@
+"""The rate matrix R of a quasi-birth-death process: the least solution of
+``up + R local + R² down = 0``.
+"""
+
+import numpy as np
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.compiler.registers import MOST_ROWS
+from pymc_queues.kernels.linalg.dense import (
+    Array,
+    add,
+    add_product_transposed,
+    assign,
+    invert,
+    invert_from_row_sums,
+    magnitude,
+    multiply,
+)
+from pymc_queues.kernels.linalg.markov import stationary_vector
+
+_TOLERANCE = 1e-16
+_ROUNDING = 4e-15
+_MOST_DOUBLINGS = 64
+_MOST_SUBSTITUTIONS = 10_000_000
+_LEAST_RELATIVE_DRIFT = 1e-13  # a smaller one is rounding error about a load of exactly 1
+
+
+@kernel
+def level_flows(up: Array, local: Array, down: Array) -> tuple[float, float]:
+    """The mean rates at which the level rises and falls, far from the boundary."""
+    m = len(local)
+    generator = np.empty((m, m))
+    assign(generator, 1.0, local)
+    add(generator, 1.0, up)
+    add(generator, 1.0, down)
+    phases = stationary_vector(generator)
+    rising = falling = 0.0
+    for i in range(m):
+        for j in range(m):
+            rising += phases[i] * up[i, j]
+            falling += phases[i] * down[i, j]
+    return rising, falling
+
+
+@kernel
+def is_stable(up: Array, local: Array, down: Array) -> bool:
+    """The drift test: whether the level falls faster than it rises."""
+    rising, falling = level_flows(up, local, down)
+    return rising < falling * (1 - _LEAST_RELATIVE_DRIFT)
+
+
+@kernel(_nrt=False)
+def _leak(up: Array, local: Array, down: Array, i: int) -> float:
+    """What row `i` of the blocks lacks of summing to 0, unless that is only rounding error."""
+    total = 0.0
+    for j in range(len(local)):
+        total -= up[i, j] + local[i, j] + down[i, j]
+    return total if abs(total) > _ROUNDING * abs(local[i, i]) else 0.0
+
+
+@kernel(_nrt=False)
+def _forgets_its_start(fall: Array) -> bool:
+    """Whether the rows are in proportion, so that a fall's last phase is free of its first."""
+    first = magnitude(fall[0])
+    for i in range(1, len(fall)):
+        scale = first / magnitude(fall[i])
+        for j in range(len(fall)):
+            if not abs(scale * fall[i, j] - fall[0, j]) <= _ROUNDING * fall[0, j]:
+                return False
+    return first > 0
+
+
+@kernel(_nrt=False)
+def _add_later_falls(passage: Array, climb: Array, fall: Array) -> None:
+    """In a stable process every climb ends in a fall, and here all falls end alike."""
+    first = magnitude(fall[0])
+    for i in range(len(fall)):
+        scale = magnitude(climb[i]) / first
+        for j in range(len(fall)):
+            passage[i, j] += scale * fall[0, j]
+
+
+@kernel(_nrt=False)
+def _reduce(up: Array, local: Array, down: Array, passage: Array, work: Array) -> None:
+    """Logarithmic reduction. Diagonals come from row sums, which keeps loads near 1 accurate."""
+    m = len(local)
+    rise, fall, climb, stay = work[0], work[1], work[2], work[3]
+    rise_twice, fall_twice, product = work[4], work[5], work[6]
+    leaks = False
+    for i in range(m):
+        leaving = _leak(up, local, down, i)
+        leaks |= leaving != 0
+        for j in range(m):
+            stay[i, j] = -local[i, j]
+            leaving += up[i, j] + down[i, j]
+        stay[i, i] = leaving
+    invert_from_row_sums(stay)
+    multiply(stay, up, rise)
+    multiply(stay, down, fall)
+    assign(passage, 1.0, fall)
+    assign(climb, 1.0, rise)
+    may_stop_early = m > MOST_ROWS and not leaks  # a tiny pass costs less than the test
+    for _ in range(_MOST_DOUBLINGS):  # each pass watches the chain on every other level
+        if may_stop_early and _forgets_its_start(fall):
+            if is_stable(up, local, down):
+                _add_later_falls(passage, climb, fall)
+                break
+            may_stop_early = False
+        multiply(rise, fall, stay)
+        multiply(fall, rise, product)
+        multiply(rise, rise, rise_twice)
+        multiply(fall, fall, fall_twice)
+        for i in range(m):
+            returning = leaving = 0.0
+            for j in range(m):
+                stay[i, j] = -stay[i, j] - product[i, j]
+                returning -= stay[i, j]
+                leaving += rise_twice[i, j] + fall_twice[i, j]
+            stay[i, i] = 1 - returning if leaks else leaving
+        invert_from_row_sums(stay)
+        multiply(stay, rise_twice, rise)
+        multiply(stay, fall_twice, fall)
+        multiply(climb, fall, product)
+        add(passage, 1.0, product)
+        multiply(climb, rise, product)
+        climb, product = product, climb
+        if not magnitude(climb) * min(1.0, magnitude(fall) ** 2) > _TOLERANCE:
+            break
+
+
+@kernel
+def passage_matrix(up: Array, local: Array, down: Array) -> Array:
+    """G, the phase in which the level below is first reached."""
+    m = len(local)
+    passage = np.empty((m, m))
+    _reduce(up, local, down, passage, np.empty((7, m, m)))
+    return passage
+
+
+@kernel
+def sojourn_matrix(up: Array, local: Array, down: Array, passage: Array) -> Array:
+    """−(local + up G)⁻¹, the time in each phase of a level before the one below is reached."""
+    m = len(local)
+    sojourn = np.empty((m, m))
+    multiply(up, passage, sojourn)
+    for i in range(m):
+        falling = escaping = 0.0
+        for j in range(m):
+            falling += down[i, j]
+            escaping += up[i, j] - sojourn[i, j]
+            sojourn[i, j] = -local[i, j] - sojourn[i, j]
+        sojourn[i, i] = falling + escaping + _leak(up, local, down, i)
+    invert_from_row_sums(sojourn)
+    return sojourn
+
+
+@kernel
+def rate_matrix(up: Array, local: Array, down: Array) -> Array:
+    """R by logarithmic reduction. Its spectral radius is 1 if the process is unstable."""
+    rate = passage_matrix(up, local, down)
+    multiply(up, sojourn_matrix(up, local, down, rate), rate)
+    return rate
+
+
+@kernel
+def rate_matrix_by_substitution(up: Array, local: Array, down: Array) -> Array:
+    """R as the limit of ``R ← (up + R² down) (−local)⁻¹`` from 0, which it nears linearly."""
+    m = len(local)
+    rate, work = np.zeros((m, m)), np.empty((4, m, m))
+    rise, fall, first, second = work[0], work[1], work[2], work[3]
+    assign(first, -1.0, local)
+    invert(first)
+    multiply(up, first, rise)
+    multiply(down, first, fall)
+    for _ in range(_MOST_SUBSTITUTIONS):
+        multiply(rate, rate, first)
+        multiply(first, fall, second)
+        add(second, 1.0, rise)
+        add(rate, -1.0, second)
+        change = magnitude(rate)
+        assign(rate, 1.0, second)
+        if not change > _TOLERANCE * magnitude(rate):
+            break
+    return rate
+
+
+@kernel
+def solve_stein(left: Array, constant: Array, right: Array) -> Array:
+    """X = constant + left X right, summed by doubling."""
+    m = len(constant)
+    total, work = np.empty((m, m)), np.empty((4, m, m))
+    before, after, first, second = work[0], work[1], work[2], work[3]
+    assign(total, 1.0, constant)
+    assign(before, 1.0, left)
+    assign(after, 1.0, right)
+    for _ in range(_MOST_DOUBLINGS):
+        multiply(before, total, first)
+        multiply(first, after, second)
+        if not magnitude(second) < 1e150:  # the sum diverges at a load of exactly 1
+            break
+        add(total, 1.0, second)
+        multiply(before, before, first)
+        assign(before, 1.0, first)
+        multiply(after, after, first)
+        assign(after, 1.0, first)
+        if not magnitude(before) * magnitude(after) > _TOLERANCE:
+            break
+    return total
+
+
+@kernel
+def rate_matrix_adjoint(
+    local: Array, down: Array, rate: Array, cotangent: Array
+) -> tuple[Array, Array, Array]:
+    """The cotangents of `up`, `local` and `down`, by differentiating R's equation.
+
+    With N = −(local + R down)⁻¹, that of `up` is W Nᵀ, where W = cotangent + Rᵀ W (down N)ᵀ.
+    """
+    m = len(local)
+    work = np.empty((4, m, m))
+    sojourn, left, right, product = work[0], work[1], work[2], work[3]
+    multiply(rate, down, sojourn)
+    add(sojourn, 1.0, local)
+    assign(sojourn, -1.0, sojourn)
+    invert(sojourn)
+    multiply(down, sojourn, product)
+    for i in range(m):
+        for j in range(m):
+            left[i, j], right[i, j] = rate[j, i], product[j, i]
+    of_up, of_local, of_down = np.zeros((m, m)), np.empty((m, m)), np.empty((m, m))
+    add_product_transposed(solve_stein(left, cotangent, right), sojourn, of_up)
+    multiply(left, of_up, of_local)
+    multiply(left, of_local, of_down)
+    return of_up, of_local, of_down

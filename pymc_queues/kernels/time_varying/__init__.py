@@ -1,0 +1,1 @@
+"""Queues whose rates and servers change through time."""

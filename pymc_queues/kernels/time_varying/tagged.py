@@ -1,0 +1,153 @@
+"""What awaits one customer under a schedule, by the backward equation in the number ahead.
+
+Later arrivals never matter: the queue is served in order, and a server who leaves puts back the
+customer who came last.
+"""
+
+import numpy as np
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.linalg.banded_flow import BELOW, OWN, SOURCE, flow, flow_adjoint
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.kernels.modulated.measures.rates import (
+    ABANDON,
+    SERVICE,
+    add_leaving_cotangent,
+    leaving_rate,
+)
+from pymc_queues.kernels.time_varying.sizes import Schedule
+
+WAIT, SOJOURN, ABANDONED, ENDED, SERVED, STRANDED, UNFINISHED = range(7)
+_FOREVER = 1e12  # in services or abandonments; the equation settles long before
+
+
+@kernel
+def durations_ahead(schedule: Schedule, first: int, horizon: float) -> Array:
+    """The time spent in each gap from `first` on, until `horizon` has passed."""
+    rates, servers, durations = schedule
+    last, left = first, horizon
+    # A gap that begins at the horizon, give or take rounding, still brings its servers.
+    while last < len(durations) - 1 and left >= durations[last] * (1 - 1e-12):
+        last, left = last + 1, max(left - durations[last], 0.0)
+    spent = durations[first : last + 1].copy()
+    pace = leaving_rate(rates[last], 0, servers[last], servers[last] + 1.0)
+    if servers[last] > 0 and rates[last, SERVICE, 0] > 0:
+        pace = rates[last, SERVICE, 0]
+    spent[-1] = min(left, _FOREVER / pace) if pace > 0 else 0.0
+    return spent
+
+
+@kernel(inline="always")
+def _follows_service(outcome: int) -> bool:
+    return outcome in (SOJOURN, UNFINISHED)
+
+
+@kernel
+def _equation(rates: Array, servers: int, base: int, count: int, outcome: int) -> Array:
+    bands = np.zeros((4, 1, count))
+    for n in range(count):
+        waits = base + n >= servers
+        if waits or _follows_service(outcome):
+            own = rates[ABANDON if waits else SERVICE, 0]
+            bands[BELOW, 0, n] = leaving_rate(rates, 0, servers, float(base + n)) if n else 0.0
+            bands[OWN, 0, n] = -own - bands[BELOW, 0, n]
+            bands[SOURCE, 0, n] = 1.0 if outcome <= SOJOURN else own if outcome <= ENDED else 0.0
+    return bands
+
+
+@kernel
+def _with_served(values: Array, count: int, outcome: int, value: float) -> Array:
+    """A copy in which the first `count` places, which are in service, have `value`."""
+    values = values.copy()
+    for n in range(0 if _follows_service(outcome) else min(count, values.shape[1])):
+        values[0, n] = value
+    return values
+
+
+@kernel(inline="always")
+def _on_service(outcome: int) -> float:
+    return 1.0 * (ENDED <= outcome <= SERVED)
+
+
+@kernel
+def prospects(
+    schedule: Schedule, first: int, spent: Array, most: int, outcome: int
+) -> tuple[int, Array]:
+    """The mean `outcome` (gap, 1, number ahead) of an arrival at the start of each gap.
+
+    The numbers ahead run up to `most` from the returned base, which stands for all below it too.
+    """
+    base = most
+    for i in range(len(spent)):
+        base = min(base, max(schedule.servers[first + i] - 1, 0))
+    count, no_mixing = most - base + 1, np.zeros((1, 1))
+    values = np.full((len(spent) + 1, 1, count), 1.0 * (outcome >= STRANDED))
+    for i in range(len(spent) - 1, -1, -1):
+        servers = schedule.servers[first + i]
+        now = _with_served(values[i + 1], servers - base, outcome, _on_service(outcome))
+        if servers <= most or _follows_service(outcome):
+            bands = _equation(schedule.rates[first + i], servers, base, count, outcome)
+            now = flow(bands, no_mixing, now, spent[i])
+        for n in range(count):
+            values[i, 0, n] = now[0, n]
+    return base, values
+
+
+@kernel
+def prospects_adjoint(
+    schedule: Schedule,
+    first: int,
+    spent: Array,
+    outcome: int,
+    base: int,
+    values: Array,
+    of_values: Array,
+    of_packed: Array,
+) -> float:
+    """Add to the cotangent of the packed rates, and return that of the horizon."""
+    count, no_mixing, of_horizon = values.shape[2], np.zeros((1, 1)), 0.0
+    cotangent = np.zeros((1, count))
+    for i in range(len(spent)):
+        servers, of_rates = schedule.servers[first + i], of_packed[first + i]
+        for n in range(count):
+            cotangent[0, n] += of_values[i, 0, n]
+        start = _with_served(values[i + 1], servers - base, outcome, _on_service(outcome))
+        bands = _equation(schedule.rates[first + i], servers, base, count, outcome)
+        of_bands, _, cotangent, of_horizon = flow_adjoint(
+            bands, no_mixing, start, spent[i], cotangent
+        )
+        cotangent = _with_served(cotangent, servers - base, outcome, 0.0)
+        for n in range(count):
+            waits, of_own = base + n >= servers, -of_bands[OWN, 0, n]
+            if waits or _follows_service(outcome):
+                of_forward = of_bands[BELOW, 0, n] + of_own if n else 0.0
+                add_leaving_cotangent(of_rates, 0, servers, float(base + n), of_forward)
+                of_own += of_bands[SOURCE, 0, n] if SOJOURN < outcome <= ENDED else 0.0
+                of_rates[ABANDON if waits else SERVICE, 0] += of_own
+    return of_horizon
+
+
+@kernel
+def expected(least: int, probabilities: Array, base: int, values: Array) -> float:
+    """The mean of one gap's `prospects` over what an arrival finds."""
+    total = 0.0
+    for n in range(probabilities.shape[1]):
+        total += probabilities[0, n] * values[0, max(least + n - base, 0)]
+    return total
+
+
+@kernel
+def expected_adjoint(
+    least: int,
+    probabilities: Array,
+    base: int,
+    values: Array,
+    cotangent: float,
+    of_probabilities: Array,
+    of_values: Array,
+) -> None:
+    """Add to the cotangents of `probabilities` and `values`."""
+    for n in range(probabilities.shape[1]):
+        place = max(least + n - base, 0)
+        of_probabilities[0, n] += cotangent * values[0, place]
+        of_values[0, place] += cotangent * probabilities[0, n]

@@ -1,0 +1,223 @@
+"""The number present in a queue through time, on a window of sizes that follows its mass.
+
+A distribution is the least size that it holds, and the probabilities (state, size) from there.
+"""
+
+import numpy as np
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.linalg.banded_flow import (
+    ABOVE,
+    BELOW,
+    JUMPS_IN_A_STAGE,
+    OWN,
+    TOLERANCE,
+    flow,
+    flow_adjoint,
+    has_settled,
+    poisson_bound,
+)
+from pymc_queues.kernels.linalg.dense import Array, add
+from pymc_queues.kernels.modulated.measures.rates import (
+    ARRIVAL,
+    MOVES,
+    add_leaving_cotangent,
+    add_moving_cotangent,
+    leaving_rate,
+    moving_rate,
+)
+
+MOST_WORK = 3e10  # states × sizes × jumps
+_STEPS_TO_SETTLE = 300
+
+type Distributions = list[tuple[int, Array]]
+
+
+@kernel
+def cut(least: int, values: Array, first: int, count: int) -> Array:
+    """The part of `values` for `count` sizes from `first` on, with zeros where it has none."""
+    result = np.zeros((len(values), count))
+    start = max(first, least)
+    for k in range(len(values)):
+        for n in range(min(first + count, least + values.shape[1]) - start):
+            result[k, start - first + n] = values[k, start - least + n]
+    return result
+
+
+@kernel
+def _trimmed(least: int, probabilities: Array) -> tuple[int, Array]:
+    first, last = 0, probabilities.shape[1] - 1
+    below = above = 0.0
+    while first < last:
+        for k in range(len(probabilities)):
+            below += probabilities[k, first]
+        if below > TOLERANCE:
+            break
+        first += 1
+    while first < last:
+        for k in range(len(probabilities)):
+            above += probabilities[k, last]
+        if above > TOLERANCE:
+            break
+        last -= 1
+    # One more size on each side gives the slope in a rate that is 0.
+    first, last = max(first - 1, 0), min(last + 1, probabilities.shape[1] - 1)
+    return least + first, cut(least, probabilities, least + first, last - first + 1)
+
+
+@kernel
+def _plan(
+    rates: Array, servers: int, capacity: int, least: int, most: int, left: float
+) -> tuple[int, int, float, float]:
+    """The next step: its window's first size and length, its duration, and its rate of jumps."""
+    rising = falling = fastest = 0.0
+    for k in range(rates.shape[1]):
+        arrival, leaving = rates[ARRIVAL, k], leaving_rate(rates, k, servers, most + 64.0)
+        rising, falling = max(rising, arrival), max(falling, leaving_rate(rates, k, servers, most))
+        fastest = max(fastest, arrival + leaving + moving_rate(rates, k))
+    duration = min(left, 0.6 * JUMPS_IN_A_STAGE / fastest)
+    first = max(least - poisson_bound(falling * duration) - 1, 0)
+    last = most + poisson_bound(rising * duration) + 1
+    return first, (min(last, capacity) if capacity >= 0 else last) - first + 1, duration, fastest
+
+
+@kernel
+def _equation(
+    rates: Array, servers: int, capacity: int, first: int, count: int
+) -> tuple[Array, Array]:
+    states = rates.shape[1]
+    bands, mixing = np.zeros((4, states, count)), np.empty((states, states))
+    for k in range(states):
+        arrival, moving = rates[ARRIVAL, k], moving_rate(rates, k)
+        for other in range(states):
+            mixing[k, other] = rates[MOVES + other, k]
+        for n in range(count):
+            size = float(first + n)
+            bands[BELOW, k, n], bands[ABOVE, k, n] = (
+                arrival,
+                leaving_rate(rates, k, servers, size + 1),
+            )
+            bands[OWN, k, n] = -moving - leaving_rate(rates, k, servers, size)
+            bands[OWN, k, n] -= 0.0 if first + n == capacity else arrival
+    return bands, mixing
+
+
+@kernel
+def _advance(
+    rates: Array,
+    servers: int,
+    capacity: int,
+    least: int,
+    probabilities: Array,
+    duration: float,
+    work: float,
+    steps: list[tuple[int, Array, float]],
+    record: bool,
+) -> tuple[int, Array, float]:
+    """The distribution after `duration`, and the `work` so far: inf if it would pass MOST_WORK.
+
+    With `record`, each step's start and duration are appended to `steps`.
+    """
+    taken, settled = 0, False
+    while duration > 0:
+        most = least + probabilities.shape[1] - 1
+        first, count, step, jumps = _plan(rates, servers, capacity, least, most, duration)
+        cost = len(probabilities) * (count + 64.0) * jumps
+        taken, work = taken + 1, work + cost * step
+        foreseen = cost * duration if taken > _STEPS_TO_SETTLE and not settled else 0.0
+        if not work + foreseen < MOST_WORK:
+            return least, probabilities, np.inf
+        step = duration if settled else step
+        start = cut(least, probabilities, first, count)
+        if record:
+            steps.append((first, start, step))
+        bands, mixing = _equation(rates, servers, capacity, first, count)
+        end = flow(bands, mixing, start, step)
+        duration -= step
+        settled = duration > 0 and has_settled(start, end)
+        least, probabilities = _trimmed(first, end)
+    return least, probabilities, work
+
+
+@kernel
+def _step_adjoint(
+    rates: Array,
+    servers: int,
+    capacity: int,
+    step: tuple[int, Array, float],
+    least: int,
+    cotangent: Array,
+    of_rates: Array,
+) -> Array:
+    """Take a cotangent back over one of `_advance`'s steps, and add to `of_rates`."""
+    first, start, duration = step
+    states, count = start.shape
+    bands, mixing = _equation(rates, servers, capacity, first, count)
+    of_bands, of_mixing, of_start, _ = flow_adjoint(
+        bands, mixing, start, duration, cut(least, cotangent, first, count)
+    )
+    for k in range(states):
+        of_moving = 0.0
+        for n in range(count):
+            size, of_own = float(first + n), of_bands[OWN, k, n]
+            of_rates[ARRIVAL, k] += of_bands[BELOW, k, n] - (first + n != capacity) * of_own
+            add_leaving_cotangent(of_rates, k, servers, size, -of_own)
+            add_leaving_cotangent(of_rates, k, servers, size + 1, of_bands[ABOVE, k, n])
+            of_moving -= of_own
+        add_moving_cotangent(of_rates, k, of_moving)
+        for other in range(states):
+            of_rates[MOVES + other, k] += of_mixing[k, other]
+    return of_start
+
+
+@kernel
+def distributions(
+    rates: Array, servers: Array, capacity: int, durations: Array, least: int, start: Array
+) -> Distributions:
+    """The distribution at the start and after each gap; fewer if the work would be too great.
+
+    `rates` and `servers` have an entry for each gap.
+    """
+    found, work, unused = [(least, start)], 0.0, [(least, start, 0.0)]
+    for i in range(len(durations)):
+        least, start, work = _advance(
+            rates[i],
+            servers[i],
+            capacity,
+            least,
+            start,
+            durations[i],
+            work,
+            unused,
+            np.bool_(False),
+        )
+        if work == np.inf:
+            break
+        found.append((least, start))
+    return found
+
+
+@kernel
+def distributions_adjoint(
+    rates: Array,
+    servers: Array,
+    capacity: int,
+    durations: Array,
+    found: Distributions,
+    cotangents: list[Array],
+    of_rates: Array,
+) -> Array:
+    """Add to `of_rates`, and return the cotangent of `start`."""
+    cotangent, record = cotangents[-1], np.bool_(True)
+    for i in range(len(found) - 2, -1, -1):
+        (first, start), least, work = found[i], found[i + 1][0], np.float64(0)
+        steps = [(first, start, 0.0)]
+        _advance(rates[i], servers[i], capacity, first, start, durations[i], work, steps, record)
+        for j in range(len(steps) - 1, 0, -1):
+            cotangent = _step_adjoint(
+                rates[i], servers[i], capacity, steps[j], least, cotangent, of_rates[i]
+            )
+            least = steps[j][0]
+        cotangent = cut(least, cotangent, first, start.shape[1])
+        add(cotangent, 1.0, cotangents[i])
+    return cotangent

@@ -1,0 +1,179 @@
+"""Measures of the wait of a customer who arrives at each time of a schedule."""
+
+import numpy as np
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.linalg.dense import Array, add, assign
+from pymc_queues.kernels.linalg.quantile_search import GUESS, refine_search, start_search
+from pymc_queues.kernels.modulated.measures.rates import ABANDON, SERVICE
+from pymc_queues.kernels.time_varying.sizes import (
+    Schedule,
+    make_schedule,
+    schedule_adjoint,
+    sizes_through_time,
+)
+from pymc_queues.kernels.time_varying.tagged import (
+    ABANDONED,
+    ENDED,
+    SERVED,
+    STRANDED,
+    UNFINISHED,
+    WAIT,
+    durations_ahead,
+    expected,
+    expected_adjoint,
+    prospects,
+    prospects_adjoint,
+)
+from pymc_queues.kernels.time_varying.transient import Distributions
+
+MEANS, CDF, SERVICE_LEVEL, QUANTILE = range(4)
+WAIT_MEANS = ("mean_wait", "mean_sojourn", "p_abandon")  # in the order of the outcomes
+_NEGLIGIBLE_CHANCE = 1e-12
+
+
+@kernel
+def _until_the_end(
+    schedule: Schedule, found: Distributions, outcome: int
+) -> tuple[Array, int, Array]:
+    most, first = 0, np.int64(0)
+    for least, probabilities in found:
+        most = max(most, least + probabilities.shape[1] - 1)
+    spent = durations_ahead(schedule, first, np.inf)
+    base, values = prospects(schedule, first, spent, most, outcome)
+    return spent, base, values
+
+
+@kernel
+def mean_outcomes(schedule: Schedule, found: Distributions, outcome: int) -> Array:
+    """The mean `outcome` of an arrival at each time, which is inf if a wait may never end."""
+    spent, base, values = _until_the_end(schedule, found, outcome)
+    means = np.empty(len(found))
+    for i in range(len(found)):
+        means[i] = expected(found[i][0], found[i][1], base, values[i])
+    if spent[-1] == 0 and outcome < ABANDONED:
+        left_over = STRANDED if outcome == WAIT else UNFINISHED
+        _, base, values = _until_the_end(schedule, found, left_over)
+        for i in range(len(found)):
+            if expected(found[i][0], found[i][1], base, values[i]) > _NEGLIGIBLE_CHANCE:
+                means[i] = np.inf
+    return means
+
+
+@kernel
+def share_within(
+    schedule: Schedule, i: int, distribution: tuple[int, Array], t: float, outcome: int
+) -> float:
+    """The chance that the wait of an arrival at time `i` has `outcome` by `t` later."""
+    if not t >= 0:
+        return 0.0 if t < 0 else np.nan
+    least, probabilities = distribution
+    most = least + probabilities.shape[1] - 1
+    base, values = prospects(schedule, i, durations_ahead(schedule, i, t), most, outcome)
+    return min(expected(least, probabilities, base, values[0]), 1.0)
+
+
+@kernel
+def _quantile(schedule: Schedule, i: int, distribution: tuple[int, Array], share: float) -> float:
+    if not 0 <= share <= 1:
+        return np.nan
+    ended = np.int64(ENDED)
+    at_once = share_within(schedule, i, distribution, 0.0, ended)
+    if share <= at_once:
+        return 0.0
+    rates, servers, durations = schedule
+    endless = servers[-1] * rates[-1, SERVICE, 0] + rates[-1, ABANDON, 0] == 0
+    if share == 1 or (endless and share_within(schedule, i, distribution, np.inf, ended) < share):
+        return np.inf
+    pace = servers[i] * rates[i, SERVICE, 0] + rates[i, ABANDON, 0]
+    search = start_search(share, at_once, 4 / pace if pace > 0 else durations[i])
+    while refine_search(search, share_within(schedule, i, distribution, search[GUESS], ended)):
+        pass
+    return search[GUESS]
+
+
+@kernel
+def wait_measures(
+    rates: Array, servers: Array, times: Array, initial: int, measure: int, points: Array
+) -> Array:
+    """WAIT_MEANS, for which `points` is only as long, or another `measure` at `points`."""
+    schedule = make_schedule(rates, servers, times)
+    found, result = (
+        sizes_through_time(schedule, initial),
+        np.full((len(points), len(times)), np.nan),
+    )
+    if len(found) < len(times):
+        return result
+    outcome = SERVED if measure == SERVICE_LEVEL else ENDED
+    for j in range(len(points)):
+        if measure == MEANS:
+            assign(result[j], 1.0, mean_outcomes(schedule, found, j))
+            continue
+        for i in range(len(times)):
+            if measure == QUANTILE:
+                result[j, i] = _quantile(schedule, i, found[i], points[j])
+            else:
+                result[j, i] = share_within(schedule, i, found[i], points[j], outcome)
+    return result
+
+
+@kernel
+def _share_slopes(
+    schedule: Schedule, i: int, distribution: tuple[int, Array], t: float, outcome: int
+) -> tuple[Array, Array, float]:
+    """The slopes of `share_within` in the probabilities, the rates from gap `i` on, and `t`."""
+    least, probabilities = distribution
+    spent, first = durations_ahead(schedule, i, t), np.int64(0)
+    ahead = Schedule(schedule.rates[i:], schedule.servers[i:], schedule.durations[i:])
+    base, values = prospects(ahead, first, spent, least + probabilities.shape[1] - 1, outcome)
+    of_sizes, of_values = np.zeros(probabilities.shape), np.zeros(values.shape)
+    of_packed = np.zeros((len(spent), schedule.rates.shape[1], 1))
+    expected_adjoint(least, probabilities, base, values[0], 1.0, of_sizes, of_values[0])
+    density = prospects_adjoint(ahead, first, spent, outcome, base, values, of_values, of_packed)
+    return of_sizes, of_packed, density
+
+
+@kernel
+def wait_measures_adjoint(
+    rates: Array,
+    servers: Array,
+    times: Array,
+    initial: int,
+    measure: int,
+    points: Array,
+    result: Array,
+    cotangent: Array,
+) -> tuple[Array, Array]:
+    """The cotangents of `rates` and `points`."""
+    schedule = make_schedule(rates, servers, times)
+    found = sizes_through_time(schedule, initial)
+    cotangents = [np.zeros(probabilities.shape) for _, probabilities in found]
+    of_packed, of_points = np.zeros(schedule.rates.shape), np.zeros(len(points))
+    outcome = SERVED if measure == SERVICE_LEVEL else ENDED
+    for j in range(len(points) if len(found) == len(times) else 0):
+        if measure == MEANS:
+            spent, base, values = _until_the_end(schedule, found, j)
+            of_values = np.zeros(values.shape)
+            for i in range(len(times)):
+                (least, sizes), of_mean = (
+                    found[i],
+                    cotangent[j, i] if result[j, i] < np.inf else 0.0,
+                )
+                expected_adjoint(
+                    least, sizes, base, values[i], of_mean, cotangents[i], of_values[i]
+                )
+            prospects_adjoint(schedule, np.int64(0), spent, j, base, values, of_values, of_packed)
+            continue
+        for i in range(len(times)):
+            t, of_share = result[j, i] if measure == QUANTILE else points[j], cotangent[j, i]
+            if of_share == 0 or not t >= 0 or (measure == QUANTILE and not 0 < t < np.inf):
+                continue
+            of_sizes, slopes, density = _share_slopes(schedule, i, found[i], t, outcome)
+            if measure == QUANTILE:  # which stays put at a jump, where servers are added
+                reached = share_within(schedule, i, found[i], t, outcome)
+                moves = density > 0 and abs(reached - points[j]) < 1e-9
+                of_share, density = -of_share / density if moves else 0.0, -1.0
+            of_points[j] += of_share * density
+            add(cotangents[i], of_share, of_sizes)
+            add(of_packed[i : i + len(slopes)], of_share, slopes)
+    return schedule_adjoint(schedule, found, cotangents, of_packed, len(rates)), of_points
