@@ -6,11 +6,6 @@ from . import plots as plots
 from . import simulate as simulate
 from .comparison.environment import sample_environment as sample_environment
 from .comparison.summary import summary as summary
-from .data.interval_reader import read_intervals as read_intervals
-from .data.queue_log import QueueLog as QueueLog
-from .data.queue_reader import read_log as read_log
-from .data.task_log import TaskLog as TaskLog
-from .data.task_reader import read_task_log as read_task_log
 from .distributions.availability import AgentAvailability as AgentAvailability
 from .distributions.erlang_mixture import ErlangMixture as ErlangMixture
 from .distributions.erlang_mixture_prior import ErlangMixturePrior as ErlangMixturePrior
@@ -19,6 +14,11 @@ from .distributions.modulated import MarkovModulatedQueue as MarkovModulatedQueu
 from .distributions.network import QueueNetwork as QueueNetwork
 from .distributions.phase_type import PhaseType as PhaseType
 from .distributions.piecewise_exponential import PiecewiseExponential as PiecewiseExponential
+from .logs.queue_log import QueueLog as QueueLog
+from .logs.task_log import TaskLog as TaskLog
+from .readers.intervals import read_intervals as read_intervals
+from .readers.queue_log import read_log as read_log
+from .readers.task_log import read_task_log as read_task_log
 from .step_methods.ffbs import FFBS as FFBS
 from .step_methods.reversible_jump import ErlangMixtureRJ as ErlangMixtureRJ
 from .step_methods.uniformization import UniformizationPath as UniformizationPath
@@ -30,7 +30,7 @@ from .comparison.mg1_predictive import mg1_predictive as mg1_predictive
 from .comparison.paths import sample_paths as sample_paths
 from .comparison.ranking import compare_fits as compare_fits
 from .comparison.ranking import compare_states as compare_states
-from .data.interval_report import IntervalReport as IntervalReport
+from .logs.interval_report import IntervalReport as IntervalReport
 from .logs.roster import Roster as Roster
 from .models.many import fit_many as fit_many
 from .prediction.backtests import backtest as backtest

@@ -59,8 +59,8 @@ def run(arguments: Namespace) -> None:
 
     import pymc_queues as pq
     from pymc_queues.cli import reading, text
-    from pymc_queues.data.clock import SECONDS
-    from pymc_queues.data.labels import printable, spreadsheet_frame
+    from pymc_queues.logs.clock import SECONDS
+    from pymc_queues.logs.labels import printable, spreadsheet_frame
 
     # Labels and paths come from the user, so nothing printed is read as markup.
     console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 import pymc_queues as pq
 from pymc_queues.cli.text import number, state_names, wait_unit
-from pymc_queues.data.events import equal_parts, log_events
-from pymc_queues.data.observed import observed_measures
-from pymc_queues.data.queue_log import QueueLog
+from pymc_queues.logs.events import equal_parts, log_events
+from pymc_queues.logs.observed import observed_measures
+from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.plots.common import plain
 
 _PATHS = 200

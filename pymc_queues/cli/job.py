@@ -11,8 +11,8 @@ from rich.console import Console
 import pymc_queues as pq
 from pymc_queues.cli import reading, text
 from pymc_queues.cli.arguments import require_writable
-from pymc_queues.data.labels import printable
-from pymc_queues.data.queue_log import QueueLog
+from pymc_queues.logs.labels import printable
+from pymc_queues.logs.queue_log import QueueLog
 
 _DEMO_SEED = 4
 
@@ -65,7 +65,7 @@ def run(arguments: Namespace) -> None:
     from pymc_queues.cli.figure import report_figure
     from pymc_queues.cli.plan import make_plan, print_plan, print_shrinkage
     from pymc_queues.comparison.convergence import convergence_of
-    from pymc_queues.data.labels import spreadsheet_frame
+    from pymc_queues.logs.labels import spreadsheet_frame
     from pymc_queues.models.storage import replacing, write_fit
 
     logging.getLogger("pymc").setLevel(logging.ERROR)  # the report says it in plain words

@@ -4,12 +4,12 @@ from argparse import Namespace
 
 import numpy as np
 
-from pymc_queues.data import windows
-from pymc_queues.data.clock import SECONDS
-from pymc_queues.data.labels import printable
-from pymc_queues.data.queue_log import QueueLog
-from pymc_queues.data.queue_reader import read_log
+from pymc_queues.logs import windows
+from pymc_queues.logs.clock import SECONDS
+from pymc_queues.logs.labels import printable
+from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
+from pymc_queues.readers.queue_log import read_log
 from pymc_queues.readers.roster import read_roster
 
 _SHORTEST_CLOSURE = 3600  # seconds; hours that end on the half hour may trim less from any log

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from pymc_queues.data import checks
+from pymc_queues.arguments import checks
 from pymc_queues.kernels.mg1.distributions import BUSY_CDF, PMF, WAIT_CDF, mg1_measure
 from pymc_queues.kernels.mg1.service_transform import GAMMAS
 from pymc_queues.kernels.mixture.density import log_mass

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
+from pymc_queues.arguments import checks
 from pymc_queues.comparison.posterior import model_of, posterior_of, spread_draws, values_at_draws
-from pymc_queues.data import checks
 from pymc_queues.distributions.network import evidence_of, networks_in, parameters_of
 from pymc_queues.distributions.network_evidence import Evidence
 from pymc_queues.kernels.network.filter import Path

@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from pytensor.graph.traversal import ancestors
 
-from pymc_queues.data import checks
+from pymc_queues.arguments import checks
 
 
 def posterior_of(idata: Any) -> xr.Dataset:

@@ -9,9 +9,9 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import stats
 
+from pymc_queues.arguments import checks
 from pymc_queues.comparison.convergence import diagnostics
 from pymc_queues.comparison.posterior import posterior_of
-from pymc_queues.data import checks
 from pymc_queues.metrics.base import QueueMetrics
 from pymc_queues.models.centre.facts import DETAILS as CENTRE_DETAILS
 from pymc_queues.models.seasons import WORKINGS, is_seasonal

@@ -14,16 +14,16 @@ from pymc.logprob.abstract import _logprob
 from pytensor.graph import Constant
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.data import checks
-from pymc_queues.data.queue_log import QueueLog
+from pymc_queues.arguments import checks
 from pymc_queues.kernels.workforce import levels
 from pymc_queues.kernels.workforce import steps as kinds
 from pymc_queues.kernels.workforce.filter import PHASES, draw_waiting_counts
-from pymc_queues.logs.duty import Duty, duty_of
-from pymc_queues.logs.idle import Steps, ends_in_break, filter_steps
+from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.roster_checks import check_roster
-from pymc_queues.logs.skills import judge_skills
+from pymc_queues.logs.workforce.duty import Duty, duty_of
+from pymc_queues.logs.workforce.idle import Steps, ends_in_break, filter_steps
+from pymc_queues.logs.workforce.skills import judge_skills
 from pymc_queues.ops.arguments import as_tensor, current_shape, known_value
 from pymc_queues.ops.availability import AvailabilityLogp
 from pymc_queues.ops.kernel_rv import KernelRV

@@ -11,9 +11,9 @@ from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.compile import SharedVariable
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.data import checks
-from pymc_queues.data.durations import check_durations
+from pymc_queues.arguments import checks
 from pymc_queues.kernels.mixture.density import draw_duration
+from pymc_queues.logs.durations import check_durations
 from pymc_queues.ops.arguments import as_tensor, is_symbolic, known_value, require_broadcastable
 from pymc_queues.ops.erlang_mixture import mixture_log_mass, mixture_moments
 from pymc_queues.ops.kernel_rv import KernelRV

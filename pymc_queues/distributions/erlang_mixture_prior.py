@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Distribution
 
-from pymc_queues.data import checks
+from pymc_queues.arguments import checks
 from pymc_queues.kernels.mixture.prior import draw_means, draw_shapes, draw_size, draw_weights
 from pymc_queues.ops.arguments import as_tensor, is_symbolic
 from pymc_queues.ops.kernel_rv import KernelRV

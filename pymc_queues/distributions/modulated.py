@@ -10,7 +10,6 @@ from pymc.distributions.distribution import Distribution, _support_point
 from pymc.logprob.abstract import _logprob
 from pytensor.graph import Constant
 
-from pymc_queues.data.queue_log import QueueLog
 from pymc_queues.distributions.modulated_inputs import (
     ObservedLog,
     arrivals_as_log,
@@ -19,6 +18,7 @@ from pymc_queues.distributions.modulated_inputs import (
 )
 from pymc_queues.kernels.modulated.likelihood.events import TALLY
 from pymc_queues.kernels.modulated.simulation import draw_arrival_counts, draw_tally
+from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.ops.kernel_rv import KernelRV
 from pymc_queues.ops.modulated_likelihood import PARAMETERS, ModulatedFilter, ModulatedValid
 

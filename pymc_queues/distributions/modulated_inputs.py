@@ -8,13 +8,13 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 
-from pymc_queues.data import checks
-from pymc_queues.data.events import Events, log_events
-from pymc_queues.data.modulation import CHECKS, count_states, default, full_shape
-from pymc_queues.data.queue_log import QueueLog
-from pymc_queues.data.staffing import staffing_seen
-from pymc_queues.data.windows import as_windows, contain
+from pymc_queues.arguments import checks
+from pymc_queues.arguments.modulated import CHECKS, count_states, default, full_shape
 from pymc_queues.kernels.modulated.likelihood.events import ARRIVAL
+from pymc_queues.logs.events import Events, log_events
+from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.logs.staffing import staffing_seen
+from pymc_queues.logs.windows import as_windows, contain
 from pymc_queues.ops.arguments import as_tensor, current_shape
 
 _BLOCKS_OF_A_LONE_WINDOW = 24

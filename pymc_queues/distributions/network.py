@@ -15,7 +15,6 @@ from pymc.logprob.transforms import Transform
 from pytensor.graph import Constant
 from pytensor.graph.traversal import graph_inputs
 
-from pymc_queues.data.task_log import TaskLog
 from pymc_queues.distributions.network_evidence import Evidence
 from pymc_queues.distributions.network_inputs import network_inputs
 from pymc_queues.kernels.network.simulation import (
@@ -26,6 +25,7 @@ from pymc_queues.kernels.network.simulation import (
     unknown_statistics,
 )
 from pymc_queues.kernels.network.state import DEPARTURE, Floats, Integers
+from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.ops.kernel_rv import KernelRV
 from pymc_queues.ops.network import PARAMETERS, NetworkLikelihood, NetworkRates, PathLikelihood
 from pymc_queues.simulate._network import log_from_rows

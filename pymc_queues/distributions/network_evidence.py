@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from pymc_queues.data.labels import printable
-from pymc_queues.data.task_log import EVENTS, TaskLog
 from pymc_queues.distributions.network_rules import Layout, tabulate
 from pymc_queues.kernels.network import graph as graphs
 from pymc_queues.kernels.network.filter import Path
@@ -23,6 +21,8 @@ from pymc_queues.kernels.network.state import (
     Integers,
 )
 from pymc_queues.kernels.network.sweep import replay
+from pymc_queues.logs.labels import printable
+from pymc_queues.logs.task_log import EVENTS, TaskLog
 
 LINK_LIMIT = 2_000_000
 SEARCH_EFFORT = 5_000_000

@@ -8,12 +8,13 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from pymc_queues.data import checks, network_checks
-from pymc_queues.data.labels import printable
-from pymc_queues.data.task_log import TaskLog, tidy_labels
+from pymc_queues.arguments import checks
+from pymc_queues.arguments import network as network_checks
 from pymc_queues.distributions.network_evidence import Evidence
 from pymc_queues.distributions.network_rules import Layout, Mask
 from pymc_queues.kernels.network.state import Floats, Integers
+from pymc_queues.logs.labels import printable
+from pymc_queues.logs.task_log import TaskLog, tidy_labels
 from pymc_queues.ops.network import network_tensors
 from pymc_queues.ops.probe import Probe
 

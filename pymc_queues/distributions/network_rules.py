@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_queues.data.network_checks import reachable
+from pymc_queues.arguments.network import reachable
 from pymc_queues.kernels.network import state as table
 from pymc_queues.kernels.network.state import Integers, Rules
 

@@ -10,7 +10,7 @@ from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.data import checks
+from pymc_queues.arguments import checks
 from pymc_queues.kernels.phase_type.density import DENSITY, DISTRIBUTION, SURVIVAL, draw_phase_type
 from pymc_queues.kernels.phase_type.moment_matching import match_coxian, two_scales
 from pymc_queues.ops.arguments import as_tensor, known_value, require_broadcastable

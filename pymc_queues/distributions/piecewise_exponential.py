@@ -16,7 +16,7 @@ from pytensor.graph.utils import MissingInputError
 from pytensor.tensor import TensorLike, TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
-from pymc_queues.data import checks
+from pymc_queues.arguments import checks
 from pymc_queues.ops.arguments import as_tensor, current_shape, known_value, require_broadcastable
 from pymc_queues.ops.matrices import lengths_differ
 

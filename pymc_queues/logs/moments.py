@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pymc_queues.data.clock import SECONDS, localize
-from pymc_queues.data.windows import Floats
-from pymc_queues.data.zones import zone_of
+from pymc_queues.logs.clock import SECONDS, localize
+from pymc_queues.logs.windows import Floats
+from pymc_queues.logs.zones import zone_of
 
 Duration = str | float | datetime.timedelta | np.timedelta64
 Moments = ArrayLike | datetime.date | Sequence[datetime.date]

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pymc_queues.data.clock import SECONDS, Clock, place
-from pymc_queues.data.labels import printable
-from pymc_queues.data.queue_log import QueueLog
+from pymc_queues.logs.clock import SECONDS, Clock, place
+from pymc_queues.logs.labels import printable
+from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import Spells, agent_codes, count_at, label_text
 

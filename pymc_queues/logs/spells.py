@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pymc_queues.data.windows import Floats
+from pymc_queues.logs.windows import Floats
 
 Labels = NDArray[np.object_]
 Integers = NDArray[np.int64]

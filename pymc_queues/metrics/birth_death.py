@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.data import checks
+from pymc_queues.arguments import checks
 from pymc_queues.kernels.modulated.measures.means import MEASURES
 from pymc_queues.metrics.base import QueueMetrics
 from pymc_queues.ops.arguments import as_tensor, known_value, require_broadcastable

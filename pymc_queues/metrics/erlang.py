@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pymc_queues.data import checks
+from pymc_queues.arguments import checks
 from pymc_queues.metrics.birth_death import BirthDeathQueue
 from pymc_queues.ops.arguments import as_tensor
 from pymc_queues.ops.erlang import PackRates

@@ -6,7 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.data import checks
+from pymc_queues.arguments import checks
 from pymc_queues.metrics.birth_death import BirthDeathQueue, at_points, increasing_times
 from pymc_queues.ops.arguments import as_tensor, known_value
 from pymc_queues.ops.erlang import PackRates

@@ -10,7 +10,8 @@ from pytensor.graph.utils import MissingInputError
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.data import checks, network_checks
+from pymc_queues.arguments import checks
+from pymc_queues.arguments import network as network_checks
 from pymc_queues.metrics.base import QueueMetrics
 from pymc_queues.ops.arguments import as_tensor
 from pymc_queues.ops.network import network_tensors

@@ -7,7 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.data import checks
+from pymc_queues.arguments import checks
 from pymc_queues.kernels.priority import rates as codes
 from pymc_queues.kernels.priority.nonpreemptive import UNEQUAL_RATES
 from pymc_queues.kernels.priority.preemptive import (

@@ -8,7 +8,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.data import checks
+from pymc_queues.arguments import checks
 from pymc_queues.metrics.base import QueueMetrics
 from pymc_queues.ops.arguments import as_tensor, known_value, require_broadcastable
 from pymc_queues.ops.matrices import (

@@ -13,7 +13,7 @@ from pytensor.graph import Constant, Variable
 from pytensor.graph.traversal import ancestors, graph_inputs
 from pytensor.tensor.random.op import RandomVariable
 
-from pymc_queues.data import checks
+from pymc_queues.arguments import checks
 from pymc_queues.kernels.mg1 import service_transform as families
 from pymc_queues.ops.arguments import as_tensor
 from pymc_queues.ops.erlang_mixture import mixture_moments

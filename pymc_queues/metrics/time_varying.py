@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.data import checks
+from pymc_queues.arguments import checks
 from pymc_queues.kernels.time_varying import sizes, waits
 from pymc_queues.metrics.base import QueueMetrics
 from pymc_queues.metrics.birth_death import at_points, increasing_times, not_nan

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pymc_queues.data import checks
-from pymc_queues.data.queue_log import QueueLog
+from pymc_queues.arguments import checks
+from pymc_queues.logs.queue_log import QueueLog
 
 
 def arrival_features(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pymc_queues.data import checks
+from pymc_queues.arguments import checks
 from pymc_queues.ml.requirement import scikit_learn
 
 

@@ -7,13 +7,13 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import Ordered, log
 
-from pymc_queues.data import checks
-from pymc_queues.data.clock import SECONDS, Clock
-from pymc_queues.data.events import log_events
-from pymc_queues.data.observed import arrivals_by_interval
-from pymc_queues.data.queue_log import QueueLog
-from pymc_queues.data.staffing import typical_staffing
+from pymc_queues.arguments import checks
 from pymc_queues.distributions.modulated import MarkovModulatedQueue
+from pymc_queues.logs.clock import SECONDS, Clock
+from pymc_queues.logs.events import log_events
+from pymc_queues.logs.observed import arrivals_by_interval
+from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.logs.staffing import typical_staffing
 from pymc_queues.metrics.base import QueueMetrics
 from pymc_queues.metrics.modulated import ModulatedErlangA
 from pymc_queues.models.seasons import interval_factors, interval_length, seasonal_factors

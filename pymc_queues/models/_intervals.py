@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pymc as pm
 
-from pymc_queues.data import checks
-from pymc_queues.data.clock import Clock
-from pymc_queues.data.interval_report import IntervalReport
+from pymc_queues.arguments import checks
+from pymc_queues.logs.clock import Clock
+from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.metrics.erlang import ErlangA
 from pymc_queues.models._call_center import record_measures, scaled_rate
 from pymc_queues.models.seasons import seasonal_factors

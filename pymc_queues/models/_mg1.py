@@ -6,11 +6,11 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from pymc_queues.data import checks
-from pymc_queues.data.durations import check_durations, clock_step
-from pymc_queues.data.queue_log import QueueLog
+from pymc_queues.arguments import checks
 from pymc_queues.distributions.erlang_mixture import ErlangMixture
 from pymc_queues.distributions.erlang_mixture_prior import ErlangMixturePrior
+from pymc_queues.logs.durations import check_durations, clock_step
+from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.metrics.mg1 import MG1
 
 

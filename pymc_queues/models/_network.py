@@ -6,9 +6,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from pymc_queues.data import checks, network_checks
-from pymc_queues.data.task_log import TaskLog
+from pymc_queues.arguments import checks
+from pymc_queues.arguments import network as network_checks
 from pymc_queues.distributions.network import QueueNetwork, evidence_of
+from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.metrics.network import Network
 
 _VAGUENESS = 10  # a service rate's prior mean, in units of stations over the mean sojourn

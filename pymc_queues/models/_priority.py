@@ -7,9 +7,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from pymc_queues.data import checks
-from pymc_queues.data.class_tally import rank_customers, servers_shown, tally_classes
-from pymc_queues.data.queue_log import QueueLog
+from pymc_queues.arguments import checks
+from pymc_queues.logs.class_counts import rank_customers, servers_shown, tally_classes
+from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.metrics.priority import Priority
 
 

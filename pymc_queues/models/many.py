@@ -16,7 +16,7 @@ import pymc as pm
 import xarray as xr
 from rich.progress import MofNCompleteColumn, Progress
 
-from pymc_queues.data.labels import file_name, printable
+from pymc_queues.logs.labels import file_name, printable
 from pymc_queues.models._fit_one import (
     FINGERPRINT,
     LocalPool,

@@ -15,8 +15,8 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.linalg import helmert
 
-from pymc_queues.data.clock import SECONDS
 from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.logs.clock import SECONDS
 from pymc_queues.models.starts import starting_at
 
 # Prior means of the scales, on the log of the rate: between neighbouring intervals, of the

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from pymc_queues.data.clock import as_dates
-from pymc_queues.data.queue_log import QueueLog
 from pymc_queues.distributions.availability import steps_of, watch
-from pymc_queues.logs.duty import Duty, names_in
-from pymc_queues.logs.half_hours import hour_of_day
-from pymc_queues.logs.headcount import most_talking
-from pymc_queues.logs.idle import found_waiting, idle_spells, queue_exits
+from pymc_queues.logs.clock import as_dates
+from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
+from pymc_queues.logs.workforce.duty import Duty, names_in
+from pymc_queues.logs.workforce.half_hours import hour_of_day
+from pymc_queues.logs.workforce.headcount import most_talking
+from pymc_queues.logs.workforce.idle import found_waiting, idle_spells, queue_exits
 from pymc_queues.models.centre import facts
 from pymc_queues.models.centre.arrivals import add_arrivals
 from pymc_queues.models.centre.availability import Availability

@@ -10,7 +10,7 @@ from pymc.pytensorf import constant_fold
 from pytensor.graph import Constant, Variable
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.data import checks
+from pymc_queues.arguments import checks
 
 
 def is_symbolic(value: Any) -> bool:

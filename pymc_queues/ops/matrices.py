@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from numpy.typing import NDArray
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.data import checks
+from pymc_queues.arguments import checks
 from pymc_queues.kernels.qbd.geometric import inverse
 from pymc_queues.ops.arguments import as_tensor, known_value
 from pymc_queues.ops.kernel_op import KernelOp

@@ -7,7 +7,8 @@ import pytensor.tensor as pt
 from pytensor.gradient import grad_not_implemented
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.data import checks, network_checks
+from pymc_queues.arguments import checks
+from pymc_queues.arguments import network as network_checks
 from pymc_queues.kernels.network.likelihood import network_likelihood
 from pymc_queues.kernels.network.rates import network_rates, network_rates_adjoint, path_likelihood
 from pymc_queues.ops.arguments import as_tensor

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_queues.data import checks
+from pymc_queues.arguments import checks
 from pymc_queues.planning.targets import Targets, medians
 from pymc_queues.planning.uncertain_queue import UncertainQueue
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from pymc_queues.data import checks
+from pymc_queues.arguments import checks
 from pymc_queues.kernels.decisions.admission import (
     improve_thresholds,
     optimal_thresholds,

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pymc_queues.data import checks
+from pymc_queues.arguments import checks
 from pymc_queues.kernels.decisions.allocation import cheapest_split, waits_by_servers
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.planning.draws import with_draws

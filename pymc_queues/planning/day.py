@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 from numpy.polynomial.legendre import leggauss
 
-from pymc_queues.data import checks
-from pymc_queues.data.queue_log import QueueLog
+from pymc_queues.arguments import checks
 from pymc_queues.kernels.decisions.staffing_day import check_interval
+from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.planning._staffing import Staffing
 from pymc_queues.planning.interval_rates import arrival_rates, leaving_rates, tile_windows
 from pymc_queues.planning.targets import Targets, are_met, medians

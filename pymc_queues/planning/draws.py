@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from pymc_queues.data import checks
+from pymc_queues.arguments import checks
 
 SAMPLE_DIMS = ("chain", "draw", "sample")  # `arviz.extract` stacks the first two into the last
 

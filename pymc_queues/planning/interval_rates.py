@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_queues.data.queue_log import QueueLog
+from pymc_queues.logs.queue_log import QueueLog
 
 type Floats = NDArray[np.float64]
 

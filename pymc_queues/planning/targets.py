@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_queues.data import checks
+from pymc_queues.arguments import checks
 from pymc_queues.kernels.decisions.staffing import LEVEL, MEASURES
 
 _ROUNDING = 1e-9  # 21 / 0.7 is a hair over 30

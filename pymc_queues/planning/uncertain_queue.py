@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_queues.data import checks
+from pymc_queues.arguments import checks
 from pymc_queues.kernels.decisions.staffing import MOST_SERVERS, achieved, fewest_patient
 from pymc_queues.kernels.decisions.staffing_modulated import achieved_modulated
 from pymc_queues.planning.draws import is_uncertain, with_draws

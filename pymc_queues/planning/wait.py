@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_queues.data import checks
+from pymc_queues.arguments import checks
 from pymc_queues.planning.draws import with_draws
 from pymc_queues.planning.tagged_customer import TaggedCustomer
 

@@ -11,11 +11,11 @@ from matplotlib.patches import Circle, FancyArrowPatch, Patch
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import shortest_path
 
+from pymc_queues.arguments.network import between_nodes, node_flows
 from pymc_queues.comparison.paths import the_network
 from pymc_queues.comparison.posterior import model_of, posterior_of, spread_draws, values_at_draws
-from pymc_queues.data.network_checks import between_nodes, node_flows
-from pymc_queues.data.task_log import sorted_labels
 from pymc_queues.distributions.network import evidence_of, parameters_of
+from pymc_queues.logs.task_log import sorted_labels
 from pymc_queues.plots.common import axes_or_new, interval, plain
 
 _RADIUS, _SPACING = 0.42, (2.0, 1.5)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike, NDArray
 
-from pymc_queues.data import checks
+from pymc_queues.arguments import checks
 
 
 def axes_or_new(ax: Axes | None, figsize: tuple[float, float] = (7, 4)) -> Axes:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
-from pymc_queues.data.queue_log import QueueLog
+from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.plots.common import axes_or_new, plain
 
 _BAR_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 360, 720, 1440)

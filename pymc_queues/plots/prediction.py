@@ -7,8 +7,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from pymc_queues.data.observed import arrivals_by_interval, finished_waits
-from pymc_queues.data.queue_log import QueueLog
+from pymc_queues.logs.observed import arrivals_by_interval, finished_waits
+from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.models.seasons import interval_length
 from pymc_queues.plots.centre import service_by_hour
 from pymc_queues.plots.common import axes_or_new, band, interval

@@ -12,15 +12,15 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
+from pymc_queues.arguments import checks
 from pymc_queues.comparison.convergence import convergence_of
 from pymc_queues.comparison.posterior import posterior_of
-from pymc_queues.data import checks
-from pymc_queues.data.clock import as_dates
-from pymc_queues.data.queue_log import QueueLog
 from pymc_queues.logs import moments
-from pymc_queues.logs.duty import days_of, gap_in_seconds, in_seconds, shifts_in_seconds
+from pymc_queues.logs.clock import as_dates
+from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.roster_checks import check_roster
+from pymc_queues.logs.workforce.duty import days_of, gap_in_seconds, in_seconds, shifts_in_seconds
 from pymc_queues.models.centre.facts import Centre, centre_of, dates_of
 from pymc_queues.models.many import fit_many
 from pymc_queues.models.workforces import Date, assumed_roster, centre_model

@@ -14,15 +14,15 @@ from pymc_queues.comparison.posterior import (
     spread_draws,
     values_at_draws,
 )
-from pymc_queues.data.clock import DAY, SECONDS, Clock, as_dates, localize, seconds_of_day
-from pymc_queues.data.queue_log import QueueLog
-from pymc_queues.data.staffing import staffing_seen
 from pymc_queues.distributions import network
 from pymc_queues.distributions.modulated import modulated_variable
 from pymc_queues.distributions.modulated_inputs import observed_log
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.likelihood.parameters import Parameters
+from pymc_queues.logs.clock import DAY, SECONDS, Clock, as_dates, localize, seconds_of_day
+from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
+from pymc_queues.logs.staffing import staffing_seen
 from pymc_queues.models.centre.facts import centre_of
 from pymc_queues.models.seasons import future_factors, is_seasonal, warn_of_unseen_weekdays
 from pymc_queues.prediction.centre.drawing import draw_logs

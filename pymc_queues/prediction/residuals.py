@@ -12,11 +12,11 @@ import xarray as xr
 
 from pymc_queues.comparison.environment import draw_whole_path
 from pymc_queues.comparison.posterior import posterior_of, spread_draws, values_at_draws
-from pymc_queues.data.durations import clock_step
-from pymc_queues.data.events import Events
 from pymc_queues.distributions.modulated_inputs import observed_log
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.likelihood import events as table
+from pymc_queues.logs.durations import clock_step
+from pymc_queues.logs.events import Events
 
 _KINDS = {"arrival": table.ARRIVAL, "service": table.SERVICE, "abandon": table.ABANDON}
 

@@ -8,18 +8,18 @@ from typing import IO, Literal
 import numpy as np
 import pandas as pd
 
-from pymc_queues.data import values
-from pymc_queues.data.clock import SECONDS, unit_name
-from pymc_queues.data.headers import plain
-from pymc_queues.data.labels import printable
-from pymc_queues.data.table import Table, read_table
-from pymc_queues.data.times import Timeline, read_times
-from pymc_queues.data.windows import Floats
 from pymc_queues.logs import moments, spells
+from pymc_queues.logs.clock import SECONDS, unit_name
+from pymc_queues.logs.labels import printable
 from pymc_queues.logs.moments import Duration
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import Labels
+from pymc_queues.logs.windows import Floats
+from pymc_queues.readers.cells import values
+from pymc_queues.readers.cells.times import Timeline, read_times
 from pymc_queues.readers.roster_columns import ROLES, find_columns
+from pymc_queues.readers.tables.headers import plain
+from pymc_queues.readers.tables.table import Table, read_table
 
 type Source = str | os.PathLike[str] | bytes | IO[str] | IO[bytes] | pd.DataFrame | Sequence[object]
 

@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pymc_queues.data import values
-from pymc_queues.data.headers import plain
-from pymc_queues.data.interval_reader import RANGE
-from pymc_queues.data.labels import printable
-from pymc_queues.data.table import Table
+from pymc_queues.logs.labels import printable
+from pymc_queues.readers.cells import values
+from pymc_queues.readers.intervals import RANGE
+from pymc_queues.readers.tables.headers import plain
+from pymc_queues.readers.tables.table import Table
 
 
 def _spelled(befores: str, stems: str, afters: str) -> tuple[str, ...]:

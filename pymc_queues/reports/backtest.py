@@ -5,7 +5,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from pymc_queues.data.clock import SECONDS
+from pymc_queues.logs.clock import SECONDS
 
 _FORECASTERS = {
     "erlang_a": "Erlang A by half hour",

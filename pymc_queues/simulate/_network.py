@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from pymc_queues.data import checks, network_checks
-from pymc_queues.data.task_log import EVENTS, TaskLog
+from pymc_queues.arguments import checks
+from pymc_queues.arguments import network as network_checks
 from pymc_queues.kernels.network.simulation import UNLIMITED, simulate_network
+from pymc_queues.logs.task_log import EVENTS, TaskLog
 
 _MOST_ROWS = 20_000_000
 

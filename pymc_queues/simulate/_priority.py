@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_queues.data import checks
-from pymc_queues.data.queue_log import QueueLog
-from pymc_queues.data.windows import as_windows
+from pymc_queues.arguments import checks
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.priority.simulation import serve_by_priority
+from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.logs.windows import as_windows
 from pymc_queues.simulate.service_times import draw_service_times, is_distribution
 
 

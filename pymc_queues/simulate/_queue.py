@@ -5,10 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_queues.data import checks
-from pymc_queues.data.modulation import as_parameters, full_shape
-from pymc_queues.data.queue_log import QueueLog
-from pymc_queues.data.windows import as_windows
+from pymc_queues.arguments import checks
+from pymc_queues.arguments.modulated import as_parameters, full_shape
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.likelihood.events import CLOSES, FIRST_BUSY, FIRST_WAITING, OPENS
 from pymc_queues.kernels.modulated.likelihood.parameters import (
@@ -17,6 +15,8 @@ from pymc_queues.kernels.modulated.likelihood.parameters import (
     window_parameters,
 )
 from pymc_queues.kernels.modulated.simulation import draw_arrivals, serve_in_order
+from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.logs.windows import as_windows
 from pymc_queues.simulate.service_times import draw_service_times, is_distribution
 
 

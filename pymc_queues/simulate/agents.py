@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from pymc_queues.data import checks
-from pymc_queues.data.clock import localize, unit_name
-from pymc_queues.data.queue_log import QueueLog
-from pymc_queues.data.windows import as_windows
+from pymc_queues.arguments import checks
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
 from pymc_queues.kernels.workforce.simulation import Agents, Calls, Habits, Patience, run_centre
-from pymc_queues.logs.duty import codes_in, earlier_spells, joined
+from pymc_queues.logs.clock import localize, unit_name
+from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import Spells, label_text
+from pymc_queues.logs.windows import as_windows
+from pymc_queues.logs.workforce.duty import codes_in, earlier_spells, joined
 from pymc_queues.simulate.service_times import draw_service_times, is_distribution
 
 type Seed = int | np.random.Generator | None

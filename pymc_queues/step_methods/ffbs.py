@@ -7,11 +7,11 @@ import numpy as np
 import pymc as pm
 from pymc.step_methods.compound import Competence
 
-from pymc_queues.data.events import Events
 from pymc_queues.distributions.modulated import modulated_variables
 from pymc_queues.distributions.modulated_inputs import observed_log
 from pymc_queues.kernels.modulated.likelihood.filter import modulated_filter
 from pymc_queues.kernels.modulated.likelihood.paths import draw_path_statistics
+from pymc_queues.logs.events import Events
 from pymc_queues.step_methods.base import QueueStep, requested_value_vars
 from pymc_queues.step_methods.conjugate import ConjugateUpdate, Point, Slot, State
 from pymc_queues.step_methods.priors import Array, Kind

@@ -15,9 +15,9 @@ from pytensor.graph.traversal import ancestors
 from pytensor.scalar import Cast, Identity
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 
-from pymc_queues.data.durations import check_durations
 from pymc_queues.distributions.erlang_mixture import ErlangMixtureRV
 from pymc_queues.distributions.erlang_mixture_prior import MeansRV, ShapesRV, SizeRV, WeightsRV
+from pymc_queues.logs.durations import check_durations
 
 PRIOR_OPS = (SizeRV, WeightsRV, MeansRV, ShapesRV)
 

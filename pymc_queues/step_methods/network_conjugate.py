@@ -26,7 +26,7 @@ from pytensor.tensor.subtensor import (
     Subtensor,
 )
 
-from pymc_queues.data.network_checks import between_nodes
+from pymc_queues.arguments.network import between_nodes
 from pymc_queues.distributions.network import evidence_of, parameters_of
 from pymc_queues.kernels.network.state import SOURCE, TARGET, Floats, Integers
 from pymc_queues.ops.probe import Probe

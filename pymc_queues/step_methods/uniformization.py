@@ -10,7 +10,7 @@ from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import Competence, StepMethodState
 from pymc.step_methods.state import dataclass_state
 
-from pymc_queues.data import checks
+from pymc_queues.arguments import checks
 from pymc_queues.distributions.network import (
     MODELS_WITH_PATHS,
     PathRV,

@@ -9,8 +9,8 @@ import pytensor
 import pytensor.tensor as pt
 
 import pymc_queues as pq
-from pymc_queues.data.events import log_events
 from pymc_queues.kernels.modulated.likelihood import events as table
+from pymc_queues.logs.events import log_events
 from tests.benchmarks.harness import Row, costs, data_folder, faster, peak_megabytes, seconds
 from tests.support.modulated import bank_day, reference_model
 from tests.support.processes import QUIET

@@ -10,8 +10,8 @@ import pytest
 from scipy import stats
 
 import pymc_queues as pq
-from pymc_queues.data.observed import arrivals_by_interval, observed_measures
-from pymc_queues.data.staffing import staffing_seen
+from pymc_queues.logs.observed import arrivals_by_interval, observed_measures
+from pymc_queues.logs.staffing import staffing_seen
 from tests.support.modulated import bank_weeks
 from tests.support.processes import QUIET
 

@@ -4,7 +4,7 @@ import pytest
 from pymc.distributions.transforms import Ordered
 
 import pymc_queues as pq
-from pymc_queues.data.events import log_events
+from pymc_queues.logs.events import log_events
 from pymc_queues.step_methods import ffbs
 from tests.support.calibration import (
     FALSE_ALARM,

@@ -7,9 +7,9 @@ from pymc.distributions.transforms import Ordered
 from scipy import special
 
 import pymc_queues as pq
-from pymc_queues.data.events import log_events
-from pymc_queues.data.modulation import as_parameters
+from pymc_queues.arguments.modulated import as_parameters
 from pymc_queues.kernels.modulated.likelihood.filter import modulated_filter
+from pymc_queues.logs.events import log_events
 from tests.support.modulated import reference_model
 from tests.support.processes import QUIET
 from tests.support.reference import REFERENCE

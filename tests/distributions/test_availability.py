@@ -11,7 +11,7 @@ import pymc_queues as pq
 from pymc_queues.distributions.availability import watch
 from pymc_queues.kernels.workforce import steps as kinds
 from pymc_queues.kernels.workforce.gradient import availability_logp
-from pymc_queues.logs.idle import idle_spells, queue_exits
+from pymc_queues.logs.workforce.idle import idle_spells, queue_exits
 from tests.support.availability import (
     HABITS,
     centre,

@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 import pymc_queues as pq
-from pymc_queues.data.events import log_events
-from pymc_queues.data.modulation import as_parameters
+from pymc_queues.arguments.modulated import as_parameters
 from pymc_queues.kernels.modulated.likelihood.filter import modulated_filter
 from pymc_queues.kernels.modulated.likelihood.gradient import modulated_gradient
+from pymc_queues.logs.events import log_events
 from tests.support.modulated import dense_logp
 from tests.support.monte_carlo import assert_mean_is
 from tests.support.reference import REFERENCE

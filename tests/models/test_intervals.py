@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import pymc_queues as pq
-from pymc_queues.data.events import log_events
+from pymc_queues.logs.events import log_events
 from tests.support.processes import QUIET
 
 PROFILE = np.array([0.6, 1.0, 1.5, 1.2, 0.9, 1.03])

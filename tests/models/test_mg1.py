@@ -8,7 +8,7 @@ from scipy import stats
 
 import pymc_queues as pq
 from pymc_queues import mg1_predictive, plots
-from pymc_queues.data.durations import clock_step
+from pymc_queues.logs.durations import clock_step
 from pymc_queues.step_methods.reversible_jump import ErlangMixtureRJ
 from tests.support.erlang_mixture import SECOND_EXAMPLE, UNCOMPILED, draw_durations
 from tests.support.mixture_examples import held_out_scores, mixture_fit

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import pymc_queues as pq
-from pymc_queues.data.observed import finished_waits
+from pymc_queues.logs.observed import finished_waits
 from tests.support.monte_carlo import assert_mean_is
 from tests.support.reference import REFERENCE
 

@@ -7,7 +7,7 @@ import pymc as pm
 from scipy.linalg import expm
 
 import pymc_queues as pq
-from pymc_queues.data.network_checks import between_nodes, shared_stations
+from pymc_queues.arguments.network import between_nodes, shared_stations
 from pymc_queues.distributions.network_evidence import Evidence
 from pymc_queues.distributions.network_rules import Layout
 from pymc_queues.kernels.network.likelihood import network_likelihood

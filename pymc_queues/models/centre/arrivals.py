@@ -4,7 +4,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from pymc_queues.logs.half_hours import HALF_HOUR, half_hours
+from pymc_queues.logs.workforce.half_hours import HALF_HOUR, half_hours
 from pymc_queues.models.centre.facts import Centre
 from pymc_queues.models.seasons import seasonal_factors
 from pymc_queues.models.starts import starting_at

@@ -9,8 +9,8 @@ from scipy.linalg import block_diag
 
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.levels import QUEUE_LEVELS
-from pymc_queues.logs.duty import Duty
 from pymc_queues.logs.spells import Integers
+from pymc_queues.logs.workforce.duty import Duty
 from pymc_queues.models.centre.effects import Evidence
 from pymc_queues.models.centre.whitening import Block, poisson_likelihood
 

@@ -8,12 +8,12 @@ import pandas as pd
 import pymc as pm
 from numpy.typing import NDArray
 
-from pymc_queues.data.queue_log import QueueLog
 from pymc_queues.distributions.availability import AgentAvailabilityRV, steps_of
 from pymc_queues.kernels.linalg.dense import Array
-from pymc_queues.logs.duty import Duty
+from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import mean_count
+from pymc_queues.logs.workforce.duty import Duty
 from pymc_queues.models.centre.calendar import log_load
 
 # What differs from day to day. All but the last differ between agents too.

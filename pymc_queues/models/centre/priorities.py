@@ -8,7 +8,7 @@ from scipy.special import expit, log_expit
 
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.matching import contests
-from pymc_queues.logs.duty import Duty
+from pymc_queues.logs.workforce.duty import Duty
 from pymc_queues.models.centre.whitening import Block
 
 _BINS = 6  # on each side of a tie

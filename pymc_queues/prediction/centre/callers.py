@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pymc_queues.data.labels import printable
 from pymc_queues.kernels.linalg.dense import Array
-from pymc_queues.logs.half_hours import HALF_HOUR, HalfHours, half_hours, hour_of_day
+from pymc_queues.logs.labels import printable
 from pymc_queues.logs.spells import Integers
+from pymc_queues.logs.workforce.half_hours import HALF_HOUR, HalfHours, half_hours, hour_of_day
 from pymc_queues.models.centre.arrivals import HOLIDAY_SD
 from pymc_queues.models.centre.durations import HOURS
 from pymc_queues.models.centre.facts import Centre, dates_of

@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from pymc_queues.data.labels import printable
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.simulation import Agents
-from pymc_queues.logs.duty import UNNAMED, codes_in, earlier_spells, names_in
-from pymc_queues.logs.skills import calls_by_type
+from pymc_queues.logs.labels import printable
 from pymc_queues.logs.spells import Integers, count_at
+from pymc_queues.logs.workforce.duty import UNNAMED, codes_in, earlier_spells, names_in
+from pymc_queues.logs.workforce.skills import calls_by_type
 from pymc_queues.models.centre.facts import TALK, Centre
 from pymc_queues.prediction.centre.days import recency
 from pymc_queues.prediction.centre.scenario import Scenario, bridged, fitted_days

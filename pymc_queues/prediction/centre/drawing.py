@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from pymc_queues.comparison.posterior import chosen_draws
-from pymc_queues.data.queue_log import QueueLog
 from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.models.centre.facts import Centre
 from pymc_queues.prediction.centre.correction import REPLAYS, Replay, replay
 from pymc_queues.prediction.centre.play import Player, play

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pymc_queues.data.clock import SECONDS
-from pymc_queues.data.queue_log import QueueLog
 from pymc_queues.kernels.linalg.dense import Array
-from pymc_queues.logs.duty import days_of, in_seconds
+from pymc_queues.logs.clock import SECONDS
+from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.spells import Integers
+from pymc_queues.logs.workforce.duty import days_of, in_seconds
 
 MEASURES = ("p_abandon", "service_level", "mean_wait")
 _WITHIN_SECONDS, _WITHIN_TALKS = 20, 0.1

@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from pymc_queues.data.queue_log import QueueLog
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
 from pymc_queues.kernels.workforce.simulation import (
@@ -18,8 +17,9 @@ from pymc_queues.kernels.workforce.simulation import (
     run_centre,
     times_of_hazards,
 )
-from pymc_queues.logs.duty import ANY_TYPE, UNNAMED
+from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.spells import Integers
+from pymc_queues.logs.workforce.duty import ANY_TYPE, UNNAMED
 from pymc_queues.models.centre.calendar import log_load
 from pymc_queues.models.centre.facts import IMPATIENCE, TALK, Centre, time_on_duty
 from pymc_queues.prediction.centre.callers import Callers

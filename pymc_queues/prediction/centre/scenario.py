@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pymc_queues.data import windows as spans
-from pymc_queues.data.clock import DAY, Clock, localize
-from pymc_queues.data.queue_log import QueueLog
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs import moments
-from pymc_queues.logs.duty import codes_in, gap_in_seconds, in_seconds, shifts_in_seconds
-from pymc_queues.logs.half_hours import HALF_HOUR
+from pymc_queues.logs import windows as spans
+from pymc_queues.logs.clock import DAY, Clock, localize
+from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import Integers, Labels, Spells, count_at, label_text
+from pymc_queues.logs.workforce.duty import codes_in, gap_in_seconds, in_seconds, shifts_in_seconds
+from pymc_queues.logs.workforce.half_hours import HALF_HOUR
 from pymc_queues.models.centre.facts import Centre, dates_of
 
 _RECENT_WEEKS = 4

@@ -1,0 +1,1 @@
+"""Checks of the plain numbers that a user passes."""

@@ -1,0 +1,123 @@
+"""The arguments that describe a network: their shapes, their checks and their traffic."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_queues.arguments import checks
+
+Shape = tuple[int | None, ...]
+
+_AXES = {
+    "arrival": ("class",),
+    "service": ("class", "station"),
+    "entry": ("class", "station"),
+    "p_observed": ("station",),
+}
+_ROUTING_AXES = {
+    2: ("station", "station"),
+    3: ("class", "station", "station"),
+    4: ("class", "station", "class", "station"),
+}
+
+
+def network_size(batched: bool = False, **shapes: Shape) -> tuple[int, int]:
+    """The numbers of classes and stations that the arguments' shapes agree on."""
+    lengths: dict[str, tuple[int, str]] = {}
+    for name, shape in sorted(shapes.items(), key=lambda item: item[0] != "routing"):
+        axes = _AXES.get(name) or _ROUTING_AXES.get(min(len(shape), 4))
+        if axes is None or (len(shape) > len(axes) and not batched):
+            options = [_AXES[name]] if name in _AXES else _ROUTING_AXES.values()
+            expected = " or ".join(f"({', '.join(option)})" for option in options)
+            raise ValueError(f"{name} has shape {shape}, but its axes must be {expected}.")
+        for axis, length in zip(axes[::-1], shape[::-1], strict=False):
+            broadcasts = name in ("arrival", "service", "p_observed") or axis == "class"
+            if length is None or (length == 1 and broadcasts):
+                continue
+            known, source = lengths.setdefault(axis, (length, name))
+            if known != length:
+                raise ValueError(
+                    f"{name} has shape {shape}, so its {axis} axis has length {length}, but "
+                    f"{source} makes that {known}. The axes of {name} are ({', '.join(axes)})."
+                )
+    if "station" not in lengths:
+        raise ValueError("The number of stations is unknown. Give routing a fixed shape.")
+    return lengths.get("class", (1, ""))[0], lengths["station"][0]
+
+
+def shared_stations(disciplines: Any, stations: int) -> NDArray[np.int64]:
+    """1 for each station under processor sharing, 0 for first come, first served."""
+    listed = np.iterable(disciplines) and not isinstance(disciplines, str)
+    names = [str(name).lower() for name in (disciplines if listed else [disciplines] * stations)]
+    if len(names) != stations or not set(names) <= {"fcfs", "ps"}:
+        raise ValueError(
+            f'disciplines is {disciplines!r}, but must be "fcfs" or "ps", or a list with one of '
+            f"them for each of the {stations} stations."
+        )
+    return np.array([name == "ps" for name in names], dtype=np.int64)
+
+
+def routing(name: str, value: Any) -> NDArray[np.float64]:
+    """Probabilities whose rows sum to at most 1."""
+    values = checks.probabilities(name, value)
+    if values.ndim >= 2:
+        totals = values.sum(axis=(-2, -1) if values.ndim >= 4 else -1)
+        if (over := np.argwhere(totals > 1 + checks.PROBABILITY_TOLERANCE)).size:
+            raise ValueError(
+                f"The row {name}[{', '.join(map(str, over[0]))}] sums to "
+                f"{totals[tuple(over[0])]:g}, which is more than 1. What a row lacks of 1 is "
+                "the probability of leaving the network."
+            )
+    return values
+
+
+def entry(name: str, value: Any) -> NDArray[np.float64]:
+    """Probabilities over the stations. A class that never arrives may have a row of zeros."""
+    values = np.atleast_1d(checks.probabilities(name, value))
+    unused = (values == 0).all(axis=-1, keepdims=True) & values.any()
+    checks.simplex(name, np.where(unused, 1 / values.shape[-1], values))
+    return values
+
+
+def between_nodes(routing: NDArray[np.float64], classes: int) -> NDArray[np.float64]:
+    """Routing in any of its forms as one square matrix; a node is a class at a station."""
+    stations = routing.shape[-1]
+    if routing.ndim < 4:
+        routing = routing[..., None, :]
+    if routing.shape[-2] == 1:
+        routing = routing * np.eye(classes)[:, None, :, None]
+    routing = np.broadcast_to(routing, (*routing.shape[:-4], classes, stations, classes, stations))
+    return routing.reshape(*routing.shape[:-4], classes * stations, classes * stations)
+
+
+def reachable(start: NDArray[np.bool_], links: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The nodes in `start`, and all that `links` lead to from them."""
+    while ((wider := start | (start @ links)) != start).any():
+        start = wider
+    return start
+
+
+def node_flows(arrival: Any, entry: Any, links: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The rate of visits by class and station, from the traffic equations."""
+    flows = (arrival[:, None] * entry).ravel()
+    used = reachable(flows > 0, links > 0)
+    flows[used] = np.linalg.solve(np.eye(used.sum()) - links[used][:, used].T, flows[used])
+    return flows.reshape(entry.shape)
+
+
+def require_open(
+    arrives: NDArray[np.bool_], enters: NDArray[np.bool_], links: NDArray[np.bool_], exits: Any
+) -> NDArray[np.bool_]:
+    """Raise unless every task can enter and leave. Returns the nodes that tasks can visit."""
+    if (lost := np.flatnonzero(arrives & ~enters.any(axis=1))).size:
+        raise ValueError(f"entry[{lost[0]}] is all zero, but that class arrives. It must sum to 1.")
+    visited = reachable((enters & arrives[:, None]).ravel(), links)
+    if (trapped := np.flatnonzero(visited & ~reachable(exits, links.T))).size:
+        group, station = divmod(int(trapped[0]), enters.shape[1])
+        raise ValueError(
+            f"A task cannot leave the network once it is at the station with index {station}"
+            f"{f' in the class with index {group}' * (len(enters) > 1)}: every row of routing "
+            "that it can reach sums to 1. What a row lacks of 1 is the probability of leaving."
+        )
+    return visited

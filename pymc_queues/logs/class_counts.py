@@ -1,0 +1,97 @@
+"""What a grouped log says about each class's rates: events, and the time at risk of them."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.logs.windows import Floats
+
+type Ranks = NDArray[np.int64]
+
+_BLOCKS, _LEAST_PER_BLOCK = 200, 5
+
+
+class ClassTally(NamedTuple):
+    """Both are (block of time, arrival or completion, class)."""
+
+    events: Ranks
+    exposure: Floats
+
+
+def rank_customers(log: QueueLog, order: Sequence[Any] | None) -> tuple[list[Any], Ranks]:
+    """The classes' labels from the highest down, and each customer's place among them."""
+    if log.group is None:
+        raise ValueError(
+            "The log has no groups. Give it a group column, or use log.with_groups(labels)."
+        )
+    if missing := int(pd.isna(log.group).sum()):
+        raise ValueError(
+            f"{missing} of the log's customers have no group. Label them with log.with_groups, "
+            "or leave them out with log.select(group=[...])."
+        )
+    seen = sorted(pd.unique(log.group).tolist(), key=lambda label: (isinstance(label, str), label))
+    labels = seen if order is None else list(order)
+    if len(set(labels)) != len(labels) or not set(seen) <= set(labels):
+        raise ValueError(
+            f"order is {labels}, but must name each of the log's groups once: {seen}. "
+            "To leave a group out, use log.select(group=[...])."
+        )
+    return labels, pd.Index(labels, dtype=object).get_indexer(log.group)
+
+
+def started_counts(log: QueueLog, rank: Ranks, classes: int) -> tuple[Floats, Ranks]:
+    """The times of change, and from each on, how many of each class have started but not left."""
+    started = ~np.isnan(log.start)
+    times, place = np.unique(
+        np.r_[log.start[started], log.present_until[started]], return_inverse=True
+    )
+    changes = np.zeros((len(times), classes), dtype=np.int64)
+    np.add.at(changes, (place, np.tile(rank[started], 2)), np.repeat([1, -1], started.sum()))
+    return times, changes.cumsum(axis=0)
+
+
+def servers_shown(log: QueueLog, rank: Ranks, classes: int, preemptive: bool) -> tuple[int, bool]:
+    """The most servers that the log shows at work, and whether it shows that there are no more.
+
+    Under preemption, only those of a starting customer's class and above are surely in service.
+    """
+    times, counts = started_counts(log, rank, classes)
+    started = ~np.isnan(log.start)
+    through = rank[started] if preemptive else -1
+    working = counts.cumsum(axis=1)[np.searchsorted(times, log.start[started]), through]
+    most = max(1, int(working.max()))
+    return most, bool((log.start > log.arrival)[started][working == most].any())
+
+
+def tally_classes(log: QueueLog, rank: Ranks, classes: int, capacity: float) -> ClassTally:
+    """Count by blocks of time. At most `capacity` are in service at once, the highest first."""
+    opens, closes = _blocks(log)
+    events = np.zeros((len(opens), 2, classes), dtype=np.int64)
+    arrived, served = log.arrived_in_window, ~np.isnan(log.start + log.end)
+    came = np.searchsorted(opens[1:], log.arrival[arrived], "right")
+    np.add.at(events[:, 0], (came, rank[arrived]), 1)
+    np.add.at(events[:, 1], (np.searchsorted(closes[:-1], log.end[served]), rank[served]), 1)
+
+    times, counts = started_counts(log, rank, classes)
+    busy = np.diff(np.minimum(counts.cumsum(axis=1), capacity), axis=1, prepend=0)
+    worked = np.vstack([np.zeros(classes), (busy[:-1] * np.diff(times)[:, None]).cumsum(axis=0)])
+    exposure = np.empty(events.shape)
+    exposure[:, 0] = (closes - opens)[:, None]
+    for k, total in enumerate(worked.T):
+        exposure[:, 1, k] = np.interp(closes, times, total) - np.interp(opens, times, total)
+    # A service that was rounded to no time at all must not be impossible.
+    return ClassTally(events, np.maximum(exposure, 1e-12 * exposure.mean()))
+
+
+def _blocks(log: QueueLog) -> tuple[Floats, Floats]:
+    lengths = np.diff(log.windows).ravel()
+    if not lengths.sum() > 0:
+        raise ValueError("The log's window has no length. Give the log a window=.")
+    wanted = min(_BLOCKS, len(log) / _LEAST_PER_BLOCK)
+    parts = np.maximum(1, lengths / lengths.sum() * wanted + 1e-6).astype(int)
+    edges = [np.linspace(a, b, n + 1) for (a, b), n in zip(log.windows, parts, strict=True)]
+    return np.concatenate([e[:-1] for e in edges]), np.concatenate([e[1:] for e in edges])

@@ -1,0 +1,117 @@
+"""A queue's totals by interval, for centres that keep no record of single calls."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pymc_queues.logs.clock import DAY, SECONDS, Clock, as_dates, localize
+from pymc_queues.logs.customers import dropped_rows
+from pymc_queues.logs.windows import Floats
+
+MEASURES = ("start", "length", "offered", "answered", "abandoned", "handling", "wait", "agents")
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class IntervalReport:
+    """Counts and mean times for each interval, in order of time. Made by `read_intervals`.
+
+    Attributes
+    ----------
+    start, length : ndarray
+        In `time_unit`, and in a dated report from `origin`, the midnight of its first day.
+    offered, answered, abandoned : ndarray of int
+    handling, wait : ndarray
+        The mean handling time and the mean wait, in `time_unit`. NaN where there is none.
+    agents : ndarray or None
+    missing : tuple of str
+        The intervals that the report lacks while the centre was open.
+    dropped : DataFrame
+        Each unused row's `line` and `reason`.
+    notes : tuple of str
+        What the reader had to assume.
+    """
+
+    start: Floats
+    length: Floats
+    offered: NDArray[np.int64]
+    answered: NDArray[np.int64]
+    abandoned: NDArray[np.int64]
+    handling: Floats
+    wait: Floats
+    agents: Floats | None = None
+    time_unit: str | None = None
+    origin: pd.Timestamp | None = None
+    missing: tuple[str, ...] = ()
+    dropped: pd.DataFrame = dataclasses.field(default_factory=dropped_rows)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def day_length(self) -> float | None:
+        """24 hours in the report's time unit, if it has one."""
+        return None if self.time_unit is None else DAY / SECONDS[self.time_unit]
+
+    @property
+    def time_of_day(self) -> Floats | None:
+        """What the local clock shows as each interval starts, in `time_unit` since midnight."""
+        if self.time_unit is None:
+            return None
+        return Clock(self.time_unit, self.origin).wall(self.start) % DAY / SECONDS[self.time_unit]
+
+    @property
+    def dates(self) -> pd.DatetimeIndex | None:
+        """The local date of each interval, if the report is dated."""
+        if self.origin is None or self.time_unit is None:
+            return None
+        days = Clock(self.time_unit, self.origin).day(self.start)
+        return self.origin.tz_localize(None).normalize() + pd.to_timedelta(days, unit="D")
+
+    def select(self, date: Any) -> "IntervalReport":
+        """The intervals of one date, or of a list of dates."""
+        dates, wanted = self.dates, as_dates("date", date)
+        if dates is None or self.origin is None or self.time_unit is None:
+            raise ValueError("This report has no dates to select. Read a file with dates.")
+        if not len(wanted) or not wanted.isin(dates).all():
+            raise ValueError(
+                f"The report has no intervals on {date!r:.80}. Choose dates from "
+                f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}."
+            )
+        kept: dict[str, Any] = {n: v[dates.isin(wanted)] for n, v in self._measures().items()}
+        origin = localize(wanted.sort_values()[:1], self.origin.tz)[0]
+        kept["start"] -= (origin - self.origin).total_seconds() / SECONDS[self.time_unit]
+        missing = tuple(name for name in self.missing if name[:10] in wanted.strftime("%Y-%m-%d"))
+        return dataclasses.replace(self, **kept, origin=origin, missing=missing)
+
+    def _measures(self) -> dict[str, NDArray[Any]]:
+        return {name: getattr(self, name) for name in MEASURES if getattr(self, name) is not None}
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each interval."""
+        return pd.DataFrame(self._measures())
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, IntervalReport):
+            return NotImplemented
+        same_dates = np.array_equal(self.dates, other.dates)  # type: ignore[arg-type]
+        return (
+            same_dates
+            and self.time_unit == other.time_unit
+            and self.to_frame().equals(other.to_frame())
+        )
+
+    def __hash__(self) -> int:
+        return hash((len(self), self.time_unit))
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __repr__(self) -> str:
+        dates = self.dates
+        span = "" if dates is None else f" from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
+        missing = f", {len(self.missing):,} missing" * bool(self.missing)
+        return (
+            f"<IntervalReport: {len(self):,} intervals{span}{missing}, {self.offered.sum():,} "
+            f"offered, {self.abandoned.sum():,} abandoned{', see .notes' * bool(self.notes)}>"
+        )

@@ -1,0 +1,55 @@
+"""The staffing that a log shows. When a waiting customer is taken, every server is busy."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_queues.kernels.modulated.likelihood.events import BUSY, FIRST_ROW, GAP, INTERVAL, STOP_ROW
+from pymc_queues.logs.events import equal_parts, log_events
+from pymc_queues.logs.queue_log import QueueLog
+
+_ARRIVALS_PER_INTERVAL = 50
+
+
+def staffing_seen(log: QueueLog, intervals: int | None = None) -> NDArray[np.int64]:
+    """The agents serving in equal parts of each window, of shape (windows, intervals).
+
+    It is the mean number busy just after a customer who had waited was taken. A part with no
+    such customer takes the level of the parts around it, or its own peak if that is higher.
+    """
+    if intervals is None:
+        intervals = max(1, round(len(log) / len(log.windows) / _ARRIVALS_PER_INTERVAL))
+    rows, windows, _ = log_events(log, intervals=intervals)
+    lengths = (windows[:, STOP_ROW] - windows[:, FIRST_ROW]).astype(int)
+    part = np.repeat(np.arange(len(windows)), lengths) * intervals + rows[:, INTERVAL].astype(int)
+    parts = len(windows) * intervals
+    peak = np.zeros(parts)
+    np.maximum.at(peak, part, rows[:, BUSY] * (rows[:, GAP] > 0))
+    # A mean over the time in which people wait would miss every agent who is between two calls.
+    taken = log.start[log.start > log.arrival]
+    edges = equal_parts(log.windows, intervals)
+    own = np.searchsorted(edges[:, :-1].ravel(), taken, side="right") - 1
+    inside = (own >= 0) & (taken < edges[:, 1:].ravel()[own])
+    answered = np.bincount(own[inside], minlength=parts)
+    known = np.flatnonzero(answered)
+    if not len(known):
+        return np.full((len(windows), intervals), max(1, int(peak.max())))
+    seen = np.bincount(own[inside], _busy_at(log, taken[inside]), parts)[known] / answered[known]
+    level = np.maximum(np.interp(np.arange(parts), known, seen), peak)
+    level[known] = seen
+    return np.maximum(1, np.round(level)).astype(np.int64).reshape(len(windows), intervals)
+
+
+def _busy_at(log: QueueLog, times: NDArray[np.float64]) -> NDArray[np.int64]:
+    served = ~np.isnan(log.start)
+    started, left = (
+        np.searchsorted(np.sort(edge[served]), times, side="right")
+        for edge in (log.start, log.present_until)
+    )
+    return started - left
+
+
+def typical_staffing(log: QueueLog) -> int:
+    """One number for the whole log: the staffing that the average arrival met."""
+    staffing = staffing_seen(log)
+    arrivals = log_events(log, blocks=staffing.shape[1]).tally()[:, 0]
+    return round(np.average(staffing.ravel(), weights=arrivals if arrivals.any() else None))

@@ -1,0 +1,74 @@
+"""Sets of observation windows, as (W, 2) arrays of sorted, disjoint (open, close) pairs."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_queues.arguments import checks
+
+Floats = NDArray[np.float64]
+ALL_TIME = np.array([[-np.inf, np.inf]])
+
+
+def as_windows(window: Any) -> Floats:
+    """One pair or several, checked and sorted."""
+    windows = np.atleast_2d(checks.numbers("window", window))
+    if windows.ndim != 2 or windows.shape[1] != 2 or not len(windows):
+        raise ValueError(f"window must be a pair (open, close) or a list of pairs: {window!r:.60}.")
+    windows = windows[np.argsort(windows[:, 0], kind="stable")]
+    proper = np.isfinite(windows).all(axis=1) & (windows[:, 0] < windows[:, 1])
+    if not proper.all():
+        pair = tuple(windows[np.argmin(proper)].tolist())
+        raise ValueError(f"window {pair} must be finite, and close after it opens.")
+    if (overlap := windows[1:, 0] < windows[:-1, 1]).any():
+        first, second = map(tuple, windows[np.argmax(overlap) :][:2].tolist())
+        raise ValueError(f"window {first} overlaps {second}. Join them, or shorten one.")
+    return windows
+
+
+def intersect(first: Floats, second: Floats) -> Floats:
+    """The time that both cover, split wherever either is."""
+    begin = np.searchsorted(second[:, 1], first[:, 0], side="right")
+    count = np.maximum(np.searchsorted(second[:, 0], first[:, 1], side="left") - begin, 0)
+    left = np.repeat(first, count, axis=0)
+    right = second[np.repeat(begin - np.cumsum(count) + count, count) + np.arange(count.sum())]
+    return np.column_stack([np.maximum(left, right)[:, 0], np.minimum(left, right)[:, 1]])
+
+
+def _latest(windows: Floats, times: Floats, side: Literal["left", "right"]) -> Floats:
+    """The opens and closes of the last window to open before each time, or of the first."""
+    if len(windows) == 1:
+        return windows[0]
+    return windows.T[:, np.searchsorted(windows[1:, 0], times, side=side)]
+
+
+def contain(windows: Floats, times: Floats, closed: bool) -> NDArray[np.bool_]:
+    """Whether each time lies in a window; the close itself does only if `closed`."""
+    opens, closes = _latest(windows, times, "right")
+    return (opens <= times) & (times <= closes if closed else times < closes)
+
+
+def overlap(windows: Floats, start: Floats, end: Floats) -> NDArray[np.bool_]:
+    """Whether each stretch of time reaches into a window."""
+    first = np.searchsorted(windows[:, 1], start, side="right").clip(max=len(windows) - 1)
+    return (start < windows[first, 1]) & (end > windows[first, 0])
+
+
+def own_close(windows: Floats, arrival: Floats, start: Floats) -> Floats:
+    """The close of the window in which a customer with no end was last heard of."""
+    if len(windows) == 1:
+        return windows[0, 1:]
+    index = np.searchsorted(windows[:, 0], arrival, side="right") - 1
+    reach = np.searchsorted(windows[:, 1], np.fmax(arrival, start), side="left")
+    return windows[np.minimum(np.maximum(index, reach), len(windows) - 1), 1]
+
+
+def last_seen(
+    windows: Floats, arrival: Floats, leaves: Floats, arrived: NDArray[np.bool_]
+) -> tuple[NDArray[np.bool_], Floats]:
+    """Whether a window sees each customer, and the last time at which one does."""
+    opens, close = _latest(windows, leaves, "left")
+    seen = arrived | ((opens < leaves) & (arrival < close))
+    # Someone who arrives and leaves just as a window opens belongs to that window.
+    return seen, np.maximum(np.minimum(leaves, close), arrival)

@@ -1,0 +1,1 @@
+"""A log set against its roster."""

@@ -1,0 +1,204 @@
+"""A log set against its roster: which spell on duty each call falls in."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pymc_queues.kernels.workforce.matching import seat_calls
+from pymc_queues.logs.clock import DAY, SECONDS, Clock
+from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.logs.roster import Roster
+from pymc_queues.logs.spells import Integers, Labels, Spells, agent_codes, label_text
+from pymc_queues.logs.windows import Floats, overlap
+
+UNNAMED, ANY_TYPE, OTHER_TYPES = "(unnamed)", "(all)", "(other)"
+_MOST_TYPES = 30
+_GRACE_SECONDS = 60
+_LONGEST_DAY = 25 * 3600
+
+
+class Shifts(NamedTuple):
+    """One entry for each spell on duty, in order of start."""
+
+    start: Floats
+    end: Floats
+    agent: Integers
+
+
+class Duty(NamedTuple):
+    """Times are in seconds, so that a log's unit changes nothing; in its own, if it has none."""
+
+    scale: float  # seconds in the log's unit
+    windows: Floats  # those longer than a day are cut at midnight
+    window_day: Integers
+    day_numbers: Integers  # days since the log's origin
+    groups: Labels
+    agents: list[str]
+    shifts: Shifts
+    gap: float  # the longest pause within a spell; infinite in a planned roster
+    # The rest have an entry for each call.
+    arrival: Floats
+    start: Floats
+    until: Floats  # the end, or the last sight of it
+    ended: NDArray[np.bool_]
+    counted: NDArray[np.bool_]  # it arrived in a window
+    day: Integers
+    group: Integers
+    agent: Integers  # -1 if no agent took it
+    shift: Integers  # -1 if nobody on the roster took it
+
+    @property
+    def served(self) -> NDArray[np.bool_]:
+        return ~np.isnan(self.start)
+
+    @property
+    def leaves_queue(self) -> Floats:
+        return np.where(self.served, self.start, self.until)
+
+    @property
+    def mean_talk(self) -> float:
+        """The scale of the priors, and of what counts as a short time."""
+        taken = self.agent >= 0
+        return float((self.until - self.start)[taken].sum() / max(int(self.ended[taken].sum()), 1))
+
+
+def in_seconds(times: Floats, time_unit: str | None) -> Floats:
+    """Rounding undoes the division by the unit, so that times which tie still do."""
+    return times if time_unit is None else np.round(times * SECONDS[time_unit], 5)
+
+
+def shifts_in_seconds(roster: Roster, origin: pd.Timestamp | None, unit: str | None) -> Spells:
+    start, end, agent = joined(roster._spells(origin, unit))
+    return Spells(in_seconds(start, unit), in_seconds(end, unit), agent)
+
+
+def earlier_spells(agent: Labels) -> Integers:
+    """For each spell, the same agent's spell before it; -1 for their first, and for the unnamed."""
+    codes = agent_codes(agent)
+    before = pd.Series(np.arange(len(codes))).groupby(codes).shift(fill_value=-1)
+    return np.where(codes >= 0, before, -1)
+
+
+def joined(spells: Spells) -> Spells:
+    """An agent's spells that touch are one, as a new row of the roster interrupts nothing."""
+    earlier, end = earlier_spells(spells.agent), spells.end.copy()
+    carries_on = (earlier >= 0) & (spells.start == end[earlier])
+    for spell in np.flatnonzero(carries_on)[::-1]:
+        end[earlier[spell]] = end[spell]
+    return spells._replace(end=end).take(~carries_on)
+
+
+def gap_in_seconds(roster: Roster, time_unit: str | None) -> float:
+    if isinstance(roster.gap, pd.Timedelta):
+        return roster.gap.total_seconds()
+    unit = time_unit and (roster._unit or time_unit)
+    return np.inf if roster.gap is None else roster.gap * SECONDS[unit or "s"]
+
+
+def codes_in(labels: NDArray[np.generic] | None, names: list[str], size: int) -> Integers:
+    """The position of each label among `names`, matched as text; -1 if it has none."""
+    if labels is None:
+        return np.full(size, -1)
+    codes, found = pd.factorize(labels)
+    position = {name: index for index, name in enumerate(names)}
+    return np.array([*(position.get(label_text(name), -1) for name in found), -1])[codes]
+
+
+def names_in(labels: NDArray[np.generic] | None) -> list[str]:
+    """The distinct labels as text, in order."""
+    return [] if labels is None else sorted(set(map(label_text, pd.factorize(labels)[1])))
+
+
+def duty_of(log: QueueLog, roster: Roster) -> Duty:
+    unit = log.time_unit
+    arrival, start, until = (
+        in_seconds(t, unit) for t in (log.arrival, log.start, log.present_until)
+    )
+    windows, numbers = days_of(log)
+    day_numbers, window_day = np.unique(numbers, return_inverse=True)
+    # A caller who came before an opening belongs to the day that sees them.
+    window = np.searchsorted(windows[:, 1], arrival, side="right").clip(max=len(windows) - 1)
+    spells = shifts_in_seconds(roster, log.origin, unit)
+    spells = spells.take(overlap(windows, spells.start, spells.end))
+    if not len(spells.start):
+        raise ValueError(f"The roster has nobody on duty in {log!r}. Check its dates and zone.")
+    named, logged = names_in(spells.agent), names_in(log.server)
+    agents = named + [UNNAMED] * bool(pd.isna(spells.agent).any())
+    owner = codes_in(spells.agent, named, len(spells.start)) % len(agents)
+    shifts = Shifts(spells.start, spells.end, owner)
+
+    served = ~np.isnan(start)
+    agent = np.where(served, codes_in(log.server, named, len(log)), -1)
+    grace = _GRACE_SECONDS * (unit is not None and roster.gap is None) + 1e-4 * (unit is not None)
+    shift = _named_shifts(start, agent, shifts, grace)
+    caller = codes_in(log.server, logged, len(log))
+    # In a log that names its agents, a call with no name was answered by none of them.
+    loose = np.flatnonzero(served & (agent < 0) & ((caller >= 0) | (not logged)))
+    seats = np.flatnonzero((owner == len(named)) | (not logged))
+    if len(loose) and len(seats):
+        loose = loose[np.argsort(start[loose], kind="stable")]
+        calls, spans = np.c_[start, until][loose], np.c_[shifts.start, shifts.end][seats]
+        seat = seat_calls(np.random.default_rng(0), calls, caller[loose], spans, float(grace))
+        shift[loose] = np.where(seat >= 0, seats[seat], -1)
+        if not logged:  # who took which call is then a guess, so nobody has habits of their own
+            agents, shifts = [UNNAMED], shifts._replace(agent=np.zeros_like(owner))
+        agent[loose] = len(agents) - 1
+    groups, group = _types(log)
+    return Duty(
+        SECONDS[unit or "s"],
+        windows,
+        window_day,
+        day_numbers,
+        groups,
+        agents,
+        shifts,
+        gap_in_seconds(roster, unit),
+        arrival,
+        start,
+        until,
+        ~np.isnan(log.end),
+        log.arrived_in_window,
+        window_day[window],
+        group,
+        agent,
+        shift,
+    )
+
+
+def days_of(log: QueueLog) -> tuple[Floats, Integers]:
+    """The windows, none longer than a day, and the day on which each opens."""
+    if log.time_unit is None:
+        return log.windows, np.arange(len(log.windows))
+    clock, parts = Clock("s", log.origin), []
+    for opens, closes in in_seconds(log.windows, log.time_unit):
+        midnights = clock.at(clock.day([opens])[0] + 1 + np.arange((closes - opens) // DAY + 2))
+        inside = midnights[(midnights < closes) & (closes - opens > _LONGEST_DAY)]
+        parts.append(np.c_[np.r_[opens, inside], np.r_[inside, closes]])
+    windows = np.concatenate(parts)
+    return windows, clock.day(windows[:, 0])
+
+
+def _types(log: QueueLog) -> tuple[Labels, Integers]:
+    """The types in the order of their names. Calls with none, or a very rare one, share a type."""
+    if log.group is None or pd.isna(log.group).all():
+        return np.array([ANY_TYPE], dtype=object), np.zeros(len(log), np.int64)
+    counts = pd.Series(log.group).value_counts()
+    kept = {label_text(label): label for label in counts.index[:_MOST_TYPES]}
+    codes = codes_in(log.group, sorted(kept), len(log))
+    labels = [kept[name] for name in sorted(kept)] + [OTHER_TYPES] * bool((codes < 0).any())
+    return np.array(labels, dtype=object), codes % len(labels)
+
+
+def _named_shifts(start: Floats, agent: Integers, shifts: Shifts, grace: float) -> Integers:
+    """The spell of its own agent that each call begins in, or within `grace` of."""
+    shift = np.full(len(start), -1)
+    spells_of = pd.Series(shifts.agent).groupby(shifts.agent).indices
+    for code, calls in pd.Series(agent).groupby(agent).indices.items():
+        if code >= 0:
+            own, began = spells_of[code], start[calls]
+            found = own[np.searchsorted(shifts.start[own] - grace, began, side="right") - 1]
+            inside = (shifts.start[found] - grace <= began) & (began <= shifts.end[found] + grace)
+            shift[calls] = np.where(inside, found, -1)
+    return shift

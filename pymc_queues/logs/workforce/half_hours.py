@@ -1,0 +1,47 @@
+"""Windows cut into the half hours of the local clock."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_queues.logs.clock import DAY, Clock
+from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.logs.spells import Integers
+from pymc_queues.logs.windows import Floats
+
+HALF_HOUR = 1800
+
+
+class HalfHours(NamedTuple):
+    """One entry for each piece of a window. `slot` counts half hours from its day's midnight."""
+
+    start: Floats
+    end: Floats
+    window: Integers
+    slot: Integers
+
+    def place(self, times: Floats) -> Integers:
+        return (np.searchsorted(self.start, times, side="right") - 1).clip(0)
+
+    def counts(self, times: Floats) -> Integers:
+        return np.bincount(self.place(times), minlength=len(self.start))
+
+
+def half_hours(windows: Floats, day_numbers: Integers, log: QueueLog) -> HalfHours:
+    """`windows` are in seconds since the origin of `log`. With no unit, each is one piece."""
+    if log.time_unit is None:
+        each = np.arange(len(windows))
+        return HalfHours(windows[:, 0], windows[:, 1], each, np.zeros_like(each))
+    first, last = np.floor(windows[:, 0] / HALF_HOUR), np.ceil(windows[:, 1] / HALF_HOUR)
+    window = np.repeat(np.arange(len(windows)), (last - first).astype(int))
+    ticks = HALF_HOUR * np.concatenate([np.arange(*span) for span in zip(first, last, strict=True)])
+    start, end = ticks.clip(windows[window, 0]), (ticks + HALF_HOUR).clip(max=windows[window, 1])
+    since_midnight = Clock("s", log.origin).wall(start) - DAY * day_numbers[window]
+    return HalfHours(start, end, window, (since_midnight // HALF_HOUR).astype(np.int64))
+
+
+def hour_of_day(times: Floats, log: QueueLog) -> Integers:
+    """What hour the clock shows at `times`, in seconds; 0 in a log with no unit."""
+    if log.time_unit is None:
+        return np.zeros(len(times), np.int64)
+    return (Clock("s", log.origin).wall(times) % DAY // 3600).astype(np.int64)

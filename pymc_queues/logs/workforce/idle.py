@@ -1,0 +1,203 @@
+"""The stretches in which agents on duty were not talking, and what happened in the queue then."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from pymc_queues.kernels.workforce import steps as kinds
+from pymc_queues.logs.spells import Integers, count_at
+from pymc_queues.logs.windows import Floats
+from pymc_queues.logs.workforce.duty import UNNAMED, Duty
+
+_SHORTEST = 1 / 2000  # of a mean talk: a gap that the clock rounded to 0 counts as this long
+_MOST_LENGTHS, _LENGTH_PRECISION = 2500, 0.002
+_FEW_INSTANT, _LONGEST_RING = 0.05, 0.15  # the second as a share of a mean talk
+_CREDIT = 1e4
+_LONGEST_BREAK = 4  # in gaps of a judged roster
+
+
+class IdleSpells(NamedTuple):
+    """One entry for each stretch. `call` is the one that ends it, or -1."""
+
+    start: Floats
+    end: Floats
+    agent: Integers
+    call: Integers
+
+
+class QueueExits(NamedTuple):
+    """For each call: when it stopped waiting for an agent to come free, and whether it had to."""
+
+    times: Floats
+    at_once: NDArray[np.bool_]
+    queued: NDArray[np.bool_]
+
+
+class Steps(NamedTuple):
+    """The input of the filter. `bounds` has each window's first step, its end, and its slots."""
+
+    lengths: Floats
+    steps: Integers
+    bounds: Integers
+
+
+def idle_spells(duty: Duty) -> IdleSpells:
+    """Between the calls of each spell on duty, and at its two ends.
+
+    A spell judged from calls has nothing before its first. After its last the agent is followed
+    for the roster's gap, as leaving that time out would hide every long absence from the fit; but
+    not if they went home, as the ends of shifts come in bunches that would pass for absences.
+    """
+    shifts, judged = duty.shifts, np.isfinite(duty.gap)
+    calls = np.flatnonzero(duty.shift >= 0)
+    calls = calls[np.lexsort((duty.start[calls], duty.shift[calls]))]
+    shift, begins = duty.shift[calls], duty.start[calls]
+    reach = pd.Series(duty.until[calls]).groupby(shift).cummax().to_numpy()  # calls may overlap
+    first = np.diff(shift, prepend=-1) != 0
+    talks_until = np.full(len(shifts.start), -np.inf)
+    talks_until[shift] = reach
+    ready = np.full(len(shifts.start), np.inf) if judged else _ready(duty, talks_until)
+    since = np.where(first, ready[shift], np.roll(reach, 1))
+    between = (since < begins) | ((since == begins) & ~first)
+
+    last = np.where(talks_until > -np.inf, talks_until, ready)
+    closes = shifts.end + duty.gap * ends_in_break(duty) if judged else shifts.end
+    after = last < closes
+    shortest = np.minimum(since, begins - _SHORTEST * duty.mean_talk)
+    return IdleSpells(
+        np.r_[shortest[between], last[after]],
+        np.r_[begins[between], closes[after]],
+        np.r_[shifts.agent[shift[between]], shifts.agent[after]],
+        np.r_[calls[between], np.full(after.sum(), -1)],
+    )
+
+
+def ends_in_break(duty: Duty) -> NDArray[np.bool_]:
+    """Whether each spell judged from calls ends in a break, and not in going home."""
+    shifts = duty.shifts
+    again = pd.Series(shifts.start).groupby(shifts.agent).shift(-1, fill_value=np.inf)
+    return again.to_numpy() - shifts.end <= _LONGEST_BREAK * duty.gap
+
+
+def _ready(duty: Duty, talks_until: Floats) -> Floats:
+    """When each planned spell starts or, if later, a call ends that ran on through the break."""
+    agent = duty.shifts.agent
+    held = pd.Series(talks_until).groupby(agent).cummax().groupby(agent).shift(fill_value=-np.inf)
+    named = np.not_equal(duty.agents, UNNAMED)[agent]
+    return np.maximum(duty.shifts.start, np.where(named, held, -np.inf))
+
+
+def queue_exits(duty: Duty, idle: IdleSpells) -> QueueExits:
+    """Many systems count ringing as waiting, so that even a call to a free agent has a wait."""
+    waits, taken = duty.start - duty.arrival, idle.call >= 0
+    ready = idle.call[taken][idle.start[taken] < duty.arrival[idle.call[taken]]]
+    first = ready[count_at(duty.arrival, duty.leaves_queue, duty.arrival[ready]) <= 1]
+    once, ring = waits == 0, 0.0
+    if len(first) and once[first].mean() < _FEW_INSTANT:
+        ring = min(2.5 * float(np.median(waits[first])), _LONGEST_RING * duty.mean_talk)
+        once[ready] |= waits[ready] <= ring
+    times = np.where(once, duty.arrival, duty.leaves_queue)
+    # A caller who left while it may have been ringing says nothing of who was free.
+    return QueueExits(
+        times, once, (times > duty.arrival) & (duty.served | (times > duty.arrival + ring))
+    )
+
+
+def found_waiting(duty: Duty, exits: QueueExits) -> Integers:
+    """How many callers were in the queue when each one came."""
+    gone = np.searchsorted(np.sort(exits.times[exits.queued]), duty.arrival, side="right")
+    return np.cumsum(exits.queued) - exits.queued - gone
+
+
+def filter_steps(duty: Duty, takes: NDArray[np.bool_]) -> Steps:
+    """`takes` is by day, agent and type. Its first two axes, as one, are the filter's rows."""
+    idle = idle_spells(duty)
+    leaves, once, queued = queue_exits(duty, idle)
+    idle = idle._replace(end=np.where(idle.call >= 0, leaves[idle.call], idle.end))
+    rows = np.ascontiguousarray(takes.reshape(-1, takes.shape[-1]))
+    tables, lengths, credit = [], [], _CREDIT
+    # A judged spell ends with its last call, so its agent must still count then. Otherwise the
+    # size of the crew would give away that a long absence follows.
+    shortest = _SHORTEST * duty.mean_talk
+    crew = np.sort(duty.shifts.start), np.sort(duty.shifts.end) + shortest * np.isfinite(duty.gap)
+    callers = np.flatnonzero(queued)
+    for window, day, spells, waiting in zip(
+        duty.windows,
+        duty.window_day,
+        _by_window(duty.windows, idle.start, idle.end),
+        _by_window(duty.windows, duty.arrival[callers], leaves[callers]),
+        strict=True,
+    ):
+        own = IdleSpells(
+            idle.start[spells], idle.end[spells], idle.agent[spells], idle.call[spells]
+        )
+        times, events = _events(duty, own, callers[waiting], leaves, once, window)
+        begun, over = (np.searchsorted(edge, times, side="right") for edge in crew)
+        events = np.column_stack([events, begun - over])
+        events[events[:, 0] == kinds.BECOMES_IDLE, 2] += day * takes.shape[1]
+        table, length, credit = kinds.window_steps(times, events, rows, len(own.start), credit)
+        tables.append(table)
+        lengths.append(length)
+    ends = np.cumsum([len(table) for table in tables])
+    slots = [table[:, kinds.SLOT].max(initial=0) + 1 for table in tables]
+    steps = np.concatenate(tables)
+    moves = steps[:, kinds.KIND] != kinds.OPEN
+    distinct, steps[moves, kinds.ITEM] = _merge(np.concatenate(lengths)[moves], shortest)
+    return Steps(distinct, steps, np.c_[np.r_[0, ends[:-1]], ends, slots])
+
+
+def _by_window(windows: Floats, start: Floats, end: Floats) -> list[Integers]:
+    """For each window, the stretches that start before it closes and last until it opens."""
+    first = np.searchsorted(windows[:, 1], start, side="right")
+    count = (np.searchsorted(windows[:, 0], end, side="right") - first).clip(0)
+    window = np.repeat(first - np.cumsum(count) + count, count) + np.arange(count.sum())
+    stretches = np.repeat(np.arange(len(start)), count)[np.argsort(window, kind="stable")]
+    return np.split(stretches, np.bincount(window, minlength=len(windows)).cumsum()[:-1])
+
+
+def _events(
+    duty: Duty,
+    idle: IdleSpells,
+    waiting: Integers,
+    leaves: Floats,
+    once: NDArray[np.bool_],
+    window: Floats,
+) -> tuple[Floats, Integers]:
+    """One window's times, and rows of (kind, idle spell, type of call or agent), in order."""
+    opens, closes = window
+    spells, carried = np.arange(len(idle.start)), duty.arrival[waiting] < opens
+    # With callers there from before the opening, the log does not show who kept them waiting.
+    begins = np.maximum(idle.start, opens) if carried.any() else idle.start
+    takes_call = (idle.call >= 0) & (idle.end < closes)
+    instant = takes_call & once[idle.call]
+    taker = pd.Series(spells[takes_call], idle.call[takes_call]).reindex(waiting, fill_value=-1)
+    out, leaving = ~takes_call, leaves[waiting] < closes
+    group = duty.group[waiting]
+    parts: list[tuple[ArrayLike, ...]] = [
+        (begins, kinds.BECOMES_IDLE, spells, idle.agent),
+        (np.where(carried, -np.inf, duty.arrival[waiting]), kinds.JOINS_QUEUE, -1, group),
+        (leaves[waiting][leaving], kinds.LEAVES_QUEUE, taker.to_numpy()[leaving], group[leaving]),
+        (
+            idle.end[instant],
+            kinds.ANSWERED_AT_ONCE,
+            spells[instant],
+            duty.group[idle.call[instant]],
+        ),
+        (np.minimum(idle.end[out], closes), kinds.OUT_OF_SIGHT, spells[out], 0),
+    ]
+    times, *columns = map(
+        np.concatenate, zip(*(np.broadcast_arrays(*p) for p in parts), strict=True)
+    )
+    order = np.lexsort((columns[0], times))
+    return times[order], np.column_stack(columns)[order]
+
+
+def _merge(lengths: Floats, shortest: float) -> tuple[Floats, Integers]:
+    """The distinct lengths and the place of each. Very many are merged where they nearly agree."""
+    lengths = np.maximum(lengths, shortest)
+    place, distinct = pd.factorize(np.round(lengths / shortest, 6))
+    if len(distinct) > _MOST_LENGTHS:
+        place = pd.factorize(np.round(np.log(lengths / shortest) / _LENGTH_PRECISION))[0]
+    return np.bincount(place, lengths) / np.bincount(place), place

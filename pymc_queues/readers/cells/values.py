@@ -1,0 +1,239 @@
+"""Numbers, durations and labels from the cells of a table.
+
+Each function gives one value for each row, NaN or None for an empty cell, and rejects the rows
+that it cannot read.
+"""
+
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from pymc_queues.logs.clock import SECONDS
+from pymc_queues.logs.windows import Floats
+from pymc_queues.readers.tables.headers import plain, split_unit
+from pymc_queues.readers.tables.table import Mask, Table
+
+MISSING = ["", "-", "--", "–", "—", "\\N", "#N/A", "<NA>", "NaN", "NaT"] + [
+    form(word)
+    for word in ("na", "n/a", "nan", "nat", "null", "none")
+    for form in (str.lower, str.upper, str.title)
+]
+NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+CLOCK = r"^(?P<sign>-?)(?:(?P<a>\d+):)?(?P<b>\d*):(?P<c>[0-5]?\d(?:[.,]\d+)?)$"
+
+
+def present(table: Table, name: str) -> pa.Array:
+    """The column as text, with nulls for empty cells and for rows that are not used."""
+    text = table.text(name)
+    blank = pc.or_(pc.is_in(text, pa.array(MISSING)), pa.array(~table.used))
+    return pc.if_else(blank, None, text) if pc.any(blank).as_py() else text
+
+
+def distinct(text: pa.Array) -> tuple[pa.Array, NDArray[np.int32]]:
+    """The distinct cells, to be parsed once each, and the code of each row (-1 for a null)."""
+    encoded = text.dictionary_encode()
+    return encoded.dictionary, encoded.indices.fill_null(-1).to_numpy()
+
+
+def spread(values: Any, codes: NDArray[np.int32], missing: Any = np.nan) -> NDArray[Any]:
+    """The value of each row, from those of the distinct cells."""
+    return np.append(values, missing)[codes]
+
+
+def matches(text: pa.Array, pattern: str) -> Mask:
+    return np.asarray(pc.match_substring_regex(text, pattern).fill_null(False))
+
+
+def floats(text: pa.Array) -> Floats:
+    """Numbers written with a decimal point; NaN for anything else."""
+    try:
+        return np.array(pc.if_else(pc.equal(text, ""), None, text).cast(pa.float64()))
+    except pa.ArrowInvalid:
+        return np.array(pc.if_else(matches(text, NUMBER), text, None).cast(pa.float64()))
+
+
+def parse_numbers(table: Table, name: str, text: pa.Array) -> Floats:
+    """Numbers with either decimal mark and with marks between thousands; else NaN."""
+    if _decimal_point(table):
+        try:
+            text[:100].cast(pa.float64())  # failing on every row is slow
+            return np.array(text.cast(pa.float64()))
+        except pa.ArrowInvalid:
+            pass
+    cells, codes = distinct(text)
+    cells = pc.replace_substring(pc.utf8_normalize(cells, "NFKC"), "−", "-")
+    decimal = table.decimal or _decimal(cells) or _table_decimal(table)
+    if decimal is None and table.separator == ";" and matches(cells, ",").any():
+        decimal = ","
+    if decimal is None and (unsure := matches(cells, r"^[+-]?\d+,\d{3}$")).any():
+        row = int(np.argmax(spread(unsure, codes, False)))
+        raise table.error(
+            f"the comma in {table.cell(name, row)} may mark decimals or thousands. "
+            'Pass decimal="," or decimal=".".',
+            row,
+        )
+    marks = "[. '’]" if decimal == "," else "[, '’]"
+    grouped = matches(cells, rf"^[+-]?[1-9]\d{{0,2}}({marks}\d{{3}})+([{decimal or '.'}]\d*)?$")
+    if grouped.any():
+        cells = pc.if_else(grouped, pc.replace_substring_regex(cells, marks, ""), cells)
+    return spread(floats(pc.replace_substring(cells, decimal or ".", ".")), codes)
+
+
+def _decimal(cells: pa.Array) -> str | None:
+    """The decimal mark that more cells prove: 1,5 and 1.234,567 do, and 1,234 does not."""
+    votes = {}
+    for mark, other in (",.", ".,"):
+        alone = rf"(\d*[{mark}](\d\d?|\d{{4,}})|(0|\d{{4,}})[{mark}]\d+)([eE][+-]?\d+)?"
+        both = rf"\d+([{other} ]\d{{3}})+[{mark}]\d+|\d{{1,3}}([{other}]\d{{3}}){{2,}}"
+        votes[mark] = matches(cells, rf"^[+-]?({alone}|{both})$").sum()
+    return max(votes, key=lambda mark: votes[mark]) if any(votes.values()) else None
+
+
+def _table_decimal(table: Table) -> str | None:
+    if not table.separator:
+        return None
+    cells = [cell for name in table.names[:50] for cell in table.sample(name, 200)]
+    mark = _decimal(pa.array(cells, pa.string()))
+    return None if mark == table.separator else mark
+
+
+def _reject_unread(table: Table, name: str, unread: Mask, expected: str) -> None:
+    table.reject(unread, lambda row: f"{table.cell(name, row)} is not {expected}")
+
+
+def plain_numbers(table: Table, name: str) -> Floats | None:
+    """The column if it holds nothing but finite numbers with a decimal point."""
+    found = table.cast(name, pa.float64()) if _decimal_point(table) else None
+    return None if found is None or np.isinf(found).any() else np.array(found)
+
+
+def _decimal_point(table: Table) -> bool:
+    return (table.decimal or table.separator == "," or _table_decimal(table)) != ","
+
+
+def numbers(table: Table, name: str) -> Floats:
+    """A column of finite numbers."""
+    column = table.native(name)
+    if column is not None and column.dtype.kind in "iuf":
+        values = column.to_numpy(float, na_value=np.nan, copy=True)
+        unread = np.isinf(values)
+    elif (plainly := plain_numbers(table, name)) is not None:
+        return plainly
+    else:
+        text = present(table, name)
+        values = parse_numbers(table, name, text)
+        unread = ~np.isfinite(values) & np.asarray(text.is_valid())
+    _reject_unread(table, name, unread, "a number")
+    return np.where(unread, np.nan, values)
+
+
+def counts(table: Table, name: str) -> Floats:
+    """A column of whole numbers from 0 up, in which 1,234 and 1.234 can only mean thousands."""
+    if table.native(name) is None:
+        text = table.text(name)
+        if (matches(text, r"^[1-9]\d{0,2}[.,]\d{3}$") & ~matches(text, "000$")).any():
+            table.put(name, pc.replace_substring_regex(text, r"^(\d{1,3})[.,](\d{3})$", r"\1\2"))
+    found = numbers(table, name)
+    whole = np.isnan(found) | (found >= 0) & (found == np.round(found)) & (found < 2**53)
+    _reject_unread(table, name, ~whole, "a count")
+    return found
+
+
+def durations(
+    table: Table, name: str, unit: str | None = "s", short: str = "m:ss"
+) -> tuple[Floats, str | None]:
+    """A column of lengths of time, and their unit.
+
+    Plain numbers are in the unit that the column's name states, or else in `unit`. Two parts
+    with a colon are read as `short`, "m:ss" or "h:mm", unless the name says otherwise.
+    """
+    column, unit = table.native(name), split_unit(name)[1] or unit
+    if column is not None and column.dtype.kind == "m":
+        values, unit = column.dt.total_seconds().to_numpy(), "s"
+    elif column is not None and column.dtype.kind != "M":
+        values = numbers(table, name)
+    elif (plainly := plain_numbers(table, name)) is not None:
+        values = plainly
+    else:
+        text = present(table, name)
+        cells, codes = distinct(text)
+        written = matches(cells, r":|[dhmsDHMS]")
+        values = np.full(len(table), np.nan)
+        if not written.all():
+            values = parse_numbers(table, name, text)
+        if written.any():
+            in_hours = re.search(r"h:?mm(?!:?s)", name.lower()) or (
+                short == "h:mm" and "ss" not in name.lower()
+            )
+            seconds = spread(_written_seconds(cells, written, bool(in_hours)), codes)
+            if not np.isnan(seconds).all():
+                values = np.where(np.isnan(seconds), values * SECONDS[unit or "s"], seconds)
+                unit = "s"
+        unread = ~np.isfinite(values) & (codes >= 0)
+        _reject_unread(table, name, unread, "a duration such as 95 or 0:01:35")
+        values[unread] = np.nan
+    table.reject(values < 0, lambda row: f"{table.cell(name, row)} is negative")
+    return values, unit
+
+
+def _written_seconds(cells: pa.Array, written: Mask, in_hours: bool) -> Floats:
+    parts = pc.extract_regex(cells, CLOCK).flatten()
+    hours, minutes, seconds = (floats(pc.replace_substring(p, ",", ".")) for p in parts[1:])
+    total = 3600 * np.nan_to_num(hours) + 60 * np.nan_to_num(minutes) + seconds
+    total *= np.where(np.isnan(hours) & in_hours, 60, 1) * np.where(matches(parts[0], "-"), -1, 1)
+    if (rest := written & np.isnan(total)).any():  # such as "1m 35s", "PT95S" or "1 days 02:00:00"
+        words = pc.filter(cells, rest)
+        sound = matches(words, r"(?i)^(P[\dT][\d.TDHMS]+|([\d.]+ ?[a-z]+,? ?)+(\d+:\d\d:[\d.]+)?)$")
+        words = [w if w[0] == "P" else w.lower() for w in words.to_pylist()]
+        words = [re.sub(r"(?<![a-z])d\b", "D", re.sub(r"(min|sec|hr)s", r"\1", w)) for w in words]
+        parsed = pd.to_timedelta(words, errors="coerce").total_seconds()
+        total[rest] = np.where(sound, parsed, np.nan)
+    return total
+
+
+def words(table: Table, name: str) -> tuple[list[str], NDArray[np.int32]]:
+    """The distinct keywords of a column in lower case, and the code of each row."""
+    cells, codes = table.distinct(name)
+    return [plain(cell.removesuffix(".0")) for cell in cells.to_pylist()], codes
+
+
+def is_among(table: Table, name: str, wanted: Any) -> Mask:
+    """Whether each row has one of the `wanted` keywords."""
+    found, codes = words(table, name)
+    return np.array([word in wanted for word in found], bool)[codes]
+
+
+def labels(table: Table, name: str) -> NDArray[Any]:
+    """Names of groups, servers or tasks: integers if all are, else text or None."""
+    found = categories(table, name)
+    if found.categories.dtype.kind == "i" and not found.isna()[table.used].any():
+        return spread(found.categories, found.codes, 0)
+    return spread(found.categories.to_numpy(object), found.codes, None)
+
+
+def categories(table: Table, name: str) -> pd.Categorical:
+    """`labels` as codes into the sorted labels, which are quicker to sort and to move."""
+    cells, codes = table.distinct(name)
+    cells = pc.replace_substring(cells, "\u00a0", " ")  # it looks like a space
+    found: list[Any] = [
+        None if cell in ("", "\\N", "NULL") else unicodedata.normalize("NFC", cell)
+        for cell in cells.to_pylist()
+    ]
+    counted = np.bincount(codes[table.used], minlength=len(found)) > 0
+    # A leading zero makes a label text, as extension 007 is not extension 7.
+    whole = matches(cells, r"^(0|-?[1-9]\d{0,17})(\.0)?$")
+    empty = np.array([label is None for label in found], bool)
+    if (whole | empty | ~counted).all():
+        found = [
+            int(c.removesuffix(".0")) if w else None for c, w in zip(found, whole, strict=True)
+        ]
+    distinct_labels = pd.Categorical(found)
+    return pd.Categorical.from_codes(
+        distinct_labels.codes[codes], dtype=distinct_labels.dtype, validate=False
+    )

@@ -1,0 +1,56 @@
+"""What every layout produces, and the checks that all share."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pymc_queues.readers.cells import values
+from pymc_queues.readers.cells.times import Timeline
+from pymc_queues.readers.tables.table import Table
+
+Found = Mapping[str, str]
+
+
+class Visits(NamedTuple):
+    """An entry for each row of the table; those in `rows` stand for a customer."""
+
+    layout: str
+    timeline: Timeline  # arrival, start and end
+    group: pd.Categorical | None
+    server: pd.Categorical | None
+    rows: NDArray[np.bool_]
+
+
+def labels(table: Table, found: Found, role: str) -> pd.Categorical | None:
+    return values.categories(table, found[role]) if role in found else None
+
+
+def visits(layout: str, table: Table, found: Found, timeline: Timeline) -> Visits:
+    """The visits of a table that has one row for each customer."""
+    group, server = (labels(table, found, role) for role in ("group", "server"))
+    return Visits(layout, timeline, group, server, table.used)
+
+
+def check_order(table: Table, timeline: Timeline, names: list[str]) -> None:
+    """Reject rows with no first time, or whose times run backwards."""
+    table.reject(np.isnan(timeline.times[0]), lambda row: f"{table.cell(names[0], row)} is missing")
+    for later in range(1, len(names)):
+        for earlier in reversed(range(later)):
+            _check_pair(table, timeline, names, earlier, later)
+
+
+def _check_pair(
+    table: Table, timeline: Timeline, names: list[str], earlier: int, later: int
+) -> None:
+    first, second = timeline.times[earlier], timeline.times[later]
+    naive = timeline.origin is not None and timeline.origin.tz is None
+
+    def reason(row: int) -> str:
+        text = f"{table.cell(names[later], row)} is before {table.cell(names[earlier], row)}"
+        at_night = naive and first[row] % 86_400 < 4 * 3600 and first[row] - second[row] < 3600
+        return text + " (if the clocks went back that night, pass time_zone=)" * bool(at_night)
+
+    table.reject(second < first, reason)

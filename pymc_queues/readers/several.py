@@ -1,0 +1,131 @@
+"""Several files of one layout as one log, in which the rows that they share count once."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pymc_queues.readers.cells.times import AmbiguousDateError
+from pymc_queues.readers.layouts.events import Events
+from pymc_queues.readers.layouts.visits import Visits
+from pymc_queues.readers.stack import Stack
+from pymc_queues.readers.tables.table import Table
+
+Rows = Visits | Events
+Integers = NDArray[np.int64]
+
+
+def read_several(
+    files: Sequence[Table], read: Callable[[Table], Rows], time_unit: str | None
+) -> tuple[Stack, Rows]:
+    """The rows of all `files`. Events are not yet joined, as a call may pass into the next file."""
+    tables, parts = zip(*_read_each(files, read), strict=True)
+    for table, part in zip(tables, parts, strict=True):
+        if part.layout != parts[0].layout:
+            raise ValueError(
+                f'{tables[0].name} has the layout "{parts[0].layout}", but {table.name} has '
+                f'"{part.layout}". Files that make one log must have one layout: export them '
+                "alike, or read each by itself."
+            )
+    stack, rows = Stack(files, tables), parts[0]
+    timeline = stack.timeline([part.timeline for part in parts], time_unit)
+    group, server = (stack.labels(x, [getattr(p, x) for p in parts]) for x in ("group", "server"))
+    keys = [np.round(times, 6) for times in timeline.times]
+    keys += [labels.codes for labels in (group, server) if labels is not None]
+    if isinstance(rows, Events):
+        ids = stack.labels("id", [part.ids for part in parts])
+        kind = np.concatenate([part.kind for part in parts])
+        assert ids is not None
+        rows = Events(rows.layout, timeline, group, server, ids, kind)
+        copy_of = _copies(stack, [*keys, ids.codes, kind])
+    else:
+        rows = Visits(rows.layout, timeline, group, server, stack.used)
+        copy_of = _copies(stack, keys)
+        _match_unfinished(stack, rows, copy_of)
+    names = [table.name for table in tables]
+    stack.skip(copy_of >= 0, lambda row: f"also in {names[stack.file[copy_of[row]]]}")
+    if shared := int((copy_of >= 0).sum()):
+        stack.notes.append(
+            f"{shared:,} row{'s repeat' if shared > 1 else ' repeats'} another file's, and "
+            f"{'count' if shared > 1 else 'counts'} once."
+        )
+    _note_gap(stack, rows)
+    return stack, rows
+
+
+def _read_each(files: Sequence[Table], read: Callable[[Table], Rows]) -> list[tuple[Table, Rows]]:
+    parts: dict[int, Rows] = {}
+    unsure: dict[int, AmbiguousDateError] = {}
+    for index, file in enumerate(files):
+        try:
+            parts[index] = read(file)
+        except AmbiguousDateError as error:
+            unsure[index] = error
+        except ValueError:
+            if file.used.any():
+                raise
+    # The export of one day seldom shows whether the day or the month comes first.
+    orders = {file.shows_dayfirst for file in files} - {None}
+    for index, ambiguous in unsure.items():
+        if len(orders) != 1:
+            raise ambiguous
+        (files[index].dayfirst,) = orders
+        parts[index] = read(files[index])
+    if not any(file.used.any() for file in files):
+        files[0].require_rows()
+    for file in files:
+        if not file.used.any():
+            file.notes.append("No row can be used.")
+    return [(file, parts[index]) for index, file in enumerate(files) if file.used.any()]
+
+
+def _copies(stack: Stack, keys: Sequence[NDArray[np.generic]]) -> Integers:
+    """For each row, the one like it in an earlier file; or -1. The nth copy matches the nth."""
+    rows = np.flatnonzero(stack.used)
+    rows = rows[pd.Series(keys[0][rows]).duplicated(keep=False)]  # this spares most rows the rest
+    frame = pd.DataFrame(dict(enumerate(key[rows] for key in keys)))
+    content = frame.groupby(list(frame), dropna=False, sort=False).ngroup().to_numpy()
+    nth = pd.Series(rows).groupby([content, stack.file[rows]]).cumcount().to_numpy()
+    first = pd.Series(rows).groupby([content, nth]).transform("first").to_numpy()
+    copy_of = np.full(len(stack), -1)
+    copy_of[rows] = np.where(first == rows, -1, first)
+    return copy_of
+
+
+def _match_unfinished(stack: Stack, visits: Visits, copy_of: Integers) -> None:
+    """A call that was under way when one file was exported is a copy of its later record."""
+    arrival, start, end = (np.round(times, 6) for times in visits.timeline.times)
+    group = np.zeros(len(stack)) if visits.group is None else visits.group.codes
+    progress = np.where(np.isnan(end), ~np.isnan(start), 2)
+    rows = np.flatnonzero(stack.used & np.isin(arrival, arrival[stack.used & (progress < 2)]))
+    for tied in pd.Series(rows).groupby([arrival[rows], group[rows]]).indices.values():
+        alike = rows[tied]
+        files = {row: {stack.file[row]} for row in alike if copy_of[row] < 0}
+        for row in alike[copy_of[alike] >= 0]:
+            files[copy_of[row]].add(stack.file[row])
+        for row in sorted(files, key=lambda row: -progress[row]):
+            for later in files:
+                follows = progress[later] > progress[row] and copy_of[later] < 0
+                agrees = np.isnan(start[row]) or start[row] == start[later]
+                if follows and agrees and not files[row] & files[later]:
+                    copy_of[row] = later
+                    files[later] |= files[row]
+                    break
+
+
+def _note_gap(stack: Stack, rows: Rows) -> None:
+    """A missing file would otherwise pass for a time in which nobody came."""
+    if rows.timeline.origin is None:
+        return
+    used = np.flatnonzero(stack.used)
+    used = used[np.argsort(rows.timeline.times[0][used], kind="stable")]
+    days, file = np.diff(rows.timeline.times[0][used]) / 86_400, stack.file[used]
+    between = days * (file[1:] != file[:-1])
+    if len(days) and between.max() > max(4, 2 * (days - between).max()):  # beyond a long weekend
+        last = int(np.argmax(between))
+        before, after = (stack.tables[file[row]].name for row in (last, last + 1))
+        stack.notes.append(
+            f"No file has the {between[last]:.0f} days between {before} and {after}. Check "
+            "that none is missing: to a window that spans them, nobody came."
+        )

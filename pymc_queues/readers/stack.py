@@ -1,0 +1,117 @@
+"""The rows of several files as one table, with their times and labels made comparable."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pymc_queues.logs import zones
+from pymc_queues.logs.clock import SECONDS, Clock, localize
+from pymc_queues.readers.cells.times import Timeline
+from pymc_queues.readers.tables.delimited import Grid
+from pymc_queues.readers.tables.table import Table
+
+
+class Stack(Table):
+    """An account of the rows of `files`, of which only `tables` have any to use. No columns."""
+
+    def __init__(self, files: Sequence[Table], tables: Sequence[Table]) -> None:
+        sizes = [len(table) for table in tables]
+        notes = [f"{file.name}: {note}" for file in files for note in dict.fromkeys(file.notes)]
+        name = f"{files[0].name} and {len(files) - 1} more"
+        super().__init__(Grid([], [], np.arange(sum(sizes))), name, files[0].invalid, notes)
+        self.files, self.tables = files, tables
+        self.file = np.repeat(np.arange(len(tables)), sizes)
+        self.used = np.concatenate([table.used for table in tables])
+        self._own_lines = np.concatenate([table.lines for table in tables])
+
+    def where(self, row: int) -> str:
+        table = self.tables[self.file[row]]
+        return f"{table.place} {self._own_lines[row]} of {table.name}"
+
+    @property
+    def dropped(self) -> pd.DataFrame:
+        """The `line`, `reason` and `file` of each unused row, file by file."""
+        later = super().dropped
+        rows = later["line"].to_numpy()
+        later["line"] = self._own_lines[rows]
+        parts = {id(table): later[self.file[rows] == i] for i, table in enumerate(self.tables)}
+        frames = (
+            pd.concat([file.dropped, parts.get(id(file))])
+            .sort_values("line", kind="stable")
+            .assign(file=file.name)
+            for file in self.files
+        )
+        return pd.concat(frames, ignore_index=True)
+
+    def timeline(self, parts: Sequence[Timeline], time_unit: str | None) -> Timeline:
+        """The times of all the tables on one axis."""
+        self._require_alike(
+            [part.origin is not None for part in parts],
+            "{} has dates, but {} has none. Add a column of dates to it.",
+        )
+        if parts[0].origin is not None:
+            return self._dated(parts)
+        self._require_alike(
+            [not part.plain for part in parts],
+            "{} has times of day, but {} has plain numbers. Write the times of both alike.",
+        )
+        units = [part.unit or time_unit for part in parts]
+        self._require_alike(
+            [unit is not None for unit in units],
+            "{} states the unit of its times, but {} does not. Pass time_unit=.",
+        )
+        self.notes.append(
+            "The files have no dates, so their times were taken to count from the same moment. "
+            "If each is another day, add a column of dates."
+        )
+        unit = time_unit or min(units, key=lambda unit: SECONDS[unit or "s"])
+        times = zip(*(part.in_unit(unit).times for part in parts), strict=True)
+        return Timeline([np.concatenate(column) for column in times], unit, None, parts[0].plain)
+
+    def _dated(self, parts: Sequence[Timeline]) -> Timeline:
+        origins = [pd.Timestamp(part.origin) for part in parts]
+        self._require_alike(
+            [origin.tz is not None for origin in origins],
+            "The times of {} have a time zone, but those of {} have none. Say which clock the "
+            "queue is on: pass time_zone=.",
+        )
+        starts = np.array([origin.timestamp() for origin in origins])
+        times = [np.concatenate(column) for column in zip(*(p.times for p in parts), strict=True)]
+        instants, zone = starts[self.file] + times[0], origins[0].tz
+        known = self.used & ~np.isnan(instants)
+        if len({origin.tz for origin in origins}) > 1:  # as when one is of winter, one of summer
+            shown = [
+                Clock("s", origin).wall(part.times[0]) + origin.tz_localize(None).timestamp()
+                for origin, part in zip(origins, parts, strict=True)
+            ]
+            zone = zones.zone_of(instants, np.round(np.concatenate(shown) - instants), known)
+        first = pd.Timestamp(int(instants[known].min() // 1), unit="s", tz="UTC").tz_convert(zone)
+        origin = localize(pd.DatetimeIndex([first.tz_localize(None).normalize()]), zone)[0]
+        shift = (starts - origin.timestamp())[self.file]
+        return Timeline([np.round(column + shift, 9) for column in times], "s", origin)
+
+    def _require_alike(self, has: Sequence[bool], message: str) -> None:
+        if any(has) and not all(has):
+            raise ValueError(
+                message.format(*(self.tables[has.index(x)].name for x in (True, False)))
+            )
+
+    def labels(self, role: str, parts: Sequence[pd.Categorical | None]) -> pd.Categorical | None:
+        """The labels of all the tables. They are whole numbers only if they are so in each."""
+        given = [part for part in parts if part is not None and len(part.categories)]
+        if not given:
+            return None
+        kind = "int64" if all(part.categories.dtype.kind == "i" for part in given) else "str"
+        names = pd.Index(np.concatenate([part.categories.astype(kind) for part in given]))
+        names = names.unique().sort_values()
+        codes: list[NDArray[np.int64]] = []
+        for table, part in zip(self.tables, parts, strict=True):
+            if part is None:
+                self.notes.append(f"{table.name} has no column for the {role}, though others do.")
+                codes.append(np.full(len(table), -1))
+            else:
+                own = names.get_indexer(part.categories.astype(kind))
+                codes.append(np.append(own, -1)[part.codes])
+        return pd.Categorical.from_codes(np.concatenate(codes), names)

@@ -1,0 +1,149 @@
+"""Tables that are not delimited text: Excel, Parquet, JSON, and objects in memory."""
+
+import datetime
+import io
+import itertools
+import json
+import re
+import warnings
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from pymc_queues.logs.labels import printable
+from pymc_queues.readers.tables.delimited import Grid, from_rows
+from pymc_queues.readers.tables.headers import SEARCHED_ROWS, find_header
+from pymc_queues.readers.tables.sources import MAX_COLUMNS, UnreadableError, check_size
+
+
+def from_frame(frame: pd.DataFrame) -> Grid:
+    """A DataFrame's columns, with its index if that holds data. Rows count from 0."""
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    elif isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
+        frame = frame.rename_axis("timestamp").reset_index(allow_duplicates=True)
+    names, columns = [], []
+    for name, column in frame.reset_index(drop=True).items():
+        if column.dtype == object and isinstance(next(iter(column.dropna()), None), Mapping):
+            inner = pd.DataFrame([_flat(v) if isinstance(v, Mapping) else {} for v in column])
+            names += [f"{name}.{key}" for key in inner]
+            columns += [inner[key] for key in inner]
+        else:
+            names.append(" ".join(map(str, name)) if isinstance(name, tuple) else str(name))
+            columns.append(column)
+    return Grid(names, columns, np.arange(len(frame)), place="row")
+
+
+def from_objects(source: Any) -> Grid:
+    """Records, a mapping of columns, or a table of another library."""
+    if hasattr(source, "to_pandas"):
+        source = source.to_pandas()
+    if isinstance(source, list | tuple | Mapping):
+        source = pd.DataFrame(list(source) if isinstance(source, tuple) else source)
+    if not isinstance(source, pd.DataFrame):
+        raise ValueError(
+            f"Pass a path, an open file, a DataFrame or a list of records, not {source!r:.60}."
+        )
+    return from_frame(source)
+
+
+def read_parquet(content: bytes) -> Grid:
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
+        about = file.metadata
+        size = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
+        check_size(size, about.num_rows, about.num_columns)
+        batches, size = [], 0
+        for batch in file.iter_batches(batch_size=8192):  # repeated values grow as they are read
+            check_size(size := size + batch.nbytes)
+            batches.append(batch)
+        table = pa.Table.from_batches(batches, file.schema_arrow)
+        return from_frame(table.flatten().to_pandas())
+    except (pa.ArrowException, OSError) as error:
+        raise UnreadableError(f"is damaged Parquet ({printable(error)}). Copy it again") from error
+
+
+def read_excel(content: bytes, known: Collection[str], notes: list[str]) -> Grid:
+    """The first sheet among those with the most known column names."""
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # about styles, which we do not read
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            sheets = []
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()  # some programs state them wrongly
+                head = list(itertools.islice(_sheet_rows(sheet), SEARCHED_ROWS))
+                if any(map(any, head)):
+                    sheets.append((*find_header(head, known), head, sheet))
+            if not sheets:
+                raise UnreadableError("is empty, with no columns. Export it again")
+            header, hits, head, sheet = max(sheets, key=lambda found: found[1])
+            if sum(found[1] == hits for found in sheets) > 1:
+                notes.append(f'Only the sheet "{printable(sheet.title)}" was read.')
+            rows = itertools.islice(enumerate(_sheet_rows(sheet), 1), header + 1, None)
+            # A remark typed beside the table shifts no cells, unlike a stray separator.
+            return from_rows(head[header], rows)._replace(overlong=())
+    except UnreadableError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever its parsers raise
+        raise UnreadableError(
+            f"is a damaged workbook ({printable(error)}). Save it again"
+        ) from error
+
+
+def _sheet_rows(sheet: Any) -> Iterator[list[str]]:
+    for row in sheet.iter_rows(values_only=True):
+        yield [_cell_text(value) for value in row[:MAX_COLUMNS]]
+
+
+def _cell_text(value: Any) -> str:
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(abs(value.total_seconds()), 60)
+        return f"{'-' * (value.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    return "" if value is None else str(value)
+
+
+def read_json(content: bytes) -> Grid:
+    """Objects in an array, one on each line, or run together as a stream delivers them."""
+    text, decoder = content.decode(), json.JSONDecoder()
+    between = re.compile(r"(?:[\s,\[\]]+|(?:```|//|#).*)*+")
+    records: list[dict[str, Any]] = []
+    lines: list[int] = []
+    line, counted, position = 1, 0, 0
+    while (position := between.match(text, position).end()) < len(text):  # type: ignore[union-attr]
+        line, counted = line + text.count("\n", counted, position), position
+        try:
+            record, position = decoder.raw_decode(text, position)
+            found = [_flat(item) for item in _unwrap(record)]
+        except (ValueError, AttributeError, RecursionError) as error:
+            line = getattr(error, "lineno", line)
+            raise UnreadableError(f"has broken JSON on line {line}. Mend it") from error
+        records += found
+        lines += [line] * len(found)
+    check_size(rows=len(records), columns=len(set().union(*records)))
+    return from_frame(pd.DataFrame(records))._replace(lines=np.array(lines, int), place="line")
+
+
+def _unwrap(record: Any) -> list[Any]:
+    """The records inside an envelope such as {"Contacts": [...]}, or the record itself."""
+    lists = [v for v in record.values() if isinstance(v, list) and v and isinstance(v[0], dict)]
+    return lists[0] if len(lists) == 1 and len(record) <= 3 else [record]
+
+
+def _flat(record: Mapping[str, Any]) -> dict[str, Any]:
+    flat = {}
+    for key, value in record.items():
+        if isinstance(value, Mapping):
+            flat.update(
+                {f"{key}.{k}": v for k, v in value.items() if not isinstance(v, dict | list)}
+            )
+        elif value is not None and not isinstance(value, list):
+            flat[key] = value
+    return flat

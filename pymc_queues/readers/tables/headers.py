@@ -1,0 +1,51 @@
+"""Column names: how they are compared, the units in them, and which row holds them."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from pymc_queues.logs.clock import UNIT_NAMES
+
+SEARCHED_ROWS = 60
+REMARK = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+
+
+def plain(text: Any) -> str:
+    """The letters and digits of `text` in lower case, so that spelling habits do not matter."""
+    folded = unicodedata.normalize("NFKC", str(text)).casefold()
+    return "".join(filter(str.isalnum, folded.replace("%", "percent")))  # a share is no count
+
+
+def split_unit(name: str) -> tuple[str, str | None]:
+    """A column's plain name, and the unit in it: ("wait", "s") for "Wait (sec)" or "wait_s"."""
+    if "%" not in name and (remark := REMARK.search(name)):
+        stem, unit = name[: remark.start()], plain(remark[1]).removeprefix("in")
+        return plain(stem or name), UNIT_NAMES.get(unit)
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+    if len(words) > 1 and words[-1].lower() in UNIT_NAMES.keys() - {"day", "d", "hour"}:
+        kept = words[:-2] if words[-2].lower() == "in" and len(words) > 2 else words[:-1]
+        return plain("".join(kept)), UNIT_NAMES[words[-1].lower()]
+    return plain(name), None
+
+
+def _known_as(cell: str, known: Collection[str]) -> str | None:
+    return next((name for name in (plain(cell), split_unit(cell)[0]) if name in known), None)
+
+
+def find_header(rows: Sequence[Sequence[str]], known: Collection[str]) -> tuple[int, int]:
+    """Which of the first rows names the columns, and how many `known` names it has."""
+    filled = [[cell for cell in row if cell.strip()] for row in rows[:SEARCHED_ROWS]]
+    hits = [
+        len({_known_as(cell, known) for cell in row if not cell[0].isdigit()} - {None})
+        for row in filled
+    ]
+    # A title or a line of details has fewer cells than the rows of the table.
+    widths = sorted(len(row) for row in filled if row)
+    usual = widths[len(widths) // 2] if widths else 0
+    worded = [sum(not cell.strip()[0].isdigit() for cell in row) for row in filled]
+    if max(hits, default=0) >= 2:
+        return max(range(len(hits)), key=lambda row: (hits[row], -row)), max(hits)
+    wide = [row for row, count in enumerate(worded) if count >= max(usual, 2)]
+    first = next(iter(wide), next((row for row, cells in enumerate(filled) if cells), 0))
+    return first, hits[first] if hits else 0
