@@ -9,18 +9,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.logs.clock import unit_name
 from pymc_queues.logs.queue_log import OUTSIDE, QueueLog
-from pymc_queues.readers.layouts import systems
 from pymc_queues.readers.layouts.events import Events, event_column, join_events, read_events
 from pymc_queues.readers.layouts.names import ROLES
 from pymc_queues.readers.layouts.records import read_records, settle_roles
 from pymc_queues.readers.layouts.visits import Visits
 from pymc_queues.readers.several import Rows, read_several
+from pymc_queues.readers.systems import amazon_connect, bank, ciw
 from pymc_queues.readers.tables.table import Table, each_source, read_table
 
 SYSTEMS = (
-    (systems.BANK, systems.BANK_NEEDS, systems.read_bank),
-    (systems.CIW, ("arrival", "start", "end"), systems.read_ciw),
-    (systems.CONNECT, ("id", "end"), systems.read_connect),
+    (bank.BANK, bank.BANK_NEEDS, bank.read_bank),
+    (ciw.CIW, ("arrival", "start", "end"), ciw.read_ciw),
+    (amazon_connect.CONNECT, ("id", "end"), amazon_connect.read_connect),
 )
 KNOWN = {
     **ROLES,

@@ -1,0 +1,1 @@
+"""One file for each system whose own records are read."""
