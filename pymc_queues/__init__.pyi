@@ -4,8 +4,6 @@ from . import ops as ops
 from . import planning as planning
 from . import plots as plots
 from . import simulate as simulate
-from .comparison.environment import sample_environment as sample_environment
-from .comparison.summary import summary as summary
 from .distributions.availability import AgentAvailability as AgentAvailability
 from .distributions.erlang_mixture import ErlangMixture as ErlangMixture
 from .distributions.erlang_mixture_prior import ErlangMixturePrior as ErlangMixturePrior
@@ -16,6 +14,8 @@ from .distributions.phase_type import PhaseType as PhaseType
 from .distributions.piecewise_exponential import PiecewiseExponential as PiecewiseExponential
 from .logs.queue_log import QueueLog as QueueLog
 from .logs.task_log import TaskLog as TaskLog
+from .posterior.hidden_states import sample_environment as sample_environment
+from .posterior.summary import summary as summary
 from .readers.intervals import read_intervals as read_intervals
 from .readers.queue_log import read_log as read_log
 from .readers.task_log import read_task_log as read_task_log
@@ -25,14 +25,14 @@ from .step_methods.uniformization import UniformizationPath as UniformizationPat
 
 __version__: str
 from . import ml as ml
-from .comparison.evidence import log_evidence as log_evidence
-from .comparison.mg1_predictive import mg1_predictive as mg1_predictive
-from .comparison.paths import sample_paths as sample_paths
-from .comparison.ranking import compare_fits as compare_fits
-from .comparison.ranking import compare_states as compare_states
+from .evidence.estimate import log_evidence as log_evidence
+from .evidence.ranking import compare_fits as compare_fits
+from .evidence.ranking import compare_states as compare_states
+from .fitting.many import fit_many as fit_many
 from .logs.interval_report import IntervalReport as IntervalReport
 from .logs.roster import Roster as Roster
-from .models.many import fit_many as fit_many
+from .posterior.mg1_predictive import mg1_predictive as mg1_predictive
+from .posterior.paths import sample_paths as sample_paths
 from .prediction.backtests import backtest as backtest
 from .prediction.checks import PredictiveCheck as PredictiveCheck
 from .prediction.checks import check as check

@@ -76,7 +76,7 @@ def run(arguments: Namespace) -> None:
         console.print(printable(in_terms_of_flags(note), 500))
 
     # A bad file has been reported by now, with no wait for these to load.
-    from pymc_queues.models.storage import replacing
+    from pymc_queues.fitting.storage import replacing
     from pymc_queues.reports.backtest import print_errors
 
     backtest, told = (

@@ -64,9 +64,9 @@ def run(arguments: Namespace) -> None:
 
     from pymc_queues.cli.figure import report_figure
     from pymc_queues.cli.plan import make_plan, print_plan, print_shrinkage
-    from pymc_queues.comparison.convergence import convergence_of
+    from pymc_queues.fitting.storage import replacing, write_fit
     from pymc_queues.logs.labels import spreadsheet_frame
-    from pymc_queues.models.storage import replacing, write_fit
+    from pymc_queues.posterior.convergence import convergence_of
 
     logging.getLogger("pymc").setLevel(logging.ERROR)  # the report says it in plain words
     model = pq.models.call_center(log, arguments.states, arguments.servers)

@@ -28,7 +28,7 @@ from pymc_queues.kernels.network.state import DEPARTURE, Floats, Integers
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.ops.kernel_rv import KernelRV
 from pymc_queues.ops.network import PARAMETERS, NetworkLikelihood, NetworkRates, PathLikelihood
-from pymc_queues.simulate._network import log_from_rows
+from pymc_queues.simulate.networks import log_from_rows
 
 MEASURES = ("arrivals", "services", "departures", "time_inside")
 # "auto" takes the exact method up to this many links for each record, and in all.

@@ -11,8 +11,8 @@ from numpy.polynomial.legendre import leggauss
 from pymc_queues.arguments import checks
 from pymc_queues.kernels.decisions.staffing_day import check_interval
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.planning._staffing import Staffing
 from pymc_queues.planning.interval_rates import arrival_rates, leaving_rates, tile_windows
+from pymc_queues.planning.server_counts import Staffing
 from pymc_queues.planning.targets import Targets, are_met, medians
 from pymc_queues.planning.uncertain_queue import (
     Floats,

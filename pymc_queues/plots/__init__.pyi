@@ -1,5 +1,3 @@
-from ._network import network as network
-from ._network import timeline as timeline
 from .admission import admission_thresholds as admission_thresholds
 from .admission import admission_values as admission_values
 from .centre import agents as agents
@@ -13,6 +11,8 @@ from .mixture import busy_period_distribution as busy_period_distribution
 from .mixture import components as components
 from .mixture import service_density as service_density
 from .mixture import wait_distribution as wait_distribution
+from .networks import network as network
+from .networks import timeline as timeline
 from .prediction import abandonment_check as abandonment_check
 from .prediction import checks as checks
 from .prediction import fan_chart as fan_chart

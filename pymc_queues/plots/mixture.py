@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pymc_queues.arguments import checks
-from pymc_queues.comparison import mg1_predictive as predictive
 from pymc_queues.kernels.mg1.distributions import BUSY_CDF, WAIT_CDF, WAIT_QUANTILE
 from pymc_queues.logs.durations import check_durations
 from pymc_queues.plots.common import axes_or_new, interval
+from pymc_queues.posterior import mg1_predictive as predictive
 
 
 def _draw_mean_and_band(ax: Axes, x: Any, curves: Any, prob: float) -> None:

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from pymc_queues.planning._staffing import Staffing
 from pymc_queues.planning.day import DayPlan
+from pymc_queues.planning.server_counts import Staffing
 from pymc_queues.plots.common import axes_or_new
 
 

@@ -13,8 +13,7 @@ import pymc as pm
 import xarray as xr
 
 from pymc_queues.arguments import checks
-from pymc_queues.comparison.convergence import convergence_of
-from pymc_queues.comparison.posterior import posterior_of
+from pymc_queues.fitting.many import fit_many
 from pymc_queues.logs import moments
 from pymc_queues.logs.clock import as_dates
 from pymc_queues.logs.queue_log import QueueLog
@@ -22,8 +21,9 @@ from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.roster_checks import check_roster
 from pymc_queues.logs.workforce.duty import days_of, gap_in_seconds, in_seconds, shifts_in_seconds
 from pymc_queues.models.centre.facts import Centre, centre_of, dates_of
-from pymc_queues.models.many import fit_many
 from pymc_queues.models.workforces import Date, assumed_roster, centre_model
+from pymc_queues.posterior.convergence import convergence_of
+from pymc_queues.posterior.draws import posterior_of
 from pymc_queues.prediction.centre.drawing import draw_logs
 from pymc_queues.prediction.centre.measures import MEASURES, daily_measures, usual_within
 from pymc_queues.prediction.centre.scenario import Scenario, during

@@ -10,13 +10,13 @@ import xarray as xr
 from scipy import stats
 
 from pymc_queues.arguments import checks
-from pymc_queues.comparison.posterior import model_of, posterior_of
 from pymc_queues.distributions.modulated import MarkovModulatedQueueRV, modulated_variable
 from pymc_queues.distributions.modulated_inputs import observed_log
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.observed import arrivals_by_interval, finished_waits
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.models.centre.facts import Centre, centre_of
+from pymc_queues.posterior.draws import model_of, posterior_of
 from pymc_queues.prediction.centre.drawing import draw_logs, note_of, replay_of
 from pymc_queues.prediction.centre.scenario import fitted_days
 from pymc_queues.prediction.centre.statistics import VERDICTS, statistics_of

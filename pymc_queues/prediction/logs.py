@@ -7,13 +7,6 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from pymc_queues.comparison.posterior import (
-    chosen_draws,
-    model_of,
-    posterior_of,
-    spread_draws,
-    values_at_draws,
-)
 from pymc_queues.distributions import network
 from pymc_queues.distributions.modulated import modulated_variable
 from pymc_queues.distributions.modulated_inputs import observed_log
@@ -25,9 +18,16 @@ from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.staffing import staffing_seen
 from pymc_queues.models.centre.facts import centre_of
 from pymc_queues.models.seasons import future_factors, is_seasonal, warn_of_unseen_weekdays
+from pymc_queues.posterior.draws import (
+    chosen_draws,
+    model_of,
+    posterior_of,
+    spread_draws,
+    values_at_draws,
+)
 from pymc_queues.prediction.centre.drawing import draw_logs
 from pymc_queues.prediction.centre.scenario import fitted_days, later_days
-from pymc_queues.simulate._queue import as_staffing, draw_log, empty_windows
+from pymc_queues.simulate.queues import as_staffing, draw_log, empty_windows
 
 
 def replicate(

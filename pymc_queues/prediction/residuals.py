@@ -10,13 +10,13 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from pymc_queues.comparison.environment import draw_whole_path
-from pymc_queues.comparison.posterior import posterior_of, spread_draws, values_at_draws
 from pymc_queues.distributions.modulated_inputs import observed_log
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.likelihood import events as table
 from pymc_queues.logs.durations import clock_step
 from pymc_queues.logs.events import Events
+from pymc_queues.posterior.draws import posterior_of, spread_draws, values_at_draws
+from pymc_queues.posterior.hidden_states import draw_whole_path
 
 _KINDS = {"arrival": table.ARRIVAL, "service": table.SERVICE, "abandon": table.ABANDON}
 

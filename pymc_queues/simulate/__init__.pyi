@@ -1,4 +1,4 @@
-from ._network import network as network
-from ._priority import priority as priority
-from ._queue import queue as queue
-from .agents import workforce as workforce
+from .networks import network as network
+from .priority_queues import priority as priority
+from .queues import queue as queue
+from .workforces import workforce as workforce

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import pymc_queues as pq
-from pymc_queues.comparison.paths import visits_of
+from pymc_queues.posterior.paths import visits_of
 from tests.support.monte_carlo import assert_mean_is
 from tests.support.networks import BOTTLENECK, FEEDBACK, LOOPS, SHARED, TANDEM, prepared
 

@@ -10,7 +10,7 @@ from pymc_queues.arguments.modulated import as_parameters
 from pymc_queues.kernels.modulated.likelihood.filter import modulated_filter
 from pymc_queues.kernels.modulated.likelihood.paths import draw_path, draw_path_statistics
 from pymc_queues.logs.events import log_events
-from pymc_queues.simulate._queue import draw_log, empty_windows
+from pymc_queues.simulate.queues import draw_log, empty_windows
 from tests.support.modulated import dense_logp, generator_of
 from tests.support.monte_carlo import assert_mean_is
 from tests.support.processes import QUIET, assert_same_draws_in_every_process

@@ -6,10 +6,10 @@ import warnings
 import numpy as np
 import xarray as xr
 
-from pymc_queues.comparison.posterior import chosen_draws
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.models.centre.facts import Centre
+from pymc_queues.posterior.draws import chosen_draws
 from pymc_queues.prediction.centre.correction import REPLAYS, Replay, replay
 from pymc_queues.prediction.centre.play import Player, play
 from pymc_queues.prediction.centre.scenario import Scenario

@@ -26,7 +26,7 @@ from pymc_queues.prediction.centre.callers import Callers
 from pymc_queues.prediction.centre.crew import Crew
 from pymc_queues.prediction.centre.days import DayHabits, recency
 from pymc_queues.prediction.centre.scenario import Scenario, origin_of
-from pymc_queues.simulate.agents import as_categories, closing_times
+from pymc_queues.simulate.workforces import as_categories, closing_times
 
 _FULL_HURRY = 8  # callers waiting
 _FEW = 1 / (np.array(CREW_LEVELS) + 1.0) - 1 / (CREW_LEVELS[-1] + 1)

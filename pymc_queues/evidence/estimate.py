@@ -11,12 +11,12 @@ from pymc.distributions.shape_utils import change_dist_size
 from pymc.pytensorf import extract_obs_data
 from pytensor.graph.traversal import ancestors
 
-from pymc_queues.comparison.bridge import bridge_evidence
-from pymc_queues.comparison.chib import chib_evidence
-from pymc_queues.comparison.convergence import Convergence, convergence_of
-from pymc_queues.comparison.posterior import flat_draws, model_of, posterior_of
-from pymc_queues.comparison.relabelling import find_relabelling
 from pymc_queues.distributions.network import networks_in, path_of
+from pymc_queues.evidence.bridge import bridge_evidence
+from pymc_queues.evidence.chib import chib_evidence
+from pymc_queues.evidence.relabelling import find_relabelling
+from pymc_queues.posterior.convergence import Convergence, convergence_of
+from pymc_queues.posterior.draws import flat_draws, model_of, posterior_of
 from pymc_queues.step_methods.priors import is_ordered
 
 _LARGEST_ERROR = 0.2

@@ -16,15 +16,15 @@ import pymc as pm
 import xarray as xr
 from rich.progress import MofNCompleteColumn, Progress
 
-from pymc_queues.logs.labels import file_name, printable
-from pymc_queues.models._fit_one import (
+from pymc_queues.fitting.one import (
     FINGERPRINT,
     LocalPool,
     build,
     fingerprint,
     fit_one,
 )
-from pymc_queues.models.storage import replacing, write_fit
+from pymc_queues.fitting.storage import replacing, write_fit
+from pymc_queues.logs.labels import file_name, printable
 
 # The fits run side by side, so each takes one core. No default may depend on the machine.
 SAMPLING = {"draws": 1000, "chains": 4, "cores": 1, "blas_cores": 1, "quiet": True}

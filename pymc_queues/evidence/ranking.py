@@ -12,10 +12,10 @@ import xarray as xr
 from scipy.special import softmax
 
 from pymc_queues.arguments import checks
-from pymc_queues.comparison.evidence import estimate_evidence, warn_if_unreliable
-from pymc_queues.comparison.posterior import values_at_draws
+from pymc_queues.evidence.estimate import estimate_evidence, warn_if_unreliable
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.models._call_center import call_center
+from pymc_queues.models.call_centers import call_center
+from pymc_queues.posterior.draws import values_at_draws
 
 _LEAST_TERMS = 24
 

@@ -9,7 +9,7 @@ from pymc_queues.arguments import checks
 from pymc_queues.logs.clock import Clock
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.metrics.erlang import ErlangA
-from pymc_queues.models._call_center import record_measures, scaled_rate
+from pymc_queues.models.call_centers import record_measures, scaled_rate
 from pymc_queues.models.seasons import seasonal_factors
 
 

@@ -11,8 +11,8 @@ import pytest
 import xarray as xr
 
 from pymc_queues import QueueLog
-from pymc_queues.models import many
-from pymc_queues.models.many import fit_many
+from pymc_queues.fitting import many
+from pymc_queues.fitting.many import fit_many
 
 QUICK = {"compile_kwargs": {"mode": "FAST_COMPILE"}}
 OPTIONS = {"draws": 40, "tune": 10, "chains": 1, "step": partial(pm.Slice, **QUICK), **QUICK}

@@ -11,10 +11,10 @@ import pymc as pm
 from pytensor.graph.traversal import ancestors
 from scipy import special
 
-from pymc_queues.comparison.posterior import weighted_mean
-from pymc_queues.comparison.relabelling import Draws, Relabelling
 from pymc_queues.distributions.modulated import ModulatedRV
+from pymc_queues.evidence.relabelling import Draws, Relabelling
 from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.posterior.draws import weighted_mean
 from pymc_queues.step_methods.ffbs import FFBS
 from pymc_queues.step_methods.priors import ConjugatePrior
 

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import shortest_path
 
 from pymc_queues.arguments.network import between_nodes, node_flows
-from pymc_queues.comparison.paths import the_network
-from pymc_queues.comparison.posterior import model_of, posterior_of, spread_draws, values_at_draws
 from pymc_queues.distributions.network import evidence_of, parameters_of
 from pymc_queues.logs.task_log import sorted_labels
 from pymc_queues.plots.common import axes_or_new, interval, plain
+from pymc_queues.posterior.draws import model_of, posterior_of, spread_draws, values_at_draws
+from pymc_queues.posterior.paths import the_network
 
 _RADIUS, _SPACING = 0.42, (2.0, 1.5)
 _FAINTEST = 0.005  # of all arrivals: a smaller flow gets no arrow

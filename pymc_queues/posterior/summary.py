@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from scipy import stats
 
 from pymc_queues.arguments import checks
-from pymc_queues.comparison.convergence import diagnostics
-from pymc_queues.comparison.posterior import posterior_of
 from pymc_queues.metrics.base import QueueMetrics
 from pymc_queues.models.centre.facts import DETAILS as CENTRE_DETAILS
 from pymc_queues.models.seasons import WORKINGS, is_seasonal
+from pymc_queues.posterior.convergence import diagnostics
+from pymc_queues.posterior.draws import posterior_of
 
 _MEASURES = tuple(name for name in vars(QueueMetrics) if not name.startswith("_"))
 _COLUMNS = ["median", "lower", "upper", "draws", "ess", "r_hat"]

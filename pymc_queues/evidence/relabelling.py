@@ -10,8 +10,8 @@ import xarray as xr
 from numpy.typing import NDArray
 from pytensor.graph.traversal import ancestors
 
-from pymc_queues.comparison.posterior import flat_draws, values_at_draws
 from pymc_queues.distributions.modulated import ModulatedRV
+from pymc_queues.posterior.draws import flat_draws, values_at_draws
 from pymc_queues.step_methods.conjugate import unbroadcast
 from pymc_queues.step_methods.priors import is_ordered
 

@@ -10,9 +10,9 @@ import pytensor.tensor as pt
 from pytensor.graph.replace import vectorize_graph
 from scipy import optimize, special, stats
 
-from pymc_queues.comparison.posterior import weighted_mean
-from pymc_queues.comparison.relabelling import Draws, Relabelling
+from pymc_queues.evidence.relabelling import Draws, Relabelling
 from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.posterior.draws import weighted_mean
 
 
 def _batched(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable[..., list[Array]]:

@@ -7,13 +7,13 @@ import pandas as pd
 import pymc as pm
 
 from pymc_queues.arguments import checks
-from pymc_queues.comparison.posterior import model_of, posterior_of, spread_draws, values_at_draws
 from pymc_queues.distributions.network import evidence_of, networks_in, parameters_of
 from pymc_queues.distributions.network_evidence import Evidence
 from pymc_queues.kernels.network.filter import Path
 from pymc_queues.kernels.network.rates import network_rates
 from pymc_queues.kernels.network.search import PATH_MOVE, PATH_RECORD, PATH_SEEN
 from pymc_queues.kernels.network.state import CLOSE, TARGET
+from pymc_queues.posterior.draws import model_of, posterior_of, spread_draws, values_at_draws
 from pymc_queues.step_methods.path_sampler import PathSampler
 
 _WARM_UP = 200

@@ -8,12 +8,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
-from pymc_queues.comparison.posterior import model_of, posterior_of, values_at_draws
 from pymc_queues.distributions.modulated import modulated_variable
 from pymc_queues.distributions.modulated_inputs import observed_log
 from pymc_queues.kernels.modulated.likelihood.paths import Path, draw_path
 from pymc_queues.logs.events import Events, equal_parts
 from pymc_queues.logs.windows import contain
+from pymc_queues.posterior.draws import model_of, posterior_of, values_at_draws
 from pymc_queues.step_methods.ffbs import filtered_weights
 
 _TIMES_PER_WINDOW = 200

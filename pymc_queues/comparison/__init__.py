@@ -1,1 +1,0 @@
-"""Summaries, evidence, checks and forecasts from a fit."""

@@ -1,0 +1,1 @@
+"""Running many fits, and storing them."""

@@ -1,0 +1,142 @@
+"""The fewest people who meet a target, with a stated confidence."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_queues.arguments import checks
+from pymc_queues.planning.targets import Targets, medians
+from pymc_queues.planning.uncertain_queue import UncertainQueue
+
+
+def _plain(values: Any) -> Any:
+    return values.item() if np.ndim(values) == 0 else values
+
+
+class Staffing:
+    """The result of `staffing`. For one queue its attributes are numbers, for several arrays.
+
+    Attributes
+    ----------
+    servers
+        The people to schedule, `shrinkage` included.
+    on_duty
+        How many of them must be serving at any moment.
+    confidence
+        The confidence that was asked for.
+    """
+
+    def __init__(self, queue: UncertainQueue, targets: Targets) -> None:
+        self._queue, self._targets, self._needed = queue, targets, queue.needed()
+        rank = targets.draws_to_meet(queue.draws) - 1
+        on_duty = np.partition(self._needed, rank, axis=1)[:, rank].reshape(queue.shape)
+        if np.isinf(on_duty).any():
+            place = np.argwhere(np.isinf(on_duty))[0].tolist()
+            raise ValueError(
+                f"No headcount meets the targets{f' at {place}' if place else ''} with confidence "
+                f"{targets.confidence:g}. Relax them, or check that the rates share one time unit."
+            )
+        self.on_duty = _plain(on_duty.astype(np.int64))
+        self.servers = _plain(targets.people(on_duty))
+        self.confidence = targets.confidence
+
+    def _on_duty(self, servers: Any) -> Any:
+        people = checks.counts("servers", self.servers if servers is None else servers)
+        shape = self._targets.shape_with(servers=people.shape, queues=self._queue.shape)
+        cells = np.arange(self._queue.cells).reshape(self._queue.shape)
+        return (np.broadcast_to(x, shape) for x in (people, self._targets.on_duty(people), cells))
+
+    def chance(self, servers: Any = None) -> Any:
+        """The probability that `servers` people meet every target; by default, those planned."""
+        _, on_duty, cells = self._on_duty(servers)
+        return _plain((self._needed[cells] <= on_duty[..., None]).mean(axis=-1))
+
+    def achieved(self, servers: Any = None) -> pd.DataFrame:
+        """What `servers` people achieve: the chance of meeting the targets, and median measures.
+
+        There is a row for each headcount given, or for each queue. By default, those planned.
+        """
+        people, on_duty, cells = self._on_duty(servers)
+        draws = np.arange(self._queue.draws)
+        rows = np.broadcast_arrays(cells.reshape(-1, 1), draws, on_duty.reshape(-1, 1))
+        measures = self._queue.achieved(*(row.ravel() for row in rows)).reshape(-1, len(draws), 4)
+        columns = {"queue": cells, "servers": people, "on_duty": on_duty}
+        columns |= {"chance": self.chance(people), **medians(measures, axis=1)}
+        frame = pd.DataFrame({name: np.ravel(column) for name, column in columns.items()})
+        return frame if self._queue.shape else frame.drop(columns="queue")
+
+    def table(self) -> pd.DataFrame:
+        """`achieved` for the headcounts from almost surely too few to almost surely enough."""
+        finite = np.where(
+            np.isfinite(self._needed), self._needed, np.reshape(self.on_duty, (-1, 1))
+        )
+        ends = np.quantile(finite, [0.005, 0.995], axis=1).reshape(2, *self._queue.shape)
+        low, high = self._targets.people(ends)
+        low = np.maximum(np.minimum(low, self.servers) - 2, 0)
+        count = (np.maximum(high, self.servers) + 3 - low).max()
+        frame = self.achieved(np.add.outer(np.arange(count), low))
+        keys = [name for name in ("queue", "servers") if name in frame]
+        return frame.set_index(keys).sort_index()
+
+    def __repr__(self) -> str:
+        return f"<Staffing: {self.servers} servers at {self.confidence:.0%} confidence>"
+
+
+def staffing(
+    arrival: Any,
+    service: Any,
+    abandon: Any = 0,
+    service_level: Any = 0.8,
+    within: Any = 20 / 60,
+    confidence: float = 0.9,
+    *,
+    mean_wait: Any = None,
+    p_abandon: Any = None,
+    occupancy: Any = None,
+    shrinkage: Any = 0,
+    holding: Any = None,
+    jump: Any = None,
+) -> Staffing:
+    """The fewest servers that meet every target in the steady state, with the stated confidence.
+
+    Rates are numbers, or posterior arrays whose `chain` and `draw` are uncertainty. Their other
+    axes are separate queues, such as the intervals of a day, and broadcast with the targets.
+
+    Parameters
+    ----------
+    arrival, service, abandon
+        The rates. With `abandon` at 0 the queue is Erlang C, otherwise Erlang A.
+    service_level, within
+        The least share of all arrivals to serve within that time, or None for no such target.
+        The default is 20 seconds if the rates are per minute.
+    confidence
+        The least posterior probability that all the targets are met.
+    mean_wait, p_abandon, occupancy
+        The most that each may be.
+    shrinkage
+        The share of the time that people are away, on breaks or other work.
+    holding, jump
+        As for `metrics.ModulatedErlangA`. With `holding` the queue is modulated, and the last
+        axis of each rate is the state.
+
+    Examples
+    --------
+    >>> plan = staffing(arrival=100 / 30, service=1 / 3, shrinkage=0.3)
+    >>> plan.on_duty, plan.servers
+    (14, 20)
+    """
+    if jump is not None and holding is None:
+        raise ValueError("jump describes a modulated queue, so give holding too.")
+    targets = Targets.checked(
+        within,
+        confidence,
+        shrinkage,
+        service_level=service_level,
+        mean_wait=mean_wait,
+        p_abandon=p_abandon,
+        occupancy=occupancy,
+    )
+    optional = {name: x for name, x in (("holding", holding), ("jump", jump)) if x is not None}
+    queue = UncertainQueue(targets, arrival=arrival, service=service, abandon=abandon, **optional)
+    return Staffing(queue, targets)
