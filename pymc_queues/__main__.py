@@ -2,22 +2,24 @@
 
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 
-from pymc_queues.cli import backtest
-from pymc_queues.cli.arguments import in_terms_of_flags, parse_arguments
+from pymc_queues.cli import backtest, fit
+from pymc_queues.reports.flags import in_terms_of_flags
+
+_COMMANDS = {"backtest": backtest}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     # A log may happen to have a command's name.
-    is_backtest = words[:1] == ["backtest"] and not Path(words[0]).is_file()
-    arguments = backtest.parse_arguments(words[1:]) if is_backtest else parse_arguments(words)
+    named = bool(words) and words[0] in _COMMANDS and not Path(words[0]).is_file()
+    command = words.pop(0) if named else "fit"
+    arguments = _COMMANDS.get(command, fit).parse_arguments(words)
     try:
-        from pymc_queues.cli.job import run  # after parsing, so that --help answers at once
-
-        (backtest.run if is_backtest else run)(arguments)
+        import_module(f"pymc_queues.jobs.{command}").run(arguments)
     except (ValueError, OSError) as error:
         print(f"pymc-queues: {in_terms_of_flags(error)}", file=sys.stderr)
         return 1

@@ -1,1 +1,1 @@
-"""The command line: a log goes in, and a table, a fit and a figure come out."""
+"""The flags of each command. Nothing heavy is imported, so that --help answers at once."""

@@ -18,7 +18,7 @@ _WINDOW_OPENS, _INTERVAL_ENDS, _WINDOW_CLOSES = range(5, 8)
 
 
 class Events(NamedTuple):
-    """The arrays that `kernels.event_table` describes, and the time at which each block ends."""
+    """The arrays that `likelihood.events` describes, and the time at which each block ends."""
 
     rows: Array
     windows: Array

@@ -1,5 +1,5 @@
 """The steady state of a modulated Erlang-A queue, as ops. Their first inputs are the queue:
-the rates as `kernels.modulated_rates` packs them, the servers, and the capacity or -1.
+the rates as `kernels.modulated.measures.rates` packs them, the servers, and the capacity or -1.
 """
 
 from collections.abc import Sequence

@@ -14,7 +14,7 @@ _ROUNDING = 1e-9  # 21 / 0.7 is a hair over 30
 
 @dataclass(frozen=True)
 class Targets:
-    """`bounds` ends in an axis with a bound for each of `kernels.staffing.MEASURES`."""
+    """`bounds` ends in an axis with a bound for each of `decisions.staffing.MEASURES`."""
 
     bounds: NDArray[np.float64]
     within: NDArray[np.float64]

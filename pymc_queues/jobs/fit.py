@@ -9,10 +9,11 @@ from pathlib import Path
 from rich.console import Console
 
 import pymc_queues as pq
-from pymc_queues.cli import reading, text
-from pymc_queues.cli.arguments import require_writable
+from pymc_queues.jobs import reading
+from pymc_queues.jobs.outputs import require_writable
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.reports import text
 
 _DEMO_SEED = 4
 
@@ -62,11 +63,11 @@ def run(arguments: Namespace) -> None:
     # A bad file has been reported by now, with no wait for these to load.
     import pymc as pm
 
-    from pymc_queues.cli.figure import report_figure
-    from pymc_queues.cli.plan import make_plan, print_plan, print_shrinkage
     from pymc_queues.fitting.storage import replacing, write_fit
     from pymc_queues.logs.labels import spreadsheet_frame
     from pymc_queues.posterior.convergence import convergence_of
+    from pymc_queues.reports.day_plan import make_plan, print_plan, print_shrinkage
+    from pymc_queues.reports.figure import report_figure
 
     logging.getLogger("pymc").setLevel(logging.ERROR)  # the report says it in plain words
     model = pq.models.call_center(log, arguments.states, arguments.servers)

@@ -10,10 +10,10 @@ import xarray as xr
 from rich.console import Console
 
 from pymc_queues import QueueLog
-from pymc_queues.cli.arguments import parse_arguments
-from pymc_queues.cli.plan import Plan, print_shrinkage
-from pymc_queues.cli.reading import read_files
-from pymc_queues.cli.text import print_misfit
+from pymc_queues.cli.fit import parse_arguments
+from pymc_queues.jobs.reading import read_files
+from pymc_queues.reports.day_plan import Plan, print_shrinkage
+from pymc_queues.reports.text import print_misfit
 
 
 def write(path, hours):

@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import pymc_queues as pq
-from pymc_queues.cli.text import number, state_names, wait_unit
 from pymc_queues.logs.events import equal_parts, log_events
 from pymc_queues.logs.observed import observed_measures
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.plots.common import plain
+from pymc_queues.reports.text import number, state_names, wait_unit
 
 _PATHS = 200
 

@@ -13,11 +13,11 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from pymc_queues.cli.arguments import in_terms_of_flags, reading_flags
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.observed import observed_measures
 from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.reports.flags import in_terms_of_flags, reading_flags
 
 _MOST_REASONS = 6
 

@@ -9,12 +9,12 @@ import xarray as xr
 from rich.console import Console
 
 import pymc_queues as pq
-from pymc_queues.cli.figure import busiest_window, thinned
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.events import equal_parts
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.workforce.shrinkage import not_talking_share
+from pymc_queues.reports.figure import busiest_window, thinned
 
 _CONFIDENCE = 0.9
 _INTERVAL_SECONDS, _TIMES_PER_INTERVAL = 1800, 15

@@ -1,0 +1,58 @@
+"""``pymc-queues FILE``: the fit of a queue with hidden busy periods."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from pymc_queues import __version__
+from pymc_queues.cli.arguments import Parser, add_reading_flags, whole_number
+
+
+def _target(text: str) -> tuple[float, float]:
+    match = re.fullmatch(r"\s*(\d+(?:\.\d+)?)%?\s*/\s*(\d+(?:\.\d+)?)s?\s*", text)
+    if not match or not 1 <= float(match[1]) < 100:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not like 80/20: a percentage from 1 to below 100, then seconds"
+        )
+    return float(match[1]), float(match[2])
+
+
+def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
+    parser = Parser(
+        prog="pymc-queues",
+        description="Fit a queue with hidden busy periods to a call log, and report its waits and "
+        "abandonment with 90% intervals. With no file, it runs on a simulated day.",
+        epilog="`pymc-queues backtest FILE...` tries the model of the agents on duty on weeks of "
+        "calls. It has a --help of its own.",
+    )
+    add = parser.add_argument
+    add(
+        "files",
+        nargs="*",
+        type=Path,
+        metavar="file",
+        help="a call log, in one file or several: CSV, TSV, Excel or Parquet, packed or not",
+    )
+    add("--version", action="version", version=f"%(prog)s {__version__}")
+
+    add_reading_flags(parser)
+
+    add = parser.add_argument_group("the fit").add_argument
+    add("--states", type=whole_number(1), default=2, help="hidden states (default: 2)")
+    add(
+        "--servers",
+        type=whole_number(1),
+        help="agents serving, so not wrapping up or away (default: as the log shows)",
+    )
+    add("--draws", type=whole_number(10), default=1000, help="in each of 4 chains (default: 1000)")
+    add("--target", type=_target, help="like 80/20: staff to answer 80%% of calls within 20 s")
+    add("--seed", type=whole_number(0), help="makes a run repeatable")
+    add(
+        "--out",
+        type=Path,
+        default=Path("queue-report"),
+        help="a folder for the results (default: queue-report), or a name ending in .nc",
+    )
+
+    return parser.parse_intermixed_args(argv)
