@@ -24,11 +24,9 @@ from pymc_queues.logs.roster_checks import check_roster
 from pymc_queues.logs.workforce.duty import Duty, duty_of
 from pymc_queues.logs.workforce.idle import Steps, ends_in_break, filter_steps
 from pymc_queues.logs.workforce.skills import judge_skills
-from pymc_queues.ops.arguments import as_tensor, current_shape, known_value
+from pymc_queues.ops.arguments import TensorLike, as_tensor, current_shape, known_value
 from pymc_queues.ops.availability import AvailabilityLogp
 from pymc_queues.ops.kernel_rv import KernelRV
-
-type TensorLike = ArrayLike | TensorVariable
 
 _LEVELS = len(levels.QUEUE_LEVELS), len(levels.CREW_LEVELS)
 _logger = logging.getLogger("pymc.queues")

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pymc_queues.arguments.aliases import Duration
 from pymc_queues.logs.clock import SECONDS, localize
 from pymc_queues.logs.windows import Floats
 from pymc_queues.logs.zones import zone_of
 
-Duration = str | float | datetime.timedelta | np.timedelta64
 Moments = ArrayLike | datetime.date | Sequence[datetime.date]
 
 

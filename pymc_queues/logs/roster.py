@@ -9,11 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import checks
+from pymc_queues.arguments.aliases import Duration
 from pymc_queues.logs import moments, spells
 from pymc_queues.logs.clock import SECONDS, as_dates, localize, unit_name
 from pymc_queues.logs.customers import as_labels, dropped_rows
 from pymc_queues.logs.labels import printable
-from pymc_queues.logs.moments import Duration, Moments
+from pymc_queues.logs.moments import Moments
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.spells import Integers, Labels, Spells
 from pymc_queues.logs.windows import Floats

@@ -1,3 +1,4 @@
+from .base import QueueMetrics as QueueMetrics
 from .erlang import ErlangA as ErlangA
 from .erlang import MMc as MMc
 from .mg1 import MG1 as MG1

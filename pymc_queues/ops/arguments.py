@@ -1,16 +1,18 @@
 """Arguments that may be numbers, arrays or tensors: checked now where their values are known."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from pymc.pytensorf import constant_fold
 from pytensor.graph import Constant, Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
+
+type TensorLike = ArrayLike | TensorVariable | Sequence[TensorLike]
 
 
 def is_symbolic(value: Any) -> bool:

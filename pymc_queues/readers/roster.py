@@ -8,10 +8,10 @@ from typing import IO, Literal
 import numpy as np
 import pandas as pd
 
+from pymc_queues.arguments.aliases import Duration
 from pymc_queues.logs import moments, spells
 from pymc_queues.logs.clock import SECONDS, unit_name
 from pymc_queues.logs.labels import printable
-from pymc_queues.logs.moments import Duration
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import Labels
 from pymc_queues.logs.windows import Floats

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import checks
+from pymc_queues.arguments.aliases import Seed
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
 from pymc_queues.kernels.workforce.simulation import Agents, Calls, Habits, Patience, run_centre
@@ -19,7 +20,6 @@ from pymc_queues.logs.windows import as_windows
 from pymc_queues.logs.workforce.duty import codes_in, earlier_spells, joined
 from pymc_queues.simulate.service_times import draw_service_times, is_distribution
 
-type Seed = int | np.random.Generator | None
 type ByType = Any  # one value for all types, a list with one for each, or a dict by type
 
 _MOST_CALLS = 100_000_000
