@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_queues.data import checks
-from pymc_queues.kernels.staffing import LEVEL, MEASURES
+from pymc_queues.arguments import checks
+from pymc_queues.kernels.decisions.staffing import LEVEL, MEASURES
 
 _ROUNDING = 1e-9  # 21 / 0.7 is a hair over 30
 
 
 @dataclass(frozen=True)
 class Targets:
-    """`bounds` ends in an axis with a bound for each of `kernels.staffing.MEASURES`."""
+    """`bounds` ends in an axis with a bound for each of `decisions.staffing.MEASURES`."""
 
     bounds: NDArray[np.float64]
     within: NDArray[np.float64]

@@ -12,18 +12,18 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from pymc_queues.comparison.convergence import convergence_of
-from pymc_queues.comparison.posterior import posterior_of
-from pymc_queues.data import checks
-from pymc_queues.data.clock import as_dates
-from pymc_queues.data.queue_log import QueueLog
+from pymc_queues.arguments import checks
+from pymc_queues.fitting.many import fit_many
 from pymc_queues.logs import moments
-from pymc_queues.logs.duty import days_of, gap_in_seconds, in_seconds, shifts_in_seconds
+from pymc_queues.logs.clock import as_dates
+from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.roster_checks import check_roster
+from pymc_queues.logs.workforce.duty import days_of, gap_in_seconds, in_seconds, shifts_in_seconds
 from pymc_queues.models.centre.facts import Centre, centre_of, dates_of
-from pymc_queues.models.many import fit_many
 from pymc_queues.models.workforces import Date, assumed_roster, centre_model
+from pymc_queues.posterior.convergence import convergence_of
+from pymc_queues.posterior.draws import posterior_of
 from pymc_queues.prediction.centre.drawing import draw_logs
 from pymc_queues.prediction.centre.measures import MEASURES, daily_measures, usual_within
 from pymc_queues.prediction.centre.scenario import Scenario, during
@@ -187,7 +187,9 @@ def _usual_first(days: QueueLog) -> pd.Timestamp | None:
     dates = days.dates
     assert dates is not None
     calls = np.diff(np.searchsorted(days.arrival, days.windows))[:, 0]
-    usual = np.bincount(dates.day_of_week, calls, 7) / np.bincount(dates.day_of_week, None, 7).clip(1)
+    usual = np.bincount(dates.day_of_week, calls, 7) / np.bincount(dates.day_of_week, None, 7).clip(
+        1
+    )
     # A working week starts after the two quietest days in a row.
     opening = np.argmin(np.roll(usual, 1) + np.roll(usual, 2))
     for least in _USUAL_START:

@@ -7,8 +7,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from pymc_queues.data.queue_log import QueueLog
-from pymc_queues.kernels.dense import Array
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
 from pymc_queues.kernels.workforce.simulation import (
     Agents,
@@ -18,15 +17,16 @@ from pymc_queues.kernels.workforce.simulation import (
     run_centre,
     times_of_hazards,
 )
-from pymc_queues.logs.duty import ANY_TYPE, UNNAMED
+from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.spells import Integers
+from pymc_queues.logs.workforce.duty import ANY_TYPE, UNNAMED
 from pymc_queues.models.centre.calendar import log_load
 from pymc_queues.models.centre.facts import IMPATIENCE, TALK, Centre, time_on_duty
 from pymc_queues.prediction.centre.callers import Callers
 from pymc_queues.prediction.centre.crew import Crew
 from pymc_queues.prediction.centre.days import DayHabits, recency
 from pymc_queues.prediction.centre.scenario import Scenario, origin_of
-from pymc_queues.simulate.agents import as_categories, closing_times
+from pymc_queues.simulate.workforces import as_categories, closing_times
 
 _FULL_HURRY = 8  # callers waiting
 _FEW = 1 / (np.array(CREW_LEVELS) + 1.0) - 1 / (CREW_LEVELS[-1] + 1)

@@ -1,0 +1,91 @@
+"""The staffing that ``--target`` asks for."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from rich.console import Console
+
+import pymc_queues as pq
+from pymc_queues.logs.clock import SECONDS
+from pymc_queues.logs.events import equal_parts
+from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.logs.roster import Roster
+from pymc_queues.logs.workforce.shrinkage import not_talking_share
+from pymc_queues.reports.figure import busiest_window, thinned
+
+_CONFIDENCE = 0.9
+_INTERVAL_SECONDS, _TIMES_PER_INTERVAL = 1800, 15
+
+
+class Plan(NamedTuple):
+    """The agents needed if the staffing never changes, and a table by half hour."""
+
+    constant: int
+    table: pd.DataFrame
+
+
+def make_plan(
+    log: QueueLog, model: Any, fit: Any, target: tuple[float, float], seed: int | None
+) -> Plan:
+    """The half hours are those of the busiest window, at the rates of its hidden paths."""
+    assert log.time_unit is not None
+    unit, few = SECONDS[log.time_unit], thinned(fit)
+    goal: dict[str, Any] = {"service_level": target[0] / 100, "within": target[1] / unit}
+    goal["confidence"] = _CONFIDENCE
+    posterior = few["posterior"].to_dataset()
+    rates = {name: posterior[name] for name in ("arrival", "service", "abandon")}
+    switching = {name: posterior[name] for name in ("holding", "jump") if name in posterior}
+    constant = np.max(pq.planning.staffing(**rates, **goal, **switching).servers)
+
+    window = log.windows[[busiest_window(log)]]
+    intervals = max(1, round(np.ptp(window) * unit / _INTERVAL_SECONDS))
+    times = equal_parts(window, 2 * intervals * _TIMES_PER_INTERVAL)[0, 1::2]
+    states = pq.sample_environment(few, times, model=model, random_seed=seed)
+    by_interval = {name: _interval_means(rate.isel(state=states)) for name, rate in rates.items()}
+    length = float(np.ptp(window)) / intervals
+    table = pq.planning.day_plan(**by_interval, **goal, interval=length, start=window[0, 0]).table()
+    for edge in ("start", "end"):
+        if log.origin is None:
+            minutes = np.round(table[edge] * unit / 60).astype(int)
+            table[edge] = [f"{m // 60:02d}:{m % 60:02d}" for m in minutes]
+        else:
+            table[edge] = (log.origin + pd.to_timedelta(table[edge] * unit, "s")).dt.round("s")
+    return Plan(int(constant), table)
+
+
+def _interval_means(rate: xr.DataArray) -> xr.DataArray:
+    return rate.drop_vars("state").coarsen(time=_TIMES_PER_INTERVAL).mean()
+
+
+def print_plan(console: Console, plan: Plan, target: tuple[float, float]) -> None:
+    servers = plan.table["servers"]
+    console.print(
+        f"\nTo answer {target[0]:g}% of calls within {target[1]:g} s, with {_CONFIDENCE:.0%} "
+        "confidence:",
+        style="bold",
+    )
+    console.print(f"  with the same staffing throughout, {plan.constant} agents serving;")
+    console.print(
+        f"  in each half hour of a day like this one, {servers.min()} to {servers.max()} serving, "
+        f"{servers.mean():.1f} on average."
+    )
+
+
+def print_shrinkage(console: Console, log: QueueLog, plan: Plan) -> None:
+    """Say what the plan leaves out, and how much of the agents' time the log shows that to be."""
+    console.print("These numbers leave out wrap-up and breaks, so schedule more.", style="bold")
+    if not len(log._calls_taken()[0]):
+        console.print("  The log names no agents, so it cannot tell how much time those take.")
+    elif math.isnan(share := not_talking_share(log, Roster.from_log(log))):
+        console.print("  Nobody in the log waited, so it cannot tell how much time those take.")
+    else:
+        console.print(
+            f"  While callers waited, {share:.0%} of the agents at work were not talking: they "
+            "were\n  wrapping up, away for up to 30 minutes, or kept for other types of call."
+        )
+        if 0.005 <= share < 1:
+            scheduled = math.ceil(plan.constant / (1 - share) - 1e-9)
+            console.print(f"  At that share, {plan.constant} serving take {scheduled} scheduled.")
