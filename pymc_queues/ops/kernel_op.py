@@ -15,8 +15,8 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.blockwise import Blockwise
 
-from pymc_queues.kernels.compiler.jit import source_hash
-from pymc_queues.ops.linking import link_kernel
+from pymc_queues.kernels.compiler.linking import link_kernel
+from pymc_queues.kernels.compiler.sources import source_hash
 
 
 class _Operand(NamedTuple):

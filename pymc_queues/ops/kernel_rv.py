@@ -11,7 +11,7 @@ from pytensor.link.numba.dispatch.basic import numba_njit
 from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 from pytensor.tensor.random.op import RandomVariable
 
-from pymc_queues.ops.linking import link_kernel
+from pymc_queues.kernels.compiler.linking import link_kernel
 
 
 class KernelRV(RandomVariable):

@@ -5,13 +5,26 @@ which takes most of a cold start. A kernel that is too large to inline gains not
 so its callers get a symbol that is bound to its compiled code.
 """
 
+from __future__ import annotations
+
 import copy
+from collections.abc import Callable, Sequence
 from hashlib import sha256
 from importlib import import_module
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from llvmlite import binding
+from llvmlite import binding, ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+if TYPE_CHECKING:
+    from numba import types
+    from numba.core.base import BaseContext
+    from numba.core.codegen import CodeLibrary
+    from numba.core.compiler import CompileResult
+    from numba.core.dispatcher import Dispatcher
+    from numba.core.typing import Context, Signature
 
 _MOST_INSTRUCTIONS_TO_INLINE = 200
 
@@ -21,23 +34,23 @@ class _Callee(NamedTuple):
 
     module: str
     name: str
-    argument_types: tuple[Any, ...]
+    argument_types: tuple[types.Type, ...]
 
     def __call__(self) -> None:
         getattr(import_module(self.module), self.name).compile(self.argument_types)
 
     @property
-    def _reload_init(self) -> set["_Callee"]:
+    def _reload_init(self) -> set[_Callee]:
         return {self}
 
     def _ensure_finalized(self) -> None:
         """There is nothing to finalize."""
 
-    def _get_module_for_linking(self) -> Any:
+    def _get_module_for_linking(self) -> binding.ModuleRef:
         return binding.parse_assembly("")
 
 
-def bind_symbol(compiled: Any, version: str) -> str:
+def _bind_symbol(compiled: CompileResult, version: str) -> str:
     """Bind a name that is the same in every process to a compiled kernel, and return it."""
     description = compiled.fndesc
     identity = f"{description.modname} {description.qualname} {compiled.signature.args} {version}"
@@ -46,22 +59,38 @@ def bind_symbol(compiled: Any, version: str) -> str:
     return symbol
 
 
-def _is_large(compiled: Any) -> bool:
+def _is_large(compiled: CompileResult) -> bool:
     function = compiled.library._get_module_for_linking().get_function(compiled.fndesc.mangled_name)
     instructions = (instruction for block in function.blocks for instruction in block.instructions)
     return any(True for _ in islice(instructions, _MOST_INSTRUCTIONS_TO_INLINE, None))
 
 
-def call_by_address(dispatcher: Any, version: str) -> None:
+def _remember_callees(compiled: CompileResult) -> None:
+    """Note what must be loaded before this code, or a caller's copy of it, comes from the cache.
+
+    Numba 0.62 does not pass this from library to library, and later ones forget it on loading.
+    """
+    needed, seen = set(compiled.reload_init), set()
+    waiting: list[CodeLibrary | _Callee] = [compiled.library]
+    while waiting:
+        library = waiting.pop()
+        if library not in seen:
+            seen.add(library)
+            needed.update(getattr(library, "_reload_init", ()))
+            waiting += getattr(library, "_linking_libraries", ())
+    compiled.library._reload_init = needed
+    compiled.reload_init.extend(needed.difference(compiled.reload_init))
+
+
+def call_by_address(dispatcher: Dispatcher, version: str) -> None:
     """Have callers of `dispatcher` use an address for each large function that it compiles."""
     add_overload, function = dispatcher.add_overload, dispatcher.py_func
 
-    def add_and_bind(compiled: Any) -> None:
+    def add_and_bind(compiled: CompileResult) -> None:
         add_overload(compiled)
-        # Numba forgets this for a cached library, whose callers need its callees loaded too.
-        compiled.library._reload_init.update(compiled.reload_init or ())
+        _remember_callees(compiled)
         description = copy.copy(compiled.fndesc)
-        description.mangled_name = bind_symbol(compiled, version)
+        description.mangled_name = _bind_symbol(compiled, version)
         if description.inline or "<locals>" in function.__qualname__ or not _is_large(compiled):
             return
         callee = _Callee(function.__module__, function.__name__, tuple(compiled.signature.args))
@@ -69,3 +98,37 @@ def call_by_address(dispatcher: Any, version: str) -> None:
         dispatcher.targetctx.insert_user_function(compiled.entry_point, description, [callee])
 
     dispatcher.add_overload = add_and_bind
+
+
+def caller_by_address(
+    dispatcher: Dispatcher, argument_types: tuple[types.Type, ...], version: str
+) -> tuple[Callable[..., Any], str]:
+    """A jittable caller that takes a tuple of the arguments, and the symbol that it calls."""
+    dispatcher.compile(argument_types)
+    compiled = dispatcher.overloads[argument_types]
+    result_type = compiled.signature.return_type
+    symbol = _bind_symbol(compiled, version)
+
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> ir.Value:
+        convention = context.call_conv
+        function_type = convention.get_function_type(result_type, argument_types)
+        function = cgutils.get_or_insert_function(builder.module, function_type, symbol)
+        # A read-only array is laid out like a writable one, and kernels never write to inputs.
+        arguments = cgutils.unpack_tuple(builder, values[0])
+        status, result = convention.call_function(
+            builder, function, result_type, argument_types, arguments
+        )
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return result
+
+    @intrinsic
+    def call(typing_context: Context, arguments: types.BaseTuple) -> tuple[Signature, Callable]:
+        return result_type(arguments), generate
+
+    return call, symbol

@@ -1,10 +1,20 @@
 """Four numbers that stay in one vector register, which Numba's own loops never do."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
 
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
+
+if TYPE_CHECKING:
+    from numba.core.datamodel import DataModelManager
+    from numba.core.typing import Context, Signature
+
+type _Intrinsic = tuple[Signature, Callable[..., ir.Value]]
 
 _VECTOR = ir.VectorType(ir.DoubleType(), 4)
 _FUSED = ("contract",)
@@ -17,44 +27,41 @@ class Quad(types.Type):
 
 @register_model(Quad)
 class _QuadModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Quad) -> None:
+    def __init__(self, manager: DataModelManager, kind: Quad) -> None:
         super().__init__(manager, kind, _VECTOR)
 
 
-def _packed(builder: Any, numbers: Any) -> Any:
+def _packed(builder: ir.IRBuilder, *numbers: ir.Value) -> ir.Value:
     vector = _VECTOR(ir.Undefined)
     for index, number in enumerate(numbers):
         vector = builder.insert_element(vector, number, ir.IntType(32)(index))
     return vector
 
 
-@intrinsic
-def quad(typing_context: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _packed(builder, values)
-
-    return Quad()(*[types.float64] * 4), generate
+def _emitted(signature: Signature, emit: Callable[..., ir.Value]) -> _Intrinsic:
+    return signature, lambda context, builder, signature, values: emit(builder, *values)
 
 
 @intrinsic
-def entry(typing_context: Any, vector: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.extract_element(*values)
-
-    return types.float64(Quad(), types.intp), generate
-
-
-@intrinsic
-def times(typing_context: Any, vector: Any, number: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.fmul(values[0], _packed(builder, [values[1]] * 4), flags=_FUSED)
-
-    return Quad()(Quad(), types.float64), generate
+def quad(
+    typing_context: Context, a: types.Number, b: types.Number, c: types.Number, d: types.Number
+) -> _Intrinsic:
+    return _emitted(Quad()(*[types.float64] * 4), _packed)
 
 
 @intrinsic
-def plus(typing_context: Any, first: Any, second: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.fadd(*values, flags=_FUSED)
+def entry(typing_context: Context, vector: Quad, index: types.Integer) -> _Intrinsic:
+    return _emitted(types.float64(Quad(), types.intp), ir.IRBuilder.extract_element)
 
-    return Quad()(Quad(), Quad()), generate
+
+@intrinsic
+def times(typing_context: Context, vector: Quad, number: types.Number) -> _Intrinsic:
+    def emit(builder: ir.IRBuilder, vector: ir.Value, number: ir.Value) -> ir.Value:
+        return builder.fmul(vector, _packed(builder, *[number] * 4), flags=_FUSED)
+
+    return _emitted(Quad()(Quad(), types.float64), emit)
+
+
+@intrinsic
+def plus(typing_context: Context, first: Quad, second: Quad) -> _Intrinsic:
+    return _emitted(Quad()(Quad(), Quad()), partial(ir.IRBuilder.fadd, flags=_FUSED))

@@ -3,42 +3,46 @@
 Numba does not vectorize loops this short, and a call to BLAS costs more than the arithmetic.
 """
 
-from collections.abc import Callable
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-MOST_ROWS = 5
+if TYPE_CHECKING:
+    from numba.core.base import BaseContext
+    from numba.core.typing import Context, Signature
 
 _FUSED = ("contract",)
 _ZERO, _ONE = ir.DoubleType()(0.0), ir.DoubleType()(1.0)
 _lane = ir.IntType(32)
 
 
-def _row_pointers(builder: Any, data: Any, n: int) -> list[Any]:
+def _row_pointers(builder: ir.IRBuilder, data: ir.Value, n: int) -> list[ir.Value]:
     row_type = ir.VectorType(ir.DoubleType(), n).as_pointer()
     return [builder.bitcast(builder.gep(data, [_lane(i * n)]), row_type) for i in range(n)]
 
 
-def _load(builder: Any, data: Any, n: int) -> list[Any]:
+def _load(builder: ir.IRBuilder, data: ir.Value, n: int) -> list[ir.Value]:
     return [builder.load(pointer, align=8) for pointer in _row_pointers(builder, data, n)]
 
 
-def _store(builder: Any, rows: list[Any], data: Any) -> None:
+def _store(builder: ir.IRBuilder, rows: list[ir.Value], data: ir.Value) -> None:
     for row, pointer in zip(rows, _row_pointers(builder, data, len(rows)), strict=True):
         builder.store(row, pointer, align=8)
 
 
-def _scaled(builder: Any, row: Any, number: Any) -> Any:
+def _scaled(builder: ir.IRBuilder, row: ir.Value, number: ir.Value) -> ir.Value:
     first = builder.insert_element(row.type(ir.Undefined), number, _lane(0))
     spread = builder.shuffle_vector(first, first, ir.VectorType(_lane, row.type.count)(None))
     return builder.fmul(row, spread, flags=_FUSED)
 
 
-def _product(builder: Any, n: int, a: Any, b: Any, out: Any) -> None:
+def _product(builder: ir.IRBuilder, n: int, a: ir.Value, b: ir.Value, out: ir.Value) -> None:
     factors, rows = _load(builder, b, n), []
     for i in range(n):
         total, *terms = (
@@ -51,7 +55,7 @@ def _product(builder: Any, n: int, a: Any, b: Any, out: Any) -> None:
     _store(builder, rows, out)
 
 
-def _inverse(builder: Any, n: int, a: Any, from_row_sums: bool) -> None:
+def _inverse(builder: ir.IRBuilder, n: int, a: ir.Value, from_row_sums: bool) -> None:
     rows = _load(builder, a, n)
     sums = [builder.extract_element(rows[i], _lane(i)) for i in range(n)]
     for k in range(n):
@@ -71,17 +75,22 @@ def _inverse(builder: Any, n: int, a: Any, from_row_sums: bool) -> None:
     _store(builder, rows, a)
 
 
-def _for_each_size(emit: Callable[..., None]) -> Any:
-    """A jittable function of a tuple of square matrices, all of one size up to `MOST_ROWS`."""
+def _for_each_size(emit: Callable[..., None], most_rows: int) -> Callable[..., None]:
+    """A jittable function of a tuple of square matrices, all of one size up to `most_rows`."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> ir.Value:
         matrices = [
             context.make_array(kind)(context, builder, builder.extract_value(values[0], i))
             for i, kind in enumerate(signature.args[0])
         ]
         size, done = builder.extract_value(matrices[0].shape, 0), builder.append_basic_block()
         switch = builder.switch(size, done)
-        for n in range(1, MOST_ROWS + 1):
+        for n in range(1, most_rows + 1):
             block = builder.append_basic_block()
             switch.add_case(n, block)
             builder.position_at_end(block)
@@ -91,12 +100,17 @@ def _for_each_size(emit: Callable[..., None]) -> Any:
         return context.get_dummy_value()
 
     @intrinsic
-    def call(typing_context: Any, matrices: Any) -> Any:
+    def call(typing_context: Context, matrices: types.BaseTuple) -> tuple[Signature, Callable]:
         return types.none(matrices), generate
 
     return call
 
 
-multiply_tiny = _for_each_size(_product)
-invert_tiny = _for_each_size(partial(_inverse, from_row_sums=False))
-invert_tiny_from_row_sums = _for_each_size(partial(_inverse, from_row_sums=True))
+def for_sizes_up_to(most_rows: int) -> tuple[Callable[..., None], ...]:
+    """The product, the inverse and the inverse from row sums."""
+    emitters = (
+        _product,
+        partial(_inverse, from_row_sums=False),
+        partial(_inverse, from_row_sums=True),
+    )
+    return tuple(_for_each_size(emit, most_rows) for emit in emitters)

@@ -7,10 +7,13 @@ An output must not be one of the inputs. Kernels that allocate nothing skip refe
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_queues.kernels.compiler.blas import AS_IS, TRANSPOSED, dgemm, dgesv
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.compiler.registers import (
+from pymc_queues.kernels.compiler.primitives import (
+    AS_IS,
     MOST_ROWS,
+    TRANSPOSED,
+    dgemm,
+    dgesv,
     invert_tiny,
     invert_tiny_from_row_sums,
     multiply_tiny,

@@ -5,7 +5,7 @@
 import numpy as np
 
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.compiler.registers import MOST_ROWS
+from pymc_queues.kernels.compiler.primitives import MOST_ROWS
 from pymc_queues.kernels.linalg.dense import (
     Array,
     add,

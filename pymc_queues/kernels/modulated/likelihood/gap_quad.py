@@ -3,7 +3,7 @@
 from typing import Any
 
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.compiler.quad import Quad, entry, plus, quad, times
+from pymc_queues.kernels.compiler.primitives import Quad, entry, plus, quad, times
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.likelihood.gap_series import (
     INLINED,
