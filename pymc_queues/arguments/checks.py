@@ -1,14 +1,14 @@
-"""Checks of plain numeric arguments. Each names the argument, the value and the mend."""
+"""Checks of plain numeric arguments. Each names the argument, its value and what it must be."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 PROBABILITY_TOLERANCE = 1e-6
 
 
-def require(name: str, values: NDArray[Any], valid: Any, expected: str) -> None:
+def require(name: str, values: NDArray[np.number], valid: ArrayLike, expected: str) -> None:
     """Raise unless `valid` holds everywhere, showing the first value where it does not."""
     if not np.all(valid):
         place = tuple(int(i) for i in np.argwhere(~np.asarray(valid))[0])
@@ -16,7 +16,7 @@ def require(name: str, values: NDArray[Any], valid: Any, expected: str) -> None:
         raise ValueError(f"{where} is {values[place]:g}, but must be {expected}.")
 
 
-def numbers(name: str, value: Any) -> NDArray[np.float64]:
+def numbers(name: str, value: ArrayLike | Sequence[ArrayLike]) -> NDArray[np.float64]:
     """`value` as an array of floats."""
     try:
         return np.array(value, dtype=np.float64)
@@ -26,7 +26,7 @@ def numbers(name: str, value: Any) -> NDArray[np.float64]:
         ) from error
 
 
-def rates(name: str, value: Any, positive: bool = False) -> NDArray[np.float64]:
+def rates(name: str, value: ArrayLike, positive: bool = False) -> NDArray[np.float64]:
     """Finite rates that are not negative or, with `positive`, above zero."""
     values = numbers(name, value)
     valid = np.isfinite(values) & (values > 0 if positive else values >= 0)
@@ -35,7 +35,7 @@ def rates(name: str, value: Any, positive: bool = False) -> NDArray[np.float64]:
     return values
 
 
-def counts(name: str, value: Any, minimum: int = 0) -> NDArray[np.int64]:
+def counts(name: str, value: ArrayLike, minimum: int = 0) -> NDArray[np.int64]:
     """Whole numbers of at least `minimum`."""
     values = numbers(name, value)
     valid = np.isfinite(values) & (values == np.round(values)) & (values >= minimum)
@@ -43,14 +43,14 @@ def counts(name: str, value: Any, minimum: int = 0) -> NDArray[np.int64]:
     return values.astype(np.int64)
 
 
-def probabilities(name: str, value: Any) -> NDArray[np.float64]:
+def probabilities(name: str, value: ArrayLike) -> NDArray[np.float64]:
     """Numbers from 0 to 1."""
     values = numbers(name, value)
     require(name, values, (values >= 0) & (values <= 1), "a probability from 0 to 1")
     return values
 
 
-def simplex(name: str, value: Any) -> NDArray[np.float64]:
+def simplex(name: str, value: ArrayLike) -> NDArray[np.float64]:
     """Probabilities that sum to 1 along the last axis."""
     values = probabilities(name, value)
     total = np.asarray(values.sum(axis=-1))

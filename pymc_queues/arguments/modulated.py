@@ -4,17 +4,18 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import checks
 
 
-def _jumps(name: str, value: Any) -> Any:
+def _jumps(name: str, value: ArrayLike) -> NDArray[np.float64]:
     """One state has nowhere to go, so its row is empty."""
     values = checks.numbers(name, value)
     return checks.simplex(name, values) if values.size else values
 
 
-CHECKS: dict[str, Callable[..., Any]] = {
+CHECKS: dict[str, Callable[..., NDArray[np.float64]]] = {
     "arrival": checks.rates,
     "service": checks.rates,
     "abandon": checks.rates,
@@ -41,7 +42,7 @@ def count_states(shapes: dict[str, tuple[int, ...]]) -> int:
     return states
 
 
-def default(name: str, states: int) -> Any:
+def default(name: str, states: int) -> NDArray[np.float64]:
     """What stands for an argument that is left out: uniform probabilities, a flat profile."""
     if name == "holding" and states > 1:
         raise ValueError(
@@ -75,7 +76,7 @@ def full_shape(name: str, shape: tuple[int, ...], states: int, windows: int) -> 
     return (*(leading or (1,)), *own)
 
 
-def as_parameters(windows: int, **arguments: Any) -> tuple[Any, ...]:
+def as_parameters(windows: int, **arguments: ArrayLike | None) -> tuple[Any, ...]:
     """Plain numbers, checked, as the tuple of arrays that the kernels take."""
     given = {k: CHECKS[k](k, value) for k, value in arguments.items() if value is not None}
     states = count_states({name: value.shape for name, value in given.items()})

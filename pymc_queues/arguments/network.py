@@ -1,9 +1,9 @@
 """The arguments that describe a network: their shapes, their checks and their traffic."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import checks
 
@@ -46,7 +46,7 @@ def network_size(batched: bool = False, **shapes: Shape) -> tuple[int, int]:
     return lengths.get("class", (1, ""))[0], lengths["station"][0]
 
 
-def shared_stations(disciplines: Any, stations: int) -> NDArray[np.int64]:
+def shared_stations(disciplines: str | Iterable[str], stations: int) -> NDArray[np.int64]:
     """1 for each station under processor sharing, 0 for first come, first served."""
     listed = np.iterable(disciplines) and not isinstance(disciplines, str)
     names = [str(name).lower() for name in (disciplines if listed else [disciplines] * stations)]
@@ -58,7 +58,7 @@ def shared_stations(disciplines: Any, stations: int) -> NDArray[np.int64]:
     return np.array([name == "ps" for name in names], dtype=np.int64)
 
 
-def routing(name: str, value: Any) -> NDArray[np.float64]:
+def routing(name: str, value: ArrayLike) -> NDArray[np.float64]:
     """Probabilities whose rows sum to at most 1."""
     values = checks.probabilities(name, value)
     if values.ndim >= 2:
@@ -72,7 +72,7 @@ def routing(name: str, value: Any) -> NDArray[np.float64]:
     return values
 
 
-def entry(name: str, value: Any) -> NDArray[np.float64]:
+def entry(name: str, value: ArrayLike) -> NDArray[np.float64]:
     """Probabilities over the stations. A class that never arrives may have a row of zeros."""
     values = np.atleast_1d(checks.probabilities(name, value))
     unused = (values == 0).all(axis=-1, keepdims=True) & values.any()
@@ -98,7 +98,9 @@ def reachable(start: NDArray[np.bool_], links: NDArray[np.bool_]) -> NDArray[np.
     return start
 
 
-def node_flows(arrival: Any, entry: Any, links: NDArray[np.float64]) -> NDArray[np.float64]:
+def node_flows(
+    arrival: NDArray[np.float64], entry: NDArray[np.float64], links: NDArray[np.float64]
+) -> NDArray[np.float64]:
     """The rate of visits by class and station, from the traffic equations."""
     flows = (arrival[:, None] * entry).ravel()
     used = reachable(flows > 0, links > 0)
@@ -107,7 +109,10 @@ def node_flows(arrival: Any, entry: Any, links: NDArray[np.float64]) -> NDArray[
 
 
 def require_open(
-    arrives: NDArray[np.bool_], enters: NDArray[np.bool_], links: NDArray[np.bool_], exits: Any
+    arrives: NDArray[np.bool_],
+    enters: NDArray[np.bool_],
+    links: NDArray[np.bool_],
+    exits: NDArray[np.bool_],
 ) -> NDArray[np.bool_]:
     """Raise unless every task can enter and leave. Returns the nodes that tasks can visit."""
     if (lost := np.flatnonzero(arrives & ~enters.any(axis=1))).size:

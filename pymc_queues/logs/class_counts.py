@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pymc_queues.arguments.aliases import Label
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.windows import Floats
 
@@ -15,14 +16,14 @@ type Ranks = NDArray[np.int64]
 _BLOCKS, _LEAST_PER_BLOCK = 200, 5
 
 
-class ClassTally(NamedTuple):
+class ClassCounts(NamedTuple):
     """Both are (block of time, arrival or completion, class)."""
 
     events: Ranks
     exposure: Floats
 
 
-def rank_customers(log: QueueLog, order: Sequence[Any] | None) -> tuple[list[Any], Ranks]:
+def rank_customers(log: QueueLog, order: Sequence[Label] | None) -> tuple[list[Any], Ranks]:
     """The classes' labels from the highest down, and each customer's place among them."""
     if log.group is None:
         raise ValueError(
@@ -67,7 +68,7 @@ def servers_shown(log: QueueLog, rank: Ranks, classes: int, preemptive: bool) ->
     return most, bool((log.start > log.arrival)[started][working == most].any())
 
 
-def tally_classes(log: QueueLog, rank: Ranks, classes: int, capacity: float) -> ClassTally:
+def tally_classes(log: QueueLog, rank: Ranks, classes: int, capacity: float) -> ClassCounts:
     """Count by blocks of time. At most `capacity` are in service at once, the highest first."""
     opens, closes = _blocks(log)
     events = np.zeros((len(opens), 2, classes), dtype=np.int64)
@@ -84,7 +85,7 @@ def tally_classes(log: QueueLog, rank: Ranks, classes: int, capacity: float) -> 
     for k, total in enumerate(worked.T):
         exposure[:, 1, k] = np.interp(closes, times, total) - np.interp(opens, times, total)
     # A service that was rounded to no time at all must not be impossible.
-    return ClassTally(events, np.maximum(exposure, 1e-12 * exposure.mean()))
+    return ClassCounts(events, np.maximum(exposure, 1e-12 * exposure.mean()))
 
 
 def _blocks(log: QueueLog) -> tuple[Floats, Floats]:

@@ -2,11 +2,14 @@
 
 import datetime
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+
+from pymc_queues.arguments.aliases import Dates
+from pymc_queues.logs.labels import as_list
 
 DAY = 86_400
 SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": float(DAY)}
@@ -23,7 +26,7 @@ UNIT_NAMES = {
 }
 
 
-def unit_name(time_unit: Any) -> str | None:
+def unit_name(time_unit: str | None) -> str | None:
     """The short name of a time unit, such as "min" for "Minutes"."""
     if time_unit is None:
         return None
@@ -32,7 +35,7 @@ def unit_name(time_unit: Any) -> str | None:
     return unit
 
 
-def seconds_of_day(name: str, value: Any) -> float:
+def seconds_of_day(name: str, value: str | datetime.time) -> float:
     """A time of day such as "07:00", "7:30 pm" or "24:00", in seconds."""
     if isinstance(value, datetime.time):
         value = value.strftime("%H:%M:%S")
@@ -46,10 +49,10 @@ def seconds_of_day(name: str, value: Any) -> float:
     raise ValueError(f'{name} is {value!r}, but must be a time of day from "00:00" to "24:00".')
 
 
-def as_dates(name: str, value: Any) -> pd.DatetimeIndex:
+def as_dates(name: str, value: Dates) -> pd.DatetimeIndex:
     """One date or several, as midnights without a time zone."""
     dates = []
-    for item in value if pd.api.types.is_list_like(value) else [value]:
+    for item in as_list(value):
         # Only year-first text is taken, as 04/01/1999 is two different days.
         written = isinstance(item, str) and re.match(r"\s*\d{4}(\D\d\d?\D\d|\d{4})", item)
         try:
@@ -61,7 +64,7 @@ def as_dates(name: str, value: Any) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(dates)
 
 
-def localize(wall: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
+def localize(wall: pd.DatetimeIndex, zone: datetime.tzinfo | None) -> pd.DatetimeIndex:
     """The first moment at which the clocks of `zone` show each time, or a later one."""
     if zone is None:
         return wall
@@ -82,7 +85,7 @@ class Clock(NamedTuple):
     origin: pd.Timestamp | None
 
     @property
-    def zone(self) -> Any:
+    def zone(self) -> datetime.tzinfo | None:
         return None if self.origin is None else self.origin.tz
 
     def at(self, days: ArrayLike, seconds: ArrayLike = 0.0) -> NDArray[np.float64]:

@@ -1,13 +1,16 @@
 """The arrays behind a `QueueLog`, and the checks that they pass."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import checks
+from pymc_queues.arguments.aliases import Label
 from pymc_queues.logs import windows
+from pymc_queues.logs.labels import as_list
 from pymc_queues.logs.windows import Floats
 
 
@@ -28,7 +31,7 @@ class Customers(NamedTuple):
     real_end: Floats
     real_server: NDArray[Any] | None
 
-    def take(self, rows: NDArray[Any]) -> "Customers":
+    def take(self, rows: NDArray[np.bool_] | NDArray[np.int64]) -> "Customers":
         return Customers._make(None if column is None else column[rows] for column in self)
 
     def within(self, spans: Floats) -> tuple["Customers", NDArray[np.bool_]]:
@@ -46,7 +49,7 @@ class Customers(NamedTuple):
         return (censored if seen.all() else censored.take(seen)), seen
 
 
-def as_times(arrival: Any, start: Any, end: Any) -> tuple[Floats, Floats, Floats]:
+def as_times(arrival: ArrayLike, start: ArrayLike, end: ArrayLike) -> tuple[Floats, Floats, Floats]:
     """The three times of each customer as floats, in their natural order."""
     given = {"arrival": arrival, "start": start, "end": end}
     for name, value in given.items():
@@ -72,7 +75,7 @@ def as_times(arrival: Any, start: Any, end: Any) -> tuple[Floats, Floats, Floats
     return times["arrival"], times["start"], times["end"]
 
 
-def as_labels(name: str, value: Any, size: int) -> NDArray[Any] | None:
+def as_labels(name: str, value: ArrayLike | None, size: int) -> NDArray[Any] | None:
     """One label for each customer: numbers as they are, anything else as objects or None."""
     if value is None:
         return None
@@ -95,20 +98,22 @@ def as_labels(name: str, value: Any, size: int) -> NDArray[Any] | None:
     return labels
 
 
-def dropped_rows(lines: Any = (), reasons: Any = ()) -> pd.DataFrame:
+def dropped_rows(lines: ArrayLike = (), reasons: str | Sequence[str] = ()) -> pd.DataFrame:
     """The table of unused rows that every log carries."""
     lines = np.asarray(lines, dtype=np.int64)
     frame = pd.DataFrame({"line": lines, "reason": pd.Series(reasons, range(len(lines)), "str")})
     return frame.sort_values("line", kind="stable", ignore_index=True)
 
 
-def members(labels: NDArray[Any] | None, group: Any) -> NDArray[np.bool_]:
+def members(
+    labels: NDArray[np.generic] | None, group: Label | Iterable[Label]
+) -> NDArray[np.bool_]:
     """Who belongs to `group`. Labels also match as text, as they come from a command line."""
     if labels is None:
         raise ValueError('This log has no groups. Name their column: columns={"group": ...}.')
     codes, names = pd.factorize(labels)
     chosen: list[int] = []
-    for wanted in group if pd.api.types.is_list_like(group) else [group]:
+    for wanted in as_list(group):
         found = [i for i, name in enumerate(names) if name == wanted or str(name) == str(wanted)]
         if not found:
             known = sorted(map(str, names))

@@ -1,9 +1,7 @@
 """Checks of observed durations, and the clock step with which a log was recorded."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import checks
 from pymc_queues.logs.queue_log import QueueLog
@@ -15,7 +13,9 @@ _ROUNDED = (
 _UNFINISHED = "Remove them; for services that had not ended, use pm.Censored."
 
 
-def check_durations(name: str, value: Any, allow_zero: Any = False) -> NDArray[np.float64]:
+def check_durations(
+    name: str, value: ArrayLike, allow_zero: bool | NDArray[np.bool_] = False
+) -> NDArray[np.float64]:
     """`value` as an array of floats, or an error that counts the bad ones and shows the first."""
     if isinstance(value, np.ma.MaskedArray):
         value = np.ma.filled(value.astype(float), np.nan)
@@ -34,13 +34,13 @@ def check_durations(name: str, value: Any, allow_zero: Any = False) -> NDArray[n
         ("zero", (values == 0) & ~np.asarray(allow_zero), _ROUNDED),
     )
     messages = []
-    for fault, found, mend in faults:
+    for fault, found, advice in faults:
         if count := int(found.sum()):
             place = tuple(int(i) for i in np.argwhere(np.atleast_1d(found))[0])
             messages.append(
                 f"{count} of the {values.size} values of {name} {'is' if count == 1 else 'are'} "
                 f"{fault}; the first is {np.atleast_1d(values)[place]:g}, at index "
-                f"{', '.join(map(str, place))}. {mend}"
+                f"{', '.join(map(str, place))}. {advice}"
             )
     if messages:
         raise ValueError(" ".join(messages))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pymc_queues.arguments.aliases import Dates
 from pymc_queues.logs.clock import DAY, SECONDS, Clock, as_dates, localize
 from pymc_queues.logs.customers import dropped_rows
 from pymc_queues.logs.windows import Floats
@@ -68,7 +69,7 @@ class IntervalReport:
         days = Clock(self.time_unit, self.origin).day(self.start)
         return self.origin.tz_localize(None).normalize() + pd.to_timedelta(days, unit="D")
 
-    def select(self, date: Any) -> "IntervalReport":
+    def select(self, date: Dates) -> "IntervalReport":
         """The intervals of one date, or of a list of dates."""
         dates, wanted = self.dates, as_dates("date", date)
         if dates is None or self.origin is None or self.time_unit is None:

@@ -1,17 +1,26 @@
-"""Text from a user's file, made harmless for the place where it is written."""
+"""Labels from a user, listed and made harmless for the place where they are written."""
 
 import hashlib
 import re
 import unicodedata
-from typing import Any
+from collections.abc import Iterable
+from typing import cast
 
 import pandas as pd
+
+from pymc_queues.arguments.aliases import Label
 
 LONGEST_FILE_NAME = 60
 DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
-def printable(label: Any, width: int = 60) -> str:
+def as_list[Item](given: Item | Iterable[Item]) -> list[Item]:
+    """One item or several, as a list. Text is one item."""
+    several = pd.api.types.is_list_like(given)
+    return list(cast(Iterable[Item], given)) if several else [cast(Item, given)]
+
+
+def printable(label: object, width: int = 60) -> str:
     r"""`label` on one line of at most `width` characters, with control characters spelled out.
 
     >>> print(printable("red\x1b[31m\n"))
@@ -24,7 +33,7 @@ def printable(label: Any, width: int = 60) -> str:
     return text if len(text) <= width else text[: width - 3] + "..."
 
 
-def spreadsheet_text(label: Any) -> Any:
+def spreadsheet_text[Cell](label: Cell) -> Cell | str:
     """`label` with a leading apostrophe if a spreadsheet would run it as a formula.
 
     >>> spreadsheet_text("=1+1"), spreadsheet_text("sales"), spreadsheet_text(-1)
@@ -43,7 +52,7 @@ def spreadsheet_frame(frame: pd.DataFrame) -> pd.DataFrame:
     return safe
 
 
-def file_name(label: Any) -> str:
+def file_name(label: Label) -> str:
     """A name for a file that stays in its folder on every system, and differs for each label.
 
     A label that had to change ends in a digest of itself. So does one with capitals, as some

@@ -167,7 +167,7 @@ def _best_path(scores: Floats, opening: Floats, closing: Floats) -> Mask:
 def _usual_day(counts: Floats, seen: Floats, days: int) -> Hours:
     counts, seen = np.tile(counts, 3), np.tile(seen, 3)  # hours may pass midnight
     rate = _with_rates(np.ones(len(counts), bool), counts, seen).rate
-    busy = float(rate @ counts / max(counts.sum(), 1e-9))  # the rate that the average caller met
+    busy = float(rate @ counts / max(counts.sum(), 1e-9))  # the call-weighted mean rate
     cost = np.full(len(counts), _EDGE_COST)
     # Only a real silence shows a closure. In a few days, a stray call must not move its edge.
     silent, quiet = (

@@ -319,7 +319,9 @@ def _as_edges(start: Moments, end: Moments, agent: object) -> tuple[pd.Index, pd
     return opens.rename(None), (closes.tz_convert(zones[0]) if zones[0] else closes).rename(None)
 
 
-def _as_staff(agent: object, agents: object, size: int) -> tuple[Labels, Integers]:
+def _as_staff(
+    agent: ArrayLike | None, agents: ArrayLike | None, size: int
+) -> tuple[Labels, Integers]:
     """The name, or None, and the number of agents in each row."""
     labels = as_labels("agent", agent, size)
     names = np.full(size, None) if labels is None else labels.astype(object)

@@ -134,12 +134,12 @@ def _require_cover(log: QueueLog, calls: Spells, duty: Spells) -> None:
     over = np.searchsorted(np.sort(duty.end), spans[:, 0], side="left")
     if not len(bare := spans[begun == over]):
         return
-    where, mend = f"from {bare[0, 0]:.10g} to {bare[0, 1]:.10g}", "give the log other windows"
+    where, advice = f"from {bare[0, 0]:.10g} to {bare[0, 1]:.10g}", "give the log other windows"
     if log.origin is not None:
         where = f"on {place(log.origin, log.time_unit, bare[0, 0])[:10]}"
-        mend = "leave such dates out with select(date=...)"
+        advice = "leave such dates out with select(date=...)"
     others = f" (and {len(bare) - 1:,} more like it)" * (len(bare) > 1)
     raise ValueError(
         f"The log has calls {where}, but the roster has nobody on duty then{others}. Add those "
-        f"shifts to the roster, or {mend}."
+        f"shifts to the roster, or {advice}."
     )

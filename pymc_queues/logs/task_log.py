@@ -1,14 +1,14 @@
 """The log of tasks that pass through a network."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from copy import copy
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import checks
+from pymc_queues.arguments.aliases import Label
 from pymc_queues.logs.clock import unit_name
 from pymc_queues.logs.customers import dropped_rows
 from pymc_queues.logs.labels import printable
@@ -17,13 +17,13 @@ EVENTS = ("arrival", "service", "departure")
 COLUMNS = ("realization", "time", "task", "class", "event", "station")
 
 
-def sorted_labels(values: Any) -> list[Any]:
+def sorted_labels(values: Iterable[Label]) -> list[Label]:
     """The distinct labels, numbers before text."""
     found = pd.unique(pd.Series(values, dtype=object).dropna())
     return sorted(found, key=lambda label: (isinstance(label, str), label))
 
 
-def tidy_labels(values: Any) -> pd.Series:
+def tidy_labels(values: Iterable[Label]) -> pd.Series:
     """Labels as objects: None where missing, and whole numbers as integers."""
     codes, found = pd.factorize(pd.Series(values, dtype=object))
     plain = [label.item() if isinstance(label, np.generic) else label for label in found]
@@ -32,7 +32,7 @@ def tidy_labels(values: Any) -> pd.Series:
     return pd.Series(labels[codes], dtype=object)
 
 
-def task_name(row: Any) -> str:
+def task_name(row: pd.Series) -> str:
     return f"realization {printable(row['realization'])}, task {printable(row['task'])}"
 
 
@@ -171,7 +171,7 @@ class TaskLog:
         """Each row's event: 0 for an arrival, 1 for a service and 2 for a departure."""
         return self.codes("event", list(EVENTS))
 
-    def codes(self, column: str, labels: list[Any] | None = None) -> NDArray[np.int64]:
+    def codes(self, column: str, labels: list[Label] | None = None) -> NDArray[np.int64]:
         """Each row's place in `labels`, or -1. Realizations and tasks need no `labels`."""
         if column == "task":
             return self._frame.groupby(["realization", "task"], sort=False).ngroup().to_numpy()
@@ -183,7 +183,7 @@ class TaskLog:
         found = self._frame.iloc[row]
         return f"{self._place} {found['line']} ({task_name(found)})"
 
-    def select(self, realization: Any) -> "TaskLog":
+    def select(self, realization: Label | Iterable[Label]) -> "TaskLog":
         """The log of one realization, or of a list of them."""
         wanted = list(tidy_labels(np.atleast_1d(np.asarray(realization, dtype=object))))
         if missing := [label for label in wanted if label not in self.realizations]:

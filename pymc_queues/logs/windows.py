@@ -1,9 +1,10 @@
 """Sets of observation windows, as (W, 2) arrays of sorted, disjoint (open, close) pairs."""
 
-from typing import Any, Literal
+from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import checks
 
@@ -11,7 +12,7 @@ Floats = NDArray[np.float64]
 ALL_TIME = np.array([[-np.inf, np.inf]])
 
 
-def as_windows(window: Any) -> Floats:
+def as_windows(window: ArrayLike | Sequence[ArrayLike]) -> Floats:
     """One pair or several, checked and sorted."""
     windows = np.atleast_2d(checks.numbers("window", window))
     if windows.ndim != 2 or windows.shape[1] != 2 or not len(windows):

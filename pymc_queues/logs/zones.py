@@ -4,7 +4,6 @@ import datetime
 import itertools
 import zoneinfo
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +18,7 @@ COMMON_ZONES = [
 ]
 
 
-def zone_of(instants: Floats, offsets: Floats, stated: np.ndarray) -> Any:
+def zone_of(instants: Floats, offsets: Floats, stated: np.ndarray) -> datetime.tzinfo:
     """A zone with these offsets at these Unix times or, if none has, the commonest offset."""
     if len(offsets) > 1:
         instants, offsets = instants[stated], offsets[stated]
@@ -45,7 +44,7 @@ def _offset(zone: zoneinfo.ZoneInfo, instant: float) -> float:
     return offset.total_seconds() if offset else 0.0
 
 
-def local_offsets(wall: Floats, zone: Any) -> tuple[Floats, Floats]:
+def local_offsets(wall: Floats, zone: datetime.tzinfo) -> tuple[Floats, Floats]:
     """The offset of each local time at its first and its last occurrence; NaN if it has none."""
     known = ~np.isnan(wall)
     shown = pd.DatetimeIndex(np.floor(wall[known]).astype("datetime64[s]"))

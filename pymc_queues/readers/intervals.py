@@ -4,18 +4,20 @@ import datetime
 import warnings
 from collections.abc import Mapping
 from itertools import product
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from pymc_queues.arguments.aliases import Duration, TimeZone
 from pymc_queues.logs.clock import DAY, SECONDS, Clock, unit_name
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import Timeline, read_times
+from pymc_queues.readers.tables.sources import Source
 from pymc_queues.readers.tables.table import Table, read_table
 
 
@@ -53,14 +55,14 @@ TOLERANCE = 1e-6
 
 
 def read_intervals(
-    source: Any,
+    source: Source,
     time_unit: str | None = None,
     columns: Mapping[str, str | None] | None = None,
     *,
-    length: Any = None,
+    length: Duration | None = None,
     invalid: Literal["raise", "drop"] = "raise",
     dayfirst: bool | None = None,
-    time_zone: Any = None,
+    time_zone: TimeZone | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> IntervalReport:
@@ -195,7 +197,9 @@ def _read_means(
     return means
 
 
-def _lengths(table: Table, found: Mapping[str, str], timeline: Timeline, length: Any) -> Floats:
+def _lengths(
+    table: Table, found: Mapping[str, str], timeline: Timeline, length: Duration | None
+) -> Floats:
     start, scale = timeline.times[0], SECONDS[timeline.unit or "s"]
     steps, often = np.unique(np.round(np.diff(np.unique(start[table.used])), 9), return_counts=True)
     step = steps[np.argmax(often)] if len(steps) else np.nan
@@ -222,12 +226,12 @@ def _lengths(table: Table, found: Mapping[str, str], timeline: Timeline, length:
     return lengths
 
 
-def _given_length(length: Any, unit: str | None) -> float:
+def _given_length(length: Duration, unit: str | None) -> float:
     try:
-        if isinstance(length, str | datetime.timedelta) and unit is not None:
+        if isinstance(length, str | datetime.timedelta | np.timedelta64) and unit is not None:
             value = pd.Timedelta(length).total_seconds() / SECONDS[unit]
         else:
-            value = float(length)
+            value = float(length)  # type: ignore[arg-type]
     except (TypeError, ValueError):
         value = np.nan
     if not TOLERANCE < value < np.inf:

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pymc_queues.arguments.aliases import TimeZone
 from pymc_queues.logs.clock import unit_name
 from pymc_queues.logs.queue_log import OUTSIDE, QueueLog
 from pymc_queues.readers.layouts.events import Events, event_column, join_events, read_events
@@ -15,6 +16,7 @@ from pymc_queues.readers.layouts.records import read_records, settle_roles
 from pymc_queues.readers.layouts.visits import Visits
 from pymc_queues.readers.several import Rows, read_several
 from pymc_queues.readers.systems import amazon_connect, bank, ciw
+from pymc_queues.readers.tables.sources import Source
 from pymc_queues.readers.tables.table import Table, each_source, read_table
 
 SYSTEMS = (
@@ -30,7 +32,7 @@ TIMING = {"arrival", "start", "end", "wait", "service"}
 
 
 def read_log(
-    source: Any,
+    source: Source,
     time_unit: str | None = None,
     columns: Mapping[str, str | None] | None = None,
     *,
@@ -38,7 +40,7 @@ def read_log(
     window: ArrayLike | None = None,
     invalid: Literal["raise", "drop"] = "raise",
     dayfirst: bool | None = None,
-    time_zone: Any = None,
+    time_zone: TimeZone | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> QueueLog:
@@ -120,7 +122,9 @@ def read_log(
     return _as_log(table, visits, unit, window)
 
 
-def _read_rows(table: Table, given: dict[str, Any], unit: str | None, servers: Any) -> Rows:
+def _read_rows(
+    table: Table, given: dict[str, str | None], unit: str | None, servers: int | None
+) -> Rows:
     found = table.assign(ROLES, given)
     if given.keys() <= {"group", "server"}:
         for roles, needs, read in SYSTEMS:

@@ -1,14 +1,12 @@
 """Reads a roster: shifts by name, or headcounts."""
 
-import datetime
-import os
-from collections.abc import Mapping, Sequence
-from typing import IO, Literal
+from collections.abc import Mapping
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from pymc_queues.arguments.aliases import Duration
+from pymc_queues.arguments.aliases import Duration, TimeZone
 from pymc_queues.logs import moments, spells
 from pymc_queues.logs.clock import SECONDS, unit_name
 from pymc_queues.logs.labels import printable
@@ -19,9 +17,8 @@ from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import Timeline, read_times
 from pymc_queues.readers.roster_columns import ROLES, find_columns
 from pymc_queues.readers.tables.headers import plain
+from pymc_queues.readers.tables.sources import Source
 from pymc_queues.readers.tables.table import Table, read_table
-
-type Source = str | os.PathLike[str] | bytes | IO[str] | IO[bytes] | pd.DataFrame | Sequence[object]
 
 _HOUR = 3600
 _LONGEST_NIGHT = 14 * _HOUR  # 17:00 to 09:00 is more likely the wrong way round
@@ -35,7 +32,7 @@ def read_roster(
     length: Duration | None = None,
     invalid: Literal["raise", "drop"] = "raise",
     dayfirst: bool | None = None,
-    time_zone: str | datetime.tzinfo | None = None,
+    time_zone: TimeZone | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Roster:
@@ -155,12 +152,12 @@ def _read_shifts(
     def backward(row: int) -> str:
         cells = [table.cell(name, row) for name in names]
         fault = "before" if end[row] < start[row] else "as"
-        mend = "a night shift ends on the next date"
+        advice = "a night shift ends on the next date"
         if clock[row]:
-            mend = (
+            advice = (
                 f"past midnight, a shift of over {_LONGEST_NIGHT // _HOUR} hours needs an end date"
             )
-        return f"the shift ends {fault} it starts: {cells[1]}, {cells[0]} ({mend})"
+        return f"the shift ends {fault} it starts: {cells[1]}, {cells[0]} ({advice})"
 
     table.reject((end < start) | clock & (end == start), backward)
     if not timeline.plain and "agent" not in found:

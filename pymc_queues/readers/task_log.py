@@ -2,16 +2,18 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from pymc_queues.arguments.aliases import TimeZone
 from pymc_queues.logs.clock import unit_name
 from pymc_queues.logs.task_log import TaskLog, faults, task_name, tidy_labels
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import read_times
-from pymc_queues.readers.tables.table import Table, read_table
+from pymc_queues.readers.tables.sources import Source
+from pymc_queues.readers.tables.table import Mask, Table, read_table
 
 _ROLES = {
     "realization": ("realization", "realisation", "run", "replication", "shift"),
@@ -25,16 +27,16 @@ _ROLES = {
 
 
 def read_task_log(
-    source: Any,
+    source: Source,
     time_unit: str | None = None,
-    columns: Mapping[str, Any] | None = None,
+    columns: Mapping[str, str | None] | None = None,
     *,
-    horizon: Any = None,
+    horizon: ArrayLike | None = None,
     invalid: str = "raise",
     encoding: str | None = None,
     decimal: str | None = None,
     dayfirst: bool | None = None,
-    time_zone: Any = None,
+    time_zone: TimeZone | None = None,
 ) -> TaskLog:
     """Read a log with one row for each arrival, recorded service and departure.
 
@@ -109,7 +111,7 @@ def _labels(table: Table, name: str | None) -> pd.Series:
     )
 
 
-def _reject_faults(table: Table, frame: pd.DataFrame, sound: Any) -> None:
+def _reject_faults(table: Table, frame: pd.DataFrame, sound: Mask) -> None:
     for rows, rule in faults(frame[sound]):
         faulty = np.zeros(len(table), bool)
         faulty[sound] = rows

@@ -1,7 +1,7 @@
 """Puts the time columns of a table on one axis."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells import dates, values
 from pymc_queues.readers.cells.dates import Moments, Written
 from pymc_queues.readers.tables.headers import split_unit
-from pymc_queues.readers.tables.table import Table
+from pymc_queues.readers.tables.table import Mask, Table
 
 UNIX_TIMES = (3e8, 5e9)  # 1979 to 2128
 SERIAL_DAYS = (32_874, 62_000)  # 1990 to 2069, as spreadsheets count
@@ -87,17 +87,17 @@ def read_times(
     return _on_one_axis(table, names, columns, longest_night)
 
 
-def _has_values(column: Any) -> bool:
+def _has_values(column: Floats) -> bool:
     return bool(np.nan_to_num(column).any())
 
 
-def _lacks_dates(column: Any) -> bool:
+def _lacks_dates(column: Moments | Written) -> bool:
     if isinstance(column, Written):
         return bool((column.days == dates.NO_DATE).any())
     return bool(np.isnan(column.day).all())
 
 
-def _reject(table: Table, name: str, rows: Any, expected: str = A_TIME) -> None:
+def _reject(table: Table, name: str, rows: Mask, expected: str = A_TIME) -> None:
     table.reject(rows, lambda row: f"{table.cell(name, row)} is not {expected}")
 
 
@@ -136,7 +136,7 @@ def _parse(table: Table, name: str) -> Any:
     return values.numbers(table, name)
 
 
-def _from_numbers(table: Table, name: str, numbers: Floats) -> Any:
+def _from_numbers(table: Table, name: str, numbers: Floats) -> Moments | Floats:
     """Moments if the numbers are Unix times or a spreadsheet's dates; else the numbers."""
     known = numbers[table.used & (numbers > 0)]
     if not len(known):
@@ -183,7 +183,7 @@ def _plain(names: Sequence[str], columns: list[Floats]) -> Timeline:
     return Timeline(columns, unit, None, plain=True)
 
 
-def _settle_day_order(table: Table, parsed: dict[str, Any]) -> dict[str, Moments]:
+def _settle_day_order(table: Table, parsed: Mapping[str, Moments | Written]) -> dict[str, Moments]:
     """Take the order of day and month that more dates allow; it is the same in every column."""
     written = {name: column for name, column in parsed.items() if isinstance(column, Written)}
     dayfirst = table.dayfirst
@@ -203,10 +203,13 @@ def _settle_day_order(table: Table, parsed: dict[str, Any]) -> dict[str, Moments
                     row,
                 )
                 raise AmbiguousDateError(*error.args)
-    for name, column in written.items():
-        parsed[name], unread = column.moments(dayfirst)
-        _reject(table, name, unread)
-    return parsed
+    settled = {}
+    for name, either in parsed.items():
+        if isinstance(either, Written):
+            either, unread = either.moments(dayfirst)
+            _reject(table, name, unread)
+        settled[name] = either
+    return settled
 
 
 def _on_one_axis(
@@ -270,7 +273,7 @@ def _past_midnight(seconds: Floats) -> Floats:
 
 def _instants(
     table: Table, names: Sequence[str], walls: list[Floats], offsets: list[Floats], base: float
-) -> tuple[Any, list[Floats]]:
+) -> tuple[datetime.tzinfo | None, list[Floats]]:
     """The zone of the local clock, and each time as seconds of UTC after `base`."""
     zone = table.time_zone
     for wall, offset in zip(walls, offsets, strict=True):

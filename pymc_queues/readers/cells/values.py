@@ -6,13 +6,14 @@ that it cannot read.
 
 import re
 import unicodedata
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.windows import Floats
@@ -41,9 +42,11 @@ def distinct(text: pa.Array) -> tuple[pa.Array, NDArray[np.int32]]:
     return encoded.dictionary, encoded.indices.fill_null(-1).to_numpy()
 
 
-def spread(values: Any, codes: NDArray[np.int32], missing: Any = np.nan) -> NDArray[Any]:
+def spread(
+    values: ArrayLike, codes: NDArray[np.int32], missing: float | None = np.nan
+) -> NDArray[Any]:
     """The value of each row, from those of the distinct cells."""
-    return np.append(values, missing)[codes]
+    return np.append(values, np.array(missing))[codes]
 
 
 def matches(text: pa.Array, pattern: str) -> Mask:
@@ -203,7 +206,7 @@ def words(table: Table, name: str) -> tuple[list[str], NDArray[np.int32]]:
     return [plain(cell.removesuffix(".0")) for cell in cells.to_pylist()], codes
 
 
-def is_among(table: Table, name: str, wanted: Any) -> Mask:
+def is_among(table: Table, name: str, wanted: Container[str]) -> Mask:
     """Whether each row has one of the `wanted` keywords."""
     found, codes = words(table, name)
     return np.array([word in wanted for word in found], bool)[codes]

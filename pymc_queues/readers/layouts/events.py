@@ -1,6 +1,7 @@
 """One row for each event: general event logs, and Asterisk's queue_log."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ Integers = NDArray[np.int64]
 ARRIVE, START, GIVE_UP, END, OTHER = range(5)
 
 
-def _kinds(*groups: Any) -> dict[str, int]:
+def _kinds(*groups: Iterable[str]) -> dict[str, int]:
     return {word: kind for kind, words in enumerate(groups) for word in words}
 
 
@@ -186,7 +187,9 @@ def _join(
     return first[whole], padded[start[whole]], padded[end[whole]]
 
 
-def _agent_moved_on(first: Integers, start: Floats, server: Any) -> NDArray[np.bool_]:
+def _agent_moved_on(
+    first: Integers, start: Floats, server: pd.Categorical | None
+) -> NDArray[np.bool_]:
     """Whether the agent took a later call, which shows a transfer that Asterisk missed."""
     if server is None:
         return np.zeros(len(first), bool)

@@ -2,7 +2,6 @@
 
 import heapq
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -17,8 +16,8 @@ from pymc_queues.readers.tables.headers import plain
 from pymc_queues.readers.tables.table import Mask, Table
 
 
-def settle_roles(table: Table, found: Found, given: Mapping[str, Any]) -> dict[str, str]:
-    """Mend what names alone get wrong, such as an "Answered" column of yes and no."""
+def settle_roles(table: Table, found: Found, given: Mapping[str, str | None]) -> dict[str, str]:
+    """Correct what names alone get wrong, such as an "Answered" column of yes and no."""
     found = dict(found)
     for role in ("start", "end", "abandoned"):
         if role in found and role not in given and _is_flag(table, found[role]):
@@ -58,7 +57,7 @@ def _is_flag(table: Table, name: str) -> bool:
     )
 
 
-def read_records(table: Table, found: Found, time_unit: str | None, servers: Any) -> Visits:
+def read_records(table: Table, found: Found, time_unit: str | None, servers: int | None) -> Visits:
     """Any mix of moments and durations that fixes the arrival, the start and the end."""
     found = dict(found)
     if "start" in found and "end" in found:
@@ -89,6 +88,7 @@ def read_records(table: Table, found: Found, time_unit: str | None, servers: Any
     elif "start" not in found:
         layout, moments["start"] = "entry-exit", np.full(len(table), np.nan)
         rows = table.used & ~gave_up
+        assert servers is not None
         moments["start"][rows] = first_come_starts(arrival[rows], moments["end"][rows], servers)
     start, end = moments["start"], moments["end"]
     if "outcome" in found:
@@ -101,7 +101,7 @@ def read_records(table: Table, found: Found, time_unit: str | None, servers: Any
     return visits(layout, table, found, timeline._replace(times=[arrival, start, end]))
 
 
-def _require_enough(table: Table, found: Found, servers: Any) -> None:
+def _require_enough(table: Table, found: Found, servers: int | None) -> None:
     has = found.keys()
     if "arrival" in has and "end" in has and not has & {"start", "wait", "service"}:
         if servers is None:
@@ -229,7 +229,7 @@ def _has_server(table: Table, found: Found) -> Mask:
     return ~values.is_among(table, found["server"], nobody)
 
 
-def first_come_starts(arrival: Floats, end: Floats, servers: Any) -> Floats:
+def first_come_starts(arrival: Floats, end: Floats, servers: int) -> Floats:
     """When service began under first come, first served; NaN for those who left before it."""
     count = checks.counts("servers", servers, minimum=1)
     if count.ndim:

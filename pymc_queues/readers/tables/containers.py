@@ -7,7 +7,7 @@ import json
 import re
 import warnings
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,13 @@ import pyarrow as pa
 from pymc_queues.logs.labels import printable
 from pymc_queues.readers.tables.delimited import Grid, from_rows
 from pymc_queues.readers.tables.headers import SEARCHED_ROWS, find_header
-from pymc_queues.readers.tables.sources import MAX_COLUMNS, UnreadableError, check_size
+from pymc_queues.readers.tables.sources import MAX_COLUMNS, Source, UnreadableError, check_size
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet.worksheet import Worksheet
+
+type _Json = str | float | list[Any] | _Record | None
+type _Record = Mapping[str, _Json]
 
 
 def from_frame(frame: pd.DataFrame) -> Grid:
@@ -37,7 +43,7 @@ def from_frame(frame: pd.DataFrame) -> Grid:
     return Grid(names, columns, np.arange(len(frame)), place="row")
 
 
-def from_objects(source: Any) -> Grid:
+def from_objects(source: Source) -> Grid:
     """Records, a mapping of columns, or a table of another library."""
     if hasattr(source, "to_pandas"):
         source = source.to_pandas()
@@ -98,12 +104,14 @@ def read_excel(content: bytes, known: Collection[str], notes: list[str]) -> Grid
         ) from error
 
 
-def _sheet_rows(sheet: Any) -> Iterator[list[str]]:
+def _sheet_rows(sheet: "Worksheet") -> Iterator[list[str]]:
     for row in sheet.iter_rows(values_only=True):
         yield [_cell_text(value) for value in row[:MAX_COLUMNS]]
 
 
-def _cell_text(value: Any) -> str:
+def _cell_text(
+    value: str | float | datetime.date | datetime.time | datetime.timedelta | None,
+) -> str:
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(abs(value.total_seconds()), 60)
         return f"{'-' * (value.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
@@ -114,7 +122,7 @@ def read_json(content: bytes) -> Grid:
     """Objects in an array, one on each line, or run together as a stream delivers them."""
     text, decoder = content.decode(), json.JSONDecoder()
     between = re.compile(r"(?:[\s,\[\]]+|(?:```|//|#).*)*+")
-    records: list[dict[str, Any]] = []
+    records: list[_Record] = []
     lines: list[int] = []
     line, counted, position = 1, 0, 0
     while (position := between.match(text, position).end()) < len(text):  # type: ignore[union-attr]
@@ -124,21 +132,21 @@ def read_json(content: bytes) -> Grid:
             found = [_flat(item) for item in _unwrap(record)]
         except (ValueError, AttributeError, RecursionError) as error:
             line = getattr(error, "lineno", line)
-            raise UnreadableError(f"has broken JSON on line {line}. Mend it") from error
+            raise UnreadableError(f"has broken JSON on line {line}. Correct it") from error
         records += found
         lines += [line] * len(found)
     check_size(rows=len(records), columns=len(set().union(*records)))
     return from_frame(pd.DataFrame(records))._replace(lines=np.array(lines, int), place="line")
 
 
-def _unwrap(record: Any) -> list[Any]:
+def _unwrap(record: _Record) -> list[_Record]:
     """The records inside an envelope such as {"Contacts": [...]}, or the record itself."""
     lists = [v for v in record.values() if isinstance(v, list) and v and isinstance(v[0], dict)]
     return lists[0] if len(lists) == 1 and len(record) <= 3 else [record]
 
 
-def _flat(record: Mapping[str, Any]) -> dict[str, Any]:
-    flat = {}
+def _flat(record: _Record) -> _Record:
+    flat: dict[str, _Json] = {}
     for key, value in record.items():
         if isinstance(value, Mapping):
             flat.update(

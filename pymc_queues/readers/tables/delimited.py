@@ -5,9 +5,10 @@ import io
 import itertools
 import re
 from collections.abc import Collection, Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -21,6 +22,7 @@ ASTERISK_LINE = re.compile(r"^\s*\d[\d .:T-]{8,}(\|[^|\n]*){3}\|\s*[A-Za-z]+\s*(
 ASTERISK_FIELDS = ["time", "callid", "queuename", "agent", "event"]
 BATCH = 50_000
 
+type Column = pa.Array | pa.ChunkedArray | pd.Series
 Rows = Iterable[tuple[int, list[str]]]
 
 
@@ -28,7 +30,7 @@ class Grid(NamedTuple):
     """Named columns (Arrow text or pandas Series), and where each row came from."""
 
     names: list[str]
-    columns: list[Any]
+    columns: list[Column]
     lines: NDArray[np.int64]
     overlong: Collection[int] = ()  # lines with more cells than the header
     separator: str = ""
@@ -99,14 +101,14 @@ def _split(lines: Iterable[str], separator: str, first: int) -> Iterator[tuple[i
             line = first + reader.line_num
     except csv.Error as error:
         raise UnreadableError(
-            f'has a quote (") on line {line} that is left open. Mend it'
+            f'has a quote (") on line {line} that is left open. Correct it'
         ) from error
 
 
 def from_rows(names: list[str], rows: Rows) -> Grid:
     """Columns from rows of text. A short row is padded, as many programs omit empty last cells."""
     width, rows = len(names), iter(rows)
-    chunks: list[list[Any]] = [[] for _ in names]
+    chunks: list[list[pa.Array]] = [[] for _ in names]
     lines: list[int] = []
     overlong: list[int] = []
     while batch := list(itertools.islice(rows, BATCH)):
@@ -125,7 +127,7 @@ def _read_fast(
 ) -> Grid | None:
     ragged: list[tuple[int, str]] = []
 
-    def set_aside(row: Any) -> str:
+    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
         ragged.append((row.number - 1, row.text))
         return "skip"
 

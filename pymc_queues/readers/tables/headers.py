@@ -3,15 +3,15 @@
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
-from typing import Any
 
+from pymc_queues.arguments.aliases import Label
 from pymc_queues.logs.clock import UNIT_NAMES
 
 SEARCHED_ROWS = 60
 REMARK = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 
 
-def plain(text: Any) -> str:
+def plain(text: Label) -> str:
     """The letters and digits of `text` in lower case, so that spelling habits do not matter."""
     folded = unicodedata.normalize("NFKC", str(text)).casefold()
     return "".join(filter(str.isalnum, folded.replace("%", "percent")))  # a share is no count

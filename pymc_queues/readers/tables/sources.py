@@ -9,10 +9,17 @@ import os
 import re
 import zipfile
 import zlib
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
+
+import pandas as pd
 
 from pymc_queues.logs.labels import printable
+
+type File = str | os.PathLike[str] | bytes | IO[str] | IO[bytes]
+# A DataFrame, or records, or a mapping of columns; and, for a log, several files or frames.
+type Source = File | pd.DataFrame | Iterable[object]
 
 MAX_BYTES = 2**30
 MAX_ROWS = 20_000_000
@@ -21,7 +28,11 @@ MAX_CELLS = 400_000_000
 CHUNK = 2**23
 HEAD = 2**18
 
-PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+PACKED: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh9": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 CONTROL_BYTES = bytes([*range(1, 9), *range(14, 26), *range(28, 32)])
 ZIP = b"PK\x03\x04"
 MARKS = {  # UTF-32 comes first, because its mark begins with that of UTF-16
@@ -51,13 +62,13 @@ def check_size(size: int = 0, rows: int = 0, columns: int = 0) -> None:
             )
 
 
-def source_name(source: Any) -> str:
+def source_name(source: File) -> str:
     """What messages call a path or buffer."""
     name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
     return printable(os.fspath(name), 200) if isinstance(name, str | os.PathLike) else "the file"
 
 
-def load(source: Any) -> tuple[bytes, bool]:
+def load(source: File) -> tuple[bytes, bool]:
     """The unpacked content, and whether it came as text and so is UTF-8 already."""
     if isinstance(source, str | os.PathLike):
         content, decoded = _load_path(Path(source).expanduser(), source_name(source)), False
@@ -85,7 +96,7 @@ def _load_path(path: Path, name: str) -> bytes:
         raise UnreadableError("cannot be opened. Check its permissions, or close it") from error
 
 
-def _drain(stream: Any) -> bytes:
+def _drain(stream: IO[str] | IO[bytes]) -> bytes:
     content, lines = io.BytesIO(), 0
     while chunk := stream.read(CHUNK):
         chunk = chunk.encode(errors="replace") if isinstance(chunk, str) else chunk

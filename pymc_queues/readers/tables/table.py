@@ -1,10 +1,11 @@
 """The one place where a path, buffer or DataFrame becomes a table with line numbers."""
 
+import datetime
 import functools
 import os
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -12,13 +13,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from pymc_queues.arguments.aliases import TimeZone
 from pymc_queues.logs.clock import UNIT_NAMES
 from pymc_queues.logs.customers import dropped_rows
 from pymc_queues.logs.labels import printable
 from pymc_queues.readers.tables import containers, sources
-from pymc_queues.readers.tables.delimited import Grid, read_delimited
+from pymc_queues.readers.tables.delimited import Column, Grid, read_delimited
 from pymc_queues.readers.tables.headers import plain, split_unit
-from pymc_queues.readers.tables.sources import UnreadableError
+from pymc_queues.readers.tables.sources import File, Source, UnreadableError
 
 Mask = NDArray[np.bool_]
 Reason = str | Callable[[int], str]
@@ -40,9 +42,9 @@ class Table:
         self.decimal: str | None = None
         self.dayfirst: bool | None = None
         self.shows_dayfirst: bool | None = None  # what its own dates prove, once they are read
-        self.time_zone: Any = None
+        self.time_zone: datetime.tzinfo | None = None
         self._unused: list[pd.DataFrame] = []
-        self._columns: dict[str, Any] = {}
+        self._columns: dict[str, Column] = {}
         self._repeated: set[str] = set()
         for index, (label, column) in enumerate(zip(grid.names, grid.columns, strict=True)):
             label = label.strip() or f"column {index + 1}"
@@ -69,7 +71,9 @@ class Table:
                 return name
         return None
 
-    def assign(self, roles: Mapping[str, Iterable[str]], columns: Any = None) -> dict[str, str]:
+    def assign(
+        self, roles: Mapping[str, Iterable[str]], columns: Mapping[str, str | None] | None = None
+    ) -> dict[str, str]:
         """The column for each role: the one in `columns`, else one with a usual name.
 
         `roles` lists the usual names of each, in lower case with letters and digits only. A role
@@ -210,7 +214,7 @@ class Table:
         if not _is_text(columns[0]) or len(columns) < 2:
             return
 
-        def among(found: Any) -> Mask:
+        def among(found: pa.BooleanArray) -> Mask:
             mask = np.zeros(len(self), bool)
             mask[rows] = found
             return mask
@@ -243,23 +247,23 @@ def _index(names: tuple[str, ...]) -> dict[str, str]:
     return without | {plain(name): name for name in reversed(names)}
 
 
-def _is_text(column: Any) -> bool:
+def _is_text(column: Column) -> bool:
     return not isinstance(column, pd.Series) or column.dtype.kind not in "iufMm"
 
 
-def _begins_with_digit(column: Any) -> Mask:
+def _begins_with_digit(column: Column) -> Mask:
     if isinstance(column, pd.Series):
         return np.zeros(len(column), bool) if _is_text(column) else column.notna().to_numpy()
     return np.asarray(pc.and_(pc.greater_equal(column, "0"), pc.less(column, ":")).fill_null(False))
 
 
-def _is_blank(column: Any) -> Mask:
+def _is_blank(column: Column) -> Mask:
     if not _is_text(column):
         return np.asarray(column.isna())
     return np.asarray(pc.equal(pc.ascii_trim(_text(column), "-="), ""))  # or a ruled line
 
 
-def _text(column: Any) -> pa.LargeStringArray:
+def _text(column: Column) -> pa.LargeStringArray:
     if isinstance(column, pd.Series):
         column = pa.array(column.astype("str"), from_pandas=True)
     column = pc.utf8_trim_whitespace(column).cast(pa.large_string()).fill_null("")
@@ -267,15 +271,15 @@ def _text(column: Any) -> pa.LargeStringArray:
 
 
 def read_table(
-    source: Any,
+    source: Source,
     roles: Mapping[str, Iterable[str]],
-    columns: Mapping[str, Any] | None = None,
+    columns: Mapping[str, str | None] | None = None,
     *,
     invalid: str = "raise",
     encoding: str | None = None,
     decimal: str | None = None,
     dayfirst: bool | None = None,
-    time_zone: Any = None,
+    time_zone: TimeZone | None = None,
     number: int | None = None,
 ) -> Table:
     """Read any source. The names in `roles` and `columns` tell the header from a title.
@@ -290,15 +294,14 @@ def read_table(
         raise ValueError(f'columns must be like {{"{next(iter(roles))}": "name in the file"}}.')
     known = {name for names in roles.values() for name in names}
     known |= {plain(name) for name in (columns or {}).values()}
-    is_file = _is_file(source)
-    name = sources.source_name(source) if is_file else "the table"
+    name = sources.source_name(source) if _is_file(source) else "the table"
     if number is not None and name in ("the file", "the table"):
         name = f"{name.removeprefix('the ')} {number}"
     notes: list[str] = []
     try:
         grid = (
             _read_file(source, known, encoding, notes)
-            if is_file
+            if _is_file(source)
             else containers.from_objects(source)
         )
         if not grid.names:
@@ -315,13 +318,13 @@ def read_table(
     return table
 
 
-def _is_file(source: object) -> bool:
+def _is_file(source: object) -> TypeGuard[File]:
     if isinstance(source, str | bytes | os.PathLike) or hasattr(type(source), "read"):
         return True
     return hasattr(source, "read") and not isinstance(source, pd.DataFrame)
 
 
-def each_source(source: object) -> list[object]:
+def each_source(source: Source) -> list[Source]:
     """The files or DataFrames in a collection of them. Anything else is one source."""
     if isinstance(source, Iterator | set) and not _is_file(source):
         source = list(source)  # such as Path.glob
@@ -333,7 +336,7 @@ def each_source(source: object) -> list[object]:
     return list(source) if several else [source]
 
 
-def _read_file(source: Any, known: set[str], encoding: str | None, notes: list[str]) -> Grid:
+def _read_file(source: File, known: set[str], encoding: str | None, notes: list[str]) -> Grid:
     content, decoded = sources.load(source)
     if content.startswith(b"PAR1"):
         return containers.read_parquet(content)
@@ -349,7 +352,7 @@ def _read_file(source: Any, known: set[str], encoding: str | None, notes: list[s
     return read_delimited(content, known)
 
 
-def _as_zone(time_zone: Any) -> Any:
+def _as_zone(time_zone: TimeZone | None) -> datetime.tzinfo | None:
     try:
         return None if time_zone is None else pd.Timestamp("2000-01-01 12:00", tz=time_zone).tz
     except (KeyError, ValueError, TypeError, OSError):
