@@ -22,7 +22,7 @@ docs: $(VENV)/installed-dev
 	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs docs/_build/html
 
 test-usage: $(VENV)/installed-dev
-	$(PYTEST) --dist loadgroup -m usage tests/usage
+	$(PYTEST) --dist loadgroup -m usage tests/usage tests/promises
 
 notebooks: $(VENV)/installed-dev
 	$(ONE_THREAD) $(BIN)/python -m tests.usage.test_notebooks

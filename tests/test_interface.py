@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import pymc_queues as pq
+from tests.support import centres
 
 RECORD = Path(__file__).with_name("interface.json")
 
@@ -64,6 +65,8 @@ def ready_made_models():
     report = pq.read_intervals(pd.DataFrame({"start": starts, **counts}))
     classes = pq.simulate.priority([0.3, 0.3], [1, 1], 2, 50, random_seed=1)
     tasks = pq.simulate.network(0.3, [1, 2], [1, 0], [[0, 1], [0, 0]], horizon=20, random_seed=1)
+    roster = centres.shifts(["2024-03-04", "2024-03-05"], closes="10:00")
+    centre = centres.simulate(roster, 1)
     return {
         "call_center": pq.models.call_center(days, 3),
         "call_center with a profile": pq.models.call_center(days, 2, 3, "30min"),
@@ -72,6 +75,7 @@ def ready_made_models():
         "mg1 of durations": pq.models.mg1([1.0, 2.5], [3.0, 4.0]),
         "priority": pq.models.priority(classes),
         "network": pq.models.network(tasks, method="paths"),
+        "workforce": pq.models.workforce(centre, roster, holidays="2024-03-05"),
     }
 
 

@@ -1,6 +1,7 @@
 """When agents on duty are free to take a call."""
 
 import logging
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Distribution, _support_point
 from pymc.logprob.abstract import _logprob
-from pytensor.graph import Constant
+from pytensor.graph import Constant, Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
@@ -87,7 +88,12 @@ def steps_of(variable: TensorVariable) -> TensorVariable:
 
 @_logprob.register(AgentAvailabilityRV)
 def _availability_logp(
-    op: AgentAvailabilityRV, values: Any, rng: Any, size: Any, *inputs: Any, **kwargs: Any
+    op: AgentAvailabilityRV,
+    values: Sequence[TensorVariable],
+    rng: Variable,
+    size: Variable,
+    *inputs: TensorVariable,
+    **kwargs: object,
 ) -> TensorVariable:
     (value,), (habits, factors, rates, _, steps, _) = values, inputs
     seen = steps.tag.watched.waiting_counts
@@ -103,7 +109,9 @@ def _availability_logp(
 
 
 @_support_point.register(AgentAvailabilityRV)
-def _availability_support_point(op: AgentAvailabilityRV, rv: Any, *inputs: Any) -> TensorVariable:
+def _availability_support_point(
+    op: AgentAvailabilityRV, rv: TensorVariable, *inputs: Variable
+) -> TensorVariable:
     return pt.zeros_like(rv)
 
 
@@ -164,7 +172,7 @@ class AgentAvailability(Distribution):
     rv_op = AgentAvailabilityRV()
     QUEUE_LEVELS, CREW_LEVELS = levels.QUEUE_LEVELS, levels.CREW_LEVELS
 
-    def __new__(cls, name: str, *args: Any, dims: str | None = None, **kwargs: Any) -> Any:
+    def __new__(cls, name: str, *args: TensorLike, dims: str | None = None, **kwargs: Any) -> Any:
         return register(name, cls.dist(*args, **kwargs), dims)
 
     @classmethod

@@ -1,13 +1,12 @@
 """A call centre in terms of the agents on duty."""
 
-import datetime
 import warnings
-from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 
+from pymc_queues.arguments.aliases import Dates
 from pymc_queues.distributions.availability import steps_of, watch
 from pymc_queues.logs.clock import as_dates
 from pymc_queues.logs.queue_log import QueueLog
@@ -24,14 +23,12 @@ from pymc_queues.models.centre.effects import agent_effects, day_effects
 from pymc_queues.models.centre.priorities import add_priorities
 from pymc_queues.models.seasons import day_coords
 
-type Date = str | datetime.date | np.datetime64
-
 _MOST_ANSWERED_BY_NOBODY = 0.05
 _GAP_IN_TALKS = 10  # for a log with no unit, in which 30 minutes mean nothing
 
 
 def workforce(
-    days: QueueLog, roster: Roster | None = None, holidays: Date | Iterable[Date] | None = None
+    days: QueueLog, roster: Roster | None = None, holidays: Dates | None = None
 ) -> pm.Model:
     """A model of a real centre: its agents' availability, talk times, patience and arrivals.
 
@@ -70,7 +67,7 @@ def workforce(
 
 
 def centre_model(
-    days: QueueLog, roster: Roster | None, holidays: Date | Iterable[Date] | None, seasons: bool
+    days: QueueLog, roster: Roster | None, holidays: Dates | None, seasons: bool
 ) -> pm.Model:
     """The arrivals are independent of the rest, so a fit that is given them can omit them."""
     if not isinstance(days, QueueLog):

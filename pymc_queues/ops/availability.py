@@ -24,4 +24,5 @@ class AvailabilityLogp(KernelOp):
         if any(map(is_connected, cotangents[1:])):
             raise NotImplementedError("AgentAvailability has no second derivatives.")
         slopes = [cotangents[0] * slope for slope in outputs[1:]]
-        return [*slopes, grad_undefined(self, 3, inputs[3]), disconnected(), disconnected()]
+        *_, lengths, _, _ = inputs
+        return [*slopes, grad_undefined(self, len(slopes), lengths), disconnected(), disconnected()]

@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from concurrent.futures import Executor
 from functools import partial
 from typing import Literal
@@ -13,6 +13,7 @@ import pymc as pm
 import xarray as xr
 
 from pymc_queues.arguments import checks
+from pymc_queues.arguments.aliases import Date, Dates, Duration, Seed
 from pymc_queues.fitting.many import fit_many
 from pymc_queues.logs import moments
 from pymc_queues.logs.clock import as_dates
@@ -21,7 +22,7 @@ from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.roster_checks import check_roster
 from pymc_queues.logs.workforce.duty import days_of, gap_in_seconds, in_seconds, shifts_in_seconds
 from pymc_queues.models.centre.facts import Centre, centre_of, dates_of
-from pymc_queues.models.workforces import Date, assumed_roster, centre_model
+from pymc_queues.models.workforces import assumed_roster, centre_model
 from pymc_queues.posterior.convergence import convergence_of
 from pymc_queues.posterior.draws import posterior_of
 from pymc_queues.prediction.centre.drawing import draw_logs
@@ -32,22 +33,22 @@ from pymc_queues.prediction.erlang_baseline import erlang_a_days
 _LEAST_DAYS, _USUAL_START = 3, (14, 7)
 # One chain, judged by its halves, as the periods already fill the cores.
 _SAMPLING = {"chains": 1, "tune": 300, "draws": 500, "compute_convergence_checks": False}
-_WATCHED = ("phase_mean", "talk_mean", "habit_day_sd", "habit_drift_sd", "agent_sd")
+_WATCHED = ("talk_mean", "habit_day_sd", "habit_drift_sd", "agent_sd")
 
 
 def backtest(
     days: QueueLog,
     first: Date | None = None,
-    every: moments.Duration = "7D",
+    every: Duration = "7D",
     given: Literal["arrivals", "roster"] = "arrivals",
     executor: Executor | None = None,
     *,
     roster: Roster | None = None,
-    holidays: Date | Iterable[Date] | None = None,
+    holidays: Dates | None = None,
     within: float | None = None,
     prob: float = 0.9,
     draws: int = 400,
-    random_seed: int | np.random.Generator | None = None,
+    random_seed: Seed = None,
     progressbar: bool = True,
 ) -> pd.DataFrame:
     """Refit `models.workforce` before each period, on earlier days alone, and predict its days.
@@ -158,9 +159,7 @@ def _built_again(build: Callable[[QueueLog], pm.Model], log: QueueLog) -> pm.Mod
         logger.disabled = was_disabled
 
 
-def _periods(
-    days: QueueLog, first: Date | None, every: moments.Duration
-) -> dict[pd.Timestamp, np.ndarray]:
+def _periods(days: QueueLog, first: Date | None, every: Duration) -> dict[pd.Timestamp, np.ndarray]:
     """The first date of each period that has calls, and which windows are in it."""
     dates = days.dates
     assert dates is not None
@@ -187,9 +186,8 @@ def _usual_first(days: QueueLog) -> pd.Timestamp | None:
     dates = days.dates
     assert dates is not None
     calls = np.diff(np.searchsorted(days.arrival, days.windows))[:, 0]
-    usual = np.bincount(dates.day_of_week, calls, 7) / np.bincount(dates.day_of_week, None, 7).clip(
-        1
-    )
+    weekdays = np.bincount(dates.day_of_week, minlength=7)
+    usual = np.bincount(dates.day_of_week, calls, 7) / weekdays.clip(1)
     # A working week starts after the two quietest days in a row.
     opening = np.argmin(np.roll(usual, 1) + np.roll(usual, 2))
     for least in _USUAL_START:
@@ -236,7 +234,11 @@ def _rows(period: QueueLog, figures: list[np.ndarray]) -> pd.DataFrame:
 
 
 def _warn_unless_converged(name: str, fit: xr.DataTree) -> None:
-    watched = [fit["posterior"][variable].to_numpy() for variable in _WATCHED]
+    posterior = fit["posterior"]
+    # Where a pause and wrap-up are alike, they trade places with no effect on a prediction.
+    unavailable = (posterior["after_call"] * posterior["phase_mean"]).sum("phase")
+    away = posterior["phase_mean"].sel(phase="away")
+    watched = [x.to_numpy() for x in (unavailable, away, *(posterior[n] for n in _WATCHED))]
     if (found := convergence_of(watched, fit)).r_hat > 1.1 or found.ess < 20:
         warnings.warn(
             f"The draws of the fit before {name} are unreliable: {'; '.join(found.problems)}."

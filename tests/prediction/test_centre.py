@@ -107,20 +107,23 @@ def test_a_centre_that_the_model_fits_gets_no_correction(fit, model):
     assert not any(found.correction)
 
 
-def test_a_fit_that_misses_its_log_is_corrected_or_says_so(fit, model, past):
-    def with_times(absences, talk):
-        posterior = fit["posterior"].to_dataset()
-        means = {"phase_mean": posterior["phase_mean"] * [1, 1, absences]}
-        return posterior.assign(means | {"talk_mean": posterior["talk_mean"] * talk})
+def distorted(fit, name, factor):
+    posterior = fit["posterior"].to_dataset()
+    return posterior.assign({name: posterior[name] * factor})
 
-    seen, gloomy = measures(past[0]), with_times(4, 1)
-    plain = replay_of(centre_of(model), gloomy, own_arrivals=False).plain / [1, 1, 60]
-    corrected = np.mean(
-        [measures(log) for log in pq.replicate(gloomy, model, 20, random_seed=1)], 0
-    )
-    assert np.all(abs(corrected - seen) < abs(plain - seen) / 2)
+
+def test_a_fit_whose_callers_are_too_impatient_is_corrected(fit, model, past):
+    seen, impatient = measures(past[0]), distorted(fit, "abandon", 2)
+    plain = replay_of(centre_of(model), impatient, own_arrivals=False).plain / [1, 1, 60]
+    logs = pq.replicate(impatient, model, 40, random_seed=1)
+    left = (np.mean([measures(log) for log in logs], axis=0) - seen) / (plain - seen)
+    assert np.all(abs(left) < [1, 0.5, 0.5])
+
+
+@pytest.mark.parametrize(("name", "factor"), [("phase_mean", [1, 1, 4]), ("talk_mean", 2)])
+def test_a_fit_that_the_correction_cannot_mend_says_so(fit, model, name, factor):
     with pytest.warns(UserWarning, match="misses its own log"):
-        pq.replicate(with_times(1, 2), model, 1)
+        pq.replicate(distorted(fit, name, factor), model, 1)
 
 
 def test_later_answers_and_ends_do_not_leak_into_a_forecast(fit, model, later):
@@ -225,7 +228,8 @@ def test_the_check_passes_its_own_log_and_fails_one_with_a_bad_hour(fit, model, 
     late = (log.arrival % 1440 // 60 == 11) & (log.end - log.start > 0.5)
     held_back = altered(log, start=log.start + 0.4 * late)
     other = pq.models.workforce(held_back, roster, holidays=HOLIDAY)
-    assert not pq.check(fit, other, 60, random_seed=1).table.loc["hours", "passed"]
+    with pytest.warns(UserWarning, match="misses its own log"):
+        assert not pq.check(fit, other, 60, random_seed=1).table.loc["hours", "passed"]
 
 
 def test_the_summary_and_the_plot_of_agents_show_what_a_planner_reads(fit):

@@ -8,6 +8,7 @@ from scipy.special import expit
 
 from pymc_queues.distributions.availability import Watched, availability_of, register
 from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.kernels.workforce.filter import PHASES
 from pymc_queues.kernels.workforce.gradient import availability_logp
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
 from pymc_queues.kernels.workforce.steps import KIND, LEVEL, OPEN
@@ -80,12 +81,13 @@ class Availability:
     def _at(self, parameters: Array, bounds: Integers) -> tuple[float, Array, Array]:
         """The log likelihood, its gradient, and its slopes in the log habits of each row."""
         lengths, steps, _ = self._watched.steps
-        rates = np.exp(-np.cumsum([parameters[0], *np.logaddexp(0, parameters[1:3])]))
-        factors = np.exp(self._design @ parameters[3:]).reshape(-1, _COLUMNS)
+        (pause, *longer), terms = np.split(parameters, [len(_LENGTHS)])
+        rates = np.exp(-np.cumsum([pause, *np.logaddexp(0, longer)]))
+        factors = np.exp(self._design @ terms).reshape(-1, _COLUMNS)
         value, d_habits, d_factors, d_rates = availability_logp(
             self._habits, factors, rates, lengths / self._talk, steps, bounds
         )
-        d_lengths = -np.cumsum((d_rates * rates)[::-1])[::-1] * [1, *expit(parameters[1:3])]
+        d_lengths = -np.cumsum((d_rates * rates)[::-1])[::-1] * [1, *expit(longer)]
         return value, np.r_[d_lengths, (d_factors * factors).ravel() @ self._design], d_habits
 
     def add(self, by_agent: TensorVariable, by_day: TensorVariable) -> TensorVariable:
@@ -93,10 +95,11 @@ class Availability:
         model, parameters = pm.modelcontext(None), self._block.add("availability")
         model.add_coords({"phase": PHASE_NAMES, "waiting": QUEUE_LEVELS, "on_duty": CREW_LEVELS})
         talk = self._talk / self._watched.duty.scale
-        steps = pt.concatenate([parameters[:1], pt.softplus(parameters[1:3])])
+        pause, longer, terms = parameters[:1], parameters[1:PHASES], parameters[PHASES:]
+        steps = pt.concatenate([pause, pt.softplus(longer)])
         means = pm.Deterministic("phase_mean", talk * pt.exp(np.tri(3) @ steps), dims="phase")
         shape = len(QUEUE_LEVELS), len(CREW_LEVELS), _COLUMNS
-        factors = pt.exp(self._design @ parameters[3:]).reshape(shape) / [1, 1, 1, 1, talk]
+        factors = pt.exp(self._design @ terms).reshape(shape) / [1, 1, 1, 1, talk]
         shares = factors[..., :3] / factors[..., :3].sum(axis=-1, keepdims=True)
         pm.Deterministic("phase_share", shares, dims=("waiting", "on_duty", "phase"))
         levels = self._watched.steps.steps[self._watched.steps.steps[:, KIND] == OPEN, LEVEL]

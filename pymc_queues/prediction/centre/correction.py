@@ -105,7 +105,7 @@ def replay(centre: Centre, draws: xr.Dataset, own_arrivals: bool) -> Replay:
     """
     replays, numbers = _Replays(centre, draws, own_arrivals), np.zeros(len(_SPREAD))
     plain, seen = replays.played(numbers), replays.seen
-    whiten, now = _whitener(plain, replays.calls), plain.mean(axis=0)
+    whiten, latest, now = _whitener(plain, replays.calls), plain, plain.mean(axis=0)
     for attempt in range(_ROUNDS):  # Gauss-Newton, with a normal prior
         nudged = (replays.played(numbers + step).mean(axis=0) for step in np.diag(_SPREAD / 2))
         slopes = np.array([2 * whiten(table - now) for table in nudged])
@@ -114,7 +114,8 @@ def replay(centre: Centre, draws: xr.Dataset, own_arrivals: bool) -> Replay:
         if not attempt and step @ pull < _CHANCE:
             break
         numbers = numbers + _SPREAD * step.clip(-2, 2)
-        now = replays.played(numbers).mean(axis=0)
-    missed = abs(now - seen)[0] > np.maximum(4 * plain[:, 0].std(axis=0), _PLAIN_MISS)
+        latest = replays.played(numbers)
+        now = latest.mean(axis=0)
+    missed = abs(now - seen)[0] > np.maximum(3 * latest[:, 0].std(axis=0, ddof=1), _PLAIN_MISS)
     wholes = (table[0] * [1, 1, replays.within] for table in (seen, plain.mean(axis=0), now))
     return Replay(Correction(*numbers), bool(missed.any()), *wholes)

@@ -36,10 +36,12 @@ def replay_of(centre: Centre, posterior: xr.Dataset, own_arrivals: bool) -> Repl
 def note_of(centre: Centre, found: Replay) -> str:
     if not any(found.correction):
         return ""
-    seen, played = (_in_words(centre, measures) for measures in (found.seen, found.plain))
+    seen, played, corrected = (
+        _in_words(centre, x) for x in (found.seen, found.plain, found.corrected)
+    )
     return (
-        f"The last fitted days had {seen}. Played again from the fit alone they have {played}, so "
-        "predictions are corrected to match them."
+        f"The last fitted days had {seen}. Played again from the fit alone they have {played}. "
+        f"Predictions are corrected, which brings them to {corrected}."
     )
 
 
