@@ -1,10 +1,11 @@
 VENV := .venv
 BIN := $(VENV)/bin
+LOWEST := .venv-lowest
 # Two test workers on two cores: more BLAS threads only get in each other's way.
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 PYTEST := $(ONE_THREAD) $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test lint docs test-usage notebooks bench calibrate
+.PHONY: demo test lint docs test-usage test-lowest notebooks bench calibrate
 
 demo: $(VENV)/installed
 	$(BIN)/python -m pymc_queues
@@ -23,6 +24,14 @@ docs: $(VENV)/installed-dev
 
 test-usage: $(VENV)/installed-dev
 	$(PYTEST) --dist loadgroup -m usage tests/usage tests/promises
+
+# Caches of its own, or two Numbas would overwrite each other's. Old releases use deprecated names.
+test-lowest: $(LOWEST)/installed
+	NUMBA_CACHE_DIR=$(LOWEST)/numba PYTENSOR_FLAGS=base_compiledir=$(LOWEST)/pytensor $(ONE_THREAD) \
+	  $(LOWEST)/bin/python -m pytest -m 'not calibrate' -W ignore::DeprecationWarning \
+	  tests/usage/test_lowest.py tests/kernels/compiler tests/readers tests/logs/test_opening.py \
+	  tests/ml/test_ml.py::test_segmentation_recovers_planted_groups \
+	  tests/fitting/test_many.py::test_a_dask_cluster_gives_the_same_draws
 
 notebooks: $(VENV)/installed-dev
 	$(ONE_THREAD) $(BIN)/python -m tests.usage.test_notebooks
@@ -52,4 +61,10 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@touch $@
+
+$(LOWEST)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m venv --clear $(LOWEST)
+	$(BIN)/python -m tests.usage.floors > $(LOWEST)/floors.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/floors.txt --editable '.[test]'
 	@touch $@
