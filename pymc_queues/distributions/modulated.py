@@ -1,81 +1,78 @@
 """Queues and arrival streams whose rates follow a hidden Markov chain."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
+from numpy.typing import ArrayLike
 from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import Distribution, _support_point
+from pymc.distributions.distribution import Distribution
 from pymc.logprob.abstract import _logprob
-from pytensor.graph import Constant
+from pytensor.graph import Constant, Variable
+from pytensor.tensor import TensorVariable
 
 from pymc_queues.distributions.modulated_inputs import (
-    ObservedLog,
+    ModulatedInputs,
     arrivals_as_log,
-    observed_log,
-    random_variable_inputs,
+    modulated_inputs,
 )
-from pymc_queues.kernels.modulated.likelihood.events import TALLY
-from pymc_queues.kernels.modulated.simulation import draw_arrival_counts, draw_tally
+from pymc_queues.kernels.modulated.likelihood.events import TOTALS
+from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
+from pymc_queues.kernels.modulated.simulation import draw_arrival_counts, draw_totals
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.ops.kernel_rv import KernelRV
+from pymc_queues.ops.arguments import TensorLike
+from pymc_queues.ops.kernel_rv import LogSummaryRV
 from pymc_queues.ops.modulated_likelihood import PARAMETERS, ModulatedFilter, ModulatedValid
 
 _INPUTS = f"{PARAMETERS},(n,event),(w,window),(t),(h,s)"
 
 
-class ModulatedRV(KernelRV):
+class ModulatedRV(LogSummaryRV):
     """A draw has the same small shape whatever the number of customers: a row for each block."""
-
-    dtype = "float64"
-    columns: ClassVar[tuple[int, ...]]
-
-    def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> tuple:
-        blocks = dist_params[9].shape if param_shapes is None else param_shapes[9]
-        return (blocks[-1], *self.columns)
 
 
 class MarkovModulatedQueueRV(ModulatedRV):
     name = "markov_modulated_queue"
     signature = f"{_INPUTS}->(t,measure)"
-    _print_name = ("MarkovModulatedQueue", "\\operatorname{MarkovModulatedQueue}")
-    kernel = draw_tally
-    columns = (len(TALLY),)
+    kernel = draw_totals
+    fixed_lengths: ClassVar = {"measure": len(TOTALS)}
 
 
 class MarkovModulatedPoissonRV(ModulatedRV):
     name = "markov_modulated_poisson"
     signature = f"{_INPUTS}->(t)"
-    _print_name = ("MarkovModulatedPoisson", "\\operatorname{MarkovModulatedPoisson}")
     kernel = draw_arrival_counts
-    columns = ()
 
 
 @_logprob.register(ModulatedRV)
 def _modulated_logp(
-    op: ModulatedRV, values: Any, rng: Any, size: Any, *inputs: Any, **kwargs: Any
-) -> Any:
-    (value,), seen = values, observed_log(inputs)
+    op: ModulatedRV,
+    values: Sequence[TensorVariable],
+    rng: Variable,
+    size: Variable,
+    *tensors: TensorVariable,
+    **kwargs: object,
+) -> TensorVariable:
+    (value,), inputs = values, ModulatedInputs.from_flat(tensors)
+    seen = inputs.observed
     if seen.log is None or not isinstance(value, Constant):
         raise ValueError(
             f"{op._print_name[0]} has a likelihood only for a log: pass one as observed=."
         )
     if not np.array_equal(value.data, seen.value(op.ndim_supp)):
         raise ValueError(f"{op._print_name[0]} was built for another log: pass yours as observed=.")
+    terms, _ = ModulatedFilter.apply(
+        *inputs.parameters, inputs.rows, inputs.windows, inputs.block_ends
+    )
     return check_parameters(
-        ModulatedFilter.apply(*inputs[:10])[0],
-        ModulatedValid.apply(*inputs[:7]) > 0,
+        terms,
+        ModulatedValid.apply(*inputs.parameters) > 0,
         msg="rates and profile are finite and >= 0, and jump and initial sum to 1",
     )
 
 
-@_support_point.register(ModulatedRV)
-def _modulated_support_point(op: ModulatedRV, rv: Any, *inputs: Any) -> Any:
-    return pt.zeros_like(rv)
-
-
-def modulated_variables(model: pm.Model) -> list[Any]:
+def modulated_variables(model: pm.Model) -> list[TensorVariable]:
     """The model's observed `MarkovModulatedQueue` and `MarkovModulatedPoisson` variables."""
     found = [rv for rv in model.observed_RVs if isinstance(rv.owner.op, ModulatedRV)]
     if not found:
@@ -85,7 +82,7 @@ def modulated_variables(model: pm.Model) -> list[Any]:
     return found
 
 
-def modulated_variable(model: pm.Model, var_name: str | None) -> Any:
+def modulated_variable(model: pm.Model, var_name: str | None) -> TensorVariable:
     """The one that is named, or the only one."""
     found = modulated_variables(model)
     chosen = [rv for rv in found if var_name in (None, rv.name)]
@@ -94,13 +91,13 @@ def modulated_variable(model: pm.Model, var_name: str | None) -> Any:
     return chosen[0]
 
 
-def _register(name: str, rv: Any, dims: Any) -> Any:
+def _register(name: str, rv: TensorVariable, dims: str | Sequence[str] | None) -> TensorVariable:
     """Add `rv` to the current model, observed if it was built for a log."""
     model = pm.modelcontext(None)
-    seen: ObservedLog = observed_log(rv.owner.op.dist_params(rv.owner))
+    seen = ModulatedInputs.of(rv).observed
     if dims is None:
         dims = [f"{model.name_for(name)}_{axis}" for axis in ("block", "measure")[: rv.ndim]]
-        for dim, labels in zip(dims, (range(len(seen.events.block_ends)), TALLY), strict=False):
+        for dim, labels in zip(dims, (range(len(seen.events.block_ends)), TOTALS), strict=False):
             model.add_coord(dim, labels)
     value = None if seen.log is None else seen.value(rv.ndim)
     return model.register_rv(
@@ -114,9 +111,9 @@ class MarkovModulatedQueue(Distribution):
     The logp is exact, with the hidden path summed out. The numbers busy and waiting are counted
     from the log, so it needs no number of servers.
 
-    The variable's value is a tally with a row for each block of time: arrivals, services and
-    abandonments, and the time spent busy and waiting. Predictive draws tally a newly simulated
-    log in the same way; `replicate` gives such logs whole.
+    The variable's value has a row of totals for each block of time: arrivals, services and
+    abandonments, and the time spent busy and waiting. A predictive draw has the totals of a newly
+    simulated log; `replicate` gives such logs whole.
 
     Parameters
     ----------
@@ -153,25 +150,31 @@ class MarkovModulatedQueue(Distribution):
 
     rv_op = MarkovModulatedQueueRV()
 
-    def __new__(cls, name: str, *args: Any, dims: Any = None, **kwargs: Any) -> Any:
+    def __new__(
+        cls,
+        name: str,
+        *args: TensorLike | None,
+        dims: str | Sequence[str] | None = None,
+        **kwargs: Any,
+    ) -> TensorVariable:
         return _register(name, cls.dist(*args, **kwargs), dims)
 
     @classmethod
     def dist(
         cls,
-        arrival: Any,
-        service: Any,
-        abandon: Any = 0,
-        holding: Any = None,
-        jump: Any = None,
-        initial: Any = None,
-        servers: Any = None,
-        profile: Any = None,
+        arrival: TensorLike,
+        service: TensorLike,
+        abandon: TensorLike = 0,
+        holding: TensorLike | None = None,
+        jump: TensorLike | None = None,
+        initial: TensorLike | None = None,
+        servers: TensorLike | None = None,
+        profile: TensorLike | None = None,
         *,
         blocks: int | None = None,
         observed: QueueLog | None = None,
-        window: Any = None,
-    ) -> Any:
+        window: ArrayLike | None = None,
+    ) -> TensorVariable:
         if observed is not None and not isinstance(observed, QueueLog):
             raise TypeError(
                 f"observed is a {type(observed).__name__}, but must be a QueueLog. Make one with "
@@ -179,8 +182,8 @@ class MarkovModulatedQueue(Distribution):
             )
         if observed is None and servers is None:
             raise ValueError("Give a log as observed=, or servers= and window= to draw one.")
-        arguments = (arrival, service, abandon, holding, jump, initial, profile)
-        return super().dist(random_variable_inputs(arguments, servers, blocks, observed, window))
+        arguments = QueueParameters(arrival, service, abandon, holding, jump, initial, profile)
+        return super().dist(modulated_inputs(arguments, servers, blocks, observed, window).flat())
 
 
 class MarkovModulatedPoisson(Distribution):
@@ -208,25 +211,30 @@ class MarkovModulatedPoisson(Distribution):
 
     rv_op = MarkovModulatedPoissonRV()
 
-    def __new__(cls, name: str, *args: Any, dims: Any = None, **kwargs: Any) -> Any:
+    def __new__(
+        cls,
+        name: str,
+        *args: TensorLike | None,
+        dims: str | Sequence[str] | None = None,
+        **kwargs: Any,
+    ) -> TensorVariable:
         return _register(name, cls.dist(*args, **kwargs), dims)
 
     @classmethod
     def dist(
         cls,
-        arrival: Any,
-        holding: Any = None,
-        jump: Any = None,
-        initial: Any = None,
-        profile: Any = None,
+        arrival: TensorLike,
+        holding: TensorLike | None = None,
+        jump: TensorLike | None = None,
+        initial: TensorLike | None = None,
+        profile: TensorLike | None = None,
         *,
         blocks: int | None = None,
-        observed: Any = None,
-        window: Any = None,
-    ) -> Any:
+        observed: ArrayLike | QueueLog | None = None,
+        window: ArrayLike | None = None,
+    ) -> TensorVariable:
         if observed is not None and not isinstance(observed, QueueLog):
             observed, window = arrivals_as_log(observed, window), None
-        arguments = (arrival, 0, 0, holding, jump, initial, profile)
-        return super().dist(
-            random_variable_inputs(arguments, 0, blocks, observed, window, arrivals_only=True)
-        )
+        arguments = QueueParameters(arrival, 0, 0, holding, jump, initial, profile)
+        inputs = modulated_inputs(arguments, 0, blocks, observed, window, arrivals_only=True)
+        return super().dist(inputs.flat())

@@ -2,20 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.modulated import CHECKS, count_states, default, full_shape
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.likelihood.events import ARRIVAL
+from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
 from pymc_queues.logs.events import Events, log_events
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.staffing import staffing_seen
 from pymc_queues.logs.windows import as_windows, contain
-from pymc_queues.ops.arguments import as_tensor, current_shape
+from pymc_queues.ops.arguments import TensorLike, as_tensor, current_shape
 
 _BLOCKS_OF_A_LONE_WINDOW = 24
 
@@ -27,20 +31,48 @@ class ObservedLog:
     log: QueueLog | None
     events: Events
 
-    def value(self, ndim: int) -> Any:
-        """The tally, or with one axis only its arrivals."""
+    def value(self, ndim: int) -> Array:
+        """Each block's totals, or with one axis only its arrivals."""
         return self.events.tally() if ndim == 2 else self.events.tally()[:, ARRIVAL]
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "ObservedLog":
+    def __deepcopy__(self, memo: dict[int, object]) -> "ObservedLog":
         return self
 
 
-def observed_log(inputs: Sequence[Any]) -> ObservedLog:
-    """The log behind a modulated variable's parameters."""
-    return inputs[7].tag.observed_log
+class ModulatedInputs(NamedTuple):
+    """The inputs of a modulated random variable. The three in the middle are its log's `Events`."""
+
+    parameters: QueueParameters[TensorVariable]
+    rows: TensorVariable
+    windows: TensorVariable
+    block_ends: TensorVariable
+    staffing: TensorVariable
+
+    @classmethod
+    def of(cls, variable: TensorVariable) -> "ModulatedInputs":
+        return cls.from_flat(variable.owner.op.dist_params(variable.owner))
+
+    @classmethod
+    def from_flat(cls, tensors: Sequence[TensorVariable]) -> "ModulatedInputs":
+        *parameters, rows, windows, block_ends, staffing = tensors
+        return cls(QueueParameters(*parameters), rows, windows, block_ends, staffing)
+
+    def flat(self) -> list[TensorVariable]:
+        """In the order of the op's signature."""
+        return [*self.parameters, self.rows, self.windows, self.block_ends, self.staffing]
+
+    @property
+    def observed(self) -> ObservedLog:
+        return self.rows.tag.observed_log
+
+    @property
+    def log(self) -> QueueLog:
+        """The log of a variable that is known to be observed."""
+        assert self.observed.log is not None
+        return self.observed.log
 
 
-def arrivals_as_log(times: Any, window: Any) -> QueueLog:
+def arrivals_as_log(times: ArrayLike, window: ArrayLike | None) -> QueueLog:
     """A log of customers who leave as they come."""
     times = checks.numbers("observed", times)
     if times.ndim != 1:
@@ -56,23 +88,27 @@ def arrivals_as_log(times: Any, window: Any) -> QueueLog:
     return QueueLog(times, times, times, window=windows)
 
 
-def _parameters(arguments: Sequence[Any], windows: int) -> list[Any]:
+def _as_tensors(
+    arguments: QueueParameters[TensorLike | None], windows: int
+) -> QueueParameters[TensorVariable]:
     given = {
         name: as_tensor(name, value, CHECKS[name])
-        for name, value in zip(CHECKS, arguments, strict=True)
+        for name, value in arguments._asdict().items()
         if value is not None
     }
     shapes = {name: current_shape(tensor) for name, tensor in given.items()}
     states = count_states(shapes)
     parameters = []
-    for name in CHECKS:
+    for name in QueueParameters._fields:
         tensor = given[name] if name in given else pt.constant(default(name, states))
         shape = shapes[name] if name in given else tensor.type.shape
         parameters.append(_broadcast(tensor, shape, full_shape(name, shape, states, windows)))
-    return parameters
+    return QueueParameters(*parameters)
 
 
-def _broadcast(tensor: Any, shape: tuple[int, ...], full: tuple[int, ...]) -> Any:
+def _broadcast(
+    tensor: TensorVariable, shape: tuple[int, ...], full: tuple[int, ...]
+) -> TensorVariable:
     padded = pt.atleast_Nd(tensor, n=len(full))
     if (1,) * (len(full) - len(shape)) + shape == full:
         return padded
@@ -89,33 +125,33 @@ def _require_same_hours(log: QueueLog, name: str, shape: tuple[int, ...]) -> Non
         )
 
 
-def random_variable_inputs(
-    arguments: Sequence[Any],
-    servers: Any,
+def modulated_inputs(
+    arguments: QueueParameters[TensorLike | None],
+    servers: TensorLike | None,
     blocks: int | None,
     observed: QueueLog | None,
-    window: Any,
+    window: ArrayLike | None,
     arrivals_only: bool = False,
-) -> list[Any]:
-    """The seven parameters, then the events, the windows, the blocks' ends and the staffing."""
+) -> ModulatedInputs:
+    """The user's arguments, checked and broadcast, with the log's event table."""
     if (observed is None) == (window is None):
         raise ValueError("Give either a log as observed=, which has its own windows, or window=.")
     log = QueueLog([], [], [], window=window) if observed is None else observed
     windows = len(log.windows)
     if blocks is None:
         blocks = _BLOCKS_OF_A_LONE_WINDOW if windows == 1 else 1
-    parameters = _parameters(arguments, windows)
-    profile_shape = current_shape(parameters[-1])
+    parameters = _as_tensors(arguments, windows)
+    profile_shape = current_shape(parameters.profile)
     _require_same_hours(log, "profile", profile_shape)
     blocks = int(checks.counts("blocks", blocks, minimum=1))
     events = log_events(log, blocks, profile_shape[1], arrivals_only)
     # As shared variables the data stay out of the compiled code, which then serves any log.
-    data = [pytensor.shared(array, borrow=True) for array in events]
-    data[0].tag.observed_log = ObservedLog(observed, events)
+    rows, window_table, block_ends = (pytensor.shared(array, borrow=True) for array in events)
+    rows.tag.observed_log = ObservedLog(observed, events)
     if servers is None:
         staffing = pytensor.shared(staffing_seen(log))
     else:
         staffing = as_tensor("servers", servers, checks.counts)
     shape = current_shape(staffing)
     staffing = _broadcast(staffing, shape, full_shape("servers", shape, 1, windows))
-    return [*parameters, *data, staffing.astype("float64")]
+    return ModulatedInputs(parameters, rows, window_table, block_ends, staffing.astype("float64"))

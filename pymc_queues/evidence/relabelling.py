@@ -2,26 +2,28 @@
 
 from dataclasses import dataclass
 from itertools import combinations, permutations
-from typing import Any
 
 import numpy as np
 import pymc as pm
 import xarray as xr
-from numpy.typing import NDArray
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable
 
 from pymc_queues.distributions.modulated import ModulatedRV
+from pymc_queues.distributions.modulated_inputs import ModulatedInputs
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
 from pymc_queues.posterior.draws import flat_draws, values_at_draws
 from pymc_queues.step_methods.conjugate import unbroadcast
 from pymc_queues.step_methods.priors import is_ordered
 
-Draws = dict[str, NDArray[Any]]
+Draws = dict[str, Array]
 Order = tuple[int, ...]
 
-_JUMP = 4
+_BY_STATE = ("arrival", "service", "abandon", "holding", "initial")
 
 
-def _relabel_jumps(jump: NDArray[Any], order: Order) -> NDArray[Any]:
+def _relabel_jumps(jump: Array, order: Order) -> Array:
     states = len(order)
     others = ~np.eye(states, dtype=bool)
     square = np.zeros((*jump.shape[:-1], states))
@@ -39,9 +41,9 @@ class Relabelling:
     orders: tuple[Order, ...] = ((),)
     by_state: tuple[str, ...] = ()
     jumps: tuple[str, ...] = ()
-    arrival: Any = None
+    arrival: TensorVariable | None = None
 
-    def moved(self, name: str, values: Any, order: Order) -> Any:
+    def moved(self, name: str, values: Array, order: Order) -> Array:
         """Values shaped like the variable `name`, with new state `i` the old ``order[i]``."""
         if name in self.jumps:
             return _relabel_jumps(values, order)
@@ -68,7 +70,7 @@ class Relabelling:
 def find_relabelling(posterior: xr.Dataset, model: pm.Model) -> Relabelling:
     """The renumbering of free variables under which the model's likelihood stays the same."""
     found = [
-        _of_queue(posterior, model, rv.owner.inputs[2:9])
+        _of_queue(posterior, model, ModulatedInputs.of(rv).parameters)
         for rv in model.observed_RVs
         if isinstance(rv.owner.op, ModulatedRV)
     ]
@@ -81,16 +83,18 @@ def find_relabelling(posterior: xr.Dataset, model: pm.Model) -> Relabelling:
     return free[0] if free else Relabelling()
 
 
-def _of_queue(posterior: xr.Dataset, model: pm.Model, parameters: list[Any]) -> Relabelling:
-    (values,) = values_at_draws(posterior, model, parameters, [0])
-    states = values[0].shape[-1]
-    upstream = set(ancestors(parameters[:6], blockers=model.free_RVs))
+def _of_queue(
+    posterior: xr.Dataset, model: pm.Model, parameters: QueueParameters[TensorVariable]
+) -> Relabelling:
+    values = QueueParameters(*next(values_at_draws(posterior, model, parameters, [0])))
+    states = values.arrival.shape[-1]
+    with_states = [getattr(parameters, name) for name in (*_BY_STATE, "jump")]
+    upstream = set(ancestors(with_states, blockers=model.free_RVs))
     point = {rv.name: flat_draws(posterior, rv.name)[:1] for rv in model.free_RVs}
     jumps = tuple(
         rv.name
         for rv in model.free_RVs
-        if rv is unbroadcast(parameters[_JUMP])
-        and point[rv.name].shape[-2:] == (states, states - 1)
+        if rv is unbroadcast(parameters.jump) and point[rv.name].shape[-2:] == (states, states - 1)
     )
     candidates = [
         rv.name
@@ -109,8 +113,8 @@ def _of_queue(posterior: xr.Dataset, model: pm.Model, parameters: list[Any]) -> 
             for name, x in relabelling.apply(point, order).items()
         }
         (after,) = values_at_draws(xr.Dataset(moved), model, parameters, [0])
-        expected = [x[..., order] for x in values[:_JUMP]]
-        expected += [_relabel_jumps(values[_JUMP], order), values[5][..., order], values[6]]
+        renumbered = {name: getattr(values, name)[..., order] for name in _BY_STATE}
+        expected = values._replace(jump=_relabel_jumps(values.jump, order), **renumbered)
         return all(
             np.allclose(a, b, rtol=1e-9, atol=0) for a, b in zip(after, expected, strict=True)
         )
@@ -120,7 +124,7 @@ def _of_queue(posterior: xr.Dataset, model: pm.Model, parameters: list[Any]) -> 
     generators = (1, 0, *range(2, states)), (*range(1, states), 0)
     for size in range(len(candidates) if states > 1 else 0, 0, -1):
         for by_state in combinations(candidates, size):
-            relabelling = Relabelling(orders, by_state, jumps, parameters[0])
+            relabelling = Relabelling(orders, by_state, jumps, parameters.arrival)
             if all(permutes_the_parameters(relabelling, order) for order in generators):
                 return relabelling
     return Relabelling()

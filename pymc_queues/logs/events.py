@@ -1,5 +1,7 @@
 """A log as the sequence of gaps and events that its likelihood multiplies over."""
 
+import weakref
+from hashlib import sha256
 from typing import NamedTuple
 
 import numpy as np
@@ -25,12 +27,48 @@ class Events(NamedTuple):
     block_ends: Array
 
     def tally(self) -> Array:
-        """For each block, the counts and the times that `event_table.TALLY` names."""
+        """For each block, the counts and the times that `likelihood.events.TOTALS` names."""
         kind, gap = self.rows[:, table.KIND], self.rows[:, table.GAP]
         firsts = np.append(0, np.flatnonzero(kind == table.BLOCK_END)[:-1] + 1)
         columns = [kind == event for event in (table.ARRIVAL, table.SERVICE, table.ABANDON)]
         columns += [gap * self.rows[:, count] for count in (table.BUSY, table.WAITING)]
         return np.column_stack([np.add.reduceat(c, firsts, dtype=float) for c in columns])
+
+
+class _WholeWindows(NamedTuple):
+    """The event table with no window cut, and which of its rows come before a mark in a tie."""
+
+    rows: Array
+    windows: Array
+    before_marks: NDArray[np.bool_]
+
+
+# A model, its report and its checks all read one log, so the latest table is kept while its log
+# lives. The key is a digest of the log's arrays, which a user is free to change.
+_latest: dict[bytes, _WholeWindows] = {}
+
+
+def log_events(
+    log: QueueLog, blocks: int = 1, intervals: int = 1, arrivals_only: bool = False
+) -> Events:
+    """The events of `log`, with each window cut into equal blocks and equal profile intervals."""
+    key = _digest(log, arrivals_only)
+    if (whole := _latest.get(key)) is None:
+        _latest.clear()
+        whole = _latest[key] = _build_table(log, arrivals_only)
+        weakref.finalize(log, _latest.pop, key, None)
+    block_ends = equal_parts(log.windows, blocks)[:, 1:].ravel()
+    if blocks == intervals == 1:
+        return Events(whole.rows.copy(), whole.windows.copy(), block_ends)
+    return Events(*_cut(whole, blocks, intervals), block_ends)
+
+
+def _digest(log: QueueLog, arrivals_only: bool) -> bytes:
+    digest = sha256(f"{len(log)} {arrivals_only}".encode())
+    times = log.arrival, log.start, log.end, log.present_until, log.windows
+    for values in (*times, log.arrived_in_window):
+        digest.update(np.ascontiguousarray(values).data)
+    return digest.digest()
 
 
 def equal_parts(windows: Array, parts: int) -> Array:
@@ -54,52 +92,85 @@ def _customer_changes(log: QueueLog, arrivals_only: bool) -> list[tuple]:
     ]
 
 
-def _marks(log: QueueLog, blocks: int, intervals: int) -> list[tuple]:
-    """The edges of the windows, blocks and intervals, laid out like the customers' changes."""
+def _window_edges(log: QueueLog) -> list[tuple]:
+    """The openings and closings, laid out like the customers' changes."""
     opens, closes = log.windows.T
     # An arrival just as one window gives way to the next belongs to the next.
     closing = np.where(np.append(opens[1:], np.inf) == closes, _MARK, _LAST)
-    return [
-        (opens, _OPENS, _WINDOW_OPENS, 0, 0),
-        (equal_parts(log.windows, intervals)[:, 1:-1].ravel(), _MARK, _INTERVAL_ENDS, 0, 0),
-        (equal_parts(log.windows, blocks)[:, 1:-1].ravel(), _MARK, table.BLOCK_END, 0, 0),
-        (closes, closing, _WINDOW_CLOSES, 0, 0),
-    ]
+    return [(opens, _OPENS, _WINDOW_OPENS, 0, 0), (closes, closing, _WINDOW_CLOSES, 0, 0)]
 
 
 def _in_order(changes: list[tuple]) -> list[NDArray]:
-    """The times, kinds and two changes of all groups together."""
-    times = np.concatenate([group[0] for group in changes])
+    """The five columns of all groups together."""
+    times, *columns = zip(*changes, strict=True)
     tie_order, *others = (
-        np.concatenate([np.full(len(group[0]), group[i], dtype=np.int8) for group in changes])
-        for i in range(1, 5)
+        np.concatenate([np.full(len(t), x, np.int8) for t, x in zip(times, column, strict=True)])
+        for column in columns
     )
-    order = np.lexsort((tie_order, times))
-    return [column[order] for column in (times, *others)]
+    all_times = np.concatenate(times)
+    order = np.lexsort((tie_order, all_times))
+    return [column[order] for column in (all_times, tie_order, *others)]
 
 
-def log_events(
-    log: QueueLog, blocks: int = 1, intervals: int = 1, arrivals_only: bool = False
-) -> Events:
-    """The events of `log`, with each window cut into equal blocks and equal profile intervals."""
-    times, kind, busy_change, waiting_change = _in_order(
-        _customer_changes(log, arrivals_only) + _marks(log, blocks, intervals)
+def _build_table(log: QueueLog, arrivals_only: bool) -> _WholeWindows:
+    times, tie_order, kind, busy_change, waiting_change = _in_order(
+        _customer_changes(log, arrivals_only) + _window_edges(log)
     )
     opening, closing = kind == _WINDOW_OPENS, kind == _WINDOW_CLOSES
-    opened = _sum_before(opening)
     gap = np.diff(times, prepend=times[0])
-    kind[closing] = table.BLOCK_END
-    interval = _sum_before(kind == _INTERVAL_ENDS) - (opened - 1) * (intervals - 1)
-    kind[kind > table.BLOCK_END] = table.NOTHING
-    kept = (opened > _sum_before(closing)) & ((gap > 0) | (kind != table.NOTHING))
+    kind[opening], kind[closing] = table.NOTHING, table.BLOCK_END
+    kept = (_sum_before(opening) > _sum_before(closing)) & ((gap > 0) | (kind != table.NOTHING))
     busy, waiting = _sum_before(busy_change), _sum_before(waiting_change)
 
-    rows = np.empty((kept.sum(), 6))
-    for i, column in enumerate((times, gap, busy, waiting, kind, interval)):
+    rows = np.zeros((kept.sum(), 6))
+    for i, column in enumerate((times, gap, busy, waiting, kind)):
         rows[:, i] = column[kept]
     stops = np.flatnonzero(closing[kept]) + 1
     windows = [log.windows, np.append(0, stops[:-1]), stops, busy[opening], waiting[opening]]
-    return Events(rows, np.column_stack(windows), equal_parts(log.windows, blocks)[:, 1:].ravel())
+    return _WholeWindows(rows, np.column_stack(windows), tie_order[kept] == _LEAVES)
+
+
+def _marks(whole: _WholeWindows, blocks: int, intervals: int) -> tuple[NDArray[np.intp], Array]:
+    """A row for each edge inside a window, and the row of the table before which it goes."""
+    edges = [equal_parts(whole.windows, parts)[:, 1:-1].ravel() for parts in (intervals, blocks)]
+    times = np.concatenate(edges)
+    kinds = np.repeat([_INTERVAL_ENDS, table.BLOCK_END], list(map(len, edges)))
+    order = np.argsort(times, kind="stable")
+    places = np.searchsorted(whole.rows[:, table.TIME], times[order])
+    marks = whole.rows[places]
+    marks[:, table.TIME], marks[:, table.KIND] = times[order], kinds[order]
+    # Customers who leave just at an edge have left before it.
+    while (
+        tied := whole.before_marks[places] & (whole.rows[places, table.TIME] == times[order])
+    ).any():
+        left = whole.rows[places, table.KIND]
+        marks[:, table.BUSY] -= tied & (left == table.SERVICE)
+        marks[:, table.WAITING] -= tied & (left == table.ABANDON)
+        places += tied
+    return places, marks
+
+
+def _cut(whole: _WholeWindows, blocks: int, intervals: int) -> tuple[Array, Array]:
+    """The rows and the windows, with the edges of the blocks and the intervals put in."""
+    rows, windows = (
+        np.insert(whole.rows, *_marks(whole, blocks, intervals), 0),
+        whole.windows.copy(),
+    )
+    lengths = (windows[:, table.STOP_ROW] - windows[:, table.FIRST_ROW]).astype(int)
+    lengths += blocks - 1 + intervals - 1
+    stops = np.cumsum(lengths)
+    before = np.roll(rows[:, table.TIME], 1)
+    before[stops - lengths] = windows[:, table.OPENS]
+    rows[:, table.GAP] = rows[:, table.TIME] - before
+    interval_ends = rows[:, table.KIND] == _INTERVAL_ENDS
+    earlier = np.repeat(np.arange(len(windows)) * (intervals - 1), lengths)
+    rows[:, table.INTERVAL] = _sum_before(interval_ends) - earlier
+    rows[interval_ends, table.KIND] = table.NOTHING
+
+    empty = np.flatnonzero((rows[:, table.GAP] == 0) & (rows[:, table.KIND] == table.NOTHING))
+    stops -= np.searchsorted(empty, stops)
+    windows[:, table.FIRST_ROW], windows[:, table.STOP_ROW] = np.append(0, stops[:-1]), stops
+    return np.delete(rows, empty, axis=0) if len(empty) else rows, windows
 
 
 def _sum_before(changes: NDArray) -> NDArray[np.int32]:

@@ -3,7 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_queues.kernels.modulated.likelihood.events import BUSY, FIRST_ROW, GAP, INTERVAL, STOP_ROW
+from pymc_queues.kernels.modulated.likelihood.events import (
+    ARRIVAL,
+    BUSY,
+    FIRST_ROW,
+    GAP,
+    INTERVAL,
+    STOP_ROW,
+)
 from pymc_queues.logs.events import equal_parts, log_events
 from pymc_queues.logs.queue_log import QueueLog
 
@@ -49,7 +56,7 @@ def _busy_at(log: QueueLog, times: NDArray[np.float64]) -> NDArray[np.int64]:
 
 
 def typical_staffing(log: QueueLog) -> int:
-    """One number for the whole log: the staffing that the average arrival met."""
+    """One number for the whole log: the mean number of agents, weighted by arrivals."""
     staffing = staffing_seen(log)
-    arrivals = log_events(log, blocks=staffing.shape[1]).tally()[:, 0]
+    arrivals = log_events(log, blocks=staffing.shape[1]).tally()[:, ARRIVAL]
     return round(np.average(staffing.ravel(), weights=arrivals if arrivals.any() else None))

@@ -1,9 +1,9 @@
 """The marginal likelihood of a Markov-modulated queue, as an op."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from pytensor.gradient import grad_undefined
+from pytensor.tensor import TensorVariable
 
 from pymc_queues.kernels.modulated.likelihood.filter import modulated_filter
 from pymc_queues.kernels.modulated.likelihood.gradient import modulated_gradient
@@ -29,11 +29,18 @@ class ModulatedFilter(KernelOp):
     kernel = modulated_filter
     signature = f"{PARAMETERS},(n,6),(w,6),(t)->(t),(rows,columns)"
 
-    def derived_lengths(self, lengths: dict[str, Any], inputs: Sequence[Any]) -> dict[str, Any]:
+    def derived_lengths(
+        self, lengths: dict[str, TensorVariable], inputs: Sequence[TensorVariable]
+    ) -> dict[str, TensorVariable]:
         return {"rows": lengths["n"] + lengths["w"], "columns": lengths["k"] + 1}
 
     def pullback(
-        self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
-    ) -> list[Any]:
-        gradients = ModulatedGradient()(*inputs[:9], *outputs, cotangents[0])
-        return gradients + [grad_undefined(self, i, inputs[i]) for i in (7, 8, 9)]
+        self,
+        inputs: Sequence[TensorVariable],
+        outputs: Sequence[TensorVariable],
+        cotangents: Sequence[TensorVariable],
+    ) -> list[TensorVariable]:
+        (*parameters, rows, windows, block_ends), (by_terms, _) = inputs, cotangents
+        gradients = ModulatedGradient()(*parameters, rows, windows, *outputs, by_terms)
+        data = enumerate((rows, windows, block_ends), start=len(parameters))
+        return gradients + [grad_undefined(self, position, table) for position, table in data]

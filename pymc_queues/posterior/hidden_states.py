@@ -1,6 +1,6 @@
 """The hidden state through time, after a fit by either sampler."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pymc as pm
@@ -8,8 +8,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
+from pymc_queues.arguments.aliases import Seed
 from pymc_queues.distributions.modulated import modulated_variable
-from pymc_queues.distributions.modulated_inputs import observed_log
+from pymc_queues.distributions.modulated_inputs import ModulatedInputs
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.kernels.modulated.likelihood.events import CLOSES, OPENS
 from pymc_queues.kernels.modulated.likelihood.paths import Path, draw_path
 from pymc_queues.logs.events import Events, equal_parts
 from pymc_queues.logs.windows import contain
@@ -25,7 +28,7 @@ def sample_environment(
     *,
     model: pm.Model | None = None,
     var_name: str | None = None,
-    random_seed: Any = None,
+    random_seed: Seed = None,
 ) -> xr.DataArray:
     """Draw the hidden path for each posterior draw, and read off its state at some times.
 
@@ -48,19 +51,19 @@ def sample_environment(
         ``(states == 1).mean(("chain", "draw"))`` is the probability of the second state.
     """
     model, posterior = model_of(model), posterior_of(idata)
-    inputs = modulated_variable(model, var_name).owner.inputs[2:]
-    events = observed_log(inputs).events
+    inputs = ModulatedInputs.of(modulated_variable(model, var_name))
+    events = inputs.observed.events
     if times is None:
         edges = equal_parts(events.windows, _TIMES_PER_WINDOW)
         times = (edges[:, 1:] + edges[:, :-1]) / 2
     times = checks.numbers("times", times).ravel()
-    inside = contain(events.windows[:, :2], times, closed=True)
+    inside = contain(events.windows[:, [OPENS, CLOSES]], times, closed=True)
     checks.require("times", times, inside, "inside one of the log's windows")
 
     rng = np.random.default_rng(random_seed)
     shape = posterior.sizes["chain"], posterior.sizes["draw"]
     states = np.empty((shape[0] * shape[1], len(times)), dtype=np.int16)
-    draws = values_at_draws(posterior, model, inputs[:7], range(len(states)))
+    draws = values_at_draws(posterior, model, inputs.parameters, range(len(states)))
     for row, arguments in zip(states, draws, strict=True):
         begins, visited = draw_whole_path(rng, arguments, events)
         row[:] = visited[np.searchsorted(begins, times, side="right") - 1]
@@ -68,7 +71,7 @@ def sample_environment(
     return xr.DataArray(states.reshape(*shape, -1), coords, tuple(coords), name="environment")
 
 
-def draw_whole_path(rng: np.random.Generator, arguments: list[Any], events: Events) -> Path:
+def draw_whole_path(rng: np.random.Generator, arguments: Sequence[Array], events: Events) -> Path:
     """When each stay begins, and its state, through all the windows."""
     parameters, weights = filtered_weights(arguments, events)
     paths = [

@@ -1,7 +1,6 @@
-"""Posterior predictive checks of a queue, with verdicts in words."""
+"""Posterior predictive checks of a queue, each with a message for when it fails."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,8 +9,9 @@ import xarray as xr
 from scipy import stats
 
 from pymc_queues.arguments import checks
+from pymc_queues.arguments.aliases import Seed
 from pymc_queues.distributions.modulated import MarkovModulatedQueueRV, modulated_variable
-from pymc_queues.distributions.modulated_inputs import observed_log
+from pymc_queues.distributions.modulated_inputs import ModulatedInputs
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.observed import arrivals_by_interval, finished_waits
 from pymc_queues.logs.queue_log import QueueLog
@@ -23,12 +23,14 @@ from pymc_queues.prediction.centre.statistics import VERDICTS, statistics_of
 from pymc_queues.prediction.logs import replicate
 from pymc_queues.prediction.residuals import rescaled_residuals
 
+type _Row = list[float | bool | str | None]
+
 _LEVEL = 0.01
 _INTERVALS = 34
 _RESIDUAL_DRAWS = 20
 
 # What to say if the log's value is above the replicates', and if it is below.
-_VERDICTS = {
+_MESSAGES = {
     "arrivals": (
         "Arrivals vary more between intervals than the model allows. Try more states, or profile=.",
         "Arrivals vary less between intervals than the model has them, as if they were booked.",
@@ -52,7 +54,7 @@ _MISFITS = {
 
 @dataclass(frozen=True)
 class PredictiveCheck:
-    """What `check` found. Printing it gives the verdict in words.
+    """What `check` found. Printing it says which checks failed, and why.
 
     Attributes
     ----------
@@ -93,9 +95,9 @@ def check(
     draws: int = 200,
     *,
     var_name: str | None = None,
-    random_seed: Any = None,
+    random_seed: Seed = None,
 ) -> PredictiveCheck:
-    """Hold the log against replicates of it, and say where the model fails.
+    """Compare the log with replicates of it, and say where the model fails.
 
     The checks are the spread of arrivals over 34 equal intervals of each window, the mean wait,
     the share who abandon, and the time-rescaled gaps between arrivals, between services and
@@ -110,8 +112,7 @@ def check(
     if centre := centre_of(model):
         return _check_centre(centre, posterior_of(idata), draws, rng)
     variable = modulated_variable(model, var_name)
-    log = observed_log(variable.owner.inputs[2:]).log
-    assert log is not None
+    log = ModulatedInputs.of(variable).log
     replicates = replicate(idata, model, draws, var_name=variable.name, random_seed=rng)
     counts = np.array([arrivals_by_interval(one, _INTERVALS).ravel() for one in (log, *replicates)])
     # The log enters the centre and the scale as each replicate does, so the ranks stay fair.
@@ -121,7 +122,7 @@ def check(
         outcomes = [finished_waits(one) for one in (log, *replicates)]
         statistics["waits"] = np.array([w.sum() / max(len(w), 1) for w, _ in outcomes])
         statistics["abandonment"] = np.array([(~s).sum() / max(len(s), 1) for _, s in outcomes])
-    rows = {name: _rank_row(values, *_VERDICTS[name]) for name, values in statistics.items()}
+    rows = {name: _rank_row(values, *_MESSAGES[name]) for name, values in statistics.items()}
     residuals = rescaled_residuals(idata, model, variable, _RESIDUAL_DRAWS, rng)
     rows |= {f"{kind} residuals": _residual_row(gaps, kind) for kind, gaps in residuals.items()}
     return PredictiveCheck(_table(rows), log, replicates, residuals)
@@ -138,12 +139,12 @@ def _check_centre(
     return PredictiveCheck(_table(rows), centre.log, replicates, {}, notes)
 
 
-def _table(rows: dict[str, list[Any]]) -> pd.DataFrame:
+def _table(rows: dict[str, _Row]) -> pd.DataFrame:
     columns = ["observed", "lower", "upper", "p_value", "passed", "message"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
 
-def _rank_row(values: Array, if_high: str, if_low: str | None) -> list[Any]:
+def _rank_row(values: Array, if_high: str, if_low: str | None) -> _Row:
     """`values` are the log's statistic and then the replicates'. With no `if_low`, low is fine."""
     seen, drawn = values[0], values[1:]
     above, below = np.mean(values >= seen), np.mean(values <= seen)
@@ -154,7 +155,7 @@ def _rank_row(values: Array, if_high: str, if_low: str | None) -> list[Any]:
     return [seen, *np.quantile(drawn, [0.05, 0.95]), p_value, passed, message]
 
 
-def _residual_row(draws: list[Array], kind: str) -> list[Any]:
+def _residual_row(draws: list[Array], kind: str) -> _Row:
     """The Kolmogorov-Smirnov distance from the standard exponential, at its median draw."""
     distance = np.median([stats.kstest(gaps, "expon").statistic for gaps in draws])
     null = stats.kstwo(len(draws[0]))

@@ -1,17 +1,20 @@
 """Whole logs drawn from a fit: the observed windows again, or later dates."""
 
-from typing import Any, cast
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
+from numpy.typing import ArrayLike, NDArray
 
+from pymc_queues.arguments.aliases import Dates, Seed
 from pymc_queues.distributions import network
 from pymc_queues.distributions.modulated import modulated_variable
-from pymc_queues.distributions.modulated_inputs import observed_log
+from pymc_queues.distributions.modulated_inputs import ModulatedInputs
 from pymc_queues.kernels.linalg.dense import Array
-from pymc_queues.kernels.modulated.likelihood.parameters import Parameters
+from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
 from pymc_queues.logs.clock import DAY, SECONDS, Clock, as_dates, localize, seconds_of_day
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
@@ -36,7 +39,7 @@ def replicate(
     draws: int = 200,
     *,
     var_name: str | None = None,
-    random_seed: Any = None,
+    random_seed: Seed = None,
 ) -> list[Any]:
     """Logs of the observed windows again, each from another posterior draw.
 
@@ -69,30 +72,26 @@ def replicate(
     if len(networks) == 1:
         values = values_at_draws(posterior, model, network.parameters_of(networks[0]), positions)
         return [network.draw_log(networks[0], parameters, rng) for parameters in values]
-    inputs = modulated_variable(model, var_name).owner.inputs[2:]
-    seen = observed_log(inputs)
-    assert seen.log is not None
-    calendar = {"time_unit": seen.log.time_unit, "origin": seen.log.origin}
+    inputs = ModulatedInputs.of(modulated_variable(model, var_name))
+    log, windows = inputs.log, inputs.observed.events.windows
     return [
-        draw_log(
-            rng, cast(Parameters, tuple(values[:7])), seen.events.windows, values[7], **calendar
-        )
-        for values in values_at_draws(posterior, model, [*inputs[:7], inputs[10]], positions)
+        draw_log(rng, parameters, windows, staffing, time_unit=log.time_unit, origin=log.origin)
+        for parameters, staffing in _queue_at_draws(posterior, model, inputs, positions)
     ]
 
 
 def forecast(
     idata: xr.DataTree,
-    dates: Any,
+    dates: Dates,
     model: pm.Model | None = None,
     draws: int = 200,
     *,
     roster: Roster | None = None,
     arrivals: QueueLog | pd.DataFrame | None = None,
     hours: tuple[str, str] | None = None,
-    servers: Any = None,
+    servers: ArrayLike | QueueLog | None = None,
     var_name: str | None = None,
-    random_seed: Any = None,
+    random_seed: Seed = None,
 ) -> list[QueueLog]:
     """Logs of the fitted hours on later dates, each from another posterior draw.
 
@@ -127,47 +126,53 @@ def forecast(
     """
     model, posterior = model_of(model), posterior_of(idata)
     rng, positions = np.random.default_rng(random_seed), spread_draws(posterior, draws)
-    dates = as_dates("dates", dates).unique().sort_values()
-    if not len(dates):
+    later = as_dates("dates", dates).unique().sort_values()
+    if not len(later):
         raise ValueError('dates is empty. Give at least one, such as "1999-01-24".')
     if centre := centre_of(model):
         if servers is not None:
             raise ValueError(
                 "This model is in terms of agents on duty. Give roster=, not servers=."
             )
-        logs = draw_logs(centre, posterior, later_days(centre, dates, roster, arrivals), draws, rng)
+        logs = draw_logs(centre, posterior, later_days(centre, later, roster, arrivals), draws, rng)
         return logs if hours is None else [drawn.daily(*hours) for drawn in logs]
     if roster is not None or arrivals is not None:
         raise ValueError(
             "roster= and arrivals= need a fit of models.workforce. Here give servers=."
         )
-    inputs = modulated_variable(model, var_name).owner.inputs[2:]
-    log = observed_log(inputs).log
-    assert log is not None
+    inputs = ModulatedInputs.of(modulated_variable(model, var_name))
+    log = inputs.log
     opens, closes = _fitted_hours(log)
     if hours is not None:
         _require_within(hours, opens, closes)
     assert log.origin is not None
     assert log.time_unit is not None
-    clock = Clock(log.time_unit, localize(dates[:1], log.origin.tz)[0])
-    day = (dates - dates[0]).days
+    clock = Clock(log.time_unit, localize(later[:1], log.origin.tz)[0])
+    day = (later - later[0]).days
     windows = empty_windows(np.column_stack([clock.at(day, opens), clock.at(day, closes)]))
 
     factors = None
     if is_seasonal(posterior):
-        factors = future_factors(chosen_draws(posterior, draws), log.dates, dates, rng)
-    warn_of_unseen_weekdays(log.dates, dates, seasonal=factors is not None)
-    staffing = _staffing(servers, dates)
+        factors = future_factors(chosen_draws(posterior, draws), log.dates, later, rng)
+    warn_of_unseen_weekdays(log.dates, later, seasonal=factors is not None)
+    staffing = _staffing(servers, later)
     logs = []
-    tensors = [*inputs[:7], inputs[10]]
-    for i, (*parameters, seen) in enumerate(values_at_draws(posterior, model, tensors, positions)):
-        _require_the_same_each_day(parameters[: 7 if factors is None else 6])
+    for i, (own, seen) in enumerate(_queue_at_draws(posterior, model, inputs, positions)):
+        _require_the_same_each_day(own, seasonal=factors is not None)
         if factors is not None:
-            parameters[6] = np.ascontiguousarray(factors[i])
+            own = own._replace(profile=np.ascontiguousarray(factors[i]))
         on_duty = seen.mean(axis=0, keepdims=True).round() if staffing is None else staffing
-        own = cast(Parameters, tuple(parameters))
         logs.append(draw_log(rng, own, windows, on_duty, time_unit=clock.unit, origin=clock.origin))
     return logs if hours is None else [drawn.daily(*hours) for drawn in logs]
+
+
+def _queue_at_draws(
+    posterior: xr.Dataset, model: pm.Model, inputs: ModulatedInputs, positions: NDArray[np.int64]
+) -> Iterator[tuple[QueueParameters[Array], Array]]:
+    """The parameters and the staffing at each of the flat draws in `positions`."""
+    tensors = [*inputs.parameters, inputs.staffing]
+    for *parameters, staffing in values_at_draws(posterior, model, tensors, positions):
+        yield QueueParameters(*parameters), staffing
 
 
 def _fitted_hours(log: QueueLog) -> tuple[float, float]:
@@ -197,7 +202,7 @@ def _require_within(hours: tuple[str, str], opens: float, closes: float) -> None
         )
 
 
-def _staffing(servers: Any, dates: pd.DatetimeIndex) -> Array | None:
+def _staffing(servers: ArrayLike | QueueLog | None, dates: pd.DatetimeIndex) -> Array | None:
     if isinstance(servers, QueueLog):
         if servers.dates is None or not servers.dates.equals(dates):
             raise ValueError("servers is a log, so it must have one window on each of the dates.")
@@ -205,8 +210,9 @@ def _staffing(servers: Any, dates: pd.DatetimeIndex) -> Array | None:
     return None if servers is None else as_staffing(servers, len(dates))
 
 
-def _require_the_same_each_day(parameters: list[Array]) -> None:
-    if any(len(values) > 1 for values in parameters):
+def _require_the_same_each_day(parameters: QueueParameters[Array], seasonal: bool) -> None:
+    by_window = {name for name, values in parameters._asdict().items() if len(values) > 1}
+    if by_window - ({"profile"} if seasonal else set()):
         raise ValueError(
             "This model's parameters differ by window, and it does not say what they are on other "
             "days. Work them out from the fit, and pass them to pq.simulate.queue."

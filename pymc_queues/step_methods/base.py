@@ -1,11 +1,11 @@
 """What the step methods share."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import pymc as pm
 from pymc.step_methods.compound import BlockedStep, StepMethodState
-from pymc.util import get_random_generator, get_value_vars_from_user_vars
+from pymc.util import RandomGenerator, get_random_generator, get_value_vars_from_user_vars
+from pytensor.tensor import TensorVariable
 
 
 class QueueStep(BlockedStep):
@@ -17,12 +17,14 @@ class QueueStep(BlockedStep):
 
     _state_class = StepMethodState
 
-    def __init__(self, vars: Sequence[Any], rng: Any = None) -> None:
+    def __init__(self, vars: Sequence[TensorVariable], rng: RandomGenerator = None) -> None:
         self.vars = list(vars)
         self.rng = get_random_generator(rng)
         self.tune = True
 
 
-def requested_value_vars(vars: Any, model: pm.Model) -> list[Any] | None:
+def requested_value_vars(
+    vars: Sequence[TensorVariable] | None, model: pm.Model
+) -> list[TensorVariable] | None:
     """The value variables of `vars` as a user gave them, or None if they gave none."""
     return None if vars is None else get_value_vars_from_user_vars(vars, model)

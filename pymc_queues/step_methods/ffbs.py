@@ -1,15 +1,20 @@
 """The Gibbs sampler of Landon, Özekici and Soyer (2016) for Markov-modulated queues."""
 
 import logging
+from collections.abc import Sequence
+from itertools import batched
 from typing import Any
 
 import numpy as np
 import pymc as pm
 from pymc.step_methods.compound import Competence
+from pymc.util import RandomGenerator
+from pytensor.tensor import TensorVariable
 
 from pymc_queues.distributions.modulated import modulated_variables
-from pymc_queues.distributions.modulated_inputs import observed_log
+from pymc_queues.distributions.modulated_inputs import ModulatedInputs
 from pymc_queues.kernels.modulated.likelihood.filter import modulated_filter
+from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
 from pymc_queues.kernels.modulated.likelihood.paths import draw_path_statistics
 from pymc_queues.logs.events import Events
 from pymc_queues.step_methods.base import QueueStep, requested_value_vars
@@ -18,7 +23,15 @@ from pymc_queues.step_methods.priors import Array, Kind
 
 _log = logging.getLogger("pymc")
 
-_KINDS: tuple[Kind | None, ...] = ("rate", "rate", "rate", "rate", "simplex", "simplex", None)
+_KINDS = QueueParameters[Kind | None](
+    arrival="rate",
+    service="rate",
+    abandon="rate",
+    holding="rate",
+    jump="simplex",
+    initial="simplex",
+    profile=None,
+)
 _FIRST_PARAMETER = 2  # after the generator and the size
 
 
@@ -52,10 +65,10 @@ class FFBS(QueueStep):
 
     def __init__(
         self,
-        vars: Any = None,
+        vars: Sequence[TensorVariable] | None = None,
         *,
         model: pm.Model | None = None,
-        rng: Any = None,
+        rng: RandomGenerator = None,
         initial_point: Point | None = None,
         compile_kwargs: dict[str, Any] | None = None,
         blocked: bool = True,
@@ -69,7 +82,7 @@ class FFBS(QueueStep):
             for i, kind in enumerate(_KINDS)
         ]
         self._update = ConjugateUpdate(model, slots, requested, compile_kwargs)
-        self._events = [observed_log(q.owner.inputs[_FIRST_PARAMETER:]).events for q in queues]
+        self._events = [ModulatedInputs.of(queue).observed.events for queue in queues]
         if refused := [v for v in requested or () if v not in self._update.vars]:
             raise ValueError(
                 f"FFBS cannot update {model.values_to_rvs[refused[0]].name}. It takes Gamma rates "
@@ -90,8 +103,9 @@ class FFBS(QueueStep):
         """For each slot, the statistics of a new path; and the number of its jumps."""
         statistics: list[Any] = []
         jumps = 0
-        for i, events in enumerate(self._events):
-            arguments = state.arguments[i * len(_KINDS) : (i + 1) * len(_KINDS)]
+        for arguments, events in zip(
+            batched(state.arguments, len(_KINDS)), self._events, strict=True
+        ):
             parameters, weights = filtered_weights(arguments, events)
             counts, exposures, moves, first = draw_path_statistics(
                 self.rng, parameters, events.rows, events.windows, weights
@@ -101,14 +115,16 @@ class FFBS(QueueStep):
         return statistics, jumps
 
     @staticmethod
-    def competence(var: Any, has_grad: bool) -> Competence:
+    def competence(var: TensorVariable, has_grad: bool) -> Competence:
         """NUTS on the marginal likelihood is the default, so this step has to be asked for."""
         return Competence.INCOMPATIBLE
 
 
-def filtered_weights(arguments: list[Array], events: Events) -> tuple[tuple[Array, ...], Array]:
+def filtered_weights(
+    arguments: Sequence[Array], events: Events
+) -> tuple[QueueParameters[Array], Array]:
     """The parameters as kernels take them, and the weights from which paths are drawn."""
-    parameters = tuple(map(np.ascontiguousarray, arguments))
+    parameters = QueueParameters(*map(np.ascontiguousarray, arguments))
     terms, weights = modulated_filter(*parameters, *events)
     if terms.min() == -np.inf:
         raise ValueError(

@@ -4,6 +4,7 @@ import pytest
 from pymc.distributions.transforms import Ordered
 
 import pymc_queues as pq
+from pymc_queues.distributions.modulated_inputs import ModulatedInputs
 from pymc_queues.logs.events import log_events
 from pymc_queues.step_methods import ffbs
 from tests.support.calibration import (
@@ -41,8 +42,8 @@ def ranks_of(sampler, replications, queue=True, draws=380):
         truth, log = simulate(rng)
         # One compiled model serves every data set.
         step._events = [log_events(log, 1, len(PROFILE), arrivals_only=not queue)]
-        for shared, values in zip(calls.owner.inputs[9:12], step._events[0], strict=True):
-            shared.set_value(values)
+        for name, values in step._events[0]._asdict().items():
+            getattr(ModulatedInputs.of(calls), name).set_value(values)
         step.sampling_state = fresh
         points = run_chain(step, start, rng, 60, draws)
         chain = np.exp([np.concatenate(list(point.values())) for point in points])

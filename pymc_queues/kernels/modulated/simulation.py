@@ -17,10 +17,12 @@ from pymc_queues.kernels.modulated.likelihood.events import (
     FIRST_WAITING,
     OPENS,
     SERVICE,
+    TOTALS,
     WAITING_TIME,
 )
 from pymc_queues.kernels.modulated.likelihood.parameters import (
     Parameters,
+    QueueParameters,
     modulated_valid,
     of_window,
     window_parameters,
@@ -135,28 +137,30 @@ def _block_of(time: float, block_ends: Array) -> int:
 
 
 @kernel(_nrt=False)
-def _spread(tally: Array, column: int, block_ends: Array, start: float, end: float) -> None:
+def _spread(totals: Array, column: int, block_ends: Array, start: float, end: float) -> None:
     block = _block_of(start, block_ends)
     while start < end and block < len(block_ends):
-        tally[block, column] += min(end, block_ends[block]) - start
+        totals[block, column] += min(end, block_ends[block]) - start
         start, block = block_ends[block], block + 1
 
 
 @kernel
-def draw_tally(rng: np.random.Generator, *inputs: Array) -> Array:
-    """Simulate the windows of a `MarkovModulatedQueue`'s inputs anew, and tally each block."""
-    parameters, (windows, block_ends, staffing) = inputs[:7], inputs[8:]
+def draw_totals(rng: np.random.Generator, *inputs: Array) -> Array:
+    """Simulate the windows of a `MarkovModulatedQueue`'s inputs anew, for each block's totals."""
+    (arrival, service, abandon, holding, jump, initial, profile,
+     _, windows, block_ends, staffing) = inputs  # fmt: skip
+    parameters = QueueParameters(arrival, service, abandon, holding, jump, initial, profile)
     if not modulated_valid(*parameters):
         raise ValueError("Rates must be finite and not negative, and probabilities must sum to 1.")
-    tally, blocks = np.zeros((len(block_ends), 5)), len(block_ends) // len(windows)
+    totals, blocks = np.zeros((len(block_ends), len(TOTALS))), len(block_ends) // len(windows)
     for window in range(len(windows)):
         path, arrivals = draw_arrivals(rng, parameters, windows, window)
         work = np.empty(len(arrivals))
         for customer in range(len(work)):
             work[customer] = rng.standard_exponential()
-        rates, servers = window_parameters(parameters, window)[0], of_window(staffing, window)
+        rates, servers = window_parameters(parameters, window).rates, of_window(staffing, window)
         starts, ends = serve_in_order(rng, path, rates, (arrivals, work), servers, windows[window])
-        own, edges = tally[window * blocks :], block_ends[window * blocks : (window + 1) * blocks]
+        own, edges = totals[window * blocks :], block_ends[window * blocks : (window + 1) * blocks]
         for customer, came in enumerate(arrivals):
             served, left = not np.isnan(starts[customer]), not np.isnan(ends[customer])
             until = ends[customer] if left else np.inf
@@ -167,9 +171,9 @@ def draw_tally(rng: np.random.Generator, *inputs: Array) -> Array:
             _spread(own, WAITING_TIME, edges, came, starts[customer] if served else until)
             if served:
                 _spread(own, BUSY_TIME, edges, starts[customer], until)
-    return tally
+    return totals
 
 
 @kernel
 def draw_arrival_counts(rng: np.random.Generator, *inputs: Array) -> Array:
-    return draw_tally(rng, *inputs)[:, ARRIVAL].copy()
+    return draw_totals(rng, *inputs)[:, ARRIVAL].copy()

@@ -4,25 +4,17 @@ import numpy as np
 
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.linalg.dense import Array
-from pymc_queues.kernels.modulated.likelihood.events import (
-    ARRIVAL,
-    BLOCK_END,
-    FIRST_ROW,
-    GAP,
-    INTERVAL,
-    KIND,
-    STOP_ROW,
-)
+from pymc_queues.kernels.modulated.likelihood.events import ARRIVAL, BLOCK_END, GAP, INTERVAL
 from pymc_queues.kernels.modulated.likelihood.gap_series import INNER
 from pymc_queues.kernels.modulated.likelihood.gaps import retreat, workspace
 from pymc_queues.kernels.modulated.likelihood.parameters import (
-    Parameters,
-    exposure_of,
-    exposures,
+    QueueParameters,
+    WindowParameters,
     of_window,
-    subtract_event_rates,
     window_parameters,
+    window_rows,
 )
+from pymc_queues.kernels.modulated.likelihood.step import exposure_of, read_event, set_gap_matrix
 
 # Rows of the sums over a window: the expected events of each kind come first.
 _EXPOSURE, _GENERATOR = BLOCK_END + 1, BLOCK_END + 4
@@ -31,19 +23,19 @@ _EXPOSURE, _GENERATOR = BLOCK_END + 1, BLOCK_END + 4
 @kernel(inline="always")
 def _unfilter_window(
     events: Array,
-    parameters: tuple[Array, Array, Array, Array],
+    own: WindowParameters,
     weights: Array,
     cotangent: Array,
     results: tuple[Array, Array, Array],
     scratch: tuple[Array, Array, Array],
     states: int,
 ) -> None:
-    (rates, generator, _, profile), (matrix, by_matrix, work) = parameters, scratch
+    rates, (matrix, by_matrix, work) = own.rates, scratch
     sums, column, by_profile = results
     block, weight = len(cotangent), 0.0
     for row in range(len(events) - 1, -1, -1):
         event, before, after = events[row], weights[row], weights[row + 1]
-        scale, kind = exposures(event, profile), np.uint32(event[KIND])
+        kind, scale = read_event(event, own.profile)
         if kind == BLOCK_END:  # a term is the log of the total here, less that at the last end
             block -= 1
             for i in range(states):
@@ -53,7 +45,7 @@ def _unfilter_window(
         for i in range(states):
             sums[kind, i] += after[i] * column[i]
             column[i] *= after[states] * exposure * rates[kind, i]
-        subtract_event_rates(matrix, generator, rates, scale, states)
+        set_gap_matrix(matrix, own, scale, states)
         retreat(before, matrix, event[GAP], column, by_matrix, work, states)
         by_factor = (kind == ARRIVAL) * weight / exposure
         for i in range(states):
@@ -70,41 +62,38 @@ def _unfilter_window(
 @kernel(**INNER)
 def _unfilter_unrolled(
     events: Array,
-    parameters: tuple,
+    own: WindowParameters,
     weights: Array,
     seeds: Array,
     results: tuple,
     scratch: tuple,
 ) -> None:
-    if len(parameters[1]) == 2:  # known to the compiler, the usual case needs no loops
-        _unfilter_window(events, parameters, weights, seeds, results, scratch, 2)
+    if len(own.generator) == 2:  # known to the compiler, the usual case needs no loops
+        _unfilter_window(events, own, weights, seeds, results, scratch, 2)
     else:
-        _unfilter_window(events, parameters, weights, seeds, results, scratch, len(parameters[1]))
+        _unfilter_window(events, own, weights, seeds, results, scratch, len(own.generator))
 
 
 @kernel(no_cpython_wrapper=True)
 def _add_window(
-    gradients: Parameters,
-    parameters: Parameters,
+    gradients: QueueParameters[Array],
+    parameters: QueueParameters[Array],
     window: int,
     rates: Array,
     sums: Array,
     column: Array,
 ) -> None:
-    by_rates, holding = (
-        (gradients[0], gradients[1], gradients[2]),
-        of_window(parameters[3], window),
+    by_rates = gradients.arrival, gradients.service, gradients.abandon
+    holding, by_holding = (
+        of_window(parameters.holding, window),
+        of_window(gradients.holding, window),
     )
-    by_holding, by_jump = (
-        of_window(gradients[3], window),
-        of_window(gradients[4], window),
-    )
-    jump = of_window(parameters[4], window)
+    jump, by_jump = of_window(parameters.jump, window), of_window(gradients.jump, window)
     for i in range(len(column)):
         for kind in range(3):
             events = sums[kind, i] / rates[kind, i] if rates[kind, i] > 0 else 0.0
             of_window(by_rates[kind], window)[i] += events - sums[_EXPOSURE + kind, i]
-        of_window(gradients[5], window)[i] += column[i]
+        of_window(gradients.initial, window)[i] += column[i]
         for other in range(len(column) - 1):
             by_move = sums[_GENERATOR + i, other + (other >= i)] - sums[_GENERATOR + i, i]
             by_holding[i] += by_move * jump[i, other]
@@ -125,10 +114,10 @@ def modulated_gradient(
     terms: Array,
     weights: Array,
     cotangent: Array,
-) -> Parameters:
+) -> QueueParameters[Array]:
     """The gradient of ``cotangent @ terms``, from the results of `modulated_filter`."""
-    parameters = arrival, service, abandon, holding, jump, initial, profile
-    gradients = (
+    parameters = QueueParameters(arrival, service, abandon, holding, jump, initial, profile)
+    gradients = QueueParameters(
         np.zeros(arrival.shape),
         np.zeros(service.shape),
         np.zeros(abandon.shape),
@@ -142,13 +131,12 @@ def modulated_gradient(
     for window in range(len(windows)):
         if terms[(window + 1) * blocks - 1] == -np.inf:
             continue
-        first, stop = int(windows[window, FIRST_ROW]), int(windows[window, STOP_ROW])
         own = window_parameters(parameters, window)
-        rows, filtered = events[first:stop], weights[first + window :]
+        rows, filtered = window_rows(events, windows, weights, window)
         seeds = cotangent[window * blocks : (window + 1) * blocks]
         sums, column = np.zeros((_GENERATOR + states, states)), np.zeros(states)
-        results = sums, column, of_window(gradients[6], window)
-        scratch = own[1].copy(), by_matrix, work
+        results = sums, column, of_window(gradients.profile, window)
+        scratch = own.generator.copy(), by_matrix, work
         _unfilter_unrolled(rows, own, filtered, seeds, results, scratch)
-        _add_window(gradients, parameters, window, own[0], sums, column)
+        _add_window(gradients, parameters, window, own.rates, sums, column)
     return gradients

@@ -3,6 +3,8 @@
 Every parameter has a first axis with a value for each window, or one value for all.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pymc_queues.kernels.compiler.jit import kernel
@@ -12,19 +14,36 @@ from pymc_queues.kernels.modulated.likelihood.events import (
     ABANDON,
     ARRIVAL,
     BLOCK_END,
-    BUSY,
-    INTERVAL,
-    NOTHING,
+    FIRST_ROW,
     SERVICE,
-    WAITING,
+    STOP_ROW,
 )
-from pymc_queues.kernels.modulated.likelihood.gap_series import INLINED
 
-# arrival, service, abandon, holding, jump, initial and profile
+# `QueueParameters`, or a plain tuple in its order.
 type Parameters = tuple[Array, Array, Array, Array, Array, Array, Array]
-type Exposures = tuple[float, float, float]
 
 _SUM_TOLERANCE = 1e-6
+
+
+class QueueParameters[T](NamedTuple):
+    """For each parameter its array, tensor or gradient, in the order that kernels take them."""
+
+    arrival: T
+    service: T
+    abandon: T
+    holding: T
+    jump: T
+    initial: T
+    profile: T
+
+
+class WindowParameters(NamedTuple):
+    """Those of one window. `rates` has a row for each kind of event, of ones if it has no rate."""
+
+    rates: Array
+    generator: Array
+    initial: Array
+    profile: Array
 
 
 @kernel
@@ -33,11 +52,7 @@ def of_window(values: Array, window: int) -> Array:
 
 
 @kernel
-def window_parameters(parameters: Parameters, window: int) -> tuple[Array, Array, Array, Array]:
-    """The rates, generator, initial probabilities and profile of one window.
-
-    The rates have a row for each kind of event, with ones where a kind has no rate.
-    """
+def window_parameters(parameters: Parameters, window: int) -> WindowParameters:
     arrival, service, abandon, holding, jump, initial, profile = parameters
     rates = np.ones((BLOCK_END + 1, arrival.shape[1]))
     for i in range(arrival.shape[1]):
@@ -45,30 +60,16 @@ def window_parameters(parameters: Parameters, window: int) -> tuple[Array, Array
         rates[SERVICE, i] = of_window(service, window)[i]
         rates[ABANDON, i] = of_window(abandon, window)[i]
     generator = environment_generator(of_window(holding, window), of_window(jump, window))
-    return rates, generator, of_window(initial, window), of_window(profile, window)
+    return WindowParameters(
+        rates, generator, of_window(initial, window), of_window(profile, window)
+    )
 
 
-@kernel(**INLINED)
-def exposures(event: Array, profile: Array) -> Exposures:
-    """What multiplies the three rates during this row's gap."""
-    return profile[np.uint32(event[INTERVAL])], event[BUSY], event[WAITING]
-
-
-@kernel(**INLINED)
-def exposure_of(kind: int, scale: Exposures) -> float:
-    """``scale[kind]``, or 1. Kinds come in no order, so a branch here would be mispredicted."""
-    picked = (kind == ARRIVAL) * scale[0] + (kind == SERVICE) * scale[1]
-    return picked + (kind == ABANDON) * scale[2] + (kind >= NOTHING)
-
-
-@kernel(inline="always")
-def subtract_event_rates(
-    matrix: Array, generator: Array, rates: Array, scale: Exposures, states: int
-) -> None:
-    """Set the diagonal of `matrix` to the generator's, less each state's total event rate."""
-    for i in range(states):
-        total = scale[0] * rates[ARRIVAL, i] + scale[1] * rates[SERVICE, i]
-        matrix[i, i] = generator[i, i] - (total + scale[2] * rates[ABANDON, i])
+@kernel(no_cpython_wrapper=True)
+def window_rows(events: Array, windows: Array, weights: Array, window: int) -> tuple[Array, Array]:
+    """One window's rows of the event table, and of the filter's weights, which have one more."""
+    first, stop = int(windows[window, FIRST_ROW]), int(windows[window, STOP_ROW])
+    return events[first:stop], weights[first + window : stop + window + 1]
 
 
 @kernel(_nrt=False)

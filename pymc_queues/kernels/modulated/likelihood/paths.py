@@ -13,23 +13,16 @@ from numpy.typing import NDArray
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.draws.environment import doubled, draw_index
 from pymc_queues.kernels.linalg.dense import Array
-from pymc_queues.kernels.modulated.likelihood.events import (
-    FIRST_ROW,
-    GAP,
-    KIND,
-    NOTHING,
-    OPENS,
-    STOP_ROW,
-    TIME,
-)
+from pymc_queues.kernels.modulated.likelihood.events import GAP, NOTHING, OPENS, TIME
 from pymc_queues.kernels.modulated.likelihood.gap_series import INNER
 from pymc_queues.kernels.modulated.likelihood.gaps import advance, workspace
 from pymc_queues.kernels.modulated.likelihood.parameters import (
     Parameters,
-    exposures,
-    subtract_event_rates,
+    WindowParameters,
     window_parameters,
+    window_rows,
 )
+from pymc_queues.kernels.modulated.likelihood.step import read_event, set_gap_matrix
 
 type Path = tuple[Array, NDArray[np.int64]]
 
@@ -61,7 +54,7 @@ def _last_jump(
 @kernel(**INNER)
 def _gap_of_last_jump(
     events: Array,
-    parameters: tuple[Array, Array, Array],
+    own: WindowParameters,
     weights: Array,
     position: tuple[int, float, int],
     uniform: float,
@@ -71,13 +64,13 @@ def _gap_of_last_jump(
 
     Returns the row, or -1 at the window's opening, with the span and level for `_last_jump`.
     """
-    rates, generator, profile = parameters
     matrix, moved, work = scratch
     row, span, state = position
-    states, stayed = len(generator), 1.0
+    states, stayed = len(own.generator), 1.0
     while row >= 0:
         before = weights[row]
-        subtract_event_rates(matrix, generator, rates, exposures(events[row], profile), states)
+        _, scale = read_event(events[row], own.profile)
+        set_gap_matrix(matrix, own, scale, states)
         undone = advance(before, matrix, span, moved, work, states) - matrix[state, state] * span
         stays = before[state] * math.exp(-undone) / moved[state]
         if span > 0 and stayed * stays <= uniform:
@@ -101,21 +94,15 @@ def draw_path(
 
     `filtered` holds the weights from `modulated_filter`.
     """
-    rates, generator, _, profile = window_parameters(parameters, window)
-    first, stop = int(windows[window, FIRST_ROW]), int(windows[window, STOP_ROW])
-    rows, weights, states = events[first:stop], filtered[first + window :], len(generator)
-    matrix, inflow, work = generator.copy(), np.empty(states), workspace(states)
+    own = window_parameters(parameters, window)
+    (rows, weights), states = window_rows(events, windows, filtered, window), len(own.generator)
+    matrix, inflow, work = own.generator.copy(), np.empty(states), workspace(states)
     times, visited, stays = np.empty(64), np.empty(64, dtype=np.int64), 0
     row = len(rows) - 1
     span, state = rows[row, GAP], draw_index(rng, weights[row + 1, :states])
     while row >= 0:
         row, span, level = _gap_of_last_jump(
-            rows,
-            (rates, generator, profile),
-            weights,
-            (row, span, state),
-            1 - rng.random(),
-            (matrix, inflow, work),
+            rows, own, weights, (row, span, state), 1 - rng.random(), (matrix, inflow, work)
         )
         if stays == len(times):
             times, visited = doubled(times), doubled(visited)
@@ -132,24 +119,28 @@ def draw_path(
 
 @kernel
 def draw_path_statistics(
-    rng: np.random.Generator, parameters: Parameters, events: Array, windows: Array, filtered: Array
+    rng: np.random.Generator,
+    parameters: Parameters,
+    events: Array,
+    windows: Array,
+    filtered: Array,
 ) -> tuple[Array, Array, Array, Array]:
     """Draw a path, and reduce it to what the parameters' conditionals need.
 
     These are the counts and exposures of the four rates, each (4, windows, states); the moves,
     laid out like `jump`; and an indicator of each window's first state.
     """
-    states = parameters[0].shape[1]
+    states = filtered.shape[1] - 1
     counts, exposure = np.zeros((4, len(windows), states)), np.zeros((4, len(windows), states))
     moves, first = np.zeros((len(windows), states, states - 1)), np.zeros((len(windows), states))
     for window in range(len(windows)):
         times, visited = draw_path(rng, parameters, events, windows, filtered, window)
-        rows = events[int(windows[window, FIRST_ROW]) : int(windows[window, STOP_ROW])]
-        profile = window_parameters(parameters, window)[3]
+        rows, _ = window_rows(events, windows, filtered, window)
+        profile = window_parameters(parameters, window).profile
         now, stay, state = times[0], 1, visited[0]
         first[window, state] = 1
         for row in range(len(rows)):
-            scale, end = exposures(rows[row], profile), rows[row, TIME]
+            (kind, scale), end = read_event(rows[row], profile), rows[row, TIME]
             while True:
                 jumps = stay < len(times) and times[stay] < end
                 until = max(now, times[stay]) if jumps else end
@@ -162,6 +153,6 @@ def draw_path_statistics(
                 counts[3, window, state] += 1
                 moves[window, state, visited[stay] - (visited[stay] > state)] += 1
                 state, stay = visited[stay], stay + 1
-            if rows[row, KIND] < NOTHING:
-                counts[int(rows[row, KIND]), window, state] += 1
+            if kind < NOTHING:
+                counts[kind, window, state] += 1
     return counts, exposure, moves, first

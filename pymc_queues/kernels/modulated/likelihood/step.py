@@ -1,0 +1,49 @@
+"""One step of the filter, as the filter, its gradient and the path sampler all take it.
+
+For each row of the event table the weights are multiplied by ``expm(matrix * gap)``, and then by
+each state's rate of the event that ends the gap.
+"""
+
+import numpy as np
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.kernels.modulated.likelihood.events import (
+    ABANDON,
+    ARRIVAL,
+    BUSY,
+    INTERVAL,
+    KIND,
+    NOTHING,
+    SERVICE,
+    WAITING,
+)
+from pymc_queues.kernels.modulated.likelihood.gap_series import INLINED
+from pymc_queues.kernels.modulated.likelihood.parameters import WindowParameters
+
+# What multiplies the rates of arrival, service and abandonment during a gap.
+type Exposures = tuple[float, float, float]
+
+
+@kernel(**INLINED)
+def read_event(event: Array, profile: Array) -> tuple[np.uint32, Exposures]:
+    """The kind of event that ends a row's gap, and the exposures during the gap."""
+    scale = profile[np.uint32(event[INTERVAL])], event[BUSY], event[WAITING]
+    return np.uint32(event[KIND]), scale
+
+
+@kernel(**INLINED)
+def exposure_of(kind: int, scale: Exposures) -> float:
+    """``scale[kind]``, or 1. Kinds come in no order, so a branch here would be mispredicted."""
+    factor, busy, waiting = scale
+    picked = (kind == ARRIVAL) * factor + (kind == SERVICE) * busy
+    return picked + (kind == ABANDON) * waiting + (kind >= NOTHING)
+
+
+@kernel(inline="always")
+def set_gap_matrix(matrix: Array, own: WindowParameters, scale: Exposures, states: int) -> None:
+    """Set the diagonal of `matrix` to the generator's, less each state's total event rate."""
+    rates, (factor, busy, waiting) = own.rates, scale
+    for i in range(states):
+        total = factor * rates[ARRIVAL, i] + busy * rates[SERVICE, i]
+        matrix[i, i] = own.generator[i, i] - (total + waiting * rates[ABANDON, i])
