@@ -1,13 +1,13 @@
 """The evidence by bridge sampling (Meng and Wong, 1996), summed over the states' labellings."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.replace import vectorize_graph
+from pytensor.tensor import TensorVariable
 from scipy import optimize, special, stats
 
 from pymc_queues.evidence.relabelling import Draws, Relabelling
@@ -15,7 +15,9 @@ from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.posterior.draws import weighted_mean
 
 
-def _batched(inputs: Sequence[Any], outputs: Sequence[Any]) -> Callable[..., list[Array]]:
+def _batched(
+    inputs: Sequence[TensorVariable], outputs: Sequence[TensorVariable]
+) -> Callable[..., list[Array]]:
     """`outputs` as a NumPy function of `inputs`, each with a new first axis."""
     batches = [pt.tensor(dtype=x.dtype, shape=(None, *x.type.shape)) for x in inputs]
     results = vectorize_graph(list(outputs), dict(zip(inputs, batches, strict=True)))

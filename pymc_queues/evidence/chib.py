@@ -4,8 +4,6 @@ The evidence is likelihood × prior / posterior at any one point. The likelihood
 marginal one, and the posterior is the average of the conjugate densities over drawn paths.
 """
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 from pytensor.graph.traversal import ancestors
@@ -76,7 +74,7 @@ def chib_evidence(
     step = _gibbs_sampler(model, rng)
     priors = step._update.priors
 
-    def point_of(values: dict[str, Any]) -> dict[str, Array]:
+    def point_of(values: Draws) -> dict[str, Array]:
         return {p.value_var.name: p.to_value(np.array(values[p.variable.name])) for p in priors}
 
     positions = np.arange(len(draws[priors[0].variable.name])).reshape(chains, -1)
@@ -91,9 +89,11 @@ def chib_evidence(
     at_centre, integrated = np.zeros(shape), np.zeros(shape)
     for i, prior in enumerate(priors):
         name, value = prior.variable.name, centre[prior.variable.name]
-        first, second = (np.broadcast_to(x, value.shape) for x in state.priors[i][1:])
-        counts = np.array([path[i][0] - first for path in updated])
-        exposures = np.array([path[i][1] - second for path in updated])
+        _, *hyperparameters = state.priors[i]
+        first, second = (np.broadcast_to(x, value.shape) for x in hyperparameters)
+        firsts, seconds = zip(*(path[i] for path in updated), strict=True)
+        counts = np.array([x - first for x in firsts])
+        exposures = np.array([x - second for x in seconds])
         integrated -= _log_integral(prior, first[None], second[None])
         for row, order in enumerate(relabelling.orders):
             events, exposure = (relabelling.moved(name, x, order) for x in (counts, exposures))

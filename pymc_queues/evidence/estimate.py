@@ -2,19 +2,23 @@
 
 import warnings
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pymc as pm
 import xarray as xr
+from numpy.typing import NDArray
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.pytensorf import extract_obs_data
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable
 
+from pymc_queues.arguments.aliases import Seed
 from pymc_queues.distributions.network import networks_in, path_of
 from pymc_queues.evidence.bridge import bridge_evidence
 from pymc_queues.evidence.chib import chib_evidence
 from pymc_queues.evidence.relabelling import find_relabelling
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.posterior.convergence import Convergence, convergence_of
 from pymc_queues.posterior.draws import flat_draws, model_of, posterior_of
 from pymc_queues.step_methods.priors import is_ordered
@@ -36,7 +40,7 @@ def log_evidence(
     model: pm.Model | None = None,
     method: Literal["bridge", "chib"] = "bridge",
     *,
-    random_seed: Any = None,
+    random_seed: Seed = None,
 ) -> Evidence:
     """The log of the marginal likelihood, from a fit by either sampler.
 
@@ -74,7 +78,7 @@ def warn_if_unreliable(name: str, evidence: Evidence, convergence: Convergence) 
 
 
 def estimate_evidence(
-    idata: xr.DataTree, model: pm.Model, method: str, random_seed: Any
+    idata: xr.DataTree, model: pm.Model, method: str, random_seed: Seed
 ) -> tuple[Evidence, Convergence]:
     """The evidence, and the convergence of the draws once their labels are aligned."""
     methods = {"bridge": bridge_evidence, "chib": chib_evidence}
@@ -129,7 +133,7 @@ def _require_the_models_data(idata: xr.DataTree, model: pm.Model) -> None:
 def _log_prior_mass(model: pm.Model, rng: np.random.Generator) -> tuple[float, float]:
     """An ordering cuts a prior down and leaves it unnormalised: the log of what is left."""
 
-    def is_in_order(rv: Any, values: Any) -> Any:
+    def is_in_order(rv: TensorVariable, values: Array) -> NDArray[np.bool_]:
         unconstrained = model.rvs_to_transforms[rv].forward(pm.math.as_tensor(values))
         with np.errstate(all="ignore"):
             finite = np.isfinite(unconstrained.eval(mode="FAST_COMPILE"))

@@ -12,6 +12,7 @@ import xarray as xr
 from scipy.special import softmax
 
 from pymc_queues.arguments import checks
+from pymc_queues.arguments.aliases import Duration, Label, Seed
 from pymc_queues.evidence.estimate import estimate_evidence, warn_if_unreliable
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.models.call_centers import call_center
@@ -20,11 +21,11 @@ from pymc_queues.posterior.draws import values_at_draws
 _LEAST_TERMS = 24
 
 
-def compare_fits(
-    fits: Mapping[Any, tuple[xr.DataTree, pm.Model]],
+def compare_fits[Name: Label](
+    fits: Mapping[Name, tuple[xr.DataTree, pm.Model]],
     method: Literal["bridge", "chib"] = "bridge",
     *,
-    random_seed: Any = None,
+    random_seed: Seed = None,
 ) -> pd.DataFrame:
     """The evidence, posterior probability and LOO of several fits to the same data.
 
@@ -64,9 +65,9 @@ def compare_states(
     days: QueueLog,
     n_states: Sequence[int] = (1, 2, 3),
     *,
-    profile: Any = None,
+    profile: Duration | None = None,
     method: Literal["bridge", "chib"] = "bridge",
-    random_seed: Any = None,
+    random_seed: Seed = None,
     **sample_kwargs: Any,
 ) -> pd.DataFrame:
     """Fit `models.call_center` with each number of hidden states, and compare the fits.
@@ -101,7 +102,7 @@ def compare_states(
     return compare_fits(fits, method, random_seed=rng).rename_axis("n_states")
 
 
-def _require_the_same_data(fits: dict[Any, xr.DataTree]) -> None:
+def _require_the_same_data[Name: Label](fits: dict[Name, xr.DataTree]) -> None:
     if not fits:
         raise ValueError("fits is empty. Give {name: (idata, model)} for each model.")
     data = {

@@ -1,12 +1,14 @@
 """The log of one queue: when each customer arrived, reached a server and left."""
 
 import copy
-from typing import Any
+import datetime
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from pymc_queues.arguments.aliases import Date, Dates, Label
 from pymc_queues.logs import windows as spans
 from pymc_queues.logs.clock import (
     DAY,
@@ -76,12 +78,12 @@ class QueueLog:
         arrival: ArrayLike,
         start: ArrayLike,
         end: ArrayLike,
-        group: Any = None,
-        server: Any = None,
+        group: ArrayLike | None = None,
+        server: ArrayLike | None = None,
         window: ArrayLike | None = None,
         *,
         time_unit: str | None = None,
-        origin: Any = None,
+        origin: Date | None = None,
     ) -> None:
         self.time_unit = unit_name(time_unit)
         self.layout: str | None = None
@@ -155,7 +157,9 @@ class QueueLog:
         inside = spans.contain(cut, customers.arrival, closed=False)
         self._show(customers._replace(arrived=customers.arrived & inside))
 
-    def select(self, date: Any = None, group: Any = None) -> "QueueLog":
+    def select(
+        self, date: Dates | None = None, group: Label | Iterable[Label] | None = None
+    ) -> "QueueLog":
         """The part of the log on some dates, of some groups, or both.
 
         Parameters
@@ -197,7 +201,9 @@ class QueueLog:
             raise ValueError(f"No one of group {group!r} came on {date}. Choose other dates.")
         return log
 
-    def daily(self, start: Any = "00:00", end: Any = "24:00") -> "QueueLog":
+    def daily(
+        self, start: str | datetime.time = "00:00", end: str | datetime.time = "24:00"
+    ) -> "QueueLog":
         """The same hours of each date with arrivals, as one window for each.
 
         Parameters
@@ -281,7 +287,7 @@ class QueueLog:
         taken = kept.arrived & ~np.isnan(start) & pd.notna(agent)
         return start[taken], end[taken], agent[taken].astype(object)
 
-    def with_groups(self, group: Any) -> "QueueLog":
+    def with_groups(self, group: ArrayLike | None) -> "QueueLog":
         """The same log with a new label for each customer, in the order of `arrival`."""
         log = copy.copy(self)
         log._show(self._customers._replace(group=as_labels("group", group, len(self))))
@@ -326,7 +332,7 @@ class QueueLog:
             times | {"outcome": outcome, "group": self.group, "server": self.server}
         )
 
-    def equals(self, other: Any) -> bool:
+    def equals(self, other: object) -> bool:
         """Whether both hold the same customers, windows, unit and dates, from whatever file."""
         if not isinstance(other, QueueLog):
             return False
@@ -367,7 +373,7 @@ class QueueLog:
         return f"<QueueLog: {', '.join(parts)}>"
 
 
-def _as_origin(origin: Any, time_unit: str | None) -> pd.Timestamp | None:
+def _as_origin(origin: Date | None, time_unit: str | None) -> pd.Timestamp | None:
     if origin is None:
         return None
     if time_unit is None:

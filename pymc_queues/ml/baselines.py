@@ -1,18 +1,23 @@
 """The regressors of Dadgar (2020, chapter 6), as baselines for `planning.predict_wait`."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from pymc_queues.arguments.aliases import Seed
 from pymc_queues.ml.requirement import scikit_learn
+
+if TYPE_CHECKING:
+    from sklearn.base import RegressorMixin
+    from sklearn.pipeline import Pipeline
 
 
 def _categorical(features: pd.DataFrame) -> list[str]:
     return [name for name in features if name == "group" or name.startswith("server_")]
 
 
-def wait_regressors(random_seed: Any = None) -> dict[str, Any]:
+def wait_regressors(random_seed: Seed = None) -> dict[str, "Pipeline"]:
     """Unfitted scikit-learn pipelines that take `arrival_features` and predict a wait.
 
     They are "ridge", "lasso", "svr", "tree" and "random_forest". Each encodes the groups, fills
@@ -37,7 +42,7 @@ def wait_regressors(random_seed: Any = None) -> dict[str, Any]:
         "random_forest": scikit_learn("ensemble").RandomForestRegressor(**trees),
     }
 
-    def pipeline(regressor: Any) -> Any:
+    def pipeline(regressor: "RegressorMixin") -> "Pipeline":
         groups = prepare.OneHotEncoder(handle_unknown="ignore", sparse_output=False)
         filled = scikit_learn("impute").SimpleImputer(keep_empty_features=True)
         return chain(

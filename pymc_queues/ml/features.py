@@ -8,11 +8,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pymc_queues.arguments import checks
+from pymc_queues.arguments.aliases import Label
 from pymc_queues.logs.queue_log import QueueLog
 
 
 def arrival_features(
-    log: QueueLog, servers: int | None = None, order: Sequence[Any] | None = None
+    log: QueueLog, servers: int | None = None, order: Sequence[Label] | None = None
 ) -> pd.DataFrame:
     """A row for each customer of `log`, from nothing later than their arrival.
 
@@ -60,7 +61,9 @@ def arrival_features(
     return pd.DataFrame(columns)
 
 
-def _count_found(log: QueueLog, who: NDArray[np.bool_], since: NDArray[np.float64]) -> Any:
+def _count_found(
+    log: QueueLog, who: NDArray[np.bool_], since: NDArray[np.float64]
+) -> NDArray[np.int64]:
     """How many of `who` each arrival finds between their time `since` and their leaving."""
     who = who & (since < log.present_until)
     # Among those who arrive together, only the ones listed earlier are there already.

@@ -5,9 +5,10 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import checks
+from pymc_queues.arguments.aliases import Seed
 from pymc_queues.ml.requirement import scikit_learn
 
 
@@ -32,19 +33,19 @@ class Segmentation:
     pipeline: Any
     _numbering: NDArray[np.int64]
 
-    def predict(self, features: Any) -> NDArray[np.int64]:
+    def predict(self, features: ArrayLike | pd.DataFrame) -> NDArray[np.int64]:
         """The groups of other customers, from the same columns."""
         return self._numbering[self.pipeline.predict(_as_frame(features))]
 
 
 def segment(
-    features: Any,
+    features: ArrayLike | pd.DataFrame,
     n_groups: int | None = None,
     method: Literal["kmeans", "mixture"] = "kmeans",
     *,
     max_groups: int = 8,
     variance: float = 0.9,
-    random_seed: Any = None,
+    random_seed: Seed = None,
 ) -> Segmentation:
     """Standardize the customers' features, reduce them by PCA, and cluster them.
 
@@ -110,7 +111,7 @@ def _elbow(inertia: NDArray[np.float64]) -> int:
     return 1 + int(np.diff(np.log(inertia + 1e-6 * inertia[0]), 2).argmax())
 
 
-def _as_frame(features: Any) -> pd.DataFrame:
+def _as_frame(features: ArrayLike | pd.DataFrame) -> pd.DataFrame:
     frame = pd.DataFrame(features).rename(columns=str)
     for name, column in frame.items():
         if not pd.api.types.is_numeric_dtype(column):

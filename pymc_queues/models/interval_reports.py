@@ -1,9 +1,9 @@
 """A call centre seen only through a report by interval."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
+from numpy.typing import ArrayLike, NDArray
+from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.logs.clock import Clock
@@ -14,7 +14,7 @@ from pymc_queues.models.seasons import seasonal_factors
 
 
 def intervals(
-    report: IntervalReport, servers: Any = None, *, within: float | None = None
+    report: IntervalReport, servers: ArrayLike | None = None, *, within: float | None = None
 ) -> pm.Model:
     """A model of an Erlang-A queue, from counts and mean times by interval.
 
@@ -67,7 +67,7 @@ def intervals(
     return model
 
 
-def _add_offered(report: IntervalReport) -> Any:
+def _add_offered(report: IntervalReport) -> TensorVariable:
     """Returns the arrival rate in each interval of a typical day."""
     days, times = np.zeros(len(report), dtype=int), report.start
     if report.time_unit is not None and report.time_of_day is not None:
@@ -88,7 +88,7 @@ def _add_offered(report: IntervalReport) -> Any:
     return pm.Deterministic("interval_arrival", arrival * profile, dims="interval")
 
 
-def _add_handling(report: IntervalReport) -> Any:
+def _add_handling(report: IntervalReport) -> TensorVariable | None:
     rows = (report.answered > 0) & (report.handling > 0)
     if not rows.any():
         return None
@@ -100,7 +100,7 @@ def _add_handling(report: IntervalReport) -> Any:
     return service
 
 
-def _add_abandoned(report: IntervalReport) -> Any:
+def _add_abandoned(report: IntervalReport) -> TensorVariable | None:
     waited = report.wait > 0
     if not waited.any():
         return None
@@ -114,7 +114,13 @@ def _add_abandoned(report: IntervalReport) -> Any:
     return abandon
 
 
-def _observe(name: str, family: Any, values: Any, rows: Any = None, **parameters: Any) -> None:
+def _observe(
+    name: str,
+    family: type[pm.Distribution],
+    values: NDArray[np.number],
+    rows: NDArray[np.bool_] | None = None,
+    **parameters: TensorVariable,
+) -> None:
     """An observed variable whose coordinate is the position of each of its rows in the report."""
     positions = np.arange(len(values)) if rows is None else np.flatnonzero(rows)
     pm.modelcontext(None).add_coord(f"{name}_row", positions)

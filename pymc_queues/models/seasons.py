@@ -13,8 +13,10 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 from numpy.typing import NDArray
+from pytensor.tensor import TensorVariable
 from scipy.linalg import helmert
 
+from pymc_queues.arguments.aliases import Duration
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.models.starts import starting_at
@@ -42,7 +44,7 @@ WORKINGS = {
 }
 
 
-def interval_length(name: str, value: Any, time_unit: str | None) -> float:
+def interval_length(name: str, value: Duration, time_unit: str | None) -> float:
     """A length such as "30min", or a number in the log's unit, as a number in that unit."""
     if isinstance(value, int | float | np.number) and not isinstance(value, bool):
         length = float(value)
@@ -58,12 +60,12 @@ def interval_length(name: str, value: Any, time_unit: str | None) -> float:
     return length
 
 
-def _scale(name: str, mean: float) -> Any:
+def _scale(name: str, mean: float) -> TensorVariable:
     """Shape 2 keeps a scale off 0, where a few days would leave forecasts falsely sure."""
     return pm.Gamma(name, 2, 2 / mean)
 
 
-def day_coords(day_numbers: NDArray[Any], dates: pd.DatetimeIndex | None) -> dict[str, Any]:
+def day_coords(day_numbers: NDArray[np.int64], dates: pd.DatetimeIndex | None) -> dict[str, Any]:
     """`day`, and `weekday` if there are several."""
     if dates is None:
         return {"day": day_numbers}
@@ -74,8 +76,8 @@ def day_coords(day_numbers: NDArray[Any], dates: pd.DatetimeIndex | None) -> dic
 
 
 def seasonal_factors(
-    counts: Array, day_numbers: NDArray[Any], dates: pd.DatetimeIndex | None, starts: Array
-) -> Any:
+    counts: Array, day_numbers: NDArray[np.int64], dates: pd.DatetimeIndex | None, starts: Array
+) -> TensorVariable:
     """Add the seasons to the current model, and return the factor for each day and interval.
 
     `starts` are the intervals' times of day. `counts` are the arrivals by day and interval, or
@@ -94,7 +96,7 @@ def seasonal_factors(
     return pt.exp(effects)
 
 
-def interval_factors(counts: Array) -> Any:
+def interval_factors(counts: Array) -> TensorVariable:
     """A factor for each day and interval by itself, mostly near 1, for outages and bursts too."""
     by_day, by_interval = _rough_effects(counts)
     expected = np.exp(by_day[:, None] + by_interval)
@@ -126,7 +128,7 @@ def _rough_effects(counts: Array) -> tuple[Array, Array]:
     return days - days.mean(), intervals - intervals.mean()
 
 
-def _daily_profile(start: Array) -> Any:
+def _daily_profile(start: Array) -> TensorVariable:
     profile = pt.zeros(len(start))
     if len(start) > 1:
         smoothness = _scale("profile_sd", _PROFILE_SD)
@@ -138,7 +140,7 @@ def _daily_profile(start: Array) -> Any:
     return profile
 
 
-def _weekday_shapes(intervals: int) -> Any:
+def _weekday_shapes(intervals: int) -> TensorVariable:
     """Each weekday's smooth departure from the profile. It averages 0 along both axes."""
     apart = abs(np.subtract.outer(np.arange(intervals), np.arange(intervals))) / intervals
     smoothing = np.linalg.cholesky(np.exp(-apart / _SHAPE_REACH))
@@ -148,18 +150,20 @@ def _weekday_shapes(intervals: int) -> Any:
     return pm.Deterministic("weekday_shape", shapes, dims=("weekday", "interval"))
 
 
-def _draw_walk(smoothness: Any, size: Any) -> Any:
+def _draw_walk(smoothness: TensorVariable, size: TensorVariable) -> TensorVariable:
     walk = pm.StudentT.dist(_STEP_DEGREES, sigma=smoothness, size=size).cumsum()
     return walk - walk.mean() + pm.Normal.dist(0, _WALK_MEAN_SD)
 
 
-def _walk_logp(walk: Any, smoothness: Any) -> Any:
+def _walk_logp(walk: TensorVariable, smoothness: TensorVariable) -> TensorVariable:
     """The walk is held by its mean. Held by its start, all of it would move as one, slowly."""
     steps = pm.logp(pm.StudentT.dist(_STEP_DEGREES, sigma=smoothness), pt.diff(walk))
     return pt.concatenate([pm.logp(pm.Normal.dist(0, _WALK_MEAN_SD), walk.mean())[None], steps])
 
 
-def _day_effects(start: Array, day_numbers: NDArray[Any], weekday: NDArray[Any] | None) -> Any:
+def _day_effects(
+    start: Array, day_numbers: NDArray[np.int64], weekday: NDArray[np.int64] | None
+) -> TensorVariable:
     """Each day's level + weekday effect + own deviation, less the mean of all days.
 
     The log fixes these sums closely and their parts hardly at all. So NUTS gets the sums, with
@@ -198,9 +202,9 @@ def _day_effects(start: Array, day_numbers: NDArray[Any], weekday: NDArray[Any] 
         parts += spread**2 * (excess @ loadings)
     level = sums - parts[:days]
     if weekday is not None:
-        effects = parts[-lengths[2] :]
+        effects = parts[-lengths[-1] :]
         effects = pm.Deterministic("weekday_effect", effects - effects.mean(), dims="weekday")
-        level -= designs[2] @ effects
+        level -= designs[-1] @ effects
     pm.Deterministic("level", level, dims="day")
     return sums
 

@@ -1,21 +1,21 @@
-"""When to shut the door of a waiting room (Spearing, 2018)."""
+"""Admission control for a waiting room, by thresholds (Spearing, 2018)."""
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from pymc_queues.arguments import checks
+from pymc_queues.arguments.aliases import Seed
 from pymc_queues.kernels.decisions.admission import (
     improve_thresholds,
     optimal_thresholds,
     policy_values,
 )
 from pymc_queues.kernels.linalg.dense import Array
-from pymc_queues.planning.draws import with_draws
+from pymc_queues.planning.draws import Uncertain, with_draws
 
 _LEAST_STATES = 31
 _MOST_SEARCH_CELLS, _MOST_PASSES = 20_000_000, 20
@@ -28,7 +28,7 @@ class AdmissionPolicy:
     Attributes
     ----------
     threshold : ndarray of int, shape (periods,)
-        The fewest present at which the door is shut.
+        The fewest present at which arrivals are turned away.
     value : ndarray
         The expected total from period 0, by the number then present: from 0 to past the highest
         threshold, and at least to 30.
@@ -42,8 +42,8 @@ class AdmissionPolicy:
 
 
 def admission_policy(
-    arrival: Any,
-    service: Any,
+    arrival: Uncertain,
+    service: Uncertain,
     seats: int,
     cost: float,
     reward: float,
@@ -51,9 +51,9 @@ def admission_policy(
     periods: int | None = None,
     noise: float = 0,
     draws: int = 200,
-    random_seed: Any = None,
+    random_seed: Seed = None,
 ) -> AdmissionPolicy:
-    """The thresholds at which to shut the door, to earn the most over a finite horizon.
+    """The admission thresholds that earn the most over a finite horizon.
 
     With `n` present, a period earns ``service * reward`` if ``n > 0``, less
     ``cost * max(n - seats, 0)``. With plain numbers the policy is optimal. With a posterior it is
@@ -83,33 +83,37 @@ def admission_policy(
     >>> policy.threshold[[0, 90, 99]]
     array([5, 4, 0])
     """
-    arrival, service = _probabilities(arrival, service, periods)
+    p_arrival, p_service = _probabilities(with_draws(arrival=arrival, service=service), periods)
     seats = int(checks.counts("seats", seats))
     cost, reward, noise = (
         _amount(*x) for x in (("cost", cost), ("reward", reward), ("noise", noise))
     )
     # A newcomer brings at most `reward`, and pays `cost` until those before them are served.
-    worthwhile = seats + service.max() * reward / cost + 1 if cost else np.inf
-    states = math.ceil(min(worthwhile, arrival.shape[1])) + 2
+    worthwhile = seats + p_service.max() * reward / cost + 1 if cost else np.inf
+    states = math.ceil(min(worthwhile, p_arrival.shape[1])) + 2
     present = np.arange(max(states, _LEAST_STATES))
-    earnings = np.outer(service * reward, present > 0) - cost * np.maximum(present - seats, 0)
+    earnings = np.outer(p_service * reward, present > 0) - cost * np.maximum(present - seats, 0)
 
     # Independent noise enters each period's expectation linearly, so only its mean steers.
-    spread, most = noise * arrival.mean(axis=1, keepdims=True), 1 - service[:, None]
+    spread, most = noise * p_arrival.mean(axis=1, keepdims=True), 1 - p_service[:, None]
     expected = (
-        _mean_above(arrival, spread) - _mean_above(arrival - most, spread) if noise else arrival
+        _mean_above(p_arrival, spread) - _mean_above(p_arrival - most, spread)
+        if noise
+        else p_arrival
     )
-    threshold = _thresholds(expected, service, earnings[:, :states].copy())
+    threshold = _thresholds(expected, p_service, earnings[:, :states].copy())
     if noise:
-        copies = int(checks.counts("draws", draws, minimum=1)) if len(service) == 1 else 1
-        service, earnings = service.repeat(copies), earnings.repeat(copies, axis=0)
-        shocks = np.random.default_rng(random_seed).normal(size=(len(service), arrival.shape[1]))
-        arrival = np.clip(arrival + spread * shocks, 0, most)
-    values = policy_values(arrival, service, earnings, threshold)
+        copies = int(checks.counts("draws", draws, minimum=1)) if len(p_service) == 1 else 1
+        p_service, earnings = p_service.repeat(copies), earnings.repeat(copies, axis=0)
+        shocks = np.random.default_rng(random_seed).normal(
+            size=(len(p_service), p_arrival.shape[1])
+        )
+        p_arrival = np.clip(p_arrival + spread * shocks, 0, most)
+    values = policy_values(p_arrival, p_service, earnings, threshold)
     return AdmissionPolicy(threshold, values.mean(axis=0), values)
 
 
-def _amount(name: str, value: Any) -> float:
+def _amount(name: str, value: float) -> float:
     amount = checks.numbers(name, value)
     if amount.ndim:
         raise ValueError(f"{name} has shape {amount.shape}, but must be one number.")
@@ -117,9 +121,8 @@ def _amount(name: str, value: Any) -> float:
     return float(amount)
 
 
-def _probabilities(arrival: Any, service: Any, periods: int | None) -> tuple[Array, Array]:
+def _probabilities(drawn: dict[str, Array], periods: int | None) -> tuple[Array, Array]:
     """By draw and period, and by draw."""
-    drawn = with_draws(arrival=arrival, service=service)
     arrival, service = drawn["arrival"], drawn["service"]
     if service.size != len(service) or arrival.ndim > 2 or not arrival.size:
         raise ValueError("arrival must have a value for each period, and service one for all.")

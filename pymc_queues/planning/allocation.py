@@ -2,16 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import checks
 from pymc_queues.kernels.decisions.allocation import cheapest_split, waits_by_servers
 from pymc_queues.kernels.linalg.dense import Array
-from pymc_queues.planning.draws import with_draws
+from pymc_queues.planning.draws import Uncertain, with_draws
 
 _MOST_POOLED_DRAWS = 500
 _SEPARATE = ("servers", "separate_wait", "separate_p_stable")
@@ -44,7 +43,11 @@ class Allocation:
 
 
 def allocate_servers(
-    arrival: Any, service: Any, weights: Any, servers: int, confidence: float = 0.9
+    arrival: Uncertain,
+    service: Uncertain,
+    weights: ArrayLike,
+    servers: int,
+    confidence: float = 0.9,
 ) -> Allocation:
     """The split of `servers` among M/M/c queues with the least weighted sum of mean waits.
 
@@ -66,9 +69,9 @@ def allocate_servers(
     >>> allocate_servers([0.5, 0.5], [0.125, 0.2], weights=[0.5, 0.5], servers=10).servers
     array([6, 4])
     """
-    arrival, service, weights = _queues(arrival, service, weights)
+    arrivals, services, weighting = _queues(arrival, service, weights)
     total = int(checks.counts("servers", servers))
-    loads = arrival / service
+    loads = arrivals / services
     # Rounding must not make a load that equals a whole number pass for less.
     bound = _bound(loads, confidence) * (1 + 1e-12)
     fewest = np.where(bound > 0, np.floor(bound) + 1, 0).astype(np.int64)
@@ -81,18 +84,18 @@ def allocate_servers(
         )
     waits = np.array([
         _bound(waits_by_servers(rates.copy(), own.copy(), least, spare + 1).T, confidence)
-        for rates, own, least in zip(arrival.T, service.T, fewest, strict=True)
+        for rates, own, least in zip(arrivals.T, services.T, fewest, strict=True)
     ])  # fmt: skip
-    extra = _best_split(weights[:, None] * waits)
+    extra = _best_split(weighting[:, None] * waits)
     chosen, counts = waits[np.arange(len(waits)), extra], fewest + extra
     stable = ((loads < counts) | (loads == 0)).mean(axis=0)
-    return Allocation(counts, float(weights @ chosen), chosen, stable)
+    return Allocation(counts, float(weighting @ chosen), chosen, stable)
 
 
 def compare_pooling(
-    arrival: Any,
-    service: Any,
-    weights: Any,
+    arrival: Uncertain,
+    service: Uncertain,
+    weights: ArrayLike,
     servers: int,
     confidence: float = 0.9,
     *,
@@ -131,7 +134,9 @@ def compare_pooling(
     return table.astype({"servers": int})
 
 
-def _queues(arrival: Any, service: Any, weights: Any) -> tuple[Array, Array, Array]:
+def _queues(
+    arrival: Uncertain, service: Uncertain, weights: ArrayLike
+) -> tuple[Array, Array, Array]:
     """The rates by draw and queue, and the weights by queue."""
     draws = with_draws(arrival=arrival, service=service)
     values = {

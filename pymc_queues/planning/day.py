@@ -1,5 +1,6 @@
 """A day's staffing by interval, checked with the queue that each interval leaves to the next."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,10 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.polynomial.legendre import leggauss
+from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
 from pymc_queues.kernels.decisions.staffing_day import check_interval
 from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.planning.draws import Uncertain
 from pymc_queues.planning.interval_rates import arrival_rates, leaving_rates, tile_windows
 from pymc_queues.planning.server_counts import Staffing
 from pymc_queues.planning.targets import Targets, are_met, medians
@@ -21,6 +24,9 @@ from pymc_queues.planning.uncertain_queue import (
     checked_draws,
     spread,
 )
+
+# The distribution of the number present that an interval leaves, from its least number on.
+type _Carried = tuple[int, Floats]
 
 _EMPTY = (0, np.ones((1, 1)))
 _NODES, _LATE_NODES = 8, 3
@@ -73,7 +79,9 @@ class _Day:
             weights.append(shares * (high - low) / length / 2)
         return np.concatenate([*times, [length, 2 * length]]), np.concatenate([*weights, [0]])
 
-    def _check(self, i: int, staff: Integers, carried: list[Any], means: bool) -> tuple[Any, Any]:
+    def _check(
+        self, i: int, staff: Integers, carried: list[_Carried], means: bool
+    ) -> tuple[Floats, list[_Carried]]:
         times, weights = self._quadrature(i)
         gaps = [i] * (len(weights) - 1) + [i + self.continues[i]]
         rest = (staff[gaps], times, weights, self.queue.within[i])
@@ -96,7 +104,8 @@ class _Day:
         carried = empty = [_EMPTY] * len(self.rates)
         for i in np.flatnonzero(self.open).tolist():
             bounds = self.queue.bounds[i]
-            means = bool(required == 0 or bounds[1] < np.inf or bounds[2] < 1)
+            _, mean_wait, p_abandon, _ = bounds
+            means = bool(required == 0 or mean_wait < np.inf or p_abandon < 1)
             while True:
                 measures[:, i], left = self._check(i, staff, carried, means)
                 if are_met(measures[:, i], bounds).sum() >= required:
@@ -106,19 +115,26 @@ class _Day:
         return measures
 
 
+def _as_logs(arrival: Uncertain | QueueLog | Sequence[QueueLog]) -> list[QueueLog]:
+    """The logs that were given in place of rates, or none."""
+    logs: Any = [arrival] if isinstance(arrival, QueueLog) else arrival
+    are_logs = isinstance(logs, list | tuple) and logs and isinstance(logs[0], QueueLog)
+    return list(logs) if are_logs else []
+
+
 def day_plan(
-    arrival: Any,
-    service: Any = None,
-    abandon: Any = None,
-    service_level: Any = 0.8,
-    within: Any = 20 / 60,
+    arrival: Uncertain | QueueLog | Sequence[QueueLog],
+    service: Uncertain | None = None,
+    abandon: Uncertain | None = None,
+    service_level: ArrayLike | None = 0.8,
+    within: ArrayLike = 20 / 60,
     confidence: float = 0.9,
     *,
     interval: float,
-    mean_wait: Any = None,
-    p_abandon: Any = None,
-    occupancy: Any = None,
-    shrinkage: Any = 0,
+    mean_wait: ArrayLike | None = None,
+    p_abandon: ArrayLike | None = None,
+    occupancy: ArrayLike | None = None,
+    shrinkage: ArrayLike = 0,
     start: float = 0,
     draws: int = 200,
 ) -> DayPlan:
@@ -154,13 +170,12 @@ def day_plan(
     length = checks.numbers("interval", interval)
     checks.require("interval", length, np.isfinite(length) & (length > 0), "a time above 0")
     most = int(checks.counts("draws", draws, minimum=1))
-    logs = [arrival] if isinstance(arrival, QueueLog) else arrival
-    from_logs = isinstance(logs, list | tuple) and logs and isinstance(logs[0], QueueLog)
-    if from_logs:
+    if logs := _as_logs(arrival):
         starts, ends = tile_windows(logs, float(length))
-        seen = [arrival_rates(logs, starts, ends), *leaving_rates(logs)]
-        if service is None and not seen[1].all():
+        arriving, (serving, leaving) = arrival_rates(logs, starts, ends), leaving_rates(logs)
+        if service is None and not serving.all():
             raise ValueError("The logs show no finished service, so give `service`.")
+        seen = arriving, serving, leaving
         arrival, *defaults = (xr.DataArray(rate, dims=["draw", "interval"]) for rate in seen)
     elif service is None:
         raise ValueError("`service` is needed, unless `arrival` is a list of logs.")
@@ -172,7 +187,7 @@ def day_plan(
     shape = targets.shape_with(**{name: value.shape[1:] for name, value in values.items()})
     if len(shape) != 1:
         raise ValueError(f"The rates have shape {shape}, but need one axis: the intervals.")
-    if not from_logs:
+    if not logs:
         edges = float(start) + float(length) * np.arange(shape[0] + 1)
         starts, ends = edges[:-1], edges[1:]
 
@@ -200,7 +215,7 @@ def day_plan(
             **medians(measures, axis=0),
         }
     ).rename_axis("interval")
-    if from_logs and logs[0].origin is not None and logs[0].time_unit is not None:
+    if logs and logs[0].origin is not None and logs[0].time_unit is not None:
         unit = logs[0].time_unit.replace("d", "D")
         for name in ("start", "end"):
             table[name] = logs[0].origin + pd.to_timedelta(table[name], unit=unit).dt.round("ms")

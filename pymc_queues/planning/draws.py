@@ -1,17 +1,20 @@
 """Arguments that are numbers, or posterior arrays whose `chain` and `draw` are uncertainty."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import checks
+
+type Uncertain = ArrayLike | xr.DataArray | Sequence[Uncertain]
 
 SAMPLE_DIMS = ("chain", "draw", "sample")  # `arviz.extract` stacks the first two into the last
 
 
-def with_draws(**arguments: Any) -> dict[str, NDArray[np.float64]]:
+def with_draws(**arguments: Uncertain) -> dict[str, NDArray[np.float64]]:
     """Each argument as floats with the draws on a new first axis, equally long in all.
 
     The other axes keep their order. A number or a plain array is the same in every draw, and a
@@ -31,12 +34,12 @@ def with_draws(**arguments: Any) -> dict[str, NDArray[np.float64]]:
     return {name: _stacked(name, value, sizes) for name, value in arguments.items()}
 
 
-def is_uncertain(*values: Any) -> bool:
+def is_uncertain(*values: Uncertain) -> bool:
     """Whether any of `values` holds draws."""
     return bool(_sample_sizes(values))
 
 
-def _sample_sizes(value: Any) -> list[tuple[str, int]]:
+def _sample_sizes(value: Uncertain) -> list[tuple[str, int]]:
     if isinstance(value, list | tuple):
         return [size for item in value for size in _sample_sizes(item)]
     if isinstance(value, xr.DataArray):
@@ -44,16 +47,17 @@ def _sample_sizes(value: Any) -> list[tuple[str, int]]:
     return []
 
 
-def _stacked(name: str, value: Any, sizes: dict[str, int]) -> NDArray[np.float64]:
+def _stacked(name: str, value: Uncertain, sizes: dict[str, int]) -> NDArray[np.float64]:
     count = int(np.prod(list(sizes.values())))
     if not is_uncertain(value):
-        values = checks.numbers(name, value)
+        values = checks.numbers(name, cast(ArrayLike, value))
         return np.broadcast_to(values, (count, *values.shape))
     if isinstance(value, list | tuple):
         items = [_stacked(name, item, sizes) for item in value]
         if len({item.shape for item in items}) > 1:
             raise ValueError(f"The items of {name} differ in shape. Give them all the same axes.")
         return np.stack(items, axis=1)
+    assert isinstance(value, xr.DataArray)
     missing = {dim: size for dim, size in sizes.items() if dim not in value.dims}
     values = checks.numbers(name, value.expand_dims(missing).transpose(*sizes, ...).values)
     return values.reshape(count, *values.shape[len(sizes) :])

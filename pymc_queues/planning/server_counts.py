@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
+from pymc_queues.planning.draws import Uncertain
 from pymc_queues.planning.targets import Targets, medians
 from pymc_queues.planning.uncertain_queue import UncertainQueue
 
 
-def _plain(values: Any) -> Any:
+def _plain(values: np.ndarray) -> Any:
     return values.item() if np.ndim(values) == 0 else values
 
 
@@ -41,18 +43,18 @@ class Staffing:
         self.servers = _plain(targets.people(on_duty))
         self.confidence = targets.confidence
 
-    def _on_duty(self, servers: Any) -> Any:
+    def _on_duty(self, servers: ArrayLike | None) -> Any:
         people = checks.counts("servers", self.servers if servers is None else servers)
         shape = self._targets.shape_with(servers=people.shape, queues=self._queue.shape)
         cells = np.arange(self._queue.cells).reshape(self._queue.shape)
         return (np.broadcast_to(x, shape) for x in (people, self._targets.on_duty(people), cells))
 
-    def chance(self, servers: Any = None) -> Any:
+    def chance(self, servers: ArrayLike | None = None) -> Any:
         """The probability that `servers` people meet every target; by default, those planned."""
         _, on_duty, cells = self._on_duty(servers)
         return _plain((self._needed[cells] <= on_duty[..., None]).mean(axis=-1))
 
-    def achieved(self, servers: Any = None) -> pd.DataFrame:
+    def achieved(self, servers: ArrayLike | None = None) -> pd.DataFrame:
         """What `servers` people achieve: the chance of meeting the targets, and median measures.
 
         There is a row for each headcount given, or for each queue. By default, those planned.
@@ -84,19 +86,19 @@ class Staffing:
 
 
 def staffing(
-    arrival: Any,
-    service: Any,
-    abandon: Any = 0,
-    service_level: Any = 0.8,
-    within: Any = 20 / 60,
+    arrival: Uncertain,
+    service: Uncertain,
+    abandon: Uncertain = 0,
+    service_level: ArrayLike | None = 0.8,
+    within: ArrayLike = 20 / 60,
     confidence: float = 0.9,
     *,
-    mean_wait: Any = None,
-    p_abandon: Any = None,
-    occupancy: Any = None,
-    shrinkage: Any = 0,
-    holding: Any = None,
-    jump: Any = None,
+    mean_wait: ArrayLike | None = None,
+    p_abandon: ArrayLike | None = None,
+    occupancy: ArrayLike | None = None,
+    shrinkage: ArrayLike = 0,
+    holding: Uncertain | None = None,
+    jump: Uncertain | None = None,
 ) -> Staffing:
     """The fewest servers that meet every target in the steady state, with the stated confidence.
 

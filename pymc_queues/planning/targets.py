@@ -1,10 +1,9 @@
 """What a staffing plan must achieve, and how many people that takes."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import checks
 from pymc_queues.kernels.decisions.staffing import LEVEL, MEASURES
@@ -22,14 +21,16 @@ class Targets:
     shrinkage: NDArray[np.float64]
 
     @classmethod
-    def checked(cls, within: Any, confidence: Any, shrinkage: Any, **given: Any) -> "Targets":
+    def checked(
+        cls, within: ArrayLike, confidence: float, shrinkage: ArrayLike, **given: ArrayLike | None
+    ) -> "Targets":
         """From a user's arguments; `given` holds a target or None for each measure."""
         if all(given[name] is None for name in MEASURES):
             raise ValueError(f"There is no target. Give at least one of {', '.join(MEASURES)}.")
         bounds = []
         for name, none in zip(MEASURES, (0, np.inf, 1, 1), strict=True):
             check = checks.numbers if name == "mean_wait" else checks.probabilities
-            bound = check(name, none if given[name] is None else given[name])
+            bound = check(name, none if (target := given[name]) is None else target)
             valid, side = (bound < 1, "below 1") if none == 0 else (bound > 0, "above 0")
             checks.require(name, bound, valid, f"{side}: no headcount can meet that target")
             bounds.append(bound)
@@ -37,10 +38,10 @@ class Targets:
         checks.require("within", within, np.isfinite(within) & (within >= 0), "a time of 0 or more")
         away = "the share of the time that people are away, from 0 to below 1"
         checks.require("shrinkage", shrinkage, (shrinkage >= 0) & (shrinkage < 1), away)
-        confidence = checks.probabilities("confidence", confidence)
-        checks.require("confidence", confidence, confidence > 0, "above 0")
+        chance = checks.probabilities("confidence", confidence)
+        checks.require("confidence", chance, chance > 0, "above 0")
         bounds_last = np.stack(np.broadcast_arrays(*bounds), axis=-1)
-        return cls(bounds_last, within, float(confidence), shrinkage)
+        return cls(bounds_last, within, float(chance), shrinkage)
 
     def shape_with(self, **shapes: tuple[int, ...]) -> tuple[int, ...]:
         """The shape that the targets and arguments of these `shapes` broadcast to."""
@@ -58,22 +59,22 @@ class Targets:
         """In how many of the draws the targets must be met."""
         return max(int(np.ceil(self.confidence * draws - _ROUNDING)), 1)
 
-    def people(self, on_duty: Any) -> NDArray[np.int64]:
+    def people(self, on_duty: NDArray[np.number]) -> NDArray[np.int64]:
         """The fewest whole people who keep `on_duty` servers working."""
         return np.ceil(on_duty / (1 - self.shrinkage) - _ROUNDING).astype(np.int64)
 
-    def on_duty(self, people: Any) -> NDArray[np.int64]:
+    def on_duty(self, people: NDArray[np.number]) -> NDArray[np.int64]:
         """The whole servers that `people` keep working."""
         return np.floor(people * (1 - self.shrinkage) + _ROUNDING).astype(np.int64)
 
 
-def are_met(measures: NDArray[np.float64], bounds: NDArray[np.float64]) -> Any:
+def are_met(measures: NDArray[np.float64], bounds: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Whether the measures on the last axis meet every bound. No unstable queue does."""
     kept_under = (measures <= bounds + 1e-12) & np.isfinite(measures)
     return (measures[..., LEVEL] >= bounds[..., LEVEL]) & kept_under[..., LEVEL + 1 :].all(axis=-1)
 
 
-def medians(measures: NDArray[np.float64], axis: int) -> dict[str, Any]:
+def medians(measures: NDArray[np.float64], axis: int) -> dict[str, NDArray[np.float64]]:
     """The median of each measure over the draws on `axis`. It is a draw, so it may be inf."""
     middle = np.quantile(measures, 0.5, axis=axis, method="inverted_cdf")
     return {name: middle[..., i] for i, name in enumerate(MEASURES)}

@@ -1,21 +1,19 @@
 """Draws of the rates of several queues, and the servers that each draw needs."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from pymc_queues.arguments import checks
 from pymc_queues.kernels.decisions.staffing import MOST_SERVERS, achieved, fewest_patient
 from pymc_queues.kernels.decisions.staffing_modulated import achieved_modulated
-from pymc_queues.planning.draws import is_uncertain, with_draws
+from pymc_queues.planning.draws import Uncertain, is_uncertain, with_draws
 from pymc_queues.planning.targets import Targets, are_met
 
 type Floats = NDArray[np.float64]
 type Integers = NDArray[np.int64]
 
 
-def checked_draws(**given: Any) -> dict[str, Floats]:
+def checked_draws(**given: Uncertain) -> dict[str, Floats]:
     """`with_draws`, with each argument checked as a rate, or `jump` as probabilities."""
     values = with_draws(**given)
     for name, value in values.items():
@@ -37,7 +35,7 @@ def spread(value: Floats, shape: tuple[int, ...]) -> Floats:
 class UncertainQueue:
     """The queues are the cells of `shape`, in a row. With `holding`, rates end in a state axis."""
 
-    def __init__(self, targets: Targets, **given: Any) -> None:
+    def __init__(self, targets: Targets, **given: Uncertain) -> None:
         values = checked_draws(**given)
         jump = values.pop("jump", None)
         self.modulated = "holding" in values
@@ -81,10 +79,11 @@ class UncertainQueue:
 
     def needed(self) -> Floats:
         """The fewest servers (cell, draw) that meet the targets; inf if none do."""
-        arrival, service = (r.mean(axis=-1) if self.modulated else r for r in self.rates[:2])
-        arguments = (np.require(rate, requirements=["C", "W"]) for rate in (arrival, service))
+        arrival, service, abandon, *_ = self.rates
+        means = (rate.mean(axis=-1) if self.modulated else rate for rate in (arrival, service))
+        arguments = (np.require(rate, requirements=["C", "W"]) for rate in means)
         needed = fewest_patient(*arguments, self.within, self.bounds)
-        if self.modulated or self.rates[2].any():
+        if self.modulated or abandon.any():
             cell, draw = np.nonzero((needed > 0) & (needed < np.inf))
             needed[cell, draw] = self._search(cell, draw, needed[cell, draw].astype(np.int64))
         return needed

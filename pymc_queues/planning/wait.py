@@ -4,10 +4,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import checks
-from pymc_queues.planning.draws import with_draws
+from pymc_queues.planning.draws import Uncertain, with_draws
 from pymc_queues.planning.tagged_customer import TaggedCustomer
 
 
@@ -41,7 +41,7 @@ class WaitPrediction:
             row[falling] = [customer.quantile(share) for share in shares.ravel()[falling]]
         return self._shaped(times, shares.shape)
 
-    def _shaped(self, values: Any, shape: tuple[int, ...]) -> Any:
+    def _shaped(self, values: ArrayLike, shape: tuple[int, ...]) -> Any:
         return np.reshape(values, self._shape + shape)[()]
 
     def __repr__(self) -> str:
@@ -49,8 +49,8 @@ class WaitPrediction:
 
 
 def predict_wait(
-    arrival: Any,
-    service: Any,
+    arrival: Uncertain,
+    service: Uncertain,
     servers: ArrayLike,
     present: ArrayLike,
     group: ArrayLike | None = None,
@@ -131,7 +131,9 @@ def predict_wait(
     return WaitPrediction(customers, shape)
 
 
-def _seated(present: Any, servers: int, serving: Any) -> Any:
+def _seated(
+    present: NDArray[np.int64], servers: int, serving: NDArray[np.int64] | None
+) -> NDArray[np.int64]:
     if serving is None:
         return np.diff(np.minimum(present.cumsum(), servers), prepend=0)
     serving, busy = serving[0], min(servers, present.sum())

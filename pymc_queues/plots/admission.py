@@ -9,12 +9,12 @@ from pymc_queues.plots.common import axes_or_new, band
 
 
 def admission_thresholds(policy: AdmissionPolicy, ax: Axes | None = None) -> Axes:
-    """The number present at which the door shuts, period by period."""
+    """The admission threshold in each period: the number present that turns arrivals away."""
     ax = axes_or_new(ax)
     ax.stairs(policy.threshold, fill=True, alpha=0.25)
     ax.stairs(policy.threshold, baseline=None, color="C0")
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set(xlabel="Period", ylabel="Present when the door shuts", ylim=(0, None))
+    ax.set(xlabel="Period", ylabel="Admission threshold (number present)", ylim=(0, None))
     ax.margins(x=0)
     return ax
 

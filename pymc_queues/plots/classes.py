@@ -1,7 +1,5 @@
 """A measure of each class of a priority queue."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -11,7 +9,10 @@ from pymc_queues.plots.common import axes_or_new, interval, plain
 
 
 def waits_by_class(
-    fit: Any, var_name: str = "mean_wait", prob: float = 0.9, ax: Axes | None = None
+    fit: xr.DataTree | xr.Dataset | xr.DataArray,
+    var_name: str = "mean_wait",
+    prob: float = 0.9,
+    ax: Axes | None = None,
 ) -> Axes:
     """Each class's median and central interval, over the draws in which the class is stable.
 

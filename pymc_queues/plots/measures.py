@@ -1,21 +1,29 @@
 """Pictures of a queue's measures, with their uncertainty."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from pymc_queues.planning.draws import SAMPLE_DIMS, with_draws
+from pymc_queues.arguments.aliases import Label
+from pymc_queues.planning.draws import SAMPLE_DIMS, Uncertain, with_draws
 from pymc_queues.plots.common import axes_or_new, band, interval, plain
 
+if TYPE_CHECKING:
+    from pytensor.tensor import TensorVariable
 
-def _curves(name: str, values: Any, x: Any, x_name: str) -> tuple[NDArray[Any], NDArray[Any]]:
+type Curves = Uncertain | TensorVariable
+
+
+def _curves(
+    name: str, values: Curves, x: ArrayLike | None, x_name: str
+) -> tuple[NDArray[Any], NDArray[Any]]:
     """The x values, and `values` as (draw, x). A plain array's leading axes are draws."""
     if hasattr(values, "owner"):  # a tensor of known rates
-        values = values.eval()
+        values = cast("TensorVariable", values).eval()
     curves = with_draws(**{name: values})[name]
     if isinstance(values, xr.DataArray):
         others = [dim for dim in values.dims if dim not in SAMPLE_DIMS]
@@ -37,11 +45,11 @@ def _curves(name: str, values: Any, x: Any, x_name: str) -> tuple[NDArray[Any], 
 
 
 def through_time(
-    measure: Any,
-    times: Any = None,
+    measure: Curves,
+    times: ArrayLike | None = None,
     *,
     prob: float = 0.9,
-    label: Any = None,
+    label: Label | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """A measure through time: its posterior median, and a band that holds `prob` of the draws.
@@ -71,12 +79,14 @@ def through_time(
     ax.set_xlabel("Time")
     if label is not None:
         ax.legend(frameon=False)
-    elif getattr(measure, "name", None):
-        ax.set_ylabel(plain(measure.name))
+    elif name := getattr(measure, "name", None):
+        ax.set_ylabel(plain(name))
     return ax
 
 
-def queue_size(pmf: Any, n: Any = None, *, prob: float = 0.9, ax: Axes | None = None) -> Axes:
+def queue_size(
+    pmf: Curves, n: ArrayLike | None = None, *, prob: float = 0.9, ax: Axes | None = None
+) -> Axes:
     """The distribution of the number present: the predictive one as bars, and intervals.
 
     Parameters

@@ -1,32 +1,33 @@
 """Plots of a fitted Erlang mixture, and of the M/G/1 queue that it serves."""
 
-from typing import Any
-
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.mg1.distributions import BUSY_CDF, WAIT_CDF, WAIT_QUANTILE
 from pymc_queues.logs.durations import check_durations
 from pymc_queues.plots.common import axes_or_new, interval
 from pymc_queues.posterior import mg1_predictive as predictive
 
 
-def _draw_mean_and_band(ax: Axes, x: Any, curves: Any, prob: float) -> None:
+def _draw_mean_and_band(ax: Axes, x: Array, curves: list[Array], prob: float) -> None:
     lower, _, upper = interval(curves, prob)
     (line,) = ax.plot(x, np.mean(curves, axis=0), label="predictive")
     style = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}
     ax.fill_between(x, lower, upper, label=f"{prob:.0%} interval", **style)
 
 
-def _observed_durations(idata: Any) -> Any:
+def _observed_durations(idata: xr.DataTree) -> xr.DataArray:
     observed = getattr(idata, "observed_data", {})
     if "durations" not in observed:
         raise ValueError('The fit has no observed "durations". Pass the data as durations=.')
     return observed["durations"]
 
 
-def _bin_edges(durations: Any) -> Any:
+def _bin_edges(durations: Array) -> Array:
     """Up to the 99th percentile. Rounded durations get a whole number of steps in each bin."""
     longest = 1.1 * np.quantile(durations, 0.99) or 1.0
     width = longest / np.clip(2 * np.sqrt(len(durations)), 10, 80)
@@ -38,8 +39,8 @@ def _bin_edges(durations: Any) -> Any:
 
 
 def service_density(
-    idata: Any,
-    durations: Any = None,
+    idata: xr.DataTree,
+    durations: ArrayLike | None = None,
     *,
     service: str = "service",
     prob: float = 0.9,
@@ -77,7 +78,7 @@ def service_density(
     return ax
 
 
-def components(idata: Any, *, service: str = "service", ax: Axes | None = None) -> Axes:
+def components(idata: xr.DataTree, *, service: str = "service", ax: Axes | None = None) -> Axes:
     """The posterior probability of each number of components of the prior named `service`."""
     p_k = predictive.size_probabilities(predictive.mixture_draws(idata, service))
     ax = axes_or_new(ax)
@@ -90,7 +91,7 @@ def components(idata: Any, *, service: str = "service", ax: Axes | None = None) 
 def _queue_cdf(
     measure: int,
     stable: predictive.StableDraws,
-    times: Any,
+    times: ArrayLike | None,
     prob: float,
     draws: int,
     ax: Axes | None,
@@ -115,11 +116,11 @@ def _queue_cdf(
 
 
 def wait_distribution(
-    idata: Any,
-    times: Any = None,
+    idata: xr.DataTree,
+    times: ArrayLike | None = None,
     *,
     service: str = "service",
-    arrival: Any = "arrival",
+    arrival: str | float = "arrival",
     prob: float = 0.9,
     draws: int = 1000,
     ax: Axes | None = None,
@@ -134,11 +135,11 @@ def wait_distribution(
 
 
 def busy_period_distribution(
-    idata: Any,
-    times: Any = None,
+    idata: xr.DataTree,
+    times: ArrayLike | None = None,
     *,
     service: str = "service",
-    arrival: Any = "arrival",
+    arrival: str | float = "arrival",
     prob: float = 0.9,
     draws: int = 1000,
     ax: Axes | None = None,

@@ -1,18 +1,19 @@
 """Plots of a network's loads, and of where its tasks were."""
 
-from typing import Any
-
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pymc as pm
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, FancyArrowPatch, Patch
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import shortest_path
 
+from pymc_queues.arguments.aliases import Label
 from pymc_queues.arguments.network import between_nodes, node_flows
 from pymc_queues.distributions.network import evidence_of, parameters_of
+from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.task_log import sorted_labels
 from pymc_queues.plots.common import axes_or_new, interval, plain
 from pymc_queues.posterior.draws import model_of, posterior_of, spread_draws, values_at_draws
@@ -22,7 +23,9 @@ _RADIUS, _SPACING = 0.42, (2.0, 1.5)
 _FAINTEST = 0.005  # of all arrivals: a smaller flow gets no arrow
 
 
-def _traffic(arrival: Any, service: Any, entry: Any, routing: Any, _: Any) -> tuple[Any, Any]:
+def _traffic(
+    arrival: Array, service: Array, entry: Array, routing: Array, _: Array
+) -> tuple[Array, Array]:
     """Each station's load, and the flows between stations, with the outside last."""
     links = between_nodes(routing, len(arrival))
     visits = node_flows(arrival, entry, links)
@@ -43,7 +46,7 @@ def _places(shown: NDArray[np.bool_]) -> NDArray[np.float64]:
     return np.column_stack([depth, heights]) * _SPACING
 
 
-def _arrow(ax: Axes, tail: Any, head: Any, bend: float, flow: float, width: float) -> None:
+def _arrow(ax: Axes, tail: Array, head: Array, bend: float, flow: float, width: float) -> None:
     style = {"arrowstyle": "-|>", "mutation_scale": 13, "color": "0.45", "linewidth": width}
     ax.add_patch(FancyArrowPatch(tail, head, connectionstyle=f"arc3,rad={bend}", **style))
     middle = (tail + head) / 2 + bend / 2 * (head - tail)[::-1] * [1, -1]
@@ -51,7 +54,7 @@ def _arrow(ax: Axes, tail: Any, head: Any, bend: float, flow: float, width: floa
     ax.text(*middle, f"{flow:.2g}", ha="center", va="center", fontsize=8, bbox=box)
 
 
-def _draw_flows(ax: Axes, places: Any, flows: Any, shown: Any) -> None:
+def _draw_flows(ax: Axes, places: Array, flows: Array, shown: NDArray[np.bool_]) -> None:
     outside = len(places)
     for source, target in np.argwhere(shown):
         bend = 0.0
@@ -75,7 +78,7 @@ def _draw_flows(ax: Axes, places: Any, flows: Any, shown: Any) -> None:
 
 
 def network(
-    idata: Any,
+    idata: xr.DataTree,
     model: pm.Model | None = None,
     prob: float = 0.9,
     var_name: str | None = None,
@@ -121,7 +124,7 @@ def network(
 
 
 def timeline(
-    paths: pd.DataFrame, realization: Any = None, tasks: int = 40, ax: Axes | None = None
+    paths: pd.DataFrame, realization: Label | None = None, tasks: int = 40, ax: Axes | None = None
 ) -> Axes:
     """Draw where each task of one realization probably was, through time.
 

@@ -1,12 +1,12 @@
 """Forecasts, and replicated logs beside the real one."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
+from pymc_queues.arguments.aliases import Duration
 from pymc_queues.logs.observed import arrivals_by_interval, finished_waits
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.models.seasons import interval_length
@@ -22,7 +22,7 @@ _SEEN = {"color": "black", "label": "log"}
 def fan_chart(
     logs: Sequence[QueueLog],
     observed: QueueLog | None = None,
-    every: Any = None,
+    every: Duration | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """The arrivals by interval in forecast or replicated logs: the median, 50% and 90% bands.
@@ -126,7 +126,9 @@ def residual_check(result: PredictiveCheck, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def checks(result: PredictiveCheck, ax: Any = None) -> Any:
+def checks(
+    result: PredictiveCheck, ax: Sequence[Axes] | np.ndarray | None = None
+) -> Sequence[Axes] | np.ndarray:
     """All of `check` in one figure. `ax` is four axes, and is returned."""
     if ax is None:
         figure = plt.figure(figsize=(11, 7), layout="constrained")

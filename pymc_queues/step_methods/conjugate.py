@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from pytensor.compile.ops import ViewOp
 from pytensor.graph.traversal import ancestors
 from pytensor.scalar import Identity
+from pytensor.tensor import TensorVariable
 from pytensor.tensor.basic import Alloc
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.shape import SpecifyShape
@@ -17,17 +18,19 @@ from pytensor.tensor.shape import SpecifyShape
 from pymc_queues.step_methods.priors import Array, ConjugatePrior, Kind, recognise_prior
 
 Point = dict[str, Any]
+# What a slot adds to the two hyperparameters of its prior.
+type Statistics = tuple[Array | float, Array | float]
 
 
 class Slot(NamedTuple):
     """An input of a model's variable. With no `kind`, it is read but never drawn."""
 
-    variable: Any
+    variable: TensorVariable
     position: int
     kind: Kind | None = None
 
     @property
-    def tensor(self) -> Any:
+    def tensor(self) -> TensorVariable:
         return self.variable.owner.inputs[self.position]
 
 
@@ -38,7 +41,7 @@ class State(NamedTuple):
     priors: list[list[Array]]
 
 
-def unbroadcast(tensor: Any) -> Any:
+def unbroadcast(tensor: TensorVariable) -> TensorVariable:
     """What `tensor` is a copy of, broadcast by NumPy's rule."""
     while tensor.owner is not None:
         op = tensor.owner.op
@@ -52,9 +55,9 @@ def unbroadcast(tensor: Any) -> Any:
     return tensor
 
 
-def _sum_to_shape(values: Any, shape: tuple[int, ...]) -> Any:
+def _sum_to_shape(values: Array | float, shape: tuple[int, ...]) -> Array | float:
     """Undo broadcasting: a variable that is used in many places gets all their statistics."""
-    if np.shape(values) == shape or np.ndim(values) == 0:
+    if not isinstance(values, np.ndarray) or values.shape in (shape, ()):
         return values
     if values.size == math.prod(shape):
         return values.reshape(shape)
@@ -63,7 +66,7 @@ def _sum_to_shape(values: Any, shape: tuple[int, ...]) -> Any:
     return values.sum(axis=axes).reshape(shape)
 
 
-def _find_priors(model: pm.Model, slots: Sequence[Slot]) -> dict[Any, ConjugatePrior]:
+def _find_priors(model: pm.Model, slots: Sequence[Slot]) -> dict[TensorVariable, ConjugatePrior]:
     """The conjugate priors that the rest of the model sees through `slots` alone."""
     priors, direct = {}, set()
     for slot in slots:
@@ -92,7 +95,7 @@ class ConjugateUpdate:
         self,
         model: pm.Model,
         slots: Sequence[Slot],
-        only: Sequence[Any] | None = None,
+        only: Sequence[TensorVariable] | None = None,
         compile_kwargs: dict[str, Any] | None = None,
     ) -> None:
         found = _find_priors(model, slots).values()
@@ -121,7 +124,9 @@ class ConjugateUpdate:
         starts = range(self._slot_count, len(values), 3)
         return State(values[: self._slot_count], [values[i : i + 3] for i in starts])
 
-    def posteriors(self, state: State, statistics: Sequence[Any]) -> list[tuple[Array, Array]]:
+    def posteriors(
+        self, state: State, statistics: Sequence[Statistics]
+    ) -> list[tuple[Array, Array]]:
         """Each prior's hyperparameters, updated by the `statistics` of its slots.
 
         A slot's pair is (events, exposure) for a rate, (counts, 0) for a simplex and (successes,
@@ -130,13 +135,14 @@ class ConjugateUpdate:
         updated = []
         for (value, first, second), slots in zip(state.priors, self._slots_of_prior, strict=True):
             for slot in slots:
-                first = first + _sum_to_shape(statistics[slot][0], value.shape)
-                second = second + _sum_to_shape(statistics[slot][1], value.shape)
+                to_first, to_second = statistics[slot]
+                first = first + _sum_to_shape(to_first, value.shape)
+                second = second + _sum_to_shape(to_second, value.shape)
             updated.append((first, second))
         return updated
 
     def draw(
-        self, rng: np.random.Generator, point: Point, state: State, statistics: Sequence[Any]
+        self, rng: np.random.Generator, point: Point, state: State, statistics: Sequence[Statistics]
     ) -> Point:
         """A copy of `point` with the conjugate variables drawn from their full conditionals."""
         point = dict(point)

@@ -18,7 +18,7 @@ from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
 from pymc_queues.kernels.modulated.likelihood.paths import draw_path_statistics
 from pymc_queues.logs.events import Events
 from pymc_queues.step_methods.base import QueueStep, requested_value_vars
-from pymc_queues.step_methods.conjugate import ConjugateUpdate, Point, Slot, State
+from pymc_queues.step_methods.conjugate import ConjugateUpdate, Point, Slot, State, Statistics
 from pymc_queues.step_methods.priors import Array, Kind
 
 _log = logging.getLogger("pymc")
@@ -99,9 +99,9 @@ class FFBS(QueueStep):
         statistics, jumps = self._draw_statistics(state)
         return self._update.draw(self.rng, point, state, statistics), [{"environment_jumps": jumps}]
 
-    def _draw_statistics(self, state: State) -> tuple[list[Any], int]:
+    def _draw_statistics(self, state: State) -> tuple[list[Statistics], int]:
         """For each slot, the statistics of a new path; and the number of its jumps."""
-        statistics: list[Any] = []
+        statistics: list[Statistics] = []
         jumps = 0
         for arguments, events in zip(
             batched(state.arguments, len(_KINDS)), self._events, strict=True
@@ -110,7 +110,7 @@ class FFBS(QueueStep):
             counts, exposures, moves, first = draw_path_statistics(
                 self.rng, parameters, events.rows, events.windows, weights
             )
-            statistics += [*zip(counts, exposures, strict=True), (moves, 0), (first, 0), None]
+            statistics += [*zip(counts, exposures, strict=True), (moves, 0), (first, 0), (0, 0)]
             jumps += int(moves.sum())
         return statistics, jumps
 

@@ -1,7 +1,7 @@
 """Conjugate priors: recognising them, and drawing from their posteriors."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pymc as pm
@@ -12,13 +12,16 @@ from pymc.logprob.transforms import (
     LogOddsTransform,
     LogTransform,
     SimplexTransform,
+    Transform,
 )
+from pytensor.tensor import TensorVariable
 from scipy.special import logit
 
 from pymc_queues.kernels.draws.ordered_gamma import update_ordered_gammas
 
 Array = NDArray[np.float64]
 Kind = Literal["rate", "simplex", "probability"]
+type Hyperparameter = TensorVariable | float
 
 # Vague priors give draws that round to 0 or 1, which no transform can take.
 _SMALLEST = 1e-300
@@ -39,11 +42,11 @@ class ConjugatePrior:
     `"simplex"`, and Beta's two shapes for a `"probability"`.
     """
 
-    variable: Any
-    value_var: Any
+    variable: TensorVariable
+    value_var: TensorVariable
     kind: Kind
-    hyperparameters: tuple[Any, Any]
-    transforms: tuple[Any, ...]
+    hyperparameters: tuple[Hyperparameter, Hyperparameter]
+    transforms: tuple[Transform, ...]
 
     @property
     def direction(self) -> int:
@@ -91,7 +94,7 @@ class ConjugatePrior:
         return np.asarray(values, dtype=self.value_var.dtype)
 
 
-def _forward(transform: Any, values: Array) -> Array:
+def _forward(transform: Transform, values: Array) -> Array:
     if isinstance(transform, LogTransform):
         return np.log(values)
     if isinstance(transform, LogOddsTransform):
@@ -107,18 +110,18 @@ def _forward(transform: Any, values: Array) -> Array:
     return steps
 
 
-def _unchain(transform: Any) -> tuple[Any, ...]:
+def _unchain(transform: Transform | None) -> tuple[Transform, ...]:
     if isinstance(transform, ChainedTransform):
         return tuple(part for link in transform.transform_list for part in _unchain(link))
     return () if transform is None else (transform,)
 
 
-def is_ordered(model: pm.Model, variable: Any) -> bool:
+def is_ordered(model: pm.Model, variable: TensorVariable) -> bool:
     """Whether a free variable's transform keeps it in order."""
     return any(isinstance(part, Ordered) for part in _unchain(model.rvs_to_transforms[variable]))
 
 
-def _family(variable: Any) -> tuple[Kind, Any, Any] | None:
+def _family(variable: TensorVariable) -> tuple[Kind, Hyperparameter, Hyperparameter] | None:
     op = variable.owner.op
     if isinstance(op, pm.Gamma):
         shape, scale = op.dist_params(variable.owner)
@@ -133,7 +136,7 @@ def _family(variable: Any) -> tuple[Kind, Any, Any] | None:
     return None
 
 
-def recognise_prior(model: pm.Model, variable: Any) -> ConjugatePrior | None:
+def recognise_prior(model: pm.Model, variable: TensorVariable) -> ConjugatePrior | None:
     """The free `variable` as a conjugate prior, if its family and its transform allow that."""
     family = _family(variable)
     if family is None:
@@ -149,6 +152,6 @@ def recognise_prior(model: pm.Model, variable: Any) -> ConjugatePrior | None:
     )
 
 
-def _is_log_then_order(transforms: tuple[Any, ...]) -> bool:
+def _is_log_then_order(transforms: tuple[Transform, ...]) -> bool:
     """Other chains change the support: ordering positive logarithms keeps rates above 1."""
     return list(map(type, transforms)) == [LogTransform, Ordered] and not transforms[1].positive

@@ -8,6 +8,7 @@ from scipy.linalg import expm
 import pymc_queues as pq
 from pymc_queues.arguments.modulated import as_parameters
 from pymc_queues.kernels.modulated.likelihood.filter import modulated_filter
+from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
 from pymc_queues.kernels.modulated.likelihood.paths import draw_path, draw_path_statistics
 from pymc_queues.logs.events import log_events
 from pymc_queues.simulate.queues import draw_log, empty_windows
@@ -20,6 +21,7 @@ LOG = pq.simulate.queue([0.5, 3], 0.6, 3, 40, abandon=0.5, holding=0.15, random_
 
 
 def path_statistics(events, parameters, draws):
+    parameters = QueueParameters(*parameters)  # the type that FFBS has compiled the kernels for
     rng, weights = np.random.default_rng(1), modulated_filter(*parameters, *events)[1]
     drawn = [draw_path_statistics(rng, parameters, *events[:2], weights) for _ in range(draws)]
     return map(np.array, zip(*drawn, strict=True))
@@ -63,6 +65,7 @@ def test_states_in_a_gap_have_their_smoothed_probabilities(gap):
     parameters = as_parameters(
         1, arrival=arrival, service=0, abandon=0, holding=holding, jump=jump, initial=initial
     )
+    parameters = QueueParameters(*parameters)
     rng, weights = np.random.default_rng(2), modulated_filter(*parameters, *events)[1]
     matrix = generator_of(holding, jump) - np.diag(arrival)
     matrix -= np.linalg.eigvals(matrix).real.max() * np.eye(3)
@@ -108,14 +111,14 @@ def test_alternating_data_and_sweeps_keeps_the_prior():
         pq.MarkovModulatedQueue(
             "calls", arrival, service, abandon, holding, jump, initial, 1, [0.5, 1.5], observed=log
         )
-        step = pq.FFBS(rng=rng, compile_kwargs={"mode": "FAST_COMPILE"})
+        step = pq.FFBS(rng=rng)
     point = {
         value.name: np.zeros(shape)
         for value, shape in zip(step.vars, [3, 3, (), 3, (3, 1), 2], strict=True)
     }
     draws = []
     for _ in range(4000):
-        parameters = tuple(map(np.array, step._update.evaluate(point).arguments))
+        parameters = QueueParameters(*map(np.array, step._update.evaluate(point).arguments))
         log = draw_log(rng, parameters, empty_windows(np.array(spans)), np.ones((1, 1)))
         step._events = [log_events(log, intervals=2)]
         point, _ = step.step(point)
