@@ -1,12 +1,13 @@
 """The shapes of a Markov-modulated queue's parameters, for numbers and tensors alike."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import checks
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
 
 
 def _jumps(name: str, value: ArrayLike) -> NDArray[np.float64]:
@@ -76,12 +77,12 @@ def full_shape(name: str, shape: tuple[int, ...], states: int, windows: int) -> 
     return (*(leading or (1,)), *own)
 
 
-def as_parameters(windows: int, **arguments: ArrayLike | None) -> tuple[Any, ...]:
+def as_parameters(windows: int, **arguments: ArrayLike | None) -> QueueParameters[Array]:
     """Plain numbers, checked, as the tuple of arrays that the kernels take."""
     given = {k: CHECKS[k](k, value) for k, value in arguments.items() if value is not None}
     states = count_states({name: value.shape for name, value in given.items()})
     values = {name: given[name] if name in given else default(name, states) for name in CHECKS}
-    return tuple(
+    return QueueParameters._make(
         np.broadcast_to(values[name], full_shape(name, values[name].shape, states, windows)).copy()
         for name in CHECKS
     )

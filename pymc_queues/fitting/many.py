@@ -16,9 +16,12 @@ import pymc as pm
 import xarray as xr
 from rich.progress import MofNCompleteColumn, Progress
 
+from pymc_queues.arguments.aliases import Seed
+from pymc_queues.arguments.cores import usable_cores
 from pymc_queues.fitting.one import (
     FINGERPRINT,
     LocalPool,
+    Settings,
     build,
     fingerprint,
     fit_one,
@@ -40,13 +43,13 @@ class Fits(dict[Hashable, xr.DataTree]):
         return f"<Fits: {len(self)} fitted, {len(self.failed)} failed>"
 
 
-def fit_many(
-    logs: Mapping[Any, Any] | Iterable[Any],
-    build_model: Callable[[Any], pm.Model],
+def fit_many[Log](
+    logs: Mapping[Hashable, Log] | Iterable[Log],
+    build_model: Callable[[Log], pm.Model],
     executor: Executor | None = None,
     *,
     folder: str | os.PathLike[str] | None = None,
-    random_seed: int | np.random.Generator | None = None,
+    random_seed: Seed = None,
     progressbar: bool = True,
     **sample_options: Any,
 ) -> Fits:
@@ -131,12 +134,16 @@ def fit_many(
     return fits
 
 
-def _named(logs: Any, build_model: Any) -> dict[Hashable, Any]:
+def _named[Log](
+    logs: Mapping[Hashable, Log] | Iterable[Log], build_model: Callable[[Log], pm.Model]
+) -> dict[Hashable, Log]:
     if not callable(build_model):
         raise ValueError("build_model must be a function that takes a log and returns a pm.Model.")
     if hasattr(logs, "to_frame") or hasattr(logs, "columns") or isinstance(logs, str):
         raise ValueError("logs must be a list or dict of logs. For one log, use pm.sample.")
-    named = dict(logs if isinstance(logs, Mapping) else enumerate(logs))
+    named: dict[Hashable, Log] = dict(
+        logs.items() if isinstance(logs, Mapping) else enumerate(logs)
+    )
     if len({str(name) for name in named}) < len(named):
         raise ValueError("Two names in logs read the same as text. Rename one.")
     return named
@@ -154,7 +161,9 @@ def _paths(folder: Path, names: Iterable[Hashable]) -> dict[Hashable, Path]:
     return {name: folder / f"{file_name(name)}.nc" for name in names}
 
 
-def _saved(path: Path, log: Any, build_model: Any, settings: Any) -> xr.DataTree | None:
+def _saved[Log](
+    path: Path, log: Log, build_model: Callable[[Log], pm.Model], settings: Settings
+) -> xr.DataTree | None:
     """The fit at `path`, if it is the one that this call would make."""
     for scrap in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):  # left by a kill
         scrap.unlink(missing_ok=True)
@@ -177,7 +186,7 @@ def _save(fit: xr.DataTree, path: Path | None) -> None:
             warnings.warn(f"{path} was not saved, but its fit is returned: {error}", stacklevel=3)
 
 
-def _run(tasks: Mapping[Hashable, bytes], executor: Any) -> Outcomes:
+def _run(tasks: Mapping[Hashable, bytes], executor: Executor) -> Outcomes:
     """Each task's outcome, as it ends."""
     if hasattr(executor, "get_executor"):  # a Dask client
         executor = executor.get_executor(pure=False)
@@ -201,9 +210,8 @@ def _run(tasks: Mapping[Hashable, bytes], executor: Any) -> Outcomes:
 
 def _run_locally(tasks: Mapping[Hashable, bytes]) -> Outcomes:
     """A worker that dies breaks its whole pool, so the fits that were running retry alone."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     while tasks:
-        size, broken = min(cores or 1, len(tasks)), set()
+        size, broken = min(usable_cores(), len(tasks)), set()
         pool = LocalPool(size)
         try:
             for name, outcome in _run(tasks, pool):

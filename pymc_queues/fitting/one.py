@@ -7,9 +7,9 @@ import re
 import sys
 import threading
 import traceback
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor
 from types import ModuleType
-from typing import Any
 
 import cloudpickle
 import numpy as np
@@ -20,20 +20,22 @@ from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 
+type Settings = tuple[int | None, Sequence[tuple[str, object]]]  # the seed, and the options
+
 FINGERPRINT = "pymc_queues_fingerprint"
 ADDRESS = re.compile(r"0x[0-9a-fA-F]+")
 # PyTensor's settings and caches belong to the process, so its threads take turns.
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def build(log: Any, build_model: Any) -> pm.Model:
+def build[Log](log: Log, build_model: Callable[[Log], pm.Model]) -> pm.Model:
     model = build_model(log)
     if not isinstance(model, pm.Model):
         raise TypeError(f"build_model must return a pm.Model, not {model!r:.60}.")
     return model
 
 
-def fingerprint(log: Any, model: pm.Model, settings: Any) -> str:
+def fingerprint(log: object, model: pm.Model, settings: Settings) -> str:
     """A digest of the log, the model's graph and numbers, and the sampler's settings."""
     digest = hashlib.sha256(ADDRESS.sub("", repr(settings)).encode())
     frame = log.to_frame() if hasattr(log, "to_frame") else log
@@ -76,7 +78,7 @@ class LocalPool(ProcessPoolExecutor):
         context = multiprocessing.get_context(self.start_method)
         super().__init__(workers, context, initializer=_leave_with_parent)
 
-    def submit(self, fn: Any, /, *args: Any, **kwargs: Any) -> Any:
+    def submit[**P, T](self, fn: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
         # A worker starts here, and would run the user's script again. Tasks do not need it.
         script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
         try:

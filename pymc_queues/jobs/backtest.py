@@ -10,19 +10,19 @@ from rich.console import Console
 import pymc_queues as pq
 from pymc_queues.jobs import reading
 from pymc_queues.jobs.outputs import require_writable
+from pymc_queues.jobs.progress import step
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.labels import printable, spreadsheet_frame
 from pymc_queues.reports import text
 from pymc_queues.reports.flags import in_terms_of_flags
 
 
-def run(arguments: Namespace) -> None:
-    # Labels and paths come from the user, so nothing printed is read as markup.
-    console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+def run(arguments: Namespace, console: Console) -> None:
     paths = [arguments.out / name for name in ("backtest.csv", "backtest.png", "dropped.csv")]
     require_writable(paths)
-    whole = reading.read_whole(arguments)
-    days = reading.narrow(whole, arguments)
+    with step(console, "Reading the log"):
+        whole = reading.read_whole(arguments)
+        days = reading.narrow(whole, arguments)
     text.print_log(console, reading.files_name(arguments), whole, days)
     if days.origin is None or days.time_unit is None:
         raise ValueError("A backtest goes from week to week, so it needs a log with dates.")
@@ -31,13 +31,13 @@ def run(arguments: Namespace) -> None:
         console.print(printable(in_terms_of_flags(note), 500))
 
     # A bad file has been reported by now, with no wait for these to load.
-    from pymc_queues.fitting.storage import replacing
-    from pymc_queues.reports.backtest import print_errors
+    with step(console, "Loading PyMC"):
+        from pymc_queues.fitting.storage import replacing
+        from pymc_queues.reports.backtest import print_errors
 
-    backtest, told = (
-        pq.backtest,
-        "arrivals and roster" if arguments.given == "arrivals" else "roster",
-    )
+        backtest = pq.backtest
+
+    told = "arrivals and roster" if arguments.given == "arrivals" else "roster"
     logging.getLogger("pymc").setLevel(logging.ERROR)
     console.print(
         f"\nEach period is fitted on the days before it, and told its own {told}. A fit takes a "

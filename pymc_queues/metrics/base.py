@@ -1,9 +1,13 @@
 """The vocabulary that all queues share."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import pymc as pm
+from pymc.distributions.shape_utils import Dims
 from pytensor.tensor import TensorVariable
+
+from pymc_queues.kernels.usual_measures import MEASURES
+from pymc_queues.ops.arguments import TensorLike
 
 
 class QueueMetrics:
@@ -14,17 +18,7 @@ class QueueMetrics:
     in a result, then the axes of `n`, `q` or `t`.
     """
 
-    _usual: ClassVar[tuple[str, ...]] = (
-        "stable",
-        "utilization",
-        "mean_in_system",
-        "mean_in_queue",
-        "mean_wait",
-        "mean_sojourn",
-        "p_wait",
-        "p_abandon",
-        "p_blocked",
-    )
+    _usual: ClassVar[tuple[str, ...]] = MEASURES
     _why_unavailable: ClassVar[str] = "it has no exact solution here"
 
     def _unavailable(self, measure: str) -> NotImplementedError:
@@ -77,27 +71,29 @@ class QueueMetrics:
         """The share of all arrivals who find the system full."""
         raise self._unavailable("p_blocked")
 
-    def pmf(self, n: Any) -> TensorVariable:
+    def pmf(self, n: TensorLike) -> TensorVariable:
         """The probability that `n` customers are present."""
         raise self._unavailable("pmf")
 
-    def size_quantile(self, q: Any) -> TensorVariable:
+    def size_quantile(self, q: TensorLike) -> TensorVariable:
         """The least `n` such that at most `n` are present with probability `q` or more."""
         raise self._unavailable("size_quantile")
 
-    def wait_cdf(self, t: Any) -> TensorVariable:
+    def wait_cdf(self, t: TensorLike) -> TensorVariable:
         """The share of all arrivals who wait `t` or less."""
         raise self._unavailable("wait_cdf")
 
-    def wait_quantile(self, q: Any) -> TensorVariable:
+    def wait_quantile(self, q: TensorLike) -> TensorVariable:
         """The least `t` at which `wait_cdf` reaches `q`."""
         raise self._unavailable("wait_quantile")
 
-    def service_level(self, t: Any) -> TensorVariable:
+    def service_level(self, t: TensorLike) -> TensorVariable:
         """The share of all arrivals whose service starts within `t`."""
         raise self._unavailable("service_level")
 
-    def to_deterministics(self, prefix: str = "", dims: Any = None) -> dict[str, TensorVariable]:
+    def to_deterministics(
+        self, prefix: str = "", dims: Dims | None = None
+    ) -> dict[str, TensorVariable]:
         """Record the usual measures in the current model, each as `prefix` + its name.
 
         `dims` names the axes of the measures, where they have any.

@@ -2,28 +2,35 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
-from pymc_queues.kernels.modulated.measures.means import MEASURES
+from pymc_queues.kernels.usual_measures import MEASURES
 from pymc_queues.metrics.base import QueueMetrics
-from pymc_queues.ops.arguments import as_tensor, known_value, require_broadcastable
-from pymc_queues.ops.erlang import SizePmf, SizeQuantiles, UsualMeasures, WaitQuantiles, WaitShares
+from pymc_queues.ops.arguments import TensorLike, as_tensor, known_value, require_broadcastable
+from pymc_queues.ops.erlang import (
+    Queue,
+    SizePmf,
+    SizeQuantiles,
+    UsualMeasures,
+    WaitQuantiles,
+    WaitShares,
+)
+from pymc_queues.ops.kernel_op import KernelOp
 
 
-def not_nan(name: str, value: Any) -> NDArray[np.float64]:
+def not_nan(name: str, value: ArrayLike) -> NDArray[np.float64]:
     """Any numbers, the infinite included."""
     values = checks.numbers(name, value)
     checks.require(name, values, ~np.isnan(values), "a number")
     return values
 
 
-def increasing_times(name: str, value: Any, from_zero: bool = False) -> NDArray[np.float64]:
+def increasing_times(name: str, value: ArrayLike, from_zero: bool = False) -> NDArray[np.float64]:
     """Finite times that increase along the last axis."""
     values = checks.numbers(name, value)
     checks.require(name, values, np.isfinite(values), "a finite time")
@@ -34,7 +41,9 @@ def increasing_times(name: str, value: Any, from_zero: bool = False) -> NDArray[
     return values
 
 
-def at_points(evaluate: Callable[[Any], Any], points: TensorVariable) -> TensorVariable:
+def at_points(
+    evaluate: Callable[[TensorVariable], TensorVariable], points: TensorVariable
+) -> TensorVariable:
     """`evaluate` takes a vector and ends in its axis; give it `points`, and end in their axes."""
     if points.ndim == 1:
         return evaluate(points)
@@ -44,7 +53,7 @@ def at_points(evaluate: Callable[[Any], Any], points: TensorVariable) -> TensorV
     return values.reshape((*values.shape[:-1], *points.shape), ndim=values.ndim - 1 + points.ndim)
 
 
-def _measure(name: str) -> Any:
+def _measure(name: str) -> cached_property[TensorVariable]:
     def select(self: "BirthDeathQueue") -> TensorVariable:
         return self._measures[..., MEASURES.index(name)]
 
@@ -56,7 +65,11 @@ class BirthDeathQueue(QueueMetrics):
     """A queue whose size moves by one at a time, from its packed `rates` and their leading axes."""
 
     def __init__(
-        self, rates: Callable[[], Any], servers: Any, capacity: Any, **leading: tuple[Any, ...]
+        self,
+        rates: Callable[[], TensorVariable],
+        servers: TensorLike,
+        capacity: TensorLike | None,
+        **leading: tuple[int | None, ...],
     ) -> None:
         count = as_tensor("servers", servers, checks.counts, minimum=1)
         if capacity is None or np.array_equal(known_value(capacity), np.inf):
@@ -68,7 +81,7 @@ class BirthDeathQueue(QueueMetrics):
             least, given = np.broadcast_arrays(count.data, places.data)
             expected = "at least `servers`: it counts those in service too"
             checks.require("capacity", given, (given >= least) | (given == -1), expected)
-        self._queue = (rates(), count, places)
+        self._queue = Queue(rates(), count, places)
 
     @cached_property
     def _measures(self) -> TensorVariable:
@@ -88,25 +101,25 @@ class BirthDeathQueue(QueueMetrics):
     p_abandon = _measure("p_abandon")
     p_blocked = _measure("p_blocked")
 
-    def _at(self, op: Any, points: TensorVariable, *options: int) -> TensorVariable:
+    def _at(self, op: type[KernelOp], points: TensorVariable, *options: int) -> TensorVariable:
         return at_points(lambda vector: op.apply(*self._queue, vector, *options), points)
 
-    def pmf(self, n: Any) -> TensorVariable:
+    def pmf(self, n: TensorLike) -> TensorVariable:
         """The probability that `n` customers are present."""
         return self._at(SizePmf, as_tensor("n", n, not_nan))
 
-    def size_quantile(self, q: Any) -> TensorVariable:
+    def size_quantile(self, q: TensorLike) -> TensorVariable:
         """The least `n` such that at most `n` are present with probability `q` or more."""
         return self._at(SizeQuantiles, as_tensor("q", q, checks.probabilities))
 
-    def wait_cdf(self, t: Any) -> TensorVariable:
+    def wait_cdf(self, t: TensorLike) -> TensorVariable:
         """The share of all arrivals who wait `t` or less. A blocked arrival does not wait."""
         return self._at(WaitShares, as_tensor("t", t, not_nan), 0)
 
-    def wait_quantile(self, q: Any) -> TensorVariable:
+    def wait_quantile(self, q: TensorLike) -> TensorVariable:
         """The least `t` at which `wait_cdf` reaches `q`."""
         return self._at(WaitQuantiles, as_tensor("q", q, checks.probabilities))
 
-    def service_level(self, t: Any) -> TensorVariable:
+    def service_level(self, t: TensorLike) -> TensorVariable:
         """The share of all arrivals whose service starts within `t`."""
         return self._at(WaitShares, as_tensor("t", t, not_nan), 1)

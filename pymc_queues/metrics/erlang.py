@@ -1,12 +1,10 @@
 """Queues with constant rates: Erlang's models B, C and A."""
 
-from typing import Any
-
 import numpy as np
 
 from pymc_queues.arguments import checks
 from pymc_queues.metrics.birth_death import BirthDeathQueue
-from pymc_queues.ops.arguments import as_tensor
+from pymc_queues.ops.arguments import TensorLike, as_tensor
 from pymc_queues.ops.erlang import PackRates
 
 
@@ -38,7 +36,12 @@ class ErlangA(BirthDeathQueue):
     """
 
     def __init__(
-        self, arrival: Any, service: Any, abandon: Any, servers: Any, capacity: Any = None
+        self,
+        arrival: TensorLike,
+        service: TensorLike,
+        abandon: TensorLike,
+        servers: TensorLike,
+        capacity: TensorLike | None = None,
     ) -> None:
         rates = {
             "arrival": as_tensor("arrival", arrival, checks.rates),
@@ -74,5 +77,11 @@ class MMc(ErlangA):
     (3,)
     """
 
-    def __init__(self, arrival: Any, service: Any, servers: Any, capacity: Any = None) -> None:
+    def __init__(
+        self,
+        arrival: TensorLike,
+        service: TensorLike,
+        servers: TensorLike,
+        capacity: TensorLike | None = None,
+    ) -> None:
         super().__init__(arrival, service, 0.0, servers, capacity)

@@ -1,14 +1,13 @@
 """The Erlang-A queue whose rates follow a Markov chain."""
 
-from typing import Any
-
 import numpy as np
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike, NDArray
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.metrics.birth_death import BirthDeathQueue, at_points, increasing_times
-from pymc_queues.ops.arguments import as_tensor, known_value
+from pymc_queues.ops.arguments import TensorLike, as_tensor, known_value
 from pymc_queues.ops.erlang import PackRates
 from pymc_queues.ops.transient import TransientPmf, TransientWidth
 
@@ -45,13 +44,13 @@ class ModulatedErlangA(BirthDeathQueue):
 
     def __init__(
         self,
-        arrival: Any,
-        service: Any,
-        abandon: Any,
-        holding: Any,
-        servers: Any,
-        jump: Any = None,
-        capacity: Any = None,
+        arrival: TensorLike,
+        service: TensorLike,
+        abandon: TensorLike,
+        holding: TensorLike,
+        servers: TensorLike,
+        jump: TensorLike | None = None,
+        capacity: TensorLike | None = None,
     ) -> None:
         given = {"arrival": arrival, "service": service, "abandon": abandon, "holding": holding}
         rates = {
@@ -73,7 +72,12 @@ class ModulatedErlangA(BirthDeathQueue):
         )
 
     def transient(
-        self, times: Any, initial: Any = 0, *, environment: Any = None, n: Any = None
+        self,
+        times: TensorLike,
+        initial: TensorLike = 0,
+        *,
+        environment: TensorLike | None = None,
+        n: TensorLike | None = None,
     ) -> TensorVariable:
         """The distribution of the number present at later times, shaped (..., time, size).
 
@@ -91,7 +95,7 @@ class ModulatedErlangA(BirthDeathQueue):
         """
         later = as_tensor("times", times, increasing_times, from_zero=True)
         present = as_tensor("initial", initial, checks.counts)
-        room = known_value(self._queue[2])
+        room = known_value(self._queue.capacity)
         if known_value(present) is not None and room is not None:
             given, room = np.broadcast_arrays(present.data, room)
             checks.require("initial", given, (given <= room) | (room < 0), "at most `capacity`")
@@ -129,7 +133,7 @@ def _count_states(rates: dict[str, TensorVariable]) -> int | None:
     return several.pop() if several else None if None in lengths.values() else 1
 
 
-def _jump(jump: Any, states: int | None) -> TensorVariable:
+def _jump(jump: TensorLike | None, states: int | None) -> TensorVariable:
     jumps = None if jump is None else as_tensor("jump", jump)
     if jumps is None or (states == 1 and jumps.type.shape[-2:] in ((1, 0), (0,))):
         return pt.constant(np.zeros((0, 0)))
@@ -143,7 +147,9 @@ def _jump(jump: Any, states: int | None) -> TensorVariable:
     return as_tensor("jump", jump, checks.simplex) if columns != 0 else jumps
 
 
-def _require_one_long_run(holding: Any, jump: Any, states: int | None) -> None:
+def _require_one_long_run(
+    holding: ArrayLike | None, jump: NDArray[np.float64] | None, states: int | None
+) -> None:
     """Raise unless some state can be reached from all, as far as the known values tell."""
     if states is None or states == 1:
         return

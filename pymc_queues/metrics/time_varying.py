@@ -1,7 +1,6 @@
 """The queue whose rates and servers change through the day."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -12,7 +11,8 @@ from pymc_queues.arguments import checks
 from pymc_queues.kernels.time_varying import sizes, waits
 from pymc_queues.metrics.base import QueueMetrics
 from pymc_queues.metrics.birth_death import at_points, increasing_times, not_nan
-from pymc_queues.ops.arguments import as_tensor, is_symbolic, require_broadcastable
+from pymc_queues.ops.arguments import TensorLike, as_tensor, is_symbolic, require_broadcastable
+from pymc_queues.ops.kernel_op import KernelOp
 from pymc_queues.ops.transient import SizesThroughTime, WaitsThroughTime
 
 _require_solved = CheckAndRaise(
@@ -22,7 +22,7 @@ _require_solved = CheckAndRaise(
 )
 
 
-def _mean(name: str) -> Any:
+def _mean(name: str) -> cached_property[TensorVariable]:
     def select(self: "TimeVarying") -> TensorVariable:
         if name in sizes.SIZE_MEANS:
             return self._size_means[..., sizes.SIZE_MEANS.index(name), :]
@@ -60,12 +60,12 @@ class TimeVarying(QueueMetrics):
 
     def __init__(
         self,
-        arrival: Any,
-        service: Any,
-        servers: Any,
-        times: Any,
-        abandon: Any = 0,
-        initial: Any = 0,
+        arrival: TensorLike,
+        service: TensorLike,
+        servers: TensorLike,
+        times: TensorLike,
+        abandon: TensorLike = 0,
+        initial: TensorLike = 0,
     ) -> None:
         self._symbolic = is_symbolic([arrival, service, servers, times, abandon, initial])
         times = as_tensor("times", times, increasing_times)
@@ -83,13 +83,13 @@ class TimeVarying(QueueMetrics):
         require_broadcastable(**leading, times=times.type.shape[:-1], initial=initial.type.shape)
         self._schedule = (pt.stack(pt.broadcast_arrays(*rates), axis=-1), staff, times, initial)
 
-    def _solve(self, op: Any, measure: int, points: Any) -> TensorVariable:
+    def _solve(self, op: type[KernelOp], measure: int, points: TensorLike) -> TensorVariable:
         result = op.apply(*self._schedule, measure, points)
         if self._symbolic or is_symbolic(points):  # no draw may stop a sampler
             return result
         return _require_solved(result, ~pt.isnan(result).any())
 
-    def _at(self, op: Any, measure: int, points: TensorVariable) -> TensorVariable:
+    def _at(self, op: type[KernelOp], measure: int, points: TensorVariable) -> TensorVariable:
         time_first = at_points(lambda vector: self._solve(op, measure, vector).mT, points)
         return pt.moveaxis(time_first, -1 - points.ndim, -1)
 
@@ -119,23 +119,23 @@ class TimeVarying(QueueMetrics):
     p_wait = _mean("p_wait")
     p_abandon = _mean("p_abandon")
 
-    def pmf(self, n: Any) -> TensorVariable:
+    def pmf(self, n: TensorLike) -> TensorVariable:
         """The probability that `n` customers are present."""
         return self._at(SizesThroughTime, sizes.PMF, as_tensor("n", n, not_nan))
 
-    def size_quantile(self, q: Any) -> TensorVariable:
+    def size_quantile(self, q: TensorLike) -> TensorVariable:
         """The least `n` such that at most `n` are present with probability `q` or more."""
         return self._at(SizesThroughTime, sizes.QUANTILE, as_tensor("q", q, checks.probabilities))
 
-    def wait_cdf(self, t: Any) -> TensorVariable:
+    def wait_cdf(self, t: TensorLike) -> TensorVariable:
         """The chance that an arrival waits `t` or less."""
         return self._at(WaitsThroughTime, waits.CDF, as_tensor("t", t, not_nan))
 
-    def wait_quantile(self, q: Any) -> TensorVariable:
+    def wait_quantile(self, q: TensorLike) -> TensorVariable:
         """The least `t` at which `wait_cdf` reaches `q`."""
         return self._at(WaitsThroughTime, waits.QUANTILE, as_tensor("q", q, checks.probabilities))
 
-    def service_level(self, t: Any) -> TensorVariable:
+    def service_level(self, t: TensorLike) -> TensorVariable:
         """The chance that an arrival's service starts within `t`."""
         return self._at(WaitsThroughTime, waits.SERVICE_LEVEL, as_tensor("t", t, not_nan))
 

@@ -5,9 +5,13 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+from pymc.distributions.shape_utils import Dims
 from pymc.distributions.transforms import Ordered, log
+from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
+from pymc_queues.arguments.aliases import Duration
 from pymc_queues.distributions.modulated import MarkovModulatedQueue
 from pymc_queues.logs.clock import SECONDS, Clock
 from pymc_queues.logs.events import log_events
@@ -16,6 +20,7 @@ from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.staffing import typical_staffing
 from pymc_queues.metrics.base import QueueMetrics
 from pymc_queues.metrics.modulated import ModulatedErlangA
+from pymc_queues.models.head_start import compile_on_a_spare_core
 from pymc_queues.models.seasons import interval_factors, interval_length, seasonal_factors
 from pymc_queues.models.starts import near_start
 from pymc_queues.ops.markov import stationary
@@ -27,8 +32,8 @@ _SERVICE_LEVEL_SECONDS = 20
 def call_center(
     days: QueueLog,
     n_states: int = 2,
-    servers: Any = None,
-    profile: Any = None,
+    servers: ArrayLike | None = None,
+    profile: Duration | None = None,
     *,
     within: float | None = None,
     blocks: int | None = None,
@@ -72,9 +77,11 @@ def call_center(
         raise TypeError(f"days is a {type(days).__name__}. Make a QueueLog with pq.read_log.")
     states = int(checks.counts("n_states", n_states, minimum=1))
     staffing = None if servers is None else checks.counts("servers", servers, minimum=1)
-    if profile is None and np.ndim(servers):
+    if profile is None and staffing is not None and staffing.ndim:
         raise ValueError("servers must be one number, unless profile= gives it intervals.")
 
+    if profile is None or staffing is not None:
+        compile_on_a_spare_core()
     with pm.Model(coords={"state": range(states)}) as model:
         rates = _rates(days, states, seasonal=profile is not None)
         seasons = {}
@@ -98,7 +105,7 @@ def call_center(
 
 
 def record_measures(
-    queue: QueueMetrics, within: float | None, time_unit: str | None, dims: Any = None
+    queue: QueueMetrics, within: float | None, time_unit: str | None, dims: Dims | None = None
 ) -> None:
     """Record the usual measures, and the service level if there is a wait to judge it by."""
     queue.to_deterministics(dims=dims)
@@ -111,14 +118,16 @@ def record_measures(
         pm.Deterministic("service_level", level, dims=dims)
 
 
-def scaled_rate(name: str, typical: float, spread: Any = 1.0, **options: Any) -> Any:
+def scaled_rate(
+    name: str, typical: float, spread: ArrayLike = 1.0, **options: Any
+) -> TensorVariable:
     """A rate whose prior mean is `typical` times `spread`."""
     # As data, the scale stays out of the compiled code, which then serves any log.
     mean = pm.Data(f"typical_{name}", float(typical)) * spread
     return pm.Gamma(name, _PRIOR_SHAPE, _PRIOR_SHAPE / mean, **options)
 
 
-def _daily_factors(days: QueueLog, profile: Any) -> Any:
+def _daily_factors(days: QueueLog, profile: Duration) -> TensorVariable:
     length = interval_length("profile", profile, days.time_unit)
     opens, span = days.windows[:, 0], float(np.median(np.diff(days.windows)))
     day_numbers, first = np.arange(len(opens)), 0.0
@@ -157,7 +166,7 @@ def _typical_rates(days: QueueLog) -> dict[str, float]:
     }
 
 
-def _long_run(rates: dict[str, Any], states: int) -> Any:
+def _long_run(rates: dict[str, TensorVariable], states: int) -> TensorVariable | None:
     """The share of the time in each state. A rare state must not open half of the forecast days."""
     if states == 1:
         return None
@@ -165,8 +174,8 @@ def _long_run(rates: dict[str, Any], states: int) -> Any:
     return stationary(rates["holding"][:, None] * jumps)
 
 
-def _rates(days: QueueLog, states: int, seasonal: bool) -> dict[str, Any]:
-    rates: dict[str, Any] = {"holding": 0.0}
+def _rates(days: QueueLog, states: int, seasonal: bool) -> dict[str, TensorVariable]:
+    rates: dict[str, TensorVariable] = {"holding": 0.0}
     for name, typical in _typical_rates(days).items():
         if name == "holding" and states == 1:
             continue

@@ -10,7 +10,11 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
 from pymc.distributions.transforms import Chain, Transform
+from pytensor.tensor import TensorVariable
+
+from pymc_queues.ops.arguments import TensorLike
 
 _STRETCH = 20.0
 
@@ -19,13 +23,13 @@ class _Stretch(Transform):
     name = "stretch"
     ndim_supp = 1
 
-    def forward(self, value: Any, *inputs: Any) -> Any:
+    def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         return value * _STRETCH
 
-    def backward(self, value: Any, *inputs: Any) -> Any:
+    def backward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         return value / _STRETCH
 
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+    def log_jac_det(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         return pt.full_like(value, -np.log(_STRETCH)).sum(axis=-1)
 
 
@@ -35,8 +39,12 @@ def near_start(*transforms: Transform) -> Transform:
 
 
 def starting_at(
-    name: str, start: Any, dist: Callable[..., Any], parameter: Any, **options: Any
-) -> Any:
+    name: str,
+    start: ArrayLike,
+    dist: Callable[..., TensorVariable],
+    parameter: TensorLike,
+    **options: Any,
+) -> TensorVariable:
     """A variable distributed as ``dist(parameter, size)``, whose chains start near `start`."""
     return pm.CustomDist(
         name,

@@ -13,16 +13,17 @@ from pytensor.tensor import TensorVariable
 from pymc_queues.arguments import checks
 
 type TensorLike = ArrayLike | TensorVariable | Sequence[TensorLike]
+type Check = Callable[..., NDArray[np.float64] | NDArray[np.int64]]
 
 
-def is_symbolic(value: Any) -> bool:
+def is_symbolic(value: TensorLike | None) -> bool:
     """Whether `value` is a tensor of unknown value, or a list that holds one."""
     if isinstance(value, list | tuple):
         return any(map(is_symbolic, value))
     return isinstance(value, Variable) and not isinstance(value, Constant)
 
 
-def known_value(value: Any) -> Any:
+def known_value(value: TensorLike | None) -> Any:
     """The numbers in `value`, or None if it is symbolic."""
     if is_symbolic(value):
         return None
@@ -33,9 +34,9 @@ def known_value(value: Any) -> Any:
 
 def as_tensor(
     name: str,
-    value: Any,
-    check: Callable[..., NDArray[Any]] = checks.numbers,
-    **options: Any,
+    value: TensorLike,
+    check: Check = checks.numbers,
+    **options: int,
 ) -> TensorVariable:
     """`value` as a float64 tensor (int64 for `checks.counts`), passed through `check` if known."""
     if not is_symbolic(value):
@@ -45,7 +46,7 @@ def as_tensor(
     return pt.as_tensor_variable(value).astype(_dtype(check))
 
 
-def _dtype(check: Callable[..., Any]) -> str:
+def _dtype(check: Check) -> str:
     return "int64" if check is checks.counts else "float64"
 
 

@@ -1,7 +1,7 @@
 """The base of every op: one Numba kernel behind a gufunc signature."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from hashlib import sha256
 from typing import Any, ClassVar, NamedTuple
 
@@ -9,19 +9,27 @@ import numba
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
-from pytensor.graph import Apply, Op
+from pytensor.graph import Apply, Constant, Op, Variable
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.blockwise import Blockwise
+from pytensor.tensor.elemwise import DimShuffle
 
+from pymc_queues.kernels.compiler.interpreter import Interpreter, TooMuchWork
 from pymc_queues.kernels.compiler.linking import link_kernel
 from pymc_queues.kernels.compiler.sources import source_hash
+from pymc_queues.ops.arguments import TensorLike
+
+_MOST_INTERPRETED_STEPS = 50_000  # about a twentieth of a second
 
 
 class _Operand(NamedTuple):
     dtype: str
     dims: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return f"{'int' * (self.dtype == 'int64')}({','.join(self.dims)})"
 
 
 def _parse(operands: str) -> list[_Operand]:
@@ -45,11 +53,14 @@ class KernelOp(Op):
     or int64 when marked ``int``. The kernel gets numbers and C-contiguous arrays. It must not
     write to them or return them. An output's length is a number, the length of an input's axis,
     or comes from `derived_lengths`. Subclasses add `pullback` for a gradient.
+
+    An op that is `interpreted` turns a small problem in plain numbers straight into a constant.
     """
 
     __props__ = ()
     kernel: ClassVar[Any]
     signature: ClassVar[str]
+    interpreted: ClassVar[bool] = False
     _inputs: ClassVar[list[_Operand]]
     _outputs: ClassVar[list[_Operand]]
 
@@ -61,24 +72,50 @@ class KernelOp(Op):
             cls.gufunc_signature = f"{_gufunc(cls._inputs)}->{_gufunc(cls._outputs)}"
 
     @classmethod
-    def apply(cls, *inputs: Any) -> Any:
+    def apply(cls, *inputs: TensorLike) -> Any:
         """The op's outputs, with the leading axes of `inputs` broadcast."""
         tensors = cls._as_tensors(inputs)
+        if cls.interpreted and (constant := cls._interpret(tensors)) is not None:
+            return constant
         batched = any(x.ndim > len(o.dims) for x, o in zip(tensors, cls._inputs, strict=True))
         return (Blockwise(cls()) if batched else cls())(*tensors)
 
     @classmethod
-    def _as_tensors(cls, inputs: Sequence[Any]) -> list[TensorVariable]:
+    def argument_types(cls) -> tuple[numba.types.Type, ...]:
+        """The types for which the kernel is compiled."""
+        return tuple(map(_numba_type, cls._inputs))
+
+    @classmethod
+    def _interpret(cls, tensors: Sequence[TensorVariable]) -> TensorVariable | None:
+        """The one output, if Python can find it in far less time than compiling would take."""
+        values = [value for tensor in tensors if (value := _constant_value(tensor)) is not None]
+        if len(values) < len(tensors):
+            return None
+        interpreter = Interpreter(_MOST_INTERPRETED_STEPS)
+        run = np.vectorize(
+            lambda *core: interpreter.run(cls.kernel, *_kernel_arguments(core)),
+            signature=cls.gufunc_signature,
+            otypes=[operand.dtype for operand in cls._outputs],
+        )
+        try:
+            return pt.constant(run(*values))
+        except (TooMuchWork, ArithmeticError, ValueError):  # the compiled kernel has the last word
+            return None
+
+    @classmethod
+    def _as_tensors(cls, inputs: Sequence[TensorLike]) -> list[TensorVariable]:
         return [
             pt.as_tensor_variable(value, dtype=operand.dtype).astype(operand.dtype)
             for value, operand in zip(inputs, cls._inputs, strict=True)
         ]
 
-    def derived_lengths(self, lengths: dict[str, Any], inputs: Sequence[Any]) -> dict[str, Any]:
+    def derived_lengths(
+        self, lengths: dict[str, TensorVariable], inputs: Sequence[TensorVariable]
+    ) -> dict[str, TensorVariable]:
         """Lengths of the output axes that no input has, from those of the inputs' axes."""
         return {}
 
-    def make_node(self, *inputs: Any) -> Apply:
+    def make_node(self, *inputs: TensorLike) -> Apply:
         tensors = self._as_tensors(inputs)
         known: dict[str, int] = {}
         for tensor, operand in zip(tensors, self._inputs, strict=True):
@@ -96,8 +133,10 @@ class KernelOp(Op):
         ]
         return Apply(self, tensors, outputs)
 
-    def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[tuple[Any, ...]]:
-        lengths: dict[str, Any] = {}
+    def infer_shape(
+        self, node: Apply, shapes: Sequence[Sequence[TensorVariable]]
+    ) -> list[tuple[int | TensorVariable, ...]]:
+        lengths: dict[str, TensorVariable] = {}
         for operand, shape in zip(self._inputs, shapes, strict=True):
             lengths = dict(zip(operand.dims, shape, strict=True)) | lengths
         lengths |= self.derived_lengths(lengths, node.inputs)
@@ -109,31 +148,47 @@ class KernelOp(Op):
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[i.dtype == o.dtype == "float64" for o in self._outputs] for i in self._inputs]
 
-    def perform(self, node: Apply, inputs: Sequence[Any], storage: Sequence[list[Any]]) -> None:
-        arguments = [
-            np.require(value, requirements=("C", "W"))
-            if np.ndim(value)
-            else np.asarray(value).item()
-            for value in inputs
-        ]
-        results = self.kernel(*arguments)
+    def perform(
+        self, node: Apply, inputs: Sequence[np.ndarray], storage: Sequence[list[np.ndarray | None]]
+    ) -> None:
+        results = self.kernel(*_kernel_arguments(inputs))
         if len(storage) == 1:
             results = [results]
         for cell, result, operand in zip(storage, results, self._outputs, strict=True):
             cell[0] = np.asarray(result, dtype=operand.dtype)
 
 
-def disconnected() -> Any:
+def _kernel_arguments(values: Sequence[np.ndarray]) -> list[np.ndarray | float]:
+    return [
+        np.require(value, requirements=("C", "W")) if np.ndim(value) else np.asarray(value).item()
+        for value in values
+    ]
+
+
+def _constant_value(tensor: TensorVariable) -> np.ndarray | None:
+    """The numbers in a constant, also if axes have been added to it."""
+    if isinstance(tensor, Constant):
+        return tensor.data
+    op = tensor.owner and tensor.owner.op
+    if isinstance(op, DimShuffle) and list(op.shuffle) == sorted(op.shuffle):
+        value = _constant_value(tensor.owner.inputs[0])
+        return None if value is None else value.reshape(tensor.type.shape)
+    return None
+
+
+def disconnected() -> Variable:
     """What `pullback` returns for an integer input."""
     return DisconnectedType()()
 
 
-def is_connected(cotangent: Any) -> bool:
+def is_connected(cotangent: Variable) -> bool:
     """Whether the cost depends on the output that this cotangent belongs to."""
     return not isinstance(cotangent.type, DisconnectedType)
 
 
-def dense_cotangents(outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[TensorVariable]:
+def dense_cotangents(
+    outputs: Sequence[TensorVariable], cotangents: Sequence[Variable]
+) -> list[TensorVariable]:
     """The cotangents, with zeros for the outputs that the cost does not use."""
     return [
         cotangent if is_connected(cotangent) else output.zeros_like(dtype="float64")
@@ -141,7 +196,7 @@ def dense_cotangents(outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[
     ]
 
 
-def _numba_type(operand: _Operand) -> Any:
+def _numba_type(operand: _Operand) -> numba.types.Type:
     scalar = numba.from_dtype(np.dtype(operand.dtype))
     return numba.types.Array(scalar, len(operand.dims), "C") if operand.dims else scalar
 
@@ -160,8 +215,10 @@ def _length_checks(op: KernelOp) -> str:
 
 
 @register_funcify_and_cache_key(KernelOp)
-def _funcify_kernel_op(op: KernelOp, node: Apply, **kwargs: Any) -> tuple[Any, str]:
-    call, symbol = link_kernel(op.kernel, tuple(map(_numba_type, op._inputs)))
+def _funcify_kernel_op(
+    op: KernelOp, node: Apply, **kwargs: object
+) -> tuple[Callable[..., object], str]:
+    call, symbol = link_kernel(op.kernel, op.argument_types())
     names = [f"x{i}" for i in range(len(op._inputs))]
     arguments = [
         f"np.ascontiguousarray({name})" if operand.dims else f"{name}.item()"

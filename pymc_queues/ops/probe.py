@@ -1,7 +1,6 @@
 """What a model's tensors can be, learnt by evaluating them at scattered points."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -9,6 +8,7 @@ import pytensor
 from numpy.typing import NDArray
 from pytensor.compile.mode import Mode
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable
 
 _INTERPRETED = Mode(linker="py", optimizer=None)
 
@@ -16,7 +16,7 @@ _INTERPRETED = Mode(linker="py", optimizer=None)
 class Probe:
     """Evaluates `tensors` given the values of the free variables that they depend on."""
 
-    def __init__(self, model: pm.Model, tensors: Sequence[Any]) -> None:
+    def __init__(self, model: pm.Model, tensors: Sequence[TensorVariable]) -> None:
         used = set(ancestors(tensors))
         self.variables = [variable for variable in model.free_RVs if variable in used]
         self._values = [model.rvs_to_values[variable] for variable in self.variables]
@@ -33,7 +33,7 @@ class Probe:
             on_unused_input="ignore",
         )
 
-    def point(self, rng: np.random.Generator, shift: float = 0.0) -> list[NDArray[Any]]:
+    def point(self, rng: np.random.Generator, shift: float = 0.0) -> list[NDArray[np.number]]:
         """Values inside the usual supports. A negative `shift` makes probabilities small."""
         point = []
         for value, shape, free in zip(self._values, self._shapes, self._free, strict=True):
@@ -44,7 +44,7 @@ class Probe:
                 point.append(np.asarray(draw > shift, value.dtype))
         return point
 
-    def __call__(self, point: Sequence[NDArray[Any]]) -> list[NDArray[np.float64]]:
+    def __call__(self, point: Sequence[NDArray[np.number]]) -> list[NDArray[np.float64]]:
         with np.errstate(all="ignore"):
             return [np.array(value) for value in self._function(*point)]
 

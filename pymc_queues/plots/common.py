@@ -1,5 +1,6 @@
 """What every plot needs: axes, plain labels, and a band over the posterior."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -18,7 +19,7 @@ def axes_or_new(ax: Axes | None, figsize: tuple[float, float] = (7, 4)) -> Axes:
     return ax
 
 
-def plain(label: Any) -> str:
+def plain(label: Hashable) -> str:
     """A user's label as Matplotlib must be given it: not read as mathematics, nor hidden."""
     text = str(label).replace("$", r"\$")
     return " " + text if text.startswith("_") else text  # a legend skips these
@@ -39,7 +40,7 @@ def band(
     x: ArrayLike,
     draws: ArrayLike,
     prob: float = 0.9,
-    label: Any = None,
+    label: Hashable = None,
     step: str | None = None,
     **style: Any,
 ) -> None:

@@ -1,10 +1,11 @@
 """Whether the chains of a fit can be trusted."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import arviz as az
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 from scipy import stats
 
@@ -19,7 +20,7 @@ class Convergence(NamedTuple):
     problems: list[str]
 
 
-def diagnostics(values: NDArray[Any]) -> tuple[float, float]:
+def diagnostics(values: NDArray[np.number | np.bool_]) -> tuple[float, float]:
     """Effective size and R-hat of (chain, draw). Both use ranks, so infinite draws do no harm."""
     if (values == values.flat[0]).all():
         return float(values.size), 1.0
@@ -32,7 +33,9 @@ def diagnostics(values: NDArray[Any]) -> tuple[float, float]:
         return float(az.ess(ranks)), float(az.rhat(ranks))
 
 
-def convergence_of(parameters: Iterable[NDArray[Any]], idata: Any) -> Convergence:
+def convergence_of(
+    parameters: Iterable[NDArray[np.number | np.bool_]], idata: xr.DataTree | xr.Dataset
+) -> Convergence:
     """Of draws shaped (chain, draw, ...), with the divergences that `idata` records."""
     found = np.array([
         diagnostics(values[(..., *index)])

@@ -1,6 +1,6 @@
 """Reading a model's tensors at the draws of a fit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import arviz as az
@@ -10,11 +10,12 @@ import pytensor
 import xarray as xr
 from numpy.typing import NDArray
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 
 
-def posterior_of(idata: Any) -> xr.Dataset:
+def posterior_of(idata: xr.DataTree | xr.Dataset) -> xr.Dataset:
     """The posterior group of a fit, or `idata` itself if it is a dataset of draws."""
     if isinstance(idata, xr.DataTree):
         if "posterior" not in idata.children and "draw" not in idata.dims:
@@ -57,7 +58,10 @@ def chosen_draws(posterior: xr.Dataset, draws: int) -> xr.Dataset:
 
 
 def values_at_draws(
-    posterior: xr.Dataset, model: pm.Model, tensors: Sequence[Any], positions: Any
+    posterior: xr.Dataset,
+    model: pm.Model,
+    tensors: Sequence[TensorVariable],
+    positions: Iterable[int],
 ) -> Iterator[list[NDArray[Any]]]:
     """The values of `tensors` at each of the flat draws in `positions`."""
     needed = set(ancestors(tensors, blockers=model.free_RVs))
@@ -70,7 +74,7 @@ def values_at_draws(
         yield [np.require(value, requirements=("C", "W")) for value in values]
 
 
-def weighted_mean(values: NDArray[Any], weights: NDArray[Any]) -> tuple[float, float]:
+def weighted_mean(values: NDArray[np.float64], weights: NDArray[np.float64]) -> tuple[float, float]:
     """Over (chain, draw), with weights that sum to 1 in each chain; and its Monte Carlo error."""
     mean = (weights * values).sum() / len(values)
     influence = weights * values.shape[1] * (values - mean)

@@ -100,7 +100,7 @@ def _elements(variable: xr.DataArray) -> Iterator[tuple[str, tuple[Any, ...]]]:
 
 
 def _given_stability(
-    name: str, values: NDArray[Any], flags: dict[str, NDArray[np.bool_]]
+    name: str, values: NDArray[np.float64], flags: dict[str, NDArray[np.bool_]]
 ) -> NDArray[np.bool_]:
     """Which draws of a variable count."""
     fallback = np.ones(values.shape, dtype=bool)
@@ -117,7 +117,7 @@ def _given_stability(
     return fallback
 
 
-def _probability_row(stable: NDArray[np.bool_], tails: NDArray[Any]) -> list[float]:
+def _probability_row(stable: NDArray[np.bool_], tails: NDArray[np.float64]) -> list[float]:
     ess, r_hat = diagnostics(stable)
     share, size = stable.mean(), np.fmin(ess, stable.size)
     lower, upper = stats.beta.ppf(tails, share * size + 0.5, (1 - share) * size + 0.5)
@@ -125,7 +125,7 @@ def _probability_row(stable: NDArray[np.bool_], tails: NDArray[Any]) -> list[flo
 
 
 def _quantile_row(
-    values: NDArray[Any], kept: NDArray[np.bool_], tails: NDArray[Any]
+    values: NDArray[np.float64], kept: NDArray[np.bool_], tails: NDArray[np.float64]
 ) -> list[float]:
     counted = values[kept] if kept.any() else values.ravel()
     method: Any = "nearest" if np.isinf(counted).any() else "linear"  # inf - inf is NaN

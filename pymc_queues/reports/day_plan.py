@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import xarray as xr
 from rich.console import Console
 
@@ -28,7 +29,7 @@ class Plan(NamedTuple):
 
 
 def make_plan(
-    log: QueueLog, model: Any, fit: Any, target: tuple[float, float], seed: int | None
+    log: QueueLog, model: pm.Model, fit: xr.DataTree, target: tuple[float, float], seed: int | None
 ) -> Plan:
     """The half hours are those of the busiest window, at the rates of its hidden paths."""
     assert log.time_unit is not None

@@ -1,11 +1,12 @@
 """The report's one figure."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+import pymc as pm
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 import pymc_queues as pq
 from pymc_queues.logs.events import equal_parts, log_events
@@ -17,7 +18,9 @@ from pymc_queues.reports.text import number, state_names, wait_unit
 _PATHS = 200
 
 
-def _posterior(ax: Axes, draws: Any, row: pd.Series, seen: float, title: str, unit: str) -> None:
+def _posterior(
+    ax: Axes, draws: ArrayLike, row: pd.Series, seen: float, title: str, unit: str
+) -> None:
     draws = np.ravel(draws)
     lower, median, upper = row[["lower", "median", "upper"]]
     if (finite := draws[np.isfinite(draws)]).size:
@@ -40,14 +43,19 @@ def busiest_window(log: QueueLog) -> int:
     return int(log_events(log).tally()[:, 0].argmax())
 
 
-def thinned(fit: Any) -> Any:
+def thinned(fit: xr.DataTree) -> xr.DataTree:
     """A few hundred draws of `fit`, which is enough for work that follows each through the day."""
     sizes = fit["posterior"].sizes
     return fit.isel(draw=slice(None, None, max(1, sizes["chain"] * sizes["draw"] // _PATHS)))
 
 
 def report_figure(
-    name: str, log: QueueLog, model: Any, fit: Any, summary: pd.DataFrame, seed: int | None
+    name: str,
+    log: QueueLog,
+    model: pm.Model,
+    fit: xr.DataTree,
+    summary: pd.DataFrame,
+    seed: int | None,
 ) -> Figure:
     """The busiest window with its hidden state, over the posteriors of wait and abandonment."""
     figure = Figure(figsize=(10, 7), layout="constrained")

@@ -5,7 +5,7 @@ import re
 import shlex
 from argparse import Namespace
 from collections import Counter
-from typing import Any
+from collections.abc import Callable
 
 import pandas as pd
 import xarray as xr
@@ -67,7 +67,9 @@ def print_log(console: Console, name: str, whole: QueueLog, log: QueueLog) -> No
     )
 
 
-def _add_row(table: Table, label: str, row: Any, seen: float, show: Any = number) -> None:
+def _add_row(
+    table: Table, label: str, row: pd.Series, seen: float, show: Callable[[float], str] = number
+) -> None:
     interval = f"{show(row['lower'])} – {show(row['upper'])}"
     table.add_row(label, show(row["median"]), interval, "" if math.isnan(seen) else show(seen))
 
@@ -84,7 +86,7 @@ def _seen(log: QueueLog, data: xr.DataTree) -> dict[str, float]:
 
 
 def print_fit(
-    console: Console, log: QueueLog, fit: Any, summary: pd.DataFrame, servers: int | None
+    console: Console, log: QueueLog, fit: xr.DataTree, summary: pd.DataFrame, servers: int | None
 ) -> None:
     data, seen = fit["constant_data"], _seen(log, fit["constant_data"])
     rates = _new_table(f"Rates per {log.time_unit or 'time unit'}")

@@ -1,28 +1,33 @@
 """A first-come, first-served queue with abandonment, modulated by hidden states."""
 
-from typing import Any
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
+from pymc_queues.arguments.aliases import Date, Seed
 from pymc_queues.arguments.modulated import as_parameters, full_shape
+from pymc_queues.kernels.compiler.interpreter import Allowance
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.likelihood.events import CLOSES, FIRST_BUSY, FIRST_WAITING, OPENS
 from pymc_queues.kernels.modulated.likelihood.parameters import (
-    Parameters,
+    QueueParameters,
     of_window,
     window_parameters,
 )
 from pymc_queues.kernels.modulated.simulation import draw_arrivals, serve_in_order
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.windows import as_windows
-from pymc_queues.simulate.service_times import draw_service_times, is_distribution
+from pymc_queues.simulate.service_times import Distribution, draw_service_times, is_distribution
+
+# Python simulates a few days in a fraction of the time that compiling would take.
+_IN_PYTHON = Allowance(serve_in_order, work=30_000)
 
 
 def queue(
     arrival: ArrayLike,
-    service: Any,
+    service: ArrayLike | Distribution,
     servers: ArrayLike,
     horizon: ArrayLike,
     abandon: ArrayLike = 0,
@@ -32,8 +37,8 @@ def queue(
     initial: ArrayLike | None = None,
     profile: ArrayLike | None = None,
     time_unit: str | None = None,
-    origin: Any = None,
-    random_seed: Any = None,
+    origin: Date | None = None,
+    random_seed: Seed = None,
 ) -> QueueLog:
     """Simulate a queue that starts empty.
 
@@ -68,7 +73,7 @@ def queue(
     parameters = as_parameters(
         len(windows),
         arrival=arrival,
-        service=service if durations is None else 1,
+        service=cast("ArrayLike", service) if durations is None else 1,
         abandon=abandon,
         holding=holding,
         jump=jump,
@@ -87,25 +92,35 @@ def empty_windows(spans: Array) -> Array:
     return np.column_stack([spans, np.zeros((len(spans), 4))])
 
 
-def as_staffing(servers: Any, windows: int) -> Array:
+def as_staffing(servers: ArrayLike, windows: int) -> Array:
     """Checked numbers of servers, with a row for each window or one for all."""
     staffing = checks.counts("servers", servers)
     return staffing.reshape(full_shape("servers", staffing.shape, 1, windows)).astype(float)
 
 
+def _most_events(parameters: QueueParameters[Array], windows: Array) -> float:
+    """About how many customers and changes of state the windows can hold."""
+    fastest = parameters.arrival.max() * parameters.profile.max() + parameters.holding.max()
+    lengths = windows[:, CLOSES] - windows[:, OPENS]
+    return fastest * lengths.sum() + windows[:, [FIRST_BUSY, FIRST_WAITING]].sum() + len(windows)
+
+
 def draw_log(
     rng: np.random.Generator,
-    parameters: Parameters,
+    parameters: QueueParameters[Array],
     windows: Array,
     staffing: Array,
-    durations: Any = None,
-    **calendar: Any,
+    durations: Distribution | None = None,
+    *,
+    time_unit: str | None = None,
+    origin: Date | None = None,
 ) -> QueueLog:
-    """A log of the windows in a window table; `calendar` goes to `QueueLog`."""
+    """A log of the windows in a window table."""
     # Someone who came before a window that follows another at once would count in that one.
     windows = windows.copy()
     windows[1:, FIRST_BUSY:][windows[1:, OPENS] == windows[:-1, CLOSES]] = 0
-    drawn = [draw_arrivals(rng, parameters, windows, window) for window in range(len(windows))]
+    run = _IN_PYTHON.runner(_most_events(parameters, windows))
+    drawn = [run(draw_arrivals, rng, parameters, windows, window) for window in range(len(windows))]
     sizes = [len(arrivals) for _, arrivals in drawn]
     if durations is None:
         work = rng.standard_exponential(sum(sizes))
@@ -114,10 +129,14 @@ def draw_log(
     columns = []
     for window, own_work in enumerate(np.split(work, np.cumsum(sizes)[:-1])):
         (path, arrivals), row = drawn[window], windows[window]
-        rates, servers = window_parameters(parameters, window)[0], of_window(staffing, window)
-        starts, ends = serve_in_order(rng, path, rates, (arrivals, own_work), servers, row)
+        rates, servers = (
+            run(window_parameters, parameters, window).rates,
+            run(of_window, staffing, window),
+        )
+        starts, ends = run(serve_in_order, rng, path, rates, (arrivals, own_work), servers, row)
         present = int(row[FIRST_BUSY] + row[FIRST_WAITING])
         arrivals[:present] -= 1e-9 * (row[CLOSES] - row[OPENS] + abs(row[OPENS]))
         columns.append((arrivals, starts, ends))
     arrival, start, end = map(np.concatenate, zip(*columns, strict=True))
-    return QueueLog(arrival, start, end, window=windows[:, [OPENS, CLOSES]], **calendar)
+    spans = windows[:, [OPENS, CLOSES]]
+    return QueueLog(arrival, start, end, window=spans, time_unit=time_unit, origin=origin)

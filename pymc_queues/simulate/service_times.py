@@ -1,20 +1,34 @@
 """Service times from a distribution that a user passes in place of a rate."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import checks
 
+if TYPE_CHECKING:
+    from pytensor.tensor import TensorVariable
 
-def is_distribution(value: Any) -> bool:
+
+class FrozenDistribution(Protocol):
+    """What is used of a SciPy distribution."""
+
+    def rvs(self, *, size: int, random_state: np.random.Generator) -> ArrayLike: ...
+
+
+type Distribution = FrozenDistribution | TensorVariable
+
+
+def is_distribution(value: ArrayLike | Distribution) -> bool:
     """Whether `value` is a frozen SciPy distribution or a PyMC ``.dist``."""
     return hasattr(value, "rvs") or getattr(value, "owner", None) is not None
 
 
 def draw_service_times(
-    distribution: Any, count: int, rng: np.random.Generator, name: str = "service"
+    distribution: Distribution, count: int, rng: np.random.Generator, name: str = "service"
 ) -> NDArray[np.float64]:
     """`count` independent service times."""
     if hasattr(distribution, "rvs"):
@@ -30,7 +44,9 @@ def draw_service_times(
     return times
 
 
-def _draw_with_pymc(distribution: Any, count: int, rng: np.random.Generator, name: str) -> Any:
+def _draw_with_pymc(
+    distribution: TensorVariable, count: int, rng: np.random.Generator, name: str
+) -> NDArray[np.float64]:
     # Only a user who holds a PyMC distribution pays for importing PyMC.
     import pymc as pm
     from pymc.distributions.shape_utils import change_dist_size

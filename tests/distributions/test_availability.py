@@ -134,6 +134,7 @@ def test_the_approximation_errs_by_under_a_tenth_of_the_root_of_the_calls(agents
 
 
 def test_it_says_when_it_is_an_approximation(pair, caplog):
+    caplog.set_level(logging.WARNING, "pymc.queues.compiler")
     with caplog.at_level(logging.INFO, "pymc.queues"):
         watch(*pair)
         assert not caplog.text

@@ -87,6 +87,7 @@ def test_predictive_tallies_are_those_of_simulated_logs():
 
 
 def test_auto_says_which_method_it_took_and_exact_refuses_a_large_log(log, caplog):
+    caplog.set_level(logging.WARNING, "pymc.queues.compiler")
     crowded = SHARED | {"arrival": [0.6, 0.4]}
     large = pq.simulate.network(**crowded, horizon=600, random_seed=0)
     with caplog.at_level(logging.INFO, "pymc"):

@@ -6,11 +6,14 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from pytensor.compile.mode import Mode
 from pytensor.graph.traversal import applys_between
 
 from pymc_queues import simulate
+from pymc_queues.kernels.usual_measures import MEASURES
 from pymc_queues.metrics import ErlangA, MMc, ModulatedErlangA
 from pymc_queues.ops.erlang import UsualMeasures
+from pymc_queues.ops.kernel_op import KernelOp
 from tests.support.dense_queue import DenseQueue
 from tests.support.reference import REFERENCE
 
@@ -79,6 +82,42 @@ def test_one_state_ignores_holding_and_jump():
     others = [ModulatedErlangA(2, 1, 0.5, 0, 2, jump).mean_wait for jump in (None, np.ones((1, 0)))]
     values = pt.stack([plain, *others]).eval(mode="FAST_COMPILE")
     assert values[0] == values[1] == values[2] > 0
+
+
+def every_measure(queue):
+    usual = [getattr(queue, name) for name in MEASURES]
+    at_points = [queue.pmf([0, 3, 40]), queue.size_quantile([0.5, 0.999]), queue.wait_cdf(0.3)]
+    return [*usual, *at_points, queue.service_level([0, 0.3]), queue.wait_quantile(0.95)]
+
+
+def kernel_ops(tensors):
+    ops = (getattr(node.op, "core_op", node.op) for node in applys_between([], tensors))
+    return [op for op in ops if isinstance(op, KernelOp)]
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda scale: ErlangA(5 * scale, 1, 0.5, 6),
+        lambda scale: ErlangA(0 * scale, 1, 0.5, 6),
+        lambda scale: ErlangA(5 * scale, 1, 0, 3, capacity=3),
+        lambda scale: MMc(np.array([[2], [2.9]]) * scale, 1, [2, 3]),
+        lambda scale: ModulatedErlangA(np.array([0.5, 2]) * scale, 1, 0, [0.2, 0.5], 2),
+        lambda scale: ModulatedErlangA(np.array([0.5, 2]) * scale, 1, 0.3, 0.2, 2, capacity=4),
+    ],
+)
+def test_small_queues_of_plain_numbers_need_no_kernel_and_agree_with_it(build):
+    scale = pt.scalar()
+    plain, compiled = every_measure(build(1.0)), every_measure(build(scale))
+    assert kernel_ops(plain) == []
+    values = pytensor.function([scale], plain + compiled, mode=Mode("py", None))(1.0)
+    for found, expected in zip(values[: len(plain)], values[len(plain) :], strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-10, atol=1e-300, strict=True)
+
+
+def test_large_queues_and_batches_of_plain_numbers_go_to_the_kernel():
+    for queue in (MMc(50_000, 1, 50_100), MMc(np.linspace(1, 5, 4000), 1, 6)):
+        assert UsualMeasures() in kernel_ops([queue.p_wait])
 
 
 def test_the_usual_measures_of_a_model_share_one_solve():

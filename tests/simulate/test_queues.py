@@ -1,3 +1,5 @@
+import operator
+
 import ciw
 import numpy as np
 import pymc as pm
@@ -5,7 +7,9 @@ import pytest
 from scipy import stats
 
 import pymc_queues as pq
+from pymc_queues.kernels.compiler import interpreter
 from pymc_queues.logs.observed import finished_waits
+from pymc_queues.simulate import queues
 from tests.support.monte_carlo import assert_mean_is
 from tests.support.reference import REFERENCE
 
@@ -82,3 +86,29 @@ def test_an_overloaded_queue_keeps_those_who_still_wait():
 def test_bad_arguments_are_named(change, message):
     with pytest.raises(ValueError, match=message):
         pq.simulate.queue(**{"arrival": 1, "service": 1, "servers": 1, "horizon": 99} | change)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"arrival": [1, 2.5], "abandon": [0, 0.2], "holding": 0.05, "servers": 7},
+        {"arrival": 2, "profile": [1, 0, 2], "servers": [3, 0, 9]},
+    ],
+)
+def test_python_and_the_compiled_kernels_simulate_the_very_same_log(monkeypatch, arguments):
+    frames = []
+    for run in (interpreter.Interpreter().run, operator.call):
+        monkeypatch.setattr(queues._IN_PYTHON, "runner", lambda work, run=run: run)
+        log = pq.simulate.queue(
+            service=0.35, horizon=[(0, 900), (950, 999)], random_seed=1, **arguments
+        )
+        frames.append(log.to_frame())
+    assert len(frames[0]) > 1000
+    assert frames[0].equals(frames[1])
+
+
+def test_python_simulates_only_a_little_and_only_while_nothing_is_compiled(monkeypatch):
+    for missing, expected in ((True, [True, True, False, False]), (False, [False] * 4)):
+        monkeypatch.setattr(interpreter, "is_missing", lambda kernel, missing=missing: missing)
+        allowance = interpreter.Allowance(queues.serve_in_order, 10)
+        assert [allowance.runner(work) is not operator.call for work in (4, 6, 1, 0)] == expected

@@ -8,10 +8,10 @@ so its callers get a symbol that is bound to its compiled code.
 from __future__ import annotations
 
 import copy
+import re
 from collections.abc import Callable, Sequence
 from hashlib import sha256
 from importlib import import_module
-from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from llvmlite import binding, ir
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from numba.core.typing import Context, Signature
 
 _MOST_INSTRUCTIONS_TO_INLINE = 200
+_INSTRUCTION = re.compile(r"\n  [%a-z]")  # in the text, which is far quicker to go through
+_PREFIX = "pymc_queues_"
 
 
 class _Callee(NamedTuple):
@@ -54,15 +56,20 @@ def _bind_symbol(compiled: CompileResult, version: str) -> str:
     """Bind a name that is the same in every process to a compiled kernel, and return it."""
     description = compiled.fndesc
     identity = f"{description.modname} {description.qualname} {compiled.signature.args} {version}"
-    symbol = f"pymc_queues_{sha256(identity.encode()).hexdigest()[:32]}"
+    symbol = f"{_PREFIX}{sha256(identity.encode()).hexdigest()[:32]}"
     binding.add_symbol(symbol, compiled.library.get_pointer_to_function(description.llvm_func_name))
     return symbol
 
 
 def _is_large(compiled: CompileResult) -> bool:
     function = compiled.library._get_module_for_linking().get_function(compiled.fndesc.mangled_name)
-    instructions = (instruction for block in function.blocks for instruction in block.instructions)
-    return any(True for _ in islice(instructions, _MOST_INSTRUCTIONS_TO_INLINE, None))
+    return len(_INSTRUCTION.findall(str(function))) > _MOST_INSTRUCTIONS_TO_INLINE
+
+
+def calls_kernels(compiled: CompileResult) -> bool:
+    """Whether compiled code calls any of our kernels by its address."""
+    functions = compiled.library._get_module_for_linking().functions
+    return any(function.name.startswith(_PREFIX) for function in functions)
 
 
 def _remember_callees(compiled: CompileResult) -> None:

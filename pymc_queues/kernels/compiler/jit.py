@@ -20,6 +20,8 @@ def kernel(function: Callable[..., object] | None = None, **options: bool | str 
     """Compile on first use and cache on disk; `options` go to `numba.njit`.
 
     Division by zero gives inf or NaN, as in NumPy, so that no draw can stop a sampler.
+    Only kernels may call a kernel whose name starts with an underscore: it has no entry from
+    Python, which takes as long to compile as a small kernel does.
     """
     if function is None:
         return lambda function: kernel(function, **options)
@@ -28,6 +30,7 @@ def kernel(function: Callable[..., object] | None = None, **options: bool | str 
     if not USE_INSIDES:  # uncached, since Numba's own cache would miss a changed callee
         return jit(**{name: options[name] for name in _PLAIN_OPTIONS if name in options})
     options.setdefault("_nrt", True)  # or Numba takes it from whichever caller compiles first
+    options.setdefault("no_cpython_wrapper", function.__name__.startswith("_"))
     compiled = jit(no_cfunc_wrapper=True, **options)
     cache_on_disk(compiled, version)
     call_by_address(compiled, version)

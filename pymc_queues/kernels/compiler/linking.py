@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 if USE_INSIDES:
     from pymc_queues.kernels.compiler.addresses import caller_by_address
+    from pymc_queues.kernels.compiler.nutpie_calls import offer_to_nutpie
 
 
 def link_kernel(
@@ -26,6 +27,7 @@ def link_kernel(
     """
     version = source_hash(kernel.__module__)
     if USE_INSIDES:
+        offer_to_nutpie()  # now, since it may be nutpie that is compiling this graph
         call, name = caller_by_address(kernel, argument_types, version)
     else:
         call = _plain_caller(kernel, argument_types)

@@ -85,7 +85,7 @@ def plus(first: Quad, second: Quad) -> Quad:
 
 
 @kernel
-def _multiply(matrices: tuple[_Array, _Array, _Array]) -> None:
+def multiply_tiny(matrices: tuple[_Array, _Array, _Array]) -> None:
     a, b, out = matrices
     n = len(a)
     product = np.zeros((n, n))  # `out` may be one of the factors
@@ -119,15 +119,15 @@ def _gauss_jordan(a: _Array, from_row_sums: bool) -> None:
 
 
 @kernel
-def _invert(matrices: tuple[_Array]) -> None:
+def invert_tiny(matrices: tuple[_Array]) -> None:
     _gauss_jordan(matrices[0], False)
 
 
 @kernel
-def _invert_from_row_sums(matrices: tuple[_Array]) -> None:
+def invert_tiny_from_row_sums(matrices: tuple[_Array]) -> None:
     _gauss_jordan(matrices[0], True)
 
 
 def for_sizes_up_to(most_rows: int) -> tuple[Callable[..., None], ...]:
     """The product, the inverse and the inverse from row sums. Loops serve for any size."""
-    return _multiply, _invert, _invert_from_row_sums
+    return multiply_tiny, invert_tiny, invert_tiny_from_row_sums

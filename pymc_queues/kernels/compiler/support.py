@@ -14,17 +14,18 @@ from pkgutil import resolve_name
 import numba
 
 ATTRIBUTES = {
-    "llvmlite.binding": "add_symbol parse_assembly ModuleRef.get_function ValueRef.blocks "
-    "ValueRef.instructions",
+    "llvmlite.binding": "add_symbol parse_assembly ModuleRef.get_function ModuleRef.functions",
     "llvmlite.ir": "DoubleType FunctionType IntType Undefined VectorType VoidType",
     "llvmlite.ir:IRBuilder": "append_basic_block bitcast branch call extract_element "
-    "extract_value fadd fdiv fmul fsub gep insert_element load module position_at_end "
+    "extract_value fadd fdiv fmul fsub gep insert_element load module mul position_at_end "
     "shuffle_vector store switch",
-    "numba.core.base:BaseContext": "cast get_dummy_value make_array remove_user_function",
-    "numba.core.caching": "FunctionCache",
+    "numba.core.base:BaseContext": "cast get_abi_sizeof get_data_type get_dummy_value make_array "
+    "make_tuple populate_array remove_user_function",
+    "numba.core.caching": "FunctionCache.cache_path IndexDataCacheFile._load_index",
     "numba.core.callconv:CPUCallConv": "return_status_propagate",
     "numba.core.cgutils": "alloca_once_value get_or_insert_function if_unlikely unpack_tuple "
-    "voidptr_t",
+    "intp_t voidptr_t",
+    "numba.core.compiler_lock": "global_compiler_lock",
     "numba.core.compiler:CompileResult": "entry_point fndesc library reload_init signature",
     "numba.core.cpu:CPUContext": "call_conv",
     "numba.core.cpu:CPUTargetOptions": "_nrt forceinline no_cfunc_wrapper no_cpython_wrapper",
@@ -35,9 +36,13 @@ ATTRIBUTES = {
 _PARAMETERS = {
     "numba.core.base:BaseContext.insert_user_function": "func fndesc libs",
     "numba.core.caching:FunctionCache.__init__": "py_func",
+    "numba.core.caching:FunctionCache.load_overload": "sig target_context",
+    "numba.core.caching:FunctionCache.save_overload": "sig data",
     "numba.core.callconv:CPUCallConv.call_function": "builder callee resty argtys args",
     "numba.core.callconv:CPUCallConv.get_function_type": "restype argtypes",
     "numba.core.dispatcher:Dispatcher.add_overload": "cres",
+    "numba.core.dispatcher:Dispatcher.compile": "sig",
+    "numba.core.dispatcher:Dispatcher.fold_argument_types": "args kws",
 }
 
 

@@ -21,7 +21,6 @@ from pymc_queues.kernels.modulated.likelihood.events import (
     WAITING_TIME,
 )
 from pymc_queues.kernels.modulated.likelihood.parameters import (
-    Parameters,
     QueueParameters,
     modulated_valid,
     of_window,
@@ -35,7 +34,7 @@ _MOST_EVENTS = 2e8
 
 @kernel
 def draw_arrivals(
-    rng: np.random.Generator, parameters: Parameters, windows: Array, window: int
+    rng: np.random.Generator, parameters: QueueParameters[Array], windows: Array, window: int
 ) -> tuple[Path, Array]:
     """The hidden path in one window, and its customers: first those present at the opening."""
     rates, generator, initial, profile = window_parameters(parameters, window)

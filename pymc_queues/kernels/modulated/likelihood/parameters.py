@@ -19,9 +19,6 @@ from pymc_queues.kernels.modulated.likelihood.events import (
     STOP_ROW,
 )
 
-# `QueueParameters`, or a plain tuple in its order.
-type Parameters = tuple[Array, Array, Array, Array, Array, Array, Array]
-
 _SUM_TOLERANCE = 1e-6
 
 
@@ -52,7 +49,7 @@ def of_window(values: Array, window: int) -> Array:
 
 
 @kernel
-def window_parameters(parameters: Parameters, window: int) -> WindowParameters:
+def window_parameters(parameters: QueueParameters[Array], window: int) -> WindowParameters:
     arrival, service, abandon, holding, jump, initial, profile = parameters
     rates = np.ones((BLOCK_END + 1, arrival.shape[1]))
     for i in range(arrival.shape[1]):

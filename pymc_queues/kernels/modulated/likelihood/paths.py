@@ -17,7 +17,7 @@ from pymc_queues.kernels.modulated.likelihood.events import GAP, NOTHING, OPENS,
 from pymc_queues.kernels.modulated.likelihood.gap_series import INNER
 from pymc_queues.kernels.modulated.likelihood.gaps import advance, workspace
 from pymc_queues.kernels.modulated.likelihood.parameters import (
-    Parameters,
+    QueueParameters,
     WindowParameters,
     window_parameters,
     window_rows,
@@ -84,7 +84,7 @@ def _gap_of_last_jump(
 @kernel
 def draw_path(
     rng: np.random.Generator,
-    parameters: Parameters,
+    parameters: QueueParameters[Array],
     events: Array,
     windows: Array,
     filtered: Array,
@@ -120,7 +120,7 @@ def draw_path(
 @kernel
 def draw_path_statistics(
     rng: np.random.Generator,
-    parameters: Parameters,
+    parameters: QueueParameters[Array],
     events: Array,
     windows: Array,
     filtered: Array,

@@ -13,18 +13,9 @@ from pymc_queues.kernels.modulated.measures.levels import (
     steady_levels,
 )
 from pymc_queues.kernels.modulated.measures.rates import ABANDON, ARRIVAL, SERVICE
+from pymc_queues.kernels.usual_measures import MEASURES
 
-MEASURES = (
-    "stable",
-    "utilization",
-    "mean_in_system",
-    "mean_in_queue",
-    "mean_wait",
-    "mean_sojourn",
-    "p_wait",
-    "p_abandon",
-    "p_blocked",
-)
+_COUNT = len(MEASURES)
 _ONE, _BUSY_SHARE, _PRESENT, _WAITING, _ARRIVING, _DELAYED, _BLOCKED, _ABANDONING = range(8)
 _ABOVE = (
     _ONE,
@@ -73,7 +64,7 @@ def _means(levels: Levels) -> tuple[Array, Array]:
 def usual_measures(rates: Array, servers: int, capacity: int) -> Array:
     """The values of MEASURES. Arguments that are no queue's give NaN, and `stable` 0."""
     levels = steady_levels(rates, servers, capacity, 0.0, np.bool_(False))
-    measures = np.full(len(_ABOVE), np.nan)
+    measures = np.full(_COUNT, np.nan)
     if levels.kind == UNSTABLE:
         means = long_run_means(levels.rates)
         unserved = max(0.0, 1 - servers * means[SERVICE] / means[ARRIVAL]) * (means[ABANDON] > 0)
@@ -102,7 +93,7 @@ def usual_measures_adjoint(rates: Array, servers: int, capacity: int, cotangent:
     if levels.kind >= UNSTABLE:
         return of_rates
     (means, parts), of_means = _means(levels), np.zeros(len(_RATE))
-    for i in range(1, len(_ABOVE)):
+    for i in range(1, _COUNT):
         below = means[_BELOW[i]]
         of_means[_ABOVE[i]] += cotangent[i] / below
         of_means[_BELOW[i]] -= cotangent[i] * (means[_ABOVE[i]] / below) / below

@@ -29,7 +29,7 @@ def _by_state(values: Array, states: int) -> Array:
 @kernel
 def _jump_or_uniform(jump: Array, states: int) -> Array:
     if len(jump) == 0 or states == 1:
-        return np.full((states, states - 1), 1 / (states - 1))
+        return np.full((states, states - 1), 1 / max(states - 1, 1))
     if len(jump) != states or jump.shape[1] != states - 1:
         raise ValueError("jump must have a row for each state, and a column for each other state.")
     return jump.copy()

@@ -5,9 +5,7 @@ import numpy as np
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.linalg.dense import (
     Array,
-    add_product_transposed,
-    add_transposed_product,
-    multiply,
+    add,
 )
 from pymc_queues.kernels.modulated.measures.levels import (
     GEOMETRIC,
@@ -18,37 +16,15 @@ from pymc_queues.kernels.modulated.measures.levels import (
     add_levels_adjoint,
     steady_levels,
 )
-
-_BITS = 62
-QUANTILE_ROUNDING = 1e-13  # a cumulative probability this close to q has reached it
-
-
-@kernel
-def _squarings(rate: Array) -> Array:
-    """R, R², R⁴, …"""
-    powers = np.empty((_BITS, len(rate), len(rate)))
-    for i in range(len(rate)):
-        for j in range(len(rate)):
-            powers[0, i, j] = rate[i, j]
-    for bit in range(1, _BITS):
-        multiply(powers[bit - 1], powers[bit - 1], powers[bit])
-    return powers
-
-
-@kernel
-def _climb(row: Array, powers: Array, steps: int) -> Array:
-    """`row` before and after each squaring in the binary digits of `steps`; the last is row Rⁿ."""
-    bits = 0
-    while steps >> bits:
-        bits += 1
-    rows = np.empty((bits + 1, 1, len(row)))
-    for bit in range(bits + 1):
-        if bit and steps >> (bit - 1) & 1:
-            multiply(rows[bit - 1], powers[bit - 1], rows[bit])
-        else:
-            for k in range(len(row)):
-                rows[bit, 0, k] = rows[bit - 1, 0, k] if bit else row[k]
-    return rows
+from pymc_queues.kernels.qbd.powers import (
+    DIGITS,
+    QUANTILE_ROUNDING,
+    binary_powers,
+    climb,
+    climb_adjoint,
+    powers_adjoint,
+    steps_while_above,
+)
 
 
 @kernel
@@ -63,7 +39,7 @@ def _total(row: Array) -> float:
 def _locate(levels: Levels, size: float) -> tuple[int, float]:
     """The row that holds `size` and the share of it that does, or its steps up a geometric tail."""
     sizes = levels.sizes
-    if not (size >= 0 and size == np.floor(size) and size < 2.0**_BITS):
+    if not (size >= 0 and size == np.floor(size) and size < 2.0**DIGITS):
         return 0, 0.0
     if size > sizes[-1]:
         return (int(size) if levels.kind == GEOMETRIC else 0), 0.0
@@ -94,11 +70,12 @@ def size_pmf(rates: Array, servers: int, capacity: int, sizes: Array) -> Array:
     levels = _levels_up_to(rates, servers, capacity, sizes, np.bool_(False))
     if levels.kind >= UNSTABLE:
         return np.full(len(sizes), np.nan if levels.kind == INVALID else 0.0)
-    result, top, powers = np.empty(len(sizes)), len(levels.sizes) - 1, _squarings(levels.rate)
+    top, powers = len(levels.sizes) - 1, binary_powers(levels.rate, np.inf)
+    result, rows = np.empty(len(sizes)), np.empty((len(powers) + 1, rates.shape[1]))
     for i in range(len(sizes)):
         row, share = _locate(levels, sizes[i])
         if row > top:
-            result[i] = _total(_climb(levels.probabilities[top], powers, row - top)[-1, 0])
+            result[i] = _total(rows[climb(levels.probabilities[top], powers, row - top, rows)])
         else:
             result[i] = share * _total(levels.probabilities[row])
     return result
@@ -113,24 +90,15 @@ def size_pmf_adjoint(
     of_rates, states = np.zeros(rates.shape), rates.shape[1]
     if levels.kind >= UNSTABLE:
         return of_rates
-    top, powers = len(levels.sizes) - 1, _squarings(levels.rate)
+    top, powers = len(levels.sizes) - 1, binary_powers(levels.rate, np.inf)
     of_probabilities, of_powers = np.zeros(levels.probabilities.shape), np.zeros(powers.shape)
     for i in range(len(sizes)):
         row, share = _locate(levels, sizes[i])
-        of_row = np.full((1, states), cotangent[i] * (1.0 if row > top else share))
+        of_row = np.full(states, cotangent[i] * (1.0 if row > top else share))
         if row > top:
-            rows = _climb(levels.probabilities[top], powers, row - top)
-            for bit in range(len(rows) - 2, -1, -1):
-                if (row - top) >> bit & 1:
-                    add_transposed_product(rows[bit], of_row, of_powers[bit])
-                    later, of_row = of_row, np.zeros((1, states))
-                    add_product_transposed(later, powers[bit], of_row)
-        for k in range(states):
-            of_probabilities[min(row, top), k] += of_row[0, k]
-    for bit in range(_BITS - 1, 0, -1):
-        add_product_transposed(of_powers[bit], powers[bit - 1], of_powers[bit - 1])
-        add_transposed_product(powers[bit - 1], of_powers[bit], of_powers[bit - 1])
-    add_levels_adjoint(levels, of_probabilities, of_powers[0], of_rates)
+            of_row = climb_adjoint(levels.probabilities[top], powers, row - top, of_row, of_powers)
+        add(of_probabilities[min(row, top)], 1.0, of_row)
+    add_levels_adjoint(levels, of_probabilities, powers_adjoint(powers, of_powers), of_rates)
     return of_rates
 
 
@@ -139,12 +107,8 @@ def _size_quantile(levels: Levels, beyond: float) -> float:
     """The least size that is passed with probability `beyond` or less."""
     passed, row = _total(levels.probabilities[TAIL]), len(levels.sizes) - 1
     if passed > beyond:
-        powers, steps = _squarings(levels.rate), 0.0
-        tail, further = levels.probabilities[TAIL:][:1].copy(), np.empty((1, len(levels.rate)))
-        for bit in range(_BITS - 1, -1, -1):
-            multiply(tail, powers[bit], further)
-            if _total(further[0]) > beyond:
-                tail, further, steps = further, tail, steps + 2.0**bit
+        powers = binary_powers(levels.rate, np.inf)
+        steps = steps_while_above(levels.probabilities[TAIL], powers, beyond)
         return levels.sizes[row] + steps + 1
     while row > 0:
         passed += _total(levels.probabilities[row])

@@ -189,14 +189,14 @@ def wait_quantiles(rates: Array, servers: int, capacity: int, shares: Array) -> 
 
 @kernel
 def wait_quantiles_adjoint(
-    rates: Array, servers: int, capacity: int, times: Array, cotangent: Array
+    rates: Array, servers: int, capacity: int, result: Array, cotangent: Array
 ) -> tuple[Array, Array]:
-    """The cotangents of `rates` and of the shares whose quantiles are `times`."""
+    """The cotangents of `rates` and of the shares whose quantiles are `result`."""
     levels = steady_levels(rates, servers, capacity, 0.0, np.bool_(True))
-    of_rates, of_shares = np.zeros(rates.shape), np.zeros(len(times))
-    for i in range(len(times)):
-        if 0 < times[i] < np.inf:
-            slopes, density = _share_slopes(levels, times[i], np.bool_(False))
+    of_rates, of_shares = np.zeros(rates.shape), np.zeros(len(result))
+    for i in range(len(result)):
+        if 0 < result[i] < np.inf:
+            slopes, density = _share_slopes(levels, result[i], np.bool_(False))
             of_shares[i] = cotangent[i] / density if density > 0 else 0.0
             add(of_rates, -of_shares[i], slopes)
     return of_rates, of_shares

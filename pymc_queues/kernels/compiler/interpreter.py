@@ -1,0 +1,76 @@
+"""Running a kernel as the Python that it is written in, for work too small to compile for."""
+
+import builtins
+import operator
+from collections.abc import Callable
+from math import inf
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+
+from pymc_queues.kernels.compiler import plain, primitives
+from pymc_queues.kernels.compiler.background import is_missing
+
+_TINY = (primitives.multiply_tiny, primitives.invert_tiny, primitives.invert_tiny_from_row_sums)
+_IN_PYTHON = {
+    id(primitives.dgemm): plain.dgemm,
+    id(primitives.dgesv): plain.dgesv,
+    **dict(zip(map(id, _TINY), plain.for_sizes_up_to(primitives.MOST_ROWS), strict=True)),
+}
+
+
+class TooMuchWork(Exception):
+    """The interpreter's loops have used up their steps."""
+
+
+class Interpreter:
+    """Runs kernels for `steps` passes of their loops in all.
+
+    Steps are counted, not timed, so that the same call always takes the same way.
+    """
+
+    def __init__(self, steps: float = inf) -> None:
+        self._steps = steps
+        self._functions: dict[FunctionType, FunctionType] = {}
+
+    def run(self, kernel: Callable[..., Any], *arguments: object) -> Any:
+        """What the compiled kernel returns, up to rounding."""
+        with np.errstate(all="ignore"):
+            return self._in_python(kernel)(*arguments)
+
+    def _range(self, *bounds: int) -> range:
+        passes = range(*bounds)
+        self._steps -= len(passes) + 1
+        if self._steps < 0:
+            raise TooMuchWork
+        return passes
+
+    def _in_python[T](self, value: T) -> T | FunctionType:
+        """A kernel as a function that calls other such functions; anything else as it is."""
+        source = getattr(_IN_PYTHON.get(id(value), value), "py_func", None)
+        if source is None:
+            return value
+        if source not in self._functions:
+            names: dict[str, object] = {"__builtins__": builtins, "range": self._range}
+            self._functions[source] = FunctionType(
+                source.__code__, names, None, source.__defaults__
+            )
+            for name in source.__globals__.keys() & source.__code__.co_names:
+                names[name] = self._in_python(source.__globals__[name])
+        return self._functions[source]
+
+
+class Allowance:
+    """Puts off compiling `kernel` until it has been given more than `work` in all.
+
+    Only for kernels with no `fastmath`, which give the same bits in Python.
+    """
+
+    def __init__(self, kernel: Callable[..., object], work: float) -> None:
+        self._kernel, self._left = kernel, work
+
+    def runner(self, work: float) -> Callable[..., Any]:
+        """What to call with a kernel and its arguments, for this much more `work`."""
+        self._left -= work
+        return Interpreter().run if self._left >= 0 and is_missing(self._kernel) else operator.call
