@@ -9,25 +9,30 @@ from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.moments.means import _mean
 from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.compile import SharedVariable
+from pytensor.graph import Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.kernels.mixture.density import draw_duration
 from pymc_queues.logs.durations import check_durations
-from pymc_queues.ops.arguments import as_tensor, is_symbolic, known_value, require_broadcastable
-from pymc_queues.ops.erlang_mixture import mixture_log_mass, mixture_moments
+from pymc_queues.ops.arguments import (
+    TensorLike,
+    as_tensor,
+    is_symbolic,
+    known_value,
+    require_broadcastable,
+)
+from pymc_queues.ops.erlang_mixture import Components, mixture_log_mass, mixture_moments
 from pymc_queues.ops.kernel_rv import KernelRV
 
 
 class ErlangMixtureRV(KernelRV):
     name = "erlang_mixture"
     signature = "(k),(k),(k),(one)->()"
-    dtype = "float64"
-    _print_name = ("ErlangMixture", "\\operatorname{ErlangMixture}")
     kernel = draw_duration
 
 
-def _check_known(weights: Any, means: Any, shapes: Any) -> None:
+def _check_known(weights: TensorVariable, means: TensorVariable, shapes: TensorVariable) -> None:
     """A component of weight 0 may be padded with anything."""
     rules = (
         ("means", means, lambda x: np.isfinite(x) & (x > 0), "a finite time above 0"),
@@ -44,27 +49,37 @@ def _check_known(weights: Any, means: Any, shapes: Any) -> None:
             checks.require(name, values, unused | is_valid(values), expected)
 
 
-def _components(weights: Any, means: Any, shapes: Any) -> list[TensorVariable]:
+def _components(
+    weights: TensorLike, means: TensorLike, shapes: TensorLike
+) -> Components[TensorVariable]:
     if not is_symbolic(weights) and checks.numbers("weights", known_value(weights)).ndim == 0:
         weights = [known_value(weights)]
-    tensors = [
+    given = Components(
         as_tensor("weights", weights, checks.simplex),
         as_tensor("means", means),
         as_tensor("shapes", shapes),
-    ]
-    names = ("weights", "means", "shapes")
-    require_broadcastable(**{n: x.type.shape for n, x in zip(names, tensors, strict=True)})
-    _check_known(*tensors)
-    weights, *others = map(pt.atleast_1d, tensors)
-    for i, (name, other) in enumerate(zip(names[1:], others, strict=True)):
-        if weights.type.shape[-1] == 1 and other.type.shape[-1] not in (1, None):
-            raise ValueError(f"There are {other.type.shape[-1]} {name}, but only one weight.")
-        if other.type.shape[-1] == 1 != weights.type.shape[-1]:
-            others[i] = pt.repeat(other, weights.shape[-1], axis=-1)
-    return [weights, *others]
+    )
+    require_broadcastable(**{name: x.type.shape for name, x in given._asdict().items()})
+    _check_known(*given)
+    shares = pt.atleast_1d(given.weights)
+    return Components(
+        shares, _for_each("means", given.means, shares), _for_each("shapes", given.shapes, shares)
+    )
 
 
-def _checked(result: Any, weights: Any, means: Any, shapes: Any) -> Any:
+def _for_each(name: str, values: TensorVariable, weights: TensorVariable) -> TensorVariable:
+    """`values` with an entry for each component."""
+    values = pt.atleast_1d(values)
+    if weights.type.shape[-1] == 1 and values.type.shape[-1] not in (1, None):
+        raise ValueError(f"There are {values.type.shape[-1]} {name}, but only one weight.")
+    if values.type.shape[-1] == 1 != weights.type.shape[-1]:
+        return pt.repeat(values, weights.shape[-1], axis=-1)
+    return values
+
+
+def _checked(
+    result: TensorVariable, weights: TensorVariable, means: TensorVariable, shapes: TensorVariable
+) -> TensorVariable:
     return check_parameters(
         result,
         abs(weights.sum(axis=-1) - 1) <= checks.PROBABILITY_TOLERANCE,
@@ -107,8 +122,11 @@ class ErlangMixture(PositiveContinuous):
 
     rv_op = ErlangMixtureRV()
 
-    def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Any:
-        resolution = args[3] if len(args) > 3 else kwargs.get("resolution")
+    def __new__(
+        cls, name: str, *args: TensorLike | None, observed: TensorLike | None = None, **kwargs: Any
+    ) -> TensorVariable:
+        positional = dict(zip((*Components._fields, "resolution"), args, strict=False))
+        resolution = (kwargs | positional).get("resolution")
         rounded = is_symbolic(resolution) or (
             resolution is not None and checks.numbers("resolution", known_value(resolution)) != 0
         )
@@ -124,7 +142,12 @@ class ErlangMixture(PositiveContinuous):
 
     @classmethod
     def dist(
-        cls, weights: Any, means: Any, shapes: Any, resolution: Any = None, **kwargs: Any
+        cls,
+        weights: TensorLike,
+        means: TensorLike,
+        shapes: TensorLike,
+        resolution: TensorLike | None = None,
+        **kwargs: Any,
     ) -> TensorVariable:
         step = as_tensor("resolution", 0.0 if resolution is None else resolution)
         if not is_symbolic(step):
@@ -133,30 +156,64 @@ class ErlangMixture(PositiveContinuous):
         return super().dist([*_components(weights, means, shapes), step[..., None]], **kwargs)
 
     @staticmethod
-    def moments(weights: Any, means: Any, shapes: Any, order: int = 2) -> TensorVariable:
+    def moments(
+        weights: TensorLike, means: TensorLike, shapes: TensorLike, order: int = 2
+    ) -> TensorVariable:
         """The raw moments 1 to `order` of the true duration, along a new last axis."""
         order = int(checks.counts("order", order, minimum=1))
         weights, means, shapes = _components(weights, means, shapes)
         return pt.stack(mixture_moments(weights, means, shapes, order), axis=-1)
 
-    def support_point(rv: Any, size: Any, weights: Any, means: Any, shapes: Any, step: Any) -> Any:
-        point = pt.broadcast_arrays(mixture_moments(weights, means, shapes, 1)[0], step[..., 0])[0]
+    def support_point(
+        rv: TensorVariable,
+        size: Variable,
+        weights: TensorVariable,
+        means: TensorVariable,
+        shapes: TensorVariable,
+        step: TensorVariable,
+    ) -> TensorVariable:
+        (mean,) = mixture_moments(weights, means, shapes, 1)
+        point, _ = pt.broadcast_arrays(mean, step[..., 0])
         return point if rv_size_is_none(size) else pt.full(size, point)
 
-    def logp(value: Any, weights: Any, means: Any, shapes: Any, step: Any) -> Any:
+    def logp(
+        value: TensorVariable,
+        weights: TensorVariable,
+        means: TensorVariable,
+        shapes: TensorVariable,
+        step: TensorVariable,
+    ) -> TensorVariable:
         half = step[..., 0] / 2
         result = mixture_log_mass(value - half, value + half, weights, means, shapes)
         return _checked(pt.switch(value < 0, -np.inf, result), weights, means, shapes)
 
-    def logcdf(value: Any, weights: Any, means: Any, shapes: Any, step: Any) -> Any:
+    def logcdf(
+        value: TensorVariable,
+        weights: TensorVariable,
+        means: TensorVariable,
+        shapes: TensorVariable,
+        step: TensorVariable,
+    ) -> TensorVariable:
         result = mixture_log_mass(-np.inf, value, weights, means, shapes)
         return _checked(pt.minimum(result, 0), weights, means, shapes)
 
-    def logccdf(value: Any, weights: Any, means: Any, shapes: Any, step: Any) -> Any:
+    def logccdf(
+        value: TensorVariable,
+        weights: TensorVariable,
+        means: TensorVariable,
+        shapes: TensorVariable,
+        step: TensorVariable,
+    ) -> TensorVariable:
         result = mixture_log_mass(value, np.inf, weights, means, shapes)
         return _checked(pt.minimum(result, 0), weights, means, shapes)
 
 
 @_mean.register(ErlangMixtureRV)
-def _mixture_mean(op: Any, rv: Any, rng: Any, size: Any, *parameters: Any) -> Any:
+def _mixture_mean(
+    op: ErlangMixtureRV,
+    rv: TensorVariable,
+    rng: Variable,
+    size: Variable,
+    *parameters: TensorVariable,
+) -> TensorVariable:
     return ErlangMixture.support_point(rv, size, *parameters)

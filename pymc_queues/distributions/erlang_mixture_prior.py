@@ -4,17 +4,17 @@ PyMC's variables have fixed shapes, so each has room for `max_components`. Unuse
 weight 0 and keep the prior's means and shapes, which leaves the others' posterior as it is.
 """
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Distribution
+from pytensor.graph import Variable
+from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.kernels.mixture.prior import draw_means, draw_shapes, draw_size, draw_weights
-from pymc_queues.ops.arguments import as_tensor, is_symbolic
+from pymc_queues.ops.arguments import TensorLike, as_tensor, is_symbolic
 from pymc_queues.ops.kernel_rv import KernelRV
 
 
@@ -22,23 +22,18 @@ class SizeRV(KernelRV):
     name = "mixture_size"
     signature = "(k)->()"
     dtype = "int64"
-    _print_name = ("MixtureSize", "\\operatorname{MixtureSize}")
     kernel = draw_size
 
 
 class WeightsRV(KernelRV):
     name = "mixture_weights"
     signature = "(k),(one)->(k)"
-    dtype = "float64"
-    _print_name = ("MixtureWeights", "\\operatorname{MixtureWeights}")
     kernel = draw_weights
 
 
 class MeansRV(KernelRV):
     name = "mixture_means"
     signature = "(k),(one),(one)->(k)"
-    dtype = "float64"
-    _print_name = ("MixtureMeans", "\\operatorname{MixtureMeans}")
     kernel = draw_means
 
 
@@ -46,17 +41,16 @@ class ShapesRV(KernelRV):
     name = "mixture_shapes"
     signature = "(k),(one)->(k)"
     dtype = "int64"
-    _print_name = ("MixtureShapes", "\\operatorname{MixtureShapes}")
     kernel = draw_shapes
 
 
 class _Size(Distribution):
     rv_op = SizeRV()
 
-    def support_point(rv: Any, size: Any, sizes: Any) -> Any:
+    def support_point(rv: TensorVariable, size: Variable, sizes: TensorVariable) -> TensorVariable:
         return pt.constant(1, dtype="int64")
 
-    def logp(value: Any, sizes: Any) -> Any:
+    def logp(value: TensorVariable, sizes: TensorVariable) -> TensorVariable:
         largest = sizes[..., -1]
         return pt.switch((value >= 1) & (value <= largest), -pt.log(largest), -np.inf)
 
@@ -64,10 +58,14 @@ class _Size(Distribution):
 class _Weights(Distribution):
     rv_op = WeightsRV()
 
-    def support_point(rv: Any, size: Any, used: Any, concentration: Any) -> Any:
+    def support_point(
+        rv: TensorVariable, size: Variable, used: TensorVariable, concentration: TensorVariable
+    ) -> TensorVariable:
         return used / used.sum()
 
-    def logp(value: Any, used: Any, concentration: Any) -> Any:
+    def logp(
+        value: TensorVariable, used: TensorVariable, concentration: TensorVariable
+    ) -> TensorVariable:
         terms = (concentration - 1) * pt.log(pt.switch(used, value, 1.0)) - pt.gammaln(
             concentration
         )
@@ -82,10 +80,18 @@ class _Weights(Distribution):
 class _Means(Distribution):
     rv_op = MeansRV()
 
-    def support_point(rv: Any, size: Any, used: Any, alpha: Any, beta: Any) -> Any:
+    def support_point(
+        rv: TensorVariable,
+        size: Variable,
+        used: TensorVariable,
+        alpha: TensorVariable,
+        beta: TensorVariable,
+    ) -> TensorVariable:
         return beta / alpha * pt.cumsum(used)
 
-    def logp(value: Any, used: Any, alpha: Any, beta: Any) -> Any:
+    def logp(
+        value: TensorVariable, used: TensorVariable, alpha: TensorVariable, beta: TensorVariable
+    ) -> TensorVariable:
         terms = alpha * pt.log(beta / value) - pt.gammaln(alpha) - pt.log(value) - beta / value
         orderings = pt.gammaln(used.sum(axis=-1) + 1)
         result = pt.switch(value > 0, terms, -np.inf).sum(axis=-1) + orderings
@@ -100,10 +106,14 @@ class _Means(Distribution):
 class _Shapes(Distribution):
     rv_op = ShapesRV()
 
-    def support_point(rv: Any, size: Any, used: Any, shape_p: Any) -> Any:
+    def support_point(
+        rv: TensorVariable, size: Variable, used: TensorVariable, shape_p: TensorVariable
+    ) -> TensorVariable:
         return pt.ones_like(used, dtype="int64")
 
-    def logp(value: Any, used: Any, shape_p: Any) -> Any:
+    def logp(
+        value: TensorVariable, used: TensorVariable, shape_p: TensorVariable
+    ) -> TensorVariable:
         terms = pt.log(shape_p) + pt.switch(value > 1, (value - 1) * pt.log1p(-shape_p), 0.0)
         return check_parameters(
             pt.switch(value >= 1, terms, -np.inf).sum(axis=-1),
@@ -112,7 +122,7 @@ class _Shapes(Distribution):
         )
 
 
-def _hyperparameter(name: str, value: Any, most: float = np.inf) -> Any:
+def _hyperparameter(name: str, value: TensorLike, most: float = np.inf) -> TensorVariable:
     tensor = as_tensor(name, value)
     if tensor.ndim:
         raise ValueError(f"{name} must be a single number. Give each mixture a prior of its own.")
@@ -164,10 +174,10 @@ class ErlangMixturePrior:
         self,
         name: str,
         max_components: int = 10,
-        concentration: Any = 1.0,
-        mean_alpha: Any = 1.1,
-        mean_beta: Any = 1.0,
-        shape_p: Any = 0.01,
+        concentration: TensorLike = 1.0,
+        mean_alpha: TensorLike = 1.1,
+        mean_beta: TensorLike = 1.0,
+        shape_p: TensorLike = 0.01,
     ) -> None:
         largest = checks.counts("max_components", max_components, minimum=1)
         if largest.ndim:

@@ -1,7 +1,8 @@
 """The likelihood of a task log under an open network of queues."""
 
 import logging
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple, NoReturn, Self
 from weakref import WeakSet
 
 import numpy as np
@@ -12,22 +13,33 @@ from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Distribution, _support_point
 from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import Transform
-from pytensor.graph import Constant
+from pytensor.graph import Constant, Variable
 from pytensor.graph.traversal import graph_inputs
+from pytensor.tensor import TensorVariable
 
+from pymc_queues.arguments.aliases import Label
 from pymc_queues.distributions.network_evidence import Evidence
 from pymc_queues.distributions.network_inputs import network_inputs
+from pymc_queues.kernels.network.graph import SIZE
 from pymc_queues.kernels.network.simulation import (
+    ROW_REALIZATION,
     ROWS,
     UNLIMITED,
-    draw_network_tally,
+    draw_network_summary,
     simulate_network,
     unknown_statistics,
 )
-from pymc_queues.kernels.network.state import DEPARTURE, Floats, Integers
+from pymc_queues.kernels.network.state import DEPARTURE, SERVICE, Floats, Integers
 from pymc_queues.logs.task_log import TaskLog
+from pymc_queues.ops.arguments import TensorLike
 from pymc_queues.ops.kernel_rv import KernelRV
-from pymc_queues.ops.network import PARAMETERS, NetworkLikelihood, NetworkRates, PathLikelihood
+from pymc_queues.ops.network import (
+    PARAMETERS,
+    NetworkLikelihood,
+    NetworkParameters,
+    NetworkRates,
+    PathLikelihood,
+)
 from pymc_queues.simulate.networks import log_from_rows
 
 MEASURES = ("arrivals", "services", "departures", "time_inside")
@@ -37,7 +49,44 @@ AUTO_LINKS, AUTO_TOTAL = 60, 500_000
 MODELS_WITH_PATHS: WeakSet[pm.Model] = WeakSet()
 
 _log = logging.getLogger("pymc.queues")
-_HORIZONS, _PATH = 6, 8  # places among a network's parameters
+
+
+class NetworkInputs(NamedTuple):
+    """The inputs of a `QueueNetworkRV`. `path` is empty under the exact method."""
+
+    arrival: TensorVariable
+    service: TensorVariable
+    entry: TensorVariable
+    routing: TensorVariable
+    p_observed: TensorVariable
+    shared: TensorVariable
+    horizons: TensorVariable
+    limits: TensorVariable
+    path: TensorVariable
+
+    @classmethod
+    def build(
+        cls, parameters: NetworkParameters[TensorVariable], evidence: Evidence, path: TensorVariable
+    ) -> Self:
+        """The inputs for one log."""
+        horizons, limits = (pytensor.shared(x, shape=x.shape) for x in _stopping_rule(evidence))
+        horizons.tag.evidence = evidence  # a shared variable survives the cloning of a graph
+        return cls(*parameters, pt.as_tensor(evidence.layout.shared), horizons, limits, path)
+
+    @classmethod
+    def of(cls, network: TensorVariable) -> Self:
+        """The inputs of a model's variable."""
+        return cls(*network.owner.op.dist_params(network.owner))
+
+    @property
+    def parameters(self) -> NetworkParameters[TensorVariable]:
+        return NetworkParameters(
+            self.arrival, self.service, self.entry, self.routing, self.p_observed
+        )
+
+    @property
+    def evidence(self) -> Evidence:
+        return self.horizons.tag.evidence
 
 
 class PathRV(KernelRV):
@@ -45,8 +94,6 @@ class PathRV(KernelRV):
 
     name = "network_path"
     signature = "(p)->(p)"
-    dtype = "float64"
-    _print_name = ("NetworkPath", "\\operatorname{NetworkPath}")
     kernel = unknown_statistics
 
 
@@ -59,46 +106,41 @@ class Sampled(Transform):
 
     name = "sampled"
 
-    def forward(self, value: Any, *inputs: Any) -> Any:
+    def forward(self, value: TensorVariable, *inputs: Variable) -> TensorVariable:
         return value
 
-    def backward(self, value: Any, *inputs: Any) -> Any:
+    def backward(self, value: TensorVariable, *inputs: Variable) -> TensorVariable:
         return value.copy()
 
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+    def log_jac_det(self, value: TensorVariable, *inputs: Variable) -> TensorVariable:
         return pt.zeros((), value.dtype)
 
 
 class QueueNetworkRV(KernelRV):
     name = "queue_network"
     signature = f"{PARAMETERS},(m),(r),(r,limit),(p)->(r,measure)"
-    dtype = "float64"
-    _print_name = ("QueueNetwork", "\\operatorname{QueueNetwork}")
-    kernel = draw_network_tally
-
-    def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> tuple:
-        shape = dist_params[_HORIZONS].shape if param_shapes is None else param_shapes[_HORIZONS]
-        return shape[-1], len(MEASURES)
+    fixed_lengths: ClassVar = {"measure": len(MEASURES)}
+    kernel = draw_network_summary
 
 
-def networks_in(model: pm.Model) -> list[Any]:
+def networks_in(model: pm.Model) -> list[TensorVariable]:
     """The model's `QueueNetwork` variables."""
     return [rv for rv in model.observed_RVs if isinstance(rv.owner.op, QueueNetworkRV)]
 
 
-def parameters_of(network: Any) -> list[Any]:
+def parameters_of(network: TensorVariable) -> NetworkParameters[TensorVariable]:
     """Its arrival, service, entry, routing and p_observed, with the axes of `network_rates`."""
-    return list(network.owner.op.dist_params(network.owner)[:5])
+    return NetworkInputs.of(network).parameters
 
 
-def evidence_of(network: Any) -> Evidence:
+def evidence_of(network: TensorVariable) -> Evidence:
     """Its log, layout and labels."""
-    return network.owner.op.dist_params(network.owner)[_HORIZONS].tag.evidence
+    return NetworkInputs.of(network).evidence
 
 
-def path_of(network: Any) -> Any:
+def path_of(network: TensorVariable) -> TensorVariable | None:
     """Its latent variable, or None under the exact method."""
-    path = network.owner.op.dist_params(network.owner)[_PATH]
+    path = NetworkInputs.of(network).path
     return path if path.owner is not None and isinstance(path.owner.op, PathRV) else None
 
 
@@ -116,43 +158,62 @@ def _stopping_rule(evidence: Evidence) -> tuple[Floats, Integers]:
     return evidence.horizons.copy(), np.column_stack([rows, np.full(runs, UNLIMITED)])
 
 
-def draw_log(network: Any, parameters: list[Floats], rng: np.random.Generator) -> TaskLog:
+def draw_log(
+    network: TensorVariable, parameters: Sequence[Floats], rng: np.random.Generator
+) -> TaskLog:
     """A new log like the observed one, given values of `parameters_of(network)`."""
     evidence = evidence_of(network)
     horizons, limits = _stopping_rule(evidence)
     values = [np.array(value, dtype=float, order="C") for value in parameters]
     rows = simulate_network(rng, *values, evidence.layout.shared, horizons, limits)
-    horizons[np.bincount(rows[:, 0].astype(int), minlength=len(limits)) == limits[:, ROWS]] = np.inf
+    lengths = np.bincount(rows[:, ROW_REALIZATION].astype(int), minlength=len(limits))
+    horizons[lengths == limits[:, ROWS]] = np.inf
     labels = evidence.log.realizations, evidence.classes, evidence.stations
     return log_from_rows(rows, horizons, *labels, evidence.log.time_unit)
 
 
 @_logprob.register(QueueNetworkRV)
-def _network_logp(op: Any, values: Any, rng: Any, size: Any, *inputs: Any, **kwargs: Any) -> Any:
-    evidence: Evidence = inputs[_HORIZONS].tag.evidence
-    if not (isinstance(values[0], Constant) and np.array_equal(values[0].data, evidence.tally())):
+def _network_logp(
+    op: QueueNetworkRV,
+    values: Sequence[TensorVariable],
+    rng: Variable,
+    size: Variable,
+    *tensors: TensorVariable,
+    **kwargs: Any,
+) -> TensorVariable:
+    inputs, (value,) = NetworkInputs(*tensors), values
+    evidence = inputs.evidence
+    if not (isinstance(value, Constant) and np.array_equal(value.data, evidence.summary())):
         raise ValueError("QueueNetwork has a likelihood only for the log given as observed=.")
     # Shared arrays, unlike constants, let a compiled graph serve other logs.
-    rates = NetworkRates.apply(*inputs[:5], pytensor.shared(evidence.rules.moves))
+    rates = NetworkRates.apply(*inputs.parameters, pytensor.shared(evidence.rules.moves))
+    total_arrival = rates[-1]
     ends, durations = evidence.terms()
-    if any(f"_{Sampled.name}__" in str(leaf.name) for leaf in graph_inputs([inputs[_PATH]])):
-        whole = PathLikelihood.apply(rates, inputs[_PATH], 2 * len(evidence.rules.moves))[0]
+    if any(f"_{Sampled.name}__" in str(leaf.name) for leaf in graph_inputs([inputs.path])):
+        whole, _ = PathLikelihood.apply(rates, inputs.path, 2 * len(evidence.rules.moves))
         logp = pt.full(len(ends), whole / len(ends))
     else:
         tables = map(pytensor.shared, (*evidence.likelihood_tables(), ends))
-        logp = NetworkLikelihood.apply(rates, *tables)[0] - pytensor.shared(durations) * rates[-1]
+        terms, _ = NetworkLikelihood.apply(rates, *tables)
+        logp = terms - pytensor.shared(durations) * total_arrival
     return check_parameters(
-        logp, rates[-1] >= 0, msg="rates >= 0, entry sums to 1, and rows of routing to at most 1"
+        logp,
+        total_arrival >= 0,
+        msg="rates >= 0, entry sums to 1, and rows of routing to at most 1",
     )
 
 
 @_logprob.register(PathRV)
-def _path_logp(op: Any, values: Any, *inputs: Any, **kwargs: Any) -> Any:
+def _path_logp(
+    op: PathRV, values: Sequence[TensorVariable], *inputs: Variable, **kwargs: Any
+) -> TensorVariable:
     return pt.zeros(())
 
 
 @_support_point.register(PathRV)
-def _path_support_point(op: Any, rv: Any, rng: Any, size: Any, start: Any) -> Any:
+def _path_support_point(
+    op: PathRV, rv: TensorVariable, rng: Variable, size: Variable, start: TensorVariable
+) -> TensorVariable:
     return start
 
 
@@ -166,18 +227,18 @@ def _choose(name: str, method: str, evidence: Evidence) -> str:
         method, reason = "paths", "too many states for the exact likelihood"
     else:
         small = len(graph.links) <= min(AUTO_LINKS * max(records, 100), AUTO_TOTAL)
-        method, states = "exact" if small else "paths", graph.layers[:, 0]
+        method, states = "exact" if small else "paths", graph.layers[:, SIZE]
         reason = f"{states.sum() / records:.1f} states on average, {states.max(initial=1)} at most"
     _log.info('QueueNetwork "%s" takes method="%s": %s.', name, method, reason)
     return method
 
 
 class QueueNetwork(Distribution):
-    """An open network of single-server stations, seen in part (Pérez, Hodge and Kypraios, 2017).
+    """A partly observed open network of single-server queues (Pérez, Hodge and Kypraios, 2017).
 
-    Arrivals are Poisson and service times exponential. The variable's value is a tally with a
-    row for each realization: arrivals, recorded services, departures, and the time that tasks
-    spent inside. Predictive draws tally a newly simulated log; `replicate` gives such logs whole.
+    Arrivals are Poisson and service times exponential. The variable's value is a summary with a
+    row for each realization: arrivals, recorded services, departures, and the total sojourn time.
+    A predictive draw summarizes a newly simulated log; `replicate` gives such logs whole.
 
     Parameters
     ----------
@@ -191,13 +252,14 @@ class QueueNetwork(Distribution):
         Its axes are (station, station), (class, station, station) or, with class switching,
         (class, station, class, station).
     disciplines : {"fcfs", "ps"} or a list with one for each station
+        First come, first served, or processor sharing.
     p_observed : tensor_like, optional
         The probability that a service has a row, for all stations or for each. By default 1, or
         0 if the log has no services.
     method : {"auto", "exact", "paths"}
-        ``"exact"`` sums the path out, for NUTS. ``"paths"`` adds the variable ``{name}_path``,
-        the path's sufficient statistics, which `UniformizationPath` draws. ``"auto"`` takes the
-        first if the log allows few states, and logs its choice.
+        ``"exact"`` marginalizes the latent path, for NUTS. ``"paths"`` adds the variable
+        ``{name}_path``, the path's sufficient statistics, which `UniformizationPath` draws.
+        ``"auto"`` takes the first if the log allows few states, and logs its choice.
     classes, stations : list, optional
         The log's label for each class and station. By default, its sorted labels.
     observed : TaskLog
@@ -218,18 +280,18 @@ class QueueNetwork(Distribution):
     def __new__(
         cls,
         name: str,
-        arrival: Any,
-        service: Any,
-        entry: Any,
-        routing: Any,
-        disciplines: Any = "fcfs",
-        p_observed: Any = None,
+        arrival: TensorLike,
+        service: TensorLike,
+        entry: TensorLike,
+        routing: TensorLike,
+        disciplines: str | Sequence[str] = "fcfs",
+        p_observed: TensorLike | None = None,
         method: str = "auto",
         *,
-        classes: Any = None,
-        stations: Any = None,
+        classes: Sequence[Label] | None = None,
+        stations: Sequence[Label] | None = None,
         observed: TaskLog | None = None,
-    ) -> Any:
+    ) -> TensorVariable:
         model = pm.modelcontext(None)
         if not isinstance(observed, TaskLog):
             raise TypeError(
@@ -239,32 +301,30 @@ class QueueNetwork(Distribution):
         if method not in ("auto", "exact", "paths"):
             raise ValueError(f'method is {method!r}, but must be "auto", "exact" or "paths".')
         if p_observed is None:
-            p_observed = float((observed.kinds == 1).any())
-        given = {"arrival": arrival, "service": service, "entry": entry, "routing": routing}
+            p_observed = float((observed.kinds == SERVICE).any())
+        given = NetworkParameters(arrival, service, entry, routing, p_observed)
         parameters, evidence = network_inputs(
-            model, observed, disciplines, classes, stations, **given, p_observed=p_observed
+            model, observed, given, disciplines, classes, stations
         )
         path = pt.zeros(0)
         if _choose(name, method, evidence) == "paths":
-            start = evidence.statistics(evidence.start, np.zeros(len(evidence.rules.nodes)))[0]
-            path = _draw(PathRV(), start)
+            path = _draw(PathRV(), evidence.statistics(evidence.start))
             path = model.register_rv(path, f"{name}_path", default_transform=Sampled())
             MODELS_WITH_PATHS.add(model)
-        horizons, limits = (pytensor.shared(x, shape=x.shape) for x in _stopping_rule(evidence))
-        horizons.tag.evidence = evidence
-        rv = _draw(cls.rv_op, *parameters, evidence.layout.shared, horizons, limits, path)
+        rv = _draw(cls.rv_op, *NetworkInputs.build(parameters, evidence, path))
         dims = None
         if len(observed.realizations) > 1:
             dims = tuple(f"{model.name_for(name)}_{axis}" for axis in ("realization", "measure"))
             model.add_coords(dict(zip(dims, (observed.realizations, MEASURES), strict=True)))
-        return model.register_rv(rv, name, observed=evidence.tally(), dims=dims)
+        return model.register_rv(rv, name, observed=evidence.summary(), dims=dims)
 
     @classmethod
-    def dist(cls, *args: Any, **kwargs: Any) -> Any:
+    def dist(cls, *args: Any, **kwargs: Any) -> NoReturn:
         raise NotImplementedError(
             "QueueNetwork lives in a model, with observed=. To draw a log, use pq.simulate.network."
         )
 
 
-def _draw(op: KernelRV, *parameters: Any) -> Any:
-    return op(*parameters, rng=pt.random.shared_rng(seed=None), return_next_rng=True)[1]
+def _draw(op: KernelRV, *parameters: TensorLike) -> TensorVariable:
+    _, draws = op(*parameters, rng=pt.random.shared_rng(seed=None), return_next_rng=True)
+    return draws

@@ -1,15 +1,16 @@
 """A task log set against a network's layout: its records, a path through them, and its states."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from pymc_queues.arguments.aliases import Label
 from pymc_queues.distributions.network_rules import Layout, tabulate
 from pymc_queues.kernels.network import graph as graphs
 from pymc_queues.kernels.network.filter import Path
 from pymc_queues.kernels.network.graph import Graph, build_graph, scratch_for
 from pymc_queues.kernels.network.search import NO_PATH, PATH_SEEN, search_path, search_room
+from pymc_queues.kernels.network.simulation import TIME_INSIDE
 from pymc_queues.kernels.network.state import (
     ARRIVAL,
     CLOSE,
@@ -19,6 +20,7 @@ from pymc_queues.kernels.network.state import (
     SERVICE,
     Floats,
     Integers,
+    Rules,
 )
 from pymc_queues.kernels.network.sweep import replay
 from pymc_queues.logs.labels import printable
@@ -49,7 +51,11 @@ class Evidence:
     """
 
     def __init__(
-        self, log: TaskLog, layout: Layout, classes: list[Any], stations: list[Any]
+        self,
+        log: TaskLog,
+        layout: Layout,
+        classes: list[Label],
+        stations: list[Label],
     ) -> None:
         self.log, self.layout, self.classes, self.stations = log, layout, classes, stations
         kinds, runs, tasks = log.kinds, log.codes("realization"), log.codes("task")
@@ -72,7 +78,7 @@ class Evidence:
         self.periods = np.column_stack([np.append(0, ends)[:-1], ends])
         self.start = self._find_path()
 
-    def _tabulate(self, chosen: Any) -> Any:
+    def _tabulate(self, chosen: slice | Integers) -> tuple[Rules, Integers, Integers]:
         columns = self.kinds, self.tasks, self._groups, self._places
         return tabulate(self.layout, *(column[chosen] for column in columns))
 
@@ -82,14 +88,22 @@ class Evidence:
             raise self._no_route(np.flatnonzero(self.tasks == self.tasks[stuck.argmax()]))
         longest = int(np.diff(self.periods).max(initial=0))
         room = search_room(longest, len(self.rules.nodes), self.crowd)
-        tastes, parts = np.arange(len(self.log)), [np.empty((0, 3), np.int64)]
+        stack, *_ = room
+        preferences, parts = np.arange(len(self.log)), [np.empty((0, 3), np.int64)]
         for first, last in self.periods.tolist():
             length, reached = search_path(
-                self.rules, self.records, self._distances, first, last, tastes, SEARCH_EFFORT, room
+                self.rules,
+                self.records,
+                self._distances,
+                first,
+                last,
+                preferences,
+                SEARCH_EFFORT,
+                room,
             )
             if length < 0:
                 raise self._no_order(first, reached, length == NO_PATH, room)
-            parts.append(room[0][:length, :3].copy())
+            parts.append(stack[:length, : PATH_SEEN + 1].copy())
         moves = np.concatenate(parts)
         anchors = np.flatnonzero(moves[:, PATH_SEEN])
         times = np.interp(np.arange(len(moves)), anchors, self.times) if len(moves) else np.empty(0)
@@ -125,7 +139,9 @@ class Evidence:
             f"their classes {self.classes}.{unrecorded * (not self.layout.hides.all())}",
         )
 
-    def _no_order(self, first: int, reached: int, proven: bool, room: Any) -> ValueError:
+    def _no_order(
+        self, first: int, reached: int, proven: bool, room: tuple[Integers, ...]
+    ) -> ValueError:
         """Blame two tasks that cannot both be right, if there are two; or else the record."""
         mend = 'Correct the rows, or check routing and disciplines ("ps" lets tasks overtake).'
         recent = np.intersect1d(self.tasks[first:reached], self.tasks[reached:])
@@ -140,10 +156,10 @@ class Evidence:
                     f"{self._event(early)} would overtake {self.log.describe(self.rows[late])}, "
                     f"which first come, first served (FCFS) forbids on every route. {mend}",
                 )
-        verdict = "no path explains" if proven else "a long search found no path that explains"
+        finding = "no path explains" if proven else "a long search found no path that explains"
         return self._error(
             reached,
-            f"{verdict} {self._event(reached)} together with the rows around it: some task would "
+            f"{finding} {self._event(reached)} together with the rows around it: some task would "
             f"overtake another at a first come, first served (FCFS) station. {mend}",
         )
 
@@ -156,10 +172,15 @@ class Evidence:
             alike = (self.kinds[older] == self.kinds[record]) & (older > record)
             if (match := older[alike & (self._places[older] == self._places[record])]).size:
                 return record, match[0]
-        real = [own[self.kinds[own] != CLOSE][-1] for own in (younger, older)]
-        return real[0], real[1]
+        early, late = (own[self.kinds[own] != CLOSE][-1] for own in (younger, older))
+        return early, late
 
-    def statistics(self, path: Path, service: Floats) -> tuple[Floats, Floats, Integers]:
+    def statistics(self, path: Path) -> Floats:
+        """A path's sufficient statistics, in the layout of `network_rates`."""
+        statistics, _, _ = self.follow(path, np.zeros(len(self.rules.nodes)))
+        return statistics
+
+    def follow(self, path: Path, service: Floats) -> tuple[Floats, Floats, Integers]:
         """A path's sufficient statistics, and the totals and anchors that a sweep needs."""
         statistics = np.zeros(2 * len(self.rules.moves) + len(self.rules.nodes))
         statistics[-1] = self.horizons.sum()
@@ -225,11 +246,11 @@ class Evidence:
         ends = np.array([part[-1] for part in np.array_split(ends, min(len(ends), MOST_TERMS))])
         return ends, np.diff(self.times[ends[:-1] - 1], prepend=0, append=self.horizons)
 
-    def tally(self) -> Floats:
+    def summary(self) -> Floats:
         """For each realization: its rows of each kind, and the time that tasks spent inside."""
-        tally = np.zeros((len(self.horizons), 4))
+        summary = np.zeros((len(self.horizons), TIME_INSIDE + 1))
         real = self.kinds != CLOSE
-        np.add.at(tally, (self.runs[real], self.kinds[real]), 1)
+        np.add.at(summary, (self.runs[real], self.kinds[real]), 1)
         signs = np.sign(self.kinds - SERVICE)
-        tally[:, 3] = np.bincount(self.runs, signs * self.times, len(tally))
-        return tally
+        summary[:, TIME_INSIDE] = np.bincount(self.runs, signs * self.times, len(summary))
+        return summary

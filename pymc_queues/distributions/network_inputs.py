@@ -2,28 +2,36 @@
 
 import itertools
 import warnings
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments import network as network_checks
+from pymc_queues.arguments.aliases import Label
 from pymc_queues.distributions.network_evidence import Evidence
 from pymc_queues.distributions.network_rules import Layout, Mask
 from pymc_queues.kernels.network.state import Floats, Integers
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.task_log import TaskLog, tidy_labels
-from pymc_queues.ops.network import network_tensors
+from pymc_queues.ops.arguments import TensorLike
+from pymc_queues.ops.network import NetworkParameters, network_tensors
 from pymc_queues.ops.probe import Probe
 
 
 def network_inputs(
-    model: pm.Model, log: TaskLog, disciplines: Any, classes: Any, stations: Any, **arguments: Any
-) -> tuple[list[Any], Evidence]:
-    """The five parameters with the axes that the kernels take, and the log set against them."""
-    tensors = network_tensors(**arguments)
+    model: pm.Model,
+    log: TaskLog,
+    given: NetworkParameters[TensorLike],
+    disciplines: str | Sequence[str],
+    classes: Sequence[Label] | None,
+    stations: Sequence[Label] | None,
+) -> tuple[NetworkParameters[TensorVariable], Evidence]:
+    """The parameters with the axes that the kernels take, and the log set against them."""
+    tensors = network_tensors(**given._asdict())
     samples = dict(zip(tensors, Probe(model, list(tensors.values())).scatter(), strict=True))
     shapes = {name: values.shape[1:] for name, values in samples.items()}
     class_count, station_count = network_checks.network_size(False, **shapes)
@@ -31,15 +39,22 @@ def network_inputs(
         class_count = max(1, len(log.classes if classes is None else classes))
     switching = len(shapes["routing"]) == 4 and shapes["routing"][2] > 1
     pair = class_count, station_count
-    full = [pair[:1], pair, pair, (*pair, class_count if switching else 1, station_count), pair[1:]]
-    parameters, values = [], []
-    for name, shape in zip(tensors, full, strict=True):
+    full_shapes = {
+        "arrival": (class_count,),
+        "service": pair,
+        "entry": pair,
+        "routing": (*pair, class_count if switching else 1, station_count),
+        "p_observed": (station_count,),
+    }
+    parameters, full = {}, {}
+    for name, shape in full_shapes.items():
         tensor, sample = pt.specify_shape(tensors[name], shapes[name]), samples[name]
         if name == "routing" and tensor.ndim < 4:
             tensor, sample = tensor[..., None, :], sample[..., None, :]
-        parameters.append(tensor if tensor.type.shape == shape else pt.broadcast_to(tensor, shape))
-        values.append(np.array([np.broadcast_to(one, shape) for one in sample]))
-    values[3] = network_checks.between_nodes(values[3], class_count)
+        parameters[name] = tensor if tensor.type.shape == shape else pt.broadcast_to(tensor, shape)
+        full[name] = np.array([np.broadcast_to(one, shape) for one in sample])
+    full["routing"] = network_checks.between_nodes(full["routing"], class_count)
+    values = NetworkParameters(**full)
     layout = _layout(values, samples, network_checks.shared_stations(disciplines, station_count))
     inner = layout.links.any(axis=1).reshape(pair).any(axis=0)
     evidence = Evidence(
@@ -48,11 +63,14 @@ def network_inputs(
         _match("classes", log, "class", classes, layout.arrives),
         _match("stations", log, "station", stations, inner & layout.shows),
     )
-    _warn_of_twins(evidence, *values[1:4])
-    return parameters, evidence
+    _warn_of_label_switching(evidence, values.service, values.entry, values.routing)
+    return NetworkParameters(**parameters), evidence
 
 
-def _layout(values: list[Floats], samples: dict[str, Floats], shared: Integers) -> Layout:
+def _layout(
+    values: NetworkParameters[Floats], samples: dict[str, Floats], shared: Integers
+) -> Layout:
+    """`values` are the `samples` with every axis, and with routing between nodes."""
     arrival, service, entry, links, p_observed = values
     tolerance, left = checks.PROBABILITY_TOLERANCE, 1 - links.sum(axis=-1)
     if (left.max(axis=0) < -tolerance).any():
@@ -67,7 +85,9 @@ def _layout(values: list[Floats], samples: dict[str, Floats], shared: Integers) 
     return Layout(arrives, enters, linked, exits, hides, shows, shared)
 
 
-def _match(name: str, log: TaskLog, column: str, given: Any, expected: Mask) -> list[Any]:
+def _match(
+    name: str, log: TaskLog, column: str, given: Sequence[Label] | None, expected: Mask
+) -> list[Label]:
     """The label of each class or station. `expected` marks those that a log can show."""
     found, count = getattr(log, name), len(expected)
     if given is not None:
@@ -99,8 +119,10 @@ def _match(name: str, log: TaskLog, column: str, given: Any, expected: Mask) -> 
     return labels
 
 
-def _warn_of_twins(evidence: Evidence, service: Floats, entry: Floats, links: Floats) -> None:
-    """Warn of two stations whose rates could be swapped with no change in the likelihood."""
+def _warn_of_label_switching(
+    evidence: Evidence, service: Floats, entry: Floats, links: Floats
+) -> None:
+    """Warn of label switching: two stations whose rates can swap at the same likelihood."""
     layout, (classes, stations) = evidence.layout, evidence.layout.enters.shape
     named = np.isin(range(stations), evidence.log.codes("station", evidence.stations))
     start = (layout.enters & layout.arrives[:, None]).ravel()

@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike, NDArray
 from pymc.distributions.continuous import PositiveContinuous
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.shape_utils import rv_size_is_none
+from pytensor.graph import Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.kernels.phase_type.density import DENSITY, DISTRIBUTION, SURVIVAL, draw_phase_type
 from pymc_queues.kernels.phase_type.moment_matching import match_coxian, two_scales
-from pymc_queues.ops.arguments import as_tensor, known_value, require_broadcastable
+from pymc_queues.ops.arguments import TensorLike, as_tensor, known_value, require_broadcastable
 from pymc_queues.ops.kernel_rv import KernelRV
 from pymc_queues.ops.matrices import (
     ROW_SUM_TOLERANCE,
@@ -31,13 +32,11 @@ type Parameters = tuple[NDArray[np.float64], NDArray[np.float64]]
 class PhaseTypeRV(KernelRV):
     name = "phase_type"
     signature = "(m),(m,m)->()"
-    dtype = "float64"
     kernel = draw_phase_type
-    _print_name = ("PhaseType", "\\operatorname{PhaseType}")
 
 
 class PhaseType(PositiveContinuous):
-    """The time that a Markov chain takes to leave a set of phases.
+    """The phase-type distribution: the time to absorption of a continuous-time Markov chain.
 
     The density is ``initial @ expm(generator * x) @ exits``, where `exits` is minus the row sums
     of `generator`.
@@ -47,8 +46,8 @@ class PhaseType(PositiveContinuous):
     initial : tensor_like, shape (..., m)
         The probability of starting in each phase.
     generator : tensor_like, shape (..., m, m)
-        The rates from row to column. The diagonal is minus the total rate of leaving a phase,
-        for another or for the exit.
+        The sub-generator: rates from row to column. The diagonal is minus the total rate of
+        leaving a phase, for another or for absorption.
 
     Examples
     --------
@@ -61,11 +60,11 @@ class PhaseType(PositiveContinuous):
     rv_op = PhaseTypeRV()
 
     @classmethod
-    def dist(cls, initial: Any, generator: Any, **kwargs: Any) -> TensorVariable:
+    def dist(cls, initial: TensorLike, generator: TensorLike, **kwargs: Any) -> TensorVariable:
         return super().dist(_parameters(initial, generator), **kwargs)
 
     @staticmethod
-    def moments(initial: Any, generator: Any, order: int = 3) -> TensorVariable:
+    def moments(initial: TensorLike, generator: TensorLike, order: int = 3) -> TensorVariable:
         """The raw moments from the first to `order`, on a last axis."""
         order = int(checks.counts("order", order, minimum=1))
         initial, generator = _parameters(initial, generator)
@@ -75,8 +74,8 @@ class PhaseType(PositiveContinuous):
     def match_moments(moments: ArrayLike, max_phases: int = 200) -> Parameters:
         """`initial` and `generator` of a distribution with the first three raw `moments`.
 
-        Two phases in series serve where they can. Otherwise it is a mixture of two Erlangs of
-        the least common order that can. Either way, all three moments match.
+        It is a two-phase Coxian where that can match them, and otherwise a mixture of two Erlangs
+        of the least common order that can. Either way, all three moments match.
 
         Parameters
         ----------
@@ -107,24 +106,32 @@ class PhaseType(PositiveContinuous):
         shape = (*values.shape[:-1], size)
         return initials.reshape(shape), generators.reshape(*shape, size)
 
-    def support_point(rv: Any, size: Any, initial: Any, generator: Any) -> TensorVariable:
+    def support_point(
+        rv: TensorVariable, size: Variable, initial: TensorVariable, generator: TensorVariable
+    ) -> TensorVariable:
         mean = phase_type_moments(initial, generator, 1)[..., 0]
         return mean if rv_size_is_none(size) else pt.full(size, mean)
 
-    def logp(value: Any, initial: Any, generator: Any) -> TensorVariable:
+    def logp(
+        value: TensorVariable, initial: TensorVariable, generator: TensorVariable
+    ) -> TensorVariable:
         return _checked(phase_type_logs(initial, generator, value, DENSITY), initial, generator)
 
-    def logcdf(value: Any, initial: Any, generator: Any) -> TensorVariable:
+    def logcdf(
+        value: TensorVariable, initial: TensorVariable, generator: TensorVariable
+    ) -> TensorVariable:
         logs = phase_type_logs(initial, generator, value, DISTRIBUTION)
         beyond = pt.isinf(logs) & (value * abs(generator).max(axis=(-2, -1)) > 1e18)
         return _checked(pt.switch(beyond | (logs > 0), 0.0, logs), initial, generator)
 
-    def logccdf(value: Any, initial: Any, generator: Any) -> TensorVariable:
+    def logccdf(
+        value: TensorVariable, initial: TensorVariable, generator: TensorVariable
+    ) -> TensorVariable:
         logs = phase_type_logs(initial, generator, value, SURVIVAL)
         return _checked(pt.switch((value < 0) | (logs > 0), 0.0, logs), initial, generator)
 
 
-def _parameters(initial: Any, generator: Any) -> list[TensorVariable]:
+def _parameters(initial: TensorLike, generator: TensorLike) -> list[TensorVariable]:
     initial = as_tensor("initial", initial, checks.simplex)
     generator = as_matrix("generator", generator)
     if initial.ndim == 0 or lengths_differ(initial.type.shape[-1], *generator.type.shape[-2:]):
@@ -145,7 +152,9 @@ def _parameters(initial: Any, generator: Any) -> list[TensorVariable]:
     return [initial, generator]
 
 
-def _checked(logs: TensorVariable, initial: Any, generator: Any) -> TensorVariable:
+def _checked(
+    logs: TensorVariable, initial: TensorVariable, generator: TensorVariable
+) -> TensorVariable:
     diagonal = pt.eye(generator.shape[-1], dtype="bool")
     return check_parameters(
         logs,

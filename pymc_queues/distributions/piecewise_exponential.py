@@ -1,7 +1,7 @@
 """A duration whose hazard is constant between break points."""
 
 from math import comb, factorial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -13,11 +13,17 @@ from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is
 from pymc.pytensorf import normalize_rng_param
 from pytensor.graph import Variable
 from pytensor.graph.utils import MissingInputError
-from pytensor.tensor import TensorLike, TensorVariable
+from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
 from pymc_queues.arguments import checks
-from pymc_queues.ops.arguments import as_tensor, current_shape, known_value, require_broadcastable
+from pymc_queues.ops.arguments import (
+    TensorLike,
+    as_tensor,
+    current_shape,
+    known_value,
+    require_broadcastable,
+)
 from pymc_queues.ops.matrices import lengths_differ
 
 type Shape = tuple[int | None, ...]
@@ -50,7 +56,7 @@ class PiecewiseExponentialRV(SymbolicRandomVariable):
 
 
 class PiecewiseExponential(PositiveContinuous):
-    """A duration with a stepwise hazard, such as a caller's patience.
+    """A duration with a piecewise-constant hazard, such as a caller's patience.
 
     The hazard is ``rates[0]`` before ``edges[0]``, ``rates[1]`` from there until ``edges[1]``,
     and so on; the last holds for ever. A value on an edge belongs to the step that begins there.
@@ -142,23 +148,30 @@ def _after_zero(values: TensorVariable) -> TensorVariable:
     return pt.concatenate([pt.zeros((*values.shape[:-1], 1), dtype=values.dtype), values], axis=-1)
 
 
-def _steps(edges: TensorVariable, rates: TensorVariable) -> list[TensorVariable]:
+class _Steps(NamedTuple):
     """Each step's start, its hazard, and the cumulative hazard at its start."""
+
+    start: TensorVariable
+    hazard: TensorVariable
+    reached: TensorVariable
+
+
+def _steps(edges: TensorVariable, rates: TensorVariable) -> _Steps:
     starts = _after_zero(edges)
     # Without this, a single edge would broadcast against any number of rates.
     rates = pt.specify_shape(rates, (*[None] * (rates.ndim - 1), starts.shape[-1]))
     gains = rates[..., :-1] * (edges - starts[..., :-1])
-    return [starts, rates, _after_zero(gains).cumsum(axis=-1)]
+    return _Steps(starts, rates, _after_zero(gains).cumsum(axis=-1))
 
 
-def _pick(steps: list[TensorVariable], passed: TensorVariable) -> list[TensorVariable]:
+def _pick(steps: _Steps, passed: TensorVariable) -> _Steps:
     """The entries of `steps` for the step that follows the edges marked as `passed`."""
     index = passed.sum(axis=-1)
     picked = []
     for table in steps:
         batch = pt.ogrid[tuple(slice(n) for n in table.shape[:-1])] if table.ndim > 1 else []
         picked.append(table[(*batch, index)])
-    return picked
+    return _Steps(*picked)
 
 
 def _hazards(
@@ -176,7 +189,7 @@ def _time_to_reach(
 ) -> TensorVariable:
     """The first time in the support at which the cumulative hazard is `level`."""
     steps = _steps(edges, rates)
-    at_edges = steps[-1][..., 1:]
+    at_edges = steps.reached[..., 1:]
     start, hazard, reached = _pick(steps, (level[..., None] > at_edges) | pt.eq(at_edges, 0))
     return start + (level - reached) / hazard
 

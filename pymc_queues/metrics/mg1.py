@@ -2,18 +2,17 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.kernels.mg1 import distributions as measures
 from pymc_queues.metrics.base import QueueMetrics
 from pymc_queues.metrics.service_time import read_service_time
-from pymc_queues.ops.arguments import as_tensor, require_broadcastable
+from pymc_queues.ops.arguments import TensorLike, as_tensor, require_broadcastable
 from pymc_queues.ops.kernel_op import KernelOp
 
 
@@ -22,16 +21,17 @@ class _Measure(KernelOp):
     signature = "(),(),int(),(rows,columns),int(),(n)->(n)"
 
 
-def _times(name: str, value: Any) -> NDArray[np.float64]:
+def _times(name: str, value: ArrayLike) -> NDArray[np.float64]:
     values = checks.numbers(name, value)
     checks.require(name, values, ~np.isnan(values), "a time")
     return values
 
 
 class MG1(QueueMetrics):
-    """One server, first come first served, with Poisson arrivals and general service times.
+    """The M/G/1 queue: Poisson arrivals, general service times and one FCFS server.
 
-    The means can be differentiated. The distributions cannot, and are accurate to about 1e-8.
+    The means are Pollaczek and Khinchine's, and can be differentiated. The distributions cannot,
+    and are accurate to about 1e-8.
 
     Parameters
     ----------
@@ -51,7 +51,7 @@ class MG1(QueueMetrics):
     np.float64(0.45)
     """
 
-    def __init__(self, arrival: Any, service: Any) -> None:
+    def __init__(self, arrival: TensorLike, service: TensorLike) -> None:
         self._arrival = as_tensor("arrival", arrival, checks.rates)
         self._service = service = read_service_time(service)
         require_broadcastable(arrival=self._arrival.type.shape, service=service.mean.type.shape)
@@ -101,7 +101,9 @@ class MG1(QueueMetrics):
     def p_blocked(self) -> TensorVariable:
         return pt.zeros_like(self._load)
 
-    def _at(self, measure: int, name: str, value: Any, check: Callable[..., Any]) -> TensorVariable:
+    def _at(
+        self, measure: int, name: str, value: TensorLike, check: Callable[..., np.ndarray]
+    ) -> TensorVariable:
         points = as_tensor(name, value, check)
         family, table = self._service.family, self._service.table
         flat = _Measure.apply(self._arrival, self._mean, family, table, measure, points.ravel())
@@ -109,22 +111,22 @@ class MG1(QueueMetrics):
             return flat
         return flat.reshape((*tuple(flat.shape)[:-1], *points.shape))
 
-    def pmf(self, n: Any) -> TensorVariable:
+    def pmf(self, n: TensorLike) -> TensorVariable:
         return self._at(measures.PMF, "n", n, checks.counts)
 
-    def size_quantile(self, q: Any) -> TensorVariable:
+    def size_quantile(self, q: TensorLike) -> TensorVariable:
         return self._at(measures.SIZE_QUANTILE, "q", q, checks.probabilities)
 
-    def wait_cdf(self, t: Any) -> TensorVariable:
+    def wait_cdf(self, t: TensorLike) -> TensorVariable:
         return self._at(measures.WAIT_CDF, "t", t, _times)
 
-    def wait_quantile(self, q: Any) -> TensorVariable:
+    def wait_quantile(self, q: TensorLike) -> TensorVariable:
         return self._at(measures.WAIT_QUANTILE, "q", q, checks.probabilities)
 
-    def service_level(self, t: Any) -> TensorVariable:
+    def service_level(self, t: TensorLike) -> TensorVariable:
         return self.wait_cdf(t)
 
-    def busy_period_cdf(self, t: Any) -> TensorVariable:
+    def busy_period_cdf(self, t: TensorLike) -> TensorVariable:
         """The probability that a busy period lasts `t` or less.
 
         In an unstable queue some never end, so this stays below 1.

@@ -1,11 +1,13 @@
 """The steady state of an open network of queues."""
 
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from numpy.typing import NDArray
 from pytensor.graph.utils import MissingInputError
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable
@@ -13,7 +15,7 @@ from pytensor.tensor import TensorVariable
 from pymc_queues.arguments import checks
 from pymc_queues.arguments import network as network_checks
 from pymc_queues.metrics.base import QueueMetrics
-from pymc_queues.ops.arguments import as_tensor
+from pymc_queues.ops.arguments import TensorLike, as_tensor
 from pymc_queues.ops.network import network_tensors
 from pymc_queues.ops.probe import Probe
 
@@ -24,12 +26,20 @@ _NO_PRODUCT_FORM = (
 _BY_STATION = ("utilization", "bottleneck", "mean_in_system", "mean_in_queue", "mean_wait")
 
 
-def _ratio(top: Any, bottom: Any) -> TensorVariable:
+type Floats = NDArray[np.float64]
+
+
+def _ratio(top: TensorVariable, bottom: TensorVariable) -> TensorVariable:
     """0 where `top` is, with a finite gradient there."""
     return top / pt.switch(pt.eq(top, 0) & pt.eq(bottom, 0), 1, bottom)
 
 
-def _differ(service: Any, visited: Any, shared: Any, library: Any) -> Any:
+def _differ(
+    service: Floats | TensorVariable,
+    visited: NDArray[np.bool_] | TensorVariable,
+    shared: NDArray[np.int64],
+    library: ModuleType,
+) -> np.bool_ | TensorVariable:
     """Whether some FCFS station has different rates for the classes that visit it."""
     fastest = library.where(visited, service, 0).max(axis=-2)
     slowest = library.where(visited, service, np.inf).min(axis=-2)
@@ -39,10 +49,11 @@ def _differ(service: Any, visited: Any, shared: Any, library: Any) -> Any:
 class Network(QueueMetrics):
     """An open network of single-server stations. Results end in a station axis.
 
-    Loads hold for any network. The other measures are exact in product form: when each FCFS
-    station has one rate for all the classes that visit it. Otherwise they raise, unless
-    `approximate` is set. Waits and sojourns are for one visit; under processor sharing nobody
-    waits. If any station is overloaded, `stable` is false and every mean is infinite.
+    Loads hold for any network. The other measures are exact in product form (a Jackson or BCMP
+    network): when each FCFS station has one rate for all the classes that visit it. Otherwise
+    they raise, unless `approximate` is set. Waits and sojourns are for one visit; under processor
+    sharing nobody waits. If any station is overloaded, `stable` is false and every mean is
+    infinite.
 
     Parameters
     ----------
@@ -60,19 +71,20 @@ class Network(QueueMetrics):
 
     def __init__(
         self,
-        arrival: Any,
-        service: Any,
-        entry: Any,
-        routing: Any,
-        disciplines: Any = "fcfs",
+        arrival: TensorLike,
+        service: TensorLike,
+        entry: TensorLike,
+        routing: TensorLike,
+        disciplines: str | Sequence[str] = "fcfs",
         *,
         approximate: bool = False,
     ) -> None:
         tensors = network_tensors(arrival=arrival, service=service, entry=entry, routing=routing)
         samples = self._samples(list(tensors.values()))
         shapes = [x.shape[1:] for x in samples] or [x.type.shape for x in tensors.values()]
-        sizes = network_checks.network_size(batched=True, **dict(zip(tensors, shapes, strict=True)))
-        self._shared = network_checks.shared_stations(disciplines, sizes[1])
+        named = dict(zip(tensors, shapes, strict=True))
+        classes, stations = network_checks.network_size(batched=True, **named)
+        self._shared = network_checks.shared_stations(disciplines, stations)
         self._approximate = approximate
         arrival, service, entry, routing = map(pt.specify_shape, tensors.values(), shapes)
         self._arrival = pt.atleast_1d(arrival)[..., None]
@@ -83,41 +95,49 @@ class Network(QueueMetrics):
         self._product_form: bool | None = True if self._shared.all() else None
         self._feedback = True
         if samples:
-            self._inspect(sizes, *samples)
+            self._inspect((classes, stations), *samples)
 
     @staticmethod
-    def _samples(tensors: list[Any]) -> list[Any]:
+    def _samples(tensors: list[TensorVariable]) -> list[Floats]:
         model = pm.Model.get_context(error_if_none=False) or pm.Model()
         try:
             return Probe(model, tensors).scatter()
         except MissingInputError:
             return []
 
-    def _inspect(self, sizes: tuple[int, int], *samples: Any) -> None:
+    def _inspect(
+        self,
+        sizes: tuple[int, int],
+        arrival: Floats,
+        service: Floats,
+        entry: Floats,
+        routing: Floats,
+    ) -> None:
         """Check that tasks can leave, and find whether the product form holds."""
-        arrival, service, entry, routing = samples
+        classes, stations = sizes
         if routing.ndim <= 4:
-            links = np.array([network_checks.between_nodes(one, sizes[0]) for one in routing])
+            links = np.array([network_checks.between_nodes(one, classes) for one in routing])
         else:
-            links = network_checks.between_nodes(routing, sizes[0])
+            links = network_checks.between_nodes(routing, classes)
         links = links.reshape(-1, *links.shape[-2:])
 
-        def stacked(values: Any, shape: tuple[int, ...]) -> Any:
+        def stacked(values: Floats, shape: tuple[int, ...]) -> Floats:
             ones = (1,) * max(0, len(shape) + 1 - values.ndim)
             values = values.reshape(len(values), *ones, *values.shape[1:])
             return np.broadcast_to(values, values.shape[: -len(shape)] + shape).reshape(-1, *shape)
 
         exits = (links.sum(axis=-1) < 1 - checks.PROBABILITY_TOLERANCE).any(axis=0)
-        arrives, enters = stacked(arrival, sizes[:1]).any(axis=0), stacked(entry, sizes).any(axis=0)
+        arrives = stacked(arrival, (classes,)).any(axis=0)
+        enters = stacked(entry, sizes).any(axis=0)
         linked = links.any(axis=0)
         visited = network_checks.require_open(arrives, enters, linked, exits)
         rates = stacked(service, sizes)
         self._product_form = not _differ(rates, visited.reshape(sizes), self._shared, np)
         onward = (linked & visited[:, None]).reshape(*sizes, *sizes).any(axis=(0, 2))
-        self._feedback = bool(np.linalg.matrix_power(onward, sizes[1]).any())
+        self._feedback = bool(np.linalg.matrix_power(onward, stations).any())
 
     @staticmethod
-    def _solve_traffic(entry: Any, routing: Any) -> TensorVariable:
+    def _solve_traffic(entry: TensorVariable, routing: TensorVariable) -> TensorVariable:
         """A task's mean visits, by its class on arrival, its class then, and the station."""
         classes, stations = entry.shape[-2], entry.shape[-1]
         same = pt.eye(classes)
@@ -128,12 +148,14 @@ class Network(QueueMetrics):
         links = routing.reshape((*tuple(routing.shape)[:-4], nodes, nodes))
         starts = entry[..., None, :] * same[:, :, None]
         starts = starts.reshape((*tuple(entry.shape)[:-1], nodes))
-        # The hair added to the diagonal keeps a loop that no task enters from being singular.
+        # A tiny addition to the diagonal keeps a loop that no task enters from being singular.
         visits = pt.linalg.solve(pt.eye(nodes) * (1 + 1e-15) - links.mT, starts.mT, b_ndim=2).mT
         visits = pt.switch(abs(visits) < 1e-13, 0, visits)
         return visits.reshape((*tuple(visits.shape)[:-1], classes, stations))
 
-    def _checked(self, measure: str, value: Any, approximable: bool = True) -> TensorVariable:
+    def _checked(
+        self, measure: str, value: TensorVariable, approximable: bool = True
+    ) -> TensorVariable:
         if self._product_form or (approximable and self._approximate):
             return value
         message = f"Network cannot give {measure}: {_NO_PRODUCT_FORM}."
@@ -149,12 +171,12 @@ class Network(QueueMetrics):
 
     @cached_property
     def load_by_class(self) -> TensorVariable:
-        """The work offered for each unit of time, by class and station."""
+        """The offered load, by class and station."""
         return _ratio(self.throughput, self._service)
 
     @cached_property
     def load(self) -> TensorVariable:
-        """The work offered to each station for each unit of time; it may exceed 1."""
+        """Each station's offered load; it may exceed 1."""
         return self.load_by_class.sum(axis=-2)
 
     @cached_property
@@ -198,7 +220,7 @@ class Network(QueueMetrics):
         slowed = pt.switch(self._shared, self._idle, 1)[..., None, :] * self._service
         return self._wait[..., None, :] + _ratio(self._service > 0, slowed)
 
-    def _mean(self, measure: str, value: Any, axes: int = 1) -> TensorVariable:
+    def _mean(self, measure: str, value: TensorVariable, axes: int = 1) -> TensorVariable:
         stable = pt.shape_padright(self._underloaded, axes)
         return self._checked(measure, pt.switch(stable, value, np.inf))
 
@@ -214,7 +236,7 @@ class Network(QueueMetrics):
 
     @cached_property
     def mean_response(self) -> TensorVariable:
-        """The mean time from entering the network to leaving it, by class on arrival."""
+        """The mean response time, from entering the network to leaving it, by class on arrival."""
         total = (self._visits * self._sojourn[..., None, :, :]).sum(axis=(-2, -1))
         return self._mean("mean_response", total)
 
@@ -253,30 +275,32 @@ class Network(QueueMetrics):
         values = (self._underloaded[..., None], 1 - self._idle, self._wait)
         return [points[..., None], *(pt.expand_dims(value, axes) for value in values)]
 
-    def pmf(self, n: Any) -> TensorVariable:
+    def pmf(self, n: TensorLike) -> TensorVariable:
         n, stable, load, _ = self._across(as_tensor("n", n, checks.counts))
         return self._checked("pmf", stable * (1 - load) * load**n, False)
 
-    def size_quantile(self, q: Any) -> TensorVariable:
+    def size_quantile(self, q: TensorLike) -> TensorVariable:
         q, stable, load, _ = self._across(as_tensor("q", q, checks.probabilities))
         size = pt.maximum(pt.ceil(pt.log1p(-q) / pt.log(load) - 1e-9) - 1, 0)
         size = pt.switch(stable, pt.switch(load > 0, size, 0), np.inf)
         return self._checked("size_quantile", size, False)
 
-    def wait_cdf(self, t: Any) -> TensorVariable:
+    def wait_cdf(self, t: TensorLike) -> TensorVariable:
         t, stable, load, wait = self._across(as_tensor("t", t))
         tail = pt.switch(wait > 0, load * pt.exp(-t * load / pt.switch(wait > 0, wait, 1)), 0)
         return self._checked("wait_cdf", pt.switch(stable & (t >= 0), 1 - tail, 0), False)
 
-    def wait_quantile(self, q: Any) -> TensorVariable:
+    def wait_quantile(self, q: TensorLike) -> TensorVariable:
         q, stable, load, wait = self._across(as_tensor("q", q, checks.probabilities))
         time = pt.switch((wait > 0) & (load > 1 - q), wait / load * pt.log(load / (1 - q)), 0)
         return self._checked("wait_quantile", pt.switch(stable, time, np.inf), False)
 
-    def service_level(self, t: Any) -> TensorVariable:
+    def service_level(self, t: TensorLike) -> TensorVariable:
         return self.wait_cdf(t)
 
-    def to_deterministics(self, prefix: str = "", dims: Any = None) -> dict[str, TensorVariable]:
+    def to_deterministics(
+        self, prefix: str = "", dims: str | Sequence[str] | None = None
+    ) -> dict[str, TensorVariable]:
         """Record the usual measures that this network can give.
 
         `dims` names the axes of a measure by station, such as ``"station"``.

@@ -1,10 +1,10 @@
 """The M/M/c queue with classes of priority."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from numpy.typing import NDArray
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
@@ -16,14 +16,14 @@ from pymc_queues.kernels.priority.preemptive import (
     preemptive_measures,
 )
 from pymc_queues.metrics.base import QueueMetrics
-from pymc_queues.ops.arguments import as_tensor, known_value, require_broadcastable
+from pymc_queues.ops.arguments import TensorLike, as_tensor, known_value, require_broadcastable
 from pymc_queues.ops.priority import NonPreemptive, Preemptive
 
 _METHODS = {"auto": codes.AUTO, "reduction": codes.REDUCTION, "exact": codes.EXACT}
 
 
 class Priority(QueueMetrics):
-    """Classes that share servers, the highest first. Every result ends in an axis of classes.
+    """The M/M/c queue with priority classes, the highest first. Results end in a class axis.
 
     A class is stable if it and those above it bring less work than the servers can do, whatever
     the classes below bring.
@@ -38,13 +38,14 @@ class Priority(QueueMetrics):
         Each class's rates. A single `service` holds for all.
     servers : tensor_like of int, shape (...)
     preemptive : bool
-        Whether an arrival takes the server of a lower class, who later resumes.
+        Preemptive-resume priority, in which an arrival takes the server of a lower class, or
+        non-preemptive priority.
     method : {"auto", "reduction", "exact"}
-        With preemption, "reduction" matches three moments of the higher classes' busy periods,
-        and "exact" truncates their chain, refusing one that is too large. "auto" is "reduction",
-        but exact for means under equal service rates, and coarser where many servers and
-        classes would be slow. Without preemption, results are exact under equal service rates,
-        and otherwise approximate, which "exact" refuses.
+        With preemption, "reduction" is dimensionality reduction, which matches three moments of
+        the higher classes' busy periods, and "exact" truncates their chain, refusing one that is
+        too large. "auto" is "reduction", but exact for means under equal service rates, and
+        coarser where many servers and classes would be slow. Without preemption, results are
+        exact under equal service rates, and otherwise approximate, which "exact" refuses.
 
     Examples
     --------
@@ -57,9 +58,9 @@ class Priority(QueueMetrics):
 
     def __init__(
         self,
-        arrival: Any,
-        service: Any,
-        servers: Any,
+        arrival: TensorLike,
+        service: TensorLike,
+        servers: TensorLike,
         preemptive: bool = True,
         method: str = "auto",
     ) -> None:
@@ -86,19 +87,19 @@ class Priority(QueueMetrics):
 
     def _require_solvable(self, arrival: TensorVariable, service: TensorVariable) -> None:
         """Refuse now what the kernels would refuse later, as far as the arguments are known."""
-        servers, rates = known_value(self._servers), [known_value(arrival), known_value(service)]
+        servers, arrivals, services = map(known_value, (self._servers, arrival, service))
         if servers is None:
             return
-        unequal = rates[1] is not None and np.ptp(np.atleast_1d(rates[1]), axis=-1) > 0
+        unequal = services is not None and np.ptp(np.atleast_1d(services), axis=-1) > 0
         if not self._preemptive:
             if self._method == codes.EXACT and np.any(unequal & (servers > 1)):
                 raise ValueError(UNEQUAL_RATES)
         elif self._method == codes.AUTO:
-            may_differ = rates[1] is None and service.ndim > 0 and not service.broadcastable[-1]
+            may_differ = services is None and service.ndim > 0 and not service.broadcastable[-1]
             if np.any((unequal | may_differ) & (servers > MOST_SERVERS)):
                 raise ValueError(TOO_LARGE_FOR_REDUCTION)
-        elif rates[0] is not None and rates[1] is not None:
-            *rates, servers = np.broadcast_arrays(*rates, servers[..., None])
+        elif arrivals is not None and services is not None:
+            *rates, servers = np.broadcast_arrays(arrivals, services, servers[..., None])
             stacked = np.stack(rates, axis=-2)
             for draw in np.ndindex(stacked.shape[:-2]):
                 self._try_size(stacked[draw], servers[draw][0])
@@ -106,7 +107,7 @@ class Priority(QueueMetrics):
             # Its size is the same for all stable rates.
             self._try_size(np.tile([[0.5 / classes], [1.0]], classes), servers.max())
 
-    def _try_size(self, rates: Any, servers: Any) -> None:
+    def _try_size(self, rates: NDArray[np.float64], servers: int) -> None:
         preemptive_measures(rates, int(servers), self._method, codes.SIZE_ONLY, np.zeros(0))
 
     def _measure(self, measure: int, points: TensorVariable) -> TensorVariable:
@@ -165,23 +166,23 @@ class Priority(QueueMetrics):
     def p_blocked(self) -> TensorVariable:
         return self.p_abandon
 
-    def pmf(self, n: Any) -> TensorVariable:
+    def pmf(self, n: TensorLike) -> TensorVariable:
         """The probability that `n` customers of each class are present."""
         if not self._preemptive:
             raise self._unavailable("pmf")
         return self._measure(codes.SIZE_PMF, as_tensor("n", n))
 
-    def size_quantile(self, q: Any) -> TensorVariable:
+    def size_quantile(self, q: TensorLike) -> TensorVariable:
         if not self._preemptive:
             raise self._unavailable("size_quantile")
         return self._measure(codes.SIZE_QUANTILE, as_tensor("q", q, checks.probabilities))
 
-    def wait_cdf(self, t: Any) -> TensorVariable:
+    def wait_cdf(self, t: TensorLike) -> TensorVariable:
         """The share of each class's arrivals whose service first starts within `t`."""
         return self._measure(codes.WAIT_CDF, as_tensor("t", t))
 
-    def wait_quantile(self, q: Any) -> TensorVariable:
+    def wait_quantile(self, q: TensorLike) -> TensorVariable:
         return self._measure(codes.WAIT_QUANTILE, as_tensor("q", q, checks.probabilities))
 
-    def service_level(self, t: Any) -> TensorVariable:
+    def service_level(self, t: TensorLike) -> TensorVariable:
         return self.wait_cdf(t)

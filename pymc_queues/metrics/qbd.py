@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -10,7 +9,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.metrics.base import QueueMetrics
-from pymc_queues.ops.arguments import as_tensor, known_value, require_broadcastable
+from pymc_queues.ops.arguments import TensorLike, as_tensor, known_value, require_broadcastable
 from pymc_queues.ops.matrices import (
     Inverse,
     as_matrix,
@@ -21,13 +20,15 @@ from pymc_queues.ops.matrices import (
 )
 from pymc_queues.ops.qbd import LevelQuantiles, LevelVectors, SolveBlocks, repeating_blocks
 
+type Blocks = tuple[TensorLike, TensorLike, TensorLike | None]
 type Level = dict[str, TensorVariable]
 
 
 class QBD(QueueMetrics):
-    """A Markov chain on (level, phase) whose level moves by one, with blocks that repeat.
+    """A quasi-birth-death process (QBD), solved by the matrix-geometric method.
 
-    The level counts as the number present, and each step up as an arrival. Measures of servers
+    It is a Markov chain on (level, phase) whose level moves by one, with blocks that repeat. The
+    level counts as the number in the system, and each step up as an arrival. Measures of servers
     and waits raise, because the blocks do not say who is served.
 
     Parameters
@@ -50,7 +51,9 @@ class QBD(QueueMetrics):
     _usual = ("stable", "mean_in_system", "mean_sojourn")
     _why_unavailable = "its blocks do not say who is being served, who waits or who leaves"
 
-    def __init__(self, up: Any, local: Any, down: Any, boundary: Sequence[Any]) -> None:
+    def __init__(
+        self, up: TensorLike, local: TensorLike, down: TensorLike, boundary: Sequence[Blocks]
+    ) -> None:
         up, local, down = repeating_blocks(up, local, down)
         self._levels = [*_boundary_levels(boundary), {"down": down, "local": local, "up": up}]
         _require_fit(self._levels)
@@ -94,13 +97,14 @@ class QBD(QueueMetrics):
     def mean_sojourn(self) -> TensorVariable:
         """The mean level over the rate of steps up, by Little's law; 0 if there are none."""
         rows = [self._probabilities[..., n, :] for n in range(len(self._levels) - 1)]
+        tail, _ = self._tail
         flow = sum(
             (row[..., : level["up"].shape[-2]] * level["up"].sum(axis=-1)).sum(axis=-1)
-            for row, level in zip([*rows, self._tail[0]], self._levels, strict=True)
+            for row, level in zip([*rows, tail], self._levels, strict=True)
         )
         return pt.switch(self.stable, self._mean_level / pt.switch(flow > 0, flow, 1), np.inf)
 
-    def level(self, n: Any) -> TensorVariable:
+    def level(self, n: TensorLike) -> TensorVariable:
         """The probabilities of the phases of level `n`, on a last axis; 0 if unstable.
 
         Levels that differ in size are padded with zeros to the largest of them.
@@ -114,12 +118,12 @@ class QBD(QueueMetrics):
         size = int(np.take(self._static_sizes, np.minimum(known, last)).max(initial=0))
         return pt.specify_shape(vectors[..., :size], (*[None] * (vectors.ndim - 1), size))
 
-    def pmf(self, n: Any) -> TensorVariable:
+    def pmf(self, n: TensorLike) -> TensorVariable:
         n = as_tensor("n", n)
         masses = LevelVectors.apply(self._probabilities, self._rate, n.ravel()).sum(axis=-1)
         return _shaped_like(masses, n)
 
-    def size_quantile(self, q: Any) -> TensorVariable:
+    def size_quantile(self, q: TensorLike) -> TensorVariable:
         q = as_tensor("q", q, checks.probabilities)
         levels = LevelQuantiles.apply(self._probabilities, self._rate, q.ravel())
         return _shaped_like(pt.switch(self.stable[..., None], levels, np.inf), q)
@@ -136,7 +140,7 @@ def _flat(block: TensorVariable) -> TensorVariable:
     return pt.join_dims(block, block.ndim - 2, 2)
 
 
-def _boundary_levels(boundary: Sequence[Any]) -> list[Level]:
+def _boundary_levels(boundary: Sequence[Blocks]) -> list[Level]:
     usage = "Pass a list with (up, local, down) for levels 0, 1, …, and down=None at level 0."
     if not isinstance(boundary, list | tuple) or not boundary:
         raise ValueError(f"boundary has no levels. {usage}")
@@ -144,14 +148,15 @@ def _boundary_levels(boundary: Sequence[Any]) -> list[Level]:
     for n, blocks in enumerate(boundary):
         if not isinstance(blocks, list | tuple) or len(blocks) != 3:
             raise ValueError(f"boundary[{n}] is not three blocks. {usage}")
-        if (blocks[2] is None) != (n == 0):
+        up, local, down = blocks
+        if (down is None) != (n == 0):
             raise ValueError(f"boundary[{n}] has {'no' if n else 'a'} down block. {usage}")
         level = {}
-        for kind, block in zip(("down", "local", "up"), blocks[::-1], strict=True):
+        for kind, block in ("down", down), ("local", local), ("up", up):
             if n or kind != "down":
                 level[kind] = as_matrix(_name(n, kind), block, square=kind == "local")
                 require_rates(_name(n, kind), level[kind], diagonal=kind != "local")
-        if n and (down := known_value(level["down"])) is not None and not down.any():
+        if n and (falls := known_value(level["down"])) is not None and not falls.any():
             raise ValueError(
                 f"{_name(n, 'down')} is all zeros, so the levels below are never seen again. "
                 "Give it a rate, or start the boundary here."

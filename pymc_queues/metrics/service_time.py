@@ -1,7 +1,7 @@
 """Read a service time from a rate or from a PyMC `.dist`."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -11,11 +11,12 @@ from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.graph import Constant, Variable
 from pytensor.graph.traversal import ancestors, graph_inputs
+from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.op import RandomVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.kernels.mg1 import service_transform as families
-from pymc_queues.ops.arguments import as_tensor
+from pymc_queues.ops.arguments import TensorLike, as_tensor
 from pymc_queues.ops.erlang_mixture import mixture_moments
 from pymc_queues.ops.phase_type import phase_type_moments
 
@@ -24,17 +25,22 @@ class ServiceTime(NamedTuple):
     """`family` and `table` as the kernels take them, and the first two raw moments."""
 
     family: int
-    table: Any
-    mean: Any
-    mean_square: Any
-    valid: Any
+    table: TensorVariable
+    mean: TensorVariable
+    mean_square: TensorVariable
+    valid: TensorVariable
 
 
-def _rows(*rows: Any) -> Any:
+def _rows(*rows: TensorLike) -> TensorVariable:
     return pt.stack(pt.broadcast_arrays(*rows), axis=-2)
 
 
-def _gammas(weights: Any, means: Any, shapes: Any, *_: Any) -> ServiceTime:
+def _gammas(
+    weights: TensorVariable,
+    means: TensorVariable,
+    shapes: TensorVariable,
+    _resolution: TensorVariable,
+) -> ServiceTime:
     valid = pt.all(pt.eq(weights, 0) | ((weights > 0) & (means > 0) & (shapes > 0)), axis=-1)
     total = weights.sum(axis=-1, keepdims=True)
     valid &= abs(total[..., 0] - 1) <= checks.PROBABILITY_TOLERANCE
@@ -43,39 +49,39 @@ def _gammas(weights: Any, means: Any, shapes: Any, *_: Any) -> ServiceTime:
     return ServiceTime(families.GAMMAS, table, mean, mean_square, valid)
 
 
-def _gamma(shape: Any, scale: Any) -> ServiceTime:
+def _gamma(shape: TensorVariable, scale: TensorVariable) -> ServiceTime:
     mean = shape * scale
     table = _rows(np.ones(1), mean[..., None], shape[..., None])
     valid = (shape > 0) & (scale > 0)
     return ServiceTime(families.GAMMAS, table, mean, mean * (mean + scale), valid)
 
 
-def _exponential(scale: Any) -> ServiceTime:
+def _exponential(scale: TensorVariable) -> ServiceTime:
     return _gamma(pt.ones((), dtype="float64"), scale)
 
 
-def _constant(time: Any) -> ServiceTime:
+def _constant(time: TensorVariable) -> ServiceTime:
     return ServiceTime(families.CONSTANT, time[..., None, None], time, time**2, time > 0)
 
 
-def _lognormal(mu: Any, sigma: Any) -> ServiceTime:
-    moments = pt.exp(mu + sigma**2 / 2), pt.exp(2 * mu + 2 * sigma**2)
+def _lognormal(mu: TensorVariable, sigma: TensorVariable) -> ServiceTime:
+    mean, mean_square = pt.exp(mu + sigma**2 / 2), pt.exp(2 * mu + 2 * sigma**2)
     table = _rows(mu[..., None], sigma[..., None])
-    return ServiceTime(families.LOGNORMAL, table, *moments, (sigma > 0) & (moments[0] > 0))
+    return ServiceTime(families.LOGNORMAL, table, mean, mean_square, (sigma > 0) & (mean > 0))
 
 
-def _weibull(shape: Any, scale: Any) -> ServiceTime:
-    moments = scale * pt.gamma(1 + 1 / shape), scale**2 * pt.gamma(1 + 2 / shape)
+def _weibull(shape: TensorVariable, scale: TensorVariable) -> ServiceTime:
+    mean, mean_square = scale * pt.gamma(1 + 1 / shape), scale**2 * pt.gamma(1 + 2 / shape)
     table = _rows(shape[..., None], scale[..., None])
-    return ServiceTime(families.WEIBULL, table, *moments, (shape > 0) & (scale > 0))
+    return ServiceTime(families.WEIBULL, table, mean, mean_square, (shape > 0) & (scale > 0))
 
 
-def _phase_type(initial: Any, generator: Any) -> ServiceTime:
+def _phase_type(initial: TensorVariable, generator: TensorVariable) -> ServiceTime:
     moments = phase_type_moments(initial, generator, 2)
     initial, generator = pt.broadcast_arrays(initial[..., None, :], generator)
     table = pt.concatenate([initial[..., :1, :], generator], axis=-2)
-    mean = moments[..., 0]
-    return ServiceTime(families.PHASE_TYPE, table, mean, moments[..., 1], mean > 0)
+    mean, mean_square = moments[..., 0], moments[..., 1]
+    return ServiceTime(families.PHASE_TYPE, table, mean, mean_square, mean > 0)
 
 
 _READERS: dict[str, Callable[..., ServiceTime]] = {
@@ -93,12 +99,12 @@ _ACCEPTED = (
 )
 
 
-def _is_random(tensor: Any) -> bool:
+def _is_random(tensor: TensorLike) -> bool:
     op = getattr(getattr(tensor, "owner", None), "op", None)
     return isinstance(op, RandomVariable | SymbolicRandomVariable)
 
 
-def _from_rate(service: Any) -> ServiceTime:
+def _from_rate(service: TensorLike) -> ServiceTime:
     if hasattr(service, "rvs") or hasattr(service, "dist"):
         raise TypeError(f"{_ACCEPTED}, not {service!r:.60}.")
     rate = as_tensor("service", service, checks.rates, positive=True)
@@ -106,9 +112,13 @@ def _from_rate(service: Any) -> ServiceTime:
     named = [x for x in ancestors([rate]) if x.name is not None]
     if any(_is_random(x) and x.name is None for x in ancestors([rate], blockers=named)):
         raise TypeError(f"{_ACCEPTED}, not a function of one. Change its parameters instead.")
-    if _is_random(service) and (
-        service.owner.op.name in ("erlang_mixture", "phase_type", "piecewise_exponential")
-        or (model is not None and service in model.observed_RVs)
+    if (
+        isinstance(service, Variable)
+        and _is_random(service)
+        and (
+            service.owner.op.name in ("erlang_mixture", "phase_type", "piecewise_exponential")
+            or (model is not None and service in model.observed_RVs)
+        )
     ):
         raise TypeError(
             f"{_ACCEPTED}. {service.name} holds durations: pass a .dist() with its parameters."
@@ -116,16 +126,16 @@ def _from_rate(service: Any) -> ServiceTime:
     return _exponential(1 / rate)
 
 
-def read_service_time(service: Any) -> ServiceTime:
+def read_service_time(service: TensorLike) -> ServiceTime:
     """A `.dist` is a distribution of times; a number or a model's variable is a rate."""
     if not (isinstance(service, Variable) and _is_random(service) and service.name is None):
         return _from_rate(service)
-    op, inputs = service.owner.op, service.owner.inputs
+    op = service.owner.op
     if op.name not in _READERS:
         raise TypeError(
             f"{_ACCEPTED}, not of {op._print_name[0]}. An ErlangMixture can be fitted to any other."
         )
-    size, *parameters = inputs if op.name == "diracdelta" else inputs[1:]
+    size, parameters = op.size_param(service.owner), op.dist_params(service.owner)
     time = _READERS[op.name](*(x.astype("float64") for x in parameters))
     if all(isinstance(x, Constant) for x in graph_inputs([time.valid])):
         valid = pytensor.function([], time.valid, mode=pytensor.compile.Mode("py", None))()

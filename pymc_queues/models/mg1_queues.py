@@ -1,10 +1,10 @@
 """A ready-made model of the M/G/1 queue."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike, NDArray
+from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.distributions.erlang_mixture import ErlangMixture
@@ -14,7 +14,7 @@ from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.metrics.mg1 import MG1
 
 
-def _arrival_from_log(log: QueueLog) -> Any:
+def _arrival_from_log(log: QueueLog) -> TensorVariable:
     count, exposure = int(log.arrived_in_window.sum()), np.diff(log.windows).ravel()
     if not exposure.sum() > 0:
         raise ValueError(
@@ -27,16 +27,16 @@ def _arrival_from_log(log: QueueLog) -> Any:
     return arrival
 
 
-def _arrival_from_gaps(gaps: Any) -> Any:
-    gaps = check_durations("gaps", gaps, allow_zero=True).ravel()
-    if not gaps.sum() > 0:
+def _arrival_from_gaps(gaps: ArrayLike) -> TensorVariable:
+    times = check_durations("gaps", gaps, allow_zero=True).ravel()
+    if not times.sum() > 0:
         raise ValueError("gaps must hold at least one time between arrivals that is above 0.")
-    arrival = pm.Exponential("arrival", gaps.mean())
-    pm.Exponential("gaps", arrival, observed=gaps)
+    arrival = pm.Exponential("arrival", times.mean())
+    pm.Exponential("gaps", arrival, observed=times)
     return arrival
 
 
-def _scale(durations: Any, resolution: float) -> float:
+def _scale(durations: NDArray[np.float64], resolution: float) -> float:
     """About the paper's scale on its examples, but lower if many durations are far shorter.
 
     The inverse gamma all but rules out means far below its scale.
@@ -46,14 +46,14 @@ def _scale(durations: Any, resolution: float) -> float:
 
 
 def mg1(
-    durations: Any,
-    gaps: Any = None,
+    durations: QueueLog | ArrayLike,
+    gaps: ArrayLike | None = None,
     *,
     arrival: float | None = None,
     resolution: float | None = None,
     max_components: int | None = None,
 ) -> pm.Model:
-    """One server with Poisson arrivals, and service times from an Erlang mixture of unknown size.
+    """An M/G/1 queue whose service times are an Erlang mixture of unknown size.
 
     The priors scale with the data. The model records the usual measures of `MG1`, and
     ``service_mean`` and ``service_exponential`` beside the variables of `ErlangMixturePrior`.
@@ -64,7 +64,7 @@ def mg1(
         Service times, or a log that gives both them and the arrivals. A log's services that had
         not ended when it closed count as censored.
     gaps : array_like, optional
-        Times between arrivals, when `durations` is no log.
+        Interarrival times, when `durations` is no log.
     arrival : float, optional
         The arrival rate, if it is known.
     resolution : float, optional
@@ -105,8 +105,10 @@ def mg1(
             if known.ndim:
                 raise ValueError("arrival must be a single rate. Pass times between them as gaps.")
             rate = pm.Deterministic("arrival", pt.constant(known))
-        else:
-            rate = _arrival_from_gaps(gaps) if log is None else _arrival_from_log(log)
+        elif log is not None:
+            rate = _arrival_from_log(log)
+        elif gaps is not None:
+            rate = _arrival_from_gaps(gaps)
         mix = ErlangMixturePrior("service", max_components, mean_beta=_scale(durations, resolution))
         components = mix.weights, mix.means, mix.shapes
         ErlangMixture("durations", *components, resolution=resolution, observed=durations)

@@ -1,21 +1,25 @@
 """A ready-made model of a network of queues."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments import network as network_checks
+from pymc_queues.arguments.aliases import Label
 from pymc_queues.distributions.network import QueueNetwork, evidence_of
+from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, SERVICE, Floats
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.metrics.network import Network
 
 _VAGUENESS = 10  # a service rate's prior mean, in units of stations over the mean sojourn
 
 
-def _routing(known: Any) -> Any:
+def _routing(known: Floats) -> Floats | TensorVariable:
     """The NaN in each row share, with leaving, what the rest of the row lacks of 1."""
     fixed = network_checks.routing("routing", np.nan_to_num(known))
     if not np.isnan(known).any():
@@ -31,7 +35,7 @@ def _routing(known: Any) -> Any:
 
 def _mean_sojourn(tasks: TaskLog) -> float:
     ends = np.full(len(tasks), np.nan)
-    arrives, departs, codes = tasks.kinds == 0, tasks.kinds == 2, tasks.codes("task")
+    arrives, departs, codes = tasks.kinds == ARRIVAL, tasks.kinds == DEPARTURE, tasks.codes("task")
     ends[codes[departs]] = tasks.times[departs]
     ends = np.where(np.isnan(ends), tasks.horizons[tasks.codes("realization")[arrives]], ends)
     if not (total := (ends - tasks.times[arrives]).sum()) > 0:
@@ -41,13 +45,13 @@ def _mean_sojourn(tasks: TaskLog) -> float:
 
 def network(
     tasks: TaskLog,
-    entry: Any = None,
-    routing: Any = None,
-    disciplines: Any = "fcfs",
-    p_observed: Any = None,
+    entry: ArrayLike | None = None,
+    routing: ArrayLike | None = None,
+    disciplines: str | Sequence[str] = "fcfs",
+    p_observed: ArrayLike | None = None,
     *,
-    classes: Any = None,
-    stations: Any = None,
+    classes: Sequence[Label] | None = None,
+    stations: Sequence[Label] | None = None,
     ordered: bool = False,
     by_class: bool = True,
     approximate: bool = False,
@@ -86,15 +90,14 @@ def network(
         raise TypeError(f"tasks is a {type(tasks).__name__}. Read it with pq.read_task_log.")
     sojourn = _mean_sojourn(tasks)
     if routing is None:
-        count = len(
-            stations if stations is not None else tasks.stations if entry is None else entry
-        )
+        unnamed = tasks.stations if entry is None else np.atleast_1d(entry)
+        count = len(unnamed if stations is None else stations)
         if not count:
             raise ValueError("The log names no station. Pass routing= or stations=.")
         routing = np.where(np.eye(count), 0, np.nan)
     routing = checks.numbers("routing", routing)
     shapes = {"routing": routing.shape} | ({} if entry is None else {"entry": np.shape(entry)})
-    class_count, station_count = network_checks.network_size(**shapes)
+    class_count, station_count = network_checks.network_size(False, **shapes)
     if class_count == 1:
         class_count = len(tasks.classes if classes is None else classes)
     coords = {"class": range(class_count), "station": range(station_count)}
@@ -117,11 +120,18 @@ def network(
         )
         if entry is None and station_count > 1:
             entry = pm.Dirichlet("entry", np.ones(station_count), dims="station")
-        if p_observed is None and (tasks.kinds == 1).any():
+        if p_observed is None and (tasks.kinds == SERVICE).any():
             p_observed = pm.Beta("p_observed", 1, 1)
         layout = (arrival, service, [1] if entry is None else entry, _routing(routing), disciplines)
-        labels = {"classes": classes, "stations": stations}
-        rv = QueueNetwork("network", *layout, p_observed, method, **labels, observed=tasks)
+        rv = QueueNetwork(
+            "network",
+            *layout,
+            p_observed,
+            method,
+            classes=classes,
+            stations=stations,
+            observed=tasks,
+        )
         evidence = evidence_of(rv)
         for dim, names in (("class", evidence.classes), ("station", evidence.stations)):
             model.set_dim(dim, len(names), coord_values=names)

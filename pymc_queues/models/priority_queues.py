@@ -1,13 +1,13 @@
 """A ready-made model of a priority queue."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from pymc_queues.arguments import checks
+from pymc_queues.arguments.aliases import Label
 from pymc_queues.logs.class_counts import rank_customers, servers_shown, tally_classes
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.metrics.priority import Priority
@@ -18,7 +18,7 @@ def priority(
     servers: int | None = None,
     preemptive: bool = True,
     *,
-    order: Sequence[Any] | None = None,
+    order: Sequence[Label] | None = None,
     method: str = "auto",
 ) -> pm.Model:
     """Learn each class's rates from a grouped log, and record the usual measures of `Priority`.
@@ -62,12 +62,13 @@ def priority(
     capacity = shown if certain else max(shown, int(count))
     events, exposure = tally_classes(log, rank, len(labels), capacity if preemptive else np.inf)
     pooled = np.maximum(events.sum(axis=(0, 2)), 1) / exposure.sum(axis=(0, 2))
+    log_arrival, log_service = np.log(pooled)
 
     coords = {"block": range(len(events)), "event": ["arrival", "completion"], "group": labels}
     with pm.Model(coords=coords) as model:
         # Heavy tails, so that a class far from the others is not drawn towards them.
-        arrival = pm.LogNormal("arrival", np.log(pooled[0]), 2, dims="group")
-        service = pm.LogNormal("service", np.log(pooled[1]), 2, dims="group")
+        arrival = pm.LogNormal("arrival", log_arrival, 2, dims="group")
+        service = pm.LogNormal("service", log_service, 2, dims="group")
         expected = pt.stack([arrival, service]) * exposure
         pm.Poisson("events", expected, observed=events, dims=("block", "event", "group"))
         Priority(arrival, service, count, preemptive, method).to_deterministics(dims="group")

@@ -1,13 +1,21 @@
 """Interval probabilities and moments of an Erlang mixture, as tensors."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.kernels.mixture.density import log_mass, log_mass_pullback
 from pymc_queues.ops.kernel_op import KernelOp, disconnected
+
+
+class Components[T](NamedTuple):
+    """One thing for each of a mixture's parameters, whose last axis is the component."""
+
+    weights: T
+    means: T
+    shapes: T
 
 
 class _LogMassPullback(KernelOp):
@@ -20,12 +28,21 @@ class _LogMass(KernelOp):
     signature = "(n),(n),(k),(k),int(k)->(n)"
 
     def pullback(
-        self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
-    ) -> list[Any]:
+        self,
+        inputs: Sequence[TensorVariable],
+        outputs: Sequence[TensorVariable],
+        cotangents: Sequence[TensorVariable],
+    ) -> list[TensorVariable]:
         return [*_LogMassPullback.apply(*inputs, *outputs, *cotangents), disconnected()]
 
 
-def mixture_log_mass(lower: Any, upper: Any, weights: Any, means: Any, shapes: Any) -> Any:
+def mixture_log_mass(
+    lower: TensorVariable | float,
+    upper: TensorVariable | float,
+    weights: TensorVariable,
+    means: TensorVariable,
+    shapes: TensorVariable,
+) -> TensorVariable:
     """Log probability of each interval, or the log density where its ends are equal."""
     lower, upper = pt.broadcast_arrays(lower, upper)
     parameters = (weights, means, shapes)
@@ -39,7 +56,9 @@ def mixture_log_mass(lower: Any, upper: Any, weights: Any, means: Any, shapes: A
     return pt.atleast_Nd(result, n=max(x.ndim for x in parameters) - 1)
 
 
-def mixture_moments(weights: Any, means: Any, shapes: Any, order: int) -> list[TensorVariable]:
+def mixture_moments(
+    weights: TensorVariable, means: TensorVariable, shapes: TensorVariable, order: int
+) -> list[TensorVariable]:
     """Raw moments 1 to `order` of a mixture of gammas; components of weight 0 are ignored."""
     unused = pt.eq(weights, 0)
     # A sound unused component stays, since the gradient of its weight depends on it.

@@ -1,13 +1,12 @@
 """The matrix exponential, and its action on a vector."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.kernels.linalg.exponential import propagate, propagate_adjoint
-from pymc_queues.ops.arguments import as_tensor, require_broadcastable
+from pymc_queues.ops.arguments import TensorLike, as_tensor, require_broadcastable
 from pymc_queues.ops.kernel_op import KernelOp
 from pymc_queues.ops.matrices import as_matrix, finite, lengths_differ
 
@@ -16,7 +15,12 @@ class Propagate(KernelOp):
     kernel = propagate
     signature = "(m,m),(m),()->(m)"
 
-    def pullback(self, inputs: Sequence[Any], outputs: Any, cotangents: Sequence[Any]) -> Any:
+    def pullback(
+        self,
+        inputs: Sequence[TensorVariable],
+        outputs: Sequence[TensorVariable],
+        cotangents: Sequence[TensorVariable],
+    ) -> list[TensorVariable]:
         return PropagateAdjoint.apply(*inputs, *cotangents)
 
 
@@ -25,7 +29,7 @@ class PropagateAdjoint(KernelOp):
     signature = "(m,m),(m),(),(m)->(m,m),(m),()"
 
 
-def expm(A: Any) -> TensorVariable:
+def expm(A: TensorLike) -> TensorVariable:
     """The exponential of a square matrix, or of each in a batch.
 
     This is PyTensor's own, which is compiled and differentiable, behind our checks of `A`.
@@ -38,7 +42,7 @@ def expm(A: Any) -> TensorVariable:
     return pt.linalg.expm(as_matrix("A", A))
 
 
-def expm_multiply(A: Any, v: Any, t: Any = 1.0) -> TensorVariable:
+def expm_multiply(A: TensorLike, v: TensorLike, t: TensorLike = 1.0) -> TensorVariable:
     """``expm(A * t) @ v``, without forming the exponential where that is cheaper.
 
     Parameters

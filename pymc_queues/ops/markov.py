@@ -1,12 +1,11 @@
 """The stationary distribution of a finite Markov chain."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.kernels.linalg.markov import stationary_adjoint, stationary_vector
-from pymc_queues.ops.arguments import known_value
+from pymc_queues.ops.arguments import TensorLike, known_value
 from pymc_queues.ops.kernel_op import KernelOp
 from pymc_queues.ops.matrices import as_matrix, reachable, require_generator, require_rates
 
@@ -16,8 +15,11 @@ class Stationary(KernelOp):
     signature = "(m,m)->(m)"
 
     def pullback(
-        self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
-    ) -> Any:
+        self,
+        inputs: Sequence[TensorVariable],
+        outputs: Sequence[TensorVariable],
+        cotangents: Sequence[TensorVariable],
+    ) -> list[TensorVariable]:
         return [StationaryAdjoint.apply(*inputs, *outputs, *cotangents)]
 
 
@@ -26,7 +28,7 @@ class StationaryAdjoint(KernelOp):
     signature = "(m,m),(m),(m)->(m,m)"
 
 
-def stationary(generator: Any) -> TensorVariable:
+def stationary(generator: TensorLike) -> TensorVariable:
     """The stationary distribution of a continuous-time Markov chain.
 
     Parameters

@@ -1,29 +1,28 @@
 """Checks of matrix arguments, and the inverse of an M-matrix."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.kernels.qbd.geometric import inverse
-from pymc_queues.ops.arguments import as_tensor, known_value
+from pymc_queues.ops.arguments import TensorLike, as_tensor, known_value
 from pymc_queues.ops.kernel_op import KernelOp
 
 ROW_SUM_TOLERANCE = 1e-5  # of the row's rates
 
 
-def finite(name: str, value: Any) -> NDArray[np.float64]:
+def finite(name: str, value: ArrayLike) -> NDArray[np.float64]:
     """Finite numbers."""
     values = checks.numbers(name, value)
     checks.require(name, values, np.isfinite(values), "a finite number")
     return values
 
 
-def as_matrix(name: str, value: Any, square: bool = True) -> TensorVariable:
+def as_matrix(name: str, value: TensorLike, square: bool = True) -> TensorVariable:
     """A matrix of finite numbers, or a batch of them."""
     matrix = as_tensor(name, value, finite)
     shape = matrix.type.shape
@@ -77,5 +76,11 @@ class Inverse(KernelOp):
     kernel = inverse
     signature = "(m,m)->(m,m)"
 
-    def pullback(self, inputs: Any, outputs: Sequence[Any], cotangents: Sequence[Any]) -> Any:
-        return [-pt.matmul(pt.matmul(outputs[0].T, cotangents[0]), outputs[0].T)]
+    def pullback(
+        self,
+        inputs: Sequence[TensorVariable],
+        outputs: Sequence[TensorVariable],
+        cotangents: Sequence[TensorVariable],
+    ) -> list[TensorVariable]:
+        (inverted,), (cotangent,) = outputs, cotangents
+        return [-pt.matmul(pt.matmul(inverted.T, cotangent), inverted.T)]

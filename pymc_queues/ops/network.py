@@ -1,7 +1,8 @@
 """The likelihoods of a network, as ops."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
 
 import pytensor.tensor as pt
 from pytensor.gradient import grad_not_implemented
@@ -11,7 +12,7 @@ from pymc_queues.arguments import checks
 from pymc_queues.arguments import network as network_checks
 from pymc_queues.kernels.network.likelihood import network_likelihood
 from pymc_queues.kernels.network.rates import network_rates, network_rates_adjoint, path_likelihood
-from pymc_queues.ops.arguments import as_tensor
+from pymc_queues.ops.arguments import TensorLike, as_tensor
 from pymc_queues.ops.kernel_op import KernelOp, disconnected, is_connected
 
 PARAMETERS = "(c),(c,m),(c,m),(c,m,d,m),(m)"
@@ -24,7 +25,22 @@ _CHECKS = {
 }
 
 
-def network_tensors(**arguments: Any) -> dict[str, TensorVariable]:
+class NetworkParameters[T](NamedTuple):
+    """One thing for each of a network's parameters, in the order of `PARAMETERS`."""
+
+    arrival: T
+    service: T
+    entry: T
+    routing: T
+    p_observed: T
+
+
+def take_parameters[T](values: Iterator[T]) -> NetworkParameters[T]:
+    """The next network's parameters, from the flat outputs of a compiled function."""
+    return NetworkParameters(*islice(values, len(NetworkParameters._fields)))
+
+
+def network_tensors(**arguments: TensorLike) -> dict[str, TensorVariable]:
     """A network's arguments as tensors, checked where their values are known."""
     return {name: as_tensor(name, value, _CHECKS[name]) for name, value in arguments.items()}
 
@@ -38,22 +54,36 @@ class NetworkRates(KernelOp):
     kernel = network_rates
     signature = f"{PARAMETERS},int(k,2)->(p)"
 
-    def derived_lengths(self, lengths: dict[str, Any], inputs: Sequence[Any]) -> dict[str, Any]:
+    def derived_lengths(
+        self, lengths: dict[str, TensorVariable], inputs: Sequence[TensorVariable]
+    ) -> dict[str, TensorVariable]:
         return {"p": 2 * lengths["k"] + lengths["c"] * lengths["m"] + 1}
 
-    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        return [*NetworkRatesAdjoint.apply(*inputs, cotangents[0]), disconnected()]
+    def pullback(
+        self,
+        inputs: Sequence[TensorVariable],
+        outputs: Sequence[TensorVariable],
+        cotangents: Sequence[TensorVariable],
+    ) -> list[TensorVariable]:
+        return [*NetworkRatesAdjoint.apply(*inputs, *cotangents), disconnected()]
 
 
 class NetworkLikelihood(KernelOp):
     kernel = network_likelihood
     signature = "(p),int(n,5),int(e,4),(n),int(r)->(r),(r,p)"
 
-    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        by_rates = pt.sum(cotangents[0][:, None] * outputs[1], axis=0)
-        if is_connected(cotangents[1]):
-            by_rates = grad_not_implemented(self, 0, inputs[0])
-        by_gaps = grad_not_implemented(self, 3, inputs[3])
+    def pullback(
+        self,
+        inputs: Sequence[TensorVariable],
+        outputs: Sequence[TensorVariable],
+        cotangents: Sequence[TensorVariable],
+    ) -> list[TensorVariable]:
+        rates, _layers, _links, gaps, _ends = inputs
+        (_terms, gradients), (of_terms, of_gradients) = outputs, cotangents
+        by_rates = pt.sum(of_terms[:, None] * gradients, axis=0)
+        if is_connected(of_gradients):
+            by_rates = grad_not_implemented(self, 0, rates)
+        by_gaps = grad_not_implemented(self, 3, gaps)
         return [by_rates, disconnected(), disconnected(), by_gaps, disconnected()]
 
 
@@ -61,9 +91,16 @@ class PathLikelihood(KernelOp):
     kernel = path_likelihood
     signature = "(p),(p),int()->(),(p)"
 
-    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        by_rates = cotangents[0] * outputs[1]
-        if is_connected(cotangents[1]):
-            by_rates = grad_not_implemented(self, 0, inputs[0])
+    def pullback(
+        self,
+        inputs: Sequence[TensorVariable],
+        outputs: Sequence[TensorVariable],
+        cotangents: Sequence[TensorVariable],
+    ) -> list[TensorVariable]:
+        rates, statistics, _counted = inputs
+        (_value, gradient), (of_value, of_gradient) = outputs, cotangents
+        by_rates = of_value * gradient
+        if is_connected(of_gradient):
+            by_rates = grad_not_implemented(self, 0, rates)
         # With no gradient in the statistics, NUTS can never be given them.
-        return [by_rates, grad_not_implemented(self, 1, inputs[1]), disconnected()]
+        return [by_rates, grad_not_implemented(self, 1, statistics), disconnected()]

@@ -1,7 +1,6 @@
 """The functions and moments of a phase-type distribution."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
@@ -15,7 +14,12 @@ class PhaseTypeLog(KernelOp):
     kernel = phase_type_log
     signature = "(m),(m,m),(n),int()->(n)"
 
-    def pullback(self, inputs: Sequence[Any], outputs: Any, cotangents: Sequence[Any]) -> Any:
+    def pullback(
+        self,
+        inputs: Sequence[TensorVariable],
+        outputs: Sequence[TensorVariable],
+        cotangents: Sequence[TensorVariable],
+    ) -> list[TensorVariable]:
         return [*PhaseTypeLogAdjoint.apply(*inputs, *cotangents), disconnected()]
 
 
@@ -45,9 +49,11 @@ def phase_type_logs(
     return logs.transpose(*((own + shared).index(i) for i in range(ndim)))
 
 
-def phase_type_moments(initial: Any, generator: Any, order: int) -> TensorVariable:
+def phase_type_moments(
+    initial: TensorVariable, generator: TensorVariable, order: int
+) -> TensorVariable:
     """The raw moments from 1 to `order`, on a last axis: k! initial (−generator)⁻ᵏ 1."""
-    row, sojourns = pt.as_tensor_variable(initial), Inverse.apply(-pt.as_tensor_variable(generator))
+    row, sojourns = initial, Inverse.apply(-generator)
     moments = []
     for k in range(1, order + 1):
         row = k * row_times(row, sojourns)

@@ -1,7 +1,6 @@
 """The measures of a priority queue, as ops."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -27,23 +26,28 @@ class PriorityMeasures(KernelOp):
 
     signature = "(2,k),int(),int(),int(),(n)->(k,n)"
 
-    def pullback(self, inputs: Sequence[Any], outputs: Any, cotangents: Sequence[Any]) -> Any:
-        rates, servers, method, measure, points = inputs
+    def pullback(
+        self,
+        inputs: Sequence[TensorVariable],
+        outputs: Sequence[TensorVariable],
+        cotangents: Sequence[TensorVariable],
+    ) -> list[TensorVariable]:
+        (rates, servers, method, measure, points), (cotangent,) = inputs, cotangents
         nudged, widths = NudgedRates.apply(rates, servers)
-        changes = _change(self.apply(nudged, servers, method, measure, points), cotangents[0])
+        changes = _change(self.apply(nudged, servers, method, measure, points), cotangent)
 
         is_share = pt.eq(measure, WAIT_QUANTILE)
         step = 1e-5 * pt.switch(is_share, pt.minimum(points, 1 - points), points)
         moved = self.apply(rates, servers, method, measure, points + step * [[1], [-1]])
         smooth = (is_share | pt.eq(measure, WAIT_CDF)) & (step > 0)
-        of_points = pt.switch(smooth, _change(moved, cotangents[0]).sum(axis=0) / (2 * step), 0)
+        of_points = pt.switch(smooth, _change(moved, cotangent).sum(axis=0) / (2 * step), 0)
         return [changes.sum(axis=(-2, -1)) / widths, *(disconnected() for _ in "123"), of_points]
 
 
 def _change(pair: TensorVariable, cotangent: TensorVariable) -> TensorVariable:
     """The weighted difference of two results; an unstable class has none."""
-    finite = (pair[0] < np.inf) & (pair[1] < np.inf)
-    return pt.switch(finite, (pair[0] - pair[1]) * cotangent, 0.0)
+    above, below = pair[0], pair[1]
+    return pt.switch((above < np.inf) & (below < np.inf), (above - below) * cotangent, 0.0)
 
 
 class Preemptive(PriorityMeasures):

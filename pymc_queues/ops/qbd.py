@@ -1,7 +1,6 @@
 """The rate matrix of a quasi-birth-death process, and its steady state."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from pytensor.tensor import TensorVariable
 
@@ -12,7 +11,7 @@ from pymc_queues.kernels.qbd.rate_matrix import (
     rate_matrix_adjoint,
     rate_matrix_by_substitution,
 )
-from pymc_queues.ops.arguments import require_broadcastable
+from pymc_queues.ops.arguments import TensorLike, require_broadcastable
 from pymc_queues.ops.kernel_op import KernelOp, dense_cotangents, disconnected
 from pymc_queues.ops.matrices import as_matrix, lengths_differ, require_generator, require_rates
 
@@ -22,9 +21,13 @@ class RateMatrix(KernelOp):
     signature = "(m,m),(m,m),(m,m)->(m,m)"
 
     def pullback(
-        self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
-    ) -> Any:
-        return RateMatrixAdjoint.apply(*inputs[1:], *outputs, *cotangents)
+        self,
+        inputs: Sequence[TensorVariable],
+        outputs: Sequence[TensorVariable],
+        cotangents: Sequence[TensorVariable],
+    ) -> list[TensorVariable]:
+        _up, local, down = inputs
+        return RateMatrixAdjoint.apply(local, down, *outputs, *cotangents)
 
 
 class RateMatrixBySubstitution(RateMatrix):
@@ -40,14 +43,21 @@ class SolveBlocks(KernelOp):
     kernel = solve_blocks
     signature = "(n),int(l)->(l,m),(m,m),int()"
 
-    def derived_lengths(self, lengths: dict[str, Any], inputs: Sequence[Any]) -> dict[str, Any]:
-        return {"m": inputs[1].max()}
+    def derived_lengths(
+        self, lengths: dict[str, TensorVariable], inputs: Sequence[TensorVariable]
+    ) -> dict[str, TensorVariable]:
+        _entries, sizes = inputs
+        return {"m": sizes.max()}
 
     def pullback(
-        self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]
-    ) -> Any:
-        cotangents = dense_cotangents(outputs[:2], cotangents[:2])
-        return [SolveBlocksAdjoint.apply(*inputs, *outputs[1:], *cotangents), disconnected()]
+        self,
+        inputs: Sequence[TensorVariable],
+        outputs: Sequence[TensorVariable],
+        cotangents: Sequence[TensorVariable],
+    ) -> list[TensorVariable]:
+        (probabilities, rate, stable), (*of_floats, _of_stable) = outputs, cotangents
+        of_floats = dense_cotangents([probabilities, rate], of_floats)
+        return [SolveBlocksAdjoint.apply(*inputs, rate, stable, *of_floats), disconnected()]
 
 
 class SolveBlocksAdjoint(KernelOp):
@@ -59,8 +69,14 @@ class LevelVectors(KernelOp):
     kernel = level_vectors
     signature = "(l,m),(m,m),(n)->(n,m)"
 
-    def pullback(self, inputs: Sequence[Any], outputs: Any, cotangents: Sequence[Any]) -> Any:
-        return [*LevelVectorsAdjoint.apply(*inputs, *cotangents), inputs[2].zeros_like()]
+    def pullback(
+        self,
+        inputs: Sequence[TensorVariable],
+        outputs: Sequence[TensorVariable],
+        cotangents: Sequence[TensorVariable],
+    ) -> list[TensorVariable]:
+        *_, levels = inputs
+        return [*LevelVectorsAdjoint.apply(*inputs, *cotangents), levels.zeros_like()]
 
 
 class LevelVectorsAdjoint(KernelOp):
@@ -72,11 +88,16 @@ class LevelQuantiles(KernelOp):
     kernel = level_quantiles
     signature = "(l,m),(m,m),(n)->(n)"
 
-    def pullback(self, inputs: Sequence[Any], outputs: Any, cotangents: Any) -> Any:
+    def pullback(
+        self,
+        inputs: Sequence[TensorVariable],
+        outputs: Sequence[TensorVariable],
+        cotangents: Sequence[TensorVariable],
+    ) -> list[TensorVariable]:
         return [x.zeros_like() for x in inputs]
 
 
-def repeating_blocks(up: Any, local: Any, down: Any) -> list[TensorVariable]:
+def repeating_blocks(up: TensorLike, local: TensorLike, down: TensorLike) -> list[TensorVariable]:
     """The three blocks as tensors, checked as far as they are known."""
     named = {"up": up, "local": local, "down": down}
     blocks = {name: as_matrix(name, value) for name, value in named.items()}
@@ -91,7 +112,9 @@ def repeating_blocks(up: Any, local: Any, down: Any) -> list[TensorVariable]:
     return list(blocks.values())
 
 
-def qbd_r(up: Any, local: Any, down: Any, method: str = "logarithmic") -> TensorVariable:
+def qbd_r(
+    up: TensorLike, local: TensorLike, down: TensorLike, method: str = "logarithmic"
+) -> TensorVariable:
     """The rate matrix R: the least solution of ``up + R @ local + R @ R @ down = 0``.
 
     In a stable quasi-birth-death process, each repeating level's probabilities are those of the

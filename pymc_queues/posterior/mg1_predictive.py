@@ -1,10 +1,11 @@
 """What a fit of an Erlang mixture says about the service time and the M/G/1 queue."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import checks
 from pymc_queues.kernels.mg1.distributions import BUSY_CDF, PMF, WAIT_CDF, mg1_measure
@@ -12,20 +13,23 @@ from pymc_queues.kernels.mg1.service_transform import GAMMAS
 from pymc_queues.kernels.mixture.density import log_mass
 
 type Floats = NDArray[np.float64]
+type Fit = xr.DataTree | xr.Dataset
+
+_WEIGHTS, _MEANS, _SHAPES = range(3)  # the rows of a draw's table
 
 
-def _posterior(idata: Any) -> Any:
+def _posterior(idata: Fit) -> Fit:
     return getattr(idata, "posterior", idata)
 
 
-def _flat(posterior: Any, name: str, mend: str) -> Floats:
+def _flat(posterior: Fit, name: str, mend: str) -> Floats:
     if name not in posterior:
         raise ValueError(f'The fit has no variable "{name}". {mend}')
     values = posterior[name].transpose("chain", "draw", ...).to_numpy()
     return values.reshape(-1, *values.shape[2:]).astype(float)
 
 
-def mixture_draws(idata: Any, service: str) -> Floats:
+def mixture_draws(idata: Fit, service: str) -> Floats:
     """Weights, means and shapes, shaped (draw, 3, component)."""
     mend = "Pass the name of its ErlangMixturePrior as service=."
     parts = [
@@ -34,10 +38,17 @@ def mixture_draws(idata: Any, service: str) -> Floats:
     return np.stack(parts, axis=1)
 
 
+def _sizes(tables: Floats) -> NDArray[np.int64]:
+    return np.count_nonzero(tables[:, _WEIGHTS], axis=-1)
+
+
+def _service_means(tables: Floats) -> Floats:
+    return (tables[:, _WEIGHTS] * tables[:, _MEANS]).sum(axis=-1)
+
+
 def size_probabilities(tables: Floats) -> Floats:
     """P(k) for k from 1 to the most that the prior allows."""
-    sizes = np.count_nonzero(tables[:, 0], axis=-1)
-    return np.bincount(sizes, minlength=tables.shape[-1] + 1)[1:] / len(tables)
+    return np.bincount(_sizes(tables), minlength=tables.shape[-1] + 1)[1:] / len(tables)
 
 
 def service_density(table: Floats, times: Floats) -> Floats:
@@ -60,7 +71,7 @@ class StableDraws(NamedTuple):
     tables: Floats
     share: float
 
-    def each(self, measure: int, points: Any, draws: int | None = None) -> Any:
+    def each(self, measure: int, points: ArrayLike, draws: int | None = None) -> Iterator[Floats]:
         """A distribution at `points`, for each draw in turn."""
         points = np.array(points, dtype=float, ndmin=1)
         for i in evenly(len(self.arrival), draws):
@@ -69,7 +80,7 @@ class StableDraws(NamedTuple):
             )
 
 
-def stable_draws(idata: Any, service: str, arrival: Any) -> StableDraws:
+def stable_draws(idata: Fit, service: str, arrival: str | float) -> StableDraws:
     """`arrival` is a variable's name, or a known rate."""
     tables = mixture_draws(idata, service)
     if isinstance(arrival, str):
@@ -78,18 +89,18 @@ def stable_draws(idata: Any, service: str, arrival: Any) -> StableDraws:
         rates = np.repeat(checks.rates("arrival", arrival)[None], len(tables), axis=0)
     if rates.ndim > 1:
         raise ValueError("arrival must be a single rate. Select one from the fit first.")
-    means = (tables[:, 0] * tables[:, 1]).sum(axis=-1)
+    means = _service_means(tables)
     stable = rates * means < 1
     return StableDraws(rates[stable], means[stable], tables[stable], float(stable.mean()))
 
 
 def mg1_predictive(
-    idata: Any,
-    times: Any = None,
-    sizes: Any = range(20),
+    idata: Fit,
+    times: ArrayLike | None = None,
+    sizes: ArrayLike = range(20),
     *,
     service: str = "service",
-    arrival: Any = "arrival",
+    arrival: str | float = "arrival",
 ) -> xr.Dataset:
     """Posterior probabilities and predictive distributions of an M/G/1 fit.
 
@@ -122,22 +133,22 @@ def mg1_predictive(
     """
     tables, stable = mixture_draws(idata, service), stable_draws(idata, service, arrival)
     if times is None:
-        times = np.linspace(0, 10, 51) * np.median((tables[:, 0] * tables[:, 1]).sum(axis=-1))
+        times = np.linspace(0, 10, 51) * np.median(_service_means(tables))
     times = checks.numbers("times", times).ravel()
     checks.require("times", times, ~np.isnan(times), "a time")
     sizes = checks.counts("sizes", sizes).ravel()
 
-    def given_stable(measure: int, points: NDArray[Any]) -> Any:
+    def given_stable(measure: int, points: NDArray[np.number]) -> Floats:
         if not stable.share:
             return np.full(len(points), np.nan)
-        return sum(stable.each(measure, points)) / len(stable.arrival)
+        return sum(stable.each(measure, points), np.zeros(len(points))) / len(stable.arrival)
 
     p_k = size_probabilities(tables)
-    single = np.count_nonzero(tables[:, 0], axis=-1) == 1
+    exponential = (_sizes(tables) == 1) & (tables[:, _SHAPES, 0] == 1)
     return xr.Dataset(
         {
             "p_k": ("k", p_k),
-            "p_exponential": np.mean(single & (tables[:, 2, 0] == 1)),
+            "p_exponential": exponential.mean(),
             "p_stable": stable.share,
             "service_density": (
                 "time",

@@ -1,12 +1,15 @@
 """Where each task of a network was, and when."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import pymc as pm
+import xarray as xr
+from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
+from pymc_queues.arguments.aliases import Label, Seed
 from pymc_queues.distributions.network import evidence_of, networks_in, parameters_of
 from pymc_queues.distributions.network_evidence import Evidence
 from pymc_queues.kernels.network.filter import Path
@@ -19,7 +22,7 @@ from pymc_queues.step_methods.path_sampler import PathSampler
 _WARM_UP = 200
 
 
-def the_network(model: pm.Model, var_name: str | None) -> Any:
+def the_network(model: pm.Model, var_name: str | None) -> TensorVariable:
     """The model's `QueueNetwork` of that name, or its only one."""
     names = [network.name for network in networks_in(model)]
     if var_name is None and len(names) == 1:
@@ -52,14 +55,14 @@ def visits_of(evidence: Evidence, path: Path) -> pd.DataFrame:
 
 
 def sample_paths(
-    idata: Any,
+    idata: xr.DataTree | xr.Dataset,
     model: pm.Model | None = None,
     draws: int = 100,
     *,
-    realization: Any = None,
+    realization: Label | Sequence[Label] = None,
     sweeps: int = 20,
     var_name: str | None = None,
-    random_seed: Any = None,
+    random_seed: Seed = None,
 ) -> pd.DataFrame:
     """Posterior draws of every task's visits, after a fit of a `QueueNetwork` by either method.
 
@@ -73,7 +76,7 @@ def sample_paths(
     realization : label or list of labels, optional
         By default, all.
     sweeps : int
-        Sweeps of the path sampler at each draw of the parameters, to forget the path before.
+        Sweeps of the path sampler at each draw of the parameters, to decorrelate the paths.
     var_name : str, optional
         Which network, if the model has several.
     random_seed : int or Generator, optional

@@ -1,6 +1,6 @@
 """Simulates an open network of queues."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments import network as network_checks
-from pymc_queues.kernels.network.simulation import UNLIMITED, simulate_network
+from pymc_queues.arguments.aliases import Label, Seed
+from pymc_queues.kernels.network.simulation import (
+    ROW_DETAIL,
+    ROW_KIND,
+    ROW_REALIZATION,
+    ROW_TASK,
+    ROW_TIME,
+    UNLIMITED,
+    simulate_network,
+)
+from pymc_queues.kernels.network.state import ARRIVAL, SERVICE
 from pymc_queues.logs.task_log import EVENTS, TaskLog
 
 _MOST_ROWS = 20_000_000
@@ -19,12 +29,12 @@ def network(
     service: ArrayLike,
     entry: ArrayLike,
     routing: ArrayLike,
-    disciplines: Any = "fcfs",
+    disciplines: str | Sequence[str] = "fcfs",
     horizon: float | None = None,
     *,
     p_observed: ArrayLike = 1.0,
     realizations: int = 1,
-    random_seed: Any = None,
+    random_seed: Seed = None,
 ) -> TaskLog:
     """Simulate an open network of single servers with exponential service times.
 
@@ -103,28 +113,31 @@ def _require_emptying(flows: NDArray[np.float64], service: NDArray[np.float64]) 
 def log_from_rows(
     rows: NDArray[np.float64],
     horizons: NDArray[np.float64],
-    realizations: list[Any],
-    classes: list[Any],
-    stations: list[Any],
+    realizations: Sequence[Label],
+    classes: Sequence[Label],
+    stations: Sequence[Label],
     time_unit: str | None = None,
 ) -> TaskLog:
     """The log of the simulation kernel's rows. An infinite horizon ends at the last row."""
-    run, task, kind, detail = rows[:, [0, 2, 3, 4]].astype(np.int64).T
+    run, task, kind, detail = (
+        rows[:, column].astype(np.int64)
+        for column in (ROW_REALIZATION, ROW_TASK, ROW_KIND, ROW_DETAIL)
+    )
 
-    def named(labels: Any, codes: Any) -> Any:
+    def named(labels: Sequence[Label], codes: NDArray[np.int64]) -> NDArray[np.object_]:
         return pd.Series([*labels, None], dtype=object).to_numpy()[codes]
 
     log = TaskLog(
-        rows[:, 1],
+        rows[:, ROW_TIME],
         task,
         named(EVENTS, kind),
-        named(stations, np.where(kind == 1, detail, -1)),
-        named(classes, np.where(kind == 0, detail, -1)),
+        named(stations, np.where(kind == SERVICE, detail, -1)),
+        named(classes, np.where(kind == ARRIVAL, detail, -1)),
         named(realizations, run),
         time_unit=time_unit,
     )
     # A realization, class or station with no row is still part of the experiment.
-    log.realizations, log.classes, log.stations = realizations, classes, stations
+    log.realizations, log.classes, log.stations = map(list, (realizations, classes, stations))
     log._set_horizons(None)
     log.horizons = np.where(np.isfinite(horizons), horizons, log.horizons)
     return log

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
+from pymc_queues.arguments.aliases import Date, Label, Seed
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.priority.simulation import serve_by_priority
 from pymc_queues.logs.queue_log import QueueLog
@@ -21,10 +22,10 @@ def priority(
     horizon: ArrayLike,
     preemptive: bool = True,
     *,
-    groups: Sequence[Any] | None = None,
+    groups: Sequence[Label] | None = None,
     time_unit: str | None = None,
-    origin: Any = None,
-    random_seed: Any = None,
+    origin: Date | None = None,
+    random_seed: Seed = None,
 ) -> QueueLog:
     """Simulate a priority queue that starts empty.
 
@@ -104,7 +105,7 @@ def _services(service: Any, classes: int) -> list[Any]:
     return checked * (classes // len(checked))
 
 
-def _windows(horizon: Any) -> Array:
+def _windows(horizon: ArrayLike) -> Array:
     if np.ndim(horizon):
         return as_windows(horizon)
     length = checks.numbers("horizon", horizon)

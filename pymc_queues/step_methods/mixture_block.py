@@ -1,19 +1,21 @@
 """The update of one Erlang mixture, between a PyMC point and the compiled sweeps."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import NDArray
+from pymc.blocking import PointType
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable
 
 from pymc_queues.kernels.mixture import sweeps as flags
 from pymc_queues.kernels.mixture.state import COLUMNS, MEAN, SHAPE, WEIGHT, Prior
-from pymc_queues.kernels.mixture.sweeps import run_sweeps
+from pymc_queues.kernels.mixture.sweeps import ACCEPTED, PROPOSED, run_sweeps
+from pymc_queues.ops.erlang_mixture import Components
 from pymc_queues.step_methods.mixture_graph import Mixture, duration_bounds, evaluate
-
-type Point = dict[str, NDArray[Any]]
 
 _FIRST_SUBSET = 200
 _CHECKED_MOVES = (
@@ -34,7 +36,7 @@ class MixtureBlock:
         compile_kwargs: dict[str, Any],
     ) -> None:
         free_size = mixture.size in model.free_RVs
-        self.names = [model.rvs_to_values[rv].name for rv in mixture.components]
+        self.names = Components(*(model.rvs_to_values[rv].name for rv in mixture.components))
         self.size_name = model.rvs_to_values[mixture.size].name if free_size else None
         self.data, self.requested_sweeps = mixture.data, sweeps
         self.checked_moves = moves | flags.PAPER_SPLIT | flags.PAPER_BIRTH | flags.WALK
@@ -43,7 +45,7 @@ class MixtureBlock:
             self.moves &= ~flags.JUMPS
             self.checked_moves &= ~flags.JUMPS
 
-        def compiled(output: Any) -> Any:
+        def compiled(output: TensorVariable) -> Callable[[PointType], np.ndarray]:
             inputs = model.value_vars
             return model.compile_fn(
                 output, inputs=inputs, on_unused_input="ignore", **compile_kwargs
@@ -62,7 +64,8 @@ class MixtureBlock:
         """Take the present values of any `pm.Data`."""
         self.bounds = duration_bounds(self.data)
         if self.random_prior is None:
-            self.fixed_prior = Prior(*evaluate([self.hyperparameters])[0].tolist())
+            (values,) = evaluate([self.hyperparameters])
+            self.fixed_prior = Prior(*values.tolist())
         by_size = int(np.clip(100_000 // max(self.bounds.shape[1], 1), 5, 25))
         self.sweeps = self.requested_sweeps or (by_size if self.other_logp is None else 5)
 
@@ -74,13 +77,13 @@ class MixtureBlock:
 
     def update(
         self,
-        point: Point,
+        point: PointType,
         times: NDArray[np.float64],
         record: NDArray[np.float64],
         warmth: float,
         rng: np.random.Generator,
-    ) -> Point:
-        """The next point. A `warmth` below 1 uses only some of the data, for more sweeps.
+    ) -> PointType:
+        """The next point. A `warmth` below 1 is data tempering: less of the data, more sweeps.
 
         With many durations, components hardly move once they are set. Letting the data in
         gradually, early in tuning, sets them well.
@@ -89,7 +92,9 @@ class MixtureBlock:
         prior = prior or self.fixed_prior
         total = n = self.bounds.shape[1]
 
-        def swept(start: Point, moves: int, sweeps: int, record: NDArray[np.float64]) -> Point:
+        def swept(
+            start: PointType, moves: int, sweeps: int, record: NDArray[np.float64]
+        ) -> PointType:
             weights, means, shapes = (start[name] for name in self.names)
             table = np.empty((len(weights), COLUMNS))
             table[:, WEIGHT], table[:, MEAN], table[:, SHAPE] = weights, means, shapes
@@ -119,8 +124,8 @@ class MixtureBlock:
                     tried = np.zeros_like(record)
                     proposal = swept(point, move, 1, tried)
                     proposed_logp = float(self.other_logp(proposal))
-                    record[1] += tried[1]
+                    record[PROPOSED] += tried[PROPOSED]
                     if -rng.standard_exponential() < proposed_logp - logp:
                         point, logp = proposal, proposed_logp
-                        record[0] += tried[0]
+                        record[ACCEPTED] += tried[ACCEPTED]
         return point

@@ -7,13 +7,14 @@ sound because only sums, products and rearrangements are let through.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
 from pytensor import scalar
 from pytensor.compile.ops import ViewOp
 from pytensor.graph.traversal import ancestors, toposort
+from pytensor.tensor import TensorVariable
 from pytensor.tensor.basic import Alloc, Join, MakeVector
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.math import Sum
@@ -29,6 +30,7 @@ from pytensor.tensor.subtensor import (
 from pymc_queues.arguments.network import between_nodes
 from pymc_queues.distributions.network import evidence_of, parameters_of
 from pymc_queues.kernels.network.state import SOURCE, TARGET, Floats, Integers
+from pymc_queues.ops.network import NetworkParameters, take_parameters
 from pymc_queues.ops.probe import Probe
 from pymc_queues.step_methods.priors import ConjugatePrior, recognise_prior
 
@@ -37,12 +39,13 @@ _REARRANGEMENTS = (
     *(Subtensor, AdvancedSubtensor, IncSubtensor, AdvancedIncSubtensor),
 )
 _ARITHMETIC = (scalar.Add, scalar.Sub, scalar.Neg, scalar.Mul, scalar.Identity, scalar.Second)
+# The rows of `powers`.
+_COUNT, _EXPOSURE = range(2)
 
 
-def factors(
-    moves: Integers, arrival: Floats, service: Floats, entry: Floats, routing: Floats, seen: Floats
-) -> Floats:
+def factors(moves: Integers, parameters: NetworkParameters[Floats]) -> Floats:
     """The rates, then the probabilities, whose powers make up a path's density."""
+    arrival, service, entry, routing, seen = parameters
     chances = np.zeros((service.size + 1,) * 2)
     chances[:-1, :-1], chances[-1, :-1] = between_nodes(routing, len(arrival)), entry.ravel()
     chances[:-1, -1] = 1 - chances[:-1].sum(axis=1)
@@ -51,7 +54,7 @@ def factors(
 
 
 def powers(moves: Integers, shape: tuple[int, ...], statistics: Floats) -> Floats:
-    """For each of the `factors`, its power in the density and the time that it was in force."""
+    """For each of the `factors`, its power in the density and its exposure time."""
     (classes, stations), nodes, kinds = shape, shape[0] * shape[1], len(moves)
     source, target = moves[:-nodes, SOURCE], moves[:-nodes, TARGET]
     hidden, recorded = statistics[: kinds - nodes], statistics[kinds : 2 * kinds - nodes]
@@ -64,11 +67,9 @@ def powers(moves: Integers, shape: tuple[int, ...], statistics: Floats) -> Float
         np.bincount(station, hidden * inner, stations),
     ]
     both = np.zeros((2, classes + kinds + 2 * stations))
-    both[0] = np.concatenate(counts)
-    both[1, :classes], both[1, classes : classes + nodes] = (
-        statistics[-1],
-        statistics[2 * kinds : -1],
-    )
+    both[_COUNT] = np.concatenate(counts)
+    both[_EXPOSURE, :classes] = statistics[-1]
+    both[_EXPOSURE, classes : classes + nodes] = statistics[2 * kinds : -1]
     return both
 
 
@@ -87,39 +88,39 @@ class Match(NamedTuple):
         self, rng: np.random.Generator, powers: Floats, value: Floats, first: Floats, second: Floats
     ) -> Floats:
         """The variable on the samplers' scale, drawn given the `powers` of all the factors."""
-        counts = np.bincount(self.entries, powers[0, self.places], 2 * value.size)
+        counts = np.bincount(self.entries, powers[_COUNT, self.places], 2 * value.size)
         counts, other = counts.reshape(2, *value.shape)
         if self.prior.kind == "rate":
-            exposures = powers[1, self.places] * self.scales
+            exposures = powers[_EXPOSURE, self.places] * self.scales
             other = np.bincount(self.entries, exposures, value.size).reshape(value.shape)
         return self.prior.to_value(self.prior.draw(rng, value, first + counts, second + other))
 
 
-def _plain_uses(model: pm.Model, tensors: Sequence[Any]) -> set[Any]:
+def _plain_uses(model: pm.Model, tensors: Sequence[TensorVariable]) -> set[TensorVariable]:
     """The variables that reach `tensors` by sums, products and rearrangements alone."""
     sources = {rv: {rv} for rv in model.basic_RVs}
     opaque = {rv for rv in model.basic_RVs if not rv.dtype.startswith("float")}
-    spoiled: set[Any] = set()
+    spoiled: set[TensorVariable] = set()
     for node in toposort(tensors, blockers=model.basic_RVs):
         found = set().union(*(sources.get(tensor, ()) for tensor in node.inputs))
         if not found or isinstance(node.op, Shape | Shape_i):
             continue
-        murky = [tensor for tensor in node.inputs if tensor in opaque]
+        opaque_inputs = [tensor for tensor in node.inputs if tensor in opaque]
         if isinstance(node.op, _REARRANGEMENTS):
-            plain = all(tensor.dtype.startswith("float") for tensor in murky)
+            plain = all(tensor.dtype.startswith("float") for tensor in opaque_inputs)
         else:
             simple = isinstance(getattr(node.op, "scalar_op", None), _ARITHMETIC)
             simple = simple and isinstance(node.op, Elemwise | Sum)
-            plain = simple and not murky
+            plain = simple and not opaque_inputs
         if not plain:
             spoiled |= found
-        if murky or not plain:
+        if opaque_inputs or not plain:
             opaque.update(node.outputs)
         sources |= dict.fromkeys(node.outputs, found)
     return set().union(*(sources.get(tensor, ()) for tensor in tensors)) - spoiled
 
 
-def find_matches(model: pm.Model, networks: Sequence[Any]) -> list[Match]:
+def find_matches(model: pm.Model, networks: Sequence[TensorVariable]) -> list[Match]:
     """The conjugate priors that the rest of the model sees through `networks` alone."""
     tensors = [tensor for network in networks for tensor in parameters_of(network)]
     others = [x for rv in model.basic_RVs if rv not in networks for x in rv.owner.inputs]
@@ -133,12 +134,13 @@ def find_matches(model: pm.Model, networks: Sequence[Any]) -> list[Match]:
     exposed = [
         powers(x.rules.moves, x.layout.enters.shape, y) for x, y in zip(tables, ones, strict=True)
     ]
-    is_rate = np.hstack(exposed)[1] > 0
+    is_rate = np.hstack(exposed)[_EXPOSURE] > 0
 
-    def evaluate(point: Any, index: int) -> tuple[Floats, Floats]:
-        values = probe(point)
-        parts = [factors(x.rules.moves, *values[5 * i : 5 * i + 5]) for i, x in enumerate(tables)]
-        return np.concatenate(parts), values[len(tensors) + index].ravel()
+    def evaluate(point: Sequence[np.ndarray], index: int) -> tuple[Floats, Floats]:
+        values = iter(probe(point))
+        parts = [factors(x.rules.moves, take_parameters(values)) for x in tables]
+        variables = list(values)
+        return np.concatenate(parts), variables[index].ravel()
 
     rng, matches = np.random.default_rng(0), []
     for index, prior in enumerate(candidates):

@@ -1,15 +1,15 @@
 """The chain of one log's paths, and its tuning."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pymc_queues.distributions.network_evidence import Evidence
-from pymc_queues.kernels.network import filter as tallies
+from pymc_queues.kernels.network import filter as counted
 from pymc_queues.kernels.network.filter import Path, Rates, Tape
 from pymc_queues.kernels.network.graph import END, MOVER, Graph, scratch_for
-from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, SEEN, Floats, Integers
+from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, SEEN, SOURCE, Floats, Integers
 from pymc_queues.kernels.network.sweep import Window, sweep
 
 _WINDOW = 200  # records, on average, unless tasks stay for longer
@@ -20,6 +20,20 @@ _TAPE = 8_000_000
 _KEPT_LINKS, _KEPT_RECORDS = 500, 1_000
 # What tuning aims at: the links built for each record, and the hidden moves that change time.
 _TARGET_LINKS, _TARGET_RETIMED = 40, 0.7
+
+
+class _Parts(NamedTuple):
+    """Rates, or the statistics that go with them: by move, by move, and by node."""
+
+    hidden: Floats
+    recorded: Floats
+    service: Floats
+
+
+class _Room(NamedTuple):
+    window: Window
+    tape: Tape
+    new: Path
 
 
 class PathSampler:
@@ -50,7 +64,7 @@ class PathSampler:
         graph = evidence.graph(kept * (last - first) * _KEPT_LINKS, partial=True)
         assert graph is not None
         self._whole = graph
-        self._room: Any = None
+        self._room: _Room | None = None
         self.reset()
 
     def reset(self) -> None:
@@ -60,9 +74,9 @@ class PathSampler:
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_room": None}
 
-    def _work_space(self) -> tuple[Window, Tape, Path]:
+    def _work_space(self) -> _Room:
         """Generous, since memory that is never written costs nothing."""
-        if self._room is None or len(self._room[0].anchors) < len(self.path.times) * 2:
+        if self._room is None or len(self._room.window.anchors) < len(self.path.times) * 2:
             evidence, rows = self.evidence, 4 * len(self.path.times) + 1000
             layers = np.empty((rows, END + 1), np.int64)
             window = Window(
@@ -75,52 +89,52 @@ class PathSampler:
             )
             tape = Tape(np.empty(_TAPE), np.empty((_JUMPS, 3)), np.empty((rows, 2), np.int64))
             new = Path(np.empty((rows + _JUMPS, 3), np.int64), np.empty(rows + _JUMPS))
-            self._room = window, tape, new
+            self._room = _Room(window, tape, new)
         return self._room
 
-    def _split(self, rates: Floats) -> tuple[Floats, Floats, Floats]:
+    def _split(self, rates: Floats) -> _Parts:
         kinds = len(self.evidence.rules.moves)
-        return rates[:kinds], rates[kinds : 2 * kinds], rates[2 * kinds : -1]
+        return _Parts(rates[:kinds], rates[kinds : 2 * kinds], rates[2 * kinds : -1])
 
     def statistics(self) -> Floats:
         """The sufficient statistics of the current path."""
-        return self.evidence.statistics(self.path, np.zeros(len(self.evidence.rules.nodes)))[0]
+        return self.evidence.statistics(self.path)
 
     def sweep(self, rates: Floats, rng: np.random.Generator) -> Integers:
-        """Draw the path again, given the vector of `network_rates`. Returns the sweep's tally."""
+        """Draw the path again, given the vector of `network_rates`. Returns its counters."""
         evidence, (hidden, recorded, service) = self.evidence, self._split(rates)
-        _, totals, anchors = evidence.statistics(self.path, service)
+        _, totals, anchors = evidence.follow(self.path, service)
         auxiliary, free = 1 - 2 * self.free / self.crowds, self.free
         if self._auxiliary is not None:
             auxiliary[:], free = self._auxiliary, np.inf
         window, tape, new = self._work_space()
-        tally = np.zeros(tallies.REVEALED + 1, np.int64)
+        counters = np.zeros(counted.REVEALED + 1, np.int64)
         fixed = evidence.rules, evidence.records, self._periods, self._whole, auxiliary, free
         speeds = Rates(hidden + recorded, hidden, service, self.dominating)
-        length = sweep(*fixed, self.path, totals, anchors, speeds, window, tape, new, tally, rng)
+        length = sweep(*fixed, self.path, totals, anchors, speeds, window, tape, new, counters, rng)
         self.path = Path(new.moves[:length].copy(), new.times[:length].copy())
-        return tally
+        return counters
 
     def settle(self, rates: Floats, rng: np.random.Generator, sweeps: int = 10) -> Integers:
         """Loosen the starting path, whose hidden moves all come at the last moment.
 
         The rates are scaled to the log's pace, since a chain may start far from it. Returns the
-        last sweep's tally.
+        last sweep's counters.
         """
-        moves, rules = self._split(self.statistics()), self.evidence.rules
-        inner = (rules.moves[:, 0] < len(rules.nodes) - 1)[: 1 - len(rules.nodes)]
-        served = (moves[0] + moves[1])[: len(inner)] @ inner
-        scale = (served + 1) / (moves[2] @ self._split(rates)[2] + 1)
+        found, rules = self._split(self.statistics()), self.evidence.rules
+        inner = (rules.moves[:, SOURCE] < len(rules.nodes) - 1)[: 1 - len(rules.nodes)]
+        served = (found.hidden + found.recorded)[: len(inner)] @ inner
+        scale = (served + 1) / (found.service @ self._split(rates).service + 1)
         return [self.sweep(rates * scale, rng) for _ in range(sweeps)][-1]
 
-    def tune(self, tally: Integers, iteration: int) -> None:
+    def tune(self, counters: Integers, iteration: int) -> None:
         """Move the settings towards their targets. Work is counted, not timed, so seeds hold."""
         gain = (1 + iteration / 10) ** -0.6
-        if self._dominating is None and tally[tallies.FREE]:
-            shortfall = _TARGET_RETIMED - tally[tallies.RETIMED] / tally[tallies.FREE]
+        if self._dominating is None and counters[counted.FREE]:
+            shortfall = _TARGET_RETIMED - counters[counted.RETIMED] / counters[counted.FREE]
             excess = (self.dominating - 1) * np.exp(2 * gain * shortfall)
             self.dominating = 1 + float(np.clip(excess, 0.5, 7))
-        if tally[tallies.BUILT_FOR]:
-            slack = np.log(_TARGET_LINKS * tally[tallies.BUILT_FOR] / tally[tallies.BUILT])
+        if counters[counted.BUILT_FOR]:
+            slack = np.log(_TARGET_LINKS * counters[counted.BUILT_FOR] / counters[counted.BUILT])
             free = self.free * np.exp(gain * np.clip(slack / 4, -0.5, 0.5))
             self.free = float(np.clip(free, 1, self.evidence.crowd + 1))

@@ -2,20 +2,24 @@
 
 import multiprocessing
 import warnings
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
 from numpy.typing import NDArray
+from pymc.blocking import PointType, StatsType
 from pymc.stats.convergence import SamplerWarning, WarningType
 from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import Competence, StepMethodState
 from pymc.step_methods.state import dataclass_state
+from pymc.util import RandomGenerator
+from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
-from pymc_queues.kernels.mixture.sweeps import COLLAPSED, PAPER
+from pymc_queues.kernels.mixture.sweeps import ACCEPTED, COLLAPSED, PAPER, PROPOSED
 from pymc_queues.step_methods.base import QueueStep, requested_value_vars
-from pymc_queues.step_methods.mixture_block import MixtureBlock, Point
+from pymc_queues.step_methods.mixture_block import MixtureBlock
 from pymc_queues.step_methods.mixture_graph import PRIOR_OPS, find_mixtures
 
 _MOVES = {"collapsed": COLLAPSED, "paper": PAPER}
@@ -32,7 +36,7 @@ class ErlangMixtureRJState(StepMethodState):
 
 
 class ErlangMixtureRJ(QueueStep):
-    """Samples the variables of `ErlangMixturePrior`, the number of components included.
+    """Reversible-jump MCMC for an `ErlangMixturePrior`, its number of components included.
 
     `pm.sample` assigns it by itself, and gives the model's other variables to other steps.
 
@@ -43,8 +47,8 @@ class ErlangMixtureRJ(QueueStep):
     sweeps : int, optional
         Sweeps for each draw. By default 25, falling to 5 for 20,000 durations or more.
     moves : {"collapsed", "paper"}
-        "collapsed" splits, merges and changes shapes with the weights and means summed out.
-        "paper" gives the moves of Ausín, Wiper and Lillo, which mix more slowly.
+        "collapsed" splits, merges and changes shapes with the weights and means integrated
+        out. "paper" gives the moves of Ausín, Wiper and Lillo, which mix more slowly.
     model : pm.Model, optional
     rng : int or numpy.random.Generator, optional
 
@@ -73,13 +77,13 @@ class ErlangMixtureRJ(QueueStep):
 
     def __init__(
         self,
-        vars: Any = None,
+        vars: Sequence[TensorVariable] | None = None,
         *,
         sweeps: int | None = None,
         moves: str = "collapsed",
         model: pm.Model | None = None,
-        rng: Any = None,
-        initial_point: Point | None = None,
+        rng: RandomGenerator = None,
+        initial_point: PointType | None = None,
         compile_kwargs: dict[str, Any] | None = None,
         blocked: bool = True,
     ) -> None:
@@ -106,7 +110,7 @@ class ErlangMixtureRJ(QueueStep):
         super().__init__(taken, rng)
         self.setup_chain(self.rng, 0, 0)
 
-    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+    def setup_chain(self, rng: RandomGenerator, tune: int, draws: int) -> None:
         super().setup_chain(rng, tune, draws)
         for block in self.blocks:
             block.read_data()
@@ -114,23 +118,24 @@ class ErlangMixtureRJ(QueueStep):
         self.at_limit = np.zeros(len(self.blocks), dtype=np.int64)
         self.iteration, self.schedule = 0, (tune, draws)
 
-    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+    def step(self, point: PointType) -> tuple[PointType, StatsType]:
         tune, draws = self.schedule
         warmth = 2 * self.iteration / tune if tune else 1.0
         self.iteration += 1
         record = np.zeros((2, len(_RATES)))
         for i, block in enumerate(self.blocks):
             point = block.update(point, self.times[i], record, warmth, self.rng)
-            self.at_limit[i] += self.iteration > tune and point[block.names[0]][-1] > 0
-        rates = (record[0] / np.maximum(record[1], 1)).tolist()
+            self.at_limit[i] += self.iteration > tune and point[block.names.weights][-1] > 0
+        rates = (record[ACCEPTED] / np.maximum(record[PROPOSED], 1)).tolist()
         warning = self._check_limit(point) if self.iteration == tune + draws else None
         return point, [dict(zip(_RATES, rates, strict=True), warning=warning)]
 
-    def _check_limit(self, point: Point) -> SamplerWarning | None:
+    def _check_limit(self, point: PointType) -> SamplerWarning | None:
         """Warn if the data have clearly tripled the odds that k is as large as it may be."""
-        draws, messages = max(self.schedule[1], 1), []
+        _tune, draws = self.schedule
+        draws, messages = max(draws, 1), []
         for block, count in zip(self.blocks, self.at_limit, strict=True):
-            largest, share = len(point[block.names[0]]), count / draws
+            largest, share = len(point[block.names.weights]), count / draws
             if block.size_name and share - 1 / np.sqrt(draws) > 3 / (largest + 2):
                 messages.append(
                     f"{block.size_name} is at max_components={largest} in {share:.0%} of a "
@@ -146,7 +151,7 @@ class ErlangMixtureRJ(QueueStep):
         return None
 
     @staticmethod
-    def competence(var: Any, has_grad: bool) -> Competence:
+    def competence(var: TensorVariable, has_grad: bool) -> Competence:
         is_own = var.owner is not None and isinstance(var.owner.op, PRIOR_OPS)
         return Competence.IDEAL if is_own else Competence.INCOMPATIBLE
 

@@ -1,14 +1,19 @@
 """The step method that draws the hidden paths of networks."""
 
+from collections.abc import Sequence
+from itertools import islice
 from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.blocking import PointType, StatsType
 from pymc.stats.convergence import SamplerWarning, WarningType
 from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import Competence, StepMethodState
 from pymc.step_methods.state import dataclass_state
+from pymc.util import RandomGenerator
+from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.distributions.network import (
@@ -21,6 +26,8 @@ from pymc_queues.distributions.network import (
 )
 from pymc_queues.kernels.network.filter import FREE, RETIMED, REVEALED, SKIPPED, WINDOWS, Path
 from pymc_queues.kernels.network.rates import network_rates
+from pymc_queues.kernels.network.state import Floats, Integers
+from pymc_queues.ops.network import take_parameters
 
 # Imported as modules: loading either of them first loads this one, through the distributions.
 from pymc_queues.step_methods import network_conjugate, path_sampler
@@ -30,19 +37,22 @@ _BLUR = 1e-11
 _STUCK = 50  # sweeps in a row that skip a window, before the user is told
 
 
+type Chain = tuple[Integers, Floats, float, float]
+
+
 @dataclass_state
 class UniformizationState(StepMethodState):
     tune: bool
     iteration: int
     stuck: int
-    chains: list[tuple[Any, ...]]
+    chains: list[Chain]
 
 
-def _with_paths(model: pm.Model) -> list[Any]:
+def _with_paths(model: pm.Model) -> list[TensorVariable]:
     return [network for network in networks_in(model) if path_of(network) is not None]
 
 
-def _own_variables(model: pm.Model) -> list[Any]:
+def _own_variables(model: pm.Model) -> list[TensorVariable]:
     networks = _with_paths(model)
     if not networks:
         return []
@@ -56,9 +66,9 @@ class UniformizationPath(QueueStep):
     """Draws the path of a `QueueNetwork` with ``method="paths"``, and its conjugate parameters.
 
     It assigns itself. A sweep adds virtual jumps and auxiliary observations to the current path,
-    and draws a new one by forward filtering and backward sampling (Pérez, Hodge and Kypraios,
-    2017). Gamma, Exponential, Beta and Dirichlet priors are then drawn directly, where the
-    network alone uses them; NUTS takes the rest, given the path's sufficient statistics.
+    and draws a new one by forward filtering, backward sampling (FFBS), as in Pérez, Hodge and
+    Kypraios (2017). Gamma, Exponential, Beta and Dirichlet priors then get Gibbs updates, where
+    the network alone uses them; NUTS takes the rest, given the path's sufficient statistics.
 
     Parameters
     ----------
@@ -94,15 +104,15 @@ class UniformizationPath(QueueStep):
 
     def __init__(
         self,
-        vars: Any = None,
+        vars: Sequence[TensorVariable] | None = None,
         *,
         dominating: float | None = None,
         auxiliary: float | None = None,
         window: int | None = None,
         sweeps: int = 1,
         model: pm.Model | None = None,
-        rng: Any = None,
-        initial_point: Any = None,
+        rng: RandomGenerator = None,
+        initial_point: PointType | None = None,
         compile_kwargs: dict[str, Any] | None = None,
         blocked: bool = True,
     ) -> None:
@@ -143,23 +153,23 @@ class UniformizationPath(QueueStep):
         self._evaluate.trust_input = True
         self.iteration = self.stuck = 0
 
-    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
+    def setup_chain(self, rng: RandomGenerator, tune: int, draws: int) -> None:
         super().setup_chain(rng, tune, draws)
         self.tune, self.iteration, self.stuck = bool(tune), 0, 0
         for sampler in self._samplers:
             sampler.reset()
 
     @property
-    def chains(self) -> list[tuple[Any, ...]]:
+    def chains(self) -> list[Chain]:
         """Each network's path and tuned settings."""
         return [(*sampler.path, sampler.dominating, sampler.free) for sampler in self._samplers]
 
     @chains.setter
-    def chains(self, chains: list[tuple[Any, ...]]) -> None:
+    def chains(self, chains: list[Chain]) -> None:
         for sampler, (moves, times, dominating, free) in zip(self._samplers, chains, strict=True):
             sampler.path, sampler.dominating, sampler.free = Path(moves, times), dominating, free
 
-    def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    def step(self, point: PointType) -> tuple[PointType, StatsType]:
         point, total = dict(point), np.zeros(REVEALED + 1)
         for _ in range(self.sweeps):
             total += self._sweep(point)
@@ -180,31 +190,32 @@ class UniformizationPath(QueueStep):
             stats["warning"] = SamplerWarning(WarningType.BAD_PARAMS, message, "warn")
         return point, [stats]
 
-    def _sweep(self, point: dict[str, Any]) -> Any:
-        values = self._evaluate(*(np.asarray(point[name]) for name in self._names))
-        values = [np.array(value, order="C") for value in values]
+    def _sweep(self, point: PointType) -> Floats:
+        outputs = self._evaluate(*(np.asarray(point[name]) for name in self._names))
+        values = iter([np.array(value, order="C") for value in outputs])
         total, found = np.zeros(REVEALED + 1), []
-        for index, sampler in enumerate(self._samplers):
-            moves, parameters = sampler.evidence.rules.moves, values[5 * index : 5 * index + 5]
+        for name, sampler in zip(self._path_names, self._samplers, strict=True):
+            moves, parameters = sampler.evidence.rules.moves, take_parameters(values)
             rates = network_rates(*parameters, moves)
-            tally = (sampler.sweep if self.iteration else sampler.settle)(rates, self.rng)
+            counters = (sampler.sweep if self.iteration else sampler.settle)(rates, self.rng)
             if self.tune:
-                sampler.tune(tally, self.iteration)
+                sampler.tune(counters, self.iteration)
             statistics = sampler.statistics()
             # R-hat divides by zero on a statistic that the log fixes, unless its last digits vary.
             blur = _BLUR * (statistics + 0.01) * self.rng.random(len(statistics))
-            point[self._path_names[index]] = statistics + blur
-            found.append(network_conjugate.powers(moves, parameters[1].shape, statistics))
-            total += tally
-        every, priors = np.hstack(found), values[5 * len(self._samplers) :]
-        for index, match in enumerate(self._matches):
-            draw = match.draw(self.rng, every, *priors[3 * index : 3 * index + 3])
+            point[name] = statistics + blur
+            found.append(network_conjugate.powers(moves, parameters.service.shape, statistics))
+            total += counters
+        every = np.hstack(found)
+        for match in self._matches:
+            current, first, second = islice(values, 3)
+            draw = match.draw(self.rng, every, current, first, second)
             point[match.prior.value_var.name] = draw
         self.iteration += 1
         return total
 
     @staticmethod
-    def competence(var: Any, has_grad: bool) -> Competence:
+    def competence(var: TensorVariable, has_grad: bool) -> Competence:
         if var.owner is not None and isinstance(var.owner.op, PathRV):
             return Competence.IDEAL
         for model in (pm.Model.get_context(error_if_none=False), *MODELS_WITH_PATHS):

@@ -8,6 +8,7 @@ import pytest
 
 import pymc_queues as pq
 from pymc_queues.distributions.network import draw_log, evidence_of, path_of
+from tests.support.modes import PYTHON
 from tests.support.monte_carlo import assert_mean_is
 from tests.support.networks import (
     BOTTLENECK,
@@ -17,8 +18,6 @@ from tests.support.networks import (
     Enumeration,
     full_arrays,
 )
-
-PYTHON = {"mode": "FAST_COMPILE"}
 
 
 def build(log, network, **change):
@@ -75,13 +74,13 @@ def test_rows_of_routing_past_one_give_minus_infinity(log):
     assert logp({"share_logodds__": 2.0}) == -np.inf < logp({"share_logodds__": 0.0})
 
 
-def test_predictive_tallies_are_those_of_simulated_logs():
+def test_predictive_summaries_are_those_of_simulated_logs():
     log = pq.simulate.network(**TANDEM | {"p_observed": 0.5}, realizations=200, random_seed=1)
     rv = build(log, TANDEM, p_observed=0.5)
-    tallies = pm.draw(rv, 300, random_seed=1).sum(axis=1)
+    summaries = pm.draw(rv, 300, random_seed=1).sum(axis=1)
     empty = (1 - 0.12 / 0.2) * (1 - 0.12 / 0.5)  # a busy period has 1 / P(empty) tasks
     sojourn = 1 / (0.2 - 0.12) + 1 / (0.5 - 0.12)
-    assert_mean_is(tallies[None], 200 / empty * np.array([1, 0.5, 1, sojourn]))
+    assert_mean_is(summaries[None], 200 / empty * np.array([1, 0.5, 1, sojourn]))
     again = draw_log(rv, full_arrays(TANDEM), np.random.default_rng(0))
     assert (again.realizations, (again.kinds == 2).sum()) == (log.realizations, len(again))
 
@@ -94,7 +93,7 @@ def test_auto_says_which_method_it_took_and_exact_refuses_a_large_log(log, caplo
         assert path_of(build(log, LOOPS)) is None
         assert path_of(build(large, crowded)) is not None
     assert ['method="exact"' in text for text in caplog.messages] == [True, False]
-    with pytest.raises(ValueError, match=r'limits are 16,384 states.*method="paths"'):
+    with pytest.raises(ValueError, match=r'16,384 states.* 2,000,000 transitions.*method="paths"'):
         build(large, crowded, method="exact")
 
 

@@ -7,8 +7,10 @@ from scipy import stats
 
 import pymc_queues as pq
 from pymc_queues.posterior.paths import visits_of
+from tests.support.documented import assert_at_most
+from tests.support.modes import assert_stays_compiled
 from tests.support.monte_carlo import assert_mean_is
-from tests.support.networks import BOTTLENECK, FEEDBACK, LOOPS, SHARED, TANDEM, prepared
+from tests.support.networks import BOTTLENECK, FEEDBACK, LOOPS, SHARED, TANDEM, prepared, sojourns
 
 
 def measures(network, **options):
@@ -21,15 +23,8 @@ def values(*tensors):
 
 
 def simulated(network, horizon):
-    """Each task's class and time in the network."""
-    frame = pq.simulate.network(
-        **network | {"p_observed": 0}, horizon=horizon, random_seed=1
-    ).to_frame()
-    times = frame.pivot(index=["class", "task"], columns="event", values="time").dropna()
-    return [
-        part.to_numpy()[None]
-        for _, part in (times["departure"] - times["arrival"]).groupby("class")
-    ]
+    unrecorded = network | {"p_observed": 0}
+    return sojourns(pq.simulate.network(**unrecorded, horizon=horizon, random_seed=1))
 
 
 def test_each_station_of_a_tandem_is_an_mm1_queue():
@@ -124,19 +119,28 @@ def test_leading_axes_broadcast_and_an_overload_is_infinite():
     np.testing.assert_allclose(slope.ravel(), [0.2 / 0.1**2, 0, 0, 0])
 
 
+def test_a_batch_and_its_gradient_stay_out_of_object_mode():
+    arrival = pt.tensor(shape=(None, 1))
+    assert_stays_compiled([arrival], measures(TANDEM, arrival=arrival).mean_in_system)
+
+
 @pytest.mark.calibrate
 @pytest.mark.parametrize(
-    ("name", "network", "bound"),
+    ("name", "network", "figure"),
     [
-        ("bottleneck", BOTTLENECK, 0.03),
-        ("busy bottleneck", BOTTLENECK | {"arrival": [0.16, 0.12, 0.08]}, 0.03),
-        ("loops", LOOPS, 0.03),
-        ("unequal tandem", TANDEM | {"arrival": [0.5, 0.05], "service": [[4, 4], [0.1, 0.1]]}, 0.5),
+        ("bottleneck", BOTTLENECK, "0.9%"),
+        ("busy bottleneck", BOTTLENECK | {"arrival": [0.16, 0.12, 0.08]}, "1.1%"),
+        ("loops", LOOPS, "1.7%"),
+        (
+            "unequal tandem",
+            TANDEM | {"arrival": [0.5, 0.05], "service": [[4, 4], [0.1, 0.1]]},
+            "17%",
+        ),
     ],
 )
-def test_the_approximation_has_the_documented_error(name, network, bound):
+def test_the_approximation_has_the_documented_error(name, network, figure):
     (expected,) = values(measures(network, approximate=True).mean_response)
     stays = simulated(network, 1e6 / np.sum(network["arrival"]))
     errors = expected / [stay.mean() for stay in stays] - 1
-    print(name, errors.round(3))
-    assert abs(errors).max() < bound
+    print(name, errors.round(4))
+    assert_at_most(abs(errors).max(), figure)

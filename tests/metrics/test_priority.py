@@ -14,6 +14,7 @@ from pymc_queues.kernels.priority.nonpreemptive import nonpreemptive_measures
 from pymc_queues.kernels.priority.preemptive import _means, preemptive_measures
 from pymc_queues.metrics import Priority
 from tests.support.differences import assert_gradient_matches
+from tests.support.documented import assert_at_most
 from tests.support.modes import PYTHON, assert_stays_compiled
 from tests.support.monte_carlo import assert_mean_is
 from tests.support.priority import ciw_records, two_class_sizes
@@ -53,7 +54,7 @@ def test_preemptive_sojourns_match_the_reference(case, method):
 def test_reduction_is_close_to_exact_for_two_classes(seed, servers):
     rates = random_rates(np.random.default_rng(seed), 2, servers)
     exact = solve(rates, servers, method=codes.EXACT)
-    np.testing.assert_allclose(solve(rates, servers), exact, rtol=0.01, atol=1e-9)
+    np.testing.assert_allclose(solve(rates, servers), exact, rtol=0.0052, atol=1e-9)
 
 
 @pytest.mark.parametrize(("classes", "servers"), [(3, 1), (3, 2), (3, 4), (4, 2)])
@@ -62,7 +63,7 @@ def test_reduction_is_close_to_exact_for_more_classes(classes, servers):
     rates = random_rates(np.random.default_rng(servers), classes, servers, loads)
     rates /= rates[1] ** 0.5
     exact = solve(rates, servers, method=codes.EXACT)
-    np.testing.assert_allclose(solve(rates, servers), exact, rtol=0.02)
+    np.testing.assert_allclose(solve(rates, servers), exact, rtol=0.0005)
 
 
 @pytest.mark.parametrize(("classes", "servers"), [(6, 3), (3, 14), (4, 30)])
@@ -228,7 +229,7 @@ def test_bad_arguments_are_named(call, message):
         call()
 
 
-def simulated_waits(rates, servers, rng, customers=1_000_000):
+def simulated_waits(rates, servers, rng, customers):
     horizon = customers / rates[0].sum()
     log = pq.simulate.priority(*rates, servers, horizon, False, random_seed=rng)
     waits = log.start - log.arrival
@@ -246,10 +247,23 @@ def coarse_wait(rates, servers, lumped):
 
 @pytest.mark.calibrate
 @pytest.mark.parametrize(
-    ("classes", "cases", "most_servers", "most_load", "bound"),
-    [(2, 300, 10, 0.95, 0.01), (3, 15, 5, 0.7, 0.02)],
+    ("classes", "cases", "most_servers", "most_load", "figures"),
+    [
+        (2, 300, 10, 0.95, {"full": ("0.0001%", "0.52%")}),
+        (
+            3,
+            15,
+            5,
+            0.7,
+            {
+                "full": ("0.0014%", "0.05%"),
+                "by the end": ("0.19%", "1.5%"),
+                "lumped": ("1.7%", "11%"),
+            },
+        ),
+    ],
 )
-def test_the_error_of_reduction(classes, cases, most_servers, most_load, bound):
+def test_the_error_of_reduction(classes, cases, most_servers, most_load, figures):
     rng, errors = np.random.default_rng(classes), []
     for servers in rng.integers(2, most_servers + 1, cases).tolist():
         rates = random_rates(rng, classes, servers, (0.3, most_load))
@@ -261,18 +275,38 @@ def test_the_error_of_reduction(classes, cases, most_servers, most_load, bound):
         errors.append(abs(np.array([solve(rates, servers)[0, -1], *coarse]) / exact - 1))
     print(f"{len(errors)} of {cases} queues are small enough for the exact method")
     assert len(errors) >= 0.75 * cases
-    for form, column in zip(["full", "by the end", "lumped"], np.transpose(errors), strict=True):
+    by_form = dict(zip(["full", "by the end", "lumped"], np.transpose(errors), strict=True))
+    for form, column in by_form.items():
         print(f"{classes} classes, {form}: median {np.median(column):.4%}, most {max(column):.2%}")
-    assert np.max(errors, axis=0)[0] < bound
+    for form, (median, largest) in figures.items():
+        assert_at_most(np.median(by_form[form]), median)
+        assert_at_most(max(by_form[form]), largest)
+
+
+def test_a_coarse_reduction_of_six_classes_has_the_documented_error():
+    rates = np.array([np.full(6, 0.9 * 3 / 6), np.ones(6)])
+    assert_at_most(abs(coarse_wait(rates, 3, lumped=False) / solve(rates, 3)[0, -1] - 1), "5.3%")
+
+
+def errors_without_preemption(queues, customers):
+    """Of each class's mean wait under unequal service rates, against simulation."""
+    rng, ratios = np.random.default_rng(2024), []
+    for servers in np.resize([2, 3, 4, 6, 10, 20], queues).tolist():
+        rates = random_rates(rng, rng.integers(2, 5), servers, (0.55 if servers < 8 else 0.75, 0.9))
+        simulated = simulated_waits(rates, servers, rng, customers)
+        ratios += list(solve(rates, servers, False)[0] / simulated)
+    return abs(np.array(ratios) - 1)
+
+
+def test_a_few_queues_without_preemption_are_within_the_documented_error():
+    assert_at_most(errors_without_preemption(6, 200_000).max(), "26%")
 
 
 @pytest.mark.calibrate
 def test_the_error_without_preemption():
-    rng, errors = np.random.default_rng(2024), []
-    for servers in [2, 3, 4, 6, 10, 20] * 8:
-        rates = random_rates(rng, rng.integers(2, 5), servers, (0.55 if servers < 8 else 0.75, 0.9))
-        errors += list(solve(rates, servers, False)[0] / simulated_waits(rates, servers, rng))
-    median, most, largest = np.quantile(abs(np.array(errors) - 1), [0.5, 0.9, 1])
+    errors = errors_without_preemption(48, 1_000_000)
+    median, most, largest = np.quantile(errors, [0.5, 0.9, 1])
     print(f"{len(errors)} waits: median {median:.1%}, 90% below {most:.1%}, largest {largest:.1%}")
-    assert most < 0.1
-    assert largest < 0.3  # the manual states what this run measures
+    assert_at_most(median, "2.2%")
+    assert_at_most(most, "8.3%")
+    assert_at_most(largest, "26%")

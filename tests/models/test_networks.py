@@ -3,9 +3,11 @@
 import matplotlib.pyplot as plt
 import numpy as np
 import pymc as pm
+import pytensor
 import pytest
 
 import pymc_queues as pq
+from tests.support.modes import PYTHON
 from tests.support.monte_carlo import assert_mean_is
 from tests.support.networks import TANDEM
 from tests.support.processes import QUIET
@@ -16,7 +18,8 @@ STATIONS = ["$front$", "_back"]
 
 
 def fitted(frame):
-    with pq.models.network(pq.read_task_log(frame), **LAYOUT, stations=STATIONS) as model:
+    model = pq.models.network(pq.read_task_log(frame), **LAYOUT, stations=STATIONS)
+    with model, pytensor.config.change_flags(**PYTHON):
         return pm.sample(300, tune=200, chains=1, cores=1, random_seed=1, **QUIET), model
 
 

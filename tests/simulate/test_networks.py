@@ -4,7 +4,7 @@ import pytest
 
 import pymc_queues as pq
 from tests.support.monte_carlo import assert_mean_is, standard_error
-from tests.support.networks import FEEDBACK, LOOPS, TANDEM, full_arrays
+from tests.support.networks import FEEDBACK, LOOPS, TANDEM, full_arrays, sojourns
 
 
 def sojourns_by_ciw(network, disciplines, horizon):
@@ -32,13 +32,6 @@ def sojourns_by_ciw(network, disciplines, horizon):
         np.array([[b.exit_date - a.arrival_date for a, b in stays if a.customer_class == name]])
         for name in names
     ]
-
-
-def sojourns(log):
-    frame = log.to_frame().query("event != 'service'")
-    times = frame.pivot(index=["class", "task"], columns="event", values="time").dropna()
-    stays = times["departure"] - times["arrival"]
-    return [part.to_numpy()[None] for _, part in stays.groupby("class")]
 
 
 @pytest.mark.parametrize("disciplines", [["fcfs", "fcfs"], ["ps", "fcfs"]])

@@ -72,9 +72,9 @@ def test_a_congested_log_gets_a_start_and_is_tuned(network):
     assert_agrees_with_the_log(evidence, evidence.start, network)
     sampler, revealed = PathSampler(evidence, window=100), 0
     for iteration in range(25):
-        tally = sampler.sweep(rates, rng)
-        sampler.tune(tally, iteration)
-        revealed += tally[REVEALED]
+        counters = sampler.sweep(rates, rng)
+        sampler.tune(counters, iteration)
+        revealed += counters[REVEALED]
     assert_agrees_with_the_log(evidence, sampler.path, network)
     assert 0 < revealed < 25 * len(evidence.log)
     assert sampler.free != 3 != sampler.dominating

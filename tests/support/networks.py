@@ -92,6 +92,14 @@ def exact(evidence, rates):
     return terms - durations * rates[-1], expected
 
 
+def sojourns(log):
+    """For each class, its tasks' times in the network, shaped as one chain."""
+    frame = log.to_frame().query("event != 'service'")
+    times = frame.pivot(index=["class", "task"], columns="event", values="time").dropna()
+    stays = times["departure"] - times["arrival"]
+    return [part.to_numpy()[None] for _, part in stays.groupby("class")]
+
+
 class Enumeration:
     """A state is a tuple with a tuple of (task, class) for each station."""
 

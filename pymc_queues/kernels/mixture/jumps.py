@@ -24,7 +24,7 @@ from pymc_queues.kernels.mixture.state import (
     log_shape_prior,
     pick,
     remove,
-    tally,
+    sum_statistics,
 )
 
 
@@ -141,7 +141,7 @@ def split_or_combine(
         copy_row(whole, table[one])
         remove(table, k, labels, other, one)
     k = fewer + splitting
-    tally(table, k, times, labels)
+    sum_statistics(table, k, times, labels)
     return k
 
 

@@ -152,7 +152,7 @@ def allocate(table: Floats, k: int, times: Floats, labels: Integers, rng: Genera
 
 
 @kernel
-def tally(table: Floats, k: int, times: Floats, labels: Integers) -> None:
+def sum_statistics(table: Floats, k: int, times: Floats, labels: Integers) -> None:
     """The sufficient statistics of each component."""
     for i in range(k):
         clear(table[i])

@@ -30,7 +30,7 @@ from pymc_queues.kernels.mixture.state import (
     allocate,
     draw_empty,
     draw_weights_and_means,
-    tally,
+    sum_statistics,
     update_hidden_times,
 )
 
@@ -40,14 +40,15 @@ JUMPS = SPLIT_MERGE | EMPTIES | PAPER_SPLIT | PAPER_BIRTH
 COLLAPSED = HIDDEN_TIMES | GIBBS | SHAPES | SPLIT_MERGE | EMPTIES
 PAPER = HIDDEN_TIMES | GIBBS | PAPER_SHAPES | PAPER_SPLIT | PAPER_BIRTH
 
-# The columns of `record`, whose rows count the accepted and the proposed moves.
+# The rows and the columns of `record`, which counts moves.
+ACCEPTED, PROPOSED = range(2)
 SHAPE_MOVES, SPLIT_MOVES, BIRTH_MOVES = range(3)
 
 
 @kernel(inline="always")
 def _note(record: Floats, column: int, accepted: bool) -> None:
-    record[0, column] += accepted
-    record[1, column] += 1
+    record[ACCEPTED, column] += accepted
+    record[PROPOSED, column] += 1
 
 
 @kernel
@@ -82,7 +83,7 @@ def run_sweeps(
         allocate(table, k, times, labels, rng)
         if moves & HIDDEN_TIMES:
             update_hidden_times(table, times, bounds, labels, sweep % 5 == 0, rng)
-        tally(table, k, times, labels)
+        sum_statistics(table, k, times, labels)
 
         if moves & SHAPES:
             for i in range(k):

@@ -1,4 +1,4 @@
-"""Forward filtering and backward sampling of a path on a graph of states, by uniformization."""
+"""Forward filtering, backward sampling (FFBS) of a path on a graph of states, by uniformization."""
 
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from pymc_queues.kernels.network.graph import (
 from pymc_queues.kernels.network.search import PATH_MOVE, PATH_RECORD, PATH_SEEN
 from pymc_queues.kernels.network.state import ORIGIN, SEEN, Floats, Integers
 
-# Entries of a tally: hidden moves that were free, those of them whose time changed, the links
+# A sweep's counters: hidden moves that were free, those of them whose time changed, the links
 # built, the records that they were built for, windows tried and skipped, tasks revealed.
 FREE, RETIMED, BUILT, BUILT_FOR, WINDOWS, SKIPPED, REVEALED = range(7)
 _TIME, _TOTAL, _WAS_REAL = range(3)
@@ -199,7 +199,7 @@ def redraw(
     tape: Tape,
     new: Path,
     used: int,
-    tally: Integers,
+    counters: Integers,
     rng: np.random.Generator,
 ) -> int:
     """Append to `new` a fresh draw of the moves after record `first - 1`, to record `last - 1`.
@@ -249,6 +249,6 @@ def redraw(
                 record, move = records[links[chosen, MOVER], ORIGIN], np.int64(links[chosen, MOVE])
                 put_move(new, front, record, move, np.int64(0), jumps[jump, _TIME])
                 state = np.int64(links[chosen, FROM])  # type: ignore[assignment]
-                tally[FREE] += 1
-                tally[RETIMED] += jumps[jump, _WAS_REAL] == 0
+                counters[FREE] += 1
+                counters[RETIMED] += jumps[jump, _WAS_REAL] == 0
     return copy_moves(new, front, stop, new, used)

@@ -45,7 +45,7 @@ def _next_option(
     rules: Rules,
     records: Integers,
     distances: Integers,
-    tastes: Integers,
+    preferences: Integers,
     state: Integers,
     frame: Integers,
     options: Integers,
@@ -69,7 +69,7 @@ def _next_option(
             in_the_way = nodes[state[position] & NODE_MASK, STATION] == station
             urgency = len(nodes) + (2 if in_the_way else 3)
         task = records[mover, TASK]
-        taste = state_hash(tastes[task : task + 1], options[option, OPTION_MOVE] << 32) >> 47
+        taste = state_hash(preferences[task : task + 1], options[option, OPTION_MOVE] << 32) >> 47
         rank = (urgency << 16 | taste) << 24 | option
         if frame[_TRIED] < rank < best_rank:
             best, best_rank = option, rank
@@ -109,14 +109,14 @@ def search_path(
     distances: Integers,
     first: int,
     last: int,
-    tastes: Integers,
+    preferences: Integers,
     effort: int,
     room: tuple[Integers, Integers, Integers, Integers],
 ) -> tuple[int, int]:
     """Look for a path from the empty network through records `first` up to `last`.
 
     `distances` holds the least number of hidden moves to a record, by row of flags and node.
-    `tastes` seeds each task's order of choices, and is changed. The search gives up after
+    `preferences` seeds each task's order of choices, and is changed. The search gives up after
     `effort` steps without progress.
 
     Returns the length of the path, which heads the stack, or NO_PATH or GAVE_UP; and the first
@@ -141,7 +141,7 @@ def search_path(
         if stalled > patience or full:
             back_to = last
             if changed >= 0 and reached < furthest:
-                tastes[changed], back_to = former_taste, changed_at
+                preferences[changed], back_to = former_taste, changed_at
             kicks += 1
             luck = state_hash(records[furthest], kicks << 32)
             # Recent arrivals are the likeliest culprits, but any may be picked.
@@ -150,7 +150,7 @@ def search_path(
             while records[changed_at, KIND] != ARRIVAL:
                 changed_at -= 1
             changed = records[changed_at, TASK]
-            former_taste, tastes[changed] = tastes[changed], luck
+            former_taste, preferences[changed] = preferences[changed], luck
             while depth > 0 and stack[depth - 1, _AWAITED] >= min(back_to, changed_at):
                 depth -= 1
             stack[depth, _TRIED] = -1
@@ -159,7 +159,7 @@ def search_path(
             # Now and then a long search, which alone can prove that there is no path.
             patience = _PATIENCE // 8 * (kicks & -kicks)  # type: ignore[assignment]
             continue
-        option = _next_option(rules, records, distances, tastes, state, frame, options)
+        option = _next_option(rules, records, distances, preferences, state, frame, options)
         if option < 0:
             depth -= 1
             continue

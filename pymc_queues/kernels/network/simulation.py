@@ -14,10 +14,12 @@ from pymc_queues.kernels.network.state import (
     Integers,
 )
 
-# A simulated row: its realization, time, task, kind, and the class of an arrival or the station
-# of a service.
-_ROW = 5
+# Columns of a simulated row. Its detail is the class of an arrival or the station of a service.
+ROW_REALIZATION, ROW_TIME, ROW_TASK, ROW_KIND, ROW_DETAIL, _ROW = range(6)
+# Columns of a table of limits.
 ROWS, PERIODS = range(2)
+# A realization's summary counts its rows of each kind, and then has the time spent inside.
+TIME_INSIDE = DEPARTURE + 1
 UNLIMITED = 1 << 40
 
 
@@ -110,14 +112,15 @@ def simulate_network(
             if kind != SERVICE or rng.random() < p_observed[station]:
                 if used == len(rows):
                     rows = doubled(rows)
-                rows[used], rows[used + 1], rows[used + 2] = realization, time, task
-                rows[used + 3], rows[used + 4] = kind, detail
+                rows[used + ROW_REALIZATION], rows[used + ROW_TIME] = realization, time
+                rows[used + ROW_TASK], rows[used + ROW_KIND] = task, kind
+                rows[used + ROW_DETAIL] = detail
                 used += _ROW
     return rows[:used].reshape(-1, _ROW)
 
 
 @kernel
-def draw_network_tally(
+def draw_network_summary(
     rng: np.random.Generator,
     arrival: Floats,
     service: Floats,
@@ -133,20 +136,20 @@ def draw_network_tally(
     rows = simulate_network(
         rng, arrival, service, entry, routing, p_observed, shared, horizons, limits
     )
-    tally, ends = np.zeros((len(horizons), 4)), horizons.copy()
+    summary, ends = np.zeros((len(horizons), TIME_INSIDE + 1)), horizons.copy()
     for row in rows:
-        realization, time, kind = int(row[0]), row[1], int(row[3])
-        counts = tally[realization]
+        realization, time, kind = int(row[ROW_REALIZATION]), row[ROW_TIME], int(row[ROW_KIND])
+        counts = summary[realization]
         counts[kind] += 1
-        counts[3] += (kind - SERVICE) * time
+        counts[TIME_INSIDE] += (kind - SERVICE) * time
         full = counts[ARRIVAL] + counts[SERVICE] + counts[DEPARTURE] == limits[realization, ROWS]
         if full or horizons[realization] == np.inf:
             ends[realization] = time
     for realization in range(len(horizons)):
-        if tally[realization, ARRIVAL] > tally[realization, DEPARTURE]:
-            left = tally[realization, ARRIVAL] - tally[realization, DEPARTURE]
-            tally[realization, 3] += left * ends[realization]
-    return tally
+        if summary[realization, ARRIVAL] > summary[realization, DEPARTURE]:
+            left = summary[realization, ARRIVAL] - summary[realization, DEPARTURE]
+            summary[realization, TIME_INSIDE] += left * ends[realization]
+    return summary
 
 
 @kernel

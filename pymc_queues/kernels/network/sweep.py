@@ -195,7 +195,7 @@ def sweep(
     window: Window,
     tape: Tape,
     new: Path,
-    tally: Integers,
+    counters: Integers,
     rng: np.random.Generator,
 ) -> int:
     """Draw the path again into `new`, one busy period after another, and return its length.
@@ -215,7 +215,7 @@ def sweep(
             begin, stop = anchors[first - 1] + 1 if first else 0, anchors[last - 1] + 1
             if kept:
                 drawn = redraw(
-                    whole, records, first, last, anchors, old, tape, new, used, tally, rng
+                    whole, records, first, last, anchors, old, tape, new, used, counters, rng
                 )
             else:
                 before = start[:length]
@@ -224,21 +224,23 @@ def sweep(
                 for index in range(begin, stop):
                     length = _follow(rules, records, path, index, state[:length], spare)
                     state, spare = spare, state
-                tally[REVEALED] += _hold(records, first, last, auxiliary, free, window.tasks, rng)
+                counters[REVEALED] += _hold(
+                    records, first, last, auxiliary, free, window.tasks, rng
+                )
                 for entry in state[:length]:
                     window.tasks[records[entry >> NODE_BITS, TASK], _HELD] = 1
                 count = _reveal(rules, records, path, begin, stop, before, state[:length], window)
                 local, places, _, _, graph, scratch = window
                 zero = np.int64(0)
                 drawn, links = build_graph(rules, local, zero, count, before, graph, zero, scratch)
-                tally[BUILT] += links
-                tally[BUILT_FOR] += last - first
+                counters[BUILT] += links
+                counters[BUILT_FOR] += last - first
                 if drawn >= 0:
                     drawn = redraw(
-                        graph, local, zero, count, places, old, tape, new, used, tally, rng
+                        graph, local, zero, count, places, old, tape, new, used, counters, rng
                     )
-            tally[WINDOWS] += 1
-            tally[SKIPPED] += drawn < 0
+            counters[WINDOWS] += 1
+            counters[SKIPPED] += drawn < 0
             used = drawn if drawn >= 0 else copy_moves(path, begin, stop, new, used)
             first = last
     return used  # type: ignore[return-value]

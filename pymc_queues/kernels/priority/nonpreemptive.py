@@ -1,4 +1,4 @@
-"""The measures of an M/M/c queue with priority, in which no service is interrupted."""
+"""The measures of an M/M/c queue with non-preemptive priority."""
 
 import numpy as np
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import pymc_queues as pq
+from pymc_queues.kernels.network.graph import SIZE
 from pymc_queues.kernels.network.rates import network_rates, network_rates_adjoint
 from tests.support.networks import (
     BOTTLENECK,
@@ -77,9 +78,9 @@ def test_the_terms_of_a_lone_realization_sum_to_its_likelihood():
 
 def test_later_records_prune_the_bottleneck_to_few_states(data_folder):
     evidence, _ = prepared(pq.read_task_log(data_folder / "bottleneck_half.csv"), BOTTLENECK)
-    sizes = evidence.whole_graph.layers[:, 0]
-    assert sizes.mean() < 4.4
-    assert sizes.max() <= 128
+    sizes = evidence.whole_graph.layers[:, SIZE]
+    assert round(sizes.mean(), 1) <= 2.2
+    assert sizes.max() <= 31
 
 
 @pytest.mark.parametrize(
