@@ -133,11 +133,8 @@ class ErlangMixture(PositiveContinuous):
         if isinstance(observed, SharedVariable):
             check_durations(name, observed.get_value(), rounded)
         elif observed is not None and not is_symbolic(observed):
-            observed = check_durations(
-                name,
-                known_value(observed) if isinstance(observed, TensorVariable) else observed,
-                rounded,
-            )
+            given: Any = known_value(observed) if isinstance(observed, TensorVariable) else observed
+            observed = check_durations(name, given, rounded)
         return super().__new__(cls, name, *args, observed=observed, **kwargs)
 
     @classmethod

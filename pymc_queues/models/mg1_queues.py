@@ -87,8 +87,8 @@ def mg1(
     if log is None and gaps is None and arrival is None:
         raise ValueError("Nothing tells the arrival rate. Pass gaps=, arrival= or a QueueLog.")
     unfinished = np.empty(0)
-    if log is not None:
-        durations = log.service_times
+    if isinstance(durations, QueueLog):
+        log, durations = durations, durations.service_times
         unfinished = (log.present_until - log.start)[np.isnan(log.end)]
         unfinished = unfinished[unfinished > 0]
         resolution = clock_step(log) if resolution is None else resolution

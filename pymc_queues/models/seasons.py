@@ -19,6 +19,7 @@ from scipy.linalg import helmert
 from pymc_queues.arguments.aliases import Duration
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.clock import SECONDS
+from pymc_queues.models.centre.whitening import whitened_walk
 from pymc_queues.models.starts import starting_at
 
 # Prior means of the scales, on the log of the rate: between neighbouring intervals, of the
@@ -76,12 +77,16 @@ def day_coords(day_numbers: NDArray[np.int64], dates: pd.DatetimeIndex | None) -
 
 
 def seasonal_factors(
-    counts: Array, day_numbers: NDArray[np.int64], dates: pd.DatetimeIndex | None, starts: Array
+    counts: Array,
+    day_numbers: NDArray[np.int64],
+    dates: pd.DatetimeIndex | None,
+    starts: Array,
+    whiten: bool = False,
 ) -> TensorVariable:
     """Add the seasons to the current model, and return the factor for each day and interval.
 
     `starts` are the intervals' times of day. `counts` are the arrivals by day and interval, or
-    NaN; they say only where the chains start.
+    NaN; they say only where the chains start and, with `whiten`, along which axes they move.
     """
     model = pm.modelcontext(None)
     model.add_coords(coords := day_coords(day_numbers, dates))
@@ -90,7 +95,8 @@ def seasonal_factors(
         pd.factorize(dates.day_name())[0] if dates is not None and "weekday" in coords else None
     )
     by_day, by_interval = _rough_effects(counts)
-    effects = _daily_profile(by_interval) + _day_effects(by_day, day_numbers, weekday)[:, None]
+    profile = _daily_profile(by_interval, _information(counts) if whiten else None)
+    effects = profile + _day_effects(by_day, day_numbers, weekday)[:, None]
     if weekday is not None and len(starts) > 1:
         effects += _weekday_shapes(len(starts))[weekday]
     return pt.exp(effects)
@@ -128,13 +134,21 @@ def _rough_effects(counts: Array) -> tuple[Array, Array]:
     return days - days.mean(), intervals - intervals.mean()
 
 
-def _daily_profile(start: Array) -> TensorVariable:
+def _information(counts: Array) -> Array:
+    """Roughly, the inverse variance with which the days show each interval's log rate."""
+    return np.nansum(1 / (1 / (counts + 0.5) + _INTERVAL_SD**2), axis=0)
+
+
+def _daily_profile(start: Array, information: Array | None) -> TensorVariable:
     profile = pt.zeros(len(start))
     if len(start) > 1:
         smoothness = _scale("profile_sd", _PROFILE_SD)
-        walk = starting_at(
-            "profile_walk", start, _draw_walk, smoothness, logp=_walk_logp, dims="interval"
-        )
+        if information is None:
+            walk = starting_at(
+                "profile_walk", start, _draw_walk, smoothness, logp=_walk_logp, dims="interval"
+            )
+        else:
+            walk = whitened_walk("profile_noise", smoothness, _STEP_DEGREES, start, information)
         profile = walk - walk.mean()
     pm.Deterministic("daily_profile", pt.exp(profile), dims="interval")
     return profile

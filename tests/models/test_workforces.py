@@ -10,8 +10,9 @@ from scipy import stats
 
 import pymc_queues as pq
 from pymc_queues.models.centre.facts import centre_of
-from pymc_queues.models.centre.whitening import Block, whitened
+from pymc_queues.models.centre.whitening import Block, whitened, whitened_walk
 from tests.support.centres import altered, shifts, simulate
+from tests.support.modes import PYTHON
 
 DATES = pd.date_range("2024-03-04", "2024-03-06")
 
@@ -116,3 +117,15 @@ def test_whitening_keeps_the_prior_whatever_the_evidence():
 
     assert first - second == pytest.approx(prior(at_first) - prior(at_second))
     assert block.mode[0] - block.mode[1] == pytest.approx(3, abs=1e-4)
+
+
+def test_a_whitened_walk_keeps_its_prior_whatever_the_evidence():
+    rough, information = np.array([0, 0.3, -0.2, 1]), np.array([5, 80, 20, 300])
+    with pm.Model() as model:
+        steps = pt.diff(whitened_walk("noise", pt.constant(0.2), 4, rough, information))
+    noise, point = model["noise"], np.array([0.5, -1, 2])
+    values, slopes = pytensor.function([noise], [steps, pt.jacobian(steps, noise)], **PYTHON)(point)
+    expected = stats.t(4, scale=0.2).logpdf(values).sum() + np.linalg.slogdet(slopes)[1]
+    assert model.compile_logp(**PYTHON)({"noise": point}) == pytest.approx(expected)
+    drawn = pm.draw(steps, 1000, random_seed=1)
+    assert stats.kstest(drawn.ravel(), stats.t(4, scale=0.2).cdf).pvalue > 0.01

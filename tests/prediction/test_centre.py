@@ -120,7 +120,7 @@ def test_a_fit_whose_callers_are_too_impatient_is_corrected(fit, model, past):
     assert np.all(abs(left) < [1, 0.5, 0.5])
 
 
-@pytest.mark.parametrize(("name", "factor"), [("phase_mean", [1, 1, 4]), ("talk_mean", 2)])
+@pytest.mark.parametrize(("name", "factor"), [("phase_mean", 6), ("talk_mean", 2)])
 def test_a_fit_that_the_correction_cannot_mend_says_so(fit, model, name, factor):
     with pytest.warns(UserWarning, match="misses its own log"):
         pq.replicate(distorted(fit, name, factor), model, 1)

@@ -89,7 +89,7 @@ def _remember_callees(compiled: CompileResult) -> None:
     compiled.reload_init.extend(needed.difference(compiled.reload_init))
 
 
-def call_by_address(dispatcher: Dispatcher, version: str) -> None:
+def call_by_address(dispatcher: Dispatcher, version: str, small_too: bool = False) -> None:
     """Have callers of `dispatcher` use an address for each large function that it compiles."""
     add_overload, function = dispatcher.add_overload, dispatcher.py_func
 
@@ -98,7 +98,9 @@ def call_by_address(dispatcher: Dispatcher, version: str) -> None:
         _remember_callees(compiled)
         description = copy.copy(compiled.fndesc)
         description.mangled_name = _bind_symbol(compiled, version)
-        if description.inline or "<locals>" in function.__qualname__ or not _is_large(compiled):
+        if description.inline or "<locals>" in function.__qualname__:
+            return
+        if not (small_too or _is_large(compiled)):
             return
         callee = _Callee(function.__module__, function.__name__, tuple(compiled.signature.args))
         dispatcher.targetctx.remove_user_function(compiled.entry_point)

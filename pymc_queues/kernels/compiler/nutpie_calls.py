@@ -9,6 +9,7 @@ Other models, and a nutpie whose insides differ, are left to nutpie's own.
 from __future__ import annotations
 
 import sys
+import weakref
 from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from inspect import signature
@@ -25,6 +26,7 @@ from numba.extending import intrinsic
 
 from pymc_queues.kernels.compiler.addresses import caller_by_address, calls_kernels
 from pymc_queues.kernels.compiler.collector import rare_collections
+from pymc_queues.kernels.compiler.graphs import has_kernel_op, in_pieces
 
 if TYPE_CHECKING:
     from numba.core.base import BaseContext
@@ -35,6 +37,7 @@ KNOWN_RELEASES = ("0.16.",)
 
 type _Maker = Callable[..., tuple[Callable[..., int], Signature]]
 
+_TAKEN: list[weakref.ref[np.ndarray]] = []  # the shared data of the last model that had kernels
 _POINT = types.float64[::1]
 _NUMBERS = types.CPointer(types.float64)
 
@@ -46,6 +49,8 @@ def _logp(call: Callable[..., Any], arguments: Callable[..., Any], size: int) ->
         try:
             value, gradient = call(arguments(carray(point, size), shared))
         except Exception:
+            return 1
+        if len(gradient) != size:
             return 1
         out, finite = carray(gradient_out, size), True
         carray(logp_out, 1)[0] = value.item()
@@ -141,12 +146,16 @@ def _replacing(
         data: Mapping[str, np.ndarray]
         *sizes, graph, record, keys, data = given
         shared = [(key, numba.typeof(data[key])) for key in keys]
-        kinds = tuple(graph.fold_argument_types((_POINT, *(kind for _, kind in shared)), {})[1])
+        # The second graph of a model, for the values that it records, may hold no kernel.
+        is_ours = has_kernel_op(graph) or any(record is taken() for taken in _TAKEN)
+        pieces = in_pieces(graph) if is_ours else graph
+        kinds = tuple(pieces.fold_argument_types((_POINT, *(kind for _, kind in shared)), {})[1])
         with rare_collections():
-            graph.compile(kinds)
-        if not calls_kernels(graph.overloads[kinds]):
+            pieces.compile(kinds)
+        if not (is_ours or calls_kernels(pieces.overloads[kinds])):
             return original(*given)
-        call, _ = caller_by_address(graph, kinds, uuid4().hex)
+        _TAKEN[:] = [weakref.ref(record)]
+        call, _ = caller_by_address(pieces, kinds, uuid4().hex)
         return ours(call, _arguments(record.dtype, shared, kinds), *map(int, sizes)), form
 
     return make

@@ -53,7 +53,10 @@ def _sample() -> None:
 def _of_instances() -> dict[str, tuple[Callable[[], object], str]]:
     dispatcher = cache(partial(numba.njit(cache=True), _sample))
     return {
-        "Dispatcher": (dispatcher, "overloads py_func targetctx _cache._cache_file._source_stamp"),
+        "Dispatcher": (
+            dispatcher,
+            "overloads py_func targetctx targetoptions _cache._cache_file._source_stamp",
+        ),
         "CodeLibrary": (
             lambda: dispatcher().targetctx.codegen().create_library("sample"),
             "_ensure_finalized _get_module_for_linking _linking_libraries get_pointer_to_function",

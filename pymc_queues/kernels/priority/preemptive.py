@@ -71,7 +71,7 @@ def _next_environment(queue: SolvedClass, method: int) -> tuple[Array, Counts]:
 
 
 @kernel
-def _means(queue: SolvedClass) -> tuple[float, float]:
+def class_means(queue: SolvedClass) -> tuple[float, float]:
     """The mean time out of service, and the chance that an arrival finds no server."""
     sums, waiting, blocked = tail_sums(queue.probabilities, queue.rate), 0.0, 0.0
     for i in range(len(queue.busy)):
@@ -168,7 +168,7 @@ def preemptive_measures(
         if not 0 < magnitude(queue.probabilities) < 2:  # the rates pass the range of floats
             break
         if measure == MEANS:
-            results[k, 0], results[k, 1] = _means(queue)
+            results[k, 0], results[k, 1] = class_means(queue)
         elif measure == SIZE_PMF:
             vectors = level_vectors(queue.probabilities, queue.rate, points)
             for n in range(len(points)):

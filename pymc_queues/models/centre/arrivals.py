@@ -35,7 +35,8 @@ def add_arrivals(centre: Centre) -> None:
         )
         rough = np.log((seen.sum(axis=1) + 0.5) / (watched @ ordinary))[special]
         usual[special] = ordinary * np.median(lengths)
-    factors = seasonal_factors(usual, duty.day_numbers, dates, slots * HALF_HOUR / duty.scale)
+    starts = slots * HALF_HOUR / duty.scale
+    factors = seasonal_factors(usual, duty.day_numbers, dates, starts, whiten=True)
     if special.any():
         factors *= pt.exp(np.eye(len(special))[:, special] @ _holiday_effects(centre, rough))[
             :, None

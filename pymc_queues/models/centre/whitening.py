@@ -35,6 +35,46 @@ def whitened(
     return mean + unit * (shift + pm.Normal(name, -shift, sd / unit, dims=dims))
 
 
+def whitened_walk(
+    name: str, scale: TensorVariable, degrees: float, rough: Array, information: Array
+) -> TensorVariable:
+    """A walk from 0 with Student's t steps, whose values the log puts near `rough`, up to a shift.
+
+    In its own values, a walk that turns out flat would make a funnel with its `scale`.
+    """
+    summing = np.tri(len(rough), len(rough) - 1, -1)
+    curvature = np.diag(information) - np.outer(information, information) / information.sum()
+    precision, axes = np.linalg.eigh(summing.T @ curvature @ summing)
+    score = precision * (np.diff(rough) @ axes)
+
+    def unit(scale: TensorVariable) -> TensorVariable:
+        return 1 / pt.sqrt(precision + (degrees - 2) / degrees / scale**2)
+
+    def steps(noise: TensorVariable, scale: TensorVariable) -> TensorVariable:
+        return axes @ (unit(scale) * (unit(scale) * score + noise))
+
+    def draw(scale: TensorVariable, size: TensorVariable) -> TensorVariable:
+        along = pm.StudentT.dist(degrees, sigma=scale, size=len(score)) @ axes
+        return along / unit(scale) - unit(scale) * score
+
+    def logp(noise: TensorVariable, scale: TensorVariable) -> TensorVariable:
+        prior = pm.StudentT.dist(degrees, sigma=scale)
+        return (pm.logp(prior, steps(noise, scale)) + pt.log(unit(scale))).sum()
+
+    pm.modelcontext(None).add_coord(f"{name}_axis", range(len(score)))
+    start = pt.zeros(len(score))
+    noise = pm.CustomDist(
+        name,
+        scale,
+        dist=draw,
+        logp=logp,
+        support_point=lambda *_: start,
+        signature="()->(n)",
+        dims=f"{name}_axis",
+    )
+    return summing @ steps(noise, scale)
+
+
 class Block(NamedTuple):
     """Parameters with a fixed normal prior, along axes in which it and the likelihood separate."""
 

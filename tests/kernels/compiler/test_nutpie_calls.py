@@ -5,9 +5,10 @@ import ctypes
 import numpy as np
 import nutpie
 import pymc as pm
+import pytensor.tensor as pt
 import pytest
 
-from pymc_queues.kernels.compiler import nutpie_calls
+from pymc_queues.kernels.compiler import graphs, nutpie_calls
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.ops.adjoint import OpWithAdjoint
 
@@ -92,3 +93,19 @@ def test_a_model_without_our_kernels_is_left_to_nutpie(compiled):
         pm.Normal("x")
     function = nutpie.compile_pymc_model(model).compiled_logp_func
     assert function._pyfunc.__module__ == "nutpie.compile_pymc"
+
+
+def test_a_graph_compiled_in_pieces_gives_the_same_and_stays_usable(monkeypatch):
+    monkeypatch.setattr(graphs, "_LEAST_OPERATIONS", 1)
+    with pm.Model() as model:
+        x = pm.Flat("x", shape=2)
+        pm.Potential("potential", Weighted.apply(2 * x, pm.Data("table", TABLE), 7))
+        joins = pt.concatenate([x, x**2]), pt.concatenate([x, x**2, x**3])  # one key in the cache
+        pm.Deterministic("sum", joins[1][joins[0].argmax() + 2])
+    compiled = nutpie.compile_pymc_model(model)
+    assert not compiled.logp_func.vm.jit_fn.overloads
+    assert logp(compiled, [1, 10]) == (0, [6, 4], [53])
+    assert logp(compiled, [51, 0])[0] == 1
+    assert compiled.compiled_expand_func._pyfunc.__module__ == nutpie_calls.__name__
+    assert expand(compiled, [1, 10]) == (0, [1, 10, 1000])
+    assert compiled.logp_func(np.array([1.0, 10]))[0] == 53
