@@ -3,12 +3,12 @@ BIN := $(VENV)/bin
 LOWEST := .venv-lowest
 # Two test workers on two cores: more BLAS threads only get in each other's way.
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
-PYTEST := $(ONE_THREAD) $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+PYTEST := $(ONE_THREAD) $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup --no-loadscope-reorder
 
 .PHONY: demo test lint docs test-usage test-lowest notebooks bench calibrate
 
 demo: $(VENV)/installed
-	$(BIN)/python -m pymc_queues
+	$(BIN)/python -m pymc_queues plan --target 80/20
 
 test: $(VENV)/installed-test
 	$(PYTEST)
@@ -23,7 +23,7 @@ docs: $(VENV)/installed-dev
 	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs docs/_build/html
 
 test-usage: $(VENV)/installed-dev
-	$(PYTEST) --dist loadgroup -m usage tests/usage tests/promises
+	$(PYTEST) -m usage tests/usage tests/promises
 
 # Caches of its own, or two Numbas would overwrite each other's. Old releases use deprecated names.
 test-lowest: $(LOWEST)/installed

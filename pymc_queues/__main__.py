@@ -1,24 +1,30 @@
 """``python -m pymc_queues`` and ``pymc-queues``."""
 
 import gc
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from pathlib import Path
 
-from pymc_queues.cli import backtest, fit
+from pymc_queues.cli import backtest, fit, plan, staff
 from pymc_queues.kernels.compiler.collector import rare_collections
 from pymc_queues.reports.flags import in_terms_of_flags
 
-_COMMANDS = {"backtest": backtest}
+_COMMANDS = {"plan": plan, "backtest": backtest, "staff": staff}
+
+
+def _names_a_command(words: list[str]) -> bool:
+    """A log may happen to have a command's name. It is the log unless the next words deny it."""
+    if not words or words[0] not in _COMMANDS:
+        return False
+    follows = "".join(words[1:2])
+    return not os.path.isfile(words[0]) or os.path.isfile(follows) or "--calls" in words
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
-    # A log may happen to have a command's name.
-    named = bool(words) and words[0] in _COMMANDS and not Path(words[0]).is_file()
-    command = words.pop(0) if named else "fit"
+    command = words.pop(0) if _names_a_command(words) else "fit"
     arguments = _COMMANDS.get(command, fit).parse_arguments(words)
     try:
         with rare_collections():

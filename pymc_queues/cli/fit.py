@@ -1,21 +1,12 @@
 """``pymc-queues FILE``: the fit of a queue with hidden busy periods."""
 
 import argparse
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from pymc_queues import __version__
+from pymc_queues.cli import values
 from pymc_queues.cli.arguments import Parser, add_reading_flags, whole_number
-
-
-def _target(text: str) -> tuple[float, float]:
-    match = re.fullmatch(r"\s*(\d+(?:\.\d+)?)%?\s*/\s*(\d+(?:\.\d+)?)s?\s*", text)
-    if not match or not 1 <= float(match[1]) < 100:
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not like 80/20: a percentage from 1 to below 100, then seconds"
-        )
-    return float(match[1]), float(match[2])
 
 
 def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -23,8 +14,9 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         prog="pymc-queues",
         description="Fit a queue with hidden busy periods to a call log, and report its waits and "
         "abandonment with 90% intervals. With no file, it runs on a simulated day.",
-        epilog="`pymc-queues backtest FILE...` tries the model of the agents on duty on weeks of "
-        "calls. It has a --help of its own.",
+        epilog="There are three other commands, each with its own --help. `pymc-queues plan FILE` "
+        "makes next week's shifts from weeks of calls, `pymc-queues backtest FILE` tries its model "
+        "on those weeks, and `pymc-queues staff` is an Erlang calculator.",
     )
     add = parser.add_argument
     add(
@@ -46,7 +38,9 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         help="agents serving, so not wrapping up or away (default: as the log shows)",
     )
     add("--draws", type=whole_number(10), default=1000, help="in each of 4 chains (default: 1000)")
-    add("--target", type=_target, help="like 80/20: staff to answer 80%% of calls within 20 s")
+    add(
+        "--target", type=values.target, help="like 80/20: staff to answer 80%% of calls within 20 s"
+    )
     add("--seed", type=whole_number(0), help="makes a run repeatable")
     add(
         "--out",

@@ -1,6 +1,7 @@
 """From the files and flags of a command to the log that it works on."""
 
 from argparse import Namespace
+from typing import Any
 
 import numpy as np
 
@@ -23,13 +24,14 @@ def read_files(arguments: Namespace) -> QueueLog:
 
 
 def read_whole(arguments: Namespace) -> QueueLog:
-    options = ("time_unit", "columns", "dayfirst", "time_zone", "decimal", "encoding")
-    return read_log(
-        list(arguments.files),
-        servers=getattr(arguments, "servers", None),
-        invalid="drop" if arguments.drop_invalid else "raise",
-        **{name: getattr(arguments, name) for name in options},
-    )
+    servers = getattr(arguments, "servers", None)
+    return read_log(list(arguments.files), servers=servers, **reading_options(arguments))
+
+
+def reading_options(arguments: Namespace) -> dict[str, Any]:
+    names = ("time_unit", "columns", "dayfirst", "time_zone", "decimal", "encoding")
+    invalid = "drop" if arguments.drop_invalid else "raise"
+    return {name: getattr(arguments, name) for name in names} | {"invalid": invalid}
 
 
 def read_roster_file(arguments: Namespace) -> Roster | None:

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pymc_queues.arguments.aliases import Dates
-from pymc_queues.logs.clock import DAY, SECONDS, Clock, as_dates, localize
+from pymc_queues.logs.clock import DAY, SECONDS, Clock, as_dates, localize, seconds_of_day
 from pymc_queues.logs.customers import dropped_rows
 from pymc_queues.logs.windows import Floats
 
@@ -79,11 +79,40 @@ class IntervalReport:
                 f"The report has no intervals on {date!r:.80}. Choose dates from "
                 f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}."
             )
-        kept: dict[str, Any] = {n: v[dates.isin(wanted)] for n, v in self._measures().items()}
-        origin = localize(wanted.sort_values()[:1], self.origin.tz)[0]
-        kept["start"] -= (origin - self.origin).total_seconds() / SECONDS[self.time_unit]
-        missing = tuple(name for name in self.missing if name[:10] in wanted.strftime("%Y-%m-%d"))
+        return self._keep(dates.isin(wanted))
+
+    def _keep(self, rows: NDArray[np.bool_]) -> "IntervalReport":
+        """Some rows of a dated report."""
+        assert self.dates is not None
+        assert self.origin is not None
+        kept: dict[str, Any] = {name: values[rows] for name, values in self._measures().items()}
+        origin = localize((dates := self.dates[rows].unique())[:1], self.origin.tz)[0]
+        kept["start"] -= (origin - self.origin).total_seconds() / SECONDS[self.time_unit or "s"]
+        missing = tuple(name for name in self.missing if name[:10] in dates.strftime("%Y-%m-%d"))
         return dataclasses.replace(self, **kept, origin=origin, missing=missing)
+
+    def _open_rows(self) -> NDArray[np.bool_]:
+        """Those between the first and the last answered call of their day, in a dated report.
+
+        A quiet night is open too, if most such intervals are on other days.
+        """
+        answered, dates = pd.Series(self.answered > 0), np.asarray(self.dates)
+        begun, not_over = (
+            answered.groupby(dates).cummax(),
+            answered[::-1].groupby(dates[::-1]).cummax(),
+        )
+        working = answered.groupby(dates).transform("any")
+        alike = [pd.DatetimeIndex(dates).day_of_week, self.time_of_day]
+        usually = answered.groupby(alike).transform("mean") > 0.5
+        return (begun & not_over.sort_index() | working & usually).to_numpy()
+
+    def _within(self, opens: str, closes: str) -> NDArray[np.bool_]:
+        """The rows that start in these hours of a day on which calls were answered."""
+        assert self.time_of_day is not None
+        first, last = seconds_of_day("hours", opens), seconds_of_day("hours", closes)
+        since = (np.round(self.time_of_day * SECONDS[self.time_unit or "s"]) - first) % DAY
+        working = pd.Series(self.answered > 0).groupby(np.asarray(self.dates)).transform("any")
+        return (since < ((last - first) % DAY or DAY)) & working.to_numpy()
 
     def _measures(self) -> dict[str, NDArray[Any]]:
         return {name: getattr(self, name) for name in MEASURES if getattr(self, name) is not None}

@@ -55,6 +55,7 @@ def intervals(
         raise ValueError(f"{report!r} has no calls, so it says nothing of the queue.")
     with pm.Model() as model:
         arrival = _add_offered(report)
+        model["offered"].tag.report = report
         service, abandon = _add_handling(report), _add_abandoned(report)
         if servers is not None:
             if service is None:
@@ -65,6 +66,12 @@ def intervals(
             queue = ErlangA(arrival, service, 0 if abandon is None else abandon, staffing)
             record_measures(queue, within, report.time_unit, dims="interval")
     return model
+
+
+def report_of(model: pm.Model) -> IntervalReport | None:
+    """The report of a model from `intervals`, and None for any other."""
+    reports = (getattr(variable.tag, "report", None) for variable in model.observed_RVs)
+    return next((report for report in reports if report is not None), None)
 
 
 def _add_offered(report: IntervalReport) -> TensorVariable:

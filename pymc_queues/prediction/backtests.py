@@ -136,7 +136,7 @@ def backtest(
         assert centre is not None
         _warn_unless_converged(name, fits[name])
         on_duty = assumed_roster(period, quiet=True) if roster is None else roster
-        scenario = _scenario(centre, period, on_duty, given == "arrivals")
+        scenario = scenario_of(centre, period, on_duty, given == "arrivals")
         logs = draw_logs(centre, posterior, scenario, draws, rng)
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a day of no calls
             predicted = np.nanquantile([daily_measures(log, within) for log in logs], tails, axis=0)
@@ -198,7 +198,7 @@ def _usual_first(days: QueueLog) -> pd.Timestamp | None:
     return None
 
 
-def _scenario(centre: Centre, period: QueueLog, roster: Roster, arrivals: bool) -> Scenario:
+def scenario_of(centre: Centre, period: QueueLog, roster: Roster, arrivals: bool) -> Scenario:
     """All that the model is told of a period."""
     origin, fitted_origin = period.origin, centre.log.origin
     assert origin is not None
@@ -233,13 +233,17 @@ def _rows(period: QueueLog, figures: list[np.ndarray]) -> pd.DataFrame:
     return table[table["calls"] > 0].reset_index()
 
 
-def _warn_unless_converged(name: str, fit: xr.DataTree) -> None:
+def watched_draws(fit: xr.DataTree) -> list[np.ndarray]:
+    """Those that must have converged for a forecast to hold."""
     posterior = fit["posterior"]
     # Where a pause and wrap-up are alike, they trade places with no effect on a prediction.
     unavailable = (posterior["after_call"] * posterior["phase_mean"]).sum("phase")
     away = posterior["phase_mean"].sel(phase="away")
-    watched = [x.to_numpy() for x in (unavailable, away, *(posterior[n] for n in _WATCHED))]
-    if (found := convergence_of(watched, fit)).r_hat > 1.1 or found.ess < 20:
+    return [x.to_numpy() for x in (unavailable, away, *(posterior[n] for n in _WATCHED))]
+
+
+def _warn_unless_converged(name: str, fit: xr.DataTree) -> None:
+    if (found := convergence_of(watched_draws(fit), fit)).r_hat > 1.1 or found.ess < 20:
         warnings.warn(
             f"The draws of the fit before {name} are unreliable: {'; '.join(found.problems)}."
             " Fit those days with pq.models.workforce, and look at them.",

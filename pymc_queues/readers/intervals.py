@@ -152,6 +152,31 @@ def read_intervals(
     )
 
 
+def is_interval_report(
+    source: Source, columns: Mapping[str, str | None] | None, encoding: str | None
+) -> bool:
+    """Whether a table counts calls. A log of single calls may have the same names, over times."""
+    if {"offered", "answered", "abandoned"} & set(columns or ()) and set(columns or ()) <= set(
+        ROLES
+    ):
+        return True
+    try:
+        table = read_table(source, ROLES, invalid="drop", encoding=encoding)
+        found = table.assign(ROLES)
+    except ValueError:  # the reader of logs says why
+        return False
+    outcome = found.get("answered") or found.get("abandoned")
+    if not (outcome and "offered" in found and found.keys() & {"start", "date"}):
+        return False
+    counts = pd.DataFrame({name: table.text(name)[:1000] for name in (found["offered"], outcome)})
+    counts = counts.apply(lambda cells: cells.str.replace(r"[.,]0{1,2}$|[\s,.']", "", regex=True))
+    offered, outcomes = counts.apply(pd.to_numeric, errors="coerce").dropna().to_numpy().T
+    # A call is answered after it is offered, so times would rise where counts do not.
+    return (
+        len(offered) > len(counts) / 2 and np.mean(outcomes > offered) < 0.3 and offered.max() < 1e6
+    )
+
+
 def _split_ranges(table: Table, found: dict[str, str]) -> None:
     """Make two columns of cells such as "09:00-09:30"."""
     text = table.text(found["start"])

@@ -9,6 +9,7 @@ _FLAGS = {
     r"dayfirst=True": "--dayfirst",
     r"dayfirst=False": "--monthfirst",
     r"\bfirst=(?=,)": "--first",
+    r"^adjust\b": "--adjust",
     r"\b(time_zone|time_unit|decimal|encoding|servers|roster|first)=": lambda m: (
         f"--{m[1].replace('_', '-')} "
     ),

@@ -12,6 +12,7 @@ from pymc_queues.distributions.availability import watch
 from pymc_queues.kernels.workforce import steps as kinds
 from pymc_queues.kernels.workforce.gradient import availability_logp
 from pymc_queues.logs.workforce.idle import idle_spells, queue_exits
+from tests.support import rival_centre
 from tests.support.availability import (
     HABITS,
     centre,
@@ -196,6 +197,19 @@ def test_a_large_centre_follows_only_some_quiet_periods_and_keeps_its_gradient(j
     assert (np.diff(resumed) > 1000).sum() >= 2
     assert len(steps) < 6.5 * len(log)
     assert_kernel_gradient_matches(log, roster, 0.01 * judged)
+
+
+def test_calls_that_go_to_the_agent_free_longest_are_not_taken_for_wandering():
+    days = pq.read_log(rival_centre.export(2, seed=1)).open_hours()
+    watched = watch(days, None)
+    assert (
+        watched.steps.steps[watched.steps.steps[:, kinds.KIND] == kinds.PASSED_OVER, 3] > 1
+    ).all()
+    mode, _ = laplace(kernel_likelihood(days, None), np.log([2, 0.1, 0.05, 0.01]), 2)
+    # Taken for a random choice, the same calls give five times the rate at which breaks fall due.
+    assert np.exp(mode[3]) < 1.5 * 60 / rival_centre.BETWEEN_BREAKS
+    day = days.select(date="2024-03-05")
+    assert_kernel_gradient_matches(day, pq.Roster.from_log(day), 0.01)
 
 
 def model_of(log, roster):

@@ -124,7 +124,9 @@ def test_a_whitened_walk_keeps_its_prior_whatever_the_evidence():
     with pm.Model() as model:
         steps = pt.diff(whitened_walk("noise", pt.constant(0.2), 4, rough, information))
     noise, point = model["noise"], np.array([0.5, -1, 2])
-    values, slopes = pytensor.function([noise], [steps, pt.jacobian(steps, noise)], **PYTHON)(point)
+    steps_at = pytensor.function([noise], steps, **PYTHON)
+    values = steps_at(point)
+    slopes = [steps_at(point + axis) - values for axis in np.eye(3)]  # the map is linear
     expected = stats.t(4, scale=0.2).logpdf(values).sum() + np.linalg.slogdet(slopes)[1]
     assert model.compile_logp(**PYTHON)({"noise": point}) == pytest.approx(expected)
     drawn = pm.draw(steps, 1000, random_seed=1)

@@ -8,7 +8,6 @@ import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-import pymc as pm
 import pytest
 from rich.console import Console
 
@@ -17,35 +16,24 @@ from pymc_queues.models.centre.facts import centre_of
 from pymc_queues.prediction.centre.drawing import replay_of
 from pymc_queues.reports.backtest import print_errors
 from tests.support import centres
-from tests.support.centres import altered, measures, shifts, simulate
-from tests.support.processes import QUIET
+from tests.support.centres import HOLIDAY, LATER_HOLIDAY, altered, measures, shifts, simulate
 
-MONDAYS_TO_THURSDAYS = pd.date_range("2024-03-04", "2024-03-14").drop(
-    pd.date_range("2024-03-08", "2024-03-10")
-)
-FRIDAY, HOLIDAY, LATER_HOLIDAY = "2024-03-08", "2024-03-15", "2024-03-22"
 NEXT = pd.date_range("2024-03-18", "2024-03-21")
 
 
 @pytest.fixture(scope="module")
 def past():
-    """Long days, short Fridays of which one is a quiet holiday, and closed weekends."""
-    first, second = MONDAYS_TO_THURSDAYS[:4], MONDAYS_TO_THURSDAYS[4:]
-    rosters = [shifts(first), shifts([FRIDAY], closes="13:00"), shifts(second)]
-    rosters.append(shifts([HOLIDAY], closes="13:00"))
-    logs = [simulate(roster, i, 0.3 if i == 3 else 1) for i, roster in enumerate(rosters)]
-    frame = pd.concat([roster.to_frame() for roster in rosters])
-    return centres.joined(*logs), pq.Roster(frame["start"], frame["end"], frame["agent"])
+    return centres.two_weeks()
 
 
 @pytest.fixture(scope="module")
-def model(past):
-    return pq.models.workforce(*past, holidays=[HOLIDAY, LATER_HOLIDAY])
+def model(centre_model):
+    return centre_model
 
 
 @pytest.fixture(scope="module")
-def fit(model):
-    return pm.sample(chains=2, model=model, random_seed=1, **QUIET)
+def fit(centre_fit):
+    return centre_fit
 
 
 @pytest.fixture(scope="module")
@@ -243,7 +231,7 @@ def test_the_summary_and_the_plot_of_agents_show_what_a_planner_reads(fit):
 
 
 @pytest.fixture(scope="module")
-def backtested(past, later):
+def backtested(past, later, fit):
     frame = pd.concat([past[1].to_frame(), shifts(NEXT).to_frame()])
     roster = pq.Roster(frame["start"], frame["end"], frame["agent"])
     # With these days and the seasons, the graph is that of `model`, which is compiled already.

@@ -1,4 +1,6 @@
-"""A small invented centre with dates, names and types, and the bank's working days."""
+"""A small invented centre with dates, names and types, and the bank's days."""
+
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ import pymc_queues as pq
 AGENTS = ["Ada", "Ben", "Cy", "Dee", "Eli", "Fay"]
 TALK = {"claims": 4.0, "sales": 2.5}
 WRAP_UP, AWAY, P_AWAY, SPEED = 0.4, 6.0, 0.05, {"Ada": 1.4, "Ben": 0.75}
+HOLIDAY, LATER_HOLIDAY = "2024-03-15", "2024-03-22"
 TAKES = {"Cy": ["sales"], "Dee": ["claims"]}
 
 
@@ -35,6 +38,17 @@ def simulate(roster, seed, load=1.0):
         time_unit="min",
         random_seed=seed,
     )
+
+
+@cache
+def two_weeks():
+    """Long days, short Fridays of which one is a quiet holiday, and closed weekends."""
+    first, second = (pd.date_range(monday, periods=4) for monday in ("2024-03-04", "2024-03-11"))
+    rosters = [shifts(first), shifts(["2024-03-08"], closes="13:00"), shifts(second)]
+    rosters.append(shifts([HOLIDAY], closes="13:00"))
+    logs = [simulate(roster, i, 0.3 if i == 3 else 1) for i, roster in enumerate(rosters)]
+    frame = pd.concat([roster.to_frame() for roster in rosters])
+    return joined(*logs), pq.Roster(frame["start"], frame["end"], frame["agent"])
 
 
 def joined(*logs):
@@ -66,10 +80,8 @@ def measures(log, within=1 / 3):
     return np.array([calls["start"].isna().mean(), in_time.mean(), waits.mean()])
 
 
-def bank_working_days(folder):
-    """Sunday to Thursday, 07:00 to 24:00, in January and February."""
-    log = pq.read_log([folder / f"anonymous_bank_{m}.txt" for m in ("january", "february")])
-    dates = log.daily().dates
-    return log.select(date=dates[~dates.day_of_week.isin([4, 5]) & (dates.month < 3)]).daily(
-        "07:00", "24:00"
-    )
+def bank_days(folder):
+    """January and February, in their opening hours."""
+    return pq.read_log(
+        [folder / f"anonymous_bank_{m}.txt" for m in ("january", "february")]
+    ).open_hours()

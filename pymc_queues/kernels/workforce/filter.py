@@ -5,7 +5,9 @@ free. Each of the three phases ends at its own rate, and a free agent may wander
 
 The agents stay independent given the log, except that a call answered at once by one of several
 free agents ties the others together. The filter then keeps each one's own probabilities
-(assumed-density filtering). That is exact while at most two idle agents could take the call.
+(assumed-density filtering). That is exact while at most two idle agents could take the call, and
+any free one is as likely to get it. Where it goes to the one who has been free longest, the steps
+say how much it tells against each of the others.
 """
 
 import math
@@ -26,6 +28,7 @@ from pymc_queues.kernels.workforce.steps import (
     SCORED,
     SLOT,
     TOOK,
+    TURNS,
     UNWATCHED,
     Integers,
 )
@@ -152,7 +155,8 @@ def run_filter(parameters: Parameters, steps: Integers, slots: Records, tape: Re
                 weight = rival_weight(step - first)
                 for other in range(first, step):
                     rival, free = slots[index(steps[other, SLOT])], 1 - tape[index(other)].busy
-                    field = 2 + weight * (rivals - rivalry(free))
+                    turn = steps[other, SCORED] >> 1
+                    field = TURNS / turn if turn else 2 + weight * (rivals - rivalry(free))
                     likelier = field / (field - free)
                     rival.pause, rival.wrap = rival.pause * likelier, rival.wrap * likelier
                     rival.away, rival.gone = rival.away * likelier, rival.gone * likelier
@@ -192,7 +196,7 @@ def draw_waiting_counts(
         own = steps[bounds[window, 0] : bounds[window, 1]]
         run_filter(parameters, own, slots, tape)
         for step in range(len(own)):
-            if own[step, KIND] > RETURNS and own[step, SCORED]:
+            if own[step, KIND] > RETURNS and own[step, SCORED] & 1:
                 nobody *= tape[step].busy
                 if own[step, KIND] in (TOOK, LAST_NOT_FREE):
                     counts[window], nobody = counts[window] + (rng.random() < nobody), 1.0

@@ -35,6 +35,7 @@ from pymc_queues.kernels.workforce.steps import (
     SLOT,
     STAYS,
     TOOK,
+    TURNS,
     Integers,
 )
 
@@ -55,10 +56,10 @@ def _pull_back_group(steps: Integers, took: int, tape: Records, d_slots: Records
     weight = rival_weight(took - first)
     for other in range(first, took):
         slopes, busy = d_slots[index(steps[index(other), SLOT])], tape[index(other)].busy
-        free = 1 - busy
-        field = 2 + weight * (rivals - rivalry(free))
+        free, turn = 1 - busy, steps[index(other), SCORED] >> 1
+        field = TURNS / turn if turn else 2 + weight * (rivals - rivalry(free))
         scale = 1 / (field * (field - free))
-        own, likelier = slopes.along * free * scale * weight, field * field * scale
+        own, likelier = slopes.along * free * scale * weight * (not turn), field * field * scale
         d_rivals -= own
         slopes.along = (
             d_everyone / max(busy, TINY) - slopes.along * field * scale - own * (0.5 + free)

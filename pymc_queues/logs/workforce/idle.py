@@ -15,6 +15,7 @@ _SHORTEST = 1 / 2000  # of a mean talk: a gap that the clock rounded to 0 counts
 _MOST_LENGTHS, _LENGTH_PRECISION = 2500, 0.002
 _FEW_INSTANT, _LONGEST_RING = 0.05, 0.15  # the second as a share of a mean talk
 _CREDIT = 1e4
+_LEAST_WRAP_UP, _FEWEST_LATE, _IN_TURN = 0.01, 0.001, 0.68  # the first as a share of a mean talk
 _LONGEST_BREAK = 4  # in gaps of a judged roster
 
 
@@ -111,10 +112,33 @@ def found_waiting(duty: Duty, exits: QueueExits) -> Integers:
     return np.cumsum(exits.queued) - exits.queued - gone
 
 
+def turns_of(duty: Duty, idle: IdleSpells, once: NDArray[np.bool_]) -> kinds.Turns:
+    """Whether calls go to the agent who has been free longest, as most phone systems have it.
+
+    Take two calls in a row, whose agents were both long idle when the first came. Under a random
+    choice, the first goes to the one who has been idle longer half of the time.
+    """
+    ended = np.flatnonzero(idle.call >= 0)
+    gaps = (idle.end - idle.start)[ended[duty.arrival[idle.call[ended]] < idle.start[ended]]]
+    gaps = np.append(gaps, 0)  # those in which a caller was waiting, so that they end at once
+    wrap_up = max(float(np.quantile(gaps, 1 - 1 / np.e)), _LEAST_WRAP_UP * duty.mean_talk)
+    late = np.mean((gaps > 5 * wrap_up) & (gaps < 25 * wrap_up)) / 20
+    instant = ended[once[idle.call[ended]]]
+    instant = instant[np.lexsort((idle.call[instant], duty.group[idle.call[instant]]))]
+    since, calls = idle.start[instant], idle.call[instant]
+    both = np.maximum(since[:-1], since[1:]) + wrap_up < duty.arrival[calls[:-1]]
+    both &= (abs(np.diff(since)) > wrap_up) & (np.diff(duty.group[calls]) == 0)
+    pairs, in_order = both.sum(), (np.diff(since) > 0)[both].sum()
+    if in_order <= max(_IN_TURN * pairs, pairs / 2 + 2 * np.sqrt(pairs)):
+        return kinds.Turns()
+    return kinds.Turns(wrap_up, float(max(late, _FEWEST_LATE)) / wrap_up)
+
+
 def filter_steps(duty: Duty, takes: NDArray[np.bool_]) -> Steps:
     """`takes` is by day, agent and type. Its first two axes, as one, are the filter's rows."""
     idle = idle_spells(duty)
     leaves, once, queued = queue_exits(duty, idle)
+    turns = turns_of(duty, idle, once)
     idle = idle._replace(end=np.where(idle.call >= 0, leaves[idle.call], idle.end))
     rows = np.ascontiguousarray(takes.reshape(-1, takes.shape[-1]))
     tables, lengths, credit = [], [], _CREDIT
@@ -137,7 +161,9 @@ def filter_steps(duty: Duty, takes: NDArray[np.bool_]) -> Steps:
         begun, over = (np.searchsorted(edge, times, side="right") for edge in crew)
         events = np.column_stack([events, begun - over])
         events[events[:, 0] == kinds.BECOMES_IDLE, 2] += day * takes.shape[1]
-        table, length, credit = kinds.window_steps(times, events, rows, len(own.start), credit)
+        table, length, credit = kinds.window_steps(
+            times, events, rows, len(own.start), credit, turns
+        )
         tables.append(table)
         lengths.append(length)
     ends = np.cumsum([len(table) for table in tables])

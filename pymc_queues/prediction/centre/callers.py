@@ -45,6 +45,8 @@ class Callers:
         self._parts = half_hours(days.windows, days.day_numbers[days.window_day], centre.log)
         self._hour = hour_of_day(self._parts.start, centre.log)
         self._expected = _expected_calls(centre, draws, days, self._parts, rng)
+        if days.volume is not None:
+            self._expected *= days.volume[days.window_day[self._parts.window]]
         self._evenness = _evenness(centre)
 
     def draw(self, draw: int, rng: np.random.Generator) -> tuple[Array, Integers, Integers]:

@@ -86,7 +86,7 @@ class Player:
     def setting(self, draw: int, rng: np.random.Generator) -> Setting:
         scale, value = self._centre.duty.scale, {name: x[draw] for name, x in self._values.items()}
         arrival, group, hour = self._callers.draw(draw, rng)
-        day, agents = self.days.day_of(arrival), self.crew.draw(draw, rng)
+        day = self.days.day_of(arrival)
         queued = rng.random(len(arrival)) >= self._elsewhere[group]
         times, kind, today, size = arrival[queued], group[queued], day[queued], int(queued.sum())
 
@@ -99,13 +99,20 @@ class Player:
         work *= (scale * value["talk_mean"] / _mean_time(self._talk_edges, hazard))[kind]
         work *= value["talk_by_hour"][hour[queued]] * by_day[TALK, today]
         rings = self._centre.rings
+        patience = rng.standard_exponential(size) / by_day[IMPATIENCE, today]
+        ring, after = (
+            rng.choice(rings, size) if rings.any() else np.zeros(size),
+            rng.random((size, 2)),
+        )
+        other_talk = self._other_talks[rng.choice(len(self._other_talks), len(arrival) - size)]
+        agents = self.crew.draw(draw, rng)  # last, so that another roster meets the same calls
         calls = Calls(
             times,
             closing_times(self.days.windows, times),
-            rng.standard_exponential(size) / by_day[IMPATIENCE, today],
+            patience,
             work,
-            rng.choice(rings, size) if rings.any() else np.zeros(size),
-            rng.random((size, 2)),
+            ring,
+            after,
             kind,
             self.crew.queues(agents.takes, times, kind, today),
             today,
@@ -124,9 +131,6 @@ class Player:
             scale * float(value.get("choice_spread", 0.0)),
             self.days.gap,
         )
-        other_talk = self._other_talks[
-            rng.integers(len(self._other_talks), size=len(arrival) - size)
-        ]
         return Setting(arrival, group, day, queued, other_talk, calls, agents, habits)
 
     def as_log(self, setting: Setting, outcome: Outcome) -> QueueLog:

@@ -34,6 +34,7 @@ class Scenario(NamedTuple):
     gap: float
     arrival: Array | None = None
     labels: Labels | None = None  # the type of each given arrival
+    volume: Array | None = None  # a factor on each day's forecast calls
 
     def day_of(self, times: Array) -> Integers:
         """The day of the window that is open at each time, or else of the next."""
@@ -121,11 +122,27 @@ def later_days(
         raise ValueError(
             f"From {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}, {lack}. Choose other dates."
         )
+    days = _of_hours(table, spells, gap)
+    return days if times is None else with_arrivals(days, times, labels)
+
+
+def usual_days(centre: Centre, dates: pd.DatetimeIndex) -> Scenario:
+    """Each date with the hours that its weekday has lately had, and as yet nobody on duty."""
+    hours = []
+    for date in dates:
+        number = (date - dates_of(centre.log.origin, np.zeros(1, int))[0]).days
+        own = _hours_on(centre, _usual_day(centre, date), number)
+        hours.append(np.c_[own, [number] * len(own)])
+    nobody = Spells(np.empty(0), np.empty(0), np.empty(0, object))
+    return _of_hours(np.concatenate(hours), nobody, np.inf)
+
+
+def _of_hours(table: Array, spells: Spells, gap: float) -> Scenario:
+    """`table` has the opening, the close and the day's number of each window."""
     table[1:, 0] = np.maximum(table[1:, 0], table[:-1, 1])
     table = table[table[:, 0] < table[:, 1]]
     windows, (numbers, window_day) = table[:, :2], np.unique(table[:, 2], return_inverse=True)
-    days = Scenario(windows, window_day, numbers.astype(np.int64), during(spells, windows), gap)
-    return days if times is None else with_arrivals(days, times, labels)
+    return Scenario(windows, window_day, numbers.astype(np.int64), during(spells, windows), gap)
 
 
 def with_arrivals(days: Scenario, times: Array, labels: Labels | None) -> Scenario:

@@ -1,0 +1,67 @@
+"""``pymc-queues plan``: from weeks of calls to the shifts of the days that follow."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+from pymc_queues.cli import values
+from pymc_queues.cli.arguments import Parser, add_reading_flags, whole_number
+
+
+def _shifts(text: str) -> dict[str, float]:
+    costs = {}
+    for name, _, cost in (item.partition("=") for item in text.split(",")):
+        length = values.seconds(name, bare="h")
+        costs[f"{length:g}s"] = values.amount(cost) if cost else None
+    if len({cost is None for cost in costs.values()}) > 1:
+        raise argparse.ArgumentTypeError("give a cost for every length or for none: 8h=160,4h=90")
+    return {name: cost or float(name[:-1]) / 3600 for name, cost in costs.items()}
+
+
+def _adjustments(text: str) -> list[tuple[str, float]]:
+    pairs = [item.partition("=") for item in text.split(",")]
+    if not all(factor for _, _, factor in pairs):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a date and a factor, like 2024-04-02=1.3"
+        )
+    return [(date.strip(), values.amount(factor, zero=True)) for date, _, factor in pairs]
+
+
+def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
+    parser = Parser(
+        prog="pymc-queues plan",
+        description="Say who must work when, so that each day meets a target. It takes some weeks "
+        "of calls, or a report by interval. With no file, it runs on simulated weeks.",
+    )
+    add = parser.add_argument
+    add("files", nargs="*", type=Path, metavar="file", help="a dated log or report")
+
+    add = parser.add_argument_group("what each day must achieve").add_argument
+    add("--target", type=values.target, default=(80, 20), help="80/20 is 80%% of calls in 20 s")
+    add("--confidence", type=values.share, default=0.9, help="that a day does (default: 90%%)")
+    add("--floor", type=values.share, help="for any interval (default: 3/4 of the target)")
+    add("--mean-wait", type=values.seconds, help="the most, like 30s")
+    add("--abandon", type=values.share, help="the most who may hang up, like 5%%")
+    add("--occupancy", type=values.share, help="the most time on duty in calls, like 85%%")
+
+    add = parser.add_argument_group("the plan").add_argument
+    add("--from", dest="first", help="its first date (default: the day after the log)")
+    add("--to", dest="last", help="its last date (default: it has seven days)")
+    add("--shifts", type=_shifts, help="their lengths (default: 8h,4h), or costs: 8h=160,4h=90")
+    add("--most-agents", type=whole_number(1), help="the most on duty at once")
+    add("--shrinkage", type=values.share, default=0, help="for leave and training, like 15%%")
+    add(
+        "--adjust",
+        type=_adjustments,
+        action="extend",
+        default=[],
+        help="a factor on a date's calls, like 2024-04-02=1.3; 0 closes it",
+    )
+    add("--holiday", action="append", help="a past or later date whose calls are unusual")
+    add("--roster", type=Path, help="its past days teach the model, and its later ones are judged")
+    add("--weeks", type=whole_number(1), default=8, help="of the log's end to fit (default: 8)")
+    add("--no-backtest", action="store_true", help="do not try the model on the log's last week")
+    add("--seed", type=whole_number(0), help="makes a run repeatable")
+    add("--out", type=Path, default=Path("queue-plan"), help="a folder (default: queue-plan)")
+    add_reading_flags(parser)
+    return parser.parse_intermixed_args(argv)

@@ -1,0 +1,141 @@
+"""What a plan is made from: the weeks of calls or of intervals, a roster, and the dates."""
+
+from argparse import Namespace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_queues.jobs import reading
+from pymc_queues.logs.clock import as_dates, localize
+from pymc_queues.logs.interval_report import IntervalReport
+from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.logs.roster import Roster
+from pymc_queues.logs.workforce.duty import days_of
+from pymc_queues.readers.intervals import is_interval_report, read_intervals
+from pymc_queues.readers.queue_log import read_log
+
+_LEAST_ROSTERED_DAYS = 10
+
+
+class History(NamedTuple):
+    """`past` and `later` are the parts of --roster that teach the model and that are judged."""
+
+    name: str
+    whole: QueueLog | IntervalReport
+    fitted: QueueLog | IntervalReport
+    dates: pd.DatetimeIndex
+    roster: Roster | None
+    past: Roster | None
+    later: Roster | None
+    notes: list[str]
+
+
+def read_history(arguments: Namespace, calls: pd.DataFrame | None) -> History:
+    """From the files, or else from simulated `calls`."""
+    notes: list[str] = []
+    whole: QueueLog | IntervalReport
+    if calls is None and _names_a_report(arguments):
+        whole = _read_report(arguments)
+        fitted: QueueLog | IntervalReport = _open_intervals(whole, arguments, notes)
+    else:
+        whole = reading.read_whole(arguments) if calls is None else read_log(calls)
+        fitted = _open_days(whole, arguments)
+    dates = _dates_of(fitted).unique()
+    recent = dates[dates > dates[-1] - pd.Timedelta(weeks=arguments.weeks)]
+    if len(recent) < len(dates):
+        notes.append(f"Only the last {arguments.weeks} weeks are fitted. Set others with --weeks.")
+    roster, past = reading.read_roster_file(arguments), None
+    rostered = pd.DatetimeIndex([]) if roster is None else _rostered_dates(roster, whole)
+    if len(taught := recent[recent.isin(rostered)]) and isinstance(fitted, IntervalReport):
+        notes.append("The roster's past days are not used, as a report has its own agents.")
+    elif len(taught) >= min(len(recent), _LEAST_ROSTERED_DAYS):
+        if len(taught) < len(recent):
+            notes.append(f"Only the {len(taught)} days that the roster covers are fitted.")
+        past, recent = roster, taught
+    elif len(taught):
+        notes.append(
+            f"The roster covers only {len(taught)} of the log's days, so who was on duty is judged "
+            "from the calls instead."
+        )
+    planned = _planned_dates(arguments, dates[-1], rostered[rostered > dates[-1]])
+    later = roster if planned.isin(rostered).any() else None
+    if roster and not later and not len(taught):
+        raise ValueError(
+            f"The roster has none of the log's days or of the plan's: {roster!r}. Check its dates, "
+            "or choose the plan's with --from and --to."
+        )
+    if len(recent) < len(dates):
+        fitted = fitted.select(date=recent)
+    name = reading.files_name(arguments) if calls is None else "Simulated weeks"
+    return History(name, whole, fitted, planned, roster, past, later, notes)
+
+
+def _dates_of(history: QueueLog | IntervalReport) -> pd.DatetimeIndex:
+    if history.dates is None:
+        raise ValueError(
+            "A plan goes by weekdays, so it needs a file with dates. For one set of numbers, use "
+            "`pymc-queues staff`."
+        )
+    return history.dates
+
+
+def _names_a_report(arguments: Namespace) -> bool:
+    return is_interval_report(arguments.files[0], arguments.columns, arguments.encoding)
+
+
+def _read_report(arguments: Namespace) -> IntervalReport:
+    if len(arguments.files) > 1:
+        raise ValueError("A report by interval must be one file. Put all its rows in one.")
+    if arguments.group:
+        raise ValueError("A report by interval has no types of call, so leave out --group.")
+    return read_intervals(arguments.files[0], **reading.reading_options(arguments))
+
+
+def _open_intervals(
+    whole: IntervalReport, arguments: Namespace, notes: list[str]
+) -> IntervalReport:
+    _dates_of(whole)
+    dates = arguments.date and ",".join(arguments.date).split(",")
+    report = whole.select(dates) if dates else whole
+    is_open = report._within(*arguments.hours) if arguments.hours else report._open_rows()
+    if not is_open.any():
+        raise ValueError("The report has no answered calls in those hours. Check it, and --hours.")
+    if not is_open.all():
+        notes.append(
+            f"{np.sum(~is_open):,} intervals, with {report.offered[~is_open].sum():,} calls, are "
+            "outside the opening hours and are not fitted."
+        )
+    return report._keep(is_open)
+
+
+def _open_days(whole: QueueLog, arguments: Namespace) -> QueueLog:
+    _dates_of(whole)
+    days = reading.narrow(whole, arguments)
+    return days.daily() if len(days_of(days)[0]) > len(days.windows) else days
+
+
+def _rostered_dates(roster: Roster, history: QueueLog | IntervalReport) -> pd.DatetimeIndex:
+    """Those on which a spell starts, on the centre's clock."""
+    assert history.origin is not None
+    roster._spells(history.origin, "s")  # refuses one with no dates, or in another zone
+    frame, zone = roster.to_frame(), history.origin.tz
+    starts = pd.DatetimeIndex(frame["start"])
+    starts = localize(starts, zone) if starts.tz is None else starts.tz_convert(zone)
+    return starts.tz_localize(None).normalize().unique().sort_values()
+
+
+def _planned_dates(
+    arguments: Namespace, last_seen: pd.Timestamp, rostered: pd.DatetimeIndex
+) -> pd.DatetimeIndex:
+    """By default the later days of the roster, or else the seven days after the log."""
+    first = rostered[0] if len(rostered) else last_seen + pd.Timedelta(days=1)
+    first = as_dates("--from", arguments.first)[0] if arguments.first else first
+    last = rostered[-1] if len(rostered) and rostered[-1] >= first else first + pd.Timedelta(days=6)
+    last = as_dates("--to", arguments.last)[0] if arguments.last else last
+    if last < first:
+        raise ValueError(
+            f"--to is {last:%Y-%m-%d}, before the plan's first date, {first:%Y-%m-%d}. The log "
+            f"ends on {last_seen:%Y-%m-%d}; give dates after that."
+        )
+    return pd.date_range(first, last)

@@ -1,0 +1,268 @@
+"""Who must work when: agents on duty by interval, and the shifts that supply them."""
+
+import logging
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+from rich.progress import Progress
+
+from pymc_queues.arguments import checks
+from pymc_queues.arguments.aliases import Date, Dates, Seed
+from pymc_queues.logs.clock import SECONDS
+from pymc_queues.logs.roster import Roster
+from pymc_queues.logs.spells import Spells
+from pymc_queues.logs.workforce.duty import gap_in_seconds, shifts_in_seconds
+from pymc_queues.models.centre.facts import Centre
+from pymc_queues.planning.scheduling import tables
+from pymc_queues.planning.scheduling.goals import Goals, service_levels
+from pymc_queues.planning.scheduling.rotas import Rota, leanest_headcounts
+from pymc_queues.planning.scheduling.search import Search
+from pymc_queues.planning.scheduling.shifts import Lengths, Shifts, cheapest_shifts
+from pymc_queues.posterior.draws import model_of, posterior_of
+from pymc_queues.prediction.trials.base import Totals, Trials
+from pymc_queues.prediction.trials.calendar import Calendar
+from pymc_queues.prediction.trials.models import calendar_of, history_of, trials_of
+
+_SLACKS = (3.0, 2.0, 1.4, 1.0, 0.7, 0.45)  # on the late calls, for the trade-off
+_LEAST_BAD_DRAWS, _MOST_DRAWS = 20, 20_000
+_logger = logging.getLogger("pymc.queues")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Schedule:
+    """The result of `schedule`. Every figure in it comes from draws that did not choose it.
+
+    Attributes
+    ----------
+    requirements : pandas.DataFrame
+        For each open interval of a `date`, from `start` to `end`: the `agents` on duty, the
+        `calls` with their 90% band from `calls_low` to `calls_high`, and the `service_level` with
+        those agents. `scheduled` adds shrinkage, and the shifts put `on_shift` on duty.
+    shifts : pandas.DataFrame
+        The `agents` to put on each shift of a `date`, from `start` to `end`. They include
+        shrinkage, and `on_duty` of them must really work it.
+    days : pandas.DataFrame
+        For each `date` under the shifts: its `calls`, the `agent_hours` with shrinkage, the mean
+        measures, and the `chance` of meeting every target. `required_hours` and
+        `required_chance` are those of the requirements.
+    roster : Roster
+        Those on duty under the shifts, as `forecast` takes them.
+    judged : pandas.DataFrame or None
+        As `days`, for the roster that was given, with the hours by which it is `short` of the
+        requirements and has to `spare`. `requirements` then also has its `rostered` agents, their
+        `roster_service_level`, and `spare`, which is below 0 where it is short.
+    tradeoff : pandas.DataFrame
+        What leaner and fuller requirements give: `agent_hours` on duty over all the dates,
+        `service_level`, `p_abandon`, and a day's mean `chance`.
+    cost : float
+        Of the shifts on duty.
+    notes : tuple of str
+        What had to be assumed.
+    """
+
+    requirements: pd.DataFrame
+    shifts: pd.DataFrame
+    days: pd.DataFrame
+    roster: Roster
+    judged: pd.DataFrame | None
+    tradeoff: pd.DataFrame
+    cost: float
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        first, last = self.days["date"].iloc[[0, -1]]
+        return (
+            f"<Schedule: {first:%Y-%m-%d} to {last:%Y-%m-%d}, {self.shifts['agents'].sum():,} "
+            f"shifts, {self.days['agent_hours'].sum():,.1f} agent-hours"
+            f"{', see .notes' * bool(self.notes)}>"
+        )
+
+
+def schedule(
+    idata: xr.DataTree,
+    dates: Dates,
+    model: pm.Model | None = None,
+    service_level: float | None = 0.8,
+    within: float | None = None,
+    confidence: float = 0.9,
+    shifts: Lengths | None = None,
+    adjust: Mapping[Date, float] | None = None,
+    *,
+    mean_wait: float | None = None,
+    p_abandon: float | None = None,
+    occupancy: float | None = None,
+    floor: float | None = None,
+    shrinkage: float = 0,
+    most_agents: int | None = None,
+    roster: Roster | None = None,
+    draws: int = 500,
+    random_seed: Seed = None,
+    progressbar: bool = True,
+) -> Schedule:
+    """The agents on duty, and their shifts, with which each day meets the targets as a whole.
+
+    Candidates are played through the simulator, so the chance counts the uncertainty of the
+    forecast and of the centre's habits, and the day's own luck.
+
+    Parameters
+    ----------
+    idata : xarray.DataTree
+        A fit of `models.workforce`, or of `models.intervals`, with dates.
+    dates : date or list
+        After the fitted days. Each has the opening hours that its weekday has lately had.
+    model : pymc.Model, optional
+        By default, that of the enclosing ``with`` block.
+    service_level, within
+        The least share of a day's calls to answer within that time, or None for no such target.
+        `within` is in the log's unit, and by default 20 seconds.
+    confidence : float
+        The least chance that a day meets all the targets.
+    shifts : list or dict, optional
+        The lengths that a shift may have, such as ``["8h", "4h"]``, or what one of each costs, such
+        as ``{"8h": 160, "4h": 90}``. By default they have any length, and follow the requirements.
+    adjust : dict, optional
+        A factor on the calls of some dates. With 0, a date is closed.
+    mean_wait, p_abandon, occupancy
+        The most that each may be over a day. Occupancy is the share of the time on duty in calls.
+    floor : float, optional
+        The least service level to expect in any interval. By default, three quarters of
+        `service_level`.
+    shrinkage : float
+        The share of scheduled time that goes to leave, training and whatever else no log shows.
+    most_agents : int, optional
+        The most whom the shifts may put on duty at once.
+    roster : Roster, optional
+        One to judge, on the dates from its first spell to its last.
+    draws : int
+        The plays of each candidate. A high confidence gets more.
+    random_seed : int or numpy.random.Generator, optional
+    progressbar : bool
+
+    Examples
+    --------
+    >>> plan = schedule(idata, next_week, model, shifts=["8h", "4h"])  # doctest: +SKIP
+    >>> plan.shifts, plan.days  # doctest: +SKIP
+    """
+    history = history_of(model_of(model))
+    unit = history.duty.scale if isinstance(history, Centre) else SECONDS[history.time_unit or "s"]
+    bounds = {"mean_wait": mean_wait, "p_abandon": p_abandon, "occupancy": occupancy}
+    within = 20 / unit if within is None else within
+    bounds["service_level"] = service_level
+    goals = Goals.checked(unit, within, confidence, shrinkage, floor, **bounds)
+    calendar = calendar_of(history, dates, adjust)
+    allowed = None if shifts is None else Shifts.checked(shifts)
+    if allowed:
+        allowed.require_to_cover(calendar)
+    most = np.inf if most_agents is None else int(checks.counts("most_agents", most_agents, 1))
+    asked = checks.counts("draws", draws, minimum=50)
+    checks.require("draws", asked, asked <= _MOST_DRAWS, f"at most {_MOST_DRAWS:,}")
+    draws = max(int(asked), int(_LEAST_BAD_DRAWS / (1 - goals.confidence) + 0.5))
+    given = None if roster is None else _later_spells(roster, calendar)
+    choosing, fresh = np.random.default_rng(random_seed).integers(2**62, size=2).tolist()
+
+    with Progress(transient=True, disable=not progressbar) as progress:
+        doing = partial(progress.update, progress.add_task("Replaying the past", total=4))
+        trials = trials_of(history, calendar, posterior_of(idata))
+        doing(description="Finding the agents for each interval", advance=1)
+        search = Search(trials, goals, draws, choosing)
+        required = rota = search.cheapest(leanest_headcounts, overnight=False)
+        others = [search.headcounts(slack) for slack in _SLACKS]
+        doing(description="Finding the shifts", advance=1)
+        if allowed or required.on_duty.max() > most:
+            allowed = allowed or Shifts.of_intervals(calendar)
+            solve = partial(cheapest_shifts, shifts=allowed, most_agents=most)
+            limit = f"at most {most} agents at once" if most_agents else ""
+            rota = search.cheapest(solve, overnight=shifts is not None, limit=limit)
+        doing(description="Trying the plan on fresh calls", advance=1)
+        judge = _Judge(trials, goals, unit, draws, fresh)
+        plan = judge.schedule(required, rota, others, given, free_lengths=shifts is None)
+    for note in plan.notes:
+        _logger.info(note)
+    if rota.gap:
+        warnings.warn(plan.notes[-1], stacklevel=2)
+    return plan
+
+
+def _later_spells(roster: Roster, calendar: Calendar) -> tuple[Spells, float]:
+    if not isinstance(roster, Roster):
+        raise ValueError(f"roster must be a Roster, as from read_roster, not {roster!r:.60}.")
+    spells = shifts_in_seconds(roster, calendar.origin, "s")
+    if not calendar.on_duty(spells).any():
+        raise ValueError(
+            f"The roster has nobody on duty in the opening hours of the plan's dates: {roster!r}. "
+            "Check its dates and its time zone, or leave it out."
+        )
+    return spells, gap_in_seconds(roster, "s")
+
+
+@dataclass(frozen=True)
+class _Judge:
+    """Tries rotas on calls that the search never met."""
+
+    trials: Trials
+    goals: Goals
+    unit: float
+    draws: int
+    seed: int
+
+    def _days(self, spells: Spells, draws: int, gap: float = np.inf) -> tuple[pd.DataFrame, Totals]:
+        calendar = self.trials.calendar
+        totals = self.trials.run(spells, self.goals.within, draws, self.seed, gap)
+        on_duty = calendar.on_duty(spells)
+        return tables.day_table(calendar, self.goals, on_duty, totals, self.unit), totals
+
+    def schedule(
+        self,
+        required: Rota,
+        rota: Rota,
+        others: list[Rota],
+        given: tuple[Spells, float] | None,
+        free_lengths: bool,
+    ) -> Schedule:
+        calendar, notes, draws = self.trials.calendar, self.trials.notes, 2 * self.draws
+        needed, totals = self._days(required.spells(), draws)
+        intervals = tables.interval_table(calendar, self.goals, required, totals)
+        intervals["on_shift"] = rota.on_duty
+        days = needed.copy() if rota is required else self._days(rota.spells(), draws)[0]
+        days = days.assign(required_hours=needed["agent_hours"], required_chance=needed["chance"])
+        shifts = tables.shift_table(calendar, self.goals, rota, free_lengths)
+        if self.goals.shrinkage:
+            hours = (shifts["end"] - shifts["start"]) / pd.Timedelta(hours=1)
+            extra = (hours * (shifts["agents"] - shifts["on_duty"])).groupby(shifts["date"]).sum()
+            days["agent_hours"] += days["date"].map(extra).fillna(0)
+        rows = [tables.overall(self._days(r.spells(), self.draws // 3)[0]) for r in others]
+        if rota.gap:
+            notes.append(
+                "The solver stopped short of the optimum: cheaper shifts might save up to "
+                f"{rota.gap:.1%}. Plan fewer dates at once, or allow fewer lengths."
+            )
+        return Schedule(
+            intervals,
+            shifts,
+            tables.with_closed_days(days, calendar),
+            Roster(shifts["start"], shifts["end"], agents=shifts["on_duty"].to_numpy()),
+            given and self._judged(*given, intervals),
+            pd.DataFrame(rows).drop_duplicates("agent_hours", ignore_index=True),
+            rota.cost,
+            tuple(notes),
+        )
+
+    def _judged(self, spells: Spells, gap: float, intervals: pd.DataFrame) -> pd.DataFrame:
+        """Also adds the roster's columns to `intervals`."""
+        calendar = self.trials.calendar
+        days, totals = self._days(spells, 2 * self.draws, gap)
+        opens, closes = calendar.spans(calendar.day).T
+        covered = (closes > spells.start.min()) & (opens < spells.end.max())
+        rostered = np.where(covered[calendar.day], calendar.on_duty(spells), np.nan)
+        spare = rostered - intervals["agents"].to_numpy()
+        levels = np.where(covered[calendar.day], service_levels(totals), np.nan)
+        intervals[["rostered", "spare", "roster_service_level"]] = np.c_[rostered, spare, levels]
+        days["short"] = calendar.by_day((-spare).clip(0) * calendar.hours)
+        days["spare"] = calendar.by_day(spare.clip(0) * calendar.hours)
+        return days[covered].reset_index(drop=True)

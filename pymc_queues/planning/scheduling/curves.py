@@ -1,0 +1,73 @@
+"""A smooth sketch of how each interval's late calls fall as it gets more agents.
+
+It only says where an agent helps most. Whether a day has enough is for the simulator to say.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.logs.spells import Integers
+from pymc_queues.prediction.trials.base import Totals
+from pymc_queues.prediction.trials.calendar import Calendar
+
+_FORECAST_ERROR = 0.1
+_GENTLEST_SLOPE = 0.3  # of the log odds, for a spread's worth of agents
+
+
+def spread_of(load: Array) -> Array:
+    """Roughly how many agents make a difference to an interval with this offered load."""
+    return np.sqrt(0.5 + load + (_FORECAST_ERROR * load) ** 2)
+
+
+def _share(score: Array) -> Array:
+    """The logistic curve, made straight above a half so that it is convex."""
+    return np.where(score < 0, expit(score), 0.5 + score / 4)
+
+
+def _score(share: Array) -> Array:
+    return np.where(share < 0.5, logit(share.clip(1e-9, 0.5)), 4 * share - 2)
+
+
+class Curves(NamedTuple):
+    """With n agents, an interval has the `_share` of ``score - slope * n`` late."""
+
+    score: Array
+    slope: Array
+    weight: Array  # the interval's share of its day's calls
+
+    @classmethod
+    def fit(
+        cls,
+        calendar: Calendar,
+        agents: Sequence[Integers],
+        trials: Sequence[Totals],
+        spread: Array,
+        counted: Array,
+    ) -> "Curves":
+        """From trials with fewer, about enough and more `agents`, in the `counted` draws."""
+        counted = counted[:, calendar.day]
+        calls = (trials[0].calls * counted).sum(axis=0)
+        late = np.array([((t.calls - t.in_time) * counted).sum(axis=0) for t in trials])
+        scores, steps = _score((late + 0.5) / (calls + 2)), (agents[-1] - agents[0]) / spread
+        # One interval shows its slope roughly, so that is drawn towards the slope of all.
+        falls, weights = scores[0] - scores[-1], np.sqrt(late[-1] + 1)
+        common = max(weights @ falls / (weights @ steps), _GENTLEST_SLOPE)
+        slope = ((common + falls / steps) / 2).clip(common / 2, 2 * common) / spread
+        score = np.average(scores + slope * np.array(agents), axis=0, weights=[1, 2, 1])
+        return cls(score, slope, (calls + 0.1) / calendar.by_day(calls + 0.1)[calendar.day])
+
+    def take(self, rows: slice) -> "Curves":
+        return Curves(*(values[rows] for values in self))
+
+    def loss(self, agents: Array | Integers) -> Array:
+        """Each interval's late calls, as a share of its day's calls."""
+        return self.weight * _share(self.score - self.slope * agents)
+
+    def agents_for(self, late: float) -> Integers:
+        """The fewest, but at least one, who leave no more than this share of an interval late."""
+        needed = (self.score - _score(np.array(late))) / self.slope
+        return np.ceil(needed - 1e-9).clip(1).astype(np.int64)

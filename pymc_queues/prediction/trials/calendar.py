@@ -1,0 +1,148 @@
+"""Which of some later dates a centre is open on, and its intervals on those."""
+
+import warnings
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_queues.arguments import checks
+from pymc_queues.arguments.aliases import Date, Dates
+from pymc_queues.logs import moments
+from pymc_queues.logs.clock import as_dates
+from pymc_queues.logs.spells import Integers, Spells, mean_count
+from pymc_queues.logs.windows import Floats
+
+RECENT_WEEKS = 4
+_FAR_WEEKS, _FURTHEST_WEEKS, _LARGEST_FACTOR = 6, 26, 100
+
+
+class Wanted(NamedTuple):
+    """The dates of a plan. `factors` are on the calls of the `open` ones."""
+
+    dates: pd.DatetimeIndex
+    open: pd.DatetimeIndex
+    factors: Floats
+    notes: tuple[str, ...]
+
+
+class Calendar(NamedTuple):
+    """One entry for each open interval, in seconds since `origin`. `day` indexes `wanted.open`."""
+
+    origin: pd.Timestamp
+    wanted: Wanted
+    start: Floats
+    end: Floats
+    day: Integers
+
+    @property
+    def stretch(self) -> Integers:
+        """A number for each run of intervals with no closure between them."""
+        return np.cumsum(np.r_[0, self.start[1:] > self.end[:-1]])
+
+    @property
+    def hours(self) -> Floats:
+        return (self.end - self.start) / 3600
+
+    def spans(self, labels: Integers) -> Floats:
+        """The start and end of each run of equal `labels`."""
+        first = np.r_[True, labels[1:] != labels[:-1]]
+        return np.c_[self.start[first], self.end[np.roll(first, -1)]]
+
+    def by_day(self, values: Floats) -> Floats:
+        """The sums along the last axis."""
+        return np.add.reduceat(values, np.flatnonzero(np.diff(self.day, prepend=-1)), axis=-1)
+
+    def on_duty(self, spells: Spells) -> Floats:
+        """The mean number in each interval."""
+        edges, each = np.c_[self.start, self.end].ravel(), np.ones(len(spells.start), np.int64)
+        with np.errstate(invalid="ignore"):  # where two intervals touch, nothing lies between
+            return mean_count(spells.start, spells.end, each, edges)[::2].round(9)
+
+    def stamps(self, seconds: Floats) -> pd.DatetimeIndex:
+        return moments.after(self.origin, seconds)
+
+
+def wanted_dates(
+    fitted: pd.DatetimeIndex,
+    dates: Dates,
+    adjust: Mapping[Date, float] | None,
+    holidays: pd.DatetimeIndex | None = None,
+) -> Wanted:
+    """A weekday is open if it has lately been so at least half the time."""
+    later = as_dates("dates", dates).unique().sort_values()
+    _require_soon_after(fitted, later)
+    span = pd.date_range(fitted[0], fitted[-1])
+    span = span[span.isin(fitted) | ~span.isin([] if holidays is None else holidays)]
+    was_open = pd.Series(span.isin(fitted))[-7 * RECENT_WEEKS :]
+    share = was_open.groupby(span.day_name()[-7 * RECENT_WEEKS :]).mean()
+    is_open = later.day_name().isin(share.index[share >= 0.5])
+    closed = list(later[~is_open].day_name().unique())
+    if not is_open.any():
+        raise ValueError(
+            f"The log has not lately shown the centre open on a {' or a '.join(closed)}, so it "
+            "cannot say what such a day needs. Choose other dates, or give a log with such days."
+        )
+    if unseen := [name for name in closed if name not in share]:
+        warnings.warn(
+            f"The log has never seen a {' or a '.join(unseen)}, so that is taken to be closed and "
+            "gets no staff. If it is open, give a log with such days.",
+            stacklevel=4,
+        )
+    if fitted.unique().day_name().value_counts().min() < 2 and len(span) < 14:
+        warnings.warn(
+            f"The log has under two weeks of history ({fitted.nunique()} days), so a weekday's "
+            "pattern cannot be told from chance, and the plan allows for that with more agents. "
+            "Give four weeks if you can.",
+            stacklevel=4,
+        )
+    notes = [
+        f"{name}s get no staff, as the log shows the centre closed on them."
+        for name in closed
+        if name in share
+    ]
+    factors = _factors(adjust or {}, later, is_open)
+    if not (is_open := is_open & (factors > 0)).any():
+        raise ValueError("adjust leaves no date with calls, so there is nothing to plan.")
+    return Wanted(later, later[is_open], factors[is_open], tuple(notes))
+
+
+def _require_soon_after(fitted: pd.DatetimeIndex, later: pd.DatetimeIndex) -> None:
+    last = fitted[-1]
+    following = f"{last + pd.Timedelta(days=1):%Y-%m-%d}"
+    if not len(later):
+        raise ValueError(f'dates is empty. Give at least one, such as "{following}".')
+    if later[0] <= last:
+        raise ValueError(
+            f"{later[0]:%Y-%m-%d} is not after the log's last day, {last:%Y-%m-%d}. Plan from "
+            f"{following} on. To try the model on past days, use a backtest."
+        )
+    weeks = (later[-1] - last).days / 7
+    far = f"{later[-1]:%Y-%m-%d} is {weeks:.0f} weeks beyond the log's last day, {last:%Y-%m-%d}"
+    if weeks > _FURTHEST_WEEKS:
+        raise ValueError(
+            f"{far}, and a plan reaches {_FURTHEST_WEEKS} weeks at most. Give a later log, or "
+            "choose earlier dates."
+        )
+    if weeks > _FAR_WEEKS:
+        warnings.warn(
+            f"{far}. The forecast knows nothing of growth or of the time of year, and its band is "
+            "wide, which costs agents. Plan again from a later log.",
+            stacklevel=5,
+        )
+
+
+def _factors(adjust: Mapping[Date, float], later: pd.DatetimeIndex, is_open: np.ndarray) -> Floats:
+    if not isinstance(adjust, Mapping | pd.Series):
+        raise ValueError(f'adjust must be like {{"2024-04-02": 1.3}}, not {adjust!r:.60}.')
+    factors = np.ones(len(later))
+    for date, given in adjust.items():
+        (day,), factor = as_dates("A date in adjust", [date]), checks.numbers("adjust", given)
+        valid = (factor >= 0) & (factor <= _LARGEST_FACTOR)
+        checks.require(f"adjust on {day:%Y-%m-%d}", factor, valid, "a factor from 0 to 100")
+        if day not in later or (factor and not is_open[later.get_loc(day)]):
+            fault = "on which the centre is closed" if day in later else "which is not in the plan"
+            raise ValueError(f"adjust names {day:%Y-%m-%d}, {fault}. Correct it, or leave it out.")
+        factors[later.get_loc(day)] = factor
+    return factors

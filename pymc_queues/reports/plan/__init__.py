@@ -1,0 +1,1 @@
+"""A plan in words, as a page and as spreadsheets."""

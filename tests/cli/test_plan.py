@@ -1,0 +1,145 @@
+"""`pymc-queues plan`, with a fit that is ready. `tests/usage/test_page.py` runs the whole."""
+
+import datetime
+
+import arviz as az
+import numpy as np
+import openpyxl
+import pandas as pd
+import pymc as pm
+import pytest
+
+import pymc_queues as pq
+from pymc_queues.__main__ import main
+from pymc_queues.reports.plan import sheets
+from tests.support import centres
+from tests.support.reports import steady_report, sure_fit
+
+HOSTILE = "=1+1<script>alert(1)<"
+
+
+@pytest.fixture
+def plan(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(pm, "sample", lambda model, **_: sure_fit(model))
+    steady_report().to_csv("report.csv", index=False)
+    return lambda *words: main(["plan", *words, "--no-backtest", "--seed", "1"])
+
+
+def read(name):
+    return pd.read_csv(f"queue-plan/{name}.csv")
+
+
+def test_a_report_gives_files_that_agree_and_says_what_was_assumed(plan, tmp_path, capsys):
+    closed = steady_report(hours=(17, 19), offered=0, answered=0)
+    pd.concat([steady_report(), closed]).to_csv(f"{HOSTILE}.csv", index=False)
+    assert plan(f"{HOSTILE}.csv", "--target", "80/20", "--to", "2024-03-19") == 0
+    printed = capsys.readouterr().out
+    assert "nobody is assumed to hang up" in printed
+    assert "40 intervals, with 0 calls, are outside the opening hours" in printed
+    needs, shifts, days = map(read, ("requirements", "shifts", "days"))
+    columns = ["start", "end", "agents", "calls", "calls_low", "calls_high", "service_level"]
+    assert list(needs)[:7] == columns
+    assert list(days)[:5] == ["date", "calls", "agent_hours", "service_level", "chance"]
+    assert days["date"].tolist() == [f"2024-03-{day}" for day in range(16, 20)]
+    assert (needs["start"][0], needs["end"].iloc[-1]) == (
+        "2024-03-18 09:00:00",
+        "2024-03-19 17:00:00",
+    )
+    roster = pq.Roster(shifts["start"], shifts["end"], agents=shifts["agents"])
+    assert roster.hours == days["agent_hours"].sum()
+    assert f"Schedule {roster.hours:.0f} agent-hours" in printed
+    assert az.from_netcdf("queue-plan/fit.nc").attrs["time_unit"] == "min"
+
+    page = (tmp_path / "queue-plan" / "report.html").read_text(encoding="utf-8")
+    assert "<script" not in page
+    assert "=1+1&lt;script&gt;" in page
+    workbook = openpyxl.load_workbook("queue-plan/plan.xlsx")
+    first = [cell.value for cell in workbook["Shifts"][2]][:3]
+    assert first[0] == datetime.datetime(2024, 3, 18, 9)
+    assert first[2] == shifts["agents"][0]
+    (named,) = (row[0] for row in workbook["Summary"] if row[0].value.startswith(HOSTILE))
+    assert named.data_type == "s"
+
+
+def test_past_days_of_a_roster_teach_and_later_ones_are_judged(
+    plan, centre_fit, monkeypatch, capsys
+):
+    log, past = centres.two_weeks()
+    calls = log.to_frame().dropna(subset="end").drop(columns="outcome")
+    for column in ("arrival", "start", "end"):
+        calls[column] = (log.origin + pd.to_timedelta(calls[column], unit="min")).dt.round("s")
+    calls.to_csv("calls.csv", index=False)
+    lean = centres.shifts(["2024-03-18"], centres.AGENTS[:3])
+    full = centres.shifts(["2024-03-19"], [*centres.AGENTS, *"uvwxyz"])
+    pd.concat([roster.to_frame() for roster in (past, lean, full)]).to_csv(
+        "roster.csv", index=False
+    )
+    monkeypatch.setattr(pm, "sample", lambda **_: centre_fit.copy())
+    holidays = f"{centres.HOLIDAY},{centres.LATER_HOLIDAY}"
+    assert plan("calls.csv", "--roster", "roster.csv", "--holiday", holidays) == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "judged from the calls" not in printed
+    assert "Your roster has 120 agent-hours" in printed
+    assert "09:00–17:00" in printed.partition("To spare")[2]
+    days = read("days")
+    assert days["agent_hours"].tolist() == [24, 96]
+    np.testing.assert_allclose(days["chance"], [0, 1], atol=0.02)
+    assert np.sign(read("requirements")["spare"]).tolist() == [-1] * 16 + [1] * 16
+    assert read("plan_days")["chance"].min() > 0.85
+
+
+@pytest.mark.parametrize("fault", [OSError("the disk is full"), KeyboardInterrupt()])
+def test_a_failed_run_leaves_the_earlier_files_whole(plan, tmp_path, monkeypatch, capsys, fault):
+    (folder := tmp_path / "queue-plan").mkdir()
+    (folder / "report.html").write_text("earlier")
+
+    def fail(*_):
+        raise fault
+
+    monkeypatch.setattr(sheets, "write_csv", fail)
+    assert plan("report.csv", "--to", "2024-03-18") in (1, 130)
+    assert (str(fault) or "interrupted") in capsys.readouterr().err
+    assert [(path.name, path.read_text()) for path in folder.iterdir()] == [
+        ("report.html", "earlier")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--shifts", "9h"], "cannot cover Monday"),
+        (["--from", "2024-03-11"], "Plan from 2024-03-16 on"),
+        (["--to", "2024-03-01"], "before the plan's first date"),
+        (["--from", "2026-01-01"], "26 weeks at most"),
+        (["--from", "18/03/2024"], 'like "1999-01-04"'),
+        (["--adjust", "2024-03-17=2"], "--adjust names 2024-03-17, on which the centre is closed"),
+        (["--confidence", "99.9%"], "at most 0.995"),
+        (["--abandon", "0"], "no headcount can meet"),
+    ],
+)
+def test_bad_flags_are_refused_before_any_fit(plan, tmp_path, monkeypatch, capsys, flags, message):
+    monkeypatch.setattr(pm, "sample", None)
+    assert plan("report.csv", *flags) == 1
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "queue-plan").exists()
+
+
+def test_a_target_that_ringing_rules_out_is_refused_before_any_fit(plan, monkeypatch, capsys):
+    queued = pd.Timestamp("2024-03-04 09:00") + pd.to_timedelta(
+        np.add.outer(1440 * np.arange(14), 10 * np.arange(40)).ravel(), unit="min"
+    )
+    ringing, talk = pd.Timedelta("8s"), pd.to_timedelta(120 + np.arange(len(queued)) % 99, "s")
+    times = {"Queued": queued, "Answered": queued + ringing, "Ended": queued + talk}
+    pd.DataFrame(times | {"Agent": "Ada"}).to_csv("calls.csv", index=False)
+    monkeypatch.setattr(pm, "sample", None)
+    assert plan("calls.csv", "--target", "80/5") == 1
+    assert "only 0% of the log's calls were answered in 5 s" in capsys.readouterr().err
+
+
+def test_a_log_named_plan_goes_to_the_first_command(plan, tmp_path, capsys):
+    (tmp_path / "plan").write_text("arrival,start,end\n3,2,1\n")
+    assert main(["plan", "--states", "1"]) == 1
+    assert "plan, line 2" in capsys.readouterr().err
+    assert plan("report.csv", "--shifts", "9h") == 1
+    assert "cannot cover" in capsys.readouterr().err

@@ -1,0 +1,178 @@
+"""Plans, worked in centres whose truth is known."""
+
+import heapq
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pymc_queues as pq
+from pymc_queues.planning.scheduling import shifts as solver
+from tests.support import centres
+from tests.support.reports import fitted, steady_report
+
+MONDAY, HOUR = "2024-03-18", pd.Timedelta("1h")
+
+
+def schedule(dates=MONDAY, **options):
+    return pq.planning.schedule(
+        dates=dates, **{"draws": 200, "random_seed": 1, "progressbar": False} | options
+    )
+
+
+@pytest.fixture(scope="module")
+def steady():
+    return fitted(steady_report())
+
+
+def worked(shifts, rng):
+    """A day's service level, mean wait and time talking in the steady queue, in minutes."""
+    opens = shifts["date"].iloc[0] + 9 * HOUR
+    spans = (shifts[["start", "end"]] - opens) / pd.Timedelta("1min")
+    agents = sorted(map(tuple, spans.to_numpy().repeat(shifts["on_duty"], axis=0)))
+    waits, talks = [], rng.exponential(3, rng.poisson(960))
+    for arrival, talk in zip(np.sort(rng.uniform(0, 480, len(talks))), talks, strict=True):
+        while agents and max(agents[0][0], arrival) >= agents[0][1]:
+            heapq.heappop(agents)
+        start = max(agents[0][0], arrival) if agents else 480
+        if agents:
+            heapq.heapreplace(agents, (start + talk, agents[0][1]))
+        waits.append(start - arrival)
+    return np.mean(np.array(waits) <= 1 / 3), np.mean(waits), talks.sum()
+
+
+@pytest.mark.parametrize(
+    "targets",
+    [
+        {"confidence": 0.9},
+        {"confidence": 0.6, "shifts": ["4h", "2h"]},
+        {"confidence": 0.8, "service_level": None, "mean_wait": 0.05},
+        {"confidence": 0.8, "occupancy": 0.55},
+    ],
+)
+def test_a_day_meets_its_targets_as_often_as_the_plan_says_and_as_was_asked(steady, targets):
+    plan, rng = schedule(**steady, **targets, draws=400), np.random.default_rng(1)
+    level, wait, talk = np.array([worked(plan.shifts, rng) for _ in range(400)]).T
+    ((hours, chance),) = plan.days[["agent_hours", "chance"]].to_numpy()
+    met = (level >= (targets.get("service_level", 0.8) or 0)) & (
+        wait <= targets.get("mean_wait", 9)
+    )
+    met &= talk / 60 / hours <= targets.get("occupancy", 1)
+    error = np.sqrt(chance * (1 - chance) * (1 / 400 + 1 / 800))
+    assert abs(met.mean() - chance) < 3 * error
+    # One more agent in one interval, or on one shift, moves the chance by this much.
+    step = 0.12 if "shifts" in targets else 0.06
+    assert -3 * error < chance - targets["confidence"] < 3 * error + step
+
+
+def test_a_rosters_service_level_is_erlang_cs():
+    all_day = fitted(steady_report(hours=(0, 24), weekdays=range(7)))
+    roster = pq.Roster(f"{MONDAY} 00:00", f"{MONDAY} 24:00", agents=8)
+    plan = schedule(**all_day, roster=roster)
+    waiting = 0.35698  # Erlang C for 8 agents and 6 erlangs
+    (day,) = plan.judged.itertuples()
+    assert day.service_level == pytest.approx(1 - waiting * np.exp(-2 / 9), abs=0.01)
+    assert day.spare - day.short == 8 * 24 - plan.days["required_hours"].item()
+    assert day.chance < 0.1
+
+
+def test_shifts_may_run_overnight_and_through_a_change_of_the_clocks():
+    report = steady_report(hours=(0, 24), weekdays=range(7), first="2024-03-16")
+    plan = schedule(
+        ["2024-03-30", "2024-03-31"], **fitted(report, "Europe/Paris"), shifts=["8h", "7h"]
+    )
+    assert plan.requirements.groupby("date").size().tolist() == [48, 46]
+    assert set((plan.shifts["end"] - plan.shifts["start"]) / HOUR) <= {7, 8}
+    assert (plan.shifts["end"] > pd.Timestamp("2024-03-31", tz="Europe/Paris"))[
+        plan.shifts["date"] == "2024-03-30"
+    ].any()
+    assert plan.roster.headcount("30min").tolist() == plan.requirements["on_shift"].tolist()
+
+
+def test_adjust_shrinkage_and_the_floor_do_what_they_say(steady):
+    dates, adjust = pd.date_range(MONDAY, periods=3), {"2024-03-19": 1.5, "2024-03-20": 0}
+    plan = schedule(dates, **steady, adjust=adjust, shrinkage=0.25, floor=0.93, shifts="4h")
+    np.testing.assert_allclose(plan.days["calls"], [960, 1440, 0], rtol=0.01)
+    assert plan.requirements["service_level"].min() > 0.92
+    by_day = plan.shifts.groupby("date")[["agents", "on_duty"]].sum()
+    assert by_day["agents"].tolist() == np.ceil(by_day["on_duty"] / 0.75).tolist()
+    assert plan.days["agent_hours"].tolist() == [*(4 * by_day["agents"]), 0]
+
+
+def test_the_most_at_once_is_kept_or_is_named_as_the_cause(steady):
+    costs = {"5h": 1, "3h": 10}  # the cheap shifts overlap at noon
+    free, capped = (schedule(**steady, shifts=costs, most_agents=most) for most in (None, 11))
+    assert free.roster.headcount().max() > capped.roster.headcount().max() == 11
+    assert free.cost < capped.cost
+    with pytest.raises(ValueError, match="with at most 7 agents at once meets the targets on 2024"):
+        schedule(**steady, most_agents=7)
+
+
+def test_a_solver_that_stops_short_says_so(steady, monkeypatch):
+    def stopped(*arguments, milp=solver.milp, **options):
+        found = milp(*arguments, **options)
+        found.status, found.mip_gap = 1, 0.03
+        return found
+
+    monkeypatch.setattr(solver, "milp", stopped)
+    with pytest.warns(UserWarning, match="stopped short of the optimum.* 3.0%"):
+        schedule(**steady, shifts="4h")
+
+
+def test_a_reports_waits_show_how_much_its_agents_are_away():
+    def hours(wait):
+        report = steady_report(answered=54, wait=wait, agents=8)
+        return schedule(**fitted(report, abandon=1 / 3)).days["agent_hours"].item()
+
+    # Erlang A has a wait of 9.4 s with these 8 agents, and of 29 s with 6.
+    assert hours(29) / hours(9.4) == pytest.approx(8 / 6, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"service_level": 1}, "no headcount can meet"),
+        ({"service_level": None}, "There is no target"),
+        ({"service_level": [0.8, 0.9]}, "one number each"),
+        ({"confidence": 1}, "no staffing makes a day certain"),
+        ({"shifts": ["9h"]}, "cannot cover Monday 2024-03-18.* 09:00 to 17:00.* such as 8h"),
+        ({"shifts": [8]}, "must be a duration"),
+        ({"shifts": {"8h": 0}}, "above 0"),
+        ({"dates": "2024-03-15"}, "not after the log's last day.* from 2024-03-16"),
+        ({"dates": "2025-03-17"}, "52 weeks beyond"),
+        ({"dates": "2024-03-17"}, "open on a Sunday"),
+        ({"adjust": {"2024-03-19": 2}}, "2024-03-19, which is not in the plan"),
+        ({"adjust": {MONDAY: -1}}, "a factor from 0 to 100"),
+        ({"draws": 10**9}, "at most 20,000"),
+        ({"roster": pq.Roster("2024-03-01 09:00", "2024-03-01 17:00")}, "nobody on duty"),
+        (fitted(steady_report(days=12, first="2024-02-26")) | {"idata": None}, "idata is a"),
+    ],
+)
+def test_bad_input_names_the_cause(steady, options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        schedule(**steady | options)
+
+
+def test_a_short_history_an_unseen_weekday_and_a_far_date_are_warnings():
+    with pytest.warns(
+        UserWarning, match="two weeks of history|never seen a Sunday|10 weeks"
+    ) as said:
+        plan = schedule(["2024-05-19", "2024-05-20"], **fitted(steady_report(days=5)))
+    assert len(said) == 3
+    assert (plan.days["agent_hours"] > 0).tolist() == [False, True]
+
+
+def test_a_week_of_a_workforce_model_keeps_its_hours_and_its_promise(centre_fit, centre_model):
+    week = pd.date_range("2024-03-21", "2024-03-24")
+    plan = schedule(week, idata=centre_fit, model=centre_model, shifts=["8h", "4h"])
+    hours = plan.shifts.groupby("date").agg({"start": "min", "end": "max"})
+    assert (hours.sub(hours.index, axis=0) / HOUR).to_numpy().tolist() == [[9, 17], [9, 13]]
+    assert plan.days["agent_hours"].tolist()[2:] == [0, 0]
+    assert plan.days["calls"][1] < 0.3 * plan.days["calls"][0]  # a short day, and a holiday
+    assert plan.requirements["agents"].min() >= 1
+    assert plan.tradeoff["service_level"].is_monotonic_increasing
+
+    logs = pq.forecast(centre_fit, week[0], centre_model, 300, roster=plan.roster, random_seed=2)
+    met, chance = np.mean([centres.measures(log)[1] >= 0.8 for log in logs]), plan.days["chance"][0]
+    assert abs(met - chance) < 3 * np.sqrt(0.09 * (1 / 300 + 1 / 400))
+    assert met > 0.85
