@@ -31,13 +31,18 @@ if TYPE_CHECKING:
 
     from pymc_queues.prediction.trials.calendar import Calendar
 
-_FILES = ("report.html", "plan.xlsx", "requirements.csv", "shifts.csv", "days.csv", "fit.nc")
+_FILES = ("report.html", "plan.xlsx", "fit.nc")
+_TABLES = ("requirements", "shifts", "days", "plan_days", "dropped")
 _USUAL_SHIFTS = (8 * 3600, 4 * 3600)
 _SAMPLING = {"chains": 2, "tune": 200, "draws": 200, "compute_convergence_checks": False}
 
 
 def run(arguments: Namespace, console: Console) -> None:
-    require_writable(arguments.out / name for name in (*_FILES, "dropped.csv", "calls.csv"))
+    outputs = [arguments.out / name for name in (*_FILES, *(f"{name}.csv" for name in _TABLES))]
+    require_writable(outputs)
+    for path in filter(None, (*arguments.files, arguments.roster)):
+        if path.resolve() in map(Path.resolve, outputs):
+            raise ValueError(f"The plan would be written over {path}. Choose another --out.")
     with _warnings_printed(console) as cautions:
         with step(console, "Reading the files" if arguments.files else "Simulating three weeks"):
             calls = None if arguments.files else _simulated_calls(arguments.seed)
@@ -226,8 +231,8 @@ def _save(out: Path, answer: Answer, fit: "xr.DataTree", calls: pd.DataFrame | N
     from pymc_queues.reports.plan.page import page_of
     from pymc_queues.reports.plan.sheets import tables_of, write_csv, write_workbook
 
-    tables = tables_of(answer) | ({} if calls is None else {"calls": calls})
-    paths = [out / name for name in ("report.html", "plan.xlsx", "fit.nc")]
+    tables = tables_of(answer) | ({} if calls is None else {"simulated_calls": calls})
+    paths = [out / name for name in _FILES]
     paths += [out / f"{name}.csv" for name in tables]
     out.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:

@@ -25,6 +25,7 @@ from pymc_queues.models.starts import starting_at
 # Prior means of the scales, on the log of the rate: between neighbouring intervals, of the
 # level's drift in one day, of one day's own deviation, and between weekdays.
 _PROFILE_SD, _DRIFT_SD, _DAY_SD, _WEEKDAY_SD = 0.15, 0.03, 0.05, 0.15
+_SWING_SD = 0.05  # swings of this size move as far in a day as that drift does
 # The same of a weekday's own shape, and the share of the day over which that is smooth.
 _SHAPE_SD, _SHAPE_REACH = 0.1, 1 / 8
 # One interval's own deviation. Without a cap, the mean of its factor would be infinite.
@@ -81,12 +82,13 @@ def seasonal_factors(
     day_numbers: NDArray[np.int64],
     dates: pd.DatetimeIndex | None,
     starts: Array,
-    whiten: bool = False,
+    swings: Array | None = None,
 ) -> TensorVariable:
     """Add the seasons to the current model, and return the factor for each day and interval.
 
     `starts` are the intervals' times of day. `counts` are the arrivals by day and interval, or
-    NaN; they say only where the chains start and, with `whiten`, along which axes they move.
+    NaN; they say only where the chains start, and along which axes they move. The level is a
+    random walk, unless `swings` gives a root of its covariance; the profile is then whitened too.
     """
     model = pm.modelcontext(None)
     model.add_coords(coords := day_coords(day_numbers, dates))
@@ -95,8 +97,8 @@ def seasonal_factors(
         pd.factorize(dates.day_name())[0] if dates is not None and "weekday" in coords else None
     )
     by_day, by_interval = _rough_effects(counts)
-    profile = _daily_profile(by_interval, _information(counts) if whiten else None)
-    effects = profile + _day_effects(by_day, day_numbers, weekday)[:, None]
+    profile = _daily_profile(by_interval, None if swings is None else _information(counts))
+    effects = profile + _day_effects(by_day, day_numbers, weekday, swings)[:, None]
     if weekday is not None and len(starts) > 1:
         effects += _weekday_shapes(len(starts))[weekday]
     return pt.exp(effects)
@@ -176,7 +178,10 @@ def _walk_logp(walk: TensorVariable, smoothness: TensorVariable) -> TensorVariab
 
 
 def _day_effects(
-    start: Array, day_numbers: NDArray[np.int64], weekday: NDArray[np.int64] | None
+    start: Array,
+    day_numbers: NDArray[np.int64],
+    weekday: NDArray[np.int64] | None,
+    swings: Array | None,
 ) -> TensorVariable:
     """Each day's level + weekday effect + own deviation, less the mean of all days.
 
@@ -185,8 +190,12 @@ def _day_effects(
     """
     model, days = pm.modelcontext(None), len(day_numbers)
     # Each part is its scale, times a matrix, times standard normal noise.
-    scales = [_scale("day_sd", _DAY_SD), _scale("drift_sd", _DRIFT_SD)]
-    designs = [np.eye(days), np.tri(days, days - 1, -1) * np.sqrt(np.diff(day_numbers))]
+    scales = [
+        _scale("day_sd", _DAY_SD),
+        _scale("drift_sd", _DRIFT_SD if swings is None else _SWING_SD),
+    ]
+    walk = np.tri(days, days - 1, -1) * np.sqrt(np.diff(day_numbers))
+    designs = [np.eye(days), walk if swings is None else swings]
     if weekday is not None:
         scales.append(_scale("weekday_sd", _WEEKDAY_SD))
         designs.append(np.eye(weekday.max() + 1)[weekday])
@@ -229,9 +238,16 @@ def is_seasonal(posterior: xr.Dataset) -> bool:
 
 
 def future_factors(
-    draws: xr.Dataset, fitted: pd.DatetimeIndex, dates: pd.DatetimeIndex, rng: np.random.Generator
+    draws: xr.Dataset,
+    fitted: pd.DatetimeIndex,
+    dates: pd.DatetimeIndex,
+    rng: np.random.Generator,
+    level: Array | None = None,
 ) -> Array:
-    """The factors on sorted later `dates`, by draw, date and interval. `draws` has no chains."""
+    """The factors on sorted later `dates`, by draw, date and interval. `draws` has no chains.
+
+    The `level` on those dates is by default a random walk from the last fitted one.
+    """
     if dates[0] <= fitted[-1]:
         raise ValueError(
             f"dates has {dates[0]:%Y-%m-%d}, but the level is forecast only after the last fitted "
@@ -240,8 +256,10 @@ def future_factors(
     shape = draws.sizes["draw"], len(dates)
     elapsed = np.diff((dates - fitted[-1]).days, prepend=0)
     drift, deviation = (draws[name].to_numpy()[:, None] for name in ("drift_sd", "day_sd"))
-    by_day = draws["level"].to_numpy()[:, -1:] + deviation * rng.normal(size=shape)
-    by_day += np.cumsum(drift * np.sqrt(elapsed) * rng.normal(size=shape), axis=1)
+    by_day = draws["level"].to_numpy()[:, -1:] if level is None else level
+    by_day = by_day + deviation * rng.normal(size=shape)
+    if level is None:
+        by_day += np.cumsum(drift * np.sqrt(elapsed) * rng.normal(size=shape), axis=1)
     effects = by_day[:, :, None] + np.log(draws["daily_profile"].to_numpy())[:, None, :]
     for weekday in dates.day_name().unique():
         own = dates.day_name() == weekday

@@ -52,9 +52,9 @@ def run():
 
     log = str(data_folder().resolve() / "anonymous_bank_january.txt")
     with tempfile.TemporaryDirectory() as folder:
-        fit, plan, _ = timed_apart(0.5, folder)
-        yield costs("`schedule` for a week of 4,000 calls, against a fit of two", plan, fit, 1)
-        large_fit, large_plan, peak = timed_apart(5, folder)
+        fit, plan, _ = timed_apart(0.3, folder)
+        yield costs("`schedule` for a week of 2,500 calls, against a fit of two", plan, fit, 1)
+        large_fit, large_plan, peak = timed_apart(3, folder)
         work = "Both for ten times the calls and agents"
         yield costs(work, large_fit + large_plan, fit + plan, 11)
         yield costs("Of which `schedule`", large_plan, plan, 11)

@@ -114,6 +114,7 @@ def test_a_failed_run_leaves_the_earlier_files_whole(plan, tmp_path, monkeypatch
         (["--from", "2026-01-01"], "26 weeks at most"),
         (["--from", "18/03/2024"], 'like "1999-01-04"'),
         (["--adjust", "2024-03-17=2"], "--adjust names 2024-03-17, on which the centre is closed"),
+        (["--roster", "queue-plan/shifts.csv"], "would be written over"),
         (["--confidence", "99.9%"], "at most 0.995"),
         (["--abandon", "0"], "no headcount can meet"),
     ],

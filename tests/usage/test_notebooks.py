@@ -53,8 +53,8 @@ def test_a_notebook_runs_and_draws_the_figures_that_it_was_saved_with(path, tmp_
 
 def test_the_readmes_model_runs(tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
-    # The later example reads a user's own files.
-    code, _ = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    # The first example reads a user's own files.
+    _, code = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
     notebook = nbformat.v4.new_notebook(
         cells=list(map(nbformat.v4.new_code_cell, (FEW_DRAWS, code)))
     )

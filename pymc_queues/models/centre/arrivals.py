@@ -5,6 +5,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pymc_queues.logs.workforce.half_hours import HALF_HOUR, half_hours
+from pymc_queues.models.centre.calendar import drift_axes
 from pymc_queues.models.centre.facts import Centre
 from pymc_queues.models.seasons import seasonal_factors
 from pymc_queues.models.starts import starting_at
@@ -36,7 +37,9 @@ def add_arrivals(centre: Centre) -> None:
         rough = np.log((seen.sum(axis=1) + 0.5) / (watched @ ordinary))[special]
         usual[special] = ordinary * np.median(lengths)
     starts = slots * HALF_HOUR / duty.scale
-    factors = seasonal_factors(usual, duty.day_numbers, dates, starts, whiten=True)
+    # A quiet week is no new normal, so the level swings back as the centre's habits do.
+    axes, variances = drift_axes(duty.day_numbers)
+    factors = seasonal_factors(usual, duty.day_numbers, dates, starts, axes * np.sqrt(variances))
     if special.any():
         factors *= pt.exp(np.eye(len(special))[:, special] @ _holiday_effects(centre, rough))[
             :, None

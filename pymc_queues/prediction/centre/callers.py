@@ -14,7 +14,7 @@ from pymc_queues.models.centre.arrivals import HOLIDAY_SD
 from pymc_queues.models.centre.durations import HOURS
 from pymc_queues.models.centre.facts import Centre, dates_of
 from pymc_queues.models.seasons import future_factors, warn_of_unseen_weekdays
-from pymc_queues.prediction.centre.days import recency
+from pymc_queues.prediction.centre.days import carried_on, recency
 from pymc_queues.prediction.centre.scenario import Scenario, type_codes
 
 _PIECES = 6  # of a half hour, over which its calls may bunch
@@ -132,7 +132,16 @@ def _expected_calls(
         return expected * rng.gamma(shape + seen) / (shape + expected)
     fitted, dates = centre.dates, dates_of(centre.log.origin, days.day_numbers)
     assert fitted is not None
-    factors = future_factors(draws, fitted, dates, rng)
+    level = None
+    if dates[0] > fitted[-1]:  # or `future_factors` says why not
+        series, drift = (
+            draws["level"].to_numpy()[:, None],
+            draws["drift_sd"].to_numpy()[:, None, None],
+        )
+        level = carried_on(series, duty.day_numbers, days.day_numbers, drift / 1000, drift, rng)[
+            :, 0
+        ]
+    factors = future_factors(draws, fitted, dates, rng, level)
     warn_of_unseen_weekdays(fitted, dates, seasonal=True)
     if (special := dates.isin(centre.holidays)).any():
         factors[:, special] *= np.exp(_holiday_effects(draws, dates[special], rng))[..., None]

@@ -36,7 +36,7 @@ class DayHabits:
             )
             series = fitted - following * fitted[:, [TALK]] - by_load * load - past
             own, drift = (draws[f"habit_{n}_sd"].to_numpy()[..., None] for n in ("day", "drift"))
-            effects = future + _carried_on(series, known, later, own, drift, rng)
+            effects = future + carried_on(series, known, later, own, drift, rng)
             oddness = np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (len(own), 1, len(later))))
             effects += own * (_QUARTILES * oddness * rng.normal(size=effects.shape)).clip(
                 -_LARGEST, _LARGEST
@@ -50,7 +50,7 @@ class DayHabits:
         return np.exp(self._effects[draw] + self._by_load[draw] * load)
 
 
-def _carried_on(
+def carried_on(
     series: Array,
     known: Integers,
     later: Integers,

@@ -87,7 +87,7 @@ def _of_log(
     dates, wait = week.dates.unique(), within / SECONDS[days.time_unit or "s"]
     counts = (np.diff(np.searchsorted(log.arrival, log.windows))[:, 0] for log in logs)
     calls = np.array([np.bincount(scenario.window_day, count) for count in counts])
-    abandoned, level, _ = np.moveaxis([daily_measures(log, wait) for log in logs], -1, 0)
+    abandoned, level, _ = np.array([daily_measures(log, wait) for log in logs]).transpose(2, 0, 1)
     measures = {"calls": calls, "service_level": level, "p_abandon": abandoned}
     return pd.concat([_rows(dates, n, x[0], x[1:]) for n, x in measures.items()], ignore_index=True)
 
@@ -100,7 +100,7 @@ def _of_report(report: IntervalReport, rng: np.random.Generator) -> pd.DataFrame
     calendar = calendar_of(past, report.dates[~earlier].unique(), None)
     anyone = Spells(calendar.start[:1], calendar.end[-1:], np.array([None]))
     totals = trials_of(past, calendar, posterior_of(fit)).run(
-        anyone, 0, _DRAWS, rng.integers(2**62)
+        anyone, 0, _DRAWS, int(rng.integers(2**62))
     )
     seen = pd.Series(report.offered).groupby(report.dates).sum()[calendar.wanted.open]
     return _rows(calendar.wanted.open, "calls", seen.to_numpy(float), calendar.by_day(totals.calls))

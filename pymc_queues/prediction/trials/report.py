@@ -124,7 +124,7 @@ class ReportTrials(Trials):
         self.notes.append(
             "A report by interval does not show single calls. So it is assumed that every agent "
             "takes every call, that handling times are exponential and include wrap-up, and that "
-            "calls come evenly within an interval."
+            "calls come evenly within an interval. The chances may therefore be too high."
         )
         abandon = float(posterior["abandon"].mean()) / self._unit if "abandon" in posterior else 0
         self.notes.append(

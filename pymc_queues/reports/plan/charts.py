@@ -15,7 +15,7 @@ BLUE, ORANGE, GREY = "#1f5f99", "#d9730d", "#8a94a0"
 
 def _axes(height: float = 2.1) -> Axes:
     figure = Figure(figsize=(4.2, height))
-    figure.subplots_adjust(0.13, 0.42 / height, 0.88, 0.97)
+    figure.subplots_adjust(0.16, 0.36 / height, 0.85, 0.97)
     ax = figure.subplots()
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(axis="y", color="#e4e7eb")

@@ -10,6 +10,7 @@ from openpyxl.worksheet.worksheet import Worksheet
 from pymc_queues.logs.labels import printable, spreadsheet_text
 from pymc_queues.reports.plan.words import Answer, headline, notes_of
 
+_MOST_DROPPED = 20_000
 _SHARES = "service_level|chance|p_abandon|occupancy"
 
 
@@ -69,6 +70,9 @@ def write_workbook(answer: Answer, path: Path) -> None:
     summary.cell(1, 1).font = Font(bold=True)
     if not isinstance(answer.last_week, str):
         tables["last_week"] = answer.last_week.round(dict.fromkeys(answer.last_week.columns[2:], 3))
+    if len(answer.dropped) > _MOST_DROPPED:
+        _append(summary, len(lines) + 1, ["The dropped rows are in dropped.csv alone."], [""])
+        del tables["dropped"]
     for name, table in tables.items():
         sheet = workbook.create_sheet(name.replace("_", " ").capitalize())
         formats = [_number_format(table, column) for column in table]
