@@ -45,7 +45,7 @@ def workforce(
     roster : Roster, optional
         Who was on duty, by name or as headcounts. By default `Roster.from_log`; if the log names
         no agents, the most who were talking at once in each half hour, with a warning.
-    holidays : date or list of dates, optional
+    holidays : date or list, optional
         Past and future days whose calls follow a level of their own.
 
     Returns

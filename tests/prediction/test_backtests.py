@@ -8,7 +8,7 @@ from scipy import stats
 import pymc_queues as pq
 from pymc_queues.models.centre.calendar import drift_covariance
 from pymc_queues.prediction.backtests import _periods
-from pymc_queues.prediction.centre.days import _carried_on
+from pymc_queues.prediction.centre.days import carried_on
 from pymc_queues.prediction.erlang_baseline import erlang_a_days
 from tests.support.centres import altered, shifts, simulate
 
@@ -81,7 +81,7 @@ def test_the_drift_is_carried_on_as_a_gaussian_process_would():
     known, later, own, drift = np.array([0, 1, 2, 7, 8]), np.array([9, 14]), 0.3, 0.5
     series, draws = np.array([0.2, -0.1, 0.4, 1.0, 0.7]), 20_000
     scales = (np.full((draws, 1, 1), scale) for scale in (own, drift))
-    drawn = _carried_on(
+    drawn = carried_on(
         np.tile(series, (draws, 1, 1)), known, later, *scales, np.random.default_rng(1)
     )[:, 0]
 
