@@ -16,7 +16,7 @@ from .logs.queue_log import QueueLog as QueueLog
 from .logs.task_log import TaskLog as TaskLog
 from .posterior.hidden_states import sample_environment as sample_environment
 from .posterior.summary import summary as summary
-from .readers.intervals import read_intervals as read_intervals
+from .readers.intervals.report import read_intervals as read_intervals
 from .readers.queue_log import read_log as read_log
 from .readers.task_log import read_task_log as read_task_log
 from .step_methods.ffbs import FFBS as FFBS

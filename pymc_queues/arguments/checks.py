@@ -35,11 +35,14 @@ def rates(name: str, value: ArrayLike, positive: bool = False) -> NDArray[np.flo
     return values
 
 
-def counts(name: str, value: ArrayLike, minimum: int = 0) -> NDArray[np.int64]:
-    """Whole numbers of at least `minimum`."""
+def counts(
+    name: str, value: ArrayLike, minimum: int = 0, limit: int = 2**63 - 1
+) -> NDArray[np.int64]:
+    """Whole numbers from `minimum` to `limit`."""
     values = numbers(name, value)
     valid = np.isfinite(values) & (values == np.round(values)) & (values >= minimum)
     require(name, values, valid, f"a whole number of {minimum} or more")
+    require(name, values, values <= limit, f"within the limit of {limit:,}")
     return values.astype(np.int64)
 
 

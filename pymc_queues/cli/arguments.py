@@ -11,10 +11,12 @@ class Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: {message}. See --help.\n")
 
 
-def whole_number(least: int) -> Callable[[str], int]:
+def whole_number(least: int, most: int | None = None) -> Callable[[str], int]:
     def parse(text: str) -> int:
         if not text.isdecimal() or int(text) < least:
             raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of {least} or more")
+        if most is not None and int(text) > most:
+            raise argparse.ArgumentTypeError(f"{text} is over the limit of {most:,}")
         return int(text)
 
     return parse
@@ -27,11 +29,20 @@ def _hours(text: str) -> tuple[str, str]:
     return parts[0], parts[1]
 
 
-def _columns(text: str) -> dict[str, str]:
+def _where(text: str) -> tuple[str, str]:
+    column, _, value = (part.strip() for part in text.partition("="))
+    if not column or not value:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a column and a value, like Queue=Sales")
+    return column, value
+
+
+def _columns(text: str) -> dict[str, str | None]:
     pairs = [item.partition("=") for item in re.split(r",(?=\s*\w+\s*=)", text)]
     if not all(role.strip() and name.strip() for role, _, name in pairs):
         raise argparse.ArgumentTypeError(f"{text!r} is not like arrival=Queued,start=Answered")
-    return {role.strip(): name.strip() for role, _, name in pairs}
+    return {
+        role.strip(): None if name.strip() == "None" else name.strip() for role, _, name in pairs
+    }
 
 
 def add_reading_flags(parser: argparse.ArgumentParser) -> None:
@@ -44,10 +55,15 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
         help="the hours of each day, like 07:00-24:00 (default: as the calls show)",
     )
     add("--group", action="append", help="a type of call; repeat it for several")
+    add_format_flags(parser)
 
+
+def add_format_flags(parser: argparse.ArgumentParser) -> None:
     reading = parser.add_argument_group("reading the files; all are detected where possible")
     add = reading.add_argument
     add("--columns", type=_columns, help='like "arrival=Queued,start=Answered,end=Ended"')
+    add("--where", type=_where, action="append", help="the rows to read, like Queue=Sales")
+    add("--duration-unit", help="ms, s, min, h or d: of waits and talks that are plain numbers")
     add("--time-unit", help="ms, s, min, h or d: the unit of plain numbers and of the report")
     add("--time-zone", help="the centre's zone, like Europe/Paris")
     add("--dayfirst", action="store_true", default=None, help="03/04/2024 is 3 April")

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pymc_queues import __version__
+from pymc_queues.arguments import limits
 from pymc_queues.cli import values
 from pymc_queues.cli.arguments import Parser, add_reading_flags, whole_number
 
@@ -14,9 +15,10 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         prog="pymc-queues",
         description="Fit a queue with hidden busy periods to a call log, and report its waits and "
         "abandonment with 90% intervals. With no file, it runs on a simulated day.",
-        epilog="There are three other commands, each with its own --help. `pymc-queues plan FILE` "
-        "makes next week's shifts from weeks of calls, `pymc-queues backtest FILE` tries its model "
-        "on those weeks, and `pymc-queues staff` is an Erlang calculator.",
+        epilog="There are four other commands, each with its own --help. `pymc-queues inspect "
+        "FILE` shows how a file is read, `pymc-queues plan FILE` makes next week's shifts from "
+        "weeks of calls, `pymc-queues backtest FILE` tries its model on those weeks, and "
+        "`pymc-queues staff` is an Erlang calculator.",
     )
     add = parser.add_argument
     add(
@@ -31,13 +33,23 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     add_reading_flags(parser)
 
     add = parser.add_argument_group("the fit").add_argument
-    add("--states", type=whole_number(1), default=2, help="hidden states (default: 2)")
+    add(
+        "--states",
+        type=whole_number(1, limits.STATES),
+        default=2,
+        help="hidden states (default: 2)",
+    )
     add(
         "--servers",
-        type=whole_number(1),
+        type=whole_number(1, limits.SERVERS),
         help="agents serving, so not wrapping up or away (default: as the log shows)",
     )
-    add("--draws", type=whole_number(10), default=1000, help="in each of 4 chains (default: 1000)")
+    add(
+        "--draws",
+        type=whole_number(10, limits.DRAWS_IN_A_CHAIN),
+        default=1000,
+        help="in each of 4 chains (default: 1000)",
+    )
     add(
         "--target", type=values.target, help="like 80/20: staff to answer 80%% of calls within 20 s"
     )

@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
+from pymc_queues.arguments import limits
 from pymc_queues.cli import values
 from pymc_queues.cli.arguments import Parser, add_reading_flags, whole_number
 
@@ -48,7 +49,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     add("--from", dest="first", help="its first date (default: the day after the log)")
     add("--to", dest="last", help="its last date (default: it has seven days)")
     add("--shifts", type=_shifts, help="their lengths (default: 8h,4h), or costs: 8h=160,4h=90")
-    add("--most-agents", type=whole_number(1), help="the most on duty at once")
+    add("--most-agents", type=whole_number(1, limits.SERVERS), help="the most on duty at once")
     add("--shrinkage", type=values.share, default=0, help="for leave and training, like 15%%")
     add(
         "--adjust",
@@ -59,7 +60,12 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     )
     add("--holiday", action="append", help="a past or later date whose calls are unusual")
     add("--roster", type=Path, help="its past days teach the model, and its later ones are judged")
-    add("--weeks", type=whole_number(1), default=8, help="of the log's end to fit (default: 8)")
+    add(
+        "--weeks",
+        type=whole_number(1, limits.WEEKS),
+        default=8,
+        help="of the log's end to fit (default: 8)",
+    )
     add("--no-backtest", action="store_true", help="do not try the model on the log's last week")
     add("--seed", type=whole_number(0), help="makes a run repeatable")
     add("--out", type=Path, default=Path("queue-plan"), help="a folder (default: queue-plan)")

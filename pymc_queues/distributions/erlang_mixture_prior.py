@@ -12,7 +12,7 @@ from pymc.distributions.distribution import Distribution
 from pytensor.graph import Variable
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.arguments import checks
+from pymc_queues.arguments import checks, limits
 from pymc_queues.kernels.mixture.prior import draw_means, draw_shapes, draw_size, draw_weights
 from pymc_queues.ops.arguments import TensorLike, as_tensor, is_symbolic
 from pymc_queues.ops.kernel_rv import KernelRV
@@ -179,7 +179,7 @@ class ErlangMixturePrior:
         mean_beta: TensorLike = 1.0,
         shape_p: TensorLike = 0.01,
     ) -> None:
-        largest = checks.counts("max_components", max_components, minimum=1)
+        largest = checks.counts("max_components", max_components, 1, limits.COMPONENTS)
         if largest.ndim:
             raise ValueError("max_components must be a single whole number.")
         concentration = _hyperparameter("concentration", concentration)

@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.arguments import checks
+from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.modulated import CHECKS, count_states, default, full_shape
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.likelihood.events import ARRIVAL
@@ -143,7 +143,7 @@ def modulated_inputs(
     parameters = _as_tensors(arguments, windows)
     profile_shape = current_shape(parameters.profile)
     _require_same_hours(log, "profile", profile_shape)
-    blocks = int(checks.counts("blocks", blocks, minimum=1))
+    blocks = int(checks.counts("blocks", blocks, 1, limits.BLOCKS))
     events = log_events(log, blocks, profile_shape[1], arrivals_only)
     # As shared variables the data stay out of the compiled code, which then serves any log.
     rows, window_table, block_ends = (pytensor.shared(array, borrow=True) for array in events)

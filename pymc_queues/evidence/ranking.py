@@ -11,7 +11,7 @@ import pymc as pm
 import xarray as xr
 from scipy.special import softmax
 
-from pymc_queues.arguments import checks
+from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Duration, Label, Seed
 from pymc_queues.evidence.estimate import estimate_evidence, warn_if_unreliable
 from pymc_queues.logs.queue_log import QueueLog
@@ -89,7 +89,7 @@ def compare_states(
         That of `compare_fits`, indexed by `n_states`. A term of LOO is a window, or with fewer
         than 24 windows a block of one.
     """
-    numbers = checks.counts("n_states", n_states, minimum=1).ravel()
+    numbers = checks.counts("n_states", n_states, 1, limits.STATES).ravel()
     if not len(numbers):
         raise ValueError("n_states is empty. Give the numbers to compare, such as (1, 2, 3).")
     rng, fits = np.random.default_rng(random_seed), {}

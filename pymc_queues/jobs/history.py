@@ -1,5 +1,6 @@
 """What a plan is made from: the weeks of calls or of intervals, a roster, and the dates."""
 
+import dataclasses
 from argparse import Namespace
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.workforce.duty import days_of
-from pymc_queues.readers.intervals import is_interval_report, read_intervals
+from pymc_queues.readers.intervals.report import is_interval_report, missing_note, read_report
 from pymc_queues.readers.queue_log import read_log
 
 _LEAST_ROSTERED_DAYS = 10
@@ -88,8 +89,16 @@ def _read_report(arguments: Namespace) -> IntervalReport:
     if len(arguments.files) > 1:
         raise ValueError("A report by interval must be one file. Put all its rows in one.")
     if arguments.group:
-        raise ValueError("A report by interval has no types of call, so leave out --group.")
-    return read_intervals(arguments.files[0], **reading.reading_options(arguments))
+        raise ValueError(
+            "A report by interval takes no --group. Choose a queue like this: --where Queue=Sales."
+        )
+    report = read_report(arguments.files[0], **reading.reading_options(arguments))[0]
+    if np.median(report.length) >= (report.day_length or np.inf) / 4:
+        raise ValueError(
+            "This report has a row for each day or longer, so it does not show when in the day the "
+            "calls come. Export it by half hour or by hour; for one load, use `pymc-queues staff`."
+        )
+    return dataclasses.replace(report, notes=(*report.notes, *missing_note(report)))
 
 
 def _open_intervals(

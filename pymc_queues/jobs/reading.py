@@ -10,7 +10,7 @@ from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
-from pymc_queues.readers.queue_log import read_log
+from pymc_queues.readers.reading import read_visits
 from pymc_queues.readers.roster import read_roster
 
 _SHORTEST_CLOSURE = 3600  # seconds; hours that end on the half hour may trim less from any log
@@ -25,13 +25,16 @@ def read_files(arguments: Namespace) -> QueueLog:
 
 def read_whole(arguments: Namespace) -> QueueLog:
     servers = getattr(arguments, "servers", None)
-    return read_log(list(arguments.files), servers=servers, **reading_options(arguments))
+    return read_visits(list(arguments.files), servers=servers, **reading_options(arguments)).log
 
 
 def reading_options(arguments: Namespace) -> dict[str, Any]:
-    names = ("time_unit", "columns", "dayfirst", "time_zone", "decimal", "encoding")
+    names = "time_unit", "duration_unit", "columns", "dayfirst", "time_zone", "decimal", "encoding"
+    where: dict[str, list[str]] = {}
+    for column, value in arguments.where or ():
+        where.setdefault(column, []).append(value)
     invalid = "drop" if arguments.drop_invalid else "raise"
-    return {name: getattr(arguments, name) for name in names} | {"invalid": invalid}
+    return {name: getattr(arguments, name) for name in names} | {"invalid": invalid, "where": where}
 
 
 def read_roster_file(arguments: Namespace) -> Roster | None:

@@ -26,12 +26,12 @@ UNIT_NAMES = {
 }
 
 
-def unit_name(time_unit: str | None) -> str | None:
+def unit_name(time_unit: str | None, name: str = "time_unit") -> str | None:
     """The short name of a time unit, such as "min" for "Minutes"."""
     if time_unit is None:
         return None
     if (unit := UNIT_NAMES.get(str(time_unit).strip().lower())) is None:
-        raise ValueError(f"time_unit is {time_unit!r}, but must be one of {list(SECONDS)}.")
+        raise ValueError(f"{name} is {time_unit!r}, but must be one of {list(SECONDS)}.")
     return unit
 
 

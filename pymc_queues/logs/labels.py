@@ -33,6 +33,16 @@ def printable(label: object, width: int = 60) -> str:
     return text if len(text) <= width else text[: width - 3] + "..."
 
 
+def folded(label: str) -> str:
+    """What the spellings of one label share: all but case, width, spacing and a last full stop.
+
+    >>> folded("Sales.") == folded("SALES") != folded("Sale")
+    True
+    """
+    text = " ".join(unicodedata.normalize("NFKC", label).casefold().split())
+    return text[:-1].rstrip() if len(text) > 1 and text[-1] in ".。" else text
+
+
 def spreadsheet_text[Cell](label: Cell) -> Cell | str:
     """`label` with a leading apostrophe if a spreadsheet would run it as a formula.
 

@@ -10,7 +10,7 @@ from pymc.distributions.shape_utils import Dims
 from pymc.distributions.transforms import Ordered, log
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.arguments import checks
+from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Duration
 from pymc_queues.distributions.modulated import MarkovModulatedQueue
 from pymc_queues.logs.clock import SECONDS, Clock
@@ -75,7 +75,7 @@ def call_center(
     """
     if not isinstance(days, QueueLog):
         raise TypeError(f"days is a {type(days).__name__}. Make a QueueLog with pq.read_log.")
-    states = int(checks.counts("n_states", n_states, minimum=1))
+    states = int(checks.counts("n_states", n_states, 1, limits.STATES))
     staffing = None if servers is None else checks.counts("servers", servers, minimum=1)
     if profile is None and staffing is not None and staffing.ndim:
         raise ValueError("servers must be one number, unless profile= gives it intervals.")
@@ -140,7 +140,12 @@ def _daily_factors(days: QueueLog, profile: Duration) -> TensorVariable:
                 "profile= needs one window for each day, with the same hours: pass "
                 'log.daily("07:00", "24:00").'
             )
-    parts = max(1, round(span / length))
+    parts = max(1, round(min(span / length, 1e18)))
+    if parts > limits.INTERVALS:
+        raise ValueError(
+            f"profile is {profile!r}, which makes {parts:,} intervals in a day, and the limit is "
+            f'{limits.INTERVALS:,}. Give a longer one, such as "30min".'
+        )
     counts = arrivals_by_interval(days, parts).astype(float)
     starts = first + span * np.arange(parts) / parts
     return seasonal_factors(counts, day_numbers, days.dates, starts) * interval_factors(counts)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from pymc_queues.arguments import checks
+from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Seed
 from pymc_queues.kernels.decisions.admission import (
     improve_thresholds,
@@ -103,7 +103,7 @@ def admission_policy(
     )
     threshold = _thresholds(expected, p_service, earnings[:, :states].copy())
     if noise:
-        copies = int(checks.counts("draws", draws, minimum=1)) if len(p_service) == 1 else 1
+        copies = int(checks.counts("draws", draws, 1, limits.DRAWS)) if len(p_service) == 1 else 1
         p_service, earnings = p_service.repeat(copies), earnings.repeat(copies, axis=0)
         shocks = np.random.default_rng(random_seed).normal(
             size=(len(p_service), p_arrival.shape[1])
@@ -130,7 +130,7 @@ def _probabilities(drawn: dict[str, Array], periods: int | None) -> tuple[Array,
     if periods is None and drawn["arrival"].ndim == 1:
         raise ValueError("arrival is one number, so say for how long: periods=.")
     if periods is not None:
-        if arrival.shape[1] not in (1, checks.counts("periods", periods, minimum=1)):
+        if arrival.shape[1] not in (1, checks.counts("periods", periods, 1, limits.PERIODS)):
             raise ValueError(f"periods is {periods}, but arrival has {arrival.shape[1]} values.")
         arrival = np.broadcast_to(arrival, (len(arrival), int(periods)))
     checks.rates("arrival", arrival.min(axis=0))

@@ -6,6 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
+from pymc_queues.arguments import limits
 from pymc_queues.arguments.aliases import Duration
 from pymc_queues.logs.observed import arrivals_by_interval, finished_waits
 from pymc_queues.logs.queue_log import QueueLog
@@ -46,7 +47,13 @@ def fan_chart(
         daily = first.day_length is not None and 5 <= 24 * span / first.day_length <= 25
         every = "30min" if daily else float(f"{span / 34:.2g}")
     lengths = np.diff(first.windows)[:, 0]
-    parts = np.round(lengths / interval_length("every", every, first.time_unit)).astype(int).clip(1)
+    parts = np.round(lengths / interval_length("every", every, first.time_unit))
+    if parts.max() > (most := 10 * limits.INTERVALS):
+        raise ValueError(
+            f"every is {every!r}, which cuts a window into over {most:,} intervals, the limit. "
+            "Give a longer one."
+        )
+    parts = parts.astype(int).clip(1)
     lefts = first.windows[0, 0] + np.r_[0, np.cumsum(lengths + 0.04 * span)[:-1]]
     edges = [
         np.linspace(x, x + length, n + 1)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.arguments import checks
+from pymc_queues.arguments import checks, limits
 
 
 def posterior_of(idata: xr.DataTree | xr.Dataset) -> xr.Dataset:
@@ -44,7 +44,7 @@ def flat_draws(posterior: xr.Dataset, name: str) -> NDArray[Any]:
 
 def spread_draws(posterior: xr.Dataset, draws: int) -> NDArray[np.int64]:
     """The positions of `draws` draws, evenly spread; some repeat if the fit has fewer."""
-    draws = int(checks.counts("draws", draws, minimum=1))
+    draws = int(checks.counts("draws", draws, 1, limits.DRAWS))
     return np.arange(draws) * (posterior.sizes["chain"] * posterior.sizes["draw"]) // draws
 
 

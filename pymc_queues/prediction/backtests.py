@@ -12,7 +12,7 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from pymc_queues.arguments import checks
+from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Date, Dates, Duration, Seed
 from pymc_queues.fitting.many import fit_many
 from pymc_queues.logs import moments
@@ -101,7 +101,7 @@ def backtest(
         raise ValueError(f'given is {given!r}, but must be "arrivals" or "roster".')
     within = usual_within(days) if within is None else float(checks.rates("within", within))
     tails = 0.5 + np.array([0, -0.5, 0.5]) * checks.probabilities("prob", prob)
-    checks.counts("draws", draws, minimum=20)
+    checks.counts("draws", draws, 20, limits.DRAWS)
     if len(days_of(days)[0]) > len(days.windows):
         days = days.daily()
     periods = _periods(days, first, every)

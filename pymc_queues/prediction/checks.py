@@ -8,19 +8,20 @@ import pymc as pm
 import xarray as xr
 from scipy import stats
 
-from pymc_queues.arguments import checks
+from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Seed
 from pymc_queues.distributions.modulated import MarkovModulatedQueueRV, modulated_variable
 from pymc_queues.distributions.modulated_inputs import ModulatedInputs
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.observed import arrivals_by_interval, finished_waits
 from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.logs.sense import doubts
 from pymc_queues.models.centre.facts import Centre, centre_of
 from pymc_queues.posterior.draws import model_of, posterior_of
 from pymc_queues.prediction.centre.drawing import draw_logs, note_of, replay_of
 from pymc_queues.prediction.centre.scenario import fitted_days
 from pymc_queues.prediction.centre.statistics import VERDICTS, statistics_of
-from pymc_queues.prediction.logs import replicate
+from pymc_queues.prediction.logs import replicate, require_room
 from pymc_queues.prediction.residuals import rescaled_residuals
 
 type _Row = list[float | bool | str | None]
@@ -106,10 +107,13 @@ def check(
     For `models.workforce`, the service level takes the place of the gaps: in all, and by day, hour
     and type. So do the longest waits, the spread of talk times, and the share of agents on duty who
     are not talking while callers wait.
+
+    A log with hour-long talks, or with an agent on several calls at once, fails a further check.
     """
     model, rng = model_of(model), np.random.default_rng(random_seed)
-    checks.counts("draws", draws, minimum=20)
+    checks.counts("draws", draws, 20, limits.DRAWS)
     if centre := centre_of(model):
+        require_room(centre.log, draws)
         return _check_centre(centre, posterior_of(idata), draws, rng)
     variable = modulated_variable(model, var_name)
     log = ModulatedInputs.of(variable).log
@@ -125,7 +129,7 @@ def check(
     rows = {name: _rank_row(values, *_MESSAGES[name]) for name, values in statistics.items()}
     residuals = rescaled_residuals(idata, model, variable, _RESIDUAL_DRAWS, rng)
     rows |= {f"{kind} residuals": _residual_row(gaps, kind) for kind, gaps in residuals.items()}
-    return PredictiveCheck(_table(rows), log, replicates, residuals)
+    return PredictiveCheck(_table(rows | _sense_rows(log)), log, replicates, residuals)
 
 
 def _check_centre(
@@ -136,7 +140,21 @@ def _check_centre(
     statistics = statistics_of(centre, replicates)
     rows = {name: _rank_row(values, *VERDICTS[name]) for name, values in statistics.items()}
     notes = tuple(filter(None, [note_of(centre, found)]))
-    return PredictiveCheck(_table(rows), centre.log, replicates, {}, notes)
+    return PredictiveCheck(
+        _table(rows | _sense_rows(centre.log)), centre.log, replicates, {}, notes
+    )
+
+
+def _sense_rows(log: QueueLog) -> dict[str, _Row]:
+    """A failed row for each fault of the log itself, which a model may fit only too well."""
+    agent = np.full(len(log), -1) if log.server is None else pd.factorize(log.server)[0]
+    rows: dict[str, _Row] = {}
+    for name, faulty, text in doubts(log.arrival, log.start, log.end, agent, log.time_unit):
+        if name in ("long talks", "overlapping calls"):
+            count = int(faulty.sum())
+            message = text.format(f"{count:,} call{'s' * (count > 1)}")
+            rows[name] = [count, 0, 0, np.nan, False, message]
+    return rows
 
 
 def _table(rows: dict[str, _Row]) -> pd.DataFrame:

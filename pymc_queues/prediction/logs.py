@@ -9,6 +9,7 @@ import pymc as pm
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from pymc_queues.arguments import limits
 from pymc_queues.arguments.aliases import Dates, Seed
 from pymc_queues.distributions import network
 from pymc_queues.distributions.modulated import modulated_variable
@@ -67,6 +68,7 @@ def replicate(
     model, posterior = model_of(model), posterior_of(idata)
     rng, positions = np.random.default_rng(random_seed), spread_draws(posterior, draws)
     if centre := centre_of(model):
+        require_room(centre.log, draws)
         return draw_logs(centre, posterior, fitted_days(centre), draws, rng)
     networks = [rv for rv in network.networks_in(model) if var_name in (None, rv.name)]
     if len(networks) == 1:
@@ -74,10 +76,22 @@ def replicate(
         return [network.draw_log(networks[0], parameters, rng) for parameters in values]
     inputs = ModulatedInputs.of(modulated_variable(model, var_name))
     log, windows = inputs.log, inputs.observed.events.windows
+    require_room(log, draws)
     return [
         draw_log(rng, parameters, windows, staffing, time_unit=log.time_unit, origin=log.origin)
         for parameters, staffing in _queue_at_draws(posterior, model, inputs, positions)
     ]
+
+
+def require_room(log: QueueLog, draws: int, days: int | None = None) -> None:
+    """Refuse to draw more logs like `log`, or like so many of its days, than memory holds."""
+    each = len(log) * (1 if days is None else days / len(log.windows))
+    if draws * each > limits.CUSTOMERS:
+        raise ValueError(
+            f"{draws:,} draws of about {each:,.0f} customers are over the limit of "
+            f"{limits.CUSTOMERS:,} customers. Pass draws={max(int(limits.CUSTOMERS / each), 1)} or "
+            "fewer, or take fewer days."
+        )
 
 
 def forecast(
@@ -134,6 +148,7 @@ def forecast(
             raise ValueError(
                 "This model is in terms of agents on duty. Give roster=, not servers=."
             )
+        require_room(centre.log, draws, len(later))
         logs = draw_logs(centre, posterior, later_days(centre, later, roster, arrivals), draws, rng)
         return logs if hours is None else [drawn.daily(*hours) for drawn in logs]
     if roster is not None or arrivals is not None:
@@ -142,6 +157,7 @@ def forecast(
         )
     inputs = ModulatedInputs.of(modulated_variable(model, var_name))
     log = inputs.log
+    require_room(log, draws, len(later))
     opens, closes = _fitted_hours(log)
     if hours is not None:
         _require_within(hours, opens, closes)

@@ -14,11 +14,13 @@ from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import Labels
 from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells import values
+from pymc_queues.readers.cells.labels import labels
 from pymc_queues.readers.cells.times import Timeline, read_times
 from pymc_queues.readers.roster_columns import ROLES, find_columns
 from pymc_queues.readers.tables.headers import plain
+from pymc_queues.readers.tables.opening import read_table
 from pymc_queues.readers.tables.sources import Source
-from pymc_queues.readers.tables.table import Table, read_table
+from pymc_queues.readers.tables.table import Table
 
 _HOUR = 3600
 _LONGEST_NIGHT = 14 * _HOUR  # 17:00 to 09:00 is more likely the wrong way round
@@ -105,7 +107,7 @@ def _read_staff(table: Table, found: Mapping[str, str]) -> tuple[Labels, Floats]
     """The name, or None, and the number of agents in each row."""
     agent, count = np.full(len(table), None), np.ones(len(table))
     if "agent" in found:
-        agent = values.labels(table, found["agent"]).astype(object)
+        agent = labels(table, found["agent"]).astype(object)
     if "agents" not in found:
         return agent, count
     name, named = found["agents"], pd.notna(agent)

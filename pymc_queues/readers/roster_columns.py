@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 
 from pymc_queues.logs.labels import printable
 from pymc_queues.readers.cells import values
-from pymc_queues.readers.intervals import RANGE
+from pymc_queues.readers.cells.date_parts import join_date_parts
+from pymc_queues.readers.intervals.columns import RANGE
 from pymc_queues.readers.tables.headers import plain
 from pymc_queues.readers.tables.table import Table
 
@@ -74,6 +75,8 @@ _BARE_CLOCKS = {
 def find_columns(table: Table, given: Mapping[str, str | None]) -> dict[str, str]:
     """The column for each role. Days off are set aside, and shifts rewritten as clock times."""
     found = table.assign(ROLES, given)
+    if "date" not in given and (date := join_date_parts(table).get("date")):
+        found["date"] = date
     for role, date in (("start", "date"), ("end", "end_date")):
         if role not in found and date in found:
             found[role] = found.pop(date)

@@ -37,7 +37,8 @@ def read_several(
         ids = stack.labels("id", [part.ids for part in parts])
         kind = np.concatenate([part.kind for part in parts])
         assert ids is not None
-        rows = Events(rows.layout, timeline, group, server, ids, kind)
+        details = None if rows.details is None else pd.concat([part.details for part in parts])
+        rows = Events(rows.layout, timeline, group, server, ids, kind, details)
         copy_of = _copies(stack, [*keys, ids.codes, kind])
     else:
         rows = Visits(rows.layout, timeline, group, server, stack.used)

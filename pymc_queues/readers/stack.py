@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from pymc_queues.logs import zones
 from pymc_queues.logs.clock import SECONDS, Clock, localize
+from pymc_queues.readers.cells.labels import usual_spellings
 from pymc_queues.readers.cells.times import Timeline
-from pymc_queues.readers.tables.delimited import Grid
+from pymc_queues.readers.tables.grid import Grid
 from pymc_queues.readers.tables.table import Table
 
 
@@ -21,6 +22,8 @@ class Stack(Table):
         notes = [f"{file.name}: {note}" for file in files for note in dict.fromkeys(file.notes)]
         name = f"{files[0].name} and {len(files) - 1} more"
         super().__init__(Grid([], [], np.arange(sum(sizes))), name, files[0].invalid, notes)
+        self.doubts = [f"{file.name}: {doubt}" for file in files for doubt in file.doubts]
+        self.roles, self.units = tables[0].roles, tables[0].units
         self.files, self.tables = files, tables
         self.file = np.repeat(np.arange(len(tables)), sizes)
         self.used = np.concatenate([table.used for table in tables])
@@ -105,13 +108,20 @@ class Stack(Table):
             return None
         kind = "int64" if all(part.categories.dtype.kind == "i" for part in given) else "str"
         names = pd.Index(np.concatenate([part.categories.astype(kind) for part in given]))
-        names = names.unique().sort_values()
+        usual = {}
+        if kind == "str" and role != "id":
+            counts = [np.bincount(p.codes + 1, minlength=len(p.categories) + 1)[1:] for p in given]
+            whose = f"the files' {role}s"
+            usual = usual_spellings(names.tolist(), np.concatenate(counts), whose, self.notes)
+        names = names.difference(list(usual)).unique().sort_values()
         codes: list[NDArray[np.int64]] = []
         for table, part in zip(self.tables, parts, strict=True):
             if part is None:
                 self.notes.append(f"{table.name} has no column for the {role}, though others do.")
                 codes.append(np.full(len(table), -1))
             else:
-                own = names.get_indexer(part.categories.astype(kind))
+                own = part.categories.astype(kind)
+                own = own.map(lambda label: usual.get(label, label)) if usual else own
+                own = names.get_indexer(own)
                 codes.append(np.append(own, -1)[part.codes])
         return pd.Categorical.from_codes(np.concatenate(codes), names)

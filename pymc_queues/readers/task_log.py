@@ -11,9 +11,11 @@ from pymc_queues.arguments.aliases import TimeZone
 from pymc_queues.logs.clock import unit_name
 from pymc_queues.logs.task_log import TaskLog, faults, task_name, tidy_labels
 from pymc_queues.readers.cells import values
+from pymc_queues.readers.cells.labels import labels as read_labels
 from pymc_queues.readers.cells.times import read_times
+from pymc_queues.readers.tables.opening import read_table
 from pymc_queues.readers.tables.sources import Source
-from pymc_queues.readers.tables.table import Mask, Table, read_table
+from pymc_queues.readers.tables.table import Mask, Table
 
 _ROLES = {
     "realization": ("realization", "realisation", "run", "replication", "shift"),
@@ -70,7 +72,7 @@ def read_task_log(
     table.require_rows()
     frame = pd.DataFrame(
         {
-            role: _labels(table, found.get(role))
+            role: _labels(table, found.get(role), join=role in ("class", "station"))
             for role in ("realization", "task", "class", "station")
         }
     )
@@ -99,10 +101,10 @@ def read_task_log(
     return log
 
 
-def _labels(table: Table, name: str | None) -> pd.Series:
+def _labels(table: Table, name: str | None, join: bool) -> pd.Series:
     if name is None:
         return tidy_labels([None] * len(table))
-    labels = tidy_labels(values.labels(table, name))
+    labels = tidy_labels(read_labels(table, name, join))
     # Programs fill the many empty cells of the station column with NA, NaN or a dash.
     labels[labels.isin(values.MISSING) | ~table.used] = None
     numbers = labels.dropna().astype(str).str.extract(r"^(0|-?[1-9]\d{0,14})(?:[.,]0+)?$")[0]

@@ -1,7 +1,9 @@
 """The library's messages and arguments, as the command line's flags."""
 
 import argparse
+import json
 import re
+import shlex
 
 # How the library's messages name an argument, and the flag that stands for it here.
 _FLAGS = {
@@ -10,16 +12,23 @@ _FLAGS = {
     r"dayfirst=False": "--monthfirst",
     r"\bfirst=(?=,)": "--first",
     r"^adjust\b": "--adjust",
-    r"\b(time_zone|time_unit|decimal|encoding|servers|roster|first)=": lambda m: (
-        f"--{m[1].replace('_', '-')} "
+    r"\b(time_zone|time_unit|duration_unit|decimal|encoding|servers|roster|first)=(?=(\S?))": (
+        lambda m: f"--{m[1].replace('_', '-')}{' ' * (m[2] not in ',.;)')}"
     ),
-    r"\bcolumns=\{(.*?)\}": lambda m: f'--columns "{_as_pairs(m[1])}"',
+    r"\b(columns|where)=(\{.*?(?:\"|None)\})": lambda m: f"--{m[1]} {_as_pairs(m[2])}",
+    r"\bwindow=\(open, close\)": "--date and --hours",
     r"\bcolumns=": "--columns",
 }
 
 
 def _as_pairs(dictionary: str) -> str:
-    return re.sub(r"""["']""", "", re.sub(r"""(?<=["']): """, "=", dictionary)).replace(", ", ",")
+    """`{"start": "Answered at"}` as a shell takes it: `"start=Answered at"`."""
+    try:
+        items = json.loads(dictionary.replace(": None", ': "None"')).items()
+        pairs = ",".join(f"{key}={value}" for key, value in items)
+    except ValueError:
+        pairs = re.sub(r"""["'{}]""", "", dictionary.replace('": ', "=")).replace(", ", ",")
+    return shlex.quote(pairs) if re.search(r'["$`\\!]', pairs) else f'"{pairs}"'
 
 
 def in_terms_of_flags(error: Exception | str) -> str:
@@ -34,13 +43,15 @@ def reading_flags(arguments: argparse.Namespace) -> list[str]:
     """The flags with which another command reads all the days of the same files alike."""
     given = {
         "--hours": "-".join(arguments.hours or ()),
-        "--columns": ",".join(map("=".join, (arguments.columns or {}).items())),
+        "--columns": ",".join(f"{role}={name}" for role, name in (arguments.columns or {}).items()),
+        "--duration-unit": arguments.duration_unit,
         "--time-unit": arguments.time_unit,
         "--time-zone": arguments.time_zone,
         "--decimal": arguments.decimal,
         "--encoding": arguments.encoding,
     }
     flags = [word for pair in given.items() if pair[1] for word in pair]
+    flags += [word for pair in arguments.where or () for word in ("--where", "=".join(pair))]
     if arguments.dayfirst is not None:
         flags.append("--dayfirst" if arguments.dayfirst else "--monthfirst")
     return flags + ["--drop-invalid"] * arguments.drop_invalid

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from pymc_queues.arguments import checks
 from pymc_queues.arguments import network as network_checks
 from pymc_queues.arguments.aliases import Label, Seed
+from pymc_queues.arguments.limits import REALIZATIONS
 from pymc_queues.kernels.network.simulation import (
     ROW_DETAIL,
     ROW_KIND,
@@ -74,7 +75,7 @@ def network(
         p_observed=p_observed.shape,
     )
     shared = network_checks.shared_stations(disciplines, stations)
-    count = int(checks.counts("realizations", realizations, minimum=1))
+    count = int(checks.counts("realizations", realizations, 1, REALIZATIONS))
     arrival, p_observed = np.full(classes, arrival), np.full(stations, p_observed)
     service, entry = np.full((classes, stations), service), np.full((classes, stations), entry)
     links = network_checks.between_nodes(routing, classes)

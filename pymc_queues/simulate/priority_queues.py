@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_queues.arguments import checks
+from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Date, Label, Seed
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.priority.simulation import serve_by_priority
@@ -65,6 +65,11 @@ def priority(
     if labels.shape != rates.shape or len(set(labels)) != len(rates):
         raise ValueError(f"groups must hold {len(rates)} different labels, one for each class.")
     windows, rng = _windows(horizon), np.random.default_rng(random_seed)
+    if np.diff(windows).sum() * rates.sum() > limits.CUSTOMERS:
+        raise ValueError(
+            f"The log would have over {limits.CUSTOMERS:,} customers. Shorten the horizon, or "
+            "check that arrival is a rate in the same time unit."
+        )
 
     counts = rng.poisson(np.diff(windows) * rates)
     rank = np.concatenate([rng.permutation(np.repeat(range(len(rates)), row)) for row in counts])

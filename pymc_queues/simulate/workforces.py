@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from pymc_queues.arguments import checks
+from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Seed
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
@@ -21,8 +21,6 @@ from pymc_queues.logs.workforce.duty import codes_in, earlier_spells, joined
 from pymc_queues.simulate.service_times import draw_service_times, is_distribution
 
 type ByType = Any  # one value for all types, a list with one for each, or a dict by type
-
-_MOST_CALLS = 100_000_000
 
 
 def workforce(
@@ -99,10 +97,10 @@ def workforce(
     for name, values in {"arrival": rates, "profile": factors}.items():
         if values.ndim != 1 or not len(values):
             raise ValueError(f"{name} must be a number, or a flat list of at least one.")
-    if rates.sum() * factors.mean() * np.diff(windows).sum() > _MOST_CALLS:
+    if rates.sum() * factors.mean() * np.diff(windows).sum() > limits.CUSTOMERS:
         raise ValueError(
-            f"The log would have over {_MOST_CALLS:,} calls. Shorten the horizon, or check that "
-            "arrival is a rate in the same time unit."
+            f"The log would have over {limits.CUSTOMERS:,} calls. Shorten the horizon, or check "
+            "that arrival is a rate in the same time unit."
         )
     edges = np.linspace(windows[:, 0], windows[:, 1], len(factors) + 1).T
     counts = rng.poisson(rates.sum() * factors * np.diff(edges)).ravel()

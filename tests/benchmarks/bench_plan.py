@@ -21,13 +21,14 @@ WEEK = pd.date_range("2024-03-18", periods=7)
 
 
 def first_release(log, folder):
-    """The seconds that the first command took at that commit, with warm kernels."""
+    """The seconds that the first command took to staff for a target at that commit, when warm."""
     command = ["git", "archive", "fdb2c6e", "pymc_queues"]
     archive = subprocess.run(command, capture_output=True, check=True).stdout
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
-    python("-m", "pymc_queues", log, "--draws", "10", "--date", "1999-01-04", cwd=folder)
-    return python("-m", "pymc_queues", log, "--seed", "1", cwd=folder)
+    small = "--draws", "10", "--date", "1999-01-04", "--target", "80/20"
+    python("-m", "pymc_queues", log, *small, cwd=folder)
+    return python("-m", "pymc_queues", log, "--target", "80/20", "--seed", "1", cwd=folder)
 
 
 def fit_and_plan(size, folder):

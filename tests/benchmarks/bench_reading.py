@@ -33,10 +33,46 @@ def write(path, size, form=None):
             )
             for date, column in zip(dates, times, strict=True)
         ]
-    labels = [rng.choice(["sales", "support"], size), rng.integers(100, 160, size)]
+    labels = [rng.choice(["sales", "support"], size), 100 + np.arange(size) % 300]
     table = pa.table(times + labels, names=[*TIMES, "group", "server"])
     pyarrow.csv.write_csv(table, path, pyarrow.csv.WriteOptions(quoting_style="none"))
     return path
+
+
+def write_events(path, calls, asterisk):
+    """About three rows for each call, in order of time."""
+    day = pd.read_csv(write(path, calls), parse_dates=TIMES).assign(id=lambda d: d.index + 10**6)
+    served = day["start"].notna()
+    words = ["arrival", "start", "end", "abandon"]
+    if asterisk:
+        words = [
+            "ENTERQUEUE||5550100|1",
+            "CONNECT|5|1.2|1",
+            "COMPLETECALLER|5|90|1",
+            "ABANDON|1|1|9",
+        ]
+    steps = zip([*TIMES, "end"], words, [day, day[served], day[served], day[~served]], strict=True)
+    parts = [rows.assign(time=rows[column], event=word) for column, word, rows in steps]
+    rows = pd.concat(parts).sort_values("time", kind="stable")
+    rows = rows[["time", "id", "group", "server", "event"]]
+    if not asterisk:
+        return rows.to_csv(path, index=False) or path
+    rows = rows.assign(time=rows["time"].astype("datetime64[s]").astype(int)).astype(str)
+    path.write_text("\n".join(rows["time"].str.cat(rows.iloc[:, 1:], sep="|")))
+    return path
+
+
+def event_rows(folder):
+    general = write_events(Path(folder, "events.csv"), 345_000, asterisk=False)
+    baseline = seconds(lambda: pd.read_csv(general, parse_dates=["time"]))
+    yield costs("Reading a million events", seconds(lambda: read_log(general)), baseline, 3)
+    queue_log = write_events(Path(folder, "queue_log"), 345_000, asterisk=True)
+    baseline = seconds(lambda: pd.read_csv(queue_log, sep="|", names=range(8), low_memory=False))
+    ours = seconds(lambda: read_log(queue_log))
+    yield costs("Reading a million lines of Asterisk's queue_log", ours, baseline, 3)
+    code = "import pymc_queues; pymc_queues.read_log({!r})"
+    peak = max(peak_megabytes(code.format(str(path))) for path in (general, queue_log))
+    yield Row("Memory for a million events", f"{peak:.0f} MB", "under 1,000 MB", peak < 1000)
 
 
 def run():
@@ -53,3 +89,4 @@ def run():
         baseline = seconds(lambda: pd.read_csv(other, parse_dates=TIMES, dayfirst=True))
         ours = seconds(lambda: read_log(other, dayfirst=True))
         yield costs("Reading 100,000 day-first rows", ours, baseline, 3)
+        yield from event_rows(folder)

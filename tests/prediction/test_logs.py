@@ -130,6 +130,16 @@ def test_checks_pass_on_the_models_own_data_rounded_to_seconds():
     assert [ax.get_title("left") for ax in pq.plots.checks(result)][-1] == "Residuals: pass"
 
 
+def test_checks_fail_for_hour_long_talks_from_an_unlogged_transfer():
+    day = pq.simulate.queue(1, 0.35, 8, 1020, 0.15, random_seed=1)
+    end = day.end + 90 * np.isin(np.arange(len(day)), np.flatnonzero(day.start > 0)[:900:300])
+    log = pq.QueueLog(day.arrival, day.start, end, window=(0, 1020), time_unit="min")
+    result = pq.check(*fitted(log, 1), 20, random_seed=1)
+    assert result.table.loc["long talks", ["observed", "passed"]].tolist() == [3, False]
+    assert "transfer" in repr(result)
+    assert len(pq.plots.checks(result))
+
+
 def test_checks_fail_for_one_state_on_the_bank_day(bank_day):
     result = pq.check(*fitted(bank_day, 1), random_seed=1)
     assert not result.table["passed"][["arrivals", "arrival residuals"]].any()

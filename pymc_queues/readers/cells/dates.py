@@ -2,6 +2,7 @@
 
 import calendar
 import datetime
+import functools
 import re
 import unicodedata
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 
 from pymc_queues.logs.clock import DAY
 from pymc_queues.logs.windows import Floats
+from pymc_queues.readers.cells.locales import calendar_words
 from pymc_queues.readers.cells.values import distinct, floats, matches, spread
 
 EPOCH = datetime.date(1970, 1, 1).toordinal()
@@ -25,6 +27,7 @@ TIME = (
     r"(?i)^(?P<hour>\d+):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?"
     r"[\s\x{202f}\x{a0}]*(?:(?P<half>[ap])\.? ?m\.?)?\s*(?P<zone>.*)$"
 )
+_FILLER = re.compile(r"t|at|st|nd|rd|th|of|del?|den|der|le|er|feira|r|г|[\u3040-\ud7af]+")
 OFFSET = re.compile(r"(?:utc|gmt)? ?([+-])(\d\d?):?([0-5]\d)?(?: ?[a-z]+|\[.*\])?|z|utc|gmt")
 # Abbreviations with more than one common meaning, such as IST and CST, are left out.
 ZONE_HOURS = {"cet": 1, "cest": 2, "eet": 2, "eest": 3, "wet": 0, "west": 1, "bst": 1, "jst": 9}
@@ -134,15 +137,14 @@ def _days(text: str) -> tuple[float, float]:
     if not text:
         return NO_DATE, NO_DATE
     text = unicodedata.normalize("NFKC", text).lower()
-    parts, month = re.findall(r"\d+", text), None
-    for word in re.findall(r"[a-z]+", text):
-        named = [i for i, name in enumerate(MONTHS.split(), 1) if name.startswith(word)]
-        if len(word) >= 3 and named:
-            month = named[0]
-        elif word not in ("t", "at", "st", "nd", "rd", "th", "of") and not any(
-            name.name.lower().startswith(word) for name in calendar.Day if len(word) >= 2
-        ):
-            return np.nan, np.nan
+    parts = re.findall(r"\d{1,12}", text)
+    words = [word for word in re.findall(r"[^\W\d_]+", text) if not _FILLER.fullmatch(word)]
+    # "mar" is a Tuesday beside a month, or beside three numbers.
+    meanings = sorted(map(_meaning, words[:6]), key=lambda meaning: meaning[1])
+    if any(meaning == (None, False) for meaning in meanings):
+        return np.nan, np.nan
+    months = (month for month, weekday in meanings if month and not (weekday and len(parts) == 3))
+    month = next(months, None)
     if month is None and len(parts) == 1 and len(parts[0]) == 8:
         parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
     if month is not None and len(parts) == 2:
@@ -153,6 +155,18 @@ def _days(text: str) -> tuple[float, float]:
     if len(parts[0]) == 4:
         return (_day(*parts),) * 2
     return _day(parts[2], parts[1], parts[0]), _day(parts[2], parts[0], parts[1])
+
+
+@functools.lru_cache(maxsize=1000)
+def _meaning(word: str) -> tuple[int | None, bool]:
+    """The month that a word may name, and whether it may name a weekday."""
+    named = [i for i, name in enumerate(MONTHS.split(), 1) if name.startswith(word)]
+    if len(word) >= 3 and named:
+        return named[0], word == "mar"
+    if len(word) >= 2 and any(day.name.lower().startswith(word) for day in calendar.Day):
+        return None, True
+    months, weekdays = calendar_words()
+    return months.get(word), word in weekdays
 
 
 def _day(year: str, month: str | int, day: str) -> float:

@@ -13,7 +13,10 @@ from pymc_queues.logs import zones
 from pymc_queues.logs.clock import DAY, SECONDS, localize
 from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells import dates, values
+from pymc_queues.readers.cells.bare_clocks import bare_clocks
 from pymc_queues.readers.cells.dates import Moments, Written
+from pymc_queues.readers.cells.locales import in_english
+from pymc_queues.readers.cells.outliers import reject_absurd
 from pymc_queues.readers.tables.headers import split_unit
 from pymc_queues.readers.tables.table import Mask, Table
 
@@ -63,12 +66,18 @@ def read_times(
     """
     date_of = {name: date for name, date in zip(names, date_names, strict=False) if date}
     parsed = {name: _parse(table, name) for name in names}
+    if date_of:
+        bare = {name: one for name, one in parsed.items() if isinstance(one, np.ndarray)}
+        parsed |= bare_clocks(table, bare, next(iter(date_of.values())))
     for name in names:
         if isinstance(column := parsed[name], np.ndarray):
             parsed[name] = _from_numbers(table, name, column)
     numeric = [n for n in names if isinstance(parsed[n], np.ndarray) and _has_values(parsed[n])]
     if all(isinstance(parsed[name], np.ndarray) for name in names):
-        return _plain(names, [parsed[name] for name in names])
+        timeline = _plain(names, [parsed[name] for name in names])
+        if timeline.unit is not None:
+            reject_absurd(table, names, timeline.in_unit("s").times)
+        return timeline
     for name in names:
         if isinstance(column := parsed[name], np.ndarray):
             if name in numeric:
@@ -125,10 +134,12 @@ def _parse(table: Table, name: str) -> Any:
             return dates.from_zoned_iso(stamps, table.text(name))
         if (plainly := values.plain_numbers(table, name)) is not None:
             return plainly
-        text = values.present(table, name)
+        text = in_english(values.present(table, name))
         filled = text.drop_null()
         sample = filled.take(np.arange(0, len(filled), len(filled) // 200 + 1))
-        written = values.matches(sample, r"\d:\d|\d[-/]\d+[-/]\d|\d\.\d\d?\.\d|\pL{3}.*\d").sum()
+        written = values.matches(
+            sample, r"\d:\d|\d[-/]\d+[-/]\d|\d\. ?\d\d?\. ?\d|\pL{3}.*\d|\d[年년]"
+        ).sum()
         if written > values.matches(sample, r"^[-+\d., eE]*[1-9][-+\d., eE]*$").sum() / 2:
             if (zero := np.asarray(pc.equal(text, "0").fill_null(False))).any():
                 text = pc.if_else(zero, None, text)
@@ -171,6 +182,8 @@ def _parse_dates(table: Table, name: str) -> Moments | Written:
     if values.matches(text.drop_null()[:1], r"^[3-5]\d{4}$").any():
         day = values.numbers(table, name) - SERIAL_EPOCH
         return Moments(day, np.zeros(len(table)), np.full(len(table), np.nan))
+    if not pc.all(pc.string_is_ascii(text)).as_py():
+        text = in_english(text)
     return dates.parse_written(text)
 
 
@@ -215,6 +228,7 @@ def _settle_day_order(table: Table, parsed: Mapping[str, Moments | Written]) -> 
 def _on_one_axis(
     table: Table, names: Sequence[str], columns: list[Moments], longest_night: float | None
 ) -> Timeline:
+    _reject_lone_dates(table, names, columns)
     # Counting from a day in the log keeps the fractions of a second exact.
     known = (column.day[table.used & ~np.isnan(column.day)] for column in columns)
     days = next((days for days in known if len(days)), None)
@@ -237,8 +251,10 @@ def _on_one_axis(
         walls.append(wall)
         np.copyto(before, wall, where=~np.isnan(wall))
     if not dated:
-        shifts = [np.nan_to_num(c.offset - columns[0].offset[:1]) for c in columns]
+        offsets = [np.where(np.isinf(c.offset), np.nan, c.offset) for c in columns]
+        shifts = [np.nan_to_num(offset - offsets[0][:1]) for offset in offsets]
         return Timeline([w - shift for w, shift in zip(walls, shifts, strict=True)], "s", None)
+    reject_absurd(table, names, walls)
     zone, instants = _instants(table, names, walls, [c.offset for c in columns], base * DAY)
     table.require_rows()
     earliest = min(np.fmin.reduce(column, initial=np.inf, where=table.used) for column in instants)
@@ -250,6 +266,18 @@ def _on_one_axis(
     for column in instants:
         np.round(np.subtract(column, shift, out=column), 9, out=column)
     return Timeline(instants, "s", origin)
+
+
+def _reject_lone_dates(table: Table, names: Sequence[str], columns: list[Moments]) -> None:
+    """One date among times of day is at fault, and not the many rows that lack one."""
+    undated = np.isnan(columns[0].day)
+    if undated[table.used].sum() < 3:
+        return
+    dated = [~np.isnan(column.day) & table.used for column in columns]
+    rows = np.any(dated, axis=0)
+    if rows.sum() <= max(1, len(table) // 100) and not dated[0][np.argmax(table.used)]:
+        for name, own in zip(names, dated, strict=True):
+            _reject(table, name, own, "a time of day like the others")
 
 
 def _following(before: Floats, seconds: Floats, longest_night: float | None) -> Floats:

@@ -1,11 +1,10 @@
-"""Numbers, durations and labels from the cells of a table.
+"""Numbers, durations and keywords from the cells of a table.
 
 Each function gives one value for each row, NaN or None for an empty cell, and rejects the rows
 that it cannot read.
 """
 
 import re
-import unicodedata
 from collections.abc import Container
 from typing import Any
 
@@ -140,6 +139,8 @@ def counts(table: Table, name: str) -> Floats:
     """A column of whole numbers from 0 up, in which 1,234 and 1.234 can only mean thousands."""
     if table.native(name) is None:
         text = table.text(name)
+        if (dashes := matches(text, "^[-–—]+$")).any():  # a report's way of writing none
+            table.put(name, text := pc.if_else(dashes, "0", text))
         if (matches(text, r"^[1-9]\d{0,2}[.,]\d{3}$") & ~matches(text, "000$")).any():
             table.put(name, pc.replace_substring_regex(text, r"^(\d{1,3})[.,](\d{3})$", r"\1\2"))
     found = numbers(table, name)
@@ -153,10 +154,11 @@ def durations(
 ) -> tuple[Floats, str | None]:
     """A column of lengths of time, and their unit.
 
-    Plain numbers are in the unit that the column's name states, or else in `unit`. Two parts
-    with a colon are read as `short`, "m:ss" or "h:mm", unless the name says otherwise.
+    Plain numbers are in the unit that the column's name states, or the caller's `duration_unit`,
+    or else in `unit`. Two parts with a colon are read as `short`, "m:ss" or "h:mm", unless the
+    name says otherwise.
     """
-    column, unit = table.native(name), split_unit(name)[1] or unit
+    column, unit = table.native(name), stated_unit(table, name) or unit
     if column is not None and column.dtype.kind == "m":
         values, unit = column.dt.total_seconds().to_numpy(), "s"
     elif column is not None and column.dtype.kind != "M":
@@ -171,6 +173,7 @@ def durations(
         if not written.all():
             values = parse_numbers(table, name, text)
         if written.any():
+            _reject_lone_clock(table, name, spread(written, codes, False), values)
             in_hours = re.search(r"h:?mm(?!:?s)", name.lower()) or (
                 short == "h:mm" and "ss" not in name.lower()
             )
@@ -182,7 +185,30 @@ def durations(
         _reject_unread(table, name, unread, "a duration such as 95 or 0:01:35")
         values[unread] = np.nan
     table.reject(values < 0, lambda row: f"{table.cell(name, row)} is negative")
+    if unit is not None:
+        table.units[name] = unit
     return values, unit
+
+
+def stated_unit(table: Table, name: str) -> str | None:
+    return split_unit(name)[1] or table.duration_unit
+
+
+def is_unitless(table: Table, name: str) -> bool:
+    """Whether a column of durations has bare numbers, whose unit nothing states."""
+    column = table.native(name)
+    if stated_unit(table, name) or (column is not None and column.dtype.kind in "mM"):
+        return False
+    cells = [cell for cell in table.sample(name) if cell not in MISSING]
+    return not any(re.search(r":|\d ?[dhmsDHMS]", cell) for cell in cells)
+
+
+def _reject_lone_clock(table: Table, name: str, written: Mask, numbers: Floats) -> None:
+    """One time of day among plain seconds has slipped there from another column."""
+    if written.sum() <= max(1, len(table) // 100) and (numbers[table.used] > 0).sum() >= 5:
+        clock = written & matches(table.text(name), r"^(0?[4-9]|[12]\d):\d\d:\d\d")
+        if np.nanmax(numbers) < 7200:
+            _reject_unread(table, name, clock, "a number like the others")
 
 
 def _written_seconds(cells: pa.Array, written: Mask, in_hours: bool) -> Floats:
@@ -192,6 +218,7 @@ def _written_seconds(cells: pa.Array, written: Mask, in_hours: bool) -> Floats:
     total *= np.where(np.isnan(hours) & in_hours, 60, 1) * np.where(matches(parts[0], "-"), -1, 1)
     if (rest := written & np.isnan(total)).any():  # such as "1m 35s", "PT95S" or "1 days 02:00:00"
         words = pc.filter(cells, rest)
+        words = pc.replace_substring_regex(words, r"^(\d+)-(\d+:\d\d:)", r"\1 days \2")  # Slurm's
         sound = matches(words, r"(?i)^(P[\dT][\d.TDHMS]+|([\d.]+ ?[a-z]+,? ?)+(\d+:\d\d:[\d.]+)?)$")
         words = [w if w[0] == "P" else w.lower() for w in words.to_pylist()]
         words = [re.sub(r"(?<![a-z])d\b", "D", re.sub(r"(min|sec|hr)s", r"\1", w)) for w in words]
@@ -210,33 +237,3 @@ def is_among(table: Table, name: str, wanted: Container[str]) -> Mask:
     """Whether each row has one of the `wanted` keywords."""
     found, codes = words(table, name)
     return np.array([word in wanted for word in found], bool)[codes]
-
-
-def labels(table: Table, name: str) -> NDArray[Any]:
-    """Names of groups, servers or tasks: integers if all are, else text or None."""
-    found = categories(table, name)
-    if found.categories.dtype.kind == "i" and not found.isna()[table.used].any():
-        return spread(found.categories, found.codes, 0)
-    return spread(found.categories.to_numpy(object), found.codes, None)
-
-
-def categories(table: Table, name: str) -> pd.Categorical:
-    """`labels` as codes into the sorted labels, which are quicker to sort and to move."""
-    cells, codes = table.distinct(name)
-    cells = pc.replace_substring(cells, "\u00a0", " ")  # it looks like a space
-    found: list[Any] = [
-        None if cell in ("", "\\N", "NULL") else unicodedata.normalize("NFC", cell)
-        for cell in cells.to_pylist()
-    ]
-    counted = np.bincount(codes[table.used], minlength=len(found)) > 0
-    # A leading zero makes a label text, as extension 007 is not extension 7.
-    whole = matches(cells, r"^(0|-?[1-9]\d{0,17})(\.0)?$")
-    empty = np.array([label is None for label in found], bool)
-    if (whole | empty | ~counted).all():
-        found = [
-            int(c.removesuffix(".0")) if w else None for c, w in zip(found, whole, strict=True)
-        ]
-    distinct_labels = pd.Categorical(found)
-    return pd.Categorical.from_codes(
-        distinct_labels.codes[codes], dtype=distinct_labels.dtype, validate=False
-    )

@@ -1,4 +1,4 @@
-"""One row for each event: general event logs, and Asterisk's queue_log."""
+"""One row for each event: each customer's events, joined into a visit."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -13,8 +13,8 @@ from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import Timeline, read_times
 from pymc_queues.readers.layouts import names
-from pymc_queues.readers.layouts.visits import Found, Visits, check_order, labels
-from pymc_queues.readers.tables.table import Table
+from pymc_queues.readers.layouts.visits import Visits, check_order, labels
+from pymc_queues.readers.tables.table import Found, Mask, Table
 
 Integers = NDArray[np.int64]
 ARRIVE, START, GIVE_UP, END, OTHER = range(5)
@@ -27,7 +27,7 @@ def _kinds(*groups: Iterable[str]) -> dict[str, int]:
 ASTERISK = _kinds(
     ["enterqueue"],
     ["connect"],
-    ["abandon", "exitwithtimeout", "exitwithkey", "exitempty", "syscompat"],
+    ["abandon", "exitwithtimeout", "exitwithkey", "exitempty", "syscompat", "withdraw"],
     ["completeagent", "completecaller", "transfer", "blindtransfer", "attendedtransfer"],
 )
 GENERAL = ASTERISK | _kinds(
@@ -46,6 +46,8 @@ GENERAL = ASTERISK | _kinds(
         "transferred",
     ],
 )
+NO_ARRIVAL = "this customer's arrival is not in the log"
+ALREADY = "this customer had already started, or left"
 NO_END = "the log never shows this call's end, though it must have ended"
 
 
@@ -58,10 +60,17 @@ class Events(NamedTuple):
     server: pd.Categorical | None
     ids: pd.Categorical
     kind: Integers
+    details: pd.DataFrame | None = None  # what else a system's rows state, as text
 
 
-def is_asterisk(table: Table, found: Found) -> bool:
-    return "enterqueue" in values.words(table, found["event"])[0] and "group" in found
+class Joined(NamedTuple):
+    """The row of each visit's arrival, and those of its start and end (-1 if it has none)."""
+
+    first: Integers
+    start: Integers
+    end: Integers
+    unused: dict[str, Integers]  # the other rows, by reason
+    comes_again: Mask
 
 
 def event_column(table: Table, found: Found) -> str | None:
@@ -71,42 +80,43 @@ def event_column(table: Table, found: Found) -> str | None:
     return found.get("event") or next(named, None)
 
 
-def read_events(table: Table, found: Found) -> Events:
+def read_events(table: Table, found: Found, layout: str = "events") -> Events:
     table.require(found, "id", "time", "event")
-    asterisk = is_asterisk(table, found)
-    kind = _read_kinds(table, found, asterisk)
+    roles = ("id", "time", "event", "date", "group", "server")
+    table.roles |= {role: found[role] for role in roles if role in found}
     timeline = read_times(table, [found["time"]], [found.get("date")])
+    kind = _read_kinds(table, found["event"], layout == "asterisk")
     check_order(table, timeline, [found["time"]])
     ids = _read_ids(table, found["id"])
     group, server = labels(table, found, "group"), labels(table, found, "server")
-    return Events("asterisk" if asterisk else "events", timeline, group, server, ids, kind)
+    return Events(layout, timeline, group, server, ids, kind)
 
 
 def join_events(table: Table, events: Events) -> Visits:
-    """Join each customer's events. One who comes again, or is transferred, is a new customer."""
-    layout, timeline, group, server, ids, kind = events
-    (time,), key, asterisk = timeline.times, ids.codes.astype(np.int64), layout == "asterisk"
-    if asterisk and group is not None:
-        # A transferred call keeps its id, and may enter one queue before it left another.
-        key = key * (len(group.categories) + 1) + group.codes + 1
-    rows = _in_order(np.flatnonzero(table.used), key, time, kind)
-    first, start_row, end_row = _join(table, rows, key, time, kind)
+    """Join each customer's events. One who comes again is a new customer."""
+    joined = join(table, events.ids.codes.astype(np.int64), events.timeline.times[0], events.kind)
+    visits = as_visits(table, events, joined)
+    lost = joined.comes_again & (joined.end < 0)
+    skip_rows(table, [joined.first[lost], joined.start[lost]], NO_END)
+    return visits._replace(rows=visits.rows & table.used)
+
+
+def as_visits(table: Table, events: Events, joined: Joined) -> Visits:
+    """Each visit's times and server, on the row of its arrival."""
+    for reason, rows in joined.unused.items():
+        skip_rows(table, [rows], reason)
+    (time,), server, first = events.timeline.times, events.server, joined.first
     start, end = np.full((2, len(table)), np.nan)
-    start[first] = np.append(time, np.nan)[start_row]
-    end[first] = np.append(time, np.nan)[end_row]
+    padded = np.append(time, np.nan)
+    start[first], end[first] = padded[joined.start], padded[joined.end]
     if server is not None:
-        server[first] = server[np.where(start_row < 0, first, start_row)]
-    lost = np.isnan(end[first]) & np.append(key[first][1:] == key[first][:-1], False)[: len(first)]
-    if asterisk:
-        lost |= np.isnan(end[first]) & _agent_moved_on(first, start, server)
-        # A call that was completed was served, even if the line that says so is gone.
-        unstarted = (start_row < 0) & (end_row >= 0) & (kind[end_row] == END)
-        _skip(
-            table, [first[unstarted], end_row[unstarted]], "this call's CONNECT is not in the log"
-        )
-    _skip(table, [first[lost], start_row[lost]], NO_END)
-    timeline = timeline._replace(times=[time, start, end])
-    return Visits(layout, timeline, group, server, table.used & (kind == ARRIVE))
+        codes = server.codes.copy()
+        codes[first] = codes[np.where(joined.start < 0, first, joined.start)]
+        server = pd.Categorical.from_codes(codes, dtype=server.dtype, validate=False)
+    timeline = events.timeline._replace(times=[time, start, end])
+    return Visits(
+        events.layout, timeline, events.group, server, table.used & (events.kind == ARRIVE)
+    )
 
 
 def _read_ids(table: Table, name: str) -> pd.Categorical:
@@ -115,13 +125,13 @@ def _read_ids(table: Table, name: str) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, pd.Index(ids.to_pandas()), validate=False)
 
 
-def _read_kinds(table: Table, found: Found, asterisk: bool) -> Integers:
-    name = found["event"]
+def _read_kinds(table: Table, name: str, asterisk: bool) -> Integers:
     words, codes = values.words(table, name)
-    kind = np.array([(ASTERISK if asterisk else GENERAL).get(w, OTHER) for w in words], int)[codes]
+    each = np.array([(ASTERISK if asterisk else GENERAL).get(w, OTHER) for w in words], int)
     table.reject(np.array([not word for word in words], bool)[codes], "the event is missing")
-    unknown = sorted({words[code] for code in np.unique(codes[table.used & (kind == OTHER)])})
-    seen = set(np.flatnonzero(np.bincount(kind[table.used])))
+    occurs = np.bincount(codes[table.used], minlength=len(words)) > 0
+    unknown = sorted({words[code] for code in np.flatnonzero(occurs & (each == OTHER))})
+    seen = set(each[occurs].tolist())
     if not asterisk and unknown:
         if not {ARRIVE, START, END} <= seen:
             raise table.error(
@@ -135,15 +145,19 @@ def _read_kinds(table: Table, found: Found, asterisk: bool) -> Integers:
             "times on one row for each customer, with servers=."
         )
     reasons = [f"the event {word.upper()[:40]} is no arrival, start or end" for word in words]
-    table.skip(kind == OTHER, lambda row: reasons[codes[row]])
+    table.skip_each((kind := each[codes]) == OTHER, reasons, codes)
     return kind
 
 
 def _in_order(rows: Integers, key: Integers, time: Floats, kind: Integers) -> Integers:
     """The rows by customer and time. Ties follow a visit's own order, whatever the file's."""
-    rows = rows[np.lexsort((kind[rows].astype(np.int8), time[rows], key[rows]))]
-    same = key[rows][1:] == key[rows][:-1]
-    tied = same & (time[rows][1:] == time[rows][:-1])
+    rows = rows[np.argsort(key[rows], kind="stable")]
+    same, step = np.diff(key[rows]) == 0, np.diff(time[rows])
+    # A log is mostly in order of time already, and then one sort is enough.
+    if (same & ((step < 0) | (step == 0) & (np.diff(kind[rows]) < 0))).any():
+        rows = rows[np.lexsort((kind[rows], time[rows], key[rows]))]
+        step = np.diff(time[rows])
+    tied = same & (step == 0)
     # Someone who comes back just as they leave must leave first.
     for place in (
         np.flatnonzero(same & ~tied & (kind[rows[1:]] == ARRIVE) & (kind[rows[:-1]] <= START)) + 1
@@ -159,45 +173,37 @@ def _in_order(rows: Integers, key: Integers, time: Floats, kind: Integers) -> In
     return rows
 
 
-def _join(
-    table: Table, rows: Integers, key: Integers, time: Floats, kind: Integers
-) -> tuple[Integers, Integers, Integers]:
-    """The row of each visit's arrival, and those of its start and end (-1 if it has none)."""
-    same = np.append(False, key[rows][1:] == key[rows][:-1])[: len(rows)]
-    arrives = kind[rows] == ARRIVE
-    again = same & arrives & np.roll(arrives, 1) & (time[rows] == np.roll(time[rows], 1))
-    _skip(table, [rows[again]], "repeats an earlier row")
+def join(table: Table, key: Integers, time: Floats, kind: Integers) -> Joined:
+    """The visits that the used rows of each `key` make."""
+    rows = _in_order(np.flatnonzero(table.used), key, time, kind)
+    key, time, kind = key[rows], time[rows], kind[rows]
+    same, arrives = key == np.roll(key, 1), kind == ARRIVE
+    same[:1] = False
+    again = same & arrives & np.roll(arrives, 1) & (time == np.roll(time, 1))
     opens = (arrives & ~again) | ~same
-    visit = np.cumsum(opens) - 1
-    first = rows[opens]
+    visit, first = np.cumsum(opens) - 1, np.flatnonzero(opens)
 
-    def earliest(chosen: NDArray[np.bool_]) -> Integers:
-        place = np.full(len(first), len(rows))
-        np.minimum.at(place, visit[chosen], np.flatnonzero(chosen))
+    def earliest(chosen: Mask) -> Integers:
+        place, found = np.full(len(first), len(rows)), np.flatnonzero(chosen)[::-1]
+        place[visit[found]] = found
         return place
 
-    end = earliest(kind[rows] >= GIVE_UP)
-    start = earliest((kind[rows] == START) & (np.arange(len(rows)) < end[visit]))
-    whole = kind[first] == ARRIVE
-    _skip(table, [rows[~whole[visit]]], "this customer's arrival is not in the log")
-    spare = ~opens
+    end = earliest(kind >= GIVE_UP)
+    start = earliest((kind == START) & (np.arange(len(rows)) < end[visit]))
+    whole, spare = arrives[first], ~opens
     spare[start[start < len(rows)]] = spare[end[end < len(rows)]] = False
-    _skip(table, [rows[spare]], "this customer had already started, or left")
-    padded = np.append(rows, -1)
-    return first[whole], padded[start[whole]], padded[end[whole]]
+    unused = {
+        "repeats an earlier row": rows[again],
+        NO_ARRIVAL: rows[~whole[visit]],
+        ALREADY: rows[spare & ~again & whole[visit]],
+    }
+    padded, comes_again = np.append(rows, -1), np.append(same[first[1:]], False)[: len(first)]
+    first, start, end = (padded[places[whole]] for places in (first, start, end))
+    return Joined(first, start, end, unused, comes_again[whole])
 
 
-def _agent_moved_on(
-    first: Integers, start: Floats, server: pd.Categorical | None
-) -> NDArray[np.bool_]:
-    """Whether the agent took a later call, which shows a transfer that Asterisk missed."""
-    if server is None:
-        return np.zeros(len(first), bool)
-    starts = pd.Series(start[first])
-    return (starts < starts.groupby(server.codes[first]).transform("max")).to_numpy()
-
-
-def _skip(table: Table, parts: list[Integers], reason: str) -> None:
-    rows, mask = np.concatenate(parts), np.zeros(len(table), bool)
-    mask[rows[rows >= 0]] = True
-    table.skip(mask, reason)
+def skip_rows(table: Table, parts: list[Integers], reason: str) -> None:
+    if len(rows := np.concatenate(parts)):
+        mask = np.zeros(len(table), bool)
+        mask[rows[rows >= 0]] = True
+        table.skip(mask, reason)

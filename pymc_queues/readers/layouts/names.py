@@ -2,6 +2,8 @@
 
 from itertools import product
 
+from pymc_queues.readers.layouts.selection import FILTERS
+
 
 def _names(names: str) -> tuple[str, ...]:
     return tuple(names.split())
@@ -25,11 +27,12 @@ def _lengths(stems: str) -> tuple[str, ...]:
 ANSWERED = _moments("answered answer connected connect pickup pickedup")
 # These name the arrival only where no column has a clearer name.
 BEGUN = (*_moments("start started begin"), "timestamp", "datetime", "dateandtime", "time", "date")
-BEGUN += ("calldate", "calltime")
+BEGUN += _names("calldate calltime calldatetime timeofcall timeofday dateofcall")
 ROLES = {
     "arrival": _moments(
         "arrival arrived arrive queued enqueued enqueue queueentry queuestart enterqueue entry "
-        "entered enter joined join offered received checkin checkedin issued created opened in"
+        "entered enter joined join offered received checkin checkedin issued created opened in "
+        "submit submitted"
     ),
     "start": _moments("servicestart startservice startofservice servicebegin talkstart")
     + ANSWERED
@@ -42,7 +45,10 @@ ROLES = {
     "wait": _lengths("wait waiting waited queuewait inqueue delay")
     + _names("queuetime queueduration qtime timetoanswer speedofanswer ringtime ringduration"),
     "service": _lengths("talk talking talked handle handling conversation")
-    + _names("servicetime serviceduration sertime service billsec"),
+    + _names("servicetime serviceduration sertime service billsec avgtalkduration"),
+    "duration": _names(
+        "duration callduration totalduration totalcallduration calllength totaltime"
+    ),
     "abandoned": _moments("abandoned abandon abandonment reneged"),
     "outcome": _names(
         "outcome status result disposition callstatus callresult calloutcome calldisposition"
@@ -54,13 +60,14 @@ ROLES = {
     "server": _names(
         "server agent serverid agentname agentid operator teller counter employee resource"
     ),
-    "date": _names("date calldate day"),
+    "date": _names("date calldate day dateofcall callday"),
     "id": _names(
         "callid contactid uniqueid caseid ticketid visitid customerid call customer case ticket "
         "task job jobid patientid patient id"
     ),
     "time": _names("timestamp time eventtime eventtimestamp datetime ts t when"),
     "event": _names("event eventtype eventname action activity"),
+    **FILTERS,
 }
 
 YES = {"yes", "y", "true", "t", "1"}
@@ -68,6 +75,6 @@ NO = {"no", "n", "false", "f", "0"}
 SERVED = {"served", "answered", "answer", "handled", "completed", "complete", "connected", "agent"}
 ABANDONED = {"abandon", "abandoned", "abandons", "abandonment", "renege", "reneged", "missed"}
 ABANDONED |= {"noanswer", "unanswered", "notanswered", "lost", "timeout", "timedout", "gaveup"}
-ABANDONED |= {"cancel", "canceled", "cancelled"}
+ABANDONED |= {"cancel", "canceled", "cancelled", "hungup", "missedcall", "abandonedcall"}
 PRESENT = {"censored", "waiting", "inprogress", "inservice", "ongoing", "active", "open"}
 BLOCKED = {"blocked", "busy", "rejected", "balk", "balked", "baulk", "baulked", "failed"}

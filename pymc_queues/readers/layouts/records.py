@@ -1,74 +1,39 @@
 """One row for each customer: timestamps, durations, or entry and exit alone."""
 
 import heapq
-from collections.abc import Mapping
 
 import numpy as np
 
 from pymc_queues.arguments import checks
-from pymc_queues.logs.clock import SECONDS
+from pymc_queues.logs.labels import printable
 from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells import values
-from pymc_queues.readers.cells.times import Timeline, read_times
+from pymc_queues.readers.cells.times import read_times
 from pymc_queues.readers.layouts import names
-from pymc_queues.readers.layouts.visits import Found, Visits, check_order, visits
+from pymc_queues.readers.layouts.lengths import has_server, read_lengths
+from pymc_queues.readers.layouts.roles import Given, date_of, guess_moments, mend, settle_arrival
+from pymc_queues.readers.layouts.selection import FILTERS
+from pymc_queues.readers.layouts.visits import Request, Visits, check_order, visits
 from pymc_queues.readers.tables.headers import plain
-from pymc_queues.readers.tables.table import Mask, Table
+from pymc_queues.readers.tables.table import Found, Mask, Table
+
+_LENGTHS = {"wait", "service", "duration"}
 
 
-def settle_roles(table: Table, found: Found, given: Mapping[str, str | None]) -> dict[str, str]:
-    """Correct what names alone get wrong, such as an "Answered" column of yes and no."""
-    found = dict(found)
-    for role in ("start", "end", "abandoned"):
-        if role in found and role not in given and _is_flag(table, found[role]):
-            flag = found.pop(role)
-            found.setdefault({"start": "outcome", "end": "", "abandoned": "gave up"}[role], flag)
-            others = (name for name in names.ROLES[role] if table.find(name) not in (flag, None))
-            if other := table.find(*others):
-                found[role] = other
-    if "service" not in given and "service" in found:  # "Service" may be the name of a service
-        cells = table.sample(found["service"])
-        if sum(cell[0].isalpha() and cell[:2] != "PT" for cell in cells) > len(cells) / 2:
-            found.setdefault("group", found.pop("service"))
-    for moment, length in (("start", "wait"), ("end", "service")):
-        if length in given and moment not in given:
-            found.pop(moment, None)
-    if "arrival" not in found and (begun := table.find(*names.BEGUN)):
-        if found.get("start") != begun:
-            found["arrival"] = begun
-        elif "start" not in given:
-            found["arrival"] = found.pop("start")
-    if "arrival" not in found and found.keys() >= {"wait", "start", "end"} and "wait" not in given:
-        found["arrival"] = found.pop("wait")  # "Queue time" beside "Answer time" is a moment
-    lacks_end = not found.keys() & {"service", "end"} and found.keys() & {"wait", "start"}
-    if lacks_end and (name := table.find("duration", "callduration")):
-        found["service"] = name
-        table.notes.append(f'"{name}" was read as the time with the server, without the wait.')
-    return found
-
-
-def _is_flag(table: Table, name: str) -> bool:
-    column = table.native(name)
-    if column is not None and column.dtype.kind in "Mm":
-        return False
-    cells = {plain(cell.removesuffix(".0")) for cell in table.sample(name)}
-    return (
-        bool(cells) and cells <= names.YES | names.NO and (len(table) > 2 or not cells & set("01"))
-    )
-
-
-def read_records(table: Table, found: Found, time_unit: str | None, servers: int | None) -> Visits:
+def read_records(table: Table, found: Found, given: Given, request: Request) -> Visits:
     """Any mix of moments and durations that fixes the arrival, the start and the end."""
-    found = dict(found)
-    if "start" in found and "end" in found:
-        found = {role: name for role, name in found.items() if role not in ("wait", "service")}
+    found, servers = _needed(found, given), request.servers
     _require_enough(table, found, servers)
+    settle_arrival(table, found, given)
+    table.roles |= {r: n for r, n in found.items() if r not in ("id", "time", "event", *FILTERS)}
     served, gave_up, present = _outcomes(table, found)
     roles = [role for role in ("arrival", "start", "end") if role in found]
     columns = [found[role] for role in roles]
     # Some systems log the end of an abandoned call in a column of its own.
     extra = [found["abandoned"]] if "abandoned" in found and "end" in found else []
-    timeline = read_times(table, columns + extra, [_date(table, found, n) for n in columns + extra])
+    timeline = read_times(
+        table, columns + extra, [date_of(table, found, n) for n in columns + extra]
+    )
     moments: dict[str, Floats] = dict(zip(roles, timeline.times, strict=False))
     if extra:
         check_order(
@@ -81,9 +46,12 @@ def read_records(table: Table, found: Found, time_unit: str | None, servers: int
         moments["start"] = np.where(gave_up & ~real, np.nan, moments["start"])
     check_order(table, timeline._replace(times=list(moments.values())), columns)
     arrival, layout = moments["arrival"], "timestamps"
-    if "wait" in found or "service" in found:
+    if found.keys() & _LENGTHS:
         layout = "durations"
-        timeline, lengths = _durations(table, found, timeline, time_unit)
+        unit, lengths = read_lengths(
+            table, found, timeline, moments, gave_up, request.time_unit, "duration" in given
+        )
+        timeline = timeline._replace(unit=unit)
         moments |= _from_durations(table, found, moments, lengths, served, gave_up, present)
     elif "start" not in found:
         layout, moments["start"] = "entry-exit", np.full(len(table), np.nan)
@@ -91,38 +59,76 @@ def read_records(table: Table, found: Found, time_unit: str | None, servers: int
         assert servers is not None
         moments["start"][rows] = first_come_starts(arrival[rows], moments["end"][rows], servers)
     start, end = moments["start"], moments["end"]
-    if "outcome" in found:
-        outcome = found["outcome"]
-        for faulty, lack in (
-            (served & np.isnan(start), "service never starts"),
-            (gave_up & np.isnan(end), "the row does not say when they left"),
-        ):
-            table.reject(faulty, lambda row, lack=lack: f"{table.cell(outcome, row)}, but {lack}")  # type: ignore[misc]
+    if outcome := found.get("outcome") or found.get("gave up"):
+        faulty = served & np.isnan(start)
+        table.reject(faulty, lambda row: f"{table.cell(outcome, row)}, but service never starts")
+        _reject_unknown_patience(table, outcome, gave_up & np.isnan(end) & table.used, gave_up)
     return visits(layout, table, found, timeline._replace(times=[arrival, start, end]))
+
+
+def _needed(found: Found, given: Given) -> dict[str, str]:
+    """Without the durations that the moments, or other durations, make idle."""
+    has = found.keys()
+    idle = _LENGTHS if has >= {"start", "end"} else set()
+    if "duration" in given and "wait" not in given and found.get("wait") == given["duration"]:
+        idle = {"wait"}
+    elif "end" in has or ("service" in has and has & {"wait", "start"}):
+        idle = idle | {"duration"}
+    return {role: name for role, name in found.items() if role not in idle}
 
 
 def _require_enough(table: Table, found: Found, servers: int | None) -> None:
     has = found.keys()
-    if "arrival" in has and "end" in has and not has & {"start", "wait", "service"}:
-        if servers is None:
-            raise table.error(
-                f"found entry and exit times, but no column for the start of service. "
-                f'{table.listing()} Name it in columns={{"start": "..."}}, or pass the number of '
-                "first-come, first-served servers as servers=."
+    timing = has & {"start", "end", *_LENGTHS}
+    if "arrival" in has and len(timing) >= 2 and timing - {"start", "wait"}:
+        return
+    guess = guess_moments(table, found)
+    if "arrival" in has and timing == {"end"}:
+        fault = "found entry and exit times, but no column for the start of service."
+        if guess and servers is not None:
+            table.doubt(
+                f'The starts of service were worked out, though "{printable(guess["start"])}" '
+                f"may have them. If so, pass {mend(start=guess['start'])}."
             )
-    elif "arrival" not in has or len(has & {"start", "wait", "end", "service"}) < 2:
-        lengths = has & {"wait", "service"}
-        table.require(found, "arrival", *(("wait", "service") if lengths else ("start", "end")))
-    elif not has & {"end", "service"}:
-        table.require(found, "arrival", "start", "end")
+        elif guess:
+            raise table.error(f"{fault} If it is this one, pass {mend(start=guess['start'])}.")
+        elif servers is None:
+            raise table.error(
+                f'{fault} {table.listing()} Name it in columns={{"start": "..."}}, or pass the '
+                "number of first-come, first-served servers as servers=."
+            )
+    elif guess:
+        missing = " or ".join(role for role in guess if role not in has)
+        raise table.error(
+            f"found no column for {missing}. {table.listing()} By the order of their times, "
+            f"pass {mend(**guess)}."
+        )
+    elif "arrival" in has and timing == {"duration"}:
+        raise table.error(
+            f'"{printable(found["duration"])}" does not tell the wait from the service. '
+            f"{table.listing()} Export either of them too, and name it: {mend(wait='...')}."
+        )
+    else:
+        by_length = timing & {"wait", "service"} and not timing >= {"start", "wait"}
+        table.require(found, "arrival", *(("wait", "service") if by_length else ("start", "end")))
 
 
-def _date(table: Table, found: Found, name: str) -> str | None:
-    """The column with the dates for the times of day in `name`."""
-    own = table.find(plain(name).replace("time", "date"), plain(name) + "date")
-    if own not in (None, name):
-        return own
-    return found.get("date") if name == found["arrival"] != found.get("date") else None
+def _reject_unknown_patience(table: Table, outcome: str, rows: Mask, gave_up: Mask) -> None:
+    """Dropping a few such rows is harmless, but dropping all hides the abandonment."""
+    if rows.any() and rows.sum() > (gave_up & table.used).sum() / 2:
+        fault = f"Nothing says how long {table.count(rows, 'unanswered call')} waited."
+        if table.invalid == "raise":
+            row = int(np.argmax(rows))
+            raise table.error(
+                f"{table.cell(outcome, row)}, but the row does not say when they left. {fault} "
+                'Export the wait of abandoned calls too. With invalid="drop" they are left out, '
+                "and the log then shows too few calls and too little abandonment.",
+                row,
+            )
+        table.doubt(f"{fault} They were left out, so the log shows too little abandonment.")
+    table.reject(
+        rows, lambda row: f"{table.cell(outcome, row)}, but the row does not say when they left"
+    )
 
 
 def _outcomes(table: Table, found: Found) -> tuple[Mask, Mask, Mask]:
@@ -158,21 +164,6 @@ def _outcomes(table: Table, found: Found) -> tuple[Mask, Mask, Mask]:
     return served, gave_up, present
 
 
-def _durations(
-    table: Table, found: Found, timeline: Timeline, time_unit: str | None
-) -> tuple[Timeline, dict[str, Floats]]:
-    """The waits and service times, in the unit of the timeline."""
-    roles = ["wait", "service"] + ["abandoned"] * ("end" not in found and "wait" in found)
-    read = {r: values.durations(table, found[r], timeline.unit) for r in roles if r in found}
-    stated = next((unit for _, unit in read.values() if unit), None)
-    unit = timeline.unit or time_unit or stated
-    lengths = {
-        role: length * SECONDS[own] / SECONDS[unit] if own and unit and own != unit else length
-        for role, (length, own) in read.items()
-    }
-    return timeline._replace(unit=unit), lengths
-
-
 def _from_durations(
     table: Table,
     found: Found,
@@ -191,9 +182,12 @@ def _from_durations(
         if "abandoned" in lengths:
             wait = np.where(lengths["abandoned"] > 0, lengths["abandoned"], wait)
         reached = np.where(wait == 0, arrival, total(arrival + wait))
-        source = found["wait"]
+        source = found.get("wait") or found["duration"]
     elif "start" in moments:
         reached, source = moments["start"], found["start"]
+        if "abandoned" in lengths:
+            gave_up = gave_up | (lengths["abandoned"] > 0)
+            reached = np.where(lengths["abandoned"] > 0, arrival + lengths["abandoned"], reached)
     else:
         assert end is not None and service is not None  # noqa: PT018
         reached, source = total(end - np.nan_to_num(service)), found["service"]
@@ -212,9 +206,9 @@ def _from_durations(
             np.isnan(reached) & ~present,
             lambda row: f"{table.cell(source, row)}, and no column says when they left",
         )
-        served = ~np.isnan(reached)
+        served = ~np.isnan(moments["start"])
     if "server" in found and "outcome" not in found:
-        served = served | (service == 0) & ~gave_up & _has_server(table, found)
+        served = served | (service == 0) & ~gave_up & has_server(table, found)
     is_served = (service > 0) | served | (present & ~gave_up)
     reached = np.maximum(reached, arrival)
     start = np.where(is_served, reached, np.nan)
@@ -222,11 +216,6 @@ def _from_durations(
         end = np.where(is_served, np.maximum(total(start + service), start), reached)
         end[present] = np.nan
     return {"start": np.where(start > end, end, start), "end": end}
-
-
-def _has_server(table: Table, found: Found) -> Mask:
-    nobody = {"", "0", "none", "na", "null", "nan", "noserver", "noagent", "unassigned"}
-    return ~values.is_among(table, found["server"], nobody)
 
 
 def first_come_starts(arrival: Floats, end: Floats, servers: int) -> Floats:

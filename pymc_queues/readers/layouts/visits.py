@@ -1,17 +1,15 @@
 """What every layout produces, and the checks that all share."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pymc_queues.readers.cells import values
+from pymc_queues.readers.cells.labels import categories
 from pymc_queues.readers.cells.times import Timeline
-from pymc_queues.readers.tables.table import Table
-
-Found = Mapping[str, str]
+from pymc_queues.readers.tables.table import Found, Table
 
 
 class Visits(NamedTuple):
@@ -24,8 +22,25 @@ class Visits(NamedTuple):
     rows: NDArray[np.bool_]
 
 
+class Request(NamedTuple):
+    """What the caller asked for, beyond the columns."""
+
+    time_unit: str | None
+    servers: int | None
+    choices: dict[str, set[str]]  # the labels to keep, for each column of `where=`
+
+
+class System(NamedTuple):
+    """A program whose export has names, and meanings, of its own."""
+
+    roles: Mapping[str, Sequence[str]]
+    wrote: Callable[[Table, Found], bool]
+    read: Callable[[Table, Found, Request], Visits]
+    chooses: str | None = None  # a role for which it needs every row, and applies `where=` itself
+
+
 def labels(table: Table, found: Found, role: str) -> pd.Categorical | None:
-    return values.categories(table, found[role]) if role in found else None
+    return categories(table, found[role]) if role in found else None
 
 
 def visits(layout: str, table: Table, found: Found, timeline: Timeline) -> Visits:

@@ -1,15 +1,18 @@
-"""Amazon Connect's contact records."""
+"""Amazon Connect's contacts: records, the data lake, a search's export and the API's replies."""
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
+from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import read_times
-from pymc_queues.readers.layouts.visits import Found, Visits, check_order, visits
-from pymc_queues.readers.tables.table import Table
+from pymc_queues.readers.layouts.visits import Request, System, Visits, check_order, visits
+from pymc_queues.readers.tables.headers import plain
+from pymc_queues.readers.tables.table import Found, Table
 
-# Each has the names of the contact record, of the data lake's table, and of a search's export.
-CONNECT = {
-    "id": ("contactid",),
+_ROLES = {
+    "id": ("contactid", "id"),
     "arrival": ("queueenqueuetimestamp", "enqueuetimestamp", "queueinfoenqueuetimestamp"),
     "start": (
         "agentconnectedtoagenttimestamp",
@@ -21,37 +24,55 @@ CONNECT = {
     "wrap-up": (
         "agentaftercontactworkstarttimestamp",
         "aftercontactworkstarttimestamp",
+        "agentinfoaftercontactworkstarttimestamp",
         "acwstarttimestamp",
     ),
     "updated": ("lastupdatetimestamp",),
     "initiated": ("initiationtimestamp",),
     "method": ("initiationmethod",),
-    "group": ("queuename", "queue", "queueinfoid"),
-    "server": ("agentusername", "agent", "agentinfoid"),
+    "previous": ("previouscontactid",),
+    "next": ("nextcontactid",),
+    "channel": ("channel",),
+    "group": ("queuename", "queue", "queueinfoname", "queueinfoid", "queueid"),
+    "server": ("agentusername", "agent", "agentinfoid", "agentid"),
 }
+_TIMES = ("arrival", "start", "dequeued", "wrap-up", "end")
+_NOT_CUSTOMERS = {"outbound", "externaloutbound", "agentreply", "campaignpreview"}
+_CONTINUATIONS = {"callback", "queuetransfer", "callbackcustomerfirstqueued"}
 
 
-def read_connect(table: Table, found: Found) -> Visits:
-    """Contact records. Of a contact's copies, the one updated last counts."""
+def _wrote(table: Table, found: Found) -> bool:
+    if not found.keys() >= {"id", "end"} or not found.keys() & {"arrival", "initiated"}:
+        return False
+    return plain(found["id"]) == "contactid" or "initiated" in found
+
+
+def _read(table: Table, found: Found, request: Request) -> Visits:
+    """Of a contact's copies the last counts, and a caller who is passed on unserved is one."""
     found = dict(found)
-    if "arrival" not in found and "initiated" in found:
+    if "start" not in found and ("server" in found or "dequeued" not in found):
+        raise table.error(
+            "these Amazon Connect contacts do not say when an agent answered, so every call would "
+            'count as abandoned. In the contact search, add the columns "Enqueue timestamp" and '
+            '"Connected to agent timestamp", and export it again.'
+        )
+    if "arrival" not in found:
         found["arrival"] = found["initiated"]
         table.notes.append("The records have no enqueue time, so waits include the time in menus.")
-    table.require(found, "arrival", "end")
-    if "id" in found:
-        _keep_latest(table, found)
+    _keep_latest(table, found)
     if "method" in found:
-        outbound = values.is_among(table, found["method"], {"outbound", "externaloutbound"})
-        table.skip(outbound, "an outbound contact")
+        table.skip(values.is_among(table, found["method"], _NOT_CUSTOMERS), "an outbound contact")
+        table.skip(
+            values.is_among(table, found["method"], {"monitor"}), "a supervisor listening in"
+        )
     table.skip(
         np.asarray(values.present(table, found["arrival"]).is_null()), "never joined a queue"
     )
-    roles = [role for role in ("arrival", "start", "dequeued", "wrap-up", "end") if role in found]
+    roles = [role for role in _TIMES if role in found]
     timeline = read_times(table, [found[role] for role in roles])
     times = dict(zip(roles, timeline.times, strict=True))
     arrival, start, dequeued, wrap_up, end = (
-        times.get(role, np.full(len(table), np.nan))
-        for role in ("arrival", "start", "dequeued", "wrap-up", "end")
+        times.get(role, np.full(len(table), np.nan)) for role in _TIMES
     )
     ordered = [role for role in ("arrival", "start", "end") if role in found]
     check_order(
@@ -60,6 +81,7 @@ def read_connect(table: Table, found: Found) -> Visits:
     # A customer who is passed on stays connected after leaving this queue or this agent.
     left = np.where(np.isnan(start), dequeued, wrap_up)
     end = np.fmin(end, np.where(left >= np.fmax(arrival, start), left, np.nan))
+    _skip_passed_on(table, found, np.where(np.isnan(start), end - arrival, np.nan))
     return visits("amazon-connect", table, found, timeline._replace(times=[arrival, start, end]))
 
 
@@ -74,3 +96,37 @@ def _keep_latest(table: Table, found: Found) -> None:
     older = np.zeros(len(table), bool)
     older[order[:-1]] = contact[order[:-1]] == contact[order[1:]]
     table.skip(older & (contact >= 0), "another copy of this contact is as recent, or more so")
+
+
+def _skip_passed_on(table: Table, found: Found, unserved_wait: Floats) -> None:
+    """A callback, or a move to another queue, ends a contact unserved and opens the next."""
+    ids = table.text(found["id"])
+    queued = np.asarray(pc.invert(pc.is_in(table.text(found["arrival"]), pa.array(values.MISSING))))
+    if "method" in found:
+        queued = queued & ~values.is_among(table, found["method"], {*_NOT_CUSTOMERS, "disconnect"})
+    goes_on = np.zeros(len(table), bool)
+    if "previous" in found:
+        goes_on |= np.asarray(pc.is_in(ids, table.text(found["previous"]).filter(queued)))
+    if "next" in found:  # a record that the file lacks is most likely of another queue or day
+        named = values.present(table, found["next"])
+        goes_on |= np.asarray(pc.and_(named.is_valid(), pc.invert(pc.is_in(named, ids))))
+        goes_on |= np.asarray(pc.is_in(named, ids.filter(queued)))
+    goes_on &= table.used & ~np.isnan(unserved_wait) & np.asarray(pc.not_equal(ids, ""))
+    if goes_on.any():
+        table.notes.append(
+            f"{table.count(goes_on, 'contact')} went on as a callback or in another queue, and "
+            f"counts only there. That leaves out a mean of {unserved_wait[goes_on].mean():,.0f} s "
+            "in the first queue."
+        )
+    table.skip(goes_on, "no hang-up: it went on as a callback, or in another queue")
+    if "method" in found and not found.keys() & {"previous", "next"}:
+        later = values.is_among(table, found["method"], _CONTINUATIONS) & table.used
+        if later.any():
+            table.doubt(
+                f"{table.count(later, 'contact')} came by a callback or from another queue, and "
+                "nothing links it to the first, which then counts as a hang-up. Export the column "
+                '"Previous contact ID" too.'
+            )
+
+
+CONNECT = System(_ROLES, _wrote, _read)

@@ -5,15 +5,20 @@ import pandas as pd
 
 from pymc_queues.logs.clock import DAY
 from pymc_queues.readers.cells import values
+from pymc_queues.readers.cells.outliers import reject_absurd
 from pymc_queues.readers.cells.times import Timeline
-from pymc_queues.readers.layouts.visits import Found, Visits, visits
-from pymc_queues.readers.tables.table import Table
+from pymc_queues.readers.layouts.visits import Request, System, Visits, visits
+from pymc_queues.readers.tables.table import Found, Table
 
-BANK_NEEDS = ("date", "vruentry", "qstart", "qtime", "outcome", "serstart", "sertime")
-BANK = {name: (name,) for name in BANK_NEEDS} | {"group": ("type",), "server": ("server",)}
+_NEEDS = ("date", "vruentry", "qstart", "qtime", "outcome", "serstart", "sertime")
+_ROLES = {name: (name,) for name in _NEEDS} | {"group": ("type",), "server": ("server",)}
 
 
-def read_bank(table: Table, found: Found) -> Visits:
+def _wrote(table: Table, found: Found) -> bool:
+    return found.keys() >= set(_NEEDS)
+
+
+def _read(table: Table, found: Found, request: Request) -> Visits:
     """The layout of Guedj and Mandelbaum's call-centre data."""
     wait, service = (values.numbers(table, found[name]) for name in ("qtime", "sertime"))
     table.reject(np.isnan(wait + service), "the time in the queue or in service is missing")
@@ -32,6 +37,7 @@ def read_bank(table: Table, found: Found) -> Visits:
     table.reject(np.isnan(clock + entry), "a clock time is missing")
     clock += DAY * (day + (clock < entry - DAY / 2))
     arrival = np.where(served, clock - wait, clock)
+    reject_absurd(table, [found["date"]], [clock])
     table.require_rows()
     first = arrival[table.used].min() // DAY * DAY
     times = [arrival, np.where(served, clock, np.nan), clock + np.where(served, service, wait)]
@@ -51,3 +57,6 @@ def _bank_days(table: Table, name: str) -> np.ndarray:
     day = (dates - pd.Timestamp(0)).dt.days.to_numpy(float)[codes]
     table.reject(np.isnan(day), lambda row: f"{table.cell(name, row)} is not a date like 990104")
     return day
+
+
+BANK = System(_ROLES, _wrote, _read)

@@ -1,40 +1,70 @@
 """The records of the simulator Ciw."""
 
+import numpy as np
 import pandas as pd
 
+from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells import values
+from pymc_queues.readers.cells.kinds import NUMBER, kind_of
+from pymc_queues.readers.cells.labels import categories
 from pymc_queues.readers.cells.times import Timeline
-from pymc_queues.readers.layouts.visits import Found, Visits, check_order, visits
-from pymc_queues.readers.tables.table import Table
+from pymc_queues.readers.layouts.selection import keep_one
+from pymc_queues.readers.layouts.visits import Request, System, Visits, check_order, visits
+from pymc_queues.readers.tables.table import Found, Mask, Table
 
-CIW = {
+_ROLES = {
     "arrival": ("arrivaldate",),
     "start": ("servicestartdate",),
     "end": ("exitdate",),
+    "id": ("idnumber",),
     "node": ("node",),
     "kind": ("recordtype",),
+    "destination": ("destination",),
     "group": ("customerclass",),
     "server": ("serverid",),
 }
+_TIMES = ("arrival", "start", "end")
 
 
-def read_ciw(table: Table, found: Found) -> Visits:
+def _wrote(table: Table, found: Found) -> bool:
+    if not found.keys() >= set(_TIMES):
+        return False
+    # A ward's "Arrival date" is a date, and Ciw's is a number.
+    return "id" in found or kind_of(table, found["arrival"]) in (NUMBER, None)
+
+
+def _read(table: Table, found: Found, request: Request) -> Visits:
     """The records of `Simulation.get_all_records`, for one node."""
-    if "node" in found and found.get("group") != found["node"]:
-        nodes = pd.unique(values.labels(table, found["node"])[table.used])
-        if len(nodes) > 1:
-            raise table.error(
-                f"the records are of {len(nodes)} nodes, and a log is of one queue. Keep the rows "
-                'of one node, or pass columns={"group": "node"} and select that group.'
-            )
+    if "node" in found and found["node"] not in (*request.choices, found.get("group")):
+        keep_one(table, found["node"], categories(table, found["node"]), "nodes")
+    columns = [found[role] for role in _TIMES]
+    timeline = Timeline([values.numbers(table, name) for name in columns], None, None, plain=True)
     if "kind" in found:
         refused = values.is_among(table, found["kind"], {"baulk", "rejection"})
         table.skip(refused, "never joined the queue: baulked or was rejected")
-        interrupted = values.is_among(table, found["kind"], {"interruptedservice"})
-        table.skip(interrupted, "an interrupted service; the customer's last record counts")
-        if interrupted.any():
+        interrupted = values.is_among(table, found["kind"], {"interruptedservice"}) & table.used
+        rerouted = interrupted & _is_last(table, found, timeline.times[0], timeline.times[2])
+        table.skip(
+            interrupted & ~rerouted, "an interrupted service; the customer's last record counts"
+        )
+        if (interrupted & ~rerouted).any():
             table.notes.append("Interrupted services count as waiting: a log has one service each.")
-    columns = [found[role] for role in ("arrival", "start", "end")]
-    timeline = Timeline([values.numbers(table, name) for name in columns], None, None, plain=True)
+        if rerouted.any():
+            table.notes.append(
+                f"{table.count(rerouted, 'customer')} was pre-empted and rerouted, which counts as "
+                "a service that ended then."
+            )
     check_order(table, timeline, columns)
     return visits("ciw", table, found, timeline)
+
+
+def _is_last(table: Table, found: Found, arrival: Floats, end: Floats) -> Mask:
+    """Whether an interruption ends the visit. Only one by "reroute" has a destination."""
+    if "destination" in found:
+        return np.asarray(values.present(table, found["destination"]).is_valid())
+    keys = [table.distinct(found[role])[1] for role in ("id", "node") if role in found]
+    leaves = pd.Series(np.nan_to_num(end, nan=np.inf))
+    return (leaves == leaves.groupby([arrival, *keys]).transform("max")).to_numpy()
+
+
+CIW = System(_ROLES, _wrote, _read)

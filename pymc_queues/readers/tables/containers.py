@@ -1,28 +1,24 @@
-"""Tables that are not delimited text: Excel, Parquet, JSON, and objects in memory."""
+"""Tables that are not delimited text: Excel, Parquet, and objects in memory."""
 
 import datetime
 import io
 import itertools
-import json
-import re
 import warnings
 from collections.abc import Collection, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from pymc_queues.logs.labels import printable
-from pymc_queues.readers.tables.delimited import Grid, from_rows
+from pymc_queues.readers.tables.grid import Grid, from_rows
 from pymc_queues.readers.tables.headers import SEARCHED_ROWS, find_header
+from pymc_queues.readers.tables.json_records import flat, unwrapped
 from pymc_queues.readers.tables.sources import MAX_COLUMNS, Source, UnreadableError, check_size
 
 if TYPE_CHECKING:
     from openpyxl.worksheet.worksheet import Worksheet
-
-type _Json = str | float | list[Any] | _Record | None
-type _Record = Mapping[str, _Json]
 
 
 def from_frame(frame: pd.DataFrame) -> Grid:
@@ -34,7 +30,7 @@ def from_frame(frame: pd.DataFrame) -> Grid:
     names, columns = [], []
     for name, column in frame.reset_index(drop=True).items():
         if column.dtype == object and isinstance(next(iter(column.dropna()), None), Mapping):
-            inner = pd.DataFrame([_flat(v) if isinstance(v, Mapping) else {} for v in column])
+            inner = pd.DataFrame([flat(v) if isinstance(v, Mapping) else {} for v in column])
             names += [f"{name}.{key}" for key in inner]
             columns += [inner[key] for key in inner]
         else:
@@ -47,6 +43,10 @@ def from_objects(source: Source) -> Grid:
     """Records, a mapping of columns, or a table of another library."""
     if hasattr(source, "to_pandas"):
         source = source.to_pandas()
+    if isinstance(source, Mapping) and _is_reply(source):
+        source = [source]
+    if isinstance(source, list | tuple) and all(map(_is_reply, source)):
+        source = [flat(record) for reply in source for record in unwrapped(reply)]
     if isinstance(source, list | tuple | Mapping):
         source = pd.DataFrame(list(source) if isinstance(source, tuple) else source)
     if not isinstance(source, pd.DataFrame):
@@ -54,6 +54,14 @@ def from_objects(source: Source) -> Grid:
             f"Pass a path, an open file, a DataFrame or a list of records, not {source!r:.60}."
         )
     return from_frame(source)
+
+
+def _is_reply(source: object) -> bool:
+    """Whether it is what a call to Amazon Connect's API returns."""
+    if not isinstance(source, Mapping):
+        return False
+    listed = source.get("Contacts", source.get("MetricResults", [source.get("Contact")]))
+    return isinstance(listed, list) and all(isinstance(item, Mapping) for item in listed[:1])
 
 
 def read_parquet(content: bytes) -> Grid:
@@ -106,6 +114,8 @@ def read_excel(content: bytes, known: Collection[str], notes: list[str]) -> Grid
 
 def _sheet_rows(sheet: "Worksheet") -> Iterator[list[str]]:
     for row in sheet.iter_rows(values_only=True):
+        if any(value is not None for value in row[MAX_COLUMNS:]):
+            check_size(columns=len(row))
         yield [_cell_text(value) for value in row[:MAX_COLUMNS]]
 
 
@@ -116,42 +126,3 @@ def _cell_text(
         minutes, seconds = divmod(abs(value.total_seconds()), 60)
         return f"{'-' * (value.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     return "" if value is None else str(value)
-
-
-def read_json(content: bytes) -> Grid:
-    """Objects in an array, one on each line, or run together as a stream delivers them."""
-    text, decoder = content.decode(), json.JSONDecoder()
-    between = re.compile(r"(?:[\s,\[\]]+|(?:```|//|#).*)*+")
-    records: list[_Record] = []
-    lines: list[int] = []
-    line, counted, position = 1, 0, 0
-    while (position := between.match(text, position).end()) < len(text):  # type: ignore[union-attr]
-        line, counted = line + text.count("\n", counted, position), position
-        try:
-            record, position = decoder.raw_decode(text, position)
-            found = [_flat(item) for item in _unwrap(record)]
-        except (ValueError, AttributeError, RecursionError) as error:
-            line = getattr(error, "lineno", line)
-            raise UnreadableError(f"has broken JSON on line {line}. Correct it") from error
-        records += found
-        lines += [line] * len(found)
-    check_size(rows=len(records), columns=len(set().union(*records)))
-    return from_frame(pd.DataFrame(records))._replace(lines=np.array(lines, int), place="line")
-
-
-def _unwrap(record: _Record) -> list[_Record]:
-    """The records inside an envelope such as {"Contacts": [...]}, or the record itself."""
-    lists = [v for v in record.values() if isinstance(v, list) and v and isinstance(v[0], dict)]
-    return lists[0] if len(lists) == 1 and len(record) <= 3 else [record]
-
-
-def _flat(record: _Record) -> _Record:
-    flat: dict[str, _Json] = {}
-    for key, value in record.items():
-        if isinstance(value, Mapping):
-            flat.update(
-                {f"{key}.{k}": v for k, v in value.items() if not isinstance(v, dict | list)}
-            )
-        elif value is not None and not isinstance(value, list):
-            flat[key] = value
-    return flat

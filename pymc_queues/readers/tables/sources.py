@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 
 from pymc_queues.logs.labels import printable
@@ -60,6 +61,12 @@ def check_size(size: int = 0, rows: int = 0, columns: int = 0) -> None:
             raise UnreadableError(
                 f"is too large: the limit is {limit:,} {what}. Split it, or pass a DataFrame"
             )
+
+
+def count_lines(content: bytes) -> int:
+    codes = np.frombuffer(content, np.uint8)  # several times faster than bytes.count
+    ends = sum(np.count_nonzero(codes[i : i + HEAD] == 10) for i in range(0, len(codes), HEAD))
+    return int(ends) + (not content.endswith(b"\n"))
 
 
 def source_name(source: File) -> str:

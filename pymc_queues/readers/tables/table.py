@@ -1,11 +1,9 @@
-"""The one place where a path, buffer or DataFrame becomes a table with line numbers."""
+"""A file's columns, with the line of each row and an account of how they were read."""
 
 import datetime
 import functools
-import os
-import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from typing import Any, TypeGuard
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,20 +11,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from pymc_queues.arguments.aliases import TimeZone
-from pymc_queues.logs.clock import UNIT_NAMES
 from pymc_queues.logs.customers import dropped_rows
 from pymc_queues.logs.labels import printable
-from pymc_queues.readers.tables import containers, sources
-from pymc_queues.readers.tables.delimited import Column, Grid, read_delimited
+from pymc_queues.readers.tables.grid import Column, Grid
 from pymc_queues.readers.tables.headers import plain, split_unit
-from pymc_queues.readers.tables.sources import File, Source, UnreadableError
 
 Mask = NDArray[np.bool_]
 Reason = str | Callable[[int], str]
-
-TOTALS = ("total", "totals", "total:", "totals:", "grand total", "subtotal", "summe", "gesamt")
-FORMATS = re.compile(r"|[ymdhs]{4,}|utc|text|date|time|datetime|count|calls|number")
+Found = Mapping[str, str]  # the column for each role
 
 
 class Table:
@@ -43,6 +35,11 @@ class Table:
         self.dayfirst: bool | None = None
         self.shows_dayfirst: bool | None = None  # what its own dates prove, once they are read
         self.time_zone: datetime.tzinfo | None = None
+        self.duration_unit: str | None = None
+        self.about = grid.about
+        self.doubts: list[str] = []  # the notes that say what looks wrong
+        self.roles: dict[str, str] = {}  # what each column was read as, once it is settled
+        self.units: dict[str, str] = {}  # of the columns of durations
         self._unused: list[pd.DataFrame] = []
         self._columns: dict[str, Column] = {}
         self._repeated: set[str] = set()
@@ -126,7 +123,7 @@ class Table:
 
     def text(self, name: str) -> pa.LargeStringArray:
         """The column as trimmed text, with "" for an empty cell."""
-        return _text(self._columns[name])
+        return as_text(self._columns[name])
 
     def cast(self, name: str, kind: pa.DataType) -> NDArray[Any] | None:
         """The column as `kind`, if every cell is spotless. This spares most files all cleaning."""
@@ -142,10 +139,10 @@ class Table:
     def distinct(self, name: str) -> tuple[pa.LargeStringArray, NDArray[np.int32]]:
         """The distinct cells of `text`, and the code of each row."""
         column = self._columns[name]
-        column = _text(column) if isinstance(column, pd.Series) else column
+        column = as_text(column) if isinstance(column, pd.Series) else column
         coded = column.dictionary_encode(null_encoding="encode")
         coded = coded.combine_chunks() if isinstance(coded, pa.ChunkedArray) else coded
-        cells = _text(coded.dictionary)
+        cells = as_text(coded.dictionary)
         if cells.equals(coded.dictionary.cast(pa.large_string())):
             return cells, np.array(coded.indices)
         trimmed = cells.dictionary_encode()
@@ -155,9 +152,24 @@ class Table:
         """Add a column of text, or replace one."""
         self._columns[name] = text
 
+    def column(self, name: str) -> Column:
+        """The column as the file gave it."""
+        return self._columns[name]
+
+    def rename(self, names: Sequence[str]) -> None:
+        self._columns = dict(zip(names, self._columns.values(), strict=True))
+
+    def part(self, name: str, rows: NDArray[np.int64]) -> "Table":
+        """Some rows of one column, in which to try a reading that leaves no trace here."""
+        column = self._columns[name].take(rows)
+        grid = Grid([name], [column], self.lines[rows], separator=self.separator)
+        part = Table(grid, self.name, "drop", [])
+        part.decimal, part.dayfirst = self.decimal, self.dayfirst is not False
+        return part
+
     def sample(self, name: str, rows: int = 1000) -> list[str]:
         """The first cells of a column that are not empty."""
-        return [cell for cell in _text(self._columns[name][:rows]).to_pylist() if cell]
+        return [cell for cell in as_text(self._columns[name][:rows]).to_pylist() if cell]
 
     def cell(self, name: str, row: int) -> str:
         """A cell for a message, with its column: `"Ended" (09:14:02)`."""
@@ -172,6 +184,25 @@ class Table:
     def error(self, message: str, row: int | None = None) -> ValueError:
         where = "" if row is None else f", {self.where(row)}"
         return ValueError(f"{self.name}{where}: {message}")
+
+    def doubt(self, text: str) -> None:
+        """Say what looks wrong, though it can be read."""
+        self.notes.append(text)
+        self.doubts.append(text)
+
+    def count(self, rows: Mask, what: str) -> str:
+        """Some rows for a message: "3 calls (the first on line 7)"."""
+        count, first = int(rows.sum()), self.where(int(np.argmax(rows)))
+        return (
+            f"1 {what} (on {first})" if count == 1 else f"{count:,} {what}s (the first on {first})"
+        )
+
+    def skip_each(self, rows: Mask, reasons: Sequence[str], codes: NDArray[np.int32]) -> None:
+        """`skip`, for many rows with few reasons, of which `codes` picks one for each row."""
+        if len(index := np.flatnonzero(rows & self.used)):
+            each = pa.array(reasons, pa.large_string()).take(codes[index]).to_pandas()
+            self._unused.append(dropped_rows(self.lines[index], each))
+            self.used[index] = False
 
     def skip(self, rows: Mask, reason: Reason) -> None:
         """Leave out rows that are sound but of no use. `reason` is text, or gives it for a row."""
@@ -203,42 +234,6 @@ class Table:
             line, reason = unused.iloc[0]
             raise self.error(f"no row can be used. For one, {self.place} {line}: {reason}.")
 
-    def _tidy(self, overlong: Collection[int]) -> None:
-        """Set aside what is not data: empty rows, units, repeated headers and totals."""
-        names, columns = self.names, list(self._columns.values())
-        rows = empty = np.flatnonzero(~_begins_with_digit(columns[0]))  # nearly all data does
-        for column in sorted(columns, key=_is_text):
-            if len(empty):
-                empty = empty[_is_blank(column.take(empty))]
-        self.used[empty] = False
-        if not _is_text(columns[0]) or len(columns) < 2:
-            return
-
-        def among(found: pa.BooleanArray) -> Mask:
-            mask = np.zeros(len(self), bool)
-            mask[rows] = found
-            return mask
-
-        first, second = (_text(column.take(rows)) for column in columns[:2])
-        self.skip(among(pc.is_in(pc.ascii_lower(first), pa.array(TOTALS))), "a row of totals")
-        again = pc.and_(pc.equal(first, names[0]), pc.equal(second, names[1]))
-        self.skip(among(again), "repeats the header")
-        self.used[among(pc.starts_with(first, "```"))] = False
-        if overlong:
-            self.reject(
-                np.isin(self.lines, list(overlong)), "there are more cells than column names"
-            )
-        self._take_units()
-
-    def _take_units(self) -> None:
-        cells = [plain("".join(self.sample(name, 1))) for name in self.names]
-        if any(cells) and all(cell in UNIT_NAMES or FORMATS.fullmatch(cell) for cell in cells):
-            self.skip(np.arange(len(self)) == 0, "a row of units")
-            self._columns = {
-                f"{name} ({cell})" if cell in UNIT_NAMES else name: column
-                for (name, column), cell in zip(self._columns.items(), cells, strict=True)
-            }
-
 
 @functools.lru_cache(maxsize=4)
 def _index(names: tuple[str, ...]) -> dict[str, str]:
@@ -247,115 +242,8 @@ def _index(names: tuple[str, ...]) -> dict[str, str]:
     return without | {plain(name): name for name in reversed(names)}
 
 
-def _is_text(column: Column) -> bool:
-    return not isinstance(column, pd.Series) or column.dtype.kind not in "iufMm"
-
-
-def _begins_with_digit(column: Column) -> Mask:
-    if isinstance(column, pd.Series):
-        return np.zeros(len(column), bool) if _is_text(column) else column.notna().to_numpy()
-    return np.asarray(pc.and_(pc.greater_equal(column, "0"), pc.less(column, ":")).fill_null(False))
-
-
-def _is_blank(column: Column) -> Mask:
-    if not _is_text(column):
-        return np.asarray(column.isna())
-    return np.asarray(pc.equal(pc.ascii_trim(_text(column), "-="), ""))  # or a ruled line
-
-
-def _text(column: Column) -> pa.LargeStringArray:
+def as_text(column: Column) -> pa.LargeStringArray:
     if isinstance(column, pd.Series):
         column = pa.array(column.astype("str"), from_pandas=True)
     column = pc.utf8_trim_whitespace(column).cast(pa.large_string()).fill_null("")
     return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-
-
-def read_table(
-    source: Source,
-    roles: Mapping[str, Iterable[str]],
-    columns: Mapping[str, str | None] | None = None,
-    *,
-    invalid: str = "raise",
-    encoding: str | None = None,
-    decimal: str | None = None,
-    dayfirst: bool | None = None,
-    time_zone: TimeZone | None = None,
-    number: int | None = None,
-) -> Table:
-    """Read any source. The names in `roles` and `columns` tell the header from a title.
-
-    One of several sources goes by its `number` if it has no name.
-    """
-    if invalid not in ("raise", "drop"):
-        raise ValueError(f'invalid is {invalid!r}, but must be "raise" or "drop".')
-    if decimal not in (None, ".", ","):
-        raise ValueError(f'decimal is {decimal!r}, but must be "." or ",".')
-    if not isinstance(columns, Mapping | None):
-        raise ValueError(f'columns must be like {{"{next(iter(roles))}": "name in the file"}}.')
-    known = {name for names in roles.values() for name in names}
-    known |= {plain(name) for name in (columns or {}).values()}
-    name = sources.source_name(source) if _is_file(source) else "the table"
-    if number is not None and name in ("the file", "the table"):
-        name = f"{name.removeprefix('the ')} {number}"
-    notes: list[str] = []
-    try:
-        grid = (
-            _read_file(source, known, encoding, notes)
-            if _is_file(source)
-            else containers.from_objects(source)
-        )
-        if not grid.names:
-            raise UnreadableError("is empty, with no columns. Export it again")
-    except UnreadableError as error:
-        advice = ""
-        if "no columns" in str(error):
-            pairs = ", ".join(f'"{role}": "..."' for role in list(roles)[:3])
-            advice = f" It needs a header row, whose names go in columns={{{pairs}}}."
-        raise ValueError(f"{name} {error}.{advice}") from error.__cause__
-    table = Table(grid, name, invalid, notes)
-    table.decimal, table.dayfirst, table.time_zone = decimal, dayfirst, _as_zone(time_zone)
-    table._tidy(grid.overlong)
-    return table
-
-
-def _is_file(source: object) -> TypeGuard[File]:
-    if isinstance(source, str | bytes | os.PathLike) or hasattr(type(source), "read"):
-        return True
-    return hasattr(source, "read") and not isinstance(source, pd.DataFrame)
-
-
-def each_source(source: Source) -> list[Source]:
-    """The files or DataFrames in a collection of them. Anything else is one source."""
-    if isinstance(source, Iterator | set) and not _is_file(source):
-        source = list(source)  # such as Path.glob
-    if not isinstance(source, list | tuple):
-        return [source]
-    if not source:
-        raise ValueError("The list of files or records is empty. Check the names and the folder.")
-    several = all(_is_file(item) or isinstance(item, pd.DataFrame) for item in source)
-    return list(source) if several else [source]
-
-
-def _read_file(source: File, known: set[str], encoding: str | None, notes: list[str]) -> Grid:
-    content, decoded = sources.load(source)
-    if content.startswith(b"PAR1"):
-        return containers.read_parquet(content)
-    if content.startswith(sources.ZIP):
-        return containers.read_excel(content, known, notes)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise UnreadableError("is an old or locked Excel file. Save it as .xlsx or CSV")
-    content = sources.as_utf8(content, "utf-8" if decoded else encoding, notes)
-    if not content or content.isspace():
-        return Grid([], [], np.arange(0))
-    if re.match(rb'\s*((```|//|#).*\s*)?(\[\s*)?\{\s*"', content):
-        return containers.read_json(content)
-    return read_delimited(content, known)
-
-
-def _as_zone(time_zone: TimeZone | None) -> datetime.tzinfo | None:
-    try:
-        return None if time_zone is None else pd.Timestamp("2000-01-01 12:00", tz=time_zone).tz
-    except (KeyError, ValueError, TypeError, OSError):
-        raise ValueError(
-            f'time_zone is {time_zone!r}, but must be a name such as "Europe/Paris".'
-        ) from None

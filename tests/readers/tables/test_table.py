@@ -206,3 +206,17 @@ def test_file_names_stay_in_their_folder_and_apart():
         name.replace("-", "").isalnum() and name[0] != "-" and len(name) < 80 for name in names
     )
     assert "nul" not in names
+
+
+@pytest.mark.parametrize("form", ["[{}]", '{{"calls": [{}]}}', '{{"page": 1, "any": [{}]}}'])
+def test_json_is_refused_at_the_limit_before_the_rest_is_parsed(form, monkeypatch):
+    monkeypatch.setattr(sources, "MAX_ROWS", 15_000)
+    records = ",".join(['{"first": 1}', *['{"arrival": 1, "end": 2}'] * 30_000, "broken"])
+    with pytest.raises(ValueError, match="the limit is 15,000 rows"):
+        read_log(io.StringIO(form.format(records)))
+
+
+def test_a_workbook_with_too_many_columns_is_refused_and_not_cut():
+    content = excel(calls=FRAME[:2].reindex(columns=[*FRAME.columns, *range(2000)], fill_value=1))
+    with pytest.raises(ValueError, match="the limit is 2,000 columns"):
+        read_log(io.BytesIO(content))

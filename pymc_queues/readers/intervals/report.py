@@ -3,12 +3,10 @@
 import datetime
 import warnings
 from collections.abc import Mapping
-from itertools import product
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pymc_queues.arguments.aliases import Duration, TimeZone
@@ -17,41 +15,15 @@ from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import Timeline, read_times
+from pymc_queues.readers.intervals.columns import ROLES, counts_calls, find_columns
+from pymc_queues.readers.intervals.figures import add_up_queues, read_figures, skip_totals
+from pymc_queues.readers.layouts import selection
+from pymc_queues.readers.tables.opening import read_table
 from pymc_queues.readers.tables.sources import Source
-from pymc_queues.readers.tables.table import Table, read_table
+from pymc_queues.readers.tables.table import Table
 
-
-def _counts(stems: str) -> tuple[str, ...]:
-    spelled = product(
-        stems.split(), ("", "calls", "contacts", "total", "n"), ("", "calls", "count")
-    )
-    return tuple(f"{before}{stem}{after}" for stem, before, after in spelled)
-
-
-def _means(stems: str) -> tuple[str, ...]:
-    spelled = product(("mean", "average", "avg", ""), stems.split(), ("time", "", "duration"))
-    return tuple("".join(parts) for parts in spelled)
-
-
-ROLES = {
-    "start": (
-        *("start", "intervalstart", "startinterval", "starttime", "intervalstarttime", "interval"),
-        *("periodstart", "period", "halfhour", "from", "timestamp", "datetime", "time", "slot"),
-    ),
-    "offered": (*_counts("offered queued received incoming presented"), "calls", "arrivals", "nco"),
-    "answered": (*_counts("answered handled served"), "acdcalls", "nch"),
-    "abandoned": _counts("abandoned abandons abandon aban lost missed"),
-    "handling": ("aht", *_means("handling handle service talk acd")),
-    "wait": (*_means("wait waiting queue delay speedofanswer speedans queueanswer"), "asa"),
-    "agents": ("agents", "servers", "staff", "staffed", "agentsstaffed", "agentsonline", "fte"),
-    "length": ("length", "intervallength", "duration", "intervalduration", "minutes"),
-    "end": ("end", "intervalend", "endinterval", "endtime", "periodend", "to"),
-    "date": ("date", "day"),
-}
-TIME = r"\d\d?:\d\d(?::\d\d)?(?: ?[aApP][mM])?"
-# With seconds and no spaces, what follows a dash is an offset from UTC.
-RANGE = rf"^((?:.* )?\d\d?:\d\d|{TIME}|.*{TIME} ) ?(?:-|–|to) ?({TIME})$"
 TOLERANCE = 1e-6
+_MOST_MISSING = 100_000
 
 
 def read_intervals(
@@ -59,17 +31,19 @@ def read_intervals(
     time_unit: str | None = None,
     columns: Mapping[str, str | None] | None = None,
     *,
+    where: selection.Where | None = None,
     length: Duration | None = None,
     invalid: Literal["raise", "drop"] = "raise",
     dayfirst: bool | None = None,
     time_zone: TimeZone | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    duration_unit: str | None = None,
 ) -> IntervalReport:
-    """Read a report with one row for each interval, such as each half hour.
+    """Read a report with one row for each interval, such as each half hour or each day.
 
-    A repeated or overlapping interval is a faulty row. A missing one gets a warning, and is left
-    out rather than counted as having no calls.
+    Several queues are added up. Within one, a repeated or overlapping interval is a faulty row. A
+    missing one gets a warning, and is left out rather than counted as having no calls.
 
     Parameters
     ----------
@@ -78,12 +52,15 @@ def read_intervals(
         The unit of the report; by default minutes. Beside dates or clock times, mean times are
         read as seconds or h:mm:ss, unless their column's name states a unit.
     columns : dict, optional
-        The file's name for any of "start", "offered", "answered", "abandoned", "handling",
-        "wait", "agents", "length", "end" and "date".
+        The file's name for any of "start", "offered", "answered", "abandoned", "abandon_rate",
+        "answer_rate", "handling", "total_handling", "wait", "agents", "length", "end", "date",
+        "group" and "channel".
+    where : dict, optional
+        The rows to read, such as ``{"Queue": "Billing"}``.
     length : str, timedelta or float, optional
         The length of every interval, such as "30min". By default it comes from a "length" or
         "end" column, or else is the commonest step between starts.
-    invalid, dayfirst, time_zone, decimal, encoding
+    invalid, dayfirst, time_zone, decimal, encoding, duration_unit
         As for `read_log`.
 
     Examples
@@ -97,129 +74,94 @@ def read_intervals(
     0  540.0    30.0       52        48          4       3.0  0.50
     1  570.0    30.0       61        55          6       3.5  0.75
     """
-    time_unit = unit_name(time_unit)
-    table = read_table(
+    report, table = read_report(
         source,
-        ROLES,
+        time_unit,
         columns,
+        where=where,
+        length=length,
         invalid=invalid,
         encoding=encoding,
         decimal=decimal,
         dayfirst=dayfirst,
         time_zone=time_zone,
+        duration_unit=duration_unit,
     )
-    found = table.assign(ROLES, columns)
-    if "start" not in found and "date" in found:
-        found["start"] = found.pop("date")
-    outcome = "abandoned" if "answered" not in found and "abandoned" in found else "answered"
-    table.require(found, "start", "offered", outcome, "handling")
-    _split_ranges(table, found)
+    if doubts := table.doubts + missing_note(report):
+        warnings.warn(f"{table.name}: {' '.join(doubts)}", stacklevel=2)
+    return report
+
+
+def missing_note(report: IntervalReport) -> list[str]:
+    missing = report.missing
+    listed = f"{', '.join(missing[:10])}{', ...' * (len(missing) > 10)}"
+    note = f"{len(missing):,} missing interval(s), left out: {listed}."
+    return [f"{note} If they had no calls, add rows of zeros."] * bool(missing)
+
+
+def read_report(
+    source: Source,
+    time_unit: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    *,
+    where: selection.Where | None = None,
+    length: Duration | None = None,
+    **options: Any,
+) -> tuple[IntervalReport, Table]:
+    """`read_intervals`, with no warning. The `options` are those of `read_table`."""
+    time_unit = unit_name(time_unit)
+    table = read_table(source, ROLES, columns, **options)
+    found = table.roles = find_columns(table, columns or {})
+    selection.keep_chosen(table, choices := selection.choices_in(table, where))
+    selection.skip_other_traffic(table, {r: found[r] for r in found.keys() & {"channel"}}, choices)
+    skip_totals(table, found)
     names = [found[role] for role in ("start", "end") if role in found]
     read = read_times(table, names, [found.get("date")])
     timeline = read.in_unit(time_unit)
     table.reject(np.isnan(read.times[0]), lambda row: f"{table.cell(names[0], row)} is missing")
-    counts = _read_counts(table, found)
-    means = _read_means(table, found, counts, read.unit, timeline.unit)
-    agents = values.numbers(table, found["agents"]) if "agents" in found else None
-    if agents is not None:
-        table.reject(agents < 0, lambda row: f"{table.cell(found['agents'], row)} is negative")
+    figures = read_figures(table, found, read.unit, timeline.unit)
     table.require_rows()
     start, lengths = timeline.times[0], _lengths(table, found, timeline, length)
+    add_up_queues(table, found, start, figures)
     rows = _without_overlaps(table, timeline, lengths)
-    missing = _missing(timeline, start[rows], lengths[rows])
-    if missing:
-        warnings.warn(
-            f"{table.name}: {len(missing):,} missing interval(s), left out: "
-            f"{', '.join(missing[:10])}{', ...' * (len(missing) > 10)}. If they had no calls, "
-            "add rows of zeros.",
-            stacklevel=2,
-        )
-    offered, answered, abandoned = (count[rows].astype(np.int64) for count in counts)
-    return IntervalReport(
+    kept = {name: column.to_numpy()[rows] for name, column in figures.items()}
+    for name in ("offered", "answered", "abandoned"):
+        kept[name] = kept[name].astype(np.int64)
+    _doubt_totals(table, kept["offered"].sum(), kept["answered"].sum(), kept["abandoned"].sum())
+    report = IntervalReport(
         start[rows],
         lengths[rows],
-        offered,
-        answered,
-        abandoned,
-        handling=means[0][rows],
-        wait=means[1][rows],
-        agents=None if agents is None else agents[rows],
+        **kept,
         time_unit=timeline.unit,
         origin=timeline.origin,
-        missing=missing,
+        missing=_missing(timeline, start[rows], lengths[rows]),
         dropped=table.dropped,
         notes=tuple(table.notes),
     )
+    return report, table
+
+
+def _doubt_totals(table: Table, offered: int, answered: int, abandoned: int) -> None:
+    if offered >= 50 and abandoned > 0.9 * offered:
+        table.doubt("Nearly every call abandoned. Check which column counts those answered.")
+    elif answered + abandoned > 1.2 * offered + 20:
+        table.doubt(
+            f"{answered + abandoned:,} calls were answered or abandoned, but only {offered:,} "
+            "offered. Check that those answered leave out outbound calls."
+        )
 
 
 def is_interval_report(
     source: Source, columns: Mapping[str, str | None] | None, encoding: str | None
 ) -> bool:
-    """Whether a table counts calls. A log of single calls may have the same names, over times."""
-    if {"offered", "answered", "abandoned"} & set(columns or ()) and set(columns or ()) <= set(
-        ROLES
-    ):
+    """Whether a file is for `read_intervals` rather than for `read_log`."""
+    given = set(columns or ())
+    if given & {"offered", "answered", "abandoned", "abandon_rate"} and given <= set(ROLES):
         return True
     try:
-        table = read_table(source, ROLES, invalid="drop", encoding=encoding)
-        found = table.assign(ROLES)
+        return counts_calls(read_table(source, ROLES, invalid="drop", encoding=encoding))
     except ValueError:  # the reader of logs says why
         return False
-    outcome = found.get("answered") or found.get("abandoned")
-    if not (outcome and "offered" in found and found.keys() & {"start", "date"}):
-        return False
-    counts = pd.DataFrame({name: table.text(name)[:1000] for name in (found["offered"], outcome)})
-    counts = counts.apply(lambda cells: cells.str.replace(r"[.,]0{1,2}$|[\s,.']", "", regex=True))
-    offered, outcomes = counts.apply(pd.to_numeric, errors="coerce").dropna().to_numpy().T
-    # A call is answered after it is offered, so times would rise where counts do not.
-    return (
-        len(offered) > len(counts) / 2 and np.mean(outcomes > offered) < 0.3 and offered.max() < 1e6
-    )
-
-
-def _split_ranges(table: Table, found: dict[str, str]) -> None:
-    """Make two columns of cells such as "09:00-09:30"."""
-    text = table.text(found["start"])
-    ranged = values.matches(text, RANGE)
-    if table.native(found["start"]) is None and ranged.any():
-        table.put(found["start"], pc.replace_substring_regex(text, RANGE, r"\1"))
-        if "end" not in found and ranged[table.used].all():
-            found["end"] = f"end of {found['start']}"
-            table.put(found["end"], pc.replace_substring_regex(text, RANGE, r"\2"))
-
-
-def _read_counts(table: Table, found: Mapping[str, str]) -> list[Floats]:
-    """Offered, answered and abandoned. They need not add up, as calls cross intervals."""
-    offered, answered, abandoned = (
-        values.counts(table, found[role]) if role in found else np.full(len(table), np.nan)
-        for role in ("offered", "answered", "abandoned")
-    )
-    unknown = np.isnan(offered) | np.isnan(answered) & np.isnan(abandoned) & (offered > 0)
-    table.reject(unknown, "a count of calls is missing")
-    answered = np.where(np.isnan(answered), np.fmax(offered - abandoned, 0), answered)
-    return [
-        offered,
-        answered,
-        np.where(np.isnan(abandoned), np.fmax(offered - answered, 0), abandoned),
-    ]
-
-
-def _read_means(
-    table: Table, found: Mapping[str, str], counts: list[Floats], own: str | None, unit: str | None
-) -> list[Floats]:
-    means = []
-    for role, calls in (("handling", counts[1]), ("wait", sum(counts))):
-        mean = np.full(len(table), np.nan)
-        if role in found:
-            mean, stated = values.durations(table, found[role], own or unit)
-            if stated and not unit:
-                raise table.error(f'the unit of "{found["start"]}" is not known. Pass time_unit=.')
-            mean = mean * SECONDS[stated] / SECONDS[unit] if stated and unit else mean
-        else:
-            table.notes.append(f"The report has no column for the mean {role}.")
-        means.append(np.where(calls > 0, mean, np.nan))  # a mean of no calls is printed as 0
-    means[0][means[0] == 0] = np.nan
-    return means
 
 
 def _lengths(
@@ -246,9 +188,18 @@ def _lengths(
         raise table.error('one interval does not show its length. Pass length=, such as "30min".')
     else:
         lengths = np.full(len(table), step)
+        if not timeline.plain and np.isclose(step * scale, DAY):
+            lengths = _whole_days(timeline)
     table.reject(~(lengths > 0), "the interval has no length")
     table.require_rows()
     return lengths
+
+
+def _whole_days(timeline: Timeline) -> Floats:
+    """A day on which the clocks change has 23 or 25 hours."""
+    clock, start = Clock(timeline.unit or "s", timeline.origin), np.nan_to_num(timeline.times[0])
+    day = clock.day(start)
+    return clock.at(day + 1) - clock.at(day)
 
 
 def _given_length(length: Duration, unit: str | None) -> float:
@@ -288,7 +239,10 @@ def _without_overlaps(table: Table, timeline: Timeline, lengths: Floats) -> NDAr
         where = f"{table.place} {table.lines[other]}"
         fault = f"overlaps the one at {_name(timeline, start[other])} on {where}"
         if start[row] == start[other]:
-            fault = f"repeats {where} (keep to one queue; if clocks went back, pass time_zone=)"
+            fault = (
+                f'repeats {where} (name a column of queues in columns={{"group": "..."}}; if '
+                "clocks went back, pass time_zone=)"
+            )
         return f"the interval at {_name(timeline, start[row])} {fault}"
 
     table.reject(clash >= 0, reason)
@@ -302,10 +256,14 @@ def _missing(timeline: Timeline, start: Floats, lengths: Floats) -> tuple[str, .
     clock = Clock(timeline.unit or "s", timeline.origin)
     day = np.zeros(len(start)) if timeline.plain else clock.day(start)
     counts = np.ceil((start[gaps + 1] - ends[gaps]) / lengths[gaps] - TOLERANCE).clip(max=1000)
-    counts[(day[gaps] != day[gaps + 1]) & (counts > 2)] = 0
+    daily = not timeline.plain and np.median(lengths) * SECONDS[clock.unit] == DAY
+    counts[(day[gaps] != day[gaps + 1]) & (counts > 2) & (not daily)] = 0
+    counts[np.cumsum(counts) > _MOST_MISSING] = 0
     slots = np.concatenate(
         [[], *(ends[g] + lengths[g] * np.arange(n) for g, n in zip(gaps, counts, strict=True))]
     )
-    if day[0] != day[-1]:
+    if daily:  # a weekday that the report never has is closed
+        slots = slots[np.isin(clock.day(slots) % 7, day % 7)]
+    elif day[0] != day[-1]:
         slots = slots[np.isin(clock.wall(slots) % DAY, clock.wall(start) % DAY)]
     return tuple(_name(timeline, time) for time in slots)

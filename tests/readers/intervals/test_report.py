@@ -105,3 +105,68 @@ def test_a_faulty_report_names_the_place_and_the_mend(text, message):
 
 def test_a_single_interval_takes_its_length_from_the_argument():
     assert read(report("03-14 09:00"), length="15min").length.tolist() == [15]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,Calls,Abandon rate,AHT\n2024-03-14,200,5%,180\n2024-03-15,300,-,200",
+        "Date,Calls,Abandoned %,AHT\n2024-03-14,200,5,180\n2024-03-15,300,0,200",
+        "Date,Calls,Abandoned,AHT\n2024-03-14,200,5.0 %,180\n2024-03-15,300,0 %,200",
+        "Date;Call volume;% Abandoned;AHT\n14.03.2024;200;0,05;180\n15.03.2024;300;0;200",
+        "Date,Offered,Answer rate,AHT\n2024-03-14,200,0.95,180\n2024-03-15,300,1,200",
+        "Date,Answered,Abandon rate,AHT\n2024-03-14,190,0.05,180\n2024-03-15,300,0,200",
+        "Date,Answered,Abandoned,AHT\n2024-03-14,190,10,180\n2024-03-15,300,—,200",
+        "Day,Offered,Handled,Total handle time\n2024-03-14,200,190,34200\n2024-03-15,300,300,60000",
+        "Year,Month,Day,Offered,Answered,AHT\n2024,3,14,200,190,180\n2024,3,15,300,300,200",
+        "Day,Date,Month,Year,Calls,Lost,AHT\nThu,14,Mar,24,200,10,180\nFri,15,Mar,24,300,0,200",
+    ],
+)
+def test_daily_rows_as_planners_keep_them(text):
+    expected = [[0, 1440, 200, 190, 10, 3], [1440, 1440, 300, 300, 0, 200 / 60]]
+    found = read(text)
+    assert found.to_frame().iloc[:, :6].to_numpy() == pytest.approx(np.array(expected))
+    assert found.origin == pd.Timestamp("2024-03-14")
+
+
+@pytest.mark.parametrize(
+    ("names", "cells"), [("Hour", ["9", "10"]), ("Hour,Minute", ["9,0", "10,0"])]
+)
+def test_a_time_split_over_columns(names, cells):
+    rows = [f"2024,3,14,{cell},5,4,180" for cell in cells]
+    found = read("\n".join([f"Year,Month,Day,{names},Offered,Answered,AHT", *rows]))
+    assert (found.start.tolist(), found.length[0]) == ([540, 600], 60)
+
+
+def test_daily_rows_skip_weekends_and_a_clock_change_but_name_a_lost_day():
+    dates = pd.bdate_range("2024-03-18", "2024-04-05").strftime("%m-%d").tolist()
+    assert read(report(*dates), time_zone="Europe/Paris").missing == ()
+    with pytest.warns(UserWarning, match="1 missing .*2024-03-20"):
+        read(report(*dates[:2], *dates[3:]))
+    spring = read(report("03-29", "03-30", "03-31", "04-01"), time_zone="Europe/Paris")
+    assert spring.length.tolist() == [1440, 1440, 1380, 1440]
+
+
+def test_several_queues_are_added_up_with_their_means_weighted_or_one_is_chosen():
+    text = """Interval,Skill,Offered,Answered,AHT,ASA
+2024-03-14 09:00,Sales,12,10,120,6
+2024-03-14 09:00,Help,30,30,240,12
+2024-03-14 09:00,Total,42,40,210,10.5
+2024-03-14 09:30,Sales,-,-,-,-
+2024-03-14 09:30,Help,5,5,60,0"""
+    both = read(text, time_unit="s")
+    assert both.to_frame().iloc[:, 2:].to_numpy().tolist() == [
+        [42, 40, 2, 210, 10.5],
+        [5, 5, 0, 60, 0],
+    ]
+    assert 'where={"Skill": "Sales"}' in both.notes[0]
+    assert read(text, where={"Skill": "Sales"}).offered.tolist() == [12, 0]
+    with pytest.raises(ValueError, match=r"line 7: .* repeats"):
+        read(text + "\n2024-03-14 09:30,Help,5,5,60,0")
+
+
+def test_handling_in_milliseconds_is_asked_about():
+    text = CLEAN.replace("180,30", "180000,30000")
+    with pytest.raises(ValueError, match='duration_unit="ms"'):
+        read(text)
+    assert read(text, duration_unit="ms") == read(CLEAN)

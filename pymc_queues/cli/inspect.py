@@ -1,0 +1,32 @@
+"""``pymc-queues inspect``: how a file is read."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+from pymc_queues.arguments import limits
+from pymc_queues.cli.arguments import Parser, add_format_flags, whole_number
+
+
+def parse_arguments(argv: Sequence[str]) -> Namespace:
+    parser = Parser(
+        prog="pymc-queues inspect",
+        description="Show how a log or a report by interval is read, with no fit: which column "
+        "became what, a few rows, the counts, what was dropped and what looks wrong.",
+    )
+    add = parser.add_argument
+    add(
+        "files",
+        nargs="+",
+        type=Path,
+        metavar="file",
+        help="a log, in one or more files, or a report",
+    )
+    add("--rows", type=whole_number(0, 1000), default=5, help="how many to show (default: 5)")
+    add(
+        "--servers",
+        type=whole_number(1, limits.SERVERS),
+        help="for a file with entry and exit times alone",
+    )
+    add_format_flags(parser)
+    return parser.parse_intermixed_args(argv)

@@ -1,0 +1,124 @@
+"""What looks wrong in a log, however soundly each of its rows was read."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pymc_queues.logs.clock import DAY, SECONDS
+from pymc_queues.logs.windows import Floats
+
+Mask = NDArray[np.bool_]
+
+_LEAST_CUSTOMERS = 8
+_MOST_ABANDONED = 0.9
+_MOST_OVERLAPPING = 0.1
+_LONGEST_USUAL_TALK = 900  # seconds; beyond this the services are no calls
+_LONG_TALK = 3300
+
+
+class Doubt(NamedTuple):
+    """`text` has a place, {}, for the count of the `rows` at fault and where the first is."""
+
+    name: str
+    rows: Mask
+    text: str
+
+
+def overlapping(start: Floats, end: Floats, agent: NDArray[np.integer], slack: float) -> Mask:
+    """Whether each call began more than `slack` before an earlier one of its agent ended."""
+    order = np.argsort(start, kind="stable")
+    small = np.int16 if agent.max(initial=0) < 2**15 else np.int64  # which sorts in one pass
+    order = order[np.argsort(agent[order].astype(small), kind="stable")]
+    agents = agent[order]
+    reach = pd.Series(end[order]).groupby(agents, sort=False).cummax().to_numpy()
+    found = np.zeros(len(start), bool)
+    found[order[1:]] = (agents[1:] == agents[:-1]) & (start[order][1:] < reach[:-1] - slack)
+    return found
+
+
+def doubts(
+    arrival: Floats, start: Floats, end: Floats, agent: NDArray[np.integer], time_unit: str | None
+) -> list[Doubt]:
+    """`agent` has a code for each customer's server, or -1."""
+    if len(arrival) < _LEAST_CUSTOMERS:
+        return []
+    second = 1 / SECONDS[time_unit] if time_unit else np.nan
+    talk, wait = end - start, np.fmin(start, end) - arrival
+    known = talk[talk > 0]
+    usual, high = (
+        np.quantile(known[:: len(known) // 20_000 + 1], [0.5, 0.95]) if len(known) else (0, 0)
+    )
+    named = (agent >= 0) & ~np.isnan(talk)
+    # Times that are rounded to the minute make calls overlap that did not.
+    rounded = np.allclose((arrival[:1000] / second + 30) % 60, 30)
+    slack = max(0.05 * usual, np.nan_to_num((62 if rounded else 2) * second))
+    clashes = np.zeros(len(arrival), bool)
+    clashes[named] = overlapping(start[named], end[named], agent[named], slack)
+    found = [
+        _abandoned(start, end),
+        _long_waits(wait, usual, second),
+        _long_talks(talk, usual, high, second, bool(clashes.any())),
+        _clashes(clashes, named),
+    ]
+    return [doubt for doubt in found if doubt is not None]
+
+
+def _abandoned(start: Floats, end: Floats) -> Doubt | None:
+    left = np.isnan(start) & ~np.isnan(end)
+    if left.sum() < max(_LEAST_CUSTOMERS, _MOST_ABANDONED * np.sum(~np.isnan(end))):
+        return None
+    return Doubt(
+        "abandoned",
+        left,
+        "Nearly everyone abandoned: {}. Check that the file has the time of answer, or of talk.",
+    )
+
+
+def _long_waits(wait: Floats, usual_talk: float, second: float) -> Doubt | None:
+    if not usual_talk < _LONGEST_USUAL_TALK * second:
+        return None
+    hours = wait > 3 * 3600 * second
+    rows = hours if hours.mean() > 0.5 else wait > DAY * second
+    if not rows.any():
+        return None
+    length = "hours" if rows is hours else "over a day"
+    return Doubt(
+        "long waits",
+        rows,
+        f"Services take minutes, but {{}} waited {length}. Check which column is the arrival, its "
+        "date and time zone, and the unit of the waits.",
+    )
+
+
+def _long_talks(
+    talk: Floats, usual: float, high: float, second: float, any_clash: bool
+) -> Doubt | None:
+    if np.isnan(second):
+        rows = talk > max(4 * high, 30 * usual)
+    elif usual < _LONGEST_USUAL_TALK * second:
+        rows = talk > max(_LONG_TALK * second, min(4 * high, 20 * usual))
+    else:
+        return None
+    if not rows.any() or talk[rows].sum() < (0.01 if any_clash else 0.025) * np.nansum(talk):
+        return None
+    return Doubt(
+        "long talks",
+        rows,
+        f"The talks of {{}} are {np.median(talk[rows]) / usual:,.0f} times as long as the usual "
+        f"one, and make {talk[rows].sum() / np.nansum(talk):.0%} of all talk time. A transfer or "
+        "hang-up may not have been logged: correct or remove them.",
+    )
+
+
+def _clashes(clashes: Mask, named: Mask) -> Doubt | None:
+    if clashes.sum() < max(3, _MOST_OVERLAPPING * named.sum()):
+        return None
+    return Doubt(
+        "overlapping calls",
+        clashes,
+        "One agent is on several calls at once: {} began before the agent's last one ended. Check "
+        "the unit of the talk times, that they leave out the wait, and that the server is one "
+        "person and the rows are not chats.",
+    )

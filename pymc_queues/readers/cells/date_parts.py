@@ -1,0 +1,57 @@
+"""A date, or a time of day, that is split over columns."""
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pymc_queues.readers.cells import values
+from pymc_queues.readers.tables.table import Table
+
+_NAMES = {
+    "year": ("year", "yr", "yyyy", "jahr", "année", "año", "ano", "anno"),
+    "month": ("month", "mon", "mm", "monthname", "monthnumber", "monat", "mois", "mes", "mese"),
+    "day": ("dayofmonth", "day", "dd", "date", "tag", "jour", "día", "dia", "giorno"),
+    "hour": ("hour", "hr", "hh", "hourofday", "starthour", "stunde", "heure", "hora"),
+    "minute": ("minute", "min", "startminute", "minuto"),
+    "second": ("second", "sec", "ss"),
+}
+_FORMS = {"year": r"(\d\d){1,2}", "month": r"\d\d?|\pL{3,}\.?", "hour": r"\d\d?(:\d\d)*( ?\pL\pL)?"}
+
+
+def join_date_parts(table: Table) -> dict[str, str]:
+    """Add the columns that Year, Month and Day, or Hour and Minute, make: a "date", a "time"."""
+    parts = {part: name for part in _NAMES if (name := _column(table, part))}
+    joined = {}
+    if parts.keys() >= {"year", "month", "day"}:
+        year = pc.replace_substring_regex(_cells(table, parts["year"]), r"^(\d\d)$", r"20\1")
+        cells = [year, *(_cells(table, parts[part]) for part in ("month", "day"))]
+        joined["date"] = _put(table, [parts[p] for p in ("year", "month", "day")], cells, "-")
+    if "hour" in parts:
+        hour = _cells(table, parts["hour"])
+        if values.matches(hour, r"^\d\d?( ?\pL\pL)?$").any():
+            names = [parts[part] for part in ("hour", "minute", "second") if part in parts]
+            rest = [pc.utf8_lpad(_cells(table, name), 2, "0") for name in names[1:]]
+            if not rest:
+                hour = pc.replace_substring_regex(hour, r"^(\d\d?)( ?\pL\pL)?$", r"\1:00\2")
+            joined["time"] = _put(table, names, [hour, *rest], ":")
+        else:
+            joined["time"] = parts["hour"]
+    return joined
+
+
+def _column(table: Table, part: str) -> str | None:
+    form = rf"^({_FORMS.get(part, r'\d\d?')})(\.0)?$"
+    for name in filter(None, map(table.find, _NAMES[part])):
+        cells = pa.array(table.sample(name, 200), pa.string())
+        if values.matches(cells, form).sum() > 0.8 * len(cells):
+            return name
+    return None
+
+
+def _cells(table: Table, name: str) -> pa.Array:
+    return pc.replace_substring_regex(values.present(table, name), r"\.0$", "")
+
+
+def _put(table: Table, names: list[str], cells: list[pa.Array], mark: str) -> str:
+    name = mark.join(names) + " (as a time)" * (len(names) == 1)
+    table.put(name, pc.binary_join_element_wise(*cells, pa.scalar(mark, cells[0].type)))
+    return name

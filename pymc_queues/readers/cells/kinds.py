@@ -1,0 +1,52 @@
+"""What a column holds, judged from a sample, for when its name does not say."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from pymc_queues.logs.clock import DAY, Clock
+from pymc_queues.logs.windows import Floats
+from pymc_queues.readers.cells import values
+from pymc_queues.readers.cells.times import read_times
+from pymc_queues.readers.tables.table import Table
+
+DATE, CLOCK, MOMENT, NUMBER = "date", "clock", "moment", "number"
+_SAMPLED_ROWS = 200
+_MOST_COLUMNS = 80
+
+
+def sampled_times(table: Table, name: str) -> tuple[str | None, Floats]:
+    """Whether a column has dates, times of day, both, or numbers; and its values in some rows.
+
+    Dates are in seconds since 1970, on the local clock.
+    """
+    rows = np.flatnonzero(table.used)
+    part = table.part(name, rows[:: len(rows) // _SAMPLED_ROWS + 1])
+    filled = len(part) - values.present(part, name).null_count
+    try:
+        (times,), _, origin, plain = read_times(part, [name])
+    except ValueError:
+        return None, np.full(len(part), np.nan)
+    times = np.where(part.used, times, np.nan)
+    known = times[~np.isnan(times)]
+    if len(known) <= filled / 2:
+        return None, times
+    if origin is None:
+        return NUMBER if plain else CLOCK, times
+    timed = (Clock("s", origin).wall(known) % DAY).any()
+    return MOMENT if timed else DATE, times + origin.tz_localize(None).timestamp()
+
+
+def kind_of(table: Table, name: str) -> str | None:
+    return sampled_times(table, name)[0]
+
+
+def unused_times(table: Table, taken: Collection[str]) -> dict[str, tuple[str, Floats]]:
+    """`sampled_times` of the other columns that hold times or numbers."""
+    names = [name for name in table.names[:_MOST_COLUMNS] if name not in taken]
+    found = {name: sampled_times(table, name) for name in names if _has_digits(table, name)}
+    return {name: (kind, times) for name, (kind, times) in found.items() if kind}
+
+
+def _has_digits(table: Table, name: str) -> bool:
+    return any(letter.isdigit() for cell in table.sample(name, 50) for letter in cell[:12])

@@ -1,0 +1,158 @@
+"""The columns of a report by interval: their usual names, and how an interval is written."""
+
+from collections.abc import Mapping
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from pymc_queues.readers.cells import kinds, values
+from pymc_queues.readers.cells.date_parts import join_date_parts
+from pymc_queues.readers.layouts.roles import mend
+from pymc_queues.readers.layouts.selection import FILTERS
+from pymc_queues.readers.tables.headers import plain
+from pymc_queues.readers.tables.table import Found, Table, as_text
+
+
+def _spelled(befores: str, stems: str, afters: str) -> tuple[str, ...]:
+    parts = product(stems.split(), befores.split(" "), afters.split(" "))
+    return tuple(before + stem + after for stem, before, after in parts)
+
+
+def _counts(stems: str) -> tuple[str, ...]:
+    befores = " calls contacts total n totalcalls interactions numberof noof"
+    return _spelled(befores, stems, " calls count contacts incoming")
+
+
+def _means(stems: str) -> tuple[str, ...]:
+    spelled = product(("mean", "average", "avg", ""), stems.split(), ("time", "", "duration"))
+    return tuple("".join(parts) for parts in spelled)
+
+
+def _rates(stems: str) -> tuple[str, ...]:
+    after = _spelled(" call calls", stems, "rate percent ratepercent percentage pct ratio share")
+    return after + _spelled("percent pct percentcalls percentofcalls rateof", stems, " calls")
+
+
+ROLES = {
+    "start": (
+        *("start", "intervalstart", "startinterval", "starttime", "intervalstarttime", "interval"),
+        *("periodstart", "period", "halfhour", "from", "timestamp", "datetime", "time", "slot"),
+        *("intervalstartutcdate", "metricintervalstarttime", "timeslot", "timeofday"),
+    ),
+    "offered": (
+        *_counts("offered queued received incoming presented"),
+        *("calls", "arrivals", "nco", "callvolume", "volume", "contactvolume", "totalcalls"),
+        *("offer", "inboundcalls", "contacts"),
+    ),
+    "answered": (*_counts("answered handled served"), "acdcalls", "nch", "answer"),
+    "abandoned": _counts("abandoned abandons abandon aban lost missed"),
+    "abandon_rate": _rates("abandon abandoned abandonment aban abn lost missed"),
+    "answer_rate": _rates("answer answered handled"),
+    "handling": ("aht", *_means("handling handle service talk acd")),
+    "total_handling": _spelled("total sum", "handling handle talk", "time  duration"),
+    "wait": (
+        *_means("wait waiting queue delay speedofanswer speedans queueanswer"),
+        *("asa", "answerspeed", "avganswerspeed"),
+    ),
+    "agents": ("agents", "servers", "staff", "staffed", "agentsstaffed", "agentsonline", "fte"),
+    "length": ("length", "intervallength", "duration", "intervalduration", "minutes"),
+    "end": (
+        "end",
+        "intervalend",
+        "endinterval",
+        "endtime",
+        "periodend",
+        "to",
+        "metricintervalendtime",
+    ),
+    "date": ("date", "day", "calldate", "reportdate"),
+    "group": (
+        *("queue", "queuename", "skill", "skillname", "skillgroup", "split", "splitskill", "group"),
+        *("campaign", "department", "team", "line", "lob", "queueid", "dimensionsqueue"),
+    ),
+    "channel": (*FILTERS["channel"], "dimensionschannel"),
+}
+# A column "Queue" has names, and no time in the queue.
+ROLES["wait"] = tuple(name for name in ROLES["wait"] if name != "queue")
+TIME = r"\d\d?:\d\d(?::\d\d)?(?: ?[aApP][mM])?"
+# With seconds and no spaces, what follows a dash is an offset from UTC.
+RANGE = rf"^((?:.* )?\d\d?:\d\d|{TIME}|.*{TIME} ) ?(?:-|–|to) ?({TIME})$"
+_OUTCOMES = ("answered", "abandoned", "abandon_rate", "answer_rate")
+
+
+def find_columns(table: Table, given: Mapping[str, str | None]) -> dict[str, str]:
+    """The column for each role, or an error that says which the report lacks."""
+    found = _assigned(table, given)
+    counted = found.keys() >= {"start", "offered"} and found.keys() & set(_OUTCOMES)
+    if counted and not found.keys() & {"handling", "total_handling"}:
+        raise table.error(
+            f"found no column for handling, the average handle time. {table.listing()} Export it "
+            f"too or, if it is there, name it: {mend(start=found['start'], handling='...')}."
+        )
+    outcome = next((role for role in _OUTCOMES if role in found), "answered")
+    whole = "answered" in found and found.keys() & {"abandoned", "abandon_rate", "answer_rate"}
+    handling = "total_handling" if "total_handling" in found else "handling"
+    table.require(found, "start", *(() if whole else ("offered",)), outcome, handling)
+    _split_ranges(table, found)
+    return found
+
+
+def _assigned(table: Table, given: Mapping[str, str | None]) -> dict[str, str]:
+    found = table.assign(ROLES, given)
+    parts = join_date_parts(table)
+    if "date" in parts and "date" not in given:
+        found["date"] = parts["date"]
+    if "time" in parts and "start" not in given:
+        kind = kinds.kind_of(table, found["start"]) if "start" in found else None
+        found["start"] = parts["time"] if kind in (kinds.NUMBER, None) else found["start"]
+    if "start" not in found and "date" in found:
+        found["start"] = found.pop("date")
+    for count, rate in (("abandoned", "abandon_rate"), ("answered", "answer_rate")):
+        if count in found and any("%" in cell for cell in table.sample(found[count])):
+            found.setdefault(rate, found.pop(count))
+    if "wait" not in found and "wait" not in given and "group" not in given:
+        name = table.find("queue")
+        if name and any(":" in cell for cell in table.sample(name)):
+            found["wait"] = found.pop("group")
+    return found
+
+
+def counts_calls(table: Table) -> bool:
+    """Whether a table counts calls. A log of single calls may have the same names, over times."""
+    try:
+        found: Found = table.assign(ROLES)
+    except ValueError:
+        return False
+    outcome = next((found[role] for role in _OUTCOMES if role in found), None)
+    whole = found.get("offered") or ("abandoned" in found and found.get("answered"))
+    timed = found.keys() & {"start", "date"} or table.find("hour", "year")
+    if not outcome or not whole or not timed:
+        return False
+    counts, outcomes = (_sampled_numbers(table, name) for name in (whole, outcome))
+    known = ~np.isnan(counts)
+    if known.sum() <= len(counts) / 2 or counts[known].max() >= 1e6 or np.isnan(outcomes).all():
+        return False
+    if "offered" not in found:  # beside numbers that rise, "Answered" is a moment
+        averaged = "handling" in found and plain(found["handling"]).startswith(("a", "mean"))
+        return averaged and counts[known].max() > 1
+    # A call is answered after it is offered, so times would rise where counts do not.
+    return outcome in map(found.get, _OUTCOMES[2:]) or bool(np.mean(outcomes > counts) < 0.3)
+
+
+def _sampled_numbers(table: Table, name: str) -> np.ndarray:
+    cells = as_text(table.column(name)[:1000]).to_pandas().replace("-", "0")
+    cells = cells.str.replace(r"[.,]0{1,2}$|[\s,.'%]", "", regex=True)
+    return pd.to_numeric(cells, errors="coerce").to_numpy(float)
+
+
+def _split_ranges(table: Table, found: dict[str, str]) -> None:
+    """Make two columns of cells such as "09:00-09:30"."""
+    text = table.text(found["start"])
+    ranged = values.matches(text, RANGE)
+    if table.native(found["start"]) is None and ranged.any():
+        table.put(found["start"], pc.replace_substring_regex(text, RANGE, r"\1"))
+        if "end" not in found and ranged[table.used].all():
+            found["end"] = f"end of {found['start']}"
+            table.put(found["end"], pc.replace_substring_regex(text, RANGE, r"\2"))

@@ -1,0 +1,161 @@
+"""The counts and mean times of a report's rows, and their sums over several queues."""
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from pymc_queues.logs.clock import SECONDS
+from pymc_queues.logs.labels import printable
+from pymc_queues.logs.windows import Floats
+from pymc_queues.readers.cells import values
+from pymc_queues.readers.cells.labels import categories
+from pymc_queues.readers.tables.headers import plain
+from pymc_queues.readers.tables.table import Found, Table
+
+_COUNTS = ["offered", "answered", "abandoned"]
+_ALL_QUEUES = {
+    "total",
+    "totals",
+    "grandtotal",
+    "subtotal",
+    "all",
+    "allqueues",
+    "summary",
+    "overall",
+}
+_LONGEST_HANDLING = 20_000  # seconds
+
+
+def read_figures(table: Table, found: Found, own: str | None, unit: str | None) -> pd.DataFrame:
+    """Each row's figures, with times in `unit`. Bare numbers are in the report's `own` unit."""
+    figures = pd.DataFrame(dict(zip(_COUNTS, _read_counts(table, found), strict=True)))
+    answered, calls = figures["answered"].to_numpy(), figures.sum(axis=1).to_numpy()
+    handling = _read_mean(
+        table, found, "handling" if "handling" in found else "total_handling", own, unit
+    )
+    if "handling" not in found:
+        handling = handling / np.maximum(answered, 1)
+    # A mean of no calls is printed as 0.
+    figures["handling"] = np.where((answered > 0) & (handling > 0), handling, np.nan)
+    figures["wait"] = np.where(calls > 0, _read_mean(table, found, "wait", own, unit), np.nan)
+    if "agents" in found:
+        figures["agents"] = agents = values.numbers(table, found["agents"])
+        table.reject(agents < 0, lambda row: f"{table.cell(found['agents'], row)} is negative")
+    return figures
+
+
+def _read_counts(table: Table, found: Found) -> list[Floats]:
+    """Offered, answered and abandoned. They need not add up, as calls cross intervals."""
+    offered, answered, abandoned = (
+        values.counts(table, found[role]) if role in found else np.full(len(table), np.nan)
+        for role in _COUNTS
+    )
+    rate = next((role for role in ("abandon_rate", "answer_rate") if role in found), None)
+    if rate and len(found.keys() & set(_COUNTS)) == 1:
+        share = _read_share(table, found[rate], offered)
+        lost = share if rate == "abandon_rate" else 1 - share
+        if "offered" not in found:
+            offered = np.round(answered / np.where(lost < 1, 1 - lost, np.nan))
+        abandoned = np.round(offered * lost)
+        table.notes.append(f'The abandoned calls were worked out from "{printable(found[rate])}".')
+    elif "offered" not in found:
+        offered = answered + np.nan_to_num(abandoned)
+        table.notes.append("The calls offered are those answered and those abandoned.")
+    counted = [found[role] for role in _COUNTS if role in found]
+    empty = np.isnan([offered, answered, abandoned]).all(axis=0) & table.used
+    if empty.any() and len(counted) > 1 and not empty[table.used].all():
+        table.notes.append(f"No calls were counted for {table.count(empty, 'empty row')}.")
+        offered = np.where(empty, 0, offered)
+    unknown = np.isnan(offered) | np.isnan(answered) & np.isnan(abandoned) & (offered > 0)
+    table.reject(unknown, "a count of calls is missing")
+    answered = np.where(np.isnan(answered), np.fmax(offered - abandoned, 0), answered)
+    return [
+        offered,
+        answered,
+        np.where(np.isnan(abandoned), np.fmax(offered - answered, 0), abandoned),
+    ]
+
+
+def _read_share(table: Table, name: str, calls: Floats) -> Floats:
+    """0.05, 5% and, among others above 1, 5 are the same."""
+    marked = values.matches(table.text(name), "%")
+    if table.native(name) is None:
+        bare = pc.replace_substring_regex(table.text(name), r"[\s\x{a0}\x{202f}]*%[\s\x{a0}]*", "")
+        table.put(name, pc.replace_substring_regex(bare, "^[-–—]+$", "0"))
+    share = values.numbers(table, name)
+    known = table.used & ~np.isnan(share)
+    if marked.any() or (share[known] > 1).any():
+        share = share / 100
+    elif "percent" in plain(name) or "%" in name or "pct" in plain(name):
+        # A spreadsheet keeps 5% as 0.05, and a very good centre loses 0.5%.
+        whole = [np.nansum(abs((c := (calls * share / s)[known]) - np.round(c))) for s in (1, 100)]
+        seen = np.nanmax(np.append(calls * share / 100, 0)) >= 0.9
+        if seen and whole[1] < whole[0] / 2:
+            share = share / 100
+        else:
+            table.notes.append(
+                f'"{printable(name)}" is never above 1, so 0.05 was read as 5%. If it means '
+                "0.05%, write the sign in the cells."
+            )
+    table.reject((share < 0) | (share > 1), lambda row: f"{table.cell(name, row)} is no share")
+    return share
+
+
+def _read_mean(table: Table, found: Found, role: str, own: str | None, unit: str | None) -> Floats:
+    if role not in found:
+        table.notes.append(f"The report has no column for the mean {role}.")
+        return np.full(len(table), np.nan)
+    name = found[role]
+    mean, stated = values.durations(table, name, own or unit)
+    if stated and not unit:
+        raise table.error(f'the unit of "{found["start"]}" is not known. Pass time_unit=.')
+    known = mean[table.used & (mean > 0)]
+    if role == "handling" and own == "s" and len(known) and values.is_unitless(table, name):
+        if (usual := np.median(known)) > _LONGEST_HANDLING:
+            raise table.error(
+                f'"{printable(name)}" is about {usual:,.0f}, which as seconds is '
+                f'{usual / 3600:,.1f} hours. If it is in milliseconds, pass duration_unit="ms"; '
+                'if not, duration_unit="s".'
+            )
+        if usual < 15:
+            table.doubt(
+                f'"{printable(name)}" is about {usual:.2g}, which was read as seconds. If it is in '
+                'minutes, pass duration_unit="min".'
+            )
+    return mean * SECONDS[stated] / SECONDS[unit] if stated and unit else mean
+
+
+def skip_totals(table: Table, found: Found) -> None:
+    """Rows that add up the queues would count each call twice."""
+    if "group" in found:
+        totals = values.is_among(table, found["group"], _ALL_QUEUES)
+        if not totals[table.used].all():
+            table.skip(totals, "a row of totals")
+
+
+def add_up_queues(table: Table, found: Found, start: Floats, figures: pd.DataFrame) -> None:
+    """Put the sums of each interval's queues in its first row, and set the others aside."""
+    if "group" not in found:
+        return
+    queue = categories(table, found["group"])
+    rows = pd.DataFrame({"start": start, "queue": queue.codes})[table.used]
+    rows = rows.index[~rows.duplicated()]  # the rest are faults, which are named later
+    interval = pd.Series(start)[rows]
+    if not (later := interval.duplicated()).any():
+        return
+    part = figures.loc[rows]
+    sums = part.groupby(interval).transform("sum", min_count=1)
+    for mean in ("handling", "wait"):
+        weight = part["answered"].clip(lower=1e-9).where(part[mean].notna())
+        totals = pd.DataFrame({"time": part[mean] * weight, "calls": weight})
+        totals = totals.groupby(interval).transform("sum", min_count=1)
+        sums[mean] = totals["time"] / totals["calls"]
+    figures.loc[rows] = sums
+    table.used[rows[later]] = False
+    held = [printable(label, 40) for label in pd.unique(queue[rows].dropna())]
+    name = printable(found["group"])
+    table.notes.append(
+        f"The file has {len(held):,} queues ({', '.join(held[:8])}{', ...' * (len(held) > 8)}), "
+        f"which were added up{', agents too' * ('agents' in found)}. For one of them, pass "
+        f'where={{"{name}": "{held[0]}"}}.'
+    )

@@ -1,0 +1,120 @@
+"""Process logs, which have a row for each activity of each case, as Simod and pm4py take."""
+
+import numpy as np
+import pandas as pd
+
+from pymc_queues.logs.labels import printable
+from pymc_queues.logs.windows import Floats
+from pymc_queues.readers.cells import values
+from pymc_queues.readers.cells.labels import categories
+from pymc_queues.readers.cells.times import Timeline, read_times
+from pymc_queues.readers.layouts import names
+from pymc_queues.readers.layouts.events import GENERAL
+from pymc_queues.readers.layouts.selection import keep_one
+from pymc_queues.readers.layouts.visits import Request, System, Visits, check_order, visits
+from pymc_queues.readers.tables.table import Found, Table
+
+_ROLES = {
+    "id": ("caseid", "case", "caseconceptname", "casekey", "traceid", *names.ROLES["id"]),
+    "activity": ("activity", "conceptname", "activityname", "step", "stage"),
+    "arrival": (
+        "enabletime",
+        "enabledtime",
+        "enabletimestamp",
+        "timeenabled",
+        *names.ROLES["arrival"],
+    ),
+    "start": ("starttimestamp", *names.ROLES["start"]),
+    "end": (*names.ROLES["end"], "timetimestamp", "timestamp"),
+    "lifecycle": ("lifecycletransition", "lifecycle", "transition"),
+    "group": ("group", "class", "customerclass"),
+    "server": ("resource", "orgresource", *names.ROLES["server"]),
+}
+
+
+def _is_process_log(table: Table, found: Found) -> bool:
+    if not found.keys() >= {"id", "activity", "end"}:
+        return False
+    steps = values.words(table, found["activity"])[0]
+    if "lifecycle" not in found and "start" not in found:  # or else its "activities" are events
+        return "arrival" not in found and not any(step in GENERAL for step in steps)
+    if "arrival" in found and "enable" in found["arrival"].lower():
+        return True
+    repeats = len(table.distinct(found["id"])[0]) < table.used.sum()
+    return "lifecycle" in found or (len(set(steps) - {""}) > 1 and repeats)
+
+
+def _read(table: Table, found: Found, request: Request) -> Visits:
+    if not found.keys() & {"start", "lifecycle"}:
+        raise table.error(
+            f'this is a process log with one time for each "{printable(found["activity"])}", '
+            "which does not tell the wait from the service. Export when each activity started too."
+        )
+    case, activity = table.distinct(found["id"])[1], categories(table, found["activity"])
+    roles = [role for role in ("arrival", "start", "end") if role in found]
+    timeline = read_times(table, [found[role] for role in roles])
+    times = dict(zip(roles, timeline.times, strict=True))
+    if "start" not in found:
+        times = _from_lifecycle(table, found, case, activity, times["end"])
+    start, end = times["start"], times["end"]
+    arrival = times.get("arrival", np.full(len(table), np.nan))
+    judged = np.isnan(arrival)
+    ready = _previous_end(table, case, start, end)
+    arrival = np.where(judged, np.where(np.isnan(ready), start, ready), arrival)
+    keep_one(table, found["activity"], activity, "activities", request.choices)
+    if (judged & table.used).any():
+        table.notes.append("Each wait runs from the end of the case's previous activity.")
+    if (first := judged & np.isnan(ready) & table.used).any():
+        table.notes.append(
+            f"The wait is not known, and was taken as zero, for {table.count(first, 'row')} with "
+            "no activity before it. Export when each was enabled."
+        )
+    timeline = Timeline([arrival, start, end], *timeline[1:])
+    check_order(table, timeline, [found.get(r, found["end"]) for r in ("arrival", "start", "end")])
+    return visits("process", table, found, timeline)
+
+
+def _from_lifecycle(
+    table: Table, found: Found, case: np.ndarray, activity: pd.Categorical, time: Floats
+) -> dict[str, Floats]:
+    """The times of each activity, on the row of its start. The nth of each kind go together."""
+    words, codes = values.words(table, found["lifecycle"])
+    roles = {"schedule": "arrival", "start": "start", "complete": "end", "ateabort": "end"}
+    role = np.array([roles.get(word, "") for word in words])[codes]
+    table.skip(role == "", "no schedule, start or completion")
+    if not (table.used & (role == "start")).any():
+        raise table.error(
+            f'"{printable(found["lifecycle"])}" has no "start", so the log does not tell the wait '
+            "from the service. Export when each activity started too."
+        )
+    frame = pd.DataFrame({"case": case, "activity": activity.codes, "role": role, "time": time})
+    frame = frame[table.used].sort_values("time", kind="stable")
+    frame["nth"] = frame.groupby(["case", "activity", "role"]).cumcount()
+    keys = ["case", "activity", "nth"]
+    frame["row"] = frame.index.to_series().where(frame["role"] == "start")
+    owner = frame.groupby(keys)["row"].transform("max")
+    times = {name: np.full(len(table), np.nan) for name in ("arrival", "start", "end")}
+    for name, column in times.items():
+        own = (frame["role"] == name) & owner.notna()
+        column[owner[own].astype(int)] = frame["time"][own]
+    alone = np.zeros(len(table), bool)
+    alone[owner.index[owner.isna()]] = True
+    table.skip(alone, "this activity's start is not in the log")
+    table.used &= role == "start"
+    return times
+
+
+def _previous_end(table: Table, case: np.ndarray, start: Floats, end: Floats) -> Floats:
+    """The last end of another of the case's activities before each start. Parallel ones overlap."""
+    began, ended = (np.flatnonzero(table.used & ~np.isnan(times)) for times in (start, end))
+    rows = np.append(began, ended)
+    is_end, time = np.arange(len(rows)) >= len(began), np.append(start[began], end[ended])
+    instant = is_end & (time == start[rows])  # such an activity ends after its own start
+    order = np.lexsort((np.where(is_end, 2 * instant, 1), time, case[rows]))
+    last = pd.Series(np.where(is_end, time, np.nan)[order]).groupby(case[rows][order]).ffill()
+    ready = np.full(len(table), np.nan)
+    ready[rows[order][~is_end[order]]] = last[~is_end[order]]
+    return ready
+
+
+PROCESS = System(_ROLES, _is_process_log, _read, chooses="activity")

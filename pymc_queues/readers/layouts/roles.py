@@ -1,0 +1,179 @@
+"""Settles which column is what, where names alone mislead, and proposes the mend where not."""
+
+import itertools
+import json
+from collections.abc import Mapping
+
+import numpy as np
+
+from pymc_queues.logs.labels import printable
+from pymc_queues.logs.windows import Floats
+from pymc_queues.readers.cells import kinds
+from pymc_queues.readers.cells.date_parts import join_date_parts
+from pymc_queues.readers.layouts import names
+from pymc_queues.readers.tables.headers import plain, split_unit
+from pymc_queues.readers.tables.table import Found, Table
+
+Given = Mapping[str, str | None]
+_MOMENTS = ("arrival", "start", "end")
+
+
+def mend(**roles: str) -> str:
+    """The `columns=` to paste."""
+    shown = {role: printable(name, 200) for role, name in roles.items()}
+    return "columns=" + json.dumps(shown, ensure_ascii=False)
+
+
+def settle_roles(table: Table, found: Found, given: Given) -> dict[str, str]:
+    """Correct what names alone get wrong, such as an "Answered" column of yes and no."""
+    found = dict(found)
+    for role in ("start", "end", "abandoned"):
+        if role in found and role not in given and _is_flag(table, found[role]):
+            flag = found.pop(role)
+            found.setdefault({"start": "outcome", "end": "", "abandoned": "gave up"}[role], flag)
+            others = (name for name in names.ROLES[role] if table.find(name) not in (flag, None))
+            if other := table.find(*others):
+                found[role] = other
+    found.pop("", None)
+    if "service" not in given and "service" in found:  # "Service" may be the name of a service
+        cells = table.sample(found["service"])
+        if sum(cell[0].isalpha() and cell[:2] != "PT" for cell in cells) > len(cells) / 2:
+            found.setdefault("group", found.pop("service"))
+    for moment, length in (("start", "wait"), ("end", "service")):
+        if length in given and moment not in given:
+            found.pop(moment, None)
+    parts = join_date_parts(table)
+    if "date" in parts and "date" not in given:
+        found["date"] = parts["date"]
+    if "arrival" not in found and (begun := table.find(*names.BEGUN)):
+        if found.get("start") != begun:
+            found["arrival"] = begun
+        elif "start" not in given:
+            found["arrival"] = found.pop("start")
+    if "time" in parts and "date" in found:
+        found.setdefault("arrival", found["date"])
+    if "arrival" not in found and found.keys() >= {"wait", "start", "end"} and "wait" not in given:
+        found["arrival"] = found.pop("wait")  # "Queue time" beside "Answer time" is a moment
+    return found
+
+
+def _is_flag(table: Table, name: str) -> bool:
+    column = table.native(name)
+    if column is not None and column.dtype.kind in "Mm":
+        return False
+    cells = {plain(cell.removesuffix(".0")) for cell in table.sample(name)}
+    return (
+        bool(cells) and cells <= names.YES | names.NO and (len(table) > 2 or not cells & set("01"))
+    )
+
+
+def settle_arrival(table: Table, found: dict[str, str], given: Given) -> None:
+    """Give a date its time of day, and a time of day its date, from the other columns."""
+    name = found["arrival"]
+    kind = kinds.kind_of(table, name)
+    if kind == kinds.DATE:
+        _find_clock(table, found, given)
+    elif kind == kinds.CLOCK and date_of(table, found, name) is None and "date" not in given:
+        _find_date(table, found)
+    for role in ("arrival", "start", "end", "wait"):
+        if role in found and role not in given:
+            _mind_rivals(table, found, role)
+
+
+def date_of(table: Table, found: Found, name: str) -> str | None:
+    """The column with the dates for the times of day in `name`."""
+    own = table.find(plain(name).replace("time", "date"), plain(name) + "date")
+    if own not in (None, name):
+        return own
+    return found.get("date") if name == found["arrival"] != found.get("date") else None
+
+
+def _timing(found: Found) -> list[str]:
+    return [name for role, name in found.items() if role not in ("time", "date", "id")]
+
+
+def _find_clock(table: Table, found: dict[str, str], given: Given) -> None:
+    date = found["arrival"]
+    later = [kinds.kind_of(table, found[role]) for role in ("start", "end") if role in found]
+    if later and all(kind == kinds.DATE for kind in later):
+        return  # a waiting list, kept in days
+    others = kinds.unused_times(table, _timing(found))
+    clocks = [name for name, (kind, _) in others.items() if kind in (kinds.CLOCK, kinds.MOMENT)]
+    own = (plain(date).replace("date", "time"), plain(date) + "time")
+    named = [table.find(name) for name in (*own, *names.BEGUN, *names.ROLES["arrival"])]
+    named += [name for name in clocks if ":" in name or name.endswith("(as a time)")]
+    if clock := next((n for n in named if n in others and others[n][0] != kinds.DATE), None):
+        found["arrival"], found["date"] = clock, date
+        return
+    fault = f'"{printable(date)}" has dates but no times of day'
+    if clocks and ("arrival" not in given or later):
+        raise table.error(
+            f"{fault}. Name the column that has them: {mend(arrival=clocks[0], date=date)}."
+        )
+    if kinds.CLOCK in later or kinds.MOMENT in later:
+        raise table.error(
+            f"{fault}, so every wait would count from midnight. {table.listing()} Export the time "
+            f"of arrival too, and name it: {mend(arrival='...', date=date)}."
+        )
+    if not any(split_unit(found[role])[1] == "d" for role in ("wait", "service") if role in found):
+        table.doubt(f"{fault}, so everyone arrives at midnight. Export the time of arrival too.")
+
+
+def _find_date(table: Table, found: dict[str, str]) -> None:
+    for name, (kind, days) in kinds.unused_times(table, found.values()).items():
+        # Dates of birth span many years, and those of calls do not.
+        if kind == kinds.DATE and 0 < np.nanmax(days) - np.nanmin(days) < 800 * 86_400:
+            raise table.error(
+                f'"{printable(found["arrival"])}" has times of day, and "{printable(name)}" may '
+                f"have their dates. If so, pass {mend(date=name)}; if all rows are of one day, "
+                'columns={"date": None}.'
+            )
+
+
+def _mind_rivals(table: Table, found: Found, role: str) -> None:
+    """Another column may have as good a name for the role, and other values."""
+    name, spellings = found[role], set(names.ANSWERED if role == "start" else names.ROLES[role])
+    for other in table.names:
+        if other in found.values() or not {plain(other), split_unit(other)[0]} & spellings:
+            continue
+        (kind, own), (rival_kind, rival) = (kinds.sampled_times(table, n) for n in (name, other))
+        both = ~np.isnan(own + rival)
+        if kind != rival_kind or _is_flag(table, other) or np.allclose(own[both], rival[both], 0):
+            continue
+        text = f'"{printable(name)}" and "{printable(other)}" could each be the {role}, and differ.'
+        if role == "arrival" and "queue" in plain(other) and "queue" not in plain(name):
+            raise table.error(
+                f"{text} Say which is the entry to the queue: {mend(arrival=other)} or "
+                f"{mend(arrival=name)}."
+            )
+        if role != "arrival" or "queue" not in plain(name):
+            table.notes.append(
+                f"{text} The first was read; for the other, pass {mend(**{role: other})}."
+            )
+
+
+def guess_moments(table: Table, found: Found) -> dict[str, str] | None:
+    """Columns for the arrival, start and end, if the times under unknown names fall in order."""
+    known = {role: found[role] for role in _MOMENTS if role in found}
+    others = kinds.unused_times(table, _timing(found))
+    times = {name: kinds.sampled_times(table, name) for name in known.values()} | others
+    # Plain numbers fall in order by chance, unless they must lie between two known ones.
+    loose = len(known) < 2
+    free = [n for n, (kind, _) in others.items() if kind != kinds.DATE]
+    free = [n for n in free if not (loose and others[n][0] == kinds.NUMBER)][:8]
+    missing = [role for role in _MOMENTS if role not in known]
+    for chosen in itertools.permutations(free, len(missing)):
+        guess = known | dict(zip(missing, chosen, strict=True))
+        if _in_order([times[guess[role]] for role in _MOMENTS]):
+            return {role: guess[role] for role in _MOMENTS}
+    return None
+
+
+def _in_order(columns: list[tuple[str | None, Floats]]) -> bool:
+    found = {kind for kind, _ in columns}
+    if len(found) > 1 and found != {kinds.CLOCK, kinds.MOMENT}:
+        return False
+    arrival, start, end = (times % 86_400 if len(found) > 1 else times for _, times in columns)
+    whole = ~np.isnan(arrival + start + end) & (start != 0)
+    between = (arrival <= start) & (start <= end)
+    return bool(whole.any() and between[whole].mean() > 0.9 and (start < end).any())

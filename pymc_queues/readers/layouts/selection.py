@@ -1,0 +1,135 @@
+"""Which rows are customers of the queue: not outbound calls, other channels, or other queues."""
+
+import json
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_queues.arguments.aliases import Label
+from pymc_queues.logs.labels import as_list, folded, printable
+from pymc_queues.readers.cells import values
+from pymc_queues.readers.tables.headers import plain
+from pymc_queues.readers.tables.table import Found, Mask, Table
+
+type Where = Mapping[str, Label | Iterable[Label]]
+Choices = dict[str, set[str]]  # for each column, the folded labels to keep
+
+FILTERS = {
+    "direction": ("direction", "calldirection", "initialdirection", "inout", "calldirectiontype"),
+    "channel": ("channel", "mediatype", "media", "contactchannel", "channeltype", "medium"),
+}
+_INWARD = ("inbound", "incoming", "eingehend", "entrant")
+_OUTWARD = ("outbound", "outgoing", "ausgehend", "sortant", "saliente", "internal", "dialer")
+_VOICE = {"voice", "call", "calls", "phone", "phonecall", "telephone", "telephony"}
+_MEDIA = {"chat", "webchat", "livechat", "email", "task", "sms", "text", "message", "messaging"}
+_MEDIA |= {"whatsapp", "social", "voicemail", "callback", "cobrowse", "video", "workitem", "fax"}
+_MOST_LISTED = 8
+
+
+def _key(label: object) -> str:
+    return folded(str(label).strip().removesuffix(".0"))
+
+
+def choices_in(table: Table, where: Where | None) -> Choices:
+    """`where` by the table's own names, checked against what its columns hold."""
+    if not isinstance(where, Mapping | None):
+        raise ValueError(f'where must be like {{"Queue": "Sales"}}, not {where!r:.60}.')
+    choices = {}
+    for column, wanted in (where or {}).items():
+        if (name := table.find(str(column), plain(column))) is None:
+            raise table.error(f'there is no column "{printable(column)}". {table.listing()}')
+        choices[name] = set(map(_key, as_list(wanted)))
+    return choices
+
+
+def keep_chosen(table: Table, choices: Choices) -> None:
+    for name, wanted in choices.items():
+        cells, codes = table.distinct(name)
+        _keep(table, name, pd.Categorical.from_codes(codes, cells.to_pylist()), wanted)
+
+
+def _keep(table: Table, name: str, labels: pd.Categorical, wanted: set[str]) -> None:
+    kept = np.array([*(_key(label) in wanted for label in labels.categories), False])[labels.codes]
+    if table.used.any() and not kept[table.used].any():
+        held = _commonest(labels[table.used])
+        table.skip(table.used, f'"{printable(name)}" has {_listed(held)}, and none was asked for')
+    table.skip(~kept, f'not the "{printable(name)}" that was asked for')
+
+
+def keep_one(
+    table: Table, name: str, labels: pd.Categorical, what: str, choices: Choices | None = None
+) -> None:
+    """Keep the rows whose label was chosen, or ask which if there are several."""
+    if choices and name in choices:
+        _keep(table, name, labels, choices[name])
+    elif len(held := _commonest(labels[table.used])) > 1:
+        raise table.error(
+            f'"{printable(name)}" has {len(held):,} {what} ({_listed(held)}), and a log is of one. '
+            f"Say which: {_where(name, held[0])}."
+        )
+
+
+def _commonest(labels: pd.Categorical) -> list[Any]:
+    counts = pd.Series(labels).value_counts(sort=False).sort_values(ascending=False, kind="stable")
+    return counts.index[counts > 0].tolist()
+
+
+def _listed(labels: list[Any]) -> str:
+    shown = ", ".join(f'"{printable(label, 40)}"' for label in labels[:_MOST_LISTED])
+    return shown + ", ..." * (len(labels) > _MOST_LISTED)
+
+
+def _where(name: str, label: object) -> str:
+    return "where=" + json.dumps({printable(name, 200): printable(label, 200)}, ensure_ascii=False)
+
+
+def skip_other_traffic(table: Table, found: Found, asked: Collection[str | None]) -> None:
+    """Leave out outbound calls and other channels, but by no column that the caller `asked` for."""
+    for role in ("direction", "group", "outcome"):
+        if role in found and found[role] not in asked:
+            _skip_outbound(table, found[role], named=role == "direction")
+    for role in ("channel", "group"):
+        names_media = role == "channel" or plain(found.get(role)) in ("type", "contacttype")
+        if role in found and found[role] not in asked and names_media:
+            _keep_voice(table, found[role])
+
+
+def _skip_outbound(table: Table, name: str, named: bool) -> None:
+    words, codes = values.words(table, name)
+    inward = np.array([w.startswith(_INWARD) or w in ("in", "i") for w in words], bool)
+    outward = np.array([w.startswith(_OUTWARD) or w in ("out", "o") for w in words], bool)
+    # A queue may well be called "Internal", or "Outbound sales".
+    is_direction = named or (inward.any() and plain(name).endswith(("type", "status", "category")))
+    if is_direction and (rows := outward[codes] & table.used).any():
+        cells = table.distinct(name)[0].to_pylist()
+        reasons = [f'not an inbound call: "{printable(name)}" is {printable(c)}' for c in cells]
+        kept = _where(name, cells[codes[np.argmax(rows)]])
+        table.roles.setdefault("direction", name)
+        table.notes.append(
+            f"Left out as not inbound: {table.count(rows, 'call')}. To read them, pass {kept}."
+        )
+        table.skip_each(rows, reasons, codes)
+
+
+def _keep_voice(table: Table, name: str) -> None:
+    words, codes = values.words(table, name)
+    voice, other = (_rows(table, words, codes, known) for known in (_VOICE, _MEDIA))
+    if not other.any():
+        return
+    cells = table.distinct(name)[0].to_pylist()
+    if not voice.any():
+        media = pd.Categorical.from_codes(np.where(other, codes, -1), cells)
+        keep_one(table, name, media, "channels")
+        return
+    table.roles.setdefault("channel", name)
+    table.notes.append(
+        f"Only the voice channel was read, which leaves out {table.count(other, 'contact')}. For "
+        f"another, pass {_where(name, cells[codes[np.argmax(other)]])}."
+    )
+    table.skip_each(other, [f"another channel: {printable(cell)}" for cell in cells], codes)
+
+
+def _rows(table: Table, words: list[str], codes: np.ndarray, known: set[str]) -> Mask:
+    return np.array([word in known for word in words], bool)[codes] & table.used

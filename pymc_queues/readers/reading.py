@@ -1,0 +1,188 @@
+"""From sources to a log, with an account of how it was read."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pymc_queues.logs import sense
+from pymc_queues.logs.clock import DAY, unit_name
+from pymc_queues.logs.queue_log import OUTSIDE, QueueLog
+from pymc_queues.readers.cells.outliers import astray, reject_absurd
+from pymc_queues.readers.intervals.columns import counts_calls
+from pymc_queues.readers.layouts import selection
+from pymc_queues.readers.layouts.events import Events, event_column, join_events, read_events
+from pymc_queues.readers.layouts.names import ROLES
+from pymc_queues.readers.layouts.records import read_records
+from pymc_queues.readers.layouts.roles import Given, settle_roles
+from pymc_queues.readers.layouts.visits import Request, Visits
+from pymc_queues.readers.several import Rows, read_several
+from pymc_queues.readers.systems import asterisk
+from pymc_queues.readers.systems.known import SYSTEMS
+from pymc_queues.readers.tables.opening import each_source, read_table
+from pymc_queues.readers.tables.sources import Source
+from pymc_queues.readers.tables.table import Found, Table
+
+_KNOWN = {
+    **ROLES,
+    "systems": [name for system in SYSTEMS for names in system.roles.values() for name in names],
+}
+_TIMING = {"arrival", "start", "end", "wait", "service", "duration"}
+_LABELS = {"group", "server", *selection.FILTERS}  # naming these leaves a system's layout as it is
+
+
+class Reading(NamedTuple):
+    log: QueueLog
+    table: Table
+    rows: NDArray[np.int64]  # of the table, for each customer
+    is_clocked: bool
+
+
+def read_visits(
+    source: Source,
+    time_unit: str | None = None,
+    columns: Given | None = None,
+    *,
+    where: selection.Where | None = None,
+    servers: int | None = None,
+    window: ArrayLike | None = None,
+    **options: Any,
+) -> Reading:
+    """`read_log`, with no warning. The `options` are those of `read_table`."""
+    unit, sources = unit_name(time_unit), each_source(source)
+    tables = [
+        read_table(one, _KNOWN, columns, number=number if sources[1:] else None, **options)
+        for number, one in enumerate(sources, 1)
+    ]
+    given = {"service" if role == "talk" else role: name for role, name in (columns or {}).items()}
+    read = partial(_read_rows, given=given, where=where, unit=unit, servers=servers)
+    table, rows = read_several(tables, read, unit) if tables[1:] else (tables[0], read(tables[0]))
+    if isinstance(rows, Events):
+        rows = (asterisk.join_calls if rows.layout == "asterisk" else join_events)(table, rows)
+    table.require_rows()
+    return _as_log(table, rows, unit, window)
+
+
+def _read_rows(
+    table: Table, given: Given, where: selection.Where | None, unit: str | None, servers: int | None
+) -> Rows:
+    found = table.assign(ROLES, given)
+    request = Request(unit, servers, selection.choices_in(table, where))
+    asked = [*request.choices, *(found.get(role) for role in given.keys() & {"group", "outcome"})]
+    for system in SYSTEMS if given.keys() <= _LABELS else ():
+        own = table.assign(system.roles, {r: n for r, n in given.items() if r in system.roles})
+        if system.wrote(table, own):
+            left = own.get(system.chooses or "")
+            selection.keep_chosen(table, {n: c for n, c in request.choices.items() if n != left})
+            filters = {role: name for role, name in own.items() if role in selection.FILTERS}
+            selection.skip_other_traffic(table, filters, asked)
+            table.roles |= own
+            return _without_absurd_lengths(table, system.read(table, own, request))
+    selection.keep_chosen(table, request.choices)
+    found = settle_roles(table, found, given)
+    by_customer = given.keys() & _TIMING or found.keys() & {"end", "service"}
+    if ("event" in given or not by_customer) and (event := event_column(table, found)):
+        found = {role: name for role, name in found.items() if name != event} | {"event": event}
+        selection.skip_other_traffic(table, found, asked)
+        is_asterisk = asterisk.is_asterisk(table, found)
+        return (asterisk.read_asterisk if is_asterisk else read_events)(table, found)
+    if not given and counts_calls(table):
+        raise table.error(
+            "this is a report of calls by interval, and no log of single calls. Read it with "
+            "read_intervals, or give it to `pymc-queues plan`."
+        )
+    selection.skip_other_traffic(table, found, asked)
+    return _without_absurd_lengths(table, read_records(table, found, given, request))
+
+
+def _without_absurd_lengths(table: Table, visits: Visits) -> Visits:
+    """The moments were checked as they were read, but a duration can be as absurd."""
+    roles: Found = table.roles
+    wait = roles.get("wait") or roles.get("qtime")
+    service = next(filter(None, map(roles.get, ("service", "duration", "sertime", "talk"))), None)
+    if visits.timeline.unit is not None and (name := wait or service):
+        times = visits.timeline.in_unit("s").times
+        # The end of a call that was never answered comes from its wait.
+        reached = np.where(np.isnan(times[1]), times[2], times[1])
+        reject_absurd(table, [name, name, service or name], [times[0], reached, times[2]])
+    return visits
+
+
+def _as_log(table: Table, visits: Visits, unit: str | None, window: ArrayLike | None) -> Reading:
+    timeline = visits.timeline.in_unit(unit)
+    rows = _in_order(visits)
+    arrival, start, end = (times[rows] for times in timeline.times)
+    group, server = (None if v is None else v[rows] for v in (visits.group, visits.server))
+    if server is not None:
+        server[np.isnan(start)] = None
+    agent = np.full(len(rows), -1) if server is None else server.codes
+    # A column with nothing in it is no column, so that `to_frame` reads back as the same log.
+    group, server = (None if v is None or v.isna().all() else v for v in (group, server))
+    try:
+        log = QueueLog(
+            arrival,
+            start,
+            end,
+            group,
+            server,
+            window,
+            time_unit=timeline.unit,
+            origin=timeline.origin,
+        )
+    except ValueError as error:
+        raise table.error(str(error)) from None
+    outside = np.zeros(len(table), bool)
+    outside[rows[log.dropped["line"]]] = True
+    table.skip(outside, OUTSIDE)
+    # With no end, a customer stays until the window closes, which a long stay makes doubtful.
+    longest = np.fmax.reduce(log.end - log.arrival, initial=0)
+    stale = np.isnan(end) & (log.windows[-1, 1] - arrival > 3 * longest) & ~outside[rows]
+    if longest and stale.any():
+        table.notes.append(
+            f"{stale.sum():,} early customers have no end (the first on "
+            f"{table.where(rows[stale][0])}), and count as present until their window closes."
+        )
+    doubts = sense.doubts(arrival, start, end, agent, timeline.unit)
+    for doubt in _for_jobs(doubts) if visits.layout in ("slurm", "swf") else doubts:
+        faulty = np.zeros(len(table), bool)
+        faulty[rows[doubt.rows]] = True
+        table.doubt(doubt.text.format(table.count(faulty, "call")))
+    _doubt_strays(table, visits)
+    log._dropped, log.layout, log.notes = table.dropped, visits.layout, tuple(table.notes)
+    return Reading(log, table, rows[~outside[rows]], not timeline.plain)
+
+
+def _for_jobs(doubts: list[sense.Doubt]) -> list[sense.Doubt]:
+    """A cluster's jobs do wait for days, and run for anything from seconds to weeks."""
+    return [doubt for doubt in doubts if not doubt.name.startswith("long")]
+
+
+def _doubt_strays(table: Table, visits: Visits) -> None:
+    """A mistyped month, or an extra digit, is less sure than a mistyped year."""
+    timeline = visits.timeline
+    times = timeline.times if timeline.plain else timeline.times[:1]
+    least, spans = (0.0, 100) if timeline.plain else (20.0 * DAY, 3)
+    if (
+        visits.rows.sum() >= 8
+        and (rows := np.any(astray(times, visits.rows, least, spans), 0)).any()
+    ):
+        table.doubt(
+            f"The time of {table.count(rows, 'row')} is far from all the others, which stretches "
+            "the log. Correct it, or say when the queue was watched: window=(open, close)."
+        )
+
+
+def _in_order(visits: Visits) -> NDArray[np.int64]:
+    """The customers' rows by arrival. Ties are ordered by content, so the file's order is moot."""
+    arrival, start, end = visits.timeline.times
+    rows = np.flatnonzero(visits.rows)
+    rows = rows[np.argsort(arrival[rows], kind="stable")]
+    same = np.diff(arrival[rows]) == 0
+    tied = np.append(same, False) | np.append(False, same)[: len(rows)]
+    if tied.any():
+        ties = rows[tied]
+        given = [labels for labels in (visits.server, visits.group) if labels is not None]
+        ranks = [labels.codes[ties] for labels in given]
+        rows[tied] = ties[np.lexsort((*ranks, end[ties], start[ties], arrival[ties]))]
+    return rows

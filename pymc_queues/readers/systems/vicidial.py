@@ -1,0 +1,67 @@
+"""VICIdial's table of inbound calls, vicidial_closer_log."""
+
+import numpy as np
+
+from pymc_queues.readers.cells import values
+from pymc_queues.readers.cells.times import read_times
+from pymc_queues.readers.layouts.visits import Request, System, Visits, check_order, visits
+from pymc_queues.readers.tables.table import Found, Table
+
+_ROLES = {
+    "arrival": ("calldate", "startepoch"),
+    "wait": ("queueseconds", "queuetime"),
+    "duration": ("lengthinsec",),
+    "outcome": ("status",),
+    "group": ("campaignid",),
+    "server": ("user",),
+}
+_TURNED_AWAY = {"afthrs", "nanque", "maxcal", "closop"}
+_UNSERVED = {"drop", "xdrop", "timeot", "qvmail", "waitto", "holdto", "hxfer"}
+_NO_AGENT = {"vdcl", "vdad"}
+
+
+def _wrote(table: Table, found: Found) -> bool:
+    return found.keys() >= {"arrival", "duration"} and bool(found.keys() & {"outcome", "server"})
+
+
+def _read(table: Table, found: Found, request: Request) -> Visits:
+    if "wait" not in found:
+        raise table.error(
+            'these VICIdial calls have no "queue_seconds", so the wait is not known. Export the '
+            "table of inbound calls, vicidial_closer_log, with that column."
+        )
+    status = found.get("outcome") or found["server"]
+    table.skip(
+        values.is_among(table, status, _TURNED_AWAY),
+        lambda row: f"never joined the queue: {table.cell(status, row)}",
+    )
+    timeline = read_times(table, [found["arrival"]])
+    check_order(table, timeline, [found["arrival"]])
+    wait, whole = (values.durations(table, found[role])[0] for role in ("wait", "duration"))
+    unserved = values.is_among(table, status, _UNSERVED)
+    if "server" in found:
+        nobody = values.is_among(table, found["server"], {"", "null", *_NO_AGENT})
+        unserved = nobody | unserved & ~(whole > wait + 1)
+    going_on = values.is_among(table, status, {"queue", "incall"}) & ~(whole > 0)
+    whole = np.where(going_on, np.nan, whole)
+    table.reject(
+        ~unserved & np.isnan(wait) | np.isnan(np.fmax(wait, whole)) & ~going_on,
+        lambda row: f"{table.cell(found['wait'], row)} is missing",
+    )
+    table.reject(
+        ~unserved & (whole < wait - 1),
+        lambda row: f"{table.cell(found['duration'], row)} is shorter than the wait in it",
+    )
+    # The length of a dropped call may go on through a message or a voicemail.
+    stay = np.where(unserved, np.where(wait > 0, wait, whole), np.maximum(whole, wait))
+    arrival = timeline.times[0]
+    start, end = (
+        np.where(unserved, np.nan, arrival + wait),
+        np.where(going_on, np.nan, arrival + stay),
+    )
+    return visits(
+        "vicidial", table, found, timeline._replace(times=[arrival, start, end], unit="s")
+    )
+
+
+VICIDIAL = System(_ROLES, _wrote, _read)

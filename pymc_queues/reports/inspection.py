@@ -1,0 +1,126 @@
+"""What `pymc-queues inspect` prints: how a file was read."""
+
+import re
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from pymc_queues.logs.clock import SECONDS
+from pymc_queues.logs.interval_report import IntervalReport
+from pymc_queues.logs.labels import printable
+from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.logs.windows import Floats
+from pymc_queues.readers.reading import Reading
+from pymc_queues.readers.tables.table import Table
+from pymc_queues.reports.flags import in_terms_of_flags
+
+_MOST_LISTED = 8
+_FOLDER = re.compile(r"(?<= of ).*[/\\]")
+_UNITS = {"ms": "milliseconds", "s": "seconds", "min": "minutes", "h": "hours", "d": "days"}
+
+
+def of_log(name: str, reading: Reading, rows: int) -> list[str]:
+    log, table = reading.log, reading.table
+    shown = slice(rows)
+    frame = log.to_frame()[shown].dropna(axis=1, how="all")
+    for column in frame.columns.intersection(["arrival", "start", "end"]):
+        frame[column] = _times(frame[column].to_numpy(), log, reading.is_clocked)
+    frame.insert(0, "from", [_FOLDER.sub("", table.where(row)) for row in reading.rows[shown]])
+    return [
+        f"{name}: a log, in the layout {log.layout}",
+        *_columns(table, log.time_unit),
+        *_section("The first customers, as read", _rows(frame)),
+        *_section("Counts", _counts(log, reading.is_clocked)),
+        *_account(table, log.dropped),
+    ]
+
+
+def of_report(report: IntervalReport, table: Table, rows: int) -> list[str]:
+    frame = report.to_frame()[:rows].round(2)
+    frame["start"] = _times(report.start[:rows], report, report.origin is not None)
+    totals = (getattr(report, name).sum() for name in ("offered", "answered", "abandoned"))
+    counts = "{:,} intervals: {:,} calls offered, {:,} answered, {:,} abandoned"
+    return [
+        f"{table.name}: a report by interval",
+        *_columns(table, report.time_unit),
+        *_section("The first intervals, as read", _rows(frame)),
+        *_section("Counts", [counts.format(len(report), *totals)]),
+        *_account(table, report.dropped),
+        "",
+    ]
+
+
+def _section(title: str, lines: list[str]) -> list[str]:
+    return ["", title, *(f"  {line}" for line in lines)] if lines else []
+
+
+def _columns(table: Table, unit: str | None) -> list[str]:
+    lines = [
+        f'{role:<15}"{printable(name)}"'
+        + (f", in {_UNITS[table.units[name]]}" if name in table.units else "")
+        for role, name in table.roles.items()
+    ]
+    if unused := [printable(n, 40) for n in table.names if n not in table.roles.values()]:
+        lines.append(f"{'not used':<15}{', '.join(unused[:40])}{', ...' * (len(unused) > 40)}")
+    stated = _UNITS[unit] if unit else "not stated (set it with --time-unit)"
+    return [*_section("Columns", lines), "", f"Time unit: {stated}"]
+
+
+def _rows(frame: pd.DataFrame) -> list[str]:
+    cells = frame.astype(object).map(lambda cell: "" if pd.isna(cell) else printable(cell, 45))
+    return cells.to_string(index=False).splitlines() if len(frame) else []
+
+
+def _times(times: Floats, source: QueueLog | IntervalReport, is_clocked: bool) -> list[str | None]:
+    if not is_clocked or source.time_unit is None:
+        return [None if np.isnan(time) else f"{time:.10g}" for time in times]
+    origin = pd.Timestamp(0) if source.origin is None else source.origin
+    moments = origin + pd.to_timedelta(np.round(times * SECONDS[source.time_unit]), unit="s")
+    return list(moments.strftime("%H:%M:%S" if source.origin is None else "%Y-%m-%d %H:%M:%S"))
+
+
+def _counts(log: QueueLog, is_clocked: bool) -> list[str]:
+    outcomes = log.to_frame()["outcome"].value_counts()
+    each = [f"{outcomes.get(name, 0):,} {name}" for name in ("served", "abandoned", "censored")]
+    first, last = _times(log.windows[[0, -1], [0, 1]], log, is_clocked)
+    zone = f" ({log.origin.tz})" if log.origin is not None and log.origin.tz else ""
+    lines = [f"{len(log):,} customers: {', '.join(each)}", f"From {first} to {last}{zone}"]
+    unit, scale = (" s", SECONDS[log.time_unit]) if log.time_unit else ("", 1)
+    lengths = {"Wait": np.fmin(log.start, log.end) - log.arrival, "Service": log.service_times}
+    for name, times in lengths.items():
+        if len(times := times[~np.isnan(times)] * scale):
+            figures = (
+                f"{f(times):,.{1 if unit else 3}f}{unit}" for f in (np.median, np.mean, np.max)
+            )
+            lines.append("{}: median {}, mean {}, longest {}".format(name, *figures))
+    for name, labels in (("group", log.group), ("server", log.server)):
+        if labels is not None:
+            counts = pd.Series(labels).value_counts()
+            listed = [f"{printable(k, 30)} ({n:,})" for k, n in counts[:_MOST_LISTED].items()]
+            more = ", ..." * (len(counts) > _MOST_LISTED)
+            lines.append(
+                f"{len(counts):,} {name}{'s' * (len(counts) > 1)}: {', '.join(listed)}{more}"
+            )
+    return lines
+
+
+def _account(table: Table, dropped: pd.DataFrame) -> list[str]:
+    reasons = Counter(dropped["reason"]).most_common()
+    first = dropped.drop_duplicates("reason").set_index("reason")["line"]
+    lines = [
+        f"{count:,}: {in_terms_of_flags(printable(reason, 300))} "
+        f"(first: {table.place} {first[reason]})"
+        for reason, count in reasons[:_MOST_LISTED]
+    ]
+    if others := sum(count for _, count in reasons[_MOST_LISTED:]):
+        lines.append(f"{others:,}: other reasons")
+    notes, doubts = (
+        [printable(in_terms_of_flags(note), 600) for note in dict.fromkeys(some)]
+        for some in ([note for note in table.notes if note not in table.doubts], table.doubts)
+    )
+    return [
+        *(_section(f"Rows dropped: {len(dropped):,}", lines) or ["", "No row was dropped."]),
+        *_section("Assumed", notes),
+        *(_section("Looks wrong", doubts) or ["", "Nothing looks wrong."]),
+    ]

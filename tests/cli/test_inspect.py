@@ -1,0 +1,70 @@
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from pymc_queues.__main__ import main
+from tests.support import days, exports
+
+EXPORTS = Path(__file__).parents[1] / "readers" / "exports"
+DAY = days.simulate()
+
+
+def inspect(capsys, *words, status=0):
+    assert main(["inspect", *map(str, words)]) == status
+    printed = capsys.readouterr()
+    return " ".join((printed.out + printed.err).split())
+
+
+def test_it_shows_the_columns_units_rows_counts_and_drops_without_pymc():
+    code = (
+        "import sys; from pymc_queues.__main__ import main; main(sys.argv[1:]);"
+        "assert not {'pymc', 'pytensor', 'numba'} & set(sys.modules)"
+    )
+    command = [sys.executable, "-c", code, "inspect", EXPORTS / "genesys_milliseconds.csv"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    printed = " ".join(done.stdout.split())
+    assert 'wait "Total Queue", in milliseconds' in printed
+    assert "line 2 2025-06-17 08:02:00 2025-06-17 08:02:04 2025-06-17 08:06:36 served" in printed
+    assert "14 customers: 11 served, 3 abandoned, 0 censored" in printed
+    assert "No row was dropped." in printed
+    assert printed.endswith("Nothing looks wrong.")
+
+
+def test_it_tells_a_report_from_a_log(capsys):
+    printed = inspect(capsys, EXPORTS / "intervals_two_queues.csv")
+    assert "8 intervals: 829 calls offered" in printed
+    assert '--where "Queue=Billing"' in printed
+    assert "handle time" in inspect(capsys, EXPORTS / "intervals_no_handling.csv", status=1)
+
+
+def test_it_says_what_looks_wrong_and_keeps_control_codes_off_the_screen(capsys, tmp_path):
+    days.timestamps(DAY).assign(start=None, group="\x1b[2J").to_csv(path := tmp_path / "calls.csv")
+    printed = inspect(capsys, path)
+    assert "Looks wrong Nearly everyone abandoned" in printed
+    assert printed.isprintable()
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        days.timestamps(DAY).rename(columns={"start": 'Agent\'s "pick-up", $local'}),
+        days.timestamps(DAY).set_axis(["Eingang um", "Annahme", "Schluß", "a", "b"], axis=1),
+        exports.call_sheet(DAY).rename(columns={"Call Time": "Uhrzeit"}),
+        days.durations(DAY, lambda seconds: 1000 * seconds).drop(columns="Agent"),
+        days.timestamps(DAY)
+        .assign(Channel=["Chat"] * 60)
+        .reindex(range(61))
+        .ffill()
+        .assign(Channel=["Web chat"] * 60 + ["Email"]),
+    ],
+)
+def test_the_mend_of_a_refusal_can_be_pasted_into_a_shell(capsys, tmp_path, frame):
+    frame.to_csv(path := tmp_path / "calls.csv", index=False)
+    refusal = inspect(capsys, path, status=1)
+    assert "--servers" not in refusal
+    flag, value = shlex.split(re.search(r"--[a-z-]+ (\"[^\"]*\"|'.*')", refusal)[0])
+    assert "60 customers" in inspect(capsys, path, flag, value)
