@@ -55,7 +55,12 @@ def doubts(
     rounded = np.allclose((arrival[:1000] / second + 30) % 60, 30)
     slack = max(0.05 * usual, np.nan_to_num((62 if rounded else 2) * second))
     clashes = np.zeros(len(arrival), bool)
-    clashes[named] = overlapping(start[named], end[named], agent[named], slack)
+    # Stretches spread over a long log show whether the whole needs the test.
+    stretches = np.arange(len(arrival)) // 2000 % (len(arrival) // 100_000 + 1) == 0
+    for rows in (named & stretches, named):
+        clashes[rows] = overlapping(start[rows], end[rows], agent[rows], slack)
+        if stretches.all() or clashes.sum() <= _MOST_OVERLAPPING / 2 * rows.sum():
+            break
     found = [
         _abandoned(start, end),
         _long_waits(wait, usual, second),

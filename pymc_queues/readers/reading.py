@@ -68,6 +68,8 @@ def _read_rows(
     table: Table, given: Given, where: selection.Where | None, unit: str | None, servers: int | None
 ) -> Rows:
     found = table.assign(ROLES, given)
+    if found:  # or else the fault is that it has no header
+        table.require_rows()
     request = Request(unit, servers, selection.choices_in(table, where))
     asked = [*request.choices, *(found.get(role) for role in given.keys() & {"group", "outcome"})]
     for system in SYSTEMS if given.keys() <= _LABELS else ():

@@ -55,11 +55,7 @@ def test_it_says_what_looks_wrong_and_keeps_control_codes_off_the_screen(capsys,
         days.timestamps(DAY).set_axis(["Eingang um", "Annahme", "Schluß", "a", "b"], axis=1),
         exports.call_sheet(DAY).rename(columns={"Call Time": "Uhrzeit"}),
         days.durations(DAY, lambda seconds: 1000 * seconds).drop(columns="Agent"),
-        days.timestamps(DAY)
-        .assign(Channel=["Chat"] * 60)
-        .reindex(range(61))
-        .ffill()
-        .assign(Channel=["Web chat"] * 60 + ["Email"]),
+        days.timestamps(DAY.iloc[[*range(60), 0]]).assign(Channel=["Web chat"] * 60 + ["Email"]),
     ],
 )
 def test_the_mend_of_a_refusal_can_be_pasted_into_a_shell(capsys, tmp_path, frame):

@@ -7,7 +7,7 @@ import numpy as np
 from pymc_queues.logs.clock import DAY, Clock
 from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells import values
-from pymc_queues.readers.cells.times import read_times
+from pymc_queues.readers.cells.times import SERIAL_DAYS, AmbiguousDateError, Timeline, read_times
 from pymc_queues.readers.tables.table import Table
 
 DATE, CLOCK, MOMENT, NUMBER = "date", "clock", "moment", "number"
@@ -24,17 +24,33 @@ def sampled_times(table: Table, name: str) -> tuple[str | None, Floats]:
     part = table.part(name, rows[:: len(rows) // _SAMPLED_ROWS + 1])
     filled = len(part) - values.present(part, name).null_count
     try:
-        (times,), _, origin, plain = read_times(part, [name])
+        (times,), _, origin, plain = _read_either_way(part, name)
     except ValueError:
         return None, np.full(len(part), np.nan)
     times = np.where(part.used, times, np.nan)
     known = times[~np.isnan(times)]
     if len(known) <= filled / 2:
         return None, times
+    if plain and "date" in name.lower() and _are_numbered_days(known):
+        return DATE, times * DAY
     if origin is None:
         return NUMBER if plain else CLOCK, times
     timed = (Clock("s", origin).wall(known) % DAY).any()
     return MOMENT if timed else DATE, times + origin.tz_localize(None).timestamp()
+
+
+def _are_numbered_days(numbers: Floats) -> bool:
+    """As a spreadsheet counts them, or written like 20240314."""
+    serial = (SERIAL_DAYS[0] < numbers) & (numbers < SERIAL_DAYS[1])
+    return bool(((serial | (numbers > 1.99e7) & (numbers < 2.1e7)) & (numbers % 1 == 0)).all())
+
+
+def _read_either_way(part: Table, name: str) -> Timeline:
+    try:
+        return read_times(part, [name])
+    except AmbiguousDateError:
+        part.dayfirst = True
+        return read_times(part, [name])
 
 
 def kind_of(table: Table, name: str) -> str | None:

@@ -16,7 +16,7 @@ from pymc_queues.readers.layouts import names
 from pymc_queues.readers.layouts.visits import Visits, check_order, labels
 from pymc_queues.readers.tables.table import Found, Mask, Table
 
-Integers = NDArray[np.int64]
+Integers = NDArray[np.integer]
 ARRIVE, START, GIVE_UP, END, OTHER = range(5)
 
 
@@ -120,6 +120,11 @@ def as_visits(table: Table, events: Events, joined: Joined) -> Visits:
 
 
 def _read_ids(table: Table, name: str) -> pd.Categorical:
+    numbers = table.cast(name, pa.int64())  # far quicker than text, but 07 is not 7
+    whole = numbers is not None and numbers.dtype.kind == "i"
+    if whole and not pc.any(pc.starts_with(table.column(name), "0")).as_py():
+        codes, ids = pd.factorize(numbers)
+        return pd.Categorical.from_codes(codes, pd.Index(ids), validate=False)
     ids, codes = table.distinct(name)
     table.reject(np.asarray(pc.is_in(ids, pa.array(values.MISSING)))[codes], "the id is missing")
     return pd.Categorical.from_codes(codes, pd.Index(ids.to_pandas()), validate=False)
@@ -127,7 +132,7 @@ def _read_ids(table: Table, name: str) -> pd.Categorical:
 
 def _read_kinds(table: Table, name: str, asterisk: bool) -> Integers:
     words, codes = values.words(table, name)
-    each = np.array([(ASTERISK if asterisk else GENERAL).get(w, OTHER) for w in words], int)
+    each = np.array([(ASTERISK if asterisk else GENERAL).get(w, OTHER) for w in words], np.int8)
     table.reject(np.array([not word for word in words], bool)[codes], "the event is missing")
     occurs = np.bincount(codes[table.used], minlength=len(words)) > 0
     unknown = sorted({words[code] for code in np.flatnonzero(occurs & (each == OTHER))})
@@ -151,17 +156,20 @@ def _read_kinds(table: Table, name: str, asterisk: bool) -> Integers:
 
 def _in_order(rows: Integers, key: Integers, time: Floats, kind: Integers) -> Integers:
     """The rows by customer and time. Ties follow a visit's own order, whatever the file's."""
-    rows = rows[np.argsort(key[rows], kind="stable")]
-    same, step = np.diff(key[rows]) == 0, np.diff(time[rows])
+    # Sorting the places with the keys is several times quicker than a stable argsort.
+    if key.max(initial=0) < 2**62 // (len(key) + 1) and key.min(initial=0) >= 0:
+        bits = len(key).bit_length()
+        rows = np.sort(key[rows] << bits | rows) & (1 << bits) - 1
+    else:
+        rows = rows[np.argsort(key[rows], kind="stable")]
+    same, step, kinds = np.diff(key[rows]) == 0, np.diff(time[rows]), kind[rows]
     # A log is mostly in order of time already, and then one sort is enough.
-    if (same & ((step < 0) | (step == 0) & (np.diff(kind[rows]) < 0))).any():
+    if (same & ((step < 0) | (step == 0) & (np.diff(kinds) < 0))).any():
         rows = rows[np.lexsort((kind[rows], time[rows], key[rows]))]
-        step = np.diff(time[rows])
+        step, kinds = np.diff(time[rows]), kind[rows]
     tied = same & (step == 0)
     # Someone who comes back just as they leave must leave first.
-    for place in (
-        np.flatnonzero(same & ~tied & (kind[rows[1:]] == ARRIVE) & (kind[rows[:-1]] <= START)) + 1
-    ):
+    for place in np.flatnonzero(same & ~tied & (kinds[1:] == ARRIVE) & (kinds[:-1] <= START)) + 1:
         stop = place + 1
         while stop < len(rows) and tied[stop - 1]:
             stop += 1
@@ -192,10 +200,11 @@ def join(table: Table, key: Integers, time: Floats, kind: Integers) -> Joined:
     start = earliest((kind == START) & (np.arange(len(rows)) < end[visit]))
     whole, spare = arrives[first], ~opens
     spare[start[start < len(rows)]] = spare[end[end < len(rows)]] = False
+    arrived = np.ones(len(rows), bool) if whole.all() else whole[visit]
     unused = {
         "repeats an earlier row": rows[again],
-        NO_ARRIVAL: rows[~whole[visit]],
-        ALREADY: rows[spare & ~again & whole[visit]],
+        NO_ARRIVAL: rows[~arrived],
+        ALREADY: rows[spare & ~again & arrived],
     }
     padded, comes_again = np.append(rows, -1), np.append(same[first[1:]], False)[: len(first)]
     first, start, end = (padded[places[whole]] for places in (first, start, end))

@@ -45,8 +45,11 @@ def read_headless(content: bytes) -> Grid | None:
 
 
 def _lines(content: bytes) -> pa.Array:
+    """Each with its line end, which spares a copy."""
     check_size(rows=count_lines(content))
-    return pc.split_pattern(pa.array([content], pa.large_string()), "\n").values
+    ends = np.flatnonzero(np.frombuffer(content, np.uint8)[:-1] == 10) + 1
+    bounds = pa.py_buffer(np.concatenate([[0], ends, [len(content)]]))
+    return pa.LargeStringArray.from_buffers(len(ends) + 1, bounds, pa.py_buffer(content))
 
 
 def _field(cells: pa.ListArray, field: int) -> pa.Array:

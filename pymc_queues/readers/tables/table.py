@@ -42,6 +42,7 @@ class Table:
         self.units: dict[str, str] = {}  # of the columns of durations
         self._unused: list[pd.DataFrame] = []
         self._columns: dict[str, Column] = {}
+        self._distinct: dict[str, tuple[pa.LargeStringArray, NDArray[np.int32]]] = {}
         self._repeated: set[str] = set()
         for index, (label, column) in enumerate(zip(grid.names, grid.columns, strict=True)):
             label = label.strip() or f"column {index + 1}"
@@ -138,19 +139,14 @@ class Table:
 
     def distinct(self, name: str) -> tuple[pa.LargeStringArray, NDArray[np.int32]]:
         """The distinct cells of `text`, and the code of each row."""
-        column = self._columns[name]
-        column = as_text(column) if isinstance(column, pd.Series) else column
-        coded = column.dictionary_encode(null_encoding="encode")
-        coded = coded.combine_chunks() if isinstance(coded, pa.ChunkedArray) else coded
-        cells = as_text(coded.dictionary)
-        if cells.equals(coded.dictionary.cast(pa.large_string())):
-            return cells, np.array(coded.indices)
-        trimmed = cells.dictionary_encode()
-        return trimmed.dictionary, trimmed.indices.to_numpy()[coded.indices.to_numpy()]
+        if name not in self._distinct:
+            self._distinct[name] = _distinct(self._columns[name])
+        return self._distinct[name]
 
     def put(self, name: str, text: pa.Array) -> None:
         """Add a column of text, or replace one."""
         self._columns[name] = text
+        self._distinct.pop(name, None)
 
     def column(self, name: str) -> Column:
         """The column as the file gave it."""
@@ -164,7 +160,7 @@ class Table:
         column = self._columns[name].take(rows)
         grid = Grid([name], [column], self.lines[rows], separator=self.separator)
         part = Table(grid, self.name, "drop", [])
-        part.decimal, part.dayfirst = self.decimal, self.dayfirst is not False
+        part.decimal, part.dayfirst = self.decimal, self.dayfirst
         return part
 
     def sample(self, name: str, rows: int = 1000) -> list[str]:
@@ -240,6 +236,17 @@ def _index(names: tuple[str, ...]) -> dict[str, str]:
     """The first column with each plain name, with its unit and without."""
     without = {split_unit(name)[0]: name for name in reversed(names)}
     return without | {plain(name): name for name in reversed(names)}
+
+
+def _distinct(column: Column) -> tuple[pa.LargeStringArray, NDArray[np.int32]]:
+    column = as_text(column) if isinstance(column, pd.Series) else column
+    coded = column.dictionary_encode(null_encoding="encode")
+    coded = coded.combine_chunks() if isinstance(coded, pa.ChunkedArray) else coded
+    cells = as_text(coded.dictionary)
+    if cells.equals(coded.dictionary.cast(pa.large_string())):
+        return cells, np.array(coded.indices)
+    trimmed = cells.dictionary_encode()
+    return trimmed.dictionary, trimmed.indices.to_numpy()[coded.indices.to_numpy()]
 
 
 def as_text(column: Column) -> pa.LargeStringArray:

@@ -48,6 +48,13 @@ def test_a_date_and_a_time_of_day_are_combined(names):
 
 
 @pytest.mark.parametrize(
+    "date", ["3/14/2024", "14/03/2024", "45365", "20240314", "Thu 14 Mar 2024"]
+)
+def test_a_date_in_any_form_is_combined_with_the_time(date):
+    assert read(exports.call_sheet(DAY).assign(**{"Call Date": date})) == LOG
+
+
+@pytest.mark.parametrize(
     ("renamed", "match"),
     [
         ({"Call Time": "Uhrzeit"}, "dates but no times of day"),
