@@ -24,7 +24,7 @@ NO_OFFSET = np.full(1, np.nan)
 NO_DATE, PLACEHOLDER = np.inf, -np.inf
 MONTHS = "january february march april may june july august september october november december"
 TIME = (
-    r"(?i)^(?P<hour>\d+):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?"
+    r"(?i)^(?P<hour>\d{1,5}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?"
     r"[\s\x{202f}\x{a0}]*(?:(?P<half>[ap])\.? ?m\.?)?\s*(?P<zone>.*)$"
 )
 _FILLER = re.compile(r"t|at|st|nd|rd|th|of|del?|den|der|le|er|feira|r|г|[\u3040-\ud7af]+")

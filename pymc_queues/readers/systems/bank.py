@@ -35,6 +35,8 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
     )
     clock = np.where(served, start, queued)
     table.reject(np.isnan(clock + entry), "a clock time is missing")
+    table.reject(np.fmax(clock, entry) > 2 * DAY, "a clock time is no time of day")
+    table.reject(wait > 365 * DAY, lambda row: f"{table.cell(found['qtime'], row)} is over a year")
     clock += DAY * (day + (clock < entry - DAY / 2))
     arrival = np.where(served, clock - wait, clock)
     reject_absurd(table, [found["date"]], [clock])

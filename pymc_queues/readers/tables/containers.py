@@ -78,7 +78,9 @@ def read_parquet(content: bytes) -> Grid:
             batches.append(batch)
         table = pa.Table.from_batches(batches, file.schema_arrow)
         return from_frame(table.flatten().to_pandas())
-    except (pa.ArrowException, OSError) as error:
+    except UnreadableError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, LookupError, TypeError) as error:
         raise UnreadableError(f"is damaged Parquet ({printable(error)}). Copy it again") from error
 
 
