@@ -10,6 +10,7 @@ from .distributions.erlang_mixture_prior import ErlangMixturePrior as ErlangMixt
 from .distributions.modulated import MarkovModulatedPoisson as MarkovModulatedPoisson
 from .distributions.modulated import MarkovModulatedQueue as MarkovModulatedQueue
 from .distributions.network import QueueNetwork as QueueNetwork
+from .distributions.ordering import OrderedRates as OrderedRates
 from .distributions.phase_type import PhaseType as PhaseType
 from .distributions.piecewise_exponential import PiecewiseExponential as PiecewiseExponential
 from .logs.queue_log import QueueLog as QueueLog
@@ -28,7 +29,10 @@ from . import ml as ml
 from .evidence.estimate import log_evidence as log_evidence
 from .evidence.ranking import compare_fits as compare_fits
 from .evidence.ranking import compare_states as compare_states
+from .fitting.belonging import apply_fit as apply_fit
 from .fitting.many import fit_many as fit_many
+from .fitting.saving import load as load
+from .fitting.saving import save as save
 from .logs.interval_report import IntervalReport as IntervalReport
 from .logs.roster import Roster as Roster
 from .posterior.mg1_predictive import mg1_predictive as mg1_predictive

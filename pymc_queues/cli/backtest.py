@@ -32,6 +32,7 @@ def parse_arguments(argv: Sequence[str]) -> Namespace:
         help="tell the model each period's arrivals and roster (default), or its roster alone",
     )
     add("--roster", type=Path, help="a file of shifts or headcounts (default: as the calls show)")
+    add("--covariates", type=Path, help="a file with a row for each date; needs --given roster")
     add("--holiday", action="append", help="a date whose calls are unusual; repeat it for several")
     add(
         "--within",

@@ -35,7 +35,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         "of calls, or a report by interval. With no file, it runs on simulated weeks.",
     )
     add = parser.add_argument
-    add("files", nargs="*", type=Path, metavar="file", help="a dated log or report")
+    add("files", nargs="*", type=Path, metavar="file", help="a dated log or report, or a saved fit")
 
     add = parser.add_argument_group("what each day must achieve").add_argument
     add("--target", type=values.target, default=(80, 20), help="80/20 is 80%% of calls in 20 s")
@@ -59,6 +59,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         help="a factor on a date's calls, like 2024-04-02=1.3; 0 closes it",
     )
     add("--holiday", action="append", help="a past or later date whose calls are unusual")
+    add("--covariates", type=Path, help="a file with a row for each date, past and planned")
     add("--roster", type=Path, help="its past days teach the model, and its later ones are judged")
     add(
         "--weeks",

@@ -61,7 +61,10 @@ def _modulated_logp(
             f"{op._print_name[0]} has a likelihood only for a log: pass one as observed=."
         )
     if not np.array_equal(value.data, seen.value(op.ndim_supp)):
-        raise ValueError(f"{op._print_name[0]} was built for another log: pass yours as observed=.")
+        raise ValueError(
+            f"{op._print_name[0]} was built for another log, and its value is only a summary of "
+            "that. Build the model again, with yours as observed=."
+        )
     terms, _ = ModulatedFilter.apply(
         *inputs.parameters, inputs.rows, inputs.windows, inputs.block_ends
     )

@@ -9,7 +9,6 @@ import pymc as pm
 import xarray as xr
 from numpy.typing import NDArray
 from pymc.distributions.shape_utils import change_dist_size
-from pymc.pytensorf import extract_obs_data
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
@@ -18,6 +17,7 @@ from pymc_queues.distributions.network import networks_in, path_of
 from pymc_queues.evidence.bridge import bridge_evidence
 from pymc_queues.evidence.chib import chib_evidence
 from pymc_queues.evidence.relabelling import find_relabelling
+from pymc_queues.fitting.belonging import APPLIED, require_own_fit
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.posterior.convergence import Convergence, convergence_of
 from pymc_queues.posterior.draws import flat_draws, model_of, posterior_of
@@ -85,7 +85,11 @@ def estimate_evidence(
     if method not in methods:
         raise ValueError(f'method is {method!r}, but must be "bridge" or "chib".')
     _require_a_proper_prior(model)
-    _require_the_models_data(idata, model)
+    require_own_fit(idata, model)
+    if APPLIED in idata.attrs:
+        raise ValueError(
+            "These draws were fitted to another log. The evidence needs a fit to this."
+        )
     posterior, rng = posterior_of(idata), np.random.default_rng(random_seed)
     chains = posterior.sizes["chain"]
     relabelling = find_relabelling(posterior, model)
@@ -115,19 +119,6 @@ def _require_a_proper_prior(model: pm.Model) -> None:
             f"The Potential {model.potentials[0].name} may leave the prior improper or not "
             "normalised, so the evidence is undefined. Write it as a distribution or a transform."
         )
-
-
-def _require_the_models_data(idata: xr.DataTree, model: pm.Model) -> None:
-    observed = getattr(idata, "children", {}).get("observed_data", {})
-    for rv in model.observed_RVs:
-        if rv.name in observed and not np.array_equal(
-            observed[rv.name].to_numpy().ravel(),
-            np.ravel(extract_obs_data(model.rvs_to_values[rv])),
-        ):
-            raise ValueError(
-                f"The fit and the model have different data for {rv.name}. Pass the model that "
-                "was fitted."
-            )
 
 
 def _log_prior_mass(model: pm.Model, rng: np.random.Generator) -> tuple[float, float]:

@@ -26,7 +26,10 @@ def run(arguments: Namespace, console: Console) -> None:
     text.print_log(console, reading.files_name(arguments), whole, days)
     if days.origin is None or days.time_unit is None:
         raise ValueError("A backtest goes from week to week, so it needs a log with dates.")
-    roster = reading.read_roster_file(arguments)
+    roster, covariates = (
+        reading.read_roster_file(arguments),
+        reading.read_covariates_file(arguments),
+    )
     for note in (repr(roster).strip("<>"), *roster.notes) if roster else ():
         console.print(printable(in_terms_of_flags(note), 500))
 
@@ -55,6 +58,7 @@ def run(arguments: Namespace, console: Console) -> None:
             arguments.given,
             roster=roster,
             holidays=arguments.holiday and ",".join(arguments.holiday).split(","),
+            covariates=covariates,
             within=arguments.within / SECONDS[days.time_unit],
             random_seed=arguments.seed,
         )

@@ -72,6 +72,7 @@ def run(arguments: Namespace, console: Console) -> None:
         _take_a_head_start()
         import pymc as pm
 
+        from pymc_queues.fitting.saving import with_model
         from pymc_queues.fitting.storage import replacing, write_fit
         from pymc_queues.logs.labels import spreadsheet_frame
         from pymc_queues.posterior.convergence import convergence_of
@@ -99,7 +100,7 @@ def run(arguments: Namespace, console: Console) -> None:
     with step(console, "Drawing the hidden states"):
         figure = report_figure(name, log, model, fit, table, arguments.seed)
 
-    writers = {"fit": lambda path: write_fit(fit, path)}
+    writers = {"fit": lambda path: write_fit(with_model(fit, model), path)}
     writers["figure"] = lambda path: figure.savefig(path, format="png", dpi=130)
     if arguments.target:
         with step(console, "Finding the staffing"):

@@ -1,8 +1,9 @@
 """What a plan is made from: the weeks of calls or of intervals, a roster, and the dates."""
 
 import dataclasses
+import warnings
 from argparse import Namespace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,12 @@ from pymc_queues.logs.workforce.duty import days_of
 from pymc_queues.readers.intervals.report import is_interval_report, missing_note, read_report
 from pymc_queues.readers.queue_log import read_log
 
+if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
+
 _LEAST_ROSTERED_DAYS = 10
+_NETCDF = b"\x89HDF"
 
 
 class History(NamedTuple):
@@ -30,12 +36,16 @@ class History(NamedTuple):
     past: Roster | None
     later: Roster | None
     notes: list[str]
+    covariates: pd.DataFrame | None
+    saved: "tuple[xr.DataTree, pm.Model] | None" = None
 
 
 def read_history(arguments: Namespace, calls: pd.DataFrame | None) -> History:
     """From the files, or else from simulated `calls`."""
     notes: list[str] = []
     whole: QueueLog | IntervalReport
+    if calls is None and _names_a_fit(arguments):
+        return _saved_history(arguments)
     if calls is None and _names_a_report(arguments):
         whole = _read_report(arguments)
         fitted: QueueLog | IntervalReport = _open_intervals(whole, arguments, notes)
@@ -69,7 +79,53 @@ def read_history(arguments: Namespace, calls: pd.DataFrame | None) -> History:
     if len(recent) < len(dates):
         fitted = fitted.select(date=recent)
     name = reading.files_name(arguments) if calls is None else "Simulated weeks"
-    return History(name, whole, fitted, planned, roster, past, later, notes)
+    covariates = reading.read_covariates_file(arguments)
+    return History(name, whole, fitted, planned, roster, past, later, notes, covariates)
+
+
+def _names_a_fit(arguments: Namespace) -> bool:
+    if not arguments.files[0].is_file():
+        return False
+    with arguments.files[0].open("rb") as file:
+        return file.read(len(_NETCDF)) == _NETCDF
+
+
+def _saved_history(arguments: Namespace) -> History:
+    """The fit settles what was read and learnt, so only the later days can be given."""
+    from pymc_queues.fitting.saving import load
+    from pymc_queues.models.centre.facts import Centre
+    from pymc_queues.prediction.trials.models import history_of
+
+    name = reading.files_name(arguments)
+    flags = [
+        flag for flag in ("date", "hours", "group", "where", "holiday") if vars(arguments)[flag]
+    ]
+    if flags or arguments.files[1:]:
+        raise ValueError(
+            f"A saved fit has its own log, so leave out {f'--{flags[0]}' if flags else 'the other files'}. "
+            "To scale a later date, use --adjust; to fit again, give the log."
+        )
+    with warnings.catch_warnings(action="ignore"):  # they were given when it was fitted
+        fit, model = load(arguments.files[0])
+    if model is None:
+        raise ValueError(
+            f"{name} has draws, but not the log and the model that a plan needs. Give the log "
+            "itself, or save the fit with pq.save."
+        )
+    found = history_of(model)
+    fitted = found.log if isinstance(found, Centre) else found
+    roster, last = reading.read_roster_file(arguments), _dates_of(fitted)[-1]
+    rostered = pd.DatetimeIndex([]) if roster is None else _rostered_dates(roster, fitted)
+    planned = _planned_dates(arguments, last, rostered[rostered > last])
+    if roster and not planned.isin(rostered).any():
+        raise ValueError(
+            f"The roster has none of the plan's days: {roster!r}. Check its dates, or choose the "
+            "plan's with --from and --to."
+        )
+    notes, covariates = ["The saved fit is used as it is."], reading.read_covariates_file(arguments)
+    return History(
+        name, fitted, fitted, planned, roster, None, roster, notes, covariates, (fit, model)
+    )
 
 
 def _dates_of(history: QueueLog | IntervalReport) -> pd.DatetimeIndex:

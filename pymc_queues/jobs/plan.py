@@ -19,6 +19,7 @@ from pymc_queues.jobs.history import History, read_history
 from pymc_queues.jobs.outputs import require_writable
 from pymc_queues.jobs.progress import step
 from pymc_queues.logs.clock import SECONDS, as_dates
+from pymc_queues.logs.covariates import Covariates
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.labels import printable
 from pymc_queues.prediction.trials.calendar import wanted_dates
@@ -40,8 +41,9 @@ _SAMPLING = {"chains": 2, "tune": 200, "draws": 200, "compute_convergence_checks
 def run(arguments: Namespace, console: Console) -> None:
     outputs = [arguments.out / name for name in (*_FILES, *(f"{name}.csv" for name in _TABLES))]
     require_writable(outputs)
-    for path in filter(None, (*arguments.files, arguments.roster)):
-        if path.resolve() in map(Path.resolve, outputs):
+    for path in filter(None, (*arguments.files, arguments.roster, arguments.covariates)):
+        # A saved fit may stay where it is, since it is written back the same.
+        if path.resolve() in map(Path.resolve, outputs) and path.name != "fit.nc":
             raise ValueError(f"The plan would be written over {path}. Choose another --out.")
     with _warnings_printed(console) as cautions:
         with step(console, "Reading the files" if arguments.files else "Simulating three weeks"):
@@ -53,7 +55,9 @@ def run(arguments: Namespace, console: Console) -> None:
         console.print("\n".join(read))
         assert history.fitted.dates is not None
         special = as_dates("--holiday", holidays or [])
-        wanted_dates(history.fitted.dates, history.dates, dict(arguments.adjust), special)
+        wanted = wanted_dates(history.fitted.dates, history.dates, dict(arguments.adjust), special)
+        if history.covariates is not None and not history.saved:
+            Covariates(history.covariates, history.fitted.dates.unique()).planned(wanted.open)
         answer, fit = _plan(arguments, history, holidays, console)
     answer = answer._replace(read=read, cautions=cautions)
     with step(console, "Saving"):
@@ -89,8 +93,7 @@ def _plan(
 ) -> tuple[Answer, "xr.DataTree"]:
     # Bad files and dates have been reported by now, with no wait for these to load.
     with step(console, "Loading PyMC and building the model"):
-        import pymc as pm
-
+        from pymc_queues.fitting.saving import with_model
         from pymc_queues.planning.scheduling.shifts import Shifts
         from pymc_queues.prediction.trials.models import calendar_of, history_of
 
@@ -114,32 +117,44 @@ def _plan(
 
     seeds = np.random.default_rng(arguments.seed).integers(2**31, size=3).tolist()
     with _last_week_meanwhile(arguments, history, holidays, seeds[0]) as last_week:
-        console.print("\nCompiling and fitting the model, which takes a minute or more.")
-        fit = pm.sample(model=model, cores=usable_cores(), random_seed=seeds[1], **_SAMPLING)
-        if fit["posterior"].sizes["draw"] < _SAMPLING["draws"]:  # PyMC returns early on Ctrl-C
-            raise KeyboardInterrupt
+        fit = history.saved[0] if history.saved else _fit(model, seeds[1], console)
         fit.attrs["time_unit"] = history.fitted.time_unit
         _warn_unless_converged(fit, history)
         with step(console, "Trying rosters in the simulator"):
             options |= {"shifts": shifts, "adjust": adjust, "most_agents": arguments.most_agents}
+            options["covariates"] = history.covariates
             plan = pq.planning.schedule(
                 fit, history.dates, model, roster=history.later, random_seed=seeds[2], **options
             )
         with step(console, "Trying the model on the last week, fitted without it"):
             tried = last_week()
     lately = _lately(history, model, within / unit)
-    return Answer(history.name, plan, arguments, unit, tried, lately, history.whole.dropped), fit
+    answer = Answer(history.name, plan, arguments, unit, tried, lately, history.whole.dropped)
+    return answer, with_model(fit, model)
+
+
+def _fit(model: "pm.Model", seed: int, console: Console) -> "xr.DataTree":
+    import pymc as pm
+
+    console.print("\nCompiling and fitting the model, which takes a minute or more.")
+    fit = pm.sample(model=model, cores=usable_cores(), random_seed=seed, **_SAMPLING)
+    if fit["posterior"].sizes["draw"] < _SAMPLING["draws"]:  # PyMC returns early on Ctrl-C
+        raise KeyboardInterrupt
+    return fit
 
 
 def _model(history: History, holidays: list[str] | None) -> "pm.Model":
+    if history.saved:
+        return history.saved[1]
+    covariates = history.covariates
     if not isinstance(history.fitted, IntervalReport):
-        return pq.models.workforce(history.fitted, history.past, holidays)
+        return pq.models.workforce(history.fitted, history.past, holidays, covariates=covariates)
     if holidays:
         raise ValueError(
             "--holiday needs a log of single calls. With a report, leave past holidays out of the "
             "file, and scale later ones with --adjust."
         )
-    return pq.models.intervals(history.fitted)
+    return pq.models.intervals(history.fitted, covariates=covariates)
 
 
 def _usual_shifts(calendar: "Calendar") -> list[str]:
@@ -172,12 +187,13 @@ def _last_week_meanwhile(
     from pymc_queues.fitting.one import LocalPool
     from pymc_queues.prediction.trials.last_week import can_spare_a_week, last_week
 
-    if arguments.no_backtest or not can_spare_a_week(history.fitted):
+    if history.saved or arguments.no_backtest or not can_spare_a_week(history.fitted):
         reason = "--no-backtest was given" if arguments.no_backtest else "it takes two weeks"
+        reason = "the plan is from a saved fit" if history.saved else reason
         yield lambda: f"The model was not tried on the last week, as {reason}."
         return
     others, pool = set(multiprocessing.active_children()), LocalPool(1)
-    given = history.fitted, history.past, holidays, arguments.target[1], seed
+    given = history.fitted, history.past, holidays, arguments.target[1], seed, history.covariates
     future = pool.submit(last_week, *given)
 
     def wait() -> pd.DataFrame | str:

@@ -4,12 +4,14 @@ from argparse import Namespace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pymc_queues.logs import windows
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
+from pymc_queues.readers.covariates import read_covariates
 from pymc_queues.readers.reading import read_visits
 from pymc_queues.readers.roster import read_roster
 
@@ -47,6 +49,12 @@ def read_roster_file(arguments: Namespace) -> Roster | None:
         dayfirst=arguments.dayfirst,
         time_zone=arguments.time_zone,
     )
+
+
+def read_covariates_file(arguments: Namespace) -> pd.DataFrame | None:
+    if arguments.covariates is None:
+        return None
+    return read_covariates(arguments.covariates, dayfirst=arguments.dayfirst)
 
 
 def files_name(arguments: Namespace) -> str:

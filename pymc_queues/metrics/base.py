@@ -1,5 +1,8 @@
 """The vocabulary that all queues share."""
 
+import functools
+import warnings
+from pathlib import Path
 from typing import ClassVar
 
 import pymc as pm
@@ -8,6 +11,8 @@ from pytensor.tensor import TensorVariable
 
 from pymc_queues.kernels.usual_measures import MEASURES
 from pymc_queues.ops.arguments import TensorLike
+
+_NOT_THE_CALLERS = (str(Path(__file__).parents[1]), functools.__file__[:-1])
 
 
 class QueueMetrics:
@@ -20,6 +25,18 @@ class QueueMetrics:
 
     _usual: ClassVar[tuple[str, ...]] = MEASURES
     _why_unavailable: ClassVar[str] = "it has no exact solution here"
+
+    _warned = False
+
+    @property
+    def exact(self) -> bool:
+        """Whether every measure is exact. One that may be over 1% off warns, once for a queue."""
+        return True
+
+    def _warn_of_approximation(self, text: str) -> None:
+        if not self._warned:
+            self._warned = True
+            warnings.warn(text, skip_file_prefixes=_NOT_THE_CALLERS)
 
     def _unavailable(self, measure: str) -> NotImplementedError:
         return NotImplementedError(

@@ -11,6 +11,7 @@ from pytensor.tensor import TensorVariable
 from pymc_queues.arguments import checks
 from pymc_queues.kernels.usual_measures import MEASURES
 from pymc_queues.metrics.base import QueueMetrics
+from pymc_queues.ops import one_solve  # noqa: F401  # it registers its rewrite
 from pymc_queues.ops.arguments import TensorLike, as_tensor, known_value, require_broadcastable
 from pymc_queues.ops.erlang import (
     Queue,

@@ -1,11 +1,13 @@
 """The M/G/1 queue: Poisson arrivals, one server and any distribution of service times."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike, NDArray
+from pytensor.gradient import grad_not_implemented
+from pytensor.graph import Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
@@ -13,12 +15,28 @@ from pymc_queues.kernels.mg1 import distributions as measures
 from pymc_queues.metrics.base import QueueMetrics
 from pymc_queues.metrics.service_time import read_service_time
 from pymc_queues.ops.arguments import TensorLike, as_tensor, require_broadcastable
-from pymc_queues.ops.kernel_op import KernelOp
+from pymc_queues.ops.kernel_op import KernelOp, disconnected
 
 
 class _Measure(KernelOp):
     kernel = measures.mg1_measure
     signature = "(),(),int(),(rows,columns),int(),(n)->(n)"
+
+    def pullback(
+        self,
+        inputs: Sequence[TensorVariable],
+        outputs: Sequence[TensorVariable],
+        cotangents: Sequence[TensorVariable],
+    ) -> list[Variable]:
+        why = (
+            "The distributions of MG1 (pmf, wait_cdf, service_level, the quantiles and "
+            "busy_period_cdf) have no gradient. Use its means, record them as a Deterministic, or "
+            "sample with pm.Slice."
+        )
+        return [
+            disconnected() if one.dtype == "int64" else grad_not_implemented(self, place, one, why)
+            for place, one in enumerate(inputs)
+        ]
 
 
 def _times(name: str, value: ArrayLike) -> NDArray[np.float64]:

@@ -153,10 +153,21 @@ class Network(QueueMetrics):
         visits = pt.switch(abs(visits) < 1e-13, 0, visits)
         return visits.reshape((*tuple(visits.shape)[:-1], classes, stations))
 
+    @property
+    def exact(self) -> bool:
+        return bool(self._product_form) or not self._approximate
+
     def _checked(
         self, measure: str, value: TensorVariable, approximable: bool = True
     ) -> TensorVariable:
-        if self._product_form or (approximable and self._approximate):
+        if self._product_form:
+            return value
+        if approximable and self._approximate:
+            self._warn_of_approximation(
+                "Where classes have unequal rates at a first-come, first-served station, the means "
+                "are approximate. Against simulation they were within 2% for rates that differ 2 "
+                "times, and up to 17% too low for 40 times."
+            )
             return value
         message = f"Network cannot give {measure}: {_NO_PRODUCT_FORM}."
         if self._product_form is None:  # only the values can tell

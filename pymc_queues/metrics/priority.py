@@ -1,25 +1,55 @@
 """The M/M/c queue with classes of priority."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 import pytensor.tensor as pt
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+from pytensor.graph import Constant
+from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor import TensorVariable
+from pytensor.tensor.sharedvar import TensorSharedVariable
 
 from pymc_queues.arguments import checks
+from pymc_queues.kernels.priority import nonpreemptive_chain as chain
 from pymc_queues.kernels.priority import rates as codes
-from pymc_queues.kernels.priority.nonpreemptive import UNEQUAL_RATES
 from pymc_queues.kernels.priority.preemptive import (
     MOST_SERVERS,
     TOO_LARGE_FOR_REDUCTION,
     preemptive_measures,
 )
+from pymc_queues.metrics import priority_errors
 from pymc_queues.metrics.base import QueueMetrics
-from pymc_queues.ops.arguments import TensorLike, as_tensor, known_value, require_broadcastable
-from pymc_queues.ops.priority import NonPreemptive, Preemptive
+from pymc_queues.ops.arguments import (
+    TensorLike,
+    as_tensor,
+    current_shape,
+    is_symbolic,
+    known_value,
+    require_broadcastable,
+)
+from pymc_queues.ops.priority import NonPreemptive, NonPreemptiveChain, Preemptive, PriorityMeasures
 
 _METHODS = {"auto": codes.AUTO, "reduction": codes.REDUCTION, "exact": codes.EXACT}
+_QUICK_PHASES = 600  # about a second
+
+
+def _value_now(servers: TensorVariable) -> NDArray[np.int64] | None:
+    """The servers if they are numbers or a model's data, and None if they are random."""
+    if (known := known_value(servers)) is not None:
+        return known
+    leaves = graph_inputs([servers])
+    is_data = all(isinstance(leaf, Constant | TensorSharedVariable) for leaf in leaves)
+    return servers.eval(mode="FAST_COMPILE") if is_data else None
+
+
+def _each_queue(
+    arrival: NDArray[np.float64], service: NDArray[np.float64], servers: ArrayLike
+) -> Iterator[tuple[NDArray[np.float64], int]]:
+    *rates, counts = np.broadcast_arrays(arrival, service, np.asarray(servers)[..., None])
+    stacked = np.stack(rates, axis=-2)
+    return ((stacked[draw], counts[draw][0]) for draw in np.ndindex(stacked.shape[:-2]))
 
 
 class Priority(QueueMetrics):
@@ -44,8 +74,9 @@ class Priority(QueueMetrics):
         With preemption, "reduction" is dimensionality reduction, which matches three moments of
         the higher classes' busy periods, and "exact" truncates their chain, refusing one that is
         too large. "auto" is "reduction", but exact for means under equal service rates, and
-        coarser where many servers and classes would be slow. Without preemption, results are
-        exact under equal service rates, and otherwise approximate, which "exact" refuses.
+        coarser where many servers and classes would be slow. Without preemption and with unequal
+        service rates, "exact" truncates the chain too. "auto" does so for plain numbers whose chain
+        is small, and otherwise approximates.
 
     Examples
     --------
@@ -79,30 +110,66 @@ class Priority(QueueMetrics):
             **{"servers (with an axis for the classes)": (*self._servers.type.shape, 1)},
         )
         self._preemptive, self._method = bool(preemptive), _METHODS[method]
-        self._require_solvable(arrival, service)
+        servers_now = _value_now(self._servers)
+        self._require_solvable(arrival, service, servers_now)
+        known = known_value(service)
+        self._equal = service.ndim == 0 or service.broadcastable[-1]
+        self._equal |= known is not None and not np.ptp(np.atleast_1d(known), axis=-1).any()
+        self._by_chain = self._needs_chain(arrival, service, servers_now)
         self._arrival, self._service, _ = pt.broadcast_arrays(
             arrival, service, self._servers[..., None]
         )
         self._rates = pt.stack([self._arrival, self._service], axis=-2)
 
-    def _require_solvable(self, arrival: TensorVariable, service: TensorVariable) -> None:
+    @property
+    def exact(self) -> bool:
+        if not self._preemptive:
+            return self._by_chain or self._equal
+        return self._method == codes.EXACT or self._arrival.type.shape[-1] == 1
+
+    def _needs_chain(
+        self, arrival: TensorVariable, service: TensorVariable, servers: NDArray[np.int64] | None
+    ) -> bool:
+        """Whether unequal rates without preemption are to be solved exactly."""
+        if self._preemptive or self._equal:
+            return False
+        asked = self._method == codes.EXACT
+        arrivals, services = known_value(arrival), known_value(service)
+        if arrivals is None or services is None or servers is None or is_symbolic(self._servers):
+            return asked
+        queues = list(_each_queue(arrivals, services, servers))
+        # The time for each grows as the cube of its phases.
+        most = chain.MOST_PHASES if asked else int(_QUICK_PHASES / len(queues) ** (1 / 3))
+        fits = all(chain.chain_fits(rates, int(count), most) for rates, count in queues)
+        if asked and not fits and servers.max() > 1:
+            raise ValueError(chain.TOO_LARGE)
+        return fits
+
+    def _warn_if_far(self, measure: int, servers: NDArray[np.int64] | None) -> None:
+        if self.exact or (self._equal and measure == codes.MEANS and self._method == codes.AUTO):
+            return
+        classes = current_shape(self._arrival)[-1]
+        text = priority_errors.NON_PREEMPTIVE
+        if self._preemptive:
+            text = priority_errors.of_reduction(classes, servers, self._method == codes.AUTO)
+        if text:
+            self._warn_of_approximation(text)
+
+    def _require_solvable(
+        self, arrival: TensorVariable, service: TensorVariable, servers: NDArray[np.int64] | None
+    ) -> None:
         """Refuse now what the kernels would refuse later, as far as the arguments are known."""
-        servers, arrivals, services = map(known_value, (self._servers, arrival, service))
-        if servers is None:
+        arrivals, services = known_value(arrival), known_value(service)
+        if servers is None or not self._preemptive:
             return
         unequal = services is not None and np.ptp(np.atleast_1d(services), axis=-1) > 0
-        if not self._preemptive:
-            if self._method == codes.EXACT and np.any(unequal & (servers > 1)):
-                raise ValueError(UNEQUAL_RATES)
-        elif self._method == codes.AUTO:
+        if self._method == codes.AUTO:
             may_differ = services is None and service.ndim > 0 and not service.broadcastable[-1]
             if np.any((unequal | may_differ) & (servers > MOST_SERVERS)):
                 raise ValueError(TOO_LARGE_FOR_REDUCTION)
         elif arrivals is not None and services is not None:
-            *rates, servers = np.broadcast_arrays(arrivals, services, servers[..., None])
-            stacked = np.stack(rates, axis=-2)
-            for draw in np.ndindex(stacked.shape[:-2]):
-                self._try_size(stacked[draw], servers[draw][0])
+            for rates, count in _each_queue(arrivals, services, servers):
+                self._try_size(rates, count)
         elif self._method == codes.REDUCTION and (classes := arrival.type.shape[-1]):
             # Its size is the same for all stable rates.
             self._try_size(np.tile([[0.5 / classes], [1.0]], classes), servers.max())
@@ -112,7 +179,12 @@ class Priority(QueueMetrics):
 
     def _measure(self, measure: int, points: TensorVariable) -> TensorVariable:
         """Results (..., point axes, class)."""
-        op = Preemptive if self._preemptive else NonPreemptive
+        op: type[PriorityMeasures] = Preemptive if self._preemptive else NonPreemptive
+        servers = _value_now(self._servers)
+        # Either method's own formula gives the means on one server exactly.
+        if measure != codes.MEANS or servers is None or servers.max() > 1:
+            self._warn_if_far(measure, servers)
+            op = NonPreemptiveChain if self._by_chain else op
         flat = op.apply(self._rates, self._servers, self._method, measure, points.ravel()).mT
         if points.ndim == 1:
             return flat

@@ -3,11 +3,14 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pymc.distributions.shape_utils import Dims
 from pymc.distributions.transforms import Ordered, log
+from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks, limits
@@ -17,10 +20,12 @@ from pymc_queues.logs.clock import SECONDS, Clock
 from pymc_queues.logs.events import log_events
 from pymc_queues.logs.observed import arrivals_by_interval
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.logs.staffing import typical_staffing
+from pymc_queues.logs.staffing import staffing_seen, typical_staffing
 from pymc_queues.metrics.base import QueueMetrics
 from pymc_queues.metrics.modulated import ModulatedErlangA
 from pymc_queues.models.head_start import compile_on_a_spare_core
+from pymc_queues.models.priors import Priors, given_prior, prior
+from pymc_queues.models.recipes import ready_made
 from pymc_queues.models.seasons import interval_factors, interval_length, seasonal_factors
 from pymc_queues.models.starts import near_start
 from pymc_queues.ops.markov import stationary
@@ -29,6 +34,7 @@ _PRIOR_SHAPE = 2.0
 _SERVICE_LEVEL_SECONDS = 20
 
 
+@ready_made
 def call_center(
     days: QueueLog,
     n_states: int = 2,
@@ -37,6 +43,8 @@ def call_center(
     *,
     within: float | None = None,
     blocks: int | None = None,
+    priors: Priors | None = None,
+    covariates: pd.DataFrame | None = None,
 ) -> pm.Model:
     """A model of a call centre whose rates switch between hidden states.
 
@@ -50,7 +58,8 @@ def call_center(
         One state is the plain Erlang-A queue.
     servers : int, optional
         The staffing for the measures and for predictive draws. By default the measures take the
-        staffing that the average arrival met, and draws follow the log's through the day.
+        staffing that the average arrival met, and draws follow the log's through the day. It is
+        the model's data `servers`: any other value, by `pm.do` or `pm.set_data`, holds for both.
     profile : str or float, optional
         An interval such as "30min". The arrival rate then follows a smooth daily profile,
         weekday effects, a level that drifts, and deviations of single days and intervals, with the
@@ -60,6 +69,11 @@ def call_center(
         The wait for `service_level`, in the log's unit. By default 20 seconds, if it has a unit.
     blocks : int, optional
         As for `MarkovModulatedQueue`.
+    priors : dict, optional
+        Priors by name, each with a method ``create_variable(name)``, such as pymc-extras' `Prior`.
+    covariates : pandas.DataFrame, optional
+        A row for each date, past and planned, and a column for each thing that moves the calls.
+        With no `profile`, each day is then one interval.
 
     Returns
     -------
@@ -77,6 +91,8 @@ def call_center(
         raise TypeError(f"days is a {type(days).__name__}. Make a QueueLog with pq.read_log.")
     states = int(checks.counts("n_states", n_states, 1, limits.STATES))
     staffing = None if servers is None else checks.counts("servers", servers, minimum=1)
+    if profile is None and covariates is not None:
+        profile = float(np.median(np.diff(days.windows)))
     if profile is None and staffing is not None and staffing.ndim:
         raise ValueError("servers must be one number, unless profile= gives it intervals.")
 
@@ -87,21 +103,32 @@ def call_center(
         seasons = {}
         if profile is not None:
             seasons = {
-                "profile": _daily_factors(days, profile),
+                "profile": _daily_factors(days, profile, covariates),
                 "initial": _long_run(rates, states),
             }
+        level = drawn = servers_data(typical_staffing(days) if staffing is None else staffing)
+        if staffing is None:
+            typical, seen = map(
+                pytensor.shared, (model["servers"].get_value(), staffing_seen(days))
+            )
+            drawn = pt.switch(pt.eq(level, typical), seen, level)
         MarkovModulatedQueue(
-            "calls", **rates, **seasons, servers=staffing, blocks=blocks, observed=days
+            "calls", **rates, **seasons, servers=drawn, blocks=blocks, observed=days
         )
         if profile is None:
-            level = np.int64(typical_staffing(days) if staffing is None else staffing)
-            queue = ModulatedErlangA(**rates, servers=pm.Data("servers", level))
-            record_measures(queue, within, days.time_unit)
+            record_measures(ModulatedErlangA(**rates, servers=level), within, days.time_unit)
         elif staffing is not None:
             rates["arrival"] = rates["arrival"] * model["daily_profile"][:, None]
-            queue = ModulatedErlangA(**rates, servers=staffing)
+            queue = ModulatedErlangA(**rates, servers=level)
             record_measures(queue, within, days.time_unit, dims="interval")
     return model
+
+
+def servers_data(servers: ArrayLike) -> TensorVariable:
+    """The one node for the staffing. It holds floats, which is what `pm.set_data` makes of 9."""
+    data = pm.Data("servers", np.asarray(servers, float))
+    check = CheckAndRaise(ValueError, "servers must be whole numbers of 1 or more.")
+    return check(data, pt.all(pt.eq(data, pt.round(data)) & (data >= 1))).astype("int64")
 
 
 def record_measures(
@@ -127,7 +154,9 @@ def scaled_rate(
     return pm.Gamma(name, _PRIOR_SHAPE, _PRIOR_SHAPE / mean, **options)
 
 
-def _daily_factors(days: QueueLog, profile: Duration) -> TensorVariable:
+def _daily_factors(
+    days: QueueLog, profile: Duration, covariates: pd.DataFrame | None
+) -> TensorVariable:
     length = interval_length("profile", profile, days.time_unit)
     opens, span = days.windows[:, 0], float(np.median(np.diff(days.windows)))
     day_numbers, first = np.arange(len(opens)), 0.0
@@ -137,7 +166,7 @@ def _daily_factors(days: QueueLog, profile: Duration) -> TensorVariable:
         unlike = np.ptp(clock) > length / 100 or np.ptp(np.diff(days.windows)) > 2.01 * hour
         if unlike or span > 25.01 * hour or len(set(day_numbers)) < len(opens):
             raise ValueError(
-                "profile= needs one window for each day, with the same hours: pass "
+                "profile= and covariates= need one window for each day, with the same hours: pass "
                 'log.daily("07:00", "24:00").'
             )
     parts = max(1, round(min(span / length, 1e18)))
@@ -148,7 +177,8 @@ def _daily_factors(days: QueueLog, profile: Duration) -> TensorVariable:
         )
     counts = arrivals_by_interval(days, parts).astype(float)
     starts = first + span * np.arange(parts) / parts
-    return seasonal_factors(counts, day_numbers, days.dates, starts) * interval_factors(counts)
+    factors = seasonal_factors(counts, day_numbers, days.dates, starts, covariates=covariates)
+    return factors * interval_factors(counts)
 
 
 def _typical_rates(days: QueueLog) -> dict[str, float]:
@@ -184,9 +214,13 @@ def _rates(days: QueueLog, states: int, seasonal: bool) -> dict[str, TensorVaria
     for name, typical in _typical_rates(days).items():
         if name == "holding" and states == 1:
             continue
+        ordered = name == "arrival" and states > 1
+        if (given := given_prior(name, "state", shared=True, ordered=ordered)) is not None:
+            rates[name] = pt.atleast_1d(given)
+            continue
         options: dict[str, Any] = {"dims": "state"}
         transform = log
-        if name == "arrival" and states > 1:
+        if ordered:
             # Rising means start the chains in order with no `initval`, which PyMC's
             # compute_log_likelihood would refuse.
             options["spread"] = 1 + np.linspace(-1, 1, states) * (0.2 if seasonal else 0.4)
@@ -199,5 +233,7 @@ def _rates(days: QueueLog, states: int, seasonal: bool) -> dict[str, TensorVaria
         rates[name] = scaled_rate(name, typical, **options)
     if states > 2:
         pm.modelcontext(None).add_coord("other_state", range(states - 1))
-        rates["jump"] = pm.Dirichlet("jump", np.ones(states - 1), dims=("state", "other_state"))
+        rates["jump"] = prior(
+            "jump", pm.Dirichlet, np.ones(states - 1), dims=("state", "other_state")
+        )
     return rates

@@ -1,6 +1,7 @@
 """A call centre seen only through a report by interval."""
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 from numpy.typing import ArrayLike, NDArray
 from pytensor.tensor import TensorVariable
@@ -9,12 +10,20 @@ from pymc_queues.arguments import checks
 from pymc_queues.logs.clock import Clock
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.metrics.erlang import ErlangA
-from pymc_queues.models.call_centers import record_measures, scaled_rate
+from pymc_queues.models.call_centers import record_measures, scaled_rate, servers_data
+from pymc_queues.models.priors import Priors, prior
+from pymc_queues.models.recipes import ready_made, recipe_of
 from pymc_queues.models.seasons import seasonal_factors
 
 
+@ready_made
 def intervals(
-    report: IntervalReport, servers: ArrayLike | None = None, *, within: float | None = None
+    report: IntervalReport,
+    servers: ArrayLike | None = None,
+    *,
+    within: float | None = None,
+    priors: Priors | None = None,
+    covariates: pd.DataFrame | None = None,
 ) -> pm.Model:
     """A model of an Erlang-A queue, from counts and mean times by interval.
 
@@ -31,6 +40,10 @@ def intervals(
         the measures of `metrics.ErlangA` by `interval`, on a typical day.
     within : float, optional
         The wait for `service_level`, in the report's unit. By default 20 seconds.
+    priors : dict, optional
+        Priors by name, each with a method ``create_variable(name)``, such as pymc-extras' `Prior`.
+    covariates : pandas.DataFrame, optional
+        A row for each date, past and planned, and a column for each thing that moves the calls.
 
     Returns
     -------
@@ -40,7 +53,6 @@ def intervals(
 
     Examples
     --------
-    >>> import pandas as pd
     >>> from pymc_queues import read_intervals
     >>> frame = pd.DataFrame({
     ...     "start": ["2024-03-04 09:00", "2024-03-04 09:30"], "offered": [40, 52],
@@ -54,15 +66,14 @@ def intervals(
     if not report.offered.sum():
         raise ValueError(f"{report!r} has no calls, so it says nothing of the queue.")
     with pm.Model() as model:
-        arrival = _add_offered(report)
-        model["offered"].tag.report = report
+        arrival = _add_offered(report, covariates)
         service, abandon = _add_handling(report), _add_abandoned(report)
         if servers is not None:
             if service is None:
                 raise ValueError("servers= needs mean handling times, which the report lacks.")
             if abandon is None and report.abandoned.any():
                 raise ValueError("servers= needs mean waits, to learn how soon callers abandon.")
-            staffing = checks.counts("servers", servers, minimum=1)
+            staffing = servers_data(checks.counts("servers", servers, minimum=1))
             queue = ErlangA(arrival, service, 0 if abandon is None else abandon, staffing)
             record_measures(queue, within, report.time_unit, dims="interval")
     return model
@@ -70,11 +81,11 @@ def intervals(
 
 def report_of(model: pm.Model) -> IntervalReport | None:
     """The report of a model from `intervals`, and None for any other."""
-    reports = (getattr(variable.tag, "report", None) for variable in model.observed_RVs)
-    return next((report for report in reports if report is not None), None)
+    recipe = recipe_of(model)
+    return None if recipe is None else recipe.arguments.get("report")
 
 
-def _add_offered(report: IntervalReport) -> TensorVariable:
+def _add_offered(report: IntervalReport, covariates: pd.DataFrame | None) -> TensorVariable:
     """Returns the arrival rate in each interval of a typical day."""
     days, times = np.zeros(len(report), dtype=int), report.start
     if report.time_unit is not None and report.time_of_day is not None:
@@ -83,13 +94,13 @@ def _add_offered(report: IntervalReport) -> TensorVariable:
     starts, interval = np.unique(times, return_inverse=True)
     dates = None if report.dates is None else report.dates[first]
 
-    arrival = scaled_rate("arrival", report.offered.sum() / report.length.sum())
+    arrival = prior("arrival", scaled_rate, report.offered.sum() / report.length.sum())
     counts = np.full((len(day_numbers), len(starts)), np.nan)
     counts[day, interval] = report.offered * report.length.mean() / report.length
-    factors = seasonal_factors(counts, day_numbers, dates, starts)
+    factors = seasonal_factors(counts, day_numbers, dates, starts, covariates=covariates)
     expected = arrival * factors[day, interval] * report.length
     # What hidden busy periods would add to a count's spread, as a share of its mean.
-    burstiness = pm.Gamma("burstiness", 2, 2 / 0.15)
+    burstiness = prior("burstiness", pm.Gamma, 2, 2 / 0.15)
     _observe("offered", pm.NegativeBinomial, report.offered, mu=expected, alpha=burstiness**-2)
     profile = pm.modelcontext(None)["daily_profile"]
     return pm.Deterministic("interval_arrival", arrival * profile, dims="interval")
@@ -100,9 +111,9 @@ def _add_handling(report: IntervalReport) -> TensorVariable | None:
     if not rows.any():
         return None
     calls, means = report.answered[rows], report.handling[rows]
-    service = scaled_rate("service", calls.sum() / (calls * means).sum())
+    service = prior("service", scaled_rate, calls.sum() / (calls * means).sum())
     # 1 for independent exponential times; less if the means vary more than those would.
-    shape = calls * pm.LogNormal("handling_shape", 0, 1)
+    shape = calls * prior("handling_shape", pm.LogNormal, 0, 1)
     _observe("handling", pm.Gamma, means, rows, alpha=shape, beta=shape * service)
     return service
 
@@ -116,7 +127,7 @@ def _add_abandoned(report: IntervalReport) -> TensorVariable | None:
     means = np.maximum(report.wait[rows], report.wait[waited].min() / 2)
     waiting = means * np.maximum(report.offered, report.answered + report.abandoned).clip(1)[rows]
     abandoned = report.abandoned[rows]
-    abandon = scaled_rate("abandon", max(abandoned.sum(), 0.5) / waiting.sum())
+    abandon = prior("abandon", scaled_rate, max(abandoned.sum(), 0.5) / waiting.sum())
     _observe("abandoned", pm.Poisson, abandoned, rows, mu=abandon * waiting)
     return abandon
 

@@ -12,6 +12,8 @@ from pymc_queues.distributions.erlang_mixture_prior import ErlangMixturePrior
 from pymc_queues.logs.durations import check_durations, clock_step
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.metrics.mg1 import MG1
+from pymc_queues.models.priors import Priors, given_prior, prior
+from pymc_queues.models.recipes import ready_made
 
 
 def _arrival_from_log(log: QueueLog) -> TensorVariable:
@@ -21,7 +23,7 @@ def _arrival_from_log(log: QueueLog) -> TensorVariable:
             "The log's window has no length. Give the log a window=, or pass arrival=."
         )
     windows = np.searchsorted(log.windows[:, 0], log.arrival[log.arrived_in_window], "right") - 1
-    arrival = pm.Exponential("arrival", exposure.sum() / max(count, 1))
+    arrival = prior("arrival", pm.Exponential, exposure.sum() / max(count, 1))
     counts = np.bincount(windows, minlength=len(exposure))
     pm.Poisson("arrivals", arrival * exposure, observed=counts)
     return arrival
@@ -31,7 +33,7 @@ def _arrival_from_gaps(gaps: ArrayLike) -> TensorVariable:
     times = check_durations("gaps", gaps, allow_zero=True).ravel()
     if not times.sum() > 0:
         raise ValueError("gaps must hold at least one time between arrivals that is above 0.")
-    arrival = pm.Exponential("arrival", times.mean())
+    arrival = prior("arrival", pm.Exponential, times.mean())
     pm.Exponential("gaps", arrival, observed=times)
     return arrival
 
@@ -45,6 +47,7 @@ def _scale(durations: NDArray[np.float64], resolution: float) -> float:
     return float(min(2 * typical, 10 * short))
 
 
+@ready_made
 def mg1(
     durations: QueueLog | ArrayLike,
     gaps: ArrayLike | None = None,
@@ -52,6 +55,7 @@ def mg1(
     arrival: float | None = None,
     resolution: float | None = None,
     max_components: int | None = None,
+    priors: Priors | None = None,
 ) -> pm.Model:
     """An M/G/1 queue whose service times are an Erlang mixture of unknown size.
 
@@ -73,6 +77,8 @@ def mg1(
     max_components : int, optional
         The most components that the mixture may have: by default 10, or 20 for more than 2,000
         durations, which can tell more of them apart.
+    priors : dict, optional
+        Priors by name, each with a method ``create_variable(name)``, such as pymc-extras' `Prior`.
 
     Examples
     --------
@@ -109,7 +115,11 @@ def mg1(
             rate = _arrival_from_log(log)
         elif gaps is not None:
             rate = _arrival_from_gaps(gaps)
-        mix = ErlangMixturePrior("service", max_components, mean_beta=_scale(durations, resolution))
+        settings = {"mean_beta": _scale(durations, resolution)}
+        for name in ("concentration", "mean_alpha", "mean_beta", "shape_p"):
+            if (given := given_prior(f"service_{name}")) is not None:
+                settings[name] = given
+        mix = ErlangMixturePrior("service", max_components, **settings)
         components = mix.weights, mix.means, mix.shapes
         ErlangMixture("durations", *components, resolution=resolution, observed=durations)
         service = ErlangMixture.dist(*components)

@@ -15,6 +15,8 @@ from pymc_queues.distributions.network import QueueNetwork, evidence_of
 from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, SERVICE, Floats
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.metrics.network import Network
+from pymc_queues.models.priors import Priors, given_prior, prior
+from pymc_queues.models.recipes import ready_made
 
 _VAGUENESS = 10  # a service rate's prior mean, in units of stations over the mean sojourn
 
@@ -28,7 +30,8 @@ def _routing(known: Floats) -> Floats | TensorVariable:
     routing = pt.as_tensor(np.nan_to_num(rows))
     for row in map(tuple, np.argwhere(np.isnan(rows).any(axis=-1))):
         free = np.flatnonzero(np.isnan(rows[row]))
-        shares = pm.Dirichlet(f"routing_{'_'.join(map(str, row))}", np.ones(len(free) + 1))
+        name = f"routing_{'_'.join(map(str, row))}"
+        shares = prior(name, pm.Dirichlet, np.ones(len(free) + 1), shape=(len(free) + 1,))
         routing = routing[(*row, free)].set(shares[:-1] * (1 - np.nansum(rows[row])))
     return pm.Deterministic("routing", routing.reshape(known.shape))
 
@@ -43,6 +46,7 @@ def _mean_sojourn(tasks: TaskLog) -> float:
     return float(total / len(tasks))
 
 
+@ready_made
 def network(
     tasks: TaskLog,
     entry: ArrayLike | None = None,
@@ -56,6 +60,7 @@ def network(
     by_class: bool = True,
     approximate: bool = False,
     method: str = "auto",
+    priors: Priors | None = None,
 ) -> pm.Model:
     """A network with unknown arrival and service rates, whose priors scale with the log.
 
@@ -79,6 +84,8 @@ def network(
         Whether service rates differ by class.
     approximate : bool
         As for `metrics.Network`.
+    priors : dict, optional
+        Priors by name, each with a method ``create_variable(name)``, such as pymc-extras' `Prior`.
 
     Examples
     --------
@@ -103,7 +110,7 @@ def network(
     coords = {"class": range(class_count), "station": range(station_count)}
     with pm.Model(coords=coords) as model:
         gap = pm.Data("mean_gap", tasks.horizons.sum() / len(tasks))
-        arrival = pm.Exponential("arrival", gap, dims="class")
+        arrival = prior("arrival", pm.Exponential, gap, dims="class")
         # Means that rise give the ordered rates a valid start.
         times = (
             sojourn
@@ -112,16 +119,14 @@ def network(
             / (1.2 if ordered else 1) ** np.arange(station_count)
         )
         order = {"default_transform": pm.distributions.transforms.Ordered(positive=True)}
-        service = pm.Exponential(
-            "service",
-            pm.Data("service_scale", times, dims="station"),
-            dims=("class", "station") if by_class else "station",
-            **(order if ordered else {}),
-        )
+        dims = ("class", "station") if by_class else ("station",)
+        if (service := given_prior("service", dims, shared=True, ordered=ordered)) is None:
+            scale = pm.Data("service_scale", times, dims="station")
+            service = pm.Exponential("service", scale, dims=dims, **(order if ordered else {}))
         if entry is None and station_count > 1:
-            entry = pm.Dirichlet("entry", np.ones(station_count), dims="station")
+            entry = prior("entry", pm.Dirichlet, np.ones(station_count), dims="station")
         if p_observed is None and (tasks.kinds == SERVICE).any():
-            p_observed = pm.Beta("p_observed", 1, 1)
+            p_observed = prior("p_observed", pm.Beta, 1, 1)
         layout = (arrival, service, [1] if entry is None else entry, _routing(routing), disciplines)
         rv = QueueNetwork(
             "network",

@@ -11,8 +11,12 @@ from pymc_queues.arguments.aliases import Label
 from pymc_queues.logs.class_counts import rank_customers, servers_shown, tally_classes
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.metrics.priority import Priority
+from pymc_queues.models.call_centers import servers_data
+from pymc_queues.models.priors import Priors, prior
+from pymc_queues.models.recipes import ready_made
 
 
+@ready_made
 def priority(
     log: QueueLog,
     servers: int | None = None,
@@ -20,6 +24,7 @@ def priority(
     *,
     order: Sequence[Label] | None = None,
     method: str = "auto",
+    priors: Priors | None = None,
 ) -> pm.Model:
     """Learn each class's rates from a grouped log, and record the usual measures of `Priority`.
 
@@ -41,6 +46,8 @@ def priority(
         The groups from the highest priority down. By default, their labels sorted.
     method : str
         As for `Priority`.
+    priors : dict, optional
+        Priors by name, each with a method ``create_variable(name)``, such as pymc-extras' `Prior`.
 
     Examples
     --------
@@ -67,9 +74,11 @@ def priority(
     coords = {"block": range(len(events)), "event": ["arrival", "completion"], "group": labels}
     with pm.Model(coords=coords) as model:
         # Heavy tails, so that a class far from the others is not drawn towards them.
-        arrival = pm.LogNormal("arrival", log_arrival, 2, dims="group")
-        service = pm.LogNormal("service", log_service, 2, dims="group")
-        expected = pt.stack([arrival, service]) * exposure
+        arrival = prior("arrival", pm.LogNormal, log_arrival, 2, dims="group")
+        service = prior("service", pm.LogNormal, log_service, 2, dims="group", shared=True)
+        each = service if service.ndim else pt.full_like(arrival, service)
+        expected = pt.stack([arrival, each]) * exposure
         pm.Poisson("events", expected, observed=events, dims=("block", "event", "group"))
-        Priority(arrival, service, count, preemptive, method).to_deterministics(dims="group")
+        queue = Priority(arrival, service, servers_data(count), preemptive, method)
+        queue.to_deterministics(dims="group")
     return model

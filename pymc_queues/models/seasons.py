@@ -1,10 +1,11 @@
 """How the arrival rate moves with the time of day, the weekday and a drifting level.
 
-log factor = daily profile + the weekday's effect and shape + level + the day's own deviation. It
-averages 0 over the fitted days, so the arrival rate that it multiplies is the typical one.
+log factor = daily profile + the weekday's effect and shape + covariates + level + the day's own
+deviation. It averages 0 over the fitted days, so the rate that it multiplies is the typical one.
 """
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,9 @@ from scipy.linalg import helmert
 from pymc_queues.arguments.aliases import Duration
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.clock import SECONDS
+from pymc_queues.logs.covariates import Covariates
 from pymc_queues.models.centre.whitening import whitened_walk
+from pymc_queues.models.priors import prior
 from pymc_queues.models.starts import starting_at
 
 # Prior means of the scales, on the log of the rate: between neighbouring intervals, of the
@@ -31,6 +34,7 @@ _SHAPE_SD, _SHAPE_REACH = 0.1, 1 / 8
 # One interval's own deviation. Without a cap, the mean of its factor would be infinite.
 _INTERVAL_SD, _DEVIATION_DEGREES, _LARGEST_DEVIATION = 0.1, 3, np.log(10)
 _USUAL_RESIDUAL, _CLEAR_EXCESS = 0.4, 1.5  # the second in Poisson standard deviations
+_COVARIATE_SD = 0.5  # of the effect of one across its whole range
 _UNSEEN_WEEKDAY_SD = 0.5  # working days say nothing of a weekend
 # Heavy tails let the rate jump, as at opening time, and stay smooth elsewhere.
 _STEP_DEGREES = 4
@@ -64,7 +68,7 @@ def interval_length(name: str, value: Duration, time_unit: str | None) -> float:
 
 def _scale(name: str, mean: float) -> TensorVariable:
     """Shape 2 keeps a scale off 0, where a few days would leave forecasts falsely sure."""
-    return pm.Gamma(name, 2, 2 / mean)
+    return prior(name, lambda name, dims: pm.Gamma(name, 2, 2 / mean))
 
 
 def day_coords(day_numbers: NDArray[np.int64], dates: pd.DatetimeIndex | None) -> dict[str, Any]:
@@ -83,6 +87,7 @@ def seasonal_factors(
     dates: pd.DatetimeIndex | None,
     starts: Array,
     swings: Array | None = None,
+    covariates: pd.DataFrame | None = None,
 ) -> TensorVariable:
     """Add the seasons to the current model, and return the factor for each day and interval.
 
@@ -98,10 +103,23 @@ def seasonal_factors(
     )
     by_day, by_interval = _rough_effects(counts)
     profile = _daily_profile(by_interval, None if swings is None else _information(counts))
-    effects = profile + _day_effects(by_day, day_numbers, weekday, swings)[:, None]
+    explained = None if covariates is None else _covariate_effects(covariates, dates)
+    effects = profile + _day_effects(by_day, day_numbers, weekday, swings, explained)[:, None]
     if weekday is not None and len(starts) > 1:
         effects += _weekday_shapes(len(starts))[weekday]
     return pt.exp(effects)
+
+
+def _covariate_effects(frame: pd.DataFrame, dates: pd.DatetimeIndex | None) -> TensorVariable:
+    """What the covariates add on each day. `covariate_effect` is for one unit of each."""
+    if dates is None:
+        raise ValueError(
+            "covariates needs a log with dates. Leave it out, or give the log origin=."
+        )
+    covariates = Covariates(frame, dates)
+    pm.modelcontext(None).add_coord("covariate", covariates.names)
+    spread = _COVARIATE_SD / covariates.ranges
+    return covariates.past @ prior("covariate_effect", pm.Normal, 0, spread, dims="covariate")
 
 
 def interval_factors(counts: Array) -> TensorVariable:
@@ -182,8 +200,9 @@ def _day_effects(
     day_numbers: NDArray[np.int64],
     weekday: NDArray[np.int64] | None,
     swings: Array | None,
+    explained: TensorVariable | None,
 ) -> TensorVariable:
-    """Each day's level + weekday effect + own deviation, less the mean of all days.
+    """Each day's level + weekday effect + own deviation + what is `explained`, less the mean of all days.
 
     The log fixes these sums closely and their parts hardly at all. So NUTS gets the sums, with
     the parts integrated out, and the parts are then drawn given the sums.
@@ -214,22 +233,32 @@ def _day_effects(
         contrasts = starting_at(
             "day_contrasts",
             basis @ start,
-            lambda cov, size: pm.MvNormal.dist(np.zeros(days - 1), cov, size=size),
-            covariance,
-            signature="(n,n)->(n)",
+            *_around(None if explained is None else basis @ explained, covariance, days - 1),
+            signature="(n,n)->(n)" if explained is None else "(m,n)->(n)",
             dims="later_day",
         )
         sums, loadings = contrasts @ basis, basis @ np.hstack(designs)
         # A draw from the prior, moved to agree with the sums, is a draw given them.
-        excess = pt.linalg.solve(covariance, contrasts - loadings @ parts, assume_a="pos")
+        unexplained = contrasts if explained is None else contrasts - basis @ explained
+        excess = pt.linalg.solve(covariance, unexplained - loadings @ parts, assume_a="pos")
         parts += spread**2 * (excess @ loadings)
-    level = sums - parts[:days]
+    level = sums - parts[:days] if explained is None else sums - parts[:days] - explained
     if weekday is not None:
         effects = parts[-lengths[-1] :]
         effects = pm.Deterministic("weekday_effect", effects - effects.mean(), dims="weekday")
         level -= designs[-1] @ effects
     pm.Deterministic("level", level, dims="day")
     return sums
+
+
+def _around(
+    mean: TensorVariable | None, covariance: TensorVariable, length: int
+) -> tuple[Callable[..., TensorVariable], TensorVariable]:
+    """A multivariate normal of one parameter, and that parameter."""
+    if mean is None:
+        return lambda cov, size: pm.MvNormal.dist(np.zeros(length), cov, size=size), covariance
+    both = pt.concatenate([mean[None], covariance])
+    return lambda both, size: pm.MvNormal.dist(both[0], both[1:], size=size), both
 
 
 def is_seasonal(posterior: xr.Dataset) -> bool:
@@ -260,6 +289,8 @@ def future_factors(
     by_day = by_day + deviation * rng.normal(size=shape)
     if level is None:
         by_day += np.cumsum(drift * np.sqrt(elapsed) * rng.normal(size=shape), axis=1)
+    if "covariate_effect" in draws:
+        by_day += draws["planned_effect"].sel(planned_day=dates).transpose("draw", ...).to_numpy()
     effects = by_day[:, :, None] + np.log(draws["daily_profile"].to_numpy())[:, None, :]
     for weekday in dates.day_name().unique():
         own = dates.day_name() == weekday

@@ -21,14 +21,22 @@ from pymc_queues.models.centre.availability import Availability
 from pymc_queues.models.centre.durations import Patience, Talk
 from pymc_queues.models.centre.effects import agent_effects, day_effects
 from pymc_queues.models.centre.priorities import add_priorities
+from pymc_queues.models.priors import Priors
+from pymc_queues.models.recipes import ready_made
 from pymc_queues.models.seasons import day_coords
 
 _MOST_ANSWERED_BY_NOBODY = 0.05
 _GAP_IN_TALKS = 10  # for a log with no unit, in which 30 minutes mean nothing
 
 
+@ready_made
 def workforce(
-    days: QueueLog, roster: Roster | None = None, holidays: Dates | None = None
+    days: QueueLog,
+    roster: Roster | None = None,
+    holidays: Dates | None = None,
+    *,
+    priors: Priors | None = None,
+    covariates: pd.DataFrame | None = None,
 ) -> pm.Model:
     """A model of a real centre: its agents' availability, talk times, patience and arrivals.
 
@@ -47,6 +55,10 @@ def workforce(
         no agents, the most who were talking at once in each half hour, with a warning.
     holidays : date or list, optional
         Past and future days whose calls follow a level of their own.
+    priors : dict, optional
+        Priors by name, each with a method ``create_variable(name)``, such as pymc-extras' `Prior`.
+    covariates : pandas.DataFrame, optional
+        A row for each date, past and planned, and a column for each thing that moves the calls.
 
     Returns
     -------
@@ -63,11 +75,15 @@ def workforce(
     >>> workforce(log, shifts).observed_RVs
     [offered, availability, talk_total, talk_ends, hang_ups]
     """
-    return centre_model(days, roster, holidays, seasons=True)
+    return centre_model(days, roster, holidays, seasons=True, covariates=covariates)
 
 
 def centre_model(
-    days: QueueLog, roster: Roster | None, holidays: Dates | None, seasons: bool
+    days: QueueLog,
+    roster: Roster | None,
+    holidays: Dates | None,
+    seasons: bool,
+    covariates: pd.DataFrame | None = None,
 ) -> pm.Model:
     """The arrivals are independent of the rest, so a fit that is given them can omit them."""
     if not isinstance(days, QueueLog):
@@ -92,7 +108,7 @@ def centre_model(
         coords |= day_coords(duty.day_numbers, centre.dates)
     with pm.Model(coords=coords) as model:
         if seasons:
-            add_arrivals(centre)
+            add_arrivals(centre, covariates)
         by_agent, by_day = (
             agent_effects(evidence),
             day_effects(evidence, centre),
@@ -118,7 +134,7 @@ def assumed_roster(days: QueueLog, quiet: bool = False) -> Roster:
         "the most who were talking at once in each half hour. That misses those who were idle, "
         "wrapping up or away at that moment, so the fit's agents stand for fewer than were "
         "scheduled. Give roster= as headcounts, or name the agents' column.",
-        stacklevel=4,
+        stacklevel=5,
     )
     return roster
 
@@ -131,5 +147,5 @@ def _warn_of_calls_without_agent(duty: Duty, days: QueueLog) -> None:
             f"{share:.0%} of the answered calls {cause}. Forecasts take that share of each type "
             "to be answered at once by somebody else. If those are the same agents, correct the "
             "log or the roster.",
-            stacklevel=4,
+            stacklevel=5,
         )

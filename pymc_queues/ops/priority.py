@@ -7,6 +7,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.kernels.priority.nonpreemptive import nonpreemptive_measures
+from pymc_queues.kernels.priority.nonpreemptive_chain import chain_measures
 from pymc_queues.kernels.priority.preemptive import preemptive_measures
 from pymc_queues.kernels.priority.rates import WAIT_CDF, WAIT_QUANTILE, nudged_rates
 from pymc_queues.ops.kernel_op import KernelOp, disconnected
@@ -56,3 +57,7 @@ class Preemptive(PriorityMeasures):
 
 class NonPreemptive(PriorityMeasures):
     kernel = nonpreemptive_measures
+
+
+class NonPreemptiveChain(PriorityMeasures):
+    kernel = chain_measures

@@ -1,6 +1,7 @@
 """Admission control for a waiting room, by thresholds (Spearing, 2018)."""
 
 import math
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,11 +35,18 @@ class AdmissionPolicy:
         threshold, and at least to 30.
     value_draws : ndarray, shape (draws, len(value))
         The same under each draw of the rates; `value` is their mean.
+    exact : bool
+        Whether the policy is the best. Under a posterior it is only a local optimum.
+    gap : float
+        The most by which another policy could earn more from an empty start, as a share of
+        `value[0]`: what one would gain who knew each draw's rates.
     """
 
     threshold: NDArray[np.int64]
     value: Array
     value_draws: Array
+    exact: bool = True
+    gap: float = 0.0
 
 
 def admission_policy(
@@ -57,7 +65,8 @@ def admission_policy(
 
     With `n` present, a period earns ``service * reward`` if ``n > 0``, less
     ``cost * max(n - seats, 0)``. With plain numbers the policy is optimal. With a posterior it is
-    one policy for all draws, which no change to one period's threshold improves on average.
+    one policy for all draws, which no change to one period's threshold improves on average. It
+    warns if a better one could earn over 1% more.
 
     Parameters
     ----------
@@ -102,6 +111,14 @@ def admission_policy(
         else p_arrival
     )
     threshold = _thresholds(expected, p_service, earnings[:, :states].copy())
+    exact = len(p_service) == 1
+    gap = 0.0 if exact else _gap(expected, p_service, earnings[:, :states], threshold)
+    if gap > 0.01:
+        warnings.warn(
+            "Under a posterior the policy is a local optimum, and so approximate. No policy earns "
+            f"over {gap:.1%} more, which is the gain from knowing the rates.",
+            stacklevel=2,
+        )
     if noise:
         copies = int(checks.counts("draws", draws, 1, limits.DRAWS)) if len(p_service) == 1 else 1
         p_service, earnings = p_service.repeat(copies), earnings.repeat(copies, axis=0)
@@ -110,7 +127,7 @@ def admission_policy(
         )
         p_arrival = np.clip(p_arrival + spread * shocks, 0, most)
     values = policy_values(p_arrival, p_service, earnings, threshold)
-    return AdmissionPolicy(threshold, values.mean(axis=0), values)
+    return AdmissionPolicy(threshold, values.mean(axis=0), values, exact, gap)
 
 
 def _amount(name: str, value: float) -> float:
@@ -149,6 +166,18 @@ def _mean_above(centre: Array, spread: Array) -> Array:
     """The mean of a normal variable's positive part."""
     z = centre / np.maximum(spread, 1e-100)
     return centre * ndtr(z) + spread * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+
+
+def _gap(arrival: Array, service: Array, earnings: Array, threshold: NDArray[np.int64]) -> float:
+    """No policy does better on a draw than that draw's own best."""
+    step = math.ceil(arrival.size * earnings.shape[1] / _MOST_SEARCH_CELLS)
+    some = [values[::step].copy() for values in (arrival, service, earnings)]
+    best = [
+        policy_values(p[None], np.array([q]), gains[None], optimal_thresholds(p, q, gains))[0, 0]
+        for p, q, gains in zip(*some, strict=True)
+    ]
+    own = policy_values(*some, threshold)[:, 0].mean()
+    return max(float(np.mean(best) - own), 0.0) / max(abs(float(own)), 1e-300)
 
 
 def _thresholds(arrival: Array, service: Array, earnings: Array) -> NDArray[np.int64]:

@@ -24,7 +24,8 @@ from pymc_queues.planning.scheduling.goals import Goals, service_levels
 from pymc_queues.planning.scheduling.rotas import Rota, leanest_headcounts
 from pymc_queues.planning.scheduling.search import Search
 from pymc_queues.planning.scheduling.shifts import Lengths, Shifts, cheapest_shifts
-from pymc_queues.posterior.draws import model_of, posterior_of
+from pymc_queues.posterior.draws import model_of
+from pymc_queues.posterior.what_ifs import covariates_of, posterior_for, with_planned
 from pymc_queues.prediction.trials.base import Totals, Trials
 from pymc_queues.prediction.trials.calendar import Calendar
 from pymc_queues.prediction.trials.models import calendar_of, history_of, trials_of
@@ -101,6 +102,7 @@ def schedule(
     shrinkage: float = 0,
     most_agents: int | None = None,
     roster: Roster | None = None,
+    covariates: pd.DataFrame | None = None,
     draws: int = 500,
     random_seed: Seed = None,
     progressbar: bool = True,
@@ -139,6 +141,8 @@ def schedule(
         The most whom the shifts may put on duty at once.
     roster : Roster, optional
         One to judge, on the dates from its first spell to its last.
+    covariates : pandas.DataFrame, optional
+        Planned values by date, in place of those that the model was given.
     draws : int
         The plays of each candidate. A high confidence gets more.
     random_seed : int or numpy.random.Generator, optional
@@ -149,7 +153,7 @@ def schedule(
     >>> plan = schedule(idata, next_week, model, shifts=["8h", "4h"])  # doctest: +SKIP
     >>> plan.shifts, plan.days  # doctest: +SKIP
     """
-    history = history_of(model_of(model))
+    history = history_of(model := model_of(model))
     unit = history.duty.scale if isinstance(history, Centre) else SECONDS[history.time_unit or "s"]
     bounds = {"mean_wait": mean_wait, "p_abandon": p_abandon, "occupancy": occupancy}
     within = 20 / unit if within is None else within
@@ -164,11 +168,13 @@ def schedule(
     checks.require("draws", asked, asked <= _MOST_DRAWS, f"at most {_MOST_DRAWS:,}")
     draws = max(int(asked), int(_LEAST_BAD_DRAWS / (1 - goals.confidence) + 0.5))
     given = None if roster is None else _later_spells(roster, calendar)
+    posterior = posterior_for(idata, model)
+    posterior = with_planned(posterior, covariates_of(model), calendar.wanted.open, covariates)
     choosing, fresh = np.random.default_rng(random_seed).integers(2**62, size=2).tolist()
 
     with Progress(transient=True, disable=not progressbar) as progress:
         doing = partial(progress.update, progress.add_task("Replaying the past", total=4))
-        trials = trials_of(history, calendar, posterior_of(idata))
+        trials = trials_of(history, calendar, posterior)
         doing(description="Finding the agents for each interval", advance=1)
         search = Search(trials, goals, draws, choosing)
         required = rota = search.cheapest(leanest_headcounts, overnight=False)

@@ -16,8 +16,9 @@ from pymc_queues.distributions.network import evidence_of, parameters_of
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.task_log import sorted_labels
 from pymc_queues.plots.common import axes_or_new, interval, plain
-from pymc_queues.posterior.draws import model_of, posterior_of, spread_draws, values_at_draws
+from pymc_queues.posterior.draws import model_of, spread_draws, values_at_draws
 from pymc_queues.posterior.paths import the_network
+from pymc_queues.posterior.what_ifs import posterior_for
 
 _RADIUS, _SPACING = 0.42, (2.0, 1.5)
 _FAINTEST = 0.005  # of all arrivals: a smaller flow gets no arrow
@@ -99,7 +100,7 @@ def network(
         Which network, if the model has several.
     ax : matplotlib.axes.Axes, optional
     """
-    posterior, model = posterior_of(idata), model_of(model)
+    posterior = posterior_for(idata, model := model_of(model))
     rv = the_network(model, var_name)
     draws = values_at_draws(posterior, model, parameters_of(rv), spread_draws(posterior, 400))
     loads, flows = map(np.array, zip(*(_traffic(*values) for values in draws), strict=True))

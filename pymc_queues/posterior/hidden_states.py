@@ -16,7 +16,8 @@ from pymc_queues.kernels.modulated.likelihood.events import CLOSES, OPENS
 from pymc_queues.kernels.modulated.likelihood.paths import Path, draw_path
 from pymc_queues.logs.events import Events, equal_parts
 from pymc_queues.logs.windows import contain
-from pymc_queues.posterior.draws import model_of, posterior_of, values_at_draws
+from pymc_queues.posterior.draws import model_of, values_at_draws
+from pymc_queues.posterior.what_ifs import posterior_for
 from pymc_queues.step_methods.ffbs import filtered_weights
 
 _TIMES_PER_WINDOW = 200
@@ -50,7 +51,7 @@ def sample_environment(
         The state's number, from 0, by `chain`, `draw` and `time`. So
         ``(states == 1).mean(("chain", "draw"))`` is the probability of the second state.
     """
-    model, posterior = model_of(model), posterior_of(idata)
+    posterior = posterior_for(idata, model := model_of(model))
     inputs = ModulatedInputs.of(modulated_variable(model, var_name))
     events = inputs.observed.events
     if times is None:

@@ -16,7 +16,8 @@ from pymc_queues.kernels.network.filter import Path
 from pymc_queues.kernels.network.rates import network_rates
 from pymc_queues.kernels.network.search import PATH_MOVE, PATH_RECORD, PATH_SEEN
 from pymc_queues.kernels.network.state import CLOSE, TARGET
-from pymc_queues.posterior.draws import model_of, posterior_of, spread_draws, values_at_draws
+from pymc_queues.posterior.draws import model_of, spread_draws, values_at_draws
+from pymc_queues.posterior.what_ifs import posterior_for
 from pymc_queues.step_methods.path_sampler import PathSampler
 
 _WARM_UP = 200
@@ -93,7 +94,7 @@ def sample_paths(
     >>> paths = sample_paths(idata, model, realization=1)  # doctest: +SKIP
     >>> paths.groupby(["task", "station"]).size() / 100  # doctest: +SKIP
     """
-    posterior, model = posterior_of(idata), model_of(model)
+    posterior = posterior_for(idata, model := model_of(model))
     network, rng = the_network(model, var_name), np.random.default_rng(random_seed)
     sweeps = int(checks.counts("sweeps", sweeps, minimum=1))
     evidence = evidence_of(network)

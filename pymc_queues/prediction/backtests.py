@@ -17,6 +17,7 @@ from pymc_queues.arguments.aliases import Date, Dates, Duration, Seed
 from pymc_queues.fitting.many import fit_many
 from pymc_queues.logs import moments
 from pymc_queues.logs.clock import as_dates
+from pymc_queues.logs.covariates import Covariates
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.roster_checks import check_roster
@@ -25,6 +26,7 @@ from pymc_queues.models.centre.facts import Centre, centre_of, dates_of
 from pymc_queues.models.workforces import assumed_roster, centre_model
 from pymc_queues.posterior.convergence import convergence_of
 from pymc_queues.posterior.draws import posterior_of
+from pymc_queues.posterior.what_ifs import with_planned
 from pymc_queues.prediction.centre.drawing import draw_logs
 from pymc_queues.prediction.centre.measures import MEASURES, daily_measures, usual_within
 from pymc_queues.prediction.centre.scenario import Scenario, during
@@ -45,6 +47,7 @@ def backtest(
     *,
     roster: Roster | None = None,
     holidays: Dates | None = None,
+    covariates: pd.DataFrame | None = None,
     within: float | None = None,
     prob: float = 0.9,
     draws: int = 400,
@@ -67,8 +70,9 @@ def backtest(
         its roster; or its roster alone.
     executor : concurrent.futures.Executor or distributed.Client, optional
         Where the fits run, as for `fit_many`.
-    roster, holidays : optional
-        As for `models.workforce`. The roster covers all the days.
+    roster, holidays, covariates : optional
+        As for `models.workforce`. The roster and the covariates cover all the days. Covariates
+        move only the calls, so they need ``given="roster"``.
     within : float, optional
         The wait for `service_level`, in the log's unit. By default 20 seconds.
     prob : float
@@ -108,7 +112,13 @@ def backtest(
     if roster is not None:
         check_roster(days, roster)
 
-    build = partial(centre_model, roster=roster, holidays=holidays, seasons=given == "roster")
+    if covariates is not None:
+        if given == "arrivals":
+            raise ValueError('covariates move only the calls, so they need given="roster".')
+        Covariates(covariates, days.dates.unique())
+
+    options = {"roster": roster, "holidays": holidays, "covariates": covariates}
+    build = partial(centre_model, seasons=given == "roster", **options)
     past = {f"{start:%Y-%m-%d}": days._keep_windows(days.dates < start) for start in periods}
     # The longest fits go first, so that none is left running alone at the end.
     order, rng = dict(reversed(past.items())), np.random.default_rng(random_seed)
@@ -134,6 +144,7 @@ def backtest(
             posterior_of(fits[name]),
         )
         assert centre is not None
+        posterior = with_planned(posterior, covariates, period.dates.unique())
         _warn_unless_converged(name, fits[name])
         on_duty = assumed_roster(period, quiet=True) if roster is None else roster
         scenario = scenario_of(centre, period, on_duty, given == "arrivals")

@@ -17,7 +17,8 @@ from pymc_queues.logs.observed import arrivals_by_interval, finished_waits
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.sense import doubts
 from pymc_queues.models.centre.facts import Centre, centre_of
-from pymc_queues.posterior.draws import model_of, posterior_of
+from pymc_queues.posterior.draws import model_of
+from pymc_queues.posterior.what_ifs import posterior_for
 from pymc_queues.prediction.centre.drawing import draw_logs, note_of, replay_of
 from pymc_queues.prediction.centre.scenario import fitted_days
 from pymc_queues.prediction.centre.statistics import VERDICTS, statistics_of
@@ -114,7 +115,7 @@ def check(
     checks.counts("draws", draws, 20, limits.DRAWS)
     if centre := centre_of(model):
         require_room(centre.log, draws)
-        return _check_centre(centre, posterior_of(idata), draws, rng)
+        return _check_centre(centre, posterior_for(idata, model), draws, rng)
     variable = modulated_variable(model, var_name)
     log = ModulatedInputs.of(variable).log
     replicates = replicate(idata, model, draws, var_name=variable.name, random_seed=rng)

@@ -25,10 +25,10 @@ from pymc_queues.models.seasons import future_factors, is_seasonal, warn_of_unse
 from pymc_queues.posterior.draws import (
     chosen_draws,
     model_of,
-    posterior_of,
     spread_draws,
     values_at_draws,
 )
+from pymc_queues.posterior.what_ifs import covariates_of, posterior_for, with_planned
 from pymc_queues.prediction.centre.drawing import draw_logs
 from pymc_queues.prediction.centre.scenario import fitted_days, later_days
 from pymc_queues.simulate.queues import as_staffing, draw_log, empty_windows
@@ -65,7 +65,7 @@ def replicate(
     list of QueueLog or TaskLog
         The customers of a `MarkovModulatedPoisson` are never served.
     """
-    model, posterior = model_of(model), posterior_of(idata)
+    posterior = posterior_for(idata, model := model_of(model))
     rng, positions = np.random.default_rng(random_seed), spread_draws(posterior, draws)
     if centre := centre_of(model):
         require_room(centre.log, draws)
@@ -104,6 +104,7 @@ def forecast(
     arrivals: QueueLog | pd.DataFrame | None = None,
     hours: tuple[str, str] | None = None,
     servers: ArrayLike | QueueLog | None = None,
+    covariates: pd.DataFrame | None = None,
     var_name: str | None = None,
     random_seed: Seed = None,
 ) -> list[QueueLog]:
@@ -137,12 +138,15 @@ def forecast(
         The staffing, on equal parts of the fitted hours, with a row for each date or one for all;
         or a log of those dates, for the staffing that it shows. By default, that of the fit,
         averaged over its days.
+    covariates : pandas.DataFrame, optional
+        Planned values by date, in place of those that the model was given. Every date needs them.
     """
-    model, posterior = model_of(model), posterior_of(idata)
+    posterior = posterior_for(idata, model := model_of(model))
     rng, positions = np.random.default_rng(random_seed), spread_draws(posterior, draws)
     later = as_dates("dates", dates).unique().sort_values()
     if not len(later):
         raise ValueError('dates is empty. Give at least one, such as "1999-01-24".')
+    posterior = with_planned(posterior, covariates_of(model), later, covariates)
     if centre := centre_of(model):
         if servers is not None:
             raise ValueError(

@@ -12,7 +12,8 @@ _FLAGS = {
     r"dayfirst=False": "--monthfirst",
     r"\bfirst=(?=,)": "--first",
     r"^adjust\b": "--adjust",
-    r"\b(time_zone|time_unit|duration_unit|decimal|encoding|servers|roster|first)=(?=(\S?))": (
+    r'given="roster"': "--given roster",
+    r"\b(time_zone|time_unit|duration_unit|decimal|encoding|servers|roster|first|covariates)=(?=(\S?))": (
         lambda m: f"--{m[1].replace('_', '-')}{' ' * (m[2] not in ',.;)')}"
     ),
     r"\b(columns|where)=(\{.*?(?:\"|None)\})": lambda m: f"--{m[1]} {_as_pairs(m[2])}",

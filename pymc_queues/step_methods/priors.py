@@ -17,6 +17,7 @@ from pymc.logprob.transforms import (
 from pytensor.tensor import TensorVariable
 from scipy.special import logit
 
+from pymc_queues.distributions.ordering import OrderedRates
 from pymc_queues.kernels.draws.ordered_gamma import update_ordered_gammas
 
 Array = NDArray[np.float64]
@@ -28,7 +29,7 @@ _SMALLEST = 1e-300
 _LARGEST_PROBABILITY = np.nextafter(1.0, 0.0)
 
 _TRANSFORMS: dict[Kind, tuple[type, ...]] = {
-    "rate": (LogTransform, Ordered),
+    "rate": (LogTransform, Ordered, OrderedRates),
     "simplex": (SimplexTransform,),
     "probability": (LogOddsTransform,),
 }

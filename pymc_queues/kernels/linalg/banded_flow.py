@@ -18,6 +18,7 @@ BELOW, OWN, ABOVE, SOURCE = range(4)
 TOLERANCE = 1e-20  # the Poisson mass that one stage leaves out
 JUMPS_IN_A_STAGE = 400.0  # exp(-400) is still a normal number
 _SETTLED = 1e-13
+_MOST_KEPT = 2**22
 
 
 @kernel
@@ -125,6 +126,32 @@ def flow(bands: Array, mixing: Array, start: Array, duration: float) -> Array:
             return x
     _stage(jump, mixing, gap, weights, terms, x)
     return x
+
+
+@kernel(fastmath={"contract", "reassoc"})
+def weighted_flows(
+    bands: Array, mixing: Array, weights: Array, times: Array, longest: float, out: Array
+) -> bool:
+    """The sum of `weights` times x from 0, at each of `times`; if one stage reaches them all."""
+    jump, gap, chances, stages = _uniformized(bands, longest)
+    phases, levels = weights.shape
+    if stages > 1 or len(chances) * weights.size > _MOST_KEPT:
+        return False
+    terms, sums = np.zeros((len(chances), phases, levels + 2)), np.zeros(len(chances))
+    _stage(jump, mixing, gap, chances, terms, np.zeros((phases, levels)))
+    for i in range(len(sums)):
+        total = 0.0
+        for k in range(phases):
+            for n in range(levels):
+                total += weights[k, n] * terms[i, k, n + 1]
+        sums[i] = total
+    for j in range(len(times)):
+        mean, chance, total, mass = times[j] / gap, 1.0, sums[0], 1.0
+        for i in range(1, len(sums)):
+            chance *= mean / i
+            total, mass = total + chance * sums[i], mass + chance
+        out[j] = total / mass
+    return True
 
 
 @kernel(fastmath={"contract", "reassoc"})

@@ -8,17 +8,11 @@ from pymc_queues.kernels.erlang.delay import erlang_b, erlang_c
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.priority.jump_survival import fill_waits, jumps_needed
 from pymc_queues.kernels.priority.rates import (
-    EXACT,
     MEANS,
     MOST_JUMPS,
     WAIT_QUANTILE,
     stable_classes,
     unstable_results,
-)
-
-UNEQUAL_RATES = (
-    'Without preemption, method="exact" needs one server or the same service rate in every '
-    'class. Use method="auto".'
 )
 
 
@@ -78,8 +72,6 @@ def nonpreemptive_measures(
     results, stable = unstable_results(classes, measure, points), stable_classes(rates, servers)
     shares, total, remaining, starts = np.zeros(classes), 0.0, 0.0, 0.0
     for k in range(min(stable + 1, classes)):  # the first unstable class takes all that is left
-        if method == EXACT and servers > 1 and rates[1, k] != rates[1, 0]:
-            raise ValueError(UNEQUAL_RATES)
         if not (rates[0, k] >= 0 and 0 < rates[1, k] < np.inf):
             return results
         shares[k] = max(rates[0, k] / rates[1, k] / servers, 1e-100) if k < stable else 1 - total

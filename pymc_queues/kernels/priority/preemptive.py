@@ -33,6 +33,8 @@ from pymc_queues.kernels.qbd.geometric import level_quantiles, level_vectors, ta
 
 MOST_PHASES, MOST_ENTRIES = 1500, 20_000_000
 MOST_SERVERS = 269  # two classes have servers + 2 phases
+# The most phases for AUTO. Lumping errs most on few servers, so there it accepts a slower chain.
+QUICK, QUICK_ON_FEW, FEW_SERVERS = 260, 500, 5
 TOO_LARGE_FOR_EXACT = (
     f'method="exact" needs a chain of more than {MOST_PHASES:,} phases or {MOST_ENTRIES:,} entries '
     '(levels × phases²) for these rates. Use method="reduction" or "auto".'
@@ -59,8 +61,7 @@ def _next_environment(queue: SolvedClass, method: int) -> tuple[Array, Counts]:
             raise ValueError(TOO_LARGE_FOR_EXACT)
         return truncated_environment(queue, first)
     labels, count, edges = label_states(queue, np.bool_(False))
-    # Lumping errs most on few servers, so there AUTO accepts a slower chain.
-    quick = 500 if queue.servers <= 5 else 260
+    quick = QUICK_ON_FEW if queue.servers <= FEW_SERVERS else QUICK
     if method == AUTO and count + 2 * edges > quick:
         labels, count, edges = label_states(queue, np.bool_(True))
     full = count + 2 * edges * edges <= (min(most, quick) if method == AUTO else most)

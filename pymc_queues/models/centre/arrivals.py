@@ -1,12 +1,14 @@
 """The workforce model's arrivals: counts by half hour, around the seasons."""
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
 from pymc_queues.logs.workforce.half_hours import HALF_HOUR, half_hours
 from pymc_queues.models.centre.calendar import drift_axes
 from pymc_queues.models.centre.facts import Centre
+from pymc_queues.models.priors import given_prior, prior
 from pymc_queues.models.seasons import seasonal_factors
 from pymc_queues.models.starts import starting_at
 
@@ -14,7 +16,7 @@ HOLIDAY_SD = 0.7  # the prior spread of the log of a holiday's calls, against an
 _BETWEEN_HOLIDAYS = 0.3
 
 
-def add_arrivals(centre: Centre) -> None:
+def add_arrivals(centre: Centre, covariates: pd.DataFrame | None) -> None:
     model, duty, dates = pm.modelcontext(None), centre.duty, centre.dates
     parts = half_hours(duty.windows, duty.day_numbers[duty.window_day], centre.log)
     slots, interval = np.unique(parts.slot, return_inverse=True)
@@ -39,16 +41,19 @@ def add_arrivals(centre: Centre) -> None:
     starts = slots * HALF_HOUR / duty.scale
     # A quiet week is no new normal, so the level swings back as the centre's habits do.
     axes, variances = drift_axes(duty.day_numbers)
-    factors = seasonal_factors(usual, duty.day_numbers, dates, starts, axes * np.sqrt(variances))
+    swings = axes * np.sqrt(variances)
+    factors = seasonal_factors(usual, duty.day_numbers, dates, starts, swings, covariates)
     if special.any():
         factors *= pt.exp(np.eye(len(special))[:, special] @ _holiday_effects(centre, rough))[
             :, None
         ]
-    relative = pm.Gamma("arrival_scale", 2, 2)
-    arrival = pm.Deterministic("arrival", relative * typical * duty.scale)
+    if (arrival := given_prior("arrival")) is None:
+        arrival = pm.Deterministic(
+            "arrival", pm.Gamma("arrival_scale", 2, 2) * typical * duty.scale
+        )
     rates = pm.Deterministic("interval_arrival", arrival * factors, dims=("day", "interval"))
     # What busy periods within a day add to a count's spread, as a share of its mean.
-    burstiness = pm.Gamma("burstiness", 2, 2 / 0.15)
+    burstiness = prior("burstiness", pm.Gamma, 2, 2 / 0.15)
     model.add_coord("offered_cell", range(len(counts)))
     expected = rates[day, interval] * (lengths / duty.scale)
     pm.NegativeBinomial(
@@ -60,8 +65,8 @@ def _holiday_effects(centre: Centre, start: np.ndarray) -> pt.TensorVariable:
     assert centre.dates is not None
     fitted = centre.dates[centre.dates.isin(centre.holidays)]
     pm.modelcontext(None).add_coord("holiday", fitted.strftime("%Y-%m-%d"))
-    mean = pm.Normal("holiday_mean", 0, HOLIDAY_SD)
-    spread = pm.Gamma("holiday_sd", 4, 4 / _BETWEEN_HOLIDAYS)
+    mean = prior("holiday_mean", pm.Normal, 0, HOLIDAY_SD)
+    spread = prior("holiday_sd", pm.Gamma, 4, 4 / _BETWEEN_HOLIDAYS)
     return starting_at(
         "holiday_effect",
         start,

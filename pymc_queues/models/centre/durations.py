@@ -13,6 +13,7 @@ from pymc_queues.logs.spells import Integers
 from pymc_queues.logs.workforce.duty import Duty
 from pymc_queues.models.centre.effects import Evidence
 from pymc_queues.models.centre.whitening import Block, poisson_likelihood
+from pymc_queues.models.priors import given_prior
 
 HOURS = 24
 # Prior spreads of log hazards: of a step, of a type, of one type's step, and between two levels of
@@ -111,9 +112,14 @@ class Talk:
     def add(self, by_agent: TensorVariable, by_day: TensorVariable) -> None:
         model, types = pm.modelcontext(None), len(self._ends)
         model.add_coords({"hour": range(HOURS), "talk_step": np.r_[0, self.edges]})
-        means = self._means.add("talk", self._shape * by_agent @ self._crossed)
-        pm.Deterministic("talk_mean", self._unit * pt.exp(means[:types]), dims="type")
-        pm.Deterministic("talk_by_hour", pt.exp(means[types:]), dims="hour")
+        if (by_type := given_prior("talk_mean", "type")) is None:
+            means = self._means.add("talk", self._shape * by_agent @ self._crossed)
+            by_type = pm.Deterministic("talk_mean", self._unit * pt.exp(means[:types]), dims="type")
+            by_hour = means[types:]
+        else:
+            by_hour = _HOUR_SD * pm.Normal("talk_noise", dims="hour")
+        pm.Deterministic("talk_by_hour", pt.exp(by_hour), dims="hour")
+        means = pt.concatenate([pt.log(by_type / self._unit), by_hour])
         log_mean = (by_day[:, None] + by_agent).ravel()[self._row]
         log_mean += (self._design @ means)[self._column]
         model.add_coord("talk_total_cell", range(len(self._calls)))
@@ -172,14 +178,20 @@ class Patience:
     def add(self, by_day: TensorVariable) -> None:
         model, shape = pm.modelcontext(None), self._events.shape[2:]
         model.add_coord("wait_step", np.r_[0, self.edges] * self._unit)
-        parameters, size = self._block.add("patience"), int(np.prod(shape))
-        hazard, by_queue = pt.exp(parameters[:size]), self._walk @ parameters[size:]
-        pm.Deterministic("abandon", hazard.reshape(shape) / self._unit, dims=("type", "wait_step"))
+        size, dims = int(np.prod(shape)), ("type", "wait_step")
+        if (hazard := given_prior("abandon", dims)) is None:
+            parameters = self._block.add("patience")
+            hazard = pt.exp(parameters[:size]).reshape(shape) / self._unit
+            hazard, steps = pm.Deterministic("abandon", hazard, dims=dims), parameters[size:]
+        else:
+            steps = _QUEUE_SD * pm.Normal("patience_noise", shape=self._walk.shape[1])
+        by_queue = self._walk @ steps
         pm.Deterministic("abandon_by_queue", pt.exp(by_queue), dims="waiting")
         if not (used := self._exposure.reshape(-1, size) > 0).any():
             return
         row, column = _cells("hang_ups", used)
-        log_hazard = (by_day[:, None] + by_queue).ravel()[row] + parameters[column]
+        log_hazard = (by_day[:, None] + by_queue).ravel()[row]
+        log_hazard += pt.log(hazard * self._unit).ravel()[column]
         expected = pt.exp(log_hazard + np.log(self._exposure.reshape(-1, size)[used]))
         seen = self._events.reshape(-1, size)[used]
         pm.Poisson("hang_ups", expected, observed=seen, dims="hang_ups_cell")

@@ -17,6 +17,7 @@ from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.models.centre.calendar import WEEKDAYS, drift_axes, weekday_root
 from pymc_queues.models.centre.facts import AGENT_HABITS, HABITS, TALK, Centre
 from pymc_queues.models.centre.whitening import whitened
+from pymc_queues.models.priors import prior
 
 # Prior means of the scales, by habit.
 _AGENT_SD = np.array([0.15, 0.5, 0.5, 0.5])
@@ -35,7 +36,7 @@ class Evidence(NamedTuple):
 
 def _scales(name: str, means: Array, dims: str) -> TensorVariable:
     """Shape 2 keeps a scale off 0, where a few days would leave forecasts falsely sure."""
-    return pm.Gamma(name, 2, 2 / means, dims=dims)[:, None]
+    return prior(name, pm.Gamma, 2, 2 / means, dims=dims)[:, None]
 
 
 def _along(basis: Array, information: Array, score: Array) -> tuple[Array, Array]:
@@ -75,7 +76,7 @@ def day_effects(evidence: list[Evidence], centre: Centre) -> TensorVariable:
     own = _scales("habit_day_sd", _DAY_SD, "habit")
     drift = _scales("habit_drift_sd", _DRIFT_SD, "habit")
     model.add_coord("other_habit", HABITS[1:])
-    following = pm.Normal("follows_talk", 0, _FOLLOWING_SD, dims="other_habit")
+    following = prior("follows_talk", pm.Normal, 0, _FOLLOWING_SD, dims="other_habit")
     usual, effects = _usual_effects(centre, information, score), pt.zeros(information.shape)
     if len(numbers) > 1:
         basis, variances = drift_axes(numbers)
@@ -92,7 +93,7 @@ def day_effects(evidence: list[Evidence], centre: Centre) -> TensorVariable:
 def _usual_effects(centre: Centre, information: Array, score: Array) -> TensorVariable:
     """What each day's load and weekday lead one to expect."""
     load = np.nan_to_num(centre.load - centre.usual_load)
-    usual = pm.Normal("follows_load", 0, _LOAD_SD, dims="habit")[:, None] * load
+    usual = prior("follows_load", pm.Normal, 0, _LOAD_SD, dims="habit")[:, None] * load
     if centre.dates is None:
         return usual
     root = weekday_root()

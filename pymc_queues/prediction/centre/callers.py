@@ -14,6 +14,7 @@ from pymc_queues.models.centre.arrivals import HOLIDAY_SD
 from pymc_queues.models.centre.durations import HOURS
 from pymc_queues.models.centre.facts import Centre, dates_of
 from pymc_queues.models.seasons import future_factors, warn_of_unseen_weekdays
+from pymc_queues.posterior.what_ifs import as_fitted
 from pymc_queues.prediction.centre.days import carried_on, recency
 from pymc_queues.prediction.centre.scenario import Scenario, type_codes
 
@@ -125,11 +126,14 @@ def _expected_calls(
     )
     if (known := pd.Index(duty.day_numbers).get_indexer(days.day_numbers)).min() >= 0:
         # On a fitted day, the log has shown each deviation.
-        expected = draws["interval_arrival"].to_numpy()[:, known[day], interval] * lengths
+        expected, fitted_calls = (
+            each["interval_arrival"].to_numpy()[:, known[day], interval] * lengths
+            for each in (draws, as_fitted(draws))
+        )
         seen = np.diff(np.searchsorted(duty.arrival[duty.counted], np.c_[parts.start, parts.end]))[
             :, 0
         ]
-        return expected * rng.gamma(shape + seen) / (shape + expected)
+        return expected * rng.gamma(shape + seen) / (shape + fitted_calls)
     fitted, dates = centre.dates, dates_of(centre.log.origin, days.day_numbers)
     assert fitted is not None
     level = None

@@ -10,6 +10,7 @@ from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.models.centre.facts import Centre
 from pymc_queues.posterior.draws import chosen_draws
+from pymc_queues.posterior.what_ifs import as_fitted
 from pymc_queues.prediction.centre.correction import REPLAYS, Replay, replay
 from pymc_queues.prediction.centre.play import Player, play
 from pymc_queues.prediction.centre.scenario import Scenario
@@ -19,8 +20,7 @@ _logger = logging.getLogger("pymc.queues")
 
 def replay_of(centre: Centre, posterior: xr.Dataset, own_arrivals: bool) -> Replay:
     """The correction of a fit. It says what it did, and warns if it was not enough."""
-    _require_own_fit(centre, posterior)
-    found = replay(centre, chosen_draws(posterior, REPLAYS), own_arrivals)
+    found = replay(centre, chosen_draws(as_fitted(posterior), REPLAYS), own_arrivals)
     if found.missed:
         seen, played = (_in_words(centre, measures) for measures in (found.seen, found.corrected))
         warnings.warn(
@@ -49,17 +49,6 @@ def _in_words(centre: Centre, measures: Array) -> str:
     abandoned, level, wait = measures
     waited = f"{wait:.3g}" + " s" * (centre.log.time_unit is not None)
     return f"{abandoned:.1%} abandoned, a service level of {level:.1%} and a mean wait of {waited}"
-
-
-def _require_own_fit(centre: Centre, posterior: xr.Dataset) -> None:
-    duty = centre.duty
-    days = duty.day_numbers if centre.dates is None else centre.dates.strftime("%Y-%m-%d")
-    for dim, labels in {"day": days, "agent": duty.agents, "type": duty.groups}.items():
-        fitted = posterior[dim].to_numpy() if dim in posterior.coords else []
-        if list(map(str, fitted)) != list(map(str, labels)):
-            raise ValueError(
-                f"The fit and the model have different {dim}s. Pass the model that was fitted."
-            )
 
 
 def draw_logs(

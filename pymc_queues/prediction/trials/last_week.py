@@ -16,6 +16,7 @@ from pymc_queues.models.centre.facts import centre_of
 from pymc_queues.models.interval_reports import intervals
 from pymc_queues.models.workforces import assumed_roster, workforce
 from pymc_queues.posterior.draws import posterior_of
+from pymc_queues.posterior.what_ifs import with_planned
 from pymc_queues.prediction.backtests import scenario_of
 from pymc_queues.prediction.centre.drawing import draw_logs
 from pymc_queues.prediction.centre.measures import daily_measures
@@ -41,6 +42,7 @@ def last_week(
     holidays: list[str] | None,
     within: float,
     seed: int,
+    covariates: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """By `date` and `measure`: what was `seen`, and `predicted` between `lower` and `upper`.
 
@@ -52,8 +54,8 @@ def last_week(
         with warnings.catch_warnings(action="ignore"):
             rng = np.random.default_rng(seed)
             if isinstance(history, IntervalReport):
-                return _of_report(history, rng)
-            return _of_log(history, roster, holidays, within, rng)
+                return _of_report(history, covariates, rng)
+            return _of_log(history, roster, holidays, covariates, within, rng)
     finally:
         logging.disable(logging.NOTSET)
 
@@ -70,12 +72,13 @@ def _of_log(
     days: QueueLog,
     roster: Roster | None,
     holidays: list[str] | None,
+    covariates: pd.DataFrame | None,
     within: float,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     earlier = _is_earlier(days)
     model, week = (
-        workforce(days._keep_windows(earlier), roster, holidays),
+        workforce(days._keep_windows(earlier), roster, holidays, covariates=covariates),
         days._keep_windows(~earlier),
     )
     fit = pm.sample(model=model, random_seed=rng, progressbar=False, **_SAMPLING)
@@ -83,7 +86,8 @@ def _of_log(
     assert centre is not None
     assert week.dates is not None
     scenario = scenario_of(centre, week, roster or assumed_roster(week, quiet=True), arrivals=False)
-    logs = [week, *draw_logs(centre, posterior_of(fit), scenario, _DRAWS, rng)]
+    posterior = with_planned(posterior_of(fit), covariates, week.dates.unique())
+    logs = [week, *draw_logs(centre, posterior, scenario, _DRAWS, rng)]
     dates, wait = week.dates.unique(), within / SECONDS[days.time_unit or "s"]
     counts = (np.diff(np.searchsorted(log.arrival, log.windows))[:, 0] for log in logs)
     calls = np.array([np.bincount(scenario.window_day, count) for count in counts])
@@ -92,15 +96,17 @@ def _of_log(
     return pd.concat([_rows(dates, n, x[0], x[1:]) for n, x in measures.items()], ignore_index=True)
 
 
-def _of_report(report: IntervalReport, rng: np.random.Generator) -> pd.DataFrame:
+def _of_report(
+    report: IntervalReport, covariates: pd.DataFrame | None, rng: np.random.Generator
+) -> pd.DataFrame:
     assert report.dates is not None
     earlier = _is_earlier(report)
     past = report.select(report.dates[earlier].unique())
-    fit = pm.sample(model=intervals(past), random_seed=rng, progressbar=False, **_SAMPLING)
+    model = intervals(past, covariates=covariates)
+    fit = pm.sample(model=model, random_seed=rng, progressbar=False, **_SAMPLING)
     calendar = calendar_of(past, report.dates[~earlier].unique(), None)
     anyone = Spells(calendar.start[:1], calendar.end[-1:], np.array([None]))
-    totals = trials_of(past, calendar, posterior_of(fit)).run(
-        anyone, 0, _DRAWS, int(rng.integers(2**62))
-    )
+    posterior = with_planned(posterior_of(fit), covariates, calendar.wanted.open)
+    totals = trials_of(past, calendar, posterior).run(anyone, 0, _DRAWS, int(rng.integers(2**62)))
     seen = pd.Series(report.offered).groupby(report.dates).sum()[calendar.wanted.open]
     return _rows(calendar.wanted.open, "calls", seen.to_numpy(float), calendar.by_day(totals.calls))

@@ -45,10 +45,4 @@ def trials_of(
 ) -> Trials:
     if isinstance(history, Centre):
         return CentreTrials(history, calendar, posterior)
-    assert history.dates is not None
-    fitted = posterior["day"].to_numpy().tolist() if "day" in posterior.coords else []
-    if fitted != list(history.dates.unique().strftime("%Y-%m-%d")):
-        raise ValueError(
-            "The fit and the model have different days. Pass the model that was fitted."
-        )
     return ReportTrials(history, calendar, posterior)

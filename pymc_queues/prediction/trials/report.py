@@ -15,6 +15,7 @@ from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.spells import Integers, Spells, stack
 from pymc_queues.logs.workforce.duty import earlier_spells, in_seconds
 from pymc_queues.models.seasons import future_factors
+from pymc_queues.posterior.what_ifs import as_fitted
 from pymc_queues.prediction.trials.base import Play, Trials
 from pymc_queues.prediction.trials.calendar import RECENT_WEEKS, Calendar, Wanted
 from pymc_queues.simulate.workforces import closing_times
@@ -107,6 +108,7 @@ class ReportTrials(Trials):
     def __init__(self, report: IntervalReport, calendar: Calendar, posterior: xr.Dataset) -> None:
         super().__init__(calendar, posterior)
         assert report.dates is not None
+        posterior = as_fitted(posterior)  # what follows is held against the report
         self._report, self._unit = report, SECONDS[report.time_unit or "s"]
         self.mean_talk = self._unit / float(posterior["service"].mean())
         self._rows = report._open_rows() & (

@@ -63,8 +63,13 @@ def _means(levels: Levels) -> tuple[Array, Array]:
 @kernel
 def usual_measures(rates: Array, servers: int, capacity: int) -> Array:
     """The values of MEASURES. Arguments that are no queue's give NaN, and `stable` 0."""
-    levels = steady_levels(rates, servers, capacity, 0.0, np.bool_(False))
-    measures = np.full(_COUNT, np.nan)
+    return measures_of(steady_levels(rates, servers, capacity, 0.0, np.bool_(False)), rates)
+
+
+@kernel
+def measures_of(levels: Levels, rates: Array) -> Array:
+    """`rates` are as given, before any was kept above zero."""
+    measures, servers = np.full(_COUNT, np.nan), levels.servers
     if levels.kind == UNSTABLE:
         means = long_run_means(levels.rates)
         unserved = max(0.0, 1 - servers * means[SERVICE] / means[ARRIVAL]) * (means[ABANDON] > 0)

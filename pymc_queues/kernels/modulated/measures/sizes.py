@@ -67,11 +67,15 @@ def _levels_up_to(
 @kernel
 def size_pmf(rates: Array, servers: int, capacity: int, sizes: Array) -> Array:
     """The probability of each of `sizes`."""
-    levels = _levels_up_to(rates, servers, capacity, sizes, np.bool_(False))
+    return pmf_of(_levels_up_to(rates, servers, capacity, sizes, np.bool_(False)), sizes)
+
+
+@kernel
+def pmf_of(levels: Levels, sizes: Array) -> Array:
     if levels.kind >= UNSTABLE:
         return np.full(len(sizes), np.nan if levels.kind == INVALID else 0.0)
     top, powers = len(levels.sizes) - 1, binary_powers(levels.rate, np.inf)
-    result, rows = np.empty(len(sizes)), np.empty((len(powers) + 1, rates.shape[1]))
+    result, rows = np.empty(len(sizes)), np.empty((len(powers) + 1, len(levels.rate)))
     for i in range(len(sizes)):
         row, share = _locate(levels, sizes[i])
         if row > top:
@@ -122,6 +126,11 @@ def _size_quantile(levels: Levels, beyond: float) -> float:
 def size_quantiles(rates: Array, servers: int, capacity: int, shares: Array) -> Array:
     """The least size whose cumulative probability reaches each of `shares`."""
     levels = steady_levels(rates, servers, capacity, 0.0, np.bool_(False))
+    return size_quantiles_of(levels, rates, shares)
+
+
+@kernel
+def size_quantiles_of(levels: Levels, rates: Array, shares: Array) -> Array:
     result = np.empty(len(shares))
     for i in range(len(shares)):
         if levels.kind == INVALID or not 0 <= shares[i] <= 1:

@@ -4,7 +4,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.banded_flow import BELOW, OWN, SOURCE, flow, flow_adjoint
+from pymc_queues.kernels.linalg.banded_flow import (
+    BELOW,
+    OWN,
+    SOURCE,
+    flow,
+    flow_adjoint,
+    weighted_flows,
+)
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.measures.rates import (
     ABANDON,
@@ -133,6 +140,35 @@ def ended_within(
         for k in range(found.shape[1]):
             total += found[place, k] * chances[k, stage_of[place]]
     return total
+
+
+@kernel
+def ended_within_each(
+    rates: Array,
+    servers: int,
+    sizes: Array,
+    found: Array,
+    times: Array,
+    only_served: bool,
+    out: Array,
+) -> bool:
+    """`ended_within` at each of `times`, unless the longest needs an approximation."""
+    longest = 0.0
+    for t in times:
+        longest = max(longest, t)
+    middles, paces, slowing, stage_of, reach = _stages(rates, servers, sizes, longest)
+    exact = reach == longest
+    for factors in (paces, slowing):
+        for factor in factors:
+            exact &= factor == 1
+    if not exact:
+        return False
+    bands, mixing = _equation(rates, servers, middles, paces, slowing, only_served)
+    weights = np.zeros(bands.shape[1:])
+    for place in range(len(found)):
+        for k in range(found.shape[1]):
+            weights[k, stage_of[place]] += found[place, k]
+    return weighted_flows(bands, mixing, weights, times, longest, out)
 
 
 @kernel

@@ -11,6 +11,7 @@ from pymc_queues.kernels.modulated.measures.levels import (
     GEOMETRIC,
     INVALID,
     TAIL,
+    TRUNCATED,
     UNSTABLE,
     Levels,
     add_levels_adjoint,
@@ -21,6 +22,7 @@ from pymc_queues.kernels.modulated.measures.rates import ABANDON, ARRIVAL, SERVI
 from pymc_queues.kernels.modulated.measures.tagged import (
     ended_within,
     ended_within_adjoint,
+    ended_within_each,
     patient_generator,
     patient_generator_adjoint,
 )
@@ -147,6 +149,26 @@ def wait_shares(rates: Array, servers: int, capacity: int, times: Array, only_se
 
 
 @kernel
+def shares_of(levels: Levels, times: Array, only_served: bool) -> Array:
+    """`wait_shares` of a solved queue. With several states, one pass serves all the times."""
+    shares, plain = np.empty(len(times)), levels.kind == TRUNCATED and len(levels.rate) > 1
+    for t in times:
+        plain &= 0 < t < 1e200
+    if plain:
+        _, at_once, sizes, found = _arrivals(levels, only_served)
+        rates, servers = levels.rates, levels.servers
+        if len(sizes) and ended_within_each(
+            rates, servers, sizes, found, times, only_served, shares
+        ):
+            for i in range(len(times)):
+                shares[i] = min(at_once + shares[i], 1.0)
+            return shares
+    for i in range(len(times)):
+        shares[i] = _share(levels, times[i], only_served)
+    return shares
+
+
+@kernel
 def wait_shares_adjoint(
     rates: Array, servers: int, capacity: int, times: Array, only_served: int, cotangent: Array
 ) -> tuple[Array, Array]:
@@ -180,7 +202,11 @@ def _wait_quantile(levels: Levels, share: float) -> float:
 @kernel
 def wait_quantiles(rates: Array, servers: int, capacity: int, shares: Array) -> Array:
     """The least time by which each of `shares` of the waits have ended."""
-    levels = steady_levels(rates, servers, capacity, 0.0, np.bool_(False))
+    return wait_quantiles_of(steady_levels(rates, servers, capacity, 0.0, np.bool_(False)), shares)
+
+
+@kernel
+def wait_quantiles_of(levels: Levels, shares: Array) -> Array:
     times = np.empty(len(shares))
     for i in range(len(shares)):
         times[i] = _wait_quantile(levels, shares[i])

@@ -1,0 +1,108 @@
+"""Whether a fit is of a model, and applying one to another on purpose."""
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from numpy.typing import NDArray
+from pymc.pytensorf import extract_obs_data
+
+from pymc_queues.models.recipes import recipe_of
+
+APPLIED = "pymc_queues_applied"
+_DATED = ("day", "agent", "holiday")  # a fit with these dimensions describes its own log alone
+_OF_THE_FORM = ("daily_profile", "covariate_effect")  # with them, `arrival` means something else
+_MEND = "Pass the model that was fitted."
+
+
+def require_own_fit(idata: xr.DataTree | xr.Dataset, model: pm.Model) -> None:
+    """Raise unless `model` has the fit's data and dimensions. A what-if of it does."""
+    groups = getattr(idata, "children", {})
+    if "posterior" in groups or "draw" in idata.dims:
+        _require_same_form(groups.get("posterior", idata), model)
+    observed = groups.get("observed_data", {})
+    shared = [rv for rv in model.observed_RVs if rv.name in observed]
+    if len(observed) and model.observed_RVs and not shared:
+        raise ValueError(
+            f"The fit observed {', '.join(map(str, observed.data_vars))}, but the model observes "
+            f"{', '.join(rv.name for rv in model.observed_RVs)}. {_MEND}"
+        )
+    for rv in shared:
+        if not _same_data(observed[rv.name].to_numpy(), extract_obs_data(model.rvs_to_values[rv])):
+            raise ValueError(
+                f"The fit and the model have different data for {rv.name}: the model is of another "
+                f"log. {_MEND} To use this fit's rates on that log, call pq.apply_fit first."
+            )
+
+
+def _same_data(fitted: NDArray[np.number], own: NDArray[np.number]) -> bool:
+    fitted, own = np.atleast_1d(fitted, own)
+    if fitted.size == own.size:
+        return np.allclose(fitted.ravel(), own.ravel(), rtol=1e-9, atol=0, equal_nan=True)
+    # One log may be cut into other blocks.
+    in_blocks = fitted.ndim == 2 and fitted.shape[1:] == own.shape[1:]
+    return in_blocks and np.allclose(fitted.sum(axis=0), own.sum(axis=0), rtol=1e-9, atol=0)
+
+
+def _require_same_form(posterior: xr.DataTree | xr.Dataset, model: pm.Model) -> None:
+    names = [name for name in model.named_vars if name in posterior]
+    for dim in sorted(
+        {dim for name in names for dim in model.named_vars_to_dims.get(name, ())} - {None}
+    ):
+        labels = model.coords.get(dim)
+        if labels is None or dim not in posterior.coords:
+            continue
+        fitted = posterior[dim].to_numpy()
+        # Numbers that only place a step or count an axis may differ in their last digits.
+        named = fitted.dtype.kind in "OUT"
+        if len(fitted) != len(labels) or (
+            named and list(map(str, fitted)) != list(map(str, labels))
+        ):
+            plural = dim + "es" * dim.endswith("s") + "s" * (not dim.endswith("s"))
+            raise ValueError(f"The fit and the model have different {plural}. {_MEND}")
+    for name in _OF_THE_FORM if recipe_of(model) else ():
+        if name in posterior and name not in model.named_vars:
+            raise ValueError(f"The fit has {name}, which the model lacks. {_MEND}")
+
+
+def apply_fit(idata: xr.DataTree, model: pm.Model) -> xr.DataTree:
+    """A fit's parameters, for use on purpose with the model of another log.
+
+    `replicate`, `check` and the others refuse a fit of another log. They take this one, to ask how
+    that log would have gone under these rates. Both logs must have one time unit. The measures are
+    worked out again for `model`, and groups that describe the first log are left out.
+
+    Parameters
+    ----------
+    idata : xarray.DataTree
+    model : pymc.Model
+        Like the one that was fitted, but for its log. One with effects for single days or agents is
+        refused: use `forecast`, which takes other dates, rosters and arrivals.
+
+    Examples
+    --------
+    >>> tuesday = pq.models.call_center(log.select(date="1999-01-05"))  # doctest: +SKIP
+    >>> pq.check(apply_fit(mondays_fit, tuesday), tuesday)  # doctest: +SKIP
+    """
+    if not isinstance(idata, xr.DataTree) or "posterior" not in idata.children:
+        raise TypeError("idata has no posterior group. Pass the result of pm.sample.")
+    posterior = idata["posterior"].to_dataset()
+    if dated := [dim for dim in _DATED if dim in posterior.dims or dim in model.coords]:
+        raise ValueError(
+            f"This model has an effect for each {dated[0]}, which says nothing of another log. "
+            "Use pq.forecast, which takes later dates and, for a workforce, roster= and arrivals=."
+        )
+    _require_same_form(posterior, model)
+    if lacking := [rv.name for rv in model.free_RVs if rv.name not in posterior]:
+        raise ValueError(f"The fit has no draws of {lacking[0]}. Build both models alike.")
+    posterior = posterior[[rv.name for rv in model.free_RVs]]
+    if model.deterministics:
+        posterior = pm.compute_deterministics(
+            posterior, model=model, merge_dataset=True, progressbar=False
+        )
+    seen = {
+        rv.name: np.asarray(extract_obs_data(model.rvs_to_values[rv])) for rv in model.observed_RVs
+    }
+    observed = {name: ([f"{name}_dim_{i}" for i in range(x.ndim)], x) for name, x in seen.items()}
+    applied = xr.DataTree.from_dict({"posterior": posterior, "observed_data": xr.Dataset(observed)})
+    applied.attrs = {**idata.attrs, APPLIED: 1}
+    return applied

@@ -1,0 +1,51 @@
+"""Any measures of one modulated Erlang-A queue, from one solve."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.kernels.modulated.measures.levels import steady_levels
+from pymc_queues.kernels.modulated.measures.means import measures_of
+from pymc_queues.kernels.modulated.measures.sizes import pmf_of, size_quantiles_of
+from pymc_queues.kernels.modulated.measures.waits import shares_of, wait_quantiles_of
+
+# What a point asks for. That of USUAL is a place in MEASURES.
+WAIT_CDF, SERVICE_LEVEL, PMF, SIZE_QUANTILE, WAIT_QUANTILE, USUAL = range(6)
+
+
+@kernel
+def measures_together(
+    rates: Array, servers: int, capacity: int, points: Array, kinds: NDArray[np.int64]
+) -> Array:
+    largest = 0.0
+    for i in range(len(points)):
+        if kinds[i] == PMF and points[i] > largest:
+            largest = np.ceil(points[i])
+    levels = steady_levels(rates, servers, capacity, largest, np.bool_(False))
+    results, own = np.empty(len(points)), np.empty(len(points))
+    for kind in range(USUAL + 1):
+        count = 0
+        for i in range(len(points)):
+            own[count] = points[i]
+            count += kinds[i] == kind
+        if count == 0:
+            continue
+        asked = own[:count]
+        if kind <= SERVICE_LEVEL:
+            values = shares_of(levels, asked, kind == SERVICE_LEVEL)
+        elif kind == PMF:
+            values = pmf_of(levels, asked)
+        elif kind == SIZE_QUANTILE:
+            values = size_quantiles_of(levels, rates, asked)
+        elif kind == WAIT_QUANTILE:
+            values = wait_quantiles_of(levels, asked)
+        else:
+            values, usual = np.empty(count), measures_of(levels, rates)
+            for i in range(count):
+                values[i] = usual[int(asked[i])]
+        count = 0
+        for i in range(len(points)):
+            if kinds[i] == kind:
+                results[i], count = values[count], count + 1
+    return results

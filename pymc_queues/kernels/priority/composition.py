@@ -1,0 +1,79 @@
+"""The phases of a queue without preemption: who is in service, and who of the higher classes waits."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_queues.kernels.compiler.jit import kernel
+
+Counts = NDArray[np.int64]
+
+
+class Lattice(NamedTuple):
+    """Vectors of counts, and the row of each with one `more` or one `fewer` in a place; or -1."""
+
+    counts: Counts
+    more: Counts
+    fewer: Counts
+
+
+@kernel(_nrt=False)
+def _advance(counts: Counts, limits: Counts) -> bool:
+    """Step to the next vector whose running sums keep within `limits`, which never fall."""
+    for place in range(len(counts)):
+        counts[place] += 1
+        total, fits = 0, True
+        for k in range(len(counts)):
+            total += counts[k]
+            fits &= total <= limits[k]
+        if fits:
+            return True
+        counts[place] = 0
+    return False
+
+
+@kernel
+def lattice_size(limits: Counts, most: int) -> int:
+    """How many vectors there are, counted only to just past `most`."""
+    counts, size = np.zeros(len(limits), np.int64), 1
+    while size <= most and _advance(counts, limits):
+        size += 1
+    return size
+
+
+@kernel(_nrt=False)
+def _row_of(rows: Counts, wanted: Counts) -> int:
+    """By bisection, as the rows rise with their last place first."""
+    low, high = 0, len(rows)
+    while low < high:
+        middle, order = (low + high) // 2, 0
+        for place in range(len(wanted)):
+            if rows[middle, place] != wanted[place]:
+                order = rows[middle, place] - wanted[place]
+        if order == 0:
+            return middle
+        low, high = (middle + 1, high) if order < 0 else (low, middle)
+    return -1
+
+
+@kernel
+def lattice(limits: Counts, size: int) -> Lattice:
+    """The first row is all zeros."""
+    places = len(limits)
+    rows, counts = np.empty((size, places), np.int64), np.zeros(places, np.int64)
+    for row in range(size):
+        for place in range(places):
+            rows[row, place] = counts[place]
+        _advance(counts, limits)
+    more, fewer = np.full((size, places), -1), np.full((size, places), -1)
+    for row in range(size):
+        for place in range(places):
+            counts[place] = rows[row, place]
+        for place in range(places):
+            counts[place] += 1
+            more[row, place] = _row_of(rows, counts)
+            counts[place] -= 1
+            if more[row, place] >= 0:
+                fewer[more[row, place], place] = row
+    return Lattice(rows, more, fewer)

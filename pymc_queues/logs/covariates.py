@@ -1,0 +1,120 @@
+"""What is known of each date, past and planned, that may move its calls."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from pymc_queues.logs.clock import as_dates
+from pymc_queues.logs.labels import printable
+from pymc_queues.logs.windows import Floats
+
+_MOST_COLUMNS = 50
+
+
+def by_date(frame: pd.DataFrame | pd.Series) -> pd.DataFrame:
+    """The same figures with dates as the index, each once."""
+    frame = frame.to_frame() if isinstance(frame, pd.Series) else frame
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(
+            f"covariates is a {type(frame).__name__}, but must be a DataFrame with a row for each "
+            'date, in its index or in a column "date".'
+        )
+    frame = frame.rename(columns=str)
+    if name := next((name for name in frame if name.strip().lower() == "date"), None):
+        frame = frame.set_index(name)
+    if frame.index.dtype.kind in "iuf" or not frame.size or frame.columns.has_duplicates:
+        raise ValueError(
+            'covariates needs its dates in the index or in a column "date", and a column with a '
+            "name of its own for each covariate."
+        )
+    frame = frame.set_axis(as_dates("The dates of covariates", list(frame.index)))
+    if frame.index.has_duplicates:
+        date = frame.index[frame.index.duplicated()][0]
+        raise ValueError(f"covariates has {date:%Y-%m-%d} twice. Keep one row for each date.")
+    return frame.rename_axis("date").infer_objects().sort_index()
+
+
+class Covariates:
+    """A frame's columns as numbers, less their means over the `fitted` dates.
+
+    A column of labels becomes one of 0 and 1 for each label but the commonest.
+    """
+
+    def __init__(self, frame: pd.DataFrame, fitted: pd.DatetimeIndex) -> None:
+        self._frame = by_date(frame)
+        self._require(self._frame, fitted, "which the log has")
+        self._levels = {
+            name: column[fitted].astype(str).value_counts(sort=False).sort_index()
+            for name, column in self._frame.items()
+            if column.dtype.kind not in "biuf" and not set(column.dropna()) <= {True, False}
+        }
+        past = self._numbers(self._frame.loc[fitted])
+        if not 0 < past.shape[1] <= _MOST_COLUMNS:
+            raise ValueError(
+                f"covariates makes {past.shape[1]:,} columns of numbers on the fitted days, but "
+                f"must make from 1 to {_MOST_COLUMNS}. Keep those that vary and have few labels."
+            )
+        self.names: list[str] = past.columns.tolist()
+        self._means = past.mean()
+        self.past: Floats = (past - self._means).to_numpy()
+
+    @property
+    def ranges(self) -> Floats:
+        """How far each varies over the fitted days or, if it does not, over all."""
+        ranges = np.ptp(self.past, axis=0)
+        every = self._numbers(self._frame, strict=False)
+        for name, own, whole in zip(self.names, ranges, every.max() - every.min(), strict=True):
+            if not whole > 0:
+                raise ValueError(f'The covariate "{printable(name)}" never varies. Leave it out.')
+            if not own:
+                warnings.warn(
+                    f'The covariate "{printable(name)}" is the same on all fitted days, so its '
+                    "effect comes from the prior alone. Fit days on which it differs.",
+                    stacklevel=2,
+                )
+        return np.where(ranges > 0, ranges, every.max() - every.min())
+
+    def planned(self, dates: pd.DatetimeIndex, instead: pd.DataFrame | None = None) -> Floats:
+        """The values on later `dates`. Those in `instead` replace the frame's own."""
+        frame = self._frame
+        if instead is not None:
+            instead = by_date(instead)
+            if unknown := instead.columns.difference(frame.columns).tolist():
+                raise ValueError(
+                    f'covariates has "{printable(unknown[0])}", but the fit has only '
+                    f"{', '.join(map(printable, frame.columns))}. Rename it, or fit it too."
+                )
+            frame = instead.astype(object).combine_first(frame.astype(object))[frame.columns]
+        self._require(frame, dates, "which is to be forecast")
+        return (self._numbers(frame.loc[dates]) - self._means).to_numpy()
+
+    @staticmethod
+    def _require(frame: pd.DataFrame, dates: pd.DatetimeIndex, why: str) -> None:
+        missing = frame.reindex(dates).replace([np.inf, -np.inf], np.nan).isna()
+        if (lacking := missing.any(axis=1)).any():
+            date, others = lacking.idxmax(), int(lacking.sum()) - 1
+            raise ValueError(
+                f'covariates has no value of "{printable(missing.loc[date].idxmax())}" for '
+                f"{date:%Y-%m-%d}, {why}{f', nor for {others:,} more dates' * bool(others)}. Give "
+                "it a full row for each date."
+            )
+
+    def _numbers(self, frame: pd.DataFrame, strict: bool = True) -> pd.DataFrame:
+        columns = {}
+        for name, column in frame.items():
+            if (counts := self._levels.get(name)) is None:
+                columns[name] = pd.to_numeric(column.astype(object), errors="coerce").astype(float)
+                unread = ~np.isfinite(columns[name])
+            else:
+                labels = column.astype(str)
+                others = counts.index.drop(counts.idxmax())
+                columns |= {f"{name}={label}": 1.0 * (labels == label) for label in others}
+                unread = ~labels.isin(counts.index)
+            if strict and unread.any():
+                date = unread.idxmax()
+                raise ValueError(
+                    f'The covariate "{printable(name)}" is {printable(column[date])!r} on '
+                    f"{date:%Y-%m-%d}, which is like no fitted day's. Correct it."
+                )
+        return pd.DataFrame(columns, frame.index)

@@ -1,0 +1,41 @@
+"""How far off each approximation of a priority queue was measured to be."""
+
+from math import comb
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_queues.kernels.priority import preemptive
+
+NON_PREEMPTIVE = (
+    "Without preemption and with unequal service rates, these waits are approximate. Against "
+    "simulation, the median error of a mean wait was 2.2%, and the largest 26%. For few classes "
+    'and servers, method="exact" has none.'
+)
+_BY_END_STATE = (
+    "For so many servers and classes, the lower classes' waits are approximate. They were up to "
+    '1.5% off with three classes, and 8.2% with six. method="{}" is closer, where it fits.'
+)
+_LUMPED = (
+    "For so many servers and classes, the chain is lumped and the lower classes' waits are "
+    'approximate. They were up to 11% off. method="reduction" is closer, where it fits.'
+)
+
+
+def of_reduction(classes: int, servers: NDArray[np.int64] | None, auto: bool) -> str:
+    """What to say of the coarsest form that a preemptive queue takes. The full one is within 1%."""
+    above = classes - 1
+    if above < 2:
+        return ""
+    if servers is None:
+        return _LUMPED
+    text = ""
+    for count in np.unique(servers).tolist():
+        free, edges = comb(count - 1 + above, above), comb(count - 2 + above, above - 1)
+        most = min(preemptive.MOST_PHASES, int(np.sqrt(preemptive.MOST_ENTRIES / (count + 1))))
+        quick = preemptive.QUICK_ON_FEW if count <= preemptive.FEW_SERVERS else preemptive.QUICK
+        if auto and free + 2 * edges > quick:
+            return _LUMPED
+        if free + 2 * edges**2 > (min(most, quick) if auto else most):
+            text = _BY_END_STATE.format("reduction" if auto else "exact")
+    return text
