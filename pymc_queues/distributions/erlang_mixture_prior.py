@@ -12,6 +12,7 @@ from pymc.distributions.distribution import Distribution
 from pytensor.graph import Variable
 from pytensor.tensor import TensorVariable
 
+from pymc_queues.distributions.optimizers import mind_optimizers
 from pymc_queues.arguments import checks, limits
 from pymc_queues.kernels.mixture.prior import draw_means, draw_shapes, draw_size, draw_weights
 from pymc_queues.ops.arguments import TensorLike, as_tensor, is_symbolic
@@ -48,6 +49,7 @@ class _Size(Distribution):
     rv_op = SizeRV()
 
     def support_point(rv: TensorVariable, size: Variable, sizes: TensorVariable) -> TensorVariable:
+        mind_optimizers("the number of its components can only be sampled. Use pm.sample")
         return pt.constant(1, dtype="int64")
 
     def logp(value: TensorVariable, sizes: TensorVariable) -> TensorVariable:

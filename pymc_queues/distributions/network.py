@@ -17,6 +17,7 @@ from pytensor.graph import Constant, Variable
 from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor import TensorVariable
 
+from pymc_queues.distributions.optimizers import mind_optimizers
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.distributions.network_evidence import Evidence
 from pymc_queues.distributions.network_inputs import network_inputs
@@ -214,6 +215,7 @@ def _path_logp(
 def _path_support_point(
     op: PathRV, rv: TensorVariable, rng: Variable, size: Variable, start: TensorVariable
 ) -> TensorVariable:
+    mind_optimizers('its hidden path can only be sampled. Use pm.sample, or method="exact"')
     return start
 
 

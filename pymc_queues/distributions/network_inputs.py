@@ -149,8 +149,8 @@ def _warn_of_label_switching(
             warnings.warn(
                 f"The log cannot tell stations {printable(evidence.stations[a])} and "
                 f"{printable(evidence.stations[b])} apart, so their service rates may swap. Impose "
-                "an ordering, such as default_transform=pm.distributions.transforms.Ordered("
-                "positive=True) on the rates, or ordered=True in models.network.",
+                "an ordering, such as default_transform=pq.OrderedRates() on the rates, or "
+                "ordered=True in models.network.",
                 stacklevel=4,
             )
 

@@ -78,7 +78,7 @@ def find_relabelling(posterior: xr.Dataset, model: pm.Model) -> Relabelling:
     if len(free) > 1:
         raise ValueError(
             "Several queues here have states that can swap labels. Order the states of each, with "
-            "default_transform=pm.distributions.transforms.Ordered(positive=True)."
+            "default_transform=pq.OrderedRates()."
         )
     return free[0] if free else Relabelling()
 
