@@ -12,8 +12,8 @@ from pymc.distributions.distribution import Distribution
 from pytensor.graph import Variable
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.distributions.optimizers import mind_optimizers
 from pymc_queues.arguments import checks, limits
+from pymc_queues.distributions.optimizers import mind_optimizers
 from pymc_queues.kernels.mixture.prior import draw_means, draw_shapes, draw_size, draw_weights
 from pymc_queues.ops.arguments import TensorLike, as_tensor, is_symbolic
 from pymc_queues.ops.kernel_rv import KernelRV

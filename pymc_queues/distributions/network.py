@@ -17,10 +17,10 @@ from pytensor.graph import Constant, Variable
 from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.distributions.optimizers import mind_optimizers
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.distributions.network_evidence import Evidence
 from pymc_queues.distributions.network_inputs import network_inputs
+from pymc_queues.distributions.optimizers import mind_optimizers
 from pymc_queues.kernels.network.graph import SIZE
 from pymc_queues.kernels.network.simulation import (
     ROW_REALIZATION,

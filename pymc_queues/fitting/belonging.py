@@ -10,6 +10,7 @@ from pymc_queues.models.recipes import recipe_of
 
 APPLIED = "pymc_queues_applied"
 _DATED = ("day", "agent", "holiday")  # a fit with these dimensions describes its own log alone
+_COUNTABLE = (*_DATED, "state", "type", "group", "station", "interval", "covariate")
 _OF_THE_FORM = ("daily_profile", "covariate_effect")  # with them, `arrival` means something else
 _MEND = "Pass the model that was fitted."
 
@@ -45,9 +46,8 @@ def _same_data(fitted: NDArray[np.number], own: NDArray[np.number]) -> bool:
 
 def _require_same_form(posterior: xr.DataTree | xr.Dataset, model: pm.Model) -> None:
     names = [name for name in model.named_vars if name in posterior]
-    for dim in sorted(
-        {dim for name in names for dim in model.named_vars_to_dims.get(name, ())} - {None}
-    ):
+    dims = {dim for name in names for dim in model.named_vars_to_dims.get(name, ())} - {None}
+    for dim in sorted(dims, key=lambda dim: (dim not in _DATED, dim != "day", dim)):
         labels = model.coords.get(dim)
         if labels is None or dim not in posterior.coords:
             continue
@@ -57,8 +57,8 @@ def _require_same_form(posterior: xr.DataTree | xr.Dataset, model: pm.Model) -> 
         if len(fitted) != len(labels) or (
             named and list(map(str, fitted)) != list(map(str, labels))
         ):
-            plural = dim + "es" * dim.endswith("s") + "s" * (not dim.endswith("s"))
-            raise ValueError(f"The fit and the model have different {plural}. {_MEND}")
+            what = f"{dim}s" if dim in _COUNTABLE else f"values of {dim}"
+            raise ValueError(f"The fit and the model have different {what}. {_MEND}")
     for name in _OF_THE_FORM if recipe_of(model) else ():
         if name in posterior and name not in model.named_vars:
             raise ValueError(f"The fit has {name}, which the model lacks. {_MEND}")
@@ -96,9 +96,8 @@ def apply_fit(idata: xr.DataTree, model: pm.Model) -> xr.DataTree:
         raise ValueError(f"The fit has no draws of {lacking[0]}. Build both models alike.")
     posterior = posterior[[rv.name for rv in model.free_RVs]]
     if model.deterministics:
-        posterior = pm.compute_deterministics(
-            posterior, model=model, merge_dataset=True, progressbar=False
-        )
+        derived = pm.compute_deterministics(posterior, model=model, progressbar=False)
+        posterior = posterior.assign(derived)
     seen = {
         rv.name: np.asarray(extract_obs_data(model.rvs_to_values[rv])) for rv in model.observed_RVs
     }

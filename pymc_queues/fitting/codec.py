@@ -117,7 +117,7 @@ def read(stored: Json, arrays: Mapping[str, NDArray[Any]]) -> Any:
     """The value that `Writer.write` described."""
     if not isinstance(stored, dict):
         return stored
-    kind, parts = stored["kind"], stored.get("parts")
+    kind, parts = stored["kind"], stored.get("parts", {})
     if kind == "moment":
         moment = pd.Timestamp(stored["time"])
         return moment if stored["zone"] is None else moment.tz_convert(_zone(stored["zone"]))

@@ -6,7 +6,7 @@ import os
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, as_completed
-from contextlib import closing
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,7 @@ from pymc_queues.fitting.one import (
 )
 from pymc_queues.fitting.storage import replacing, write_fit
 from pymc_queues.logs.labels import file_name, printable
+from pymc_queues.models.servers import as_in_format_1
 
 # The fits run side by side, so each takes one core. No default may depend on the machine.
 SAMPLING = {"draws": 1000, "chains": 4, "cores": 1, "blas_cores": 1, "quiet": True}
@@ -171,8 +172,12 @@ def _saved[Log](
         return None
     try:
         with xr.open_datatree(path, engine="h5netcdf") as fit:
-            wanted = fingerprint(log, build(log, build_model), settings)
-            return fit.load() if fit.attrs.get(FINGERPRINT) == wanted else None
+            for release in (nullcontext, as_in_format_1):
+                with release():
+                    wanted = fingerprint(log, build(log, build_model), settings)
+                if fit.attrs.get(FINGERPRINT) == wanted:
+                    return fit.load()
+            return None
     except Exception:  # the fit is then made again, and a fault of the model reported there
         return None
 

@@ -134,8 +134,10 @@ def load(
     whole = _opened(Path(path).expanduser(), name)
     stored = "model" in whole.children and "recipe" in whole["model"].attrs
     idata = whole.drop_nodes(_GROUPS, errors="ignore") if stored else whole
-    if model is None:
-        model = _built(whole, name, priors or {}) if stored else _lacks(name, "model")
+    if model is None and stored:
+        model = _built(whole, name, priors or {})
+    elif model is None:
+        _lacks(name, "model")
     if model is not None:
         require_own_fit(idata, model)
     return idata, model

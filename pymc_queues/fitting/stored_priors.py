@@ -22,7 +22,7 @@ def as_values(prior: Any, name: str) -> dict[str, Any]:
         raise UnstorableError(
             f"the prior of {name} is code of your own, and only pymc-extras' Prior can be stored"
         )
-    parameters = {}
+    parameters: dict[str, dict[str, Any]] = {}
     for key, value in prior.parameters.items():
         if hasattr(value, "create_variable"):
             parameters[key] = {"prior": as_values(value, name)}

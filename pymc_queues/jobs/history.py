@@ -102,7 +102,8 @@ def _saved_history(arguments: Namespace) -> History:
     ]
     if flags or arguments.files[1:]:
         raise ValueError(
-            f"A saved fit has its own log, so leave out {f'--{flags[0]}' if flags else 'the other files'}. "
+            "A saved fit has its own log, so leave out "
+            f"{f'--{flags[0]}' if flags else 'the other files'}. "
             "To scale a later date, use --adjust; to fit again, give the log."
         )
     with warnings.catch_warnings(action="ignore"):  # they were given when it was fitted

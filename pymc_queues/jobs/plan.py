@@ -19,9 +19,9 @@ from pymc_queues.jobs.history import History, read_history
 from pymc_queues.jobs.outputs import require_writable
 from pymc_queues.jobs.progress import step
 from pymc_queues.logs.clock import SECONDS, as_dates
-from pymc_queues.logs.covariates import Covariates
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.labels import printable
+from pymc_queues.models.covariates import Covariates
 from pymc_queues.prediction.trials.calendar import wanted_dates
 from pymc_queues.reports.flags import in_terms_of_flags
 from pymc_queues.reports.plan.words import Answer, print_answer, what_was_read

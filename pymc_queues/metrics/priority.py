@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike, NDArray
 from pytensor.graph import Constant
 from pytensor.graph.traversal import graph_inputs
+from pytensor.graph.utils import MissingInputError
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.sharedvar import TensorSharedVariable
 
@@ -42,6 +43,13 @@ def _value_now(servers: TensorVariable) -> NDArray[np.int64] | None:
     leaves = graph_inputs([servers])
     is_data = all(isinstance(leaf, Constant | TensorSharedVariable) for leaf in leaves)
     return servers.eval(mode="FAST_COMPILE") if is_data else None
+
+
+def _classes_now(arrival: TensorVariable) -> int | None:
+    try:
+        return arrival.type.shape[-1] or current_shape(arrival)[-1]
+    except MissingInputError:  # an input of a function that is yet to be called
+        return None
 
 
 def _each_queue(
@@ -148,10 +156,10 @@ class Priority(QueueMetrics):
     def _warn_if_far(self, measure: int, servers: NDArray[np.int64] | None) -> None:
         if self.exact or (self._equal and measure == codes.MEANS and self._method == codes.AUTO):
             return
-        classes = current_shape(self._arrival)[-1]
         text = priority_errors.NON_PREEMPTIVE
         if self._preemptive:
-            text = priority_errors.of_reduction(classes, servers, self._method == codes.AUTO)
+            auto = self._method == codes.AUTO
+            text = priority_errors.of_reduction(_classes_now(self._arrival), servers, auto)
         if text:
             self._warn_of_approximation(text)
 
@@ -172,7 +180,7 @@ class Priority(QueueMetrics):
                 self._try_size(rates, count)
         elif self._method == codes.REDUCTION and (classes := arrival.type.shape[-1]):
             # Its size is the same for all stable rates.
-            self._try_size(np.tile([[0.5 / classes], [1.0]], classes), servers.max())
+            self._try_size(np.tile([[0.5 / classes], [1.0]], classes), int(servers.max()))
 
     def _try_size(self, rates: NDArray[np.float64], servers: int) -> None:
         preemptive_measures(rates, int(servers), self._method, codes.SIZE_ONLY, np.zeros(0))

@@ -20,16 +20,19 @@ _LUMPED = (
     "For so many servers and classes, the chain is lumped and the lower classes' waits are "
     'approximate. They were up to 11% off. method="reduction" is closer, where it fits.'
 )
+_NOT_KNOWN = (
+    "The size of this queue is not known yet. With many servers and classes, the lower classes' "
+    "waits are approximate, and were up to 11% off. Fixed shapes and servers allow a closer bound."
+)
 
 
-def of_reduction(classes: int, servers: NDArray[np.int64] | None, auto: bool) -> str:
+def of_reduction(classes: int | None, servers: NDArray[np.int64] | None, auto: bool) -> str:
     """What to say of the coarsest form that a preemptive queue takes. The full one is within 1%."""
-    above = classes - 1
-    if above < 2:
+    if classes is not None and classes < 3:
         return ""
-    if servers is None:
-        return _LUMPED
-    text = ""
+    if classes is None or servers is None:
+        return _NOT_KNOWN
+    above, text = classes - 1, ""
     for count in np.unique(servers).tolist():
         free, edges = comb(count - 1 + above, above), comb(count - 2 + above, above - 1)
         most = min(preemptive.MOST_PHASES, int(np.sqrt(preemptive.MOST_ENTRIES / (count + 1))))

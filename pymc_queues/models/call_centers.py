@@ -5,12 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pymc.distributions.shape_utils import Dims
 from pymc.distributions.transforms import Ordered, log
-from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks, limits
@@ -20,13 +18,13 @@ from pymc_queues.logs.clock import SECONDS, Clock
 from pymc_queues.logs.events import log_events
 from pymc_queues.logs.observed import arrivals_by_interval
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.logs.staffing import staffing_seen, typical_staffing
 from pymc_queues.metrics.base import QueueMetrics
 from pymc_queues.metrics.modulated import ModulatedErlangA
 from pymc_queues.models.head_start import compile_on_a_spare_core
 from pymc_queues.models.priors import Priors, given_prior, prior
 from pymc_queues.models.recipes import ready_made
 from pymc_queues.models.seasons import interval_factors, interval_length, seasonal_factors
+from pymc_queues.models.servers import servers_of_calls
 from pymc_queues.models.starts import near_start
 from pymc_queues.ops.markov import stationary
 
@@ -106,12 +104,7 @@ def call_center(
                 "profile": _daily_factors(days, profile, covariates),
                 "initial": _long_run(rates, states),
             }
-        level = drawn = servers_data(typical_staffing(days) if staffing is None else staffing)
-        if staffing is None:
-            typical, seen = map(
-                pytensor.shared, (model["servers"].get_value(), staffing_seen(days))
-            )
-            drawn = pt.switch(pt.eq(level, typical), seen, level)
+        level, drawn = servers_of_calls(days, staffing, seasonal=profile is not None)
         MarkovModulatedQueue(
             "calls", **rates, **seasons, servers=drawn, blocks=blocks, observed=days
         )
@@ -122,13 +115,6 @@ def call_center(
             queue = ModulatedErlangA(**rates, servers=level)
             record_measures(queue, within, days.time_unit, dims="interval")
     return model
-
-
-def servers_data(servers: ArrayLike) -> TensorVariable:
-    """The one node for the staffing. It holds floats, which is what `pm.set_data` makes of 9."""
-    data = pm.Data("servers", np.asarray(servers, float))
-    check = CheckAndRaise(ValueError, "servers must be whole numbers of 1 or more.")
-    return check(data, pt.all(pt.eq(data, pt.round(data)) & (data >= 1))).astype("int64")
 
 
 def record_measures(

@@ -10,10 +10,11 @@ from pymc_queues.arguments import checks
 from pymc_queues.logs.clock import Clock
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.metrics.erlang import ErlangA
-from pymc_queues.models.call_centers import record_measures, scaled_rate, servers_data
+from pymc_queues.models.call_centers import record_measures, scaled_rate
 from pymc_queues.models.priors import Priors, prior
 from pymc_queues.models.recipes import ready_made, recipe_of
 from pymc_queues.models.seasons import seasonal_factors
+from pymc_queues.models.servers import servers_data
 
 
 @ready_made

@@ -11,9 +11,9 @@ from pymc_queues.arguments.aliases import Label
 from pymc_queues.logs.class_counts import rank_customers, servers_shown, tally_classes
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.metrics.priority import Priority
-from pymc_queues.models.call_centers import servers_data
 from pymc_queues.models.priors import Priors, prior
 from pymc_queues.models.recipes import ready_made
+from pymc_queues.models.servers import servers_data
 
 
 @ready_made

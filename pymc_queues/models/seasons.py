@@ -20,8 +20,8 @@ from scipy.linalg import helmert
 from pymc_queues.arguments.aliases import Duration
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.clock import SECONDS
-from pymc_queues.logs.covariates import Covariates
 from pymc_queues.models.centre.whitening import whitened_walk
+from pymc_queues.models.covariates import Covariates
 from pymc_queues.models.priors import prior
 from pymc_queues.models.starts import starting_at
 
@@ -202,7 +202,7 @@ def _day_effects(
     swings: Array | None,
     explained: TensorVariable | None,
 ) -> TensorVariable:
-    """Each day's level + weekday effect + own deviation + what is `explained`, less the mean of all days.
+    """Each day's level + weekday + own deviation + what is `explained`, less their mean.
 
     The log fixes these sums closely and their parts hardly at all. So NUTS gets the sums, with
     the parts integrated out, and the parts are then drawn given the sums.

@@ -21,7 +21,7 @@ from pymc_queues.ops.erlang import (
 )
 from pymc_queues.ops.kernel_op import KernelOp
 
-_KINDS = {
+_KINDS: dict[type, int | None] = {
     UsualMeasures: together.USUAL,
     SizePmf: together.PMF,
     SizeQuantiles: together.SIZE_QUANTILE,

@@ -12,7 +12,7 @@ import pymc as pm
 import xarray as xr
 from rich.progress import Progress
 
-from pymc_queues.arguments import checks, limits
+from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Date, Dates, Seed
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.roster import Roster
@@ -164,7 +164,7 @@ def schedule(
     if allowed:
         allowed.require_to_cover(calendar)
     most = np.inf if most_agents is None else int(checks.counts("most_agents", most_agents, 1))
-    asked = checks.counts("draws", draws, 50, limits.DRAWS)
+    asked = checks.counts("draws", draws, 50)
     checks.require("draws", asked, asked <= _MOST_DRAWS, f"at most {_MOST_DRAWS:,}")
     draws = max(int(asked), int(_LEAST_BAD_DRAWS / (1 - goals.confidence) + 0.5))
     given = None if roster is None else _later_spells(roster, calendar)

@@ -8,7 +8,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.fitting.belonging import require_own_fit
-from pymc_queues.logs.covariates import Covariates
+from pymc_queues.models.covariates import Covariates
 from pymc_queues.models.recipes import Recipe, kinds_in, recipe_of
 from pymc_queues.models.seasons import is_seasonal
 from pymc_queues.posterior.draws import posterior_of, values_at_draws

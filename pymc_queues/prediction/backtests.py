@@ -17,12 +17,12 @@ from pymc_queues.arguments.aliases import Date, Dates, Duration, Seed
 from pymc_queues.fitting.many import fit_many
 from pymc_queues.logs import moments
 from pymc_queues.logs.clock import as_dates
-from pymc_queues.logs.covariates import Covariates
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.roster_checks import check_roster
 from pymc_queues.logs.workforce.duty import days_of, gap_in_seconds, in_seconds, shifts_in_seconds
 from pymc_queues.models.centre.facts import Centre, centre_of, dates_of
+from pymc_queues.models.covariates import Covariates
 from pymc_queues.models.workforces import assumed_roster, centre_model
 from pymc_queues.posterior.convergence import convergence_of
 from pymc_queues.posterior.draws import posterior_of
@@ -115,10 +115,13 @@ def backtest(
     if covariates is not None:
         if given == "arrivals":
             raise ValueError('covariates move only the calls, so they need given="roster".')
+        assert days.dates is not None
         Covariates(covariates, days.dates.unique())
 
-    options = {"roster": roster, "holidays": holidays, "covariates": covariates}
-    build = partial(centre_model, seasons=given == "roster", **options)
+    seasons = given == "roster"
+    build = partial(
+        centre_model, roster=roster, holidays=holidays, seasons=seasons, covariates=covariates
+    )
     past = {f"{start:%Y-%m-%d}": days._keep_windows(days.dates < start) for start in periods}
     # The longest fits go first, so that none is left running alone at the end.
     order, rng = dict(reversed(past.items())), np.random.default_rng(random_seed)
@@ -144,6 +147,7 @@ def backtest(
             posterior_of(fits[name]),
         )
         assert centre is not None
+        assert period.dates is not None
         posterior = with_planned(posterior, covariates, period.dates.unique())
         _warn_unless_converged(name, fits[name])
         on_duty = assumed_roster(period, quiet=True) if roster is None else roster

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from pymc_queues.logs.clock import Clock
-from pymc_queues.logs.covariates import by_date
+from pymc_queues.logs.clock import Clock, as_dates
 from pymc_queues.readers.cells import kinds, values
 from pymc_queues.readers.cells.labels import labels
 from pymc_queues.readers.cells.times import read_times
@@ -41,6 +40,29 @@ def read_covariates(source: Source, **options: Any) -> pd.DataFrame:
         return by_date(frame[table.used].set_axis(dates))
     except ValueError as error:
         raise table.error(str(error)) from None
+
+
+def by_date(frame: pd.DataFrame | pd.Series) -> pd.DataFrame:
+    """The same figures with dates as the index, each once."""
+    frame = frame.to_frame() if isinstance(frame, pd.Series) else frame
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(
+            f"covariates is a {type(frame).__name__}, but must be a DataFrame with a row for each "
+            'date, in its index or in a column "date".'
+        )
+    frame = frame.rename(columns=str)
+    if name := next((name for name in frame if name.strip().lower() == "date"), None):
+        frame = frame.set_index(name)
+    if frame.index.dtype.kind in "iuf" or not frame.size or frame.columns.has_duplicates:
+        raise ValueError(
+            'covariates needs its dates in the index or in a column "date", and a column with a '
+            "name of its own for each covariate."
+        )
+    frame = frame.set_axis(as_dates("The dates of covariates", list(frame.index)))
+    if frame.index.has_duplicates:
+        date = frame.index[frame.index.duplicated()][0]
+        raise ValueError(f"covariates has {date:%Y-%m-%d} twice. Keep one row for each date.")
+    return frame.rename_axis("date").infer_objects().sort_index()
 
 
 def _column(table: Table, name: str) -> np.ndarray:

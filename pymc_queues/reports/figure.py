@@ -70,7 +70,7 @@ def report_figure(
     axes["day"].set_title(plain(f"{name}{date}{busiest}"), loc="left", fontweight="bold")
 
     seen, (unit, scale) = observed_measures(log), wait_unit(log)
-    staffed = f"with {fit['constant_data']['servers'].item()} serving"
+    staffed = f"with {fit['constant_data']['servers'].item():g} serving"
     for key, title, factor, suffix in (
         ("mean_wait", "Mean wait", scale, f" {unit}"),
         ("p_abandon", "Hanging up", 100, "%"),

@@ -13,9 +13,8 @@ _FLAGS = {
     r"\bfirst=(?=,)": "--first",
     r"^adjust\b": "--adjust",
     r'given="roster"': "--given roster",
-    r"\b(time_zone|time_unit|duration_unit|decimal|encoding|servers|roster|first|covariates)=(?=(\S?))": (
-        lambda m: f"--{m[1].replace('_', '-')}{' ' * (m[2] not in ',.;)')}"
-    ),
+    r"\b(time_zone|time_unit|duration_unit|decimal|encoding|servers|roster|first|covariates)"
+    r"=(?=(\S?))": (lambda m: f"--{m[1].replace('_', '-')}{' ' * (m[2] not in ',.;)')}"),
     r"\b(columns|where)=(\{.*?(?:\"|None)\})": lambda m: f"--{m[1]} {_as_pairs(m[2])}",
     r"\bwindow=\(open, close\)": "--date and --hours",
     r"\bcolumns=": "--columns",

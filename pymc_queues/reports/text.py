@@ -97,7 +97,7 @@ def print_fit(
                 _add_row(rates, f"{label}, {state_name}", summary.loc[f"{name}[{state}]"], overall)
     console.print(rates)
 
-    staffing = data["servers"].item()
+    staffing = int(data["servers"].item())
     measures = _new_table(f"With {staffing} serving")
     unit, scale = wait_unit(log)
     columns = ["median", "lower", "upper"]

@@ -8,6 +8,7 @@ import openpyxl
 import pandas as pd
 import pymc as pm
 import pytest
+import xarray as xr
 
 import pymc_queues as pq
 from pymc_queues.__main__ import main
@@ -75,7 +76,8 @@ def test_past_days_of_a_roster_teach_and_later_ones_are_judged(
     pd.concat([roster.to_frame() for roster in (past, lean, full)]).to_csv(
         "roster.csv", index=False
     )
-    monkeypatch.setattr(pm, "sample", lambda **_: centre_fit.copy())
+    # Rounding to seconds makes this another log than the one that was fitted.
+    monkeypatch.setattr(pm, "sample", lambda **_: centre_fit.drop_nodes("observed_data"))
     holidays = f"{centres.HOLIDAY},{centres.LATER_HOLIDAY}"
     assert plan("calls.csv", "--roster", "roster.csv", "--holiday", holidays) == 0
     printed = " ".join(capsys.readouterr().out.split())
@@ -144,3 +146,31 @@ def test_a_log_named_plan_goes_to_the_first_command(plan, tmp_path, capsys):
     assert "plan, line 2" in capsys.readouterr().err
     assert plan("report.csv", "--shifts", "9h") == 1
     assert "cannot cover" in capsys.readouterr().err
+
+
+def test_a_plan_starts_from_the_fit_that_another_saved(plan, tmp_path, monkeypatch):
+    assert plan("report.csv", "--to", "2024-03-19") == 0
+    first = read("requirements")
+    (tmp_path / "report.csv").unlink()
+    monkeypatch.setattr(pm, "sample", lambda **_: pytest.fail("The saved fit was made again."))
+    assert plan("queue-plan/fit.nc", "--to", "2024-03-19") == 0
+    pd.testing.assert_frame_equal(read("requirements"), first)
+
+
+def test_a_file_of_covariates_moves_its_dates_and_must_have_them_all(plan, monkeypatch, capsys):
+    def fit(model, **_):
+        fit = sure_fit(model)
+        sizes = {dim: fit["posterior"][dim] for dim in ("chain", "draw")}
+        effect = xr.DataArray([np.log(1.5)], {"covariate": ["Campaign"]})
+        fit["posterior"]["covariate_effect"] = effect.expand_dims(sizes)
+        return fit
+
+    monkeypatch.setattr(pm, "sample", fit)
+    dates = pd.date_range("2024-03-01", "2024-03-19")
+    campaign = np.where(dates.day.isin([5, 19]), "yes", "no")
+    pd.DataFrame({"Date": dates, "Campaign": campaign}).to_csv("planned.csv", index=False)
+    assert plan("report.csv", "--covariates", "planned.csv", "--to", "2024-03-19") == 0
+    *_, monday, tuesday = read("days")["calls"]
+    assert tuesday / monday == pytest.approx(1.5, rel=0.03)
+    assert plan("report.csv", "--covariates", "planned.csv", "--to", "2024-03-20") == 1
+    assert 'no value of "Campaign" for 2024-03-20' in " ".join(capsys.readouterr().err.split())

@@ -63,8 +63,11 @@ def test_a_new_process_draws_the_same_logs_and_keeps_changed_data(path):
     with model:
         pm.set_data({"servers": 2})
         pq.save(path, fit)
-    code = "import sys, pymc_queues as pq; print(pq.replicate(*pq.load(sys.argv[1]), 3, random_seed=1))"
-    done = subprocess.run([sys.executable, "-c", code, path], capture_output=True, text=True, check=True)
+    code = "import sys, pymc_queues as pq\n"
+    code += "print(pq.replicate(*pq.load(sys.argv[1]), 3, random_seed=1))"
+    done = subprocess.run(
+        [sys.executable, "-c", code, path], capture_output=True, text=True, check=True
+    )
     assert done.stdout.strip() == str(pq.replicate(fit, model, 3, random_seed=1))
 
 
@@ -127,7 +130,9 @@ def test_a_failed_write_leaves_the_earlier_file_whole(day, path, monkeypatch):
 def test_a_file_can_name_nothing_but_our_own_models_and_types(day, path, change, match):
     pq.save(path, *day)
     with h5py.File(path, "a") as file:
-        file["model"].attrs["recipe"] = json.dumps(json.loads(file["model"].attrs["recipe"]) | change)
+        file["model"].attrs["recipe"] = json.dumps(
+            json.loads(file["model"].attrs["recipe"]) | change
+        )
     with pytest.raises(ValueError, match=match):
         pq.load(path)
 

@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import ciw
 import numpy as np
 import pytensor
@@ -147,7 +149,8 @@ def batched():
     functions = {}
     for options in [(True, "reduction"), (True, "exact"), (False, "auto")]:
         queue = Priority(arrival, service, [2, 3], *options)
-        cost = pt.switch(queue.stable, queue.mean_in_system, 0).sum() + queue.wait_cdf(t).sum()
+        with nullcontext() if queue.exact else pytest.warns(UserWarning, match="approximate"):
+            cost = pt.switch(queue.stable, queue.mean_in_system, 0).sum() + queue.wait_cdf(t).sum()
         measures = {name: getattr(queue, name) for name in queue._usual}
         outputs = [cost, *pt.grad(cost, inputs), *measures.values()]
         functions[options] = pytensor.function(inputs, outputs, **PYTHON)
@@ -216,7 +219,7 @@ def test_a_batch_and_its_gradient_stay_out_of_object_mode():
         (lambda: Priority([1, 1], 1, 2.5), "servers is 2.5"),
         (lambda: Priority([1, 1], 1, 3, method="best"), "method is 'best'"),
         (lambda: Priority([1, 1], 1, 3, "exact"), "preemptive is 'exact'"),
-        (lambda: Priority([1, 1], [1, 2], 3, False, "exact"), 'Use method="auto"'),
+        (lambda: Priority([9] * 4, [1, 2, 3, 4], 30, False, "exact"), 'Use method="auto"'),
         (lambda: Priority([2.99, 0.001], [1, 2], 3, method="exact"), 'Use method="reduction"'),
         (lambda: Priority([1] * 5, [1, 2, 1, 2, 1], 60, method="reduction"), 'Use method="auto"'),
         (lambda: Priority([1, 1], [1, 2], 500), "up to 269 servers"),

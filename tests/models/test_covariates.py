@@ -9,7 +9,7 @@ import pymc as pm
 import pytest
 
 import pymc_queues as pq
-from pymc_queues.logs.covariates import Covariates
+from pymc_queues.models.covariates import Covariates
 from pymc_queues.readers.covariates import read_covariates
 from tests.support.processes import QUIET
 from tests.support.reports import steady_report
@@ -34,7 +34,9 @@ def test_an_effect_is_recovered_and_the_plans_forecast_is_sharper_for_it():
     for covariates in (None, FRAME):
         model = pq.models.intervals(report, covariates=covariates)
         fit = pm.sample(300, tune=300, chains=2, cores=1, model=model, random_seed=1, **QUIET)
-        plan = pq.planning.schedule(fit, DATES[28:30], model, draws=200, random_seed=1, progressbar=False)
+        plan = pq.planning.schedule(
+            fit, DATES[28:30], model, draws=200, random_seed=1, progressbar=False
+        )
         bands.append(plan.requirements[["calls_low", "calls", "calls_high"]].to_numpy())
     effects = fit["posterior"]["covariate_effect"]
     mean, sd = (f(("chain", "draw")).to_numpy() for f in (effects.mean, effects.std))
@@ -68,7 +70,9 @@ def test_a_forecast_takes_planned_values_and_refuses_a_date_that_lacks_them(name
 
 
 def test_labels_become_columns_and_all_are_centred():
-    frame = pd.DataFrame({"sky": ["sun", "rain", "sun", "sun", "rain"], "heat": [1, 2, 3, 6, 7]}, DATES[:5])
+    frame = pd.DataFrame(
+        {"sky": ["sun", "rain", "sun", "sun", "rain"], "heat": [1, 2, 3, 6, 7]}, DATES[:5]
+    )
     covariates = Covariates(frame, DATES[:4])
     assert covariates.names == ["sky=rain", "heat"]
     assert covariates.planned(DATES[4:5]).tolist() == [[0.75, 4]]
@@ -92,7 +96,8 @@ def test_a_frame_that_cannot_serve_says_why(frame, match):
 
 
 def test_a_file_is_read_as_people_keep_it():
-    text = "Plan\n\nDatum;Mailing;Regen;Wetter\n14.03.2024;yes;1,5;Sun\n13.03.2024;No;0;sun\n15.03.2024;;2;Sun"
+    text = "Plan\n\nDatum;Mailing;Regen;Wetter\n"
+    text += "14.03.2024;yes;1,5;Sun\n13.03.2024;No;0;sun\n15.03.2024;;2;Sun"
     frame = read_covariates(io.StringIO(text))
     assert frame.index.day.tolist() == [13, 14, 15]
     assert frame.fillna(-1).to_numpy().tolist() == [[0, 0, "Sun"], [1, 1.5, "Sun"], [-1, 2, "Sun"]]

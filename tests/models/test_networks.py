@@ -60,11 +60,11 @@ def test_by_default_everything_is_learnt():
 
 def test_a_lone_task_moves_on_at_a_truncated_exponential_time(fit):
     log = pq.TaskLog([1, 11], "x", ["arrival", "departure"])
-    with pm.Model():
+    with pm.Model() as model:
         pq.QueueNetwork(
             "net", **TANDEM | {"arrival": pm.Gamma("arrival", 1, 1, shape=1)}, observed=log
         )
-        paths = pq.sample_paths(fit[0], draws=150, sweeps=5, random_seed=1)
+        paths = pq.sample_paths(pq.apply_fit(fit[0], model), draws=150, sweeps=5, random_seed=1)
     assert paths["station"].tolist() == [1, 2] * 150
     second = paths[paths["station"] == 2]
     assert_mean_is([second["end"] - second["start"]], 1 / 0.3 - 10 / np.expm1(3))

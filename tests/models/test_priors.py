@@ -7,6 +7,7 @@ import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
+from pytensor.graph.traversal import ancestors
 from scipy import stats
 
 import pymc_queues as pq
@@ -28,7 +29,7 @@ GIVEN = {
 @pytest.mark.parametrize("name", GIVEN)
 def test_each_given_prior_is_the_models_and_reaches_its_data(name):
     model = READY_MADE[name](priors={key: gamma(7, 11, dims) for key, dims in GIVEN[name].items()})
-    causes = set(pm.pytensorf.ancestors(model.observed_RVs))
+    causes = set(ancestors(model.observed_RVs))
     for key in GIVEN[name]:
         assert model[key] in causes & set(model.free_RVs)
         value = np.full(model[key].shape.eval(mode="FAST_COMPILE"), 0.4)
@@ -38,7 +39,9 @@ def test_each_given_prior_is_the_models_and_reaches_its_data(name):
 
 @pytest.mark.parametrize("name", GIVEN)
 def test_an_unknown_name_lists_the_known_ones_which_the_manual_has_too(name):
-    with pytest.raises(ValueError, match=r"'arival', which this model lacks \(is it 'arrival'") as error:
+    with pytest.raises(
+        ValueError, match=r"'arival', which this model lacks \(is it 'arrival'"
+    ) as error:
         READY_MADE[name](priors={"arival": gamma(2, 2)})
     known = str(error.value).partition("Its priors are ")[2].rstrip(".").split(", ")
     manual = (DOCS / "priors.md").read_text(encoding="utf-8")
@@ -64,9 +67,20 @@ def test_ffbs_draws_a_given_conjugate_prior_as_its_closed_form_has_it():
     log = calls()
     model = pq.models.call_center(log, 1, priors={"arrival": gamma(300, 100, "state")})
     with python_mode():
-        fit = pm.sample(300, tune=0, chains=1, step=pq.FFBS(model=model), model=model, random_seed=1, var_names=["arrival"], **QUIET)
+        fit = pm.sample(
+            300,
+            tune=0,
+            chains=1,
+            step=pq.FFBS(model=model),
+            model=model,
+            random_seed=1,
+            var_names=["arrival"],
+            **QUIET,
+        )
     drawn = fit["posterior"]["arrival"]
-    assert abs(drawn.mean() - (300 + len(log)) / (100 + 180)) < 4 * az.mcse(drawn.to_numpy()[..., 0])
+    assert abs(drawn.mean() - (300 + len(log)) / (100 + 180)) < 4 * az.mcse(
+        drawn.to_numpy()[..., 0]
+    )
 
 
 def test_ordered_rates_start_in_order_with_no_initval_and_stay_conjugate():

@@ -57,9 +57,10 @@ def test_a_tiny_problem_equals_trying_every_policy(seats, cost):
 
 def test_one_policy_for_a_posterior_beats_the_policy_at_its_mean():
     arrival, service = np.outer([0.3, 1.0, 1.7], np.full(60, 0.3)), np.array([0.45, 0.4, 0.15])
-    policy = pq.planning.admission_policy(
-        xr.DataArray(arrival, dims=("draw", "period")), xr.DataArray(service, dims="draw"), **TERMS
-    )
+    rates = xr.DataArray(arrival, dims=("draw", "period")), xr.DataArray(service, dims="draw")
+    with pytest.warns(UserWarning, match=r"local optimum.* 1\.7% more"):
+        policy = pq.planning.admission_policy(*rates, **TERMS)
+    assert not policy.exact
 
     def values(thresholds):
         return [

@@ -1,4 +1,4 @@
-"""A change to a model reaches everything that is drawn from it, and a fit keeps to its own model."""
+"""A change to a model reaches all that is drawn from it, and a fit keeps to its own model."""
 
 import numpy as np
 import pymc as pm
@@ -9,7 +9,9 @@ from tests.prediction.test_logs import constant_fit
 from tests.support import centres
 from tests.support.small_models import READY_MADE, calls, near_start, python_mode
 
-DAY = pq.simulate.queue(2, 0.35, 6, (0, 1440), 0.3, time_unit="min", origin="2024-03-04", random_seed=1)
+DAY = pq.simulate.queue(
+    2, 0.35, 6, (0, 1440), 0.3, time_unit="min", origin="2024-03-04", random_seed=1
+)
 RATES = {"arrival": [2.0], "service": [0.35], "abandon": [0.3]}
 
 
@@ -31,9 +33,11 @@ def abandoned(logs):
 def test_other_staffing_reaches_the_measures_and_every_kind_of_draw(change, servers):
     model = pq.models.call_center(DAY, 1, servers)
     fit, model = constant_fit(model, **RATES), change(model, 8)
-    expected = pq.metrics.ErlangA(2, 0.35, 0.3, 8).p_abandon.eval()
+    expected = pq.metrics.ErlangA(2, 0.35, 0.3, 8).p_abandon.eval().item()
     with python_mode():
-        measures = pm.compute_deterministics(fit["posterior"].to_dataset(), model=model, progressbar=False)
+        measures = pm.compute_deterministics(
+            fit["posterior"].to_dataset(), model=model, progressbar=False
+        )
         totals = pm.draw(pm.do(model, RATES)["calls"], 40, random_seed=1).sum(axis=(0, 1))
     assert measures["p_abandon"].to_numpy() == pytest.approx(expected)
     checked = pq.check(fit, model, 40, random_seed=1)
@@ -68,10 +72,14 @@ def test_a_workforces_calls_and_talk_times_can_be_changed(centre_fit, centre_mod
         options = {"model": model, "draws": 20, "random_seed": 1}
         fit = centre_fit.isel(draw=slice(10))
         sets = pq.replicate(fit, **options), pq.forecast(fit, "2024-03-18", **options)
-        return np.array([[(len(x), x.service_times.mean()) for x in logs] for logs in sets]).mean(axis=1)
+        return np.array([[(len(x), x.service_times.mean()) for x in logs] for logs in sets]).mean(
+            axis=1
+        )
 
     changes = {name: 0.8 * centre_model[name] for name in ("arrival", "talk_mean")}
-    ratios = drawn(pm.do(centre_model, changes)) / drawn(centre_model)
+    with pytest.warns(UserWarning, match="references the variable that is being intervened"):
+        changed = pm.do(centre_model, changes)
+    ratios = drawn(changed) / drawn(centre_model)
     np.testing.assert_allclose(ratios, 0.8, rtol=0.06)
     with pytest.raises(ValueError, match=r"after_call is only a summary.*talk_mean"):
         drawn(pm.do(centre_model, {"after_call": np.array([1.0, 0, 0])}))
@@ -95,7 +103,9 @@ def test_a_fit_is_refused_with_the_model_of_another_log(name, tmp_path):
             function(fit, model=other, **dates)
 
 
-@pytest.mark.parametrize(("options", "match"), [({"n_states": 3}, "different states"), ({"blocks": 6}, None)])
+@pytest.mark.parametrize(
+    ("options", "match"), [({"n_states": 3}, "different states"), ({"blocks": 6}, None)]
+)
 def test_other_states_are_another_model_but_other_blocks_are_not(options, match):
     fit = near_start(READY_MADE["call_center"](), 2)
     model = pq.models.call_center(calls(), **options)
@@ -107,7 +117,10 @@ def test_other_states_are_another_model_but_other_blocks_are_not(options, match)
 
 
 def test_a_fit_is_applied_to_another_log_on_purpose():
-    fit, other = near_start(READY_MADE["call_center"](), 2), pq.models.call_center(calls(2, 2), servers=9)
+    fit, other = (
+        near_start(READY_MADE["call_center"](), 2),
+        pq.models.call_center(calls(2, 2), servers=9),
+    )
     with python_mode():
         applied = pq.apply_fit(fit, other)
     assert applied["posterior"]["arrival"].equals(fit["posterior"]["arrival"])

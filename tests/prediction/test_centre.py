@@ -216,6 +216,8 @@ def test_the_check_passes_its_own_log_and_fails_one_with_a_bad_hour(fit, model, 
     late = (log.arrival % 1440 // 60 == 11) & (log.end - log.start > 0.5)
     held_back = altered(log, start=log.start + 0.4 * late)
     other = pq.models.workforce(held_back, roster, holidays=HOLIDAY)
+    # The same rates, as if they had been fitted to the altered log.
+    fit = fit.drop_nodes("observed_data")
     with pytest.warns(UserWarning, match="misses its own log"):
         assert not pq.check(fit, other, 60, random_seed=1).table.loc["hours", "passed"]
 

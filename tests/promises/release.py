@@ -68,7 +68,9 @@ class Release:
 
     @cached_property
     def report(self):
-        return pq.read_intervals(self.log_path("report"), "min")
+        # The file's handling times are minutes, and every release has read them as seconds.
+        with pytest.warns(UserWarning, match="read as seconds"):
+            return pq.read_intervals(self.log_path("report"), "min")
 
     def open(self, path):
         with az.from_netcdf(self.folder / path) as fit:

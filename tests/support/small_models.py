@@ -1,4 +1,4 @@
-"""A small model of each kind, a stand-in for pymc-extras' `Prior`, and draws that need no sampler."""
+"""A small model of each kind, a stand-in for pymc-extras' `Prior`, and draws with no sampler."""
 
 import warnings
 from dataclasses import dataclass, field
@@ -10,7 +10,6 @@ import pytensor
 import xarray as xr
 from pymc.initial_point import make_initial_point_fn
 from pymc.pytensorf import extract_obs_data
-
 from pytensor.compile import Mode
 
 import pymc_queues as pq
@@ -51,7 +50,9 @@ def tasks(seed=1):
 
 
 def classes(seed=1):
-    return pq.simulate.priority([0.4, 0.3], [1, 0.5], 2, 200, groups=["gold", "plain"], random_seed=seed)
+    return pq.simulate.priority(
+        [0.4, 0.3], [1, 0.5], 2, 200, groups=["gold", "plain"], random_seed=seed
+    )
 
 
 def report(seed=1):
@@ -72,7 +73,7 @@ READY_MADE = {
 
 
 def python_mode():
-    """Graphs run in Python around the compiled kernels, as these are too small to repay compiling."""
+    """Graphs run in Python around the compiled kernels, being too small to repay compiling."""
     return pytensor.config.change_flags(mode=Mode("py", None).including("merge"))
 
 
@@ -85,18 +86,31 @@ def near_start(model, draws=12):
         values = pytensor.function(model.value_vars, graph, on_unused_input="ignore")
         fixed = [name for name in start if start[name].dtype.kind == "i" or "path" in name]
         drawn = [
-            values(**{n: x + (n not in fixed and 0.01 * rng.normal(size=x.shape)) for n, x in start.items()})
+            values(
+                **{
+                    n: x + (n not in fixed and 0.01 * rng.normal(size=x.shape))
+                    for n, x in start.items()
+                }
+            )
             for _ in range(2 * draws)
         ]
     posterior = {}
     for variable, each in zip(outputs, zip(*drawn, strict=True), strict=True):
         unnamed = [f"{variable.name}_dim_{axis}" for axis in range(variable.ndim)]
         dims = model.named_vars_to_dims.get(variable.name) or unnamed
-        posterior[variable.name] = ("chain", "draw", *dims), np.reshape(each, (2, draws, *each[0].shape))
+        posterior[variable.name] = (
+            ("chain", "draw", *dims),
+            np.reshape(each, (2, draws, *each[0].shape)),
+        )
     used = {dim for dims, _ in posterior.values() for dim in dims}
     coords = {dim: np.array(labels) for dim, labels in model.coords.items() if dim in used}
-    seen = {rv.name: np.asarray(extract_obs_data(model.rvs_to_values[rv])) for rv in model.observed_RVs}
-    observed = {n: (model.named_vars_to_dims.get(n) or [f"{n}_dim_{i}" for i in range(x.ndim)], x) for n, x in seen.items()}
+    seen = {
+        rv.name: np.asarray(extract_obs_data(model.rvs_to_values[rv])) for rv in model.observed_RVs
+    }
+    observed = {
+        n: (model.named_vars_to_dims.get(n) or [f"{n}_dim_{i}" for i in range(x.ndim)], x)
+        for n, x in seen.items()
+    }
     coords |= {"chain": range(2), "draw": range(draws)}
     groups = {"posterior": xr.Dataset(posterior, coords), "observed_data": xr.Dataset(observed)}
     return xr.DataTree.from_dict(groups)

@@ -39,5 +39,7 @@ def test_priors_are_saved_and_built_again(prior, name, dims, tmp_path):
 
 def test_a_workforce_is_sampled_with_a_prior_on_its_talk_times(prior):
     priors = {"talk_mean": prior("LogNormal", mu=1.0, sigma=0.001, dims="type")}
-    fit = pm.sample(50, tune=150, chains=1, model=READY_MADE["workforce"](priors=priors), random_seed=1, **QUIET)
+    fit = pm.sample(
+        50, tune=150, chains=1, model=READY_MADE["workforce"](priors=priors), random_seed=1, **QUIET
+    )
     assert fit["posterior"]["talk_mean"].to_numpy() == pytest.approx(2.718, rel=0.01)

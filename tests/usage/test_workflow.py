@@ -45,7 +45,9 @@ CANNOT = {
 
 
 def main_observed(model):
-    return next((model[n] for n in ("availability", "durations") if n in model), model.observed_RVs[0])
+    return next(
+        (model[n] for n in ("availability", "durations") if n in model), model.observed_RVs[0]
+    )
 
 
 def logp(model):
@@ -117,7 +119,9 @@ def built(name):
 
 
 @pytest.mark.parametrize("step", STEPS, ids=lambda step: step.__name__)
-@pytest.mark.parametrize("name", [pytest.param(n, marks=pytest.mark.xdist_group(n)) for n in MODELS])
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=pytest.mark.xdist_group(n)) for n in MODELS]
+)
 def test_a_step_works_or_says_why_not(name, step):
     model, draws = built(name)
     with python_mode(), warnings.catch_warnings(action="ignore"):  # these draws are no posterior

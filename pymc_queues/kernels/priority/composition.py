@@ -1,4 +1,4 @@
-"""The phases of a queue without preemption: who is in service, and who of the higher classes waits."""
+"""The phases of a queue without preemption: who is served, and who of higher classes waits."""
 
 from typing import NamedTuple
 

@@ -5,34 +5,11 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from pymc_queues.logs.clock import as_dates
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.windows import Floats
+from pymc_queues.readers.covariates import by_date
 
 _MOST_COLUMNS = 50
-
-
-def by_date(frame: pd.DataFrame | pd.Series) -> pd.DataFrame:
-    """The same figures with dates as the index, each once."""
-    frame = frame.to_frame() if isinstance(frame, pd.Series) else frame
-    if not isinstance(frame, pd.DataFrame):
-        raise TypeError(
-            f"covariates is a {type(frame).__name__}, but must be a DataFrame with a row for each "
-            'date, in its index or in a column "date".'
-        )
-    frame = frame.rename(columns=str)
-    if name := next((name for name in frame if name.strip().lower() == "date"), None):
-        frame = frame.set_index(name)
-    if frame.index.dtype.kind in "iuf" or not frame.size or frame.columns.has_duplicates:
-        raise ValueError(
-            'covariates needs its dates in the index or in a column "date", and a column with a '
-            "name of its own for each covariate."
-        )
-    frame = frame.set_axis(as_dates("The dates of covariates", list(frame.index)))
-    if frame.index.has_duplicates:
-        date = frame.index[frame.index.duplicated()][0]
-        raise ValueError(f"covariates has {date:%Y-%m-%d} twice. Keep one row for each date.")
-    return frame.rename_axis("date").infer_objects().sort_index()
 
 
 class Covariates:

@@ -1,0 +1,54 @@
+"""The staffing of a ready-made model, as the one node that a what-if changes."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from pytensor.raise_op import CheckAndRaise
+
+from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.logs.staffing import staffing_seen, typical_staffing
+from pymc_queues.ops.arguments import TensorLike
+
+_FORMAT_1 = ContextVar("format_1", default=False)
+
+
+@contextmanager
+def as_in_format_1() -> Iterator[None]:
+    """Build models with fixed staffing, as the fingerprints in folders of format 1 have them."""
+    token = _FORMAT_1.set(True)
+    try:
+        yield
+    finally:
+        _FORMAT_1.reset(token)
+
+
+def servers_data(servers: NDArray[np.int64]) -> TensorLike:
+    """It holds floats, which is what `pm.set_data` makes of 9."""
+    if _FORMAT_1.get():
+        return servers
+    data = pm.Data("servers", np.asarray(servers, float))
+    check = CheckAndRaise(ValueError, "servers must be whole numbers of 1 or more.")
+    return check(data, pt.all(pt.eq(data, pt.round(data)) & (data >= 1))).astype("int64")
+
+
+def servers_of_calls(
+    days: QueueLog, given: NDArray[np.int64] | None, seasonal: bool
+) -> tuple[TensorLike, TensorLike | None]:
+    """The staffing for the measures, and that for drawing calls.
+
+    With none given, calls are drawn with the log's own changing staffing, until a what-if sets one.
+    """
+    usual = np.asarray(typical_staffing(days) if given is None else given)
+    if _FORMAT_1.get():
+        return usual if seasonal else pm.Data("servers", np.int64(usual)), given
+    level = servers_data(usual)
+    if given is not None:
+        return level, level
+    typical, seen = map(pytensor.shared, (usual.astype(float), staffing_seen(days)))
+    return level, pt.switch(pt.eq(level, typical), seen, level)
