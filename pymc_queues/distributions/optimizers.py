@@ -11,6 +11,6 @@ def mind_optimizers(why: str) -> None:
         callers.add((frame.f_globals.get("__name__", ""), frame.f_code.co_name))
         frame = frame.f_back
     if any(module.startswith("pymc.variational") for module, _ in callers):
-        raise NotImplementedError(f"pm.fit cannot fit this model, as {why}.")
+        raise ValueError(f"pm.fit cannot fit this model, as {why}.")
     if any(module.startswith("pymc.") and name == "find_MAP" for module, name in callers):
         warnings.warn(f"What pm.find_MAP gives is no mode of this model, as {why}.", stacklevel=2)

@@ -1,5 +1,7 @@
 """A call centre seen only through a report by interval."""
 
+import logging
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -115,6 +117,12 @@ def _add_handling(report: IntervalReport) -> TensorVariable | None:
     service = prior("service", scaled_rate, calls.sum() / (calls * means).sum())
     # 1 for independent exponential times; less if the means vary more than those would.
     shape = calls * prior("handling_shape", pm.LogNormal, 0, 1)
+    if len(means) > 1 and np.ptp(means) <= 1e-6 * means[0]:  # the shape would grow without end
+        logging.getLogger("pymc.queues").warning(
+            "Every interval has the same mean handling time, so it looks typed in, not measured. "
+            "It is given the uncertainty of a mean of exponential times."
+        )
+        shape = calls
     _observe("handling", pm.Gamma, means, rows, alpha=shape, beta=shape * service)
     return service
 

@@ -26,7 +26,7 @@ def true_calls(dates):
     return 60 * np.exp(FRAME.loc[dates].to_numpy(float) @ EFFECTS)
 
 
-@pytest.mark.usage
+@pytest.mark.calibrate
 def test_an_effect_is_recovered_and_the_plans_forecast_is_sharper_for_it():
     rows = steady_report(hours=(9, 12), days=28)
     calls = np.random.default_rng(2).poisson(true_calls(rows["start"].dt.normalize()))

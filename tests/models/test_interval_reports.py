@@ -7,7 +7,9 @@ from scipy import stats
 
 import pymc_queues as pq
 from pymc_queues.logs.events import log_events
+from tests.support.modes import PYTHON
 from tests.support.processes import QUIET
+from tests.support.reports import steady_report
 
 PROFILE = np.array([0.6, 1.0, 1.5, 1.2, 0.9, 1.03])
 
@@ -79,3 +81,14 @@ def test_a_report_by_half_hour_recovers_the_rates():
             abs(draws.mean(("chain", "draw")) - truth) < 3.5 * draws.std(("chain", "draw"))
         ).all()
     assert np.isfinite(az.loo(fit, var_name="abandoned").elpd)
+
+
+def test_a_handling_time_that_is_typed_in_does_not_freeze_the_sampler(caplog):
+    """If the shape could explain equal means, the posterior of `service` would be a needle."""
+    model = pq.models.intervals(pq.read_intervals(steady_report(days=3)))
+    assert "the same mean handling time" in caplog.text
+    logp = model.compile_fn(
+        model.logp(model["handling"]), inputs=model.value_vars, on_unused_input="ignore", **PYTHON
+    )
+    point = model.initial_point() | {"service_log__": np.log(0.3), "handling_shape_log__": 20.0}
+    np.testing.assert_allclose(logp(point), 48 * stats.gamma(60, scale=1 / (60 * 0.3)).logpdf(3))

@@ -7,10 +7,15 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor
+import pytensor.tensor as pt
 import xarray as xr
 from pymc.initial_point import make_initial_point_fn
 from pymc.pytensorf import extract_obs_data
-from pytensor.compile import Mode
+from pytensor.compile import Mode, optdb
+from pytensor.graph.rewriting.basic import (
+    in2out,
+    node_rewriter,
+)
 
 import pymc_queues as pq
 from tests.support.reports import steady_report
@@ -72,9 +77,19 @@ READY_MADE = {
 }
 
 
+@node_rewriter([pt.add])
+def _in_two_sums(_graph, node):
+    """Python's mode adds at most 32 terms at once, and a workforce's logp has more."""
+    if len(node.inputs) > 30:
+        return [pt.add(*node.inputs[:16]) + pt.add(*node.inputs[16:])]
+
+
+optdb.register("in_two_sums", in2out(_in_two_sums), position=48)
+
+
 def python_mode():
     """Graphs run in Python around the compiled kernels, being too small to repay compiling."""
-    return pytensor.config.change_flags(mode=Mode("py", None).including("merge"))
+    return pytensor.config.change_flags(mode=Mode("py", None).including("merge", "in_two_sums"))
 
 
 def near_start(model, draws=12):
@@ -84,7 +99,11 @@ def near_start(model, draws=12):
         start = make_initial_point_fn(model=model, return_transformed=True)(0)
         graph = model.replace_rvs_by_values(outputs)
         values = pytensor.function(model.value_vars, graph, on_unused_input="ignore")
-        fixed = [name for name in start if start[name].dtype.kind == "i" or "path" in name]
+        fixed = [
+            name
+            for name in start
+            if start[name].dtype.kind == "i" or name.endswith(("path", "weights"))
+        ]
         drawn = [
             values(
                 **{

@@ -53,7 +53,9 @@ def in_english(text: pa.Array) -> pa.Array:
     if usual and pc.all(pc.string_is_ascii(text)).as_py() is not False:
         return text
     coded = text.dictionary_encode()
-    cells = pc.utf8_normalize(coded.dictionary, "NFKC")
+    # Older pyarrow's utf8_normalize leaves accents and Hangul decomposed.
+    distinct = coded.dictionary.to_pylist()
+    cells = pa.array([unicodedata.normalize("NFKC", cell) for cell in distinct], pa.string())
     for zero in _ZEROS:
         if matches(cells, f"[{chr(zero)}-{chr(zero + 9)}]").any():
             for digit in range(10):
