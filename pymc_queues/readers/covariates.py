@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pymc_queues.logs.clock import Clock, as_dates
-from pymc_queues.readers.cells import kinds, values
+from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.labels import labels
 from pymc_queues.readers.cells.times import read_times
 from pymc_queues.readers.layouts.names import NO, YES
@@ -15,19 +16,28 @@ from pymc_queues.readers.tables.opening import read_table
 from pymc_queues.readers.tables.sources import Source
 from pymc_queues.readers.tables.table import Table
 
+_FIGURE = r"^([-+−.,]*\d[\d .,]*?([eE][-+]?\d+)?) ?([%°℃€$£]?\pL{0,3})$"
 _ROLES = {"date": ("date", "day", "datum", "fecha", "jour", "data")}
 
 
 def read_covariates(source: Source, **options: Any) -> pd.DataFrame:
     """Numbers, yes and no, or labels, by date. The `options` are those of `read_table`."""
-    table = read_table(source, _ROLES, **options)
+    try:
+        return _by_dates_of(read_table(source, _ROLES, **options))
+    except ValueError as error:  # no row may be left out, as each date needs its own
+        raise ValueError(str(error).replace(', or pass invalid="drop"', "")) from None
+
+
+def _by_dates_of(table: Table) -> pd.DataFrame:
     table.require_rows()
     name = table.assign(_ROLES).get("date", table.names[0])
-    if kinds.kind_of(table, name) not in (kinds.DATE, kinds.MOMENT) or len(table.names) < 2:
+    dated = values.matches(table.text(name), r"\d\D+\d|\d{5}")
+    if not dated.any() or len(table.names) < 2:
         raise table.error(
             f'it needs a column "Date", and one for each covariate. {table.listing()} Add or '
             "rename them."
         )
+    table.reject(~dated, lambda row: f"{table.cell(name, row)} is no date")
     table.put(midnight := "its midnight", pa.repeat("00:00", len(table)))
     timeline = read_times(table, [midnight], [name])
     table.reject(np.isnan(timeline.times[0]), "the date is missing")
@@ -69,9 +79,10 @@ def _column(table: Table, name: str) -> np.ndarray:
     if set(values.words(table, name)[0]) <= {"", *YES, *NO}:
         blank = values.is_among(table, name, {""})
         return np.where(blank, np.nan, values.is_among(table, name, YES))
-    if (
-        values.matches(table.text(name), r"^[-+−.,]*\d[\d .,]*$").sum()
-        > len(table.sample(name)) / 2
-    ):
+    text = values.present(table, name)
+    if values.matches(text, _FIGURE).sum() > (len(text) - text.null_count) / 2:
+        units = pc.unique(pc.replace_substring_regex(text, _FIGURE, r"\3").drop_null()).to_pylist()
+        if len(set(units) - {""}) == 1:  # one unit throughout, as in 1.5 mm
+            table.put(name, pc.replace_substring_regex(text, _FIGURE, r"\1"))
         return values.numbers(table, name)
     return labels(table, name)

@@ -103,3 +103,16 @@ def test_a_file_is_read_as_people_keep_it():
     assert frame.fillna(-1).to_numpy().tolist() == [[0, 0, "Sun"], [1, 1.5, "Sun"], [-1, 2, "Sun"]]
     with pytest.raises(ValueError, match='a column "Date"'):
         read_covariates(io.StringIO("a,b\n1,2"))
+
+
+@pytest.mark.parametrize(
+    "day", ["{}.03.2024", "{} Mar 2024", "3/{}/2024", "202403{}", "2024-03-{} 00:00"]
+)
+@pytest.mark.parametrize("rain", [("0E+00", "1.5E+00"), ("0 mm", "1.5 mm"), ("0", "1.5%")])
+def test_dates_and_figures_may_be_written_in_any_way(day, rain):
+    rows = [f"{day.format(n)},{cell}" for n, cell in zip((13, 14), rain, strict=True)]
+    frame = read_covariates(io.StringIO("\n".join(["Date,Rain", *rows])))
+    assert frame["Rain"].to_dict() == {
+        pd.Timestamp("2024-03-13"): 0,
+        pd.Timestamp("2024-03-14"): 1.5,
+    }

@@ -55,7 +55,7 @@ def in_english(text: pa.Array) -> pa.Array:
     coded = text.dictionary_encode()
     # Older pyarrow's utf8_normalize leaves accents and Hangul decomposed.
     distinct = coded.dictionary.to_pylist()
-    cells = pa.array([unicodedata.normalize("NFKC", cell) for cell in distinct], pa.string())
+    cells = pa.array([unicodedata.normalize("NFKC", cell) for cell in distinct], text.type)
     for zero in _ZEROS:
         if matches(cells, f"[{chr(zero)}-{chr(zero + 9)}]").any():
             for digit in range(10):

@@ -16,6 +16,7 @@ del llvmlite.ir.IRBuilder.shuffle_vector
 _PRELUDE = """
 import json, warnings
 warnings.simplefilter("always")
+warnings.filterwarnings("ignore", "Importing .* from 'pytensor")  # as PyMC 6.3 does
 warned = []
 warnings.showwarning = lambda message, *_: warned.append(str(message))
 """
