@@ -85,6 +85,7 @@ def test_a_report_by_half_hour_recovers_the_rates():
 
 def test_a_handling_time_that_is_typed_in_does_not_freeze_the_sampler(caplog):
     """If the shape could explain equal means, the posterior of `service` would be a needle."""
+    caplog.set_level("WARNING", "pymc.queues")
     model = pq.models.intervals(pq.read_intervals(steady_report(days=3)))
     assert "the same mean handling time" in caplog.text
     logp = model.compile_fn(
