@@ -21,6 +21,8 @@ def pytest_collection_modifyitems(items):
         groups[item] = "centre" if "centre_fit" in item.fixturenames else item.location[0]
         if not item.get_closest_marker("usage"):
             item.add_marker(pytest.mark.xdist_group(groups[item]))
+        if groups[item] == "centre" and not item.get_closest_marker("calibrate"):
+            item.add_marker(pytest.mark.usage)  # that fit takes minutes to compile
     items.sort(key=lambda item: [word not in groups[item] for word in _FIRST])
 
 

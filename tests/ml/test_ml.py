@@ -95,6 +95,7 @@ def predictions(runs):
     return waits, guesses, lambda levels: prediction.quantile(levels)[row].T
 
 
+@pytest.mark.calibrate
 def test_the_median_of_predict_wait_is_no_worse_than_the_best_regressor():
     waits, guesses, quantile = predictions(runs=2)
     assert abs(quantile(0.5) - waits).mean() <= min(abs(x - waits).mean() for x in guesses.values())
