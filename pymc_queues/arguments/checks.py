@@ -46,6 +46,15 @@ def counts(
     return values.astype(np.int64)
 
 
+def servers(name: str, value: ArrayLike, limit: int) -> NDArray[np.float64]:
+    """Whole numbers from 1 to `limit`, or inf."""
+    values = numbers(name, value)
+    valid = (values == np.round(values)) & (values >= 1)
+    require(name, values, valid, "a whole number of 1 or more, or np.inf")
+    require(name, values, (values <= limit) | (values == np.inf), f"at most {limit:,}, or np.inf")
+    return values
+
+
 def probabilities(name: str, value: ArrayLike) -> NDArray[np.float64]:
     """Numbers from 0 to 1."""
     values = numbers(name, value)
@@ -59,3 +68,10 @@ def simplex(name: str, value: ArrayLike) -> NDArray[np.float64]:
     total = np.asarray(values.sum(axis=-1))
     require(f"The sum of {name}", total, abs(total - 1) <= PROBABILITY_TOLERANCE, "1")
     return values
+
+
+def one_patience[T](abandon: T, patience: T | None) -> T:
+    """Whichever was given. `abandon` is 0 by default."""
+    if patience is not None and not (isinstance(abandon, int | float) and abandon == 0):
+        raise ValueError("abandon and patience are two names for one thing. Give only one.")
+    return abandon if patience is None else patience

@@ -3,8 +3,17 @@
 from argparse import Namespace
 from collections.abc import Sequence
 
-from pymc_queues.cli import values
+from pymc_queues.cli import shapes, values
 from pymc_queues.cli.arguments import Parser, whole_number
+
+
+def _in_full(word: str) -> str:
+    """A start that two flags share, such as --hand, means the plainer one."""
+    start, equals, value = word.partition("=")
+    for flag in ("--handling", "--patience", "--agents"):
+        if len(start) > 2 and flag.startswith(start) and start not in ("--h", "--p"):
+            return flag + equals + value
+    return word
 
 
 def parse_arguments(argv: Sequence[str]) -> Namespace:
@@ -22,7 +31,13 @@ def parse_arguments(argv: Sequence[str]) -> Namespace:
     add("--target", type=values.target, help="like 80/20: answer 80%% of calls within 20 s")
     add("--within", type=values.wait, help="the service level's wait (default: 20s)")
     add("--shrinkage", type=values.share, default=0, help="the share of time away, like 30%%")
-    arguments = parser.parse_args(argv)
+    add("--handling-shape", type=shapes.shape, metavar="SHAPE", help=shapes.HELP)
+    add("--patience-shape", type=shapes.shape, metavar="SHAPE", help="the same, for patience")
+    add("--arrival-shape", type=shapes.shape, metavar="SHAPE", help="and for gaps between calls")
+    add("--approximate", action="store_true", help="simulate shapes that have no exact solution")
+    arguments = parser.parse_args([_in_full(word) for word in argv])
+    if arguments.patience_shape and not arguments.patience:
+        parser.error("--patience-shape needs the average too: give --patience")
     if arguments.agents is None and arguments.target is None:
         parser.error("give --agents for what they achieve, or --target for how many it takes")
     if arguments.target and arguments.within not in (None, arguments.target[1]):

@@ -20,7 +20,7 @@ from pymc_queues.models.recipes import Recipe, kinds_in, recipe_of
 
 FORMAT = 2
 _GROUPS = ("log", "model")
-_BUILDERS = ("call_center", "intervals", "mg1", "network", "priority", "workforce")
+_BUILDERS = ("call_center", "ggc", "intervals", "mg1", "network", "priority", "workforce")
 
 
 def save(path: str | os.PathLike[str], idata: xr.DataTree, model: pm.Model | None = None) -> None:

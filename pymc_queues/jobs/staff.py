@@ -32,6 +32,16 @@ def _calculator(arguments: Namespace, within: float) -> Callable[[int], list[flo
     return measures
 
 
+def _fewest(suffice: Callable[[int], bool], guess: int) -> int:
+    """Near a `guess`, since far more servers can be too many to solve."""
+    low, high, stride = guess - 1, guess, 1
+    while not suffice(high):
+        low, high, stride = high, high + stride, 2 * stride
+    while stride == 1 <= low and suffice(low):
+        low, high = low - 1, low
+    return low + 1 + bisect_left(range(low + 1, high), True, key=suffice)
+
+
 def run(arguments: Namespace, console: Console) -> None:
     load = arguments.calls / arguments.per * arguments.handling
     if max(load, arguments.agents or 0) > _MOST_AGENTS:
@@ -40,11 +50,20 @@ def run(arguments: Namespace, console: Console) -> None:
         )
     within = arguments.target[1] if arguments.target else arguments.within
     within = 20 if within is None else within
-    measures, agents = _calculator(arguments, within), arguments.agents
+    measures, agents, shaped = _calculator(arguments, within), arguments.agents, None
+    if arguments.arrival_shape or arguments.handling_shape or arguments.patience_shape:
+        from pymc_queues.jobs.staff_shapes import ShapedQueue  # SciPy is slow to import
+
+        shaped = ShapedQueue(arguments, within)
     if agents is None:
         counts = range(1, math.ceil(load + 10 * math.sqrt(load)) + 20)
         level = arguments.target[0] / 100
         agents = 1 + bisect_left(counts, True, key=lambda n: measures(n)[LEVEL] >= level)
+        if shaped:
+            agents = _fewest(lambda n: shaped.measures(n)[LEVEL] >= level, agents)
+    name, note = f"Erlang {'A' if arguments.patience else 'C'}", ""
+    if shaped:
+        measures, (name, note) = shaped.measures, shaped.heading(agents)
     level, wait, abandoned, occupancy = measures(agents)
     if math.isnan(level):
         raise ValueError(
@@ -52,9 +71,7 @@ def run(arguments: Namespace, console: Console) -> None:
             "formula. Give more --agents, or check the unit of --patience."
         )
 
-    console.print(
-        f"Erlang {'A' if arguments.patience else 'C'}, with a load of {load:,.2f} erlangs"
-    )
+    console.print(f"{name}, with a load of {load:,.2f} erlangs")
     rows = {"Agents serving": f"{agents:,}"}
     if arguments.shrinkage:
         people = math.ceil(agents / (1 - arguments.shrinkage) - 1e-9)
@@ -65,6 +82,8 @@ def run(arguments: Namespace, console: Console) -> None:
         rows["Abandoned"] = f"{abandoned:.3%}"
     for label, value in (rows | {"Occupancy": f"{occupancy:.1%}"}).items():
         console.print(f"  {label:<34}{value:>10}")
+    if note:
+        console.print(note)
     if wait == math.inf:
         console.print(
             f"The queue is unstable: it grows for ever with under {math.floor(load) + 1:,} agents. "

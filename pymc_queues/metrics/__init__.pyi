@@ -1,6 +1,7 @@
 from .base import QueueMetrics as QueueMetrics
 from .erlang import ErlangA as ErlangA
 from .erlang import MMc as MMc
+from .ggc import GGc as GGc
 from .mg1 import MG1 as MG1
 from .modulated import ModulatedErlangA as ModulatedErlangA
 from .network import Network as Network

@@ -55,14 +55,34 @@ def at_points(
 
 
 def _measure(name: str) -> cached_property[TensorVariable]:
-    def select(self: "BirthDeathQueue") -> TensorVariable:
+    def select(self: "SolvedQueue") -> TensorVariable:
         return self._measures[..., MEASURES.index(name)]
 
     select.__doc__ = getattr(QueueMetrics, name).__doc__
     return cached_property(select)
 
 
-class BirthDeathQueue(QueueMetrics):
+class SolvedQueue(QueueMetrics):
+    """A queue whose usual measures come from one solve, on the last axis of `_measures`."""
+
+    _measures: TensorVariable
+
+    @cached_property
+    def stable(self) -> TensorVariable:
+        """Whether the queue has a steady state."""
+        return self._measures[..., MEASURES.index("stable")] > 0
+
+    utilization = _measure("utilization")
+    mean_in_system = _measure("mean_in_system")
+    mean_in_queue = _measure("mean_in_queue")
+    mean_wait = _measure("mean_wait")
+    mean_sojourn = _measure("mean_sojourn")
+    p_wait = _measure("p_wait")
+    p_abandon = _measure("p_abandon")
+    p_blocked = _measure("p_blocked")
+
+
+class BirthDeathQueue(SolvedQueue):
     """A queue whose size moves by one at a time, from its packed `rates` and their leading axes."""
 
     def __init__(
@@ -87,20 +107,6 @@ class BirthDeathQueue(QueueMetrics):
     @cached_property
     def _measures(self) -> TensorVariable:
         return UsualMeasures.apply(*self._queue)
-
-    @cached_property
-    def stable(self) -> TensorVariable:
-        """Whether the queue has a steady state."""
-        return self._measures[..., MEASURES.index("stable")] > 0
-
-    utilization = _measure("utilization")
-    mean_in_system = _measure("mean_in_system")
-    mean_in_queue = _measure("mean_in_queue")
-    mean_wait = _measure("mean_wait")
-    mean_sojourn = _measure("mean_sojourn")
-    p_wait = _measure("p_wait")
-    p_abandon = _measure("p_abandon")
-    p_blocked = _measure("p_blocked")
 
     def _at(self, op: type[KernelOp], points: TensorVariable, *options: int) -> TensorVariable:
         return at_points(lambda vector: op.apply(*self._queue, vector, *options), points)

@@ -93,57 +93,79 @@ _READERS: dict[str, Callable[..., ServiceTime]] = {
     "weibull": _weibull,
     "diracdelta": _constant,
 }
-_ACCEPTED = (
-    "service must be a rate, or the .dist() of pq.ErlangMixture, pq.PhaseType, pm.Exponential, "
+_TAKEN = (
+    "a rate, or the .dist() of pq.ErlangMixture, pq.PhaseType, pm.Exponential, "
     "pm.Gamma, pm.LogNormal, pm.Weibull or pm.DiracDelta"
 )
 
 
-def _is_random(tensor: TensorLike) -> bool:
+def is_random(tensor: TensorLike) -> bool:
     op = getattr(getattr(tensor, "owner", None), "op", None)
     return isinstance(op, RandomVariable | SymbolicRandomVariable)
 
 
-def _from_rate(service: TensorLike) -> ServiceTime:
-    if hasattr(service, "rvs") or hasattr(service, "dist"):
-        raise TypeError(f"{_ACCEPTED}, not {service!r:.60}.")
-    rate = as_tensor("service", service, checks.rates, positive=True)
+def is_dist(value: TensorLike) -> bool:
+    """A `.dist` is a distribution of times; a number or a model's variable is a rate."""
+    return isinstance(value, Variable) and is_random(value) and value.name is None
+
+
+def fixed_value(tensor: TensorVariable) -> np.ndarray | None:
+    """The value of a tensor that depends on constants alone."""
+    if isinstance(tensor, Constant):
+        return tensor.data
+    if not all(isinstance(x, Constant) for x in graph_inputs([tensor])):
+        return None
+    with np.errstate(all="ignore"):
+        return pytensor.function([], tensor, mode=pytensor.compile.Mode("py", None))()
+
+
+def read_rate(name: str, value: TensorLike, taken: str, positive: bool) -> TensorVariable:
+    """A rate, with an error that says what is `taken` if it looks like a duration."""
+    accepted = f"{name} must be {taken}"
+    if hasattr(value, "rvs") or hasattr(value, "dist"):
+        raise TypeError(f"{accepted}, not {value!r:.60}.")
+    rate = as_tensor(name, value, checks.rates, positive=positive)
     model = pm.Model.get_context(error_if_none=False)
     named = [x for x in ancestors([rate]) if x.name is not None]
-    if any(_is_random(x) and x.name is None for x in ancestors([rate], blockers=named)):
-        raise TypeError(f"{_ACCEPTED}, not a function of one. Change its parameters instead.")
+    if any(is_random(x) and x.name is None for x in ancestors([rate], blockers=named)):
+        raise TypeError(f"{accepted}, not a function of one. Change its parameters instead.")
     if (
-        isinstance(service, Variable)
-        and _is_random(service)
+        isinstance(value, Variable)
+        and is_random(value)
         and (
-            service.owner.op.name in ("erlang_mixture", "phase_type", "piecewise_exponential")
-            or (model is not None and service in model.observed_RVs)
+            value.owner.op.name in ("erlang_mixture", "phase_type", "piecewise_exponential")
+            or (model is not None and value in model.observed_RVs)
         )
     ):
         raise TypeError(
-            f"{_ACCEPTED}. {service.name} holds durations: pass a .dist() with its parameters."
+            f"{accepted}. {value.name} holds durations: pass a .dist() with its parameters."
         )
-    return _exponential(1 / rate)
+    return rate
 
 
-def read_service_time(service: TensorLike) -> ServiceTime:
-    """A `.dist` is a distribution of times; a number or a model's variable is a rate."""
-    if not (isinstance(service, Variable) and _is_random(service) and service.name is None):
-        return _from_rate(service)
-    op = service.owner.op
+def parameters_of(dist: TensorVariable) -> list[TensorVariable]:
+    return [x.astype("float64") for x in dist.owner.op.dist_params(dist.owner)]
+
+
+def read_dist(name: str, dist: TensorVariable, taken: str) -> ServiceTime:
+    op = dist.owner.op
     if op.name not in _READERS:
         raise TypeError(
-            f"{_ACCEPTED}, not of {op._print_name[0]}. An ErlangMixture can be fitted to any other."
+            f"{name} must be {taken}, not of {op._print_name[0]}. An ErlangMixture can be fitted "
+            "to any other."
         )
-    size, parameters = op.size_param(service.owner), op.dist_params(service.owner)
-    time = _READERS[op.name](*(x.astype("float64") for x in parameters))
-    if all(isinstance(x, Constant) for x in graph_inputs([time.valid])):
-        valid = pytensor.function([], time.valid, mode=pytensor.compile.Mode("py", None))()
-        if not valid.all():
-            raise ValueError(
-                f"service is a {op._print_name[0]} whose parameters give no positive times. "
-                "Its shapes, scales and rates must be above 0."
-            )
-    if not rv_size_is_none(size):
+    return _READERS[op.name](*parameters_of(dist))
+
+
+def read_service_time(service: TensorVariable) -> ServiceTime:
+    if not is_dist(service):
+        return _exponential(1 / read_rate("service", service, _TAKEN, positive=True))
+    op, time = service.owner.op, read_dist("service", service, _TAKEN)
+    if (valid := fixed_value(time.valid)) is not None and not valid.all():
+        raise ValueError(
+            f"service is a {op._print_name[0]} whose parameters give no positive times. "
+            "Its shapes, scales and rates must be above 0."
+        )
+    if not rv_size_is_none(size := op.size_param(service.owner)):
         time = time._replace(mean=pt.broadcast_to(time.mean, size))
     return time

@@ -47,6 +47,19 @@ def _scale(durations: NDArray[np.float64], resolution: float) -> float:
     return float(min(2 * typical, 10 * short))
 
 
+def mixture_prior(
+    name: str, durations: NDArray[np.float64], resolution: float, max_components: int | None
+) -> ErlangMixturePrior:
+    """A prior on the scale of `durations`, with any of the user's own priors for its settings."""
+    if max_components is None:
+        max_components = 10 if len(durations) <= 2000 else 20
+    settings = {"mean_beta": _scale(durations, resolution)}
+    for setting in ("concentration", "mean_alpha", "mean_beta", "shape_p"):
+        if (given := given_prior(f"{name}_{setting}")) is not None:
+            settings[setting] = given
+    return ErlangMixturePrior(name, max_components, **settings)
+
+
 @ready_made
 def mg1(
     durations: QueueLog | ArrayLike,
@@ -102,8 +115,6 @@ def mg1(
     durations = check_durations("durations", durations, allow_zero=bool(resolution)).ravel()
     if not len(durations):
         raise ValueError("There are no completed services to learn from.")
-    if max_components is None:
-        max_components = 10 if len(durations) <= 2000 else 20
 
     with pm.Model() as model:
         if arrival is not None:
@@ -115,11 +126,7 @@ def mg1(
             rate = _arrival_from_log(log)
         elif gaps is not None:
             rate = _arrival_from_gaps(gaps)
-        settings = {"mean_beta": _scale(durations, resolution)}
-        for name in ("concentration", "mean_alpha", "mean_beta", "shape_p"):
-            if (given := given_prior(f"service_{name}")) is not None:
-                settings[name] = given
-        mix = ErlangMixturePrior("service", max_components, **settings)
+        mix = mixture_prior("service", durations, resolution, max_components)
         components = mix.weights, mix.means, mix.shapes
         ErlangMixture("durations", *components, resolution=resolution, observed=durations)
         service = ErlangMixture.dist(*components)

@@ -5,6 +5,8 @@ from .allocation import allocate_servers as allocate_servers
 from .allocation import compare_pooling as compare_pooling
 from .day import DayPlan as DayPlan
 from .day import day_plan as day_plan
+from .durations import UncertainDuration as UncertainDuration
+from .durations import fitted_durations as fitted_durations
 from .schedules import Schedule as Schedule
 from .schedules import schedule as schedule
 from .server_counts import Staffing as Staffing

@@ -20,6 +20,12 @@ def with_draws(**arguments: Uncertain) -> dict[str, NDArray[np.float64]]:
     The other axes keep their order. A number or a plain array is the same in every draw, and a
     list may hold posterior arrays. With no posterior there is one draw.
     """
+    sizes = sample_sizes(**arguments)
+    return {name: _stacked(name, value, sizes) for name, value in arguments.items()}
+
+
+def sample_sizes(**arguments: Uncertain) -> dict[str, int]:
+    """The length of each sample dimension, on which the arguments must agree."""
     sizes: dict[str, int] = {}
     for name, value in arguments.items():
         for dim, size in _sample_sizes(value):
@@ -30,8 +36,7 @@ def with_draws(**arguments: Uncertain) -> dict[str, NDArray[np.float64]]:
                 )
             if size == 0:
                 raise ValueError(f"{name} has no draws: its axis {dim!r} is empty.")
-    sizes = {dim: sizes[dim] for dim in SAMPLE_DIMS if dim in sizes}
-    return {name: _stacked(name, value, sizes) for name, value in arguments.items()}
+    return {dim: sizes[dim] for dim in SAMPLE_DIMS if dim in sizes}
 
 
 def is_uncertain(*values: Uncertain) -> bool:

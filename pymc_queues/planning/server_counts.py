@@ -1,6 +1,8 @@
 """The fewest people who meet a target, with a stated confidence."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,19 @@ from pymc_queues.arguments import checks
 from pymc_queues.planning.draws import Uncertain
 from pymc_queues.planning.targets import Targets, medians
 from pymc_queues.planning.uncertain_queue import UncertainQueue
+
+if TYPE_CHECKING:
+    from pytensor.tensor import TensorVariable
+
+    from pymc_queues.arguments.general import Approximate
+    from pymc_queues.planning.durations import UncertainDuration
+
+    type RateOrDuration = Uncertain | UncertainDuration | TensorVariable
+
+
+def _is_duration(value: RateOrDuration) -> bool:
+    """Without importing PyMC, which plain rates do not need."""
+    return hasattr(value, "_dist") or getattr(value, "owner", None) is not None
 
 
 def _plain(values: np.ndarray) -> Any:
@@ -86,9 +101,9 @@ class Staffing:
 
 
 def staffing(
-    arrival: Uncertain,
-    service: Uncertain,
-    abandon: Uncertain = 0,
+    arrival: RateOrDuration,
+    service: RateOrDuration,
+    abandon: RateOrDuration = 0,
     service_level: ArrayLike | None = 0.8,
     within: ArrayLike = 20 / 60,
     confidence: float = 0.9,
@@ -99,6 +114,9 @@ def staffing(
     shrinkage: ArrayLike = 0,
     holding: Uncertain | None = None,
     jump: Uncertain | None = None,
+    patience: RateOrDuration | None = None,
+    approximate: Approximate = False,
+    precision: float | None = None,
 ) -> Staffing:
     """The fewest servers that meet every target in the steady state, with the stated confidence.
 
@@ -108,7 +126,8 @@ def staffing(
     Parameters
     ----------
     arrival, service, abandon
-        The rates. With `abandon` at 0 the queue is Erlang C, otherwise Erlang A.
+        The rates. With `abandon` at 0 the queue is Erlang C, otherwise Erlang A. Each may
+        also be a duration, as for `metrics.GGc`: a ``.dist``, or an `UncertainDuration`.
     service_level, within
         The least share of all arrivals to serve within that time, or None for no such target.
         The default is 20 seconds if the rates are per minute.
@@ -121,6 +140,10 @@ def staffing(
     holding, jump
         As for `metrics.ModulatedErlangA`. With `holding` the queue is modulated, and the last
         axis of each rate is the state.
+    patience
+        Another name for `abandon`, as in `metrics.GGc`.
+    approximate, precision
+        As for `metrics.GGc`. A simulation uses at most 200 of the draws.
 
     Examples
     --------
@@ -140,5 +163,13 @@ def staffing(
         occupancy=occupancy,
     )
     optional = {name: x for name, x in (("holding", holding), ("jump", jump)) if x is not None}
+    abandon = checks.one_patience(abandon, patience)
+    if any(map(_is_duration, (arrival, service, abandon))):
+        from pymc_queues.planning.general_queue import GeneralQueue
+
+        if optional:
+            raise ValueError("holding makes a modulated queue, which takes rates and no durations.")
+        durations = {"arrival": arrival, "service": service, "patience": abandon}
+        return Staffing(GeneralQueue(targets, approximate, precision, **durations), targets)
     queue = UncertainQueue(targets, arrival=arrival, service=service, abandon=abandon, **optional)
     return Staffing(queue, targets)

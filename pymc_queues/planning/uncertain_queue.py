@@ -59,6 +59,9 @@ class UncertainQueue:
             if jump.shape[1:][-2:] != own:
                 raise ValueError(f"jump has shape {jump.shape[1:]}, but must end in {own}.")
             self.jump = spread(jump, self.shape + own).reshape(rows + own)
+        self._take(targets)
+
+    def _take(self, targets: Targets) -> None:
         self.within = np.broadcast_to(targets.within, self.shape).flatten()
         self.bounds = np.broadcast_to(targets.bounds, (*self.shape, 4)).reshape(-1, 4).copy()
 

@@ -17,8 +17,10 @@ from pymc_queues.logs.observed import arrivals_by_interval, finished_waits
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.sense import doubts
 from pymc_queues.models.centre.facts import Centre, centre_of
-from pymc_queues.posterior.draws import model_of
+from pymc_queues.models.general_queues import FittedQueue, fitted_queue
+from pymc_queues.posterior.draws import model_of, spread_draws
 from pymc_queues.posterior.what_ifs import posterior_for
+from pymc_queues.prediction import general
 from pymc_queues.prediction.centre.drawing import draw_logs, note_of, replay_of
 from pymc_queues.prediction.centre.scenario import fitted_days
 from pymc_queues.prediction.centre.statistics import VERDICTS, statistics_of
@@ -44,6 +46,25 @@ _MESSAGES = {
     "abandonment": (
         "More callers abandon than the model predicts. Check the staffing.",
         "Fewer callers abandon than predicted. Staffing may follow the load: try profile=.",
+    ),
+}
+_GENERAL = {
+    "arrivals": (
+        "Arrivals vary more between intervals than a steady rate allows. Fit steadier hours, or "
+        "use models.workforce.",
+        _MESSAGES["arrivals"][1],
+    ),
+    "waits": (
+        _MESSAGES["waits"][0],
+        "Callers wait less than the model predicts. Staffing may follow the load.",
+    ),
+    "abandonment": (
+        _MESSAGES["abandonment"][0],
+        "Fewer callers abandon than predicted. Staffing may follow the load.",
+    ),
+    "gap correlation": (
+        "Short gaps between arrivals follow short ones. models.call_center allows for bursts.",
+        "Short gaps between arrivals follow long ones, as with appointments.",
     ),
 }
 _MISFITS = {
@@ -109,6 +130,8 @@ def check(
     and type. So do the longest waits, the spread of talk times, and the share of agents on duty who
     are not talking while callers wait.
 
+    For `models.ggc`, the residuals are of its two mixtures, and the gaps' correlation is checked.
+
     A log with hour-long talks, or with an agent on several calls at once, fails a further check.
     """
     model, rng = model_of(model), np.random.default_rng(random_seed)
@@ -116,20 +139,45 @@ def check(
     if centre := centre_of(model):
         require_room(centre.log, draws)
         return _check_centre(centre, posterior_for(idata, model), draws, rng)
+    if queue := fitted_queue(model):
+        return _check_general(queue, idata, model, draws, rng)
     variable = modulated_variable(model, var_name)
     log = ModulatedInputs.of(variable).log
     replicates = replicate(idata, model, draws, var_name=variable.name, random_seed=rng)
+    statistics = _statistics(log, replicates, isinstance(variable.owner.op, MarkovModulatedQueueRV))
+    rows = {name: _rank_row(values, *_MESSAGES[name]) for name, values in statistics.items()}
+    residuals = rescaled_residuals(idata, model, variable, _RESIDUAL_DRAWS, rng)
+    rows |= {f"{k} residuals": _residual_row(gaps, _MISFITS[k]) for k, gaps in residuals.items()}
+    return PredictiveCheck(_table(rows | _sense_rows(log)), log, replicates, residuals)
+
+
+def _statistics(log: QueueLog, replicates: list[QueueLog], served: bool) -> dict[str, Array]:
     counts = np.array([arrivals_by_interval(one, _INTERVALS).ravel() for one in (log, *replicates)])
     # The log enters the centre and the scale as each replicate does, so the ranks stay fair.
     spread = (counts - counts.mean(axis=0)) ** 2 / (counts.var(axis=0) + 0.25)
     statistics = {"arrivals": spread.mean(axis=1)}
-    if isinstance(variable.owner.op, MarkovModulatedQueueRV):
+    if served:
         outcomes = [finished_waits(one) for one in (log, *replicates)]
         statistics["waits"] = np.array([w.sum() / max(len(w), 1) for w, _ in outcomes])
         statistics["abandonment"] = np.array([(~s).sum() / max(len(s), 1) for _, s in outcomes])
-    rows = {name: _rank_row(values, *_MESSAGES[name]) for name, values in statistics.items()}
-    residuals = rescaled_residuals(idata, model, variable, _RESIDUAL_DRAWS, rng)
-    rows |= {f"{kind} residuals": _residual_row(gaps, kind) for kind, gaps in residuals.items()}
+    return statistics
+
+
+def _check_general(
+    queue: FittedQueue, idata: xr.DataTree, model: pm.Model, draws: int, rng: np.random.Generator
+) -> PredictiveCheck:
+    log, replicates = queue.log, replicate(idata, model, draws, random_seed=rng)
+    statistics = _statistics(log, replicates, served=True)
+    statistics["gap correlation"] = np.array(list(map(general.gap_correlation, [log, *replicates])))
+    rows = {name: _rank_row(values, *_GENERAL[name]) for name, values in statistics.items()}
+    posterior = posterior_for(idata, model)
+    positions = spread_draws(posterior, _RESIDUAL_DRAWS)
+    residuals = general.residuals_of(queue, posterior, model, positions, rng)
+    for kind, draws_of_kind in residuals.items():
+        misfit = (
+            f"The mixture misses the log's {kind} times. Raise max_components, or sample longer."
+        )
+        rows[f"{kind} residuals"] = _residual_row(draws_of_kind, misfit)
     return PredictiveCheck(_table(rows | _sense_rows(log)), log, replicates, residuals)
 
 
@@ -174,10 +222,10 @@ def _rank_row(values: Array, if_high: str, if_low: str | None) -> _Row:
     return [seen, *np.quantile(drawn, [0.05, 0.95]), p_value, passed, message]
 
 
-def _residual_row(draws: list[Array], kind: str) -> _Row:
+def _residual_row(draws: list[Array], misfit: str) -> _Row:
     """The Kolmogorov-Smirnov distance from the standard exponential, at its median draw."""
     distance = np.median([stats.kstest(gaps, "expon").statistic for gaps in draws])
     null = stats.kstwo(len(draws[0]))
     passed = null.sf(distance) > _LEVEL
-    message = "" if passed else _MISFITS[kind]
+    message = "" if passed else misfit
     return [distance, *null.ppf([0.05, 0.95]), null.sf(distance), passed, message]

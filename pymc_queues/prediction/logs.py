@@ -21,6 +21,7 @@ from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.staffing import staffing_seen
 from pymc_queues.models.centre.facts import centre_of
+from pymc_queues.models.general_queues import fitted_queue
 from pymc_queues.models.seasons import future_factors, is_seasonal, warn_of_unseen_weekdays
 from pymc_queues.posterior.draws import (
     chosen_draws,
@@ -29,6 +30,7 @@ from pymc_queues.posterior.draws import (
     values_at_draws,
 )
 from pymc_queues.posterior.what_ifs import covariates_of, posterior_for, with_planned
+from pymc_queues.prediction import general
 from pymc_queues.prediction.centre.drawing import draw_logs
 from pymc_queues.prediction.centre.scenario import fitted_days, later_days
 from pymc_queues.simulate.queues import as_staffing, draw_log, empty_windows
@@ -51,8 +53,8 @@ def replicate(
     Parameters
     ----------
     idata : xarray.DataTree
-        A fit of `models.workforce`, a `MarkovModulatedQueue`, a `MarkovModulatedPoisson` or a
-        `QueueNetwork`.
+        A fit of `models.workforce`, `models.ggc`, a `MarkovModulatedQueue`, a
+        `MarkovModulatedPoisson` or a `QueueNetwork`.
     model : pymc.Model, optional
         By default, that of the enclosing ``with`` block.
     draws : int
@@ -70,6 +72,9 @@ def replicate(
     if centre := centre_of(model):
         require_room(centre.log, draws)
         return draw_logs(centre, posterior, fitted_days(centre), draws, rng)
+    if queue := fitted_queue(model):
+        require_room(queue.log, draws)
+        return general.draw_logs(queue, posterior, model, positions, rng)
     networks = [rv for rv in network.networks_in(model) if var_name in (None, rv.name)]
     if len(networks) == 1:
         values = values_at_draws(posterior, model, network.parameters_of(networks[0]), positions)
@@ -155,6 +160,10 @@ def forecast(
         require_room(centre.log, draws, len(later))
         logs = draw_logs(centre, posterior, later_days(centre, later, roster, arrivals), draws, rng)
         return logs if hours is None else [drawn.daily(*hours) for drawn in logs]
+    if fitted_queue(model):
+        raise ValueError(
+            "models.ggc is a steady queue, so later dates are like the fitted ones. Use pq.replicate."
+        )
     if roster is not None or arrivals is not None:
         raise ValueError(
             "roster= and arrivals= need a fit of models.workforce. Here give servers=."

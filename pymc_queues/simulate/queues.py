@@ -1,6 +1,6 @@
 """A first-come, first-served queue with abandonment, modulated by hidden states."""
 
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,20 +19,37 @@ from pymc_queues.kernels.modulated.likelihood.parameters import (
 from pymc_queues.kernels.modulated.simulation import draw_arrivals, serve_in_order
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.windows import as_windows
-from pymc_queues.simulate.service_times import Distribution, draw_service_times, is_distribution
+from pymc_queues.simulate.service_times import (
+    Distribution,
+    draw_renewals,
+    draw_service_times,
+    is_distribution,
+)
 
 # Python simulates a few days in a fraction of the time that compiling would take.
 _IN_PYTHON = Allowance(serve_in_order, work=30_000)
 
 
+class Durations(NamedTuple):
+    """Those that are not exponential. The rate of such a service or patience must be 1."""
+
+    arrival: Distribution | None = None
+    service: Distribution | None = None
+    abandon: Distribution | None = None
+
+
+_EXPONENTIAL = Durations()
+
+
 def queue(
-    arrival: ArrayLike,
+    arrival: ArrayLike | Distribution,
     service: ArrayLike | Distribution,
     servers: ArrayLike,
     horizon: ArrayLike,
-    abandon: ArrayLike = 0,
+    abandon: ArrayLike | Distribution = 0,
     holding: ArrayLike | None = None,
     *,
+    patience: ArrayLike | Distribution | None = None,
     jump: ArrayLike | None = None,
     initial: ArrayLike | None = None,
     profile: ArrayLike | None = None,
@@ -45,13 +62,16 @@ def queue(
     Parameters
     ----------
     arrival, service, abandon : float or array_like of shape (K,)
-        Rates, for each hidden state or for all. `service` may also be a distribution of service
-        times: a PyMC ``.dist`` or a frozen SciPy distribution.
+        Rates, for each hidden state or for all. Each may also be the distribution of a duration (the
+        gap between arrivals, the service time, the patience): a PyMC ``.dist`` or a frozen SciPy
+        distribution. A window's first arrival comes one gap after it opens.
     servers : int or array_like
         Several values hold on equal parts of a window. A server who goes off duty first
         finishes the service in hand.
     horizon : float, pair or list of pairs
         The time to simulate from 0, or the windows as (open, close), each of which starts empty.
+    patience : optional
+        Another name for `abandon`, as in `metrics.GGc`.
     holding, jump, initial, profile : array_like, optional
         As for `MarkovModulatedQueue`. `holding` is needed if there are several states.
     time_unit, origin : optional
@@ -69,12 +89,20 @@ def queue(
         checks.require("horizon", length, np.isfinite(length) & (length > 0), "a time above 0")
         horizon = (0, float(length))
     windows = empty_windows(as_windows(horizon))
-    durations = service if is_distribution(service) else None
+    given = {
+        "arrival": arrival,
+        "service": service,
+        "abandon": checks.one_patience(abandon, patience),
+    }
+    durations = Durations(**{name: x for name, x in given.items() if is_distribution(x)})
+    rates = {name: cast("ArrayLike", 1 if is_distribution(x) else x) for name, x in given.items()}
+    if durations.arrival is not None:
+        if profile is not None:
+            raise ValueError("profile scales a rate of arrivals. Give arrival as a rate to use it.")
+        rates["arrival"] = 0
     parameters = as_parameters(
         len(windows),
-        arrival=arrival,
-        service=cast("ArrayLike", service) if durations is None else 1,
-        abandon=abandon,
+        **rates,
         holding=holding,
         jump=jump,
         initial=initial,
@@ -110,7 +138,7 @@ def draw_log(
     parameters: QueueParameters[Array],
     windows: Array,
     staffing: Array,
-    durations: Distribution | None = None,
+    durations: Durations = _EXPONENTIAL,
     *,
     time_unit: str | None = None,
     origin: Date | None = None,
@@ -121,19 +149,27 @@ def draw_log(
     windows[1:, FIRST_BUSY:][windows[1:, OPENS] == windows[:-1, CLOSES]] = 0
     run = _IN_PYTHON.runner(_most_events(parameters, windows))
     drawn = [run(draw_arrivals, rng, parameters, windows, window) for window in range(len(windows))]
+    if durations.arrival is not None:
+        renewals = draw_renewals(durations.arrival, windows[:, [OPENS, CLOSES]], rng)
+        drawn = [(path, np.append(a, b)) for (path, a), b in zip(drawn, renewals, strict=True)]
+        run = _IN_PYTHON.runner(sum(map(len, renewals)))
     sizes = [len(arrivals) for _, arrivals in drawn]
-    if durations is None:
+    if durations.service is None:
         work = rng.standard_exponential(sum(sizes))
     else:
-        work = draw_service_times(durations, sum(sizes), rng)
+        work = draw_service_times(durations.service, sum(sizes), rng)
+    bears = np.empty(0)
+    if durations.abandon is not None:
+        bears = draw_service_times(durations.abandon, sum(sizes), rng, "patience")
     columns = []
-    for window, own_work in enumerate(np.split(work, np.cumsum(sizes)[:-1])):
+    by_window = (np.split(times, np.cumsum(sizes)[:-1]) for times in (work, bears))
+    for window, own in enumerate(zip(*by_window, strict=True)):
         (path, arrivals), row = drawn[window], windows[window]
         rates, servers = (
             run(window_parameters, parameters, window).rates,
             run(of_window, staffing, window),
         )
-        starts, ends = run(serve_in_order, rng, path, rates, (arrivals, own_work), servers, row)
+        starts, ends = run(serve_in_order, rng, path, rates, (arrivals, *own), servers, row)
         present = int(row[FIRST_BUSY] + row[FIRST_WAITING])
         arrivals[:present] -= 1e-9 * (row[CLOSES] - row[OPENS] + abs(row[OPENS]))
         columns.append((arrivals, starts, ends))

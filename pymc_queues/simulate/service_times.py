@@ -1,4 +1,4 @@
-"""Service times from a distribution that a user passes in place of a rate."""
+"""Durations from a distribution that a user passes in place of a rate."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pymc_queues.arguments import checks
+from pymc_queues.arguments import checks, limits
 
 if TYPE_CHECKING:
     from pytensor.tensor import TensorVariable
@@ -42,6 +42,28 @@ def draw_service_times(
         )
     checks.require(f"A draw of {name}", times, times >= 0, "a time of 0 or more")
     return times
+
+
+def draw_renewals(
+    gaps: Distribution, windows: NDArray[np.float64], rng: np.random.Generator
+) -> list[NDArray[np.float64]]:
+    """The arrivals in each (open, close) window, with independent `gaps` between them."""
+    times, arrivals = np.empty(0), []
+    mean = draw_service_times(gaps, 1000, rng, "arrival").mean()
+    for window, (opens, closes) in enumerate(windows):
+        while not len(times) or times[-1] <= closes - opens:
+            remaining = np.diff(windows[window:]).sum()
+            if not remaining < mean * limits.CUSTOMERS:
+                raise ValueError(
+                    f"These gaps would give over {limits.CUSTOMERS:,} arrivals. Check their time "
+                    "unit, or shorten the horizon."
+                )
+            more = draw_service_times(gaps, int(1.1 * remaining / mean) + 100, rng, "arrival")
+            times = np.append(times, (times[-1] if len(times) else 0) + more.cumsum())
+        count = np.searchsorted(times, closes - opens, side="right")
+        arrivals.append(opens + times[:count])
+        times = times[count + 1 :] - times[count]
+    return arrivals
 
 
 def _draw_with_pymc(

@@ -90,6 +90,7 @@ TAKERS = {
     "network": [pq.replicate, pq.sample_paths, pq.log_evidence],
     "intervals": [pq.planning.schedule],
     "mg1": [],
+    "ggc": [pq.replicate, pq.check],
     "priority": [pq.log_evidence],
 }
 

@@ -10,6 +10,7 @@ import pymc_queues as pq
 from pymc_queues.kernels.compiler import interpreter
 from pymc_queues.logs.observed import finished_waits
 from pymc_queues.simulate import queues
+from tests.support.general import Chain, erlang
 from tests.support.monte_carlo import assert_mean_is
 from tests.support.reference import REFERENCE
 
@@ -112,3 +113,21 @@ def test_python_simulates_only_a_little_and_only_while_nothing_is_compiled(monke
         monkeypatch.setattr(interpreter, "is_missing", lambda kernel, missing=missing: missing)
         allowance = interpreter.Allowance(queues.serve_in_order, 10)
         assert [allowance.runner(work) is not operator.call for work in (4, 6, 1, 0)] == expected
+
+
+def test_gaps_and_patience_may_be_distributions():
+    windows = [(2000 * n, 2000 * n + 1500) for n in range(20)]
+    options = {"patience": stats.expon(scale=2), "random_seed": 1}
+    log = pq.simulate.queue(
+        stats.gamma(3, scale=0.1), stats.gamma(2, scale=0.5), 3, windows, **options
+    )
+    window = np.searchsorted(log.windows[:, 0], log.arrival)
+    soon = np.bincount(window, log.start - log.arrival <= 0.4)[1:] / np.bincount(window)[1:]
+    expected = Chain(erlang(3, 0.3), erlang(2, 1), 3, 0.5, places=40).waits(0.4)[1]
+    assert abs(soon.mean() - expected) < 4 * stats.sem(soon)
+
+    log = pq.simulate.queue(
+        stats.uniform(1, 0), stats.uniform(2.5, 0), 1, 7.9, stats.uniform(0.8, 0)
+    )
+    np.testing.assert_allclose(log.start, [1, np.nan, 3.5, np.nan, np.nan, 6, np.nan])
+    np.testing.assert_allclose(log.end, [3.5, 2.8, 6, 4.8, 5.8, np.nan, 7.8])

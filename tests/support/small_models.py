@@ -40,6 +40,10 @@ def calls(seed=1, days=1, servers=4):
     return pq.simulate.queue([0.8, 1.6], 0.35, servers, windows, 0.2, holding=0.03, **where)
 
 
+def steady_calls(seed=1):
+    return pq.simulate.queue(1.0, 0.35, 3, 150, 0.2, time_unit="min", random_seed=seed)
+
+
 def centre(seed=1):
     opens = pd.date_range("2024-03-04 09:00", periods=3, tz="Europe/Paris").repeat(3)
     roster = pq.Roster(opens, opens + pd.Timedelta("2h"), agent=["Ada", "Ben", "Cy"] * 3)
@@ -70,6 +74,7 @@ READY_MADE = {
     "seasons": lambda seed=1, **k: pq.models.call_center(calls(seed, 3), profile="1h", **k),
     "intervals": lambda seed=1, **k: pq.models.intervals(report(seed), 12, **k),
     "mg1": lambda seed=1, **k: pq.models.mg1(calls(seed), max_components=3, **k),
+    "ggc": lambda seed=1, **k: pq.models.ggc(steady_calls(seed), 3, max_components=3, **k),
     "priority": lambda seed=1, **k: pq.models.priority(classes(seed), **k),
     "network": lambda seed=1, **k: pq.models.network(tasks(seed), **TANDEM, method="exact", **k),
     "paths": lambda seed=1, **k: pq.models.network(tasks(seed), **TANDEM, method="paths", **k),

@@ -33,8 +33,11 @@ DISTRIBUTIONS = {
 MODELS = READY_MADE | {name: functools.partial(own, x) for name, x in DISTRIBUTIONS.items()}
 ANOTHER_LOG = "another log|only for the log"
 CANNOT = {
-    ("mg1", "fit"): "number of its components",
-    ("mg1", "find_map"): "number of its components",
+    **{
+        (n, step): "number of its components"
+        for n in ("mg1", "ggc")
+        for step in ("fit", "find_map")
+    },
     ("paths", "fit"): "hidden path",
     ("paths", "find_map"): "hidden path",
     **{

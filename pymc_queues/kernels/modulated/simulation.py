@@ -91,15 +91,16 @@ def serve_in_order(
     rng: np.random.Generator,
     path: Path,
     rates: Array,
-    customers: tuple[Array, Array],
+    customers: tuple[Array, Array, Array],
     staffing: Array,
     window: Array,
 ) -> tuple[Array, Array]:
-    """The start and end for each of the customers' (arrivals, work), or NaN if after the close.
+    """The start and end for each of the customers, or NaN if after the close.
 
+    `customers` are their arrivals, work and patience; with none given, patience is exponential.
     `staffing` holds on equal parts of the window. A server whose shift ends finishes the service.
     """
-    arrivals, work = customers
+    arrivals, work, patience = customers
     opens, closes = window[OPENS], window[CLOSES]
     starts, ends = np.full(len(arrivals), np.nan), np.full(len(arrivals), np.nan)
     finishing = [np.inf]
@@ -116,7 +117,8 @@ def serve_in_order(
             offered = min(finishing[0], _part_end(opens, closes, part, len(staffing)))
         leaves = np.inf
         if offered > arrival:
-            leaves = _time_to_use_up(path, rates[ABANDON], arrival, rng.standard_exponential())
+            bears = patience[customer] if len(patience) else rng.standard_exponential()
+            leaves = _time_to_use_up(path, rates[ABANDON], arrival, bears)
         if offered <= min(leaves, closes):
             starts[customer] = offered
             leaves = _time_to_use_up(path, rates[SERVICE], offered, work[customer])
@@ -158,7 +160,8 @@ def draw_totals(rng: np.random.Generator, *inputs: Array) -> Array:
         for customer in range(len(work)):
             work[customer] = rng.standard_exponential()
         rates, servers = window_parameters(parameters, window).rates, of_window(staffing, window)
-        starts, ends = serve_in_order(rng, path, rates, (arrivals, work), servers, windows[window])
+        customers = arrivals, work, work[:0]
+        starts, ends = serve_in_order(rng, path, rates, customers, servers, windows[window])
         own, edges = totals[window * blocks :], block_ends[window * blocks : (window + 1) * blocks]
         for customer, came in enumerate(arrivals):
             served, left = not np.isnan(starts[customer]), not np.isnan(ends[customer])

@@ -1,0 +1,110 @@
+"""Which method solves a G/G/c queue, from what is known of its durations beforehand."""
+
+from collections.abc import Callable, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pymc_queues.arguments import checks
+from pymc_queues.kernels.general import questions as asked
+from pymc_queues.kernels.general.durations import mean_of
+from pymc_queues.kernels.general.impatient import impatient_measures
+from pymc_queues.kernels.general.phase_queue import most_servers, phase_measures
+from pymc_queues.kernels.general.renewal import renewal_measures
+from pymc_queues.kernels.general.simulated import simulated_measures
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.kernels.usual_measures import MEASURES
+
+type Approximate = bool | Literal["always"]
+
+QUADRATURE, RENEWAL, PHASES, SIMULATION = "M/M/c+G", "G/M/c", "PH/PH/c", "simulation"
+KERNELS: dict[str, Callable[..., Array]] = {
+    QUADRATURE: impatient_measures,
+    RENEWAL: renewal_measures,
+    PHASES: phase_measures,
+    SIMULATION: simulated_measures,
+}
+PRECISION, PRECISION_OF_A_DRAW = 0.02, 0.05
+_FOR_STAFFING = [MEASURES.index(name) for name in ("mean_wait", "p_abandon", "utilization")]
+
+
+class Phases(NamedTuple):
+    """How many each duration has: 1 if exponential, inf if no phase type, and 0 for no patience."""
+
+    arrival: float
+    service: float
+    patience: float
+
+
+def checked_approximate(approximate: Approximate) -> Approximate:
+    if approximate not in (True, False, "always"):
+        raise ValueError(f'approximate must be True, False or "always", not {approximate!r:.60}.')
+    return approximate
+
+
+def choose_method(
+    phases: Phases, servers: int, approximate: Approximate, option: str = "approximate=True"
+) -> str:
+    """The exact method if there is one. Otherwise the simulation, or an error naming `option`."""
+    if approximate == "always":
+        return SIMULATION
+    if phases.service == 1 and phases.arrival == 1:
+        return QUADRATURE
+    if phases.service == 1 and phases.patience == 0:
+        return RENEWAL
+    has_phases = phases.arrival + phases.service < np.inf and phases.patience <= 1
+    most = most_servers(float(phases.arrival), float(phases.service), servers) if has_phases else 0
+    if most == servers:
+        return PHASES
+    if approximate:
+        return SIMULATION
+    if has_phases:
+        raise ValueError(
+            f"With {phases.arrival:,.0f} phases of arrival and {phases.service:,.0f} of service, "
+            f"{servers:,} servers are too many to solve exactly: the limit is "
+            f"{most:,}. Use fewer phases, or pass {option} to simulate."
+        )
+    raise ValueError(
+        "This queue has no exact solution. There is one for exponential gaps and service with any "
+        "patience; for exponential service with no patience; and for phase-type gaps and service "
+        "(a fixed, whole Gamma shape is one) with exponential patience or none. "
+        f"Pass {option} to simulate it."
+    )
+
+
+def run_settings(precision: float | None, drawn: bool) -> Array:
+    """For `simulated_measures`. If parameters are `drawn`, each draw's error is its own."""
+    default = PRECISION_OF_A_DRAW if drawn else PRECISION
+    wanted = checks.numbers("precision", default if precision is None else precision)
+    if wanted.ndim:
+        raise ValueError("precision must be a single number, such as 0.02 for 2%.")
+    checks.require("precision", wanted, (wanted >= 0.002) & (wanted <= 0.5), "from 0.002 to 0.5")
+    return np.array([wanted, 400 / wanted**2, 40_000 / wanted**2, drawn], dtype=float)
+
+
+def simulation_note(run: Array) -> str:
+    precision, _, most, _ = run
+    return (
+        f"The measures come from a seeded simulation, which runs until their 95% intervals are "
+        f"within {100 * precision:g}%, or for {most:,.0f} customers."
+    )
+
+
+def staffing_measures(
+    method: str,
+    families: asked.Integers,
+    tables: Sequence[Array],
+    servers: int,
+    within: float,
+    run: Array,
+) -> Array:
+    """The service level, mean wait, abandonment and occupancy."""
+    if servers == 0:
+        if mean_of(families[asked.GAPS], tables[asked.GAPS]) == np.inf:
+            return np.array([1.0, 0, 0, 0])
+        patience = mean_of(families[asked.PATIENCE], tables[asked.PATIENCE])
+        return np.array([0, patience, patience < np.inf, 1.0])
+    points = np.array([within, *_FOR_STAFFING], dtype=float)
+    kinds = np.array([asked.SERVICE_LEVEL] + 3 * [asked.USUAL])
+    settings = [run] * (method == SIMULATION)
+    return KERNELS[method](families, *tables, servers, *settings, points, kinds)

@@ -1,0 +1,1 @@
+"""G/G/c queues, with and without abandonment."""

@@ -1,0 +1,78 @@
+"""Estimates from the means of batches, with their controls regressed out."""
+
+import math
+
+import numpy as np
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.general import customers as column
+from pymc_queues.kernels.linalg.dense import Array, add, assign
+
+# A measure below its floor has its error measured against the floor.
+LEAST_CHANCE, _LEAST_SHARE = 0.002, 0.25
+
+
+@kernel(_nrt=False)
+def _dot(a: Array, b: Array) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel(_nrt=False)
+def _remove(basis: Array, values: Array) -> None:
+    for i in range(len(basis)):
+        add(values, -_dot(basis[i], values), basis[i])
+
+
+@kernel
+def regression(rows: Array) -> tuple[Array, Array]:
+    """The weights of the batches in any intercept, and an orthonormal basis of the regressors."""
+    basis = np.zeros((column.CONTROLS + 1, len(rows)))
+    for j in range(len(basis)):
+        for i in range(len(rows)):
+            basis[j, i] = rows[i, j] if j < column.CONTROLS else 1.0
+        before = _dot(basis[j], basis[j])
+        _remove(basis[:j], basis[j])
+        after = _dot(basis[j], basis[j])
+        assign(basis[j], 1 / math.sqrt(after) if after > 1e-10 * before else 0.0, basis[j])
+    weights, total = np.empty(len(rows)), 0.0
+    for value in basis[-1]:
+        total += value
+    for i in range(len(rows)):
+        weights[i] = basis[-1, i] / total
+    if not _dot(weights, weights) < 4 / len(rows):  # a control whose rare values never came
+        assign(basis, 0.0, np.zeros(basis.shape))
+        for i in range(len(rows)):
+            weights[i], basis[-1, i] = 1 / len(rows), 1 / math.sqrt(len(rows))
+    return weights, basis
+
+
+@kernel
+def _relative_error(weights: Array, basis: Array, values: Array, floor: float) -> float:
+    rest = np.empty(len(values))
+    assign(rest, 1.0, values)
+    _remove(basis, rest)
+    variance = _dot(rest, rest) / (len(rest) - len(basis)) * _dot(weights, weights)
+    return 2.05 * math.sqrt(variance) / max(_dot(weights, values), floor)
+
+
+@kernel
+def largest_error(rows: Array, length: int, unit: float) -> float:
+    """The largest relative 95% half-width, in the means and in the distribution of waits."""
+    weights, basis = regression(rows)
+    values, error = np.empty(len(rows)), 0.0
+    for j in (column.WAITED, column.LOST, column.DELAYED):
+        for i in range(len(rows)):
+            values[i] = rows[i, j] / length
+        floor = LEAST_CHANCE * (unit if j == column.WAITED else 1.0)
+        error = max(error, _relative_error(weights, basis, values, floor))
+    for i in range(len(rows)):
+        values[i] = 1 - values[i]
+    for first in range(column.FIRST_BIN, rows.shape[1], column.BINS_IN_OCTAVE):
+        error = max(error, _relative_error(weights, basis, values, _LEAST_SHARE))
+        for i in range(len(rows)):
+            for j in range(first, first + column.BINS_IN_OCTAVE):
+                values[i] += rows[i, j] / length
+    return error

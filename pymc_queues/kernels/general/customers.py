@@ -1,0 +1,121 @@
+"""A batch of customers through a G/G/c queue, by the times at which the servers are next free."""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.general.cells import Cells, quantile
+from pymc_queues.kernels.linalg.dense import Array
+
+# A batch's row: sums over its customers. First come controls, whose expectation is 0. Last come
+# the counts of the offered waits, in bins that are even steps of a float's bits.
+CONTROLS = 6
+DELAYED, LOST, WAITED, FIRST_BIN = range(CONTROLS, CONTROLS + 4)
+BINS_IN_OCTAVE, _SHIFT, _LEAST_OCTAVE = 32, 47, -10
+BINS = 44 * BINS_IN_OCTAVE
+
+
+class Stream(NamedTuple):
+    gaps: Cells
+    service: Cells
+    patience: Cells
+    stretch: float  # of every gap
+    unit: float  # the time between completions when all servers are busy
+
+
+@kernel(_nrt=False, forceinline=True)
+def _uniform(count: np.uint64) -> float:
+    """Steele, Lea and Flood's SplitMix64. NumPy's generators cannot be seeded in a kernel."""
+    bits = count * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+
+
+@kernel(_nrt=False, forceinline=True)
+def _replace_first(free: Array, servers: int, time: float) -> None:
+    """In a heap that is padded with inf."""
+    place, child = np.uint64(0), np.uint64(1)
+    while child < np.uint64(servers):
+        child += np.uint64(free[child + np.uint64(1)] < free[child])
+        if time <= free[child]:
+            break
+        free[place] = free[child]
+        place, child = child, np.uint64(2) * child + np.uint64(1)
+    free[place] = time
+
+
+@kernel(_nrt=False)
+def bin_start(unit: float, number: int) -> float:
+    octave, step = divmod(number, BINS_IN_OCTAVE)
+    return unit * 2.0 ** (octave + _LEAST_OCTAVE) * (1 + step / BINS_IN_OCTAVE) if number else 0.0
+
+
+@kernel(_nrt=False)
+def serve_batch(
+    stream: Stream, free: Array, drawn: NDArray[np.uint64], count: int, row: Array, stays: Array
+) -> None:
+    """Add `count` customers to `row`; times count from the last arrival before them.
+
+    `drawn` counts the random numbers. If `stays` has rows, each gets an arrival and a departure.
+    """
+    gaps, service, patience = stream.gaps, stream.service, stream.patience
+    servers, number, per_unit = len(free) - 1, drawn[0], 1 / stream.unit
+    now = booked = 0.0
+    for i in range(servers):
+        booked += free[i]
+    for customer in range(count):
+        gap = quantile(gaps, _uniform(number + np.uint64(1)))
+        work = quantile(service, _uniform(number + np.uint64(2)))
+        bears = quantile(patience, _uniform(number + np.uint64(3)))
+        number += np.uint64(3)
+        # A surprise times the backlog is the noise of its square (Henderson and Glynn, 2002).
+        backlog = booked - servers * now
+        row[0] += gap - gaps.mean
+        row[1] += (gap - gaps.mean) * backlog
+        row[2] += gap * gap - gaps.mean_square
+        now += gap * stream.stretch
+        offered = max(free[0] - now, 0.0)
+        if offered * per_unit > 1e-7:  # less is rounding, where constant times tie
+            bits = np.float64(offered * per_unit).view(np.int64) >> _SHIFT
+            place = min(max(bits - (1023 + _LEAST_OCTAVE) * BINS_IN_OCTAVE, 0), BINS - 1)
+            row[FIRST_BIN + place] += 1
+            row[DELAYED] += 1
+            row[WAITED] += min(offered, bears)
+        leaves = now + bears
+        if offered < bears:
+            leaves = now + offered + work
+            row[3] += work - service.mean
+            row[4] += (work - service.mean) * backlog
+            row[5] += work * work - service.mean_square
+            booked += leaves - free[0]
+            _replace_first(free, servers, leaves)
+        else:
+            row[LOST] += 1
+        if len(stays):
+            stays[customer, 0], stays[customer, 1] = now, leaves
+    for i in range(servers):
+        free[i] -= now
+    drawn[0] = number
+
+
+@kernel
+def add_time_by_size(stays: Array, present: list[float], weight: float, times: list[float]) -> None:
+    """Add `weight` times the time at each number present. `present` is a heap that ends in inf."""
+    now = 0.0
+    for customer in range(len(stays)):
+        while True:
+            until = min(present[0], stays[customer, 0])
+            while len(times) < len(present):
+                times.append(0.0)
+            times[len(present) - 1] += weight * (until - now)
+            now = until
+            if present[0] > stays[customer, 0]:
+                break
+            heapq.heappop(present)
+        heapq.heappush(present, stays[customer, 1])
+    for i in range(len(present)):
+        present[i] -= now

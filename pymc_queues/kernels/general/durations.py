@@ -1,0 +1,168 @@
+"""The distribution of a duration, held as a family and a table of parameters.
+
+The families are those of `mg1.service_transform`, and two more:
+
+=============  ==========================================================
+`EXPONENTIAL`  the rate; 0 is a duration with no end
+`PIECEWISE`    the starts of the steps, from 0, above their hazards
+=============  ==========================================================
+
+Weights and initial probabilities are divided by their sum.
+"""
+
+import math
+
+import numpy as np
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.general.incomplete_gamma import log_gamma_tails, log_poisson
+from pymc_queues.kernels.linalg.dense import Array, invert
+from pymc_queues.kernels.linalg.exponential import propagate
+from pymc_queues.kernels.mg1.service_transform import (
+    CONSTANT,
+    GAMMAS,
+    LOGNORMAL,
+    PHASE_TYPE,
+    WEIBULL,
+)
+
+EXPONENTIAL, PIECEWISE = PHASE_TYPE + 1, PHASE_TYPE + 2
+_ROOT_HALF = 0.5**0.5
+
+
+@kernel(_nrt=False)
+def total_weight(table: Array) -> float:
+    total = 0.0
+    for weight in table[0]:
+        total += weight
+    return total
+
+
+@kernel
+def phase_moments(initial: Array, generator: Array) -> tuple[float, float]:
+    """The mean and the squared coefficient of variation of a phase-type distribution."""
+    m = len(initial)
+    sojourns, remaining = np.empty((m, m)), np.zeros(m)
+    for i in range(m):
+        for j in range(m):
+            sojourns[i, j] = -generator[i, j]
+    invert(sojourns)
+    for i in range(m):
+        for j in range(m):
+            remaining[i] += sojourns[i, j]
+    total = mean = half_square = 0.0
+    for i in range(m):
+        total, mean = total + initial[i], mean + initial[i] * remaining[i]
+        for j in range(m):
+            half_square += initial[i] * sojourns[i, j] * remaining[j]
+    return mean / total, 2 * half_square * total / mean**2 - 1
+
+
+@kernel
+def phases_at(table: Array, time: float) -> Array:
+    """The probability of each phase, then of having ended, then E min(duration, time) / time."""
+    m, total = table.shape[1], total_weight(table)
+    flows, start = np.zeros((m + 2, m + 2)), np.zeros(m + 2)
+    for i in range(m):
+        start[i], flows[m + 1, i] = table[0, i] / total, 1.0
+        for j in range(m):
+            flows[j, i] = table[i + 1, j] * time
+            flows[m, i] -= flows[j, i]
+    return propagate(flows, start, 1.0)
+
+
+@kernel(_nrt=False)
+def _stepwise(table: Array, time: float) -> tuple[float, float, float]:
+    hazard = held = 0.0
+    for i in range(table.shape[1]):
+        until = min(time, table[0, i + 1]) if i + 1 < table.shape[1] else time
+        if until > table[0, i]:
+            length, rate = until - table[0, i], table[1, i]
+            held += math.exp(-hazard) * (-math.expm1(-rate * length) / rate if rate else length)
+            hazard += rate * length
+    return math.exp(-hazard), -math.expm1(-hazard), held
+
+
+@kernel(_nrt=False)
+def _gammas(table: Array, time: float) -> tuple[float, float, float]:
+    lasts = ended = held = 0.0
+    for i in range(table.shape[1]):
+        weight, mean, shape = table[0, i], table[1, i], table[2, i]
+        if weight != 0:
+            z = time * shape / mean
+            log_below, log_above = log_gamma_tails(shape, z)
+            below, above = math.exp(log_below), math.exp(log_above)
+            lasts, ended = lasts + weight * above, ended + weight * below
+            held += weight * (time * above + mean * (below - math.exp(log_poisson(shape, z))))
+    total = total_weight(table)
+    return lasts / total, ended / total, held / total
+
+
+@kernel
+def tails(family: int, table: Array, time: float) -> tuple[float, float, float]:
+    """P(duration > time), P(duration ≤ time) and E min(duration, time), at a finite time."""
+    first = table[0, 0]
+    if time <= 0 or (family == EXPONENTIAL and first == 0):
+        return 1.0, 0.0, time
+    if family == LOGNORMAL:
+        sigma = table[1, 0]
+        z = (math.log(time) - first) / sigma
+        outer = math.erfc(abs(z) * _ROOT_HALF) / 2
+        lasts, ended = (outer, 1 - outer) if z > 0 else (1 - outer, outer)
+        shorter = math.exp(first + sigma**2 / 2) * math.erfc((sigma - z) * _ROOT_HALF) / 2
+        return lasts, ended, time * lasts + shorter
+    if family == EXPONENTIAL:
+        ended = -math.expm1(-first * time)
+        return math.exp(-first * time), ended, ended / first
+    if family == CONSTANT:
+        return (1.0, 0.0, time) if time < first else (0.0, 1.0, first)
+    if family == WEIBULL:
+        z = (time / table[1, 0]) ** first
+        share = math.lgamma(1 + 1 / first) + log_gamma_tails(1 / first, z)[0]
+        return math.exp(-z), -math.expm1(-z), table[1, 0] * math.exp(share) if z > 1e-17 else time
+    if family == GAMMAS:
+        return _gammas(table, time)
+    if family == PIECEWISE:
+        return _stepwise(table, time)
+    phases, lasts = phases_at(table, time), 0.0
+    for i in range(table.shape[1]):
+        lasts += phases[i]
+    return lasts, phases[-2], phases[-1] * time
+
+
+@kernel
+def mean_of(family: int, table: Array) -> float:
+    """The mean; NaN if the parameters are not valid."""
+    first, valid, mean = table[0, 0], True, 0.0
+    if family == EXPONENTIAL:
+        return 1 / first if 0 <= first < np.inf else np.nan
+    if family == CONSTANT:
+        mean = first
+    elif family == LOGNORMAL:
+        valid, mean = table[1, 0] > 0, math.exp(first + table[1, 0] ** 2 / 2)
+    elif family == WEIBULL:
+        valid, mean = first > 0, table[1, 0] * math.exp(math.lgamma(1 + 1 / first))
+    elif family == GAMMAS:
+        for i in range(table.shape[1]):
+            if table[0, i] != 0:
+                valid &= table[0, i] > 0 and table[1, i] > 0 and 0 < table[2, i] < np.inf
+                mean += table[0, i] * table[1, i] / total_weight(table)
+    elif family == PIECEWISE:
+        for i in range(table.shape[1]):
+            valid &= 0 <= table[1, i] < np.inf and (i == 0 or table[0, i] > table[0, i - 1])
+        mean = _stepwise(table, np.inf)[2]
+    else:
+        for i in range(table.shape[1]):
+            valid &= table[i + 1, i] < 0
+        mean = phase_moments(table[0], table[1:])[0]
+    return mean if valid and 0 < mean < np.inf else np.nan
+
+
+@kernel(_nrt=False)
+def kink_between(family: int, table: Array, left: float, right: float) -> float:
+    """A time inside the interval at which the distribution function is not smooth, or 0."""
+    if family == CONSTANT or family == PIECEWISE:  # noqa: SIM109
+        for time in table[0]:
+            if left < time < right:
+                return time
+    return 0.0

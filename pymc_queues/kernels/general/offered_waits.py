@@ -1,0 +1,69 @@
+"""The distribution of waits, from a histogram of the offered waits and the patience itself."""
+
+import numpy as np
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.general import questions as asked
+from pymc_queues.kernels.general.customers import bin_start
+from pymc_queues.kernels.general.durations import CONSTANT, tails
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.kernels.linalg.quantile_search import GUESS, refine_search, start_search
+
+type Duration = tuple[int, Array]
+
+
+@kernel
+def _within(bins: Array, unit: float, patience: Duration, time: float, served: bool) -> float:
+    """The sum of the bins up to `time`; if `served`, of those in them who last so long."""
+    total, (family, table) = 0.0, patience
+    for number in range(len(bins)):
+        if bins[number] > 0:
+            left, right = bin_start(unit, number), bin_start(unit, number + 1)
+            if left >= time:
+                break
+            until = min(right, time)
+            span = until - left
+            if served:
+                span = tails(family, table, until)[2] - tails(family, table, left)[2]
+            total += bins[number] * span / (right - left)
+    return total
+
+
+@kernel
+def _wait_cdf(bins: Array, unit: float, patience: Duration, p_wait: float, time: float) -> float:
+    whole, part = (
+        _within(bins, unit, patience, np.inf, np.bool_(False)),
+        _within(bins, unit, patience, time, np.bool_(False)),
+    )
+    late = p_wait * (1 - part / whole) if whole else 0.0
+    return 1 - late * tails(patience[0], patience[1], time)[0]
+
+
+@kernel
+def answer_waits(
+    bins: Array,
+    unit: float,
+    chances: tuple[float, float],
+    patience: Duration,
+    asks: tuple[Array, asked.Integers, Array],
+) -> None:
+    """Fill what is pending, so that it agrees with the `chances` of waiting and of abandoning."""
+    (p_wait, lost), (points, kinds, answers) = chances, asks
+    longest = patience[1][0, 0] if patience[0] == CONSTANT else np.inf
+    for i in range(len(points)):
+        point = points[i]
+        if answers[i] != asked.PENDING:
+            continue
+        if kinds[i] == asked.WAIT_CDF:
+            answers[i] = _wait_cdf(bins, unit, patience, p_wait, point)
+        elif kinds[i] == asked.SERVICE_LEVEL:
+            whole = _within(bins, unit, patience, np.inf, np.bool_(True))
+            part = _within(bins, unit, patience, point, np.bool_(True)) / whole if whole else 0.0
+            answers[i] = 1 - p_wait + max(p_wait - lost, 0.0) * part
+        elif point <= 1 - p_wait or point == 1:
+            answers[i] = 0.0 if point <= 1 - p_wait else longest
+        else:
+            search = start_search(point, 1 - p_wait, unit)
+            while refine_search(search, _wait_cdf(bins, unit, patience, p_wait, search[GUESS])):
+                pass
+            answers[i] = min(search[GUESS], longest)

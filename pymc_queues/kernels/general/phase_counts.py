@@ -1,0 +1,116 @@
+"""The busy servers of a queue with phase-type service, as counts of those in each phase.
+
+A mix is the counts in all phases but the last, which has the other busy servers. Mixes are
+numbered in the order of their sums, so those of fewer busy servers are the first of the list.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.general import durations as family_of
+from pymc_queues.kernels.general.durations import total_weight
+from pymc_queues.kernels.general.questions import Integers
+from pymc_queues.kernels.linalg.dense import Array
+
+
+class Phases(NamedTuple):
+    initial: Array
+    generator: Array
+    exits: Array
+
+
+class Mixes(NamedTuple):
+    counts: Integers  # (mix, phase)
+    plus: Integers  # the mix with one more server in that phase
+    minus: Integers
+
+
+@kernel
+def phases_of(family: int, table: Array) -> Phases:
+    """Of a PHASE_TYPE, an EXPONENTIAL, or GAMMAS with whole shapes."""
+    m = table.shape[1]
+    if family == family_of.GAMMAS:
+        m = 0
+        for i in range(table.shape[1]):
+            m += round(table[2, i]) if table[0, i] != 0 else 0
+    initial, generator, exits = np.zeros(m), np.zeros((m, m)), np.zeros(m)
+    first, total = 0, total_weight(table)
+    for i in range(table.shape[1]):
+        if family == family_of.GAMMAS and table[0, i] != 0:
+            shape = round(table[2, i])
+            initial[first] = table[0, i] / total
+            for j in range(first, first + shape):
+                generator[j, j] = -shape / table[1, i]
+                if j > first:
+                    generator[j - 1, j] = shape / table[1, i]
+            first += shape
+        elif family == family_of.EXPONENTIAL:
+            initial[0], generator[0, 0] = 1.0, -table[0, 0]
+        elif family == family_of.PHASE_TYPE:
+            initial[i] = table[0, i] / total
+            for j in range(m):
+                generator[i, j] = table[i + 1, j]
+    for i in range(m):
+        for j in range(m):
+            exits[i] -= generator[i, j]
+    return Phases(initial, generator, exits)
+
+
+@kernel(_nrt=False)
+def count_mixes(busy: int, phases: int) -> int:
+    """The ways to put `busy` servers in `phases`."""
+    ways = 1
+    for i in range(1, min(busy, phases - 1) + 1):
+        ways = ways * (busy + phases - i) // i
+    return ways
+
+
+@kernel
+def list_mixes(servers: int, phases: int) -> Mixes:
+    size, last = count_mixes(servers, phases), phases - 1
+    counts = np.zeros((size, phases), np.int64)
+    plus, minus = np.zeros((size, phases), np.int64), np.zeros((size, phases), np.int64)
+    for mix in range(size):
+        plus[mix, last] = minus[mix, last] = mix
+        for phase in range(last if mix < count_mixes(servers - 1, phases) else 0):
+            other = later = 0  # its number is the count of those that come before it
+            for j in range(last - 1, -1, -1):
+                later += counts[mix, j] + (j == phase)
+                other += count_mixes(later - 1, phases - j) if later else 0
+            plus[mix, phase], minus[other, phase] = other, mix
+            for j in range(last):
+                counts[other, j] = counts[mix, j] + (j == phase)
+    return Mixes(counts, plus, minus)
+
+
+@kernel
+def service_rates(service: Phases, mixes: Mixes, busy: int) -> tuple[Array, Array]:
+    """The rates among the mixes of `busy` servers, and from them to those of one fewer."""
+    phases = len(service.initial)
+    size = count_mixes(busy, phases)
+    moves = np.zeros((size, size))
+    ends = np.zeros((size, count_mixes(busy - 1, phases)))
+    for mix in range(size):
+        others = busy
+        for phase in range(phases):
+            count = mixes.counts[mix, phase] if phase < phases - 1 else others
+            others -= count
+            if count:
+                rest = mixes.minus[mix, phase]
+                ends[mix, rest] += count * service.exits[phase]
+                for onward in range(phases):
+                    moves[mix, mixes.plus[rest, onward]] += count * service.generator[phase, onward]
+    return moves, ends
+
+
+@kernel
+def service_starts(service: Phases, mixes: Mixes, busy: int) -> Array:
+    """The chances of each mix when one more starts beside `busy` servers."""
+    phases = len(service.initial)
+    starts = np.zeros((count_mixes(busy, phases), count_mixes(busy + 1, phases)))
+    for mix in range(len(starts)):
+        for phase in range(phases):
+            starts[mix, mixes.plus[mix, phase]] += service.initial[phase]
+    return starts

@@ -1,0 +1,148 @@
+"""The steady state of the PH/PH/c queue, with exponential patience or none.
+
+It is a QBD whose level is the number present, and whose phase is that of the arrivals with the
+mix of the servers. The levels below `servers` are censored from the bottom and those above from
+the top, which leaves a chain on the one level between.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.general.phase_counts import Mixes, Phases, service_rates, service_starts
+from pymc_queues.kernels.linalg.dense import Array, add, assign, invert_from_row_sums, multiply
+from pymc_queues.kernels.qbd.rate_matrix import passage_matrix, sojourn_matrix
+
+
+class Blocks(NamedTuple):
+    """The rates of a level on which all servers are busy, without abandonment."""
+
+    up: Array
+    local: Array
+    down: Array
+
+
+@kernel
+def product(a: Array, b: Array) -> Array:
+    result = np.empty((len(a), b.shape[1]))
+    multiply(a, b, result)
+    return result
+
+
+@kernel
+def diagonal(size: int, value: float) -> Array:
+    result = np.zeros((size, size))
+    for i in range(size):
+        result[i, i] = value
+    return result
+
+
+@kernel
+def kronecker(a: Array, b: Array) -> Array:
+    rows, columns = b.shape
+    result = np.empty((len(a) * rows, a.shape[1] * columns))
+    for i in range(len(a)):
+        for k in range(rows):
+            for j in range(a.shape[1]):
+                for m in range(columns):
+                    result[i * rows + k, j * columns + m] = a[i, j] * b[k, m]
+    return result
+
+
+@kernel
+def blocks_of(gaps: Phases, starts: Array, moves: Array, ends: Array) -> Blocks:
+    phases = len(gaps.initial)
+    renewal = product(gaps.exits.reshape(phases, 1), gaps.initial.reshape(1, phases))
+    local = kronecker(gaps.generator, diagonal(len(moves), 1.0))
+    add(local, 1.0, kronecker(diagonal(phases, 1.0), moves))
+    return Blocks(kronecker(renewal, starts), local, kronecker(diagonal(phases, 1.0), ends))
+
+
+@kernel
+def _sojourns(local: Array, returns: Array, leaving: Array) -> Array:
+    """The time in each phase of a level before it is left by the rates `leaving`, for good."""
+    block = np.empty(local.shape)
+    for i in range(len(block)):
+        for j in range(len(block)):
+            block[i, j] = -local[i, j] - returns[i, j]
+        block[i, i] = 0.0
+        for rate in leaving[i]:
+            block[i, i] += rate
+    invert_from_row_sums(block)
+    return block
+
+
+@kernel
+def censor_below(
+    gaps: Phases, service: Phases, mixes: Mixes, servers: int, each_level: bool
+) -> tuple[Array, Array, float]:
+    """From level `servers`: the rates of going below and coming back, by phase; and the time below.
+
+    That time is for each unit of time in a phase, in a column for `each_level` or one for all. It
+    is divided by the exponential of the last result.
+    """
+    moves, ends = service_rates(service, mixes, np.int64(0))
+    level = blocks_of(gaps, service_starts(service, mixes, np.int64(0)), moves, ends)
+    returns, log_scale = np.zeros(level.local.shape), 0.0
+    times = np.zeros((len(returns), servers if each_level else 1))
+    for busy in range(1, servers + 1):
+        for i in range(len(times)):
+            times[i, busy - 1 if each_level else 0] += math.exp(-log_scale)
+        sojourns, up = _sojourns(level.local, returns, level.up), level.up
+        moves, ends = service_rates(service, mixes, busy)
+        level = blocks_of(gaps, service_starts(service, mixes, min(busy, servers - 1)), moves, ends)
+        visits = product(level.down, sojourns)
+        returns, times = product(visits, up), product(visits, times)
+        largest = math.exp(-log_scale)
+        for time in times.flat:
+            largest = max(largest, time)
+        assign(times, 1 / largest, times)
+        log_scale += math.log(largest)
+    return returns, times, log_scale
+
+
+@kernel
+def _after_arrival(gaps: Phases, sojourns: Array, onward: Array, times: Array) -> Array:
+    """What follows an arrival at a level, by mix, before the level is left downwards.
+
+    It fills `onward`, the arrivals that find this level by mix, and `times`, the time on it. It
+    returns that time by phase.
+    """
+    size = len(times)
+    by_phase = np.zeros((size, len(sojourns)))
+    for phase in range(len(gaps.initial)):
+        add(by_phase, gaps.initial[phase], sojourns[phase * size : (phase + 1) * size])
+    for i in range(size):
+        for phase in range(len(gaps.initial)):
+            for j in range(size):
+                onward[i, j] += by_phase[i, phase * size + j] * gaps.exits[phase]
+                times[i] += by_phase[i, phase * size + j]
+    return by_phase
+
+
+@kernel
+def censor_above(
+    gaps: Phases, full: Blocks, abandon: float, places: int
+) -> tuple[Array, Array, Array]:
+    """From level `servers`: the rates of going above and coming back; and two results by place.
+
+    These are `onward` and `times` of `_after_arrival`. With no abandonment all places are alike,
+    and there is one.
+    """
+    phases = len(gaps.initial)
+    size = len(full.up) // phases
+    onward, times = np.zeros((places, size, size)), np.zeros((places, size))
+    returns = full.up  # an arrival at the last place is lost
+    for place in range(places - 1, -1, -1):
+        down = diagonal(len(full.up), (place + 1) * abandon)
+        add(down, 1.0, full.down)
+        if abandon:
+            sojourns = _sojourns(full.local, returns, down)
+        else:
+            passage = passage_matrix(full.up, full.local, down)
+            sojourns = sojourn_matrix(full.up, full.local, down, passage)
+        by_phase = _after_arrival(gaps, sojourns, onward[place], times[place])
+        returns = kronecker(gaps.exits.reshape(phases, 1), product(by_phase, down))
+    return returns, onward, times

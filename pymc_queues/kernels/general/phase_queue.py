@@ -1,0 +1,230 @@
+"""The measures of the PH/PH/c queue, with exponential patience or none."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.general import questions as asked
+from pymc_queues.kernels.general.durations import phase_moments
+from pymc_queues.kernels.general.phase_counts import (
+    Phases,
+    list_mixes,
+    phases_of,
+    service_rates,
+    service_starts,
+)
+from pymc_queues.kernels.general.phase_levels import (
+    Blocks,
+    blocks_of,
+    censor_above,
+    censor_below,
+    diagonal,
+    product,
+)
+from pymc_queues.kernels.general.phase_waits import SERVED, WAITING, follow, jump_rate, share_at
+from pymc_queues.kernels.general.questions import (
+    Integers,
+    Means,
+    answer_sizes,
+    answer_usual,
+    asks_sizes,
+    plain_answers,
+)
+from pymc_queues.kernels.linalg.dense import Array, add, assign, magnitude, row_times
+from pymc_queues.kernels.linalg.exponential import propagate
+from pymc_queues.kernels.linalg.markov import stationary_vector
+from pymc_queues.kernels.linalg.quantile_search import GUESS, refine_search, start_search
+from pymc_queues.kernels.qbd.levels import geometric_sum
+
+_MOST_PHASES = 2_000  # on a level
+_MOST_WORK = 2e11  # the sum over the levels of the cube of their phases
+_MOST_ENTRIES = 1e8
+
+
+class Steady(NamedTuple):
+    sizes: Array  # the chance of each number present; those below `servers` may be summed in one
+    found: Array  # the share of arrivals who find each (number waiting, mix)
+    onward: Array
+    times: Array
+    waiting: float  # the mean number
+
+
+@kernel(_nrt=False)
+def most_servers(arrival_phases: float, service_phases: float, wanted: int) -> int:
+    """The most servers, up to `wanted`, for which the levels stay within the limits."""
+    size, work = arrival_phases, 0.0
+    for busy in range(wanted):
+        size *= (busy + service_phases) / (busy + 1)
+        work += size**3
+        if size > _MOST_PHASES + 0.5 or work > _MOST_WORK:
+            return busy
+    return wanted
+
+
+@kernel
+def _likely_places(means: Means, gaps: Phases, service: Phases) -> float:
+    """Erlang A's weights, flattened by the variability, must fall this far below their peak."""
+    spread = phase_moments(gaps.initial, gaps.generator)[1]
+    spread = max((spread + phase_moments(service.initial, service.generator)[1]) / 2, 1.0)
+    serving = means.servers / means.service
+    places, fall = np.floor(max((means.arrival - serving) * means.patience, 0.0)), 0.0
+    while fall < 32 * spread and places < _MOST_ENTRIES:
+        places += 1
+        fall += math.log((serving + places / means.patience) / means.arrival)
+    return places + 4
+
+
+@kernel
+def _steady(
+    means: Means, gaps: Phases, full: Blocks, below: tuple[Array, Array, float], places: int
+) -> Steady:
+    returns, onward, times = censor_above(gaps, full, 1 / means.patience, places)
+    add(returns, 1.0, full.local)
+    add(returns, 1.0, below[0])
+    middle, (_, times_below, log_below) = stationary_vector(returns), below
+    size, first = times.shape[1], times_below.shape[1]
+    sizes, logs = np.ones(first + 1 + places), np.zeros(first + 1 + places)
+    row_times(middle, times_below, sizes[:first])
+    for n in range(first):
+        logs[n] = log_below
+    found = np.zeros((places + 1, size))
+    for phase in range(len(gaps.exits)):
+        add(found[0], gaps.exits[phase], middle[phase * size : (phase + 1) * size])
+    for place in range(places):
+        level, time = first + 1 + place, 0.0
+        for i in range(size):
+            time += found[place, i] * times[place, i]
+        logs[level] = logs[level - 1] + math.log(time)
+        row_times(found[place], onward[place], found[place + 1])
+        assign(found[place + 1], 1 / time, found[place + 1])
+    largest, whole, waiting = 0.0, 0.0, 0.0
+    for log in logs:
+        largest = max(largest, log)
+    for n in range(len(sizes)):
+        sizes[n] *= math.exp(logs[n] - largest)
+        whole, waiting = whole + sizes[n], waiting + sizes[n] * max(n - first, 0)
+    if means.patience == np.inf:  # the levels past the one place
+        visits = geometric_sum(onward[0])
+        once = product(found[1:], visits)
+        twice = product(once, visits)
+        for i in range(size):
+            whole += sizes[-1] * once[0, i] * times[0, i]
+            waiting += sizes[-1] * (once[0, i] + twice[0, i]) * times[0, i]
+    assign(sizes, 1 / whole, sizes)
+    for place in range(places + 1):
+        assign(found[place], sizes[first + place] / means.arrival, found[place])
+    return Steady(sizes, found, onward[0], times[0], waiting / whole)
+
+
+@kernel
+def _levels(queue: Steady, endless: bool) -> tuple[Array, Array]:
+    """The sizes as `answer_sizes` takes them."""
+    size = len(queue.times) if endless else 1
+    levels, rate = np.zeros((len(queue.sizes), size)), np.zeros((size, size))
+    for n in range(len(levels)):
+        levels[n, 0] = queue.sizes[n]
+    if endless:
+        for i in range(size):
+            levels[-1, i] = queue.found[0, i] * queue.times[i]
+            for j in range(size):
+                rate[i, j] = queue.onward[i, j] * queue.times[j] / queue.times[i]
+        if queue.sizes[-1] > 0:
+            assign(levels[-1], queue.sizes[-1] / magnitude(levels[-1:]), levels[-1])
+    return levels, rate
+
+
+@kernel
+def _late(delayed: Array, flows: Array, history: list, rate: float, time: float) -> float:
+    """The share who wait more than `time`. With no abandonment it is matrix-exponential."""
+    if rate:
+        return share_at(history, rate * time, np.int64(WAITING))
+    lasts, late = propagate(flows, np.ones(len(flows)), min(time, 1e200)), 0.0
+    for i in range(len(flows)):
+        late += delayed[0, i] * lasts[i]
+    return late if late > 0 else 0.0
+
+
+@kernel
+def _answer_waits(
+    means: Means, queue: Steady, moves: Array, restarts: Array, asks: tuple[Array, Integers, Array]
+) -> None:
+    points, kinds, answers = asks
+    delayed, flows, history, rate = queue.found, moves, [(0.0, 0.0)], 0.0
+    if means.patience == np.inf:  # Asmussen and Møller (2001)
+        delayed = product(queue.found[:1], geometric_sum(queue.onward))
+        flows = product(queue.onward, restarts)
+        add(flows, 1.0, moves)
+    else:
+        until = 0.0
+        for i in range(len(points)):
+            if answers[i] == asked.PENDING:
+                until = max(until, np.inf if kinds[i] == asked.WAIT_QUANTILE else points[i])
+        rate = jump_rate(moves, 1 / means.patience, len(queue.found))
+        history = follow(queue.found, moves, restarts, 1 / means.patience, until)
+    p_wait, wait = magnitude(delayed), queue.waiting / means.arrival
+    answer_usual(means, (p_wait, wait / means.patience, wait), points, kinds, answers)
+    at_once = max(1 - p_wait, 0.0)
+    for i in range(len(points)):
+        point = points[i]
+        if answers[i] != asked.PENDING:
+            continue
+        if kinds[i] == asked.SERVICE_LEVEL and rate:
+            answers[i] = min(at_once + share_at(history, rate * point, np.int64(SERVED)), 1.0)
+        elif kinds[i] != asked.WAIT_QUANTILE:
+            answers[i] = max(1 - _late(delayed, flows, history, rate, point), 0.0)
+        elif point == 1 or point <= at_once:
+            answers[i] = np.inf if point == 1 else 0.0
+        else:
+            search = start_search(point, at_once, wait / p_wait)
+            while refine_search(search, 1 - _late(delayed, flows, history, rate, search[GUESS])):
+                pass
+            answers[i] = search[GUESS]
+
+
+@kernel
+def phase_measures(
+    families: Integers,
+    gaps: Array,
+    service: Array,
+    patience: Array,
+    servers: int,
+    points: Array,
+    kinds: Integers,
+) -> Array:
+    tables = gaps, service, patience
+    means, answers, pending = plain_answers(families, tables, servers, points, kinds)
+    if not pending:
+        return answers
+    coming = phases_of(families[asked.GAPS], gaps)
+    serving = phases_of(families[asked.SERVICE], service)
+    if most_servers(float(len(coming.initial)), float(len(serving.initial)), servers) < servers:
+        raise ValueError(
+            "These servers and phases are too many to solve exactly. Give GGc the largest number "
+            "of servers as a plain number, and pass approximate=True."
+        )
+    mixes, endless = list_mixes(servers, len(serving.initial)), means.patience == np.inf
+    moves, ends = service_rates(serving, mixes, servers)
+    restarts = product(ends, service_starts(serving, mixes, servers - 1))
+    full = blocks_of(coming, diagonal(len(moves), 1.0), moves, restarts)
+    below = censor_below(coming, serving, mixes, servers, asks_sizes(kinds))
+    places = 1.0 if endless else _likely_places(means, coming, serving)
+    while True:
+        if places * len(full.up) ** 3 > 5 * _MOST_WORK or places * (moves.size + 9) > _MOST_ENTRIES:
+            raise ValueError(
+                "With this patience the queue grows too long to solve exactly. Check the "
+                "patience's time unit, or pass approximate='always' to simulate the queue."
+            )
+        queue = _steady(means, coming, full, below, int(places))
+        if endless or not queue.sizes[-1] * places > 1e-10 * queue.waiting:
+            break
+        places *= 2
+    if asks_sizes(kinds):
+        levels, rate = _levels(queue, endless)
+        answer_sizes(levels, rate, points, kinds, answers)
+    for i in range(len(points)):
+        if kinds[i] >= asked.USUAL:
+            answers[i] = 0.0
+    _answer_waits(means, queue, moves, restarts, (points, kinds, answers))
+    return answers

@@ -1,0 +1,104 @@
+"""Draws of the durations of several G/G/c queues, and the servers that each draw needs."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+from pytensor.tensor import TensorVariable
+
+from pymc_queues.arguments import general as methods
+from pymc_queues.kernels.decisions.staffing import fewest_patient
+from pymc_queues.kernels.general.durations import EXPONENTIAL, mean_of
+from pymc_queues.planning.draws import Uncertain, with_draws
+from pymc_queues.planning.durations import UncertainDuration, draws_among, tables_of
+from pymc_queues.planning.targets import Targets
+from pymc_queues.planning.uncertain_queue import (
+    Floats,
+    Integers,
+    UncertainQueue,
+    checked_draws,
+    spread,
+)
+
+_MOST_SIMULATED_DRAWS = 200
+
+
+class GeneralQueue(UncertainQueue):
+    """`given` is the `arrival`, `service` and `patience`, in that order."""
+
+    def __init__(
+        self,
+        targets: Targets,
+        approximate: methods.Approximate,
+        precision: float | None,
+        **given: Uncertain | UncertainDuration | TensorVariable,
+    ) -> None:
+        sizes, families, phases, arrays, rates = draws_among(**given), [], [], {}, {}
+        for name, value in given.items():
+            if isinstance(value, UncertainDuration | TensorVariable):
+                family, arrays[name], count = tables_of(name, value, sizes)
+            else:
+                rates[name] = arrays[name] = value
+                never = name == "patience" and not checked_draws(patience=value)[name].any()
+                family, count = EXPONENTIAL, 0 if never else 1
+            families.append(family)
+            phases.append(count)
+        checked_draws(**rates)
+        tables = {
+            n: x[..., None, None] if n in rates else x for n, x in with_draws(**arrays).items()
+        }
+        self.shape = targets.shape_with(**{name: x.shape[1:-2] for name, x in tables.items()})
+        self.cells, self.families = int(np.prod(self.shape)), np.array(families)
+        self.phases, self.approximate = (
+            methods.Phases(*phases),
+            methods.checked_approximate(approximate),
+        )
+        self.tables = [
+            spread(x, self.shape + x.shape[-2:]).reshape(len(x), self.cells, *x.shape[-2:])
+            for x in tables.values()
+        ]
+        self._take(targets)
+        self.guess = self._erlang_c()
+        self.run = methods.run_settings(precision, drawn=len(self.tables[0]) > 1)
+        most = int(np.max(self.guess, initial=1, where=self.guess < np.inf))
+        if methods.choose_method(self.phases, most, approximate) == methods.SIMULATION:
+            self._thin()
+        self.draws, self._said = len(self.tables[0]), False
+
+    def _erlang_c(self) -> Floats:
+        arrival, service = (
+            1 / np.array([[mean_of(family, np.array(one)) for one in draw] for draw in tables])
+            for family, tables in zip(self.families[:2], self.tables, strict=False)
+        )
+        return fewest_patient(arrival, service, self.within, self.bounds)
+
+    def _thin(self) -> None:
+        draws = len(self.tables[0])
+        kept = np.unique(np.arange(_MOST_SIMULATED_DRAWS) * draws // _MOST_SIMULATED_DRAWS)
+        self.tables, self.guess = [x[kept] for x in self.tables], self.guess[:, kept]
+
+    def achieved(self, cell: Integers, draw: Integers, servers: Integers) -> Floats:
+        measures = np.empty((len(cell), 4))
+        for row, (own, at, count) in enumerate(zip(cell, draw, servers.tolist(), strict=True)):
+            method = methods.choose_method(self.phases, max(count, 1), self.approximate)
+            if method == methods.SIMULATION and not self._said:
+                self._said = True
+                over = f" It uses {self.draws} posterior draws." * (self.draws > 1)
+                note = f"This plan is approximate. {methods.simulation_note(self.run)}{over}"
+                warnings.warn(note, skip_file_prefixes=(str(Path(__file__).parents[1]),))
+            tables = [np.array(x[at, own]) for x in self.tables]
+            measures[row] = methods.staffing_measures(
+                method, self.families, tables, count, self.within[own], self.run
+            )
+        return measures
+
+    def needed(self) -> Floats:
+        """Each cell's first draw shows how far off Erlang C is, which spares the others a search."""
+        needed = self.guess.copy()
+        first = np.arange(self.draws) == 0
+        for turn in (first, ~first):
+            cell, draw = np.nonzero((self.guess > 0) & (self.guess < np.inf) & turn)
+            shift = np.nan_to_num(needed[cell, 0] - self.guess[cell, 0], posinf=0)
+            start = np.maximum(self.guess[cell, draw] + shift, 1).astype(np.int64)
+            needed[cell, draw] = self._search(cell, draw, start)
+        return needed

@@ -1,0 +1,145 @@
+"""The error of `GGc`'s simulation over a grid, and the calibration of `models.ggc`."""
+
+import heapq
+import itertools
+import math
+
+import numba
+import numpy as np
+import pymc as pm
+import pytensor
+import pytest
+
+import pymc_queues as pq
+from tests.support.calibration import assert_calibrated, calibration_ranks, run_chain
+from tests.support.documented import assert_at_most
+from tests.support.erlang_mixture import draw_durations, draw_mixture
+from tests.support.general import simulated, values
+from tests.support.small_models import OwnPrior, gamma, python_mode
+
+SERVERS, LOADS, SCVS = (1, 5, 25, 100, 500), (0.5, 0.8, 0.95, 1.05, 1.3), (0.25, 1.0, 4.0)
+LARGEST_ERROR = "5.0%"  # in docs/methods/general-queues.md
+
+
+def lognormal(mean, scv):
+    return math.log(mean) - math.log1p(scv) / 2, math.sqrt(math.log1p(scv))
+
+
+def phases(scv):
+    if scv <= 1:
+        return pm.Gamma.dist(1 / scv, 1 / scv)
+    weights = (1 + np.array([1, -1]) * math.sqrt((scv - 1) / (scv + 1))) / 2
+    return pq.PhaseType.dist(weights, np.diag(-2 * weights))
+
+
+def exact_grid():
+    for servers, load, scv in itertools.product(SERVERS, LOADS, SCVS):
+        arrival = load * servers
+        yield arrival, 1, servers, pm.LogNormal.dist(*lognormal(1, scv))
+        if load < 1:
+            yield pm.Gamma.dist(1 / scv, arrival / scv), 1, servers, None
+        if scv != 1 and servers <= (5 if scv < 1 else 100):
+            yield arrival, phases(scv), servers, 0.5
+            if load < 1:
+                yield arrival, phases(scv), servers, None
+
+
+def measures(queue, servers):
+    level = queue.service_level(1 / servers**0.5)
+    return np.array(values(queue.p_wait, queue.p_abandon, queue.mean_wait, level))
+
+
+def error(found, truth, servers):
+    """Relative, but to no less than the floors of `simulation_error`."""
+    return (abs(found - truth) / np.maximum(truth, [0.002, 0.002, 0.002 / servers, 0.25])).max()
+
+
+@pytest.mark.parametrize("every", [23, pytest.param(1, marks=pytest.mark.calibrate)])
+def test_the_simulation_keeps_its_documented_error_against_the_exact_methods(every):
+    errors = []
+    for queue in list(exact_grid())[::every]:
+        found, truth = (measures(build(*queue), queue[2]) for build in (simulated, pq.metrics.GGc))
+        errors.append(error(found, truth, queue[2]))
+    print(f"| exact | {len(errors)} | {np.median(errors):.1%} | {max(errors):.1%} |")
+    assert_at_most(max(errors), LARGEST_ERROR)
+
+
+@numba.njit
+def plain_run(rng, arrival, servers, gap_scv, service, patience, count):
+    free, now, sums = [0.0] * servers, 0.0, np.zeros(4)
+    for customer in range(-count // 50, count):
+        now += rng.gamma(1 / gap_scv, gap_scv / arrival)
+        wait, bears = max(free[0] - now, 0.0), rng.lognormal(*patience)
+        if wait < bears:
+            heapq.heapreplace(free, now + wait + rng.lognormal(*service))
+        if customer >= 0:
+            sums[0] += wait > 0
+            sums[1] += wait >= bears
+            sums[2] += min(wait, bears)
+            sums[3] += wait < min(bears, 1 / servers**0.5)
+    return sums / count
+
+
+@pytest.mark.calibrate
+def test_the_simulation_keeps_its_documented_error_where_nothing_is_exact():
+    rng, errors = np.random.default_rng(1), []
+    for servers, load in itertools.product(SERVERS, LOADS):
+        of_gaps, of_service, of_patience = rng.choice(SCVS), rng.choice(SCVS[::2]), rng.choice(SCVS)
+        arrival, service, patience = (
+            load * servers,
+            lognormal(1, of_service),
+            lognormal(1, of_patience),
+        )
+        truth = plain_run(rng, arrival, servers, of_gaps, service, patience, 40_000_000)
+        gaps = pm.Gamma.dist(1 / of_gaps, arrival / of_gaps)
+        queue = simulated(gaps, pm.LogNormal.dist(*service), servers, pm.LogNormal.dist(*patience))
+        errors.append(error(measures(queue, servers), truth, servers))
+    print(f"| plain run | {len(errors)} | {np.median(errors):.1%} | {max(errors):.1%} |")
+    assert_at_most(max(errors), LARGEST_ERROR)
+
+
+class Frozen:
+    def __init__(self, draw):
+        self.rvs = lambda size, random_state: draw(random_state, size)
+
+
+def fixed(value):
+    return OwnPrior(lambda name: pm.Deterministic(name, pm.math.constant(value)))
+
+
+@pytest.mark.calibrate
+@pytest.mark.filterwarnings("ignore")
+def test_the_ready_made_model_is_calibrated():
+    settings = {"gap": (3, 1.0, 8.0, 2.5, 0.3), "service": (3, 1.0, 8.0, 7.0, 0.3)}
+    priors = {"patience_rates": gamma(4, 6, "patience_step")}
+    for name, (_, _, alpha, beta, p) in settings.items():
+        own = {"mean_alpha": alpha, "mean_beta": beta, "shape_p": p}
+        priors |= {f"{name}_{key}": fixed(value) for key, value in own.items()}
+    names = ["gap_mean", "service_mean", "service_scv", "patience_rates", "mean_wait", "p_abandon"]
+
+    def replicate(rng):
+        mixtures = [draw_mixture(rng, *own) for own in settings.values()]
+        rates = rng.gamma(4, 1 / 6, 2)
+
+        def patience(rng, size):
+            level = rng.standard_exponential(size)
+            return np.where(
+                level < rates[0] / 2, level / rates[0], 0.5 + (level - rates[0] / 2) / rates[1]
+            )
+
+        gaps, service = (Frozen(lambda r, n, m=m: draw_durations(r, *m, n)) for m in mixtures)
+        log = pq.simulate.queue(gaps, service, 2, 40, Frozen(patience), random_seed=rng)
+        options = {"patience_edges": [0.5], "max_components": 3, "resolution": 0}
+        with python_mode(), pq.models.ggc(log, 2, priors=priors, **options) as model:
+            step = pm.CompoundStep([pq.ErlangMixtureRJ(), pm.Slice([model["patience_rates"]])])
+            outputs = model.replace_rvs_by_values([model[name] for name in names])
+            function = pytensor.function(model.value_vars, outputs, on_unused_input="ignore")
+            start = model.initial_point(0)
+        points = list(run_chain(step, start, rng, 10, 38))[::2]
+        truth = {"patience_rates_log__": np.log(rates)}
+        for name, (weights, means, shapes) in zip(settings, mixtures, strict=True):
+            parts = {"weights": weights, "means": means, "shapes": shapes}
+            truth |= {f"{name}_{k}": np.pad(x, (0, 3 - len(x))) for k, x in parts.items()}
+        return np.hstack(function(**start | truth)), [np.hstack(function(**p)) for p in points]
+
+    assert_calibrated("models.ggc", calibration_ranks(replicate, 200, seed=1))
