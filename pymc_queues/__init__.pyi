@@ -15,6 +15,7 @@ from .distributions.phase_type import PhaseType as PhaseType
 from .distributions.piecewise_exponential import PiecewiseExponential as PiecewiseExponential
 from .logs.queue_log import QueueLog as QueueLog
 from .logs.task_log import TaskLog as TaskLog
+from .logs.tasks.activity_log import ActivityLog as ActivityLog
 from .posterior.hidden_states import sample_environment as sample_environment
 from .posterior.summary import summary as summary
 from .readers.intervals.report import read_intervals as read_intervals

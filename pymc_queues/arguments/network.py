@@ -1,13 +1,17 @@
 """The arguments that describe a network: their shapes, their checks and their traffic."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pymc_queues.arguments import checks
+from pymc_queues.arguments import checks, limits
+from pymc_queues.arguments.aliases import Label
+from pymc_queues.kernels.network.state import UNLIMITED_SERVERS
 
 Shape = tuple[int | None, ...]
+type Servers = ArrayLike | Mapping[Label, float] | None
 
 _AXES = {
     "arrival": ("class",),
@@ -56,6 +60,72 @@ def shared_stations(disciplines: str | Iterable[str], stations: int) -> NDArray[
             f"them for each of the {stations} stations."
         )
     return np.array([name == "ps" for name in names], dtype=np.int64)
+
+
+class Stations(NamedTuple):
+    """Each station's servers, which may be inf, and whether its tasks share them."""
+
+    servers: NDArray[np.float64]
+    shared: NDArray[np.int64]
+
+    @property
+    def counts(self) -> NDArray[np.int64]:
+        return np.minimum(self.servers, UNLIMITED_SERVERS).astype(np.int64)
+
+    @property
+    def kinds(self) -> NDArray[np.int64]:
+        """Both in one number. With one server it is `shared`, as the stamps of stored fits have it."""
+        return self.shared + 2 * (self.counts - 1)
+
+    @property
+    def pooled(self) -> NDArray[np.float64]:
+        """The kernels take a shared station's service rate times this."""
+        return np.where(self.shared, self.servers, 1.0)
+
+
+def servers_by_label(servers: Servers) -> dict[Label, float] | None:
+    """A dict or a Series, in the order of its sorted labels."""
+    if not hasattr(servers, "items"):
+        return None
+    return dict(sorted(servers.items(), key=lambda item: (isinstance(item[0], str), item[0])))
+
+
+def stations_of(
+    servers: Servers,
+    disciplines: str | Iterable[str],
+    count: int,
+    labels: Sequence[Label] | None = None,
+) -> Stations:
+    """A dict of `servers` goes by the `labels`, or with none by its own sorted keys."""
+    given: object = 1 if servers is None else servers
+    if (by_label := servers_by_label(servers)) is not None:
+        by_text = {str(label): value for label, value in by_label.items()}
+        names = list(by_text) if labels is None else list(map(str, labels))
+        if missing := [name for name in names if name not in by_text]:
+            raise ValueError(
+                f"servers has nothing for the station {missing[0]!r:.60}. Give a number for each "
+                f"of {names}."
+            )
+        if unknown := [name for name in by_text if name not in names]:
+            raise ValueError(
+                f"servers has {unknown[0]!r:.60}, which is no station. Give only those of {names}."
+            )
+        given = [by_text[name] for name in names]
+    values = checks.servers("servers", given, limits.SERVERS)  # type: ignore[arg-type]
+    if values.shape not in ((), (count,)):
+        order = f", in the order {list(labels)}" if labels is not None else ""
+        lacking = (
+            f"; it has none for {labels[len(values)]!r:.60}"
+            if labels and len(values) < count
+            else ""
+        )
+        raise ValueError(
+            f"servers has {values.size} numbers, for {count} stations{lacking}. Give one for "
+            f"each{order}, or a dict by label."
+        )
+    values = np.full(count, values)
+    # With unlimited servers there is nothing to share.
+    return Stations(values, shared_stations(disciplines, count) * (values < np.inf))
 
 
 def routing(name: str, value: ArrayLike) -> NDArray[np.float64]:

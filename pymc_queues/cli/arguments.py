@@ -58,12 +58,16 @@ def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     add_format_flags(parser)
 
 
-def add_format_flags(parser: argparse.ArgumentParser) -> None:
+def add_format_flags(parser: argparse.ArgumentParser, of_calls: bool = True) -> None:
     reading = parser.add_argument_group("reading the files; all are detected where possible")
     add = reading.add_argument
-    add("--columns", type=_columns, help='like "arrival=Queued,start=Answered,end=Ended"')
-    add("--where", type=_where, action="append", help="the rows to read, like Queue=Sales")
-    add("--duration-unit", help="ms, s, min, h or d: of waits and talks that are plain numbers")
+    example = (
+        "arrival=Queued,start=Answered,end=Ended" if of_calls else "case=Patient,activity=Step"
+    )
+    add("--columns", type=_columns, help=f'like "{example}"')
+    if of_calls:
+        add("--where", type=_where, action="append", help="the rows to read, like Queue=Sales")
+        add("--duration-unit", help="ms, s, min, h or d: of waits and talks that are plain numbers")
     add("--time-unit", help="ms, s, min, h or d: the unit of plain numbers and of the report")
     add("--time-zone", help="the centre's zone, like Europe/Paris")
     add("--dayfirst", action="store_true", default=None, help="03/04/2024 is 3 April")

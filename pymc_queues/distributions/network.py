@@ -18,20 +18,23 @@ from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments.aliases import Label
+from pymc_queues.arguments.network import Servers
 from pymc_queues.distributions.network_evidence import Evidence
 from pymc_queues.distributions.network_inputs import network_inputs
+from pymc_queues.distributions.network_records import Records
+from pymc_queues.distributions.network_sums import Sums
 from pymc_queues.distributions.optimizers import mind_optimizers
 from pymc_queues.kernels.network.graph import SIZE
 from pymc_queues.kernels.network.simulation import (
     ROW_REALIZATION,
     ROWS,
-    UNLIMITED,
     draw_network_summary,
     simulate_network,
     unknown_statistics,
 )
-from pymc_queues.kernels.network.state import DEPARTURE, SERVICE, Floats, Integers
+from pymc_queues.kernels.network.state import SERVICE, Floats
 from pymc_queues.logs.task_log import TaskLog
+from pymc_queues.logs.tasks.activity_log import ActivityLog
 from pymc_queues.ops.arguments import TensorLike
 from pymc_queues.ops.kernel_rv import KernelRV
 from pymc_queues.ops.network import (
@@ -41,7 +44,7 @@ from pymc_queues.ops.network import (
     NetworkRates,
     PathLikelihood,
 )
-from pymc_queues.simulate.networks import log_from_rows
+from pymc_queues.simulate.network_logs import Names, activities_from_rows, log_from_rows
 
 MEASURES = ("arrivals", "services", "departures", "time_inside")
 # "auto" takes the exact method up to this many links for each record, and in all.
@@ -60,19 +63,20 @@ class NetworkInputs(NamedTuple):
     entry: TensorVariable
     routing: TensorVariable
     p_observed: TensorVariable
-    shared: TensorVariable
+    kinds: TensorVariable
     horizons: TensorVariable
     limits: TensorVariable
     path: TensorVariable
 
     @classmethod
     def build(
-        cls, parameters: NetworkParameters[TensorVariable], evidence: Evidence, path: TensorVariable
+        cls, parameters: NetworkParameters[TensorVariable], evidence: Records, path: TensorVariable
     ) -> Self:
         """The inputs for one log."""
-        horizons, limits = (pytensor.shared(x, shape=x.shape) for x in _stopping_rule(evidence))
+        horizons, limits = (pytensor.shared(x, shape=x.shape) for x in evidence.stopping_rule())
         horizons.tag.evidence = evidence  # a shared variable survives the cloning of a graph
-        return cls(*parameters, pt.as_tensor(evidence.layout.shared), horizons, limits, path)
+        kinds = pt.as_tensor(evidence.layout.stations.kinds)
+        return cls(*parameters, kinds, horizons, limits, path)
 
     @classmethod
     def of(cls, network: TensorVariable) -> Self:
@@ -86,7 +90,7 @@ class NetworkInputs(NamedTuple):
         )
 
     @property
-    def evidence(self) -> Evidence:
+    def evidence(self) -> Records:
         return self.horizons.tag.evidence
 
 
@@ -130,11 +134,11 @@ def networks_in(model: pm.Model) -> list[TensorVariable]:
 
 
 def parameters_of(network: TensorVariable) -> NetworkParameters[TensorVariable]:
-    """Its arrival, service, entry, routing and p_observed, with the axes of `network_rates`."""
+    """Its arrival, service, entry, routing and p_observed, as `network_rates` takes them."""
     return NetworkInputs.of(network).parameters
 
 
-def evidence_of(network: TensorVariable) -> Evidence:
+def evidence_of(network: TensorVariable) -> Records:
     """Its log, layout and labels."""
     return NetworkInputs.of(network).evidence
 
@@ -145,18 +149,25 @@ def path_of(network: TensorVariable) -> TensorVariable | None:
     return path if path.owner is not None and isinstance(path.owner.op, PathRV) else None
 
 
-def _stopping_rule(evidence: Evidence) -> tuple[Floats, Integers]:
-    """The horizons and limits of a replicated log.
+def draw_rows(
+    evidence: Records, parameters: Sequence[Floats], rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """The rows of the log's windows drawn again, and how long each lasts."""
+    durations, limits = evidence.stopping_rule()
+    values = [np.array(value, dtype=float, order="C") for value in parameters]
+    rows = simulate_network(rng, *values, evidence.layout.stations.kinds, durations, limits)
+    runs = rows[:, ROW_REALIZATION].astype(int)
+    durations[np.bincount(runs, minlength=len(limits)) == limits[:, ROWS]] = np.inf
+    return rows, durations
 
-    A log whose realizations all end as the network empties is replicated for as many busy
-    periods, and any other for as long. An unstable draw is stopped by a limit on rows.
-    """
-    runs, last = len(evidence.horizons), evidence.periods[:, 1] - 1
-    rows = 1000 + 20 * np.bincount(evidence.runs, minlength=runs)
-    emptied = (evidence.kinds == DEPARTURE) & (evidence.times == evidence.horizons[evidence.runs])
-    if emptied[last].sum() == runs:
-        return np.full(runs, np.inf), np.column_stack([rows, np.bincount(evidence.runs[last])])
-    return evidence.horizons.copy(), np.column_stack([rows, np.full(runs, UNLIMITED)])
+
+def log_of_rows(evidence: Records, rows: Floats, durations: Floats) -> TaskLog:
+    """In the form of the observed log."""
+    log = evidence.log
+    names = Names(log.realizations, evidence.classes, evidence.stations, log.time_unit)
+    if isinstance(evidence.given, ActivityLog) and isinstance(evidence, Sums):
+        return activities_from_rows(rows, log.starts, durations, names, evidence.layout.stations)
+    return log_from_rows(rows, log.starts, durations, names)
 
 
 def draw_log(
@@ -164,13 +175,7 @@ def draw_log(
 ) -> TaskLog:
     """A new log like the observed one, given values of `parameters_of(network)`."""
     evidence = evidence_of(network)
-    horizons, limits = _stopping_rule(evidence)
-    values = [np.array(value, dtype=float, order="C") for value in parameters]
-    rows = simulate_network(rng, *values, evidence.layout.shared, horizons, limits)
-    lengths = np.bincount(rows[:, ROW_REALIZATION].astype(int), minlength=len(limits))
-    horizons[lengths == limits[:, ROWS]] = np.inf
-    labels = evidence.log.realizations, evidence.classes, evidence.stations
-    return log_from_rows(rows, horizons, *labels, evidence.log.time_unit)
+    return log_of_rows(evidence, *draw_rows(evidence, parameters, rng))
 
 
 @_logprob.register(QueueNetworkRV)
@@ -187,13 +192,19 @@ def _network_logp(
     if not (isinstance(value, Constant) and np.array_equal(value.data, evidence.summary())):
         raise ValueError("QueueNetwork has a likelihood only for the log given as observed=.")
     # Shared arrays, unlike constants, let a compiled graph serve other logs.
-    rates = NetworkRates.apply(*inputs.parameters, pytensor.shared(evidence.rules.moves))
+    rates = NetworkRates.apply(*inputs.parameters, pytensor.shared(evidence.moves))
     total_arrival = rates[-1]
     ends, durations = evidence.terms()
-    if any(f"_{Sampled.name}__" in str(leaf.name) for leaf in graph_inputs([inputs.path])):
-        whole, _ = PathLikelihood.apply(rates, inputs.path, 2 * len(evidence.rules.moves))
+    if isinstance(evidence, Sums):
+        powers, exposures, constants = map(pytensor.shared, evidence.tables)
+        used = pytensor.shared(evidence.tables.powers.any(axis=0))
+        logp = (powers * pt.log(pt.switch(used, rates, 1.0)) - exposures * rates).sum(axis=1)
+        logp = pt.switch(pt.isnan(logp), -np.inf, logp + constants)
+    elif any(f"_{Sampled.name}__" in str(leaf.name) for leaf in graph_inputs([inputs.path])):
+        whole, _ = PathLikelihood.apply(rates, inputs.path, 2 * len(evidence.moves))
         logp = pt.full(len(ends), whole / len(ends))
     else:
+        assert isinstance(evidence, Evidence)
         tables = map(pytensor.shared, (*evidence.likelihood_tables(), ends))
         terms, _ = NetworkLikelihood.apply(rates, *tables)
         logp = terms - pytensor.shared(durations) * total_arrival
@@ -219,7 +230,11 @@ def _path_support_point(
     return start
 
 
-def _choose(name: str, method: str, evidence: Evidence) -> str:
+def _choose(name: str, method: str, evidence: Records) -> str:
+    if not isinstance(evidence, Evidence):
+        if method == "auto":
+            _log.info('QueueNetwork "%s" takes method="exact": the log shows every state.', name)
+        return "exact"
     if method == "exact":
         evidence.likelihood_tables()
     if method != "auto":
@@ -236,7 +251,7 @@ def _choose(name: str, method: str, evidence: Evidence) -> str:
 
 
 class QueueNetwork(Distribution):
-    """A partly observed open network of single-server queues (Pérez, Hodge and Kypraios, 2017).
+    """An open network of queues, wholly or partly observed (Pérez, Hodge and Kypraios, 2017).
 
     Arrivals are Poisson and service times exponential. The variable's value is a summary with a
     row for each realization: arrivals, recorded services, departures, and the total sojourn time.
@@ -246,7 +261,7 @@ class QueueNetwork(Distribution):
     ----------
     arrival : tensor_like of shape (class,)
     service : tensor_like of shape (class, station) or (station,)
-        Rates, in the log's time unit.
+        Rates, in the log's time unit. That of service is for each busy server.
     entry : tensor_like of shape (station,) or (class, station)
         The probability of starting at each station.
     routing : tensor_like
@@ -257,11 +272,14 @@ class QueueNetwork(Distribution):
         First come, first served, or processor sharing.
     p_observed : tensor_like, optional
         The probability that a service has a row, for all stations or for each. By default 1, or
-        0 if the log has no services.
+        0 if a log of events has no services.
     method : {"auto", "exact", "paths"}
         ``"exact"`` marginalizes the latent path, for NUTS. ``"paths"`` adds the variable
         ``{name}_path``, the path's sufficient statistics, which `UniformizationPath` draws.
         ``"auto"`` takes the first if the log allows few states, and logs its choice.
+    servers : int, list or dict, optional
+        For each station, in their order or by label: a whole number, or ``np.inf`` for a plain
+        delay. By default 1.
     classes, stations : list, optional
         The log's label for each class and station. By default, its sorted labels.
     observed : TaskLog
@@ -290,6 +308,7 @@ class QueueNetwork(Distribution):
         p_observed: TensorLike | None = None,
         method: str = "auto",
         *,
+        servers: Servers = None,
         classes: Sequence[Label] | None = None,
         stations: Sequence[Label] | None = None,
         observed: TaskLog | None = None,
@@ -303,13 +322,14 @@ class QueueNetwork(Distribution):
         if method not in ("auto", "exact", "paths"):
             raise ValueError(f'method is {method!r}, but must be "auto", "exact" or "paths".')
         if p_observed is None:
-            p_observed = float((observed.kinds == SERVICE).any())
+            p_observed = float(isinstance(observed, ActivityLog) or SERVICE in observed.kinds)
         given = NetworkParameters(arrival, service, entry, routing, p_observed)
         parameters, evidence = network_inputs(
-            model, observed, given, disciplines, classes, stations
+            model, observed, given, disciplines, servers, classes, stations, method == "paths"
         )
         path = pt.zeros(0)
         if _choose(name, method, evidence) == "paths":
+            assert isinstance(evidence, Evidence)
             path = _draw(PathRV(), evidence.statistics(evidence.start))
             path = model.register_rv(path, f"{name}_path", default_transform=Sampled())
             MODELS_WITH_PATHS.add(model)

@@ -5,82 +5,60 @@ from functools import cached_property
 import numpy as np
 
 from pymc_queues.arguments.aliases import Label
-from pymc_queues.distributions.network_rules import Layout, tabulate
+from pymc_queues.distributions.network_records import Records
+from pymc_queues.distributions.network_rules import PRESENT, Layout, tabulate
 from pymc_queues.kernels.network import graph as graphs
 from pymc_queues.kernels.network.filter import Path
 from pymc_queues.kernels.network.graph import Graph, build_graph, scratch_for
-from pymc_queues.kernels.network.search import NO_PATH, PATH_SEEN, search_path, search_room
-from pymc_queues.kernels.network.simulation import TIME_INSIDE
+from pymc_queues.kernels.network.search import (
+    NO_PATH,
+    PATH_MOVE,
+    PATH_SEEN,
+    search_path,
+    search_room,
+)
 from pymc_queues.kernels.network.state import (
-    ARRIVAL,
     CLOSE,
-    DEPARTURE,
     FIRES,
     FLAGS,
     SERVICE,
+    TARGET,
     Floats,
     Integers,
     Rules,
 )
 from pymc_queues.kernels.network.sweep import replay
 from pymc_queues.logs.labels import printable
-from pymc_queues.logs.task_log import EVENTS, TaskLog
+from pymc_queues.logs.task_log import TaskLog
+from pymc_queues.logs.tasks.rows import EVENTS
 
 LINK_LIMIT = 2_000_000
 SEARCH_EFFORT = 5_000_000
-MOST_TERMS = 200
 _EMPTY = np.empty(0, np.int64)
 
 
-def spread_ties(times: Floats, runs: Integers) -> Floats:
-    """Times that rise strictly within each run: ties are spread over half of the clock's tick."""
-    steps = np.diff(times, prepend=-1.0)
-    opens = (steps != 0) | (np.diff(runs, prepend=-1) != 0)
-    if opens.all():
-        return times
-    ticks = np.diff(np.unique(times))
-    tie = np.cumsum(opens) - 1
-    place = np.arange(len(times)) - np.flatnonzero(opens)[tie]
-    return times + (ticks.min() if len(ticks) else 1.0) / 2 * place / np.bincount(tie)[tie]
-
-
-class Evidence:
-    """The records are the log's rows, and a close for each task that is inside at the end.
+class Evidence(Records):
+    """The records of a log that leaves part of its path hidden, and the states that they allow.
 
     Raises ValueError, naming the row, unless a path explains the log; `start` is such a path.
     """
 
     def __init__(
-        self,
-        log: TaskLog,
-        layout: Layout,
-        classes: list[Label],
-        stations: list[Label],
+        self, log: TaskLog, layout: Layout, classes: list[Label], stations: list[Label]
     ) -> None:
-        self.log, self.layout, self.classes, self.stations = log, layout, classes, stations
-        kinds, runs, tasks = log.kinds, log.codes("realization"), log.codes("task")
-        times = spread_ties(log.times, runs)
-        self.horizons = log.horizons.copy()
-        np.maximum.at(self.horizons, runs, times)
-        inside = np.flatnonzero((kinds == ARRIVAL) & ~np.isin(tasks, tasks[kinds == DEPARTURE]))
-        rows = np.append(np.arange(len(kinds)), inside)
-        order = np.argsort(runs[rows], kind="stable")
-        self.rows, closes = rows[order], order >= len(kinds)
-        self.runs, self.tasks = runs[self.rows], tasks[self.rows]
-        self.kinds = np.where(closes, CLOSE, kinds[self.rows])
-        self.times = np.where(closes, self.horizons[self.runs], times[self.rows])
-        self._groups = log.codes("class", classes)[self.rows]
-        self._places = np.where(closes, -1, log.codes("station", stations)[self.rows])
+        super().__init__(log, layout, classes, stations)
+        self._codes = np.where(self.inside, PRESENT, self.kinds)
         self.rules, self.records, self._distances = self._tabulate(slice(None))
-        self.present = np.cumsum((self.kinds == ARRIVAL).astype(int) - (self.kinds >= DEPARTURE))
-        self.crowd = int(self.present.max(initial=0))
-        ends = np.flatnonzero(self.present == 0) + 1
-        self.periods = np.column_stack([np.append(0, ends)[:-1], ends])
         self.start = self._find_path()
 
     def _tabulate(self, chosen: slice | Integers) -> tuple[Rules, Integers, Integers]:
-        columns = self.kinds, self.tasks, self._groups, self._places
+        columns = self._codes, self.tasks, self.groups, self.places
         return tabulate(self.layout, *(column[chosen] for column in columns))
+
+    def nodes_at_start(self) -> Integers:
+        """Where the starting path has them."""
+        seen = self.start.moves[self.start.moves[:, PATH_SEEN] == 1]
+        return self.moves[seen[self.inside, PATH_MOVE], TARGET]
 
     def _find_path(self) -> Path:
         stuck = ~(self.rules.flags & FIRES).any(axis=1)[self.records[:, FLAGS]]
@@ -110,7 +88,7 @@ class Evidence:
         return Path(moves, times)
 
     def _event(self, record: int) -> str:
-        where = self._places[record]
+        where = self.places[record]
         station = f" at station {printable(self.stations[where])}" if where >= 0 else ""
         time = self.log.times[self.rows[record]]
         return f"the {EVENTS[self.kinds[record]]}{station} at time {time:g}"
@@ -122,14 +100,14 @@ class Evidence:
         """Blame the first of a task's records that its earlier ones cannot lead to."""
         for length in range(1, len(own) + 1):
             chosen = np.append(own[:length], own[0])
-            kinds, places = self.kinds[chosen], self._places[chosen]
+            kinds, places = self._codes[chosen], self.places[chosen]
             kinds[-1], places[-1] = CLOSE, -1
-            columns = kinds, np.zeros_like(chosen), self._groups[chosen], places
+            columns = kinds, np.zeros_like(chosen), self.groups[chosen], places
             rules, records, _ = tabulate(self.layout, *columns)
             if not (rules.flags[records[0, FLAGS]] & FIRES).any():
                 break
         record = own[length - 1]
-        if self.kinds[record] == SERVICE and not self.layout.shows[self._places[record]]:
+        if self.kinds[record] == SERVICE and not self.layout.shows[self.places[record]]:
             return self._error(record, f"{self._event(record)} is recorded, but p_observed is 0.")
         unrecorded = " With p_observed=1, every service must have a row."
         return self._error(
@@ -143,7 +121,7 @@ class Evidence:
         self, first: int, reached: int, proven: bool, room: tuple[Integers, ...]
     ) -> ValueError:
         """Blame two tasks that cannot both be right, if there are two; or else the record."""
-        mend = 'Correct the rows, or check routing and disciplines ("ps" lets tasks overtake).'
+        mend = 'Correct the rows, or check routing, servers and disciplines ("ps" lets tasks overtake).'
         recent = np.intersect1d(self.tasks[first:reached], self.tasks[reached:])
         for other in np.setdiff1d(recent, self.tasks[reached])[-200:]:
             pair = np.flatnonzero(np.isin(self.tasks, [other, self.tasks[reached]]))
@@ -170,7 +148,7 @@ class Evidence:
         )
         for record in younger[1:]:
             alike = (self.kinds[older] == self.kinds[record]) & (older > record)
-            if (match := older[alike & (self._places[older] == self._places[record])]).size:
+            if (match := older[alike & (self.places[older] == self.places[record])]).size:
                 return record, match[0]
         early, late = (own[self.kinds[own] != CLOSE][-1] for own in (younger, older))
         return early, late
@@ -183,7 +161,7 @@ class Evidence:
     def follow(self, path: Path, service: Floats) -> tuple[Floats, Floats, Integers]:
         """A path's sufficient statistics, and the totals and anchors that a sweep needs."""
         statistics = np.zeros(2 * len(self.rules.moves) + len(self.rules.nodes))
-        statistics[-1] = self.horizons.sum()
+        statistics[-1] = self.durations.sum()
         totals, anchors = np.empty(len(path.times)), np.empty(len(self.records), np.int64)
         states = np.empty((2, self.crowd + 1), np.int64)
         replay(self.rules, self.records, path, service, states, totals, anchors, statistics)
@@ -223,34 +201,17 @@ class Evidence:
             raise ValueError(
                 "The exact likelihood needs too many states: the limits are "
                 f"{graphs.LAYER_LIMIT:,} states between two records and {LINK_LIMIT:,} transitions "
-                f'in all, and this log has up to {self.crowd} tasks inside. Use method="paths", '
+                f"in all, and this log has up to {self.crowd} tasks inside, as at "
+                f'{self.log.describe(self.rows[self.present.argmax()])}. Use method="paths", '
                 "which fits such a log but cannot give its log-likelihood."
             )
         layers, links = self.whole_graph
         opens = np.diff(self.runs, prepend=-1) != 0
-        gaps = np.where(opens, self.times, np.diff(self.times, prepend=0.0))
+        gaps = np.where(
+            opens, self.times - self.log.starts[self.runs], np.diff(self.times, prepend=0.0)
+        )
         offsets = np.tile(np.array([0, 2, 1]) * len(self.rules.moves), (len(layers), 1))
         offsets[opens & (self.times == 0), 2] = 0
         wide = links[:, : graphs.MOVER].astype(np.int64)
         wide[:, graphs.MOVE] += np.repeat(offsets, np.diff(layers[:, graphs.HIDDEN :]).ravel())
         return layers, wide, gaps
-
-    def terms(self) -> tuple[Integers, Floats]:
-        """Where each term of the likelihood ends among the records, and how long it lasts.
-
-        A term is a realization. A lone realization is cut at moments when it is empty.
-        """
-        runs, ends = len(self.horizons), self.periods[:, 1]
-        if runs > 1 or not len(ends):
-            return np.searchsorted(self.runs, np.arange(runs), side="right"), self.horizons
-        ends = np.array([part[-1] for part in np.array_split(ends, min(len(ends), MOST_TERMS))])
-        return ends, np.diff(self.times[ends[:-1] - 1], prepend=0, append=self.horizons)
-
-    def summary(self) -> Floats:
-        """For each realization: its rows of each kind, and the time that tasks spent inside."""
-        summary = np.zeros((len(self.horizons), TIME_INSIDE + 1))
-        real = self.kinds != CLOSE
-        np.add.at(summary, (self.runs[real], self.kinds[real]), 1)
-        signs = np.sign(self.kinds - SERVICE)
-        summary[:, TIME_INSIDE] = np.bincount(self.runs, signs * self.times, len(summary))
-        return summary

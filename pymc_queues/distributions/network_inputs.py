@@ -13,10 +13,13 @@ from pymc_queues.arguments import checks
 from pymc_queues.arguments import network as network_checks
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.distributions.network_evidence import Evidence
+from pymc_queues.distributions.network_records import Records
 from pymc_queues.distributions.network_rules import Layout, Mask
-from pymc_queues.kernels.network.state import Floats, Integers
+from pymc_queues.distributions.network_sums import sums_of
+from pymc_queues.kernels.network.state import Floats
 from pymc_queues.logs.labels import printable
-from pymc_queues.logs.task_log import TaskLog, tidy_labels
+from pymc_queues.logs.task_log import TaskLog
+from pymc_queues.logs.tasks.rows import tidy_labels
 from pymc_queues.ops.arguments import TensorLike
 from pymc_queues.ops.network import NetworkParameters, network_tensors
 from pymc_queues.ops.probe import Probe
@@ -27,9 +30,11 @@ def network_inputs(
     log: TaskLog,
     given: NetworkParameters[TensorLike],
     disciplines: str | Sequence[str],
+    servers: network_checks.Servers,
     classes: Sequence[Label] | None,
     stations: Sequence[Label] | None,
-) -> tuple[NetworkParameters[TensorVariable], Evidence]:
+    by_paths: bool,
+) -> tuple[NetworkParameters[TensorVariable], Records]:
     """The parameters with the axes that the kernels take, and the log set against them."""
     tensors = network_tensors(**given._asdict())
     samples = dict(zip(tensors, Probe(model, list(tensors.values())).scatter(), strict=True))
@@ -55,20 +60,28 @@ def network_inputs(
         full[name] = np.array([np.broadcast_to(one, shape) for one in sample])
     full["routing"] = network_checks.between_nodes(full["routing"], class_count)
     values = NetworkParameters(**full)
-    layout = _layout(values, samples, network_checks.shared_stations(disciplines, station_count))
+    layout = _layout(values, samples, network_checks.stations_of(1, disciplines, station_count))
     inner = layout.links.any(axis=1).reshape(pair).any(axis=0)
-    evidence = Evidence(
-        log,
-        layout,
-        _match("classes", log, "class", classes, layout.arrives),
-        _match("stations", log, "station", stations, inner & layout.shows),
+    by_label = network_checks.servers_by_label(servers) or {}
+    if stations is None and len(log.stations) < len(by_label) == station_count:
+        stations = list(by_label)
+    labels = (
+        _match("classes", log._watched, "class", classes, layout.arrives),
+        _match("stations", log._watched, "station", stations, inner & layout.shows),
     )
+    staffed = network_checks.stations_of(servers, disciplines, station_count, labels[1])
+    layout = layout._replace(stations=staffed)
+    if (staffed.pooled > 1).any():
+        parameters["service"] = parameters["service"] * staffed.pooled
+    if (staffed.servers > 1).any() and log._watched is log:
+        log = log._with_crowd_present()
+    evidence = (not by_paths and sums_of(log, layout, *labels)) or Evidence(log, layout, *labels)
     _warn_of_label_switching(evidence, values.service, values.entry, values.routing)
     return NetworkParameters(**parameters), evidence
 
 
 def _layout(
-    values: NetworkParameters[Floats], samples: dict[str, Floats], shared: Integers
+    values: NetworkParameters[Floats], samples: dict[str, Floats], stations: network_checks.Stations
 ) -> Layout:
     """`values` are the `samples` with every axis, and with routing between nodes."""
     arrival, service, entry, links, p_observed = values
@@ -82,7 +95,7 @@ def _layout(
     visited = network_checks.require_open(arrives, enters, linked, exits)
     working = service.any(axis=0) | ~visited.reshape(enters.shape)
     checks.require("service", service[0], working, "above 0, as tasks go there")
-    return Layout(arrives, enters, linked, exits, hides, shows, shared)
+    return Layout(arrives, enters, linked, exits, hides, shows, stations)
 
 
 def _match(
@@ -109,18 +122,18 @@ def _match(
             f"The log names the {name} {[printable(label) for label in found[:20]]}, and the "
             f"parameters have {count}. Mend their shapes, or say which is which with {name}=[...]."
         )
-    cells = log.to_frame()[column]
-    if (unknown := (log.codes(column, labels) < 0) & cells.notna().to_numpy()).any():
+    own = log.codes(column, found)
+    if (unknown := (log.codes(column, labels) < 0) & (own >= 0)).any():
         row = int(unknown.argmax())
         raise ValueError(
-            f"{log.describe(row)}: the network has no {column} {printable(cells[row])}; its {name} "
+            f"{log.describe(row)}: the network has no {column} {printable(found[own[row]])}; its {name} "
             f"are {labels}. Mend the parameters' shapes, or say which is which with {name}=[...]."
         )
     return labels
 
 
 def _warn_of_label_switching(
-    evidence: Evidence, service: Floats, entry: Floats, links: Floats
+    evidence: Records, service: Floats, entry: Floats, links: Floats
 ) -> None:
     """Warn of label switching: two stations whose rates can swap at the same likelihood."""
     layout, (classes, stations) = evidence.layout, evidence.layout.enters.shape
@@ -137,7 +150,8 @@ def _warn_of_label_switching(
         first, second = service[:, both, a], service[:, both, b]
         unordered = (first < second).any(axis=0) & (first > second).any(axis=0)
         unknown = np.ptp(first, axis=0) * np.ptp(second, axis=0) > 0
-        if named[a] or layout.shared[a] != layout.shared[b] or not (unordered & unknown).any():
+        unlike = layout.stations.kinds[a] != layout.stations.kinds[b]
+        if named[a] or unlike or not (unordered & unknown).any():
             continue
         in_series = flows[a, b] and flows[a].sum() == flows[:, b].sum() == 1
         in_series = in_series and not (exits[a] or start.reshape(visited.shape)[:, b].any())

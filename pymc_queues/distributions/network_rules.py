@@ -5,18 +5,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pymc_queues.arguments.network import reachable
+from pymc_queues.arguments.network import Stations, reachable
 from pymc_queues.kernels.network import state as table
 from pymc_queues.kernels.network.state import Integers, Rules
 
 Mask = NDArray[np.bool_]
+
+PRESENT = table.CLOSE + 1  # for `tabulate`: the arrival of a task that was inside from the start
 
 
 class Layout(NamedTuple):
     """Which parameters can be above zero. A node is a class at a station.
 
     `arrives` is by class, `enters` by class and station, `links` by pair of nodes and `exits`
-    by node. `hides`, `shows` and `shared` are by station.
+    by node. `hides` and `shows` are by station.
     """
 
     arrives: Mask
@@ -25,24 +27,31 @@ class Layout(NamedTuple):
     exits: Mask
     hides: Mask
     shows: Mask
-    shared: Integers
+    stations: Stations
 
     @property
     def station_of(self) -> Integers:
         """Each node's station."""
-        return np.arange(self.enters.size) % len(self.shared)
+        return np.arange(self.enters.size) % len(self.hides)
+
+    def visited_by(self, group: int) -> Mask:
+        """The nodes that a task can reach, given its class on arrival."""
+        own = np.arange(len(self.arrives)) == group
+        return reachable((self.enters & own[:, None]).ravel(), self.links)
 
 
-def _moves(layout: Layout) -> tuple[Integers, Integers]:
+def tables_of_moves(layout: Layout, starts_busy: bool) -> tuple[Integers, Integers]:
     """The tables of nodes and of moves."""
     outside = layout.enters.size
     allowed = np.zeros((outside + 1, outside + 1), bool)
     allowed[:-1, :-1], allowed[:-1, -1] = layout.links, layout.exits
     allowed[-1, :-1] = layout.enters.ravel()
-    moves = np.argwhere(allowed)
-    bounds = np.searchsorted(moves[:, table.SOURCE], np.arange(outside + 2))
-    station, shared = np.append(layout.station_of, -1), np.append(layout.shared, 0)
-    nodes = np.column_stack([station, shared[station], bounds[:-1], bounds[1:]])
+    opening = np.column_stack([np.full(outside, outside + 1), np.arange(outside)])
+    moves = np.vstack([np.argwhere(allowed), opening[: outside * starts_busy]])
+    bounds = np.append(np.searchsorted(moves[:, table.SOURCE], np.arange(outside + 1)), len(moves))
+    station, shared = np.append(layout.station_of, -1), np.append(layout.stations.shared, 0)
+    servers = np.append(layout.stations.counts, 1)[station]
+    nodes = np.column_stack([station, shared[station], bounds[:-1], bounds[1:], servers])
     closing = np.column_stack([np.arange(outside), np.full(outside, outside)])
     return np.ascontiguousarray(nodes), np.ascontiguousarray(np.vstack([moves, closing]))
 
@@ -50,7 +59,7 @@ def _moves(layout: Layout) -> tuple[Integers, Integers]:
 def _leads(layout: Layout) -> Mask:
     """Who can leave first, of two tasks alone in the network. More tasks only hinder them."""
     station, links = layout.station_of, layout.links.astype(np.float32)
-    queued = (station[:, None] == station) & (layout.shared[station] == 0)
+    queued = (station[:, None] == station) & (layout.stations.kinds[station] == 0)
     leads = np.zeros((*queued.shape, 2), bool)
     while True:
         early_moves = layout.exits[:, None] | (links @ leads[..., 0] > 0)
@@ -75,12 +84,12 @@ class _Flags:
         self._distinct: dict[bytes, int] = {}
 
     def row(self, kind: int, group: int, station: int, following: int) -> int:
-        key = kind, group if kind == table.ARRIVAL else -1, station, following
+        key = kind, group if kind in (table.ARRIVAL, PRESENT) else -1, station, following
         if key not in self._known:
             fires = self._fires(*key)
-            content = fires.tobytes()
+            content = fires.tobytes() + b"inside" * (kind == PRESENT)
             if content not in self._distinct:
-                self._distinct[content] = self._add(fires)
+                self._distinct[content] = self._add(fires, kind == PRESENT)
             self._known[key] = self._distinct[content]
         return self._known[key]
 
@@ -92,16 +101,19 @@ class _Flags:
         onward = self.flags[following] & table.VIABLE > 0
         if kind == table.SERVICE:
             return here & layout.shows[station] & (layout.links @ onward)
+        if kind == PRESENT:
+            return here & onward & layout.visited_by(group)
         own_class = (np.arange(len(layout.arrives)) == group) & layout.arrives
         return here & onward & (layout.enters & own_class[:, None]).ravel()
 
-    def _add(self, fires: Mask) -> int:
+    def _add(self, fires: Mask, inside: bool) -> int:
         viable, distance, near = reachable(fires, self.hidden.T), np.zeros(len(fires), int), fires
         while (near != viable).any():
             distance += ~near
             near = near | (self.hidden @ near)
         mobile = self.hidden @ viable
-        self.flags.append(viable * table.VIABLE + fires * table.FIRES + mobile * table.MOBILE)
+        fired = fires * (table.FIRES + inside * table.INSIDE)
+        self.flags.append(viable * table.VIABLE + fired + mobile * table.MOBILE)
         self.distances.append(distance)
         return len(self.flags) - 1
 
@@ -124,6 +136,7 @@ def tabulate(
     leaves = np.full(tasks.max(initial=-1) + 1, count)
     leaves[tasks[kinds == table.DEPARTURE]] = np.flatnonzero(kinds == table.DEPARTURE)
     records = np.empty((count, table.SEEN + 1), np.int64)
+    moves, kinds = tables_of_moves(layout, (kinds == PRESENT).any()), kinds % PRESENT
     records.T[:] = kinds, rows[:-1], following, leaves[tasks], tasks, range(count), np.ones(count)
     with_outside = np.pad(flags.flags, ((0, 0), (0, 1)))
-    return Rules(*_moves(layout), with_outside, _leads(layout)), records, np.array(flags.distances)
+    return Rules(*moves, with_outside, _leads(layout)), records, np.array(flags.distances)

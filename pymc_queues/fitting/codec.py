@@ -4,6 +4,7 @@ import dataclasses
 import datetime
 import zoneinfo
 from collections.abc import Callable, Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.task_log import TaskLog
+from pymc_queues.logs.tasks.activity_log import LABELS, TIMES, ActivityLog
+from pymc_queues.logs.tasks.rows import as_objects, coded
 
 type Json = Any
 
@@ -24,6 +27,8 @@ _LOG = ("time_unit", "layout", "notes", "_origin", "_first_day", "_guess", "_cov
 _LOG += ("_outside", "_dropped")  # type: ignore[assignment]
 _ROSTER = ("_start", "_end", "_agent", "_count", "_unit", "gap", "dropped", "notes")
 _TASKS = ("time", "task", "event", "station", "class", "realization")
+_ACTIVITIES = ("starts", "horizons", "time_unit", "dropped", "notes", "_judged", "_place")
+_NAMES = ("realizations", "classes", "stations")
 
 
 class UnstorableError(TypeError):
@@ -61,8 +66,15 @@ class Writer:
             return "roster", {key: getattr(value, key) for key in _ROSTER}
         if isinstance(value, IntervalReport):
             return "report", {f.name: getattr(value, f.name) for f in dataclasses.fields(value)}
+        if isinstance(value, ActivityLog):
+            columns = {key: as_objects(value._activities[key].array) for key in LABELS}
+            columns |= {key: value._activities[key].to_numpy() for key in (*TIMES, "line")}
+            return "activities", columns | {
+                key: getattr(value, key) for key in _ACTIVITIES + _NAMES
+            }
         if isinstance(value, TaskLog):
-            columns = {key: value._frame[key].to_numpy() for key in _TASKS}
+            columns = {key: as_objects(value._frame[key].array) for key in _TASKS[1:]}
+            columns = {"time": value.times} | columns
             about = {"horizon": value.horizons, "time_unit": value.time_unit}
             return "tasks", columns | about | {"dropped": value.dropped}
         if isinstance(value, pd.DataFrame):
@@ -78,6 +90,8 @@ class Writer:
             return "tuple" if isinstance(value, tuple) else "list", items
         if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
             return "dict", value
+        if isinstance(value, Mapping) and all(isinstance(key, Integral | str) for key in value):
+            return "pairs", {"keys": list(value), "values": list(value.values())}
         raise UnstorableError(f"{name} is a {type(value).__name__}")
 
     def _array(self, values: NDArray[Any], name: str) -> tuple[str, Json]:
@@ -152,6 +166,16 @@ def _tasks(parts: dict[str, Any]) -> TaskLog:
     return tasks
 
 
+def _activities(parts: dict[str, Any]) -> ActivityLog:
+    columns = {key: coded(key, parts[key], len(parts["line"])) for key in LABELS}
+    frame = pd.DataFrame(columns | {key: parts[key] for key in (*TIMES, "line")})
+    window = np.column_stack([parts["starts"], parts["horizons"]])
+    labels = [parts[key] for key in _NAMES]
+    log = ActivityLog._of_sound_activities(frame, window, parts["time_unit"], True, labels)
+    vars(log).update({key: parts[key] for key in _ACTIVITIES})
+    return log
+
+
 def _frame(parts: dict[str, Any]) -> pd.DataFrame:
     columns = {name: parts[str(i)] for i, name in enumerate(parts["names"])}
     return pd.DataFrame(columns, parts["index"])
@@ -177,6 +201,8 @@ _BUILDERS: dict[str, Callable[[dict[str, Any]], Any]] = {
     "roster": _roster,
     "report": lambda parts: IntervalReport(**parts),
     "tasks": _tasks,
+    "activities": _activities,
+    "pairs": lambda parts: dict(zip(parts["keys"], parts["values"], strict=True)),
     "frame": _frame,
     "moments": _moments,
     "labels": _labels,

@@ -1,7 +1,8 @@
 """The log of tasks that pass through a network."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from copy import copy
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,76 +12,24 @@ from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.logs.clock import unit_name
 from pymc_queues.logs.customers import dropped_rows
-from pymc_queues.logs.labels import printable
-
-EVENTS = ("arrival", "service", "departure")
-COLUMNS = ("realization", "time", "task", "class", "event", "station")
-
-
-def sorted_labels(values: Iterable[Label]) -> list[Label]:
-    """The distinct labels, numbers before text."""
-    found = pd.unique(pd.Series(values, dtype=object).dropna())
-    return sorted(found, key=lambda label: (isinstance(label, str), label))
-
-
-def tidy_labels(values: Iterable[Label]) -> pd.Series:
-    """Labels as objects: None where missing, and whole numbers as integers."""
-    codes, found = pd.factorize(pd.Series(values, dtype=object))
-    plain = [label.item() if isinstance(label, np.generic) else label for label in found]
-    whole = [int(x) if isinstance(x, float) and x.is_integer() else x for x in plain]
-    labels = np.fromiter((None if x == "" else x for x in [*whole, None]), dtype=object)
-    return pd.Series(labels[codes], dtype=object)
-
-
-def task_name(row: pd.Series) -> str:
-    return f"realization {printable(row['realization'])}, task {printable(row['task'])}"
-
-
-def faults(frame: pd.DataFrame) -> Iterator[tuple[NDArray[np.bool_], str]]:
-    """The rows that break each rule of a task log, with the rule."""
-    time, event = frame["time"], frame["event"]
-    yield frame["realization"].isna().to_numpy(), "the realization is missing"
-    yield frame["task"].isna().to_numpy(), "the task is missing"
-    for word in event[~event.isin(EVENTS)].unique():
-        rows = event.isna() if pd.isna(word) else event == word
-        rule = f'the event must be arrival, service or departure, not "{printable(word)}"'
-        yield rows.to_numpy(), rule
-    yield ~np.isfinite(time.to_numpy()), "the time is missing"
-    yield (time < 0).to_numpy(), "the time is negative, and a realization starts at 0"
-    task = frame.groupby(["realization", "task"], sort=False, dropna=False).ngroup()
-    arrives, serves, departs = (event == name for name in EVENTS)
-    arrival = time.where(arrives).groupby(task).transform("min")
-    departure = time.where(departs).groupby(task).transform("min")
-    first_class = frame["class"].where(arrives).groupby(task).transform("first")
-    rules = {
-        "the service has no station": serves & frame["station"].isna(),
-        "the arrival has no class": arrives & frame["class"].isna(),
-        "the task arrives a second time": arrives & (arrives.groupby(task).cumsum() > 1),
-        "the task departs a second time": departs & (departs.groupby(task).cumsum() > 1),
-        "the task has no arrival, and a realization starts empty": arrival.isna(),
-        "the departure is before the task's arrival": departs & (time < arrival),
-        "the service is before the task's arrival": serves & (time < arrival),
-        "the service is after the task's departure": serves & (time > departure),
-        "the class differs from the task's class on arrival": frame["class"].notna()
-        & (frame["class"] != first_class),
-    }
-    for rule, rows in rules.items():
-        yield rows.to_numpy(), rule
+from pymc_queues.logs.tasks import rows as table
+from pymc_queues.logs.tasks.rows import COLUMNS, PRESENT, WORDS, coded, from_codes
 
 
 class TaskLog:
     """When tasks entered and left a network, and some of the services in between.
 
-    Each realization starts empty at time 0. A task with no departure is still inside at its end.
-    ``len(log)`` is the number of tasks.
+    A task with no arrival was inside at the start of its realization, and one with no departure is
+    still inside at its end. ``len(log)`` is the number of tasks.
 
     Parameters
     ----------
     time, task, event : array_like
         For each row: when, which task (unique within its realization), and ``"arrival"``,
-        ``"service"`` (it finished at a station and moved to another) or ``"departure"``.
+        ``"service"`` (it finished at a station and moved to another), ``"departure"`` or
+        ``"present"`` (it was inside at the start).
     station : array_like, optional
-        Where a service ended. An arrival or a departure may name its station too.
+        Where a service ended. The other events may name their station too.
     task_class, realization : array_like, optional
         The task's class on arrival, and the independent run that the row belongs to.
     horizon : float or array_like, optional
@@ -91,10 +40,12 @@ class TaskLog:
     ----------
     realizations, classes, stations : list
         The sorted labels.
-    horizons : ndarray
-        The end of each realization.
+    starts, horizons : ndarray
+        When each realization starts and ends. One that is empty at first starts at 0.
     dropped : DataFrame
         The line of each row that a reader left out, and the reason.
+    notes : tuple of str
+        What a reader had to assume.
 
     Examples
     --------
@@ -102,6 +53,9 @@ class TaskLog:
     ...         station=[None, "desk", None])
     <TaskLog: 1 tasks in 1 realizations, 1 classes, 1 recorded services>
     """
+
+    notes: tuple[str, ...] = ()
+    _place = "row"
 
     def __init__(
         self,
@@ -116,41 +70,52 @@ class TaskLog:
         time_unit: str | None = None,
     ) -> None:
         times = np.atleast_1d(checks.numbers("time", time))
-        given = (1 if realization is None else realization, times, task)
-        columns = (*given, 1 if task_class is None else task_class, event, station)
-        frame = pd.DataFrame(index=range(len(times)))
-        for name, values in zip(COLUMNS, columns, strict=True):
-            cells = np.asarray(values, dtype=object)
-            if cells.ndim and cells.shape != (len(times),):
-                raise ValueError(f"{name} has shape {cells.shape}, but time has {len(times)} rows.")
-            frame[name] = tidy_labels(np.broadcast_to(cells, times.shape))
-        frame["time"] = times
-        self._place = "row"
-        frame["line"] = frame.index
-        self._frame = frame
-        for rows, rule in faults(frame):
+        given = {"realization": 1 if realization is None else realization, "task": task}
+        given |= {"class": 1 if task_class is None else task_class, "event": event}
+        given |= {"station": station}  # type: ignore[dict-item]
+        columns = {name: coded(name, values, len(times)) for name, values in given.items()}
+        self._frame = pd.DataFrame(columns | {"time": times, "line": np.arange(len(times))})
+        for rows, rule in table.faults(self._frame):
             if rows.any():
                 raise ValueError(f"{self.describe(int(rows.argmax()))}: {rule}. Correct the row.")
-        self.realizations = sorted_labels(frame["realization"])
-        self.classes, self.stations = (sorted_labels(frame[name]) for name in ("class", "station"))
+        self._take(self._frame, horizon, time_unit)
+
+    @classmethod
+    def _of_sound_rows(
+        cls, frame: pd.DataFrame, horizon: ArrayLike | None, time_unit: str | None
+    ) -> "TaskLog":
+        log = object.__new__(TaskLog)
+        log._take(frame, horizon, time_unit)
+        return log
+
+    def _take(self, frame: pd.DataFrame, horizon: ArrayLike | None, time_unit: str | None) -> None:
+        self.realizations, self.classes, self.stations = (
+            table.used_labels(frame[name].array) for name in ("realization", "class", "station")
+        )
         self.time_unit, self.dropped = unit_name(time_unit), dropped_rows()
-        self._sort()
+        self._frame = frame
+        self._frame = table.in_order(frame, self.codes("realization"))
+        if ((group := self._frame["class"].array).codes < 0).any():
+            task = self.codes("task")
+            own = table.least(group.codes * 1.0, task, group.codes >= 0, task.max() + 1)
+            self._frame["class"] = from_codes(own.astype(np.int64)[task], group.categories)
+        self._frame = table.with_present_first(self._frame, self.codes("realization"))
         self._set_horizons(horizon)
 
-    def _sort(self) -> None:
-        """By time. Ties keep their order, but a task arrives first and departs last."""
-        frame = self._frame
-        tied = frame.groupby(["realization", "task", "time"], sort=False).ngroup().to_numpy()
-        rank = np.empty(len(frame), np.int64)
-        rank[np.lexsort((self.kinds, tied))] = np.argsort(tied, kind="stable")
-        frame = frame.iloc[np.lexsort((rank, frame["time"], self.codes("realization")))]
-        frame = frame.reset_index(drop=True)
-        classes = frame.groupby(["realization", "task"], sort=False)["class"].transform("first")
-        self._frame = frame.assign(**{"class": classes.astype(object)})
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Release 0.1 pickled its labels as objects, and had no `starts`."""
+        vars(self).update(state)
+        if "starts" not in state:
+            labels = set(COLUMNS) - {"time"}
+            rows = len(self._frame)
+            self._frame = self._frame.assign(**{n: coded(n, self._frame[n], rows) for n in labels})
+            self.starts = np.zeros(len(self.horizons))
 
     def _set_horizons(self, horizon: ArrayLike | None) -> None:
-        self.horizons = np.zeros(len(self.realizations))
-        np.maximum.at(self.horizons, self.codes("realization"), self.times)
+        runs, inside = self.codes("realization"), self._inside
+        self.starts, self.horizons = np.zeros((2, len(self.realizations)))
+        self.starts[runs[inside]] = self.times[inside]
+        np.maximum.at(self.horizons, runs, self.times)
         if horizon is not None:
             ends = checks.numbers("horizon", horizon)
             if ends.shape not in ((), self.horizons.shape):
@@ -162,43 +127,73 @@ class TaskLog:
             self.horizons = ends
 
     @property
+    def _watched(self) -> "TaskLog":
+        """The rows from `starts` to `horizons`, after one for each task that was inside."""
+        return self
+
+    def _with_crowd_present(self) -> "TaskLog":
+        """With several arrivals at time 0 taken as tasks that were already inside."""
+        runs, kind = self.codes("realization"), self.codes("event", list(WORDS))
+        at_once = (self.times == 0) & (kind == table.ARRIVES)
+        at_once &= np.bincount(runs, at_once)[runs] > 1
+        if not at_once.any():
+            return self
+        log = copy(self)
+        frame = self._frame.assign(event=from_codes(np.where(at_once, PRESENT, kind), WORDS))
+        log._frame = table.with_present_first(frame, runs)
+        return log
+
+    @property
     def times(self) -> NDArray[np.float64]:
         """Each row's time."""
         return self._frame["time"].to_numpy(float)
 
     @property
     def kinds(self) -> NDArray[np.int64]:
-        """Each row's event: 0 for an arrival, 1 for a service and 2 for a departure."""
-        return self.codes("event", list(EVENTS))
+        """Each row's event: 0 for "arrival" or "present", 1 for "service", 2 for "departure"."""
+        return self.codes("event", list(WORDS)) % PRESENT
+
+    @property
+    def _inside(self) -> NDArray[np.bool_]:
+        return self.codes("event", list(WORDS)) == PRESENT
 
     def codes(self, column: str, labels: list[Label] | None = None) -> NDArray[np.int64]:
         """Each row's place in `labels`, or -1. Realizations and tasks need no `labels`."""
         if column == "task":
-            return self._frame.groupby(["realization", "task"], sort=False).ngroup().to_numpy()
-        index = pd.Index(self.realizations if labels is None else labels, dtype=object)
-        return index.get_indexer(pd.Index(self._frame[column], dtype=object)).astype(np.int64)
+            return table.task_numbers(self._frame)
+        wanted = self.realizations if labels is None else labels
+        return table.places(self._frame[column].array, wanted)
 
     def describe(self, row: int) -> str:
         """Where a row of `to_frame` came from, for a message."""
         found = self._frame.iloc[row]
-        return f"{self._place} {found['line']} ({task_name(found)})"
+        return f"{self._place} {found['line']} ({table.task_name(found)})"
 
-    def select(self, realization: Label | Iterable[Label]) -> "TaskLog":
+    def select(self, realization: Label | Iterable[Label]) -> Self:
         """The log of one realization, or of a list of them."""
-        wanted = list(tidy_labels(np.atleast_1d(np.asarray(realization, dtype=object))))
+        wanted = list(table.tidy_labels(np.atleast_1d(np.asarray(realization, dtype=object))))
         if missing := [label for label in wanted if label not in self.realizations]:
             raise ValueError(
                 f"There is no realization {missing[0]!r}. The first are {self.realizations[:5]}."
             )
         part, chosen = copy(self), set(wanted)
-        part._frame = self._frame[self._frame["realization"].isin(wanted)].reset_index(drop=True)
+        kept = np.array([label in chosen for label in self.realizations])
         part.realizations = [label for label in self.realizations if label in chosen]
-        part.horizons = self.horizons[[label in chosen for label in self.realizations]]
+        part.starts, part.horizons = self.starts[kept], self.horizons[kept]
+        part._keep(self, kept)
         return part
+
+    def _keep(self, whole: Self, runs: NDArray[np.bool_]) -> None:
+        self._frame = whole._frame[runs[whole.codes("realization")]].reset_index(drop=True)
 
     def to_frame(self) -> pd.DataFrame:
         """The rows in order, in the layout that `read_task_log` reads."""
-        frame = self._frame[list(COLUMNS)].infer_objects()
+        columns = {
+            name: self.times if name == "time" else table.as_objects(self._frame[name].array)
+            for name in COLUMNS
+        }
+        frame = pd.DataFrame({name: pd.Series(x, dtype=x.dtype) for name, x in columns.items()})
+        frame = frame.infer_objects()
         if all(isinstance(label, int) for label in self.stations):
             frame["station"] = frame["station"].astype("Int64")
         return frame
@@ -207,7 +202,9 @@ class TaskLog:
         return int((self.kinds == 0).sum())
 
     def __repr__(self) -> str:
+        inside = int(self._inside.sum())
         return (
             f"<TaskLog: {len(self):,} tasks in {len(self.realizations):,} realizations, "
-            f"{len(self.classes)} classes, {(self.kinds == 1).sum():,} recorded services>"
+            f"{len(self.classes)} classes, {(self.kinds == 1).sum():,} recorded services"
+            f"{f', {inside:,} inside at the start' * bool(inside)}>"
         )

@@ -15,13 +15,14 @@ from pytensor.tensor import TensorVariable
 from pymc_queues.arguments import checks
 from pymc_queues.arguments import network as network_checks
 from pymc_queues.metrics.base import QueueMetrics
+from pymc_queues.metrics.ggc import GGc
 from pymc_queues.ops.arguments import TensorLike, as_tensor
-from pymc_queues.ops.network import network_tensors
+from pymc_queues.ops.network import DelayChance, network_tensors
 from pymc_queues.ops.probe import Probe
 
 _NO_PRODUCT_FORM = (
     "an FCFS station serves its classes at different rates, so the network has no product form. "
-    "With approximate=True, each station's means are those of an M/G/1 queue"
+    "With approximate=True, each station's means are those of an M/G/c queue"
 )
 _BY_STATION = ("utilization", "bottleneck", "mean_in_system", "mean_in_queue", "mean_wait")
 
@@ -37,30 +38,31 @@ def _ratio(top: TensorVariable, bottom: TensorVariable) -> TensorVariable:
 def _differ(
     service: Floats | TensorVariable,
     visited: NDArray[np.bool_] | TensorVariable,
-    shared: NDArray[np.int64],
+    queued: NDArray[np.bool_],
     library: ModuleType,
 ) -> np.bool_ | TensorVariable:
     """Whether some FCFS station has different rates for the classes that visit it."""
     fastest = library.where(visited, service, 0).max(axis=-2)
     slowest = library.where(visited, service, np.inf).min(axis=-2)
-    return ((fastest > slowest * (1 + 1e-12)) & (shared == 0)).any()
+    return ((fastest > slowest * (1 + 1e-12)) & queued).any()
 
 
 class Network(QueueMetrics):
-    """An open network of single-server stations. Results end in a station axis.
+    """An open network of queues. Results end in a station axis.
 
     Loads hold for any network. The other measures are exact in product form (a Jackson or BCMP
-    network): when each FCFS station has one rate for all the classes that visit it. Otherwise
-    they raise, unless `approximate` is set. Waits and sojourns are for one visit; under processor
-    sharing nobody waits. If any station is overloaded, `stable` is false and every mean is
-    infinite.
+    network): when each FCFS station with limited servers has one rate for all the classes that
+    visit it. Otherwise they raise, unless `approximate` is set. Waits and sojourns are for one
+    visit; under processor sharing nobody waits. If any station is overloaded, `stable` is false and
+    every mean is infinite.
 
     Parameters
     ----------
-    arrival, service, entry, routing, disciplines
-        As for `QueueNetwork`. Leading axes come before all of an argument's own axes.
+    arrival, service, entry, routing, disciplines, servers
+        As for `QueueNetwork`. Leading axes come before all of an argument's own axes. A dict of
+        `servers` is taken in the order of its sorted labels.
     approximate : bool
-        Without product form, give the means of an M/G/1 queue at each station.
+        Without product form, give the means of an M/G/c queue at each station.
 
     Examples
     --------
@@ -77,6 +79,7 @@ class Network(QueueMetrics):
         routing: TensorLike,
         disciplines: str | Sequence[str] = "fcfs",
         *,
+        servers: network_checks.Servers = None,
         approximate: bool = False,
     ) -> None:
         tensors = network_tensors(arrival=arrival, service=service, entry=entry, routing=routing)
@@ -84,7 +87,11 @@ class Network(QueueMetrics):
         shapes = [x.shape[1:] for x in samples] or [x.type.shape for x in tensors.values()]
         named = dict(zip(tensors, shapes, strict=True))
         classes, stations = network_checks.network_size(batched=True, **named)
-        self._shared = network_checks.shared_stations(disciplines, stations)
+        staffed = network_checks.stations_of(servers, disciplines, stations)
+        self._servers, self._shared = staffed
+        self._counts, self._queued = staffed.counts, (self._servers < np.inf) & (self._shared == 0)
+        # Single servers keep their plainer formulas, whose graph stamps the fits of `fit_many`.
+        self._single = bool((self._servers == 1).all())
         self._approximate = approximate
         arrival, service, entry, routing = map(pt.specify_shape, tensors.values(), shapes)
         self._arrival = pt.atleast_1d(arrival)[..., None]
@@ -92,7 +99,7 @@ class Network(QueueMetrics):
         routing = routing if routing.ndim >= 4 else pt.atleast_Nd(routing[..., None, :], n=4)
         grid = sum(map(pt.zeros_like, (self._arrival, self._service, entry, routing[..., 0, 0])))
         self._visits = self._solve_traffic(entry + grid, routing)
-        self._product_form: bool | None = True if self._shared.all() else None
+        self._product_form: bool | None = None if self._queued.any() else True
         self._feedback = True
         if samples:
             self._inspect((classes, stations), *samples)
@@ -132,7 +139,7 @@ class Network(QueueMetrics):
         linked = links.any(axis=0)
         visited = network_checks.require_open(arrives, enters, linked, exits)
         rates = stacked(service, sizes)
-        self._product_form = not _differ(rates, visited.reshape(sizes), self._shared, np)
+        self._product_form = not _differ(rates, visited.reshape(sizes), self._queued, np)
         onward = (linked & visited[:, None]).reshape(*sizes, *sizes).any(axis=(0, 2))
         self._feedback = bool(np.linalg.matrix_power(onward, stations).any())
 
@@ -171,7 +178,7 @@ class Network(QueueMetrics):
             return value
         message = f"Network cannot give {measure}: {_NO_PRODUCT_FORM}."
         if self._product_form is None:  # only the values can tell
-            differ = _differ(self._service, self.throughput > 0, self._shared, pt)
+            differ = _differ(self._service, self.throughput > 0, self._queued, pt)
             return CheckAndRaise(NotImplementedError, message)(value, ~differ)
         raise NotImplementedError(message)
 
@@ -181,13 +188,22 @@ class Network(QueueMetrics):
         return (self._arrival[..., None] * self._visits).sum(axis=-3)
 
     @cached_property
-    def load_by_class(self) -> TensorVariable:
-        """The offered load, by class and station."""
+    def _erlangs(self) -> TensorVariable:
         return _ratio(self.throughput, self._service)
 
     @cached_property
+    def offered_load(self) -> TensorVariable:
+        """Each station's load in erlangs: the mean number in service, if it is stable."""
+        return self._erlangs.sum(axis=-2)
+
+    @cached_property
+    def load_by_class(self) -> TensorVariable:
+        """The offered load for each server, by class and station."""
+        return self._erlangs if self._single else self._erlangs / self._servers
+
+    @cached_property
     def load(self) -> TensorVariable:
-        """Each station's offered load; it may exceed 1."""
+        """The offered load for each of a station's servers. It may exceed 1, and is 0 if unlimited."""
         return self.load_by_class.sum(axis=-2)
 
     @cached_property
@@ -221,14 +237,28 @@ class Network(QueueMetrics):
         return pt.switch(self._underloaded[..., None], 1 - self.load, 1)
 
     @cached_property
+    def _all_busy(self) -> TensorVariable:
+        """Erlang C."""
+        if self._single:
+            return self.utilization
+        return DelayChance.apply(self.offered_load, self._counts)
+
+    @cached_property
+    def _delay(self) -> TensorVariable:
+        """The mean wait in M/M/c, in services."""
+        return self._all_busy / (self._idle * self._counts)
+
+    @cached_property
     def _wait(self) -> TensorVariable:
-        return (
-            _ratio(self.load_by_class, self._service).sum(axis=-2) / self._idle * (1 - self._shared)
-        )
+        residual = _ratio(self._erlangs, self._service).sum(axis=-2)
+        if self._single:
+            return residual / self._idle * (1 - self._shared)
+        return _ratio(residual, self.offered_load) * self._delay * self._queued
 
     @cached_property
     def _sojourn(self) -> TensorVariable:
-        slowed = pt.switch(self._shared, self._idle, 1)[..., None, :] * self._service
+        pace = self._idle if self._single else 1 / (1 + self._delay)
+        slowed = pt.switch(self._shared, pace, 1)[..., None, :] * self._service
         return self._wait[..., None, :] + _ratio(self._service > 0, slowed)
 
     def _mean(self, measure: str, value: TensorVariable, axes: int = 1) -> TensorVariable:
@@ -270,7 +300,7 @@ class Network(QueueMetrics):
 
     @cached_property
     def p_wait(self) -> TensorVariable:
-        return self._checked("p_wait", self.utilization * (1 - self._shared))
+        return self._checked("p_wait", self._all_busy * (1 - self._shared))
 
     @cached_property
     def p_abandon(self) -> TensorVariable:
@@ -281,29 +311,44 @@ class Network(QueueMetrics):
         return pt.zeros_like(self.load)
 
     def _across(self, points: TensorVariable) -> list[TensorVariable]:
-        """The points, stability, loads and mean waits, with the points' axes before the last."""
+        """The points, stability, Erlang C and mean waits, with the points' axes before the last."""
         axes = tuple(range(-1 - points.ndim, -1))
-        values = (self._underloaded[..., None], 1 - self._idle, self._wait)
+        busy = 1 - self._idle if self._single else self._all_busy
+        values = (self._underloaded[..., None], busy, self._wait)
         return [points[..., None], *(pt.expand_dims(value, axes) for value in values)]
 
+    def _of_sizes(self, measure: str, points: TensorVariable, unstable: float) -> TensorVariable:
+        """In product form, the number at each station is that of M/M/c."""
+        stations = GGc(
+            pt.switch(self._underloaded[..., None], self.offered_load, 0), 1, self._servers
+        )
+        values = pt.moveaxis(getattr(stations, measure)(points), -1 - points.ndim, -1)
+        return self._checked(measure, pt.switch(self._across(points)[1], values, unstable), False)
+
     def pmf(self, n: TensorLike) -> TensorVariable:
-        n, stable, load, _ = self._across(as_tensor("n", n, checks.counts))
+        n = as_tensor("n", n, checks.counts)
+        if not self._single:
+            return self._of_sizes("pmf", n, 0)
+        n, stable, load, _ = self._across(n)
         return self._checked("pmf", stable * (1 - load) * load**n, False)
 
     def size_quantile(self, q: TensorLike) -> TensorVariable:
-        q, stable, load, _ = self._across(as_tensor("q", q, checks.probabilities))
+        q = as_tensor("q", q, checks.probabilities)
+        if not self._single:
+            return self._of_sizes("size_quantile", q, np.inf)
+        q, stable, load, _ = self._across(q)
         size = pt.maximum(pt.ceil(pt.log1p(-q) / pt.log(load) - 1e-9) - 1, 0)
         size = pt.switch(stable, pt.switch(load > 0, size, 0), np.inf)
         return self._checked("size_quantile", size, False)
 
     def wait_cdf(self, t: TensorLike) -> TensorVariable:
-        t, stable, load, wait = self._across(as_tensor("t", t))
-        tail = pt.switch(wait > 0, load * pt.exp(-t * load / pt.switch(wait > 0, wait, 1)), 0)
+        t, stable, busy, wait = self._across(as_tensor("t", t))
+        tail = pt.switch(wait > 0, busy * pt.exp(-t * busy / pt.switch(wait > 0, wait, 1)), 0)
         return self._checked("wait_cdf", pt.switch(stable & (t >= 0), 1 - tail, 0), False)
 
     def wait_quantile(self, q: TensorLike) -> TensorVariable:
-        q, stable, load, wait = self._across(as_tensor("q", q, checks.probabilities))
-        time = pt.switch((wait > 0) & (load > 1 - q), wait / load * pt.log(load / (1 - q)), 0)
+        q, stable, busy, wait = self._across(as_tensor("q", q, checks.probabilities))
+        time = pt.switch((wait > 0) & (busy > 1 - q), wait / busy * pt.log(busy / (1 - q)), 0)
         return self._checked("wait_quantile", pt.switch(stable, time, np.inf), False)
 
     def service_level(self, t: TensorLike) -> TensorVariable:

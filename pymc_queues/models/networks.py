@@ -1,5 +1,6 @@
 """A ready-made model of a network of queues."""
 
+import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,13 +13,17 @@ from pymc_queues.arguments import checks
 from pymc_queues.arguments import network as network_checks
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.distributions.network import QueueNetwork, evidence_of
+from pymc_queues.distributions.network_rules import Mask
 from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, SERVICE, Floats
 from pymc_queues.logs.task_log import TaskLog
+from pymc_queues.logs.tasks.activity_log import ActivityLog
 from pymc_queues.metrics.network import Network
+from pymc_queues.models import network_routes as shown
 from pymc_queues.models.priors import Priors, given_prior, prior
 from pymc_queues.models.recipes import ready_made
 
 _VAGUENESS = 10  # a service rate's prior mean, in units of stations over the mean sojourn
+_log = logging.getLogger("pymc.queues")
 
 
 def _routing(known: Floats) -> Floats | TensorVariable:
@@ -46,6 +51,17 @@ def _mean_sojourn(tasks: TaskLog) -> float:
     return float(total / len(tasks))
 
 
+def _entry(possible: Mask) -> TensorVariable:
+    """Uniform over the stations where a task may enter."""
+    if possible.all():
+        return prior("entry", pm.Dirichlet, np.ones(len(possible)), dims="station")
+    if (given := given_prior("entry", "station")) is not None:
+        return given
+    shares = pm.Dirichlet("entry_shares", np.ones(possible.sum())) if possible.sum() > 1 else 1
+    entry = pt.zeros(len(possible))[np.flatnonzero(possible)].set(shares)
+    return pm.Deterministic("entry", entry, dims="station")
+
+
 @ready_made
 def network(
     tasks: TaskLog,
@@ -54,6 +70,7 @@ def network(
     disciplines: str | Sequence[str] = "fcfs",
     p_observed: ArrayLike | None = None,
     *,
+    servers: network_checks.Servers = None,
     classes: Sequence[Label] | None = None,
     stations: Sequence[Label] | None = None,
     ordered: bool = False,
@@ -71,10 +88,12 @@ def network(
     ----------
     tasks : TaskLog
     entry, routing : array_like, optional
-        As for `QueueNetwork`. NaN in `routing` marks a probability to be learnt. By default a
-        task may enter anywhere, and go from any station to any other.
+        As for `QueueNetwork`. NaN in `routing` marks a probability to be learnt. By default both
+        are learnt: among the routes that a log of every visit shows, and otherwise among all.
     p_observed : float, optional
-        By default it is learnt, or 0 if the log has no services.
+        By default it is 1 for a process log, 0 if the log has no services, and otherwise learnt.
+    servers : int, list or dict, optional
+        As for `QueueNetwork`. By default 1, or for a process log its `suggest_servers()`.
     disciplines, classes, stations, method
         As for `QueueNetwork`. With no `routing`, `stations` defaults to those in the log.
     ordered : bool
@@ -95,9 +114,27 @@ def network(
     """
     if not isinstance(tasks, TaskLog):
         raise TypeError(f"tasks is a {type(tasks).__name__}. Read it with pq.read_task_log.")
-    sojourn = _mean_sojourn(tasks)
-    if routing is None:
+    watched, process = tasks._watched, isinstance(tasks, ActivityLog)
+    sojourn = _mean_sojourn(watched)
+    if servers is None and isinstance(tasks, ActivityLog):
+        servers = dict.fromkeys(stations or (), 1) | tasks.suggest_servers()
+        _log.info(f"servers is taken from the log as {servers}. Pass servers= if that is not so.")
+    # A log of events with single servers is read as it was in format 1.
+    routes = (
+        None
+        if servers is None
+        else shown.routes_of(tasks, stations, servers, disciplines, p_observed)
+    )
+    if routes is not None and (routing is None or process or shown.follows(routes, routing)):
+        p_observed = 1.0
+    else:
+        routes = None
+    if routing is None and routes is not None:
+        routing = np.where(routes.links, np.nan, 0)
+    elif routing is None:
         unnamed = tasks.stations if entry is None else np.atleast_1d(entry)
+        if entry is None and np.ndim(servers) + hasattr(servers, "items"):
+            unnamed = max(unnamed, list(servers), key=len)  # type: ignore[arg-type]
         count = len(unnamed if stations is None else stations)
         if not count:
             raise ValueError("The log names no station. Pass routing= or stations=.")
@@ -109,7 +146,7 @@ def network(
         class_count = len(tasks.classes if classes is None else classes)
     coords = {"class": range(class_count), "station": range(station_count)}
     with pm.Model(coords=coords) as model:
-        gap = pm.Data("mean_gap", tasks.horizons.sum() / len(tasks))
+        gap = pm.Data("mean_gap", (watched.horizons - watched.starts).sum() / len(watched))
         arrival = prior("arrival", pm.Exponential, gap, dims="class")
         # Means that rise give the ordered rates a valid start.
         times = (
@@ -118,14 +155,17 @@ def network(
             / _VAGUENESS
             / (1.2 if ordered else 1) ** np.arange(station_count)
         )
+        if routes is not None and len(routes.lengths) == station_count and not ordered:
+            times = np.where(routes.lengths > 0, routes.lengths / _VAGUENESS, times)
         order = {"default_transform": pm.distributions.transforms.Ordered(positive=True)}
         dims = ("class", "station") if by_class else ("station",)
         if (service := given_prior("service", dims, shared=True, ordered=ordered)) is None:
             scale = pm.Data("service_scale", times, dims="station")
             service = pm.Exponential("service", scale, dims=dims, **(order if ordered else {}))
         if entry is None and station_count > 1:
-            entry = prior("entry", pm.Dirichlet, np.ones(station_count), dims="station")
-        if p_observed is None and (tasks.kinds == SERVICE).any():
+            known = routes is not None and len(routes.entries) == station_count
+            entry = _entry(routes.entries if routes and known else np.ones(station_count, bool))
+        if p_observed is None and (watched.kinds == SERVICE).any():
             p_observed = prior("p_observed", pm.Beta, 1, 1)
         layout = (arrival, service, [1] if entry is None else entry, _routing(routing), disciplines)
         rv = QueueNetwork(
@@ -133,6 +173,7 @@ def network(
             *layout,
             p_observed,
             method,
+            servers=servers,
             classes=classes,
             stations=stations,
             observed=tasks,
@@ -140,5 +181,12 @@ def network(
         evidence = evidence_of(rv)
         for dim, names in (("class", evidence.classes), ("station", evidence.stations)):
             model.set_dim(dim, len(names), coord_values=names)
-        Network(*layout, approximate=approximate).to_deterministics(dims="station")
+        staffed = evidence.layout.stations
+        queue = Network(*layout, servers=staffed.servers, approximate=approximate)
+        recorded = queue.to_deterministics(dims="station")
+        if servers is not None:
+            pm.Deterministic("offered_load", queue.offered_load, dims="station")
+            if "mean_sojourn" in recorded:
+                pm.Deterministic("mean_response", queue.mean_response, dims="class")
+    shown.warn_of_idle_servers(evidence)
     return model

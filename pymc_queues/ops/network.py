@@ -10,8 +10,10 @@ from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments import network as network_checks
+from pymc_queues.kernels.erlang.stations import delay_chance, delay_chance_adjoint
 from pymc_queues.kernels.network.likelihood import network_likelihood
 from pymc_queues.kernels.network.rates import network_rates, network_rates_adjoint, path_likelihood
+from pymc_queues.ops.adjoint import OpWithAdjoint
 from pymc_queues.ops.arguments import TensorLike, as_tensor
 from pymc_queues.ops.kernel_op import KernelOp, disconnected, is_connected
 
@@ -43,6 +45,12 @@ def take_parameters[T](values: Iterator[T]) -> NetworkParameters[T]:
 def network_tensors(**arguments: TensorLike) -> dict[str, TensorVariable]:
     """A network's arguments as tensors, checked where their values are known."""
     return {name: as_tensor(name, value, _CHECKS[name]) for name, value in arguments.items()}
+
+
+class DelayChance(OpWithAdjoint):
+    kernel, adjoint = delay_chance, delay_chance_adjoint
+    signature = "(),int()->()"
+    smooth_in = ("load",)
 
 
 class NetworkRatesAdjoint(KernelOp):

@@ -7,6 +7,9 @@ from .day import DayPlan as DayPlan
 from .day import day_plan as day_plan
 from .durations import UncertainDuration as UncertainDuration
 from .durations import fitted_durations as fitted_durations
+from .networks import NetworkStaffing as NetworkStaffing
+from .networks import network_staffing as network_staffing
+from .networks import next_server as next_server
 from .schedules import Schedule as Schedule
 from .schedules import schedule as schedule
 from .server_counts import Staffing as Staffing

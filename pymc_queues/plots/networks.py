@@ -14,7 +14,7 @@ from pymc_queues.arguments.aliases import Label
 from pymc_queues.arguments.network import between_nodes, node_flows
 from pymc_queues.distributions.network import evidence_of, parameters_of
 from pymc_queues.kernels.linalg.dense import Array
-from pymc_queues.logs.task_log import sorted_labels
+from pymc_queues.logs.tasks.rows import sorted_labels
 from pymc_queues.plots.common import axes_or_new, interval, plain
 from pymc_queues.posterior.draws import model_of, spread_draws, values_at_draws
 from pymc_queues.posterior.paths import the_network
@@ -87,7 +87,7 @@ def network(
 ) -> Axes:
     """Draw a fitted network: each station's load, and the mean rate of tasks on each arrow.
 
-    A station shows the median and interval of its load, and the probability that it is the
+    A station shows the median and interval of its load for each server, and the probability that it is the
     bottleneck.
 
     Parameters
@@ -105,6 +105,9 @@ def network(
     draws = values_at_draws(posterior, model, parameters_of(rv), spread_draws(posterior, 400))
     loads, flows = map(np.array, zip(*(_traffic(*values) for values in draws), strict=True))
     flows, evidence = flows.mean(axis=0), evidence_of(rv)
+    servers, shared = staffed = evidence.layout.stations
+    loads = loads * staffed.pooled
+    offered, loads = np.median(loads, axis=0), loads / servers
     shown = flows > _FAINTEST * flows[-1].sum()
     places = _places(shown)
     low, high = places.min(axis=0) - 1.25, places.max(axis=0) + 1.25
@@ -114,8 +117,12 @@ def network(
     for station, (lower, median, upper) in enumerate(interval(loads, prob).T):
         colour = mpl.colormaps["OrRd"](0.05 + 0.6 * min(median, 1))
         ax.add_patch(Circle(places[station], _RADIUS, facecolor=colour, edgecolor="0.3"))
-        name = f"{plain(evidence.stations[station])}{' (PS)' * evidence.layout.shared[station]}"
+        name = f"{plain(evidence.stations[station])}{' (PS)' * shared[station]}"
         text = f"load {median:.2f}\n{lower:.2f}–{upper:.2f}\nbottleneck {chances[station]:.0%}"
+        if servers[station] == np.inf:
+            text = f"no queue\n{offered[station]:.3g} there\non average"
+        elif servers[station] > 1:
+            text = f"{servers[station]:.0f} servers\n{text}"
         x, y = places[station]
         ax.text(x, y + 0.24, name, ha="center", va="center", fontweight="bold")
         ax.text(x, y + 0.13, text, ha="center", va="top", fontsize=8)

@@ -10,9 +10,10 @@ from pymc_queues.arguments import limits
 from pymc_queues.arguments.aliases import Duration
 from pymc_queues.logs.observed import arrivals_by_interval, finished_waits
 from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.models.seasons import interval_length
 from pymc_queues.plots.centre import service_by_hour
-from pymc_queues.plots.common import axes_or_new, band, interval
+from pymc_queues.plots.common import axes_or_new, band, interval, plain
 from pymc_queues.plots.environment import label_time_axis
 from pymc_queues.prediction.checks import PredictiveCheck
 
@@ -119,7 +120,7 @@ def residual_check(result: PredictiveCheck, ax: Axes | None = None) -> Axes:
     A curve that leaves the dashed lines fails at the 1% level.
     """
     if not result.residuals:
-        raise ValueError("A check of models.workforce has no residuals. Use plots.checks.")
+        raise ValueError("A check of a workforce or a network has no residuals. Use plots.checks.")
     ax = axes_or_new(ax)
     levels = np.linspace(0, 1, 101)
     for kind, draws in result.residuals.items():
@@ -133,10 +134,26 @@ def residual_check(result: PredictiveCheck, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _each_check(result: PredictiveCheck, ax: Axes | None) -> Axes:
+    """The log's statistic against the middle 90% of the model's, which runs from −1 to 1."""
+    table = result.table
+    ax = axes_or_new(ax, (7, 1 + 0.35 * len(table)))
+    centre, reach = (table["upper"] + table["lower"]) / 2, (table["upper"] - table["lower"]) / 2
+    places = ((table["observed"] - centre) / reach.clip(lower=1e-12)).clip(-6, 6)
+    ax.axvspan(-1, 1, alpha=0.25, linewidth=0)
+    ax.scatter(places, range(len(table)), color=np.where(table["passed"], "black", "C3"))
+    ax.set_yticks(range(len(table)), map(plain, table.index))
+    ax.set_xticks([-4, 0, 4], ["lower in the log", "model, 90%", "higher in the log"])
+    ax.set(xlim=(-6.3, 6.3), ylim=(len(table) - 0.5, -0.5))
+    return ax
+
+
 def checks(
     result: PredictiveCheck, ax: Sequence[Axes] | np.ndarray | None = None
 ) -> Sequence[Axes] | np.ndarray:
-    """All of `check` in one figure. `ax` is four axes, and is returned."""
+    """All of `check` in one figure. `ax` is four axes, or for a network one, and is returned."""
+    if isinstance(result.log, TaskLog):
+        return [_each_check(result, None if ax is None else np.ravel(ax)[0])]
     if ax is None:
         figure = plt.figure(figsize=(11, 7), layout="constrained")
         ax = np.array(list(figure.subplot_mosaic("aaa;bcd").values()))

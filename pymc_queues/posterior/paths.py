@@ -12,10 +12,12 @@ from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Label, Seed
 from pymc_queues.distributions.network import evidence_of, networks_in, parameters_of
 from pymc_queues.distributions.network_evidence import Evidence
+from pymc_queues.distributions.network_sums import Sums, sums_of
 from pymc_queues.kernels.network.filter import Path
 from pymc_queues.kernels.network.rates import network_rates
 from pymc_queues.kernels.network.search import PATH_MOVE, PATH_RECORD, PATH_SEEN
 from pymc_queues.kernels.network.state import CLOSE, TARGET
+from pymc_queues.logs.tasks.visits import Visits, earliest_starts
 from pymc_queues.posterior.draws import model_of, spread_draws, values_at_draws
 from pymc_queues.posterior.what_ifs import posterior_for
 from pymc_queues.step_methods.path_sampler import PathSampler
@@ -42,8 +44,12 @@ def visits_of(evidence: Evidence, path: Path) -> pd.DataFrame:
     ends = ends.groupby(evidence.tasks[records]).shift(-1).to_numpy()
     inside = nodes < evidence.layout.enters.size
     records, nodes, arrivals, ends = (x[inside] for x in (records, nodes, path.times, ends))
-    freed = pd.Series(ends).groupby([evidence.runs[records], nodes % stations]).shift(fill_value=0)
-    starts = np.maximum(arrivals, np.where(evidence.layout.shared[nodes % stations], 0, freed))
+    staffed, none = evidence.layout.stations, np.zeros(len(nodes), np.int64)
+    visits = Visits(
+        evidence.runs[records], none, none, nodes % stations, arrivals, ends, ends, none > 0, none
+    )
+    unqueued = np.where(staffed.shared, np.inf, staffed.servers)
+    starts = earliest_starts(visits, unqueued, np.arange(len(nodes), dtype=float))
     rows = evidence.log.to_frame().iloc[evidence.rows[records]]
     columns = {
         "realization": rows["realization"].to_numpy(),
@@ -98,9 +104,12 @@ def sample_paths(
     network, rng = the_network(model, var_name), np.random.default_rng(random_seed)
     sweeps = int(checks.counts("sweeps", sweeps, minimum=1))
     evidence = evidence_of(network)
-    if realization is not None:
-        log = evidence.log.select(realization)
-        evidence = Evidence(log, evidence.layout, evidence.classes, evidence.stations)
+    if realization is not None or not isinstance(evidence, Evidence):
+        log = evidence.given if realization is None else evidence.given.select(realization)
+        labelled = log, evidence.layout, evidence.classes, evidence.stations
+        if isinstance(evidence, Sums) and (seen := sums_of(*labelled)) is not None:
+            return _by_draw([seen.visits_frame()] * len(spread_draws(posterior, draws)))
+        evidence = Evidence(*labelled)
     sampler, frames = PathSampler(evidence), list[pd.DataFrame]()
     positions = spread_draws(posterior, draws)
     for values in values_at_draws(posterior, model, parameters_of(network), positions):
@@ -110,6 +119,10 @@ def sample_paths(
         for _ in range(sweeps):
             sampler.sweep(rates, rng)
         frames.append(visits_of(evidence, sampler.path))
+    return _by_draw(frames)
+
+
+def _by_draw(frames: list[pd.DataFrame]) -> pd.DataFrame:
     return (
         pd.concat(frames, keys=range(len(frames)), names=["draw"])
         .reset_index(0)

@@ -1,15 +1,18 @@
 """Posterior predictive checks of a queue, each with a message for when it fails."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
+from pytensor.tensor import TensorVariable
 from scipy import stats
 
 from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Seed
+from pymc_queues.distributions import network
 from pymc_queues.distributions.modulated import MarkovModulatedQueueRV, modulated_variable
 from pymc_queues.distributions.modulated_inputs import ModulatedInputs
 from pymc_queues.kernels.linalg.dense import Array
@@ -18,13 +21,15 @@ from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.sense import doubts
 from pymc_queues.models.centre.facts import Centre, centre_of
 from pymc_queues.models.general_queues import FittedQueue, fitted_queue
-from pymc_queues.posterior.draws import model_of, spread_draws
+from pymc_queues.posterior.draws import model_of, spread_draws, values_at_draws
+from pymc_queues.posterior.paths import the_network
 from pymc_queues.posterior.what_ifs import posterior_for
 from pymc_queues.prediction import general
 from pymc_queues.prediction.centre.drawing import draw_logs, note_of, replay_of
 from pymc_queues.prediction.centre.scenario import fitted_days
 from pymc_queues.prediction.centre.statistics import VERDICTS, statistics_of
 from pymc_queues.prediction.logs import replicate, require_room
+from pymc_queues.prediction.networks import NetworkStatistics
 from pymc_queues.prediction.residuals import rescaled_residuals
 
 type _Row = list[float | bool | str | None]
@@ -32,6 +37,7 @@ type _Row = list[float | bool | str | None]
 _LEVEL = 0.01
 _INTERVALS = 34
 _RESIDUAL_DRAWS = 20
+_MOST_KEPT_ROWS = 2_000_000
 
 # What to say if the log's value is above the replicates', and if it is below.
 _MESSAGES = {
@@ -84,8 +90,9 @@ class PredictiveCheck:
     table : pandas.DataFrame
         A row for each check: the log's statistic, the range of the middle 90% of what the model
         gives, the p-value, whether it `passed` at the 1% level, and a `message` if it did not.
-    log : QueueLog
-    replicates : list of QueueLog
+    log : QueueLog or TaskLog
+    replicates : list of such logs
+        Of a network, only as many as have 2,000,000 rows together.
     residuals : dict of str to list of ndarray
         For each kind of event and several draws, gaps that should be standard exponential.
     notes : tuple of str
@@ -93,8 +100,8 @@ class PredictiveCheck:
     """
 
     table: pd.DataFrame
-    log: QueueLog
-    replicates: list[QueueLog]
+    log: Any
+    replicates: list[Any]
     residuals: dict[str, list[Array]]
     notes: tuple[str, ...] = ()
 
@@ -130,6 +137,9 @@ def check(
     and type. So do the longest waits, the spread of talk times, and the share of agents on duty who
     are not talking while callers wait.
 
+    For a `QueueNetwork`, it checks that arrivals are steady, and the whole stays. If the log shows
+    every visit, it also checks each station's mean wait and the spread of its service times.
+
     For `models.ggc`, the residuals are of its two mixtures, and the gaps' correlation is checked.
 
     A log with hour-long talks, or with an agent on several calls at once, fails a further check.
@@ -141,6 +151,12 @@ def check(
         return _check_centre(centre, posterior_for(idata, model), draws, rng)
     if queue := fitted_queue(model):
         return _check_general(queue, idata, model, draws, rng)
+    if var_name in [rv.name for rv in network.networks_in(model)] or (
+        var_name is None and network.networks_in(model)
+    ):
+        return _check_network(
+            the_network(model, var_name), posterior_for(idata, model), model, draws, rng
+        )
     variable = modulated_variable(model, var_name)
     log = ModulatedInputs.of(variable).log
     replicates = replicate(idata, model, draws, var_name=variable.name, random_seed=rng)
@@ -179,6 +195,27 @@ def _check_general(
         )
         rows[f"{kind} residuals"] = _residual_row(draws_of_kind, misfit)
     return PredictiveCheck(_table(rows | _sense_rows(log)), log, replicates, residuals)
+
+
+def _check_network(
+    variable: TensorVariable,
+    posterior: xr.Dataset,
+    model: pm.Model,
+    draws: int,
+    rng: np.random.Generator,
+) -> PredictiveCheck:
+    evidence, drawn, replicates = network.evidence_of(variable), [], []
+    statistics, positions = NetworkStatistics(evidence), spread_draws(posterior, draws)
+    for values in values_at_draws(posterior, model, network.parameters_of(variable), positions):
+        events, durations = network.draw_rows(evidence, values, rng)
+        drawn.append(statistics.of_rows(events))
+        if len(replicates) * len(evidence.kinds) < _MOST_KEPT_ROWS:
+            replicates.append(network.log_of_rows(evidence, events, durations))
+    rows = {
+        seen.name: _rank_row(np.append(seen.value, own), seen.if_high, seen.if_low)
+        for seen, own in zip(statistics.seen, np.transpose(drawn), strict=True)
+    }
+    return PredictiveCheck(_table(rows), evidence.given, replicates, {}, statistics.notes)
 
 
 def _check_centre(

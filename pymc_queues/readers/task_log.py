@@ -3,28 +3,22 @@
 import warnings
 from collections.abc import Mapping
 
-import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_queues.arguments.aliases import TimeZone
 from pymc_queues.logs.clock import unit_name
-from pymc_queues.logs.task_log import TaskLog, faults, task_name, tidy_labels
-from pymc_queues.readers.cells import values
-from pymc_queues.readers.cells.labels import labels as read_labels
-from pymc_queues.readers.cells.times import read_times
+from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.readers.tables.opening import read_table
 from pymc_queues.readers.tables.sources import Source
-from pymc_queues.readers.tables.table import Mask, Table
+from pymc_queues.readers.tables.table import Found, Table
+from pymc_queues.readers.tasks import events, layouts
+from pymc_queues.readers.tasks.activities import Window, read_activities
 
-_ROLES = {
-    "realization": ("realization", "realisation", "run", "replication", "shift"),
-    "time": ("time", "timestamp", "datetime"),
-    "task": ("task", "taskid", "job", "jobid", "case", "caseid", "id"),
-    "class": ("class", "taskclass", "type", "group"),
-    "event": ("event", "eventtype"),
-    "station": ("station", "node", "server"),
-    "date": ("date",),
+_LAYOUTS = layouts.VIDIGI, layouts.CIW, layouts.PROCESS
+_ALL_ROLES = events.ROLES | {
+    f"{role} {place}": names
+    for place, one in enumerate(_LAYOUTS)
+    for role, names in one.roles.items()
 }
 
 
@@ -34,30 +28,41 @@ def read_task_log(
     columns: Mapping[str, str | None] | None = None,
     *,
     horizon: ArrayLike | None = None,
+    window: Window | None = None,
     invalid: str = "raise",
     encoding: str | None = None,
     decimal: str | None = None,
     dayfirst: bool | None = None,
     time_zone: TimeZone | None = None,
 ) -> TaskLog:
-    """Read a log with one row for each arrival, recorded service and departure.
+    """Read the log of a network. Its layout is detected.
 
     Parameters
     ----------
     source : path, buffer or DataFrame
-        It has the columns ``time``, ``task`` and ``event``, and may have ``realization``,
-        ``class`` and ``station``. Plain times count from the start of their realization. With
-        dates or times of day, a realization starts at its first row.
+        A process log, with a row for each activity: ``case``, ``activity`` and ``end``, and perhaps
+        ``enable``, ``start`` and ``resource``. XES and the records of Ciw and vidigi are such logs.
+        Or a row for each arrival, recorded service and departure: ``time``, ``task`` and
+        ``event``, and perhaps ``station``. Both may have ``realization`` and ``class``. With dates
+        or times of day, times count from a realization's first.
     time_unit : str, optional
         By default minutes, or for plain numbers their own unit.
     columns : dict, optional
         Other names for the columns, such as ``{"task": "Ticket"}``.
     horizon : float or array_like, optional
-        When each realization ends. By default at its last row.
+        When each realization ends. By default at its last row, or for a process log as `window`.
+    window : pair, optional
+        For a process log: from when to when it shows everything, as timestamps or in the log's own
+        time. By default it is judged from the rows.
     invalid : {"raise", "drop"}
         With ``"drop"``, a task with a faulty row is left out whole and listed in ``dropped``.
     encoding, decimal, dayfirst, time_zone : optional
         As for `read_log`.
+
+    Returns
+    -------
+    TaskLog
+        For a process log, an `ActivityLog`.
 
     Examples
     --------
@@ -66,57 +71,37 @@ def read_task_log(
     <TaskLog: 1 tasks in 1 realizations, 1 classes, 0 recorded services>
     """
     options = {"encoding": encoding, "decimal": decimal, "dayfirst": dayfirst}
-    table = read_table(source, _ROLES, columns, invalid=invalid, time_zone=time_zone, **options)  # type: ignore[arg-type]
-    found = table.assign(_ROLES, columns)
-    table.require(found, "time", "task", "event")
-    table.require_rows()
-    frame = pd.DataFrame(
-        {
-            role: _labels(table, found.get(role), join=role in ("class", "station"))
-            for role in ("realization", "task", "class", "station")
-        }
-    )
-    for role in ("realization", "class"):
-        if frame[role][table.used].isna().all():
-            frame[role] = 1
-    words, codes = values.words(table, found["event"])
-    frame["event"] = np.array(words, dtype=object)[codes]
-    sound = table.used.copy()
-    timeline = read_times(table, [found["time"]], [found.get("date")]).in_unit(unit_name(time_unit))
-    frame["time"] = timeline.times[0]
-    if not timeline.plain:
-        frame["time"] -= frame[table.used].groupby("realization")["time"].transform("min")
-    _reject_faults(table, frame, sound)
-    table.require_rows()
-    kept = frame[table.used]
-    log = TaskLog(
-        *(kept[name] for name in ("time", "task", "event", "station", "class", "realization")),
-        horizon=horizon,
-        time_unit=timeline.unit,
-    )
-    log._frame["line"] = table.lines[table.used][log._frame["line"]]
+    table = read_table(source, _ALL_ROLES, columns, invalid=invalid, time_zone=time_zone, **options)  # type: ignore[arg-type]
+    layout, found = _layout_of(table, columns or {})
+    if layout is not None:
+        log: TaskLog = read_activities(table, layout, found, unit_name(time_unit), window, horizon)
+    elif window is None:
+        log = events.read_events(table, found, unit_name(time_unit), horizon)
+    else:
+        raise table.error("window= is for a process log. This has rows of events: give horizon=.")
     log._place, log.dropped = f"{table.name}, {table.place}", table.dropped
+    log.notes = (*table.notes, *log.notes)
     for note in table.notes:
         warnings.warn(f"{table.name}: {note}", stacklevel=2)
     return log
 
 
-def _labels(table: Table, name: str | None, join: bool) -> pd.Series:
-    if name is None:
-        return tidy_labels([None] * len(table))
-    labels = tidy_labels(read_labels(table, name, join))
-    # Programs fill the many empty cells of the station column with NA, NaN or a dash.
-    labels[labels.isin(values.MISSING) | ~table.used] = None
-    numbers = labels.dropna().astype(str).str.extract(r"^(0|-?[1-9]\d{0,14})(?:[.,]0+)?$")[0]
-    return (
-        labels if numbers.isna().any() else tidy_labels(numbers.astype(int).reindex(labels.index))
-    )
-
-
-def _reject_faults(table: Table, frame: pd.DataFrame, sound: Mask) -> None:
-    for rows, rule in faults(frame[sound]):
-        faulty = np.zeros(len(table), bool)
-        faulty[sound] = rows
-        table.reject(faulty, lambda row, rule=rule: f"{task_name(frame.iloc[row])}: {rule}")  # type: ignore[misc]
-    task = frame.groupby(["realization", "task"], sort=False, dropna=False).ngroup()
-    table.skip(task.isin(task[sound & ~table.used]).to_numpy(), "its task has a faulty row")
+def _layout_of(
+    table: Table, columns: Mapping[str, str | None]
+) -> tuple[layouts.Layout | None, Found]:
+    """None is our own layout of events."""
+    own = table.assign(events.ROLES, columns) if columns.keys() <= events.ROLES.keys() else None
+    if own is not None and events.has_events(table, own):
+        return None, own
+    others = {{"task": "case", "station": "activity"}.get(k, k): v for k, v in columns.items()}
+    for layout in _LAYOUTS:
+        fits = others.keys() <= layout.roles.keys()
+        if fits and layout.wrote(table, found := table.assign(layout.roles, others)):
+            # A misspelt event is a fault of our own layout, and not an activity.
+            if not (layout is layouts.PROCESS and own and "event" in own and "time" in own):
+                return layout, found
+            if found["activity"] != own.get("station"):
+                return layout, found
+    if own is None or ("event" not in own and table.find(*layouts.PROCESS_ROLES["activity"][:5])):
+        table.require(table.assign(layouts.PROCESS_ROLES, others), "case", "activity", "end")
+    return None, own or {}

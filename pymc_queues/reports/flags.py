@@ -17,6 +17,7 @@ _FLAGS = {
     r"=(?=(\S?))": (lambda m: f"--{m[1].replace('_', '-')}{' ' * (m[2] not in ',.;)')}"),
     r"\b(columns|where)=(\{.*?(?:\"|None)\})": lambda m: f"--{m[1]} {_as_pairs(m[2])}",
     r"\bwindow=\(open, close\)": "--date and --hours",
+    r"\bwindow=(?= )": "--window",
     r"\bcolumns=": "--columns",
 }
 

@@ -3,24 +3,15 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments import network as network_checks
-from pymc_queues.arguments.aliases import Label, Seed
+from pymc_queues.arguments.aliases import Seed
 from pymc_queues.arguments.limits import REALIZATIONS
-from pymc_queues.kernels.network.simulation import (
-    ROW_DETAIL,
-    ROW_KIND,
-    ROW_REALIZATION,
-    ROW_TASK,
-    ROW_TIME,
-    UNLIMITED,
-    simulate_network,
-)
-from pymc_queues.kernels.network.state import ARRIVAL, SERVICE
-from pymc_queues.logs.task_log import EVENTS, TaskLog
+from pymc_queues.kernels.network.simulation import UNLIMITED, simulate_network
+from pymc_queues.logs.task_log import TaskLog
+from pymc_queues.simulate.network_logs import Names, activities_from_rows, log_from_rows
 
 _MOST_ROWS = 20_000_000
 
@@ -33,21 +24,29 @@ def network(
     disciplines: str | Sequence[str] = "fcfs",
     horizon: float | None = None,
     *,
+    servers: network_checks.Servers = None,
+    present: ArrayLike | None = None,
+    activities: bool = False,
     p_observed: ArrayLike = 1.0,
     realizations: int = 1,
     random_seed: Seed = None,
 ) -> TaskLog:
-    """Simulate an open network of single servers with exponential service times.
+    """Simulate an open network with exponential service times.
 
     Parameters
     ----------
-    arrival, service, entry, routing, disciplines, p_observed
-        As for `QueueNetwork`, but numbers.
+    arrival, service, entry, routing, disciplines, servers, p_observed
+        As for `QueueNetwork`, but numbers. A dict of `servers` names the stations, in the order of
+        its sorted labels.
     horizon : float, optional
         When each realization ends; tasks still inside then have no departure. By default a
         realization ends when the network is empty again.
+    present : array_like of shape (station,) or (class, station), optional
+        How many tasks are inside at time 0. By default none.
+    activities : bool
+        Whether to give an `ActivityLog`, which shows every visit and the start of its service.
     realizations : int
-        The number of independent runs. Each starts empty at time 0.
+        The number of independent runs.
     random_seed : int or Generator, optional
 
     Returns
@@ -74,17 +73,30 @@ def network(
         routing=routing.shape,
         p_observed=p_observed.shape,
     )
-    shared = network_checks.shared_stations(disciplines, stations)
+    staffed = network_checks.stations_of(servers, disciplines, stations)
+    inside = checks.counts("present", 0 if present is None else present, limit=_MOST_ROWS // 10)
+    if present is not None and inside.shape not in (
+        (classes, stations),
+        (stations,) * (classes == 1),
+    ):
+        raise ValueError(f"present has shape {inside.shape}, but needs {(classes, stations)}.")
+    if activities and (p_observed < 1).any():
+        raise ValueError("A log of activities shows every visit. Leave out p_observed.")
     count = int(checks.counts("realizations", realizations, 1, REALIZATIONS))
     arrival, p_observed = np.full(classes, arrival), np.full(stations, p_observed)
     service, entry = np.full((classes, stations), service), np.full((classes, stations), entry)
     links = network_checks.between_nodes(routing, classes)
     exits = links.sum(axis=1) < 1 - checks.PROBABILITY_TOLERANCE
     visited = network_checks.require_open(arrival > 0, entry > 0, links > 0, exits)
+    checks.require(
+        "present", inside.ravel(), visited | (inside.ravel() == 0), "0, as no route leads there"
+    )
     working = (service > 0) | ~visited.reshape(service.shape)
     checks.require("service", service, working, "above 0, as tasks go there")
     if horizon is None:
-        _require_emptying(network_checks.node_flows(arrival, entry, links), service)
+        _require_emptying(
+            network_checks.node_flows(arrival, entry, links), service * staffed.counts
+        )
     else:
         end = checks.numbers("horizon", horizon)
         checks.require("horizon", end, (end > 0) & (end < np.inf), "a finite time above 0")
@@ -95,11 +107,16 @@ def network(
             )
     horizons = np.full(count, np.inf if horizon is None else horizon, dtype=float)
     routing = links.reshape(classes, stations, classes, stations).copy()
-    parameters = (arrival, service, entry, routing, p_observed, shared)
+    parameters = (arrival, service * staffed.pooled, entry, routing, p_observed, staffed.kinds)
     limits = np.full((count, 2), [UNLIMITED, 1 if horizon is None else UNLIMITED])
+    if inside.any():
+        limits = np.hstack([limits, np.full((count, classes * stations), inside.ravel())])
     rows = simulate_network(np.random.default_rng(random_seed), *parameters, horizons, limits)
     runs, groups, places = (list(range(1, length + 1)) for length in (count, classes, stations))
-    return log_from_rows(rows, horizons, runs, groups, places)
+    names = Names(runs, groups, list(network_checks.servers_by_label(servers) or places), None)
+    if activities:
+        return activities_from_rows(rows, np.zeros(count), horizons, names, staffed)
+    return log_from_rows(rows, np.zeros(count), horizons, names)
 
 
 def _require_emptying(flows: NDArray[np.float64], service: NDArray[np.float64]) -> None:
@@ -109,36 +126,3 @@ def _require_emptying(flows: NDArray[np.float64], service: NDArray[np.float64]) 
             f"The busiest station has a load of {loads.max():.3g}, so a busy period may never "
             "start or end. Give a horizon."
         )
-
-
-def log_from_rows(
-    rows: NDArray[np.float64],
-    horizons: NDArray[np.float64],
-    realizations: Sequence[Label],
-    classes: Sequence[Label],
-    stations: Sequence[Label],
-    time_unit: str | None = None,
-) -> TaskLog:
-    """The log of the simulation kernel's rows. An infinite horizon ends at the last row."""
-    run, task, kind, detail = (
-        rows[:, column].astype(np.int64)
-        for column in (ROW_REALIZATION, ROW_TASK, ROW_KIND, ROW_DETAIL)
-    )
-
-    def named(labels: Sequence[Label], codes: NDArray[np.int64]) -> NDArray[np.object_]:
-        return pd.Series([*labels, None], dtype=object).to_numpy()[codes]
-
-    log = TaskLog(
-        rows[:, ROW_TIME],
-        task,
-        named(EVENTS, kind),
-        named(stations, np.where(kind == SERVICE, detail, -1)),
-        named(classes, np.where(kind == ARRIVAL, detail, -1)),
-        named(realizations, run),
-        time_unit=time_unit,
-    )
-    # A realization, class or station with no row is still part of the experiment.
-    log.realizations, log.classes, log.stations = map(list, (realizations, classes, stations))
-    log._set_horizons(None)
-    log.horizons = np.where(np.isfinite(horizons), horizons, log.horizons)
-    return log

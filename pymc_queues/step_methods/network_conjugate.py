@@ -49,6 +49,7 @@ def factors(moves: Integers, parameters: NetworkParameters[Floats]) -> Floats:
     chances = np.zeros((service.size + 1,) * 2)
     chances[:-1, :-1], chances[-1, :-1] = between_nodes(routing, len(arrival)), entry.ravel()
     chances[:-1, -1] = 1 - chances[:-1].sum(axis=1)
+    chances = np.vstack([chances, np.ones(len(chances))])  # for tasks inside from the start
     moved = chances[tuple(moves[: -service.size].T)]
     return np.concatenate([arrival, service.ravel(), moved, seen, 1 - seen])
 
@@ -61,7 +62,7 @@ def powers(moves: Integers, shape: tuple[int, ...], statistics: Floats) -> Float
     inner, station = (source < nodes) & (target < nodes), source % stations
     counts = [
         np.bincount(target // stations, recorded * (source == nodes), classes + 1)[:-1],
-        np.bincount(source, hidden + recorded, nodes + 1)[:-1],
+        np.bincount(source, hidden + recorded, nodes + 1)[:nodes],
         hidden + recorded,
         np.bincount(station, recorded * inner, stations),
         np.bincount(station, hidden * inner, stations),
@@ -130,15 +131,13 @@ def find_matches(model: pm.Model, networks: Sequence[TensorVariable]) -> list[Ma
     candidates = [prior for prior in priors if prior is not None]
     probe = Probe(model, [*tensors, *(prior.variable for prior in candidates)])
     tables = [evidence_of(network) for network in networks]
-    ones = [np.ones(2 * len(x.rules.moves) + len(x.rules.nodes)) for x in tables]
-    exposed = [
-        powers(x.rules.moves, x.layout.enters.shape, y) for x, y in zip(tables, ones, strict=True)
-    ]
+    ones = [np.ones(2 * len(x.moves) + x.layout.enters.size + 1) for x in tables]
+    exposed = [powers(x.moves, x.layout.enters.shape, y) for x, y in zip(tables, ones, strict=True)]
     is_rate = np.hstack(exposed)[_EXPOSURE] > 0
 
     def evaluate(point: Sequence[np.ndarray], index: int) -> tuple[Floats, Floats]:
         values = iter(probe(point))
-        parts = [factors(x.rules.moves, take_parameters(values)) for x in tables]
+        parts = [factors(x.moves, take_parameters(values)) for x in tables]
         variables = list(values)
         return np.concatenate(parts), variables[index].ravel()
 

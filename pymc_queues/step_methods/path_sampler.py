@@ -9,6 +9,8 @@ from pymc_queues.distributions.network_evidence import Evidence
 from pymc_queues.kernels.network import filter as counted
 from pymc_queues.kernels.network.filter import Path, Rates, Tape
 from pymc_queues.kernels.network.graph import END, MOVER, Graph, scratch_for
+from pymc_queues.kernels.network.one_by_one import TRAIL_COLUMNS, Trail, draw_one_by_one
+from pymc_queues.kernels.network.queues import Queues
 from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, SEEN, SOURCE, Floats, Integers
 from pymc_queues.kernels.network.sweep import Window, sweep
 
@@ -20,6 +22,7 @@ _TAPE = 8_000_000
 _KEPT_LINKS, _KEPT_RECORDS = 500, 1_000
 # What tuning aims at: the links built for each record, and the hidden moves that change time.
 _TARGET_LINKS, _TARGET_RETIMED = 40, 0.7
+_SHARE_WITH_WINDOWS = 0.15
 
 
 class _Parts(NamedTuple):
@@ -34,6 +37,7 @@ class _Room(NamedTuple):
     window: Window
     tape: Tape
     new: Path
+    trail: Trail
 
 
 class PathSampler:
@@ -64,6 +68,7 @@ class PathSampler:
         graph = evidence.graph(kept * (last - first) * _KEPT_LINKS, partial=True)
         assert graph is not None
         self._whole = graph
+        self.by_task = bool((evidence.layout.stations.servers > 1).any())
         self._room: _Room | None = None
         self.reset()
 
@@ -89,7 +94,16 @@ class PathSampler:
             )
             tape = Tape(np.empty(_TAPE), np.empty((_JUMPS, 3)), np.empty((rows, 2), np.int64))
             new = Path(np.empty((rows + _JUMPS, 3), np.int64), np.empty(rows + _JUMPS))
-            self._room = _Room(window, tape, new)
+            stations = len(evidence.stations)
+            queues = (
+                Queues(
+                    np.empty((stations, evidence.crowd + 1), np.int64), np.zeros(stations, np.int64)
+                )
+                for _ in range(2)
+            )
+            states = np.empty((_JUMPS, TRAIL_COLUMNS), np.int64), np.empty((_JUMPS, 2))
+            spare = Path(np.empty((rows, 3), np.int64), np.empty(rows))
+            self._room = _Room(window, tape, new, Trail(*states, *queues, spare))
         return self._room
 
     def _split(self, rates: Floats) -> _Parts:
@@ -101,13 +115,31 @@ class PathSampler:
         return self.evidence.statistics(self.path)
 
     def sweep(self, rates: Floats, rng: np.random.Generator) -> Integers:
-        """Draw the path again, given the vector of `network_rates`. Returns its counters."""
+        """Draw the path again, given the vector of `network_rates`. Returns its counters.
+
+        With several servers, each task is also drawn by itself. Windows, in which tasks can change
+        places, then cost far more than they mix, so only some sweeps have them.
+        """
+        if not self.by_task:
+            return self._sweep_windows(rates, rng)
+        hidden, recorded, service = self._split(rates)
+        _, _, new, trail = self._work_space()
+        speeds, evidence = Rates(hidden + recorded, hidden, service, 0.0), self.evidence
+        length = draw_one_by_one(
+            evidence.rules, evidence.records, self.path, speeds, trail, new, rng
+        )
+        self.path = Path(new.moves[:length].copy(), new.times[:length].copy())
+        if rng.random() < _SHARE_WITH_WINDOWS:
+            return self._sweep_windows(rates, rng)
+        return np.zeros(counted.REVEALED + 1, np.int64)
+
+    def _sweep_windows(self, rates: Floats, rng: np.random.Generator) -> Integers:
         evidence, (hidden, recorded, service) = self.evidence, self._split(rates)
         _, totals, anchors = evidence.follow(self.path, service)
         auxiliary, free = 1 - 2 * self.free / self.crowds, self.free
         if self._auxiliary is not None:
             auxiliary[:], free = self._auxiliary, np.inf
-        window, tape, new = self._work_space()
+        window, tape, new, _ = self._work_space()
         counters = np.zeros(counted.REVEALED + 1, np.int64)
         fixed = evidence.rules, evidence.records, self._periods, self._whole, auxiliary, free
         speeds = Rates(hidden + recorded, hidden, service, self.dominating)

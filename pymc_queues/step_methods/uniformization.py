@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import islice
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import pymc as pm
@@ -24,6 +24,7 @@ from pymc_queues.distributions.network import (
     parameters_of,
     path_of,
 )
+from pymc_queues.distributions.network_evidence import Evidence
 from pymc_queues.kernels.network.filter import FREE, RETIMED, REVEALED, SKIPPED, WINDOWS, Path
 from pymc_queues.kernels.network.rates import network_rates
 from pymc_queues.kernels.network.state import Floats, Integers
@@ -141,7 +142,9 @@ class UniformizationPath(QueueStep):
             raise ValueError(f"UniformizationPath cannot draw {left}. Leave them out of vars.")
         self._path_names = [value.name for value in paths]
         self._samplers = [
-            path_sampler.PathSampler(evidence_of(network), dominating, auxiliary, window)
+            path_sampler.PathSampler(
+                cast("Evidence", evidence_of(network)), dominating, auxiliary, window
+            )
             for network in networks
         ]
         outputs = [tensor for network in networks for tensor in parameters_of(network)]
@@ -181,6 +184,8 @@ class UniformizationPath(QueueStep):
             "skipped": total[SKIPPED] / max(total[WINDOWS], 1),
             "warning": None,
         }
+        if not total[WINDOWS] and any(sampler.by_task for sampler in self._samplers):
+            return point, [stats | dict.fromkeys(("auxiliary", "retimed", "skipped"), np.nan)]
         self.stuck = self.stuck + 1 if total[SKIPPED] and not self.tune else 0
         if self.stuck == _STUCK:
             message = (

@@ -18,7 +18,8 @@ from tests.support.general import simulated, values
 from tests.support.small_models import OwnPrior, gamma, python_mode
 
 SERVERS, LOADS, SCVS = (1, 5, 25, 100, 500), (0.5, 0.8, 0.95, 1.05, 1.3), (0.25, 1.0, 4.0)
-LARGEST_ERROR = "5.0%"  # in docs/methods/general-queues.md
+HAZARD = "patience_rates_log__"
+LARGEST_ERROR, LARGEST_ERROR_OF_RARE_WAITS = "3.6%", "26%"  # in docs/methods/general-queues.md
 
 
 def lognormal(mean, scv):
@@ -82,7 +83,7 @@ def plain_run(rng, arrival, servers, gap_scv, service, patience, count):
 
 @pytest.mark.calibrate
 def test_the_simulation_keeps_its_documented_error_where_nothing_is_exact():
-    rng, errors = np.random.default_rng(1), []
+    rng, errors, rare = np.random.default_rng(1), [], []
     for servers, load in itertools.product(SERVERS, LOADS):
         of_gaps, of_service, of_patience = rng.choice(SCVS), rng.choice(SCVS[::2]), rng.choice(SCVS)
         arrival, service, patience = (
@@ -93,8 +94,12 @@ def test_the_simulation_keeps_its_documented_error_where_nothing_is_exact():
         truth = plain_run(rng, arrival, servers, of_gaps, service, patience, 40_000_000)
         gaps = pm.Gamma.dist(1 / of_gaps, arrival / of_gaps)
         queue = simulated(gaps, pm.LogNormal.dist(*service), servers, pm.LogNormal.dist(*patience))
-        errors.append(error(measures(queue, servers), truth, servers))
-    print(f"| plain run | {len(errors)} | {np.median(errors):.1%} | {max(errors):.1%} |")
+        (errors if truth[0] > 0.01 else rare).append(
+            error(measures(queue, servers), truth, servers)
+        )
+    for name, own in {"plain run": errors, "under 1% wait": rare}.items():
+        print(f"| {name} | {len(own)} | {np.median(own):.1%} | {max(own):.1%} |")
+    assert_at_most(max(rare), LARGEST_ERROR_OF_RARE_WAITS)
     assert_at_most(max(errors), LARGEST_ERROR)
 
 
@@ -131,12 +136,24 @@ def test_the_ready_made_model_is_calibrated():
         log = pq.simulate.queue(gaps, service, 2, 40, Frozen(patience), random_seed=rng)
         options = {"patience_edges": [0.5], "max_components": 3, "resolution": 0}
         with python_mode(), pq.models.ggc(log, 2, priors=priors, **options) as model:
-            step = pm.CompoundStep([pq.ErlangMixtureRJ(), pm.Slice([model["patience_rates"]])])
+            step = pq.ErlangMixtureRJ()
+            hazard_logp = model.compile_fn(
+                model.logp([model["patience_rates"], model["abandonments"]]),
+                inputs=model.value_vars,
+                on_unused_input="ignore",
+            )
             outputs = model.replace_rvs_by_values([model[name] for name in names])
             function = pytensor.function(model.value_vars, outputs, on_unused_input="ignore")
             start = model.initial_point(0)
         points = list(run_chain(step, start, rng, 10, 38))[::2]
-        truth = {"patience_rates_log__": np.log(rates)}
+        # The hazard is independent of the mixtures. A plain walk spares compiling NUTS each time.
+        point, logp = start, hazard_logp(start)
+        for turn in range(20 * len(points)):
+            trial = point | {HAZARD: point[HAZARD] + 0.4 * rng.normal(size=2)}
+            if (tried := hazard_logp(trial)) - logp > -rng.standard_exponential():
+                point, logp = trial, tried
+            points[turn // 20][HAZARD] = point[HAZARD]
+        truth = {HAZARD: np.log(rates)}
         for name, (weights, means, shapes) in zip(settings, mixtures, strict=True):
             parts = {"weights": weights, "means": means, "shapes": shapes}
             truth |= {f"{name}_{k}": np.pad(x, (0, 3 - len(x))) for k, x in parts.items()}

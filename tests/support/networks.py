@@ -7,7 +7,7 @@ import pymc as pm
 from scipy.linalg import expm
 
 import pymc_queues as pq
-from pymc_queues.arguments.network import between_nodes, shared_stations
+from pymc_queues.arguments.network import between_nodes, stations_of
 from pymc_queues.distributions.network_evidence import Evidence
 from pymc_queues.distributions.network_rules import Layout
 from pymc_queues.kernels.network.likelihood import network_likelihood
@@ -45,6 +45,8 @@ EXAMPLES = {
     "feedback": FEEDBACK,
     "loops": LOOPS,
     "shared": SHARED,
+    "two and unlimited": LOOPS | {"servers": [2, np.inf], "arrival": [1.5, 1.0]},
+    "two shared": LOOPS | {"servers": 2, "disciplines": ["fcfs", "ps"], "arrival": [1.5, 1.0]},
 }
 
 
@@ -73,11 +75,12 @@ def full_arrays(network):
 
 def prepared(log, network):
     """The log's evidence and the network's rates, with no model around them."""
-    arrival, service, entry, routing, seen = parameters = full_arrays(network)
+    arrival, service, entry, routing, seen = full_arrays(network)
     links = routing.reshape(service.size, -1)
-    shared = shared_stations(network["disciplines"], len(seen))
+    stations = stations_of(network.get("servers"), network["disciplines"], len(seen))
+    parameters = arrival, service * stations.pooled, entry, routing, seen
     exits = links.sum(axis=1) < 1 - 1e-9
-    layout = Layout(arrival > 0, entry > 0, links > 0, exits, seen < 1, seen > 0, shared)
+    layout = Layout(arrival > 0, entry > 0, links > 0, exits, seen < 1, seen > 0, stations)
     evidence = Evidence(log, layout, *(list(range(1, n + 1)) for n in service.shape))
     return evidence, network_rates(*parameters, evidence.rules.moves)
 
@@ -105,7 +108,8 @@ class Enumeration:
 
     def __init__(self, network):
         self.arrival, self.service, self.entry, self.routing, self.seen = full_arrays(network)
-        self.shared = shared_stations(network["disciplines"], len(self.seen))
+        self.shared = np.broadcast_to(network["disciplines"], len(self.seen)) == "ps"
+        self.servers = np.broadcast_to(network.get("servers", 1), len(self.seen))
         self.empty = ((),) * len(self.seen)
 
     def joined(self, state, task, group, station):
@@ -116,9 +120,10 @@ class Enumeration:
     def services(self, state):
         """Each (task, station, whether it leaves, the next state, the rate)."""
         for station, queue in enumerate(state):
-            busy = queue if self.shared[station] else queue[:1]
+            working = int(min(self.servers[station], len(queue)))
+            busy = queue if self.shared[station] else queue[:working]
             for task, group in busy:
-                rate = self.service[group, station] / len(busy)
+                rate = self.service[group, station] * working / len(busy)
                 others = tuple(job for job in queue if job[0] != task)
                 rest = (*state[:station], others, *state[station + 1 :])
                 row = self.routing[group, station]
@@ -130,6 +135,9 @@ class Enumeration:
 
     def recorded(self, state, task, group, event, station):
         """Each next state that a row allows, with its rate."""
+        if event == "present":
+            for target in range(len(state)) if station < 0 else [station]:
+                yield self.joined(state, task, group, target), 1.0
         if event == "arrival":
             for target in self.entry[group].nonzero()[0]:
                 rate = self.arrival[group] * self.entry[group, target]

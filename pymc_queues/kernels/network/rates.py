@@ -3,7 +3,8 @@
 The vector of rates lists each move unrecorded, each move recorded, each node's service rate,
 and the total arrival rate. A path's statistics have the same layout: counts for the moves, then
 the time that each rate was in force. An arrival at time 0 opens its realization and is taken as
-given; it counts as an unrecorded arrival, whose "rate" is its entry probability.
+given; it counts as an unrecorded arrival, whose "rate" is its entry probability. A task that
+was inside from the start has the weight 1 wherever it may have been.
 
 `routing` has the axes (class, station, class, station); if the third has length 1, classes stay.
 """
@@ -52,6 +53,9 @@ def network_rates(
     rates, covered = np.zeros(2 * kinds + outside + 1), np.zeros(outside + len(arrival))
     for move in range(kinds - outside):
         source, target = moves[move, SOURCE], moves[move, TARGET]
+        if source > outside:
+            rates[move] = rates[kinds + move] = 1.0
+            continue
         chance = _chance(entry, routing, source, target)
         if source == outside:
             rates[move], rates[kinds + move] = chance, arrival[target // stations] * chance
@@ -99,6 +103,8 @@ def network_rates_adjoint(
             by_service[group, station] = pull[2 * kinds + group * stations + station]
     for move in range(kinds - outside):
         source, target = moves[move, SOURCE], moves[move, TARGET]
+        if source > outside:
+            continue
         chance = _chance(entry, routing, source, target)
         hidden, recorded = pull[move], pull[kinds + move]
         if source == outside:

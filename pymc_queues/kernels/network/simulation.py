@@ -14,10 +14,11 @@ from pymc_queues.kernels.network.state import (
     Integers,
 )
 
-# Columns of a simulated row. Its detail is the class of an arrival or the station of a service.
-ROW_REALIZATION, ROW_TIME, ROW_TASK, ROW_KIND, ROW_DETAIL, _ROW = range(6)
-# Columns of a table of limits.
-ROWS, PERIODS = range(2)
+# Columns of a simulated row. Its detail is the class of an arrival or the station of a service, and
+# its node is where the task went next, or -1. An arrival at time 0 was inside from the start.
+ROW_REALIZATION, ROW_TIME, ROW_TASK, ROW_KIND, ROW_DETAIL, ROW_NODE, _ROW = range(7)
+# Columns of a table of limits. Any from FIRST_INSIDE on count the tasks at each node at the start.
+ROWS, PERIODS, FIRST_INSIDE = range(3)
 # A realization's summary counts its rows of each kind, and then has the time spent inside.
 TIME_INSIDE = DEPARTURE + 1
 UNLIMITED = 1 << 40
@@ -47,6 +48,13 @@ def _destination(routing: Floats, group: int, station: int, chance: float) -> in
     return -1
 
 
+@kernel(_nrt=False)
+def _pace(kind: int, present: int) -> float:
+    """How many times its `service` a station works at. A shared one's is that of all servers."""
+    servers = kind // 2 + 1
+    return min(present, servers) / (servers if kind % 2 else 1)
+
+
 @kernel
 def simulate_network(
     rng: np.random.Generator,
@@ -55,13 +63,16 @@ def simulate_network(
     entry: Floats,
     routing: Floats,
     p_observed: Floats,
-    shared: Integers,
+    kinds: Integers,
     horizons: Floats,
     limits: Integers,
 ) -> Floats:
-    """The rows of each realization, up to its horizon or its limits on ROWS and busy PERIODS."""
+    """The rows of each realization, up to its horizon or its limits on ROWS and busy PERIODS.
+
+    `kinds` is that of `arguments.network.Stations`.
+    """
     classes, stations = service.shape
-    rows, used = np.empty(64 * _ROW), 0
+    rows, used, inside = np.empty(64 * _ROW), 0, [0]
     heads, tails = np.zeros(stations, np.int64), np.zeros(stations, np.int64)
     queues, rates = np.empty((stations, 64), np.int64), np.empty(stations + classes)
     for realization in range(len(horizons)):
@@ -71,32 +82,47 @@ def simulate_network(
             heads[station], tails[station], rates[station] = 0, 0, 0.0
         for group in range(classes):
             rates[stations + group] = arrival[group]
+        inside.clear()
+        for node in range(limits.shape[1] - FIRST_INSIDE):
+            for _ in range(limits[realization, FIRST_INSIDE + node]):
+                inside.append(node)
         while used < stop and periods > 0:
             for station in range(stations):
                 rates[station] = 0.0
                 if heads[station] < tails[station]:
                     head = (queues[station, heads[station]] & NODE_MASK) // stations
-                    # A shared server runs at its fastest class's rate, and is thinned below.
+                    # Several tasks run at the fastest class's rate, and are thinned below.
                     for group in range(classes):
-                        if shared[station] or group == head:
+                        if kinds[station] or group == head:
                             rates[station] = max(rates[station], service[group, station])
+                    rates[station] *= _pace(kinds[station], tails[station] - heads[station])
             total = 0.0
             for rate in rates:
                 total += rate
-            time += rng.standard_exponential() / total
-            if not time < horizons[realization]:
-                break
-            station = draw_index(rng, rates)
-            if station >= stations:
+            if not inside:
+                time += rng.standard_exponential() / total
+                if not time < horizons[realization]:
+                    break
+            station = stations if inside else draw_index(rng, rates)
+            if inside:
+                place = int(rng.random() * len(inside))  # classes queue in a random order
+                node, inside[place] = inside[place], inside[-1]
+                inside.pop()
+                tasks, present = tasks + 1, present + 1
+                task, kind, detail = tasks, ARRIVAL, node // stations
+            elif station >= stations:
                 tasks, present = tasks + 1, present + 1
                 task, kind, detail = tasks, ARRIVAL, station - stations
                 node = detail * stations + draw_index(rng, entry[detail])
             else:
                 head = place = heads[station]
-                if shared[station]:
-                    place += int(rng.random() * (tails[station] - head))
+                pace = _pace(kinds[station], tails[station] - head)
+                if kinds[station]:
+                    place += int(
+                        rng.random() * (tails[station] - head if kinds[station] % 2 else pace)
+                    )
                 task, node = queues[station, place] >> NODE_BITS, queues[station, place] & NODE_MASK
-                if rng.random() * rates[station] >= service[node // stations, station]:
+                if rng.random() * rates[station] >= pace * service[node // stations, station]:
                     continue
                 queues[station, place] = queues[station, head]
                 heads[station] += 1
@@ -114,7 +140,7 @@ def simulate_network(
                     rows = doubled(rows)
                 rows[used + ROW_REALIZATION], rows[used + ROW_TIME] = realization, time
                 rows[used + ROW_TASK], rows[used + ROW_KIND] = task, kind
-                rows[used + ROW_DETAIL] = detail
+                rows[used + ROW_DETAIL], rows[used + ROW_NODE] = detail, node
                 used += _ROW
     return rows[:used].reshape(-1, _ROW)
 
@@ -127,14 +153,14 @@ def draw_network_summary(
     entry: Floats,
     routing: Floats,
     p_observed: Floats,
-    shared: Integers,
+    kinds: Integers,
     horizons: Floats,
     limits: Integers,
     path: Floats,
 ) -> Floats:
     """For each realization: its rows of each kind, and the time that tasks spent inside."""
     rows = simulate_network(
-        rng, arrival, service, entry, routing, p_observed, shared, horizons, limits
+        rng, arrival, service, entry, routing, p_observed, kinds, horizons, limits
     )
     summary, ends = np.zeros((len(horizons), TIME_INSIDE + 1)), horizons.copy()
     for row in rows:

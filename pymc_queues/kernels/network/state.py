@@ -2,7 +2,7 @@
 
 A *node* is a class at a station; the last node stands for the outside. A *move* takes a task
 from one node to another. A *state* lists the tasks present, by station and then in their order
-of service. A task is known by its next record, so an entry is ``record << NODE_BITS | node``.
+of service; those in service together have no order, so they are sorted. A task is known by its next record, so an entry is ``record << NODE_BITS | node``.
 
 The kernels that allocate nothing are compiled without reference counts (`_nrt=False`), which
 would otherwise cost more than their work.
@@ -22,12 +22,15 @@ NODE_BITS = 16
 NODE_MASK = (1 << NODE_BITS) - 1
 
 # Columns of `Rules.nodes`: the moves that leave a node run from FIRST_MOVE up to LAST_MOVE.
-STATION, SHARED, FIRST_MOVE, LAST_MOVE = range(4)
+STATION, SHARED, FIRST_MOVE, LAST_MOVE, SERVERS = range(5)
+UNLIMITED_SERVERS = 1 << 30
 # Columns of `Rules.moves`. Its last rows, one for each node, close a stay that the log cuts short.
+# A SOURCE past the outside puts a task where it was when the log began.
 SOURCE, TARGET = range(2)
 # Bits of `Rules.flags`, for a task at a node: it can explain its records from there, it can make
-# the next one from there (for an arrival: enter there), it can move on unrecorded.
-VIABLE, FIRES, MOBILE = 1, 2, 4
+# the next one from there (for an arrival: enter there), it can move on unrecorded, and the
+# record says that it was inside when the log began.
+VIABLE, FIRES, MOBILE, INSIDE = 1, 2, 4, 8
 # Columns of a table of records. FLAGS is a row of `Rules.flags`, NEXT the task's next record,
 # and LEAVES its place in the order of departures. An auxiliary observation has SEEN = 0, and
 # ORIGIN is the task's next record in the log.
@@ -53,16 +56,20 @@ class Rules(NamedTuple):
 
 @kernel(_nrt=False)
 def sharers(nodes: Integers, state: Integers, position: int) -> int:
-    """How many tasks are in service with the one at `position`, itself included; 0 if it waits."""
+    """What the service rate of the task at `position` is divided by; 0 if it waits.
+
+    A shared station's rate is that of all its servers together.
+    """
     node = state[position] & NODE_MASK
-    station = nodes[node, STATION]
+    station, servers = nodes[node, STATION], nodes[node, SERVERS]
     if not nodes[node, SHARED]:
-        waits = position > 0 and nodes[state[position - 1] & NODE_MASK, STATION] == station
+        ahead = position - servers
+        waits = ahead >= 0 and nodes[state[ahead] & NODE_MASK, STATION] == station
         return 0 if waits else 1
     count = 0
     for entry in state:
         count += nodes[entry & NODE_MASK, STATION] == station
-    return count
+    return max(count, servers)
 
 
 @kernel(_nrt=False)
@@ -72,6 +79,20 @@ def position_of(state: Integers, record: int) -> int:
         if state[position] >> NODE_BITS == record:
             return position
     return -1
+
+
+@kernel(_nrt=False)
+def _sort_in_service(nodes: Integers, state: Integers, length: int, node: int) -> None:
+    first = 0
+    while first < length and nodes[state[first] & NODE_MASK, STATION] < nodes[node, STATION]:
+        first += 1
+    for last in range(first + 1, min(first + nodes[node, SERVERS], length)):
+        if nodes[state[last] & NODE_MASK, STATION] != nodes[node, STATION]:
+            return
+        for i in range(last, first, -1):
+            if state[i - 1] < state[i]:
+                break
+            state[i - 1], state[i] = state[i], state[i - 1]
 
 
 @kernel(_nrt=False)
@@ -99,6 +120,10 @@ def relocate(
     if not placed:
         moved[length] = entry
         length += 1
+    if nodes[target, SERVERS] > 1:
+        _sort_in_service(nodes, moved, length, target)
+    if position >= 0 and nodes[state[position] & NODE_MASK, SERVERS] > 1:
+        _sort_in_service(nodes, moved, length, state[position] & NODE_MASK)
     return length
 
 
@@ -111,6 +136,7 @@ def contradicted(
     if target == len(nodes) - 1:
         return False
     must_be_served = not nodes[target, SHARED] and records[record, KIND] != CLOSE
+    unblocked = nodes[target, SERVERS]
     for i in range(len(state)):
         if i == position:
             continue
@@ -121,7 +147,9 @@ def contradicted(
             and nodes[node, STATION] == nodes[target, STATION]
             and not flags[records[other, FLAGS], node] & MOBILE
         ):
-            return True
+            unblocked -= 1
+            if not unblocked:
+                return True
         order = records[record, LEAVES] - records[other, LEAVES]
         if (order < 0 and not leads[target, node, 0]) or (order > 0 and not leads[node, target, 1]):
             return True
@@ -179,7 +207,9 @@ def recorded_options(
             fits = target == outside
         else:
             fits = flags[records[following, FLAGS], target] & VIABLE != 0
-            fits = fits and (kind != ARRIVAL or flags[row, target] & FIRES != 0)
+            if kind == ARRIVAL:
+                wanted = FIRES | INSIDE * (moves[move, SOURCE] > outside)
+                fits = fits and flags[row, target] & (FIRES | INSIDE) == wanted
         if fits and not contradicted(rules, records, state, position, target, following):
             count = _offer(options, count, position, move, following, share)
     return count  # type: ignore[return-value]

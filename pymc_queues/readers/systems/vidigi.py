@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.labels import categories
-from pymc_queues.readers.cells.times import read_times
+from pymc_queues.readers.cells.times import Timeline, read_times
 from pymc_queues.readers.layouts.selection import keep_one
 from pymc_queues.readers.layouts.visits import Request, System, Visits, check_order, labels
 from pymc_queues.readers.tables.table import Found, Mask, Table
@@ -34,10 +34,19 @@ def _wrote(table: Table, found: Found) -> bool:
 
 
 def _read(table: Table, found: Found, request: Request) -> Visits:
-    """A visit runs from a queue event, through the use of a resource, to the end of that use."""
     table.require(found, "id", "time", "event")
     if "run" in found:
         keep_one(table, found["run"], categories(table, found["run"]), "runs")
+    timeline, stages = uses_of_resources(table, found, table.distinct(found["id"])[1])
+    keep_one(table, found["event"], stages, "uses of a resource, each a queue", request.choices)
+    group, server = (labels(table, found, role) for role in ("group", "server"))
+    return Visits("vidigi", timeline, group, server, table.used)
+
+
+def uses_of_resources(
+    table: Table, found: Found, entity: Integers
+) -> tuple[Timeline, pd.Categorical]:
+    """A visit runs from a queue event, through the use of a resource, to the end of that use."""
     words, codes = values.words(table, found["type"])
     kind = np.array([_TYPES.index(w) if w in _TYPES else -1 for w in words], np.int8)[codes]
     table.skip(kind < 0, "no arrival, queue, or use of a resource")
@@ -48,7 +57,7 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
         )
     timeline = read_times(table, [found["time"]])
     check_order(table, timeline, [found["time"]])
-    (time,), entity = timeline.times, table.distinct(found["id"])[1]
+    (time,) = timeline.times
     event, server = categories(table, found["event"]), labels(table, found, "server")
     rows = np.flatnonzero(table.used)
     rows = rows[np.lexsort((time[rows], entity[rows]))]  # ties stay in the order of logging
@@ -61,9 +70,7 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
     end = np.where(uses, _releases(time, entity, server, kind, rows), padded[after])
     table.used &= uses | unserved
     stages = pd.Categorical.from_codes(stage, dtype=event.dtype, validate=False)
-    keep_one(table, found["event"], stages, "uses of a resource, each a queue", request.choices)
-    timeline = timeline._replace(times=[arrival, np.where(uses, time, np.nan), end])
-    return Visits("vidigi", timeline, labels(table, found, "group"), server, table.used)
+    return timeline._replace(times=[arrival, np.where(uses, time, np.nan), end]), stages
 
 
 def _stages(

@@ -19,6 +19,7 @@ from pymc_queues.readers.tables.json_records import read_json
 from pymc_queues.readers.tables.sources import File, Source, UnreadableError
 from pymc_queues.readers.tables.table import Table
 from pymc_queues.readers.tables.tidying import tidy
+from pymc_queues.readers.tables.xes import is_xes, read_xes
 
 
 def read_table(
@@ -100,6 +101,8 @@ def _read_file(source: File, known: set[str], encoding: str | None, notes: list[
     content = sources.as_utf8(content, "utf-8" if decoded else encoding, notes)
     if not content or content.isspace():
         return Grid([], [], np.arange(0))
+    if is_xes(content):
+        return read_xes(content)
     if re.match(rb'\s*+((```|//|#).*+\s*+)?(\[\s*+)?\{\s*"', content):
         frame, lines = read_json(content)
         return containers.from_frame(frame)._replace(lines=lines, place="line")

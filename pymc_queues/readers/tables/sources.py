@@ -109,7 +109,8 @@ def _drain(stream: IO[str] | IO[bytes]) -> bytes:
         chunk = chunk.encode(errors="replace") if isinstance(chunk, str) else chunk
         lines += chunk.count(b"\n") or chunk.count(b"\r")
         check_size(content.tell() + len(chunk), lines)
-        if not lines and len(chunk) == CHUNK and not content.tell() and b"{" not in chunk:
+        one_line = not lines and len(chunk) == CHUNK and not content.tell()
+        if one_line and b"{" not in chunk and b"<" not in chunk[:9]:  # JSON and XML may be so
             raise UnreadableError(f"is too large: its first line is over {CHUNK:,} bytes. Check it")
         content.write(chunk)
     return content.getvalue()

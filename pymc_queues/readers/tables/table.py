@@ -40,6 +40,7 @@ class Table:
         self.doubts: list[str] = []  # the notes that say what looks wrong
         self.roles: dict[str, str] = {}  # what each column was read as, once it is settled
         self.units: dict[str, str] = {}  # of the columns of durations
+        self.rejected = np.zeros(len(self.lines), bool)  # the faulty rows among the unused
         self._unused: list[pd.DataFrame] = []
         self._columns: dict[str, Column] = {}
         self._distinct: dict[str, tuple[pa.LargeStringArray, NDArray[np.int32]]] = {}
@@ -213,6 +214,7 @@ class Table:
             text = reason if isinstance(reason, str) else reason(index[0])
             others = f" and {len(index) - 1:,} more like it" * (len(index) > 1)
             raise self.error(f'{text}. Correct the row{others}, or pass invalid="drop".', index[0])
+        self.rejected |= rows & self.used
         self.skip(rows, reason)
 
     @property

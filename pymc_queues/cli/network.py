@@ -1,0 +1,64 @@
+"""``pymc-queues network``: the stations of a process log."""
+
+import math
+from argparse import ArgumentTypeError, Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+from pymc_queues.arguments import limits
+from pymc_queues.cli import values
+from pymc_queues.cli.arguments import Parser, add_format_flags, whole_number
+
+
+def _count(text: str) -> float:
+    if text.strip().lower() in ("inf", "unlimited", "∞"):
+        return math.inf
+    return whole_number(1, limits.SERVERS)(text.strip())
+
+
+def _servers(text: str) -> list[float] | dict[str, float]:
+    items = [item.rpartition("=") for item in text.split(",")]
+    if len({bool(equals) for _, equals, _ in items}) > 1:
+        raise ArgumentTypeError(f"{text!r} is not like 2,5,inf or Triage=2,Beds=5,Recovery=inf")
+    if items[0][1]:
+        return {name.strip(): _count(count) for name, _, count in items}
+    return [_count(count) for _, _, count in items]
+
+
+def _stay(text: str) -> float | tuple[float]:
+    """A plain number is in the log's unit. Any other is in seconds, in a tuple."""
+    return (
+        values.amount(text)
+        if text.replace(".", "", 1).isdecimal()
+        else (values.seconds(text, "h"),)
+    )
+
+
+def parse_arguments(argv: Sequence[str]) -> Namespace:
+    parser = Parser(
+        prog="pymc-queues network",
+        description="Fit a network of queues to a process log. Report each station's load, waits "
+        "and chance of being the bottleneck beside what the log shows, and draw the network.",
+    )
+    add = parser.add_argument
+    add("file", type=Path, help="a process log (CSV, Excel or XES), or a log of tasks' events")
+    add(
+        "--servers",
+        type=_servers,
+        help="like 2,5,inf in the stations' sorted order, or Triage=2,Beds=5,Recovery=inf "
+        "(default: as the log shows)",
+    )
+    add("--target", type=_stay, help="find the servers for this mean stay, like 12h")
+    add("--confidence", type=values.share, default=0.9, help="in that target (default: 90%%)")
+    add("--window", nargs=2, metavar=("FROM", "TO"), help="when the log shows everything")
+    draws = whole_number(100, limits.DRAWS_IN_A_CHAIN)
+    add("--draws", type=draws, default=1000, help="in each of four chains (default: 1000)")
+    add("--seed", type=whole_number(0), help="makes a run repeatable")
+    add(
+        "--out",
+        type=Path,
+        default=Path("queue-network"),
+        help="a folder for the results (default: queue-network)",
+    )
+    add_format_flags(parser, of_calls=False)
+    return parser.parse_args(argv)

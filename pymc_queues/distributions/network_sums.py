@@ -1,0 +1,195 @@
+"""The likelihood of a log that shows every visit: counts of moves, and the time in service."""
+
+import logging
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_queues.arguments.aliases import Label
+from pymc_queues.distributions.network_records import MOST_TERMS, Records
+from pymc_queues.distributions.network_rules import Layout, Mask
+from pymc_queues.distributions.network_visits import Seen, seen_activities, seen_events
+from pymc_queues.kernels.network.state import SOURCE, TARGET, Floats, Integers
+from pymc_queues.logs.labels import printable
+from pymc_queues.logs.task_log import TaskLog
+from pymc_queues.logs.tasks.activity_log import ActivityLog
+from pymc_queues.logs.tasks.rows import as_objects
+from pymc_queues.logs.tasks.visits import Visits, by_queue
+
+_TASKS_IN_A_TERM = 10
+
+
+class Tables(NamedTuple):
+    """Each term is ``powers @ log(rates) − exposures @ rates + constant``, of `network_rates`."""
+
+    powers: Floats
+    exposures: Floats
+    constants: Floats
+
+
+def _shares(visits: Visits, servers: Floats, since: Floats, until: Floats) -> tuple[Floats, Floats]:
+    """At shared stations: each visit's part of the work between two times, and its last divisor."""
+    work, divisors = np.empty((2, len(since)))
+    for own in by_queue(visits):
+        count, times = len(own), np.concatenate([since[own], until[own]])
+        order = np.argsort(times, kind="stable")
+        present = np.maximum(
+            np.cumsum(np.where(order < count, 1, -1)), servers[visits.station[own[0]]]
+        )
+        done, before = np.empty((2, 2 * count))
+        done[order] = np.append(0, np.cumsum(np.diff(times[order]) / present[:-1]))
+        before[order] = np.append(1, present[:-1])
+        work[own], divisors[own] = done[count:] - done[:count], before[count:]
+    return work, divisors
+
+
+class Sums(Records):
+    """`seen` has the visits. A term of the likelihood has the visits that end in it."""
+
+    seen: Seen
+
+    @cached_property
+    def _nodes(self) -> Integers:
+        return self.seen.visits.group * len(self.stations) + self.seen.visits.station
+
+    def nodes_at_start(self) -> Integers:
+        known = self.groups[self.inside] * len(self.stations) + self.places[self.inside]
+        if isinstance(self.given, ActivityLog):
+            return known
+        nodes = np.zeros(self.tasks.max() + 1, np.int64)
+        nodes[self.seen.visits.task[self.seen.visits.first]] = self._nodes[self.seen.visits.first]
+        return nodes[self.tasks[self.inside]]
+
+    @cached_property
+    def _cuts(self) -> Floats:
+        """The times at which a lone realization's terms end, but for the last."""
+        opens, closes = self.seen.opens[0], self.seen.closes[0]
+        if (
+            self.given is self.log
+            and not self.inside.any()
+            and not self.layout.stations.counts.max() > 1
+        ):
+            return self.times[super().terms()[0][:-1] - 1]
+        count = int(np.clip(self.tasks.max(initial=0) // _TASKS_IN_A_TERM, 1, MOST_TERMS))
+        return np.linspace(opens, closes, count + 1)[1:-1]
+
+    def _term(self, run: Integers, time: Floats) -> Integers:
+        return run if len(self.horizons) > 1 else np.searchsorted(self._cuts, time)
+
+    def _places_of_moves(self, source: Integers, target: Integers) -> Integers:
+        """Each one's row of `moves`, or -1 if the layout has no such move."""
+        outside = self.layout.enters.size
+        rows, real = np.full((outside + 2, outside + 2), -1), self.moves[:-outside]
+        rows[real[:, SOURCE], real[:, TARGET]] = np.arange(len(real))
+        return rows[source, target]
+
+    @cached_property
+    def _entries(self) -> tuple[Mask, Integers]:
+        visits, opens, closes, _, entered, _ = self.seen
+        counted = (
+            entered & (visits.arrive <= closes[visits.run]) & (visits.arrive >= opens[visits.run])
+        )
+        return counted, self._places_of_moves(self.layout.enters.size, self._nodes)
+
+    @cached_property
+    def _exits(self) -> tuple[Mask, Integers]:
+        visits, opens, closes, onward, _, _ = self.seen
+        outside = self.layout.enters.size
+        target = np.where(onward >= 0, visits.group * len(self.stations) + onward, outside)
+        counted = (visits.end > opens[visits.run]) & (visits.end <= closes[visits.run])
+        return counted, np.where(onward < -1, -1, self._places_of_moves(self._nodes, target))
+
+    def impossible(self) -> tuple[int, str] | None:
+        """A visit that the layout forbids, and how. Near a judged window's ends, cases may be cut."""
+        visits, opens, closes, onward, _, _ = self.seen
+        reach = (closes - opens) / 4 * getattr(self.given, "_judged", False)
+        (entered, entry), (ended, move) = self._entries, self._exits
+        entered = entered & (visits.arrive >= (opens + reach)[visits.run])
+        ended = (
+            ended & (onward >= -1) & ((onward >= 0) | (visits.end <= (closes - reach)[visits.run]))
+        )
+        if (wrong := entered & (entry < 0)).any():
+            return int(wrong.argmax()), "the case begins here, but entry gives that no chance"
+        if (wrong := ended & (move < 0)).any():
+            after = onward[first := int(wrong.argmax())]
+            goes = f"goes on to {printable(self.stations[after])}" if after >= 0 else "ends here"
+            return first, f"the case {goes}, but routing gives that no chance"
+        return None
+
+    @cached_property
+    def tables(self) -> Tables:
+        visits, opens, closes, _, _, timed = self.seen
+        kinds, nodes, lone = len(self.moves), self._nodes, len(self.horizons) == 1
+        lengths = np.diff(self._cuts, prepend=opens, append=closes) if lone else closes - opens
+        shape = len(lengths), 2 * kinds + self.layout.enters.size + 1
+        opens, closes = opens[visits.run], closes[visits.run]
+
+        def summed(term: Integers, column: Integers, values: Floats | Mask) -> Floats:
+            return np.bincount(term * shape[1] + column, values, shape[0] * shape[1]).reshape(shape)
+
+        (entered, entry), (ended, move) = self._entries, self._exits
+        # An arrival that opens its realization is given, so only where it entered counts.
+        column = np.maximum(entry, 0) + kinds * (visits.arrive > opens)
+        powers = summed(self._term(visits.run, visits.arrive), column, entered & (entry >= 0))
+        since, until = (np.clip(time, opens, closes) for time in (visits.start, visits.end))
+        term, serving = self._term(visits.run, until), 2 * kinds + nodes
+        # A move's rate is that of service times its chance. Either may be unknown.
+        powers += summed(term, kinds + np.maximum(move, 0), ended & (move >= 0))
+        powers += summed(term, serving, ended * (timed * 1.0 - (move >= 0)))
+        work, constants = (until - since) * timed, np.zeros(len(lengths))
+        if len(shared := np.flatnonzero(self.layout.stations.shared[visits.station] & timed)):
+            spans = since[shared], until[shared]
+            work[shared], divisors = _shares(
+                visits.take(shared), self.layout.stations.servers, *spans
+            )
+            constants = -np.bincount(term[shared], np.log(divisors) * ended[shared], len(lengths))
+        exposures = summed(term, serving, work)
+        exposures[:, -1] = lengths
+        return Tables(powers, exposures, constants)
+
+    def visits_frame(self) -> pd.DataFrame:
+        """As `sample_paths` gives a draw."""
+        visits, opens, closes, *_ = self.seen
+        visits = visits.take(
+            (visits.end > opens[visits.run]) & (visits.arrive <= closes[visits.run])
+        )
+        visits = visits.take(np.lexsort((visits.arrive, visits.run)))
+        rows = self.given._activities if isinstance(self.given, ActivityLog) else self.log._frame
+        columns = {n: as_objects(rows[n].array[visits.row]) for n in ("realization", "task")}
+        columns["class"] = pd.Series(self.classes).to_numpy()[visits.group]
+        columns["station"] = pd.Series(self.stations).to_numpy()[visits.station]
+        times = {"arrival": visits.arrive, "start": visits.start, "end": visits.end}
+        columns |= {name: np.where(np.isinf(time), np.nan, time) for name, time in times.items()}
+        return pd.DataFrame(columns).infer_objects()
+
+
+def sums_of(
+    log: TaskLog, layout: Layout, classes: list[Label], stations: list[Label]
+) -> Sums | None:
+    """None if something is hidden, or if no path explains a log of events."""
+    class_of = np.arange(layout.enters.size) // len(stations)
+    switches = (layout.links & (class_of[:, None] != class_of)).any()
+    if switches or (layout.links & layout.hides[layout.station_of, None]).any():
+        return None
+    sums = Sums(log, layout, classes, stations)
+    if isinstance(log, ActivityLog):
+        sums.seen = seen_activities(log, sums)
+        if fault := sums.impossible():
+            raise ValueError(
+                f"{log.describe_visit(sums.seen.visits.row[fault[0]])}: {fault[1]}. Correct the "
+                f"row, or leave out entry and routing to learn them. The stations are {stations}."
+            )
+        return sums
+    if (seen := seen_events(sums)) is None:
+        return None
+    sums.seen = seen
+    if sums.impossible():
+        return None
+    if (lost := 1 - (seen.closes - seen.opens).sum() / max(sums.durations.sum(), 1e-300)) > 1e-12:
+        logging.getLogger("pymc.queues").info(
+            f"The fit leaves out {lost:.2%} of the log's time, at its ends, where it does not show "
+            "where every task was."
+        )
+    return sums

@@ -1,0 +1,270 @@
+"""A pass that draws each task's moves in turn, given those of all the others.
+
+With several servers tasks hardly constrain each other, so this mixes well, and it needs no graph:
+the one free task's state is its node and the number ahead of it. It is uniformization as in
+`filter`, with rates taken relative to the network without that task.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.network import state as table
+from pymc_queues.kernels.network.filter import Path, Rates, copy_moves, put_move
+from pymc_queues.kernels.network.queues import (
+    Queues,
+    added_rate,
+    ahead_after_service,
+    ahead_on_joining,
+    copy_queues,
+    move_task,
+    own_divisor,
+)
+from pymc_queues.kernels.network.search import PATH_MOVE, PATH_RECORD, PATH_SEEN
+from pymc_queues.kernels.network.state import (
+    FIRST_MOVE,
+    LAST_MOVE,
+    SERVERS,
+    SHARED,
+    SOURCE,
+    STATION,
+    TARGET,
+    Floats,
+    Integers,
+    Rules,
+)
+
+# A state is a row of the trail, with the way into it that was drawn: the row before, and the task's
+# move or -1. A move has its record, whether it is seen, and the place in the path that it precedes.
+_NODE, _AHEAD, _BEFORE, _MOVE, _RECORD, _SEEN, _PLACE = range(7)
+_WEIGHT, _TIME = range(2)
+TRAIL_COLUMNS = _PLACE + 1
+_DOMINATING = 2.0
+
+
+class Trail(NamedTuple):
+    rows: Integers
+    values: Floats
+    front: Queues  # just before the free task arrives
+    others: Queues
+    spare: Path
+
+
+@kernel(_nrt=False, forceinline=True)
+def _reach(
+    trail: Trail,
+    layer: tuple[int, int],
+    way: tuple[int, int, int, int],
+    weight: float,
+    rng: np.random.Generator,
+) -> int:
+    """Add a `way` (node, ahead, before, move) to the rows of the new `layer`; return its end.
+
+    Each state keeps one way into it, drawn by weight, so the backward pass only follows them.
+    """
+    (row, stop), (node, ahead, before, move), rows = layer, way, trail.rows
+    if not weight > 0:
+        return stop
+    while row < stop and (rows[row, _NODE] != node or rows[row, _AHEAD] != ahead):
+        row += 1
+    total = weight + (trail.values[row, _WEIGHT] if row < stop else 0.0)
+    if row == stop or rng.random() * total < weight:
+        rows[row, _NODE], rows[row, _AHEAD] = node, ahead
+        rows[row, _BEFORE], rows[row, _MOVE] = before, move
+    trail.values[row, _WEIGHT] = total
+    return max(stop, row + 1)
+
+
+@kernel(_nrt=False)
+def _own_step(
+    rules: Rules,
+    records: Integers,
+    rates: Rates,
+    trail: Trail,
+    layer: tuple[int, int],
+    step: tuple[int, int, int, float, float],
+    rng: np.random.Generator,
+) -> int:
+    """A jump, which may be virtual, or the task's `record` if that is `seen`."""
+    (nodes, moves, flags, _), (rows, values, _, others, _) = rules, trail
+    (record, seen, place, time, dominating), (first, begin) = step, layer
+    outside, stop, kind, own = (
+        len(nodes) - 1,
+        begin,
+        records[record, table.KIND],
+        records[record, table.FLAGS],
+    )
+    onward = records[records[record, table.NEXT], table.FLAGS] if seen else own
+    for row in range(first, begin):
+        node, ahead, weight = rows[row, _NODE], rows[row, _AHEAD], values[row, _WEIGHT]
+        if not seen:
+            stays = weight * (dominating - added_rate(nodes, others, rates.service, node, ahead))
+            stop = _reach(trail, (begin, stop), (node, ahead, row, -1), stays, rng)
+        elif kind == table.CLOSE:
+            way = outside, 0, row, len(moves) - outside + node
+            stop = _reach(trail, (begin, stop), way, weight, rng)
+            continue
+        if node < outside:
+            if ahead or not flags[own, node] & (table.FIRES if seen else table.MOBILE):
+                continue
+            weight /= own_divisor(nodes, others, node)
+        for move in range(nodes[node, FIRST_MOVE], nodes[node, LAST_MOVE]):
+            target = moves[move, TARGET]
+            fits = flags[onward, target] & table.VIABLE != 0
+            if seen and kind == table.DEPARTURE:
+                fits = target == outside
+            elif node == outside:
+                wanted = table.FIRES | table.INSIDE * (moves[move, SOURCE] > outside)
+                fits &= flags[own, target] & (table.FIRES | table.INSIDE) == wanted
+            if fits:
+                way = target, ahead_on_joining(nodes, others, target), row, move
+                rate = rates.moves[move] if seen else rates.hidden[move]
+                stop = _reach(trail, (begin, stop), way, weight * rate, rng)
+    total = 0.0
+    for row in range(begin, stop):
+        total += values[row, _WEIGHT]
+    for row in range(begin, stop):
+        values[row, _WEIGHT], values[row, _TIME] = values[row, _WEIGHT] / total, time
+        rows[row, _RECORD], rows[row, _SEEN], rows[row, _PLACE] = record, seen, place
+    return stop
+
+
+@kernel(_nrt=False, forceinline=True)
+def _other_served(
+    nodes: Integers, trail: Trail, layer: tuple[int, int], source: int, left: int, before: int
+) -> None:
+    """Another task ended its service from the place `left`, of `before` others there."""
+    servers = nodes[source, SERVERS]
+    for row in range(*layer):
+        node, ahead = trail.rows[row, _NODE], trail.rows[row, _AHEAD]
+        if nodes[node, STATION] != nodes[source, STATION]:
+            continue
+        if nodes[source, SHARED]:
+            trail.values[row, _WEIGHT] *= max(before, servers) / max(before + 1, servers)
+        elif ahead:
+            trail.rows[row, _AHEAD] = ahead_after_service(nodes, node, ahead)
+        elif left >= servers - 1:
+            trail.values[row, _WEIGHT] = 0.0
+
+
+@kernel(_nrt=False, forceinline=True)
+def _fastest(rules: Rules, flags: int, service: Floats) -> float:
+    fastest = 0.0
+    for node in range(len(service)):
+        if rules.flags[flags, node] & table.VIABLE:
+            fastest = max(fastest, service[node])
+    return fastest
+
+
+@kernel(_nrt=False)
+def _filter(
+    rules: Rules,
+    records: Integers,
+    rates: Rates,
+    path: Path,
+    front: int,
+    trail: Trail,
+    rng: np.random.Generator,
+) -> tuple[int, int]:
+    """For the task that arrives at `front`: the last row of its trail or -1, and its last place."""
+    (nodes, moves, _, _), others = rules, trail.others
+    copy_queues(trail.front, others)
+    record, outside = path.moves[front, PATH_RECORD], len(nodes) - 1
+    task, node, ahead, dominating = records[record, table.TASK], outside, np.int64(0), 0.0
+    trail.rows[0, _NODE], trail.rows[0, _AHEAD], trail.values[0, _WEIGHT] = outside, 0, 1.0
+    first, stop, until_jump = np.int64(0), np.int64(1), rng.standard_exponential()
+    for place in range(front, len(path.times)):
+        mover, move = path.moves[place, PATH_RECORD], path.moves[place, PATH_MOVE]
+        own, now, end = records[mover, table.TASK] == task, path.times[place - 1], path.times[place]
+        rate = 0.0
+        if place > front:
+            rate = dominating - added_rate(nodes, others, rates.service, node, ahead)
+        while True:
+            virtual = place > front and until_jump < rate * (end - now)
+            if not (virtual or own):
+                break
+            if stop + (stop - first) + outside + 1 > len(trail.rows):
+                return -1, place
+            if virtual:
+                now, until_jump = now + until_jump / rate, rng.standard_exponential()
+            seen = 0 if virtual else path.moves[place, PATH_SEEN]
+            step = record, seen, place, now if virtual else end, dominating
+            first, stop = stop, _own_step(rules, records, rates, trail, (first, stop), step, rng)
+            if not virtual:
+                break
+        until_jump -= rate * (end - now) if place > front else 0.0
+        source, target = moves[move, SOURCE], moves[move, TARGET]
+        if own:
+            if target == outside:
+                return (first if first < stop else -1), place
+            node, ahead = target, ahead_on_joining(nodes, others, target)
+            if path.moves[place, PATH_SEEN]:
+                record = records[record, table.NEXT]
+                dominating = _DOMINATING * _fastest(
+                    rules, records[record, table.FLAGS], rates.service
+                )
+        elif move < len(moves) - outside:  # the closes take no time, so they change nothing
+            before = others.lengths[nodes[source, STATION]] if source < outside else 0
+            left = move_task(nodes, others, records[mover, table.TASK], source, target)
+            if left >= 0:
+                _other_served(nodes, trail, (first, stop), source, left, before)
+                if ahead and nodes[source, STATION] == nodes[node, STATION]:
+                    ahead = ahead_after_service(nodes, node, ahead)
+    return -1, front
+
+
+@kernel(_nrt=False)
+def _rewrite(
+    records: Integers, path: Path, span: tuple[int, int, int], trail: Trail, row: int
+) -> int:
+    """Put the moves that lead to `row` among the others' from `front` to `last`; the new front."""
+    used, front, last = span
+    rows, values, _, _, spare = trail
+    task, at, place = records[path.moves[front, PATH_RECORD], table.TASK], len(spare.times), last
+    while row > 0:
+        if rows[row, _MOVE] >= 0:
+            if at < place - rows[row, _PLACE] + 2:
+                return front
+            while place >= rows[row, _PLACE]:
+                if records[path.moves[place, PATH_RECORD], table.TASK] != task:
+                    at = copy_moves(path, place, place + 1, spare, at - 1) - 1
+                place -= 1
+            at -= 1
+            record, move, seen = rows[row, _RECORD], rows[row, _MOVE], rows[row, _SEEN]
+            put_move(spare, at, record, move, seen, values[row, _TIME])
+        row = rows[row, _BEFORE]
+    begin = last + 1 - (len(spare.times) - at)
+    if begin < used:
+        return front
+    copy_moves(spare, at, len(spare.times), path, begin)
+    return begin
+
+
+@kernel(_nrt=False)
+def draw_one_by_one(
+    rules: Rules,
+    records: Integers,
+    path: Path,
+    rates: Rates,
+    trail: Trail,
+    new: Path,
+    rng: np.random.Generator,
+) -> int:
+    """Draw the path again into `new`, and return its length.
+
+    The moves to come wait at the end of `new`, so that a task's can grow or shrink in place.
+    """
+    used, front = np.int64(0), len(new.times) - len(path.times)
+    copy_moves(path, np.int64(0), len(path.times), new, front)
+    while front < len(new.times):
+        if rules.moves[new.moves[front, PATH_MOVE], SOURCE] >= len(rules.nodes) - 1:
+            row, last = _filter(rules, records, rates, new, front, trail, rng)
+            if row > 0:
+                front = _rewrite(records, new, (used, front, last), trail, row)
+        task, move = records[new.moves[front, PATH_RECORD], table.TASK], new.moves[front, PATH_MOVE]
+        move_task(
+            rules.nodes, trail.front, task, rules.moves[move, SOURCE], rules.moves[move, TARGET]
+        )
+        used, front = copy_moves(new, front, front + 1, new, used), front + 1
+    return used  # type: ignore[return-value]

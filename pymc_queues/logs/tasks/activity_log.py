@@ -1,0 +1,272 @@
+"""A process log, which has a row for each activity of each case."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pymc_queues.arguments import checks
+from pymc_queues.arguments.aliases import Label
+from pymc_queues.logs.clock import unit_name
+from pymc_queues.logs.customers import dropped_rows
+from pymc_queues.logs.labels import printable
+from pymc_queues.logs.task_log import TaskLog
+from pymc_queues.logs.tasks import rows as table
+from pymc_queues.logs.tasks.rows import WORDS, Floats, Integers, Mask, coded, from_codes
+from pymc_queues.logs.tasks.visits import Visits, in_service
+from pymc_queues.logs.tasks.windows import window_of
+
+TIMES = ("enable", "start", "end")
+LABELS = ("realization", "task", "class", "station", "resource")
+_NAMES = {"task": "case_id", "station": "activity"} | {name: f"{name}_time" for name in TIMES}
+
+
+def faults(frame: pd.DataFrame) -> Iterator[tuple[Mask, str]]:
+    """The rows that break each rule of a process log, with the rule."""
+    enable, start, end = (frame[name].to_numpy() for name in TIMES)
+    for column, name in (("realization", "realization"), ("task", "case"), ("station", "activity")):
+        yield frame[column].array.codes < 0, f"the {name} is missing"
+    yield np.isnan(enable) & np.isnan(start) & np.isnan(end), "the activity has no time"
+    yield np.isinf(enable) | np.isinf(start) | np.isinf(end), "a time is infinite"
+    yield end < start, "the activity ends before it starts"
+    yield end < enable, "the activity ends before it is enabled"
+    yield start < enable, "the activity starts before it is enabled"
+
+
+def case_order(frame: pd.DataFrame, task: Integers) -> Integers:
+    """By case, and within each by when its activities began."""
+    enable, start, end = (frame[name].to_numpy() for name in TIMES)
+    began = np.where(np.isnan(start), np.where(np.isnan(end), np.inf, end), start)
+    ended = np.where(np.isnan(end), np.inf, end)
+    order = np.argsort(task, kind="stable")
+    earlier, later = order[:-1], order[1:]
+    unsure = (task[earlier] == task[later]) & ~(began[earlier] < began[later])
+    if unsure.any():
+        own = np.flatnonzero(np.bincount(task[later[unsure]], minlength=len(task))[task[order]])
+        rows = order[own]
+        order[own] = rows[np.lexsort((enable[rows], ended[rows], began[rows], task[rows]))]
+    return order
+
+
+class ActivityLog(TaskLog):
+    """A `TaskLog` that shows every visit: a row for each activity of each case.
+
+    `read_task_log` gives one for a process log. Each activity is a station, and each case a task.
+
+    Parameters
+    ----------
+    case, activity, end : array_like
+        For each row. `end` is NaN for an activity that had not ended.
+    enable, start : array_like, optional
+        When the case joined the station, and when its service started. By default it joined at the
+        end of its previous activity, and was served as soon as a server was free.
+    resource, task_class, realization : array_like, optional
+    window : pair, or a list with one for each realization, optional
+        From when to when the log shows everything. Either may be None, to be judged from the rows.
+    time_unit : str, optional
+
+    Attributes
+    ----------
+    starts, horizons : ndarray
+        Each realization's window. A fit uses what happens in it, given who is inside as it opens.
+    parallel : list
+        The cases with activities that overlap, which no queueing network describes.
+
+    Examples
+    --------
+    >>> ActivityLog([1, 1, 2], ["triage", "bed", "triage"], start=[0, 2, 1], end=[2, 9, 3])
+    <TaskLog: 2 cases with 3 activities at 2 stations, watched from 0 to 9>
+    """
+
+    def __init__(
+        self,
+        case: ArrayLike,
+        activity: ArrayLike,
+        end: ArrayLike,
+        enable: ArrayLike | None = None,
+        start: ArrayLike | None = None,
+        resource: ArrayLike | None = None,
+        task_class: ArrayLike | None = None,
+        realization: ArrayLike | None = None,
+        *,
+        window: ArrayLike | None = None,
+        time_unit: str | None = None,
+    ) -> None:
+        rows = len(np.atleast_1d(checks.numbers("end", end)))
+        labels = (1 if realization is None else realization, case)
+        labels += (1 if task_class is None else task_class, activity, resource)  # type: ignore[assignment]
+        columns = {name: coded(name, x, rows) for name, x in zip(LABELS, labels, strict=True)}
+        for name, given in zip(TIMES, (enable, start, end), strict=True):
+            times = checks.numbers(name, np.nan if given is None else given)
+            if times.ndim and times.shape != (rows,):
+                raise ValueError(f"{name} has shape {times.shape}, but end has {rows} rows.")
+            columns[name] = np.broadcast_to(times, rows)
+        self._activities = pd.DataFrame(columns | {"line": np.arange(rows)})
+        for faulty, rule in faults(self._activities):
+            if faulty.any():
+                raise ValueError(
+                    f"{self.describe_visit(faulty.argmax())}: {rule}. Correct the row."
+                )
+        self._arrange(self._activities, window, time_unit)
+
+    @classmethod
+    def _of_sound_activities(
+        cls,
+        frame: pd.DataFrame,
+        window: ArrayLike | None,
+        time_unit: str | None,
+        whole: bool,
+        labels: Sequence[list[Label]] = (),
+    ) -> Self:
+        """With `whole`, the log is known to list the visits that had not ended.
+
+        `labels` are the realizations, classes and stations, if some have no row.
+        """
+        log = object.__new__(cls)
+        log._arrange(frame, window, time_unit, whole, labels)
+        return log
+
+    def _arrange(
+        self,
+        frame: pd.DataFrame,
+        window: ArrayLike | None,
+        unit: str | None,
+        whole: bool = False,
+        labels: Sequence[list[Label]] = (),
+    ) -> None:
+        self.realizations, self.classes, self.stations = labels or (
+            table.used_labels(frame[name].array) for name in ("realization", "class", "station")
+        )
+        self.time_unit, self.dropped, self._activities = unit_name(unit), dropped_rows(), frame
+        self.classes = self.classes or [1]
+        self._visits, overlapping = self._find_visits()
+        cases = frame["task"].array[self._visits.row[overlapping]]
+        self.parallel: list[Label] = list(pd.unique(table.as_objects(cases)))
+        if np.isinf(self._visits.end).any() and frame["enable"].notna().any():
+            whole = True
+        self._set_window(window, whole)
+
+    def _find_visits(self) -> tuple[Visits, Mask]:
+        frame, task = self._activities, table.task_numbers(self._activities)
+        row = case_order(frame, task)
+        enable, start, end = (frame[name].to_numpy()[row] for name in TIMES)
+        task, end = task[row], np.where(np.isnan(end), np.inf, end)
+        follows = np.diff(task, prepend=-1) == 0
+        before = np.where(follows, np.roll(end, 1), np.nan)
+        overlapping = follows & ((start < before) | (enable < before))
+        # Where only the waits overlap, the case joins this queue when it leaves the other.
+        ready = np.where(before > np.fmin(start, end), enable, np.fmax(enable, before))
+        shown = ~np.isnan(ready)
+        arrive = np.where(shown, ready, np.fmin(start, end))
+        if not np.isnan(start).all():
+            start = np.where(np.isnan(start) & np.isinf(end), np.inf, start)
+        run, station, group = (
+            table.places(frame[name].array, labels)[row]
+            for name, labels in zip(
+                ("realization", "station", "class"),
+                (self.realizations, self.stations, self.classes),
+                strict=True,
+            )
+        )
+        group = np.maximum(group[~follows], 0)[np.cumsum(~follows) - 1]
+        return Visits(run, task, group, station, arrive, start, end, shown, row), overlapping
+
+    def _set_window(self, window: ArrayLike | None, whole: bool) -> None:
+        runs = len(self.realizations)
+        given = checks.numbers("window", (None, None) if window is None else window)  # type: ignore[arg-type]
+        if given.shape not in ((2,), (runs, 2)):
+            raise ValueError(f"window must be (open, close), or {runs} such pairs.")
+        ends = np.broadcast_to(given, (runs, 2)).copy()
+        self._judged = bool(np.isnan(ends).any())
+        if self._judged:
+            order = np.argsort(self._visits.run, kind="stable") if runs > 1 else None
+            cuts = np.bincount(self._visits.run).cumsum()[:-1]
+            parts = (
+                [self._visits] if order is None else map(self._visits.take, np.split(order, cuts))
+            )
+            ends = np.where(np.isnan(ends), [window_of(part, whole) for part in parts], ends)
+        valid = np.isfinite(ends).all(axis=1) & (ends[:, 0] <= ends[:, 1])
+        checks.require("The window's close", ends[:, 1], valid, "finite, and after its opening")
+        self.starts, self.horizons = ends.T.copy()
+
+    def _events(self, opens: Floats, closes: Floats) -> TaskLog:
+        """The rows of events in these windows."""
+        every = self._visits
+        opens, closes, first, last = opens[every.run], closes[every.run], every.first, every.last
+        joined = np.where(first, every.arrive, np.roll(every.end, 1))
+        begins = first & (joined > opens) & (joined <= closes)
+        inside = (joined <= opens) & (every.end > opens)
+        inside[inside] = ~pd.Series(every.task[inside]).duplicated()  # parallel ones count once
+        ends = (every.end > opens) & (every.end <= closes) & np.isfinite(every.end)
+        inside = np.flatnonzero(inside)
+        inside = inside[np.lexsort((every.arrive[inside], every.start[inside]))]
+        own = np.concatenate([inside, np.flatnonzero(begins), np.flatnonzero(ends)])
+        kinds = np.repeat([table.PRESENT, table.ARRIVES], [len(inside), begins.sum()])
+        kinds = np.append(kinds, np.where(last[ends], table.DEPARTS, table.SERVED))
+        frame = self._activities[["realization", "task", "station", "line"]].take(every.row[own])
+        frame["time"] = np.concatenate([opens[inside], joined[begins], every.end[ends]])
+        frame["event"] = from_codes(kinds, WORDS)
+        frame["class"] = from_codes(every.group[own], self.classes)
+        log = TaskLog._of_sound_rows(frame.reset_index(drop=True), None, self.time_unit)
+        log.realizations, log.classes, log.stations = self.realizations, self.classes, self.stations
+        log.starts, log.horizons, log._place = self.starts, self.horizons, self._place
+        return log
+
+    @cached_property
+    def _frame(self) -> pd.DataFrame:  # type: ignore[override]
+        endless = np.full(len(self.starts), np.inf)
+        return self._events(-endless, endless)._frame
+
+    @cached_property
+    def _watched(self) -> TaskLog:
+        return self._events(self.starts, self.horizons)
+
+    def _keep(self, whole: Self, runs: Mask) -> None:
+        for cached in ("_frame", "_watched"):
+            vars(self).pop(cached, None)
+        kept = runs[table.places(whole._activities["realization"].array, whole.realizations)]
+        self._activities = whole._activities[kept].reset_index(drop=True)
+        self._visits, _ = self._find_visits()
+
+    def describe_visit(self, row: int) -> str:
+        """Where a row of `activities` came from, for a message."""
+        found = self._activities.iloc[row]
+        case, activity = (printable(found[name]) for name in ("task", "station"))
+        return f"{self._place} {found['line']} (case {case}, {activity})"
+
+    def activities(self) -> pd.DataFrame:
+        """The rows as they were given, in a layout that `read_task_log` reads."""
+        labels = {name: table.as_objects(self._activities[name].array) for name in LABELS}
+        frame = pd.DataFrame(labels | {name: self._activities[name].to_numpy() for name in TIMES})
+        return frame.rename(columns=_NAMES).infer_objects()
+
+    def suggest_servers(self) -> dict[Label, float]:
+        """For each station, the most that were in service at once.
+
+        It is ``np.inf`` where no resource is named and nobody is seen to wait. A station whose
+        starts are not in the log has as many servers as it has resources, or else 1.
+        """
+        visits, suggested = self._visits, {}
+        busy, named = in_service(visits), self._activities["resource"].array.codes[visits.row]
+        for place, label in enumerate(self.stations):
+            own = visits.station == place
+            resources = np.count_nonzero(np.bincount(named[own & (named >= 0)]))
+            timed = own & visits.shown & np.isfinite(visits.start)
+            at_once = timed.any() and not resources and (visits.start == visits.arrive)[timed].all()
+            suggested[label] = np.inf if at_once else int(busy[own].max() or max(resources, 1))
+        return suggested
+
+    def __len__(self) -> int:
+        return int(self._visits.first.sum())
+
+    def __repr__(self) -> str:
+        unit = f" {self.time_unit}" if self.time_unit else ""
+        watched = f"watched from {self.starts.min():.5g} to {self.horizons.max():.5g}{unit}"
+        runs = len(self.realizations)
+        return (
+            f"<TaskLog: {len(self):,} cases with {len(self._activities):,} activities at "
+            f"{len(self.stations)} stations, {f'in {runs:,} realizations' if runs > 1 else watched}>"
+        )

@@ -1,0 +1,124 @@
+"""What a log of every visit shows of a network's routes and servers."""
+
+import logging
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pymc_queues.arguments import checks
+from pymc_queues.arguments.aliases import Label
+from pymc_queues.arguments.network import Servers, stations_of
+from pymc_queues.distributions.network_records import Records
+from pymc_queues.distributions.network_rules import Mask
+from pymc_queues.distributions.network_sums import Sums
+from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, SERVICE, Floats
+from pymc_queues.logs.labels import printable
+from pymc_queues.logs.task_log import TaskLog
+from pymc_queues.logs.tasks.activity_log import ActivityLog
+from pymc_queues.logs.tasks.rows import tidy_labels
+from pymc_queues.logs.tasks.visits import Visits, earliest_starts
+
+_FEWEST_VISITS = 200  # with fewer, hidden services may well leave no trace
+
+
+class Routes(NamedTuple):
+    entries: Mask
+    links: Mask
+    lengths: Floats  # the mean of a visit to each station
+
+
+def _named_visits(log: TaskLog, labels: list[Label]) -> Visits | None:
+    """The visits that ended, were no service hidden. Every departure must name its station."""
+    kinds, task, station = log.kinds, log.codes("task"), log.codes("station", labels)
+    if (station[kinds != ARRIVAL] < 0).any() or DEPARTURE not in kinds or SERVICE not in kinds:
+        return None
+    order = np.argsort(task, kind="stable")
+    ends = kinds[order[1:]] != ARRIVAL
+    before, after = order[:-1][ends], order[1:][ends]
+    arrive, run = log.times[before], log.codes("realization")[before]
+    shown = ~log._inside[before]
+    return Visits(
+        run, task[before], run * 0, station[after], arrive, arrive, log.times[after], shown, after
+    )
+
+
+def routes_of(
+    log: TaskLog,
+    stations: Sequence[Label] | None,
+    servers: Servers,
+    disciplines: str | Sequence[str],
+    p_observed: ArrayLike | None,
+) -> Routes | None:
+    """None if visits may be hidden.
+
+    Were services hidden in a long log of events, some tasks would seem to jump their queues.
+    """
+    if p_observed is not None and not (checks.numbers("p_observed", p_observed) == 1).all():
+        return None
+    labels = log.stations if stations is None else list(tidy_labels(list(stations)))
+    if isinstance(log, ActivityLog):
+        if not set(log.stations) <= set(labels):
+            return None  # the distribution names the row
+        visits = log._visits
+        visits = visits._replace(
+            station=np.array(list(map(labels.index, log.stations)))[visits.station]
+        )
+        entered = visits.first & (visits.arrive > log.starts[visits.run])
+    else:
+        if (found := _named_visits(log, labels)) is None or np.size(servers) > len(labels):
+            return None
+        visits, entered = found, found.first & found.shown
+        if p_observed is None:
+            staffed = stations_of(servers, disciplines, len(labels), labels)
+            unqueued = np.where(staffed.shared, np.inf, staffed.servers)
+            few = len(visits.end) < _FEWEST_VISITS or (unqueued == np.inf).all()
+            if few or (visits.end < earliest_starts(visits, unqueued)).any():
+                return None
+            logging.getLogger("pymc.queues").info(
+                "The log's order fits its queues with no service hidden, so p_observed is 1."
+            )
+    count, moved = len(labels), ~visits.last
+    pairs = visits.station[moved] * count + np.roll(visits.station, -1)[moved]
+    entries = np.bincount(
+        visits.station[entered if entered.any() else visits.first], minlength=count
+    )
+    ended = np.isfinite(visits.end)
+    lengths = visits.end[ended] - np.fmax(visits.start, visits.arrive)[ended]
+    sums, counts = (np.bincount(visits.station[ended], x, count) for x in (lengths, None))
+    links = np.bincount(pairs, minlength=count**2).reshape(count, count)
+    return Routes(entries > 0, links > 0, sums / np.maximum(counts, 1))
+
+
+def follows(routes: Routes, routing: ArrayLike) -> bool:
+    """Whether the user's `routing` allows every move that the log shows."""
+    allowed = checks.numbers("routing", routing) != 0
+    return allowed.shape == routes.links.shape and bool((allowed | ~routes.links).all())
+
+
+def warn_of_idle_servers(evidence: Records) -> None:
+    """The model has no wait that is not for a server, so it would miss such a log."""
+    if not isinstance(evidence, Sums) or not isinstance(evidence.given, ActivityLog):
+        return
+    visits = evidence.seen.visits
+    served = (
+        visits.shown & np.isfinite(visits.end) & (visits.start > evidence.seen.opens[visits.run])
+    )
+    if not (visits.start > visits.arrive)[served].any():
+        return
+    needed = earliest_starts(visits, evidence.layout.stations.servers, visits.start)[served]
+    visits = visits.take(served)
+    idle, waited, serving = (
+        np.bincount(visits.station, np.maximum(time, 0), len(evidence.stations))
+        for time in (visits.start - needed, visits.start - visits.arrive, visits.end - visits.start)
+    )
+    for place in np.flatnonzero((idle > 0.3 * waited) & (idle > 0.25 * serving)):
+        warnings.warn(
+            f"At {printable(evidence.stations[place])}, {idle[place] / waited[place]:.0%} of the "
+            "waiting was with a server free, so the model's waits will be shorter than the log's. "
+            "Its servers may keep hours, or also work at other stations.",
+            skip_file_prefixes=(str(Path(__file__).parents[1]),),
+        )

@@ -1,0 +1,189 @@
+"""What `check` holds a network to: each station's waits and services, whole stays and arrivals."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_queues.distributions.network_records import Records
+from pymc_queues.distributions.network_sums import Sums
+from pymc_queues.kernels.network import simulation as column
+from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, Floats, Integers
+from pymc_queues.logs.clock import DAY, SECONDS
+from pymc_queues.logs.labels import printable
+from pymc_queues.logs.tasks.visits import Visits
+from pymc_queues.simulate.network_logs import visits_from_rows
+
+_ARRIVALS_IN_A_PART = 5
+_FEWEST = 20
+
+
+class Statistic(NamedTuple):
+    name: str
+    value: float
+    if_high: str
+    if_low: str | None
+
+
+class Doors(NamedTuple):
+    """Each arrival in the windows, on one clock that runs through them all; and its whole stay."""
+
+    times: Floats
+    stays: Floats  # of those that left
+    hours: Floats  # since its own realization opened
+
+
+def _doors(run: Integers, task: Integers, kind: Integers, time: Floats, lengths: Floats) -> Doors:
+    """`time` counts from the opening of each realization. Those who were inside arrive at 0."""
+    number = run * (task.max(initial=0) + 1) + task
+    arrives, leaves = (kind == ARRIVAL) & (time > 0), kind == DEPARTURE
+    _, came, left = np.intersect1d(number[arrives], number[leaves], True, return_indices=True)
+    before = np.cumsum(lengths) - lengths
+    stays = time[leaves][left] - time[arrives][came]
+    return Doors((time + before[run])[arrives], stays, time[arrives])
+
+
+def seen_doors(evidence: Records) -> Doors:
+    time = np.where(evidence.inside, 0, evidence.times - evidence.log.starts[evidence.runs])
+    return _doors(evidence.runs, evidence.tasks, evidence.kinds, time, evidence.durations)
+
+
+def seen_visits(evidence: Records) -> Visits | None:
+    """Those that began in the windows, on their clocks. None if the log hides some."""
+    if not isinstance(evidence, Sums):
+        return None
+    visits, opens, closes, _, entered, timed = evidence.seen
+    opens, closes = opens[visits.run], closes[visits.run]
+    began = (visits.arrive > opens) & (visits.arrive <= closes) & (entered | ~visits.first)
+    times = {
+        name: np.where(time > closes, np.inf, time - opens)
+        for name, time in {
+            "arrive": visits.arrive,
+            "start": visits.start,
+            "end": visits.end,
+        }.items()
+    }
+    return visits._replace(**times).take(timed & began)
+
+
+def mean_waits(visits: Visits, stations: int) -> Floats:
+    """Of the waits that the log shows from end to end; NaN at a station with none."""
+    own = visits.take(visits.shown & np.isfinite(visits.start))
+    counts = np.bincount(own.station, minlength=stations)
+    return np.bincount(own.station, own.start - own.arrive, stations) / np.where(
+        counts, counts, np.nan
+    )
+
+
+def _gini(times: Floats) -> float:
+    """1/2 for exponential times, and 0 for equal ones."""
+    if len(times) < 2 or not times.any():
+        return 0.0
+    ranks = 2 * np.arange(len(times)) + 1 - len(times)
+    return float(np.sort(times) @ ranks / ((len(times) - 1) * times.sum()))
+
+
+def _dispersion(counts: Floats, expected: Floats) -> float:
+    expected = expected * max(counts.sum(), 1) / expected.sum()
+    return float(np.mean((counts - expected) ** 2 / expected))
+
+
+class NetworkStatistics:
+    def __init__(self, evidence: Records) -> None:
+        self._evidence, self._doors = evidence, seen_doors(evidence)
+        self._visits, self._span = seen_visits(evidence), evidence.durations.sum()
+        hidden = "The log hides some visits, so no station is checked by itself."
+        self.notes = (hidden,) if self._visits is None else ()
+        # Runs that each stop as the network empties have no steady arrivals to check.
+        durations, _ = evidence.stopping_rule()
+        self._stop_when_empty = len(durations) > 1 and np.isinf(durations).any()
+        self.seen = list(self._of(self._doors, self._visits))
+
+    def of_rows(self, rows: Floats) -> list[float]:
+        """The same statistics of the simulation's rows."""
+        evidence = self._evidence
+        run, task, kind = (
+            rows[:, one].astype(np.int64)
+            for one in (column.ROW_REALIZATION, column.ROW_TASK, column.ROW_KIND)
+        )
+        doors = _doors(run, task, kind, rows[:, column.ROW_TIME], evidence.durations)
+        visits = None
+        if self._visits is not None:
+            visits = visits_from_rows(rows, evidence.layout.stations)
+            visits = visits.take(visits.arrive > 0)
+        return [statistic.value for statistic in self._of(doors, visits)]
+
+    def _of(self, doors: Doors, visits: Visits | None) -> Iterator[Statistic]:
+        yield from self._of_arrivals(doors)
+        if visits is not None:
+            yield from self._of_stations(visits)
+        stays = doors.stays if len(doors.stays) else np.zeros(1)
+        yield Statistic(
+            "whole stay",
+            stays.mean(),
+            "Whole stays are longer than the model's. Time may pass between activities, or servers "
+            "may not always be there.",
+            "Whole stays are shorter than the model's. Services or arrivals may be more regular "
+            "than it has them, or activities parallel.",
+        )
+        yield Statistic(
+            "longest stays",
+            float(np.quantile(stays, 0.9)),
+            "The longest tenth of the stays are longer than the model's. Some tasks may be slow at "
+            "every station: give them a class.",
+            "The longest tenth of the stays are shorter than the model's. Service times may be "
+            "more alike than exponential ones.",
+        )
+
+    def _of_arrivals(self, doors: Doors) -> Iterator[Statistic]:
+        evidence, count = self._evidence, len(self._doors.times)
+        if count < _FEWEST or self._stop_when_empty:
+            return
+        parts = min(count // _ARRIVALS_IN_A_PART, 2_000)
+        span = min(self._span, doors.times.max(initial=self._span / 2) * (1 + 1 / count))
+        counts = np.histogram(doors.times, parts, (0, span))[0]
+        yield Statistic(
+            "arrivals",
+            _dispersion(counts, np.ones(parts)),
+            "Arrivals are not steady: they come in bursts, or their rate changes. The model "
+            "understates the waits at the peaks. Fit a steadier window.",
+            "Arrivals are more even than Poisson, as if they were booked. The model overstates "
+            "the waits.",
+        )
+        unit = evidence.log.time_unit
+        if unit and len(evidence.horizons) == 1 and self._span > 3 * (day := DAY / SECONDS[unit]):
+            edges = np.linspace(0, day, 9)
+            watched = span // day * day / 8 + np.diff(np.minimum(edges, span % day))
+            yield Statistic(
+                "arrivals by hour",
+                _dispersion(np.histogram(doors.hours % day, edges)[0], watched),
+                "Arrivals are not steady: their rate follows the time of day. The model "
+                "understates the waits at the peaks.",
+                None,
+            )
+
+    def _of_stations(self, visits: Visits) -> Iterator[Statistic]:
+        assert self._visits is not None
+        seen, (servers, shared) = self._visits, self._evidence.layout.stations
+        waits, waited = (mean_waits(one, len(servers)) for one in (visits, seen))
+        for place, label in enumerate(map(printable, self._evidence.stations)):
+            if shared[place] or (seen.station == place).sum() < _FEWEST:
+                continue
+            if not np.isnan(waited[place]) and (servers[place] < np.inf or waited[place]):
+                yield Statistic(
+                    f"{label} waits",
+                    float(np.nan_to_num(waits[place])),
+                    f"Waits at {label} are longer than the model's. It may have fewer servers at "
+                    "times, or more varied services.",
+                    f"Waits at {label} are shorter than the model's. Its services may be more "
+                    "alike, or its staffing may follow the load.",
+                )
+            ended = (visits.station == place) & np.isfinite(visits.end)
+            yield Statistic(
+                f"{label} service times",
+                _gini(visits.end[ended] - visits.start[ended]),
+                f"Service at {label} is not exponential: its times vary more. The model "
+                "understates the waits there. metrics.GGc takes other shapes.",
+                f"Service at {label} is not exponential: its times are more alike. The model "
+                "overstates the waits there. metrics.GGc takes other shapes.",
+            )

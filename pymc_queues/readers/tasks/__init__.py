@@ -1,0 +1,1 @@
+"""The layouts of a network's log."""

@@ -1,0 +1,135 @@
+"""From the activities of any layout to a checked `ActivityLog`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pymc_queues.arguments import checks
+from pymc_queues.arguments.aliases import Date
+from pymc_queues.logs.clock import SECONDS
+from pymc_queues.logs.labels import printable
+from pymc_queues.logs.tasks import rows
+from pymc_queues.logs.tasks.activity_log import TIMES, ActivityLog, case_order, faults
+from pymc_queues.readers.cells.times import Timeline
+from pymc_queues.readers.tables.table import Found, Table
+from pymc_queues.readers.tasks.labels import or_one, task_labels
+from pymc_queues.readers.tasks.layouts import Layout
+
+type Window = Sequence[float | Date | None]
+
+_MOST_NAMED = 5
+
+
+def _window(window: Window | None, timeline: Timeline, zero: rows.Floats) -> rows.Floats:
+    """A row for each realization, whose clock begins at its `zero`."""
+    ends = np.full((len(zero), 2), np.nan)
+    if window is not None and (isinstance(window, str) or len(window) != 2):
+        raise ValueError("window must be (open, close); either may be None.")
+    for side, given in enumerate(window or ()):
+        if isinstance(given, int | float | np.number):
+            ends[:, side] = given
+        elif given is not None:
+            if timeline.origin is None or timeline.unit is None:
+                raise ValueError(f"window has {given!r}, but the log has no dates. Give numbers.")
+            moment = pd.Timestamp(given)
+            moment = moment.tz_localize(timeline.origin.tz) if moment.tz is None else moment
+            since = (
+                moment.tz_localize(None) if timeline.origin.tz is None else moment
+            ) - timeline.origin
+            ends[:, side] = since.total_seconds() / SECONDS[timeline.unit] - zero
+    return ends
+
+
+def _reject_faults(table: Table, frame: pd.DataFrame) -> None:
+    def reason(row: int, rule: str) -> str:
+        case, activity = (printable(frame[name].iloc[row]) for name in ("task", "station"))
+        return f"case {case}, {activity}: {rule}"
+
+    for broken, rule in faults(frame):
+        table.reject(broken, lambda row, rule=rule: reason(row, rule))  # type: ignore[misc]
+    if table.rejected.any():
+        task = rows.task_numbers(frame)
+        table.skip(np.isin(task, task[table.rejected]), "its case has a faulty row")
+
+
+def _skip_abandoned(table: Table, frame: pd.DataFrame) -> None:
+    """An activity that never ended, though its case went on to begin another."""
+    unended = table.used & frame["end"].isna().to_numpy()
+    if not unended.any():
+        return
+    task, began = rows.task_numbers(frame), np.fmax(frame["enable"], frame["start"]).to_numpy()
+    began = np.where(np.isnan(began), frame["end"], began)
+    latest = -rows.least(-began, task, table.used, task.max() + 1)
+    order = case_order(frame, task)
+    order = order[unended[order]]
+    left = unended & (began < latest[task])
+    left[order[1:]] |= (task[order[1:]] == task[order[:-1]]) & ~left[order[:-1]]
+    if left.any():
+        table.doubt(f"{table.count(left, 'activity row')} has no end, though its case went on.")
+    table.skip(left, "never ended, though its case went on")
+
+
+def read_activities(
+    table: Table,
+    layout: Layout,
+    found: Found,
+    time_unit: str | None,
+    window: Window | None,
+    horizon: ArrayLike | None,
+) -> ActivityLog:
+    table.require_rows()
+    columns = {
+        name: task_labels(table, found.get(role), join=role == "class")
+        for name, role in zip(
+            ("realization", "task", "class", "resource"),
+            ("realization", "case", "class", "resource"),
+            strict=True,
+        )
+    }
+    columns |= {role: or_one(columns[role]) for role in ("realization", "class")}
+    if "False" in (resource := columns["resource"]).categories:  # Ciw's, with unlimited servers
+        columns["resource"] = resource.remove_categories("False")
+    timeline, columns["station"], whole = layout.read(table, found)
+    timeline, run = timeline.in_unit(time_unit), columns["realization"].codes.astype(np.int64)
+    zero = np.zeros(run.max() + 2)
+    if not timeline.plain:
+        zero = rows.least(np.fmin.reduce(timeline.times), run, table.used, len(zero))
+    times = {name: x - zero[run] for name, x in zip(TIMES, timeline.times, strict=True)}
+    frame = pd.DataFrame(columns | times | {"line": table.lines}, copy=False)
+    _reject_faults(table, frame)
+    _skip_abandoned(table, frame)
+    table.require_rows()
+    kept = frame if table.used.all() else frame[table.used].reset_index(drop=True)
+    runs = kept["realization"].array
+    ends = _window(window, timeline, zero[runs.categories.get_indexer(rows.used_labels(runs))])
+    if horizon is not None:
+        ends[:, 1] = checks.numbers("horizon", horizon)
+    log = ActivityLog._of_sound_activities(kept, ends, timeline.unit, whole)
+    _explain(table, log)
+    return log
+
+
+def _explain(table: Table, log: ActivityLog) -> None:
+    if count := len(log.parallel):
+        named = ", ".join(map(printable, log.parallel[:_MOST_NAMED]))
+        table.doubt(
+            f"{count:,} case{'s have' if count > 1 else ' has'} parallel activities: {named}"
+            f"{', ...' * (count > _MOST_NAMED)}. A queueing network has a case in one place at a "
+            "time, so they are taken in the order of their starts, and whole stays come out too "
+            "long. The log's .parallel lists them."
+        )
+    visits, notes = log._visits, []
+    outside = (visits.end <= log.starts[visits.run]) | (visits.arrive > log.horizons[visits.run])
+    if log._judged and outside.any():
+        notes.append(
+            f"{outside.sum():,} of the {len(outside):,} activities lie outside the window, at the "
+            "log's ends, where the export may have cut cases short. window= sets another."
+        )
+    if not visits.shown.all():
+        notes.append(
+            f"The log does not show when {(~visits.shown).sum():,} cases joined their first "
+            "activity. They count as arriving at its start, or with no start at its end."
+        )
+    log.notes = tuple(notes)

@@ -1,0 +1,65 @@
+"""Our own layout, with a row for each arrival, recorded service and departure."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pymc_queues.logs.task_log import TaskLog
+from pymc_queues.logs.tasks import rows
+from pymc_queues.readers.cells import values
+from pymc_queues.readers.cells.times import read_times
+from pymc_queues.readers.tables.table import Found, Table
+from pymc_queues.readers.tasks.labels import or_one, task_labels
+
+RUNS = ("realization", "realisation", "run", "replication")
+ROLES = {
+    "realization": (*RUNS, "shift"),
+    "time": ("time", "timestamp", "datetime"),
+    "task": ("task", "taskid", "job", "jobid", "case", "caseid", "id"),
+    "class": ("class", "taskclass", "type", "group"),
+    "event": ("event", "eventtype"),
+    "station": ("station", "node", "server"),
+    "date": ("date",),
+}
+
+
+def has_events(table: Table, found: Found) -> bool:
+    """Whether its events are ours, and not the names of activities."""
+    if not found.keys() >= {"time", "task", "event"}:
+        return False
+    words, codes = values.words(table, found["event"])
+    return np.isin(words, rows.WORDS)[codes].mean() >= 0.5 if len(codes) else True
+
+
+def read_events(
+    table: Table, found: Found, time_unit: str | None, horizon: ArrayLike | None
+) -> TaskLog:
+    table.require(found, "time", "task", "event")
+    table.require_rows()
+    columns = {
+        role: task_labels(table, found.get(role), join=role in ("class", "station"))
+        for role in ("realization", "task", "class", "station")
+    }
+    columns |= {role: or_one(columns[role]) for role in ("realization", "class")}
+    words, codes = values.words(table, found["event"])
+    again, distinct = pd.factorize(np.array(words, dtype=object))
+    columns["event"] = rows.from_codes(again[codes], distinct)
+    sound = table.used.copy()
+    timeline = read_times(table, [found["time"]], [found.get("date")]).in_unit(time_unit)
+    time, run = timeline.times[0], columns["realization"].codes.astype(np.int64)
+    if not timeline.plain:
+        time = time - rows.least(time, run, table.used, run.max() + 2)[run]
+    frame = pd.DataFrame(columns | {"time": time, "line": table.lines}, copy=False)
+    for broken, rule in rows.faults(frame if sound.all() else frame[sound]):
+        if broken.any():
+            faulty = np.zeros(len(table), bool)
+            faulty[sound] = broken
+            table.reject(
+                faulty, lambda row, rule=rule: f"{rows.task_name(frame.iloc[row])}: {rule}"
+            )  # type: ignore[misc]
+    if (lost := sound & ~table.used).any():
+        task = rows.task_numbers(frame)
+        table.skip(np.isin(task, task[lost]), "its task has a faulty row")
+    table.require_rows()
+    kept = frame if table.used.all() else frame[table.used]
+    return TaskLog._of_sound_rows(kept, horizon, timeline.unit)

@@ -1,0 +1,46 @@
+"""The labels of a task log's cases, classes and stations."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pymc_queues.logs.tasks.rows import from_codes
+from pymc_queues.readers.cells import values
+from pymc_queues.readers.cells.labels import categories
+from pymc_queues.readers.tables.table import Table
+
+# A leading zero makes a label text, as case 007 is not case 7.
+_WHOLE = r"^(0|-?[1-9]\d{0,17})([.,]0+)?$"
+
+
+def task_labels(table: Table, name: str | None, join: bool = False) -> pd.Categorical:
+    """Integers if all are. With `join`, one label's spellings become one."""
+    if name is None:
+        return from_codes(np.full(len(table), -1, np.int8), [])
+    if join:
+        found = categories(table, name)
+        cells, codes = pa.array(found.categories.astype(str), pa.large_string()), found.codes
+    else:
+        cells, codes = table.distinct(name)
+    # Programs fill the many empty cells of a station column with NA, NaN or a dash.
+    kept = ~np.asarray(pc.is_in(cells, pa.array(values.MISSING)))
+    kept &= np.bincount(codes[table.used & (codes >= 0)], minlength=len(cells)) > 0
+    cells = cells.filter(kept)
+    if values.matches(cells[:100], _WHOLE).all() and values.matches(cells, _WHOLE).all():
+        try:
+            cells = cells.cast(pa.int64())
+        except pa.ArrowInvalid:
+            cells = pc.replace_substring_regex(cells, r"[.,]0+$", "").cast(pa.int64())
+    elif not pc.all(pc.string_is_ascii(cells)).as_py():
+        cells = pc.utf8_normalize(pc.replace_substring(cells, "\u00a0", " "), "NFC")
+    distinct = cells.dictionary_encode()
+    renumbered = np.full(len(kept) + 1, -1, np.int32)
+    renumbered[:-1][kept] = distinct.indices.to_numpy()
+    labels = pd.Index(distinct.dictionary.to_pandas())
+    return from_codes(np.where(table.used, renumbered[codes], -1), labels)
+
+
+def or_one(labels: pd.Categorical) -> pd.Categorical:
+    """With no label anywhere, all rows have the label 1."""
+    return labels if len(labels.categories) else from_codes(np.zeros(len(labels), np.int8), [1])

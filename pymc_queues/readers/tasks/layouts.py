@@ -1,0 +1,135 @@
+"""The layouts with a row for each activity, or for each of its steps."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymc_queues.logs.tasks.rows import coded, from_codes
+from pymc_queues.readers.cells import values
+from pymc_queues.readers.cells.times import Timeline, read_times
+from pymc_queues.readers.layouts import processes
+from pymc_queues.readers.systems import ciw, vidigi
+from pymc_queues.readers.tables.table import Found, Table
+from pymc_queues.readers.tasks.events import RUNS
+from pymc_queues.readers.tasks.labels import task_labels
+from pymc_queues.readers.tasks.lifecycles import join_steps
+
+
+class Activities(NamedTuple):
+    """For each row of the table. The timeline has when it was enabled, started and ended."""
+
+    timeline: Timeline
+    station: pd.Categorical
+    lists_unfinished: bool = False
+
+
+class Layout(NamedTuple):
+    roles: Mapping[str, Sequence[str]]
+    wrote: Callable[[Table, Found], bool]
+    read: Callable[[Table, Found], Activities]
+
+
+def _never_served(table: Table, rows: np.ndarray) -> None:
+    if (rows := rows & table.used).any():
+        table.doubt(
+            f"{table.count(rows, 'visit')} ended with no service, and was left out: a network has "
+            "no abandonment. Loads and waits will come out too low."
+        )
+    table.skip(rows, "left the queue unserved")
+
+
+_ROLES = processes.PROCESS.roles
+PROCESS_ROLES = {
+    "case": (*_ROLES["id"], "caseno", "casenumber", "visit", "encounter", "encounterid"),
+    "activity": (*_ROLES["activity"], "station", "node", "activitylabel", "taskname", "task"),
+    "enable": _ROLES["arrival"],
+    "start": _ROLES["start"],
+    "end": ("endtimestamp", "completetimestamp", *_ROLES["end"], "time", "datetime"),
+    "lifecycle": _ROLES["lifecycle"],
+    "instance": ("conceptinstance", "activityinstance", "activityinstanceid"),
+    "resource": _ROLES["server"],
+    "class": ("class", "caseclass", "taskclass", "customerclass"),
+    "realization": (*RUNS, "runnumber"),
+}
+
+
+def _read_process(table: Table, found: Found) -> Activities:
+    station = task_labels(table, found["activity"], join=True)
+    roles = [role for role in ("enable", "start") if role in found] + ["end"]
+    timeline = read_times(table, [found[role] for role in roles])
+    given = dict(zip(roles, timeline.times, strict=True))
+    times = [given.get(role, np.full(len(table), np.nan)) for role in ("enable", "start", "end")]
+    if "lifecycle" in found and "start" not in found:
+        keys = [
+            table.distinct(found[r])[1] for r in ("realization", "case", "instance") if r in found
+        ]
+        group = pd.DataFrame(np.column_stack([*keys, station.codes]))
+        steps = join_steps(
+            table, found["lifecycle"], group.groupby(list(group)).ngroup().to_numpy(), times[2]
+        )
+        times = [np.where(np.isnan(steps[0]), times[0], steps[0]), *steps[1:]]
+    elif "lifecycle" in found:  # each completion's row has its start too
+        ended = values.is_among(table, found["lifecycle"], {"complete", "completed", ""})
+        table.skip(~ended & ended.any(), "no completion")
+    return Activities(timeline._replace(times=times), station)
+
+
+_CIW_ROLES = {
+    "case": ("idnumber",),
+    "activity": ("node",),
+    "enable": ("arrivaldate",),
+    "start": ("servicestartdate",),
+    "end": ("exitdate",),
+    "served": ("serviceenddate",),
+    "kind": ("recordtype",),
+    "resource": ("serverid",),
+    "class": ("originalcustomerclass", "customerclass"),
+    "realization": RUNS,
+}
+
+
+def _is_ciw(table: Table, found: Found) -> bool:
+    renamed = {{"enable": "arrival", "case": "id"}.get(role, role): x for role, x in found.items()}
+    return found.keys() >= {"case", "activity"} and ciw.CIW.wrote(table, renamed)
+
+
+def _read_ciw(table: Table, found: Found) -> Activities:
+    enable, start, end = (values.numbers(table, found[role]) for role in ("enable", "start", "end"))
+    if "kind" in found:
+        refused = values.is_among(table, found["kind"], {"baulk", "rejection"})
+        table.skip(refused, "never joined the queue: baulked or was rejected")
+        interrupted = values.is_among(table, found["kind"], {"interruptedservice"})
+        table.skip(interrupted, "an interrupted service; the customer's last record counts")
+    _never_served(table, np.isnan(start) & ~np.isnan(end))
+    if "served" in found and (blocked := (values.numbers(table, found["served"]) < end)).any():
+        table.doubt(f"{table.count(blocked, 'visit')} was blocked, which counts as service.")
+    timeline = Timeline([enable, start, end], None, None, plain=True)
+    return Activities(timeline, task_labels(table, found["activity"]))
+
+
+_VIDIGI_ROLES = {
+    {"id": "case", "run": "realization", "server": "resource"}.get(role, role): names
+    for role, names in vidigi.VIDIGI.roles.items()
+    if role != "group"
+}
+
+
+def _read_vidigi(table: Table, found: Found) -> Activities:
+    table.require(found, "case", "time", "event")
+    entity = table.distinct(found["case"])[1].astype(np.int64)
+    if "realization" in found:
+        entity += (entity.max() + 1) * table.distinct(found["realization"])[1].astype(np.int64)
+    own = {"server": found["resource"]} if "resource" in found else {}
+    timeline, stages = vidigi.uses_of_resources(table, {**found, **own}, entity)
+    _never_served(table, np.isnan(timeline.times[1]) & ~np.isnan(timeline.times[2]))
+    labels = coded("event", np.asarray(stages.categories, dtype=object), len(stages.categories))
+    return Activities(timeline, from_codes(stages.codes, labels.categories), lists_unfinished=True)
+
+
+VIDIGI = Layout(_VIDIGI_ROLES, vidigi.VIDIGI.wrote, _read_vidigi)
+CIW = Layout(_CIW_ROLES, _is_ciw, _read_ciw)
+PROCESS = Layout(
+    PROCESS_ROLES, lambda _, found: found.keys() >= {"case", "activity", "end"}, _read_process
+)
