@@ -37,7 +37,10 @@ class Records:
         self.given, self.layout, self.classes, self.stations = given, layout, classes, stations
         self.log = log = given._watched
         kinds, runs, tasks = log.kinds, log.codes("realization"), log.codes("task")
-        times = spread_ties(log.times, runs)
+        # Those who were inside are so at one moment, which the last of them stands for.
+        times, inside = log.times.copy(), log._inside
+        apart = ~(inside & np.roll(inside, -1) & (np.diff(runs, append=-1) == 0))
+        times[apart] = spread_ties(times[apart], runs[apart])
         self.horizons = log.horizons.copy()
         np.maximum.at(self.horizons, runs, times)
         self.durations = self.horizons - log.starts
@@ -47,7 +50,7 @@ class Records:
         self.rows, closes = rows[order], order >= len(kinds)
         self.runs, self.tasks = runs[self.rows], tasks[self.rows]
         self.kinds = np.where(closes, CLOSE, kinds[self.rows])
-        self.inside = log._inside[self.rows] & ~closes
+        self.inside = inside[self.rows] & ~closes
         self.times = np.where(closes, self.horizons[self.runs], times[self.rows])
         self.groups = log.codes("class", classes)[self.rows]
         self.places = np.where(closes, -1, log.codes("station", stations)[self.rows])

@@ -122,7 +122,9 @@ class Sums(Records):
     def tables(self) -> Tables:
         visits, opens, closes, _, _, timed = self.seen
         kinds, nodes, lone = len(self.moves), self._nodes, len(self.horizons) == 1
-        lengths = np.diff(self._cuts, prepend=opens, append=closes) if lone else closes - opens
+        last = getattr(self.given, "_last_arrivals", closes)
+        cuts = np.minimum(self._cuts, last) if lone else None
+        lengths = last - opens if cuts is None else np.diff(cuts, prepend=opens, append=last)
         shape = len(lengths), 2 * kinds + self.layout.enters.size + 1
         opens, closes = opens[visits.run], closes[visits.run]
 

@@ -28,6 +28,7 @@ _LOG += ("_outside", "_dropped")  # type: ignore[assignment]
 _ROSTER = ("_start", "_end", "_agent", "_count", "_unit", "gap", "dropped", "notes")
 _TASKS = ("time", "task", "event", "station", "class", "realization")
 _ACTIVITIES = ("starts", "horizons", "time_unit", "dropped", "notes", "_judged", "_place")
+_ACTIVITIES += ("_last_arrivals",)  # type: ignore[assignment]
 _NAMES = ("realizations", "classes", "stations")
 
 

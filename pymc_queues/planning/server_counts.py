@@ -1,8 +1,6 @@
 """The fewest people who meet a target, with a stated confidence."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -16,10 +14,9 @@ from pymc_queues.planning.uncertain_queue import UncertainQueue
 if TYPE_CHECKING:
     from pytensor.tensor import TensorVariable
 
-    from pymc_queues.arguments.general import Approximate
     from pymc_queues.planning.durations import UncertainDuration
 
-    type RateOrDuration = Uncertain | UncertainDuration | TensorVariable
+type RateOrDuration = Uncertain | UncertainDuration | TensorVariable
 
 
 def _is_duration(value: RateOrDuration) -> bool:
@@ -115,7 +112,7 @@ def staffing(
     holding: Uncertain | None = None,
     jump: Uncertain | None = None,
     patience: RateOrDuration | None = None,
-    approximate: Approximate = False,
+    approximate: bool | Literal["always"] = False,
     precision: float | None = None,
 ) -> Staffing:
     """The fewest servers that meet every target in the steady state, with the stated confidence.

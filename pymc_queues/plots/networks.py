@@ -20,7 +20,7 @@ from pymc_queues.posterior.draws import model_of, spread_draws, values_at_draws
 from pymc_queues.posterior.paths import the_network
 from pymc_queues.posterior.what_ifs import posterior_for
 
-_RADIUS, _SPACING = 0.42, (2.0, 1.5)
+_RADIUS, _SPACING = 0.48, (2.0, 1.5)
 _FAINTEST = 0.005  # of all arrivals: a smaller flow gets no arrow
 
 

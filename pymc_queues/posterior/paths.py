@@ -20,7 +20,7 @@ from pymc_queues.kernels.network.state import CLOSE, TARGET
 from pymc_queues.logs.tasks.visits import Visits, earliest_starts
 from pymc_queues.posterior.draws import model_of, spread_draws, values_at_draws
 from pymc_queues.posterior.what_ifs import posterior_for
-from pymc_queues.step_methods.path_sampler import PathSampler
+from pymc_queues.step_methods.path_sampler import SLACKS, PathSampler
 
 _WARM_UP = 200
 
@@ -114,6 +114,8 @@ def sample_paths(
     positions = spread_draws(posterior, draws)
     for values in values_at_draws(posterior, model, parameters_of(network), positions):
         rates = network_rates(*(np.array(x, order="C") for x in values), evidence.rules.moves)
+        for slack in SLACKS if sampler.anneals and not frames else ():
+            sampler.anneal(rates, rng, slack)
         for iteration in range(0 if frames else _WARM_UP):
             sampler.tune(sampler.sweep(rates, rng), iteration)
         for _ in range(sweeps):

@@ -8,7 +8,7 @@ import pandas as pd
 from pymc_queues.distributions.network_evidence import Evidence
 from pymc_queues.kernels.network import filter as counted
 from pymc_queues.kernels.network.filter import Path, Rates, Tape
-from pymc_queues.kernels.network.graph import END, MOVER, Graph, scratch_for
+from pymc_queues.kernels.network.graph import END, MOVER, SIZE, Graph, scratch_for
 from pymc_queues.kernels.network.one_by_one import TRAIL_COLUMNS, Trail, draw_one_by_one
 from pymc_queues.kernels.network.queues import Queues
 from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, SEEN, SOURCE, Floats, Integers
@@ -23,6 +23,13 @@ _KEPT_LINKS, _KEPT_RECORDS = 500, 1_000
 # What tuning aims at: the links built for each record, and the hidden moves that change time.
 _TARGET_LINKS, _TARGET_RETIMED = 40, 0.7
 _SHARE_WITH_WINDOWS = 0.15
+
+
+def _slacks(passes: int) -> list[float]:
+    return [*np.geomspace(0.9, 0.007, passes).tolist(), *np.geomspace(1e-3, 1e-9, 8).tolist()]
+
+
+SLACKS = _slacks(200)
 
 
 class _Parts(NamedTuple):
@@ -69,6 +76,10 @@ class PathSampler:
         assert graph is not None
         self._whole = graph
         self.by_task = bool((evidence.layout.stations.servers > 1).any())
+        hidden = evidence.layout.links & evidence.layout.hides[evidence.layout.station_of, None]
+        has_loop = np.linalg.matrix_power(hidden, len(hidden)).any()
+        in_windows = (graph.layers[first, SIZE] == 0).any()
+        self.anneals, self.poor_start = bool(in_windows and (self.by_task or has_loop)), False
         self._room: _Room | None = None
         self.reset()
 
@@ -103,7 +114,7 @@ class PathSampler:
             )
             states = np.empty((_JUMPS, TRAIL_COLUMNS), np.int64), np.empty((_JUMPS, 2))
             spare = Path(np.empty((rows, 3), np.int64), np.empty(rows))
-            self._room = _Room(window, tape, new, Trail(*states, *queues, spare))
+            self._room = _Room(window, tape, new, Trail(*states, *queues, spare, 0.0))
         return self._room
 
     def _split(self, rates: Floats) -> _Parts:
@@ -122,16 +133,22 @@ class PathSampler:
         """
         if not self.by_task:
             return self._sweep_windows(rates, rng)
-        hidden, recorded, service = self._split(rates)
-        _, _, new, trail = self._work_space()
-        speeds, evidence = Rates(hidden + recorded, hidden, service, 0.0), self.evidence
-        length = draw_one_by_one(
-            evidence.rules, evidence.records, self.path, speeds, trail, new, rng
-        )
-        self.path = Path(new.moves[:length].copy(), new.times[:length].copy())
+        self.draw_each_task(rates, rng)
         if rng.random() < _SHARE_WITH_WINDOWS:
             return self._sweep_windows(rates, rng)
         return np.zeros(counted.REVEALED + 1, np.int64)
+
+    def draw_each_task(self, rates: Floats, rng: np.random.Generator, slack: float = 0.0) -> int:
+        """Returns how many tasks jump a queue, which takes `slack`."""
+        (hidden, recorded, service), evidence = self._split(rates), self.evidence
+        _, _, new, trail = self._work_space()
+        # With slack, a wait has room for any number of detours, unless they are made dear.
+        speeds = Rates(hidden + recorded, hidden * (1 - slack) ** 3, service, 0.0)
+        trail = trail._replace(slack=slack)
+        tables = evidence.rules, evidence.records
+        length, jumps = draw_one_by_one(*tables, self.path, speeds, trail, new, rng)
+        self.path = Path(new.moves[:length].copy(), new.times[:length].copy())
+        return jumps
 
     def _sweep_windows(self, rates: Floats, rng: np.random.Generator) -> Integers:
         evidence, (hidden, recorded, service) = self.evidence, self._split(rates)
@@ -147,17 +164,36 @@ class PathSampler:
         self.path = Path(new.moves[:length].copy(), new.times[:length].copy())
         return counters
 
+    def anneal(self, rates: Floats, rng: np.random.Generator, slack: float) -> None:
+        """One of the passes through SLACKS, after the last of which the path is a true one again.
+
+        The search's path explains long waits by detours round a loop. Undoing that takes many
+        tasks moving at once, which no sweep does in any time. With slack, they move one by one.
+        """
+        if slack == SLACKS[0]:
+            self._before = self.path
+        jumps = self.draw_each_task(self._at_the_logs_pace(rates), rng, slack)
+        if slack == SLACKS[-1]:
+            for slower in (_slacks(400)[200:], _slacks(800)):
+                for again in slower if jumps else ():
+                    jumps = self.draw_each_task(self._at_the_logs_pace(rates), rng, again)
+            self.path, self.poor_start = (self._before, True) if jumps else (self.path, False)
+
     def settle(self, rates: Floats, rng: np.random.Generator, sweeps: int = 10) -> Integers:
         """Loosen the starting path, whose hidden moves all come at the last moment.
 
-        The rates are scaled to the log's pace, since a chain may start far from it. Returns the
-        last sweep's counters.
+        Returns the last sweep's counters.
         """
+        rates = self._at_the_logs_pace(rates)
+        return [self.sweep(rates, rng) for _ in range(sweeps)][-1]
+
+    def _at_the_logs_pace(self, rates: Floats) -> Floats:
+        """A chain may start far from it."""
         found, rules = self._split(self.statistics()), self.evidence.rules
         inner = (rules.moves[:, SOURCE] < len(rules.nodes) - 1)[: 1 - len(rules.nodes)]
         served = (found.hidden + found.recorded)[: len(inner)] @ inner
         scale = (served + 1) / (found.service @ self._split(rates).service + 1)
-        return [self.sweep(rates * scale, rng) for _ in range(sweeps)][-1]
+        return rates * scale
 
     def tune(self, counters: Integers, iteration: int) -> None:
         """Move the settings towards their targets. Work is counted, not timed, so seeds hold."""

@@ -1,5 +1,6 @@
 """The step method that draws the hidden paths of networks."""
 
+import warnings
 from collections.abc import Sequence
 from itertools import islice
 from typing import Any, ClassVar, cast
@@ -174,6 +175,10 @@ class UniformizationPath(QueueStep):
 
     def step(self, point: PointType) -> tuple[PointType, StatsType]:
         point, total = dict(point), np.zeros(REVEALED + 1)
+        if not self.iteration and any(sampler.anneals for sampler in self._samplers):
+            for slack in path_sampler.SLACKS:
+                self._sweep(point, slack)
+            self.iteration = 0
         for _ in range(self.sweeps):
             total += self._sweep(point)
         tasks = self.sweeps * sum(len(sampler.crowds) for sampler in self._samplers)
@@ -184,6 +189,12 @@ class UniformizationPath(QueueStep):
             "skipped": total[SKIPPED] / max(total[WINDOWS], 1),
             "warning": None,
         }
+        if self.iteration == self.sweeps and any(x.poor_start for x in self._samplers):
+            warnings.warn(
+                "No short path through the network was found to start from, so the rates may come "
+                "out too high. Fit a shorter or quieter part of the log, and compare.",
+                stacklevel=2,
+            )
         if not total[WINDOWS] and any(sampler.by_task for sampler in self._samplers):
             return point, [stats | dict.fromkeys(("auxiliary", "retimed", "skipped"), np.nan)]
         self.stuck = self.stuck + 1 if total[SKIPPED] and not self.tune else 0
@@ -195,14 +206,18 @@ class UniformizationPath(QueueStep):
             stats["warning"] = SamplerWarning(WarningType.BAD_PARAMS, message, "warn")
         return point, [stats]
 
-    def _sweep(self, point: PointType) -> Floats:
+    def _sweep(self, point: PointType, slack: float = 0.0) -> Floats:
         outputs = self._evaluate(*(np.asarray(point[name]) for name in self._names))
         values = iter([np.array(value, order="C") for value in outputs])
         total, found = np.zeros(REVEALED + 1), []
         for name, sampler in zip(self._path_names, self._samplers, strict=True):
             moves, parameters = sampler.evidence.rules.moves, take_parameters(values)
             rates = network_rates(*parameters, moves)
-            counters = (sampler.sweep if self.iteration else sampler.settle)(rates, self.rng)
+            if slack and sampler.anneals:
+                counters = np.zeros(len(total), np.int64)
+                sampler.anneal(rates, self.rng, slack)
+            else:
+                counters = (sampler.sweep if self.iteration else sampler.settle)(rates, self.rng)
             if self.tune:
                 sampler.tune(counters, self.iteration)
             statistics = sampler.statistics()

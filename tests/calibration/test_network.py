@@ -15,7 +15,7 @@ from pymc_queues.ops.network import NetworkLikelihood, NetworkRates
 from pymc_queues.step_methods.path_sampler import PathSampler
 from tests.support.calibration import assert_calibrated, calibration_ranks, run_chain
 from tests.support.monte_carlo import assert_mean_is
-from tests.support.networks import LOOPS, full_arrays, prepared
+from tests.support.networks import LOOPS, busy_log, full_arrays, prepared
 
 LONG = pytest.mark.calibrate
 SERVICE, BACK = stats.gamma(8, scale=1 / 4), stats.beta(4, 10)
@@ -95,10 +95,40 @@ def test_the_path_step_is_calibrated(path_step, replications):
     assert_calibrated("UniformizationPath", calibration_ranks(replicate, replications, seed=1))
 
 
-@pytest.mark.parametrize("replications", [25, pytest.param(200, marks=LONG)])
-def test_nuts_on_the_exact_likelihood_is_calibrated(replications):
+def busy_evidence(truth, rng):
+    """Two and unlimited servers, with three tasks inside at the start at stations not shown."""
+    network = network_at(truth) | {"servers": [2, np.inf]}
+    present = rng.multinomial(3, np.ones(4) / 4).reshape(2, 2)
+    return prepared(busy_log(network, 4, 3, rng, present), network)[0]
+
+
+@LONG
+def test_the_path_step_is_calibrated_with_several_servers_from_a_busy_start():
+    with pm.Model() as model:
+        service, back = priors()
+        network = network_at([service[0], service[1], back]) | {"service": service}
+        log = busy_evidence([2, 2, 0.3], np.random.default_rng(0)).log
+        pq.QueueNetwork("net", **network, servers=[2, np.inf], method="paths", observed=log)
+        step, start = pq.UniformizationPath(), model.initial_point()
+
+    def replicate(rng):
+        truth = draw_truth(rng)
+        step._samplers = [PathSampler(busy_evidence(truth, rng))]
+        return truth, list(map(as_truth, run_chain(step, start, rng, 30, 200)))
+
+    assert_calibrated("UniformizationPath, busy", calibration_ranks(replicate, 300, seed=1))
+
+
+@pytest.mark.parametrize(
+    ("busy", "replications"),
+    [(False, 25), pytest.param(False, 200, marks=LONG), pytest.param(True, 300, marks=LONG)],
+)
+def test_nuts_on_the_exact_likelihood_is_calibrated(busy, replications):
     def tables(truth, rng):
-        evidence, _ = draw_evidence(network_at(truth, ["fcfs", "ps"]), 6, rng)
+        if busy:
+            evidence = busy_evidence(truth, np.random.default_rng(rng))
+        else:
+            evidence, _ = draw_evidence(network_at(truth, ["fcfs", "ps"]), 6, rng)
         return evidence.rules.moves, *evidence.likelihood_tables(), evidence.terms()[0]
 
     moves, *shared = map(pytensor.shared, tables([2, 2, 0.3], 0))
@@ -117,4 +147,6 @@ def test_nuts_on_the_exact_likelihood_is_calibrated(replications):
         step.reset_tuning()
         return truth, list(map(as_truth, run_chain(step, start, rng, 40, 60)))
 
-    assert_calibrated("NUTS, QueueNetwork", calibration_ranks(replicate, replications, seed=1))
+    assert_calibrated(
+        "NUTS, QueueNetwork" + ", busy" * busy, calibration_ranks(replicate, replications, seed=1)
+    )

@@ -86,3 +86,19 @@ def test_the_constructor_names_a_faulty_row():
         pq.TaskLog([1, 2], ["a", "b"], ["arrival", "departure"])
     with pytest.raises(ValueError, match="no earlier than the realization's last row"):
         pq.TaskLog([2], ["a"], ["arrival"], horizon=1)
+
+
+def test_tasks_with_no_arrival_were_inside_and_the_clock_may_be_a_longer_logs():
+    rows = "time,task,event,station\n901,b,service,1\n902,c,arrival,\n903,a,departure,\n905,b,departure,"
+    log = read(rows)
+    assert log.to_frame()[["task", "event"]].head(2).to_numpy().tolist() == [
+        ["b", "present"],
+        ["a", "present"],
+    ]
+    assert (len(log), log.starts.tolist(), log.horizons.tolist()) == (3, [901], [905])
+    pd.testing.assert_frame_equal(pq.read_task_log(log.to_frame()).to_frame(), log.to_frame())
+
+
+def test_a_task_that_shows_late_with_no_arrival_is_a_fault():
+    with pytest.raises(ValueError, match=r'line 6: realization 1, task 9: .*no arrival.*"present"'):
+        read(HEADER + ROWS + "1,30,9,gold,departure,")

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import pymc_queues as pq
+from tests.support import general, wards
 from pymc_queues.posterior.paths import visits_of
 from tests.support.documented import assert_at_most
 from tests.support.modes import assert_stays_compiled
@@ -144,3 +145,52 @@ def test_the_approximation_has_the_documented_error(name, network, figure):
     errors = expected / [stay.mean() for stay in stays] - 1
     print(name, errors.round(4))
     assert_at_most(abs(errors).max(), figure)
+
+
+def test_several_servers_give_jacksons_formulas():
+    network = pq.metrics.Network(**wards.WARD)
+    flows = np.linalg.solve(np.eye(3) - np.transpose(wards.WARD["routing"]), wards.WARD["entry"])
+    sizes, loads = np.arange(200), flows / wards.WARD["service"]
+    busy = np.minimum(sizes[:, None], wards.WARD["servers"])
+    pmf = np.cumprod(np.vstack([np.ones(3), loads / busy[1:]]), axis=0)
+    pmf /= pmf.sum(axis=0)
+    p_wait = np.sum(pmf * (sizes[:, None] >= wards.WARD["servers"]), axis=0)
+    spare = np.array([2, 5, 0]) * wards.WARD["service"] - flows
+    expected = {
+        network.utilization: loads / wards.WARD["servers"],
+        network.mean_wait: np.sum(pmf * (sizes[:, None] - busy), axis=0) / flows,
+        network.mean_response: [np.sum(sizes @ pmf)],
+        network.p_wait: p_wait,
+        network.pmf(sizes[:9]): pmf[:9],
+        network.size_quantile(0.9): (pmf.cumsum(axis=0) < 0.9).sum(axis=0),
+        network.wait_cdf(0.5): 1 - p_wait * np.exp(-0.5 * spare),
+    }
+    for found, value in zip(general.values(*expected), expected.values(), strict=True):
+        np.testing.assert_allclose(found, value, rtol=1e-9, atol=1e-12)
+
+
+def test_several_servers_agree_with_ciw_and_with_our_simulation():
+    (waits,) = general.values(pq.metrics.Network(**wards.WARD).mean_wait)
+    ours = pq.simulate.network(**wards.WARD, horizon=9_200, activities=True, random_seed=1)
+    for rows in (wards.activities(9_200), ours.activities().dropna(subset="end_time")):
+        batches = [rows["enable_time"] // 460, rows["activity"]]
+        means = (rows["start_time"] - rows["enable_time"]).groupby(batches).mean().unstack()
+        assert (abs(means.mean() - waits) <= 4 * means.sem()).all()
+
+
+def test_classes_may_differ_where_servers_are_unlimited_or_shared_and_have_a_gradient():
+    def network(rate, servers, disciplines):
+        service = [[rate, 2.0], [3.0, 0.5]]
+        return pq.metrics.Network(
+            [1, 0.6], service, [1, 0], [[0, 1], [0, 0]], disciplines, servers=servers
+        )
+
+    rate = pt.scalar()
+    present = network(rate, [2, np.inf], ["ps", "fcfs"]).mean_in_system
+    found, slope = (
+        x.eval({rate: 1.0}, mode="FAST_COMPILE") for x in (present, pt.grad(present[0], rate))
+    )
+    np.testing.assert_allclose(found, [2 * 0.6 / (1 - 0.6**2), 1.7])  # M/M/2 at a load of 0.6
+    assert slope == pytest.approx(-(1 + 0.6**2) / (1 - 0.6**2) ** 2)
+    with pytest.raises(NotImplementedError, match="approximate=True"):
+        network(1.0, 2, "fcfs").mean_wait  # noqa: B018

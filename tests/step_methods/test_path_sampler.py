@@ -4,9 +4,19 @@ import pytest
 import pymc_queues as pq
 from pymc_queues.kernels.network.filter import REVEALED, SKIPPED
 from pymc_queues.posterior.paths import visits_of
+from pymc_queues.step_methods import path_sampler
 from pymc_queues.step_methods.path_sampler import PathSampler
 from tests.support.monte_carlo import assert_mean_is
-from tests.support.networks import BOTTLENECK, EXAMPLES, LOOPS, exact, full_arrays, prepared
+from tests.support.networks import (
+    BOTTLENECK,
+    EXAMPLES,
+    LOOPS,
+    busy_log,
+    exact,
+    full_arrays,
+    prepared,
+)
+from tests.support.wards import WARD
 
 SETTINGS = {
     "whole": {"auxiliary": 0},
@@ -58,6 +68,18 @@ def test_paths_agree_with_the_log_and_have_the_exact_expectations(name, setting)
     assert_mean_is([draws[100:]], exact(evidence, rates)[1], expected_error=1e-3, errors=4.5)
 
 
+@pytest.mark.parametrize("share_with_windows", [0, 1])
+@pytest.mark.parametrize("name", ["two and unlimited", "two shared"])
+def test_paths_from_a_busy_start_have_the_exact_expectations(name, share_with_windows, monkeypatch):
+    monkeypatch.setattr(path_sampler, "_SHARE_WITH_WINDOWS", share_with_windows)
+    evidence, rates = prepared(busy_log(EXAMPLES[name], realizations=15), EXAMPLES[name])
+    sampler, rng, draws = PathSampler(evidence, auxiliary=0.3), np.random.default_rng(1), []
+    for _ in range(3000):
+        sampler.sweep(rates, rng)
+        draws.append(sampler.statistics())
+    assert_mean_is([draws[100:]], exact(evidence, rates)[1], expected_error=1e-3, errors=4.5)
+
+
 @pytest.mark.parametrize(
     "network",
     [BOTTLENECK | {"arrival": [0.2, 0.16, 0.1]}, LOOPS | {"arrival": [0.6, 0.4]}],
@@ -85,3 +107,24 @@ def test_a_window_that_needs_too_many_jumps_is_kept_and_counted():
     sampler = PathSampler(evidence)
     assert sampler.sweep(rates * 1e15, np.random.default_rng(0))[SKIPPED] > 0
     assert_agrees_with_the_log(evidence, sampler.path, LOOPS)
+
+
+@pytest.mark.parametrize(
+    "stations",
+    [{"servers": 1, "service": [1.8, 1.6, 1.15]}, {"arrival": 1.15}],
+    ids=["one", "several"],
+)
+def test_annealing_undoes_the_detours_of_the_search(stations):
+    """Without it, sweeps keep up to twice as many visits as there were."""
+    network = WARD | stations | {"disciplines": "fcfs", "p_observed": 0.5}
+    logs = (
+        pq.simulate.network(**network | {"p_observed": p}, horizon=200, random_seed=4)
+        for p in (0.5, 1)  # the same path
+    )
+    (evidence, rates), whole = prepared(next(logs), network), next(logs)
+    sampler, rng = PathSampler(evidence), np.random.default_rng(0)
+    for slack in path_sampler.SLACKS:
+        sampler.anneal(rates, rng, slack)
+    assert_agrees_with_the_log(evidence, sampler.path, network)
+    assert len(evidence.start.times) > 1.15 * len(whole.times)
+    assert len(sampler.path.times) == pytest.approx(len(whole.times), rel=0.06)

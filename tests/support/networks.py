@@ -95,6 +95,14 @@ def exact(evidence, rates):
     return terms - durations * rates[-1], expected
 
 
+def busy_log(network, realizations, horizon=0.8, seed=3, present=((2, 0), (1, 1))):
+    """Tasks are inside from the start, and the log does not say where."""
+    options = {"present": present, "realizations": realizations, "random_seed": seed}
+    rows = pq.simulate.network(**network, horizon=horizon, **options).to_frame()
+    rows["station"] = rows["station"].mask(rows["event"] == "present").astype(float)
+    return pq.read_task_log(rows, horizon=horizon)
+
+
 def sojourns(log):
     """For each class, its tasks' times in the network, shaped as one chain."""
     frame = log.to_frame().query("event != 'service'")

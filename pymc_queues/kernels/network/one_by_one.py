@@ -3,6 +3,9 @@
 With several servers tasks hardly constrain each other, so this mixes well, and it needs no graph:
 the one free task's state is its node and the number ahead of it. It is uniformization as in
 `filter`, with rates taken relative to the network without that task.
+
+With `slack` above 0 a task may end its service while it waits, at that factor for each place that
+it jumps. That is no network, but lowering it to 0 finds a good path to start from.
 """
 
 from typing import NamedTuple
@@ -49,6 +52,7 @@ class Trail(NamedTuple):
     front: Queues  # just before the free task arrives
     others: Queues
     spare: Path
+    slack: float
 
 
 @kernel(_nrt=False, forceinline=True)
@@ -87,7 +91,7 @@ def _own_step(
     rng: np.random.Generator,
 ) -> int:
     """A jump, which may be virtual, or the task's `record` if that is `seen`."""
-    (nodes, moves, flags, _), (rows, values, _, others, _) = rules, trail
+    (nodes, moves, flags, _), (rows, values, _, others, _, slack) = rules, trail
     (record, seen, place, time, dominating), (first, begin) = step, layer
     outside, stop, kind, own = (
         len(nodes) - 1,
@@ -106,8 +110,12 @@ def _own_step(
             stop = _reach(trail, (begin, stop), way, weight, rng)
             continue
         if node < outside:
-            if ahead or not flags[own, node] & (table.FIRES if seen else table.MOBILE):
+            if (ahead and not slack) or not flags[own, node] & (
+                table.FIRES if seen else table.MOBILE
+            ):
                 continue
+            if ahead:
+                weight *= slack ** (ahead - nodes[node, SERVERS] + 1)
             weight /= own_divisor(nodes, others, node)
         for move in range(nodes[node, FIRST_MOVE], nodes[node, LAST_MOVE]):
             target = moves[move, TARGET]
@@ -142,10 +150,10 @@ def _other_served(
             continue
         if nodes[source, SHARED]:
             trail.values[row, _WEIGHT] *= max(before, servers) / max(before + 1, servers)
-        elif ahead:
+        elif ahead > left:
             trail.rows[row, _AHEAD] = ahead_after_service(nodes, node, ahead)
         elif left >= servers - 1:
-            trail.values[row, _WEIGHT] = 0.0
+            trail.values[row, _WEIGHT] *= trail.slack
 
 
 @kernel(_nrt=False, forceinline=True)
@@ -209,7 +217,7 @@ def _filter(
             left = move_task(nodes, others, records[mover, table.TASK], source, target)
             if left >= 0:
                 _other_served(nodes, trail, (first, stop), source, left, before)
-                if ahead and nodes[source, STATION] == nodes[node, STATION]:
+                if ahead > left and nodes[source, STATION] == nodes[node, STATION]:
                     ahead = ahead_after_service(nodes, node, ahead)
     return -1, front
 
@@ -220,7 +228,7 @@ def _rewrite(
 ) -> int:
     """Put the moves that lead to `row` among the others' from `front` to `last`; the new front."""
     used, front, last = span
-    rows, values, _, _, spare = trail
+    rows, values, _, _, spare, _ = trail
     task, at, place = records[path.moves[front, PATH_RECORD], table.TASK], len(spare.times), last
     while row > 0:
         if rows[row, _MOVE] >= 0:
@@ -250,12 +258,13 @@ def draw_one_by_one(
     trail: Trail,
     new: Path,
     rng: np.random.Generator,
-) -> int:
-    """Draw the path again into `new`, and return its length.
+) -> tuple[int, int]:
+    """Draw the path again into `new`. Returns its length, and how many tasks jump a queue in it.
 
     The moves to come wait at the end of `new`, so that a task's can grow or shrink in place.
     """
     used, front = np.int64(0), len(new.times) - len(path.times)
+    jumps, nodes, closes = 0, rules.nodes, len(rules.moves) - len(rules.nodes) + 1
     copy_moves(path, np.int64(0), len(path.times), new, front)
     while front < len(new.times):
         if rules.moves[new.moves[front, PATH_MOVE], SOURCE] >= len(rules.nodes) - 1:
@@ -263,8 +272,9 @@ def draw_one_by_one(
             if row > 0:
                 front = _rewrite(records, new, (used, front, last), trail, row)
         task, move = records[new.moves[front, PATH_RECORD], table.TASK], new.moves[front, PATH_MOVE]
-        move_task(
-            rules.nodes, trail.front, task, rules.moves[move, SOURCE], rules.moves[move, TARGET]
-        )
+        source = rules.moves[move, SOURCE]
+        left = move_task(nodes, trail.front, task, source, rules.moves[move, TARGET])
+        if left > 0 and move < closes and not nodes[source, SHARED]:
+            jumps += left >= nodes[source, SERVERS]
         used, front = copy_moves(new, front, front + 1, new, used), front + 1
-    return used  # type: ignore[return-value]
+    return used, jumps  # type: ignore[return-value]

@@ -180,17 +180,20 @@ class ActivityLog(TaskLog):
         if given.shape not in ((2,), (runs, 2)):
             raise ValueError(f"window must be (open, close), or {runs} such pairs.")
         ends = np.broadcast_to(given, (runs, 2)).copy()
-        self._judged = bool(np.isnan(ends).any())
+        self._judged, exported = bool(np.isnan(ends).any()), ends[:, 1]
         if self._judged:
             order = np.argsort(self._visits.run, kind="stable") if runs > 1 else None
             cuts = np.bincount(self._visits.run).cumsum()[:-1]
             parts = (
                 [self._visits] if order is None else map(self._visits.take, np.split(order, cuts))
             )
-            ends = np.where(np.isnan(ends), [window_of(part, whole) for part in parts], ends)
+            judged = np.array([window_of(part, whole) for part in parts])
+            exported = np.where(np.isnan(ends[:, 1]), judged[:, 2], ends[:, 1])
+            ends = np.where(np.isnan(ends), judged[:, :2], ends)
         valid = np.isfinite(ends).all(axis=1) & (ends[:, 0] <= ends[:, 1])
         checks.require("The window's close", ends[:, 1], valid, "finite, and after its opening")
         self.starts, self.horizons = ends.T.copy()
+        self._last_arrivals = np.maximum(exported, self.starts)
 
     def _events(self, opens: Floats, closes: Floats) -> TaskLog:
         """The rows of events in these windows."""
@@ -229,7 +232,7 @@ class ActivityLog(TaskLog):
             vars(self).pop(cached, None)
         kept = runs[table.places(whole._activities["realization"].array, whole.realizations)]
         self._activities = whole._activities[kept].reset_index(drop=True)
-        self._visits, _ = self._find_visits()
+        (self._visits, _), self._last_arrivals = self._find_visits(), whole._last_arrivals[runs]
 
     def describe_visit(self, row: int) -> str:
         """Where a row of `activities` came from, for a message."""

@@ -38,15 +38,19 @@ def _opening(visits: Visits, last: float) -> float:
     return max(entries.arrive[strays].max(), opens + min(margin, (last - opens) / 3))
 
 
-def window_of(visits: Visits, lists_unfinished: bool) -> tuple[float, float]:
-    """For one realization. With `lists_unfinished`, a case whose last visit ended has left."""
+def window_of(visits: Visits, lists_unfinished: bool) -> tuple[float, float, float]:
+    """For one realization: the opening, the close, and until when arrivals were exported.
+
+    With `lists_unfinished`, a case whose last visit ended has left.
+    """
     times = (visits.arrive, visits.start, visits.end)
     last = max(np.max(x, initial=-np.inf, where=np.isfinite(x)) for x in times)
     came, left = visits.arrive[visits.first], visits.end[visits.last]
+    whole = came.min(), last, last if lists_unfinished or not np.ptp(came) else came.max()
     if len(came) < FEWEST_CASES or not visits.end.min() < came.max():
-        return came.min(), last
+        return whole
     opens = _opening(visits, last)
     if lists_unfinished:
-        return opens, last
+        return opens, last, last
     closes = min(came.max(), last - min(_settling(left - came, last - opens), (last - opens) / 2))
-    return (opens, closes) if opens < closes else (came.min(), last)
+    return (opens, closes, closes) if opens < closes else whole

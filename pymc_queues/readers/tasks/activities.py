@@ -127,6 +127,11 @@ def _explain(table: Table, log: ActivityLog) -> None:
             f"{outside.sum():,} of the {len(outside):,} activities lie outside the window, at the "
             "log's ends, where the export may have cut cases short. window= sets another."
         )
+    if (log._last_arrivals < log.horizons).any():
+        notes.append(
+            "So short a log does not show how it was cut. Its cases are taken as whole, and the "
+            "arrival rate is that up to the last one's arrival."
+        )
     if not visits.shown.all():
         notes.append(
             f"The log does not show when {(~visits.shown).sum():,} cases joined their first "

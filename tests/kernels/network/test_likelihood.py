@@ -10,6 +10,7 @@ from tests.support.networks import (
     LOOPS,
     TANDEM,
     Enumeration,
+    busy_log,
     exact,
     full_arrays,
     prepared,
@@ -27,6 +28,13 @@ def test_the_likelihood_is_that_of_enumerating_every_state(name):
     network, log = EXAMPLES[name], short_log(EXAMPLES[name])
     terms, _ = exact(*prepared(log, network))
     np.testing.assert_allclose(terms, Enumeration(network).log_likelihood(log), rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["loops", "two and unlimited", "two shared"])
+def test_a_busy_start_is_summed_over_where_its_tasks_may_have_been(name):
+    log = busy_log(EXAMPLES[name], realizations=3, horizon=0.5, present=[[2, 0], [0, 1]])
+    terms, _ = exact(*prepared(log, EXAMPLES[name]))
+    np.testing.assert_allclose(terms, Enumeration(EXAMPLES[name]).log_likelihood(log), rtol=1e-9)
 
 
 @pytest.mark.parametrize("speed", [1, 1e-4, 40, 4000])
