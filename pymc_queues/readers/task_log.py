@@ -97,11 +97,17 @@ def _layout_of(
     for layout in _LAYOUTS:
         fits = others.keys() <= layout.roles.keys()
         if fits and layout.wrote(table, found := table.assign(layout.roles, others)):
-            # A misspelt event is a fault of our own layout, and not an activity.
-            if not (layout is layouts.PROCESS and own and "event" in own and "time" in own):
+            # With only our own names, a column of events is misspelt or missing.
+            ours = own and found.get("activity") == own.get("station")
+            if not (ours and own and layout is layouts.PROCESS and found["end"] == own.get("time")):
                 return layout, found
-            if found["activity"] != own.get("station"):
-                return layout, found
-    if own is None or ("event" not in own and table.find(*layouts.PROCESS_ROLES["activity"][:5])):
-        table.require(table.assign(layouts.PROCESS_ROLES, others), "case", "activity", "end")
+    process = (
+        table.assign(layouts.PROCESS_ROLES, others) if own is None or "event" not in own else {}
+    )
+    if (
+        own is None
+        or ("end" in process and process["end"] != own.get("time"))
+        or ("activity" in process and process["activity"] not in own.values())
+    ):
+        table.require(process, "case", "activity", "end")
     return None, own or {}

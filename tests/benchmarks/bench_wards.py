@@ -10,7 +10,7 @@ import pandas as pd
 import pymc as pm
 
 import pymc_queues as pq
-from pymc_queues.step_methods.path_sampler import PathSampler
+from pymc_queues.step_methods.path_sampler import SLACKS, PathSampler
 from tests.benchmarks.harness import Row, costs, peak_megabytes, seconds
 from tests.support.networks import prepared
 from tests.support.processes import QUIET
@@ -45,8 +45,9 @@ def fit_seconds(path):
 
 def fully_seen(folder):
     short, long = write(folder, 1_000), write(folder, 1_000_000)
-    ours, plain = (
-        seconds(lambda read=read: read(long)) for read in (pq.read_task_log, pd.read_csv)
+    ours = seconds(lambda: pq.read_task_log(long))
+    plain = seconds(
+        lambda: pd.read_csv(long, parse_dates=["enable_time", "start_time", "end_time"])
     )
     yield costs("Wards: read a process log of a million rows, against pandas", ours, plain, 3)
     log = pq.simulate.network(**WARD, horizon=1e6 / (1 + FLOWS.sum()), random_seed=1)
@@ -84,6 +85,8 @@ def effective_draws(servers):
 def sweep_seconds(evidence, rates):
     """The mean cost of a sweep, of which 15% have windows."""
     sampler, rng = PathSampler(evidence), np.random.default_rng(0)
+    for slack in SLACKS:
+        sampler.anneal(rates, rng, slack)
     for iteration in range(60):
         sampler.tune(sampler.sweep(rates, rng), iteration)
     by_task = seconds(lambda: (sampler.draw_each_task(rates, rng), sampler.statistics()))

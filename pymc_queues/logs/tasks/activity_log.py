@@ -36,6 +36,11 @@ def faults(frame: pd.DataFrame) -> Iterator[tuple[Mask, str]]:
     yield start < enable, "the activity starts before it is enabled"
 
 
+def visit_name(row: pd.Series) -> str:
+    case, activity = ("?" if pd.isna(row[x]) else printable(row[x]) for x in ("task", "station"))
+    return f"case {case}, {activity}"
+
+
 def case_order(frame: pd.DataFrame, task: Integers) -> Integers:
     """By case, and within each by when its activities began."""
     enable, start, end = (frame[name].to_numpy() for name in TIMES)
@@ -237,8 +242,7 @@ class ActivityLog(TaskLog):
     def describe_visit(self, row: int) -> str:
         """Where a row of `activities` came from, for a message."""
         found = self._activities.iloc[row]
-        case, activity = (printable(found[name]) for name in ("task", "station"))
-        return f"{self._place} {found['line']} (case {case}, {activity})"
+        return f"{self._place} {found['line']} ({visit_name(found)})"
 
     def activities(self) -> pd.DataFrame:
         """The rows as they were given, in a layout that `read_task_log` reads."""

@@ -71,7 +71,14 @@ def as_objects(column: pd.Categorical) -> NDArray[np.object_]:
 
 def task_numbers(frame: pd.DataFrame) -> Integers:
     """From 0, in the order in which tasks first appear."""
-    run, task = (frame[name].array.codes.astype(np.int64) + 1 for name in ("realization", "task"))
+    run, task = (frame[name].array.codes for name in ("realization", "task"))
+    if (
+        len(task)
+        and task[0] == task.min() == np.ptp(run) == 0
+        and np.diff(np.maximum.accumulate(task)).max(initial=0) < 2
+    ):
+        return task.astype(np.int64)  # a reader's codes are in this order already
+    run, task = run.astype(np.int64) + 1, task.astype(np.int64) + 1
     return pd.factorize(run * (task.max(initial=0) + 1) + task)[0]
 
 
@@ -83,7 +90,8 @@ def task_name(row: pd.Series) -> str:
 def least(values: Floats, groups: Integers, rows: Mask, count: int) -> Floats:
     """Of `rows`, in each of `count` groups; inf for a group with none."""
     result = np.full(count, np.inf)
-    np.fmin.at(result, groups[rows], values[rows])
+    rows = rows & ~np.isnan(values)
+    np.minimum.at(result, groups[rows], values[rows])
     return result
 
 

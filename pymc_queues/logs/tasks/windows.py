@@ -27,7 +27,7 @@ def _settling(lengths: Floats, span: float) -> float:
 def _opening(visits: Visits, last: float) -> float:
     """At the first completion, or once the cases that were under way have shown themselves."""
     opens = visits.end.min()
-    entries = visits.take(visits.first & (visits.arrive > opens))
+    entries = visits.take(np.flatnonzero(visits.first & (visits.arrive > opens)))
     margin = _settling(visits.end - visits.arrive, last - opens)
     late = entries.arrive > opens + min(3 * margin, (last - opens) / 3)
     strays = ~np.isin(entries.station, entries.station[late])

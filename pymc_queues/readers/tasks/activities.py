@@ -11,7 +11,7 @@ from pymc_queues.arguments.aliases import Date
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.tasks import rows
-from pymc_queues.logs.tasks.activity_log import TIMES, ActivityLog, case_order, faults
+from pymc_queues.logs.tasks.activity_log import TIMES, ActivityLog, case_order, faults, visit_name
 from pymc_queues.readers.cells.times import Timeline
 from pymc_queues.readers.tables.table import Found, Table
 from pymc_queues.readers.tasks.labels import or_one, task_labels
@@ -44,8 +44,7 @@ def _window(window: Window | None, timeline: Timeline, zero: rows.Floats) -> row
 
 def _reject_faults(table: Table, frame: pd.DataFrame) -> None:
     def reason(row: int, rule: str) -> str:
-        case, activity = (printable(frame[name].iloc[row]) for name in ("task", "station"))
-        return f"case {case}, {activity}: {rule}"
+        return f"{visit_name(frame.iloc[row])}: {rule}"
 
     for broken, rule in faults(frame):
         table.reject(broken, lambda row, rule=rule: reason(row, rule))  # type: ignore[misc]

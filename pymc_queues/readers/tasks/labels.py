@@ -14,31 +14,44 @@ from pymc_queues.readers.tables.table import Table
 _WHOLE = r"^(0|-?[1-9]\d{0,17})([.,]0+)?$"
 
 
+def _plain_integers(cells: pa.Array) -> pa.Array | None:
+    """The usual case, in a fraction of a pattern's time."""
+    try:
+        cells[:100].cast(pa.int64())
+        numbers = cells.cast(pa.int64())
+    except pa.ArrowInvalid:
+        return None
+    return numbers if numbers.cast(cells.type).equals(cells) else None
+
+
 def task_labels(table: Table, name: str | None, join: bool = False) -> pd.Categorical:
     """Integers if all are. With `join`, one label's spellings become one."""
     if name is None:
         return from_codes(np.full(len(table), -1, np.int8), [])
-    if join:
+    if join and len(table.distinct(name)[0]) > 1:
         found = categories(table, name)
         cells, codes = pa.array(found.categories.astype(str), pa.large_string()), found.codes
     else:
         cells, codes = table.distinct(name)
     # Programs fill the many empty cells of a station column with NA, NaN or a dash.
     kept = ~np.asarray(pc.is_in(cells, pa.array(values.MISSING)))
-    kept &= np.bincount(codes[table.used & (codes >= 0)], minlength=len(cells)) > 0
+    if not (all_used := table.used.all()):
+        kept &= np.bincount(codes[table.used & (codes >= 0)], minlength=len(cells)) > 0
     cells = cells.filter(kept)
-    if values.matches(cells[:100], _WHOLE).all() and values.matches(cells, _WHOLE).all():
-        try:
-            cells = cells.cast(pa.int64())
-        except pa.ArrowInvalid:
-            cells = pc.replace_substring_regex(cells, r"[.,]0+$", "").cast(pa.int64())
+    if (numbers := _plain_integers(cells)) is not None:
+        cells = numbers
+    elif values.matches(cells[:100], _WHOLE).all() and values.matches(cells, _WHOLE).all():
+        cells = pc.replace_substring_regex(cells, r"[.,]0+$", "").cast(pa.int64())
     elif not pc.all(pc.string_is_ascii(cells)).as_py():
         cells = pc.utf8_normalize(pc.replace_substring(cells, "\u00a0", " "), "NFC")
+    if numbers is not None and all_used and kept.all():  # they are as distinct as their text
+        return from_codes(codes, pd.Index(cells.to_numpy()))
     distinct = cells.dictionary_encode()
     renumbered = np.full(len(kept) + 1, -1, np.int32)
     renumbered[:-1][kept] = distinct.indices.to_numpy()
     labels = pd.Index(distinct.dictionary.to_pandas())
-    return from_codes(np.where(table.used, renumbered[codes], -1), labels)
+    codes = renumbered[codes]
+    return from_codes(codes if all_used else np.where(table.used, codes, -1), labels)
 
 
 def or_one(labels: pd.Categorical) -> pd.Categorical:

@@ -121,7 +121,7 @@ def test_parallel_activities_are_named():
     [
         ("a,scan,9,12,11", "case a, scan: the activity ends before it starts"),
         ("a,scan,10,9,11", "case a, scan: the activity starts before it is enabled"),
-        ("a,,9,10,11", "case a, nan: the activity is missing"),
+        ("a,,9,10,11", "case a, \\?: the activity is missing"),
         ("a,scan,9,soon,11", "soon.* is not a"),
     ],
 )
@@ -138,6 +138,8 @@ def test_a_faulty_row_is_named_or_its_case_dropped(row, fault):
         (xes()[:-200], "broken XML.*line"),
         ("<log></log>", "no events"),
         ("case_id,activity,start_time\n1,a,2\n", "no column for end"),
+        ("case_id,start_time,end_time\n1,2,3\n", "no column for activity"),
+        ("time,task,what,station\n1,a,arrival,\n", "no column for event"),
     ],
 )
 def test_a_file_that_cannot_be_read_says_why(text, message):
