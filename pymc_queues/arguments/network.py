@@ -1,6 +1,6 @@
 """The arguments that describe a network: their shapes, their checks and their traffic."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from typing import NamedTuple
 
 import numpy as np
@@ -74,8 +74,13 @@ class Stations(NamedTuple):
 
     @property
     def kinds(self) -> NDArray[np.int64]:
-        """Both in one number. With one server it is `shared`, as the stamps of stored fits have it."""
+        """Both in one number. With one server it is `shared`, as stored fits' stamps have it."""
         return self.shared + 2 * (self.counts - 1)
+
+    @property
+    def at_once(self) -> NDArray[np.float64]:
+        """How many can be in service together. Where servers are shared, nobody waits."""
+        return np.where(self.shared, np.inf, self.servers)
 
     @property
     def pooled(self) -> NDArray[np.float64]:
@@ -85,9 +90,14 @@ class Stations(NamedTuple):
 
 def servers_by_label(servers: Servers) -> dict[Label, float] | None:
     """A dict or a Series, in the order of its sorted labels."""
-    if not hasattr(servers, "items"):
+    if servers is None or not hasattr(servers, "items"):
         return None
     return dict(sorted(servers.items(), key=lambda item: (isinstance(item[0], str), item[0])))
+
+
+def stations_listed(servers: Servers) -> int:
+    """How many stations `servers` lists; 0 if it is one number for all."""
+    return len(servers) if isinstance(servers, Sized) and np.iterable(servers) else 0
 
 
 def stations_of(

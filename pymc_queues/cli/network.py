@@ -16,13 +16,14 @@ def _count(text: str) -> float:
     return whole_number(1, limits.SERVERS)(text.strip())
 
 
-def _servers(text: str) -> list[float] | dict[str, float]:
+def _servers(text: str) -> float | list[float] | dict[str, float]:
     items = [item.rpartition("=") for item in text.split(",")]
     if len({bool(equals) for _, equals, _ in items}) > 1:
         raise ArgumentTypeError(f"{text!r} is not like 2,5,inf or Triage=2,Beds=5,Recovery=inf")
     if items[0][1]:
         return {name.strip(): _count(count) for name, _, count in items}
-    return [_count(count) for _, _, count in items]
+    counts = [_count(count) for _, _, count in items]
+    return counts if len(counts) > 1 else counts[0]
 
 
 def _stay(text: str) -> float | tuple[float]:

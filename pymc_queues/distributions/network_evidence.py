@@ -121,7 +121,7 @@ class Evidence(Records):
         self, first: int, reached: int, proven: bool, room: tuple[Integers, ...]
     ) -> ValueError:
         """Blame two tasks that cannot both be right, if there are two; or else the record."""
-        mend = 'Correct the rows, or check routing, servers and disciplines ("ps" lets tasks overtake).'
+        mend = 'Correct the rows, or check routing, servers and disciplines ("ps" has no order).'
         recent = np.intersect1d(self.tasks[first:reached], self.tasks[reached:])
         for other in np.setdiff1d(recent, self.tasks[reached])[-200:]:
             pair = np.flatnonzero(np.isin(self.tasks, [other, self.tasks[reached]]))

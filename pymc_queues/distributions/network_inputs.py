@@ -126,8 +126,9 @@ def _match(
     if (unknown := (log.codes(column, labels) < 0) & (own >= 0)).any():
         row = int(unknown.argmax())
         raise ValueError(
-            f"{log.describe(row)}: the network has no {column} {printable(found[own[row]])}; its {name} "
-            f"are {labels}. Mend the parameters' shapes, or say which is which with {name}=[...]."
+            f"{log.describe(row)}: the network has no {column} {printable(found[own[row]])}; its "
+            f"{name} are {labels}. Mend the parameters' shapes, or say which is which with "
+            f"{name}=[...]."
         )
     return labels
 

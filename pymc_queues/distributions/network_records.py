@@ -61,7 +61,7 @@ class Records:
 
     @cached_property
     def moves(self) -> Integers:
-        return tables_of_moves(self.layout, self.inside.any())[1]
+        return tables_of_moves(self.layout, bool(self.inside.any()))[1]
 
     def nodes_at_start(self) -> Integers:
         """The node of each record that is `inside`."""
@@ -100,7 +100,6 @@ class Records:
     def summary(self) -> Floats:
         """For each realization: its rows of each kind, and the time that tasks spent inside."""
         runs, columns = len(self.horizons), TIME_INSIDE + 1
-        summary = np.bincount(self.runs * columns + self.kinds, minlength=runs * columns) * 1.0
-        summary, signs = summary.reshape(runs, columns), np.sign(self.kinds - SERVICE)
-        summary[:, TIME_INSIDE] = np.bincount(self.runs, signs * self.times, runs)
-        return summary
+        summary = np.bincount(self.runs * columns + self.kinds, minlength=runs * columns)
+        inside = np.bincount(self.runs, np.sign(self.kinds - SERVICE) * self.times, runs)
+        return np.column_stack([summary.reshape(runs, columns)[:, :TIME_INSIDE], inside])

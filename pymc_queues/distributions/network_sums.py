@@ -78,7 +78,7 @@ class Sums(Records):
     def _term(self, run: Integers, time: Floats) -> Integers:
         return run if len(self.horizons) > 1 else np.searchsorted(self._cuts, time)
 
-    def _places_of_moves(self, source: Integers, target: Integers) -> Integers:
+    def _places_of_moves(self, source: Integers | int, target: Integers) -> Integers:
         """Each one's row of `moves`, or -1 if the layout has no such move."""
         outside = self.layout.enters.size
         rows, real = np.full((outside + 2, outside + 2), -1), self.moves[:-outside]
@@ -102,7 +102,7 @@ class Sums(Records):
         return counted, np.where(onward < -1, -1, self._places_of_moves(self._nodes, target))
 
     def impossible(self) -> tuple[int, str] | None:
-        """A visit that the layout forbids, and how. Near a judged window's ends, cases may be cut."""
+        """A visit that the layout forbids, and how. A judged window's ends may cut cases."""
         visits, opens, closes, onward, _, _ = self.seen
         reach = (closes - opens) / 4 * getattr(self.given, "_judged", False)
         (entered, entry), (ended, move) = self._entries, self._exits

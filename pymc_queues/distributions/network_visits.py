@@ -1,11 +1,10 @@
 """Every visit of a log that shows them all, with the start of its service."""
 
-import warnings
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from pymc_queues.arguments.warning import warn
 from pymc_queues.distributions.network_records import Records
 from pymc_queues.distributions.network_rules import Mask
 from pymc_queues.kernels.network.state import ARRIVAL, CLOSE, DEPARTURE, Floats, Integers
@@ -27,16 +26,6 @@ class Seen(NamedTuple):
     timed: Mask  # whether its time in service is known
 
 
-def _warn(text: str) -> None:
-    warnings.warn(text, skip_file_prefixes=(str(Path(__file__).parents[1]),))
-
-
-def _unqueued(records: Records) -> Floats:
-    """The servers, but inf where they are shared, so that nobody waits."""
-    stations = records.layout.stations
-    return np.where(stations.shared, np.inf, stations.servers)
-
-
 def _onward(visits: Visits) -> Integers:
     return np.where(visits.last, LEFT, np.roll(visits.station, -1))
 
@@ -54,7 +43,7 @@ def seen_events(records: Records) -> Seen | None:
     station = np.where(first & (station < 0), entered, station)
     unnamed, classes = np.flatnonzero(station < 0), np.arange(len(layout.arrives))
     blocks = layout.links.reshape(len(classes), count, len(classes), count)[classes, :, classes]
-    visited = np.array([layout.visited_by(one).reshape(-1, count)[one] for one in classes])
+    visited = np.array([layout.visited_by(one).reshape(-1, count)[one] for one in classes.tolist()])
     # By class, and by what came before: each station, the start of the log, or the outside.
     options = np.concatenate([blocks, visited[:, None], layout.enters[:, None]], axis=1)
     came = np.where(first, count + ~records.inside[before], entered)[unnamed]
@@ -75,14 +64,14 @@ def seen_events(records: Records) -> Seen | None:
             return None
     onward, entered = _onward(visits)[known], (first & ~records.inside[before])[known]
     visits = visits.take(known)
-    visits = visits._replace(start=earliest_starts(visits, _unqueued(records)))
+    visits = visits._replace(start=earliest_starts(visits, records.layout.stations.at_once))
     if ((visits.end <= visits.start) & (visits.end < np.inf)).any():
         return None
     return Seen(visits, opens, closes, onward, entered, shown[known])
 
 
 def _require_room(log: ActivityLog, visits: Visits, records: Records) -> None:
-    busy, servers = in_service(visits), _unqueued(records)[visits.station]
+    busy, servers = in_service(visits), records.layout.stations.at_once[visits.station]
     if (over := busy > servers).any():
         first = np.flatnonzero(over)[visits.start[over].argmin()]
         station, own = (
@@ -98,7 +87,7 @@ def _require_room(log: ActivityLog, visits: Visits, records: Records) -> None:
 
 def seen_activities(log: ActivityLog, records: Records) -> Seen:
     """Where the log has no start, service starts as soon as a server is free."""
-    visits, servers = log._visits, _unqueued(records)
+    visits, servers = log._visits, records.layout.stations.at_once
     group, station = (
         np.array([labels.index(label) if label in labels else -1 for label in own])[codes]
         for labels, own, codes in (
@@ -126,7 +115,7 @@ def seen_activities(log: ActivityLog, records: Records) -> Seen:
         for place in np.flatnonzero(
             blind & (np.bincount(station, timed & watched, len(servers)) == 0)
         ):
-            _warn(
+            warn(
                 f"The log shows neither when cases joined {printable(records.stations[place])} nor "
                 "when it started, so its service rate and its measures are only the prior's. "
                 "Export its enable or start times."
@@ -134,10 +123,10 @@ def seen_activities(log: ActivityLog, records: Records) -> Seen:
         start = np.where(unstarted, earliest_starts(visits, servers), visits.start)
         visits = visits._replace(start=start)
         if (early := timed & watched & (visits.end < start)).any():
-            _warn(
-                f"{log.describe_visit(visits.row[early.argmax()])}: it ends before a server can have "
-                f"been free for it, as do {early.sum() - 1:,} more. Either there are more servers, "
-                "or cases are not taken in their order. The rates assume the latter."
+            warn(
+                f"{log.describe_visit(visits.row[early.argmax()])}: it ends before a server can "
+                f"have been free for it, as do {early.sum() - 1:,} more. Either there are more "
+                "servers, or cases are not taken in their order. The rates assume the latter."
             )
     entered = visits.first & (visits.arrive > opens[visits.run])
     return Seen(visits, opens, closes, _onward(visits), entered, timed)

@@ -68,6 +68,7 @@ class Writer:
         if isinstance(value, IntervalReport):
             return "report", {f.name: getattr(value, f.name) for f in dataclasses.fields(value)}
         if isinstance(value, ActivityLog):
+            columns: dict[str, object]
             columns = {key: as_objects(value._activities[key].array) for key in LABELS}
             columns |= {key: value._activities[key].to_numpy() for key in (*TIMES, "line")}
             return "activities", columns | {
@@ -75,7 +76,7 @@ class Writer:
             }
         if isinstance(value, TaskLog):
             columns = {key: as_objects(value._frame[key].array) for key in _TASKS[1:]}
-            columns = {"time": value.times} | columns
+            columns = {"time": value.times, **columns}
             about = {"horizon": value.horizons, "time_unit": value.time_unit}
             return "tasks", columns | about | {"dropped": value.dropped}
         if isinstance(value, pd.DataFrame):

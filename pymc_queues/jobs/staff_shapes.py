@@ -60,13 +60,14 @@ def _duration(shape: Shape | None, mean: float) -> tuple[int, Array, float]:
 
 class ShapedQueue:
     def __init__(self, arguments: Namespace, within: float) -> None:
-        kinds, self._tables, phases = zip(
+        durations = (
             _duration(arguments.arrival_shape, arguments.per / arguments.calls),
             _duration(arguments.handling_shape, arguments.handling),
             _duration(arguments.patience_shape, arguments.patience or math.inf),
-            strict=True,
         )
-        self._families, self._phases = np.array(kinds), methods.Phases(*phases)
+        self._families = np.array([family for family, _, _ in durations])
+        self._tables = [table for _, table, _ in durations]
+        self._phases = methods.Phases(*(phases for _, _, phases in durations))
         self._within, self._approximate = within, arguments.approximate
         self._run = methods.run_settings(None, drawn=False)
 

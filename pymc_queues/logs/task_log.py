@@ -55,6 +55,8 @@ class TaskLog:
     """
 
     notes: tuple[str, ...] = ()
+    starts: NDArray[np.float64]
+    horizons: NDArray[np.float64]
     _place = "row"
 
     def __init__(

@@ -108,7 +108,7 @@ class GGc(SolvedQueue):
         self._run = methods.run_settings(precision, any(map(is_random, ancestors(self._tables))))
 
         known, fixed = _present_value(count), isinstance(count, Constant)
-        self._unlimited = np.isinf(known) if fixed else np.False_
+        self._unlimited = np.isinf(count.data) if fixed else np.False_
         most = 1 if known is None else int(known[np.isfinite(known)].max(initial=1))
         approximate = methods.checked_approximate(approximate)
         alone = fixed and np.all(known == 1) and (phases.arrival, phases.patience) == (1, 0)
@@ -121,7 +121,7 @@ class GGc(SolvedQueue):
         else:
             self.method = methods.choose_method(phases, most, approximate)
         if fixed:
-            self._count = np.where(self._unlimited, asked.SKIPPED, known).astype(np.int64)
+            self._count = np.where(self._unlimited, asked.SKIPPED, count.data).astype(np.int64)
         else:
             whole = CheckAndRaise(ValueError, "servers must be whole numbers of 1 or more.")
             valid = pt.eq(count, pt.round(count)) & (count >= 1) & (count <= limits.SERVERS)

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike, NDArray
-from pytensor.gradient import grad_not_implemented
 from pytensor.graph import Variable
 from pytensor.tensor import TensorVariable
 
@@ -15,7 +14,7 @@ from pymc_queues.kernels.mg1 import distributions as measures
 from pymc_queues.metrics.base import QueueMetrics
 from pymc_queues.metrics.service_time import read_service_time
 from pymc_queues.ops.arguments import TensorLike, as_tensor, require_broadcastable
-from pymc_queues.ops.kernel_op import KernelOp, disconnected
+from pymc_queues.ops.kernel_op import KernelOp, no_gradient
 
 
 class _Measure(KernelOp):
@@ -33,10 +32,7 @@ class _Measure(KernelOp):
             "busy_period_cdf) have no gradient. Use its means, record them as a Deterministic, or "
             "sample with pm.Slice."
         )
-        return [
-            disconnected() if one.dtype == "int64" else grad_not_implemented(self, place, one, why)
-            for place, one in enumerate(inputs)
-        ]
+        return no_gradient(self, inputs, why)
 
 
 def _times(name: str, value: ArrayLike) -> NDArray[np.float64]:

@@ -203,7 +203,7 @@ class Network(QueueMetrics):
 
     @cached_property
     def load(self) -> TensorVariable:
-        """The offered load for each of a station's servers. It may exceed 1, and is 0 if unlimited."""
+        """Each station's offered load for each server. It may exceed 1, and is 0 if unlimited."""
         return self.load_by_class.sum(axis=-2)
 
     @cached_property

@@ -1,8 +1,6 @@
 """A ready-made model of the G/G/c queue, with abandonment."""
 
 import logging
-import warnings
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +10,7 @@ from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks, limits
+from pymc_queues.arguments.warning import warn
 from pymc_queues.distributions.erlang_mixture import ErlangMixture
 from pymc_queues.distributions.piecewise_exponential import PiecewiseExponential
 from pymc_queues.logs.durations import check_durations, clock_step
@@ -90,7 +89,7 @@ def _patience(log: QueueLog, edges: ArrayLike | None, resolution: float) -> Tens
     checks.require("patience_edges", edges, edges > 0, "above 0")
     counts, exposure = seen.hazard_table(waits, abandoned, edges)
     pm.modelcontext(None).add_coord("patience_step", np.append(0.0, edges))
-    typical = max(counts.sum(), 1) / exposure.sum()
+    typical = max(int(counts.sum()), 1) / exposure.sum()
     rates = prior("patience_rates", pm.Exponential, 0.5 / typical, dims="patience_step")
     # This is the likelihood of the censored waits, as a function of the rates.
     pm.Poisson("abandonments", rates * exposure, observed=counts, dims="patience_step")
@@ -174,5 +173,5 @@ def ggc(
     )
     doubts = *seen.arrival_doubts(log, gaps, begin), *seen.staffing_doubts(log, int(count), step)
     for doubt in doubts:
-        warnings.warn(doubt, skip_file_prefixes=(str(Path(__file__).parents[1]),))
+        warn(doubt)
     return model

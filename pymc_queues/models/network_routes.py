@@ -1,9 +1,7 @@
 """What a log of every visit shows of a network's routes and servers."""
 
 import logging
-import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Label
-from pymc_queues.arguments.network import Servers, stations_of
+from pymc_queues.arguments.network import Servers, stations_listed, stations_of
+from pymc_queues.arguments.warning import warn
 from pymc_queues.distributions.network_records import Records
 from pymc_queues.distributions.network_rules import Mask
 from pymc_queues.distributions.network_sums import Sums
@@ -69,14 +68,13 @@ def routes_of(
         )
         entered = visits.first & (visits.arrive > log.starts[visits.run])
     else:
-        if (found := _named_visits(log, labels)) is None or np.size(servers) > len(labels):
+        if (found := _named_visits(log, labels)) is None or stations_listed(servers) > len(labels):
             return None
         visits, entered = found, found.first & found.shown
         if p_observed is None:
-            staffed = stations_of(servers, disciplines, len(labels), labels)
-            unqueued = np.where(staffed.shared, np.inf, staffed.servers)
-            few = len(visits.end) < _FEWEST_VISITS or (unqueued == np.inf).all()
-            if few or (visits.end < earliest_starts(visits, unqueued)).any():
+            at_once = stations_of(servers, disciplines, len(labels), labels).at_once
+            few = len(visits.end) < _FEWEST_VISITS or (at_once == np.inf).all()
+            if few or (visits.end < earliest_starts(visits, at_once)).any():
                 return None
             logging.getLogger("pymc.queues").info(
                 "The log's order fits its queues with no service hidden, so p_observed is 1."
@@ -116,9 +114,8 @@ def warn_of_idle_servers(evidence: Records) -> None:
         for time in (visits.start - needed, visits.start - visits.arrive, visits.end - visits.start)
     )
     for place in np.flatnonzero((idle > 0.3 * waited) & (idle > 0.25 * serving)):
-        warnings.warn(
+        warn(
             f"At {printable(evidence.stations[place])}, {idle[place] / waited[place]:.0%} of the "
             "waiting was with a server free, so the model's waits will be shorter than the log's. "
-            "Its servers may keep hours, or also work at other stations.",
-            skip_file_prefixes=(str(Path(__file__).parents[1]),),
+            "Its servers may keep hours, or also work at other stations."
         )

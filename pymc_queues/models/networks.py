@@ -133,9 +133,9 @@ def network(
         routing = np.where(routes.links, np.nan, 0)
     elif routing is None:
         unnamed = tasks.stations if entry is None else np.atleast_1d(entry)
-        if entry is None and np.ndim(servers) + hasattr(servers, "items"):
-            unnamed = max(unnamed, list(servers), key=len)  # type: ignore[arg-type]
         count = len(unnamed if stations is None else stations)
+        if entry is None and stations is None:
+            count = max(count, network_checks.stations_listed(servers))
         if not count:
             raise ValueError("The log names no station. Pass routing= or stations=.")
         routing = np.where(np.eye(count), 0, np.nan)

@@ -6,7 +6,6 @@ from typing import ClassVar
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.compile import optdb
-from pytensor.gradient import grad_not_implemented
 from pytensor.graph import Apply, FunctionGraph, Variable
 from pytensor.graph.rewriting.basic import GraphRewriter
 from pytensor.graph.traversal import ancestors
@@ -16,7 +15,7 @@ from pytensor.tensor.blockwise import Blockwise
 from pymc_queues.arguments import general as methods
 from pymc_queues.kernels.general import questions as asked
 from pymc_queues.kernels.general.nudges import RELATIVE_STEP, nudged_tables, table_cotangent
-from pymc_queues.ops.kernel_op import KernelOp, disconnected
+from pymc_queues.ops.kernel_op import KernelOp, disconnected, no_gradient
 
 _QUEUE = "int(3),(a,b),(c,d),(e,f),int()"
 _ASKED = "(n),int(n)->(n)"
@@ -94,10 +93,7 @@ class SimulatedMeasures(_Measures):
             "A simulated GGc has no gradient. Record its measures as a Deterministic, or use "
             "durations that have an exact method."
         )
-        return [
-            disconnected() if one.dtype == "int64" else grad_not_implemented(self, place, one, why)
-            for place, one in enumerate(inputs)
-        ]
+        return no_gradient(self, inputs, why)
 
 
 OPS: dict[str, type[KernelOp]] = {

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numba
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import DisconnectedType
+from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Constant, Op, Variable
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
@@ -179,6 +179,14 @@ def _constant_value(tensor: TensorVariable) -> np.ndarray | None:
 def disconnected() -> Variable:
     """What `pullback` returns for an integer input."""
     return DisconnectedType()()
+
+
+def no_gradient(op: Op, inputs: Sequence[TensorVariable], why: str) -> list[Variable]:
+    """What `pullback` returns for an op that has none."""
+    return [
+        disconnected() if one.dtype == "int64" else grad_not_implemented(op, place, one, why)
+        for place, one in enumerate(inputs)
+    ]
 
 
 def is_connected(cotangent: Variable) -> bool:

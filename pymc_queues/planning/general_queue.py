@@ -1,12 +1,11 @@
 """Draws of the durations of several G/G/c queues, and the servers that each draw needs."""
 
-import warnings
-from pathlib import Path
 
 import numpy as np
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import general as methods
+from pymc_queues.arguments.warning import warn
 from pymc_queues.kernels.decisions.staffing import fewest_patient
 from pymc_queues.kernels.general.durations import EXPONENTIAL, mean_of
 from pymc_queues.planning.draws import Uncertain, with_draws
@@ -85,7 +84,7 @@ class GeneralQueue(UncertainQueue):
                 self._said = True
                 over = f" It uses {self.draws} posterior draws." * (self.draws > 1)
                 note = f"This plan is approximate. {methods.simulation_note(self.run)}{over}"
-                warnings.warn(note, skip_file_prefixes=(str(Path(__file__).parents[1]),))
+                warn(note)
             tables = [np.array(x[at, own]) for x in self.tables]
             measures[row] = methods.staffing_measures(
                 method, self.families, tables, count, self.within[own], self.run
@@ -93,7 +92,7 @@ class GeneralQueue(UncertainQueue):
         return measures
 
     def needed(self) -> Floats:
-        """Each cell's first draw shows how far off Erlang C is, which spares the others a search."""
+        """A cell's first draw shows how far off Erlang C is, which spares the others a search."""
         needed = self.guess.copy()
         first = np.arange(self.draws) == 0
         for turn in (first, ~first):

@@ -22,7 +22,7 @@ _SIMULATED_TASKS = 20_000
 
 
 class NetworkDraws:
-    """`loads` is in erlangs, by draw and station. `limited` lists the stations that have a queue."""
+    """`loads` is in erlangs, by draw and station. `limited` lists the stations with a queue."""
 
     def __init__(
         self, idata: xr.DataTree, model: pm.Model | None, var_name: str | None, demand: float

@@ -2,10 +2,8 @@
 
 import itertools
 import math
-import warnings
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,14 +12,11 @@ import xarray as xr
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Label, Seed
+from pymc_queues.arguments.warning import warn
 from pymc_queues.planning.network_draws import Counts, NetworkDraws
 
 _MOST_COMPARED = 20_000  # allocations of one total
 _SIMULATED_DRAWS = 100
-
-
-def _warn(text: str) -> None:
-    warnings.warn(text, skip_file_prefixes=(str(Path(__file__).parents[1]),))
 
 
 def _draws(
@@ -29,7 +24,7 @@ def _draws(
 ) -> NetworkDraws:
     draws = NetworkDraws(idata, model, var_name, float(checks.rates("demand", demand, True)))
     if not draws.exact:
-        _warn(
+        warn(
             "Classes have unequal rates at a first-come, first-served station, so the mean stays "
             "are approximate, as those of metrics.Network(approximate=True)."
         )
@@ -190,7 +185,7 @@ def network_staffing(
     if share is None:
         best = _fewest_for_mean(draws, within, confidence)
     else:
-        _warn(f"The share is approximate: it is simulated at {_SIMULATED_DRAWS} posterior draws.")
+        warn(f"The share is approximate: it is simulated at {_SIMULATED_DRAWS} posterior draws.")
         best = draws.stable_servers(confidence)
         while chance(best) < confidence:
             best = _best_step(draws, best, confidence)

@@ -87,8 +87,8 @@ def network(
 ) -> Axes:
     """Draw a fitted network: each station's load, and the mean rate of tasks on each arrow.
 
-    A station shows the median and interval of its load for each server, and the probability that it is the
-    bottleneck.
+    A station shows the median and interval of its load for each server, and the probability that
+    it is the bottleneck.
 
     Parameters
     ----------

@@ -48,8 +48,7 @@ def visits_of(evidence: Evidence, path: Path) -> pd.DataFrame:
     visits = Visits(
         evidence.runs[records], none, none, nodes % stations, arrivals, ends, ends, none > 0, none
     )
-    unqueued = np.where(staffed.shared, np.inf, staffed.servers)
-    starts = earliest_starts(visits, unqueued, np.arange(len(nodes), dtype=float))
+    starts = earliest_starts(visits, staffed.at_once, np.arange(len(nodes), dtype=float))
     rows = evidence.log.to_frame().iloc[evidence.rows[records]]
     columns = {
         "realization": rows["realization"].to_numpy(),

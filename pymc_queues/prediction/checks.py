@@ -19,6 +19,7 @@ from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.observed import arrivals_by_interval, finished_waits
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.sense import doubts
+from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.models.centre.facts import Centre, centre_of
 from pymc_queues.models.general_queues import FittedQueue, fitted_queue
 from pymc_queues.posterior.draws import model_of, spread_draws, values_at_draws
@@ -204,7 +205,7 @@ def _check_network(
     draws: int,
     rng: np.random.Generator,
 ) -> PredictiveCheck:
-    evidence, drawn, replicates = network.evidence_of(variable), [], []
+    evidence, drawn, replicates = network.evidence_of(variable), [], list[TaskLog]()
     statistics, positions = NetworkStatistics(evidence), spread_draws(posterior, draws)
     for values in values_at_draws(posterior, model, network.parameters_of(variable), positions):
         events, durations = network.draw_rows(evidence, values, rng)

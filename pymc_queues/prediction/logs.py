@@ -162,7 +162,7 @@ def forecast(
         return logs if hours is None else [drawn.daily(*hours) for drawn in logs]
     if fitted_queue(model):
         raise ValueError(
-            "models.ggc is a steady queue, so later dates are like the fitted ones. Use pq.replicate."
+            "models.ggc is a steady queue, so later dates are like its own. Use pq.replicate."
         )
     if roster is not None or arrivals is not None:
         raise ValueError(

@@ -83,8 +83,8 @@ def _gini(times: Floats) -> float:
     return float(np.sort(times) @ ranks / ((len(times) - 1) * times.sum()))
 
 
-def _dispersion(counts: Floats, expected: Floats) -> float:
-    expected = expected * max(counts.sum(), 1) / expected.sum()
+def _dispersion(counts: Integers, expected: Floats) -> float:
+    expected = expected * max(int(counts.sum()), 1) / expected.sum()
     return float(np.mean((counts - expected) ** 2 / expected))
 
 

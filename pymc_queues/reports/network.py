@@ -114,7 +114,8 @@ def print_decisions(
     gain = f"It saves {_time(best['saves'])}{_unit(model)} of the mean stay"
     gain += f" ({_time(best['lower'])}–{_time(best['upper'])})."
     console.print(
-        f"\nOne more server helps most at {printable(label)}, with a chance of {best['chance']:.0%}. "
+        f"\nOne more server helps most at {printable(label)}, with a chance of "
+        f"{best['chance']:.0%}. "
         + (gain if best["saves"] < np.inf else "That station is probably overloaded.")
     )
     if within is None:

@@ -1,5 +1,6 @@
 """Logs from the rows of the network's simulation kernel."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +17,9 @@ from pymc_queues.logs.tasks.visits import Visits, earliest_starts
 
 
 class Names(NamedTuple):
-    realizations: list[Label]
-    classes: list[Label]
-    stations: list[Label]
+    realizations: Sequence[Label]
+    classes: Sequence[Label]
+    stations: Sequence[Label]
     time_unit: str | None
 
 
@@ -29,7 +30,7 @@ def _whole(rows: Floats, *columns: int) -> list[Integers]:
 def _ends(rows: Floats, durations: Floats) -> Floats:
     """An endless realization ends at its last row."""
     last = np.zeros(len(durations))
-    np.maximum.at(last, *_whole(rows, column.ROW_REALIZATION), rows[:, column.ROW_TIME])
+    np.maximum.at(last, rows[:, column.ROW_REALIZATION].astype(int), rows[:, column.ROW_TIME])
     return np.where(np.isfinite(durations), durations, last)
 
 
@@ -66,8 +67,9 @@ def visits_from_rows(rows: Floats, stations: Stations) -> Visits:
     visits = Visits(
         run[order], own, group[first][own], station, time, time, end, node >= 0, task[order]
     ).take(node >= 0)
-    unqueued = np.where(stations.shared, np.inf, stations.servers)
-    return visits._replace(start=earliest_starts(visits, unqueued, order[node >= 0] * 1.0))
+    return visits._replace(
+        start=earliest_starts(visits, stations.at_once, order[node >= 0].astype(float))
+    )
 
 
 def activities_from_rows(
@@ -86,5 +88,5 @@ def activities_from_rows(
         frame[name] = np.where(np.isinf(time), np.nan, time + starts[visits.run])
     window = np.column_stack([starts, starts + _ends(rows, durations)])
     return ActivityLog._of_sound_activities(
-        pd.DataFrame(frame), window, names.time_unit, True, names[:3]
+        pd.DataFrame(frame), window, names.time_unit, True, list(map(list, names[:3]))
     )

@@ -62,9 +62,9 @@ def queue(
     Parameters
     ----------
     arrival, service, abandon : float or array_like of shape (K,)
-        Rates, for each hidden state or for all. Each may also be the distribution of a duration (the
-        gap between arrivals, the service time, the patience): a PyMC ``.dist`` or a frozen SciPy
-        distribution. A window's first arrival comes one gap after it opens.
+        Rates, for each hidden state or for all. Each may also be the distribution of a duration
+        (the gap between arrivals, the service time, the patience): a PyMC ``.dist`` or a frozen
+        SciPy distribution. A window's first arrival comes one gap after it opens.
     servers : int or array_like
         Several values hold on equal parts of a window. A server who goes off duty first
         finishes the service in hand.

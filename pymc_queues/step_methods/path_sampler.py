@@ -106,7 +106,7 @@ class PathSampler:
             tape = Tape(np.empty(_TAPE), np.empty((_JUMPS, 3)), np.empty((rows, 2), np.int64))
             new = Path(np.empty((rows + _JUMPS, 3), np.int64), np.empty(rows + _JUMPS))
             stations = len(evidence.stations)
-            queues = (
+            front, others = (
                 Queues(
                     np.empty((stations, evidence.crowd + 1), np.int64), np.zeros(stations, np.int64)
                 )
@@ -114,7 +114,7 @@ class PathSampler:
             )
             states = np.empty((_JUMPS, TRAIL_COLUMNS), np.int64), np.empty((_JUMPS, 2))
             spare = Path(np.empty((rows, 3), np.int64), np.empty(rows))
-            self._room = _Room(window, tape, new, Trail(*states, *queues, spare, 0.0))
+            self._room = _Room(window, tape, new, Trail(*states, front, others, spare, 0.0))
         return self._room
 
     def _split(self, rates: Floats) -> _Parts:

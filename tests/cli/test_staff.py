@@ -62,10 +62,12 @@ def test_a_duration_is_read_as_people_type_it(text):
 @pytest.mark.parametrize(
     ("flags", "level"),
     [
-        ("--calls 102 --handling 1h --agents 100 --within 6min --pat 1h --patience-shape erlang:2", 49.977),
+        ("--calls 102 --handling 1h --agents 100 --within 6min --pat 1h "
+         "--patience-shape erlang:2", 49.977),
         ("--calls 5 --hand 1.7h --agents 10 --within 30min --arrival-shape erlang:2", 74.245),
         ("--calls 6 --handling 3h --agents 20 --within 30min --handling-shape erlang:2", 63.712),
-        ("--calls 2 --handling 2h --a 5 --within 30min --patience 90min --patience-shape constant", 71.902),
+        ("--calls 2 --handling 2h --a 5 --within 30min --patience 90min "
+         "--patience-shape constant", 71.902),
         # Steps of 1.2, 0.2 and 0.6 an hour have a mean of 1.794 hours.
         ("--calls 9.5 --handling 3h --agents 30 --within 24min --patience 6460.5s "
          "--patience-shape steps:15min=2,1h=0.33333", 86.998),

@@ -89,7 +89,8 @@ def test_the_constructor_names_a_faulty_row():
 
 
 def test_tasks_with_no_arrival_were_inside_and_the_clock_may_be_a_longer_logs():
-    rows = "time,task,event,station\n901,b,service,1\n902,c,arrival,\n903,a,departure,\n905,b,departure,"
+    rows = "time,task,event,station\n901,b,service,1\n902,c,arrival,\n903,a,departure,\n"
+    rows += "905,b,departure,"
     log = read(rows)
     assert log.to_frame()[["task", "event"]].head(2).to_numpy().tolist() == [
         ["b", "present"],

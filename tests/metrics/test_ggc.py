@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 import pymc_queues as pq
+from pymc_queues.kernels.general.cells import cells_of
+from pymc_queues.kernels.general.durations import GAMMAS
 from pymc_queues.kernels.usual_measures import MEASURES
 from pymc_queues.metrics import GGc
 from tests.support.general import CASES, MEANS, Chain, erlang, queue_of, simulated, values
@@ -359,3 +361,12 @@ def test_extreme_queues_give_measures_in_their_ranges(family, of_gaps, servers, 
 def test_bad_input_names_the_argument_and_what_is_taken(arguments, error, message):
     with pytest.raises(error, match=message):
         GGc(**{"arrival": 1, "service": 1, "servers": 3} | arguments)
+
+
+@pytest.mark.parametrize("shapes", [[1, 2], [1, 50_000], [3_000, 50_000]])
+def test_the_simulations_histogram_keeps_a_mixtures_mean_and_variance(shapes):
+    weights, means = np.array([0.7, 0.3]), np.array([0.5, 2.0])
+    cells = cells_of(GAMMAS, np.array([weights, means, shapes]), weights @ means)
+    variance = weights @ (means**2 * (1 + 1 / np.array(shapes))) - (weights @ means) ** 2
+    assert cells.mean == pytest.approx(weights @ means, rel=1e-8)
+    assert cells.mean_square - cells.mean**2 == pytest.approx(variance, rel=1e-3)

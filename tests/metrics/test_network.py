@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import pymc_queues as pq
-from tests.support import general, wards
 from pymc_queues.posterior.paths import visits_of
+from tests.support import general, wards
 from tests.support.documented import assert_at_most
 from tests.support.modes import assert_stays_compiled
 from tests.support.monte_carlo import assert_mean_is

@@ -80,7 +80,7 @@ def serve_batch(
         now += gap * stream.stretch
         offered = max(free[0] - now, 0.0)
         if offered * per_unit > 1e-7:  # less is rounding, where constant times tie
-            bits = np.float64(offered * per_unit).view(np.int64) >> _SHIFT
+            bits = int(np.float64(offered * per_unit).view(np.int64)) >> _SHIFT
             place = min(max(bits - (1023 + _LEAST_OCTAVE) * BINS_IN_OCTAVE, 0), BINS - 1)
             row[FIRST_BIN + place] += 1
             row[DELAYED] += 1

@@ -22,7 +22,7 @@ NODES, WEIGHTS = (_roots + 1) / 2, _weights / 2
 # These give the last two coefficients of an integrand's Legendre series, which bound the error.
 _EVEN, _ODD = (WEIGHTS * (2 * n + 1) * legendre.Legendre.basis(n)(_roots) for n in (14, 15))
 
-# Beside the density alone, it may be weighted by the chance of `count` waiting, or of more.
+# Beside the density alone, it may be weighted by the chance of so many `waiting`, or of more.
 ANY, EXACTLY, MORE_THAN = range(3)
 # A panel: the integral alone, and times P(abandons), P(is served) and the wait; then their errors.
 MASS, LOST, SERVED, WAITED, _ERRORS, LEFT, RIGHT = 0, 1, 2, 3, 4, 8, 9
@@ -36,7 +36,7 @@ class Integrand(NamedTuple):
     serving: float  # the rate of all servers together
     family: int
     weighting: int
-    count: float
+    waiting: float
 
 
 @kernel(_nrt=False)
@@ -46,8 +46,8 @@ def _exponent(of: Integrand, time: float, held: float) -> float:
     if of.weighting == ANY:
         return exponent
     if of.weighting == EXACTLY:
-        return exponent + log_poisson(of.count, expected)
-    return exponent + log_gamma_tails(of.count + 1, expected)[0]
+        return exponent + log_poisson(of.waiting, expected)
+    return exponent + log_gamma_tails(of.waiting + 1, expected)[0]
 
 
 @kernel

@@ -54,7 +54,7 @@ def _plan(families: Integers, tables: tuple[Array, ...], means: Means, run: Arra
     warm_up = max(min(2 * memory, most / 4), 10.0 * means.servers)
     seed = np.float64(load + 1 / means.patience).view(np.int64) if run[OWN_SEED] else 0
     stream = Stream(gaps, service, patience, stretch, unit)
-    return Plan(stream, variability, int(warm_up), int(length) + 1, seed << 20)
+    return Plan(stream, variability, int(warm_up), int(length) + 1, int(seed) << 20)
 
 
 @kernel

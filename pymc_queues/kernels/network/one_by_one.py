@@ -205,7 +205,7 @@ def _filter(
         source, target = moves[move, SOURCE], moves[move, TARGET]
         if own:
             if target == outside:
-                return (first if first < stop else -1), place
+                return (int(first) if first < stop else -1), place
             node, ahead = target, ahead_on_joining(nodes, others, target)
             if path.moves[place, PATH_SEEN]:
                 record = records[record, table.NEXT]

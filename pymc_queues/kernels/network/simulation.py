@@ -83,9 +83,9 @@ def simulate_network(
         for group in range(classes):
             rates[stations + group] = arrival[group]
         inside.clear()
-        for node in range(limits.shape[1] - FIRST_INSIDE):
-            for _ in range(limits[realization, FIRST_INSIDE + node]):
-                inside.append(node)
+        for column in range(FIRST_INSIDE, limits.shape[1]):
+            for _ in range(limits[realization, column]):
+                inside.append(column - FIRST_INSIDE)
         while used < stop and periods > 0:
             for station in range(stations):
                 rates[station] = 0.0
@@ -121,7 +121,10 @@ def simulate_network(
                     place += int(
                         rng.random() * (tails[station] - head if kinds[station] % 2 else pace)
                     )
-                task, node = queues[station, place] >> NODE_BITS, queues[station, place] & NODE_MASK
+                task, node = (
+                    queues[station, place] >> NODE_BITS,
+                    int(queues[station, place] & NODE_MASK),
+                )
                 if rng.random() * rates[station] >= pace * service[node // stations, station]:
                     continue
                 queues[station, place] = queues[station, head]

@@ -2,7 +2,8 @@
 
 A *node* is a class at a station; the last node stands for the outside. A *move* takes a task
 from one node to another. A *state* lists the tasks present, by station and then in their order
-of service; those in service together have no order, so they are sorted. A task is known by its next record, so an entry is ``record << NODE_BITS | node``.
+of service; those in service together have no order, so they are sorted. A task is known
+by its next record, so an entry is ``record << NODE_BITS | node``.
 
 The kernels that allocate nothing are compiled without reference counts (`_nrt=False`), which
 would otherwise cost more than their work.

@@ -113,7 +113,7 @@ class ActivityLog(TaskLog):
         for faulty, rule in faults(self._activities):
             if faulty.any():
                 raise ValueError(
-                    f"{self.describe_visit(faulty.argmax())}: {rule}. Correct the row."
+                    f"{self.describe_visit(int(faulty.argmax()))}: {rule}. Correct the row."
                 )
         self._arrange(self._activities, window, time_unit)
 
@@ -206,13 +206,12 @@ class ActivityLog(TaskLog):
         opens, closes, first, last = opens[every.run], closes[every.run], every.first, every.last
         joined = np.where(first, every.arrive, np.roll(every.end, 1))
         begins = first & (joined > opens) & (joined <= closes)
-        inside = (joined <= opens) & (every.end > opens)
-        inside[inside] = ~pd.Series(every.task[inside]).duplicated()  # parallel ones count once
+        inside = np.flatnonzero((joined <= opens) & (every.end > opens))
+        inside = inside[np.diff(every.task[inside], prepend=-1) != 0]  # parallel ones count once
         ends = (every.end > opens) & (every.end <= closes) & np.isfinite(every.end)
-        inside = np.flatnonzero(inside)
         inside = inside[np.lexsort((every.arrive[inside], every.start[inside]))]
         own = np.concatenate([inside, np.flatnonzero(begins), np.flatnonzero(ends)])
-        kinds = np.repeat([table.PRESENT, table.ARRIVES], [len(inside), begins.sum()])
+        kinds = np.repeat([table.PRESENT, table.ARRIVES], [len(inside), int(begins.sum())])
         kinds = np.append(kinds, np.where(last[ends], table.DEPARTS, table.SERVED))
         frame = self._activities[["realization", "task", "station", "line"]].take(every.row[own])
         frame["time"] = np.concatenate([opens[inside], joined[begins], every.end[ends]])
@@ -260,7 +259,7 @@ class ActivityLog(TaskLog):
         busy, named = in_service(visits), self._activities["resource"].array.codes[visits.row]
         for place, label in enumerate(self.stations):
             own = visits.station == place
-            resources = np.count_nonzero(np.bincount(named[own & (named >= 0)]))
+            resources = int(np.count_nonzero(np.bincount(named[own & (named >= 0)])))
             timed = own & visits.shown & np.isfinite(visits.start)
             at_once = timed.any() and not resources and (visits.start == visits.arrive)[timed].all()
             suggested[label] = np.inf if at_once else int(busy[own].max() or max(resources, 1))
@@ -273,7 +272,8 @@ class ActivityLog(TaskLog):
         unit = f" {self.time_unit}" if self.time_unit else ""
         watched = f"watched from {self.starts.min():.5g} to {self.horizons.max():.5g}{unit}"
         runs = len(self.realizations)
+        watched = f"in {runs:,} realizations" if runs > 1 else watched
         return (
             f"<TaskLog: {len(self):,} cases with {len(self._activities):,} activities at "
-            f"{len(self.stations)} stations, {f'in {runs:,} realizations' if runs > 1 else watched}>"
+            f"{len(self.stations)} stations, {watched}>"
         )

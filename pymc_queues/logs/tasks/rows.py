@@ -87,7 +87,9 @@ def task_name(row: pd.Series) -> str:
     return f"realization {printable(run)}, task {printable(task)}"
 
 
-def least(values: Floats, groups: Integers, rows: Mask, count: int) -> Floats:
+def least(
+    values: NDArray[np.number], groups: Integers, rows: Mask, count: int | np.integer
+) -> Floats:
     """Of `rows`, in each of `count` groups; inf for a group with none."""
     result = np.full(count, np.inf)
     rows = rows & ~np.isnan(values)
@@ -183,7 +185,7 @@ def with_present_first(frame: pd.DataFrame, runs: Integers) -> pd.DataFrame:
     if not unseen.any() and not (kind == PRESENT).any():
         return frame
     time, row = frame["time"].to_numpy(), np.arange(len(frame))
-    next_row = least(row * 1.0, task, ~opens, len(unseen))
+    next_row = least(row.astype(float), task, ~opens, len(unseen))
     began = least(time, runs, row >= 0, runs.max() + 1)
     # A log cut from a longer one often keeps that one's clock.
     pace = (-least(-time, runs, row >= 0, len(began)) - began) / np.maximum(np.bincount(runs), 1)

@@ -21,7 +21,7 @@ class Visits(NamedTuple):
     row: Integers  # for messages
 
     def take(self, chosen: Mask | Integers) -> "Visits":
-        return Visits(*(column[chosen] for column in self))
+        return Visits._make(column[chosen] for column in self)
 
     @property
     def first(self) -> Mask:

@@ -1,5 +1,7 @@
 """Our own layout, with a row for each arrival, recorded service and departure."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -28,7 +30,7 @@ def has_events(table: Table, found: Found) -> bool:
     if not found.keys() >= {"time", "task", "event"}:
         return False
     words, codes = values.words(table, found["event"])
-    return np.isin(words, rows.WORDS)[codes].mean() >= 0.5 if len(codes) else True
+    return not len(codes) or bool(np.isin(words, rows.WORDS)[codes].mean() >= 0.5)
 
 
 def read_events(
@@ -50,13 +52,15 @@ def read_events(
     if not timeline.plain:
         time = time - rows.least(time, run, table.used, run.max() + 2)[run]
     frame = pd.DataFrame(columns | {"time": time, "line": table.lines}, copy=False)
+
+    def reason(rule: str, row: int) -> str:
+        return f"{rows.task_name(frame.iloc[row])}: {rule}"
+
     for broken, rule in rows.faults(frame if sound.all() else frame[sound]):
         if broken.any():
             faulty = np.zeros(len(table), bool)
             faulty[sound] = broken
-            table.reject(
-                faulty, lambda row, rule=rule: f"{rows.task_name(frame.iloc[row])}: {rule}"
-            )  # type: ignore[misc]
+            table.reject(faulty, partial(reason, rule))
     if (lost := sound & ~table.used).any():
         task = rows.task_numbers(frame)
         table.skip(np.isin(task, task[lost]), "its task has a faulty row")
