@@ -9,6 +9,7 @@ import pytest
 
 import pymc_queues as pq
 from tests.support import centres
+from tests.support.wards import WARD
 
 RECORD = Path(__file__).with_name("interface.json")
 
@@ -73,8 +74,12 @@ def ready_made_models():
         "intervals": pq.models.intervals(report, 5),
         "mg1 of a log": pq.models.mg1(days),
         "mg1 of durations": pq.models.mg1([1.0, 2.5], [3.0, 4.0]),
+        "ggc": pq.models.ggc(days, 3),
         "priority": pq.models.priority(classes),
         "network": pq.models.network(tasks, method="paths"),
+        "network of activities": pq.models.network(
+            pq.simulate.network(**WARD, horizon=20, activities=True, random_seed=1)
+        ),
         "workforce": pq.models.workforce(centre, roster, holidays="2024-03-05"),
     }
 

@@ -113,7 +113,7 @@ def warn_of_idle_servers(evidence: Records) -> None:
         np.bincount(visits.station, np.maximum(time, 0), len(evidence.stations))
         for time in (visits.start - needed, visits.start - visits.arrive, visits.end - visits.start)
     )
-    for place in np.flatnonzero((idle > 0.3 * waited) & (idle > 0.25 * serving)):
+    for place in np.flatnonzero((idle > 0.3 * waited) & (idle > 0.15 * serving)):
         warn(
             f"At {printable(evidence.stations[place])}, {idle[place] / waited[place]:.0%} of the "
             "waiting was with a server free, so the model's waits will be shorter than the log's. "

@@ -1,6 +1,5 @@
 """Draws of the durations of several G/G/c queues, and the servers that each draw needs."""
 
-
 import numpy as np
 from pytensor.tensor import TensorVariable
 

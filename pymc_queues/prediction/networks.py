@@ -169,7 +169,8 @@ class NetworkStatistics:
         for place, label in enumerate(map(printable, self._evidence.stations)):
             if shared[place] or (seen.station == place).sum() < _FEWEST:
                 continue
-            if not np.isnan(waited[place]) and (servers[place] < np.inf or waited[place]):
+            queues = bool(servers[place] < np.inf)
+            if not np.isnan(waited[place]) and (queues or waited[place]):
                 yield Statistic(
                     f"{label} waits",
                     float(np.nan_to_num(waits[place])),
@@ -182,8 +183,8 @@ class NetworkStatistics:
             yield Statistic(
                 f"{label} service times",
                 _gini(visits.end[ended] - visits.start[ended]),
-                f"Service at {label} is not exponential: its times vary more. The model "
-                "understates the waits there. metrics.GGc takes other shapes.",
-                f"Service at {label} is not exponential: its times are more alike. The model "
-                "overstates the waits there. metrics.GGc takes other shapes.",
+                f"Service at {label} is not exponential: its times vary more."
+                + " The model understates the waits there." * queues,
+                f"Service at {label} is not exponential: its times are more alike."
+                + " The model overstates the waits there." * queues,
             )

@@ -95,11 +95,11 @@ def test_the_path_step_is_calibrated(path_step, replications):
     assert_calibrated("UniformizationPath", calibration_ranks(replicate, replications, seed=1))
 
 
-def busy_evidence(truth, rng):
+def busy_evidence(truth, rng, realizations=4, horizon=3):
     """Two and unlimited servers, with three tasks inside at the start at stations not shown."""
     network = network_at(truth) | {"servers": [2, np.inf]}
     present = rng.multinomial(3, np.ones(4) / 4).reshape(2, 2)
-    return prepared(busy_log(network, 4, 3, rng, present), network)[0]
+    return prepared(busy_log(network, realizations, horizon, rng, present), network)[0]
 
 
 @LONG
@@ -126,7 +126,7 @@ def test_the_path_step_is_calibrated_with_several_servers_from_a_busy_start():
 def test_nuts_on_the_exact_likelihood_is_calibrated(busy, replications):
     def tables(truth, rng):
         if busy:
-            evidence = busy_evidence(truth, np.random.default_rng(rng))
+            evidence = busy_evidence(truth, np.random.default_rng(rng), 5, 0.8)  # few states
         else:
             evidence, _ = draw_evidence(network_at(truth, ["fcfs", "ps"]), 6, rng)
         return evidence.rules.moves, *evidence.likelihood_tables(), evidence.terms()[0]

@@ -35,6 +35,7 @@ def log():
     return pq.simulate.network(**LOOPS, horizon=4, realizations=10, random_seed=0)
 
 
+@pytest.mark.usage
 @pytest.mark.parametrize("method", ["exact", "paths"])
 def test_every_parameter_may_be_random_and_has_its_gradient(log, method):
     with pm.Model() as model:

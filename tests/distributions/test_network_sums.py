@@ -70,6 +70,7 @@ def estimates(logs, like):
     "style",
     ["blank", "overlapping", "ended", "enabled and ended", "cases that came", "whole cases"],
 )
+@pytest.mark.usage
 def test_cutting_a_run_at_busy_moments_does_not_bias_the_rates(style):
     """Each cut has 150 cases and 10 inside, so taking its ends as they look would cost about 7%."""
     whole = wards.activities(9_200)

@@ -151,6 +151,7 @@ def simulated(states):
     return pq.simulate.queue(arrival, 1.0, 8, 400, abandon=0.5, holding=0.04, random_seed=states)
 
 
+@pytest.mark.usage
 def test_compare_states_tabulates_evidence_and_loo():
     options = {"draws": 400, "tune": 300, "chains": 2, "cores": 1, "progressbar": False}
     table = pq.compare_states(simulated(2), (1, 2), random_seed=1, **options)

@@ -206,7 +206,9 @@ def test_any_gaps_give_the_root_of_their_transform_and_keep_littles_law(name):
         (9.0, 1, 8, pm.DiracDelta.dist(0.4)),
         (pm.LogNormal.dist(-2, 1.0), 1, 6, None),
         (pm.Gamma.dist(2, 30), pq.PhaseType.dist(*HYPER), 14, 0.6),
-        (pm.Gamma.dist(2, 7.995), pm.Gamma.dist(3, 3), 4, None),
+        pytest.param(
+            (pm.Gamma.dist(2, 7.995), pm.Gamma.dist(3, 3), 4, None), marks=pytest.mark.usage
+        ),
     ],
     ids=["constant patience", "lognormal gaps", "phases", "a load of 0.999"],
 )
@@ -272,6 +274,7 @@ def test_gradients_match_wide_differences_of_the_measures(name):
     np.testing.assert_allclose(slopes, expected, rtol=1e-5)
 
 
+@pytest.mark.usage
 def test_a_compiled_batch_costs_one_solve_and_has_a_gradient():
     arrival = pt.vector()
     queue = GGc(arrival[:, None], 1, [4, 5, np.inf], twice(0.5))

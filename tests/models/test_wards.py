@@ -15,6 +15,8 @@ from tests.support.processes import QUIET
 from tests.support.small_models import python_mode
 from tests.support.wards import WARD
 
+pytestmark = [pytest.mark.usage, pytest.mark.xdist_group("ward")]
+
 SERVERS = WARD["servers"]
 
 
@@ -28,8 +30,6 @@ def assert_recovered(posterior, **truths):
         assert (abs(draws.mean("sample") - np.array(truth)) <= 3.5 * draws.std("sample")).all()
 
 
-@pytest.mark.usage
-@pytest.mark.xdist_group("ward")
 @pytest.mark.filterwarnings("ignore:invalid value:RuntimeWarning")
 def test_an_export_is_enough_for_a_fit_and_for_the_command(tmp_path, capsys):
     export().to_csv(tmp_path / "ward.csv", index=False)
@@ -49,8 +49,6 @@ def test_an_export_is_enough_for_a_fit_and_for_the_command(tmp_path, capsys):
     assert (tmp_path / "network.png").stat().st_size > 10_000
 
 
-@pytest.mark.usage
-@pytest.mark.xdist_group("ward")
 def test_the_rates_are_recovered_with_half_of_the_inner_events_hidden():
     tasks = pq.read_task_log(wards.events(wards.activities(1300), 200, 700, 0.5))
     with python_mode():

@@ -70,6 +70,7 @@ def test_paths_agree_with_the_log_and_have_the_exact_expectations(name, setting)
 
 @pytest.mark.parametrize("share_with_windows", [0, 1])
 @pytest.mark.parametrize("name", ["two and unlimited", "two shared"])
+@pytest.mark.usage
 def test_paths_from_a_busy_start_have_the_exact_expectations(name, share_with_windows, monkeypatch):
     monkeypatch.setattr(path_sampler, "_SHARE_WITH_WINDOWS", share_with_windows)
     evidence, rates = prepared(busy_log(EXAMPLES[name], realizations=15), EXAMPLES[name])
@@ -114,6 +115,7 @@ def test_a_window_that_needs_too_many_jumps_is_kept_and_counted():
     [{"servers": 1, "service": [1.8, 1.6, 1.15]}, {"arrival": 1.15}],
     ids=["one", "several"],
 )
+@pytest.mark.usage
 def test_annealing_undoes_the_detours_of_the_search(stations):
     """Without it, sweeps keep up to twice as many visits as there were."""
     network = WARD | stations | {"disciplines": "fcfs", "p_observed": 0.5}

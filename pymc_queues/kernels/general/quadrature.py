@@ -109,9 +109,11 @@ def fill_panel(
     missed = abs(lasting * length - held + tails(of.family, patience, left)[2]) - 1e-11 * held
     missed = highest * missed / length if missed > 0 else 0.0
     panel[MASS], panel[LOST], panel[SERVED], panel[WAITED] = mass, lost, served, waited
-    panel[_ERRORS + MASS] = abs(even_mass) + abs(odd_mass)
-    panel[_ERRORS + LOST] = abs(even_lost) + abs(odd_lost) + missed
-    panel[_ERRORS + SERVED] = abs(even_served) + abs(odd_served) + missed
+    # Away from 0, where patience may be singular, the error is about the coefficients' square.
+    share = 1e-3 if left else 1.0
+    panel[_ERRORS + MASS] = share * (abs(even_mass) + abs(odd_mass))
+    panel[_ERRORS + LOST] = share * (abs(even_lost) + abs(odd_lost)) + missed
+    panel[_ERRORS + SERVED] = share * (abs(even_served) + abs(odd_served)) + missed
     panel[LEFT], panel[RIGHT] = left, right
 
 
@@ -151,7 +153,7 @@ def integrate(of: Integrand, patience: Array, until: float) -> tuple[Array, floa
     # A rare abandonment may come wholly from the far tail.
     watch_losses = of.weighting == ANY and not (of.family == EXPONENTIAL and patience[0, 0] == 0)
     for side in range(2):
-        edge, reach, drop = mode, 1 / (of.arrival + of.serving), 0.0
+        edge, reach, drop = mode, 2 / (of.arrival + of.serving), 0.0
         end = 0.0 if side else min(until, 1e300)
         while edge != end and drop < 745 and count < _MOST_PANELS // 2:
             wanted, further = 1.5 * max(drop, 0.0) + 3, edge

@@ -113,9 +113,9 @@ def simulate_network(
             elif station >= stations:
                 tasks, present = tasks + 1, present + 1
                 task, kind, detail = tasks, ARRIVAL, station - stations
-                node = detail * stations + draw_index(rng, entry[detail])
+                node = detail * stations + int(draw_index(rng, entry[detail]))
             else:
-                head = place = heads[station]
+                head = place = int(heads[station])
                 pace = _pace(kinds[station], tails[station] - head)
                 if kinds[station]:
                     place += int(

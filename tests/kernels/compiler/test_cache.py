@@ -120,21 +120,25 @@ def runs(tmp_path_factory):
     return SimpleNamespace(fenced=fenced, plain=plain)
 
 
+@pytest.mark.usage
 def test_a_caller_runs_the_edited_kernel_however_it_imports_it(runs):
     for process in runs.fenced:
         assert process.kernels == dict.fromkeys(FORMS, process.value)
         assert process.warned == []
 
 
+@pytest.mark.usage
 def test_a_cached_graph_runs_the_edited_kernel(runs):
     assert [process.graph for process in runs.fenced] == [[1, 1], [2, 2]]
 
 
+@pytest.mark.usage
 def test_other_kernels_come_from_the_cache_with_those_that_they_call_by_address(runs):
     value = runs.fenced[0].still[0]
     assert [process.still for process in runs.fenced] == [[value, 0], [value, 1]]
 
 
+@pytest.mark.usage
 def test_the_fallback_warns_once_and_runs_no_old_code(runs):
     for process in runs.plain:
         assert process.kernels == {"name": process.value}
