@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 
+import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from pymc_queues.arguments.aliases import TimeZone
@@ -83,6 +84,8 @@ def read_task_log(
     log.notes = (*table.notes, *log.notes)
     for note in table.notes:
         warnings.warn(f"{table.name}: {note}", stacklevel=2)
+    del table
+    pa.default_memory_pool().release_unused()  # or a long file's text stays through the fit
     return log
 
 

@@ -110,7 +110,7 @@ def fill_panel(
     missed = highest * missed / length if missed > 0 else 0.0
     panel[MASS], panel[LOST], panel[SERVED], panel[WAITED] = mass, lost, served, waited
     # Away from 0, where patience may be singular, the error is about the coefficients' square.
-    share = 1e-3 if left else 1.0
+    share = 1e-3 if left and of.weighting == ANY else 1.0
     panel[_ERRORS + MASS] = share * (abs(even_mass) + abs(odd_mass))
     panel[_ERRORS + LOST] = share * (abs(even_lost) + abs(odd_lost)) + missed
     panel[_ERRORS + SERVED] = share * (abs(even_served) + abs(odd_served)) + missed
