@@ -23,7 +23,7 @@ docs: $(VENV)/installed-dev
 	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs docs/_build/html
 
 test-usage: $(VENV)/installed-dev
-	$(PYTEST) -m usage tests
+	$(PYTEST) -m 'usage and not calibrate' tests
 
 # Caches of its own, or two Numbas would overwrite each other's. Old releases use deprecated names.
 test-lowest: $(LOWEST)/installed

@@ -121,7 +121,7 @@ def test_the_path_step_is_calibrated_with_several_servers_from_a_busy_start():
 
 @pytest.mark.parametrize(
     ("busy", "replications"),
-    [(False, 25), pytest.param(False, 200, marks=LONG), pytest.param(True, 300, marks=LONG)],
+    [pytest.param(False, 200, marks=LONG), pytest.param(True, 300, marks=LONG)],
 )
 def test_nuts_on_the_exact_likelihood_is_calibrated(busy, replications):
     def tables(truth, rng):

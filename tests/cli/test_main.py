@@ -25,6 +25,7 @@ def calls(tmp_path):
     return path
 
 
+@pytest.mark.usage
 def test_the_demo_prints_a_table_and_saves_a_fit_and_a_figure(tmp_path, capsys):
     assert main(["--out", str(tmp_path), "--draws", "400", "--target", "80/20"]) == 0
     printed = capsys.readouterr().out

@@ -148,6 +148,7 @@ def test_a_log_named_plan_goes_to_the_first_command(plan, tmp_path, capsys):
     assert "cannot cover" in capsys.readouterr().err
 
 
+@pytest.mark.usage
 def test_a_plan_starts_from_the_fit_that_another_saved(plan, tmp_path, monkeypatch):
     assert plan("report.csv", "--to", "2024-03-19") == 0
     first = read("requirements")

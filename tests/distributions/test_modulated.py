@@ -148,6 +148,7 @@ def test_a_poisson_stream_takes_only_the_arrivals_of_a_log():
     np.testing.assert_allclose(terms.sum(), expected)
 
 
+@pytest.mark.calibrate
 def test_predictive_draws_match_the_infinite_server_queue():
     present = pq.QueueLog([-1, -1, 1], [-1, -1, 1], [2, 3, 4], window=(0, 8))
     with pm.Model():

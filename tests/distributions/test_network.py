@@ -67,6 +67,7 @@ def test_every_parameter_may_be_random_and_has_its_gradient(log, method):
         assert found[0] == pytest.approx(Enumeration(network).log_likelihood(log).sum())
 
 
+@pytest.mark.usage
 def test_rows_of_routing_past_one_give_minus_infinity(log):
     with pm.Model() as model:
         share = pm.Beta("share", 1, 1)

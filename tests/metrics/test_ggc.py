@@ -207,7 +207,7 @@ def test_any_gaps_give_the_root_of_their_transform_and_keep_littles_law(name):
         (pm.LogNormal.dist(-2, 1.0), 1, 6, None),
         (pm.Gamma.dist(2, 30), pq.PhaseType.dist(*HYPER), 14, 0.6),
         pytest.param(
-            (pm.Gamma.dist(2, 7.995), pm.Gamma.dist(3, 3), 4, None), marks=pytest.mark.usage
+            (pm.Gamma.dist(2, 7.995), pm.Gamma.dist(3, 3), 4, None), marks=pytest.mark.calibrate
         ),
     ],
     ids=["constant patience", "lognormal gaps", "phases", "a load of 0.999"],

@@ -16,6 +16,7 @@ def values_of(*tensors):
     return pytensor.function([], list(tensors), mode=UNCOMPILED)()
 
 
+@pytest.mark.usage
 def test_a_compiled_batch_gives_the_reference_and_answers_an_unstable_queue():
     arrival, means, times = pt.vector(), pt.vector(), [0.5, 1, 2, 5]
     queue = pq.metrics.MG1(

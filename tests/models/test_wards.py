@@ -127,6 +127,7 @@ def test_no_smaller_total_meets_the_target(ward):
         pq.planning.network_staffing(*ward, within=5)
 
 
+@pytest.mark.calibrate
 def test_a_target_for_a_share_of_the_stays_holds_in_a_simulation(ward):
     idata, model = ward
     with pytest.warns(UserWarning, match="approximate"):

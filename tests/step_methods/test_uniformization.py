@@ -49,6 +49,7 @@ def small_model():
 
 
 @pytest.mark.parametrize(("method", "draws"), [("paths", 1200), ("exact", 500)])
+@pytest.mark.usage
 def test_both_methods_recover_the_reference_posterior(data_folder, method, draws):
     with bottleneck_model(pq.read_task_log(data_folder / "bottleneck_half.csv"), method):
         fit = pm.sample(draws, **ONE_CHAIN)

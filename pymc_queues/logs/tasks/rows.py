@@ -104,12 +104,13 @@ def _second(rows: Mask, task: Integers) -> Mask:
     return again
 
 
+@np.errstate(invalid="ignore")  # an infinite time is a fault of its own
 def _too_late(time: Floats, run: Integers, task: Integers, came: Floats, left: Floats) -> Mask:
     """Tasks with no arrival that first show later than one inside from the start would."""
     unseen = came == np.inf
     if not unseen.any():
         return unseen[task]
-    stays, known = (left[~unseen] - came[~unseen]), np.isfinite(time)
+    stays, known = left[~unseen] - came[~unseen], np.isfinite(time)
     stays = stays[np.isfinite(stays)]
     reach = 1.5 if unseen.sum() == 1 else 3 if len(stays) >= 20 else np.nan
     began = least(time, run, known, run.max() + 2)[run]
