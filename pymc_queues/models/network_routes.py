@@ -19,7 +19,7 @@ from pymc_queues.logs.labels import printable
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks.activity_log import ActivityLog
 from pymc_queues.logs.tasks.rows import tidy_labels
-from pymc_queues.logs.tasks.visits import Visits, earliest_starts
+from pymc_queues.logs.tasks.visits import Visits, earliest_starts, in_service
 
 _FEWEST_VISITS = 200  # with fewer, hidden services may well leave no trace
 
@@ -103,11 +103,17 @@ def warn_of_idle_servers(evidence: Records) -> None:
         return
     visits = evidence.seen.visits
     served = (
-        visits.shown & np.isfinite(visits.end) & (visits.start > evidence.seen.opens[visits.run])
+        visits.shown
+        & np.isfinite(visits.end)
+        & (visits.start < visits.end)
+        & (visits.start > evidence.seen.opens[visits.run])
     )
     if not (visits.start > visits.arrive)[served].any():
         return
-    needed = earliest_starts(visits, evidence.layout.stations.servers, visits.start)[served]
+    servers = evidence.layout.stations.servers
+    # A wait was needless from when a server was free, and wholly so if one still was after it.
+    spare = in_service(visits) < servers[visits.station]
+    needed = np.where(spare, visits.arrive, earliest_starts(visits, servers, visits.start))[served]
     visits = visits.take(served)
     idle, waited, serving = (
         np.bincount(visits.station, np.maximum(time, 0), len(evidence.stations))

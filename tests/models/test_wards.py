@@ -1,5 +1,7 @@
 """A ward with 2, 5 and unlimited servers and a loop, simulated by Ciw and cut when it is busy."""
 
+import warnings
+
 import arviz as az
 import ciw
 import numpy as np
@@ -92,9 +94,14 @@ def test_checks_say_when_service_is_not_exponential_or_arrivals_are_not_steady()
     assert even.table["passed"][["1 triage service times", "arrivals"]].all()
     rows = wards.activities(1300)
     by_day = rows[rows.groupby("case_id")["enable_time"].transform("min") % 24 < 14]
-    with pytest.warns(UserWarning, match="waiting was with a server free"):
+    with warnings.catch_warnings(action="ignore"):  # some waited behind cases that are now gone
         fit = conjugate_fit(by_day)
     assert "follows the time of day" in repr(pq.check(*fit, 100, random_seed=1))
+
+
+def test_a_server_who_is_never_there_gets_a_warning():
+    with pytest.warns(UserWarning, match="At 1 triage, 100% of the waiting was with a server free"):
+        pq.models.network(pq.read_task_log(export()), servers=[3, 5, np.inf])
 
 
 def mean_stays(idata, servers, demand=1):
