@@ -69,7 +69,7 @@ def posterior_predictive(model, fit):
 
 
 def observe_a_parameter(model, fit):
-    name = model.free_RVs[0].name
+    name = "patience_rates" if "patience_rates" in model else model.free_RVs[0].name
     observed = pm.observe(model, {name: fit["posterior"][name].to_numpy()[0, 0]})
     assert len(observed.free_RVs) == len(model.free_RVs) - 1
     assert np.isfinite(logp(observed))
