@@ -56,6 +56,7 @@ def found(tmp_path_factory):
 
 
 @pytest.mark.parametrize("n", SIZES)
+@pytest.mark.usage
 def test_products_inverses_and_solutions_equal_numpys(found, n):
     a, wide, summed = matrices(n)
     expected = {
@@ -74,6 +75,7 @@ def test_products_inverses_and_solutions_equal_numpys(found, n):
 
 
 @pytest.mark.parametrize("n", [3, 4])
+@pytest.mark.usage
 def test_the_series_in_four_lanes_equals_scipys_exponential(found, n):
     shifted = np.arange(n * n).reshape(n, n) / 30 - 0.1 * np.eye(n)
     expected = np.arange(1.0, n + 1) @ scipy.linalg.expm(0.5 * shifted)
