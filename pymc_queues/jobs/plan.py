@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 _FILES = ("report.html", "plan.xlsx", "fit.nc")
 _TABLES = ("requirements", "shifts", "days", "plan_days", "dropped")
 _USUAL_SHIFTS = (8 * 3600, 4 * 3600)
-_SAMPLING = {"chains": 2, "tune": 200, "draws": 200, "compute_convergence_checks": False}
+_SHORT_RUN, _LONG_RUN = {"tune": 200, "draws": 200}, {"tune": 400, "draws": 800}
 
 
 def run(arguments: Namespace, console: Console) -> None:
@@ -117,9 +117,8 @@ def _plan(
 
     seeds = np.random.default_rng(arguments.seed).integers(2**31, size=3).tolist()
     with _last_week_meanwhile(arguments, history, holidays, seeds[0]) as last_week:
-        fit = history.saved[0] if history.saved else _fit(model, seeds[1], console)
+        fit = _fit(history, model, seeds[1], console)
         fit.attrs["time_unit"] = history.fitted.time_unit
-        _warn_unless_converged(fit, history)
         with step(console, "Trying rosters in the simulator"):
             options |= {"shifts": shifts, "adjust": adjust, "most_agents": arguments.most_agents}
             options["covariates"] = history.covariates
@@ -133,12 +132,33 @@ def _plan(
     return answer, with_model(fit, model)
 
 
-def _fit(model: "pm.Model", seed: int, console: Console) -> "xr.DataTree":
+def _fit(history: History, model: "pm.Model", seed: int, console: Console) -> "xr.DataTree":
+    """The saved fit, or a short run, or a longer one if the chains of that disagree."""
+    from pymc_queues.prediction.centre.reliability import doubts_about
+
+    if history.saved:
+        fit = history.saved[0]
+    else:
+        console.print("\nCompiling and fitting the model, which takes a minute or more.")
+        fit = _sample(model, seed, **_SHORT_RUN)
+        if doubts_about(fit):
+            console.print("The chains have not settled yet, so they run again, for longer.")
+            fit = _sample(model, seed + 1, **_LONG_RUN)
+    if doubts := doubts_about(fit):
+        warnings.warn(
+            f"The draws of the fit are unreliable: {doubts}. Fit the log again with another "
+            "--seed, and see whether the plan changes.",
+            stacklevel=1,
+        )
+    return fit
+
+
+def _sample(model: "pm.Model", seed: int, tune: int, draws: int) -> "xr.DataTree":
     import pymc as pm
 
-    console.print("\nCompiling and fitting the model, which takes a minute or more.")
-    fit = pm.sample(model=model, cores=usable_cores(), random_seed=seed, **_SAMPLING)
-    if fit["posterior"].sizes["draw"] < _SAMPLING["draws"]:  # PyMC returns early on Ctrl-C
+    options = {"chains": 2, "cores": usable_cores(), "compute_convergence_checks": False}
+    fit = pm.sample(model=model, tune=tune, draws=draws, random_seed=seed, **options)
+    if fit["posterior"].sizes["draw"] < draws:  # PyMC returns early on Ctrl-C
         raise KeyboardInterrupt
     return fit
 
@@ -210,21 +230,6 @@ def _last_week_meanwhile(
         for worker in set(multiprocessing.active_children()) - others:
             worker.kill()
         pool.shutdown(cancel_futures=True)
-
-
-def _warn_unless_converged(fit: "xr.DataTree", history: History) -> None:
-    from pymc_queues.posterior.convergence import convergence_of
-    from pymc_queues.prediction.backtests import watched_draws
-
-    watched = [fit["posterior"][name].to_numpy() for name in ("arrival", "burstiness", "day_sd")]
-    if not isinstance(history.fitted, IntervalReport):
-        watched += watched_draws(fit)
-    if (found := convergence_of(watched, fit)).r_hat > 1.1 or found.ess < 20:
-        warnings.warn(
-            f"The draws of the fit are unreliable: {'; '.join(found.problems)}. Run it again with "
-            "another --seed, and see whether the plan changes.",
-            stacklevel=1,
-        )
 
 
 def _lately(history: History, model: "pm.Model", within: float) -> tuple[float, float] | None:

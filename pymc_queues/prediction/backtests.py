@@ -24,18 +24,17 @@ from pymc_queues.logs.workforce.duty import days_of, gap_in_seconds, in_seconds,
 from pymc_queues.models.centre.facts import Centre, centre_of, dates_of
 from pymc_queues.models.covariates import Covariates
 from pymc_queues.models.workforces import assumed_roster, centre_model
-from pymc_queues.posterior.convergence import convergence_of
 from pymc_queues.posterior.draws import posterior_of
 from pymc_queues.posterior.what_ifs import with_planned
 from pymc_queues.prediction.centre.drawing import draw_logs
 from pymc_queues.prediction.centre.measures import MEASURES, daily_measures, usual_within
+from pymc_queues.prediction.centre.reliability import doubts_about
 from pymc_queues.prediction.centre.scenario import Scenario, during
 from pymc_queues.prediction.erlang_baseline import erlang_a_days
 
 _LEAST_DAYS, _USUAL_START = 3, (14, 7)
 # One chain, judged by its halves, as the periods already fill the cores.
 _SAMPLING = {"chains": 1, "tune": 300, "draws": 500, "compute_convergence_checks": False}
-_WATCHED = ("talk_mean", "habit_day_sd", "habit_drift_sd", "agent_sd")
 
 
 def backtest(
@@ -248,19 +247,10 @@ def _rows(period: QueueLog, figures: list[np.ndarray]) -> pd.DataFrame:
     return table[table["calls"] > 0].reset_index()
 
 
-def watched_draws(fit: xr.DataTree) -> list[np.ndarray]:
-    """Those that must have converged for a forecast to hold."""
-    posterior = fit["posterior"]
-    # Where a pause and wrap-up are alike, they trade places with no effect on a prediction.
-    unavailable = (posterior["after_call"] * posterior["phase_mean"]).sum("phase")
-    away = posterior["phase_mean"].sel(phase="away")
-    return [x.to_numpy() for x in (unavailable, away, *(posterior[n] for n in _WATCHED))]
-
-
 def _warn_unless_converged(name: str, fit: xr.DataTree) -> None:
-    if (found := convergence_of(watched_draws(fit), fit)).r_hat > 1.1 or found.ess < 20:
+    if doubts := doubts_about(fit):
         warnings.warn(
-            f"The draws of the fit before {name} are unreliable: {'; '.join(found.problems)}."
+            f"The draws of the fit before {name} are unreliable: {doubts}."
             " Fit those days with pq.models.workforce, and look at them.",
             stacklevel=3,
         )

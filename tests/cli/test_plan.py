@@ -91,6 +91,24 @@ def test_past_days_of_a_roster_teach_and_later_ones_are_judged(
     assert read("plan_days")["chance"].min() > 0.85
 
 
+@pytest.mark.parametrize("settles", [True, False])
+def test_chains_that_disagree_run_longer_and_only_then_warn(plan, monkeypatch, capsys, settles):
+    runs = []
+
+    def fit(model, draws, **_):
+        runs.append(draws)
+        fit, noise = sure_fit(model, draws), np.random.default_rng(1).normal(2, 0.01, draws)
+        arrival = noise if settles and len(runs) > 1 else np.sort(noise)
+        fit["posterior"]["arrival"] = xr.DataArray(arrival[None], dims=("chain", "draw"))
+        return fit
+
+    monkeypatch.setattr(pm, "sample", fit)
+    assert plan("report.csv", "--to", "2024-03-18") == 0
+    assert runs == [200, 800]
+    assert az.from_netcdf("queue-plan/fit.nc")["posterior"].sizes["draw"] == 800
+    assert ("unreliable" in capsys.readouterr().out) != settles
+
+
 @pytest.mark.parametrize("fault", [OSError("the disk is full"), KeyboardInterrupt()])
 def test_a_failed_run_leaves_the_earlier_files_whole(plan, tmp_path, monkeypatch, capsys, fault):
     (folder := tmp_path / "queue-plan").mkdir()
