@@ -98,6 +98,18 @@ def _gammas(table: Array, time: float) -> tuple[float, float, float]:
     return lasts / total, ended / total, held / total
 
 
+@kernel(_nrt=False)
+def _lognormal_mean(table: Array) -> float:
+    return math.exp(table[0, 0] + table[1, 0] ** 2 / 2)
+
+
+@kernel(_nrt=False)
+def _lognormal(time: float, z: float, sigma: float, mean: float) -> tuple[float, float, float]:
+    outer = math.erfc(abs(z) * _ROOT_HALF) / 2
+    lasts, ended = (outer, 1 - outer) if z > 0 else (1 - outer, outer)
+    return lasts, ended, time * lasts + mean * math.erfc((sigma - z) * _ROOT_HALF) / 2
+
+
 @kernel
 def tails(family: int, table: Array, time: float) -> tuple[float, float, float]:
     """P(duration > time), P(duration ≤ time) and E min(duration, time), at a finite time."""
@@ -106,11 +118,7 @@ def tails(family: int, table: Array, time: float) -> tuple[float, float, float]:
         return 1.0, 0.0, time
     if family == LOGNORMAL:
         sigma = table[1, 0]
-        z = (math.log(time) - first) / sigma
-        outer = math.erfc(abs(z) * _ROOT_HALF) / 2
-        lasts, ended = (outer, 1 - outer) if z > 0 else (1 - outer, outer)
-        shorter = math.exp(first + sigma**2 / 2) * math.erfc((sigma - z) * _ROOT_HALF) / 2
-        return lasts, ended, time * lasts + shorter
+        return _lognormal(time, (math.log(time) - first) / sigma, sigma, _lognormal_mean(table))
     if family == EXPONENTIAL:
         ended = -math.expm1(-first * time)
         return math.exp(-first * time), ended, ended / first
@@ -131,6 +139,23 @@ def tails(family: int, table: Array, time: float) -> tuple[float, float, float]:
 
 
 @kernel
+def tails_between(family: int, table: Array, left: float, right: float, shares: Array) -> Array:
+    """A row of `tails` for each of the `shares` of the way from `left` to `right`."""
+    rows, length = np.empty((len(shares), 3)), right - left
+    if family == LOGNORMAL:  # in two passes, so that no call waits for the one before
+        sigma, mean = table[1, 0], _lognormal_mean(table)
+        for i in range(len(shares)):
+            rows[i, 0] = (math.log(left + length * shares[i]) - table[0, 0]) / sigma
+        for i in range(len(shares)):
+            time = left + length * shares[i]
+            rows[i, 0], rows[i, 1], rows[i, 2] = _lognormal(time, rows[i, 0], sigma, mean)
+    else:
+        for i in range(len(shares)):
+            rows[i, 0], rows[i, 1], rows[i, 2] = tails(family, table, left + length * shares[i])
+    return rows
+
+
+@kernel
 def mean_of(family: int, table: Array) -> float:
     """The mean; NaN if the parameters are not valid."""
     first, valid, mean = table[0, 0], True, 0.0
@@ -139,7 +164,7 @@ def mean_of(family: int, table: Array) -> float:
     if family == CONSTANT:
         mean = first
     elif family == LOGNORMAL:
-        valid, mean = table[1, 0] > 0, math.exp(first + table[1, 0] ** 2 / 2)
+        valid, mean = table[1, 0] > 0, _lognormal_mean(table)
     elif family == WEIBULL:
         valid, mean = first > 0, table[1, 0] * math.exp(math.lgamma(1 + 1 / first))
     elif family == GAMMAS:

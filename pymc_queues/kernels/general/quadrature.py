@@ -13,12 +13,13 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.general.durations import EXPONENTIAL, kink_between, tails
+from pymc_queues.kernels.general.durations import EXPONENTIAL, kink_between, tails, tails_between
 from pymc_queues.kernels.general.incomplete_gamma import log_gamma_tails, log_poisson
 from pymc_queues.kernels.linalg.dense import Array
 
 _roots, _weights = legendre.leggauss(16)
 NODES, WEIGHTS = (_roots + 1) / 2, _weights / 2
+_NODES_AND_ENDS = np.append(NODES, [0.0, 1.0])
 # These give the last two coefficients of an integrand's Legendre series, which bound the error.
 _EVEN, _ODD = (WEIGHTS * (2 * n + 1) * legendre.Legendre.basis(n)(_roots) for n in (14, 15))
 
@@ -89,10 +90,10 @@ def fill_panel(
     """Integrate between two times, relative to exp(`peak`)."""
     mass = lost = served = waited = lasting = highest = 0.0
     even_mass = even_lost = even_served = odd_mass = odd_lost = odd_served = 0.0
-    length = right - left
+    length, at = right - left, tails_between(of.family, patience, left, right, _NODES_AND_ENDS)
     for i in range(len(NODES)):
         time = left + length * NODES[i]
-        lasts, ended, held = tails(of.family, patience, time)
+        lasts, ended, held = at[i, 0], at[i, 1], at[i, 2]
         value = length * math.exp(_exponent(of, time, held) - peak)
         part, even, odd = WEIGHTS[i] * value, _EVEN[i] * value, _ODD[i] * value
         mass, even_mass, odd_mass = mass + part, even_mass + even, odd_mass + odd
@@ -105,8 +106,7 @@ def fill_panel(
         waited += part * held
         lasting, highest = lasting + WEIGHTS[i] * lasts, max(highest, value)
     # A sudden fall of patience can hide beside the outermost node, but not from H.
-    held = tails(of.family, patience, right)[2]
-    missed = abs(lasting * length - held + tails(of.family, patience, left)[2]) - 1e-11 * held
+    missed = abs(lasting * length - at[-1, 2] + at[-2, 2]) - 1e-11 * at[-1, 2]
     missed = highest * missed / length if missed > 0 else 0.0
     panel[MASS], panel[LOST], panel[SERVED], panel[WAITED] = mass, lost, served, waited
     # Away from 0, where patience may be singular, the error is about the coefficients' square.
