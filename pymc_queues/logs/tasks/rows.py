@@ -62,7 +62,9 @@ def used_labels(column: pd.Categorical) -> list[Label]:
 def places(column: pd.Categorical, labels: Iterable[Label]) -> Integers:
     """Each cell's place in `labels`, or -1."""
     own = pd.Index(list(labels), dtype=object).get_indexer(column.categories.astype(object))
-    return np.append(own, -1).astype(np.int64)[column.codes]
+    if np.array_equal(own, np.arange(len(own))):
+        return column.codes.astype(np.int64)
+    return np.append(own, -1).astype(np.int64).take(column.codes)
 
 
 def as_objects(column: pd.Categorical) -> NDArray[np.object_]:
@@ -92,14 +94,14 @@ def least(
 ) -> Floats:
     """Of `rows`, in each of `count` groups; inf for a group with none."""
     result = np.full(count, np.inf)
-    rows = rows & ~np.isnan(values)
-    np.minimum.at(result, groups[rows], values[rows])
+    kept = np.flatnonzero(rows & ~np.isnan(values))  # twice as fast as a mask for each array
+    np.minimum.at(result, groups.take(kept), values.take(kept))
     return result
 
 
 def _second(rows: Mask, task: Integers) -> Mask:
     again = np.zeros(len(rows), bool)
-    if rows.any() and np.bincount(task[rows]).max() > 1:
+    if rows.any() and np.bincount(task.compress(rows)).max() > 1:
         again[rows] = pd.Series(task[rows]).duplicated()
     return again
 
@@ -109,7 +111,7 @@ def _too_late(time: Floats, run: Integers, task: Integers, came: Floats, left: F
     """Tasks with no arrival that first show later than one inside from the start would."""
     unseen = came == np.inf
     if not unseen.any():
-        return unseen[task]
+        return np.zeros(len(task), bool)
     stays, known = left[~unseen] - came[~unseen], np.isfinite(time)
     stays = stays[np.isfinite(stays)]
     reach = 1.5 if unseen.sum() == 1 else 3 if len(stays) >= 20 else np.nan
@@ -133,8 +135,10 @@ def faults(frame: pd.DataFrame) -> Iterator[tuple[Mask, str]]:
     opens, serves, departs = (kind == ARRIVES) | (kind == PRESENT), kind == SERVED, kind == DEPARTS
     count = task.max(initial=-1) + 1
     came, left = (least(time, task, rows, count) for rows in (opens, departs))
-    early = (time < came[task]) & (came[task] < np.inf)
-    first_class = least(group * 1.0, task, (group >= 0) & (opens | (came[task] == np.inf)), count)
+    arrival = came.take(task)
+    unseen = arrival == np.inf
+    early = (time < arrival) & ~unseen
+    first_class = least(group * 1.0, task, (group >= 0) & (opens | unseen), count).take(task)
     yield serves & (frame["station"].array.codes < 0), "the service has no station"
     yield opens & (group < 0), "the arrival has no class"
     yield _second(opens, task), "the task arrives a second time"
@@ -145,10 +149,10 @@ def faults(frame: pd.DataFrame) -> Iterator[tuple[Mask, str]]:
     )
     yield departs & early, "the departure is before the task's arrival"
     yield serves & early, "the service is before the task's arrival"
-    yield serves & (time > left[task]), "the service is after the task's departure"
-    yield (came == np.inf)[task] & (first_class == np.inf)[task], "the task has no class"
+    yield serves & (time > left.take(task)), "the service is after the task's departure"
+    yield unseen & (first_class == np.inf), "the task has no class"
     yield (
-        (group >= 0) & (group != first_class[task]),
+        (group >= 0) & (group != first_class),
         "the class differs from the task's class on arrival",
     )
     if (kind == PRESENT).any():

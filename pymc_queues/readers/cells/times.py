@@ -97,7 +97,7 @@ def read_times(
 
 
 def _has_values(column: Floats) -> bool:
-    return bool(np.nan_to_num(column).any())
+    return bool((abs(column) > 0).any())
 
 
 def _lacks_dates(column: Moments | Written) -> bool:

@@ -112,7 +112,7 @@ def _reject_unread(table: Table, name: str, unread: Mask, expected: str) -> None
 def plain_numbers(table: Table, name: str) -> Floats | None:
     """The column if it holds nothing but finite numbers with a decimal point."""
     found = table.cast(name, pa.float64()) if _decimal_point(table) else None
-    return None if found is None or np.isinf(found).any() else np.array(found)
+    return None if found is None or np.isinf(found).any() else found
 
 
 def _decimal_point(table: Table) -> bool:

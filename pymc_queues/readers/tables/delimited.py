@@ -2,9 +2,11 @@
 
 import csv
 import io
+import itertools
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +18,7 @@ from pymc_queues.readers.tables.headers import SEARCHED_ROWS, find_header
 from pymc_queues.readers.tables.headless import read_headless
 from pymc_queues.readers.tables.shapes import Shapes
 from pymc_queues.readers.tables.sources import HEAD, UnreadableError, check_size, count_lines
+from pymc_queues.readers.tables.threads import even_cuts, in_threads
 
 SEPARATORS = ",;\t|"
 _SAMPLED_ROWS = 300
@@ -96,37 +99,59 @@ def _split(lines: Iterable[str], separator: str, first: int) -> Iterator[tuple[i
         ) from error
 
 
-def _read_fast(
-    content: bytes, body: int, names: list[str], shapes: Shapes, lines: NDArray[np.int64]
-) -> Grid | None:
+def _parse(
+    text: pa.Buffer, width: int, separator: str, quoted: bool
+) -> tuple[pa.Table, list[tuple[int, str]]]:
+    """The rows of the right width, and the place and text of each other one."""
     ragged: list[tuple[int, str]] = []
-    separator = shapes.separator
 
     def set_aside(row: pyarrow.csv.InvalidRow) -> str:
         ragged.append((row.number - 1, row.text))
         return "skip"
 
-    keys = [str(index) for index in range(len(names))]
+    keys = [str(index) for index in range(width)]
+    table = pyarrow.csv.read_csv(
+        pa.BufferReader(text),
+        pyarrow.csv.ReadOptions(column_names=keys, use_threads=False),
+        pyarrow.csv.ParseOptions(
+            delimiter=separator,
+            ignore_empty_lines=False,
+            newlines_in_values=quoted,
+            invalid_row_handler=set_aside,
+        ),
+        pyarrow.csv.ConvertOptions(
+            column_types=dict.fromkeys(keys, pa.string()),
+            check_utf8=False,
+            strings_can_be_null=True,
+            null_values=[""],
+        ),
+    )
+    return table, ragged
+
+
+def _pieces(content: bytes, body: int, rows: int) -> list[pa.Buffer]:
+    """Whole lines from `body` on, in a piece for each thread."""
+    inner = even_cuts(len(content) - body, rows)[1:-1]
+    cuts = {content.find(b"\n", body + cut) + 1 for cut in inner} - {0, len(content)}
+    bounds = itertools.pairwise([body, *sorted(cuts), len(content)])
+    return [pa.py_buffer(content)[first:last] for first, last in bounds]
+
+
+def _read_fast(
+    content: bytes, body: int, names: list[str], shapes: Shapes, lines: NDArray[np.int64]
+) -> Grid | None:
+    separator, quoted = shapes.separator, b'"' in content
+    parse = partial(_parse, width=len(names), separator=separator, quoted=quoted)
     try:
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(content)[body:]),
-            pyarrow.csv.ReadOptions(column_names=keys, use_threads=False),
-            pyarrow.csv.ParseOptions(
-                delimiter=separator,
-                ignore_empty_lines=False,
-                newlines_in_values=b'"' in content,
-                invalid_row_handler=set_aside,
-            ),
-            pyarrow.csv.ConvertOptions(
-                column_types=dict.fromkeys(keys, pa.string()),
-                check_utf8=False,
-                strings_can_be_null=True,
-                null_values=[""],
-            ),
-        )
+        # A line may end inside quotes, so a file that has any stays in one piece.
+        parsed = in_threads(parse, _pieces(content, body, 0 if quoted else len(lines)))
     except (pa.ArrowInvalid, IndexError):
         return None
-    if len(table) + len(ragged) != len(lines):
+    table, ragged, before = pa.concat_tables(piece for piece, _ in parsed), [], 0
+    for piece, others in parsed:
+        ragged += [(before + row, text) for row, text in others]
+        before += len(piece) + len(others)
+    if before != len(lines):
         return None
     if not ragged:
         return Grid(names, table.columns, lines)

@@ -36,7 +36,7 @@ class Shapes:
         self.separator = separator
         usual = [cells for cells in sample if len(cells) == self.width]
         usual = usual[: 20_000 // max(self.width, 1) + 10]
-        seen = [set(map(_shape, column)) for column in zip(*usual, strict=True)]
+        seen = [set(map(_shape, set(column))) for column in zip(*usual, strict=True)]
         self._writes_last = bool(seen) and any(not cells[-1] for cells in usual)
         self._seen = [shapes - {EMPTY} for shapes in seen]
         self._verdicts: dict[tuple[str, ...], Cuts | None] = {}

@@ -15,6 +15,7 @@ from pymc_queues.logs.customers import dropped_rows
 from pymc_queues.logs.labels import printable
 from pymc_queues.readers.tables.grid import Column, Grid
 from pymc_queues.readers.tables.headers import plain, split_unit
+from pymc_queues.readers.tables.threads import by_parts
 
 Mask = NDArray[np.bool_]
 Reason = str | Callable[[int], str]
@@ -134,7 +135,7 @@ class Table:
             return None
         try:
             column[:100].cast(kind)  # failing on every row is slow
-            return np.asarray(column.cast(kind))
+            return np.concatenate(by_parts(lambda part: np.asarray(part.cast(kind)), column))
         except pa.ArrowInvalid:
             return None
 
@@ -240,15 +241,24 @@ def _index(names: tuple[str, ...]) -> dict[str, str]:
     return without | {plain(name): name for name in reversed(names)}
 
 
+def _coded(column: Column) -> pa.DictionaryArray:
+    coded = column.dictionary_encode(null_encoding="encode")
+    return coded.combine_chunks() if isinstance(coded, pa.ChunkedArray) else coded
+
+
 def _distinct(column: Column) -> tuple[pa.LargeStringArray, NDArray[np.int32]]:
     column = as_text(column) if isinstance(column, pd.Series) else column
-    coded = column.dictionary_encode(null_encoding="encode")
-    coded = coded.combine_chunks() if isinstance(coded, pa.ChunkedArray) else coded
-    cells = as_text(coded.dictionary)
-    if cells.equals(coded.dictionary.cast(pa.large_string())):
-        return cells, np.array(coded.indices)
+    # To join the parts of a column with many labels takes as long as the threads save.
+    few = len(column[:1000].unique()) < 100
+    parts = by_parts(_coded, column) if few else [_coded(column)]
+    written = pa.concat_arrays([part.dictionary for part in parts])
+    cells = as_text(written)
+    if len(parts) == 1 and cells.equals(written.cast(pa.large_string())):
+        return cells, np.array(parts[0].indices)
     trimmed = cells.dictionary_encode()
-    return trimmed.dictionary, trimmed.indices.to_numpy()[coded.indices.to_numpy()]
+    ends = np.cumsum([len(part.dictionary) for part in parts])
+    own = zip(np.split(trimmed.indices.to_numpy(), ends[:-1]), parts, strict=True)
+    return trimmed.dictionary, np.concatenate([codes.take(part.indices) for codes, part in own])
 
 
 def as_text(column: Column) -> pa.LargeStringArray:

@@ -11,6 +11,7 @@ from pymc_queues.logs.clock import UNIT_NAMES
 from pymc_queues.readers.tables.grid import Column, Grid
 from pymc_queues.readers.tables.headers import plain
 from pymc_queues.readers.tables.table import Mask, Table, as_text
+from pymc_queues.readers.tables.threads import by_parts
 
 TOTALS = ("total", "totals", "total:", "totals:", "grand total", "subtotal", "summe", "gesamt")
 _FORMATS = re.compile(r"|[ymdhs]{4,}|utc|text|date|time|datetime|count|calls|number")
@@ -73,7 +74,11 @@ def _is_text(column: Column) -> bool:
 def _begins_with_digit(column: Column) -> Mask:
     if isinstance(column, pd.Series):
         return np.zeros(len(column), bool) if _is_text(column) else column.notna().to_numpy()
-    return np.asarray(pc.and_(pc.greater_equal(column, "0"), pc.less(column, ":")).fill_null(False))
+    return np.concatenate(by_parts(_is_between_digits, column))
+
+
+def _is_between_digits(text: Column) -> Mask:
+    return np.asarray(pc.and_(pc.greater_equal(text, "0"), pc.less(text, ":")).fill_null(False))
 
 
 def _is_blank(column: Column) -> Mask:
