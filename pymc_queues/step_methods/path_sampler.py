@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d
 
 from pymc_queues.distributions.network_evidence import Evidence
 from pymc_queues.kernels.network import filter as counted
@@ -23,13 +25,8 @@ _KEPT_LINKS, _KEPT_RECORDS = 500, 1_000
 # What tuning aims at: the links built for each record, and the hidden moves that change time.
 _TARGET_LINKS, _TARGET_RETIMED = 40, 0.7
 _SHARE_WITH_WINDOWS = 0.15
-
-
-def _slacks(passes: int) -> list[float]:
-    return [*np.geomspace(0.9, 0.007, passes).tolist(), *np.geomspace(1e-3, 1e-9, 8).tolist()]
-
-
-SLACKS = _slacks(200)
+SLACKS = [*np.geomspace(0.9, 0.007, 200).tolist(), *np.geomspace(1e-3, 1e-9, 8).tolist()]
+_REHEATED, _RETRIES = SLACKS[100:], 12
 
 
 class _Parts(NamedTuple):
@@ -114,7 +111,8 @@ class PathSampler:
             )
             states = np.empty((_JUMPS, TRAIL_COLUMNS), np.int64), np.empty((_JUMPS, 2))
             spare = Path(np.empty((rows, 3), np.int64), np.empty(rows))
-            self._room = _Room(window, tape, new, Trail(*states, front, others, spare, 0.0))
+            trail = Trail(*states, front, others, spare, np.zeros(len(self.crowds)))
+            self._room = _Room(window, tape, new, trail)
         return self._room
 
     def _split(self, rates: Floats) -> _Parts:
@@ -138,17 +136,24 @@ class PathSampler:
             return self._sweep_windows(rates, rng)
         return np.zeros(counted.REVEALED + 1, np.int64)
 
-    def draw_each_task(self, rates: Floats, rng: np.random.Generator, slack: float = 0.0) -> int:
-        """Returns how many tasks jump a queue, which takes `slack`."""
+    def draw_each_task(
+        self,
+        rates: Floats,
+        rng: np.random.Generator,
+        slack: float | Floats = 0.0,
+        chosen: NDArray[np.bool_] | None = None,
+    ) -> NDArray[np.bool_]:
+        """All tasks, or the `chosen` ones. Returns which jump a queue, which takes `slack`."""
         (hidden, recorded, service), evidence = self._split(rates), self.evidence
         _, _, new, trail = self._work_space()
         # With slack, a wait has room for any number of detours, unless they are made dear.
-        speeds = Rates(hidden + recorded, hidden * (1 - slack) ** 3, service, 0.0)
-        trail = trail._replace(slack=slack)
-        tables = evidence.rules, evidence.records
-        length, jumps = draw_one_by_one(*tables, self.path, speeds, trail, new, rng)
+        speeds = Rates(hidden + recorded, hidden * (1 - np.max(slack)) ** 3, service, 0.0)
+        trail.slacks[:] = slack
+        tables, jumpers = (evidence.rules, evidence.records), np.zeros(len(self.crowds), bool)
+        chosen = np.ones_like(jumpers) if chosen is None else chosen
+        length = draw_one_by_one(*tables, self.path, speeds, trail, new, chosen, jumpers, rng)
         self.path = Path(new.moves[:length].copy(), new.times[:length].copy())
-        return jumps
+        return jumpers
 
     def _sweep_windows(self, rates: Floats, rng: np.random.Generator) -> Integers:
         evidence, (hidden, recorded, service) = self.evidence, self._split(rates)
@@ -172,12 +177,30 @@ class PathSampler:
         """
         if slack == SLACKS[0]:
             self._before = self.path
-        jumps = self.draw_each_task(self._at_the_logs_pace(rates), rng, slack)
+        rates = self._at_the_logs_pace(rates)
+        jumpers = self.draw_each_task(rates, rng, slack)
         if slack == SLACKS[-1]:
-            for slower in (_slacks(400)[200:], _slacks(800)):
-                for again in slower if jumps else ():
-                    jumps = self.draw_each_task(self._at_the_logs_pace(rates), rng, again)
-            self.path, self.poor_start = (self._before, True) if jumps else (self.path, False)
+            self.poor_start = not self._untangle(jumpers, rates, rng)
+            self.path = self._before if self.poor_start else self.path
+
+    def _untangle(
+        self, jumpers: NDArray[np.bool_], rates: Floats, rng: np.random.Generator
+    ) -> bool:
+        """Anneal again round the tasks that still jump. Returns whether none does any more.
+
+        A long log nearly always has a few, and annealing all of it again would only make others.
+        Their jumps get dearer with each try, so that their neighbours give way.
+        """
+        prices = np.ones(len(jumpers))
+        for retry in range(_RETRIES):
+            if not jumpers.any():
+                break
+            prices[jumpers] *= 3
+            near = maximum_filter1d(jumpers, (4 + retry) * self.evidence.crowd)
+            for slack in _REHEATED:
+                slacks = np.maximum(slack**prices, SLACKS[-1])
+                jumpers = self.draw_each_task(rates, rng, slacks, near)
+        return not jumpers.any()
 
     def settle(self, rates: Floats, rng: np.random.Generator, sweeps: int = 10) -> Integers:
         """Loosen the starting path, whose hidden moves all come at the last moment.

@@ -14,9 +14,8 @@ from pymc_queues.step_methods.path_sampler import SLACKS, PathSampler
 from tests.benchmarks.harness import Row, costs, peak_megabytes, seconds
 from tests.support.networks import prepared
 from tests.support.processes import QUIET
-from tests.support.wards import WARD, dated
+from tests.support.wards import FLOWS, WARD, dated
 
-FLOWS = np.linalg.solve(np.eye(3) - np.transpose(WARD["routing"]), WARD["entry"])
 FIT = """
 import numpy as np, pymc as pm, pymc_queues as pq
 tasks = pq.read_task_log({path!r}, time_unit="h")

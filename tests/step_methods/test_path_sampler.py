@@ -16,7 +16,7 @@ from tests.support.networks import (
     full_arrays,
     prepared,
 )
-from tests.support.wards import WARD
+from tests.support.wards import FLOWS, WARD
 
 SETTINGS = {
     "whole": {"auxiliary": 0},
@@ -110,23 +110,47 @@ def test_a_window_that_needs_too_many_jumps_is_kept_and_counted():
     assert_agrees_with_the_log(evidence, sampler.path, LOOPS)
 
 
-@pytest.mark.parametrize(
-    "stations",
-    [{"servers": 1, "service": [1.8, 1.6, 1.15]}, {"arrival": 1.15}],
-    ids=["one", "several"],
-)
-@pytest.mark.usage
-def test_annealing_undoes_the_detours_of_the_search(stations):
-    """Without it, sweeps keep up to twice as many visits as there were."""
+def half_seen_ward(stations, horizon, seed):
+    """The evidence, the rates, the network, and how many moves there really were."""
     network = WARD | stations | {"disciplines": "fcfs", "p_observed": 0.5}
-    logs = (
-        pq.simulate.network(**network | {"p_observed": p}, horizon=200, random_seed=4)
+    half, whole = (
+        pq.simulate.network(**network | {"p_observed": p}, horizon=horizon, random_seed=seed)
         for p in (0.5, 1)  # the same path
     )
-    (evidence, rates), whole = prepared(next(logs), network), next(logs)
+    return *prepared(half, network), network, len(whole.times)
+
+
+@pytest.mark.parametrize(
+    ("stations", "horizon", "seed"),
+    [
+        pytest.param({"servers": 1, "service": [1.8, 1.6, 1.15]}, 200, 4, id="one"),
+        pytest.param({"arrival": 1.15}, 200, 4, id="several"),
+        pytest.param(
+            {"servers": 1, "service": FLOWS / 0.85}, 1000, 1, id="busy", marks=pytest.mark.calibrate
+        ),
+    ],
+)
+@pytest.mark.usage
+def test_annealing_undoes_the_detours_of_the_search(stations, horizon, seed):
+    """Without it, sweeps keep up to twice as many visits as there were."""
+    evidence, rates, network, true_moves = half_seen_ward(stations, horizon, seed)
     sampler, rng = PathSampler(evidence), np.random.default_rng(0)
     for slack in path_sampler.SLACKS:
         sampler.anneal(rates, rng, slack)
     assert_agrees_with_the_log(evidence, sampler.path, network)
-    assert len(evidence.start.times) > 1.15 * len(whole.times)
-    assert len(sampler.path.times) == pytest.approx(len(whole.times), rel=0.06)
+    assert len(evidence.start.times) > 1.15 * true_moves
+    assert len(sampler.path.times) == pytest.approx(true_moves, rel=0.06)
+
+
+@pytest.mark.parametrize("retries", [0, path_sampler._RETRIES])
+@pytest.mark.usage
+def test_tasks_that_still_jump_are_annealed_again_or_the_start_is_called_poor(retries, monkeypatch):
+    monkeypatch.setattr(path_sampler, "_RETRIES", retries)
+    stations = {"servers": 1, "service": [1.8, 1.6, 1.15]}
+    evidence, rates, network, true_moves = half_seen_ward(stations, 200, 4)
+    sampler, rng = PathSampler(evidence), np.random.default_rng(0)
+    for slack in [*path_sampler.SLACKS[:30], path_sampler.SLACKS[-1]]:  # cooled far too fast
+        sampler.anneal(rates, rng, slack)
+    assert_agrees_with_the_log(evidence, sampler.path, network)
+    assert sampler.poor_start == (not retries)
+    assert (len(sampler.path.times) > 1.15 * true_moves) == (not retries)

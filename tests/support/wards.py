@@ -14,6 +14,7 @@ WARD = {
     "routing": [[0, 0.9, 0], [0, 0, 0.7], [0.3, 0, 0]],
     "servers": [2, 5, np.inf],
 }
+FLOWS = np.linalg.solve(np.eye(3) - np.transpose(WARD["routing"]), WARD["entry"])
 
 
 @functools.cache

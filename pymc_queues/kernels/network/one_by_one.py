@@ -4,13 +4,14 @@ With several servers tasks hardly constrain each other, so this mixes well, and 
 the one free task's state is its node and the number ahead of it. It is uniformization as in
 `filter`, with rates taken relative to the network without that task.
 
-With `slack` above 0 a task may end its service while it waits, at that factor for each place that
+With a slack above 0 a task may end its service while it waits, at that factor for each place that
 it jumps. That is no network, but lowering it to 0 finds a good path to start from.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.network import state as table
@@ -52,7 +53,7 @@ class Trail(NamedTuple):
     front: Queues  # just before the free task arrives
     others: Queues
     spare: Path
-    slack: float
+    slacks: Floats  # by task
 
 
 @kernel(_nrt=False, forceinline=True)
@@ -91,7 +92,7 @@ def _own_step(
     rng: np.random.Generator,
 ) -> int:
     """A jump, which may be virtual, or the task's `record` if that is `seen`."""
-    (nodes, moves, flags, _), (rows, values, _, others, _, slack) = rules, trail
+    (nodes, moves, flags, _), (rows, values, _, others, _, slacks) = rules, trail
     (record, seen, place, time, dominating), (first, begin) = step, layer
     outside, stop, kind, own = (
         len(nodes) - 1,
@@ -99,6 +100,7 @@ def _own_step(
         records[record, table.KIND],
         records[record, table.FLAGS],
     )
+    slack = slacks[records[record, table.TASK]]
     onward = records[records[record, table.NEXT], table.FLAGS] if seen else own
     for row in range(first, begin):
         node, ahead, weight = rows[row, _NODE], rows[row, _AHEAD], values[row, _WEIGHT]
@@ -140,9 +142,10 @@ def _own_step(
 
 @kernel(_nrt=False, forceinline=True)
 def _other_served(
-    nodes: Integers, trail: Trail, layer: tuple[int, int], source: int, left: int, before: int
+    nodes: Integers, trail: Trail, layer: tuple[int, int], move: tuple[int, int, int], before: int
 ) -> None:
-    """Another task ended its service from the place `left`, of `before` others there."""
+    """Another `task` ended its service from the place `left`, of `before` others there."""
+    task, source, left = move
     servers = nodes[source, SERVERS]
     for row in range(*layer):
         node, ahead = trail.rows[row, _NODE], trail.rows[row, _AHEAD]
@@ -153,7 +156,7 @@ def _other_served(
         elif ahead > left:
             trail.rows[row, _AHEAD] = ahead_after_service(nodes, node, ahead)
         elif left >= servers - 1:
-            trail.values[row, _WEIGHT] *= trail.slack
+            trail.values[row, _WEIGHT] *= trail.slacks[task]
 
 
 @kernel(_nrt=False, forceinline=True)
@@ -214,9 +217,10 @@ def _filter(
                 )
         elif move < len(moves) - outside:  # the closes take no time, so they change nothing
             before = others.lengths[nodes[source, STATION]] if source < outside else 0
-            left = move_task(nodes, others, records[mover, table.TASK], source, target)
+            other = records[mover, table.TASK]
+            left = move_task(nodes, others, other, source, target)
             if left >= 0:
-                _other_served(nodes, trail, (first, stop), source, left, before)
+                _other_served(nodes, trail, (first, stop), (other, source, left), before)
                 if ahead > left and nodes[source, STATION] == nodes[node, STATION]:
                     ahead = ahead_after_service(nodes, node, ahead)
     return -1, front
@@ -257,17 +261,20 @@ def draw_one_by_one(
     rates: Rates,
     trail: Trail,
     new: Path,
+    chosen: NDArray[np.bool_],
+    jumpers: NDArray[np.bool_],
     rng: np.random.Generator,
-) -> tuple[int, int]:
-    """Draw the path again into `new`. Returns its length, and how many tasks jump a queue in it.
+) -> int:
+    """Draw the `chosen` tasks again, into `new`. Returns its length, and marks who jumps a queue.
 
     The moves to come wait at the end of `new`, so that a task's can grow or shrink in place.
     """
     used, front = np.int64(0), len(new.times) - len(path.times)
-    jumps, nodes, closes = 0, rules.nodes, len(rules.moves) - len(rules.nodes) + 1
+    nodes, closes = rules.nodes, len(rules.moves) - len(rules.nodes) + 1
     copy_moves(path, np.int64(0), len(path.times), new, front)
     while front < len(new.times):
-        if rules.moves[new.moves[front, PATH_MOVE], SOURCE] >= len(rules.nodes) - 1:
+        arrives = rules.moves[new.moves[front, PATH_MOVE], SOURCE] >= len(nodes) - 1
+        if arrives and chosen[records[new.moves[front, PATH_RECORD], table.TASK]]:
             row, last = _filter(rules, records, rates, new, front, trail, rng)
             if row > 0:
                 front = _rewrite(records, new, (used, front, last), trail, row)
@@ -275,6 +282,6 @@ def draw_one_by_one(
         source = rules.moves[move, SOURCE]
         left = move_task(nodes, trail.front, task, source, rules.moves[move, TARGET])
         if left > 0 and move < closes and not nodes[source, SHARED]:
-            jumps += left >= nodes[source, SERVERS]
+            jumpers[task] |= left >= nodes[source, SERVERS]
         used, front = copy_moves(new, front, front + 1, new, used), front + 1
-    return used, jumps  # type: ignore[return-value]
+    return int(used)
