@@ -55,6 +55,8 @@ def coded(name: str, values: ArrayLike | None, rows: int) -> pd.Categorical:
 
 
 def used_labels(column: pd.Categorical) -> list[Label]:
+    if len(column.categories) == 1:
+        return sorted_labels(column.categories.tolist() if (column.codes == 0).any() else [])
     used = np.bincount(column.codes.astype(np.int64) + 1, minlength=len(column.categories) + 1)[1:]
     return sorted_labels(column.categories[used > 0].tolist())
 
@@ -67,6 +69,15 @@ def places(column: pd.Categorical, labels: Iterable[Label]) -> Integers:
     return np.append(own, -1).astype(np.int64).take(column.codes)
 
 
+def _kinds(frame: pd.DataFrame) -> NDArray[np.int8]:
+    """`places` of the events in WORDS. A long log's time goes on copies, so this one is narrow."""
+    event, kind = frame["event"].array, np.full(len(frame), -1, np.int8)
+    for place, code in enumerate(event.categories.astype(object).get_indexer(list(WORDS))):
+        if code >= 0:
+            kind += (event.codes == code) * np.int8(place + 1)
+    return kind
+
+
 def as_objects(column: pd.Categorical) -> NDArray[np.object_]:
     return np.append(column.categories.to_numpy(object), np.array(None))[column.codes]
 
@@ -77,7 +88,7 @@ def task_numbers(frame: pd.DataFrame) -> Integers:
     if (
         len(task)
         and task[0] == task.min() == np.ptp(run) == 0
-        and np.diff(np.maximum.accumulate(task)).max(initial=0) < 2
+        and np.diff(np.maximum.accumulate(task, dtype=task.dtype)).max(initial=0) < 2
     ):
         return task.astype(np.int64)  # a reader's codes are in this order already
     run, task = run.astype(np.int64) + 1, task.astype(np.int64) + 1
@@ -115,7 +126,7 @@ def _too_late(time: Floats, run: Integers, task: Integers, came: Floats, left: F
     stays, known = left[~unseen] - came[~unseen], np.isfinite(time)
     stays = stays[np.isfinite(stays)]
     reach = 1.5 if unseen.sum() == 1 else 3 if len(stays) >= 20 else np.nan
-    began = least(time, run, known, run.max() + 2)[run]
+    began = least(time, run, known, int(run.max()) + 2)[run]
     first = least(time, task, known, len(came))[task]
     return unseen[task] & (first - began > reach * stays.max(initial=0))
 
@@ -123,8 +134,8 @@ def _too_late(time: Floats, run: Integers, task: Integers, came: Floats, left: F
 def faults(frame: pd.DataFrame) -> Iterator[tuple[Mask, str]]:
     """The rows that break each rule of a task log, with the rule."""
     time, event = frame["time"].to_numpy(), frame["event"].array
-    run, group = (frame[name].array.codes.astype(np.int64) for name in ("realization", "class"))
-    kind, task = places(event, WORDS), task_numbers(frame)
+    run, group = (frame[name].array.codes for name in ("realization", "class"))
+    kind, task = _kinds(frame), task_numbers(frame)
     yield run < 0, "the realization is missing"
     yield frame["task"].array.codes < 0, "the task is missing"
     for code in pd.unique(event.codes[kind < 0]):
@@ -138,7 +149,6 @@ def faults(frame: pd.DataFrame) -> Iterator[tuple[Mask, str]]:
     arrival = came.take(task)
     unseen = arrival == np.inf
     early = (time < arrival) & ~unseen
-    first_class = least(group * 1.0, task, (group >= 0) & (opens | unseen), count).take(task)
     yield serves & (frame["station"].array.codes < 0), "the service has no station"
     yield opens & (group < 0), "the arrival has no class"
     yield _second(opens, task), "the task arrives a second time"
@@ -150,29 +160,31 @@ def faults(frame: pd.DataFrame) -> Iterator[tuple[Mask, str]]:
     yield departs & early, "the departure is before the task's arrival"
     yield serves & early, "the service is before the task's arrival"
     yield serves & (time > left.take(task)), "the service is after the task's departure"
-    yield unseen & (first_class == np.inf), "the task has no class"
-    yield (
-        (group >= 0) & (group != first_class),
-        "the class differs from the task's class on arrival",
-    )
+    if group.any():  # or all rows name the same class
+        first_class = least(group * 1.0, task, (group >= 0) & (opens | unseen), count).take(task)
+        yield unseen & (first_class == np.inf), "the task has no class"
+        yield (
+            (group >= 0) & (group != first_class),
+            "the class differs from the task's class on arrival",
+        )
     if (kind == PRESENT).any():
-        began = least(time, run, np.isfinite(time), run.max() + 2)
+        began = least(time, run, np.isfinite(time), int(run.max()) + 2)
         yield (kind == PRESENT) & (time > began[run]), '"present" is after the first row\'s time'
 
 
 def in_order(frame: pd.DataFrame, runs: Integers) -> pd.DataFrame:
     """By time. Ties keep their order, but a task arrives first and departs last."""
     time = frame["time"].to_numpy()
-    if not ((np.diff(runs) > 0) | ((np.diff(runs) == 0) & (np.diff(time) >= 0))).all():
+    if not ((runs[1:] > runs[:-1]) | ((runs[1:] == runs[:-1]) & (time[1:] >= time[:-1]))).all():
         order = np.argsort(time, kind="stable")
         order = order[np.argsort(runs[order], kind="stable")] if np.ptp(runs) else order
         frame, runs, time = frame.take(order), runs[order], time[order]
-    same = (np.diff(time) == 0) & (np.diff(runs) == 0)
+    same = (time[1:] == time[:-1]) & (runs[1:] == runs[:-1])
     if same.any():
         tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
         moment = np.cumsum(np.append(False, ~same))[tied]
         own = pd.factorize(moment * (len(frame) + 1) + task_numbers(frame.take(tied)))[0]
-        kind, order = places(frame["event"].array, WORDS)[tied] % PRESENT, np.arange(len(frame))
+        kind, order = _kinds(frame)[tied] % PRESENT, np.arange(len(frame))
         order[tied[np.argsort(own, kind="stable")]] = tied[np.lexsort((kind, own))]
         frame = frame.take(order)
     return frame.reset_index(drop=True)
@@ -184,9 +196,9 @@ def with_present_first(frame: pd.DataFrame, runs: Integers) -> pd.DataFrame:
     Those that name a station keep their order. The others follow in the order of their next rows,
     which is taken as their order in any queue.
     """
-    kind, task = places(frame["event"].array, WORDS), task_numbers(frame)
+    kind, task = _kinds(frame), task_numbers(frame)
     opens = (kind == ARRIVES) | (kind == PRESENT)
-    unseen = np.bincount(task, opens) == 0
+    unseen = np.bincount(task.compress(opens), minlength=task.max(initial=-1) + 1) == 0
     if not unseen.any() and not (kind == PRESENT).any():
         return frame
     time, row = frame["time"].to_numpy(), np.arange(len(frame))

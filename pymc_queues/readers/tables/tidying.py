@@ -32,7 +32,9 @@ def tidy(table: Table, grid: Grid) -> None:
         mask[rows] = found
         return mask
 
-    first, second = (as_text(column.take(rows)) for column in columns[:2])
+    first, second = (
+        as_text(column.take(rows) if len(rows) else column[:0]) for column in columns[:2]
+    )
     table.skip(among(pc.is_in(pc.ascii_lower(first), pa.array(TOTALS))), "a row of totals")
     again = pc.and_(pc.equal(first, names[0]), pc.equal(second, names[1]))
     table.skip(among(again), "repeats the header")

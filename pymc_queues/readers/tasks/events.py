@@ -48,8 +48,9 @@ def read_events(
     columns["event"] = rows.from_codes(again[codes], distinct)
     sound = table.used.copy()
     timeline = read_times(table, [found["time"]], [found.get("date")]).in_unit(time_unit)
-    time, run = timeline.times[0], columns["realization"].codes.astype(np.int64)
+    time = timeline.times[0]
     if not timeline.plain:
+        run = columns["realization"].codes.astype(np.int64)
         time = time - rows.least(time, run, table.used, run.max() + 2)[run]
     frame = pd.DataFrame(columns | {"time": time, "line": table.lines}, copy=False)
 
