@@ -66,5 +66,5 @@ $(VENV)/installed-%: pyproject.toml | $(BIN)/python
 $(LOWEST)/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m venv --clear $(LOWEST)
 	$(BIN)/python -m tests.usage.floors > $(LOWEST)/floors.txt
-	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/floors.txt --editable '.[test]' pymc-extras
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/floors.txt --editable '.[test-lowest]' pymc-extras
 	@touch $@

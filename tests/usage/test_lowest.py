@@ -26,7 +26,8 @@ def main_job(out, *arguments):
 
 
 def test_each_dependency_is_at_its_floor():
-    expected = {name: Version(floor) for name, floor in floors("ml", "dask", "test").items()}
+    declared = floors("ml", "dask", "test-lowest")
+    expected = {name: Version(floor) for name, floor in declared.items()}
     assert {name: Version(version(name)) for name in expected} == expected
 
 
