@@ -22,7 +22,7 @@ CLASSES_BY_PATH = (
     "pymc_queues.planning.day.DayPlan",
     "pymc_queues.planning.wait.WaitPrediction",
 )
-COMMANDS = ([], ["backtest"])
+COMMANDS = ([], ["backtest"], ["inspect"], ["network"], ["plan"], ["staff"])
 FLAG_VALUES = ("0", "1", "10", "07:00-24:00", "80/20", "80%/20s", "arrival=Queued,end=Ended")
 
 
@@ -143,6 +143,9 @@ def files(folder):
         if path.suffix == ".nc":
             with xr.open_datatree(path) as fit:
                 found[name] = contents(fit)
+        elif path.suffix == ".xlsx":
+            sheets = pd.read_excel(path, sheet_name=None)
+            found |= {f"{name}/{sheet}": contents(table) for sheet, table in sheets.items()}
         else:
             found[name] = contents(pd.read_csv(path)) if path.suffix == ".csv" else {}
     return found

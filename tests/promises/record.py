@@ -3,8 +3,8 @@
     mkdir ../release && git archive TAG | tar -x -C ../release
     python -m tests.promises.record ../release TAG
 
-First add the release's new models to `release.MODELS`, results to `uses.USES` and commands to
-`describe.COMMANDS`. Afterwards put the checksum that this prints into `test_programs.py`.
+First add the release's new models to `release.MODELS` and `writing.SAVED`, results to `uses.USES`,
+and commands to `describe.COMMANDS` and `release.SUBCOMMANDS`. Afterwards put the checksum that this prints into `test_programs.py`.
 """
 
 import argparse

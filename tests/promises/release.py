@@ -7,12 +7,13 @@ from pathlib import Path
 
 import arviz as az
 import numpy as np
+import pandas as pd
 import pytest
 
 import pymc_queues as pq
 from pymc_queues.__main__ import main
 
-ORIGIN, HOURS = "2024-03-04", ("09:00", "11:00")
+ORIGIN, HOURS, ZONE = "2024-03-04", ("09:00", "11:00"), "Europe/Paris"
 SAMPLING = {"draws": 20, "tune": 100, "chains": 2, "random_seed": 1}
 
 # Records refer to these by name: add entries, and change none.
@@ -27,6 +28,18 @@ MODELS = {
     "priority": lambda r: pq.models.priority(r.classes, 2),
     "network": lambda r: pq.models.network(r.tasks, stations=[1, 2]),
     "network_paths": lambda r: pq.models.network(r.tasks, stations=[1, 2], method="paths"),
+    "call_center_covariates": lambda r: pq.models.call_center(r.weeks, 1, covariates=r.covariates),
+    "ggc": lambda r: pq.models.ggc(r.steady, 3, max_components=3),
+    "ward": lambda r: pq.models.network(r.ward),
+    "workforce": lambda r: pq.models.workforce(
+        r.weeks, r.roster, ["2024-03-08"], covariates=r.covariates
+    ),
+}
+SUBCOMMANDS = {
+    "plan": lambda r: ["plan", r.log_path("weeks"), "--drop-invalid", "--to", "2024-03-19"],
+    "plan_of_a_report": lambda r: ["plan", r.log_path("half_hours"), "--no-backtest"],
+    "backtest": lambda r: ["backtest", r.log_path("weeks"), "--first", "2024-03-11"],
+    "network": lambda r: ["network", r.log_path("ward"), "--time-unit", "h", "--draws", "100"],
 }
 
 
@@ -72,6 +85,30 @@ class Release:
         with pytest.warns(UserWarning, match="read as seconds"):
             return pq.read_intervals(self.log_path("report"), "min")
 
+    @cached_property
+    def steady(self):
+        return pq.read_log(self.log_path("steady"), "min")
+
+    @cached_property
+    def ward(self):
+        return pq.read_task_log(self.log_path("ward"), time_unit="h", window=(5, 60))
+
+    @cached_property
+    def weeks(self):
+        return pq.read_log(self.log_path("weeks"), time_zone=ZONE).daily(*HOURS)
+
+    @cached_property
+    def roster(self):
+        return pq.read_roster(self.log_path("roster"), time_zone=ZONE)
+
+    @cached_property
+    def covariates(self):
+        return pd.read_csv(self.log_path("covariates"), index_col="date", parse_dates=True)
+
+    def saved(self, name):
+        idata, model = pq.load(self.folder / "saved" / f"{name}.nc")
+        return {"idata": idata, "model": model}
+
     def open(self, path):
         with az.from_netcdf(self.folder / path) as fit:
             return fit.load()
@@ -97,6 +134,10 @@ class Release:
         flags = ["--hours", "-".join(HOURS), "--date", ORIGIN, "--time-unit", "min"]
         flags += ["--drop-invalid", "--target", "80/20", "--draws", "10", "--seed", "1"]
         assert main([str(self.log_path("calls")), *flags, "--out", str(out)]) == 0
+
+    def run_subcommand(self, name, out):
+        words = SUBCOMMANDS[name](self)
+        assert main([*map(str, words), "--seed", "1", "--out", str(out)]) == 0
 
 
 FOLDER = Path(__file__).with_name("releases")

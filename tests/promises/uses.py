@@ -3,6 +3,8 @@
 Records refer to these by name: add entries, and change none.
 """
 
+from functools import cache
+
 import pymc as pm
 
 import pymc_queues as pq
@@ -51,6 +53,21 @@ def segment(release):
     return pq.ml.segment([[1, 20], [2, 22], [1, 21], [9, 70], [8, 71]], 2, random_seed=1)
 
 
+@cache
+def schedule(release):
+    options = {"shifts": ["2h"], "draws": 50, "random_seed": 1, "progressbar": False}
+    return pq.planning.schedule(dates=["2024-03-18"], **release.saved("workforce"), **options)
+
+
+def saved_check(name):
+    return lambda release: pq.check(**release.saved(name), draws=20, random_seed=1).table
+
+
+def workforce_forecast(release):
+    logs = pq.forecast(dates=["2024-03-18"], **release.saved("workforce"), draws=2, random_seed=1)
+    return logs[0].to_frame()
+
+
 check = with_fit(pq.check, "call_center", draws=20)
 
 USES = {
@@ -88,4 +105,19 @@ USES = {
     "admission_policy": lambda r: pq.planning.admission_policy(0.3, 0.4, 3, 1, 20, periods=5),
     "arrival_features": lambda r: pq.ml.arrival_features(r.classes, servers=2),
     "segment": segment,
+    "Roster": lambda r: r.roster,
+    "Roster.to_frame": lambda r: r.roster.to_frame(),
+    "ActivityLog": lambda r: r.ward,
+    "ActivityLog.activities": lambda r: r.ward.activities(),
+    "summary of a workforce": lambda r: pq.summary(r.saved("workforce")["idata"]),
+    "check of a G/G/c queue": saved_check("ggc"),
+    "check of a ward": saved_check("ward"),
+    "check of a workforce": saved_check("workforce"),
+    "forecast of a workforce": workforce_forecast,
+    "schedule": schedule,
+    "schedule.requirements": lambda r: schedule(r).requirements,
+    "schedule.shifts": lambda r: schedule(r).shifts,
+    "schedule.days": lambda r: schedule(r).days,
+    "schedule.tradeoff": lambda r: schedule(r).tradeoff,
+    "next_server": lambda r: pq.planning.next_server(**r.saved("ward")),
 }
