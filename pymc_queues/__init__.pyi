@@ -9,7 +9,7 @@ from .distributions.erlang_mixture import ErlangMixture as ErlangMixture
 from .distributions.erlang_mixture_prior import ErlangMixturePrior as ErlangMixturePrior
 from .distributions.modulated import MarkovModulatedPoisson as MarkovModulatedPoisson
 from .distributions.modulated import MarkovModulatedQueue as MarkovModulatedQueue
-from .distributions.network import QueueNetwork as QueueNetwork
+from .distributions.network.distribution import QueueNetwork as QueueNetwork
 from .distributions.ordering import OrderedRates as OrderedRates
 from .distributions.phase_type import PhaseType as PhaseType
 from .distributions.piecewise_exponential import PiecewiseExponential as PiecewiseExponential

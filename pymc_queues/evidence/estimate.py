@@ -13,7 +13,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments.aliases import Seed
-from pymc_queues.distributions.network import networks_in, path_of
+from pymc_queues.distributions.network.distribution import networks_in, path_of
 from pymc_queues.evidence.bridge import bridge_evidence
 from pymc_queues.evidence.chib import chib_evidence
 from pymc_queues.evidence.relabelling import find_relabelling

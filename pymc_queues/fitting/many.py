@@ -18,15 +18,8 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from pymc_queues.arguments.aliases import Seed
 from pymc_queues.arguments.cores import usable_cores
-from pymc_queues.fitting.one import (
-    FINGERPRINT,
-    LocalPool,
-    Settings,
-    build,
-    fingerprint,
-    fit_one,
-)
 from pymc_queues.fitting.storage import replacing, write_fit
+from pymc_queues.fitting.worker import FINGERPRINT, LocalPool, Settings, build, fingerprint, fit_one
 from pymc_queues.logs.labels import file_name, printable
 from pymc_queues.models.servers import as_in_format_1
 

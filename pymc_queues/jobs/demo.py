@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import pymc_queues as pq
-from pymc_queues.logs.moments import after
+from pymc_queues.logs.timestamps import after
 
 _AGENTS = [f"agent {number:02d}" for number in range(1, 13)]
 _STARTS = [8, 8, 8, 9, 9, 9, 9, 10, 10, 10, 10, 10]

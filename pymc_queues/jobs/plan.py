@@ -24,7 +24,7 @@ from pymc_queues.logs.labels import printable
 from pymc_queues.models.covariates import Covariates
 from pymc_queues.prediction.trials.calendar import wanted_dates
 from pymc_queues.reports.flags import in_terms_of_flags
-from pymc_queues.reports.plan.words import Answer, print_answer, what_was_read
+from pymc_queues.reports.plan.text import Answer, print_answer, what_was_read
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -186,7 +186,7 @@ def _usual_shifts(calendar: "Calendar") -> list[str]:
 def _require_possible(model: "pm.Model", options: dict[str, float], unit: float) -> None:
     """What needs no fit to be refused."""
     from pymc_queues.models.centre.facts import centre_of
-    from pymc_queues.planning.scheduling.goals import Goals
+    from pymc_queues.planning.scheduling.daily_targets import Goals
 
     goals, centre = Goals.checked(unit, **options), centre_of(model)
     if centre and len(centre.rings):
@@ -204,7 +204,7 @@ def _last_week_meanwhile(
     arguments: Namespace, history: History, holidays: list[str] | None, seed: int
 ) -> Iterator[Callable[[], pd.DataFrame | str]]:
     """Yields what waits for the backtest, and gives its table or why there is none."""
-    from pymc_queues.fitting.one import LocalPool
+    from pymc_queues.fitting.worker import LocalPool
     from pymc_queues.prediction.trials.last_week import can_spare_a_week, last_week
 
     if history.saved or arguments.no_backtest or not can_spare_a_week(history.fitted):
@@ -234,8 +234,8 @@ def _last_week_meanwhile(
 
 def _lately(history: History, model: "pm.Model", within: float) -> tuple[float, float] | None:
     """The hours on duty and the service level of the log's last seven days."""
+    from pymc_queues.logs.measures import measures_of
     from pymc_queues.models.centre.facts import centre_of, time_on_duty
-    from pymc_queues.prediction.centre.measures import measures_of
 
     if (centre := centre_of(model)) is None:
         return None

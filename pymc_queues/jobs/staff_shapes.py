@@ -6,8 +6,8 @@ from argparse import Namespace
 import numpy as np
 from scipy.optimize import brentq
 
-from pymc_queues.arguments import general as methods
-from pymc_queues.kernels.general import durations as families
+from pymc_queues.arguments import ggc as methods
+from pymc_queues.kernels.ggc import durations as families
 from pymc_queues.kernels.linalg.dense import Array
 
 type Shape = tuple[str, float, tuple[tuple[float, float], ...]]

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Duration
-from pymc_queues.logs import moments, spells
+from pymc_queues.logs import spells, timestamps
 from pymc_queues.logs.clock import SECONDS, as_dates, localize, unit_name
 from pymc_queues.logs.customers import as_labels, dropped_rows
 from pymc_queues.logs.labels import printable
-from pymc_queues.logs.moments import Moments
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.spells import Integers, Labels, Spells
+from pymc_queues.logs.timestamps import Moments
 from pymc_queues.logs.windows import Floats
 
 Date = str | datetime.date | np.datetime64
@@ -120,7 +120,7 @@ class Roster:
                 'with columns={"server": "..."}, or give a roster of headcounts: '
                 "Roster(start, end, agents=...)."
             )
-        length = moments.as_length("gap", gap, log.time_unit, log.origin is not None)
+        length = timestamps.as_length("gap", gap, log.time_unit, log.origin is not None)
         scale = SECONDS[log.time_unit or "s"]
         # A pause of exactly `gap` is no break, however the unit rounded it.
         start, end, agent = spells.join_calls(calls, length + 1e-6 / scale)
@@ -128,7 +128,7 @@ class Roster:
             roster = cls(start, end, agent, time_unit=log.time_unit)
             roster.gap = length
         else:
-            opens, closes = (moments.after(log.origin, times * scale) for times in (start, end))
+            opens, closes = (timestamps.after(log.origin, times * scale) for times in (start, end))
             roster = cls(opens, closes, agent)
             roster.gap = pd.Timedelta(microseconds=round(length * scale * 1e6))
         return roster
@@ -146,7 +146,9 @@ class Roster:
         if not self._dated:
             return self._start.to_numpy(), self._end.to_numpy()
         first = self._start.min()
-        return moments.seconds_since(first, self._start), moments.seconds_since(first, self._end)
+        return timestamps.seconds_since(first, self._start), timestamps.seconds_since(
+            first, self._end
+        )
 
     def _spells(self, origin: pd.Timestamp | None, time_unit: str | None) -> Spells:
         """A spell for each agent, in order of start, in the time of a log with this origin."""
@@ -168,7 +170,7 @@ class Roster:
                 "Say which clock the log is on: pass time_zone= to read_log."
             )
         else:
-            start, end = (moments.seconds_since(origin, x) for x in (self._start, self._end))
+            start, end = (timestamps.seconds_since(origin, x) for x in (self._start, self._end))
         if self._unit and time_unit and self._unit != time_unit:
             start, end = (x * SECONDS[self._unit] / SECONDS[time_unit] for x in (start, end))
         named = pd.notna(self._agent)
@@ -213,13 +215,13 @@ class Roster:
         >>> Roster([0, 15], [60, 30], agents=[3, 2]).headcount(30).tolist()
         [4.0, 3.0]
         """
-        step = moments.as_length("every", every, self._unit, self._dated)
+        step = timestamps.as_length("every", every, self._unit, self._dated)
         start, end = self._own_times()
         if step == 0 or (end.max() - start[0]) / step > 1e8:
             raise ValueError(f'every is {every!r}, which is too short. Try "30min".')
         if self._dated:
-            grid = moments.clock_grid(self._start[0], self._end.max(), step)
-            edges = moments.seconds_since(self._start[0], grid)
+            grid = timestamps.clock_grid(self._start[0], self._end.max(), step)
+            edges = timestamps.seconds_since(self._start[0], grid)
         else:
             first = np.floor(start[0] / step + 1e-9)
             edges = step * np.arange(first, max(np.ceil(end.max() / step - 1e-9), first + 1) + 1)
@@ -299,7 +301,7 @@ class Roster:
 
 def _as_edges(start: Moments, end: Moments, agent: object) -> tuple[pd.Index, pd.Index]:
     """The starts and the ends, of one kind and one length. A single time stands for every row."""
-    opens, closes = moments.as_moments("start", start), moments.as_moments("end", end)
+    opens, closes = timestamps.as_moments("start", start), timestamps.as_moments("end", end)
     given = (x for x in (start, end, agent) if pd.api.types.is_list_like(x))
     size = len(next(given, [None]))  # type: ignore[arg-type]
     if not size:

@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.kernels.general import durations as families
+from pymc_queues.kernels.ggc import durations as families
 from pymc_queues.metrics.service_time import (
     fixed_value,
     is_dist,

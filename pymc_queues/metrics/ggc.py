@@ -13,16 +13,16 @@ from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks, limits
-from pymc_queues.arguments import general as methods
-from pymc_queues.kernels.general import questions as asked
-from pymc_queues.kernels.general.durations import PIECEWISE
+from pymc_queues.arguments import ggc as methods
+from pymc_queues.kernels.ggc import requested_measures as asked
+from pymc_queues.kernels.ggc.durations import PIECEWISE
 from pymc_queues.kernels.usual_measures import MEASURES
 from pymc_queues.metrics.birth_death import SolvedQueue, at_points, not_nan
 from pymc_queues.metrics.durations import read_duration
 from pymc_queues.metrics.mg1 import MG1
 from pymc_queues.metrics.service_time import is_random
 from pymc_queues.ops.arguments import TensorLike, as_tensor, require_broadcastable
-from pymc_queues.ops.general import OPS, ImpatientMeasures
+from pymc_queues.ops.ggc import OPS, ImpatientMeasures
 
 _ONE_SERVER, _DELAY = "M/G/1", "G/G/∞"
 _ENDLESS = 2**50  # servers

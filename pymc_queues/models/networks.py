@@ -12,8 +12,8 @@ from pytensor.tensor import TensorVariable
 from pymc_queues.arguments import checks
 from pymc_queues.arguments import network as network_checks
 from pymc_queues.arguments.aliases import Label
-from pymc_queues.distributions.network import QueueNetwork, evidence_of
-from pymc_queues.distributions.network_rules import Mask
+from pymc_queues.distributions.network.distribution import QueueNetwork, evidence_of
+from pymc_queues.distributions.network.rules import Mask
 from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, SERVICE, Floats
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks.activity_log import ActivityLog

@@ -16,7 +16,7 @@ from pymc_queues.kernels.decisions.admission import (
     policy_values,
 )
 from pymc_queues.kernels.linalg.dense import Array
-from pymc_queues.planning.draws import Uncertain, with_draws
+from pymc_queues.posterior.uncertain_arguments import Uncertain, with_draws
 
 _LEAST_STATES = 31
 _MOST_SEARCH_CELLS, _MOST_PASSES = 20_000_000, 20

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from pymc_queues.arguments import checks
 from pymc_queues.kernels.decisions.allocation import cheapest_split, waits_by_servers
 from pymc_queues.kernels.linalg.dense import Array
-from pymc_queues.planning.draws import Uncertain, with_draws
+from pymc_queues.posterior.uncertain_arguments import Uncertain, with_draws
 
 _MOST_POOLED_DRAWS = 500
 _SEPARATE = ("servers", "separate_wait", "separate_p_stable")

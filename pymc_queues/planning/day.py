@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from pymc_queues.arguments import checks
 from pymc_queues.kernels.decisions.staffing_day import check_interval
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.planning.draws import Uncertain
 from pymc_queues.planning.interval_rates import arrival_rates, leaving_rates, tile_windows
 from pymc_queues.planning.server_counts import Staffing
 from pymc_queues.planning.targets import Targets, are_met, medians
@@ -24,6 +23,7 @@ from pymc_queues.planning.uncertain_queue import (
     checked_draws,
     spread,
 )
+from pymc_queues.posterior.uncertain_arguments import Uncertain
 
 # The distribution of the number present that an interval leaves, from its least number on.
 type _Carried = tuple[int, Floats]

@@ -12,8 +12,8 @@ from pymc_queues.distributions.erlang_mixture import ErlangMixture
 from pymc_queues.distributions.phase_type import PhaseType
 from pymc_queues.distributions.piecewise_exponential import PiecewiseExponential
 from pymc_queues.metrics.durations import read_duration
-from pymc_queues.planning.draws import Uncertain, sample_sizes, with_draws
 from pymc_queues.posterior.draws import posterior_of
+from pymc_queues.posterior.uncertain_arguments import Uncertain, sample_sizes, with_draws
 
 
 class UncertainDuration:

@@ -5,7 +5,7 @@ import pymc as pm
 import xarray as xr
 
 from pymc_queues.arguments.network import Stations, between_nodes, node_flows
-from pymc_queues.distributions.network import evidence_of, parameters_of
+from pymc_queues.distributions.network.distribution import evidence_of, parameters_of
 from pymc_queues.kernels.decisions.staffing import WAIT, achieved
 from pymc_queues.kernels.network import simulation as column
 from pymc_queues.kernels.network.simulation import UNLIMITED, simulate_network

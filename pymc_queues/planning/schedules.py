@@ -20,8 +20,8 @@ from pymc_queues.logs.spells import Spells
 from pymc_queues.logs.workforce.duty import gap_in_seconds, shifts_in_seconds
 from pymc_queues.models.centre.facts import Centre
 from pymc_queues.planning.scheduling import tables
-from pymc_queues.planning.scheduling.goals import Goals, service_levels
-from pymc_queues.planning.scheduling.rotas import Rota, leanest_headcounts
+from pymc_queues.planning.scheduling.candidates import Rota, leanest_headcounts
+from pymc_queues.planning.scheduling.daily_targets import Goals, service_levels
 from pymc_queues.planning.scheduling.search import Search
 from pymc_queues.planning.scheduling.shifts import Lengths, Shifts, cheapest_shifts
 from pymc_queues.posterior.draws import model_of

@@ -7,9 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
-from pymc_queues.planning.draws import Uncertain
 from pymc_queues.planning.targets import Targets, medians
 from pymc_queues.planning.uncertain_queue import UncertainQueue
+from pymc_queues.posterior.uncertain_arguments import Uncertain
 
 if TYPE_CHECKING:
     from pytensor.tensor import TensorVariable
@@ -162,7 +162,7 @@ def staffing(
     optional = {name: x for name, x in (("holding", holding), ("jump", jump)) if x is not None}
     abandon = checks.one_patience(abandon, patience)
     if any(map(_is_duration, (arrival, service, abandon))):
-        from pymc_queues.planning.general_queue import GeneralQueue
+        from pymc_queues.planning.ggc import GeneralQueue
 
         if optional:
             raise ValueError("holding makes a modulated queue, which takes rates and no durations.")

@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from pymc_queues.arguments import checks
 from pymc_queues.kernels.decisions.staffing import MOST_SERVERS, achieved, fewest_patient
 from pymc_queues.kernels.decisions.staffing_modulated import achieved_modulated
-from pymc_queues.planning.draws import Uncertain, is_uncertain, with_draws
 from pymc_queues.planning.targets import Targets, are_met
+from pymc_queues.posterior.uncertain_arguments import Uncertain, is_uncertain, with_draws
 
 type Floats = NDArray[np.float64]
 type Integers = NDArray[np.int64]

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import checks
-from pymc_queues.planning.draws import Uncertain, with_draws
 from pymc_queues.planning.tagged_customer import TaggedCustomer
+from pymc_queues.posterior.uncertain_arguments import Uncertain, with_draws
 
 
 class WaitPrediction:

@@ -11,12 +11,12 @@ from matplotlib.ticker import FixedLocator, NullLocator, ScalarFormatter
 from numpy.typing import NDArray
 
 from pymc_queues.logs.clock import SECONDS
+from pymc_queues.logs.measures import MEASURES, measures_of, usual_within
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.workforce.duty import in_seconds
 from pymc_queues.logs.workforce.half_hours import hour_of_day
 from pymc_queues.plots.common import axes_or_new, band, interval, plain
 from pymc_queues.posterior.draws import flat_draws, posterior_of
-from pymc_queues.prediction.centre.measures import MEASURES, measures_of, usual_within
 
 _MOST_DATE_LABELS = 12
 _HABITS = {

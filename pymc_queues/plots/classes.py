@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from pymc_queues.planning.draws import SAMPLE_DIMS, with_draws
 from pymc_queues.plots.common import axes_or_new, interval, plain
+from pymc_queues.posterior.uncertain_arguments import SAMPLE_DIMS, with_draws
 
 
 def waits_by_class(

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import shortest_path
 
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.arguments.network import between_nodes, node_flows
-from pymc_queues.distributions.network import evidence_of, parameters_of
+from pymc_queues.distributions.network.distribution import evidence_of, parameters_of
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.tasks.rows import sorted_labels
 from pymc_queues.plots.common import axes_or_new, interval, plain

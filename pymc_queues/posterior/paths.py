@@ -10,9 +10,9 @@ from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Label, Seed
-from pymc_queues.distributions.network import evidence_of, networks_in, parameters_of
-from pymc_queues.distributions.network_evidence import Evidence
-from pymc_queues.distributions.network_sums import Sums, sums_of
+from pymc_queues.distributions.network.distribution import evidence_of, networks_in, parameters_of
+from pymc_queues.distributions.network.evidence import Evidence
+from pymc_queues.distributions.network.sums import Sums, sums_of
 from pymc_queues.kernels.network.filter import Path
 from pymc_queues.kernels.network.rates import network_rates
 from pymc_queues.kernels.network.search import PATH_MOVE, PATH_RECORD, PATH_SEEN

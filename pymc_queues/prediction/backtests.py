@@ -15,8 +15,9 @@ import xarray as xr
 from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Date, Dates, Duration, Seed
 from pymc_queues.fitting.many import fit_many
-from pymc_queues.logs import moments
+from pymc_queues.logs import timestamps
 from pymc_queues.logs.clock import as_dates
+from pymc_queues.logs.measures import MEASURES, daily_measures, usual_within
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.roster_checks import check_roster
@@ -27,7 +28,6 @@ from pymc_queues.models.workforces import assumed_roster, centre_model
 from pymc_queues.posterior.draws import posterior_of
 from pymc_queues.posterior.what_ifs import with_planned
 from pymc_queues.prediction.centre.drawing import draw_logs
-from pymc_queues.prediction.centre.measures import MEASURES, daily_measures, usual_within
 from pymc_queues.prediction.centre.reliability import doubts_about
 from pymc_queues.prediction.centre.scenario import Scenario, during
 from pymc_queues.prediction.erlang_baseline import erlang_a_days
@@ -177,7 +177,7 @@ def _periods(days: QueueLog, first: Date | None, every: Duration) -> dict[pd.Tim
     """The first date of each period that has calls, and which windows are in it."""
     dates = days.dates
     assert dates is not None
-    length = moments.as_length("every", every, "d", dated=True)
+    length = timestamps.as_length("every", every, "d", dated=True)
     if length < 1 or length % 1:
         raise ValueError(f'every is {every!r}, but must be a whole number of days, such as "7D".')
     start = _usual_first(days) if first is None else as_dates("first", [first])[0]

@@ -12,13 +12,13 @@ from scipy import stats
 
 from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Seed
-from pymc_queues.distributions import network
 from pymc_queues.distributions.modulated import MarkovModulatedQueueRV, modulated_variable
 from pymc_queues.distributions.modulated_inputs import ModulatedInputs
+from pymc_queues.distributions.network import distribution as network
 from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.logs.anomalies import doubts
 from pymc_queues.logs.observed import arrivals_by_interval, finished_waits
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.logs.sense import doubts
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.models.centre.facts import Centre, centre_of
 from pymc_queues.models.general_queues import FittedQueue, fitted_queue

@@ -6,12 +6,12 @@ import numpy as np
 
 from pymc_queues.kernels.decisions.staffing import ABANDONED, LEVEL, WAIT, achieved
 from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.logs.measures import daily_measures
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import Integers, mean_count
 from pymc_queues.logs.workforce.duty import days_of, in_seconds, shifts_in_seconds
 from pymc_queues.logs.workforce.half_hours import half_hours
-from pymc_queues.prediction.centre.measures import daily_measures
 
 _TUNING_DAYS = 14
 _SHRINKAGES = np.arange(0, 0.601, 0.01)

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import limits
 from pymc_queues.arguments.aliases import Dates, Seed
-from pymc_queues.distributions import network
 from pymc_queues.distributions.modulated import modulated_variable
 from pymc_queues.distributions.modulated_inputs import ModulatedInputs
+from pymc_queues.distributions.network import distribution as network
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
 from pymc_queues.logs.clock import DAY, SECONDS, Clock, as_dates, localize, seconds_of_day

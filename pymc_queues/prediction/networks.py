@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_queues.distributions.network_records import Records
-from pymc_queues.distributions.network_sums import Sums
+from pymc_queues.distributions.network.records import Records
+from pymc_queues.distributions.network.sums import Sums
 from pymc_queues.kernels.network import simulation as column
 from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, Floats, Integers
 from pymc_queues.logs.clock import DAY, SECONDS

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pymc_queues.logs import sense
+from pymc_queues.logs import anomalies
 from pymc_queues.logs.clock import DAY, unit_name
 from pymc_queues.logs.queue_log import OUTSIDE, QueueLog
 from pymc_queues.readers.cells.outliers import astray, reject_absurd
@@ -145,7 +145,7 @@ def _as_log(table: Table, visits: Visits, unit: str | None, window: ArrayLike | 
             f"{stale.sum():,} early customers have no end (the first on "
             f"{table.where(rows[stale][0])}), and count as present until their window closes."
         )
-    doubts = sense.doubts(arrival, start, end, agent, timeline.unit)
+    doubts = anomalies.doubts(arrival, start, end, agent, timeline.unit)
     for doubt in _for_jobs(doubts) if visits.layout in ("slurm", "swf") else doubts:
         faulty = np.zeros(len(table), bool)
         faulty[rows[doubt.rows]] = True
@@ -155,7 +155,7 @@ def _as_log(table: Table, visits: Visits, unit: str | None, window: ArrayLike | 
     return Reading(log, table, rows[~outside[rows]], not timeline.plain)
 
 
-def _for_jobs(doubts: list[sense.Doubt]) -> list[sense.Doubt]:
+def _for_jobs(doubts: list[anomalies.Doubt]) -> list[anomalies.Doubt]:
     """A cluster's jobs do wait for days, and run for anything from seconds to weeks."""
     return [doubt for doubt in doubts if not doubt.name.startswith("long")]
 

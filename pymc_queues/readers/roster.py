@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_queues.arguments.aliases import Duration, TimeZone
-from pymc_queues.logs import moments, spells
+from pymc_queues.logs import spells, timestamps
 from pymc_queues.logs.clock import SECONDS, unit_name
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.roster import Roster
@@ -97,7 +97,7 @@ def read_roster(
         start, end = (times[rows] for times in timeline.times)
         roster = Roster(start, end, agent[rows], count[rows], time_unit=timeline.unit)
     else:
-        opens, closes = (moments.after(timeline.origin, times[rows]) for times in timeline.times)
+        opens, closes = (timestamps.after(timeline.origin, times[rows]) for times in timeline.times)
         roster = Roster(opens, closes, agent[rows], count[rows])
     roster.dropped, roster.notes = table.dropped, tuple(table.notes)
     return roster
@@ -174,7 +174,7 @@ def _lengths(
 ) -> Floats | float:
     """How long the rows of a file with no ends last."""
     if length is not None:
-        if not (given := moments.as_length("length", length, timeline.unit, not timeline.plain)):
+        if not (given := timestamps.as_length("length", length, timeline.unit, not timeline.plain)):
             raise ValueError(f'length is {length!r}, but must be above 0, such as "30min".')
         return given
     if "length" in found:

@@ -8,7 +8,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from pymc_queues.distributions.network import evidence_of
+from pymc_queues.distributions.network.distribution import evidence_of
 from pymc_queues.logs.labels import printable
 from pymc_queues.planning.networks import network_staffing, next_server
 from pymc_queues.posterior.draws import flat_draws, posterior_of

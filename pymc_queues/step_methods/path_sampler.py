@@ -7,14 +7,14 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
-from pymc_queues.distributions.network_evidence import Evidence
+from pymc_queues.distributions.network.evidence import Evidence
 from pymc_queues.kernels.network import filter as counted
 from pymc_queues.kernels.network.filter import Path, Rates, Tape
 from pymc_queues.kernels.network.graph import END, MOVER, SIZE, Graph, scratch_for
-from pymc_queues.kernels.network.one_by_one import TRAIL_COLUMNS, Trail, draw_one_by_one
 from pymc_queues.kernels.network.queues import Queues
 from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, SEEN, SOURCE, Floats, Integers
 from pymc_queues.kernels.network.sweep import Window, sweep
+from pymc_queues.kernels.network.task_gibbs import TRAIL_COLUMNS, Trail, draw_one_by_one
 
 _WINDOW = 200  # records, on average, unless tasks stay for longer
 _WINDOW_LINKS = 1_000_000

@@ -17,7 +17,7 @@ from pymc.util import RandomGenerator
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
-from pymc_queues.distributions.network import (
+from pymc_queues.distributions.network.distribution import (
     MODELS_WITH_PATHS,
     PathRV,
     evidence_of,
@@ -25,7 +25,7 @@ from pymc_queues.distributions.network import (
     parameters_of,
     path_of,
 )
-from pymc_queues.distributions.network_evidence import Evidence
+from pymc_queues.distributions.network.evidence import Evidence
 from pymc_queues.kernels.network.filter import FREE, RETIMED, REVEALED, SKIPPED, WINDOWS, Path
 from pymc_queues.kernels.network.rates import network_rates
 from pymc_queues.kernels.network.state import Floats, Integers

@@ -7,7 +7,7 @@ from numba.core import event
 
 import pymc_queues as pq
 from pymc_queues.fitting.many import fit_many
-from pymc_queues.fitting.one import LocalPool
+from pymc_queues.fitting.worker import LocalPool
 from tests.benchmarks.harness import Row, faster
 
 OPTIONS = {"draws": 300, "tune": 300, "chains": 2, "random_seed": 1, "progressbar": False}

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 import pymc_queues as pq
-from pymc_queues.kernels.general.cells import cells_of
-from pymc_queues.kernels.general.durations import GAMMAS
+from pymc_queues.kernels.ggc.cells import cells_of
+from pymc_queues.kernels.ggc.durations import GAMMAS
 from pymc_queues.kernels.usual_measures import MEASURES
 from pymc_queues.metrics import GGc
 from tests.support.general import CASES, MEANS, Chain, erlang, queue_of, simulated, values

@@ -5,7 +5,7 @@ import pytensor.tensor as pt
 import pytest
 
 import pymc_queues as pq
-from pymc_queues.distributions.network import networks_in
+from pymc_queues.distributions.network.distribution import networks_in
 from pymc_queues.step_methods.network_conjugate import find_matches
 from tests.support.monte_carlo import assert_mean_is, standard_error
 from tests.support.networks import (

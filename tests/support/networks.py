@@ -8,8 +8,8 @@ from scipy.linalg import expm
 
 import pymc_queues as pq
 from pymc_queues.arguments.network import between_nodes, stations_of
-from pymc_queues.distributions.network_evidence import Evidence
-from pymc_queues.distributions.network_rules import Layout
+from pymc_queues.distributions.network.evidence import Evidence
+from pymc_queues.distributions.network.rules import Layout
 from pymc_queues.kernels.network.likelihood import network_likelihood
 from pymc_queues.kernels.network.rates import network_rates
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pymc_queues.logs import moments
+from pymc_queues.logs import timestamps
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import count_at
@@ -25,7 +25,7 @@ def most_talking(log: QueueLog) -> Roster:
     np.maximum.at(most, parts.place(start), count_at(start, end, start))
     if log.origin is None:
         return Roster(parts.start, parts.end, agents=most, time_unit=log.time_unit and "s")
-    opens, closes = (moments.after(log.origin, edge) for edge in (parts.start, parts.end))
+    opens, closes = (timestamps.after(log.origin, edge) for edge in (parts.start, parts.end))
     return Roster(opens, closes, agents=most)
 
 

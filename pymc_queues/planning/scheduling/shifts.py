@@ -10,9 +10,9 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Duration
 from pymc_queues.kernels.linalg.dense import Array
-from pymc_queues.logs import moments
+from pymc_queues.logs import timestamps
 from pymc_queues.logs.labels import as_list
-from pymc_queues.planning.scheduling.rotas import Needs, Rota
+from pymc_queues.planning.scheduling.candidates import Needs, Rota
 from pymc_queues.prediction.trials.calendar import Calendar
 
 type Lengths = Duration | Iterable[Duration] | Mapping[Duration, float]
@@ -32,7 +32,9 @@ class Shifts(NamedTuple):
     def checked(cls, given: Lengths) -> "Shifts":
         """By default a shift costs its hours."""
         names: list[Duration] = as_list(given)  # type: ignore[arg-type]
-        lengths = np.array([moments.as_length("A shift", name, "s", dated=True) for name in names])
+        lengths = np.array(
+            [timestamps.as_length("A shift", name, "s", dated=True) for name in names]
+        )
         if not len(names) or not ((lengths >= _SHORTEST) & (lengths <= _LONGEST)).all():
             raise ValueError(
                 f"shifts is {given!r:.60}, but must hold lengths from 15 minutes to 24 hours, such "

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from pymc_queues.kernels.linalg.dense import Array
-from pymc_queues.planning.scheduling.goals import Goals, service_levels
-from pymc_queues.planning.scheduling.rotas import Rota
+from pymc_queues.planning.scheduling.candidates import Rota
+from pymc_queues.planning.scheduling.daily_targets import Goals, service_levels
 from pymc_queues.prediction.trials.base import Totals
 from pymc_queues.prediction.trials.calendar import Calendar
 

@@ -15,9 +15,9 @@ import numpy as np
 import xarray as xr
 
 from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.logs.measures import measures_by, usual_within
 from pymc_queues.logs.spells import Integers, count_at
 from pymc_queues.models.centre.facts import Centre
-from pymc_queues.prediction.centre.measures import measures_by, usual_within
 from pymc_queues.prediction.centre.play import Correction, Player, play
 from pymc_queues.prediction.centre.scenario import fitted_days
 

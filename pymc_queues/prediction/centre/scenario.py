@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_queues.kernels.linalg.dense import Array
-from pymc_queues.logs import moments
+from pymc_queues.logs import timestamps
 from pymc_queues.logs import windows as spans
 from pymc_queues.logs.clock import DAY, Clock, localize
 from pymc_queues.logs.queue_log import QueueLog
@@ -156,12 +156,12 @@ def _given(arrivals: QueueLog | pd.DataFrame, origin: pd.Timestamp) -> tuple[Arr
         if arrivals.origin is None:
             raise ValueError("arrivals is a log with no dates. Give it origin= and time_unit=.")
         own = arrivals.arrived_in_window
-        stamps = moments.after(
+        stamps = timestamps.after(
             arrivals.origin, in_seconds(arrivals.arrival[own], arrivals.time_unit)
         )
         labels = None if arrivals.group is None else arrivals.group[own]
     elif isinstance(arrivals, pd.DataFrame) and "arrival" in arrivals:
-        stamps = moments.as_moments('arrivals["arrival"]', arrivals["arrival"])
+        stamps = timestamps.as_moments('arrivals["arrival"]', arrivals["arrival"])
         labels = arrivals["group"].to_numpy(object) if "group" in arrivals else None
     else:
         raise ValueError("arrivals must be a log, or a DataFrame with a column `arrival`.")
@@ -172,7 +172,7 @@ def _given(arrivals: QueueLog | pd.DataFrame, origin: pd.Timestamp) -> tuple[Arr
             f"arrivals is in the zone {stamps.tz}, but the fitted log has none. Give the times on "
             "the centre's own clock, with tz_convert and then tz_localize(None)."
         )
-    times = np.round(moments.seconds_since(origin, stamps), 5)
+    times = np.round(timestamps.seconds_since(origin, stamps), 5)
     order = np.argsort(times, kind="stable")
     return times[order], None if labels is None else labels.astype(object)[order]
 
@@ -243,7 +243,7 @@ def _narrowed(hours: Array, on_duty: Spells, date: pd.Timestamp, clock: Clock) -
     if (opens, closes) == (hours[0, 0], hours[-1, 1]):
         return hours
     assert clock.origin is not None
-    shown = moments.after(clock.origin, np.array([opens, closes])).strftime("%H:%M")
+    shown = timestamps.after(clock.origin, np.array([opens, closes])).strftime("%H:%M")
     warnings.warn(
         f"On {date:%Y-%m-%d} the roster covers only {shown[0]} to {shown[1]}, so the centre is "
         "taken to be closed in the rest of its usual hours. If it is open, add those shifts.",

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.logs.measures import daily_measures, measures_of, usual_within
 from pymc_queues.logs.observed import finished_waits
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.workforce.duty import in_seconds
@@ -10,7 +11,6 @@ from pymc_queues.logs.workforce.half_hours import half_hours, hour_of_day
 from pymc_queues.logs.workforce.shrinkage import not_talking_share
 from pymc_queues.models.centre.durations import HOURS
 from pymc_queues.models.centre.facts import Centre
-from pymc_queues.prediction.centre.measures import daily_measures, measures_of, usual_within
 from pymc_queues.prediction.centre.scenario import type_codes
 
 _LEVEL = 1  # the service level's place among the measures

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Date, Dates
-from pymc_queues.logs import moments
+from pymc_queues.logs import timestamps
 from pymc_queues.logs.clock import as_dates
 from pymc_queues.logs.spells import Integers, Spells, mean_count
 from pymc_queues.logs.windows import Floats
@@ -61,7 +61,7 @@ class Calendar(NamedTuple):
             return mean_count(spells.start, spells.end, each, edges)[::2].round(9)
 
     def stamps(self, seconds: Floats) -> pd.DatetimeIndex:
-        return moments.after(self.origin, seconds)
+        return timestamps.after(self.origin, seconds)
 
 
 def wanted_dates(

@@ -9,6 +9,7 @@ import pymc as pm
 
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.interval_report import IntervalReport
+from pymc_queues.logs.measures import daily_measures
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import Spells
@@ -19,7 +20,6 @@ from pymc_queues.posterior.draws import posterior_of
 from pymc_queues.posterior.what_ifs import with_planned
 from pymc_queues.prediction.backtests import scenario_of
 from pymc_queues.prediction.centre.drawing import draw_logs
-from pymc_queues.prediction.centre.measures import daily_measures
 from pymc_queues.prediction.trials.models import calendar_of, trials_of
 
 _SAMPLING = {"chains": 1, "tune": 200, "draws": 200, "compute_convergence_checks": False}

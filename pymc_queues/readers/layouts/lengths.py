@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from pymc_queues.logs.anomalies import overlapping
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.labels import printable
-from pymc_queues.logs.sense import overlapping
 from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import Timeline

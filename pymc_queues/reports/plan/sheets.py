@@ -8,7 +8,7 @@ from openpyxl.styles import Alignment, Font
 from openpyxl.worksheet.worksheet import Worksheet
 
 from pymc_queues.logs.labels import printable, spreadsheet_text
-from pymc_queues.reports.plan.words import Answer, headline, notes_of
+from pymc_queues.reports.plan.text import Answer, headline, notes_of
 
 _MOST_DROPPED = 20_000
 _SHARES = "service_level|chance|p_abandon|occupancy"

@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 import pytest
 
+from pymc_queues.planning.scheduling.candidates import Needs, leanest_headcounts
 from pymc_queues.planning.scheduling.curves import Curves
-from pymc_queues.planning.scheduling.rotas import Needs, leanest_headcounts
 from pymc_queues.planning.scheduling.shifts import Shifts, cheapest_shifts
 
 HOURS = 5

@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 import pytest
 
 import pymc_queues as pq
-from pymc_queues.distributions.network import draw_log, evidence_of, path_of
+from pymc_queues.distributions.network.distribution import draw_log, evidence_of, path_of
 from tests.support.modes import PYTHON
 from tests.support.monte_carlo import assert_mean_is
 from tests.support.networks import (

@@ -19,10 +19,10 @@ from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.arguments.network import Servers
-from pymc_queues.distributions.network_evidence import Evidence
-from pymc_queues.distributions.network_inputs import network_inputs
-from pymc_queues.distributions.network_records import Records
-from pymc_queues.distributions.network_sums import Sums
+from pymc_queues.distributions.network.evidence import Evidence
+from pymc_queues.distributions.network.inputs import network_inputs
+from pymc_queues.distributions.network.records import Records
+from pymc_queues.distributions.network.sums import Sums
 from pymc_queues.distributions.optimizers import mind_optimizers
 from pymc_queues.kernels.network.graph import SIZE
 from pymc_queues.kernels.network.simulation import (

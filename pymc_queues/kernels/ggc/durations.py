@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.general.incomplete_gamma import log_gamma_tails, log_poisson
+from pymc_queues.kernels.ggc.incomplete_gamma import log_gamma_tails, log_poisson
 from pymc_queues.kernels.linalg.dense import Array, invert
 from pymc_queues.kernels.linalg.exponential import propagate
 from pymc_queues.kernels.mg1.service_transform import (

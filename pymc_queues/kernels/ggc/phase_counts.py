@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.general import durations as family_of
-from pymc_queues.kernels.general.durations import total_weight
-from pymc_queues.kernels.general.questions import Integers
+from pymc_queues.kernels.ggc import durations as family_of
+from pymc_queues.kernels.ggc.durations import total_weight
+from pymc_queues.kernels.ggc.requested_measures import Integers
 from pymc_queues.kernels.linalg.dense import Array
 
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.general import questions as asked
-from pymc_queues.kernels.general.durations import CONSTANT, tails
-from pymc_queues.kernels.general.incomplete_gamma import log_gamma_tails, log_poisson
-from pymc_queues.kernels.general.quadrature import (
+from pymc_queues.kernels.ggc import requested_measures as asked
+from pymc_queues.kernels.ggc.durations import CONSTANT, tails
+from pymc_queues.kernels.ggc.incomplete_gamma import log_gamma_tails, log_poisson
+from pymc_queues.kernels.ggc.quadrature import (
     ANY,
     EXACTLY,
     LEFT,
@@ -24,7 +24,7 @@ from pymc_queues.kernels.general.quadrature import (
     integrate,
     total,
 )
-from pymc_queues.kernels.general.questions import Integers, answer_usual, plain_answers
+from pymc_queues.kernels.ggc.requested_measures import Integers, answer_usual, plain_answers
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.linalg.quantile_search import GUESS, refine_search, start_search
 

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.general.durations import EXPONENTIAL, kink_between, tails, tails_between
-from pymc_queues.kernels.general.incomplete_gamma import log_gamma_tails, log_poisson
+from pymc_queues.kernels.ggc.durations import EXPONENTIAL, kink_between, tails, tails_between
+from pymc_queues.kernels.ggc.incomplete_gamma import log_gamma_tails, log_poisson
 from pymc_queues.kernels.linalg.dense import Array
 
 _roots, _weights = legendre.leggauss(16)

@@ -6,12 +6,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from pymc_queues.arguments import checks
-from pymc_queues.kernels.general import questions as asked
-from pymc_queues.kernels.general.durations import mean_of
-from pymc_queues.kernels.general.impatient import impatient_measures
-from pymc_queues.kernels.general.phase_queue import most_servers, phase_measures
-from pymc_queues.kernels.general.renewal import renewal_measures
-from pymc_queues.kernels.general.simulated import simulated_measures
+from pymc_queues.kernels.ggc import requested_measures as asked
+from pymc_queues.kernels.ggc.durations import mean_of
+from pymc_queues.kernels.ggc.impatient import impatient_measures
+from pymc_queues.kernels.ggc.phase_queue import most_servers, phase_measures
+from pymc_queues.kernels.ggc.renewal import renewal_measures
+from pymc_queues.kernels.ggc.simulated import simulated_measures
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.usual_measures import MEASURES
 

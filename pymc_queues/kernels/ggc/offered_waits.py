@@ -3,9 +3,9 @@
 import numpy as np
 
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.general import questions as asked
-from pymc_queues.kernels.general.customers import bin_start
-from pymc_queues.kernels.general.durations import CONSTANT, tails
+from pymc_queues.kernels.ggc import requested_measures as asked
+from pymc_queues.kernels.ggc.customers import bin_start
+from pymc_queues.kernels.ggc.durations import CONSTANT, tails
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.linalg.quantile_search import GUESS, refine_search, start_search
 

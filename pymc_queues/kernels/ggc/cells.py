@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.general.durations import CONSTANT, tails
-from pymc_queues.kernels.general.questions import Integers
+from pymc_queues.kernels.ggc.durations import CONSTANT, tails
+from pymc_queues.kernels.ggc.requested_measures import Integers
 from pymc_queues.kernels.linalg.dense import Array
 
 _BELOW, _UP_TO, _FIRST, _SLOPE = range(4)

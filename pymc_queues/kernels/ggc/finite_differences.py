@@ -3,8 +3,8 @@
 import numpy as np
 
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.general import durations as family_of
-from pymc_queues.kernels.general.questions import SIZE_QUANTILE, SKIPPED, Integers
+from pymc_queues.kernels.ggc import durations as family_of
+from pymc_queues.kernels.ggc.requested_measures import SIZE_QUANTILE, SKIPPED, Integers
 from pymc_queues.kernels.linalg.dense import Array, assign
 
 RELATIVE_STEP = 4e-6

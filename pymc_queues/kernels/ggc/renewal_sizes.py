@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.general.nodes import Nodes
-from pymc_queues.kernels.general.quadrature import NODES, WEIGHTS
-from pymc_queues.kernels.general.questions import Means
+from pymc_queues.kernels.ggc.nodes import Nodes
+from pymc_queues.kernels.ggc.quadrature import NODES, WEIGHTS
+from pymc_queues.kernels.ggc.requested_measures import Means
 from pymc_queues.kernels.linalg.dense import Array
 
 _HUGE = 1e100

@@ -12,9 +12,9 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.blockwise import Blockwise
 
-from pymc_queues.arguments import general as methods
-from pymc_queues.kernels.general import questions as asked
-from pymc_queues.kernels.general.nudges import RELATIVE_STEP, nudged_tables, table_cotangent
+from pymc_queues.arguments import ggc as methods
+from pymc_queues.kernels.ggc import requested_measures as asked
+from pymc_queues.kernels.ggc.finite_differences import RELATIVE_STEP, nudged_tables, table_cotangent
 from pymc_queues.ops.kernel_op import KernelOp, disconnected, no_gradient
 
 _QUEUE = "int(3),(a,b),(c,d),(e,f),int()"

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.general import customers as column
+from pymc_queues.kernels.ggc import customers as column
 from pymc_queues.kernels.linalg.dense import Array, add, assign
 
 # A measure below its floor has its error measured against the floor.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.general.cells import Cells, quantile
+from pymc_queues.kernels.ggc.cells import Cells, quantile
 from pymc_queues.kernels.linalg.dense import Array
 
 # A batch's row: sums over its customers. First come controls, whose expectation is 0. Last come

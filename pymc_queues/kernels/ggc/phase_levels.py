@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.general.phase_counts import Mixes, Phases, service_rates, service_starts
+from pymc_queues.kernels.ggc.phase_counts import Mixes, Phases, service_rates, service_starts
 from pymc_queues.kernels.linalg.dense import Array, add, assign, invert_from_row_sums, multiply
 from pymc_queues.kernels.qbd.rate_matrix import passage_matrix, sojourn_matrix
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.general.incomplete_gamma import log_poisson
+from pymc_queues.kernels.ggc.incomplete_gamma import log_poisson
 from pymc_queues.kernels.linalg.dense import Array, assign
 
 WAITING, SERVED = range(2)

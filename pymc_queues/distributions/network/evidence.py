@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from pymc_queues.arguments.aliases import Label
-from pymc_queues.distributions.network_records import Records
-from pymc_queues.distributions.network_rules import PRESENT, Layout, tabulate
+from pymc_queues.distributions.network.records import Records
+from pymc_queues.distributions.network.rules import PRESENT, Layout, tabulate
 from pymc_queues.kernels.network import graph as graphs
 from pymc_queues.kernels.network.filter import Path
 from pymc_queues.kernels.network.graph import Graph, build_graph, scratch_for

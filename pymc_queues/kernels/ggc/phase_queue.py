@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.general import questions as asked
-from pymc_queues.kernels.general.durations import phase_moments
-from pymc_queues.kernels.general.phase_counts import (
+from pymc_queues.kernels.ggc import requested_measures as asked
+from pymc_queues.kernels.ggc.durations import phase_moments
+from pymc_queues.kernels.ggc.phase_counts import (
     Phases,
     list_mixes,
     phases_of,
     service_rates,
     service_starts,
 )
-from pymc_queues.kernels.general.phase_levels import (
+from pymc_queues.kernels.ggc.phase_levels import (
     Blocks,
     blocks_of,
     censor_above,
@@ -23,8 +23,8 @@ from pymc_queues.kernels.general.phase_levels import (
     diagonal,
     product,
 )
-from pymc_queues.kernels.general.phase_waits import SERVED, WAITING, follow, jump_rate, share_at
-from pymc_queues.kernels.general.questions import (
+from pymc_queues.kernels.ggc.phase_waits import SERVED, WAITING, follow, jump_rate, share_at
+from pymc_queues.kernels.ggc.requested_measures import (
     Integers,
     Means,
     answer_sizes,

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.general.durations import mean_of
+from pymc_queues.kernels.ggc.durations import mean_of
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.qbd.geometric import level_quantiles, level_vectors
 

@@ -12,10 +12,10 @@ from pytensor.tensor import TensorVariable
 from pymc_queues.arguments import checks
 from pymc_queues.arguments import network as network_checks
 from pymc_queues.arguments.aliases import Label
-from pymc_queues.distributions.network_evidence import Evidence
-from pymc_queues.distributions.network_records import Records
-from pymc_queues.distributions.network_rules import Layout, Mask
-from pymc_queues.distributions.network_sums import sums_of
+from pymc_queues.distributions.network.evidence import Evidence
+from pymc_queues.distributions.network.records import Records
+from pymc_queues.distributions.network.rules import Layout, Mask
+from pymc_queues.distributions.network.sums import sums_of
 from pymc_queues.kernels.network.state import Floats
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.task_log import TaskLog

@@ -8,16 +8,16 @@ import math
 import numpy as np
 
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.general import questions as asked
-from pymc_queues.kernels.general.nodes import Nodes, nodes_of
-from pymc_queues.kernels.general.questions import (
+from pymc_queues.kernels.ggc import requested_measures as asked
+from pymc_queues.kernels.ggc.nodes import Nodes, nodes_of
+from pymc_queues.kernels.ggc.renewal_sizes import renewal_sizes
+from pymc_queues.kernels.ggc.requested_measures import (
     Integers,
     answer_sizes,
     answer_usual,
     asks_sizes,
     plain_answers,
 )
-from pymc_queues.kernels.general.renewal_sizes import renewal_sizes
 from pymc_queues.kernels.linalg.dense import Array
 
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.erlang.delay import erlang_b, erlang_c
-from pymc_queues.kernels.general import customers as column
-from pymc_queues.kernels.general import questions as asked
-from pymc_queues.kernels.general.batches import largest_error, regression
-from pymc_queues.kernels.general.cells import cells_of, quantile
-from pymc_queues.kernels.general.customers import Stream, add_time_by_size, serve_batch
-from pymc_queues.kernels.general.offered_waits import answer_waits
-from pymc_queues.kernels.general.questions import (
+from pymc_queues.kernels.ggc import customers as column
+from pymc_queues.kernels.ggc import requested_measures as asked
+from pymc_queues.kernels.ggc.batches import largest_error, regression
+from pymc_queues.kernels.ggc.cells import cells_of, quantile
+from pymc_queues.kernels.ggc.customers import Stream, add_time_by_size, serve_batch
+from pymc_queues.kernels.ggc.offered_waits import answer_waits
+from pymc_queues.kernels.ggc.requested_measures import (
     Integers,
     Means,
     answer_sizes,

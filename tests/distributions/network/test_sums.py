@@ -3,8 +3,8 @@ import pymc as pm
 import pytest
 
 import pymc_queues as pq
-from pymc_queues.distributions.network import evidence_of
-from pymc_queues.distributions.network_sums import Sums, sums_of
+from pymc_queues.distributions.network.distribution import evidence_of
+from pymc_queues.distributions.network.sums import Sums, sums_of
 from tests.support import wards
 from tests.support.networks import Enumeration
 from tests.support.small_models import python_mode

@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.general import durations as family_of
-from pymc_queues.kernels.general.durations import phases_at, tails, total_weight
-from pymc_queues.kernels.general.incomplete_gamma import log_poisson
-from pymc_queues.kernels.general.quadrature import NODES, WEIGHTS
+from pymc_queues.kernels.ggc import durations as family_of
+from pymc_queues.kernels.ggc.durations import phases_at, tails, total_weight
+from pymc_queues.kernels.ggc.incomplete_gamma import log_poisson
+from pymc_queues.kernels.ggc.quadrature import NODES, WEIGHTS
 from pymc_queues.kernels.linalg.dense import Array
 
 type Nodes = list[tuple[float, float]]  # of a time and its weight

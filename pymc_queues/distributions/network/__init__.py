@@ -1,0 +1,1 @@
+"""The likelihood of a task log under an open network of queues."""
