@@ -17,7 +17,8 @@ from pymc_queues.distributions.network.distribution import networks_in, path_of
 from pymc_queues.evidence.bridge import bridge_evidence
 from pymc_queues.evidence.chib import chib_evidence
 from pymc_queues.evidence.relabelling import find_relabelling
-from pymc_queues.fitting.belonging import APPLIED, require_own_fit
+from pymc_queues.families.common.fit_validation import require_own_fit
+from pymc_queues.fitting.transfer import APPLIED
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.posterior.convergence import Convergence, convergence_of
 from pymc_queues.posterior.draws import flat_draws, model_of, posterior_of

@@ -14,8 +14,8 @@ from scipy.special import softmax
 from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Duration, Label, Seed
 from pymc_queues.evidence.estimate import estimate_evidence, warn_if_unreliable
+from pymc_queues.families.modulated.model import call_center
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.models.call_centers import call_center
 from pymc_queues.posterior.draws import values_at_draws
 
 _LEAST_TERMS = 24

@@ -18,10 +18,10 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from pymc_queues.arguments.aliases import Seed
 from pymc_queues.arguments.cores import usable_cores
+from pymc_queues.families.common.servers import as_in_format_1
 from pymc_queues.fitting.storage import replacing, write_fit
 from pymc_queues.fitting.worker import FINGERPRINT, LocalPool, Settings, build, fingerprint, fit_one
 from pymc_queues.logs.labels import file_name, printable
-from pymc_queues.models.servers import as_in_format_1
 
 # The fits run side by side, so each takes one core. No default may depend on the machine.
 SAMPLING = {"draws": 1000, "chains": 4, "cores": 1, "blas_cores": 1, "quiet": True}

@@ -11,12 +11,12 @@ import pymc as pm
 import xarray as xr
 
 from pymc_queues import models
+from pymc_queues.families.common.fit_validation import require_own_fit
+from pymc_queues.families.common.priors import Priors
+from pymc_queues.families.common.recipes import Recipe, kinds_in, recipe_of
 from pymc_queues.fitting import codec, stored_priors
-from pymc_queues.fitting.belonging import require_own_fit
 from pymc_queues.fitting.storage import replacing, write_fit
 from pymc_queues.logs.labels import printable
-from pymc_queues.models.priors import Priors
-from pymc_queues.models.recipes import Recipe, kinds_in, recipe_of
 
 FORMAT = 2
 _GROUPS = ("log", "model")

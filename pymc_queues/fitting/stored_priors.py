@@ -6,8 +6,8 @@ from typing import Any
 import pymc as pm
 import xarray as xr
 
+from pymc_queues.families.common.priors import VariableFactory
 from pymc_queues.fitting.codec import UnstorableError
-from pymc_queues.models.priors import VariableFactory
 
 _TRANSFORMS = (None, "exp", "sigmoid", "invlogit", "softplus", "abs", "sqrt", "square")
 

@@ -20,7 +20,7 @@ _DEMO_SEED = 4
 
 
 def _take_a_head_start() -> None:
-    from pymc_queues.models.head_start import compile_on_a_spare_core
+    from pymc_queues.families.modulated.precompile import compile_on_a_spare_core
 
     compile_on_a_spare_core()
 

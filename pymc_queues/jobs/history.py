@@ -92,9 +92,9 @@ def _names_a_fit(arguments: Namespace) -> bool:
 
 def _saved_history(arguments: Namespace) -> History:
     """The fit settles what was read and learnt, so only the later days can be given."""
+    from pymc_queues.families.workforce.history import Centre
     from pymc_queues.fitting.saving import load
-    from pymc_queues.models.centre.facts import Centre
-    from pymc_queues.prediction.trials.models import history_of
+    from pymc_queues.prediction.simulators import history_of
 
     name = reading.files_name(arguments)
     flags = [

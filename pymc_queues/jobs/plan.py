@@ -15,14 +15,14 @@ from rich.console import Console
 
 import pymc_queues as pq
 from pymc_queues.arguments.cores import usable_cores
+from pymc_queues.families.common.calendar import wanted_dates
+from pymc_queues.families.common.covariates import Covariates
 from pymc_queues.jobs.history import History, read_history
 from pymc_queues.jobs.outputs import require_writable
 from pymc_queues.jobs.progress import step
 from pymc_queues.logs.clock import SECONDS, as_dates
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.labels import printable
-from pymc_queues.models.covariates import Covariates
-from pymc_queues.prediction.trials.calendar import wanted_dates
 from pymc_queues.reports.flags import in_terms_of_flags
 from pymc_queues.reports.plan.text import Answer, print_answer, what_was_read
 
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     import pymc as pm
     import xarray as xr
 
-    from pymc_queues.prediction.trials.calendar import Calendar
+    from pymc_queues.families.common.calendar import Calendar
 
 _FILES = ("report.html", "plan.xlsx", "fit.nc")
 _TABLES = ("requirements", "shifts", "days", "plan_days", "dropped")
@@ -95,7 +95,7 @@ def _plan(
     with step(console, "Loading PyMC and building the model"):
         from pymc_queues.fitting.saving import with_model
         from pymc_queues.planning.scheduling.shifts import Shifts
-        from pymc_queues.prediction.trials.models import calendar_of, history_of
+        from pymc_queues.prediction.simulators import calendar_of, history_of
 
         logging.getLogger("pymc").setLevel(logging.ERROR)  # the report says it in plain words
         model, adjust = _model(history, holidays), dict(arguments.adjust)
@@ -134,7 +134,7 @@ def _plan(
 
 def _fit(history: History, model: "pm.Model", seed: int, console: Console) -> "xr.DataTree":
     """The saved fit, or a short run, or a longer one if the chains of that disagree."""
-    from pymc_queues.prediction.centre.reliability import doubts_about
+    from pymc_queues.families.workforce.convergence import doubts_about
 
     if history.saved:
         fit = history.saved[0]
@@ -185,7 +185,7 @@ def _usual_shifts(calendar: "Calendar") -> list[str]:
 
 def _require_possible(model: "pm.Model", options: dict[str, float], unit: float) -> None:
     """What needs no fit to be refused."""
-    from pymc_queues.models.centre.facts import centre_of
+    from pymc_queues.families.workforce.history import centre_of
     from pymc_queues.planning.scheduling.daily_targets import Goals
 
     goals, centre = Goals.checked(unit, **options), centre_of(model)
@@ -205,7 +205,7 @@ def _last_week_meanwhile(
 ) -> Iterator[Callable[[], pd.DataFrame | str]]:
     """Yields what waits for the backtest, and gives its table or why there is none."""
     from pymc_queues.fitting.worker import LocalPool
-    from pymc_queues.prediction.trials.last_week import can_spare_a_week, last_week
+    from pymc_queues.prediction.last_week import can_spare_a_week, last_week
 
     if history.saved or arguments.no_backtest or not can_spare_a_week(history.fitted):
         reason = "--no-backtest was given" if arguments.no_backtest else "it takes two weeks"
@@ -234,8 +234,8 @@ def _last_week_meanwhile(
 
 def _lately(history: History, model: "pm.Model", within: float) -> tuple[float, float] | None:
     """The hours on duty and the service level of the log's last seven days."""
+    from pymc_queues.families.workforce.history import centre_of, time_on_duty
     from pymc_queues.logs.measures import measures_of
-    from pymc_queues.models.centre.facts import centre_of, time_on_duty
 
     if (centre := centre_of(model)) is None:
         return None

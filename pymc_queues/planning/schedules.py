@@ -14,21 +14,21 @@ from rich.progress import Progress
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Date, Dates, Seed
+from pymc_queues.families.common.calendar import Calendar
+from pymc_queues.families.common.simulator import Totals, Trials
+from pymc_queues.families.common.what_ifs import covariates_of, posterior_for, with_planned
+from pymc_queues.families.workforce.history import Centre
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import Spells
 from pymc_queues.logs.workforce.duty import gap_in_seconds, shifts_in_seconds
-from pymc_queues.models.centre.facts import Centre
 from pymc_queues.planning.scheduling import tables
 from pymc_queues.planning.scheduling.candidates import Rota, leanest_headcounts
 from pymc_queues.planning.scheduling.daily_targets import Goals, service_levels
 from pymc_queues.planning.scheduling.search import Search
 from pymc_queues.planning.scheduling.shifts import Lengths, Shifts, cheapest_shifts
 from pymc_queues.posterior.draws import model_of
-from pymc_queues.posterior.what_ifs import covariates_of, posterior_for, with_planned
-from pymc_queues.prediction.trials.base import Totals, Trials
-from pymc_queues.prediction.trials.calendar import Calendar
-from pymc_queues.prediction.trials.models import calendar_of, history_of, trials_of
+from pymc_queues.prediction.simulators import calendar_of, history_of, trials_of
 
 _SLACKS = (3.0, 2.0, 1.4, 1.0, 0.7, 0.45)  # on the late calls, for the trade-off
 _LEAST_BAD_DRAWS, _MOST_DRAWS = 20, 20_000

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from pymc_queues.families.common.plotting import axes_or_new, band
 from pymc_queues.planning.admission import AdmissionPolicy
-from pymc_queues.plots.common import axes_or_new, band
 
 
 def admission_thresholds(policy: AdmissionPolicy, ax: Axes | None = None) -> Axes:

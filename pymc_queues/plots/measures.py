@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments.aliases import Label
-from pymc_queues.plots.common import axes_or_new, band, interval, plain
+from pymc_queues.families.common.plotting import axes_or_new, band, interval, plain
 from pymc_queues.posterior.uncertain_arguments import SAMPLE_DIMS, Uncertain, with_draws
 
 if TYPE_CHECKING:

@@ -8,13 +8,12 @@ from matplotlib.axes import Axes
 
 from pymc_queues.arguments import limits
 from pymc_queues.arguments.aliases import Duration
+from pymc_queues.families.common.plotting import axes_or_new, band, interval, label_time_axis, plain
+from pymc_queues.families.common.seasons import interval_length
 from pymc_queues.logs.observed import arrivals_by_interval, finished_waits
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.task_log import TaskLog
-from pymc_queues.models.seasons import interval_length
-from pymc_queues.plots.centre import service_by_hour
-from pymc_queues.plots.common import axes_or_new, band, interval, plain
-from pymc_queues.plots.environment import label_time_axis
+from pymc_queues.plots.service import service_by_hour
 from pymc_queues.prediction.checks import PredictiveCheck
 
 _MOST_DAY_LABELS = 12

@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from pymc_queues.families.common.plotting import axes_or_new
 from pymc_queues.planning.day import DayPlan
 from pymc_queues.planning.server_counts import Staffing
-from pymc_queues.plots.common import axes_or_new
 
 
 def staffing_chance(plan: Staffing, *, ax: Axes | None = None) -> Axes:

@@ -14,6 +14,13 @@ import xarray as xr
 
 from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Date, Dates, Duration, Seed
+from pymc_queues.families.common.covariates import Covariates
+from pymc_queues.families.common.what_ifs import with_planned
+from pymc_queues.families.workforce.convergence import doubts_about
+from pymc_queues.families.workforce.history import Centre, centre_of, dates_of
+from pymc_queues.families.workforce.model import assumed_roster, centre_model
+from pymc_queues.families.workforce.prediction import draw_logs
+from pymc_queues.families.workforce.simulation.scenario import Scenario, during
 from pymc_queues.fitting.many import fit_many
 from pymc_queues.logs import timestamps
 from pymc_queues.logs.clock import as_dates
@@ -22,14 +29,7 @@ from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.roster_checks import check_roster
 from pymc_queues.logs.workforce.duty import days_of, gap_in_seconds, in_seconds, shifts_in_seconds
-from pymc_queues.models.centre.facts import Centre, centre_of, dates_of
-from pymc_queues.models.covariates import Covariates
-from pymc_queues.models.workforces import assumed_roster, centre_model
 from pymc_queues.posterior.draws import posterior_of
-from pymc_queues.posterior.what_ifs import with_planned
-from pymc_queues.prediction.centre.drawing import draw_logs
-from pymc_queues.prediction.centre.reliability import doubts_about
-from pymc_queues.prediction.centre.scenario import Scenario, during
 from pymc_queues.prediction.erlang_baseline import erlang_a_days
 
 _LEAST_DAYS, _USUAL_START = 3, (14, 7)

@@ -15,23 +15,23 @@ from pymc_queues.arguments.aliases import Seed
 from pymc_queues.distributions.modulated import MarkovModulatedQueueRV, modulated_variable
 from pymc_queues.distributions.modulated_inputs import ModulatedInputs
 from pymc_queues.distributions.network import distribution as network
+from pymc_queues.families.common.what_ifs import posterior_for
+from pymc_queues.families.ggc import prediction as general
+from pymc_queues.families.ggc.prediction import FittedQueue, fitted_queue
+from pymc_queues.families.modulated.residuals import rescaled_residuals
+from pymc_queues.families.network.checks import NetworkStatistics
+from pymc_queues.families.network.paths import the_network
+from pymc_queues.families.workforce.checks import VERDICTS, statistics_of
+from pymc_queues.families.workforce.history import Centre, centre_of
+from pymc_queues.families.workforce.prediction import draw_logs, note_of, replay_of
+from pymc_queues.families.workforce.simulation.scenario import fitted_days
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.anomalies import doubts
 from pymc_queues.logs.observed import arrivals_by_interval, finished_waits
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.task_log import TaskLog
-from pymc_queues.models.centre.facts import Centre, centre_of
-from pymc_queues.models.general_queues import FittedQueue, fitted_queue
 from pymc_queues.posterior.draws import model_of, spread_draws, values_at_draws
-from pymc_queues.posterior.paths import the_network
-from pymc_queues.posterior.what_ifs import posterior_for
-from pymc_queues.prediction import general
-from pymc_queues.prediction.centre.drawing import draw_logs, note_of, replay_of
-from pymc_queues.prediction.centre.scenario import fitted_days
-from pymc_queues.prediction.centre.statistics import VERDICTS, statistics_of
 from pymc_queues.prediction.logs import replicate, require_room
-from pymc_queues.prediction.networks import NetworkStatistics
-from pymc_queues.prediction.residuals import rescaled_residuals
 
 type _Row = list[float | bool | str | None]
 

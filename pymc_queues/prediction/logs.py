@@ -14,25 +14,25 @@ from pymc_queues.arguments.aliases import Dates, Seed
 from pymc_queues.distributions.modulated import modulated_variable
 from pymc_queues.distributions.modulated_inputs import ModulatedInputs
 from pymc_queues.distributions.network import distribution as network
+from pymc_queues.families.common.seasons import future_factors, is_seasonal, warn_of_unseen_weekdays
+from pymc_queues.families.common.what_ifs import covariates_of, posterior_for, with_planned
+from pymc_queues.families.ggc import prediction as general
+from pymc_queues.families.ggc.prediction import fitted_queue
+from pymc_queues.families.workforce.history import centre_of
+from pymc_queues.families.workforce.prediction import draw_logs
+from pymc_queues.families.workforce.simulation.scenario import fitted_days, later_days
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
 from pymc_queues.logs.clock import DAY, SECONDS, Clock, as_dates, localize, seconds_of_day
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.staffing import staffing_seen
-from pymc_queues.models.centre.facts import centre_of
-from pymc_queues.models.general_queues import fitted_queue
-from pymc_queues.models.seasons import future_factors, is_seasonal, warn_of_unseen_weekdays
 from pymc_queues.posterior.draws import (
     chosen_draws,
     model_of,
     spread_draws,
     values_at_draws,
 )
-from pymc_queues.posterior.what_ifs import covariates_of, posterior_for, with_planned
-from pymc_queues.prediction import general
-from pymc_queues.prediction.centre.drawing import draw_logs
-from pymc_queues.prediction.centre.scenario import fitted_days, later_days
 from pymc_queues.simulate.queues import as_staffing, draw_log, empty_windows
 
 

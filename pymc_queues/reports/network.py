@@ -9,10 +9,10 @@ from rich.console import Console
 from rich.table import Table
 
 from pymc_queues.distributions.network.distribution import evidence_of
+from pymc_queues.families.network.checks import mean_waits, seen_doors, seen_visits
+from pymc_queues.families.network.staffing import network_staffing, next_server
 from pymc_queues.logs.labels import printable
-from pymc_queues.planning.networks import network_staffing, next_server
 from pymc_queues.posterior.draws import flat_draws, posterior_of
-from pymc_queues.prediction.networks import mean_waits, seen_doors, seen_visits
 
 
 def _middle(draws: np.ndarray) -> np.ndarray:

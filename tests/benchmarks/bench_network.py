@@ -8,7 +8,7 @@ import numpy as np
 import pymc as pm
 
 import pymc_queues as pq
-from pymc_queues.posterior.paths import visits_of
+from pymc_queues.families.network.paths import visits_of
 from pymc_queues.step_methods.path_sampler import PathSampler
 from tests.benchmarks.harness import Row, costs, data_folder, faster, peak_megabytes, seconds
 from tests.support.networks import BOTTLENECK, bottleneck_model, prepared, rows_of

@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 
 import pymc_queues as pq
-from pymc_queues.models.recipes import recipe_of
+from pymc_queues.families.common.recipes import recipe_of
 from tests.support import small_models
 from tests.support.small_models import READY_MADE, gamma, near_start
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import pymc_queues as pq
-from pymc_queues.posterior.paths import visits_of
+from pymc_queues.families.network.paths import visits_of
 from tests.support import general, wards
 from tests.support.documented import assert_at_most
 from tests.support.modes import assert_stays_compiled

@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import pymc_queues as pq
-from pymc_queues.models.centre.calendar import drift_covariance
+from pymc_queues.families.workforce.components.day_covariance import drift_covariance
+from pymc_queues.families.workforce.simulation.day_effects import carried_on
 from pymc_queues.prediction.backtests import _periods
-from pymc_queues.prediction.centre.days import carried_on
 from pymc_queues.prediction.erlang_baseline import erlang_a_days
 from tests.support.centres import altered, shifts, simulate
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import pymc_queues as pq
+from pymc_queues.families.network.paths import visits_of
 from pymc_queues.kernels.network.filter import REVEALED, SKIPPED
-from pymc_queues.posterior.paths import visits_of
 from pymc_queues.step_methods import path_sampler
 from pymc_queues.step_methods.path_sampler import PathSampler
 from tests.support.monte_carlo import assert_mean_is

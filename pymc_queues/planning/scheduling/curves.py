@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
+from pymc_queues.families.common.calendar import Calendar
+from pymc_queues.families.common.simulator import Totals
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.spells import Integers
-from pymc_queues.prediction.trials.base import Totals
-from pymc_queues.prediction.trials.calendar import Calendar
 
 _FORECAST_ERROR = 0.1
 _GENTLEST_SLOPE = 0.3  # of the log odds, for a spread's worth of agents

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_queues.arguments import checks
+from pymc_queues.families.common.calendar import Calendar
+from pymc_queues.families.common.simulator import Totals
 from pymc_queues.kernels.decisions.staffing import MEASURES
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.planning.targets import Targets
-from pymc_queues.prediction.trials.base import Totals
-from pymc_queues.prediction.trials.calendar import Calendar
 
 _USUAL_FLOOR = 0.75  # of the service level
 _HIGHEST_CONFIDENCE = 0.995

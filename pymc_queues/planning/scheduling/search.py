@@ -8,12 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pymc_queues.families.common.simulator import Totals, Trials
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.spells import Integers
 from pymc_queues.planning.scheduling.candidates import Needs, Rota, leanest_headcounts
 from pymc_queues.planning.scheduling.curves import Curves, spread_of
 from pymc_queues.planning.scheduling.daily_targets import Goals, service_levels
-from pymc_queues.prediction.trials.base import Totals, Trials
 
 type Solver = Callable[[Needs], Rota | None]
 

@@ -9,11 +9,11 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Duration
+from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs import timestamps
 from pymc_queues.logs.labels import as_list
 from pymc_queues.planning.scheduling.candidates import Needs, Rota
-from pymc_queues.prediction.trials.calendar import Calendar
 
 type Lengths = Duration | Iterable[Duration] | Mapping[Duration, float]
 

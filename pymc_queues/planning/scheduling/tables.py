@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from pymc_queues.families.common.calendar import Calendar
+from pymc_queues.families.common.simulator import Totals
 from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.planning.scheduling.candidates import Rota
 from pymc_queues.planning.scheduling.daily_targets import Goals, service_levels
-from pymc_queues.prediction.trials.base import Totals
-from pymc_queues.prediction.trials.calendar import Calendar
 
 _BAND = (0.05, 0.95)
 _ROUNDING = 1e-9

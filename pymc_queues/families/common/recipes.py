@@ -1,0 +1,63 @@
+"""What a ready-made model was built from, so that it can be saved and built again."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import pymc as pm
+from pytensor.graph.traversal import ancestors
+
+from pymc_queues.families.common.priors import using
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    builder: str  # its name in `pq.models`
+    arguments: Mapping[str, Any]
+    kinds: Mapping[str, str]  # of the variables, as it was built
+    causes: frozenset[str]  # the variables on which the observed ones depend
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "Recipe":
+        return self
+
+
+def kinds_in(model: pm.Model) -> dict[str, str]:
+    groups = {
+        "free": model.free_RVs,
+        "observed": model.observed_RVs,
+        "derived": model.deterministics,
+        "potential": model.potentials,
+    }
+    named = {variable.name: kind for kind, group in groups.items() for variable in group}
+    return {name: named.get(name, "data") for name in model.named_vars}
+
+
+def recipe_of(model: pm.Model) -> Recipe | None:
+    """That of a ready-made model, also after `pm.do`; and None for any other."""
+    recipes = (getattr(variable.tag, "recipe", None) for variable in model.named_vars.values())
+    return next(filter(None, recipes), None)
+
+
+def ready_made[**P](build: Callable[P, pm.Model]) -> Callable[P, pm.Model]:
+    """Let a builder take the user's `priors`, and leave its recipe with the model."""
+    signature = inspect.signature(build)
+
+    @functools.wraps(build)
+    def built(*args: P.args, **kwargs: P.kwargs) -> pm.Model:
+        arguments = signature.bind(*args, **kwargs).arguments
+        with using(arguments.get("priors")):
+            model = build(*args, **kwargs)
+        for name, value in arguments.items():
+            arguments[name] = value.copy() if isinstance(value, pd.DataFrame | dict) else value
+        causes = set(ancestors(model.observed_RVs))
+        names = frozenset(name for name, one in model.named_vars.items() if one in causes)
+        recipe = Recipe(build.__name__, arguments, kinds_in(model), names)
+        # PyMC's copies of a model keep its variables' tags, and nothing else of ours.
+        for variable in model.named_vars.values():
+            variable.tag.recipe = recipe
+        return model
+
+    return built

@@ -1,0 +1,83 @@
+"""A fit's draws as its model now has them: after `pm.do`, and with planned covariates."""
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor import TensorVariable
+
+from pymc_queues.families.common.covariates import Covariates
+from pymc_queues.families.common.fit_validation import require_own_fit
+from pymc_queues.families.common.recipes import Recipe, kinds_in, recipe_of
+from pymc_queues.families.common.seasons import is_seasonal
+from pymc_queues.posterior.draws import posterior_of, values_at_draws
+
+_FITTED = "fitted_"
+
+
+def posterior_for(idata: xr.DataTree | xr.Dataset, model: pm.Model) -> xr.Dataset:
+    """The draws of a fit that belongs to `model`, with what `pm.do` has changed."""
+    posterior = posterior_of(idata)
+    require_own_fit(idata, model)
+    if (recipe := recipe_of(model)) is None:
+        return posterior
+    changed = {n: one for n, one in _interventions(model, recipe).items() if n in posterior}
+    if idle := [name for name in changed if name not in recipe.causes]:
+        causes = [name for name in recipe.kinds if name in recipe.causes and name in posterior]
+        raise ValueError(
+            f"{idle[0]} is only a summary of this model, so a change to it would reach no log. "
+            f"Change one of {', '.join(name for name in causes if not name.endswith('_noise'))}."
+        )
+    # Only a model with seasons is read by its variables' names, and not through its graph.
+    if not changed or not is_seasonal(posterior):
+        return posterior
+    changed |= {
+        one.name: one
+        for one in model.deterministics
+        if one.name in posterior and not set(changed.values()).isdisjoint(ancestors([one]))
+        if one.name not in changed
+    }
+    draws = range(posterior.sizes["chain"] * posterior.sizes["draw"])
+    values = zip(*values_at_draws(posterior, model, list(changed.values()), draws), strict=True)
+    for name, drawn in zip(changed, values, strict=True):
+        fitted = posterior[name].transpose("chain", "draw", ...)
+        each = np.array([np.broadcast_to(value, fitted.shape[2:]) for value in drawn])
+        new = {name: fitted.copy(data=each.reshape(fitted.shape)), _FITTED + name: fitted}
+        posterior = posterior.assign(new)
+    return posterior
+
+
+def _interventions(model: pm.Model, recipe: Recipe) -> dict[str, TensorVariable]:
+    """PyMC calls one `do_` and the name if it is made from the variable that it replaces."""
+    now = kinds_in(model)
+    found = {n: model[n] for n, kind in recipe.kinds.items() if now.get(n, kind) != kind}
+    return found | {n: model[f"do_{n}"] for n in recipe.kinds if f"do_{n}" in now}
+
+
+def as_fitted(posterior: xr.Dataset) -> xr.Dataset:
+    """The draws with no what-if, for whatever is held against the log itself."""
+    names = [str(name) for name in posterior if str(name).startswith(_FITTED)]
+    return posterior.assign({name.removeprefix(_FITTED): posterior[name] for name in names})
+
+
+def with_planned(
+    posterior: xr.Dataset,
+    fitted: pd.DataFrame | None,
+    dates: pd.DatetimeIndex,
+    planned: pd.DataFrame | None = None,
+) -> xr.Dataset:
+    """With `planned_effect`: what the covariates add to the log of the calls on later `dates`."""
+    if fitted is None:
+        if planned is not None:
+            raise ValueError("This model has no covariates. Build it with covariates=, and fit it.")
+        return posterior
+    covariates = Covariates(fitted, pd.DatetimeIndex(posterior["day"].to_numpy()))
+    coords = {"planned_day": dates, "covariate": covariates.names}
+    values = xr.DataArray(covariates.planned(dates, planned), coords)
+    return posterior.assign(planned_effect=xr.dot(posterior["covariate_effect"], values))
+
+
+def covariates_of(model: pm.Model) -> pd.DataFrame | None:
+    recipe = recipe_of(model)
+    return None if recipe is None else recipe.arguments.get("covariates")

@@ -1,0 +1,1 @@
+"""The G/G/c queue, with abandonment."""

@@ -1,0 +1,1 @@
+"""A call centre seen only through a report by interval."""

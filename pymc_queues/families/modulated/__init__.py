@@ -1,0 +1,1 @@
+"""The Erlang-A queue whose rates follow a hidden Markov chain."""

@@ -1,0 +1,198 @@
+"""Servers for a network: where one more helps most, and the fewest that meet a target."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+
+from pymc_queues.arguments import checks
+from pymc_queues.arguments.aliases import Label, Seed
+from pymc_queues.arguments.warning import warn
+from pymc_queues.families.network.staffing_draws import Counts, NetworkDraws
+
+_MOST_COMPARED = 20_000  # allocations of one total
+_SIMULATED_DRAWS = 100
+
+
+def _draws(
+    idata: xr.DataTree, model: pm.Model | None, var_name: str | None, demand: float
+) -> NetworkDraws:
+    draws = NetworkDraws(idata, model, var_name, float(checks.rates("demand", demand, True)))
+    if not draws.exact:
+        warn(
+            "Classes have unequal rates at a first-come, first-served station, so the mean stays "
+            "are approximate, as those of metrics.Network(approximate=True)."
+        )
+    return draws
+
+
+def _with_one_more(servers: Counts, station: int) -> Counts:
+    return tuple(count + (place == station) for place, count in enumerate(servers))
+
+
+def next_server(
+    idata: xr.DataTree,
+    model: pm.Model | None = None,
+    *,
+    demand: float = 1.0,
+    prob: float = 0.9,
+    var_name: str | None = None,
+) -> pd.DataFrame:
+    """What one more server at each station saves of the mean time from door to door.
+
+    Parameters
+    ----------
+    idata : xarray.DataTree
+        A fit of a `QueueNetwork`.
+    model : pymc.Model, optional
+    demand : float
+        A factor on the arrival rates, such as 1.1 for a tenth more.
+    prob : float
+        The probability in the interval from `lower` to `upper`.
+    var_name : str, optional
+        Which network, if the model has several.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each station with limited servers, the best first: its `servers` now, the median
+        time that one more `saves`, and the `chance` that it saves the most. Relief of an
+        overloaded station saves ``inf``.
+    """
+    draws, tails = _draws(idata, model, var_name, demand), checks.probabilities("prob", prob) / 2
+    now, places = draws.servers, draws.limited
+    saved = np.full((len(places), len(draws)), np.inf)
+    for row, place in enumerate(places):
+        before, after = (draws.queueing(place, now[place] + more) for more in (0, 1))
+        np.subtract(before, after, out=saved[row], where=before < np.inf)
+    loads = draws.loads[:, places].T / np.array(now)[places, None]
+    best = np.where(np.isinf(saved).any(axis=0), loads.argmax(axis=0), saved.argmax(axis=0))
+    levels = 0.5 + np.array([0, -tails, tails])
+    middle, lower, upper = np.quantile(saved, levels, axis=1, method="inverted_cdf")
+    table = {"servers": [int(now[place]) for place in places], "saves": middle}
+    table |= {"lower": lower, "upper": upper}
+    table["chance"] = np.bincount(best, minlength=len(places)) / len(draws)
+    index = pd.Index([draws.stations[place] for place in places], name="station")
+    return pd.DataFrame(table, index).sort_values(["chance", "saves"], ascending=False)
+
+
+@dataclass(frozen=True)
+class NetworkStaffing:
+    """The result of `network_staffing`.
+
+    Attributes
+    ----------
+    servers : dict
+        By station. One with unlimited servers keeps them.
+    chance : float
+        The probability that they meet the target.
+    """
+
+    servers: dict[Label, float]
+    chance: float
+
+    @property
+    def total(self) -> int:
+        """The servers at all stations with a limited number."""
+        return int(sum(count for count in self.servers.values() if count < np.inf))
+
+
+def _best_step(draws: NetworkDraws, servers: Counts, confidence: float) -> Counts:
+    """One more server, where it most shortens the mean stay that is this sure to be kept."""
+    trials = [_with_one_more(servers, place) for place in draws.limited]
+
+    def rank(trial: Counts) -> tuple[float, ...]:
+        stays = draws.mean_stays(trial)
+        overload = np.maximum(draws.loads - 0.999 * np.array(trial), 0).sum()
+        return np.quantile(stays, confidence, method="inverted_cdf"), overload
+
+    return min(trials, key=rank)
+
+
+def _fewest_for_mean(draws: NetworkDraws, within: float, confidence: float) -> Counts:
+    """Each station needs at least what it would if no other had a queue."""
+
+    def chance(servers: Counts) -> float:
+        return float(np.mean(draws.mean_stays(servers) <= within))
+
+    least = list(draws.stable_servers(confidence))
+    for place in draws.limited:
+        while chance(tuple(c if p == place else np.inf for p, c in enumerate(least))) < confidence:
+            least[place] += 1
+    best = tuple(least)
+    for extra in itertools.count():
+        if math.comb(extra + len(draws.limited) - 1, extra) <= _MOST_COMPARED:
+            picks = itertools.combinations_with_replacement(draws.limited, extra)
+            trials = (tuple(c + pick.count(p) for p, c in enumerate(least)) for pick in picks)
+            best = max(trials, key=lambda one: (chance(one), -np.median(draws.mean_stays(one))))
+        else:
+            best = _best_step(draws, best, confidence)
+        if chance(best) >= confidence:
+            break
+    return best
+
+
+def network_staffing(
+    idata: xr.DataTree,
+    model: pm.Model | None = None,
+    *,
+    within: float,
+    share: float | None = None,
+    confidence: float = 0.9,
+    demand: float = 1.0,
+    var_name: str | None = None,
+    random_seed: Seed = None,
+) -> NetworkStaffing:
+    """The fewest servers in all that meet a target for the time from door to door.
+
+    Parameters
+    ----------
+    idata, model, demand, var_name
+        As for `next_server`.
+    within : float
+        The longest mean stay, in the log's time unit; or with `share`, the stay to keep within.
+    share : float, optional
+        The least share of tasks that leave `within` that time. It has no formula, so it is
+        simulated, and the search may miss a smaller total.
+    confidence : float
+        The least posterior probability that the target is met.
+    random_seed : int or numpy.random.Generator, optional
+    """
+    within = float(checks.rates("within", within, positive=True))
+    for name, value in {"confidence": confidence, "share": share or 0.5}.items():
+        checks.require(name, checks.probabilities(name, value), 0 < value < 1, "between 0 and 1")
+    draws = _draws(idata, model, var_name, demand)
+    seed = int(np.random.default_rng(random_seed).integers(2**62))
+
+    @cache
+    def chance(servers: Counts) -> float:
+        if share is None:
+            return float(np.mean(draws.mean_stays(servers) <= within))
+        return float(np.mean(draws.shares_within(servers, within, _SIMULATED_DRAWS, seed) >= share))
+
+    unlimited = (np.inf,) * len(draws.servers)
+    if chance(unlimited) < confidence:
+        raise ValueError(
+            f"No number of servers meets that target with confidence {confidence:g}: with no "
+            f"waiting at all, its chance is {chance(unlimited):.0%}, and the mean stay is "
+            f"{np.median(draws.mean_stays(unlimited)):.3g}. Relax it, or shorten the services."
+        )
+    if share is None:
+        best = _fewest_for_mean(draws, within, confidence)
+    else:
+        warn(f"The share is approximate: it is simulated at {_SIMULATED_DRAWS} posterior draws.")
+        best = draws.stable_servers(confidence)
+        while chance(best) < confidence:
+            best = _best_step(draws, best, confidence)
+            if (draws.mean_stays(best) < (1 + 1e-6) * draws.mean_stays(unlimited)).all():
+                break
+        for place in draws.limited:
+            fewer = tuple(count - (p == place) for p, count in enumerate(best))
+            best = fewer if fewer[place] and chance(fewer) >= confidence else best
+    counts = [int(count) if count < np.inf else np.inf for count in best]
+    return NetworkStaffing(dict(zip(draws.stations, counts, strict=True)), chance(best))

@@ -1,0 +1,1 @@
+"""The M/M/c queue with priority classes."""

@@ -1,0 +1,1 @@
+"""A call centre in terms of the agents on duty."""

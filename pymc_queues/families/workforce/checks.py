@@ -1,0 +1,92 @@
+"""What a check of the workforce model holds against its replicates."""
+
+import numpy as np
+
+from pymc_queues.families.workforce.components.durations import HOURS
+from pymc_queues.families.workforce.history import Centre
+from pymc_queues.families.workforce.simulation.scenario import type_codes
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.logs.measures import daily_measures, measures_of, usual_within
+from pymc_queues.logs.observed import finished_waits
+from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.logs.workforce.duty import in_seconds
+from pymc_queues.logs.workforce.half_hours import half_hours, hour_of_day
+from pymc_queues.logs.workforce.shrinkage import not_talking_share
+
+_LEVEL = 1  # the service level's place among the measures
+_SLOW_STATISTIC_DRAWS = 40
+
+# What to say if the log's value is above the replicates', and if it is below. None is no fault.
+VERDICTS: dict[str, tuple[str, str | None]] = {
+    "arrivals": ("Some half hours have far more or fewer calls than the model allows.", None),
+    "waits": (
+        "Callers wait longer than the model has them. Check that all on the roster were there.",
+        "Callers wait less than the model has them. Check that the roster has everyone.",
+    ),
+    "abandonment": (
+        "More callers abandon than the model has. Check that all on the roster were there.",
+        "Fewer callers abandon than the model has. Check that the roster has everyone.",
+    ),
+    "service level": (
+        "More calls are answered in time than the model has. Check that the roster has everyone.",
+        "Fewer calls are answered in time than the model has. Some may be held back on purpose.",
+    ),
+    "long waits": (
+        "The longest 5% of waits are longer than the model has them.",
+        "The longest 5% of waits are shorter than the model has them: someone steps in.",
+    ),
+    "days": (
+        "Some days' service levels are not the model's: they had troubles of their own.",
+        None,
+    ),
+    "hours": ("Some hours' service levels are not the model's. See plots.service_by_hour.", None),
+    "types": ("Some types' service levels are not the model's: they are routed otherwise.", None),
+    "talk times": (
+        "Talk times vary more than the model has them. Look for calls that were never closed.",
+        "Talk times vary less than the model has them.",
+    ),
+    "not talking": (
+        "While callers wait, more of the agents on duty are not talking than the model has.",
+        "While callers wait, fewer of the agents on duty are not talking than the model has.",
+    ),
+}
+
+
+def statistics_of(centre: Centre, replicates: list[QueueLog]) -> dict[str, Array]:
+    """Each statistic of the log, and then of each replicate."""
+    logs, duty, within = [centre.log, *replicates], centre.duty, usual_within(centre.log)
+    parts = half_hours(duty.windows, duty.day_numbers[duty.window_day], centre.log)
+    types, found = len(duty.groups), []
+    for log in logs:
+        seconds, (waits, served) = in_seconds(log.arrival, log.time_unit), finished_waits(log)
+        kind = np.zeros(len(log), np.int64)
+        if log.group is not None:
+            kind = type_codes(centre, log.group) % types
+        overall, talk = measures_of(log, 0 * kind, 1, within)[0], log.service_times
+        found.append({
+            "arrivals": parts.counts(seconds[log.arrived_in_window]),
+            "waits": waits.mean(),
+            "abandonment": 1 - served.mean(),
+            "service level": overall[_LEVEL],
+            "long waits": np.quantile(waits, 0.95),
+            "days": daily_measures(log, within)[:, _LEVEL],
+            "hours": measures_of(log, hour_of_day(seconds, log), HOURS, within)[:, _LEVEL],
+            "types": measures_of(log, kind, types, within)[:, _LEVEL],
+            "talk times": talk.std() / talk.mean(),
+        })  # fmt: skip
+    columns = {name: np.array([one[name] for one in found], float) for name in found[0]}
+    statistics = {name: x if x.ndim == 1 else spread_of(x) for name, x in columns.items()}
+    shares = [not_talking_share(log, centre.roster) for log in logs[:_SLOW_STATISTIC_DRAWS]]
+    statistics["not talking"] = np.round(shares, 2)  # a share near 0 has next to no spread
+    return {name: values for name, values in statistics.items() if not np.isnan(values).any()}
+
+
+def spread_of(values: Array) -> Array:
+    """How far each row lies from the others, over the columns that all have. NaN if there is one.
+
+    The log enters the centre and the scale as each replicate does, so the ranks stay fair.
+    """
+    values = values[:, ~np.isnan(values).any(axis=0)]
+    if values.shape[1] < 2:
+        return np.full(len(values), np.nan)
+    return ((values - values.mean(axis=0)) ** 2 / (values.var(axis=0) + 1e-12)).mean(axis=1)

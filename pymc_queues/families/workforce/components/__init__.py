@@ -1,0 +1,1 @@
+"""The priors and likelihoods that make up the workforce model."""

@@ -1,0 +1,114 @@
+"""The workforce model's pauses, wrap-up and absences."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
+from scipy.special import expit
+
+from pymc_queues.distributions.availability import Watched, availability_of, register
+from pymc_queues.families.common.whitening import Block
+from pymc_queues.families.workforce.components.effects import Evidence
+from pymc_queues.families.workforce.history import AWAY, HABITS, WANDER, WRAP_UP
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.kernels.workforce.filter import PHASES
+from pymc_queues.kernels.workforce.gradient import availability_logp
+from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
+from pymc_queues.kernels.workforce.steps import KIND, LEVEL, OPEN
+from pymc_queues.logs.spells import Integers
+
+PHASE_NAMES = ("pause", "wrap_up", "away")
+# The filter's columns: the odds of the three phases and of leaving, and the rate of wandering.
+_COLUMNS, _LEAVING = 5, 3
+_OF_HABIT = {WRAP_UP: 1, AWAY: 2, WANDER: 4}
+# Prior means and spreads, in mean talk times: the log of the pause, and the logs of how many times
+# more each further phase lasts.
+_LENGTHS = [(-3.5, 1.5), (1.5, 1.0), (2.0, 1.0)]
+_MOST_STEPS_TO_START = 300_000
+
+
+def _terms() -> list[tuple[int, Array, float, float]]:
+    """Each term of the log factors: its column, its values by level, and its prior.
+
+    The responses to the queue and to the crew level off, so a larger centre is no extrapolation.
+    """
+    waiting, crew = np.meshgrid(QUEUE_LEVELS, CREW_LEVELS, indexing="ij")
+    always, pressed = np.ones(waiting.shape), np.where(waiting > 0, 1.0, 0.0)
+    few_waiting, few_on_duty = pressed / waiting.clip(1), 1 / (crew + 1) - 1 / (crew.max() + 1)
+    return [
+        *((column, always, mean, 2.0) for column, mean in ((1, -1), (2, -2.5), (3, -4), (4, -2))),
+        *((column, pressed, 0.0, 1.5) for column in (1, 2, 3)),
+        *((column, few_waiting, 0.0, 0.7) for column in (1, 2)),
+        *((column, few_on_duty, 0.0, 2.0) for column in (1, 2, 4)),
+    ]
+
+
+class Availability:
+    """Finds where the log puts the common parameters, and then adds the part to a model."""
+
+    def __init__(self, watched: Watched) -> None:
+        duty, self._watched = watched.duty, watched
+        self._judged, self._talk = np.isfinite(duty.gap), duty.mean_talk
+        terms = [term for term in _terms() if self._judged or term[0] != _LEAVING]
+        self._design = np.stack(
+            [values[..., None] * np.eye(_COLUMNS)[column] for column, values, *_ in terms], axis=-1
+        ).reshape(-1, len(terms))
+        self._habits = np.ones((watched.takes[..., 0].size, _COLUMNS))
+        self._habits[:, _LEAVING] = self._judged
+        mean, sd = np.array([*_LENGTHS, *(term[2:] for term in terms)]).T
+        # Some evenly spread windows of a long log, with a weight for the rest, find the mode.
+        every = len(watched.steps.steps) // _MOST_STEPS_TO_START + 1
+        sample = np.ascontiguousarray(watched.steps.bounds[::every])
+        weight = len(watched.steps.steps) / max(np.diff(sample[:, :2]).sum(), 1)
+
+        def likelihood(parameters: Array) -> tuple[float, Array]:
+            value, gradient, _ = self._at(parameters, sample)
+            return weight * value, weight * gradient
+
+        self._block = Block.fit(likelihood, mean, np.diag(sd))
+        slopes = self._at(self._block.mode, watched.steps.bounds)[2]
+        taken, shape = duty.shift >= 0, watched.takes.shape[:2]
+        calls = np.bincount((duty.day * shape[1] + duty.agent)[taken], minlength=len(slopes))
+        common = {column: len(_LENGTHS) + i for i, (column, *_) in reversed([*enumerate(terms)])}
+        self.evidence = [
+            Evidence(
+                (calls * self._block.curvature[common[column]] / calls.sum()).reshape(shape),
+                slopes[:, column].reshape(shape),
+            )
+            for column in _OF_HABIT.values()
+        ]
+
+    def _at(self, parameters: Array, bounds: Integers) -> tuple[float, Array, Array]:
+        """The log likelihood, its gradient, and its slopes in the log habits of each row."""
+        lengths, steps, _ = self._watched.steps
+        (pause, *longer), terms = np.split(parameters, [len(_LENGTHS)])
+        rates = np.exp(-np.cumsum([pause, *np.logaddexp(0, longer)]))
+        factors = np.exp(self._design @ terms).reshape(-1, _COLUMNS)
+        value, d_habits, d_factors, d_rates = availability_logp(
+            self._habits, factors, rates, lengths / self._talk, steps, bounds
+        )
+        d_lengths = -np.cumsum((d_rates * rates)[::-1])[::-1] * [1, *expit(longer)]
+        return value, np.r_[d_lengths, (d_factors * factors).ravel() @ self._design], d_habits
+
+    def add(self, by_agent: TensorVariable, by_day: TensorVariable) -> TensorVariable:
+        """`by_agent` and `by_day` have a row of effects for each habit."""
+        model, parameters = pm.modelcontext(None), self._block.add("availability")
+        model.add_coords({"phase": PHASE_NAMES, "waiting": QUEUE_LEVELS, "on_duty": CREW_LEVELS})
+        talk = self._talk / self._watched.duty.scale
+        pause, longer, terms = parameters[:1], parameters[1:PHASES], parameters[PHASES:]
+        steps = pt.concatenate([pause, pt.softplus(longer)])
+        means = pm.Deterministic("phase_mean", talk * pt.exp(np.tri(3) @ steps), dims="phase")
+        shape = len(QUEUE_LEVELS), len(CREW_LEVELS), _COLUMNS
+        factors = pt.exp(self._design @ terms).reshape(shape) / [1, 1, 1, 1, talk]
+        shares = factors[..., :3] / factors[..., :3].sum(axis=-1, keepdims=True)
+        pm.Deterministic("phase_share", shares, dims=("waiting", "on_duty", "phase"))
+        levels = self._watched.steps.steps[self._watched.steps.steps[:, KIND] == OPEN, LEVEL]
+        weights = np.bincount(levels, minlength=shape[0] * shape[1]) / max(len(levels), 1)
+        pm.Deterministic("after_call", weights @ shares.reshape((-1, 3)), dims="phase")
+        pm.Deterministic("wander", factors[0, :, -1], dims="on_duty")
+
+        placing = np.zeros((len(HABITS), _COLUMNS))
+        placing[list(_OF_HABIT), list(_OF_HABIT.values())] = 1
+        habits = pt.exp(by_day.T @ placing)[:, None] * pt.exp(by_agent.T @ placing[:-1])
+        habits *= self._habits[0]
+        return register("availability", availability_of(self._watched, habits, factors, 1 / means))

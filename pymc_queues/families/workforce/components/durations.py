@@ -1,0 +1,197 @@
+"""The workforce model's talk times and patience, from sums over the calls."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import NDArray
+from pytensor.tensor import TensorVariable
+from scipy.linalg import block_diag
+
+from pymc_queues.families.common.priors import given_prior
+from pymc_queues.families.common.whitening import Block, poisson_likelihood
+from pymc_queues.families.workforce.components.effects import Evidence
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.kernels.workforce.levels import QUEUE_LEVELS
+from pymc_queues.logs.spells import Integers
+from pymc_queues.logs.workforce.duty import Duty
+
+HOURS = 24
+# Prior spreads of log hazards: of a step, of a type, of one type's step, and between two levels of
+# the queue. Then those of the log of a mean talk time: of a type, and of an hour of the day.
+_STEP_SD, _TYPE_SD, _CELL_SD, _QUEUE_SD, _TYPE_TALK_SD, _HOUR_SD = 1.0, 0.7, 0.3, 0.25, 0.7, 0.06
+_TALK_QUANTILES = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.96)
+_MOST_PATIENCE_STEPS, _HANG_UPS_IN_A_STEP = 8, 30
+_PRIOR_CALLS = 20
+
+
+def _sums(shape: tuple[int, ...], index: tuple[Integers, ...], values: NDArray) -> Array:
+    cells = np.ravel_multi_index(index, shape)
+    return np.bincount(cells, values, int(np.prod(shape))).reshape(shape)
+
+
+def _by_step(
+    shape: tuple[int, ...], index: tuple[Integers, ...], times: Array, ended: NDArray, edges: Array
+) -> tuple[Array, Array]:
+    """The events and the time at risk in each step of a hazard: its sufficient statistics."""
+    events = _sums((*shape, len(edges) + 1), (*index, np.searchsorted(edges, times)), ended)
+    steps = zip(np.r_[0, edges], np.r_[edges, np.inf], strict=True)
+    exposure = [_sums(shape, index, times.clip(low, high) - low) for low, high in steps]
+    return events, np.stack(exposure, axis=-1)
+
+
+def _hazard_prior(events: Array, exposure: Array, least_exposure: float) -> tuple[Array, Array]:
+    """The mean and a root of the covariance of log hazards by type and step, as one vector."""
+    (types, steps), at_risk = events.shape, exposure.sum(axis=0)
+    rough = np.log((events.sum(axis=0) + 0.5) / at_risk.clip(least_exposure))
+    # A step that nobody reached goes on from the one before.
+    rough = rough[np.maximum.accumulate(np.where(at_risk > 0, np.arange(steps), 0))]
+    covariance = _CELL_SD**2 * np.eye(types * steps)
+    covariance += _STEP_SD**2 * np.kron(np.ones((types, types)), np.eye(steps))
+    covariance += _TYPE_SD**2 * np.kron(np.eye(types), np.ones((steps, steps)))
+    return np.tile(rough, types), np.linalg.cholesky(covariance)
+
+
+def _cells(name: str, used: NDArray[np.bool_]) -> tuple[NDArray[np.intp], ...]:
+    pm.modelcontext(None).add_coord(f"{name}_cell", range(int(used.sum())))
+    return np.nonzero(used)
+
+
+class Talk:
+    """A talk time is a mean, by type, hour, agent and day, times a piecewise exponential.
+
+    The means are fitted to total talk times. Factors on the hazard would fit the common calls and
+    miss the totals, and the totals are what fills the agents' day.
+    """
+
+    def __init__(self, duty: Duty, hour: Integers) -> None:
+        self._unit, taken = duty.mean_talk / duty.scale, duty.agent >= 0
+        times, ended = (duty.until - duty.start)[taken] / duty.mean_talk, duty.ended[taken]
+        rows, types = (len(duty.day_numbers), len(duty.agents)), len(duty.groups)
+        group, agent, day = duty.group[taken], duty.agent[taken], duty.day[taken]
+        column = group * HOURS + hour[taken]
+        self._design = np.c_[
+            np.eye(types).repeat(HOURS, axis=0), np.tile(np.eye(HOURS), (types, 1))
+        ]
+
+        plain = times
+        for index in (group, agent):
+            totals, counts = (np.bincount(index, x) for x in (plain, ended))
+            weight = _PRIOR_CALLS if index is agent else 1
+            plain = plain * ((counts + weight) / (totals + weight))[index]
+        self._shape = 1 / np.clip(plain[ended].var() if ended.sum() > 10 else 1, 0.05, 20)
+        calls, totals = (
+            np.bincount(column, x, types * HOURS) * self._shape for x in (ended, times)
+        )
+        spread = np.r_[np.full(types, _TYPE_TALK_SD), np.full(HOURS, _HOUR_SD)]
+        likelihood = poisson_likelihood(-self._design, calls, totals)
+        self._means = Block.fit(likelihood, np.zeros(types + HOURS), np.diag(spread))
+        excess = times / np.exp(self._design @ self._means.mode)[column] - ended
+        self.evidence = Evidence(
+            *(self._shape * _sums(rows, (day, agent), x) for x in (ended, excess))
+        )
+        self._crossed = _sums((rows[1], types * HOURS), (agent, column), ended) @ self._design
+
+        keys, cell = np.unique(
+            (day * rows[1] + agent) * types * HOURS + column, return_inverse=True
+        )
+        used = (calls := np.bincount(cell, ended)) > 0
+        self._calls, self._totals = calls[used], np.bincount(cell, times)[used].clip(1e-3)
+        self._row, self._column = np.divmod(keys[used], types * HOURS)
+
+        # No talk is shorter than the first edge, which lets nearly constant times keep their shape.
+        finished = plain[ended & (plain > 0)]
+        self.edges = np.unique(
+            np.round([0.99 * finished.min(), *np.quantile(finished, _TALK_QUANTILES)], 4)
+        )
+        self.edges = self.edges[self.edges > 0]
+        self._ends, self._at_risk = _by_step((types,), (group,), plain, ended, self.edges)
+        cells = np.eye(self._ends.size), self._ends.ravel(), self._at_risk.ravel()
+        prior = _hazard_prior(self._ends, self._at_risk, 1e-6)
+        self._hazards = Block.fit(poisson_likelihood(*cells), *prior)
+
+    def add(self, by_agent: TensorVariable, by_day: TensorVariable) -> None:
+        model, types = pm.modelcontext(None), len(self._ends)
+        model.add_coords({"hour": range(HOURS), "talk_step": np.r_[0, self.edges]})
+        if (by_type := given_prior("talk_mean", "type")) is None:
+            means = self._means.add("talk", self._shape * by_agent @ self._crossed)
+            by_type = pm.Deterministic("talk_mean", self._unit * pt.exp(means[:types]), dims="type")
+            by_hour = means[types:]
+        else:
+            by_hour = _HOUR_SD * pm.Normal("talk_noise", dims="hour")
+        pm.Deterministic("talk_by_hour", pt.exp(by_hour), dims="hour")
+        means = pt.concatenate([pt.log(by_type / self._unit), by_hour])
+        log_mean = (by_day[:, None] + by_agent).ravel()[self._row]
+        log_mean += (self._design @ means)[self._column]
+        model.add_coord("talk_total_cell", range(len(self._calls)))
+        pm.Gamma(
+            "talk_total",
+            self._shape * self._calls,
+            beta=pt.exp(np.log(self._shape / self._unit) - log_mean),
+            observed=self._totals * self._unit,
+            dims="talk_total_cell",
+        )
+        hazard = pt.exp(self._hazards.add("talk_shape")).reshape(self._ends.shape)
+        pm.Deterministic("talk_hazard", hazard, dims=("type", "talk_step"))
+        cells = _cells("talk_ends", self._at_risk > 0)
+        expected = hazard[cells] * self._at_risk[cells]
+        pm.Poisson("talk_ends", expected, observed=self._ends[cells], dims="talk_ends_cell")
+
+
+class Patience:
+    """A piecewise exponential for each type, with factors for the day and for the queue joined."""
+
+    def __init__(self, duty: Duty, found_waiting: Integers) -> None:
+        self._unit = duty.mean_talk / duty.scale
+        waits = (duty.leaves_queue - duty.arrival) / duty.mean_talk
+        gave_up = ~duty.served & duty.ended
+        kept = duty.counted & ((waits > 0) | gave_up)
+        waits, gave_up = waits[kept].clip(1e-3), gave_up[kept]
+        steps = min(_MOST_PATIENCE_STEPS, 1 + int(gave_up.sum()) // _HANG_UPS_IN_A_STEP)
+        quantiles = (
+            np.quantile(waits[gave_up], np.arange(1, steps) / steps) if steps > 1 else np.empty(0)
+        )
+        self.edges = np.unique(quantiles)
+        level = np.searchsorted(QUEUE_LEVELS, found_waiting[kept], side="right") - 1
+        shape = len(duty.day_numbers), len(QUEUE_LEVELS), len(duty.groups)
+        index = duty.day[kept], level, duty.group[kept]
+        self._events, self._exposure = _by_step(shape, index, waits, gave_up, self.edges)
+
+        events, exposure = self._events.sum(axis=0), self._exposure.sum(axis=0)
+        mean, root = _hazard_prior(
+            events.sum(axis=0), exposure.sum(axis=0), 1e-3 + 2 * (steps == 1)
+        )
+        # The factors by level are a random walk, which averages 0 over the time spent waiting.
+        weights = exposure.sum(axis=(1, 2)) + 1e-9
+        self._walk = np.tri(shape[1], shape[1] - 1, -1)
+        self._walk -= weights @ self._walk / weights.sum()
+        cells = np.tile(np.eye(len(mean)), (shape[1], 1))
+        design = np.c_[cells, self._walk.repeat(len(mean), axis=0)]
+        self._block = Block.fit(
+            poisson_likelihood(design, events.ravel(), exposure.ravel()),
+            np.r_[mean, np.zeros(shape[1] - 1)],
+            block_diag(root, _QUEUE_SD * np.eye(shape[1] - 1)),
+        )
+        expected = self._exposure.reshape(shape[0], -1) @ np.exp(design @ self._block.mode)
+        seen = self._events.sum(axis=(1, 2, 3))
+        self.evidence = Evidence(expected[:, None], (seen - expected)[:, None])
+
+    def add(self, by_day: TensorVariable) -> None:
+        model, shape = pm.modelcontext(None), self._events.shape[2:]
+        model.add_coord("wait_step", np.r_[0, self.edges] * self._unit)
+        size, dims = int(np.prod(shape)), ("type", "wait_step")
+        if (hazard := given_prior("abandon", dims)) is None:
+            parameters = self._block.add("patience")
+            hazard = pt.exp(parameters[:size]).reshape(shape) / self._unit
+            hazard, steps = pm.Deterministic("abandon", hazard, dims=dims), parameters[size:]
+        else:
+            steps = _QUEUE_SD * pm.Normal("patience_noise", shape=self._walk.shape[1])
+        by_queue = self._walk @ steps
+        pm.Deterministic("abandon_by_queue", pt.exp(by_queue), dims="waiting")
+        if not (used := self._exposure.reshape(-1, size) > 0).any():
+            return
+        row, column = _cells("hang_ups", used)
+        log_hazard = (by_day[:, None] + by_queue).ravel()[row]
+        log_hazard += pt.log(hazard * self._unit).ravel()[column]
+        expected = pt.exp(log_hazard + np.log(self._exposure.reshape(-1, size)[used]))
+        seen = self._events.reshape(-1, size)[used]
+        pm.Poisson("hang_ups", expected, observed=seen, dims="hang_ups_cell")

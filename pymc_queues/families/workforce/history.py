@@ -1,0 +1,79 @@
+"""What the workforce model keeps of its log, for the forecasts that follow a fit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+from numpy.typing import NDArray
+
+from pymc_queues.distributions.availability import AgentAvailabilityRV, steps_of
+from pymc_queues.families.workforce.components.day_covariance import log_load
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.logs.roster import Roster
+from pymc_queues.logs.spells import mean_count
+from pymc_queues.logs.workforce.duty import Duty
+
+# What differs from day to day. All but the last differ between agents too.
+HABITS = ("talk", "wrap_up", "away", "wander", "impatience")
+AGENT_HABITS = HABITS[:-1]
+TALK, WRAP_UP, AWAY, WANDER, IMPATIENCE = range(len(HABITS))
+# The variables that a summary leaves out: long tables, and those that repeat another.
+DETAILS = (
+    "agent_effect", "arrival_scale", "daily_profile", "day_effect", "habit_weekday_effect",
+    "interval_arrival", "level", "phase_share", "talk_by_hour", "talk_hazard", "weekday_shape",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Centre:
+    """Times are those of `duty`."""
+
+    log: QueueLog
+    roster: Roster
+    duty: Duty
+    takes: NDArray[np.bool_]
+    holidays: pd.DatetimeIndex
+    rings: Array  # how long each call that found an agent free had to wait
+
+    @property
+    def dates(self) -> pd.DatetimeIndex | None:
+        """That of each day, if the log is dated."""
+        origin = self.log.origin
+        return None if origin is None else dates_of(origin, self.duty.day_numbers)
+
+    @cached_property
+    def load(self) -> Array:
+        """The `log_load` of each day."""
+        duty = self.duty
+        calls = np.bincount(duty.day[duty.counted], minlength=len(duty.day_numbers))
+        return log_load(
+            calls.astype(float),
+            time_on_duty(duty.shifts.start, duty.shifts.end, duty.windows, duty.window_day),
+        )
+
+    @property
+    def usual_load(self) -> float:
+        return float(np.nanmedian(self.load))
+
+
+def time_on_duty(start: Array, end: Array, windows: Array, window_day: NDArray[np.int64]) -> Array:
+    """By day, summed over the agents."""
+    with np.errstate(invalid="ignore"):  # where two windows touch, nothing lies between
+        means = mean_count(start, end, np.ones(len(start), np.int64), windows.ravel())[::2]
+    return np.bincount(window_day, means * np.diff(windows)[:, 0])
+
+
+def dates_of(origin: pd.Timestamp | None, days: NDArray[np.int64]) -> pd.DatetimeIndex:
+    assert origin is not None
+    return origin.tz_localize(None).normalize() + pd.to_timedelta(days, unit="D")
+
+
+def centre_of(model: pm.Model) -> Centre | None:
+    """The centre of a model from `models.workforce`, and None for any other."""
+    for variable in model.observed_RVs:
+        if isinstance(variable.owner.op, AgentAvailabilityRV):
+            return getattr(steps_of(variable).tag, "centre", None)
+    return None

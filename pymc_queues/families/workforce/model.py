@@ -1,0 +1,151 @@
+"""A call centre in terms of the agents on duty."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+from pymc_queues.arguments.aliases import Dates
+from pymc_queues.distributions.availability import steps_of, watch
+from pymc_queues.families.common.priors import Priors
+from pymc_queues.families.common.recipes import ready_made
+from pymc_queues.families.common.seasons import day_coords
+from pymc_queues.families.workforce import history as facts
+from pymc_queues.families.workforce.components.arrivals import add_arrivals
+from pymc_queues.families.workforce.components.availability import Availability
+from pymc_queues.families.workforce.components.durations import Patience, Talk
+from pymc_queues.families.workforce.components.effects import agent_effects, day_effects
+from pymc_queues.families.workforce.components.priorities import add_priorities
+from pymc_queues.logs.clock import as_dates
+from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.logs.roster import Roster
+from pymc_queues.logs.workforce.duty import Duty, names_in
+from pymc_queues.logs.workforce.half_hours import hour_of_day
+from pymc_queues.logs.workforce.headcount import most_talking
+from pymc_queues.logs.workforce.idle import found_waiting, idle_spells, queue_exits
+
+_MOST_ANSWERED_BY_NOBODY = 0.05
+_GAP_IN_TALKS = 10  # for a log with no unit, in which 30 minutes mean nothing
+
+
+@ready_made
+def workforce(
+    days: QueueLog,
+    roster: Roster | None = None,
+    holidays: Dates | None = None,
+    *,
+    priors: Priors | None = None,
+    covariates: pd.DataFrame | None = None,
+) -> pm.Model:
+    """A model of a real centre: its agents' availability, talk times, patience and arrivals.
+
+    Agents wrap up calls, step away and take only some types of call. They are drawn from one
+    population, and the centre's habits drift and differ by weekday and by day. Priors scale with
+    the log. Sample it with ``pm.sample(model=model)``; `forecast`, `replicate` and `check` then
+    give waits, abandonment and service levels.
+
+    Parameters
+    ----------
+    days : QueueLog
+        Usually ``log.open_hours()``. Days may have different hours. Its groups are the types of
+        call, and its servers the agents.
+    roster : Roster, optional
+        Who was on duty, by name or as headcounts. By default `Roster.from_log`; if the log names
+        no agents, the most who were talking at once in each half hour, with a warning.
+    holidays : date or list, optional
+        Past and future days whose calls follow a level of their own.
+    priors : dict, optional
+        Priors by name, each with a method ``create_variable(name)``, such as pymc-extras' `Prior`.
+    covariates : pandas.DataFrame, optional
+        A row for each date, past and planned, and a column for each thing that moves the calls.
+
+    Returns
+    -------
+    pymc.Model
+        With `talk_mean` and `head_start` by type, the hazard `abandon` by type and time waited,
+        `phase_mean` and `after_call` for pauses, wrap-up and absences, `agent_effect`,
+        `day_effect`, and `arrival` with its seasons.
+
+    Examples
+    --------
+    >>> from pymc_queues import simulate
+    >>> shifts = Roster(0, 480, agent=["Ada", "Ben", "Cy"])
+    >>> log = simulate.workforce(0.5, 1 / 4, shifts, abandon=0.3, wrap_up=0.5, random_seed=1)
+    >>> workforce(log, shifts).observed_RVs
+    [offered, availability, talk_total, talk_ends, hang_ups]
+    """
+    return centre_model(days, roster, holidays, seasons=True, covariates=covariates)
+
+
+def centre_model(
+    days: QueueLog,
+    roster: Roster | None,
+    holidays: Dates | None,
+    seasons: bool,
+    covariates: pd.DataFrame | None = None,
+) -> pm.Model:
+    """The arrivals are independent of the rest, so a fit that is given them can omit them."""
+    if not isinstance(days, QueueLog):
+        raise TypeError(f"days is a {type(days).__name__}. Make a QueueLog with pq.read_log.")
+    if holidays is not None and days.origin is None:
+        raise ValueError("holidays needs a log with dates. Leave it out, or give the log origin=.")
+    special = pd.DatetimeIndex([]) if holidays is None else as_dates("holidays", holidays)
+    roster = assumed_roster(days) if roster is None else roster
+    watched = watch(days, roster)
+    duty = watched.duty
+    _warn_of_calls_without_agent(duty, days)
+    exits = queue_exits(duty, idle_spells(duty))
+    rings = (duty.start - duty.arrival)[exits.at_once & (duty.shift >= 0)]
+    centre = facts.Centre(days, roster, duty, watched.takes, special, rings)
+
+    availability, talk = Availability(watched), Talk(duty, hour_of_day(duty.arrival, days))
+    patience = Patience(duty, found_waiting(duty, exits))
+    evidence = [talk.evidence, *availability.evidence, patience.evidence]
+    coords = {"type": list(duty.groups), "agent": duty.agents}
+    coords |= {"habit": list(facts.HABITS), "agent_habit": list(facts.AGENT_HABITS)}
+    if not seasons:
+        coords |= day_coords(duty.day_numbers, centre.dates)
+    with pm.Model(coords=coords) as model:
+        if seasons:
+            add_arrivals(centre, covariates)
+        by_agent, by_day = (
+            agent_effects(evidence),
+            day_effects(evidence, centre),
+        )
+        steps_of(availability.add(by_agent, by_day)).tag.centre = centre
+        talk.add(by_agent[facts.TALK], by_day[facts.TALK])
+        patience.add(by_day[facts.IMPATIENCE])
+        add_priorities(duty, watched.takes, exits.times)
+    return model
+
+
+def assumed_roster(days: QueueLog, quiet: bool = False) -> Roster:
+    if names_in(days.server):
+        unitless = days.time_unit is None and len(days.service_times)
+        return Roster.from_log(
+            days, _GAP_IN_TALKS * days.service_times.mean() if unitless else "30min"
+        )
+    roster = most_talking(days)
+    if quiet:
+        return roster
+    warnings.warn(
+        "The log names no agents and there is no roster, so the agents on duty are assumed to be "
+        "the most who were talking at once in each half hour. That misses those who were idle, "
+        "wrapping up or away at that moment, so the fit's agents stand for fewer than were "
+        "scheduled. Give roster= as headcounts, or name the agents' column.",
+        stacklevel=5,
+    )
+    return roster
+
+
+def _warn_of_calls_without_agent(duty: Duty, days: QueueLog) -> None:
+    share = np.mean(duty.shift[duty.served & duty.counted] < 0) if duty.counted.any() else 0
+    if share > _MOST_ANSWERED_BY_NOBODY:
+        cause = "name no agent on the roster" if names_in(days.server) else "exceed the headcount"
+        warnings.warn(
+            f"{share:.0%} of the answered calls {cause}. Forecasts take that share of each type "
+            "to be answered at once by somebody else. If those are the same agents, correct the "
+            "log or the roster.",
+            stacklevel=5,
+        )

@@ -1,0 +1,1 @@
+"""From a posterior draw and a scenario to simulated calls."""

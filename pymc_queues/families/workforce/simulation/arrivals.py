@@ -1,0 +1,166 @@
+"""When calls come, and of which type."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_queues.families.common.seasons import future_factors, warn_of_unseen_weekdays
+from pymc_queues.families.common.what_ifs import as_fitted
+from pymc_queues.families.workforce.components.arrivals import HOLIDAY_SD
+from pymc_queues.families.workforce.components.durations import HOURS
+from pymc_queues.families.workforce.history import Centre, dates_of
+from pymc_queues.families.workforce.simulation.day_effects import carried_on, recency
+from pymc_queues.families.workforce.simulation.scenario import Scenario, type_codes
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.logs.labels import printable
+from pymc_queues.logs.spells import Integers
+from pymc_queues.logs.workforce.half_hours import HALF_HOUR, HalfHours, half_hours, hour_of_day
+
+_PIECES = 6  # of a half hour, over which its calls may bunch
+_PRIOR_CALLS = 20
+
+
+class Callers:
+    """Draws the arrivals of a scenario, and the types of those that are given without one."""
+
+    def __init__(
+        self, centre: Centre, draws: xr.Dataset, days: Scenario, rng: np.random.Generator
+    ) -> None:
+        duty, self._centre, self._days = centre.duty, centre, days
+        self._fitted = pd.Index(duty.day_numbers).get_indexer(days.day_numbers)
+        # The mix of types is that of the hour, moved as it was on a recent day.
+        hour, types = hour_of_day(duty.arrival, centre.log), len(duty.groups)
+        self._by_hour = _shares(hour, HOURS, duty.group, np.bincount(duty.group) / len(hour))
+        usual = np.stack(
+            [np.bincount(duty.day, p, len(duty.day_numbers)) for p in self._by_hour[hour].T], 1
+        )
+        seen = np.bincount(duty.day * types + duty.group, minlength=usual.size).reshape(usual.shape)
+        self._by_day = (seen + 2) / (usual + 2)
+        self._day_weights = recency(centre) * (seen.sum(axis=1) + 1e-9)
+        if days.arrival is not None:
+            self._hour = hour_of_day(days.arrival, centre.log)
+            self._codes = _known_types(centre, days)
+            return
+        self._parts = half_hours(days.windows, days.day_numbers[days.window_day], centre.log)
+        self._hour = hour_of_day(self._parts.start, centre.log)
+        self._expected = _expected_calls(centre, draws, days, self._parts, rng)
+        if days.volume is not None:
+            self._expected *= days.volume[days.window_day[self._parts.window]]
+        self._evenness = _evenness(centre)
+
+    def draw(self, draw: int, rng: np.random.Generator) -> tuple[Array, Integers, Integers]:
+        """The times, the types, and the hours of the day."""
+        if (times := self._days.arrival) is not None:
+            hour, group = self._hour, self._codes.copy()
+        else:
+            start, end = self._parts.start, self._parts.end
+            shares = rng.dirichlet(np.full(_PIECES, self._evenness), len(start))
+            counts = rng.poisson(self._expected[draw, :, None] * shares)
+            edges = np.linspace(start, end, _PIECES + 1).T
+            low, high = (e.ravel().repeat(counts.ravel()) for e in (edges[:, :-1], edges[:, 1:]))
+            times = rng.uniform(low, high)
+            times.sort()
+            hour, group = self._hour.repeat(counts.sum(axis=1)), np.full(len(times), -1)
+        if (unknown := group < 0).any():
+            weights = self._day_weights / self._day_weights.sum()
+            like = np.where(
+                self._fitted >= 0,
+                self._fitted,
+                rng.choice(len(weights), len(self._fitted), p=weights),
+            )
+            mix = (self._by_day[like, None] * self._by_hour).cumsum(axis=-1)
+            own = mix[self._days.day_of(times[unknown]), hour[unknown]]
+            group[unknown] = (own < rng.random((len(own), 1)) * own[:, -1:]).sum(axis=1)
+        return times, group, hour
+
+
+def _shares(row: Integers, rows: int, group: Integers, overall: Array) -> Array:
+    counts = np.bincount(row * len(overall) + group, minlength=rows * len(overall))
+    weights = counts.reshape(rows, -1) + _PRIOR_CALLS * overall
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _known_types(centre: Centre, days: Scenario) -> Integers:
+    assert days.arrival is not None
+    if days.labels is None or (len(centre.duty.groups) == 1 and centre.log.group is None):
+        return np.full(len(days.arrival), -1)
+    codes = type_codes(centre, days.labels)
+    if len(new := pd.unique(days.labels[(codes < 0) & pd.notna(days.labels)])):
+        warnings.warn(
+            f"Nobody on the roster has taken calls of type {printable(', '.join(map(str, new)))}, "
+            "which the fit has never seen. Each is treated as a call of one of the other types. "
+            "Fit days that have such calls.",
+            stacklevel=6,
+        )
+    return codes
+
+
+def _evenness(centre: Centre) -> float:
+    """The Dirichlet parameter that gives the spread of the log's calls within their half hours."""
+    duty = centre.duty
+    parts = half_hours(duty.windows, duty.day_numbers[duty.window_day], centre.log)
+    times = duty.arrival[duty.counted]
+    part = parts.place(times)
+    piece = (_PIECES * (times - parts.start[part]) / (parts.end - parts.start)[part]).astype(int)
+    counts = np.bincount(
+        part * _PIECES + piece.clip(0, _PIECES - 1), minlength=len(parts.start) * _PIECES
+    )
+    totals = counts.reshape(-1, _PIECES).sum(axis=1)
+    # The chance that two calls of one half hour share a piece is (a + 1) / (pieces * a + 1).
+    together = float((counts @ (counts - 1) + 1 / _PIECES) / (totals @ (totals - 1) + 1))
+    return max(1 - together, 1e-3) / max(_PIECES * together - 1, 1e-6)
+
+
+def _expected_calls(
+    centre: Centre, draws: xr.Dataset, days: Scenario, parts: HalfHours, rng: np.random.Generator
+) -> Array:
+    """By draw and half hour, with each half hour's own deviation."""
+    duty, day = centre.duty, days.window_day[parts.window]
+    slots = np.round(draws["interval"].to_numpy() * duty.scale / HALF_HOUR)
+    interval = abs(parts.slot[:, None] - slots).argmin(axis=1)
+    lengths, shape = (
+        (parts.end - parts.start) / duty.scale,
+        draws["burstiness"].to_numpy()[:, None] ** -2,
+    )
+    if (known := pd.Index(duty.day_numbers).get_indexer(days.day_numbers)).min() >= 0:
+        # On a fitted day, the log has shown each deviation.
+        expected, fitted_calls = (
+            each["interval_arrival"].to_numpy()[:, known[day], interval] * lengths
+            for each in (draws, as_fitted(draws))
+        )
+        seen = np.diff(np.searchsorted(duty.arrival[duty.counted], np.c_[parts.start, parts.end]))[
+            :, 0
+        ]
+        return expected * rng.gamma(shape + seen) / (shape + fitted_calls)
+    fitted, dates = centre.dates, dates_of(centre.log.origin, days.day_numbers)
+    assert fitted is not None
+    level = None
+    if dates[0] > fitted[-1]:  # or `future_factors` says why not
+        series, drift = (
+            draws["level"].to_numpy()[:, None],
+            draws["drift_sd"].to_numpy()[:, None, None],
+        )
+        level = carried_on(series, duty.day_numbers, days.day_numbers, drift / 1000, drift, rng)[
+            :, 0
+        ]
+    factors = future_factors(draws, fitted, dates, rng, level)
+    warn_of_unseen_weekdays(fitted, dates, seasonal=True)
+    if (special := dates.isin(centre.holidays)).any():
+        factors[:, special] *= np.exp(_holiday_effects(draws, dates[special], rng))[..., None]
+    expected = draws["arrival"].to_numpy()[:, None] * factors[:, day, interval] * lengths
+    return expected * rng.gamma(shape, 1 / shape, expected.shape)
+
+
+def _holiday_effects(draws: xr.Dataset, dates: pd.DatetimeIndex, rng: np.random.Generator) -> Array:
+    noise = rng.normal(size=(draws.sizes["draw"], len(dates)))
+    if "holiday_mean" in draws:
+        mean, spread = (draws[name].to_numpy()[:, None] for name in ("holiday_mean", "holiday_sd"))
+        return mean + spread * noise
+    warnings.warn(
+        f"{dates[0]:%Y-%m-%d} is a holiday, but the fit has seen none, so its calls are drawn from "
+        "the prior. Fit days with a holiday too.",
+        stacklevel=7,
+    )
+    return HOLIDAY_SD * noise

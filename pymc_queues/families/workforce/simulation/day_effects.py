@@ -1,0 +1,77 @@
+"""The centre's habits on each day to be drawn: as fitted, or carried forward."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_queues.families.workforce.components.day_covariance import drift_axes, drift_covariance
+from pymc_queues.families.workforce.history import TALK, Centre, dates_of
+from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.logs.spells import Integers
+
+# A few weeks seldom hold the outage or the campaign that some later day will. So a later day's own
+# effect is Student's t, with about the same quartiles as the fitted days' normal.
+_DEGREES, _QUARTILES, _LARGEST = 4, 0.9, 10
+
+
+class DayHabits:
+    """The effects on the days with these `numbers`, under each of some posterior draws."""
+
+    def __init__(
+        self, centre: Centre, draws: xr.Dataset, numbers: Integers, rng: np.random.Generator
+    ) -> None:
+        fitted, known = draws["day_effect"].to_numpy(), centre.duty.day_numbers
+        following = np.insert(draws["follows_talk"].to_numpy(), TALK, 0, axis=1)[..., None]
+        by_load = draws["follows_load"].to_numpy()[..., None]
+        self._by_load = by_load + following * by_load[:, [TALK]]
+        self._usual, self._range = centre.usual_load, np.nanquantile(centre.load, [0, 1])
+        load, place = np.nan_to_num(centre.load - self._usual), pd.Index(known).get_indexer(numbers)
+        self._effects = (fitted - self._by_load * load)[..., place]
+        # On a fitted day the load stays as it was, as only chance in the arrivals would move it.
+        self._fitted_load = np.where(place >= 0, load[place], np.nan)
+        if (later := numbers[place < 0]).size:
+            weekly = draws["habit_weekday_effect"].to_numpy()
+            past, future = (
+                weekly[..., dates_of(centre.log.origin, n).day_of_week] for n in (known, later)
+            )
+            series = fitted - following * fitted[:, [TALK]] - by_load * load - past
+            own, drift = (draws[f"habit_{n}_sd"].to_numpy()[..., None] for n in ("day", "drift"))
+            effects = future + carried_on(series, known, later, own, drift, rng)
+            oddness = np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (len(own), 1, len(later))))
+            effects += own * (_QUARTILES * oddness * rng.normal(size=effects.shape)).clip(
+                -_LARGEST, _LARGEST
+            )
+            self._effects[..., place < 0] = effects + following * effects[:, [TALK]]
+
+    def factors(self, draw: int, load: Array) -> Array:
+        """By habit and day. The effect of the `log_load` goes no further than the fit has seen."""
+        load = np.nan_to_num(load.clip(*self._range) - self._usual)
+        load = np.where(np.isnan(self._fitted_load), load, self._fitted_load)
+        return np.exp(self._effects[draw] + self._by_load[draw] * load)
+
+
+def carried_on(
+    series: Array,
+    known: Integers,
+    later: Integers,
+    own: Array,
+    drift: Array,
+    rng: np.random.Generator,
+) -> Array:
+    """A draw of the drifting level on the `later` days, given the `series` on the `known` ones."""
+    (basis, variances), days = drift_axes(known), len(known)
+    # The known days' contrasts, and each later day less their mean, have a proper joint normal.
+    ahead = np.c_[np.full((len(later), days), -1 / days), np.eye(len(later))]
+    covariance = drift_covariance(np.r_[known, later])
+    crossed, alone = ahead @ covariance[:, :days] @ basis, ahead @ covariance @ ahead.T
+    gain = drift**2 / (own**2 + drift**2 * variances)
+    mean = series.mean(axis=-1, keepdims=True) + (gain * (series @ basis)) @ crossed.T
+    explained = np.einsum("id,nhd,jd->nhij", crossed, gain, crossed, optimize=True)
+    spread = drift[..., None] ** 2 * (alone - explained) + own[..., None] ** 2 / days
+    return mean + (np.linalg.cholesky(spread) @ rng.normal(size=(*mean.shape, 1)))[..., 0]
+
+
+def recency(centre: Centre) -> Array:
+    """A weight for each fitted day, as a guide to the days that follow: it halves in five days."""
+    numbers = centre.duty.day_numbers
+    return np.exp(np.maximum((numbers - numbers[-1]) / 7, -200))

@@ -1,0 +1,110 @@
+"""Abandonment, service level and mean wait: by day in a backtest, and by hour."""
+
+from collections.abc import Sequence
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from numpy.typing import NDArray
+
+from pymc_queues.families.common.plotting import axes_or_new, band
+from pymc_queues.logs.clock import SECONDS
+from pymc_queues.logs.measures import MEASURES, measures_of, usual_within
+from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.logs.workforce.duty import in_seconds
+from pymc_queues.logs.workforce.half_hours import hour_of_day
+
+_MOST_DATE_LABELS = 12
+
+
+def _label_and_scale(measure: str, time_unit: str | None, within: float) -> tuple[str, float]:
+    seconds, unit = (SECONDS[time_unit], " s") if time_unit else (1.0, "")
+    return {
+        "p_abandon": ("Abandoned (%)", 100.0),
+        "service_level": (f"Answered in {within * seconds:.3g}{unit} (%)", 100.0),
+        "mean_wait": ("Mean wait (s)" if time_unit else "Mean wait", seconds),
+    }[measure]
+
+
+def backtest(table: pd.DataFrame, ax: Sequence[Axes] | None = None) -> NDArray[np.object_]:
+    """What was seen on each day of a backtest against its interval, and Erlang A's figures.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From `pymc_queues.backtest`.
+    ax : three matplotlib.axes.Axes, optional
+        They are returned.
+    """
+    if ax is None:
+        _, ax = plt.subplots(len(MEASURES), sharex=True, figsize=(11, 8), layout="constrained")
+    unit = table.attrs.get("time_unit", "s")
+    within = table.attrs.get("within", 20 / SECONDS[unit])
+    for axes, measure in zip(ax, MEASURES, strict=True):
+        rows = table[table["measure"] == measure]
+        (label, scale), x = _label_and_scale(measure, unit, within), np.arange(len(rows))
+        seen, median, lower, upper, plain_erlang, tuned = (
+            scale * rows[name].to_numpy()
+            for name in ("seen", "predicted", "lower", "upper", "erlang_a", "erlang_a_tuned")
+        )
+        name = f"model, {table.attrs.get('prob', 0.9):.0%}"
+        axes.bar(x, upper - lower, 0.6, lower, color="C0", alpha=0.3, label=name)
+        axes.hlines(median, x - 0.3, x + 0.3, color="C0")
+        axes.plot(x, plain_erlang, "v", color="grey", markersize=4, label="Erlang A")
+        axes.plot(x, tuned, "x", color="grey", markersize=4, label="with shrinkage")
+        held = (lower <= seen) & (seen <= upper)
+        axes.plot(x[held], seen[held], "o", color="black", markersize=4, label="seen")
+        axes.plot(x[~held], seen[~held], "o", color="C3", markersize=5, label="seen, outside")
+        axes.set(ylabel=label, ylim=(0, 1.1 * np.nanmax([upper, seen])))
+        axes.spines[["top", "right"]].set_visible(False)
+        shown = slice(None, None, -(-len(x) // _MOST_DATE_LABELS))
+        axes.set_xticks(x[shown], pd.DatetimeIndex(rows["date"]).strftime("%a\n%d %b")[shown])
+    ax[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, frameon=False)
+    return np.asarray(ax, dtype=object)
+
+
+def service_by_hour(
+    logs: Sequence[QueueLog],
+    observed: QueueLog | None = None,
+    measure: str = "service_level",
+    within: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A measure by the hour in which calls came, over all the days of some drawn logs.
+
+    Parameters
+    ----------
+    logs : list of QueueLog
+        From `forecast` or `replicate`.
+    observed : QueueLog, optional
+        What happened on the same days.
+    measure : {"service_level", "p_abandon", "mean_wait"}
+    within : float, optional
+        The wait for `service_level`, in the logs' unit. By default 20 seconds.
+    ax : matplotlib.axes.Axes, optional
+    """
+    if measure not in MEASURES:
+        raise ValueError(f"measure is {measure!r}, but must be one of {list(MEASURES)}.")
+    ax, within = axes_or_new(ax), usual_within(logs[0]) if within is None else within
+    label = _label_and_scale(measure, logs[0].time_unit, within)[0]
+
+    def by_hour(log: QueueLog) -> NDArray[np.float64]:
+        hour = hour_of_day(in_seconds(log.arrival, log.time_unit), log)
+        wait = within * SECONDS[logs[0].time_unit or "s"] / SECONDS[log.time_unit or "s"]
+        values = measures_of(log, hour, 24, wait)[:, MEASURES.index(measure)]
+        return values * _label_and_scale(measure, log.time_unit, wait)[1]
+
+    drawn = np.array([by_hour(log) for log in logs])
+    band(ax, np.arange(24) + 0.5, drawn, label="model, 90%", step="mid")
+    if observed is not None:
+        ax.plot(
+            np.arange(24) + 0.5, by_hour(observed), "o", color="black", markersize=4, label="log"
+        )
+    ax.set(
+        xlabel="Hour of the day",
+        ylabel=label,
+        ylim=(0, 100 if measure == "service_level" else None),
+    )
+    ax.legend(frameon=False)
+    return ax
