@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pymc_queues.arrays import Floats, Integers
+
 PROBABILITY_TOLERANCE = 1e-6
 
 
@@ -16,7 +18,7 @@ def require(name: str, values: NDArray[np.number], valid: ArrayLike, expected: s
         raise ValueError(f"{where} is {values[place]:g}, but must be {expected}.")
 
 
-def numbers(name: str, value: ArrayLike | Sequence[ArrayLike]) -> NDArray[np.float64]:
+def numbers(name: str, value: ArrayLike | Sequence[ArrayLike]) -> Floats:
     """`value` as an array of floats."""
     try:
         return np.array(value, dtype=np.float64)
@@ -26,7 +28,7 @@ def numbers(name: str, value: ArrayLike | Sequence[ArrayLike]) -> NDArray[np.flo
         ) from error
 
 
-def rates(name: str, value: ArrayLike, positive: bool = False) -> NDArray[np.float64]:
+def rates(name: str, value: ArrayLike, positive: bool = False) -> Floats:
     """Finite rates that are not negative or, with `positive`, above zero."""
     values = numbers(name, value)
     valid = np.isfinite(values) & (values > 0 if positive else values >= 0)
@@ -35,9 +37,7 @@ def rates(name: str, value: ArrayLike, positive: bool = False) -> NDArray[np.flo
     return values
 
 
-def counts(
-    name: str, value: ArrayLike, minimum: int = 0, limit: int = 2**63 - 1
-) -> NDArray[np.int64]:
+def counts(name: str, value: ArrayLike, minimum: int = 0, limit: int = 2**63 - 1) -> Integers:
     """Whole numbers from `minimum` to `limit`."""
     values = numbers(name, value)
     valid = np.isfinite(values) & (values == np.round(values)) & (values >= minimum)
@@ -46,7 +46,7 @@ def counts(
     return values.astype(np.int64)
 
 
-def servers(name: str, value: ArrayLike, limit: int) -> NDArray[np.float64]:
+def servers(name: str, value: ArrayLike, limit: int) -> Floats:
     """Whole numbers from 1 to `limit`, or inf."""
     values = numbers(name, value)
     valid = (values == np.round(values)) & (values >= 1)
@@ -55,14 +55,14 @@ def servers(name: str, value: ArrayLike, limit: int) -> NDArray[np.float64]:
     return values
 
 
-def probabilities(name: str, value: ArrayLike) -> NDArray[np.float64]:
+def probabilities(name: str, value: ArrayLike) -> Floats:
     """Numbers from 0 to 1."""
     values = numbers(name, value)
     require(name, values, (values >= 0) & (values <= 1), "a probability from 0 to 1")
     return values
 
 
-def simplex(name: str, value: ArrayLike) -> NDArray[np.float64]:
+def simplex(name: str, value: ArrayLike) -> Floats:
     """Probabilities that sum to 1 along the last axis."""
     values = probabilities(name, value)
     total = np.asarray(values.sum(axis=-1))

@@ -6,19 +6,19 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.ggc import requested_measures as asked
 from pymc_queues.kernels.ggc.durations import mean_of
 from pymc_queues.kernels.ggc.impatient import impatient_measures
 from pymc_queues.kernels.ggc.phase_queue import most_servers, phase_measures
 from pymc_queues.kernels.ggc.renewal import renewal_measures
 from pymc_queues.kernels.ggc.simulated import simulated_measures
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.usual_measures import MEASURES
 
 type Approximate = bool | Literal["always"]
 
 QUADRATURE, RENEWAL, PHASES, SIMULATION = "M/M/c+G", "G/M/c", "PH/PH/c", "simulation"
-KERNELS: dict[str, Callable[..., Array]] = {
+KERNELS: dict[str, Callable[..., Floats]] = {
     QUADRATURE: impatient_measures,
     RENEWAL: renewal_measures,
     PHASES: phase_measures,
@@ -72,7 +72,7 @@ def choose_method(
     )
 
 
-def run_settings(precision: float | None, drawn: bool) -> Array:
+def run_settings(precision: float | None, drawn: bool) -> Floats:
     """For `simulated_measures`. If parameters are `drawn`, each draw's error is its own."""
     default = PRECISION_OF_A_DRAW if drawn else PRECISION
     wanted = checks.numbers("precision", default if precision is None else precision)
@@ -82,7 +82,7 @@ def run_settings(precision: float | None, drawn: bool) -> Array:
     return np.array([wanted, 400 / wanted**2, 40_000 / wanted**2, drawn], dtype=float)
 
 
-def simulation_note(run: Array) -> str:
+def simulation_note(run: Floats) -> str:
     precision, _, most, _ = run
     return (
         f"The measures come from a seeded simulation, which runs until their 95% intervals are "
@@ -93,11 +93,11 @@ def simulation_note(run: Array) -> str:
 def staffing_measures(
     method: str,
     families: asked.Integers,
-    tables: Sequence[Array],
+    tables: Sequence[Floats],
     servers: int,
     within: float,
-    run: Array,
-) -> Array:
+    run: Floats,
+) -> Floats:
     """The service level, mean wait, abandonment and occupancy."""
     if servers == 0:
         if mean_of(families[asked.GAPS], tables[asked.GAPS]) == np.inf:

@@ -3,20 +3,20 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
-from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
 
 
-def _jumps(name: str, value: ArrayLike) -> NDArray[np.float64]:
+def _jumps(name: str, value: ArrayLike) -> Floats:
     """One state has nowhere to go, so its row is empty."""
     values = checks.numbers(name, value)
     return checks.simplex(name, values) if values.size else values
 
 
-CHECKS: dict[str, Callable[..., NDArray[np.float64]]] = {
+CHECKS: dict[str, Callable[..., Floats]] = {
     "arrival": checks.rates,
     "service": checks.rates,
     "abandon": checks.rates,
@@ -43,7 +43,7 @@ def count_states(shapes: dict[str, tuple[int, ...]]) -> int:
     return states
 
 
-def default(name: str, states: int) -> NDArray[np.float64]:
+def default(name: str, states: int) -> Floats:
     """What stands for an argument that is left out: uniform probabilities, a flat profile."""
     if name == "holding" and states > 1:
         raise ValueError(
@@ -77,7 +77,7 @@ def full_shape(name: str, shape: tuple[int, ...], states: int, windows: int) -> 
     return (*(leading or (1,)), *own)
 
 
-def as_parameters(windows: int, **arguments: ArrayLike | None) -> QueueParameters[Array]:
+def as_parameters(windows: int, **arguments: ArrayLike | None) -> QueueParameters[Floats]:
     """Plain numbers, checked, as the tuple of arrays that the kernels take."""
     given = {k: CHECKS[k](k, value) for k, value in arguments.items() if value is not None}
     states = count_states({name: value.shape for name, value in given.items()})

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence, Sized
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Label
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.kernels.network.state import UNLIMITED_SERVERS
 
 Shape = tuple[int | None, ...]
@@ -50,7 +51,7 @@ def network_size(batched: bool = False, **shapes: Shape) -> tuple[int, int]:
     return lengths.get("class", (1, ""))[0], lengths["station"][0]
 
 
-def shared_stations(disciplines: str | Iterable[str], stations: int) -> NDArray[np.int64]:
+def shared_stations(disciplines: str | Iterable[str], stations: int) -> Integers:
     """1 for each station under processor sharing, 0 for first come, first served."""
     listed = np.iterable(disciplines) and not isinstance(disciplines, str)
     names = [str(name).lower() for name in (disciplines if listed else [disciplines] * stations)]
@@ -65,25 +66,25 @@ def shared_stations(disciplines: str | Iterable[str], stations: int) -> NDArray[
 class Stations(NamedTuple):
     """Each station's servers, which may be inf, and whether its tasks share them."""
 
-    servers: NDArray[np.float64]
-    shared: NDArray[np.int64]
+    servers: Floats
+    shared: Integers
 
     @property
-    def counts(self) -> NDArray[np.int64]:
+    def counts(self) -> Integers:
         return np.minimum(self.servers, UNLIMITED_SERVERS).astype(np.int64)
 
     @property
-    def kinds(self) -> NDArray[np.int64]:
+    def kinds(self) -> Integers:
         """Both in one number. With one server it is `shared`, as stored fits' stamps have it."""
         return self.shared + 2 * (self.counts - 1)
 
     @property
-    def at_once(self) -> NDArray[np.float64]:
+    def at_once(self) -> Floats:
         """How many can be in service together. Where servers are shared, nobody waits."""
         return np.where(self.shared, np.inf, self.servers)
 
     @property
-    def pooled(self) -> NDArray[np.float64]:
+    def pooled(self) -> Floats:
         """The kernels take a shared station's service rate times this."""
         return np.where(self.shared, self.servers, 1.0)
 
@@ -138,7 +139,7 @@ def stations_of(
     return Stations(values, shared_stations(disciplines, count) * (values < np.inf))
 
 
-def routing(name: str, value: ArrayLike) -> NDArray[np.float64]:
+def routing(name: str, value: ArrayLike) -> Floats:
     """Probabilities whose rows sum to at most 1."""
     values = checks.probabilities(name, value)
     if values.ndim >= 2:
@@ -152,7 +153,7 @@ def routing(name: str, value: ArrayLike) -> NDArray[np.float64]:
     return values
 
 
-def entry(name: str, value: ArrayLike) -> NDArray[np.float64]:
+def entry(name: str, value: ArrayLike) -> Floats:
     """Probabilities over the stations. A class that never arrives may have a row of zeros."""
     values = np.atleast_1d(checks.probabilities(name, value))
     unused = (values == 0).all(axis=-1, keepdims=True) & values.any()
@@ -160,7 +161,7 @@ def entry(name: str, value: ArrayLike) -> NDArray[np.float64]:
     return values
 
 
-def between_nodes(routing: NDArray[np.float64], classes: int) -> NDArray[np.float64]:
+def between_nodes(routing: Floats, classes: int) -> Floats:
     """Routing in any of its forms as one square matrix; a node is a class at a station."""
     stations = routing.shape[-1]
     if routing.ndim < 4:
@@ -171,16 +172,14 @@ def between_nodes(routing: NDArray[np.float64], classes: int) -> NDArray[np.floa
     return routing.reshape(*routing.shape[:-4], classes * stations, classes * stations)
 
 
-def reachable(start: NDArray[np.bool_], links: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def reachable(start: Mask, links: Mask) -> Mask:
     """The nodes in `start`, and all that `links` lead to from them."""
     while ((wider := start | (start @ links)) != start).any():
         start = wider
     return start
 
 
-def node_flows(
-    arrival: NDArray[np.float64], entry: NDArray[np.float64], links: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def node_flows(arrival: Floats, entry: Floats, links: Floats) -> Floats:
     """The rate of visits by class and station, from the traffic equations."""
     flows = (arrival[:, None] * entry).ravel()
     used = reachable(flows > 0, links > 0)
@@ -189,11 +188,11 @@ def node_flows(
 
 
 def require_open(
-    arrives: NDArray[np.bool_],
-    enters: NDArray[np.bool_],
-    links: NDArray[np.bool_],
-    exits: NDArray[np.bool_],
-) -> NDArray[np.bool_]:
+    arrives: Mask,
+    enters: Mask,
+    links: Mask,
+    exits: Mask,
+) -> Mask:
     """Raise unless every task can enter and leave. Returns the nodes that tasks can visit."""
     if (lost := np.flatnonzero(arrives & ~enters.any(axis=1))).size:
         raise ValueError(f"entry[{lost[0]}] is all zero, but that class arrives. It must sum to 1.")

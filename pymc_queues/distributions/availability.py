@@ -8,7 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Distribution, _support_point
 from pymc.logprob.abstract import _logprob
@@ -16,6 +16,7 @@ from pytensor.graph import Constant, Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.kernels.workforce import levels
 from pymc_queues.kernels.workforce import steps as kinds
 from pymc_queues.kernels.workforce.filter import PHASES, draw_waiting_counts
@@ -37,11 +38,11 @@ class Watched(NamedTuple):
     """A log and its roster, made ready for the filter."""
 
     duty: Duty
-    takes: NDArray[np.bool_]
+    takes: Mask
     steps: Steps
 
     @property
-    def waiting_counts(self) -> NDArray[np.float64]:
+    def waiting_counts(self) -> Floats:
         """The scored calls of each window that found idle agents, but none free."""
         table = self.steps.steps
         waited = (table[:, kinds.KIND] == kinds.LAST_NOT_FREE) & (table[:, kinds.SCORED] == 1)

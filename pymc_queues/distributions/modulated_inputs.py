@@ -12,7 +12,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.modulated import CHECKS, count_states, default, full_shape
-from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.modulated.likelihood.events import ARRIVAL
 from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
 from pymc_queues.logs.events import Events, log_events
@@ -31,7 +31,7 @@ class ObservedLog:
     log: QueueLog | None
     events: Events
 
-    def value(self, ndim: int) -> Array:
+    def value(self, ndim: int) -> Floats:
         """Each block's totals, or with one axis only its arrivals."""
         return self.events.tally() if ndim == 2 else self.events.tally()[:, ARRIVAL]
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pymc.distributions.continuous import PositiveContinuous
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.shape_utils import rv_size_is_none
@@ -12,6 +12,7 @@ from pytensor.graph import Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.phase_type.density import DENSITY, DISTRIBUTION, SURVIVAL, draw_phase_type
 from pymc_queues.kernels.phase_type.moment_matching import match_coxian, two_scales
 from pymc_queues.ops.arguments import TensorLike, as_tensor, known_value, require_broadcastable
@@ -26,7 +27,7 @@ from pymc_queues.ops.matrices import (
 )
 from pymc_queues.ops.phase_type import phase_type_logs, phase_type_moments
 
-type Parameters = tuple[NDArray[np.float64], NDArray[np.float64]]
+type Parameters = tuple[Floats, Floats]
 
 
 class PhaseTypeRV(KernelRV):
@@ -166,7 +167,7 @@ def _checked(
     )
 
 
-def _possible_moments(moments: ArrayLike) -> NDArray[np.float64]:
+def _possible_moments(moments: ArrayLike) -> Floats:
     values = checks.numbers("moments", moments)
     if values.shape[-1:] != (3,) or values.size == 0:
         raise ValueError(f"moments has shape {values.shape}, but must end in an axis of three.")

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pymc.distributions.continuous import PositiveContinuous
 from pymc.distributions.dist_math import check_icdf_value, check_parameters
 from pymc.distributions.distribution import SymbolicRandomVariable
@@ -17,6 +17,7 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.utils import normalize_size_param
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats
 from pymc_queues.ops.arguments import (
     TensorLike,
     as_tensor,
@@ -250,7 +251,7 @@ def _shape(tensor: TensorVariable) -> Shape:
         return tuple(tensor.type.shape)
 
 
-def _rising(name: str, value: ArrayLike) -> NDArray[np.float64]:
+def _rising(name: str, value: ArrayLike) -> Floats:
     values = checks.numbers(name, value)
     inner = np.isfinite(values) & (values > 0)
     checks.require(name, values, inner, "finite and above 0: give only the inner break points")

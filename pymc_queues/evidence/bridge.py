@@ -10,14 +10,14 @@ from pytensor.graph.replace import vectorize_graph
 from pytensor.tensor import TensorVariable
 from scipy import optimize, special, stats
 
+from pymc_queues.arrays import Floats
 from pymc_queues.evidence.relabelling import Draws, Relabelling
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.posterior.draws import weighted_mean
 
 
 def _batched(
     inputs: Sequence[TensorVariable], outputs: Sequence[TensorVariable]
-) -> Callable[..., list[Array]]:
+) -> Callable[..., list[Floats]]:
     """`outputs` as a NumPy function of `inputs`, each with a new first axis."""
     batches = [pt.tensor(dtype=x.dtype, shape=(None, *x.type.shape)) for x in inputs]
     results = vectorize_graph(list(outputs), dict(zip(inputs, batches, strict=True)))
@@ -40,18 +40,18 @@ class _Space:
         self._logp = pm.compile(values, model.logp(), on_unused_input="ignore")
         self._shapes = [x.shape[1:] for x in self._forward(*(draws[n] for n in self._names))]
 
-    def rows(self, draws: Draws) -> Array:
+    def rows(self, draws: Draws) -> Floats:
         parts = self._forward(*(draws[name] for name in self._names))
         return np.hstack([part.reshape(len(part), part[0].size) for part in parts])
 
-    def _parts(self, rows: Array) -> list[Array]:
+    def _parts(self, rows: Floats) -> list[Floats]:
         parts = np.split(rows, np.cumsum([np.prod(s, dtype=int) for s in self._shapes])[:-1], 1)
         return [x.reshape(len(rows), *s) for x, s in zip(parts, self._shapes, strict=True)]
 
-    def draws(self, rows: Array) -> Draws:
+    def draws(self, rows: Floats) -> Draws:
         return dict(zip(self._names, self._backward(*self._parts(rows)), strict=True))
 
-    def logp(self, rows: Array) -> Array:
+    def logp(self, rows: Floats) -> Floats:
         values = [self._logp(*map(np.asarray, row)) for row in zip(*self._parts(rows), strict=True)]
         return np.nan_to_num(values, nan=-np.inf, neginf=-np.inf)
 
@@ -71,7 +71,7 @@ def bridge_evidence(
     """
     space = _Space(model, draws)
 
-    def half(rows: Array, which: int) -> Array:
+    def half(rows: Floats, which: int) -> Floats:
         by_chain = rows.reshape(chains, -1, rows.shape[1])
         return np.array_split(by_chain, 2, axis=1)[which].reshape(-1, rows.shape[1])
 
@@ -88,7 +88,7 @@ def bridge_evidence(
     normal = stats.multivariate_normal(cov=np.atleast_2d(np.corrcoef(training.T)))
     proposed = centre + scale * normal.rvs(len(kept), rng).reshape(kept.shape)
 
-    def log_ratios(rows: Array) -> tuple[Array, Array]:
+    def log_ratios(rows: Floats) -> tuple[Floats, Floats]:
         """Of the averaged density to the averaged proposal, and to the density itself."""
         images = [rows] + [
             space.rows(relabelling.apply(space.draws(rows), order))

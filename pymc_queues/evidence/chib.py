@@ -9,9 +9,9 @@ import pymc as pm
 from pytensor.graph.traversal import ancestors
 from scipy import special
 
+from pymc_queues.arrays import Floats
 from pymc_queues.distributions.modulated import ModulatedRV
 from pymc_queues.evidence.relabelling import Draws, Relabelling
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.posterior.draws import weighted_mean
 from pymc_queues.step_methods.ffbs import FFBS
 from pymc_queues.step_methods.priors import ConjugatePrior
@@ -20,7 +20,7 @@ _MOST_PATHS = 2000
 _GRID = np.linspace(-7, 7, 57)
 
 
-def _log_chance_of_order(shapes: Array, rates: Array) -> Array:
+def _log_chance_of_order(shapes: Floats, rates: Floats) -> Floats:
     """That independent Gamma variables increase along the last axis, by quadrature."""
     if shapes.shape[-1] == 1:
         return np.zeros(shapes.shape[:-1])
@@ -36,7 +36,7 @@ def _log_chance_of_order(shapes: Array, rates: Array) -> Array:
     return np.log(np.maximum(in_order[..., -1], 1e-300))
 
 
-def _log_integral(prior: ConjugatePrior, first: Array, second: Array) -> Array:
+def _log_integral(prior: ConjugatePrior, first: Floats, second: Floats) -> Floats:
     """Of the conjugate kernel with these hyperparameters, for each row."""
     terms = special.gammaln(first).reshape(len(first), -1).sum(axis=1)
     if prior.kind == "simplex":
@@ -74,7 +74,7 @@ def chib_evidence(
     step = _gibbs_sampler(model, rng)
     priors = step._update.priors
 
-    def point_of(values: Draws) -> dict[str, Array]:
+    def point_of(values: Draws) -> dict[str, Floats]:
         return {p.value_var.name: p.to_value(np.array(values[p.variable.name])) for p in priors}
 
     positions = np.arange(len(draws[priors[0].variable.name])).reshape(chains, -1)

@@ -7,19 +7,18 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pymc as pm
 import xarray as xr
-from numpy.typing import NDArray
 from pymc.distributions.shape_utils import change_dist_size
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments.aliases import Seed
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.distributions.network.distribution import networks_in, path_of
 from pymc_queues.evidence.bridge import bridge_evidence
 from pymc_queues.evidence.chib import chib_evidence
 from pymc_queues.evidence.relabelling import find_relabelling
 from pymc_queues.families.common.fit_validation import require_own_fit
 from pymc_queues.fitting.transfer import APPLIED
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.posterior.convergence import Convergence, convergence_of
 from pymc_queues.posterior.draws import flat_draws, model_of, posterior_of
 from pymc_queues.step_methods.priors import is_ordered
@@ -125,7 +124,7 @@ def _require_a_proper_prior(model: pm.Model) -> None:
 def _log_prior_mass(model: pm.Model, rng: np.random.Generator) -> tuple[float, float]:
     """An ordering cuts a prior down and leaves it unnormalised: the log of what is left."""
 
-    def is_in_order(rv: TensorVariable, values: Array) -> NDArray[np.bool_]:
+    def is_in_order(rv: TensorVariable, values: Floats) -> Mask:
         unconstrained = model.rvs_to_transforms[rv].forward(pm.math.as_tensor(values))
         with np.errstate(all="ignore"):
             finite = np.isfinite(unconstrained.eval(mode="FAST_COMPILE"))

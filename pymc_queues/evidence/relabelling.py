@@ -9,21 +9,21 @@ import xarray as xr
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
+from pymc_queues.arrays import Floats
 from pymc_queues.distributions.modulated import ModulatedRV
 from pymc_queues.distributions.modulated_inputs import ModulatedInputs
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
 from pymc_queues.posterior.draws import flat_draws, values_at_draws
 from pymc_queues.step_methods.conjugate import unbroadcast
 from pymc_queues.step_methods.priors import is_ordered
 
-Draws = dict[str, Array]
+Draws = dict[str, Floats]
 Order = tuple[int, ...]
 
 _BY_STATE = ("arrival", "service", "abandon", "holding", "initial")
 
 
-def _relabel_jumps(jump: Array, order: Order) -> Array:
+def _relabel_jumps(jump: Floats, order: Order) -> Floats:
     states = len(order)
     others = ~np.eye(states, dtype=bool)
     square = np.zeros((*jump.shape[:-1], states))
@@ -43,7 +43,7 @@ class Relabelling:
     jumps: tuple[str, ...] = ()
     arrival: TensorVariable | None = None
 
-    def moved(self, name: str, values: Array, order: Order) -> Array:
+    def moved(self, name: str, values: Floats, order: Order) -> Floats:
         """Values shaped like the variable `name`, with new state `i` the old ``order[i]``."""
         if name in self.jumps:
             return _relabel_jumps(values, order)

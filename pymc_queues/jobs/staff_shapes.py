@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from pymc_queues.arguments import ggc as methods
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.ggc import durations as families
-from pymc_queues.kernels.linalg.dense import Array
 
 type Shape = tuple[str, float, tuple[tuple[float, float], ...]]
 
@@ -21,8 +21,8 @@ def _weibull_shape(variation: float) -> float:
     return brentq(excess, 0.05, 1000)
 
 
-def _steps(steps: tuple[tuple[float, float], ...], mean: float) -> Array:
-    def table(log_rate: float) -> Array:
+def _steps(steps: tuple[tuple[float, float], ...], mean: float) -> Floats:
+    def table(log_rate: float) -> Floats:
         ends, hazards = zip(*steps, strict=True)
         return np.array([[0, *ends], np.array([*hazards, 1]) * math.exp(log_rate) / mean])
 
@@ -34,7 +34,7 @@ def _steps(steps: tuple[tuple[float, float], ...], mean: float) -> Array:
     return table(brentq(excess, -30, 30))
 
 
-def _duration(shape: Shape | None, mean: float) -> tuple[int, Array, float]:
+def _duration(shape: Shape | None, mean: float) -> tuple[int, Floats, float]:
     """The family, the table and the phases."""
     family, variation, steps = shape or ("gamma", 1.0, ())
     if variation == 1 and family in ("gamma", "weibull", "hyperexponential"):

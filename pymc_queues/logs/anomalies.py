@@ -6,10 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.logs.clock import DAY, SECONDS
-from pymc_queues.logs.windows import Floats
-
-Mask = NDArray[np.bool_]
 
 _LEAST_CUSTOMERS = 8
 _MOST_ABANDONED = 0.9

@@ -5,13 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from pymc_queues.arguments.aliases import Label
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.logs.windows import Floats
-
-type Ranks = NDArray[np.int64]
 
 _BLOCKS, _LEAST_PER_BLOCK = 200, 5
 
@@ -19,11 +16,11 @@ _BLOCKS, _LEAST_PER_BLOCK = 200, 5
 class ClassCounts(NamedTuple):
     """Both are (block of time, arrival or completion, class)."""
 
-    events: Ranks
+    events: Integers
     exposure: Floats
 
 
-def rank_customers(log: QueueLog, order: Sequence[Label] | None) -> tuple[list[Any], Ranks]:
+def rank_customers(log: QueueLog, order: Sequence[Label] | None) -> tuple[list[Any], Integers]:
     """The classes' labels from the highest down, and each customer's place among them."""
     if log.group is None:
         raise ValueError(
@@ -44,7 +41,7 @@ def rank_customers(log: QueueLog, order: Sequence[Label] | None) -> tuple[list[A
     return labels, pd.Index(labels, dtype=object).get_indexer(log.group)
 
 
-def started_counts(log: QueueLog, rank: Ranks, classes: int) -> tuple[Floats, Ranks]:
+def started_counts(log: QueueLog, rank: Integers, classes: int) -> tuple[Floats, Integers]:
     """The times of change, and from each on, how many of each class have started but not left."""
     started = ~np.isnan(log.start)
     times, place = np.unique(
@@ -55,7 +52,9 @@ def started_counts(log: QueueLog, rank: Ranks, classes: int) -> tuple[Floats, Ra
     return times, changes.cumsum(axis=0)
 
 
-def servers_shown(log: QueueLog, rank: Ranks, classes: int, preemptive: bool) -> tuple[int, bool]:
+def servers_shown(
+    log: QueueLog, rank: Integers, classes: int, preemptive: bool
+) -> tuple[int, bool]:
     """The most servers that the log shows at work, and whether it shows that there are no more.
 
     Under preemption, only those of a starting customer's class and above are surely in service.
@@ -68,7 +67,7 @@ def servers_shown(log: QueueLog, rank: Ranks, classes: int, preemptive: bool) ->
     return most, bool((log.start > log.arrival)[started][working == most].any())
 
 
-def tally_classes(log: QueueLog, rank: Ranks, classes: int, capacity: float) -> ClassCounts:
+def tally_classes(log: QueueLog, rank: Integers, classes: int, capacity: float) -> ClassCounts:
     """Count by blocks of time. At most `capacity` are in service at once, the highest first."""
     opens, closes = _blocks(log)
     events = np.zeros((len(opens), 2, classes), dtype=np.int64)

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pymc_queues.arguments.aliases import Dates
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.logs.labels import as_list
 
 DAY = 86_400
@@ -88,7 +89,7 @@ class Clock(NamedTuple):
     def zone(self) -> datetime.tzinfo | None:
         return None if self.origin is None else self.origin.tz
 
-    def at(self, days: ArrayLike, seconds: ArrayLike = 0.0) -> NDArray[np.float64]:
+    def at(self, days: ArrayLike, seconds: ArrayLike = 0.0) -> Floats:
         """The time at which the clock shows `seconds` past midnight on each of `days`."""
         elapsed = np.asarray(days) * float(DAY) + np.asarray(seconds)
         if self.origin is not None and self.zone is not None:
@@ -96,7 +97,7 @@ class Clock(NamedTuple):
             elapsed = (localize(wall, self.zone) - self.origin).total_seconds().to_numpy()
         return elapsed / SECONDS[self.unit]
 
-    def wall(self, times: ArrayLike) -> NDArray[np.float64]:
+    def wall(self, times: ArrayLike) -> Floats:
         """Seconds on the local clock since the first midnight; they jump at a clock change."""
         # Rounding undoes the division by the unit, which can land just before a midnight.
         seconds = np.round(np.asarray(times, dtype=float) * SECONDS[self.unit], 6)
@@ -106,6 +107,6 @@ class Clock(NamedTuple):
         shown = moments.tz_localize(None) - self.origin.tz_localize(None).normalize()
         return shown.total_seconds().to_numpy().reshape(seconds.shape)
 
-    def day(self, times: ArrayLike) -> NDArray[np.int64]:
+    def day(self, times: ArrayLike) -> Integers:
         """The local day of each time, counted from 0."""
         return np.floor(self.wall(times) / DAY).astype(np.int64)

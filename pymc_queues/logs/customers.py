@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Label
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.logs import windows
 from pymc_queues.logs.labels import as_list
-from pymc_queues.logs.windows import Floats
 
 
 class Customers(NamedTuple):
@@ -24,17 +24,17 @@ class Customers(NamedTuple):
     start: Floats
     end: Floats
     leaves: Floats
-    arrived: NDArray[np.bool_]
+    arrived: Mask
     group: NDArray[Any] | None
     server: NDArray[Any] | None
     real_start: Floats
     real_end: Floats
     real_server: NDArray[Any] | None
 
-    def take(self, rows: NDArray[np.bool_] | NDArray[np.int64]) -> "Customers":
+    def take(self, rows: Mask | Integers) -> "Customers":
         return Customers._make(None if column is None else column[rows] for column in self)
 
-    def within(self, spans: Floats) -> tuple["Customers", NDArray[np.bool_]]:
+    def within(self, spans: Floats) -> tuple["Customers", Mask]:
         """Those whom `spans` see, less all that happened after their last one; and who they are."""
         arrived = self.arrived & windows.contain(spans, self.arrival, closed=True)
         seen, until = windows.last_seen(spans, self.arrival, self.leaves, arrived)
@@ -105,9 +105,7 @@ def dropped_rows(lines: ArrayLike = (), reasons: str | Sequence[str] = ()) -> pd
     return frame.sort_values("line", kind="stable", ignore_index=True)
 
 
-def members(
-    labels: NDArray[np.generic] | None, group: Label | Iterable[Label]
-) -> NDArray[np.bool_]:
+def members(labels: NDArray[np.generic] | None, group: Label | Iterable[Label]) -> Mask:
     """Who belongs to `group`. Labels also match as text, as they come from a command line."""
     if labels is None:
         raise ValueError('This log has no groups. Name their column: columns={"group": ...}.')

@@ -1,9 +1,10 @@
 """Checks of observed durations, and the clock step with which a log was recorded."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.logs.queue_log import QueueLog
 
 _ROUNDED = (
@@ -13,9 +14,7 @@ _ROUNDED = (
 _UNFINISHED = "Remove them; for services that had not ended, use pm.Censored."
 
 
-def check_durations(
-    name: str, value: ArrayLike, allow_zero: bool | NDArray[np.bool_] = False
-) -> NDArray[np.float64]:
+def check_durations(name: str, value: ArrayLike, allow_zero: bool | Mask = False) -> Floats:
     """`value` as an array of floats, or an error that counts the bad ones and shows the first."""
     if isinstance(value, np.ma.MaskedArray):
         value = np.ma.filled(value.astype(float), np.nan)

@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.kernels.modulated.likelihood import events as table
 from pymc_queues.logs.queue_log import QueueLog
-
-Array = NDArray[np.float64]
 
 # The order within a tie. Customers leave before others take their place, but never before
 # their own arrival or start, so no event has a rate of zero.
@@ -22,11 +21,11 @@ _WINDOW_OPENS, _INTERVAL_ENDS, _WINDOW_CLOSES = range(5, 8)
 class Events(NamedTuple):
     """The arrays that `likelihood.events` describes, and the time at which each block ends."""
 
-    rows: Array
-    windows: Array
-    block_ends: Array
+    rows: Floats
+    windows: Floats
+    block_ends: Floats
 
-    def tally(self) -> Array:
+    def tally(self) -> Floats:
         """For each block, the counts and the times that `likelihood.events.TOTALS` names."""
         kind, gap = self.rows[:, table.KIND], self.rows[:, table.GAP]
         firsts = np.append(0, np.flatnonzero(kind == table.BLOCK_END)[:-1] + 1)
@@ -38,9 +37,9 @@ class Events(NamedTuple):
 class _WholeWindows(NamedTuple):
     """The event table with no window cut, and which of its rows come before a mark in a tie."""
 
-    rows: Array
-    windows: Array
-    before_marks: NDArray[np.bool_]
+    rows: Floats
+    windows: Floats
+    before_marks: Mask
 
 
 # A model, its report and its checks all read one log, so the latest table is kept while its log
@@ -71,7 +70,7 @@ def _digest(log: QueueLog, arrivals_only: bool) -> bytes:
     return digest.digest()
 
 
-def equal_parts(windows: Array, parts: int) -> Array:
+def equal_parts(windows: Floats, parts: int) -> Floats:
     """The edges that cut each window into `parts`, of shape (windows, parts + 1)."""
     return np.linspace(windows[:, 0], windows[:, 1], parts + 1, axis=1)
 
@@ -130,7 +129,7 @@ def _build_table(log: QueueLog, arrivals_only: bool) -> _WholeWindows:
     return _WholeWindows(rows, np.column_stack(windows), tie_order[kept] == _LEAVES)
 
 
-def _marks(whole: _WholeWindows, blocks: int, intervals: int) -> tuple[NDArray[np.intp], Array]:
+def _marks(whole: _WholeWindows, blocks: int, intervals: int) -> tuple[NDArray[np.intp], Floats]:
     """A row for each edge inside a window, and the row of the table before which it goes."""
     edges = [equal_parts(whole.windows, parts)[:, 1:-1].ravel() for parts in (intervals, blocks)]
     times = np.concatenate(edges)
@@ -150,7 +149,7 @@ def _marks(whole: _WholeWindows, blocks: int, intervals: int) -> tuple[NDArray[n
     return places, marks
 
 
-def _cut(whole: _WholeWindows, blocks: int, intervals: int) -> tuple[Array, Array]:
+def _cut(whole: _WholeWindows, blocks: int, intervals: int) -> tuple[Floats, Floats]:
     """The rows and the windows, with the edges of the blocks and the intervals put in."""
     rows, windows = (
         np.insert(whole.rows, *_marks(whole, blocks, intervals), 0),

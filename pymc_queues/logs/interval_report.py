@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pymc_queues.arguments.aliases import Dates
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.logs.clock import DAY, SECONDS, Clock, as_dates, localize, seconds_of_day
 from pymc_queues.logs.customers import dropped_rows
-from pymc_queues.logs.windows import Floats
 
 MEASURES = ("start", "length", "offered", "answered", "abandoned", "handling", "wait", "agents")
 
@@ -37,9 +37,9 @@ class IntervalReport:
 
     start: Floats
     length: Floats
-    offered: NDArray[np.int64]
-    answered: NDArray[np.int64]
-    abandoned: NDArray[np.int64]
+    offered: Integers
+    answered: Integers
+    abandoned: Integers
     handling: Floats
     wait: Floats
     agents: Floats | None = None
@@ -81,7 +81,7 @@ class IntervalReport:
             )
         return self._keep(dates.isin(wanted))
 
-    def _keep(self, rows: NDArray[np.bool_]) -> "IntervalReport":
+    def _keep(self, rows: Mask) -> "IntervalReport":
         """Some rows of a dated report."""
         assert self.dates is not None
         assert self.origin is not None
@@ -91,7 +91,7 @@ class IntervalReport:
         missing = tuple(name for name in self.missing if name[:10] in dates.strftime("%Y-%m-%d"))
         return dataclasses.replace(self, **kept, origin=origin, missing=missing)
 
-    def _open_rows(self) -> NDArray[np.bool_]:
+    def _open_rows(self) -> Mask:
         """Those between the first and the last answered call of their day, in a dated report.
 
         A quiet night is open too, if most such intervals are on other days.
@@ -106,7 +106,7 @@ class IntervalReport:
         usually = answered.groupby(alike).transform("mean") > 0.5
         return (begun & not_over.sort_index() | working & usually).to_numpy()
 
-    def _within(self, opens: str, closes: str) -> NDArray[np.bool_]:
+    def _within(self, opens: str, closes: str) -> Mask:
         """The rows that start in these hours of a day on which calls were answered."""
         assert self.time_of_day is not None
         first, last = seconds_of_day("hours", opens), seconds_of_day("hours", closes)

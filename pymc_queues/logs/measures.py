@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.logs.spells import Integers
 from pymc_queues.logs.workforce.duty import days_of, in_seconds
 
 MEASURES = ("p_abandon", "service_level", "mean_wait")
@@ -20,8 +19,8 @@ def usual_within(log: QueueLog) -> float:
 
 
 def measures_by(
-    row: Integers, rows: int, arrival: Array, start: Array, end: Array, within: float
-) -> Array:
+    row: Integers, rows: int, arrival: Floats, start: Floats, end: Floats, within: float
+) -> Floats:
     """MEASURES in each row, over the callers whose wait is over; NaN where there are none."""
     served = ~np.isnan(start)
     waits = np.where(served, start, end) - arrival
@@ -35,13 +34,13 @@ def measures_by(
         )
 
 
-def measures_of(log: QueueLog, row: Integers, rows: int, within: float) -> Array:
+def measures_of(log: QueueLog, row: Integers, rows: int, within: float) -> Floats:
     """The same for the arrivals of a log. `row` has an entry for each of its customers."""
     own = log.arrived_in_window
     return measures_by(row[own], rows, log.arrival[own], log.start[own], log.end[own], within)
 
 
-def daily_measures(log: QueueLog, within: float) -> Array:
+def daily_measures(log: QueueLog, within: float) -> Floats:
     """The same for each day on which a window opens."""
     windows, numbers = days_of(log)
     days, day = np.unique(numbers, return_inverse=True)

@@ -1,13 +1,13 @@
 """What a log itself shows, with no model."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.logs.events import equal_parts, log_events
 from pymc_queues.logs.queue_log import QueueLog
 
 
-def finished_waits(log: QueueLog) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+def finished_waits(log: QueueLog) -> tuple[Floats, Mask]:
     """The waits that began and ended in sight, and whether each ended in service."""
     served = ~np.isnan(log.start)
     waits = np.where(served, log.start, log.end) - log.arrival
@@ -15,7 +15,7 @@ def finished_waits(log: QueueLog) -> tuple[NDArray[np.float64], NDArray[np.bool_
     return waits[seen], served[seen]
 
 
-def arrivals_by_interval(log: QueueLog, parts: int) -> NDArray[np.int64]:
+def arrivals_by_interval(log: QueueLog, parts: int) -> Integers:
     """The arrivals in equal parts of each window, of shape (windows, parts)."""
     edges = equal_parts(log.windows, parts)
     # However the unit rounds it, an arrival on an edge belongs to the part that begins there.

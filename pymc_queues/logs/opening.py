@@ -8,14 +8,11 @@ Scores and costs are Poisson log-likelihood ratios.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.logs import windows
 from pymc_queues.logs.clock import DAY, SECONDS, Clock, place
 from pymc_queues.logs.customers import Customers
-from pymc_queues.logs.windows import Floats
-
-Mask = NDArray[np.bool_]
 
 SLOT = 900
 SLOTS = DAY // SLOT
@@ -212,7 +209,7 @@ def _own_hours(counts: Floats, seen: Floats, usual: Hours, least_level: float) -
     return _with_rates(_rounded(is_open, counts, seen, steps), counts, seen)
 
 
-def _rounded(is_open: Mask, counts: Floats, seen: Floats, steps: NDArray[np.int64]) -> Mask:
+def _rounded(is_open: Mask, counts: Floats, seen: Floats, steps: Integers) -> Mask:
     """`is_open` with each edge moved to a round time nearby, unless `steps` has it already."""
     rounded = np.zeros(len(is_open), bool)
     for opens, closes in _runs(is_open):

@@ -6,9 +6,10 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pymc_queues.arguments.aliases import Date, Dates, Label
+from pymc_queues.arrays import Floats, Integers, Labels, Mask
 from pymc_queues.logs import windows as spans
 from pymc_queues.logs.clock import (
     DAY,
@@ -21,7 +22,6 @@ from pymc_queues.logs.clock import (
 )
 from pymc_queues.logs.customers import Customers, as_labels, as_times, dropped_rows, members
 from pymc_queues.logs.opening import open_windows, stray_notes
-from pymc_queues.logs.windows import Floats
 
 OUTSIDE = "outside the observation window"
 
@@ -106,9 +106,9 @@ class QueueLog:
             customers = customers.take(order)
         self._outside = order[~self._show(customers)]
         self._dropped: pd.DataFrame | None = None
-        self._days: NDArray[np.int64] | None = None
+        self._days: Integers | None = None
 
-    def _show(self, customers: Customers) -> NDArray[np.bool_]:
+    def _show(self, customers: Customers) -> Mask:
         """Set the public arrays to what the windows see of `customers`, and say who that is."""
         windows = spans.intersect(self._covered, self._guess)
         self._customers, seen = customers.within(windows)
@@ -139,7 +139,7 @@ class QueueLog:
         first = self._origin.tz_localize(None).normalize()
         return first + pd.to_timedelta(np.asarray(days), unit="D")
 
-    def _arrival_days(self) -> NDArray[np.int64]:
+    def _arrival_days(self) -> Integers:
         return np.unique(self._clock.day(self._customers.arrival[self.arrived_in_window]))
 
     def _copy(self) -> "QueueLog":
@@ -274,7 +274,7 @@ class QueueLog:
         log._show(customers._replace(arrived=customers.arrived & chosen[own]))
         return log
 
-    def _calls_taken(self) -> tuple[Floats, Floats, NDArray[np.object_]]:
+    def _calls_taken(self) -> tuple[Floats, Floats, Labels]:
         """The start, end and agent of each arrival that a named agent took, even after a close."""
         kept = self._customers
         agent = np.full(len(self), None) if kept.real_server is None else kept.real_server
@@ -321,7 +321,7 @@ class QueueLog:
         unit = self._clock.unit
         return Clock(unit, self.origin).wall(times) % DAY / SECONDS[unit]
 
-    def _outcomes(self) -> NDArray[np.int64]:
+    def _outcomes(self) -> Integers:
         return np.where(np.isnan(self.end), 2, np.isnan(self.start))
 
     def to_frame(self) -> pd.DataFrame:

@@ -6,18 +6,18 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Duration
+from pymc_queues.arrays import Floats, Integers, Labels, Mask
 from pymc_queues.logs import spells, timestamps
 from pymc_queues.logs.clock import SECONDS, as_dates, localize, unit_name
 from pymc_queues.logs.customers import as_labels, dropped_rows
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.logs.spells import Integers, Labels, Spells
+from pymc_queues.logs.spells import Spells
 from pymc_queues.logs.timestamps import Moments
-from pymc_queues.logs.windows import Floats
 
 Date = str | datetime.date | np.datetime64
 
@@ -137,7 +137,7 @@ class Roster:
     def _dated(self) -> bool:
         return isinstance(self._start, pd.DatetimeIndex)
 
-    def _keep(self, rows: Integers | NDArray[np.bool_]) -> None:
+    def _keep(self, rows: Integers | Mask) -> None:
         self._start, self._end = self._start[rows], self._end[rows]
         self._agent, self._count = self._agent[rows], self._count[rows]
 

@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Mask
 from pymc_queues.logs.clock import SECONDS, Clock, place
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.queue_log import QueueLog
@@ -58,7 +58,7 @@ def check_roster(log: QueueLog, roster: Roster) -> None:
     )
 
 
-def off_roster(calls: Spells, duty: Spells, grace: float) -> NDArray[np.bool_]:
+def off_roster(calls: Spells, duty: Spells, grace: float) -> Mask:
     """Whether each call began more than `grace` from every spell that could be its agent's.
 
     An unnamed spell may be that of anyone whom the roster does not name, and a call that names

@@ -7,10 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pymc_queues.logs.windows import Floats
-
-Labels = NDArray[np.object_]
-Integers = NDArray[np.int64]
+from pymc_queues.arrays import Floats, Integers, Labels, Mask
 
 
 class Spells(NamedTuple):
@@ -20,7 +17,7 @@ class Spells(NamedTuple):
     end: Floats
     agent: Labels
 
-    def take(self, rows: NDArray[np.bool_]) -> "Spells":
+    def take(self, rows: Mask) -> "Spells":
         return Spells(self.start[rows], self.end[rows], self.agent[rows])
 
 

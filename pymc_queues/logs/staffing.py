@@ -1,8 +1,8 @@
 """The staffing that a log shows. When a waiting customer is taken, every server is busy."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.modulated.likelihood.events import (
     ARRIVAL,
     BUSY,
@@ -17,7 +17,7 @@ from pymc_queues.logs.queue_log import QueueLog
 _ARRIVALS_PER_INTERVAL = 50
 
 
-def staffing_seen(log: QueueLog, intervals: int | None = None) -> NDArray[np.int64]:
+def staffing_seen(log: QueueLog, intervals: int | None = None) -> Integers:
     """The agents serving in equal parts of each window, of shape (windows, intervals).
 
     It is the mean number busy just after a customer who had waited was taken. A part with no
@@ -46,7 +46,7 @@ def staffing_seen(log: QueueLog, intervals: int | None = None) -> NDArray[np.int
     return np.maximum(1, np.round(level)).astype(np.int64).reshape(len(windows), intervals)
 
 
-def _busy_at(log: QueueLog, times: NDArray[np.float64]) -> NDArray[np.int64]:
+def _busy_at(log: QueueLog, times: Floats) -> Integers:
     served = ~np.isnan(log.start)
     started, left = (
         np.searchsorted(np.sort(edge[served]), times, side="right")

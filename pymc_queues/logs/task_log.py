@@ -6,10 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Label
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.logs.clock import unit_name
 from pymc_queues.logs.customers import dropped_rows
 from pymc_queues.logs.tasks import rows as table
@@ -55,8 +56,8 @@ class TaskLog:
     """
 
     notes: tuple[str, ...] = ()
-    starts: NDArray[np.float64]
-    horizons: NDArray[np.float64]
+    starts: Floats
+    horizons: Floats
     _place = "row"
 
     def __init__(
@@ -146,20 +147,20 @@ class TaskLog:
         return log
 
     @property
-    def times(self) -> NDArray[np.float64]:
+    def times(self) -> Floats:
         """Each row's time."""
         return self._frame["time"].to_numpy(float)
 
     @property
-    def kinds(self) -> NDArray[np.int64]:
+    def kinds(self) -> Integers:
         """Each row's event: 0 for "arrival" or "present", 1 for "service", 2 for "departure"."""
         return self.codes("event", list(WORDS)) % PRESENT
 
     @property
-    def _inside(self) -> NDArray[np.bool_]:
+    def _inside(self) -> Mask:
         return self.codes("event", list(WORDS)) == PRESENT
 
-    def codes(self, column: str, labels: list[Label] | None = None) -> NDArray[np.int64]:
+    def codes(self, column: str, labels: list[Label] | None = None) -> Integers:
         """Each row's place in `labels`, or -1. Realizations and tasks need no `labels`."""
         if column == "task":
             return table.task_numbers(self._frame)
@@ -185,7 +186,7 @@ class TaskLog:
         part._keep(self, kept)
         return part
 
-    def _keep(self, whole: Self, runs: NDArray[np.bool_]) -> None:
+    def _keep(self, whole: Self, runs: Mask) -> None:
         self._frame = whole._frame[runs[whole.codes("realization")]].reset_index(drop=True)
 
     def to_frame(self) -> pd.DataFrame:

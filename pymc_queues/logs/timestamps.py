@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_queues.arguments.aliases import Duration
+from pymc_queues.arrays import Floats
 from pymc_queues.logs.clock import SECONDS, localize
-from pymc_queues.logs.windows import Floats
 from pymc_queues.logs.zones import zone_of
 
 Moments = ArrayLike | datetime.date | Sequence[datetime.date]

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats, Mask
 
-Floats = NDArray[np.float64]
 ALL_TIME = np.array([[-np.inf, np.inf]])
 
 
@@ -44,13 +44,13 @@ def _latest(windows: Floats, times: Floats, side: Literal["left", "right"]) -> F
     return windows.T[:, np.searchsorted(windows[1:, 0], times, side=side)]
 
 
-def contain(windows: Floats, times: Floats, closed: bool) -> NDArray[np.bool_]:
+def contain(windows: Floats, times: Floats, closed: bool) -> Mask:
     """Whether each time lies in a window; the close itself does only if `closed`."""
     opens, closes = _latest(windows, times, "right")
     return (opens <= times) & (times <= closes if closed else times < closes)
 
 
-def overlap(windows: Floats, start: Floats, end: Floats) -> NDArray[np.bool_]:
+def overlap(windows: Floats, start: Floats, end: Floats) -> Mask:
     """Whether each stretch of time reaches into a window."""
     first = np.searchsorted(windows[:, 1], start, side="right").clip(max=len(windows) - 1)
     return (start < windows[first, 1]) & (end > windows[first, 0])
@@ -66,8 +66,8 @@ def own_close(windows: Floats, arrival: Floats, start: Floats) -> Floats:
 
 
 def last_seen(
-    windows: Floats, arrival: Floats, leaves: Floats, arrived: NDArray[np.bool_]
-) -> tuple[NDArray[np.bool_], Floats]:
+    windows: Floats, arrival: Floats, leaves: Floats, arrived: Mask
+) -> tuple[Mask, Floats]:
     """Whether a window sees each customer, and the last time at which one does."""
     opens, close = _latest(windows, leaves, "left")
     seen = arrived | ((opens < leaves) & (arrival < close))

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from pymc_queues.arrays import Floats
 from pymc_queues.logs.clock import DAY
-from pymc_queues.logs.windows import Floats
 
 COMMON_ZONES = [
     *(f"Europe/{city}" for city in ("Berlin", "London", "Helsinki")),

@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 import pytensor.tensor as pt
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.usual_measures import MEASURES
 from pymc_queues.metrics.base import QueueMetrics
 from pymc_queues.ops import one_solve  # noqa: F401  # it registers its rewrite
@@ -24,14 +25,14 @@ from pymc_queues.ops.erlang import (
 from pymc_queues.ops.kernel_op import KernelOp
 
 
-def not_nan(name: str, value: ArrayLike) -> NDArray[np.float64]:
+def not_nan(name: str, value: ArrayLike) -> Floats:
     """Any numbers, the infinite included."""
     values = checks.numbers(name, value)
     checks.require(name, values, ~np.isnan(values), "a number")
     return values
 
 
-def increasing_times(name: str, value: ArrayLike, from_zero: bool = False) -> NDArray[np.float64]:
+def increasing_times(name: str, value: ArrayLike, from_zero: bool = False) -> Floats:
     """Finite times that increase along the last axis."""
     values = checks.numbers(name, value)
     checks.require(name, values, np.isfinite(values), "a finite time")

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pytensor.compile import SharedVariable
 from pytensor.graph import Constant
 from pytensor.graph.traversal import ancestors, graph_inputs
@@ -14,6 +14,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments import ggc as methods
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.ggc import requested_measures as asked
 from pymc_queues.kernels.ggc.durations import PIECEWISE
 from pymc_queues.kernels.usual_measures import MEASURES
@@ -28,11 +29,11 @@ _ONE_SERVER, _DELAY = "M/G/1", "G/G/∞"
 _ENDLESS = 2**50  # servers
 
 
-def _servers(name: str, value: ArrayLike) -> NDArray[np.float64]:
+def _servers(name: str, value: ArrayLike) -> Floats:
     return checks.servers(name, value, limits.SERVERS)
 
 
-def _present_value(servers: TensorVariable) -> NDArray[np.float64] | None:
+def _present_value(servers: TensorVariable) -> Floats | None:
     """That of plain numbers, or of data."""
     if isinstance(servers, Constant):
         return servers.data

@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 import pytensor.tensor as pt
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pytensor.graph import Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.mg1 import distributions as measures
 from pymc_queues.metrics.base import QueueMetrics
 from pymc_queues.metrics.service_time import read_service_time
@@ -35,7 +36,7 @@ class _Measure(KernelOp):
         return no_gradient(self, inputs, why)
 
 
-def _times(name: str, value: ArrayLike) -> NDArray[np.float64]:
+def _times(name: str, value: ArrayLike) -> Floats:
     values = checks.numbers(name, value)
     checks.require(name, values, ~np.isnan(values), "a time")
     return values

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytensor.tensor as pt
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats
 from pymc_queues.metrics.birth_death import BirthDeathQueue, at_points, increasing_times
 from pymc_queues.ops.arguments import TensorLike, as_tensor, known_value
 from pymc_queues.ops.erlang import PackRates
@@ -148,7 +149,7 @@ def _jump(jump: TensorLike | None, states: int | None) -> TensorVariable:
 
 
 def _require_one_long_run(
-    holding: ArrayLike | None, jump: NDArray[np.float64] | None, states: int | None
+    holding: ArrayLike | None, jump: Floats | None, states: int | None
 ) -> None:
     """Raise unless some state can be reached from all, as far as the known values tell."""
     if states is None or states == 1:

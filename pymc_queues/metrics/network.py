@@ -7,13 +7,13 @@ from types import ModuleType
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from numpy.typing import NDArray
 from pytensor.graph.utils import MissingInputError
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments import network as network_checks
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.metrics.base import QueueMetrics
 from pymc_queues.metrics.ggc import GGc
 from pymc_queues.ops.arguments import TensorLike, as_tensor
@@ -27,9 +27,6 @@ _NO_PRODUCT_FORM = (
 _BY_STATION = ("utilization", "bottleneck", "mean_in_system", "mean_in_queue", "mean_wait")
 
 
-type Floats = NDArray[np.float64]
-
-
 def _ratio(top: TensorVariable, bottom: TensorVariable) -> TensorVariable:
     """0 where `top` is, with a finite gradient there."""
     return top / pt.switch(pt.eq(top, 0) & pt.eq(bottom, 0), 1, bottom)
@@ -37,8 +34,8 @@ def _ratio(top: TensorVariable, bottom: TensorVariable) -> TensorVariable:
 
 def _differ(
     service: Floats | TensorVariable,
-    visited: NDArray[np.bool_] | TensorVariable,
-    queued: NDArray[np.bool_],
+    visited: Mask | TensorVariable,
+    queued: Mask,
     library: ModuleType,
 ) -> np.bool_ | TensorVariable:
     """Whether some FCFS station has different rates for the classes that visit it."""

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pytensor.tensor as pt
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pytensor.graph import Constant
 from pytensor.graph.traversal import graph_inputs
 from pytensor.graph.utils import MissingInputError
@@ -13,6 +13,7 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.sharedvar import TensorSharedVariable
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.priority import nonpreemptive_chain as chain
 from pymc_queues.kernels.priority import rates as codes
 from pymc_queues.kernels.priority.preemptive import (
@@ -36,7 +37,7 @@ _METHODS = {"auto": codes.AUTO, "reduction": codes.REDUCTION, "exact": codes.EXA
 _QUICK_PHASES = 600  # about a second
 
 
-def _value_now(servers: TensorVariable) -> NDArray[np.int64] | None:
+def _value_now(servers: TensorVariable) -> Integers | None:
     """The servers if they are numbers or a model's data, and None if they are random."""
     if (known := known_value(servers)) is not None:
         return known
@@ -53,8 +54,8 @@ def _classes_now(arrival: TensorVariable) -> int | None:
 
 
 def _each_queue(
-    arrival: NDArray[np.float64], service: NDArray[np.float64], servers: ArrayLike
-) -> Iterator[tuple[NDArray[np.float64], int]]:
+    arrival: Floats, service: Floats, servers: ArrayLike
+) -> Iterator[tuple[Floats, int]]:
     *rates, counts = np.broadcast_arrays(arrival, service, np.asarray(servers)[..., None])
     stacked = np.stack(rates, axis=-2)
     return ((stacked[draw], counts[draw][0]) for draw in np.ndindex(stacked.shape[:-2]))
@@ -136,7 +137,7 @@ class Priority(QueueMetrics):
         return self._method == codes.EXACT or self._arrival.type.shape[-1] == 1
 
     def _needs_chain(
-        self, arrival: TensorVariable, service: TensorVariable, servers: NDArray[np.int64] | None
+        self, arrival: TensorVariable, service: TensorVariable, servers: Integers | None
     ) -> bool:
         """Whether unequal rates without preemption are to be solved exactly."""
         if self._preemptive or self._equal:
@@ -153,7 +154,7 @@ class Priority(QueueMetrics):
             raise ValueError(chain.TOO_LARGE)
         return fits
 
-    def _warn_if_far(self, measure: int, servers: NDArray[np.int64] | None) -> None:
+    def _warn_if_far(self, measure: int, servers: Integers | None) -> None:
         if self.exact or (self._equal and measure == codes.MEANS and self._method == codes.AUTO):
             return
         text = priority_errors.NON_PREEMPTIVE
@@ -164,7 +165,7 @@ class Priority(QueueMetrics):
             self._warn_of_approximation(text)
 
     def _require_solvable(
-        self, arrival: TensorVariable, service: TensorVariable, servers: NDArray[np.int64] | None
+        self, arrival: TensorVariable, service: TensorVariable, servers: Integers | None
     ) -> None:
         """Refuse now what the kernels would refuse later, as far as the arguments are known."""
         arrivals, services = known_value(arrival), known_value(service)
@@ -182,7 +183,7 @@ class Priority(QueueMetrics):
             # Its size is the same for all stable rates.
             self._try_size(np.tile([[0.5 / classes], [1.0]], classes), int(servers.max()))
 
-    def _try_size(self, rates: NDArray[np.float64], servers: int) -> None:
+    def _try_size(self, rates: Floats, servers: int) -> None:
         preemptive_measures(rates, int(servers), self._method, codes.SIZE_ONLY, np.zeros(0))
 
     def _measure(self, measure: int, points: TensorVariable) -> TensorVariable:

@@ -3,8 +3,8 @@
 from math import comb
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Integers
 from pymc_queues.kernels.priority import preemptive
 
 NON_PREEMPTIVE = (
@@ -26,7 +26,7 @@ _NOT_KNOWN = (
 )
 
 
-def of_reduction(classes: int | None, servers: NDArray[np.int64] | None, auto: bool) -> str:
+def of_reduction(classes: int | None, servers: Integers | None, auto: bool) -> str:
     """What to say of the coarsest form that a preemptive queue takes. The full one is within 1%."""
     if classes is not None and classes < 3:
         return ""

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Label
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.logs.queue_log import QueueLog
 
 
@@ -61,9 +61,7 @@ def arrival_features(
     return pd.DataFrame(columns)
 
 
-def _count_found(
-    log: QueueLog, who: NDArray[np.bool_], since: NDArray[np.float64]
-) -> NDArray[np.int64]:
+def _count_found(log: QueueLog, who: Mask, since: Floats) -> Integers:
     """How many of `who` each arrival finds between their time `since` and their leaving."""
     who = who & (since < log.present_until)
     # Among those who arrive together, only the ones listed earlier are there already.
@@ -75,7 +73,7 @@ def _count_found(
     return np.cumsum(on_arrival) - on_arrival + later - left
 
 
-def _last_service(log: QueueLog, who: NDArray[np.bool_]) -> NDArray[np.float64]:
+def _last_service(log: QueueLog, who: Mask) -> Floats:
     done = np.flatnonzero(who & ~np.isnan(log.start) & (log.end > log.arrival))
     done = done[np.argsort(log.end[done], kind="stable")]
     durations = np.append(np.nan, log.end[done] - log.start[done])

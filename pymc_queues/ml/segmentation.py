@@ -5,10 +5,11 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Seed
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.ml.requirement import scikit_learn
 
 
@@ -27,13 +28,13 @@ class Segmentation:
         The fitted scaler, PCA and clustering.
     """
 
-    labels: NDArray[np.int64]
+    labels: Integers
     n_groups: int
     scores: pd.Series
     pipeline: Any
-    _numbering: NDArray[np.int64]
+    _numbering: Integers
 
-    def predict(self, features: ArrayLike | pd.DataFrame) -> NDArray[np.int64]:
+    def predict(self, features: ArrayLike | pd.DataFrame) -> Integers:
         """The groups of other customers, from the same columns."""
         return self._numbering[self.pipeline.predict(_as_frame(features))]
 
@@ -101,7 +102,7 @@ def segment(
     )
 
 
-def _elbow(inertia: NDArray[np.float64]) -> int:
+def _elbow(inertia: Floats) -> int:
     """The position at which the log of the inertia bends most.
 
     On the plain scale the first split usually dwarfs the others, and would nearly always win.

@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pymc.pytensorf import constant_fold
 from pytensor.graph import Constant, Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats, Integers
 
 type TensorLike = ArrayLike | TensorVariable | Sequence[TensorLike]
-type Check = Callable[..., NDArray[np.float64] | NDArray[np.int64]]
+type Check = Callable[..., Floats | Integers]
 
 
 def is_symbolic(value: TensorLike | None) -> bool:

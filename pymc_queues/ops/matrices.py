@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 import pytensor.tensor as pt
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.kernels.qbd.geometric import inverse
 from pymc_queues.ops.arguments import TensorLike, as_tensor, known_value
 from pymc_queues.ops.kernel_op import KernelOp
@@ -15,7 +16,7 @@ from pymc_queues.ops.kernel_op import KernelOp
 ROW_SUM_TOLERANCE = 1e-5  # of the row's rates
 
 
-def finite(name: str, value: ArrayLike) -> NDArray[np.float64]:
+def finite(name: str, value: ArrayLike) -> Floats:
     """Finite numbers."""
     values = checks.numbers(name, value)
     checks.require(name, values, np.isfinite(values), "a finite number")
@@ -57,7 +58,7 @@ def require_generator(name: str, *blocks: TensorVariable, exits: bool = False) -
         checks.require(f"The sum of row {name}", total, valid, expected)
 
 
-def reachable(rates: NDArray[np.float64]) -> NDArray[np.bool_]:
+def reachable(rates: Floats) -> Mask:
     """Whether each state leads to each other, in any number of moves."""
     leads = (rates > 0) | np.eye(rates.shape[-1], dtype=bool)
     while not np.array_equal(leads, further := leads.astype("float32") @ leads > 0):

@@ -10,6 +10,8 @@ from pytensor.compile.mode import Mode
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
+from pymc_queues.arrays import Floats
+
 _INTERPRETED = Mode(linker="py", optimizer=None)
 
 
@@ -44,11 +46,11 @@ class Probe:
                 point.append(np.asarray(draw > shift, value.dtype))
         return point
 
-    def __call__(self, point: Sequence[NDArray[np.number]]) -> list[NDArray[np.float64]]:
+    def __call__(self, point: Sequence[NDArray[np.number]]) -> list[Floats]:
         with np.errstate(all="ignore"):
             return [np.array(value) for value in self._function(*point)]
 
-    def scatter(self, count: int = 24) -> list[NDArray[np.float64]]:
+    def scatter(self, count: int = 24) -> list[Floats]:
         """Each tensor at `count` points, along a new first axis. The points never change."""
         rng = np.random.default_rng(0)
         shifts = np.resize([0.0, 0.0, -5.0], count if self.variables else 1)

@@ -5,17 +5,16 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Seed
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.decisions.admission import (
     improve_thresholds,
     optimal_thresholds,
     policy_values,
 )
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.posterior.uncertain_arguments import Uncertain, with_draws
 
 _LEAST_STATES = 31
@@ -42,9 +41,9 @@ class AdmissionPolicy:
         `value[0]`: what one would gain who knew each draw's rates.
     """
 
-    threshold: NDArray[np.int64]
-    value: Array
-    value_draws: Array
+    threshold: Integers
+    value: Floats
+    value_draws: Floats
     exact: bool = True
     gap: float = 0.0
 
@@ -138,7 +137,7 @@ def _amount(name: str, value: float) -> float:
     return float(amount)
 
 
-def _probabilities(drawn: dict[str, Array], periods: int | None) -> tuple[Array, Array]:
+def _probabilities(drawn: dict[str, Floats], periods: int | None) -> tuple[Floats, Floats]:
     """By draw and period, and by draw."""
     arrival, service = drawn["arrival"], drawn["service"]
     if service.size != len(service) or arrival.ndim > 2 or not arrival.size:
@@ -162,13 +161,13 @@ def _probabilities(drawn: dict[str, Array], periods: int | None) -> tuple[Array,
     return arrival.copy(), service
 
 
-def _mean_above(centre: Array, spread: Array) -> Array:
+def _mean_above(centre: Floats, spread: Floats) -> Floats:
     """The mean of a normal variable's positive part."""
     z = centre / np.maximum(spread, 1e-100)
     return centre * ndtr(z) + spread * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
 
 
-def _gap(arrival: Array, service: Array, earnings: Array, threshold: NDArray[np.int64]) -> float:
+def _gap(arrival: Floats, service: Floats, earnings: Floats, threshold: Integers) -> float:
     """No policy does better on a draw than that draw's own best."""
     step = math.ceil(arrival.size * earnings.shape[1] / _MOST_SEARCH_CELLS)
     some = [values[::step].copy() for values in (arrival, service, earnings)]
@@ -180,7 +179,7 @@ def _gap(arrival: Array, service: Array, earnings: Array, threshold: NDArray[np.
     return max(float(np.mean(best) - own), 0.0) / max(abs(float(own)), 1e-300)
 
 
-def _thresholds(arrival: Array, service: Array, earnings: Array) -> NDArray[np.int64]:
+def _thresholds(arrival: Floats, service: Floats, earnings: Floats) -> Integers:
     threshold = optimal_thresholds(arrival.mean(axis=0), service.mean(), earnings.mean(axis=0))
     if len(service) > 1:
         step = math.ceil(arrival.size * earnings.shape[1] / _MOST_SEARCH_CELLS)

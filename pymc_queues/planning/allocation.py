@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.decisions.allocation import cheapest_split, waits_by_servers
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.posterior.uncertain_arguments import Uncertain, with_draws
 
 _MOST_POOLED_DRAWS = 500
@@ -36,10 +36,10 @@ class Allocation:
         The chance that each queue is stable with its servers.
     """
 
-    servers: NDArray[np.int64]
+    servers: Integers
     cost: float
-    mean_wait: Array
-    p_stable: Array
+    mean_wait: Floats
+    p_stable: Floats
 
 
 def allocate_servers(
@@ -136,7 +136,7 @@ def compare_pooling(
 
 def _queues(
     arrival: Uncertain, service: Uncertain, weights: ArrayLike
-) -> tuple[Array, Array, Array]:
+) -> tuple[Floats, Floats, Floats]:
     """The rates by draw and queue, and the weights by queue."""
     draws = with_draws(arrival=arrival, service=service)
     values = {
@@ -158,13 +158,13 @@ def _queues(
     return rates, own, weighting[0]
 
 
-def _bound(draws: Array, confidence: float) -> Array:
+def _bound(draws: Floats, confidence: float) -> Floats:
     """The least value, over the first axis, that a share `confidence` of the draws stay within."""
     rank = max(0, math.ceil(checks.probabilities("confidence", confidence) * len(draws) - 1e-9) - 1)
     return np.partition(draws, rank, axis=0)[rank] if len(draws) > 1 else draws[0]
 
 
-def _best_split(costs: Array) -> NDArray[np.int64]:
+def _best_split(costs: Floats) -> Integers:
     """How many of the spare servers each queue gets, given its cost with 0, 1, ... of them."""
     queues, spare = len(costs), costs.shape[1] - 1
     if not spare:

@@ -11,18 +11,13 @@ from numpy.polynomial.legendre import leggauss
 from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.decisions.staffing_day import check_interval
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.planning.interval_rates import arrival_rates, leaving_rates, tile_windows
 from pymc_queues.planning.server_counts import Staffing
 from pymc_queues.planning.targets import Targets, are_met, medians
-from pymc_queues.planning.uncertain_queue import (
-    Floats,
-    Integers,
-    UncertainQueue,
-    checked_draws,
-    spread,
-)
+from pymc_queues.planning.uncertain_queue import UncertainQueue, checked_draws, spread
 from pymc_queues.posterior.uncertain_arguments import Uncertain
 
 # The distribution of the number present that an interval leaves, from its least number on.

@@ -5,17 +5,12 @@ from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import ggc as methods
 from pymc_queues.arguments.warning import warn
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.decisions.staffing import fewest_patient
 from pymc_queues.kernels.ggc.durations import EXPONENTIAL, mean_of
 from pymc_queues.planning.durations import UncertainDuration, draws_among, tables_of
 from pymc_queues.planning.targets import Targets
-from pymc_queues.planning.uncertain_queue import (
-    Floats,
-    Integers,
-    UncertainQueue,
-    checked_draws,
-    spread,
-)
+from pymc_queues.planning.uncertain_queue import UncertainQueue, checked_draws, spread
 from pymc_queues.posterior.uncertain_arguments import Uncertain, with_draws
 
 _MOST_SIMULATED_DRAWS = 200

@@ -3,11 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats
 from pymc_queues.logs.queue_log import QueueLog
-
-type Floats = NDArray[np.float64]
 
 
 def tile_windows(logs: Sequence[QueueLog], interval: float) -> tuple[Floats, Floats]:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pymc_queues.kernels.decisions.tagged_wait import Chain, Flags, add_survival, work_done
-from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.arrays import Floats, Integers, Mask
+from pymc_queues.kernels.decisions.tagged_wait import Chain, add_survival, work_done
 from pymc_queues.kernels.priority.jump_survival import survival_at, wait_quantile
-from pymc_queues.planning.wait_chain import Counts, build_chain, count_states, state_keys
+from pymc_queues.planning.wait_chain import build_chain, count_states, state_keys
 
 MOST_STATES, MOST_ENTRIES, MOST_JUMPS = 2_000_000, 100_000_000, 2**22
 _QUICK_STATES, _ROOM_FOR_MEAN = 150_000, 512
@@ -16,11 +16,11 @@ class TaggedCustomer:
 
     def __init__(
         self,
-        arrival: Array,
-        service: Array,
+        arrival: Floats,
+        service: Floats,
         servers: int,
-        present: Counts,
-        serving: Counts | None,
+        present: Integers,
+        serving: Integers | None,
         group: int,
     ) -> None:
         self.preemptive, self.servers = serving is None, servers
@@ -62,7 +62,7 @@ class TaggedCustomer:
             total += work / (self.servers * (1 - load))
         return total / len(self.rates)
 
-    def cdf(self, times: Array) -> list[float]:
+    def cdf(self, times: Floats) -> list[float]:
         """The chance of starting within each of `times`."""
         needed = _enough_jumps(self.pace * times[times < np.inf].max(initial=0))
         if np.isposinf(times).any() and self.loads.max() > 1:
@@ -131,7 +131,7 @@ class TaggedCustomer:
             spare //= 2
         return _rounded_up(self.least_room + spare)
 
-    def _zeros(self, chain: Chain, *copies: int) -> tuple[Array, Flags]:
+    def _zeros(self, chain: Chain, *copies: int) -> tuple[Floats, Mask]:
         shape = (*copies, len(chain.floors))
         return np.zeros((*shape, self.own + 1)), np.zeros(shape, dtype=bool)
 

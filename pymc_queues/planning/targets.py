@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.kernels.decisions.staffing import LEVEL, MEASURES
 
 _ROUNDING = 1e-9  # 21 / 0.7 is a hair over 30
@@ -15,10 +16,10 @@ _ROUNDING = 1e-9  # 21 / 0.7 is a hair over 30
 class Targets:
     """`bounds` ends in an axis with a bound for each of `decisions.staffing.MEASURES`."""
 
-    bounds: NDArray[np.float64]
-    within: NDArray[np.float64]
+    bounds: Floats
+    within: Floats
     confidence: float
-    shrinkage: NDArray[np.float64]
+    shrinkage: Floats
 
     @classmethod
     def checked(
@@ -59,22 +60,22 @@ class Targets:
         """In how many of the draws the targets must be met."""
         return max(int(np.ceil(self.confidence * draws - _ROUNDING)), 1)
 
-    def people(self, on_duty: NDArray[np.number]) -> NDArray[np.int64]:
+    def people(self, on_duty: NDArray[np.number]) -> Integers:
         """The fewest whole people who keep `on_duty` servers working."""
         return np.ceil(on_duty / (1 - self.shrinkage) - _ROUNDING).astype(np.int64)
 
-    def on_duty(self, people: NDArray[np.number]) -> NDArray[np.int64]:
+    def on_duty(self, people: NDArray[np.number]) -> Integers:
         """The whole servers that `people` keep working."""
         return np.floor(people * (1 - self.shrinkage) + _ROUNDING).astype(np.int64)
 
 
-def are_met(measures: NDArray[np.float64], bounds: NDArray[np.float64]) -> NDArray[np.bool_]:
+def are_met(measures: Floats, bounds: Floats) -> Mask:
     """Whether the measures on the last axis meet every bound. No unstable queue does."""
     kept_under = (measures <= bounds + 1e-12) & np.isfinite(measures)
     return (measures[..., LEVEL] >= bounds[..., LEVEL]) & kept_under[..., LEVEL + 1 :].all(axis=-1)
 
 
-def medians(measures: NDArray[np.float64], axis: int) -> dict[str, NDArray[np.float64]]:
+def medians(measures: Floats, axis: int) -> dict[str, Floats]:
     """The median of each measure over the draws on `axis`. It is a draw, so it may be inf."""
     middle = np.quantile(measures, 0.5, axis=axis, method="inverted_cdf")
     return {name: middle[..., i] for i, name in enumerate(MEASURES)}

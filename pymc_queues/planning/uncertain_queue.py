@@ -1,16 +1,13 @@
 """Draws of the rates of several queues, and the servers that each draw needs."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.decisions.staffing import MOST_SERVERS, achieved, fewest_patient
 from pymc_queues.kernels.decisions.staffing_modulated import achieved_modulated
 from pymc_queues.planning.targets import Targets, are_met
 from pymc_queues.posterior.uncertain_arguments import Uncertain, is_uncertain, with_draws
-
-type Floats = NDArray[np.float64]
-type Integers = NDArray[np.int64]
 
 
 def checked_draws(**given: Uncertain) -> dict[str, Floats]:

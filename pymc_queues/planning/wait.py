@@ -4,9 +4,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Integers
 from pymc_queues.planning.tagged_customer import TaggedCustomer
 from pymc_queues.posterior.uncertain_arguments import Uncertain, with_draws
 
@@ -131,9 +132,7 @@ def predict_wait(
     return WaitPrediction(customers, shape)
 
 
-def _seated(
-    present: NDArray[np.int64], servers: int, serving: NDArray[np.int64] | None
-) -> NDArray[np.int64]:
+def _seated(present: Integers, servers: int, serving: Integers | None) -> Integers:
     if serving is None:
         return np.diff(np.minimum(present.cumsum(), servers), prepend=0)
     serving, busy = serving[0], min(servers, present.sum())

@@ -9,11 +9,9 @@ from functools import lru_cache
 from math import comb
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Integers
 from pymc_queues.kernels.decisions.tagged_wait import OVERFLOW, Chain
-
-type Counts = NDArray[np.int64]
 
 
 def count_states(classes: int, group: int, servers: int, preemptive: bool, room: int) -> int:
@@ -25,7 +23,7 @@ def count_states(classes: int, group: int, servers: int, preemptive: bool, room:
 @lru_cache(maxsize=16)
 def build_chain(
     classes: int, group: int, servers: int, preemptive: bool, room: int
-) -> tuple[Chain, Counts]:
+) -> tuple[Chain, Integers]:
     """The chain in which the higher classes number at most `room`, and its sorted states' keys."""
     higher, seats = _with_total_up_to(room, group), 0 if preemptive else servers
     seated = np.zeros((1, classes), dtype=np.int64)
@@ -61,7 +59,7 @@ def build_chain(
     return Chain(targets, multiples, falls, floors.astype(np.int32), counts.astype(np.int32)), keys
 
 
-def state_keys(states: Counts, group: int, seats: int, room: int) -> Counts:
+def state_keys(states: Integers, group: int, seats: int, room: int) -> Integers:
     """Numbers that order states by the higher classes' total, and tell them apart."""
     keys = states[..., :group].sum(axis=-1)
     for column in range(states.shape[-1] - 1):  # the last number in service follows from the rest
@@ -69,7 +67,7 @@ def state_keys(states: Counts, group: int, seats: int, room: int) -> Counts:
     return keys
 
 
-def _with_total_up_to(total: int, length: int) -> Counts:
+def _with_total_up_to(total: int, length: int) -> Integers:
     """Every row of `length` counts whose sum is at most `total`."""
     rows = np.zeros((1, 0), dtype=np.int64)
     for _ in range(length):

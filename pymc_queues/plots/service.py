@@ -6,8 +6,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Labels
 from pymc_queues.families.common.plotting import axes_or_new, band
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.measures import MEASURES, measures_of, usual_within
@@ -27,7 +27,7 @@ def _label_and_scale(measure: str, time_unit: str | None, within: float) -> tupl
     }[measure]
 
 
-def backtest(table: pd.DataFrame, ax: Sequence[Axes] | None = None) -> NDArray[np.object_]:
+def backtest(table: pd.DataFrame, ax: Sequence[Axes] | None = None) -> Labels:
     """What was seen on each day of a backtest against its interval, and Erlang A's figures.
 
     Parameters
@@ -89,7 +89,7 @@ def service_by_hour(
     ax, within = axes_or_new(ax), usual_within(logs[0]) if within is None else within
     label = _label_and_scale(measure, logs[0].time_unit, within)[0]
 
-    def by_hour(log: QueueLog) -> NDArray[np.float64]:
+    def by_hour(log: QueueLog) -> Floats:
         hour = hour_of_day(in_seconds(log.arrival, log.time_unit), log)
         wait = within * SECONDS[logs[0].time_unit or "s"] / SECONDS[log.time_unit or "s"]
         values = measures_of(log, hour, 24, wait)[:, MEASURES.index(measure)]

@@ -13,6 +13,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks, limits
+from pymc_queues.arrays import Floats, Integers
 
 
 def posterior_of(idata: xr.DataTree | xr.Dataset) -> xr.Dataset:
@@ -42,7 +43,7 @@ def flat_draws(posterior: xr.Dataset, name: str) -> NDArray[Any]:
     return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
 
 
-def spread_draws(posterior: xr.Dataset, draws: int) -> NDArray[np.int64]:
+def spread_draws(posterior: xr.Dataset, draws: int) -> Integers:
     """The positions of `draws` draws, evenly spread; some repeat if the fit has fewer."""
     draws = int(checks.counts("draws", draws, 1, limits.DRAWS))
     return np.arange(draws) * (posterior.sizes["chain"] * posterior.sizes["draw"]) // draws
@@ -74,7 +75,7 @@ def values_at_draws(
         yield [np.require(value, requirements=("C", "W")) for value in values]
 
 
-def weighted_mean(values: NDArray[np.float64], weights: NDArray[np.float64]) -> tuple[float, float]:
+def weighted_mean(values: Floats, weights: Floats) -> tuple[float, float]:
     """Over (chain, draw), with weights that sum to 1 in each chain; and its Monte Carlo error."""
     mean = (weights * values).sum() / len(values)
     influence = weights * values.shape[1] * (values - mean)

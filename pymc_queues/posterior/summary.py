@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 from scipy import stats
 
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.metrics.base import QueueMetrics
 from pymc_queues.posterior.convergence import diagnostics
 
@@ -22,9 +22,7 @@ def _elements(variable: xr.DataArray) -> Iterator[tuple[str, tuple[Any, ...]]]:
         yield (f"{variable.name}[{place}]" if index else str(variable.name)), (..., *index)
 
 
-def _given_stability(
-    name: str, values: NDArray[np.float64], flags: dict[str, NDArray[np.bool_]]
-) -> NDArray[np.bool_]:
+def _given_stability(name: str, values: Floats, flags: dict[str, Mask]) -> Mask:
     """Which draws of a variable count."""
     fallback = np.ones(values.shape, dtype=bool)
     infinite = np.isinf(values)
@@ -40,16 +38,14 @@ def _given_stability(
     return fallback
 
 
-def _probability_row(stable: NDArray[np.bool_], tails: NDArray[np.float64]) -> list[float]:
+def _probability_row(stable: Mask, tails: Floats) -> list[float]:
     ess, r_hat = diagnostics(stable)
     share, size = stable.mean(), np.fmin(ess, stable.size)
     lower, upper = stats.beta.ppf(tails, share * size + 0.5, (1 - share) * size + 0.5)
     return [share, min(lower, share), max(upper, share), stable.size, ess, r_hat]
 
 
-def _quantile_row(
-    values: NDArray[np.float64], kept: NDArray[np.bool_], tails: NDArray[np.float64]
-) -> list[float]:
+def _quantile_row(values: Floats, kept: Mask, tails: Floats) -> list[float]:
     counted = values[kept] if kept.any() else values.ravel()
     method: Any = "nearest" if np.isinf(counted).any() else "linear"  # inf - inf is NaN
     return [

@@ -5,16 +5,17 @@ from typing import cast
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats
 
 type Uncertain = ArrayLike | xr.DataArray | Sequence[Uncertain]
 
 SAMPLE_DIMS = ("chain", "draw", "sample")  # `arviz.extract` stacks the first two into the last
 
 
-def with_draws(**arguments: Uncertain) -> dict[str, NDArray[np.float64]]:
+def with_draws(**arguments: Uncertain) -> dict[str, Floats]:
     """Each argument as floats with the draws on a new first axis, equally long in all.
 
     The other axes keep their order. A number or a plain array is the same in every draw, and a
@@ -52,7 +53,7 @@ def _sample_sizes(value: Uncertain) -> list[tuple[str, int]]:
     return []
 
 
-def _stacked(name: str, value: Uncertain, sizes: dict[str, int]) -> NDArray[np.float64]:
+def _stacked(name: str, value: Uncertain, sizes: dict[str, int]) -> Floats:
     count = int(np.prod(list(sizes.values())))
     if not is_uncertain(value):
         values = checks.numbers(name, cast(ArrayLike, value))

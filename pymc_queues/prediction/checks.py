@@ -12,6 +12,7 @@ from scipy import stats
 
 from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Seed
+from pymc_queues.arrays import Floats
 from pymc_queues.distributions.modulated import MarkovModulatedQueueRV, modulated_variable
 from pymc_queues.distributions.modulated_inputs import ModulatedInputs
 from pymc_queues.distributions.network import distribution as network
@@ -25,7 +26,6 @@ from pymc_queues.families.workforce.checks import VERDICTS, statistics_of
 from pymc_queues.families.workforce.history import Centre, centre_of
 from pymc_queues.families.workforce.prediction import draw_logs, note_of, replay_of
 from pymc_queues.families.workforce.simulation.scenario import fitted_days
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.anomalies import doubts
 from pymc_queues.logs.observed import arrivals_by_interval, finished_waits
 from pymc_queues.logs.queue_log import QueueLog
@@ -103,7 +103,7 @@ class PredictiveCheck:
     table: pd.DataFrame
     log: Any
     replicates: list[Any]
-    residuals: dict[str, list[Array]]
+    residuals: dict[str, list[Floats]]
     notes: tuple[str, ...] = ()
 
     @property
@@ -168,7 +168,7 @@ def check(
     return PredictiveCheck(_table(rows | _sense_rows(log)), log, replicates, residuals)
 
 
-def _statistics(log: QueueLog, replicates: list[QueueLog], served: bool) -> dict[str, Array]:
+def _statistics(log: QueueLog, replicates: list[QueueLog], served: bool) -> dict[str, Floats]:
     counts = np.array([arrivals_by_interval(one, _INTERVALS).ravel() for one in (log, *replicates)])
     # The log enters the centre and the scale as each replicate does, so the ranks stay fair.
     spread = (counts - counts.mean(axis=0)) ** 2 / (counts.var(axis=0) + 0.25)
@@ -249,7 +249,7 @@ def _table(rows: dict[str, _Row]) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
 
 
-def _rank_row(values: Array, if_high: str, if_low: str | None) -> _Row:
+def _rank_row(values: Floats, if_high: str, if_low: str | None) -> _Row:
     """`values` are the log's statistic and then the replicates'. With no `if_low`, low is fine."""
     seen, drawn = values[0], values[1:]
     above, below = np.mean(values >= seen), np.mean(values <= seen)
@@ -260,7 +260,7 @@ def _rank_row(values: Array, if_high: str, if_low: str | None) -> _Row:
     return [seen, *np.quantile(drawn, [0.05, 0.95]), p_value, passed, message]
 
 
-def _residual_row(draws: list[Array], misfit: str) -> _Row:
+def _residual_row(draws: list[Floats], misfit: str) -> _Row:
     """The Kolmogorov-Smirnov distance from the standard exponential, at its median draw."""
     distance = np.median([stats.kstest(gaps, "expon").statistic for gaps in draws])
     null = stats.kstwo(len(draws[0]))

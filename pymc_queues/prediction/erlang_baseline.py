@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.decisions.staffing import ABANDONED, LEVEL, WAIT, achieved
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.measures import daily_measures
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
-from pymc_queues.logs.spells import Integers, mean_count
+from pymc_queues.logs.spells import mean_count
 from pymc_queues.logs.workforce.duty import days_of, in_seconds, shifts_in_seconds
 from pymc_queues.logs.workforce.half_hours import half_hours
 
@@ -22,9 +22,9 @@ class _Load(NamedTuple):
 
     day: Integers
     slot_of_week: Integers
-    length: Array
-    calls: Array
-    on_duty: Array
+    length: Floats
+    calls: Floats
+    on_duty: Floats
 
 
 def _load(log: QueueLog, roster: Roster) -> _Load:
@@ -43,7 +43,7 @@ def _load(log: QueueLog, roster: Roster) -> _Load:
     )
 
 
-def _daily(load: _Load, rates: tuple[float, float], shrinkage: float, within: float) -> Array:
+def _daily(load: _Load, rates: tuple[float, float], shrinkage: float, within: float) -> Floats:
     """Abandonment, service level and mean wait. Part of an agent counts by interpolation."""
     table = np.c_[load.calls / load.length, np.tile(rates, (len(load.day), 1))]
     servers, waits = (load.on_duty * (1 - shrinkage)).clip(1), np.full(len(table), within)
@@ -56,7 +56,7 @@ def _daily(load: _Load, rates: tuple[float, float], shrinkage: float, within: fl
 
 def erlang_a_days(
     past: tuple[QueueLog, Roster], period: tuple[QueueLog, Roster], within: float, given_calls: bool
-) -> tuple[Array, Array]:
+) -> tuple[Floats, Floats]:
     """The measures of each day of `period`: with all who are on duty as servers, and with the
     shrinkage that best fits the last two weeks of `past`. Waits are in the log's unit.
 
@@ -85,7 +85,7 @@ def erlang_a_days(
     return plain, tuned
 
 
-def _usual_rates(before: _Load, load: _Load) -> Array:
+def _usual_rates(before: _Load, load: _Load) -> Floats:
     """By half hour of the week or, where that was never seen, of the day."""
     rates = np.zeros(len(load.day))
     for period in (100, 700):

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import limits
 from pymc_queues.arguments.aliases import Dates, Seed
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.distributions.modulated import modulated_variable
 from pymc_queues.distributions.modulated_inputs import ModulatedInputs
 from pymc_queues.distributions.network import distribution as network
@@ -21,7 +22,6 @@ from pymc_queues.families.ggc.prediction import fitted_queue
 from pymc_queues.families.workforce.history import centre_of
 from pymc_queues.families.workforce.prediction import draw_logs
 from pymc_queues.families.workforce.simulation.scenario import fitted_days, later_days
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
 from pymc_queues.logs.clock import DAY, SECONDS, Clock, as_dates, localize, seconds_of_day
 from pymc_queues.logs.queue_log import QueueLog
@@ -196,8 +196,8 @@ def forecast(
 
 
 def _queue_at_draws(
-    posterior: xr.Dataset, model: pm.Model, inputs: ModulatedInputs, positions: NDArray[np.int64]
-) -> Iterator[tuple[QueueParameters[Array], Array]]:
+    posterior: xr.Dataset, model: pm.Model, inputs: ModulatedInputs, positions: Integers
+) -> Iterator[tuple[QueueParameters[Floats], Floats]]:
     """The parameters and the staffing at each of the flat draws in `positions`."""
     tensors = [*inputs.parameters, inputs.staffing]
     for *parameters, staffing in values_at_draws(posterior, model, tensors, positions):
@@ -231,7 +231,7 @@ def _require_within(hours: tuple[str, str], opens: float, closes: float) -> None
         )
 
 
-def _staffing(servers: ArrayLike | QueueLog | None, dates: pd.DatetimeIndex) -> Array | None:
+def _staffing(servers: ArrayLike | QueueLog | None, dates: pd.DatetimeIndex) -> Floats | None:
     if isinstance(servers, QueueLog):
         if servers.dates is None or not servers.dates.equals(dates):
             raise ValueError("servers is a log, so it must have one window on each of the dates.")
@@ -239,7 +239,7 @@ def _staffing(servers: ArrayLike | QueueLog | None, dates: pd.DatetimeIndex) -> 
     return None if servers is None else as_staffing(servers, len(dates))
 
 
-def _require_the_same_each_day(parameters: QueueParameters[Array], seasonal: bool) -> None:
+def _require_the_same_each_day(parameters: QueueParameters[Floats], seasonal: bool) -> None:
     by_window = {name for name, values in parameters._asdict().items() if len(values) > 1}
     if by_window - ({"profile"} if seasonal else set()):
         raise ValueError(

@@ -4,8 +4,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from pymc_queues.arrays import Integers
 from pymc_queues.logs import anomalies
 from pymc_queues.logs.clock import DAY, unit_name
 from pymc_queues.logs.queue_log import OUTSIDE, QueueLog
@@ -35,7 +36,7 @@ _LABELS = {"group", "server", *selection.FILTERS}  # naming these leaves a syste
 class Reading(NamedTuple):
     log: QueueLog
     table: Table
-    rows: NDArray[np.int64]  # of the table, for each customer
+    rows: Integers  # of the table, for each customer
     is_clocked: bool
 
 
@@ -175,7 +176,7 @@ def _doubt_strays(table: Table, visits: Visits) -> None:
         )
 
 
-def _in_order(visits: Visits) -> NDArray[np.int64]:
+def _in_order(visits: Visits) -> Integers:
     """The customers' rows by arrival. Ties are ordered by content, so the file's order is moot."""
     arrival, start, end = visits.timeline.times
     rows = np.flatnonzero(visits.rows)

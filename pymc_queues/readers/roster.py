@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pymc_queues.arguments.aliases import Duration, TimeZone
+from pymc_queues.arrays import Floats, Labels
 from pymc_queues.logs import spells, timestamps
 from pymc_queues.logs.clock import SECONDS, unit_name
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.roster import Roster
-from pymc_queues.logs.spells import Labels
-from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.labels import labels
 from pymc_queues.readers.cells.times import Timeline, read_times

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pymc_queues.arrays import Integers
 from pymc_queues.readers.cells.times import AmbiguousDateError
 from pymc_queues.readers.layouts.events import Events
 from pymc_queues.readers.layouts.visits import Visits
@@ -13,7 +14,6 @@ from pymc_queues.readers.stack import Stack
 from pymc_queues.readers.tables.table import Table
 
 Rows = Visits | Events
-Integers = NDArray[np.int64]
 
 
 def read_several(

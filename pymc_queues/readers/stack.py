@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Integers
 from pymc_queues.logs import zones
 from pymc_queues.logs.clock import SECONDS, Clock, localize
 from pymc_queues.readers.cells.labels import usual_spellings
@@ -114,7 +114,7 @@ class Stack(Table):
             whose = f"the files' {role}s"
             usual = usual_spellings(names.tolist(), np.concatenate(counts), whose, self.notes)
         names = names.difference(list(usual)).unique().sort_values()
-        codes: list[NDArray[np.int64]] = []
+        codes: list[Integers] = []
         for table, part in zip(self.tables, parts, strict=True):
             if part is None:
                 self.notes.append(f"{table.name} has no column for the {role}, though others do.")

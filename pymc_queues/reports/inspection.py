@@ -6,11 +6,11 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
+from pymc_queues.arrays import Floats
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.reading import Reading
 from pymc_queues.readers.tables.table import Table
 from pymc_queues.reports.flags import in_terms_of_flags

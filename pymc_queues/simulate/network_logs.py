@@ -8,8 +8,9 @@ import pandas as pd
 
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.arguments.network import Stations
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.network import simulation as column
-from pymc_queues.kernels.network.state import ARRIVAL, SERVICE, Floats, Integers
+from pymc_queues.kernels.network.state import ARRIVAL, SERVICE
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks.activity_log import ActivityLog
 from pymc_queues.logs.tasks.rows import PRESENT, WORDS, coded, from_codes

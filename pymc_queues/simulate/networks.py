@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments import network as network_checks
 from pymc_queues.arguments.aliases import Seed
 from pymc_queues.arguments.limits import REALIZATIONS
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.network.simulation import UNLIMITED, simulate_network
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.simulate.network_logs import Names, activities_from_rows, log_from_rows
@@ -119,7 +120,7 @@ def network(
     return log_from_rows(rows, np.zeros(count), horizons, names)
 
 
-def _require_emptying(flows: NDArray[np.float64], service: NDArray[np.float64]) -> None:
+def _require_emptying(flows: Floats, service: Floats) -> None:
     loads = (flows / np.where(flows > 0, service, 1)).sum(axis=0)
     if not 0 < loads.max() < 1:
         raise ValueError(

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Date, Label, Seed
-from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.priority.simulation import serve_by_priority
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.windows import as_windows
@@ -110,7 +110,7 @@ def _services(service: Any, classes: int) -> list[Any]:
     return checked * (classes // len(checked))
 
 
-def _windows(horizon: ArrayLike) -> Array:
+def _windows(horizon: ArrayLike) -> Floats:
     if np.ndim(horizon):
         return as_windows(horizon)
     length = checks.numbers("horizon", horizon)

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Date, Seed
 from pymc_queues.arguments.modulated import as_parameters, full_shape
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.interpreter import Allowance
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.likelihood.events import CLOSES, FIRST_BUSY, FIRST_WAITING, OPENS
 from pymc_queues.kernels.modulated.likelihood.parameters import (
     QueueParameters,
@@ -115,18 +115,18 @@ def queue(
     )
 
 
-def empty_windows(spans: Array) -> Array:
+def empty_windows(spans: Floats) -> Floats:
     """The window table for (open, close) pairs with nobody present at the openings."""
     return np.column_stack([spans, np.zeros((len(spans), 4))])
 
 
-def as_staffing(servers: ArrayLike, windows: int) -> Array:
+def as_staffing(servers: ArrayLike, windows: int) -> Floats:
     """Checked numbers of servers, with a row for each window or one for all."""
     staffing = checks.counts("servers", servers)
     return staffing.reshape(full_shape("servers", staffing.shape, 1, windows)).astype(float)
 
 
-def _most_events(parameters: QueueParameters[Array], windows: Array) -> float:
+def _most_events(parameters: QueueParameters[Floats], windows: Floats) -> float:
     """About how many customers and changes of state the windows can hold."""
     fastest = parameters.arrival.max() * parameters.profile.max() + parameters.holding.max()
     lengths = windows[:, CLOSES] - windows[:, OPENS]
@@ -135,9 +135,9 @@ def _most_events(parameters: QueueParameters[Array], windows: Array) -> float:
 
 def draw_log(
     rng: np.random.Generator,
-    parameters: QueueParameters[Array],
-    windows: Array,
-    staffing: Array,
+    parameters: QueueParameters[Floats],
+    windows: Floats,
+    staffing: Floats,
     durations: Durations = _EXPONENTIAL,
     *,
     time_unit: str | None = None,

@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks, limits
+from pymc_queues.arrays import Floats
 
 if TYPE_CHECKING:
     from pytensor.tensor import TensorVariable
@@ -29,7 +30,7 @@ def is_distribution(value: ArrayLike | Distribution) -> bool:
 
 def draw_service_times(
     distribution: Distribution, count: int, rng: np.random.Generator, name: str = "service"
-) -> NDArray[np.float64]:
+) -> Floats:
     """`count` independent service times."""
     if hasattr(distribution, "rvs"):
         times = distribution.rvs(size=count, random_state=rng)
@@ -44,9 +45,7 @@ def draw_service_times(
     return times
 
 
-def draw_renewals(
-    gaps: Distribution, windows: NDArray[np.float64], rng: np.random.Generator
-) -> list[NDArray[np.float64]]:
+def draw_renewals(gaps: Distribution, windows: Floats, rng: np.random.Generator) -> list[Floats]:
     """The arrivals in each (open, close) window, with independent `gaps` between them."""
     times, arrivals = np.empty(0), []
     mean = draw_service_times(gaps, 1000, rng, "arrival").mean()
@@ -68,7 +67,7 @@ def draw_renewals(
 
 def _draw_with_pymc(
     distribution: TensorVariable, count: int, rng: np.random.Generator, name: str
-) -> NDArray[np.float64]:
+) -> Floats:
     # Only a user who holds a PyMC distribution pays for importing PyMC.
     import pymc as pm
     from pymc.distributions.shape_utils import change_dist_size

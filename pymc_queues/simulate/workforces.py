@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Seed
-from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.arrays import Floats, Integers, Labels, Mask
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
 from pymc_queues.kernels.workforce.simulation import Agents, Calls, Habits, Patience, run_centre
 from pymc_queues.logs.clock import localize, unit_name
@@ -140,13 +140,13 @@ def workforce(
     return QueueLog(times, start, end, labels, names, windows, **calendar)
 
 
-def closing_times(windows: Array, times: Array) -> Array:
+def closing_times(windows: Floats, times: Floats) -> Floats:
     """When the centre next closes, after each time. Windows that touch do not close between."""
     closes = windows[np.r_[windows[1:, 0] > windows[:-1, 1], True], 1]
     return closes[np.searchsorted(closes, times, side="right").clip(max=len(closes) - 1)]
 
 
-def as_categories(rows: NDArray[np.int64], labels: NDArray[np.object_]) -> pd.Categorical | None:
+def as_categories(rows: Integers, labels: Labels) -> pd.Categorical | None:
     """The label of each row, and none for -1; or None if there are no labels."""
     codes, names = pd.factorize(labels)
     if not len(names):
@@ -167,15 +167,13 @@ def _by_type(name: str, value: ByType, types: list[Hashable], default: Any = Non
     return list(value)
 
 
-def _one(name: str, value: Array) -> float:
+def _one(name: str, value: Floats) -> float:
     if value.ndim:
         raise ValueError(f"{name} has shape {value.shape} where it needs one number.")
     return float(value)
 
 
-def _durations(
-    name: str, by_type: list[Any], group: NDArray[np.int64], rng: np.random.Generator
-) -> Array:
+def _durations(name: str, by_type: list[Any], group: Integers, rng: np.random.Generator) -> Floats:
     times = np.empty(len(group))
     for kind, value in enumerate(by_type):
         count = int(np.count_nonzero(own := group == kind))
@@ -190,7 +188,7 @@ def _durations(
 
 def _duty(
     roster: Roster | int, horizon: ArrayLike | None, time_unit: str | None
-) -> tuple[Spells, Array, dict[str, Any]]:
+) -> tuple[Spells, Floats, dict[str, Any]]:
     """The spells, the windows, and the log's unit and origin."""
     windows = None
     if horizon is not None:
@@ -222,7 +220,7 @@ def _duty(
 
 def _phases(
     wrap_up: ArrayLike, p_wrap_up: ArrayLike | None, away: float, p_away: float, wander: float
-) -> tuple[Array, Array]:
+) -> tuple[Floats, Floats]:
     """An agent's habits, as the kernel takes them, and the rates of the three phases."""
     means = np.atleast_1d(checks.numbers("wrap_up", wrap_up))
     chances = checks.simplex("p_wrap_up", [1] if p_wrap_up is None else np.atleast_1d(p_wrap_up))
@@ -245,7 +243,7 @@ def _by_agent(
     speed: Mapping[Hashable, float],
     takes: Mapping[Hashable, Collection[Hashable]],
     types: list[Hashable],
-) -> tuple[Array, NDArray[np.bool_]]:
+) -> tuple[Floats, Mask]:
     """The speed and the skills of each spell."""
     speeds, skills = np.ones(len(spells.start)), np.ones((len(spells.start), len(types)), bool)
     names = [label_text(agent) for agent in {**speed, **takes}]

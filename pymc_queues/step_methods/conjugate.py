@@ -15,11 +15,12 @@ from pytensor.tensor.basic import Alloc
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.shape import SpecifyShape
 
-from pymc_queues.step_methods.priors import Array, ConjugatePrior, Kind, recognise_prior
+from pymc_queues.arrays import Floats
+from pymc_queues.step_methods.priors import ConjugatePrior, Kind, recognise_prior
 
 Point = dict[str, Any]
 # What a slot adds to the two hyperparameters of its prior.
-type Statistics = tuple[Array | float, Array | float]
+type Statistics = tuple[Floats | float, Floats | float]
 
 
 class Slot(NamedTuple):
@@ -37,8 +38,8 @@ class Slot(NamedTuple):
 class State(NamedTuple):
     """At one point: each slot's argument, and each prior's value and two hyperparameters."""
 
-    arguments: list[Array]
-    priors: list[list[Array]]
+    arguments: list[Floats]
+    priors: list[list[Floats]]
 
 
 def unbroadcast(tensor: TensorVariable) -> TensorVariable:
@@ -55,7 +56,7 @@ def unbroadcast(tensor: TensorVariable) -> TensorVariable:
     return tensor
 
 
-def _sum_to_shape(values: Array | float, shape: tuple[int, ...]) -> Array | float:
+def _sum_to_shape(values: Floats | float, shape: tuple[int, ...]) -> Floats | float:
     """Undo broadcasting: a variable that is used in many places gets all their statistics."""
     if not isinstance(values, np.ndarray) or values.shape in (shape, ()):
         return values
@@ -126,7 +127,7 @@ class ConjugateUpdate:
 
     def posteriors(
         self, state: State, statistics: Sequence[Statistics]
-    ) -> list[tuple[Array, Array]]:
+    ) -> list[tuple[Floats, Floats]]:
         """Each prior's hyperparameters, updated by the `statistics` of its slots.
 
         A slot's pair is (events, exposure) for a rate, (counts, 0) for a simplex and (successes,

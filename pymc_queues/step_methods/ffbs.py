@@ -11,6 +11,7 @@ from pymc.step_methods.compound import Competence
 from pymc.util import RandomGenerator
 from pytensor.tensor import TensorVariable
 
+from pymc_queues.arrays import Floats
 from pymc_queues.distributions.modulated import modulated_variables
 from pymc_queues.distributions.modulated_inputs import ModulatedInputs
 from pymc_queues.kernels.modulated.likelihood.filter import modulated_filter
@@ -19,7 +20,7 @@ from pymc_queues.kernels.modulated.likelihood.paths import draw_path_statistics
 from pymc_queues.logs.events import Events
 from pymc_queues.step_methods.base import QueueStep, requested_value_vars
 from pymc_queues.step_methods.conjugate import ConjugateUpdate, Point, Slot, State, Statistics
-from pymc_queues.step_methods.priors import Array, Kind
+from pymc_queues.step_methods.priors import Kind
 
 _log = logging.getLogger("pymc")
 
@@ -121,8 +122,8 @@ class FFBS(QueueStep):
 
 
 def filtered_weights(
-    arguments: Sequence[Array], events: Events
-) -> tuple[QueueParameters[Array], Array]:
+    arguments: Sequence[Floats], events: Events
+) -> tuple[QueueParameters[Floats], Floats]:
     """The parameters as kernels take them, and the weights from which paths are drawn."""
     parameters = QueueParameters(*map(np.ascontiguousarray, arguments))
     terms, weights = modulated_filter(*parameters, *events)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from numpy.typing import NDArray
 from pymc.blocking import PointType
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.mixture import sweeps as flags
 from pymc_queues.kernels.mixture.state import COLUMNS, MEAN, SHAPE, WEIGHT, Prior
 from pymc_queues.kernels.mixture.sweeps import ACCEPTED, PROPOSED, run_sweeps
@@ -69,7 +69,7 @@ class MixtureBlock:
         by_size = int(np.clip(100_000 // max(self.bounds.shape[1], 1), 5, 25))
         self.sweeps = self.requested_sweeps or (by_size if self.other_logp is None else 5)
 
-    def initial_times(self) -> NDArray[np.float64]:
+    def initial_times(self) -> Floats:
         """A duration within each pair of bounds, above its log."""
         lower, upper = self.bounds
         times = np.where(upper < np.inf, (lower + upper) / 2, 1.5 * lower)
@@ -78,8 +78,8 @@ class MixtureBlock:
     def update(
         self,
         point: PointType,
-        times: NDArray[np.float64],
-        record: NDArray[np.float64],
+        times: Floats,
+        record: Floats,
         warmth: float,
         rng: np.random.Generator,
     ) -> PointType:
@@ -92,9 +92,7 @@ class MixtureBlock:
         prior = prior or self.fixed_prior
         total = n = self.bounds.shape[1]
 
-        def swept(
-            start: PointType, moves: int, sweeps: int, record: NDArray[np.float64]
-        ) -> PointType:
+        def swept(start: PointType, moves: int, sweeps: int, record: Floats) -> PointType:
             weights, means, shapes = (start[name] for name in self.names)
             table = np.empty((len(weights), COLUMNS))
             table[:, WEIGHT], table[:, MEAN], table[:, SHAPE] = weights, means, shapes

@@ -8,7 +8,6 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from numpy.typing import NDArray
 from pymc.distributions.censored import CensoredRV
 from pytensor.compile import ViewOp
 from pytensor.graph.traversal import ancestors
@@ -16,6 +15,7 @@ from pytensor.scalar import Cast, Identity
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 
+from pymc_queues.arrays import Floats
 from pymc_queues.distributions.erlang_mixture import ErlangMixtureRV
 from pymc_queues.distributions.erlang_mixture_prior import MeansRV, ShapesRV, SizeRV, WeightsRV
 from pymc_queues.logs.durations import check_durations
@@ -126,7 +126,7 @@ def evaluate(tensors: Sequence[TensorVariable]) -> list[np.ndarray]:
     return pytensor.function([], list(tensors), mode=pytensor.compile.Mode("py", None))()
 
 
-def duration_bounds(data: dict[str, Durations]) -> NDArray[np.float64]:
+def duration_bounds(data: dict[str, Durations]) -> Floats:
     """The least (row 0) and the most (row 1) that each duration can have been."""
     pieces = [np.empty((2, 0))]
     for name, tensors in data.items():

@@ -4,15 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.distributions.network.evidence import Evidence
 from pymc_queues.kernels.network import filter as counted
 from pymc_queues.kernels.network.filter import Path, Rates, Tape
 from pymc_queues.kernels.network.graph import END, MOVER, SIZE, Graph, scratch_for
 from pymc_queues.kernels.network.queues import Queues
-from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, SEEN, SOURCE, Floats, Integers
+from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, SEEN, SOURCE
 from pymc_queues.kernels.network.sweep import Window, sweep
 from pymc_queues.kernels.network.task_gibbs import TRAIL_COLUMNS, Trail, draw_one_by_one
 
@@ -141,8 +141,8 @@ class PathSampler:
         rates: Floats,
         rng: np.random.Generator,
         slack: float | Floats = 0.0,
-        chosen: NDArray[np.bool_] | None = None,
-    ) -> NDArray[np.bool_]:
+        chosen: Mask | None = None,
+    ) -> Mask:
         """All tasks, or the `chosen` ones. Returns which jump a queue, which takes `slack`."""
         (hidden, recorded, service), evidence = self._split(rates), self.evidence
         _, _, new, trail = self._work_space()
@@ -183,9 +183,7 @@ class PathSampler:
             self.poor_start = not self._untangle(jumpers, rates, rng)
             self.path = self._before if self.poor_start else self.path
 
-    def _untangle(
-        self, jumpers: NDArray[np.bool_], rates: Floats, rng: np.random.Generator
-    ) -> bool:
+    def _untangle(self, jumpers: Mask, rates: Floats, rng: np.random.Generator) -> bool:
         """Anneal again round the tasks that still jump. Returns whether none does any more.
 
         A long log nearly always has a few, and annealing all of it again would only make others.

@@ -5,7 +5,6 @@ from typing import Literal
 
 import numpy as np
 import pymc as pm
-from numpy.typing import NDArray
 from pymc.distributions.transforms import Ordered
 from pymc.logprob.transforms import (
     ChainedTransform,
@@ -17,10 +16,10 @@ from pymc.logprob.transforms import (
 from pytensor.tensor import TensorVariable
 from scipy.special import logit
 
+from pymc_queues.arrays import Floats
 from pymc_queues.distributions.ordering import OrderedRates
 from pymc_queues.kernels.draws.ordered_gamma import update_ordered_gammas
 
-Array = NDArray[np.float64]
 Kind = Literal["rate", "simplex", "probability"]
 type Hyperparameter = TensorVariable | float
 
@@ -57,7 +56,9 @@ class ConjugatePrior:
                 return 1 if transform.ascending else -1
         return 0
 
-    def draw(self, rng: np.random.Generator, current: Array, first: Array, second: Array) -> Array:
+    def draw(
+        self, rng: np.random.Generator, current: Floats, first: Floats, second: Floats
+    ) -> Floats:
         """A draw given the updated hyperparameters, which have the variable's shape."""
         if self.kind == "rate":
             return self._draw_rates(rng, current, first, second)
@@ -68,8 +69,8 @@ class ConjugatePrior:
         return np.clip(share, _SMALLEST, _LARGEST_PROBABILITY)
 
     def _draw_rates(
-        self, rng: np.random.Generator, current: Array, shapes: Array, rates: Array
-    ) -> Array:
+        self, rng: np.random.Generator, current: Floats, shapes: Floats, rates: Floats
+    ) -> Floats:
         values = np.maximum(rng.standard_gamma(shapes) / rates, _SMALLEST)
         direction = self.direction
         if not direction:
@@ -88,14 +89,14 @@ class ConjugatePrior:
             rising[row] = moved
         return values
 
-    def to_value(self, values: Array) -> Array:
+    def to_value(self, values: Floats) -> Floats:
         """`values` on the scale that the samplers work on."""
         for transform in self.transforms:
             values = _forward(transform, values)
         return np.asarray(values, dtype=self.value_var.dtype)
 
 
-def _forward(transform: Transform, values: Array) -> Array:
+def _forward(transform: Transform, values: Floats) -> Floats:
     if isinstance(transform, LogTransform):
         return np.log(values)
     if isinstance(transform, LogOddsTransform):

@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
-from numpy.typing import NDArray
 from pymc.blocking import PointType, StatsType
 from pymc.stats.convergence import SamplerWarning, WarningType
 from pymc.step_methods import STEP_METHODS
@@ -17,6 +16,7 @@ from pymc.util import RandomGenerator
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.mixture.sweeps import ACCEPTED, COLLAPSED, PAPER, PROPOSED
 from pymc_queues.step_methods.base import QueueStep, requested_value_vars
 from pymc_queues.step_methods.mixture_block import MixtureBlock
@@ -28,8 +28,8 @@ _RATES = ("shape_accept", "split_combine_accept", "birth_death_accept")
 
 @dataclass_state
 class ErlangMixtureRJState(StepMethodState):
-    times: list[NDArray[np.float64]]
-    at_limit: NDArray[np.int64]
+    times: list[Floats]
+    at_limit: Integers
     iteration: int
     schedule: tuple[int, int]
     tune: bool

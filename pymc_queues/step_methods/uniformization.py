@@ -17,6 +17,7 @@ from pymc.util import RandomGenerator
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.distributions.network.distribution import (
     MODELS_WITH_PATHS,
     PathRV,
@@ -28,7 +29,6 @@ from pymc_queues.distributions.network.distribution import (
 from pymc_queues.distributions.network.evidence import Evidence
 from pymc_queues.kernels.network.filter import FREE, RETIMED, REVEALED, SKIPPED, WINDOWS, Path
 from pymc_queues.kernels.network.rates import network_rates
-from pymc_queues.kernels.network.state import Floats, Integers
 from pymc_queues.ops.network import take_parameters
 
 # Imported as modules: loading either of them first loads this one, through the distributions.

@@ -19,6 +19,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.arguments.network import Servers
+from pymc_queues.arrays import Floats
 from pymc_queues.distributions.network.evidence import Evidence
 from pymc_queues.distributions.network.inputs import network_inputs
 from pymc_queues.distributions.network.records import Records
@@ -32,7 +33,7 @@ from pymc_queues.kernels.network.simulation import (
     simulate_network,
     unknown_statistics,
 )
-from pymc_queues.kernels.network.state import SERVICE, Floats
+from pymc_queues.kernels.network.state import SERVICE
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks.activity_log import ActivityLog
 from pymc_queues.ops.arguments import TensorLike

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from pymc_queues.arguments.aliases import Label
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.distributions.network.records import Records
 from pymc_queues.distributions.network.rules import PRESENT, Layout, tabulate
 from pymc_queues.kernels.network import graph as graphs
@@ -17,16 +18,7 @@ from pymc_queues.kernels.network.search import (
     search_path,
     search_room,
 )
-from pymc_queues.kernels.network.state import (
-    CLOSE,
-    FIRES,
-    FLAGS,
-    SERVICE,
-    TARGET,
-    Floats,
-    Integers,
-    Rules,
-)
+from pymc_queues.kernels.network.state import CLOSE, FIRES, FLAGS, SERVICE, TARGET, Rules
 from pymc_queues.kernels.network.sweep import replay
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.task_log import TaskLog

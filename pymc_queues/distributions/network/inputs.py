@@ -12,11 +12,11 @@ from pytensor.tensor import TensorVariable
 from pymc_queues.arguments import checks
 from pymc_queues.arguments import network as network_checks
 from pymc_queues.arguments.aliases import Label
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.distributions.network.evidence import Evidence
 from pymc_queues.distributions.network.records import Records
-from pymc_queues.distributions.network.rules import Layout, Mask
+from pymc_queues.distributions.network.rules import Layout
 from pymc_queues.distributions.network.sums import sums_of
-from pymc_queues.kernels.network.state import Floats
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks.rows import tidy_labels

@@ -5,9 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from pymc_queues.arguments.aliases import Label
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.distributions.network.rules import Layout, tables_of_moves
 from pymc_queues.kernels.network.simulation import TIME_INSIDE, UNLIMITED
-from pymc_queues.kernels.network.state import ARRIVAL, CLOSE, DEPARTURE, SERVICE, Floats, Integers
+from pymc_queues.kernels.network.state import ARRIVAL, CLOSE, DEPARTURE, SERVICE
 from pymc_queues.logs.task_log import TaskLog
 
 MOST_TERMS = 200

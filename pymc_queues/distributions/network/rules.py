@@ -3,13 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pymc_queues.arguments.network import Stations, reachable
+from pymc_queues.arrays import Integers, Mask
 from pymc_queues.kernels.network import state as table
-from pymc_queues.kernels.network.state import Integers, Rules
-
-Mask = NDArray[np.bool_]
+from pymc_queues.kernels.network.state import Rules
 
 PRESENT = table.CLOSE + 1  # for `tabulate`: the arrival of a task that was inside from the start
 

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pymc_queues.arguments.aliases import Label
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.distributions.network.records import MOST_TERMS, Records
-from pymc_queues.distributions.network.rules import Layout, Mask
+from pymc_queues.distributions.network.rules import Layout
 from pymc_queues.distributions.network.visits import Seen, seen_activities, seen_events
-from pymc_queues.kernels.network.state import SOURCE, TARGET, Floats, Integers
+from pymc_queues.kernels.network.state import SOURCE, TARGET
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks.activity_log import ActivityLog

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_queues.arguments.warning import warn
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.distributions.network.records import Records
-from pymc_queues.distributions.network.rules import Mask
-from pymc_queues.kernels.network.state import ARRIVAL, CLOSE, DEPARTURE, Floats, Integers
+from pymc_queues.kernels.network.state import ARRIVAL, CLOSE, DEPARTURE
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.tasks.activity_log import ActivityLog
 from pymc_queues.logs.tasks.visits import Visits, earliest_starts, in_service

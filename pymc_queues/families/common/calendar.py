@@ -9,10 +9,10 @@ import pandas as pd
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Date, Dates
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.logs import timestamps
 from pymc_queues.logs.clock import as_dates
-from pymc_queues.logs.spells import Integers, Spells, mean_count
-from pymc_queues.logs.windows import Floats
+from pymc_queues.logs.spells import Spells, mean_count
 
 RECENT_WEEKS = 4
 _FAR_WEEKS, _FURTHEST_WEEKS, _LARGEST_FACTOR = 6, 26, 100

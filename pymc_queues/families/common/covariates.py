@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from pymc_queues.arrays import Floats
 from pymc_queues.logs.labels import printable
-from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.covariates import by_date
 
 _MOST_COLUMNS = 50

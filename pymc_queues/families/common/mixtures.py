@@ -1,13 +1,13 @@
 """Erlang mixtures for the durations of a log."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats
 from pymc_queues.distributions.erlang_mixture_prior import ErlangMixturePrior
 from pymc_queues.families.common.priors import given_prior
 
 
-def _scale(durations: NDArray[np.float64], resolution: float) -> float:
+def _scale(durations: Floats, resolution: float) -> float:
     """About the paper's scale on its examples, but lower if many durations are far shorter.
 
     The inverse gamma all but rules out means far below its scale.
@@ -17,7 +17,7 @@ def _scale(durations: NDArray[np.float64], resolution: float) -> float:
 
 
 def mixture_prior(
-    name: str, durations: NDArray[np.float64], resolution: float, max_components: int | None
+    name: str, durations: Floats, resolution: float, max_components: int | None
 ) -> ErlangMixturePrior:
     """A prior on the scale of `durations`, with any of the user's own priors for its settings."""
     if max_components is None:

@@ -7,9 +7,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MultipleLocator
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats
 from pymc_queues.families.modulated.plots import _BAR_MINUTES
 from pymc_queues.logs.queue_log import QueueLog
 
@@ -28,7 +29,7 @@ def plain(label: Hashable) -> str:
     return " " + text if text.startswith("_") else text  # a legend skips these
 
 
-def interval(draws: ArrayLike, prob: float) -> NDArray[np.float64]:
+def interval(draws: ArrayLike, prob: float) -> Floats:
     """The lower end, median and upper end of the central interval over the first axis.
 
     Each is one of the draws, so infinite draws give no NaN.

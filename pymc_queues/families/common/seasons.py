@@ -13,16 +13,15 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
-from numpy.typing import NDArray
 from pytensor.tensor import TensorVariable
 from scipy.linalg import helmert
 
 from pymc_queues.arguments.aliases import Duration
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.families.common.covariates import Covariates
 from pymc_queues.families.common.priors import prior
 from pymc_queues.families.common.starting_points import starting_at
 from pymc_queues.families.common.whitening import whitened_walk
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.clock import SECONDS
 
 # Prior means of the scales, on the log of the rate: between neighbouring intervals, of the
@@ -71,7 +70,7 @@ def _scale(name: str, mean: float) -> TensorVariable:
     return prior(name, lambda name, dims: pm.Gamma(name, 2, 2 / mean))
 
 
-def day_coords(day_numbers: NDArray[np.int64], dates: pd.DatetimeIndex | None) -> dict[str, Any]:
+def day_coords(day_numbers: Integers, dates: pd.DatetimeIndex | None) -> dict[str, Any]:
     """`day`, and `weekday` if there are several."""
     if dates is None:
         return {"day": day_numbers}
@@ -82,11 +81,11 @@ def day_coords(day_numbers: NDArray[np.int64], dates: pd.DatetimeIndex | None) -
 
 
 def seasonal_factors(
-    counts: Array,
-    day_numbers: NDArray[np.int64],
+    counts: Floats,
+    day_numbers: Integers,
     dates: pd.DatetimeIndex | None,
-    starts: Array,
-    swings: Array | None = None,
+    starts: Floats,
+    swings: Floats | None = None,
     covariates: pd.DataFrame | None = None,
 ) -> TensorVariable:
     """Add the seasons to the current model, and return the factor for each day and interval.
@@ -122,7 +121,7 @@ def _covariate_effects(frame: pd.DataFrame, dates: pd.DatetimeIndex | None) -> T
     return covariates.past @ prior("covariate_effect", pm.Normal, 0, spread, dims="covariate")
 
 
-def interval_factors(counts: Array) -> TensorVariable:
+def interval_factors(counts: Floats) -> TensorVariable:
     """A factor for each day and interval by itself, mostly near 1, for outages and bursts too."""
     by_day, by_interval = _rough_effects(counts)
     expected = np.exp(by_day[:, None] + by_interval)
@@ -146,7 +145,7 @@ def interval_factors(counts: Array) -> TensorVariable:
     return pt.exp(pt.minimum(deviations, _LARGEST_DEVIATION))
 
 
-def _rough_effects(counts: Array) -> tuple[Array, Array]:
+def _rough_effects(counts: Floats) -> tuple[Floats, Floats]:
     """The log effects of the days and of the intervals, each with a mean of 0."""
     by_interval = np.nanmean(counts, axis=0) + 0.5 / len(counts)
     by_day = (np.nansum(counts, axis=1) + 0.5) / (~np.isnan(counts) @ by_interval)
@@ -154,12 +153,12 @@ def _rough_effects(counts: Array) -> tuple[Array, Array]:
     return days - days.mean(), intervals - intervals.mean()
 
 
-def _information(counts: Array) -> Array:
+def _information(counts: Floats) -> Floats:
     """Roughly, the inverse variance with which the days show each interval's log rate."""
     return np.nansum(1 / (1 / (counts + 0.5) + _INTERVAL_SD**2), axis=0)
 
 
-def _daily_profile(start: Array, information: Array | None) -> TensorVariable:
+def _daily_profile(start: Floats, information: Floats | None) -> TensorVariable:
     profile = pt.zeros(len(start))
     if len(start) > 1:
         smoothness = _scale("profile_sd", _PROFILE_SD)
@@ -196,10 +195,10 @@ def _walk_logp(walk: TensorVariable, smoothness: TensorVariable) -> TensorVariab
 
 
 def _day_effects(
-    start: Array,
-    day_numbers: NDArray[np.int64],
-    weekday: NDArray[np.int64] | None,
-    swings: Array | None,
+    start: Floats,
+    day_numbers: Integers,
+    weekday: Integers | None,
+    swings: Floats | None,
     explained: TensorVariable | None,
 ) -> TensorVariable:
     """Each day's level + weekday + own deviation + what is `explained`, less their mean.
@@ -271,8 +270,8 @@ def future_factors(
     fitted: pd.DatetimeIndex,
     dates: pd.DatetimeIndex,
     rng: np.random.Generator,
-    level: Array | None = None,
-) -> Array:
+    level: Floats | None = None,
+) -> Floats:
     """The factors on sorted later `dates`, by draw, date and interval. `draws` has no chains.
 
     The `level` on those dates is by default a random walk from the last fitted one.

@@ -8,9 +8,9 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from numpy.typing import NDArray
 from pytensor.raise_op import CheckAndRaise
 
+from pymc_queues.arrays import Integers
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.staffing import staffing_seen, typical_staffing
 from pymc_queues.ops.arguments import TensorLike
@@ -28,7 +28,7 @@ def as_in_format_1() -> Iterator[None]:
         _FORMAT_1.reset(token)
 
 
-def servers_data(servers: NDArray[np.int64]) -> TensorLike:
+def servers_data(servers: Integers) -> TensorLike:
     """It holds floats, which is what `pm.set_data` makes of 9."""
     if _FORMAT_1.get():
         return servers
@@ -38,7 +38,7 @@ def servers_data(servers: NDArray[np.int64]) -> TensorLike:
 
 
 def servers_of_calls(
-    days: QueueLog, given: NDArray[np.int64] | None, seasonal: bool
+    days: QueueLog, given: Integers | None, seasonal: bool
 ) -> tuple[TensorLike, TensorLike | None]:
     """The staffing for the measures, and that for drawing calls.
 

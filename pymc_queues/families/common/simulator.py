@@ -10,24 +10,24 @@ import numpy as np
 import xarray as xr
 
 from pymc_queues.arguments.cores import usable_cores
+from pymc_queues.arrays import Floats
 from pymc_queues.families.common.calendar import Calendar
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.totals import interval_totals
 from pymc_queues.logs.spells import Spells
 from pymc_queues.posterior.draws import chosen_draws
 
 # From a draw's index and its own generator to the calls' arrivals, answers and ends.
-type Play = Callable[[int, np.random.Generator], tuple[Array, Array, Array]]
+type Play = Callable[[int, np.random.Generator], tuple[Floats, Floats, Floats]]
 
 
 class Totals(NamedTuple):
     """By draw and interval of arrival. A caller who still waits at the close was not answered."""
 
-    calls: Array
-    in_time: Array
-    waited: Array  # in seconds, as is talk
-    abandoned: Array
-    talk: Array
+    calls: Floats
+    in_time: Floats
+    waited: Floats  # in seconds, as is talk
+    abandoned: Floats
+    talk: Floats
 
 
 class Trials(ABC):
@@ -53,7 +53,7 @@ class Trials(ABC):
         play, calendar = self._player(spells, gap, self._draws(draws), common), self.calendar
         closes = calendar.spans(calendar.stretch)[calendar.stretch, 1]
 
-        def totals(draw: int) -> Array:
+        def totals(draw: int) -> Floats:
             return interval_totals(calendar.start, closes, *play(draw, own[draw]), float(within))
 
         with ThreadPoolExecutor(usable_cores()) as threads:

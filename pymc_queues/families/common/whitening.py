@@ -15,10 +15,10 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 from scipy.optimize import minimize
 
-from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.arrays import Floats
 
-type Tensor = TensorVariable | Array | float
-type Likelihood = Callable[[Array], tuple[float, Array]]  # its log, and the gradient
+type Tensor = TensorVariable | Floats | float
+type Likelihood = Callable[[Floats], tuple[float, Floats]]  # its log, and the gradient
 
 _STEP = 1e-4
 
@@ -36,7 +36,7 @@ def whitened(
 
 
 def whitened_walk(
-    name: str, scale: TensorVariable, degrees: float, rough: Array, information: Array
+    name: str, scale: TensorVariable, degrees: float, rough: Floats, information: Floats
 ) -> TensorVariable:
     """A walk from 0 with Student's t steps, whose values the log puts near `rough`, up to a shift.
 
@@ -78,16 +78,16 @@ def whitened_walk(
 class Block(NamedTuple):
     """Parameters with a fixed normal prior, along axes in which it and the likelihood separate."""
 
-    mean: Array
-    axes: Array
-    information: Array
-    score: Array
+    mean: Floats
+    axes: Floats
+    information: Floats
+    score: Floats
 
     @classmethod
-    def fit(cls, likelihood: Likelihood, mean: Array, root: Array) -> "Block":
+    def fit(cls, likelihood: Likelihood, mean: Floats, root: Floats) -> "Block":
         """The prior is `mean` plus `root` times standard normal noise."""
 
-        def cost(noise: Array) -> tuple[float, Array]:
+        def cost(noise: Floats) -> tuple[float, Floats]:
             with np.errstate(over="ignore", invalid="ignore"):
                 value, gradient = likelihood(mean + root @ noise)
             if not np.isfinite(value + gradient.sum()):
@@ -103,11 +103,11 @@ class Block(NamedTuple):
         return cls(mean, root @ turn, precision - 1, precision * (mode @ turn))
 
     @property
-    def mode(self) -> Array:
+    def mode(self) -> Floats:
         return self.mean + self.axes @ (self.score / (1 + self.information))
 
     @property
-    def curvature(self) -> Array:
+    def curvature(self) -> Floats:
         """The information on each parameter, were the others known."""
         return np.linalg.inv(self.axes).T ** 2 @ self.information
 
@@ -120,10 +120,10 @@ class Block(NamedTuple):
         return self.mean + (unit * (unit * score + noise)) @ self.axes.T
 
 
-def poisson_likelihood(design: Array, events: Array, exposure: Array) -> Likelihood:
+def poisson_likelihood(design: Floats, events: Floats, exposure: Floats) -> Likelihood:
     """Of events whose log rate in each cell is `design` times the parameters."""
 
-    def likelihood(parameters: Array) -> tuple[float, Array]:
+    def likelihood(parameters: Floats) -> tuple[float, Floats]:
         log_rates = design @ parameters
         expected = exposure * np.exp(log_rates)
         return float(events @ log_rates - expected.sum()), (events - expected) @ design

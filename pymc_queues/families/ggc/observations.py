@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.logs.queue_log import QueueLog
-
-type Floats = NDArray[np.float64]
 
 _PLAINLY = 1e-4  # a p-value
 _MOST_STEPS, _ABANDONMENTS_IN_A_STEP = 6, 25
@@ -55,7 +54,7 @@ def services_of(log: QueueLog, resolution: float) -> Sample:
     return Sample(log.service_times, unfinished[unfinished > 0], resolution)
 
 
-def waits_of(log: QueueLog) -> tuple[Floats, NDArray[np.bool_]]:
+def waits_of(log: QueueLog) -> tuple[Floats, Mask]:
     """How long each arrival was seen to wait, and whether that ended in abandoning."""
     served = ~np.isnan(log.start)
     waits = np.where(served, log.start, log.present_until) - log.arrival
@@ -63,7 +62,7 @@ def waits_of(log: QueueLog) -> tuple[Floats, NDArray[np.bool_]]:
     return waits[log.arrived_in_window], abandoned[log.arrived_in_window]
 
 
-def hazard_edges(waits: Floats, abandoned: NDArray[np.bool_], resolution: float) -> Floats:
+def hazard_edges(waits: Floats, abandoned: Mask, resolution: float) -> Floats:
     """Break points with about as many abandonments in each step, between the clock's ticks."""
     steps = int(np.clip(abandoned.sum() // _ABANDONMENTS_IN_A_STEP, 1, _MOST_STEPS))
     edges = np.quantile(waits[abandoned], np.arange(1, steps) / steps)
@@ -73,9 +72,7 @@ def hazard_edges(waits: Floats, abandoned: NDArray[np.bool_], resolution: float)
     return np.unique(edges[(edges > 0) & (edges < waits[abandoned].max())])
 
 
-def hazard_table(
-    waits: Floats, abandoned: NDArray[np.bool_], edges: Floats
-) -> tuple[NDArray[np.intp], Floats]:
+def hazard_table(waits: Floats, abandoned: Mask, edges: Floats) -> tuple[NDArray[np.intp], Floats]:
     """The abandonments in each step of the wait, and the time that was spent waiting in it."""
     step = np.searchsorted(edges, waits[abandoned], side="right")
     spent = [np.minimum(waits, edge).sum() for edge in (*edges, np.inf)]

@@ -5,15 +5,14 @@ from typing import NamedTuple
 import numpy as np
 import pymc as pm
 import xarray as xr
-from numpy.typing import NDArray
 from pytensor.tensor import TensorVariable
 from scipy import special
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.modulated import as_parameters
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.families.common.recipes import recipe_of
 from pymc_queues.families.ggc import observations as seen
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.durations import clock_step
 from pymc_queues.logs.events import log_events
 from pymc_queues.logs.queue_log import QueueLog
@@ -47,15 +46,15 @@ def fitted_queue(model: pm.Model) -> FittedQueue | None:
 class _Mixture(NamedTuple):
     """One draw's mixture. Drawing from a `.dist` would compile for each."""
 
-    weights: Array
-    means: Array
-    shapes: Array
+    weights: Floats
+    means: Floats
+    shapes: Floats
 
-    def rvs(self, *, size: int, random_state: np.random.Generator) -> Array:
+    def rvs(self, *, size: int, random_state: np.random.Generator) -> Floats:
         own = random_state.choice(len(self.weights), size, p=self.weights / self.weights.sum())
         return random_state.standard_gamma(self.shapes[own]) * (self.means / self.shapes)[own]
 
-    def residuals(self, sample: seen.Sample, rng: np.random.Generator) -> Array:
+    def residuals(self, sample: seen.Sample, rng: np.random.Generator) -> Floats:
         """Standard exponentials, if the sample is of this mixture."""
         times, inverse = np.unique(sample.ended, return_inverse=True)
         used, half = self.weights > 0, sample.resolution / 2
@@ -66,10 +65,10 @@ class _Mixture(NamedTuple):
 
 
 class _Steps(NamedTuple):
-    edges: Array
-    rates: Array
+    edges: Floats
+    rates: Floats
 
-    def rvs(self, *, size: int, random_state: np.random.Generator) -> Array:
+    def rvs(self, *, size: int, random_state: np.random.Generator) -> Floats:
         starts, level = np.append(0, self.edges), random_state.standard_exponential(size)
         reached = np.append(0, np.cumsum(np.diff(starts) * self.rates[:-1]))
         step = np.searchsorted(reached, level, side="right") - 1
@@ -77,8 +76,8 @@ class _Steps(NamedTuple):
 
 
 def _at_draws(
-    queue: FittedQueue, posterior: xr.Dataset, model: pm.Model, positions: NDArray[np.int64]
-) -> list[tuple[_Mixture, _Mixture, _Steps | None, Array]]:
+    queue: FittedQueue, posterior: xr.Dataset, model: pm.Model, positions: Integers
+) -> list[tuple[_Mixture, _Mixture, _Steps | None, Floats]]:
     tensors = [*queue.gaps, *queue.service, queue.servers, *queue.hazard]
     return [
         (_Mixture(*one[:3]), _Mixture(*one[3:6]), _Steps(*one[7:]) if one[7:] else None, one[6])
@@ -90,7 +89,7 @@ def draw_logs(
     queue: FittedQueue,
     posterior: xr.Dataset,
     model: pm.Model,
-    positions: NDArray[np.int64],
+    positions: Integers,
     rng: np.random.Generator,
 ) -> list[QueueLog]:
     log, logs = queue.log, []
@@ -106,9 +105,9 @@ def residuals_of(
     queue: FittedQueue,
     posterior: xr.Dataset,
     model: pm.Model,
-    positions: NDArray[np.int64],
+    positions: Integers,
     rng: np.random.Generator,
-) -> dict[str, list[Array]]:
+) -> dict[str, list[Floats]]:
     step = clock_step(queue.log) or 0.0
     (gaps, _), services = seen.gaps_of(queue.log, step), seen.services_of(queue.log, step)
     draws = _at_draws(queue, posterior, model, positions)

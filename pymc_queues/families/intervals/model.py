@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Mask
 from pymc_queues.families.common.measures import record_measures
 from pymc_queues.families.common.priors import Priors, prior, scaled_rate
 from pymc_queues.families.common.recipes import ready_made, recipe_of
@@ -145,7 +146,7 @@ def _observe(
     name: str,
     family: type[pm.Distribution],
     values: NDArray[np.number],
-    rows: NDArray[np.bool_] | None = None,
+    rows: Mask | None = None,
     **parameters: TensorVariable,
 ) -> None:
     """An observed variable whose coordinate is the position of each of its rows in the report."""

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.families.common.calendar import RECENT_WEEKS, Calendar, Wanted
 from pymc_queues.families.common.seasons import future_factors
 from pymc_queues.families.common.simulator import Play, Trials
 from pymc_queues.families.common.what_ifs import as_fitted
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
 from pymc_queues.kernels.workforce.simulation import Agents, Calls, Habits, Patience, run_centre
 from pymc_queues.logs.clock import SECONDS, Clock
 from pymc_queues.logs.interval_report import IntervalReport
-from pymc_queues.logs.spells import Integers, Spells, stack
+from pymc_queues.logs.spells import Spells, stack
 from pymc_queues.logs.workforce.duty import earlier_spells, in_seconds
 from pymc_queues.simulate.workforces import closing_times
 
@@ -66,16 +66,16 @@ def report_calendar(report: IntervalReport, wanted: Wanted) -> Calendar:
 class _Work(NamedTuple):
     """One entry for each interval, in seconds."""
 
-    start: Array
-    end: Array
+    start: Floats
+    end: Floats
     day: Integers
     calls: Integers
-    handling: Array
+    handling: Floats
 
 
 def _play(
-    work: _Work, spells: Spells, abandon: float, absent: Array, rng: np.random.Generator
-) -> tuple[Array, Array, Array]:
+    work: _Work, spells: Spells, abandon: float, absent: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats, Floats]:
     """Alike agents and exponential times. `absent` is each day's chance of an absence in
     a call's length of time, as breaks fall due whether or not an agent is busy."""
     times = np.sort(rng.uniform(work.start.repeat(work.calls), work.end.repeat(work.calls)))
@@ -136,7 +136,7 @@ class ReportTrials(Trials):
         )
         self._absent = self._learn_absences(past, abandon)
 
-    def _learn_absences(self, past: _Work, abandon: float) -> Array:
+    def _learn_absences(self, past: _Work, abandon: float) -> Floats:
         """For each recent day, the chance that gives the total wait which the report shows."""
         report, days = self._report, len(self._slowness)
         if report.agents is None or not abandon or not (report.agents[self._rows] > 0).any():
@@ -191,7 +191,7 @@ class ReportTrials(Trials):
         handling = unit / draws["service"].to_numpy()
         abandon = draws["abandon"].to_numpy() / unit if "abandon" in draws else 0 * handling
 
-        def once(draw: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+        def once(draw: int, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
             like = rng.integers(len(self._slowness), size=len(dates))
             calls, talk = rng.poisson(expected[draw]), handling[draw] * self._slowness[like][day]
             work = _Work(calendar.start, calendar.end, day, calls, talk)

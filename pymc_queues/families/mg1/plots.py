@@ -6,14 +6,14 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats
 from pymc_queues.families.common.plotting import axes_or_new, interval
 from pymc_queues.families.mg1 import predictive
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.mg1.distributions import BUSY_CDF, WAIT_CDF, WAIT_QUANTILE
 from pymc_queues.logs.durations import check_durations
 
 
-def _draw_mean_and_band(ax: Axes, x: Array, curves: list[Array], prob: float) -> None:
+def _draw_mean_and_band(ax: Axes, x: Floats, curves: list[Floats], prob: float) -> None:
     lower, _, upper = interval(curves, prob)
     (line,) = ax.plot(x, np.mean(curves, axis=0), label="predictive")
     style = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}
@@ -27,7 +27,7 @@ def _observed_durations(idata: xr.DataTree) -> xr.DataArray:
     return observed["durations"]
 
 
-def _bin_edges(durations: Array) -> Array:
+def _bin_edges(durations: Floats) -> Floats:
     """Up to the 99th percentile. Rounded durations get a whole number of steps in each bin."""
     longest = 1.1 * np.quantile(durations, 0.99) or 1.0
     width = longest / np.clip(2 * np.sqrt(len(durations)), 10, 80)

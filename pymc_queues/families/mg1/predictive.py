@@ -8,11 +8,11 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.mg1.distributions import BUSY_CDF, PMF, WAIT_CDF, mg1_measure
 from pymc_queues.kernels.mg1.service_transform import GAMMAS
 from pymc_queues.kernels.mixture.density import log_mass
 
-type Floats = NDArray[np.float64]
 type Fit = xr.DataTree | xr.Dataset
 
 _WEIGHTS, _MEANS, _SHAPES = range(3)  # the rows of a draw's table
@@ -38,7 +38,7 @@ def mixture_draws(idata: Fit, service: str) -> Floats:
     return np.stack(parts, axis=1)
 
 
-def _sizes(tables: Floats) -> NDArray[np.int64]:
+def _sizes(tables: Floats) -> Integers:
     return np.count_nonzero(tables[:, _WEIGHTS], axis=-1)
 
 
@@ -57,7 +57,7 @@ def service_density(table: Floats, times: Floats) -> Floats:
     return np.exp(log_mass(times, times, weights, means, shapes.astype(np.int64)))
 
 
-def evenly(count: int, most: int | None) -> NDArray[np.int64]:
+def evenly(count: int, most: int | None) -> Integers:
     """At most `most` indices below `count`, evenly spaced."""
     most = count if most is None else min(int(checks.counts("draws", most, minimum=1)), count)
     return np.linspace(0, count - 1, most).round().astype(np.int64)

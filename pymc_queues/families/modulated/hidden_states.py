@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Seed
+from pymc_queues.arrays import Floats
 from pymc_queues.distributions.modulated import modulated_variable
 from pymc_queues.distributions.modulated_inputs import ModulatedInputs
 from pymc_queues.families.common.what_ifs import posterior_for
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.likelihood.events import CLOSES, OPENS
 from pymc_queues.kernels.modulated.likelihood.paths import Path, draw_path
 from pymc_queues.logs.events import Events, equal_parts
@@ -72,7 +72,7 @@ def sample_environment(
     return xr.DataArray(states.reshape(*shape, -1), coords, tuple(coords), name="environment")
 
 
-def draw_whole_path(rng: np.random.Generator, arguments: Sequence[Array], events: Events) -> Path:
+def draw_whole_path(rng: np.random.Generator, arguments: Sequence[Floats], events: Events) -> Path:
     """When each stay begins, and its state, through all the windows."""
     parameters, weights = filtered_weights(arguments, events)
     paths = [

@@ -7,12 +7,11 @@ one kind are independent standard exponentials, if the model is right.
 import numpy as np
 import pymc as pm
 import xarray as xr
-from numpy.typing import NDArray
 from pytensor.tensor import TensorVariable
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.distributions.modulated_inputs import ModulatedInputs
 from pymc_queues.families.modulated.hidden_states import draw_whole_path
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.likelihood import events as table
 from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
 from pymc_queues.logs.durations import clock_step
@@ -28,13 +27,13 @@ def rescaled_residuals(
     variable: TensorVariable,
     draws: int,
     rng: np.random.Generator,
-) -> dict[str, list[Array]]:
+) -> dict[str, list[Floats]]:
     """For each kind of event that the log has, its rescaled gaps at each of `draws` draws."""
     posterior, inputs = posterior_of(idata), ModulatedInputs.of(variable)
     events, step = inputs.observed.events, clock_step(inputs.log) or 0.0
     rows, positions = events.rows, spread_draws(posterior, draws)
     times = {name: rows[rows[:, table.KIND] == kind, table.TIME] for name, kind in _KINDS.items()}
-    residuals: dict[str, list[Array]] = {name: [] for name in _KINDS if len(times[name])}
+    residuals: dict[str, list[Floats]] = {name: [] for name in _KINDS if len(times[name])}
     for values in values_at_draws(posterior, model, inputs.parameters, positions):
         knots, expected = _expected_events(QueueParameters(*values), events, rng)
         for name, gaps in residuals.items():
@@ -45,8 +44,8 @@ def rescaled_residuals(
 
 
 def _expected_events(
-    parameters: QueueParameters[Array], events: Events, rng: np.random.Generator
-) -> tuple[Array, Array]:
+    parameters: QueueParameters[Floats], events: Events, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
     """Times between which all rates are constant, and each kind's expected events up to each."""
     begins, visited = draw_whole_path(rng, parameters, events)
     ends = events.rows[:, table.TIME]
@@ -57,7 +56,7 @@ def _expected_events(
     window = np.searchsorted(events.windows[:, table.OPENS], middles) - 1
     watched = np.diff(knots) * (middles < events.windows[window, table.CLOSES])
 
-    def at(values: Array, column: NDArray[np.int64]) -> Array:
+    def at(values: Floats, column: Integers) -> Floats:
         return values[np.minimum(window, len(values) - 1), column]
 
     factor = at(parameters.profile, rows[:, table.INTERVAL].astype(int))

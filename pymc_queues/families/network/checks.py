@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.distributions.network.records import Records
 from pymc_queues.distributions.network.sums import Sums
 from pymc_queues.kernels.network import simulation as column
-from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, Floats, Integers
+from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE
 from pymc_queues.logs.clock import DAY, SECONDS
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.tasks.visits import Visits

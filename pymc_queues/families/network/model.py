@@ -12,12 +12,12 @@ from pytensor.tensor import TensorVariable
 from pymc_queues.arguments import checks
 from pymc_queues.arguments import network as network_checks
 from pymc_queues.arguments.aliases import Label
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.distributions.network.distribution import QueueNetwork, evidence_of
-from pymc_queues.distributions.network.rules import Mask
 from pymc_queues.families.common.priors import Priors, given_prior, prior
 from pymc_queues.families.common.recipes import ready_made
 from pymc_queues.families.network import routes as shown
-from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, SERVICE, Floats
+from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, SERVICE
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks.activity_log import ActivityLog
 from pymc_queues.metrics.network import Network

@@ -7,16 +7,15 @@ import pymc as pm
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, FancyArrowPatch, Patch
-from numpy.typing import NDArray
 from scipy.sparse.csgraph import shortest_path
 
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.arguments.network import between_nodes, node_flows
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.distributions.network.distribution import evidence_of, parameters_of
 from pymc_queues.families.common.plotting import axes_or_new, interval, plain
 from pymc_queues.families.common.what_ifs import posterior_for
 from pymc_queues.families.network.paths import the_network
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.tasks.rows import sorted_labels
 from pymc_queues.posterior.draws import model_of, spread_draws, values_at_draws
 
@@ -25,8 +24,8 @@ _FAINTEST = 0.005  # of all arrivals: a smaller flow gets no arrow
 
 
 def _traffic(
-    arrival: Array, service: Array, entry: Array, routing: Array, _: Array
-) -> tuple[Array, Array]:
+    arrival: Floats, service: Floats, entry: Floats, routing: Floats, _: Floats
+) -> tuple[Floats, Floats]:
     """Each station's load, and the flows between stations, with the outside last."""
     links = between_nodes(routing, len(arrival))
     visits = node_flows(arrival, entry, links)
@@ -36,7 +35,7 @@ def _traffic(
     return (visits / np.where(visits > 0, service, 1)).sum(axis=0), flows
 
 
-def _places(shown: NDArray[np.bool_]) -> NDArray[np.float64]:
+def _places(shown: Mask) -> Floats:
     """Stations in columns, by their distance from the entrance."""
     depth = shortest_path(shown, unweighted=True, indices=len(shown) - 1)[:-1]
     depth[np.isinf(depth)] = np.max(depth, initial=0, where=np.isfinite(depth)) + 1
@@ -47,7 +46,7 @@ def _places(shown: NDArray[np.bool_]) -> NDArray[np.float64]:
     return np.column_stack([depth, heights]) * _SPACING
 
 
-def _arrow(ax: Axes, tail: Array, head: Array, bend: float, flow: float, width: float) -> None:
+def _arrow(ax: Axes, tail: Floats, head: Floats, bend: float, flow: float, width: float) -> None:
     style = {"arrowstyle": "-|>", "mutation_scale": 13, "color": "0.45", "linewidth": width}
     ax.add_patch(FancyArrowPatch(tail, head, connectionstyle=f"arc3,rad={bend}", **style))
     middle = (tail + head) / 2 + bend / 2 * (head - tail)[::-1] * [1, -1]
@@ -55,7 +54,7 @@ def _arrow(ax: Axes, tail: Array, head: Array, bend: float, flow: float, width: 
     ax.text(*middle, f"{flow:.2g}", ha="center", va="center", fontsize=8, bbox=box)
 
 
-def _draw_flows(ax: Axes, places: Array, flows: Array, shown: NDArray[np.bool_]) -> None:
+def _draw_flows(ax: Axes, places: Floats, flows: Floats, shown: Mask) -> None:
     outside = len(places)
     for source, target in np.argwhere(shown):
         bend = 0.0

@@ -11,10 +11,10 @@ from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.arguments.network import Servers, stations_listed, stations_of
 from pymc_queues.arguments.warning import warn
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.distributions.network.records import Records
-from pymc_queues.distributions.network.rules import Mask
 from pymc_queues.distributions.network.sums import Sums
-from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, SERVICE, Floats
+from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, SERVICE
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks.activity_log import ActivityLog

@@ -5,13 +5,14 @@ import pymc as pm
 import xarray as xr
 
 from pymc_queues.arguments.network import Stations, between_nodes, node_flows
+from pymc_queues.arrays import Floats
 from pymc_queues.distributions.network.distribution import evidence_of, parameters_of
 from pymc_queues.families.common.what_ifs import posterior_for
 from pymc_queues.families.network.paths import the_network
 from pymc_queues.kernels.decisions.staffing import WAIT, achieved
 from pymc_queues.kernels.network import simulation as column
 from pymc_queues.kernels.network.simulation import UNLIMITED, simulate_network
-from pymc_queues.kernels.network.state import ARRIVAL, Floats
+from pymc_queues.kernels.network.state import ARRIVAL
 from pymc_queues.ops.network import NetworkParameters
 from pymc_queues.posterior.draws import model_of, spread_draws, values_at_draws
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.families.workforce.components.durations import HOURS
 from pymc_queues.families.workforce.history import Centre
 from pymc_queues.families.workforce.simulation.scenario import type_codes
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.measures import daily_measures, measures_of, usual_within
 from pymc_queues.logs.observed import finished_waits
 from pymc_queues.logs.queue_log import QueueLog
@@ -52,7 +52,7 @@ VERDICTS: dict[str, tuple[str, str | None]] = {
 }
 
 
-def statistics_of(centre: Centre, replicates: list[QueueLog]) -> dict[str, Array]:
+def statistics_of(centre: Centre, replicates: list[QueueLog]) -> dict[str, Floats]:
     """Each statistic of the log, and then of each replicate."""
     logs, duty, within = [centre.log, *replicates], centre.duty, usual_within(centre.log)
     parts = half_hours(duty.windows, duty.day_numbers[duty.window_day], centre.log)
@@ -81,7 +81,7 @@ def statistics_of(centre: Centre, replicates: list[QueueLog]) -> dict[str, Array
     return {name: values for name, values in statistics.items() if not np.isnan(values).any()}
 
 
-def spread_of(values: Array) -> Array:
+def spread_of(values: Floats) -> Floats:
     """How far each row lies from the others, over the columns that all have. NaN if there is one.
 
     The log enters the centre and the scale as each replicate does, so the ranks stay fair.

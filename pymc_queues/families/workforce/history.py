@@ -6,11 +6,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 import pymc as pm
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.distributions.availability import AgentAvailabilityRV, steps_of
 from pymc_queues.families.workforce.components.day_covariance import log_load
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import mean_count
@@ -34,9 +33,9 @@ class Centre:
     log: QueueLog
     roster: Roster
     duty: Duty
-    takes: NDArray[np.bool_]
+    takes: Mask
     holidays: pd.DatetimeIndex
-    rings: Array  # how long each call that found an agent free had to wait
+    rings: Floats  # how long each call that found an agent free had to wait
 
     @property
     def dates(self) -> pd.DatetimeIndex | None:
@@ -45,7 +44,7 @@ class Centre:
         return None if origin is None else dates_of(origin, self.duty.day_numbers)
 
     @cached_property
-    def load(self) -> Array:
+    def load(self) -> Floats:
         """The `log_load` of each day."""
         duty = self.duty
         calls = np.bincount(duty.day[duty.counted], minlength=len(duty.day_numbers))
@@ -59,14 +58,14 @@ class Centre:
         return float(np.nanmedian(self.load))
 
 
-def time_on_duty(start: Array, end: Array, windows: Array, window_day: NDArray[np.int64]) -> Array:
+def time_on_duty(start: Floats, end: Floats, windows: Floats, window_day: Integers) -> Floats:
     """By day, summed over the agents."""
     with np.errstate(invalid="ignore"):  # where two windows touch, nothing lies between
         means = mean_count(start, end, np.ones(len(start), np.int64), windows.ravel())[::2]
     return np.bincount(window_day, means * np.diff(windows)[:, 0])
 
 
-def dates_of(origin: pd.Timestamp | None, days: NDArray[np.int64]) -> pd.DatetimeIndex:
+def dates_of(origin: pd.Timestamp | None, days: Integers) -> pd.DatetimeIndex:
     assert origin is not None
     return origin.tz_localize(None).normalize() + pd.to_timedelta(days, unit="D")
 

@@ -6,12 +6,12 @@ import warnings
 import numpy as np
 import xarray as xr
 
+from pymc_queues.arrays import Floats
 from pymc_queues.families.common.what_ifs import as_fitted
 from pymc_queues.families.workforce.history import Centre
 from pymc_queues.families.workforce.simulation.correction import REPLAYS, Replay, replay
 from pymc_queues.families.workforce.simulation.replication import Player, play
 from pymc_queues.families.workforce.simulation.scenario import Scenario
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.posterior.draws import chosen_draws
 
@@ -45,7 +45,7 @@ def note_of(centre: Centre, found: Replay) -> str:
     )
 
 
-def _in_words(centre: Centre, measures: Array) -> str:
+def _in_words(centre: Centre, measures: Floats) -> str:
     abandoned, level, wait = measures
     waited = f"{wait:.3g}" + " s" * (centre.log.time_unit is not None)
     return f"{abandoned:.1%} abandoned, a service level of {level:.1%} and a mean wait of {waited}"

@@ -3,13 +3,13 @@
 import numpy as np
 import xarray as xr
 
+from pymc_queues.arrays import Floats
 from pymc_queues.families.common.calendar import Calendar, Wanted
 from pymc_queues.families.common.simulator import Play, Trials
 from pymc_queues.families.workforce.history import Centre
 from pymc_queues.families.workforce.prediction import note_of, replay_of
 from pymc_queues.families.workforce.simulation.replication import Correction, Player, play
 from pymc_queues.families.workforce.simulation.scenario import during, usual_days
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.spells import Spells
 from pymc_queues.logs.workforce.half_hours import half_hours
 
@@ -53,7 +53,7 @@ class CentreTrials(Trials):
         player, correction = Player(self._centre, draws, days, rng), self._corrections[judged]
         player.crew.warn_of_untaken(self._centre.duty.group)
 
-        def once(draw: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+        def once(draw: int, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
             setting = player.setting(draw, rng)
             outcome = play(setting, correction, rng)
             return setting.arrival, outcome.start, outcome.end

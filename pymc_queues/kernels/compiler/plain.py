@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 
-type _Array = NDArray[np.float64]
+type _Array = Floats
 type _Integers = NDArray[np.int32]
 type Quad = tuple[float, float, float, float]
 

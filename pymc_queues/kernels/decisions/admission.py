@@ -6,12 +6,9 @@ present than the period's threshold.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array
-
-type Thresholds = NDArray[np.int64]
 
 # A gain below this share of the value is rounding, and a tie shuts the door.
 _TIE = 1e-13
@@ -19,7 +16,7 @@ _TIE = 1e-13
 
 @kernel(_nrt=False, forceinline=True)
 def _one_period_earlier(
-    value: Array, earnings: Array, arrival: float, service: float, threshold: int
+    value: Floats, earnings: Floats, arrival: float, service: float, threshold: int
 ) -> None:
     below = value[0]
     for n in range(len(value)):
@@ -30,7 +27,7 @@ def _one_period_earlier(
 
 
 @kernel
-def optimal_thresholds(arrival: Array, service: float, earnings: Array) -> Thresholds:
+def optimal_thresholds(arrival: Floats, service: float, earnings: Floats) -> Integers:
     """For known rates. The value is concave in the number present, so a threshold is optimal."""
     value, thresholds = np.zeros(len(earnings)), np.zeros(len(arrival), dtype=np.int64)
     for period in range(len(arrival) - 1, -1, -1):
@@ -43,7 +40,9 @@ def optimal_thresholds(arrival: Array, service: float, earnings: Array) -> Thres
 
 
 @kernel
-def policy_values(arrival: Array, service: Array, earnings: Array, thresholds: Thresholds) -> Array:
+def policy_values(
+    arrival: Floats, service: Floats, earnings: Floats, thresholds: Integers
+) -> Floats:
     """The expected total from period 0, by draw and number present."""
     values = np.zeros(earnings.shape)
     for draw in range(len(values)):
@@ -56,7 +55,7 @@ def policy_values(arrival: Array, service: Array, earnings: Array, thresholds: T
 
 
 @kernel
-def _occupancy(arrival: Array, service: Array, states: int, thresholds: Thresholds) -> Array:
+def _occupancy(arrival: Floats, service: Floats, states: int, thresholds: Integers) -> Floats:
     """The chance of each number present from an empty start, by period and draw."""
     chances = np.zeros((len(thresholds) + 1, len(service), states))
     for draw in range(len(service)):
@@ -74,7 +73,7 @@ def _occupancy(arrival: Array, service: Array, states: int, thresholds: Threshol
 
 @kernel
 def improve_thresholds(
-    arrival: Array, service: Array, earnings: Array, thresholds: Thresholds
+    arrival: Floats, service: Floats, earnings: Floats, thresholds: Integers
 ) -> int:
     """Give each period in turn, last first, the threshold with the best mean value over the draws.
 

@@ -1,15 +1,14 @@
 """Sharing servers among separate M/M/c queues."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.erlang.delay import erlang_b, erlang_c, next_erlang_b
-from pymc_queues.kernels.linalg.dense import Array
 
 
 @kernel
-def waits_by_servers(arrival: Array, service: Array, fewest: int, options: int) -> Array:
+def waits_by_servers(arrival: Floats, service: Floats, fewest: int, options: int) -> Floats:
     """One queue's mean wait with `fewest`, `fewest` + 1, ... servers (rows) in each draw."""
     waits = np.zeros((options, len(arrival)))
     for draw in range(len(arrival)):
@@ -26,7 +25,7 @@ def waits_by_servers(arrival: Array, service: Array, fewest: int, options: int) 
 
 
 @kernel
-def cheapest_split(costs: Array) -> NDArray[np.int64]:
+def cheapest_split(costs: Floats) -> Integers:
     """A column for each row of `costs`, summing to the last column, at the least total cost."""
     queues, options = costs.shape
     best, taken = costs[0].copy(), np.zeros((queues, options), dtype=np.int64)

@@ -5,10 +5,10 @@ Measures and targets are in the order of MEASURES. The first must be reached, th
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.erlang.abandonment import started_within
 from pymc_queues.kernels.erlang.delay import erlang_b, erlang_c
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.measures.levels import places_needed
 
 MEASURES = ("service_level", "mean_wait", "p_abandon", "occupancy")
@@ -41,7 +41,7 @@ def _fewest_patient(
 
 
 @kernel
-def fewest_patient(arrival: Array, service: Array, within: Array, targets: Array) -> Array:
+def fewest_patient(arrival: Floats, service: Floats, within: Floats, targets: Floats) -> Floats:
     """The fewest servers (cell, draw) that meet each cell's targets under Erlang C.
 
     The rates are (draw, cell).
@@ -59,7 +59,7 @@ def fewest_patient(arrival: Array, service: Array, within: Array, targets: Array
 
 @kernel
 def _impatient(
-    arrival: float, service: float, abandon: float, servers: int, within: float, found: Array
+    arrival: float, service: float, abandon: float, servers: int, within: float, found: Floats
 ) -> tuple[float, float]:
     """The service level and the mean wait under Erlang A; NaN if `found` is too short."""
     serving, blocked = servers * service, erlang_b(arrival / service, servers)
@@ -77,7 +77,7 @@ def _impatient(
 
 
 @kernel
-def achieved(rates: Array, servers: Array, within: Array) -> Array:
+def achieved(rates: Floats, servers: Floats, within: Floats) -> Floats:
     """MEASURES for each row of (arrival, service, abandon); NaN for a queue too long for this."""
     measures, found = np.empty((len(rates), 4)), np.empty(_MOST_PLACES)
     for i in range(len(rates)):

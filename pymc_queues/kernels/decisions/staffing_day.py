@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.time_varying.sizes import (
     NO_CAPACITY,
     counts_in_means,
@@ -16,15 +16,15 @@ from pymc_queues.kernels.time_varying.waits import mean_outcomes, share_within
 
 @kernel
 def check_interval(
-    rates: Array,
-    servers: Array,
-    times: Array,
-    weights: Array,
+    rates: Floats,
+    servers: Floats,
+    times: Floats,
+    weights: Floats,
     within: float,
     least: int,
-    start: Array,
+    start: Floats,
     with_means: bool,
-) -> tuple[Array, int, Array]:
+) -> tuple[Floats, int, Floats]:
     """`staffing.MEASURES` as weighted means over `times`, and the distribution at the end.
 
     `weights` stops at the interval's end, and one more gap holds the next interval. The mean wait

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.modulated.measures.means import MEASURES as USUAL
 from pymc_queues.kernels.modulated.measures.means import usual_measures
 from pymc_queues.kernels.modulated.measures.rates import pack_rates
@@ -11,7 +11,7 @@ from pymc_queues.kernels.modulated.measures.waits import wait_shares
 _COLUMNS = [USUAL.index(name) for name in ("mean_wait", "p_abandon", "utilization")]
 
 
-def achieved_modulated(rates: Array, jump: Array, servers: Array, within: Array) -> Array:
+def achieved_modulated(rates: Floats, jump: Floats, servers: Floats, within: Floats) -> Floats:
     """`staffing.MEASURES` for each of `rates` (row, 4, state), whose last rate is `holding`.
 
     The loop is not compiled: that would compile the whole solver again.

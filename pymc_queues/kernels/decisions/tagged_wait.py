@@ -9,14 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array
 
 # A state with less probability is not followed. The mean only loses where it would have ended.
 NEGLIGIBLE, NEGLIGIBLE_FOR_MEAN = 1e-12, 1e-10
 OVERFLOW = -1
-
-type Flags = NDArray[np.bool_]
 
 
 class Chain(NamedTuple):
@@ -24,13 +22,13 @@ class Chain(NamedTuple):
 
     targets: NDArray[np.int32]  # (state, move), or OVERFLOW
     multiples: NDArray[np.int32]
-    falls: Flags  # whether the move lowers n
+    falls: Mask  # whether the move lowers n
     floors: NDArray[np.int32]
     counts: NDArray[np.int32]  # (state, class): the customers that the state holds
 
 
 @kernel(_nrt=False, fastmath={"contract"}, forceinline=True)
-def _push(source: Array, share: float, target: Array, floor: int, fall: bool) -> None:
+def _push(source: Floats, share: float, target: Floats, floor: int, fall: bool) -> None:
     # Unsigned indices need no check for wrapping around, so the loop is vectorized.
     for n in range(np.uint64(floor), np.uint64(len(source))):
         target[n - np.uint64(fall)] += share * source[n]
@@ -39,14 +37,14 @@ def _push(source: Array, share: float, target: Array, floor: int, fall: bool) ->
 @kernel(_nrt=False, fastmath={"contract"})
 def add_survival(
     chain: Chain,
-    rates: Array,
+    rates: Floats,
     pace: float,
     start: int,
     own: int,
     margin: int,
-    survival: Array,
-    masses: Array,
-    flags: Flags,
+    survival: Floats,
+    masses: Floats,
+    flags: Mask,
 ) -> tuple[float, bool]:
     """Add the chance of still waiting after each jump at the rate `pace` to `survival`.
 
@@ -94,13 +92,13 @@ def add_survival(
 @kernel(_nrt=False, fastmath={"contract"})
 def work_done(
     chain: Chain,
-    rates: Array,
-    means: Array,
+    rates: Floats,
+    means: Floats,
     own_mean: float,
     start: int,
     own: int,
-    masses: Array,
-    live: Flags,
+    masses: Floats,
+    live: Mask,
 ) -> tuple[float, float]:
     """How far the mean work present has fallen when the wait ends, and the arrivals turned away.
 

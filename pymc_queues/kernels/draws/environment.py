@@ -3,13 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
-
-Array = NDArray[np.float64]
 
 
 @kernel
-def environment_generator(holding: Array, jump: Array) -> Array:
+def environment_generator(holding: Floats, jump: Floats) -> Floats:
     """Row `i` of `jump` lists the states other than `i`, in order. One state never leaves."""
     states = len(holding)
     generator = np.zeros((states, states))
@@ -22,7 +21,7 @@ def environment_generator(holding: Array, jump: Array) -> Array:
 
 
 @kernel
-def draw_index(rng: np.random.Generator, weights: Array) -> int:
+def draw_index(rng: np.random.Generator, weights: Floats) -> int:
     """An index, with probability in proportion to its weight. Negative weights count as 0."""
     total = 0.0
     for weight in weights:
@@ -49,8 +48,8 @@ def doubled(values: NDArray[np.generic]) -> NDArray[np.generic]:
 
 @kernel
 def draw_environment(
-    rng: np.random.Generator, generator: Array, initial: Array, opens: float, closes: float
-) -> tuple[Array, NDArray[np.int64]]:
+    rng: np.random.Generator, generator: Floats, initial: Floats, opens: float, closes: float
+) -> tuple[Floats, Integers]:
     """A path from the prior: the time at which each stay begins, and its state."""
     times, states = np.empty(16), np.empty(16, dtype=np.int64)
     time, state, stays = opens, draw_index(rng, initial), 0

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 
 
@@ -44,9 +44,9 @@ def _slice_step(
 @kernel
 def update_ordered_gammas(
     rng: np.random.Generator,
-    values: NDArray[np.float64],
-    shapes: NDArray[np.float64],
-    rates: NDArray[np.float64],
+    values: Floats,
+    shapes: Floats,
+    rates: Floats,
 ) -> None:
     """One Gibbs pass, in place, over independent Gamma variables conditioned to increase."""
     last = len(values) - 1

@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array
 
 _HUGE = 1e100
 
 
 @kernel(_nrt=False)
 def started_within(
-    found: Array, serving: float, abandon: float, t: float, only_served: bool
+    found: Floats, serving: float, abandon: float, t: float, only_served: bool
 ) -> float:
     """The sum over j of ``found[j]`` times the chance that a wait behind j others ends by `t`.
 

@@ -4,16 +4,17 @@ import math
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.ggc import customers as column
-from pymc_queues.kernels.linalg.dense import Array, add, assign
+from pymc_queues.kernels.linalg.dense import add, assign
 
 # A measure below its floor has its error measured against the floor.
 LEAST_CHANCE, _LEAST_SHARE = 0.002, 0.25
 
 
 @kernel(_nrt=False)
-def _dot(a: Array, b: Array) -> float:
+def _dot(a: Floats, b: Floats) -> float:
     total = 0.0
     for i in range(len(a)):
         total += a[i] * b[i]
@@ -21,13 +22,13 @@ def _dot(a: Array, b: Array) -> float:
 
 
 @kernel(_nrt=False)
-def _remove(basis: Array, values: Array) -> None:
+def _remove(basis: Floats, values: Floats) -> None:
     for i in range(len(basis)):
         add(values, -_dot(basis[i], values), basis[i])
 
 
 @kernel
-def regression(rows: Array) -> tuple[Array, Array]:
+def regression(rows: Floats) -> tuple[Floats, Floats]:
     """The weights of the batches in any intercept, and an orthonormal basis of the regressors."""
     basis = np.zeros((column.CONTROLS + 1, len(rows)))
     for j in range(len(basis)):
@@ -50,7 +51,7 @@ def regression(rows: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _relative_error(weights: Array, basis: Array, values: Array, floor: float) -> float:
+def _relative_error(weights: Floats, basis: Floats, values: Floats, floor: float) -> float:
     rest = np.empty(len(values))
     assign(rest, 1.0, values)
     _remove(basis, rest)
@@ -59,7 +60,7 @@ def _relative_error(weights: Array, basis: Array, values: Array, floor: float) -
 
 
 @kernel
-def largest_error(rows: Array, length: int, unit: float) -> float:
+def largest_error(rows: Floats, length: int, unit: float) -> float:
     """The largest relative 95% half-width, in the means and in the distribution of waits."""
     weights, basis = regression(rows)
     values, error = np.empty(len(rows)), 0.0

@@ -8,24 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.ggc.durations import CONSTANT, tails
-from pymc_queues.kernels.ggc.requested_measures import Integers
-from pymc_queues.kernels.linalg.dense import Array
 
 _BELOW, _UP_TO, _FIRST, _SLOPE = range(4)
 _GUIDES, _MOST_CELLS = 2048, 2000
 
 
 class Cells(NamedTuple):
-    rows: Array
+    rows: Floats
     guide: Integers  # the first cell that each equal part of the probability can be in
     mean: float
     mean_square: float
 
 
 @kernel
-def cells_of(family: int, table: Array, mean: float) -> Cells:
+def cells_of(family: int, table: Floats, mean: float) -> Cells:
     rows, count, first_moment, second_moment = np.empty((_MOST_CELLS, 4)), 0, 0.0, 0.0
     if family == CONSTANT or mean == np.inf:
         rows[0, _BELOW], rows[0, _UP_TO], rows[0, _FIRST], rows[0, _SLOPE] = 0.0, 2.0, mean, 0.0

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.ggc.cells import Cells, quantile
-from pymc_queues.kernels.linalg.dense import Array
 
 # A batch's row: sums over its customers. First come controls, whose expectation is 0. Last come
 # the counts of the offered waits, in bins that are even steps of a float's bits.
@@ -36,7 +36,7 @@ def _uniform(count: np.uint64) -> float:
 
 
 @kernel(_nrt=False, forceinline=True)
-def _replace_first(free: Array, servers: int, time: float) -> None:
+def _replace_first(free: Floats, servers: int, time: float) -> None:
     """In a heap that is padded with inf."""
     place, child = np.uint64(0), np.uint64(1)
     while child < np.uint64(servers):
@@ -56,7 +56,7 @@ def bin_start(unit: float, number: int) -> float:
 
 @kernel(_nrt=False)
 def serve_batch(
-    stream: Stream, free: Array, drawn: NDArray[np.uint64], count: int, row: Array, stays: Array
+    stream: Stream, free: Floats, drawn: NDArray[np.uint64], count: int, row: Floats, stays: Floats
 ) -> None:
     """Add `count` customers to `row`; times count from the last arrival before them.
 
@@ -103,7 +103,9 @@ def serve_batch(
 
 
 @kernel
-def add_time_by_size(stays: Array, present: list[float], weight: float, times: list[float]) -> None:
+def add_time_by_size(
+    stays: Floats, present: list[float], weight: float, times: list[float]
+) -> None:
     """Add `weight` times the time at each number present. `present` is a heap that ends in inf."""
     now = 0.0
     for customer in range(len(stays)):

@@ -14,9 +14,10 @@ import math
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.ggc.incomplete_gamma import log_gamma_tails, log_poisson
-from pymc_queues.kernels.linalg.dense import Array, invert
+from pymc_queues.kernels.linalg.dense import invert
 from pymc_queues.kernels.linalg.exponential import propagate
 from pymc_queues.kernels.mg1.service_transform import (
     CONSTANT,
@@ -31,7 +32,7 @@ _ROOT_HALF = 0.5**0.5
 
 
 @kernel(_nrt=False)
-def total_weight(table: Array) -> float:
+def total_weight(table: Floats) -> float:
     total = 0.0
     for weight in table[0]:
         total += weight
@@ -39,7 +40,7 @@ def total_weight(table: Array) -> float:
 
 
 @kernel
-def phase_moments(initial: Array, generator: Array) -> tuple[float, float]:
+def phase_moments(initial: Floats, generator: Floats) -> tuple[float, float]:
     """The mean and the squared coefficient of variation of a phase-type distribution."""
     m = len(initial)
     sojourns, remaining = np.empty((m, m)), np.zeros(m)
@@ -59,7 +60,7 @@ def phase_moments(initial: Array, generator: Array) -> tuple[float, float]:
 
 
 @kernel
-def phases_at(table: Array, time: float) -> Array:
+def phases_at(table: Floats, time: float) -> Floats:
     """The probability of each phase, then of having ended, then E min(duration, time) / time."""
     m, total = table.shape[1], total_weight(table)
     flows, start = np.zeros((m + 2, m + 2)), np.zeros(m + 2)
@@ -72,7 +73,7 @@ def phases_at(table: Array, time: float) -> Array:
 
 
 @kernel(_nrt=False)
-def _stepwise(table: Array, time: float) -> tuple[float, float, float]:
+def _stepwise(table: Floats, time: float) -> tuple[float, float, float]:
     hazard = held = 0.0
     for i in range(table.shape[1]):
         until = min(time, table[0, i + 1]) if i + 1 < table.shape[1] else time
@@ -84,7 +85,7 @@ def _stepwise(table: Array, time: float) -> tuple[float, float, float]:
 
 
 @kernel(_nrt=False)
-def _gammas(table: Array, time: float) -> tuple[float, float, float]:
+def _gammas(table: Floats, time: float) -> tuple[float, float, float]:
     lasts = ended = held = 0.0
     for i in range(table.shape[1]):
         weight, mean, shape = table[0, i], table[1, i], table[2, i]
@@ -99,7 +100,7 @@ def _gammas(table: Array, time: float) -> tuple[float, float, float]:
 
 
 @kernel(_nrt=False)
-def _lognormal_mean(table: Array) -> float:
+def _lognormal_mean(table: Floats) -> float:
     return math.exp(table[0, 0] + table[1, 0] ** 2 / 2)
 
 
@@ -111,7 +112,7 @@ def _lognormal(time: float, z: float, sigma: float, mean: float) -> tuple[float,
 
 
 @kernel
-def tails(family: int, table: Array, time: float) -> tuple[float, float, float]:
+def tails(family: int, table: Floats, time: float) -> tuple[float, float, float]:
     """P(duration > time), P(duration ≤ time) and E min(duration, time), at a finite time."""
     first = table[0, 0]
     if time <= 0 or (family == EXPONENTIAL and first == 0):
@@ -139,7 +140,7 @@ def tails(family: int, table: Array, time: float) -> tuple[float, float, float]:
 
 
 @kernel
-def tails_between(family: int, table: Array, left: float, right: float, shares: Array) -> Array:
+def tails_between(family: int, table: Floats, left: float, right: float, shares: Floats) -> Floats:
     """A row of `tails` for each of the `shares` of the way from `left` to `right`."""
     rows, length = np.empty((len(shares), 3)), right - left
     if family == LOGNORMAL:  # in two passes, so that no call waits for the one before
@@ -156,7 +157,7 @@ def tails_between(family: int, table: Array, left: float, right: float, shares: 
 
 
 @kernel
-def mean_of(family: int, table: Array) -> float:
+def mean_of(family: int, table: Floats) -> float:
     """The mean; NaN if the parameters are not valid."""
     first, valid, mean = table[0, 0], True, 0.0
     if family == EXPONENTIAL:
@@ -184,7 +185,7 @@ def mean_of(family: int, table: Array) -> float:
 
 
 @kernel(_nrt=False)
-def kink_between(family: int, table: Array, left: float, right: float) -> float:
+def kink_between(family: int, table: Floats, left: float, right: float) -> float:
     """A time inside the interval at which the distribution function is not smooth, or 0."""
     if family == CONSTANT or family == PIECEWISE:  # noqa: SIM109
         for time in table[0]:

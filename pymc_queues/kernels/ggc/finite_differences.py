@@ -2,16 +2,17 @@
 
 import numpy as np
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.ggc import durations as family_of
-from pymc_queues.kernels.ggc.requested_measures import SIZE_QUANTILE, SKIPPED, Integers
-from pymc_queues.kernels.linalg.dense import Array, assign
+from pymc_queues.kernels.ggc.requested_measures import SIZE_QUANTILE, SKIPPED
+from pymc_queues.kernels.linalg.dense import assign
 
 RELATIVE_STEP = 4e-6
 
 
 @kernel(_nrt=False)
-def _scale(family: int, table: Array, row: int, column: int, fixed_shapes: bool) -> float:
+def _scale(family: int, table: Floats, row: int, column: int, fixed_shapes: bool) -> float:
     value = abs(table[row, column])
     if family == family_of.GAMMAS:
         idle = table[0, column] == 0 or (row == 0 and table.shape[1] == 1)
@@ -25,8 +26,8 @@ def _scale(family: int, table: Array, row: int, column: int, fixed_shapes: bool)
 
 @kernel
 def nudged_tables(
-    family: int, table: Array, fixed_shapes: int, servers: int
-) -> tuple[Array, Integers]:
+    family: int, table: Floats, fixed_shapes: int, servers: int
+) -> tuple[Floats, Integers]:
     """The table with each entry in turn a step up, and a step down; and the servers of each."""
     rows, columns = table.shape
     tables, needed = np.empty((2 * table.size, rows, columns)), np.empty(2 * table.size, np.int64)
@@ -40,7 +41,7 @@ def nudged_tables(
 
 
 @kernel
-def table_cotangent(tables: Array, answers: Array, kinds: Integers, cotangent: Array) -> Array:
+def table_cotangent(tables: Floats, answers: Floats, kinds: Integers, cotangent: Floats) -> Floats:
     """From the answers for `nudged_tables`. An infinite or a whole-numbered one adds nothing."""
     result = np.zeros(tables.shape[1:])
     for turn in range(0, len(tables), 2):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.ggc import requested_measures as asked
 from pymc_queues.kernels.ggc.durations import CONSTANT, tails
@@ -24,15 +25,14 @@ from pymc_queues.kernels.ggc.quadrature import (
     integrate,
     total,
 )
-from pymc_queues.kernels.ggc.requested_measures import Integers, answer_usual, plain_answers
-from pymc_queues.kernels.linalg.dense import Array
+from pymc_queues.kernels.ggc.requested_measures import answer_usual, plain_answers
 from pymc_queues.kernels.linalg.quantile_search import GUESS, refine_search, start_search
 
 
 class Solved(NamedTuple):
     density: Integrand
-    patience: Array
-    panels: Array
+    patience: Floats
+    panels: Floats
     peak: float
     log_scale: float  # turns an integral of exp(exponent) into a probability
     at_once: float  # the chance of no wait
@@ -42,7 +42,7 @@ class Solved(NamedTuple):
 
 
 @kernel
-def _solve(means: asked.Means, family: int, patience: Array) -> Solved:
+def _solve(means: asked.Means, family: int, patience: Floats) -> Solved:
     load, servers = means.arrival * means.service, means.servers
     density = Integrand(means.arrival, servers / means.service, family, ANY, 0.0)
     panels, peak = integrate(density, patience, np.inf)
@@ -117,13 +117,13 @@ def _size_quantile(queue: Solved, share: float) -> float:
 @kernel
 def impatient_measures(
     families: Integers,
-    gaps: Array,
-    service: Array,
-    patience: Array,
+    gaps: Floats,
+    service: Floats,
+    patience: Floats,
     servers: int,
-    points: Array,
+    points: Floats,
     kinds: Integers,
-) -> Array:
+) -> Floats:
     tables = gaps, service, patience
     means, answers, pending = plain_answers(families, tables, servers, points, kinds)
     if not pending:

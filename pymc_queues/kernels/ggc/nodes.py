@@ -7,12 +7,12 @@ import math
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.ggc import durations as family_of
 from pymc_queues.kernels.ggc.durations import phases_at, tails, total_weight
 from pymc_queues.kernels.ggc.incomplete_gamma import log_poisson
 from pymc_queues.kernels.ggc.quadrature import NODES, WEIGHTS
-from pymc_queues.kernels.linalg.dense import Array
 
 type Nodes = list[tuple[float, float]]  # of a time and its weight
 
@@ -21,7 +21,7 @@ _INSTANT = 1e-15  # as a share of the mean: all shorter times are one node at 0
 
 
 @kernel
-def _scaled_density(family: int, table: Array, component: int, time: float) -> float:
+def _scaled_density(family: int, table: Floats, component: int, time: float) -> float:
     """The density of the log of the duration."""
     if family == family_of.GAMMAS:
         mean, shape = table[1, component], table[2, component]
@@ -40,7 +40,7 @@ def _scaled_density(family: int, table: Array, component: int, time: float) -> f
 
 
 @kernel
-def _add_smooth(family: int, table: Array, component: int, mean: float, nodes: Nodes) -> None:
+def _add_smooth(family: int, table: Floats, component: int, mean: float, nodes: Nodes) -> None:
     share, spread = 1.0, 1 / math.sqrt(table.shape[1])  # no phase type is narrower
     if family == family_of.GAMMAS:
         share, mean = table[0, component] / total_weight(table), table[1, component]
@@ -66,7 +66,7 @@ def _add_smooth(family: int, table: Array, component: int, mean: float, nodes: N
 
 
 @kernel
-def _add_steps(table: Array, fastest: float, nodes: Nodes) -> None:
+def _add_steps(table: Floats, fastest: float, nodes: Nodes) -> None:
     """Gauss-Legendre panels that double in length from the start of each step."""
     for i in range(table.shape[1]):
         start, rate = table[0, i], table[1, i]
@@ -82,7 +82,7 @@ def _add_steps(table: Array, fastest: float, nodes: Nodes) -> None:
 
 
 @kernel
-def nodes_of(family: int, table: Array, mean: float, fastest: float) -> Nodes:
+def nodes_of(family: int, table: Floats, mean: float, fastest: float) -> Nodes:
     """Nodes for transforms at rates up to `fastest`. The family is not EXPONENTIAL."""
     nodes = [(mean, 1.0)]
     if family == family_of.CONSTANT:

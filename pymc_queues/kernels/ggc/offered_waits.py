@@ -2,18 +2,18 @@
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.ggc import requested_measures as asked
 from pymc_queues.kernels.ggc.customers import bin_start
 from pymc_queues.kernels.ggc.durations import CONSTANT, tails
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.linalg.quantile_search import GUESS, refine_search, start_search
 
-type Duration = tuple[int, Array]
+type Duration = tuple[int, Floats]
 
 
 @kernel
-def _within(bins: Array, unit: float, patience: Duration, time: float, served: bool) -> float:
+def _within(bins: Floats, unit: float, patience: Duration, time: float, served: bool) -> float:
     """The sum of the bins up to `time`; if `served`, of those in them who last so long."""
     total, (family, table) = 0.0, patience
     for number in range(len(bins)):
@@ -30,7 +30,7 @@ def _within(bins: Array, unit: float, patience: Duration, time: float, served: b
 
 
 @kernel
-def _wait_cdf(bins: Array, unit: float, patience: Duration, p_wait: float, time: float) -> float:
+def _wait_cdf(bins: Floats, unit: float, patience: Duration, p_wait: float, time: float) -> float:
     whole, part = (
         _within(bins, unit, patience, np.inf, np.bool_(False)),
         _within(bins, unit, patience, time, np.bool_(False)),
@@ -41,11 +41,11 @@ def _wait_cdf(bins: Array, unit: float, patience: Duration, p_wait: float, time:
 
 @kernel
 def answer_waits(
-    bins: Array,
+    bins: Floats,
     unit: float,
     chances: tuple[float, float],
     patience: Duration,
-    asks: tuple[Array, asked.Integers, Array],
+    asks: tuple[Floats, asked.Integers, Floats],
 ) -> None:
     """Fill what is pending, so that it agrees with the `chances` of waiting and of abandoning."""
     (p_wait, lost), (points, kinds, answers) = chances, asks

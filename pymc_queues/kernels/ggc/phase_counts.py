@@ -8,17 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.ggc import durations as family_of
 from pymc_queues.kernels.ggc.durations import total_weight
-from pymc_queues.kernels.ggc.requested_measures import Integers
-from pymc_queues.kernels.linalg.dense import Array
 
 
 class Phases(NamedTuple):
-    initial: Array
-    generator: Array
-    exits: Array
+    initial: Floats
+    generator: Floats
+    exits: Floats
 
 
 class Mixes(NamedTuple):
@@ -28,7 +27,7 @@ class Mixes(NamedTuple):
 
 
 @kernel
-def phases_of(family: int, table: Array) -> Phases:
+def phases_of(family: int, table: Floats) -> Phases:
     """Of a PHASE_TYPE, an EXPONENTIAL, or GAMMAS with whole shapes."""
     m = table.shape[1]
     if family == family_of.GAMMAS:
@@ -86,7 +85,7 @@ def list_mixes(servers: int, phases: int) -> Mixes:
 
 
 @kernel
-def service_rates(service: Phases, mixes: Mixes, busy: int) -> tuple[Array, Array]:
+def service_rates(service: Phases, mixes: Mixes, busy: int) -> tuple[Floats, Floats]:
     """The rates among the mixes of `busy` servers, and from them to those of one fewer."""
     phases = len(service.initial)
     size = count_mixes(busy, phases)
@@ -106,7 +105,7 @@ def service_rates(service: Phases, mixes: Mixes, busy: int) -> tuple[Array, Arra
 
 
 @kernel
-def service_starts(service: Phases, mixes: Mixes, busy: int) -> Array:
+def service_starts(service: Phases, mixes: Mixes, busy: int) -> Floats:
     """The chances of each mix when one more starts beside `busy` servers."""
     phases = len(service.initial)
     starts = np.zeros((count_mixes(busy, phases), count_mixes(busy + 1, phases)))

@@ -10,29 +10,30 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.ggc.phase_counts import Mixes, Phases, service_rates, service_starts
-from pymc_queues.kernels.linalg.dense import Array, add, assign, invert_from_row_sums, multiply
+from pymc_queues.kernels.linalg.dense import add, assign, invert_from_row_sums, multiply
 from pymc_queues.kernels.qbd.rate_matrix import passage_matrix, sojourn_matrix
 
 
 class Blocks(NamedTuple):
     """The rates of a level on which all servers are busy, without abandonment."""
 
-    up: Array
-    local: Array
-    down: Array
+    up: Floats
+    local: Floats
+    down: Floats
 
 
 @kernel
-def product(a: Array, b: Array) -> Array:
+def product(a: Floats, b: Floats) -> Floats:
     result = np.empty((len(a), b.shape[1]))
     multiply(a, b, result)
     return result
 
 
 @kernel
-def diagonal(size: int, value: float) -> Array:
+def diagonal(size: int, value: float) -> Floats:
     result = np.zeros((size, size))
     for i in range(size):
         result[i, i] = value
@@ -40,7 +41,7 @@ def diagonal(size: int, value: float) -> Array:
 
 
 @kernel
-def kronecker(a: Array, b: Array) -> Array:
+def kronecker(a: Floats, b: Floats) -> Floats:
     rows, columns = b.shape
     result = np.empty((len(a) * rows, a.shape[1] * columns))
     for i in range(len(a)):
@@ -52,7 +53,7 @@ def kronecker(a: Array, b: Array) -> Array:
 
 
 @kernel
-def blocks_of(gaps: Phases, starts: Array, moves: Array, ends: Array) -> Blocks:
+def blocks_of(gaps: Phases, starts: Floats, moves: Floats, ends: Floats) -> Blocks:
     phases = len(gaps.initial)
     renewal = product(gaps.exits.reshape(phases, 1), gaps.initial.reshape(1, phases))
     local = kronecker(gaps.generator, diagonal(len(moves), 1.0))
@@ -61,7 +62,7 @@ def blocks_of(gaps: Phases, starts: Array, moves: Array, ends: Array) -> Blocks:
 
 
 @kernel
-def _sojourns(local: Array, returns: Array, leaving: Array) -> Array:
+def _sojourns(local: Floats, returns: Floats, leaving: Floats) -> Floats:
     """The time in each phase of a level before it is left by the rates `leaving`, for good."""
     block = np.empty(local.shape)
     for i in range(len(block)):
@@ -77,7 +78,7 @@ def _sojourns(local: Array, returns: Array, leaving: Array) -> Array:
 @kernel
 def censor_below(
     gaps: Phases, service: Phases, mixes: Mixes, servers: int, each_level: bool
-) -> tuple[Array, Array, float]:
+) -> tuple[Floats, Floats, float]:
     """From level `servers`: the rates of going below and coming back, by phase; and the time below.
 
     That time is for each unit of time in a phase, in a column for `each_level` or one for all. It
@@ -104,7 +105,7 @@ def censor_below(
 
 
 @kernel
-def _after_arrival(gaps: Phases, sojourns: Array, onward: Array, times: Array) -> Array:
+def _after_arrival(gaps: Phases, sojourns: Floats, onward: Floats, times: Floats) -> Floats:
     """What follows an arrival at a level, by mix, before the level is left downwards.
 
     It fills `onward`, the arrivals that find this level by mix, and `times`, the time on it. It
@@ -125,7 +126,7 @@ def _after_arrival(gaps: Phases, sojourns: Array, onward: Array, times: Array) -
 @kernel
 def censor_above(
     gaps: Phases, full: Blocks, abandon: float, places: int
-) -> tuple[Array, Array, Array]:
+) -> tuple[Floats, Floats, Floats]:
     """From level `servers`: the rates of going above and coming back; and two results by place.
 
     These are `onward` and `times` of `_after_arrival`. With no abandonment all places are alike,

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.ggc import requested_measures as asked
 from pymc_queues.kernels.ggc.durations import phase_moments
@@ -25,14 +26,13 @@ from pymc_queues.kernels.ggc.phase_levels import (
 )
 from pymc_queues.kernels.ggc.phase_waits import SERVED, WAITING, follow, jump_rate, share_at
 from pymc_queues.kernels.ggc.requested_measures import (
-    Integers,
     Means,
     answer_sizes,
     answer_usual,
     asks_sizes,
     plain_answers,
 )
-from pymc_queues.kernels.linalg.dense import Array, add, assign, magnitude, row_times
+from pymc_queues.kernels.linalg.dense import add, assign, magnitude, row_times
 from pymc_queues.kernels.linalg.exponential import propagate
 from pymc_queues.kernels.linalg.markov import stationary_vector
 from pymc_queues.kernels.linalg.quantile_search import GUESS, refine_search, start_search
@@ -44,10 +44,10 @@ _MOST_ENTRIES = 1e8
 
 
 class Steady(NamedTuple):
-    sizes: Array  # the chance of each number present; those below `servers` may be summed in one
-    found: Array  # the share of arrivals who find each (number waiting, mix)
-    onward: Array
-    times: Array
+    sizes: Floats  # the chance of each number present; those below `servers` may be summed in one
+    found: Floats  # the share of arrivals who find each (number waiting, mix)
+    onward: Floats
+    times: Floats
     waiting: float  # the mean number
 
 
@@ -78,7 +78,7 @@ def _likely_places(means: Means, gaps: Phases, service: Phases) -> float:
 
 @kernel
 def _steady(
-    means: Means, gaps: Phases, full: Blocks, below: tuple[Array, Array, float], places: int
+    means: Means, gaps: Phases, full: Blocks, below: tuple[Floats, Floats, float], places: int
 ) -> Steady:
     returns, onward, times = censor_above(gaps, full, 1 / means.patience, places)
     add(returns, 1.0, full.local)
@@ -119,7 +119,7 @@ def _steady(
 
 
 @kernel
-def _levels(queue: Steady, endless: bool) -> tuple[Array, Array]:
+def _levels(queue: Steady, endless: bool) -> tuple[Floats, Floats]:
     """The sizes as `answer_sizes` takes them."""
     size = len(queue.times) if endless else 1
     levels, rate = np.zeros((len(queue.sizes), size)), np.zeros((size, size))
@@ -136,7 +136,7 @@ def _levels(queue: Steady, endless: bool) -> tuple[Array, Array]:
 
 
 @kernel
-def _late(delayed: Array, flows: Array, history: list, rate: float, time: float) -> float:
+def _late(delayed: Floats, flows: Floats, history: list, rate: float, time: float) -> float:
     """The share who wait more than `time`. With no abandonment it is matrix-exponential."""
     if rate:
         return share_at(history, rate * time, np.int64(WAITING))
@@ -148,7 +148,11 @@ def _late(delayed: Array, flows: Array, history: list, rate: float, time: float)
 
 @kernel
 def _answer_waits(
-    means: Means, queue: Steady, moves: Array, restarts: Array, asks: tuple[Array, Integers, Array]
+    means: Means,
+    queue: Steady,
+    moves: Floats,
+    restarts: Floats,
+    asks: tuple[Floats, Integers, Floats],
 ) -> None:
     points, kinds, answers = asks
     delayed, flows, history, rate = queue.found, moves, [(0.0, 0.0)], 0.0
@@ -186,13 +190,13 @@ def _answer_waits(
 @kernel
 def phase_measures(
     families: Integers,
-    gaps: Array,
-    service: Array,
-    patience: Array,
+    gaps: Floats,
+    service: Floats,
+    patience: Floats,
     servers: int,
-    points: Array,
+    points: Floats,
     kinds: Integers,
-) -> Array:
+) -> Floats:
     tables = gaps, service, patience
     means, answers, pending = plain_answers(families, tables, servers, points, kinds)
     if not pending:

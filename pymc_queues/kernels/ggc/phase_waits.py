@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.ggc.incomplete_gamma import log_poisson
-from pymc_queues.kernels.linalg.dense import Array, assign
+from pymc_queues.kernels.linalg.dense import assign
 
 WAITING, SERVED = range(2)
 
 
 @kernel
-def jump_rate(moves: Array, abandon: float, places: int) -> float:
+def jump_rate(moves: Floats, abandon: float, places: int) -> float:
     rate = 0.0
     for i in range(len(moves)):
         rate = max(rate, -moves[i, i])
@@ -21,7 +22,7 @@ def jump_rate(moves: Array, abandon: float, places: int) -> float:
 
 @kernel
 def follow(
-    found: Array, moves: Array, restarts: Array, abandon: float, until: float
+    found: Floats, moves: Floats, restarts: Floats, abandon: float, until: float
 ) -> list[tuple[float, float]]:
     """After each jump, the share of all arrivals who are WAITING, and who waited and were SERVED.
 

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.ggc.durations import EXPONENTIAL, kink_between, tails, tails_between
 from pymc_queues.kernels.ggc.incomplete_gamma import log_gamma_tails, log_poisson
-from pymc_queues.kernels.linalg.dense import Array
 
 _roots, _weights = legendre.leggauss(16)
 NODES, WEIGHTS = (_roots + 1) / 2, _weights / 2
@@ -52,12 +52,12 @@ def _exponent(of: Integrand, time: float, held: float) -> float:
 
 
 @kernel
-def _height(of: Integrand, patience: Array, time: float) -> float:
+def _height(of: Integrand, patience: Floats, time: float) -> float:
     return _exponent(of, time, tails(of.family, patience, time)[2])
 
 
 @kernel
-def _peak(of: Integrand, patience: Array, until: float) -> tuple[float, float]:
+def _peak(of: Integrand, patience: Floats, until: float) -> tuple[float, float]:
     """A time at which the exponent is within about 1 of its greatest, and the exponent there."""
     low, middle = 0.0, min(1 / (of.arrival + of.serving), until / 2)
     at_low, at_middle = _height(of, patience, low), _height(of, patience, middle)
@@ -85,7 +85,7 @@ def _peak(of: Integrand, patience: Array, until: float) -> tuple[float, float]:
 
 @kernel
 def fill_panel(
-    of: Integrand, patience: Array, peak: float, left: float, right: float, panel: Array
+    of: Integrand, patience: Floats, peak: float, left: float, right: float, panel: Floats
 ) -> None:
     """Integrate between two times, relative to exp(`peak`)."""
     mass = lost = served = waited = lasting = highest = 0.0
@@ -118,7 +118,7 @@ def fill_panel(
 
 
 @kernel(_nrt=False)
-def total(panels: Array, column: int) -> float:
+def total(panels: Floats, column: int) -> float:
     result = 0.0
     for i in range(len(panels)):
         result += panels[i, column]
@@ -126,7 +126,7 @@ def total(panels: Array, column: int) -> float:
 
 
 @kernel
-def _refine(of: Integrand, patience: Array, peak: float, panels: Array, count: int) -> int:
+def _refine(of: Integrand, patience: Floats, peak: float, panels: Floats, count: int) -> int:
     i = 0
     while i < count < len(panels):
         left, right = panels[i, LEFT], panels[i, RIGHT]
@@ -146,7 +146,7 @@ def _refine(of: Integrand, patience: Array, peak: float, panels: Array, count: i
 
 
 @kernel
-def integrate(of: Integrand, patience: Array, until: float) -> tuple[Array, float]:
+def integrate(of: Integrand, patience: Floats, until: float) -> tuple[Floats, float]:
     """Panels that cover all that counts from 0 to `until`, and the log of their common factor."""
     mode, peak = _peak(of, patience, until)
     panels, count = np.empty((_MOST_PANELS, RIGHT + 1)), 0

@@ -7,18 +7,17 @@ import math
 
 import numpy as np
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.ggc import requested_measures as asked
 from pymc_queues.kernels.ggc.nodes import Nodes, nodes_of
 from pymc_queues.kernels.ggc.renewal_sizes import renewal_sizes
 from pymc_queues.kernels.ggc.requested_measures import (
-    Integers,
     answer_sizes,
     answer_usual,
     asks_sizes,
     plain_answers,
 )
-from pymc_queues.kernels.linalg.dense import Array
 
 
 @kernel
@@ -79,13 +78,13 @@ def _chance_of_waiting(gaps: Nodes, service: float, servers: int, decay: float) 
 @kernel
 def renewal_measures(
     families: Integers,
-    gaps: Array,
-    service: Array,
-    patience: Array,
+    gaps: Floats,
+    service: Floats,
+    patience: Floats,
     servers: int,
-    points: Array,
+    points: Floats,
     kinds: Integers,
-) -> Array:
+) -> Floats:
     tables = gaps, service, patience
     means, answers, pending = plain_answers(families, tables, servers, points, kinds)
     if not pending:

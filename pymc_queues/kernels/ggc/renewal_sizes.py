@@ -8,17 +8,17 @@ import math
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.ggc.nodes import Nodes
 from pymc_queues.kernels.ggc.quadrature import NODES, WEIGHTS
 from pymc_queues.kernels.ggc.requested_measures import Means
-from pymc_queues.kernels.linalg.dense import Array
 
 _HUGE = 1e100
 
 
 @kernel(_nrt=False)
-def _add_survivors(busy: int, hazard: float, weight: float, counts: Array) -> None:
+def _add_survivors(busy: int, hazard: float, weight: float, counts: Floats) -> None:
     """Add `weight` times the binomial chances that so many of `busy` outlast `hazard`."""
     if hazard == 0 or hazard > 700:
         counts[0 if hazard else busy] += weight
@@ -39,7 +39,7 @@ def _add_survivors(busy: int, hazard: float, weight: float, counts: Array) -> No
 
 
 @kernel
-def _add_from_queue(gaps: Nodes, means: Means, decay: float, weight: float, found: Array) -> None:
+def _add_from_queue(gaps: Nodes, means: Means, decay: float, weight: float, found: Floats) -> None:
     """After an arrival that fills the servers, one is next free in an exponential time."""
     busy, service = means.servers - 1, 1 / means.service
     for gap, share in gaps:
@@ -61,7 +61,7 @@ def _add_from_queue(gaps: Nodes, means: Means, decay: float, weight: float, foun
 
 
 @kernel
-def renewal_sizes(gaps: Nodes, means: Means, decay: float, ratio: float) -> Array:
+def renewal_sizes(gaps: Nodes, means: Means, decay: float, ratio: float) -> Floats:
     """The shares of time with 0 to `servers` present, as a column. Later ones fall by `ratio`."""
     servers, service = means.servers, 1 / means.service
     seen, found = np.zeros(servers), np.zeros(servers)  # by arrivals; and by those that follow

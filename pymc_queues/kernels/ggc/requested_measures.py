@@ -7,14 +7,11 @@ and `points` with their `kinds`. It returns a value for each point, all from one
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.ggc.durations import mean_of
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.qbd.geometric import level_quantiles, level_vectors
-
-type Integers = NDArray[np.int64]
 
 GAPS, SERVICE, PATIENCE = range(3)
 # The point of USUAL is a place in MEASURES. ERROR is that of a simulation.
@@ -74,8 +71,8 @@ def _plain_answer(means: Means, kind: int, point: float) -> float:
 
 @kernel
 def plain_answers(
-    families: Integers, tables: tuple[Array, ...], servers: int, points: Array, kinds: Integers
-) -> tuple[Means, Array, int]:
+    families: Integers, tables: tuple[Floats, ...], servers: int, points: Floats, kinds: Integers
+) -> tuple[Means, Floats, int]:
     """The means; the answers, which are PENDING where a solve is needed; and how many are.
 
     Parameters that are not valid give NaN.
@@ -96,7 +93,11 @@ def plain_answers(
 
 @kernel(_nrt=False)
 def answer_usual(
-    means: Means, found: tuple[float, float, float], points: Array, kinds: Integers, answers: Array
+    means: Means,
+    found: tuple[float, float, float],
+    points: Floats,
+    kinds: Integers,
+    answers: Floats,
 ) -> None:
     """From the chances of waiting and of abandoning, and the mean wait."""
     p_wait, p_abandon, wait = found
@@ -117,7 +118,7 @@ def asks_sizes(kinds: Integers) -> bool:
 
 @kernel
 def answer_sizes(
-    levels: Array, rate: Array, points: Array, kinds: Integers, answers: Array
+    levels: Floats, rate: Floats, points: Floats, kinds: Integers, answers: Floats
 ) -> None:
     """From the probabilities (level, phase), which fall by the matrix `rate` after the last."""
     own = np.zeros(len(points))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.erlang.delay import erlang_b, erlang_c
 from pymc_queues.kernels.ggc import customers as column
@@ -14,14 +15,13 @@ from pymc_queues.kernels.ggc.cells import cells_of, quantile
 from pymc_queues.kernels.ggc.customers import Stream, add_time_by_size, serve_batch
 from pymc_queues.kernels.ggc.offered_waits import answer_waits
 from pymc_queues.kernels.ggc.requested_measures import (
-    Integers,
     Means,
     answer_sizes,
     answer_usual,
     asks_sizes,
     plain_answers,
 )
-from pymc_queues.kernels.linalg.dense import Array, add, assign, row_times
+from pymc_queues.kernels.linalg.dense import add, assign, row_times
 
 # A run's settings. With OWN_SEED each set of parameters has random numbers of its own.
 PRECISION, LEAST_CUSTOMERS, MOST_CUSTOMERS, OWN_SEED = range(4)
@@ -37,7 +37,7 @@ class Plan(NamedTuple):
 
 
 @kernel
-def _plan(families: Integers, tables: tuple[Array, ...], means: Means, run: Array) -> Plan:
+def _plan(families: Integers, tables: tuple[Floats, ...], means: Means, run: Floats) -> Plan:
     gaps = cells_of(families[asked.GAPS], tables[asked.GAPS], 1 / means.arrival)
     service = cells_of(families[asked.SERVICE], tables[asked.SERVICE], means.service)
     patience = cells_of(families[asked.PATIENCE], tables[asked.PATIENCE], means.patience)
@@ -58,7 +58,7 @@ def _plan(families: Integers, tables: tuple[Array, ...], means: Means, run: Arra
 
 
 @kernel
-def _start(plan: Plan, means: Means) -> tuple[Array, np.ndarray]:
+def _start(plan: Plan, means: Means) -> tuple[Floats, np.ndarray]:
     """The servers' free times, and the count of random numbers. Overload starts at its backlog."""
     load, free = means.arrival * plan.stream.unit, np.empty(means.servers + 1)
     backlog = quantile(plan.stream.patience, 1 - 1 / load) if load > 1 else 0.0
@@ -70,7 +70,7 @@ def _start(plan: Plan, means: Means) -> tuple[Array, np.ndarray]:
 
 
 @kernel
-def _run(plan: Plan, means: Means, run: Array) -> tuple[Array, int, float]:
+def _run(plan: Plan, means: Means, run: Floats) -> tuple[Floats, int, float]:
     """The batches' rows, their length and their error. Pairs of them merge as the run grows."""
     rows, none = np.zeros((2 * _BATCHES, column.FIRST_BIN + column.BINS)), np.empty((0, 2))
     free, drawn = _start(plan, means)
@@ -92,7 +92,7 @@ def _run(plan: Plan, means: Means, run: Array) -> tuple[Array, int, float]:
 
 
 @kernel
-def _sizes(plan: Plan, means: Means, weights: Array, length: int) -> Array:
+def _sizes(plan: Plan, means: Means, weights: Floats, length: int) -> Floats:
     """The share of time at each number present, as a column, from the same customers again."""
     free, drawn = _start(plan, means)
     row, present, times = np.zeros(column.FIRST_BIN + column.BINS), [np.inf], [0.0]
@@ -129,8 +129,8 @@ def _to_full_load(plan: Plan, means: Means, p_wait: float, wait: float) -> tuple
 
 @kernel
 def _sizes_at_full_load(
-    sizes: Array, means: Means, p_wait: float, wait: float
-) -> tuple[Array, float]:
+    sizes: Floats, means: Means, p_wait: float, wait: float
+) -> tuple[Floats, float]:
     """The sizes with a free server keep their shape, and the others are geometric."""
     servers, idle, busy = means.servers, 0.0, 1.0
     for n in range(servers):
@@ -147,14 +147,14 @@ def _sizes_at_full_load(
 @kernel
 def simulated_measures(
     families: Integers,
-    gaps: Array,
-    service: Array,
-    patience: Array,
+    gaps: Floats,
+    service: Floats,
+    patience: Floats,
     servers: int,
-    run: Array,
-    points: Array,
+    run: Floats,
+    points: Floats,
     kinds: Integers,
-) -> Array:
+) -> Floats:
     tables = gaps, service, patience
     means, answers, pending = plain_answers(families, tables, servers, points, kinds)
     if not pending:

@@ -11,8 +11,8 @@ equation of a birth-death chain in a random environment have this form.
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array
 
 BELOW, OWN, ABOVE, SOURCE = range(4)
 TOLERANCE = 1e-20  # the Poisson mass that one stage leaves out
@@ -28,7 +28,7 @@ def poisson_bound(mean: float) -> int:
 
 
 @kernel
-def _poisson_weights(mean: float) -> Array:
+def _poisson_weights(mean: float) -> Floats:
     weights = np.empty(poisson_bound(mean) + 2)
     weight = total = weights[0] = 1.0
     count = 1
@@ -43,7 +43,7 @@ def _poisson_weights(mean: float) -> Array:
 
 
 @kernel
-def _uniformized(bands: Array, duration: float) -> tuple[Array, float, Array, int]:
+def _uniformized(bands: Floats, duration: float) -> tuple[Floats, float, Floats, int]:
     """The bands of one jump, the time between jumps, their Poisson weights, and the stages."""
     _, phases, levels = bands.shape
     jumps = 1e-3
@@ -65,7 +65,9 @@ def _uniformized(bands: Array, duration: float) -> tuple[Array, float, Array, in
 
 
 @kernel(_nrt=False, fastmath={"contract"})
-def _stage(jump: Array, mixing: Array, gap: float, weights: Array, terms: Array, x: Array) -> None:
+def _stage(
+    jump: Floats, mixing: Floats, gap: float, weights: Floats, terms: Floats, x: Floats
+) -> None:
     """Advance `x` in place. `terms` has a zero at each end, and keeps the last jumps' results."""
     phases, levels = x.shape
     for k in range(phases):
@@ -94,7 +96,7 @@ def _stage(jump: Array, mixing: Array, gap: float, weights: Array, terms: Array,
 
 
 @kernel(_nrt=False)
-def has_settled(before: Array, after: Array) -> bool:
+def has_settled(before: Floats, after: Floats) -> bool:
     """Whether a stage changed nothing but the last digits."""
     change = size = 0.0
     for k in range(before.shape[0]):
@@ -105,7 +107,7 @@ def has_settled(before: Array, after: Array) -> bool:
 
 
 @kernel
-def _flush(x: Array) -> None:
+def _flush(x: Floats) -> None:
     """Arithmetic on subnormal numbers is a hundred times slower."""
     for k in range(x.shape[0]):
         for n in range(x.shape[1]):
@@ -114,7 +116,7 @@ def _flush(x: Array) -> None:
 
 
 @kernel
-def flow(bands: Array, mixing: Array, start: Array, duration: float) -> Array:
+def flow(bands: Floats, mixing: Floats, start: Floats, duration: float) -> Floats:
     """x after `duration`. The work stops early once x has settled."""
     jump, gap, weights, stages = _uniformized(bands, duration)
     x, terms = start.copy(), np.zeros((2, len(start), start.shape[1] + 2))
@@ -130,7 +132,7 @@ def flow(bands: Array, mixing: Array, start: Array, duration: float) -> Array:
 
 @kernel(fastmath={"contract", "reassoc"})
 def weighted_flows(
-    bands: Array, mixing: Array, weights: Array, times: Array, longest: float, out: Array
+    bands: Floats, mixing: Floats, weights: Floats, times: Floats, longest: float, out: Floats
 ) -> bool:
     """The sum of `weights` times x from 0, at each of `times`; if one stage reaches them all."""
     jump, gap, chances, stages = _uniformized(bands, longest)
@@ -156,15 +158,15 @@ def weighted_flows(
 
 @kernel(fastmath={"contract", "reassoc"})
 def _stage_adjoint(
-    jump: Array,
-    mixing: Array,
+    jump: Floats,
+    mixing: Floats,
     gap: float,
-    weights: Array,
-    terms: Array,
-    cotangent: Array,
-    of_bands: Array,
-    of_mixing: Array,
-) -> Array:
+    weights: Floats,
+    terms: Floats,
+    cotangent: Floats,
+    of_bands: Floats,
+    of_mixing: Floats,
+) -> Floats:
     phases, levels = cotangent.shape
     later, earlier = np.zeros((phases, levels)), np.zeros((phases, levels))
     for i in range(len(weights) - 1, -1, -1):
@@ -194,8 +196,8 @@ def _stage_adjoint(
 
 @kernel
 def flow_adjoint(
-    bands: Array, mixing: Array, start: Array, duration: float, cotangent: Array
-) -> tuple[Array, Array, Array, float]:
+    bands: Floats, mixing: Floats, start: Floats, duration: float, cotangent: Floats
+) -> tuple[Floats, Floats, Floats, float]:
     """The cotangents of the arguments of `flow`."""
     jump, gap, weights, stages = _uniformized(bands, duration)
     phases, levels = start.shape

@@ -5,8 +5,8 @@ An output must not be one of the inputs. Kernels that allocate nothing skip refe
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.compiler.primitives import (
     AS_IS,
@@ -19,14 +19,12 @@ from pymc_queues.kernels.compiler.primitives import (
     multiply_tiny,
 )
 
-type Array = NDArray[np.float64]
-
 _LEAST_BLAS_WORK = 64
 _PANEL = 8
 
 
 @kernel(_nrt=False)
-def multiply(a: Array, b: Array, out: Array) -> None:
+def multiply(a: Floats, b: Floats, out: Floats) -> None:
     """``out = a @ b``."""
     rows, (inner, columns) = len(a), b.shape
     if rows == inner == columns and rows <= MOST_ROWS:
@@ -36,7 +34,7 @@ def multiply(a: Array, b: Array, out: Array) -> None:
 
 
 @kernel(_nrt=False, fastmath={"contract"})
-def add_transposed_product(a: Array, b: Array, out: Array) -> None:
+def add_transposed_product(a: Floats, b: Floats, out: Floats) -> None:
     """``out += a.T @ b``: what a product's cotangent `b` adds to that of its second factor."""
     (inner, rows), columns = a.shape, b.shape[1]
     if rows * inner * columns >= _LEAST_BLAS_WORK:
@@ -53,7 +51,7 @@ def add_transposed_product(a: Array, b: Array, out: Array) -> None:
 
 
 @kernel(_nrt=False, fastmath={"contract"})
-def add_product_transposed(a: Array, b: Array, out: Array) -> None:
+def add_product_transposed(a: Floats, b: Floats, out: Floats) -> None:
     """``out += a @ b.T``: what a product's cotangent `a` adds to that of its first factor."""
     (rows, inner), columns = a.shape, len(b)
     if rows * inner * columns >= _LEAST_BLAS_WORK:
@@ -68,7 +66,7 @@ def add_product_transposed(a: Array, b: Array, out: Array) -> None:
 
 
 @kernel(_nrt=False, fastmath={"contract"})
-def row_times(row: Array, a: Array, out: Array) -> None:
+def row_times(row: Floats, a: Floats, out: Floats) -> None:
     """``out = row @ a``."""
     for j in range(a.shape[1]):
         total = 0.0
@@ -78,7 +76,7 @@ def row_times(row: Array, a: Array, out: Array) -> None:
 
 
 @kernel(_nrt=False, fastmath={"contract"})
-def times_column(a: Array, column: Array, out: Array) -> None:
+def times_column(a: Floats, column: Floats, out: Floats) -> None:
     """``out = a @ column``."""
     for i in range(len(a)):
         total = 0.0
@@ -88,21 +86,21 @@ def times_column(a: Array, column: Array, out: Array) -> None:
 
 
 @kernel(_nrt=False)
-def assign(out: Array, scale: float, a: Array) -> None:
+def assign(out: Floats, scale: float, a: Floats) -> None:
     """``out = scale * a``; here `out` may be `a`."""
     for i in range(a.size):
         out.flat[i] = scale * a.flat[i]
 
 
 @kernel(_nrt=False)
-def add(out: Array, scale: float, a: Array) -> None:
+def add(out: Floats, scale: float, a: Floats) -> None:
     """``out += scale * a``."""
     for i in range(a.size):
         out.flat[i] += scale * a.flat[i]
 
 
 @kernel(_nrt=False, fastmath={"reassoc"})
-def magnitude(a: Array) -> float:
+def magnitude(a: Floats) -> float:
     """The sum of the entries' absolute values."""
     total = 0.0
     for i in range(a.size):
@@ -111,7 +109,7 @@ def magnitude(a: Array) -> float:
 
 
 @kernel(_nrt=False, fastmath={"contract"})
-def _eliminate(a: Array, first: int, last: int) -> None:
+def _eliminate(a: Floats, first: int, last: int) -> None:
     """Gauss-Jordan steps, in place, among the rows from `first` to before `last`."""
     for k in range(first, last):
         scale = 1.0 / a[k, k]
@@ -127,7 +125,7 @@ def _eliminate(a: Array, first: int, last: int) -> None:
 
 
 @kernel
-def _invert_by_panels(a: Array) -> None:
+def _invert_by_panels(a: Floats) -> None:
     n = len(a)
     factors, panel = np.empty((n, _PANEL)), np.empty((_PANEL, n))
     for first in range(0, n, _PANEL):
@@ -146,7 +144,7 @@ def _invert_by_panels(a: Array) -> None:
 
 
 @kernel(_nrt=False)
-def invert(a: Array) -> None:
+def invert(a: Floats) -> None:
     """Invert in place, without pivoting: for M-matrices, such as I − P or minus a subgenerator.
 
     A singular matrix gives inf or NaN.
@@ -158,7 +156,7 @@ def invert(a: Array) -> None:
 
 
 @kernel(_nrt=False)
-def invert_from_row_sums(a: Array) -> None:
+def invert_from_row_sums(a: Floats) -> None:
     """As `invert`, given the sum of each row in the place of its diagonal entry.
 
     For minus a subgenerator, these are the exit rates. Up to `MOST_ROWS` rows nothing is
@@ -175,7 +173,7 @@ def invert_from_row_sums(a: Array) -> None:
 
 
 @kernel
-def solve(a: Array, b: Array) -> Array:
+def solve(a: Floats, b: Floats) -> Floats:
     """The matrix x with ``a @ x = b``, for any `a`, by LU with pivoting; NaN if `a` is singular."""
     n, columns = b.shape
     factors, transposed = np.empty((n, n)), np.empty((columns, n))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.linalg.dense import (
-    Array,
     add,
     add_product_transposed,
     add_transposed_product,
@@ -17,7 +17,7 @@ TERMS = 19  # for a step of norm 1, the terms left out sum to less than 1e-17
 
 
 @kernel
-def series_terms(matrix: Array, start: Array, count: int) -> Array:
+def series_terms(matrix: Floats, start: Floats, count: int) -> Floats:
     """``start @ matrix**k / k!`` for k below `count`."""
     terms = np.empty((count, len(start), len(matrix)))
     assign(terms[0], 1.0, start)
@@ -28,7 +28,9 @@ def series_terms(matrix: Array, start: Array, count: int) -> Array:
 
 
 @kernel
-def series_terms_adjoint(matrix: Array, terms: Array, of_terms: Array, of_matrix: Array) -> None:
+def series_terms_adjoint(
+    matrix: Floats, terms: Floats, of_terms: Floats, of_matrix: Floats
+) -> None:
     """Add to the cotangent of `matrix`, and leave that of `start` in ``of_terms[0]``."""
     for k in range(len(terms) - 1, 0, -1):
         assign(of_terms[k], 1 / k, of_terms[k])
@@ -37,7 +39,7 @@ def series_terms_adjoint(matrix: Array, terms: Array, of_terms: Array, of_matrix
 
 
 @kernel
-def squarings(matrix: Array, terms: int, count: int) -> tuple[Array, Array]:
+def squarings(matrix: Floats, terms: int, count: int) -> tuple[Floats, Floats]:
     """exp(matrix · 2ʲ) for j below `count`, each divided by a factor, and the factors' steps.
 
     Square j is that of the one before, divided by step j, which keeps it in range.
@@ -56,7 +58,12 @@ def squarings(matrix: Array, terms: int, count: int) -> tuple[Array, Array]:
 
 @kernel
 def squarings_adjoint(
-    matrix: Array, terms: int, squares: Array, steps: Array, of_squares: Array, of_matrix: Array
+    matrix: Floats,
+    terms: int,
+    squares: Floats,
+    steps: Floats,
+    of_squares: Floats,
+    of_matrix: Floats,
 ) -> None:
     """Add to the cotangent of `matrix`, with the steps held fixed. `of_squares` is used up."""
     for j in range(len(squares) - 1, 0, -1):
@@ -71,7 +78,7 @@ def squarings_adjoint(
 
 
 @kernel
-def _identity(m: int) -> Array:
+def _identity(m: int) -> Floats:
     identity = np.zeros((m, m))
     for i in range(m):
         identity[i, i] = 1.0
@@ -79,7 +86,7 @@ def _identity(m: int) -> Array:
 
 
 @kernel
-def _one_step(a: Array, t: float, most_steps: float) -> tuple[Array, float, float, int]:
+def _one_step(a: Floats, t: float, most_steps: float) -> tuple[Floats, float, float, int]:
     """Split exp(a t) into steps of norm 1 at most: (step)ᵀ, its length and shift, and halvings.
 
     Up to `most_steps` are taken one by one, with no halvings. Otherwise one step is squared.
@@ -107,7 +114,7 @@ def _one_step(a: Array, t: float, most_steps: float) -> tuple[Array, float, floa
 
 
 @kernel
-def _squared_factor(shift: float, steps: Array) -> float:
+def _squared_factor(shift: float, steps: Floats) -> float:
     log_factor = shift
     for j in range(1, len(steps)):
         log_factor = 2 * log_factor + np.log(steps[j])
@@ -115,7 +122,7 @@ def _squared_factor(shift: float, steps: Array) -> float:
 
 
 @kernel
-def matrix_exponential(a: Array) -> Array:
+def matrix_exponential(a: Floats) -> Floats:
     """``expm(a)``, for other kernels."""
     step, _, shift, halvings = _one_step(a, 1.0, 1.0)
     squares, scales = squarings(step, np.int64(TERMS), halvings + 1)
@@ -127,7 +134,7 @@ def matrix_exponential(a: Array) -> Array:
 
 
 @kernel
-def _march(step: Array, steps: float, shift: float, v: Array) -> Array:
+def _march(step: Floats, steps: float, shift: float, v: Floats) -> Floats:
     """The vector, as a row, before each step and after the last."""
     rows = np.zeros((int(steps) + 1 if steps > 0 else 2, 1, len(v)))
     for i in range(len(v)):
@@ -140,7 +147,7 @@ def _march(step: Array, steps: float, shift: float, v: Array) -> Array:
 
 
 @kernel
-def propagate(a: Array, v: Array, t: float) -> Array:
+def propagate(a: Floats, v: Floats, t: float) -> Floats:
     """``expm(a * t) @ v``."""
     step, steps, shift, halvings = _one_step(a, t, float(len(v)))
     if halvings == 0:
@@ -154,7 +161,9 @@ def propagate(a: Array, v: Array, t: float) -> Array:
 
 
 @kernel
-def propagate_adjoint(a: Array, v: Array, t: float, cotangent: Array) -> tuple[Array, Array, float]:
+def propagate_adjoint(
+    a: Floats, v: Floats, t: float, cotangent: Floats
+) -> tuple[Floats, Floats, float]:
     """The cotangents of the arguments of `propagate`."""
     m = len(v)
     step, steps, shift, halvings = _one_step(a, t, float(len(v)))

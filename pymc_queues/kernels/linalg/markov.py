@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array, assign, solve
+from pymc_queues.kernels.linalg.dense import assign, solve
 
 
 @kernel
-def stationary_vector(generator: Array) -> Array:
+def stationary_vector(generator: Floats) -> Floats:
     """By Grassmann, Taksar and Heyman's elimination, which never subtracts.
 
     The diagonal is not read. Transient states get probability 0. Of several closed classes, one
@@ -42,7 +43,7 @@ def stationary_vector(generator: Array) -> Array:
 
 
 @kernel
-def stationary_adjoint(generator: Array, probabilities: Array, cotangent: Array) -> Array:
+def stationary_adjoint(generator: Floats, probabilities: Floats, cotangent: Floats) -> Floats:
     """The cotangent of `generator`, from the chain's Poisson equation; 0 on the diagonal."""
     n = len(generator)
     anchor = 0

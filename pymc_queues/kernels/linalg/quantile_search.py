@@ -10,8 +10,8 @@
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array
 
 GUESS, _SHARE, _LOW, _HIGH, _LOW_GAP, _HIGH_GAP, _SIDE, _STEPS = range(8)
 _MOST_STEPS = 400
@@ -24,7 +24,7 @@ def _gap(share: float, reached: float) -> float:
 
 
 @kernel
-def start_search(share: float, at_zero: float, guess: float) -> Array:
+def start_search(share: float, at_zero: float, guess: float) -> Floats:
     """The state of a search for where a function that starts at `at_zero` reaches `share`."""
     search = np.zeros(8)
     search[GUESS], search[_SHARE] = guess, share
@@ -33,7 +33,7 @@ def start_search(share: float, at_zero: float, guess: float) -> Array:
 
 
 @kernel
-def refine_search(search: Array, reached: float) -> bool:
+def refine_search(search: Floats, reached: float) -> bool:
     """Take the function's value at the guess, and say whether the next guess needs trying."""
     guess, gap = search[GUESS], _gap(search[_SHARE], reached)
     search[_STEPS] += 1

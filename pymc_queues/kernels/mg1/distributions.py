@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.mg1.sizes import size_pmf
 from pymc_queues.kernels.mg1.times import Queue, time_cdf, wait_quantile
-from pymc_queues.kernels.mixture.density import Floats
 
 PMF, SIZE_QUANTILE, WAIT_CDF, WAIT_QUANTILE, BUSY_CDF = range(5)
 LARGEST_EXACT_QUANTILE = 2**15

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.mg1.service_transform import (
     GAMMAS,
@@ -13,7 +14,6 @@ from pymc_queues.kernels.mg1.service_transform import (
     solve_resolvent,
 )
 from pymc_queues.kernels.mg1.times import Queue
-from pymc_queues.kernels.mixture.density import Floats
 
 _TINY = 1e-300
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.mg1.service_transform import (
     CONSTANT,
@@ -20,7 +21,6 @@ from pymc_queues.kernels.mg1.service_transform import (
     squared_size,
     transform,
 )
-from pymc_queues.kernels.mixture.density import Floats
 
 _PERIOD = 3.0  # in units of the octave's longest time
 _DAMPING = 24.0  # over one period: the aliasing error is exp(-24)

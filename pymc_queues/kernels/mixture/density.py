@@ -4,13 +4,10 @@ import math
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.draws.environment import draw_index
-
-type Floats = NDArray[np.float64]
-type Integers = NDArray[np.int64]
 
 
 @kernel

@@ -5,9 +5,10 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.mixture.collapsed import draw_shape, log_shape_proposal
-from pymc_queues.kernels.mixture.density import Floats, Integers, log_peak
+from pymc_queues.kernels.mixture.density import log_peak
 from pymc_queues.kernels.mixture.state import (
     COLUMNS,
     COUNT,

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.mixture.density import Floats, Integers
 from pymc_queues.kernels.mixture.state import draw_gamma, draw_geometric, pick
 
 

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.mixture.density import Floats, Integers, log_peak
+from pymc_queues.kernels.mixture.density import log_peak
 
 WEIGHT, MEAN, SHAPE, COUNT, TOTAL, LOG_TOTAL = range(6)
 COLUMNS = 6

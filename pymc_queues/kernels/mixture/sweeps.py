@@ -7,6 +7,7 @@ a proposal in a model that has further factors.
 import numpy as np
 from numpy.random import Generator
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.mixture.collapsed import (
     add_empty,
@@ -15,7 +16,6 @@ from pymc_queues.kernels.mixture.collapsed import (
     split_or_merge,
     update_shape,
 )
-from pymc_queues.kernels.mixture.density import Floats
 from pymc_queues.kernels.mixture.jumps import (
     birth_or_death,
     split_or_combine,

@@ -3,11 +3,10 @@
 import heapq
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.draws.environment import doubled, draw_environment
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.likelihood.events import (
     ABANDON,
     ARRIVAL,
@@ -27,15 +26,15 @@ from pymc_queues.kernels.modulated.likelihood.parameters import (
     window_parameters,
 )
 
-type Path = tuple[Array, NDArray[np.int64]]
+type Path = tuple[Floats, Integers]
 
 _MOST_EVENTS = 2e8
 
 
 @kernel
 def draw_arrivals(
-    rng: np.random.Generator, parameters: QueueParameters[Array], windows: Array, window: int
-) -> tuple[Path, Array]:
+    rng: np.random.Generator, parameters: QueueParameters[Floats], windows: Floats, window: int
+) -> tuple[Path, Floats]:
     """The hidden path in one window, and its customers: first those present at the opening."""
     rates, generator, initial, profile = window_parameters(parameters, window)
     opens, closes = windows[window, OPENS], windows[window, CLOSES]
@@ -75,7 +74,7 @@ def _part_end(opens: float, closes: float, part: int, parts: int) -> float:
 
 
 @kernel
-def _time_to_use_up(path: Path, rates: Array, now: float, amount: float) -> float:
+def _time_to_use_up(path: Path, rates: Floats, now: float, amount: float) -> float:
     """When `amount` is used up from `now` on, at the rate of the state at each moment."""
     times, states = path
     stay = np.searchsorted(times, now, side="right") - 1
@@ -90,11 +89,11 @@ def _time_to_use_up(path: Path, rates: Array, now: float, amount: float) -> floa
 def serve_in_order(
     rng: np.random.Generator,
     path: Path,
-    rates: Array,
-    customers: tuple[Array, Array, Array],
-    staffing: Array,
-    window: Array,
-) -> tuple[Array, Array]:
+    rates: Floats,
+    customers: tuple[Floats, Floats, Floats],
+    staffing: Floats,
+    window: Floats,
+) -> tuple[Floats, Floats]:
     """The start and end for each of the customers, or NaN if after the close.
 
     `customers` are their arrivals, work and patience; with none given, patience is exponential.
@@ -129,7 +128,7 @@ def serve_in_order(
 
 
 @kernel(_nrt=False)
-def _block_of(time: float, block_ends: Array) -> int:
+def _block_of(time: float, block_ends: Floats) -> int:
     low, high = 0, len(block_ends) - 1
     while low < high:
         middle = (low + high) // 2
@@ -138,7 +137,7 @@ def _block_of(time: float, block_ends: Array) -> int:
 
 
 @kernel(_nrt=False)
-def _spread(totals: Array, column: int, block_ends: Array, start: float, end: float) -> None:
+def _spread(totals: Floats, column: int, block_ends: Floats, start: float, end: float) -> None:
     block = _block_of(start, block_ends)
     while start < end and block < len(block_ends):
         totals[block, column] += min(end, block_ends[block]) - start
@@ -146,7 +145,7 @@ def _spread(totals: Array, column: int, block_ends: Array, start: float, end: fl
 
 
 @kernel
-def draw_totals(rng: np.random.Generator, *inputs: Array) -> Array:
+def draw_totals(rng: np.random.Generator, *inputs: Floats) -> Floats:
     """Simulate the windows of a `MarkovModulatedQueue`'s inputs anew, for each block's totals."""
     (arrival, service, abandon, holding, jump, initial, profile,
      _, windows, block_ends, staffing) = inputs  # fmt: skip
@@ -177,5 +176,5 @@ def draw_totals(rng: np.random.Generator, *inputs: Array) -> Array:
 
 
 @kernel
-def draw_arrival_counts(rng: np.random.Generator, *inputs: Array) -> Array:
+def draw_arrival_counts(rng: np.random.Generator, *inputs: Floats) -> Floats:
     return draw_totals(rng, *inputs)[:, ARRIVAL].copy()

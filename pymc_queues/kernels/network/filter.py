@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.network.graph import (
     BUSY,
@@ -19,7 +20,7 @@ from pymc_queues.kernels.network.graph import (
     Graph,
 )
 from pymc_queues.kernels.network.search import PATH_MOVE, PATH_RECORD, PATH_SEEN
-from pymc_queues.kernels.network.state import ORIGIN, SEEN, Floats, Integers
+from pymc_queues.kernels.network.state import ORIGIN, SEEN
 
 # A sweep's counters: hidden moves that were free, those of them whose time changed, the links
 # built, the records that they were built for, windows tried and skipped, tasks revealed.

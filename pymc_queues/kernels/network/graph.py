@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pymc_queues.arrays import Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.network.state import (
     NODE_BITS,
@@ -14,7 +15,6 @@ from pymc_queues.kernels.network.state import (
     OPTION_SHARERS,
     POSITION,
     TARGET,
-    Integers,
     Rules,
     hidden_options,
     recorded_options,

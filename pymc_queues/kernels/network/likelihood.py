@@ -5,6 +5,7 @@ Between records the filter is multiplied by exp(Q·gap), where Q holds a layer's
 
 import numpy as np
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.network.graph import (
     BUSY,
@@ -32,7 +33,6 @@ from pymc_queues.kernels.network.series import (
     sum_series,
 )
 from pymc_queues.kernels.network.squaring import plan, pull_square_back, square
-from pymc_queues.kernels.network.state import Floats, Integers
 
 # The most operations that one evaluation may spend on gaps of very many jumps.
 WORK_LIMIT = 1e9

@@ -2,16 +2,9 @@
 
 from typing import NamedTuple
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.network.state import (
-    NODE_BITS,
-    NODE_MASK,
-    SERVERS,
-    SHARED,
-    STATION,
-    Floats,
-    Integers,
-)
+from pymc_queues.kernels.network.state import NODE_BITS, NODE_MASK, SERVERS, SHARED, STATION
 
 
 class Queues(NamedTuple):

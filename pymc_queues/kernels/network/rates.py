@@ -11,8 +11,9 @@ was inside from the start has the weight 1 wherever it may have been.
 
 import numpy as np
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.network.state import SOURCE, TARGET, Floats, Integers
+from pymc_queues.kernels.network.state import SOURCE, TARGET
 
 _TOLERANCE = 1e-6
 

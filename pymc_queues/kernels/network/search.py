@@ -8,6 +8,7 @@ that task's arrival.
 
 import numpy as np
 
+from pymc_queues.arrays import Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.network.state import (
     ARRIVAL,
@@ -21,7 +22,6 @@ from pymc_queues.kernels.network.state import (
     STATION,
     TARGET,
     TASK,
-    Integers,
     Rules,
     hidden_options,
     position_of,

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.network.graph import BUSY, FROM, HIDDEN, MOVE, RECORDED, SHARERS, SIZE, TO
-from pymc_queues.kernels.network.state import Floats, Integers
 
 TOLERANCE = 1e-11
 PIECE = 100.0  # jumps expected in one series, so that its sum stays far from overflow

@@ -2,17 +2,10 @@
 
 import numpy as np
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.draws.environment import doubled, draw_index
-from pymc_queues.kernels.network.state import (
-    ARRIVAL,
-    DEPARTURE,
-    NODE_BITS,
-    NODE_MASK,
-    SERVICE,
-    Floats,
-    Integers,
-)
+from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, NODE_BITS, NODE_MASK, SERVICE
 
 # Columns of a simulated row. Its detail is the class of an arrival or the station of a service, and
 # its node is where the task went next, or -1. An arrival at time 0 was inside from the start.

@@ -7,6 +7,7 @@ state, which cannot overflow.
 
 import numpy as np
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.network.series import (
     ADJOINT,
@@ -16,7 +17,6 @@ from pymc_queues.kernels.network.series import (
     pull_series_back,
     sum_series,
 )
-from pymc_queues.kernels.network.state import Floats, Integers
 
 _MOST_SQUARINGS = 40  # each doubles the rounding error
 

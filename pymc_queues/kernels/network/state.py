@@ -12,12 +12,9 @@ would otherwise cost more than their work.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Integers, Mask
 from pymc_queues.kernels.compiler.jit import kernel
-
-type Integers = NDArray[np.int64]
-type Floats = NDArray[np.float64]
 
 NODE_BITS = 16
 NODE_MASK = (1 << NODE_BITS) - 1
@@ -52,7 +49,7 @@ class Rules(NamedTuple):
     nodes: Integers
     moves: Integers
     flags: Integers
-    leads: NDArray[np.bool_]
+    leads: Mask
 
 
 @kernel(_nrt=False)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.network.filter import (
     BUILT,
@@ -34,8 +35,6 @@ from pymc_queues.kernels.network.state import (
     SOURCE,
     TARGET,
     TASK,
-    Floats,
-    Integers,
     Rules,
     position_of,
     relocate,

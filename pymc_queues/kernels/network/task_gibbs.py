@@ -11,8 +11,8 @@ it jumps. That is no network, but lowering it to 0 finds a good path to start fr
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.network import state as table
 from pymc_queues.kernels.network.filter import Path, Rates, copy_moves, put_move
@@ -34,8 +34,6 @@ from pymc_queues.kernels.network.state import (
     SOURCE,
     STATION,
     TARGET,
-    Floats,
-    Integers,
     Rules,
 )
 
@@ -261,8 +259,8 @@ def draw_one_by_one(
     rates: Rates,
     trail: Trail,
     new: Path,
-    chosen: NDArray[np.bool_],
-    jumpers: NDArray[np.bool_],
+    chosen: Mask,
+    jumpers: Mask,
     rng: np.random.Generator,
 ) -> int:
     """Draw the `chosen` tasks again, into `new`. Returns its length, and marks who jumps a queue.

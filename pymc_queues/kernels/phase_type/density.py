@@ -7,9 +7,10 @@ times share one table of exp(jump · 2ʲ), and a time costs a product for each o
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.draws.environment import draw_index
-from pymc_queues.kernels.linalg.dense import Array, row_times, times_column
+from pymc_queues.kernels.linalg.dense import row_times, times_column
 from pymc_queues.kernels.linalg.exponential import (
     TERMS,
     series_terms,
@@ -23,7 +24,9 @@ _MOST_JUMPS = 2.0**62
 
 
 @kernel
-def _uniformized(initial: Array, generator: Array, kind: int) -> tuple[Array, Array, Array, float]:
+def _uniformized(
+    initial: Floats, generator: Floats, kind: int
+) -> tuple[Floats, Floats, Floats, float]:
     """`initial`, the jump matrix, `final` and the pace; the exit is a phase for DISTRIBUTION."""
     m = len(initial)
     size = m + (kind == DISTRIBUTION)
@@ -56,8 +59,8 @@ def _uniformized(initial: Array, generator: Array, kind: int) -> tuple[Array, Ar
 
 @kernel
 def _evaluate(
-    initial: Array, generator: Array, times: Array, kind: int, cotangent: Array
-) -> tuple[Array, Array, Array, Array]:
+    initial: Floats, generator: Floats, times: Floats, kind: int, cotangent: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
     """The logs and, unless `cotangent` is empty, the cotangents of the first three arguments."""
     start, jump, final, pace = _uniformized(initial, generator, kind)
     m, size, digits = len(initial), len(final), 1
@@ -131,15 +134,15 @@ def _evaluate(
 
 
 @kernel
-def phase_type_log(initial: Array, generator: Array, times: Array, kind: int) -> Array:
+def phase_type_log(initial: Floats, generator: Floats, times: Floats, kind: int) -> Floats:
     """The log of the function `kind` at each time; −inf at a negative or infinite one."""
     return _evaluate(initial, generator, times, kind, np.empty(0))[0]
 
 
 @kernel
 def phase_type_log_adjoint(
-    initial: Array, generator: Array, times: Array, kind: int, cotangent: Array
-) -> tuple[Array, Array, Array]:
+    initial: Floats, generator: Floats, times: Floats, kind: int, cotangent: Floats
+) -> tuple[Floats, Floats, Floats]:
     """The cotangents of `initial`, `generator` and `times`."""
     if len(times) == 0:
         return np.zeros(initial.shape), np.zeros(generator.shape), np.zeros(0)
@@ -148,7 +151,7 @@ def phase_type_log_adjoint(
 
 
 @kernel
-def draw_phase_type(rng: np.random.Generator, initial: Array, generator: Array) -> float:
+def draw_phase_type(rng: np.random.Generator, initial: Floats, generator: Floats) -> float:
     """The time that one walk through the phases takes."""
     phase, time = draw_index(rng, initial), 0.0
     for _ in range(100_000_000):

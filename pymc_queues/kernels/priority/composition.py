@@ -3,23 +3,21 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Integers
 from pymc_queues.kernels.compiler.jit import kernel
-
-Counts = NDArray[np.int64]
 
 
 class Lattice(NamedTuple):
     """Vectors of counts, and the row of each with one `more` or one `fewer` in a place; or -1."""
 
-    counts: Counts
-    more: Counts
-    fewer: Counts
+    counts: Integers
+    more: Integers
+    fewer: Integers
 
 
 @kernel(_nrt=False)
-def _advance(counts: Counts, limits: Counts) -> bool:
+def _advance(counts: Integers, limits: Integers) -> bool:
     """Step to the next vector whose running sums keep within `limits`, which never fall."""
     for place in range(len(counts)):
         counts[place] += 1
@@ -34,7 +32,7 @@ def _advance(counts: Counts, limits: Counts) -> bool:
 
 
 @kernel
-def lattice_size(limits: Counts, most: int) -> int:
+def lattice_size(limits: Integers, most: int) -> int:
     """How many vectors there are, counted only to just past `most`."""
     counts, size = np.zeros(len(limits), np.int64), 1
     while size <= most and _advance(counts, limits):
@@ -43,7 +41,7 @@ def lattice_size(limits: Counts, most: int) -> int:
 
 
 @kernel(_nrt=False)
-def _row_of(rows: Counts, wanted: Counts) -> int:
+def _row_of(rows: Integers, wanted: Integers) -> int:
     """By bisection, as the rows rise with their last place first."""
     low, high = 0, len(rows)
     while low < high:
@@ -58,7 +56,7 @@ def _row_of(rows: Counts, wanted: Counts) -> int:
 
 
 @kernel
-def lattice(limits: Counts, size: int) -> Lattice:
+def lattice(limits: Integers, size: int) -> Lattice:
     """The first row is all zeros."""
     places = len(limits)
     rows, counts = np.empty((size, places), np.int64), np.zeros(places, np.int64)

@@ -9,16 +9,14 @@ process is the environment of the next class.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array, add, assign, invert, multiply, row_times
+from pymc_queues.kernels.linalg.dense import add, assign, invert, multiply, row_times
 from pymc_queues.kernels.phase_type.moment_matching import match_coxian
 from pymc_queues.kernels.qbd.geometric import tail_sums
 from pymc_queues.kernels.qbd.levels import solve_levels
 from pymc_queues.kernels.qbd.rate_matrix import passage_matrix, sojourn_matrix, solve_stein
-
-type Counts = NDArray[np.int64]
 
 NEGLIGIBLE = 1e-11  # the probability that truncation leaves out above each phase
 
@@ -27,17 +25,17 @@ class SolvedClass(NamedTuple):
     arrival: float
     service: float
     servers: int
-    generator: Array
-    busy: Counts
-    probabilities: Array  # (level, phase), for the levels up to `servers`
-    rate: Array
-    passage: Array
-    sojourn: Array
+    generator: Floats
+    busy: Integers
+    probabilities: Floats  # (level, phase), for the levels up to `servers`
+    rate: Floats
+    passage: Floats
+    sojourn: Floats
 
 
 @kernel
 def solve_class(
-    arrival: float, service: float, servers: int, generator: Array, busy: Counts
+    arrival: float, service: float, servers: int, generator: Floats, busy: Integers
 ) -> SolvedClass:
     """The steady state of a stable class in its environment."""
     m = len(busy)
@@ -71,7 +69,7 @@ def _move(queue: SolvedClass, n: int, i: int, j: int) -> tuple[int, int, float]:
 
 
 @kernel
-def kept_levels(queue: SolvedClass, most: int) -> Counts:
+def kept_levels(queue: SolvedClass, most: int) -> Integers:
     """Where each phase's levels begin in the truncated chain, and last its size, up to `most`."""
     m, servers = len(queue.busy), queue.servers
     first, beyond = np.zeros(m + 1, np.int64), tail_sums(queue.probabilities, queue.rate)
@@ -96,7 +94,7 @@ def kept_levels(queue: SolvedClass, most: int) -> Counts:
 
 
 @kernel
-def truncated_environment(queue: SolvedClass, first: Counts) -> tuple[Array, Counts]:
+def truncated_environment(queue: SolvedClass, first: Integers) -> tuple[Floats, Integers]:
     """The chain on the kept states. A move out of them loses the customers who do not fit."""
     generator, busy = np.zeros((first[-1], first[-1])), np.empty(first[-1], np.int64)
     for i in range(len(queue.busy)):
@@ -111,7 +109,7 @@ def truncated_environment(queue: SolvedClass, first: Counts) -> tuple[Array, Cou
 
 
 @kernel
-def label_states(queue: SolvedClass, lumped: bool) -> tuple[Counts, int, int]:
+def label_states(queue: SolvedClass, lumped: bool) -> tuple[Integers, int, int]:
     """Number the states with a free server, or with `lumped` their totals; the rest get -1.
 
     Also the count of labels, and of those with just one free server, which come first.
@@ -130,7 +128,7 @@ def label_states(queue: SolvedClass, lumped: bool) -> tuple[Counts, int, int]:
 
 
 @kernel
-def _busy_period_series(queue: SolvedClass, labels: Counts, edges: int) -> Array:
+def _busy_period_series(queue: SolvedClass, labels: Integers, edges: int) -> Floats:
     """E[Tʳ / r!; it ends at a label] for r up to 3, where T is the time until a server is free.
 
     The axes are (r, level, phase, label). Each r is one block tridiagonal solve, in which the
@@ -191,8 +189,8 @@ def _busy_period_series(queue: SolvedClass, labels: Counts, edges: int) -> Array
 
 @kernel
 def reduced_environment(
-    queue: SolvedClass, labels: Counts, count: int, edges: int, origins: int
-) -> tuple[Array, Counts]:
+    queue: SolvedClass, labels: Integers, count: int, edges: int, origins: int
+) -> tuple[Floats, Integers]:
     """The chain on the labels, with two phases for each kind of period with no free server.
 
     A kind is where the period ends and, if `origins` is `edges` and not 1, where it began.

@@ -6,8 +6,8 @@ its end, the sequence goes on falling at its last rate.
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.linalg.quantile_search import GUESS, refine_search, start_search
 
 
@@ -18,7 +18,7 @@ def last_jump(time: float) -> int:
 
 
 @kernel(_nrt=False)
-def survival_at(survival: Array, time: float) -> float:
+def survival_at(survival: Floats, time: float) -> float:
     """The chance that the wait outlasts `time`."""
     if not time > 0:
         return survival[0] if time == 0 else 1.0
@@ -41,7 +41,7 @@ def survival_at(survival: Array, time: float) -> float:
 
 
 @kernel
-def wait_quantile(survival: Array, share: float) -> float:
+def wait_quantile(survival: Floats, share: float) -> float:
     """The least time by which the wait has ended with probability `share`."""
     if not share > 1 - survival[0]:
         return 0.0
@@ -57,7 +57,7 @@ def wait_quantile(survival: Array, share: float) -> float:
 
 
 @kernel
-def jumps_needed(points: Array, pace: float, quantiles: bool) -> tuple[int, float]:
+def jumps_needed(points: Floats, pace: float, quantiles: bool) -> tuple[int, float]:
     """How many jumps to follow for these times or shares, and a survival at which to stop."""
     largest = 0.0
     for point in points:
@@ -69,7 +69,7 @@ def jumps_needed(points: Array, pace: float, quantiles: bool) -> tuple[int, floa
 
 
 @kernel
-def fill_waits(survival: Array, pace: float, points: Array, quantiles: bool, out: Array) -> None:
+def fill_waits(survival: Floats, pace: float, points: Floats, quantiles: bool, out: Floats) -> None:
     """The quantiles or the distribution function at `points`, for jumps at the rate `pace`."""
     for n in range(len(points)):
         if quantiles:

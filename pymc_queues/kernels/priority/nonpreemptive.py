@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.draws.environment import doubled
 from pymc_queues.kernels.erlang.delay import erlang_b, erlang_c
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.priority.jump_survival import fill_waits, jumps_needed
 from pymc_queues.kernels.priority.rates import (
     MEANS,
@@ -17,7 +17,7 @@ from pymc_queues.kernels.priority.rates import (
 
 
 @kernel
-def _next_departure(rates: Array, shares: Array, servers: int) -> float:
+def _next_departure(rates: Floats, shares: Floats, servers: int) -> float:
     """The mean time until the first of the servers ends, each with a class drawn from `shares`."""
     pace = 0.0
     for k in range(len(shares)):
@@ -37,7 +37,7 @@ def _next_departure(rates: Array, shares: Array, servers: int) -> float:
 
 
 @kernel
-def _delayed_survival(above: float, through: float, most: int, floor: float) -> Array:
+def _delayed_survival(above: float, through: float, most: int, floor: float) -> Floats:
     """For one who waits, the chance of still waiting after each departure or higher arrival.
 
     The loads of the classes `above`, and of those `through` this one, set a geometric number of
@@ -61,8 +61,8 @@ def _delayed_survival(above: float, through: float, most: int, floor: float) -> 
 
 @kernel
 def nonpreemptive_measures(
-    rates: Array, servers: int, method: int, measure: int, points: Array
-) -> Array:
+    rates: Floats, servers: int, method: int, measure: int, points: Floats
+) -> Floats:
     """`measure` for each class and point: Cobham's formula, with a mean gap between departures.
 
     Unequal service rates have two limits. A short wait is a matter of counting departures, and

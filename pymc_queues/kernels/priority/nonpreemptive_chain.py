@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.draws.environment import doubled
 from pymc_queues.kernels.linalg.dense import (
-    Array,
     add,
     assign,
     invert_from_row_sums,
@@ -21,7 +21,7 @@ from pymc_queues.kernels.linalg.dense import (
     row_times,
 )
 from pymc_queues.kernels.linalg.markov import stationary_vector
-from pymc_queues.kernels.priority.composition import Counts, Lattice, lattice, lattice_size
+from pymc_queues.kernels.priority.composition import Lattice, lattice, lattice_size
 from pymc_queues.kernels.priority.jump_survival import fill_waits, jumps_needed
 from pymc_queues.kernels.priority.rates import (
     MEANS,
@@ -46,24 +46,24 @@ TOO_LARGE = (
 class Chain(NamedTuple):
     """A phase is ``queue * len(full) + mix``: a row of `queues`, and a place in `full`."""
 
-    rates: Array
+    rates: Floats
     serving: Lattice
-    full: Counts  # the rows of `serving` with every server busy
-    place: Counts  # of each row of `serving`: among the full ones, or else among the others
+    full: Integers  # the rows of `serving` with every server busy
+    place: Integers  # of each row of `serving`: among the full ones, or else among the others
     queues: Lattice
 
 
 class Solved(NamedTuple):
     """`first` is level 0, and `total` all levels. `lowest` is the mean level."""
 
-    first: Array
-    total: Array
-    rate: Array
+    first: Floats
+    total: Floats
+    rate: Floats
     lowest: float
 
 
 @kernel
-def _chain(rates: Array, servers: int, limits: Counts, most: int) -> tuple[Chain, bool]:
+def _chain(rates: Floats, servers: int, limits: Integers, most: int) -> tuple[Chain, bool]:
     """The chain, if it has at most `most` phases."""
     each = np.full(rates.shape[1], servers)
     mixes, queues = lattice_size(each, 2 * MOST_PHASES), lattice_size(limits, most)
@@ -89,7 +89,7 @@ def _after_service(chain: Chain, queue: int, mix: int, ended: int) -> tuple[int,
 
 
 @kernel
-def _blocks(chain: Chain) -> tuple[Array, Array]:
+def _blocks(chain: Chain) -> tuple[Floats, Floats]:
     """The moves within a level and those down, with no diagonal."""
     rates, mixes, last = chain.rates, len(chain.full), chain.rates.shape[1] - 1
     size = mixes * len(chain.queues.counts)
@@ -110,7 +110,7 @@ def _blocks(chain: Chain) -> tuple[Array, Array]:
 
 
 @kernel
-def _through_idleness(chain: Chain) -> tuple[Array, Array]:
+def _through_idleness(chain: Chain) -> tuple[Floats, Floats]:
     """From each mix with no queue: the rates of next being all busy in each, and the time idle."""
     rates, serving, place, mixes = chain.rates, chain.serving, chain.place, len(chain.full)
     idle = len(serving.counts) - mixes
@@ -176,7 +176,7 @@ def _solve(chain: Chain, saturated: bool) -> Solved:
 
 
 @kernel
-def _lengthen(chain: Chain, total: Array, limits: Counts) -> bool:
+def _lengthen(chain: Chain, total: Floats, limits: Integers) -> bool:
     """Raise each limit that is reached too often, by how fast its queue's tail falls."""
     mixes, raised = len(chain.full), False
     ends, busy = np.zeros((len(limits), 3)), 0.0
@@ -196,7 +196,7 @@ def _lengthen(chain: Chain, total: Array, limits: Counts) -> bool:
 
 
 @kernel
-def solved_chain(rates: Array, servers: int, most: int) -> tuple[Chain, Solved, bool]:
+def solved_chain(rates: Floats, servers: int, most: int) -> tuple[Chain, Solved, bool]:
     """The chain of the classes that are ever served; and whether it fits in `most` phases."""
     stable = stable_classes(rates, servers)
     served = np.empty((2, min(stable + 1, rates.shape[1])))
@@ -216,7 +216,7 @@ def solved_chain(rates: Array, servers: int, most: int) -> tuple[Chain, Solved, 
 
 
 @kernel
-def _found_ahead(solved: Solved, is_lowest: bool) -> Array:
+def _found_ahead(solved: Solved, is_lowest: bool) -> Floats:
     """By level and phase. Only the lowest class waits for those in the level."""
     size = len(solved.total)
     levels, count = np.empty(64 * size), 1
@@ -233,8 +233,8 @@ def _found_ahead(solved: Solved, is_lowest: bool) -> Array:
 
 @kernel
 def _wait_survival(
-    chain: Chain, solved: Solved, own: int, points: Array, quantiles: bool
-) -> tuple[Array, float]:
+    chain: Chain, solved: Solved, own: int, points: Floats, quantiles: bool
+) -> tuple[Floats, float]:
     """The chance that an arrival of the class `own` still waits after each jump, and their rate."""
     rates, mixes, last = chain.rates, len(chain.full), chain.rates.shape[1] - 1
     waiting, pace = _found_ahead(solved, own == last), 0.0
@@ -266,7 +266,7 @@ def _wait_survival(
 
 
 @kernel(_nrt=False)
-def _move(before: Array, moved: Array, phase: int, after: int, down: int, share: float) -> None:
+def _move(before: Floats, moved: Floats, phase: int, after: int, down: int, share: float) -> None:
     for level in range(len(before)):
         moved[level, phase] -= share * before[level, phase]
         if level >= down:
@@ -274,7 +274,9 @@ def _move(before: Array, moved: Array, phase: int, after: int, down: int, share:
 
 
 @kernel
-def chain_measures(rates: Array, servers: int, method: int, measure: int, points: Array) -> Array:
+def chain_measures(
+    rates: Floats, servers: int, method: int, measure: int, points: Floats
+) -> Floats:
     """`measure` for each class and point."""
     results, stable = (
         unstable_results(rates.shape[1], measure, points),
@@ -299,6 +301,6 @@ def chain_measures(rates: Array, servers: int, method: int, measure: int, points
 
 
 @kernel
-def chain_fits(rates: Array, servers: int, most: int) -> bool:
+def chain_fits(rates: Floats, servers: int, most: int) -> bool:
     """Whether `most` phases are enough."""
     return stable_classes(rates, servers) == 0 or solved_chain(rates, servers, most)[2]

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.draws.environment import doubled
 from pymc_queues.kernels.erlang.delay import erlang_b, erlang_c
-from pymc_queues.kernels.linalg.dense import Array, assign, magnitude, multiply
+from pymc_queues.kernels.linalg.dense import assign, magnitude, multiply
 from pymc_queues.kernels.priority.environment import (
-    Counts,
     SolvedClass,
     kept_levels,
     label_states,
@@ -53,7 +53,7 @@ def most_phases(servers: int) -> int:
 
 
 @kernel
-def _next_environment(queue: SolvedClass, method: int) -> tuple[Array, Counts]:
+def _next_environment(queue: SolvedClass, method: int) -> tuple[Floats, Integers]:
     most = most_phases(queue.servers)
     if method == EXACT:
         first = kept_levels(queue, most)
@@ -86,7 +86,7 @@ def class_means(queue: SolvedClass) -> tuple[float, float]:
 
 
 @kernel
-def _wait_survival(queue: SolvedClass, points: Array, quantiles: bool) -> tuple[Array, float]:
+def _wait_survival(queue: SolvedClass, points: Floats, quantiles: bool) -> tuple[Floats, float]:
     """The chance that an arrival has not started after each jump, and the rate of the jumps.
 
     Later arrivals of the class do not matter, so the number ahead only falls. With p the last
@@ -134,7 +134,7 @@ def _wait_survival(queue: SolvedClass, points: Array, quantiles: bool) -> tuple[
 
 
 @kernel
-def _equal_service_means(rates: Array, servers: int, stable: int, results: Array) -> None:
+def _equal_service_means(rates: Floats, servers: int, stable: int, results: Floats) -> None:
     """With one service rate, each class and those above it are together an M/M/c queue."""
     load = waiting = 0.0
     for k in range(stable):
@@ -151,8 +151,8 @@ def _equal_service_means(rates: Array, servers: int, stable: int, results: Array
 
 @kernel
 def preemptive_measures(
-    rates: Array, servers: int, method: int, measure: int, points: Array
-) -> Array:
+    rates: Floats, servers: int, method: int, measure: int, points: Floats
+) -> Floats:
     """`measure` for each class and point."""
     results = unstable_results(rates.shape[1], measure, points)
     stable, equal = stable_classes(rates, servers), True

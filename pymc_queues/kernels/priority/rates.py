@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array
 
 # What to compute at each point. MEANS takes two points, and gives the mean wait and P(wait).
 # SIZE_ONLY gives nothing, but raises if a chain would be too large.
@@ -13,7 +13,7 @@ MOST_JUMPS = 3_000_000
 
 
 @kernel(_nrt=False)
-def stable_classes(rates: Array, servers: int) -> int:
+def stable_classes(rates: Floats, servers: int) -> int:
     """How many classes, from the top, bring less work between them than the servers can do."""
     load = 0.0
     for k in range(rates.shape[1]):
@@ -24,7 +24,7 @@ def stable_classes(rates: Array, servers: int) -> int:
 
 
 @kernel
-def unstable_results(classes: int, measure: int, points: Array) -> Array:
+def unstable_results(classes: int, measure: int, points: Floats) -> Floats:
     """Results (class, point) as they are for classes that are unstable."""
     results = np.zeros((classes, len(points)))
     for k in range(classes):
@@ -37,7 +37,7 @@ def unstable_results(classes: int, measure: int, points: Array) -> Array:
 
 
 @kernel
-def nudged_rates(rates: Array, servers: int) -> tuple[Array, Array]:
+def nudged_rates(rates: Floats, servers: int) -> tuple[Floats, Floats]:
     """`rates` with each entry in turn moved up, then down, and the width of each difference.
 
     The step balances rounding against curvature, and shrinks so as never to cross a load of 1.

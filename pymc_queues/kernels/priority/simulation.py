@@ -1,21 +1,20 @@
 """Serve given customers by priority, and within a class in order of arrival."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array
 
 
 @kernel
 def serve_by_priority(
-    arrival: Array,
-    rank: NDArray[np.int64],
-    work: Array,
+    arrival: Floats,
+    rank: Integers,
+    work: Floats,
     servers: int,
     preemptive: bool,
     until: float,
-) -> tuple[Array, Array]:
+) -> tuple[Floats, Floats]:
     """When each customer first reaches a server, and leaves; NaN if not by `until`."""
     count, classes = len(arrival), 0
     start, end, left = np.full(count, np.nan), np.full(count, np.nan), np.empty(count)
@@ -67,7 +66,7 @@ def serve_by_priority(
 
 
 @kernel(_nrt=False)
-def _last_in_line(serving: NDArray[np.int64], rank: NDArray[np.int64]) -> int:
+def _last_in_line(serving: Integers, rank: Integers) -> int:
     """The seat of the latest arrival of the lowest class."""
     last = 0
     for seat in range(len(serving)):

@@ -5,10 +5,10 @@ number of phases. The last level repeats. Levels are padded with phases that are
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array, add, assign, magnitude
+from pymc_queues.kernels.linalg.dense import add, assign, magnitude
 from pymc_queues.kernels.qbd.levels import solve_levels, solve_levels_adjoint
 from pymc_queues.kernels.qbd.rate_matrix import is_stable, rate_matrix, rate_matrix_adjoint
 
@@ -16,7 +16,7 @@ _DOWN, _LOCAL, _UP = range(3)
 
 
 @kernel(_nrt=False)
-def _transfer(entries: Array, sizes: NDArray[np.int64], blocks: Array, to_blocks: bool) -> None:
+def _transfer(entries: Floats, sizes: Integers, blocks: Floats, to_blocks: bool) -> None:
     place = 0
     for n in range(len(sizes)):
         for block in range(1 if n == 0 else 0, 3):
@@ -33,7 +33,7 @@ def _transfer(entries: Array, sizes: NDArray[np.int64], blocks: Array, to_blocks
 
 
 @kernel
-def _padded(entries: Array, sizes: NDArray[np.int64]) -> tuple[Array, bool]:
+def _padded(entries: Floats, sizes: Integers) -> tuple[Floats, bool]:
     """The blocks, as (3, level, phase, phase), and whether all their rates are rates."""
     m = 0
     for size in sizes:
@@ -60,7 +60,7 @@ def _padded(entries: Array, sizes: NDArray[np.int64]) -> tuple[Array, bool]:
 
 
 @kernel
-def solve_blocks(entries: Array, sizes: NDArray[np.int64]) -> tuple[Array, Array, int]:
+def solve_blocks(entries: Floats, sizes: Integers) -> tuple[Floats, Floats, int]:
     """The probabilities (level, phase), R, and 1 if the process is stable; otherwise zeros."""
     blocks, valid = _padded(entries, sizes)
     down, local, up = blocks[_DOWN], blocks[_LOCAL], blocks[_UP]
@@ -75,13 +75,13 @@ def solve_blocks(entries: Array, sizes: NDArray[np.int64]) -> tuple[Array, Array
 
 @kernel
 def solve_blocks_adjoint(
-    entries: Array,
-    sizes: NDArray[np.int64],
-    rate: Array,
+    entries: Floats,
+    sizes: Integers,
+    rate: Floats,
     stable: int,
-    of_probabilities: Array,
-    of_rate: Array,
-) -> Array:
+    of_probabilities: Floats,
+    of_rate: Floats,
+) -> Floats:
     """The cotangent of `entries`. Diagonals follow from the other rates, so theirs is 0."""
     of_entries = np.zeros(len(entries))
     if not stable:

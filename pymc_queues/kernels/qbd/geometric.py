@@ -2,15 +2,9 @@
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import (
-    Array,
-    add,
-    assign,
-    invert,
-    magnitude,
-    row_times,
-)
+from pymc_queues.kernels.linalg.dense import add, assign, invert, magnitude, row_times
 from pymc_queues.kernels.qbd.levels import geometric_sum
 from pymc_queues.kernels.qbd.powers import (
     DIGITS,
@@ -24,7 +18,7 @@ from pymc_queues.kernels.qbd.powers import (
 
 
 @kernel
-def inverse(matrix: Array) -> Array:
+def inverse(matrix: Floats) -> Floats:
     """The inverse of an M-matrix, such as I − R."""
     result = np.empty(matrix.shape)
     assign(result, 1.0, matrix)
@@ -33,7 +27,7 @@ def inverse(matrix: Array) -> Array:
 
 
 @kernel
-def _powers_for(rate: Array, levels: Array) -> Array:
+def _powers_for(rate: Floats, levels: Floats) -> Floats:
     largest = 0.0
     for level in levels:
         largest = max(largest, level)
@@ -49,7 +43,7 @@ def _split(level: float, top: int) -> tuple[int, int]:
 
 
 @kernel
-def level_vectors(probabilities: Array, rate: Array, levels: Array) -> Array:
+def level_vectors(probabilities: Floats, rate: Floats, levels: Floats) -> Floats:
     """The probabilities of the phases of each of `levels`; 0 unless that is a whole number."""
     powers, result = _powers_for(rate, levels), np.zeros((len(levels), len(rate)))
     rows = np.empty((len(powers) + 1, len(rate)))
@@ -62,8 +56,8 @@ def level_vectors(probabilities: Array, rate: Array, levels: Array) -> Array:
 
 @kernel
 def level_vectors_adjoint(
-    probabilities: Array, rate: Array, levels: Array, cotangent: Array
-) -> tuple[Array, Array]:
+    probabilities: Floats, rate: Floats, levels: Floats, cotangent: Floats
+) -> tuple[Floats, Floats]:
     """The cotangents of `probabilities` and `rate`."""
     powers = _powers_for(rate, levels)
     of_probabilities, of_powers = np.zeros(probabilities.shape), np.zeros(powers.shape)
@@ -76,7 +70,7 @@ def level_vectors_adjoint(
 
 
 @kernel
-def tail_sums(probabilities: Array, rate: Array) -> Array:
+def tail_sums(probabilities: Floats, rate: Floats) -> Floats:
     """Two rows: Σ p Rʲ and Σ j p Rʲ over j ≥ 1, where p is the last given level."""
     sums, visits = np.empty((2, len(rate))), geometric_sum(rate)
     row_times(probabilities[-1], rate, sums[1])
@@ -86,7 +80,7 @@ def tail_sums(probabilities: Array, rate: Array) -> Array:
 
 
 @kernel
-def level_quantiles(probabilities: Array, rate: Array, shares: Array) -> Array:
+def level_quantiles(probabilities: Floats, rate: Floats, shares: Floats) -> Floats:
     """The least level whose cumulative probability reaches each of `shares`."""
     top, m = len(probabilities) - 1, len(rate)
     powers, tail = binary_powers(rate, np.inf), tail_sums(probabilities, rate)[:1]

@@ -8,9 +8,9 @@ repeat, or zeros if the chain ends there.
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.linalg.dense import (
-    Array,
     add,
     add_product_transposed,
     add_transposed_product,
@@ -28,7 +28,7 @@ _HUGE = 2.0**300
 
 @kernel(_nrt=False)
 def _censor(
-    up: Array, local: Array, down: Array, rate: Array, sojourns: Array, rates: Array
+    up: Floats, local: Floats, down: Floats, rate: Floats, sojourns: Floats, rates: Floats
 ) -> None:
     """From the top down: each level's R, and its sojourn times before the level below is reached.
 
@@ -53,7 +53,7 @@ def _censor(
 
 
 @kernel
-def geometric_sum(rate: Array) -> Array:
+def geometric_sum(rate: Floats) -> Floats:
     """I + R + R² + …"""
     m = len(rate)
     total = np.empty((m, m))
@@ -65,7 +65,7 @@ def geometric_sum(rate: Array) -> Array:
 
 
 @kernel
-def _masses(growth: Array) -> Array:
+def _masses(growth: Floats) -> Floats:
     """Running products of `growth`, from 1, up to a common factor that keeps them in range."""
     masses, exponents = np.empty(len(growth)), np.empty(len(growth))
     mass, exponent, largest = 1.0, 0.0, 0.0
@@ -84,8 +84,8 @@ def _masses(growth: Array) -> Array:
 
 @kernel
 def _solve(
-    up: Array, local: Array, down: Array, rate: Array
-) -> tuple[Array, Array, Array, Array, Array]:
+    up: Floats, local: Floats, down: Floats, rate: Floats
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """Each level's sojourn times, R, mix of phases, mass over that of the one before, and mass."""
     levels, m, _ = local.shape
     sojourns, rates = np.empty((levels, m, m)), np.empty((levels, m, m))
@@ -119,7 +119,7 @@ def _solve(
 
 
 @kernel
-def solve_levels(up: Array, local: Array, down: Array, rate: Array) -> Array:
+def solve_levels(up: Floats, local: Floats, down: Floats, rate: Floats) -> Floats:
     """The probabilities (levels, phases). With those of the geometric tail, they sum to 1."""
     _, _, mixes, _, masses = _solve(up, local, down, rate)
     for n in range(len(mixes)):
@@ -130,8 +130,8 @@ def solve_levels(up: Array, local: Array, down: Array, rate: Array) -> Array:
 
 @kernel
 def solve_levels_adjoint(
-    up: Array, local: Array, down: Array, rate: Array, cotangent: Array
-) -> tuple[Array, Array, Array, Array]:
+    up: Floats, local: Floats, down: Floats, rate: Floats, cotangent: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
     """The cotangents of the arguments of `solve_levels`; 0 for the entries that it ignores."""
     levels, m, _ = local.shape
     top = levels - 1

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.linalg.dense import (
-    Array,
     add_product_transposed,
     add_transposed_product,
     assign,
@@ -19,7 +19,7 @@ QUANTILE_ROUNDING = 1e-13  # a cumulative probability this close to q has reache
 
 
 @kernel
-def binary_powers(rate: Array, largest: float) -> Array:
+def binary_powers(rate: Floats, largest: float) -> Floats:
     """R, R², R⁴, …: enough to make any power up to `largest`, or until they vanish."""
     powers = np.empty((DIGITS, len(rate), len(rate)))
     assign(powers[0], 1.0, rate)
@@ -31,7 +31,7 @@ def binary_powers(rate: Array, largest: float) -> Array:
 
 
 @kernel
-def powers_adjoint(powers: Array, of_powers: Array) -> Array:
+def powers_adjoint(powers: Floats, of_powers: Floats) -> Floats:
     """The cotangent of R. `of_powers` is spoilt."""
     for digit in range(len(powers) - 1, 0, -1):
         add_product_transposed(of_powers[digit], powers[digit - 1], of_powers[digit - 1])
@@ -40,7 +40,7 @@ def powers_adjoint(powers: Array, of_powers: Array) -> Array:
 
 
 @kernel(_nrt=False)
-def climb(row: Array, powers: Array, steps: int, rows: Array) -> int:
+def climb(row: Floats, powers: Floats, steps: int, rows: Floats) -> int:
     """Fill `rows` with `row` after each factor of R to the `steps`, and say which is the last.
 
     `rows` is one longer than `powers`.
@@ -56,8 +56,8 @@ def climb(row: Array, powers: Array, steps: int, rows: Array) -> int:
 
 @kernel
 def climb_adjoint(
-    row: Array, powers: Array, steps: int, cotangent: Array, of_powers: Array
-) -> Array:
+    row: Floats, powers: Floats, steps: int, cotangent: Floats, of_powers: Floats
+) -> Floats:
     """The cotangent of `row`, from that of the climb's end. Adds to that of `powers`."""
     rows, of_rows = np.empty((len(powers) + 1, len(row))), np.empty((len(powers) + 1, len(row)))
     count = climb(row, powers, steps, rows)
@@ -72,7 +72,7 @@ def climb_adjoint(
 
 
 @kernel
-def steps_while_above(row: Array, powers: Array, least: float) -> int:
+def steps_while_above(row: Floats, powers: Floats, least: float) -> int:
     """The highest power of R after which `row` still sums to more than `least`."""
     rows, steps = np.empty((2, len(row))), 0
     assign(rows[0], 1.0, row)

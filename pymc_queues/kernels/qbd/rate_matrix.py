@@ -4,10 +4,10 @@
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.compiler.primitives import MOST_ROWS
 from pymc_queues.kernels.linalg.dense import (
-    Array,
     add,
     add_product_transposed,
     assign,
@@ -26,7 +26,7 @@ _LEAST_RELATIVE_DRIFT = 1e-13  # a smaller one is rounding error about a load of
 
 
 @kernel
-def level_flows(up: Array, local: Array, down: Array) -> tuple[float, float]:
+def level_flows(up: Floats, local: Floats, down: Floats) -> tuple[float, float]:
     """The mean rates at which the level rises and falls, far from the boundary."""
     m = len(local)
     generator = np.empty((m, m))
@@ -43,14 +43,14 @@ def level_flows(up: Array, local: Array, down: Array) -> tuple[float, float]:
 
 
 @kernel
-def is_stable(up: Array, local: Array, down: Array) -> bool:
+def is_stable(up: Floats, local: Floats, down: Floats) -> bool:
     """The drift test: whether the level falls faster than it rises."""
     rising, falling = level_flows(up, local, down)
     return rising < falling * (1 - _LEAST_RELATIVE_DRIFT)
 
 
 @kernel(_nrt=False)
-def _leak(up: Array, local: Array, down: Array, i: int) -> float:
+def _leak(up: Floats, local: Floats, down: Floats, i: int) -> float:
     """What row `i` of the blocks lacks of summing to 0, unless that is only rounding error."""
     total = 0.0
     for j in range(len(local)):
@@ -59,7 +59,7 @@ def _leak(up: Array, local: Array, down: Array, i: int) -> float:
 
 
 @kernel(_nrt=False)
-def _forgets_its_start(fall: Array) -> bool:
+def _forgets_its_start(fall: Floats) -> bool:
     """Whether the rows are in proportion, so that a fall's last phase is free of its first."""
     first = magnitude(fall[0])
     for i in range(1, len(fall)):
@@ -71,7 +71,7 @@ def _forgets_its_start(fall: Array) -> bool:
 
 
 @kernel(_nrt=False)
-def _add_later_falls(passage: Array, climb: Array, fall: Array) -> None:
+def _add_later_falls(passage: Floats, climb: Floats, fall: Floats) -> None:
     """In a stable process every climb ends in a fall, and here all falls end alike."""
     first = magnitude(fall[0])
     for i in range(len(fall)):
@@ -81,7 +81,7 @@ def _add_later_falls(passage: Array, climb: Array, fall: Array) -> None:
 
 
 @kernel(_nrt=False)
-def _reduce(up: Array, local: Array, down: Array, passage: Array, work: Array) -> None:
+def _reduce(up: Floats, local: Floats, down: Floats, passage: Floats, work: Floats) -> None:
     """Logarithmic reduction. Diagonals come from row sums, which keeps loads near 1 accurate."""
     m = len(local)
     rise, fall, climb, stay = work[0], work[1], work[2], work[3]
@@ -129,7 +129,7 @@ def _reduce(up: Array, local: Array, down: Array, passage: Array, work: Array) -
 
 
 @kernel
-def passage_matrix(up: Array, local: Array, down: Array) -> Array:
+def passage_matrix(up: Floats, local: Floats, down: Floats) -> Floats:
     """G, the phase in which the level below is first reached."""
     m = len(local)
     passage = np.empty((m, m))
@@ -138,7 +138,7 @@ def passage_matrix(up: Array, local: Array, down: Array) -> Array:
 
 
 @kernel
-def sojourn_matrix(up: Array, local: Array, down: Array, passage: Array) -> Array:
+def sojourn_matrix(up: Floats, local: Floats, down: Floats, passage: Floats) -> Floats:
     """−(local + up G)⁻¹, the time in each phase of a level before the one below is reached."""
     m = len(local)
     sojourn = np.empty((m, m))
@@ -155,7 +155,7 @@ def sojourn_matrix(up: Array, local: Array, down: Array, passage: Array) -> Arra
 
 
 @kernel
-def rate_matrix(up: Array, local: Array, down: Array) -> Array:
+def rate_matrix(up: Floats, local: Floats, down: Floats) -> Floats:
     """R by logarithmic reduction. Its spectral radius is 1 if the process is unstable."""
     rate = passage_matrix(up, local, down)
     multiply(up, sojourn_matrix(up, local, down, rate), rate)
@@ -163,7 +163,7 @@ def rate_matrix(up: Array, local: Array, down: Array) -> Array:
 
 
 @kernel
-def rate_matrix_by_substitution(up: Array, local: Array, down: Array) -> Array:
+def rate_matrix_by_substitution(up: Floats, local: Floats, down: Floats) -> Floats:
     """R as the limit of ``R ← (up + R² down) (−local)⁻¹`` from 0, which it nears linearly."""
     m = len(local)
     rate, work = np.zeros((m, m)), np.empty((4, m, m))
@@ -185,7 +185,7 @@ def rate_matrix_by_substitution(up: Array, local: Array, down: Array) -> Array:
 
 
 @kernel
-def solve_stein(left: Array, constant: Array, right: Array) -> Array:
+def solve_stein(left: Floats, constant: Floats, right: Floats) -> Floats:
     """X = constant + left X right, summed by doubling."""
     m = len(constant)
     total, work = np.empty((m, m)), np.empty((4, m, m))
@@ -210,8 +210,8 @@ def solve_stein(left: Array, constant: Array, right: Array) -> Array:
 
 @kernel
 def rate_matrix_adjoint(
-    local: Array, down: Array, rate: Array, cotangent: Array
-) -> tuple[Array, Array, Array]:
+    local: Floats, down: Floats, rate: Floats, cotangent: Floats
+) -> tuple[Floats, Floats, Floats]:
     """The cotangents of `up`, `local` and `down`, by differentiating R's equation.
 
     With N = −(local + R down)⁻¹, that of `up` is W Nᵀ, where W = cotangent + Rᵀ W (down N)ᵀ.

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array, add, assign
+from pymc_queues.kernels.linalg.dense import add, assign
 from pymc_queues.kernels.linalg.markov import stationary_adjoint, stationary_vector
 from pymc_queues.kernels.modulated.measures.rates import MOVES, is_valid
 from pymc_queues.kernels.time_varying.transient import (
@@ -15,8 +16,8 @@ from pymc_queues.kernels.time_varying.transient import (
 
 @kernel
 def _solve(
-    rates: Array, servers: int, capacity: int, times: Array, initial: int, environment: Array
-) -> tuple[Array, Array, Array, Distributions]:
+    rates: Floats, servers: int, capacity: int, times: Floats, initial: int, environment: Floats
+) -> tuple[Floats, Floats, Floats, Distributions]:
     """Each gap's rates, servers and duration, and the distributions at time 0 and at `times`."""
     count, states = len(times), rates.shape[1]
     if len(environment) not in (0, states):
@@ -35,7 +36,7 @@ def _solve(
 
 @kernel
 def transient_width(
-    rates: Array, servers: int, capacity: int, times: Array, initial: int, environment: Array
+    rates: Floats, servers: int, capacity: int, times: Floats, initial: int, environment: Floats
 ) -> int:
     """One more than the greatest size that has any probability at one of `times`."""
     width = 1
@@ -46,14 +47,14 @@ def transient_width(
 
 @kernel
 def transient_pmf(
-    rates: Array,
+    rates: Floats,
     servers: int,
     capacity: int,
-    times: Array,
+    times: Floats,
     initial: int,
-    environment: Array,
-    sizes: Array,
-) -> Array:
+    environment: Floats,
+    sizes: Floats,
+) -> Floats:
     """The probabilities (time, size). An empty `environment` is the stationary one."""
     found = _solve(rates, servers, capacity, times, initial, environment)[3]
     result = np.full((len(times), len(sizes)), np.nan)
@@ -69,15 +70,15 @@ def transient_pmf(
 
 @kernel
 def transient_pmf_adjoint(
-    rates: Array,
+    rates: Floats,
     servers: int,
     capacity: int,
-    times: Array,
+    times: Floats,
     initial: int,
-    environment: Array,
-    sizes: Array,
-    cotangent: Array,
-) -> tuple[Array, Array]:
+    environment: Floats,
+    sizes: Floats,
+    cotangent: Floats,
+) -> tuple[Floats, Floats]:
     """The cotangents of `rates` and `environment`."""
     repeated, staff, durations, found = _solve(
         rates, servers, capacity, times, initial, environment

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.measures.rates import MOVES
 from pymc_queues.kernels.qbd.powers import QUANTILE_ROUNDING
 from pymc_queues.kernels.time_varying.transient import (
@@ -30,13 +30,13 @@ class Schedule(NamedTuple):
     The last gap never ends.
     """
 
-    rates: Array
+    rates: Floats
     servers: NDArray[Any]
-    durations: Array
+    durations: Floats
 
 
 @kernel
-def make_schedule(rates: Array, servers: Array, times: Array) -> Schedule:
+def make_schedule(rates: Floats, servers: Floats, times: Floats) -> Schedule:
     """The schedule, with no entries if the arguments are no queue's."""
     count = len(times)
     if len(rates) != count - 1 or count < 2:
@@ -68,8 +68,8 @@ def sizes_through_time(schedule: Schedule, initial: int) -> Distributions:
 
 @kernel
 def schedule_adjoint(
-    schedule: Schedule, found: Distributions, cotangents: list[Array], of_packed: Array, gaps: int
-) -> Array:
+    schedule: Schedule, found: Distributions, cotangents: list[Floats], of_packed: Floats, gaps: int
+) -> Floats:
     """The cotangent of `rates`, from those of the distributions and of the packed rates."""
     of_rates = np.zeros((gaps, MOVES))
     if len(found):
@@ -89,7 +89,7 @@ def counts_in_means(size: int, servers: int) -> tuple[float, float, float, float
 
 
 @kernel
-def _quantile(least: int, probabilities: Array, share: float) -> float:
+def _quantile(least: int, probabilities: Floats, share: float) -> float:
     if not 0 < share <= 1:
         return 0.0 if share == 0 else np.nan
     reached = 0.0
@@ -102,8 +102,8 @@ def _quantile(least: int, probabilities: Array, share: float) -> float:
 
 @kernel
 def size_measures(
-    rates: Array, servers: Array, times: Array, initial: int, measure: int, points: Array
-) -> Array:
+    rates: Floats, servers: Floats, times: Floats, initial: int, measure: int, points: Floats
+) -> Floats:
     """SIZE_MEANS, for which `points` is only as long, or the PMF or QUANTILE at `points`."""
     schedule = make_schedule(rates, servers, times)
     found, result = (
@@ -136,14 +136,14 @@ def size_measures(
 
 @kernel
 def size_measures_adjoint(
-    rates: Array,
-    servers: Array,
-    times: Array,
+    rates: Floats,
+    servers: Floats,
+    times: Floats,
     initial: int,
     measure: int,
-    points: Array,
-    cotangent: Array,
-) -> Array:
+    points: Floats,
+    cotangent: Floats,
+) -> Floats:
     """The cotangent of `rates`."""
     schedule = make_schedule(rates, servers, times)
     found = sizes_through_time(schedule, initial)

@@ -6,9 +6,9 @@ customer who came last.
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.linalg.banded_flow import BELOW, OWN, SOURCE, flow, flow_adjoint
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.measures.rates import (
     ABANDON,
     SERVICE,
@@ -22,7 +22,7 @@ _FOREVER = 1e12  # in services or abandonments; the equation settles long before
 
 
 @kernel
-def durations_ahead(schedule: Schedule, first: int, horizon: float) -> Array:
+def durations_ahead(schedule: Schedule, first: int, horizon: float) -> Floats:
     """The time spent in each gap from `first` on, until `horizon` has passed."""
     rates, servers, durations = schedule
     last, left = first, horizon
@@ -43,7 +43,7 @@ def _follows_service(outcome: int) -> bool:
 
 
 @kernel
-def _equation(rates: Array, servers: int, base: int, count: int, outcome: int) -> Array:
+def _equation(rates: Floats, servers: int, base: int, count: int, outcome: int) -> Floats:
     bands = np.zeros((4, 1, count))
     for n in range(count):
         waits = base + n >= servers
@@ -56,7 +56,7 @@ def _equation(rates: Array, servers: int, base: int, count: int, outcome: int) -
 
 
 @kernel
-def _with_served(values: Array, count: int, outcome: int, value: float) -> Array:
+def _with_served(values: Floats, count: int, outcome: int, value: float) -> Floats:
     """A copy in which the first `count` places, which are in service, have `value`."""
     values = values.copy()
     for n in range(0 if _follows_service(outcome) else min(count, values.shape[1])):
@@ -71,8 +71,8 @@ def _on_service(outcome: int) -> float:
 
 @kernel
 def prospects(
-    schedule: Schedule, first: int, spent: Array, most: int, outcome: int
-) -> tuple[int, Array]:
+    schedule: Schedule, first: int, spent: Floats, most: int, outcome: int
+) -> tuple[int, Floats]:
     """The mean `outcome` (gap, 1, number ahead) of an arrival at the start of each gap.
 
     The numbers ahead run up to `most` from the returned base, which stands for all below it too.
@@ -97,12 +97,12 @@ def prospects(
 def prospects_adjoint(
     schedule: Schedule,
     first: int,
-    spent: Array,
+    spent: Floats,
     outcome: int,
     base: int,
-    values: Array,
-    of_values: Array,
-    of_packed: Array,
+    values: Floats,
+    of_values: Floats,
+    of_packed: Floats,
 ) -> float:
     """Add to the cotangent of the packed rates, and return that of the horizon."""
     count, no_mixing, of_horizon = values.shape[2], np.zeros((1, 1)), 0.0
@@ -128,7 +128,7 @@ def prospects_adjoint(
 
 
 @kernel
-def expected(least: int, probabilities: Array, base: int, values: Array) -> float:
+def expected(least: int, probabilities: Floats, base: int, values: Floats) -> float:
     """The mean of one gap's `prospects` over what an arrival finds."""
     total = 0.0
     for n in range(probabilities.shape[1]):
@@ -139,12 +139,12 @@ def expected(least: int, probabilities: Array, base: int, values: Array) -> floa
 @kernel
 def expected_adjoint(
     least: int,
-    probabilities: Array,
+    probabilities: Floats,
     base: int,
-    values: Array,
+    values: Floats,
     cotangent: float,
-    of_probabilities: Array,
-    of_values: Array,
+    of_probabilities: Floats,
+    of_values: Floats,
 ) -> None:
     """Add to the cotangents of `probabilities` and `values`."""
     for n in range(probabilities.shape[1]):

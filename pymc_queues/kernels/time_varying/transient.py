@@ -5,6 +5,7 @@ A distribution is the least size that it holds, and the probabilities (state, si
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.linalg.banded_flow import (
     ABOVE,
@@ -17,7 +18,7 @@ from pymc_queues.kernels.linalg.banded_flow import (
     has_settled,
     poisson_bound,
 )
-from pymc_queues.kernels.linalg.dense import Array, add
+from pymc_queues.kernels.linalg.dense import add
 from pymc_queues.kernels.modulated.measures.rates import (
     ARRIVAL,
     MOVES,
@@ -30,11 +31,11 @@ from pymc_queues.kernels.modulated.measures.rates import (
 MOST_WORK = 3e10  # states × sizes × jumps
 _STEPS_TO_SETTLE = 300
 
-type Distributions = list[tuple[int, Array]]
+type Distributions = list[tuple[int, Floats]]
 
 
 @kernel
-def cut(least: int, values: Array, first: int, count: int) -> Array:
+def cut(least: int, values: Floats, first: int, count: int) -> Floats:
     """The part of `values` for `count` sizes from `first` on, with zeros where it has none."""
     result = np.zeros((len(values), count))
     start = max(first, least)
@@ -45,7 +46,7 @@ def cut(least: int, values: Array, first: int, count: int) -> Array:
 
 
 @kernel
-def _trimmed(least: int, probabilities: Array) -> tuple[int, Array]:
+def _trimmed(least: int, probabilities: Floats) -> tuple[int, Floats]:
     first, last = 0, probabilities.shape[1] - 1
     below = above = 0.0
     while first < last:
@@ -67,7 +68,7 @@ def _trimmed(least: int, probabilities: Array) -> tuple[int, Array]:
 
 @kernel
 def _plan(
-    rates: Array, servers: int, capacity: int, least: int, most: int, left: float
+    rates: Floats, servers: int, capacity: int, least: int, most: int, left: float
 ) -> tuple[int, int, float, float]:
     """The next step: its window's first size and length, its duration, and its rate of jumps."""
     rising = falling = fastest = 0.0
@@ -83,8 +84,8 @@ def _plan(
 
 @kernel
 def _equation(
-    rates: Array, servers: int, capacity: int, first: int, count: int
-) -> tuple[Array, Array]:
+    rates: Floats, servers: int, capacity: int, first: int, count: int
+) -> tuple[Floats, Floats]:
     states = rates.shape[1]
     bands, mixing = np.zeros((4, states, count)), np.empty((states, states))
     for k in range(states):
@@ -104,16 +105,16 @@ def _equation(
 
 @kernel
 def _advance(
-    rates: Array,
+    rates: Floats,
     servers: int,
     capacity: int,
     least: int,
-    probabilities: Array,
+    probabilities: Floats,
     duration: float,
     work: float,
-    steps: list[tuple[int, Array, float]],
+    steps: list[tuple[int, Floats, float]],
     record: bool,
-) -> tuple[int, Array, float]:
+) -> tuple[int, Floats, float]:
     """The distribution after `duration`, and the `work` so far: inf if it would pass MOST_WORK.
 
     With `record`, each step's start and duration are appended to `steps`.
@@ -141,14 +142,14 @@ def _advance(
 
 @kernel
 def _step_adjoint(
-    rates: Array,
+    rates: Floats,
     servers: int,
     capacity: int,
-    step: tuple[int, Array, float],
+    step: tuple[int, Floats, float],
     least: int,
-    cotangent: Array,
-    of_rates: Array,
-) -> Array:
+    cotangent: Floats,
+    of_rates: Floats,
+) -> Floats:
     """Take a cotangent back over one of `_advance`'s steps, and add to `of_rates`."""
     first, start, duration = step
     states, count = start.shape
@@ -172,7 +173,7 @@ def _step_adjoint(
 
 @kernel
 def distributions(
-    rates: Array, servers: Array, capacity: int, durations: Array, least: int, start: Array
+    rates: Floats, servers: Floats, capacity: int, durations: Floats, least: int, start: Floats
 ) -> Distributions:
     """The distribution at the start and after each gap; fewer if the work would be too great.
 
@@ -199,14 +200,14 @@ def distributions(
 
 @kernel
 def distributions_adjoint(
-    rates: Array,
-    servers: Array,
+    rates: Floats,
+    servers: Floats,
     capacity: int,
-    durations: Array,
+    durations: Floats,
     found: Distributions,
-    cotangents: list[Array],
-    of_rates: Array,
-) -> Array:
+    cotangents: list[Floats],
+    of_rates: Floats,
+) -> Floats:
     """Add to `of_rates`, and return the cotangent of `start`."""
     cotangent, record = cotangents[-1], np.bool_(True)
     for i in range(len(found) - 2, -1, -1):

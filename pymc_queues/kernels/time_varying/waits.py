@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array, add, assign
+from pymc_queues.kernels.linalg.dense import add, assign
 from pymc_queues.kernels.linalg.quantile_search import GUESS, refine_search, start_search
 from pymc_queues.kernels.modulated.measures.rates import ABANDON, SERVICE
 from pymc_queues.kernels.time_varying.sizes import (
@@ -35,7 +36,7 @@ _NEGLIGIBLE_CHANCE = 1e-12
 @kernel
 def _until_the_end(
     schedule: Schedule, found: Distributions, outcome: int
-) -> tuple[Array, int, Array]:
+) -> tuple[Floats, int, Floats]:
     most, first = 0, np.int64(0)
     for least, probabilities in found:
         most = max(most, least + probabilities.shape[1] - 1)
@@ -45,7 +46,7 @@ def _until_the_end(
 
 
 @kernel
-def mean_outcomes(schedule: Schedule, found: Distributions, outcome: int) -> Array:
+def mean_outcomes(schedule: Schedule, found: Distributions, outcome: int) -> Floats:
     """The mean `outcome` of an arrival at each time, which is inf if a wait may never end."""
     spent, base, values = _until_the_end(schedule, found, outcome)
     means = np.empty(len(found))
@@ -62,7 +63,7 @@ def mean_outcomes(schedule: Schedule, found: Distributions, outcome: int) -> Arr
 
 @kernel
 def share_within(
-    schedule: Schedule, i: int, distribution: tuple[int, Array], t: float, outcome: int
+    schedule: Schedule, i: int, distribution: tuple[int, Floats], t: float, outcome: int
 ) -> float:
     """The chance that the wait of an arrival at time `i` has `outcome` by `t` later."""
     if not t >= 0:
@@ -74,7 +75,7 @@ def share_within(
 
 
 @kernel
-def _quantile(schedule: Schedule, i: int, distribution: tuple[int, Array], share: float) -> float:
+def _quantile(schedule: Schedule, i: int, distribution: tuple[int, Floats], share: float) -> float:
     if not 0 <= share <= 1:
         return np.nan
     ended = np.int64(ENDED)
@@ -94,8 +95,8 @@ def _quantile(schedule: Schedule, i: int, distribution: tuple[int, Array], share
 
 @kernel
 def wait_measures(
-    rates: Array, servers: Array, times: Array, initial: int, measure: int, points: Array
-) -> Array:
+    rates: Floats, servers: Floats, times: Floats, initial: int, measure: int, points: Floats
+) -> Floats:
     """WAIT_MEANS, for which `points` is only as long, or another `measure` at `points`."""
     schedule = make_schedule(rates, servers, times)
     found, result = (
@@ -119,8 +120,8 @@ def wait_measures(
 
 @kernel
 def _share_slopes(
-    schedule: Schedule, i: int, distribution: tuple[int, Array], t: float, outcome: int
-) -> tuple[Array, Array, float]:
+    schedule: Schedule, i: int, distribution: tuple[int, Floats], t: float, outcome: int
+) -> tuple[Floats, Floats, float]:
     """The slopes of `share_within` in the probabilities, the rates from gap `i` on, and `t`."""
     least, probabilities = distribution
     spent, first = durations_ahead(schedule, i, t), np.int64(0)
@@ -135,15 +136,15 @@ def _share_slopes(
 
 @kernel
 def wait_measures_adjoint(
-    rates: Array,
-    servers: Array,
-    times: Array,
+    rates: Floats,
+    servers: Floats,
+    times: Floats,
     initial: int,
     measure: int,
-    points: Array,
-    result: Array,
-    cotangent: Array,
-) -> tuple[Array, Array]:
+    points: Floats,
+    result: Floats,
+    cotangent: Floats,
+) -> tuple[Floats, Floats]:
     """The cotangents of `rates` and `points`."""
     schedule = make_schedule(rates, servers, times)
     found = sizes_through_time(schedule, initial)

@@ -15,8 +15,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.steps import (
     ITEM,
     KIND,
@@ -30,12 +30,11 @@ from pymc_queues.kernels.workforce.steps import (
     TOOK,
     TURNS,
     UNWATCHED,
-    Integers,
 )
 
 type Records = NDArray[np.void]
 # The habits of each row, their factors by level, the rates, and the table of `decays`.
-type Parameters = tuple[Array, Array, Array, Records]
+type Parameters = tuple[Floats, Floats, Floats, Records]
 
 PHASES, AWAY = 3, 2
 LEAVING, WANDER = 3, 4  # the columns of the habits, after the odds of each phase
@@ -61,7 +60,7 @@ TAPE_RECORD = _record(*_STATE, *_MIXING, "busy", "unmixed")
 
 
 @kernel
-def decays(rates: Array, lengths: Array) -> Records:
+def decays(rates: Floats, lengths: Floats) -> Records:
     """For each length, the chance that each phase outlasts it."""
     table = np.empty(len(lengths), DECAYS)
     for place, length in enumerate(lengths):
@@ -182,13 +181,13 @@ def workspace(bounds: Integers) -> tuple[Records, Records]:
 @kernel
 def draw_waiting_counts(
     rng: np.random.Generator,
-    habits: Array,
-    factors: Array,
-    rates: Array,
-    lengths: Array,
+    habits: Floats,
+    factors: Floats,
+    rates: Floats,
+    lengths: Floats,
     steps: Integers,
     bounds: Integers,
-) -> Array:
+) -> Floats:
     """How many calls of each window find idle agents but none free, each given the log so far."""
     parameters, (slots, tape) = (habits, factors, rates, decays(rates, lengths)), workspace(bounds)
     counts, nobody = np.zeros(len(bounds)), 1.0

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.filter import (
     AWAY,
     DECAYS,
@@ -36,7 +36,6 @@ from pymc_queues.kernels.workforce.steps import (
     STAYS,
     TOOK,
     TURNS,
-    Integers,
 )
 
 # A slot's cotangents, and the product of its state with the state's cotangent.
@@ -154,8 +153,13 @@ def _pull_back(
 
 @kernel
 def availability_logp(
-    habits: Array, factors: Array, rates: Array, lengths: Array, steps: Integers, bounds: Integers
-) -> tuple[float, Array, Array, Array]:
+    habits: Floats,
+    factors: Floats,
+    rates: Floats,
+    lengths: Floats,
+    steps: Integers,
+    bounds: Integers,
+) -> tuple[float, Floats, Floats, Floats]:
     """The log likelihood, and its gradient in the first three arguments.
 
     An idle spell has the `habits` of its agent's row times the `factors` of the centre's level:

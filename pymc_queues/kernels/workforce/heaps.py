@@ -1,12 +1,11 @@
 """A binary heap of items by their times, in arrays that the caller owns."""
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array
-from pymc_queues.kernels.workforce.steps import Integers
 
 
 @kernel(_nrt=False)
-def sift(heap: Integers, place: Integers, due: Array, size: int, at: int) -> None:
+def sift(heap: Integers, place: Integers, due: Floats, size: int, at: int) -> None:
     """Move the item at position `at` to where its time belongs. `place` is the heap's inverse."""
     item = heap[at]
     while at > 0 and due[heap[(at - 1) // 2]] > due[item]:
@@ -24,7 +23,7 @@ def sift(heap: Integers, place: Integers, due: Array, size: int, at: int) -> Non
 
 
 @kernel(_nrt=False)
-def push(heap: Integers, place: Integers, due: Array, size: int, item: int) -> int:
+def push(heap: Integers, place: Integers, due: Floats, size: int, item: int) -> int:
     """Add an item, and return the new size."""
     heap[size] = item
     sift(heap, place, due, size + 1, size)
@@ -32,7 +31,7 @@ def push(heap: Integers, place: Integers, due: Array, size: int, item: int) -> i
 
 
 @kernel(_nrt=False)
-def remove(heap: Integers, place: Integers, due: Array, size: int, item: int) -> int:
+def remove(heap: Integers, place: Integers, due: Floats, size: int, item: int) -> int:
     """Take an item out, and return the new size."""
     size -= 1
     if place[item] < size:

@@ -1,16 +1,14 @@
 """What a log leaves to be worked out: whose spell a call is in, and who was passed over for it."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array
-from pymc_queues.kernels.workforce.steps import Integers
 
 
 @kernel
 def seat_calls(
-    rng: np.random.Generator, calls: Array, caller: Integers, spells: Array, grace: float
+    rng: np.random.Generator, calls: Floats, caller: Integers, spells: Floats, grace: float
 ) -> Integers:
     """The unnamed spell that each call falls to, or -1 if all on duty are talking.
 
@@ -47,8 +45,8 @@ def seat_calls(
 
 @kernel
 def contests(
-    arrival: Array, leaves: Array, group: Integers, answers: Integers, takes: NDArray[np.bool_]
-) -> tuple[Integers, Array]:
+    arrival: Floats, leaves: Floats, group: Integers, answers: Integers, takes: Mask
+) -> tuple[Integers, Floats]:
     """Each time that an agent chose between the first callers of two types that they take.
 
     `answers` has rows of (call, row of `takes`) in order of answer. Returns the chosen type and

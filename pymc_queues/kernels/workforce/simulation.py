@@ -4,14 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.filter import AWAY, PHASES
 from pymc_queues.kernels.workforce.heaps import push, remove, sift
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, crew_level, queue_level
-from pymc_queues.kernels.workforce.steps import Integers
 
 _TALKING, _UNAVAILABLE, _FREE = range(3)
 
@@ -22,12 +20,14 @@ class Calls(NamedTuple):
     Its chance is drawn beforehand, so that two rosters can be tried on the same calls.
     """
 
-    arrival: Array
-    closes: Array  # when the centre stops answering it
-    patience: Array  # the cumulative hazard at which it hangs up
-    work: Array  # its talk time, with an agent of speed 1
-    ring: Array  # how long a free agent takes to pick it up
-    after: Array  # of shape (calls, 2): uniform draws for the phase that follows it, and its length
+    arrival: Floats
+    closes: Floats  # when the centre stops answering it
+    patience: Floats  # the cumulative hazard at which it hangs up
+    work: Floats  # its talk time, with an agent of speed 1
+    ring: Floats  # how long a free agent takes to pick it up
+    after: (
+        Floats  # of shape (calls, 2): uniform draws for the phase that follows it, and its length
+    )
     group: Integers
     queue: Integers  # the column of `takes` that says who may answer it
     day: Integers
@@ -36,39 +36,39 @@ class Calls(NamedTuple):
 class Agents(NamedTuple):
     """One entry for each spell on duty, in order of start."""
 
-    start: Array
-    stop: Array  # a call that ends after this is the spell's last
-    end: Array
-    speed: Array
-    habits: Array  # of shape (spells, 4): the odds of each phase after a call, and `wander`
-    takes: NDArray[np.bool_]  # of shape (spells, queues)
+    start: Floats
+    stop: Floats  # a call that ends after this is the spell's last
+    end: Floats
+    speed: Floats
+    habits: Floats  # of shape (spells, 4): the odds of each phase after a call, and `wander`
+    takes: Mask  # of shape (spells, queues)
     earlier: Integers = np.empty(0, np.int64)  # if given, the same agent's spell before, or -1
 
 
 class Patience(NamedTuple):
     """A stepwise hazard for each group, times a factor for the level of the queue on joining."""
 
-    edges: Array
-    rates: Array
-    by_queue: Array
+    edges: Floats
+    rates: Floats
+    by_queue: Floats
 
 
 class Habits(NamedTuple):
     """What holds for the whole centre."""
 
     patience: Patience
-    phase_rates: Array
-    by_day: Array  # of shape (days, 4): factors on the agents' habits
-    by_level: Array  # the same, of shape (queue levels, crew levels, 4)
-    hurry: Array  # by queue level: a factor on the rate of coming back from away
-    head_start: Array  # by queue
+    phase_rates: Floats
+    by_day: Floats  # of shape (days, 4): factors on the agents' habits
+    by_level: Floats  # the same, of shape (queue levels, crew levels, 4)
+    hurry: Floats  # by queue level: a factor on the rate of coming back from away
+    head_start: Floats  # by queue
     choice_noise: float  # the scale of Gumbel noise on the waits, when queues compete
     gap: float  # of a roster judged from calls, or infinite
-    absence: Array = np.ones(len(CREW_LEVELS))  # by crew level: a factor on an absence's length
+    absence: Floats = np.ones(len(CREW_LEVELS))  # by crew level: a factor on an absence's length
 
 
 @kernel(_nrt=False, inline="always")
-def time_of_hazard(edges: Array, rates: Array, row: int, cumulative: float) -> float:
+def time_of_hazard(edges: Floats, rates: Floats, row: int, cumulative: float) -> float:
     """When a stepwise hazard adds up to `cumulative`."""
     time = 0.0
     for step in range(len(edges)):
@@ -80,7 +80,7 @@ def time_of_hazard(edges: Array, rates: Array, row: int, cumulative: float) -> f
 
 
 @kernel
-def times_of_hazards(edges: Array, rates: Array, rows: Integers, cumulative: Array) -> Array:
+def times_of_hazards(edges: Floats, rates: Floats, rows: Integers, cumulative: Floats) -> Floats:
     times = np.empty(len(rows))
     for index in range(len(rows)):
         times[index] = time_of_hazard(edges, rates, rows[index], cumulative[index])
@@ -95,7 +95,7 @@ def _reach(rate: float, room: float) -> float:
 
 @kernel(_nrt=False, inline="always")
 def _next_phase(
-    odds: Array, rates: Array, room: float, pick: float, length: float
+    odds: Floats, rates: Floats, room: float, pick: float, length: float
 ) -> tuple[int, float]:
     """A phase and its length, from two uniform draws, given that it ends within `room`."""
     pause = odds[0] * _reach(rates[0], room)
@@ -108,7 +108,7 @@ def _next_phase(
 @kernel
 def run_centre(
     rng: np.random.Generator, calls: Calls, agents: Agents, habits: Habits
-) -> tuple[Array, Array, Integers]:
+) -> tuple[Floats, Floats, Integers]:
     """When each call is answered (or NaN), when it leaves, and whose spell it is in (or -1).
 
     A call goes to any free agent who takes its queue. An agent who comes free takes the first

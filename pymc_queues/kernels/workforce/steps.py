@@ -7,13 +7,10 @@ caller of a type that they take is waiting, so each idle spell falls into presse
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, crew_level, queue_level
-
-type Integers = NDArray[np.int64]
 
 # Events, in the order in which those at the same time happened.
 BECOMES_IDLE, LEAVES_QUEUE, ANSWERED_AT_ONCE, JOINS_QUEUE, OUT_OF_SIGHT = range(5)
@@ -83,13 +80,13 @@ def _turn(began: float, unfree_at: float, rival_at: float, now: float, turns: Tu
 
 @kernel
 def window_steps(
-    times: Array,
+    times: Floats,
     events: Integers,
-    takes: NDArray[np.bool_],
+    takes: Mask,
     idle_spells: int,
     credit: float,
     turns: Turns,
-) -> tuple[Integers, Array, float]:
+) -> tuple[Integers, Floats, float]:
     """The steps of one window, the length of each, and the credit of steps that is left.
 
     `events` has the columns kind; idle spell, or -1; type of call or, for `BECOMES_IDLE`, row of

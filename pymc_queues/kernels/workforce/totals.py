@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array
 
 
 @kernel
 def interval_totals(
-    opens: Array, closes: Array, arrival: Array, start: Array, end: Array, within: float
-) -> Array:
+    opens: Floats, closes: Floats, arrival: Floats, start: Floats, end: Floats, within: float
+) -> Floats:
     """The calls, those answered in time, their wait, those who hung up, and their talk.
 
     `arrival` is in order. `closes` is when the centre next closes after each interval `opens`.

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Label
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.logs.clock import unit_name
 from pymc_queues.logs.customers import dropped_rows
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks import rows as table
-from pymc_queues.logs.tasks.rows import WORDS, Floats, Integers, Mask, coded, from_codes
+from pymc_queues.logs.tasks.rows import WORDS, coded, from_codes
 from pymc_queues.logs.tasks.visits import Visits, in_service
 from pymc_queues.logs.tasks.windows import window_of
 

@@ -7,11 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments.aliases import Label
+from pymc_queues.arrays import Floats, Integers, Labels, Mask
 from pymc_queues.logs.labels import printable
-
-type Floats = NDArray[np.float64]
-type Integers = NDArray[np.int64]
-type Mask = NDArray[np.bool_]
 
 EVENTS = ("arrival", "service", "departure")
 WORDS = (*EVENTS, "present")  # a task that is present was inside when the log began
@@ -78,7 +75,7 @@ def _kinds(frame: pd.DataFrame) -> NDArray[np.int8]:
     return kind
 
 
-def as_objects(column: pd.Categorical) -> NDArray[np.object_]:
+def as_objects(column: pd.Categorical) -> Labels:
     return np.append(column.categories.to_numpy(object), np.array(None))[column.codes]
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_queues.logs.tasks.rows import Floats, Integers, Mask
+from pymc_queues.arrays import Floats, Integers, Mask
 
 
 class Visits(NamedTuple):

@@ -7,7 +7,7 @@ it left, or is missing whole. So the window leaves out the time in which that ca
 
 import numpy as np
 
-from pymc_queues.logs.tasks.rows import Floats
+from pymc_queues.arrays import Floats
 from pymc_queues.logs.tasks.visits import Visits
 
 FEWEST_CASES = 30  # in a smaller log nothing can be judged, and its cases are taken as whole

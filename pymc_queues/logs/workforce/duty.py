@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Integers, Labels, Mask
 from pymc_queues.kernels.workforce.matching import seat_calls
 from pymc_queues.logs.clock import DAY, SECONDS, Clock
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
-from pymc_queues.logs.spells import Integers, Labels, Spells, agent_codes, label_text
-from pymc_queues.logs.windows import Floats, overlap
+from pymc_queues.logs.spells import Spells, agent_codes, label_text
+from pymc_queues.logs.windows import overlap
 
 UNNAMED, ANY_TYPE, OTHER_TYPES = "(unnamed)", "(all)", "(other)"
 _MOST_TYPES = 30
@@ -42,15 +43,15 @@ class Duty(NamedTuple):
     arrival: Floats
     start: Floats
     until: Floats  # the end, or the last sight of it
-    ended: NDArray[np.bool_]
-    counted: NDArray[np.bool_]  # it arrived in a window
+    ended: Mask
+    counted: Mask  # it arrived in a window
     day: Integers
     group: Integers
     agent: Integers  # -1 if no agent took it
     shift: Integers  # -1 if nobody on the roster took it
 
     @property
-    def served(self) -> NDArray[np.bool_]:
+    def served(self) -> Mask:
         return ~np.isnan(self.start)
 
     @property

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.logs.clock import DAY, Clock
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.logs.spells import Integers
-from pymc_queues.logs.windows import Floats
 
 HALF_HOUR = 1800
 

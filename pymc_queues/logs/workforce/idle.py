@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.kernels.workforce import steps as kinds
-from pymc_queues.logs.spells import Integers, count_at
-from pymc_queues.logs.windows import Floats
+from pymc_queues.logs.spells import count_at
 from pymc_queues.logs.workforce.duty import UNNAMED, Duty
 
 _SHORTEST = 1 / 2000  # of a mean talk: a gap that the clock rounded to 0 counts as this long
@@ -32,8 +32,8 @@ class QueueExits(NamedTuple):
     """For each call: when it stopped waiting for an agent to come free, and whether it had to."""
 
     times: Floats
-    at_once: NDArray[np.bool_]
-    queued: NDArray[np.bool_]
+    at_once: Mask
+    queued: Mask
 
 
 class Steps(NamedTuple):
@@ -75,7 +75,7 @@ def idle_spells(duty: Duty) -> IdleSpells:
     )
 
 
-def ends_in_break(duty: Duty) -> NDArray[np.bool_]:
+def ends_in_break(duty: Duty) -> Mask:
     """Whether each spell judged from calls ends in a break, and not in going home."""
     shifts = duty.shifts
     again = pd.Series(shifts.start).groupby(shifts.agent).shift(-1, fill_value=np.inf)
@@ -112,7 +112,7 @@ def found_waiting(duty: Duty, exits: QueueExits) -> Integers:
     return np.cumsum(exits.queued) - exits.queued - gone
 
 
-def turns_of(duty: Duty, idle: IdleSpells, once: NDArray[np.bool_]) -> kinds.Turns:
+def turns_of(duty: Duty, idle: IdleSpells, once: Mask) -> kinds.Turns:
     """Whether calls go to the agent who has been free longest, as most phone systems have it.
 
     Take two calls in a row, whose agents were both long idle when the first came. Under a random
@@ -134,7 +134,7 @@ def turns_of(duty: Duty, idle: IdleSpells, once: NDArray[np.bool_]) -> kinds.Tur
     return kinds.Turns(wrap_up, float(max(late, _FEWEST_LATE)) / wrap_up)
 
 
-def filter_steps(duty: Duty, takes: NDArray[np.bool_]) -> Steps:
+def filter_steps(duty: Duty, takes: Mask) -> Steps:
     """`takes` is by day, agent and type. Its first two axes, as one, are the filter's rows."""
     idle = idle_spells(duty)
     leaves, once, queued = queue_exits(duty, idle)
@@ -188,7 +188,7 @@ def _events(
     idle: IdleSpells,
     waiting: Integers,
     leaves: Floats,
-    once: NDArray[np.bool_],
+    once: Mask,
     window: Floats,
 ) -> tuple[Floats, Integers]:
     """One window's times, and rows of (kind, idle spell, type of call or agent), in order."""

@@ -1,9 +1,8 @@
 """Who takes which types of call, judged from the calls that they took."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pymc_queues.logs.windows import Floats
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.logs.workforce.duty import Duty
 
 _LEAST_SHARE = 0.2  # of the calls that would fall to an agent who took all types alike
@@ -29,7 +28,7 @@ def calls_by_type(duty: Duty) -> tuple[Floats, Floats]:
     return seen.reshape(shape), fair.reshape(shape)
 
 
-def judge_skills(duty: Duty) -> NDArray[np.bool_]:
+def judge_skills(duty: Duty) -> Mask:
     """Whether each agent takes each type on each day, of shape (days, agents, types).
 
     Roles change, so a day speaks for itself as far as it can, and the agent's nearby days fill in.

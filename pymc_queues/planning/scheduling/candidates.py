@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_queues.kernels.linalg.dense import Array
-from pymc_queues.logs.spells import Integers, Spells, stack
+from pymc_queues.arrays import Floats, Integers
+from pymc_queues.logs.spells import Spells, stack
 from pymc_queues.planning.scheduling.curves import Curves
 
 
@@ -14,22 +14,22 @@ class Needs(NamedTuple):
     """What a candidate for some whole days must give."""
 
     # One entry for each interval:
-    start: Array
-    end: Array
+    start: Floats
+    end: Floats
     day: Integers  # from 0
     least: Integers
     most: Integers  # more would change nothing
     curves: Curves
     # One entry for each day:
-    budget: Array  # the most loss
-    hours: Array  # the fewest agent-hours
+    budget: Floats  # the most loss
+    hours: Floats  # the fewest agent-hours
 
 
 class Rota(NamedTuple):
     """So many agents from each start to its end, and the number `on_duty` in each interval."""
 
-    start: Array
-    end: Array
+    start: Floats
+    end: Floats
     agents: Integers
     on_duty: Integers
     cost: float
@@ -42,7 +42,7 @@ class Rota(NamedTuple):
         return cls(next(arrays), next(arrays), next(arrays), next(arrays), sum(costs), max(gaps))
 
     @classmethod
-    def of_headcounts(cls, start: Array, end: Array, agents: Integers) -> "Rota":
+    def of_headcounts(cls, start: Floats, end: Floats, agents: Integers) -> "Rota":
         return cls(start, end, agents, agents, float(agents @ (end - start)) / 3600)
 
     def spells(self) -> Spells:

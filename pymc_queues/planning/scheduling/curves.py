@@ -9,35 +9,34 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.families.common.simulator import Totals
-from pymc_queues.kernels.linalg.dense import Array
-from pymc_queues.logs.spells import Integers
 
 _FORECAST_ERROR = 0.1
 _GENTLEST_SLOPE = 0.3  # of the log odds, for a spread's worth of agents
 
 
-def spread_of(load: Array) -> Array:
+def spread_of(load: Floats) -> Floats:
     """Roughly how many agents make a difference to an interval with this offered load."""
     return np.sqrt(0.5 + load + (_FORECAST_ERROR * load) ** 2)
 
 
-def _share(score: Array) -> Array:
+def _share(score: Floats) -> Floats:
     """The logistic curve, made straight above a half so that it is convex."""
     return np.where(score < 0, expit(score), 0.5 + score / 4)
 
 
-def _score(share: Array) -> Array:
+def _score(share: Floats) -> Floats:
     return np.where(share < 0.5, logit(share.clip(1e-9, 0.5)), 4 * share - 2)
 
 
 class Curves(NamedTuple):
     """With n agents, an interval has the `_share` of ``score - slope * n`` late."""
 
-    score: Array
-    slope: Array
-    weight: Array  # the interval's share of its day's calls
+    score: Floats
+    slope: Floats
+    weight: Floats  # the interval's share of its day's calls
 
     @classmethod
     def fit(
@@ -45,8 +44,8 @@ class Curves(NamedTuple):
         calendar: Calendar,
         agents: Sequence[Integers],
         trials: Sequence[Totals],
-        spread: Array,
-        counted: Array,
+        spread: Floats,
+        counted: Floats,
     ) -> "Curves":
         """From trials with fewer, about enough and more `agents`, in the `counted` draws."""
         counted = counted[:, calendar.day]
@@ -63,7 +62,7 @@ class Curves(NamedTuple):
     def take(self, rows: slice) -> "Curves":
         return Curves(*(values[rows] for values in self))
 
-    def loss(self, agents: Array | Integers) -> Array:
+    def loss(self, agents: Floats | Integers) -> Floats:
         """Each interval's late calls, as a share of its day's calls."""
         return self.weight * _share(self.score - self.slope * agents)
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats
 from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.families.common.simulator import Totals
 from pymc_queues.kernels.decisions.staffing import MEASURES
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.planning.targets import Targets
 
 _USUAL_FLOOR = 0.75  # of the service level
@@ -55,7 +55,7 @@ class Goals(NamedTuple):
         bounds = level, wait * unit, abandon, occupancy if occupancy < 1 else np.inf
         return cls(*bounds, within, float(least), targets.confidence, shrinkage)
 
-    def strains(self, totals: Totals, calendar: Calendar, on_duty: Array) -> tuple[Array, Array]:
+    def strains(self, totals: Totals, calendar: Calendar, on_duty: Floats) -> tuple[Floats, Floats]:
         """By draw and day, the most of its allowance that any measure of waiting uses; and the
         same for occupancy. A day meets the targets if neither is over 1."""
         calls, in_time, waited, abandoned, talk = map(calendar.by_day, totals)
@@ -68,16 +68,16 @@ class Goals(NamedTuple):
         strains = np.max(shares, axis=0) / calls.clip(1), talk / seconds.clip(1) / self.occupancy
         return strains[0].round(9), strains[1]
 
-    def chance(self, totals: Totals, calendar: Calendar, on_duty: Array) -> Array:
+    def chance(self, totals: Totals, calendar: Calendar, on_duty: Floats) -> Floats:
         """Of each day."""
         return (np.maximum(*self.strains(totals, calendar, on_duty)) <= 1).mean(axis=0)
 
-    def on_a_bad_day(self, strain: Array) -> Array:
+    def on_a_bad_day(self, strain: Floats) -> Floats:
         """The strain that only the unlucky share of the draws pass."""
         return np.quantile(strain, self.confidence, axis=0, method="higher")
 
 
-def service_levels(totals: Totals) -> Array:
+def service_levels(totals: Totals) -> Floats:
     """Of each interval, over the calls of all draws; 1 if it has none."""
     calls = totals.calls.sum(axis=0)
     return 1 - (calls - totals.in_time.sum(axis=0)) / calls.clip(1)

@@ -8,9 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.families.common.simulator import Totals, Trials
-from pymc_queues.kernels.linalg.dense import Array
-from pymc_queues.logs.spells import Integers
 from pymc_queues.planning.scheduling.candidates import Needs, Rota, leanest_headcounts
 from pymc_queues.planning.scheduling.curves import Curves, spread_of
 from pymc_queues.planning.scheduling.daily_targets import Goals, service_levels
@@ -40,13 +39,13 @@ class Search:
                 break
         self._sketch(agents, draws // 2)
 
-    def _headcounts(self, agents: Array | Integers) -> Rota:
+    def _headcounts(self, agents: Floats | Integers) -> Rota:
         return Rota.of_headcounts(self._calendar.start, self._calendar.end, agents.astype(np.int64))
 
     def _run(self, rota: Rota, draws: int) -> Totals:
         return self._trials.run(rota.spells(), self._goals.within, draws, self._seed)
 
-    def _strains(self, rota: Rota, totals: Totals) -> tuple[Array, Array]:
+    def _strains(self, rota: Rota, totals: Totals) -> tuple[Floats, Floats]:
         return self._goals.strains(totals, self._calendar, self._calendar.on_duty(rota.spells()))
 
     def _require_reachable(self) -> None:
@@ -78,7 +77,7 @@ class Search:
         self._budget, self._hours = self._aim(rotas[1], totals[1])[:2]
         return self.headcounts().on_duty
 
-    def _aim(self, rota: Rota, totals: Totals) -> tuple[Array, Array, Array, Array]:
+    def _aim(self, rota: Rota, totals: Totals) -> tuple[Floats, Floats, Floats, Floats]:
         """By day: the loss and hours that would just do, and this rota's loss and its strains."""
         calendar = self._calendar
         waiting, occupancy = map(self._goals.on_a_bad_day, self._strains(rota, totals))
@@ -87,7 +86,7 @@ class Search:
         hours = occupancy * calendar.by_day(rota.on_duty * calendar.hours)
         return budget, hours, loss, np.array([waiting, occupancy])
 
-    def _needs(self, rows: slice, budget: Array) -> Needs:
+    def _needs(self, rows: slice, budget: Floats) -> Needs:
         calendar = self._calendar
         day = calendar.day[rows]
         days, bounds = slice(day[0], day[-1] + 1), (self._least[rows], self._most[rows])

@@ -9,8 +9,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Duration
+from pymc_queues.arrays import Floats
 from pymc_queues.families.common.calendar import Calendar
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs import timestamps
 from pymc_queues.logs.labels import as_list
 from pymc_queues.planning.scheduling.candidates import Needs, Rota
@@ -25,8 +25,8 @@ _FOR_EACH_SHIFT = 0.05  # of the budget, over all shifts: one long shift is bett
 class Shifts(NamedTuple):
     """The lengths that a shift may have, in seconds, and what one of each costs."""
 
-    lengths: Array
-    costs: Array
+    lengths: Floats
+    costs: Floats
 
     @classmethod
     def checked(cls, given: Lengths) -> "Shifts":
@@ -52,7 +52,7 @@ class Shifts(NamedTuple):
         lengths = np.unique((calendar.end - calendar.start).round(3))
         return cls(lengths, lengths / 3600)
 
-    def options(self, start: Array, end: Array) -> tuple[Array, Array, Array]:
+    def options(self, start: Floats, end: Floats) -> tuple[Floats, Floats, Floats]:
         """The start, end and cost of each shift that fits between an opening and the close."""
         first = np.r_[True, start[1:] > end[:-1]]
         found = [np.empty((0, 3))]
@@ -76,12 +76,12 @@ class Shifts(NamedTuple):
             )
 
 
-def _covering(start: Array, end: Array, opened: Array, closed: Array) -> np.ndarray:
+def _covering(start: Floats, end: Floats, opened: Floats, closed: Floats) -> np.ndarray:
     """By interval and shift."""
     return (opened <= start[:, None] + 1e-3) & (end[:, None] <= closed + 1e-3)
 
 
-def _chords(needs: Needs) -> tuple[np.ndarray, Array, Array]:
+def _chords(needs: Needs) -> tuple[np.ndarray, Floats, Floats]:
     """Lines under each interval's loss, in units of its budget: the interval, height and slope."""
     # They lie closest where the loss bends most.
     reach = np.maximum(needs.most - needs.least - 1, _MOST_CHORDS - 1)
@@ -104,7 +104,7 @@ def cheapest_shifts(needs: Needs, shifts: Shifts, most_agents: float) -> Rota | 
     interval, heights, slopes = _chords(needs)
     picking, hours = each.tocsr()[interval], (needs.end - needs.start) / 3600
     # The variables are the agents on each shift, and each interval's agents and its loss.
-    rows: list[tuple[list[sparse.sparray | None], Array | float, Array | float]] = [
+    rows: list[tuple[list[sparse.sparray | None], Floats | float, Floats | float]] = [
         ([covers, -each, None], 0, 0),
         ([at_work, None, None], 0, most_agents),
         ([None, -picking * slopes[:, None], picking], heights, np.inf),

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from pymc_queues.arrays import Floats
 from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.families.common.simulator import Totals
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.planning.scheduling.candidates import Rota
 from pymc_queues.planning.scheduling.daily_targets import Goals, service_levels
 
@@ -13,7 +13,7 @@ _BAND = (0.05, 0.95)
 _ROUNDING = 1e-9
 
 
-def _forecast(calls: Array) -> dict[str, Array]:
+def _forecast(calls: Floats) -> dict[str, Floats]:
     low, high = np.quantile(calls, _BAND, axis=0, method="inverted_cdf")
     mean = calls.mean(axis=0)
     return {"calls": mean, "calls_low": np.minimum(low, mean), "calls_high": np.maximum(high, mean)}
@@ -46,7 +46,7 @@ def shift_table(calendar: Calendar, goals: Goals, rota: Rota, free_lengths: bool
 
 
 def day_table(
-    calendar: Calendar, goals: Goals, on_duty: Array, totals: Totals, unit: float
+    calendar: Calendar, goals: Goals, on_duty: Floats, totals: Totals, unit: float
 ) -> pd.DataFrame:
     """A row for each open date. Measures are means over the draws."""
     calls, in_time, waited, abandoned, talk = map(calendar.by_day, totals)

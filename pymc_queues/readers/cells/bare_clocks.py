@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.logs.clock import DAY
 from pymc_queues.logs.labels import printable
-from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells.dates import Moments
 from pymc_queues.readers.tables.headers import split_unit
 from pymc_queues.readers.tables.table import Table

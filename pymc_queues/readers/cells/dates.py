@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.logs.clock import DAY
-from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells.locales import calendar_words
 from pymc_queues.readers.cells.values import distinct, floats, matches, spread
 
@@ -52,7 +52,7 @@ class Written(NamedTuple):
     seconds: Floats
     offset: Floats
 
-    def moments(self, dayfirst: bool) -> tuple[Moments, NDArray[np.bool_]]:
+    def moments(self, dayfirst: bool) -> tuple[Moments, Mask]:
         """The times, and the rows that hold something else."""
         day = spread(self.days[:, 0 if dayfirst else 1], self.codes, PLACEHOLDER)
         blank = day == PLACEHOLDER

@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.logs.clock import DAY, Clock
-from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import SERIAL_DAYS, AmbiguousDateError, Timeline, read_times
 from pymc_queues.readers.tables.table import Table

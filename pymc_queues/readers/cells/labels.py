@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from pymc_queues.arrays import Integers
 from pymc_queues.logs.labels import folded, printable
 from pymc_queues.readers.cells.values import matches, spread
 from pymc_queues.readers.tables.table import Table
@@ -51,7 +52,7 @@ def categories(table: Table, name: str, join: bool = True) -> pd.Categorical:
 
 
 def usual_spellings(
-    found: list[Any], counts: NDArray[np.int64], whose: str, notes: list[str]
+    found: list[Any], counts: Integers, whose: str, notes: list[str]
 ) -> dict[str, str]:
     """The commonest spelling of each label that differs only in case, width or a last full stop."""
     alike: defaultdict[str, dict[str, int]] = defaultdict(lambda: defaultdict(int))

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.logs.clock import DAY
-from pymc_queues.logs.windows import Floats
-from pymc_queues.readers.tables.table import Mask, Table
+from pymc_queues.readers.tables.table import Table
 
 _LEAST_GAP = 300 * DAY
 _MOST_ASTRAY = 0.1  # of the rows; more than this are a period of their own

@@ -9,16 +9,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.logs import zones
 from pymc_queues.logs.clock import DAY, SECONDS, localize
-from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells import dates, values
 from pymc_queues.readers.cells.bare_clocks import bare_clocks
 from pymc_queues.readers.cells.dates import Moments, Written
 from pymc_queues.readers.cells.locales import in_english
 from pymc_queues.readers.cells.outliers import reject_absurd
 from pymc_queues.readers.tables.headers import split_unit
-from pymc_queues.readers.tables.table import Mask, Table
+from pymc_queues.readers.tables.table import Table
 
 UNIX_TIMES = (3e8, 5e9)  # 1979 to 2128
 SERIAL_DAYS = (32_874, 62_000)  # 1990 to 2069, as spreadsheets count

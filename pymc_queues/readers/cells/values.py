@@ -14,10 +14,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
 
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.logs.clock import SECONDS
-from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.tables.headers import plain, split_unit
-from pymc_queues.readers.tables.table import Mask, Table
+from pymc_queues.readers.tables.table import Table
 
 MISSING = ["", "-", "--", "–", "—", "\\N", "#N/A", "<NA>", "NaN", "NaT"] + [
     form(word)

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from pymc_queues.arrays import Floats
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.labels import printable
-from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.labels import categories
 from pymc_queues.readers.tables.headers import plain

@@ -7,12 +7,11 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from pymc_queues.arguments.aliases import Duration, TimeZone
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.logs.clock import DAY, SECONDS, Clock, unit_name
 from pymc_queues.logs.interval_report import IntervalReport
-from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import Timeline, read_times
 from pymc_queues.readers.intervals.columns import ROLES, counts_calls, find_columns
@@ -223,7 +222,7 @@ def _name(timeline: Timeline, time: float) -> str:
     return f"{moment:%H:%M}" if timeline.origin is None else f"{moment:%Y-%m-%d %H:%M}"
 
 
-def _without_overlaps(table: Table, timeline: Timeline, lengths: Floats) -> NDArray[np.int64]:
+def _without_overlaps(table: Table, timeline: Timeline, lengths: Floats) -> Integers:
     """The rows in order of time, less each that begins before an earlier one ends."""
     start, rows = timeline.times[0], np.flatnonzero(table.used)
     rows = rows[np.argsort(start[rows], kind="stable")]

@@ -7,16 +7,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from pymc_queues.logs.windows import Floats
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import Timeline, read_times
 from pymc_queues.readers.layouts import names
 from pymc_queues.readers.layouts.visits import Visits, check_order, labels
-from pymc_queues.readers.tables.table import Found, Mask, Table
+from pymc_queues.readers.tables.table import Found, Table
 
-Integers = NDArray[np.integer]
 ARRIVE, START, GIVE_UP, END, OTHER = range(5)
 
 

@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.logs.anomalies import overlapping
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.labels import printable
-from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import Timeline
 from pymc_queues.readers.layouts.roles import mend
 from pymc_queues.readers.tables.headers import plain
-from pymc_queues.readers.tables.table import Found, Mask, Table
+from pymc_queues.readers.tables.table import Found, Table
 
 Lengths = dict[str, Floats]
 

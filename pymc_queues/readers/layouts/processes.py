@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from pymc_queues.arrays import Floats
 from pymc_queues.logs.labels import printable
-from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.labels import categories
 from pymc_queues.readers.cells.times import Timeline, read_times

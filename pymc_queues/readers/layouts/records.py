@@ -5,8 +5,8 @@ import heapq
 import numpy as np
 
 from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.logs.labels import printable
-from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import read_times
 from pymc_queues.readers.layouts import names
@@ -15,7 +15,7 @@ from pymc_queues.readers.layouts.roles import Given, date_of, guess_moments, men
 from pymc_queues.readers.layouts.selection import FILTERS
 from pymc_queues.readers.layouts.visits import Request, Visits, check_order, visits
 from pymc_queues.readers.tables.headers import plain
-from pymc_queues.readers.tables.table import Found, Mask, Table
+from pymc_queues.readers.tables.table import Found, Table
 
 _LENGTHS = {"wait", "service", "duration"}
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.logs.labels import printable
-from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells import kinds
 from pymc_queues.readers.cells.date_parts import join_date_parts
 from pymc_queues.readers.layouts import names

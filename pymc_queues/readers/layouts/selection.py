@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pymc_queues.arguments.aliases import Label
+from pymc_queues.arrays import Mask
 from pymc_queues.logs.labels import as_list, folded, printable
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.tables.headers import plain
-from pymc_queues.readers.tables.table import Found, Mask, Table
+from pymc_queues.readers.tables.table import Found, Table
 
 type Where = Mapping[str, Label | Iterable[Label]]
 Choices = dict[str, set[str]]  # for each column, the folded labels to keep

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Mask
 from pymc_queues.readers.cells.labels import categories
 from pymc_queues.readers.cells.times import Timeline
 from pymc_queues.readers.tables.table import Found, Table
@@ -19,7 +19,7 @@ class Visits(NamedTuple):
     timeline: Timeline  # arrival, start and end
     group: pd.Categorical | None
     server: pd.Categorical | None
-    rows: NDArray[np.bool_]
+    rows: Mask
 
 
 class Request(NamedTuple):

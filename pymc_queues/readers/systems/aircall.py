@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.logs.clock import SECONDS
-from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import read_times
 from pymc_queues.readers.layouts import names

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pymc_queues.logs.windows import Floats
+from pymc_queues.arrays import Floats
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import read_times
 from pymc_queues.readers.layouts.visits import Request, System, Visits, check_order, visits

@@ -5,7 +5,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pymc_queues.logs.windows import Floats
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.layouts import events
 from pymc_queues.readers.layouts.events import (
@@ -14,13 +14,12 @@ from pymc_queues.readers.layouts.events import (
     GIVE_UP,
     START,
     Events,
-    Integers,
     Joined,
     skip_rows,
 )
 from pymc_queues.readers.layouts.visits import Visits
 from pymc_queues.readers.tables.headers import plain
-from pymc_queues.readers.tables.table import Found, Mask, Table
+from pymc_queues.readers.tables.table import Found, Table
 
 _SLACK = 2.0  # seconds; the stamp of a line and the durations in it are rounded apart
 _ITS_OWN = {"enterqueue", "completeagent", "completecaller", "queuestart"}

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from pymc_queues.logs.windows import Floats
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.kinds import NUMBER, kind_of
 from pymc_queues.readers.cells.labels import categories
 from pymc_queues.readers.cells.times import Timeline
 from pymc_queues.readers.layouts.selection import keep_one
 from pymc_queues.readers.layouts.visits import Request, System, Visits, check_order, visits
-from pymc_queues.readers.tables.table import Found, Mask, Table
+from pymc_queues.readers.tables.table import Found, Table
 
 _ROLES = {
     "arrival": ("arrivaldate",),

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from pymc_queues.logs.windows import Floats
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import read_times
 from pymc_queues.readers.layouts.visits import Request, System, Visits, check_order, visits
-from pymc_queues.readers.tables.table import Found, Mask, Table
+from pymc_queues.readers.tables.table import Found, Table
 
 _ROLES = {
     "id": ("jobid", "jobidraw"),

@@ -2,15 +2,14 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from pymc_queues.logs.windows import Floats
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.labels import categories
 from pymc_queues.readers.cells.times import Timeline, read_times
 from pymc_queues.readers.layouts.selection import keep_one
 from pymc_queues.readers.layouts.visits import Request, System, Visits, check_order, labels
-from pymc_queues.readers.tables.table import Found, Mask, Table
+from pymc_queues.readers.tables.table import Found, Table
 
 _ROLES = {
     "id": ("entityid", "patient", "patientid", "entity", "customer", "customerid", "id"),
@@ -23,8 +22,6 @@ _ROLES = {
 }
 _TYPES = ("arrivaldeparture", "queue", "resourceuse", "resourceuseend")
 _DOOR, _QUEUE, _USE, _RELEASE = range(4)
-
-Integers = NDArray[np.integer]
 
 
 def _wrote(table: Table, found: Found) -> bool:

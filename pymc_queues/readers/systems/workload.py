@@ -5,8 +5,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pymc_queues.arrays import Floats
 from pymc_queues.logs.clock import localize
-from pymc_queues.logs.windows import Floats
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import Timeline
 from pymc_queues.readers.layouts.visits import Request, System, Visits, visits

@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Integers
 from pymc_queues.readers.tables.grid import Grid, from_rows
 from pymc_queues.readers.tables.headers import SEARCHED_ROWS, find_header
 from pymc_queues.readers.tables.headless import read_headless
@@ -138,7 +138,7 @@ def _pieces(content: bytes, body: int, rows: int) -> list[pa.Buffer]:
 
 
 def _read_fast(
-    content: bytes, body: int, names: list[str], shapes: Shapes, lines: NDArray[np.int64]
+    content: bytes, body: int, names: list[str], shapes: Shapes, lines: Integers
 ) -> Grid | None:
     separator, quoted = shapes.separator, b'"' in content
     parse = partial(_parse, width=len(names), separator=separator, quoted=quoted)

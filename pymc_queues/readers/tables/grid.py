@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Integers
 from pymc_queues.readers.tables.sources import check_size
 
 _BATCH_CELLS = 500_000
@@ -22,7 +22,7 @@ class Grid(NamedTuple):
 
     names: list[str]
     columns: list[Column]
-    lines: NDArray[np.int64]
+    lines: Integers
     overlong: Collection[int] = ()  # lines with more cells than the header
     separator: str = ""
     place: str = "line"

@@ -11,13 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from pymc_queues.arrays import Integers, Mask
 from pymc_queues.logs.customers import dropped_rows
 from pymc_queues.logs.labels import printable
 from pymc_queues.readers.tables.grid import Column, Grid
 from pymc_queues.readers.tables.headers import plain, split_unit
 from pymc_queues.readers.tables.threads import by_parts
 
-Mask = NDArray[np.bool_]
 Reason = str | Callable[[int], str]
 Found = Mapping[str, str]  # the column for each role
 
@@ -157,7 +157,7 @@ class Table:
     def rename(self, names: Sequence[str]) -> None:
         self._columns = dict(zip(names, self._columns.values(), strict=True))
 
-    def part(self, name: str, rows: NDArray[np.int64]) -> "Table":
+    def part(self, name: str, rows: Integers) -> "Table":
         """Some rows of one column, in which to try a reading that leaves no trace here."""
         column = self._columns[name].take(rows)
         grid = Grid([name], [column], self.lines[rows], separator=self.separator)

@@ -7,10 +7,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pymc_queues.arrays import Mask
 from pymc_queues.logs.clock import UNIT_NAMES
 from pymc_queues.readers.tables.grid import Column, Grid
 from pymc_queues.readers.tables.headers import plain
-from pymc_queues.readers.tables.table import Mask, Table, as_text
+from pymc_queues.readers.tables.table import Table, as_text
 from pymc_queues.readers.tables.threads import by_parts
 
 TOTALS = ("total", "totals", "total:", "totals:", "grand total", "subtotal", "summe", "gesamt")

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pymc_queues.logs.tasks.rows import Floats, Integers, Mask
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.tables.table import Table
 

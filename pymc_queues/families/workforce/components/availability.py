@@ -6,16 +6,15 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 from scipy.special import expit
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.distributions.availability import Watched, availability_of, register
 from pymc_queues.families.common.whitening import Block
 from pymc_queues.families.workforce.components.effects import Evidence
 from pymc_queues.families.workforce.history import AWAY, HABITS, WANDER, WRAP_UP
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.filter import PHASES
 from pymc_queues.kernels.workforce.gradient import availability_logp
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
 from pymc_queues.kernels.workforce.steps import KIND, LEVEL, OPEN
-from pymc_queues.logs.spells import Integers
 
 PHASE_NAMES = ("pause", "wrap_up", "away")
 # The filter's columns: the odds of the three phases and of leaving, and the rate of wandering.
@@ -27,7 +26,7 @@ _LENGTHS = [(-3.5, 1.5), (1.5, 1.0), (2.0, 1.0)]
 _MOST_STEPS_TO_START = 300_000
 
 
-def _terms() -> list[tuple[int, Array, float, float]]:
+def _terms() -> list[tuple[int, Floats, float, float]]:
     """Each term of the log factors: its column, its values by level, and its prior.
 
     The responses to the queue and to the crew level off, so a larger centre is no extrapolation.
@@ -61,7 +60,7 @@ class Availability:
         sample = np.ascontiguousarray(watched.steps.bounds[::every])
         weight = len(watched.steps.steps) / max(np.diff(sample[:, :2]).sum(), 1)
 
-        def likelihood(parameters: Array) -> tuple[float, Array]:
+        def likelihood(parameters: Floats) -> tuple[float, Floats]:
             value, gradient, _ = self._at(parameters, sample)
             return weight * value, weight * gradient
 
@@ -78,7 +77,7 @@ class Availability:
             for column in _OF_HABIT.values()
         ]
 
-    def _at(self, parameters: Array, bounds: Integers) -> tuple[float, Array, Array]:
+    def _at(self, parameters: Floats, bounds: Integers) -> tuple[float, Floats, Floats]:
         """The log likelihood, its gradient, and its slopes in the log habits of each row."""
         lengths, steps, _ = self._watched.steps
         (pause, *longer), terms = np.split(parameters, [len(_LENGTHS)])

@@ -7,12 +7,11 @@ from numpy.typing import NDArray
 from pytensor.tensor import TensorVariable
 from scipy.linalg import block_diag
 
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.families.common.priors import given_prior
 from pymc_queues.families.common.whitening import Block, poisson_likelihood
 from pymc_queues.families.workforce.components.effects import Evidence
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.levels import QUEUE_LEVELS
-from pymc_queues.logs.spells import Integers
 from pymc_queues.logs.workforce.duty import Duty
 
 HOURS = 24
@@ -24,14 +23,18 @@ _MOST_PATIENCE_STEPS, _HANG_UPS_IN_A_STEP = 8, 30
 _PRIOR_CALLS = 20
 
 
-def _sums(shape: tuple[int, ...], index: tuple[Integers, ...], values: NDArray) -> Array:
+def _sums(shape: tuple[int, ...], index: tuple[Integers, ...], values: NDArray) -> Floats:
     cells = np.ravel_multi_index(index, shape)
     return np.bincount(cells, values, int(np.prod(shape))).reshape(shape)
 
 
 def _by_step(
-    shape: tuple[int, ...], index: tuple[Integers, ...], times: Array, ended: NDArray, edges: Array
-) -> tuple[Array, Array]:
+    shape: tuple[int, ...],
+    index: tuple[Integers, ...],
+    times: Floats,
+    ended: NDArray,
+    edges: Floats,
+) -> tuple[Floats, Floats]:
     """The events and the time at risk in each step of a hazard: its sufficient statistics."""
     events = _sums((*shape, len(edges) + 1), (*index, np.searchsorted(edges, times)), ended)
     steps = zip(np.r_[0, edges], np.r_[edges, np.inf], strict=True)
@@ -39,7 +42,7 @@ def _by_step(
     return events, np.stack(exposure, axis=-1)
 
 
-def _hazard_prior(events: Array, exposure: Array, least_exposure: float) -> tuple[Array, Array]:
+def _hazard_prior(events: Floats, exposure: Floats, least_exposure: float) -> tuple[Floats, Floats]:
     """The mean and a root of the covariance of log hazards by type and step, as one vector."""
     (types, steps), at_risk = events.shape, exposure.sum(axis=0)
     rough = np.log((events.sum(axis=0) + 0.5) / at_risk.clip(least_exposure))
@@ -51,7 +54,7 @@ def _hazard_prior(events: Array, exposure: Array, least_exposure: float) -> tupl
     return np.tile(rough, types), np.linalg.cholesky(covariance)
 
 
-def _cells(name: str, used: NDArray[np.bool_]) -> tuple[NDArray[np.intp], ...]:
+def _cells(name: str, used: Mask) -> tuple[NDArray[np.intp], ...]:
     pm.modelcontext(None).add_coord(f"{name}_cell", range(int(used.sum())))
     return np.nonzero(used)
 

@@ -13,6 +13,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 from scipy.linalg import helmert
 
+from pymc_queues.arrays import Floats
 from pymc_queues.families.common.priors import prior
 from pymc_queues.families.common.whitening import whitened
 from pymc_queues.families.workforce.components.day_covariance import (
@@ -21,7 +22,6 @@ from pymc_queues.families.workforce.components.day_covariance import (
     weekday_root,
 )
 from pymc_queues.families.workforce.history import AGENT_HABITS, HABITS, TALK, Centre
-from pymc_queues.kernels.linalg.dense import Array
 
 # Prior means of the scales, by habit.
 _AGENT_SD = np.array([0.15, 0.5, 0.5, 0.5])
@@ -34,23 +34,23 @@ _FOLLOWING_SD = 0.7 * _DAY_SD[1:] / _DAY_SD[TALK]
 class Evidence(NamedTuple):
     """The curvature and the slope of the log likelihood in one habit, by day and agent."""
 
-    information: Array
-    score: Array
+    information: Floats
+    score: Floats
 
 
-def _scales(name: str, means: Array, dims: str) -> TensorVariable:
+def _scales(name: str, means: Floats, dims: str) -> TensorVariable:
     """Shape 2 keeps a scale off 0, where a few days would leave forecasts falsely sure."""
     return prior(name, pm.Gamma, 2, 2 / means, dims=dims)[:, None]
 
 
-def _along(basis: Array, information: Array, score: Array) -> tuple[Array, Array]:
+def _along(basis: Floats, information: Floats, score: Floats) -> tuple[Floats, Floats]:
     """The evidence on contrasts, given that the overall mean is free."""
     total = information.sum(axis=1, keepdims=True)
     spread = information @ basis**2 - (information @ basis) ** 2 / total
     return spread.clip(0), (score - information * score.sum(axis=1, keepdims=True) / total) @ basis
 
 
-def _centred(effects: TensorVariable, information: Array) -> TensorVariable:
+def _centred(effects: TensorVariable, information: Floats) -> TensorVariable:
     weights = information / information.sum(axis=1, keepdims=True)
     return effects - (effects * weights).sum(axis=1, keepdims=True)
 
@@ -94,7 +94,7 @@ def day_effects(evidence: list[Evidence], centre: Centre) -> TensorVariable:
     return pm.Deterministic("day_effect", effects, dims=("habit", "day"))
 
 
-def _usual_effects(centre: Centre, information: Array, score: Array) -> TensorVariable:
+def _usual_effects(centre: Centre, information: Floats, score: Floats) -> TensorVariable:
     """What each day's load and weekday lead one to expect."""
     load = np.nan_to_num(centre.load - centre.usual_load)
     usual = prior("follows_load", pm.Normal, 0, _LOAD_SD, dims="habit")[:, None] * load

@@ -3,11 +3,10 @@
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from numpy.typing import NDArray
 from scipy.special import expit, log_expit
 
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.families.common.whitening import Block
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.matching import contests
 from pymc_queues.logs.workforce.duty import Duty
 
@@ -15,7 +14,7 @@ _BINS = 6  # on each side of a tie
 _LOG_SLOPE, _LOG_SLOPE_SD, _PREFERENCE_SD = 0.5, 1.5, 3.0
 
 
-def add_priorities(duty: Duty, takes: NDArray[np.bool_], leaves: Array) -> None:
+def add_priorities(duty: Duty, takes: Mask, leaves: Floats) -> None:
     """A logistic choice between the first callers of two types, if the log has any such choice.
 
     `leaves` is when each call stopped waiting for an agent to come free.
@@ -38,7 +37,7 @@ def add_priorities(duty: Duty, takes: NDArray[np.bool_], leaves: Array) -> None:
         np.eye(types)[keys[:, 0]] - np.eye(types)[keys[:, 1]],
     )
 
-    def likelihood(parameters: Array) -> tuple[float, Array]:
+    def likelihood(parameters: Floats) -> tuple[float, Floats]:
         slope = np.exp(parameters[0])
         logit = slope * lead + design @ parameters[1:]
         excess = wins - choices * expit(logit)

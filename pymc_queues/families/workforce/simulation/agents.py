@@ -4,15 +4,14 @@ import warnings
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.families.workforce.history import TALK, Centre
 from pymc_queues.families.workforce.simulation.day_effects import recency
 from pymc_queues.families.workforce.simulation.scenario import Scenario, bridged, fitted_days
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.simulation import Agents
 from pymc_queues.logs.labels import printable
-from pymc_queues.logs.spells import Integers, count_at
+from pymc_queues.logs.spells import count_at
 from pymc_queues.logs.workforce.duty import UNNAMED, codes_in, earlier_spells, names_in
 from pymc_queues.logs.workforce.skills import calls_by_type
 
@@ -81,7 +80,7 @@ class Crew:
                 stacklevel=5,
             )
 
-    def _draw_donors(self, chances: Array) -> Integers:
+    def _draw_donors(self, chances: Floats) -> Integers:
         return self._donors[
             np.searchsorted(self._donor_weights, chances * self._donor_weights[-1], "right")
         ]
@@ -114,9 +113,7 @@ class Crew:
         start, end, _ = self.spells
         return Agents(start, self._stop, end, speed, habits, takes, self._earlier)
 
-    def queues(
-        self, takes: NDArray[np.bool_], times: Array, group: Integers, day: Integers
-    ) -> Integers:
+    def queues(self, takes: Mask, times: Floats, group: Integers, day: Integers) -> Integers:
         """A call waits for those who take its type, unless nobody does that day. Where skills are
         only drawn, somebody must be on duty to take it when it comes."""
         (start, end, _), anyone = self.spells, takes.shape[1] - 1

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.families.common.seasons import future_factors, warn_of_unseen_weekdays
 from pymc_queues.families.common.what_ifs import as_fitted
 from pymc_queues.families.workforce.components.arrivals import HOLIDAY_SD
@@ -13,9 +14,7 @@ from pymc_queues.families.workforce.components.durations import HOURS
 from pymc_queues.families.workforce.history import Centre, dates_of
 from pymc_queues.families.workforce.simulation.day_effects import carried_on, recency
 from pymc_queues.families.workforce.simulation.scenario import Scenario, type_codes
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.labels import printable
-from pymc_queues.logs.spells import Integers
 from pymc_queues.logs.workforce.half_hours import HALF_HOUR, HalfHours, half_hours, hour_of_day
 
 _PIECES = 6  # of a half hour, over which its calls may bunch
@@ -50,7 +49,7 @@ class Callers:
             self._expected *= days.volume[days.window_day[self._parts.window]]
         self._evenness = _evenness(centre)
 
-    def draw(self, draw: int, rng: np.random.Generator) -> tuple[Array, Integers, Integers]:
+    def draw(self, draw: int, rng: np.random.Generator) -> tuple[Floats, Integers, Integers]:
         """The times, the types, and the hours of the day."""
         if (times := self._days.arrival) is not None:
             hour, group = self._hour, self._codes.copy()
@@ -76,7 +75,7 @@ class Callers:
         return times, group, hour
 
 
-def _shares(row: Integers, rows: int, group: Integers, overall: Array) -> Array:
+def _shares(row: Integers, rows: int, group: Integers, overall: Floats) -> Floats:
     counts = np.bincount(row * len(overall) + group, minlength=rows * len(overall))
     weights = counts.reshape(rows, -1) + _PRIOR_CALLS * overall
     return weights / weights.sum(axis=1, keepdims=True)
@@ -115,7 +114,7 @@ def _evenness(centre: Centre) -> float:
 
 def _expected_calls(
     centre: Centre, draws: xr.Dataset, days: Scenario, parts: HalfHours, rng: np.random.Generator
-) -> Array:
+) -> Floats:
     """By draw and half hour, with each half hour's own deviation."""
     duty, day = centre.duty, days.window_day[parts.window]
     slots = np.round(draws["interval"].to_numpy() * duty.scale / HALF_HOUR)
@@ -153,7 +152,9 @@ def _expected_calls(
     return expected * rng.gamma(shape, 1 / shape, expected.shape)
 
 
-def _holiday_effects(draws: xr.Dataset, dates: pd.DatetimeIndex, rng: np.random.Generator) -> Array:
+def _holiday_effects(
+    draws: xr.Dataset, dates: pd.DatetimeIndex, rng: np.random.Generator
+) -> Floats:
     noise = rng.normal(size=(draws.sizes["draw"], len(dates)))
     if "holiday_mean" in draws:
         mean, spread = (draws[name].to_numpy()[:, None] for name in ("holiday_mean", "holiday_sd"))

@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.families.workforce.history import Centre
 from pymc_queues.families.workforce.simulation.replication import Correction, Player, play
 from pymc_queues.families.workforce.simulation.scenario import fitted_days
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs.measures import measures_by, usual_within
-from pymc_queues.logs.spells import Integers, count_at
+from pymc_queues.logs.spells import count_at
 
 REPLAYS = 12
 _MOST_DAYS, _MOST_CALLS = 28, 40_000
@@ -37,9 +37,9 @@ class Replay(NamedTuple):
 
     correction: Correction
     missed: bool
-    seen: Array
-    plain: Array
-    corrected: Array
+    seen: Floats
+    plain: Floats
+    corrected: Floats
 
 
 class _Replays:
@@ -60,7 +60,7 @@ class _Replays:
         self.calls = np.concatenate([np.bincount(row, minlength=size) for row, size in rows])
         self.seen = self._table(rows, duty.arrival[own], duty.start[own], left[own])
 
-    def _rows_of(self, arrival: Array) -> list[tuple[Integers, int]]:
+    def _rows_of(self, arrival: Floats) -> list[tuple[Integers, int]]:
         """A call counts in the whole, in its day, and among those that met such a crew."""
         days = self._days
         crew = np.digitize(count_at(days.spells.start, days.spells.end, arrival), _CREWS)
@@ -70,12 +70,12 @@ class _Replays:
             (crew, len(_CREWS) + 1),
         ]
 
-    def _table(self, rows: list[tuple[Integers, int]], *times: Array) -> Array:
+    def _table(self, rows: list[tuple[Integers, int]], *times: Floats) -> Floats:
         arrival, start, end = times
         tables = [measures_by(row, size, arrival, start, end, self.within) for row, size in rows]
         return np.nan_to_num(np.concatenate(tables)) / [1, 1, self.within]
 
-    def played(self, numbers: Array) -> Array:
+    def played(self, numbers: Floats) -> Floats:
         """By replay, row and measure."""
         seeds, tables = np.random.default_rng(1).spawn(REPLAYS), []
         for setting, rows, seed in zip(self._settings, self._rows, seeds, strict=True):
@@ -84,7 +84,7 @@ class _Replays:
         return np.array(tables)
 
 
-def _whitener(plain: Array, calls: Integers) -> Callable[[Array], Array]:
+def _whitener(plain: Floats, calls: Integers) -> Callable[[Floats], Floats]:
     """What turns a table of misfits into independent ones of unit variance."""
     used = (calls >= _LEAST_CALLS) & (np.arange(len(calls)) > 0)  # the first row is the whole
     if not used.any():

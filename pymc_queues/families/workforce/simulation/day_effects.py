@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.families.workforce.components.day_covariance import drift_axes, drift_covariance
 from pymc_queues.families.workforce.history import TALK, Centre, dates_of
-from pymc_queues.kernels.linalg.dense import Array
-from pymc_queues.logs.spells import Integers
 
 # A few weeks seldom hold the outage or the campaign that some later day will. So a later day's own
 # effect is Student's t, with about the same quartiles as the fitted days' normal.
@@ -43,7 +42,7 @@ class DayHabits:
             )
             self._effects[..., place < 0] = effects + following * effects[:, [TALK]]
 
-    def factors(self, draw: int, load: Array) -> Array:
+    def factors(self, draw: int, load: Floats) -> Floats:
         """By habit and day. The effect of the `log_load` goes no further than the fit has seen."""
         load = np.nan_to_num(load.clip(*self._range) - self._usual)
         load = np.where(np.isnan(self._fitted_load), load, self._fitted_load)
@@ -51,13 +50,13 @@ class DayHabits:
 
 
 def carried_on(
-    series: Array,
+    series: Floats,
     known: Integers,
     later: Integers,
-    own: Array,
-    drift: Array,
+    own: Floats,
+    drift: Floats,
     rng: np.random.Generator,
-) -> Array:
+) -> Floats:
     """A draw of the drifting level on the `later` days, given the `series` on the `known` ones."""
     (basis, variances), days = drift_axes(known), len(known)
     # The known days' contrasts, and each later day less their mean, have a proper joint normal.
@@ -71,7 +70,7 @@ def carried_on(
     return mean + (np.linalg.cholesky(spread) @ rng.normal(size=(*mean.shape, 1)))[..., 0]
 
 
-def recency(centre: Centre) -> Array:
+def recency(centre: Centre) -> Floats:
     """A weight for each fitted day, as a guide to the days that follow: it halves in five days."""
     numbers = centre.duty.day_numbers
     return np.exp(np.maximum((numbers - numbers[-1]) / 7, -200))

@@ -5,15 +5,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.families.workforce.components.day_covariance import log_load
 from pymc_queues.families.workforce.history import IMPATIENCE, TALK, Centre, time_on_duty
 from pymc_queues.families.workforce.simulation.agents import Crew
 from pymc_queues.families.workforce.simulation.arrivals import Callers
 from pymc_queues.families.workforce.simulation.day_effects import DayHabits, recency
 from pymc_queues.families.workforce.simulation.scenario import Scenario, origin_of
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
 from pymc_queues.kernels.workforce.simulation import (
     Agents,
@@ -24,7 +23,6 @@ from pymc_queues.kernels.workforce.simulation import (
     times_of_hazards,
 )
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.logs.spells import Integers
 from pymc_queues.logs.workforce.duty import ANY_TYPE, UNNAMED
 from pymc_queues.simulate.workforces import as_categories, closing_times
 
@@ -44,11 +42,11 @@ class Correction(NamedTuple):
 class Setting(NamedTuple):
     """All the chance of one play but the agents' own. `calls` are those in `queued`."""
 
-    arrival: Array
+    arrival: Floats
     group: Integers
     day: Integers
-    queued: NDArray[np.bool_]
-    other_talk: Array  # of the calls that somebody off the roster answers at once
+    queued: Mask
+    other_talk: Floats  # of the calls that somebody off the roster answers at once
     calls: Calls
     agents: Agents
     habits: Habits
@@ -57,8 +55,8 @@ class Setting(NamedTuple):
 class Outcome(NamedTuple):
     """`end` is NaN for a caller who still waits at the close. `spell` is -1 for no agent."""
 
-    start: Array
-    end: Array
+    start: Floats
+    end: Floats
     spell: Integers
 
 
@@ -170,7 +168,7 @@ def play(setting: Setting, correction: Correction, rng: np.random.Generator) -> 
     return Outcome(start, end, spell)
 
 
-def _mean_time(edges: Array, hazards: Array) -> Array:
+def _mean_time(edges: Floats, hazards: Floats) -> Floats:
     """The mean of a piecewise exponential, for each row of `hazards`."""
     survival = np.exp(-np.cumsum(hazards[:, :-1] * np.diff(edges, prepend=0), axis=1))
     survival = np.c_[np.ones(len(hazards)), survival, np.zeros(len(hazards))]

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_queues.arrays import Floats, Integers, Labels
 from pymc_queues.families.workforce.history import Centre, dates_of
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.logs import timestamps
 from pymc_queues.logs import windows as spans
 from pymc_queues.logs.clock import DAY, Clock, localize
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
-from pymc_queues.logs.spells import Integers, Labels, Spells, count_at, label_text
+from pymc_queues.logs.spells import Spells, count_at, label_text
 from pymc_queues.logs.workforce.duty import codes_in, gap_in_seconds, in_seconds, shifts_in_seconds
 from pymc_queues.logs.workforce.half_hours import HALF_HOUR
 
@@ -27,16 +27,16 @@ _logger = logging.getLogger("pymc.queues")
 class Scenario(NamedTuple):
     """Times are in seconds since the fitted log's origin, and days are counted from it."""
 
-    windows: Array
+    windows: Floats
     window_day: Integers
     day_numbers: Integers
     spells: Spells
     gap: float
-    arrival: Array | None = None
+    arrival: Floats | None = None
     labels: Labels | None = None  # the type of each given arrival
-    volume: Array | None = None  # a factor on each day's forecast calls
+    volume: Floats | None = None  # a factor on each day's forecast calls
 
-    def day_of(self, times: Array) -> Integers:
+    def day_of(self, times: Floats) -> Integers:
         """The day of the window that is open at each time, or else of the next."""
         window = np.searchsorted(self.windows[:, 1], times, side="right")
         return self.window_day[window.clip(max=len(self.windows) - 1)]
@@ -59,7 +59,7 @@ def fitted_days(centre: Centre, first_day: int = 0, arrivals: bool = False) -> S
     )
 
 
-def during(spells: Spells, windows: Array) -> Spells:
+def during(spells: Spells, windows: Floats) -> Spells:
     return spells.take(spans.overlap(windows, spells.start, spells.end))
 
 
@@ -93,7 +93,7 @@ def later_days(
         spells, gap = shifts_in_seconds(roster, origin, "s"), gap_in_seconds(roster, "s")
     times, labels = (None, None) if arrivals is None else _given(arrivals, origin)
 
-    hours: list[Array] = []
+    hours: list[Floats] = []
     for date, number, own in zip(dates, numbers, usual, strict=True):
         midnights = clock.at([number, number + 1])
         if times is not None:
@@ -137,7 +137,7 @@ def usual_days(centre: Centre, dates: pd.DatetimeIndex) -> Scenario:
     return _of_hours(np.concatenate(hours), nobody, np.inf)
 
 
-def _of_hours(table: Array, spells: Spells, gap: float) -> Scenario:
+def _of_hours(table: Floats, spells: Spells, gap: float) -> Scenario:
     """`table` has the opening, the close and the day's number of each window."""
     table[1:, 0] = np.maximum(table[1:, 0], table[:-1, 1])
     table = table[table[:, 0] < table[:, 1]]
@@ -145,12 +145,12 @@ def _of_hours(table: Array, spells: Spells, gap: float) -> Scenario:
     return Scenario(windows, window_day, numbers.astype(np.int64), during(spells, windows), gap)
 
 
-def with_arrivals(days: Scenario, times: Array, labels: Labels | None) -> Scenario:
+def with_arrivals(days: Scenario, times: Floats, labels: Labels | None) -> Scenario:
     own = spans.contain(days.windows, times, closed=False)
     return days._replace(arrival=times[own], labels=None if labels is None else labels[own])
 
 
-def _given(arrivals: QueueLog | pd.DataFrame, origin: pd.Timestamp) -> tuple[Array, Labels | None]:
+def _given(arrivals: QueueLog | pd.DataFrame, origin: pd.Timestamp) -> tuple[Floats, Labels | None]:
     """The times in order, and their types."""
     if isinstance(arrivals, QueueLog):
         if arrivals.origin is None:
@@ -177,7 +177,7 @@ def _given(arrivals: QueueLog | pd.DataFrame, origin: pd.Timestamp) -> tuple[Arr
     return times[order], None if labels is None else labels.astype(object)[order]
 
 
-def _wall_hours(centre: Centre, day: int) -> Array:
+def _wall_hours(centre: Centre, day: int) -> Floats:
     duty = centre.duty
     wall = Clock("s", centre.log.origin).wall(duty.windows[duty.window_day == day])
     return wall - DAY * duty.day_numbers[day]
@@ -201,7 +201,7 @@ def _usual_day(centre: Centre, date: pd.Timestamp) -> int:
     return int(recent[ranks.index(max(ranks))])
 
 
-def _hours_on(centre: Centre, day: int, number: int) -> Array:
+def _hours_on(centre: Centre, day: int, number: int) -> Floats:
     """The hours of a fitted day, on the day with that number."""
     wall = _wall_hours(centre, day)
     return Clock("s", centre.log.origin).at(np.full(wall.size, number), wall.ravel()).reshape(-1, 2)
@@ -224,7 +224,7 @@ def _repeated(centre: Centre, models: list[int], numbers: Integers) -> Spells:
     return Spells(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _widened(hours: Array, times: Array) -> Array:
+def _widened(hours: Floats, times: Floats) -> Floats:
     """The hours, or one window around them and all the times if some fall outside."""
     if not len(times):
         return hours[:0]
@@ -234,7 +234,7 @@ def _widened(hours: Array, times: Array) -> Array:
     return np.array([[min(hours[0, 0], opens), max(hours[-1, 1], closes)]])
 
 
-def _narrowed(hours: Array, on_duty: Spells, date: pd.Timestamp, clock: Clock) -> Array:
+def _narrowed(hours: Floats, on_duty: Spells, date: pd.Timestamp, clock: Clock) -> Floats:
     """A roster that starts late or ends early shows a short day."""
     opens = on_duty.start.min() // HALF_HOUR * HALF_HOUR
     closes = -(-on_duty.end.max() // HALF_HOUR) * HALF_HOUR

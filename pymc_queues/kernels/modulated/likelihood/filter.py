@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.likelihood.events import BLOCK_END, GAP
 from pymc_queues.kernels.modulated.likelihood.gap_series import INNER
 from pymc_queues.kernels.modulated.likelihood.gaps import advance, workspace
@@ -23,11 +23,11 @@ _SMALL, _LARGE = 1e-30, 1e30
 
 @kernel(inline="always")
 def _filter_window(
-    events: Array,
+    events: Floats,
     own: WindowParameters,
-    weights: Array,
-    terms: Array,
-    scratch: tuple[Array, Array],
+    weights: Floats,
+    terms: Floats,
+    scratch: tuple[Floats, Floats],
     states: int,
 ) -> None:
     matrix, work = scratch
@@ -58,7 +58,7 @@ def _filter_window(
 
 @kernel(**INNER)
 def _filter_unrolled(
-    events: Array, own: WindowParameters, weights: Array, terms: Array, scratch: tuple
+    events: Floats, own: WindowParameters, weights: Floats, terms: Floats, scratch: tuple
 ) -> None:
     if len(own.generator) == 2:  # known to the compiler, the usual case needs no loops
         _filter_window(events, own, weights, terms, scratch, 2)
@@ -68,17 +68,17 @@ def _filter_unrolled(
 
 @kernel
 def modulated_filter(
-    arrival: Array,
-    service: Array,
-    abandon: Array,
-    holding: Array,
-    jump: Array,
-    initial: Array,
-    profile: Array,
-    events: Array,
-    windows: Array,
-    block_ends: Array,
-) -> tuple[Array, Array]:
+    arrival: Floats,
+    service: Floats,
+    abandon: Floats,
+    holding: Floats,
+    jump: Floats,
+    initial: Floats,
+    profile: Floats,
+    events: Floats,
+    windows: Floats,
+    block_ends: Floats,
+) -> tuple[Floats, Floats]:
     """Each block's log likelihood given the earlier blocks of its window, and the weights.
 
     Row ``n + w`` of the weights is for the start of gap `n`, in window `w`, and one more row

@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.compiler.primitives import Quad, entry, plus, quad, times
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.likelihood.gap_series import (
     INLINED,
     RECIPROCALS,
@@ -15,12 +15,12 @@ type _Rows = tuple[Quad, Quad, Quad, Quad]
 
 
 @kernel(**INLINED)
-def _load(values: Array, states: int) -> Quad:
+def _load(values: Floats, states: int) -> Quad:
     return quad(values[0], values[1], values[2], values[3] if states == 4 else 0.0)
 
 
 @kernel(**INLINED)
-def _store(vector: Quad, values: Array, states: int) -> None:
+def _store(vector: Quad, values: Floats, states: int) -> None:
     values[0], values[1], values[2] = entry(vector, 0), entry(vector, 1), entry(vector, 2)
     if states == 4:
         values[3] = entry(vector, 3)
@@ -51,7 +51,7 @@ def _product(vector: Quad, rows: _Rows, step: float) -> Quad:
 
 @kernel(**INLINED)
 def advance_quad(
-    row: Array, matrix: Array, middle: float, gap: float, norm: float, out: Array
+    row: Floats, matrix: Floats, middle: float, gap: float, norm: float, out: Floats
 ) -> None:
     states, rows = len(matrix), _shifted(matrix, middle)
     total = term = _load(row, states)
@@ -66,14 +66,14 @@ def advance_quad(
 
 @kernel(**INLINED)
 def retreat_quad(
-    row: Array,
-    matrix: Array,
+    row: Floats,
+    matrix: Floats,
     middle: float,
     gap: float,
     norm: float,
-    column: Array,
-    gradient: Array,
-    terms: Array,
+    column: Floats,
+    gradient: Floats,
+    terms: Floats,
 ) -> None:
     states, rows, columns = len(matrix), _shifted(matrix, middle), _shifted(matrix.T, middle)
     term, last, bound = _load(row, states), 0, norm

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array
 
 # Up to this norm the series are exact to rounding, and lose at most e^4 to cancellation.
 LONGEST_SERIES = 2.0
@@ -44,7 +44,7 @@ def _hyperbolic(square: float) -> tuple[float, float, float]:
 
 
 @kernel(**INLINED)
-def pair_terms(matrix: Array, gap: float) -> tuple[float, float, float, float]:
+def pair_terms(matrix: Floats, gap: float) -> tuple[float, float, float, float]:
     """For two states, the shifted matrix is [[tilt, up], [down, -tilt]]; its square is a number."""
     tilt = 0.5 * (matrix[0, 0] - matrix[1, 1]) * gap
     up, down = matrix[0, 1] * gap, matrix[1, 0] * gap
@@ -52,7 +52,7 @@ def pair_terms(matrix: Array, gap: float) -> tuple[float, float, float, float]:
 
 
 @kernel(**INLINED)
-def advance_pair(row: Array, matrix: Array, gap: float, out: Array) -> None:
+def advance_pair(row: Floats, matrix: Floats, gap: float, out: Floats) -> None:
     tilt, up, down, square = pair_terms(matrix, gap)
     cosh, sinh, _ = _hyperbolic(square)
     first, second = row[0], row[1]
@@ -61,7 +61,7 @@ def advance_pair(row: Array, matrix: Array, gap: float, out: Array) -> None:
 
 
 @kernel(**INLINED)
-def retreat_pair(row: Array, matrix: Array, gap: float, column: Array, gradient: Array) -> None:
+def retreat_pair(row: Floats, matrix: Floats, gap: float, column: Floats, gradient: Floats) -> None:
     tilt, up, down, square = pair_terms(matrix, gap)
     cosh, sinh, slope = _hyperbolic(square)
     first, second, top, bottom = row[0], row[1], column[0], column[1]
@@ -88,12 +88,12 @@ def needs_another_term(n: int, bound: float, states: int) -> bool:
 
 @kernel(inline="always")
 def _powers(
-    row: Array,
-    matrix: Array,
+    row: Floats,
+    matrix: Floats,
     middle: float,
     gap: float,
     norm: float,
-    terms: Array,
+    terms: Floats,
     states: int,
 ) -> int:
     """Put the terms of the series in the rows of `terms`, and return the last one's index."""
@@ -114,13 +114,13 @@ def _powers(
 
 @kernel(inline="always")
 def advance_series(
-    row: Array,
-    matrix: Array,
+    row: Floats,
+    matrix: Floats,
     middle: float,
     gap: float,
     norm: float,
-    out: Array,
-    terms: Array,
+    out: Floats,
+    terms: Floats,
     states: int,
 ) -> None:
     last = _powers(row, matrix, middle, gap, norm, terms, states)
@@ -133,14 +133,14 @@ def advance_series(
 
 @kernel(inline="always")
 def retreat_series(
-    row: Array,
-    matrix: Array,
+    row: Floats,
+    matrix: Floats,
     middle: float,
     gap: float,
     norm: float,
-    column: Array,
-    gradient: Array,
-    terms: Array,
+    column: Floats,
+    gradient: Floats,
+    terms: Floats,
     states: int,
 ) -> None:
     last = _powers(row, matrix, middle, gap, norm, terms, states)

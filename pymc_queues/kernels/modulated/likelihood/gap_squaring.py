@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array, add, assign, multiply, row_times, times_column
+from pymc_queues.kernels.linalg.dense import add, assign, multiply, row_times, times_column
 
 _TAYLOR_TERMS = 15
 # With more events than this expected in one gap, rounding would swamp the result.
@@ -18,8 +19,8 @@ _MOST_EXPECTED_EVENTS = 1e13
 
 @kernel(no_cpython_wrapper=True)
 def _scaled_exponential(
-    matrix: Array, gap: float, direction: Array, differentiate: bool
-) -> tuple[Array, Array, float]:
+    matrix: Floats, gap: float, direction: Floats, differentiate: bool
+) -> tuple[Floats, Floats, float]:
     """The exponential, its derivative along `direction`, and the log of the factor both lack."""
     states = len(matrix)
     work = np.zeros((5, states, states))
@@ -62,14 +63,16 @@ def _scaled_exponential(
 
 
 @kernel(no_cpython_wrapper=True)
-def advance_squaring(row: Array, matrix: Array, gap: float, out: Array) -> float:
+def advance_squaring(row: Floats, matrix: Floats, gap: float, out: Floats) -> float:
     result, _, log_factor = _scaled_exponential(matrix, gap, matrix, np.bool_(False))
     row_times(row[: len(matrix)], result, out[: len(matrix)])
     return log_factor
 
 
 @kernel(no_cpython_wrapper=True)
-def retreat_squaring(row: Array, matrix: Array, gap: float, column: Array, gradient: Array) -> None:
+def retreat_squaring(
+    row: Floats, matrix: Floats, gap: float, column: Floats, gradient: Floats
+) -> None:
     states = len(matrix)
     direction = np.empty((states, states))
     for i in range(states):

@@ -6,8 +6,8 @@ Vectors may be longer than the number of states; the rest is left alone.
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.likelihood.gap_quad import advance_quad, retreat_quad
 from pymc_queues.kernels.modulated.likelihood.gap_series import (
     INLINED,
@@ -24,13 +24,13 @@ from pymc_queues.kernels.modulated.likelihood.gap_squaring import advance_squari
 
 
 @kernel
-def workspace(states: int) -> Array:
+def workspace(states: int) -> Floats:
     """The scratch array that `advance` and `retreat` take."""
     return np.empty((2 * MOST_TERMS, states))
 
 
 @kernel(**INLINED)
-def _middle_and_norm_of(matrix: Array, gap: float, states: int) -> tuple[float, float]:
+def _middle_and_norm_of(matrix: Floats, gap: float, states: int) -> tuple[float, float]:
     lowest, highest = matrix[0, 0], matrix[0, 0]
     for i in range(1, states):
         lowest, highest = min(lowest, matrix[i, i]), max(highest, matrix[i, i])
@@ -44,7 +44,7 @@ def _middle_and_norm_of(matrix: Array, gap: float, states: int) -> tuple[float, 
 
 
 @kernel(**INLINED)
-def _middle_and_norm(matrix: Array, gap: float, states: int) -> tuple[float, float]:
+def _middle_and_norm(matrix: Floats, gap: float, states: int) -> tuple[float, float]:
     if states == 3:  # the compiler unrolls loops whose lengths it knows
         return _middle_and_norm_of(matrix, gap, np.int64(3))
     if states == 4:
@@ -53,7 +53,7 @@ def _middle_and_norm(matrix: Array, gap: float, states: int) -> tuple[float, flo
 
 
 @kernel(**INNER)
-def _advance_any(row: Array, matrix: Array, gap: float, out: Array, work: Array) -> float:
+def _advance_any(row: Floats, matrix: Floats, gap: float, out: Floats, work: Floats) -> float:
     states = len(matrix)
     middle, norm = _middle_and_norm(matrix, gap, states)
     if not norm <= LONGEST_SERIES:
@@ -67,7 +67,7 @@ def _advance_any(row: Array, matrix: Array, gap: float, out: Array, work: Array)
 
 @kernel(**INNER)
 def _retreat_any(
-    row: Array, matrix: Array, gap: float, column: Array, gradient: Array, work: Array
+    row: Floats, matrix: Floats, gap: float, column: Floats, gradient: Floats, work: Floats
 ) -> None:
     states = len(matrix)
     middle, norm = _middle_and_norm(matrix, gap, states)
@@ -80,7 +80,9 @@ def _retreat_any(
 
 
 @kernel(inline="always")
-def advance(row: Array, matrix: Array, gap: float, out: Array, work: Array, states: int) -> float:
+def advance(
+    row: Floats, matrix: Floats, gap: float, out: Floats, work: Floats, states: int
+) -> float:
     """Set `out` to ``row @ expm(matrix * gap)``, less a factor whose logarithm is returned."""
     if states == 2 and pair_terms(matrix, gap)[3] <= LONGEST_SERIES**2:
         advance_pair(row, matrix, gap, out)
@@ -90,12 +92,12 @@ def advance(row: Array, matrix: Array, gap: float, out: Array, work: Array, stat
 
 @kernel(inline="always")
 def retreat(
-    row: Array,
-    matrix: Array,
+    row: Floats,
+    matrix: Floats,
     gap: float,
-    column: Array,
-    gradient: Array,
-    work: Array,
+    column: Floats,
+    gradient: Floats,
+    work: Floats,
     states: int,
 ) -> None:
     """The adjoint of `advance`, with the same factor left out.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.likelihood.events import ARRIVAL, BLOCK_END, GAP, INTERVAL
 from pymc_queues.kernels.modulated.likelihood.gap_series import INNER
 from pymc_queues.kernels.modulated.likelihood.gaps import retreat, workspace
@@ -22,12 +22,12 @@ _EXPOSURE, _GENERATOR = BLOCK_END + 1, BLOCK_END + 4
 
 @kernel(inline="always")
 def _unfilter_window(
-    events: Array,
+    events: Floats,
     own: WindowParameters,
-    weights: Array,
-    cotangent: Array,
-    results: tuple[Array, Array, Array],
-    scratch: tuple[Array, Array, Array],
+    weights: Floats,
+    cotangent: Floats,
+    results: tuple[Floats, Floats, Floats],
+    scratch: tuple[Floats, Floats, Floats],
     states: int,
 ) -> None:
     rates, (matrix, by_matrix, work) = own.rates, scratch
@@ -61,10 +61,10 @@ def _unfilter_window(
 
 @kernel(**INNER)
 def _unfilter_unrolled(
-    events: Array,
+    events: Floats,
     own: WindowParameters,
-    weights: Array,
-    seeds: Array,
+    weights: Floats,
+    seeds: Floats,
     results: tuple,
     scratch: tuple,
 ) -> None:
@@ -76,12 +76,12 @@ def _unfilter_unrolled(
 
 @kernel(no_cpython_wrapper=True)
 def _add_window(
-    gradients: QueueParameters[Array],
-    parameters: QueueParameters[Array],
+    gradients: QueueParameters[Floats],
+    parameters: QueueParameters[Floats],
     window: int,
-    rates: Array,
-    sums: Array,
-    column: Array,
+    rates: Floats,
+    sums: Floats,
+    column: Floats,
 ) -> None:
     by_rates = gradients.arrival, gradients.service, gradients.abandon
     holding, by_holding = (
@@ -102,19 +102,19 @@ def _add_window(
 
 @kernel
 def modulated_gradient(
-    arrival: Array,
-    service: Array,
-    abandon: Array,
-    holding: Array,
-    jump: Array,
-    initial: Array,
-    profile: Array,
-    events: Array,
-    windows: Array,
-    terms: Array,
-    weights: Array,
-    cotangent: Array,
-) -> QueueParameters[Array]:
+    arrival: Floats,
+    service: Floats,
+    abandon: Floats,
+    holding: Floats,
+    jump: Floats,
+    initial: Floats,
+    profile: Floats,
+    events: Floats,
+    windows: Floats,
+    terms: Floats,
+    weights: Floats,
+    cotangent: Floats,
+) -> QueueParameters[Floats]:
     """The gradient of ``cotangent @ terms``, from the results of `modulated_filter`."""
     parameters = QueueParameters(arrival, service, abandon, holding, jump, initial, profile)
     gradients = QueueParameters(

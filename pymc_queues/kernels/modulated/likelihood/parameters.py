@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.draws.environment import environment_generator
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.likelihood.events import (
     ABANDON,
     ARRIVAL,
@@ -37,19 +37,19 @@ class QueueParameters[T](NamedTuple):
 class WindowParameters(NamedTuple):
     """Those of one window. `rates` has a row for each kind of event, of ones if it has no rate."""
 
-    rates: Array
-    generator: Array
-    initial: Array
-    profile: Array
+    rates: Floats
+    generator: Floats
+    initial: Floats
+    profile: Floats
 
 
 @kernel
-def of_window(values: Array, window: int) -> Array:
+def of_window(values: Floats, window: int) -> Floats:
     return values[min(window, len(values) - 1)]
 
 
 @kernel
-def window_parameters(parameters: QueueParameters[Array], window: int) -> WindowParameters:
+def window_parameters(parameters: QueueParameters[Floats], window: int) -> WindowParameters:
     arrival, service, abandon, holding, jump, initial, profile = parameters
     rates = np.ones((BLOCK_END + 1, arrival.shape[1]))
     for i in range(arrival.shape[1]):
@@ -63,14 +63,16 @@ def window_parameters(parameters: QueueParameters[Array], window: int) -> Window
 
 
 @kernel(no_cpython_wrapper=True)
-def window_rows(events: Array, windows: Array, weights: Array, window: int) -> tuple[Array, Array]:
+def window_rows(
+    events: Floats, windows: Floats, weights: Floats, window: int
+) -> tuple[Floats, Floats]:
     """One window's rows of the event table, and of the filter's weights, which have one more."""
     first, stop = int(windows[window, FIRST_ROW]), int(windows[window, STOP_ROW])
     return events[first:stop], weights[first + window : stop + window + 1]
 
 
 @kernel(_nrt=False)
-def _are_rates(values: Array) -> bool:
+def _are_rates(values: Floats) -> bool:
     for value in values.flat:  # noqa: SIM110 (Numba has no generator expressions)
         if not 0 <= value < np.inf:
             return False
@@ -78,7 +80,7 @@ def _are_rates(values: Array) -> bool:
 
 
 @kernel(_nrt=False)
-def _are_simplexes(rows: Array) -> bool:
+def _are_simplexes(rows: Floats) -> bool:
     for row in rows:
         total = 0.0
         for value in row:
@@ -90,13 +92,13 @@ def _are_simplexes(rows: Array) -> bool:
 
 @kernel
 def modulated_valid(
-    arrival: Array,
-    service: Array,
-    abandon: Array,
-    holding: Array,
-    jump: Array,
-    initial: Array,
-    profile: Array,
+    arrival: Floats,
+    service: Floats,
+    abandon: Floats,
+    holding: Floats,
+    jump: Floats,
+    initial: Floats,
+    profile: Floats,
 ) -> int:
     """1 if the rates are finite and not negative and the probabilities sum to 1, else 0."""
     valid = _are_simplexes(initial)

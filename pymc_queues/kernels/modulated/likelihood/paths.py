@@ -8,11 +8,10 @@ and one root, however long the gaps are.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.draws.environment import doubled, draw_index
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.likelihood.events import GAP, NOTHING, OPENS, TIME
 from pymc_queues.kernels.modulated.likelihood.gap_series import INNER
 from pymc_queues.kernels.modulated.likelihood.gaps import advance, workspace
@@ -24,12 +23,18 @@ from pymc_queues.kernels.modulated.likelihood.parameters import (
 )
 from pymc_queues.kernels.modulated.likelihood.step import read_event, set_gap_matrix
 
-type Path = tuple[Array, NDArray[np.int64]]
+type Path = tuple[Floats, Integers]
 
 
 @kernel(**INNER)
 def _last_jump(
-    before: Array, matrix: Array, span: float, state: int, level: float, inflow: Array, work: Array
+    before: Floats,
+    matrix: Floats,
+    span: float,
+    state: int,
+    level: float,
+    inflow: Floats,
+    work: Floats,
 ) -> float:
     """When in a gap the log of the weight of `state`, with its decay undone, rises to `level`.
 
@@ -53,12 +58,12 @@ def _last_jump(
 
 @kernel(**INNER)
 def _gap_of_last_jump(
-    events: Array,
+    events: Floats,
     own: WindowParameters,
-    weights: Array,
+    weights: Floats,
     position: tuple[int, float, int],
     uniform: float,
-    scratch: tuple[Array, Array, Array],
+    scratch: tuple[Floats, Floats, Floats],
 ) -> tuple[int, float, float]:
     """Go back from a position (row, time into its gap, state) until staying put is too unlikely.
 
@@ -84,10 +89,10 @@ def _gap_of_last_jump(
 @kernel
 def draw_path(
     rng: np.random.Generator,
-    parameters: QueueParameters[Array],
-    events: Array,
-    windows: Array,
-    filtered: Array,
+    parameters: QueueParameters[Floats],
+    events: Floats,
+    windows: Floats,
+    filtered: Floats,
     window: int,
 ) -> Path:
     """The path in one window: the time at which each stay begins, and its state.
@@ -120,11 +125,11 @@ def draw_path(
 @kernel
 def draw_path_statistics(
     rng: np.random.Generator,
-    parameters: QueueParameters[Array],
-    events: Array,
-    windows: Array,
-    filtered: Array,
-) -> tuple[Array, Array, Array, Array]:
+    parameters: QueueParameters[Floats],
+    events: Floats,
+    windows: Floats,
+    filtered: Floats,
+) -> tuple[Floats, Floats, Floats, Floats]:
     """Draw a path, and reduce it to what the parameters' conditionals need.
 
     These are the counts and exposures of the four rates, each (4, windows, states); the moves,

@@ -6,8 +6,8 @@ each state's rate of the event that ends the gap.
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.likelihood.events import (
     ABANDON,
     ARRIVAL,
@@ -26,7 +26,7 @@ type Exposures = tuple[float, float, float]
 
 
 @kernel(**INLINED)
-def read_event(event: Array, profile: Array) -> tuple[np.uint32, Exposures]:
+def read_event(event: Floats, profile: Floats) -> tuple[np.uint32, Exposures]:
     """The kind of event that ends a row's gap, and the exposures during the gap."""
     scale = profile[np.uint32(event[INTERVAL])], event[BUSY], event[WAITING]
     return np.uint32(event[KIND]), scale
@@ -41,7 +41,7 @@ def exposure_of(kind: int, scale: Exposures) -> float:
 
 
 @kernel(inline="always")
-def set_gap_matrix(matrix: Array, own: WindowParameters, scale: Exposures, states: int) -> None:
+def set_gap_matrix(matrix: Floats, own: WindowParameters, scale: Exposures, states: int) -> None:
     """Set the diagonal of `matrix` to the generator's, less each state's total event rate."""
     rates, (factor, busy, waiting) = own.rates, scale
     for i in range(states):

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array, row_times, times_column
+from pymc_queues.kernels.linalg.dense import row_times, times_column
 from pymc_queues.kernels.linalg.markov import stationary_vector
 from pymc_queues.kernels.modulated.measures.rates import (
     ABANDON,
@@ -43,16 +44,16 @@ class Levels(NamedTuple):
     """
 
     kind: int
-    rates: Array
+    rates: Floats
     servers: int
     capacity: float
-    sizes: Array
-    probabilities: Array
-    rate: Array
+    sizes: Floats
+    probabilities: Floats
+    rate: Floats
 
 
 @kernel
-def long_run_means(rates: Array) -> Array:
+def long_run_means(rates: Floats) -> Floats:
     """The means of `arrival`, `service` and `abandon` over the environment."""
     means = np.empty(MOVES)
     times_column(rates[:MOVES], stationary_vector(rates[MOVES:]), means)
@@ -66,7 +67,7 @@ def _single_places(states: int) -> float:
 
 
 @kernel
-def _sizes(top: float, last_single: float) -> Array:
+def _sizes(top: float, last_single: float) -> Floats:
     singles = int(min(top, last_single)) + 1
     coarse = np.log1p(max(top - last_single, 0.0)) / np.log(_COARSENING)
     sizes = np.empty(singles + int(coarse) + 2)
@@ -81,7 +82,7 @@ def _sizes(top: float, last_single: float) -> Array:
 
 
 @kernel(inline="always")
-def _spacing(sizes: Array, n: int, capacity: float) -> tuple[float, float, float]:
+def _spacing(sizes: Floats, n: int, capacity: float) -> tuple[float, float, float]:
     """One over the distances to the levels above and below, and the share of moves that cancel.
 
     Cancelling opposed moves keeps the variance of the size right where levels lie far apart.
@@ -94,8 +95,8 @@ def _spacing(sizes: Array, n: int, capacity: float) -> tuple[float, float, float
 
 @kernel
 def _blocks(
-    rates: Array, servers: int, capacity: float, sizes: Array
-) -> tuple[Array, Array, Array]:
+    rates: Floats, servers: int, capacity: float, sizes: Floats
+) -> tuple[Floats, Floats, Floats]:
     states = rates.shape[1]
     blocks = np.zeros((3, len(sizes), states, states))
     up, local, down = blocks[0], blocks[1], blocks[2]
@@ -123,7 +124,7 @@ def places_needed(arrival: float, serving: float, abandon: float) -> float:
 
 
 @kernel
-def _kept_above_zero(rates: Array, means: Array, least_arrival: float) -> Array:
+def _kept_above_zero(rates: Floats, means: Floats, least_arrival: float) -> Floats:
     """With no arrivals, shares of them are limits. With no service, a level has no way down."""
     rates, scale = rates.copy(), max(means[ARRIVAL], means[SERVICE], means[ABANDON], _NEGLIGIBLE)
     for k in range(rates.shape[1]):
@@ -134,7 +135,7 @@ def _kept_above_zero(rates: Array, means: Array, least_arrival: float) -> Array:
 
 
 @kernel
-def _with_tail(probabilities: Array, rate: Array) -> Array:
+def _with_tail(probabilities: Floats, rate: Floats) -> Floats:
     count, states = probabilities.shape
     result, visits, first = np.empty((count + 2, states)), geometric_sum(rate), np.empty(states)
     for n in range(count):
@@ -147,7 +148,7 @@ def _with_tail(probabilities: Array, rate: Array) -> Array:
 
 
 @kernel
-def _tail_is_negligible(probabilities: Array, servers: int) -> bool:
+def _tail_is_negligible(probabilities: Floats, servers: int) -> bool:
     tail = all_busy = 0.0
     for k in range(probabilities.shape[1]):
         tail += probabilities[TAIL, k]
@@ -158,7 +159,7 @@ def _tail_is_negligible(probabilities: Array, servers: int) -> bool:
 
 @kernel
 def steady_levels(
-    rates: Array, servers: int, capacity: int, largest_asked: float, for_gradient: bool
+    rates: Floats, servers: int, capacity: int, largest_asked: float, for_gradient: bool
 ) -> Levels:
     """Solve the queue, as far as the size `largest_asked` at least. A `capacity` of -1 is none."""
     states, limit = rates.shape[1], float(capacity) if capacity >= 0 else np.inf
@@ -204,7 +205,9 @@ def steady_levels(
 
 
 @kernel
-def add_levels_adjoint(levels: Levels, cotangent: Array, of_rate: Array, of_rates: Array) -> None:
+def add_levels_adjoint(
+    levels: Levels, cotangent: Floats, of_rate: Floats, of_rates: Floats
+) -> None:
     """Add to `of_rates` what the cotangents of `probabilities` and `rate` give. Both are spoilt."""
     _, rates, servers, capacity, sizes, probabilities, rate = levels
     states, top, visits = len(rate), len(sizes) - 1, geometric_sum(rate)

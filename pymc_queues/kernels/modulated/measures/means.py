@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.measures.levels import (
     INVALID,
     UNSTABLE,
@@ -33,7 +33,7 @@ _RATE = (-1, -1, -1, -1, ARRIVAL, ARRIVAL, ARRIVAL, ABANDON)  # the factor in ea
 
 
 @kernel(inline="always")
-def _counts(sizes: Array, servers: int, capacity: float, row: int) -> tuple[float, ...]:
+def _counts(sizes: Floats, servers: int, capacity: float, row: int) -> tuple[float, ...]:
     """What a row of the probabilities counts for in each mean, before its rate."""
     if row > len(sizes):
         return 0.0, 0.0, 1.0, 1.0, 0.0, 0.0, 0.0, 1.0
@@ -44,7 +44,7 @@ def _counts(sizes: Array, servers: int, capacity: float, row: int) -> tuple[floa
 
 
 @kernel
-def _means(levels: Levels) -> tuple[Array, Array]:
+def _means(levels: Levels) -> tuple[Floats, Floats]:
     """The means, and each state's part in them before its rate."""
     _, rates, servers, capacity, sizes, probabilities, _ = levels
     states = rates.shape[1]
@@ -61,13 +61,13 @@ def _means(levels: Levels) -> tuple[Array, Array]:
 
 
 @kernel
-def usual_measures(rates: Array, servers: int, capacity: int) -> Array:
+def usual_measures(rates: Floats, servers: int, capacity: int) -> Floats:
     """The values of MEASURES. Arguments that are no queue's give NaN, and `stable` 0."""
     return measures_of(steady_levels(rates, servers, capacity, 0.0, np.bool_(False)), rates)
 
 
 @kernel
-def measures_of(levels: Levels, rates: Array) -> Array:
+def measures_of(levels: Levels, rates: Floats) -> Floats:
     """`rates` are as given, before any was kept above zero."""
     measures, servers = np.full(_COUNT, np.nan), levels.servers
     if levels.kind == UNSTABLE:
@@ -91,7 +91,7 @@ def measures_of(levels: Levels, rates: Array) -> Array:
 
 
 @kernel
-def usual_measures_adjoint(rates: Array, servers: int, capacity: int, cotangent: Array) -> Array:
+def usual_measures_adjoint(rates: Floats, servers: int, capacity: int, cotangent: Floats) -> Floats:
     """The cotangent of `rates`; 0 if there is no steady state."""
     levels = steady_levels(rates, servers, capacity, 0.0, np.bool_(True))
     of_rates, states = np.zeros(rates.shape), rates.shape[1]

@@ -6,15 +6,15 @@ zeros on their diagonal. A plain Erlang-A queue has one column.
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.draws.environment import environment_generator
-from pymc_queues.kernels.linalg.dense import Array
 
 ARRIVAL, SERVICE, ABANDON, MOVES = range(4)
 
 
 @kernel
-def _by_state(values: Array, states: int) -> Array:
+def _by_state(values: Floats, states: int) -> Floats:
     if len(values) != 1 and len(values) != states:
         raise ValueError(
             "arrival, service, abandon and holding disagree on the number of states. "
@@ -27,7 +27,7 @@ def _by_state(values: Array, states: int) -> Array:
 
 
 @kernel
-def _jump_or_uniform(jump: Array, states: int) -> Array:
+def _jump_or_uniform(jump: Floats, states: int) -> Floats:
     if len(jump) == 0 or states == 1:
         return np.full((states, states - 1), 1 / max(states - 1, 1))
     if len(jump) != states or jump.shape[1] != states - 1:
@@ -37,8 +37,8 @@ def _jump_or_uniform(jump: Array, states: int) -> Array:
 
 @kernel
 def pack_rates(
-    arrival: Array, service: Array, abandon: Array, holding: Array, jump: Array
-) -> Array:
+    arrival: Floats, service: Floats, abandon: Floats, holding: Floats, jump: Floats
+) -> Floats:
     """The matrix. One value stands for all states, and a `jump` with no rows is uniform."""
     states = max(len(arrival), len(service), len(abandon), len(holding), len(jump))
     rates = np.empty((MOVES + states, states))
@@ -54,8 +54,13 @@ def pack_rates(
 
 @kernel
 def pack_rates_adjoint(
-    arrival: Array, service: Array, abandon: Array, holding: Array, jump: Array, cotangent: Array
-) -> tuple[Array, Array, Array, Array, Array]:
+    arrival: Floats,
+    service: Floats,
+    abandon: Floats,
+    holding: Floats,
+    jump: Floats,
+    cotangent: Floats,
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """The cotangents of the arguments of `pack_rates`."""
     states = cotangent.shape[1]
     rows = np.zeros(len(arrival)), np.zeros(len(service)), np.zeros(len(abandon))
@@ -73,7 +78,7 @@ def pack_rates_adjoint(
 
 
 @kernel
-def is_valid(rates: Array, servers: int, capacity: int) -> bool:
+def is_valid(rates: Floats, servers: int, capacity: int) -> bool:
     """Whether these are a queue's arguments. A `capacity` of -1 is none."""
     for row in range(len(rates)):
         for k in range(rates.shape[1]):
@@ -83,7 +88,7 @@ def is_valid(rates: Array, servers: int, capacity: int) -> bool:
 
 
 @kernel(inline="always")
-def leaving_rate(rates: Array, state: int, servers: int, present: float) -> float:
+def leaving_rate(rates: Floats, state: int, servers: int, present: float) -> float:
     """The rate of services and abandonments together."""
     busy = min(present, servers)
     return busy * rates[SERVICE, state] + (present - busy) * rates[ABANDON, state]
@@ -91,7 +96,7 @@ def leaving_rate(rates: Array, state: int, servers: int, present: float) -> floa
 
 @kernel(inline="always")
 def add_leaving_cotangent(
-    of_rates: Array, state: int, servers: int, present: float, cotangent: float
+    of_rates: Floats, state: int, servers: int, present: float, cotangent: float
 ) -> None:
     """Pass on the cotangent of a `leaving_rate`."""
     busy = min(present, servers)
@@ -100,7 +105,7 @@ def add_leaving_cotangent(
 
 
 @kernel
-def moving_rate(rates: Array, state: int) -> float:
+def moving_rate(rates: Floats, state: int) -> float:
     """The rate at which the environment leaves `state`."""
     total = 0.0
     for other in range(rates.shape[1]):
@@ -109,7 +114,7 @@ def moving_rate(rates: Array, state: int) -> float:
 
 
 @kernel
-def add_moving_cotangent(of_rates: Array, state: int, cotangent: float) -> None:
+def add_moving_cotangent(of_rates: Floats, state: int, cotangent: float) -> None:
     """Pass on the cotangent of a `moving_rate`."""
     for other in range(of_rates.shape[1]):
         if other != state:

@@ -2,11 +2,9 @@
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import (
-    Array,
-    add,
-)
+from pymc_queues.kernels.linalg.dense import add
 from pymc_queues.kernels.modulated.measures.levels import (
     GEOMETRIC,
     INVALID,
@@ -28,7 +26,7 @@ from pymc_queues.kernels.qbd.powers import (
 
 
 @kernel
-def _total(row: Array) -> float:
+def _total(row: Floats) -> float:
     total = 0.0
     for value in row:
         total += value
@@ -55,7 +53,7 @@ def _locate(levels: Levels, size: float) -> tuple[int, float]:
 
 @kernel
 def _levels_up_to(
-    rates: Array, servers: int, capacity: int, sizes: Array, for_gradient: bool
+    rates: Floats, servers: int, capacity: int, sizes: Floats, for_gradient: bool
 ) -> Levels:
     largest = 0.0
     for size in sizes:
@@ -65,13 +63,13 @@ def _levels_up_to(
 
 
 @kernel
-def size_pmf(rates: Array, servers: int, capacity: int, sizes: Array) -> Array:
+def size_pmf(rates: Floats, servers: int, capacity: int, sizes: Floats) -> Floats:
     """The probability of each of `sizes`."""
     return pmf_of(_levels_up_to(rates, servers, capacity, sizes, np.bool_(False)), sizes)
 
 
 @kernel
-def pmf_of(levels: Levels, sizes: Array) -> Array:
+def pmf_of(levels: Levels, sizes: Floats) -> Floats:
     if levels.kind >= UNSTABLE:
         return np.full(len(sizes), np.nan if levels.kind == INVALID else 0.0)
     top, powers = len(levels.sizes) - 1, binary_powers(levels.rate, np.inf)
@@ -87,8 +85,8 @@ def pmf_of(levels: Levels, sizes: Array) -> Array:
 
 @kernel
 def size_pmf_adjoint(
-    rates: Array, servers: int, capacity: int, sizes: Array, cotangent: Array
-) -> Array:
+    rates: Floats, servers: int, capacity: int, sizes: Floats, cotangent: Floats
+) -> Floats:
     """The cotangent of `rates`."""
     levels = _levels_up_to(rates, servers, capacity, sizes, np.bool_(True))
     of_rates, states = np.zeros(rates.shape), rates.shape[1]
@@ -123,14 +121,14 @@ def _size_quantile(levels: Levels, beyond: float) -> float:
 
 
 @kernel
-def size_quantiles(rates: Array, servers: int, capacity: int, shares: Array) -> Array:
+def size_quantiles(rates: Floats, servers: int, capacity: int, shares: Floats) -> Floats:
     """The least size whose cumulative probability reaches each of `shares`."""
     levels = steady_levels(rates, servers, capacity, 0.0, np.bool_(False))
     return size_quantiles_of(levels, rates, shares)
 
 
 @kernel
-def size_quantiles_of(levels: Levels, rates: Array, shares: Array) -> Array:
+def size_quantiles_of(levels: Levels, rates: Floats, shares: Floats) -> Floats:
     result = np.empty(len(shares))
     for i in range(len(shares)):
         if levels.kind == INVALID or not 0 <= shares[i] <= 1:

@@ -1,8 +1,8 @@
 """The wait of one customer of a modulated Erlang-A queue, as those ahead leave one by one."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.linalg.banded_flow import (
     BELOW,
@@ -12,7 +12,6 @@ from pymc_queues.kernels.linalg.banded_flow import (
     flow_adjoint,
     weighted_flows,
 )
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.measures.rates import (
     ABANDON,
     MOVES,
@@ -30,12 +29,12 @@ _LOG_TOLERANCE = 40.0
 
 
 @kernel
-def _width(sizes: Array, place: int) -> float:
+def _width(sizes: Floats, place: int) -> float:
     return sizes[place] - sizes[place - 1] if place else 1.0
 
 
 @kernel
-def _reach(rates: Array, servers: int, sizes: Array, t: float) -> tuple[int, float]:
+def _reach(rates: Floats, servers: int, sizes: Floats, t: float) -> tuple[int, float]:
     """How many places can lead to service within `t`, and `t` cut to when every wait has ended.
 
     Both are Chernoff bounds, with the rates of the fastest and of the slowest state.
@@ -56,7 +55,7 @@ def _reach(rates: Array, servers: int, sizes: Array, t: float) -> tuple[int, flo
 
 
 @kernel
-def _merged(sizes: Array, places: int, span: float) -> tuple[Array, Array, NDArray[np.int64]]:
+def _merged(sizes: Floats, places: int, span: float) -> tuple[Floats, Floats, Integers]:
     """Stages that each cover `span` sizes or more: their middles, paces, and each place's stage."""
     middles, paces, stage_of = np.empty(places), np.empty(places), np.empty(len(sizes), np.int64)
     count = first = 0
@@ -70,8 +69,8 @@ def _merged(sizes: Array, places: int, span: float) -> tuple[Array, Array, NDArr
 
 @kernel
 def _stages(
-    rates: Array, servers: int, sizes: Array, t: float
-) -> tuple[Array, Array, Array, NDArray[np.int64], float]:
+    rates: Floats, servers: int, sizes: Floats, t: float
+) -> tuple[Floats, Floats, Floats, Integers, float]:
     """Each stage's size and pace, each state's pace, each place's stage, and the time.
 
     A stage is one place and every pace is 1, unless the work would pass its limit. Then an
@@ -106,8 +105,8 @@ def _stages(
 
 @kernel
 def _equation(
-    rates: Array, servers: int, middles: Array, paces: Array, slowing: Array, only_served: bool
-) -> tuple[Array, Array]:
+    rates: Floats, servers: int, middles: Floats, paces: Floats, slowing: Floats, only_served: bool
+) -> tuple[Floats, Floats]:
     """The backward equation. One more stage, with no way forward, is for places out of reach."""
     states, count = rates.shape[1], len(middles)
     bands, mixing = np.zeros((4, states, count + 1)), np.empty((states, states))
@@ -127,7 +126,7 @@ def _equation(
 
 @kernel
 def ended_within(
-    rates: Array, servers: int, sizes: Array, found: Array, t: float, only_served: bool
+    rates: Floats, servers: int, sizes: Floats, found: Floats, t: float, only_served: bool
 ) -> float:
     """The sum of `found` (place, state) times the chance that a wait from there ends by `t`.
 
@@ -144,13 +143,13 @@ def ended_within(
 
 @kernel
 def ended_within_each(
-    rates: Array,
+    rates: Floats,
     servers: int,
-    sizes: Array,
-    found: Array,
-    times: Array,
+    sizes: Floats,
+    found: Floats,
+    times: Floats,
     only_served: bool,
-    out: Array,
+    out: Floats,
 ) -> bool:
     """`ended_within` at each of `times`, unless the longest needs an approximation."""
     longest = 0.0
@@ -173,8 +172,8 @@ def ended_within_each(
 
 @kernel
 def ended_within_adjoint(
-    rates: Array, servers: int, sizes: Array, found: Array, t: float, only_served: bool
-) -> tuple[Array, Array, float]:
+    rates: Floats, servers: int, sizes: Floats, found: Floats, t: float, only_served: bool
+) -> tuple[Floats, Floats, float]:
     """The slopes of `ended_within` in `rates`, `found` and `t`."""
     middles, paces, slowing, stage_of, t = _stages(rates, servers, sizes, t)
     bands, mixing = _equation(rates, servers, middles, paces, slowing, only_served)
@@ -204,7 +203,7 @@ def ended_within_adjoint(
 
 
 @kernel
-def patient_generator(rates: Array, servers: int, rate: Array) -> Array:
+def patient_generator(rates: Floats, servers: int, rate: Floats) -> Floats:
     """With no abandonment, arrivals find ``p Rʲ X(0)`` behind j others, and ``p Rʲ X(t)`` remain.
 
     Here X(0) is the diagonal of `arrival`, and X' = X (G − S) + R X S, where S is the diagonal
@@ -224,8 +223,8 @@ def patient_generator(rates: Array, servers: int, rate: Array) -> Array:
 
 @kernel
 def patient_generator_adjoint(
-    rates: Array, servers: int, rate: Array, cotangent: Array
-) -> tuple[Array, Array]:
+    rates: Floats, servers: int, rate: Floats, cotangent: Floats
+) -> tuple[Floats, Floats]:
     """The cotangents of `rates` and `rate`."""
     states = len(rate)
     of_rates, of_rate = np.zeros(rates.shape), np.zeros(rate.shape)

@@ -1,10 +1,9 @@
 """Any measures of one modulated Erlang-A queue, from one solve."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import Array
 from pymc_queues.kernels.modulated.measures.levels import steady_levels
 from pymc_queues.kernels.modulated.measures.means import measures_of
 from pymc_queues.kernels.modulated.measures.sizes import pmf_of, size_quantiles_of
@@ -16,8 +15,8 @@ WAIT_CDF, SERVICE_LEVEL, PMF, SIZE_QUANTILE, WAIT_QUANTILE, USUAL = range(6)
 
 @kernel
 def measures_together(
-    rates: Array, servers: int, capacity: int, points: Array, kinds: NDArray[np.int64]
-) -> Array:
+    rates: Floats, servers: int, capacity: int, points: Floats, kinds: Integers
+) -> Floats:
     largest = 0.0
     for i in range(len(points)):
         if kinds[i] == PMF and points[i] > largest:

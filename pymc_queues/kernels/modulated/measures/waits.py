@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.erlang.abandonment import started_within
-from pymc_queues.kernels.linalg.dense import Array, add, assign
+from pymc_queues.kernels.linalg.dense import add, assign
 from pymc_queues.kernels.linalg.exponential import propagate, propagate_adjoint
 from pymc_queues.kernels.linalg.quantile_search import GUESS, refine_search, start_search
 from pymc_queues.kernels.modulated.measures.levels import (
@@ -38,7 +39,7 @@ def _counts_at_once(levels: Levels, row: int, only_served: bool) -> bool:
 
 
 @kernel
-def _arrivals(levels: Levels, only_served: bool) -> tuple[float, float, Array, Array]:
+def _arrivals(levels: Levels, only_served: bool) -> tuple[float, float, Floats, Floats]:
     """The rate of arrivals, the share that counts at once, and each waiting place's size, share."""
     _, rates, servers, capacity, sizes, probabilities, _ = levels
     places = max(len(sizes) - (sizes[-1] == capacity) - servers, 0)
@@ -56,7 +57,7 @@ def _arrivals(levels: Levels, only_served: bool) -> tuple[float, float, Array, A
 
 
 @kernel
-def _patient_terms(levels: Levels, t: float) -> tuple[Array, Array, Array, float]:
+def _patient_terms(levels: Levels, t: float) -> tuple[Floats, Floats, Floats, float]:
     """Arrivals who wait beyond `t` come at the rate ``left @ expm(generator * t) @ right``."""
     _, rates, servers, _, _, probabilities, rate = levels
     states = len(rate)
@@ -94,7 +95,7 @@ def _share(levels: Levels, t: float, only_served: bool) -> float:
 
 
 @kernel
-def _patient_slopes(levels: Levels, t: float, total: float) -> tuple[Array, Array, Array, float]:
+def _patient_slopes(levels: Levels, t: float, total: float) -> tuple[Floats, Floats, Floats, float]:
     """The slopes of `_share` in the rates, probabilities, R and `t`, with `total` held fixed."""
     left, generator, right, t = _patient_terms(levels, t)
     assign(left, -1 / total, left)
@@ -113,7 +114,7 @@ def _patient_slopes(levels: Levels, t: float, total: float) -> tuple[Array, Arra
 
 
 @kernel
-def _share_slopes(levels: Levels, t: float, only_served: bool) -> tuple[Array, float]:
+def _share_slopes(levels: Levels, t: float, only_served: bool) -> tuple[Floats, float]:
     """The slopes of `_share` in the rates and in `t`."""
     _, rates, servers, _, _, probabilities, _ = levels
     states = rates.shape[1]
@@ -139,7 +140,9 @@ def _share_slopes(levels: Levels, t: float, only_served: bool) -> tuple[Array, f
 
 
 @kernel
-def wait_shares(rates: Array, servers: int, capacity: int, times: Array, only_served: int) -> Array:
+def wait_shares(
+    rates: Floats, servers: int, capacity: int, times: Floats, only_served: int
+) -> Floats:
     """The share of arrivals whose wait ends by each of `times`; with `only_served`, in service."""
     levels = steady_levels(rates, servers, capacity, 0.0, np.bool_(False))
     shares = np.empty(len(times))
@@ -149,7 +152,7 @@ def wait_shares(rates: Array, servers: int, capacity: int, times: Array, only_se
 
 
 @kernel
-def shares_of(levels: Levels, times: Array, only_served: bool) -> Array:
+def shares_of(levels: Levels, times: Floats, only_served: bool) -> Floats:
     """`wait_shares` of a solved queue. With several states, one pass serves all the times."""
     shares, plain = np.empty(len(times)), levels.kind == TRUNCATED and len(levels.rate) > 1
     for t in times:
@@ -170,8 +173,8 @@ def shares_of(levels: Levels, times: Array, only_served: bool) -> Array:
 
 @kernel
 def wait_shares_adjoint(
-    rates: Array, servers: int, capacity: int, times: Array, only_served: int, cotangent: Array
-) -> tuple[Array, Array]:
+    rates: Floats, servers: int, capacity: int, times: Floats, only_served: int, cotangent: Floats
+) -> tuple[Floats, Floats]:
     """The cotangents of `rates` and `times`."""
     levels = steady_levels(rates, servers, capacity, 0.0, np.bool_(True))
     of_rates, of_times = np.zeros(rates.shape), np.zeros(len(times))
@@ -200,13 +203,13 @@ def _wait_quantile(levels: Levels, share: float) -> float:
 
 
 @kernel
-def wait_quantiles(rates: Array, servers: int, capacity: int, shares: Array) -> Array:
+def wait_quantiles(rates: Floats, servers: int, capacity: int, shares: Floats) -> Floats:
     """The least time by which each of `shares` of the waits have ended."""
     return wait_quantiles_of(steady_levels(rates, servers, capacity, 0.0, np.bool_(False)), shares)
 
 
 @kernel
-def wait_quantiles_of(levels: Levels, shares: Array) -> Array:
+def wait_quantiles_of(levels: Levels, shares: Floats) -> Floats:
     times = np.empty(len(shares))
     for i in range(len(shares)):
         times[i] = _wait_quantile(levels, shares[i])
@@ -215,8 +218,8 @@ def wait_quantiles_of(levels: Levels, shares: Array) -> Array:
 
 @kernel
 def wait_quantiles_adjoint(
-    rates: Array, servers: int, capacity: int, result: Array, cotangent: Array
-) -> tuple[Array, Array]:
+    rates: Floats, servers: int, capacity: int, result: Floats, cotangent: Floats
+) -> tuple[Floats, Floats]:
     """The cotangents of `rates` and of the shares whose quantiles are `result`."""
     levels = steady_levels(rates, servers, capacity, 0.0, np.bool_(True))
     of_rates, of_shares = np.zeros(rates.shape), np.zeros(len(result))
