@@ -1,4 +1,5 @@
 from . import metrics as metrics
+from . import ml as ml
 from . import models as models
 from . import ops as ops
 from . import planning as planning
@@ -13,34 +14,39 @@ from .distributions.network.distribution import QueueNetwork as QueueNetwork
 from .distributions.ordering import OrderedRates as OrderedRates
 from .distributions.phase_type import PhaseType as PhaseType
 from .distributions.piecewise_exponential import PiecewiseExponential as PiecewiseExponential
-from .families.modulated.hidden_states import sample_environment as sample_environment
-from .logs.queue_log import QueueLog as QueueLog
-from .logs.task_log import TaskLog as TaskLog
-from .logs.tasks.activity_log import ActivityLog as ActivityLog
-from .prediction.summary import summary as summary
-from .readers.intervals.report import read_intervals as read_intervals
-from .readers.queue_log import read_log as read_log
-from .readers.task_log import read_task_log as read_task_log
-from .step_methods.ffbs import FFBS as FFBS
-from .step_methods.reversible_jump import ErlangMixtureRJ as ErlangMixtureRJ
-from .step_methods.uniformization import UniformizationPath as UniformizationPath
-
-__version__: str
-from . import ml as ml
 from .evidence.estimate import log_evidence as log_evidence
 from .evidence.ranking import compare_fits as compare_fits
 from .evidence.ranking import compare_states as compare_states
 from .families.mg1.predictive import mg1_predictive as mg1_predictive
+from .families.modulated.hidden_states import sample_environment as sample_environment
 from .families.network.paths import sample_paths as sample_paths
 from .fitting.many import fit_many as fit_many
 from .fitting.saving import load as load
 from .fitting.saving import save as save
 from .fitting.transfer import apply_fit as apply_fit
 from .logs.interval_report import IntervalReport as IntervalReport
+from .logs.queue_log import QueueLog as QueueLog
 from .logs.roster import Roster as Roster
+from .logs.task_log import TaskLog as TaskLog
+from .logs.tasks.activity_log import ActivityLog as ActivityLog
+from .messages import ApproximationWarning as ApproximationWarning
+from .messages import ConvergenceWarning as ConvergenceWarning
+from .messages import DataWarning as DataWarning
+from .messages import MisfitWarning as MisfitWarning
+from .messages import PerformanceWarning as PerformanceWarning
+from .messages import QueueWarning as QueueWarning
 from .prediction.backtests import backtest as backtest
 from .prediction.checks import PredictiveCheck as PredictiveCheck
 from .prediction.checks import check as check
 from .prediction.logs import forecast as forecast
 from .prediction.logs import replicate as replicate
+from .prediction.summary import summary as summary
+from .readers.intervals.report import read_intervals as read_intervals
+from .readers.queue_log import read_log as read_log
 from .readers.roster import read_roster as read_roster
+from .readers.task_log import read_task_log as read_task_log
+from .step_methods.ffbs import FFBS as FFBS
+from .step_methods.reversible_jump import ErlangMixtureRJ as ErlangMixtureRJ
+from .step_methods.uniformization import UniformizationPath as UniformizationPath
+
+__version__: str

@@ -25,6 +25,9 @@ def describe(function):
 
 def members(name, value):
     """The callable itself, and what a class of ours adds to those of other packages."""
+    if inspect.isclass(value) and issubclass(value, Warning):
+        yield name, [base.__name__ for base in value.__bases__]
+        return
     # These inherit PyMC's constructor, whose arguments are not ours to pin.
     inherits = value in (pq.PhaseType, pq.PiecewiseExponential)
     yield name, describe(value.dist if inherits else value)

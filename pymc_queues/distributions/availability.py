@@ -1,6 +1,5 @@
 """When agents on duty are free to take a call."""
 
-import logging
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -26,12 +25,12 @@ from pymc_queues.logs.roster_checks import check_roster
 from pymc_queues.logs.workforce.duty import Duty, duty_of
 from pymc_queues.logs.workforce.idle import Steps, ends_in_break, filter_steps
 from pymc_queues.logs.workforce.skills import judge_skills
+from pymc_queues.messages import logger
 from pymc_queues.ops.arguments import TensorLike, as_tensor, current_shape, known_value
 from pymc_queues.ops.availability import AvailabilityLogp
 from pymc_queues.ops.kernel_rv import KernelRV
 
 _LEVELS = len(levels.QUEUE_LEVELS), len(levels.CREW_LEVELS)
-_logger = logging.getLogger("pymc.queues")
 
 
 class Watched(NamedTuple):
@@ -66,7 +65,7 @@ def watch(log: QueueLog, roster: Roster | None, takes: ArrayLike | None = None) 
     steps = filter_steps(duty, skills)
     passed = steps.steps[:, kinds.KIND] == kinds.PASSED_OVER
     if (passed[1:] & passed[:-1]).any():
-        _logger.info(
+        logger.info(
             "Where three or more idle agents could have taken a call, the likelihood of who was "
             "free is an approximation: it keeps each agent's own probabilities."
         )

@@ -1,7 +1,11 @@
 """Says why PyMC's optimizers cannot fit a variable that only our own step methods move."""
 
 import inspect
-import warnings
+
+from pymc_queues.messages import (
+    QueueWarning,
+    warn,
+)
 
 
 def mind_optimizers(why: str) -> None:
@@ -13,4 +17,4 @@ def mind_optimizers(why: str) -> None:
     if any(module.startswith("pymc.variational") for module, _ in callers):
         raise ValueError(f"pm.fit cannot fit this model, as {why}.")
     if any(module.startswith("pymc.") and name == "find_MAP" for module, name in callers):
-        warnings.warn(f"What pm.find_MAP gives is no mode of this model, as {why}.", stacklevel=2)
+        warn(f"What pm.find_MAP gives is no mode of this model, as {why}.", QueueWarning)

@@ -1,6 +1,5 @@
 """The evidence of a model: the probability of its data, with the parameters integrated out."""
 
-import warnings
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -19,6 +18,7 @@ from pymc_queues.evidence.chib import chib_evidence
 from pymc_queues.evidence.relabelling import find_relabelling
 from pymc_queues.families.common.fit_validation import require_own_fit
 from pymc_queues.fitting.transfer import APPLIED
+from pymc_queues.messages import ConvergenceWarning, warn
 from pymc_queues.posterior.convergence import Convergence, convergence_of
 from pymc_queues.posterior.draws import flat_draws, model_of, posterior_of
 from pymc_queues.step_methods.priors import is_ordered
@@ -65,15 +65,15 @@ def log_evidence(
 
 def warn_if_unreliable(name: str, evidence: Evidence, convergence: Convergence) -> None:
     if convergence.problems:
-        warnings.warn(
+        warn(
             f"The chains of {name} have not converged: {', and '.join(convergence.problems)}. "
             "Its evidence may be wrong; sample for longer.",
-            skip_file_prefixes=_OURS,
+            ConvergenceWarning,
         )
     elif not evidence.error <= _LARGEST_ERROR:
-        warnings.warn(
+        warn(
             f"The log evidence of {name} has a large error, {evidence.error:.2g}. Sample longer.",
-            skip_file_prefixes=_OURS,
+            ConvergenceWarning,
         )
 
 

@@ -3,7 +3,6 @@
 import glob
 import hashlib
 import os
-import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, as_completed
 from contextlib import closing, nullcontext
@@ -22,6 +21,10 @@ from pymc_queues.families.common.servers import as_in_format_1
 from pymc_queues.fitting.storage import replacing, write_fit
 from pymc_queues.fitting.worker import FINGERPRINT, LocalPool, Settings, build, fingerprint, fit_one
 from pymc_queues.logs.labels import file_name, printable
+from pymc_queues.messages import (
+    QueueWarning,
+    warn,
+)
 
 # The fits run side by side, so each takes one core. No default may depend on the machine.
 SAMPLING = {"draws": 1000, "chains": 4, "cores": 1, "blas_cores": 1, "quiet": True}
@@ -120,10 +123,10 @@ def fit_many[Log](
     fits.failed = {name: failed[name] for name in named if name in failed}
     if failed:
         name, text = next(iter(fits.failed.items()))
-        warnings.warn(
+        warn(
             f"{len(failed)} of {len(named)} fits failed; see .failed of the result. The first is "
             f"{printable(name)}: {printable(text.strip().splitlines()[-1], 300)}",
-            stacklevel=2,
+            QueueWarning,
         )
     return fits
 
@@ -181,7 +184,7 @@ def _save(fit: xr.DataTree, path: Path | None) -> None:
             with replacing(path) as scratch:
                 write_fit(fit, scratch)
         except (OSError, TypeError, ValueError) as error:
-            warnings.warn(f"{path} was not saved, but its fit is returned: {error}", stacklevel=3)
+            warn(f"{path} was not saved, but its fit is returned: {error}", QueueWarning)
 
 
 def _run(tasks: Mapping[Hashable, bytes], executor: Executor) -> Outcomes:

@@ -2,7 +2,6 @@
 
 import json
 import os
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,10 @@ from pymc_queues.families.common.recipes import Recipe, kinds_in, recipe_of
 from pymc_queues.fitting import codec, stored_priors
 from pymc_queues.fitting.storage import replacing, write_fit
 from pymc_queues.logs.labels import printable
+from pymc_queues.messages import (
+    QueueWarning,
+    warn,
+)
 
 FORMAT = 2
 _GROUPS = ("log", "model")
@@ -65,10 +68,10 @@ def with_model(idata: xr.DataTree, model: pm.Model) -> xr.DataTree:
         about |= _described(recipe, model, writer)
         first = next(iter(recipe.arguments))
     except codec.UnstorableError as error:
-        warnings.warn(
+        warn(
             f"The fit is saved without its model, as {error}. To load both, build the model again "
             "and pass it: pq.load(path, model=model).",
-            stacklevel=3,
+            QueueWarning,
         )
         writer, first = codec.Writer(), ""
     whole = idata.copy()
@@ -97,10 +100,10 @@ def _described(recipe: Recipe, model: pm.Model, writer: codec.Writer) -> dict[st
             priors[name] = values
         except codec.UnstorableError as error:
             lacking.append(name)
-            warnings.warn(
+            warn(
                 f"The prior of {name} cannot be saved: {error}. To load the model, give it again: "
                 f'pq.load(path, priors={{"{name}": ...}}).',
-                stacklevel=4,
+                QueueWarning,
             )
     names = [name for name, kind in recipe.kinds.items() if kind == "data"]
     data = {name: np.asarray(model[name].eval(mode="FAST_COMPILE")) for name in names}
@@ -156,10 +159,10 @@ def _opened(path: Path, name: str) -> xr.DataTree:
 
 
 def _lacks(name: str, what: str, mend: str = "model=model") -> None:
-    warnings.warn(
+    warn(
         f"{name} has the draws, but not their {what}. For replicates, forecasts and plans, build "
         f"that as it was fitted and pass it: pq.load(path, {mend}).",
-        skip_file_prefixes=(os.path.dirname(__file__),),
+        QueueWarning,
     )
 
 

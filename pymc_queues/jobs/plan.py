@@ -23,6 +23,11 @@ from pymc_queues.jobs.progress import step
 from pymc_queues.logs.clock import SECONDS, as_dates
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.labels import printable
+from pymc_queues.messages import (
+    ConvergenceWarning,
+    QueueWarning,
+    warn,
+)
 from pymc_queues.reports.flags import in_terms_of_flags
 from pymc_queues.reports.plan.text import Answer, print_answer, what_was_read
 
@@ -145,10 +150,10 @@ def _fit(history: History, model: "pm.Model", seed: int, console: Console) -> "x
             console.print("The chains have not settled yet, so they run again, for longer.")
             fit = _sample(model, seed + 1, **_LONG_RUN)
     if doubts := doubts_about(fit):
-        warnings.warn(
+        warn(
             f"The draws of the fit are unreliable: {doubts}. Fit the log again with another "
             "--seed, and see whether the plan changes.",
-            stacklevel=1,
+            ConvergenceWarning,
         )
     return fit
 
@@ -219,9 +224,7 @@ def _last_week_meanwhile(
     def wait() -> pd.DataFrame | str:
         if (error := future.exception()) is None:
             return future.result()
-        warnings.warn(
-            text := f"The model could not be tried on the last week: {error}", stacklevel=1
-        )
+        warn(text := f"The model could not be tried on the last week: {error}", QueueWarning)
         return text
 
     try:

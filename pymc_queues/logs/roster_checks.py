@@ -1,7 +1,5 @@
 """Whether a roster belongs to a log."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
@@ -11,6 +9,7 @@ from pymc_queues.logs.labels import printable
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import Spells, agent_codes, count_at, label_text
+from pymc_queues.messages import DataWarning, warn
 
 _GRACE_SECONDS = 60
 _MOST_OFF = 0.2
@@ -51,10 +50,10 @@ def check_roster(log: QueueLog, roster: Roster) -> None:
             f"{found} Add the missing shifts and check that both spell the agents' names alike, "
             "or judge the roster from the calls with Roster.from_log."
         )
-    warnings.warn(
+    warn(
         f"{found} Such calls count for talk times and waits, but not for availability. To count "
         f"them, add those shifts to the roster. {shifted}".rstrip(),
-        stacklevel=3,
+        DataWarning,
     )
 
 

@@ -1,8 +1,5 @@
 """The vocabulary that all queues share."""
 
-import functools
-import warnings
-from pathlib import Path
 from typing import ClassVar
 
 import pymc as pm
@@ -10,9 +7,8 @@ from pymc.distributions.shape_utils import Dims
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.kernels.usual_measures import MEASURES
+from pymc_queues.messages import ApproximationWarning, warn
 from pymc_queues.ops.arguments import TensorLike
-
-_NOT_THE_CALLERS = (str(Path(__file__).parents[1]), functools.__file__[:-1])
 
 
 class QueueMetrics:
@@ -36,7 +32,7 @@ class QueueMetrics:
     def _warn_of_approximation(self, text: str) -> None:
         if not self._warned:
             self._warned = True
-            warnings.warn(text, skip_file_prefixes=_NOT_THE_CALLERS)
+            warn(text, ApproximationWarning)
 
     def _unavailable(self, measure: str) -> NotImplementedError:
         return NotImplementedError(

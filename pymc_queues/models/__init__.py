@@ -1,11 +1,25 @@
 """Ready-made models, with priors that scale with the data."""
 
-from pymc_queues.families.ggc.model import ggc
-from pymc_queues.families.intervals.model import intervals
-from pymc_queues.families.mg1.model import mg1
-from pymc_queues.families.modulated.model import call_center
-from pymc_queues.families.network.model import network
-from pymc_queues.families.priority.model import priority
-from pymc_queues.families.workforce.model import workforce
+import ast
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
 
-__all__ = ["call_center", "ggc", "intervals", "mg1", "network", "priority", "workforce"]
+# A family loads on first use, as all of them together take a second. lazy_loader does this for our
+# other packages, but it reads no stub that imports from outside its own package.
+_MODULES = {
+    statement.names[0].name: str(statement.module)
+    for statement in ast.parse(Path(__file__).with_suffix(".pyi").read_bytes()).body
+    if isinstance(statement, ast.ImportFrom)
+}
+__all__ = sorted(_MODULES)
+
+
+def __getattr__(name: str) -> Callable[..., object]:
+    if name not in _MODULES:
+        raise AttributeError(f"No {__name__} attribute {name}")
+    return getattr(import_module(_MODULES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,7 +1,6 @@
 """Admission control for a waiting room, by thresholds (Spearing, 2018)."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +13,10 @@ from pymc_queues.kernels.decisions.admission import (
     improve_thresholds,
     optimal_thresholds,
     policy_values,
+)
+from pymc_queues.messages import (
+    ApproximationWarning,
+    warn,
 )
 from pymc_queues.posterior.uncertain_arguments import Uncertain, with_draws
 
@@ -113,10 +116,10 @@ def admission_policy(
     exact = len(p_service) == 1
     gap = 0.0 if exact else _gap(expected, p_service, earnings[:, :states], threshold)
     if gap > 0.01:
-        warnings.warn(
+        warn(
             "Under a posterior the policy is a local optimum, and so approximate. No policy earns "
             f"over {gap:.1%} more, which is the gain from knowing the rates.",
-            stacklevel=2,
+            ApproximationWarning,
         )
     if noise:
         copies = int(checks.counts("draws", draws, 1, limits.DRAWS)) if len(p_service) == 1 else 1

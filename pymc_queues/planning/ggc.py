@@ -4,10 +4,13 @@ import numpy as np
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import ggc as methods
-from pymc_queues.arguments.warning import warn
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.decisions.staffing import fewest_patient
 from pymc_queues.kernels.ggc.durations import EXPONENTIAL, mean_of
+from pymc_queues.messages import (
+    ApproximationWarning,
+    warn,
+)
 from pymc_queues.planning.durations import UncertainDuration, draws_among, tables_of
 from pymc_queues.planning.targets import Targets
 from pymc_queues.planning.uncertain_queue import UncertainQueue, checked_draws, spread
@@ -78,7 +81,7 @@ class GeneralQueue(UncertainQueue):
                 self._said = True
                 over = f" It uses {self.draws} posterior draws." * (self.draws > 1)
                 note = f"This plan is approximate. {methods.simulation_note(self.run)}{over}"
-                warn(note)
+                warn(note, ApproximationWarning)
             tables = [np.array(x[at, own]) for x in self.tables]
             measures[row] = methods.staffing_measures(
                 method, self.families, tables, count, self.within[own], self.run

@@ -1,7 +1,5 @@
 """Who must work when: agents on duty by interval, and the shifts that supply them."""
 
-import logging
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -22,6 +20,7 @@ from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import Spells
 from pymc_queues.logs.workforce.duty import gap_in_seconds, shifts_in_seconds
+from pymc_queues.messages import ApproximationWarning, logger, warn
 from pymc_queues.planning.scheduling import tables
 from pymc_queues.planning.scheduling.candidates import Rota, leanest_headcounts
 from pymc_queues.planning.scheduling.daily_targets import Goals, service_levels
@@ -32,7 +31,6 @@ from pymc_queues.prediction.simulators import calendar_of, history_of, trials_of
 
 _SLACKS = (3.0, 2.0, 1.4, 1.0, 0.7, 0.45)  # on the late calls, for the trade-off
 _LEAST_BAD_DRAWS, _MOST_DRAWS = 20, 20_000
-_logger = logging.getLogger("pymc.queues")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -189,9 +187,9 @@ def schedule(
         judge = _Judge(trials, goals, unit, draws, fresh)
         plan = judge.schedule(required, rota, others, given, free_lengths=shifts is None)
     for note in plan.notes:
-        _logger.info(note)
+        logger.info(note)
     if rota.gap:
-        warnings.warn(plan.notes[-1], stacklevel=2)
+        warn(plan.notes[-1], ApproximationWarning)
     return plan
 
 

@@ -1,7 +1,6 @@
 from .admission import admission_thresholds as admission_thresholds
 from .admission import admission_values as admission_values
 from .families import agents as agents
-from .families import backtest as backtest
 from .families import busy_period_distribution as busy_period_distribution
 from .families import components as components
 from .families import hidden_states as hidden_states
@@ -17,6 +16,7 @@ from .prediction import checks as checks
 from .prediction import fan_chart as fan_chart
 from .prediction import residual_check as residual_check
 from .prediction import wait_check as wait_check
+from .service import backtest as backtest
 from .service import service_by_hour as service_by_hour
 from .staffing_plans import staffing_by_interval as staffing_by_interval
 from .staffing_plans import staffing_chance as staffing_chance

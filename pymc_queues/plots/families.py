@@ -9,11 +9,10 @@ from pymc_queues.families.mg1.plots import (
 from pymc_queues.families.modulated.plots import hidden_states
 from pymc_queues.families.network.plots import network, timeline
 from pymc_queues.families.priority.plots import waits_by_class
-from pymc_queues.families.workforce.plots import agents, backtest
+from pymc_queues.families.workforce.plots import agents
 
 __all__ = [
     "agents",
-    "backtest",
     "busy_period_distribution",
     "components",
     "hidden_states",

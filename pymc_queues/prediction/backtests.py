@@ -1,6 +1,5 @@
 """How the workforce model does on days that it has not seen."""
 
-import logging
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -29,6 +28,7 @@ from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.roster_checks import check_roster
 from pymc_queues.logs.workforce.duty import days_of, gap_in_seconds, in_seconds, shifts_in_seconds
+from pymc_queues.messages import ConvergenceWarning, logger, warn
 from pymc_queues.posterior.draws import posterior_of
 from pymc_queues.prediction.erlang_baseline import erlang_a_days
 
@@ -164,7 +164,6 @@ def backtest(
 
 def _built_again(build: Callable[[QueueLog], pm.Model], log: QueueLog) -> pm.Model:
     """A worker builds each model again, and what that says has been said."""
-    logger = logging.getLogger("pymc.queues")
     was_disabled, logger.disabled = logger.disabled, True
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):
@@ -249,8 +248,8 @@ def _rows(period: QueueLog, figures: list[np.ndarray]) -> pd.DataFrame:
 
 def _warn_unless_converged(name: str, fit: xr.DataTree) -> None:
     if doubts := doubts_about(fit):
-        warnings.warn(
+        warn(
             f"The draws of the fit before {name} are unreliable: {doubts}."
             " Fit those days with pq.models.workforce, and look at them.",
-            stacklevel=3,
+            ConvergenceWarning,
         )

@@ -1,6 +1,5 @@
 """Reads the log of a network's tasks from a file or a DataFrame."""
 
-import warnings
 from collections.abc import Mapping
 
 import pyarrow as pa
@@ -9,6 +8,7 @@ from numpy.typing import ArrayLike
 from pymc_queues.arguments.aliases import TimeZone
 from pymc_queues.logs.clock import unit_name
 from pymc_queues.logs.task_log import TaskLog
+from pymc_queues.messages import DataWarning, warn
 from pymc_queues.readers.tables.opening import read_table
 from pymc_queues.readers.tables.sources import Source
 from pymc_queues.readers.tables.table import Found, Table
@@ -83,7 +83,7 @@ def read_task_log(
     log._place, log.dropped = f"{table.name}, {table.place}", table.dropped
     log.notes = (*table.notes, *log.notes)
     for note in table.notes:
-        warnings.warn(f"{table.name}: {note}", stacklevel=2)
+        warn(f"{table.name}: {note}", DataWarning)
     del table
     pa.default_memory_pool().release_unused()  # or a long file's text stays through the fit
     return log

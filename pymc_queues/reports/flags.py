@@ -4,6 +4,17 @@ import argparse
 import json
 import re
 import shlex
+from collections.abc import Mapping
+
+from pymc_queues.messages import Argument, Message
+
+# The arguments whose flag is not their own name.
+_OWN_FLAGS = {
+    'invalid="drop"': "--drop-invalid",
+    "dayfirst=True": "--dayfirst",
+    "dayfirst=False": "--monthfirst",
+    "window=(open, close)": "--date and --hours",
+}
 
 # How the library's messages name an argument, and the flag that stands for it here.
 _FLAGS = {
@@ -32,9 +43,25 @@ def _as_pairs(dictionary: str) -> str:
     return shlex.quote(pairs) if re.search(r'["$`\\!]', pairs) else f'"{pairs}"'
 
 
+def _as_flag(argument: Argument) -> str:
+    if flag := _OWN_FLAGS.get(str(argument)):
+        return flag
+    flag, value = f"--{argument.name.replace('_', '-')}", argument.value
+    if isinstance(value, Mapping):
+        value = ",".join(f"{key}={item}" for key, item in value.items())
+    return flag if value is None else f"{flag} {_for_a_shell(str(value))}"
+
+
+def _for_a_shell(text: str) -> str:
+    """Double quotes where they are safe, since Windows' shell knows no others."""
+    if text.isalnum():
+        return text
+    return shlex.quote(text) if set(text) & set('"$`\\!') else f'"{text}"'
+
+
 def in_terms_of_flags(error: Exception | str) -> str:
     """An error or a note on one line, naming flags where it names arguments."""
-    message = " ".join(str(error).split())
+    message = " ".join(Message(str(error)).spelled(_as_flag).split())
     for pattern, flag in _FLAGS.items():
         message = re.sub(pattern, flag, message)  # type: ignore[call-overload]
     return message

@@ -1,6 +1,5 @@
 """The Gibbs sampler of Landon, Özekici and Soyer (2016) for Markov-modulated queues."""
 
-import logging
 from collections.abc import Sequence
 from itertools import batched
 from typing import Any
@@ -18,11 +17,10 @@ from pymc_queues.kernels.modulated.likelihood.filter import modulated_filter
 from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
 from pymc_queues.kernels.modulated.likelihood.paths import draw_path_statistics
 from pymc_queues.logs.events import Events
+from pymc_queues.messages import logger
 from pymc_queues.step_methods.base import QueueStep, requested_value_vars
 from pymc_queues.step_methods.conjugate import ConjugateUpdate, Point, Slot, State, Statistics
 from pymc_queues.step_methods.priors import Kind
-
-_log = logging.getLogger("pymc")
 
 _KINDS = QueueParameters[Kind | None](
     arrival="rate",
@@ -90,7 +88,7 @@ class FFBS(QueueStep):
                 "and Dirichlet probabilities that only the queue depends on: leave it to NUTS."
             )
         if not self._update.vars:
-            _log.warning("No prior here is conjugate, so FFBS leaves every variable to NUTS.")
+            logger.warning("No prior here is conjugate, so FFBS leaves every variable to NUTS.")
         super().__init__(self._update.vars, rng)
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:

@@ -1,7 +1,6 @@
 """The step method for Erlang mixtures with an unknown number of components."""
 
 import multiprocessing
-import warnings
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -18,6 +17,10 @@ from pytensor.tensor import TensorVariable
 from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.mixture.sweeps import ACCEPTED, COLLAPSED, PAPER, PROPOSED
+from pymc_queues.messages import (
+    ConvergenceWarning,
+    warn,
+)
 from pymc_queues.step_methods.base import QueueStep, requested_value_vars
 from pymc_queues.step_methods.mixture_block import MixtureBlock
 from pymc_queues.step_methods.mixture_graph import PRIOR_OPS, find_mixtures
@@ -147,7 +150,7 @@ class ErlangMixtureRJ(QueueStep):
         if multiprocessing.current_process().name.startswith("worker_chain"):
             # A warning raised here would not reach the user's process, but PyMC logs this one.
             return SamplerWarning(WarningType.BAD_PARAMS, " ".join(messages), "warn")
-        warnings.warn(" ".join(messages), UserWarning, stacklevel=2)
+        warn(" ".join(messages), ConvergenceWarning)
         return None
 
     @staticmethod

@@ -1,6 +1,5 @@
 """The step method that draws the hidden paths of networks."""
 
-import warnings
 from collections.abc import Sequence
 from itertools import islice
 from typing import Any, ClassVar, cast
@@ -29,6 +28,7 @@ from pymc_queues.distributions.network.distribution import (
 from pymc_queues.distributions.network.evidence import Evidence
 from pymc_queues.kernels.network.filter import FREE, RETIMED, REVEALED, SKIPPED, WINDOWS, Path
 from pymc_queues.kernels.network.rates import network_rates
+from pymc_queues.messages import ConvergenceWarning, warn
 from pymc_queues.ops.network import take_parameters
 
 # Imported as modules: loading either of them first loads this one, through the distributions.
@@ -190,10 +190,10 @@ class UniformizationPath(QueueStep):
             "warning": None,
         }
         if self.iteration == self.sweeps and any(x.poor_start for x in self._samplers):
-            warnings.warn(
+            warn(
                 "No short path through the network was found to start from, so the rates may come "
                 "out too high. Fit a shorter or quieter part of the log, and compare.",
-                stacklevel=2,
+                ConvergenceWarning,
             )
         if not total[WINDOWS] and any(sampler.by_task for sampler in self._samplers):
             return point, [stats | dict.fromkeys(("auxiliary", "retimed", "skipped"), np.nan)]

@@ -1,6 +1,5 @@
 """The likelihood of a task log under an open network of queues."""
 
-import logging
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, NoReturn, Self
 from weakref import WeakSet
@@ -36,6 +35,7 @@ from pymc_queues.kernels.network.simulation import (
 from pymc_queues.kernels.network.state import SERVICE
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks.activity_log import ActivityLog
+from pymc_queues.messages import logger
 from pymc_queues.ops.arguments import TensorLike
 from pymc_queues.ops.kernel_rv import KernelRV
 from pymc_queues.ops.network import (
@@ -52,8 +52,6 @@ MEASURES = ("arrivals", "services", "departures", "time_inside")
 AUTO_LINKS, AUTO_TOTAL = 60, 500_000
 # A step's competence is asked of a variable alone, perhaps outside its model's context.
 MODELS_WITH_PATHS: WeakSet[pm.Model] = WeakSet()
-
-_log = logging.getLogger("pymc.queues")
 
 
 class NetworkInputs(NamedTuple):
@@ -234,7 +232,7 @@ def _path_support_point(
 def _choose(name: str, method: str, evidence: Records) -> str:
     if not isinstance(evidence, Evidence):
         if method == "auto":
-            _log.info('QueueNetwork "%s" takes method="exact": the log shows every state.', name)
+            logger.info('QueueNetwork "%s" takes method="exact": the log shows every state.', name)
         return "exact"
     if method == "exact":
         evidence.likelihood_tables()
@@ -247,7 +245,7 @@ def _choose(name: str, method: str, evidence: Records) -> str:
         small = len(graph.links) <= min(AUTO_LINKS * max(records, 100), AUTO_TOTAL)
         method, states = "exact" if small else "paths", graph.layers[:, SIZE]
         reason = f"{states.sum() / records:.1f} states on average, {states.max(initial=1)} at most"
-    _log.info('QueueNetwork "%s" takes method="%s": %s.', name, method, reason)
+    logger.info('QueueNetwork "%s" takes method="%s": %s.', name, method, reason)
     return method
 
 

@@ -1,7 +1,6 @@
 """From the arguments of `QueueNetwork` to its layout, its labels and its warnings."""
 
 import itertools
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,6 +19,10 @@ from pymc_queues.distributions.network.sums import sums_of
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks.rows import tidy_labels
+from pymc_queues.messages import (
+    DataWarning,
+    warn,
+)
 from pymc_queues.ops.arguments import TensorLike
 from pymc_queues.ops.network import NetworkParameters, network_tensors
 from pymc_queues.ops.probe import Probe
@@ -161,12 +164,12 @@ def _warn_of_label_switching(
         nodes = (np.arange(classes)[:, None] * stations + swap).ravel()
         mirrored = _alike(entry, entry[..., swap]) and _alike(links, links[:, nodes][:, :, nodes])
         if in_series or (mirrored and a < b and not named[b]):
-            warnings.warn(
+            warn(
                 f"The log cannot tell stations {printable(evidence.stations[a])} and "
                 f"{printable(evidence.stations[b])} apart, so their service rates may swap. Impose "
                 "an ordering, such as default_transform=pq.OrderedRates() on the rates, or "
                 "ordered=True in models.network.",
-                stacklevel=4,
+                DataWarning,
             )
 
 

@@ -1,6 +1,5 @@
 """The likelihood of a log that shows every visit: counts of moves, and the time in service."""
 
-import logging
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,6 +17,7 @@ from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks.activity_log import ActivityLog
 from pymc_queues.logs.tasks.rows import as_objects
 from pymc_queues.logs.tasks.visits import Visits, by_queue
+from pymc_queues.messages import logger
 
 _TASKS_IN_A_TERM = 10
 
@@ -191,7 +191,7 @@ def sums_of(
     if sums.impossible():
         return None
     if (lost := 1 - (seen.closes - seen.opens).sum() / max(sums.durations.sum(), 1e-300)) > 1e-12:
-        logging.getLogger("pymc.queues").info(
+        logger.info(
             f"The fit leaves out {lost:.2%} of the log's time, at its ends, where it does not show "
             "where every task was."
         )

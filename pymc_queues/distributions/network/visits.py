@@ -4,13 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_queues.arguments.warning import warn
 from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.distributions.network.records import Records
 from pymc_queues.kernels.network.state import ARRIVAL, CLOSE, DEPARTURE
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.tasks.activity_log import ActivityLog
 from pymc_queues.logs.tasks.visits import Visits, earliest_starts, in_service
+from pymc_queues.messages import (
+    DataWarning,
+    warn,
+)
 
 LEFT, UNKNOWN = -1, -2
 # A longer log may lose its very ends, where a few tasks' stations are unknown, to save a search.
@@ -118,7 +121,8 @@ def seen_activities(log: ActivityLog, records: Records) -> Seen:
             warn(
                 f"The log shows neither when cases joined {printable(records.stations[place])} nor "
                 "when it started, so its service rate and its measures are only the prior's. "
-                "Export its enable or start times."
+                "Export its enable or start times.",
+                DataWarning,
             )
         start = np.where(unstarted, earliest_starts(visits, servers), visits.start)
         visits = visits._replace(start=start)
@@ -126,7 +130,8 @@ def seen_activities(log: ActivityLog, records: Records) -> Seen:
             warn(
                 f"{log.describe_visit(visits.row[early.argmax()])}: it ends before a server can "
                 f"have been free for it, as do {early.sum() - 1:,} more. Either there are more "
-                "servers, or cases are not taken in their order. The rates assume the latter."
+                "servers, or cases are not taken in their order. The rates assume the latter.",
+                DataWarning,
             )
     entered = visits.first & (visits.arrive > opens[visits.run])
     return Seen(visits, opens, closes, _onward(visits), entered, timed)

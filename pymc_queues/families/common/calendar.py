@@ -1,6 +1,5 @@
 """Which of some later dates a centre is open on, and its intervals on those."""
 
-import warnings
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from pymc_queues.arrays import Floats, Integers
 from pymc_queues.logs import timestamps
 from pymc_queues.logs.clock import as_dates
 from pymc_queues.logs.spells import Spells, mean_count
+from pymc_queues.messages import DataWarning, warn
 
 RECENT_WEEKS = 4
 _FAR_WEEKS, _FURTHEST_WEEKS, _LARGEST_FACTOR = 6, 26, 100
@@ -85,17 +85,17 @@ def wanted_dates(
             "cannot say what such a day needs. Choose other dates, or give a log with such days."
         )
     if unseen := [name for name in closed if name not in share]:
-        warnings.warn(
+        warn(
             f"The log has never seen a {' or a '.join(unseen)}, so that is taken to be closed and "
             "gets no staff. If it is open, give a log with such days.",
-            stacklevel=4,
+            DataWarning,
         )
     if fitted.unique().day_name().value_counts().min() < 2 and len(span) < 14:
-        warnings.warn(
+        warn(
             f"The log has under two weeks of history ({fitted.nunique()} days), so a weekday's "
             "pattern cannot be told from chance, and the plan allows for that with more agents. "
             "Give four weeks if you can.",
-            stacklevel=4,
+            DataWarning,
         )
     notes = [
         f"{name}s get no staff, as the log shows the centre closed on them."
@@ -126,10 +126,10 @@ def _require_soon_after(fitted: pd.DatetimeIndex, later: pd.DatetimeIndex) -> No
             "choose earlier dates."
         )
     if weeks > _FAR_WEEKS:
-        warnings.warn(
+        warn(
             f"{far}. The forecast knows nothing of growth or of the time of year, and its band is "
             "wide, which costs agents. Plan again from a later log.",
-            stacklevel=5,
+            DataWarning,
         )
 
 

@@ -1,12 +1,11 @@
 """What is known of each date, past and planned, that may move its calls."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 from pymc_queues.arrays import Floats
 from pymc_queues.logs.labels import printable
+from pymc_queues.messages import DataWarning, warn
 from pymc_queues.readers.covariates import by_date
 
 _MOST_COLUMNS = 50
@@ -45,10 +44,10 @@ class Covariates:
             if not whole > 0:
                 raise ValueError(f'The covariate "{printable(name)}" never varies. Leave it out.')
             if not own:
-                warnings.warn(
+                warn(
                     f'The covariate "{printable(name)}" is the same on all fitted days, so its '
                     "effect comes from the prior alone. Fit days on which it differs.",
-                    stacklevel=2,
+                    DataWarning,
                 )
         return np.where(ranges > 0, ranges, every.max() - every.min())
 

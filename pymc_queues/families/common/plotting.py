@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats
-from pymc_queues.families.modulated.plots import _BAR_MINUTES
 from pymc_queues.logs.queue_log import QueueLog
+
+ROUND_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 360, 720, 1440)
 
 
 def axes_or_new(ax: Axes | None, figsize: tuple[float, float] = (7, 4)) -> Axes:
@@ -66,7 +67,7 @@ def label_time_axis(ax: Axes, log: QueueLog, span: float) -> None:
         ax.set_xlabel(f"Time ({log.time_unit})" if log.time_unit else "Time")
         return
     minute = log.day_length / 1440
-    step = next(step for step in _BAR_MINUTES if span / (step * minute) <= 12)
+    step = next(step for step in ROUND_MINUTES if span / (step * minute) <= 12)
 
     def clock(time: float, position: int) -> str:
         return "{:02d}:{:02d}".format(*divmod(round(log.time_of_day(time).item() / minute), 60))

@@ -4,7 +4,6 @@ log factor = daily profile + the weekday's effect and shape + covariates + level
 deviation. It averages 0 over the fitted days, so the rate that it multiplies is the typical one.
 """
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -23,6 +22,7 @@ from pymc_queues.families.common.priors import prior
 from pymc_queues.families.common.starting_points import starting_at
 from pymc_queues.families.common.whitening import whitened_walk
 from pymc_queues.logs.clock import SECONDS
+from pymc_queues.messages import DataWarning, warn
 
 # Prior means of the scales, on the log of the rate: between neighbouring intervals, of the
 # level's drift in one day, of one day's own deviation, and between weekdays.
@@ -312,7 +312,7 @@ def warn_of_unseen_weekdays(
 ) -> None:
     if unseen := list(dates.day_name().difference(fitted.day_name())):
         guess = "its effect is drawn from the prior" if seasonal else "it is taken as a fitted day"
-        warnings.warn(
+        warn(
             f"The fit has never seen a {' or a '.join(unseen)}, so {guess}. Fit such days too.",
-            stacklevel=3,
+            DataWarning,
         )

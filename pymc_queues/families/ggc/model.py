@@ -1,7 +1,5 @@
 """A ready-made model of the G/G/c queue, with abandonment."""
 
-import logging
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -9,7 +7,6 @@ from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks, limits
-from pymc_queues.arguments.warning import warn
 from pymc_queues.distributions.erlang_mixture import ErlangMixture
 from pymc_queues.distributions.piecewise_exponential import PiecewiseExponential
 from pymc_queues.families.common.mixtures import mixture_prior
@@ -20,6 +17,7 @@ from pymc_queues.families.ggc import observations as seen
 from pymc_queues.logs.durations import check_durations, clock_step
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.staffing import typical_staffing
+from pymc_queues.messages import MisfitWarning, logger, warn
 from pymc_queues.metrics.birth_death import increasing_times
 from pymc_queues.metrics.ggc import GGc
 from pymc_queues.ops.erlang_mixture import mixture_moments
@@ -144,11 +142,11 @@ def ggc(
         if within is not None:
             pm.Deterministic("service_level", queue.service_level(within))
         pm.Deterministic("simulation_error", queue.simulation_error)
-    logging.getLogger("pymc.queues").info(
+    logger.info(
         f"The measures are approximate: each draw simulates {customers:,} customers. "
         "simulation_error gives their precision."
     )
     doubts = *seen.arrival_doubts(log, gaps, begin), *seen.staffing_doubts(log, int(count), step)
     for doubt in doubts:
-        warn(doubt)
+        warn(doubt, MisfitWarning)
     return model

@@ -1,7 +1,5 @@
 """A call centre seen only through a report by interval."""
 
-import logging
-
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -17,6 +15,7 @@ from pymc_queues.families.common.seasons import seasonal_factors
 from pymc_queues.families.common.servers import servers_data
 from pymc_queues.logs.clock import Clock
 from pymc_queues.logs.interval_report import IntervalReport
+from pymc_queues.messages import logger
 from pymc_queues.metrics.erlang import ErlangA
 
 
@@ -119,7 +118,7 @@ def _add_handling(report: IntervalReport) -> TensorVariable | None:
     # 1 for independent exponential times; less if the means vary more than those would.
     shape = calls * prior("handling_shape", pm.LogNormal, 0, 1)
     if len(means) > 1 and np.ptp(means) <= 1e-6 * means[0]:  # the shape would grow without end
-        logging.getLogger("pymc.queues").warning(
+        logger.warning(
             "Every interval has the same mean handling time, so it looks typed in, not measured. "
             "It is given the uncertainty of a mean of exponential times."
         )

@@ -1,6 +1,5 @@
 """Trials of a model of a report by interval, which shows far less than a log of calls."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from pymc_queues.logs.clock import SECONDS, Clock
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.spells import Spells, stack
 from pymc_queues.logs.workforce.duty import earlier_spells, in_seconds
+from pymc_queues.messages import MisfitWarning, warn
 from pymc_queues.simulate.workforces import closing_times
 
 _LONGEST_INTERVAL = 7200
@@ -161,11 +161,11 @@ class ReportTrials(Trials):
                 played += np.bincount(past.day.repeat(past.calls), waited, days) / _REPLAYS
             low, high = np.where(played < seen, [middle, high], [low, middle])
         if not 1 / _PLAIN_MISS < played.sum() / seen.sum() < _PLAIN_MISS:
-            warnings.warn(
+            warn(
                 f"The model misses its own report: with the report's agents, callers wait "
                 f"{played.sum() / seen.sum():.1f} times as long as it shows. Do not rely on its "
                 "waits. Check what the column of agents counts, and the units of the times.",
-                stacklevel=5,
+                MisfitWarning,
             )
         lost = _ABSENCE_IN_CALLS * low.mean()
         self.notes.append(

@@ -8,16 +8,15 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from pymc_queues.families.common.plotting import axes_or_new, label_time_axis, plain
+from pymc_queues.families.common.plotting import ROUND_MINUTES, axes_or_new, label_time_axis, plain
 from pymc_queues.logs.queue_log import QueueLog
 
-_BAR_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 360, 720, 1440)
 _MOST_BARS = 75
 
 
 def _bar_width(log: QueueLog, span: float) -> tuple[float, str]:
     if log.day_length is not None:
-        for minutes in _BAR_MINUTES:
+        for minutes in ROUND_MINUTES:
             width = minutes * log.day_length / 1440
             if 10 <= span / width <= _MOST_BARS:
                 return width, f"{minutes} min" if minutes < 60 else f"{minutes // 60} h"

@@ -1,6 +1,5 @@
 """A ready-made model of a network of queues."""
 
-import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,10 +19,10 @@ from pymc_queues.families.network import routes as shown
 from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, SERVICE
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks.activity_log import ActivityLog
+from pymc_queues.messages import logger
 from pymc_queues.metrics.network import Network
 
 _VAGUENESS = 10  # a service rate's prior mean, in units of stations over the mean sojourn
-_log = logging.getLogger("pymc.queues")
 
 
 def _routing(known: Floats) -> Floats | TensorVariable:
@@ -118,7 +117,7 @@ def network(
     sojourn = _mean_sojourn(watched)
     if servers is None and isinstance(tasks, ActivityLog):
         servers = dict.fromkeys(stations or (), 1) | tasks.suggest_servers()
-        _log.info(f"servers is taken from the log as {servers}. Pass servers= if that is not so.")
+        logger.info(f"servers is taken from the log as {servers}. Pass servers= if that is not so.")
     # A log of events with single servers is read as it was in format 1.
     routes = (
         None

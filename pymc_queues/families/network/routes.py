@@ -1,6 +1,5 @@
 """What a log of every visit shows of a network's routes and servers."""
 
-import logging
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,7 +9,6 @@ from numpy.typing import ArrayLike
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.arguments.network import Servers, stations_listed, stations_of
-from pymc_queues.arguments.warning import warn
 from pymc_queues.arrays import Floats, Mask
 from pymc_queues.distributions.network.records import Records
 from pymc_queues.distributions.network.sums import Sums
@@ -20,6 +18,7 @@ from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks.activity_log import ActivityLog
 from pymc_queues.logs.tasks.rows import tidy_labels
 from pymc_queues.logs.tasks.visits import Visits, earliest_starts, in_service
+from pymc_queues.messages import MisfitWarning, logger, warn
 
 _FEWEST_VISITS = 200  # with fewer, hidden services may well leave no trace
 
@@ -76,7 +75,7 @@ def routes_of(
             few = len(visits.end) < _FEWEST_VISITS or (at_once == np.inf).all()
             if few or (visits.end < earliest_starts(visits, at_once)).any():
                 return None
-            logging.getLogger("pymc.queues").info(
+            logger.info(
                 "The log's order fits its queues with no service hidden, so p_observed is 1."
             )
     count, moved = len(labels), ~visits.last
@@ -123,5 +122,6 @@ def warn_of_idle_servers(evidence: Records) -> None:
         warn(
             f"At {printable(evidence.stations[place])}, {idle[place] / waited[place]:.0%} of the "
             "waiting was with a server free, so the model's waits will be shorter than the log's. "
-            "Its servers may keep hours, or also work at other stations."
+            "Its servers may keep hours, or also work at other stations.",
+            MisfitWarning,
         )

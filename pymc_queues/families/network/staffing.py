@@ -12,8 +12,11 @@ import xarray as xr
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Label, Seed
-from pymc_queues.arguments.warning import warn
 from pymc_queues.families.network.staffing_draws import Counts, NetworkDraws
+from pymc_queues.messages import (
+    ApproximationWarning,
+    warn,
+)
 
 _MOST_COMPARED = 20_000  # allocations of one total
 _SIMULATED_DRAWS = 100
@@ -26,7 +29,8 @@ def _draws(
     if not draws.exact:
         warn(
             "Classes have unequal rates at a first-come, first-served station, so the mean stays "
-            "are approximate, as those of metrics.Network(approximate=True)."
+            "are approximate, as those of metrics.Network(approximate=True).",
+            ApproximationWarning,
         )
     return draws
 
@@ -185,7 +189,10 @@ def network_staffing(
     if share is None:
         best = _fewest_for_mean(draws, within, confidence)
     else:
-        warn(f"The share is approximate: it is simulated at {_SIMULATED_DRAWS} posterior draws.")
+        warn(
+            f"The share is approximate: it is simulated at {_SIMULATED_DRAWS} posterior draws.",
+            ApproximationWarning,
+        )
         best = draws.stable_servers(confidence)
         while chance(best) < confidence:
             best = _best_step(draws, best, confidence)

@@ -1,7 +1,5 @@
 """A call centre in terms of the agents on duty."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -24,6 +22,7 @@ from pymc_queues.logs.workforce.duty import Duty, names_in
 from pymc_queues.logs.workforce.half_hours import hour_of_day
 from pymc_queues.logs.workforce.headcount import most_talking
 from pymc_queues.logs.workforce.idle import found_waiting, idle_spells, queue_exits
+from pymc_queues.messages import DataWarning, warn
 
 _MOST_ANSWERED_BY_NOBODY = 0.05
 _GAP_IN_TALKS = 10  # for a log with no unit, in which 30 minutes mean nothing
@@ -129,12 +128,12 @@ def assumed_roster(days: QueueLog, quiet: bool = False) -> Roster:
     roster = most_talking(days)
     if quiet:
         return roster
-    warnings.warn(
+    warn(
         "The log names no agents and there is no roster, so the agents on duty are assumed to be "
         "the most who were talking at once in each half hour. That misses those who were idle, "
         "wrapping up or away at that moment, so the fit's agents stand for fewer than were "
         "scheduled. Give roster= as headcounts, or name the agents' column.",
-        stacklevel=5,
+        DataWarning,
     )
     return roster
 
@@ -143,9 +142,9 @@ def _warn_of_calls_without_agent(duty: Duty, days: QueueLog) -> None:
     share = np.mean(duty.shift[duty.served & duty.counted] < 0) if duty.counted.any() else 0
     if share > _MOST_ANSWERED_BY_NOBODY:
         cause = "name no agent on the roster" if names_in(days.server) else "exceed the headcount"
-        warnings.warn(
+        warn(
             f"{share:.0%} of the answered calls {cause}. Forecasts take that share of each type "
             "to be answered at once by somebody else. If those are the same agents, correct the "
             "log or the roster.",
-            stacklevel=5,
+            DataWarning,
         )

@@ -1,8 +1,5 @@
 """Logs of a scenario, each from another posterior draw."""
 
-import logging
-import warnings
-
 import numpy as np
 import xarray as xr
 
@@ -13,9 +10,8 @@ from pymc_queues.families.workforce.simulation.correction import REPLAYS, Replay
 from pymc_queues.families.workforce.simulation.replication import Player, play
 from pymc_queues.families.workforce.simulation.scenario import Scenario
 from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.messages import MisfitWarning, logger, warn
 from pymc_queues.posterior.draws import chosen_draws
-
-_logger = logging.getLogger("pymc.queues")
 
 
 def replay_of(centre: Centre, posterior: xr.Dataset, own_arrivals: bool) -> Replay:
@@ -23,13 +19,13 @@ def replay_of(centre: Centre, posterior: xr.Dataset, own_arrivals: bool) -> Repl
     found = replay(centre, chosen_draws(as_fitted(posterior), REPLAYS), own_arrivals)
     if found.missed:
         seen, played = (_in_words(centre, measures) for measures in (found.seen, found.corrected))
-        warnings.warn(
+        warn(
             f"The model misses its own log. The last fitted days had {seen}, but played again they "
             f"have {played}. Do not rely on its waits. Check the roster, and see pq.check.",
-            stacklevel=4,
+            MisfitWarning,
         )
     elif note := note_of(centre, found):
-        _logger.info(note)
+        logger.info(note)
     return found
 
 

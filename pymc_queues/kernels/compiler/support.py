@@ -4,7 +4,6 @@ The check runs in every process, so it compiles nothing.
 """
 
 import os
-import warnings
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 from inspect import signature
@@ -12,6 +11,11 @@ from operator import attrgetter
 from pkgutil import resolve_name
 
 import numba
+
+from pymc_queues.messages import (
+    PerformanceWarning,
+    warn,
+)
 
 ATTRIBUTES = {
     "llvmlite.binding": "add_symbol parse_assembly ModuleRef.get_function ModuleRef.functions",
@@ -88,12 +92,11 @@ def _may_use_insides() -> bool:
         return False
     difference = next(differences(), None)
     if difference is not None:
-        warnings.warn(
+        warn(
             f"Numba {numba.__version__} is not as pymc-queues expects ({difference}). Kernels "
             "fall back to plain numba.njit: results are right, but they run more slowly and are "
             "compiled again in each process. Upgrade pymc-queues, or install an earlier Numba.",
-            RuntimeWarning,
-            stacklevel=2,
+            PerformanceWarning,
         )
     return difference is None
 

@@ -1,7 +1,6 @@
 """Reads a report of calls by interval."""
 
 import datetime
-import warnings
 from collections.abc import Mapping
 from typing import Any, Literal
 
@@ -12,6 +11,10 @@ from pymc_queues.arguments.aliases import Duration, TimeZone
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.logs.clock import DAY, SECONDS, Clock, unit_name
 from pymc_queues.logs.interval_report import IntervalReport
+from pymc_queues.messages import (
+    DataWarning,
+    warn,
+)
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import Timeline, read_times
 from pymc_queues.readers.intervals.columns import ROLES, counts_calls, find_columns
@@ -87,7 +90,7 @@ def read_intervals(
         duration_unit=duration_unit,
     )
     if doubts := table.doubts + missing_note(report):
-        warnings.warn(f"{table.name}: {' '.join(doubts)}", stacklevel=2)
+        warn(f"{table.name}: {' '.join(doubts)}", DataWarning)
     return report
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pymc_queues.arrays import Floats, Integers, Mask
+from pymc_queues.arrays import Codes, Floats, Mask
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import Timeline, read_times
 from pymc_queues.readers.layouts import names
@@ -57,17 +57,17 @@ class Events(NamedTuple):
     group: pd.Categorical | None
     server: pd.Categorical | None
     ids: pd.Categorical
-    kind: Integers
+    kind: Codes
     details: pd.DataFrame | None = None  # what else a system's rows state, as text
 
 
 class Joined(NamedTuple):
     """The row of each visit's arrival, and those of its start and end (-1 if it has none)."""
 
-    first: Integers
-    start: Integers
-    end: Integers
-    unused: dict[str, Integers]  # the other rows, by reason
+    first: Codes
+    start: Codes
+    end: Codes
+    unused: dict[str, Codes]  # the other rows, by reason
     comes_again: Mask
 
 
@@ -128,7 +128,7 @@ def _read_ids(table: Table, name: str) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, pd.Index(ids.to_pandas()), validate=False)
 
 
-def _read_kinds(table: Table, name: str, asterisk: bool) -> Integers:
+def _read_kinds(table: Table, name: str, asterisk: bool) -> Codes:
     words, codes = values.words(table, name)
     each = np.array([(ASTERISK if asterisk else GENERAL).get(w, OTHER) for w in words], np.int8)
     table.reject(np.array([not word for word in words], bool)[codes], "the event is missing")
@@ -152,7 +152,7 @@ def _read_kinds(table: Table, name: str, asterisk: bool) -> Integers:
     return kind
 
 
-def _in_order(rows: Integers, key: Integers, time: Floats, kind: Integers) -> Integers:
+def _in_order(rows: Codes, key: Codes, time: Floats, kind: Codes) -> Codes:
     """The rows by customer and time. Ties follow a visit's own order, whatever the file's."""
     # Sorting the places with the keys is several times quicker than a stable argsort.
     if key.max(initial=0) < 2**62 // (len(key) + 1) and key.min(initial=0) >= 0:
@@ -179,7 +179,7 @@ def _in_order(rows: Integers, key: Integers, time: Floats, kind: Integers) -> In
     return rows
 
 
-def join(table: Table, key: Integers, time: Floats, kind: Integers) -> Joined:
+def join(table: Table, key: Codes, time: Floats, kind: Codes) -> Joined:
     """The visits that the used rows of each `key` make."""
     rows = _in_order(np.flatnonzero(table.used), key, time, kind)
     key, time, kind = key[rows], time[rows], kind[rows]
@@ -189,7 +189,7 @@ def join(table: Table, key: Integers, time: Floats, kind: Integers) -> Joined:
     opens = (arrives & ~again) | ~same
     visit, first = np.cumsum(opens) - 1, np.flatnonzero(opens)
 
-    def earliest(chosen: Mask) -> Integers:
+    def earliest(chosen: Mask) -> Codes:
         place, found = np.full(len(first), len(rows)), np.flatnonzero(chosen)[::-1]
         place[visit[found]] = found
         return place
@@ -209,7 +209,7 @@ def join(table: Table, key: Integers, time: Floats, kind: Integers) -> Joined:
     return Joined(first, start, end, unused, comes_again[whole])
 
 
-def skip_rows(table: Table, parts: list[Integers], reason: str) -> None:
+def skip_rows(table: Table, parts: list[Codes], reason: str) -> None:
     if len(rows := np.concatenate(parts)):
         mask = np.zeros(len(table), bool)
         mask[rows[rows >= 0]] = True

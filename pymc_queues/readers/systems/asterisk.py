@@ -5,7 +5,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pymc_queues.arrays import Floats, Integers, Mask
+from pymc_queues.arrays import Codes, Floats, Mask
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.layouts import events
 from pymc_queues.readers.layouts.events import (
@@ -69,7 +69,7 @@ def join_calls(table: Table, read: Events) -> Visits:
     return visits._replace(rows=visits.rows & table.used)
 
 
-def _stated(read: Events, rows: Integers) -> tuple[Floats, Floats]:
+def _stated(read: Events, rows: Codes) -> tuple[Floats, Floats]:
     """The wait and the talk that the fields of these events give; NaN where they do not."""
     assert read.details is not None
     wait, talk = np.full((2, len(rows)), np.nan)
@@ -85,9 +85,7 @@ def _stated(read: Events, rows: Integers) -> tuple[Floats, Floats]:
     return wait, np.where(read.kind[rows] == END, talk, 0)
 
 
-def _adopt_strays(
-    table: Table, read: Events, joined: Joined, key: Integers, queue: Integers
-) -> Mask:
+def _adopt_strays(table: Table, read: Events, joined: Joined, key: Codes, queue: Codes) -> Mask:
     """Give an event with no call of its id the `key` of the open call that it describes.
 
     A caller on a Local channel takes another id when that channel is optimized away.

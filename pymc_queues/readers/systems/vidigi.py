@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pymc_queues.arrays import Floats, Integers, Mask
+from pymc_queues.arrays import Codes, Floats, Mask
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.labels import categories
 from pymc_queues.readers.cells.times import Timeline, read_times
@@ -40,9 +40,7 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
     return Visits("vidigi", timeline, group, server, table.used)
 
 
-def uses_of_resources(
-    table: Table, found: Found, entity: Integers
-) -> tuple[Timeline, pd.Categorical]:
+def uses_of_resources(table: Table, found: Found, entity: Codes) -> tuple[Timeline, pd.Categorical]:
     """A visit runs from a queue event, through the use of a resource, to the end of that use."""
     words, codes = values.words(table, found["type"])
     kind = np.array([_TYPES.index(w) if w in _TYPES else -1 for w in words], np.int8)[codes]
@@ -71,8 +69,8 @@ def uses_of_resources(
 
 
 def _stages(
-    table: Table, event: Integers, kind: Integers, uses: Mask, before: Integers, after: Integers
-) -> tuple[Integers, Mask]:
+    table: Table, event: Codes, kind: Codes, uses: Mask, before: Codes, after: Codes
+) -> tuple[Codes, Mask]:
     """The use that each row is, or waits for; and the queue events that no use follows."""
     queued = uses & (before >= 0) & (kind[before] == _QUEUE)
     pairs = pd.DataFrame({"queue": event[before[queued]], "use": event[queued]})
@@ -87,7 +85,7 @@ def _stages(
 
 
 def _releases(
-    time: Floats, entity: Integers, server: pd.Categorical | None, kind: Integers, rows: Integers
+    time: Floats, entity: Codes, server: pd.Categorical | None, kind: Codes, rows: Codes
 ) -> Floats:
     """When each use ends. One resource may be held while another is used."""
     rows = rows[kind[rows] >= _USE]

@@ -1,7 +1,5 @@
 """The agents of a scenario: their speed, habits and skills, known or drawn from the population."""
 
-import warnings
-
 import numpy as np
 import xarray as xr
 
@@ -14,6 +12,7 @@ from pymc_queues.logs.labels import printable
 from pymc_queues.logs.spells import count_at
 from pymc_queues.logs.workforce.duty import UNNAMED, codes_in, earlier_spells, names_in
 from pymc_queues.logs.workforce.skills import calls_by_type
+from pymc_queues.messages import DataWarning, warn
 
 _FULL_DAY = 30  # calls, beyond which a day says no more of an agent's role
 _GOLDEN = (np.sqrt(5) - 1) / 2
@@ -74,10 +73,10 @@ class Crew:
     def warn_of_untaken(self, group: Integers) -> None:
         if len(types := self._groups[np.intersect1d(np.flatnonzero(self._untaken), group)]):
             names = printable(", ".join(map(str, types)))
-            warnings.warn(
+            warn(
                 f"Nobody on the roster has taken calls of type {names}, so any agent is assumed "
                 "to. Add to the roster someone who takes them.",
-                stacklevel=5,
+                DataWarning,
             )
 
     def _draw_donors(self, chances: Floats) -> Integers:

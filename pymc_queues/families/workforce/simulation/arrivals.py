@@ -1,7 +1,5 @@
 """When calls come, and of which type."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -16,6 +14,7 @@ from pymc_queues.families.workforce.simulation.day_effects import carried_on, re
 from pymc_queues.families.workforce.simulation.scenario import Scenario, type_codes
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.workforce.half_hours import HALF_HOUR, HalfHours, half_hours, hour_of_day
+from pymc_queues.messages import DataWarning, warn
 
 _PIECES = 6  # of a half hour, over which its calls may bunch
 _PRIOR_CALLS = 20
@@ -87,11 +86,11 @@ def _known_types(centre: Centre, days: Scenario) -> Integers:
         return np.full(len(days.arrival), -1)
     codes = type_codes(centre, days.labels)
     if len(new := pd.unique(days.labels[(codes < 0) & pd.notna(days.labels)])):
-        warnings.warn(
+        warn(
             f"Nobody on the roster has taken calls of type {printable(', '.join(map(str, new)))}, "
             "which the fit has never seen. Each is treated as a call of one of the other types. "
             "Fit days that have such calls.",
-            stacklevel=6,
+            DataWarning,
         )
     return codes
 
@@ -159,9 +158,9 @@ def _holiday_effects(
     if "holiday_mean" in draws:
         mean, spread = (draws[name].to_numpy()[:, None] for name in ("holiday_mean", "holiday_sd"))
         return mean + spread * noise
-    warnings.warn(
+    warn(
         f"{dates[0]:%Y-%m-%d} is a holiday, but the fit has seen none, so its calls are drawn from "
         "the prior. Fit days with a holiday too.",
-        stacklevel=7,
+        DataWarning,
     )
     return HOLIDAY_SD * noise

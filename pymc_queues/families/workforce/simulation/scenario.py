@@ -1,7 +1,5 @@
 """The days to be drawn: when the centre is open, who is on duty, and perhaps who calls."""
 
-import logging
-import warnings
 from collections import Counter
 from typing import NamedTuple
 
@@ -18,10 +16,10 @@ from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import Spells, count_at, label_text
 from pymc_queues.logs.workforce.duty import codes_in, gap_in_seconds, in_seconds, shifts_in_seconds
 from pymc_queues.logs.workforce.half_hours import HALF_HOUR
+from pymc_queues.messages import DataWarning, logger, warn
 
 _RECENT_WEEKS = 4
 _SHORT_DAY = 3600  # seconds by which a roster must fall short of the usual hours to change them
-_logger = logging.getLogger("pymc.queues")
 
 
 class Scenario(NamedTuple):
@@ -87,7 +85,7 @@ def later_days(
         _hours_on(centre, model, number) for model, number in zip(models, numbers, strict=True)
     ]
     if roster is None:
-        _logger.info("With no roster=, each date has that of the last such weekday in the fit.")
+        logger.info("With no roster=, each date has that of the last such weekday in the fit.")
         spells, gap = _repeated(centre, models, numbers), centre.duty.gap
     else:
         spells, gap = shifts_in_seconds(roster, origin, "s"), gap_in_seconds(roster, "s")
@@ -244,10 +242,10 @@ def _narrowed(hours: Floats, on_duty: Spells, date: pd.Timestamp, clock: Clock) 
         return hours
     assert clock.origin is not None
     shown = timestamps.after(clock.origin, np.array([opens, closes])).strftime("%H:%M")
-    warnings.warn(
+    warn(
         f"On {date:%Y-%m-%d} the roster covers only {shown[0]} to {shown[1]}, so the centre is "
         "taken to be closed in the rest of its usual hours. If it is open, add those shifts.",
-        stacklevel=5,
+        DataWarning,
     )
     return spans.intersect(hours, np.array([[opens, closes]]))
 
