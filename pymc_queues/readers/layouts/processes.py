@@ -8,7 +8,7 @@ from pymc_queues.logs.labels import printable
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.labels import categories
 from pymc_queues.readers.cells.times import Timeline, read_times
-from pymc_queues.readers.layouts import names
+from pymc_queues.readers.layouts import lifecycles, names
 from pymc_queues.readers.layouts.events import GENERAL
 from pymc_queues.readers.layouts.selection import keep_one
 from pymc_queues.readers.layouts.visits import Request, System, Visits, check_order, visits
@@ -55,7 +55,9 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
     timeline = read_times(table, [found[role] for role in roles])
     times = dict(zip(roles, timeline.times, strict=True))
     if "start" not in found:
-        times = _from_lifecycle(table, found, case, activity, times["end"])
+        group = case.astype(np.int64) * (len(activity.categories) + 1) + activity.codes
+        paired = lifecycles.queue_times(table, found["lifecycle"], group, times["end"])
+        times = dict(zip(("arrival", "start", "end"), paired, strict=True))
     start, end = times["start"], times["end"]
     arrival = times.get("arrival", np.full(len(table), np.nan))
     judged = np.isnan(arrival)
@@ -72,36 +74,6 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
     timeline = Timeline([arrival, start, end], *timeline[1:])
     check_order(table, timeline, [found.get(r, found["end"]) for r in ("arrival", "start", "end")])
     return visits("process", table, found, timeline)
-
-
-def _from_lifecycle(
-    table: Table, found: Found, case: np.ndarray, activity: pd.Categorical, time: Floats
-) -> dict[str, Floats]:
-    """The times of each activity, on the row of its start. The nth of each kind go together."""
-    words, codes = values.words(table, found["lifecycle"])
-    roles = {"schedule": "arrival", "start": "start", "complete": "end", "ateabort": "end"}
-    role = np.array([roles.get(word, "") for word in words])[codes]
-    table.skip(role == "", "no schedule, start or completion")
-    if not (table.used & (role == "start")).any():
-        raise table.error(
-            f'"{printable(found["lifecycle"])}" has no "start", so the log does not tell the wait '
-            "from the service. Export when each activity started too."
-        )
-    frame = pd.DataFrame({"case": case, "activity": activity.codes, "role": role, "time": time})
-    frame = frame[table.used].sort_values("time", kind="stable")
-    frame["nth"] = frame.groupby(["case", "activity", "role"]).cumcount()
-    keys = ["case", "activity", "nth"]
-    frame["row"] = frame.index.to_series().where(frame["role"] == "start")
-    owner = frame.groupby(keys)["row"].transform("max")
-    times = {name: np.full(len(table), np.nan) for name in ("arrival", "start", "end")}
-    for name, column in times.items():
-        own = (frame["role"] == name) & owner.notna()
-        column[owner[own].astype(int)] = frame["time"][own]
-    alone = np.zeros(len(table), bool)
-    alone[owner.index[owner.isna()]] = True
-    table.skip(alone, "this activity's start is not in the log")
-    table.used &= role == "start"
-    return times
 
 
 def _previous_end(table: Table, case: np.ndarray, start: Floats, end: Floats) -> Floats:

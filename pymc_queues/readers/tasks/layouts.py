@@ -9,12 +9,11 @@ import pandas as pd
 from pymc_queues.logs.tasks.rows import coded, from_codes
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import Timeline, read_times
-from pymc_queues.readers.layouts import processes
+from pymc_queues.readers.layouts import lifecycles, processes
 from pymc_queues.readers.systems import ciw, vidigi
 from pymc_queues.readers.tables.table import Found, Table
 from pymc_queues.readers.tasks.events import RUNS
 from pymc_queues.readers.tasks.labels import task_labels
-from pymc_queues.readers.tasks.lifecycles import join_steps
 
 
 class Activities(NamedTuple):
@@ -66,9 +65,8 @@ def _read_process(table: Table, found: Found) -> Activities:
             table.distinct(found[r])[1] for r in ("realization", "case", "instance") if r in found
         ]
         group = pd.DataFrame(np.column_stack([*keys, station.codes]))
-        steps = join_steps(
-            table, found["lifecycle"], group.groupby(list(group)).ngroup().to_numpy(), times[2]
-        )
+        codes = group.groupby(list(group)).ngroup().to_numpy()
+        steps = lifecycles.task_times(table, found["lifecycle"], codes, times[2])
         times = [np.where(np.isnan(steps[0]), times[0], steps[0]), *steps[1:]]
     elif "lifecycle" in found:  # each completion's row has its start too
         ended = values.is_among(table, found["lifecycle"], {"complete", "completed", ""})
