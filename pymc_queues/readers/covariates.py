@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pymc_queues.logs.clock import Clock, as_dates
+from pymc_queues.messages import Argument, Message
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.labels import labels
 from pymc_queues.readers.cells.times import read_times
@@ -17,18 +18,13 @@ from pymc_queues.readers.tables.sources import Source
 from pymc_queues.readers.tables.table import Table
 
 _FIGURE = r"^([-+−.,]*\d[\d .,]*?([eE][-+]?\d+)?) ?([%°℃€$£]?\pL{0,3})$"
+_ARGUMENT = Message(Argument("covariates", spelling="covariates"))
 _ROLES = {"date": ("date", "day", "datum", "fecha", "jour", "data")}
 
 
 def read_covariates(source: Source, **options: Any) -> pd.DataFrame:
     """Numbers, yes and no, or labels, by date. The `options` are those of `read_table`."""
-    try:
-        return _by_dates_of(read_table(source, _ROLES, **options))
-    except ValueError as error:  # no row may be left out, as each date needs its own
-        raise ValueError(str(error).replace(', or pass invalid="drop"', "")) from None
-
-
-def _by_dates_of(table: Table) -> pd.DataFrame:
+    table = read_table(source, _ROLES, droppable=False, **options)  # each date needs its row
     table.require_rows()
     name = table.assign(_ROLES).get("date", table.names[0])
     dated = values.matches(table.text(name), r"\d\D+\d|\d{5}")
@@ -37,7 +33,7 @@ def _by_dates_of(table: Table) -> pd.DataFrame:
             f'it needs a column "Date", and one for each covariate. {table.listing()} Add or '
             "rename them."
         )
-    table.reject(~dated, lambda row: f"{table.cell(name, row)} is no date")
+    table.reject_cells(~dated, name, "is no date")
     table.put(midnight := "its midnight", pa.repeat("00:00", len(table)))
     timeline = read_times(table, [midnight], [name])
     table.reject(np.isnan(timeline.times[0]), "the date is missing")
@@ -64,14 +60,15 @@ def by_date(frame: pd.DataFrame | pd.Series) -> pd.DataFrame:
     if name := next((name for name in frame if name.strip().lower() == "date"), None):
         frame = frame.set_index(name)
     if frame.index.dtype.kind in "iuf" or not frame.size or frame.columns.has_duplicates:
-        raise ValueError(
-            'covariates needs its dates in the index or in a column "date", and a column with a '
-            "name of its own for each covariate."
+        fault = (
+            ' needs its dates in the index or in a column "date", and a column with a name of its '
+            "own for each covariate."
         )
+        raise ValueError(_ARGUMENT + fault)
     frame = frame.set_axis(as_dates("The dates of covariates", list(frame.index)))
     if frame.index.has_duplicates:
         date = frame.index[frame.index.duplicated()][0]
-        raise ValueError(f"covariates has {date:%Y-%m-%d} twice. Keep one row for each date.")
+        raise ValueError(_ARGUMENT + f" has {date:%Y-%m-%d} twice. Keep one row for each date.")
     return frame.rename_axis("date").infer_objects().sort_index()
 
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from pymc_queues.arguments.aliases import TimeZone
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.messages import DataWarning, warn
+from pymc_queues.messages import DataWarning, Message, warn
 from pymc_queues.readers.layouts.selection import Where
 from pymc_queues.readers.reading import read_visits
 from pymc_queues.readers.tables.sources import Source
@@ -107,5 +107,5 @@ def read_log(
     )
     # Plain numbers come from simulations, in which a queue may well be absurd on purpose.
     if reading.table.doubts and reading.is_clocked:
-        warn(f"{reading.table.name}: {' '.join(reading.table.doubts)}", DataWarning)
+        warn(f"{reading.table.name}: " + Message.joined(" ", reading.table.doubts), DataWarning)
     return reading.log

@@ -10,6 +10,7 @@ from pymc_queues.arrays import Integers
 from pymc_queues.logs import anomalies
 from pymc_queues.logs.clock import DAY, unit_name
 from pymc_queues.logs.queue_log import OUTSIDE, QueueLog
+from pymc_queues.messages import Argument
 from pymc_queues.readers.cells.outliers import astray, reject_absurd
 from pymc_queues.readers.intervals.columns import counts_calls
 from pymc_queues.readers.layouts import selection
@@ -135,22 +136,19 @@ def _as_log(table: Table, visits: Visits, unit: str | None, window: ArrayLike | 
         )
     except ValueError as error:
         raise table.error(str(error)) from None
-    outside = np.zeros(len(table), bool)
-    outside[rows[log.dropped["line"]]] = True
+    outside = table.mask(rows[log.dropped["line"]])
     table.skip(outside, OUTSIDE)
     # With no end, a customer stays until the window closes, which a long stay makes doubtful.
     longest = np.fmax.reduce(log.end - log.arrival, initial=0)
     stale = np.isnan(end) & (log.windows[-1, 1] - arrival > 3 * longest) & ~outside[rows]
     if longest and stale.any():
-        table.notes.append(
+        table.note(
             f"{stale.sum():,} early customers have no end (the first on "
             f"{table.where(rows[stale][0])}), and count as present until their window closes."
         )
     doubts = anomalies.doubts(arrival, start, end, agent, timeline.unit)
     for doubt in _for_jobs(doubts) if visits.layout in ("slurm", "swf") else doubts:
-        faulty = np.zeros(len(table), bool)
-        faulty[rows[doubt.rows]] = True
-        table.doubt(doubt.text.format(table.count(faulty, "call")))
+        table.doubt(doubt.text.format(table.count(table.mask(rows[doubt.rows]), "call")))
     _doubt_strays(table, visits)
     log._dropped, log.layout, log.notes = table.dropped, visits.layout, tuple(table.notes)
     return Reading(log, table, rows[~outside[rows]], not timeline.plain)
@@ -166,13 +164,14 @@ def _doubt_strays(table: Table, visits: Visits) -> None:
     timeline = visits.timeline
     times = timeline.times if timeline.plain else timeline.times[:1]
     least, spans = (0.0, 100) if timeline.plain else (20.0 * DAY, 3)
-    if (
-        visits.rows.sum() >= 8
-        and (rows := np.any(astray(times, visits.rows, least, spans), 0)).any()
-    ):
+    if visits.rows.sum() < 8:
+        return
+    if (rows := np.any(astray(times, visits.rows, least, spans), 0)).any():
         table.doubt(
             f"The time of {table.count(rows, 'row')} is far from all the others, which stretches "
-            "the log. Correct it, or say when the queue was watched: window=(open, close)."
+            "the log. Correct it, or say when the queue was watched: ",
+            Argument("window", spelling="window=(open, close)"),
+            ".",
         )
 
 

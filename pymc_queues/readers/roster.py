@@ -12,6 +12,7 @@ from pymc_queues.logs import spells, timestamps
 from pymc_queues.logs.clock import SECONDS, unit_name
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.roster import Roster
+from pymc_queues.messages import Argument, Message
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.labels import labels
 from pymc_queues.readers.cells.times import Timeline, read_times
@@ -19,7 +20,7 @@ from pymc_queues.readers.roster_columns import ROLES, find_columns
 from pymc_queues.readers.tables.headers import plain
 from pymc_queues.readers.tables.opening import read_table
 from pymc_queues.readers.tables.sources import Source
-from pymc_queues.readers.tables.table import Table
+from pymc_queues.readers.tables.table import Table, columns_argument
 
 _HOUR = 3600
 _LONGEST_NIGHT = 14 * _HOUR  # 17:00 to 09:00 is more likely the wrong way round
@@ -116,11 +117,13 @@ def _read_staff(table: Table, found: Mapping[str, str]) -> tuple[Labels, Floats]
     table.reject(
         named & (count != 1),
         lambda row: (
-            f"{table.cell(found['agent'], row)} is one agent, but has {table.cell(name, row)} "
-            '(columns={"agent": None} or columns={"agents": None} ignores either)'
+            f"{table.cell(found['agent'], row)} is one agent, but has {table.cell(name, row)}"
+        ),
+        Message(
+            columns_argument(agent=None), " or ", columns_argument(agents=None), " ignores either"
         ),
     )
-    table.reject(~whole, lambda row: f"{table.cell(name, row)} is not a whole number of agents")
+    table.reject_cells(~whole, name, "is not a whole number of agents")
     return agent, count
 
 
@@ -132,14 +135,15 @@ def _read_shifts(
     dates = [found.get("date"), found.get("end_date")]
     timeline = read_times(table, names, dates, longest_night=_LONGEST_NIGHT)
     for name, times in zip(names, timeline.times, strict=True):
-        table.reject(np.isnan(times), lambda row, n=name: f"{table.cell(n, row)} is missing")  # type: ignore[misc]
+        table.reject_cells(np.isnan(times), name, "is missing")
     table.require_rows()
     if timeline.origin is None and "date" in found:
         row = int(np.argmax(table.used))
         raise table.error(
             f"{table.cell(found['date'], row)} and {table.cell(names[0], row)} are not a date and "
-            'a time of day. Write them like 2024-03-14 and 09:30, or pass columns={"date": None}.',
-            row,
+            "a time of day. Write them like 2024-03-14 and 09:30, or pass ",
+            Message(columns_argument(date=None), "."),
+            row=row,
         )
     timeline = timeline._replace(unit=timeline.unit or unit)
     start = timeline.times[0]
@@ -180,16 +184,14 @@ def _lengths(
         name = found["length"]
         own = {"hours": "h", "minutes": "min"}.get(plain(name))
         lengths, unit = values.durations(table, name, own, short="h:mm")
-        table.reject(~(lengths > 0), lambda row: f"{table.cell(name, row)} is no length of time")
+        table.reject_cells(~(lengths > 0), name, "is no length of time")
         if unit is None and not timeline.plain:
             raise table.error(
                 f'the unit of "{printable(name)}" is not known. Put it in the name, as in '
                 f'"{printable(name)} (h)" or "{printable(name)} (min)".'
             )
         if unit is not None and timeline.unit is None:
-            raise table.error(
-                f'the unit of "{printable(found["start"])}" is not known. Pass time_unit=.'
-            )
+            raise values.unknown_unit(table, found["start"])
         return (
             lengths * SECONDS[unit] / SECONDS[timeline.unit] if unit and timeline.unit else lengths
         )
@@ -205,10 +207,9 @@ def _step(table: Table, name: str, timeline: Timeline) -> float:
     first[rows] = pd.Series(rows).groupby(start[rows]).transform("first")
     table.reject(
         first < np.arange(len(table)),
-        lambda row: (
-            f"{table.cell(name, row)} repeats {table.where(first[row])} (rows add up if you pass "
-            "length=; if the clocks went back, pass time_zone=)"
-        ),
+        lambda row: f"{table.cell(name, row)} repeats {table.where(first[row])}",
+        "rows add up if you pass length=; "
+        + Message("if the clocks went back, pass ", Argument("time_zone")),
     )
     steps = np.round(np.diff(np.unique(start[table.used])), 9)
     if not timeline.plain and (steps < 6 * _HOUR).any():
@@ -220,9 +221,9 @@ def _step(table: Table, name: str, timeline: Timeline) -> float:
         )
     step = float(steps.min())
     shown = f"{step:g}" if timeline.plain else f"{step / 60:g} minutes"
-    table.notes.append(f"Each row was taken to last {shown}. If not so, pass length=.")
+    table.note(f"Each row was taken to last {shown}. If not so, pass length=.")
     if gaps := int((steps > step).sum()):
-        table.notes.append(f"Nobody is on duty in {gaps:,} gap{'s' * (gaps > 1)} between the rows.")
+        table.note(f"Nobody is on duty in {gaps:,} gap{'s' * (gaps > 1)} between the rows.")
     return step
 
 
@@ -256,4 +257,4 @@ def _note_oddities(
     for oddity, mask in oddities.items():
         if len(rows := np.flatnonzero(mask & table.used)):
             have = "rows have" if len(rows) > 1 else "row has"
-            table.notes.append(f"{len(rows):,} {have} {oddity}; see {table.where(rows[0])}.")
+            table.note(f"{len(rows):,} {have} {oddity}; see {table.where(rows[0])}.")

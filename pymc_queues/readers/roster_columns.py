@@ -8,11 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pymc_queues.logs.labels import printable
+from pymc_queues.messages import Message
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.date_parts import join_date_parts
 from pymc_queues.readers.intervals.columns import RANGE
 from pymc_queues.readers.tables.headers import plain
-from pymc_queues.readers.tables.table import Table
+from pymc_queues.readers.tables.table import Table, columns_argument
 
 
 def _spelled(befores: str, stems: str, afters: str) -> tuple[str, ...]:
@@ -92,18 +93,17 @@ def find_columns(table: Table, given: Mapping[str, str | None]) -> dict[str, str
     if not found.keys() & {"agent", "agents"}:
         if set(table.names) - set(found.values()) and not given.keys() & {"agent", "agents"}:
             raise table.error(
-                f"found no column for who is on duty. {table.listing()} Name it: "
-                'columns={"agent": "..."} for names, or columns={"agents": "..."} for a headcount. '
-                'If each row is one agent with no name, pass columns={"agent": None}.'
+                f"found no column for who is on duty. {table.listing()} Name it: ",
+                Message(columns_argument(agent="..."), " for names, or "),
+                Message(columns_argument(agents="..."), " for a headcount. If each row is one "),
+                Message("agent with no name, pass ", columns_argument(agent=None), "."),
             )
-        table.notes.append("No column says who is on duty, so each row counts as one agent.")
+        table.note("No column says who is on duty, so each row counts as one agent.")
     if "agents" not in given and "end" in found and plain(found.get("agents")) == "staff":
-        table.notes.append(
-            f'"{printable(found["agents"])}" was read as a headcount. If it holds staff numbers, '
-            'name it in columns={"agent": "..."}.'
-        )
+        text = f'"{printable(found["agents"])}" was read as a headcount. If it holds staff numbers,'
+        table.note(f"{text} name it in ", columns_argument(agent="..."), ".")
     if kind := next((name for name in table.names if plain(name) in _KINDS_OF_ROW), None):
-        table.notes.append(f'"{printable(kind)}" was not used: every row counts as time on duty.')
+        table.note(f'"{printable(kind)}" was not used: every row counts as time on duty.')
     return found
 
 

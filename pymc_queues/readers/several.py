@@ -47,7 +47,7 @@ def read_several(
     names = [table.name for table in tables]
     stack.skip(copy_of >= 0, lambda row: f"also in {names[stack.file[copy_of[row]]]}")
     if shared := int((copy_of >= 0).sum()):
-        stack.notes.append(
+        stack.note(
             f"{shared:,} row{'s repeat' if shared > 1 else ' repeats'} another file's, and "
             f"{'count' if shared > 1 else 'counts'} once."
         )
@@ -126,7 +126,7 @@ def _note_gap(stack: Stack, rows: Rows) -> None:
     if len(days) and between.max() > max(4, 2 * (days - between).max()):  # beyond a long weekend
         last = int(np.argmax(between))
         before, after = (stack.tables[file[row]].name for row in (last, last + 1))
-        stack.notes.append(
+        stack.note(
             f"No file has the {between[last]:.0f} days between {before} and {after}. Check "
             "that none is missing: to a window that spans them, nobody came."
         )

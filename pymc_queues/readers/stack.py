@@ -7,9 +7,10 @@ import pandas as pd
 
 from pymc_queues.arrays import Integers
 from pymc_queues.logs import zones
-from pymc_queues.logs.clock import SECONDS, Clock, localize
+from pymc_queues.logs.clock import SECONDS, Clock
+from pymc_queues.messages import Argument, Message
 from pymc_queues.readers.cells.labels import usual_spellings
-from pymc_queues.readers.cells.times import Timeline
+from pymc_queues.readers.cells.times import Timeline, midnight_before
 from pymc_queues.readers.tables.grid import Grid
 from pymc_queues.readers.tables.table import Table
 
@@ -19,10 +20,10 @@ class Stack(Table):
 
     def __init__(self, files: Sequence[Table], tables: Sequence[Table]) -> None:
         sizes = [len(table) for table in tables]
-        notes = [f"{file.name}: {note}" for file in files for note in dict.fromkeys(file.notes)]
+        notes = [f"{file.name}: " + note for file in files for note in dict.fromkeys(file.notes)]
         name = f"{files[0].name} and {len(files) - 1} more"
         super().__init__(Grid([], [], np.arange(sum(sizes))), name, files[0].invalid, notes)
-        self.doubts = [f"{file.name}: {doubt}" for file in files for doubt in file.doubts]
+        self.doubts = [f"{file.name}: " + doubt for file in files for doubt in file.doubts]
         self.roles, self.units = tables[0].roles, tables[0].units
         self.files, self.tables = files, tables
         self.file = np.repeat(np.arange(len(tables)), sizes)
@@ -63,9 +64,10 @@ class Stack(Table):
         units = [part.unit or time_unit for part in parts]
         self._require_alike(
             [unit is not None for unit in units],
-            "{} states the unit of its times, but {} does not. Pass time_unit=.",
+            "{} states the unit of its times, but {} does not. Pass ",
+            Message(Argument("time_unit"), "."),
         )
-        self.notes.append(
+        self.note(
             "The files have no dates, so their times were taken to count from the same moment. "
             "If each is another day, add a column of dates."
         )
@@ -78,7 +80,8 @@ class Stack(Table):
         self._require_alike(
             [origin.tz is not None for origin in origins],
             "The times of {} have a time zone, but those of {} have none. Say which clock the "
-            "queue is on: pass time_zone=.",
+            "queue is on: pass ",
+            Message(Argument("time_zone"), "."),
         )
         starts = np.array([origin.timestamp() for origin in origins])
         times = [np.concatenate(column) for column in zip(*(p.times for p in parts), strict=True)]
@@ -90,16 +93,14 @@ class Stack(Table):
                 for origin, part in zip(origins, parts, strict=True)
             ]
             zone = zones.zone_of(instants, np.round(np.concatenate(shown) - instants), known)
-        first = pd.Timestamp(int(instants[known].min() // 1), unit="s", tz="UTC").tz_convert(zone)
-        origin = localize(pd.DatetimeIndex([first.tz_localize(None).normalize()]), zone)[0]
+        origin = midnight_before(int(instants[known].min() // 1), zone)
         shift = (starts - origin.timestamp())[self.file]
         return Timeline([np.round(column + shift, 9) for column in times], "s", origin)
 
-    def _require_alike(self, has: Sequence[bool], message: str) -> None:
+    def _require_alike(self, has: Sequence[bool], template: str, ending: str = "") -> None:
         if any(has) and not all(has):
-            raise ValueError(
-                message.format(*(self.tables[has.index(x)].name for x in (True, False)))
-            )
+            names = (self.tables[has.index(x)].name for x in (True, False))
+            raise ValueError(template.format(*names) + ending)
 
     def labels(self, role: str, parts: Sequence[pd.Categorical | None]) -> pd.Categorical | None:
         """The labels of all the tables. They are whole numbers only if they are so in each."""
@@ -117,7 +118,7 @@ class Stack(Table):
         codes: list[Integers] = []
         for table, part in zip(self.tables, parts, strict=True):
             if part is None:
-                self.notes.append(f"{table.name} has no column for the {role}, though others do.")
+                self.note(f"{table.name} has no column for the {role}, though others do.")
                 codes.append(np.full(len(table), -1))
             else:
                 own = part.categories.astype(kind)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from pymc_queues.arguments.aliases import TimeZone
 from pymc_queues.logs.clock import unit_name
 from pymc_queues.logs.task_log import TaskLog
-from pymc_queues.messages import DataWarning, warn
+from pymc_queues.messages import Argument, DataWarning, warn
 from pymc_queues.readers.tables.opening import read_table
 from pymc_queues.readers.tables.sources import Source
 from pymc_queues.readers.tables.table import Found, Table
@@ -79,11 +79,13 @@ def read_task_log(
     elif window is None:
         log = events.read_events(table, found, unit_name(time_unit), horizon)
     else:
-        raise table.error("window= is for a process log. This has rows of events: give horizon=.")
+        raise table.error(
+            Argument("window"), " is for a process log. This has rows of events: give horizon=."
+        )
     log._place, log.dropped = f"{table.name}, {table.place}", table.dropped
     log.notes = (*table.notes, *log.notes)
     for note in table.notes:
-        warn(f"{table.name}: {note}", DataWarning)
+        warn(f"{table.name}: " + note, DataWarning)
     del table
     pa.default_memory_pool().release_unused()  # or a long file's text stays through the fit
     return log

@@ -18,15 +18,15 @@ from pymc_queues.readers.tables.table import Table
 _MOST_SHOWN = 3
 
 
-def labels(table: Table, name: str, join: bool = True) -> NDArray[Any]:
+def labels(table: Table, name: str) -> NDArray[Any]:
     """Integers if all are, else text or None. With `join`, one label's spellings become one."""
-    found = categories(table, name, join)
+    found = categories(table, name)
     if found.categories.dtype.kind == "i" and not found.isna()[table.used].any():
         return spread(found.categories, found.codes, 0)
     return spread(found.categories.to_numpy(object), found.codes, None)
 
 
-def categories(table: Table, name: str, join: bool = True) -> pd.Categorical:
+def categories(table: Table, name: str) -> pd.Categorical:
     """`labels` as codes into the sorted labels, which are quicker to sort and to move."""
     cells, codes = table.distinct(name)
     cells = pc.replace_substring(cells, "\u00a0", " ")  # it looks like a space
@@ -35,7 +35,7 @@ def categories(table: Table, name: str, join: bool = True) -> pd.Categorical:
         for cell in cells.to_pylist()
     ]
     counts = np.bincount(codes[table.used], minlength=len(found))
-    if join and (usual := usual_spellings(found, counts, f'"{printable(name)}"', table.notes)):
+    if usual := usual_spellings(found, counts, f'"{printable(name)}"', table.notes):
         found = [usual.get(label, label) for label in found]
         cells = pa.array(found, cells.type)
     # A leading zero makes a label text, as extension 007 is not extension 7.
@@ -62,10 +62,7 @@ def usual_spellings(
     usual: dict[str, str] = {}
     for key, spellings in sorted(item for item in alike.items() if len(item[1]) > 1):
         # Of spellings that are as common, the plainest wins, whatever the order of the rows.
-        best = min(
-            spellings,
-            key=lambda s: (-spellings[s], s.lower() != key, s.isupper(), s),
-        )
+        best = min(spellings, key=lambda s: (-spellings[s], s.lower() != key, s.isupper(), s))
         usual |= {label: best for label in sorted(spellings) if label != best}
     if usual:
         pairs = [f'"{printable(a)}" as "{printable(b)}"' for a, b in usual.items()]

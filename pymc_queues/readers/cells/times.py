@@ -9,9 +9,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pymc_queues.arrays import Floats, Mask
+from pymc_queues.arrays import Floats
 from pymc_queues.logs import zones
 from pymc_queues.logs.clock import DAY, SECONDS, localize
+from pymc_queues.messages import Argument, Message
 from pymc_queues.readers.cells import dates, values
 from pymc_queues.readers.cells.bare_clocks import bare_clocks
 from pymc_queues.readers.cells.dates import Moments, Written
@@ -23,7 +24,7 @@ from pymc_queues.readers.tables.table import Table
 UNIX_TIMES = (3e8, 5e9)  # 1979 to 2128
 SERIAL_DAYS = (32_874, 62_000)  # 1990 to 2069, as spreadsheets count
 SERIAL_EPOCH = 25_569
-A_TIME = "a time such as 2024-03-14 09:05:00"
+_NO_TIME = "is not a time such as 2024-03-14 09:05:00"
 
 
 class AmbiguousDateError(ValueError):
@@ -81,7 +82,7 @@ def read_times(
     for name in names:
         if isinstance(column := parsed[name], np.ndarray):
             if name in numeric:
-                _reject(table, name, np.nan_to_num(column) != 0)
+                table.reject_cells(np.nan_to_num(column) != 0, name, _NO_TIME)
             parsed[name] = Moments(*np.full((3, len(table)), np.nan))
     date_of = {name: date for name, date in date_of.items() if _lacks_dates(parsed[name])}
     parsed |= {name: _parse_dates(table, name) for name in set(date_of.values())}
@@ -106,10 +107,6 @@ def _lacks_dates(column: Moments | Written) -> bool:
     return bool(np.isnan(column.day).all())
 
 
-def _reject(table: Table, name: str, rows: Mask, expected: str = A_TIME) -> None:
-    table.reject(rows, lambda row: f"{table.cell(name, row)} is not {expected}")
-
-
 def _parse(table: Table, name: str) -> Any:
     """Moments, Written or plain numbers, whichever most of the column's cells are."""
     column = table.native(name)
@@ -125,9 +122,8 @@ def _parse(table: Table, name: str) -> Any:
         offset = (wall - column.dt.tz_convert(None)).dt.total_seconds()
         return moments._replace(offset=offset.to_numpy())
     if column is None:
-        if (stamps := table.cast(name, pa.timestamp("ns"))) is not None and not np.isnat(
-            stamps
-        ).all():
+        stamps = table.cast(name, pa.timestamp("ns"))
+        if stamps is not None and not np.isnat(stamps).all():
             return dates.from_datetimes(stamps)
         stamps = table.cast(name, pa.timestamp("ns", "UTC"))
         if stamps is not None and not np.isnat(stamps).all():
@@ -156,14 +152,15 @@ def _from_numbers(table: Table, name: str, numbers: Floats) -> Moments | Floats:
     scale = 1000.0 ** max(np.floor(np.log10(usual / UNIX_TIMES[0]) / 3), 0)
     if UNIX_TIMES[0] <= usual / scale < UNIX_TIMES[1]:
         sound = (UNIX_TIMES[0] <= numbers / scale) & (numbers / scale < UNIX_TIMES[1])
-        _reject(table, name, ~sound & (np.nan_to_num(numbers) != 0), "a Unix time like the others")
+        invalid = ~sound & (np.nan_to_num(numbers) != 0)
+        table.reject_cells(invalid, name, "is not a Unix time like the others")
         day, rest = np.divmod(np.where(sound, numbers, np.nan), DAY * scale)
         # An infinite offset marks UTC that says nothing of the local clock.
         return Moments(day, np.round(rest / scale, 6), np.full(1, np.inf))
     if 1.9e13 < usual < 2.2e13:
         digits = pd.Series(numbers).map("{:.0f}".format)
         stamps = pd.to_datetime(digits, format="%Y%m%d%H%M%S", errors="coerce").to_numpy()
-        _reject(table, name, np.isnat(stamps) & (np.nan_to_num(numbers) != 0))
+        table.reject_cells(np.isnat(stamps) & (np.nan_to_num(numbers) != 0), name, _NO_TIME)
         return dates.from_datetimes(stamps)
     # Only whole seconds written as long fractions of a day tell a date from a plain number.
     if SERIAL_DAYS[0] < known.min() and known.max() < SERIAL_DAYS[1]:
@@ -212,15 +209,16 @@ def _settle_day_order(table: Table, parsed: Mapping[str, Moments | Written]) -> 
                 row = int(np.argmax(values.spread(unsure, column.codes, False)))
                 error = table.error(
                     f"the date in {table.cell(name, row)} is ambiguous: no row shows whether the "
-                    "day or the month comes first. Pass dayfirst=True or dayfirst=False.",
-                    row,
+                    "day or the month comes first. Pass ",
+                    Message(Argument("dayfirst", True), " or ", Argument("dayfirst", False), "."),
+                    row=row,
                 )
                 raise AmbiguousDateError(*error.args)
     settled = {}
     for name, either in parsed.items():
         if isinstance(either, Written):
             either, unread = either.moments(dayfirst)
-            _reject(table, name, unread)
+            table.reject_cells(unread, name, _NO_TIME)
         settled[name] = either
     return settled
 
@@ -238,14 +236,12 @@ def _on_one_axis(
     before = np.full(len(table), np.nan)
     for name, (day, seconds, _) in zip(names, columns, strict=True):
         wall = (day - base) * DAY + seconds
-        if (
-            base > 365 and (day <= 0).any()
-        ):  # what programs write for "no time": the start of 1970 or 1900
+        if base > 365 and (day <= 0).any():  # the start of 1970 or 1900 stands for a missing time
             wall[((day == 0) & (seconds < 14 * 3600)) | (day <= -25_567)] = np.nan
         if (alone := np.isnan(day) & ~np.isnan(seconds)).any():
             wall[alone] = _following(before, seconds, longest_night)[alone]
             if (first := alone & np.isnan(before)).any() and dated:
-                table.reject(first, lambda row, n=name: f"{table.cell(n, row)} has no date")  # type: ignore[misc]
+                table.reject_cells(first, name, "has no date")
             elif first.any():
                 wall[first] = seconds[first] if longest_night else _past_midnight(seconds[first])
         walls.append(wall)
@@ -260,12 +256,17 @@ def _on_one_axis(
     earliest = min(np.fmin.reduce(column, initial=np.inf, where=table.used) for column in instants)
     if np.isinf(earliest):
         return Timeline(instants, "s", None)
-    moment = pd.Timestamp(int(base * DAY + np.floor(earliest)), unit="s", tz="UTC").tz_convert(zone)
-    origin = localize(pd.DatetimeIndex([moment.tz_localize(None).normalize()]), zone)[0]
+    origin = midnight_before(int(base * DAY + np.floor(earliest)), zone)
     shift = origin.timestamp() - base * DAY
     for column in instants:
         np.round(np.subtract(column, shift, out=column), 9, out=column)
     return Timeline(instants, "s", origin)
+
+
+def midnight_before(unix_time: int, zone: datetime.tzinfo | None) -> pd.Timestamp:
+    """The start of the local day that contains `unix_time`."""
+    local = pd.Timestamp(unix_time, unit="s", tz="UTC").tz_convert(zone)
+    return localize(pd.DatetimeIndex([local.tz_localize(None).normalize()]), zone)[0]
 
 
 def _reject_lone_dates(table: Table, names: Sequence[str], columns: list[Moments]) -> None:
@@ -277,7 +278,7 @@ def _reject_lone_dates(table: Table, names: Sequence[str], columns: list[Moments
     rows = np.any(dated, axis=0)
     if rows.sum() <= max(1, len(table) // 100) and not dated[0][np.argmax(table.used)]:
         for name, own in zip(names, dated, strict=True):
-            _reject(table, name, own, "a time of day like the others")
+            table.reject_cells(own, name, "is not a time of day like the others")
 
 
 def _following(before: Floats, seconds: Floats, longest_night: float | None) -> Floats:
@@ -305,12 +306,9 @@ def _instants(
     """The zone of the local clock, and each time as seconds of UTC after `base`."""
     zone = table.time_zone
     for wall, offset in zip(walls, offsets, strict=True):
-        if (
-            zone is None
-            and np.isfinite(offset).any()
-            and (stated := np.isfinite(offset + wall) & table.used).any()
-        ):
-            zone = zones.zone_of(base + wall - offset, offset, stated)
+        if zone is None and np.isfinite(offset).any():
+            stated = np.isfinite(offset + wall) & table.used
+            zone = zones.zone_of(base + wall - offset, offset, stated) if stated.any() else None
     if zone is None and not any(np.isinf(offset).any() for offset in offsets):
         return None, walls
     zone = zone or datetime.UTC
@@ -320,9 +318,8 @@ def _instants(
         instant = wall - np.where(np.isinf(offset), 0, offset)
         if (local := np.isnan(offset) & ~np.isnan(wall) & table.used).any():
             first, last = zones.local_offsets(np.where(local, base + wall, np.nan), zone)
-            _reject(
-                table, name, local & np.isnan(first), f"a time in {zone}: the clocks skipped it"
-            )
+            skipped = local & np.isnan(first)
+            table.reject_cells(skipped, name, f"is not a time in {zone}: the clocks skipped it")
             unplaced = (first > last) & np.isnan(before)
             later, sure = zones.second_pass(base + wall, unplaced)
             if not sure:  # a stay that ends after that hour most likely began in its second pass
@@ -330,7 +327,7 @@ def _instants(
                 later |= np.equal(*zones.local_offsets(latest, zone)) & (
                     np.fmin.reduce(walls) == wall
                 )
-                table.notes.append(
+                table.note(
                     f"{unplaced.sum():,} rows fall in the hour that the clocks repeated, in no "
                     "telling order, so some may be an hour early."
                 )

@@ -16,6 +16,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arrays import Floats, Mask
 from pymc_queues.logs.clock import SECONDS
+from pymc_queues.logs.labels import printable
+from pymc_queues.messages import Argument, Message
 from pymc_queues.readers.tables.headers import plain, split_unit
 from pymc_queues.readers.tables.table import Table
 
@@ -26,6 +28,10 @@ MISSING = ["", "-", "--", "–", "—", "\\N", "#N/A", "<NA>", "NaN", "NaT"] + [
 ]
 NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 CLOCK = r"^(?P<sign>-?)(?:(?P<a>\d+):)?(?P<b>\d*):(?P<c>[0-5]?\d(?:[.,]\d+)?)$"
+IN_SECONDS = Argument("duration_unit", "s")
+MAYBE_MINUTES = Message(
+    "which was read as seconds. If it is in minutes, pass ", Argument("duration_unit", "min"), "."
+)
 
 
 def present(table: Table, name: str) -> pa.Array:
@@ -76,9 +82,9 @@ def parse_numbers(table: Table, name: str, text: pa.Array) -> Floats:
     if decimal is None and (unsure := matches(cells, r"^[+-]?\d+,\d{3}$")).any():
         row = int(np.argmax(spread(unsure, codes, False)))
         raise table.error(
-            f"the comma in {table.cell(name, row)} may mark decimals or thousands. "
-            'Pass decimal="," or decimal=".".',
-            row,
+            f"the comma in {table.cell(name, row)} may mark decimals or thousands. Pass ",
+            Message(Argument("decimal", ","), " or ", Argument("decimal", "."), "."),
+            row=row,
         )
     marks = "[. '’]" if decimal == "," else "[, '’]"
     grouped = matches(cells, rf"^[+-]?[1-9]\d{{0,2}}({marks}\d{{3}})+([{decimal or '.'}]\d*)?$")
@@ -105,10 +111,6 @@ def _table_decimal(table: Table) -> str | None:
     return None if mark == table.separator else mark
 
 
-def _reject_unread(table: Table, name: str, unread: Mask, expected: str) -> None:
-    table.reject(unread, lambda row: f"{table.cell(name, row)} is not {expected}")
-
-
 def plain_numbers(table: Table, name: str) -> Floats | None:
     """The column if it holds nothing but finite numbers with a decimal point."""
     found = table.cast(name, pa.float64()) if _decimal_point(table) else None
@@ -131,7 +133,7 @@ def numbers(table: Table, name: str) -> Floats:
         text = present(table, name)
         values = parse_numbers(table, name, text)
         unread = ~np.isfinite(values) & np.asarray(text.is_valid())
-    _reject_unread(table, name, unread, "a number")
+    table.reject_cells(unread, name, "is not a number")
     return np.where(unread, np.nan, values)
 
 
@@ -145,7 +147,7 @@ def counts(table: Table, name: str) -> Floats:
             table.put(name, pc.replace_substring_regex(text, r"^(\d{1,3})[.,](\d{3})$", r"\1\2"))
     found = numbers(table, name)
     whole = np.isnan(found) | (found >= 0) & (found == np.round(found)) & (found < 2**53)
-    _reject_unread(table, name, ~whole, "a count")
+    table.reject_cells(~whole, name, "is not a count")
     return found
 
 
@@ -182,9 +184,9 @@ def durations(
                 values = np.where(np.isnan(seconds), values * SECONDS[unit or "s"], seconds)
                 unit = "s"
         unread = ~np.isfinite(values) & (codes >= 0)
-        _reject_unread(table, name, unread, "a duration such as 95 or 0:01:35")
+        table.reject_cells(unread, name, "is not a duration such as 95 or 0:01:35")
         values[unread] = np.nan
-    table.reject(values < 0, lambda row: f"{table.cell(name, row)} is negative")
+    table.reject_cells(values < 0, name, "is negative")
     if unit is not None:
         table.units[name] = unit
     return values, unit
@@ -192,6 +194,17 @@ def durations(
 
 def stated_unit(table: Table, name: str) -> str | None:
     return split_unit(name)[1] or table.duration_unit
+
+
+def unknown_unit(table: Table, name: str) -> ValueError:
+    fault = f'the unit of "{printable(name)}" is not known.'
+    return table.error(f"{fault} Pass ", Argument("time_unit"), ".")
+
+
+def unit_advice(seconds: float) -> Message:
+    """The end of a message about a typical duration that is implausibly long as seconds."""
+    text = f"which as seconds is {seconds / 3600:,.1f} hours. If it is in milliseconds, pass "
+    return Message(text, Argument("duration_unit", "ms"), "; if not, ", IN_SECONDS, ".")
 
 
 def is_unitless(table: Table, name: str) -> bool:
@@ -208,7 +221,7 @@ def _reject_lone_clock(table: Table, name: str, written: Mask, numbers: Floats) 
     if written.sum() <= max(1, len(table) // 100) and (numbers[table.used] > 0).sum() >= 5:
         clock = written & matches(table.text(name), r"^(0?[4-9]|[12]\d):\d\d:\d\d")
         if np.nanmax(numbers) < 7200:
-            _reject_unread(table, name, clock, "a number like the others")
+            table.reject_cells(clock, name, "is not a number like the others")
 
 
 def _written_seconds(cells: pa.Array, written: Mask, in_hours: bool) -> Floats:

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from pymc_queues.messages import Message
 from pymc_queues.readers.cells import kinds, values
 from pymc_queues.readers.cells.date_parts import join_date_parts
-from pymc_queues.readers.layouts.roles import mend
 from pymc_queues.readers.layouts.selection import FILTERS
 from pymc_queues.readers.tables.headers import plain
-from pymc_queues.readers.tables.table import Found, Table, as_text
+from pymc_queues.readers.tables.table import Found, Table, as_text, columns_argument
 
 
 def _spelled(befores: str, stems: str, afters: str) -> tuple[str, ...]:
@@ -59,12 +59,7 @@ ROLES = {
     "agents": ("agents", "servers", "staff", "staffed", "agentsstaffed", "agentsonline", "fte"),
     "length": ("length", "intervallength", "duration", "intervalduration", "minutes"),
     "end": (
-        "end",
-        "intervalend",
-        "endinterval",
-        "endtime",
-        "periodend",
-        "to",
+        *("end", "intervalend", "endinterval", "endtime", "periodend", "to"),
         "metricintervalendtime",
     ),
     "date": ("date", "day", "calldate", "reportdate"),
@@ -89,7 +84,8 @@ def find_columns(table: Table, given: Mapping[str, str | None]) -> dict[str, str
     if counted and not found.keys() & {"handling", "total_handling"}:
         raise table.error(
             f"found no column for handling, the average handle time. {table.listing()} Export it "
-            f"too or, if it is there, name it: {mend(start=found['start'], handling='...')}."
+            "too or, if it is there, name it: "
+            + Message(columns_argument(start=found["start"], handling="..."), ".")
         )
     outcome = next((role for role in _OUTCOMES if role in found), "answered")
     whole = "answered" in found and found.keys() & {"abandoned", "abandon_rate", "answer_rate"}

@@ -7,22 +7,16 @@ import pyarrow.compute as pc
 from pymc_queues.arrays import Floats
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.labels import printable
+from pymc_queues.messages import Message
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.labels import categories
+from pymc_queues.readers.layouts.selection import where_argument
 from pymc_queues.readers.tables.headers import plain
 from pymc_queues.readers.tables.table import Found, Table
 
 _COUNTS = ["offered", "answered", "abandoned"]
-_ALL_QUEUES = {
-    "total",
-    "totals",
-    "grandtotal",
-    "subtotal",
-    "all",
-    "allqueues",
-    "summary",
-    "overall",
-}
+_ALL_QUEUES = {"total", "totals", "grandtotal", "subtotal"}
+_ALL_QUEUES |= {"all", "allqueues", "summary", "overall"}
 _LONGEST_HANDLING = 20_000  # seconds
 
 
@@ -40,7 +34,7 @@ def read_figures(table: Table, found: Found, own: str | None, unit: str | None) 
     figures["wait"] = np.where(calls > 0, _read_mean(table, found, "wait", own, unit), np.nan)
     if "agents" in found:
         figures["agents"] = agents = values.numbers(table, found["agents"])
-        table.reject(agents < 0, lambda row: f"{table.cell(found['agents'], row)} is negative")
+        table.reject_cells(agents < 0, found["agents"], "is negative")
     return figures
 
 
@@ -57,23 +51,20 @@ def _read_counts(table: Table, found: Found) -> list[Floats]:
         if "offered" not in found:
             offered = np.round(answered / np.where(lost < 1, 1 - lost, np.nan))
         abandoned = np.round(offered * lost)
-        table.notes.append(f'The abandoned calls were worked out from "{printable(found[rate])}".')
+        table.note(f'The abandoned calls were worked out from "{printable(found[rate])}".')
     elif "offered" not in found:
         offered = answered + np.nan_to_num(abandoned)
-        table.notes.append("The calls offered are those answered and those abandoned.")
+        table.note("The calls offered are those answered and those abandoned.")
     counted = [found[role] for role in _COUNTS if role in found]
     empty = np.isnan([offered, answered, abandoned]).all(axis=0) & table.used
     if empty.any() and len(counted) > 1 and not empty[table.used].all():
-        table.notes.append(f"No calls were counted for {table.count(empty, 'empty row')}.")
+        table.note(f"No calls were counted for {table.count(empty, 'empty row')}.")
         offered = np.where(empty, 0, offered)
     unknown = np.isnan(offered) | np.isnan(answered) & np.isnan(abandoned) & (offered > 0)
     table.reject(unknown, "a count of calls is missing")
     answered = np.where(np.isnan(answered), np.fmax(offered - abandoned, 0), answered)
-    return [
-        offered,
-        answered,
-        np.where(np.isnan(abandoned), np.fmax(offered - answered, 0), abandoned),
-    ]
+    abandoned = np.where(np.isnan(abandoned), np.fmax(offered - answered, 0), abandoned)
+    return [offered, answered, abandoned]
 
 
 def _read_share(table: Table, name: str, calls: Floats) -> Floats:
@@ -93,35 +84,29 @@ def _read_share(table: Table, name: str, calls: Floats) -> Floats:
         if seen and whole[1] < whole[0] / 2:
             share = share / 100
         else:
-            table.notes.append(
+            table.note(
                 f'"{printable(name)}" is never above 1, so 0.05 was read as 5%. If it means '
                 "0.05%, write the sign in the cells."
             )
-    table.reject((share < 0) | (share > 1), lambda row: f"{table.cell(name, row)} is no share")
+    table.reject_cells((share < 0) | (share > 1), name, "is no share")
     return share
 
 
 def _read_mean(table: Table, found: Found, role: str, own: str | None, unit: str | None) -> Floats:
     if role not in found:
-        table.notes.append(f"The report has no column for the mean {role}.")
+        table.note(f"The report has no column for the mean {role}.")
         return np.full(len(table), np.nan)
     name = found[role]
     mean, stated = values.durations(table, name, own or unit)
     if stated and not unit:
-        raise table.error(f'the unit of "{found["start"]}" is not known. Pass time_unit=.')
+        raise values.unknown_unit(table, found["start"])
     known = mean[table.used & (mean > 0)]
     if role == "handling" and own == "s" and len(known) and values.is_unitless(table, name):
         if (usual := np.median(known)) > _LONGEST_HANDLING:
-            raise table.error(
-                f'"{printable(name)}" is about {usual:,.0f}, which as seconds is '
-                f'{usual / 3600:,.1f} hours. If it is in milliseconds, pass duration_unit="ms"; '
-                'if not, duration_unit="s".'
-            )
+            fault = f'"{printable(name)}" is about {usual:,.0f}, '
+            raise table.error(fault, values.unit_advice(usual))
         if usual < 15:
-            table.doubt(
-                f'"{printable(name)}" is about {usual:.2g}, which was read as seconds. If it is in '
-                'minutes, pass duration_unit="min".'
-            )
+            table.doubt(f'"{printable(name)}" is about {usual:.2g}, ', values.MAYBE_MINUTES)
     return mean * SECONDS[stated] / SECONDS[unit] if stated and unit else mean
 
 
@@ -153,9 +138,8 @@ def add_up_queues(table: Table, found: Found, start: Floats, figures: pd.DataFra
     figures.loc[rows] = sums
     table.used[rows[later]] = False
     held = [printable(label, 40) for label in pd.unique(queue[rows].dropna())]
-    name = printable(found["group"])
-    table.notes.append(
+    table.note(
         f"The file has {len(held):,} queues ({', '.join(held[:8])}{', ...' * (len(held) > 8)}), "
         f"which were added up{', agents too' * ('agents' in found)}. For one of them, pass "
-        f'where={{"{name}": "{held[0]}"}}.'
+        + Message(where_argument(found["group"], held[0]), ".")
     )

@@ -11,10 +11,7 @@ from pymc_queues.arguments.aliases import Duration, TimeZone
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.logs.clock import DAY, SECONDS, Clock, unit_name
 from pymc_queues.logs.interval_report import IntervalReport
-from pymc_queues.messages import (
-    DataWarning,
-    warn,
-)
+from pymc_queues.messages import Argument, DataWarning, Message, warn
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import Timeline, read_times
 from pymc_queues.readers.intervals.columns import ROLES, counts_calls, find_columns
@@ -22,7 +19,7 @@ from pymc_queues.readers.intervals.figures import add_up_queues, read_figures, s
 from pymc_queues.readers.layouts import selection
 from pymc_queues.readers.tables.opening import read_table
 from pymc_queues.readers.tables.sources import Source
-from pymc_queues.readers.tables.table import Table
+from pymc_queues.readers.tables.table import Table, columns_argument
 
 TOLERANCE = 1e-6
 _MOST_MISSING = 100_000
@@ -90,7 +87,7 @@ def read_intervals(
         duration_unit=duration_unit,
     )
     if doubts := table.doubts + missing_note(report):
-        warn(f"{table.name}: {' '.join(doubts)}", DataWarning)
+        warn(f"{table.name}: " + Message.joined(" ", doubts), DataWarning)
     return report
 
 
@@ -120,7 +117,7 @@ def read_report(
     names = [found[role] for role in ("start", "end") if role in found]
     read = read_times(table, names, [found.get("date")])
     timeline = read.in_unit(time_unit)
-    table.reject(np.isnan(read.times[0]), lambda row: f"{table.cell(names[0], row)} is missing")
+    table.reject_cells(np.isnan(read.times[0]), names[0], "is missing")
     figures = read_figures(table, found, read.unit, timeline.unit)
     table.require_rows()
     start, lengths = timeline.times[0], _lengths(table, found, timeline, length)
@@ -238,16 +235,13 @@ def _without_overlaps(table: Table, timeline: Timeline, lengths: Floats) -> Inte
 
     def reason(row: int) -> str:
         other = clash[row]
-        where = f"{table.place} {table.lines[other]}"
-        fault = f"overlaps the one at {_name(timeline, start[other])} on {where}"
-        if start[row] == start[other]:
-            fault = (
-                f'repeats {where} (name a column of queues in columns={{"group": "..."}}; if '
-                "clocks went back, pass time_zone=)"
-            )
-        return f"the interval at {_name(timeline, start[row])} {fault}"
+        fault = f"overlaps the one at {_name(timeline, start[other])} on"
+        fault = "repeats" if start[row] == start[other] else fault
+        return f"the interval at {_name(timeline, start[row])} {fault} {table.where(other)}"
 
-    table.reject(clash >= 0, reason)
+    advice = Message("name a column of queues in ", columns_argument(group="..."))
+    advice += Message("; if clocks went back, pass ", Argument("time_zone"))
+    table.reject(clash >= 0, reason, lambda row: advice if start[row] == start[clash[row]] else "")
     return rows[clash[rows] < 0]
 
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pymc_queues.arrays import Codes, Floats, Mask
+from pymc_queues.messages import Argument, Message
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import Timeline, read_times
 from pymc_queues.readers.layouts import names
@@ -32,17 +33,8 @@ GENERAL = ASTERISK | _kinds(
     [*names.ROLES["arrival"], "arrives", "enters", "joins", "queue", "joinqueue", "new"],
     [*names.ROLES["start"], "starts", "serve", "servicestarted", "beginservice", "service"],
     [*names.ROLES["abandoned"], *names.ABANDONED],
-    [
-        *names.ROLES["end"],
-        "ends",
-        "departs",
-        "leaves",
-        "serviceended",
-        "servicecomplete",
-        "servicecompleted",
-        "servicefinished",
-        "transferred",
-    ],
+    [*names.ROLES["end"], "ends", "departs", "leaves", "transferred"]
+    + [f"service{word}" for word in ("ended", "complete", "completed", "finished")],
 )
 NO_ARRIVAL = "this customer's arrival is not in the log"
 ALREADY = "this customer had already started, or left"
@@ -141,11 +133,11 @@ def _read_kinds(table: Table, name: str, asterisk: bool) -> Codes:
                 f'the events {unknown!r:.200} in "{name}" are not known. Rename them to '
                 '"arrival", "start", "end" and "abandon".'
             )
-        table.notes.append(f"The events {unknown!r:.200} are not known, and were left out.")
+        table.note(f"The events {unknown!r:.200} are not known, and were left out.")
     elif not asterisk and END in seen and START not in seen:
         raise table.error(
             f'"{name}" has no event for the start of service. Add it, or give entry and exit '
-            "times on one row for each customer, with servers=."
+            "times on one row for each customer, with " + Message(Argument("servers"), ".")
         )
     reasons = [f"the event {word.upper()[:40]} is no arrival, start or end" for word in words]
     table.skip_each((kind := each[codes]) == OTHER, reasons, codes)
@@ -211,6 +203,4 @@ def join(table: Table, key: Codes, time: Floats, kind: Codes) -> Joined:
 
 def skip_rows(table: Table, parts: list[Codes], reason: str) -> None:
     if len(rows := np.concatenate(parts)):
-        mask = np.zeros(len(table), bool)
-        mask[rows[rows >= 0]] = True
-        table.skip(mask, reason)
+        table.skip(table.mask(rows[rows >= 0]), reason)

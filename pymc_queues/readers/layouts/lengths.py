@@ -6,11 +6,11 @@ from pymc_queues.arrays import Floats, Mask
 from pymc_queues.logs.anomalies import overlapping
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.labels import printable
+from pymc_queues.messages import Message
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import Timeline
-from pymc_queues.readers.layouts.roles import mend
 from pymc_queues.readers.tables.headers import plain
-from pymc_queues.readers.tables.table import Found, Table
+from pymc_queues.readers.tables.table import Found, Table, columns_argument
 
 Lengths = dict[str, Floats]
 
@@ -34,9 +34,8 @@ def read_lengths(
 
     `whole_call` is the caller's word that the "duration" includes the wait.
     """
-    roles = ["wait", "service", "duration"] + ["abandoned"] * (
-        "end" not in found and "wait" in found
-    )
+    roles = ["wait", "service", "duration"]
+    roles += ["abandoned"] * ("end" not in found and "wait" in found)
     read = {r: values.durations(table, found[r], timeline.unit) for r in roles if r in found}
     stated = next((unit for _, unit in read.values() if unit), None)
     unit = timeline.unit or time_unit or stated
@@ -104,9 +103,9 @@ def _settle_unit(calls: _Calls, lengths: Lengths) -> None:
     for role in bare:
         lengths[role] = lengths[role] * SECONDS[unit]
         table.units[calls.found[role]] = unit
-    table.notes.append(
+    table.note(
         f"{' and '.join(map(calls.name, bare))}: read as {_UNIT_WORDS[unit]}, since seconds do "
-        'not fit the other columns. If they are seconds, pass duration_unit="s".'
+        "not fit the other columns. If they are seconds, pass " + Message(values.IN_SECONDS, ".")
     )
 
 
@@ -133,19 +132,12 @@ def _proven_unit(calls: _Calls, lengths: Lengths, bare: list[str]) -> str | None
         shorter = wait / 1000 if "wait" in bare else wait
         if calls.clash(wait, lengths[role]) > 0.5 > calls.clash(shorter, lengths[role] / 1000):
             return "ms"
-        fault = (
-            f"half of {calls.name(role)} is over {usual:,.0f}, which as seconds is "
-            f'{usual / 3600:,.1f} hours. If it is in milliseconds, pass duration_unit="ms"; if '
-            'not, duration_unit="s".'
-        )
+        fault = f"of {calls.name(role)} is over {usual:,.0f}, " + values.unit_advice(usual)
         if is_talk:
-            raise table.error(fault)
-        table.doubt(fault.replace("half", "Half", 1))
+            raise table.error("half ", fault)
+        table.doubt("Half ", fault)
     elif usual < _SHORTEST_USUAL_TALK and is_talk and calls.served.sum() >= _LEAST_TELLING:
-        table.doubt(
-            f"Half of {calls.name(role)} is under {usual:.2g}, which was read as seconds. If it "
-            'is in minutes, pass duration_unit="min".'
-        )
+        table.doubt(f"Half of {calls.name(role)} is under {usual:.2g}, ", values.MAYBE_MINUTES)
     return None
 
 
@@ -170,23 +162,24 @@ def _take_out_wait(calls: _Calls, lengths: Lengths, whole_call: bool) -> None:
         alike = waited & (abs(length - wait) <= slack)
         shown = shown or bool(alike.sum() >= 2 and not (waited & (length == 0)).any())
     if (possible and shown) or (whole_call and role == "duration"):
-        table.reject(
+        table.reject_cells(
             calls.served & (length > 0) & (length < wait - slack),
-            lambda row: f"{table.cell(calls.found[role], row)} is shorter than the wait in it",
+            calls.found[role],
+            "is shorter than the wait in it",
         )
         lengths["service"] = np.where(
             calls.unserved | (length - wait <= slack / 2), 0, length - wait
         )
         unknown = calls.unserved & np.isnan(wait) & (length > 0)
         lengths["abandoned"] = np.where(unknown, length, lengths.get("abandoned", 0))
-        table.notes.append(f"{calls.name(role)} includes the wait, which was taken out of it.")
+        table.note(f"{calls.name(role)} includes the wait, which was taken out of it.")
     elif role == "duration":
         text = f"{calls.name(role)} was read as the time with the server, without the wait."
         if possible:
-            name = calls.found[role]
-            table.doubt(f"{text} If it includes the wait, pass {mend(duration=name)}.")
+            fix = columns_argument(duration=calls.found[role])
+            table.doubt(f"{text} If it includes the wait, pass ", fix, ".")
         else:
-            table.notes.append(text)
+            table.note(text)
 
 
 def _take_out_service(calls: _Calls, lengths: Lengths) -> None:
@@ -196,13 +189,10 @@ def _take_out_service(calls: _Calls, lengths: Lengths) -> None:
         whole = lengths.pop("duration")
         if service is not None and "end" not in calls.moments:
             lengths["wait"] = np.maximum(whole - np.nan_to_num(service), 0)
-            table.reject(
-                whole < service - calls.slack,
-                lambda row: f"{table.cell(calls.found['service'], row)} is longer than the call",
+            table.reject_cells(
+                whole < service - calls.slack, calls.found["service"], "is longer than the call"
             )
-            table.notes.append(
-                f"The wait is {calls.name('duration')} less {calls.name('service')}."
-            )
+            table.note(f"The wait is {calls.name('duration')} less {calls.name('service')}.")
         return
     if service is None or "wait" not in lengths:
         return
@@ -219,9 +209,8 @@ def _take_out_service(calls: _Calls, lengths: Lengths) -> None:
         shown, denied = within < apart / 5 - 0.01, apart < within
     if shown:
         lengths["wait"] = rest
-        table.notes.append(f"{calls.name('wait')} includes the talk, which was taken out of it.")
+        table.note(f"{calls.name('wait')} includes the talk, which was taken out of it.")
     elif not denied and calls.slack:
-        table.doubt(
-            f"{calls.name('wait')} is never shorter than {calls.name('service')}. If it includes "
-            f"it, pass {mend(duration=calls.found['wait'])}."
-        )
+        text = f"{calls.name('wait')} is never shorter than {calls.name('service')}."
+        fix = columns_argument(duration=calls.found["wait"])
+        table.doubt(f"{text} If it includes it, pass ", fix, ".")

@@ -65,9 +65,9 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
     arrival = np.where(judged, np.where(np.isnan(ready), start, ready), arrival)
     keep_one(table, found["activity"], activity, "activities", request.choices)
     if (judged & table.used).any():
-        table.notes.append("Each wait runs from the end of the case's previous activity.")
+        table.note("Each wait runs from the end of the case's previous activity.")
     if (first := judged & np.isnan(ready) & table.used).any():
-        table.notes.append(
+        table.note(
             f"The wait is not known, and was taken as zero, for {table.count(first, 'row')} with "
             "no activity before it. Export when each was enabled."
         )

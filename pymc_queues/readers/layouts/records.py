@@ -7,15 +7,16 @@ import numpy as np
 from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats, Mask
 from pymc_queues.logs.labels import printable
+from pymc_queues.messages import Argument, Message
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import read_times
 from pymc_queues.readers.layouts import names
 from pymc_queues.readers.layouts.lengths import has_server, read_lengths
-from pymc_queues.readers.layouts.roles import Given, date_of, guess_moments, mend, settle_arrival
+from pymc_queues.readers.layouts.roles import Given, date_of, guess_moments, settle_arrival
 from pymc_queues.readers.layouts.selection import FILTERS
 from pymc_queues.readers.layouts.visits import Request, Visits, check_order, visits
 from pymc_queues.readers.tables.headers import plain
-from pymc_queues.readers.tables.table import Found, Table
+from pymc_queues.readers.tables.table import DROP, Found, Table, columns_argument
 
 _LENGTHS = {"wait", "service", "duration"}
 
@@ -85,29 +86,25 @@ def _require_enough(table: Table, found: Found, servers: int | None) -> None:
     guess = guess_moments(table, found)
     if "arrival" in has and timing == {"end"}:
         fault = "found entry and exit times, but no column for the start of service."
+        fix = columns_argument(start=guess["start"] if guess else "...")
         if guess and servers is not None:
-            table.doubt(
-                f'The starts of service were worked out, though "{printable(guess["start"])}" '
-                f"may have them. If so, pass {mend(start=guess['start'])}."
-            )
+            text = f'The starts of service were worked out, though "{printable(guess["start"])}"'
+            table.doubt(f"{text} may have them. If so, pass ", fix, ".")
         elif guess:
-            raise table.error(f"{fault} If it is this one, pass {mend(start=guess['start'])}.")
+            raise table.error(f"{fault} If it is this one, pass ", fix, ".")
         elif servers is None:
+            text = Message(fix, ", or pass the number of first-come, first-served servers as ")
             raise table.error(
-                f'{fault} {table.listing()} Name it in columns={{"start": "..."}}, or pass the '
-                "number of first-come, first-served servers as servers=."
+                f"{fault} {table.listing()} Name it in ", text, Argument("servers"), "."
             )
     elif guess:
         missing = " or ".join(role for role in guess if role not in has)
-        raise table.error(
-            f"found no column for {missing}. {table.listing()} By the order of their times, "
-            f"pass {mend(**guess)}."
-        )
+        fault, fix = f"found no column for {missing}. {table.listing()}", columns_argument(**guess)
+        raise table.error(f"{fault} By the order of their times, pass ", fix, ".")
     elif "arrival" in has and timing == {"duration"}:
-        raise table.error(
-            f'"{printable(found["duration"])}" does not tell the wait from the service. '
-            f"{table.listing()} Export either of them too, and name it: {mend(wait='...')}."
-        )
+        fault = f'"{printable(found["duration"])}" does not tell the wait from the service.'
+        advice = Message("Export either of them too, and name it: ", columns_argument(wait="..."))
+        raise table.error(f"{fault} {table.listing()} ", advice, ".")
     else:
         by_length = timing & {"wait", "service"} and not timing >= {"start", "wait"}
         table.require(found, "arrival", *(("wait", "service") if by_length else ("start", "end")))
@@ -121,9 +118,9 @@ def _reject_unknown_patience(table: Table, outcome: str, rows: Mask, gave_up: Ma
             row = int(np.argmax(rows))
             raise table.error(
                 f"{table.cell(outcome, row)}, but the row does not say when they left. {fault} "
-                'Export the wait of abandoned calls too. With invalid="drop" they are left out, '
-                "and the log then shows too few calls and too little abandonment.",
-                row,
+                + Message("Export the wait of abandoned calls too. With ", DROP, " they are left ")
+                + "out, and the log then shows too few calls and too little abandonment.",
+                row=row,
             )
         table.doubt(f"{fault} They were left out, so the log shows too little abandonment.")
     table.reject(
@@ -145,8 +142,8 @@ def _outcomes(table: Table, found: Found) -> tuple[Mask, Mask, Mask]:
         served, gave_up, present, blocked = (
             np.array([word in wanted for word in words], bool)[codes]
             for wanted in (
-                {*names.SERVED, *yes},
-                {*names.ABANDONED, *no},
+                names.SERVED | {*yes},
+                names.ABANDONED | {*no},
                 names.PRESENT,
                 names.BLOCKED,
             )
@@ -194,13 +191,11 @@ def _from_durations(
     if service is None:
         assert end is not None
         service = total(end - reached)
-        table.reject(service < -1e-8, lambda row: f"{table.cell(source, row)} runs past the end")
+        table.reject_cells(service < -1e-8, source, "runs past the end")
         service = np.where(gave_up, 0, service)
         present = present | (np.isnan(end) & ~gave_up)
-    table.reject(reached < arrival - 1e-8, lambda row: f"{table.cell(source, row)} is too long")
-    table.reject(
-        np.isnan(reached) & (service > 0), lambda row: f"{table.cell(source, row)} is missing"
-    )
+    table.reject_cells(reached < arrival - 1e-8, source, "is too long")
+    table.reject_cells(np.isnan(reached) & (service > 0), source, "is missing")
     if "wait" not in lengths and "start" in moments:
         table.reject(
             np.isnan(reached) & ~present,

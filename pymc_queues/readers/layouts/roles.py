@@ -1,27 +1,21 @@
 """Settles which column is what, where names alone mislead, and proposes the mend where not."""
 
 import itertools
-import json
 from collections.abc import Mapping
 
 import numpy as np
 
 from pymc_queues.arrays import Floats
 from pymc_queues.logs.labels import printable
+from pymc_queues.messages import Message
 from pymc_queues.readers.cells import kinds
 from pymc_queues.readers.cells.date_parts import join_date_parts
 from pymc_queues.readers.layouts import names
 from pymc_queues.readers.tables.headers import plain, split_unit
-from pymc_queues.readers.tables.table import Found, Table
+from pymc_queues.readers.tables.table import Found, Table, columns_argument
 
 Given = Mapping[str, str | None]
 _MOMENTS = ("arrival", "start", "end")
-
-
-def mend(**roles: str) -> str:
-    """The `columns=` to paste."""
-    shown = {role: printable(name, 200) for role, name in roles.items()}
-    return "columns=" + json.dumps(shown, ensure_ascii=False)
 
 
 def settle_roles(table: Table, found: Found, given: Given) -> dict[str, str]:
@@ -107,14 +101,12 @@ def _find_clock(table: Table, found: dict[str, str], given: Given) -> None:
         return
     fault = f'"{printable(date)}" has dates but no times of day'
     if clocks and ("arrival" not in given or later):
-        raise table.error(
-            f"{fault}. Name the column that has them: {mend(arrival=clocks[0], date=date)}."
-        )
+        fix = columns_argument(arrival=clocks[0], date=date)
+        raise table.error(f"{fault}. Name the column that has them: ", fix, ".")
     if kinds.CLOCK in later or kinds.MOMENT in later:
-        raise table.error(
-            f"{fault}, so every wait would count from midnight. {table.listing()} Export the time "
-            f"of arrival too, and name it: {mend(arrival='...', date=date)}."
-        )
+        fault += f", so every wait would count from midnight. {table.listing()}"
+        fix = columns_argument(arrival="...", date=date)
+        raise table.error(f"{fault} Export the time of arrival too, and name it: ", fix, ".")
     if not any(split_unit(found[role])[1] == "d" for role in ("wait", "service") if role in found):
         table.doubt(f"{fault}, so everyone arrives at midnight. Export the time of arrival too.")
 
@@ -125,8 +117,9 @@ def _find_date(table: Table, found: dict[str, str]) -> None:
         if kind == kinds.DATE and 0 < np.nanmax(days) - np.nanmin(days) < 800 * 86_400:
             raise table.error(
                 f'"{printable(found["arrival"])}" has times of day, and "{printable(name)}" may '
-                f"have their dates. If so, pass {mend(date=name)}; if all rows are of one day, "
-                'columns={"date": None}.'
+                "have their dates. If so, pass ",
+                columns_argument(date=name),
+                Message("; if all rows are of one day, ", columns_argument(date=None), "."),
             )
 
 
@@ -142,14 +135,11 @@ def _mind_rivals(table: Table, found: Found, role: str) -> None:
             continue
         text = f'"{printable(name)}" and "{printable(other)}" could each be the {role}, and differ.'
         if role == "arrival" and "queue" in plain(other) and "queue" not in plain(name):
-            raise table.error(
-                f"{text} Say which is the entry to the queue: {mend(arrival=other)} or "
-                f"{mend(arrival=name)}."
-            )
+            fixes = Message.joined(" or ", (columns_argument(arrival=n) for n in (other, name)))
+            raise table.error(f"{text} Say which is the entry to the queue: ", fixes, ".")
         if role != "arrival" or "queue" not in plain(name):
-            table.notes.append(
-                f"{text} The first was read; for the other, pass {mend(**{role: other})}."
-            )
+            fix = columns_argument(**{role: other})
+            table.note(f"{text} The first was read; for the other, pass ", fix, ".")
 
 
 def guess_moments(table: Table, found: Found) -> dict[str, str] | None:

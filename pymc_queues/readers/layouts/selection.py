@@ -1,6 +1,5 @@
 """Which rows are customers of the queue: not outbound calls, other channels, or other queues."""
 
-import json
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
@@ -8,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pymc_queues.arguments.aliases import Label
-from pymc_queues.arrays import Mask
 from pymc_queues.logs.labels import as_list, folded, printable
+from pymc_queues.messages import Argument, Message
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.tables.headers import plain
 from pymc_queues.readers.tables.table import Found, Table
@@ -68,7 +67,7 @@ def keep_one(
     elif len(held := _commonest(labels[table.used])) > 1:
         raise table.error(
             f'"{printable(name)}" has {len(held):,} {what} ({_listed(held)}), and a log is of one. '
-            f"Say which: {_where(name, held[0])}."
+            + Message("Say which: ", where_argument(name, held[0]), ".")
         )
 
 
@@ -82,8 +81,8 @@ def _listed(labels: list[Any]) -> str:
     return shown + ", ..." * (len(labels) > _MOST_LISTED)
 
 
-def _where(name: str, label: object) -> str:
-    return "where=" + json.dumps({printable(name, 200): printable(label, 200)}, ensure_ascii=False)
+def where_argument(name: str, label: object) -> Argument:
+    return Argument("where", {printable(name, 200): printable(label, 200)})
 
 
 def skip_other_traffic(table: Table, found: Found, asked: Collection[str | None]) -> None:
@@ -106,31 +105,24 @@ def _skip_outbound(table: Table, name: str, named: bool) -> None:
     if is_direction and (rows := outward[codes] & table.used).any():
         cells = table.distinct(name)[0].to_pylist()
         reasons = [f'not an inbound call: "{printable(name)}" is {printable(c)}' for c in cells]
-        kept = _where(name, cells[codes[np.argmax(rows)]])
+        kept = where_argument(name, cells[codes[np.argmax(rows)]])
         table.roles.setdefault("direction", name)
-        table.notes.append(
-            f"Left out as not inbound: {table.count(rows, 'call')}. To read them, pass {kept}."
-        )
+        count = table.count(rows, "call")
+        table.note(f"Left out as not inbound: {count}. To read them, pass ", kept, ".")
         table.skip_each(rows, reasons, codes)
 
 
 def _keep_voice(table: Table, name: str) -> None:
-    words, codes = values.words(table, name)
-    voice, other = (_rows(table, words, codes, known) for known in (_VOICE, _MEDIA))
+    voice, other = (values.is_among(table, name, known) & table.used for known in (_VOICE, _MEDIA))
     if not other.any():
         return
-    cells = table.distinct(name)[0].to_pylist()
+    cells, codes = table.distinct(name)[0].to_pylist(), table.distinct(name)[1]
     if not voice.any():
         media = pd.Categorical.from_codes(np.where(other, codes, -1), cells)
         keep_one(table, name, media, "channels")
         return
     table.roles.setdefault("channel", name)
-    table.notes.append(
-        f"Only the voice channel was read, which leaves out {table.count(other, 'contact')}. For "
-        f"another, pass {_where(name, cells[codes[np.argmax(other)]])}."
-    )
+    text = f"Only the voice channel was read, which leaves out {table.count(other, 'contact')}."
+    fix = where_argument(name, cells[codes[np.argmax(other)]])
+    table.note(f"{text} For another, pass ", fix, ".")
     table.skip_each(other, [f"another channel: {printable(cell)}" for cell in cells], codes)
-
-
-def _rows(table: Table, words: list[str], codes: np.ndarray, known: set[str]) -> Mask:
-    return np.array([word in known for word in words], bool)[codes] & table.used

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_queues.arrays import Mask
+from pymc_queues.messages import Argument, Message
 from pymc_queues.readers.cells.labels import categories
 from pymc_queues.readers.cells.times import Timeline
 from pymc_queues.readers.tables.table import Found, Table
@@ -51,7 +52,7 @@ def visits(layout: str, table: Table, found: Found, timeline: Timeline) -> Visit
 
 def check_order(table: Table, timeline: Timeline, names: list[str]) -> None:
     """Reject rows with no first time, or whose times run backwards."""
-    table.reject(np.isnan(timeline.times[0]), lambda row: f"{table.cell(names[0], row)} is missing")
+    table.reject_cells(np.isnan(timeline.times[0]), names[0], "is missing")
     for later in range(1, len(names)):
         for earlier in reversed(range(later)):
             _check_pair(table, timeline, names, earlier, later)
@@ -64,8 +65,11 @@ def _check_pair(
     naive = timeline.origin is not None and timeline.origin.tz is None
 
     def reason(row: int) -> str:
-        text = f"{table.cell(names[later], row)} is before {table.cell(names[earlier], row)}"
-        at_night = naive and first[row] % 86_400 < 4 * 3600 and first[row] - second[row] < 3600
-        return text + " (if the clocks went back that night, pass time_zone=)" * bool(at_night)
+        return f"{table.cell(names[later], row)} is before {table.cell(names[earlier], row)}"
 
-    table.reject(second < first, reason)
+    def advice(row: int) -> str:
+        at_night = naive and first[row] % 86_400 < 4 * 3600 and first[row] - second[row] < 3600
+        text = Message("if the clocks went back that night, pass ", Argument("time_zone"))
+        return text if at_night else ""
+
+    table.reject(second < first, reason, advice)

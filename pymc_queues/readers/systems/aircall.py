@@ -57,7 +57,7 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
         start = timeline.times[1] if "start" in found else np.full(len(table), np.nan)
         arrival, end = called, timeline.times[-1]
     if "service" not in found or not found.keys() & {"menus", "queued"}:
-        table.notes.append("The file has no time in menus, so the waits include it.")
+        table.note("The file has no time in menus, so the waits include it.")
     return visits("aircall", table, found, timeline._replace(times=[arrival, start, end], unit="s"))
 
 
@@ -80,7 +80,7 @@ def _lags(table: Table, found: Found) -> tuple[Floats, Floats, Floats]:
     reached = np.where(served, whole - talk, np.fmin(whole, np.where(wait > 0, wait, np.nan)))
     reached = np.where(np.isnan(reached), wait, reached)
     table.reject(np.isnan(reached), "the call's duration is missing")
-    table.reject(reached < 0, lambda row: f"{table.cell(found['service'], row)} is over the total")
+    table.reject_cells(reached < 0, found["service"], "is over the total")
     joined = np.where(served & ~np.isnan(queued), reached - queued, np.nan_to_num(menus))
     return np.clip(joined, 0, reached), np.where(served, reached, np.nan), reached + talk * served
 

@@ -58,7 +58,7 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
         )
     if "arrival" not in found:
         found["arrival"] = found["initiated"]
-        table.notes.append("The records have no enqueue time, so waits include the time in menus.")
+        table.note("The records have no enqueue time, so waits include the time in menus.")
     _keep_latest(table, found)
     if "method" in found:
         table.skip(values.is_among(table, found["method"], _NOT_CUSTOMERS), "an outbound contact")
@@ -113,7 +113,7 @@ def _skip_passed_on(table: Table, found: Found, unserved_wait: Floats) -> None:
         goes_on |= np.asarray(pc.is_in(named, ids.filter(queued)))
     goes_on &= table.used & ~np.isnan(unserved_wait) & np.asarray(pc.not_equal(ids, ""))
     if goes_on.any():
-        table.notes.append(
+        table.note(
             f"{table.count(goes_on, 'contact')} went on as a callback or in another queue, and "
             f"counts only there. That leaves out a mean of {unserved_wait[goes_on].mean():,.0f} s "
             "in the first queue."

@@ -8,15 +8,7 @@ import pyarrow.compute as pc
 from pymc_queues.arrays import Codes, Floats, Mask
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.layouts import events
-from pymc_queues.readers.layouts.events import (
-    ARRIVE,
-    END,
-    GIVE_UP,
-    START,
-    Events,
-    Joined,
-    skip_rows,
-)
+from pymc_queues.readers.layouts.events import ARRIVE, END, GIVE_UP, START, Events, Joined
 from pymc_queues.readers.layouts.visits import Visits
 from pymc_queues.readers.tables.headers import plain
 from pymc_queues.readers.tables.table import Found, Table
@@ -58,7 +50,7 @@ def join_calls(table: Table, read: Events) -> Visits:
     key = read.ids.codes.astype(np.int64) * (int(queue.max(initial=0)) + 1) + queue
     joined = events.join(table, key, time, kind)
     if (adopted := _adopt_strays(table, read, joined, key, queue)).any():
-        table.notes.append(
+        table.note(
             f"{table.count(adopted, 'event')} had another id than the call's, and went to the "
             "call whose agent and times agree."
         )
@@ -130,10 +122,10 @@ def _start_unconnected(table: Table, read: Events, joined: Joined, visits: Visit
     start[first[fits]] = np.clip(end[first] - talk, arrival[first], end[first])[fits]
     if visits.server is not None:
         visits.server[first] = visits.server[last]
-    skip_rows(table, [first[~fits], last[~fits]], "this call's CONNECT is not in the log")
+    events.skip_rows(table, [first[~fits], last[~fits]], "this call's CONNECT is not in the log")
     if fits.any():
-        table.notes.append(
-            f"{table.count(np.isin(np.arange(len(table)), first[fits]), 'call')} had no CONNECT, "
+        table.note(
+            f"{table.count(table.mask(first[fits]), 'call')} had no CONNECT, "
             "and took the talk time that its end states."
         )
 
@@ -157,7 +149,7 @@ def _drop_unended(table: Table, read: Events, joined: Joined, visits: Visits) ->
         lost |= unended & (start[first] < latest[agent])
     restarted = "Asterisk restarted during this call, so its end is not known"
     for calls, reason in ((cut, restarted), (lost & ~cut, events.NO_END)):
-        skip_rows(table, [first[calls], joined.start[calls]], reason)
+        events.skip_rows(table, [first[calls], joined.start[calls]], reason)
     if cut.any():
-        rows = (read.kind == ARRIVE) & np.isin(np.arange(len(table)), first[cut])
-        table.notes.append(f"Left out, as a restart cut them off: {table.count(rows, 'call')}.")
+        rows = (read.kind == ARRIVE) & table.mask(first[cut])
+        table.note(f"Left out, as a restart cut them off: {table.count(rows, 'call')}.")

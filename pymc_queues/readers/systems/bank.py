@@ -27,7 +27,7 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
     hung_up = values.is_among(table, found["outcome"], {"hang"})
     table.skip(~served & ~hung_up, "reached an agent, but has no service time")
     table.skip(~served & ~((service == 0) & (wait > 0)), "hung up before joining the queue")
-    table.reject(wait < 0, lambda row: f"{table.cell(found['qtime'], row)} is negative")
+    table.reject_cells(wait < 0, found["qtime"], "is negative")
     day = _bank_days(table, found["date"])
     entry, queued, start = (
         values.durations(table, found[name], short="h:mm")[0]
@@ -36,7 +36,7 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
     clock = np.where(served, start, queued)
     table.reject(np.isnan(clock + entry), "a clock time is missing")
     table.reject(np.fmax(clock, entry) > 2 * DAY, "a clock time is no time of day")
-    table.reject(wait > 365 * DAY, lambda row: f"{table.cell(found['qtime'], row)} is over a year")
+    table.reject_cells(wait > 365 * DAY, found["qtime"], "is over a year")
     clock += DAY * (day + (clock < entry - DAY / 2))
     arrival = np.where(served, clock - wait, clock)
     reject_absurd(table, [found["date"]], [clock])
@@ -57,7 +57,7 @@ def _bank_days(table: Table, name: str) -> np.ndarray:
     dates = pd.to_datetime(written, format="%y%m%d", errors="coerce")
     dates = dates.fillna(pd.to_datetime(written.str[:10], format="%Y-%m-%d", errors="coerce"))
     day = (dates - pd.Timestamp(0)).dt.days.to_numpy(float)[codes]
-    table.reject(np.isnan(day), lambda row: f"{table.cell(name, row)} is not a date like 990104")
+    table.reject_cells(np.isnan(day), name, "is not a date like 990104")
     return day
 
 

@@ -48,9 +48,9 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
             interrupted & ~rerouted, "an interrupted service; the customer's last record counts"
         )
         if (interrupted & ~rerouted).any():
-            table.notes.append("Interrupted services count as waiting: a log has one service each.")
+            table.note("Interrupted services count as waiting: a log has one service each.")
         if rerouted.any():
-            table.notes.append(
+            table.note(
                 f"{table.count(rerouted, 'customer')} was pre-empted and rerouted, which counts as "
                 "a service that ended then."
             )

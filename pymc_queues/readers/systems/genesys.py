@@ -57,20 +57,18 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
     if "talk" not in found:
         service = np.maximum(known["handling"] - known["wrap-up"], 0)
         if "wrap-up" not in found:
-            table.notes.append(f'"{found["handling"]}" is the service, with its wrap-up.')
+            table.note(f'"{found["handling"]}" is the service, with its wrap-up.')
     wait = np.where(np.isnan(lengths["wait"]), lengths["abandon time"], lengths["wait"])
     table.skip(np.isnan(wait), "never joined a queue")
     if "gave up" in found:
         left = ~(service > 0) & ~values.is_among(table, found["gave up"], names.YES) & table.used
         if left.any():
-            table.notes.append(
+            table.note(
                 f"{table.count(left, 'call')} flowed out of the queue unserved, which counts as "
                 "abandonment."
             )
     if not timeline.plain and not np.nansum(timeline.times[0][table.used] % 60):
-        table.notes.append(
-            f'"{found["arrival"]}" has no seconds, so calls are up to a minute early.'
-        )
+        table.note(f'"{found["arrival"]}" has no seconds, so calls are up to a minute early.')
     for role in found.keys() & {"group", "server"}:  # the first of those that the call passed
         table.put(found[role], pc.replace_substring_regex(table.text(found[role]), r" *;.*", ""))
     arrival = timeline.times[0] + known["menus"]
@@ -87,7 +85,7 @@ def _seconds(table: Table, found: Found) -> dict[str, Floats]:
     bare = "s" if len(served) and np.median(served) < _LONGEST_IN_SECONDS else "ms"
     if stated is None:
         word = "seconds" if bare == "s" else "milliseconds"
-        table.notes.append(f"The durations were read as {word}.")
+        table.note(f"The durations were read as {word}.")
     lengths = {role: np.full(len(table), np.nan) for role in _LENGTHS}
     for role, (length, unit) in read.items():
         table.units[found[role]] = unit or stated or bare

@@ -34,7 +34,7 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
         if role in found and found[role] not in (*request.choices, found.get("group")):
             keep_one(table, found[role], categories(table, found[role]), what)
     if "resource" not in found:
-        table.notes.append(
+        table.note(
             "Each row is a whole trajectory, whose waits and activities count as one each. For "
             "one resource, export get_mon_arrivals(per_resource = TRUE)."
         )
@@ -42,9 +42,10 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
     table.skip(arrival < 0, "had not yet arrived when the run ended")
     check_order(table, Timeline([arrival, end], None, None), [found["arrival"], found["end"]])
     slack = 1e-6 * np.maximum(abs(end), 1)  # R prints only some digits
-    table.reject(
+    table.reject_cells(
         (service < 0) | (service > end - arrival + slack),
-        lambda row: f"{table.cell(found['service'], row)} does not fit in the stay",
+        found["service"],
+        "does not fit in the stay",
     )
     served = service > 0
     if "finished" in found:
@@ -54,7 +55,7 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
         who = table.distinct(found["id"])[1] if "id" in found else np.arange(len(table))
         again = pd.DataFrame({"who": who, "came": arrival, "on": ongoing}).duplicated().to_numpy()
         table.skip(ongoing & again, "repeats an earlier row")
-        table.notes.append(
+        table.note(
             f"{table.count(ongoing & ~again, 'arrival')} had not left when the run ended, and "
             "counts as waiting, as the log does not say who was in service."
         )

@@ -87,7 +87,7 @@ def _by_state(table: Table, found: Found, start: Floats, end: Floats) -> tuple[F
     """An unfinished job may show when it is expected to start or end."""
     if "outcome" not in found:
         if (instant := (start == end) & table.used).any():
-            table.notes.append(
+            table.note(
                 f"With no State, {table.count(instant, 'job')} that ended as it started counts as "
                 "served, though it may have been cancelled while pending."
             )
@@ -107,15 +107,14 @@ def _note_oddities(table: Table, found: Found) -> None:
         submit, eligible = (table.text(found[role]) for role in ("arrival", "eligible"))
         held = np.asarray(pc.and_(pc.not_equal(submit, eligible), pc.not_equal(eligible, "")))
         if (held := held & table.used).any():
-            table.notes.append(
+            table.note(
                 f"Waits count from Submit, though {table.count(held, 'job')} became eligible "
                 "later. To count from then, leave Submit out of the export."
             )
-    if (
-        "id" in found
-        and (many := values.matches(table.text(found["id"]), r"_\[") & table.used).any()
-    ):
-        table.notes.append(
+    if "id" not in found:
+        return
+    if (many := values.matches(table.text(found["id"]), r"_\[") & table.used).any():
+        table.note(
             f"{table.count(many, 'row')} of several array tasks counts as one job. Run sacct with "
             "--array to list each."
         )

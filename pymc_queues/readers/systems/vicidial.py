@@ -44,21 +44,19 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
         unserved = nobody | unserved & ~(whole > wait + 1)
     going_on = values.is_among(table, status, {"queue", "incall"}) & ~(whole > 0)
     whole = np.where(going_on, np.nan, whole)
-    table.reject(
+    table.reject_cells(
         ~unserved & np.isnan(wait) | np.isnan(np.fmax(wait, whole)) & ~going_on,
-        lambda row: f"{table.cell(found['wait'], row)} is missing",
+        found["wait"],
+        "is missing",
     )
-    table.reject(
-        ~unserved & (whole < wait - 1),
-        lambda row: f"{table.cell(found['duration'], row)} is shorter than the wait in it",
+    table.reject_cells(
+        ~unserved & (whole < wait - 1), found["duration"], "is shorter than the wait in it"
     )
     # The length of a dropped call may go on through a message or a voicemail.
     stay = np.where(unserved, np.where(wait > 0, wait, whole), np.maximum(whole, wait))
     arrival = timeline.times[0]
-    start, end = (
-        np.where(unserved, np.nan, arrival + wait),
-        np.where(going_on, np.nan, arrival + stay),
-    )
+    start = np.where(unserved, np.nan, arrival + wait)
+    end = np.where(going_on, np.nan, arrival + stay)
     return visits(
         "vicidial", table, found, timeline._replace(times=[arrival, start, end], unit="s")
     )

@@ -1,14 +1,15 @@
 """The Standard Workload Format of the Parallel Workloads Archive."""
 
+import datetime
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pymc_queues.arrays import Floats
-from pymc_queues.logs.clock import localize
 from pymc_queues.readers.cells import values
-from pymc_queues.readers.cells.times import Timeline
+from pymc_queues.readers.cells.times import Timeline, midnight_before
 from pymc_queues.readers.layouts.visits import Request, System, Visits, visits
 from pymc_queues.readers.tables.headers import plain
 from pymc_queues.readers.tables.headless import WORKLOAD_FIELDS
@@ -41,7 +42,7 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
     cancelled = (status == _CANCELLED) & ~(run > 0)
     unknown = (np.isnan(submit + wait) | np.isnan(run) & ~cancelled) & table.used
     if unknown.any():
-        table.notes.append(f"Left out, as a time is not known (-1): {table.count(unknown, 'job')}.")
+        table.note(f"Left out, as a time is not known (-1): {table.count(unknown, 'job')}.")
     table.skip(unknown, "its submit, wait or run time is not known (-1)")
     if "group" in found:
         queue = table.text(found["group"])
@@ -63,7 +64,7 @@ def _join_parts(table: Table, job: Floats, run: Floats, part: np.ndarray) -> Flo
     first &= ~pd.Series(np.where(first, job, -1)).duplicated().to_numpy()
     table.skip(part & ~first, "one burst of a job that was pre-empted")
     if first.any():
-        table.notes.append(f"The bursts of {table.count(first, 'job')} were read as one service.")
+        table.note(f"The bursts of {table.count(first, 'job')} were read as one service.")
     return np.where(first, total, run)
 
 
@@ -77,9 +78,8 @@ def _dated(table: Table, times: list[Floats]) -> Timeline:
         try:
             zone = as_zone(table.about.get("timezonestring", "").split()[0])
         except (ValueError, IndexError):
-            table.notes.append("The header names no time zone that is known, so days are UTC's.")
-    moment = pd.Timestamp(int(began[0]) + int(first), unit="s", tz="UTC").tz_convert(zone or "UTC")
-    origin = localize(pd.DatetimeIndex([moment.tz_localize(None).normalize()]), moment.tz)[0]
+            table.note("The header names no time zone that is known, so days are UTC's.")
+    origin = midnight_before(int(began[0]) + int(first), zone or datetime.UTC)
     return Timeline([time + int(began[0]) - origin.timestamp() for time in times], "s", origin)
 
 

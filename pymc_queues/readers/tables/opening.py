@@ -11,13 +11,14 @@ import pandas as pd
 
 from pymc_queues.arguments.aliases import TimeZone
 from pymc_queues.logs.clock import unit_name
+from pymc_queues.messages import Argument, Message
 from pymc_queues.readers.tables import containers, sources
 from pymc_queues.readers.tables.delimited import read_delimited
 from pymc_queues.readers.tables.grid import Grid
 from pymc_queues.readers.tables.headers import plain
 from pymc_queues.readers.tables.json_records import read_json
 from pymc_queues.readers.tables.sources import File, Source, UnreadableError
-from pymc_queues.readers.tables.table import Table
+from pymc_queues.readers.tables.table import Table, columns_argument
 from pymc_queues.readers.tables.tidying import tidy
 from pymc_queues.readers.tables.xes import is_xes, read_xes
 
@@ -34,6 +35,7 @@ def read_table(
     time_zone: TimeZone | None = None,
     duration_unit: str | None = None,
     number: int | None = None,
+    droppable: bool = True,
 ) -> Table:
     """Read any source. The names in `roles` and `columns` tell the header from a title.
 
@@ -42,7 +44,8 @@ def read_table(
     if invalid not in ("raise", "drop"):
         raise ValueError(f'invalid is {invalid!r}, but must be "raise" or "drop".')
     if decimal not in (None, ".", ","):
-        raise ValueError(f'decimal is {decimal!r}, but must be "." or ",".')
+        fault = f' is {decimal!r}, but must be "." or ",".'
+        raise ValueError(Message(Argument("decimal", spelling="decimal"), fault))
     if not isinstance(columns, Mapping | None):
         raise ValueError(f'columns must be like {{"{next(iter(roles))}": "name in the file"}}.')
     known = {name for names in roles.values() for name in names}
@@ -60,14 +63,14 @@ def read_table(
         if not grid.names:
             raise UnreadableError("is empty, with no columns. Export it again")
     except UnreadableError as error:
-        advice = ""
+        text = Message(f"{name} ", str(error), ".")
         if "no columns" in str(error):
-            pairs = ", ".join(f'"{role}": "..."' for role in list(roles)[:3])
-            advice = f" It needs a header row, whose names go in columns={{{pairs}}}."
-        raise ValueError(f"{name} {error}.{advice}") from error.__cause__
+            fix = columns_argument(**dict.fromkeys(list(roles)[:3], "..."))
+            text += Message(" It needs a header row, whose names go in ", fix, ".")
+        raise ValueError(text) from error.__cause__
     table = Table(grid, name, invalid, notes)
     table.decimal, table.dayfirst, table.time_zone = decimal, dayfirst, as_zone(time_zone)
-    table.duration_unit = unit_name(duration_unit, "duration_unit")
+    table.duration_unit, table.droppable = unit_name(duration_unit, "duration_unit"), droppable
     tidy(table, grid)
     return table
 
@@ -113,6 +116,5 @@ def as_zone(time_zone: TimeZone | None) -> datetime.tzinfo | None:
     try:
         return None if time_zone is None else pd.Timestamp("2000-01-01 12:00", tz=time_zone).tz
     except (KeyError, ValueError, TypeError, OSError):
-        raise ValueError(
-            f'time_zone is {time_zone!r}, but must be a name such as "Europe/Paris".'
-        ) from None
+        fault = f' is {time_zone!r}, but must be a name such as "Europe/Paris".'
+        raise ValueError(Message(Argument("time_zone", spelling="time_zone"), fault)) from None

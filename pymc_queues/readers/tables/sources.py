@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_queues.logs.labels import printable
+from pymc_queues.messages import Argument, Message
 
 type File = str | os.PathLike[str] | bytes | IO[str] | IO[bytes]
 # A DataFrame, or records, or a mapping of columns; and, for a log, several files or frames.
@@ -154,9 +155,11 @@ def as_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
         try:
             content = content.decode(encoding).replace("\ufeff", "").encode()
         except LookupError:
-            raise ValueError(f'encoding is {encoding!r}; use a name such as "cp1252".') from None
+            fault = f' is {encoding!r}; use a name such as "cp1252".'
+            raise ValueError(Message(Argument("encoding", spelling="encoding"), fault)) from None
         except UnicodeError as error:
-            raise UnreadableError(f"is not {encoding} text. Pass the right encoding=") from error
+            text = Message(f"is not {encoding} text. Pass the right ", Argument("encoding"))
+            raise UnreadableError(text) from error
         _refuse_binary(content)
     if b"\r" in content:
         content = _unix_line_ends(content)
@@ -211,7 +214,8 @@ def _from_bytes(content: bytes, notes: list[str]) -> bytes:
 
         guess = from_bytes(sample, cp_isolation=[*CODE_PAGES, "gb18030"]).best()
         encoding = guess.encoding if guess else "cp1252"
-    notes.append(f"The text is not UTF-8, and was read as {encoding}. If not so, pass encoding=.")
+    note = f"The text is not UTF-8, and was read as {encoding}. If not so, pass "
+    notes.append(Message(note, Argument("encoding"), "."))
     return content.decode(encoding, errors="replace").encode()
 
 

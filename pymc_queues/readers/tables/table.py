@@ -9,17 +9,24 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arrays import Integers, Mask
 from pymc_queues.logs.customers import dropped_rows
 from pymc_queues.logs.labels import printable
+from pymc_queues.messages import Argument, Message
 from pymc_queues.readers.tables.grid import Column, Grid
 from pymc_queues.readers.tables.headers import plain, split_unit
 from pymc_queues.readers.tables.threads import by_parts
 
 Reason = str | Callable[[int], str]
 Found = Mapping[str, str]  # the column for each role
+DROP = Argument("invalid", "drop")
+
+
+def columns_argument(**names: str | None) -> Argument:
+    """The `columns=` mapping that a message suggests."""
+    return Argument("columns", {r: name and printable(name, 200) for r, name in names.items()})
 
 
 class Table:
@@ -32,6 +39,7 @@ class Table:
         self.name, self.notes, self.invalid = name, notes, invalid
         self.lines, self.separator, self.place = grid.lines, grid.separator, grid.place
         self.used = np.ones(len(self.lines), bool)
+        self.droppable = True  # whether an error may suggest invalid="drop"
         self.decimal: str | None = None
         self.dayfirst: bool | None = None
         self.shows_dayfirst: bool | None = None  # what its own dates prove, once they are read
@@ -82,16 +90,15 @@ class Table:
         found = {}
         for role, name in (columns or {}).items():
             if role not in roles:
-                raise ValueError(
-                    f"columns has the key {role!r}. Its keys are among {', '.join(roles)}, and "
-                    "its values are the names in the file."
+                text = (
+                    f" has the key {role!r}. Its keys are among {', '.join(roles)}, and its values "
+                    "are the names in the file."
                 )
+                raise ValueError(Message(Argument("columns", spelling="columns"), text))
             if name is not None:
                 if (match := self.find(str(name), plain(name))) is None:
-                    raise self.error(
-                        f'there is no column "{printable(name)}" for {role}. {self.listing()} '
-                        "Name one of them in columns=."
-                    )
+                    fault = f'there is no column "{printable(name)}" for {role}. {self.listing()}'
+                    raise self.error(f"{fault} Name one of them in ", Argument("columns"), ".")
                 found[role] = match
         for role, spellings in roles.items():
             if role not in (columns or {}):
@@ -105,11 +112,9 @@ class Table:
     def require(self, found: Mapping[str, str], *roles: str) -> None:
         """Raise unless every role has a column, showing the `columns=` to pass."""
         if missing := [role for role in roles if role not in found]:
-            pairs = ", ".join(f'"{role}": "{printable(found.get(role, "..."))}"' for role in roles)
-            raise self.error(
-                f"found no column for {' or '.join(missing)}. {self.listing()} "
-                f"Say which is which: columns={{{pairs}}}."
-            )
+            fault = f"found no column for {' or '.join(missing)}. {self.listing()}"
+            fix = columns_argument(**{role: found.get(role, "...") for role in roles})
+            raise self.error(f"{fault} Say which is which: ", fix, ".")
 
     def listing(self) -> str:
         shown = ", ".join(f'"{printable(name, 40)}"' for name in self.names[:40])
@@ -179,14 +184,24 @@ class Table:
     def where(self, row: int) -> str:
         return f"{self.place} {self.lines[row]}"
 
-    def error(self, message: str, row: int | None = None) -> ValueError:
-        where = "" if row is None else f", {self.where(row)}"
-        return ValueError(f"{self.name}{where}: {message}")
+    def mask(self, rows: ArrayLike) -> Mask:
+        """The mask that is true at the indices `rows`."""
+        mask = np.zeros(len(self), bool)
+        mask[np.asarray(rows)] = True
+        return mask
 
-    def doubt(self, text: str) -> None:
-        """Say what looks wrong, though it can be read."""
-        self.notes.append(text)
-        self.doubts.append(text)
+    def error(self, *parts: str | Argument, row: int | None = None) -> ValueError:
+        where = "" if row is None else f", {self.where(row)}"
+        return ValueError(Message(f"{self.name}{where}: ", *parts))
+
+    def note(self, *parts: str | Argument) -> None:
+        """Record an assumption that was made in reading the file."""
+        self.notes.append(Message(*parts))
+
+    def doubt(self, *parts: str | Argument) -> None:
+        """Record something that can be read, but looks wrong."""
+        self.note(*parts)
+        self.doubts.append(self.notes[-1])
 
     def count(self, rows: Mask, what: str) -> str:
         """Some rows for a message: "3 calls (the first on line 7)"."""
@@ -209,14 +224,22 @@ class Table:
             self._unused.append(dropped_rows(self.lines[index], reasons))
             self.used[index] = False
 
-    def reject(self, rows: Mask, reason: Reason) -> None:
-        """Raise for the first of these faulty rows or, with invalid="drop", leave them out."""
+    def reject(self, rows: Mask, reason: Reason, advice: Reason = "") -> None:
+        """Raise for the first of these invalid rows or, with invalid="drop", leave them out.
+
+        `advice` may name arguments, so it goes in the error, and never in the `dropped` table.
+        """
         if self.invalid == "raise" and len(index := np.flatnonzero(rows & self.used)):
-            text = reason if isinstance(reason, str) else reason(index[0])
+            text, hint = (x if isinstance(x, str) else x(index[0]) for x in (reason, advice))
             others = f" and {len(index) - 1:,} more like it" * (len(index) > 1)
-            raise self.error(f'{text}. Correct the row{others}, or pass invalid="drop".', index[0])
+            text += (hint and " (" + hint + ")") + f". Correct the row{others}"
+            raise self.error(text, *(", or pass ", DROP) * self.droppable, ".", row=index[0])
         self.rejected |= rows & self.used
         self.skip(rows, reason)
+
+    def reject_cells(self, rows: Mask, name: str, fault: str) -> None:
+        """Reject rows for a `fault` of their cell in the column `name`, such as "is negative"."""
+        self.reject(rows, lambda row: f"{self.cell(name, row)} {fault}")
 
     @property
     def dropped(self) -> pd.DataFrame:

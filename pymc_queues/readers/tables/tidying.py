@@ -29,9 +29,7 @@ def tidy(table: Table, grid: Grid) -> None:
         return
 
     def among(found: pa.BooleanArray) -> Mask:
-        mask = np.zeros(len(table), bool)
-        mask[rows] = found
-        return mask
+        return table.mask(rows[np.asarray(found)])
 
     first, second = (
         as_text(column.take(rows) if len(rows) else column[:0]) for column in columns[:2]
@@ -52,9 +50,9 @@ def _account_for_ragged(table: Table, grid: Grid) -> None:
     table.reject(overlong, "there are more cells than column names")
     table.reject(shifted, "a cell is missing or extra, so the next ones are in the wrong columns")
     if mended.any():
-        table.notes.append(f"Spaces were read as a tab in {table.count(mended, 'row')}.")
+        table.note(f"Spaces were read as a tab in {table.count(mended, 'row')}.")
     if short.any():
-        table.notes.append(
+        table.note(
             f"The last cells are missing from {table.count(short, 'row')}, and were read as "
             "empty. Check that no earlier one is missing instead."
         )

@@ -1,6 +1,7 @@
 """From the activities of any layout to a checked `ActivityLog`."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,12 @@ from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Date
+from pymc_queues.arrays import Floats
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.tasks import rows
 from pymc_queues.logs.tasks.activity_log import TIMES, ActivityLog, case_order, faults, visit_name
+from pymc_queues.messages import Argument, Message
 from pymc_queues.readers.cells.times import Timeline
 from pymc_queues.readers.tables.table import Found, Table
 from pymc_queues.readers.tasks.labels import or_one, task_labels
@@ -22,7 +25,7 @@ type Window = Sequence[float | Date | None]
 _MOST_NAMED = 5
 
 
-def _window(window: Window | None, timeline: Timeline, zero: rows.Floats) -> rows.Floats:
+def _window(window: Window | None, timeline: Timeline, zero: Floats) -> Floats:
     """A row for each realization, whose clock begins at its `zero`."""
     ends = np.full((len(zero), 2), np.nan)
     if window is not None and (isinstance(window, str) or len(window) != 2):
@@ -32,7 +35,8 @@ def _window(window: Window | None, timeline: Timeline, zero: rows.Floats) -> row
             ends[:, side] = given
         elif given is not None:
             if timeline.origin is None or timeline.unit is None:
-                raise ValueError(f"window has {given!r}, but the log has no dates. Give numbers.")
+                fault = f" has {given!r}, but the log has no dates. Give numbers."
+                raise ValueError(Message(Argument("window", spelling="window"), fault))
             moment = pd.Timestamp(given)
             moment = moment.tz_localize(timeline.origin.tz) if moment.tz is None else moment
             since = (
@@ -43,11 +47,11 @@ def _window(window: Window | None, timeline: Timeline, zero: rows.Floats) -> row
 
 
 def _reject_faults(table: Table, frame: pd.DataFrame) -> None:
-    def reason(row: int, rule: str) -> str:
+    def reason(rule: str, row: int) -> str:
         return f"{visit_name(frame.iloc[row])}: {rule}"
 
     for broken, rule in faults(frame):
-        table.reject(broken, lambda row, rule=rule: reason(row, rule))  # type: ignore[misc]
+        table.reject(broken, partial(reason, rule))
     if table.rejected.any():
         task = rows.task_numbers(frame)
         table.skip(np.isin(task, task[table.rejected]), "its case has a faulty row")
@@ -80,12 +84,8 @@ def read_activities(
 ) -> ActivityLog:
     table.require_rows()
     columns = {
-        name: task_labels(table, found.get(role), join=role == "class")
-        for name, role in zip(
-            ("realization", "task", "class", "resource"),
-            ("realization", "case", "class", "resource"),
-            strict=True,
-        )
+        name: task_labels(table, found.get("case" if name == "task" else name), name == "class")
+        for name in ("realization", "task", "class", "resource")
     }
     columns |= {role: or_one(columns[role]) for role in ("realization", "class")}
     if "False" in (resource := columns["resource"]).categories:  # Ciw's, with unlimited servers
@@ -124,7 +124,8 @@ def _explain(table: Table, log: ActivityLog) -> None:
     if log._judged and outside.any():
         notes.append(
             f"{outside.sum():,} of the {len(outside):,} activities lie outside the window, at the "
-            "log's ends, where the export may have cut cases short. window= sets another."
+            "log's ends, where the export may have cut cases short. "
+            + Message(Argument("window"), " sets another.")
         )
     if (log._last_arrivals < log.horizons).any():
         notes.append(

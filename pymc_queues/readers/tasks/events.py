@@ -59,9 +59,9 @@ def read_events(
 
     for broken, rule in rows.faults(frame if sound.all() else frame[sound]):
         if broken.any():
-            faulty = np.zeros(len(table), bool)
-            faulty[sound] = broken
-            table.reject(faulty, partial(reason, rule))
+            table.reject(
+                table.mask(np.flatnonzero(sound)[np.asarray(broken)]), partial(reason, rule)
+            )
     if (lost := sound & ~table.used).any():
         task = rows.task_numbers(frame)
         table.skip(np.isin(task, task[lost]), "its task has a faulty row")
