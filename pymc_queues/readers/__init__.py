@@ -1,1 +1,1 @@
-"""Files to logs and rosters."""
+"""Readers that turn files and DataFrames into logs, reports and rosters."""

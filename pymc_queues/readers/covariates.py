@@ -23,7 +23,7 @@ _ROLES = {"date": ("date", "day", "datum", "fecha", "jour", "data")}
 
 
 def read_covariates(source: Source, **options: Any) -> pd.DataFrame:
-    """Numbers, yes and no, or labels, by date. The `options` are those of `read_table`."""
+    """The covariates by date: numbers, 0 or 1, or labels. `options` go to `read_table`."""
     table = read_table(source, _ROLES, droppable=False, **options)  # each date needs its row
     table.require_rows()
     name = table.assign(_ROLES).get("date", table.names[0])
@@ -49,7 +49,7 @@ def read_covariates(source: Source, **options: Any) -> pd.DataFrame:
 
 
 def by_date(frame: pd.DataFrame | pd.Series) -> pd.DataFrame:
-    """The same figures with dates as the index, each once."""
+    """The covariates with a sorted index of unique dates."""
     frame = frame.to_frame() if isinstance(frame, pd.Series) else frame
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(

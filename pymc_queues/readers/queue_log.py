@@ -1,4 +1,4 @@
-"""Reads the log of one queue, in whichever layout it comes."""
+"""Reads the log of one queue, in any supported layout."""
 
 from collections.abc import Mapping
 from typing import Literal
@@ -39,8 +39,8 @@ def read_log(
     Parameters
     ----------
     source : path, open file, DataFrame, list of those, or list of records
-        Delimited text, Excel, Parquet or JSON, packed or not. Several files of one layout make
-        one log, in which a row that two of them share counts once.
+        Delimited text, Excel, Parquet or JSON, compressed or not. Several files of one layout
+        make one log, in which a row that two of them share counts once.
     time_unit : {"ms", "s", "min", "h", "d"}, optional
         The unit of the log, and so of every rate. Dates and clock times are converted to it,
         by default to minutes. Plain numbers are taken to be in it already, unless their
@@ -57,7 +57,7 @@ def read_log(
         The number of first-come, first-served servers. Used only to work out when service
         began in a file with entry and exit times alone.
     window : pair or list of pairs, optional
-        When the queue was watched, in the log's time. By default, from the first time in the
+        When the queue was observed, in the log's time. By default, from the first time in the
         file to the last.
     invalid : {"raise", "drop"}
         Whether a faulty row is an error, or goes to `dropped`.
@@ -105,7 +105,7 @@ def read_log(
         encoding=encoding,
         duration_unit=duration_unit,
     )
-    # Plain numbers come from simulations, in which a queue may well be absurd on purpose.
+    # Plain numbers come from simulations, whose queues may be extreme on purpose.
     if reading.table.doubts and reading.is_clocked:
         warn(f"{reading.table.name}: " + Message.joined(" ", reading.table.doubts), DataWarning)
     return reading.log

@@ -1,4 +1,4 @@
-"""From sources to a log, with an account of how it was read."""
+"""Reads sources into a `QueueLog`, and records how they were read."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,15 +11,15 @@ from pymc_queues.logs import anomalies
 from pymc_queues.logs.clock import DAY, unit_name
 from pymc_queues.logs.queue_log import OUTSIDE, QueueLog
 from pymc_queues.messages import Argument
-from pymc_queues.readers.cells.outliers import astray, reject_absurd
-from pymc_queues.readers.intervals.columns import counts_calls
+from pymc_queues.readers.cells.outliers import outlying, reject_outliers
+from pymc_queues.readers.intervals.columns import has_call_counts
 from pymc_queues.readers.layouts import selection
 from pymc_queues.readers.layouts.events import Events, event_column, join_events, read_events
 from pymc_queues.readers.layouts.names import ROLES
 from pymc_queues.readers.layouts.records import read_records
-from pymc_queues.readers.layouts.roles import Given, settle_roles
+from pymc_queues.readers.layouts.roles import Given, resolve_roles
 from pymc_queues.readers.layouts.visits import Request, Visits
-from pymc_queues.readers.several import Rows, read_several
+from pymc_queues.readers.merging import Rows, read_merged
 from pymc_queues.readers.systems import asterisk
 from pymc_queues.readers.systems.known import SYSTEMS
 from pymc_queues.readers.tables.opening import each_source, read_table
@@ -31,14 +31,16 @@ _KNOWN = {
     "systems": [name for system in SYSTEMS for names in system.roles.values() for name in names],
 }
 _TIMING = {"arrival", "start", "end", "wait", "service", "duration"}
-_LABELS = {"group", "server", *selection.FILTERS}  # naming these leaves a system's layout as it is
+_LABELS = {"group", "server", *selection.FILTERS}  # naming these keeps system detection on
 
 
 class Reading(NamedTuple):
+    """A log, with the table that it was read from."""
+
     log: QueueLog
     table: Table
-    rows: Integers  # of the table, for each customer
-    is_clocked: bool
+    rows: Integers  # the table's row for each customer
+    is_clocked: bool  # whether its times were dates or times of day, and not plain numbers
 
 
 def read_visits(
@@ -59,7 +61,7 @@ def read_visits(
     ]
     given = {"service" if role == "talk" else role: name for role, name in (columns or {}).items()}
     read = partial(_read_rows, given=given, where=where, unit=unit, servers=servers)
-    table, rows = read_several(tables, read, unit) if tables[1:] else (tables[0], read(tables[0]))
+    table, rows = read_merged(tables, read, unit) if tables[1:] else (tables[0], read(tables[0]))
     if isinstance(rows, Events):
         rows = (asterisk.join_calls if rows.layout == "asterisk" else join_events)(table, rows)
     table.require_rows()
@@ -70,38 +72,38 @@ def _read_rows(
     table: Table, given: Given, where: selection.Where | None, unit: str | None, servers: int | None
 ) -> Rows:
     found = table.assign(ROLES, given)
-    if found:  # or else the fault is that it has no header
+    if found:  # with no known column, the missing header is the error to report
         table.require_rows()
     request = Request(unit, servers, selection.choices_in(table, where))
     asked = [*request.choices, *(found.get(role) for role in given.keys() & {"group", "outcome"})]
     for system in SYSTEMS if given.keys() <= _LABELS else ():
         own = table.assign(system.roles, {r: n for r, n in given.items() if r in system.roles})
-        if system.wrote(table, own):
-            left = own.get(system.chooses or "")
-            selection.keep_chosen(table, {n: c for n, c in request.choices.items() if n != left})
+        if system.detect(table, own):
+            later = own.get(system.own_filter or "")
+            selection.keep_chosen(table, {n: c for n, c in request.choices.items() if n != later})
             filters = {role: name for role, name in own.items() if role in selection.FILTERS}
             selection.skip_other_traffic(table, filters, asked)
             table.roles |= own
-            return _without_absurd_lengths(table, system.read(table, own, request))
+            return _reject_outlying_durations(table, system.read(table, own, request))
     selection.keep_chosen(table, request.choices)
-    found = settle_roles(table, found, given)
+    found = resolve_roles(table, found, given)
     by_customer = given.keys() & _TIMING or found.keys() & {"end", "service"}
     if ("event" in given or not by_customer) and (event := event_column(table, found)):
         found = {role: name for role, name in found.items() if name != event} | {"event": event}
         selection.skip_other_traffic(table, found, asked)
         is_asterisk = asterisk.is_asterisk(table, found)
         return (asterisk.read_asterisk if is_asterisk else read_events)(table, found)
-    if not given and counts_calls(table):
+    if not given and has_call_counts(table):
         raise table.error(
             "this is a report of calls by interval, and no log of single calls. Read it with "
             "read_intervals, or give it to `pymc-queues plan`."
         )
     selection.skip_other_traffic(table, found, asked)
-    return _without_absurd_lengths(table, read_records(table, found, given, request))
+    return _reject_outlying_durations(table, read_records(table, found, given, request))
 
 
-def _without_absurd_lengths(table: Table, visits: Visits) -> Visits:
-    """The moments were checked as they were read, but a duration can be as absurd."""
+def _reject_outlying_durations(table: Table, visits: Visits) -> Visits:
+    """Reject outlying durations. Outlying timestamps were rejected when they were parsed."""
     roles: Found = table.roles
     wait = roles.get("wait") or roles.get("qtime")
     service = next(filter(None, map(roles.get, ("service", "duration", "sertime", "talk"))), None)
@@ -109,13 +111,13 @@ def _without_absurd_lengths(table: Table, visits: Visits) -> Visits:
         times = visits.timeline.in_unit("s").times
         # The end of a call that was never answered comes from its wait.
         reached = np.where(np.isnan(times[1]), times[2], times[1])
-        reject_absurd(table, [name, name, service or name], [times[0], reached, times[2]])
+        reject_outliers(table, [name, name, service or name], [times[0], reached, times[2]])
     return visits
 
 
 def _as_log(table: Table, visits: Visits, unit: str | None, window: ArrayLike | None) -> Reading:
     timeline = visits.timeline.in_unit(unit)
-    rows = _in_order(visits)
+    rows = _by_arrival(visits)
     arrival, start, end = (times[rows] for times in timeline.times)
     group, server = (None if v is None else v[rows] for v in (visits.group, visits.server))
     if server is not None:
@@ -138,7 +140,7 @@ def _as_log(table: Table, visits: Visits, unit: str | None, window: ArrayLike | 
         raise table.error(str(error)) from None
     outside = table.mask(rows[log.dropped["line"]])
     table.skip(outside, OUTSIDE)
-    # With no end, a customer stays until the window closes, which a long stay makes doubtful.
+    # A customer with no end is censored at the window's close, which is suspect if long after.
     longest = np.fmax.reduce(log.end - log.arrival, initial=0)
     stale = np.isnan(end) & (log.windows[-1, 1] - arrival > 3 * longest) & ~outside[rows]
     if longest and stale.any():
@@ -147,26 +149,26 @@ def _as_log(table: Table, visits: Visits, unit: str | None, window: ArrayLike | 
             f"{table.where(rows[stale][0])}), and count as present until their window closes."
         )
     doubts = anomalies.doubts(arrival, start, end, agent, timeline.unit)
-    for doubt in _for_jobs(doubts) if visits.layout in ("slurm", "swf") else doubts:
+    for doubt in _doubts_for_jobs(doubts) if visits.layout in ("slurm", "swf") else doubts:
         table.doubt(doubt.text.format(table.count(table.mask(rows[doubt.rows]), "call")))
-    _doubt_strays(table, visits)
+    _doubt_outliers(table, visits)
     log._dropped, log.layout, log.notes = table.dropped, visits.layout, tuple(table.notes)
     return Reading(log, table, rows[~outside[rows]], not timeline.plain)
 
 
-def _for_jobs(doubts: list[anomalies.Doubt]) -> list[anomalies.Doubt]:
-    """A cluster's jobs do wait for days, and run for anything from seconds to weeks."""
+def _doubts_for_jobs(doubts: list[anomalies.Doubt]) -> list[anomalies.Doubt]:
+    """The doubts that apply to a cluster, whose jobs may wait for days and run for weeks."""
     return [doubt for doubt in doubts if not doubt.name.startswith("long")]
 
 
-def _doubt_strays(table: Table, visits: Visits) -> None:
-    """A mistyped month, or an extra digit, is less sure than a mistyped year."""
+def _doubt_outliers(table: Table, visits: Visits) -> None:
+    """Flag milder outliers, such as a mistyped month, which are too uncertain to reject."""
     timeline = visits.timeline
     times = timeline.times if timeline.plain else timeline.times[:1]
-    least, spans = (0.0, 100) if timeline.plain else (20.0 * DAY, 3)
+    min_gap, spans = (0.0, 100) if timeline.plain else (20.0 * DAY, 3)
     if visits.rows.sum() < 8:
         return
-    if (rows := np.any(astray(times, visits.rows, least, spans), 0)).any():
+    if (rows := np.any(outlying(times, visits.rows, min_gap, spans), 0)).any():
         table.doubt(
             f"The time of {table.count(rows, 'row')} is far from all the others, which stretches "
             "the log. Correct it, or say when the queue was watched: ",
@@ -175,8 +177,8 @@ def _doubt_strays(table: Table, visits: Visits) -> None:
         )
 
 
-def _in_order(visits: Visits) -> Integers:
-    """The customers' rows by arrival. Ties are ordered by content, so the file's order is moot."""
+def _by_arrival(visits: Visits) -> Integers:
+    """The customers' rows by arrival. Ties are broken by content, not by the file's order."""
     arrival, start, end = visits.timeline.times
     rows = np.flatnonzero(visits.rows)
     rows = rows[np.argsort(arrival[rows], kind="stable")]

@@ -17,13 +17,13 @@ from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.labels import labels
 from pymc_queues.readers.cells.times import Timeline, read_times
 from pymc_queues.readers.roster_columns import ROLES, find_columns
-from pymc_queues.readers.tables.headers import plain
+from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.opening import read_table
 from pymc_queues.readers.tables.sources import Source
 from pymc_queues.readers.tables.table import Table, columns_argument
 
 _HOUR = 3600
-_LONGEST_NIGHT = 14 * _HOUR  # 17:00 to 09:00 is more likely the wrong way round
+_LONGEST_NIGHT = 14 * _HOUR  # 17:00 to 09:00 more likely has its start and end swapped
 
 
 def read_roster(
@@ -46,7 +46,7 @@ def read_roster(
     Parameters
     ----------
     source : path, open file, DataFrame or list of records
-        Delimited text, Excel, Parquet or JSON, packed or not.
+        Delimited text, Excel, Parquet or JSON, compressed or not.
     time_unit : {"ms", "s", "min", "h", "d"}, optional
         The unit of plain numbers. By default they are in the log's.
     columns : dict, optional
@@ -88,9 +88,9 @@ def read_roster(
     found = find_columns(table, columns or {})
     agent, count = _read_staff(table, found)
     timeline = _read_shifts(table, found, unit, length)
-    _reject_clashes(table, found, timeline, agent)
+    _reject_overlaps(table, found, timeline, agent)
     table.require_rows()
-    _note_oddities(table, found, timeline, agent, count)
+    _note_anomalies(table, found, timeline, agent, count)
     rows = table.used
     if timeline.origin is None:
         timeline = timeline.in_unit(unit)
@@ -175,14 +175,14 @@ def _read_shifts(
 def _lengths(
     table: Table, found: Mapping[str, str], timeline: Timeline, length: Duration | None
 ) -> Floats | float:
-    """How long the rows of a file with no ends last."""
+    """The length of each row's period on duty, in a file with no end times."""
     if length is not None:
         if not (given := timestamps.as_length("length", length, timeline.unit, not timeline.plain)):
             raise ValueError(f'length is {length!r}, but must be above 0, such as "30min".')
         return given
     if "length" in found:
         name = found["length"]
-        own = {"hours": "h", "minutes": "min"}.get(plain(name))
+        own = {"hours": "h", "minutes": "min"}.get(normalize(name))
         lengths, unit = values.durations(table, name, own, short="h:mm")
         table.reject_cells(~(lengths > 0), name, "is no length of time")
         if unit is None and not timeline.plain:
@@ -220,41 +220,41 @@ def _step(table: Table, name: str, timeline: Timeline) -> float:
             'long a row lasts. Add a column "end", or pass length=, such as "30min".'
         )
     step = float(steps.min())
-    shown = f"{step:g}" if timeline.plain else f"{step / 60:g} minutes"
-    table.note(f"Each row was taken to last {shown}. If not so, pass length=.")
+    stated = f"{step:g}" if timeline.plain else f"{step / 60:g} minutes"
+    table.note(f"Each row was taken to last {stated}. If not so, pass length=.")
     if gaps := int((steps > step).sum()):
         table.note(f"Nobody is on duty in {gaps:,} gap{'s' * (gaps > 1)} between the rows.")
     return step
 
 
-def _reject_clashes(
+def _reject_overlaps(
     table: Table, found: Mapping[str, str], timeline: Timeline, agent: Labels
 ) -> None:
     start, end = timeline.times
-    clash = spells.clashes(start, end, np.where(table.used, spells.agent_codes(agent), -1))
+    overlapped = spells.clashes(start, end, np.where(table.used, spells.agent_codes(agent), -1))
     table.reject(
-        clash >= 0,
+        overlapped >= 0,
         lambda row: (
             f"{printable(agent[row])} is on two shifts at once: {table.cell(found['start'], row)} "
-            f"is before the end of the shift on {table.where(clash[row])}"
+            f"is before the end of the shift on {table.where(overlapped[row])}"
         ),
     )
 
 
-def _note_oddities(
+def _note_anomalies(
     table: Table, found: Mapping[str, str], timeline: Timeline, agent: Labels, count: Floats
 ) -> None:
-    """What is read as it stands, but may be a slip."""
+    """Note the rows that are accepted as written, but may be mistakes."""
     (start, end), unnamed = timeline.times, pd.isna(agent)
     cells = pd.DataFrame({"start": start, "end": end, "count": count, "used": table.used & unnamed})
-    oddities = {
+    anomalies = {
         "no name, read as one more agent": unnamed & ("agent" in found and "agents" not in found),
         "a shift of over 24 hours": ~unnamed & (end - start > 24 * _HOUR) & (not timeline.plain),
         "the same headcount and times as another, added to it": (
             unnamed & cells.duplicated().to_numpy() & ("agents" in found)
         ),
     }
-    for oddity, mask in oddities.items():
+    for anomaly, mask in anomalies.items():
         if len(rows := np.flatnonzero(mask & table.used)):
             have = "rows have" if len(rows) > 1 else "row has"
-            table.note(f"{len(rows):,} {have} {oddity}; see {table.where(rows[0])}.")
+            table.note(f"{len(rows):,} {have} {anomaly}; see {table.where(rows[0])}.")

@@ -12,23 +12,23 @@ from pymc_queues.messages import Message
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.date_parts import join_date_parts
 from pymc_queues.readers.intervals.columns import RANGE
-from pymc_queues.readers.tables.headers import plain
+from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.table import Table, columns_argument
 
 
-def _spelled(befores: str, stems: str, afters: str) -> tuple[str, ...]:
+def _spellings(befores: str, stems: str, afters: str) -> tuple[str, ...]:
     parts = product(["", *afters.split()], ["", *befores.split()], stems.split())
     return tuple(before + stem + after for after, before, stem in parts)
 
 
-def _moments(stems: str) -> tuple[str, ...]:
+def _timestamp_names(stems: str) -> tuple[str, ...]:
     befores = "shift interval period scheduled planned work duty time"
-    return _spelled(befores, stems, "time at datetime timestamp utc local interval ofshift")
+    return _spellings(befores, stems, "time at datetime timestamp utc local interval ofshift")
 
 
 ROLES = {
     "agent": (
-        *_spelled(
+        *_spellings(
             "",
             "agent server employee operator advisor adviser rep worker person teller user member",
             "name id number no code",
@@ -36,12 +36,12 @@ ROLES = {
         *("staffname", "staffid", "staffmember", "teammember", "name", "fullname", "who"),
     ),
     "start": (
-        *_moments("start starts begin begins from login logon clockin in"),
+        *_timestamp_names("start starts begin begins from login logon clockin in"),
         *("interval", "halfhour", "period", "slot", "timestamp", "datetime", "time", "shift"),
     ),
-    "end": _moments("end ends finish stop to until till logout logoff clockout out"),
+    "end": _timestamp_names("end ends finish stop to until till logout logoff clockout out"),
     "agents": (
-        *_spelled(
+        *_spellings(
             "n num noof numberof total scheduled planned",
             "agents headcount staff servers employees operators people fte ftes",
             "count scheduled planned onduty staffed",
@@ -50,7 +50,7 @@ ROLES = {
     ),
     "date": ("startdate", "shiftstartdate", "date", "shiftdate", "workdate", "scheduledate", "day"),
     "end_date": ("enddate", "shiftenddate", "finishdate"),
-    "length": (*_spelled("shift interval", "length duration", ""), "hours", "minutes"),
+    "length": (*_spellings("shift interval", "length duration", ""), "hours", "minutes"),
 }
 
 _DAY_OFF = {
@@ -66,7 +66,7 @@ _CLOCKS = {
     r"^1900-01-01(?:[ T]00:00:00)?$": "24:00",
 }
 # Without a date beside them, these could be plain numbers.
-_BARE_CLOCKS = {
+_NUMERIC_CLOCKS = {
     r"^([01]?\d|2[0-4])(?:h|\.0)?$": r"\1:00",
     r"^([01]?\d|2[0-4])h?([0-5]\d)(?:\.0)?$": r"\1:\2",
     r"^([01]?\d|2[0-4])\.(00|15|30|45)$": r"\1:\2",  # 9.50 may be half past nine
@@ -74,7 +74,7 @@ _BARE_CLOCKS = {
 
 
 def find_columns(table: Table, given: Mapping[str, str | None]) -> dict[str, str]:
-    """The column for each role. Days off are set aside, and shifts rewritten as clock times."""
+    """The column for each role. Skips days off, and rewrites typed hours as clock times."""
     found = table.assign(ROLES, given)
     if "date" not in given and (date := join_date_parts(table).get("date")):
         found["date"] = date
@@ -89,7 +89,7 @@ def find_columns(table: Table, given: Mapping[str, str | None]) -> dict[str, str
     if "end" not in found:
         _split_ranges(table, found)
     for name in (found[role] for role in ("start", "end") if role in found):
-        _rewrite(table, name, _CLOCKS | (_BARE_CLOCKS if "date" in found else {}))
+        _rewrite(table, name, _CLOCKS | (_NUMERIC_CLOCKS if "date" in found else {}))
     if not found.keys() & {"agent", "agents"}:
         if set(table.names) - set(found.values()) and not given.keys() & {"agent", "agents"}:
             raise table.error(
@@ -99,10 +99,10 @@ def find_columns(table: Table, given: Mapping[str, str | None]) -> dict[str, str
                 Message("agent with no name, pass ", columns_argument(agent=None), "."),
             )
         table.note("No column says who is on duty, so each row counts as one agent.")
-    if "agents" not in given and "end" in found and plain(found.get("agents")) == "staff":
+    if "agents" not in given and "end" in found and normalize(found.get("agents")) == "staff":
         text = f'"{printable(found["agents"])}" was read as a headcount. If it holds staff numbers,'
         table.note(f"{text} name it in ", columns_argument(agent="..."), ".")
-    if kind := next((name for name in table.names if plain(name) in _KINDS_OF_ROW), None):
+    if kind := next((name for name in table.names if normalize(name) in _KINDS_OF_ROW), None):
         table.note(f'"{printable(kind)}" was not used: every row counts as time on duty.')
     return found
 
@@ -120,14 +120,14 @@ def _skip_days_off(table: Table, found: Mapping[str, str]) -> None:
         if role in found
     }
     off = values.is_among(table, start, _DAY_OFF)
-    # Beside an end or a headcount, an empty start is a fault.
+    # An empty start is a day off only if the end and the headcount are empty too.
     off |= np.all(list(blank.values()), axis=0)
     table.skip(off, lambda row: f"no shift: {table.cell(start, row)}")
     table.require_rows()
 
 
 def _split_ranges(table: Table, found: dict[str, str]) -> None:
-    """Make two columns of cells such as "09:00-17:00" or "9am to 5pm"."""
+    """Split cells such as "09:00-17:00" or "9am to 5pm" into a start and an end column."""
     name = found["start"]
     text = table.text(name)
     patterns = () if table.native(name) is not None else (RANGE, _SHORT_RANGE)

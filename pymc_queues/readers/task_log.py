@@ -54,7 +54,7 @@ def read_task_log(
         When each realization ends. By default at its last row, or for a process log as `window`.
     window : pair, optional
         For a process log: from when to when it shows everything, as timestamps or in the log's own
-        time. By default it is judged from the rows.
+        time. By default it is inferred from the rows.
     invalid : {"raise", "drop"}
         With ``"drop"``, a task with a faulty row is left out whole and listed in ``dropped``.
     encoding, decimal, dayfirst, time_zone : optional
@@ -87,32 +87,32 @@ def read_task_log(
     for note in table.notes:
         warn(f"{table.name}: " + note, DataWarning)
     del table
-    pa.default_memory_pool().release_unused()  # or a long file's text stays through the fit
+    pa.default_memory_pool().release_unused()  # or a large file's text stays in memory
     return log
 
 
 def _layout_of(
     table: Table, columns: Mapping[str, str | None]
 ) -> tuple[layouts.Layout | None, Found]:
-    """None is our own layout of events."""
-    own = table.assign(events.ROLES, columns) if columns.keys() <= events.ROLES.keys() else None
-    if own is not None and events.has_events(table, own):
-        return None, own
+    """The file's layout and its columns. The layout is None for the native one of events."""
+    native = table.assign(events.ROLES, columns) if columns.keys() <= events.ROLES.keys() else None
+    if native is not None and events.has_events(table, native):
+        return None, native
     others = {{"task": "case", "station": "activity"}.get(k, k): v for k, v in columns.items()}
     for layout in _LAYOUTS:
         fits = others.keys() <= layout.roles.keys()
-        if fits and layout.wrote(table, found := table.assign(layout.roles, others)):
-            # With only our own names, a column of events is misspelt or missing.
-            ours = own and found.get("activity") == own.get("station")
-            if not (ours and own and layout is layouts.PROCESS and found["end"] == own.get("time")):
+        if fits and layout.detect(table, found := table.assign(layout.roles, others)):
+            # A file with only the native names has a misspelt or missing event column.
+            same = native and found.get("activity") == native.get("station")
+            same = same and native and found.get("end") == native.get("time")
+            if not (same and layout is layouts.PROCESS):
                 return layout, found
-    process = (
-        table.assign(layouts.PROCESS_ROLES, others) if own is None or "event" not in own else {}
-    )
+    has_events = native is not None and "event" in native
+    process = {} if has_events else table.assign(layouts.PROCESS_ROLES, others)
     if (
-        own is None
-        or ("end" in process and process["end"] != own.get("time"))
-        or ("activity" in process and process["activity"] not in own.values())
+        native is None
+        or ("end" in process and process["end"] != native.get("time"))
+        or ("activity" in process and process["activity"] not in native.values())
     ):
         table.require(process, "case", "activity", "end")
-    return None, own or {}
+    return None, native or {}

@@ -38,7 +38,7 @@ def assert_as_expected(name, **options):
 
 
 @pytest.mark.parametrize("name", sorted(EXPECTED.keys() - REFUSED))
-def test_an_export_is_read_rightly_with_no_argument(name):
+def test_an_export_is_read_correctly_with_no_argument(name):
     assert_as_expected(name)
 
 

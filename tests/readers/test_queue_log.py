@@ -138,7 +138,7 @@ def test_columns_names_what_detection_cannot():
         "arrival start end\n10  15 45\n 20 NA 28",
     ],
 )
-def test_other_mixes_of_moments_durations_and_outcomes(text):
+def test_other_mixes_of_timestamps_durations_and_outcomes(text):
     assert_allclose(times(read(text, time_unit="s")), [[10, 15, 45], [20, NAN, 28]])
 
 
@@ -252,7 +252,7 @@ def test_the_bank_reads_the_same_with_other_line_ends_and_spaces(bank, data_fold
     assert log.dropped.equals(bank.dropped)
 
 
-def test_a_faulty_row_names_its_file_line_cells_and_mend(tmp_path):
+def test_a_faulty_row_names_its_file_line_cells_and_fix(tmp_path):
     path = tmp_path / "calls.csv"
     path.write_text(
         "Queued,Answered,Ended\n09:00:00,09:00:01,09:01:00\n\n09:10:00,09:41:10,09:14:02\n"
@@ -309,7 +309,7 @@ def test_a_faulty_row_raises_or_is_dropped_with_its_line(header, good, bad, reas
         ("arrival,end\n1,3", {"servers": 0}, "servers is 0"),
     ],
 )
-def test_a_file_that_cannot_be_used_gets_one_line_with_the_mend(text, options, message):
+def test_a_file_that_cannot_be_used_gets_one_line_with_the_fix(text, options, message):
     with pytest.raises(ValueError, match=message) as error:
         read(text, **options)
     assert "\n" not in str(error.value)

@@ -1,1 +1,1 @@
-"""Cells to numbers, durations and dates."""
+"""Parses cells as numbers, durations, dates and labels."""

@@ -1,4 +1,4 @@
-"""A date, or a time of day, that is split over columns."""
+"""Joins a date, or a time of day, that is split over several columns."""
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -18,7 +18,7 @@ _FORMS = {"year": r"(\d\d){1,2}", "month": r"\d\d?|\pL{3,}\.?", "hour": r"\d\d?(
 
 
 def join_date_parts(table: Table) -> dict[str, str]:
-    """Add the columns that Year, Month and Day, or Hour and Minute, make: a "date", a "time"."""
+    """Join Year, Month and Day into a "date" column, and Hour and Minute into a "time"."""
     parts = {part: name for part in _NAMES if (name := _column(table, part))}
     joined = {}
     if parts.keys() >= {"year", "month", "day"}:

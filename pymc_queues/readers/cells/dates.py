@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from pymc_queues.arrays import Floats, Mask
 from pymc_queues.logs.clock import DAY
 from pymc_queues.readers.cells.locales import calendar_words
-from pymc_queues.readers.cells.values import distinct, floats, matches, spread
+from pymc_queues.readers.cells.values import distinct, expand, floats, matches
 
 EPOCH = datetime.date(1970, 1, 1).toordinal()
 LAST_DAY = datetime.date(2262, 1, 1).toordinal() - EPOCH
@@ -35,16 +35,16 @@ ZONE_HOURS |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8,
 ZONE_HOURS |= {"aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
 
 
-class Moments(NamedTuple):
-    """Times as written. `day` counts from 1970, and is NaN for a time of day alone."""
+class Timestamps(NamedTuple):
+    """Local dates and times. `day` counts from 1970, and is NaN for a time of day alone."""
 
     day: Floats
     seconds: Floats  # since midnight; NaN for no time at all
     offset: Floats  # seconds ahead of UTC; NaN if not stated; may be one value for all rows
 
 
-class Written(NamedTuple):
-    """A column of text, parsed but for the order of day and month."""
+class ParsedText(NamedTuple):
+    """A parsed column of dates and times, in which the order of day and month is still open."""
 
     days: Floats  # for each distinct date: its day if the day is first, and if the month is
     dotted: bool
@@ -52,29 +52,28 @@ class Written(NamedTuple):
     seconds: Floats
     offset: Floats
 
-    def moments(self, dayfirst: bool) -> tuple[Moments, Mask]:
-        """The times, and the rows that hold something else."""
-        day = spread(self.days[:, 0 if dayfirst else 1], self.codes, PLACEHOLDER)
+    def timestamps(self, dayfirst: bool) -> tuple[Timestamps, Mask]:
+        """The timestamps under this order of day and month, and the rows that cannot be parsed."""
+        day = expand(self.days[:, 0 if dayfirst else 1], self.codes, PLACEHOLDER)
         blank = day == PLACEHOLDER
-        unread = ~blank & (np.isnan(day) | np.isnan(self.seconds))
-        unread |= np.isfinite(day) & (self.seconds > DAY)
-        seconds = np.where(blank | unread, np.nan, self.seconds)
-        dated = np.isfinite(day) & ~unread
-        return Moments(np.where(dated, day, np.nan), seconds, self.offset), unread
+        unparsed = ~blank & (np.isnan(day) | np.isnan(self.seconds))
+        unparsed |= np.isfinite(day) & (self.seconds > DAY)
+        seconds = np.where(blank | unparsed, np.nan, self.seconds)
+        dated = np.isfinite(day) & ~unparsed
+        return Timestamps(np.where(dated, day, np.nan), seconds, self.offset), unparsed
 
 
-def from_datetimes(values: NDArray[np.datetime64]) -> Moments:
+def from_datetimes(values: NDArray[np.datetime64]) -> Timestamps:
     per_second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[np.datetime_data(values.dtype)[0]]
     ticks = values.view(np.int64)
     day = ticks // (DAY * per_second)
-    moments = Moments(day.astype(float), (ticks - day * (DAY * per_second)) / per_second, NO_OFFSET)
-    unknown = np.isnat(values) | (day > LAST_DAY)  # the year 9999 stands for "never"
-    moments.day[unknown] = moments.seconds[unknown] = np.nan
-    return moments
+    seconds = (ticks - day * (DAY * per_second)) / per_second
+    known = ~np.isnat(values) & (day <= LAST_DAY)  # the year 9999 stands for "never"
+    return Timestamps(np.where(known, day, np.nan), np.where(known, seconds, np.nan), NO_OFFSET)
 
 
-def parse_iso(text: pa.Array) -> Moments | None:
-    """The usual case at full speed: every cell is ISO 8601, with no zone."""
+def parse_iso(text: pa.Array) -> Timestamps | None:
+    """The timestamps if every cell is ISO 8601 with no zone, else None. This is the fast path."""
     try:
         text.drop_null()[:10].cast(pa.timestamp("ns"))  # failing on every row is slow
         return from_datetimes(np.asarray(text.cast(pa.timestamp("ns"))))
@@ -82,7 +81,7 @@ def parse_iso(text: pa.Array) -> Moments | None:
         return None
 
 
-def from_zoned_iso(instants: NDArray[np.datetime64], text: pa.Array) -> Moments:
+def from_zoned_iso(instants: NDArray[np.datetime64], text: pa.Array) -> Timestamps:
     """Times whose text is ISO 8601 with an offset, given their instants in UTC."""
     if pc.all(pc.or_(pc.ends_with(text, "Z"), pc.equal(text, ""))).as_py():
         return from_datetimes(instants)._replace(offset=np.zeros(1))
@@ -92,8 +91,8 @@ def from_zoned_iso(instants: NDArray[np.datetime64], text: pa.Array) -> Moments:
     return from_datetimes(instants + seconds.astype("timedelta64[s]"))._replace(offset=seconds)
 
 
-def parse_written(text: pa.Array) -> Written:
-    """Cut each cell into date and time of day. Both repeat, so each is parsed only once."""
+def parse_text(text: pa.Array) -> ParsedText:
+    """Split each cell into date and time of day, and parse each distinct value once."""
     blank = np.asarray(text.is_null())
     text = text.fill_null("")
     bounds = np.frombuffer(text.buffers()[1], np.int64)[text.offset :][: len(text) + 1]
@@ -108,7 +107,7 @@ def parse_written(text: pa.Array) -> Written:
     written = dates.to_pylist()
     days = np.array([_days(date) for date in written]).reshape(-1, 2)
     dotted = all("/" not in date and "-" not in date for date in written)
-    return Written(days, dotted, codes, seconds[time_codes], offset[time_codes])
+    return ParsedText(days, dotted, codes, seconds[time_codes], offset[time_codes])
 
 
 def _times_of_day(cells: pa.Array) -> tuple[Floats, Floats]:
@@ -119,7 +118,7 @@ def _times_of_day(cells: pa.Array) -> tuple[Floats, Floats]:
     seconds = np.nan_to_num(floats(pc.replace_substring(second, ",", ".")))
     seconds += 3600 * hours + 60 * floats(minute)
     zones, codes = distinct(zone)
-    offset = spread([_offset(name.lower()) for name in zones.to_pylist()], codes)
+    offset = expand([_offset(name.lower()) for name in zones.to_pylist()], codes)
     seconds[np.isinf(offset)] = np.nan
     return np.where(np.asarray(pc.equal(cells, "")), 0.0, seconds), offset
 

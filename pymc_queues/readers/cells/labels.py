@@ -1,4 +1,4 @@
-"""The names of groups, servers and tasks."""
+"""Parses the labels of groups, servers and tasks."""
 
 import unicodedata
 from collections import defaultdict
@@ -12,22 +12,22 @@ from numpy.typing import NDArray
 
 from pymc_queues.arrays import Integers
 from pymc_queues.logs.labels import folded, printable
-from pymc_queues.readers.cells.values import matches, spread
+from pymc_queues.readers.cells.values import expand, matches
 from pymc_queues.readers.tables.table import Table
 
-_MOST_SHOWN = 3
+_MAX_LISTED = 3
 
 
 def labels(table: Table, name: str) -> NDArray[Any]:
-    """Integers if all are, else text or None. With `join`, one label's spellings become one."""
+    """A column's labels: integers if all are, else text or None. Variant spellings are merged."""
     found = categories(table, name)
     if found.categories.dtype.kind == "i" and not found.isna()[table.used].any():
-        return spread(found.categories, found.codes, 0)
-    return spread(found.categories.to_numpy(object), found.codes, None)
+        return expand(found.categories, found.codes, 0)
+    return expand(found.categories.to_numpy(object), found.codes, None)
 
 
 def categories(table: Table, name: str) -> pd.Categorical:
-    """`labels` as codes into the sorted labels, which are quicker to sort and to move."""
+    """A column's labels as a sorted Categorical, which is faster to sort and index than text."""
     cells, codes = table.distinct(name)
     cells = pc.replace_substring(cells, "\u00a0", " ")  # it looks like a space
     found: list[Any] = [
@@ -52,7 +52,7 @@ def categories(table: Table, name: str) -> pd.Categorical:
 
 
 def usual_spellings(
-    found: list[Any], counts: Integers, whose: str, notes: list[str]
+    found: list[Any], counts: Integers, source: str, notes: list[str]
 ) -> dict[str, str]:
     """The commonest spelling of each label that differs only in case, width or a last full stop."""
     alike: defaultdict[str, dict[str, int]] = defaultdict(lambda: defaultdict(int))
@@ -66,7 +66,7 @@ def usual_spellings(
         usual |= {label: best for label in sorted(spellings) if label != best}
     if usual:
         pairs = [f'"{printable(a)}" as "{printable(b)}"' for a, b in usual.items()]
-        more = f", and {len(pairs) - _MOST_SHOWN:,} more" * (len(pairs) > _MOST_SHOWN)
-        shown = ", ".join(pairs[:_MOST_SHOWN])
-        notes.append(f"Spellings of one label in {whose} were joined: {shown}{more}.")
+        more = f", and {len(pairs) - _MAX_LISTED:,} more" * (len(pairs) > _MAX_LISTED)
+        listed = ", ".join(pairs[:_MAX_LISTED])
+        notes.append(f"Spellings of one label in {source} were joined: {listed}{more}.")
     return usual

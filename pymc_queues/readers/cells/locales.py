@@ -1,4 +1,4 @@
-"""Other languages' clocks and months, rewritten as English has them."""
+"""Translates other languages' clock times and month names into English."""
 
 import functools
 import re
@@ -25,13 +25,13 @@ _SPELLINGS = {
     r"(?i)(?:\b(?:kl|klo|um|om|alle|ore|a las?|godz)\.?|à|às) (\d\d?[:.]\d\d)": r"\1",
     r"(?i)([:.]\d\d) ?(?:uhr|uur|hrs?|hs|h)\.?$": r"\1",
 }
-_HALVES = {
+_AM_PM = {
     rf"(?:^|\b|([^\pL])|([日일]))(?:{_MORNING}) ?({_TIME})$": r"\1\2 \3 AM",
     rf"(?:^|\b|([^\pL])|([日일]))(?:{_AFTERNOON}) ?({_TIME})$": r"\1\2 \3 PM",
     rf"({_TIME}) ?(?:{_MORNING})$": r"\1 AM",
     rf"({_TIME}) ?(?:{_AFTERNOON})$": r"\1 PM",
 }
-# After a whole date, so that the dots of 14.03.24 stay.
+# Dots count as colons only after a whole date, so that 14.03.24 stays a date.
 _DATE = r"(\d+[-/. ]+[\pL\d]+[-/. ]+\d+\.?,?[ T]+)"
 _DOTS = {
     rf"{_DATE}(\d\d?)\.(\d\d)\.(\d\d)": r"\1\2:\3:\4",
@@ -60,7 +60,7 @@ def in_english(text: pa.Array) -> pa.Array:
         if matches(cells, f"[{chr(zero)}-{chr(zero + 9)}]").any():
             for digit in range(10):
                 cells = pc.replace_substring(cells, chr(zero + digit), str(digit))
-    for pattern, english in (_SPELLINGS | _DOTS | _HALVES).items():
+    for pattern, english in (_SPELLINGS | _DOTS | _AM_PM).items():
         cells = pc.replace_substring_regex(cells, pattern, english)
     if (matches(cells, _DOTTED) & ~matches(cells, _MAY_BE_A_DATE)).sum() > len(cells) / 3:
         cells = pc.replace_substring_regex(cells, _DOTTED, r"\1:\2:\3\4")

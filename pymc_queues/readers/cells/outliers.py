@@ -1,4 +1,4 @@
-"""Single times that lie absurdly far from all the others, as when a year is mistyped."""
+"""Finds isolated times that lie far from all the others, as when a year is mistyped."""
 
 from collections.abc import Sequence
 
@@ -8,44 +8,44 @@ from pymc_queues.arrays import Floats, Mask
 from pymc_queues.logs.clock import DAY
 from pymc_queues.readers.tables.table import Table
 
-_LEAST_GAP = 300 * DAY
-_MOST_ASTRAY = 0.1  # of the rows; more than this are a period of their own
-_LEAST_ROWS = 4
+_MIN_GAP = 300 * DAY
+_MAX_OUTLIERS = 0.1  # of the rows; more than this are a separate period of data
+_MIN_ROWS = 4
 
 
-def astray(columns: Sequence[Floats], used: Mask, least_gap: float, spans: float) -> list[Mask]:
-    """For each column, the few rows beyond a gap of `least_gap`, and `spans` of all the others."""
-    nobody = [np.zeros(len(used), bool) for _ in columns]
+def outlying(columns: Sequence[Floats], used: Mask, min_gap: float, spans: float) -> list[Mask]:
+    """Each column's few rows beyond a gap of over `min_gap` and `spans` times the bulk's range."""
+    no_outliers = [np.zeros(len(used), bool) for _ in columns]
     lowest = min(np.fmin.reduce(times, initial=np.inf, where=used) for times in columns)
     highest = max(np.fmax.reduce(times, initial=-np.inf, where=used) for times in columns)
-    if not highest - lowest > least_gap or used.sum() < _LEAST_ROWS:
-        return nobody
+    if not highest - lowest > min_gap or used.sum() < _MIN_ROWS:
+        return no_outliers
     step = used.sum() // 100_000 + 1
-    body = np.sort(np.concatenate([times[used][::step] for times in columns]))
-    body = body[~np.isnan(body)]
-    few = min(max(int(_MOST_ASTRAY * len(body)), len(columns)), (len(body) - 1) // 2)
+    bulk = np.sort(np.concatenate([times[used][::step] for times in columns]))
+    bulk = bulk[~np.isnan(bulk)]
+    few = min(max(int(_MAX_OUTLIERS * len(bulk)), len(columns)), (len(bulk) - 1) // 2)
     if few < 0:
-        return nobody
-    low, high = body[few], body[-1 - few]
-    gap = max(least_gap, spans * (high - low))
+        return no_outliers
+    low, high = bulk[few], bulk[-1 - few]
+    gap = max(min_gap, spans * (high - low))
     if not gap > 0:
-        return nobody
-    # The ends of the body grow by every time that is within the gap of them.
-    high = _reach(high, [times[used & (times > high)] for times in columns], gap)
-    low = -_reach(-low, [-times[used & (times < low)] for times in columns], gap)
+        return no_outliers
+    # Extend the bulk to every time that it reaches in steps no longer than the gap.
+    high = _extend(high, [times[used & (times > high)] for times in columns], gap)
+    low = -_extend(-low, [-times[used & (times < low)] for times in columns], gap)
     beyond = [used & ((times < low) | (times > high)) for times in columns]
-    too_many = np.any(beyond, axis=0).sum() > max(1, _MOST_ASTRAY * used.sum())
-    return nobody if too_many else beyond
+    too_many = np.any(beyond, axis=0).sum() > max(1, _MAX_OUTLIERS * used.sum())
+    return no_outliers if too_many else beyond
 
 
-def _reach(edge: float, beyond: list[Floats], gap: float) -> float:
+def _extend(edge: float, beyond: list[Floats], gap: float) -> float:
     times = np.sort(np.concatenate([[edge], *beyond]))
     return float(times[np.argmax(np.append(np.diff(times), np.inf) > gap)])
 
 
-def reject_absurd(table: Table, names: Sequence[str], seconds: Sequence[Floats]) -> None:
+def reject_outliers(table: Table, names: Sequence[str], seconds: Sequence[Floats]) -> None:
     """Reject the rows that would stretch a log over years in which nothing else happens."""
-    beyond = astray(seconds, table.used, _LEAST_GAP, spans=2)
+    beyond = outlying(seconds, table.used, _MIN_GAP, spans=2)
     if not np.any(beyond):
         return
     usual = np.nanmedian(np.concatenate([times[table.used] for times in seconds]))

@@ -1,4 +1,4 @@
-"""Puts the time columns of a table on one axis."""
+"""Parses the time columns of a table, and puts them on one time axis."""
 
 import datetime
 from collections.abc import Mapping, Sequence
@@ -14,10 +14,10 @@ from pymc_queues.logs import zones
 from pymc_queues.logs.clock import DAY, SECONDS, localize
 from pymc_queues.messages import Argument, Message
 from pymc_queues.readers.cells import dates, values
-from pymc_queues.readers.cells.bare_clocks import bare_clocks
-from pymc_queues.readers.cells.dates import Moments, Written
+from pymc_queues.readers.cells.dates import ParsedText, Timestamps
 from pymc_queues.readers.cells.locales import in_english
-from pymc_queues.readers.cells.outliers import reject_absurd
+from pymc_queues.readers.cells.numeric_clocks import numeric_clocks
+from pymc_queues.readers.cells.outliers import reject_outliers
 from pymc_queues.readers.tables.headers import split_unit
 from pymc_queues.readers.tables.table import Table
 
@@ -34,7 +34,7 @@ class AmbiguousDateError(ValueError):
 class Timeline(NamedTuple):
     """The times of each column, NaN where a cell is empty.
 
-    Dates and times of day become true seconds since midnight of the first day, which is `origin`
+    Dates and times of day become elapsed seconds since the first midnight, which is `origin`
     if there are dates. Plain numbers stay as they are, and `unit` is None unless their column's
     name states one.
     """
@@ -45,7 +45,7 @@ class Timeline(NamedTuple):
     plain: bool = False
 
     def in_unit(self, time_unit: str | None) -> "Timeline":
-        """The same in `time_unit`: by default minutes, or for plain numbers their own unit."""
+        """The times in `time_unit`: by default minutes, or for plain numbers their own unit."""
         unit = time_unit or (self.unit if self.plain else "min")
         if self.unit is None or unit is None or unit == self.unit:
             return self._replace(unit=unit)
@@ -69,58 +69,52 @@ def read_times(
     parsed = {name: _parse(table, name) for name in names}
     if date_of:
         bare = {name: one for name, one in parsed.items() if isinstance(one, np.ndarray)}
-        parsed |= bare_clocks(table, bare, next(iter(date_of.values())))
+        parsed |= numeric_clocks(table, bare, next(iter(date_of.values())))
     for name in names:
         if isinstance(column := parsed[name], np.ndarray):
             parsed[name] = _from_numbers(table, name, column)
-    numeric = [n for n in names if isinstance(parsed[n], np.ndarray) and _has_values(parsed[n])]
     if all(isinstance(parsed[name], np.ndarray) for name in names):
-        timeline = _plain(names, [parsed[name] for name in names])
+        timeline = _plain_timeline(names, [parsed[name] for name in names])
         if timeline.unit is not None:
-            reject_absurd(table, names, timeline.in_unit("s").times)
+            reject_outliers(table, names, timeline.in_unit("s").times)
         return timeline
     for name in names:
         if isinstance(column := parsed[name], np.ndarray):
-            if name in numeric:
-                table.reject_cells(np.nan_to_num(column) != 0, name, _NO_TIME)
-            parsed[name] = Moments(*np.full((3, len(table)), np.nan))
+            table.reject_cells(np.nan_to_num(column) != 0, name, _NO_TIME)
+            parsed[name] = Timestamps(*np.full((3, len(table)), np.nan))
     date_of = {name: date for name, date in date_of.items() if _lacks_dates(parsed[name])}
     parsed |= {name: _parse_dates(table, name) for name in set(date_of.values())}
-    moments = _settle_day_order(table, parsed)
-    columns = [moments[name] for name in names]
+    timestamps = _resolve_day_order(table, parsed)
+    columns = [timestamps[name] for name in names]
     for index, name in enumerate(names):
         if name in date_of:
             day = np.where(
-                np.isnan(columns[index].day), moments[date_of[name]].day, columns[index].day
+                np.isnan(columns[index].day), timestamps[date_of[name]].day, columns[index].day
             )
             columns[index] = columns[index]._replace(day=day)
     return _on_one_axis(table, names, columns, longest_night)
 
 
-def _has_values(column: Floats) -> bool:
-    return bool((abs(column) > 0).any())
-
-
-def _lacks_dates(column: Moments | Written) -> bool:
-    if isinstance(column, Written):
+def _lacks_dates(column: Timestamps | ParsedText) -> bool:
+    if isinstance(column, ParsedText):
         return bool((column.days == dates.NO_DATE).any())
     return bool(np.isnan(column.day).all())
 
 
 def _parse(table: Table, name: str) -> Any:
-    """Moments, Written or plain numbers, whichever most of the column's cells are."""
+    """The column as `Timestamps`, `ParsedText` or plain numbers, whichever most cells are."""
     column = table.native(name)
     if column is not None and column.dtype.kind == "m":
         nothing = np.full(len(table), np.nan)
-        return Moments(nothing, column.dt.total_seconds().to_numpy(), nothing)
+        return Timestamps(nothing, column.dt.total_seconds().to_numpy(), nothing)
     if column is not None and column.dtype.kind == "M":
         wall = column.dt.tz_localize(None)
-        moments = dates.from_datetimes(wall.to_numpy())
+        timestamps = dates.from_datetimes(wall.to_numpy())
         if column.dt.tz is None:
-            return moments
+            return timestamps
         table.time_zone = table.time_zone or column.dt.tz
         offset = (wall - column.dt.tz_convert(None)).dt.total_seconds()
-        return moments._replace(offset=offset.to_numpy())
+        return timestamps._replace(offset=offset.to_numpy())
     if column is None:
         stamps = table.cast(name, pa.timestamp("ns"))
         if stamps is not None and not np.isnat(stamps).all():
@@ -128,8 +122,8 @@ def _parse(table: Table, name: str) -> Any:
         stamps = table.cast(name, pa.timestamp("ns", "UTC"))
         if stamps is not None and not np.isnat(stamps).all():
             return dates.from_zoned_iso(stamps, table.text(name))
-        if (plainly := values.plain_numbers(table, name)) is not None:
-            return plainly
+        if (parsed := values.plain_numbers(table, name)) is not None:
+            return parsed
         text = in_english(values.present(table, name))
         filled = text.drop_null()
         sample = filled.take(np.arange(0, len(filled), len(filled) // 200 + 1))
@@ -139,24 +133,24 @@ def _parse(table: Table, name: str) -> Any:
         if written > values.matches(sample, r"^[-+\d., eE]*[1-9][-+\d., eE]*$").sum() / 2:
             if (zero := np.asarray(pc.equal(text, "0").fill_null(False))).any():
                 text = pc.if_else(zero, None, text)
-            return dates.parse_iso(text) or dates.parse_written(text)
+            return dates.parse_iso(text) or dates.parse_text(text)
     return values.numbers(table, name)
 
 
-def _from_numbers(table: Table, name: str, numbers: Floats) -> Moments | Floats:
-    """Moments if the numbers are Unix times or a spreadsheet's dates; else the numbers."""
+def _from_numbers(table: Table, name: str, numbers: Floats) -> Timestamps | Floats:
+    """`Timestamps` if the numbers are Unix times or a spreadsheet's dates; else the numbers."""
     known = numbers[table.used & (numbers > 0)]
     if not len(known):
         return numbers
     usual = np.median(known[:: len(known) // 1000 + 1])
     scale = 1000.0 ** max(np.floor(np.log10(usual / UNIX_TIMES[0]) / 3), 0)
     if UNIX_TIMES[0] <= usual / scale < UNIX_TIMES[1]:
-        sound = (UNIX_TIMES[0] <= numbers / scale) & (numbers / scale < UNIX_TIMES[1])
-        invalid = ~sound & (np.nan_to_num(numbers) != 0)
+        valid = (UNIX_TIMES[0] <= numbers / scale) & (numbers / scale < UNIX_TIMES[1])
+        invalid = ~valid & (np.nan_to_num(numbers) != 0)
         table.reject_cells(invalid, name, "is not a Unix time like the others")
-        day, rest = np.divmod(np.where(sound, numbers, np.nan), DAY * scale)
+        day, rest = np.divmod(np.where(valid, numbers, np.nan), DAY * scale)
         # An infinite offset marks UTC that says nothing of the local clock.
-        return Moments(day, np.round(rest / scale, 6), np.full(1, np.inf))
+        return Timestamps(day, np.round(rest / scale, 6), np.full(1, np.inf))
     if 1.9e13 < usual < 2.2e13:
         digits = pd.Series(numbers).map("{:.0f}".format)
         stamps = pd.to_datetime(digits, format="%Y%m%d%H%M%S", errors="coerce").to_numpy()
@@ -167,24 +161,24 @@ def _from_numbers(table: Table, name: str, numbers: Floats) -> Moments | Floats:
         on_seconds = (abs(known * DAY - np.round(known * DAY)) < 0.05).all()
         if on_seconds and (abs(known - np.round(known, 3)) > 1e-9).any():
             day, seconds = np.divmod(np.round(np.where(numbers > 0, numbers, np.nan) * DAY), DAY)
-            return Moments(day - SERIAL_EPOCH, seconds, dates.NO_OFFSET)
+            return Timestamps(day - SERIAL_EPOCH, seconds, dates.NO_OFFSET)
     return numbers
 
 
-def _parse_dates(table: Table, name: str) -> Moments | Written:
+def _parse_dates(table: Table, name: str) -> Timestamps | ParsedText:
     column = table.native(name)
     if column is not None and column.dtype.kind == "M":
         return _parse(table, name)
     text = pc.replace_substring_regex(values.present(table, name), r"^(\d+)\.0$", r"\1")
     if values.matches(text.drop_null()[:1], r"^[3-5]\d{4}$").any():
         day = values.numbers(table, name) - SERIAL_EPOCH
-        return Moments(day, np.zeros(len(table)), np.full(len(table), np.nan))
+        return Timestamps(day, np.zeros(len(table)), np.full(len(table), np.nan))
     if not pc.all(pc.string_is_ascii(text)).as_py():
         text = in_english(text)
-    return dates.parse_written(text)
+    return dates.parse_text(text)
 
 
-def _plain(names: Sequence[str], columns: list[Floats]) -> Timeline:
+def _plain_timeline(names: Sequence[str], columns: list[Floats]) -> Timeline:
     units = [split_unit(name)[1] for name in names]
     unit = next(filter(None, units), None)
     if unit is not None:
@@ -193,20 +187,23 @@ def _plain(names: Sequence[str], columns: list[Floats]) -> Timeline:
     return Timeline(columns, unit, None, plain=True)
 
 
-def _settle_day_order(table: Table, parsed: Mapping[str, Moments | Written]) -> dict[str, Moments]:
-    """Take the order of day and month that more dates allow; it is the same in every column."""
-    written = {name: column for name, column in parsed.items() if isinstance(column, Written)}
+def _resolve_day_order(
+    table: Table, parsed: Mapping[str, Timestamps | ParsedText]
+) -> dict[str, Timestamps]:
+    """Apply to all columns the order of day and month under which more dates are valid."""
+    written = {name: column for name, column in parsed.items() if isinstance(column, ParsedText)}
     dayfirst = table.dayfirst
     if dayfirst is None:
         faults = sum((np.isnan(c.days).sum(axis=0) for c in written.values()), np.zeros(2))
         dayfirst = faults[0] <= faults[1]
         if faults[0] != faults[1]:
-            table.shows_dayfirst = bool(dayfirst)
+            table.inferred_dayfirst = bool(dayfirst)
         for name, column in written.items():
-            unsure = np.isfinite(column.days).all(axis=1) & (column.days[:, 0] != column.days[:, 1])
+            days = column.days
+            ambiguous = np.isfinite(days).all(axis=1) & (days[:, 0] != days[:, 1])
             # Nobody writes the month first with dots.
-            if faults[0] == faults[1] and unsure.any() and not column.dotted:
-                row = int(np.argmax(values.spread(unsure, column.codes, False)))
+            if faults[0] == faults[1] and ambiguous.any() and not column.dotted:
+                row = int(np.argmax(values.expand(ambiguous, column.codes, False)))
                 error = table.error(
                     f"the date in {table.cell(name, row)} is ambiguous: no row shows whether the "
                     "day or the month comes first. Pass ",
@@ -214,17 +211,17 @@ def _settle_day_order(table: Table, parsed: Mapping[str, Moments | Written]) -> 
                     row=row,
                 )
                 raise AmbiguousDateError(*error.args)
-    settled = {}
+    resolved = {}
     for name, either in parsed.items():
-        if isinstance(either, Written):
-            either, unread = either.moments(dayfirst)
-            table.reject_cells(unread, name, _NO_TIME)
-        settled[name] = either
-    return settled
+        if isinstance(either, ParsedText):
+            either, unparsed = either.timestamps(dayfirst)
+            table.reject_cells(unparsed, name, _NO_TIME)
+        resolved[name] = either
+    return resolved
 
 
 def _on_one_axis(
-    table: Table, names: Sequence[str], columns: list[Moments], longest_night: float | None
+    table: Table, names: Sequence[str], columns: list[Timestamps], longest_night: float | None
 ) -> Timeline:
     _reject_lone_dates(table, names, columns)
     # Counting from a day in the log keeps the fractions of a second exact.
@@ -239,7 +236,7 @@ def _on_one_axis(
         if base > 365 and (day <= 0).any():  # the start of 1970 or 1900 stands for a missing time
             wall[((day == 0) & (seconds < 14 * 3600)) | (day <= -25_567)] = np.nan
         if (alone := np.isnan(day) & ~np.isnan(seconds)).any():
-            wall[alone] = _following(before, seconds, longest_night)[alone]
+            wall[alone] = _on_matching_day(before, seconds, longest_night)[alone]
             if (first := alone & np.isnan(before)).any() and dated:
                 table.reject_cells(first, name, "has no date")
             elif first.any():
@@ -250,7 +247,7 @@ def _on_one_axis(
         offsets = [np.where(np.isinf(c.offset), np.nan, c.offset) for c in columns]
         shifts = [np.nan_to_num(offset - offsets[0][:1]) for offset in offsets]
         return Timeline([w - shift for w, shift in zip(walls, shifts, strict=True)], "s", None)
-    reject_absurd(table, names, walls)
+    reject_outliers(table, names, walls)
     zone, instants = _instants(table, names, walls, [c.offset for c in columns], base * DAY)
     table.require_rows()
     earliest = min(np.fmin.reduce(column, initial=np.inf, where=table.used) for column in instants)
@@ -269,8 +266,8 @@ def midnight_before(unix_time: int, zone: datetime.tzinfo | None) -> pd.Timestam
     return localize(pd.DatetimeIndex([local.tz_localize(None).normalize()]), zone)[0]
 
 
-def _reject_lone_dates(table: Table, names: Sequence[str], columns: list[Moments]) -> None:
-    """One date among times of day is at fault, and not the many rows that lack one."""
+def _reject_lone_dates(table: Table, names: Sequence[str], columns: list[Timestamps]) -> None:
+    """Reject a few dated rows among times of day, rather than the many rows with no date."""
     undated = np.isnan(columns[0].day)
     if undated[table.used].sum() < 3:
         return
@@ -281,8 +278,8 @@ def _reject_lone_dates(table: Table, names: Sequence[str], columns: list[Moments
             table.reject_cells(own, name, "is not a time of day like the others")
 
 
-def _following(before: Floats, seconds: Floats, longest_night: float | None) -> Floats:
-    """The moments at which the clock shows `seconds`, that go with the moments `before`."""
+def _on_matching_day(before: Floats, seconds: Floats, longest_night: float | None) -> Floats:
+    """Each time of day in `seconds`, placed on the day that fits the row's time `before` it."""
     if longest_night is None:
         return seconds + DAY * np.ceil((before - seconds) / DAY - 0.5)
     same_day = before // DAY * DAY + seconds
@@ -291,7 +288,7 @@ def _following(before: Floats, seconds: Floats, longest_night: float | None) -> 
 
 
 def _past_midnight(seconds: Floats) -> Floats:
-    """Times of day, a day later after the one place where rows in order run through midnight."""
+    """Times of day, with a day added after the one point where sorted rows cross midnight."""
     back = np.flatnonzero(np.diff(seconds) < -3600)
     if len(back) == 1:
         early, late = seconds[: back[0] + 1], seconds[back[0] + 1 :]
@@ -321,8 +318,8 @@ def _instants(
             skipped = local & np.isnan(first)
             table.reject_cells(skipped, name, f"is not a time in {zone}: the clocks skipped it")
             unplaced = (first > last) & np.isnan(before)
-            later, sure = zones.second_pass(base + wall, unplaced)
-            if not sure:  # a stay that ends after that hour most likely began in its second pass
+            later, certain = zones.second_pass(base + wall, unplaced)
+            if not certain:  # a stay that ends after that hour most likely began in its second pass
                 latest = np.where(unplaced, base + np.fmax.reduce(walls), np.nan)
                 later |= np.equal(*zones.local_offsets(latest, zone)) & (
                     np.fmin.reduce(walls) == wall

@@ -18,7 +18,7 @@ from pymc_queues.arrays import Floats, Mask
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.labels import printable
 from pymc_queues.messages import Argument, Message
-from pymc_queues.readers.tables.headers import plain, split_unit
+from pymc_queues.readers.tables.headers import normalize, split_unit
 from pymc_queues.readers.tables.table import Table
 
 MISSING = ["", "-", "--", "–", "—", "\\N", "#N/A", "<NA>", "NaN", "NaT"] + [
@@ -47,7 +47,7 @@ def distinct(text: pa.Array) -> tuple[pa.Array, NDArray[np.int32]]:
     return encoded.dictionary, encoded.indices.fill_null(-1).to_numpy()
 
 
-def spread(
+def expand(
     values: ArrayLike, codes: NDArray[np.int32], missing: float | None = np.nan
 ) -> NDArray[Any]:
     """The value of each row, from those of the distinct cells."""
@@ -79,8 +79,8 @@ def parse_numbers(table: Table, name: str, text: pa.Array) -> Floats:
     decimal = table.decimal or _decimal(cells) or _table_decimal(table)
     if decimal is None and table.separator == ";" and matches(cells, ",").any():
         decimal = ","
-    if decimal is None and (unsure := matches(cells, r"^[+-]?\d+,\d{3}$")).any():
-        row = int(np.argmax(spread(unsure, codes, False)))
+    if decimal is None and (ambiguous := matches(cells, r"^[+-]?\d+,\d{3}$")).any():
+        row = int(np.argmax(expand(ambiguous, codes, False)))
         raise table.error(
             f"the comma in {table.cell(name, row)} may mark decimals or thousands. Pass ",
             Message(Argument("decimal", ","), " or ", Argument("decimal", "."), "."),
@@ -90,11 +90,11 @@ def parse_numbers(table: Table, name: str, text: pa.Array) -> Floats:
     grouped = matches(cells, rf"^[+-]?[1-9]\d{{0,2}}({marks}\d{{3}})+([{decimal or '.'}]\d*)?$")
     if grouped.any():
         cells = pc.if_else(grouped, pc.replace_substring_regex(cells, marks, ""), cells)
-    return spread(floats(pc.replace_substring(cells, decimal or ".", ".")), codes)
+    return expand(floats(pc.replace_substring(cells, decimal or ".", ".")), codes)
 
 
 def _decimal(cells: pa.Array) -> str | None:
-    """The decimal mark that more cells prove: 1,5 and 1.234,567 do, and 1,234 does not."""
+    """The decimal mark that more cells imply: 1,5 and 1.234,567 imply one; 1,234 is ambiguous."""
     votes = {}
     for mark, other in (",.", ".,"):
         alone = rf"(\d*[{mark}](\d\d?|\d{{4,}})|(0|\d{{4,}})[{mark}]\d+)([eE][+-]?\d+)?"
@@ -126,22 +126,22 @@ def numbers(table: Table, name: str) -> Floats:
     column = table.native(name)
     if column is not None and column.dtype.kind in "iuf":
         values = column.to_numpy(float, na_value=np.nan, copy=True)
-        unread = np.isinf(values)
-    elif (plainly := plain_numbers(table, name)) is not None:
-        return plainly
+        unparsed = np.isinf(values)
+    elif (parsed := plain_numbers(table, name)) is not None:
+        return parsed
     else:
         text = present(table, name)
         values = parse_numbers(table, name, text)
-        unread = ~np.isfinite(values) & np.asarray(text.is_valid())
-    table.reject_cells(unread, name, "is not a number")
-    return np.where(unread, np.nan, values)
+        unparsed = ~np.isfinite(values) & np.asarray(text.is_valid())
+    table.reject_cells(unparsed, name, "is not a number")
+    return np.where(unparsed, np.nan, values)
 
 
 def counts(table: Table, name: str) -> Floats:
     """A column of whole numbers from 0 up, in which 1,234 and 1.234 can only mean thousands."""
     if table.native(name) is None:
         text = table.text(name)
-        if (dashes := matches(text, "^[-–—]+$")).any():  # a report's way of writing none
+        if (dashes := matches(text, "^[-–—]+$")).any():  # reports write zero as a dash
             table.put(name, text := pc.if_else(dashes, "0", text))
         if (matches(text, r"^[1-9]\d{0,2}[.,]\d{3}$") & ~matches(text, "000$")).any():
             table.put(name, pc.replace_substring_regex(text, r"^(\d{1,3})[.,](\d{3})$", r"\1\2"))
@@ -165,8 +165,8 @@ def durations(
         values, unit = column.dt.total_seconds().to_numpy(), "s"
     elif column is not None and column.dtype.kind != "M":
         values = numbers(table, name)
-    elif (plainly := plain_numbers(table, name)) is not None:
-        values = plainly
+    elif (parsed := plain_numbers(table, name)) is not None:
+        values = parsed
     else:
         text = present(table, name)
         cells, codes = distinct(text)
@@ -175,17 +175,17 @@ def durations(
         if not written.all():
             values = parse_numbers(table, name, text)
         if written.any():
-            _reject_lone_clock(table, name, spread(written, codes, False), values)
+            _reject_lone_clock(table, name, expand(written, codes, False), values)
             in_hours = re.search(r"h:?mm(?!:?s)", name.lower()) or (
                 short == "h:mm" and "ss" not in name.lower()
             )
-            seconds = spread(_written_seconds(cells, written, bool(in_hours)), codes)
+            seconds = expand(_written_seconds(cells, written, bool(in_hours)), codes)
             if not np.isnan(seconds).all():
                 values = np.where(np.isnan(seconds), values * SECONDS[unit or "s"], seconds)
                 unit = "s"
-        unread = ~np.isfinite(values) & (codes >= 0)
-        table.reject_cells(unread, name, "is not a duration such as 95 or 0:01:35")
-        values[unread] = np.nan
+        unparsed = ~np.isfinite(values) & (codes >= 0)
+        table.reject_cells(unparsed, name, "is not a duration such as 95 or 0:01:35")
+        values[unparsed] = np.nan
     table.reject_cells(values < 0, name, "is negative")
     if unit is not None:
         table.units[name] = unit
@@ -208,7 +208,7 @@ def unit_advice(seconds: float) -> Message:
 
 
 def is_unitless(table: Table, name: str) -> bool:
-    """Whether a column of durations has bare numbers, whose unit nothing states."""
+    """Whether a column of durations has plain numbers with no stated unit."""
     column = table.native(name)
     if stated_unit(table, name) or (column is not None and column.dtype.kind in "mM"):
         return False
@@ -217,7 +217,7 @@ def is_unitless(table: Table, name: str) -> bool:
 
 
 def _reject_lone_clock(table: Table, name: str, written: Mask, numbers: Floats) -> None:
-    """One time of day among plain seconds has slipped there from another column."""
+    """Reject a rare time of day among plain seconds, as it belongs to another column."""
     if written.sum() <= max(1, len(table) // 100) and (numbers[table.used] > 0).sum() >= 5:
         clock = written & matches(table.text(name), r"^(0?[4-9]|[12]\d):\d\d:\d\d")
         if np.nanmax(numbers) < 7200:
@@ -232,18 +232,18 @@ def _written_seconds(cells: pa.Array, written: Mask, in_hours: bool) -> Floats:
     if (rest := written & np.isnan(total)).any():  # such as "1m 35s", "PT95S" or "1 days 02:00:00"
         words = pc.filter(cells, rest)
         words = pc.replace_substring_regex(words, r"^(\d+)-(\d+:\d\d:)", r"\1 days \2")  # Slurm's
-        sound = matches(words, r"(?i)^(P[\dT][\d.TDHMS]+|([\d.]+ ?[a-z]+,? ?)+(\d+:\d\d:[\d.]+)?)$")
+        valid = matches(words, r"(?i)^(P[\dT][\d.TDHMS]+|([\d.]+ ?[a-z]+,? ?)+(\d+:\d\d:[\d.]+)?)$")
         words = [w if w[0] == "P" else w.lower() for w in words.to_pylist()]
         words = [re.sub(r"(?<![a-z])d\b", "D", re.sub(r"(min|sec|hr)s", r"\1", w)) for w in words]
         parsed = pd.to_timedelta(words, errors="coerce").total_seconds()
-        total[rest] = np.where(sound, parsed, np.nan)
+        total[rest] = np.where(valid, parsed, np.nan)
     return total
 
 
 def words(table: Table, name: str) -> tuple[list[str], NDArray[np.int32]]:
     """The distinct keywords of a column in lower case, and the code of each row."""
     cells, codes = table.distinct(name)
-    return [plain(cell.removesuffix(".0")) for cell in cells.to_pylist()], codes
+    return [normalize(cell.removesuffix(".0")) for cell in cells.to_pylist()], codes
 
 
 def is_among(table: Table, name: str, wanted: Container[str]) -> Mask:

@@ -8,21 +8,21 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from pymc_queues.messages import Message
-from pymc_queues.readers.cells import kinds, values
+from pymc_queues.readers.cells import column_types, values
 from pymc_queues.readers.cells.date_parts import join_date_parts
 from pymc_queues.readers.layouts.selection import FILTERS
-from pymc_queues.readers.tables.headers import plain
+from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.table import Found, Table, as_text, columns_argument
 
 
-def _spelled(befores: str, stems: str, afters: str) -> tuple[str, ...]:
+def _spellings(befores: str, stems: str, afters: str) -> tuple[str, ...]:
     parts = product(stems.split(), befores.split(" "), afters.split(" "))
     return tuple(before + stem + after for stem, before, after in parts)
 
 
 def _counts(stems: str) -> tuple[str, ...]:
     befores = " calls contacts total n totalcalls interactions numberof noof"
-    return _spelled(befores, stems, " calls count contacts incoming")
+    return _spellings(befores, stems, " calls count contacts incoming")
 
 
 def _means(stems: str) -> tuple[str, ...]:
@@ -31,8 +31,8 @@ def _means(stems: str) -> tuple[str, ...]:
 
 
 def _rates(stems: str) -> tuple[str, ...]:
-    after = _spelled(" call calls", stems, "rate percent ratepercent percentage pct ratio share")
-    return after + _spelled("percent pct percentcalls percentofcalls rateof", stems, " calls")
+    after = _spellings(" call calls", stems, "rate percent ratepercent percentage pct ratio share")
+    return after + _spellings("percent pct percentcalls percentofcalls rateof", stems, " calls")
 
 
 ROLES = {
@@ -51,7 +51,7 @@ ROLES = {
     "abandon_rate": _rates("abandon abandoned abandonment aban abn lost missed"),
     "answer_rate": _rates("answer answered handled"),
     "handling": ("aht", *_means("handling handle service talk acd")),
-    "total_handling": _spelled("total sum", "handling handle talk", "time  duration"),
+    "total_handling": _spellings("total sum", "handling handle talk", "time  duration"),
     "wait": (
         *_means("wait waiting queue delay speedofanswer speedans queueanswer"),
         *("asa", "answerspeed", "avganswerspeed"),
@@ -101,8 +101,8 @@ def _assigned(table: Table, given: Mapping[str, str | None]) -> dict[str, str]:
     if "date" in parts and "date" not in given:
         found["date"] = parts["date"]
     if "time" in parts and "start" not in given:
-        kind = kinds.kind_of(table, found["start"]) if "start" in found else None
-        found["start"] = parts["time"] if kind in (kinds.NUMBER, None) else found["start"]
+        kind = column_types.type_of(table, found["start"]) if "start" in found else None
+        found["start"] = parts["time"] if kind in (column_types.NUMBER, None) else found["start"]
     if "start" not in found and "date" in found:
         found["start"] = found.pop("date")
     for count, rate in (("abandoned", "abandon_rate"), ("answered", "answer_rate")):
@@ -115,8 +115,8 @@ def _assigned(table: Table, given: Mapping[str, str | None]) -> dict[str, str]:
     return found
 
 
-def counts_calls(table: Table) -> bool:
-    """Whether a table counts calls. A log of single calls may have the same names, over times."""
+def has_call_counts(table: Table) -> bool:
+    """Whether a table holds counts of calls. A log may have the same names above timestamps."""
     try:
         found: Found = table.assign(ROLES)
     except ValueError:
@@ -130,10 +130,10 @@ def counts_calls(table: Table) -> bool:
     known = ~np.isnan(counts)
     if known.sum() <= len(counts) / 2 or counts[known].max() >= 1e6 or np.isnan(outcomes).all():
         return False
-    if "offered" not in found:  # beside numbers that rise, "Answered" is a moment
-        averaged = "handling" in found and plain(found["handling"]).startswith(("a", "mean"))
+    if "offered" not in found:  # "Answered" may be a timestamp, so require a column of means
+        averaged = "handling" in found and normalize(found["handling"]).startswith(("a", "mean"))
         return averaged and counts[known].max() > 1
-    # A call is answered after it is offered, so times would rise where counts do not.
+    # As timestamps, answered would exceed offered in most rows; as counts it seldom does.
     return outcome in map(found.get, _OUTCOMES[2:]) or bool(np.mean(outcomes > counts) < 0.3)
 
 
@@ -144,7 +144,7 @@ def _sampled_numbers(table: Table, name: str) -> np.ndarray:
 
 
 def _split_ranges(table: Table, found: dict[str, str]) -> None:
-    """Make two columns of cells such as "09:00-09:30"."""
+    """Split cells such as "09:00-09:30" into a start and an end column."""
     text = table.text(found["start"])
     ranged = values.matches(text, RANGE)
     if table.native(found["start"]) is None and ranged.any():

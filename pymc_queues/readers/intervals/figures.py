@@ -11,7 +11,7 @@ from pymc_queues.messages import Message
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.labels import categories
 from pymc_queues.readers.layouts.selection import where_argument
-from pymc_queues.readers.tables.headers import plain
+from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.table import Found, Table
 
 _COUNTS = ["offered", "answered", "abandoned"]
@@ -21,7 +21,7 @@ _LONGEST_HANDLING = 20_000  # seconds
 
 
 def read_figures(table: Table, found: Found, own: str | None, unit: str | None) -> pd.DataFrame:
-    """Each row's figures, with times in `unit`. Bare numbers are in the report's `own` unit."""
+    """Each row's counts and means, with times in `unit`. Plain numbers are in the `own` unit."""
     figures = pd.DataFrame(dict(zip(_COUNTS, _read_counts(table, found), strict=True)))
     answered, calls = figures["answered"].to_numpy(), figures.sum(axis=1).to_numpy()
     handling = _read_mean(
@@ -39,7 +39,7 @@ def read_figures(table: Table, found: Found, own: str | None, unit: str | None) 
 
 
 def _read_counts(table: Table, found: Found) -> list[Floats]:
-    """Offered, answered and abandoned. They need not add up, as calls cross intervals."""
+    """The calls offered, answered and abandoned. They need not add up, as calls span intervals."""
     offered, answered, abandoned = (
         values.counts(table, found[role]) if role in found else np.full(len(table), np.nan)
         for role in _COUNTS
@@ -68,7 +68,7 @@ def _read_counts(table: Table, found: Found) -> list[Floats]:
 
 
 def _read_share(table: Table, name: str, calls: Floats) -> Floats:
-    """0.05, 5% and, among others above 1, 5 are the same."""
+    """A column of proportions, written as 0.05, as 5% or, if any value is above 1, as 5."""
     marked = values.matches(table.text(name), "%")
     if table.native(name) is None:
         bare = pc.replace_substring_regex(table.text(name), r"[\s\x{a0}\x{202f}]*%[\s\x{a0}]*", "")
@@ -77,11 +77,11 @@ def _read_share(table: Table, name: str, calls: Floats) -> Floats:
     known = table.used & ~np.isnan(share)
     if marked.any() or (share[known] > 1).any():
         share = share / 100
-    elif "percent" in plain(name) or "%" in name or "pct" in plain(name):
+    elif "percent" in normalize(name) or "%" in name or "pct" in normalize(name):
         # A spreadsheet keeps 5% as 0.05, and a very good centre loses 0.5%.
         whole = [np.nansum(abs((c := (calls * share / s)[known]) - np.round(c))) for s in (1, 100)]
-        seen = np.nanmax(np.append(calls * share / 100, 0)) >= 0.9
-        if seen and whole[1] < whole[0] / 2:
+        detectable = np.nanmax(np.append(calls * share / 100, 0)) >= 0.9
+        if detectable and whole[1] < whole[0] / 2:
             share = share / 100
         else:
             table.note(
@@ -111,7 +111,7 @@ def _read_mean(table: Table, found: Found, role: str, own: str | None, unit: str
 
 
 def skip_totals(table: Table, found: Found) -> None:
-    """Rows that add up the queues would count each call twice."""
+    """Skip the rows of totals over queues, which would count each call twice."""
     if "group" in found:
         totals = values.is_among(table, found["group"], _ALL_QUEUES)
         if not totals[table.used].all():
@@ -124,7 +124,7 @@ def add_up_queues(table: Table, found: Found, start: Floats, figures: pd.DataFra
         return
     queue = categories(table, found["group"])
     rows = pd.DataFrame({"start": start, "queue": queue.codes})[table.used]
-    rows = rows.index[~rows.duplicated()]  # the rest are faults, which are named later
+    rows = rows.index[~rows.duplicated()]  # duplicates are rejected later
     interval = pd.Series(start)[rows]
     if not (later := interval.duplicated()).any():
         return

@@ -14,7 +14,7 @@ from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.messages import Argument, DataWarning, Message, warn
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import Timeline, read_times
-from pymc_queues.readers.intervals.columns import ROLES, counts_calls, find_columns
+from pymc_queues.readers.intervals.columns import ROLES, find_columns, has_call_counts
 from pymc_queues.readers.intervals.figures import add_up_queues, read_figures, skip_totals
 from pymc_queues.readers.layouts import selection
 from pymc_queues.readers.tables.opening import read_table
@@ -22,7 +22,7 @@ from pymc_queues.readers.tables.sources import Source
 from pymc_queues.readers.tables.table import Table, columns_argument
 
 TOLERANCE = 1e-6
-_MOST_MISSING = 100_000
+_MAX_MISSING = 100_000
 
 
 def read_intervals(
@@ -158,8 +158,8 @@ def is_interval_report(
     if given & {"offered", "answered", "abandoned", "abandon_rate"} and given <= set(ROLES):
         return True
     try:
-        return counts_calls(read_table(source, ROLES, invalid="drop", encoding=encoding))
-    except ValueError:  # the reader of logs says why
+        return has_call_counts(read_table(source, ROLES, invalid="drop", encoding=encoding))
+    except ValueError:  # read_log will report the cause
         return False
 
 
@@ -167,8 +167,10 @@ def _lengths(
     table: Table, found: Mapping[str, str], timeline: Timeline, length: Duration | None
 ) -> Floats:
     start, scale = timeline.times[0], SECONDS[timeline.unit or "s"]
-    steps, often = np.unique(np.round(np.diff(np.unique(start[table.used])), 9), return_counts=True)
-    step = steps[np.argmax(often)] if len(steps) else np.nan
+    steps, counts = np.unique(
+        np.round(np.diff(np.unique(start[table.used])), 9), return_counts=True
+    )
+    step = steps[np.argmax(counts)] if len(steps) else np.nan
     if length is not None:
         lengths = np.full(len(table), _given_length(length, timeline.unit))
     elif "length" in found:
@@ -195,7 +197,7 @@ def _lengths(
 
 
 def _whole_days(timeline: Timeline) -> Floats:
-    """A day on which the clocks change has 23 or 25 hours."""
+    """The length of each row's day, which is 23 or 25 hours when the clocks change."""
     clock, start = Clock(timeline.unit or "s", timeline.origin), np.nan_to_num(timeline.times[0])
     day = clock.day(start)
     return clock.at(day + 1) - clock.at(day)
@@ -214,12 +216,12 @@ def _given_length(length: Duration, unit: str | None) -> float:
     return value
 
 
-def _name(timeline: Timeline, time: float) -> str:
+def _format_time(timeline: Timeline, time: float) -> str:
     if timeline.plain or timeline.unit is None:
         return f"{time:g}"
     origin = pd.Timestamp(0) if timeline.origin is None else timeline.origin
-    moment = origin + pd.Timedelta(seconds=round(time * SECONDS[timeline.unit]))
-    return f"{moment:%H:%M}" if timeline.origin is None else f"{moment:%Y-%m-%d %H:%M}"
+    timestamp = origin + pd.Timedelta(seconds=round(time * SECONDS[timeline.unit]))
+    return f"{timestamp:%H:%M}" if timeline.origin is None else f"{timestamp:%Y-%m-%d %H:%M}"
 
 
 def _without_overlaps(table: Table, timeline: Timeline, lengths: Floats) -> Integers:
@@ -235,9 +237,9 @@ def _without_overlaps(table: Table, timeline: Timeline, lengths: Floats) -> Inte
 
     def reason(row: int) -> str:
         other = clash[row]
-        fault = f"overlaps the one at {_name(timeline, start[other])} on"
+        fault = f"overlaps the one at {_format_time(timeline, start[other])} on"
         fault = "repeats" if start[row] == start[other] else fault
-        return f"the interval at {_name(timeline, start[row])} {fault} {table.where(other)}"
+        return f"the interval at {_format_time(timeline, start[row])} {fault} {table.where(other)}"
 
     advice = Message("name a column of queues in ", columns_argument(group="..."))
     advice += Message("; if clocks went back, pass ", Argument("time_zone"))
@@ -246,7 +248,7 @@ def _without_overlaps(table: Table, timeline: Timeline, lengths: Floats) -> Inte
 
 
 def _missing(timeline: Timeline, start: Floats, lengths: Floats) -> tuple[str, ...]:
-    """The intervals in gaps, but for nights and for breaks that every day has."""
+    """The names of the missing intervals, except for nights and breaks that every day has."""
     ends = start + lengths
     gaps = np.flatnonzero(start[1:] > ends[:-1] + TOLERANCE)
     clock = Clock(timeline.unit or "s", timeline.origin)
@@ -254,12 +256,12 @@ def _missing(timeline: Timeline, start: Floats, lengths: Floats) -> tuple[str, .
     counts = np.ceil((start[gaps + 1] - ends[gaps]) / lengths[gaps] - TOLERANCE).clip(max=1000)
     daily = not timeline.plain and np.median(lengths) * SECONDS[clock.unit] == DAY
     counts[(day[gaps] != day[gaps + 1]) & (counts > 2) & (not daily)] = 0
-    counts[np.cumsum(counts) > _MOST_MISSING] = 0
+    counts[np.cumsum(counts) > _MAX_MISSING] = 0
     slots = np.concatenate(
         [[], *(ends[g] + lengths[g] * np.arange(n) for g, n in zip(gaps, counts, strict=True))]
     )
-    if daily:  # a weekday that the report never has is closed
+    if daily:  # a weekday that never occurs is a closed day
         slots = slots[np.isin(clock.day(slots) % 7, day % 7)]
     elif day[0] != day[-1]:
         slots = slots[np.isin(clock.wall(slots) % DAY, clock.wall(start) % DAY)]
-    return tuple(_name(timeline, time) for time in slots)
+    return tuple(_format_time(timeline, time) for time in slots)

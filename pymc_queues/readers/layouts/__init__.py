@@ -1,1 +1,1 @@
-"""The layouts of a queue's log, each turned into one entry for each customer."""
+"""The layouts of a queue's log, each converted to one entry for each customer."""

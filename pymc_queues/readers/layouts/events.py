@@ -1,4 +1,4 @@
-"""One row for each event: each customer's events, joined into a visit."""
+"""Layouts with one row for each event, in which a customer's events are joined into a visit."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from pymc_queues.readers.layouts import names
 from pymc_queues.readers.layouts.visits import Visits, check_order, labels
 from pymc_queues.readers.tables.table import Found, Table
 
-ARRIVE, START, GIVE_UP, END, OTHER = range(5)
+ARRIVE, START, ABANDON, END, OTHER = range(5)
 
 
 def _kinds(*groups: Iterable[str]) -> dict[str, int]:
@@ -29,7 +29,7 @@ ASTERISK = _kinds(
     ["abandon", "exitwithtimeout", "exitwithkey", "exitempty", "syscompat", "withdraw"],
     ["completeagent", "completecaller", "transfer", "blindtransfer", "attendedtransfer"],
 )
-GENERAL = ASTERISK | _kinds(
+EVENT_KINDS = ASTERISK | _kinds(
     [*names.ROLES["arrival"], "arrives", "enters", "joins", "queue", "joinqueue", "new"],
     [*names.ROLES["start"], "starts", "serve", "servicestarted", "beginservice", "service"],
     [*names.ROLES["abandoned"], *names.ABANDONED],
@@ -37,12 +37,12 @@ GENERAL = ASTERISK | _kinds(
     + [f"service{word}" for word in ("ended", "complete", "completed", "finished")],
 )
 NO_ARRIVAL = "this customer's arrival is not in the log"
-ALREADY = "this customer had already started, or left"
+ALREADY_STARTED = "this customer had already started, or left"
 NO_END = "the log never shows this call's end, though it must have ended"
 
 
 class Events(NamedTuple):
-    """An entry for each row of the table."""
+    """The time, labels, customer id and kind of event of each row of the table."""
 
     layout: str
     timeline: Timeline
@@ -50,7 +50,7 @@ class Events(NamedTuple):
     server: pd.Categorical | None
     ids: pd.Categorical
     kind: Codes
-    details: pd.DataFrame | None = None  # what else a system's rows state, as text
+    details: pd.DataFrame | None = None  # further fields of a system's rows, as text
 
 
 class Joined(NamedTuple):
@@ -60,14 +60,14 @@ class Joined(NamedTuple):
     start: Codes
     end: Codes
     unused: dict[str, Codes]  # the other rows, by reason
-    comes_again: Mask
+    returns: Mask
 
 
 def event_column(table: Table, found: Found) -> str | None:
     """The column that names events, which may also be called a status or a type."""
     others = (found[role] for role in ("outcome", "group") if role in found and "id" in found)
-    named = (n for n in others if {ARRIVE, END} <= set(map(GENERAL.get, values.words(table, n)[0])))
-    return found.get("event") or next(named, None)
+    kinds = ((name, set(map(EVENT_KINDS.get, values.words(table, name)[0]))) for name in others)
+    return found.get("event") or next((name for name, own in kinds if {ARRIVE, END} <= own), None)
 
 
 def read_events(table: Table, found: Found, layout: str = "events") -> Events:
@@ -83,10 +83,10 @@ def read_events(table: Table, found: Found, layout: str = "events") -> Events:
 
 
 def join_events(table: Table, events: Events) -> Visits:
-    """Join each customer's events. One who comes again is a new customer."""
+    """Join each customer's events into a visit. One who returns counts as a new customer."""
     joined = join(table, events.ids.codes.astype(np.int64), events.timeline.times[0], events.kind)
     visits = as_visits(table, events, joined)
-    lost = joined.comes_again & (joined.end < 0)
+    lost = joined.returns & (joined.end < 0)
     skip_rows(table, [joined.first[lost], joined.start[lost]], NO_END)
     return visits._replace(rows=visits.rows & table.used)
 
@@ -122,19 +122,19 @@ def _read_ids(table: Table, name: str) -> pd.Categorical:
 
 def _read_kinds(table: Table, name: str, asterisk: bool) -> Codes:
     words, codes = values.words(table, name)
-    each = np.array([(ASTERISK if asterisk else GENERAL).get(w, OTHER) for w in words], np.int8)
+    each = np.array([(ASTERISK if asterisk else EVENT_KINDS).get(w, OTHER) for w in words], np.int8)
     table.reject(np.array([not word for word in words], bool)[codes], "the event is missing")
     occurs = np.bincount(codes[table.used], minlength=len(words)) > 0
     unknown = sorted({words[code] for code in np.flatnonzero(occurs & (each == OTHER))})
-    seen = set(each[occurs].tolist())
+    observed = set(each[occurs].tolist())
     if not asterisk and unknown:
-        if not {ARRIVE, START, END} <= seen:
+        if not {ARRIVE, START, END} <= observed:
             raise table.error(
                 f'the events {unknown!r:.200} in "{name}" are not known. Rename them to '
                 '"arrival", "start", "end" and "abandon".'
             )
         table.note(f"The events {unknown!r:.200} are not known, and were left out.")
-    elif not asterisk and END in seen and START not in seen:
+    elif not asterisk and END in observed and START not in observed:
         raise table.error(
             f'"{name}" has no event for the start of service. Add it, or give entry and exit '
             "times on one row for each customer, with " + Message(Argument("servers"), ".")
@@ -144,9 +144,9 @@ def _read_kinds(table: Table, name: str, asterisk: bool) -> Codes:
     return kind
 
 
-def _in_order(rows: Codes, key: Codes, time: Floats, kind: Codes) -> Codes:
+def _sort_events(rows: Codes, key: Codes, time: Floats, kind: Codes) -> Codes:
     """The rows by customer and time. Ties follow a visit's own order, whatever the file's."""
-    # Sorting the places with the keys is several times quicker than a stable argsort.
+    # Sorting keys packed with their row numbers is several times faster than a stable argsort.
     if key.max(initial=0) < 2**62 // (len(key) + 1) and key.min(initial=0) >= 0:
         bits = len(key).bit_length()
         rows = np.sort(key[rows] << bits | rows) & (1 << bits) - 1
@@ -158,13 +158,13 @@ def _in_order(rows: Codes, key: Codes, time: Floats, kind: Codes) -> Codes:
         rows = rows[np.lexsort((kind[rows], time[rows], key[rows]))]
         step, kinds = np.diff(time[rows]), kind[rows]
     tied = same & (step == 0)
-    # Someone who comes back just as they leave must leave first.
+    # If a customer returns at the instant of leaving, the departure must sort first.
     for place in np.flatnonzero(same & ~tied & (kinds[1:] == ARRIVE) & (kinds[:-1] <= START)) + 1:
         stop = place + 1
         while stop < len(rows) and tied[stop - 1]:
             stop += 1
         block = rows[place:stop].tolist()
-        ends = [row for row in block if kind[row] >= GIVE_UP][:1]
+        ends = [row for row in block if kind[row] >= ABANDON][:1]
         if ends and kind[ends[0]] == END and kind[rows[place - 1]] == ARRIVE:
             ends = [row for row in block if kind[row] == START][:1] + ends
         rows[place:stop] = ends + [row for row in block if row not in ends]
@@ -172,8 +172,8 @@ def _in_order(rows: Codes, key: Codes, time: Floats, kind: Codes) -> Codes:
 
 
 def join(table: Table, key: Codes, time: Floats, kind: Codes) -> Joined:
-    """The visits that the used rows of each `key` make."""
-    rows = _in_order(np.flatnonzero(table.used), key, time, kind)
+    """Group the used rows of each `key` into visits."""
+    rows = _sort_events(np.flatnonzero(table.used), key, time, kind)
     key, time, kind = key[rows], time[rows], kind[rows]
     same, arrives = key == np.roll(key, 1), kind == ARRIVE
     same[:1] = False
@@ -186,19 +186,19 @@ def join(table: Table, key: Codes, time: Floats, kind: Codes) -> Joined:
         place[visit[found]] = found
         return place
 
-    end = earliest(kind >= GIVE_UP)
+    end = earliest(kind >= ABANDON)
     start = earliest((kind == START) & (np.arange(len(rows)) < end[visit]))
-    whole, spare = arrives[first], ~opens
-    spare[start[start < len(rows)]] = spare[end[end < len(rows)]] = False
+    whole, extra = arrives[first], ~opens
+    extra[start[start < len(rows)]] = extra[end[end < len(rows)]] = False
     arrived = np.ones(len(rows), bool) if whole.all() else whole[visit]
     unused = {
         "repeats an earlier row": rows[again],
         NO_ARRIVAL: rows[~arrived],
-        ALREADY: rows[spare & ~again & arrived],
+        ALREADY_STARTED: rows[extra & ~again & arrived],
     }
-    padded, comes_again = np.append(rows, -1), np.append(same[first[1:]], False)[: len(first)]
+    padded, returns = np.append(rows, -1), np.append(same[first[1:]], False)[: len(first)]
     first, start, end = (padded[places[whole]] for places in (first, start, end))
-    return Joined(first, start, end, unused, comes_again[whole])
+    return Joined(first, start, end, unused, returns[whole])
 
 
 def skip_rows(table: Table, parts: list[Codes], reason: str) -> None:

@@ -9,47 +9,45 @@ def _names(names: str) -> tuple[str, ...]:
     return tuple(names.split())
 
 
-def _moments(stems: str) -> tuple[str, ...]:
-    """Names for a moment: "answered", "answered at", "call answer time" and so on."""
-    endings = (
-        "",
-        *_names("time at timestamp datetime dateandtime ts dt utc timeutc epoch on date"),
-    )
+def _timestamp_names(stems: str) -> tuple[str, ...]:
+    """Names for a timestamp: "answered", "answered at", "call answer time" and so on."""
+    endings = "", *_names("time at timestamp datetime dateandtime ts dt utc timeutc epoch on date")
     spelled = product(stems.split(), endings, ("", "call", "customer", "time", "timeof"))
     return tuple(f"{before}{stem}{after}" for stem, after, before in spelled)
 
 
-def _lengths(stems: str) -> tuple[str, ...]:
+def _duration_names(stems: str) -> tuple[str, ...]:
     spelled = product(stems.split(), ("", "time", "duration", "length"), ("", "total", "time"))
     return tuple(f"{before}{stem}{after}" for stem, after, before in spelled)
 
 
-ANSWERED = _moments("answered answer connected connect pickup pickedup")
+ANSWERED = _timestamp_names("answered answer connected connect pickup pickedup")
 # These name the arrival only where no column has a clearer name.
-BEGUN = (*_moments("start started begin"), "timestamp", "datetime", "dateandtime", "time", "date")
-BEGUN += _names("calldate calltime calldatetime timeofcall timeofday dateofcall")
+VAGUE_ARRIVALS = _timestamp_names("start started begin")
+VAGUE_ARRIVALS += _names("timestamp datetime dateandtime time date")
+VAGUE_ARRIVALS += _names("calldate calltime calldatetime timeofcall timeofday dateofcall")
 ROLES = {
-    "arrival": _moments(
+    "arrival": _timestamp_names(
         "arrival arrived arrive queued enqueued enqueue queueentry queuestart enterqueue entry "
         "entered enter joined join offered received checkin checkedin issued created opened in "
         "submit submitted"
     ),
-    "start": _moments("servicestart startservice startofservice servicebegin talkstart")
+    "start": _timestamp_names("servicestart startservice startofservice servicebegin talkstart")
     + ANSWERED
-    + _moments("start started begin served called seen assigned"),
-    "end": _moments(
+    + _timestamp_names("start started begin served called seen assigned"),
+    "end": _timestamp_names(
         "end ended departure departed depart exit exited left leave hangup hungup disconnect "
         "disconnected serviceend endservice endofservice talkend finish finished completed "
         "complete completion released checkout checkedout closed resolved done stop out"
     ),
-    "wait": _lengths("wait waiting waited queuewait inqueue delay")
+    "wait": _duration_names("wait waiting waited queuewait inqueue delay")
     + _names("queuetime queueduration qtime timetoanswer speedofanswer ringtime ringduration"),
-    "service": _lengths("talk talking talked handle handling conversation")
+    "service": _duration_names("talk talking talked handle handling conversation")
     + _names("servicetime serviceduration sertime service billsec avgtalkduration"),
     "duration": _names(
         "duration callduration totalduration totalcallduration calllength totaltime"
     ),
-    "abandoned": _moments("abandoned abandon abandonment reneged"),
+    "abandoned": _timestamp_names("abandoned abandon abandonment reneged"),
     "outcome": _names(
         "outcome status result disposition callstatus callresult calloutcome calldisposition"
     ),

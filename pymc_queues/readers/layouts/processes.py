@@ -9,7 +9,7 @@ from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.labels import categories
 from pymc_queues.readers.cells.times import Timeline, read_times
 from pymc_queues.readers.layouts import lifecycles, names
-from pymc_queues.readers.layouts.events import GENERAL
+from pymc_queues.readers.layouts.events import EVENT_KINDS
 from pymc_queues.readers.layouts.selection import keep_one
 from pymc_queues.readers.layouts.visits import Request, System, Visits, check_order, visits
 from pymc_queues.readers.tables.table import Found, Table
@@ -36,8 +36,8 @@ def _is_process_log(table: Table, found: Found) -> bool:
     if not found.keys() >= {"id", "activity", "end"}:
         return False
     steps = values.words(table, found["activity"])[0]
-    if "lifecycle" not in found and "start" not in found:  # or else its "activities" are events
-        return "arrival" not in found and not any(step in GENERAL for step in steps)
+    if "lifecycle" not in found and "start" not in found:  # "activities" may be events
+        return "arrival" not in found and not any(step in EVENT_KINDS for step in steps)
     if "arrival" in found and "enable" in found["arrival"].lower():
         return True
     repeats = len(table.distinct(found["id"])[0]) < table.used.sum()
@@ -60,13 +60,13 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
         times = dict(zip(("arrival", "start", "end"), paired, strict=True))
     start, end = times["start"], times["end"]
     arrival = times.get("arrival", np.full(len(table), np.nan))
-    judged = np.isnan(arrival)
+    inferred = np.isnan(arrival)
     ready = _previous_end(table, case, start, end)
-    arrival = np.where(judged, np.where(np.isnan(ready), start, ready), arrival)
+    arrival = np.where(inferred, np.where(np.isnan(ready), start, ready), arrival)
     keep_one(table, found["activity"], activity, "activities", request.choices)
-    if (judged & table.used).any():
+    if (inferred & table.used).any():
         table.note("Each wait runs from the end of the case's previous activity.")
-    if (first := judged & np.isnan(ready) & table.used).any():
+    if (first := inferred & np.isnan(ready) & table.used).any():
         table.note(
             f"The wait is not known, and was taken as zero, for {table.count(first, 'row')} with "
             "no activity before it. Export when each was enabled."
@@ -77,11 +77,11 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
 
 
 def _previous_end(table: Table, case: np.ndarray, start: Floats, end: Floats) -> Floats:
-    """The last end of another of the case's activities before each start. Parallel ones overlap."""
+    """For each start, the latest end before it of another activity of the same case."""
     began, ended = (np.flatnonzero(table.used & ~np.isnan(times)) for times in (start, end))
     rows = np.append(began, ended)
     is_end, time = np.arange(len(rows)) >= len(began), np.append(start[began], end[ended])
-    instant = is_end & (time == start[rows])  # such an activity ends after its own start
+    instant = is_end & (time == start[rows])  # a zero-length activity must sort start first
     order = np.lexsort((np.where(is_end, 2 * instant, 1), time, case[rows]))
     last = pd.Series(np.where(is_end, time, np.nan)[order]).groupby(case[rows][order]).ffill()
     ready = np.full(len(table), np.nan)
@@ -89,4 +89,4 @@ def _previous_end(table: Table, case: np.ndarray, start: Floats, end: Floats) ->
     return ready
 
 
-PROCESS = System(_ROLES, _is_process_log, _read, chooses="activity")
+PROCESS = System(_ROLES, _is_process_log, _read, own_filter="activity")

@@ -1,6 +1,7 @@
-"""One row for each customer: timestamps, durations, or entry and exit alone."""
+"""Layouts with one row for each customer: timestamps, durations, or entry and exit alone."""
 
 import heapq
+import re
 
 import numpy as np
 
@@ -11,23 +12,23 @@ from pymc_queues.messages import Argument, Message
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import read_times
 from pymc_queues.readers.layouts import names
-from pymc_queues.readers.layouts.lengths import has_server, read_lengths
-from pymc_queues.readers.layouts.roles import Given, date_of, guess_moments, settle_arrival
+from pymc_queues.readers.layouts.durations import has_server, read_durations
+from pymc_queues.readers.layouts.roles import Given, complete_arrival, date_of, guess_timestamps
 from pymc_queues.readers.layouts.selection import FILTERS
 from pymc_queues.readers.layouts.visits import Request, Visits, check_order, visits
-from pymc_queues.readers.tables.headers import plain
+from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.table import DROP, Found, Table, columns_argument
 
-_LENGTHS = {"wait", "service", "duration"}
+_DURATIONS = {"wait", "service", "duration"}
 
 
 def read_records(table: Table, found: Found, given: Given, request: Request) -> Visits:
-    """Any mix of moments and durations that fixes the arrival, the start and the end."""
-    found, servers = _needed(found, given), request.servers
+    """Read any mix of timestamps and durations that determines the arrival, start and end."""
+    found, servers = _without_redundant(found, given), request.servers
     _require_enough(table, found, servers)
-    settle_arrival(table, found, given)
+    complete_arrival(table, found, given)
     table.roles |= {r: n for r, n in found.items() if r not in ("id", "time", "event", *FILTERS)}
-    served, gave_up, present = _outcomes(table, found)
+    served, abandoned, present = _outcomes(table, found)
     roles = [role for role in ("arrival", "start", "end") if role in found]
     columns = [found[role] for role in roles]
     # Some systems log the end of an abandoned call in a column of its own.
@@ -35,55 +36,55 @@ def read_records(table: Table, found: Found, given: Given, request: Request) -> 
     timeline = read_times(
         table, columns + extra, [date_of(table, found, n) for n in columns + extra]
     )
-    moments: dict[str, Floats] = dict(zip(roles, timeline.times, strict=False))
+    times: dict[str, Floats] = dict(zip(roles, timeline.times, strict=False))
     if extra:
         check_order(
             table, timeline._replace(times=timeline.times[:: len(roles)]), columns[:1] + extra
         )
-        moments["end"] = np.where(np.isnan(moments["end"]), timeline.times[-1], moments["end"])
-    if "start" in moments:  # an abandoned call's start is a placeholder, unless service follows
-        until = moments.get("end", np.inf)
-        real = (moments["arrival"] <= moments["start"]) & (moments["start"] < until)
-        moments["start"] = np.where(gave_up & ~real, np.nan, moments["start"])
-    check_order(table, timeline._replace(times=list(moments.values())), columns)
-    arrival, layout = moments["arrival"], "timestamps"
-    if found.keys() & _LENGTHS:
+        times["end"] = np.where(np.isnan(times["end"]), timeline.times[-1], times["end"])
+    if "start" in times:  # an abandoned call's start is a placeholder, unless service follows
+        until = times.get("end", np.inf)
+        real = (times["arrival"] <= times["start"]) & (times["start"] < until)
+        times["start"] = np.where(abandoned & ~real, np.nan, times["start"])
+    check_order(table, timeline._replace(times=list(times.values())), columns)
+    arrival, layout = times["arrival"], "timestamps"
+    if found.keys() & _DURATIONS:
         layout = "durations"
-        unit, lengths = read_lengths(
-            table, found, timeline, moments, gave_up, request.time_unit, "duration" in given
+        unit, durations = read_durations(
+            table, found, timeline, times, abandoned, request.time_unit, "duration" in given
         )
         timeline = timeline._replace(unit=unit)
-        moments |= _from_durations(table, found, moments, lengths, served, gave_up, present)
+        times |= _from_durations(table, found, times, durations, served, abandoned, present)
     elif "start" not in found:
-        layout, moments["start"] = "entry-exit", np.full(len(table), np.nan)
-        rows = table.used & ~gave_up
+        layout, times["start"] = "entry-exit", np.full(len(table), np.nan)
+        rows = table.used & ~abandoned
         assert servers is not None
-        moments["start"][rows] = first_come_starts(arrival[rows], moments["end"][rows], servers)
-    start, end = moments["start"], moments["end"]
+        times["start"][rows] = first_come_starts(arrival[rows], times["end"][rows], servers)
+    start, end = times["start"], times["end"]
     if outcome := found.get("outcome") or found.get("gave up"):
         faulty = served & np.isnan(start)
         table.reject(faulty, lambda row: f"{table.cell(outcome, row)}, but service never starts")
-        _reject_unknown_patience(table, outcome, gave_up & np.isnan(end) & table.used, gave_up)
+        _reject_unknown_patience(table, outcome, abandoned & np.isnan(end) & table.used, abandoned)
     return visits(layout, table, found, timeline._replace(times=[arrival, start, end]))
 
 
-def _needed(found: Found, given: Given) -> dict[str, str]:
-    """Without the durations that the moments, or other durations, make idle."""
+def _without_redundant(found: Found, given: Given) -> dict[str, str]:
+    """The columns, less the durations that timestamps or other durations make redundant."""
     has = found.keys()
-    idle = _LENGTHS if has >= {"start", "end"} else set()
+    redundant = _DURATIONS if has >= {"start", "end"} else set()
     if "duration" in given and "wait" not in given and found.get("wait") == given["duration"]:
-        idle = {"wait"}
+        redundant = {"wait"}
     elif "end" in has or ("service" in has and has & {"wait", "start"}):
-        idle = idle | {"duration"}
-    return {role: name for role, name in found.items() if role not in idle}
+        redundant = redundant | {"duration"}
+    return {role: name for role, name in found.items() if role not in redundant}
 
 
 def _require_enough(table: Table, found: Found, servers: int | None) -> None:
     has = found.keys()
-    timing = has & {"start", "end", *_LENGTHS}
+    timing = has & {"start", "end", *_DURATIONS}
     if "arrival" in has and len(timing) >= 2 and timing - {"start", "wait"}:
         return
-    guess = guess_moments(table, found)
+    guess = guess_timestamps(table, found)
     if "arrival" in has and timing == {"end"}:
         fault = "found entry and exit times, but no column for the start of service."
         fix = columns_argument(start=guess["start"] if guess else "...")
@@ -106,47 +107,45 @@ def _require_enough(table: Table, found: Found, servers: int | None) -> None:
         advice = Message("Export either of them too, and name it: ", columns_argument(wait="..."))
         raise table.error(f"{fault} {table.listing()} ", advice, ".")
     else:
-        by_length = timing & {"wait", "service"} and not timing >= {"start", "wait"}
-        table.require(found, "arrival", *(("wait", "service") if by_length else ("start", "end")))
+        by_duration = timing & {"wait", "service"} and not timing >= {"start", "wait"}
+        table.require(found, "arrival", *(("wait", "service") if by_duration else ("start", "end")))
 
 
-def _reject_unknown_patience(table: Table, outcome: str, rows: Mask, gave_up: Mask) -> None:
-    """Dropping a few such rows is harmless, but dropping all hides the abandonment."""
-    if rows.any() and rows.sum() > (gave_up & table.used).sum() / 2:
+def _reject_unknown_patience(table: Table, outcome: str, rows: Mask, abandoned: Mask) -> None:
+    """Reject abandoned calls with no end. Dropping most of them would hide the abandonment."""
+
+    def reason(row: int) -> str:
+        return f"{table.cell(outcome, row)}, but the row does not say when they left"
+
+    if rows.any() and rows.sum() > (abandoned & table.used).sum() / 2:
         fault = f"Nothing says how long {table.count(rows, 'unanswered call')} waited."
         if table.invalid == "raise":
             row = int(np.argmax(rows))
             raise table.error(
-                f"{table.cell(outcome, row)}, but the row does not say when they left. {fault} "
-                + Message("Export the wait of abandoned calls too. With ", DROP, " they are left ")
-                + "out, and the log then shows too few calls and too little abandonment.",
+                f"{reason(row)}. {fault} Export the wait of abandoned calls too. With ",
+                DROP,
+                " they are left out, and the log then shows too few calls and too little "
+                "abandonment.",
                 row=row,
             )
         table.doubt(f"{fault} They were left out, so the log shows too little abandonment.")
-    table.reject(
-        rows, lambda row: f"{table.cell(outcome, row)}, but the row does not say when they left"
-    )
+    table.reject(rows, reason)
 
 
 def _outcomes(table: Table, found: Found) -> tuple[Mask, Mask, Mask]:
-    """Who is said to be served, to have given up, and to be there still. Times settle the rest."""
-    served, gave_up, present = np.zeros((3, len(table)), bool)
+    """The rows marked as served, abandoned and still present. Times decide the others."""
+    served, abandoned, present = np.zeros((3, len(table)), bool)
     if "outcome" in found:
         name = found["outcome"]
-        words, codes = values.words(table, name)
-        yes, no = (names.YES, names.NO) if set(words) <= {"", *names.YES, *names.NO} else ((), ())
-        if "abandon" in plain(name):
-            yes, no = (), yes
-        elif not any(word in plain(name) for word in ("answer", "serve", "connect", "handled")):
-            yes = no = ()
-        served, gave_up, present, blocked = (
-            np.array([word in wanted for word in words], bool)[codes]
-            for wanted in (
-                names.SERVED | {*yes},
-                names.ABANDONED | {*no},
-                names.PRESENT,
-                names.BLOCKED,
-            )
+        yes, no = set[str](), set[str]()
+        if set(values.words(table, name)[0]) <= {"", *names.YES, *names.NO}:
+            if "abandon" in normalize(name):
+                no = names.YES
+            elif re.search("answer|serve|connect|handled", normalize(name)):
+                yes, no = names.YES, names.NO
+        served, abandoned, present, blocked = (
+            values.is_among(table, name, wanted)
+            for wanted in (names.SERVED | yes, names.ABANDONED | no, names.PRESENT, names.BLOCKED)
         )
         # "Completed" is said of abandoned calls too, so it proves nothing.
         served &= ~values.is_among(table, name, ("completed", "complete"))
@@ -157,58 +156,55 @@ def _outcomes(table: Table, found: Found) -> tuple[Mask, Mask, Mask]:
             blocked & ~talked, lambda row: f"never joined the queue: {table.cell(name, row)}"
         )
     if "gave up" in found:
-        gave_up = gave_up | values.is_among(table, found["gave up"], names.YES)
-    return served, gave_up, present
+        abandoned = abandoned | values.is_among(table, found["gave up"], names.YES)
+    return served, abandoned, present
 
 
 def _from_durations(
     table: Table,
     found: Found,
-    moments: dict[str, Floats],
-    lengths: dict[str, Floats],
+    times: dict[str, Floats],
+    durations: dict[str, Floats],
     served: Mask,
-    gave_up: Mask,
+    abandoned: Mask,
     present: Mask,
 ) -> dict[str, Floats]:
     def total(time: Floats) -> Floats:
         return np.round(time, 9)  # so that an end ties with the start that it made room for
 
-    arrival, end, service = moments["arrival"], moments.get("end"), lengths.get("service")
-    if "wait" in lengths:
-        wait = lengths["wait"]
-        if "abandoned" in lengths:
-            wait = np.where(lengths["abandoned"] > 0, lengths["abandoned"], wait)
-        reached = np.where(wait == 0, arrival, total(arrival + wait))
+    arrival, end, service = times["arrival"], times.get("end"), durations.get("service")
+    patience = durations.get("abandoned", np.zeros(len(table)))
+    if "wait" in durations:
+        wait = np.where(patience > 0, patience, durations["wait"])
+        wait_end = np.where(wait == 0, arrival, total(arrival + wait))
         source = found.get("wait") or found["duration"]
-    elif "start" in moments:
-        reached, source = moments["start"], found["start"]
-        if "abandoned" in lengths:
-            gave_up = gave_up | (lengths["abandoned"] > 0)
-            reached = np.where(lengths["abandoned"] > 0, arrival + lengths["abandoned"], reached)
+    elif "start" in times:
+        wait_end = np.where(patience > 0, arrival + patience, times["start"])
+        source, abandoned = found["start"], abandoned | (patience > 0)
     else:
         assert end is not None and service is not None  # noqa: PT018
-        reached, source = total(end - np.nan_to_num(service)), found["service"]
+        wait_end, source = total(end - np.nan_to_num(service)), found["service"]
     if service is None:
         assert end is not None
-        service = total(end - reached)
+        service = total(end - wait_end)
         table.reject_cells(service < -1e-8, source, "runs past the end")
-        service = np.where(gave_up, 0, service)
-        present = present | (np.isnan(end) & ~gave_up)
-    table.reject_cells(reached < arrival - 1e-8, source, "is too long")
-    table.reject_cells(np.isnan(reached) & (service > 0), source, "is missing")
-    if "wait" not in lengths and "start" in moments:
+        service = np.where(abandoned, 0, service)
+        present = present | (np.isnan(end) & ~abandoned)
+    table.reject_cells(wait_end < arrival - 1e-8, source, "is too long")
+    table.reject_cells(np.isnan(wait_end) & (service > 0), source, "is missing")
+    if "wait" not in durations and "start" in times:
         table.reject(
-            np.isnan(reached) & ~present,
+            np.isnan(wait_end) & ~present,
             lambda row: f"{table.cell(source, row)}, and no column says when they left",
         )
-        served = ~np.isnan(moments["start"])
+        served = ~np.isnan(times["start"])
     if "server" in found and "outcome" not in found:
-        served = served | (service == 0) & ~gave_up & has_server(table, found)
-    is_served = (service > 0) | served | (present & ~gave_up)
-    reached = np.maximum(reached, arrival)
-    start = np.where(is_served, reached, np.nan)
+        served = served | (service == 0) & ~abandoned & has_server(table, found)
+    is_served = (service > 0) | served | (present & ~abandoned)
+    wait_end = np.maximum(wait_end, arrival)
+    start = np.where(is_served, wait_end, np.nan)
     if end is None:
-        end = np.where(is_served, np.maximum(total(start + service), start), reached)
+        end = np.where(is_served, np.maximum(total(start + service), start), wait_end)
         end[present] = np.nan
     return {"start": np.where(start > end, end, start), "end": end}
 
@@ -222,9 +218,9 @@ def first_come_starts(arrival: Floats, end: Floats, servers: int) -> Floats:
     free = [-np.inf] * min(int(count), len(order))
     starts = []
     leaves = np.where(np.isnan(end), np.inf, end)
-    for came, left in zip(arrival[order].tolist(), leaves[order].tolist(), strict=True):
-        if free[0] <= came or free[0] < left:
-            starts.append(max(came, heapq.heapreplace(free, left)))
+    for arrived, left in zip(arrival[order].tolist(), leaves[order].tolist(), strict=True):
+        if free[0] <= arrived or free[0] < left:
+            starts.append(max(arrived, heapq.heapreplace(free, left)))
         else:
             starts.append(np.nan)
     start = np.empty(len(order))

@@ -1,4 +1,4 @@
-"""Settles which column is what, where names alone mislead, and proposes the mend where not."""
+"""Corrects the roles that column names alone get wrong, or else suggests a `columns=` mapping."""
 
 import itertools
 from collections.abc import Mapping
@@ -8,18 +8,18 @@ import numpy as np
 from pymc_queues.arrays import Floats
 from pymc_queues.logs.labels import printable
 from pymc_queues.messages import Message
-from pymc_queues.readers.cells import kinds
+from pymc_queues.readers.cells import column_types
 from pymc_queues.readers.cells.date_parts import join_date_parts
 from pymc_queues.readers.layouts import names
-from pymc_queues.readers.tables.headers import plain, split_unit
+from pymc_queues.readers.tables.headers import normalize, split_unit
 from pymc_queues.readers.tables.table import Found, Table, columns_argument
 
 Given = Mapping[str, str | None]
-_MOMENTS = ("arrival", "start", "end")
+_TIMESTAMPS = ("arrival", "start", "end")
 
 
-def settle_roles(table: Table, found: Found, given: Given) -> dict[str, str]:
-    """Correct what names alone get wrong, such as an "Answered" column of yes and no."""
+def resolve_roles(table: Table, found: Found, given: Given) -> dict[str, str]:
+    """The column for each role, checked against its cells: "Answered" may hold yes and no."""
     found = dict(found)
     for role in ("start", "end", "abandoned"):
         if role in found and role not in given and _is_flag(table, found[role]):
@@ -33,13 +33,13 @@ def settle_roles(table: Table, found: Found, given: Given) -> dict[str, str]:
         cells = table.sample(found["service"])
         if sum(cell[0].isalpha() and cell[:2] != "PT" for cell in cells) > len(cells) / 2:
             found.setdefault("group", found.pop("service"))
-    for moment, length in (("start", "wait"), ("end", "service")):
-        if length in given and moment not in given:
-            found.pop(moment, None)
+    for timestamp, duration in (("start", "wait"), ("end", "service")):
+        if duration in given and timestamp not in given:
+            found.pop(timestamp, None)
     parts = join_date_parts(table)
     if "date" in parts and "date" not in given:
         found["date"] = parts["date"]
-    if "arrival" not in found and (begun := table.find(*names.BEGUN)):
+    if "arrival" not in found and (begun := table.find(*names.VAGUE_ARRIVALS)):
         if found.get("start") != begun:
             found["arrival"] = begun
         elif "start" not in given:
@@ -47,7 +47,7 @@ def settle_roles(table: Table, found: Found, given: Given) -> dict[str, str]:
     if "time" in parts and "date" in found:
         found.setdefault("arrival", found["date"])
     if "arrival" not in found and found.keys() >= {"wait", "start", "end"} and "wait" not in given:
-        found["arrival"] = found.pop("wait")  # "Queue time" beside "Answer time" is a moment
+        found["arrival"] = found.pop("wait")  # "Queue time" is then a timestamp
     return found
 
 
@@ -55,28 +55,28 @@ def _is_flag(table: Table, name: str) -> bool:
     column = table.native(name)
     if column is not None and column.dtype.kind in "Mm":
         return False
-    cells = {plain(cell.removesuffix(".0")) for cell in table.sample(name)}
+    cells = {normalize(cell.removesuffix(".0")) for cell in table.sample(name)}
     return (
         bool(cells) and cells <= names.YES | names.NO and (len(table) > 2 or not cells & set("01"))
     )
 
 
-def settle_arrival(table: Table, found: dict[str, str], given: Given) -> None:
-    """Give a date its time of day, and a time of day its date, from the other columns."""
+def complete_arrival(table: Table, found: dict[str, str], given: Given) -> None:
+    """Complete an arrival that is only a date, or only a time of day, from the other columns."""
     name = found["arrival"]
-    kind = kinds.kind_of(table, name)
-    if kind == kinds.DATE:
+    kind = column_types.type_of(table, name)
+    if kind == column_types.DATE:
         _find_clock(table, found, given)
-    elif kind == kinds.CLOCK and date_of(table, found, name) is None and "date" not in given:
+    elif kind == column_types.CLOCK and date_of(table, found, name) is None and "date" not in given:
         _find_date(table, found)
     for role in ("arrival", "start", "end", "wait"):
         if role in found and role not in given:
-            _mind_rivals(table, found, role)
+            _check_alternatives(table, found, role)
 
 
 def date_of(table: Table, found: Found, name: str) -> str | None:
     """The column with the dates for the times of day in `name`."""
-    own = table.find(plain(name).replace("time", "date"), plain(name) + "date")
+    own = table.find(normalize(name).replace("time", "date"), normalize(name) + "date")
     if own not in (None, name):
         return own
     return found.get("date") if name == found["arrival"] != found.get("date") else None
@@ -88,22 +88,23 @@ def _timing(found: Found) -> list[str]:
 
 def _find_clock(table: Table, found: dict[str, str], given: Given) -> None:
     date = found["arrival"]
-    later = [kinds.kind_of(table, found[role]) for role in ("start", "end") if role in found]
-    if later and all(kind == kinds.DATE for kind in later):
+    later = [column_types.type_of(table, found[role]) for role in ("start", "end") if role in found]
+    if later and all(kind == column_types.DATE for kind in later):
         return  # a waiting list, kept in days
-    others = kinds.unused_times(table, _timing(found))
-    clocks = [name for name, (kind, _) in others.items() if kind in (kinds.CLOCK, kinds.MOMENT)]
-    own = (plain(date).replace("date", "time"), plain(date) + "time")
-    named = [table.find(name) for name in (*own, *names.BEGUN, *names.ROLES["arrival"])]
+    others = column_types.unused_times(table, _timing(found))
+    timed = {column_types.CLOCK, column_types.TIMESTAMP}
+    clocks = [name for name, (kind, _) in others.items() if kind in timed]
+    own = (normalize(date).replace("date", "time"), normalize(date) + "time")
+    named = [table.find(name) for name in (*own, *names.VAGUE_ARRIVALS, *names.ROLES["arrival"])]
     named += [name for name in clocks if ":" in name or name.endswith("(as a time)")]
-    if clock := next((n for n in named if n in others and others[n][0] != kinds.DATE), None):
+    if clock := next((n for n in named if n in others and others[n][0] != column_types.DATE), None):
         found["arrival"], found["date"] = clock, date
         return
     fault = f'"{printable(date)}" has dates but no times of day'
     if clocks and ("arrival" not in given or later):
         fix = columns_argument(arrival=clocks[0], date=date)
         raise table.error(f"{fault}. Name the column that has them: ", fix, ".")
-    if kinds.CLOCK in later or kinds.MOMENT in later:
+    if timed.intersection(later):
         fault += f", so every wait would count from midnight. {table.listing()}"
         fix = columns_argument(arrival="...", date=date)
         raise table.error(f"{fault} Export the time of arrival too, and name it: ", fix, ".")
@@ -112,9 +113,9 @@ def _find_clock(table: Table, found: dict[str, str], given: Given) -> None:
 
 
 def _find_date(table: Table, found: dict[str, str]) -> None:
-    for name, (kind, days) in kinds.unused_times(table, found.values()).items():
+    for name, (kind, days) in column_types.unused_times(table, found.values()).items():
         # Dates of birth span many years, and those of calls do not.
-        if kind == kinds.DATE and 0 < np.nanmax(days) - np.nanmin(days) < 800 * 86_400:
+        if kind == column_types.DATE and 0 < np.nanmax(days) - np.nanmin(days) < 800 * 86_400:
             raise table.error(
                 f'"{printable(found["arrival"])}" has times of day, and "{printable(name)}" may '
                 "have their dates. If so, pass ",
@@ -123,45 +124,46 @@ def _find_date(table: Table, found: dict[str, str]) -> None:
             )
 
 
-def _mind_rivals(table: Table, found: Found, role: str) -> None:
-    """Another column may have as good a name for the role, and other values."""
+def _check_alternatives(table: Table, found: Found, role: str) -> None:
+    """Report another column whose name fits the role as well, but whose values differ."""
     name, spellings = found[role], set(names.ANSWERED if role == "start" else names.ROLES[role])
     for other in table.names:
-        if other in found.values() or not {plain(other), split_unit(other)[0]} & spellings:
+        if other in found.values() or not {normalize(other), split_unit(other)[0]} & spellings:
             continue
-        (kind, own), (rival_kind, rival) = (kinds.sampled_times(table, n) for n in (name, other))
+        kind, own = column_types.sampled_times(table, name)
+        rival_kind, rival = column_types.sampled_times(table, other)
         both = ~np.isnan(own + rival)
         if kind != rival_kind or _is_flag(table, other) or np.allclose(own[both], rival[both], 0):
             continue
         text = f'"{printable(name)}" and "{printable(other)}" could each be the {role}, and differ.'
-        if role == "arrival" and "queue" in plain(other) and "queue" not in plain(name):
+        if role == "arrival" and "queue" in normalize(other) and "queue" not in normalize(name):
             fixes = Message.joined(" or ", (columns_argument(arrival=n) for n in (other, name)))
             raise table.error(f"{text} Say which is the entry to the queue: ", fixes, ".")
-        if role != "arrival" or "queue" not in plain(name):
+        if role != "arrival" or "queue" not in normalize(name):
             fix = columns_argument(**{role: other})
             table.note(f"{text} The first was read; for the other, pass ", fix, ".")
 
 
-def guess_moments(table: Table, found: Found) -> dict[str, str] | None:
+def guess_timestamps(table: Table, found: Found) -> dict[str, str] | None:
     """Columns for the arrival, start and end, if the times under unknown names fall in order."""
-    known = {role: found[role] for role in _MOMENTS if role in found}
-    others = kinds.unused_times(table, _timing(found))
-    times = {name: kinds.sampled_times(table, name) for name in known.values()} | others
-    # Plain numbers fall in order by chance, unless they must lie between two known ones.
+    known = {role: found[role] for role in _TIMESTAMPS if role in found}
+    others = column_types.unused_times(table, _timing(found))
+    times = {name: column_types.sampled_times(table, name) for name in known.values()} | others
+    # Plain numbers may be in order by coincidence, unless they lie between two known columns.
     loose = len(known) < 2
-    free = [n for n, (kind, _) in others.items() if kind != kinds.DATE]
-    free = [n for n in free if not (loose and others[n][0] == kinds.NUMBER)][:8]
-    missing = [role for role in _MOMENTS if role not in known]
+    free = [n for n, (kind, _) in others.items() if kind != column_types.DATE]
+    free = [n for n in free if not (loose and others[n][0] == column_types.NUMBER)][:8]
+    missing = [role for role in _TIMESTAMPS if role not in known]
     for chosen in itertools.permutations(free, len(missing)):
         guess = known | dict(zip(missing, chosen, strict=True))
-        if _in_order([times[guess[role]] for role in _MOMENTS]):
-            return {role: guess[role] for role in _MOMENTS}
+        if _are_ordered([times[guess[role]] for role in _TIMESTAMPS]):
+            return {role: guess[role] for role in _TIMESTAMPS}
     return None
 
 
-def _in_order(columns: list[tuple[str | None, Floats]]) -> bool:
+def _are_ordered(columns: list[tuple[str | None, Floats]]) -> bool:
     found = {kind for kind, _ in columns}
-    if len(found) > 1 and found != {kinds.CLOCK, kinds.MOMENT}:
+    if len(found) > 1 and found != {column_types.CLOCK, column_types.TIMESTAMP}:
         return False
     arrival, start, end = (times % 86_400 if len(found) > 1 else times for _, times in columns)
     whole = ~np.isnan(arrival + start + end) & (start != 0)

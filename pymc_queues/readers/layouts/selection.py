@@ -1,4 +1,4 @@
-"""Which rows are customers of the queue: not outbound calls, other channels, or other queues."""
+"""Selects the queue's customers, leaving out outbound calls, other channels and other queues."""
 
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
@@ -10,7 +10,7 @@ from pymc_queues.arguments.aliases import Label
 from pymc_queues.logs.labels import as_list, folded, printable
 from pymc_queues.messages import Argument, Message
 from pymc_queues.readers.cells import values
-from pymc_queues.readers.tables.headers import plain
+from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.table import Found, Table
 
 type Where = Mapping[str, Label | Iterable[Label]]
@@ -20,12 +20,12 @@ FILTERS = {
     "direction": ("direction", "calldirection", "initialdirection", "inout", "calldirectiontype"),
     "channel": ("channel", "mediatype", "media", "contactchannel", "channeltype", "medium"),
 }
-_INWARD = ("inbound", "incoming", "eingehend", "entrant")
-_OUTWARD = ("outbound", "outgoing", "ausgehend", "sortant", "saliente", "internal", "dialer")
+_INBOUND = ("inbound", "incoming", "eingehend", "entrant")
+_OUTBOUND = ("outbound", "outgoing", "ausgehend", "sortant", "saliente", "internal", "dialer")
 _VOICE = {"voice", "call", "calls", "phone", "phonecall", "telephone", "telephony"}
 _MEDIA = {"chat", "webchat", "livechat", "email", "task", "sms", "text", "message", "messaging"}
 _MEDIA |= {"whatsapp", "social", "voicemail", "callback", "cobrowse", "video", "workitem", "fax"}
-_MOST_LISTED = 8
+_MAX_LISTED = 8
 
 
 def _key(label: object) -> str:
@@ -33,12 +33,12 @@ def _key(label: object) -> str:
 
 
 def choices_in(table: Table, where: Where | None) -> Choices:
-    """`where` by the table's own names, checked against what its columns hold."""
+    """`where`, keyed by the table's own column names, with its labels folded for comparison."""
     if not isinstance(where, Mapping | None):
         raise ValueError(f'where must be like {{"Queue": "Sales"}}, not {where!r:.60}.')
     choices = {}
     for column, wanted in (where or {}).items():
-        if (name := table.find(str(column), plain(column))) is None:
+        if (name := table.find(str(column), normalize(column))) is None:
             raise table.error(f'there is no column "{printable(column)}". {table.listing()}')
         choices[name] = set(map(_key, as_list(wanted)))
     return choices
@@ -61,7 +61,7 @@ def _keep(table: Table, name: str, labels: pd.Categorical, wanted: set[str]) -> 
 def keep_one(
     table: Table, name: str, labels: pd.Categorical, what: str, choices: Choices | None = None
 ) -> None:
-    """Keep the rows whose label was chosen, or ask which if there are several."""
+    """Keep the rows with a chosen label. With no choice and several labels, raise an error."""
     if choices and name in choices:
         _keep(table, name, labels, choices[name])
     elif len(held := _commonest(labels[table.used])) > 1:
@@ -77,8 +77,8 @@ def _commonest(labels: pd.Categorical) -> list[Any]:
 
 
 def _listed(labels: list[Any]) -> str:
-    shown = ", ".join(f'"{printable(label, 40)}"' for label in labels[:_MOST_LISTED])
-    return shown + ", ..." * (len(labels) > _MOST_LISTED)
+    text = ", ".join(f'"{printable(label, 40)}"' for label in labels[:_MAX_LISTED])
+    return text + ", ..." * (len(labels) > _MAX_LISTED)
 
 
 def where_argument(name: str, label: object) -> Argument:
@@ -86,23 +86,23 @@ def where_argument(name: str, label: object) -> Argument:
 
 
 def skip_other_traffic(table: Table, found: Found, asked: Collection[str | None]) -> None:
-    """Leave out outbound calls and other channels, but by no column that the caller `asked` for."""
+    """Skip outbound calls and other channels, ignoring the columns that the caller `asked` for."""
     for role in ("direction", "group", "outcome"):
         if role in found and found[role] not in asked:
             _skip_outbound(table, found[role], named=role == "direction")
     for role in ("channel", "group"):
-        names_media = role == "channel" or plain(found.get(role)) in ("type", "contacttype")
+        names_media = role == "channel" or normalize(found.get(role)) in ("type", "contacttype")
         if role in found and found[role] not in asked and names_media:
             _keep_voice(table, found[role])
 
 
 def _skip_outbound(table: Table, name: str, named: bool) -> None:
     words, codes = values.words(table, name)
-    inward = np.array([w.startswith(_INWARD) or w in ("in", "i") for w in words], bool)
-    outward = np.array([w.startswith(_OUTWARD) or w in ("out", "o") for w in words], bool)
+    inbound = np.array([w.startswith(_INBOUND) or w in ("in", "i") for w in words], bool)
+    outbound = np.array([w.startswith(_OUTBOUND) or w in ("out", "o") for w in words], bool)
     # A queue may well be called "Internal", or "Outbound sales".
-    is_direction = named or (inward.any() and plain(name).endswith(("type", "status", "category")))
-    if is_direction and (rows := outward[codes] & table.used).any():
+    typed = inbound.any() and normalize(name).endswith(("type", "status", "category"))
+    if (named or typed) and (rows := outbound[codes] & table.used).any():
         cells = table.distinct(name)[0].to_pylist()
         reasons = [f'not an inbound call: "{printable(name)}" is {printable(c)}' for c in cells]
         kept = where_argument(name, cells[codes[np.argmax(rows)]])

@@ -1,4 +1,4 @@
-"""What every layout produces, and the checks that all share."""
+"""The result of reading any layout of a queue's log, and the checks that all layouts share."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from pymc_queues.readers.tables.table import Found, Table
 
 
 class Visits(NamedTuple):
-    """An entry for each row of the table; those in `rows` stand for a customer."""
+    """Times and labels for each row of the table. The rows in `rows` each stand for a customer."""
 
     layout: str
     timeline: Timeline  # arrival, start and end
@@ -24,7 +24,7 @@ class Visits(NamedTuple):
 
 
 class Request(NamedTuple):
-    """What the caller asked for, beyond the columns."""
+    """The caller's options that a layout needs, other than the columns."""
 
     time_unit: str | None
     servers: int | None
@@ -32,12 +32,12 @@ class Request(NamedTuple):
 
 
 class System(NamedTuple):
-    """A program whose export has names, and meanings, of its own."""
+    """A program whose export has its own column names and conventions."""
 
     roles: Mapping[str, Sequence[str]]
-    wrote: Callable[[Table, Found], bool]
+    detect: Callable[[Table, Found], bool]
     read: Callable[[Table, Found, Request], Visits]
-    chooses: str | None = None  # a role for which it needs every row, and applies `where=` itself
+    own_filter: str | None = None  # a role whose `where=` filter `read` applies by itself
 
 
 def labels(table: Table, found: Found, role: str) -> pd.Categorical | None:

@@ -1,1 +1,1 @@
-"""One file for each system whose own records are read."""
+"""One reader for each system that has an export format of its own."""

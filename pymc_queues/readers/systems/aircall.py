@@ -33,7 +33,7 @@ _NEVER_QUEUED = {
 }
 
 
-def _wrote(table: Table, found: Found) -> bool:
+def _detect(table: Table, found: Found) -> bool:
     marked = "reason" in found or table.find("aircallnumber", "durationincall") is not None
     timed = "end" in found or ("service" in found and bool(found.keys() & {"duration", "wait"}))
     return marked and timed and "arrival" in found
@@ -85,4 +85,4 @@ def _lags(table: Table, found: Found) -> tuple[Floats, Floats, Floats]:
     return np.clip(joined, 0, reached), np.where(served, reached, np.nan), reached + talk * served
 
 
-AIRCALL = System(_ROLES, _wrote, _read)
+AIRCALL = System(_ROLES, _detect, _read)

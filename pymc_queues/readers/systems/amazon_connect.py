@@ -8,7 +8,7 @@ from pymc_queues.arrays import Floats
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import read_times
 from pymc_queues.readers.layouts.visits import Request, System, Visits, check_order, visits
-from pymc_queues.readers.tables.headers import plain
+from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.table import Found, Table
 
 _ROLES = {
@@ -41,14 +41,14 @@ _NOT_CUSTOMERS = {"outbound", "externaloutbound", "agentreply", "campaignpreview
 _CONTINUATIONS = {"callback", "queuetransfer", "callbackcustomerfirstqueued"}
 
 
-def _wrote(table: Table, found: Found) -> bool:
+def _detect(table: Table, found: Found) -> bool:
     if not found.keys() >= {"id", "end"} or not found.keys() & {"arrival", "initiated"}:
         return False
-    return plain(found["id"]) == "contactid" or "initiated" in found
+    return normalize(found["id"]) == "contactid" or "initiated" in found
 
 
 def _read(table: Table, found: Found, request: Request) -> Visits:
-    """Of a contact's copies the last counts, and a caller who is passed on unserved is one."""
+    """Read each contact's latest record. A caller who is transferred unserved counts once."""
     found = dict(found)
     if "start" not in found and ("server" in found or "dequeued" not in found):
         raise table.error(
@@ -78,10 +78,10 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
     check_order(
         table, timeline._replace(times=[times[r] for r in ordered]), [found[r] for r in ordered]
     )
-    # A customer who is passed on stays connected after leaving this queue or this agent.
+    # A transferred customer stays connected after leaving this queue or this agent.
     left = np.where(np.isnan(start), dequeued, wrap_up)
     end = np.fmin(end, np.where(left >= np.fmax(arrival, start), left, np.nan))
-    _skip_passed_on(table, found, np.where(np.isnan(start), end - arrival, np.nan))
+    _skip_transferred(table, found, np.where(np.isnan(start), end - arrival, np.nan))
     return visits("amazon-connect", table, found, timeline._replace(times=[arrival, start, end]))
 
 
@@ -98,27 +98,27 @@ def _keep_latest(table: Table, found: Found) -> None:
     table.skip(older & (contact >= 0), "another copy of this contact is as recent, or more so")
 
 
-def _skip_passed_on(table: Table, found: Found, unserved_wait: Floats) -> None:
-    """A callback, or a move to another queue, ends a contact unserved and opens the next."""
+def _skip_transferred(table: Table, found: Found, unserved_wait: Floats) -> None:
+    """Skip unserved contacts that continue as a callback or in another queue."""
     ids = table.text(found["id"])
     queued = np.asarray(pc.invert(pc.is_in(table.text(found["arrival"]), pa.array(values.MISSING))))
     if "method" in found:
         queued = queued & ~values.is_among(table, found["method"], {*_NOT_CUSTOMERS, "disconnect"})
-    goes_on = np.zeros(len(table), bool)
+    continues = np.zeros(len(table), bool)
     if "previous" in found:
-        goes_on |= np.asarray(pc.is_in(ids, table.text(found["previous"]).filter(queued)))
+        continues |= np.asarray(pc.is_in(ids, table.text(found["previous"]).filter(queued)))
     if "next" in found:  # a record that the file lacks is most likely of another queue or day
         named = values.present(table, found["next"])
-        goes_on |= np.asarray(pc.and_(named.is_valid(), pc.invert(pc.is_in(named, ids))))
-        goes_on |= np.asarray(pc.is_in(named, ids.filter(queued)))
-    goes_on &= table.used & ~np.isnan(unserved_wait) & np.asarray(pc.not_equal(ids, ""))
-    if goes_on.any():
+        continues |= np.asarray(pc.and_(named.is_valid(), pc.invert(pc.is_in(named, ids))))
+        continues |= np.asarray(pc.is_in(named, ids.filter(queued)))
+    continues &= table.used & ~np.isnan(unserved_wait) & np.asarray(pc.not_equal(ids, ""))
+    if continues.any():
         table.note(
-            f"{table.count(goes_on, 'contact')} went on as a callback or in another queue, and "
-            f"counts only there. That leaves out a mean of {unserved_wait[goes_on].mean():,.0f} s "
-            "in the first queue."
+            f"{table.count(continues, 'contact')} went on as a callback or in another queue, and "
+            f"counts only there. That leaves out a mean of {unserved_wait[continues].mean():,.0f} "
+            "s in the first queue."
         )
-    table.skip(goes_on, "no hang-up: it went on as a callback, or in another queue")
+    table.skip(continues, "no hang-up: it went on as a callback, or in another queue")
     if "method" in found and not found.keys() & {"previous", "next"}:
         later = values.is_among(table, found["method"], _CONTINUATIONS) & table.used
         if later.any():
@@ -129,4 +129,4 @@ def _skip_passed_on(table: Table, found: Found, unserved_wait: Floats) -> None:
             )
 
 
-CONNECT = System(_ROLES, _wrote, _read)
+CONNECT = System(_ROLES, _detect, _read)

@@ -8,13 +8,13 @@ import pyarrow.compute as pc
 from pymc_queues.arrays import Codes, Floats, Mask
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.layouts import events
-from pymc_queues.readers.layouts.events import ARRIVE, END, GIVE_UP, START, Events, Joined
+from pymc_queues.readers.layouts.events import ABANDON, ARRIVE, END, START, Events, Joined
 from pymc_queues.readers.layouts.visits import Visits
-from pymc_queues.readers.tables.headers import plain
+from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.table import Found, Table
 
-_SLACK = 2.0  # seconds; the stamp of a line and the durations in it are rounded apart
-_ITS_OWN = {"enterqueue", "completeagent", "completecaller", "queuestart"}
+_SLACK = 2.0  # seconds; a line's timestamp and its durations are rounded separately
+_UNIQUE_EVENTS = {"enterqueue", "completeagent", "completecaller", "queuestart"}
 # Which of an event's fields is the wait. In the events that end a service, the talk follows it.
 _WAIT_FIELD = {"connect": 0, "completeagent": 0, "completecaller": 0, "exitwithkey": 3}
 _WAIT_FIELD |= dict.fromkeys(("transfer", "blindtransfer", "attendedtransfer"), 2)
@@ -22,7 +22,9 @@ _WAIT_FIELD |= dict.fromkeys(("abandon", "exitwithtimeout", "exitempty", "withdr
 
 
 def is_asterisk(table: Table, found: Found) -> bool:
-    return "group" in found and bool(_ITS_OWN.intersection(values.words(table, found["event"])[0]))
+    return "group" in found and bool(
+        _UNIQUE_EVENTS.intersection(values.words(table, found["event"])[0])
+    )
 
 
 def read_asterisk(table: Table, found: Found) -> Events:
@@ -49,26 +51,26 @@ def join_calls(table: Table, read: Events) -> Visits:
     # A transferred call keeps its id, and may enter one queue before it left another.
     key = read.ids.codes.astype(np.int64) * (int(queue.max(initial=0)) + 1) + queue
     joined = events.join(table, key, time, kind)
-    if (adopted := _adopt_strays(table, read, joined, key, queue)).any():
+    if (matched := _match_orphans(table, read, joined, key, queue)).any():
         table.note(
-            f"{table.count(adopted, 'event')} had another id than the call's, and went to the "
+            f"{table.count(matched, 'event')} had another id than the call's, and went to the "
             "call whose agent and times agree."
         )
         joined = events.join(table, key, time, kind)
     visits = events.as_visits(table, read, joined)
-    _start_unconnected(table, read, joined, visits)
+    _infer_missing_starts(table, read, joined, visits)
     _drop_unended(table, read, joined, visits)
     return visits._replace(rows=visits.rows & table.used)
 
 
-def _stated(read: Events, rows: Codes) -> tuple[Floats, Floats]:
+def _stated_durations(read: Events, rows: Codes) -> tuple[Floats, Floats]:
     """The wait and the talk that the fields of these events give; NaN where they do not."""
     assert read.details is not None
     wait, talk = np.full((2, len(rows)), np.nan)
     details = read.details.iloc[rows]
     for index, (event, data) in enumerate(zip(details["event"], details["data"], strict=True)):
         fields = [*str(data).split("|"), *[""] * 5]
-        if (place := _WAIT_FIELD.get(plain(event))) is not None:
+        if (place := _WAIT_FIELD.get(normalize(event))) is not None:
             place += fields[0].strip() == "LINK"  # this way of transfer names two channels
             numbers = (field.strip() for field in fields[place : place + 2])
             wait[index], talk[index] = (
@@ -77,24 +79,24 @@ def _stated(read: Events, rows: Codes) -> tuple[Floats, Floats]:
     return wait, np.where(read.kind[rows] == END, talk, 0)
 
 
-def _adopt_strays(table: Table, read: Events, joined: Joined, key: Codes, queue: Codes) -> Mask:
-    """Give an event with no call of its id the `key` of the open call that it describes.
+def _match_orphans(table: Table, read: Events, joined: Joined, key: Codes, queue: Codes) -> Mask:
+    """Give each event whose id matches no call the `key` of the open call whose times it fits.
 
     A caller on a Local channel takes another id when that channel is optimized away.
     """
-    (time,), adopted = read.timeline.times, np.zeros(len(table), bool)
-    strays = np.append(joined.unused[events.NO_ARRIVAL], joined.unused[events.ALREADY])
+    (time,), matched = read.timeline.times, np.zeros(len(table), bool)
+    orphans = np.append(joined.unused[events.NO_ARRIVAL], joined.unused[events.ALREADY_STARTED])
     calls = np.flatnonzero(joined.end < 0)
-    if not len(strays) or not len(calls):
-        return adopted
-    strays = strays[np.lexsort((read.kind[strays], time[strays]))]
+    if not len(orphans) or not len(calls):
+        return matched
+    orphans = orphans[np.lexsort((read.kind[orphans], time[orphans]))]
     calls = calls[np.argsort(time[joined.first[calls]], kind="stable")]
     first, started = joined.first[calls], joined.start[calls]
     arrival, is_open = time[first], np.ones(len(calls), bool)
     agent = np.zeros(len(table)) if read.server is None else read.server.codes
-    for row, wait, talk in zip(strays, *_stated(read, strays), strict=True):
-        came = time[row] - talk - wait
-        low, high = np.searchsorted(arrival, [came - _SLACK, came + _SLACK + 1e-6])
+    for row, wait, talk in zip(orphans, *_stated_durations(read, orphans), strict=True):
+        arrived = time[row] - talk - wait
+        low, high = np.searchsorted(arrival, [arrived - _SLACK, arrived + _SLACK + 1e-6])
         near = np.arange(low, min(high, low + 1000))
         near = near[
             is_open[near] & (queue[first[near]] == queue[row]) & (arrival[near] <= time[row])
@@ -104,20 +106,20 @@ def _adopt_strays(table: Table, read: Events, joined: Joined, key: Codes, queue:
         agrees &= (connect >= 0) & (read.kind[row] == END)
         near = near[agrees] if agrees.any() else near[connect < 0]
         if len(near):
-            call = near[np.argmin(abs(arrival[near] - came))]
-            key[row], adopted[row] = key[first[call]], True
+            call = near[np.argmin(abs(arrival[near] - arrived))]
+            key[row], matched[row] = key[first[call]], True
             if read.kind[row] == START:
                 started[call] = row
-            is_open[call] = read.kind[row] < GIVE_UP
-    return adopted
+            is_open[call] = read.kind[row] < ABANDON
+    return matched
 
 
-def _start_unconnected(table: Table, read: Events, joined: Joined, visits: Visits) -> None:
-    """A call that was completed was served, even if the line that says so is gone."""
+def _infer_missing_starts(table: Table, read: Events, joined: Joined, visits: Visits) -> None:
+    """Infer the start of a completed call with no CONNECT line from its stated talk time."""
     calls = (joined.start < 0) & (joined.end >= 0) & (read.kind[joined.end] == END)
     first, last = joined.first[calls], joined.end[calls]
     arrival, start, end = visits.timeline.times
-    wait, talk = _stated(read, last)
+    wait, talk = _stated_durations(read, last)
     fits = abs(arrival[first] + wait + talk - end[first]) <= 5 * _SLACK
     start[first[fits]] = np.clip(end[first] - talk, arrival[first], end[first])[fits]
     if visits.server is not None:
@@ -131,7 +133,7 @@ def _start_unconnected(table: Table, read: Events, joined: Joined, visits: Visit
 
 
 def _drop_unended(table: Table, read: Events, joined: Joined, visits: Visits) -> None:
-    """A call with no end is still there, unless the log shows that it cannot be."""
+    """Skip the calls with no end that cannot still be in progress. The others are censored."""
     assert read.details is not None
     if not (unended := joined.end < 0).any():
         return
@@ -141,7 +143,7 @@ def _drop_unended(table: Table, read: Events, joined: Joined, visits: Visits) ->
     if len(restarts):
         last = restarts[np.flatnonzero(time[restarts] == time[restarts].max())[-1]]
         cut = unended & ((time[first] < time[last]) | (time[first] == time[last]) & (first < last))
-    lost = unended & joined.comes_again
+    lost = unended & joined.returns
     if visits.server is not None:  # the agent took a later call, so a transfer went unlogged
         agent = visits.server.codes[first]
         latest = np.full(len(visits.server.categories) + 1, -np.inf)

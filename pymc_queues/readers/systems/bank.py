@@ -5,7 +5,7 @@ import pandas as pd
 
 from pymc_queues.logs.clock import DAY
 from pymc_queues.readers.cells import values
-from pymc_queues.readers.cells.outliers import reject_absurd
+from pymc_queues.readers.cells.outliers import reject_outliers
 from pymc_queues.readers.cells.times import Timeline
 from pymc_queues.readers.layouts.visits import Request, System, Visits, visits
 from pymc_queues.readers.tables.table import Found, Table
@@ -14,12 +14,12 @@ _NEEDS = ("date", "vruentry", "qstart", "qtime", "outcome", "serstart", "sertime
 _ROLES = {name: (name,) for name in _NEEDS} | {"group": ("type",), "server": ("server",)}
 
 
-def _wrote(table: Table, found: Found) -> bool:
+def _detect(table: Table, found: Found) -> bool:
     return found.keys() >= set(_NEEDS)
 
 
 def _read(table: Table, found: Found, request: Request) -> Visits:
-    """The layout of Guedj and Mandelbaum's call-centre data."""
+    """Read the layout of Guedj and Mandelbaum's call-centre data."""
     wait, service = (values.numbers(table, found[name]) for name in ("qtime", "sertime"))
     table.reject(np.isnan(wait + service), "the time in the queue or in service is missing")
     table.skip(values.is_among(table, found["outcome"], {"phantom"}), "a phantom call")
@@ -39,7 +39,7 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
     table.reject_cells(wait > 365 * DAY, found["qtime"], "is over a year")
     clock += DAY * (day + (clock < entry - DAY / 2))
     arrival = np.where(served, clock - wait, clock)
-    reject_absurd(table, [found["date"]], [clock])
+    reject_outliers(table, [found["date"]], [clock])
     table.require_rows()
     first = arrival[table.used].min() // DAY * DAY
     times = [arrival, np.where(served, clock, np.nan), clock + np.where(served, service, wait)]
@@ -61,4 +61,4 @@ def _bank_days(table: Table, name: str) -> np.ndarray:
     return day
 
 
-BANK = System(_ROLES, _wrote, _read)
+BANK = System(_ROLES, _detect, _read)

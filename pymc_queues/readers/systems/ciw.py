@@ -5,7 +5,7 @@ import pandas as pd
 
 from pymc_queues.arrays import Floats, Mask
 from pymc_queues.readers.cells import values
-from pymc_queues.readers.cells.kinds import NUMBER, kind_of
+from pymc_queues.readers.cells.column_types import NUMBER, type_of
 from pymc_queues.readers.cells.labels import categories
 from pymc_queues.readers.cells.times import Timeline
 from pymc_queues.readers.layouts.selection import keep_one
@@ -26,15 +26,15 @@ _ROLES = {
 _TIMES = ("arrival", "start", "end")
 
 
-def _wrote(table: Table, found: Found) -> bool:
+def _detect(table: Table, found: Found) -> bool:
     if not found.keys() >= set(_TIMES):
         return False
-    # A ward's "Arrival date" is a date, and Ciw's is a number.
-    return "id" in found or kind_of(table, found["arrival"]) in (NUMBER, None)
+    # A hospital's "Arrival date" is a date, but Ciw's is a number.
+    return "id" in found or type_of(table, found["arrival"]) in (NUMBER, None)
 
 
 def _read(table: Table, found: Found, request: Request) -> Visits:
-    """The records of `Simulation.get_all_records`, for one node."""
+    """Read the records of `Simulation.get_all_records`, for one node."""
     if "node" in found and found["node"] not in (*request.choices, found.get("group")):
         keep_one(table, found["node"], categories(table, found["node"]), "nodes")
     columns = [found[role] for role in _TIMES]
@@ -67,4 +67,4 @@ def _is_last(table: Table, found: Found, arrival: Floats, end: Floats) -> Mask:
     return (leaves == leaves.groupby([arrival, *keys]).transform("max")).to_numpy()
 
 
-CIW = System(_ROLES, _wrote, _read)
+CIW = System(_ROLES, _detect, _read)

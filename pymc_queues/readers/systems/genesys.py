@@ -34,7 +34,7 @@ _ROLES = {
 _LONGEST_IN_SECONDS = 3000  # the median service; as milliseconds, that is three seconds
 
 
-def _wrote(table: Table, found: Found) -> bool:
+def _detect(table: Table, found: Found) -> bool:
     marks = found.keys() & {"id", "whole"} or found.keys() >= {"wait", "server", "channel"}
     lengths = found.keys() & {"wait", "talk", "handling"}
     return "arrival" in found and bool(marks) and bool(lengths or "server" in found)
@@ -69,7 +69,7 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
             )
     if not timeline.plain and not np.nansum(timeline.times[0][table.used] % 60):
         table.note(f'"{found["arrival"]}" has no seconds, so calls are up to a minute early.')
-    for role in found.keys() & {"group", "server"}:  # the first of those that the call passed
+    for role in found.keys() & {"group", "server"}:  # keep the first of a list
         table.put(found[role], pc.replace_substring_regex(table.text(found[role]), r" *;.*", ""))
     arrival = timeline.times[0] + known["menus"]
     start = np.round(arrival + wait, 6)
@@ -78,19 +78,19 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
 
 
 def _seconds(table: Table, found: Found) -> dict[str, Floats]:
-    """Bare numbers are milliseconds, unless someone has already turned them into seconds."""
+    """Each duration in seconds. Plain numbers are milliseconds, unless too small to be."""
     read = {role: values.durations(table, found[role], None) for role in _LENGTHS if role in found}
     service, stated = read["talk" if "talk" in found else "handling"]
     served = service[table.used & (service > 0)]
-    bare = "s" if len(served) and np.median(served) < _LONGEST_IN_SECONDS else "ms"
+    default_unit = "s" if len(served) and np.median(served) < _LONGEST_IN_SECONDS else "ms"
     if stated is None:
-        word = "seconds" if bare == "s" else "milliseconds"
+        word = "seconds" if default_unit == "s" else "milliseconds"
         table.note(f"The durations were read as {word}.")
     lengths = {role: np.full(len(table), np.nan) for role in _LENGTHS}
     for role, (length, unit) in read.items():
-        table.units[found[role]] = unit or stated or bare
+        table.units[found[role]] = unit or stated or default_unit
         lengths[role] = length * SECONDS[table.units[found[role]]]
     return lengths
 
 
-GENESYS = System(_ROLES, _wrote, _read)
+GENESYS = System(_ROLES, _detect, _read)

@@ -24,12 +24,12 @@ _ROLES = {
 }
 
 
-def _wrote(table: Table, found: Found) -> bool:
+def _detect(table: Table, found: Found) -> bool:
     return found.keys() >= {"arrival", "end", "service"}
 
 
 def _read(table: Table, found: Found, request: Request) -> Visits:
-    """Its start_time is the arrival, and the wait is the stay less the activity_time."""
+    """simmer's start_time is the arrival, and the wait is the stay less the activity_time."""
     for role, what in (("run", "replications"), ("resource", "resources")):
         if role in found and found[role] not in (*request.choices, found.get("group")):
             keep_one(table, found[role], categories(table, found[role]), what)
@@ -66,4 +66,4 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
     return visits("simmer", table, found, Timeline(times, None, None, plain=True))
 
 
-SIMMER = System(_ROLES, _wrote, _read)
+SIMMER = System(_ROLES, _detect, _read)

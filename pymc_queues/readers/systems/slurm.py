@@ -26,7 +26,7 @@ _COMMAND = "sacct -a -X -P -S 2024-03-01 -o JobID,Partition,Submit,Start,End,Sta
 _NEVER_RAN = "(?i)^(cancel|deadline|revoked|boot_fail|CA$|DL$)"
 
 
-def _wrote(table: Table, found: Found) -> bool:
+def _detect(table: Table, found: Found) -> bool:
     if table.find("arrival", "arrivaltime"):
         return False
     if "arrival" in found:
@@ -56,12 +56,12 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
     check_order(
         table, timeline, [found.get(r, found["start"]) for r in ("arrival", "start", "end")]
     )
-    _note_oddities(table, found)
+    _note_anomalies(table, found)
     return visits("slurm", table, found, timeline)
 
 
 def _steps(table: Table, found: Found) -> Mask:
-    """Steps are 12.batch or 12.0, and the later parts of a heterogeneous job 12+1."""
+    """The rows that are job steps (12.batch, 12.0) or later parts of a heterogeneous job (12+1)."""
     if "id" not in found:
         steps = np.zeros(len(table), bool)
         if "name" in found:
@@ -84,7 +84,7 @@ def _no_partition(table: Table, found: Found) -> Mask:
 
 
 def _by_state(table: Table, found: Found, start: Floats, end: Floats) -> tuple[Floats, Floats]:
-    """An unfinished job may show when it is expected to start or end."""
+    """The start and end, less those that the job's state shows not to have happened."""
     if "outcome" not in found:
         if (instant := (start == end) & table.used).any():
             table.note(
@@ -102,7 +102,7 @@ def _by_state(table: Table, found: Found, start: Floats, end: Floats) -> tuple[F
     return np.where(pending | never_ran, np.nan, start), np.where(pending | running, np.nan, end)
 
 
-def _note_oddities(table: Table, found: Found) -> None:
+def _note_anomalies(table: Table, found: Found) -> None:
     if "eligible" in found:
         submit, eligible = (table.text(found[role]) for role in ("arrival", "eligible"))
         held = np.asarray(pc.and_(pc.not_equal(submit, eligible), pc.not_equal(eligible, "")))
@@ -120,4 +120,4 @@ def _note_oddities(table: Table, found: Found) -> None:
         )
 
 
-SLURM = System(_ROLES, _wrote, _read)
+SLURM = System(_ROLES, _detect, _read)

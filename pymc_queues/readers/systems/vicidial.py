@@ -15,12 +15,12 @@ _ROLES = {
     "group": ("campaignid",),
     "server": ("user",),
 }
-_TURNED_AWAY = {"afthrs", "nanque", "maxcal", "closop"}
+_BLOCKED = {"afthrs", "nanque", "maxcal", "closop"}
 _UNSERVED = {"drop", "xdrop", "timeot", "qvmail", "waitto", "holdto", "hxfer"}
 _NO_AGENT = {"vdcl", "vdad"}
 
 
-def _wrote(table: Table, found: Found) -> bool:
+def _detect(table: Table, found: Found) -> bool:
     return found.keys() >= {"arrival", "duration"} and bool(found.keys() & {"outcome", "server"})
 
 
@@ -32,7 +32,7 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
         )
     status = found.get("outcome") or found["server"]
     table.skip(
-        values.is_among(table, status, _TURNED_AWAY),
+        values.is_among(table, status, _BLOCKED),
         lambda row: f"never joined the queue: {table.cell(status, row)}",
     )
     timeline = read_times(table, [found["arrival"]])
@@ -42,10 +42,10 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
     if "server" in found:
         nobody = values.is_among(table, found["server"], {"", "null", *_NO_AGENT})
         unserved = nobody | unserved & ~(whole > wait + 1)
-    going_on = values.is_among(table, status, {"queue", "incall"}) & ~(whole > 0)
-    whole = np.where(going_on, np.nan, whole)
+    in_progress = values.is_among(table, status, {"queue", "incall"}) & ~(whole > 0)
+    whole = np.where(in_progress, np.nan, whole)
     table.reject_cells(
-        ~unserved & np.isnan(wait) | np.isnan(np.fmax(wait, whole)) & ~going_on,
+        ~unserved & np.isnan(wait) | np.isnan(np.fmax(wait, whole)) & ~in_progress,
         found["wait"],
         "is missing",
     )
@@ -56,10 +56,10 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
     stay = np.where(unserved, np.where(wait > 0, wait, whole), np.maximum(whole, wait))
     arrival = timeline.times[0]
     start = np.where(unserved, np.nan, arrival + wait)
-    end = np.where(going_on, np.nan, arrival + stay)
+    end = np.where(in_progress, np.nan, arrival + stay)
     return visits(
         "vicidial", table, found, timeline._replace(times=[arrival, start, end], unit="s")
     )
 
 
-VICIDIAL = System(_ROLES, _wrote, _read)
+VICIDIAL = System(_ROLES, _detect, _read)

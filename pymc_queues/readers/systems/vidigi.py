@@ -21,10 +21,10 @@ _ROLES = {
     "server": ("resourceid",),
 }
 _TYPES = ("arrivaldeparture", "queue", "resourceuse", "resourceuseend")
-_DOOR, _QUEUE, _USE, _RELEASE = range(4)
+_QUEUE, _USE, _RELEASE = 1, 2, 3  # indices into _TYPES
 
 
-def _wrote(table: Table, found: Found) -> bool:
+def _detect(table: Table, found: Found) -> bool:
     if not found.keys() >= {"type", "event", "time"}:
         return False
     return bool({"arrivaldeparture", "resourceuse"} & set(values.words(table, found["type"])[0]))
@@ -71,7 +71,7 @@ def uses_of_resources(table: Table, found: Found, entity: Codes) -> tuple[Timeli
 def _stages(
     table: Table, event: Codes, kind: Codes, uses: Mask, before: Codes, after: Codes
 ) -> tuple[Codes, Mask]:
-    """The use that each row is, or waits for; and the queue events that no use follows."""
+    """The resource use that each row is or waits for, and the queue events with no use after."""
     queued = uses & (before >= 0) & (kind[before] == _QUEUE)
     pairs = pd.DataFrame({"queue": event[before[queued]], "use": event[queued]})
     leads_to = np.full(int(event.max()) + 2, -1)
@@ -102,4 +102,4 @@ def _releases(
     return ends
 
 
-VIDIGI = System(_ROLES, _wrote, _read, chooses="event")
+VIDIGI = System(_ROLES, _detect, _read, own_filter="event")

@@ -11,20 +11,20 @@ from pymc_queues.arrays import Floats
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import Timeline, midnight_before
 from pymc_queues.readers.layouts.visits import Request, System, Visits, visits
-from pymc_queues.readers.tables.headers import plain
-from pymc_queues.readers.tables.headless import WORKLOAD_FIELDS
+from pymc_queues.readers.tables.headerless import WORKLOAD_FIELDS
+from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.opening import as_zone
 from pymc_queues.readers.tables.table import Found, Table
 
 _NUMBERS = ("id", "arrival", "wait", "service", "outcome")
 _ROLES = {
-    role: (plain(name),)
+    role: (normalize(name),)
     for role, name in zip((*_NUMBERS, "group"), WORKLOAD_FIELDS.values(), strict=True)
 } | {"server": ()}
 _CANCELLED, _PARTS = 5, (2, 3, 4)
 
 
-def _wrote(table: Table, found: Found) -> bool:
+def _detect(table: Table, found: Found) -> bool:
     return found.keys() >= set(_NUMBERS)
 
 
@@ -69,18 +69,18 @@ def _join_parts(table: Table, job: Floats, run: Floats, part: np.ndarray) -> Flo
 
 
 def _dated(table: Table, times: list[Floats]) -> Timeline:
-    began = table.about.get("unixstarttime", "").split()[:1]
+    began = table.metadata.get("unixstarttime", "").split()[:1]
     first = times[0][table.used].min()
     if not began or not began[0].isdecimal() or not 0 < int(began[0][:20]) + first < 5e9:
         return Timeline(times, "s", None, plain=True)
     zone = table.time_zone
     if zone is None:
         try:
-            zone = as_zone(table.about.get("timezonestring", "").split()[0])
+            zone = as_zone(table.metadata.get("timezonestring", "").split()[0])
         except (ValueError, IndexError):
             table.note("The header names no time zone that is known, so days are UTC's.")
     origin = midnight_before(int(began[0]) + int(first), zone or datetime.UTC)
     return Timeline([time + int(began[0]) - origin.timestamp() for time in times], "s", origin)
 
 
-WORKLOAD = System(_ROLES, _wrote, _read)
+WORKLOAD = System(_ROLES, _detect, _read)

@@ -1,1 +1,1 @@
-"""Bytes to a table with line numbers."""
+"""Parses files of any format into a table with line numbers."""

@@ -14,7 +14,7 @@ import pyarrow as pa
 from pymc_queues.logs.labels import printable
 from pymc_queues.readers.tables.grid import Grid, from_rows
 from pymc_queues.readers.tables.headers import SEARCHED_ROWS, find_header
-from pymc_queues.readers.tables.json_records import flat, unwrapped
+from pymc_queues.readers.tables.json_records import flatten, unwrap
 from pymc_queues.readers.tables.sources import MAX_COLUMNS, Source, UnreadableError, check_size
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def from_frame(frame: pd.DataFrame) -> Grid:
     names, columns = [], []
     for name, column in frame.reset_index(drop=True).items():
         if column.dtype == object and isinstance(next(iter(column.dropna()), None), Mapping):
-            inner = pd.DataFrame([flat(v) if isinstance(v, Mapping) else {} for v in column])
+            inner = pd.DataFrame([flatten(v) if isinstance(v, Mapping) else {} for v in column])
             names += [f"{name}.{key}" for key in inner]
             columns += [inner[key] for key in inner]
         else:
@@ -40,13 +40,13 @@ def from_frame(frame: pd.DataFrame) -> Grid:
 
 
 def from_objects(source: Source) -> Grid:
-    """Records, a mapping of columns, or a table of another library."""
+    """The columns of a list of records, a mapping of columns, or another library's table."""
     if hasattr(source, "to_pandas"):
         source = source.to_pandas()
-    if isinstance(source, Mapping) and _is_reply(source):
+    if isinstance(source, Mapping) and _is_response(source):
         source = [source]
-    if isinstance(source, list | tuple) and all(map(_is_reply, source)):
-        source = [flat(record) for reply in source for record in unwrapped(reply)]
+    if isinstance(source, list | tuple) and all(map(_is_response, source)):
+        source = [flatten(record) for response in source for record in unwrap(response)]
     if isinstance(source, list | tuple | Mapping):
         source = pd.DataFrame(list(source) if isinstance(source, tuple) else source)
     if not isinstance(source, pd.DataFrame):
@@ -56,8 +56,8 @@ def from_objects(source: Source) -> Grid:
     return from_frame(source)
 
 
-def _is_reply(source: object) -> bool:
-    """Whether it is what a call to Amazon Connect's API returns."""
+def _is_response(source: object) -> bool:
+    """Whether `source` is a response of Amazon Connect's API."""
     if not isinstance(source, Mapping):
         return False
     listed = source.get("Contacts", source.get("MetricResults", [source.get("Contact")]))
@@ -69,9 +69,9 @@ def read_parquet(content: bytes) -> Grid:
 
     try:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
-        about = file.metadata
-        size = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
-        check_size(size, about.num_rows, about.num_columns)
+        metadata = file.metadata
+        size = sum(metadata.row_group(i).total_byte_size for i in range(metadata.num_row_groups))
+        check_size(size, metadata.num_rows, metadata.num_columns)
         batches, size = [], 0
         for batch in file.iter_batches(batch_size=8192):  # repeated values grow as they are read
             check_size(size := size + batch.nbytes)
@@ -104,7 +104,7 @@ def read_excel(content: bytes, known: Collection[str], notes: list[str]) -> Grid
             if sum(found[1] == hits for found in sheets) > 1:
                 notes.append(f'Only the sheet "{printable(sheet.title)}" was read.')
             rows = itertools.islice(enumerate(_sheet_rows(sheet), 1), header + 1, None)
-            # A remark typed beside the table shifts no cells, unlike a stray separator.
+            # A comment typed beside the table shifts no cells, unlike a stray separator.
             return from_rows(head[header], rows)._replace(overlong=())
     except UnreadableError:
         raise

@@ -14,9 +14,9 @@ import pyarrow.csv
 
 from pymc_queues.arrays import Integers
 from pymc_queues.readers.tables.grid import Grid, from_rows
+from pymc_queues.readers.tables.headerless import read_headerless
 from pymc_queues.readers.tables.headers import SEARCHED_ROWS, find_header
-from pymc_queues.readers.tables.headless import read_headless
-from pymc_queues.readers.tables.shapes import Shapes
+from pymc_queues.readers.tables.ragged_rows import RaggedRows
 from pymc_queues.readers.tables.sources import HEAD, UnreadableError, check_size, count_lines
 from pymc_queues.readers.tables.threads import even_cuts, in_threads
 
@@ -29,29 +29,29 @@ def read_delimited(content: bytes, known: Collection[str]) -> Grid:
     head = content[:HEAD].decode(errors="ignore").split("\n")
     if len(content) > HEAD and len(head) == 1:
         raise UnreadableError(f"has a first line of over {HEAD:,} bytes. Save it as CSV")
-    if (grid := read_headless(content)) is not None:
+    if (grid := read_headerless(content)) is not None:
         return grid
     separator, header, names = _find_layout(head[:SEARCHED_ROWS], known)
     sample = [_cells(line, separator) for line in head[header + 1 :][:_SAMPLED_ROWS]]
     if separator == "\t":
-        names = _mend_header(names, sample)
+        names = _repair_header(names, sample)
     count = count_lines(content) - header - 1
     check_size(rows=count, columns=len(names))
     body = sum(len(line.encode()) + 1 for line in head[: header + 1])
-    shapes = Shapes(sample, separator, len(names))
+    checker = RaggedRows(sample, separator, len(names))
     # Arrow is fast, but takes neither a space before a quote nor a row of several lines.
     if separator != " " and f'{separator} "'.encode() not in content[:HEAD]:
-        grid = _read_fast(content, body, names, shapes, np.arange(count) + header + 2)
+        grid = _read_fast(content, body, names, checker, np.arange(count) + header + 2)
     if grid is None:
         text = io.TextIOWrapper(io.BytesIO(content[body:]), "utf-8", errors="replace")
-        grid = from_rows(names, shapes.sift(_split(text, separator, header + 2)))
+        grid = from_rows(names, checker.repair(_split(text, separator, header + 2)))
     return grid._replace(
-        separator=separator, shifted=shapes.shifted, short=shapes.short, mended=shapes.mended
+        separator=separator, shifted=checker.shifted, short=checker.short, repaired=checker.repaired
     )
 
 
-def _mend_header(names: list[str], sample: list[list[str]]) -> list[str]:
-    """The names, cut again if spaces stand for a tab among them."""
+def _repair_header(names: list[str], sample: list[list[str]]) -> list[str]:
+    """The column names, split further if spaces were typed in place of a tab."""
     widths = Counter(len(cells) for cells in sample if cells and cells[-1].strip())
     for gap in (" {2,}", " +") if widths else ():
         again = [part for name in names for part in re.split(gap, name.strip())]
@@ -61,7 +61,7 @@ def _mend_header(names: list[str], sample: list[list[str]]) -> list[str]:
 
 
 def _find_layout(head: list[str], known: Collection[str]) -> tuple[str, int, list[str]]:
-    """The separator under which most names are known or, failing that, most rows are alike."""
+    """The separator, header row and names that give most known names, then most equal widths."""
     options: list[tuple[tuple[int, int, int], str, int, list[list[str]]]] = []
     for separator in SEPARATORS + " ":
         if options and not any(separator in line for line in head):
@@ -69,10 +69,10 @@ def _find_layout(head: list[str], known: Collection[str]) -> tuple[str, int, lis
         rows = [_cells(line, separator) for line in head]
         header, hits = find_header(rows, known)
         width = len(rows[header])
-        alike = sum(len(row) == width for row in rows[header:]) if width > 1 else 0
+        regular = sum(len(row) == width for row in rows[header:]) if width > 1 else 0
         filled = sum(map(bool, head[header:]))
-        if separator != " " or (alike == filled and not any(s in head[header] for s in SEPARATORS)):
-            options.append(((hits if width > 1 else 0, alike, width), separator, header, rows))
+        if separator != " " or (regular == filled and set(SEPARATORS).isdisjoint(head[header])):
+            options.append(((hits if width > 1 else 0, regular, width), separator, header, rows))
     _, separator, header, rows = max(options, key=lambda option: option[0])
     return separator, header, rows[header]
 
@@ -102,7 +102,7 @@ def _split(lines: Iterable[str], separator: str, first: int) -> Iterator[tuple[i
 def _parse(
     text: pa.Buffer, width: int, separator: str, quoted: bool
 ) -> tuple[pa.Table, list[tuple[int, str]]]:
-    """The rows of the right width, and the place and text of each other one."""
+    """The rows of the right width, and the index and text of each other row."""
     ragged: list[tuple[int, str]] = []
 
     def set_aside(row: pyarrow.csv.InvalidRow) -> str:
@@ -130,7 +130,7 @@ def _parse(
 
 
 def _pieces(content: bytes, body: int, rows: int) -> list[pa.Buffer]:
-    """Whole lines from `body` on, in a piece for each thread."""
+    """The lines from the offset `body` on, split into one buffer for each thread."""
     inner = even_cuts(len(content) - body, rows)[1:-1]
     cuts = {content.find(b"\n", body + cut) + 1 for cut in inner} - {0, len(content)}
     bounds = itertools.pairwise([body, *sorted(cuts), len(content)])
@@ -138,9 +138,9 @@ def _pieces(content: bytes, body: int, rows: int) -> list[pa.Buffer]:
 
 
 def _read_fast(
-    content: bytes, body: int, names: list[str], shapes: Shapes, lines: Integers
+    content: bytes, body: int, names: list[str], checker: RaggedRows, lines: Integers
 ) -> Grid | None:
-    separator, quoted = shapes.separator, b'"' in content
+    separator, quoted = checker.separator, b'"' in content
     parse = partial(_parse, width=len(names), separator=separator, quoted=quoted)
     try:
         # A line may end inside quotes, so a file that has any stays in one piece.
@@ -157,7 +157,7 @@ def _read_fast(
         return Grid(names, table.columns, lines)
     first = int(lines[0])
     rows = ((first + row, _cells(text, separator)) for row, text in ragged)
-    rest = from_rows(names, shapes.sift(rows))
+    rest = from_rows(names, checker.repair(rows))
     order = np.argsort(np.append(np.delete(lines, rest.lines - first), rest.lines), kind="stable")
     columns = [
         pa.chunked_array(regular.chunks + others.chunks, pa.string()).take(order)

@@ -1,4 +1,4 @@
-"""Named columns, as each format gives them."""
+"""The raw named columns that the parser of each file format returns."""
 
 import itertools
 from collections.abc import Collection, Iterable, Mapping
@@ -14,7 +14,7 @@ from pymc_queues.readers.tables.sources import check_size
 _BATCH_CELLS = 500_000
 
 type Column = pa.Array | pa.ChunkedArray | pd.Series
-Rows = Iterable[tuple[int, list[str]]]
+NumberedRows = Iterable[tuple[int, list[str]]]
 
 
 class Grid(NamedTuple):
@@ -27,12 +27,12 @@ class Grid(NamedTuple):
     separator: str = ""
     place: str = "line"
     shifted: Collection[int] = ()  # lines whose cells are in their neighbours' columns
-    short: Collection[int] = ()  # lines that lack cells, though others have their empty ones
-    mended: Collection[int] = ()  # lines with spaces for a tab
-    about: Mapping[str, str] = {}  # what the file says of itself
+    short: Collection[int] = ()  # lines that omit last cells which other lines write as empty
+    repaired: Collection[int] = ()  # lines in which spaces were read as a tab
+    metadata: Mapping[str, str] = {}  # from the file's header comments
 
 
-def from_rows(names: list[str], rows: Rows) -> Grid:
+def from_rows(names: list[str], rows: NumberedRows) -> Grid:
     """Columns from rows of text. A short row is padded, as many programs omit empty last cells."""
     width, rows = len(names), iter(rows)
     chunks: list[list[pa.Array]] = [[] for _ in names]

@@ -8,29 +8,29 @@ from pymc_queues.arguments.aliases import Label
 from pymc_queues.logs.clock import UNIT_NAMES
 
 SEARCHED_ROWS = 60
-REMARK = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+_BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 
 
-def plain(text: Label) -> str:
+def normalize(text: Label) -> str:
     """The letters and digits of `text` in lower case, so that spelling habits do not matter."""
     folded = unicodedata.normalize("NFKC", str(text)).casefold()
-    return "".join(filter(str.isalnum, folded.replace("%", "percent")))  # a share is no count
+    return "".join(filter(str.isalnum, folded.replace("%", "percent")))  # keeps % apart from counts
 
 
 def split_unit(name: str) -> tuple[str, str | None]:
-    """A column's plain name, and the unit in it: ("wait", "s") for "Wait (sec)" or "wait_s"."""
-    if "%" not in name and (remark := REMARK.search(name)):
-        stem, unit = name[: remark.start()], plain(remark[1]).removeprefix("in")
-        return plain(stem or name), UNIT_NAMES.get(unit)
+    """A column's normalized name and unit: ("wait", "s") for "Wait (sec)" or "wait_s"."""
+    if "%" not in name and (remark := _BRACKETED.search(name)):
+        stem, unit = name[: remark.start()], normalize(remark[1]).removeprefix("in")
+        return normalize(stem or name), UNIT_NAMES.get(unit)
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
     if len(words) > 1 and words[-1].lower() in UNIT_NAMES.keys() - {"day", "d", "hour"}:
         kept = words[:-2] if words[-2].lower() == "in" and len(words) > 2 else words[:-1]
-        return plain("".join(kept)), UNIT_NAMES[words[-1].lower()]
-    return plain(name), None
+        return normalize("".join(kept)), UNIT_NAMES[words[-1].lower()]
+    return normalize(name), None
 
 
 def _known_as(cell: str, known: Collection[str]) -> str | None:
-    return next((name for name in (plain(cell), split_unit(cell)[0]) if name in known), None)
+    return next((name for name in (normalize(cell), split_unit(cell)[0]) if name in known), None)
 
 
 def find_header(rows: Sequence[Sequence[str]], known: Collection[str]) -> tuple[int, int]:

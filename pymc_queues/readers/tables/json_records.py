@@ -25,14 +25,14 @@ _DECODER = json.JSONDecoder()
 
 
 def read_json(content: bytes) -> tuple[pd.DataFrame, np.ndarray]:
-    """The records, and the line of each: in an array, a reply, lines, or run together."""
+    """The records and their lines, from an array, an API response or concatenated objects."""
     if first := re.search(rb'\{\s*("[^"]{1,200}"\s*:)\s*[^\s\[{]', content[:HEAD]):
-        check_size(rows=content.count(first[1]))  # most records have the first one's first key
+        check_size(rows=content.count(first[1]))  # estimates the number of records
     records = _Records(content.decode(errors="replace"))
     frames, lines, each = [pd.DataFrame()], [], iter(records)
     names: set[str] = set()
     try:
-        while batch := [(line, flat(one)) for line, one in itertools.islice(each, _BATCH)]:
+        while batch := [(line, flatten(one)) for line, one in itertools.islice(each, _BATCH)]:
             lines += [line for line, _ in batch]
             names.update(*(record for _, record in batch))
             check_size(rows=len(lines), columns=len(names))
@@ -50,27 +50,27 @@ class _Records:
         self._text, self._counted, self.line = text, 0, 1
 
     def __iter__(self) -> Iterator[tuple[int, Record]]:
-        place = 0
-        while (place := self._after(_BETWEEN, place)) < len(self._text):
-            self._move_to(place)
-            if (opens := self._list_in_reply(place)) is not None:
-                place = yield from self._reply(opens)
+        position = 0
+        while (position := self._after(_BETWEEN, position)) < len(self._text):
+            self._move_to(position)
+            if (opens := self._list_in_response(position)) is not None:
+                position = yield from self._response(opens)
             else:
-                record, place = _DECODER.raw_decode(self._text, place)
-                yield from ((self.line, one) for one in unwrapped(record))
+                record, position = _DECODER.raw_decode(self._text, position)
+                yield from ((self.line, one) for one in unwrap(record))
 
-    def _after(self, pattern: re.Pattern[str], place: int) -> int:
-        return pattern.match(self._text, place).end()  # type: ignore[union-attr]
+    def _after(self, pattern: re.Pattern[str], position: int) -> int:
+        return pattern.match(self._text, position).end()  # type: ignore[union-attr]
 
-    def _move_to(self, place: int) -> None:
-        self.line += self._text.count("\n", self._counted, place)
-        self._counted = place
+    def _move_to(self, position: int) -> None:
+        self.line += self._text.count("\n", self._counted, position)
+        self._counted = position
 
-    def _list_in_reply(self, place: int) -> int | None:
-        """Where the records begin, if the object at `place` is a reply that lists them."""
-        place += 1
+    def _list_in_response(self, position: int) -> int | None:
+        """Where the records begin, if the object at `position` is a response that lists them."""
+        position += 1
         for _ in range(3):
-            if not (key := _KEY.match(self._text, place)):
+            if not (key := _KEY.match(self._text, position)):
                 break
             if _OPENS_LIST.match(self._text, key.end()):
                 if key[1].lower() in _LISTS or self._is_long(key.end()):
@@ -78,32 +78,32 @@ class _Records:
                 break
             if self._counted > HEAD and key[1].lower() not in _PAGING:
                 break
-            place = _DECODER.raw_decode(self._text, key.end())[1]
+            position = _DECODER.raw_decode(self._text, key.end())[1]
         return None
 
-    def _is_long(self, place: int) -> bool:
+    def _is_long(self, position: int) -> bool:
         try:
-            _DECODER.raw_decode(self._text[place : place + HEAD])
+            _DECODER.raw_decode(self._text[position : position + HEAD])
         except ValueError:
             return True
         return False
 
-    def _reply(self, place: int) -> Generator[tuple[int, Record], None, int]:
-        while self._text[(place := self._after(_COMMAS, place)) : place + 1] != "]":
-            self._move_to(place)
-            record, place = _DECODER.raw_decode(self._text, place)
+    def _response(self, position: int) -> Generator[tuple[int, Record], None, int]:
+        while self._text[(position := self._after(_COMMAS, position)) : position + 1] != "]":
+            self._move_to(position)
+            record, position = _DECODER.raw_decode(self._text, position)
             yield self.line, record
-        place += 1
-        while key := _KEY.match(self._text, place):
-            place = _DECODER.raw_decode(self._text, key.end())[1]
-        self._move_to(place := self._after(_COMMAS, place))
-        if self._text[place : place + 1] != "}":
+        position += 1
+        while key := _KEY.match(self._text, position):
+            position = _DECODER.raw_decode(self._text, key.end())[1]
+        self._move_to(position := self._after(_COMMAS, position))
+        if self._text[position : position + 1] != "}":
             raise ValueError("the reply does not end")
-        return place + 1
+        return position + 1
 
 
-def unwrapped(record: Record) -> list[Record]:
-    """The records inside a reply such as {"Contacts": [...]}, or the record itself."""
+def unwrap(record: Record) -> list[Record]:
+    """The records inside a response such as {"Contacts": [...]}, or the record itself."""
     if len(record) > 3 + len(_PAGING):
         return [record]
     body = {key: value for key, value in record.items() if str(key).lower() not in _PAGING}
@@ -124,7 +124,7 @@ def _are_metrics(items: list[Any]) -> bool:
     return bool(items) and all(isinstance(item, Mapping) and "Metric" in item for item in items)
 
 
-def flat(record: Record) -> Record:
+def flatten(record: Record) -> Record:
     """The record's values, and those of the objects directly inside it."""
     found: dict[str, _Json] = {}
     for key, value in record.items():

@@ -15,7 +15,7 @@ from pymc_queues.messages import Argument, Message
 from pymc_queues.readers.tables import containers, sources
 from pymc_queues.readers.tables.delimited import read_delimited
 from pymc_queues.readers.tables.grid import Grid
-from pymc_queues.readers.tables.headers import plain
+from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.json_records import read_json
 from pymc_queues.readers.tables.sources import File, Source, UnreadableError
 from pymc_queues.readers.tables.table import Table, columns_argument
@@ -39,7 +39,7 @@ def read_table(
 ) -> Table:
     """Read any source. The names in `roles` and `columns` tell the header from a title.
 
-    One of several sources goes by its `number` if it has no name.
+    A source with no name is called by its `number`. Unless `droppable`, no error offers to drop.
     """
     if invalid not in ("raise", "drop"):
         raise ValueError(f'invalid is {invalid!r}, but must be "raise" or "drop".')
@@ -49,7 +49,7 @@ def read_table(
     if not isinstance(columns, Mapping | None):
         raise ValueError(f'columns must be like {{"{next(iter(roles))}": "name in the file"}}.')
     known = {name for names in roles.values() for name in names}
-    known |= {plain(name) for name in (columns or {}).values()}
+    known |= {normalize(name) for name in (columns or {}).values()}
     name = sources.source_name(source) if _is_file(source) else "the table"
     if number is not None and name in ("the file", "the table"):
         name = f"{name.removeprefix('the ')} {number}"

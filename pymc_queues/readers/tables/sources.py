@@ -1,4 +1,4 @@
-"""The bytes of a path or buffer: unpacked, within the limits on size, and as UTF-8."""
+"""Loads a path or buffer: decompresses it, enforces the size limits, and converts it to UTF-8."""
 
 import bz2
 import codecs
@@ -30,14 +30,14 @@ MAX_CELLS = 400_000_000
 CHUNK = 2**23
 HEAD = 2**18
 
-PACKED: dict[bytes, Callable[..., Any]] = {
+COMPRESSED: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh9": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
 CONTROL_BYTES = bytes([*range(1, 9), *range(14, 26), *range(28, 32)])
 ZIP = b"PK\x03\x04"
-MARKS = {  # UTF-32 comes first, because its mark begins with that of UTF-16
+BYTE_ORDER_MARKS = {  # UTF-32 comes first, because its mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -47,7 +47,7 @@ CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1255, 1256, 874, 
 
 
 class UnreadableError(ValueError):
-    """The source holds no table at all. `read_table` adds its name and what one looks like."""
+    """The source cannot be parsed as a table. `read_table` prefixes the source's name."""
 
 
 def check_size(size: int = 0, rows: int = 0, columns: int = 0) -> None:
@@ -71,21 +71,21 @@ def count_lines(content: bytes) -> int:
 
 
 def source_name(source: File) -> str:
-    """What messages call a path or buffer."""
+    """The name of a path or buffer, for messages."""
     name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
     return printable(os.fspath(name), 200) if isinstance(name, str | os.PathLike) else "the file"
 
 
 def load(source: File) -> tuple[bytes, bool]:
-    """The unpacked content, and whether it came as text and so is UTF-8 already."""
+    """The decompressed content, and whether it came as text and so is UTF-8 already."""
     if isinstance(source, str | os.PathLike):
         content, decoded = _load_path(Path(source).expanduser(), source_name(source)), False
     else:
         stream = io.BytesIO(source) if isinstance(source, bytes) else source
-        content, decoded = _drain(stream), isinstance(stream.read(0), str)
+        content, decoded = _read_all(stream), isinstance(stream.read(0), str)
     try:
-        for _ in range(2):  # a download is sometimes packed twice
-            content = _unpack(content)
+        for _ in range(2):  # a download is sometimes compressed twice
+            content = _decompress(content)
     except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as e:
         raise UnreadableError(f"cannot be unpacked ({printable(e)}). Copy it again") from e
     return content, decoded
@@ -99,12 +99,12 @@ def _load_path(path: Path, name: str) -> bytes:
     check_size(path.stat().st_size)
     try:
         with path.open("rb") as stream:
-            return stream.read() if path.is_file() else _drain(stream)
+            return stream.read() if path.is_file() else _read_all(stream)
     except PermissionError as error:
         raise UnreadableError("cannot be opened. Check its permissions, or close it") from error
 
 
-def _drain(stream: IO[str] | IO[bytes]) -> bytes:
+def _read_all(stream: IO[str] | IO[bytes]) -> bytes:
     content, lines = io.BytesIO(), 0
     while chunk := stream.read(CHUNK):
         chunk = chunk.encode(errors="replace") if isinstance(chunk, str) else chunk
@@ -117,13 +117,13 @@ def _drain(stream: IO[str] | IO[bytes]) -> bytes:
     return content.getvalue()
 
 
-def _unpack(content: bytes) -> bytes:
-    for mark, opener in PACKED.items():
+def _decompress(content: bytes) -> bytes:
+    for mark, opener in COMPRESSED.items():
         if content.startswith(mark):
-            if opener is gzip.open:  # its last bytes state the size, so most need no unpacking
+            if opener is gzip.open:  # its trailer has the size, which allows an early check
                 _check_stated_size(content)
             with opener(io.BytesIO(content)) as stream:
-                return _drain(stream)
+                return _read_all(stream)
     if not content.startswith(ZIP):
         return content
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -134,12 +134,12 @@ def _unpack(content: bytes) -> bytes:
         if len(names) != 1:
             raise UnreadableError(f"is an archive of {len(names)} files. Unpack it and name one")
         with archive.open(names[0]) as stream:
-            return _drain(stream)
+            return _read_all(stream)
 
 
 def _check_stated_size(content: bytes) -> None:
     stated = int.from_bytes(content[-4:], "little")
-    # A file cut short ends in noise, and text rarely packs to a hundredth of its size.
+    # A truncated file's trailer is noise, so trust only a ratio too high for ordinary text.
     if 100 * len(content) < stated < 1040 * len(content):
         check_size(stated)
 
@@ -150,7 +150,7 @@ def as_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
     if encoding is None:
         _refuse_binary(content)
         if not content.isascii():
-            content = _from_bytes(content, notes).replace(codecs.BOM_UTF8, b"")
+            content = _guess_and_decode(content, notes).replace(codecs.BOM_UTF8, b"")
     else:
         try:
             content = content.decode(encoding).replace("\ufeff", "").encode()
@@ -174,7 +174,7 @@ def _unix_line_ends(content: bytes) -> bytes:
 
 
 def _wide_encoding(head: bytes) -> str | None:
-    for mark, encoding in MARKS.items():
+    for mark, encoding in BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
     even, odd = (head[first::2].count(0) / max(len(head) // 2, 1) for first in (0, 1))
@@ -190,8 +190,8 @@ def _refuse_binary(content: bytes) -> None:
         raise UnreadableError("is a binary file with no columns. Save it as CSV, Excel or Parquet")
 
 
-def _from_bytes(content: bytes, notes: list[str]) -> bytes:
-    """UTF-8 if it is; else a Windows code page, which a file does not name."""
+def _guess_and_decode(content: bytes, notes: list[str]) -> bytes:
+    """The content as UTF-8. If it is not valid UTF-8, its Windows code page is guessed."""
     try:
         content.decode()
     except UnicodeDecodeError:
@@ -223,9 +223,9 @@ def _is_utf8(run: bytes) -> bool:
     return run.decode(errors="ignore").encode() == run
 
 
-def _stray_bytes(error: UnicodeError) -> tuple[str, int]:
+def _decode_as_cp1252(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 
-codecs.register_error("pymc_queues.cp1252", _stray_bytes)
+codecs.register_error("pymc_queues.cp1252", _decode_as_cp1252)

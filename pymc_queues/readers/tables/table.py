@@ -1,4 +1,4 @@
-"""A file's columns, with the line of each row and an account of how they were read."""
+"""A file's columns, with the line number of each row and a record of how they were read."""
 
 import datetime
 import functools
@@ -16,7 +16,7 @@ from pymc_queues.logs.customers import dropped_rows
 from pymc_queues.logs.labels import printable
 from pymc_queues.messages import Argument, Message
 from pymc_queues.readers.tables.grid import Column, Grid
-from pymc_queues.readers.tables.headers import plain, split_unit
+from pymc_queues.readers.tables.headers import normalize, split_unit
 from pymc_queues.readers.tables.threads import by_parts
 
 Reason = str | Callable[[int], str]
@@ -30,7 +30,7 @@ def columns_argument(**names: str | None) -> Argument:
 
 
 class Table:
-    """Named columns, the line of each row, and an account of the rows that go unused.
+    """Named columns, the line number of each row, and a record of the rows that are dropped.
 
     Rows are never removed: every column keeps the table's length, and `used` says which count.
     """
@@ -42,14 +42,14 @@ class Table:
         self.droppable = True  # whether an error may suggest invalid="drop"
         self.decimal: str | None = None
         self.dayfirst: bool | None = None
-        self.shows_dayfirst: bool | None = None  # what its own dates prove, once they are read
+        self.inferred_dayfirst: bool | None = None  # the order that its dates prove, if any
         self.time_zone: datetime.tzinfo | None = None
         self.duration_unit: str | None = None
-        self.about = grid.about
+        self.metadata = grid.metadata
         self.doubts: list[str] = []  # the notes that say what looks wrong
-        self.roles: dict[str, str] = {}  # what each column was read as, once it is settled
-        self.units: dict[str, str] = {}  # of the columns of durations
-        self.rejected = np.zeros(len(self.lines), bool)  # the faulty rows among the unused
+        self.roles: dict[str, str] = {}  # the column that was read for each role
+        self.units: dict[str, str] = {}  # the unit of each column of durations
+        self.rejected = np.zeros(len(self.lines), bool)  # unused because they are invalid
         self._unused: list[pd.DataFrame] = []
         self._columns: dict[str, Column] = {}
         self._distinct: dict[str, tuple[pa.LargeStringArray, NDArray[np.int32]]] = {}
@@ -96,14 +96,14 @@ class Table:
                 )
                 raise ValueError(Message(Argument("columns", spelling="columns"), text))
             if name is not None:
-                if (match := self.find(str(name), plain(name))) is None:
+                if (match := self.find(str(name), normalize(name))) is None:
                     fault = f'there is no column "{printable(name)}" for {role}. {self.listing()}'
                     raise self.error(f"{fault} Name one of them in ", Argument("columns"), ".")
                 found[role] = match
         for role, spellings in roles.items():
             if role not in (columns or {}):
                 taken = {
-                    key for name in found.values() for key in (plain(name), split_unit(name)[0])
+                    key for name in found.values() for key in (normalize(name), split_unit(name)[0])
                 }
                 if match := self.find(*(name for name in spellings if name not in taken)):
                     found[role] = match
@@ -117,8 +117,8 @@ class Table:
             raise self.error(f"{fault} Say which is which: ", fix, ".")
 
     def listing(self) -> str:
-        shown = ", ".join(f'"{printable(name, 40)}"' for name in self.names[:40])
-        return f"The columns are {shown}{', ...' * (len(self.names) > 40)}."
+        text = ", ".join(f'"{printable(name, 40)}"' for name in self.names[:40])
+        return f"The columns are {text}{', ...' * (len(self.names) > 40)}."
 
     def native(self, name: str) -> pd.Series | None:
         """The column, if it holds numbers, dates or durations rather than text."""
@@ -134,7 +134,7 @@ class Table:
         return as_text(self._columns[name])
 
     def cast(self, name: str, kind: pa.DataType) -> NDArray[Any] | None:
-        """The column as `kind`, if every cell is spotless. This spares most files all cleaning."""
+        """The column as `kind`, or None unless every cell casts. This is the fast path."""
         column = self._columns[name]
         if isinstance(column, pd.Series):
             return None
@@ -163,7 +163,7 @@ class Table:
         self._columns = dict(zip(names, self._columns.values(), strict=True))
 
     def part(self, name: str, rows: Integers) -> "Table":
-        """Some rows of one column, in which to try a reading that leaves no trace here."""
+        """A copy of some rows of one column, for a trial parse that leaves this table as it is."""
         column = self._columns[name].take(rows)
         grid = Grid([name], [column], self.lines[rows], separator=self.separator)
         part = Table(grid, self.name, "drop", [])
@@ -178,8 +178,8 @@ class Table:
         """A cell for a message, with its column: `"Ended" (09:14:02)`."""
         column = self._columns[name]
         value = column.iloc[row] if isinstance(column, pd.Series) else column[row].as_py()
-        shown = "" if pd.isna(value) is True else str(value).strip()
-        return f'"{printable(name)}" ({printable(shown) or "empty"})'
+        text = "" if pd.isna(value) is True else str(value).strip()
+        return f'"{printable(name)}" ({printable(text) or "empty"})'
 
     def where(self, row: int) -> str:
         return f"{self.place} {self.lines[row]}"
@@ -204,21 +204,21 @@ class Table:
         self.doubts.append(self.notes[-1])
 
     def count(self, rows: Mask, what: str) -> str:
-        """Some rows for a message: "3 calls (the first on line 7)"."""
+        """A count of rows for a message: "3 calls (the first on line 7)"."""
         count, first = int(rows.sum()), self.where(int(np.argmax(rows)))
         return (
             f"1 {what} (on {first})" if count == 1 else f"{count:,} {what}s (the first on {first})"
         )
 
     def skip_each(self, rows: Mask, reasons: Sequence[str], codes: NDArray[np.int32]) -> None:
-        """`skip`, for many rows with few reasons, of which `codes` picks one for each row."""
+        """Skip many rows with few distinct reasons. `codes` gives each row's index in `reasons`."""
         if len(index := np.flatnonzero(rows & self.used)):
             each = pa.array(reasons, pa.large_string()).take(codes[index]).to_pandas()
             self._unused.append(dropped_rows(self.lines[index], each))
             self.used[index] = False
 
     def skip(self, rows: Mask, reason: Reason) -> None:
-        """Leave out rows that are sound but of no use. `reason` is text, or gives it for a row."""
+        """Leave out valid rows that are not needed. `reason` is text, or a function of the row."""
         if len(index := np.flatnonzero(rows & self.used)):
             reasons = reason if isinstance(reason, str) else list(map(reason, index.tolist()))
             self._unused.append(dropped_rows(self.lines[index], reasons))
@@ -259,9 +259,9 @@ class Table:
 
 @functools.lru_cache(maxsize=4)
 def _index(names: tuple[str, ...]) -> dict[str, str]:
-    """The first column with each plain name, with its unit and without."""
+    """The first column for each normalized name, with and without its unit."""
     without = {split_unit(name)[0]: name for name in reversed(names)}
-    return without | {plain(name): name for name in reversed(names)}
+    return without | {normalize(name): name for name in reversed(names)}
 
 
 def _coded(column: Column) -> pa.DictionaryArray:
@@ -271,7 +271,7 @@ def _coded(column: Column) -> pa.DictionaryArray:
 
 def _distinct(column: Column) -> tuple[pa.LargeStringArray, NDArray[np.int32]]:
     column = as_text(column) if isinstance(column, pd.Series) else column
-    # To join the parts of a column with many labels takes as long as the threads save.
+    # With many distinct labels, merging the parts takes as long as the threads save.
     few = len(column[:1000].unique()) < 100
     parts = by_parts(_coded, column) if few else [_coded(column)]
     written = pa.concat_arrays([part.dictionary for part in parts])

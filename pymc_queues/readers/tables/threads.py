@@ -1,4 +1,4 @@
-"""Shares Arrow's work on a long file among the cores.
+"""Splits Arrow's work on a long file among short-lived threads.
 
 Arrow's own threads would outlive the call, and a sampler that forks later must find none.
 """
@@ -10,13 +10,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pyarrow as pa
 
-_MOST_THREADS = 4
-_LEAST_ROWS = 50_000  # for a thread of their own
+_MAX_THREADS = 4
+_MIN_ROWS = 50_000  # per thread
 
 
 def even_cuts(length: int, rows: int) -> list[int]:
-    """From 0 to `length`, with a part between each two for a thread."""
-    parts = max(1, min(rows // _LEAST_ROWS, os.cpu_count() or 1, _MOST_THREADS))
+    """Boundaries that split 0 to `length` evenly, into as many parts as `rows` rows merit."""
+    parts = max(1, min(rows // _MIN_ROWS, os.cpu_count() or 1, _MAX_THREADS))
     return [length * part // parts for part in range(parts + 1)]
 
 
@@ -33,6 +33,6 @@ def in_threads[Part, Result](
 def by_parts[Result](
     function: Callable[[pa.Array | pa.ChunkedArray], Result], column: pa.Array | pa.ChunkedArray
 ) -> list[Result]:
-    """`function` of consecutive parts of a column."""
+    """The results of `function` on consecutive parts of a column, computed in parallel."""
     cuts = itertools.pairwise(even_cuts(len(column), len(column)))
     return in_threads(function, [column[first:last] for first, last in cuts])

@@ -1,4 +1,4 @@
-"""Sets aside what is not data: empty rows, units, repeated headers, totals and broken rows."""
+"""Drops the rows that are not data: empty rows, units, repeated headers, totals and broken rows."""
 
 import re
 
@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from pymc_queues.arrays import Mask
 from pymc_queues.logs.clock import UNIT_NAMES
 from pymc_queues.readers.tables.grid import Column, Grid
-from pymc_queues.readers.tables.headers import plain
+from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.table import Table, as_text
 from pymc_queues.readers.tables.threads import by_parts
 
@@ -20,7 +20,7 @@ _FORMATS = re.compile(r"|[ymdhs]{4,}|utc|text|date|time|datetime|count|calls|num
 
 def tidy(table: Table, grid: Grid) -> None:
     names, columns = table.names, [table.column(name) for name in table.names]
-    rows = empty = np.flatnonzero(~_begins_with_digit(columns[0]))  # nearly all data does
+    rows = empty = np.flatnonzero(~_begins_with_digit(columns[0]))  # rules out most rows
     for column in sorted(columns, key=_is_text):
         if len(empty):
             empty = empty[_is_blank(column.take(empty))]
@@ -38,19 +38,19 @@ def tidy(table: Table, grid: Grid) -> None:
     again = pc.and_(pc.equal(first, names[0]), pc.equal(second, names[1]))
     table.skip(among(again), "repeats the header")
     table.used[among(pc.starts_with(first, "```"))] = False
-    _take_units(table)
-    _account_for_ragged(table, grid)
+    _read_row_of_units(table)
+    _report_ragged_rows(table, grid)
 
 
-def _account_for_ragged(table: Table, grid: Grid) -> None:
-    overlong, shifted, short, mended = (
+def _report_ragged_rows(table: Table, grid: Grid) -> None:
+    overlong, shifted, short, repaired = (
         np.isin(table.lines, list(lines)) & table.used if lines else np.zeros(len(table), bool)
-        for lines in (grid.overlong, grid.shifted, grid.short, grid.mended)
+        for lines in (grid.overlong, grid.shifted, grid.short, grid.repaired)
     )
     table.reject(overlong, "there are more cells than column names")
     table.reject(shifted, "a cell is missing or extra, so the next ones are in the wrong columns")
-    if mended.any():
-        table.note(f"Spaces were read as a tab in {table.count(mended, 'row')}.")
+    if repaired.any():
+        table.note(f"Spaces were read as a tab in {table.count(repaired, 'row')}.")
     if short.any():
         table.note(
             f"The last cells are missing from {table.count(short, 'row')}, and were read as "
@@ -58,8 +58,8 @@ def _account_for_ragged(table: Table, grid: Grid) -> None:
         )
 
 
-def _take_units(table: Table) -> None:
-    cells = [plain("".join(table.sample(name, 1))) for name in table.names]
+def _read_row_of_units(table: Table) -> None:
+    cells = [normalize("".join(table.sample(name, 1))) for name in table.names]
     if any(cells) and all(cell in UNIT_NAMES or _FORMATS.fullmatch(cell) for cell in cells):
         table.skip(np.arange(len(table)) == 0, "a row of units")
         pairs = zip(table.names, cells, strict=True)
@@ -75,14 +75,14 @@ def _is_text(column: Column) -> bool:
 def _begins_with_digit(column: Column) -> Mask:
     if isinstance(column, pd.Series):
         return np.zeros(len(column), bool) if _is_text(column) else column.notna().to_numpy()
-    return np.concatenate(by_parts(_is_between_digits, column))
+    return np.concatenate(by_parts(_first_is_digit, column))
 
 
-def _is_between_digits(text: Column) -> Mask:
+def _first_is_digit(text: Column) -> Mask:
     return np.asarray(pc.and_(pc.greater_equal(text, "0"), pc.less(text, ":")).fill_null(False))
 
 
 def _is_blank(column: Column) -> Mask:
     if not _is_text(column):
         return np.asarray(column.isna())
-    return np.asarray(pc.equal(pc.ascii_trim(as_text(column), "-="), ""))  # or a ruled line
+    return np.asarray(pc.equal(pc.ascii_trim(as_text(column), "-="), ""))  # or only dashes

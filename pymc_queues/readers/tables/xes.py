@@ -20,7 +20,7 @@ def is_xes(content: bytes) -> bool:
 
 
 class _Events:
-    """A trace's own attributes are named ``case:...``, as pm4py names them."""
+    """Collects events from expat. A trace's attributes are named ``case:...``, as in pm4py."""
 
     def __init__(self, parser: expat.XMLParserType) -> None:
         self._parser, self._path = parser, list[str]()
@@ -73,7 +73,7 @@ def _refuse_declarations(*_: object) -> None:
 
 
 def read_xes(content: bytes) -> Grid:
-    """`content` is UTF-8, whatever it says of itself."""
+    """The events of an XES log. `content` is UTF-8, whatever encoding it declares."""
     parser = expat.ParserCreate("utf-8")
     events = _Events(parser)
     parser.StartElementHandler, parser.EndElementHandler = events.open, events.close

@@ -1,4 +1,4 @@
-"""From the activities of any layout to a checked `ActivityLog`."""
+"""Builds a validated `ActivityLog` from the activities of any layout."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -17,16 +17,16 @@ from pymc_queues.logs.tasks.activity_log import TIMES, ActivityLog, case_order, 
 from pymc_queues.messages import Argument, Message
 from pymc_queues.readers.cells.times import Timeline
 from pymc_queues.readers.tables.table import Found, Table
-from pymc_queues.readers.tasks.labels import or_one, task_labels
+from pymc_queues.readers.tasks.labels import task_labels, with_default_label
 from pymc_queues.readers.tasks.layouts import Layout
 
 type Window = Sequence[float | Date | None]
 
-_MOST_NAMED = 5
+_MAX_NAMED = 5
 
 
 def _window(window: Window | None, timeline: Timeline, zero: Floats) -> Floats:
-    """A row for each realization, whose clock begins at its `zero`."""
+    """The (open, close) of each realization, counted from its `zero`; NaN where not given."""
     ends = np.full((len(zero), 2), np.nan)
     if window is not None and (isinstance(window, str) or len(window) != 2):
         raise ValueError("window must be (open, close); either may be None.")
@@ -37,11 +37,9 @@ def _window(window: Window | None, timeline: Timeline, zero: Floats) -> Floats:
             if timeline.origin is None or timeline.unit is None:
                 fault = f" has {given!r}, but the log has no dates. Give numbers."
                 raise ValueError(Message(Argument("window", spelling="window"), fault))
-            moment = pd.Timestamp(given)
-            moment = moment.tz_localize(timeline.origin.tz) if moment.tz is None else moment
-            since = (
-                moment.tz_localize(None) if timeline.origin.tz is None else moment
-            ) - timeline.origin
+            bound, zone = pd.Timestamp(given), timeline.origin.tz
+            bound = bound.tz_localize(zone) if bound.tz is None else bound
+            since = (bound.tz_localize(None) if zone is None else bound) - timeline.origin
             ends[:, side] = since.total_seconds() / SECONDS[timeline.unit] - zero
     return ends
 
@@ -57,8 +55,8 @@ def _reject_faults(table: Table, frame: pd.DataFrame) -> None:
         table.skip(np.isin(task, task[table.rejected]), "its case has a faulty row")
 
 
-def _skip_abandoned(table: Table, frame: pd.DataFrame) -> None:
-    """An activity that never ended, though its case went on to begin another."""
+def _skip_unended(table: Table, frame: pd.DataFrame) -> None:
+    """Skip each activity that never ended, though its case went on to begin another."""
     unended = table.used & frame["end"].isna().to_numpy()
     if not unended.any():
         return
@@ -67,11 +65,11 @@ def _skip_abandoned(table: Table, frame: pd.DataFrame) -> None:
     latest = -rows.least(-began, task, table.used, task.max() + 1)
     order = case_order(frame, task)
     order = order[unended[order]]
-    left = unended & (began < latest[task])
-    left[order[1:]] |= (task[order[1:]] == task[order[:-1]]) & ~left[order[:-1]]
-    if left.any():
-        table.doubt(f"{table.count(left, 'activity row')} has no end, though its case went on.")
-    table.skip(left, "never ended, though its case went on")
+    stale = unended & (began < latest[task])
+    stale[order[1:]] |= (task[order[1:]] == task[order[:-1]]) & ~stale[order[:-1]]
+    if stale.any():
+        table.doubt(f"{table.count(stale, 'activity row')} has no end, though its case went on.")
+    table.skip(stale, "never ended, though its case went on")
 
 
 def read_activities(
@@ -87,10 +85,10 @@ def read_activities(
         name: task_labels(table, found.get("case" if name == "task" else name), name == "class")
         for name in ("realization", "task", "class", "resource")
     }
-    columns |= {role: or_one(columns[role]) for role in ("realization", "class")}
-    if "False" in (resource := columns["resource"]).categories:  # Ciw's, with unlimited servers
+    columns |= {role: with_default_label(columns[role]) for role in ("realization", "class")}
+    if "False" in (resource := columns["resource"]).categories:  # Ciw's id for infinite servers
         columns["resource"] = resource.remove_categories("False")
-    timeline, columns["station"], whole = layout.read(table, found)
+    timeline, columns["station"], lists_unfinished = layout.read(table, found)
     timeline, run = timeline.in_unit(time_unit), columns["realization"].codes.astype(np.int64)
     zero = np.zeros(run.max() + 2)
     if not timeline.plain:
@@ -98,28 +96,28 @@ def read_activities(
     times = {name: x - zero[run] for name, x in zip(TIMES, timeline.times, strict=True)}
     frame = pd.DataFrame(columns | times | {"line": table.lines}, copy=False)
     _reject_faults(table, frame)
-    _skip_abandoned(table, frame)
+    _skip_unended(table, frame)
     table.require_rows()
     kept = frame if table.used.all() else frame[table.used].reset_index(drop=True)
     runs = kept["realization"].array
     ends = _window(window, timeline, zero[runs.categories.get_indexer(rows.used_labels(runs))])
     if horizon is not None:
         ends[:, 1] = checks.numbers("horizon", horizon)
-    log = ActivityLog._of_sound_activities(kept, ends, timeline.unit, whole)
-    _explain(table, log)
+    log = ActivityLog._of_sound_activities(kept, ends, timeline.unit, lists_unfinished)
+    _add_notes(table, log)
     return log
 
 
-def _explain(table: Table, log: ActivityLog) -> None:
+def _add_notes(table: Table, log: ActivityLog) -> None:
     if count := len(log.parallel):
-        named = ", ".join(map(printable, log.parallel[:_MOST_NAMED]))
+        named = ", ".join(map(printable, log.parallel[:_MAX_NAMED]))
         table.doubt(
             f"{count:,} case{'s have' if count > 1 else ' has'} parallel activities: {named}"
-            f"{', ...' * (count > _MOST_NAMED)}. A queueing network has a case in one place at a "
+            f"{', ...' * (count > _MAX_NAMED)}. A queueing network has a case in one place at a "
             "time, so they are taken in the order of their starts, and whole stays come out too "
             "long. The log's .parallel lists them."
         )
-    visits, notes = log._visits, []
+    visits, notes = log._visits, list[str]()
     outside = (visits.end <= log.starts[visits.run]) | (visits.arrive > log.horizons[visits.run])
     if log._judged and outside.any():
         notes.append(

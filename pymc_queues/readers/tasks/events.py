@@ -1,4 +1,4 @@
-"""Our own layout, with a row for each arrival, recorded service and departure."""
+"""The native task layout, with a row for each arrival, recorded service and departure."""
 
 from functools import partial
 
@@ -11,7 +11,7 @@ from pymc_queues.logs.tasks import rows
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import read_times
 from pymc_queues.readers.tables.table import Found, Table
-from pymc_queues.readers.tasks.labels import or_one, task_labels
+from pymc_queues.readers.tasks.labels import task_labels, with_default_label
 
 RUNS = ("realization", "realisation", "run", "replication")
 ROLES = {
@@ -26,7 +26,7 @@ ROLES = {
 
 
 def has_events(table: Table, found: Found) -> bool:
-    """Whether its events are ours, and not the names of activities."""
+    """Whether the event column holds the native keywords, and not the names of activities."""
     if not found.keys() >= {"time", "task", "event"}:
         return False
     words, codes = values.words(table, found["event"])
@@ -42,11 +42,11 @@ def read_events(
         role: task_labels(table, found.get(role), join=role in ("class", "station"))
         for role in ("realization", "task", "class", "station")
     }
-    columns |= {role: or_one(columns[role]) for role in ("realization", "class")}
+    columns |= {role: with_default_label(columns[role]) for role in ("realization", "class")}
     words, codes = values.words(table, found["event"])
-    again, distinct = pd.factorize(np.array(words, dtype=object))
-    columns["event"] = rows.from_codes(again[codes], distinct)
-    sound = table.used.copy()
+    word_codes, distinct = pd.factorize(np.array(words, dtype=object))
+    columns["event"] = rows.from_codes(word_codes[codes], distinct)
+    valid = table.used.copy()
     timeline = read_times(table, [found["time"]], [found.get("date")]).in_unit(time_unit)
     time = timeline.times[0]
     if not timeline.plain:
@@ -57,14 +57,14 @@ def read_events(
     def reason(rule: str, row: int) -> str:
         return f"{rows.task_name(frame.iloc[row])}: {rule}"
 
-    for broken, rule in rows.faults(frame if sound.all() else frame[sound]):
+    for broken, rule in rows.faults(frame if valid.all() else frame[valid]):
         if broken.any():
             table.reject(
-                table.mask(np.flatnonzero(sound)[np.asarray(broken)]), partial(reason, rule)
+                table.mask(np.flatnonzero(valid)[np.asarray(broken)]), partial(reason, rule)
             )
-    if (lost := sound & ~table.used).any():
+    if (rejected := valid & ~table.used).any():
         task = rows.task_numbers(frame)
-        table.skip(np.isin(task, task[lost]), "its task has a faulty row")
+        table.skip(np.isin(task, task[rejected]), "its task has a faulty row")
     table.require_rows()
     kept = frame if table.used.all() else frame[table.used]
     return TaskLog._of_sound_rows(kept, horizon, timeline.unit)

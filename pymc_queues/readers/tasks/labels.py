@@ -15,7 +15,7 @@ _WHOLE = r"^(0|-?[1-9]\d{0,17})([.,]0+)?$"
 
 
 def _plain_integers(cells: pa.Array) -> pa.Array | None:
-    """The usual case, in a fraction of a pattern's time."""
+    """The cells as integers if all are written as such, else None. Faster than a regex."""
     try:
         cells[:100].cast(pa.int64())
         numbers = cells.cast(pa.int64())
@@ -25,7 +25,7 @@ def _plain_integers(cells: pa.Array) -> pa.Array | None:
 
 
 def task_labels(table: Table, name: str | None, join: bool = False) -> pd.Categorical:
-    """Integers if all are. With `join`, one label's spellings become one."""
+    """A column's labels, as integers if all are. `join` merges the spellings of one label."""
     if name is None:
         return from_codes(np.full(len(table), -1, np.int8), [])
     if join and len(table.distinct(name)[0]) > 1:
@@ -44,7 +44,7 @@ def task_labels(table: Table, name: str | None, join: bool = False) -> pd.Catego
         cells = pc.replace_substring_regex(cells, r"[.,]0+$", "").cast(pa.int64())
     elif not pc.all(pc.string_is_ascii(cells)).as_py():
         cells = pc.utf8_normalize(pc.replace_substring(cells, "\u00a0", " "), "NFC")
-    if numbers is not None and all_used and kept.all():  # they are as distinct as their text
+    if numbers is not None and all_used and kept.all():  # no two cells gave the same integer
         return from_codes(codes, pd.Index(cells.to_numpy()))
     distinct = cells.dictionary_encode()
     renumbered = np.full(len(kept) + 1, -1, np.int32)
@@ -54,6 +54,6 @@ def task_labels(table: Table, name: str | None, join: bool = False) -> pd.Catego
     return from_codes(codes if all_used else np.where(table.used, codes, -1), labels)
 
 
-def or_one(labels: pd.Categorical) -> pd.Categorical:
-    """With no label anywhere, all rows have the label 1."""
+def with_default_label(labels: pd.Categorical) -> pd.Categorical:
+    """The labels or, if there are none, the label 1 for every row."""
     return labels if len(labels.categories) else from_codes(np.zeros(len(labels), np.int8), [1])

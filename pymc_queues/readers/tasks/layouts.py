@@ -1,4 +1,4 @@
-"""The layouts with a row for each activity, or for each of its steps."""
+"""The task layouts with a row for each activity, or for each step of its lifecycle."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from pymc_queues.readers.tasks.labels import task_labels
 
 
 class Activities(NamedTuple):
-    """For each row of the table. The timeline has when it was enabled, started and ended."""
+    """Each row's station, and the times at which its activity was enabled, started and ended."""
 
     timeline: Timeline
     station: pd.Categorical
@@ -26,11 +26,11 @@ class Activities(NamedTuple):
 
 class Layout(NamedTuple):
     roles: Mapping[str, Sequence[str]]
-    wrote: Callable[[Table, Found], bool]
+    detect: Callable[[Table, Found], bool]
     read: Callable[[Table, Found], Activities]
 
 
-def _never_served(table: Table, rows: np.ndarray) -> None:
+def _skip_unserved(table: Table, rows: np.ndarray) -> None:
     if (rows := rows & table.used).any():
         table.doubt(
             f"{table.count(rows, 'visit')} ended with no service, and was left out: a network has "
@@ -90,7 +90,7 @@ _CIW_ROLES = {
 
 def _is_ciw(table: Table, found: Found) -> bool:
     renamed = {{"enable": "arrival", "case": "id"}.get(role, role): x for role, x in found.items()}
-    return found.keys() >= {"case", "activity"} and ciw.CIW.wrote(table, renamed)
+    return found.keys() >= {"case", "activity"} and ciw.CIW.detect(table, renamed)
 
 
 def _read_ciw(table: Table, found: Found) -> Activities:
@@ -100,7 +100,7 @@ def _read_ciw(table: Table, found: Found) -> Activities:
         table.skip(refused, "never joined the queue: baulked or was rejected")
         interrupted = values.is_among(table, found["kind"], {"interruptedservice"})
         table.skip(interrupted, "an interrupted service; the customer's last record counts")
-    _never_served(table, np.isnan(start) & ~np.isnan(end))
+    _skip_unserved(table, np.isnan(start) & ~np.isnan(end))
     if "served" in found and (blocked := (values.numbers(table, found["served"]) < end)).any():
         table.doubt(f"{table.count(blocked, 'visit')} was blocked, which counts as service.")
     timeline = Timeline([enable, start, end], None, None, plain=True)
@@ -121,12 +121,12 @@ def _read_vidigi(table: Table, found: Found) -> Activities:
         entity += (entity.max() + 1) * table.distinct(found["realization"])[1].astype(np.int64)
     own = {"server": found["resource"]} if "resource" in found else {}
     timeline, stages = vidigi.uses_of_resources(table, {**found, **own}, entity)
-    _never_served(table, np.isnan(timeline.times[1]) & ~np.isnan(timeline.times[2]))
+    _skip_unserved(table, np.isnan(timeline.times[1]) & ~np.isnan(timeline.times[2]))
     labels = coded("event", np.asarray(stages.categories, dtype=object), len(stages.categories))
     return Activities(timeline, from_codes(stages.codes, labels.categories), lists_unfinished=True)
 
 
-VIDIGI = Layout(_VIDIGI_ROLES, vidigi.VIDIGI.wrote, _read_vidigi)
+VIDIGI = Layout(_VIDIGI_ROLES, vidigi.VIDIGI.detect, _read_vidigi)
 CIW = Layout(_CIW_ROLES, _is_ciw, _read_ciw)
 PROCESS = Layout(
     PROCESS_ROLES, lambda _, found: found.keys() >= {"case", "activity", "end"}, _read_process

@@ -98,7 +98,7 @@ def test_the_hour_that_the_clocks_repeat_is_two_hours_once_the_zone_is_known():
         (report("03-14 09:00"), "length="),
     ],
 )
-def test_a_faulty_report_names_the_place_and_the_mend(text, message):
+def test_a_faulty_report_names_the_place_and_the_fix(text, message):
     with pytest.raises(ValueError, match=message):
         read(text)
 

@@ -1,4 +1,4 @@
-"""What could be misread is read rightly, or asked about, or said to look wrong."""
+"""What could be misread is read correctly, refused with a suggestion, or warned about."""
 
 import io
 import re
@@ -69,7 +69,7 @@ def test_a_half_of_the_arrival_under_an_unknown_name_is_asked_about(renamed, mat
 @pytest.mark.parametrize(
     "renamed", [{"start": "Taken"}, {"arrival": "Eingang", "start": "Annahme", "end": "Schluss"}]
 )
-def test_times_under_unknown_names_get_a_mend_that_works(renamed):
+def test_times_under_unknown_names_get_a_mapping_that_works(renamed):
     assert pasted(STAMPS.iloc[:, ::-1].rename(columns=renamed), "no column for") == LOG
 
 
@@ -99,7 +99,7 @@ def test_a_second_column_for_the_end_is_named():
         ("Media Type", "voice", "callback"),
     ],
 )
-def test_other_traffic_is_left_out_aloud_and_can_be_asked_for(column, kept, other):
+def test_other_traffic_is_left_out_with_a_note_and_can_be_asked_for(column, kept, other):
     frame = pd.concat([STAMPS.assign(**{column: kept}), STAMPS[:9].assign(**{column: other})])
     frame = frame.drop(columns="group")
     log = read(frame)
@@ -151,7 +151,7 @@ def test_minutes_taken_for_seconds_are_doubted():
         STAMPS.drop(columns="end").assign(Duration=WAIT + TALK),
     ],
 )
-def test_a_duration_that_includes_the_other_is_found_out(frame):
+def test_a_duration_that_includes_the_other_is_detected(frame):
     log = read(frame)
     assert log == LOG
     assert "includes the" in log.notes[0]
@@ -181,7 +181,7 @@ def test_a_duration_that_may_include_the_wait_is_doubted_and_can_be_named():
         (days.timestamps(DAY, "%H:%M:%S"), "end", "2024-03-14 11:50:00"),
     ],
 )
-def test_one_absurd_time_is_named_and_can_be_dropped(frame, column, cell):
+def test_one_outlying_time_is_named_and_can_be_dropped(frame, column, cell):
     frame = frame.astype(str).reset_index(drop=True)
     frame.loc[1, column] = cell
     with pytest.raises(ValueError, match=f'line 3: "{column}" .{cell}.*Correct the row, or'):
@@ -216,7 +216,7 @@ def test_a_row_whose_cells_have_shifted_is_named(row):
 @pytest.mark.parametrize("gap", [" ", "    "])
 @pytest.mark.parametrize("place", range(4))
 @pytest.mark.parametrize("line", [0, 1])
-def test_spaces_for_a_tab_are_mended_wherever_they_are(line, place, gap):
+def test_spaces_for_a_tab_are_repaired_wherever_they_are(line, place, gap):
     lines = (
         STAMPS.assign(rank=1).iloc[:, [0, 1, 3, 2, 4, 5]].to_csv(index=False, sep="\t").splitlines()
     )
@@ -243,7 +243,7 @@ def test_a_log_that_makes_no_sense_says_so(frame, match):
     assert re.search(match, " ".join(log.notes))
 
 
-def test_the_banks_months_look_sound(data_folder):
+def test_the_banks_months_raise_no_doubt(data_folder):
     months = [data_folder / f"anonymous_bank_{month}.txt" for month in ("january", "february")]
     assert [read_log(month).notes for month in months] == [(), ()]
 

@@ -89,7 +89,7 @@ def test_every_customer_that_ciw_reroutes_is_read(keep_destination):
     assert_allclose(np.sort(log.end), np.sort(first["exit_date"]))
 
 
-def test_a_wards_dates_are_not_ciws():
+def test_a_hospitals_dates_are_not_ciws():
     log = read("Arrival date,Service start date,Exit date\n2024-03-14,2024-03-15,2024-03-18")
     assert_array_equal(times(log) / 86_400, [[0, 1, 4]])
 

@@ -126,7 +126,7 @@ def test_the_apis_metrics_are_a_report():
         ({}, {}, 2),
     ],
 )
-def test_a_caller_who_is_passed_on_is_no_hang_up(first, second, customers):
+def test_a_caller_who_is_transferred_is_no_hang_up(first, second, customers):
     unserved, served = (
         days.connect(DAY[rows][:1])[0] for rows in (DAY["start"].isna(), DAY.index == 0)
     )
@@ -160,7 +160,7 @@ def test_an_export_without_the_wait_says_how_to_get_it(frame, match):
         read_log(frame)
 
 
-def test_aircalls_api_gives_moments():
+def test_aircalls_api_gives_timestamps():
     calls = [
         {
             "direction": "inbound",

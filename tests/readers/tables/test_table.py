@@ -92,7 +92,7 @@ def test_a_file_reads_the_same_however_it_was_saved(form, tmp_path):
 @pytest.mark.parametrize(
     ("encoding", "label"), [("cp1251", "Отдел продаж"), ("cp932", "カスタマーサポート")]
 )
-def test_a_code_page_is_guessed_aloud_or_can_be_stated(encoding, label):
+def test_a_code_page_is_guessed_with_a_note_or_can_be_stated(encoding, label):
     content = TEXT.replace("Café", label).encode(encoding)
     log = read_log(io.BytesIO(content))
     assert label in log.group

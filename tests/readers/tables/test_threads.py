@@ -16,7 +16,7 @@ ODD_ROWS = ["", "7.5,Bo", "7.5,Bo,x,surplus", "7.5, Bo ,", '7.5,"Bo\nor Cy",x']
 
 @pytest.fixture(autouse=True)
 def four_threads(monkeypatch):
-    monkeypatch.setattr(threads, "_LEAST_ROWS", 2)
+    monkeypatch.setattr(threads, "_MIN_ROWS", 2)
     monkeypatch.setattr(threads.os, "cpu_count", lambda: 4)
 
 

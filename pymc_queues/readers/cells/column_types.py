@@ -1,4 +1,4 @@
-"""What a column holds, judged from a sample, for when its name does not say."""
+"""Infers a column's type from a sample of its cells, for when its name does not say."""
 
 from collections.abc import Collection
 
@@ -10,9 +10,9 @@ from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import SERIAL_DAYS, AmbiguousDateError, Timeline, read_times
 from pymc_queues.readers.tables.table import Table
 
-DATE, CLOCK, MOMENT, NUMBER = "date", "clock", "moment", "number"
+DATE, CLOCK, TIMESTAMP, NUMBER = "date", "clock", "timestamp", "number"
 _SAMPLED_ROWS = 200
-_MOST_COLUMNS = 80
+_MAX_COLUMNS = 80
 
 
 def sampled_times(table: Table, name: str) -> tuple[str | None, Floats]:
@@ -36,11 +36,11 @@ def sampled_times(table: Table, name: str) -> tuple[str | None, Floats]:
     if origin is None:
         return NUMBER if plain else CLOCK, times
     timed = (Clock("s", origin).wall(known) % DAY).any()
-    return MOMENT if timed else DATE, times + origin.tz_localize(None).timestamp()
+    return TIMESTAMP if timed else DATE, times + origin.tz_localize(None).timestamp()
 
 
 def _are_numbered_days(numbers: Floats) -> bool:
-    """As a spreadsheet counts them, or written like 20240314."""
+    """Whether the numbers are all dates: a spreadsheet's serial days, or like 20240314."""
     serial = (SERIAL_DAYS[0] < numbers) & (numbers < SERIAL_DAYS[1])
     return bool(((serial | (numbers > 1.99e7) & (numbers < 2.1e7)) & (numbers % 1 == 0)).all())
 
@@ -53,13 +53,13 @@ def _read_either_way(part: Table, name: str) -> Timeline:
         return read_times(part, [name])
 
 
-def kind_of(table: Table, name: str) -> str | None:
+def type_of(table: Table, name: str) -> str | None:
     return sampled_times(table, name)[0]
 
 
 def unused_times(table: Table, taken: Collection[str]) -> dict[str, tuple[str, Floats]]:
-    """`sampled_times` of the other columns that hold times or numbers."""
-    names = [name for name in table.names[:_MOST_COLUMNS] if name not in taken]
+    """The type and sampled values of each column not in `taken` that holds times or numbers."""
+    names = [name for name in table.names[:_MAX_COLUMNS] if name not in taken]
     found = {name: sampled_times(table, name) for name in names if _has_digits(table, name)}
     return {name: (kind, times) for name, (kind, times) in found.items() if kind}
 

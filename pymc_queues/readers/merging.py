@@ -1,4 +1,4 @@
-"""Several files of one layout as one log, in which the rows that they share count once."""
+"""Merges several files of one layout into one log, counting the rows that they share once."""
 
 from collections.abc import Callable, Sequence
 
@@ -10,16 +10,16 @@ from pymc_queues.arrays import Integers
 from pymc_queues.readers.cells.times import AmbiguousDateError
 from pymc_queues.readers.layouts.events import Events
 from pymc_queues.readers.layouts.visits import Visits
-from pymc_queues.readers.stack import Stack
+from pymc_queues.readers.stacked_table import StackedTable
 from pymc_queues.readers.tables.table import Table
 
 Rows = Visits | Events
 
 
-def read_several(
+def read_merged(
     files: Sequence[Table], read: Callable[[Table], Rows], time_unit: str | None
-) -> tuple[Stack, Rows]:
-    """The rows of all `files`. Events are not yet joined, as a call may pass into the next file."""
+) -> tuple[StackedTable, Rows]:
+    """The rows of all `files`. Events stay unjoined, as a call may continue in the next file."""
     tables, parts = zip(*_read_each(files, read), strict=True)
     for table, part in zip(tables, parts, strict=True):
         if part.layout != parts[0].layout:
@@ -28,7 +28,7 @@ def read_several(
                 f'"{part.layout}". Files that make one log must have one layout: export them '
                 "alike, or read each by itself."
             )
-    stack, rows = Stack(files, tables), parts[0]
+    stack, rows = StackedTable(files, tables), parts[0]
     timeline = stack.timeline([part.timeline for part in parts], time_unit)
     group, server = (stack.labels(x, [getattr(p, x) for p in parts]) for x in ("group", "server"))
     keys = [np.round(times, 6) for times in timeline.times]
@@ -39,10 +39,10 @@ def read_several(
         assert ids is not None
         details = None if rows.details is None else pd.concat([part.details for part in parts])
         rows = Events(rows.layout, timeline, group, server, ids, kind, details)
-        copy_of = _copies(stack, [*keys, ids.codes, kind])
+        copy_of = _duplicates(stack, [*keys, ids.codes, kind])
     else:
         rows = Visits(rows.layout, timeline, group, server, stack.used)
-        copy_of = _copies(stack, keys)
+        copy_of = _duplicates(stack, keys)
         _match_unfinished(stack, rows, copy_of)
     names = [table.name for table in tables]
     stack.skip(copy_of >= 0, lambda row: f"also in {names[stack.file[copy_of[row]]]}")
@@ -57,18 +57,18 @@ def read_several(
 
 def _read_each(files: Sequence[Table], read: Callable[[Table], Rows]) -> list[tuple[Table, Rows]]:
     parts: dict[int, Rows] = {}
-    unsure: dict[int, AmbiguousDateError] = {}
+    deferred: dict[int, AmbiguousDateError] = {}
     for index, file in enumerate(files):
         try:
             parts[index] = read(file)
         except AmbiguousDateError as error:
-            unsure[index] = error
+            deferred[index] = error
         except ValueError:
             if file.used.any():
                 raise
     # The export of one day seldom shows whether the day or the month comes first.
-    orders = {file.shows_dayfirst for file in files} - {None}
-    for index, ambiguous in unsure.items():
+    orders = {file.inferred_dayfirst for file in files} - {None}
+    for index, ambiguous in deferred.items():
         if len(orders) != 1:
             raise ambiguous
         (files[index].dayfirst,) = orders
@@ -81,10 +81,10 @@ def _read_each(files: Sequence[Table], read: Callable[[Table], Rows]) -> list[tu
     return [(file, parts[index]) for index, file in enumerate(files) if file.used.any()]
 
 
-def _copies(stack: Stack, keys: Sequence[NDArray[np.generic]]) -> Integers:
-    """For each row, the one like it in an earlier file; or -1. The nth copy matches the nth."""
+def _duplicates(stack: StackedTable, keys: Sequence[NDArray[np.generic]]) -> Integers:
+    """For each row, its duplicate in an earlier file, or -1. The nth copy matches the nth."""
     rows = np.flatnonzero(stack.used)
-    rows = rows[pd.Series(keys[0][rows]).duplicated(keep=False)]  # this spares most rows the rest
+    rows = rows[pd.Series(keys[0][rows]).duplicated(keep=False)]  # only ties can be duplicates
     frame = pd.DataFrame(dict(enumerate(key[rows] for key in keys)))
     content = frame.groupby(list(frame), dropna=False, sort=False).ngroup().to_numpy()
     nth = pd.Series(rows).groupby([content, stack.file[rows]]).cumcount().to_numpy()
@@ -94,16 +94,16 @@ def _copies(stack: Stack, keys: Sequence[NDArray[np.generic]]) -> Integers:
     return copy_of
 
 
-def _match_unfinished(stack: Stack, visits: Visits, copy_of: Integers) -> None:
-    """A call that was under way when one file was exported is a copy of its later record."""
+def _match_unfinished(stack: StackedTable, visits: Visits, copy_of: Integers) -> None:
+    """Mark a call that was in progress in one export as a duplicate of its later record."""
     arrival, start, end = (np.round(times, 6) for times in visits.timeline.times)
     group = np.zeros(len(stack)) if visits.group is None else visits.group.codes
     progress = np.where(np.isnan(end), ~np.isnan(start), 2)
     rows = np.flatnonzero(stack.used & np.isin(arrival, arrival[stack.used & (progress < 2)]))
     for tied in pd.Series(rows).groupby([arrival[rows], group[rows]]).indices.values():
-        alike = rows[tied]
-        files = {row: {stack.file[row]} for row in alike if copy_of[row] < 0}
-        for row in alike[copy_of[alike] >= 0]:
+        same_arrival = rows[tied]
+        files = {row: {stack.file[row]} for row in same_arrival if copy_of[row] < 0}
+        for row in same_arrival[copy_of[same_arrival] >= 0]:
             files[copy_of[row]].add(stack.file[row])
         for row in sorted(files, key=lambda row: -progress[row]):
             for later in files:
@@ -115,8 +115,8 @@ def _match_unfinished(stack: Stack, visits: Visits, copy_of: Integers) -> None:
                     break
 
 
-def _note_gap(stack: Stack, rows: Rows) -> None:
-    """A missing file would otherwise pass for a time in which nobody came."""
+def _note_gap(stack: StackedTable, rows: Rows) -> None:
+    """Note a long gap between files, as a missing file looks like a period with no arrivals."""
     if rows.timeline.origin is None:
         return
     used = np.flatnonzero(stack.used)

@@ -55,7 +55,7 @@ def test_shared_rows_are_listed_with_their_file_and_line(tmp_path):
     assert list(read_log([paths[0]]).dropped) == ["line", "reason"]
 
 
-def test_twins_within_a_file_both_stay():
+def test_identical_rows_within_a_file_both_stay():
     twin, other = "2024-03-14 09:00", "2024-03-14 09:05"
     assert len(read(calls(twin, twin), calls(other, twin))) == 3
     assert len(read(calls(twin), calls(twin, twin, twin), calls(twin, twin))) == 3

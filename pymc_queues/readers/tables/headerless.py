@@ -1,4 +1,4 @@
-"""Text whose columns no separator or header shows: known logs, and tables ruled with dashes."""
+"""Text with no header or no separator: Asterisk logs, SWF workloads and fixed-width tables."""
 
 import re
 
@@ -25,8 +25,8 @@ _WORKLOAD_LINE = re.compile(rf"\s*\d+(\s+-?[\d.]+){{{_WORKLOAD_WIDTH - 1}}}\s*")
 _RULE = re.compile(r" *-{2,}( +-+)+ *")
 
 
-def read_headless(content: bytes) -> Grid | None:
-    """The table, if the text is of one of these kinds."""
+def read_headerless(content: bytes) -> Grid | None:
+    """The table, if the text is in one of this module's formats; else None."""
     head = content[:HEAD].decode(errors="ignore").split("\n")
     rows = [line[:1000] for line in head if line.strip() and line.lstrip()[0] != ";"]
     rows = rows[:SEARCHED_ROWS]
@@ -39,13 +39,13 @@ def read_headless(content: bytes) -> Grid | None:
     if jobs > len(rows) / 2 and rows[0].lstrip()[0].isdigit():
         return _read_workload(content, head)
     for number, line in enumerate(head[1:SEARCHED_ROWS], 1):
-        if _RULE.fullmatch(line[:20_000]) and _keeps_to(head[number - 1 : number + 20], line):
-            return _read_ruled(content, head[number - 1], line, number + 1)
+        if _RULE.fullmatch(line[:20_000]) and _aligns_with(head[number - 1 : number + 20], line):
+            return _read_fixed_width(content, head[number - 1], line, number + 1)
     return None
 
 
 def _lines(content: bytes) -> pa.Array:
-    """Each with its line end, which spares a copy."""
+    """The lines of `content`. They keep their line ends, which avoids a copy."""
     check_size(rows=count_lines(content))
     ends = np.flatnonzero(np.frombuffer(content, np.uint8)[:-1] == 10) + 1
     bounds = pa.py_buffer(np.concatenate([[0], ends, [len(content)]]))
@@ -77,19 +77,19 @@ def _read_workload(content: bytes, head: list[str]) -> Grid:
         rows + 1,
         separator=" ",
         shifted=odd.tolist(),
-        about={key.strip().lower(): value.strip() for key, _, value in comments},
+        metadata={key.strip().lower(): value.strip() for key, _, value in comments},
     )
 
 
-def _keeps_to(lines: list[str], rule: str) -> bool:
+def _aligns_with(lines: list[str], rule: str) -> bool:
     """Whether the lines have a space wherever the rule has one between two columns."""
     gaps = [gap.start() for gap in re.finditer(r" (?=-)", rule) if rule[: gap.start()].strip()]
     kept = [all(not line[gap : gap + 1].strip() for gap in gaps) for line in lines]
     return kept[0] and sum(kept) > 0.8 * len(kept)
 
 
-def _read_ruled(content: bytes, header: str, rule: str, first: int) -> Grid:
-    """Columns of fixed width, whose empty cells are only spaces."""
+def _read_fixed_width(content: bytes, header: str, rule: str, first: int) -> Grid:
+    """A fixed-width table, whose columns are marked by the `rule` of dashes under its header."""
     starts = [0, *(run.start() for run in list(re.finditer("-+", rule))[1:])]
     spans = list(zip(starts, [*starts[1:], HEAD], strict=True))
     check_size(rows=count_lines(content), columns=len(spans))

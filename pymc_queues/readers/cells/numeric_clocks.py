@@ -1,4 +1,4 @@
-"""Beside a column of dates, 9.05, 0905, 90500 and a spreadsheet's 0.3785 are times of day."""
+"""Times of day written as numbers beside a date: 9.05, 0905, 90500 or a spreadsheet's 0.3785."""
 
 import re
 from collections.abc import Mapping
@@ -8,16 +8,16 @@ import numpy as np
 from pymc_queues.arrays import Floats
 from pymc_queues.logs.clock import DAY
 from pymc_queues.logs.labels import printable
-from pymc_queues.readers.cells.dates import Moments
+from pymc_queues.readers.cells.dates import Timestamps
 from pymc_queues.readers.tables.headers import split_unit
 from pymc_queues.readers.tables.table import Table
 
 _A_DATE = re.compile(r"\d\D+\w+\W+\d|^\d{8}$|^[3-5]\d{4}(\.0)?$")
-_LEAST_TELLING = 12  # fewer plain minutes may all look like a clock by chance
+_MIN_SAMPLE = 12  # fewer distinct numbers may all look like clock times by coincidence
 
 
-def bare_clocks(table: Table, columns: Mapping[str, Floats], date: str) -> dict[str, Moments]:
-    """Those `columns` of numbers as times of day, if that is what they plainly are."""
+def numeric_clocks(table: Table, columns: Mapping[str, Floats], date: str) -> dict[str, Timestamps]:
+    """The numeric `columns` as times of day if they clearly are, else an empty dict."""
     columns = {
         n: c for n, c in columns.items() if not split_unit(n)[1] and np.nansum(c[table.used])
     }
@@ -26,12 +26,12 @@ def bare_clocks(table: Table, columns: Mapping[str, Floats], date: str) -> dict[
     numbers = np.where(table.used, list(columns.values()), np.nan)
     known = numbers[~np.isnan(numbers)]
     cells = [cell for name in columns for cell in table.sample(name)]
-    telling = len(np.unique(known)) >= _LEAST_TELLING or any(re.match(r"0\d", c) for c in cells)
+    conclusive = len(np.unique(known)) >= _MIN_SAMPLE or any(re.match(r"0\d", c) for c in cells)
     if known.min() < 0 or known.max() >= 240_000:
         return {}
     if known.max() <= 1 and any(len(cell) > 6 for cell in cells):
         seconds = np.round(numbers * DAY)
-    elif telling and (scale := _scale_to_hhmmss(known)):
+    elif conclusive and (scale := _scale_to_hhmmss(known)):
         digits = np.round(numbers * scale)
         seconds = digits // 10_000 * 3600 + digits // 100 % 100 * 60 + digits % 100
     else:
@@ -42,7 +42,7 @@ def bare_clocks(table: Table, columns: Mapping[str, Floats], date: str) -> dict[
         )
         return {}
     nothing = np.full(len(table), np.nan)
-    return {n: Moments(nothing, row, nothing) for n, row in zip(columns, seconds, strict=True)}
+    return {n: Timestamps(nothing, row, nothing) for n, row in zip(columns, seconds, strict=True)}
 
 
 def _scale_to_hhmmss(known: Floats) -> int | None:

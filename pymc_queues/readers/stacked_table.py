@@ -15,8 +15,8 @@ from pymc_queues.readers.tables.grid import Grid
 from pymc_queues.readers.tables.table import Table
 
 
-class Stack(Table):
-    """An account of the rows of `files`, of which only `tables` have any to use. No columns."""
+class StackedTable(Table):
+    """The row bookkeeping of several `files`, with no columns. Only `tables` have usable rows."""
 
     def __init__(self, files: Sequence[Table], tables: Sequence[Table]) -> None:
         sizes = [len(table) for table in tables]
@@ -64,8 +64,8 @@ class Stack(Table):
         units = [part.unit or time_unit for part in parts]
         self._require_alike(
             [unit is not None for unit in units],
-            "{} states the unit of its times, but {} does not. Pass ",
-            Message(Argument("time_unit"), "."),
+            "{} states the unit of its times, but {} does not. Pass",
+            argument="time_unit",
         )
         self.note(
             "The files have no dates, so their times were taken to count from the same moment. "
@@ -80,27 +80,28 @@ class Stack(Table):
         self._require_alike(
             [origin.tz is not None for origin in origins],
             "The times of {} have a time zone, but those of {} have none. Say which clock the "
-            "queue is on: pass ",
-            Message(Argument("time_zone"), "."),
+            "queue is on: pass",
+            argument="time_zone",
         )
         starts = np.array([origin.timestamp() for origin in origins])
         times = [np.concatenate(column) for column in zip(*(p.times for p in parts), strict=True)]
         instants, zone = starts[self.file] + times[0], origins[0].tz
         known = self.used & ~np.isnan(instants)
-        if len({origin.tz for origin in origins}) > 1:  # as when one is of winter, one of summer
-            shown = [
+        if len({origin.tz for origin in origins}) > 1:  # as with a winter and a summer offset
+            wall_times = [
                 Clock("s", origin).wall(part.times[0]) + origin.tz_localize(None).timestamp()
                 for origin, part in zip(origins, parts, strict=True)
             ]
-            zone = zones.zone_of(instants, np.round(np.concatenate(shown) - instants), known)
+            zone = zones.zone_of(instants, np.round(np.concatenate(wall_times) - instants), known)
         origin = midnight_before(int(instants[known].min() // 1), zone)
         shift = (starts - origin.timestamp())[self.file]
         return Timeline([np.round(column + shift, 9) for column in times], "s", origin)
 
-    def _require_alike(self, has: Sequence[bool], template: str, ending: str = "") -> None:
+    def _require_alike(self, has: Sequence[bool], template: str, argument: str = "") -> None:
         if any(has) and not all(has):
             names = (self.tables[has.index(x)].name for x in (True, False))
-            raise ValueError(template.format(*names) + ending)
+            fix = Message(" ", Argument(argument), ".") if argument else ""
+            raise ValueError(template.format(*names) + fix)
 
     def labels(self, role: str, parts: Sequence[pd.Categorical | None]) -> pd.Categorical | None:
         """The labels of all the tables. They are whole numbers only if they are so in each."""
@@ -112,8 +113,8 @@ class Stack(Table):
         usual = {}
         if kind == "str" and role != "id":
             counts = [np.bincount(p.codes + 1, minlength=len(p.categories) + 1)[1:] for p in given]
-            whose = f"the files' {role}s"
-            usual = usual_spellings(names.tolist(), np.concatenate(counts), whose, self.notes)
+            source = f"the files' {role}s"
+            usual = usual_spellings(names.tolist(), np.concatenate(counts), source, self.notes)
         names = names.difference(list(usual)).unique().sort_values()
         codes: list[Integers] = []
         for table, part in zip(self.tables, parts, strict=True):
