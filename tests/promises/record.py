@@ -4,7 +4,8 @@
     python -m tests.promises.record ../release TAG
 
 First add the release's new models to `release.MODELS` and `writing.SAVED`, results to `uses.USES`,
-and commands to `describe.COMMANDS` and `release.SUBCOMMANDS`. Afterwards put the checksum that this prints into `test_programs.py`.
+and commands to `describe.COMMANDS` and `release.SUBCOMMANDS`. Afterwards put the checksum that this
+prints into `test_programs.py`.
 """
 
 import argparse

@@ -116,7 +116,7 @@ def write_release(folder):
         release.run_subcommand(name, folder / name)
     subcommands = {name: describe.files(folder / name) for name in SUBCOMMANDS}
     # The second run differs only in its files' names, and figures and pages are large.
-    for path in [*folder.glob("command/day.*"), *folder.rglob("*.png"), *folder.rglob("*.html")]:
+    for path in {*folder.glob("command/day.*"), *folder.rglob("*.png"), *folder.rglob("*.html")}:
         path.unlink()
     stored = {name: x for name, x in describe.files(folder).items() if not name.startswith("logs/")}
     record = {
