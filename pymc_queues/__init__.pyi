@@ -17,6 +17,7 @@ from .distributions.piecewise_exponential import PiecewiseExponential as Piecewi
 from .evidence.estimate import log_evidence as log_evidence
 from .evidence.ranking import compare_fits as compare_fits
 from .evidence.ranking import compare_states as compare_states
+from .families.common.checks import PredictiveCheck as PredictiveCheck
 from .families.mg1.predictive import mg1_predictive as mg1_predictive
 from .families.modulated.hidden_states import sample_environment as sample_environment
 from .families.network.paths import sample_paths as sample_paths
@@ -36,7 +37,6 @@ from .messages import MisfitWarning as MisfitWarning
 from .messages import PerformanceWarning as PerformanceWarning
 from .messages import QueueWarning as QueueWarning
 from .prediction.backtests import backtest as backtest
-from .prediction.checks import PredictiveCheck as PredictiveCheck
 from .prediction.checks import check as check
 from .prediction.logs import forecast as forecast
 from .prediction.logs import replicate as replicate

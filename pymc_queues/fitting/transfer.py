@@ -6,8 +6,8 @@ import xarray as xr
 from pymc.pytensorf import extract_obs_data
 
 from pymc_queues.families.common.fit_validation import (
-    _DATED,
-    _require_same_form,
+    LOG_SPECIFIC_DIMS,
+    require_same_form,
 )
 
 APPLIED = "pymc_queues_applied"
@@ -35,12 +35,12 @@ def apply_fit(idata: xr.DataTree, model: pm.Model) -> xr.DataTree:
     if not isinstance(idata, xr.DataTree) or "posterior" not in idata.children:
         raise TypeError("idata has no posterior group. Pass the result of pm.sample.")
     posterior = idata["posterior"].to_dataset()
-    if dated := [dim for dim in _DATED if dim in posterior.dims or dim in model.coords]:
+    if dated := [dim for dim in LOG_SPECIFIC_DIMS if dim in posterior.dims or dim in model.coords]:
         raise ValueError(
             f"This model has an effect for each {dated[0]}, which says nothing of another log. "
             "Use pq.forecast, which takes later dates and, for a workforce, roster= and arrivals=."
         )
-    _require_same_form(posterior, model)
+    require_same_form(posterior, model)
     if lacking := [rv.name for rv in model.free_RVs if rv.name not in posterior]:
         raise ValueError(f"The fit has no draws of {lacking[0]}. Build both models alike.")
     posterior = posterior[[rv.name for rv in model.free_RVs]]

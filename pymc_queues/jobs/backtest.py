@@ -1,18 +1,17 @@
 """The backtest, from reading the log to writing the results."""
 
-import logging
-import warnings
 from argparse import Namespace
-from contextlib import ExitStack
+from functools import partial
 
 from rich.console import Console
 
 import pymc_queues as pq
 from pymc_queues.jobs import reading
-from pymc_queues.jobs.outputs import require_writable
+from pymc_queues.jobs.outputs import Writers, dropped_writer, require_writable, write_all
 from pymc_queues.jobs.progress import step
+from pymc_queues.jobs.sampling import silence_pymc, warnings_printed
 from pymc_queues.logs.clock import SECONDS
-from pymc_queues.logs.labels import printable, spreadsheet_frame
+from pymc_queues.logs.labels import printable
 from pymc_queues.reports import text
 from pymc_queues.reports.flags import in_terms_of_flags
 
@@ -35,22 +34,18 @@ def run(arguments: Namespace, console: Console) -> None:
 
     # A bad file has been reported by now, with no wait for these to load.
     with step(console, "Loading PyMC"):
-        from pymc_queues.fitting.storage import replacing
         from pymc_queues.reports.backtest import print_errors
 
         backtest = pq.backtest
 
     told = "arrivals and roster" if arguments.given == "arrivals" else "roster"
-    logging.getLogger("pymc").setLevel(logging.ERROR)
+    silence_pymc()
     console.print(
         f"\nEach period is fitted on the days before it, and told its own {told}. A fit takes a "
         "minute or more. The model approximates who was free when several agents were idle, and is "
         "corrected so that the fitted days, played again, come out as they did."
     )
-    with warnings.catch_warnings(action="default", category=UserWarning):
-        warnings.showwarning = lambda note, *_, **__: console.print(
-            printable(in_terms_of_flags(str(note)), 800)
-        )
+    with warnings_printed(console):
         table = backtest(
             days,
             arguments.first,
@@ -65,12 +60,9 @@ def run(arguments: Namespace, console: Console) -> None:
     print_errors(console, table)
 
     figure = pq.plots.backtest(table)[0].figure
-    written = paths[: 3 if len(whole.dropped) else 2]
-    arguments.out.mkdir(parents=True, exist_ok=True)
-    with ExitStack() as stack:  # no earlier file is replaced until all new ones are written
-        scratch = [stack.enter_context(replacing(path)) for path in written]
-        table.assign(time_unit=days.time_unit).to_csv(scratch[0], index=False, float_format="%.5g")
-        figure.savefig(scratch[1], format="png", dpi=130)
-        if len(whole.dropped):
-            spreadsheet_frame(whole.dropped).to_csv(scratch[2], index=False)
-    console.print("Saved " + ", ".join(printable(path, 500) for path in written))
+    timed = table.assign(time_unit=days.time_unit)
+    writers: Writers = {
+        paths[0]: partial(timed.to_csv, index=False, float_format="%.5g"),
+        paths[1]: partial(figure.savefig, format="png", dpi=130),
+    }
+    console.print("Saved " + write_all(writers | dropped_writer(paths[2], whole.dropped)))

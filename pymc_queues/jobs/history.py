@@ -92,9 +92,8 @@ def _names_a_fit(arguments: Namespace) -> bool:
 
 def _saved_history(arguments: Namespace) -> History:
     """The fit settles what was read and learnt, so only the later days can be given."""
-    from pymc_queues.families.workforce.history import Centre
+    from pymc_queues.families.base import family_of
     from pymc_queues.fitting.saving import load
-    from pymc_queues.prediction.simulators import history_of
 
     name = reading.files_name(arguments)
     flags = [
@@ -113,8 +112,7 @@ def _saved_history(arguments: Namespace) -> History:
             f"{name} has draws, but not the log and the model that a plan needs. Give the log "
             "itself, or save the fit with pq.save."
         )
-    found = history_of(model)
-    fitted = found.log if isinstance(found, Centre) else found
+    fitted = family_of(model).history()
     roster, last = reading.read_roster_file(arguments), _dates_of(fitted)[-1]
     rostered = pd.DatetimeIndex([]) if roster is None else _rostered_dates(roster, fitted)
     planned = _planned_dates(arguments, last, rostered[rostered > last])

@@ -1,20 +1,27 @@
 """A network's report, from reading its log to writing the results."""
 
-import logging
 import warnings
 from argparse import Namespace
-from contextlib import ExitStack, suppress
+from contextlib import suppress
+from functools import partial
 
 from rich.console import Console
 
 import pymc_queues as pq
-from pymc_queues.arguments.cores import usable_cores
-from pymc_queues.jobs.outputs import require_writable
+from pymc_queues.jobs.outputs import (
+    Writers,
+    dropped_writer,
+    fit_writer,
+    require_writable,
+    write_all,
+)
 from pymc_queues.jobs.progress import step
+from pymc_queues.jobs.sampling import sample, silence_pymc, warnings_printed
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.labels import printable, spreadsheet_frame
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.reports.flags import in_terms_of_flags
+from pymc_queues.reports.text import print_convergence
 
 _FILES = ("stations.csv", "network.png", "fit.nc", "dropped.csv")
 _CHECKED_TASKS = 5_000_000  # in all replicates together
@@ -37,10 +44,7 @@ def _read(arguments: Namespace) -> TaskLog:
 
 
 def run(arguments: Namespace, console: Console) -> None:
-    with warnings.catch_warnings(action="default", category=UserWarning):
-        warnings.showwarning = lambda note, *_, **__: console.print(
-            printable(in_terms_of_flags(str(note)), 800), style="bold"
-        )
+    with warnings_printed(console):
         _run(arguments, console)
 
 
@@ -62,29 +66,16 @@ def _run(arguments: Namespace, console: Console) -> None:
 
     # A bad file has been reported by now, with no wait for these to load.
     with step(console, "Loading PyMC"):
-        import pymc as pm
-
-        from pymc_queues.fitting.saving import with_model
-        from pymc_queues.fitting.storage import replacing, write_fit
-        from pymc_queues.posterior.convergence import convergence_of
+        from pymc_queues.families.base import family_of
         from pymc_queues.reports import network as report
 
-    logging.getLogger("pymc").setLevel(logging.ERROR)  # the report says it in plain words
+    silence_pymc()
     with step(console, "Building the model"):
         model = pq.models.network(tasks, servers=arguments.servers, by_class=False)
     if arguments.servers is None:
         console.print("The servers are as the log shows them, or else 1. --servers gives others.")
     with step(console, "Compiling the model, which is slow only the first time, and sampling"):
-        options = {"progressbar": False, "compute_convergence_checks": False, "chains": 4}
-        fit = pm.sample(
-            arguments.draws,
-            model=model,
-            cores=usable_cores(),
-            random_seed=arguments.seed,
-            **options,
-        )
-    if fit["posterior"].sizes["draw"] < arguments.draws:  # PyMC returns early on Ctrl-C
-        raise KeyboardInterrupt
+        fit = sample(model, arguments.draws, arguments.seed, chains=4, progressbar=False)
     table = report.station_table(fit, model)
     report.print_stations(console, table, fit, model)
     with step(console, "Checking the model against the log"):
@@ -94,22 +85,11 @@ def _run(arguments: Namespace, console: Console) -> None:
     report.print_decisions(console, fit, model, within, arguments.confidence)
 
     figure = pq.plots.network(fit, model).figure
-    written = paths[: 4 if len(tasks.dropped) else 3]
-    arguments.out.mkdir(parents=True, exist_ok=True)
-    with ExitStack() as stack:  # no earlier file is replaced until all new ones are written
-        scratch = [stack.enter_context(replacing(path)) for path in written]
-        spreadsheet_frame(table.assign(time_unit=tasks.time_unit)).to_csv(
-            scratch[0], float_format="%.5g"
-        )
-        figure.savefig(scratch[1], format="png", dpi=130, bbox_inches="tight")
-        write_fit(with_model(fit, model), scratch[2])
-        if len(tasks.dropped):
-            spreadsheet_frame(tasks.dropped).to_csv(scratch[3], index=False)
-    console.print("\nSaved " + ", ".join(printable(path, 500) for path in written))
-    rates = [fit["posterior"][name].to_numpy() for name in ("arrival", "service")]
-    if problems := convergence_of(rates, fit).problems:
-        console.print(
-            f"Warning: the chains did not converge: {', and '.join(problems)}. Do not rely on "
-            "these numbers. Try more --draws.",
-            style="bold red",
-        )
+    stations = spreadsheet_frame(table.assign(time_unit=tasks.time_unit))
+    writers: Writers = {
+        paths[0]: partial(stations.to_csv, float_format="%.5g"),
+        paths[1]: partial(figure.savefig, format="png", dpi=130, bbox_inches="tight"),
+    }
+    writers |= fit_writer(paths[2], fit, model) | dropped_writer(paths[3], tasks.dropped)
+    console.print("\nSaved " + write_all(writers))
+    print_convergence(console, family_of(model).convergence_problems(fit), "more --draws")

@@ -1,8 +1,21 @@
 """Where a command writes."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from pymc_queues.logs.labels import printable, spreadsheet_frame
+
+if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
+
+type Writers = dict[Path, Callable[[Path], object]]  # for each file, what writes it to a given path
 
 
 def require_writable(files: Iterable[Path]) -> None:
@@ -15,3 +28,26 @@ def require_writable(files: Iterable[Path]) -> None:
             )
         if path.is_dir():
             raise ValueError(f"--out: {path} is a folder. Move it, or choose another --out.")
+
+
+def fit_writer(path: Path, fit: "xr.DataTree", model: "pm.Model") -> Writers:
+    from pymc_queues.fitting.saving import with_model
+    from pymc_queues.fitting.storage import write_fit
+
+    return {path: partial(write_fit, with_model(fit, model))}
+
+
+def dropped_writer(path: Path, dropped: pd.DataFrame) -> Writers:
+    """Nothing, if no row was dropped."""
+    return {path: partial(spreadsheet_frame(dropped).to_csv, index=False)} if len(dropped) else {}
+
+
+def write_all(writers: Writers) -> str:
+    """Write the files and list them. No earlier file is replaced until all are written."""
+    from pymc_queues.fitting.storage import replacing
+
+    with ExitStack() as stack:
+        for path, write in writers.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write(stack.enter_context(replacing(path)))
+    return ", ".join(printable(path, 500) for path in writers)

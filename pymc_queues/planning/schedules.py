@@ -12,10 +12,10 @@ from rich.progress import Progress
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Date, Dates, Seed
+from pymc_queues.families.base import family_of
 from pymc_queues.families.common.calendar import Calendar
-from pymc_queues.families.common.simulator import Totals, Trials
-from pymc_queues.families.common.what_ifs import covariates_of, posterior_for, with_planned
-from pymc_queues.families.workforce.history import Centre
+from pymc_queues.families.common.simulator import Simulator, Totals
+from pymc_queues.families.common.what_ifs import posterior_for, with_planned
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import Spells
@@ -23,11 +23,10 @@ from pymc_queues.logs.workforce.duty import gap_in_seconds, shifts_in_seconds
 from pymc_queues.messages import ApproximationWarning, logger, warn
 from pymc_queues.planning.scheduling import tables
 from pymc_queues.planning.scheduling.candidates import Rota, leanest_headcounts
-from pymc_queues.planning.scheduling.daily_targets import Goals, service_levels
+from pymc_queues.planning.scheduling.daily_targets import DailyTargets, service_levels
 from pymc_queues.planning.scheduling.search import Search
 from pymc_queues.planning.scheduling.shifts import Lengths, Shifts, cheapest_shifts
 from pymc_queues.posterior.draws import model_of
-from pymc_queues.prediction.simulators import calendar_of, history_of, trials_of
 
 _SLACKS = (3.0, 2.0, 1.4, 1.0, 0.7, 0.45)  # on the late calls, for the trade-off
 _LEAST_BAD_DRAWS, _MOST_DRAWS = 20, 20_000
@@ -151,13 +150,13 @@ def schedule(
     >>> plan = schedule(idata, next_week, model, shifts=["8h", "4h"])  # doctest: +SKIP
     >>> plan.shifts, plan.days  # doctest: +SKIP
     """
-    history = history_of(model := model_of(model))
-    unit = history.duty.scale if isinstance(history, Centre) else SECONDS[history.time_unit or "s"]
+    family = family_of(model := model_of(model))
+    unit = SECONDS[family.history().time_unit or "s"]
     bounds = {"mean_wait": mean_wait, "p_abandon": p_abandon, "occupancy": occupancy}
     within = 20 / unit if within is None else within
     bounds["service_level"] = service_level
-    goals = Goals.checked(unit, within, confidence, shrinkage, floor, **bounds)
-    calendar = calendar_of(history, dates, adjust)
+    goals = DailyTargets.checked(unit, within, confidence, shrinkage, floor, **bounds)
+    calendar = family.calendar(dates, adjust)
     allowed = None if shifts is None else Shifts.checked(shifts)
     if allowed:
         allowed.require_to_cover(calendar)
@@ -167,14 +166,15 @@ def schedule(
     draws = max(int(asked), int(_LEAST_BAD_DRAWS / (1 - goals.confidence) + 0.5))
     given = None if roster is None else _later_spells(roster, calendar)
     posterior = posterior_for(idata, model)
-    posterior = with_planned(posterior, covariates_of(model), calendar.wanted.open, covariates)
+    fitted = family.arguments.get("covariates")
+    posterior = with_planned(posterior, fitted, calendar.wanted.open, covariates)
     choosing, fresh = np.random.default_rng(random_seed).integers(2**62, size=2).tolist()
 
     with Progress(transient=True, disable=not progressbar) as progress:
         doing = partial(progress.update, progress.add_task("Replaying the past", total=4))
-        trials = trials_of(history, calendar, posterior)
+        simulator = family.simulator(calendar, posterior)
         doing(description="Finding the agents for each interval", advance=1)
-        search = Search(trials, goals, draws, choosing)
+        search = Search(simulator, goals, draws, choosing)
         required = rota = search.cheapest(leanest_headcounts, overnight=False)
         others = [search.headcounts(slack) for slack in _SLACKS]
         doing(description="Finding the shifts", advance=1)
@@ -184,7 +184,7 @@ def schedule(
             limit = f"at most {most} agents at once" if most_agents else ""
             rota = search.cheapest(solve, overnight=shifts is not None, limit=limit)
         doing(description="Trying the plan on fresh calls", advance=1)
-        judge = _Judge(trials, goals, unit, draws, fresh)
+        judge = _Judge(simulator, goals, unit, draws, fresh)
         plan = judge.schedule(required, rota, others, given, free_lengths=shifts is None)
     for note in plan.notes:
         logger.info(note)
@@ -209,15 +209,15 @@ def _later_spells(roster: Roster, calendar: Calendar) -> tuple[Spells, float]:
 class _Judge:
     """Tries rotas on calls that the search never met."""
 
-    trials: Trials
-    goals: Goals
+    simulator: Simulator
+    goals: DailyTargets
     unit: float
     draws: int
     seed: int
 
     def _days(self, spells: Spells, draws: int, gap: float = np.inf) -> tuple[pd.DataFrame, Totals]:
-        calendar = self.trials.calendar
-        totals = self.trials.run(spells, self.goals.within, draws, self.seed, gap)
+        calendar = self.simulator.calendar
+        totals = self.simulator.run(spells, self.goals.within, draws, self.seed, gap)
         on_duty = calendar.on_duty(spells)
         return tables.day_table(calendar, self.goals, on_duty, totals, self.unit), totals
 
@@ -229,7 +229,7 @@ class _Judge:
         given: tuple[Spells, float] | None,
         free_lengths: bool,
     ) -> Schedule:
-        calendar, notes, draws = self.trials.calendar, self.trials.notes, 2 * self.draws
+        calendar, notes, draws = self.simulator.calendar, self.simulator.notes, 2 * self.draws
         needed, totals = self._days(required.spells(), draws)
         intervals = tables.interval_table(calendar, self.goals, required, totals)
         intervals["on_shift"] = rota.on_duty
@@ -259,7 +259,7 @@ class _Judge:
 
     def _judged(self, spells: Spells, gap: float, intervals: pd.DataFrame) -> pd.DataFrame:
         """Also adds the roster's columns to `intervals`."""
-        calendar = self.trials.calendar
+        calendar = self.simulator.calendar
         days, totals = self._days(spells, 2 * self.draws, gap)
         opens, closes = calendar.spans(calendar.day).T
         covered = (closes > spells.start.min()) & (opens < spells.end.max())

@@ -8,13 +8,12 @@ from matplotlib.axes import Axes
 
 from pymc_queues.arguments import limits
 from pymc_queues.arguments.aliases import Duration
+from pymc_queues.families.common.checks import PredictiveCheck
 from pymc_queues.families.common.plotting import axes_or_new, band, interval, label_time_axis, plain
 from pymc_queues.families.common.seasons import interval_length
 from pymc_queues.logs.observed import arrivals_by_interval, finished_waits
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.plots.service import service_by_hour
-from pymc_queues.prediction.checks import PredictiveCheck
 
 _MOST_DAY_LABELS = 12
 _SEEN = {"color": "black", "label": "log"}
@@ -119,7 +118,7 @@ def residual_check(result: PredictiveCheck, ax: Axes | None = None) -> Axes:
     A curve that leaves the dashed lines fails at the 1% level.
     """
     if not result.residuals:
-        raise ValueError("A check of a workforce or a network has no residuals. Use plots.checks.")
+        raise ValueError("The check of this model has no residuals. Use plots.checks.")
     ax = axes_or_new(ax)
     levels = np.linspace(0, 1, 101)
     for kind, draws in result.residuals.items():
@@ -150,8 +149,8 @@ def _each_check(result: PredictiveCheck, ax: Axes | None) -> Axes:
 def checks(
     result: PredictiveCheck, ax: Sequence[Axes] | np.ndarray | None = None
 ) -> Sequence[Axes] | np.ndarray:
-    """All of `check` in one figure. `ax` is four axes, or for a network one, and is returned."""
-    if isinstance(result.log, TaskLog):
+    """All of `check` in one figure. `ax` is returned: four axes for a `QueueLog`, or else one."""
+    if not isinstance(result.log, QueueLog):
         return [_each_check(result, None if ax is None else np.ravel(ax)[0])]
     if ax is None:
         figure = plt.figure(figsize=(11, 7), layout="constrained")
@@ -160,7 +159,7 @@ def checks(
     fan_chart(result.replicates, result.log, ax=arrivals)
     if by_hour := "service level" in result.table.index:
         service_by_hour(result.replicates, result.log, ax=residuals)
-    else:
+    elif result.residuals:
         residual_check(result, residuals)
     if "waits" in result.table.index:
         wait_check(result, waits)

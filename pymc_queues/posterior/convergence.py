@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import stats
 
 _HIGHEST_R_HAT, _LEAST_EFFECTIVE_DRAWS, _MOST_DIVERGENT = 1.03, 100, 0.005
+_FORECAST_R_HAT, _FORECAST_EFFECTIVE_DRAWS = 1.1, 20
 
 
 class Convergence(NamedTuple):
@@ -18,6 +19,11 @@ class Convergence(NamedTuple):
     r_hat: float
     ess: float
     problems: list[str]
+
+    @property
+    def suffices_for_forecasts(self) -> bool:
+        """A forecast is mostly the randomness of the day itself, so it needs fewer good draws."""
+        return not (self.r_hat > _FORECAST_R_HAT or self.ess < _FORECAST_EFFECTIVE_DRAWS)
 
 
 def diagnostics(values: NDArray[np.number | np.bool_]) -> tuple[float, float]:

@@ -1,18 +1,43 @@
 """A table of a fit that stays meaningful when some draws are unstable."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy import stats
 
+from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats, Mask
 from pymc_queues.metrics.base import QueueMetrics
 from pymc_queues.posterior.convergence import diagnostics
 
 _MEASURES = tuple(name for name in vars(QueueMetrics) if not name.startswith("_"))
 _COLUMNS = ["median", "lower", "upper", "draws", "ess", "r_hat"]
+
+
+def summary_table(posterior: xr.Dataset, names: Sequence[str], prob: float) -> pd.DataFrame:
+    """The table of `pq.summary`, for the variables in `names`."""
+    posterior = posterior.transpose("chain", "draw", ...)
+    tails = 0.5 + np.array([-0.5, 0.5]) * checks.probabilities("prob", prob)
+    flags = {
+        str(name): values.to_numpy() != 0
+        for name, values in posterior.items()
+        if str(name).endswith("stable") and np.isin(values, (0, 1)).all()
+    }
+    if missing := [name for name in names if name not in posterior]:
+        raise ValueError(f"The fit has no {missing[0]!r}. Choose from {list(posterior)}.")
+    rows = {}
+    for name in flags:
+        for label, index in _elements(posterior[name]):
+            rows[f"P({label})"] = _probability_row(flags[name][index], tails)
+    for name in (str(name) for name in names if name not in flags):
+        values = posterior[name].to_numpy().astype(float)
+        kept = _given_stability(name, values, flags)
+        for label, index in _elements(posterior[name]):
+            rows[label] = _quantile_row(values[index], kept[index], tails)
+    return pd.DataFrame.from_dict(rows, orient="index", columns=_COLUMNS)
 
 
 def _elements(variable: xr.DataArray) -> Iterator[tuple[str, tuple[Any, ...]]]:

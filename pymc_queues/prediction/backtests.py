@@ -1,7 +1,8 @@
-"""How the workforce model does on days that it has not seen."""
+"""How a model does on days that it has not seen."""
 
+import logging
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from functools import partial
 from typing import Literal
@@ -9,32 +10,30 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 import pymc as pm
-import xarray as xr
 
 from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Date, Dates, Duration, Seed
+from pymc_queues.arrays import Floats
+from pymc_queues.families.base import HeldOut, History, family_of
 from pymc_queues.families.common.covariates import Covariates
-from pymc_queues.families.common.what_ifs import with_planned
-from pymc_queues.families.workforce.convergence import doubts_about
-from pymc_queues.families.workforce.history import Centre, centre_of, dates_of
-from pymc_queues.families.workforce.model import assumed_roster, centre_model
-from pymc_queues.families.workforce.prediction import draw_logs
-from pymc_queues.families.workforce.simulation.scenario import Scenario, during
+from pymc_queues.families.workforce.history import assumed_roster
+from pymc_queues.families.workforce.model import workforce, workforce_given_arrivals
 from pymc_queues.fitting.many import fit_many
 from pymc_queues.logs import timestamps
 from pymc_queues.logs.clock import as_dates
-from pymc_queues.logs.measures import MEASURES, daily_measures, usual_within
+from pymc_queues.logs.measures import MEASURES, usual_within
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.roster_checks import check_roster
-from pymc_queues.logs.workforce.duty import days_of, gap_in_seconds, in_seconds, shifts_in_seconds
+from pymc_queues.logs.workforce.duty import days_of, in_seconds
 from pymc_queues.messages import ConvergenceWarning, logger, warn
 from pymc_queues.posterior.draws import posterior_of
 from pymc_queues.prediction.erlang_baseline import erlang_a_days
 
-_LEAST_DAYS, _USUAL_START = 3, (14, 7)
+_LEAST_DAYS, _LEAST_DAYS_BEFORE_A_WEEK, _USUAL_START = 3, 5, (14, 7)
 # One chain, judged by its halves, as the periods already fill the cores.
 _SAMPLING = {"chains": 1, "tune": 300, "draws": 500, "compute_convergence_checks": False}
+_QUICK_SAMPLING = _SAMPLING | {"tune": 200, "draws": 200}
 
 
 def backtest(
@@ -117,10 +116,9 @@ def backtest(
         assert days.dates is not None
         Covariates(covariates, days.dates.unique())
 
-    seasons = given == "roster"
-    build = partial(
-        centre_model, roster=roster, holidays=holidays, seasons=seasons, covariates=covariates
-    )
+    build = partial(workforce_given_arrivals, roster=roster, holidays=holidays)
+    if given == "roster":
+        build = partial(workforce, roster=roster, holidays=holidays, covariates=covariates)
     past = {f"{start:%Y-%m-%d}": days._keep_windows(days.dates < start) for start in periods}
     # The longest fits go first, so that none is left running alone at the end.
     order, rng = dict(reversed(past.items())), np.random.default_rng(random_seed)
@@ -140,23 +138,20 @@ def backtest(
 
     tables = []
     for (name, model), own in zip(models.items(), periods.values(), strict=True):
-        centre, period, posterior = (
-            centre_of(model),
-            days._keep_windows(own),
-            posterior_of(fits[name]),
-        )
-        assert centre is not None
-        assert period.dates is not None
-        posterior = with_planned(posterior, covariates, period.dates.unique())
-        _warn_unless_converged(name, fits[name])
-        on_duty = assumed_roster(period, quiet=True) if roster is None else roster
-        scenario = scenario_of(centre, period, on_duty, given == "arrivals")
-        logs = draw_logs(centre, posterior, scenario, draws, rng)
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a day of no calls
-            predicted = np.nanquantile([daily_measures(log, within) for log in logs], tails, axis=0)
-        known = centre.log, centre.roster
-        erlang = erlang_a_days(known, (period, on_duty), within, given == "arrivals")
-        tables.append(_rows(period, [daily_measures(period, within), *predicted, *erlang]))
+        family, period = family_of(model), days._keep_windows(own)
+        if problems := family.convergence_problems(fits[name]):
+            warn(
+                f"The draws of the fit before {name} are unreliable: {'; '.join(problems)}. Fit "
+                "those days with pq.models.workforce, and look at them.",
+                ConvergenceWarning,
+            )
+        posterior, arrivals = posterior_of(fits[name]), given == "arrivals"
+        held_out = family.predict_held_out(posterior, period, within, draws, rng, arrivals)
+        staffed = [(log, roster or assumed_roster(log, quiet=True)) for log in (past[name], period)]
+        plain, tuned = erlang_a_days(staffed[0], staffed[1], within, arrivals)
+        rows = _scores(held_out, MEASURES, tails).sort_values("date", kind="stable")
+        rows = rows.assign(erlang_a=plain.ravel(), erlang_a_tuned=tuned.ravel())
+        tables.append(_with_calls_and_hours(rows, period))
     table = pd.concat(tables, ignore_index=True)
     table.attrs = {"time_unit": days.time_unit, "within": within, "prob": prob, "given": given}
     return table
@@ -211,45 +206,52 @@ def _usual_first(days: QueueLog) -> pd.Timestamp | None:
     return None
 
 
-def scenario_of(centre: Centre, period: QueueLog, roster: Roster, arrivals: bool) -> Scenario:
-    """All that the model is told of a period."""
-    origin, fitted_origin = period.origin, centre.log.origin
-    assert origin is not None
-    assert fitted_origin is not None
-    windows, numbers = days_of(period)
-    shift = (origin - fitted_origin).total_seconds()
-    numbers, window_day = np.unique(numbers, return_inverse=True)
-    numbers += (origin.date() - fitted_origin.date()).days
-    spells = during(shifts_in_seconds(roster, fitted_origin, "s"), windows + shift)
-    days = Scenario(windows + shift, window_day, numbers, spells, gap_in_seconds(roster, "s"))
-    if not arrivals:
-        return days
-    own = period.arrived_in_window
-    labels = None if period.group is None else period.group[own].astype(object)
-    return days._replace(
-        arrival=in_seconds(period.arrival[own], period.time_unit) + shift, labels=labels
-    )
+def _scores(held_out: HeldOut, measures: Iterable[str], tails: Floats) -> pd.DataFrame:
+    """A row for each measure and date. `tails` are the levels of the three quantiles."""
+    tables = []
+    for measure in measures:
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a day of no calls
+            predicted, lower, upper = np.nanquantile(held_out.drawn[measure], tails, axis=0)
+        columns = {"date": held_out.dates, "measure": measure, "seen": held_out.observed[measure]}
+        tables.append(pd.DataFrame(columns).assign(predicted=predicted, lower=lower, upper=upper))
+    return pd.concat(tables, ignore_index=True)
 
 
-def _rows(period: QueueLog, figures: list[np.ndarray]) -> pd.DataFrame:
+def _with_calls_and_hours(table: pd.DataFrame, period: QueueLog) -> pd.DataFrame:
+    """Days with no calls are left out."""
     windows, numbers = days_of(period)
-    numbers, day = np.unique(numbers, return_inverse=True)
-    index = pd.MultiIndex.from_product(
-        [dates_of(period.origin, numbers), MEASURES], names=["date", "measure"]
-    )
-    names = ("seen", "predicted", "lower", "upper", "erlang_a", "erlang_a_tuned")
-    table = pd.DataFrame(dict(zip(names, map(np.ravel, figures), strict=True)), index)
+    day = np.unique(numbers, return_inverse=True)[1]
     arrivals = in_seconds(period.arrival[period.arrived_in_window], period.time_unit)
     calls = np.bincount(day, np.diff(np.searchsorted(arrivals, windows))[:, 0]).astype(int)
     hours = np.bincount(day, np.diff(windows)[:, 0]) / 3600
     table = table.assign(calls=calls.repeat(len(MEASURES)), hours=hours.repeat(len(MEASURES)))
-    return table[table["calls"] > 0].reset_index()
+    return table[table["calls"] > 0]
 
 
-def _warn_unless_converged(name: str, fit: xr.DataTree) -> None:
-    if doubts := doubts_about(fit):
-        warn(
-            f"The draws of the fit before {name} are unreliable: {doubts}."
-            " Fit those days with pq.models.workforce, and look at them.",
-            ConvergenceWarning,
-        )
+def split_last_week(history: History) -> tuple[History, History] | None:
+    """The days before the last seven, and those seven; None if too few would be left to fit."""
+    assert history.dates is not None
+    earlier = history.dates <= history.dates[-1] - pd.Timedelta(weeks=1)
+    if history.dates[earlier].nunique() < _LEAST_DAYS_BEFORE_A_WEEK:
+        return None
+    keep = history._keep_windows if isinstance(history, QueueLog) else history._keep
+    return keep(earlier), keep(~earlier)
+
+
+def backtest_last_week(
+    build: Callable[[History], pm.Model], past: History, week: History, within: float, seed: int
+) -> pd.DataFrame:
+    """A quick backtest of one week for a plan, which is told the roster but not the arrivals.
+
+    It is meant for a process of its own, so it says nothing that the plan's fit will say.
+    """
+    logging.disable(logging.WARNING)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            model, rng = build(past), np.random.default_rng(seed)
+            fit = pm.sample(model=model, random_seed=rng, progressbar=False, **_QUICK_SAMPLING)
+            held_out = family_of(model).predict_held_out(posterior_of(fit), week, within, 200, rng)
+    finally:
+        logging.disable(logging.NOTSET)
+    measures = [name for name in ("calls", "service_level", "p_abandon") if name in held_out.drawn]
+    return _scores(held_out, measures, np.array([0.5, 0.05, 0.95])).dropna().reset_index(drop=True)

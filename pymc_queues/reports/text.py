@@ -158,10 +158,10 @@ def print_misfit(
     )
 
 
-def print_convergence(console: Console, problems: list[str]) -> None:
+def print_convergence(console: Console, problems: list[str], remedy: str) -> None:
     if problems:
         console.print(
             f"Warning: the chains did not converge: {', and '.join(problems)}. Do not rely on "
-            "these numbers. Try more --draws, or fewer --states.",
+            f"these numbers. Try {remedy}.",
             style="bold red",
         )

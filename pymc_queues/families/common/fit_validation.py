@@ -8,8 +8,12 @@ from pymc.pytensorf import extract_obs_data
 
 from pymc_queues.families.common.recipes import recipe_of
 
-_DATED = ("day", "agent", "holiday")  # a fit with these dimensions describes its own log alone
-_COUNTABLE = (*_DATED, "state", "type", "group", "station", "interval", "covariate")
+LOG_SPECIFIC_DIMS = (
+    "day",
+    "agent",
+    "holiday",
+)  # a fit with these dimensions describes its own log alone
+_COUNTABLE = (*LOG_SPECIFIC_DIMS, "state", "type", "group", "station", "interval", "covariate")
 _OF_THE_FORM = ("daily_profile", "covariate_effect")  # with them, `arrival` means something else
 _MEND = "Pass the model that was fitted."
 
@@ -18,7 +22,7 @@ def require_own_fit(idata: xr.DataTree | xr.Dataset, model: pm.Model) -> None:
     """Raise unless `model` has the fit's data and dimensions. A what-if of it does."""
     groups = getattr(idata, "children", {})
     if "posterior" in groups or "draw" in idata.dims:
-        _require_same_form(groups.get("posterior", idata), model)
+        require_same_form(groups.get("posterior", idata), model)
     observed = groups.get("observed_data", {})
     shared = [rv for rv in model.observed_RVs if rv.name in observed]
     if len(observed) and model.observed_RVs and not shared:
@@ -43,10 +47,10 @@ def _same_data(fitted: NDArray[np.number], own: NDArray[np.number]) -> bool:
     return in_blocks and np.allclose(fitted.sum(axis=0), own.sum(axis=0), rtol=1e-9, atol=0)
 
 
-def _require_same_form(posterior: xr.DataTree | xr.Dataset, model: pm.Model) -> None:
+def require_same_form(posterior: xr.DataTree | xr.Dataset, model: pm.Model) -> None:
     names = [name for name in model.named_vars if name in posterior]
     dims = {dim for name in names for dim in model.named_vars_to_dims.get(name, ())} - {None}
-    for dim in sorted(dims, key=lambda dim: (dim not in _DATED, dim != "day", dim)):
+    for dim in sorted(dims, key=lambda dim: (dim not in LOG_SPECIFIC_DIMS, dim != "day", dim)):
         labels = model.coords.get(dim)
         if labels is None or dim not in posterior.coords:
             continue

@@ -15,6 +15,7 @@ from pymc_queues.families.common.priors import using
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
+    family: type  # its subclass of `Family`
     builder: str  # its name in `pq.models`
     arguments: Mapping[str, Any]
     kinds: Mapping[str, str]  # of the variables, as it was built
@@ -41,23 +42,31 @@ def recipe_of(model: pm.Model) -> Recipe | None:
     return next(filter(None, recipes), None)
 
 
-def ready_made[**P](build: Callable[P, pm.Model]) -> Callable[P, pm.Model]:
-    """Let a builder take the user's `priors`, and leave its recipe with the model."""
-    signature = inspect.signature(build)
+def ready_made[**P](family: type) -> Callable[[Callable[P, pm.Model]], Callable[P, pm.Model]]:
+    """Decorate a builder, so that it takes the user's `priors` and its models carry a recipe."""
 
-    @functools.wraps(build)
-    def built(*args: P.args, **kwargs: P.kwargs) -> pm.Model:
-        arguments = signature.bind(*args, **kwargs).arguments
-        with using(arguments.get("priors")):
-            model = build(*args, **kwargs)
-        for name, value in arguments.items():
-            arguments[name] = value.copy() if isinstance(value, pd.DataFrame | dict) else value
-        causes = set(ancestors(model.observed_RVs))
-        names = frozenset(name for name, one in model.named_vars.items() if one in causes)
-        recipe = Recipe(build.__name__, arguments, kinds_in(model), names)
-        # PyMC's copies of a model keep its variables' tags, and nothing else of ours.
-        for variable in model.named_vars.values():
-            variable.tag.recipe = recipe
-        return model
+    def decorate(build: Callable[P, pm.Model]) -> Callable[P, pm.Model]:
+        signature = inspect.signature(build)
 
-    return built
+        @functools.wraps(build)
+        def built(*args: P.args, **kwargs: P.kwargs) -> pm.Model:
+            arguments = signature.bind(*args, **kwargs).arguments
+            with using(arguments.get("priors")):
+                model = build(*args, **kwargs)
+            _attach_recipe(model, family, build.__name__, arguments)
+            return model
+
+        return built
+
+    return decorate
+
+
+def _attach_recipe(model: pm.Model, family: type, builder: str, arguments: dict[str, Any]) -> None:
+    for name, value in arguments.items():
+        arguments[name] = value.copy() if isinstance(value, pd.DataFrame | dict) else value
+    causes = set(ancestors(model.observed_RVs))
+    names = frozenset(name for name, one in model.named_vars.items() if one in causes)
+    recipe = Recipe(family, builder, arguments, kinds_in(model), names)
+    # PyMC's copies of a model keep its variables' tags, and nothing else of ours.
+    for variable in model.named_vars.values():
+        variable.tag.recipe = recipe

@@ -39,7 +39,7 @@ _UNSEEN_WEEKDAY_SD = 0.5  # working days say nothing of a weekend
 _STEP_DEGREES = 4
 _WALK_MEAN_SD = 0.01  # the mean is taken out again, so any small scale serves
 
-WORKINGS = {
+AUXILIARY_VARIABLES = {
     "profile_walk",
     "day_contrasts",
     "day_noise",
@@ -263,6 +263,11 @@ def _around(
 def is_seasonal(posterior: xr.Dataset) -> bool:
     """Whether a fit has the variables of `seasonal_factors`."""
     return {"daily_profile", "level", "drift_sd", "day_sd"} <= set(posterior)
+
+
+def volume_variables(posterior: xr.Dataset) -> list[xr.DataArray]:
+    """The draws that a forecast of calls chiefly depends on, if the fit has them."""
+    return [posterior[name] for name in ("arrival", "burstiness", "day_sd") if name in posterior]
 
 
 def future_factors(

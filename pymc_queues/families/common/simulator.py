@@ -30,7 +30,7 @@ class Totals(NamedTuple):
     talk: Floats
 
 
-class Trials(ABC):
+class Simulator(ABC):
     """The days of a `calendar` under a fit. `mean_talk` is in seconds."""
 
     mean_talk: float

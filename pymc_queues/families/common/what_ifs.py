@@ -76,8 +76,3 @@ def with_planned(
     coords = {"planned_day": dates, "covariate": covariates.names}
     values = xr.DataArray(covariates.planned(dates, planned), coords)
     return posterior.assign(planned_effect=xr.dot(posterior["covariate_effect"], values))
-
-
-def covariates_of(model: pm.Model) -> pd.DataFrame | None:
-    recipe = recipe_of(model)
-    return None if recipe is None else recipe.arguments.get("covariates")

@@ -9,11 +9,13 @@ from pytensor.tensor import TensorVariable
 from pymc_queues.arguments import checks, limits
 from pymc_queues.distributions.erlang_mixture import ErlangMixture
 from pymc_queues.distributions.piecewise_exponential import PiecewiseExponential
+from pymc_queues.families.common.duration_samples import Sample, gaps_of, services_of
 from pymc_queues.families.common.mixtures import mixture_prior
 from pymc_queues.families.common.priors import Priors, prior
 from pymc_queues.families.common.recipes import ready_made
 from pymc_queues.families.common.servers import servers_data
 from pymc_queues.families.ggc import observations as seen
+from pymc_queues.families.ggc.family import GGcFamily
 from pymc_queues.logs.durations import check_durations, clock_step
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.staffing import typical_staffing
@@ -35,7 +37,7 @@ class _DrawnQueue(GGc):
         self._run = np.array([0, customers, customers, 1], dtype=float)
 
 
-def _mixture(name: str, data: str, sample: seen.Sample, largest: int | None) -> TensorVariable:
+def _mixture(name: str, data: str, sample: Sample, largest: int | None) -> TensorVariable:
     ended = check_durations(data, sample.ended, allow_zero=bool(sample.resolution))
     mix = mixture_prior(name, ended, sample.resolution, largest)
     components = mix.weights, mix.means, mix.shapes
@@ -71,7 +73,7 @@ def _patience(log: QueueLog, edges: ArrayLike | None, resolution: float) -> Tens
     return PiecewiseExponential.dist(pm.Data("patience_edges", edges), rates)
 
 
-@ready_made
+@ready_made(GGcFamily)
 def ggc(
     log: QueueLog,
     servers: int | None = None,
@@ -118,7 +120,7 @@ def ggc(
     step = float(
         checks.numbers("resolution", (clock_step(log) or 0) if resolution is None else resolution)
     )
-    (gaps, begin), services = seen.gaps_of(log, step), seen.services_of(log, step)
+    (gaps, begin), services = gaps_of(log, step), services_of(log, step)
     if not gaps.ended.any() or not len(services.ended):
         raise ValueError("The log needs two arrivals in one window, and a completed service.")
     given = typical_staffing(log) if servers is None else servers

@@ -10,16 +10,17 @@ from pymc_queues.arguments import checks
 from pymc_queues.arrays import Mask
 from pymc_queues.families.common.measures import record_measures
 from pymc_queues.families.common.priors import Priors, prior, scaled_rate
-from pymc_queues.families.common.recipes import ready_made, recipe_of
+from pymc_queues.families.common.recipes import ready_made
 from pymc_queues.families.common.seasons import seasonal_factors
 from pymc_queues.families.common.servers import servers_data
+from pymc_queues.families.intervals.family import IntervalsFamily
 from pymc_queues.logs.clock import Clock
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.messages import logger
 from pymc_queues.metrics.erlang import ErlangA
 
 
-@ready_made
+@ready_made(IntervalsFamily)
 def intervals(
     report: IntervalReport,
     servers: ArrayLike | None = None,
@@ -80,12 +81,6 @@ def intervals(
             queue = ErlangA(arrival, service, 0 if abandon is None else abandon, staffing)
             record_measures(queue, within, report.time_unit, dims="interval")
     return model
-
-
-def report_of(model: pm.Model) -> IntervalReport | None:
-    """The report of a model from `intervals`, and None for any other."""
-    recipe = recipe_of(model)
-    return None if recipe is None else recipe.arguments.get("report")
 
 
 def _add_offered(report: IntervalReport, covariates: pd.DataFrame | None) -> TensorVariable:

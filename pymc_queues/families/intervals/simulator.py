@@ -9,7 +9,7 @@ import xarray as xr
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.families.common.calendar import RECENT_WEEKS, Calendar, Wanted
 from pymc_queues.families.common.seasons import future_factors
-from pymc_queues.families.common.simulator import Play, Trials
+from pymc_queues.families.common.simulator import Play, Simulator
 from pymc_queues.families.common.what_ifs import as_fitted
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
 from pymc_queues.kernels.workforce.simulation import Agents, Calls, Habits, Patience, run_centre
@@ -102,7 +102,7 @@ def _play(
     return times, start, end
 
 
-class ReportTrials(Trials):
+class ReportSimulator(Simulator):
     """A later day has the handling time and the absences of one of the recent days."""
 
     def __init__(self, report: IntervalReport, calendar: Calendar, posterior: xr.Dataset) -> None:

@@ -11,6 +11,7 @@ from pymc_queues.distributions.erlang_mixture import ErlangMixture
 from pymc_queues.families.common.mixtures import mixture_prior
 from pymc_queues.families.common.priors import Priors, prior
 from pymc_queues.families.common.recipes import ready_made
+from pymc_queues.families.mg1.family import MG1Family
 from pymc_queues.logs.durations import check_durations, clock_step
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.metrics.mg1 import MG1
@@ -38,7 +39,7 @@ def _arrival_from_gaps(gaps: ArrayLike) -> TensorVariable:
     return arrival
 
 
-@ready_made
+@ready_made(MG1Family)
 def mg1(
     durations: QueueLog | ArrayLike,
     gaps: ArrayLike | None = None,

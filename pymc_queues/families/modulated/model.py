@@ -19,16 +19,17 @@ from pymc_queues.families.common.recipes import ready_made
 from pymc_queues.families.common.seasons import interval_factors, interval_length, seasonal_factors
 from pymc_queues.families.common.servers import servers_of_calls
 from pymc_queues.families.common.starting_points import near_start
-from pymc_queues.families.modulated.precompile import compile_on_a_spare_core
+from pymc_queues.families.modulated.family import ModulatedFamily
 from pymc_queues.logs.clock import Clock
 from pymc_queues.logs.events import log_events
 from pymc_queues.logs.observed import arrivals_by_interval
 from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.messages import Argument, Message
 from pymc_queues.metrics.modulated import ModulatedErlangA
 from pymc_queues.ops.markov import stationary
 
 
-@ready_made
+@ready_made(ModulatedFamily)
 def call_center(
     days: QueueLog,
     n_states: int = 2,
@@ -90,8 +91,6 @@ def call_center(
     if profile is None and staffing is not None and staffing.ndim:
         raise ValueError("servers must be one number, unless profile= gives it intervals.")
 
-    if profile is None or staffing is not None:
-        compile_on_a_spare_core()
     with pm.Model(coords={"state": range(states)}) as model:
         rates = _rates(days, states, seasonal=profile is not None)
         seasons = {}
@@ -125,8 +124,8 @@ def _daily_factors(
         unlike = np.ptp(clock) > length / 100 or np.ptp(np.diff(days.windows)) > 2.01 * hour
         if unlike or span > 25.01 * hour or len(set(day_numbers)) < len(opens):
             raise ValueError(
-                "profile= and covariates= need one window for each day, with the same hours: pass "
-                'log.daily("07:00", "24:00").'
+                Message("profile= and ", Argument("covariates"), " need one window for each day, ")
+                + 'with the same hours: pass log.daily("07:00", "24:00").'
             )
     parts = max(1, round(min(span / length, 1e18)))
     if parts > limits.INTERVALS:

@@ -7,7 +7,6 @@ one kind are independent standard exponentials, if the model is right.
 import numpy as np
 import pymc as pm
 import xarray as xr
-from pytensor.tensor import TensorVariable
 
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.distributions.modulated_inputs import ModulatedInputs
@@ -16,20 +15,19 @@ from pymc_queues.kernels.modulated.likelihood import events as table
 from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
 from pymc_queues.logs.durations import clock_step
 from pymc_queues.logs.events import Events
-from pymc_queues.posterior.draws import posterior_of, spread_draws, values_at_draws
+from pymc_queues.posterior.draws import spread_draws, values_at_draws
 
 _KINDS = {"arrival": table.ARRIVAL, "service": table.SERVICE, "abandon": table.ABANDON}
 
 
 def rescaled_residuals(
-    idata: xr.DataTree,
+    posterior: xr.Dataset,
     model: pm.Model,
-    variable: TensorVariable,
+    inputs: ModulatedInputs,
     draws: int,
     rng: np.random.Generator,
 ) -> dict[str, list[Floats]]:
     """For each kind of event that the log has, its rescaled gaps at each of `draws` draws."""
-    posterior, inputs = posterior_of(idata), ModulatedInputs.of(variable)
     events, step = inputs.observed.events, clock_step(inputs.log) or 0.0
     rows, positions = events.rows, spread_draws(posterior, draws)
     times = {name: rows[rows[:, table.KIND] == kind, table.TIME] for name, kind in _KINDS.items()}

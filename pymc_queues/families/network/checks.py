@@ -1,22 +1,43 @@
 """What `check` holds a network to: each station's waits and services, whole stays and arrivals."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from pymc_queues.arrays import Floats, Integers
+from pymc_queues.distributions.network.distribution import draw_rows, log_of_rows
 from pymc_queues.distributions.network.records import Records
 from pymc_queues.distributions.network.sums import Sums
+from pymc_queues.families.common.checks import PredictiveCheck, check_table, rank_row
 from pymc_queues.kernels.network import simulation as column
 from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE
 from pymc_queues.logs.clock import DAY, SECONDS
 from pymc_queues.logs.labels import printable
+from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks.visits import Visits
 from pymc_queues.simulate.network_logs import visits_from_rows
 
 _ARRIVALS_IN_A_PART = 5
 _FEWEST = 20
+_MOST_KEPT_ROWS = 2_000_000
+
+
+def check(
+    records: Records, draws: Iterable[list[Floats]], rng: np.random.Generator
+) -> PredictiveCheck:
+    """`draws` are the network's parameters at each posterior draw."""
+    statistics, drawn, replicates = NetworkStatistics(records), [], list[TaskLog]()
+    for parameters in draws:
+        events, durations = draw_rows(records, parameters, rng)
+        drawn.append(statistics.of_rows(events))
+        if len(replicates) * len(records.kinds) < _MOST_KEPT_ROWS:
+            replicates.append(log_of_rows(records, events, durations))
+    rows = {
+        seen.name: rank_row(np.append(seen.value, own), seen.if_high, seen.if_low)
+        for seen, own in zip(statistics.seen, np.transpose(drawn), strict=True)
+    }
+    return PredictiveCheck(check_table(rows), records.given, replicates, {}, statistics.notes)
 
 
 class Statistic(NamedTuple):

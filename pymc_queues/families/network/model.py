@@ -16,6 +16,7 @@ from pymc_queues.distributions.network.distribution import QueueNetwork, evidenc
 from pymc_queues.families.common.priors import Priors, given_prior, prior
 from pymc_queues.families.common.recipes import ready_made
 from pymc_queues.families.network import routes as shown
+from pymc_queues.families.network.family import NetworkFamily
 from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, SERVICE
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks.activity_log import ActivityLog
@@ -61,7 +62,7 @@ def _entry(possible: Mask) -> TensorVariable:
     return pm.Deterministic("entry", entry, dims="station")
 
 
-@ready_made
+@ready_made(NetworkFamily)
 def network(
     tasks: TaskLog,
     entry: ArrayLike | None = None,

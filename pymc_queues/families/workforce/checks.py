@@ -1,11 +1,22 @@
 """What a check of the workforce model holds against its replicates."""
 
 import numpy as np
+import xarray as xr
 
 from pymc_queues.arrays import Floats
+from pymc_queues.families.common.checks import (
+    Messages,
+    PredictiveCheck,
+    anomaly_rows,
+    check_table,
+    discrepancy,
+    rank_rows,
+)
+from pymc_queues.families.common.memory import require_room
 from pymc_queues.families.workforce.components.durations import HOURS
-from pymc_queues.families.workforce.history import Centre
-from pymc_queues.families.workforce.simulation.scenario import type_codes
+from pymc_queues.families.workforce.history import WorkforceData
+from pymc_queues.families.workforce.prediction import draw_logs, note_of, replay_of
+from pymc_queues.families.workforce.simulation.scenario import fitted_days, type_codes
 from pymc_queues.logs.measures import daily_measures, measures_of, usual_within
 from pymc_queues.logs.observed import finished_waits
 from pymc_queues.logs.queue_log import QueueLog
@@ -16,8 +27,7 @@ from pymc_queues.logs.workforce.shrinkage import not_talking_share
 _LEVEL = 1  # the service level's place among the measures
 _SLOW_STATISTIC_DRAWS = 40
 
-# What to say if the log's value is above the replicates', and if it is below. None is no fault.
-VERDICTS: dict[str, tuple[str, str | None]] = {
+_MESSAGES: Messages = {
     "arrivals": ("Some half hours have far more or fewer calls than the model allows.", None),
     "waits": (
         "Callers wait longer than the model has them. Check that all on the roster were there.",
@@ -52,16 +62,27 @@ VERDICTS: dict[str, tuple[str, str | None]] = {
 }
 
 
-def statistics_of(centre: Centre, replicates: list[QueueLog]) -> dict[str, Floats]:
+def check(
+    data: WorkforceData, posterior: xr.Dataset, draws: int, rng: np.random.Generator
+) -> PredictiveCheck:
+    require_room(draws, len(data.log))
+    found = replay_of(data, posterior, own_arrivals=False)
+    replicates = draw_logs(data, posterior, fitted_days(data), draws, rng, found)
+    rows = rank_rows(_statistics(data, replicates), _MESSAGES) | anomaly_rows(data.log)
+    notes = tuple(filter(None, [note_of(data, found)]))
+    return PredictiveCheck(check_table(rows), data.log, replicates, {}, notes)
+
+
+def _statistics(data: WorkforceData, replicates: list[QueueLog]) -> dict[str, Floats]:
     """Each statistic of the log, and then of each replicate."""
-    logs, duty, within = [centre.log, *replicates], centre.duty, usual_within(centre.log)
-    parts = half_hours(duty.windows, duty.day_numbers[duty.window_day], centre.log)
+    logs, duty, within = [data.log, *replicates], data.duty, usual_within(data.log)
+    parts = half_hours(duty.windows, duty.day_numbers[duty.window_day], data.log)
     types, found = len(duty.groups), []
     for log in logs:
         seconds, (waits, served) = in_seconds(log.arrival, log.time_unit), finished_waits(log)
         kind = np.zeros(len(log), np.int64)
         if log.group is not None:
-            kind = type_codes(centre, log.group) % types
+            kind = type_codes(data, log.group) % types
         overall, talk = measures_of(log, 0 * kind, 1, within)[0], log.service_times
         found.append({
             "arrivals": parts.counts(seconds[log.arrived_in_window]),
@@ -75,18 +96,7 @@ def statistics_of(centre: Centre, replicates: list[QueueLog]) -> dict[str, Float
             "talk times": talk.std() / talk.mean(),
         })  # fmt: skip
     columns = {name: np.array([one[name] for one in found], float) for name in found[0]}
-    statistics = {name: x if x.ndim == 1 else spread_of(x) for name, x in columns.items()}
-    shares = [not_talking_share(log, centre.roster) for log in logs[:_SLOW_STATISTIC_DRAWS]]
+    statistics = {name: x if x.ndim == 1 else discrepancy(x) for name, x in columns.items()}
+    shares = [not_talking_share(log, data.roster) for log in logs[:_SLOW_STATISTIC_DRAWS]]
     statistics["not talking"] = np.round(shares, 2)  # a share near 0 has next to no spread
-    return {name: values for name, values in statistics.items() if not np.isnan(values).any()}
-
-
-def spread_of(values: Floats) -> Floats:
-    """How far each row lies from the others, over the columns that all have. NaN if there is one.
-
-    The log enters the centre and the scale as each replicate does, so the ranks stay fair.
-    """
-    values = values[:, ~np.isnan(values).any(axis=0)]
-    if values.shape[1] < 2:
-        return np.full(len(values), np.nan)
-    return ((values - values.mean(axis=0)) ** 2 / (values.var(axis=0) + 1e-12)).mean(axis=1)
+    return statistics

@@ -1,28 +1,24 @@
-"""Whether the chains of a fit agree on what its forecasts depend on."""
+"""The functions of a posterior that forecasts depend on, and on which its chains must agree."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
-from pymc_queues.posterior.convergence import convergence_of
+from pymc_queues.families.common.seasons import volume_variables
 
-_HIGHEST_R_HAT, _LEAST_EFFECTIVE_DRAWS = 1.1, 20
-_OF_ARRIVALS = ("arrival", "burstiness", "day_sd")
 _SCALES = {"agent_sd": "agent_habit", "habit_day_sd": "habit", "habit_drift_sd": "habit"}
 _PHASE_HABITS = ["wrap_up", "away"]
 
 
-def doubts_about(fit: xr.DataTree) -> str:
-    """What makes a fit of a centre or of a report unreliable, in words; empty if nothing does."""
-    posterior = fit["posterior"].to_dataset()
-    watched = [posterior[name] for name in _OF_ARRIVALS if name in posterior]
-    if "phase_mean" in posterior:
-        watched += [posterior["talk_mean"], *_time_unavailable(posterior)]
-        watched += [posterior[name].drop_sel({dim: _PHASE_HABITS}) for name, dim in _SCALES.items()]
-    found = convergence_of([x.transpose("chain", "draw", ...).to_numpy() for x in watched], fit)
-    unreliable = found.r_hat > _HIGHEST_R_HAT or found.ess < _LEAST_EFFECTIVE_DRAWS
-    return "; ".join(found.problems) if unreliable else ""
+def forecast_variables(posterior: xr.Dataset) -> list[xr.DataArray]:
+    scales = [posterior[name].drop_sel({dim: _PHASE_HABITS}) for name, dim in _SCALES.items()]
+    return [
+        *volume_variables(posterior),
+        posterior["talk_mean"],
+        *_time_unavailable(posterior),
+        *scales,
+    ]
 
 
 def _time_unavailable(posterior: xr.Dataset) -> Iterator[xr.DataArray]:

@@ -5,29 +5,26 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 
 from pymc_queues.arrays import Floats, Integers, Mask
-from pymc_queues.distributions.availability import AgentAvailabilityRV, steps_of
 from pymc_queues.families.workforce.components.day_covariance import log_load
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import mean_count
-from pymc_queues.logs.workforce.duty import Duty
+from pymc_queues.logs.workforce.duty import Duty, names_in
+from pymc_queues.logs.workforce.headcount import most_talking
+from pymc_queues.messages import DataWarning, warn
+
+_GAP_IN_TALKS = 10  # for a log with no unit, in which 30 minutes mean nothing
 
 # What differs from day to day. All but the last differ between agents too.
 HABITS = ("talk", "wrap_up", "away", "wander", "impatience")
 AGENT_HABITS = HABITS[:-1]
 TALK, WRAP_UP, AWAY, WANDER, IMPATIENCE = range(len(HABITS))
-# The variables that a summary leaves out: long tables, and those that repeat another.
-DETAILS = (
-    "agent_effect", "arrival_scale", "daily_profile", "day_effect", "habit_weekday_effect",
-    "interval_arrival", "level", "phase_share", "talk_by_hour", "talk_hazard", "weekday_shape",
-)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
-class Centre:
+class WorkforceData:
     """Times are those of `duty`."""
 
     log: QueueLog
@@ -70,9 +67,20 @@ def dates_of(origin: pd.Timestamp | None, days: Integers) -> pd.DatetimeIndex:
     return origin.tz_localize(None).normalize() + pd.to_timedelta(days, unit="D")
 
 
-def centre_of(model: pm.Model) -> Centre | None:
-    """The centre of a model from `models.workforce`, and None for any other."""
-    for variable in model.observed_RVs:
-        if isinstance(variable.owner.op, AgentAvailabilityRV):
-            return getattr(steps_of(variable).tag, "centre", None)
-    return None
+def assumed_roster(days: QueueLog, quiet: bool = False) -> Roster:
+    if names_in(days.server):
+        unitless = days.time_unit is None and len(days.service_times)
+        return Roster.from_log(
+            days, _GAP_IN_TALKS * days.service_times.mean() if unitless else "30min"
+        )
+    roster = most_talking(days)
+    if quiet:
+        return roster
+    warn(
+        "The log names no agents and there is no roster, so the agents on duty are assumed to be "
+        "the most who were talking at once in each half hour. That misses those who were idle, "
+        "wrapping up or away at that moment, so the fit's agents stand for fewer than were "
+        "scheduled. Give roster= as headcounts, or name the agents' column.",
+        DataWarning,
+    )
+    return roster

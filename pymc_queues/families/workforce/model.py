@@ -15,20 +15,20 @@ from pymc_queues.families.workforce.components.availability import Availability
 from pymc_queues.families.workforce.components.durations import Patience, Talk
 from pymc_queues.families.workforce.components.effects import agent_effects, day_effects
 from pymc_queues.families.workforce.components.priorities import add_priorities
+from pymc_queues.families.workforce.family import WorkforceFamily
+from pymc_queues.families.workforce.history import assumed_roster
 from pymc_queues.logs.clock import as_dates
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.workforce.duty import Duty, names_in
 from pymc_queues.logs.workforce.half_hours import hour_of_day
-from pymc_queues.logs.workforce.headcount import most_talking
 from pymc_queues.logs.workforce.idle import found_waiting, idle_spells, queue_exits
 from pymc_queues.messages import DataWarning, warn
 
 _MOST_ANSWERED_BY_NOBODY = 0.05
-_GAP_IN_TALKS = 10  # for a log with no unit, in which 30 minutes mean nothing
 
 
-@ready_made
+@ready_made(WorkforceFamily)
 def workforce(
     days: QueueLog,
     roster: Roster | None = None,
@@ -74,17 +74,24 @@ def workforce(
     >>> workforce(log, shifts).observed_RVs
     [offered, availability, talk_total, talk_ends, hang_ups]
     """
-    return centre_model(days, roster, holidays, seasons=True, covariates=covariates)
+    return _build(days, roster, holidays, covariates, with_arrivals=True)
 
 
-def centre_model(
+@ready_made(WorkforceFamily)
+def workforce_given_arrivals(
+    days: QueueLog, roster: Roster | None, holidays: Dates | None
+) -> pm.Model:
+    """The arrivals are independent of the rest, so a backtest that is given them omits them."""
+    return _build(days, roster, holidays, None, with_arrivals=False)
+
+
+def _build(
     days: QueueLog,
     roster: Roster | None,
     holidays: Dates | None,
-    seasons: bool,
-    covariates: pd.DataFrame | None = None,
+    covariates: pd.DataFrame | None,
+    with_arrivals: bool,
 ) -> pm.Model:
-    """The arrivals are independent of the rest, so a fit that is given them can omit them."""
     if not isinstance(days, QueueLog):
         raise TypeError(f"days is a {type(days).__name__}. Make a QueueLog with pq.read_log.")
     if holidays is not None and days.origin is None:
@@ -96,46 +103,27 @@ def centre_model(
     _warn_of_calls_without_agent(duty, days)
     exits = queue_exits(duty, idle_spells(duty))
     rings = (duty.start - duty.arrival)[exits.at_once & (duty.shift >= 0)]
-    centre = facts.Centre(days, roster, duty, watched.takes, special, rings)
+    data = facts.WorkforceData(days, roster, duty, watched.takes, special, rings)
 
     availability, talk = Availability(watched), Talk(duty, hour_of_day(duty.arrival, days))
     patience = Patience(duty, found_waiting(duty, exits))
     evidence = [talk.evidence, *availability.evidence, patience.evidence]
     coords = {"type": list(duty.groups), "agent": duty.agents}
     coords |= {"habit": list(facts.HABITS), "agent_habit": list(facts.AGENT_HABITS)}
-    if not seasons:
-        coords |= day_coords(duty.day_numbers, centre.dates)
+    if not with_arrivals:
+        coords |= day_coords(duty.day_numbers, data.dates)
     with pm.Model(coords=coords) as model:
-        if seasons:
-            add_arrivals(centre, covariates)
+        if with_arrivals:
+            add_arrivals(data, covariates)
         by_agent, by_day = (
             agent_effects(evidence),
-            day_effects(evidence, centre),
+            day_effects(evidence, data),
         )
-        steps_of(availability.add(by_agent, by_day)).tag.centre = centre
+        steps_of(availability.add(by_agent, by_day)).tag.workforce = data
         talk.add(by_agent[facts.TALK], by_day[facts.TALK])
         patience.add(by_day[facts.IMPATIENCE])
         add_priorities(duty, watched.takes, exits.times)
     return model
-
-
-def assumed_roster(days: QueueLog, quiet: bool = False) -> Roster:
-    if names_in(days.server):
-        unitless = days.time_unit is None and len(days.service_times)
-        return Roster.from_log(
-            days, _GAP_IN_TALKS * days.service_times.mean() if unitless else "30min"
-        )
-    roster = most_talking(days)
-    if quiet:
-        return roster
-    warn(
-        "The log names no agents and there is no roster, so the agents on duty are assumed to be "
-        "the most who were talking at once in each half hour. That misses those who were idle, "
-        "wrapping up or away at that moment, so the fit's agents stand for fewer than were "
-        "scheduled. Give roster= as headcounts, or name the agents' column.",
-        DataWarning,
-    )
-    return roster
 
 
 def _warn_of_calls_without_agent(duty: Duty, days: QueueLog) -> None:

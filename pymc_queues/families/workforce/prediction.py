@@ -5,7 +5,7 @@ import xarray as xr
 
 from pymc_queues.arrays import Floats
 from pymc_queues.families.common.what_ifs import as_fitted
-from pymc_queues.families.workforce.history import Centre
+from pymc_queues.families.workforce.history import WorkforceData
 from pymc_queues.families.workforce.simulation.correction import REPLAYS, Replay, replay
 from pymc_queues.families.workforce.simulation.replication import Player, play
 from pymc_queues.families.workforce.simulation.scenario import Scenario
@@ -14,26 +14,26 @@ from pymc_queues.messages import MisfitWarning, logger, warn
 from pymc_queues.posterior.draws import chosen_draws
 
 
-def replay_of(centre: Centre, posterior: xr.Dataset, own_arrivals: bool) -> Replay:
+def replay_of(data: WorkforceData, posterior: xr.Dataset, own_arrivals: bool) -> Replay:
     """The correction of a fit. It says what it did, and warns if it was not enough."""
-    found = replay(centre, chosen_draws(as_fitted(posterior), REPLAYS), own_arrivals)
+    found = replay(data, chosen_draws(as_fitted(posterior), REPLAYS), own_arrivals)
     if found.missed:
-        seen, played = (_in_words(centre, measures) for measures in (found.seen, found.corrected))
+        seen, played = (_in_words(data, measures) for measures in (found.seen, found.corrected))
         warn(
             f"The model misses its own log. The last fitted days had {seen}, but played again they "
             f"have {played}. Do not rely on its waits. Check the roster, and see pq.check.",
             MisfitWarning,
         )
-    elif note := note_of(centre, found):
+    elif note := note_of(data, found):
         logger.info(note)
     return found
 
 
-def note_of(centre: Centre, found: Replay) -> str:
+def note_of(data: WorkforceData, found: Replay) -> str:
     if not any(found.correction):
         return ""
     seen, played, corrected = (
-        _in_words(centre, x) for x in (found.seen, found.plain, found.corrected)
+        _in_words(data, x) for x in (found.seen, found.plain, found.corrected)
     )
     return (
         f"The last fitted days had {seen}. Played again from the fit alone they have {played}. "
@@ -41,14 +41,14 @@ def note_of(centre: Centre, found: Replay) -> str:
     )
 
 
-def _in_words(centre: Centre, measures: Floats) -> str:
+def _in_words(data: WorkforceData, measures: Floats) -> str:
     abandoned, level, wait = measures
-    waited = f"{wait:.3g}" + " s" * (centre.log.time_unit is not None)
+    waited = f"{wait:.3g}" + " s" * (data.log.time_unit is not None)
     return f"{abandoned:.1%} abandoned, a service level of {level:.1%} and a mean wait of {waited}"
 
 
 def draw_logs(
-    centre: Centre,
+    data: WorkforceData,
     posterior: xr.Dataset,
     days: Scenario,
     draws: int,
@@ -57,10 +57,10 @@ def draw_logs(
 ) -> list[QueueLog]:
     # A roster that was judged from calls, or kept on the day, has answered that day's bursts, which
     # new arrivals do not repeat. The correction is learnt with the same handicap.
-    answered = np.isfinite(days.gap) or days.day_numbers[-1] <= centre.duty.day_numbers[-1]
-    found = found or replay_of(centre, posterior, days.arrival is not None or not answered)
+    answered = np.isfinite(days.gap) or days.day_numbers[-1] <= data.duty.day_numbers[-1]
+    found = found or replay_of(data, posterior, days.arrival is not None or not answered)
     chosen = chosen_draws(posterior, draws)
-    player, logs = Player(centre, chosen, days, rng), []
+    player, logs = Player(data, chosen, days, rng), []
     for draw in range(chosen.sizes["draw"]):
         setting = player.setting(draw, rng)
         if not draw:

@@ -5,8 +5,8 @@ import xarray as xr
 
 from pymc_queues.arrays import Floats
 from pymc_queues.families.common.calendar import Calendar, Wanted
-from pymc_queues.families.common.simulator import Play, Trials
-from pymc_queues.families.workforce.history import Centre
+from pymc_queues.families.common.simulator import Play, Simulator
+from pymc_queues.families.workforce.history import WorkforceData
 from pymc_queues.families.workforce.prediction import note_of, replay_of
 from pymc_queues.families.workforce.simulation.replication import Correction, Player, play
 from pymc_queues.families.workforce.simulation.scenario import during, usual_days
@@ -14,32 +14,32 @@ from pymc_queues.logs.spells import Spells
 from pymc_queues.logs.workforce.half_hours import half_hours
 
 
-def centre_calendar(centre: Centre, wanted: Wanted) -> Calendar:
-    days = usual_days(centre, wanted.open)
-    parts = half_hours(days.windows, days.day_numbers[days.window_day], centre.log)
-    assert centre.log.origin is not None
+def workforce_calendar(data: WorkforceData, wanted: Wanted) -> Calendar:
+    days = usual_days(data, wanted.open)
+    parts = half_hours(days.windows, days.day_numbers[days.window_day], data.log)
+    assert data.log.origin is not None
     day = days.window_day[parts.window]
-    return Calendar(centre.log.origin, wanted, parts.start, parts.end, day)
+    return Calendar(data.log.origin, wanted, parts.start, parts.end, day)
 
 
-class CentreTrials(Trials):
-    def __init__(self, centre: Centre, calendar: Calendar, posterior: xr.Dataset) -> None:
+class WorkforceSimulator(Simulator):
+    def __init__(self, data: WorkforceData, calendar: Calendar, posterior: xr.Dataset) -> None:
         super().__init__(calendar, posterior)
-        self._centre, self._posterior, self.mean_talk = centre, posterior, centre.duty.mean_talk
+        self._centre, self._posterior, self.mean_talk = data, posterior, data.duty.mean_talk
         wanted = calendar.wanted
-        self._days = usual_days(centre, wanted.open)._replace(volume=wanted.factors)
-        found = replay_of(centre, posterior, own_arrivals=True)
+        self._days = usual_days(data, wanted.open)._replace(volume=wanted.factors)
+        found = replay_of(data, posterior, own_arrivals=True)
         self._corrections: dict[bool, Correction] = {False: found.correction}
         self.notes.append(
             "Who was free when is inferred from the calls, by an approximation where several "
             "agents were idle. Agents are planned as a headcount, with the recent mix of skills."
         )
-        if note := note_of(centre, found):
+        if note := note_of(data, found):
             self.notes.append(note)
-        if np.isfinite(centre.duty.gap):
+        if np.isfinite(data.duty.gap):
             self.notes.append(
                 "Who was on duty was judged from the calls. That shows wrap-up and breaks of up to "
-                f"{centre.duty.gap / 60:.0f} minutes, which the plan allows for. Longer breaks, "
+                f"{data.duty.gap / 60:.0f} minutes, which the plan allows for. Longer breaks, "
                 "leave and training are not in it unless shrinkage adds them."
             )
 

@@ -15,7 +15,7 @@ _USUAL_FLOOR = 0.75  # of the service level
 _HIGHEST_CONFIDENCE = 0.995
 
 
-class Goals(NamedTuple):
+class DailyTargets(NamedTuple):
     """Times are in seconds. A target that was not given cannot be missed."""
 
     service_level: float
@@ -36,7 +36,7 @@ class Goals(NamedTuple):
         shrinkage: float,
         floor: float | None,
         **given: float | None,
-    ) -> "Goals":
+    ) -> "DailyTargets":
         """From a user's arguments, whose times are in a `unit` of so many seconds."""
         targets = Targets.checked(within, confidence, shrinkage, **given)
         if targets.shape_with():

@@ -9,10 +9,10 @@ from collections.abc import Callable
 import numpy as np
 
 from pymc_queues.arrays import Floats, Integers
-from pymc_queues.families.common.simulator import Totals, Trials
+from pymc_queues.families.common.simulator import Simulator, Totals
 from pymc_queues.planning.scheduling.candidates import Needs, Rota, leanest_headcounts
 from pymc_queues.planning.scheduling.curves import Curves, spread_of
-from pymc_queues.planning.scheduling.daily_targets import Goals, service_levels
+from pymc_queues.planning.scheduling.daily_targets import DailyTargets, service_levels
 
 type Solver = Callable[[Needs], Rota | None]
 
@@ -23,11 +23,11 @@ _SAVING_ROUNDS, _MOST_ROUNDS, _LEAST_SAVING = 4, 14, 0.003
 class Search:
     """All its candidates meet the same calls."""
 
-    def __init__(self, trials: Trials, goals: Goals, draws: int, seed: int) -> None:
-        self._trials, self._goals, self._draws, self._seed = trials, goals, draws, seed
-        self._calendar = calendar = trials.calendar
+    def __init__(self, simulator: Simulator, goals: DailyTargets, draws: int, seed: int) -> None:
+        self._simulator, self._goals, self._draws, self._seed = simulator, goals, draws, seed
+        self._calendar = calendar = simulator.calendar
         calls = self._run(self._headcounts(np.ones(len(calendar.day))), _ROUGH_DRAWS).calls
-        load = calls.mean(axis=0) * trials.mean_talk / (calendar.end - calendar.start)
+        load = calls.mean(axis=0) * simulator.mean_talk / (calendar.end - calendar.start)
         self._spread = spread_of(load)
         self._most = np.ceil(3 * load + 8 * self._spread).astype(np.int64)
         self._hours = np.zeros(len(calendar.wanted.open))
@@ -43,7 +43,7 @@ class Search:
         return Rota.of_headcounts(self._calendar.start, self._calendar.end, agents.astype(np.int64))
 
     def _run(self, rota: Rota, draws: int) -> Totals:
-        return self._trials.run(rota.spells(), self._goals.within, draws, self._seed)
+        return self._simulator.run(rota.spells(), self._goals.within, draws, self._seed)
 
     def _strains(self, rota: Rota, totals: Totals) -> tuple[Floats, Floats]:
         return self._goals.strains(totals, self._calendar, self._calendar.on_duty(rota.spells()))

@@ -7,7 +7,7 @@ from pymc_queues.arrays import Floats
 from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.families.common.simulator import Totals
 from pymc_queues.planning.scheduling.candidates import Rota
-from pymc_queues.planning.scheduling.daily_targets import Goals, service_levels
+from pymc_queues.planning.scheduling.daily_targets import DailyTargets, service_levels
 
 _BAND = (0.05, 0.95)
 _ROUNDING = 1e-9
@@ -19,7 +19,9 @@ def _forecast(calls: Floats) -> dict[str, Floats]:
     return {"calls": mean, "calls_low": np.minimum(low, mean), "calls_high": np.maximum(high, mean)}
 
 
-def interval_table(calendar: Calendar, goals: Goals, rota: Rota, totals: Totals) -> pd.DataFrame:
+def interval_table(
+    calendar: Calendar, goals: DailyTargets, rota: Rota, totals: Totals
+) -> pd.DataFrame:
     times = {"start": calendar.stamps(calendar.start), "end": calendar.stamps(calendar.end)}
     people = np.ceil(rota.on_duty / (1 - goals.shrinkage) - _ROUNDING).astype(np.int64)
     after = {"service_level": service_levels(totals), "scheduled": people}
@@ -27,7 +29,9 @@ def interval_table(calendar: Calendar, goals: Goals, rota: Rota, totals: Totals)
     return pd.DataFrame(times | {"agents": rota.on_duty} | _forecast(totals.calls) | after)
 
 
-def shift_table(calendar: Calendar, goals: Goals, rota: Rota, free_lengths: bool) -> pd.DataFrame:
+def shift_table(
+    calendar: Calendar, goals: DailyTargets, rota: Rota, free_lengths: bool
+) -> pd.DataFrame:
     """Shrinkage is added along each day's shifts, so that rounding adds under one person a day."""
     start, end, on_duty = rota.start, rota.end, rota.agents
     if free_lengths:
@@ -46,7 +50,7 @@ def shift_table(calendar: Calendar, goals: Goals, rota: Rota, free_lengths: bool
 
 
 def day_table(
-    calendar: Calendar, goals: Goals, on_duty: Floats, totals: Totals, unit: float
+    calendar: Calendar, goals: DailyTargets, on_duty: Floats, totals: Totals, unit: float
 ) -> pd.DataFrame:
     """A row for each open date. Measures are means over the draws."""
     calls, in_time, waited, abandoned, talk = map(calendar.by_day, totals)

@@ -7,7 +7,8 @@ import pytest
 from scipy import stats
 
 import pymc_queues as pq
-from pymc_queues.families.ggc import observations as general_logs
+from pymc_queues.families.common.duration_samples import gaps_of
+from pymc_queues.families.ggc import observations
 from pymc_queues.logs.observed import observed_measures
 from tests.support.general import Chain, erlang
 from tests.support.processes import QUIET
@@ -57,9 +58,9 @@ def test_without_abandonment_an_overloaded_draw_is_unstable():
 
 
 def test_the_hazards_likelihood_is_that_of_the_censored_waits():
-    waits, abandoned = general_logs.waits_of(steady(60))
+    waits, abandoned = observations.waits_of(steady(60))
     edges, differences = np.array([0.2, 0.7]), []
-    counts, exposure = general_logs.hazard_table(waits, abandoned, edges)
+    counts, exposure = observations.hazard_table(waits, abandoned, edges)
     for rates in np.array([[0.3, 0.6, 0.2], [1.0, 0.1, 0.8]]):
         spent = np.clip(waits[:, None] - [0, 0.2, 0.7], 0, [0.2, 0.5, np.inf])
         censored = np.log(rates[np.digitize(waits[abandoned], edges)]).sum() - (spent @ rates).sum()
@@ -92,7 +93,7 @@ def test_a_log_that_is_no_such_queue_gets_a_warning(simulated, servers, message)
 def test_a_closing_is_no_gap_and_a_coarse_clock_keeps_the_rate():
     log = pq.simulate.queue(3.0, 1, 5, 2000, random_seed=1)
     rounded = [np.round(times) for times in (log.arrival, log.start, log.end)]
-    gaps, _ = general_logs.gaps_of(pq.QueueLog(*rounded, window=(0, 2500)), 1.0)
+    gaps, _ = gaps_of(pq.QueueLog(*rounded, window=(0, 2500)), 1.0)
     assert len(gaps.unfinished) == gaps.resolution == 0
     assert stats.kstest(gaps.ended, stats.expon(scale=1 / 3).cdf).pvalue > 0.01
 

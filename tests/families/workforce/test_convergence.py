@@ -1,11 +1,12 @@
 """Two chains of independent draws, of which the second is changed."""
 
 import numpy as np
+import pymc as pm
 import pytest
 import xarray as xr
 
 from pymc_queues.families.workforce.components.availability import PHASE_NAMES
-from pymc_queues.families.workforce.convergence import doubts_about
+from pymc_queues.families.workforce.family import WorkforceFamily
 from pymc_queues.families.workforce.history import AGENT_HABITS, HABITS
 
 COORDS = {"phase": list(PHASE_NAMES), "habit": list(HABITS), "agent_habit": list(AGENT_HABITS)}
@@ -36,9 +37,8 @@ def chain(seed, shares=(0.94, 1e-6, 0.06), means=(0.4, 0.8, 7)):
 
 
 def doubts_with(second):
-    return doubts_about(
-        xr.DataTree.from_dict({"posterior": xr.concat([chain(1), second], "chain")})
-    )
+    fit = xr.DataTree.from_dict({"posterior": xr.concat([chain(1), second], "chain")})
+    return "; ".join(WorkforceFamily(pm.Model()).convergence_problems(fit))
 
 
 def test_chains_that_give_the_same_wrap_up_to_different_phases_agree():

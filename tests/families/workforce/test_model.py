@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import pymc_queues as pq
+from pymc_queues.families.base import family_of
 from pymc_queues.families.common.whitening import Block, whitened, whitened_walk
-from pymc_queues.families.workforce.history import centre_of
 from tests.support.centres import altered, shifts, simulate
 from tests.support.modes import PYTHON
 
@@ -53,7 +53,7 @@ def test_seconds_and_hours_give_the_same_posterior(log):
 def test_a_log_with_no_names_says_what_it_assumed_and_takes_headcounts(log):
     nameless = altered(log, server=None)
     with pytest.warns(UserWarning, match="most who were talking at once in each half hour"):
-        assumed = centre_of(pq.models.workforce(nameless)).roster.headcount()
+        assumed = family_of(pq.models.workforce(nameless)).data.roster.headcount()
     calls = log.to_frame().dropna(subset="start").query("start < 570")
     most = max(((calls["start"] <= t) & (t < calls["end"])).sum() for t in calls["start"])
     assert assumed.iloc[0] == most
@@ -61,7 +61,7 @@ def test_a_log_with_no_names_says_what_it_assumed_and_takes_headcounts(log):
     days = DATES.strftime("%Y-%m-%d ")
     model = pq.models.workforce(nameless, pq.Roster(days + "09:00", days + "17:00", agents=6))
     assert model.coords["agent"] == ("(unnamed)",)
-    duty = centre_of(model).duty
+    duty = family_of(model).data.duty
     assert (duty.shift[duty.served] >= 0).all()
 
 

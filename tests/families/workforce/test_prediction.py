@@ -12,7 +12,7 @@ import pytest
 from rich.console import Console
 
 import pymc_queues as pq
-from pymc_queues.families.workforce.history import centre_of
+from pymc_queues.families.base import family_of
 from pymc_queues.families.workforce.prediction import replay_of
 from pymc_queues.reports.backtest import print_errors
 from tests.support import centres
@@ -91,7 +91,7 @@ def test_drawn_agents_keep_their_skills_and_their_hours(fit, model):
 
 
 def test_a_centre_that_the_model_fits_gets_no_correction(fit, model):
-    found = replay_of(centre_of(model), fit["posterior"].to_dataset(), own_arrivals=True)
+    found = replay_of(family_of(model).data, fit["posterior"].to_dataset(), own_arrivals=True)
     assert not any(found.correction)
 
 
@@ -102,7 +102,7 @@ def distorted(fit, name, factor):
 
 def test_a_fit_whose_callers_are_too_impatient_is_corrected(fit, model, past):
     seen, impatient = measures(past[0]), distorted(fit, "abandon", 2)
-    plain = replay_of(centre_of(model), impatient, own_arrivals=False).plain / [1, 1, 60]
+    plain = replay_of(family_of(model).data, impatient, own_arrivals=False).plain / [1, 1, 60]
     logs = pq.replicate(impatient, model, 40, random_seed=1)
     left = (np.mean([measures(log) for log in logs], axis=0) - seen) / (plain - seen)
     assert np.all(abs(left) < [1, 0.5, 0.5])

@@ -9,16 +9,16 @@ from pymc_queues.families.common.priors import given_prior, prior
 from pymc_queues.families.common.seasons import seasonal_factors
 from pymc_queues.families.common.starting_points import starting_at
 from pymc_queues.families.workforce.components.day_covariance import drift_axes
-from pymc_queues.families.workforce.history import Centre
+from pymc_queues.families.workforce.history import WorkforceData
 from pymc_queues.logs.workforce.half_hours import HALF_HOUR, half_hours
 
 HOLIDAY_SD = 0.7  # the prior spread of the log of a holiday's calls, against an ordinary day's
 _BETWEEN_HOLIDAYS = 0.3
 
 
-def add_arrivals(centre: Centre, covariates: pd.DataFrame | None) -> None:
-    model, duty, dates = pm.modelcontext(None), centre.duty, centre.dates
-    parts = half_hours(duty.windows, duty.day_numbers[duty.window_day], centre.log)
+def add_arrivals(data: WorkforceData, covariates: pd.DataFrame | None) -> None:
+    model, duty, dates = pm.modelcontext(None), data.duty, data.dates
+    parts = half_hours(duty.windows, duty.day_numbers[duty.window_day], data.log)
     slots, interval = np.unique(parts.slot, return_inverse=True)
     day, lengths = duty.window_day[parts.window], parts.end - parts.start
     counts = parts.counts(duty.arrival[duty.counted])
@@ -29,7 +29,7 @@ def add_arrivals(centre: Centre, covariates: pd.DataFrame | None) -> None:
     np.add.at(watched, (day, interval), lengths)
     with np.errstate(invalid="ignore"):
         usual = seen * np.median(lengths) / watched
-    special = np.zeros(len(seen), bool) if dates is None else dates.isin(centre.holidays)
+    special = np.zeros(len(seen), bool) if dates is None else dates.isin(data.holidays)
     if special.all():
         raise ValueError("Every fitted day is in holidays. Fit some ordinary days too.")
     if special.any():
@@ -44,9 +44,7 @@ def add_arrivals(centre: Centre, covariates: pd.DataFrame | None) -> None:
     swings = axes * np.sqrt(variances)
     factors = seasonal_factors(usual, duty.day_numbers, dates, starts, swings, covariates)
     if special.any():
-        factors *= pt.exp(np.eye(len(special))[:, special] @ _holiday_effects(centre, rough))[
-            :, None
-        ]
+        factors *= pt.exp(np.eye(len(special))[:, special] @ _holiday_effects(data, rough))[:, None]
     if (arrival := given_prior("arrival")) is None:
         arrival = pm.Deterministic(
             "arrival", pm.Gamma("arrival_scale", 2, 2) * typical * duty.scale
@@ -61,9 +59,9 @@ def add_arrivals(centre: Centre, covariates: pd.DataFrame | None) -> None:
     )
 
 
-def _holiday_effects(centre: Centre, start: np.ndarray) -> pt.TensorVariable:
-    assert centre.dates is not None
-    fitted = centre.dates[centre.dates.isin(centre.holidays)]
+def _holiday_effects(data: WorkforceData, start: np.ndarray) -> pt.TensorVariable:
+    assert data.dates is not None
+    fitted = data.dates[data.dates.isin(data.holidays)]
     pm.modelcontext(None).add_coord("holiday", fitted.strftime("%Y-%m-%d"))
     mean = prior("holiday_mean", pm.Normal, 0, HOLIDAY_SD)
     spread = prior("holiday_sd", pm.Gamma, 4, 4 / _BETWEEN_HOLIDAYS)

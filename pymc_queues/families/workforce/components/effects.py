@@ -21,7 +21,7 @@ from pymc_queues.families.workforce.components.day_covariance import (
     drift_axes,
     weekday_root,
 )
-from pymc_queues.families.workforce.history import AGENT_HABITS, HABITS, TALK, Centre
+from pymc_queues.families.workforce.history import AGENT_HABITS, HABITS, TALK, WorkforceData
 
 # Prior means of the scales, by habit.
 _AGENT_SD = np.array([0.15, 0.5, 0.5, 0.5])
@@ -72,16 +72,16 @@ def agent_effects(evidence: list[Evidence]) -> TensorVariable:
     return pm.Deterministic("agent_effect", effects, dims=("agent_habit", "agent"))
 
 
-def day_effects(evidence: list[Evidence], centre: Centre) -> TensorVariable:
+def day_effects(evidence: list[Evidence], data: WorkforceData) -> TensorVariable:
     """By habit and day. The drift is integrated out, and a forecast works it out again."""
-    model, numbers = pm.modelcontext(None), centre.duty.day_numbers
+    model, numbers = pm.modelcontext(None), data.duty.day_numbers
     information, score = (np.array([part[i].sum(axis=1) for part in evidence]) for i in (0, 1))
     information = information + 1e-9
     own = _scales("habit_day_sd", _DAY_SD, "habit")
     drift = _scales("habit_drift_sd", _DRIFT_SD, "habit")
     model.add_coord("other_habit", HABITS[1:])
     following = prior("follows_talk", pm.Normal, 0, _FOLLOWING_SD, dims="other_habit")
-    usual, effects = _usual_effects(centre, information, score), pt.zeros(information.shape)
+    usual, effects = _usual_effects(data, information, score), pt.zeros(information.shape)
     if len(numbers) > 1:
         basis, variances = drift_axes(numbers)
         usual, sd = usual @ basis, pt.sqrt(own**2 + drift**2 * variances)
@@ -94,19 +94,19 @@ def day_effects(evidence: list[Evidence], centre: Centre) -> TensorVariable:
     return pm.Deterministic("day_effect", effects, dims=("habit", "day"))
 
 
-def _usual_effects(centre: Centre, information: Floats, score: Floats) -> TensorVariable:
+def _usual_effects(data: WorkforceData, information: Floats, score: Floats) -> TensorVariable:
     """What each day's load and weekday lead one to expect."""
-    load = np.nan_to_num(centre.load - centre.usual_load)
+    load = np.nan_to_num(data.load - data.usual_load)
     usual = prior("follows_load", pm.Normal, 0, _LOAD_SD, dims="habit")[:, None] * load
-    if centre.dates is None:
+    if data.dates is None:
         return usual
     root = weekday_root()
     pm.modelcontext(None).add_coords({"day_of_week": WEEKDAYS, "week_axis": range(len(root))})
     # A day says no more of its weekday than its own spread allows.
     felt = 1 / (1 + _DAY_SD[:, None] ** 2 * information)
-    curvature, slope = _along(root[centre.dates.day_of_week], felt * information, felt * score)
+    curvature, slope = _along(root[data.dates.day_of_week], felt * information, felt * score)
     scale = _scales("habit_weekday_sd", _WEEKDAY_SD, "habit")
     effects = whitened("habit_weekday_noise", 0, scale, curvature, slope, ("habit", "week_axis"))
     dims = ("habit", "day_of_week")
     effects = pm.Deterministic("habit_weekday_effect", effects @ root.T, dims=dims)
-    return usual + effects @ np.eye(len(root))[:, centre.dates.day_of_week]
+    return usual + effects @ np.eye(len(root))[:, data.dates.day_of_week]

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_queues.arrays import Floats, Integers, Mask
-from pymc_queues.families.workforce.history import TALK, Centre
+from pymc_queues.families.workforce.history import TALK, WorkforceData
 from pymc_queues.families.workforce.simulation.day_effects import recency
 from pymc_queues.families.workforce.simulation.scenario import Scenario, bridged, fitted_days
 from pymc_queues.kernels.workforce.simulation import Agents
@@ -21,8 +21,8 @@ _GOLDEN = (np.sqrt(5) - 1) / 2
 class Crew:
     """Roles change, so an agent's skills on a later day are those of one of their recent days."""
 
-    def __init__(self, centre: Centre, draws: xr.Dataset, days: Scenario) -> None:
-        duty, self._takes, self._days = centre.duty, centre.takes, days
+    def __init__(self, data: WorkforceData, draws: xr.Dataset, days: Scenario) -> None:
+        duty, self._takes, self._days = data.duty, data.takes, days
         self._effects, self._spread = (draws[n].to_numpy() for n in ("agent_effect", "agent_sd"))
         self.spells = days.spells
         if np.isfinite(days.gap) and days.arrival is None:
@@ -44,13 +44,13 @@ class Crew:
         self._unnamed = (self._agent < 0) & (self._newcomer < 0)
 
         seen = calls_by_type(duty)[0]
-        weights = recency(centre)[:, None]
+        weights = recency(data)[:, None]
         self._own_days = (weights * (seen.sum(axis=-1).clip(max=_FULL_DAY) + 1e-9)).cumsum(axis=0)
         # The population is the fitted agents' days, by their hours, in the order of their skills.
         hours, shifts = np.zeros(self._takes.shape[:2]), duty.shifts
         np.add.at(
             hours,
-            (fitted_days(centre).day_of(shifts.start), shifts.agent),
+            (fitted_days(data).day_of(shifts.start), shifts.agent),
             shifts.end - shifts.start,
         )
         self._donors = np.lexsort(

@@ -9,7 +9,7 @@ from pymc_queues.families.common.seasons import future_factors, warn_of_unseen_w
 from pymc_queues.families.common.what_ifs import as_fitted
 from pymc_queues.families.workforce.components.arrivals import HOLIDAY_SD
 from pymc_queues.families.workforce.components.durations import HOURS
-from pymc_queues.families.workforce.history import Centre, dates_of
+from pymc_queues.families.workforce.history import WorkforceData, dates_of
 from pymc_queues.families.workforce.simulation.day_effects import carried_on, recency
 from pymc_queues.families.workforce.simulation.scenario import Scenario, type_codes
 from pymc_queues.logs.labels import printable
@@ -24,29 +24,29 @@ class Callers:
     """Draws the arrivals of a scenario, and the types of those that are given without one."""
 
     def __init__(
-        self, centre: Centre, draws: xr.Dataset, days: Scenario, rng: np.random.Generator
+        self, data: WorkforceData, draws: xr.Dataset, days: Scenario, rng: np.random.Generator
     ) -> None:
-        duty, self._centre, self._days = centre.duty, centre, days
+        duty, self._centre, self._days = data.duty, data, days
         self._fitted = pd.Index(duty.day_numbers).get_indexer(days.day_numbers)
         # The mix of types is that of the hour, moved as it was on a recent day.
-        hour, types = hour_of_day(duty.arrival, centre.log), len(duty.groups)
+        hour, types = hour_of_day(duty.arrival, data.log), len(duty.groups)
         self._by_hour = _shares(hour, HOURS, duty.group, np.bincount(duty.group) / len(hour))
         usual = np.stack(
             [np.bincount(duty.day, p, len(duty.day_numbers)) for p in self._by_hour[hour].T], 1
         )
         seen = np.bincount(duty.day * types + duty.group, minlength=usual.size).reshape(usual.shape)
         self._by_day = (seen + 2) / (usual + 2)
-        self._day_weights = recency(centre) * (seen.sum(axis=1) + 1e-9)
+        self._day_weights = recency(data) * (seen.sum(axis=1) + 1e-9)
         if days.arrival is not None:
-            self._hour = hour_of_day(days.arrival, centre.log)
-            self._codes = _known_types(centre, days)
+            self._hour = hour_of_day(days.arrival, data.log)
+            self._codes = _known_types(data, days)
             return
-        self._parts = half_hours(days.windows, days.day_numbers[days.window_day], centre.log)
-        self._hour = hour_of_day(self._parts.start, centre.log)
-        self._expected = _expected_calls(centre, draws, days, self._parts, rng)
+        self._parts = half_hours(days.windows, days.day_numbers[days.window_day], data.log)
+        self._hour = hour_of_day(self._parts.start, data.log)
+        self._expected = _expected_calls(data, draws, days, self._parts, rng)
         if days.volume is not None:
             self._expected *= days.volume[days.window_day[self._parts.window]]
-        self._evenness = _evenness(centre)
+        self._evenness = _evenness(data)
 
     def draw(self, draw: int, rng: np.random.Generator) -> tuple[Floats, Integers, Integers]:
         """The times, the types, and the hours of the day."""
@@ -80,11 +80,11 @@ def _shares(row: Integers, rows: int, group: Integers, overall: Floats) -> Float
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def _known_types(centre: Centre, days: Scenario) -> Integers:
+def _known_types(data: WorkforceData, days: Scenario) -> Integers:
     assert days.arrival is not None
-    if days.labels is None or (len(centre.duty.groups) == 1 and centre.log.group is None):
+    if days.labels is None or (len(data.duty.groups) == 1 and data.log.group is None):
         return np.full(len(days.arrival), -1)
-    codes = type_codes(centre, days.labels)
+    codes = type_codes(data, days.labels)
     if len(new := pd.unique(days.labels[(codes < 0) & pd.notna(days.labels)])):
         warn(
             f"Nobody on the roster has taken calls of type {printable(', '.join(map(str, new)))}, "
@@ -95,10 +95,10 @@ def _known_types(centre: Centre, days: Scenario) -> Integers:
     return codes
 
 
-def _evenness(centre: Centre) -> float:
+def _evenness(data: WorkforceData) -> float:
     """The Dirichlet parameter that gives the spread of the log's calls within their half hours."""
-    duty = centre.duty
-    parts = half_hours(duty.windows, duty.day_numbers[duty.window_day], centre.log)
+    duty = data.duty
+    parts = half_hours(duty.windows, duty.day_numbers[duty.window_day], data.log)
     times = duty.arrival[duty.counted]
     part = parts.place(times)
     piece = (_PIECES * (times - parts.start[part]) / (parts.end - parts.start)[part]).astype(int)
@@ -112,10 +112,14 @@ def _evenness(centre: Centre) -> float:
 
 
 def _expected_calls(
-    centre: Centre, draws: xr.Dataset, days: Scenario, parts: HalfHours, rng: np.random.Generator
+    data: WorkforceData,
+    draws: xr.Dataset,
+    days: Scenario,
+    parts: HalfHours,
+    rng: np.random.Generator,
 ) -> Floats:
     """By draw and half hour, with each half hour's own deviation."""
-    duty, day = centre.duty, days.window_day[parts.window]
+    duty, day = data.duty, days.window_day[parts.window]
     slots = np.round(draws["interval"].to_numpy() * duty.scale / HALF_HOUR)
     interval = abs(parts.slot[:, None] - slots).argmin(axis=1)
     lengths, shape = (
@@ -132,7 +136,7 @@ def _expected_calls(
             :, 0
         ]
         return expected * rng.gamma(shape + seen) / (shape + fitted_calls)
-    fitted, dates = centre.dates, dates_of(centre.log.origin, days.day_numbers)
+    fitted, dates = data.dates, dates_of(data.log.origin, days.day_numbers)
     assert fitted is not None
     level = None
     if dates[0] > fitted[-1]:  # or `future_factors` says why not
@@ -145,7 +149,7 @@ def _expected_calls(
         ]
     factors = future_factors(draws, fitted, dates, rng, level)
     warn_of_unseen_weekdays(fitted, dates, seasonal=True)
-    if (special := dates.isin(centre.holidays)).any():
+    if (special := dates.isin(data.holidays)).any():
         factors[:, special] *= np.exp(_holiday_effects(draws, dates[special], rng))[..., None]
     expected = draws["arrival"].to_numpy()[:, None] * factors[:, day, interval] * lengths
     return expected * rng.gamma(shape, 1 / shape, expected.shape)

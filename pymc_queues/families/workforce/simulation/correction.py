@@ -15,7 +15,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_queues.arrays import Floats, Integers
-from pymc_queues.families.workforce.history import Centre
+from pymc_queues.families.workforce.history import WorkforceData
 from pymc_queues.families.workforce.simulation.replication import Correction, Player, play
 from pymc_queues.families.workforce.simulation.scenario import fitted_days
 from pymc_queues.logs.measures import measures_by, usual_within
@@ -45,17 +45,17 @@ class Replay(NamedTuple):
 class _Replays:
     """The last fitted days, ready to be played under any correction with the same chance."""
 
-    def __init__(self, centre: Centre, draws: xr.Dataset, own_arrivals: bool) -> None:
-        duty, rng = centre.duty, np.random.default_rng(0)
+    def __init__(self, data: WorkforceData, draws: xr.Dataset, own_arrivals: bool) -> None:
+        duty, rng = data.duty, np.random.default_rng(0)
         later = np.bincount(duty.day, minlength=len(duty.day_numbers))[::-1].cumsum()
         first = len(later) - int(
             np.clip(np.searchsorted(later, _MOST_CALLS), 1, min(_MOST_DAYS, len(later)))
         )
-        self._days = fitted_days(centre, first, own_arrivals)
-        player = Player(centre, draws, self._days, rng)
+        self._days = fitted_days(data, first, own_arrivals)
+        player = Player(data, draws, self._days, rng)
         self._settings = [player.setting(draw, rng) for draw in range(REPLAYS)]
         self._rows = [self._rows_of(setting.arrival) for setting in self._settings]
-        self.within, own = usual_within(centre.log) * duty.scale, duty.counted & (duty.day >= first)
+        self.within, own = usual_within(data.log) * duty.scale, duty.counted & (duty.day >= first)
         rows, left = self._rows_of(duty.arrival[own]), np.where(duty.ended, duty.until, np.nan)
         self.calls = np.concatenate([np.bincount(row, minlength=size) for row, size in rows])
         self.seen = self._table(rows, duty.arrival[own], duty.start[own], left[own])
@@ -98,12 +98,12 @@ def _whitener(plain: Floats, calls: Integers) -> Callable[[Floats], Floats]:
     return lambda misfits: np.linalg.solve(root, (misfits[used] / sd).T).ravel() / _COUNTED_TWICE
 
 
-def replay(centre: Centre, draws: xr.Dataset, own_arrivals: bool) -> Replay:
+def replay(data: WorkforceData, draws: xr.Dataset, own_arrivals: bool) -> Replay:
     """With the log's own arrivals, or new ones at the rate of each half hour.
 
     `draws` has REPLAYS draws. The seed is fixed, so that one fit has one correction.
     """
-    replays, numbers = _Replays(centre, draws, own_arrivals), np.zeros(len(_SPREAD))
+    replays, numbers = _Replays(data, draws, own_arrivals), np.zeros(len(_SPREAD))
     plain, seen = replays.played(numbers), replays.seen
     whiten, latest, now = _whitener(plain, replays.calls), plain, plain.mean(axis=0)
     for attempt in range(_ROUNDS):  # Gauss-Newton, with a normal prior

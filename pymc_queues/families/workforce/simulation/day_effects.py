@@ -6,7 +6,7 @@ import xarray as xr
 
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.families.workforce.components.day_covariance import drift_axes, drift_covariance
-from pymc_queues.families.workforce.history import TALK, Centre, dates_of
+from pymc_queues.families.workforce.history import TALK, WorkforceData, dates_of
 
 # A few weeks seldom hold the outage or the campaign that some later day will. So a later day's own
 # effect is Student's t, with about the same quartiles as the fitted days' normal.
@@ -17,21 +17,21 @@ class DayHabits:
     """The effects on the days with these `numbers`, under each of some posterior draws."""
 
     def __init__(
-        self, centre: Centre, draws: xr.Dataset, numbers: Integers, rng: np.random.Generator
+        self, data: WorkforceData, draws: xr.Dataset, numbers: Integers, rng: np.random.Generator
     ) -> None:
-        fitted, known = draws["day_effect"].to_numpy(), centre.duty.day_numbers
+        fitted, known = draws["day_effect"].to_numpy(), data.duty.day_numbers
         following = np.insert(draws["follows_talk"].to_numpy(), TALK, 0, axis=1)[..., None]
         by_load = draws["follows_load"].to_numpy()[..., None]
         self._by_load = by_load + following * by_load[:, [TALK]]
-        self._usual, self._range = centre.usual_load, np.nanquantile(centre.load, [0, 1])
-        load, place = np.nan_to_num(centre.load - self._usual), pd.Index(known).get_indexer(numbers)
+        self._usual, self._range = data.usual_load, np.nanquantile(data.load, [0, 1])
+        load, place = np.nan_to_num(data.load - self._usual), pd.Index(known).get_indexer(numbers)
         self._effects = (fitted - self._by_load * load)[..., place]
         # On a fitted day the load stays as it was, as only chance in the arrivals would move it.
         self._fitted_load = np.where(place >= 0, load[place], np.nan)
         if (later := numbers[place < 0]).size:
             weekly = draws["habit_weekday_effect"].to_numpy()
             past, future = (
-                weekly[..., dates_of(centre.log.origin, n).day_of_week] for n in (known, later)
+                weekly[..., dates_of(data.log.origin, n).day_of_week] for n in (known, later)
             )
             series = fitted - following * fitted[:, [TALK]] - by_load * load - past
             own, drift = (draws[f"habit_{n}_sd"].to_numpy()[..., None] for n in ("day", "drift"))
@@ -70,7 +70,7 @@ def carried_on(
     return mean + (np.linalg.cholesky(spread) @ rng.normal(size=(*mean.shape, 1)))[..., 0]
 
 
-def recency(centre: Centre) -> Floats:
+def recency(data: WorkforceData) -> Floats:
     """A weight for each fitted day, as a guide to the days that follow: it halves in five days."""
-    numbers = centre.duty.day_numbers
+    numbers = data.duty.day_numbers
     return np.exp(np.maximum((numbers - numbers[-1]) / 7, -200))

@@ -8,7 +8,7 @@ import xarray as xr
 
 from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.families.workforce.components.day_covariance import log_load
-from pymc_queues.families.workforce.history import IMPATIENCE, TALK, Centre, time_on_duty
+from pymc_queues.families.workforce.history import IMPATIENCE, TALK, WorkforceData, time_on_duty
 from pymc_queues.families.workforce.simulation.agents import Crew
 from pymc_queues.families.workforce.simulation.arrivals import Callers
 from pymc_queues.families.workforce.simulation.day_effects import DayHabits, recency
@@ -64,17 +64,17 @@ class Player:
     """Plays a scenario under each of some posterior `draws`, which have no chains."""
 
     def __init__(
-        self, centre: Centre, draws: xr.Dataset, days: Scenario, rng: np.random.Generator
+        self, data: WorkforceData, draws: xr.Dataset, days: Scenario, rng: np.random.Generator
     ) -> None:
-        self._centre, self.days, duty = centre, days, centre.duty
+        self._centre, self.days, duty = data, days, data.duty
         self._values = {str(name): values.to_numpy() for name, values in draws.items()}
         self._talk_edges = draws["talk_step"].to_numpy()[1:].copy()
         self._wait_edges = draws["wait_step"].to_numpy()[1:] * duty.scale
-        self._habits = DayHabits(centre, draws, days.day_numbers, rng)
+        self._habits = DayHabits(data, draws, days.day_numbers, rng)
         self._on_duty = time_on_duty(*days.spells[:2], days.windows, days.window_day)
-        self._callers, self.crew = Callers(centre, draws, days, rng), Crew(centre, draws, days)
+        self._callers, self.crew = Callers(data, draws, days, rng), Crew(data, draws, days)
         elsewhere, types = duty.served & (duty.shift < 0), len(duty.groups)
-        weights = np.sqrt(recency(centre))[duty.day]
+        weights = np.sqrt(recency(data))[duty.day]
         calls = np.bincount(duty.group, weights, types)
         self._elsewhere = np.bincount(duty.group, weights * elsewhere, types) / (calls + 1e-9)
         self._other_talks = np.r_[

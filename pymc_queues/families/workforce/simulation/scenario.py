@@ -7,14 +7,20 @@ import numpy as np
 import pandas as pd
 
 from pymc_queues.arrays import Floats, Integers, Labels
-from pymc_queues.families.workforce.history import Centre, dates_of
+from pymc_queues.families.workforce.history import WorkforceData, dates_of
 from pymc_queues.logs import timestamps
 from pymc_queues.logs import windows as spans
 from pymc_queues.logs.clock import DAY, Clock, localize
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import Spells, count_at, label_text
-from pymc_queues.logs.workforce.duty import codes_in, gap_in_seconds, in_seconds, shifts_in_seconds
+from pymc_queues.logs.workforce.duty import (
+    codes_in,
+    days_of,
+    gap_in_seconds,
+    in_seconds,
+    shifts_in_seconds,
+)
 from pymc_queues.logs.workforce.half_hours import HALF_HOUR
 from pymc_queues.messages import DataWarning, logger, warn
 
@@ -40,9 +46,9 @@ class Scenario(NamedTuple):
         return self.window_day[window.clip(max=len(self.windows) - 1)]
 
 
-def fitted_days(centre: Centre, first_day: int = 0, arrivals: bool = False) -> Scenario:
+def fitted_days(data: WorkforceData, first_day: int = 0, arrivals: bool = False) -> Scenario:
     """The fitted days again, from the one with the index `first_day`."""
-    duty, own = centre.duty, centre.duty.window_day >= first_day
+    duty, own = data.duty, data.duty.window_day >= first_day
     windows, shifts = duty.windows[own], duty.shifts
     names = np.array(duty.agents, dtype=object)[shifts.agent]
     spells = during(Spells(shifts.start, shifts.end, names), windows)
@@ -62,13 +68,13 @@ def during(spells: Spells, windows: Floats) -> Spells:
 
 
 def later_days(
-    centre: Centre,
+    data: WorkforceData,
     dates: pd.DatetimeIndex,
     roster: Roster | None,
     arrivals: QueueLog | pd.DataFrame | None,
 ) -> Scenario:
     """Each date has the hours that its weekday has lately had, or those that the calls need."""
-    origin, fitted = centre.log.origin, centre.dates
+    origin, fitted = data.log.origin, data.dates
     if origin is None or fitted is None:
         raise ValueError(
             "The fitted log has no dates, so it has no later ones. Use pq.replicate, or give the "
@@ -80,13 +86,11 @@ def later_days(
         Clock("s", origin),
         (dates - dates_of(origin, np.zeros(1, int))[0]).days.to_numpy(),
     )
-    models = [_usual_day(centre, date) for date in dates]
-    usual = [
-        _hours_on(centre, model, number) for model, number in zip(models, numbers, strict=True)
-    ]
+    models = [_usual_day(data, date) for date in dates]
+    usual = [_hours_on(data, model, number) for model, number in zip(models, numbers, strict=True)]
     if roster is None:
         logger.info("With no roster=, each date has that of the last such weekday in the fit.")
-        spells, gap = _repeated(centre, models, numbers), centre.duty.gap
+        spells, gap = _repeated(data, models, numbers), data.duty.gap
     else:
         spells, gap = shifts_in_seconds(roster, origin, "s"), gap_in_seconds(roster, "s")
     times, labels = (None, None) if arrivals is None else _given(arrivals, origin)
@@ -96,7 +100,7 @@ def later_days(
         midnights = clock.at([number, number + 1])
         if times is not None:
             # Calls in the small hours may belong to the night shift of the day before.
-            before = _hours_on(centre, _usual_day(centre, date - pd.Timedelta(days=1)), number - 1)
+            before = _hours_on(data, _usual_day(data, date - pd.Timedelta(days=1)), number - 1)
             first, last = max(midnights[0], before[-1, 1]), max(midnights[1], own[-1, 1])
             own = _widened(own, times[(first <= times) & (times < last)])
         on_duty = during(spells, own) if len(own) else spells
@@ -124,12 +128,12 @@ def later_days(
     return days if times is None else with_arrivals(days, times, labels)
 
 
-def usual_days(centre: Centre, dates: pd.DatetimeIndex) -> Scenario:
+def usual_days(data: WorkforceData, dates: pd.DatetimeIndex) -> Scenario:
     """Each date with the hours that its weekday has lately had, and as yet nobody on duty."""
     hours = []
     for date in dates:
-        number = (date - dates_of(centre.log.origin, np.zeros(1, int))[0]).days
-        own = _hours_on(centre, _usual_day(centre, date), number)
+        number = (date - dates_of(data.log.origin, np.zeros(1, int))[0]).days
+        own = _hours_on(data, _usual_day(data, date), number)
         hours.append(np.c_[own, [number] * len(own)])
     nobody = Spells(np.empty(0), np.empty(0), np.empty(0, object))
     return _of_hours(np.concatenate(hours), nobody, np.inf)
@@ -175,23 +179,23 @@ def _given(arrivals: QueueLog | pd.DataFrame, origin: pd.Timestamp) -> tuple[Flo
     return times[order], None if labels is None else labels.astype(object)[order]
 
 
-def _wall_hours(centre: Centre, day: int) -> Floats:
-    duty = centre.duty
-    wall = Clock("s", centre.log.origin).wall(duty.windows[duty.window_day == day])
+def _wall_hours(data: WorkforceData, day: int) -> Floats:
+    duty = data.duty
+    wall = Clock("s", data.log.origin).wall(duty.windows[duty.window_day == day])
     return wall - DAY * duty.day_numbers[day]
 
 
-def _usual_day(centre: Centre, date: pd.Timestamp) -> int:
+def _usual_day(data: WorkforceData, date: pd.Timestamp) -> int:
     """The last fitted day with the hours that such a weekday has lately had most often."""
-    fitted = centre.dates
+    fitted = data.dates
     assert fitted is not None
     if date in fitted:
         return int(fitted.get_loc(date))
-    ordinary, same = ~fitted.isin(centre.holidays), fitted.day_of_week == date.day_of_week
+    ordinary, same = ~fitted.isin(data.holidays), fitted.day_of_week == date.day_of_week
     options = [same & ordinary, same, ordinary, np.ones(len(fitted), bool)]
     recent = np.flatnonzero(next(own for own in options if own.any()))
     recent = recent[::-1][: _RECENT_WEEKS if same.any() else 7 * _RECENT_WEEKS]
-    hours = [_wall_hours(centre, day) for day in recent.tolist()]
+    hours = [_wall_hours(data, day) for day in recent.tolist()]
     keys = [tuple(np.round(own.ravel() / 60)) for own in hours]
     counts = Counter(keys)
     # A log may begin or end in the middle of a day, so a tie goes to the longer hours.
@@ -199,21 +203,21 @@ def _usual_day(centre: Centre, date: pd.Timestamp) -> int:
     return int(recent[ranks.index(max(ranks))])
 
 
-def _hours_on(centre: Centre, day: int, number: int) -> Floats:
+def _hours_on(data: WorkforceData, day: int, number: int) -> Floats:
     """The hours of a fitted day, on the day with that number."""
-    wall = _wall_hours(centre, day)
-    return Clock("s", centre.log.origin).at(np.full(wall.size, number), wall.ravel()).reshape(-1, 2)
+    wall = _wall_hours(data, day)
+    return Clock("s", data.log.origin).at(np.full(wall.size, number), wall.ravel()).reshape(-1, 2)
 
 
-def _repeated(centre: Centre, models: list[int], numbers: Integers) -> Spells:
-    duty, parts = centre.duty, []
-    whole, fitted = fitted_days(centre).spells, centre.dates
+def _repeated(data: WorkforceData, models: list[int], numbers: Integers) -> Spells:
+    duty, parts = data.duty, []
+    whole, fitted = fitted_days(data).spells, data.dates
     assert fitted is not None
     for day, number in zip(models, numbers, strict=True):
         if (number - duty.day_numbers[day]) % 7 == 0:
             hours = duty.windows[duty.window_day == day]
             start, end, agent = during(whole, hours)
-            shift = _hours_on(centre, day, number)[0, 0] - hours[0, 0]
+            shift = _hours_on(data, day, number)[0, 0] - hours[0, 0]
             parts.append(
                 (start.clip(hours[0, 0]) + shift, end.clip(max=hours[-1, 1]) + shift, agent)
             )
@@ -265,15 +269,35 @@ def bridged(days: Scenario) -> Spells:
     return Spells(start, end, agent)
 
 
-def type_codes(centre: Centre, labels: Labels) -> Integers:
+def type_codes(data: WorkforceData, labels: Labels) -> Integers:
     """The fit's type for each label, or -1 for one that it has not seen."""
-    return codes_in(labels, [label_text(name) for name in centre.duty.groups], len(labels))
+    return codes_in(labels, [label_text(name) for name in data.duty.groups], len(labels))
 
 
-def origin_of(centre: Centre, days: Scenario) -> tuple[pd.Timestamp | None, float]:
+def origin_of(data: WorkforceData, days: Scenario) -> tuple[pd.Timestamp | None, float]:
     """The origin of the drawn logs, and its time in the scenario."""
-    origin = centre.log.origin
+    origin = data.log.origin
     if origin is None:
         return None, 0.0
     first = days.day_numbers[:1]
     return localize(dates_of(origin, first), origin.tz)[0], Clock("s", origin).at(first)[0]
+
+
+def scenario_of(data: WorkforceData, period: QueueLog, roster: Roster, arrivals: bool) -> Scenario:
+    """All that the model is told of a period."""
+    origin, fitted_origin = period.origin, data.log.origin
+    assert origin is not None
+    assert fitted_origin is not None
+    windows, numbers = days_of(period)
+    shift = (origin - fitted_origin).total_seconds()
+    numbers, window_day = np.unique(numbers, return_inverse=True)
+    numbers += (origin.date() - fitted_origin.date()).days
+    spells = during(shifts_in_seconds(roster, fitted_origin, "s"), windows + shift)
+    days = Scenario(windows + shift, window_day, numbers, spells, gap_in_seconds(roster, "s"))
+    if not arrivals:
+        return days
+    own = period.arrived_in_window
+    labels = None if period.group is None else period.group[own].astype(object)
+    return days._replace(
+        arrival=in_seconds(period.arrival[own], period.time_unit) + shift, labels=labels
+    )

@@ -1,0 +1,13 @@
+"""The limit on how many customers one call may simulate."""
+
+from pymc_queues.arguments import limits
+
+
+def require_room(draws: int, each: float) -> None:
+    """Refuse `draws` logs of about `each` customers, if memory would not hold them."""
+    if draws * each > limits.CUSTOMERS:
+        raise ValueError(
+            f"{draws:,} draws of about {each:,.0f} customers are over the limit of "
+            f"{limits.CUSTOMERS:,} customers. Pass draws={max(int(limits.CUSTOMERS / each), 1)} or "
+            "fewer, or take fewer days."
+        )

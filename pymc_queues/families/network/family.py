@@ -1,0 +1,55 @@
+"""The family of `models.network`, and of any model with a `QueueNetwork`."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from pytensor.tensor import TensorVariable
+
+from pymc_queues.arrays import Floats
+from pymc_queues.distributions.network.distribution import (
+    QueueNetworkRV,
+    draw_log,
+    evidence_of,
+    parameters_of,
+)
+from pymc_queues.families.base import Family
+from pymc_queues.families.common.checks import (
+    PredictiveCheck,
+)
+from pymc_queues.families.network import checks
+from pymc_queues.families.network.paths import the_network
+from pymc_queues.logs.task_log import TaskLog
+from pymc_queues.posterior.draws import posterior_of, spread_draws, values_at_draws
+
+
+class NetworkFamily(Family):
+    observed_op = QueueNetworkRV
+    precedence = 1
+    forecast_advice = "It is a steady network, so later dates are like its own. Use pq.replicate."
+
+    @classmethod
+    def hidden_variables(cls, idata: xr.DataTree) -> set[str]:
+        observed = getattr(idata, "children", {}).get("observed_data", ())
+        return super().hidden_variables(idata) | {f"{name}_path" for name in observed}
+
+    def convergence_variables(self, idata: xr.DataTree) -> list[xr.DataArray]:
+        if not self.arguments:  # a user's own model
+            return super().convergence_variables(idata)
+        return [posterior_of(idata)[name] for name in ("arrival", "service")]
+
+    def replicate(
+        self, posterior: xr.Dataset, draws: int, rng: np.random.Generator
+    ) -> list[TaskLog]:
+        network = the_network(self.model, self.var_name)
+        return [draw_log(network, x, rng) for x in self._parameters(network, posterior, draws)]
+
+    def check(self, posterior: xr.Dataset, draws: int, rng: np.random.Generator) -> PredictiveCheck:
+        network = the_network(self.model, self.var_name)
+        return checks.check(evidence_of(network), self._parameters(network, posterior, draws), rng)
+
+    def _parameters(
+        self, network: TensorVariable, posterior: xr.Dataset, draws: int
+    ) -> Iterator[list[Floats]]:
+        positions = spread_draws(posterior, draws)
+        return values_at_draws(posterior, self.model, parameters_of(network), positions)

@@ -1,0 +1,137 @@
+"""The family of `models.workforce`."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_queues.arguments.aliases import Date, Dates
+from pymc_queues.distributions.availability import steps_of
+from pymc_queues.families.base import Family, ForecastOptions, HeldOut
+from pymc_queues.families.common.calendar import Calendar, wanted_dates
+from pymc_queues.families.common.checks import (
+    PredictiveCheck,
+)
+from pymc_queues.families.common.memory import require_room
+from pymc_queues.families.common.simulator import Simulator
+from pymc_queues.families.common.what_ifs import with_planned
+from pymc_queues.families.workforce import checks
+from pymc_queues.families.workforce.convergence import forecast_variables
+from pymc_queues.families.workforce.history import (
+    WorkforceData,
+    assumed_roster,
+    dates_of,
+    time_on_duty,
+)
+from pymc_queues.families.workforce.prediction import draw_logs
+from pymc_queues.families.workforce.simulation.scenario import fitted_days, later_days, scenario_of
+from pymc_queues.families.workforce.simulator import WorkforceSimulator, workforce_calendar
+from pymc_queues.logs.measures import MEASURES, daily_measures, measures_of
+from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.messages import Argument, Message
+from pymc_queues.posterior.draws import posterior_of
+
+# Long tables, and variables that repeat another.
+_DETAILS = {
+    "agent_effect", "arrival_scale", "daily_profile", "day_effect", "habit_weekday_effect",
+    "interval_arrival", "level", "phase_share", "talk_by_hour", "talk_hazard", "weekday_shape",
+}  # fmt: skip
+
+
+class WorkforceFamily(Family):
+    allows_short_runs = True
+
+    @cached_property
+    def data(self) -> WorkforceData:
+        return steps_of(self.model["availability"]).tag.workforce
+
+    @classmethod
+    def hidden_variables(cls, idata: xr.DataTree) -> set[str]:
+        names, hidden = set(map(str, posterior_of(idata))), super().hidden_variables(idata)
+        if not {"phase_mean", "agent_effect"} <= names:  # a summary asks every family
+            return hidden
+        return hidden | _DETAILS | {name for name in names if name.endswith("_noise")}
+
+    def convergence_variables(self, idata: xr.DataTree) -> list[xr.DataArray]:
+        return forecast_variables(posterior_of(idata))
+
+    def replicate(
+        self, posterior: xr.Dataset, draws: int, rng: np.random.Generator
+    ) -> list[QueueLog]:
+        require_room(draws, len(self.data.log))
+        return draw_logs(self.data, posterior, fitted_days(self.data), draws, rng)
+
+    def check(self, posterior: xr.Dataset, draws: int, rng: np.random.Generator) -> PredictiveCheck:
+        return checks.check(self.data, posterior, draws, rng)
+
+    def forecast(
+        self,
+        posterior: xr.Dataset,
+        dates: pd.DatetimeIndex,
+        draws: int,
+        rng: np.random.Generator,
+        options: ForecastOptions,
+    ) -> list[QueueLog]:
+        if options.servers is not None:
+            raise ValueError(
+                Message("This model is in terms of agents on duty. Give ", Argument("roster"))
+                + Message(", not ", Argument("servers"), ".")
+            )
+        log = self.data.log
+        require_room(draws, len(log) * len(dates) / len(log.windows))
+        days = later_days(self.data, dates, options.roster, options.arrivals)
+        return draw_logs(self.data, posterior, days, draws, rng)
+
+    def predict_held_out(
+        self,
+        posterior: xr.Dataset,
+        later: QueueLog,
+        within: float,
+        draws: int,
+        rng: np.random.Generator,
+        given_arrivals: bool = False,
+    ) -> HeldOut:
+        assert later.dates is not None
+        posterior = with_planned(posterior, self.arguments.get("covariates"), later.dates.unique())
+        roster = self.arguments.get("roster") or assumed_roster(later, quiet=True)
+        days = scenario_of(self.data, later, roster, given_arrivals)
+        logs = [later, *draw_logs(self.data, posterior, days, draws, rng)]
+        counts = (np.diff(np.searchsorted(log.arrival, log.windows))[:, 0] for log in logs)
+        measures = {"calls": np.array([np.bincount(days.window_day, count) for count in counts])}
+        daily = np.array([daily_measures(log, within) for log in logs]).transpose(2, 0, 1)
+        measures |= zip(MEASURES, daily, strict=True)
+        return HeldOut(
+            dates_of(self.data.log.origin, days.day_numbers),
+            {name: values[0] for name, values in measures.items()},
+            {name: values[1:] for name, values in measures.items()},
+        )
+
+    def history(self) -> QueueLog:
+        if self.data.dates is None:
+            raise ValueError(
+                Message("A plan needs a log with dates. Give the log origin= and ")
+                + Message(Argument("time_unit"), ".")
+            )
+        return self.data.log
+
+    def calendar(self, dates: Dates, adjust: Mapping[Date, float] | None = None) -> Calendar:
+        self.history()
+        assert self.data.dates is not None
+        wanted = wanted_dates(self.data.dates, dates, adjust, self.data.holidays)
+        return workforce_calendar(self.data, wanted)
+
+    def simulator(self, calendar: Calendar, posterior: xr.Dataset) -> Simulator:
+        return WorkforceSimulator(self.data, calendar, posterior)
+
+    def highest_service_level(self, within: float) -> float:
+        """A call rings before it is picked up, even if an agent is free."""
+        return float(np.mean(self.data.rings <= within)) if len(self.data.rings) else 1.0
+
+    def recent_performance(self, within: float) -> tuple[float, float]:
+        duty = self.data.duty
+        recent = duty.day_numbers > duty.day_numbers[-1] - 7
+        seconds = time_on_duty(duty.shifts.start, duty.shifts.end, duty.windows, duty.window_day)
+        level = measures_of(self.data.log, recent[duty.day].astype(np.int64), 2, within)[1, 1]
+        return float(seconds[recent].sum() / 3600), float(level)

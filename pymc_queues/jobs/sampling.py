@@ -1,0 +1,54 @@
+"""What the commands that fit a model share: sampling it, and printing its warnings."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+
+from pymc_queues.arguments.cores import usable_cores
+from pymc_queues.logs.labels import printable
+from pymc_queues.reports.flags import in_terms_of_flags
+
+if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
+
+
+@contextmanager
+def warnings_printed(console: Console) -> Iterator[list[str]]:
+    """Print each warning once, in terms of flags, and collect them in the list that is yielded."""
+    printed: list[str] = []
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if (text := printable(in_terms_of_flags(message), 800)) not in printed:
+            printed.append(text)
+            console.print(f"Warning: {text}", style="bold")
+
+    with warnings.catch_warnings(action="always", category=UserWarning):
+        warnings.showwarning = show
+        yield printed
+
+
+def silence_pymc() -> None:
+    """The report says what PyMC would log. Call it after importing PyMC, which sets the level."""
+    logging.getLogger("pymc").setLevel(logging.ERROR)
+
+
+def sample(model: "pm.Model", draws: int, seed: int | None, **options: object) -> "xr.DataTree":
+    """A whole fit, or KeyboardInterrupt. The model's `Family` assesses its convergence."""
+    import pymc as pm
+
+    fit = pm.sample(
+        draws=draws,
+        model=model,
+        cores=usable_cores(),  # PyMC would take half, which on two cores is one
+        random_seed=seed,
+        compute_convergence_checks=False,
+        **options,
+    )
+    if fit["posterior"].sizes["draw"] < draws:  # PyMC returns early on Ctrl-C
+        raise KeyboardInterrupt
+    return fit
