@@ -11,6 +11,7 @@ prints into `test_programs.py`.
 import argparse
 import shutil
 import sys
+from contextlib import chdir
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -23,7 +24,7 @@ def main(argv=None):
     parser.add_argument("checkout", type=Path, help="a folder with the release's source")
     parser.add_argument("name", help="the release's tag or commit")
     arguments = parser.parse_args(argv)
-    folder = Path(__file__).with_name("releases") / arguments.name
+    folder = Path(__file__).resolve().with_name("releases") / arguments.name
     checkout = arguments.checkout.resolve()
     if folder.exists():
         parser.error(f"{arguments.name} is recorded already, and a record never changes.")
@@ -35,8 +36,9 @@ def main(argv=None):
 
     from tests.promises.writing import write_release  # only now, as it imports the package
 
-    with TemporaryDirectory() as scratch:  # a failure leaves no half of a record
-        release = write_release(Path(scratch) / arguments.name)
+    # A failure leaves no half of a record. Paths are relative, as a saved log keeps its file's.
+    with TemporaryDirectory() as scratch, chdir(scratch):
+        release = write_release(Path(arguments.name))
         shutil.copytree(release.folder, folder)
         print(f'"{release.name}": "{release.checksum()}",')
 

@@ -152,6 +152,6 @@ def each_entry(section, slow=()):
             release, name, id=f"{release.name}-{name}", marks=[pytest.mark.usage] * (name in slow)
         )
         for release in RELEASES
-        for name in release.record[section]
+        for name in release.record.get(section, ())
     ]
     return pytest.mark.parametrize(("release", "name"), cases)

@@ -1,4 +1,4 @@
-"""Programs written for a release keep working. If a test here fails, mend the code."""
+"""Programs written for a release keep working. If a test here fails, fix the code."""
 
 import inspect
 
@@ -10,6 +10,7 @@ from tests.promises.release import FOLDER, RELEASES, each_entry, each_release
 
 CHECKSUMS = {
     "fdb2c6e": "049a2663d5fb193947e84072d758156982ad401ada68811b719dc1e248369014",
+    "fda40b7": "f5abe30fd1bc91a05e6df38ee6555a01421c6823d71516747c829b4689ff9e8f",
 }
 # These compile too much for `make test`.
 SLOW_USES = (
@@ -19,6 +20,10 @@ SLOW_USES = (
     "log_evidence",
     "mg1_predictive",
     "sample_paths",
+    "check of a workforce",
+    "forecast of a workforce",
+    "schedule",
+    *(f"schedule.{table}" for table in ("requirements", "shifts", "days", "tradeoff")),
 )
 
 

@@ -4,22 +4,33 @@ import shutil
 from concurrent.futures import Executor
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
 
 import pymc_queues as pq
+from pymc_queues.__main__ import main
 from tests.promises import breaks, describe
 from tests.promises.release import RELEASES, SAMPLING, each_entry, each_release
 
-each_fit = pytest.mark.parametrize(
-    ("release", "name"),
-    [
-        pytest.param(release, path.stem, id=f"{release.name}-{path.stem}")
+
+def each_file(pattern, slow=()):
+    """Parametrize a test by each release, and the path of each file that matches in its folder."""
+    cases = [
+        pytest.param(
+            release,
+            path,
+            id=f"{release.name}-{path.parent.name}-{path.stem}",
+            marks=[pytest.mark.usage] * any(word in (path.stem, path.parent.name) for word in slow),
+        )
         for release in RELEASES
-        for path in sorted(release.folder.glob("fits/*.nc"))
-    ],
-)
+        for path in sorted(release.folder.glob(pattern))
+    ]
+    return pytest.mark.parametrize(("release", "path"), cases)
+
+
+each_fit = each_file("fits/*.nc")
 
 
 class NoFitting(Executor):
@@ -40,9 +51,9 @@ def test_a_stored_fit_gives_the_same_estimates(release, name):
 
 
 @each_fit
-def test_a_stored_fit_has_every_parameter_of_its_rebuilt_model(release, name):
+def test_a_stored_fit_has_every_parameter_of_its_rebuilt_model(release, path):
     """A new parameter only adds to the model, but leaves the old fit with no draws of it."""
-    model, posterior = release.model(name), release.fit(name).posterior
+    model, posterior = release.model(path.stem), release.fit(path.stem).posterior
     assert {variable.name for variable in model.free_RVs} <= set(posterior)
     for dim in set(model.coords) & set(posterior.coords):
         np.testing.assert_array_equal(model.coords[dim], posterior[dim], err_msg=dim)
@@ -68,7 +79,8 @@ def test_a_forecast_from_the_commands_fit_is_near_its_log(release):
 
 @pytest.mark.usage
 @each_fit
-def test_a_new_fit_holds_all_that_a_stored_one_does(release, name):
+def test_a_new_fit_holds_all_that_a_stored_one_does(release, path):
+    name = path.stem
     options = SAMPLING | {"cores": 1, "quiet": True, "compute_convergence_checks": False}
     today = describe.contents(pm.sample(model=release.model(name), **options))
     assert list(breaks.contents(release.record["stored"][f"fits/{name}.nc"], today)) == []
@@ -79,3 +91,47 @@ def test_a_new_fit_holds_all_that_a_stored_one_does(release, name):
 def test_the_command_writes_the_same_files_and_columns(release, tmp_path):
     today = describe.command_files(release, tmp_path)
     assert list(breaks.files(release.record["command"], today)) == []
+
+
+def replicates(idata, model):
+    return [log.to_frame() for log in pq.replicate(idata, model, 2, random_seed=1)]
+
+
+@each_file("saved/*.nc", slow=["workforce"])
+def test_a_saved_fit_loads_with_the_model_of_its_log(release, path):
+    """The model that is rebuilt from the file draws what one built from the log's CSV does."""
+    idata, model = pq.load(path)
+    assert idata["posterior"].equals(release.open(path)["posterior"])
+    assert {variable.name for variable in model.free_RVs} <= set(idata["posterior"])
+    pairs = replicates(idata, model), replicates(idata, release.model(path.stem))
+    for loaded, built in zip(*pairs, strict=True):
+        assert len(loaded)
+        pd.testing.assert_frame_equal(loaded, built)
+
+
+@each_file("[cnp]*/**/fit.nc", slow=["plan"])
+def test_the_fit_in_a_commands_folder_loads_and_draws_logs(release, path):
+    if "model" not in release.open(path).children:  # format 1
+        with pytest.warns(pq.QueueWarning, match="has the draws, but not their model"):
+            assert pq.load(path)[1] is None
+    else:
+        assert all(map(len, replicates(*pq.load(path))))
+
+
+@each_file("plan*/fit.nc", slow=["plan"])
+def test_a_plan_is_made_again_from_its_stored_fit(release, path, tmp_path):
+    stored = pd.read_csv(path.with_name("days.csv"))
+    flags = ["--to", stored["date"].iloc[-1], "--seed", "1", "--out", str(tmp_path)]
+    assert main(["plan", str(path), *flags]) == 0
+    today = pd.read_csv(tmp_path / "days.csv")
+    assert today["date"].equals(stored["date"])
+    # The model may improve, so this allows for more than Monte Carlo error.
+    np.testing.assert_allclose(today["calls"], stored["calls"], rtol=0.1)
+    np.testing.assert_allclose(today["agent_hours"], stored["agent_hours"], rtol=0.25)
+
+
+@pytest.mark.usage
+@each_entry("subcommands")
+def test_each_subcommand_writes_the_same_files_and_columns(release, name, tmp_path):
+    release.run_subcommand(name, tmp_path)
+    assert list(breaks.files(release.record["subcommands"][name], describe.files(tmp_path))) == []
