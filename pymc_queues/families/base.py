@@ -1,10 +1,10 @@
 """The interface of a family of models, and the one way in which a model is recognised."""
 
+import inspect
 import pkgutil
 from collections.abc import Mapping
 from functools import cache
 from importlib import import_module
-from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ import pymc as pm
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from pymc_queues import families
 from pymc_queues.arguments.aliases import Date, Dates
 from pymc_queues.arrays import Floats
 from pymc_queues.families.common.calendar import Calendar
@@ -154,10 +155,15 @@ class Family:
 @cache
 def all_families() -> list[type[Family]]:
     """The subclass that each folder beside this module defines in its `family.py`."""
-    folders = (found.name for found in pkgutil.iter_modules([str(Path(__file__).parent)]))
-    for folder in sorted(set(folders) - {"base", "common"}):
-        import_module(f"{__package__}.{folder}.family")
-    return sorted(Family.__subclasses__(), key=lambda family: -family.precedence)
+    folders = {found.name for found in pkgutil.iter_modules(families.__path__)} - {"base", "common"}
+    modules = [import_module(f"{families.__name__}.{name}.family") for name in sorted(folders)]
+    found = [
+        member
+        for module in modules
+        for _, member in inspect.getmembers(module, inspect.isclass)
+        if issubclass(member, Family) and member.__module__ == module.__name__
+    ]
+    return sorted(found, key=lambda family: -family.precedence)
 
 
 def family_of(model: pm.Model, var_name: str | None = None, method: str = "") -> Family:
