@@ -14,6 +14,7 @@ from pymc_queues.kernels.ggc.phase_queue import most_servers, phase_measures
 from pymc_queues.kernels.ggc.renewal import renewal_measures
 from pymc_queues.kernels.ggc.simulated import simulated_measures
 from pymc_queues.kernels.usual_measures import MEASURES
+from pymc_queues.messages import Argument, Message
 
 type Approximate = bool | Literal["always"]
 
@@ -42,10 +43,8 @@ def checked_approximate(approximate: Approximate) -> Approximate:
     return approximate
 
 
-def choose_method(
-    phases: Phases, servers: int, approximate: Approximate, option: str = "approximate=True"
-) -> str:
-    """The exact method if there is one. Otherwise the simulation, or an error naming `option`."""
+def choose_method(phases: Phases, servers: int, approximate: Approximate) -> str:
+    """The exact method if there is one; otherwise the simulation, if `approximate` allows it."""
     if approximate == "always":
         return SIMULATION
     if phases.service == 1 and phases.arrival == 1:
@@ -58,17 +57,18 @@ def choose_method(
         return PHASES
     if approximate:
         return SIMULATION
+    option = Message(Argument("approximate", spelling="approximate=True"))
     if has_phases:
         raise ValueError(
             f"With {phases.arrival:,.0f} phases of arrival and {phases.service:,.0f} of service, "
             f"{servers:,} servers are too many to solve exactly: the limit is "
-            f"{most:,}. Use fewer phases, or pass {option} to simulate."
+            f"{most:,}. Use fewer phases, or pass " + option + " to simulate."
         )
     raise ValueError(
         "This queue has no exact solution. There is one for exponential gaps and service with any "
         "patience; for exponential service with no patience; and for phase-type gaps and service "
         "(a fixed, whole Gamma shape is one) with exponential patience or none. "
-        f"Pass {option} to simulate it."
+        "Pass " + option + " to simulate it."
     )
 
 

@@ -2,15 +2,15 @@
 
 import math
 from argparse import Namespace
-from bisect import bisect_left
 from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 from rich.console import Console
 
+from pymc_queues.arrays import Integers, Mask
 from pymc_queues.kernels.compiler.interpreter import Interpreter, TooMuchWork
-from pymc_queues.kernels.decisions.staffing import LEVEL, achieved
+from pymc_queues.kernels.decisions.staffing import LEVEL, achieved, search_fewest
 
 _MOST_AGENTS = 10_000_000
 _STEPS_IN_PYTHON = 200_000  # fewer than take as long as loading compiled code does
@@ -32,14 +32,15 @@ def _calculator(arguments: Namespace, within: float) -> Callable[[int], list[flo
     return measures
 
 
-def _fewest(suffice: Callable[[int], bool], guess: int) -> int:
-    """Near a `guess`, since far more servers can be too many to solve."""
-    low, high, stride = guess - 1, guess, 1
-    while not suffice(high):
-        low, high, stride = high, high + stride, 2 * stride
-    while stride == 1 <= low and suffice(low):
-        low, high = low - 1, low
-    return low + 1 + bisect_left(range(low + 1, high), True, key=suffice)
+def _fewest(
+    measures: Callable[[int], list[float]], level: float, start: int, longest_descent: float
+) -> int:
+    """The fewest agents whose service level reaches `level`."""
+
+    def suffice(_: Integers, agents: Integers) -> Mask:
+        return np.array([measures(agents.item())[LEVEL] >= level])
+
+    return int(search_fewest(suffice, np.array([start]), longest_descent).item())
 
 
 def run(arguments: Namespace, console: Console) -> None:
@@ -56,11 +57,12 @@ def run(arguments: Namespace, console: Console) -> None:
 
         shaped = ShapedQueue(arguments, within)
     if agents is None:
-        counts = range(1, math.ceil(load + 10 * math.sqrt(load)) + 20)
         level = arguments.target[0] / 100
-        agents = 1 + bisect_left(counts, True, key=lambda n: measures(n)[LEVEL] >= level)
+        agents = _fewest(measures, level, math.floor(load) + 1, math.inf)
         if shaped:
-            agents = _fewest(lambda n: shaped.measures(n)[LEVEL] >= level, agents)
+            # Start from Erlang's answer, as far more agents can be too many to solve. Descend one
+            # at a time, as a simulated service level need not rise with every agent.
+            agents = _fewest(shaped.measures, level, agents, 1)
     name, note = f"Erlang {'A' if arguments.patience else 'C'}", ""
     if shaped:
         measures, (name, note) = shaped.measures, shaped.heading(agents)

@@ -12,7 +12,6 @@ from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.usual_measures import MEASURES
 from pymc_queues.metrics.base import QueueMetrics
-from pymc_queues.ops import one_solve  # noqa: F401  # it registers its rewrite
 from pymc_queues.ops.arguments import TensorLike, as_tensor, known_value, require_broadcastable
 from pymc_queues.ops.erlang import (
     Queue,
@@ -22,7 +21,15 @@ from pymc_queues.ops.erlang import (
     WaitQuantiles,
     WaitShares,
 )
-from pymc_queues.ops.kernel_op import KernelOp
+
+# The op of each measure at points, and its further inputs.
+_OPS: dict[str, tuple] = {
+    "pmf": (SizePmf,),
+    "size_quantile": (SizeQuantiles,),
+    "wait_cdf": (WaitShares, 0),
+    "wait_quantile": (WaitQuantiles,),
+    "service_level": (WaitShares, 1),
+}
 
 
 def not_nan(name: str, value: ArrayLike) -> Floats:
@@ -63,7 +70,34 @@ def _measure(name: str) -> cached_property[TensorVariable]:
     return cached_property(select)
 
 
-class SolvedQueue(QueueMetrics):
+class QueueWithDistributions(QueueMetrics):
+    """A queue that gives the distributions of its size and its waits through one method, `_at`."""
+
+    def _at(self, measure: str, points: TensorVariable) -> TensorVariable:
+        raise NotImplementedError
+
+    def pmf(self, n: TensorLike) -> TensorVariable:
+        """The probability that `n` customers are present."""
+        return self._at("pmf", as_tensor("n", n, not_nan))
+
+    def size_quantile(self, q: TensorLike) -> TensorVariable:
+        """The least `n` such that at most `n` are present with probability `q` or more."""
+        return self._at("size_quantile", as_tensor("q", q, checks.probabilities))
+
+    def wait_cdf(self, t: TensorLike) -> TensorVariable:
+        """The share of all arrivals who wait `t` or less. A blocked arrival does not wait."""
+        return self._at("wait_cdf", as_tensor("t", t, not_nan))
+
+    def wait_quantile(self, q: TensorLike) -> TensorVariable:
+        """The least `t` at which `wait_cdf` reaches `q`."""
+        return self._at("wait_quantile", as_tensor("q", q, checks.probabilities))
+
+    def service_level(self, t: TensorLike) -> TensorVariable:
+        """The share of all arrivals whose service starts within `t`."""
+        return self._at("service_level", as_tensor("t", t, not_nan))
+
+
+class SolvedQueue(QueueWithDistributions):
     """A queue whose usual measures come from one solve, on the last axis of `_measures`."""
 
     _measures: TensorVariable
@@ -109,25 +143,6 @@ class BirthDeathQueue(SolvedQueue):
     def _measures(self) -> TensorVariable:
         return UsualMeasures.apply(*self._queue)
 
-    def _at(self, op: type[KernelOp], points: TensorVariable, *options: int) -> TensorVariable:
+    def _at(self, measure: str, points: TensorVariable) -> TensorVariable:
+        op, *options = _OPS[measure]
         return at_points(lambda vector: op.apply(*self._queue, vector, *options), points)
-
-    def pmf(self, n: TensorLike) -> TensorVariable:
-        """The probability that `n` customers are present."""
-        return self._at(SizePmf, as_tensor("n", n, not_nan))
-
-    def size_quantile(self, q: TensorLike) -> TensorVariable:
-        """The least `n` such that at most `n` are present with probability `q` or more."""
-        return self._at(SizeQuantiles, as_tensor("q", q, checks.probabilities))
-
-    def wait_cdf(self, t: TensorLike) -> TensorVariable:
-        """The share of all arrivals who wait `t` or less. A blocked arrival does not wait."""
-        return self._at(WaitShares, as_tensor("t", t, not_nan), 0)
-
-    def wait_quantile(self, q: TensorLike) -> TensorVariable:
-        """The least `t` at which `wait_cdf` reaches `q`."""
-        return self._at(WaitQuantiles, as_tensor("q", q, checks.probabilities))
-
-    def service_level(self, t: TensorLike) -> TensorVariable:
-        """The share of all arrivals whose service starts within `t`."""
-        return self._at(WaitShares, as_tensor("t", t, not_nan), 1)

@@ -1,103 +1,124 @@
-"""Read a duration of a G/G/c queue from a rate or from a PyMC `.dist`."""
-
-from typing import NamedTuple
+"""Read a duration from a rate or from a PyMC `.dist`."""
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.distributions.shape_utils import rv_size_is_none
+from pytensor.graph import Variable
+from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
+from pytensor.tensor.random.op import RandomVariable
 
-from pymc_queues.kernels.ggc import durations as families
-from pymc_queues.metrics.service_time import (
-    fixed_value,
-    is_dist,
-    parameters_of,
-    read_dist,
-    read_rate,
-)
-from pymc_queues.ops.arguments import TensorLike, current_shape
+from pymc_queues.arguments import checks
+from pymc_queues.kernels.ggc.durations import EXPONENTIAL, PIECEWISE, mean_of
+from pymc_queues.metrics.duration_families import FAMILIES, Duration, DurationFamily, ServiceTime
+from pymc_queues.ops.arguments import TensorLike, as_tensor, fixed_value
 
-_TAKEN = (
-    "a rate, or the .dist() of pm.Exponential, pm.Gamma, pm.LogNormal, pm.Weibull, pm.DiracDelta, "
-    "pq.PhaseType, pq.ErlangMixture or pq.PiecewiseExponential"
-)
+type _Accepted = dict[str, DurationFamily]
+
+_SERVICE_TIMES = {name: family for name, family in FAMILIES.items() if family.service_time}
 
 
-class Duration(NamedTuple):
-    """`family` and `table` as the kernels take them, and `phases` as `arguments.general` does."""
-
-    family: int
-    table: TensorVariable
-    phases: float
+def is_random(tensor: TensorLike) -> bool:
+    op = getattr(getattr(tensor, "owner", None), "op", None)
+    return isinstance(op, RandomVariable | SymbolicRandomVariable)
 
 
-def _exponential(rate: TensorVariable) -> Duration:
-    values = fixed_value(rate)
-    never = values is not None and not values.any()
-    table = (rate if values is None else pt.constant(values))[..., None, None]
-    return Duration(families.EXPONENTIAL, table, 0 if never else 1)
+def _is_dist(value: TensorLike) -> bool:
+    """A `.dist` is a distribution of times; a number or a model's variable is a rate."""
+    return isinstance(value, Variable) and is_random(value) and value.name is None
 
 
-def _width(parameter: TensorVariable) -> float:
-    try:
-        return parameter.type.shape[-1] or current_shape(parameter)[-1]
-    except Exception:  # an input of a function has no shape until the call
-        return np.inf
+def _requirement(name: str, accepted: _Accepted) -> str:
+    *others, last = (family.dist for family in accepted.values())
+    return f"{name} must be a rate, or the .dist() of {', '.join(others)} or {last}"
 
 
-def _phases(kind: str, parameters: list[TensorVariable]) -> float:
-    if kind == "phase_type":
-        return _width(parameters[0])
-    if kind == "piecewise_exponential":
-        return 1 if _width(parameters[1]) == 1 else np.inf
-    place = {"gamma": 0, "weibull": 0, "erlang_mixture": 2}.get(kind)
-    if place is None or (shapes := fixed_value(parameters[place])) is None:
-        return np.inf
-    if kind == "weibull":
-        return 1 if (shapes == 1).all() else np.inf
-    if kind == "gamma":
-        shapes = shapes[..., None]
-    elif (weights := fixed_value(parameters[0])) is not None:
-        shapes = np.where(weights == 0, 0, shapes)
-    whole = np.allclose(shapes, np.round(shapes), rtol=1e-12, atol=0)
-    return float(np.round(shapes).sum(axis=-1).max()) if whole else np.inf
-
-
-def require_mean(name: str, kind: str, family: int, tables: np.ndarray) -> None:
-    for table in np.array(tables.reshape(-1, *tables.shape[-2:]), order="C"):
-        if not np.isfinite(families.mean_of(family, table)):
-            raise ValueError(
-                f"{name} is a {kind} whose times are not all above 0, or have no finite mean. Its "
-                "shapes, scales and rates must be finite and above 0."
+def _read_rate(name: str, value: TensorLike, accepted: _Accepted) -> TensorVariable:
+    """A rate as a tensor. Only that of service must be above 0."""
+    required = _requirement(name, accepted)
+    if hasattr(value, "rvs") or hasattr(value, "dist"):
+        raise TypeError(f"{required}, not {value!r:.60}.")
+    rate = as_tensor(name, value, checks.rates, positive=name == "service")
+    model = pm.Model.get_context(error_if_none=False)
+    named = [x for x in ancestors([rate]) if x.name is not None]
+    if any(is_random(x) and x.name is None for x in ancestors([rate], blockers=named)):
+        raise TypeError(f"{required}, not a function of one. Change its parameters instead.")
+    if isinstance(value, Variable) and is_random(value):
+        # PyMC's families may be priors of a rate, but ours only ever describe durations.
+        family = FAMILIES.get(value.owner.op.name)
+        observed = model is not None and value in model.observed_RVs
+        if observed or (family and family.dist.startswith("pq.")):
+            raise TypeError(
+                f"{required}. {value.name} holds durations: pass a .dist() with its parameters."
             )
+    return rate
 
 
-def _from_dist(name: str, dist: TensorVariable) -> Duration:
-    op, parameters = dist.owner.op, parameters_of(dist)
-    if op.name == "exponential":
-        family, table, phases = families.EXPONENTIAL, 1 / parameters[0][..., None, None], 1.0
-    elif op.name == "piecewise_exponential":
-        edges, rates = parameters
-        starts = pt.concatenate([pt.zeros((*tuple(edges.shape)[:-1], 1)), edges], axis=-1)
-        family, table = families.PIECEWISE, pt.stack(pt.broadcast_arrays(starts, rates), axis=-2)
-        phases = _phases(op.name, parameters)
+def _read_dist(
+    name: str, dist: TensorVariable, accepted: _Accepted
+) -> tuple[DurationFamily, list[TensorVariable]]:
+    """The family of a `.dist`, and its parameters."""
+    op = dist.owner.op
+    if op.name not in accepted:
+        raise TypeError(
+            f"{_requirement(name, accepted)}, not of {op._print_name[0]}. An ErlangMixture can be "
+            "fitted to any other."
+        )
+    return accepted[op.name], [x.astype("float64") for x in op.dist_params(dist.owner)]
+
+
+def _service_time(family: DurationFamily, *parameters: TensorVariable) -> ServiceTime:
+    assert family.service_time is not None
+    return family.service_time(*parameters)
+
+
+def read_service_time(service: TensorVariable) -> ServiceTime:
+    """The service time of an M/G/1 queue."""
+    if not _is_dist(service):
+        rate = _read_rate("service", service, _SERVICE_TIMES)
+        return _service_time(FAMILIES["exponential"], 1 / rate)
+    family, parameters = _read_dist("service", service, _SERVICE_TIMES)
+    op, time = service.owner.op, _service_time(family, *parameters)
+    if (valid := fixed_value(time.valid)) is not None and not valid.all():
+        raise ValueError(
+            f"service is a {op._print_name[0]} whose parameters give no positive times. "
+            "Its shapes, scales and rates must be above 0."
+        )
+    if not rv_size_is_none(size := op.size_param(service.owner)):
+        time = time._replace(mean=pt.broadcast_to(time.mean, size))
+    return time
+
+
+def read_duration(name: str, value: TensorLike) -> Duration[TensorVariable]:
+    """The `arrival`, `service` or `patience` of a G/G/c queue."""
+    if _is_dist(value):
+        return _duration_of_dist(name, value)
+    rate = _read_rate(name, value, FAMILIES)
+    values = fixed_value(rate)
+    never = name == "patience" and values is not None and not values.any()
+    table = (rate if values is None else pt.constant(values))[..., None, None]
+    return Duration(EXPONENTIAL, table, 0 if never else 1)
+
+
+def _duration_of_dist(name: str, dist: TensorVariable) -> Duration[TensorVariable]:
+    op, (family, parameters) = dist.owner.op, _read_dist(name, dist, FAMILIES)
+    if family.ggc_table:
+        code, table = family.ggc_table(*parameters)
     else:
-        time = read_dist(name, dist, _TAKEN)
-        family, table, phases = time.family, time.table, _phases(op.name, parameters)
-    if phases == 1 and family != families.EXPONENTIAL:
-        rate = table[..., 1, 0] if family == families.PIECEWISE else 1 / time.mean
-        family, table = families.EXPONENTIAL, rate[..., None, None]
+        code, table, mean, *_ = _service_time(family, *parameters)
+    if (phases := family.phases(*parameters)) == 1 and code != EXPONENTIAL:
+        rate = table[..., 1, 0] if code == PIECEWISE else 1 / mean
+        code, table = EXPONENTIAL, rate[..., None, None]
     if not rv_size_is_none(size := op.size_param(dist.owner)):
         table = pt.broadcast_to(table, (*size, table.shape[-2], table.shape[-1]))
     if (values := fixed_value(table)) is not None:
-        require_mean(name, op._print_name[0], family, values)
+        tables = np.array(values.reshape(-1, *values.shape[-2:]), order="C")
+        if not all(np.isfinite(mean_of(code, one)) for one in tables):
+            raise ValueError(
+                f"{name} is a {op._print_name[0]} whose times are not all above 0, or have no "
+                "finite mean. Its shapes, scales and rates must be finite and above 0."
+            )
         table = pt.constant(values)
-    return Duration(family, table, phases)
-
-
-def read_duration(name: str, value: TensorLike) -> Duration:
-    """Only the rate of service must be above 0."""
-    if is_dist(value):
-        return _from_dist(name, value)
-    duration = _exponential(read_rate(name, value, _TAKEN, positive=name == "service"))
-    return duration if name == "patience" else duration._replace(phases=1)
+    return Duration(code, table, phases)

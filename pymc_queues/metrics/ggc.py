@@ -3,12 +3,10 @@
 from functools import cached_property
 
 import numpy as np
-import pytensor
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
-from pytensor.compile import SharedVariable
 from pytensor.graph import Constant
-from pytensor.graph.traversal import ancestors, graph_inputs
+from pytensor.graph.traversal import ancestors
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable
 
@@ -18,37 +16,32 @@ from pymc_queues.arrays import Floats
 from pymc_queues.kernels.ggc import requested_measures as asked
 from pymc_queues.kernels.ggc.durations import PIECEWISE
 from pymc_queues.kernels.usual_measures import MEASURES
-from pymc_queues.metrics.birth_death import SolvedQueue, at_points, not_nan
-from pymc_queues.metrics.durations import read_duration
+from pymc_queues.metrics.birth_death import SolvedQueue, at_points
+from pymc_queues.metrics.durations import is_random, read_duration
 from pymc_queues.metrics.mg1 import MG1
-from pymc_queues.metrics.service_time import is_random
-from pymc_queues.ops.arguments import TensorLike, as_tensor, require_broadcastable
+from pymc_queues.ops.arguments import TensorLike, as_tensor, current_value, require_broadcastable
 from pymc_queues.ops.ggc import OPS, ImpatientMeasures
 
 _ONE_SERVER, _DELAY = "M/G/1", "G/G/∞"
-_ENDLESS = 2**50  # servers
+_ENDLESS = 2**50  # stands for unlimited servers
+_KINDS = {
+    "pmf": asked.PMF,
+    "size_quantile": asked.SIZE_QUANTILE,
+    "wait_cdf": asked.WAIT_CDF,
+    "wait_quantile": asked.WAIT_QUANTILE,
+    "service_level": asked.SERVICE_LEVEL,
+}
 
 
 def _servers(name: str, value: ArrayLike) -> Floats:
     return checks.servers(name, value, limits.SERVERS)
 
 
-def _present_value(servers: TensorVariable) -> Floats | None:
-    """That of plain numbers, or of data."""
-    if isinstance(servers, Constant):
-        return servers.data
-    inputs = graph_inputs([servers])
-    if any(map(is_random, ancestors([servers]))) or not all(
-        isinstance(x, Constant | SharedVariable) for x in inputs
-    ):
-        return None
-    return _servers("servers", pytensor.function([], servers, mode=pytensor.Mode("py", None))())
-
-
 class GGc(SolvedQueue):
     """The steady state of a first-come, first-served queue with general times and many servers.
 
-    It takes the first method that applies, and `method` says which.
+    It takes the first method that applies, and `method` says which. `pmf` and `size_quantile` are
+    averages over time, not what an arrival finds.
 
     ============  ========================================================================
     `M/M/c+G`     Exact. Exponential gaps and service, and any patience.
@@ -108,7 +101,8 @@ class GGc(SolvedQueue):
         self._families = np.array([one.family for one in durations.values()])
         self._run = methods.run_settings(precision, any(map(is_random, ancestors(self._tables))))
 
-        known, fixed = _present_value(count), isinstance(count, Constant)
+        known, fixed = current_value(count), isinstance(count, Constant)
+        known = None if known is None else _servers("servers", known)
         self._unlimited = np.isinf(count.data) if fixed else np.False_
         most = 1 if known is None else int(known[np.isfinite(known)].max(initial=1))
         approximate = methods.checked_approximate(approximate)
@@ -178,27 +172,7 @@ class GGc(SolvedQueue):
             return pt.zeros_like(self.p_wait)
         return self._answers(asked.ERROR, pt.constant(np.zeros(1)))[..., 0]
 
-    def _at(self, kind: int, measure: str, points: TensorVariable) -> TensorVariable:
+    def _at(self, measure: str, points: TensorVariable) -> TensorVariable:
         if self.method == _ONE_SERVER:
             return getattr(self._one, measure)(points)
-        return at_points(lambda vector: self._answers(kind, vector), points)
-
-    def pmf(self, n: TensorLike) -> TensorVariable:
-        """The share of the time in which `n` customers are present."""
-        return self._at(asked.PMF, "pmf", as_tensor("n", n, not_nan))
-
-    def size_quantile(self, q: TensorLike) -> TensorVariable:
-        return self._at(
-            asked.SIZE_QUANTILE, "size_quantile", as_tensor("q", q, checks.probabilities)
-        )
-
-    def wait_cdf(self, t: TensorLike) -> TensorVariable:
-        return self._at(asked.WAIT_CDF, "wait_cdf", as_tensor("t", t, not_nan))
-
-    def wait_quantile(self, q: TensorLike) -> TensorVariable:
-        return self._at(
-            asked.WAIT_QUANTILE, "wait_quantile", as_tensor("q", q, checks.probabilities)
-        )
-
-    def service_level(self, t: TensorLike) -> TensorVariable:
-        return self._at(asked.SERVICE_LEVEL, "service_level", as_tensor("t", t, not_nan))
+        return at_points(lambda vector: self._answers(_KINDS[measure], vector), points)

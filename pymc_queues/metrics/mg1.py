@@ -1,33 +1,27 @@
 """The M/G/1 queue: Poisson arrivals, one server and any distribution of service times."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
-from pytensor.graph import Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.mg1 import distributions as measures
 from pymc_queues.metrics.base import QueueMetrics
-from pymc_queues.metrics.service_time import read_service_time
+from pymc_queues.metrics.durations import read_service_time
 from pymc_queues.ops.arguments import TensorLike, as_tensor, require_broadcastable
-from pymc_queues.ops.kernel_op import KernelOp, no_gradient
+from pymc_queues.ops.kernel_op import KernelOp, Tensors, no_gradient
 
 
 class _Measure(KernelOp):
     kernel = measures.mg1_measure
     signature = "(),(),int(),(rows,columns),int(),(n)->(n)"
 
-    def pullback(
-        self,
-        inputs: Sequence[TensorVariable],
-        outputs: Sequence[TensorVariable],
-        cotangents: Sequence[TensorVariable],
-    ) -> list[Variable]:
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         why = (
             "The distributions of MG1 (pmf, wait_cdf, service_level, the quantiles and "
             "busy_period_cdf) have no gradient. Use its means, record them as a Deterministic, or "

@@ -6,11 +6,7 @@ from functools import cached_property
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
-from pytensor.graph import Constant
-from pytensor.graph.traversal import graph_inputs
-from pytensor.graph.utils import MissingInputError
 from pytensor.tensor import TensorVariable
-from pytensor.tensor.sharedvar import TensorSharedVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats, Integers
@@ -26,7 +22,8 @@ from pymc_queues.metrics.base import QueueMetrics
 from pymc_queues.ops.arguments import (
     TensorLike,
     as_tensor,
-    current_shape,
+    current_length,
+    current_value,
     is_symbolic,
     known_value,
     require_broadcastable,
@@ -35,22 +32,6 @@ from pymc_queues.ops.priority import NonPreemptive, NonPreemptiveChain, Preempti
 
 _METHODS = {"auto": codes.AUTO, "reduction": codes.REDUCTION, "exact": codes.EXACT}
 _QUICK_PHASES = 600  # about a second
-
-
-def _value_now(servers: TensorVariable) -> Integers | None:
-    """The servers if they are numbers or a model's data, and None if they are random."""
-    if (known := known_value(servers)) is not None:
-        return known
-    leaves = graph_inputs([servers])
-    is_data = all(isinstance(leaf, Constant | TensorSharedVariable) for leaf in leaves)
-    return servers.eval(mode="FAST_COMPILE") if is_data else None
-
-
-def _classes_now(arrival: TensorVariable) -> int | None:
-    try:
-        return arrival.type.shape[-1] or current_shape(arrival)[-1]
-    except MissingInputError:  # an input of a function that is yet to be called
-        return None
 
 
 def _each_queue(
@@ -119,7 +100,7 @@ class Priority(QueueMetrics):
             **{"servers (with an axis for the classes)": (*self._servers.type.shape, 1)},
         )
         self._preemptive, self._method = bool(preemptive), _METHODS[method]
-        servers_now = _value_now(self._servers)
+        servers_now = current_value(self._servers)
         self._require_solvable(arrival, service, servers_now)
         known = known_value(service)
         self._equal = service.ndim == 0 or service.broadcastable[-1]
@@ -160,7 +141,7 @@ class Priority(QueueMetrics):
         text = priority_errors.NON_PREEMPTIVE
         if self._preemptive:
             auto = self._method == codes.AUTO
-            text = priority_errors.of_reduction(_classes_now(self._arrival), servers, auto)
+            text = priority_errors.of_reduction(current_length(self._arrival), servers, auto)
         if text:
             self._warn_of_approximation(text)
 
@@ -189,7 +170,7 @@ class Priority(QueueMetrics):
     def _measure(self, measure: int, points: TensorVariable) -> TensorVariable:
         """Results (..., point axes, class)."""
         op: type[PriorityMeasures] = Preemptive if self._preemptive else NonPreemptive
-        servers = _value_now(self._servers)
+        servers = current_value(self._servers)
         # Either method's own formula gives the means on one server exactly.
         if measure != codes.MEANS or servers is None or servers.max() > 1:
             self._warn_if_far(measure, servers)

@@ -10,11 +10,22 @@ from pytensor.tensor import TensorVariable
 from pymc_queues.arguments import checks
 from pymc_queues.kernels.time_varying import sizes, waits
 from pymc_queues.metrics.base import QueueMetrics
-from pymc_queues.metrics.birth_death import at_points, increasing_times, not_nan
+from pymc_queues.metrics.birth_death import (
+    QueueWithDistributions,
+    at_points,
+    increasing_times,
+)
 from pymc_queues.ops.arguments import TensorLike, as_tensor, is_symbolic, require_broadcastable
 from pymc_queues.ops.kernel_op import KernelOp
 from pymc_queues.ops.transient import SizesThroughTime, WaitsThroughTime
 
+_OPS: dict[str, tuple[type[KernelOp], int]] = {
+    "pmf": (SizesThroughTime, sizes.PMF),
+    "size_quantile": (SizesThroughTime, sizes.QUANTILE),
+    "wait_cdf": (WaitsThroughTime, waits.CDF),
+    "wait_quantile": (WaitsThroughTime, waits.QUANTILE),
+    "service_level": (WaitsThroughTime, waits.SERVICE_LEVEL),
+}
 _require_solved = CheckAndRaise(
     ValueError,
     "TimeVarying would have to follow too many events. Check that the rates and the times share "
@@ -32,7 +43,7 @@ def _mean(name: str) -> cached_property[TensorVariable]:
     return cached_property(select)
 
 
-class TimeVarying(QueueMetrics):
+class TimeVarying(QueueWithDistributions):
     """The M(t)/M/s(t) queue with abandonment, from a known start.
 
     Every result ends in an axis with one value for each time, the first included. Measures of
@@ -89,8 +100,9 @@ class TimeVarying(QueueMetrics):
             return result
         return _require_solved(result, ~pt.isnan(result).any())
 
-    def _at(self, op: type[KernelOp], measure: int, points: TensorVariable) -> TensorVariable:
-        time_first = at_points(lambda vector: self._solve(op, measure, vector).mT, points)
+    def _at(self, measure: str, points: TensorVariable) -> TensorVariable:
+        op, code = _OPS[measure]
+        time_first = at_points(lambda vector: self._solve(op, code, vector).mT, points)
         return pt.moveaxis(time_first, -1 - points.ndim, -1)
 
     @cached_property
@@ -118,26 +130,6 @@ class TimeVarying(QueueMetrics):
     mean_sojourn = _mean("mean_sojourn")
     p_wait = _mean("p_wait")
     p_abandon = _mean("p_abandon")
-
-    def pmf(self, n: TensorLike) -> TensorVariable:
-        """The probability that `n` customers are present."""
-        return self._at(SizesThroughTime, sizes.PMF, as_tensor("n", n, not_nan))
-
-    def size_quantile(self, q: TensorLike) -> TensorVariable:
-        """The least `n` such that at most `n` are present with probability `q` or more."""
-        return self._at(SizesThroughTime, sizes.QUANTILE, as_tensor("q", q, checks.probabilities))
-
-    def wait_cdf(self, t: TensorLike) -> TensorVariable:
-        """The chance that an arrival waits `t` or less."""
-        return self._at(WaitsThroughTime, waits.CDF, as_tensor("t", t, not_nan))
-
-    def wait_quantile(self, q: TensorLike) -> TensorVariable:
-        """The least `t` at which `wait_cdf` reaches `q`."""
-        return self._at(WaitsThroughTime, waits.QUANTILE, as_tensor("q", q, checks.probabilities))
-
-    def service_level(self, t: TensorLike) -> TensorVariable:
-        """The chance that an arrival's service starts within `t`."""
-        return self._at(WaitsThroughTime, waits.SERVICE_LEVEL, as_tensor("t", t, not_nan))
 
 
 def _for_each_gap(name: str, value: TensorVariable, times: TensorVariable) -> TensorVariable:

@@ -1,14 +1,12 @@
 """The base of an op whose gradient comes from a second kernel."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from inspect import signature, unwrap
 from typing import ClassVar
 
 from pytensor.gradient import grad_not_implemented
-from pytensor.graph import Variable
-from pytensor.tensor import TensorVariable
 
-from pymc_queues.ops.kernel_op import KernelOp, disconnected
+from pymc_queues.ops.kernel_op import KernelOp, Tensors, disconnected
 
 
 def _parameters(kernel: Callable[..., object]) -> list[str]:
@@ -42,12 +40,7 @@ class OpWithAdjoint(KernelOp):
         members = {"kernel": adjoint, "signature": f"{taken}->{given}", **where}
         cls.Adjoint = type(f"{cls.__name__}Adjoint", (KernelOp,), members)
 
-    def pullback(
-        self,
-        inputs: Sequence[TensorVariable],
-        outputs: Sequence[TensorVariable],
-        cotangents: Sequence[TensorVariable],
-    ) -> list[Variable]:
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         named = dict(zip(_parameters(self.kernel), inputs, strict=True))
         found = {}
         if self.smooth_in:

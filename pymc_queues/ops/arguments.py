@@ -4,11 +4,14 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pymc.pytensorf import constant_fold
 from pytensor.graph import Constant, Variable
+from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor import TensorVariable
+from pytensor.tensor.sharedvar import TensorSharedVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats, Integers
@@ -31,6 +34,24 @@ def known_value(value: TensorLike | None) -> Any:
     if isinstance(value, list | tuple):
         return [known_value(item) for item in value]
     return value.data if isinstance(value, Constant) else value
+
+
+def fixed_value(tensor: TensorVariable) -> np.ndarray | None:
+    """The value of a tensor that depends on constants alone, or None for any other."""
+    if isinstance(tensor, Constant):
+        return tensor.data
+    if not all(isinstance(x, Constant) for x in graph_inputs([tensor])):
+        return None
+    with np.errstate(all="ignore"):
+        return pytensor.function([], tensor, mode=pytensor.compile.Mode("py", None))()
+
+
+def current_value(tensor: TensorVariable) -> np.ndarray | None:
+    """The value now of a tensor that depends on constants and data alone, or None for any other."""
+    if isinstance(tensor, Constant):
+        return tensor.data
+    is_data = all(isinstance(x, Constant | TensorSharedVariable) for x in graph_inputs([tensor]))
+    return tensor.eval(mode="FAST_COMPILE") if is_data else None
 
 
 def as_tensor(
@@ -59,6 +80,14 @@ def current_shape(tensor: TensorVariable) -> tuple[int, ...]:
     return tuple(
         map(int, shape.eval(mode="FAST_COMPILE") if isinstance(shape, Variable) else shape)
     )
+
+
+def current_length(tensor: TensorVariable) -> int | None:
+    """The length now of the last axis of `tensor`, or None if it cannot be known yet."""
+    try:
+        return tensor.type.shape[-1] or current_shape(tensor)[-1]
+    except Exception:  # an input of a function has no shape until the call
+        return None
 
 
 def require_broadcastable(**shapes: tuple[int | None, ...]) -> None:

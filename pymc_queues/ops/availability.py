@@ -1,12 +1,9 @@
 """The likelihood of who was free when, as an op."""
 
-from collections.abc import Sequence
-
 from pytensor.gradient import grad_undefined
-from pytensor.graph import Variable
 
 from pymc_queues.kernels.workforce.gradient import availability_logp
-from pymc_queues.ops.kernel_op import KernelOp, disconnected, is_connected
+from pymc_queues.ops.kernel_op import KernelOp, Tensors, disconnected, is_connected
 
 
 class AvailabilityLogp(KernelOp):
@@ -15,12 +12,7 @@ class AvailabilityLogp(KernelOp):
     kernel = availability_logp
     signature = "(r,5),(v,5),(3),(l),int(n,4),int(w,3)->(),(r,5),(v,5),(3)"
 
-    def pullback(
-        self,
-        inputs: Sequence[Variable],
-        outputs: Sequence[Variable],
-        cotangents: Sequence[Variable],
-    ) -> list[Variable]:
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         if any(map(is_connected, cotangents[1:])):
             raise NotImplementedError("AgentAvailability has no second derivatives.")
         slopes = [cotangents[0] * slope for slope in outputs[1:]]

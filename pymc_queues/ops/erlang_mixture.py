@@ -1,13 +1,12 @@
 """Interval probabilities and moments of an Erlang mixture, as tensors."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.kernels.mixture.density import log_mass, log_mass_pullback
-from pymc_queues.ops.kernel_op import KernelOp, disconnected
+from pymc_queues.ops.kernel_op import KernelOp, Tensors, disconnected
 
 
 class Components[T](NamedTuple):
@@ -27,12 +26,7 @@ class _LogMass(KernelOp):
     kernel = log_mass
     signature = "(n),(n),(k),(k),int(k)->(n)"
 
-    def pullback(
-        self,
-        inputs: Sequence[TensorVariable],
-        outputs: Sequence[TensorVariable],
-        cotangents: Sequence[TensorVariable],
-    ) -> list[TensorVariable]:
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         return [*_LogMassPullback.apply(*inputs, *outputs, *cotangents), disconnected()]
 
 

@@ -1,13 +1,11 @@
 """The matrix exponential, and its action on a vector."""
 
-from collections.abc import Sequence
-
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.kernels.linalg.exponential import propagate, propagate_adjoint
 from pymc_queues.ops.arguments import TensorLike, as_tensor, require_broadcastable
-from pymc_queues.ops.kernel_op import KernelOp
+from pymc_queues.ops.kernel_op import KernelOp, Tensors
 from pymc_queues.ops.matrices import as_matrix, finite, lengths_differ
 
 
@@ -15,12 +13,7 @@ class Propagate(KernelOp):
     kernel = propagate
     signature = "(m,m),(m),()->(m)"
 
-    def pullback(
-        self,
-        inputs: Sequence[TensorVariable],
-        outputs: Sequence[TensorVariable],
-        cotangents: Sequence[TensorVariable],
-    ) -> list[TensorVariable]:
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         return PropagateAdjoint.apply(*inputs, *cotangents)
 
 

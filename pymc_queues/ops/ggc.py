@@ -1,21 +1,18 @@
 """The measures of a G/G/c queue as ops, one for each method, and a rewrite to one solve."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable
 from typing import ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.compile import optdb
-from pytensor.graph import Apply, FunctionGraph, Variable
-from pytensor.graph.rewriting.basic import GraphRewriter
-from pytensor.graph.traversal import ancestors
-from pytensor.tensor import TensorVariable
-from pytensor.tensor.blockwise import Blockwise
+from pytensor.graph import Apply
 
 from pymc_queues.arguments import ggc as methods
 from pymc_queues.kernels.ggc import requested_measures as asked
 from pymc_queues.kernels.ggc.finite_differences import RELATIVE_STEP, nudged_tables, table_cotangent
-from pymc_queues.ops.kernel_op import KernelOp, disconnected, no_gradient
+from pymc_queues.ops.kernel_op import KernelOp, Lengths, Tensors, disconnected, no_gradient
+from pymc_queues.ops.one_solve import Joined, OneSolve, core_op
 
 _QUEUE = "int(3),(a,b),(c,d),(e,f),int()"
 _ASKED = "(n),int(n)->(n)"
@@ -25,9 +22,7 @@ class _Nudged(KernelOp):
     kernel = nudged_tables
     signature = "int(),(r,c),int(),int()->(p,r,c),int(p)"
 
-    def derived_lengths(
-        self, lengths: dict[str, TensorVariable], inputs: Sequence[TensorVariable]
-    ) -> dict[str, TensorVariable]:
+    def derived_lengths(self, lengths: Lengths, inputs: Tensors) -> Lengths:
         return {"p": 2 * lengths["r"] * lengths["c"]}
 
 
@@ -44,12 +39,7 @@ class _Exact(_Measures):
     signature = f"{_QUEUE},{_ASKED}"
     fixed_shapes: ClassVar[bool] = False
 
-    def pullback(
-        self,
-        inputs: Sequence[TensorVariable],
-        outputs: Sequence[TensorVariable],
-        cotangents: Sequence[TensorVariable],
-    ) -> list[Variable]:
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         families, *tables, servers, points, kinds = inputs
         (cotangent,), slopes = cotangents, []
         for place, table in enumerate(tables):
@@ -83,12 +73,7 @@ class SimulatedMeasures(_Measures):
     kernel = methods.KERNELS[methods.SIMULATION]
     signature = f"{_QUEUE},(4),{_ASKED}"
 
-    def pullback(
-        self,
-        inputs: Sequence[TensorVariable],
-        outputs: Sequence[TensorVariable],
-        cotangents: Sequence[TensorVariable],
-    ) -> list[Variable]:
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         why = (
             "A simulated GGc has no gradient. Record its measures as a Deterministic, or use "
             "durations that have an exact method."
@@ -104,32 +89,19 @@ OPS: dict[str, type[KernelOp]] = {
 }
 
 
-class _OneSolve(GraphRewriter):
-    """Ask for all the points of one queue at once."""
+class _OneGGcSolve(OneSolve):
+    def queue_of(self, node: Apply) -> Hashable | None:
+        if not isinstance(core_op(node), _Measures):
+            return None
+        same_along_batch = all(all(x.broadcastable[:-1]) for x in node.inputs[-2:])
+        return (node.op, *node.inputs[:-2]) if same_along_batch else None
 
-    def apply(self, fgraph: FunctionGraph) -> None:
-        queues: dict[tuple[object, ...], list[Apply]] = {}
-        for node in fgraph.toposort():
-            op = node.op.core_op if isinstance(node.op, Blockwise) else node.op
-            if isinstance(op, _Measures) and all(
-                all(x.broadcastable[:-1]) for x in node.inputs[-2:]
-            ):
-                queues.setdefault((node.op, *node.inputs[:-2]), []).append(node)
-        for nodes in queues.values():
-            outputs = {node.outputs[0] for node in nodes}
-            # A point may come from another measure, as in wait_cdf(mean_wait).
-            nodes = [node for node in nodes if outputs.isdisjoint(ancestors(node.inputs))]
-            if len(nodes) < 2:
-                continue
-            asks = (pt.concatenate([node.inputs[i] for node in nodes], axis=-1) for i in (-2, -1))
-            values, first, pairs = nodes[0].op(*nodes[0].inputs[:-2], *asks), 0, []
-            for node in nodes:
-                (old,), points = node.outputs, node.inputs[-2]
-                last = first + (points.type.shape[-1] or points.shape[-1])
-                pairs.append((old, pt.specify_shape(values[..., first:last], old.type.shape)))
-                first = last
-            fgraph.replace_all(pairs, reason="one_solve")
+    def solve_together(self, nodes: list[Apply]) -> Joined:
+        points, kinds = ([node.inputs[i] for node in nodes] for i in (-2, -1))
+        request = (pt.concatenate(parts, axis=-1) for parts in (points, kinds))
+        lengths = [one.type.shape[-1] or one.shape[-1] for one in points]
+        return nodes[0].op(*nodes[0].inputs[:-2], *request), lengths
 
 
 # Before constants are folded, which would solve a queue of plain numbers once for each measure.
-optdb.register("pymc_queues_one_general_solve", _OneSolve(), "fast_run", position=0.5)
+optdb.register("pymc_queues_one_general_solve", _OneGGcSolve(), "fast_run", position=0.5)

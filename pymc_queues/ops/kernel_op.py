@@ -21,6 +21,9 @@ from pymc_queues.kernels.compiler.linking import link_kernel
 from pymc_queues.kernels.compiler.sources import source_hash
 from pymc_queues.ops.arguments import TensorLike
 
+type Tensors = Sequence[TensorVariable]
+type Lengths = dict[str, TensorVariable]  # by the name of an axis
+
 _MOST_INTERPRETED_STEPS = 50_000  # about a twentieth of a second
 
 
@@ -86,7 +89,7 @@ class KernelOp(Op):
         return tuple(map(_numba_type, cls._inputs))
 
     @classmethod
-    def _interpret(cls, tensors: Sequence[TensorVariable]) -> TensorVariable | None:
+    def _interpret(cls, tensors: Tensors) -> TensorVariable | None:
         """The one output, if Python can find it in far less time than compiling would take."""
         values = [value for tensor in tensors if (value := _constant_value(tensor)) is not None]
         if len(values) < len(tensors):
@@ -109,9 +112,7 @@ class KernelOp(Op):
             for value, operand in zip(inputs, cls._inputs, strict=True)
         ]
 
-    def derived_lengths(
-        self, lengths: dict[str, TensorVariable], inputs: Sequence[TensorVariable]
-    ) -> dict[str, TensorVariable]:
+    def derived_lengths(self, lengths: Lengths, inputs: Tensors) -> Lengths:
         """Lengths of the output axes that no input has, from those of the inputs' axes."""
         return {}
 
@@ -134,9 +135,9 @@ class KernelOp(Op):
         return Apply(self, tensors, outputs)
 
     def infer_shape(
-        self, node: Apply, shapes: Sequence[Sequence[TensorVariable]]
+        self, node: Apply, shapes: Sequence[Tensors]
     ) -> list[tuple[int | TensorVariable, ...]]:
-        lengths: dict[str, TensorVariable] = {}
+        lengths: Lengths = {}
         for operand, shape in zip(self._inputs, shapes, strict=True):
             lengths = dict(zip(operand.dims, shape, strict=True)) | lengths
         lengths |= self.derived_lengths(lengths, node.inputs)
@@ -181,7 +182,7 @@ def disconnected() -> Variable:
     return DisconnectedType()()
 
 
-def no_gradient(op: Op, inputs: Sequence[TensorVariable], why: str) -> list[Variable]:
+def no_gradient(op: Op, inputs: Tensors, why: str) -> list[Variable]:
     """What `pullback` returns for an op that has none."""
     return [
         disconnected() if one.dtype == "int64" else grad_not_implemented(op, place, one, why)
@@ -194,9 +195,7 @@ def is_connected(cotangent: Variable) -> bool:
     return not isinstance(cotangent.type, DisconnectedType)
 
 
-def dense_cotangents(
-    outputs: Sequence[TensorVariable], cotangents: Sequence[Variable]
-) -> list[TensorVariable]:
+def dense_cotangents(outputs: Tensors, cotangents: Sequence[Variable]) -> list[TensorVariable]:
     """The cotangents, with zeros for the outputs that the cost does not use."""
     return [
         cotangent if is_connected(cotangent) else output.zeros_like(dtype="float64")

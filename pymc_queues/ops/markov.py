@@ -1,12 +1,10 @@
 """The stationary distribution of a finite Markov chain."""
 
-from collections.abc import Sequence
-
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.kernels.linalg.markov import stationary_adjoint, stationary_vector
 from pymc_queues.ops.arguments import TensorLike, known_value
-from pymc_queues.ops.kernel_op import KernelOp
+from pymc_queues.ops.kernel_op import KernelOp, Tensors
 from pymc_queues.ops.matrices import as_matrix, reachable, require_generator, require_rates
 
 
@@ -14,12 +12,7 @@ class Stationary(KernelOp):
     kernel = stationary_vector
     signature = "(m,m)->(m)"
 
-    def pullback(
-        self,
-        inputs: Sequence[TensorVariable],
-        outputs: Sequence[TensorVariable],
-        cotangents: Sequence[TensorVariable],
-    ) -> list[TensorVariable]:
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         return [StationaryAdjoint.apply(*inputs, *outputs, *cotangents)]
 
 

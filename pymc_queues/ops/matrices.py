@@ -1,7 +1,5 @@
 """Checks of matrix arguments, and the inverse of an M-matrix."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
@@ -11,7 +9,7 @@ from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats, Mask
 from pymc_queues.kernels.qbd.geometric import inverse
 from pymc_queues.ops.arguments import TensorLike, as_tensor, known_value
-from pymc_queues.ops.kernel_op import KernelOp
+from pymc_queues.ops.kernel_op import KernelOp, Tensors
 
 ROW_SUM_TOLERANCE = 1e-5  # of the row's rates
 
@@ -77,11 +75,6 @@ class Inverse(KernelOp):
     kernel = inverse
     signature = "(m,m)->(m,m)"
 
-    def pullback(
-        self,
-        inputs: Sequence[TensorVariable],
-        outputs: Sequence[TensorVariable],
-        cotangents: Sequence[TensorVariable],
-    ) -> list[TensorVariable]:
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         (inverted,), (cotangent,) = outputs, cotangents
         return [-pt.matmul(pt.matmul(inverted.T, cotangent), inverted.T)]

@@ -1,14 +1,11 @@
 """The marginal likelihood of a Markov-modulated queue, as an op."""
 
-from collections.abc import Sequence
-
 from pytensor.gradient import grad_undefined
-from pytensor.tensor import TensorVariable
 
 from pymc_queues.kernels.modulated.likelihood.filter import modulated_filter
 from pymc_queues.kernels.modulated.likelihood.gradient import modulated_gradient
 from pymc_queues.kernels.modulated.likelihood.parameters import modulated_valid
-from pymc_queues.ops.kernel_op import KernelOp
+from pymc_queues.ops.kernel_op import KernelOp, Lengths, Tensors
 
 PARAMETERS = "(a,k),(b,k),(c,k),(d,k),(e,k,j),(f,k),(g,p)"
 
@@ -29,17 +26,10 @@ class ModulatedFilter(KernelOp):
     kernel = modulated_filter
     signature = f"{PARAMETERS},(n,6),(w,6),(t)->(t),(rows,columns)"
 
-    def derived_lengths(
-        self, lengths: dict[str, TensorVariable], inputs: Sequence[TensorVariable]
-    ) -> dict[str, TensorVariable]:
+    def derived_lengths(self, lengths: Lengths, inputs: Tensors) -> Lengths:
         return {"rows": lengths["n"] + lengths["w"], "columns": lengths["k"] + 1}
 
-    def pullback(
-        self,
-        inputs: Sequence[TensorVariable],
-        outputs: Sequence[TensorVariable],
-        cotangents: Sequence[TensorVariable],
-    ) -> list[TensorVariable]:
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         (*parameters, rows, windows, block_ends), (by_terms, _) = inputs, cotangents
         gradients = ModulatedGradient()(*parameters, rows, windows, *outputs, by_terms)
         data = enumerate((rows, windows, block_ends), start=len(parameters))

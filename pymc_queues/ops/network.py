@@ -1,6 +1,6 @@
 """The likelihoods of a network, as ops."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from pymc_queues.kernels.network.likelihood import network_likelihood
 from pymc_queues.kernels.network.rates import network_rates, network_rates_adjoint, path_likelihood
 from pymc_queues.ops.adjoint import OpWithAdjoint
 from pymc_queues.ops.arguments import TensorLike, as_tensor
-from pymc_queues.ops.kernel_op import KernelOp, disconnected, is_connected
+from pymc_queues.ops.kernel_op import KernelOp, Lengths, Tensors, disconnected, is_connected
 
 PARAMETERS = "(c),(c,m),(c,m),(c,m,d,m),(m)"
 _CHECKS = {
@@ -62,17 +62,10 @@ class NetworkRates(KernelOp):
     kernel = network_rates
     signature = f"{PARAMETERS},int(k,2)->(p)"
 
-    def derived_lengths(
-        self, lengths: dict[str, TensorVariable], inputs: Sequence[TensorVariable]
-    ) -> dict[str, TensorVariable]:
+    def derived_lengths(self, lengths: Lengths, inputs: Tensors) -> Lengths:
         return {"p": 2 * lengths["k"] + lengths["c"] * lengths["m"] + 1}
 
-    def pullback(
-        self,
-        inputs: Sequence[TensorVariable],
-        outputs: Sequence[TensorVariable],
-        cotangents: Sequence[TensorVariable],
-    ) -> list[TensorVariable]:
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         return [*NetworkRatesAdjoint.apply(*inputs, *cotangents), disconnected()]
 
 
@@ -80,12 +73,7 @@ class NetworkLikelihood(KernelOp):
     kernel = network_likelihood
     signature = "(p),int(n,5),int(e,4),(n),int(r)->(r),(r,p)"
 
-    def pullback(
-        self,
-        inputs: Sequence[TensorVariable],
-        outputs: Sequence[TensorVariable],
-        cotangents: Sequence[TensorVariable],
-    ) -> list[TensorVariable]:
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         rates, _layers, _links, gaps, _ends = inputs
         (_terms, gradients), (of_terms, of_gradients) = outputs, cotangents
         by_rates = pt.sum(of_terms[:, None] * gradients, axis=0)
@@ -99,12 +87,7 @@ class PathLikelihood(KernelOp):
     kernel = path_likelihood
     signature = "(p),(p),int()->(),(p)"
 
-    def pullback(
-        self,
-        inputs: Sequence[TensorVariable],
-        outputs: Sequence[TensorVariable],
-        cotangents: Sequence[TensorVariable],
-    ) -> list[TensorVariable]:
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         rates, statistics, _counted = inputs
         (_value, gradient), (of_value, of_gradient) = outputs, cotangents
         by_rates = of_value * gradient

@@ -1,12 +1,10 @@
 """The functions and moments of a phase-type distribution."""
 
-from collections.abc import Sequence
-
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.kernels.phase_type.density import phase_type_log, phase_type_log_adjoint
-from pymc_queues.ops.kernel_op import KernelOp, disconnected
+from pymc_queues.ops.kernel_op import KernelOp, Tensors, disconnected
 from pymc_queues.ops.matrices import Inverse, row_times
 
 
@@ -14,12 +12,7 @@ class PhaseTypeLog(KernelOp):
     kernel = phase_type_log
     signature = "(m),(m,m),(n),int()->(n)"
 
-    def pullback(
-        self,
-        inputs: Sequence[TensorVariable],
-        outputs: Sequence[TensorVariable],
-        cotangents: Sequence[TensorVariable],
-    ) -> list[TensorVariable]:
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         return [*PhaseTypeLogAdjoint.apply(*inputs, *cotangents), disconnected()]
 
 

@@ -1,7 +1,5 @@
 """The measures of a priority queue, as ops."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
@@ -10,7 +8,7 @@ from pymc_queues.kernels.priority.nonpreemptive import nonpreemptive_measures
 from pymc_queues.kernels.priority.nonpreemptive_chain import chain_measures
 from pymc_queues.kernels.priority.preemptive import preemptive_measures
 from pymc_queues.kernels.priority.rates import WAIT_CDF, WAIT_QUANTILE, nudged_rates
-from pymc_queues.ops.kernel_op import KernelOp, disconnected
+from pymc_queues.ops.kernel_op import KernelOp, Tensors, disconnected
 
 
 class NudgedRates(KernelOp):
@@ -27,12 +25,7 @@ class PriorityMeasures(KernelOp):
 
     signature = "(2,k),int(),int(),int(),(n)->(k,n)"
 
-    def pullback(
-        self,
-        inputs: Sequence[TensorVariable],
-        outputs: Sequence[TensorVariable],
-        cotangents: Sequence[TensorVariable],
-    ) -> list[TensorVariable]:
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         (rates, servers, method, measure, points), (cotangent,) = inputs, cotangents
         nudged, widths = NudgedRates.apply(rates, servers)
         changes = _change(self.apply(nudged, servers, method, measure, points), cotangent)

@@ -1,7 +1,5 @@
 """The rate matrix of a quasi-birth-death process, and its steady state."""
 
-from collections.abc import Sequence
-
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.kernels.qbd.blocks import solve_blocks, solve_blocks_adjoint
@@ -12,7 +10,7 @@ from pymc_queues.kernels.qbd.rate_matrix import (
     rate_matrix_by_substitution,
 )
 from pymc_queues.ops.arguments import TensorLike, require_broadcastable
-from pymc_queues.ops.kernel_op import KernelOp, dense_cotangents, disconnected
+from pymc_queues.ops.kernel_op import KernelOp, Lengths, Tensors, dense_cotangents, disconnected
 from pymc_queues.ops.matrices import as_matrix, lengths_differ, require_generator, require_rates
 
 
@@ -20,12 +18,7 @@ class RateMatrix(KernelOp):
     kernel = rate_matrix
     signature = "(m,m),(m,m),(m,m)->(m,m)"
 
-    def pullback(
-        self,
-        inputs: Sequence[TensorVariable],
-        outputs: Sequence[TensorVariable],
-        cotangents: Sequence[TensorVariable],
-    ) -> list[TensorVariable]:
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         _up, local, down = inputs
         return RateMatrixAdjoint.apply(local, down, *outputs, *cotangents)
 
@@ -43,18 +36,11 @@ class SolveBlocks(KernelOp):
     kernel = solve_blocks
     signature = "(n),int(l)->(l,m),(m,m),int()"
 
-    def derived_lengths(
-        self, lengths: dict[str, TensorVariable], inputs: Sequence[TensorVariable]
-    ) -> dict[str, TensorVariable]:
+    def derived_lengths(self, lengths: Lengths, inputs: Tensors) -> Lengths:
         _entries, sizes = inputs
         return {"m": sizes.max()}
 
-    def pullback(
-        self,
-        inputs: Sequence[TensorVariable],
-        outputs: Sequence[TensorVariable],
-        cotangents: Sequence[TensorVariable],
-    ) -> list[TensorVariable]:
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         (probabilities, rate, stable), (*of_floats, _of_stable) = outputs, cotangents
         of_floats = dense_cotangents([probabilities, rate], of_floats)
         return [SolveBlocksAdjoint.apply(*inputs, rate, stable, *of_floats), disconnected()]
@@ -69,12 +55,7 @@ class LevelVectors(KernelOp):
     kernel = level_vectors
     signature = "(l,m),(m,m),(n)->(n,m)"
 
-    def pullback(
-        self,
-        inputs: Sequence[TensorVariable],
-        outputs: Sequence[TensorVariable],
-        cotangents: Sequence[TensorVariable],
-    ) -> list[TensorVariable]:
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         *_, levels = inputs
         return [*LevelVectorsAdjoint.apply(*inputs, *cotangents), levels.zeros_like()]
 
@@ -88,12 +69,7 @@ class LevelQuantiles(KernelOp):
     kernel = level_quantiles
     signature = "(l,m),(m,m),(n)->(n)"
 
-    def pullback(
-        self,
-        inputs: Sequence[TensorVariable],
-        outputs: Sequence[TensorVariable],
-        cotangents: Sequence[TensorVariable],
-    ) -> list[TensorVariable]:
+    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         return [x.zeros_like() for x in inputs]
 
 

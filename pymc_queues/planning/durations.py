@@ -1,7 +1,5 @@
 """Durations whose parameters are posterior draws."""
 
-from typing import NamedTuple
-
 import numpy as np
 import xarray as xr
 from pymc.distributions.distribution import Distribution
@@ -11,6 +9,7 @@ from pytensor.tensor import TensorVariable
 from pymc_queues.distributions.erlang_mixture import ErlangMixture
 from pymc_queues.distributions.phase_type import PhaseType
 from pymc_queues.distributions.piecewise_exponential import PiecewiseExponential
+from pymc_queues.metrics.duration_families import Duration
 from pymc_queues.metrics.durations import read_duration
 from pymc_queues.posterior.draws import posterior_of
 from pymc_queues.posterior.uncertain_arguments import Uncertain, sample_sizes, with_draws
@@ -76,18 +75,13 @@ def fitted_durations(idata: xr.DataTree) -> dict[str, UncertainDuration]:
     return durations
 
 
-class Tables(NamedTuple):
-    """As `metrics.durations.Duration`, in numbers."""
-
-    family: int
-    tables: xr.DataArray
-    phases: float
-
-
 def tables_of(
     name: str, duration: UncertainDuration | TensorVariable, sizes: dict[str, int]
-) -> Tables:
-    """A plain `.dist` is uncertain too, if its axes start with the `sizes` of the others' draws."""
+) -> Duration[xr.DataArray]:
+    """A duration in numbers, with its sample dimensions named.
+
+    A plain `.dist` holds draws too, if its axes start with the `sizes` of the other arguments'.
+    """
     uncertain = isinstance(duration, UncertainDuration)
     family, table, phases = read_duration(name, duration._dist if uncertain else duration)
     if not isinstance(table, Constant):
@@ -102,7 +96,7 @@ def tables_of(
     elif values.shape[:-2][: len(sizes)] != tuple(sizes.values()):
         sizes = {}
     others = [f"axis {axis}" for axis in range(values.ndim - len(sizes))]
-    return Tables(family, xr.DataArray(values, dims=[*sizes, *others]), phases)
+    return Duration(family, xr.DataArray(values, dims=[*sizes, *others]), phases)
 
 
 def draws_among(**given: object) -> dict[str, int]:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pymc_queues.arguments import checks
-from pymc_queues.arrays import Floats, Integers
-from pymc_queues.kernels.decisions.staffing import MOST_SERVERS, achieved, fewest_patient
+from pymc_queues.arrays import Floats, Integers, Mask
+from pymc_queues.kernels.decisions.staffing import achieved, fewest_patient, search_fewest
 from pymc_queues.kernels.decisions.staffing_modulated import achieved_modulated
 from pymc_queues.planning.targets import Targets, are_met
 from pymc_queues.posterior.uncertain_arguments import Uncertain, is_uncertain, with_draws
@@ -89,17 +89,9 @@ class UncertainQueue:
         return needed
 
     def _search(self, cell: Integers, draw: Integers, guess: Integers) -> Floats:
-        """Strides that double from `guess` until they enclose the answer, then bisection."""
-        failed, met = np.zeros(len(cell)), np.full(len(cell), np.inf)
-        rows, trial, stride = np.arange(len(cell)), np.maximum(guess - 1, 1), 1
-        while len(rows):
-            measures = self.achieved(cell[rows], draw[rows], trial)
-            enough = are_met(measures, self.bounds[cell[rows]])
-            met[rows[enough]], failed[rows[~enough]] = trial[enough], trial[~enough]
-            rows = rows[(met[rows] - failed[rows] > 1) & (failed[rows] < MOST_SERVERS)]
-            low, high = failed[rows], met[rows]
-            middle = (low + np.minimum(high, 4 * MOST_SERVERS)) // 2
-            falling = np.where(low == 0, np.maximum(high - stride, middle), middle)
-            trial = np.where(high == np.inf, low + stride, falling).astype(np.int64)
-            stride = min(2 * stride, int(MOST_SERVERS))
-        return met
+        """The fewest servers for rows of a cell and a draw, searched for from below `guess`."""
+
+        def suffice(rows: Integers, servers: Integers) -> Mask:
+            return are_met(self.achieved(cell[rows], draw[rows], servers), self.bounds[cell[rows]])
+
+        return search_fewest(suffice, np.maximum(guess - 1, 1))

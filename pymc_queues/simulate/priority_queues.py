@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Date, Label, Seed
-from pymc_queues.arrays import Floats
 from pymc_queues.kernels.priority.simulation import serve_by_priority
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.logs.windows import as_windows
+from pymc_queues.simulate.queues import horizon_windows
 from pymc_queues.simulate.service_times import draw_service_times, is_distribution
 
 
@@ -64,7 +63,7 @@ def priority(
     labels = np.arange(len(rates)) if groups is None else np.array(list(groups), dtype=object)
     if labels.shape != rates.shape or len(set(labels)) != len(rates):
         raise ValueError(f"groups must hold {len(rates)} different labels, one for each class.")
-    windows, rng = _windows(horizon), np.random.default_rng(random_seed)
+    windows, rng = horizon_windows(horizon), np.random.default_rng(random_seed)
     if np.diff(windows).sum() * rates.sum() > limits.CUSTOMERS:
         raise ValueError(
             f"The log would have over {limits.CUSTOMERS:,} customers. Shorten the horizon, or "
@@ -108,11 +107,3 @@ def _services(service: Any, classes: int) -> list[Any]:
         own if is_distribution(own) else rate for own, rate in zip(given, rates, strict=True)
     ]
     return checked * (classes // len(checked))
-
-
-def _windows(horizon: ArrayLike) -> Floats:
-    if np.ndim(horizon):
-        return as_windows(horizon)
-    length = checks.numbers("horizon", horizon)
-    checks.require("horizon", length, np.isfinite(length) & (length > 0), "a time above 0")
-    return np.array([[0, float(length)]])

@@ -84,11 +84,7 @@ def queue(
     >>> log.windows.tolist()
     [[0.0, 600.0]]
     """
-    if np.ndim(horizon) == 0:
-        length = checks.numbers("horizon", horizon)
-        checks.require("horizon", length, np.isfinite(length) & (length > 0), "a time above 0")
-        horizon = (0, float(length))
-    windows = empty_windows(as_windows(horizon))
+    windows = empty_windows(horizon_windows(horizon))
     given = {
         "arrival": arrival,
         "service": service,
@@ -113,6 +109,15 @@ def queue(
     return draw_log(
         rng, parameters, windows, staffing, durations, time_unit=time_unit, origin=origin
     )
+
+
+def horizon_windows(horizon: ArrayLike) -> Floats:
+    """The (open, close) pairs of a `horizon`, which may be one length of time from 0."""
+    if np.ndim(horizon):
+        return as_windows(horizon)
+    length = checks.numbers("horizon", horizon)
+    checks.require("horizon", length, np.isfinite(length) & (length > 0), "a time above 0")
+    return np.array([[0, float(length)]])
 
 
 def empty_windows(spans: Floats) -> Floats:

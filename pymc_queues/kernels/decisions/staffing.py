@@ -3,9 +3,11 @@
 Measures and targets are in the order of MEASURES. The first must be reached, the others kept under.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from pymc_queues.arrays import Floats
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.erlang.abandonment import started_within
 from pymc_queues.kernels.erlang.delay import erlang_b, erlang_c
@@ -98,3 +100,26 @@ def achieved(rates: Floats, servers: Floats, within: Floats) -> Floats:
             min(load * (1 - abandoned) / count, 1.0) if count else 1.0 * (load > 0)
         )
     return measures
+
+
+def search_fewest(
+    suffice: Callable[[Integers, Integers], Mask], start: Integers, longest_descent: float = np.inf
+) -> Floats:
+    """The fewest servers that suffice in each of several queues; inf if no number does.
+
+    `suffice` takes the indices of the queues still undecided, and a number of servers for each.
+    Steps double from `start` until they bracket the answer, which bisection then finds. No step
+    down before that is longer than `longest_descent`.
+    """
+    failed, met = np.zeros(len(start)), np.full(len(start), np.inf)
+    rows, trial, step = np.arange(len(start)), start, 1
+    while len(rows):
+        enough = suffice(rows, trial)
+        met[rows[enough]], failed[rows[~enough]] = trial[enough], trial[~enough]
+        rows = rows[(met[rows] - failed[rows] > 1) & (failed[rows] < MOST_SERVERS)]
+        low, high = failed[rows], met[rows]
+        middle = (low + np.minimum(high, 4 * MOST_SERVERS)) // 2
+        lower = np.where(low == 0, np.maximum(high - min(step, longest_descent), middle), middle)
+        trial = np.where(high == np.inf, low + step, lower).astype(np.int64)
+        step = min(2 * step, int(MOST_SERVERS))
+    return met
