@@ -1,4 +1,4 @@
-"""Which method solves a G/G/c queue, from what is known of its durations beforehand."""
+"""Chooses the method that solves a G/G/c queue, from the families of its durations."""
 
 from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from pymc_queues.arguments import checks
-from pymc_queues.arrays import Floats
-from pymc_queues.kernels.ggc import requested_measures as asked
+from pymc_queues.arrays import Floats, Integers
+from pymc_queues.kernels.ggc import requested_measures as requested
 from pymc_queues.kernels.ggc.durations import mean_of
 from pymc_queues.kernels.ggc.impatient import impatient_measures
 from pymc_queues.kernels.ggc.phase_queue import most_servers, phase_measures
@@ -29,8 +29,8 @@ PRECISION, PRECISION_OF_A_DRAW = 0.02, 0.05
 _FOR_STAFFING = [MEASURES.index(name) for name in ("mean_wait", "p_abandon", "utilization")]
 
 
-class Phases(NamedTuple):
-    """How many each duration has: 1 if exponential, inf if no phase type, and 0 for no patience."""
+class DurationPhases(NamedTuple):
+    """Each duration's phases: 1 if exponential, inf if not phase-type, and 0 for no patience."""
 
     arrival: float
     service: float
@@ -43,7 +43,7 @@ def checked_approximate(approximate: Approximate) -> Approximate:
     return approximate
 
 
-def choose_method(phases: Phases, servers: int, approximate: Approximate) -> str:
+def choose_method(phases: DurationPhases, servers: int, approximate: Approximate) -> str:
     """The exact method if there is one; otherwise the simulation, if `approximate` allows it."""
     if approximate == "always":
         return SIMULATION
@@ -73,7 +73,7 @@ def choose_method(phases: Phases, servers: int, approximate: Approximate) -> str
 
 
 def run_settings(precision: float | None, drawn: bool) -> Floats:
-    """For `simulated_measures`. If parameters are `drawn`, each draw's error is its own."""
+    """The settings of `simulated_measures`. Parameters that are `drawn` get independent errors."""
     default = PRECISION_OF_A_DRAW if drawn else PRECISION
     wanted = checks.numbers("precision", default if precision is None else precision)
     if wanted.ndim:
@@ -92,7 +92,7 @@ def simulation_note(run: Floats) -> str:
 
 def staffing_measures(
     method: str,
-    families: asked.Integers,
+    families: Integers,
     tables: Sequence[Floats],
     servers: int,
     within: float,
@@ -100,11 +100,11 @@ def staffing_measures(
 ) -> Floats:
     """The service level, mean wait, abandonment and occupancy."""
     if servers == 0:
-        if mean_of(families[asked.GAPS], tables[asked.GAPS]) == np.inf:
+        if mean_of(families[requested.GAPS], tables[requested.GAPS]) == np.inf:
             return np.array([1.0, 0, 0, 0])
-        patience = mean_of(families[asked.PATIENCE], tables[asked.PATIENCE])
+        patience = mean_of(families[requested.PATIENCE], tables[requested.PATIENCE])
         return np.array([0, patience, patience < np.inf, 1.0])
     points = np.array([within, *_FOR_STAFFING], dtype=float)
-    kinds = np.array([asked.SERVICE_LEVEL] + 3 * [asked.USUAL])
+    kinds = np.array([requested.SERVICE_LEVEL] + 3 * [requested.USUAL])
     settings = [run] * (method == SIMULATION)
     return KERNELS[method](families, *tables, servers, *settings, points, kinds)

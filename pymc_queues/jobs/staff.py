@@ -13,7 +13,7 @@ from pymc_queues.kernels.compiler.interpreter import Interpreter, TooMuchWork
 from pymc_queues.kernels.decisions.staffing import LEVEL, achieved, search_fewest
 
 _MOST_AGENTS = 10_000_000
-_STEPS_IN_PYTHON = 200_000  # fewer than take as long as loading compiled code does
+_STEPS_IN_PYTHON = 200_000  # up to here, Python is faster than loading compiled code
 
 
 def _calculator(arguments: Namespace, within: float) -> Callable[[int], list[float]]:

@@ -24,7 +24,7 @@ class ShapedQueue:
             _duration(arguments.patience_shape, arguments.patience or math.inf),
             strict=True,
         )
-        self._families, self._phases = np.array(families), methods.Phases(*phases)
+        self._families, self._phases = np.array(families), methods.DurationPhases(*phases)
         self._within, self._approximate = within, arguments.approximate
         self._run = methods.run_settings(None, drawn=False)
 
@@ -36,7 +36,7 @@ class ShapedQueue:
         return methods.staffing_measures(*queue, agents, self._within, self._run).tolist()
 
     def heading(self, agents: int) -> tuple[str, str]:
-        """Its name, and a note if it is approximate."""
+        """The queue's name, and a note if its measures are approximate."""
         if (method := self._method(agents)) == methods.SIMULATION:
             return "A simulated queue", f"This is approximate. {methods.simulation_note(self._run)}"
         return f"The {method} queue, solved exactly", ""

@@ -1,4 +1,4 @@
-"""The vocabulary that all queues share."""
+"""The performance measures that every queue's metrics offer."""
 
 from typing import ClassVar
 
@@ -26,7 +26,7 @@ class QueueMetrics:
 
     @property
     def exact(self) -> bool:
-        """Whether every measure is exact. One that may be over 1% off warns, once for a queue."""
+        """Whether every measure is exact. One that may be over 1% off warns, once per queue."""
         return True
 
     def _warn_of_approximation(self, text: str) -> None:

@@ -1,4 +1,4 @@
-"""What the Erlang queues share: one solver, which takes any number of environment states."""
+"""Base classes of queues that a kernel solves, and the solver that all Erlang queues share."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -14,7 +14,7 @@ from pymc_queues.kernels.usual_measures import MEASURES
 from pymc_queues.metrics.base import QueueMetrics
 from pymc_queues.ops.arguments import TensorLike, as_tensor, known_value, require_broadcastable
 from pymc_queues.ops.erlang import (
-    Queue,
+    QueueInputs,
     SizePmf,
     SizeQuantiles,
     UsualMeasures,
@@ -33,14 +33,14 @@ _OPS: dict[str, tuple] = {
 
 
 def not_nan(name: str, value: ArrayLike) -> Floats:
-    """Any numbers, the infinite included."""
+    """`value` as an array of numbers, which may be infinite but not NaN."""
     values = checks.numbers(name, value)
     checks.require(name, values, ~np.isnan(values), "a number")
     return values
 
 
 def increasing_times(name: str, value: ArrayLike, from_zero: bool = False) -> Floats:
-    """Finite times that increase along the last axis."""
+    """`value` as an array of finite times that increase along the last axis."""
     values = checks.numbers(name, value)
     checks.require(name, values, np.isfinite(values), "a finite time")
     checks.require(name, values, (values >= 0) | (not from_zero), "0 or more: it counts from now")
@@ -53,7 +53,7 @@ def increasing_times(name: str, value: ArrayLike, from_zero: bool = False) -> Fl
 def at_points(
     evaluate: Callable[[TensorVariable], TensorVariable], points: TensorVariable
 ) -> TensorVariable:
-    """`evaluate` takes a vector and ends in its axis; give it `points`, and end in their axes."""
+    """Apply `evaluate`, a function of a vector, to `points` of any shape; their axes come last."""
     if points.ndim == 1:
         return evaluate(points)
     if points.ndim == 0:
@@ -118,7 +118,10 @@ class SolvedQueue(QueueWithDistributions):
 
 
 class BirthDeathQueue(SolvedQueue):
-    """A queue whose size moves by one at a time, from its packed `rates` and their leading axes."""
+    """A queue whose size changes by one at a time, in any number of environment states.
+
+    `rates` builds the packed rates, once the batch shapes in `leading` have been checked.
+    """
 
     def __init__(
         self,
@@ -137,7 +140,7 @@ class BirthDeathQueue(SolvedQueue):
             least, given = np.broadcast_arrays(count.data, places.data)
             expected = "at least `servers`: it counts those in service too"
             checks.require("capacity", given, (given >= least) | (given == -1), expected)
-        self._queue = Queue(rates(), count, places)
+        self._queue = QueueInputs(rates(), count, places)
 
     @cached_property
     def _measures(self) -> TensorVariable:

@@ -24,7 +24,7 @@ type HazardSteps = tuple[tuple[float, float], ...]
 
 
 class Duration[Table](NamedTuple):
-    """A duration as the G/G/c kernels take it, and its `phases` as in `PhaseCounts`."""
+    """A duration as the G/G/c kernels take it, and its `phases` as in `DurationPhases`."""
 
     family: int
     table: Table

@@ -1,4 +1,4 @@
-"""The G/G/c queue: any gaps between arrivals, any service times, and any patience."""
+"""The G/G/c queue: any interarrival times, any service times, and any patience."""
 
 from functools import cached_property
 
@@ -13,7 +13,7 @@ from pytensor.tensor import TensorVariable
 from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments import ggc as methods
 from pymc_queues.arrays import Floats
-from pymc_queues.kernels.ggc import requested_measures as asked
+from pymc_queues.kernels.ggc import requested_measures as requested
 from pymc_queues.kernels.ggc.durations import PIECEWISE
 from pymc_queues.kernels.usual_measures import MEASURES
 from pymc_queues.metrics.birth_death import SolvedQueue, at_points
@@ -22,14 +22,14 @@ from pymc_queues.metrics.mg1 import MG1
 from pymc_queues.ops.arguments import TensorLike, as_tensor, current_value, require_broadcastable
 from pymc_queues.ops.ggc import OPS, ImpatientMeasures
 
-_ONE_SERVER, _DELAY = "M/G/1", "G/G/∞"
-_ENDLESS = 2**50  # stands for unlimited servers
+_MG1, _INFINITE_SERVERS = "M/G/1", "G/G/∞"
+_UNLIMITED = 2**50  # stands for unlimited servers
 _KINDS = {
-    "pmf": asked.PMF,
-    "size_quantile": asked.SIZE_QUANTILE,
-    "wait_cdf": asked.WAIT_CDF,
-    "wait_quantile": asked.WAIT_QUANTILE,
-    "service_level": asked.SERVICE_LEVEL,
+    "pmf": requested.PMF,
+    "size_quantile": requested.SIZE_QUANTILE,
+    "wait_cdf": requested.WAIT_CDF,
+    "wait_quantile": requested.WAIT_QUANTILE,
+    "service_level": requested.SERVICE_LEVEL,
 }
 
 
@@ -96,7 +96,7 @@ class GGc(SolvedQueue):
         count = as_tensor("servers", servers, _servers)
         shapes = {name: one.table.type.shape[:-2] for name, one in durations.items()}
         require_broadcastable(**shapes, servers=count.type.shape)
-        self._phases = phases = methods.Phases(*(one.phases for one in durations.values()))
+        self._phases = phases = methods.DurationPhases(*(one.phases for one in durations.values()))
         self._tables = [one.table for one in durations.values()]
         self._families = np.array([one.family for one in durations.values()])
         self._run = methods.run_settings(precision, any(map(is_random, ancestors(self._tables))))
@@ -106,17 +106,17 @@ class GGc(SolvedQueue):
         self._unlimited = np.isinf(count.data) if fixed else np.False_
         most = 1 if known is None else int(known[np.isfinite(known)].max(initial=1))
         approximate = methods.checked_approximate(approximate)
-        alone = fixed and np.all(known == 1) and (phases.arrival, phases.patience) == (1, 0)
-        alone &= approximate != "always" and durations["service"].family != PIECEWISE
+        is_mg1 = fixed and np.all(known == 1) and (phases.arrival, phases.patience) == (1, 0)
+        is_mg1 &= approximate != "always" and durations["service"].family != PIECEWISE
         if self._unlimited.all():
-            self.method = _DELAY
-        elif alone and not (phases.service <= 100):
-            self.method = _ONE_SERVER
-            self._one = MG1(self._tables[0][..., 0, 0] * pt.ones_like(count), service)
+            self.method = _INFINITE_SERVERS
+        elif is_mg1 and not (phases.service <= 100):
+            self.method = _MG1
+            self._mg1 = MG1(self._tables[0][..., 0, 0] * pt.ones_like(count), service)
         else:
             self.method = methods.choose_method(phases, most, approximate)
         if fixed:
-            self._count = np.where(self._unlimited, asked.SKIPPED, count.data).astype(np.int64)
+            self._count = np.where(self._unlimited, requested.SKIPPED, count.data).astype(np.int64)
         else:
             whole = CheckAndRaise(ValueError, "servers must be whole numbers of 1 or more.")
             valid = pt.eq(count, pt.round(count)) & (count >= 1) & (count <= limits.SERVERS)
@@ -124,7 +124,7 @@ class GGc(SolvedQueue):
 
     @property
     def exact(self) -> bool:
-        """Whether every measure is exact. A simulation warns, once for a queue."""
+        """Whether every measure is exact. A simulation warns, once per queue."""
         return self.method != methods.SIMULATION
 
     def __repr__(self) -> str:
@@ -137,14 +137,14 @@ class GGc(SolvedQueue):
         length = points.type.shape[0]
         kinds = np.full(length, kind) if length else pt.full(points.shape, kind, "int64")
         if self._unlimited.any():
-            if kind in (asked.PMF, asked.SIZE_QUANTILE) and self._phases.arrival != 1:
+            if kind in (requested.PMF, requested.SIZE_QUANTILE) and self._phases.arrival != 1:
                 raise self._unavailable("pmf or size_quantile")
-            # With nobody waiting, only the means of the gaps and the service count.
-            servers = np.where(self._unlimited, _ENDLESS, asked.SKIPPED)
+            # With nobody waiting, only the mean interarrival and service times matter.
+            servers = np.where(self._unlimited, _UNLIMITED, requested.SKIPPED)
             delay = ImpatientMeasures.apply(*queue, servers, points, kinds)
-            if kind == asked.USUAL:
+            if kind == requested.USUAL:
                 delay = delay * np.array([name != "utilization" for name in MEASURES])
-            if self.method == _DELAY:
+            if self.method == _INFINITE_SERVERS:
                 return delay
         run = [] if self.exact else [self._run]
         if run:
@@ -157,22 +157,22 @@ class GGc(SolvedQueue):
 
     @cached_property
     def _measures(self) -> TensorVariable:
-        if self.method == _ONE_SERVER:
-            return pt.stack([getattr(self._one, name).astype("float64") for name in MEASURES], -1)
-        return self._answers(asked.USUAL, pt.constant(np.arange(float(len(MEASURES)))))
+        if self.method == _MG1:
+            return pt.stack([getattr(self._mg1, name).astype("float64") for name in MEASURES], -1)
+        return self._answers(requested.USUAL, pt.constant(np.arange(float(len(MEASURES)))))
 
     @cached_property
     def simulation_error(self) -> TensorVariable:
         """The largest relative half-width of a simulation's 95% intervals; 0 if it is exact.
 
-        A chance below 0.2% has its error taken relative to 0.2%, and a value of the
+        A probability below 0.2% has its error taken relative to 0.2%, and a value of the
         distribution of waits below 25% relative to 25%.
         """
         if self.exact:
             return pt.zeros_like(self.p_wait)
-        return self._answers(asked.ERROR, pt.constant(np.zeros(1)))[..., 0]
+        return self._answers(requested.ERROR, pt.constant(np.zeros(1)))[..., 0]
 
     def _at(self, measure: str, points: TensorVariable) -> TensorVariable:
-        if self.method == _ONE_SERVER:
-            return getattr(self._one, measure)(points)
+        if self.method == _MG1:
+            return getattr(self._mg1, measure)(points)
         return at_points(lambda vector: self._answers(_KINDS[measure], vector), points)

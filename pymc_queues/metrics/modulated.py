@@ -63,7 +63,7 @@ class ModulatedErlangA(BirthDeathQueue):
         if known_value(service) is not None:
             fastest = np.asarray(np.atleast_1d(known_value(service)).max(axis=-1))
             checks.require("service", fastest, fastest > 0, "above 0 in some state")
-        _require_one_long_run(known_value(holding), known_value(jumps), self._states)
+        _require_unique_steady_state(known_value(holding), known_value(jumps), self._states)
         super().__init__(
             lambda: PackRates.apply(*rates.values(), jumps),
             servers,
@@ -96,19 +96,21 @@ class ModulatedErlangA(BirthDeathQueue):
         """
         later = as_tensor("times", times, increasing_times, from_zero=True)
         present = as_tensor("initial", initial, checks.counts)
-        room = known_value(self._queue.capacity)
-        if known_value(present) is not None and room is not None:
-            given, room = np.broadcast_arrays(present.data, room)
-            checks.require("initial", given, (given <= room) | (room < 0), "at most `capacity`")
-        shares = pt.constant(np.zeros(0))
+        capacity = known_value(self._queue.capacity)
+        if known_value(present) is not None and capacity is not None:
+            given, capacity = np.broadcast_arrays(present.data, capacity)
+            checks.require(
+                "initial", given, (given <= capacity) | (capacity < 0), "at most `capacity`"
+            )
+        probabilities = pt.constant(np.zeros(0))
         if environment is not None:
-            shares = pt.atleast_1d(as_tensor("environment", environment, checks.simplex))
-            if len({shares.type.shape[-1], self._states} - {None}) > 1:
+            probabilities = pt.atleast_1d(as_tensor("environment", environment, checks.simplex))
+            if len({probabilities.type.shape[-1], self._states} - {None}) > 1:
                 raise ValueError(
-                    f"environment has shape {shares.type.shape}, but must end in one probability "
-                    f"for each of the {self._states} states."
+                    f"environment has shape {probabilities.type.shape}, but must end in one "
+                    f"probability for each of the {self._states} states."
                 )
-        inputs = (*self._queue, pt.atleast_1d(later), present, shares)
+        inputs = (*self._queue, pt.atleast_1d(later), present, probabilities)
         if n is None:
             sizes = pt.arange(TransientWidth.apply(*inputs).max())
         else:
@@ -122,7 +124,7 @@ class ModulatedErlangA(BirthDeathQueue):
 
 
 def _count_states(rates: dict[str, TensorVariable]) -> int | None:
-    """The number of states, if the static shapes show it."""
+    """The number of states, or None if the static shapes do not determine it."""
     lengths = {name: rate.type.shape[-1] for name, rate in rates.items()}
     several = set(lengths.values()) - {1, None}
     if len(several) > 1 or 0 in several:
@@ -148,10 +150,10 @@ def _jump(jump: TensorLike | None, states: int | None) -> TensorVariable:
     return as_tensor("jump", jump, checks.simplex) if columns != 0 else jumps
 
 
-def _require_one_long_run(
+def _require_unique_steady_state(
     holding: ArrayLike | None, jump: Floats | None, states: int | None
 ) -> None:
-    """Raise unless some state can be reached from all, as far as the known values tell."""
+    """Raise unless some state can be reached from all, as far as the values are known."""
     if states is None or states == 1:
         return
     leaves = np.atleast_1d(True if holding is None else np.greater(holding, 0))

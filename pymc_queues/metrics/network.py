@@ -28,11 +28,11 @@ _BY_STATION = ("utilization", "bottleneck", "mean_in_system", "mean_in_queue", "
 
 
 def _ratio(top: TensorVariable, bottom: TensorVariable) -> TensorVariable:
-    """0 where `top` is, with a finite gradient there."""
+    """``top / bottom``, where 0 / 0 is 0 and has a finite gradient."""
     return top / pt.switch(pt.eq(top, 0) & pt.eq(bottom, 0), 1, bottom)
 
 
-def _differ(
+def _rates_differ(
     service: Floats | TensorVariable,
     visited: Mask | TensorVariable,
     queued: Mask,
@@ -87,7 +87,7 @@ class Network(QueueMetrics):
         staffed = network_checks.stations_of(servers, disciplines, stations)
         self._servers, self._shared = staffed
         self._counts, self._queued = staffed.counts, (self._servers < np.inf) & (self._shared == 0)
-        # Single servers keep their plainer formulas, whose graph stamps the fits of `fit_many`.
+        # Single servers keep simpler formulas, whose graph is in the fingerprints of `fit_many`.
         self._single = bool((self._servers == 1).all())
         self._approximate = approximate
         arrival, service, entry, routing = map(pt.specify_shape, tensors.values(), shapes)
@@ -136,13 +136,13 @@ class Network(QueueMetrics):
         linked = links.any(axis=0)
         visited = network_checks.require_open(arrives, enters, linked, exits)
         rates = stacked(service, sizes)
-        self._product_form = not _differ(rates, visited.reshape(sizes), self._queued, np)
+        self._product_form = not _rates_differ(rates, visited.reshape(sizes), self._queued, np)
         onward = (linked & visited[:, None]).reshape(*sizes, *sizes).any(axis=(0, 2))
         self._feedback = bool(np.linalg.matrix_power(onward, stations).any())
 
     @staticmethod
     def _solve_traffic(entry: TensorVariable, routing: TensorVariable) -> TensorVariable:
-        """A task's mean visits, by its class on arrival, its class then, and the station."""
+        """A task's mean number of visits, by its class on arrival, current class and station."""
         classes, stations = entry.shape[-2], entry.shape[-1]
         same = pt.eye(classes)
         if routing.type.shape[-2] == 1:
@@ -174,8 +174,8 @@ class Network(QueueMetrics):
             )
             return value
         message = f"Network cannot give {measure}: {_NO_PRODUCT_FORM}."
-        if self._product_form is None:  # only the values can tell
-            differ = _differ(self._service, self.throughput > 0, self._queued, pt)
+        if self._product_form is None:  # it depends on values that are known only at run time
+            differ = _rates_differ(self._service, self.throughput > 0, self._queued, pt)
             return CheckAndRaise(NotImplementedError, message)(value, ~differ)
         raise NotImplementedError(message)
 
@@ -235,14 +235,14 @@ class Network(QueueMetrics):
 
     @cached_property
     def _all_busy(self) -> TensorVariable:
-        """Erlang C."""
+        """The probability that all of a station's servers are busy: Erlang C."""
         if self._single:
             return self.utilization
         return DelayChance.apply(self.offered_load, self._counts)
 
     @cached_property
     def _delay(self) -> TensorVariable:
-        """The mean wait in M/M/c, in services."""
+        """The mean wait of an M/M/c queue, in units of the mean service time."""
         return self._all_busy / (self._idle * self._counts)
 
     @cached_property
@@ -254,8 +254,8 @@ class Network(QueueMetrics):
 
     @cached_property
     def _sojourn(self) -> TensorVariable:
-        pace = self._idle if self._single else 1 / (1 + self._delay)
-        slowed = pt.switch(self._shared, pace, 1)[..., None, :] * self._service
+        relative_speed = self._idle if self._single else 1 / (1 + self._delay)
+        slowed = pt.switch(self._shared, relative_speed, 1)[..., None, :] * self._service
         return self._wait[..., None, :] + _ratio(self._service > 0, slowed)
 
     def _mean(self, measure: str, value: TensorVariable, axes: int = 1) -> TensorVariable:
@@ -307,44 +307,48 @@ class Network(QueueMetrics):
     def p_blocked(self) -> TensorVariable:
         return pt.zeros_like(self.load)
 
-    def _across(self, points: TensorVariable) -> list[TensorVariable]:
+    def _with_point_axes(self, points: TensorVariable) -> list[TensorVariable]:
         """The points, stability, Erlang C and mean waits, with the points' axes before the last."""
         axes = tuple(range(-1 - points.ndim, -1))
         busy = 1 - self._idle if self._single else self._all_busy
         values = (self._underloaded[..., None], busy, self._wait)
         return [points[..., None], *(pt.expand_dims(value, axes) for value in values)]
 
-    def _of_sizes(self, measure: str, points: TensorVariable, unstable: float) -> TensorVariable:
-        """In product form, the number at each station is that of M/M/c."""
+    def _size_measure(
+        self, measure: str, points: TensorVariable, unstable: float
+    ) -> TensorVariable:
+        """A measure of the number at each station, which in product form is as in M/M/c."""
         stations = GGc(
             pt.switch(self._underloaded[..., None], self.offered_load, 0), 1, self._servers
         )
         values = pt.moveaxis(getattr(stations, measure)(points), -1 - points.ndim, -1)
-        return self._checked(measure, pt.switch(self._across(points)[1], values, unstable), False)
+        return self._checked(
+            measure, pt.switch(self._with_point_axes(points)[1], values, unstable), False
+        )
 
     def pmf(self, n: TensorLike) -> TensorVariable:
         n = as_tensor("n", n, checks.counts)
         if not self._single:
-            return self._of_sizes("pmf", n, 0)
-        n, stable, load, _ = self._across(n)
+            return self._size_measure("pmf", n, 0)
+        n, stable, load, _ = self._with_point_axes(n)
         return self._checked("pmf", stable * (1 - load) * load**n, False)
 
     def size_quantile(self, q: TensorLike) -> TensorVariable:
         q = as_tensor("q", q, checks.probabilities)
         if not self._single:
-            return self._of_sizes("size_quantile", q, np.inf)
-        q, stable, load, _ = self._across(q)
+            return self._size_measure("size_quantile", q, np.inf)
+        q, stable, load, _ = self._with_point_axes(q)
         size = pt.maximum(pt.ceil(pt.log1p(-q) / pt.log(load) - 1e-9) - 1, 0)
         size = pt.switch(stable, pt.switch(load > 0, size, 0), np.inf)
         return self._checked("size_quantile", size, False)
 
     def wait_cdf(self, t: TensorLike) -> TensorVariable:
-        t, stable, busy, wait = self._across(as_tensor("t", t))
+        t, stable, busy, wait = self._with_point_axes(as_tensor("t", t))
         tail = pt.switch(wait > 0, busy * pt.exp(-t * busy / pt.switch(wait > 0, wait, 1)), 0)
         return self._checked("wait_cdf", pt.switch(stable & (t >= 0), 1 - tail, 0), False)
 
     def wait_quantile(self, q: TensorLike) -> TensorVariable:
-        q, stable, busy, wait = self._across(as_tensor("q", q, checks.probabilities))
+        q, stable, busy, wait = self._with_point_axes(as_tensor("q", q, checks.probabilities))
         time = pt.switch((wait > 0) & (busy > 1 - q), wait / busy * pt.log(busy / (1 - q)), 0)
         return self._checked("wait_quantile", pt.switch(stable, time, np.inf), False)
 

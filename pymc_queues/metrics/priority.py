@@ -31,7 +31,7 @@ from pymc_queues.ops.arguments import (
 from pymc_queues.ops.priority import NonPreemptive, NonPreemptiveChain, Preemptive, PriorityMeasures
 
 _METHODS = {"auto": codes.AUTO, "reduction": codes.REDUCTION, "exact": codes.EXACT}
-_QUICK_PHASES = 600  # about a second
+_QUICK_PHASES = 600  # a chain of this size is solved in about a second
 
 
 def _each_queue(
@@ -123,32 +123,32 @@ class Priority(QueueMetrics):
         """Whether unequal rates without preemption are to be solved exactly."""
         if self._preemptive or self._equal:
             return False
-        asked = self._method == codes.EXACT
+        requested = self._method == codes.EXACT
         arrivals, services = known_value(arrival), known_value(service)
         if arrivals is None or services is None or servers is None or is_symbolic(self._servers):
-            return asked
+            return requested
         queues = list(_each_queue(arrivals, services, servers))
-        # The time for each grows as the cube of its phases.
-        most = chain.MOST_PHASES if asked else int(_QUICK_PHASES / len(queues) ** (1 / 3))
+        # The time to solve each queue grows as the cube of its number of phases.
+        most = chain.MOST_PHASES if requested else int(_QUICK_PHASES / len(queues) ** (1 / 3))
         fits = all(chain.chain_fits(rates, int(count), most) for rates, count in queues)
-        if asked and not fits and servers.max() > 1:
+        if requested and not fits and servers.max() > 1:
             raise ValueError(chain.TOO_LARGE)
         return fits
 
-    def _warn_if_far(self, measure: int, servers: Integers | None) -> None:
+    def _warn_if_inexact(self, measure: int, servers: Integers | None) -> None:
         if self.exact or (self._equal and measure == codes.MEANS and self._method == codes.AUTO):
             return
         text = priority_errors.NON_PREEMPTIVE
         if self._preemptive:
             auto = self._method == codes.AUTO
-            text = priority_errors.of_reduction(current_length(self._arrival), servers, auto)
+            text = priority_errors.reduction_warning(current_length(self._arrival), servers, auto)
         if text:
             self._warn_of_approximation(text)
 
     def _require_solvable(
         self, arrival: TensorVariable, service: TensorVariable, servers: Integers | None
     ) -> None:
-        """Refuse now what the kernels would refuse later, as far as the arguments are known."""
+        """Raise now if the queue is too large for the kernels, as far as it is known."""
         arrivals, services = known_value(arrival), known_value(service)
         if servers is None or not self._preemptive:
             return
@@ -159,21 +159,21 @@ class Priority(QueueMetrics):
                 raise ValueError(TOO_LARGE_FOR_REDUCTION)
         elif arrivals is not None and services is not None:
             for rates, count in _each_queue(arrivals, services, servers):
-                self._try_size(rates, count)
+                self._check_size(rates, count)
         elif self._method == codes.REDUCTION and (classes := arrival.type.shape[-1]):
-            # Its size is the same for all stable rates.
-            self._try_size(np.tile([[0.5 / classes], [1.0]], classes), int(servers.max()))
+            # The reduced chain has the same size for all stable rates.
+            self._check_size(np.tile([[0.5 / classes], [1.0]], classes), int(servers.max()))
 
-    def _try_size(self, rates: Floats, servers: int) -> None:
+    def _check_size(self, rates: Floats, servers: int) -> None:
         preemptive_measures(rates, int(servers), self._method, codes.SIZE_ONLY, np.zeros(0))
 
     def _measure(self, measure: int, points: TensorVariable) -> TensorVariable:
-        """Results (..., point axes, class)."""
+        """The values of `measure` at `points`, shaped (..., point axes, class)."""
         op: type[PriorityMeasures] = Preemptive if self._preemptive else NonPreemptive
         servers = current_value(self._servers)
         # Either method's own formula gives the means on one server exactly.
         if measure != codes.MEANS or servers is None or servers.max() > 1:
-            self._warn_if_far(measure, servers)
+            self._warn_if_inexact(measure, servers)
             op = NonPreemptiveChain if self._by_chain else op
         flat = op.apply(self._rates, self._servers, self._method, measure, points.ravel()).mT
         if points.ndim == 1:

@@ -1,4 +1,4 @@
-"""How far off each approximation of a priority queue was measured to be."""
+"""Warnings that state the measured error of each approximation of a priority queue."""
 
 from math import comb
 
@@ -26,8 +26,8 @@ _NOT_KNOWN = (
 )
 
 
-def of_reduction(classes: int | None, servers: Integers | None, auto: bool) -> str:
-    """What to say of the coarsest form that a preemptive queue takes. The full one is within 1%."""
+def reduction_warning(classes: int | None, servers: Integers | None, auto: bool) -> str:
+    """The warning for the coarsest reduction used; empty for the full one, which is within 1%."""
     if classes is not None and classes < 3:
         return ""
     if classes is None or servers is None:

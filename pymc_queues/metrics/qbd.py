@@ -56,7 +56,7 @@ class QBD(QueueMetrics):
     ) -> None:
         up, local, down = repeating_blocks(up, local, down)
         self._levels = [*_boundary_levels(boundary), {"down": down, "local": local, "up": up}]
-        _require_fit(self._levels)
+        _require_consistent_blocks(self._levels)
         self._static_sizes = [level["local"].type.shape[-1] for level in self._levels]
         self._sizes = pt.stack(
             [
@@ -156,7 +156,7 @@ def _boundary_levels(boundary: Sequence[Blocks]) -> list[Level]:
             if n or kind != "down":
                 level[kind] = as_matrix(_name(n, kind), block, square=kind == "local")
                 require_rates(_name(n, kind), level[kind], diagonal=kind != "local")
-        if n and (falls := known_value(level["down"])) is not None and not falls.any():
+        if n and (down_rates := known_value(level["down"])) is not None and not down_rates.any():
             raise ValueError(
                 f"{_name(n, 'down')} is all zeros, so the levels below are never seen again. "
                 "Give it a rate, or start the boundary here."
@@ -169,7 +169,7 @@ def _name(n: int, kind: str) -> str:
     return f"boundary[{n}]'s {kind}"
 
 
-def _require_fit(levels: list[Level]) -> None:
+def _require_consistent_blocks(levels: list[Level]) -> None:
     """Raise unless each block joins the levels that it should, and each level is a generator."""
     sizes, last = [level["local"].type.shape[-1] for level in levels], len(levels) - 1
     if lengths_differ(*sizes[-2:]):

@@ -96,7 +96,7 @@ class TimeVarying(QueueWithDistributions):
 
     def _solve(self, op: type[KernelOp], measure: int, points: TensorLike) -> TensorVariable:
         result = op.apply(*self._schedule, measure, points)
-        if self._symbolic or is_symbolic(points):  # no draw may stop a sampler
+        if self._symbolic or is_symbolic(points):  # give NaN, so that no draw stops a sampler
             return result
         return _require_solved(result, ~pt.isnan(result).any())
 

@@ -14,7 +14,7 @@ def _parameters(kernel: Callable[..., object]) -> list[str]:
 
 
 class OpWithAdjoint(KernelOp):
-    """An op of one output. Its inputs go by the names of its kernel's parameters.
+    """An op of one output. Its inputs are named after its kernel's parameters.
 
     The kernel `adjoint` takes any of those, the output as `result`, and the output's `cotangent`.
     It returns the cotangents of the inputs in `smooth_in`. An input in `fixed` has no gradient,
@@ -45,9 +45,11 @@ class OpWithAdjoint(KernelOp):
         found = {}
         if self.smooth_in:
             known = named | {"result": outputs[0], "cotangent": cotangents[0]}
-            slopes = self.Adjoint.apply(*(known[name] for name in _parameters(self.Adjoint.kernel)))
-            slopes = slopes if isinstance(slopes, list) else [slopes]
-            found = dict(zip(self.smooth_in, slopes, strict=True))
+            gradients = self.Adjoint.apply(
+                *(known[name] for name in _parameters(self.Adjoint.kernel))
+            )
+            gradients = gradients if isinstance(gradients, list) else [gradients]
+            found = dict(zip(self.smooth_in, gradients, strict=True))
         for position, (name, value) in enumerate(named.items()):
             if "int64" in (value.dtype, outputs[0].dtype):
                 found[name] = disconnected()

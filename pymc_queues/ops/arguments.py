@@ -1,4 +1,4 @@
-"""Arguments that may be numbers, arrays or tensors: checked now where their values are known."""
+"""Arguments that may be numbers, arrays or tensors. Known values are checked at once."""
 
 from collections.abc import Callable, Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""The likelihood of who was free when, as an op."""
+"""The likelihood of the agents' availability, as an op."""
 
 from pytensor.gradient import grad_undefined
 
@@ -7,7 +7,7 @@ from pymc_queues.ops.kernel_op import KernelOp, Tensors, disconnected, is_connec
 
 
 class AvailabilityLogp(KernelOp):
-    """The log likelihood, and with it its gradient in the habits, the factors and the rates."""
+    """The log likelihood, followed by its gradient in each of the first three inputs."""
 
     kernel = availability_logp
     signature = "(r,5),(v,5),(3),(l),int(n,4),int(w,3)->(),(r,5),(v,5),(3)"
@@ -15,6 +15,11 @@ class AvailabilityLogp(KernelOp):
     def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         if any(map(is_connected, cotangents[1:])):
             raise NotImplementedError("AgentAvailability has no second derivatives.")
-        slopes = [cotangents[0] * slope for slope in outputs[1:]]
+        gradients = [cotangents[0] * gradient for gradient in outputs[1:]]
         *_, lengths, _, _ = inputs
-        return [*slopes, grad_undefined(self, len(slopes), lengths), disconnected(), disconnected()]
+        return [
+            *gradients,
+            grad_undefined(self, len(gradients), lengths),
+            disconnected(),
+            disconnected(),
+        ]

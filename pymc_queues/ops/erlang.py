@@ -16,8 +16,8 @@ from pymc_queues.ops.kernel_op import KernelOp, Lengths, Tensors
 from pymc_queues.ops.one_solve import Joined, OneSolve, core_op
 
 
-class Queue(NamedTuple):
-    """The first inputs of each measure: packed `rates`, and -1 for no `capacity`."""
+class QueueInputs(NamedTuple):
+    """The first inputs of each measure's op. `rates` are packed, and no `capacity` is -1."""
 
     rates: TensorVariable
     servers: TensorVariable

@@ -10,7 +10,7 @@ from pymc_queues.ops.kernel_op import KernelOp, Tensors, disconnected
 
 
 class Components[T](NamedTuple):
-    """One thing for each of a mixture's parameters, whose last axis is the component."""
+    """A value for each of a mixture's parameters, whose last axis is the component."""
 
     weights: T
     means: T
@@ -55,7 +55,7 @@ def mixture_moments(
 ) -> list[TensorVariable]:
     """Raw moments 1 to `order` of a mixture of gammas; components of weight 0 are ignored."""
     unused = pt.eq(weights, 0)
-    # A sound unused component stays, since the gradient of its weight depends on it.
+    # An unused component is kept if it is valid, since the gradient of its weight depends on it.
     means = pt.switch(unused & ~((means > 0) & (means < 1e30)), 0.0, means)
     shapes = pt.switch(unused & ~(shapes > 0), 1.0, shapes)
     term, moments = weights, []

@@ -9,16 +9,16 @@ from pytensor.compile import optdb
 from pytensor.graph import Apply
 
 from pymc_queues.arguments import ggc as methods
-from pymc_queues.kernels.ggc import requested_measures as asked
+from pymc_queues.kernels.ggc import requested_measures as requested
 from pymc_queues.kernels.ggc.finite_differences import RELATIVE_STEP, nudged_tables, table_cotangent
 from pymc_queues.ops.kernel_op import KernelOp, Lengths, Tensors, disconnected, no_gradient
 from pymc_queues.ops.one_solve import Joined, OneSolve, core_op
 
 _QUEUE = "int(3),(a,b),(c,d),(e,f),int()"
-_ASKED = "(n),int(n)->(n)"
+_REQUEST = "(n),int(n)->(n)"
 
 
-class _Nudged(KernelOp):
+class _PerturbedTables(KernelOp):
     kernel = nudged_tables
     signature = "int(),(r,c),int(),int()->(p,r,c),int(p)"
 
@@ -27,7 +27,7 @@ class _Nudged(KernelOp):
 
 
 class _Measures(KernelOp):
-    """Its last two inputs are the points and their kinds."""
+    """Measures of one queue. The last two inputs are the points and the kind of measure at each."""
 
 
 class _TableCotangent(KernelOp):
@@ -36,24 +36,28 @@ class _TableCotangent(KernelOp):
 
 
 class _Exact(_Measures):
-    signature = f"{_QUEUE},{_ASKED}"
+    """An exact method, whose gradient is by central finite differences."""
+
+    signature = f"{_QUEUE},{_REQUEST}"
     fixed_shapes: ClassVar[bool] = False
 
     def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         families, *tables, servers, points, kinds = inputs
-        (cotangent,), slopes = cotangents, []
+        (cotangent,), gradients = cotangents, []
         for place, table in enumerate(tables):
-            nudged, needed = _Nudged.apply(families[place], table, int(self.fixed_shapes), servers)
-            own = [*tables[:place], nudged, *tables[place + 1 :]]
+            perturbed, needed = _PerturbedTables.apply(
+                families[place], table, int(self.fixed_shapes), servers
+            )
+            own = [*tables[:place], perturbed, *tables[place + 1 :]]
             answers = self.apply(families, *own, needed, points, kinds)
-            slopes.append(_TableCotangent.apply(nudged, answers, kinds, cotangent))
-        step = pt.switch(kinds <= asked.WAIT_QUANTILE, RELATIVE_STEP * points, 0.0)
+            gradients.append(_TableCotangent.apply(perturbed, answers, kinds, cotangent))
+        step = pt.switch(kinds <= requested.WAIT_QUANTILE, RELATIVE_STEP * points, 0.0)
         after, before = (self(*inputs[:-2], points + side * step, kinds) for side in (1, -1))
         usable = (step > 0) & (step + after + before < np.inf)
         by_point = pt.switch(
             usable, cotangent * (after - before) / pt.switch(usable, 2 * step, 1), 0
         )
-        return [disconnected(), *slopes, disconnected(), by_point, disconnected()]
+        return [disconnected(), *gradients, disconnected(), by_point, disconnected()]
 
 
 class ImpatientMeasures(_Exact):
@@ -71,7 +75,7 @@ class PhaseMeasures(_Exact):
 
 class SimulatedMeasures(_Measures):
     kernel = methods.KERNELS[methods.SIMULATION]
-    signature = f"{_QUEUE},(4),{_ASKED}"
+    signature = f"{_QUEUE},(4),{_REQUEST}"
 
     def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         why = (

@@ -57,7 +57,7 @@ class KernelOp(Op):
     write to them or return them. An output's length is a number, the length of an input's axis,
     or comes from `derived_lengths`. Subclasses add `pullback` for a gradient.
 
-    An op that is `interpreted` turns a small problem in plain numbers straight into a constant.
+    An op that is `interpreted` evaluates small constant inputs in Python, and returns a constant.
     """
 
     __props__ = ()
@@ -90,7 +90,7 @@ class KernelOp(Op):
 
     @classmethod
     def _interpret(cls, tensors: Tensors) -> TensorVariable | None:
-        """The one output, if Python can find it in far less time than compiling would take."""
+        """The only output, if Python can compute it in far less time than compiling would take."""
         values = [value for tensor in tensors if (value := _constant_value(tensor)) is not None]
         if len(values) < len(tensors):
             return None
@@ -102,7 +102,7 @@ class KernelOp(Op):
         )
         try:
             return pt.constant(run(*values))
-        except (TooMuchWork, ArithmeticError, ValueError):  # the compiled kernel has the last word
+        except (TooMuchWork, ArithmeticError, ValueError):  # leave it to the compiled kernel
             return None
 
     @classmethod

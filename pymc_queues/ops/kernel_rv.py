@@ -61,7 +61,7 @@ class KernelRV(RandomVariable):
 
 
 class LogSummaryRV(KernelRV):
-    """Stands for a whole log. Its value is a summary of fixed shape, and is never sampled."""
+    """A whole observed log. Its value is a summary of fixed shape, and is never sampled."""
 
 
 @_support_point.register(LogSummaryRV)

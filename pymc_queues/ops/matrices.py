@@ -15,14 +15,14 @@ ROW_SUM_TOLERANCE = 1e-5  # of the row's rates
 
 
 def finite(name: str, value: ArrayLike) -> Floats:
-    """Finite numbers."""
+    """`value` as an array of finite numbers."""
     values = checks.numbers(name, value)
     checks.require(name, values, np.isfinite(values), "a finite number")
     return values
 
 
 def as_matrix(name: str, value: TensorLike, square: bool = True) -> TensorVariable:
-    """A matrix of finite numbers, or a batch of them."""
+    """`value` as a matrix of finite numbers, or a batch of them."""
     matrix = as_tensor(name, value, finite)
     shape = matrix.type.shape
     if matrix.ndim < 2 or 0 in shape[-2:] or (square and lengths_differ(*shape[-2:])):
@@ -50,14 +50,14 @@ def require_generator(name: str, *blocks: TensorVariable, exits: bool = False) -
         total = np.asarray(sum(block.sum(axis=-1) for block in values))
         allowed = ROW_SUM_TOLERANCE * sum(abs(block).sum(axis=-1) for block in values)
         valid = (total if exits else abs(total)) <= allowed
-        mend = "minus the sum of the row's other rates"
-        expected = f"0 or less: make the diagonal at most {mend}" if exits else None
-        expected = expected or f"0, as in a generator: make the diagonal {mend}"
+        diagonal = "minus the sum of the row's other rates"
+        expected = f"0 or less: make the diagonal at most {diagonal}" if exits else None
+        expected = expected or f"0, as in a generator: make the diagonal {diagonal}"
         checks.require(f"The sum of row {name}", total, valid, expected)
 
 
 def reachable(rates: Floats) -> Mask:
-    """Whether each state leads to each other, in any number of moves."""
+    """Whether each state (row) can reach each other (column), in any number of transitions."""
     leads = (rates > 0) | np.eye(rates.shape[-1], dtype=bool)
     while not np.array_equal(leads, further := leads.astype("float32") @ leads > 0):
         leads = further

@@ -21,7 +21,7 @@ class ModulatedGradient(KernelOp):
 
 
 class ModulatedFilter(KernelOp):
-    """The terms, and weights from which the gradient follows with no second forward pass."""
+    """The log likelihood's terms, and weights that spare the gradient a second forward pass."""
 
     kernel = modulated_filter
     signature = f"{PARAMETERS},(n,6),(w,6),(t)->(t),(rows,columns)"

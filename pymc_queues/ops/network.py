@@ -28,7 +28,7 @@ _CHECKS = {
 
 
 class NetworkParameters[T](NamedTuple):
-    """One thing for each of a network's parameters, in the order of `PARAMETERS`."""
+    """A value for each of a network's parameters, in the order of `PARAMETERS`."""
 
     arrival: T
     service: T
@@ -48,6 +48,8 @@ def network_tensors(**arguments: TensorLike) -> dict[str, TensorVariable]:
 
 
 class DelayChance(OpWithAdjoint):
+    """Erlang C. The op's name is in the fingerprints of `fit_many`."""
+
     kernel, adjoint = delay_chance, delay_chance_adjoint
     signature = "(),int()->()"
     smooth_in = ("load",)

@@ -1,4 +1,4 @@
-"""The functions and moments of a phase-type distribution."""
+"""The density, tail probabilities and moments of a phase-type distribution."""
 
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable

@@ -11,35 +11,39 @@ from pymc_queues.kernels.priority.rates import WAIT_CDF, WAIT_QUANTILE, nudged_r
 from pymc_queues.ops.kernel_op import KernelOp, Tensors, disconnected
 
 
-class NudgedRates(KernelOp):
+class _PerturbedRates(KernelOp):
     kernel = nudged_rates
     signature = "(2,k),int()->(2,2,k,2,k),(2,k)"
 
 
 class PriorityMeasures(KernelOp):
-    """(rates, servers, method, measure, points) to results (class, point).
+    """Takes (rates, servers, method, measure, points), and gives values shaped (class, point).
 
     The gradient is by central differences: a queue has few rates, and moment matching and
-    truncation make its adjoint long. `nudged_rates` chooses the steps.
+    truncation would make its adjoint long. `_PerturbedRates` chooses the steps.
     """
 
     signature = "(2,k),int(),int(),int(),(n)->(k,n)"
 
     def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         (rates, servers, method, measure, points), (cotangent,) = inputs, cotangents
-        nudged, widths = NudgedRates.apply(rates, servers)
-        changes = _change(self.apply(nudged, servers, method, measure, points), cotangent)
+        perturbed, widths = _PerturbedRates.apply(rates, servers)
+        changes = _weighted_difference(
+            self.apply(perturbed, servers, method, measure, points), cotangent
+        )
 
-        is_share = pt.eq(measure, WAIT_QUANTILE)
-        step = 1e-5 * pt.switch(is_share, pt.minimum(points, 1 - points), points)
+        is_probability = pt.eq(measure, WAIT_QUANTILE)
+        step = 1e-5 * pt.switch(is_probability, pt.minimum(points, 1 - points), points)
         moved = self.apply(rates, servers, method, measure, points + step * [[1], [-1]])
-        smooth = (is_share | pt.eq(measure, WAIT_CDF)) & (step > 0)
-        of_points = pt.switch(smooth, _change(moved, cotangent).sum(axis=0) / (2 * step), 0)
+        smooth = (is_probability | pt.eq(measure, WAIT_CDF)) & (step > 0)
+        of_points = pt.switch(
+            smooth, _weighted_difference(moved, cotangent).sum(axis=0) / (2 * step), 0
+        )
         return [changes.sum(axis=(-2, -1)) / widths, *(disconnected() for _ in "123"), of_points]
 
 
-def _change(pair: TensorVariable, cotangent: TensorVariable) -> TensorVariable:
-    """The weighted difference of two results; an unstable class has none."""
+def _weighted_difference(pair: TensorVariable, cotangent: TensorVariable) -> TensorVariable:
+    """The difference of two results, times `cotangent`; 0 for an unstable class."""
     above, below = pair[0], pair[1]
     return pt.switch((above < np.inf) & (below < np.inf), (above - below) * cotangent, 0.0)
 

@@ -1,4 +1,4 @@
-"""What a model's tensors can be, learnt by evaluating them at scattered points."""
+"""Evaluate a model's tensors at pseudo-random points, to learn what values they can take."""
 
 from collections.abc import Sequence
 
@@ -36,7 +36,7 @@ class Probe:
         )
 
     def point(self, rng: np.random.Generator, shift: float = 0.0) -> list[NDArray[np.number]]:
-        """Values inside the usual supports. A negative `shift` makes probabilities small."""
+        """A value for each variable, in its usual support. A negative `shift` lowers them."""
         point = []
         for value, shape, free in zip(self._values, self._shapes, self._free, strict=True):
             draw = rng.uniform(-1.5, 1.5, shape) + shift

@@ -1,4 +1,4 @@
-"""Queues through time, as ops."""
+"""The transient measures of queues, as ops."""
 
 from pymc_queues.kernels.time_varying import modulated, sizes, waits
 from pymc_queues.ops.adjoint import OpWithAdjoint

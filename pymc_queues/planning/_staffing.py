@@ -1,4 +1,4 @@
-"""A path that the manual of format 1 printed, and that programs may therefore import."""
+"""An import path that an earlier release documented, kept for programs that use it."""
 
 from pymc_queues.planning.server_counts import Staffing, staffing
 

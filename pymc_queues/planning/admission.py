@@ -14,10 +14,7 @@ from pymc_queues.kernels.decisions.admission import (
     optimal_thresholds,
     policy_values,
 )
-from pymc_queues.messages import (
-    ApproximationWarning,
-    warn,
-)
+from pymc_queues.messages import ApproximationWarning, warn
 from pymc_queues.posterior.uncertain_arguments import Uncertain, with_draws
 
 _LEAST_STATES = 31
@@ -31,17 +28,17 @@ class AdmissionPolicy:
     Attributes
     ----------
     threshold : ndarray of int, shape (periods,)
-        The fewest present at which arrivals are turned away.
+        The smallest number present at which arrivals are rejected.
     value : ndarray
         The expected total from period 0, by the number then present: from 0 to past the highest
         threshold, and at least to 30.
     value_draws : ndarray, shape (draws, len(value))
-        The same under each draw of the rates; `value` is their mean.
+        The expected total under each draw of the rates; `value` is their mean.
     exact : bool
         Whether the policy is the best. Under a posterior it is only a local optimum.
     gap : float
         The most by which another policy could earn more from an empty start, as a share of
-        `value[0]`: what one would gain who knew each draw's rates.
+        `value[0]`: the gain from knowing each draw's rates.
     """
 
     threshold: Integers
@@ -105,16 +102,16 @@ def admission_policy(
     present = np.arange(max(states, _LEAST_STATES))
     earnings = np.outer(p_service * reward, present > 0) - cost * np.maximum(present - seats, 0)
 
-    # Independent noise enters each period's expectation linearly, so only its mean steers.
-    spread, most = noise * p_arrival.mean(axis=1, keepdims=True), 1 - p_service[:, None]
+    # Independent noise enters each period's expectation linearly, so only its mean matters.
+    sigma, most = noise * p_arrival.mean(axis=1, keepdims=True), 1 - p_service[:, None]
     expected = (
-        _mean_above(p_arrival, spread) - _mean_above(p_arrival - most, spread)
+        _positive_part_mean(p_arrival, sigma) - _positive_part_mean(p_arrival - most, sigma)
         if noise
         else p_arrival
     )
     threshold = _thresholds(expected, p_service, earnings[:, :states].copy())
     exact = len(p_service) == 1
-    gap = 0.0 if exact else _gap(expected, p_service, earnings[:, :states], threshold)
+    gap = 0.0 if exact else _optimality_gap(expected, p_service, earnings[:, :states], threshold)
     if gap > 0.01:
         warn(
             "Under a posterior the policy is a local optimum, and so approximate. No policy earns "
@@ -127,7 +124,7 @@ def admission_policy(
         shocks = np.random.default_rng(random_seed).normal(
             size=(len(p_service), p_arrival.shape[1])
         )
-        p_arrival = np.clip(p_arrival + spread * shocks, 0, most)
+        p_arrival = np.clip(p_arrival + sigma * shocks, 0, most)
     values = policy_values(p_arrival, p_service, earnings, threshold)
     return AdmissionPolicy(threshold, values.mean(axis=0), values, exact, gap)
 
@@ -141,7 +138,7 @@ def _amount(name: str, value: float) -> float:
 
 
 def _probabilities(drawn: dict[str, Floats], periods: int | None) -> tuple[Floats, Floats]:
-    """By draw and period, and by draw."""
+    """The checked probabilities of an arrival (draw, period) and of a service (draw)."""
     arrival, service = drawn["arrival"], drawn["service"]
     if service.size != len(service) or arrival.ndim > 2 or not arrival.size:
         raise ValueError("arrival must have a value for each period, and service one for all.")
@@ -164,21 +161,23 @@ def _probabilities(drawn: dict[str, Floats], periods: int | None) -> tuple[Float
     return arrival.copy(), service
 
 
-def _mean_above(centre: Floats, spread: Floats) -> Floats:
+def _positive_part_mean(centre: Floats, sigma: Floats) -> Floats:
     """The mean of a normal variable's positive part."""
-    z = centre / np.maximum(spread, 1e-100)
-    return centre * ndtr(z) + spread * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+    z = centre / np.maximum(sigma, 1e-100)
+    return centre * ndtr(z) + sigma * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
 
 
-def _gap(arrival: Floats, service: Floats, earnings: Floats, threshold: Integers) -> float:
-    """No policy does better on a draw than that draw's own best."""
+def _optimality_gap(
+    arrival: Floats, service: Floats, earnings: Floats, threshold: Integers
+) -> float:
+    """An upper bound on the relative optimality gap: no policy beats each draw's own optimum."""
     step = math.ceil(arrival.size * earnings.shape[1] / _MOST_SEARCH_CELLS)
-    some = [values[::step].copy() for values in (arrival, service, earnings)]
+    thinned = [values[::step].copy() for values in (arrival, service, earnings)]
     best = [
         policy_values(p[None], np.array([q]), gains[None], optimal_thresholds(p, q, gains))[0, 0]
-        for p, q, gains in zip(*some, strict=True)
+        for p, q, gains in zip(*thinned, strict=True)
     ]
-    own = policy_values(*some, threshold)[:, 0].mean()
+    own = policy_values(*thinned, threshold)[:, 0].mean()
     return max(float(np.mean(best) - own), 0.0) / max(abs(float(own)), 1e-300)
 
 
@@ -186,8 +185,8 @@ def _thresholds(arrival: Floats, service: Floats, earnings: Floats) -> Integers:
     threshold = optimal_thresholds(arrival.mean(axis=0), service.mean(), earnings.mean(axis=0))
     if len(service) > 1:
         step = math.ceil(arrival.size * earnings.shape[1] / _MOST_SEARCH_CELLS)
-        some = [values[::step].copy() for values in (arrival, service, earnings)]
+        thinned = [values[::step].copy() for values in (arrival, service, earnings)]
         for _ in range(_MOST_PASSES):
-            if not improve_thresholds(*some, threshold):
+            if not improve_thresholds(*thinned, threshold):
                 break
     return threshold

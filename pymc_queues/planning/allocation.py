@@ -31,9 +31,9 @@ class Allocation:
     cost : float
         The weighted sum of `mean_wait`.
     mean_wait : ndarray
-        Each queue's; with a posterior, the bound that holds with the stated confidence.
+        Each queue's mean wait; with a posterior, the bound that holds with the stated confidence.
     p_stable : ndarray
-        The chance that each queue is stable with its servers.
+        The probability that each queue is stable with its servers.
     """
 
     servers: Integers
@@ -73,17 +73,17 @@ def allocate_servers(
     total = int(checks.counts("servers", servers))
     loads = arrivals / services
     # Rounding must not make a load that equals a whole number pass for less.
-    bound = _bound(loads, confidence) * (1 + 1e-12)
+    bound = _quantile(loads, confidence) * (1 + 1e-12)
     fewest = np.where(bound > 0, np.floor(bound) + 1, 0).astype(np.int64)
     spare = total - int(fewest.sum())
     if spare < 0:
-        sure = f" with probability {confidence:g}" if len(loads) > 1 else ""
+        qualifier = f" with probability {confidence:g}" if len(loads) > 1 else ""
         raise _TooFewServers(
-            f"servers is {total}, but {fewest.sum()} are needed to make every queue stable{sure}: "
-            f"{fewest.tolist()}."
+            f"servers is {total}, but {fewest.sum()} are needed to make every queue stable"
+            f"{qualifier}: {fewest.tolist()}."
         )
     waits = np.array([
-        _bound(waits_by_servers(rates.copy(), own.copy(), least, spare + 1).T, confidence)
+        _quantile(waits_by_servers(rates.copy(), own.copy(), least, spare + 1).T, confidence)
         for rates, own, least in zip(arrivals.T, services.T, fewest, strict=True)
     ])  # fmt: skip
     extra = _best_split(weighting[:, None] * waits)
@@ -125,7 +125,7 @@ def compare_pooling(
     except _TooFewServers:
         separate = 0, np.inf, 0.0  # type: ignore[assignment]
     table = pd.DataFrame(dict(zip(_SEPARATE, separate, strict=True)) | {
-        "pooled_wait": _bound(pooled, confidence),
+        "pooled_wait": _quantile(pooled, confidence),
         "pooled_p_stable": np.isfinite(pooled).mean(axis=0),
     })  # fmt: skip
     counted = weighting > 0
@@ -158,8 +158,8 @@ def _queues(
     return rates, own, weighting[0]
 
 
-def _bound(draws: Floats, confidence: float) -> Floats:
-    """The least value, over the first axis, that a share `confidence` of the draws stay within."""
+def _quantile(draws: Floats, confidence: float) -> Floats:
+    """The `confidence` quantile of the draws on the first axis, which is one of the draws."""
     rank = max(0, math.ceil(checks.probabilities("confidence", confidence) * len(draws) - 1e-9) - 1)
     return np.partition(draws, rank, axis=0)[rank] if len(draws) > 1 else draws[0]
 
@@ -174,8 +174,8 @@ def _best_split(costs: Floats) -> Integers:
     price = np.partition(gains, -spare)[-spare]
     taken = np.append(np.flatnonzero(gains > price), np.flatnonzero(gains == price))[:spare]
     split = np.bincount(taken % queues, minlength=queues)
-    # A quantile over draws need not be convex. The split is still the best if no queue would
-    # buy or sell servers at the price of the last gain.
+    # A quantile over draws need not be convex. The split is still optimal if it minimizes each
+    # queue's Lagrangian, with the last gain as the price of a server.
     priced = costs + price * np.arange(spare + 1)
     if np.allclose(priced[np.arange(queues), split], priced.min(axis=1), rtol=1e-12, atol=1e-290):
         return split

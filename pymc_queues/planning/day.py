@@ -12,16 +12,20 @@ from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats, Integers
-from pymc_queues.kernels.decisions.staffing_day import check_interval
+from pymc_queues.kernels.decisions.staffing_day import interval_measures
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.planning.interval_rates import arrival_rates, leaving_rates, tile_windows
+from pymc_queues.planning.interval_rates import (
+    arrival_rates,
+    service_and_abandon_rates,
+    tile_windows,
+)
 from pymc_queues.planning.server_counts import Staffing
 from pymc_queues.planning.targets import Targets, are_met, medians
-from pymc_queues.planning.uncertain_queue import UncertainQueue, checked_draws, spread
+from pymc_queues.planning.uncertain_queue import UncertainQueue, broadcast_draws, checked_draws
 from pymc_queues.posterior.uncertain_arguments import Uncertain
 
-# The distribution of the number present that an interval leaves, from its least number on.
-type _Carried = tuple[int, Floats]
+# The number present at an interval's end: its least value, and the probabilities from there on.
+type _Backlog = tuple[int, Floats]
 
 _EMPTY = (0, np.ones((1, 1)))
 _NODES, _LATE_NODES = 8, 3
@@ -33,10 +37,12 @@ class DayPlan:
 
     Attributes
     ----------
-    servers
+    scheduled
         The people to schedule in each interval, `shrinkage` included.
-    on_duty
-        How many of them must be serving at any moment.
+    serving
+        How many of them must be serving at any time: the queue's number of servers.
+    servers, on_duty
+        Other names for `scheduled` and `serving`, in that order.
     confidence
         The confidence that was asked for, in each interval.
     """
@@ -46,16 +52,25 @@ class DayPlan:
     confidence: float
     _table: pd.DataFrame = field(repr=False)
 
+    @property
+    def scheduled(self) -> Integers:
+        return self.servers
+
+    @property
+    def serving(self) -> Integers:
+        return self.on_duty
+
     def table(self) -> pd.DataFrame:
         """A row for each interval, with the chance of meeting the targets and median measures.
 
-        `steady_servers` is what `staffing` gives for the interval alone.
+        `steady_scheduled` is what `staffing` schedules for the interval alone. It, `scheduled` and
+        `serving` are also there as `steady_servers`, `servers` and `on_duty`.
         """
         return self._table.copy()
 
 
 class _Day:
-    """Draws (draw, interval, 3) of the rates, followed from an empty queue at each opening."""
+    """A day's transient queue, empty at each opening. `rates` are shaped (draw, interval, 3)."""
 
     def __init__(self, rates: Floats, starts: Floats, ends: Floats, queue: UncertainQueue) -> None:
         self.rates, self.lengths, self.queue = rates, ends - starts, queue
@@ -64,7 +79,7 @@ class _Day:
         self.continues = np.append(joined & self.open[1:], False)
 
     def _quadrature(self, i: int) -> tuple[Floats, Floats]:
-        """Those who arrive late meet the next interval's servers, so they get their own nodes."""
+        """Times and weights. Late arrivals meet the next interval's servers, so have their own."""
         length = self.lengths[i]
         edges = [0, length - np.clip(self.queue.within[i], 0.01 * length, length / 2), length]
         times, weights = [np.zeros(1)], [np.zeros(1)]
@@ -74,15 +89,15 @@ class _Day:
             weights.append(shares * (high - low) / length / 2)
         return np.concatenate([*times, [length, 2 * length]]), np.concatenate([*weights, [0]])
 
-    def _check(
-        self, i: int, staff: Integers, carried: list[_Carried], means: bool
-    ) -> tuple[Floats, list[_Carried]]:
+    def _evaluate(
+        self, i: int, staff: Integers, backlogs: list[_Backlog], means: bool
+    ) -> tuple[Floats, list[_Backlog]]:
         times, weights = self._quadrature(i)
         gaps = [i] * (len(weights) - 1) + [i + self.continues[i]]
         rest = (staff[gaps], times, weights, self.queue.within[i])
         results = [
-            check_interval(np.ascontiguousarray(rates), *rest, *start, means)
-            for rates, start in zip(self.rates[:, gaps], carried, strict=True)
+            interval_measures(np.ascontiguousarray(rates), *rest, *start, means)
+            for rates, start in zip(self.rates[:, gaps], backlogs, strict=True)
         ]
         measures = np.array([result[0] for result in results])
         if np.isnan(measures).any():
@@ -93,25 +108,25 @@ class _Day:
         measures[self.rates[:, i, 0] == 0] = (1, 0, 0, 0)
         return measures, [result[1:] for result in results]
 
-    def follow(self, staff: Integers, required: int) -> Floats:
-        """The measures (draw, interval, 4). Raises `staff` until `required` draws meet targets."""
+    def solve(self, staff: Integers, required: int) -> Floats:
+        """The measures (draw, interval, 4). Adds to `staff` until `required` draws meet targets."""
         measures = np.tile([1.0, 0, 0, 0], (*self.rates.shape[:2], 1))
-        carried = empty = [_EMPTY] * len(self.rates)
+        backlogs = empty = [_EMPTY] * len(self.rates)
         for i in np.flatnonzero(self.open).tolist():
             bounds = self.queue.bounds[i]
             _, mean_wait, p_abandon, _ = bounds
             means = bool(required == 0 or mean_wait < np.inf or p_abandon < 1)
             while True:
-                measures[:, i], left = self._check(i, staff, carried, means)
+                measures[:, i], left = self._evaluate(i, staff, backlogs, means)
                 if are_met(measures[:, i], bounds).sum() >= required:
                     break
                 staff[i] += 1
-            carried = left if self.continues[i] else empty
+            backlogs = left if self.continues[i] else empty
         return measures
 
 
 def _as_logs(arrival: Uncertain | QueueLog | Sequence[QueueLog]) -> list[QueueLog]:
-    """The logs that were given in place of rates, or none."""
+    """The logs that were given in place of rates, or an empty list."""
     logs: Any = [arrival] if isinstance(arrival, QueueLog) else arrival
     are_logs = isinstance(logs, list | tuple) and logs and isinstance(logs[0], QueueLog)
     return list(logs) if are_logs else []
@@ -157,7 +172,7 @@ def day_plan(
 
     Examples
     --------
-    >>> day_plan([0, 10 / 3], service=1 / 3, interval=30).servers
+    >>> day_plan([0, 10 / 3], service=1 / 3, interval=30).scheduled
     array([ 0, 14])
     """
     bounds = {"mean_wait": mean_wait, "p_abandon": p_abandon, "occupancy": occupancy}
@@ -167,11 +182,14 @@ def day_plan(
     most = int(checks.counts("draws", draws, minimum=1))
     if logs := _as_logs(arrival):
         starts, ends = tile_windows(logs, float(length))
-        arriving, (serving, leaving) = arrival_rates(logs, starts, ends), leaving_rates(logs)
-        if service is None and not serving.all():
+        arriving, (completing, leaving) = (
+            arrival_rates(logs, starts, ends),
+            service_and_abandon_rates(logs),
+        )
+        if service is None and not completing.all():
             raise ValueError("The logs show no finished service, so give `service`.")
-        seen = arriving, serving, leaving
-        arrival, *defaults = (xr.DataArray(rate, dims=["draw", "interval"]) for rate in seen)
+        observed = arriving, completing, leaving
+        arrival, *defaults = (xr.DataArray(rate, dims=["draw", "interval"]) for rate in observed)
     elif service is None:
         raise ValueError("`service` is needed, unless `arrival` is a list of logs.")
     else:
@@ -188,30 +206,32 @@ def day_plan(
 
     count = len(values["arrival"])
     kept = np.arange(min(most, count)) * count // min(most, count)
-    rates = {name: spread(value[kept], shape) for name, value in values.items()}
+    rates = {name: broadcast_draws(value[kept], shape) for name, value in values.items()}
     labelled = {name: xr.DataArray(rate, dims=["draw", "interval"]) for name, rate in rates.items()}
     queue = UncertainQueue(targets, **labelled)
-    steady, day = (
-        Staffing(queue, targets),
-        _Day(np.stack([*rates.values()], -1), starts, ends, queue),
-    )
-    on_duty = np.maximum(steady.on_duty, day.open)
-    day.follow(on_duty, targets.draws_to_meet(len(kept)))
-    measures = day.follow(on_duty, required=0)  # again, now that each next interval is settled
+    steady = Staffing(queue, targets)
+    day = _Day(np.stack([*rates.values()], -1), starts, ends, queue)
+    serving = np.maximum(steady.serving, day.open)
+    day.solve(serving, targets.draws_to_meet(len(kept)))
+    measures = day.solve(serving, required=0)  # again, now that each next interval is settled
+    scheduled = targets.scheduled(serving)
     table = pd.DataFrame(
         {
             "start": starts,
             "end": ends,
             "arrivals": rates["arrival"].mean(axis=0) * (ends - starts),
-            "steady_servers": steady.servers,
-            "servers": targets.people(on_duty),
-            "on_duty": on_duty,
+            "steady_servers": steady.scheduled,
+            "servers": scheduled,
+            "on_duty": serving,
             "chance": are_met(measures, queue.bounds).mean(axis=0),
             **medians(measures, axis=0),
+            "steady_scheduled": steady.scheduled,
+            "scheduled": scheduled,
+            "serving": serving,
         }
     ).rename_axis("interval")
     if logs and logs[0].origin is not None and logs[0].time_unit is not None:
         unit = logs[0].time_unit.replace("d", "D")
         for name in ("start", "end"):
             table[name] = logs[0].origin + pd.to_timedelta(table[name], unit=unit).dt.round("ms")
-    return DayPlan(targets.people(on_duty), on_duty, targets.confidence, table)
+    return DayPlan(scheduled, serving, targets.confidence, table)

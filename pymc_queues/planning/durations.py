@@ -75,7 +75,7 @@ def fitted_durations(idata: xr.DataTree) -> dict[str, UncertainDuration]:
     return durations
 
 
-def tables_of(
+def numeric_duration(
     name: str, duration: UncertainDuration | TensorVariable, sizes: dict[str, int]
 ) -> Duration[xr.DataArray]:
     """A duration in numbers, with its sample dimensions named.
@@ -99,7 +99,7 @@ def tables_of(
     return Duration(family, xr.DataArray(values, dims=[*sizes, *others]), phases)
 
 
-def draws_among(**given: object) -> dict[str, int]:
+def sample_sizes_of(**given: object) -> dict[str, int]:
     """The sizes of the sample dimensions of any posterior arrays and uncertain durations."""
     sizes: dict[str, int] = {}
     for name, value in given.items():

@@ -5,22 +5,19 @@ from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import ggc as methods
 from pymc_queues.arrays import Floats, Integers
-from pymc_queues.kernels.decisions.staffing import fewest_patient
+from pymc_queues.kernels.decisions.staffing import fewest_erlang_c
 from pymc_queues.kernels.ggc.durations import EXPONENTIAL, mean_of
-from pymc_queues.messages import (
-    ApproximationWarning,
-    warn,
-)
-from pymc_queues.planning.durations import UncertainDuration, draws_among, tables_of
+from pymc_queues.messages import ApproximationWarning, warn
+from pymc_queues.planning.durations import UncertainDuration, numeric_duration, sample_sizes_of
 from pymc_queues.planning.targets import Targets
-from pymc_queues.planning.uncertain_queue import UncertainQueue, checked_draws, spread
+from pymc_queues.planning.uncertain_queue import UncertainQueue, broadcast_draws, checked_draws
 from pymc_queues.posterior.uncertain_arguments import Uncertain, with_draws
 
 _MOST_SIMULATED_DRAWS = 200
 
 
-class GeneralQueue(UncertainQueue):
-    """`given` is the `arrival`, `service` and `patience`, in that order."""
+class UncertainGGcQueue(UncertainQueue):
+    """Draws of G/G/c queues. `given` is the `arrival`, `service` and `patience`, in that order."""
 
     def __init__(
         self,
@@ -29,10 +26,10 @@ class GeneralQueue(UncertainQueue):
         precision: float | None,
         **given: Uncertain | UncertainDuration | TensorVariable,
     ) -> None:
-        sizes, families, phases, arrays, rates = draws_among(**given), [], [], {}, {}
+        sizes, families, phases, arrays, rates = sample_sizes_of(**given), [], [], {}, {}
         for name, value in given.items():
             if isinstance(value, UncertainDuration | TensorVariable):
-                family, arrays[name], count = tables_of(name, value, sizes)
+                family, arrays[name], count = numeric_duration(name, value, sizes)
             else:
                 rates[name] = arrays[name] = value
                 never = name == "patience" and not checked_draws(patience=value)[name].any()
@@ -45,28 +42,26 @@ class GeneralQueue(UncertainQueue):
         }
         self.shape = targets.shape_with(**{name: x.shape[1:-2] for name, x in tables.items()})
         self.cells, self.families = int(np.prod(self.shape)), np.array(families)
-        self.phases, self.approximate = (
-            methods.Phases(*phases),
-            methods.checked_approximate(approximate),
-        )
+        self.phases = methods.DurationPhases(*phases)
+        self.approximate = methods.checked_approximate(approximate)
         self.tables = [
-            spread(x, self.shape + x.shape[-2:]).reshape(len(x), self.cells, *x.shape[-2:])
+            broadcast_draws(x, self.shape + x.shape[-2:]).reshape(len(x), self.cells, *x.shape[-2:])
             for x in tables.values()
         ]
-        self._take(targets)
+        self._set_targets(targets)
         self.guess = self._erlang_c()
         self.run = methods.run_settings(precision, drawn=len(self.tables[0]) > 1)
         most = int(np.max(self.guess, initial=1, where=self.guess < np.inf))
         if methods.choose_method(self.phases, most, approximate) == methods.SIMULATION:
             self._thin()
-        self.draws, self._said = len(self.tables[0]), False
+        self.draws, self._warned = len(self.tables[0]), False
 
     def _erlang_c(self) -> Floats:
         arrival, service = (
             1 / np.array([[mean_of(family, np.array(one)) for one in draw] for draw in tables])
             for family, tables in zip(self.families[:2], self.tables, strict=False)
         )
-        return fewest_patient(arrival, service, self.within, self.bounds)
+        return fewest_erlang_c(arrival, service, self.within, self.bounds)
 
     def _thin(self) -> None:
         draws = len(self.tables[0])
@@ -77,8 +72,8 @@ class GeneralQueue(UncertainQueue):
         measures = np.empty((len(cell), 4))
         for row, (own, at, count) in enumerate(zip(cell, draw, servers.tolist(), strict=True)):
             method = methods.choose_method(self.phases, max(count, 1), self.approximate)
-            if method == methods.SIMULATION and not self._said:
-                self._said = True
+            if method == methods.SIMULATION and not self._warned:
+                self._warned = True
                 over = f" It uses {self.draws} posterior draws." * (self.draws > 1)
                 note = f"This plan is approximate. {methods.simulation_note(self.run)}{over}"
                 warn(note, ApproximationWarning)
@@ -89,7 +84,7 @@ class GeneralQueue(UncertainQueue):
         return measures
 
     def needed(self) -> Floats:
-        """A cell's first draw shows how far off Erlang C is, which spares the others a search."""
+        """The search starts at Erlang C, corrected by its error in each queue's first draw."""
         needed = self.guess.copy()
         first = np.arange(self.draws) == 0
         for turn in (first, ~first):

@@ -9,7 +9,7 @@ from pymc_queues.logs.queue_log import QueueLog
 
 
 def tile_windows(logs: Sequence[QueueLog], interval: float) -> tuple[Floats, Floats]:
-    """The starts and ends of intervals that fill the logs' windows. Each last may be short."""
+    """The starts and ends of intervals that fill the logs' windows. The last in each may be cut."""
     windows = logs[0].windows
     for i, log in enumerate(logs):
         if not np.array_equal(log.windows, windows) or log.origin != logs[0].origin:
@@ -25,7 +25,7 @@ def tile_windows(logs: Sequence[QueueLog], interval: float) -> tuple[Floats, Flo
 
 
 def arrival_rates(logs: Sequence[QueueLog], starts: Floats, ends: Floats) -> Floats:
-    """Shaped (log, interval)."""
+    """The arrival rates, shaped (log, interval)."""
     counts = [
         np.bincount(
             np.searchsorted(starts, log.arrival[log.arrived_in_window], side="right") - 1,
@@ -36,7 +36,7 @@ def arrival_rates(logs: Sequence[QueueLog], starts: Floats, ends: Floats) -> Flo
     return _without_poisson_noise(np.array(counts), np.tile(ends - starts, (len(logs), 1)))
 
 
-def leaving_rates(logs: Sequence[QueueLog]) -> tuple[Floats, Floats]:
+def service_and_abandon_rates(logs: Sequence[QueueLog]) -> tuple[Floats, Floats]:
     """The rates of service and of abandonment, each shaped (log, 1)."""
     events, exposure = np.zeros((2, len(logs), 2))
     for i, log in enumerate(logs):
@@ -49,7 +49,7 @@ def leaving_rates(logs: Sequence[QueueLog]) -> tuple[Floats, Floats]:
 
 
 def _without_poisson_noise(events: Floats, exposure: Floats) -> Floats:
-    """Each log's rates, drawn towards their mean until their variance is that of the true rates.
+    """Each log's rates, shrunk towards their mean until their variance is that of the true rates.
 
     A count varies even at a known rate, and the queue's own model already allows for that.
     """
@@ -57,6 +57,6 @@ def _without_poisson_noise(events: Floats, exposure: Floats) -> Floats:
     mean = np.divide(events.sum(axis=0), total, out=np.zeros(len(total)), where=total > 0)
     excess = np.divide(events, exposure, out=np.tile(mean, (len(events), 1)), where=exposure > 0)
     excess -= mean
-    spread, noise = (exposure * excess**2).sum(axis=0), mean * (len(events) - 1)
-    kept = np.divide(spread - noise, spread, out=np.zeros(len(total)), where=spread > noise)
+    squares, noise = (exposure * excess**2).sum(axis=0), mean * (len(events) - 1)
+    kept = np.divide(squares - noise, squares, out=np.zeros(len(total)), where=squares > noise)
     return mean + np.sqrt(kept) * excess

@@ -1,4 +1,4 @@
-"""Staffing a network, which belongs to that family of models."""
+"""Re-exports the staffing of networks, from `families.network`."""
 
 from pymc_queues.families.network.staffing import NetworkStaffing, network_staffing, next_server
 

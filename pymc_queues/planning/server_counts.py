@@ -20,11 +20,11 @@ type RateOrDuration = Uncertain | UncertainDuration | TensorVariable
 
 
 def _is_duration(value: RateOrDuration) -> bool:
-    """Without importing PyMC, which plain rates do not need."""
+    """Whether `value` is a duration. It avoids importing PyMC, which plain rates do not need."""
     return hasattr(value, "_dist") or getattr(value, "owner", None) is not None
 
 
-def _plain(values: np.ndarray) -> Any:
+def _scalar_or_array(values: np.ndarray) -> Any:
     return values.item() if np.ndim(values) == 0 else values
 
 
@@ -33,10 +33,12 @@ class Staffing:
 
     Attributes
     ----------
-    servers
+    scheduled
         The people to schedule, `shrinkage` included.
-    on_duty
-        How many of them must be serving at any moment.
+    serving
+        How many of them must be serving at any time: the queue's number of servers.
+    servers, on_duty
+        Other names for `scheduled` and `serving`, in that order.
     confidence
         The confidence that was asked for.
     """
@@ -44,57 +46,60 @@ class Staffing:
     def __init__(self, queue: UncertainQueue, targets: Targets) -> None:
         self._queue, self._targets, self._needed = queue, targets, queue.needed()
         rank = targets.draws_to_meet(queue.draws) - 1
-        on_duty = np.partition(self._needed, rank, axis=1)[:, rank].reshape(queue.shape)
-        if np.isinf(on_duty).any():
-            place = np.argwhere(np.isinf(on_duty))[0].tolist()
+        serving = np.partition(self._needed, rank, axis=1)[:, rank].reshape(queue.shape)
+        if np.isinf(serving).any():
+            place = np.argwhere(np.isinf(serving))[0].tolist()
             raise ValueError(
                 f"No headcount meets the targets{f' at {place}' if place else ''} with confidence "
                 f"{targets.confidence:g}. Relax them, or check that the rates share one time unit."
             )
-        self.on_duty = _plain(on_duty.astype(np.int64))
-        self.servers = _plain(targets.people(on_duty))
+        self.serving = self.on_duty = _scalar_or_array(serving.astype(np.int64))
+        self.scheduled = self.servers = _scalar_or_array(targets.scheduled(serving))
         self.confidence = targets.confidence
 
-    def _on_duty(self, servers: ArrayLike | None) -> Any:
-        people = checks.counts("servers", self.servers if servers is None else servers)
+    def _headcounts(self, servers: ArrayLike | None) -> Any:
+        """The people scheduled, those serving, and the queue of each, broadcast together."""
+        people = checks.counts("servers", self.scheduled if servers is None else servers)
         shape = self._targets.shape_with(servers=people.shape, queues=self._queue.shape)
         cells = np.arange(self._queue.cells).reshape(self._queue.shape)
-        return (np.broadcast_to(x, shape) for x in (people, self._targets.on_duty(people), cells))
+        return (np.broadcast_to(x, shape) for x in (people, self._targets.serving(people), cells))
 
     def chance(self, servers: ArrayLike | None = None) -> Any:
         """The probability that `servers` people meet every target; by default, those planned."""
-        _, on_duty, cells = self._on_duty(servers)
-        return _plain((self._needed[cells] <= on_duty[..., None]).mean(axis=-1))
+        _, serving, cells = self._headcounts(servers)
+        return _scalar_or_array((self._needed[cells] <= serving[..., None]).mean(axis=-1))
 
     def achieved(self, servers: ArrayLike | None = None) -> pd.DataFrame:
         """What `servers` people achieve: the chance of meeting the targets, and median measures.
 
         There is a row for each headcount given, or for each queue. By default, those planned.
+        The columns `scheduled` and `serving` are also there as `servers` and `on_duty`.
         """
-        people, on_duty, cells = self._on_duty(servers)
+        people, serving, cells = self._headcounts(servers)
         draws = np.arange(self._queue.draws)
-        rows = np.broadcast_arrays(cells.reshape(-1, 1), draws, on_duty.reshape(-1, 1))
+        rows = np.broadcast_arrays(cells.reshape(-1, 1), draws, serving.reshape(-1, 1))
         measures = self._queue.achieved(*(row.ravel() for row in rows)).reshape(-1, len(draws), 4)
-        columns = {"queue": cells, "servers": people, "on_duty": on_duty}
+        columns = {"queue": cells, "servers": people, "on_duty": serving}
         columns |= {"chance": self.chance(people), **medians(measures, axis=1)}
+        columns |= {"scheduled": people, "serving": serving}
         frame = pd.DataFrame({name: np.ravel(column) for name, column in columns.items()})
         return frame if self._queue.shape else frame.drop(columns="queue")
 
     def table(self) -> pd.DataFrame:
         """`achieved` for the headcounts from almost surely too few to almost surely enough."""
         finite = np.where(
-            np.isfinite(self._needed), self._needed, np.reshape(self.on_duty, (-1, 1))
+            np.isfinite(self._needed), self._needed, np.reshape(self.serving, (-1, 1))
         )
         ends = np.quantile(finite, [0.005, 0.995], axis=1).reshape(2, *self._queue.shape)
-        low, high = self._targets.people(ends)
-        low = np.maximum(np.minimum(low, self.servers) - 2, 0)
-        count = (np.maximum(high, self.servers) + 3 - low).max()
+        low, high = self._targets.scheduled(ends)
+        low = np.maximum(np.minimum(low, self.scheduled) - 2, 0)
+        count = (np.maximum(high, self.scheduled) + 3 - low).max()
         frame = self.achieved(np.add.outer(np.arange(count), low))
         keys = [name for name in ("queue", "servers") if name in frame]
         return frame.set_index(keys).sort_index()
 
     def __repr__(self) -> str:
-        return f"<Staffing: {self.servers} servers at {self.confidence:.0%} confidence>"
+        return f"<Staffing: {self.scheduled} servers at {self.confidence:.0%} confidence>"
 
 
 def staffing(
@@ -145,7 +150,7 @@ def staffing(
     Examples
     --------
     >>> plan = staffing(arrival=100 / 30, service=1 / 3, shrinkage=0.3)
-    >>> plan.on_duty, plan.servers
+    >>> plan.serving, plan.scheduled
     (14, 20)
     """
     if jump is not None and holding is None:
@@ -162,11 +167,11 @@ def staffing(
     optional = {name: x for name, x in (("holding", holding), ("jump", jump)) if x is not None}
     abandon = checks.one_patience(abandon, patience)
     if any(map(_is_duration, (arrival, service, abandon))):
-        from pymc_queues.planning.ggc import GeneralQueue
+        from pymc_queues.planning.ggc import UncertainGGcQueue
 
         if optional:
             raise ValueError("holding makes a modulated queue, which takes rates and no durations.")
         durations = {"arrival": arrival, "service": service, "patience": abandon}
-        return Staffing(GeneralQueue(targets, approximate, precision, **durations), targets)
+        return Staffing(UncertainGGcQueue(targets, approximate, precision, **durations), targets)
     queue = UncertainQueue(targets, arrival=arrival, service=service, abandon=abandon, **optional)
     return Staffing(queue, targets)

@@ -9,12 +9,12 @@ from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.kernels.decisions.staffing import LEVEL, MEASURES
 
-_ROUNDING = 1e-9  # 21 / 0.7 is a hair over 30
+_ROUNDING = 1e-9  # in floating point, 21 / 0.7 is just over 30
 
 
 @dataclass(frozen=True)
 class Targets:
-    """`bounds` ends in an axis with a bound for each of `decisions.staffing.MEASURES`."""
+    """Service targets. The last axis of `bounds` follows `decisions.staffing.MEASURES`."""
 
     bounds: Floats
     within: Floats
@@ -25,24 +25,24 @@ class Targets:
     def checked(
         cls, within: ArrayLike, confidence: float, shrinkage: ArrayLike, **given: ArrayLike | None
     ) -> "Targets":
-        """From a user's arguments; `given` holds a target or None for each measure."""
+        """Targets from a user's arguments; `given` holds a bound or None for each measure."""
         if all(given[name] is None for name in MEASURES):
             raise ValueError(f"There is no target. Give at least one of {', '.join(MEASURES)}.")
         bounds = []
-        for name, none in zip(MEASURES, (0, np.inf, 1, 1), strict=True):
+        for name, unbounded in zip(MEASURES, (0, np.inf, 1, 1), strict=True):
             check = checks.numbers if name == "mean_wait" else checks.probabilities
-            bound = check(name, none if (target := given[name]) is None else target)
-            valid, side = (bound < 1, "below 1") if none == 0 else (bound > 0, "above 0")
+            bound = check(name, unbounded if (target := given[name]) is None else target)
+            valid, side = (bound < 1, "below 1") if unbounded == 0 else (bound > 0, "above 0")
             checks.require(name, bound, valid, f"{side}: no headcount can meet that target")
             bounds.append(bound)
         within, shrinkage = checks.numbers("within", within), checks.numbers("shrinkage", shrinkage)
         checks.require("within", within, np.isfinite(within) & (within >= 0), "a time of 0 or more")
         away = "the share of the time that people are away, from 0 to below 1"
         checks.require("shrinkage", shrinkage, (shrinkage >= 0) & (shrinkage < 1), away)
-        chance = checks.probabilities("confidence", confidence)
-        checks.require("confidence", chance, chance > 0, "above 0")
+        probability = checks.probabilities("confidence", confidence)
+        checks.require("confidence", probability, probability > 0, "above 0")
         bounds_last = np.stack(np.broadcast_arrays(*bounds), axis=-1)
-        return cls(bounds_last, within, float(chance), shrinkage)
+        return cls(bounds_last, within, float(probability), shrinkage)
 
     def shape_with(self, **shapes: tuple[int, ...]) -> tuple[int, ...]:
         """The shape that the targets and arguments of these `shapes` broadcast to."""
@@ -57,16 +57,16 @@ class Targets:
             ) from None
 
     def draws_to_meet(self, draws: int) -> int:
-        """In how many of the draws the targets must be met."""
+        """The number of draws in which the targets must be met."""
         return max(int(np.ceil(self.confidence * draws - _ROUNDING)), 1)
 
-    def people(self, on_duty: NDArray[np.number]) -> Integers:
-        """The fewest whole people who keep `on_duty` servers working."""
-        return np.ceil(on_duty / (1 - self.shrinkage) - _ROUNDING).astype(np.int64)
+    def scheduled(self, serving: NDArray[np.number]) -> Integers:
+        """The fewest whole people to schedule so that, after shrinkage, `serving` remain."""
+        return np.ceil(serving / (1 - self.shrinkage) - _ROUNDING).astype(np.int64)
 
-    def on_duty(self, people: NDArray[np.number]) -> Integers:
-        """The whole servers that `people` keep working."""
-        return np.floor(people * (1 - self.shrinkage) + _ROUNDING).astype(np.int64)
+    def serving(self, scheduled: NDArray[np.number]) -> Integers:
+        """The whole servers that remain of `scheduled` people, after shrinkage."""
+        return np.floor(scheduled * (1 - self.shrinkage) + _ROUNDING).astype(np.int64)
 
 
 def are_met(measures: Floats, bounds: Floats) -> Mask:

@@ -4,7 +4,7 @@ import numpy as np
 
 from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats, Integers, Mask
-from pymc_queues.kernels.decisions.staffing import achieved, fewest_patient, search_fewest
+from pymc_queues.kernels.decisions.staffing import achieved, fewest_erlang_c, search_fewest
 from pymc_queues.kernels.decisions.staffing_modulated import achieved_modulated
 from pymc_queues.planning.targets import Targets, are_met
 from pymc_queues.posterior.uncertain_arguments import Uncertain, is_uncertain, with_draws
@@ -23,14 +23,17 @@ def checked_draws(**given: Uncertain) -> dict[str, Floats]:
     return values
 
 
-def spread(value: Floats, shape: tuple[int, ...]) -> Floats:
+def broadcast_draws(value: Floats, shape: tuple[int, ...]) -> Floats:
     """`value` (draw, ...) broadcast to (draw, *shape)."""
     padded = value.reshape(len(value), *[1] * (len(shape) + 1 - value.ndim), *value.shape[1:])
     return np.broadcast_to(padded, (len(value), *shape))
 
 
 class UncertainQueue:
-    """The queues are the cells of `shape`, in a row. With `holding`, rates end in a state axis."""
+    """Draws of an array of Erlang queues, of `shape`. Each queue is a cell of the flattened array.
+
+    With `holding` the queues are modulated, and each rate ends in a state axis.
+    """
 
     def __init__(self, targets: Targets, **given: Uncertain) -> None:
         values = checked_draws(**given)
@@ -48,17 +51,17 @@ class UncertainQueue:
         self.draws, self.cells = len(values["arrival"]), int(np.prod(self.shape))
         rows = (self.draws, self.cells)
         self.rates = [
-            spread(v, self.shape + states).reshape(rows + states) for v in values.values()
+            broadcast_draws(v, self.shape + states).reshape(rows + states) for v in values.values()
         ]
         self.jump = np.zeros((*rows, 0, 0))
         if jump is not None and states != (1,):
             own = (states[0], states[0] - 1)
             if jump.shape[1:][-2:] != own:
                 raise ValueError(f"jump has shape {jump.shape[1:]}, but must end in {own}.")
-            self.jump = spread(jump, self.shape + own).reshape(rows + own)
-        self._take(targets)
+            self.jump = broadcast_draws(jump, self.shape + own).reshape(rows + own)
+        self._set_targets(targets)
 
-    def _take(self, targets: Targets) -> None:
+    def _set_targets(self, targets: Targets) -> None:
         self.within = np.broadcast_to(targets.within, self.shape).flatten()
         self.bounds = np.broadcast_to(targets.bounds, (*self.shape, 4)).reshape(-1, 4).copy()
 
@@ -67,14 +70,16 @@ class UncertainQueue:
         rates = np.ascontiguousarray(np.stack([rate[draw, cell] for rate in self.rates], axis=1))
         within, servers = self.within[cell], np.array(servers, dtype=np.int64)
         measures = achieved(rates[:, :3].mean(axis=2) if self.modulated else rates, servers, within)
-        hard = np.isnan(measures).any(axis=1)
+        needs_solver = np.isnan(measures).any(axis=1)
         if self.modulated:
-            hard = (servers > 0) & rates[:, 0].any(axis=1)
-        elif hard.any():
+            needs_solver = (servers > 0) & rates[:, 0].any(axis=1)
+        elif needs_solver.any():
             rates = np.pad(rates, [(0, 0), (0, 1)])[..., None]
-        if hard.any():
-            jump = np.ascontiguousarray(self.jump[draw[hard], cell[hard]])
-            measures[hard] = achieved_modulated(rates[hard], jump, servers[hard], within[hard])
+        if needs_solver.any():
+            jump = np.ascontiguousarray(self.jump[draw[needs_solver], cell[needs_solver]])
+            measures[needs_solver] = achieved_modulated(
+                rates[needs_solver], jump, servers[needs_solver], within[needs_solver]
+            )
         return measures
 
     def needed(self) -> Floats:
@@ -82,7 +87,7 @@ class UncertainQueue:
         arrival, service, abandon, *_ = self.rates
         means = (rate.mean(axis=-1) if self.modulated else rate for rate in (arrival, service))
         arguments = (np.require(rate, requirements=["C", "W"]) for rate in means)
-        needed = fewest_patient(*arguments, self.within, self.bounds)
+        needed = fewest_erlang_c(*arguments, self.within, self.bounds)
         if self.modulated or abandon.any():
             cell, draw = np.nonzero((needed > 0) & (needed < np.inf))
             needed[cell, draw] = self._search(cell, draw, needed[cell, draw].astype(np.int64))

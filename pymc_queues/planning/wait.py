@@ -36,10 +36,10 @@ class WaitPrediction:
     def quantile(self, q: ArrayLike) -> Any:
         """The least time within which service starts with probability `q`; inf if none is."""
         shares = checks.probabilities("q", q)
-        falling = np.argsort(-shares.ravel())  # the largest does the work for the others
+        descending = np.argsort(-shares.ravel())  # the others reuse the largest's computation
         times = np.empty((len(self._customers), shares.size))
         for row, customer in zip(times, self._customers, strict=True):
-            row[falling] = [customer.quantile(share) for share in shares.ravel()[falling]]
+            row[descending] = [customer.quantile(share) for share in shares.ravel()[descending]]
         return self._shaped(times, shares.shape)
 
     def _shaped(self, values: ArrayLike, shape: tuple[int, ...]) -> Any:
@@ -126,13 +126,15 @@ def predict_wait(
     for index in np.ndindex(shape):
         own = {name: values[index] for name, values in full.items()}
         count, here = int(own["servers"][0, 0]), own["present"][0]
-        seated = None if preemptive else _seated(here, count, own.get("serving"))
+        in_service = None if preemptive else _in_service(here, count, own.get("serving"))
         rank = int(own["group"][0, 0])
-        customers.append(TaggedCustomer(own["arrival"], own["service"], count, here, seated, rank))
+        customers.append(
+            TaggedCustomer(own["arrival"], own["service"], count, here, in_service, rank)
+        )
     return WaitPrediction(customers, shape)
 
 
-def _seated(present: Integers, servers: int, serving: Integers | None) -> Integers:
+def _in_service(present: Integers, servers: int, serving: Integers | None) -> Integers:
     if serving is None:
         return np.diff(np.minimum(present.cumsum(), servers), prepend=0)
     serving, busy = serving[0], min(servers, present.sum())

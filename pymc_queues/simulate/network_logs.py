@@ -18,25 +18,29 @@ from pymc_queues.logs.tasks.visits import Visits, earliest_starts
 
 
 class Names(NamedTuple):
+    """The labels and the time unit of a simulated log."""
+
     realizations: Sequence[Label]
     classes: Sequence[Label]
     stations: Sequence[Label]
     time_unit: str | None
 
 
-def _whole(rows: Floats, *columns: int) -> list[Integers]:
+def _integer_columns(rows: Floats, *columns: int) -> list[Integers]:
     return [rows[:, one].astype(np.int64) for one in columns]
 
 
-def _ends(rows: Floats, durations: Floats) -> Floats:
-    """An endless realization ends at its last row."""
+def _lengths(rows: Floats, durations: Floats) -> Floats:
+    """The length of each realization. One with no horizon ends at its last row."""
     last = np.zeros(len(durations))
     np.maximum.at(last, rows[:, column.ROW_REALIZATION].astype(int), rows[:, column.ROW_TIME])
     return np.where(np.isfinite(durations), durations, last)
 
 
 def log_from_rows(rows: Floats, starts: Floats, durations: Floats, names: Names) -> TaskLog:
-    run, task, kind, detail, node = _whole(rows, 0, *range(column.ROW_TASK, column.ROW_NODE + 1))
+    run, task, kind, detail, node = _integer_columns(
+        rows, 0, *range(column.ROW_TASK, column.ROW_NODE + 1)
+    )
     inside = (kind == ARRIVAL) & (rows[:, column.ROW_TIME] == 0)
     station = np.select([inside, kind == SERVICE], [node % len(names.stations), detail], -1)
     frame = {
@@ -51,16 +55,16 @@ def log_from_rows(rows: Floats, starts: Floats, durations: Floats, names: Names)
     log = TaskLog._of_sound_rows(pd.DataFrame(frame), None, names.time_unit)
     # A realization, class or station with no row is still part of the experiment.
     log.realizations, log.classes, log.stations = map(list, names[:3])
-    log.starts, log.horizons = starts.copy(), starts + _ends(rows, durations)
+    log.starts, log.horizons = starts.copy(), starts + _lengths(rows, durations)
     return log
 
 
 def visits_from_rows(rows: Floats, stations: Stations) -> Visits:
-    """From rows of which none is hidden. A task's `row` is its number in its realization."""
-    run, task = _whole(rows, column.ROW_REALIZATION, column.ROW_TASK)
+    """The visits in fully observed rows. A task's `row` is its number in its realization."""
+    run, task = _integer_columns(rows, column.ROW_REALIZATION, column.ROW_TASK)
     number = run * (task.max(initial=0) + 1) + task
     order = np.argsort(number, kind="stable")
-    time, (node,) = rows[order, column.ROW_TIME], _whole(rows[order], column.ROW_NODE)
+    time, (node,) = rows[order, column.ROW_TIME], _integer_columns(rows[order], column.ROW_NODE)
     end = np.where(np.diff(number[order], append=-1) == 0, np.roll(time, -1), np.inf)
     first = np.diff(number[order], prepend=-1) != 0
     group, station = np.divmod(node, len(stations.servers))
@@ -87,7 +91,7 @@ def activities_from_rows(
     }
     for name, time in {"enable": visits.arrive, "start": visits.start, "end": visits.end}.items():
         frame[name] = np.where(np.isinf(time), np.nan, time + starts[visits.run])
-    window = np.column_stack([starts, starts + _ends(rows, durations)])
+    window = np.column_stack([starts, starts + _lengths(rows, durations)])
     return ActivityLog._of_sound_activities(
         pd.DataFrame(frame), window, names.time_unit, True, list(map(list, names[:3]))
     )

@@ -45,7 +45,7 @@ def network(
     present : array_like of shape (station,) or (class, station), optional
         How many tasks are inside at time 0. By default none.
     activities : bool
-        Whether to give an `ActivityLog`, which shows every visit and the start of its service.
+        Whether to give an `ActivityLog`, which records every visit and the start of its service.
     realizations : int
         The number of independent runs.
     random_seed : int or Generator, optional

@@ -1,4 +1,4 @@
-"""A queue with classes of priority."""
+"""Simulates a queue with priority classes."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -31,7 +31,7 @@ _IN_PYTHON = Allowance(serve_in_order, work=30_000)
 
 
 class Durations(NamedTuple):
-    """Those that are not exponential. The rate of such a service or patience must be 1."""
+    """The distributions that replace rates. A replaced rate of service or patience must be 1."""
 
     arrival: Distribution | None = None
     service: Distribution | None = None
@@ -132,7 +132,7 @@ def as_staffing(servers: ArrayLike, windows: int) -> Floats:
 
 
 def _most_events(parameters: QueueParameters[Floats], windows: Floats) -> float:
-    """About how many customers and changes of state the windows can hold."""
+    """A rough upper bound on the number of customers and state changes in the windows."""
     fastest = parameters.arrival.max() * parameters.profile.max() + parameters.holding.max()
     lengths = windows[:, CLOSES] - windows[:, OPENS]
     return fastest * lengths.sum() + windows[:, [FIRST_BUSY, FIRST_WAITING]].sum() + len(windows)
@@ -148,8 +148,8 @@ def draw_log(
     time_unit: str | None = None,
     origin: Date | None = None,
 ) -> QueueLog:
-    """A log of the windows in a window table."""
-    # Someone who came before a window that follows another at once would count in that one.
+    """Simulate a log with a window for each row of the window table."""
+    # A window that adjoins the last starts empty, or its initial customers would arrive in that.
     windows = windows.copy()
     windows[1:, FIRST_BUSY:][windows[1:, OPENS] == windows[:-1, CLOSES]] = 0
     run = _IN_PYTHON.runner(_most_events(parameters, windows))
@@ -163,11 +163,11 @@ def draw_log(
         work = rng.standard_exponential(sum(sizes))
     else:
         work = draw_service_times(durations.service, sum(sizes), rng)
-    bears = np.empty(0)
+    patience_times = np.empty(0)
     if durations.abandon is not None:
-        bears = draw_service_times(durations.abandon, sum(sizes), rng, "patience")
+        patience_times = draw_service_times(durations.abandon, sum(sizes), rng, "patience")
     columns = []
-    by_window = (np.split(times, np.cumsum(sizes)[:-1]) for times in (work, bears))
+    by_window = (np.split(times, np.cumsum(sizes)[:-1]) for times in (work, patience_times))
     for window, own in enumerate(zip(*by_window, strict=True)):
         (path, arrivals), row = drawn[window], windows[window]
         rates, servers = (

@@ -1,4 +1,4 @@
-"""Durations from a distribution that a user passes in place of a rate."""
+"""Draws durations from any SciPy or PyMC distribution that a user passes in place of a rate."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class FrozenDistribution(Protocol):
-    """What is used of a SciPy distribution."""
+    """The part of a frozen SciPy distribution's interface that the simulators use."""
 
     def rvs(self, *, size: int, random_state: np.random.Generator) -> ArrayLike: ...
 
@@ -31,7 +31,7 @@ def is_distribution(value: ArrayLike | Distribution) -> bool:
 def draw_service_times(
     distribution: Distribution, count: int, rng: np.random.Generator, name: str = "service"
 ) -> Floats:
-    """`count` independent service times."""
+    """`count` independent durations. `name` is the argument that errors refer to."""
     if hasattr(distribution, "rvs"):
         times = distribution.rvs(size=count, random_state=rng)
     else:

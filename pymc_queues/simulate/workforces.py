@@ -1,4 +1,4 @@
-"""A centre whose agents wrap up calls, step away, and take only some types of call."""
+"""Simulates a workforce whose agents wrap up calls, step away, and have skills."""
 
 from collections.abc import Collection, Hashable, Mapping
 from typing import Any
@@ -18,6 +18,7 @@ from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import Spells, label_text
 from pymc_queues.logs.windows import as_windows
 from pymc_queues.logs.workforce.duty import codes_in, earlier_spells, joined
+from pymc_queues.messages import Argument, Message
 from pymc_queues.simulate.service_times import draw_service_times, is_distribution
 
 type ByType = Any  # one value for all types, a list with one for each, or a dict by type
@@ -46,7 +47,7 @@ def workforce(
 
     A call goes to any free agent who takes its type. An agent who comes free takes the caller who
     has waited longest, counting the head start of each type. Each call is followed by wrap-up or
-    an absence, as is the start of a spell. An agent finishes the call in hand when a spell ends.
+    an absence, as is the start of a shift. An agent finishes the call in hand when a shift ends.
 
     Parameters
     ----------
@@ -61,9 +62,9 @@ def workforce(
         The time to simulate from 0, or the windows as (open, close). By default, whenever someone
         is on duty. With a dated roster, times count from midnight of its first day.
     wrap_up : float or pair, optional
-        The mean of the exponential time after a call. With two, `p_wrap_up` gives their chances.
+        The mean of the exponential time after a call. With two, `p_wrap_up` gives their weights.
     away, p_away, wander : float, optional
-        The mean of an exponential absence, the chance that one takes the place of wrap-up, and
+        The mean of an exponential absence, the probability that one replaces wrap-up, and
         the rate at which a free agent leaves for one.
     takes : dict, optional
         The types that an agent takes. One who is not in it takes all.
@@ -92,7 +93,7 @@ def workforce(
         list(arrival) if isinstance(arrival, Mapping) else list(range(np.size(arrival)))
     )
     rates = checks.rates("arrival", _by_type("arrival", arrival, types))
-    spells, windows, calendar = _duty(roster, horizon, unit_name(time_unit))
+    spells, windows, calendar = _spells_and_windows(roster, horizon, unit_name(time_unit))
     factors = np.atleast_1d(checks.rates("profile", profile))
     for name, values in {"arrival": rates, "profile": factors}.items():
         if values.ndim != 1 or not len(values):
@@ -116,27 +117,27 @@ def workforce(
     closes = closing_times(windows, times)
     calls = Calls(times, closes, patience, work, np.zeros(size), after, group, group, same_day)
 
-    odds, phase_rates = _phases(wrap_up, p_wrap_up, away, p_away, wander)
+    transitions, phase_rates = _phase_parameters(wrap_up, p_wrap_up, away, p_away, wander)
     speeds, skills = _by_agent(spells, speed or {}, takes or {}, types)
-    own = np.tile(odds, (len(speeds), 1))
+    own = np.tile(transitions, (len(speeds), 1))
     earlier = earlier_spells(spells.agent)
     agents = Agents(spells.start, spells.end, spells.end, speeds, own, skills, earlier)
     level = np.ones(len(QUEUE_LEVELS))
     habits = Habits(
         Patience(np.empty(0), np.ones((len(types), 1)), level),
         phase_rates,
-        np.ones((1, len(odds))),
-        np.ones((len(QUEUE_LEVELS), len(CREW_LEVELS), len(odds))),
+        np.ones((1, len(transitions))),
+        np.ones((len(QUEUE_LEVELS), len(CREW_LEVELS), len(transitions))),
         level,
         checks.rates("head_start", _by_type("head_start", head_start, types, 0)),
         0.0,
         np.inf,
     )
-    start, end, taker = run_centre(rng, calls, agents, habits)
+    start, end, answered_by = run_centre(rng, calls, agents, habits)
     end[np.isnan(start) & (end >= closes)] = np.nan
     single = not isinstance(arrival, Mapping) and np.ndim(arrival) == 0
     labels = None if single else as_categories(group, np.array(types, dtype=object))
-    names = as_categories(taker, spells.agent)
+    names = as_categories(answered_by, spells.agent)
     return QueueLog(times, start, end, labels, names, windows, **calendar)
 
 
@@ -147,7 +148,7 @@ def closing_times(windows: Floats, times: Floats) -> Floats:
 
 
 def as_categories(rows: Integers, labels: Labels) -> pd.Categorical | None:
-    """The label of each row, and none for -1; or None if there are no labels."""
+    """`labels[rows]` as categories, missing where a row is -1; None if there are no labels."""
     codes, names = pd.factorize(labels)
     if not len(names):
         return None
@@ -167,7 +168,7 @@ def _by_type(name: str, value: ByType, types: list[Hashable], default: Any = Non
     return list(value)
 
 
-def _one(name: str, value: Floats) -> float:
+def _scalar(name: str, value: Floats) -> float:
     if value.ndim:
         raise ValueError(f"{name} has shape {value.shape} where it needs one number.")
     return float(value)
@@ -179,17 +180,17 @@ def _durations(name: str, by_type: list[Any], group: Integers, rng: np.random.Ge
         count = int(np.count_nonzero(own := group == kind))
         if is_distribution(value):
             times[own] = draw_service_times(value, count, rng, name)
-        elif rate := _one(name, checks.rates(name, value, positive=name == "service")):
+        elif rate := _scalar(name, checks.rates(name, value, positive=name == "service")):
             times[own] = rng.standard_exponential(count) / rate
         else:
             times[own] = np.inf
     return times
 
 
-def _duty(
+def _spells_and_windows(
     roster: Roster | int, horizon: ArrayLike | None, time_unit: str | None
 ) -> tuple[Spells, Floats, dict[str, Any]]:
-    """The spells, the windows, and the log's unit and origin."""
+    """The agents' periods on duty, the windows, and the log's time unit and origin."""
     windows = None
     if horizon is not None:
         windows = as_windows((0, horizon) if np.ndim(horizon) == 0 else horizon)
@@ -203,13 +204,17 @@ def _duty(
     if isinstance(first, pd.Timestamp):
         if time_unit is None:
             raise ValueError(
-                'The roster has dates, so give the unit of the rates: time_unit="min".'
+                Message(
+                    "The roster has dates, so give the unit of the rates: ",
+                    Argument("time_unit", "min"),
+                    ".",
+                )
             )
         origin = localize(pd.DatetimeIndex([first.tz_localize(None).normalize()]), first.tz)[0]
     time_unit = time_unit or roster._unit
     spells = joined(roster._spells(origin, time_unit))
     if not np.any(spells.start < spells.end):
-        raise ValueError("roster has nobody on duty. Give it a spell of at least one agent.")
+        raise ValueError("roster has nobody on duty. Give it a shift of at least one agent.")
     if windows is None:
         reach = np.maximum.accumulate(spells.end)
         opens = np.r_[True, spells.start[1:] > reach[:-1]]
@@ -218,24 +223,24 @@ def _duty(
     return spells, windows, {"time_unit": time_unit, "origin": origin}
 
 
-def _phases(
+def _phase_parameters(
     wrap_up: ArrayLike, p_wrap_up: ArrayLike | None, away: float, p_away: float, wander: float
 ) -> tuple[Floats, Floats]:
-    """An agent's habits, as the kernel takes them, and the rates of the three phases."""
+    """The probabilities of the three phases after a call, then `wander`; and the phases' rates."""
     means = np.atleast_1d(checks.numbers("wrap_up", wrap_up))
-    chances = checks.simplex("p_wrap_up", [1] if p_wrap_up is None else np.atleast_1d(p_wrap_up))
-    if means.shape != chances.shape or len(means) > 2:
+    weights = checks.simplex("p_wrap_up", [1] if p_wrap_up is None else np.atleast_1d(p_wrap_up))
+    if means.shape != weights.shape or len(means) > 2:
         raise ValueError("wrap_up must be one mean, or two with their chances in p_wrap_up.")
-    means = np.r_[np.resize(means, 2), _one("away", checks.numbers("away", away))]
+    means = np.r_[np.resize(means, 2), _scalar("away", checks.numbers("away", away))]
     if not np.all((means >= 0) & np.isfinite(means)):
         raise ValueError(f"wrap_up and away must be times of 0 or more, not {means.tolist()}.")
-    absent = _one("p_away", checks.probabilities("p_away", p_away))
-    wanders = _one("wander", checks.rates("wander", wander))
+    absent = _scalar("p_away", checks.probabilities("p_away", p_away))
+    wanders = _scalar("wander", checks.rates("wander", wander))
     if means[-1] == 0 and (absent or wanders):
         raise ValueError("p_away and wander need the mean length of an absence: give away=.")
-    odds = np.r_[np.r_[chances, 0][:2] * (1 - absent), absent, wanders]
+    transitions = np.r_[np.r_[weights, 0][:2] * (1 - absent), absent, wanders]
     with np.errstate(divide="ignore"):
-        return odds, 1 / means
+        return transitions, 1 / means
 
 
 def _by_agent(
@@ -244,7 +249,7 @@ def _by_agent(
     takes: Mapping[Hashable, Collection[Hashable]],
     types: list[Hashable],
 ) -> tuple[Floats, Mask]:
-    """The speed and the skills of each spell."""
+    """The speed and the skills of the agent in each period on duty."""
     speeds, skills = np.ones(len(spells.start)), np.ones((len(spells.start), len(types)), bool)
     names = [label_text(agent) for agent in {**speed, **takes}]
     codes = codes_in(spells.agent, names, len(speeds))

@@ -46,7 +46,7 @@ def test_an_unstable_queue_is_an_answer(capsys):
         (["--target", "100/20"], "below 100"),
     ],
 )
-def test_bad_flags_name_the_mend(capsys, flags, message):
+def test_bad_flags_name_the_fix(capsys, flags, message):
     with pytest.raises(SystemExit):
         main(["staff", *LOAD, *flags])
     assert message in capsys.readouterr().err

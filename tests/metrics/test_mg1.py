@@ -121,7 +121,7 @@ def test_a_models_variable_is_a_rate_even_if_it_has_a_gamma_prior():
     np.testing.assert_allclose(wait.eval({rate: 2.0}, mode=UNCOMPILED), 0.5)
 
 
-def test_bad_arguments_name_the_mend():
+def test_bad_arguments_name_the_fix():
     for service, message in [
         (pm.Normal.dist(), "not of Normal"),
         (2 * pm.Gamma.dist(1, 1), "not a function of one"),

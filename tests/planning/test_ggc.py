@@ -42,7 +42,7 @@ def test_a_simulated_plan_must_be_asked_for_and_says_so():
     assert plan.chance(plan.servers - 1) < 1
 
 
-def test_a_models_variables_are_refused_with_the_mend():
+def test_a_models_variables_are_refused_with_the_fix():
     with pm.Model(), pytest.raises(ValueError, match=r"service depends on.*UncertainDuration"):
         staffing(3, pm.Gamma.dist(2, pm.Exponential("rate", 1)))
     with pytest.raises(ValueError, match="two names for one thing"):

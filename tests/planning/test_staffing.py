@@ -8,6 +8,7 @@ from pyworkforce.queuing import ErlangC
 from scipy import stats
 
 from pymc_queues import QueueLog
+from pymc_queues.kernels.decisions.staffing import search_fewest
 from pymc_queues.kernels.time_varying.waits import SERVICE_LEVEL, wait_measures
 from pymc_queues.planning import staffing
 from pymc_queues.planning.day import day_plan
@@ -105,6 +106,22 @@ def test_a_plan_at_ninety_percent_meets_its_target_that_often_and_a_point_estima
 def test_no_arrivals_need_no_staff_and_shrinkage_gives_whole_people():
     assert staffing(0, 1).servers == staffing([0, 0], 1, 1, holding=1).servers == 0
     assert staffing(10.5, 1, service_level=None, occupancy=0.5, shrinkage=0.3).servers == 30
+
+
+def test_the_people_scheduled_and_those_serving_go_by_both_names():
+    plan = staffing(10 / 3, 1 / 3, shrinkage=0.3)
+    day = day_plan([10 / 3], 1 / 3, interval=30, shrinkage=0.3)
+    for result in (plan, day, plan.achieved().iloc[0], day.table().iloc[0]):
+        assert result.scheduled == result.servers == 20
+        assert result.serving == result.on_duty == 14
+    assert day.table()["steady_scheduled"].tolist() == [20]
+
+
+@pytest.mark.parametrize("longest_descent", [1, np.inf])
+def test_the_search_finds_the_fewest_servers_from_any_start(longest_descent):
+    fewest, start = (x.ravel() for x in np.meshgrid([*range(1, 70), np.inf], range(1, 70)))
+    found = search_fewest(lambda rows, servers: servers >= fewest[rows], start, longest_descent)
+    assert found.tolist() == fewest.tolist()
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,7 @@ def test_a_modulated_queue_has_the_reference_steady_state():
         assert_mean_is([batches], case["expected"][name])
 
 
-def test_nobody_starts_service_beyond_the_staffing_of_the_moment():
+def test_nobody_starts_service_beyond_the_staffing_at_that_time():
     log = pq.simulate.queue(5, 1, [0, 4, 2], 300, abandon=0.5, random_seed=3)
     starts = log.start[~np.isnan(log.start)]
     busy = ((log.start <= starts[:, None]) & (starts[:, None] < log.present_until)).sum(axis=1)

@@ -7,6 +7,7 @@ from scipy import linalg, stats
 
 import pymc_queues as pq
 from pymc_queues.kernels.workforce.simulation import Agents, Calls, Habits, Patience, run_centre
+from pymc_queues.messages import Argument
 from tests.support.monte_carlo import assert_mean_is
 
 LEVELS = np.array([0, 1, 2, 3, 5, 8, 13, 25, 50, 100])
@@ -326,7 +327,7 @@ def test_patience_follows_its_steps_and_the_queue_that_a_caller_found():
         assert stats.kstest(hazard[level == own], "expon").pvalue > 0.001
 
 
-def test_in_a_judged_spell_each_pause_is_drawn_given_that_it_ends_within_the_gap():
+def test_in_an_inferred_spell_each_pause_is_drawn_given_that_it_ends_within_the_gap():
     arrival = np.linspace(0, 1e-3, 20_000)
     start, end, _ = play(arrival, [(0, 1e6, 1e6)], [0, 3, 1, 0], [9, 2, 0.2], gap=4.0)
     pauses = (start[1:] - end[:-1])[~np.isnan(start[1:])]
@@ -337,7 +338,7 @@ def test_in_a_judged_spell_each_pause_is_drawn_given_that_it_ends_within_the_gap
     assert stats.kstest(pauses, lambda time: cdf(time) / cdf(4)).pvalue > 0.001
 
 
-def test_a_judged_spell_begins_free_and_ends_with_the_first_call_to_end_after_its_stop():
+def test_an_inferred_spell_begins_free_and_ends_with_the_first_call_to_end_after_its_stop():
     opens = 100.0 * np.arange(300)
     arrival = (opens[:, None] + np.linspace(0, 0.1, 60)).ravel()
     calls = {"closes": np.repeat(opens + 90, 60)}
@@ -348,7 +349,7 @@ def test_a_judged_spell_begins_free_and_ends_with_the_first_call_to_end_after_it
     assert (np.bincount(spell[(spell >= 0) & (end % 100 >= 10)]) == np.ones(300)).all()
 
 
-def test_in_a_judged_spell_a_free_agent_wanders_only_for_less_than_the_gap():
+def test_in_an_inferred_spell_a_free_agent_wanders_only_for_less_than_the_gap():
     arrival = 2.0 * np.arange(20_000) + 1
     calls = {"work": np.full(20_000, 0.1)}
     start, end, _ = play(arrival, [(0, 1e5, 1e5)], [1, 0, 0, 2], calls=calls, gap=3.0)
@@ -373,7 +374,7 @@ def test_a_caller_may_hang_up_while_it_rings():
     np.testing.assert_allclose((start - arrival)[~np.isnan(start)], 0.2)
 
 
-def test_agents_who_start_together_all_see_the_whole_crew():
+def test_agents_who_start_together_each_count_all_the_agents_on_duty():
     by_level = np.ones((10, 5, 4))
     by_level[:, -1, 2] = 0  # only a crew of under nine is ever away
     spells, calls = [(0, 9, 9)] * 9, {"work": np.full(9, 5.0)}
@@ -381,3 +382,10 @@ def test_agents_who_start_together_all_see_the_whole_crew():
         np.ones(9), spells, [1, 0, 1e9, 0], [np.inf, 1, 1e-9], calls, by_level=by_level
     )
     assert (start == 1).all()
+
+
+def test_a_dated_roster_with_no_unit_names_the_argument_as_data():
+    roster = pq.Roster(["2024-03-04 09:00"], ["2024-03-04 10:00"], agents=2)
+    with pytest.raises(ValueError, match='time_unit="min"') as error:
+        pq.simulate.workforce(1, 1, roster)
+    assert str(error.value).arguments == [Argument("time_unit", "min")]

@@ -26,7 +26,7 @@ def waits_by_servers(arrival: Floats, service: Floats, fewest: int, options: int
 
 @kernel
 def cheapest_split(costs: Floats) -> Integers:
-    """A column for each row of `costs`, summing to the last column, at the least total cost."""
+    """The cheapest split of the spare servers, given `costs` (queue, spare servers it gets)."""
     queues, options = costs.shape
     best, taken = costs[0].copy(), np.zeros((queues, options), dtype=np.int64)
     for queue in range(1, queues):

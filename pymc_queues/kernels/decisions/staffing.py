@@ -1,6 +1,6 @@
-"""What a number of servers achieves in a plain Erlang queue, for many draws at once.
+"""The measures of Erlang C and A queues for many draws, and the search for the fewest servers.
 
-Measures and targets are in the order of MEASURES. The first must be reached, the others kept under.
+Measures and targets are in the order of MEASURES. The first is a lower bound, the rest upper.
 """
 
 from collections.abc import Callable
@@ -20,9 +20,10 @@ _MOST_PLACES = 2**16
 
 
 @kernel(_nrt=False, fastmath={"contract"}, forceinline=True)
-def _fewest_patient(
+def _fewest_erlang_c(
     arrival: float, service: float, within: float, missed: float, wait: float, occupancy: float
 ) -> float:
+    """Erlang C needs no search: its recursion passes through each number of servers in turn."""
     load, per_load = arrival / service, service / arrival
     if not 0 < load < MOST_SERVERS:
         return 0.0 if load == 0 else np.inf
@@ -34,7 +35,7 @@ def _fewest_patient(
     late, faster = np.exp((load - servers) * service * within), np.exp(-service * within)
     while True:
         spare = servers - load
-        scale = spare * inverse + load  # the chance of waiting is servers / scale
+        scale = spare * inverse + load  # the probability of waiting is servers / scale
         in_time = servers * late <= missed * scale and servers <= wait * scale * spare * service
         if in_time or inverse == np.inf:
             return max(servers, np.ceil(load / occupancy - 1e-9))
@@ -43,7 +44,7 @@ def _fewest_patient(
 
 
 @kernel
-def fewest_patient(arrival: Floats, service: Floats, within: Floats, targets: Floats) -> Floats:
+def fewest_erlang_c(arrival: Floats, service: Floats, within: Floats, targets: Floats) -> Floats:
     """The fewest servers (cell, draw) that meet each cell's targets under Erlang C.
 
     The rates are (draw, cell).
@@ -53,14 +54,14 @@ def fewest_patient(arrival: Floats, service: Floats, within: Floats, targets: Fl
     for cell in range(cells):
         missed, wait, full = 1 - targets[cell, LEVEL], targets[cell, WAIT], targets[cell, OCCUPANCY]
         for draw in range(draws):
-            needed[cell, draw] = _fewest_patient(
+            needed[cell, draw] = _fewest_erlang_c(
                 arrival[draw, cell], service[draw, cell], within[cell], missed, wait, full
             )
     return needed
 
 
 @kernel
-def _impatient(
+def _erlang_a(
     arrival: float, service: float, abandon: float, servers: int, within: float, found: Floats
 ) -> tuple[float, float]:
     """The service level and the mean wait under Erlang A; NaN if `found` is too short."""
@@ -80,7 +81,7 @@ def _impatient(
 
 @kernel
 def achieved(rates: Floats, servers: Floats, within: Floats) -> Floats:
-    """MEASURES for each row of (arrival, service, abandon); NaN for a queue too long for this."""
+    """MEASURES for each row of (arrival, service, abandon); NaN if the queue is too long to sum."""
     measures, found = np.empty((len(rates), 4)), np.empty(_MOST_PLACES)
     for i in range(len(rates)):
         arrival, service, abandon, count = rates[i, 0], rates[i, 1], rates[i, 2], servers[i]
@@ -93,7 +94,7 @@ def achieved(rates: Floats, servers: Floats, within: Floats) -> Floats:
             spare, delayed = count * service - arrival, erlang_c(erlang_b(load, count), load, count)
             level, wait = 1 - delayed * np.exp(-spare * within[i]), delayed / spare
         else:
-            level, wait = _impatient(arrival, service, abandon, count, within[i], found)
+            level, wait = _erlang_a(arrival, service, abandon, count, within[i], found)
         abandoned = wait * abandon if abandon > 0 else 0.0
         measures[i, LEVEL], measures[i, WAIT], measures[i, ABANDONED] = level, wait, abandoned
         measures[i, OCCUPANCY] = (

@@ -1,4 +1,4 @@
-"""What one interval of a day's plan achieves, with the queue that earlier ones left."""
+"""The measures of one interval of a day's plan, given the backlog from earlier intervals."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from pymc_queues.kernels.time_varying.waits import mean_outcomes, share_within
 
 
 @kernel
-def check_interval(
+def interval_measures(
     rates: Floats,
     servers: Floats,
     times: Floats,
@@ -28,7 +28,7 @@ def check_interval(
     """`staffing.MEASURES` as weighted means over `times`, and the distribution at the end.
 
     `weights` stops at the interval's end, and one more gap holds the next interval. The mean wait
-    and the abandonment are 0 without `with_means`. All are NaN if the work is too great.
+    and the abandonment are 0 without `with_means`. All are NaN if there are too many events.
     """
     schedule, measures = make_schedule(rates, servers, times), np.zeros(4)
     gaps = schedule.durations[: len(weights) - 1]

@@ -1,4 +1,4 @@
-"""What a number of servers achieves in a modulated queue, for many draws at once."""
+"""The staffing measures of a Markov-modulated queue, for many draws at once."""
 
 import numpy as np
 
