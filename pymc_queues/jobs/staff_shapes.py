@@ -18,13 +18,14 @@ class ShapedQueue:
     """The G/G/c queue that the command line's means and shapes describe."""
 
     def __init__(self, arguments: Namespace, within: float) -> None:
-        families, self._tables, phases = zip(
+        durations = (
             _duration(arguments.arrival_shape, arguments.per / arguments.calls),
             _duration(arguments.handling_shape, arguments.handling),
             _duration(arguments.patience_shape, arguments.patience or math.inf),
-            strict=True,
         )
-        self._families, self._phases = np.array(families), methods.DurationPhases(*phases)
+        self._families = np.array([one.family for one in durations])
+        self._tables = [one.table for one in durations]
+        self._phases = methods.DurationPhases(*(one.phases for one in durations))
         self._within, self._approximate = within, arguments.approximate
         self._run = methods.run_settings(None, drawn=False)
 
