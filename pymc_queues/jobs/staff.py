@@ -32,15 +32,13 @@ def _calculator(arguments: Namespace, within: float) -> Callable[[int], list[flo
     return measures
 
 
-def _fewest(
-    measures: Callable[[int], list[float]], level: float, start: int, longest_descent: float
-) -> int:
+def _fewest(measures: Callable[[int], list[float]], level: float, start: int, **steps: int) -> int:
     """The fewest agents whose service level reaches `level`."""
 
     def suffice(_: Integers, agents: Integers) -> Mask:
         return np.array([measures(agents.item())[LEVEL] >= level])
 
-    return int(search_fewest(suffice, np.array([start]), longest_descent).item())
+    return int(search_fewest(suffice, np.array([start]), **steps).item())
 
 
 def run(arguments: Namespace, console: Console) -> None:
@@ -58,11 +56,11 @@ def run(arguments: Namespace, console: Console) -> None:
         shaped = ShapedQueue(arguments, within)
     if agents is None:
         level = arguments.target[0] / 100
-        agents = _fewest(measures, level, math.floor(load) + 1, math.inf)
+        agents = _fewest(measures, level, math.floor(load) + 1, step=math.ceil(math.sqrt(load)))
         if shaped:
             # Start from Erlang's answer, as far more agents can be too many to solve. Descend one
             # at a time, as a simulated service level need not rise with every agent.
-            agents = _fewest(shaped.measures, level, agents, 1)
+            agents = _fewest(shaped.measures, level, agents, longest_descent=1)
     name, note = f"Erlang {'A' if arguments.patience else 'C'}", ""
     if shaped:
         measures, (name, note) = shaped.measures, shaped.heading(agents)

@@ -117,10 +117,10 @@ def test_the_people_scheduled_and_those_serving_go_by_both_names():
     assert day.table()["steady_scheduled"].tolist() == [20]
 
 
-@pytest.mark.parametrize("longest_descent", [1, np.inf])
-def test_the_search_finds_the_fewest_servers_from_any_start(longest_descent):
+@pytest.mark.parametrize("steps", [{}, {"step": 7}, {"longest_descent": 1}])
+def test_the_search_finds_the_fewest_servers_from_any_start(steps):
     fewest, start = (x.ravel() for x in np.meshgrid([*range(1, 70), np.inf], range(1, 70)))
-    found = search_fewest(lambda rows, servers: servers >= fewest[rows], start, longest_descent)
+    found = search_fewest(lambda rows, servers: servers >= fewest[rows], start, **steps)
     assert found.tolist() == fewest.tolist()
 
 

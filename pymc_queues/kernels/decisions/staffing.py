@@ -104,16 +104,19 @@ def achieved(rates: Floats, servers: Floats, within: Floats) -> Floats:
 
 
 def search_fewest(
-    suffice: Callable[[Integers, Integers], Mask], start: Integers, longest_descent: float = np.inf
+    suffice: Callable[[Integers, Integers], Mask],
+    start: Integers,
+    step: int = 1,
+    longest_descent: float = np.inf,
 ) -> Floats:
     """The fewest servers that suffice in each of several queues; inf if no number does.
 
     `suffice` takes the indices of the queues still undecided, and a number of servers for each.
-    Steps double from `start` until they bracket the answer, which bisection then finds. No step
-    down before that is longer than `longest_descent`.
+    The `step` away from `start` doubles until the answer is bracketed, and bisection then finds
+    it. No step down before that is longer than `longest_descent`.
     """
     failed, met = np.zeros(len(start)), np.full(len(start), np.inf)
-    rows, trial, step = np.arange(len(start)), start, 1
+    rows, trial = np.arange(len(start)), start
     while len(rows):
         enough = suffice(rows, trial)
         met[rows[enough]], failed[rows[~enough]] = trial[enough], trial[~enough]
