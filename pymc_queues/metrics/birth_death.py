@@ -63,7 +63,7 @@ def at_points(
 
 
 def _measure(name: str) -> cached_property[TensorVariable]:
-    def select(self: "SolvedQueue") -> TensorVariable:
+    def select(self: "OneSolveQueue") -> TensorVariable:
         return self._measures[..., MEASURES.index(name)]
 
     select.__doc__ = getattr(QueueMetrics, name).__doc__
@@ -97,7 +97,7 @@ class QueueWithDistributions(QueueMetrics):
         return self._at("service_level", as_tensor("t", t, not_nan))
 
 
-class SolvedQueue(QueueWithDistributions):
+class OneSolveQueue(QueueWithDistributions):
     """A queue whose usual measures come from one solve, on the last axis of `_measures`."""
 
     _measures: TensorVariable
@@ -117,7 +117,7 @@ class SolvedQueue(QueueWithDistributions):
     p_blocked = _measure("p_blocked")
 
 
-class BirthDeathQueue(SolvedQueue):
+class BirthDeathQueue(OneSolveQueue):
     """A queue whose size changes by one at a time, in any number of environment states.
 
     `rates` builds the packed rates, once the batch shapes in `leading` have been checked.

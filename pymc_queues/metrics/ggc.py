@@ -16,7 +16,7 @@ from pymc_queues.arrays import Floats
 from pymc_queues.kernels.ggc import requested_measures as requested
 from pymc_queues.kernels.ggc.durations import PIECEWISE
 from pymc_queues.kernels.usual_measures import MEASURES
-from pymc_queues.metrics.birth_death import SolvedQueue, at_points
+from pymc_queues.metrics.birth_death import OneSolveQueue, at_points
 from pymc_queues.metrics.durations import is_random, read_duration
 from pymc_queues.metrics.mg1 import MG1
 from pymc_queues.ops.arguments import TensorLike, as_tensor, current_value, require_broadcastable
@@ -37,7 +37,7 @@ def _servers(name: str, value: ArrayLike) -> Floats:
     return checks.servers(name, value, limits.SERVERS)
 
 
-class GGc(SolvedQueue):
+class GGc(OneSolveQueue):
     """The steady state of a first-come, first-served queue with general times and many servers.
 
     It takes the first method that applies, and `method` says which. `pmf` and `size_quantile` are

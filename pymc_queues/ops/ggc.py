@@ -18,7 +18,7 @@ _QUEUE = "int(3),(a,b),(c,d),(e,f),int()"
 _REQUEST = "(n),int(n)->(n)"
 
 
-class _PerturbedTables(KernelOp):
+class _SteppedTables(KernelOp):
     kernel = nudged_tables
     signature = "int(),(r,c),int(),int()->(p,r,c),int(p)"
 
@@ -45,12 +45,12 @@ class _Exact(_Measures):
         families, *tables, servers, points, kinds = inputs
         (cotangent,), gradients = cotangents, []
         for place, table in enumerate(tables):
-            perturbed, needed = _PerturbedTables.apply(
+            stepped, needed = _SteppedTables.apply(
                 families[place], table, int(self.fixed_shapes), servers
             )
-            own = [*tables[:place], perturbed, *tables[place + 1 :]]
+            own = [*tables[:place], stepped, *tables[place + 1 :]]
             answers = self.apply(families, *own, needed, points, kinds)
-            gradients.append(_TableCotangent.apply(perturbed, answers, kinds, cotangent))
+            gradients.append(_TableCotangent.apply(stepped, answers, kinds, cotangent))
         step = pt.switch(kinds <= requested.WAIT_QUANTILE, RELATIVE_STEP * points, 0.0)
         after, before = (self(*inputs[:-2], points + side * step, kinds) for side in (1, -1))
         usable = (step > 0) & (step + after + before < np.inf)

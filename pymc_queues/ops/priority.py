@@ -11,7 +11,7 @@ from pymc_queues.kernels.priority.rates import WAIT_CDF, WAIT_QUANTILE, nudged_r
 from pymc_queues.ops.kernel_op import KernelOp, Tensors, disconnected
 
 
-class _PerturbedRates(KernelOp):
+class _SteppedRates(KernelOp):
     kernel = nudged_rates
     signature = "(2,k),int()->(2,2,k,2,k),(2,k)"
 
@@ -20,16 +20,16 @@ class PriorityMeasures(KernelOp):
     """Takes (rates, servers, method, measure, points), and gives values shaped (class, point).
 
     The gradient is by central differences: a queue has few rates, and moment matching and
-    truncation would make its adjoint long. `_PerturbedRates` chooses the steps.
+    truncation would make its adjoint long. `_SteppedRates` chooses the steps.
     """
 
     signature = "(2,k),int(),int(),int(),(n)->(k,n)"
 
     def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         (rates, servers, method, measure, points), (cotangent,) = inputs, cotangents
-        perturbed, widths = _PerturbedRates.apply(rates, servers)
+        stepped, widths = _SteppedRates.apply(rates, servers)
         changes = _weighted_difference(
-            self.apply(perturbed, servers, method, measure, points), cotangent
+            self.apply(stepped, servers, method, measure, points), cotangent
         )
 
         is_probability = pt.eq(measure, WAIT_QUANTILE)

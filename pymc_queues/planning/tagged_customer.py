@@ -3,7 +3,7 @@
 import numpy as np
 
 from pymc_queues.arrays import Floats, Integers, Mask
-from pymc_queues.kernels.decisions.tagged_wait import WaitChain, add_survival, work_decrease
+from pymc_queues.kernels.decisions.tagged_wait import Chain, add_survival, work_decrease
 from pymc_queues.kernels.priority.jump_survival import survival_at, wait_quantile
 from pymc_queues.planning.wait_chain import build_chain, count_states, state_keys
 
@@ -142,14 +142,14 @@ class TaggedCustomer:
             spare //= 2
         return _rounded_up(self.least_room + spare)
 
-    def _work_arrays(self, chain: WaitChain, *copies: int) -> tuple[Floats, Mask]:
+    def _work_arrays(self, chain: Chain, *copies: int) -> tuple[Floats, Mask]:
         shape = (*copies, len(chain.floors))
         return np.zeros((*shape, self.own + 1)), np.zeros(shape, dtype=bool)
 
     def _count_states(self, room: int) -> int:
         return count_states(self.classes, self.group, self.servers, self.preemptive, room)
 
-    def _chain(self, room: int) -> tuple[WaitChain, int]:
+    def _chain(self, room: int) -> tuple[Chain, int]:
         states, seats = self._count_states(room), 0 if self.preemptive else self.servers
         largest_key = (room + 1) ** (self.group + 1) * (seats + 1) ** (self.classes - 1)
         if states > MOST_STATES or states * self.own > MOST_ENTRIES or largest_key >> 62:

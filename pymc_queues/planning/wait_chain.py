@@ -11,7 +11,7 @@ from math import comb
 import numpy as np
 
 from pymc_queues.arrays import Integers
-from pymc_queues.kernels.decisions.tagged_wait import OVERFLOW, WaitChain
+from pymc_queues.kernels.decisions.tagged_wait import OVERFLOW, Chain
 
 
 def count_states(classes: int, group: int, servers: int, preemptive: bool, room: int) -> int:
@@ -23,7 +23,7 @@ def count_states(classes: int, group: int, servers: int, preemptive: bool, room:
 @lru_cache(maxsize=16)
 def build_chain(
     classes: int, group: int, servers: int, preemptive: bool, room: int
-) -> tuple[WaitChain, Integers]:
+) -> tuple[Chain, Integers]:
     """The chain in which the higher classes number at most `room`, and its sorted states' keys."""
     higher, seats = _with_total_up_to(room, group), 0 if preemptive else servers
     in_service = np.zeros((1, classes), dtype=np.int64)
@@ -64,7 +64,7 @@ def build_chain(
         targets[:, move] = np.where(multiples[:, move] > 0, found, 0)
     targets[total == room, :group] = OVERFLOW
     counts = in_service + np.pad(higher, ((0, 0), (0, classes - group)))
-    return WaitChain(
+    return Chain(
         targets, multiples, decrements, floors.astype(np.int32), counts.astype(np.int32)
     ), keys
 

@@ -17,7 +17,7 @@ NEGLIGIBLE, NEGLIGIBLE_FOR_MEAN = 1e-12, 1e-10
 OVERFLOW = -1
 
 
-class WaitChain(NamedTuple):
+class Chain(NamedTuple):
     """The transitions of states in order of size. Move j has the rate `multiples` × rates[j]."""
 
     targets: NDArray[np.int32]  # (state, move), or OVERFLOW
@@ -36,7 +36,7 @@ def _transfer(source: Floats, share: float, target: Floats, floor: int, fall: bo
 
 @kernel(_nrt=False, fastmath={"contract"})
 def add_survival(
-    chain: WaitChain,
+    chain: Chain,
     rates: Floats,
     jump_rate: float,
     start: int,
@@ -93,7 +93,7 @@ def add_survival(
 
 @kernel(_nrt=False, fastmath={"contract"})
 def work_decrease(
-    chain: WaitChain,
+    chain: Chain,
     rates: Floats,
     means: Floats,
     own_mean: float,
