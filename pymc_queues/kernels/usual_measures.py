@@ -1,4 +1,4 @@
-"""The measures that every queue records, in the order in which kernels return them."""
+"""The standard measures of every queue, in the order in which kernels return them."""
 
 MEASURES = (
     "stable",

@@ -9,7 +9,7 @@ from pymc_queues.kernels.compiler.jit import kernel
 
 @kernel
 def environment_generator(holding: Floats, jump: Floats) -> Floats:
-    """Row `i` of `jump` lists the states other than `i`, in order. One state never leaves."""
+    """The chain's generator. Row `i` of `jump` lists the states other than `i`, in order."""
     states = len(holding)
     generator = np.zeros((states, states))
     for i in range(states):
@@ -22,7 +22,7 @@ def environment_generator(holding: Floats, jump: Floats) -> Floats:
 
 @kernel
 def draw_index(rng: np.random.Generator, weights: Floats) -> int:
-    """An index, with probability in proportion to its weight. Negative weights count as 0."""
+    """Draw an index with probability proportional to its weight. Negative weights count as 0."""
     total = 0.0
     for weight in weights:
         total += max(weight, 0.0)
@@ -39,7 +39,7 @@ def draw_index(rng: np.random.Generator, weights: Floats) -> int:
 
 @kernel
 def doubled(values: NDArray[np.generic]) -> NDArray[np.generic]:
-    """`values` at the start of an array twice as long."""
+    """An array twice as long as `values`, which starts with them."""
     longer = np.empty(2 * len(values), dtype=values.dtype)
     for i in range(len(values)):
         longer[i] = values[i]
@@ -50,7 +50,7 @@ def doubled(values: NDArray[np.generic]) -> NDArray[np.generic]:
 def draw_environment(
     rng: np.random.Generator, generator: Floats, initial: Floats, opens: float, closes: float
 ) -> tuple[Floats, Integers]:
-    """A path from the prior: the time at which each stay begins, and its state."""
+    """Draw a path from the prior: the time at which each stay begins, and its state."""
     times, states = np.empty(16), np.empty(16, dtype=np.int64)
     time, state, stays = opens, draw_index(rng, initial), 0
     while True:

@@ -17,7 +17,7 @@ def _log_density(log_value: float, shape: float, rate: float) -> float:
 def _slice_step(
     rng: np.random.Generator, start: float, lower: float, upper: float, shape: float, rate: float
 ) -> float:
-    """Move a log-Gamma variable within (lower, upper).
+    """A slice-sampling step for the log of a gamma variable within (lower, upper).
 
     Inverting the distribution function would fail when the bounds lie far in its tail.
     """

@@ -1,4 +1,4 @@
-"""The wait in a plain Erlang-A queue, which has a closed form."""
+"""The wait in an unmodulated Erlang-A queue, which has a closed form."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _HUGE = 1e100
 def started_within(
     found: Floats, serving: float, abandon: float, t: float, only_served: bool
 ) -> float:
-    """The sum over j of ``found[j]`` times the chance that a wait behind j others ends by `t`.
+    """The sum over j of ``found[j]`` times P(a wait behind j others ends by `t`).
 
     `serving` is the rate of all servers together. With `only_served`, the wait must end in
     service. The time to reach a server is a sum of exponential times with rates
@@ -20,7 +20,7 @@ def started_within(
     """
     t = min(t, 1e15 / (serving + abandon))
     exposure = -np.expm1(-abandon * t) / abandon if abandon * t > 1e-100 else t
-    # The terms are kept over exp(exponent), which alone may underflow.
+    # The terms are stored divided by exp(exponent), which alone may underflow.
     exponent = -(serving + abandon) * t
     term, waiting, scale, total = 1.0, 0.0, np.exp(exponent), 0.0
     for j in range(len(found)):

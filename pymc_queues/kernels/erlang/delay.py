@@ -12,7 +12,7 @@ def next_erlang_b(blocked: float, load: float, servers: int) -> float:
 @kernel
 def erlang_b(load: float, servers: int) -> float:
     """Probability that all servers are busy in a queue with no waiting room."""
-    # The recursion forgets its start: ten deviations below the load, that leaves exp(-50).
+    # Starting ten standard deviations below the load leaves an error of about exp(-50).
     first = int(max(0.0, min(load, servers) - 10 * load**0.5))
     blocked = 1.0
     for n in range(first + 1, servers + 1):

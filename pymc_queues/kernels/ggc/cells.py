@@ -1,7 +1,8 @@
-"""A duration reduced to a histogram, so that a draw of any family costs one look-up.
+"""A duration approximated by a histogram, so that a draw from any family costs one look-up.
 
-Each cell has its exact probability and mean. It holds at most 2% of the probability, and spans at
-most a tenth of its time, so the shapes and the components of a mixture cost nothing more.
+Each cell has its exact probability and mean. It holds at most 2% of the probability, and is at most
+a tenth as wide as its lower edge. The cost of a draw is independent of the shapes and of the number
+of components.
 """
 
 from typing import NamedTuple
@@ -18,7 +19,7 @@ _GUIDES, _MOST_CELLS = 2048, 2000
 
 class Cells(NamedTuple):
     rows: Floats
-    guide: Integers  # the first cell that each equal part of the probability can be in
+    guide: Integers  # a guide table: the first cell of each equal slice of probability
     mean: float
     mean_square: float
 
@@ -29,28 +30,35 @@ def cells_of(family: int, table: Floats, mean: float) -> Cells:
     if family == CONSTANT or mean == np.inf:
         rows[0, _BELOW], rows[0, _UP_TO], rows[0, _FIRST], rows[0, _SLOPE] = 0.0, 2.0, mean, 0.0
         return Cells(rows, np.zeros(_GUIDES, np.int64), mean, mean * mean)
-    left, lasted, held_before, right, growth = 0.0, 1.0, 0.0, mean, 0.1
+    left, survival_before, limited_before, right, growth = 0.0, 1.0, 0.0, mean, 0.1
     while tails(family, table, right)[1] > 1e-3 and right > 1e-12 * mean:
         right /= 2
-    while lasted > 0:
-        lasts, _, held = tails(family, table, right)
-        if left and lasted - lasts > 0.02 and growth > 1e-6:
+    while survival_before > 0:
+        survival, _, limited = tails(family, table, right)
+        if left and survival_before - survival > 0.02 and growth > 1e-6:
             growth /= 2
             right = left * (1 + growth)
             continue
-        if lasts < 1e-11 or count == _MOST_CELLS - 1:
-            lasts = 0.0
-        if lasted > lasts:
-            share, length = lasted - lasts, right - left
-            centre = left + min(max((held - held_before - length * lasts) / share, 0.0), length)
-            reach, row = min(centre - left, right - centre), rows[count]
-            row[_BELOW], row[_UP_TO] = 1 - lasted, 1 - lasts
-            row[_FIRST], row[_SLOPE] = centre - reach, 2 * reach / share
+        if survival < 1e-11 or count == _MOST_CELLS - 1:
+            survival = 0.0
+        if survival_before > survival:
+            share, length = survival_before - survival, right - left
+            centre = left + min(
+                max((limited - limited_before - length * survival) / share, 0.0), length
+            )
+            half_width, row = min(centre - left, right - centre), rows[count]
+            row[_BELOW], row[_UP_TO] = 1 - survival_before, 1 - survival
+            row[_FIRST], row[_SLOPE] = centre - half_width, 2 * half_width / share
             first_moment += share * centre
-            second_moment += share * (centre**2 + reach**2 / 3)
+            second_moment += share * (centre**2 + half_width**2 / 3)
             count += 1
-        growth = min(growth * (2 if lasted - lasts < 0.008 else 1), 0.1)
-        left, lasted, held_before, right = right, min(lasts, lasted), held, right * (1 + growth)
+        growth = min(growth * (2 if survival_before - survival < 0.008 else 1), 0.1)
+        left, survival_before, limited_before, right = (
+            right,
+            min(survival, survival_before),
+            limited,
+            right * (1 + growth),
+        )
     guide, cell = np.empty(_GUIDES, np.int64), 0
     for part in range(_GUIDES):
         while rows[cell, _UP_TO] <= part / _GUIDES:
@@ -61,7 +69,7 @@ def cells_of(family: int, table: Floats, mean: float) -> Cells:
 
 @kernel(_nrt=False, forceinline=True)
 def quantile(cells: Cells, share: float) -> float:
-    """At a `share` from 0 to below 1."""
+    """The quantile at `share`, which is at least 0 and below 1."""
     rows, cell = cells.rows, cells.guide[np.uint64(share * _GUIDES)]
     while rows[np.uint64(cell), _UP_TO] <= share:
         cell += 1

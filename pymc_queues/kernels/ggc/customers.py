@@ -1,4 +1,4 @@
-"""A batch of customers through a G/G/c queue, by the times at which the servers are next free."""
+"""Simulation of a batch of G/G/c customers, by the recursion on the servers' next free times."""
 
 import heapq
 from typing import NamedTuple
@@ -10,8 +10,8 @@ from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.ggc.cells import Cells, quantile
 
-# A batch's row: sums over its customers. First come controls, whose expectation is 0. Last come
-# the counts of the offered waits, in bins that are even steps of a float's bits.
+# A batch's row holds sums over its customers. First come control variates, whose expectation is 0.
+# Last comes the histogram of the offered waits, whose bins are equal steps in a float's bits.
 CONTROLS = 6
 DELAYED, LOST, WAITED, FIRST_BIN = range(CONTROLS, CONTROLS + 4)
 BINS_IN_OCTAVE, _SHIFT, _LEAST_OCTAVE = 32, 47, -10
@@ -22,14 +22,14 @@ class Stream(NamedTuple):
     gaps: Cells
     service: Cells
     patience: Cells
-    stretch: float  # of every gap
+    stretch: float  # a factor on every interarrival time
     unit: float  # the time between completions when all servers are busy
 
 
 @kernel(_nrt=False, forceinline=True)
 def _uniform(count: np.uint64) -> float:
-    """Steele, Lea and Flood's SplitMix64. NumPy's generators cannot be seeded in a kernel."""
-    bits = count * np.uint64(0x9E3779B97F4A7C15)
+    """A uniform draw by SplitMix64, since NumPy's generators cannot be seeded in a kernel."""
+    bits = count * np.uint64(0x9E3779B97F4A7C15)  # Steele, Lea and Flood's constants
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
@@ -37,7 +37,7 @@ def _uniform(count: np.uint64) -> float:
 
 @kernel(_nrt=False, forceinline=True)
 def _replace_first(free: Floats, servers: int, time: float) -> None:
-    """In a heap that is padded with inf."""
+    """Replace the least entry of the heap `free`, which is padded with inf, by `time`."""
     place, child = np.uint64(0), np.uint64(1)
     while child < np.uint64(servers):
         child += np.uint64(free[child + np.uint64(1)] < free[child])
@@ -58,7 +58,7 @@ def bin_start(unit: float, number: int) -> float:
 def serve_batch(
     stream: Stream, free: Floats, drawn: NDArray[np.uint64], count: int, row: Floats, stays: Floats
 ) -> None:
-    """Add `count` customers to `row`; times count from the last arrival before them.
+    """Simulate `count` customers, and add their sums to `row`. Time 0 is the previous arrival.
 
     `drawn` counts the random numbers. If `stays` has rows, each gets an arrival and a departure.
     """
@@ -70,23 +70,23 @@ def serve_batch(
     for customer in range(count):
         gap = quantile(gaps, _uniform(number + np.uint64(1)))
         work = quantile(service, _uniform(number + np.uint64(2)))
-        bears = quantile(patience, _uniform(number + np.uint64(3)))
+        max_wait = quantile(patience, _uniform(number + np.uint64(3)))
         number += np.uint64(3)
-        # A surprise times the backlog is the noise of its square (Henderson and Glynn, 2002).
+        # Innovation × backlog is the noise in the squared backlog (Henderson and Glynn, 2002).
         backlog = booked - servers * now
         row[0] += gap - gaps.mean
         row[1] += (gap - gaps.mean) * backlog
         row[2] += gap * gap - gaps.mean_square
         now += gap * stream.stretch
         offered = max(free[0] - now, 0.0)
-        if offered * per_unit > 1e-7:  # less is rounding, where constant times tie
+        if offered * per_unit > 1e-7:  # less is rounding error, where constant times tie
             bits = int(np.float64(offered * per_unit).view(np.int64)) >> _SHIFT
             place = min(max(bits - (1023 + _LEAST_OCTAVE) * BINS_IN_OCTAVE, 0), BINS - 1)
             row[FIRST_BIN + place] += 1
             row[DELAYED] += 1
-            row[WAITED] += min(offered, bears)
-        leaves = now + bears
-        if offered < bears:
+            row[WAITED] += min(offered, max_wait)
+        leaves = now + max_wait
+        if offered < max_wait:
             leaves = now + offered + work
             row[3] += work - service.mean
             row[4] += (work - service.mean) * backlog
@@ -106,7 +106,7 @@ def serve_batch(
 def add_time_by_size(
     stays: Floats, present: list[float], weight: float, times: list[float]
 ) -> None:
-    """Add `weight` times the time at each number present. `present` is a heap that ends in inf."""
+    """Add `weight` times the time spent at each size. `present` is a heap of departures and inf."""
     now = 0.0
     for customer in range(len(stays)):
         while True:

@@ -1,10 +1,10 @@
-"""The distribution of a duration, held as a family and a table of parameters.
+"""The distribution of a duration, represented by a family and a table of parameters.
 
 The families are those of `mg1.service_transform`, and two more:
 
 =============  ==========================================================
-`EXPONENTIAL`  the rate; 0 is a duration with no end
-`PIECEWISE`    the starts of the steps, from 0, above their hazards
+`EXPONENTIAL`  the rate; 0 gives an infinite duration
+`PIECEWISE`    a row of the steps' starts, from 0, and a row of hazards
 =============  ==========================================================
 
 Weights and initial probabilities are divided by their sum.
@@ -61,7 +61,7 @@ def phase_moments(initial: Floats, generator: Floats) -> tuple[float, float]:
 
 @kernel
 def phases_at(table: Floats, time: float) -> Floats:
-    """The probability of each phase, then of having ended, then E min(duration, time) / time."""
+    """At `time`: each phase's probability, then P(ended), then E min(duration, time) / time."""
     m, total = table.shape[1], total_weight(table)
     flows, start = np.zeros((m + 2, m + 2)), np.zeros(m + 2)
     for i in range(m):
@@ -73,30 +73,30 @@ def phases_at(table: Floats, time: float) -> Floats:
 
 
 @kernel(_nrt=False)
-def _stepwise(table: Floats, time: float) -> tuple[float, float, float]:
-    hazard = held = 0.0
+def _piecewise(table: Floats, time: float) -> tuple[float, float, float]:
+    hazard = limited = 0.0
     for i in range(table.shape[1]):
         until = min(time, table[0, i + 1]) if i + 1 < table.shape[1] else time
         if until > table[0, i]:
             length, rate = until - table[0, i], table[1, i]
-            held += math.exp(-hazard) * (-math.expm1(-rate * length) / rate if rate else length)
+            limited += math.exp(-hazard) * (-math.expm1(-rate * length) / rate if rate else length)
             hazard += rate * length
-    return math.exp(-hazard), -math.expm1(-hazard), held
+    return math.exp(-hazard), -math.expm1(-hazard), limited
 
 
 @kernel(_nrt=False)
 def _gammas(table: Floats, time: float) -> tuple[float, float, float]:
-    lasts = ended = held = 0.0
+    survival = ended = limited = 0.0
     for i in range(table.shape[1]):
         weight, mean, shape = table[0, i], table[1, i], table[2, i]
         if weight != 0:
             z = time * shape / mean
             log_below, log_above = log_gamma_tails(shape, z)
             below, above = math.exp(log_below), math.exp(log_above)
-            lasts, ended = lasts + weight * above, ended + weight * below
-            held += weight * (time * above + mean * (below - math.exp(log_poisson(shape, z))))
+            survival, ended = survival + weight * above, ended + weight * below
+            limited += weight * (time * above + mean * (below - math.exp(log_poisson(shape, z))))
     total = total_weight(table)
-    return lasts / total, ended / total, held / total
+    return survival / total, ended / total, limited / total
 
 
 @kernel(_nrt=False)
@@ -107,8 +107,8 @@ def _lognormal_mean(table: Floats) -> float:
 @kernel(_nrt=False)
 def _lognormal(time: float, z: float, sigma: float, mean: float) -> tuple[float, float, float]:
     outer = math.erfc(abs(z) * _ROOT_HALF) / 2
-    lasts, ended = (outer, 1 - outer) if z > 0 else (1 - outer, outer)
-    return lasts, ended, time * lasts + mean * math.erfc((sigma - z) * _ROOT_HALF) / 2
+    survival, ended = (outer, 1 - outer) if z > 0 else (1 - outer, outer)
+    return survival, ended, time * survival + mean * math.erfc((sigma - z) * _ROOT_HALF) / 2
 
 
 @kernel
@@ -132,18 +132,18 @@ def tails(family: int, table: Floats, time: float) -> tuple[float, float, float]
     if family == GAMMAS:
         return _gammas(table, time)
     if family == PIECEWISE:
-        return _stepwise(table, time)
-    phases, lasts = phases_at(table, time), 0.0
+        return _piecewise(table, time)
+    phases, survival = phases_at(table, time), 0.0
     for i in range(table.shape[1]):
-        lasts += phases[i]
-    return lasts, phases[-2], phases[-1] * time
+        survival += phases[i]
+    return survival, phases[-2], phases[-1] * time
 
 
 @kernel
 def tails_between(family: int, table: Floats, left: float, right: float, shares: Floats) -> Floats:
-    """A row of `tails` for each of the `shares` of the way from `left` to `right`."""
+    """A row of `tails` at each fraction, in `shares`, of the way from `left` to `right`."""
     rows, length = np.empty((len(shares), 3)), right - left
-    if family == LOGNORMAL:  # in two passes, so that no call waits for the one before
+    if family == LOGNORMAL:  # two passes, so that the calls can be pipelined
         sigma, mean = table[1, 0], _lognormal_mean(table)
         for i in range(len(shares)):
             rows[i, 0] = (math.log(left + length * shares[i]) - table[0, 0]) / sigma
@@ -176,7 +176,7 @@ def mean_of(family: int, table: Floats) -> float:
     elif family == PIECEWISE:
         for i in range(table.shape[1]):
             valid &= 0 <= table[1, i] < np.inf and (i == 0 or table[0, i] > table[0, i - 1])
-        mean = _stepwise(table, np.inf)[2]
+        mean = _piecewise(table, np.inf)[2]
     else:
         for i in range(table.shape[1]):
             valid &= table[i + 1, i] < 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.ggc import requested_measures as asked
+from pymc_queues.kernels.ggc import requested_measures as request
 from pymc_queues.kernels.ggc.durations import CONSTANT, tails
 from pymc_queues.kernels.ggc.incomplete_gamma import log_gamma_tails, log_poisson
 from pymc_queues.kernels.ggc.quadrature import (
@@ -25,7 +25,7 @@ from pymc_queues.kernels.ggc.quadrature import (
     integrate,
     total,
 )
-from pymc_queues.kernels.ggc.requested_measures import answer_usual, plain_answers
+from pymc_queues.kernels.ggc.requested_measures import fill_standard, trivial_results
 from pymc_queues.kernels.linalg.quantile_search import GUESS, refine_search, start_search
 
 
@@ -35,14 +35,14 @@ class Solved(NamedTuple):
     panels: Floats
     peak: float
     log_scale: float  # turns an integral of exp(exponent) into a probability
-    at_once: float  # the chance of no wait
-    log_free: float  # turns a Poisson probability of the load into that of so many present
+    at_once: float  # the probability of no wait
+    log_free: float  # the log factor from Poisson(load) to P(size), below `servers`
     load: float
     servers: int
 
 
 @kernel
-def _solve(means: asked.Means, family: int, patience: Floats) -> Solved:
+def _solve(means: request.Means, family: int, patience: Floats) -> Solved:
     load, servers = means.arrival * means.service, means.servers
     density = Integrand(means.arrival, servers / means.service, family, ANY, 0.0)
     panels, peak = integrate(density, patience, np.inf)
@@ -55,7 +55,7 @@ def _solve(means: asked.Means, family: int, patience: Floats) -> Solved:
 
 @kernel
 def _offered_within(queue: Solved, time: float, column: int) -> float:
-    """The chance of no wait, plus the integral of `column` up to `time`."""
+    """The probability of no wait, plus the integral of `column` up to `time`."""
     part, panel = 0.0, np.empty(RIGHT + 1)
     for i in range(len(queue.panels)):
         left = queue.panels[i, LEFT]
@@ -65,7 +65,7 @@ def _offered_within(queue: Solved, time: float, column: int) -> float:
             fill_panel(queue.density, queue.patience, queue.peak, left, time, panel)
             part += panel[column]
     scale = math.exp(queue.log_scale + queue.peak)
-    if time > 0 and queue.at_once + scale * part < 1e-3:  # too far out for these panels
+    if time > 0 and queue.at_once + scale * part < 1e-3:  # too far in the tail for these panels
         panels, peak = integrate(queue.density, queue.patience, time)
         scale, part = math.exp(queue.log_scale + peak), total(panels, column)
     return min(queue.at_once + scale * part, 1.0)
@@ -73,8 +73,8 @@ def _offered_within(queue: Solved, time: float, column: int) -> float:
 
 @kernel
 def _wait_cdf(queue: Solved, time: float) -> float:
-    lasts, ended, _ = tails(queue.density.family, queue.patience, time)
-    return min(ended + lasts * _offered_within(queue, time, MASS), 1.0)
+    survival, ended, _ = tails(queue.density.family, queue.patience, time)
+    return min(ended + survival * _offered_within(queue, time, MASS), 1.0)
 
 
 @kernel
@@ -92,9 +92,9 @@ def _wait_quantile(queue: Solved, share: float, guess: float) -> float:
 
 @kernel
 def _waiting(queue: Solved, weighting: int, count: float) -> float:
-    """The chance that all servers are busy with exactly `count` waiting, or with more."""
-    of = queue.density
-    weighted = Integrand(of.arrival, of.serving, of.family, weighting, count)
+    """The probability that all servers are busy with exactly `count` waiting, or with more."""
+    density = queue.density
+    weighted = Integrand(density.arrival, density.serving, density.family, weighting, count)
     panels, peak = integrate(weighted, queue.patience, np.inf)
     return math.exp(queue.log_scale + peak) * total(panels, MASS)
 
@@ -125,28 +125,28 @@ def impatient_measures(
     kinds: Integers,
 ) -> Floats:
     tables = gaps, service, patience
-    means, answers, pending = plain_answers(families, tables, servers, points, kinds)
+    means, results, pending = trivial_results(families, tables, servers, points, kinds)
     if not pending:
-        return answers
-    queue = _solve(means, families[asked.PATIENCE], patience)
+        return results
+    queue = _solve(means, families[request.PATIENCE], patience)
     scale, panels = math.exp(queue.log_scale + queue.peak), queue.panels
     found = scale * total(panels, MASS), scale * total(panels, LOST), scale * total(panels, WAITED)
-    answer_usual(means, found, points, kinds, answers)
+    fill_standard(means, found, points, kinds, results)
     for i in range(len(points)):
         kind, point = kinds[i], points[i]
-        if answers[i] != asked.PENDING:
+        if results[i] != request.PENDING:
             continue
-        if kind == asked.WAIT_CDF:
-            answers[i] = _wait_cdf(queue, point)
-        elif kind == asked.SERVICE_LEVEL:
-            answers[i] = _offered_within(queue, point, SERVED)
-        elif kind == asked.WAIT_QUANTILE:
+        if kind == request.WAIT_CDF:
+            results[i] = _wait_cdf(queue, point)
+        elif kind == request.SERVICE_LEVEL:
+            results[i] = _offered_within(queue, point, SERVED)
+        elif kind == request.WAIT_QUANTILE:
             typical = total(panels, WAITED) / total(panels, MASS)
-            answers[i] = _wait_quantile(queue, point, typical)
-        elif kind == asked.SIZE_QUANTILE:
-            answers[i] = _size_quantile(queue, point)
+            results[i] = _wait_quantile(queue, point, typical)
+        elif kind == request.SIZE_QUANTILE:
+            results[i] = _size_quantile(queue, point)
         elif point < servers:
-            answers[i] = math.exp(queue.log_free + log_poisson(point, queue.load))
+            results[i] = math.exp(queue.log_free + log_poisson(point, queue.load))
         else:
-            answers[i] = _waiting(queue, EXACTLY, point - servers)
-    return answers
+            results[i] = _waiting(queue, EXACTLY, point - servers)
+    return results

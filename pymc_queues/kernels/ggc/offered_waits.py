@@ -1,20 +1,22 @@
-"""The distribution of waits, from a histogram of the offered waits and the patience itself."""
+"""The distribution of waits, from a histogram of offered waits and the exact patience."""
 
 import numpy as np
 
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.ggc import requested_measures as asked
+from pymc_queues.kernels.ggc import requested_measures as request
 from pymc_queues.kernels.ggc.customers import bin_start
 from pymc_queues.kernels.ggc.durations import CONSTANT, tails
 from pymc_queues.kernels.linalg.quantile_search import GUESS, refine_search, start_search
 
-type Duration = tuple[int, Floats]
+type FamilyAndTable = tuple[int, Floats]
 
 
 @kernel
-def _within(bins: Floats, unit: float, patience: Duration, time: float, served: bool) -> float:
-    """The sum of the bins up to `time`; if `served`, of those in them who last so long."""
+def _within(
+    bins: Floats, unit: float, patience: FamilyAndTable, time: float, served: bool
+) -> float:
+    """The histogram's mass up to `time`; if `served`, weighted by the patience's survival."""
     total, (family, table) = 0.0, patience
     for number in range(len(bins)):
         if bins[number] > 0:
@@ -30,7 +32,9 @@ def _within(bins: Floats, unit: float, patience: Duration, time: float, served: 
 
 
 @kernel
-def _wait_cdf(bins: Floats, unit: float, patience: Duration, p_wait: float, time: float) -> float:
+def _wait_cdf(
+    bins: Floats, unit: float, patience: FamilyAndTable, p_wait: float, time: float
+) -> float:
     whole, part = (
         _within(bins, unit, patience, np.inf, np.bool_(False)),
         _within(bins, unit, patience, time, np.bool_(False)),
@@ -40,30 +44,30 @@ def _wait_cdf(bins: Floats, unit: float, patience: Duration, p_wait: float, time
 
 
 @kernel
-def answer_waits(
+def fill_waits(
     bins: Floats,
     unit: float,
-    chances: tuple[float, float],
-    patience: Duration,
-    asks: tuple[Floats, asked.Integers, Floats],
+    probabilities: tuple[float, float],
+    patience: FamilyAndTable,
+    query: tuple[Floats, request.Integers, Floats],
 ) -> None:
-    """Fill what is pending, so that it agrees with the `chances` of waiting and of abandoning."""
-    (p_wait, lost), (points, kinds, answers) = chances, asks
+    """Fill in the pending results, consistently with P(wait) and P(abandon)."""
+    (p_wait, lost), (points, kinds, results) = probabilities, query
     longest = patience[1][0, 0] if patience[0] == CONSTANT else np.inf
     for i in range(len(points)):
         point = points[i]
-        if answers[i] != asked.PENDING:
+        if results[i] != request.PENDING:
             continue
-        if kinds[i] == asked.WAIT_CDF:
-            answers[i] = _wait_cdf(bins, unit, patience, p_wait, point)
-        elif kinds[i] == asked.SERVICE_LEVEL:
+        if kinds[i] == request.WAIT_CDF:
+            results[i] = _wait_cdf(bins, unit, patience, p_wait, point)
+        elif kinds[i] == request.SERVICE_LEVEL:
             whole = _within(bins, unit, patience, np.inf, np.bool_(True))
             part = _within(bins, unit, patience, point, np.bool_(True)) / whole if whole else 0.0
-            answers[i] = 1 - p_wait + max(p_wait - lost, 0.0) * part
+            results[i] = 1 - p_wait + max(p_wait - lost, 0.0) * part
         elif point <= 1 - p_wait or point == 1:
-            answers[i] = 0.0 if point <= 1 - p_wait else longest
+            results[i] = 0.0 if point <= 1 - p_wait else longest
         else:
             search = start_search(point, 1 - p_wait, unit)
             while refine_search(search, _wait_cdf(bins, unit, patience, p_wait, search[GUESS])):
                 pass
-            answers[i] = min(search[GUESS], longest)
+            results[i] = min(search[GUESS], longest)

@@ -1,7 +1,7 @@
-"""The busy servers of a queue with phase-type service, as counts of those in each phase.
+"""The state of the busy servers under phase-type service: how many are in each phase.
 
-A mix is the counts in all phases but the last, which has the other busy servers. Mixes are
-numbered in the order of their sums, so those of fewer busy servers are the first of the list.
+A mix is the vector of counts in all phases but the last, which holds the remaining busy servers.
+Mixes are numbered in order of their sums, so those for fewer busy servers are a prefix of the list.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.ggc import durations as family_of
+from pymc_queues.kernels.ggc import durations
 from pymc_queues.kernels.ggc.durations import total_weight
 
 
@@ -28,16 +28,16 @@ class Mixes(NamedTuple):
 
 @kernel
 def phases_of(family: int, table: Floats) -> Phases:
-    """Of a PHASE_TYPE, an EXPONENTIAL, or GAMMAS with whole shapes."""
+    """The phase-type form of a PHASE_TYPE, an EXPONENTIAL, or GAMMAS with integer shapes."""
     m = table.shape[1]
-    if family == family_of.GAMMAS:
+    if family == durations.GAMMAS:
         m = 0
         for i in range(table.shape[1]):
             m += round(table[2, i]) if table[0, i] != 0 else 0
     initial, generator, exits = np.zeros(m), np.zeros((m, m)), np.zeros(m)
     first, total = 0, total_weight(table)
     for i in range(table.shape[1]):
-        if family == family_of.GAMMAS and table[0, i] != 0:
+        if family == durations.GAMMAS and table[0, i] != 0:
             shape = round(table[2, i])
             initial[first] = table[0, i] / total
             for j in range(first, first + shape):
@@ -45,9 +45,9 @@ def phases_of(family: int, table: Floats) -> Phases:
                 if j > first:
                     generator[j - 1, j] = shape / table[1, i]
             first += shape
-        elif family == family_of.EXPONENTIAL:
+        elif family == durations.EXPONENTIAL:
             initial[0], generator[0, 0] = 1.0, -table[0, 0]
-        elif family == family_of.PHASE_TYPE:
+        elif family == durations.PHASE_TYPE:
             initial[i] = table[0, i] / total
             for j in range(m):
                 generator[i, j] = table[i + 1, j]
@@ -59,7 +59,7 @@ def phases_of(family: int, table: Floats) -> Phases:
 
 @kernel(_nrt=False)
 def count_mixes(busy: int, phases: int) -> int:
-    """The ways to put `busy` servers in `phases`."""
+    """The number of ways to distribute `busy` servers over `phases`."""
     ways = 1
     for i in range(1, min(busy, phases - 1) + 1):
         ways = ways * (busy + phases - i) // i
@@ -74,7 +74,7 @@ def list_mixes(servers: int, phases: int) -> Mixes:
     for mix in range(size):
         plus[mix, last] = minus[mix, last] = mix
         for phase in range(last if mix < count_mixes(servers - 1, phases) else 0):
-            other = later = 0  # its number is the count of those that come before it
+            other = later = 0  # a mix's index is the number of mixes before it
             for j in range(last - 1, -1, -1):
                 later += counts[mix, j] + (j == phase)
                 other += count_mixes(later - 1, phases - j) if later else 0
@@ -86,7 +86,7 @@ def list_mixes(servers: int, phases: int) -> Mixes:
 
 @kernel
 def service_rates(service: Phases, mixes: Mixes, busy: int) -> tuple[Floats, Floats]:
-    """The rates among the mixes of `busy` servers, and from them to those of one fewer."""
+    """The transition rates among the mixes of `busy` servers, and to the mixes of one fewer."""
     phases = len(service.initial)
     size = count_mixes(busy, phases)
     moves = np.zeros((size, size))
@@ -106,7 +106,7 @@ def service_rates(service: Phases, mixes: Mixes, busy: int) -> tuple[Floats, Flo
 
 @kernel
 def service_starts(service: Phases, mixes: Mixes, busy: int) -> Floats:
-    """The chances of each mix when one more starts beside `busy` servers."""
+    """The transition probabilities between mixes when a service starts with `busy` servers busy."""
     phases = len(service.initial)
     starts = np.zeros((count_mixes(busy, phases), count_mixes(busy + 1, phases)))
     for mix in range(len(starts)):

@@ -1,8 +1,8 @@
 """The steady state of the PH/PH/c queue, with exponential patience or none.
 
-It is a QBD whose level is the number present, and whose phase is that of the arrivals with the
-mix of the servers. The levels below `servers` are censored from the bottom and those above from
-the top, which leaves a chain on the one level between.
+It is a QBD whose level is the number present, and whose phase pairs the arrival phase with the
+servers' mix. The levels below `servers` are censored out from the bottom and those above from the
+top, which leaves a chain on level `servers` alone.
 """
 
 import math
@@ -63,7 +63,7 @@ def blocks_of(gaps: Phases, starts: Floats, moves: Floats, ends: Floats) -> Bloc
 
 @kernel
 def _sojourns(local: Floats, returns: Floats, leaving: Floats) -> Floats:
-    """The time in each phase of a level before it is left by the rates `leaving`, for good."""
+    """The expected time in each phase of a level, before an exit at the rates `leaving`."""
     block = np.empty(local.shape)
     for i in range(len(block)):
         for j in range(len(block)):
@@ -79,10 +79,10 @@ def _sojourns(local: Floats, returns: Floats, leaving: Floats) -> Floats:
 def censor_below(
     gaps: Phases, service: Phases, mixes: Mixes, servers: int, each_level: bool
 ) -> tuple[Floats, Floats, float]:
-    """From level `servers`: the rates of going below and coming back, by phase; and the time below.
+    """The rates of excursions below level `servers`, by first and last phase; and their time.
 
-    That time is for each unit of time in a phase, in a column for `each_level` or one for all. It
-    is divided by the exponential of the last result.
+    The time is per unit of time in a phase, with a column for each level if `each_level`, or else
+    one for all. It is divided by the exponential of the last result.
     """
     moves, ends = service_rates(service, mixes, np.int64(0))
     level = blocks_of(gaps, service_starts(service, mixes, np.int64(0)), moves, ends)
@@ -106,10 +106,10 @@ def censor_below(
 
 @kernel
 def _after_arrival(gaps: Phases, sojourns: Floats, onward: Floats, times: Floats) -> Floats:
-    """What follows an arrival at a level, by mix, before the level is left downwards.
+    """The expected times by phase, for each mix, from an arrival at a level to the next step down.
 
-    It fills `onward`, the arrivals that find this level by mix, and `times`, the time on it. It
-    returns that time by phase.
+    Also fills `onward`, the expected arrivals that find this level in each mix, and `times`, the
+    total time on the level.
     """
     size = len(times)
     by_phase = np.zeros((size, len(sojourns)))
@@ -127,10 +127,10 @@ def _after_arrival(gaps: Phases, sojourns: Floats, onward: Floats, times: Floats
 def censor_above(
     gaps: Phases, full: Blocks, abandon: float, places: int
 ) -> tuple[Floats, Floats, Floats]:
-    """From level `servers`: the rates of going above and coming back; and two results by place.
+    """The rates of excursions above level `servers`; and `onward` and `times` by waiting place.
 
-    These are `onward` and `times` of `_after_arrival`. With no abandonment all places are alike,
-    and there is one.
+    The last two are defined in `_after_arrival`. With no abandonment all places are alike, so only
+    one is computed.
     """
     phases = len(gaps.initial)
     size = len(full.up) // phases

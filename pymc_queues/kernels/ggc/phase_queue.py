@@ -7,7 +7,7 @@ import numpy as np
 
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.ggc import requested_measures as asked
+from pymc_queues.kernels.ggc import requested_measures as request
 from pymc_queues.kernels.ggc.durations import phase_moments
 from pymc_queues.kernels.ggc.phase_counts import (
     Phases,
@@ -24,13 +24,13 @@ from pymc_queues.kernels.ggc.phase_levels import (
     diagonal,
     product,
 )
-from pymc_queues.kernels.ggc.phase_waits import SERVED, WAITING, follow, jump_rate, share_at
+from pymc_queues.kernels.ggc.phase_waits import SERVED, WAITING, jump_rate, share_at, wait_history
 from pymc_queues.kernels.ggc.requested_measures import (
     Means,
-    answer_sizes,
-    answer_usual,
-    asks_sizes,
-    plain_answers,
+    fill_sizes,
+    fill_standard,
+    needs_sizes,
+    trivial_results,
 )
 from pymc_queues.kernels.linalg.dense import add, assign, magnitude, row_times
 from pymc_queues.kernels.linalg.exponential import propagate
@@ -39,16 +39,16 @@ from pymc_queues.kernels.linalg.quantile_search import GUESS, refine_search, sta
 from pymc_queues.kernels.qbd.levels import geometric_sum
 
 _MOST_PHASES = 2_000  # on a level
-_MOST_WORK = 2e11  # the sum over the levels of the cube of their phases
+_MOST_WORK = 2e11  # the sum over the levels of the cube of their number of phases
 _MOST_ENTRIES = 1e8
 
 
 class Steady(NamedTuple):
-    sizes: Floats  # the chance of each number present; those below `servers` may be summed in one
+    sizes: Floats  # P(number present); those below `servers` may be summed in one entry
     found: Floats  # the share of arrivals who find each (number waiting, mix)
     onward: Floats
     times: Floats
-    waiting: float  # the mean number
+    waiting: float  # the mean number waiting
 
 
 @kernel(_nrt=False)
@@ -65,7 +65,7 @@ def most_servers(arrival_phases: float, service_phases: float, wanted: int) -> i
 
 @kernel
 def _likely_places(means: Means, gaps: Phases, service: Phases) -> float:
-    """Erlang A's weights, flattened by the variability, must fall this far below their peak."""
+    """The waiting places to keep, from the tail of Erlang A's weights, widened for variability."""
     spread = phase_moments(gaps.initial, gaps.generator)[1]
     spread = max((spread + phase_moments(service.initial, service.generator)[1]) / 2, 1.0)
     serving = means.servers / means.service
@@ -105,7 +105,7 @@ def _steady(
     for n in range(len(sizes)):
         sizes[n] *= math.exp(logs[n] - largest)
         whole, waiting = whole + sizes[n], waiting + sizes[n] * max(n - first, 0)
-    if means.patience == np.inf:  # the levels past the one place
+    if means.patience == np.inf:  # add the geometric tail beyond the one place
         visits = geometric_sum(onward[0])
         once = product(found[1:], visits)
         twice = product(once, visits)
@@ -119,13 +119,13 @@ def _steady(
 
 
 @kernel
-def _levels(queue: Steady, endless: bool) -> tuple[Floats, Floats]:
-    """The sizes as `answer_sizes` takes them."""
-    size = len(queue.times) if endless else 1
+def _levels(queue: Steady, patient: bool) -> tuple[Floats, Floats]:
+    """The levels' probabilities and the rate matrix, in the form that `fill_sizes` takes."""
+    size = len(queue.times) if patient else 1
     levels, rate = np.zeros((len(queue.sizes), size)), np.zeros((size, size))
     for n in range(len(levels)):
         levels[n, 0] = queue.sizes[n]
-    if endless:
+    if patient:
         for i in range(size):
             levels[-1, i] = queue.found[0, i] * queue.times[i]
             for j in range(size):
@@ -136,25 +136,27 @@ def _levels(queue: Steady, endless: bool) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _late(delayed: Floats, flows: Floats, history: list, rate: float, time: float) -> float:
-    """The share who wait more than `time`. With no abandonment it is matrix-exponential."""
+def _wait_survival(
+    delayed: Floats, flows: Floats, history: list, rate: float, time: float
+) -> float:
+    """The probability of waiting more than `time`; matrix-exponential with no abandonment."""
     if rate:
         return share_at(history, rate * time, np.int64(WAITING))
-    lasts, late = propagate(flows, np.ones(len(flows)), min(time, 1e200)), 0.0
+    survival, late = propagate(flows, np.ones(len(flows)), min(time, 1e200)), 0.0
     for i in range(len(flows)):
-        late += delayed[0, i] * lasts[i]
+        late += delayed[0, i] * survival[i]
     return late if late > 0 else 0.0
 
 
 @kernel
-def _answer_waits(
+def _fill_waits(
     means: Means,
     queue: Steady,
     moves: Floats,
     restarts: Floats,
-    asks: tuple[Floats, Integers, Floats],
+    query: tuple[Floats, Integers, Floats],
 ) -> None:
-    points, kinds, answers = asks
+    points, kinds, results = query
     delayed, flows, history, rate = queue.found, moves, [(0.0, 0.0)], 0.0
     if means.patience == np.inf:  # Asmussen and Møller (2001)
         delayed = product(queue.found[:1], geometric_sum(queue.onward))
@@ -163,28 +165,30 @@ def _answer_waits(
     else:
         until = 0.0
         for i in range(len(points)):
-            if answers[i] == asked.PENDING:
-                until = max(until, np.inf if kinds[i] == asked.WAIT_QUANTILE else points[i])
+            if results[i] == request.PENDING:
+                until = max(until, np.inf if kinds[i] == request.WAIT_QUANTILE else points[i])
         rate = jump_rate(moves, 1 / means.patience, len(queue.found))
-        history = follow(queue.found, moves, restarts, 1 / means.patience, until)
+        history = wait_history(queue.found, moves, restarts, 1 / means.patience, until)
     p_wait, wait = magnitude(delayed), queue.waiting / means.arrival
-    answer_usual(means, (p_wait, wait / means.patience, wait), points, kinds, answers)
+    fill_standard(means, (p_wait, wait / means.patience, wait), points, kinds, results)
     at_once = max(1 - p_wait, 0.0)
     for i in range(len(points)):
         point = points[i]
-        if answers[i] != asked.PENDING:
+        if results[i] != request.PENDING:
             continue
-        if kinds[i] == asked.SERVICE_LEVEL and rate:
-            answers[i] = min(at_once + share_at(history, rate * point, np.int64(SERVED)), 1.0)
-        elif kinds[i] != asked.WAIT_QUANTILE:
-            answers[i] = max(1 - _late(delayed, flows, history, rate, point), 0.0)
+        if kinds[i] == request.SERVICE_LEVEL and rate:
+            results[i] = min(at_once + share_at(history, rate * point, np.int64(SERVED)), 1.0)
+        elif kinds[i] != request.WAIT_QUANTILE:
+            results[i] = max(1 - _wait_survival(delayed, flows, history, rate, point), 0.0)
         elif point == 1 or point <= at_once:
-            answers[i] = np.inf if point == 1 else 0.0
+            results[i] = np.inf if point == 1 else 0.0
         else:
             search = start_search(point, at_once, wait / p_wait)
-            while refine_search(search, 1 - _late(delayed, flows, history, rate, search[GUESS])):
+            while refine_search(
+                search, 1 - _wait_survival(delayed, flows, history, rate, search[GUESS])
+            ):
                 pass
-            answers[i] = search[GUESS]
+            results[i] = search[GUESS]
 
 
 @kernel
@@ -198,37 +202,37 @@ def phase_measures(
     kinds: Integers,
 ) -> Floats:
     tables = gaps, service, patience
-    means, answers, pending = plain_answers(families, tables, servers, points, kinds)
+    means, results, pending = trivial_results(families, tables, servers, points, kinds)
     if not pending:
-        return answers
-    coming = phases_of(families[asked.GAPS], gaps)
-    serving = phases_of(families[asked.SERVICE], service)
-    if most_servers(float(len(coming.initial)), float(len(serving.initial)), servers) < servers:
+        return results
+    arriving = phases_of(families[request.GAPS], gaps)
+    serving = phases_of(families[request.SERVICE], service)
+    if most_servers(float(len(arriving.initial)), float(len(serving.initial)), servers) < servers:
         raise ValueError(
             "These servers and phases are too many to solve exactly. Give GGc the largest number "
             "of servers as a plain number, and pass approximate=True."
         )
-    mixes, endless = list_mixes(servers, len(serving.initial)), means.patience == np.inf
+    mixes, patient = list_mixes(servers, len(serving.initial)), means.patience == np.inf
     moves, ends = service_rates(serving, mixes, servers)
     restarts = product(ends, service_starts(serving, mixes, servers - 1))
-    full = blocks_of(coming, diagonal(len(moves), 1.0), moves, restarts)
-    below = censor_below(coming, serving, mixes, servers, asks_sizes(kinds))
-    places = 1.0 if endless else _likely_places(means, coming, serving)
+    full = blocks_of(arriving, diagonal(len(moves), 1.0), moves, restarts)
+    below = censor_below(arriving, serving, mixes, servers, needs_sizes(kinds))
+    places = 1.0 if patient else _likely_places(means, arriving, serving)
     while True:
         if places * len(full.up) ** 3 > 5 * _MOST_WORK or places * (moves.size + 9) > _MOST_ENTRIES:
             raise ValueError(
                 "With this patience the queue grows too long to solve exactly. Check the "
                 "patience's time unit, or pass approximate='always' to simulate the queue."
             )
-        queue = _steady(means, coming, full, below, int(places))
-        if endless or not queue.sizes[-1] * places > 1e-10 * queue.waiting:
+        queue = _steady(means, arriving, full, below, int(places))
+        if patient or not queue.sizes[-1] * places > 1e-10 * queue.waiting:
             break
         places *= 2
-    if asks_sizes(kinds):
-        levels, rate = _levels(queue, endless)
-        answer_sizes(levels, rate, points, kinds, answers)
+    if needs_sizes(kinds):
+        levels, rate = _levels(queue, patient)
+        fill_sizes(levels, rate, points, kinds, results)
     for i in range(len(points)):
-        if kinds[i] >= asked.USUAL:
-            answers[i] = 0.0
-    _answer_waits(means, queue, moves, restarts, (points, kinds, answers))
-    return answers
+        if kinds[i] >= request.USUAL:
+            results[i] = 0.0
+    _fill_waits(means, queue, moves, restarts, (points, kinds, results))
+    return results

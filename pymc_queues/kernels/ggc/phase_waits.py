@@ -21,13 +21,13 @@ def jump_rate(moves: Floats, abandon: float, places: int) -> float:
 
 
 @kernel
-def follow(
+def wait_history(
     found: Floats, moves: Floats, restarts: Floats, abandon: float, until: float
 ) -> list[tuple[float, float]]:
     """After each jump, the share of all arrivals who are WAITING, and who waited and were SERVED.
 
-    `found` is the share who find each (number waiting, mix). A completed service changes the mix
-    by the rates `restarts`. The jumps go on to the time `until`, or until nobody waits.
+    `found` is the share who find each (number waiting, mix). A completed service changes the mix at
+    the rates `restarts`. The jumps continue to the time `until`, or until nobody is waiting.
     """
     places, size = found.shape
     rate = jump_rate(moves, abandon, places)
@@ -68,7 +68,7 @@ def follow(
 
 @kernel
 def share_at(history: list[tuple[float, float]], jumps: float, column: int) -> float:
-    """The share in `column` at a time by which `jumps` are expected."""
+    """The Poisson mixture of `column` of `history`, at a time by which `jumps` are expected."""
     reach, last = 9 * math.sqrt(jumps) + 30, len(history) - 1
     if not jumps - reach < last:
         return history[last][column]

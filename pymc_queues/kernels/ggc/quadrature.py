@@ -1,6 +1,6 @@
 """Integrals over the offered wait of the M/M/c queue with any patience.
 
-The offered wait is what a customer of endless patience would wait. Its density is in proportion
+The offered wait is what a customer of infinite patience would wait. Its density is proportional
 to exp(λ H(x) − cμ x), where H(x) = E min(patience, x), and given x the number waiting is Poisson
 with mean λ H(x) (Baccelli and Hébuterne, 1981; Brandt and Brandt, 1999). Each integrand here is
 log-concave, so Gauss-Legendre panels are laid outwards from its one peak, and split where needed.
@@ -23,9 +23,9 @@ _NODES_AND_ENDS = np.append(NODES, [0.0, 1.0])
 # These give the last two coefficients of an integrand's Legendre series, which bound the error.
 _EVEN, _ODD = (WEIGHTS * (2 * n + 1) * legendre.Legendre.basis(n)(_roots) for n in (14, 15))
 
-# Beside the density alone, it may be weighted by the chance of so many `waiting`, or of more.
+# The density is taken alone, or weighted by P(exactly `waiting` wait), or by P(more do).
 ANY, EXACTLY, MORE_THAN = range(3)
-# A panel: the integral alone, and times P(abandons), P(is served) and the wait; then their errors.
+# Columns of a panel: the integral alone, and times P(abandons), P(is served) and the wait; errors.
 MASS, LOST, SERVED, WAITED, _ERRORS, LEFT, RIGHT = 0, 1, 2, 3, 4, 8, 9
 _MOST_PANELS = 300
 _TOLERANCE = 1e-8
@@ -41,8 +41,8 @@ class Integrand(NamedTuple):
 
 
 @kernel(_nrt=False)
-def _exponent(of: Integrand, time: float, held: float) -> float:
-    expected = of.arrival * held
+def _exponent(of: Integrand, time: float, limited: float) -> float:
+    expected = of.arrival * limited
     exponent = expected - of.serving * time
     if of.weighting == ANY:
         return exponent
@@ -58,7 +58,7 @@ def _height(of: Integrand, patience: Floats, time: float) -> float:
 
 @kernel
 def _peak(of: Integrand, patience: Floats, until: float) -> tuple[float, float]:
-    """A time at which the exponent is within about 1 of its greatest, and the exponent there."""
+    """A time at which the exponent is within about 1 of its maximum, and the exponent there."""
     low, middle = 0.0, min(1 / (of.arrival + of.serving), until / 2)
     at_low, at_middle = _height(of, patience, low), _height(of, patience, middle)
     high = 2 * middle
@@ -87,25 +87,25 @@ def _peak(of: Integrand, patience: Floats, until: float) -> tuple[float, float]:
 def fill_panel(
     of: Integrand, patience: Floats, peak: float, left: float, right: float, panel: Floats
 ) -> None:
-    """Integrate between two times, relative to exp(`peak`)."""
+    """Integrate from `left` to `right` into `panel`, relative to exp(`peak`)."""
     mass = lost = served = waited = lasting = highest = 0.0
     even_mass = even_lost = even_served = odd_mass = odd_lost = odd_served = 0.0
     length, at = right - left, tails_between(of.family, patience, left, right, _NODES_AND_ENDS)
     for i in range(len(NODES)):
         time = left + length * NODES[i]
-        lasts, ended, held = at[i, 0], at[i, 1], at[i, 2]
-        value = length * math.exp(_exponent(of, time, held) - peak)
+        survival, ended, limited = at[i, 0], at[i, 1], at[i, 2]
+        value = length * math.exp(_exponent(of, time, limited) - peak)
         part, even, odd = WEIGHTS[i] * value, _EVEN[i] * value, _ODD[i] * value
         mass, even_mass, odd_mass = mass + part, even_mass + even, odd_mass + odd
         lost, even_lost, odd_lost = (
             lost + part * ended, even_lost + even * ended, odd_lost + odd * ended
         )  # fmt: skip
         served, even_served, odd_served = (
-            served + part * lasts, even_served + even * lasts, odd_served + odd * lasts
+            served + part * survival, even_served + even * survival, odd_served + odd * survival
         )  # fmt: skip
-        waited += part * held
-        lasting, highest = lasting + WEIGHTS[i] * lasts, max(highest, value)
-    # A sudden fall of patience can hide beside the outermost node, but not from H.
+        waited += part * limited
+        lasting, highest = lasting + WEIGHTS[i] * survival, max(highest, value)
+    # The nodes can miss a sudden drop of the survival near an end, but H detects it.
     missed = abs(lasting * length - at[-1, 2] + at[-2, 2]) - 1e-11 * at[-1, 2]
     missed = highest * missed / length if missed > 0 else 0.0
     panel[MASS], panel[LOST], panel[SERVED], panel[WAITED] = mass, lost, served, waited
@@ -130,7 +130,7 @@ def _refine(of: Integrand, patience: Floats, peak: float, panels: Floats, count:
     i = 0
     while i < count < len(panels):
         left, right = panels[i, LEFT], panels[i, RIGHT]
-        tolerance = max(_TOLERANCE, 1e-14 * of.serving * right)  # the exponent's own rounding
+        tolerance = max(_TOLERANCE, 1e-14 * of.serving * right)  # the exponent's rounding error
         kink, rough = kink_between(of.family, patience, left, right), False
         for column in range(WAITED if of.weighting == ANY else LOST):
             allowed = tolerance * total(panels[:count], column) + 1e-300
@@ -147,10 +147,10 @@ def _refine(of: Integrand, patience: Floats, peak: float, panels: Floats, count:
 
 @kernel
 def integrate(of: Integrand, patience: Floats, until: float) -> tuple[Floats, float]:
-    """Panels that cover all that counts from 0 to `until`, and the log of their common factor."""
+    """Panels that cover the integral's mass up to `until`, and the log of their common factor."""
     mode, peak = _peak(of, patience, until)
     panels, count = np.empty((_MOST_PANELS, RIGHT + 1)), 0
-    # A rare abandonment may come wholly from the far tail.
+    # When abandonment is rare, it may come entirely from the far tail.
     watch_losses = of.weighting == ANY and not (of.family == EXPONENTIAL and patience[0, 0] == 0)
     for side in range(2):
         edge, reach, drop = mode, 2 / (of.arrival + of.serving), 0.0

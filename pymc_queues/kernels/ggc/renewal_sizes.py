@@ -1,6 +1,6 @@
 """The number present in the G/M/c queue.
 
-From one arrival to the next, the number found rises by one at most. So the flow up across each
+The number found by successive arrivals rises by one at most. So the flow up across each
 level equals the flow down across it, which gives the levels in turn from the top, by sums alone.
 """
 
@@ -19,7 +19,7 @@ _HUGE = 1e100
 
 @kernel(_nrt=False)
 def _add_survivors(busy: int, hazard: float, weight: float, counts: Floats) -> None:
-    """Add `weight` times the binomial chances that so many of `busy` outlast `hazard`."""
+    """Add `weight` times the binomial distribution of how many of `busy` survive `hazard`."""
     if hazard == 0 or hazard > 700:
         counts[0 if hazard else busy] += weight
         return
@@ -40,12 +40,12 @@ def _add_survivors(busy: int, hazard: float, weight: float, counts: Floats) -> N
 
 @kernel
 def _add_from_queue(gaps: Nodes, means: Means, decay: float, weight: float, found: Floats) -> None:
-    """After an arrival that fills the servers, one is next free in an exponential time."""
+    """Add the distribution of the size found next after arrivals that leave no server free."""
     busy, service = means.servers - 1, 1 / means.service
     for gap, share in gaps:
         if abs(share) < 1e-18 or gap == 0:
             continue
-        # The time left runs in even steps of its root, as the spread of the departures does.
+        # Integrate over the square root of the remaining time, as the departures' spread grows so.
         emptied = (45 + math.log(means.servers)) / service
         first, last = math.sqrt(max(gap - 40 / decay, 0.0)), math.sqrt(min(gap, emptied))
         if gap > emptied:
@@ -62,10 +62,10 @@ def _add_from_queue(gaps: Nodes, means: Means, decay: float, weight: float, foun
 
 @kernel
 def renewal_sizes(gaps: Nodes, means: Means, decay: float, ratio: float) -> Floats:
-    """The shares of time with 0 to `servers` present, as a column. Later ones fall by `ratio`."""
+    """The time-average P(0 to `servers` present), as a column. Later ones decay by `ratio`."""
     servers, service = means.servers, 1 / means.service
-    seen, found = np.zeros(servers), np.zeros(servers)  # by arrivals; and by those that follow
-    seen[servers - 1], whole = 1.0, servers * service / decay
+    embedded, found = np.zeros(servers), np.zeros(servers)  # at arrivals; at the next arrivals
+    embedded[servers - 1], whole = 1.0, servers * service / decay
     _add_from_queue(gaps, means, decay, whole, found)
     for n in range(servers - 2, -1, -1):
         rising = falling = 0.0
@@ -73,20 +73,20 @@ def renewal_sizes(gaps: Nodes, means: Means, decay: float, ratio: float) -> Floa
             rising += share * math.exp(-(n + 1) * service * gap)
         for lower in range(n + 1):
             falling += found[lower]
-        seen[n] = falling / max(rising, 1e-100)
-        whole += seen[n]
+        embedded[n] = falling / max(rising, 1e-100)
+        whole += embedded[n]
         if whole > _HUGE:
             for level in range(servers):
-                seen[level], found[level] = seen[level] / whole, found[level] / whole
+                embedded[level], found[level] = embedded[level] / whole, found[level] / whole
             whole = 1.0
-        if seen[n] < 1e-200 * whole:
+        if embedded[n] < 1e-200 * whole:
             break
         for gap, share in gaps:
-            _add_survivors(n + 1, service * gap, share * seen[n], found)
+            _add_survivors(n + 1, service * gap, share * embedded[n], found)
     sizes = np.empty((servers + 1, 1))
     sizes[0, 0] = 1.0
     for n in range(1, servers + 1):
-        sizes[n, 0] = means.arrival * seen[n - 1] / (whole * n * service)
+        sizes[n, 0] = means.arrival * embedded[n - 1] / (whole * n * service)
         sizes[0, 0] -= sizes[n, 0] / (1 - ratio if n == servers else 1.0)
     sizes[0, 0] = max(sizes[0, 0], 0.0)
     return sizes

@@ -1,7 +1,7 @@
-"""What every method is asked, and the answers that need no solving.
+"""The measures that can be requested of every G/G/c method, and the cases that need no solve.
 
-A method takes the `families` and tables of the gaps, the service and the patience, the servers,
-and `points` with their `kinds`. It returns a value for each point, all from one solve.
+A method takes the `families` and tables of the interarrival times, service and patience, the
+servers, and `points` with their `kinds`. It returns a value for each point, all from one solve.
 """
 
 from typing import NamedTuple
@@ -14,11 +14,11 @@ from pymc_queues.kernels.ggc.durations import mean_of
 from pymc_queues.kernels.qbd.geometric import level_quantiles, level_vectors
 
 GAPS, SERVICE, PATIENCE = range(3)
-# The point of USUAL is a place in MEASURES. ERROR is that of a simulation.
+# For USUAL, the point is an index into MEASURES. ERROR is a simulation's relative error.
 WAIT_CDF, SERVICE_LEVEL, WAIT_QUANTILE, PMF, SIZE_QUANTILE, USUAL, ERROR = range(7)
 PENDING = -1.0
-SKIPPED = -(2**62)  # as the servers: nothing is asked, and every answer is 0
-_LEAST_SPARE = 1e-13  # less is rounding error about a load of exactly 1
+SKIPPED = -(2**62)  # in place of the servers: skip the solve, and return zeros
+_LEAST_SPARE = 1e-13  # less is rounding error around a load of exactly 1
 
 
 class Means(NamedTuple):
@@ -29,7 +29,7 @@ class Means(NamedTuple):
 
 
 @kernel(_nrt=False)
-def _usual(means: Means, p_wait: float, p_abandon: float, wait: float, place: float) -> float:
+def _standard(means: Means, p_wait: float, p_abandon: float, wait: float, place: float) -> float:
     arrival, served = means.arrival, means.service * (1 - p_abandon)
     return (
         1.0 if wait < np.inf else 0.0,
@@ -45,7 +45,7 @@ def _usual(means: Means, p_wait: float, p_abandon: float, wait: float, place: fl
 
 
 @kernel(_nrt=False)
-def _plain_answer(means: Means, kind: int, point: float) -> float:
+def _trivial_result(means: Means, kind: int, point: float) -> float:
     load = means.arrival * means.service / means.servers
     if np.isnan(load + means.patience + abs(point)) or means.service == np.inf or means.servers < 1:
         return np.nan
@@ -54,7 +54,7 @@ def _plain_answer(means: Means, kind: int, point: float) -> float:
         return 0.0 if empty or unstable else PENDING
     if kind == USUAL:
         if empty or unstable:
-            return _usual(means, 1.0 * unstable, 0.0, np.inf if unstable else 0.0, point)
+            return _standard(means, 1.0 * unstable, 0.0, np.inf if unstable else 0.0, point)
         return PENDING
     if kind == WAIT_QUANTILE or kind == SIZE_QUANTILE:  # noqa: SIM109
         if not 0 <= point <= 1:
@@ -70,12 +70,12 @@ def _plain_answer(means: Means, kind: int, point: float) -> float:
 
 
 @kernel
-def plain_answers(
+def trivial_results(
     families: Integers, tables: tuple[Floats, ...], servers: int, points: Floats, kinds: Integers
 ) -> tuple[Means, Floats, int]:
-    """The means; the answers, which are PENDING where a solve is needed; and how many are.
+    """The means; the results, which are PENDING where a solve is needed; and the number pending.
 
-    Parameters that are not valid give NaN.
+    Invalid parameters give NaN.
     """
     means = Means(
         1 / mean_of(families[GAPS], tables[GAPS]),
@@ -83,54 +83,54 @@ def plain_answers(
         mean_of(families[PATIENCE], tables[PATIENCE]),
         servers,
     )
-    answers, pending = np.zeros(len(points)), 0
+    results, pending = np.zeros(len(points)), 0
     if servers != SKIPPED:
         for i in range(len(points)):
-            answers[i] = _plain_answer(means, kinds[i], points[i])
-            pending += answers[i] == PENDING
-    return means, answers, pending
+            results[i] = _trivial_result(means, kinds[i], points[i])
+            pending += results[i] == PENDING
+    return means, results, pending
 
 
 @kernel(_nrt=False)
-def answer_usual(
+def fill_standard(
     means: Means,
     found: tuple[float, float, float],
     points: Floats,
     kinds: Integers,
-    answers: Floats,
+    results: Floats,
 ) -> None:
-    """From the chances of waiting and of abandoning, and the mean wait."""
+    """Fill in the standard measures, from P(wait), P(abandon) and the mean wait in `found`."""
     p_wait, p_abandon, wait = found
     for i in range(len(points)):
         if kinds[i] == USUAL:
-            answers[i] = _usual(means, min(p_wait, 1.0), min(p_abandon, 1.0), wait, points[i])
+            results[i] = _standard(means, min(p_wait, 1.0), min(p_abandon, 1.0), wait, points[i])
         elif kinds[i] == ERROR:
-            answers[i] = 0.0
+            results[i] = 0.0
 
 
 @kernel(_nrt=False)
-def asks_sizes(kinds: Integers) -> bool:
-    asks = False
+def needs_sizes(kinds: Integers) -> bool:
+    needed = False
     for kind in kinds:
-        asks |= PMF <= kind <= SIZE_QUANTILE
-    return asks
+        needed |= PMF <= kind <= SIZE_QUANTILE
+    return needed
 
 
 @kernel
-def answer_sizes(
-    levels: Floats, rate: Floats, points: Floats, kinds: Integers, answers: Floats
+def fill_sizes(
+    levels: Floats, rate: Floats, points: Floats, kinds: Integers, results: Floats
 ) -> None:
-    """From the probabilities (level, phase), which fall by the matrix `rate` after the last."""
+    """Fill in the size measures, from probabilities (level, phase) with a tail of ratio `rate`."""
     own = np.zeros(len(points))
     for i in range(len(points)):
-        if kinds[i] == PMF and answers[i] == PENDING:
+        if kinds[i] == PMF and results[i] == PENDING:
             own[i] = points[i]
     vectors = level_vectors(levels, rate, own)
     for i in range(len(points)):
-        if answers[i] == PENDING and kinds[i] == PMF:
-            answers[i] = 0.0
+        if results[i] == PENDING and kinds[i] == PMF:
+            results[i] = 0.0
             for probability in vectors[i]:
-                answers[i] += probability
-        elif answers[i] == PENDING and kinds[i] == SIZE_QUANTILE:
+                results[i] += probability
+        elif results[i] == PENDING and kinds[i] == SIZE_QUANTILE:
             own[0] = points[i]
-            answers[i] = level_quantiles(levels, rate, own[:1])[0] if own[0] < 1 else np.inf
+            results[i] = level_quantiles(levels, rate, own[:1])[0] if own[0] < 1 else np.inf

@@ -9,21 +9,21 @@ from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.erlang.delay import erlang_b, erlang_c
 from pymc_queues.kernels.ggc import customers as column
-from pymc_queues.kernels.ggc import requested_measures as asked
+from pymc_queues.kernels.ggc import requested_measures as request
 from pymc_queues.kernels.ggc.batches import largest_error, regression
 from pymc_queues.kernels.ggc.cells import cells_of, quantile
 from pymc_queues.kernels.ggc.customers import Stream, add_time_by_size, serve_batch
-from pymc_queues.kernels.ggc.offered_waits import answer_waits
+from pymc_queues.kernels.ggc.offered_waits import fill_waits
 from pymc_queues.kernels.ggc.requested_measures import (
     Means,
-    answer_sizes,
-    answer_usual,
-    asks_sizes,
-    plain_answers,
+    fill_sizes,
+    fill_standard,
+    needs_sizes,
+    trivial_results,
 )
 from pymc_queues.kernels.linalg.dense import add, assign, row_times
 
-# A run's settings. With OWN_SEED each set of parameters has random numbers of its own.
+# Indices of a run's settings. With OWN_SEED, each set of parameters has its own random numbers.
 PRECISION, LEAST_CUSTOMERS, MOST_CUSTOMERS, OWN_SEED = range(4)
 _BATCHES = 32
 
@@ -32,24 +32,24 @@ class Plan(NamedTuple):
     stream: Stream
     variability: float  # the mean of the two squared coefficients of variation
     warm_up: int
-    length: int  # of a batch, at first
+    length: int  # the initial length of a batch
     seed: int
 
 
 @kernel
 def _plan(families: Integers, tables: tuple[Floats, ...], means: Means, run: Floats) -> Plan:
-    gaps = cells_of(families[asked.GAPS], tables[asked.GAPS], 1 / means.arrival)
-    service = cells_of(families[asked.SERVICE], tables[asked.SERVICE], means.service)
-    patience = cells_of(families[asked.PATIENCE], tables[asked.PATIENCE], means.patience)
+    gaps = cells_of(families[request.GAPS], tables[request.GAPS], 1 / means.arrival)
+    service = cells_of(families[request.SERVICE], tables[request.SERVICE], means.service)
+    patience = cells_of(families[request.PATIENCE], tables[request.PATIENCE], means.patience)
     unit, most = means.service / means.servers, run[MOST_CUSTOMERS]
     load, spread = means.arrival * unit, service.mean_square / service.mean**2
     variability = max(gaps.mean_square / gaps.mean**2 + spread - 2, 0.0) / 2
     stretch = 1.0
-    if means.patience == np.inf:  # nearer to 1 than this, the queue would not settle in the run
+    if means.patience == np.inf:  # cap the load, or the queue would not converge in the run
         stretch = max(load / (1 - min(math.sqrt(1000 * variability / most), 0.1)), 1.0)
-    settles = 2 * variability / max(1 - load / stretch, 1e-9) ** 2
-    settles = min(settles, 2 * means.arrival * means.patience)
-    memory = 5 * settles + 10 * min(load, 1.0) * means.servers * spread
+    relaxation = 2 * variability / max(1 - load / stretch, 1e-9) ** 2
+    relaxation = min(relaxation, 2 * means.arrival * means.patience)
+    memory = 5 * relaxation + 10 * min(load, 1.0) * means.servers * spread
     length = min(max(memory, run[LEAST_CUSTOMERS] / _BATCHES), most / _BATCHES)
     warm_up = max(min(2 * memory, most / 4), 10.0 * means.servers)
     seed = np.float64(load + 1 / means.patience).view(np.int64) if run[OWN_SEED] else 0
@@ -59,7 +59,7 @@ def _plan(families: Integers, tables: tuple[Floats, ...], means: Means, run: Flo
 
 @kernel
 def _start(plan: Plan, means: Means) -> tuple[Floats, np.ndarray]:
-    """The servers' free times, and the count of random numbers. Overload starts at its backlog."""
+    """The initial free times and random counter. Overload starts at its fluid backlog."""
     load, free = means.arrival * plan.stream.unit, np.empty(means.servers + 1)
     backlog = quantile(plan.stream.patience, 1 - 1 / load) if load > 1 else 0.0
     for i in range(means.servers):
@@ -71,7 +71,7 @@ def _start(plan: Plan, means: Means) -> tuple[Floats, np.ndarray]:
 
 @kernel
 def _run(plan: Plan, means: Means, run: Floats) -> tuple[Floats, int, float]:
-    """The batches' rows, their length and their error. Pairs of them merge as the run grows."""
+    """The batches' rows, their length and their error. Batches merge in pairs as the run grows."""
     rows, none = np.zeros((2 * _BATCHES, column.FIRST_BIN + column.BINS)), np.empty((0, 2))
     free, drawn = _start(plan, means)
     serve_batch(plan.stream, free, drawn, plan.warm_up, np.zeros(rows.shape[1]), none)
@@ -93,7 +93,7 @@ def _run(plan: Plan, means: Means, run: Floats) -> tuple[Floats, int, float]:
 
 @kernel
 def _sizes(plan: Plan, means: Means, weights: Floats, length: int) -> Floats:
-    """The share of time at each number present, as a column, from the same customers again."""
+    """The time-average distribution of the size, as a column, by rerunning the batches."""
     free, drawn = _start(plan, means)
     row, present, times = np.zeros(column.FIRST_BIN + column.BINS), [np.inf], [0.0]
     for batch in range(-1, len(weights)):
@@ -110,16 +110,16 @@ def _sizes(plan: Plan, means: Means, weights: Floats, length: int) -> Floats:
 
 @kernel
 def _to_full_load(plan: Plan, means: Means, p_wait: float, wait: float) -> tuple[float, float]:
-    """From the simulated load to the true one, as ratios to Erlang C.
+    """Extrapolate P(wait) and the mean wait to the true load, as ratios to Erlang C.
 
-    The ratio of the waits goes linearly to Kingman's and Köllerström's limit at a load of 1.
+    The ratio of the waits is interpolated linearly to the Kingman-Köllerström limit at load 1.
     """
     servers, load = means.servers, means.arrival * means.service
     lighter = load / plan.stream.stretch
     before = erlang_c(erlang_b(lighter, servers), lighter, servers)
     after = erlang_c(erlang_b(load, servers), load, servers)
     left = (servers - load) / (servers - lighter)
-    if p_wait < 1e-3:  # the run says nothing, as with thousands of servers
+    if p_wait < 1e-3:  # too few waits to estimate from, as with thousands of servers
         return after, plan.variability * after * means.service / (servers - load)
     ratio = wait * (servers - lighter) / (before * means.service)
     ratio = left * ratio + (1 - left) * plan.variability
@@ -131,7 +131,7 @@ def _to_full_load(plan: Plan, means: Means, p_wait: float, wait: float) -> tuple
 def _sizes_at_full_load(
     sizes: Floats, means: Means, p_wait: float, wait: float
 ) -> tuple[Floats, float]:
-    """The sizes with a free server keep their shape, and the others are geometric."""
+    """Extrapolate the sizes: those below `servers` are rescaled, and the rest are geometric."""
     servers, idle, busy = means.servers, 0.0, 1.0
     for n in range(servers):
         idle += (servers - n) * sizes[n, 0]
@@ -156,9 +156,9 @@ def simulated_measures(
     kinds: Integers,
 ) -> Floats:
     tables = gaps, service, patience
-    means, answers, pending = plain_answers(families, tables, servers, points, kinds)
+    means, results, pending = trivial_results(families, tables, servers, points, kinds)
     if not pending:
-        return answers
+        return results
     plan = _plan(families, tables, means, run)
     rows, length, error = _run(plan, means, run)
     weights, sums = regression(rows)[0], np.empty(rows.shape[1])
@@ -171,15 +171,15 @@ def simulated_measures(
         each = wait / p_wait
         p_wait, wait = _to_full_load(plan, means, p_wait, wait)
         unit *= wait / p_wait / each if each > 0 and p_wait > 0 else 1.0
-    answer_usual(means, (p_wait, lost, wait), points, kinds, answers)
-    if asks_sizes(kinds):
+    fill_standard(means, (p_wait, lost, wait), points, kinds, results)
+    if needs_sizes(kinds):
         sizes = _sizes(plan, means, weights, length)
         if plan.stream.stretch > 1:
             sizes, ratio[0, 0] = _sizes_at_full_load(sizes, means, p_wait, wait)
-        answer_sizes(sizes, ratio, points, kinds, answers)
+        fill_sizes(sizes, ratio, points, kinds, results)
     for i in range(len(points)):
-        if kinds[i] == asked.ERROR:
-            answers[i] = error
-    family = families[asked.PATIENCE]
-    answer_waits(bins, unit, (p_wait, lost), (family, patience), (points, kinds, answers))
-    return answers
+        if kinds[i] == request.ERROR:
+            results[i] = error
+    family = families[request.PATIENCE]
+    fill_waits(bins, unit, (p_wait, lost), (family, patience), (points, kinds, results))
+    return results

@@ -15,15 +15,15 @@ from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 
 BELOW, OWN, ABOVE, SOURCE = range(4)
-TOLERANCE = 1e-20  # the Poisson mass that one stage leaves out
-JUMPS_IN_A_STAGE = 400.0  # exp(-400) is still a normal number
-_SETTLED = 1e-13
+TOLERANCE = 1e-20  # the Poisson mass that one stage truncates
+JUMPS_IN_A_STAGE = 400.0  # exp(-400) is not yet subnormal
+_CONVERGED = 1e-13
 _MOST_KEPT = 2**22
 
 
 @kernel
 def poisson_bound(mean: float) -> int:
-    """A count that a Poisson variable passes with probability below 1e-20 (Bernstein's bound)."""
+    """A count that a Poisson variable exceeds with probability below 1e-20 (Bernstein's bound)."""
     return int(min(mean + 16 + np.sqrt(256 + 93 * mean), 1e18)) if mean > 0 else 0
 
 
@@ -44,7 +44,7 @@ def _poisson_weights(mean: float) -> Floats:
 
 @kernel
 def _uniformized(bands: Floats, duration: float) -> tuple[Floats, float, Floats, int]:
-    """The bands of one jump, the time between jumps, their Poisson weights, and the stages."""
+    """The bands of one jump, the mean time between jumps, Poisson weights, and the stage count."""
     _, phases, levels = bands.shape
     jumps = 1e-3
     for k in range(phases):
@@ -96,19 +96,19 @@ def _stage(
 
 
 @kernel(_nrt=False)
-def has_settled(before: Floats, after: Floats) -> bool:
-    """Whether a stage changed nothing but the last digits."""
+def has_converged(before: Floats, after: Floats) -> bool:
+    """Whether x has converged: a stage changed only its last digits."""
     change = size = 0.0
     for k in range(before.shape[0]):
         for n in range(before.shape[1]):
             change += abs(after[k, n] - before[k, n])
             size += abs(after[k, n])
-    return not change > _SETTLED * size + 1e-200
+    return not change > _CONVERGED * size + 1e-200
 
 
 @kernel
 def _flush(x: Floats) -> None:
-    """Arithmetic on subnormal numbers is a hundred times slower."""
+    """Set tiny entries to 0, as arithmetic on subnormal numbers is a hundred times slower."""
     for k in range(x.shape[0]):
         for n in range(x.shape[1]):
             if abs(x[k, n]) < 1e-250:
@@ -117,14 +117,14 @@ def _flush(x: Floats) -> None:
 
 @kernel
 def flow(bands: Floats, mixing: Floats, start: Floats, duration: float) -> Floats:
-    """x after `duration`. The work stops early once x has settled."""
+    """The solution x after `duration`. It stops early once x has converged."""
     jump, gap, weights, stages = _uniformized(bands, duration)
     x, terms = start.copy(), np.zeros((2, len(start), start.shape[1] + 2))
     for _ in range(stages - 1):
         before = x.copy()
         _stage(jump, mixing, gap, weights, terms, x)
         _flush(x)
-        if has_settled(before, x):
+        if has_converged(before, x):
             return x
     _stage(jump, mixing, gap, weights, terms, x)
     return x
@@ -134,13 +134,13 @@ def flow(bands: Floats, mixing: Floats, start: Floats, duration: float) -> Float
 def weighted_flows(
     bands: Floats, mixing: Floats, weights: Floats, times: Floats, longest: float, out: Floats
 ) -> bool:
-    """The sum of `weights` times x from 0, at each of `times`; if one stage reaches them all."""
-    jump, gap, chances, stages = _uniformized(bands, longest)
+    """Set `out` to sum(weights × x) at each time, from x = 0; False if one stage is not enough."""
+    jump, gap, poisson, stages = _uniformized(bands, longest)
     phases, levels = weights.shape
-    if stages > 1 or len(chances) * weights.size > _MOST_KEPT:
+    if stages > 1 or len(poisson) * weights.size > _MOST_KEPT:
         return False
-    terms, sums = np.zeros((len(chances), phases, levels + 2)), np.zeros(len(chances))
-    _stage(jump, mixing, gap, chances, terms, np.zeros((phases, levels)))
+    terms, sums = np.zeros((len(poisson), phases, levels + 2)), np.zeros(len(poisson))
+    _stage(jump, mixing, gap, poisson, terms, np.zeros((phases, levels)))
     for i in range(len(sums)):
         total = 0.0
         for k in range(phases):
@@ -148,10 +148,10 @@ def weighted_flows(
                 total += weights[k, n] * terms[i, k, n + 1]
         sums[i] = total
     for j in range(len(times)):
-        mean, chance, total, mass = times[j] / gap, 1.0, sums[0], 1.0
+        mean, weight, total, mass = times[j] / gap, 1.0, sums[0], 1.0
         for i in range(1, len(sums)):
-            chance *= mean / i
-            total, mass = total + chance * sums[i], mass + chance
+            weight *= mean / i
+            total, mass = total + weight * sums[i], mass + weight
         out[j] = total / mass
     return True
 
@@ -207,7 +207,7 @@ def flow_adjoint(
         _stage(jump, mixing, gap, weights, terms, x)
         _flush(x)
         starts.append(x)
-        if has_settled(starts[-2], x):
+        if has_converged(starts[-2], x):
             break
     of_bands, of_mixing = np.zeros((4, phases, levels)), np.zeros((phases, phases))
     stage, last = stages - 1, len(starts) - 1
@@ -215,13 +215,13 @@ def flow_adjoint(
         _stage(jump, mixing, gap, weights, terms, starts[min(stage, last)].copy())
         after = cotangent
         cotangent = _stage_adjoint(jump, mixing, gap, weights, terms, after, of_bands, of_mixing)
-        # A settled x still depends on the rates, for as long as it remembers its past.
-        stage = min(stage - 1, last) if has_settled(after, cotangent) else stage - 1
-    stretched = 0.0  # a longer time is the same as faster rates
+        # A converged x still depends on the rates, so continue until the cotangent converges too.
+        stage = min(stage - 1, last) if has_converged(after, cotangent) else stage - 1
+    of_scale = 0.0  # a longer duration is equivalent to faster rates
     for k in range(phases):
         for other in range(phases):
-            stretched += of_mixing[k, other] * mixing[k, other]
+            of_scale += of_mixing[k, other] * mixing[k, other]
         for band in range(4):
             for n in range(levels):
-                stretched += of_bands[band, k, n] * bands[band, k, n]
-    return of_bands, of_mixing, cotangent, stretched / duration if duration > 0 else 0.0
+                of_scale += of_bands[band, k, n] * bands[band, k, n]
+    return of_bands, of_mixing, cotangent, of_scale / duration if duration > 0 else 0.0

@@ -157,7 +157,7 @@ def invert(a: Floats) -> None:
 
 @kernel(_nrt=False)
 def invert_from_row_sums(a: Floats) -> None:
-    """As `invert`, given the sum of each row in the place of its diagonal entry.
+    """Invert like `invert`, given each row's sum in place of its diagonal entry.
 
     For minus a subgenerator, these are the exit rates. Up to `MOST_ROWS` rows nothing is
     subtracted, so exits may be any number of times slower than the other moves.

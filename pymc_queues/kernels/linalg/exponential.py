@@ -40,9 +40,9 @@ def series_terms_adjoint(
 
 @kernel
 def squarings(matrix: Floats, terms: int, count: int) -> tuple[Floats, Floats]:
-    """exp(matrix · 2ʲ) for j below `count`, each divided by a factor, and the factors' steps.
+    """exp(matrix · 2ʲ) for j below `count`, each rescaled, and the divisors used.
 
-    Square j is that of the one before, divided by step j, which keeps it in range.
+    Square j is the square of the one before, divided by ``steps[j]`` to keep it in range.
     """
     m = len(matrix)
     squares, steps = np.zeros((count, m, m)), np.ones(count)
@@ -65,7 +65,7 @@ def squarings_adjoint(
     of_squares: Floats,
     of_matrix: Floats,
 ) -> None:
-    """Add to the cotangent of `matrix`, with the steps held fixed. `of_squares` is used up."""
+    """Add to the cotangent of `matrix`, with the steps held fixed. Overwrites `of_squares`."""
     for j in range(len(squares) - 1, 0, -1):
         assign(of_squares[j], 1 / steps[j], of_squares[j])
         add_product_transposed(of_squares[j], squares[j - 1], of_squares[j - 1])
@@ -87,9 +87,9 @@ def _identity(m: int) -> Floats:
 
 @kernel
 def _one_step(a: Floats, t: float, most_steps: float) -> tuple[Floats, float, float, int]:
-    """Split exp(a t) into steps of norm 1 at most: (step)ᵀ, its length and shift, and halvings.
+    """Split exp(a t) into steps of norm at most 1: (step)ᵀ, their count and shift, and halvings.
 
-    Up to `most_steps` are taken one by one, with no halvings. Otherwise one step is squared.
+    Up to `most_steps` are applied one by one, with no halvings. Otherwise one step is squared.
     """
     m = len(a)
     shift = norm = 0.0

@@ -9,7 +9,7 @@ from pymc_queues.kernels.linalg.dense import assign, solve
 
 @kernel
 def stationary_vector(generator: Floats) -> Floats:
-    """By Grassmann, Taksar and Heyman's elimination, which never subtracts.
+    """The stationary distribution, by Grassmann, Taksar and Heyman's subtraction-free method.
 
     The diagonal is not read. Transient states get probability 0. Of several closed classes, one
     gets all the probability.
@@ -22,7 +22,7 @@ def stationary_vector(generator: Floats) -> Floats:
         leaving[k] = 0.0
         for j in range(k):
             leaving[k] += rates[k, j]
-        if leaving[k] == 0:  # no way back to the earlier states
+        if leaving[k] == 0:  # the earlier states are unreachable from here
             first = k
             break
         for i in range(k):

@@ -19,7 +19,7 @@ _MOST_STEPS = 400
 
 @kernel
 def _gap(share: float, reached: float) -> float:
-    """How far `reached` is past `share`, on the scale that makes an exponential tail straight."""
+    """How far `reached` exceeds `share`, on the scale that makes an exponential tail linear."""
     return np.log(max(1 - share, 1e-16) / max(1 - reached, 1e-17))
 
 
@@ -34,7 +34,7 @@ def start_search(share: float, at_zero: float, guess: float) -> Floats:
 
 @kernel
 def refine_search(search: Floats, reached: float) -> bool:
-    """Take the function's value at the guess, and say whether the next guess needs trying."""
+    """Update the search with the function's value at the guess. Returns whether to continue."""
     guess, gap = search[GUESS], _gap(search[_SHARE], reached)
     search[_STEPS] += 1
     if abs(gap) < 1e-13:

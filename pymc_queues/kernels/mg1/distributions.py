@@ -1,4 +1,4 @@
-"""One entry to the distributions of the M/G/1 queue, so that they are compiled once."""
+"""A single entry point to the M/G/1 queue's distributions, so that they are compiled once."""
 
 import math
 
@@ -37,7 +37,7 @@ def _size_quantile(queue: Queue, level: float) -> float:
             if total >= level - 1e-14:
                 return float(size)
         length *= 4
-    # Those present arrived during one sojourn, and at this size their Poisson noise is small.
+    # The size is the number of arrivals in one sojourn, whose Poisson noise is small by now.
     return np.floor(queue.arrival * (wait_quantile(queue, level) + queue.mean))
 
 
@@ -45,7 +45,7 @@ def _size_quantile(queue: Queue, level: float) -> float:
 def mg1_measure(
     arrival: float, mean: float, family: int, table: Floats, measure: int, points: Floats
 ) -> Floats:
-    """A distribution at `points`. The service is a `family` and `table` with the given `mean`."""
+    """Evaluate `measure` at `points`, for a service `family` and `table` with the given `mean`."""
     queue = Queue(arrival, mean, family, table)
     result = np.full(len(points), np.nan)
     if not (0 <= arrival < np.inf and mean > 0):

@@ -5,12 +5,12 @@ A service time is a `family` and a `table` of parameters:
 =============  ==========================================================
 `GAMMAS`       rows of weights, means and shapes
 `CONSTANT`     the time
-`LOGNORMAL`    mu above sigma
-`WEIBULL`      shape above scale
-`PHASE_TYPE`   the initial probabilities above the rows of the generator
+`LOGNORMAL`    a column of mu and sigma
+`WEIBULL`      a column of shape and scale
+`PHASE_TYPE`   a row of initial probabilities, then the generator
 =============  ==========================================================
 
-Every transform is held as H(s) = 1 - E exp(-sS), which keeps its digits where s is small.
+Every transform is computed as H(s) = 1 - E exp(-sS), which stays accurate where s is small.
 """
 
 import math
@@ -24,12 +24,12 @@ from pymc_queues.kernels.compiler.jit import kernel
 type Complexes = NDArray[np.complex128]
 
 GAMMAS, CONSTANT, LOGNORMAL, WEIBULL, PHASE_TYPE = range(5)
-_BLOCK = 256  # points at a time, so that the work stays in the nearest cache
+_BLOCK = 256  # points at a time, so that the work stays in the L1 cache
 
 
 @kernel(inline="always")
-def squared_size(z: complex) -> float:
-    """|z|², with no root taken."""
+def squared_modulus(z: complex) -> float:
+    """|z|², without a square root."""
     return z.real * z.real + z.imag * z.imag
 
 
@@ -49,10 +49,10 @@ def _one_minus_exp(z: complex) -> complex:
 
 
 @kernel
-def quadrature(family: int, table: Floats, step: float, turned: bool) -> Complexes:
+def quadrature(family: int, table: Floats, step: float, rotated: bool) -> Complexes:
     """Weights (row 0) and times (row 1) of the trapezoid rule in log time, at most `step` apart.
 
-    A `turned` rule runs along a ray below the real axis. There exp(-sx) decays instead of
+    A `rotated` rule runs along a ray below the real axis. There exp(-sx) decays instead of
     oscillating, so one rule serves every s in the first quadrant.
     """
     if family == CONSTANT:
@@ -61,11 +61,11 @@ def quadrature(family: int, table: Floats, step: float, turned: bool) -> Complex
         return nodes
     if family == LOGNORMAL:
         centre, width = table[0, 0], table[1, 0]
-        reach, lowest, highest = 2.0, -7.5, width + (7.5 if turned else 16.0)
+        reach, lowest, highest = 2.0, -7.5, width + (7.5 if rotated else 16.0)
         log_mean = centre + width**2 / 2
     else:
         centre, width = math.log(table[1, 0]), 1 / table[0, 0]
-        reach, lowest, highest = math.pi / 4, -27.0, math.log(width + (1 if turned else 4)) + 3.6
+        reach, lowest, highest = math.pi / 4, -27.0, math.log(width + (1 if rotated else 4)) + 3.6
         log_mean = centre + math.lgamma(1 + width)
     angle = min(reach, math.pi / 4 / width)
     spacing = min(angle / 5, step / width)
@@ -73,12 +73,12 @@ def quadrature(family: int, table: Floats, step: float, turned: bool) -> Complex
     nodes = np.empty((2, count), np.complex128)
     total = moment = 0j
     for j in range(count):
-        u = complex(lowest + j * spacing, -angle if turned else 0.0)
+        u = complex(lowest + j * spacing, -angle if rotated else 0.0)
         nodes[0, j] = np.exp(-u * u / 2 if family == LOGNORMAL else u - np.exp(u))
         nodes[1, j] = np.exp(centre + width * u)
         total += nodes[0, j]
         moment += nodes[0, j] * nodes[1, j]
-    # Near a load of 1 any error in the mean is magnified, so the rule is scaled to have none.
+    # Near a load of 1 any error in the mean is magnified, so rescale to match the mean exactly.
     stretch = total * reciprocal(moment * math.exp(-log_mean))
     for j in range(count):
         nodes[0, j] *= reciprocal(total)
@@ -88,7 +88,7 @@ def quadrature(family: int, table: Floats, step: float, turned: bool) -> Complex
 
 @kernel(fastmath={"contract"})
 def _raise_to(shape: int, work: Floats, count: int) -> None:
-    """Square and multiply, on one minus each power.
+    """Raise to the power `shape` by repeated squaring, storing one minus each power.
 
     Rows 0 and 1 of `work` are the real and imaginary parts of the base, 2 and 3 of the power.
     """
@@ -127,7 +127,7 @@ def _add_gammas(table: Floats, s: Complexes, value: Complexes, slope: Complexes)
             else:
                 for j in range(count):
                     z = points[j] * scale
-                    size = math.log1p(2 * z.real + squared_size(z)) / 2
+                    size = math.log1p(2 * z.real + squared_modulus(z)) / 2
                     power = _one_minus_exp(-shape * complex(size, math.atan2(z.imag, 1 + z.real)))
                     work[2, j], work[3, j] = power.real, power.imag
             for j in range(count):
@@ -154,7 +154,7 @@ def _add_nodes(nodes: Complexes, s: Complexes, value: Complexes, slope: Complexe
 
 @kernel
 def factor_resolvent(table: Floats, s: complex, factors: Complexes) -> None:
-    """LU factors of sI - generator, with the pivots inverted. Its diagonal dominates."""
+    """LU-factor sI - generator, inverting the pivots. It is diagonally dominant, so no pivoting."""
     phases = len(factors)
     for i in range(phases):
         for j in range(phases):

@@ -20,7 +20,7 @@ _TINY = 1e-300
 
 @kernel
 def _add_counts(mass: Floats, weight: float, mean: float, shape: float) -> None:
-    """Add a negative binomial (Poisson at infinite shape); the last cell takes all beyond."""
+    """Add a negative binomial (Poisson at infinite shape) to `mass`; the last cell is its tail."""
     last = len(mass) - 1
     growth = mean / (1 + mean / shape)
     log_term = -mean if shape == np.inf else -shape * math.log1p(mean / shape)
@@ -37,7 +37,7 @@ def _add_counts(mass: Floats, weight: float, mean: float, shape: float) -> None:
         left -= term
         term *= growth * (1 + count / shape) / (count + 1)
         count += 1
-    if left < 1e-3:  # the difference would have lost digits, so sum the rest
+    if left < 1e-3:  # the subtraction has lost precision, so sum the tail
         left = 0.0
         while term > max(1e-17 * left, _TINY):
             left += term
@@ -48,7 +48,7 @@ def _add_counts(mass: Floats, weight: float, mean: float, shape: float) -> None:
 
 @kernel
 def _arrival_tails(queue: Queue, length: int) -> tuple[float, Floats]:
-    """P(nobody arrives in a service), and P(more than j do) for j below `length`."""
+    """P(no arrival in a service), and P(more than j arrivals) for j below `length`."""
     arrival, _, family, table = queue
     if family == PHASE_TYPE:
         phases, tails = table.shape[1], np.zeros(length)
@@ -79,8 +79,8 @@ def _arrival_tails(queue: Queue, length: int) -> tuple[float, Floats]:
 
 @kernel(fastmath={"contract"})
 def size_pmf(queue: Queue, length: int) -> Floats:
-    """P(n) below `length`, by Ramaswami's recursion: a level is crossed up as often as down."""
-    nobody, tails = _arrival_tails(queue, length)
+    """P(n present) for n below `length`, by Ramaswami's level-crossing recursion."""
+    no_arrival, tails = _arrival_tails(queue, length)
     reach = length
     while reach > 1 and tails[reach - 1] < _TINY:
         reach -= 1
@@ -89,7 +89,7 @@ def size_pmf(queue: Queue, length: int) -> Floats:
     for n in range(1, length):
         pmf[n] = pmf[0] * tails[n - 1]
     for n in range(1, length):
-        pmf[n] /= nobody
+        pmf[n] /= no_arrival
         share, above = pmf[n], pmf[n:]
         for jump in range(1, min(reach, length - n)):
             above[jump] += share * tails[jump]

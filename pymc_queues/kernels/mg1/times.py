@@ -1,7 +1,7 @@
-"""The wait and the busy period of the M/G/1 queue, from their Laplace transforms.
+"""The wait and the busy period of the M/G/1 queue, by inverting their Laplace transforms.
 
-Times are grouped in octaves. Each octave gets one Fourier series along a Bromwich line, which is
-carried as far as the service time's sharpest feature can still be felt and then faded out.
+Times are grouped in octaves. Each octave gets one Fourier series along a Bromwich line, which runs
+to the highest frequency that the service time contributes, and is then tapered.
 """
 
 import math
@@ -18,16 +18,16 @@ from pymc_queues.kernels.mg1.service_transform import (
     PHASE_TYPE,
     Complexes,
     reciprocal,
-    squared_size,
+    squared_modulus,
     transform,
 )
 
 _PERIOD = 3.0  # in units of the octave's longest time
 _DAMPING = 24.0  # over one period: the aliasing error is exp(-24)
-_FELT = 20.0  # features that have decayed by exp(-20) are left out
+_DECAY_CUTOFF = 20.0  # frequencies that have decayed by exp(-20) are dropped
 _MOST_TERMS = 2**17
-_FADE = np.array([math.erfc((j - 47.5) / 10) / 2 for j in range(96)])
-_LONGEST_FINITE_SUM = 8.0  # in services; Erlang's alternating sum loses digits beyond
+_TAPER = np.array([math.erfc((j - 47.5) / 10) / 2 for j in range(96)])
+_LONGEST_FINITE_SUM = 8.0  # in service times; Erlang's alternating sum loses precision beyond
 
 
 class Queue(NamedTuple):
@@ -39,11 +39,11 @@ class Queue(NamedTuple):
 
 @kernel
 def _gamma_bandwidth(mean: float, shape: float, load: float, time: float, busy: bool) -> float:
-    """The highest frequency that services of this kind still show in the octave from `time`."""
+    """The highest frequency that a gamma component contributes in the octave from `time`."""
     if mean * (1 - 7 / math.sqrt(shape)) > 3 * time:
         return 0.0
-    decay, load = _FELT / time, min(load, 1.0)
-    if busy:  # long runs of one kind of service are rare, unless it carries most of the load
+    decay, load = _DECAY_CUTOFF / time, min(load, 1.0)
+    if busy:  # long runs of one component are rare, unless it carries most of the load
         return math.sqrt(2 * shape / mean * max(decay - (load - 1 - math.log(load)) / mean, 0.0))
     return min(math.sqrt(2 * shape / mean * decay), 2 * load / mean * math.exp(decay * mean))
 
@@ -65,34 +65,36 @@ def _bandwidth(queue: Queue, time: float, busy: bool) -> float:
         for i in range(table.shape[1]):
             highest = max(highest, -table[i + 1, i])
         # However fast the phases are, m of them are no sharper than an Erlang of shape m.
-        return math.sqrt(2 * _FELT / time * min(highest, 16 * table.shape[1] / min(time, mean)))
+        return math.sqrt(
+            2 * _DECAY_CUTOFF / time * min(highest, 16 * table.shape[1] / min(time, mean))
+        )
     if family == CONSTANT:
         return _gamma_bandwidth(mean, 1e30, arrival * mean, time, busy)
-    # These transforms fade more slowly than that of a gamma with the same variance.
+    # These transforms decay more slowly than that of a gamma with the same variance.
     shape = 2 / table[1, 0] ** 2 if family == LOGNORMAL else 12 * table[0, 0] ** 2
-    return math.sqrt(2 * _FELT / time * shape / mean)
+    return math.sqrt(2 * _DECAY_CUTOFF / time * shape / mean)
 
 
 @kernel(inline="always")
 def _busy_transform(queue: Queue, s: Complexes) -> Complexes:
     """Solve y = H(s + arrival y), Kendall's equation for one minus the transform."""
     y, shifted = np.ones(len(s), np.complex128), np.empty(len(s), np.complex128)
-    unsettled = len(s)  # high frequencies settle first
+    unconverged = len(s)  # high frequencies converge first
     for _ in range(200):
-        for j in range(unsettled):
+        for j in range(unconverged):
             shifted[j] = s[j] + queue.arrival * y[j]
-        value, slope = transform(queue.family, queue.table, shifted[:unsettled])
+        value, slope = transform(queue.family, queue.table, shifted[:unconverged])
         last = 0
-        for j in range(unsettled):
+        for j in range(unconverged):
             step = (value[j] - y[j]) * reciprocal(1 - queue.arrival * slope[j])
-            # The unit disc holds one root, and the plain iteration never leaves it.
-            inside = squared_size(1 - y[j] - step) <= 1
+            # The unit disc holds one root, and the fixed-point iteration never leaves it.
+            inside = squared_modulus(1 - y[j] - step) <= 1
             y[j] = y[j] + step if inside else value[j]
-            # The error is about the square of the step, and term j counts for 1 / j.
-            settled = inside & (squared_size(step) <= 1e-13 * (1 + j) * squared_size(y[j]))
-            last = max(last, 0 if settled else j + 1)
-        unsettled = last
-        if unsettled == 0:
+            # The error is about the square of the step, and term j has weight 1 / j.
+            converged = inside & (squared_modulus(step) <= 1e-13 * (1 + j) * squared_modulus(y[j]))
+            last = max(last, 0 if converged else j + 1)
+        unconverged = last
+        if unconverged == 0:
             break
     return y
 
@@ -102,7 +104,7 @@ def _series(queue: Queue, longest: float, busy: bool) -> Complexes:
     """Fourier coefficients of the damped survival function, for the octave up to `longest`."""
     period = _PERIOD * longest
     kept = int(min(_bandwidth(queue, longest / 2, busy) * period / (2 * math.pi), _MOST_TERMS))
-    s = np.empty(kept + len(_FADE), np.complex128)
+    s = np.empty(kept + len(_TAPER), np.complex128)
     for j in range(len(s)):
         s[j] = complex(_DAMPING / period, 2 * math.pi / period * j)
     if busy:
@@ -115,14 +117,14 @@ def _series(queue: Queue, longest: float, busy: bool) -> Complexes:
     for j in range(len(s)):
         terms[j] *= 2 * reciprocal(s[j] * period)
     terms[0] *= 0.5
-    for j in range(len(_FADE)):
-        terms[kept + j] *= _FADE[j]
+    for j in range(len(_TAPER)):
+        terms[kept + j] *= _TAPER[j]
     return terms
 
 
 @kernel(fastmath={"contract"})
 def _sum_series(terms: Complexes, phase: float) -> float:
-    """The series at `phase` of its period: Horner's rule in eight interleaved strands."""
+    """The series at the fraction `phase` of its period, by eight interleaved Horner sums."""
     turn = complex(math.cos(2 * math.pi * phase), math.sin(2 * math.pi * phase))
     stride = complex(math.cos(16 * math.pi * phase), math.sin(16 * math.pi * phase))
     strands = np.zeros(8, np.complex128)
@@ -196,7 +198,7 @@ def time_cdf(queue: Queue, times: Floats, busy: bool) -> Floats:
 
 @kernel
 def wait_quantile(queue: Queue, level: float) -> float:
-    """Bracket by doubling, then close in by the Illinois method on the log survival."""
+    """The wait's quantile: bracket by doubling, then the Illinois method on the log survival."""
     load = queue.arrival * queue.mean
     if level <= 1 - load:
         return 0.0
@@ -206,7 +208,7 @@ def wait_quantile(queue: Queue, level: float) -> float:
     low, above = 0.0, math.log(load / (1 - level))
     high, below, moved = np.inf, 0.0, 0
     for _ in range(200):
-        survival = 1 - time_cdf(queue, time, np.bool_(False))[0]  # a literal compiles it anew
+        survival = 1 - time_cdf(queue, time, np.bool_(False))[0]  # a literal would recompile it
         excess = math.log(max(survival, 1e-17) / (1 - level))
         if abs(excess) < 1e-11 or high - low < 1e-10 * low:
             break

@@ -1,4 +1,4 @@
-"""Moves on the partition of the durations and on the shapes, with weights and means summed out.
+"""Moves on the partition of the durations and on the shapes, with weights and means marginalized.
 
 They leave the weights and means stale, so `draw_weights_and_means` must follow.
 """
@@ -31,7 +31,7 @@ from pymc_queues.kernels.mixture.state import (
 
 @kernel
 def log_cluster(row: Floats, shape: float, prior: Prior) -> float:
-    """The factor of the posterior that belongs to one occupied component."""
+    """The log of one occupied component's factor in the collapsed posterior."""
     count, logs = row[COUNT], row[LOG_TOTAL]
     alpha, beta = prior.mean_alpha + count * shape, prior.mean_beta + row[TOTAL] * shape
     return (
@@ -49,7 +49,7 @@ def log_cluster(row: Floats, shape: float, prior: Prior) -> float:
 
 @kernel
 def _likely_shape(row: Floats, prior: Prior) -> float:
-    """Near the centre of the shape's conditional distribution, by Stirling's series."""
+    """An approximate centre of the shape's conditional distribution, by Stirling's series."""
     count = row[COUNT]
     spread = max(count * math.log(row[TOTAL] / count) - row[LOG_TOTAL], 0.0) + prior.shape_p
     half = (count + 0.5) / 2
@@ -63,7 +63,7 @@ def _width(centre: float, count: float) -> float:
 
 @kernel
 def draw_shape(centre: float, count: float, rng: Generator) -> float:
-    """A rounded log-logistic draw, about as wide as the posterior from `count` durations."""
+    """Draw a rounded log-logistic shape, about as spread as the posterior of `count` durations."""
     uniform = rng.random()
     shape = centre * (uniform / (1 - uniform)) ** _width(centre, count)
     return max(1.0, np.floor(min(shape, LARGEST_SHAPE) + 0.5))
@@ -83,7 +83,7 @@ def log_shape_proposal(shape: float, centre: float, count: float) -> float:
 
 @kernel
 def update_shape(row: Floats, prior: Prior, rng: Generator) -> bool:
-    """Propose from the approximate conditional or, in case that is poor, from nearby."""
+    """A Metropolis-Hastings step for the shape: an independence or a random-walk proposal."""
     count, shape = row[COUNT], row[SHAPE]
     nearby = rng.random() < 0.25
     centre = shape if nearby else _likely_shape(row, prior)
@@ -100,19 +100,19 @@ def update_shape(row: Floats, prior: Prior, rng: Generator) -> bool:
 
 @kernel
 def size_tables(largest: int, durations: int, concentration: float) -> tuple[Floats, Floats]:
-    """For each number of occupied components: its log prior factor, and P(k) given it."""
+    """For each number of occupied components: its log prior factor, and P(k | that number)."""
     log_factor = np.full(largest + 2, -np.inf)
-    given = np.zeros((largest + 1, largest + 1))
+    p_size = np.zeros((largest + 1, largest + 1))
     for k in range(1, largest + 1):
         term = math.lgamma(k * concentration) - math.lgamma(k * concentration + durations)
         for occupied in range(k + 1):
-            given[occupied, k] = term
+            p_size[occupied, k] = term
             log_factor[occupied] = np.logaddexp(log_factor[occupied], term)
             term += math.log(max(k - occupied, 1))
     for k in range(1, largest + 1):
         for occupied in range(k + 1):
-            given[occupied, k] = math.exp(given[occupied, k] - log_factor[occupied])
-    return log_factor, given
+            p_size[occupied, k] = math.exp(p_size[occupied, k] - log_factor[occupied])
+    return log_factor, p_size
 
 
 @kernel
@@ -126,20 +126,20 @@ def drop_empty(table: Floats, k: int, labels: Integers) -> int:
 
 
 @kernel
-def add_empty(table: Floats, occupied: int, given: Floats, prior: Prior, rng: Generator) -> int:
-    """Births and deaths all at once: draw k from its conditional distribution."""
+def add_empty(table: Floats, occupied: int, p_size: Floats, prior: Prior, rng: Generator) -> int:
+    """Draw k given the number occupied, add that many empty components from the prior; return k."""
     k = max(occupied, 1)
-    left = rng.random() - given[occupied, k]
+    left = rng.random() - p_size[occupied, k]
     while left > 0 and k < len(table):
         k += 1
-        left -= given[occupied, k]
+        left -= p_size[occupied, k]
     for i in range(occupied, k):
         draw_empty(table[i], prior, rng)
     return k
 
 
 @kernel
-def _deal(
+def _allocate_sequentially(
     logs: Floats,
     members: Integers,
     sides: Integers,
@@ -148,10 +148,10 @@ def _deal(
     prior: Prior,
     rng: Generator,
 ) -> float:
-    """Deal `members` in turn to the first or the second of them; return the log probability.
+    """Allocate `members` in turn to the first or the second of them; return the log probability.
 
-    Each side attracts by a Student's t fitted to its log durations so far. With `draw` false,
-    `sides` is only scored, until the score falls below `least`.
+    Each side's predictive is a Student's t fitted to its log durations so far. With `draw` false,
+    the given `sides` are only scored, stopping once the score falls below `least`.
     """
     count, centre, spread = np.ones(2), np.empty(2), np.full(2, 2 * prior.shape_p)
     centre[0], centre[1] = logs[members[0]], logs[members[1]]
@@ -195,7 +195,7 @@ def split_or_merge(
     prior: Prior,
     rng: Generator,
 ) -> int:
-    """Pick two durations; split their component, or merge their two. Returns the new `k`."""
+    """Propose to split or merge the components of two random durations. Returns the new `k`."""
     n = len(labels)
     first = pick(n, rng)
     second = (first + 1 + pick(n - 1, rng)) % n
@@ -215,15 +215,17 @@ def split_or_merge(
     threshold = math.log(rng.random())
     splitting = one == other
     if splitting:
-        gain = log_factor[k + 1] - log_factor[k] - _log_importance(table[one], prior)
-        gain -= _deal(times[1], members, sides, splitting, -np.inf, prior, rng)
+        log_ratio = log_factor[k + 1] - log_factor[k] - _log_importance(table[one], prior)
+        log_ratio -= _allocate_sequentially(
+            times[1], members, sides, splitting, -np.inf, prior, rng
+        )
         for m in range(size):
             add(parts[sides[m]], times[0, members[m]], times[1, members[m]])
         for side in range(2):
             part = parts[side]
             part[SHAPE] = draw_shape(_likely_shape(part, prior), part[COUNT], rng)
-            gain += _log_importance(part, prior)
-        if not threshold < gain:
+            log_ratio += _log_importance(part, prior)
+        if not threshold < log_ratio:
             return k
         copy_row(parts[0], table[one])
         copy_row(parts[1], table[k])
@@ -235,10 +237,10 @@ def split_or_merge(
     for column in range(COUNT, COLUMNS):
         whole[column] = table[one, column] + table[other, column]
     whole[SHAPE] = draw_shape(_likely_shape(whole, prior), whole[COUNT], rng)
-    gain = log_factor[k - 1] - log_factor[k] + _log_importance(whole, prior)
-    gain -= _log_importance(table[one], prior) + _log_importance(table[other], prior)
-    least = threshold - gain
-    if not _deal(times[1], members, sides, splitting, least, prior, rng) > least:
+    log_ratio = log_factor[k - 1] - log_factor[k] + _log_importance(whole, prior)
+    log_ratio -= _log_importance(table[one], prior) + _log_importance(table[other], prior)
+    least = threshold - log_ratio
+    if not _allocate_sequentially(times[1], members, sides, splitting, least, prior, rng) > least:
         return k
     copy_row(whole, table[one])
     remove(table, k, labels, other, one)

@@ -22,7 +22,7 @@ def log_peak(shape: float) -> float:
 
 @kernel
 def _log_scaled_density(time: float, mean: float, shape: int, peak: float) -> float:
-    """Log of time × density: every tail sum and derivative is a multiple of it."""
+    """The log of time × density, of which every tail sum and derivative is a multiple."""
     ratio = time / mean
     if ratio <= 0 or ratio == np.inf:
         return -np.inf
@@ -31,7 +31,7 @@ def _log_scaled_density(time: float, mean: float, shape: int, peak: float) -> fl
 
 @kernel
 def _log_outer_tail(time: float, mean: float, shape: int, peak: float) -> float:
-    """Log probability beyond `time`, on the side away from the mean: a sum of Poisson terms."""
+    """The log tail probability at `time`, on the side away from the mean, as a Poisson sum."""
     scaled = _log_scaled_density(time, mean, shape, peak)
     if scaled == -np.inf:
         return scaled
@@ -46,15 +46,15 @@ def _log_outer_tail(time: float, mean: float, shape: int, peak: float) -> float:
 
 
 @kernel
-def _mean_over_narrow(slope: float, bend: float, reach: float) -> float:
+def _mean_over_narrow(slope: float, bend: float, radius: float) -> float:
     """The mean density over an interval, relative to that at its middle, by Taylor's series.
 
-    `reach` is half its width over its middle. The recurrence is the density's own equation.
+    `radius` is its half-width over its middle. The recurrence is the density's ODE.
     """
     previous, term, total, order = 0.0, 1.0, 1.0, 0
     while abs(term) + abs(previous) > 1e-16:
-        odd = ((slope - order * reach) * term - bend * previous) * (1 / (order + 1))
-        term = ((slope - (order + 1) * reach) * odd - bend * term) * (1 / (order + 2))
+        odd = ((slope - order * radius) * term - bend * previous) * (1 / (order + 1))
+        term = ((slope - (order + 1) * radius) * odd - bend * term) * (1 / (order + 2))
         previous, order = odd, order + 2
         total += term / (order + 1)
     return total
@@ -67,10 +67,10 @@ def _log_component(lower: float, upper: float, mean: float, shape: int, peak: fl
             return -math.log(mean) if lower == 0 and shape == 1 else -np.inf
         return _log_scaled_density(lower, mean, shape, peak) - math.log(lower)
     middle = (lower + upper) / 2
-    reach, phases = (upper - lower) / (2 * middle), shape * middle / mean
-    slope, bend = (shape - 1 - phases) * reach, phases * reach**2
-    if 0 < reach < 0.1 and abs(slope) < 1 and bend < 0.5:  # the two tails would nearly cancel
-        relative = 2 * reach * _mean_over_narrow(slope, bend, reach)
+    radius, phases = (upper - lower) / (2 * middle), shape * middle / mean
+    slope, bend = (shape - 1 - phases) * radius, phases * radius**2
+    if 0 < radius < 0.1 and abs(slope) < 1 and bend < 0.5:  # the two tails would nearly cancel
+        relative = 2 * radius * _mean_over_narrow(slope, bend, radius)
         return _log_scaled_density(middle, mean, shape, peak) + math.log(relative)
     first = _log_outer_tail(lower, mean, shape, peak)
     second = _log_outer_tail(upper, mean, shape, peak)
@@ -92,16 +92,16 @@ def _is_valid(weights: Floats, means: Floats, shapes: Integers) -> bool:
 
 @kernel
 def _first_equal(lower: Floats, upper: Floats) -> Integers:
-    """For each interval, an earlier one that equals it, or itself. Rounded times repeat a lot."""
+    """For each interval, the index of an equal earlier one, or its own: rounded times repeat."""
     first = np.empty(len(lower), np.int64)
     bits = int(math.log2(min(len(lower), 4096) + 1)) + 2
-    seen = np.zeros(1 << bits, np.int64)
+    table = np.zeros(1 << bits, np.int64)
     keys = lower.view(np.int64)
     for j in range(len(lower)):
-        slot = (keys[j] * 0x5851F42D4C957F2D >> (64 - bits)) & (len(seen) - 1)
-        if lower[seen[slot]] != lower[j] or upper[seen[slot]] != upper[j]:
-            seen[slot] = j
-        first[j] = seen[slot]
+        slot = (keys[j] * 0x5851F42D4C957F2D >> (64 - bits)) & (len(table) - 1)
+        if lower[table[slot]] != lower[j] or upper[table[slot]] != upper[j]:
+            table[slot] = j
+        first[j] = table[slot]
     return first
 
 
@@ -145,7 +145,7 @@ def log_mass_pullback(
     result: Floats,
     cotangent: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """Cotangents of the ends, the weights and the means. Equal ends give theirs to `lower`."""
+    """The cotangents of the ends, the weights and the means. For equal ends, `lower` gets both."""
     to_lower, to_upper = np.zeros(len(lower)), np.zeros(len(lower))
     to_weights, to_means = np.zeros(len(weights)), np.zeros(len(weights))
     first, pooled = _first_equal(lower, upper), np.zeros(len(lower))
@@ -174,7 +174,7 @@ def log_mass_pullback(
             to_means[i] += pooled[j] * (left - right) / mean
             to_lower[j] -= left / lower[j] if lower[j] > 0 else 0.0
             to_upper[j] += right / upper[j] if upper[j] > 0 else 0.0
-    for j in range(len(lower) - 1, -1, -1):  # backwards, so that each original is scaled last
+    for j in range(len(lower) - 1, -1, -1):  # backwards, so that each first copy is scaled last
         to_lower[j] = cotangent[j] * to_lower[first[j]]
         to_upper[j] = cotangent[j] * to_upper[first[j]]
     return to_lower, to_upper, to_weights, to_means
@@ -184,7 +184,7 @@ def log_mass_pullback(
 def draw_duration(
     rng: Generator, weights: Floats, means: Floats, shapes: Floats, resolution: Floats
 ) -> float:
-    """One duration, rounded to a multiple of `resolution[0]` unless that is 0."""
+    """Draw a duration, rounded to a multiple of `resolution[0]` unless that is 0."""
     i = draw_index(rng, weights)
     duration = rng.standard_gamma(shapes[i]) * means[i] / shapes[i]
     return np.rint(duration / resolution[0]) * resolution[0] if resolution[0] > 0 else duration

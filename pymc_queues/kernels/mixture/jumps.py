@@ -1,4 +1,4 @@
-"""Moves that keep the weights and means: those of Ausín, Wiper and Lillo, and a random walk."""
+"""Moves with explicit weights and means: those of Ausín, Wiper and Lillo, and a random walk."""
 
 import math
 
@@ -31,7 +31,7 @@ from pymc_queues.kernels.mixture.state import (
 
 @kernel
 def _draw_near(shape: float, rng: Generator) -> float:
-    """The paper's negative binomial proposal, whose mode is `shape`."""
+    """Draw from the paper's negative binomial proposal, whose mode is `shape`."""
     return 1.0 + rng.poisson(draw_gamma(shape + 1, rng) * (shape - 0.5) / shape)
 
 
@@ -61,15 +61,15 @@ def update_shape_given_mean(row: Floats, prior: Prior, rng: Generator) -> bool:
 
 
 @kernel
-def _log_one_more(k: int, concentration: float) -> float:
-    """From k to k + 1 components: the orderings of the means, and the Dirichlet's constant."""
+def _log_size_ratio(k: int, concentration: float) -> float:
+    """The log prior ratio of k + 1 to k components: orderings, and Dirichlet constants."""
     grown = math.lgamma((k + 1) * concentration) - math.lgamma(k * concentration)
     return math.log(k + 1) + grown - math.lgamma(concentration)
 
 
 @kernel
 def _neighbours(table: Floats, k: int, mean: float) -> tuple[float, int]:
-    """The next mean below `mean` (or 0), and the row of the next one above it (or -1)."""
+    """The nearest mean below `mean` (or 0), and the row of the nearest one above it (or -1)."""
     below, above = 0.0, -1
     for i in range(k):
         if below < table[i, MEAN] < mean:
@@ -81,7 +81,7 @@ def _neighbours(table: Floats, k: int, mean: float) -> tuple[float, int]:
 
 @kernel
 def _log_joint(row: Floats, time: float, log_time: float) -> float:
-    """Log of weight × density, less the terms that all components share."""
+    """The log of weight × density, without the terms that all components share."""
     mean, shape = row[MEAN], row[SHAPE]
     misfit = log_time - math.log(mean) - time / mean + 1
     return math.log(row[WEIGHT]) + log_peak(shape) + shape * misfit
@@ -116,20 +116,20 @@ def split_or_combine(
         whole[MEAN] = (low[WEIGHT] * low[MEAN] + high[WEIGHT] * high[MEAN]) / whole[WEIGHT]
 
     fewer = k if splitting else k - 1
-    gain = _log_one_more(fewer, prior.concentration) - math.log((fewer + 1) / fewer)
-    gain += (prior.concentration - 1) * math.log(low[WEIGHT] / whole[WEIGHT] * high[WEIGHT])
-    gain += log_mean_prior(low[MEAN], prior) + log_mean_prior(high[MEAN], prior)
-    gain += log_shape_prior(high[SHAPE], prior) - log_mean_prior(whole[MEAN], prior)
-    gain += math.log(whole[WEIGHT] ** 2 * (whole[MEAN] - below) / high[WEIGHT])  # the Jacobian
-    gain -= _log_near(high[SHAPE], whole[SHAPE])
+    log_ratio = _log_size_ratio(fewer, prior.concentration) - math.log((fewer + 1) / fewer)
+    log_ratio += (prior.concentration - 1) * math.log(low[WEIGHT] / whole[WEIGHT] * high[WEIGHT])
+    log_ratio += log_mean_prior(low[MEAN], prior) + log_mean_prior(high[MEAN], prior)
+    log_ratio += log_shape_prior(high[SHAPE], prior) - log_mean_prior(whole[MEAN], prior)
+    log_ratio += math.log(whole[WEIGHT] ** 2 * (whole[MEAN] - below) / high[WEIGHT])  # the Jacobian
+    log_ratio -= _log_near(high[SHAPE], whole[SHAPE])
     high_share = np.zeros(len(labels))
     for j in range(len(labels)):
         if labels[j] == one or labels[j] == other:
             to_high = _log_joint(high, times[0, j], times[1, j])
             both = np.logaddexp(_log_joint(low, times[0, j], times[1, j]), to_high)
-            gain += both - _log_joint(whole, times[0, j], times[1, j])
+            log_ratio += both - _log_joint(whole, times[0, j], times[1, j])
             high_share[j] = math.exp(to_high - both)
-    if not accepts(gain if splitting else -gain, rng):
+    if not accepts(log_ratio if splitting else -log_ratio, rng):
         return k
 
     if splitting:
@@ -149,27 +149,27 @@ def split_or_combine(
 @kernel
 def birth_or_death(table: Floats, k: int, labels: Integers, prior: Prior, rng: Generator) -> int:
     """Add an empty component from the prior, or remove one. Returns the new `k`."""
-    empty, victim = 0, 0
+    empty, removed = 0, 0
     for i in range(k):
         if table[i, COUNT] == 0:
             empty += 1
             if pick(empty, rng) == 0:
-                victim = i
+                removed = i
     birth = rng.random() < 0.5
     if (k == len(table)) if birth else (empty == 0 or k == 1):
         return k
     fewer = k if birth else k - 1
-    weight = 1 - rng.random() ** (1 / k) if birth else table[victim, WEIGHT]
-    gain = _log_one_more(fewer, prior.concentration) - math.log(fewer * (empty + birth))
-    gain += (prior.concentration - 1) * math.log(weight)
-    gain += (len(labels) + fewer * (prior.concentration - 1)) * math.log1p(-weight)
-    if not accepts(gain if birth else -gain, rng):
+    weight = 1 - rng.random() ** (1 / k) if birth else table[removed, WEIGHT]
+    log_ratio = _log_size_ratio(fewer, prior.concentration) - math.log(fewer * (empty + birth))
+    log_ratio += (prior.concentration - 1) * math.log(weight)
+    log_ratio += (len(labels) + fewer * (prior.concentration - 1)) * math.log1p(-weight)
+    if not accepts(log_ratio if birth else -log_ratio, rng):
         return k
     if birth:
         draw_empty(table[k], prior, rng)
         table[k, WEIGHT] = weight / (1 - weight)
     else:
-        remove(table, k, labels, victim, victim)
+        remove(table, k, labels, removed, removed)
     k = fewer + birth
     total = 0.0
     for i in range(k):
@@ -181,10 +181,10 @@ def birth_or_death(table: Floats, k: int, labels: Integers, prior: Prior, rng: G
 
 @kernel
 def walk(table: Floats, k: int, prior: Prior, rng: Generator) -> None:
-    """Nudge one weight, mean or shape, by a step of random size.
+    """A random-walk Metropolis step on one weight, mean or shape, with a random step size.
 
-    Gibbs draws know only the allocated durations. When the model says much more about the
-    mixture than those do, only small steps survive the check against the rest of it.
+    Gibbs draws condition only on the allocated durations. When the rest of the model constrains the
+    mixture much more than those do, it accepts only small steps.
     """
     row, partner = table[pick(k, rng)], table[pick(k, rng)]
     size = 0.01 ** rng.random()

@@ -10,13 +10,13 @@ from pymc_queues.kernels.mixture.state import draw_gamma, draw_geometric, pick
 
 @kernel
 def draw_size(rng: Generator, sizes: Floats) -> int:
-    """One of `sizes`."""
+    """Draw one of `sizes` uniformly."""
     return int(sizes[pick(len(sizes), rng)])
 
 
 @kernel
 def draw_weights(rng: Generator, used: Floats, concentration: Floats) -> Floats:
-    """Dirichlet weights on the components in use."""
+    """Draw Dirichlet weights for the components in use."""
     weights, total = np.empty(len(used)), 0.0
     for i in range(len(used)):
         weights[i] = used[i] * draw_gamma(concentration[0], rng)
@@ -28,7 +28,7 @@ def draw_weights(rng: Generator, used: Floats, concentration: Floats) -> Floats:
 
 @kernel
 def draw_means(rng: Generator, used: Floats, alpha: Floats, beta: Floats) -> Floats:
-    """Inverse gamma means, of which those in use are sorted."""
+    """Draw inverse gamma means, and sort those in use."""
     means = np.empty(len(used))
     for i in range(len(used)):
         mean, place = beta[0] / draw_gamma(alpha[0], rng), i
@@ -41,7 +41,7 @@ def draw_means(rng: Generator, used: Floats, alpha: Floats, beta: Floats) -> Flo
 
 @kernel
 def draw_shapes(rng: Generator, used: Floats, shape_p: Floats) -> Integers:
-    """Geometric shapes."""
+    """Draw geometric shapes."""
     shapes = np.empty(len(used), np.int64)
     for i in range(len(used)):
         shapes[i] = draw_geometric(shape_p[0], rng)

@@ -35,39 +35,39 @@ def accepts(log_ratio: float, rng: Generator) -> bool:
 
 @kernel
 def pick(choices: int, rng: Generator) -> int:
-    """A uniform index below `choices`."""
+    """Draw a uniform index below `choices`."""
     return int(rng.random() * choices)
 
 
 @kernel
 def draw_gamma(shape: float, rng: Generator) -> float:
-    """Never 0, to which a vague prior would underflow: weights and means must stay positive."""
+    """A gamma draw, floored so that weights and means stay positive under a vague prior."""
     return max(rng.standard_gamma(shape), 1e-100)
 
 
 @kernel
 def draw_geometric(success: float, rng: Generator) -> float:
-    """The number of trials up to the first success."""
+    """Draw the number of trials up to the first success."""
     return 1 + np.floor(min(math.log1p(-rng.random()) / math.log1p(-success), LARGEST_SHAPE))
 
 
 @kernel
 def log_shape_prior(shape: float, prior: Prior) -> float:
-    """The geometric distribution on 1, 2, ..."""
+    """The log probability of `shape` under its geometric prior on 1, 2, ..."""
     tail = (shape - 1) * math.log1p(-prior.shape_p) if shape > 1 else 0.0
     return math.log(prior.shape_p) + tail
 
 
 @kernel
 def log_mean_prior(mean: float, prior: Prior) -> float:
-    """The inverse gamma density."""
+    """The log density of `mean` under its inverse gamma prior."""
     alpha, beta = prior.mean_alpha, prior.mean_beta
     return alpha * math.log(beta / mean) - math.lgamma(alpha) - math.log(mean) - beta / mean
 
 
 @kernel
 def log_likelihood(row: Floats, mean: float, shape: float) -> float:
-    """Of the durations allocated to `row`, were its mean and shape these."""
+    """The log likelihood of the durations allocated to `row`, at this mean and shape."""
     count, logs = row[COUNT], row[LOG_TOTAL]
     misfit = logs - count * math.log(mean) - row[TOTAL] / mean + count
     return count * log_peak(shape) + shape * misfit - logs
@@ -75,13 +75,13 @@ def log_likelihood(row: Floats, mean: float, shape: float) -> float:
 
 @kernel
 def clear(row: Floats) -> None:
-    """Leave `row` with no durations."""
+    """Reset the sufficient statistics of `row`."""
     row[COUNT] = row[TOTAL] = row[LOG_TOTAL] = 0.0
 
 
 @kernel(inline="always")
 def add(row: Floats, time: float, log_time: float) -> None:
-    """Count one more duration in `row`."""
+    """Add a duration to the sufficient statistics of `row`."""
     row[COUNT] += 1
     row[TOTAL] += time
     row[LOG_TOTAL] += log_time
@@ -89,7 +89,7 @@ def add(row: Floats, time: float, log_time: float) -> None:
 
 @kernel
 def draw_empty(row: Floats, prior: Prior, rng: Generator) -> None:
-    """A component from the prior, with no weight and no durations."""
+    """Fill `row` with a component from the prior, with no weight and no durations."""
     clear(row)
     row[WEIGHT] = 0.0
     row[MEAN] = prior.mean_beta / draw_gamma(prior.mean_alpha, rng)
@@ -98,17 +98,17 @@ def draw_empty(row: Floats, prior: Prior, rng: Generator) -> None:
 
 @kernel
 def copy_row(source: Floats, target: Floats) -> None:
-    """Slice assignment does the same, but takes seconds to compile."""
+    """Copy a row by a loop, since slice assignment takes seconds to compile."""
     for column in range(COLUMNS):
         target[column] = source[column]
 
 
 @kernel
-def remove(table: Floats, k: int, labels: Integers, row: int, heir: int) -> None:
-    """Give the durations of `row` the label `heir`, then fill its place with the last row."""
+def remove(table: Floats, k: int, labels: Integers, row: int, target: int) -> None:
+    """Relabel the durations of `row` as `target`, then move the last row into its place."""
     copy_row(table[k - 1], table[row])
     for j in range(len(labels)):
-        label = heir if labels[j] == row else labels[j]
+        label = target if labels[j] == row else labels[j]
         labels[j] = row if label == k - 1 else label
 
 
@@ -154,7 +154,7 @@ def allocate(table: Floats, k: int, times: Floats, labels: Integers, rng: Genera
 
 @kernel
 def sum_statistics(table: Floats, k: int, times: Floats, labels: Integers) -> None:
-    """The sufficient statistics of each component."""
+    """Recompute the sufficient statistics of each component."""
     for i in range(k):
         clear(table[i])
     for j in range(len(labels)):
@@ -167,9 +167,9 @@ def sum_statistics(table: Floats, k: int, times: Floats, labels: Integers) -> No
 def update_hidden_times(
     table: Floats, times: Floats, bounds: Floats, labels: Integers, bounded: bool, rng: Generator
 ) -> None:
-    """Move each duration that is known only to lie between its `bounds`.
+    """Update each censored or rounded duration within its `bounds`.
 
-    Those with an upper bound have little room to move, so they are left unless `bounded`.
+    Those with an upper bound can hardly move, so they are skipped unless `bounded`.
     """
     for j in range(len(labels)):
         lower, upper = bounds[0, j], bounds[1, j]
@@ -180,7 +180,7 @@ def update_hidden_times(
         if upper < np.inf:
             stretch, time = 0.0, upper - (upper - lower) * rng.random()
         else:
-            # A fresh draw is exact whenever it lands beyond the bound; a walk serves the far tail.
+            # A fresh draw is exact if it exceeds the bound; a random walk handles the far tail.
             time = draw_gamma(shape, rng) / rate
             if time > lower:
                 times[0, j], times[1, j] = time, math.log(time)
@@ -190,13 +190,13 @@ def update_hidden_times(
         log_time = math.log(time)
         log_ratio = stretch + (shape - 1) * (log_time - times[1, j]) - rate * (time - times[0, j])
         uniform = rng.random()
-        if uniform < 1 + log_ratio or uniform < math.exp(log_ratio):  # the first spares an exp
+        if uniform < 1 + log_ratio or uniform < math.exp(log_ratio):  # the first test saves an exp
             times[0, j], times[1, j] = time, log_time
 
 
 @kernel
 def draw_weights_and_means(table: Floats, k: int, prior: Prior, rng: Generator) -> None:
-    """Both are conjugate, given the allocations and the shapes."""
+    """Draw the weights and means from their conjugate conditionals, given labels and shapes."""
     total = 0.0
     for i in range(k):
         row = table[i]

@@ -46,7 +46,7 @@ SHAPE_MOVES, SPLIT_MOVES, BIRTH_MOVES = range(3)
 
 
 @kernel(inline="always")
-def _note(record: Floats, column: int, accepted: bool) -> None:
+def _count_move(record: Floats, column: int, accepted: bool) -> None:
     record[ACCEPTED, column] += accepted
     record[PROPOSED, column] += 1
 
@@ -73,12 +73,12 @@ def run_sweeps(
     record: Floats,
     rng: Generator,
 ) -> int:
-    """Update `table`, `record` and the hidden `times` from the first `n` durations; return `k`.
+    """Update `table`, `record` and the latent `times` from the first `n` durations; return `k`.
 
     The components come back in the order of their means, followed by unused ones from the prior.
     """
     labels = np.empty(n, np.int64)
-    log_factor, given = size_tables(len(table), n, prior.concentration)
+    log_factor, p_size = size_tables(len(table), n, prior.concentration)
     for sweep in range(sweeps):
         allocate(table, k, times, labels, rng)
         if moves & HIDDEN_TIMES:
@@ -90,27 +90,27 @@ def run_sweeps(
                 if table[i, COUNT] == 0:
                     draw_empty(table[i], prior, rng)
                 else:
-                    _note(record, SHAPE_MOVES, update_shape(table[i], prior, rng))
+                    _count_move(record, SHAPE_MOVES, update_shape(table[i], prior, rng))
         if moves & (SPLIT_MERGE | EMPTIES):
             occupied = before = drop_empty(table, k, labels)
             empty = k - occupied
             if moves & SPLIT_MERGE and n > 1:
                 occupied = split_or_merge(table, before, times, labels, log_factor, prior, rng)
-                _note(record, SPLIT_MOVES, occupied != before)
-            k = add_empty(table, occupied, given, prior, rng)
-            _note(record, BIRTH_MOVES, k - occupied != empty)
+                _count_move(record, SPLIT_MOVES, occupied != before)
+            k = add_empty(table, occupied, p_size, prior, rng)
+            _count_move(record, BIRTH_MOVES, k - occupied != empty)
         if moves & (GIBBS | SHAPES | SPLIT_MERGE | EMPTIES):
             draw_weights_and_means(table, k, prior, rng)
 
         if moves & PAPER_SHAPES:
             for i in range(k):
-                _note(record, SHAPE_MOVES, update_shape_given_mean(table[i], prior, rng))
+                _count_move(record, SHAPE_MOVES, update_shape_given_mean(table[i], prior, rng))
         if moves & PAPER_SPLIT:
             before, k = k, split_or_combine(table, k, times, labels, prior, rng)
-            _note(record, SPLIT_MOVES, k != before)
+            _count_move(record, SPLIT_MOVES, k != before)
         if moves & PAPER_BIRTH:
             before, k = k, birth_or_death(table, k, labels, prior, rng)
-            _note(record, BIRTH_MOVES, k != before)
+            _count_move(record, BIRTH_MOVES, k != before)
         if moves & WALK:
             walk(table, k, prior, rng)
     _sort_by_mean(table, k)

@@ -35,7 +35,7 @@ _MOST_EVENTS = 2e8
 def draw_arrivals(
     rng: np.random.Generator, parameters: QueueParameters[Floats], windows: Floats, window: int
 ) -> tuple[Path, Floats]:
-    """The hidden path in one window, and its customers: first those present at the opening."""
+    """Draw one window's hidden path and arrival times, with those present at the opening first."""
     rates, generator, initial, profile = window_parameters(parameters, window)
     opens, closes = windows[window, OPENS], windows[window, CLOSES]
     fastest = rates[ARRIVAL].max() * profile.max() - generator.min()
@@ -75,7 +75,7 @@ def _part_end(opens: float, closes: float, part: int, parts: int) -> float:
 
 @kernel
 def _time_to_use_up(path: Path, rates: Floats, now: float, amount: float) -> float:
-    """When `amount` is used up from `now` on, at the rate of the state at each moment."""
+    """The time at which the current state's rate, integrated from `now`, reaches `amount`."""
     times, states = path
     stay = np.searchsorted(times, now, side="right") - 1
     while stay + 1 < len(times) and amount > rates[states[stay]] * (times[stay + 1] - now):
@@ -94,10 +94,10 @@ def serve_in_order(
     staffing: Floats,
     window: Floats,
 ) -> tuple[Floats, Floats]:
-    """The start and end for each of the customers, or NaN if after the close.
+    """Each customer's start of service and departure; NaN if after the close.
 
     `customers` are their arrivals, work and patience; with none given, patience is exponential.
-    `staffing` holds on equal parts of the window. A server whose shift ends finishes the service.
+    `staffing` applies to equal parts of the window. A server whose shift ends finishes the service.
     """
     arrivals, work, patience = customers
     opens, closes = window[OPENS], window[CLOSES]
@@ -116,8 +116,8 @@ def serve_in_order(
             offered = min(finishing[0], _part_end(opens, closes, part, len(staffing)))
         leaves = np.inf
         if offered > arrival:
-            bears = patience[customer] if len(patience) else rng.standard_exponential()
-            leaves = _time_to_use_up(path, rates[ABANDON], arrival, bears)
+            hazard = patience[customer] if len(patience) else rng.standard_exponential()
+            leaves = _time_to_use_up(path, rates[ABANDON], arrival, hazard)
         if offered <= min(leaves, closes):
             starts[customer] = offered
             leaves = _time_to_use_up(path, rates[SERVICE], offered, work[customer])
@@ -146,7 +146,7 @@ def _spread(totals: Floats, column: int, block_ends: Floats, start: float, end: 
 
 @kernel
 def draw_totals(rng: np.random.Generator, *inputs: Floats) -> Floats:
-    """Simulate the windows of a `MarkovModulatedQueue`'s inputs anew, for each block's totals."""
+    """Simulate the windows of a `MarkovModulatedQueue`'s inputs, and return each block's totals."""
     (arrival, service, abandon, holding, jump, initial, profile,
      _, windows, block_ends, staffing) = inputs  # fmt: skip
     parameters = QueueParameters(arrival, service, abandon, holding, jump, initial, profile)
@@ -162,14 +162,14 @@ def draw_totals(rng: np.random.Generator, *inputs: Floats) -> Floats:
         customers = arrivals, work, work[:0]
         starts, ends = serve_in_order(rng, path, rates, customers, servers, windows[window])
         own, edges = totals[window * blocks :], block_ends[window * blocks : (window + 1) * blocks]
-        for customer, came in enumerate(arrivals):
+        for customer, arrived in enumerate(arrivals):
             served, left = not np.isnan(starts[customer]), not np.isnan(ends[customer])
             until = ends[customer] if left else np.inf
             if customer >= windows[window, FIRST_BUSY] + windows[window, FIRST_WAITING]:
-                own[_block_of(came, edges), ARRIVAL] += 1
+                own[_block_of(arrived, edges), ARRIVAL] += 1
             if left:
                 own[_block_of(until, edges), SERVICE if served else ABANDON] += 1
-            _spread(own, WAITING_TIME, edges, came, starts[customer] if served else until)
+            _spread(own, WAITING_TIME, edges, arrived, starts[customer] if served else until)
             if served:
                 _spread(own, BUSY_TIME, edges, starts[customer], until)
     return totals

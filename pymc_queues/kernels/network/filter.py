@@ -22,21 +22,21 @@ from pymc_queues.kernels.network.graph import (
 from pymc_queues.kernels.network.search import PATH_MOVE, PATH_RECORD, PATH_SEEN
 from pymc_queues.kernels.network.state import ORIGIN, SEEN
 
-# A sweep's counters: hidden moves that were free, those of them whose time changed, the links
-# built, the records that they were built for, windows tried and skipped, tasks revealed.
+# A sweep's counters: hidden moves resampled, those of them whose time changed, links built, the
+# records that they were built for, windows tried, windows skipped, and tasks held fixed.
 FREE, RETIMED, BUILT, BUILT_FOR, WINDOWS, SKIPPED, REVEALED = range(7)
 _TIME, _TOTAL, _WAS_REAL = range(3)
 
 
 class Path(NamedTuple):
-    """Moves in their order, with the columns PATH_RECORD, PATH_MOVE and PATH_SEEN."""
+    """A path's moves in time order, with the columns PATH_RECORD, PATH_MOVE and PATH_SEEN."""
 
     moves: Integers
     times: Floats
 
 
 class Rates(NamedTuple):
-    """Each move's rate, the part of it that goes unrecorded, and each node's service rate.
+    """Each move's rate, the unrecorded part of that rate, and each node's service rate.
 
     The dominating rate is `dominating` times the largest total rate in a layer.
     """
@@ -48,11 +48,11 @@ class Rates(NamedTuple):
 
 
 class Tape(NamedTuple):
-    """What the forward pass leaves for the backward pass.
+    """What the forward pass stores for the backward pass.
 
-    For each layer, `weights` holds the states' chances of a virtual jump, the hidden links'
-    chances, and then the filter after each of the layer's jumps. `marks` holds where the layer
-    starts there and in `jumps`.
+    For each layer, `weights` holds the states' weights of a virtual jump, the hidden links'
+    weights, and then the filter after each of the layer's jumps. `marks` holds where the layer
+    starts in `weights` and in `jumps`.
     """
 
     weights: Floats
@@ -71,7 +71,7 @@ def _add_jumps(
     count: int,
     rng: np.random.Generator,
 ) -> int:
-    """Add the path's moves `first` up to `last`, and virtual jumps around them; -1 if no room."""
+    """Add moves `first` up to `last`, and virtual jumps, to `jumps`. Returns the count, or -1."""
     for move in range(first, last + 1):
         time, mean_gap = path.times[move - 1], 1 / (dominating - totals[move])
         while time < np.inf:
@@ -100,7 +100,7 @@ def _filter(
     tape: Tape,
     rng: np.random.Generator,
 ) -> int:
-    """The number of jumps, or -1 if the tape is too short or the path has no probability."""
+    """Filter forwards. Returns the jump count; -1 if the tape is full or the path impossible."""
     layers, links = graph
     weights, jumps, marks = tape
     at, count = 0, np.int64(0)
@@ -108,7 +108,7 @@ def _filter(
     for layer in range(first, last):
         size, hidden = layers[layer, SIZE], links[layers[layer, HIDDEN] : layers[layer, BUSY]]
         marks[layer - first, 0], marks[layer - first, 1] = at, count
-        stay, chance = weights[at : at + size], weights[at + size : at + size + len(hidden)]
+        stay, move_rate = weights[at : at + size], weights[at + size : at + size + len(hidden)]
         at += size + len(hidden)
         if size > 1 or len(hidden):
             for i in range(size):
@@ -135,7 +135,7 @@ def _filter(
                 for i in range(size):
                     stay[i] = dominating - stay[i]
                 for link in range(len(hidden)):
-                    chance[link] = rates.hidden[hidden[link, MOVE]] / hidden[link, SHARERS]
+                    move_rate[link] = rates.hidden[hidden[link, MOVE]] / hidden[link, SHARERS]
                 for jump in range(begin, count):
                     old, new = weights[at : at + size], weights[at + size : at + 2 * size]
                     total = 0.0
@@ -143,7 +143,7 @@ def _filter(
                         new[i] = old[i] * stay[i]
                         total += new[i]
                     for link in range(len(hidden)):
-                        flow = old[hidden[link, FROM]] * chance[link]
+                        flow = old[hidden[link, FROM]] * move_rate[link]
                         new[hidden[link, TO]] += flow
                         total += flow
                     jumps[jump, _TOTAL], scale = total, 1 / total
@@ -175,9 +175,9 @@ def _filter(
 
 
 @kernel(_nrt=False)
-def put_move(path: Path, at: int, record: int, move: int, seen: int, time: float) -> None:
+def put_move(path: Path, at: int, record: int, move: int, observed: int, time: float) -> None:
     path.moves[at, PATH_RECORD], path.moves[at, PATH_MOVE] = record, move
-    path.moves[at, PATH_SEEN], path.times[at] = seen, time
+    path.moves[at, PATH_SEEN], path.times[at] = observed, time
 
 
 @kernel(_nrt=False)
@@ -206,9 +206,9 @@ def redraw(
     """Append to `new` a fresh draw of the moves after record `first - 1`, to record `last - 1`.
 
     `old` is the path, the total service rate before each of its moves, and the rates; `anchors`
-    holds each record's place in that path. Returns the length of `new`, or -1 if nothing was
-    drawn. Whether that happens depends on the jumps' times and not on which of them are real, so
-    the old moves may be kept.
+    holds each record's index in that path. Returns the length of `new`, or -1 if nothing was drawn.
+    Failure depends on the jumps' times and not on which of them are real, so keeping the old moves
+    then leaves the posterior invariant.
     """
     path, totals, rates = old
     count = _filter(graph, first, last, anchors, path, totals, rates, tape, rng)

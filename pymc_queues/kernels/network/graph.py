@@ -1,4 +1,4 @@
-"""The graph of every state that a stretch of a log allows, with one layer before each record."""
+"""The graph of all states consistent with part of a log, with one layer before each record."""
 
 from typing import NamedTuple
 
@@ -33,7 +33,7 @@ _SLOTS = 4 * LAYER_LIMIT
 
 
 class Graph(NamedTuple):
-    """States are numbered within their layer.
+    """The layers and links of a graph of states. States are numbered within their layer.
 
     A hidden link is an unrecorded move within a layer, and a recorded link leads to the next
     layer. A busy link says that a task is in service in a state; its MOVE is that task's node.
@@ -44,7 +44,7 @@ class Graph(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Room to build a graph in. The last slot counts the layers built, so none needs clearing."""
+    """Work arrays for `build_graph`. The last hash slot counts layers, so none needs clearing."""
 
     states: Integers
     slots: Integers
@@ -52,19 +52,19 @@ class Scratch(NamedTuple):
     labels: Integers
 
 
-def scratch_for(rules: Rules, crowd: int, links: int) -> Scratch:
-    """Room for graphs of at most `links` links, with at most `crowd` tasks present."""
+def scratch_for(rules: Rules, most_tasks: int, links: int) -> Scratch:
+    """Work arrays for graphs of at most `links` links, with at most `most_tasks` tasks present."""
     return Scratch(
-        np.empty((2, min((LAYER_LIMIT + 1) * (crowd + 1), 1 << 22)), np.int64),
+        np.empty((2, min((LAYER_LIMIT + 1) * (most_tasks + 1), 1 << 22)), np.int64),
         np.zeros(_SLOTS + 1, np.int64),
-        np.empty(((crowd + 1) * len(rules.nodes), 4), np.int64),
+        np.empty(((most_tasks + 1) * len(rules.nodes), 4), np.int64),
         np.empty(links + 2, np.int64),
     )
 
 
 @kernel(_nrt=False)
-def _number(pool: Integers, count: int, length: int, slots: Integers) -> int:
-    """The number of the state written after the first `count` in `pool`: `count` if it is new."""
+def _state_index(pool: Integers, count: int, length: int, slots: Integers) -> int:
+    """The index of the state written after the first `count` in `pool`; `count` if it is new."""
     start = count * length
     stamp = slots[_SLOTS] * _SLOTS
     slot = state_hash(pool[start : start + length], length) >> 40 & (_SLOTS - 1)
@@ -90,7 +90,7 @@ def _link(
 
 
 @kernel(_nrt=False)
-def _grow(
+def _add_reachable(
     rules: Rules,
     records: Integers,
     first: int,
@@ -100,7 +100,7 @@ def _grow(
     used: int,
     scratch: Scratch,
 ) -> bool:
-    """Add every state that can be reached from `start`; False if there is no room for them."""
+    """Add every state that can be reached from `start`; False if the arrays are too small."""
     layers, links = graph
     pools, slots, options, _ = scratch
     pool, spare = pools[0], pools[1]
@@ -108,7 +108,7 @@ def _grow(
     for i in range(length):
         pool[i] = start[i]
     slots[_SLOTS] += 1
-    size = _number(pool, size, length, slots) + 1
+    size = _state_index(pool, size, length, slots) + 1
     for record in range(first, last):
         into, found, new_length = pool, size, length
         for kind in range(HIDDEN, END):
@@ -142,7 +142,7 @@ def _grow(
                         options[option, OPTION_NEXT],
                         into[found * new_length :],
                     )
-                    j = _number(into, found, new_length, slots)
+                    j = _state_index(into, found, new_length, slots)
                     found += j == found
                     mover = state[position] >> NODE_BITS if kind == HIDDEN else record
                     used = _link(links, used, i, j, move, options[option, OPTION_SHARERS], mover)
@@ -156,7 +156,7 @@ def _grow(
 
 @kernel(_nrt=False)
 def _label_survivors(graph: Graph, first: int, last: int, labels: Integers) -> None:
-    """Renumber the states that lead to the last record, layer after layer; others get -1."""
+    """Renumber, within each layer, the states that lead to the last record; the others get -1."""
     layers, links = graph
     base = 0
     for record in range(first, last):
@@ -201,7 +201,7 @@ def build_graph(
     number of links then in use, or -1 if there is no path or no room; and the number of links
     before pruning, as a measure of the work.
     """
-    if not _grow(rules, records, first, last, start, graph, used, scratch):
+    if not _add_reachable(rules, records, first, last, start, graph, used, scratch):
         return -1, len(graph.links) - used
     layers, links = graph
     labels, tried = scratch.labels, layers[last - 1, END] - used

@@ -1,4 +1,4 @@
-"""The likelihood of a log with the network's path summed out, and its gradient.
+"""The likelihood of a log with the network's path marginalized, and its gradient.
 
 Between records the filter is multiplied by exp(Q·gap), where Q holds a layer's hidden moves.
 """
@@ -34,9 +34,9 @@ from pymc_queues.kernels.network.series import (
 )
 from pymc_queues.kernels.network.squaring import plan, pull_square_back, square
 
-# The most operations that one evaluation may spend on gaps of very many jumps.
+# The most operations that one evaluation may spend on gaps with very many expected jumps.
 WORK_LIMIT = 1e9
-_KEPT = 1 << 21  # past this length of tape, series are summed again and not kept
+_MOST_STORED = 1 << 21  # past this length of tape, a series is recomputed instead of stored
 _LARGEST = 1e200
 
 
@@ -51,7 +51,7 @@ def _normalize(values: Floats, size: int) -> float:
 
 
 @kernel(**INLINED)
-def _levels(layer: Integers, jumps: float) -> int:
+def _squarings(layer: Integers, jumps: float) -> int:
     links = layer[BUSY] - layer[HIDDEN]
     return plan(layer[SIZE], links, jumps)[0] if links and jumps >= PIECE else 0
 
@@ -67,20 +67,20 @@ def _forward(
     tape: Floats,
     at: int,
 ) -> tuple[float, int]:
-    """Carry the filter through a layer and its record; return the log of its mass and `at`.
+    """Advance the filter through a layer and its record. Returns its log mass, and the new `at`.
 
-    Each piece of the gap leaves on the tape its terms, its mass and the number of terms kept.
-    A gap taken by squaring leaves its first filter. Then come the filter before the record and
+    Each piece of the gap writes to the tape its terms, its mass and the number of terms stored. A
+    gap computed by squaring writes its initial filter. Then come the filter before the record, and
     the record's mass.
     """
     size, hidden = layer[SIZE], links[layer[HIDDEN] : layer[BUSY]]
     state, spare = work[FILTER], work[SPARE]
     shift = prepare_layer(layer, links, rates, work)
-    log_mass, mass, levels = -shift * gap, 1.0, _levels(layer, shift * gap)
-    if levels:
+    log_mass, mass, squarings = -shift * gap, 1.0, _squarings(layer, shift * gap)
+    if squarings:
         for i in range(size):
             tape[at + i] = state[i]
-        log_mass = square(hidden, size, shift, gap, levels, tape[at:], work)
+        log_mass = square(hidden, size, shift, gap, squarings, tape[at:], work)
         at += size
     elif len(hidden):
         pieces = int(shift * gap / PIECE) + 1
@@ -88,7 +88,7 @@ def _forward(
             for i in range(size):
                 tape[at + i] = state[i]
             length = sum_series(hidden, size, gap / pieces, tape[at:], work)
-            kept = length if pieces == 1 and at < _KEPT else 1
+            kept = length if pieces == 1 and at < _MOST_STORED else 1
             log_mass += np.log(mass) if mass != 1 else 0.0
             mass = _normalize(state, size)
             at += kept * size + 2
@@ -127,7 +127,7 @@ def _backward(
     at: int,
     gradient: Floats,
 ) -> int:
-    """Undo `_forward`, adding the layer's share to `gradient`; return `at`."""
+    """The adjoint of `_forward`: add the layer's part to `gradient`, and return the new `at`."""
     size, hidden = layer[SIZE], links[layer[HIDDEN] : layer[BUSY]]
     adjoint, spare, by_state = work[ADJOINT], work[SPARE], work[BY_STATE]
     scale = 1 / tape[at - 1]
@@ -139,16 +139,16 @@ def _backward(
         gradient[links[link, MOVE]] += tape[at + links[link, FROM]] * pull
         spare[links[link, FROM]] += rates[links[link, MOVE]] * pull
     for i in range(size):
-        adjoint[i] = min(spare[i], _LARGEST)  # a state whose filter underflowed has no bound
+        adjoint[i] = min(spare[i], _LARGEST)  # unbounded where the filter underflowed
     if len(hidden):
         shift = prepare_layer(layer, links, rates, work)
-        pieces, levels = int(shift * gap / PIECE) + 1, _levels(layer, shift * gap)
+        pieces, squarings = int(shift * gap / PIECE) + 1, _squarings(layer, shift * gap)
         for link in range(len(hidden)):
             work[BY_LINK, link] = 0.0
-        if levels:
+        if squarings:
             at -= size
-            pull_square_back(hidden, size, shift, gap, levels, tape[at:], work)
-        for _ in range(0 if levels else pieces):
+            pull_square_back(hidden, size, shift, gap, squarings, tape[at:], work)
+        for _ in range(0 if squarings else pieces):
             scale, length = 1 / tape[at - 2], int(tape[at - 1])
             at -= length * size + 2
             if length == 1:
@@ -171,10 +171,10 @@ def _backward(
 
 
 @kernel(**INLINED)
-def _certain(
+def _single_state_layer(
     layer: Integers, links: Integers, gap: float, rates: Floats, gradient: Floats
 ) -> float:
-    """A layer whose one state has one way on: the common case, and much the cheapest."""
+    """The log likelihood of a layer with one state and one link out: the common, cheap case."""
     move = links[layer[RECORDED], MOVE]
     value = np.log(rates[move] / links[layer[RECORDED], SHARERS])
     gradient[move] += 1 / rates[move]
@@ -197,7 +197,7 @@ def _sum_terms(
     tape: Floats,
     begin: int,
 ) -> int:
-    """Fill in the terms from `begin` on, and return the first whose tape is too short."""
+    """Fill in the terms from `begin` on. Returns the first for which the tape is too short."""
     fastest, effort = 0.0, 0.0
     for rate in rates:
         fastest += rate if rate >= 0 else np.inf
@@ -212,15 +212,15 @@ def _sum_terms(
             layer, size, vectors = layers[index], layers[index, SIZE], 0.0
             following = layers[index + 1, SIZE] if index + 1 < len(layers) else 1
             if size == 1 and layer[HIDDEN] == layer[BUSY] and layer[RECORDED] + 1 == layer[END]:
-                values[term] += _certain(layer, links, gaps[index], rates, gradient)
+                values[term] += _single_state_layer(layer, links, gaps[index], rates, gradient)
                 first = index + 1
                 for i in range(1, following):
                     work[FILTER, i] = 0.0
                 continue
             if layer[BUSY] > layer[HIDDEN] and fastest * gaps[index] >= PIECE:
                 jumps = prepare_layer(layer, links, rates, work) * gaps[index]
-                levels, operations = plan(size, layer[BUSY] - layer[HIDDEN], jumps)
-                vectors = (levels + 3.0) * size if levels else jumps / PIECE
+                squarings, operations = plan(size, layer[BUSY] - layer[HIDDEN], jumps)
+                vectors = (squarings + 3.0) * size if squarings else jumps / PIECE
                 effort += operations
                 if not effort < WORK_LIMIT:
                     values[term] = -np.inf
@@ -229,7 +229,7 @@ def _sum_terms(
                 return term
             log_mass, at = _forward(layer, links, gaps[index], following, rates, work, tape, at)
             values[term] += log_mass if abs(log_mass) < np.inf else -np.inf
-            if following == 1:  # the state is known, so what came before is independent
+            if following == 1:  # the state is known, so the earlier layers are independent
                 work[ADJOINT, 0] = 1.0
                 for back in range(index, first - 1, -1):
                     at = _backward(layers[back], links, gaps[back], rates, work, tape, at, gradient)

@@ -1,4 +1,4 @@
-"""The tasks at each station in their order of arrival, and what one more among them would meet."""
+"""The tasks at each station in order of arrival, and the effect of adding one more."""
 
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ def copy_queues(queues: Queues, into: Queues) -> None:
 
 @kernel(_nrt=False, forceinline=True)
 def move_task(nodes: Integers, queues: Queues, task: int, source: int, target: int) -> int:
-    """Returns the place that it left, or -1."""
+    """Move a task between nodes. Returns its former place in the queue, or -1 if it was outside."""
     (entries, lengths), outside, left = queues, len(nodes) - 1, -1
     if source < outside:
         station, left = nodes[source, STATION], 0
@@ -40,7 +40,7 @@ def move_task(nodes: Integers, queues: Queues, task: int, source: int, target: i
 
 @kernel(_nrt=False, forceinline=True)
 def ahead_on_joining(nodes: Integers, queues: Queues, node: int) -> int:
-    """How many a newcomer finds before it; 0 if it is served at once."""
+    """The number of tasks ahead of one that joins `node`; 0 if it is served at once."""
     if node == len(nodes) - 1 or nodes[node, SHARED]:
         return 0
     length = queues.lengths[nodes[node, STATION]]
@@ -53,7 +53,7 @@ def ahead_after_service(nodes: Integers, node: int, ahead: int) -> int:
 
 
 @kernel(_nrt=False, forceinline=True)
-def own_divisor(nodes: Integers, queues: Queues, node: int) -> int:
+def rate_divisor(nodes: Integers, queues: Queues, node: int) -> int:
     if not nodes[node, SHARED]:
         return 1
     return max(queues.lengths[nodes[node, STATION]] + 1, nodes[node, SERVERS])
@@ -61,7 +61,7 @@ def own_divisor(nodes: Integers, queues: Queues, node: int) -> int:
 
 @kernel(_nrt=False, forceinline=True)
 def added_rate(nodes: Integers, queues: Queues, service: Floats, node: int, ahead: int) -> float:
-    """What one more task adds to the total rate of service. It may take another's server."""
+    """The change in the total service rate from one more task, which may displace another."""
     if ahead:
         return 0.0
     station, servers = nodes[node, STATION], nodes[node, SERVERS]

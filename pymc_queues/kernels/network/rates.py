@@ -1,12 +1,13 @@
-"""From a network's parameters to the rates that its likelihoods are written in.
+"""The vector of rates in which a network's likelihoods are written, from its parameters.
 
-The vector of rates lists each move unrecorded, each move recorded, each node's service rate,
-and the total arrival rate. A path's statistics have the same layout: counts for the moves, then
-the time that each rate was in force. An arrival at time 0 opens its realization and is taken as
-given; it counts as an unrecorded arrival, whose "rate" is its entry probability. A task that
-was inside from the start has the weight 1 wherever it may have been.
+The vector lists each move unrecorded, each move recorded, each node's service rate, and the total
+arrival rate. A path's statistics have the same layout: counts for the moves, then each rate's
+exposure. An arrival at time 0 opens its realization and is conditioned on; it counts as an
+unrecorded arrival, whose "rate" is its entry probability. A task that was inside from the start has
+weight 1 at any node.
 
-`routing` has the axes (class, station, class, station); if the third has length 1, classes stay.
+`routing` has the axes (class, station, class, station); if the third has length 1, no task changes
+class.
 """
 
 import numpy as np
@@ -19,8 +20,8 @@ _TOLERANCE = 1e-6
 
 
 @kernel(_nrt=False)
-def _leaving(routing: Floats, group: int, station: int) -> float:
-    """What a row of `routing` lacks of 1; NaN if it has a negative entry."""
+def _exit_probability(routing: Floats, group: int, station: int) -> float:
+    """The probability of leaving: 1 minus a row of `routing`; NaN if it has a negative entry."""
     left = 1.0
     for after in range(routing.shape[2]):
         for target in range(routing.shape[3]):
@@ -30,13 +31,13 @@ def _leaving(routing: Floats, group: int, station: int) -> float:
 
 
 @kernel(_nrt=False)
-def _chance(entry: Floats, routing: Floats, source: int, target: int) -> float:
+def _move_probability(entry: Floats, routing: Floats, source: int, target: int) -> float:
     stations, outside = entry.shape[1], entry.size
     if source == outside:
         return entry[target // stations, target % stations]
     group, station = source // stations, source % stations
     if target == outside:
-        return max(0.0, _leaving(routing, group, station))
+        return max(0.0, _exit_probability(routing, group, station))
     return routing[group, station, target // stations % routing.shape[2], target % stations]
 
 
@@ -49,7 +50,7 @@ def network_rates(
     p_observed: Floats,
     moves: Integers,
 ) -> Floats:
-    """All NaN if a parameter is out of range, or gives probability to a move not in `moves`."""
+    """The rates; all NaN if a parameter is out of range or allows a move that is not in `moves`."""
     stations, outside, kinds = service.shape[1], service.size, len(moves)
     rates, covered = np.zeros(2 * kinds + outside + 1), np.zeros(outside + len(arrival))
     for move in range(kinds - outside):
@@ -57,22 +58,25 @@ def network_rates(
         if source > outside:
             rates[move] = rates[kinds + move] = 1.0
             continue
-        chance = _chance(entry, routing, source, target)
+        probability = _move_probability(entry, routing, source, target)
         if source == outside:
-            rates[move], rates[kinds + move] = chance, arrival[target // stations] * chance
-            covered[outside + target // stations] += chance if chance >= 0 else np.nan
+            rates[move], rates[kinds + move] = (
+                probability,
+                arrival[target // stations] * probability,
+            )
+            covered[outside + target // stations] += probability if probability >= 0 else np.nan
         else:
-            rate = service[source // stations, source % stations] * chance
-            seen = 1.0 if target == outside else p_observed[source % stations]
-            rates[move], rates[kinds + move] = rate * (1 - seen), rate * seen
-            covered[source] += chance
+            rate = service[source // stations, source % stations] * probability
+            p_recorded = 1.0 if target == outside else p_observed[source % stations]
+            rates[move], rates[kinds + move] = rate * (1 - p_recorded), rate * p_recorded
+            covered[source] += probability
     valid = True
     for node in range(outside):
         group, station = node // stations, node % stations
         rates[2 * kinds - outside + node] = 1.0
         rates[2 * kinds + node] = service[group, station]
         valid &= 0 <= service[group, station] < np.inf and 0 <= p_observed[station] <= 1
-        valid &= _leaving(routing, group, station) > -_TOLERANCE
+        valid &= _exit_probability(routing, group, station) > -_TOLERANCE
         valid &= abs(covered[node] - 1) < 2 * _TOLERANCE
     for group in range(len(arrival)):
         rates[-1] += arrival[group]
@@ -91,41 +95,41 @@ def network_rates_adjoint(
     routing: Floats,
     p_observed: Floats,
     moves: Integers,
-    pull: Floats,
+    cotangent: Floats,
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """The gradient of ``pull @ network_rates(...)`` in the five parameters."""
+    """The gradient of ``cotangent @ network_rates(...)`` with respect to the five parameters."""
     stations, outside, kinds = service.shape[1], service.size, len(moves)
     by_arrival, by_service = np.zeros(len(arrival)), np.zeros(service.shape)
     by_entry, by_routing = np.zeros(entry.shape), np.zeros(routing.shape)
     by_observed = np.zeros(stations)
     for group in range(len(arrival)):
-        by_arrival[group] = pull[-1]
+        by_arrival[group] = cotangent[-1]
         for station in range(stations):
-            by_service[group, station] = pull[2 * kinds + group * stations + station]
+            by_service[group, station] = cotangent[2 * kinds + group * stations + station]
     for move in range(kinds - outside):
         source, target = moves[move, SOURCE], moves[move, TARGET]
         if source > outside:
             continue
-        chance = _chance(entry, routing, source, target)
-        hidden, recorded = pull[move], pull[kinds + move]
+        probability = _move_probability(entry, routing, source, target)
+        hidden, recorded = cotangent[move], cotangent[kinds + move]
         if source == outside:
             group = target // stations
-            by_arrival[group] += recorded * chance
+            by_arrival[group] += recorded * probability
             by_entry[group, target % stations] += hidden + recorded * arrival[group]
             continue
         group, station = source // stations, source % stations
-        seen = 1.0 if target == outside else p_observed[station]
-        mixed = hidden * (1 - seen) + recorded * seen
-        by_service[group, station] += mixed * chance
-        by_chance = mixed * service[group, station]
+        p_recorded = 1.0 if target == outside else p_observed[station]
+        mixed = hidden * (1 - p_recorded) + recorded * p_recorded
+        by_service[group, station] += mixed * probability
+        by_probability = mixed * service[group, station]
         if target == outside:
             for after in range(routing.shape[2]):
                 for other in range(stations):
-                    by_routing[group, station, after, other] -= by_chance
+                    by_routing[group, station, after, other] -= by_probability
         else:
             after = target // stations % routing.shape[2]
-            by_routing[group, station, after, target % stations] += by_chance
-            by_observed[station] += (recorded - hidden) * service[group, station] * chance
+            by_routing[group, station, after, target % stations] += by_probability
+            by_observed[station] += (recorded - hidden) * service[group, station] * probability
     return by_arrival, by_service, by_entry, by_routing, by_observed
 
 

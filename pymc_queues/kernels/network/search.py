@@ -1,9 +1,9 @@
-"""The search for one path that explains a log.
+"""The search for one path that is consistent with a log.
 
-It is depth first and lazy: a task moves unrecorded only when the next record needs it to. An
-early choice may prove wrong only many records later, where plain backtracking would try every
-choice in between. So a search that stalls changes the preferences of one task, and returns to
-that task's arrival.
+It is depth first and lazy: a task moves unrecorded only when the next record needs it to. An early
+choice may prove wrong only many records later, where plain backtracking would try every choice in
+between. So a search that stalls reshuffles one task's order of choices, and restarts from that
+task's arrival.
 """
 
 import numpy as np
@@ -36,8 +36,8 @@ from pymc_queues.kernels.network.state import (
 PATH_RECORD, PATH_MOVE, PATH_SEEN, _AWAITED, _TRIED, _START, _STOP = range(7)
 NO_PATH, GAVE_UP = -1, -2
 
-_PATIENCE = 2_000
-_MEMORY = 1 << 20
+_STALL_LIMIT = 2_000
+_HASH_SLOTS = 1 << 20
 
 
 @kernel(_nrt=False)
@@ -50,7 +50,7 @@ def _next_option(
     frame: Integers,
     options: Integers,
 ) -> int:
-    """The best option that `frame` has not tried, or -1. Fills in the frame's move."""
+    """The best option that `frame` has not tried, or -1. Its move is written into `frame`."""
     nodes, awaited = rules.nodes, frame[_AWAITED]
     direct = recorded_options(rules, records, state, awaited, options)
     count = direct + hidden_options(rules, records, state, options[direct:])
@@ -69,8 +69,10 @@ def _next_option(
             in_the_way = nodes[state[position] & NODE_MASK, STATION] == station
             urgency = len(nodes) + (2 if in_the_way else 3)
         task = records[mover, TASK]
-        taste = state_hash(preferences[task : task + 1], options[option, OPTION_MOVE] << 32) >> 47
-        rank = (urgency << 16 | taste) << 24 | option
+        tie_break = (
+            state_hash(preferences[task : task + 1], options[option, OPTION_MOVE] << 32) >> 47
+        )
+        rank = (urgency << 16 | tie_break) << 24 | option
         if frame[_TRIED] < rank < best_rank:
             best, best_rank = option, rank
             frame[PATH_RECORD], frame[PATH_MOVE] = mover, options[option, OPTION_MOVE]
@@ -80,8 +82,8 @@ def _next_option(
 
 @kernel(_nrt=False)
 def _is_new(visited: Integers, key: int) -> bool:
-    """Remember `key`. A full neighbourhood forgets an older one, which only repeats work."""
-    slot = key >> 20 & (_MEMORY - 1)
+    """Add `key` to the hash set; False if it was there. Evicting an old key only repeats work."""
+    slot = key >> 20 & (_HASH_SLOTS - 1)
     for probe in range(slot, slot + 4):
         if visited[probe] == key:
             return False
@@ -91,14 +93,14 @@ def _is_new(visited: Integers, key: int) -> bool:
     return True
 
 
-def search_room(records: int, nodes: int, crowd: int) -> tuple[Integers, ...]:
-    """The stack, states, options and memory for searches of at most `records` records."""
-    frames = min(records * (nodes + crowd), 20 * records) + 50_000
+def search_room(records: int, nodes: int, most_tasks: int) -> tuple[Integers, ...]:
+    """The stack, states, options and hash set for searches of at most `records` records."""
+    frames = min(records * (nodes + most_tasks), 20 * records) + 50_000
     return (
         np.empty((frames, _STOP + 1), np.int64),
-        np.empty(min(frames * (crowd + 1), 1 << 27), np.int64),
-        np.empty(((crowd + 2) * nodes, 4), np.int64),
-        np.zeros(_MEMORY + 4, np.int64),
+        np.empty(min(frames * (most_tasks + 1), 1 << 27), np.int64),
+        np.empty(((most_tasks + 2) * nodes, 4), np.int64),
+        np.zeros(_HASH_SLOTS + 4, np.int64),
     )
 
 
@@ -111,7 +113,7 @@ def search_path(
     last: int,
     preferences: Integers,
     effort: int,
-    room: tuple[Integers, Integers, Integers, Integers],
+    work: tuple[Integers, Integers, Integers, Integers],
 ) -> tuple[int, int]:
     """Look for a path from the empty network through records `first` up to `last`.
 
@@ -122,12 +124,12 @@ def search_path(
     Returns the length of the path, which heads the stack, or NO_PATH or GAVE_UP; and the first
     record that was never explained.
     """
-    stack, states, options, visited = room
+    stack, states, options, visited = work
     stack[0, _AWAITED], stack[0, _TRIED], stack[0, _START], stack[0, _STOP] = first, -1, 0, 0
-    depth, furthest, reached, stalled, wasted, patience = 0, first, first, 0, 0, _PATIENCE
-    changed, former_taste, changed_at = -1, 0, last
+    depth, furthest, reached, stalled, wasted, stall_limit = 0, first, first, 0, 0, _STALL_LIMIT
+    changed, former_seed, changed_at = -1, 0, last
     visited[-1] += 1  # salts the keys, so that earlier searches leave no trace
-    kicks = np.int64(0)
+    restarts = np.int64(0)
     while depth >= 0:
         frame = stack[depth]
         if frame[_AWAITED] == last:
@@ -138,26 +140,26 @@ def search_path(
         wasted += 1
         if wasted > effort:
             return GAVE_UP, furthest
-        if stalled > patience or full:
+        if stalled > stall_limit or full:
             back_to = last
             if changed >= 0 and reached < furthest:
-                preferences[changed], back_to = former_taste, changed_at
-            kicks += 1
-            luck = state_hash(records[furthest], kicks << 32)
-            # Recent arrivals are the likeliest culprits, but any may be picked.
-            reach = (4 * len(state) + 8) << (0, 0, 0, 1, 1, 2, 3, 5)[luck >> 8 & 7]
-            changed_at = max(first, furthest - (luck >> 16) % reach)
+                preferences[changed], back_to = former_seed, changed_at
+            restarts += 1
+            noise = state_hash(records[furthest], restarts << 32)
+            # Recent arrivals are the likeliest cause of the stall, but any may be picked.
+            reach = (4 * len(state) + 8) << (0, 0, 0, 1, 1, 2, 3, 5)[noise >> 8 & 7]
+            changed_at = max(first, furthest - (noise >> 16) % reach)
             while records[changed_at, KIND] != ARRIVAL:
                 changed_at -= 1
             changed = records[changed_at, TASK]
-            former_taste, preferences[changed] = preferences[changed], luck
+            former_seed, preferences[changed] = preferences[changed], noise
             while depth > 0 and stack[depth - 1, _AWAITED] >= min(back_to, changed_at):
                 depth -= 1
             stack[depth, _TRIED] = -1
             visited[-1] += 1
             reached, stalled = first, 0
-            # Now and then a long search, which alone can prove that there is no path.
-            patience = _PATIENCE // 8 * (kicks & -kicks)  # type: ignore[assignment]
+            # An occasional long search is needed to prove that there is no path.
+            stall_limit = _STALL_LIMIT // 8 * (restarts & -restarts)  # type: ignore[assignment]
             continue
         option = _next_option(rules, records, distances, preferences, state, frame, options)
         if option < 0:
@@ -175,5 +177,5 @@ def search_path(
             if awaited > reached:
                 reached, stalled = awaited, 0
             if awaited > furthest:
-                furthest, wasted, patience = awaited, 0, _PATIENCE
+                furthest, wasted, stall_limit = awaited, 0, _STALL_LIMIT
     return NO_PATH, furthest

@@ -1,4 +1,4 @@
-"""The exponential of one layer's generator, applied to a filter, and its adjoint.
+"""The action of the exponential of a layer's generator on the filter, and its adjoint.
 
 Adding the largest total rate to the generator's diagonal leaves a series with no subtraction. It
 is summed until every state has converged, however small: a later record may need just that one.
@@ -14,10 +14,10 @@ from pymc_queues.kernels.network.graph import BUSY, FROM, HIDDEN, MOVE, RECORDED
 
 TOLERANCE = 1e-11
 PIECE = 100.0  # jumps expected in one series, so that its sum stays far from overflow
-TERMS = 320  # enough for a piece, beyond the moves that it takes to reach every state
-# Rows of the work space.
-FILTER, DIAGONAL, CHANCE, ADJOINT, SPARE, _CARRIED, BY_STATE, BY_LINK = range(8)
-# Most layers have a few states, so a call would cost more than the arithmetic.
+TERMS = 320  # enough for a piece, in addition to the moves needed to reach every state
+# Rows of the work array.
+FILTER, DIAGONAL, LINK_RATE, ADJOINT, SPARE, _CARRIED, BY_STATE, BY_LINK = range(8)
+# Most layers have few states, so a call would cost more than the arithmetic.
 INLINED: dict[str, Any] = {"_nrt": False, "fastmath": {"contract"}, "forceinline": True}
 
 
@@ -34,14 +34,14 @@ def prepare_layer(layer: Integers, links: Integers, rates: Floats, work: Floats)
     for i in range(layer[SIZE]):
         diagonal[i] = shift - diagonal[i]
     for link in range(layer[HIDDEN], layer[BUSY]):
-        work[CHANCE, link - layer[HIDDEN]] = rates[links[link, MOVE]] / links[link, SHARERS]
+        work[LINK_RATE, link - layer[HIDDEN]] = rates[links[link, MOVE]] / links[link, SHARERS]
     return shift
 
 
 @kernel(**INLINED)
 def sum_series(hidden: Integers, size: int, time: float, terms: Floats, work: Floats) -> int:
-    """Sum the series whose first term heads `terms` into the filter; return its length."""
-    total, diagonal, chance = work[FILTER], work[DIAGONAL], work[CHANCE]
+    """Sum into the filter the series whose first term is in `terms`. Returns the term count."""
+    total, diagonal, link_rate = work[FILTER], work[DIAGONAL], work[LINK_RATE]
     for i in range(size):
         total[i] = terms[i]
     old, new, order = np.uint64(0), np.uint64(size), 1
@@ -51,15 +51,15 @@ def sum_series(hidden: Integers, size: int, time: float, terms: Floats, work: Fl
             terms[new + i] = terms[old + i] * diagonal[i]
         for link in range(len(hidden)):
             source, target = np.uint64(hidden[link, FROM]), np.uint64(hidden[link, TO])
-            terms[new + target] += terms[old + source] * chance[link]
-        unsettled = False
+            terms[new + target] += terms[old + source] * link_rate[link]
+        unconverged = False
         for i in range(np.uint64(size)):
             term = terms[new + i] * step
             terms[new + i] = term
             total[i] += term
-            unsettled |= term > TOLERANCE * total[i]
+            unconverged |= term > TOLERANCE * total[i]
         order += 1
-        if not unsettled or order == TERMS + size:
+        if not unconverged or order == TERMS + size:
             return order
         old, new = new, new + np.uint64(size)
 
@@ -68,11 +68,11 @@ def sum_series(hidden: Integers, size: int, time: float, terms: Floats, work: Fl
 def pull_series_back(
     hidden: Integers, size: int, time: float, terms: Floats, length: int, work: Floats
 ) -> None:
-    """Pull the adjoint back through a series, adding to the derivatives by state and by link."""
+    """The adjoint of `sum_series`. Adds to the derivatives by state and by link."""
     adjoint, carried, scaled = work[ADJOINT], work[_CARRIED], work[SPARE]
-    diagonal, chance, by_state, by_link = (
+    diagonal, link_rate, by_state, by_link = (
         work[DIAGONAL],
-        work[CHANCE],
+        work[LINK_RATE],
         work[BY_STATE],
         work[BY_LINK],
     )
@@ -87,6 +87,6 @@ def pull_series_back(
         for link in range(len(hidden)):
             source, target = np.uint64(hidden[link, FROM]), np.uint64(hidden[link, TO])
             by_link[link] += terms[old + source] * scaled[target]
-            carried[source] += chance[link] * scaled[target]
+            carried[source] += link_rate[link] * scaled[target]
     for i in range(size):
         adjoint[i] = carried[i]

@@ -1,4 +1,4 @@
-"""Simulation of an open network of queues, event by event."""
+"""Discrete-event simulation of an open network of queues."""
 
 import numpy as np
 
@@ -12,13 +12,13 @@ from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, NODE_BITS, NOD
 ROW_REALIZATION, ROW_TIME, ROW_TASK, ROW_KIND, ROW_DETAIL, ROW_NODE, _ROW = range(7)
 # Columns of a table of limits. Any from FIRST_INSIDE on count the tasks at each node at the start.
 ROWS, PERIODS, FIRST_INSIDE = range(3)
-# A realization's summary counts its rows of each kind, and then has the time spent inside.
+# A realization's summary has its count of rows of each kind, then its tasks' total time inside.
 TIME_INSIDE = DEPARTURE + 1
 UNLIMITED = 1 << 40
 
 
 @kernel
-def _with_room(queues: Integers, heads: Integers, tails: Integers) -> Integers:
+def _enlarged(queues: Integers, heads: Integers, tails: Integers) -> Integers:
     longest = 0
     for station in range(len(heads)):
         longest = max(longest, tails[station] - heads[station])
@@ -31,19 +31,19 @@ def _with_room(queues: Integers, heads: Integers, tails: Integers) -> Integers:
 
 
 @kernel(_nrt=False)
-def _destination(routing: Floats, group: int, station: int, chance: float) -> int:
+def _destination(routing: Floats, group: int, station: int, uniform: float) -> int:
     """The next node, or -1 for the outside."""
     for after in range(routing.shape[2]):
         for target in range(routing.shape[3]):
-            chance -= routing[group, station, after, target]
-            if chance < 0:
+            uniform -= routing[group, station, after, target]
+            if uniform < 0:
                 return (after if routing.shape[2] > 1 else group) * routing.shape[3] + target
     return -1
 
 
 @kernel(_nrt=False)
-def _pace(kind: int, present: int) -> float:
-    """How many times its `service` a station works at. A shared one's is that of all servers."""
+def _rate_factor(kind: int, present: int) -> float:
+    """The factor on a station's `service` rate. A shared station's rate covers all its servers."""
     servers = kind // 2 + 1
     return min(present, servers) / (servers if kind % 2 else 1)
 
@@ -60,9 +60,9 @@ def simulate_network(
     horizons: Floats,
     limits: Integers,
 ) -> Floats:
-    """The rows of each realization, up to its horizon or its limits on ROWS and busy PERIODS.
+    """Simulate each realization's rows, up to its horizon or its limits on ROWS and busy PERIODS.
 
-    `kinds` is that of `arguments.network.Stations`.
+    `kinds` encodes each station's servers and discipline, as in `arguments.network.Stations`.
     """
     classes, stations = service.shape
     rows, used, inside = np.empty(64 * _ROW), 0, [0]
@@ -84,11 +84,11 @@ def simulate_network(
                 rates[station] = 0.0
                 if heads[station] < tails[station]:
                     head = (queues[station, heads[station]] & NODE_MASK) // stations
-                    # Several tasks run at the fastest class's rate, and are thinned below.
+                    # With several in service, propose at the fastest class's rate, and thin below.
                     for group in range(classes):
                         if kinds[station] or group == head:
                             rates[station] = max(rates[station], service[group, station])
-                    rates[station] *= _pace(kinds[station], tails[station] - heads[station])
+                    rates[station] *= _rate_factor(kinds[station], tails[station] - heads[station])
             total = 0.0
             for rate in rates:
                 total += rate
@@ -109,16 +109,16 @@ def simulate_network(
                 node = detail * stations + int(draw_index(rng, entry[detail]))
             else:
                 head = place = int(heads[station])
-                pace = _pace(kinds[station], tails[station] - head)
+                factor = _rate_factor(kinds[station], tails[station] - head)
                 if kinds[station]:
                     place += int(
-                        rng.random() * (tails[station] - head if kinds[station] % 2 else pace)
+                        rng.random() * (tails[station] - head if kinds[station] % 2 else factor)
                     )
                 task, node = (
                     queues[station, place] >> NODE_BITS,
                     int(queues[station, place] & NODE_MASK),
                 )
-                if rng.random() * rates[station] >= pace * service[node // stations, station]:
+                if rng.random() * rates[station] >= factor * service[node // stations, station]:
                     continue
                 queues[station, place] = queues[station, head]
                 heads[station] += 1
@@ -128,7 +128,7 @@ def simulate_network(
                 periods -= present == 0
             if node >= 0:
                 if tails[node % stations] == queues.shape[1]:
-                    queues = _with_room(queues, heads, tails)
+                    queues = _enlarged(queues, heads, tails)
                 queues[node % stations, tails[node % stations]] = task << NODE_BITS | node
                 tails[node % stations] += 1
             if kind != SERVICE or rng.random() < p_observed[station]:
@@ -176,5 +176,5 @@ def draw_network_summary(
 
 @kernel
 def unknown_statistics(rng: np.random.Generator, statistics: Floats) -> Floats:
-    """NaN: a path is one that explains the observed log, so the prior gives none."""
+    """NaN for each statistic: a path is defined only given the log, so it has no prior draw."""
     return np.full(len(statistics), np.nan)

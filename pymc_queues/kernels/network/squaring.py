@@ -1,8 +1,8 @@
-"""The exponential of a small layer over a gap of very many jumps, by repeated squaring.
+"""The exponential of a small layer's generator over a long gap, by repeated squaring.
 
-A power is held as rows that sum to 1, each followed by the log of its mass, since the rows decay
-at different rates. The adjoint counts the expected pieces of the gap by their first and last
-state, which cannot overflow.
+A power is stored as rows that sum to 1, each followed by the log of its mass, since the rows decay
+at different rates. The adjoint works with the expected number of subintervals that have each first
+and last state, which cannot overflow.
 """
 
 import numpy as np
@@ -23,7 +23,7 @@ _MOST_SQUARINGS = 40  # each doubles the rounding error
 
 @kernel(_nrt=False)
 def plan(size: int, links: int, jumps: float) -> tuple[int, float]:
-    """The number of squarings, or 0 if the series is cheaper; and the operations needed."""
+    """The number of squarings, or 0 if the series is cheaper; and the operation count."""
     by_series = jumps * (size + links)
     if not PIECE <= jumps < 2.0**_MOST_SQUARINGS:
         return 0, by_series
@@ -62,13 +62,13 @@ def _row(hidden: Integers, size: int, state: int, time: float, terms: Floats, wo
 
 @kernel(_nrt=False)
 def square(
-    hidden: Integers, size: int, shift: float, gap: float, levels: int, room: Floats, work: Floats
+    hidden: Integers, size: int, shift: float, gap: float, levels: int, tape: Floats, work: Floats
 ) -> float:
-    """Carry the vector that heads `room` into the filter, and return the log of its mass.
+    """Advance the vector at the start of `tape` into the filter, and return its log mass.
 
-    The powers follow it in `room`.
+    The powers of the matrix are stored after it in `tape`.
     """
-    span, time, powers = size * (size + 1), gap / 2.0**levels, room[size:]
+    span, time, powers = size * (size + 1), gap / 2.0**levels, tape[size:]
     for i in range(size):
         _row(hidden, size, i, time, powers[span:], work)
         total = 0.0
@@ -82,25 +82,25 @@ def square(
         for i in range(size):
             row, doubled = half[i * (size + 1) :], half[span + i * (size + 1) :]
             doubled[size] = row[size] + _mix(row, half, size, work[SPARE], doubled)
-    return _mix(room, powers[levels * span :], size, work[SPARE], work[FILTER])
+    return _mix(tape, powers[levels * span :], size, work[SPARE], work[FILTER])
 
 
 @kernel(_nrt=False)
 def pull_square_back(
-    hidden: Integers, size: int, shift: float, gap: float, levels: int, room: Floats, work: Floats
+    hidden: Integers, size: int, shift: float, gap: float, levels: int, tape: Floats, work: Floats
 ) -> None:
-    """Pull the adjoint back through `square`, adding to the derivatives by state and by link."""
-    square(hidden, size, shift, gap, levels, room, work)
-    span, powers, shares, mixed = size * (size + 1), room[size:], work[SPARE], work[FILTER]
+    """The adjoint of `square`. Adds to the derivatives by state and by link."""
+    square(hidden, size, shift, gap, levels, tape, work)
+    span, powers, shares, mixed = size * (size + 1), tape[size:], work[SPARE], work[FILTER]
     counts, finer = powers[(levels + 1) * span :], powers[(levels + 2) * span :]
     terms = powers[(levels + 3) * span :]
     for i in range(size):
         pulled = 0.0
         for j in range(size):
             pull = shares[i] * powers[levels * span + i * (size + 1) + j] * work[ADJOINT, j]
-            counts[i * size + j] = room[i] * min(pull, 1e200)
+            counts[i * size + j] = tape[i] * min(pull, 1e200)
             pulled += pull
-        room[i] = min(pulled, 1e200)
+        tape[i] = min(pulled, 1e200)
     for level in range(levels - 1, -1, -1):
         half = powers[level * span :]
         for i in range(size * size):
@@ -121,4 +121,4 @@ def pull_square_back(
             work[ADJOINT, j] = counts[i * size + j] / mixed[j] if mixed[j] > 0 else 0.0
         pull_series_back(hidden, size, gap / 2.0**levels, terms, length, work)
     for i in range(size):
-        work[ADJOINT, i] = room[i]
+        work[ADJOINT, i] = tape[i]

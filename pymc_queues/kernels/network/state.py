@@ -2,7 +2,7 @@
 
 A *node* is a class at a station; the last node stands for the outside. A *move* takes a task
 from one node to another. A *state* lists the tasks present, by station and then in their order
-of service; those in service together have no order, so they are sorted. A task is known
+of service; those in service together have no order, so they are sorted. A task is identified
 by its next record, so an entry is ``record << NODE_BITS | node``.
 
 The kernels that allocate nothing are compiled without reference counts (`_nrt=False`), which
@@ -22,11 +22,11 @@ NODE_MASK = (1 << NODE_BITS) - 1
 # Columns of `Rules.nodes`: the moves that leave a node run from FIRST_MOVE up to LAST_MOVE.
 STATION, SHARED, FIRST_MOVE, LAST_MOVE, SERVERS = range(5)
 UNLIMITED_SERVERS = 1 << 30
-# Columns of `Rules.moves`. Its last rows, one for each node, close a stay that the log cuts short.
-# A SOURCE past the outside puts a task where it was when the log began.
+# Columns of `Rules.moves`. Its last rows, one for each node, end a stay that the log censors. A
+# SOURCE past the outside places a task where it was when the log began.
 SOURCE, TARGET = range(2)
-# Bits of `Rules.flags`, for a task at a node: it can explain its records from there, it can make
-# the next one from there (for an arrival: enter there), it can move on unrecorded, and the
+# Bits of `Rules.flags`, for a task at a node: its remaining records are possible from there; it can
+# produce the next one from there (for an arrival: enter there); it can move on unrecorded; and the
 # record says that it was inside when the log began.
 VIABLE, FIRES, MOBILE, INSIDE = 1, 2, 4, 8
 # Columns of a table of records. FLAGS is a row of `Rules.flags`, NEXT the task's next record,
@@ -34,16 +34,16 @@ VIABLE, FIRES, MOBILE, INSIDE = 1, 2, 4, 8
 # ORIGIN is the task's next record in the log.
 KIND, FLAGS, NEXT, LEAVES, TASK, ORIGIN, SEEN = range(7)
 ARRIVAL, SERVICE, DEPARTURE, CLOSE = range(4)
-# Columns of a list of options.
+# Columns of a list of options, which are the moves possible from a state.
 POSITION, OPTION_MOVE, OPTION_NEXT, OPTION_SHARERS = range(4)
 
 
 class Rules(NamedTuple):
-    """What a network allows, whatever its rates.
+    """The structural constraints of a network, which do not depend on its rates.
 
     ``leads[early, late, ahead]`` says whether a task at node `early` can leave the network
     before one at node `late`; `ahead` is 1 if it is the first of the two in a common queue.
-    The first rows of `flags`, one for each node, hold a task at that node.
+    The first rows of `flags`, one for each node, fix a task at that node.
     """
 
     nodes: Integers
@@ -54,7 +54,7 @@ class Rules(NamedTuple):
 
 @kernel(_nrt=False)
 def sharers(nodes: Integers, state: Integers, position: int) -> int:
-    """What the service rate of the task at `position` is divided by; 0 if it waits.
+    """The divisor of the service rate of the task at `position`; 0 if the task is waiting.
 
     A shared station's rate is that of all its servers together.
     """
@@ -72,7 +72,7 @@ def sharers(nodes: Integers, state: Integers, position: int) -> int:
 
 @kernel(_nrt=False)
 def position_of(state: Integers, record: int) -> int:
-    """Where the task with this next record stands, or -1 if it has yet to arrive."""
+    """The position of the task whose next record is `record`, or -1 if it has yet to arrive."""
     for position in range(len(state)):
         if state[position] >> NODE_BITS == record:
             return position
@@ -106,7 +106,7 @@ def relocate(
         if i == position:
             continue
         other = nodes[state[i] & NODE_MASK, STATION]
-        # A shared server has no order of its own, so its tasks are sorted to make states unique.
+        # Processor sharing has no order of service, so its tasks are sorted to make states unique.
         if not placed and (
             other > station or (other == station and nodes[target, SHARED] and state[i] > entry)
         ):
@@ -155,7 +155,9 @@ def contradicted(
 
 
 @kernel(_nrt=False)
-def _offer(options: Integers, count: int, position: int, move: int, record: int, share: int) -> int:
+def _add_option(
+    options: Integers, count: int, position: int, move: int, record: int, share: int
+) -> int:
     options[count, POSITION] = position
     options[count, OPTION_MOVE] = move
     options[count, OPTION_NEXT] = record
@@ -178,7 +180,7 @@ def hidden_options(rules: Rules, records: Integers, state: Integers, options: In
                 if flags[row, target] & VIABLE and not contradicted(
                     rules, records, state, position, target, record
                 ):
-                    count = _offer(options, count, position, move, record, share)
+                    count = _add_option(options, count, position, move, record, share)
     return count  # type: ignore[return-value]
 
 
@@ -194,7 +196,7 @@ def recorded_options(
     node = outside if kind == ARRIVAL else state[position] & NODE_MASK
     count, share = np.int64(0), np.int64(1)
     if kind == CLOSE:
-        return _offer(options, count, position, len(moves) - outside + node, following, share)
+        return _add_option(options, count, position, len(moves) - outside + node, following, share)
     if kind != ARRIVAL:
         share = sharers(nodes, state, position)
         if not (share and flags[row, node] & FIRES):
@@ -209,13 +211,13 @@ def recorded_options(
                 wanted = FIRES | INSIDE * (moves[move, SOURCE] > outside)
                 fits = fits and flags[row, target] & (FIRES | INSIDE) == wanted
         if fits and not contradicted(rules, records, state, position, target, following):
-            count = _offer(options, count, position, move, following, share)
+            count = _add_option(options, count, position, move, following, share)
     return count  # type: ignore[return-value]
 
 
 @kernel(_nrt=False)
 def state_hash(state: Integers, seed: int) -> int:
-    """A hash of 63 bits."""
+    """A 63-bit hash of a state."""
     mixed = np.uint64(seed)
     for entry in state:
         mixed = (mixed ^ np.uint64(entry)) * np.uint64(0x9E3779B97F4A7C15)

@@ -44,11 +44,11 @@ from pymc_queues.kernels.network.state import (
 # Columns of a table of busy periods: its records, and the mean number of them in a window.
 FIRST, LAST, WINDOW = range(3)
 # Columns of `Window.tasks`.
-_HELD, _UPCOMING = range(2)
+_FIXED, _UPCOMING = range(2)
 
 
 class Window(NamedTuple):
-    """Room for a window's records, real and auxiliary, and for their graph."""
+    """Work arrays for a window's records, real and auxiliary, and for their graph."""
 
     records: Integers
     anchors: Integers
@@ -59,7 +59,7 @@ class Window(NamedTuple):
 
 
 @kernel(_nrt=False)
-def _follow(
+def _apply_move(
     rules: Rules, records: Integers, path: Path, index: int, state: Integers, moved: Integers
 ) -> int:
     """Write the state after the path's move `index` into `moved`, and return its length."""
@@ -80,7 +80,7 @@ def replay(
     anchors: Integers,
     statistics: Floats,
 ) -> None:
-    """Follow a path, filling `totals` and `anchors` as `redraw` needs them.
+    """Step through a path, filling `totals` and `anchors` as `redraw` needs them.
 
     The path's `statistics` are added in the layout of `network_rates`.
     """
@@ -95,17 +95,17 @@ def replay(
                 total += service[node] / share
                 statistics[2 * kinds + node] += (path.times[index] - path.times[index - 1]) / share
         totals[index] = total
-        seen = path.moves[index, PATH_SEEN]
+        observed = path.moves[index, PATH_SEEN]
         opens = length == 0 and path.times[index] == 0
-        statistics[(0 if opens else seen * kinds) + path.moves[index, PATH_MOVE]] += 1
-        if seen:
+        statistics[(0 if opens else observed * kinds) + path.moves[index, PATH_MOVE]] += 1
+        if observed:
             anchors[path.moves[index, PATH_RECORD]] = index
-        length = _follow(rules, records, path, index, state[:length], spare)
+        length = _apply_move(rules, records, path, index, state[:length], spare)
         state, spare = spare, state
 
 
 @kernel(_nrt=False)
-def _reveal(
+def _window_records(
     rules: Rules,
     records: Integers,
     path: Path,
@@ -115,34 +115,34 @@ def _reveal(
     end: Integers,
     window: Window,
 ) -> int:
-    """Write the records of moves `begin` up to `stop`, with every move of the held tasks.
+    """Write the records of moves `begin` up to `stop`, with one for every move of a fixed task.
 
-    `start` is rewritten in terms of the new records. Returns their number.
+    `start` is rewritten in terms of the new records. Returns the number of records.
     """
     local, tasks = window.records, window.tasks
     last = 0
     for index in range(begin, stop):
-        held = tasks[records[path.moves[index, PATH_RECORD], TASK], _HELD]
-        last += held or path.moves[index, PATH_SEEN]
+        fixed = tasks[records[path.moves[index, PATH_RECORD], TASK], _FIXED]
+        last += fixed or path.moves[index, PATH_SEEN]
     at = last + len(end)
     for index in range(stop + len(end) - 1, begin - 1, -1):
         if index >= stop:  # a task that outlasts the window gets a record that is never reached
             record, node = end[index - stop] >> NODE_BITS, end[index - stop] & NODE_MASK
-            seen, kind = 0, CLOSE
+            observed, kind = 0, CLOSE
         else:
-            record, seen = path.moves[index, PATH_RECORD], path.moves[index, PATH_SEEN]
+            record, observed = path.moves[index, PATH_RECORD], path.moves[index, PATH_SEEN]
             node = rules.moves[path.moves[index, PATH_MOVE], SOURCE]
-            kind = records[record, KIND] if seen else SERVICE
+            kind = records[record, KIND] if observed else SERVICE
         task = records[record, TASK]
-        if seen or tasks[task, _HELD]:
+        if observed or tasks[task, _FIXED]:
             at -= 1
-            pinned = tasks[task, _HELD] and kind != ARRIVAL
+            pinned = tasks[task, _FIXED] and kind != ARRIVAL
             local[at, KIND], local[at, FLAGS] = kind, node if pinned else records[record, FLAGS]
             local[at, NEXT], local[at, LEAVES] = tasks[task, _UPCOMING], records[record, LEAVES]
-            local[at, ORIGIN], local[at, SEEN] = record, seen
+            local[at, ORIGIN], local[at, SEEN] = record, observed
             window.anchors[at], tasks[task, _UPCOMING] = index, at
     spare, length = window.states[3], np.int64(0)
-    for position in range(len(start)):  # one by one, since a shared server sorts by record
+    for position in range(len(start)):  # one at a time, as shared stations sort by record
         spare[position] = start[position]
     for position in range(len(start)):
         record = tasks[records[spare[position] >> NODE_BITS, TASK], _UPCOMING]
@@ -154,7 +154,7 @@ def _reveal(
 
 
 @kernel(_nrt=False)
-def _hold(
+def _choose_fixed(
     records: Integers,
     first: int,
     last: int,
@@ -163,20 +163,20 @@ def _hold(
     tasks: Integers,
     rng: np.random.Generator,
 ) -> int:
-    """Choose which arrivals to hold, by the log and by chance alone; return their number."""
+    """Choose, independently of the path, which arrivals to hold fixed. Returns their count."""
     # Any number of free tasks must stay possible, or some paths could never be reached.
-    vacancies, held = free + rng.random() - 1, 0
+    vacancies, fixed = free + rng.random() - 1, 0
     while rng.random() < 0.02:
         vacancies += 1
     for record in range(first, last):
         task = records[record, TASK]
         if records[record, KIND] == ARRIVAL:
-            tasks[task, _HELD] = vacancies <= 0 or rng.random() < auxiliary[task]
-            held += tasks[task, _HELD]
-            vacancies -= 1 - tasks[task, _HELD]
+            tasks[task, _FIXED] = vacancies <= 0 or rng.random() < auxiliary[task]
+            fixed += tasks[task, _FIXED]
+            vacancies -= 1 - tasks[task, _FIXED]
         elif records[record, KIND] != SERVICE:
-            vacancies += 1 - tasks[task, _HELD]
-    return held
+            vacancies += 1 - tasks[task, _FIXED]
+    return fixed
 
 
 @kernel(_nrt=False)
@@ -197,11 +197,11 @@ def sweep(
     counters: Integers,
     rng: np.random.Generator,
 ) -> int:
-    """Draw the path again into `new`, one busy period after another, and return its length.
+    """Resample the path into `new`, one busy period after another, and return its length.
 
     A period that has layers in `whole` is drawn at once. Any other is cut at random into windows.
-    In each, a task is held to its moves if it outlasts the window, if about `free` others are
-    free when it arrives, or else with its `auxiliary` probability. The graph is built for the rest.
+    In each, a task's moves are held fixed if it outlasts the window, if about `free` others are
+    free when it arrives, or else with its `auxiliary` probability. The rest are resampled.
     """
     used, old = np.int64(0), (path, totals, rates)
     state, spare, start = window.states[0], window.states[1], window.states[2]
@@ -221,14 +221,16 @@ def sweep(
                 for i in range(length):
                     before[i] = state[i]
                 for index in range(begin, stop):
-                    length = _follow(rules, records, path, index, state[:length], spare)
+                    length = _apply_move(rules, records, path, index, state[:length], spare)
                     state, spare = spare, state
-                counters[REVEALED] += _hold(
+                counters[REVEALED] += _choose_fixed(
                     records, first, last, auxiliary, free, window.tasks, rng
                 )
                 for entry in state[:length]:
-                    window.tasks[records[entry >> NODE_BITS, TASK], _HELD] = 1
-                count = _reveal(rules, records, path, begin, stop, before, state[:length], window)
+                    window.tasks[records[entry >> NODE_BITS, TASK], _FIXED] = 1
+                count = _window_records(
+                    rules, records, path, begin, stop, before, state[:length], window
+                )
                 local, places, _, _, graph, scratch = window
                 zero = np.int64(0)
                 drawn, links = build_graph(rules, local, zero, count, before, graph, zero, scratch)

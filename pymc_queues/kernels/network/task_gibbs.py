@@ -1,11 +1,11 @@
-"""A pass that draws each task's moves in turn, given those of all the others.
+"""A Gibbs pass that draws each task's moves in turn, given those of all the others.
 
 With several servers tasks hardly constrain each other, so this mixes well, and it needs no graph:
-the one free task's state is its node and the number ahead of it. It is uniformization as in
+the one free task's state is its node and the number ahead of it. It uses uniformization as in
 `filter`, with rates taken relative to the network without that task.
 
-With a slack above 0 a task may end its service while it waits, at that factor for each place that
-it jumps. That is no network, but lowering it to 0 finds a good path to start from.
+With a slack above 0 a task may complete service while it waits, weighted by that factor for each
+place that it skips. That relaxes the model, but annealing the slack to 0 finds a good initial path.
 """
 
 from typing import NamedTuple
@@ -14,7 +14,7 @@ import numpy as np
 
 from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.network import state as table
+from pymc_queues.kernels.network import state as layout
 from pymc_queues.kernels.network.filter import Path, Rates, copy_moves, put_move
 from pymc_queues.kernels.network.queues import (
     Queues,
@@ -23,7 +23,7 @@ from pymc_queues.kernels.network.queues import (
     ahead_on_joining,
     copy_queues,
     move_task,
-    own_divisor,
+    rate_divisor,
 )
 from pymc_queues.kernels.network.search import PATH_MOVE, PATH_RECORD, PATH_SEEN
 from pymc_queues.kernels.network.state import (
@@ -37,9 +37,9 @@ from pymc_queues.kernels.network.state import (
     Rules,
 )
 
-# A state is a row of the trail, with the way into it that was drawn: the row before, and the task's
-# move or -1. A move has its record, whether it is seen, and the place in the path that it precedes.
-_NODE, _AHEAD, _BEFORE, _MOVE, _RECORD, _SEEN, _PLACE = range(7)
+# Each state is a row of the trellis, with its sampled predecessor: the previous row, and the task's
+# move or -1. A move has its record, whether it is observed, and the index that it precedes.
+_NODE, _AHEAD, _BEFORE, _MOVE, _RECORD, _OBSERVED, _PLACE = range(7)
 _WEIGHT, _TIME = range(2)
 TRAIL_COLUMNS = _PLACE + 1
 _DOMINATING = 2.0
@@ -48,25 +48,25 @@ _DOMINATING = 2.0
 class Trail(NamedTuple):
     rows: Integers
     values: Floats
-    front: Queues  # just before the free task arrives
+    front: Queues  # the queues just before the free task arrives
     others: Queues
     spare: Path
     slacks: Floats  # by task
 
 
 @kernel(_nrt=False, forceinline=True)
-def _reach(
+def _add_edge(
     trail: Trail,
     layer: tuple[int, int],
-    way: tuple[int, int, int, int],
+    edge: tuple[int, int, int, int],
     weight: float,
     rng: np.random.Generator,
 ) -> int:
-    """Add a `way` (node, ahead, before, move) to the rows of the new `layer`; return its end.
+    """Add an `edge` (node, ahead, previous row, move) to the new `layer`; return the layer's end.
 
-    Each state keeps one way into it, drawn by weight, so the backward pass only follows them.
+    Each state keeps one incoming edge, drawn by weight, so the backward pass only follows them.
     """
-    (row, stop), (node, ahead, before, move), rows = layer, way, trail.rows
+    (row, stop), (node, ahead, before, move), rows = layer, edge, trail.rows
     if not weight > 0:
         return stop
     while row < stop and (rows[row, _NODE] != node or rows[row, _AHEAD] != ahead):
@@ -89,52 +89,52 @@ def _own_step(
     step: tuple[int, int, int, float, float],
     rng: np.random.Generator,
 ) -> int:
-    """A jump, which may be virtual, or the task's `record` if that is `seen`."""
+    """Advance the free task by a jump, which may be virtual, or by `record` if it is observed."""
     (nodes, moves, flags, _), (rows, values, _, others, _, slacks) = rules, trail
     (record, seen, place, time, dominating), (first, begin) = step, layer
     outside, stop, kind, own = (
         len(nodes) - 1,
         begin,
-        records[record, table.KIND],
-        records[record, table.FLAGS],
+        records[record, layout.KIND],
+        records[record, layout.FLAGS],
     )
-    slack = slacks[records[record, table.TASK]]
-    onward = records[records[record, table.NEXT], table.FLAGS] if seen else own
+    slack = slacks[records[record, layout.TASK]]
+    onward = records[records[record, layout.NEXT], layout.FLAGS] if seen else own
     for row in range(first, begin):
         node, ahead, weight = rows[row, _NODE], rows[row, _AHEAD], values[row, _WEIGHT]
         if not seen:
             stays = weight * (dominating - added_rate(nodes, others, rates.service, node, ahead))
-            stop = _reach(trail, (begin, stop), (node, ahead, row, -1), stays, rng)
-        elif kind == table.CLOSE:
-            way = outside, 0, row, len(moves) - outside + node
-            stop = _reach(trail, (begin, stop), way, weight, rng)
+            stop = _add_edge(trail, (begin, stop), (node, ahead, row, -1), stays, rng)
+        elif kind == layout.CLOSE:
+            edge = outside, 0, row, len(moves) - outside + node
+            stop = _add_edge(trail, (begin, stop), edge, weight, rng)
             continue
         if node < outside:
             if (ahead and not slack) or not flags[own, node] & (
-                table.FIRES if seen else table.MOBILE
+                layout.FIRES if seen else layout.MOBILE
             ):
                 continue
             if ahead:
                 weight *= slack ** (ahead - nodes[node, SERVERS] + 1)
-            weight /= own_divisor(nodes, others, node)
+            weight /= rate_divisor(nodes, others, node)
         for move in range(nodes[node, FIRST_MOVE], nodes[node, LAST_MOVE]):
             target = moves[move, TARGET]
-            fits = flags[onward, target] & table.VIABLE != 0
-            if seen and kind == table.DEPARTURE:
+            fits = flags[onward, target] & layout.VIABLE != 0
+            if seen and kind == layout.DEPARTURE:
                 fits = target == outside
             elif node == outside:
-                wanted = table.FIRES | table.INSIDE * (moves[move, SOURCE] > outside)
-                fits &= flags[own, target] & (table.FIRES | table.INSIDE) == wanted
+                wanted = layout.FIRES | layout.INSIDE * (moves[move, SOURCE] > outside)
+                fits &= flags[own, target] & (layout.FIRES | layout.INSIDE) == wanted
             if fits:
-                way = target, ahead_on_joining(nodes, others, target), row, move
+                edge = target, ahead_on_joining(nodes, others, target), row, move
                 rate = rates.moves[move] if seen else rates.hidden[move]
-                stop = _reach(trail, (begin, stop), way, weight * rate, rng)
+                stop = _add_edge(trail, (begin, stop), edge, weight * rate, rng)
     total = 0.0
     for row in range(begin, stop):
         total += values[row, _WEIGHT]
     for row in range(begin, stop):
         values[row, _WEIGHT], values[row, _TIME] = values[row, _WEIGHT] / total, time
-        rows[row, _RECORD], rows[row, _SEEN], rows[row, _PLACE] = record, seen, place
+        rows[row, _RECORD], rows[row, _OBSERVED], rows[row, _PLACE] = record, seen, place
     return stop
 
 
@@ -142,7 +142,7 @@ def _own_step(
 def _other_served(
     nodes: Integers, trail: Trail, layer: tuple[int, int], move: tuple[int, int, int], before: int
 ) -> None:
-    """Another `task` ended its service from the place `left`, of `before` others there."""
+    """Update the layer after another task leaves place `left` of a station that held `before`."""
     task, source, left = move
     servers = nodes[source, SERVERS]
     for row in range(*layer):
@@ -161,7 +161,7 @@ def _other_served(
 def _fastest(rules: Rules, flags: int, service: Floats) -> float:
     fastest = 0.0
     for node in range(len(service)):
-        if rules.flags[flags, node] & table.VIABLE:
+        if rules.flags[flags, node] & layout.VIABLE:
             fastest = max(fastest, service[node])
     return fastest
 
@@ -176,16 +176,20 @@ def _filter(
     trail: Trail,
     rng: np.random.Generator,
 ) -> tuple[int, int]:
-    """For the task that arrives at `front`: the last row of its trail or -1, and its last place."""
+    """Filter the task arriving at `front`. Returns its last row or -1, and its last path index."""
     (nodes, moves, _, _), others = rules, trail.others
     copy_queues(trail.front, others)
     record, outside = path.moves[front, PATH_RECORD], len(nodes) - 1
-    task, node, ahead, dominating = records[record, table.TASK], outside, np.int64(0), 0.0
+    task, node, ahead, dominating = records[record, layout.TASK], outside, np.int64(0), 0.0
     trail.rows[0, _NODE], trail.rows[0, _AHEAD], trail.values[0, _WEIGHT] = outside, 0, 1.0
     first, stop, until_jump = np.int64(0), np.int64(1), rng.standard_exponential()
     for place in range(front, len(path.times)):
         mover, move = path.moves[place, PATH_RECORD], path.moves[place, PATH_MOVE]
-        own, now, end = records[mover, table.TASK] == task, path.times[place - 1], path.times[place]
+        own, now, end = (
+            records[mover, layout.TASK] == task,
+            path.times[place - 1],
+            path.times[place],
+        )
         rate = 0.0
         if place > front:
             rate = dominating - added_rate(nodes, others, rates.service, node, ahead)
@@ -209,13 +213,13 @@ def _filter(
                 return (int(first) if first < stop else -1), place
             node, ahead = target, ahead_on_joining(nodes, others, target)
             if path.moves[place, PATH_SEEN]:
-                record = records[record, table.NEXT]
+                record = records[record, layout.NEXT]
                 dominating = _DOMINATING * _fastest(
-                    rules, records[record, table.FLAGS], rates.service
+                    rules, records[record, layout.FLAGS], rates.service
                 )
-        elif move < len(moves) - outside:  # the closes take no time, so they change nothing
+        elif move < len(moves) - outside:  # censoring moves take no time, and change nothing
             before = others.lengths[nodes[source, STATION]] if source < outside else 0
-            other = records[mover, table.TASK]
+            other = records[mover, layout.TASK]
             left = move_task(nodes, others, other, source, target)
             if left >= 0:
                 _other_served(nodes, trail, (first, stop), (other, source, left), before)
@@ -228,20 +232,20 @@ def _filter(
 def _rewrite(
     records: Integers, path: Path, span: tuple[int, int, int], trail: Trail, row: int
 ) -> int:
-    """Put the moves that lead to `row` among the others' from `front` to `last`; the new front."""
+    """Merge the moves that lead to `row` with the other tasks' moves. Returns the new front."""
     used, front, last = span
     rows, values, _, _, spare, _ = trail
-    task, at, place = records[path.moves[front, PATH_RECORD], table.TASK], len(spare.times), last
+    task, at, place = records[path.moves[front, PATH_RECORD], layout.TASK], len(spare.times), last
     while row > 0:
         if rows[row, _MOVE] >= 0:
             if at < place - rows[row, _PLACE] + 2:
                 return front
             while place >= rows[row, _PLACE]:
-                if records[path.moves[place, PATH_RECORD], table.TASK] != task:
+                if records[path.moves[place, PATH_RECORD], layout.TASK] != task:
                     at = copy_moves(path, place, place + 1, spare, at - 1) - 1
                 place -= 1
             at -= 1
-            record, move, seen = rows[row, _RECORD], rows[row, _MOVE], rows[row, _SEEN]
+            record, move, seen = rows[row, _RECORD], rows[row, _MOVE], rows[row, _OBSERVED]
             put_move(spare, at, record, move, seen, values[row, _TIME])
         row = rows[row, _BEFORE]
     begin = last + 1 - (len(spare.times) - at)
@@ -263,20 +267,24 @@ def draw_one_by_one(
     jumpers: Mask,
     rng: np.random.Generator,
 ) -> int:
-    """Draw the `chosen` tasks again, into `new`. Returns its length, and marks who jumps a queue.
+    """Resample the `chosen` tasks into `new`, and return its length.
 
-    The moves to come wait at the end of `new`, so that a task's can grow or shrink in place.
+    `jumpers` marks the tasks that skip a queue. Unprocessed moves are kept at the end of `new`, so
+    that a task's moves can grow or shrink in place.
     """
     used, front = np.int64(0), len(new.times) - len(path.times)
     nodes, closes = rules.nodes, len(rules.moves) - len(rules.nodes) + 1
     copy_moves(path, np.int64(0), len(path.times), new, front)
     while front < len(new.times):
         arrives = rules.moves[new.moves[front, PATH_MOVE], SOURCE] >= len(nodes) - 1
-        if arrives and chosen[records[new.moves[front, PATH_RECORD], table.TASK]]:
+        if arrives and chosen[records[new.moves[front, PATH_RECORD], layout.TASK]]:
             row, last = _filter(rules, records, rates, new, front, trail, rng)
             if row > 0:
                 front = _rewrite(records, new, (used, front, last), trail, row)
-        task, move = records[new.moves[front, PATH_RECORD], table.TASK], new.moves[front, PATH_MOVE]
+        task, move = (
+            records[new.moves[front, PATH_RECORD], layout.TASK],
+            new.moves[front, PATH_MOVE],
+        )
         source = rules.moves[move, SOURCE]
         left = move_task(nodes, trail.front, task, source, rules.moves[move, TARGET])
         if left > 0 and move < closes and not nodes[source, SHARED]:

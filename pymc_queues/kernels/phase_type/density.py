@@ -1,7 +1,7 @@
 """Phase-type distributions: the log of the density, survival or distribution function, and draws.
 
 Each function is ``initial @ expm(generator * t) @ final``. With the generator written as
-pace · (jump − I), every term is positive, so values keep their digits far into both tails. All
+rate · (jump − I), every term is positive, so values stay accurate far into both tails. All
 times share one table of exp(jump · 2ʲ), and a time costs a product for each of its binary digits.
 """
 
@@ -27,34 +27,34 @@ _MOST_JUMPS = 2.0**62
 def _uniformized(
     initial: Floats, generator: Floats, kind: int
 ) -> tuple[Floats, Floats, Floats, float]:
-    """`initial`, the jump matrix, `final` and the pace; the exit is a phase for DISTRIBUTION."""
+    """`initial`, the jump matrix, `final` and the jump rate. DISTRIBUTION adds an exit phase."""
     m = len(initial)
     size = m + (kind == DISTRIBUTION)
     start, jump, final = np.zeros((1, size)), np.zeros((size, size)), np.zeros(size)
     # A slow phase that is never entered would set the scale, and the rest would underflow.
-    entered, pace = np.zeros(m, np.bool_), 1e-300
+    entered, rate = np.zeros(m, np.bool_), 1e-300
     for _ in range(m):
         for i in range(m):
             entered[i] |= initial[i] != 0
             for j in range(m):
                 entered[j] |= entered[i] and generator[i, j] != 0
     for i in range(m):
-        pace = max(pace, -generator[i, i] * entered[i])
+        rate = max(rate, -generator[i, i] * entered[i])
     for i in range(m):
         start[0, i], leaving = initial[i], 0.0
         if entered[i]:
             for j in range(m):
-                jump[i, j] = generator[i, j] / pace + (i == j)
+                jump[i, j] = generator[i, j] / rate + (i == j)
                 leaving -= generator[i, j]
             if abs(leaving) < -1e-15 * generator[i, i]:
                 leaving = 0.0
             if kind == DISTRIBUTION:
-                jump[i, m] = leaving / pace
+                jump[i, m] = leaving / rate
             else:
                 final[i] = leaving if kind == DENSITY else 1.0
     if kind == DISTRIBUTION:
         jump[m, m] = final[m] = 1.0
-    return start, jump, final, pace
+    return start, jump, final, rate
 
 
 @kernel
@@ -62,10 +62,10 @@ def _evaluate(
     initial: Floats, generator: Floats, times: Floats, kind: int, cotangent: Floats
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The logs and, unless `cotangent` is empty, the cotangents of the first three arguments."""
-    start, jump, final, pace = _uniformized(initial, generator, kind)
+    start, jump, final, rate = _uniformized(initial, generator, kind)
     m, size, digits = len(initial), len(final), 1
     for t in times:
-        while 2.0**digits <= pace * t < _MOST_JUMPS:
+        while 2.0**digits <= rate * t < _MOST_JUMPS:
             digits += 1
     terms = size + TERMS  # the last phase may be `size` jumps away
     squares, steps = squarings(jump, terms, digits)
@@ -79,10 +79,10 @@ def _evaluate(
     of_final, of_row, of_next = np.zeros(size), np.empty(size), np.empty(size)
     rows, used = np.empty((digits + 1, size)), np.empty(digits, np.int64)
     for n in range(len(times)):
-        if not 0 <= pace * times[n] < _MOST_JUMPS:
+        if not 0 <= rate * times[n] < _MOST_JUMPS:
             continue
-        whole = int(pace * times[n])
-        part = pace * times[n] - whole
+        whole = int(rate * times[n])
+        part = rate * times[n] - whole
         for i in range(size):
             rows[0, i] = 0.0
         for k in range(terms - 1, -1, -1):
@@ -107,7 +107,7 @@ def _evaluate(
             of_final[i] += rows[count, i] * cotangent[n] / value
         times_column(jump, of_row, of_next)
         for i in range(size):
-            of_times[n] += pace * rows[count, i] * (of_next[i] - of_row[i])
+            of_times[n] += rate * rows[count, i] * (of_next[i] - of_row[i])
         for k in range(count - 1, -1, -1):
             for i in range(size):
                 for j in range(size):
@@ -127,9 +127,9 @@ def _evaluate(
         series_terms_adjoint(jump, series, of_series, of_jump)
         for i in range(m):
             of_initial[i] = of_series[0, 0, i]
-            of_exit = of_jump[i, m] / pace if size > m else of_final[i] * (kind == DENSITY)
+            of_exit = of_jump[i, m] / rate if size > m else of_final[i] * (kind == DENSITY)
             for j in range(m):
-                of_generator[i, j] = of_jump[i, j] / pace - of_exit
+                of_generator[i, j] = of_jump[i, j] / rate - of_exit
     return logs, of_initial, of_generator, of_times
 
 
@@ -152,7 +152,7 @@ def phase_type_log_adjoint(
 
 @kernel
 def draw_phase_type(rng: np.random.Generator, initial: Floats, generator: Floats) -> float:
-    """The time that one walk through the phases takes."""
+    """Draw a duration by simulating the chain until absorption."""
     phase, time = draw_index(rng, initial), 0.0
     for _ in range(100_000_000):
         leaving = -generator[phase, phase]

@@ -4,7 +4,7 @@ import numpy as np
 
 from pymc_queues.kernels.compiler.jit import kernel
 
-_SHORTEST = 0.01  # about the least mean of a phase, as a share of the whole: no chain turns stiff
+_SHORTEST = 0.01  # about the least mean of a phase, relative to the total: avoids stiffness
 
 
 @kernel
@@ -25,9 +25,9 @@ def two_scales(second: float, third: float, order: int) -> tuple[float, float]:
 
 @kernel
 def match_coxian(mean: float, second: float, third: float) -> tuple[float, float, float, bool]:
-    """The rates of two phases in series, the chance of the second, and whether all three match.
+    """A two-phase Coxian's rates, P(second phase), and whether all three moments match.
 
-    Moments that two phases cannot reach move to the nearest that they can: the third first, and
+    Moments that two phases cannot attain move to the nearest that they can: the third first, and
     then the second, if the variance is under half the squared mean. So the result is continuous.
     """
     second, third = second / mean / mean / 2, third / mean / mean / mean / 6

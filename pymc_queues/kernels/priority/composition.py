@@ -1,4 +1,4 @@
-"""The phases of a queue without preemption: who is served, and who of higher classes waits."""
+"""The lattices of counts by class that index the phases of a non-preemptive priority queue."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from pymc_queues.kernels.compiler.jit import kernel
 
 
 class Lattice(NamedTuple):
-    """Vectors of counts, and the row of each with one `more` or one `fewer` in a place; or -1."""
+    """Vectors of counts, and the row of each with one `more` or one `fewer` in an entry, or -1."""
 
     counts: Integers
     more: Integers
@@ -18,7 +18,7 @@ class Lattice(NamedTuple):
 
 @kernel(_nrt=False)
 def _advance(counts: Integers, limits: Integers) -> bool:
-    """Step to the next vector whose running sums keep within `limits`, which never fall."""
+    """Step to the next vector whose cumulative sums are within `limits`, which never decrease."""
     for place in range(len(counts)):
         counts[place] += 1
         total, fits = 0, True
@@ -33,7 +33,7 @@ def _advance(counts: Integers, limits: Integers) -> bool:
 
 @kernel
 def lattice_size(limits: Integers, most: int) -> int:
-    """How many vectors there are, counted only to just past `most`."""
+    """The number of vectors within `limits`. Counting stops just past `most`."""
     counts, size = np.zeros(len(limits), np.int64), 1
     while size <= most and _advance(counts, limits):
         size += 1
@@ -42,7 +42,7 @@ def lattice_size(limits: Integers, most: int) -> int:
 
 @kernel(_nrt=False)
 def _row_of(rows: Integers, wanted: Integers) -> int:
-    """By bisection, as the rows rise with their last place first."""
+    """The row equal to `wanted`, or -1, by bisection: rows are in colexicographic order."""
     low, high = 0, len(rows)
     while low < high:
         middle, order = (low + high) // 2, 0
@@ -57,7 +57,7 @@ def _row_of(rows: Integers, wanted: Integers) -> int:
 
 @kernel
 def lattice(limits: Integers, size: int) -> Lattice:
-    """The first row is all zeros."""
+    """The lattice of the first `size` vectors within `limits`. Its first row is all zeros."""
     places = len(limits)
     rows, counts = np.empty((size, places), np.int64), np.zeros(places, np.int64)
     for row in range(size):

@@ -1,8 +1,8 @@
 """Preemptive priority, class by class.
 
-A class sees those above it only as an environment: a finite Markov chain, with a `generator`
+To a class, the higher classes are only an environment: a finite Markov chain, with a `generator`
 whose diagonal is 0, and the number of servers that are `busy` in each phase. The class's own count
-is then the level of a quasi-birth-death process. Made finite in one of the ways below, that
+is then the level of a quasi-birth-death process. Truncated or reduced to a finite chain, that
 process is the environment of the next class.
 """
 
@@ -60,7 +60,7 @@ def solve_class(
 
 @kernel(_nrt=False)
 def _move(queue: SolvedClass, n: int, i: int, j: int) -> tuple[int, int, float]:
-    """Move `j` from level `n` and phase `i`: to a phase, or -1 for down and -2 for up."""
+    """The level, phase and rate of move `j` from (n, i). `j` is a phase, -1 (down) or -2 (up)."""
     if j == -2:
         return n + 1, i, queue.arrival
     if j == -1:
@@ -70,7 +70,7 @@ def _move(queue: SolvedClass, n: int, i: int, j: int) -> tuple[int, int, float]:
 
 @kernel
 def kept_levels(queue: SolvedClass, most: int) -> Integers:
-    """Where each phase's levels begin in the truncated chain, and last its size, up to `most`."""
+    """Each phase's offset in the truncated chain, and then its size. Growth stops past `most`."""
     m, servers = len(queue.busy), queue.servers
     first, beyond = np.zeros(m + 1, np.int64), tail_sums(queue.probabilities, queue.rate)
     size = m
@@ -95,7 +95,7 @@ def kept_levels(queue: SolvedClass, most: int) -> Integers:
 
 @kernel
 def truncated_environment(queue: SolvedClass, first: Integers) -> tuple[Floats, Integers]:
-    """The chain on the kept states. A move out of them loses the customers who do not fit."""
+    """The truncated chain. A move out of the kept states drops the customers who do not fit."""
     generator, busy = np.zeros((first[-1], first[-1])), np.empty(first[-1], np.int64)
     for i in range(len(queue.busy)):
         for n in range(first[i + 1] - first[i]):
@@ -112,7 +112,7 @@ def truncated_environment(queue: SolvedClass, first: Integers) -> tuple[Floats, 
 def label_states(queue: SolvedClass, lumped: bool) -> tuple[Integers, int, int]:
     """Number the states with a free server, or with `lumped` their totals; the rest get -1.
 
-    Also the count of labels, and of those with just one free server, which come first.
+    Also returns the number of labels, and of those with one free server, which come first.
     """
     servers, m = queue.servers, len(queue.busy)
     labels, count, edges = np.full((servers + 1, m), -1), 0, 0
@@ -227,7 +227,7 @@ def reduced_environment(
         first, second, onward, _ = match_coxian(
             moments[kind, 1] / flow, 2 * moments[kind, 2] / flow, 6 * moments[kind, 3] / flow
         )
-        if not (flow > 1e-280 and first + second < np.inf):  # such a period never happens
+        if not (flow > 1e-280 and first + second < np.inf):  # such a period never occurs
             first, second, onward = queue.service, queue.service, 0.0
         generator[phase, phase + 1], generator[phase, end] = first * onward, first * (1 - onward)
         generator[phase + 1, end] = second

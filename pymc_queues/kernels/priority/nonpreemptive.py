@@ -18,18 +18,18 @@ from pymc_queues.kernels.priority.rates import (
 
 @kernel
 def _next_departure(rates: Floats, shares: Floats, servers: int) -> float:
-    """The mean time until the first of the servers ends, each with a class drawn from `shares`."""
-    pace = 0.0
+    """The mean time to the first completion, with each server's class drawn from `shares`."""
+    rate = 0.0
     for k in range(len(shares)):
-        pace += shares[k] * rates[1, k] * servers if shares[k] > 0 else 0.0
+        rate += shares[k] * rates[1, k] * servers if shares[k] > 0 else 0.0
     # The trapezoid rule in log time, which converges geometrically.
-    time, growth = 1e-7 / pace, np.exp(0.25)
+    time, growth = 1e-7 / rate, np.exp(0.25)
     total = time / (growth - 1)
     for _ in range(6000):
-        lasting = 0.0
+        survival = 0.0
         for k in range(len(shares)):
-            lasting += shares[k] * np.exp(-rates[1, k] * time) if shares[k] > 0 else 0.0
-        term = time * lasting**servers
+            survival += shares[k] * np.exp(-rates[1, k] * time) if shares[k] > 0 else 0.0
+        term = time * survival**servers
         total, time = total + term, time * growth
         if not term > 1e-17 * total:
             break
@@ -38,14 +38,14 @@ def _next_departure(rates: Floats, shares: Floats, servers: int) -> float:
 
 @kernel
 def _delayed_survival(above: float, through: float, most: int, floor: float) -> Floats:
-    """For one who waits, the chance of still waiting after each departure or higher arrival.
+    """The probability that a delayed customer still waits after each departure or higher arrival.
 
     The loads of the classes `above`, and of those `through` this one, set a geometric number of
     busy periods of a random walk. Their generating function gives a recursion in the jumps.
     """
     up, down, through = above / (1 + above), 1 / (1 + above), max(through, 1e-100)
     survival, k = np.ones(64), 1
-    ending, returning = (1 - through) * down, down  # this wait, and one busy period, at jump k
+    ending, returning = (1 - through) * down, down  # P(ends at jump k): the wait; a busy period
     while True:
         if k == len(survival):
             survival = doubled(survival)
@@ -63,15 +63,15 @@ def _delayed_survival(above: float, through: float, most: int, floor: float) -> 
 def nonpreemptive_measures(
     rates: Floats, servers: int, method: int, measure: int, points: Floats
 ) -> Floats:
-    """`measure` for each class and point: Cobham's formula, with a mean gap between departures.
+    """`measure` for each class and point: Cobham's formula, with a mean time between departures.
 
-    Unequal service rates have two limits. A short wait is a matter of counting departures, and
-    a long one of the work ahead. The weight between them was chosen against simulation.
+    Unequal service rates have two limiting cases. A short wait depends on the count of departures,
+    and a long one on the work ahead. The weight between them was calibrated by simulation.
     """
     classes = rates.shape[1]
     results, stable = unstable_results(classes, measure, points), stable_classes(rates, servers)
     shares, total, remaining, starts = np.zeros(classes), 0.0, 0.0, 0.0
-    for k in range(min(stable + 1, classes)):  # the first unstable class takes all that is left
+    for k in range(min(stable + 1, classes)):  # the first unstable class takes the spare capacity
         if not (rates[0, k] >= 0 and 0 < rates[1, k] < np.inf):
             return results
         shares[k] = max(rates[0, k] / rates[1, k] / servers, 1e-100) if k < stable else 1 - total
@@ -96,10 +96,10 @@ def nonpreemptive_measures(
         if measure == MEANS:
             results[k, 0], results[k, 1] = blocked * gap / spare, blocked
         else:
-            pace, quantiles = (1 + above) / gap, measure == WAIT_QUANTILE
-            most, floor = jumps_needed(points, pace, quantiles)
+            jump_rate, quantiles = (1 + above) / gap, measure == WAIT_QUANTILE
+            most, floor = jumps_needed(points, jump_rate, quantiles)
             survival = _delayed_survival(above, through, most, floor)
             for n in range(len(survival)):
                 survival[n] *= blocked
-            fill_waits(survival, pace, points, quantiles, results[k])
+            fill_waits(survival, jump_rate, points, quantiles, results[k])
     return results

@@ -1,8 +1,8 @@
 """Non-preemptive priority with unequal service rates, solved exactly.
 
 While all servers are busy, the lowest class's queue is the level of a QBD. Its phase is how many of
-each class are in service, and the higher classes' queues, which are cut off where they are
-negligible. If the last class that is served at all is unstable, it always has someone waiting.
+each class are in service, and the higher classes' queues, which are truncated where they are
+negligible. If the last class that is served at all is unstable, its queue is never empty.
 """
 
 from typing import NamedTuple
@@ -34,7 +34,7 @@ from pymc_queues.kernels.qbd.geometric import tail_sums
 from pymc_queues.kernels.qbd.rate_matrix import rate_matrix
 
 MOST_PHASES = 1500
-_CUT_OFF = 1e-8  # the share of the busy time at the end of a higher class's queue
+_CUT_OFF = 1e-8  # the share of the busy time allowed at a higher class's truncation limit
 _LAST_LEVEL = 1e-11
 _MOST_CELLS = 20_000_000
 TOO_LARGE = (
@@ -44,17 +44,17 @@ TOO_LARGE = (
 
 
 class Chain(NamedTuple):
-    """A phase is ``queue * len(full) + mix``: a row of `queues`, and a place in `full`."""
+    """The chain's states. A phase is ``queue * len(full) + mix``, indexing `queues` and `full`."""
 
     rates: Floats
     serving: Lattice
     full: Integers  # the rows of `serving` with every server busy
-    place: Integers  # of each row of `serving`: among the full ones, or else among the others
+    place: Integers  # each row of `serving`'s index among the full rows, or among the others
     queues: Lattice
 
 
 class Solved(NamedTuple):
-    """`first` is level 0, and `total` all levels. `lowest` is the mean level."""
+    """The probabilities on level 0 (`first`) and in `total`. `lowest` is the mean level."""
 
     first: Floats
     total: Floats
@@ -64,7 +64,7 @@ class Solved(NamedTuple):
 
 @kernel
 def _chain(rates: Floats, servers: int, limits: Integers, most: int) -> tuple[Chain, bool]:
-    """The chain, if it has at most `most` phases."""
+    """The chain, and whether it has at most `most` phases."""
     each = np.full(rates.shape[1], servers)
     mixes, queues = lattice_size(each, 2 * MOST_PHASES), lattice_size(limits, most)
     serving = lattice(each, mixes if mixes <= 2 * MOST_PHASES else 1)
@@ -90,7 +90,7 @@ def _after_service(chain: Chain, queue: int, mix: int, ended: int) -> tuple[int,
 
 @kernel
 def _blocks(chain: Chain) -> tuple[Floats, Floats]:
-    """The moves within a level and those down, with no diagonal."""
+    """The rates within a level and to the level below, without the diagonal."""
     rates, mixes, last = chain.rates, len(chain.full), chain.rates.shape[1] - 1
     size = mixes * len(chain.queues.counts)
     local, down = np.zeros((size, size)), np.zeros((size, size))
@@ -110,8 +110,8 @@ def _blocks(chain: Chain) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _through_idleness(chain: Chain) -> tuple[Floats, Floats]:
-    """From each mix with no queue: the rates of next being all busy in each, and the time idle."""
+def _idle_excursions(chain: Chain) -> tuple[Floats, Floats]:
+    """From each mix with no queue: the rates of excursions with an idle server, and their time."""
     rates, serving, place, mixes = chain.rates, chain.serving, chain.place, len(chain.full)
     idle = len(serving.counts) - mixes
     times, leaving, filling = (
@@ -160,7 +160,7 @@ def _solve(chain: Chain, saturated: bool) -> Solved:
     rate = rate_matrix(up, local, down)
     multiply(rate, down, returning)
     add(local, 1.0, returning)
-    returns, idle = _through_idleness(chain)
+    returns, idle = _idle_excursions(chain)
     for i in range(mixes):
         for j in range(mixes):
             local[i, j] += returns[i, j]
@@ -176,8 +176,8 @@ def _solve(chain: Chain, saturated: bool) -> Solved:
 
 
 @kernel
-def _lengthen(chain: Chain, total: Floats, limits: Integers) -> bool:
-    """Raise each limit that is reached too often, by how fast its queue's tail falls."""
+def _raise_limits(chain: Chain, total: Floats, limits: Integers) -> bool:
+    """Raise each truncation limit that is reached too often, by its tail's decay; True if any."""
     mixes, raised = len(chain.full), False
     ends, busy = np.zeros((len(limits), 3)), 0.0
     for phase in range(len(total)):
@@ -188,8 +188,8 @@ def _lengthen(chain: Chain, total: Floats, limits: Integers) -> bool:
                 ends[k, limits[k] - waiting] += total[phase]
     for k in range(len(limits)):
         if ends[k, 0] > _CUT_OFF * busy:
-            fall = min(max(ends[k, 1] / max(ends[k, 2], 1e-300), 1e-3), 0.99)
-            limits[k] += 2 + int(1.1 * np.log(_CUT_OFF * busy / ends[k, 0]) / np.log(fall))
+            decay = min(max(ends[k, 1] / max(ends[k, 2], 1e-300), 1e-3), 0.99)
+            limits[k] += 2 + int(1.1 * np.log(_CUT_OFF * busy / ends[k, 0]) / np.log(decay))
             raised = True
         limits[k] = max(limits[k], limits[max(k - 1, 0)])
     return raised
@@ -197,11 +197,11 @@ def _lengthen(chain: Chain, total: Floats, limits: Integers) -> bool:
 
 @kernel
 def solved_chain(rates: Floats, servers: int, most: int) -> tuple[Chain, Solved, bool]:
-    """The chain of the classes that are ever served; and whether it fits in `most` phases."""
+    """The chain of the classes ever served, its solution, and whether `most` phases fit."""
     stable = stable_classes(rates, servers)
     served = np.empty((2, min(stable + 1, rates.shape[1])))
     limits, load = np.empty(served.shape[1] - 1, np.int64), 0.0
-    for k in range(served.shape[1]):  # a class that never comes has a wait too
+    for k in range(served.shape[1]):  # a class with no arrivals still has a wait
         served[0, k], served[1, k] = max(rates[0, k], 1e-9 * rates[1, k]), rates[1, k]
         if k < len(limits):
             load += served[0, k] / served[1, k] / servers
@@ -211,13 +211,13 @@ def solved_chain(rates: Floats, servers: int, most: int) -> tuple[Chain, Solved,
         if not fits:
             return chain, Solved(np.empty(0), np.empty(0), served, np.nan), False
         solved = _solve(chain, stable < rates.shape[1])
-        if not _lengthen(chain, solved.total, limits):
+        if not _raise_limits(chain, solved.total, limits):
             return chain, solved, True
 
 
 @kernel
 def _found_ahead(solved: Solved, is_lowest: bool) -> Floats:
-    """By level and phase. Only the lowest class waits for those in the level."""
+    """The distribution (level, phase) at an arrival. Only the lowest class waits for the level."""
     size = len(solved.total)
     levels, count = np.empty(64 * size), 1
     levels[:size] = solved.first if is_lowest else solved.total
@@ -235,33 +235,33 @@ def _found_ahead(solved: Solved, is_lowest: bool) -> Floats:
 def _wait_survival(
     chain: Chain, solved: Solved, own: int, points: Floats, quantiles: bool
 ) -> tuple[Floats, float]:
-    """The chance that an arrival of the class `own` still waits after each jump, and their rate."""
+    """P(an arrival of the class `own` still waits after each jump), and the rate of the jumps."""
     rates, mixes, last = chain.rates, len(chain.full), chain.rates.shape[1] - 1
-    waiting, pace = _found_ahead(solved, own == last), 0.0
+    waiting, jump_rate = _found_ahead(solved, own == last), 0.0
     for k in range(own):
-        pace += rates[0, k]
-    pace += rates[1].max() * chain.serving.counts[chain.full[0]].sum()
-    most, floor = jumps_needed(points, pace, quantiles)
+        jump_rate += rates[0, k]
+    jump_rate += rates[1].max() * chain.serving.counts[chain.full[0]].sum()
+    most, floor = jumps_needed(points, jump_rate, quantiles)
     moved, survival, jump = np.empty(waiting.shape), np.empty(64), 0
     while True:
         if jump == len(survival):
             survival = doubled(survival)
         survival[jump] = magnitude(waiting)
         if jump >= min(most, MOST_JUMPS) or not survival[jump] > floor:
-            return survival[: jump + 1], pace
+            return survival[: jump + 1], jump_rate
         assign(moved, 1.0, waiting)
         for phase in range(waiting.shape[1]):
             queue, mix = phase // mixes, phase % mixes
             for k in range(last + 1):
                 if k < own and chain.queues.more[queue, k] >= 0:
                     after = chain.queues.more[queue, k] * mixes + mix
-                    _move(waiting, moved, phase, after, 0, rates[0, k] / pace)
+                    _move(waiting, moved, phase, after, 0, rates[0, k] / jump_rate)
                 busy = chain.serving.counts[chain.full[mix], k]
                 if busy > 0:
                     after, started = _after_service(chain, queue, mix, k)
                     # From level 0, a step down is the start of this customer's own service.
                     falls = started > own or started == last
-                    _move(waiting, moved, phase, after, int(falls), busy * rates[1, k] / pace)
+                    _move(waiting, moved, phase, after, int(falls), busy * rates[1, k] / jump_rate)
         waiting, moved, jump = moved, waiting, jump + 1
 
 
@@ -277,7 +277,7 @@ def _move(before: Floats, moved: Floats, phase: int, after: int, down: int, shar
 def chain_measures(
     rates: Floats, servers: int, method: int, measure: int, points: Floats
 ) -> Floats:
-    """`measure` for each class and point."""
+    """The value of `measure` for each class and point."""
     results, stable = (
         unstable_results(rates.shape[1], measure, points),
         stable_classes(rates, servers),
@@ -290,8 +290,8 @@ def chain_measures(
         raise ValueError(TOO_LARGE)
     for k in range(stable):
         if measure != MEANS:
-            survival, pace = _wait_survival(chain, solved, k, points, measure == WAIT_QUANTILE)
-            fill_waits(survival, pace, points, measure == WAIT_QUANTILE, results[k])
+            survival, jump_rate = _wait_survival(chain, solved, k, points, measure == WAIT_QUANTILE)
+            fill_waits(survival, jump_rate, points, measure == WAIT_QUANTILE, results[k])
             continue
         queue = solved.lowest if k == served else 0.0
         for phase in range(len(solved.total) if k < served else 0):

@@ -33,7 +33,7 @@ from pymc_queues.kernels.qbd.geometric import level_quantiles, level_vectors, ta
 
 MOST_PHASES, MOST_ENTRIES = 1500, 20_000_000
 MOST_SERVERS = 269  # two classes have servers + 2 phases
-# The most phases for AUTO. Lumping errs most on few servers, so there it accepts a slower chain.
+# The most phases for AUTO. Lumping is least accurate on few servers, so more are allowed there.
 QUICK, QUICK_ON_FEW, FEW_SERVERS = 260, 500, 5
 TOO_LARGE_FOR_EXACT = (
     f'method="exact" needs a chain of more than {MOST_PHASES:,} phases or {MOST_ENTRIES:,} entries '
@@ -73,7 +73,7 @@ def _next_environment(queue: SolvedClass, method: int) -> tuple[Floats, Integers
 
 @kernel
 def class_means(queue: SolvedClass) -> tuple[float, float]:
-    """The mean time out of service, and the chance that an arrival finds no server."""
+    """The mean time out of service, and the probability that an arrival finds no free server."""
     sums, waiting, blocked = tail_sums(queue.probabilities, queue.rate), 0.0, 0.0
     for i in range(len(queue.busy)):
         free = queue.servers - queue.busy[i]
@@ -87,28 +87,28 @@ def class_means(queue: SolvedClass) -> tuple[float, float]:
 
 @kernel
 def _wait_survival(queue: SolvedClass, points: Floats, quantiles: bool) -> tuple[Floats, float]:
-    """The chance that an arrival has not started after each jump, and the rate of the jumps.
+    """P(an arrival has not started service after each jump), and the rate of the jumps.
 
     Later arrivals of the class do not matter, so the number ahead only falls. With p the last
-    level's probabilities, j levels further up they keep the form p Rʲ X, and X stands for all.
+    level's probabilities, those j levels above keep the form p Rʲ X, so one matrix X covers all.
     """
     servers, m = queue.servers, len(queue.busy)
-    falls, leaving, pace = np.empty(m), np.empty(m), 0.0
+    falls, leaving, jump_rate = np.empty(m), np.empty(m), 0.0
     for i in range(m):
         falls[i] = queue.service * (servers - queue.busy[i])
         leaving[i] = falls[i] + magnitude(queue.generator[i : i + 1])
-        pace = max(pace, leaving[i])
+        jump_rate = max(jump_rate, leaving[i])
     jump, tail, work = np.empty((m, m)), np.zeros((m, m)), np.empty((2, m, m))
-    assign(jump, 1 / pace, queue.generator)
+    assign(jump, 1 / jump_rate, queue.generator)
     # The two rows of `starts`, times X, are the last level and all above it.
     starts, reached = tail_sums(queue.probabilities, queue.rate), np.empty((2, m))
     for i in range(m):
-        jump[i, i], tail[i, i] = 1 - leaving[i] / pace, 1.0
+        jump[i, i], tail[i, i] = 1 - leaving[i] / jump_rate, 1.0
         starts[1, i] = queue.probabilities[servers, i]
     levels, moved = np.empty((servers + 1, m)), np.empty((servers + 1, m))
     assign(levels, 1.0, queue.probabilities)
 
-    most, floor = jumps_needed(points, pace, quantiles)
+    most, floor = jumps_needed(points, jump_rate, quantiles)
     survival, k = np.empty(64), 0
     while True:
         multiply(starts, tail, reached)
@@ -120,16 +120,16 @@ def _wait_survival(queue: SolvedClass, points: Floats, quantiles: bool) -> tuple
             survival = doubled(survival)
         survival[k] = magnitude(levels) + magnitude(reached[:1])
         if k >= min(most, MOST_JUMPS) or not survival[k] > floor:
-            return survival[: k + 1], pace
+            return survival[: k + 1], jump_rate
         multiply(levels, jump, moved)
         multiply(tail, jump, work[0])
         multiply(queue.rate, tail, work[1])
         for n in range(servers):
             for j in range(m):
-                levels[n, j] = moved[n, j] + levels[n + 1, j] * (falls[j] / pace)
+                levels[n, j] = moved[n, j] + levels[n + 1, j] * (falls[j] / jump_rate)
         for i in range(m):
             for j in range(m):
-                tail[i, j] = work[0, i, j] + work[1, i, j] * (falls[j] / pace)
+                tail[i, j] = work[0, i, j] + work[1, i, j] * (falls[j] / jump_rate)
         k += 1
 
 
@@ -143,7 +143,7 @@ def _equal_service_means(rates: Floats, servers: int, stable: int, results: Floa
         results[k, 1] = erlang_c(erlang_b(load, servers), load, servers)
         waiting = results[k, 1] * load / (servers - load)
         results[k, 0] = (waiting - above) / rates[0, k]
-        if own <= 1e-7 * (servers - load) * min(1.0, load / servers):  # a slope, not a difference
+        if own <= 1e-7 * (servers - load) * min(1.0, load / servers):  # use the derivative instead
             blocked, spare = results[k, 1], servers - load
             growth = spare + load * (1 - blocked) / spare + servers / spare
             results[k, 0] = blocked * growth / spare / rates[1, 0]
@@ -153,7 +153,7 @@ def _equal_service_means(rates: Floats, servers: int, stable: int, results: Floa
 def preemptive_measures(
     rates: Floats, servers: int, method: int, measure: int, points: Floats
 ) -> Floats:
-    """`measure` for each class and point."""
+    """The value of `measure` for each class and point."""
     results = unstable_results(rates.shape[1], measure, points)
     stable, equal = stable_classes(rates, servers), True
     for k in range(stable):
@@ -164,9 +164,9 @@ def preemptive_measures(
         return results
     generator, busy = np.zeros((1, 1)), np.zeros(1, np.int64)
     for k in range(stable - (measure == SIZE_ONLY)):
-        arrival = max(rates[0, k], 1e-30 * rates[1, k])  # a class that never comes has a wait too
+        arrival = max(rates[0, k], 1e-30 * rates[1, k])  # a class with no arrivals still has a wait
         queue = solve_class(arrival, rates[1, k], servers, generator, busy)
-        if not 0 < magnitude(queue.probabilities) < 2:  # the rates pass the range of floats
+        if not 0 < magnitude(queue.probabilities) < 2:  # the rates overflow or underflow
             break
         if measure == MEANS:
             results[k, 0], results[k, 1] = class_means(queue)
@@ -179,8 +179,8 @@ def preemptive_measures(
             for n in range(len(points)):
                 results[k, n] = sizes[n]
         elif measure != SIZE_ONLY:
-            survival, pace = _wait_survival(queue, points, measure == WAIT_QUANTILE)
-            fill_waits(survival, pace, points, measure == WAIT_QUANTILE, results[k])
+            survival, jump_rate = _wait_survival(queue, points, measure == WAIT_QUANTILE)
+            fill_waits(survival, jump_rate, points, measure == WAIT_QUANTILE, results[k])
         if k + 1 < stable:
             generator, busy = _next_environment(queue, method)
     return results

@@ -1,4 +1,4 @@
-"""What both kinds of priority share. `rates` has two rows, arrival and service, of K classes."""
+"""Helpers for both priority disciplines. `rates` is (2, classes): arrival, then service."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ MOST_JUMPS = 3_000_000
 
 @kernel(_nrt=False)
 def stable_classes(rates: Floats, servers: int) -> int:
-    """How many classes, from the top, bring less work between them than the servers can do."""
+    """The number of classes, from the highest, whose combined load is below the servers."""
     load = 0.0
     for k in range(rates.shape[1]):
         load += rates[0, k] / rates[1, k]
@@ -25,7 +25,7 @@ def stable_classes(rates: Floats, servers: int) -> int:
 
 @kernel
 def unstable_results(classes: int, measure: int, points: Floats) -> Floats:
-    """Results (class, point) as they are for classes that are unstable."""
+    """The results (class, point) that unstable classes have."""
     results = np.zeros((classes, len(points)))
     for k in range(classes):
         for n in range(len(points)):
@@ -38,7 +38,7 @@ def unstable_results(classes: int, measure: int, points: Floats) -> Floats:
 
 @kernel
 def nudged_rates(rates: Floats, servers: int) -> tuple[Floats, Floats]:
-    """`rates` with each entry in turn moved up, then down, and the width of each difference.
+    """`rates` with each entry in turn stepped up and down, and each finite difference's width.
 
     The step balances rounding against curvature, and shrinks so as never to cross a load of 1.
     """
@@ -47,14 +47,14 @@ def nudged_rates(rates: Floats, servers: int) -> tuple[Floats, Floats]:
         load += rates[0, k] / rates[1, k] / servers
         slack = min(slack, max(abs(1 - load), 1e-13))
     step = 1e-5 * slack ** (2 / 3)
-    nudged, widths = np.empty((2, 2, classes, 2, classes)), np.empty((2, classes))
+    stepped, widths = np.empty((2, 2, classes, 2, classes)), np.empty((2, classes))
     for row in range(2):
         for k in range(classes):
             for i in range(2):
                 for j in range(classes):
-                    nudged[0, row, k, i, j] = nudged[1, row, k, i, j] = rates[i, j]
+                    stepped[0, row, k, i, j] = stepped[1, row, k, i, j] = rates[i, j]
             change = step * max(rates[row, k], 1e-3 * rates[1, k])
             above, below = rates[row, k] + change, max(rates[row, k] - change, 0.0)
-            nudged[0, row, k, row, k], nudged[1, row, k, row, k] = above, below
+            stepped[0, row, k, row, k], stepped[1, row, k, row, k] = above, below
             widths[row, k] = above - below if above > below else np.inf
-    return nudged, widths
+    return stepped, widths

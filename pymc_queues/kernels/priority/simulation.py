@@ -1,4 +1,4 @@
-"""Serve given customers by priority, and within a class in order of arrival."""
+"""Simulation of given customers, served by priority and within a class in order of arrival."""
 
 import numpy as np
 
@@ -25,29 +25,29 @@ def serve_by_priority(
     serving, finish = np.empty(min(servers, count), np.int64), np.empty(min(servers, count))
     busy = arrived = 0
     while arrived < count or busy:
-        seat = 0
+        server = 0
         for other in range(busy):
-            if finish[other] < finish[seat]:
-                seat = other
-        if busy and (arrived == count or finish[seat] <= arrival[arrived]):
-            now, k = finish[seat], 0
+            if finish[other] < finish[server]:
+                server = other
+        if busy and (arrived == count or finish[server] <= arrival[arrived]):
+            now, k = finish[server], 0
             if now > until:
                 break
-            end[serving[seat]] = now
+            end[serving[server]] = now
             while k < classes and head[k] < 0:
                 k += 1
             if k == classes:
                 busy -= 1
-                serving[seat], finish[seat] = serving[busy], finish[busy]
+                serving[server], finish[server] = serving[busy], finish[busy]
                 continue
             customer, head[k] = head[k], behind[head[k]]
         else:
-            now, customer, seat, arrived = arrival[arrived], arrived, busy, arrived + 1
+            now, customer, server, arrived = arrival[arrived], arrived, busy, arrived + 1
             if busy < servers:
                 busy += 1
             else:
-                seat = _last_in_line(serving, rank)
-                if not preemptive or servers == 0 or rank[serving[seat]] <= rank[customer]:
+                server = _last_in_line(serving, rank)
+                if not preemptive or servers == 0 or rank[serving[server]] <= rank[customer]:
                     k = rank[customer]
                     if head[k] < 0:
                         head[k] = customer
@@ -55,11 +55,15 @@ def serve_by_priority(
                         behind[tail[k]] = customer
                     tail[k] = customer
                     continue
-                ousted, k = serving[seat], rank[serving[seat]]
+                preempted, k = serving[server], rank[serving[server]]
                 if head[k] < 0:
-                    tail[k] = ousted
-                left[ousted], behind[ousted], head[k] = finish[seat] - now, head[k], ousted
-        serving[seat], finish[seat] = customer, now + left[customer]
+                    tail[k] = preempted
+                left[preempted], behind[preempted], head[k] = (
+                    finish[server] - now,
+                    head[k],
+                    preempted,
+                )
+        serving[server], finish[server] = customer, now + left[customer]
         if np.isnan(start[customer]):
             start[customer] = now
     return start, end
@@ -67,9 +71,9 @@ def serve_by_priority(
 
 @kernel(_nrt=False)
 def _last_in_line(serving: Integers, rank: Integers) -> int:
-    """The seat of the latest arrival of the lowest class."""
+    """The server that holds the latest arrival of the lowest class."""
     last = 0
-    for seat in range(len(serving)):
-        if (rank[serving[seat]], serving[seat]) > (rank[serving[last]], serving[last]):
-            last = seat
+    for server in range(len(serving)):
+        if (rank[serving[server]], serving[server]) > (rank[serving[last]], serving[last]):
+            last = server
     return last

@@ -34,7 +34,7 @@ def _transfer(entries: Floats, sizes: Integers, blocks: Floats, to_blocks: bool)
 
 @kernel
 def _padded(entries: Floats, sizes: Integers) -> tuple[Floats, bool]:
-    """The blocks, as (3, level, phase, phase), and whether all their rates are rates."""
+    """The blocks, as (3, level, phase, phase), and whether all their rates are valid."""
     m = 0
     for size in sizes:
         m = max(m, size)

@@ -1,4 +1,4 @@
-"""Distributions over (level, phase) that fall by the matrix `rate` above their last given level."""
+"""Distributions over (level, phase) with a matrix-geometric tail, of ratio `rate`."""
 
 import numpy as np
 
@@ -10,10 +10,10 @@ from pymc_queues.kernels.qbd.powers import (
     DIGITS,
     QUANTILE_ROUNDING,
     binary_powers,
-    climb,
-    climb_adjoint,
     powers_adjoint,
     steps_while_above,
+    times_power,
+    times_power_adjoint,
 )
 
 
@@ -36,7 +36,7 @@ def _powers_for(rate: Floats, levels: Floats) -> Floats:
 
 @kernel
 def _split(level: float, top: int) -> tuple[int, int]:
-    """The nearest given level, and the steps up from it; -1 steps if this is no level."""
+    """The nearest stored level, and the steps up from it; -1 steps if `level` is invalid."""
     if not (0 <= level < 2.0**DIGITS and level == np.floor(level)):
         return 0, -1
     return min(int(level), top), max(int(level) - top, 0)
@@ -44,13 +44,13 @@ def _split(level: float, top: int) -> tuple[int, int]:
 
 @kernel
 def level_vectors(probabilities: Floats, rate: Floats, levels: Floats) -> Floats:
-    """The probabilities of the phases of each of `levels`; 0 unless that is a whole number."""
+    """The phase probabilities at each of `levels`; 0 for a level that is not a whole number."""
     powers, result = _powers_for(rate, levels), np.zeros((len(levels), len(rate)))
     rows = np.empty((len(powers) + 1, len(rate)))
     for n in range(len(levels)):
         known, steps = _split(levels[n], len(probabilities) - 1)
         if steps >= 0:
-            assign(result[n], 1.0, rows[climb(probabilities[known], powers, steps, rows)])
+            assign(result[n], 1.0, rows[times_power(probabilities[known], powers, steps, rows)])
     return result
 
 
@@ -64,7 +64,9 @@ def level_vectors_adjoint(
     for n in range(len(levels)):
         known, steps = _split(levels[n], len(probabilities) - 1)
         if steps >= 0:
-            of_row = climb_adjoint(probabilities[known], powers, steps, cotangent[n], of_powers)
+            of_row = times_power_adjoint(
+                probabilities[known], powers, steps, cotangent[n], of_powers
+            )
             add(of_probabilities[known], 1.0, of_row)
     return of_probabilities, powers_adjoint(powers, of_powers)
 

@@ -32,7 +32,7 @@ def _censor(
 ) -> None:
     """From the top down: each level's R, and its sojourn times before the level below is reached.
 
-    ``sojourns[0]`` is left as the generator of the chain watched on level 0.
+    ``sojourns[0]`` is left as the generator of the chain censored to level 0.
     """
     levels, m, _ = local.shape
     assign(rates[levels - 1], 1.0, rate)
@@ -86,7 +86,7 @@ def _masses(growth: Floats) -> Floats:
 def _solve(
     up: Floats, local: Floats, down: Floats, rate: Floats
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """Each level's sojourn times, R, mix of phases, mass over that of the one before, and mass."""
+    """Each level's sojourn times, R, phase distribution, next level's relative mass, and mass."""
     levels, m, _ = local.shape
     sojourns, rates = np.empty((levels, m, m)), np.empty((levels, m, m))
     _censor(up, local, down, rate, sojourns, rates)

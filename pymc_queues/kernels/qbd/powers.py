@@ -32,7 +32,7 @@ def binary_powers(rate: Floats, largest: float) -> Floats:
 
 @kernel
 def powers_adjoint(powers: Floats, of_powers: Floats) -> Floats:
-    """The cotangent of R. `of_powers` is spoilt."""
+    """The cotangent of R. Overwrites `of_powers`."""
     for digit in range(len(powers) - 1, 0, -1):
         add_product_transposed(of_powers[digit], powers[digit - 1], of_powers[digit - 1])
         add_transposed_product(powers[digit - 1], of_powers[digit], of_powers[digit - 1])
@@ -40,10 +40,10 @@ def powers_adjoint(powers: Floats, of_powers: Floats) -> Floats:
 
 
 @kernel(_nrt=False)
-def climb(row: Floats, powers: Floats, steps: int, rows: Floats) -> int:
-    """Fill `rows` with `row` after each factor of R to the `steps`, and say which is the last.
+def times_power(row: Floats, powers: Floats, steps: int, rows: Floats) -> int:
+    """Multiply `row` by R to the power `steps`, and return the index of the result in `rows`.
 
-    `rows` is one longer than `powers`.
+    `rows` receives each partial product, and is one longer than `powers`.
     """
     assign(rows[0], 0.0 if steps >> len(powers) else 1.0, row)  # higher powers have vanished
     count = 0
@@ -55,12 +55,12 @@ def climb(row: Floats, powers: Floats, steps: int, rows: Floats) -> int:
 
 
 @kernel
-def climb_adjoint(
+def times_power_adjoint(
     row: Floats, powers: Floats, steps: int, cotangent: Floats, of_powers: Floats
 ) -> Floats:
-    """The cotangent of `row`, from that of the climb's end. Adds to that of `powers`."""
+    """The cotangent of `row`, from that of `times_power`'s result. Adds to `of_powers`."""
     rows, of_rows = np.empty((len(powers) + 1, len(row))), np.empty((len(powers) + 1, len(row)))
-    count = climb(row, powers, steps, rows)
+    count = times_power(row, powers, steps, rows)
     assign(of_rows[count], 0.0 if steps >> len(powers) else 1.0, cotangent)
     for digit in range(len(powers) - 1, -1, -1):
         if steps >> digit & 1:

@@ -22,7 +22,7 @@ _TOLERANCE = 1e-16
 _ROUNDING = 4e-15
 _MOST_DOUBLINGS = 64
 _MOST_SUBSTITUTIONS = 10_000_000
-_LEAST_RELATIVE_DRIFT = 1e-13  # a smaller one is rounding error about a load of exactly 1
+_LEAST_RELATIVE_DRIFT = 1e-13  # a smaller one is rounding error around a load of exactly 1
 
 
 @kernel
@@ -51,7 +51,7 @@ def is_stable(up: Floats, local: Floats, down: Floats) -> bool:
 
 @kernel(_nrt=False)
 def _leak(up: Floats, local: Floats, down: Floats, i: int) -> float:
-    """What row `i` of the blocks lacks of summing to 0, unless that is only rounding error."""
+    """The deficit of row `i` of the blocks from a sum of 0, or 0 if it is only rounding error."""
     total = 0.0
     for j in range(len(local)):
         total -= up[i, j] + local[i, j] + down[i, j]
@@ -59,8 +59,8 @@ def _leak(up: Floats, local: Floats, down: Floats, i: int) -> float:
 
 
 @kernel(_nrt=False)
-def _forgets_its_start(fall: Floats) -> bool:
-    """Whether the rows are in proportion, so that a fall's last phase is free of its first."""
+def _has_rank_one(fall: Floats) -> bool:
+    """Whether the rows are proportional, so that a descent's end is independent of its start."""
     first = magnitude(fall[0])
     for i in range(1, len(fall)):
         scale = first / magnitude(fall[i])
@@ -72,7 +72,7 @@ def _forgets_its_start(fall: Floats) -> bool:
 
 @kernel(_nrt=False)
 def _add_later_falls(passage: Floats, climb: Floats, fall: Floats) -> None:
-    """In a stable process every climb ends in a fall, and here all falls end alike."""
+    """Add all remaining terms of G at once, which needs a stable process and `fall` of rank one."""
     first = magnitude(fall[0])
     for i in range(len(fall)):
         scale = magnitude(climb[i]) / first
@@ -99,9 +99,9 @@ def _reduce(up: Floats, local: Floats, down: Floats, passage: Floats, work: Floa
     multiply(stay, down, fall)
     assign(passage, 1.0, fall)
     assign(climb, 1.0, rise)
-    may_stop_early = m > MOST_ROWS and not leaks  # a tiny pass costs less than the test
-    for _ in range(_MOST_DOUBLINGS):  # each pass watches the chain on every other level
-        if may_stop_early and _forgets_its_start(fall):
+    may_stop_early = m > MOST_ROWS and not leaks  # when tiny, a pass costs less than the test
+    for _ in range(_MOST_DOUBLINGS):  # each pass censors out every other level
+        if may_stop_early and _has_rank_one(fall):
             if is_stable(up, local, down):
                 _add_later_falls(passage, climb, fall)
                 break
@@ -130,7 +130,7 @@ def _reduce(up: Floats, local: Floats, down: Floats, passage: Floats, work: Floa
 
 @kernel
 def passage_matrix(up: Floats, local: Floats, down: Floats) -> Floats:
-    """G, the phase in which the level below is first reached."""
+    """G, the distribution of the phase in which the level below is first reached."""
     m = len(local)
     passage = np.empty((m, m))
     _reduce(up, local, down, passage, np.empty((7, m, m)))
@@ -164,7 +164,7 @@ def rate_matrix(up: Floats, local: Floats, down: Floats) -> Floats:
 
 @kernel
 def rate_matrix_by_substitution(up: Floats, local: Floats, down: Floats) -> Floats:
-    """R as the limit of ``R ← (up + R² down) (−local)⁻¹`` from 0, which it nears linearly."""
+    """R as the limit of ``R ← (up + R² down) (−local)⁻¹`` from 0, which converges linearly."""
     m = len(local)
     rate, work = np.zeros((m, m)), np.empty((4, m, m))
     rise, fall, first, second = work[0], work[1], work[2], work[3]
@@ -186,7 +186,7 @@ def rate_matrix_by_substitution(up: Floats, local: Floats, down: Floats) -> Floa
 
 @kernel
 def solve_stein(left: Floats, constant: Floats, right: Floats) -> Floats:
-    """X = constant + left X right, summed by doubling."""
+    """Solve X = constant + left X right, by doubling."""
     m = len(constant)
     total, work = np.empty((m, m)), np.empty((4, m, m))
     before, after, first, second = work[0], work[1], work[2], work[3]

@@ -1,4 +1,4 @@
-"""The number present in a modulated Erlang-A queue at later times."""
+"""The transient distribution of the number present in a modulated Erlang-A queue."""
 
 import numpy as np
 

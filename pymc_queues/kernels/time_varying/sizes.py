@@ -1,7 +1,7 @@
 """Measures of the number present in a queue whose rates and servers change at given times.
 
 A schedule is `rates` (gap, 3), holding arrival, service and abandon; `servers` (gap); and `times`.
-After the last time the last gap's values go on. Results are (point, time).
+After the last time the last gap's values continue to apply. Results are (point, time).
 """
 
 from typing import Any, NamedTuple
@@ -37,7 +37,7 @@ class Schedule(NamedTuple):
 
 @kernel
 def make_schedule(rates: Floats, servers: Floats, times: Floats) -> Schedule:
-    """The schedule, with no entries if the arguments are no queue's."""
+    """The schedule, which is empty if the arguments are invalid."""
     count = len(times)
     if len(rates) != count - 1 or count < 2:
         raise ValueError("Rates and servers must have one value for each gap between the times.")
@@ -57,7 +57,7 @@ def make_schedule(rates: Floats, servers: Floats, times: Floats) -> Schedule:
 
 @kernel
 def sizes_through_time(schedule: Schedule, initial: int) -> Distributions:
-    """The distribution at each time, as far as there is one."""
+    """The distribution at each time; fewer if the arguments are invalid or the work too great."""
     rates, servers, durations = schedule
     gaps = durations[: (len(durations) - 1) * (initial >= 0)]
     found = distributions(rates, servers, NO_CAPACITY, gaps, initial, np.ones((1, 1)))
@@ -83,7 +83,7 @@ def schedule_adjoint(
 
 @kernel(inline="always")
 def counts_in_means(size: int, servers: int) -> tuple[float, float, float, float]:
-    """What a size counts for in each of SIZE_MEANS."""
+    """The value, at `size`, of each quantity that SIZE_MEANS averages."""
     busy = min(size, servers)
     return busy / max(servers, 1), float(size), float(size - busy), 1.0 * (size >= servers)
 
@@ -104,7 +104,7 @@ def _quantile(least: int, probabilities: Floats, share: float) -> float:
 def size_measures(
     rates: Floats, servers: Floats, times: Floats, initial: int, measure: int, points: Floats
 ) -> Floats:
-    """SIZE_MEANS, for which `points` is only as long, or the PMF or QUANTILE at `points`."""
+    """The PMF or QUANTILE at `points`, or SIZE_MEANS, with one dummy point for each."""
     schedule = make_schedule(rates, servers, times)
     found, result = (
         sizes_through_time(schedule, initial),
@@ -115,12 +115,12 @@ def size_measures(
         if measure == MEANS:
             busy = present = waiting = delayed = 0.0
             for n in range(probabilities.shape[1]):
-                counts, chance = (
+                counts, mass = (
                     counts_in_means(least + n, schedule.servers[i]),
                     probabilities[0, n],
                 )
-                busy, present = busy + chance * counts[0], present + chance * counts[1]
-                waiting, delayed = waiting + chance * counts[2], delayed + chance * counts[3]
+                busy, present = busy + mass * counts[0], present + mass * counts[1]
+                waiting, delayed = waiting + mass * counts[2], delayed + mass * counts[3]
             result[0, i], result[1, i] = min(busy, 1.0), present
             result[2, i], result[3, i] = waiting, min(delayed, 1.0)
             continue

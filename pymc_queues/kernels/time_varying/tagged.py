@@ -1,7 +1,7 @@
-"""What awaits one customer under a schedule, by the backward equation in the number ahead.
+"""A tagged customer's outcomes under a schedule, by the backward equation in the number ahead.
 
-Later arrivals never matter: the queue is served in order, and a server who leaves puts back the
-customer who came last.
+Later arrivals never matter: service is first come, first served, and a server who goes off duty
+returns the latest arrival to the queue.
 """
 
 import numpy as np
@@ -18,7 +18,7 @@ from pymc_queues.kernels.modulated.measures.rates import (
 from pymc_queues.kernels.time_varying.sizes import Schedule
 
 WAIT, SOJOURN, ABANDONED, ENDED, SERVED, STRANDED, UNFINISHED = range(7)
-_FOREVER = 1e12  # in services or abandonments; the equation settles long before
+_FOREVER = 1e12  # in mean service or patience times; the solution converges long before
 
 
 @kernel
@@ -26,14 +26,14 @@ def durations_ahead(schedule: Schedule, first: int, horizon: float) -> Floats:
     """The time spent in each gap from `first` on, until `horizon` has passed."""
     rates, servers, durations = schedule
     last, left = first, horizon
-    # A gap that begins at the horizon, give or take rounding, still brings its servers.
+    # A gap that begins at the horizon, to within rounding, still contributes its servers.
     while last < len(durations) - 1 and left >= durations[last] * (1 - 1e-12):
         last, left = last + 1, max(left - durations[last], 0.0)
     spent = durations[first : last + 1].copy()
-    pace = leaving_rate(rates[last], 0, servers[last], servers[last] + 1.0)
+    rate = leaving_rate(rates[last], 0, servers[last], servers[last] + 1.0)
     if servers[last] > 0 and rates[last, SERVICE, 0] > 0:
-        pace = rates[last, SERVICE, 0]
-    spent[-1] = min(left, _FOREVER / pace) if pace > 0 else 0.0
+        rate = rates[last, SERVICE, 0]
+    spent[-1] = min(left, _FOREVER / rate) if rate > 0 else 0.0
     return spent
 
 
@@ -57,7 +57,7 @@ def _equation(rates: Floats, servers: int, base: int, count: int, outcome: int) 
 
 @kernel
 def _with_served(values: Floats, count: int, outcome: int, value: float) -> Floats:
-    """A copy in which the first `count` places, which are in service, have `value`."""
+    """A copy of `values` in which the first `count` places, which are in service, have `value`."""
     values = values.copy()
     for n in range(0 if _follows_service(outcome) else min(count, values.shape[1])):
         values[0, n] = value
@@ -70,12 +70,12 @@ def _on_service(outcome: int) -> float:
 
 
 @kernel
-def prospects(
+def outcomes(
     schedule: Schedule, first: int, spent: Floats, most: int, outcome: int
 ) -> tuple[int, Floats]:
     """The mean `outcome` (gap, 1, number ahead) of an arrival at the start of each gap.
 
-    The numbers ahead run up to `most` from the returned base, which stands for all below it too.
+    The numbers ahead run up to `most` from the returned base, which also covers all smaller ones.
     """
     base = most
     for i in range(len(spent)):
@@ -94,7 +94,7 @@ def prospects(
 
 
 @kernel
-def prospects_adjoint(
+def outcomes_adjoint(
     schedule: Schedule,
     first: int,
     spent: Floats,
@@ -129,7 +129,7 @@ def prospects_adjoint(
 
 @kernel
 def expected(least: int, probabilities: Floats, base: int, values: Floats) -> float:
-    """The mean of one gap's `prospects` over what an arrival finds."""
+    """The mean of one gap's `outcomes` over the distribution that an arrival finds."""
     total = 0.0
     for n in range(probabilities.shape[1]):
         total += probabilities[0, n] * values[0, max(least + n - base, 0)]

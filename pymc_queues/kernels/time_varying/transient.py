@@ -1,6 +1,6 @@
-"""The number present in a queue through time, on a window of sizes that follows its mass.
+"""The transient distribution of the number present, on a window of sizes that tracks its mass.
 
-A distribution is the least size that it holds, and the probabilities (state, size) from there.
+A distribution is a pair: its least size, and the probabilities (state, size) from that size on.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ from pymc_queues.kernels.linalg.banded_flow import (
     TOLERANCE,
     flow,
     flow_adjoint,
-    has_settled,
+    has_converged,
     poisson_bound,
 )
 from pymc_queues.kernels.linalg.dense import add
@@ -29,7 +29,7 @@ from pymc_queues.kernels.modulated.measures.rates import (
 )
 
 MOST_WORK = 3e10  # states × sizes × jumps
-_STEPS_TO_SETTLE = 300
+_STEPS_TO_CONVERGE = 300
 
 type Distributions = list[tuple[int, Floats]]
 
@@ -61,7 +61,7 @@ def _trimmed(least: int, probabilities: Floats) -> tuple[int, Floats]:
         if above > TOLERANCE:
             break
         last -= 1
-    # One more size on each side gives the slope in a rate that is 0.
+    # One more size on each side is needed for the derivative in a rate that is 0.
     first, last = max(first - 1, 0), min(last + 1, probabilities.shape[1] - 1)
     return least + first, cut(least, probabilities, least + first, last - first + 1)
 
@@ -119,23 +119,23 @@ def _advance(
 
     With `record`, each step's start and duration are appended to `steps`.
     """
-    taken, settled = 0, False
+    taken, converged = 0, False
     while duration > 0:
         most = least + probabilities.shape[1] - 1
         first, count, step, jumps = _plan(rates, servers, capacity, least, most, duration)
         cost = len(probabilities) * (count + 64.0) * jumps
         taken, work = taken + 1, work + cost * step
-        foreseen = cost * duration if taken > _STEPS_TO_SETTLE and not settled else 0.0
-        if not work + foreseen < MOST_WORK:
+        projected = cost * duration if taken > _STEPS_TO_CONVERGE and not converged else 0.0
+        if not work + projected < MOST_WORK:
             return least, probabilities, np.inf
-        step = duration if settled else step
+        step = duration if converged else step
         start = cut(least, probabilities, first, count)
         if record:
             steps.append((first, start, step))
         bands, mixing = _equation(rates, servers, capacity, first, count)
         end = flow(bands, mixing, start, step)
         duration -= step
-        settled = duration > 0 and has_settled(start, end)
+        converged = duration > 0 and has_converged(start, end)
         least, probabilities = _trimmed(first, end)
     return least, probabilities, work
 
@@ -150,7 +150,7 @@ def _step_adjoint(
     cotangent: Floats,
     of_rates: Floats,
 ) -> Floats:
-    """Take a cotangent back over one of `_advance`'s steps, and add to `of_rates`."""
+    """The adjoint of one step of `_advance`. Adds to `of_rates`."""
     first, start, duration = step
     states, count = start.shape
     bands, mixing = _equation(rates, servers, capacity, first, count)

@@ -23,14 +23,14 @@ from pymc_queues.kernels.time_varying.tagged import (
     durations_ahead,
     expected,
     expected_adjoint,
-    prospects,
-    prospects_adjoint,
+    outcomes,
+    outcomes_adjoint,
 )
 from pymc_queues.kernels.time_varying.transient import Distributions
 
 MEANS, CDF, SERVICE_LEVEL, QUANTILE = range(4)
 WAIT_MEANS = ("mean_wait", "mean_sojourn", "p_abandon")  # in the order of the outcomes
-_NEGLIGIBLE_CHANCE = 1e-12
+_NEGLIGIBLE = 1e-12
 
 
 @kernel
@@ -41,7 +41,7 @@ def _until_the_end(
     for least, probabilities in found:
         most = max(most, least + probabilities.shape[1] - 1)
     spent = durations_ahead(schedule, first, np.inf)
-    base, values = prospects(schedule, first, spent, most, outcome)
+    base, values = outcomes(schedule, first, spent, most, outcome)
     return spent, base, values
 
 
@@ -56,7 +56,7 @@ def mean_outcomes(schedule: Schedule, found: Distributions, outcome: int) -> Flo
         left_over = STRANDED if outcome == WAIT else UNFINISHED
         _, base, values = _until_the_end(schedule, found, left_over)
         for i in range(len(found)):
-            if expected(found[i][0], found[i][1], base, values[i]) > _NEGLIGIBLE_CHANCE:
+            if expected(found[i][0], found[i][1], base, values[i]) > _NEGLIGIBLE:
                 means[i] = np.inf
     return means
 
@@ -65,12 +65,12 @@ def mean_outcomes(schedule: Schedule, found: Distributions, outcome: int) -> Flo
 def share_within(
     schedule: Schedule, i: int, distribution: tuple[int, Floats], t: float, outcome: int
 ) -> float:
-    """The chance that the wait of an arrival at time `i` has `outcome` by `t` later."""
+    """The probability that the wait of an arrival at time index `i` has `outcome` within `t`."""
     if not t >= 0:
         return 0.0 if t < 0 else np.nan
     least, probabilities = distribution
     most = least + probabilities.shape[1] - 1
-    base, values = prospects(schedule, i, durations_ahead(schedule, i, t), most, outcome)
+    base, values = outcomes(schedule, i, durations_ahead(schedule, i, t), most, outcome)
     return min(expected(least, probabilities, base, values[0]), 1.0)
 
 
@@ -86,8 +86,8 @@ def _quantile(schedule: Schedule, i: int, distribution: tuple[int, Floats], shar
     endless = servers[-1] * rates[-1, SERVICE, 0] + rates[-1, ABANDON, 0] == 0
     if share == 1 or (endless and share_within(schedule, i, distribution, np.inf, ended) < share):
         return np.inf
-    pace = servers[i] * rates[i, SERVICE, 0] + rates[i, ABANDON, 0]
-    search = start_search(share, at_once, 4 / pace if pace > 0 else durations[i])
+    rate = servers[i] * rates[i, SERVICE, 0] + rates[i, ABANDON, 0]
+    search = start_search(share, at_once, 4 / rate if rate > 0 else durations[i])
     while refine_search(search, share_within(schedule, i, distribution, search[GUESS], ended)):
         pass
     return search[GUESS]
@@ -97,7 +97,7 @@ def _quantile(schedule: Schedule, i: int, distribution: tuple[int, Floats], shar
 def wait_measures(
     rates: Floats, servers: Floats, times: Floats, initial: int, measure: int, points: Floats
 ) -> Floats:
-    """WAIT_MEANS, for which `points` is only as long, or another `measure` at `points`."""
+    """The value of `measure` at `points`, or WAIT_MEANS, with one dummy point for each."""
     schedule = make_schedule(rates, servers, times)
     found, result = (
         sizes_through_time(schedule, initial),
@@ -119,18 +119,18 @@ def wait_measures(
 
 
 @kernel
-def _share_slopes(
+def _share_gradient(
     schedule: Schedule, i: int, distribution: tuple[int, Floats], t: float, outcome: int
 ) -> tuple[Floats, Floats, float]:
-    """The slopes of `share_within` in the probabilities, the rates from gap `i` on, and `t`."""
+    """The gradient of `share_within` in the probabilities, the rates from gap `i` on, and `t`."""
     least, probabilities = distribution
     spent, first = durations_ahead(schedule, i, t), np.int64(0)
     ahead = Schedule(schedule.rates[i:], schedule.servers[i:], schedule.durations[i:])
-    base, values = prospects(ahead, first, spent, least + probabilities.shape[1] - 1, outcome)
+    base, values = outcomes(ahead, first, spent, least + probabilities.shape[1] - 1, outcome)
     of_sizes, of_values = np.zeros(probabilities.shape), np.zeros(values.shape)
     of_packed = np.zeros((len(spent), schedule.rates.shape[1], 1))
     expected_adjoint(least, probabilities, base, values[0], 1.0, of_sizes, of_values[0])
-    density = prospects_adjoint(ahead, first, spent, outcome, base, values, of_values, of_packed)
+    density = outcomes_adjoint(ahead, first, spent, outcome, base, values, of_values, of_packed)
     return of_sizes, of_packed, density
 
 
@@ -163,18 +163,18 @@ def wait_measures_adjoint(
                 expected_adjoint(
                     least, sizes, base, values[i], of_mean, cotangents[i], of_values[i]
                 )
-            prospects_adjoint(schedule, np.int64(0), spent, j, base, values, of_values, of_packed)
+            outcomes_adjoint(schedule, np.int64(0), spent, j, base, values, of_values, of_packed)
             continue
         for i in range(len(times)):
             t, of_share = result[j, i] if measure == QUANTILE else points[j], cotangent[j, i]
             if of_share == 0 or not t >= 0 or (measure == QUANTILE and not 0 < t < np.inf):
                 continue
-            of_sizes, slopes, density = _share_slopes(schedule, i, found[i], t, outcome)
-            if measure == QUANTILE:  # which stays put at a jump, where servers are added
+            of_sizes, gradient, density = _share_gradient(schedule, i, found[i], t, outcome)
+            if measure == QUANTILE:  # a quantile is constant at a jump, where servers are added
                 reached = share_within(schedule, i, found[i], t, outcome)
                 moves = density > 0 and abs(reached - points[j]) < 1e-9
                 of_share, density = -of_share / density if moves else 0.0, -1.0
             of_points[j] += of_share * density
             add(cotangents[i], of_share, of_sizes)
-            add(of_packed[i : i + len(slopes)], of_share, slopes)
+            add(of_packed[i : i + len(gradient)], of_share, gradient)
     return schedule_adjoint(schedule, found, cotangents, of_packed, len(rates)), of_points

@@ -1,1 +1,1 @@
-"""Agents on duty: who was free when, and whole days of a centre."""
+"""The workforce model: the likelihood of agents' availability, and a call centre's simulation."""

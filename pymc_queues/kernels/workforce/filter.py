@@ -1,13 +1,13 @@
-"""The likelihood of who was free when, with each idle agent's hidden state summed out.
+"""The likelihood of agents' availability, with each idle agent's hidden state marginalized.
 
-A state is the probabilities of a pause, wrap-up, being away and having gone off duty; the rest is
-free. Each of the three phases ends at its own rate, and a free agent may wander away again.
+The filter holds each idle agent's probabilities of a pause, wrap-up, being away and having gone off
+duty; the remainder is that of being free. Each of the three phases ends at its own rate, and a free
+agent goes away again at the rate `wander`.
 
-The agents stay independent given the log, except that a call answered at once by one of several
-free agents ties the others together. The filter then keeps each one's own probabilities
-(assumed-density filtering). That is exact while at most two idle agents could take the call, and
-any free one is as likely to get it. Where it goes to the one who has been free longest, the steps
-say how much it tells against each of the others.
+Agents are independent given the log, except that a call answered at once by one of several free
+agents correlates the others. The filter then keeps only the marginals (assumed-density filtering).
+That is exact while at most two idle agents could take the call, and it is routed to a free one at
+random. Under longest-idle routing, the steps give the weight for each agent passed over.
 """
 
 import math
@@ -33,35 +33,35 @@ from pymc_queues.kernels.workforce.steps import (
 )
 
 type Records = NDArray[np.void]
-# The habits of each row, their factors by level, the rates, and the table of `decays`.
+# Each row's behaviour parameters, their factors by level, the rates, and the table of `decays`.
 type Parameters = tuple[Floats, Floats, Floats, Records]
 
 PHASES, AWAY = 3, 2
-LEAVING, WANDER = 3, 4  # the columns of the habits, after the odds of each phase
+LEAVING, WANDER = 3, 4  # the columns of `habits` that follow the odds of each phase
 TINY = 1e-150
-_CLOSEST = 1e-5  # rounding costs the gradient 1e-16 over the square of this
-index = np.uint64  # a signed index is checked for counting from the end
+_LEAST_SEPARATION = 1e-5  # the gradient's rounding error is 1e-16 over the square of this
+index = np.uint64  # an unsigned index skips Numba's check for negative indices
 
 
 def _record(*fields: str) -> np.dtype:
-    """Records give the compiler fixed offsets, which rows of an array do not."""
-    return np.dtype([(field, np.float64) for field in fields])
+    """A record type of floats. Its fields have offsets known at compile time, unlike a row's."""
+    return np.dtype([(divisor, np.float64) for divisor in fields])
 
 
 _STATE = ("pause", "wrap", "away", "gone")
-# `absent` is the share of a long idle time that is spent away. An echo is how much of a phase's
-# own decay is felt in the chance of being away.
-_MIXING = ("absent", "pause_echo", "wrap_echo")
+# `away_share` is the long-run share of idle time spent away. A coupling is the coefficient of a
+# phase's own decay in the probability of being away.
+_MIXING = ("away_share", "pause_coupling", "wrap_coupling")
 DECAYS = _record("pause", "wrap", "away", "length")
 SLOT_RECORD = _record(*_STATE, *_MIXING, "wander")
-# The state before a step; the chance of not being free after it, or what a return scored; and the
-# decay between free and away.
-TAPE_RECORD = _record(*_STATE, *_MIXING, "busy", "unmixed")
+# The state before a step; the probability of not being free after it, or the density of a return;
+# and the decay of the two-state chain between free and away.
+TAPE_RECORD = _record(*_STATE, *_MIXING, "busy", "transient")
 
 
 @kernel
 def decays(rates: Floats, lengths: Floats) -> Records:
-    """For each length, the chance that each phase outlasts it."""
+    """For each length of time, the probability that each phase outlasts it."""
     table = np.empty(len(lengths), DECAYS)
     for place, length in enumerate(lengths):
         row = table[place]
@@ -71,29 +71,29 @@ def decays(rates: Floats, lengths: Floats) -> Records:
 
 
 @kernel(_nrt=False, inline="always")
-def rivalry(free: float) -> float:
-    """What an agent adds to the competition for a call: 1 if surely free, and 0 if surely not."""
+def competition(free: float) -> float:
+    """An agent's expected competition for a call: 1 if certainly free, and 0 if certainly not."""
     return free * (1 + free) / 2
 
 
 @kernel(_nrt=False, inline="always")
-def rival_weight(passed_over: int) -> float:
-    """What a rival counts for, among this many who were passed over.
+def competitor_weight(passed_over: int) -> float:
+    """The weight of each competing agent, when `passed_over` agents did not get the call.
 
-    A few such agents tend to be unavailable together, which their own probabilities miss. The
-    discount for that was found by simulation, so as to leave `wander` unbiased.
+    In a small group, agents tend to be unavailable together, which their marginals miss. The
+    discount for that was calibrated by simulation, so as to leave `wander` unbiased.
     """
     return 1 - 0.3 / (1 + (passed_over / 11) ** 2)
 
 
 @kernel(_nrt=False, inline="always")
-def kept_apart(wander: float, pause_rate: float, wrap_rate: float, away_rate: float) -> float:
-    """The formulas divide by `wander + away_rate` less each other rate, so this keeps it off 0."""
-    for _ in range(2):  # a step away from one may land on the other
+def separated_wander(wander: float, pause_rate: float, wrap_rate: float, away_rate: float) -> float:
+    """`wander`, shifted if `wander + away_rate` nearly equals another rate, to avoid 0 / 0."""
+    for _ in range(2):  # a shift away from one rate may land on the other
         mixing = away_rate + wander
-        if min(abs(mixing - pause_rate), abs(mixing - wrap_rate)) >= _CLOSEST * mixing:
+        if min(abs(mixing - pause_rate), abs(mixing - wrap_rate)) >= _LEAST_SEPARATION * mixing:
             break
-        wander += 3 * _CLOSEST * mixing
+        wander += 3 * _LEAST_SEPARATION * mixing
     return wander
 
 
@@ -102,19 +102,19 @@ def run_filter(parameters: Parameters, steps: Integers, slots: Records, tape: Re
     """The log likelihood of one window."""
     habits, factors, rates, table = parameters
     pause_rate, wrap_rate, away_rate = rates[0], rates[1], rates[AWAY]
-    total, product, first, nobody, rivals = 0.0, 1.0, 0, 1.0, 0.0
+    total, product, first, none_free, rivals = 0.0, 1.0, 0, 1.0, 0.0
     for step in range(len(steps)):
-        kind, item, flag = steps[step, KIND], index(steps[step, ITEM]), steps[step, SCORED]
-        agent, note = slots[index(steps[step, SLOT])], tape[step]
+        kind, item, scored = steps[step, KIND], index(steps[step, ITEM]), steps[step, SCORED]
+        agent, saved = slots[index(steps[step, SLOT])], tape[step]
         if kind == OPEN:
             own, common = habits[item], factors[index(steps[step, LEVEL])]
             pause, wrap = own[0] * common[0], own[1] * common[1]
             away, gone = own[AWAY] * common[AWAY], own[LEAVING] * common[LEAVING]
-            note.busy = scale = 1 / (pause + wrap + away + gone)
+            saved.busy = scale = 1 / (pause + wrap + away + gone)
             agent.pause, agent.wrap = pause * scale, wrap * scale
             agent.away, agent.gone = away * scale, gone * scale
             agent.wander, first = own[WANDER] * common[WANDER], step + 1
-            agent.absent = -1.0  # many idle spells never need it
+            agent.away_share = -1.0  # computed on demand, as many idle periods never need it
             continue
         pause, wrap, away, gone, decay = (
             agent.pause,
@@ -123,49 +123,53 @@ def run_filter(parameters: Parameters, steps: Integers, slots: Records, tape: Re
             agent.gone,
             table[item],
         )
-        note.pause, note.wrap, note.away, note.gone = pause, wrap, away, gone
+        saved.pause, saved.wrap, saved.away, saved.gone = pause, wrap, away, gone
         if kind <= RETURNS:
             away *= decay.away
         else:
-            if agent.absent < 0:
-                agent.wander = kept_apart(agent.wander, pause_rate, wrap_rate, away_rate)
+            if agent.away_share < 0:
+                agent.wander = separated_wander(agent.wander, pause_rate, wrap_rate, away_rate)
                 mixing = away_rate + agent.wander
-                agent.absent = agent.wander / mixing
-                agent.pause_echo = pause_rate / (mixing - pause_rate)
-                agent.wrap_echo = wrap_rate / (mixing - wrap_rate)
-            note.unmixed = unmixed = decay.away * math.exp(-agent.wander * decay.length)
-            note.absent, note.pause_echo = agent.absent, agent.pause_echo
-            note.wrap_echo = agent.wrap_echo
+                agent.away_share = agent.wander / mixing
+                agent.pause_coupling = pause_rate / (mixing - pause_rate)
+                agent.wrap_coupling = wrap_rate / (mixing - wrap_rate)
+            saved.transient = transient = decay.away * math.exp(-agent.wander * decay.length)
+            saved.away_share, saved.pause_coupling = agent.away_share, agent.pause_coupling
+            saved.wrap_coupling = agent.wrap_coupling
             mixed = (
-                pause * (1 - decay.pause - note.pause_echo * (decay.pause - unmixed))
-                + wrap * (1 - decay.wrap - note.wrap_echo * (decay.wrap - unmixed))
-                + (1 - pause - wrap - gone) * (1 - unmixed)
+                pause * (1 - decay.pause - saved.pause_coupling * (decay.pause - transient))
+                + wrap * (1 - decay.wrap - saved.wrap_coupling * (decay.wrap - transient))
+                + (1 - pause - wrap - gone) * (1 - transient)
             )
-            away = away * unmixed + note.absent * max(mixed, 0.0)
+            away = away * transient + saved.away_share * max(mixed, 0.0)
         pause, wrap = pause * decay.pause, wrap * decay.wrap
-        note.busy = chance = pause + wrap + away + gone
+        saved.busy = likelihood = pause + wrap + away + gone
         scale = 1.0
         if kind == PASSED_OVER:
-            nobody, rivals, chance = nobody * chance, rivals + rivalry(1 - chance), 1.0
+            none_free, rivals, likelihood = (
+                none_free * likelihood,
+                rivals + competition(1 - likelihood),
+                1.0,
+            )
         else:
             if kind == RETURNS:
-                note.busy = chance = pause * pause_rate + wrap * wrap_rate + away * away_rate
+                saved.busy = likelihood = pause * pause_rate + wrap * wrap_rate + away * away_rate
             elif kind == TOOK:
-                weight = rival_weight(step - first)
+                weight = competitor_weight(step - first)
                 for other in range(first, step):
                     rival, free = slots[index(steps[other, SLOT])], 1 - tape[index(other)].busy
                     turn = steps[other, SCORED] >> 1
-                    field = TURNS / turn if turn else 2 + weight * (rivals - rivalry(free))
-                    likelier = field / (field - free)
-                    rival.pause, rival.wrap = rival.pause * likelier, rival.wrap * likelier
-                    rival.away, rival.gone = rival.away * likelier, rival.gone * likelier
-                chance, nobody, rivals = 1 - nobody * chance, 1.0, 0.0
+                    divisor = TURNS / turn if turn else 2 + weight * (rivals - competition(free))
+                    update = divisor / (divisor - free)
+                    rival.pause, rival.wrap = rival.pause * update, rival.wrap * update
+                    rival.away, rival.gone = rival.away * update, rival.gone * update
+                likelihood, none_free, rivals = 1 - none_free * likelihood, 1.0, 0.0
             elif kind != UNWATCHED:
-                scale = 1 / chance
+                scale = 1 / likelihood
             first = step + 1
         agent.pause, agent.wrap = pause * scale, wrap * scale
         agent.away, agent.gone = away * scale, gone * scale
-        product *= chance if flag else 1.0
+        product *= likelihood if scored else 1.0
         if not TINY < product < 1 / TINY:  # a logarithm for each step would double the time
             total, product = total + math.log(product), 1.0
     return total + math.log(product)
@@ -173,7 +177,7 @@ def run_filter(parameters: Parameters, steps: Integers, slots: Records, tape: Re
 
 @kernel
 def workspace(bounds: Integers) -> tuple[Records, Records]:
-    """`bounds` has a row for each window: its first step, its last plus one, and its slots."""
+    """The filter's slots and tape. `bounds` has each window's first step, stop and slot count."""
     slots = np.zeros(bounds[:, 2].max(), SLOT_RECORD)
     return slots, np.empty((bounds[:, 1] - bounds[:, 0]).max(), TAPE_RECORD)
 
@@ -188,15 +192,15 @@ def draw_waiting_counts(
     steps: Integers,
     bounds: Integers,
 ) -> Floats:
-    """How many calls of each window find idle agents but none free, each given the log so far."""
+    """Draw, by window, how many calls find idle agents but none free, each given the log so far."""
     parameters, (slots, tape) = (habits, factors, rates, decays(rates, lengths)), workspace(bounds)
-    counts, nobody = np.zeros(len(bounds)), 1.0
+    counts, none_free = np.zeros(len(bounds)), 1.0
     for window in range(len(bounds)):
         own = steps[bounds[window, 0] : bounds[window, 1]]
         run_filter(parameters, own, slots, tape)
         for step in range(len(own)):
             if own[step, KIND] > RETURNS and own[step, SCORED] & 1:
-                nobody *= tape[step].busy
+                none_free *= tape[step].busy
                 if own[step, KIND] in (TOOK, LAST_NOT_FREE):
-                    counts[window], nobody = counts[window] + (rng.random() < nobody), 1.0
+                    counts[window], none_free = counts[window] + (rng.random() < none_free), 1.0
     return counts

@@ -1,4 +1,4 @@
-"""A binary heap of items by their times, in arrays that the caller owns."""
+"""An indexed binary min-heap of items keyed by time, in arrays that the caller owns."""
 
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
@@ -6,7 +6,7 @@ from pymc_queues.kernels.compiler.jit import kernel
 
 @kernel(_nrt=False)
 def sift(heap: Integers, place: Integers, due: Floats, size: int, at: int) -> None:
-    """Move the item at position `at` to where its time belongs. `place` is the heap's inverse."""
+    """Restore the heap order for the item at position `at`. `place` is each item's position."""
     item = heap[at]
     while at > 0 and due[heap[(at - 1) // 2]] > due[item]:
         heap[at] = heap[(at - 1) // 2]
@@ -32,7 +32,7 @@ def push(heap: Integers, place: Integers, due: Floats, size: int, item: int) -> 
 
 @kernel(_nrt=False)
 def remove(heap: Integers, place: Integers, due: Floats, size: int, item: int) -> int:
-    """Take an item out, and return the new size."""
+    """Remove an item, and return the new size."""
     size -= 1
     if place[item] < size:
         heap[place[item]] = heap[size]

@@ -1,8 +1,8 @@
-"""The coarse measures of a centre's state that agents and callers respond to."""
+"""The bins of queue length and of staffing, on which agents' and callers' behaviour depends."""
 
 from pymc_queues.kernels.compiler.jit import kernel
 
-# The fewest callers waiting, and agents on duty, at each level.
+# The lower edge of each bin, in callers waiting and in agents on duty.
 QUEUE_LEVELS = (0, 1, 2, 3, 5, 8, 13, 25, 50, 100)
 CREW_LEVELS = (1, 3, 4, 6, 9)
 
@@ -16,7 +16,7 @@ def queue_level(waiting: int) -> int:
 
 
 @kernel(_nrt=False, inline="always")
-def crew_level(on_duty: int) -> int:
+def staffing_level(on_duty: int) -> int:
     level = len(CREW_LEVELS) - 1
     while level > 0 and on_duty < CREW_LEVELS[level]:
         level -= 1

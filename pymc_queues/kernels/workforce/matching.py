@@ -1,4 +1,4 @@
-"""What a log leaves to be worked out: whose spell a call is in, and who was passed over for it."""
+"""Inferring from a log which spell each call belongs to, and which queues competed for an agent."""
 
 import numpy as np
 
@@ -8,14 +8,14 @@ from pymc_queues.kernels.compiler.jit import kernel
 
 @kernel
 def seat_calls(
-    rng: np.random.Generator, calls: Floats, caller: Integers, spells: Floats, grace: float
+    rng: np.random.Generator, calls: Floats, agent: Integers, spells: Floats, grace: float
 ) -> Integers:
-    """The unnamed spell that each call falls to, or -1 if all on duty are talking.
+    """The index of the anonymous spell assigned to each call, or -1 if all on duty are talking.
 
-    `calls` and `spells` are rows of (start, end), in order of start. A named agent (`caller` of 0
-    or more) keeps to one spell while they can. A call with no name goes to any idle one.
+    `calls` and `spells` are rows of (start, end), in order of start. A named agent (`agent` of 0 or
+    more) stays in one spell where possible. A call with no agent goes to a random idle spell.
     """
-    seats, owner = np.full(len(calls), -1), np.full(len(spells), -1)
+    assigned, owner = np.full(len(calls), -1), np.full(len(spells), -1)
     idle_since = np.full(len(spells), -np.inf)
     on_duty, count, begun = np.empty(len(spells), np.int64), 0, 0
     for call in range(len(calls)):
@@ -30,27 +30,27 @@ def seat_calls(
                 on_duty[position] = on_duty[count]
                 continue
             position += 1
-            own = caller[call] >= 0 and owner[spell] == caller[call]
+            own = agent[call] >= 0 and owner[spell] == agent[call]
             if own or idle_since[spell] <= now:
                 inside = spells[spell, 0] <= now < spells[spell, 1]
-                tie = -idle_since[spell] if caller[call] >= 0 else rng.random()
+                tie = -idle_since[spell] if agent[call] >= 0 else rng.random()
                 rank = 2 * int(inside) + int(own)
                 if rank > best_rank or (rank == best_rank and tie > best_tie):
                     best, best_rank, best_tie = spell, rank, tie
         if best >= 0:
-            seats[call], owner[best] = best, caller[call]
+            assigned[call], owner[best] = best, agent[call]
             idle_since[best] = max(idle_since[best], calls[call, 1])
-    return seats
+    return assigned
 
 
 @kernel
 def contests(
     arrival: Floats, leaves: Floats, group: Integers, answers: Integers, takes: Mask
 ) -> tuple[Integers, Floats]:
-    """Each time that an agent chose between the first callers of two types that they take.
+    """Every choice that an agent made between the first callers of two types that they take.
 
-    `answers` has rows of (call, row of `takes`) in order of answer. Returns the chosen type and
-    the other, and how much longer the first caller of the chosen one had waited.
+    `answers` has rows of (call, row of `takes`) in order of answer. Returns the pairs of (chosen
+    type, other type), and how much longer the first caller of the chosen type had waited.
     """
     types = takes.shape[1]
     following, head = np.empty(len(arrival), np.int64), np.full(types, -1)

@@ -17,7 +17,7 @@ from pymc_queues.kernels.modulated.likelihood.parameters import (
 )
 from pymc_queues.kernels.modulated.likelihood.step import exposure_of, read_event, set_gap_matrix
 
-# Weights are rescaled only outside this range, which spares a logarithm for each event.
+# Weights are rescaled only outside this range, which saves a logarithm for each event.
 _SMALL, _LARGE = 1e-30, 1e30
 
 
@@ -60,7 +60,7 @@ def _filter_window(
 def _filter_unrolled(
     events: Floats, own: WindowParameters, weights: Floats, terms: Floats, scratch: tuple
 ) -> None:
-    if len(own.generator) == 2:  # known to the compiler, the usual case needs no loops
+    if len(own.generator) == 2:  # a constant lets the compiler unroll the common case
         _filter_window(events, own, weights, terms, scratch, 2)
     else:
         _filter_window(events, own, weights, terms, scratch, len(own.generator))
@@ -83,7 +83,7 @@ def modulated_filter(
 
     Row ``n + w`` of the weights is for the start of gap `n`, in window `w`, and one more row
     closes each window. It holds the states' unnormalised probabilities, then the factor by which
-    they were rescaled. Once a term is -inf, the rest of the window's weights mean nothing.
+    they were rescaled. Once a term is -inf, the rest of the window's weights are undefined.
     """
     parameters = QueueParameters(arrival, service, abandon, holding, jump, initial, profile)
     states, blocks = arrival.shape[1], len(block_ends) // len(windows)

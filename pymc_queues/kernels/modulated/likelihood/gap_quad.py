@@ -28,7 +28,7 @@ def _store(vector: Quad, values: Floats, states: int) -> None:
 
 @kernel(**INLINED)
 def _shifted(matrix: Any, middle: float) -> _Rows:
-    """With three states, the fourth row and column are never reached."""
+    """The rows of ``matrix - middle * I``. With three states, the fourth is never reached."""
     states = len(matrix)
     return (
         plus(_load(matrix[0], states), quad(-middle, 0.0, 0.0, 0.0)),
@@ -40,7 +40,7 @@ def _shifted(matrix: Any, middle: float) -> _Rows:
 
 @kernel(**INLINED)
 def _product(vector: Quad, rows: _Rows, step: float) -> Quad:
-    """``vector @ (rows * step)``. Scaling the rows need not wait for the vector."""
+    """``vector @ (rows * step)``. Scaling the rows first shortens the dependency chain."""
     a, b = times(rows[0], step), times(rows[1], step)
     c, d = times(rows[2], step), times(rows[3], step)
     return plus(
@@ -65,7 +65,7 @@ def advance_quad(
 
 
 @kernel(**INLINED)
-def retreat_quad(
+def quad_adjoint(
     row: Floats,
     matrix: Floats,
     middle: float,

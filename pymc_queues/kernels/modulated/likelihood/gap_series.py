@@ -1,4 +1,4 @@
-"""``row @ expm(matrix * gap)`` by power series, for gaps in which little can happen.
+"""``row @ expm(matrix * gap)`` by power series, for gaps with few expected events.
 
 Each function shifts the matrix by the middle of its diagonal, which shortens the series, and
 leaves the factor ``exp(middle * gap)`` to the caller.
@@ -28,7 +28,7 @@ INLINED = {**INNER, "forceinline": True}
 
 @kernel(**INLINED)
 def _polynomial(c: tuple[float, ...], x: float) -> float:
-    """Of degree 11, by Estrin's scheme, whose products need not wait for each other."""
+    """A polynomial of degree 11, by Estrin's scheme, whose products can be pipelined."""
     squared = x * x
     low = (c[0] + c[1] * x) + (c[2] + c[3] * x) * squared
     middle = (c[4] + c[5] * x) + (c[6] + c[7] * x) * squared
@@ -38,14 +38,14 @@ def _polynomial(c: tuple[float, ...], x: float) -> float:
 
 @kernel(**INLINED)
 def _hyperbolic(square: float) -> tuple[float, float, float]:
-    """cosh(y), sinh(y) / y, and the latter's derivative by y². Equal rates are no special case."""
+    """cosh(y), sinh(y) / y, and the latter's derivative in y², all regular at y = 0."""
     sinh, slope = _polynomial(_SINH, square), _polynomial(_SINH_SLOPE, square)
     return sinh + 2 * square * slope, sinh, slope
 
 
 @kernel(**INLINED)
 def pair_terms(matrix: Floats, gap: float) -> tuple[float, float, float, float]:
-    """For two states, the shifted matrix is [[tilt, up], [down, -tilt]]; its square is a number."""
+    """For two states, the shifted matrix [[tilt, up], [down, -tilt]], and its square: a scalar."""
     tilt = 0.5 * (matrix[0, 0] - matrix[1, 1]) * gap
     up, down = matrix[0, 1] * gap, matrix[1, 0] * gap
     return tilt, up, down, tilt * tilt + up * down
@@ -61,7 +61,7 @@ def advance_pair(row: Floats, matrix: Floats, gap: float, out: Floats) -> None:
 
 
 @kernel(**INLINED)
-def retreat_pair(row: Floats, matrix: Floats, gap: float, column: Floats, gradient: Floats) -> None:
+def pair_adjoint(row: Floats, matrix: Floats, gap: float, column: Floats, gradient: Floats) -> None:
     tilt, up, down, square = pair_terms(matrix, gap)
     cosh, sinh, slope = _hyperbolic(square)
     first, second, top, bottom = row[0], row[1], column[0], column[1]
@@ -82,7 +82,7 @@ def retreat_pair(row: Floats, matrix: Floats, gap: float, column: Floats, gradie
 
 @kernel(**INLINED)
 def needs_another_term(n: int, bound: float, states: int) -> bool:
-    """A state that is several jumps away first appears in a late term, however short the gap."""
+    """Whether the series needs term n + 1. A state k jumps away first appears in term k."""
     return n < MOST_TERMS - 1 and (bound > 1e-15 or n < states - 1)
 
 
@@ -132,7 +132,7 @@ def advance_series(
 
 
 @kernel(inline="always")
-def retreat_series(
+def series_adjoint(
     row: Floats,
     matrix: Floats,
     middle: float,

@@ -1,7 +1,7 @@
 """``row @ expm(matrix * gap)`` by scaling and squaring, for gaps of any length.
 
 Unlike a general matrix exponential, this subtracts nothing and keeps the scale as a logarithm,
-so the tiny probability of a gap of days keeps all its digits.
+so the tiny probability of a gap of days keeps full relative precision.
 """
 
 import math
@@ -21,7 +21,7 @@ _MOST_EXPECTED_EVENTS = 1e13
 def _scaled_exponential(
     matrix: Floats, gap: float, direction: Floats, differentiate: bool
 ) -> tuple[Floats, Floats, float]:
-    """The exponential, its derivative along `direction`, and the log of the factor both lack."""
+    """The exponential and its derivative along `direction`, both rescaled, and the log scale."""
     states = len(matrix)
     work = np.zeros((5, states, states))
     shifted, result, derivative, product, other = work[0], work[1], work[2], work[3], work[4]
@@ -70,7 +70,7 @@ def advance_squaring(row: Floats, matrix: Floats, gap: float, out: Floats) -> fl
 
 
 @kernel(no_cpython_wrapper=True)
-def retreat_squaring(
+def squaring_adjoint(
     row: Floats, matrix: Floats, gap: float, column: Floats, gradient: Floats
 ) -> None:
     states = len(matrix)

@@ -1,4 +1,4 @@
-"""Carrying the hidden state's weights across a gap in which no event happened.
+"""Advancing the hidden state's weights across a gap with no event.
 
 `matrix` is the environment's generator, less each state's total event rate on the diagonal.
 Vectors may be longer than the number of states; the rest is left alone.
@@ -8,7 +8,7 @@ import numpy as np
 
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.modulated.likelihood.gap_quad import advance_quad, retreat_quad
+from pymc_queues.kernels.modulated.likelihood.gap_quad import advance_quad, quad_adjoint
 from pymc_queues.kernels.modulated.likelihood.gap_series import (
     INLINED,
     INNER,
@@ -16,16 +16,16 @@ from pymc_queues.kernels.modulated.likelihood.gap_series import (
     MOST_TERMS,
     advance_pair,
     advance_series,
+    pair_adjoint,
     pair_terms,
-    retreat_pair,
-    retreat_series,
+    series_adjoint,
 )
-from pymc_queues.kernels.modulated.likelihood.gap_squaring import advance_squaring, retreat_squaring
+from pymc_queues.kernels.modulated.likelihood.gap_squaring import advance_squaring, squaring_adjoint
 
 
 @kernel
 def workspace(states: int) -> Floats:
-    """The scratch array that `advance` and `retreat` take."""
+    """The scratch array that `advance` and `advance_adjoint` take."""
     return np.empty((2 * MOST_TERMS, states))
 
 
@@ -66,24 +66,24 @@ def _advance_any(row: Floats, matrix: Floats, gap: float, out: Floats, work: Flo
 
 
 @kernel(**INNER)
-def _retreat_any(
+def _any_adjoint(
     row: Floats, matrix: Floats, gap: float, column: Floats, gradient: Floats, work: Floats
 ) -> None:
     states = len(matrix)
     middle, norm = _middle_and_norm(matrix, gap, states)
     if not norm <= LONGEST_SERIES:
-        retreat_squaring(row, matrix, gap, column, gradient)
+        squaring_adjoint(row, matrix, gap, column, gradient)
     elif 3 <= states <= 4:
-        retreat_quad(row, matrix, middle, gap, norm, column, gradient, work)
+        quad_adjoint(row, matrix, middle, gap, norm, column, gradient, work)
     else:
-        retreat_series(row, matrix, middle, gap, norm, column, gradient, work, states)
+        series_adjoint(row, matrix, middle, gap, norm, column, gradient, work, states)
 
 
 @kernel(inline="always")
 def advance(
     row: Floats, matrix: Floats, gap: float, out: Floats, work: Floats, states: int
 ) -> float:
-    """Set `out` to ``row @ expm(matrix * gap)``, less a factor whose logarithm is returned."""
+    """Set `out` to ``row @ expm(matrix * gap)``, divided by a factor whose log is returned."""
     if states == 2 and pair_terms(matrix, gap)[3] <= LONGEST_SERIES**2:
         advance_pair(row, matrix, gap, out)
         return 0.5 * (matrix[0, 0] + matrix[1, 1]) * gap
@@ -91,7 +91,7 @@ def advance(
 
 
 @kernel(inline="always")
-def retreat(
+def advance_adjoint(
     row: Floats,
     matrix: Floats,
     gap: float,
@@ -106,6 +106,6 @@ def retreat(
     cotangent of `matrix`.
     """
     if states == 2 and pair_terms(matrix, gap)[3] <= LONGEST_SERIES**2:
-        retreat_pair(row, matrix, gap, column, gradient)
+        pair_adjoint(row, matrix, gap, column, gradient)
     else:
-        _retreat_any(row, matrix, gap, column, gradient, work)
+        _any_adjoint(row, matrix, gap, column, gradient, work)

@@ -6,7 +6,7 @@ from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.modulated.likelihood.events import ARRIVAL, BLOCK_END, GAP, INTERVAL
 from pymc_queues.kernels.modulated.likelihood.gap_series import INNER
-from pymc_queues.kernels.modulated.likelihood.gaps import retreat, workspace
+from pymc_queues.kernels.modulated.likelihood.gaps import advance_adjoint, workspace
 from pymc_queues.kernels.modulated.likelihood.parameters import (
     QueueParameters,
     WindowParameters,
@@ -21,7 +21,7 @@ _EXPOSURE, _GENERATOR = BLOCK_END + 1, BLOCK_END + 4
 
 
 @kernel(inline="always")
-def _unfilter_window(
+def _window_adjoint(
     events: Floats,
     own: WindowParameters,
     weights: Floats,
@@ -36,7 +36,7 @@ def _unfilter_window(
     for row in range(len(events) - 1, -1, -1):
         event, before, after = events[row], weights[row], weights[row + 1]
         kind, scale = read_event(event, own.profile)
-        if kind == BLOCK_END:  # a term is the log of the total here, less that at the last end
+        if kind == BLOCK_END:  # a term is the log total here, minus that at the previous end
             block -= 1
             for i in range(states):
                 column[i] += cotangent[block] - weight
@@ -46,7 +46,7 @@ def _unfilter_window(
             sums[kind, i] += after[i] * column[i]
             column[i] *= after[states] * exposure * rates[kind, i]
         set_gap_matrix(matrix, own, scale, states)
-        retreat(before, matrix, event[GAP], column, by_matrix, work, states)
+        advance_adjoint(before, matrix, event[GAP], column, by_matrix, work, states)
         by_factor = (kind == ARRIVAL) * weight / exposure
         for i in range(states):
             time_in_state = by_matrix[i, i]
@@ -60,7 +60,7 @@ def _unfilter_window(
 
 
 @kernel(**INNER)
-def _unfilter_unrolled(
+def _unrolled_adjoint(
     events: Floats,
     own: WindowParameters,
     weights: Floats,
@@ -68,10 +68,10 @@ def _unfilter_unrolled(
     results: tuple,
     scratch: tuple,
 ) -> None:
-    if len(own.generator) == 2:  # known to the compiler, the usual case needs no loops
-        _unfilter_window(events, own, weights, seeds, results, scratch, 2)
+    if len(own.generator) == 2:  # a constant lets the compiler unroll the common case
+        _window_adjoint(events, own, weights, seeds, results, scratch, 2)
     else:
-        _unfilter_window(events, own, weights, seeds, results, scratch, len(own.generator))
+        _window_adjoint(events, own, weights, seeds, results, scratch, len(own.generator))
 
 
 @kernel(no_cpython_wrapper=True)
@@ -137,6 +137,6 @@ def modulated_gradient(
         sums, column = np.zeros((_GENERATOR + states, states)), np.zeros(states)
         results = sums, column, of_window(gradients.profile, window)
         scratch = own.generator.copy(), by_matrix, work
-        _unfilter_unrolled(rows, own, filtered, seeds, results, scratch)
+        _unrolled_adjoint(rows, own, filtered, seeds, results, scratch)
         _add_window(gradients, parameters, window, own.rates, sums, column)
     return gradients

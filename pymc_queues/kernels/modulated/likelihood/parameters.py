@@ -35,7 +35,7 @@ class QueueParameters[T](NamedTuple):
 
 
 class WindowParameters(NamedTuple):
-    """Those of one window. `rates` has a row for each kind of event, of ones if it has no rate."""
+    """One window's parameters. `rates` has a row for each kind of event: ones if it has no rate."""
 
     rates: Floats
     generator: Floats

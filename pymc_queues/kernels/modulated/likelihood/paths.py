@@ -1,8 +1,8 @@
 """Exact draws of the hidden path of a Markov-modulated queue, given its log.
 
-After the forward filter the path is drawn backwards in continuous time. Seen backwards it is a
-Markov chain whose chance of staying put has a closed form, so each jump takes one uniform draw
-and one root, however long the gaps are.
+After the forward filter the path is drawn backwards in continuous time. In reverse it is a Markov
+chain whose holding time has a closed-form survival function, so each jump takes one uniform draw
+and one root search, however long the gaps are.
 """
 
 import math
@@ -36,7 +36,7 @@ def _last_jump(
     inflow: Floats,
     work: Floats,
 ) -> float:
-    """When in a gap the log of the weight of `state`, with its decay undone, rises to `level`.
+    """The time in a gap at which the log weight of `state`, without its decay, reaches `level`.
 
     `inflow` is left holding the weight of having come from each other state at that time.
     """
@@ -65,7 +65,7 @@ def _gap_of_last_jump(
     uniform: float,
     scratch: tuple[Floats, Floats, Floats],
 ) -> tuple[int, float, float]:
-    """Go back from a position (row, time into its gap, state) until staying put is too unlikely.
+    """Go back from (row, time into its gap, state) until P(no jump since) falls to `uniform`.
 
     Returns the row, or -1 at the window's opening, with the span and level for `_last_jump`.
     """
@@ -95,7 +95,7 @@ def draw_path(
     filtered: Floats,
     window: int,
 ) -> Path:
-    """The path in one window: the time at which each stay begins, and its state.
+    """Draw the path in one window: the time at which each stay begins, and its state.
 
     `filtered` holds the weights from `modulated_filter`.
     """
@@ -115,7 +115,7 @@ def draw_path(
         if row >= 0:
             span = _last_jump(weights[row], matrix, span, state, level, inflow, work)
             times[stays] = rows[row, TIME] - (rows[row, GAP] - span)
-            if not inflow.sum() > 0:  # only rounding said that there was a jump
+            if not inflow.sum() > 0:  # the jump was an artefact of rounding
                 continue
             state = draw_index(rng, inflow)
         stays += 1

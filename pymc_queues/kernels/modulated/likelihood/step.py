@@ -1,4 +1,4 @@
-"""One step of the filter, as the filter, its gradient and the path sampler all take it.
+"""One step of the filter, shared by the filter, its gradient and the path sampler.
 
 For each row of the event table the weights are multiplied by ``expm(matrix * gap)``, and then by
 each state's rate of the event that ends the gap.
@@ -21,7 +21,7 @@ from pymc_queues.kernels.modulated.likelihood.events import (
 from pymc_queues.kernels.modulated.likelihood.gap_series import INLINED
 from pymc_queues.kernels.modulated.likelihood.parameters import WindowParameters
 
-# What multiplies the rates of arrival, service and abandonment during a gap.
+# The factors on the rates of arrival, service and abandonment during a gap.
 type Exposures = tuple[float, float, float]
 
 
@@ -34,7 +34,7 @@ def read_event(event: Floats, profile: Floats) -> tuple[np.uint32, Exposures]:
 
 @kernel(**INLINED)
 def exposure_of(kind: int, scale: Exposures) -> float:
-    """``scale[kind]``, or 1. Kinds come in no order, so a branch here would be mispredicted."""
+    """``scale[kind]``, or 1. It is branch-free, since the kinds of event are unpredictable."""
     factor, busy, waiting = scale
     picked = (kind == ARRIVAL) * factor + (kind == SERVICE) * busy
     return picked + (kind == ABANDON) * waiting + (kind >= NOTHING)

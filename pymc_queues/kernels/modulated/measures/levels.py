@@ -1,7 +1,7 @@
 """The steady state of an Erlang-A queue in a random environment.
 
-Above some level the rates of leaving are held at that level's, which leaves a geometric tail.
-With no abandonment that is exact from the number of servers on. Otherwise the held queue is
+Above some level the departure rates are frozen at that level's, which gives a geometric tail. With
+no abandonment that is exact from the number of servers on. Otherwise the modified queue is
 stochastically longer than the true one, and the level is raised until its tail is negligible.
 """
 
@@ -37,7 +37,7 @@ _NEGLIGIBLE = 1e-100
 
 
 class Levels(NamedTuple):
-    """A solved queue. Only `kind`, `rates` and `servers` hold anything if it has no steady state.
+    """A solved queue. With no steady state, only `kind`, `rates` and `servers` are meaningful.
 
     `probabilities` has a row for each of `sizes`, then the row TAIL for all greater sizes, then
     the row EXCESS, which weighs each of those by how much greater it is.
@@ -62,7 +62,7 @@ def long_run_means(rates: Floats) -> Floats:
 
 @kernel
 def _single_places(states: int) -> float:
-    """How many waiting places get a level each. Beyond them the levels lie ever further apart."""
+    """The number of waiting places with a level each. Beyond them, the levels' spacing grows."""
     return float(max(2**20 // states**2, 2**14))
 
 
@@ -85,7 +85,7 @@ def _sizes(top: float, last_single: float) -> Floats:
 def _spacing(sizes: Floats, n: int, capacity: float) -> tuple[float, float, float]:
     """One over the distances to the levels above and below, and the share of moves that cancel.
 
-    Cancelling opposed moves keeps the variance of the size right where levels lie far apart.
+    Cancelling opposed moves keeps the variance of the size right where levels are widely spaced.
     """
     below = sizes[n] - sizes[n - 1] if n else 1.0
     above = sizes[n + 1] - sizes[n] if n + 1 < len(sizes) else below
@@ -115,7 +115,7 @@ def _blocks(
 
 @kernel
 def places_needed(arrival: float, serving: float, abandon: float) -> float:
-    """About how many waiting places hold all but 1e-16 of a plain Erlang-A queue."""
+    """About how many waiting places hold all but 1e-16 of an unmodulated Erlang-A queue."""
     places = 37 / np.log(serving / arrival) if arrival < serving else np.inf
     if abandon > 0:
         peak = max(arrival - serving, 0.0) / abandon
@@ -124,8 +124,8 @@ def places_needed(arrival: float, serving: float, abandon: float) -> float:
 
 
 @kernel
-def _kept_above_zero(rates: Floats, means: Floats, least_arrival: float) -> Floats:
-    """With no arrivals, shares of them are limits. With no service, a level has no way down."""
+def _floored(rates: Floats, means: Floats, least_arrival: float) -> Floats:
+    """Floor the rates: measures per arrival need some arrivals, and every level needs service."""
     rates, scale = rates.copy(), max(means[ARRIVAL], means[SERVICE], means[ABANDON], _NEGLIGIBLE)
     for k in range(rates.shape[1]):
         rates[SERVICE, k] = max(rates[SERVICE, k], _NEGLIGIBLE * scale)
@@ -159,15 +159,15 @@ def _tail_is_negligible(probabilities: Floats, servers: int) -> bool:
 
 @kernel
 def steady_levels(
-    rates: Floats, servers: int, capacity: int, largest_asked: float, for_gradient: bool
+    rates: Floats, servers: int, capacity: int, largest_needed: float, for_gradient: bool
 ) -> Levels:
-    """Solve the queue, as far as the size `largest_asked` at least. A `capacity` of -1 is none."""
+    """Solve the queue, at least to the size `largest_needed`. A `capacity` of -1 is unlimited."""
     states, limit = rates.shape[1], float(capacity) if capacity >= 0 else np.inf
     sizes, rate = np.empty(0), np.zeros((states, states))
     if not is_valid(rates, servers, capacity):
         return Levels(INVALID, rates, servers, limit, sizes, rate, rate)
-    # The slope of a ratio of two negligible flows would be all rounding error.
-    rates = _kept_above_zero(rates, long_run_means(rates), 1e-8 if for_gradient else _NEGLIGIBLE)
+    # The derivative of a ratio of two negligible flows would be all rounding error.
+    rates = _floored(rates, long_run_means(rates), 1e-8 if for_gradient else _NEGLIGIBLE)
     means, singles = long_run_means(rates), _single_places(states)
     patient = means[ABANDON] == 0 and capacity < 0
     places = load = 0.0
@@ -177,8 +177,8 @@ def steady_levels(
         load = max(load, arrival / service)
     typical = places_needed(means[ARRIVAL], servers * means[SERVICE], means[ABANDON])
     places = 0.0 if patient else min(places, 2 * typical)
-    if not patient and largest_asked > 0:
-        places = max(places, min(largest_asked + 30 - servers, singles))
+    if not patient and largest_needed > 0:
+        places = max(places, min(largest_needed + 30 - servers, singles))
     top = servers + places if servers < 4 * load + 1000 else np.ceil(4 * load + 1000)
     while min(top, limit) < _LONGEST_QUEUE:
         top = min(top, limit)
@@ -208,7 +208,7 @@ def steady_levels(
 def add_levels_adjoint(
     levels: Levels, cotangent: Floats, of_rate: Floats, of_rates: Floats
 ) -> None:
-    """Add to `of_rates` what the cotangents of `probabilities` and `rate` give. Both are spoilt."""
+    """Add to `of_rates`, from the cotangents of `probabilities` and `rate`. Overwrites both."""
     _, rates, servers, capacity, sizes, probabilities, rate = levels
     states, top, visits = len(rate), len(sizes) - 1, geometric_sum(rate)
     work = np.empty((3, states))

@@ -1,4 +1,4 @@
-"""The usual measures of a modulated Erlang-A queue, each a ratio of means over its levels."""
+"""The standard measures of a modulated Erlang-A queue, each a ratio of means over its levels."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from pymc_queues.kernels.usual_measures import MEASURES
 
 _COUNT = len(MEASURES)
 _ONE, _BUSY_SHARE, _PRESENT, _WAITING, _ARRIVING, _DELAYED, _BLOCKED, _ABANDONING = range(8)
-_ABOVE = (
+_NUMERATOR = (
     _ONE,
     _BUSY_SHARE,
     _PRESENT,
@@ -28,13 +28,22 @@ _ABOVE = (
     _ABANDONING,
     _BLOCKED,
 )
-_BELOW = (_ONE, _ONE, _ONE, _ONE, _ARRIVING, _ARRIVING, _ARRIVING, _ARRIVING, _ARRIVING)
-_RATE = (-1, -1, -1, -1, ARRIVAL, ARRIVAL, ARRIVAL, ABANDON)  # the factor in each mean, if any
+_DENOMINATOR = (_ONE, _ONE, _ONE, _ONE, _ARRIVING, _ARRIVING, _ARRIVING, _ARRIVING, _ARRIVING)
+_RATE = (
+    -1,
+    -1,
+    -1,
+    -1,
+    ARRIVAL,
+    ARRIVAL,
+    ARRIVAL,
+    ABANDON,
+)  # the rate that weights each mean, if any
 
 
 @kernel(inline="always")
 def _counts(sizes: Floats, servers: int, capacity: float, row: int) -> tuple[float, ...]:
-    """What a row of the probabilities counts for in each mean, before its rate."""
+    """Each averaged quantity's value at a row of the probabilities, before weighting by rate."""
     if row > len(sizes):
         return 0.0, 0.0, 1.0, 1.0, 0.0, 0.0, 0.0, 1.0
     size = sizes[min(row, len(sizes) - 1)]
@@ -45,7 +54,7 @@ def _counts(sizes: Floats, servers: int, capacity: float, row: int) -> tuple[flo
 
 @kernel
 def _means(levels: Levels) -> tuple[Floats, Floats]:
-    """The means, and each state's part in them before its rate."""
+    """The means, and each state's contribution to them before weighting by rate."""
     _, rates, servers, capacity, sizes, probabilities, _ = levels
     states = rates.shape[1]
     means, parts = np.zeros(len(_RATE)), np.zeros((states, len(_RATE)))
@@ -62,13 +71,13 @@ def _means(levels: Levels) -> tuple[Floats, Floats]:
 
 @kernel
 def usual_measures(rates: Floats, servers: int, capacity: int) -> Floats:
-    """The values of MEASURES. Arguments that are no queue's give NaN, and `stable` 0."""
+    """The values of MEASURES. Invalid arguments give NaN, and 0 for `stable`."""
     return measures_of(steady_levels(rates, servers, capacity, 0.0, np.bool_(False)), rates)
 
 
 @kernel
 def measures_of(levels: Levels, rates: Floats) -> Floats:
-    """`rates` are as given, before any was kept above zero."""
+    """The values of MEASURES for a solved queue. `rates` are the original ones, before flooring."""
     measures, servers = np.full(_COUNT, np.nan), levels.servers
     if levels.kind == UNSTABLE:
         means = long_run_means(levels.rates)
@@ -79,12 +88,12 @@ def measures_of(levels: Levels, rates: Floats) -> Floats:
     elif levels.kind != INVALID:
         means, _ = _means(levels)
         for i in range(len(measures)):
-            measure = means[_ABOVE[i]] / means[_BELOW[i]]
-            is_share = _ABOVE[i] != _PRESENT and _ABOVE[i] != _WAITING
+            measure = means[_NUMERATOR[i]] / means[_DENOMINATOR[i]]
+            is_share = _NUMERATOR[i] != _PRESENT and _NUMERATOR[i] != _WAITING
             measures[i] = min(measure, 1.0) if is_share else measure
         if long_run_means(rates)[ARRIVAL] == 0:
             for i in range(1, len(measures)):
-                if _ABOVE[i] != _PRESENT or _BELOW[i] == _ONE:
+                if _NUMERATOR[i] != _PRESENT or _DENOMINATOR[i] == _ONE:
                     measures[i] = 0.0
     measures[0] = levels.kind < UNSTABLE
     return measures
@@ -99,9 +108,9 @@ def usual_measures_adjoint(rates: Floats, servers: int, capacity: int, cotangent
         return of_rates
     (means, parts), of_means = _means(levels), np.zeros(len(_RATE))
     for i in range(1, _COUNT):
-        below = means[_BELOW[i]]
-        of_means[_ABOVE[i]] += cotangent[i] / below
-        of_means[_BELOW[i]] -= cotangent[i] * (means[_ABOVE[i]] / below) / below
+        below = means[_DENOMINATOR[i]]
+        of_means[_NUMERATOR[i]] += cotangent[i] / below
+        of_means[_DENOMINATOR[i]] -= cotangent[i] * (means[_NUMERATOR[i]] / below) / below
     of_probabilities = np.zeros(levels.probabilities.shape)
     for k in range(states):
         for i in range(len(_RATE)):

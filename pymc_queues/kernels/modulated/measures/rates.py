@@ -1,7 +1,7 @@
 """A modulated queue's rates in one matrix, with a column for each state of the environment.
 
 Its rows are `arrival`, `service` and `abandon`, then the rates of moving between the states, with
-zeros on their diagonal. A plain Erlang-A queue has one column.
+zeros on their diagonal. An unmodulated Erlang-A queue has one column.
 """
 
 import numpy as np
@@ -39,7 +39,7 @@ def _jump_or_uniform(jump: Floats, states: int) -> Floats:
 def pack_rates(
     arrival: Floats, service: Floats, abandon: Floats, holding: Floats, jump: Floats
 ) -> Floats:
-    """The matrix. One value stands for all states, and a `jump` with no rows is uniform."""
+    """The matrix of rates. One value applies to all states; a `jump` with no rows is uniform."""
     states = max(len(arrival), len(service), len(abandon), len(holding), len(jump))
     rates = np.empty((MOVES + states, states))
     rows = _by_state(arrival, states), _by_state(service, states), _by_state(abandon, states)
@@ -79,7 +79,7 @@ def pack_rates_adjoint(
 
 @kernel
 def is_valid(rates: Floats, servers: int, capacity: int) -> bool:
-    """Whether these are a queue's arguments. A `capacity` of -1 is none."""
+    """Whether the arguments define a queue. A `capacity` of -1 is unlimited."""
     for row in range(len(rates)):
         for k in range(rates.shape[1]):
             if not 0 <= rates[row, k] < np.inf:
@@ -98,7 +98,7 @@ def leaving_rate(rates: Floats, state: int, servers: int, present: float) -> flo
 def add_leaving_cotangent(
     of_rates: Floats, state: int, servers: int, present: float, cotangent: float
 ) -> None:
-    """Pass on the cotangent of a `leaving_rate`."""
+    """Add to `of_rates`, from the cotangent of a `leaving_rate`."""
     busy = min(present, servers)
     of_rates[SERVICE, state] += busy * cotangent
     of_rates[ABANDON, state] += (present - busy) * cotangent
@@ -115,7 +115,7 @@ def moving_rate(rates: Floats, state: int) -> float:
 
 @kernel
 def add_moving_cotangent(of_rates: Floats, state: int, cotangent: float) -> None:
-    """Pass on the cotangent of a `moving_rate`."""
+    """Add to `of_rates`, from the cotangent of a `moving_rate`."""
     for other in range(of_rates.shape[1]):
         if other != state:
             of_rates[MOVES + state, other] += cotangent

@@ -18,10 +18,10 @@ from pymc_queues.kernels.qbd.powers import (
     DIGITS,
     QUANTILE_ROUNDING,
     binary_powers,
-    climb,
-    climb_adjoint,
     powers_adjoint,
     steps_while_above,
+    times_power,
+    times_power_adjoint,
 )
 
 
@@ -35,7 +35,7 @@ def _total(row: Floats) -> float:
 
 @kernel
 def _locate(levels: Levels, size: float) -> tuple[int, float]:
-    """The row that holds `size` and the share of it that does, or its steps up a geometric tail."""
+    """The row that holds `size`, and its share of that row. A geometric tail has further rows."""
     sizes = levels.sizes
     if not (size >= 0 and size == np.floor(size) and size < 2.0**DIGITS):
         return 0, 0.0
@@ -77,7 +77,9 @@ def pmf_of(levels: Levels, sizes: Floats) -> Floats:
     for i in range(len(sizes)):
         row, share = _locate(levels, sizes[i])
         if row > top:
-            result[i] = _total(rows[climb(levels.probabilities[top], powers, row - top, rows)])
+            result[i] = _total(
+                rows[times_power(levels.probabilities[top], powers, row - top, rows)]
+            )
         else:
             result[i] = share * _total(levels.probabilities[row])
     return result
@@ -98,7 +100,9 @@ def size_pmf_adjoint(
         row, share = _locate(levels, sizes[i])
         of_row = np.full(states, cotangent[i] * (1.0 if row > top else share))
         if row > top:
-            of_row = climb_adjoint(levels.probabilities[top], powers, row - top, of_row, of_powers)
+            of_row = times_power_adjoint(
+                levels.probabilities[top], powers, row - top, of_row, of_powers
+            )
         add(of_probabilities[min(row, top)], 1.0, of_row)
     add_levels_adjoint(levels, of_probabilities, powers_adjoint(powers, of_powers), of_rates)
     return of_rates
@@ -106,7 +110,7 @@ def size_pmf_adjoint(
 
 @kernel
 def _size_quantile(levels: Levels, beyond: float) -> float:
-    """The least size that is passed with probability `beyond` or less."""
+    """The least size that is exceeded with probability at most `beyond`."""
     passed, row = _total(levels.probabilities[TAIL]), len(levels.sizes) - 1
     if passed > beyond:
         powers = binary_powers(levels.rate, np.inf)

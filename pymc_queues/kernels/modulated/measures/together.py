@@ -1,4 +1,4 @@
-"""Any measures of one modulated Erlang-A queue, from one solve."""
+"""Any set of measures of one modulated Erlang-A queue, from a single solve."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from pymc_queues.kernels.modulated.measures.means import measures_of
 from pymc_queues.kernels.modulated.measures.sizes import pmf_of, size_quantiles_of
 from pymc_queues.kernels.modulated.measures.waits import shares_of, wait_quantiles_of
 
-# What a point asks for. That of USUAL is a place in MEASURES.
+# The measure requested at a point. For USUAL, the point is an index into MEASURES.
 WAIT_CDF, SERVICE_LEVEL, PMF, SIZE_QUANTILE, WAIT_QUANTILE, USUAL = range(6)
 
 
@@ -30,19 +30,19 @@ def measures_together(
             count += kinds[i] == kind
         if count == 0:
             continue
-        asked = own[:count]
+        requested = own[:count]
         if kind <= SERVICE_LEVEL:
-            values = shares_of(levels, asked, kind == SERVICE_LEVEL)
+            values = shares_of(levels, requested, kind == SERVICE_LEVEL)
         elif kind == PMF:
-            values = pmf_of(levels, asked)
+            values = pmf_of(levels, requested)
         elif kind == SIZE_QUANTILE:
-            values = size_quantiles_of(levels, rates, asked)
+            values = size_quantiles_of(levels, rates, requested)
         elif kind == WAIT_QUANTILE:
-            values = wait_quantiles_of(levels, asked)
+            values = wait_quantiles_of(levels, requested)
         else:
-            values, usual = np.empty(count), measures_of(levels, rates)
+            values, standard = np.empty(count), measures_of(levels, rates)
             for i in range(count):
-                values[i] = usual[int(asked[i])]
+                values[i] = standard[int(requested[i])]
         count = 0
         for i in range(len(points)):
             if kinds[i] == kind:

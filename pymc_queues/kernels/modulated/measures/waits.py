@@ -28,19 +28,19 @@ from pymc_queues.kernels.modulated.measures.tagged import (
     patient_generator_adjoint,
 )
 
-_LONGEST_WAIT = 1e18  # in services
+_LONGEST_WAIT = 1e18  # in mean service times
 
 
 @kernel(inline="always")
 def _counts_at_once(levels: Levels, row: int, only_served: bool) -> bool:
-    """Whether the arrivals at a row count with no wait: the blocked leave at once, unserved."""
+    """Whether arrivals at a row count as a zero wait. Blocked ones leave at once, unserved."""
     blocked = row < len(levels.sizes) and levels.sizes[row] == levels.capacity
     return row < levels.servers or (blocked and not only_served)
 
 
 @kernel
 def _arrivals(levels: Levels, only_served: bool) -> tuple[float, float, Floats, Floats]:
-    """The rate of arrivals, the share that counts at once, and each waiting place's size, share."""
+    """The arrival rate, the share with zero wait, and each waiting place's size and share."""
     _, rates, servers, capacity, sizes, probabilities, _ = levels
     places = max(len(sizes) - (sizes[-1] == capacity) - servers, 0)
     found, total, at_once = np.empty((places, rates.shape[1])), 0.0, 0.0
@@ -95,8 +95,10 @@ def _share(levels: Levels, t: float, only_served: bool) -> float:
 
 
 @kernel
-def _patient_slopes(levels: Levels, t: float, total: float) -> tuple[Floats, Floats, Floats, float]:
-    """The slopes of `_share` in the rates, probabilities, R and `t`, with `total` held fixed."""
+def _patient_gradient(
+    levels: Levels, t: float, total: float
+) -> tuple[Floats, Floats, Floats, float]:
+    """The derivatives of `_share` in the rates, probabilities, R and `t`, with `total` fixed."""
     left, generator, right, t = _patient_terms(levels, t)
     assign(left, -1 / total, left)
     of_generator, of_right, of_t = propagate_adjoint(generator, right, t, left)
@@ -114,8 +116,8 @@ def _patient_slopes(levels: Levels, t: float, total: float) -> tuple[Floats, Flo
 
 
 @kernel
-def _share_slopes(levels: Levels, t: float, only_served: bool) -> tuple[Floats, float]:
-    """The slopes of `_share` in the rates and in `t`."""
+def _share_gradient(levels: Levels, t: float, only_served: bool) -> tuple[Floats, float]:
+    """The derivatives of `_share` with respect to the rates and `t`."""
     _, rates, servers, _, _, probabilities, _ = levels
     states = rates.shape[1]
     if levels.kind >= UNSTABLE or not t >= 0:
@@ -123,16 +125,18 @@ def _share_slopes(levels: Levels, t: float, only_served: bool) -> tuple[Floats, 
     share, t = _share(levels, t, only_served), min(t, 1e200)
     total, _, sizes, found = _arrivals(levels, only_served)
     of_rates, of_probabilities = np.zeros(rates.shape), np.zeros(probabilities.shape)
-    of_rate, chances, of_t = np.zeros((states, states)), np.zeros(found.shape), 0.0
+    of_rate, of_found, of_t = np.zeros((states, states)), np.zeros(found.shape), 0.0
     if levels.kind == GEOMETRIC:
-        of_rates, of_probabilities, of_rate, of_t = _patient_slopes(levels, t, total)
+        of_rates, of_probabilities, of_rate, of_t = _patient_gradient(levels, t, total)
     elif t > 0 and len(sizes):
-        of_rates, chances, of_t = ended_within_adjoint(rates, servers, sizes, found, t, only_served)
+        of_rates, of_found, of_t = ended_within_adjoint(
+            rates, servers, sizes, found, t, only_served
+        )
     for row in range(len(levels.sizes) + 1):
         counts = levels.kind == GEOMETRIC or _counts_at_once(levels, row, only_served)
         for k in range(states):
-            chance = chances[row - servers, k] if 0 <= row - servers < len(chances) else 0.0
-            of_arriving = (counts + chance - share) / total
+            ended = of_found[row - servers, k] if 0 <= row - servers < len(of_found) else 0.0
+            of_arriving = (counts + ended - share) / total
             of_probabilities[row, k] += of_arriving * rates[ARRIVAL, k]
             of_rates[ARRIVAL, k] += of_arriving * probabilities[row, k]
     add_levels_adjoint(levels, of_probabilities, of_rate, of_rates)
@@ -154,10 +158,10 @@ def wait_shares(
 @kernel
 def shares_of(levels: Levels, times: Floats, only_served: bool) -> Floats:
     """`wait_shares` of a solved queue. With several states, one pass serves all the times."""
-    shares, plain = np.empty(len(times)), levels.kind == TRUNCATED and len(levels.rate) > 1
+    shares, one_pass = np.empty(len(times)), levels.kind == TRUNCATED and len(levels.rate) > 1
     for t in times:
-        plain &= 0 < t < 1e200
-    if plain:
+        one_pass &= 0 < t < 1e200
+    if one_pass:
         _, at_once, sizes, found = _arrivals(levels, only_served)
         rates, servers = levels.rates, levels.servers
         if len(sizes) and ended_within_each(
@@ -179,8 +183,8 @@ def wait_shares_adjoint(
     levels = steady_levels(rates, servers, capacity, 0.0, np.bool_(True))
     of_rates, of_times = np.zeros(rates.shape), np.zeros(len(times))
     for i in range(len(times)):
-        slopes, density = _share_slopes(levels, times[i], only_served != 0)
-        add(of_rates, cotangent[i], slopes)
+        gradient, density = _share_gradient(levels, times[i], only_served != 0)
+        add(of_rates, cotangent[i], gradient)
         of_times[i] = cotangent[i] * density
     return of_rates, of_times
 
@@ -225,7 +229,7 @@ def wait_quantiles_adjoint(
     of_rates, of_shares = np.zeros(rates.shape), np.zeros(len(result))
     for i in range(len(result)):
         if 0 < result[i] < np.inf:
-            slopes, density = _share_slopes(levels, result[i], np.bool_(False))
+            gradient, density = _share_gradient(levels, result[i], np.bool_(False))
             of_shares[i] = cotangent[i] / density if density > 0 else 0.0
-            add(of_rates, -of_shares[i], slopes)
+            add(of_rates, -of_shares[i], gradient)
     return of_rates, of_shares
