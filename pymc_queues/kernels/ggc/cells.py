@@ -30,35 +30,29 @@ def cells_of(family: int, table: Floats, mean: float) -> Cells:
     if family == CONSTANT or mean == np.inf:
         rows[0, _BELOW], rows[0, _UP_TO], rows[0, _FIRST], rows[0, _SLOPE] = 0.0, 2.0, mean, 0.0
         return Cells(rows, np.zeros(_GUIDES, np.int64), mean, mean * mean)
-    left, survival_before, limited_before, right, growth = 0.0, 1.0, 0.0, mean, 0.1
+    left, previous, area_before, right, growth = 0.0, 1.0, 0.0, mean, 0.1
     while tails(family, table, right)[1] > 1e-3 and right > 1e-12 * mean:
         right /= 2
-    while survival_before > 0:
-        survival, _, limited = tails(family, table, right)
-        if left and survival_before - survival > 0.02 and growth > 1e-6:
+    while previous > 0:
+        survival, _, area = tails(family, table, right)
+        if left and previous - survival > 0.02 and growth > 1e-6:
             growth /= 2
             right = left * (1 + growth)
             continue
         if survival < 1e-11 or count == _MOST_CELLS - 1:
             survival = 0.0
-        if survival_before > survival:
-            share, length = survival_before - survival, right - left
-            centre = left + min(
-                max((limited - limited_before - length * survival) / share, 0.0), length
-            )
+        if previous > survival:
+            share, length = previous - survival, right - left
+            centre = left + min(max((area - area_before - length * survival) / share, 0.0), length)
             half_width, row = min(centre - left, right - centre), rows[count]
-            row[_BELOW], row[_UP_TO] = 1 - survival_before, 1 - survival
+            row[_BELOW], row[_UP_TO] = 1 - previous, 1 - survival
             row[_FIRST], row[_SLOPE] = centre - half_width, 2 * half_width / share
             first_moment += share * centre
             second_moment += share * (centre**2 + half_width**2 / 3)
             count += 1
-        growth = min(growth * (2 if survival_before - survival < 0.008 else 1), 0.1)
-        left, survival_before, limited_before, right = (
-            right,
-            min(survival, survival_before),
-            limited,
-            right * (1 + growth),
-        )
+        growth = min(growth * (2 if previous - survival < 0.008 else 1), 0.1)
+        previous, area_before = min(survival, previous), area
+        left, right = right, right * (1 + growth)
     guide, cell = np.empty(_GUIDES, np.int64), 0
     for part in range(_GUIDES):
         while rows[cell, _UP_TO] <= part / _GUIDES:

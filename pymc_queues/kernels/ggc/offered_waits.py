@@ -35,10 +35,8 @@ def _within(
 def _wait_cdf(
     bins: Floats, unit: float, patience: FamilyAndTable, p_wait: float, time: float
 ) -> float:
-    whole, part = (
-        _within(bins, unit, patience, np.inf, np.bool_(False)),
-        _within(bins, unit, patience, time, np.bool_(False)),
-    )
+    whole = _within(bins, unit, patience, np.inf, np.bool_(False))
+    part = _within(bins, unit, patience, time, np.bool_(False))
     late = p_wait * (1 - part / whole) if whole else 0.0
     return 1 - late * tails(patience[0], patience[1], time)[0]
 

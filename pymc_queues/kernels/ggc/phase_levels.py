@@ -13,7 +13,7 @@ import numpy as np
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.ggc.phase_counts import Mixes, Phases, service_rates, service_starts
-from pymc_queues.kernels.linalg.dense import add, assign, invert_from_row_sums, multiply
+from pymc_queues.kernels.linalg.dense import add, assign, identity, invert_from_row_sums, multiply
 from pymc_queues.kernels.qbd.rate_matrix import passage_matrix, sojourn_matrix
 
 
@@ -33,14 +33,6 @@ def product(a: Floats, b: Floats) -> Floats:
 
 
 @kernel
-def diagonal(size: int, value: float) -> Floats:
-    result = np.zeros((size, size))
-    for i in range(size):
-        result[i, i] = value
-    return result
-
-
-@kernel
 def kronecker(a: Floats, b: Floats) -> Floats:
     rows, columns = b.shape
     result = np.empty((len(a) * rows, a.shape[1] * columns))
@@ -56,9 +48,9 @@ def kronecker(a: Floats, b: Floats) -> Floats:
 def blocks_of(gaps: Phases, starts: Floats, moves: Floats, ends: Floats) -> Blocks:
     phases = len(gaps.initial)
     renewal = product(gaps.exits.reshape(phases, 1), gaps.initial.reshape(1, phases))
-    local = kronecker(gaps.generator, diagonal(len(moves), 1.0))
-    add(local, 1.0, kronecker(diagonal(phases, 1.0), moves))
-    return Blocks(kronecker(renewal, starts), local, kronecker(diagonal(phases, 1.0), ends))
+    local = kronecker(gaps.generator, identity(len(moves)))
+    add(local, 1.0, kronecker(identity(phases), moves))
+    return Blocks(kronecker(renewal, starts), local, kronecker(identity(phases), ends))
 
 
 @kernel
@@ -137,7 +129,8 @@ def censor_above(
     onward, times = np.zeros((places, size, size)), np.zeros((places, size))
     returns = full.up  # an arrival at the last place is lost
     for place in range(places - 1, -1, -1):
-        down = diagonal(len(full.up), (place + 1) * abandon)
+        down = identity(len(full.up))
+        assign(down, (place + 1) * abandon, down)
         add(down, 1.0, full.down)
         if abandon:
             sojourns = _sojourns(full.local, returns, down)

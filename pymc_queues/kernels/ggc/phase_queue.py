@@ -21,7 +21,6 @@ from pymc_queues.kernels.ggc.phase_levels import (
     blocks_of,
     censor_above,
     censor_below,
-    diagonal,
     product,
 )
 from pymc_queues.kernels.ggc.phase_waits import SERVED, WAITING, jump_rate, share_at, wait_history
@@ -32,7 +31,7 @@ from pymc_queues.kernels.ggc.requested_measures import (
     needs_sizes,
     trivial_results,
 )
-from pymc_queues.kernels.linalg.dense import add, assign, magnitude, row_times
+from pymc_queues.kernels.linalg.dense import add, assign, identity, magnitude, row_times
 from pymc_queues.kernels.linalg.exponential import propagate
 from pymc_queues.kernels.linalg.markov import stationary_vector
 from pymc_queues.kernels.linalg.quantile_search import GUESS, refine_search, start_search
@@ -215,7 +214,7 @@ def phase_measures(
     mixes, patient = list_mixes(servers, len(serving.initial)), means.patience == np.inf
     moves, ends = service_rates(serving, mixes, servers)
     restarts = product(ends, service_starts(serving, mixes, servers - 1))
-    full = blocks_of(arriving, diagonal(len(moves), 1.0), moves, restarts)
+    full = blocks_of(arriving, identity(len(moves)), moves, restarts)
     below = censor_below(arriving, serving, mixes, servers, needs_sizes(kinds))
     places = 1.0 if patient else _likely_places(means, arriving, serving)
     while True:

@@ -23,11 +23,11 @@ from pymc_queues.kernels.ggc.requested_measures import (
 @kernel
 def _difference(gaps: Nodes, one: float, other: float) -> float:
     """Minus the divided difference of the interarrival Laplace transform between two rates."""
-    least, apart, slope = min(one, other), abs(one - other), 0.0
+    least, apart, difference = min(one, other), abs(one - other), 0.0
     for time, weight in gaps:
         between = -math.expm1(-apart * time) / apart if apart else time
-        slope += weight * between * (math.exp(-least * time) if least else 1.0)
-    return slope
+        difference += weight * between * (math.exp(-least * time) if least else 1.0)
+    return difference
 
 
 @kernel
@@ -42,10 +42,8 @@ def _transform(gaps: Nodes, rate: float) -> float:
 def _decay(gaps: Nodes, serving: float) -> float:
     """A positive wait's rate: the root of serving × (1 − transform(s)) = s (Illinois method)."""
     low, high, side = 0.0, serving, 0
-    at_low, at_high = (
-        1 / (serving * _difference(gaps, low, low)) - 1,
-        1 / (serving * _difference(gaps, low, high)) - 1,
-    )
+    at_low = 1 / (serving * _difference(gaps, low, low)) - 1
+    at_high = 1 / (serving * _difference(gaps, low, high)) - 1
     if not at_low < 0 < at_high:
         return serving if at_low < 0 else 1e-14 * serving
     for _ in range(200):

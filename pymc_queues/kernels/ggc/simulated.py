@@ -10,7 +10,7 @@ from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.erlang.delay import erlang_b, erlang_c
 from pymc_queues.kernels.ggc import customers as column
 from pymc_queues.kernels.ggc import requested_measures as request
-from pymc_queues.kernels.ggc.batches import largest_error, regression
+from pymc_queues.kernels.ggc.batch_means import largest_error, regression
 from pymc_queues.kernels.ggc.cells import cells_of, quantile
 from pymc_queues.kernels.ggc.customers import Stream, add_time_by_size, serve_batch
 from pymc_queues.kernels.ggc.offered_waits import fill_waits

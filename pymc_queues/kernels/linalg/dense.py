@@ -189,3 +189,11 @@ def solve(a: Floats, b: Floats) -> Floats:
         for j in range(columns):
             x[i, j] = np.nan if failed[0] else transposed[j, i]
     return x
+
+
+@kernel
+def identity(size: int) -> Floats:
+    result = np.zeros((size, size))
+    for i in range(size):
+        result[i, i] = 1.0
+    return result

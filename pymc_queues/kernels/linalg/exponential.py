@@ -9,6 +9,7 @@ from pymc_queues.kernels.linalg.dense import (
     add_product_transposed,
     add_transposed_product,
     assign,
+    identity,
     magnitude,
     multiply,
 )
@@ -46,7 +47,7 @@ def squarings(matrix: Floats, terms: int, count: int) -> tuple[Floats, Floats]:
     """
     m = len(matrix)
     squares, steps = np.zeros((count, m, m)), np.ones(count)
-    series = series_terms(matrix, _identity(m), terms)
+    series = series_terms(matrix, identity(m), terms)
     for k in range(terms - 1, -1, -1):
         add(squares[0], 1.0, series[k])
     for j in range(1, count):
@@ -70,19 +71,11 @@ def squarings_adjoint(
         assign(of_squares[j], 1 / steps[j], of_squares[j])
         add_product_transposed(of_squares[j], squares[j - 1], of_squares[j - 1])
         add_transposed_product(squares[j - 1], of_squares[j], of_squares[j - 1])
-    series = series_terms(matrix, _identity(len(matrix)), terms)
+    series = series_terms(matrix, identity(len(matrix)), terms)
     of_series = np.empty(series.shape)
     for k in range(terms):
         assign(of_series[k], 1.0, of_squares[0])
     series_terms_adjoint(matrix, series, of_series, of_matrix)
-
-
-@kernel
-def _identity(m: int) -> Floats:
-    identity = np.zeros((m, m))
-    for i in range(m):
-        identity[i, i] = 1.0
-    return identity
 
 
 @kernel
@@ -119,18 +112,6 @@ def _squared_factor(shift: float, steps: Floats) -> float:
     for j in range(1, len(steps)):
         log_factor = 2 * log_factor + np.log(steps[j])
     return np.exp(log_factor)
-
-
-@kernel
-def matrix_exponential(a: Floats) -> Floats:
-    """``expm(a)``, for other kernels."""
-    step, _, shift, halvings = _one_step(a, 1.0, 1.0)
-    squares, scales = squarings(step, np.int64(TERMS), halvings + 1)
-    factor, result = _squared_factor(shift, scales), np.empty(a.shape)
-    for i in range(len(a)):
-        for j in range(len(a)):
-            result[i, j] = factor * squares[halvings, j, i]
-    return result
 
 
 @kernel

@@ -24,7 +24,7 @@ from pymc_queues.kernels.mg1.service_transform import (
 
 _PERIOD = 3.0  # in units of the octave's longest time
 _DAMPING = 24.0  # over one period: the aliasing error is exp(-24)
-_DECAY_CUTOFF = 20.0  # frequencies that have decayed by exp(-20) are dropped
+_CUTOFF = 20.0  # frequencies that have decayed by exp(-20) are dropped
 _MOST_TERMS = 2**17
 _TAPER = np.array([math.erfc((j - 47.5) / 10) / 2 for j in range(96)])
 _LONGEST_FINITE_SUM = 8.0  # in service times; Erlang's alternating sum loses precision beyond
@@ -42,7 +42,7 @@ def _gamma_bandwidth(mean: float, shape: float, load: float, time: float, busy: 
     """The highest frequency that a gamma component contributes in the octave from `time`."""
     if mean * (1 - 7 / math.sqrt(shape)) > 3 * time:
         return 0.0
-    decay, load = _DECAY_CUTOFF / time, min(load, 1.0)
+    decay, load = _CUTOFF / time, min(load, 1.0)
     if busy:  # long runs of one component are rare, unless it carries most of the load
         return math.sqrt(2 * shape / mean * max(decay - (load - 1 - math.log(load)) / mean, 0.0))
     return min(math.sqrt(2 * shape / mean * decay), 2 * load / mean * math.exp(decay * mean))
@@ -65,14 +65,12 @@ def _bandwidth(queue: Queue, time: float, busy: bool) -> float:
         for i in range(table.shape[1]):
             highest = max(highest, -table[i + 1, i])
         # However fast the phases are, m of them are no sharper than an Erlang of shape m.
-        return math.sqrt(
-            2 * _DECAY_CUTOFF / time * min(highest, 16 * table.shape[1] / min(time, mean))
-        )
+        return math.sqrt(2 * _CUTOFF / time * min(highest, 16 * table.shape[1] / min(time, mean)))
     if family == CONSTANT:
         return _gamma_bandwidth(mean, 1e30, arrival * mean, time, busy)
     # These transforms decay more slowly than that of a gamma with the same variance.
     shape = 2 / table[1, 0] ** 2 if family == LOGNORMAL else 12 * table[0, 0] ** 2
-    return math.sqrt(2 * _DECAY_CUTOFF / time * shape / mean)
+    return math.sqrt(2 * _CUTOFF / time * shape / mean)
 
 
 @kernel(inline="always")

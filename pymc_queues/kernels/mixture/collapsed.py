@@ -139,7 +139,7 @@ def add_empty(table: Floats, occupied: int, p_size: Floats, prior: Prior, rng: G
 
 
 @kernel
-def _allocate_sequentially(
+def _allocate_in_turn(
     logs: Floats,
     members: Integers,
     sides: Integers,
@@ -216,9 +216,7 @@ def split_or_merge(
     splitting = one == other
     if splitting:
         log_ratio = log_factor[k + 1] - log_factor[k] - _log_importance(table[one], prior)
-        log_ratio -= _allocate_sequentially(
-            times[1], members, sides, splitting, -np.inf, prior, rng
-        )
+        log_ratio -= _allocate_in_turn(times[1], members, sides, splitting, -np.inf, prior, rng)
         for m in range(size):
             add(parts[sides[m]], times[0, members[m]], times[1, members[m]])
         for side in range(2):
@@ -240,7 +238,7 @@ def split_or_merge(
     log_ratio = log_factor[k - 1] - log_factor[k] + _log_importance(whole, prior)
     log_ratio -= _log_importance(table[one], prior) + _log_importance(table[other], prior)
     least = threshold - log_ratio
-    if not _allocate_sequentially(times[1], members, sides, splitting, least, prior, rng) > least:
+    if not _allocate_in_turn(times[1], members, sides, splitting, least, prior, rng) > least:
         return k
     copy_row(whole, table[one])
     remove(table, k, labels, other, one)

@@ -14,8 +14,7 @@ from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.mixture.density import log_peak
 
-WEIGHT, MEAN, SHAPE, COUNT, TOTAL, LOG_TOTAL = range(6)
-COLUMNS = 6
+WEIGHT, MEAN, SHAPE, COUNT, TOTAL, LOG_TOTAL, COLUMNS = range(7)
 LARGEST_SHAPE = 1e15
 _BLOCK = 128
 

@@ -4,7 +4,7 @@ import heapq
 
 import numpy as np
 
-from pymc_queues.arrays import Floats, Integers
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.draws.environment import doubled, draw_environment
 from pymc_queues.kernels.modulated.likelihood.events import (
@@ -25,8 +25,7 @@ from pymc_queues.kernels.modulated.likelihood.parameters import (
     of_window,
     window_parameters,
 )
-
-type Path = tuple[Floats, Integers]
+from pymc_queues.kernels.modulated.likelihood.paths import Path
 
 _MOST_EVENTS = 2e8
 
@@ -51,10 +50,8 @@ def draw_arrivals(
     while now < closes:
         stay_ends = times[stay + 1] if stay + 1 < len(times) else closes
         part_ends = _part_end(opens, closes, part, len(profile))
-        until, rate = (
-            min(stay_ends, part_ends, closes),
-            rates[ARRIVAL, states[stay]] * profile[part],
-        )
+        until = min(stay_ends, part_ends, closes)
+        rate = rates[ARRIVAL, states[stay]] * profile[part]
         now += rng.standard_exponential() / rate
         while now < until:
             if count == len(arrivals):

@@ -60,10 +60,8 @@ def network_rates(
             continue
         probability = _move_probability(entry, routing, source, target)
         if source == outside:
-            rates[move], rates[kinds + move] = (
-                probability,
-                arrival[target // stations] * probability,
-            )
+            rates[move] = probability
+            rates[kinds + move] = arrival[target // stations] * probability
             covered[outside + target // stations] += probability if probability >= 0 else np.nan
         else:
             rate = service[source // stations, source % stations] * probability

@@ -69,10 +69,8 @@ def _next_option(
             in_the_way = nodes[state[position] & NODE_MASK, STATION] == station
             urgency = len(nodes) + (2 if in_the_way else 3)
         task = records[mover, TASK]
-        tie_break = (
-            state_hash(preferences[task : task + 1], options[option, OPTION_MOVE] << 32) >> 47
-        )
-        rank = (urgency << 16 | tie_break) << 24 | option
+        draw = state_hash(preferences[task : task + 1], options[option, OPTION_MOVE] << 32) >> 47
+        rank = (urgency << 16 | draw) << 24 | option
         if frame[_TRIED] < rank < best_rank:
             best, best_rank = option, rank
             frame[PATH_RECORD], frame[PATH_MOVE] = mover, options[option, OPTION_MOVE]

@@ -70,12 +70,8 @@ def pull_series_back(
 ) -> None:
     """The adjoint of `sum_series`. Adds to the derivatives by state and by link."""
     adjoint, carried, scaled = work[ADJOINT], work[_CARRIED], work[SPARE]
-    diagonal, link_rate, by_state, by_link = (
-        work[DIAGONAL],
-        work[LINK_RATE],
-        work[BY_STATE],
-        work[BY_LINK],
-    )
+    diagonal, link_rate = work[DIAGONAL], work[LINK_RATE]
+    by_state, by_link = work[BY_STATE], work[BY_LINK]
     for i in range(size):
         carried[i] = adjoint[i]
     for order in range(length - 1, 0, -1):

@@ -114,10 +114,8 @@ def simulate_network(
                     place += int(
                         rng.random() * (tails[station] - head if kinds[station] % 2 else factor)
                     )
-                task, node = (
-                    queues[station, place] >> NODE_BITS,
-                    int(queues[station, place] & NODE_MASK),
-                )
+                task = queues[station, place] >> NODE_BITS
+                node = int(queues[station, place] & NODE_MASK)
                 if rng.random() * rates[station] >= factor * service[node // stations, station]:
                     continue
                 queues[station, place] = queues[station, head]

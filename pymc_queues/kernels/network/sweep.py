@@ -105,7 +105,7 @@ def replay(
 
 
 @kernel(_nrt=False)
-def _window_records(
+def _augment(
     rules: Rules,
     records: Integers,
     path: Path,
@@ -228,9 +228,7 @@ def sweep(
                 )
                 for entry in state[:length]:
                     window.tasks[records[entry >> NODE_BITS, TASK], _FIXED] = 1
-                count = _window_records(
-                    rules, records, path, begin, stop, before, state[:length], window
-                )
+                count = _augment(rules, records, path, begin, stop, before, state[:length], window)
                 local, places, _, _, graph, scratch = window
                 zero = np.int64(0)
                 drawn, links = build_graph(rules, local, zero, count, before, graph, zero, scratch)

@@ -91,18 +91,14 @@ def _own_step(
 ) -> int:
     """Advance the free task by a jump, which may be virtual, or by `record` if it is observed."""
     (nodes, moves, flags, _), (rows, values, _, others, _, slacks) = rules, trail
-    (record, seen, place, time, dominating), (first, begin) = step, layer
-    outside, stop, kind, own = (
-        len(nodes) - 1,
-        begin,
-        records[record, layout.KIND],
-        records[record, layout.FLAGS],
-    )
+    (record, observed, place, time, dominating), (first, begin) = step, layer
+    outside, stop = len(nodes) - 1, begin
+    kind, own = records[record, layout.KIND], records[record, layout.FLAGS]
     slack = slacks[records[record, layout.TASK]]
-    onward = records[records[record, layout.NEXT], layout.FLAGS] if seen else own
+    onward = records[records[record, layout.NEXT], layout.FLAGS] if observed else own
     for row in range(first, begin):
         node, ahead, weight = rows[row, _NODE], rows[row, _AHEAD], values[row, _WEIGHT]
-        if not seen:
+        if not observed:
             stays = weight * (dominating - added_rate(nodes, others, rates.service, node, ahead))
             stop = _add_edge(trail, (begin, stop), (node, ahead, row, -1), stays, rng)
         elif kind == layout.CLOSE:
@@ -111,7 +107,7 @@ def _own_step(
             continue
         if node < outside:
             if (ahead and not slack) or not flags[own, node] & (
-                layout.FIRES if seen else layout.MOBILE
+                layout.FIRES if observed else layout.MOBILE
             ):
                 continue
             if ahead:
@@ -120,21 +116,21 @@ def _own_step(
         for move in range(nodes[node, FIRST_MOVE], nodes[node, LAST_MOVE]):
             target = moves[move, TARGET]
             fits = flags[onward, target] & layout.VIABLE != 0
-            if seen and kind == layout.DEPARTURE:
+            if observed and kind == layout.DEPARTURE:
                 fits = target == outside
             elif node == outside:
                 wanted = layout.FIRES | layout.INSIDE * (moves[move, SOURCE] > outside)
                 fits &= flags[own, target] & (layout.FIRES | layout.INSIDE) == wanted
             if fits:
                 edge = target, ahead_on_joining(nodes, others, target), row, move
-                rate = rates.moves[move] if seen else rates.hidden[move]
+                rate = rates.moves[move] if observed else rates.hidden[move]
                 stop = _add_edge(trail, (begin, stop), edge, weight * rate, rng)
     total = 0.0
     for row in range(begin, stop):
         total += values[row, _WEIGHT]
     for row in range(begin, stop):
         values[row, _WEIGHT], values[row, _TIME] = values[row, _WEIGHT] / total, time
-        rows[row, _RECORD], rows[row, _OBSERVED], rows[row, _PLACE] = record, seen, place
+        rows[row, _RECORD], rows[row, _OBSERVED], rows[row, _PLACE] = record, observed, place
     return stop
 
 
@@ -185,11 +181,8 @@ def _filter(
     first, stop, until_jump = np.int64(0), np.int64(1), rng.standard_exponential()
     for place in range(front, len(path.times)):
         mover, move = path.moves[place, PATH_RECORD], path.moves[place, PATH_MOVE]
-        own, now, end = (
-            records[mover, layout.TASK] == task,
-            path.times[place - 1],
-            path.times[place],
-        )
+        own = records[mover, layout.TASK] == task
+        now, end = path.times[place - 1], path.times[place]
         rate = 0.0
         if place > front:
             rate = dominating - added_rate(nodes, others, rates.service, node, ahead)
@@ -201,8 +194,8 @@ def _filter(
                 return -1, place
             if virtual:
                 now, until_jump = now + until_jump / rate, rng.standard_exponential()
-            seen = 0 if virtual else path.moves[place, PATH_SEEN]
-            step = record, seen, place, now if virtual else end, dominating
+            observed = 0 if virtual else path.moves[place, PATH_SEEN]
+            step = record, observed, place, now if virtual else end, dominating
             first, stop = stop, _own_step(rules, records, rates, trail, (first, stop), step, rng)
             if not virtual:
                 break
@@ -245,8 +238,8 @@ def _rewrite(
                     at = copy_moves(path, place, place + 1, spare, at - 1) - 1
                 place -= 1
             at -= 1
-            record, move, seen = rows[row, _RECORD], rows[row, _MOVE], rows[row, _OBSERVED]
-            put_move(spare, at, record, move, seen, values[row, _TIME])
+            record, move, observed = rows[row, _RECORD], rows[row, _MOVE], rows[row, _OBSERVED]
+            put_move(spare, at, record, move, observed, values[row, _TIME])
         row = rows[row, _BEFORE]
     begin = last + 1 - (len(spare.times) - at)
     if begin < used:
@@ -281,10 +274,8 @@ def draw_one_by_one(
             row, last = _filter(rules, records, rates, new, front, trail, rng)
             if row > 0:
                 front = _rewrite(records, new, (used, front, last), trail, row)
-        task, move = (
-            records[new.moves[front, PATH_RECORD], layout.TASK],
-            new.moves[front, PATH_MOVE],
-        )
+        task = records[new.moves[front, PATH_RECORD], layout.TASK]
+        move = new.moves[front, PATH_MOVE]
         source = rules.moves[move, SOURCE]
         left = move_task(nodes, trail.front, task, source, rules.moves[move, TARGET])
         if left > 0 and move < closes and not nodes[source, SHARED]:

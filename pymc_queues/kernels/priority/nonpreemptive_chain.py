@@ -114,11 +114,8 @@ def _idle_excursions(chain: Chain) -> tuple[Floats, Floats]:
     """From each mix with no queue: the rates of excursions with an idle server, and their time."""
     rates, serving, place, mixes = chain.rates, chain.serving, chain.place, len(chain.full)
     idle = len(serving.counts) - mixes
-    times, leaving, filling = (
-        np.zeros((idle, idle)),
-        np.zeros((mixes, idle)),
-        np.zeros((idle, mixes)),
-    )
+    times = np.zeros((idle, idle))
+    leaving, filling = np.zeros((mixes, idle)), np.zeros((idle, mixes))
     for row in range(len(serving.counts)):
         own, is_full = place[row], serving.more[row, 0] < 0
         for k in range(rates.shape[1]):
@@ -278,10 +275,8 @@ def chain_measures(
     rates: Floats, servers: int, method: int, measure: int, points: Floats
 ) -> Floats:
     """The value of `measure` for each class and point."""
-    results, stable = (
-        unstable_results(rates.shape[1], measure, points),
-        stable_classes(rates, servers),
-    )
+    results = unstable_results(rates.shape[1], measure, points)
+    stable = stable_classes(rates, servers)
     served = min(stable, rates.shape[1] - 1)
     if stable == 0 or not (rates[0, served] >= 0 and 0 < rates[1, served] < np.inf):
         return results

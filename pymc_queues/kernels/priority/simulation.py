@@ -58,11 +58,8 @@ def serve_by_priority(
                 preempted, k = serving[server], rank[serving[server]]
                 if head[k] < 0:
                     tail[k] = preempted
-                left[preempted], behind[preempted], head[k] = (
-                    finish[server] - now,
-                    head[k],
-                    preempted,
-                )
+                left[preempted] = finish[server] - now
+                behind[preempted], head[k] = head[k], preempted
         serving[server], finish[server] = customer, now + left[customer]
         if np.isnan(start[customer]):
             start[customer] = now

@@ -106,19 +106,15 @@ def size_measures(
 ) -> Floats:
     """The PMF or QUANTILE at `points`, or SIZE_MEANS, with one dummy point for each."""
     schedule = make_schedule(rates, servers, times)
-    found, result = (
-        sizes_through_time(schedule, initial),
-        np.full((len(points), len(times)), np.nan),
-    )
+    found = sizes_through_time(schedule, initial)
+    result = np.full((len(points), len(times)), np.nan)
     for i in range(len(found)):
         least, probabilities = found[i]
         if measure == MEANS:
             busy = present = waiting = delayed = 0.0
             for n in range(probabilities.shape[1]):
-                counts, mass = (
-                    counts_in_means(least + n, schedule.servers[i]),
-                    probabilities[0, n],
-                )
+                counts = counts_in_means(least + n, schedule.servers[i])
+                mass = probabilities[0, n]
                 busy, present = busy + mass * counts[0], present + mass * counts[1]
                 waiting, delayed = waiting + mass * counts[2], delayed + mass * counts[3]
             result[0, i], result[1, i] = min(busy, 1.0), present

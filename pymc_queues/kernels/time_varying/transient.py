@@ -94,10 +94,8 @@ def _equation(
             mixing[k, other] = rates[MOVES + other, k]
         for n in range(count):
             size = float(first + n)
-            bands[BELOW, k, n], bands[ABOVE, k, n] = (
-                arrival,
-                leaving_rate(rates, k, servers, size + 1),
-            )
+            bands[BELOW, k, n] = arrival
+            bands[ABOVE, k, n] = leaving_rate(rates, k, servers, size + 1)
             bands[OWN, k, n] = -moving - leaving_rate(rates, k, servers, size)
             bands[OWN, k, n] -= 0.0 if first + n == capacity else arrival
     return bands, mixing

@@ -99,10 +99,8 @@ def wait_measures(
 ) -> Floats:
     """The value of `measure` at `points`, or WAIT_MEANS, with one dummy point for each."""
     schedule = make_schedule(rates, servers, times)
-    found, result = (
-        sizes_through_time(schedule, initial),
-        np.full((len(points), len(times)), np.nan),
-    )
+    found = sizes_through_time(schedule, initial)
+    result = np.full((len(points), len(times)), np.nan)
     if len(found) < len(times):
         return result
     outcome = SERVED if measure == SERVICE_LEVEL else ENDED
@@ -156,10 +154,8 @@ def wait_measures_adjoint(
             spent, base, values = _until_the_end(schedule, found, j)
             of_values = np.zeros(values.shape)
             for i in range(len(times)):
-                (least, sizes), of_mean = (
-                    found[i],
-                    cotangent[j, i] if result[j, i] < np.inf else 0.0,
-                )
+                least, sizes = found[i]
+                of_mean = cotangent[j, i] if result[j, i] < np.inf else 0.0
                 expected_adjoint(
                     least, sizes, base, values[i], of_mean, cotangents[i], of_values[i]
                 )

@@ -32,9 +32,9 @@ from pymc_queues.kernels.workforce.steps import (
     UNWATCHED,
 )
 
-type Records = NDArray[np.void]
+type RecordArray = NDArray[np.void]
 # Each row's behaviour parameters, their factors by level, the rates, and the table of `decays`.
-type Parameters = tuple[Floats, Floats, Floats, Records]
+type FilterInputs = tuple[Floats, Floats, Floats, RecordArray]
 
 PHASES, AWAY = 3, 2
 LEAVING, WANDER = 3, 4  # the columns of `habits` that follow the odds of each phase
@@ -60,7 +60,7 @@ TAPE_RECORD = _record(*_STATE, *_MIXING, "busy", "transient")
 
 
 @kernel
-def decays(rates: Floats, lengths: Floats) -> Records:
+def decays(rates: Floats, lengths: Floats) -> RecordArray:
     """For each length of time, the probability that each phase outlasts it."""
     table = np.empty(len(lengths), DECAYS)
     for place, length in enumerate(lengths):
@@ -98,7 +98,9 @@ def separated_wander(wander: float, pause_rate: float, wrap_rate: float, away_ra
 
 
 @kernel(_nrt=False, fastmath={"contract"})
-def run_filter(parameters: Parameters, steps: Integers, slots: Records, tape: Records) -> float:
+def run_filter(
+    parameters: FilterInputs, steps: Integers, slots: RecordArray, tape: RecordArray
+) -> float:
     """The log likelihood of one window."""
     habits, factors, rates, table = parameters
     pause_rate, wrap_rate, away_rate = rates[0], rates[1], rates[AWAY]
@@ -116,13 +118,8 @@ def run_filter(parameters: Parameters, steps: Integers, slots: Records, tape: Re
             agent.wander, first = own[WANDER] * common[WANDER], step + 1
             agent.away_share = -1.0  # computed on demand, as many idle periods never need it
             continue
-        pause, wrap, away, gone, decay = (
-            agent.pause,
-            agent.wrap,
-            agent.away,
-            agent.gone,
-            table[item],
-        )
+        pause, wrap, away, gone = agent.pause, agent.wrap, agent.away, agent.gone
+        decay = table[item]
         saved.pause, saved.wrap, saved.away, saved.gone = pause, wrap, away, gone
         if kind <= RETURNS:
             away *= decay.away
@@ -146,11 +143,8 @@ def run_filter(parameters: Parameters, steps: Integers, slots: Records, tape: Re
         saved.busy = likelihood = pause + wrap + away + gone
         scale = 1.0
         if kind == PASSED_OVER:
-            none_free, rivals, likelihood = (
-                none_free * likelihood,
-                rivals + competition(1 - likelihood),
-                1.0,
-            )
+            none_free *= likelihood
+            rivals, likelihood = rivals + competition(1 - likelihood), 1.0
         else:
             if kind == RETURNS:
                 saved.busy = likelihood = pause * pause_rate + wrap * wrap_rate + away * away_rate
@@ -176,7 +170,7 @@ def run_filter(parameters: Parameters, steps: Integers, slots: Records, tape: Re
 
 
 @kernel
-def workspace(bounds: Integers) -> tuple[Records, Records]:
+def workspace(bounds: Integers) -> tuple[RecordArray, RecordArray]:
     """The filter's slots and tape. `bounds` has each window's first step, stop and slot count."""
     slots = np.zeros(bounds[:, 2].max(), SLOT_RECORD)
     return slots, np.empty((bounds[:, 1] - bounds[:, 0]).max(), TAPE_RECORD)

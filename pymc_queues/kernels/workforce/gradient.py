@@ -13,8 +13,8 @@ from pymc_queues.kernels.workforce.filter import (
     SLOT_RECORD,
     TINY,
     WANDER,
-    Parameters,
-    Records,
+    FilterInputs,
+    RecordArray,
     competition,
     competitor_weight,
     decays,
@@ -43,7 +43,7 @@ _COTANGENTS = np.dtype([*SLOT_RECORD.descr, ("inner", np.float64)])
 
 
 @kernel(_nrt=False, fastmath={"contract"}, inline="always")
-def _pull_back_group(steps: Integers, took: int, tape: Records, d_slots: Records) -> float:
+def _pull_back_group(steps: Integers, took: int, tape: RecordArray, d_slots: RecordArray) -> float:
     """The adjoint of a call answered at once. Returns the cotangent of P(its agent is busy)."""
     first, none_free, rivals = took, 1.0, 0.0
     while steps[index(first - 1), KIND] == PASSED_OVER:
@@ -75,7 +75,11 @@ def _pull_back_group(steps: Integers, took: int, tape: Records, d_slots: Records
 
 @kernel(_nrt=False, fastmath={"contract"})
 def _pull_back(
-    parameters: Parameters, steps: Integers, tape: Records, d_slots: Records, d_all: Parameters
+    parameters: FilterInputs,
+    steps: Integers,
+    tape: RecordArray,
+    d_slots: RecordArray,
+    d_all: FilterInputs,
 ) -> None:
     """Add one window's gradient to `d_all`. The table's part is with respect to the log decays."""
     (habits, factors, rates, table), (d_habits, d_factors, d_rates, d_table) = parameters, d_all
@@ -134,10 +138,10 @@ def _pull_back(
             first, second, rest = saved.pause_coupling, saved.wrap_coupling, 1 - pause - wrap - gone
             from_pause = 1 - paused - first * (paused - transient)
             from_wrap = 1 - wrapping - second * (wrapping - transient)
-            d_unmixed = transient * (
+            d_transient = transient * (
                 d_away * away + d_mixed * (pause * first + wrap * second - rest)
             )
-            d_slot.wander -= d_unmixed * decay.length
+            d_slot.wander -= d_transient * decay.length
             d_slot.away_share += d_away * (
                 pause * from_pause + wrap * from_wrap + rest * (1 - transient)
             )
@@ -145,7 +149,7 @@ def _pull_back(
             d_slot.wrap_coupling -= d_mixed * wrap * (wrapping - transient)
             d_decay.pause += (d_pause - d_mixed * (1 + first)) * pause * paused
             d_decay.wrap += (d_wrap - d_mixed * (1 + second)) * wrap * wrapping
-            d_decay.away += d_unmixed
+            d_decay.away += d_transient
             d_rest = d_mixed * (1 - transient)
             d_pause = d_pause * paused + d_mixed * from_pause - d_rest
             d_wrap = d_wrap * wrapping + d_mixed * from_wrap - d_rest

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pymc_queues.kernels.linalg import dense
-from pymc_queues.kernels.linalg.exponential import matrix_exponential, propagate, propagate_adjoint
+from pymc_queues.kernels.linalg.exponential import propagate, propagate_adjoint
 from pymc_queues.kernels.linalg.markov import stationary_vector
 from pymc_queues.kernels.qbd.levels import solve_levels, solve_levels_adjoint
 from pymc_queues.kernels.qbd.rate_matrix import (
@@ -92,7 +92,7 @@ def test_the_gradient_of_r_equals_differences(phases, load):
     assert_gradient_matches(lambda *x: (rate_matrix(*x) * weights).sum(), gradients, blocks)
 
 
-def test_stationary_probabilities_keep_their_digits_and_skip_transient_states():
+def test_stationary_probabilities_keep_their_precision_and_skip_transient_states():
     generator = np.array([[-1, 1, 0], [0, -1e-200, 1e-200], [0, 1e100, -1e100]])
     np.testing.assert_allclose(stationary_vector(generator), [0, 1, 1e-300], rtol=1e-14)
 
@@ -119,7 +119,6 @@ def test_the_action_of_the_exponential_equals_scipys_and_has_its_gradient(size, 
     rng = np.random.default_rng(size)
     a, (v, weights) = rng.normal(size=(size, size)), rng.normal(size=(2, size))
     np.testing.assert_allclose(propagate(a, v, t), scipy.linalg.expm(a * t) @ v, rtol=1e-10)
-    np.testing.assert_allclose(matrix_exponential(a * t), scipy.linalg.expm(a * t), rtol=1e-9)
     gradients = propagate_adjoint(a, v, t, weights)
     assert_gradient_matches(
         lambda a, v, t: propagate(a, v, float(t)) @ weights, gradients, [a, v, t]

@@ -183,7 +183,7 @@ def test_mixtures_agree_with_their_phases_written_out(seed, load):
     )
 
 
-def test_far_in_the_tail_probabilities_keep_their_digits():
+def test_far_in_the_tail_probabilities_keep_their_precision():
     sizes = np.arange(0, 1300, 50)
     exponential = measure(PMF, 0.6, gammas([1], [1], [1]), sizes)
     np.testing.assert_allclose(exponential, 0.4 * 0.6**sizes, rtol=1e-10)

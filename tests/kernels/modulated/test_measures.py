@@ -133,13 +133,13 @@ def test_overload_with_great_patience_gives_the_fluid_limit(arrival, abandon):
     assert (early, late) == pytest.approx((-np.expm1(-0.3), 1), abs=1e-6)
 
 
-def test_far_apart_levels_keep_the_variance_of_a_critical_queue():
+def test_widely_spaced_levels_keep_the_variance_of_a_critical_queue():
     """At a load of 1 the size is half-normal, with variance arrival / abandon."""
     found = measures(*packed(1, 1, 1e-14))["mean_in_queue"]
     assert found == pytest.approx(np.sqrt(2 / np.pi * 1e14), rel=2e-3)
 
 
-def test_a_vast_full_room_blocks_the_excess():
+def test_a_huge_full_buffer_blocks_the_excess():
     found = measures(*packed(3, 1, 0, servers=2, capacity=10**12))
     assert found["p_blocked"] == pytest.approx(1 / 3, rel=1e-6)
     assert found["mean_in_system"] == pytest.approx(1e12, rel=1e-3)
@@ -173,7 +173,7 @@ def test_with_no_arrivals_measures_are_their_limits(abandon):
 
 
 @pytest.mark.parametrize("bad", [np.nan, -1, np.inf])
-def test_a_draw_that_is_no_rate_gives_nan_and_is_not_stable(bad):
+def test_an_invalid_rate_gives_nan_and_is_not_stable(bad):
     queue = packed([1, bad], 1, 1)
     stable, *others = usual_measures(*queue)
     assert stable == 0
@@ -184,7 +184,7 @@ powers = st.lists(st.floats(-9, 5), min_size=2, max_size=2).map(lambda x: 10 ** 
 
 
 @given(powers, powers, powers, powers, st.integers(1, 30))
-def test_wild_rates_give_measures_that_balance(arrival, service, abandon, holding, servers):
+def test_extreme_rates_give_measures_that_balance(arrival, service, abandon, holding, servers):
     queue = packed(arrival, service[0], abandon, holding, servers)
     found, mean_arrival = measures(*queue), arrival @ holding[::-1] / holding.sum()
     served = found["utilization"] * servers * service[0] / mean_arrival

@@ -39,7 +39,7 @@ def test_a_busy_start_is_summed_over_where_its_tasks_may_have_been(name):
 
 @pytest.mark.parametrize("speed", [1, 1e-4, 40, 4000])
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_the_gradient_is_that_of_differences_at_any_speed(name, speed):
+def test_the_gradient_equals_finite_differences_at_any_speed(name, speed):
     evidence, _ = prepared(short_log(EXAMPLES[name], 1), EXAMPLES[name])
     parameters, moves = list(full_arrays(EXAMPLES[name])), evidence.rules.moves
     parameters[1] *= speed

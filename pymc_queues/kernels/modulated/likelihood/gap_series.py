@@ -70,10 +70,8 @@ def pair_adjoint(row: Floats, matrix: Floats, gap: float, column: Floats, gradie
     by_square = 0.5 * sinh * level + slope * turned
     by_tilt = sinh * contrast + 2 * tilt * by_square
     value = cosh * level + sinh * turned
-    gradient[0, 0], gradient[1, 1] = (
-        0.5 * gap * (value + by_tilt),
-        0.5 * gap * (value - by_tilt),
-    )
+    gradient[0, 0] = 0.5 * gap * (value + by_tilt)
+    gradient[1, 1] = 0.5 * gap * (value - by_tilt)
     gradient[0, 1] = gap * (sinh * first * bottom + down * by_square)
     gradient[1, 0] = gap * (sinh * second * top + up * by_square)
     column[0] = (cosh + sinh * tilt) * top + (sinh * up) * bottom

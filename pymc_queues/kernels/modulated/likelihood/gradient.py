@@ -84,10 +84,8 @@ def _add_window(
     column: Floats,
 ) -> None:
     by_rates = gradients.arrival, gradients.service, gradients.abandon
-    holding, by_holding = (
-        of_window(parameters.holding, window),
-        of_window(gradients.holding, window),
-    )
+    holding = of_window(parameters.holding, window)
+    by_holding = of_window(gradients.holding, window)
     jump, by_jump = of_window(parameters.jump, window), of_window(gradients.jump, window)
     for i in range(len(column)):
         for kind in range(3):

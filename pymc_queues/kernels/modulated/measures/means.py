@@ -29,16 +29,7 @@ _NUMERATOR = (
     _BLOCKED,
 )
 _DENOMINATOR = (_ONE, _ONE, _ONE, _ONE, _ARRIVING, _ARRIVING, _ARRIVING, _ARRIVING, _ARRIVING)
-_RATE = (
-    -1,
-    -1,
-    -1,
-    -1,
-    ARRIVAL,
-    ARRIVAL,
-    ARRIVAL,
-    ABANDON,
-)  # the rate that weights each mean, if any
+_RATE = (-1, -1, -1, -1, ARRIVAL, ARRIVAL, ARRIVAL, ABANDON)  # the weight in each mean, if any
 
 
 @kernel(inline="always")
