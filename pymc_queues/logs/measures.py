@@ -1,8 +1,9 @@
-"""A day's abandonment, service level and mean wait."""
+"""The observed abandonment, service level and mean wait of groups of calls, such as days."""
 
 import numpy as np
 
 from pymc_queues.arrays import Floats, Integers
+from pymc_queues.kernels.waits import answered_in_time, time_in_queue
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.workforce.duty import days_of, in_seconds
@@ -12,7 +13,7 @@ _WITHIN_SECONDS, _WITHIN_TALKS = 20, 0.1
 
 
 def usual_within(log: QueueLog) -> float:
-    """The wait of a service level: 20 seconds or, in a log with no unit, a tenth of a mean talk."""
+    """A service level's default threshold: 20 seconds or, with no unit, 0.1 mean talk times."""
     if log.time_unit is None:
         return _WITHIN_TALKS * float(log.service_times.mean())
     return _WITHIN_SECONDS / SECONDS[log.time_unit]
@@ -21,13 +22,11 @@ def usual_within(log: QueueLog) -> float:
 def measures_by(
     row: Integers, rows: int, arrival: Floats, start: Floats, end: Floats, within: float
 ) -> Floats:
-    """MEASURES in each row, over the callers whose wait is over; NaN where there are none."""
-    served = ~np.isnan(start)
-    waits = np.where(served, start, end) - arrival
-    over = ~np.isnan(waits)
-    row, served, waits = row[over], served[over], waits[over]
-    # A wait of exactly `within` must count, however the change of unit rounded it.
-    columns = ~served, served & (waits <= within * (1 + 1e-6)), waits
+    """MEASURES of the uncensored calls that `row` assigns to each row; NaN if there are none."""
+    waits = time_in_queue(arrival, start, end)
+    uncensored = ~np.isnan(waits)
+    row, served, waits = row[uncensored], ~np.isnan(start[uncensored]), waits[uncensored]
+    columns = ~served, answered_in_time(waits, served, within), waits
     with np.errstate(invalid="ignore"):
         return np.stack(
             [np.bincount(row, x, rows) / np.bincount(row, None, rows) for x in columns], 1
@@ -35,13 +34,15 @@ def measures_by(
 
 
 def measures_of(log: QueueLog, row: Integers, rows: int, within: float) -> Floats:
-    """The same for the arrivals of a log. `row` has an entry for each of its customers."""
-    own = log.arrived_in_window
-    return measures_by(row[own], rows, log.arrival[own], log.start[own], log.end[own], within)
+    """MEASURES of a log's arrivals in each row. `row` has an entry for each of its customers."""
+    arrived = log.arrived_in_window
+    return measures_by(
+        row[arrived], rows, log.arrival[arrived], log.start[arrived], log.end[arrived], within
+    )
 
 
 def daily_measures(log: QueueLog, within: float) -> Floats:
-    """The same for each day on which a window opens."""
+    """MEASURES of a log's arrivals on each day on which a window opens."""
     windows, numbers = days_of(log)
     days, day = np.unique(numbers, return_inverse=True)
     window = (

@@ -1,18 +1,18 @@
-"""What a log itself shows, with no model."""
+"""Empirical waits, arrival counts and rates of a log."""
 
 import numpy as np
 
 from pymc_queues.arrays import Floats, Integers, Mask
+from pymc_queues.kernels.waits import answered_in_time, time_in_queue
 from pymc_queues.logs.events import equal_parts, log_events
 from pymc_queues.logs.queue_log import QueueLog
 
 
 def finished_waits(log: QueueLog) -> tuple[Floats, Mask]:
-    """The waits that began and ended in sight, and whether each ended in service."""
-    served = ~np.isnan(log.start)
-    waits = np.where(served, log.start, log.end) - log.arrival
-    seen = log.arrived_in_window & ~np.isnan(waits)
-    return waits[seen], served[seen]
+    """The uncensored waits of the arrivals in a window, and whether each ended in service."""
+    waits = time_in_queue(log.arrival, log.start, log.end)
+    uncensored = log.arrived_in_window & ~np.isnan(waits)
+    return waits[uncensored], ~np.isnan(log.start[uncensored])
 
 
 def arrivals_by_interval(log: QueueLog, parts: int) -> Integers:
@@ -25,21 +25,20 @@ def arrivals_by_interval(log: QueueLog, parts: int) -> Integers:
 
 
 def observed_measures(log: QueueLog, within: float | None = None) -> dict[str, float]:
-    """The overall rates and the usual measures; NaN where the log has nothing to go on."""
+    """The overall rates and the usual measures; NaN where the log has no data for one."""
     arrivals, services, abandonments, busy, waiting = log_events(log).tally().sum(axis=0)
-    watched = np.diff(log.windows).sum()
+    exposure = np.diff(log.windows).sum()
     waits, served = finished_waits(log)
     ratios = {
-        "arrival": (arrivals, watched),
+        "arrival": (arrivals, exposure),
         "service": (services, busy),
         "abandon": (abandonments, waiting),
-        "mean_in_system": (busy + waiting, watched),
-        "mean_in_queue": (waiting, watched),
+        "mean_in_system": (busy + waiting, exposure),
+        "mean_in_queue": (waiting, exposure),
         "mean_wait": (waits.sum(), len(waits)),
         "p_wait": (np.sum(waits > 0), len(waits)),
         "p_abandon": (np.sum(~served), len(waits)),
     }
     if within is not None:
-        # A wait of exactly `within` must count, however the change of unit rounded it.
-        ratios["service_level"] = (np.sum(served & (waits <= within * (1 + 1e-6))), len(waits))
+        ratios["service_level"] = (answered_in_time(waits, served, within).sum(), len(waits))
     return {name: float(a / b) if b else np.nan for name, (a, b) in ratios.items()}

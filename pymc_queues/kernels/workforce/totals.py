@@ -1,18 +1,23 @@
-"""What became of the calls of each interval."""
+"""The outcomes of simulated calls, summed by interval of arrival."""
 
 import numpy as np
 
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.waits import answered_in_time, time_in_queue
+
+_time_in_queue = kernel(time_in_queue, inline="always")
+_answered_in_time = kernel(answered_in_time, inline="always")
 
 
 @kernel
 def interval_totals(
     opens: Floats, closes: Floats, arrival: Floats, start: Floats, end: Floats, within: float
 ) -> Floats:
-    """The calls, those answered in time, their wait, those who hung up, and their talk.
+    """For each interval: the calls, those answered in time, total wait, abandonments, total talk.
 
-    `arrival` is in order. `closes` is when the centre next closes after each interval `opens`.
+    `arrival` is sorted. `closes` is when the centre next closes after each interval `opens`. A
+    caller who is still waiting then, and is never served, counts as having waited until the close.
     """
     totals, row = np.zeros((5, len(opens))), 0
     for call in range(len(arrival)):
@@ -20,13 +25,11 @@ def interval_totals(
             row += 1
         totals[0, row] += 1
         if not np.isnan(start[call]):
-            wait = start[call] - arrival[call]
-            totals[1, row] += wait <= within * (1 + 1e-6)
+            wait = _time_in_queue(arrival[call], start[call], end[call])
+            totals[1, row] += _answered_in_time(wait, True, within)
             totals[4, row] += end[call] - start[call]
-        elif end[call] < closes[row]:
-            wait = end[call] - arrival[call]
-            totals[3, row] += 1
         else:
-            wait = closes[row] - arrival[call]
+            wait = _time_in_queue(arrival[call], np.nan, np.fmin(end[call], closes[row]))
+            totals[3, row] += end[call] < closes[row]
         totals[2, row] += wait
     return totals
