@@ -1,4 +1,7 @@
-"""Checks of plain numeric arguments. Each names the argument, its value and what it must be."""
+"""Checks of plain numeric arguments. Each names the argument, its value and what it must be.
+
+A `name` that is a `Message` keeps its arguments in the error.
+"""
 
 from collections.abc import Sequence
 
@@ -14,8 +17,8 @@ def require(name: str, values: NDArray[np.number], valid: ArrayLike, expected: s
     """Raise unless `valid` holds everywhere, showing the first value where it does not."""
     if not np.all(valid):
         place = tuple(int(i) for i in np.argwhere(~np.asarray(valid))[0])
-        where = f"{name}[{', '.join(map(str, place))}]" if place else name
-        raise ValueError(f"{where} is {values[place]:g}, but must be {expected}.")
+        index = f"[{', '.join(map(str, place))}]" if place else ""
+        raise ValueError(name + f"{index} is {values[place]:g}, but must be {expected}.")
 
 
 def numbers(name: str, value: ArrayLike | Sequence[ArrayLike]) -> Floats:
@@ -24,7 +27,7 @@ def numbers(name: str, value: ArrayLike | Sequence[ArrayLike]) -> Floats:
         return np.array(value, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise ValueError(
-            f"{name} must be a number or a rectangular array of numbers, not {value!r:.60}."
+            name + f" must be a number or a rectangular array of numbers, not {value!r:.60}."
         ) from error
 
 
@@ -71,7 +74,7 @@ def simplex(name: str, value: ArrayLike) -> Floats:
 
 
 def one_patience[T](abandon: T, patience: T | None) -> T:
-    """Whichever was given. `abandon` is 0 by default."""
+    """Whichever of the synonyms `abandon` (0 by default) and `patience` was given."""
     if patience is not None and not (isinstance(abandon, int | float) and abandon == 0):
         raise ValueError("abandon and patience are two names for one thing. Give only one.")
     return abandon if patience is None else patience

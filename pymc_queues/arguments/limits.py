@@ -1,4 +1,4 @@
-"""The most that each argument which sets a size may be. Beyond it, the memory would run out."""
+"""Upper limits on the arguments that set a size, beyond which memory would run out."""
 
 DRAWS = 1_000_000
 DRAWS_IN_A_CHAIN = 100_000  # on the command line

@@ -11,7 +11,7 @@ from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
 
 
 def _jumps(name: str, value: ArrayLike) -> Floats:
-    """One state has nowhere to go, so its row is empty."""
+    """Checked jump probabilities. With a single state, the row is empty."""
     values = checks.numbers(name, value)
     return checks.simplex(name, values) if values.size else values
 
@@ -44,7 +44,7 @@ def count_states(shapes: dict[str, tuple[int, ...]]) -> int:
 
 
 def default(name: str, states: int) -> Floats:
-    """What stands for an argument that is left out: uniform probabilities, a flat profile."""
+    """The default of an omitted argument: uniform probabilities, a flat profile."""
     if name == "holding" and states > 1:
         raise ValueError(
             f"The rates have {states} states, so give holding: the rate of leaving each state."
@@ -61,7 +61,7 @@ def default(name: str, states: int) -> Floats:
 
 
 def full_shape(name: str, shape: tuple[int, ...], states: int, windows: int) -> tuple[int, ...]:
-    """What an argument is broadcast to: a first axis for the windows, then its own axes."""
+    """The shape that an argument is broadcast to: an axis for the windows, then its own axes."""
     own: tuple[int, ...] = (states, states - 1) if name == "jump" else (states,)
     if name in ("profile", "servers"):
         own = shape[-1:] or (1,)

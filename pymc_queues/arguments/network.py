@@ -10,10 +10,12 @@ from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.kernels.network.state import UNLIMITED_SERVERS
+from pymc_queues.messages import Argument, Message
 
 Shape = tuple[int | None, ...]
 type Servers = ArrayLike | Mapping[Label, float] | None
 
+_SERVERS = Message(Argument("servers", spelling="servers"))
 _AXES = {
     "arrival": ("class",),
     "service": ("class", "station"),
@@ -75,22 +77,22 @@ class Stations(NamedTuple):
 
     @property
     def kinds(self) -> Integers:
-        """Both in one number. With one server it is `shared`, as stored fits' stamps have it."""
+        """`counts` and `shared` as one code. With one server it is `shared`, as in saved fits."""
         return self.shared + 2 * (self.counts - 1)
 
     @property
     def at_once(self) -> Floats:
-        """How many can be in service together. Where servers are shared, nobody waits."""
+        """How many tasks can be in service together; unlimited under processor sharing."""
         return np.where(self.shared, np.inf, self.servers)
 
     @property
     def pooled(self) -> Floats:
-        """The kernels take a shared station's service rate times this."""
+        """The factor on each service rate in the kernels: the servers if shared, otherwise 1."""
         return np.where(self.shared, self.servers, 1.0)
 
 
 def servers_by_label(servers: Servers) -> dict[Label, float] | None:
-    """A dict or a Series, in the order of its sorted labels."""
+    """`servers` as a dict sorted by label, if it is a dict or a Series; otherwise None."""
     if servers is None or not hasattr(servers, "items"):
         return None
     return dict(sorted(servers.items(), key=lambda item: (isinstance(item[0], str), item[0])))
@@ -107,31 +109,30 @@ def stations_of(
     count: int,
     labels: Sequence[Label] | None = None,
 ) -> Stations:
-    """A dict of `servers` goes by the `labels`, or with none by its own sorted keys."""
+    """The checked stations. A dict of `servers` is ordered by `labels`, or by its sorted keys."""
     given: object = 1 if servers is None else servers
     if (by_label := servers_by_label(servers)) is not None:
         by_text = {str(label): value for label, value in by_label.items()}
         names = list(by_text) if labels is None else list(map(str, labels))
         if missing := [name for name in names if name not in by_text]:
             raise ValueError(
-                f"servers has nothing for the station {missing[0]!r:.60}. Give a number for each "
-                f"of {names}."
+                _SERVERS + f" has nothing for the station {missing[0]!r:.60}. Give a number for "
+                f"each of {names}."
             )
         if unknown := [name for name in by_text if name not in names]:
             raise ValueError(
-                f"servers has {unknown[0]!r:.60}, which is no station. Give only those of {names}."
+                _SERVERS + f" has {unknown[0]!r:.60}, which is no station. Give only those of "
+                f"{names}."
             )
         given = [by_text[name] for name in names]
-    values = checks.servers("servers", given, limits.SERVERS)  # type: ignore[arg-type]
+    values = checks.servers(_SERVERS, given, limits.SERVERS)  # type: ignore[arg-type]
     if values.shape not in ((), (count,)):
         order = f", in the order {list(labels)}" if labels is not None else ""
-        lacking = (
-            f"; it has none for {labels[len(values)]!r:.60}"
-            if labels and len(values) < count
-            else ""
-        )
+        lacking = ""
+        if labels and len(values) < count:
+            lacking = f"; it has none for {labels[len(values)]!r:.60}"
         raise ValueError(
-            f"servers has {values.size} numbers, for {count} stations{lacking}. Give one for "
+            _SERVERS + f" has {values.size} numbers, for {count} stations{lacking}. Give one for "
             f"each{order}, or a dict by label."
         )
     values = np.full(count, values)
@@ -187,12 +188,7 @@ def node_flows(arrival: Floats, entry: Floats, links: Floats) -> Floats:
     return flows.reshape(entry.shape)
 
 
-def require_open(
-    arrives: Mask,
-    enters: Mask,
-    links: Mask,
-    exits: Mask,
-) -> Mask:
+def require_open(arrives: Mask, enters: Mask, links: Mask, exits: Mask) -> Mask:
     """Raise unless every task can enter and leave. Returns the nodes that tasks can visit."""
     if (lost := np.flatnonzero(arrives & ~enters.any(axis=1))).size:
         raise ValueError(f"entry[{lost[0]}] is all zero, but that class arrives. It must sum to 1.")

@@ -1,4 +1,4 @@
-"""Writing results so that a failure never leaves half a file."""
+"""Atomic writing of result files."""
 
 import os
 from collections.abc import Iterator

@@ -29,21 +29,23 @@ def as_values(prior: Any, name: str) -> dict[str, Any]:
         else:
             dims = list(value.dims) if isinstance(value, xr.DataArray) else None
             parameters[key] = {"value": value, "dims": dims}
-    about = {key: getattr(prior, key) for key in ("distribution", "dims", "centered", "transform")}
-    return about | {"parameters": parameters}
+    options = {
+        key: getattr(prior, key) for key in ("distribution", "dims", "centered", "transform")
+    }
+    return options | {"parameters": parameters}
 
 
 def from_values(values: dict[str, Any]) -> VariableFactory:
-    """Raises ImportError without pymc-extras."""
+    """The prior that `as_values` described. Raises ImportError without pymc-extras."""
     from pymc_extras.prior import Prior
 
-    family = getattr(pm, values["distribution"], None)
-    known = isinstance(family, type) and issubclass(family, pm.Distribution)
+    distribution = getattr(pm, values["distribution"], None)
+    known = isinstance(distribution, type) and issubclass(distribution, pm.Distribution)
     if not known or values["transform"] not in _TRANSFORMS:
         raise ValueError(f"{values['distribution']!r:.60} is no prior that can be stored")
     parameters = {key: _parameter(one) for key, one in values["parameters"].items()}
-    about = {key: values[key] for key in ("dims", "centered", "transform")}
-    return Prior(values["distribution"], **about, **parameters)
+    options = {key: values[key] for key in ("dims", "centered", "transform")}
+    return Prior(values["distribution"], **options, **parameters)
 
 
 def _parameter(stored: dict[str, Any]) -> object:

@@ -1,1 +1,1 @@
-"""Logs and rosters, and what they show by themselves."""
+"""Logs and rosters, and the statistics that need no model."""

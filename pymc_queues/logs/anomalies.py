@@ -1,4 +1,4 @@
-"""What looks wrong in a log, however soundly each of its rows was read."""
+"""Signs that a log was misread or is corrupt, although each of its rows is valid."""
 
 from typing import NamedTuple
 
@@ -9,68 +9,70 @@ from numpy.typing import NDArray
 from pymc_queues.arrays import Floats, Mask
 from pymc_queues.logs.clock import DAY, SECONDS
 
-_LEAST_CUSTOMERS = 8
-_MOST_ABANDONED = 0.9
-_MOST_OVERLAPPING = 0.1
-_LONGEST_USUAL_TALK = 900  # seconds; beyond this the services are no calls
+_MIN_CUSTOMERS = 8
+_MAX_ABANDONED_SHARE = 0.9
+_MAX_OVERLAPPING_SHARE = 0.1
+_LONGEST_USUAL_TALK = 900  # seconds; with a longer median, the services are not calls
 _LONG_TALK = 3300
 
 
 class Doubt(NamedTuple):
-    """`text` has a place, {}, for the count of the `rows` at fault and where the first is."""
+    """An anomaly. `text` has a placeholder, {}, for the number of `rows` and the first of them."""
 
     name: str
     rows: Mask
     text: str
 
 
-def overlapping(start: Floats, end: Floats, agent: NDArray[np.integer], slack: float) -> Mask:
-    """Whether each call began more than `slack` before an earlier one of its agent ended."""
+def overlapping(start: Floats, end: Floats, agent: NDArray[np.integer], tolerance: float) -> Mask:
+    """Whether each call began more than `tolerance` before its agent's earlier calls ended."""
     order = np.argsort(start, kind="stable")
     small = np.int16 if agent.max(initial=0) < 2**15 else np.int64  # which sorts in one pass
     order = order[np.argsort(agent[order].astype(small), kind="stable")]
     agents = agent[order]
-    reach = pd.Series(end[order]).groupby(agents, sort=False).cummax().to_numpy()
+    latest_end = pd.Series(end[order]).groupby(agents, sort=False).cummax().to_numpy()
     found = np.zeros(len(start), bool)
-    found[order[1:]] = (agents[1:] == agents[:-1]) & (start[order][1:] < reach[:-1] - slack)
+    found[order[1:]] = (agents[1:] == agents[:-1]) & (
+        start[order][1:] < latest_end[:-1] - tolerance
+    )
     return found
 
 
 def doubts(
     arrival: Floats, start: Floats, end: Floats, agent: NDArray[np.integer], time_unit: str | None
 ) -> list[Doubt]:
-    """`agent` has a code for each customer's server, or -1."""
-    if len(arrival) < _LEAST_CUSTOMERS:
+    """The anomalies of a log. `agent` has a code for each customer's server, or -1."""
+    if len(arrival) < _MIN_CUSTOMERS:
         return []
     second = 1 / SECONDS[time_unit] if time_unit else np.nan
     talk, wait = end - start, np.fmin(start, end) - arrival
     known = talk[talk > 0]
-    usual, high = (
+    median, high = (
         np.quantile(known[:: len(known) // 20_000 + 1], [0.5, 0.95]) if len(known) else (0, 0)
     )
     named = (agent >= 0) & ~np.isnan(talk)
     # Times that are rounded to the minute make calls overlap that did not.
     rounded = np.allclose((arrival[:1000] / second + 30) % 60, 30)
-    slack = max(0.05 * usual, np.nan_to_num((62 if rounded else 2) * second))
-    clashes = np.zeros(len(arrival), bool)
-    # Stretches spread over a long log show whether the whole needs the test.
-    stretches = np.arange(len(arrival)) // 2000 % (len(arrival) // 100_000 + 1) == 0
-    for rows in (named & stretches, named):
-        clashes[rows] = overlapping(start[rows], end[rows], agent[rows], slack)
-        if stretches.all() or clashes.sum() <= _MOST_OVERLAPPING / 2 * rows.sum():
+    tolerance = max(0.05 * median, np.nan_to_num((62 if rounded else 2) * second))
+    overlaps = np.zeros(len(arrival), bool)
+    # In a long log, a sample of blocks shows whether all rows need the test.
+    sample = np.arange(len(arrival)) // 2000 % (len(arrival) // 100_000 + 1) == 0
+    for rows in (named & sample, named):
+        overlaps[rows] = overlapping(start[rows], end[rows], agent[rows], tolerance)
+        if sample.all() or overlaps.sum() <= _MAX_OVERLAPPING_SHARE / 2 * rows.sum():
             break
     found = [
         _abandoned(start, end),
-        _long_waits(wait, usual, second),
-        _long_talks(talk, usual, high, second, bool(clashes.any())),
-        _clashes(clashes, named),
+        _long_waits(wait, median, second),
+        _long_talks(talk, median, high, second, bool(overlaps.any())),
+        _overlapping_calls(overlaps, named),
     ]
-    return [doubt for doubt in found if doubt is not None]
+    return [anomaly for anomaly in found if anomaly is not None]
 
 
 def _abandoned(start: Floats, end: Floats) -> Doubt | None:
     left = np.isnan(start) & ~np.isnan(end)
-    if left.sum() < max(_LEAST_CUSTOMERS, _MOST_ABANDONED * np.sum(~np.isnan(end))):
+    if left.sum() < max(_MIN_CUSTOMERS, _MAX_ABANDONED_SHARE * np.sum(~np.isnan(end))):
         return None
     return Doubt(
         "abandoned",
@@ -79,8 +81,8 @@ def _abandoned(start: Floats, end: Floats) -> Doubt | None:
     )
 
 
-def _long_waits(wait: Floats, usual_talk: float, second: float) -> Doubt | None:
-    if not usual_talk < _LONGEST_USUAL_TALK * second:
+def _long_waits(wait: Floats, median_talk: float, second: float) -> Doubt | None:
+    if not median_talk < _LONGEST_USUAL_TALK * second:
         return None
     hours = wait > 3 * 3600 * second
     rows = hours if hours.mean() > 0.5 else wait > DAY * second
@@ -96,31 +98,31 @@ def _long_waits(wait: Floats, usual_talk: float, second: float) -> Doubt | None:
 
 
 def _long_talks(
-    talk: Floats, usual: float, high: float, second: float, any_clash: bool
+    talk: Floats, median: float, high: float, second: float, any_overlap: bool
 ) -> Doubt | None:
     if np.isnan(second):
-        rows = talk > max(4 * high, 30 * usual)
-    elif usual < _LONGEST_USUAL_TALK * second:
-        rows = talk > max(_LONG_TALK * second, min(4 * high, 20 * usual))
+        rows = talk > max(4 * high, 30 * median)
+    elif median < _LONGEST_USUAL_TALK * second:
+        rows = talk > max(_LONG_TALK * second, min(4 * high, 20 * median))
     else:
         return None
-    if not rows.any() or talk[rows].sum() < (0.01 if any_clash else 0.025) * np.nansum(talk):
+    if not rows.any() or talk[rows].sum() < (0.01 if any_overlap else 0.025) * np.nansum(talk):
         return None
     return Doubt(
         "long talks",
         rows,
-        f"The talks of {{}} are {np.median(talk[rows]) / usual:,.0f} times as long as the usual "
+        f"The talks of {{}} are {np.median(talk[rows]) / median:,.0f} times as long as the usual "
         f"one, and make {talk[rows].sum() / np.nansum(talk):.0%} of all talk time. A transfer or "
         "hang-up may not have been logged: correct or remove them.",
     )
 
 
-def _clashes(clashes: Mask, named: Mask) -> Doubt | None:
-    if clashes.sum() < max(3, _MOST_OVERLAPPING * named.sum()):
+def _overlapping_calls(overlaps: Mask, named: Mask) -> Doubt | None:
+    if overlaps.sum() < max(3, _MAX_OVERLAPPING_SHARE * named.sum()):
         return None
     return Doubt(
         "overlapping calls",
-        clashes,
+        overlaps,
         "One agent is on several calls at once: {} began before the agent's last one ended. Check "
         "the unit of the talk times, that they leave out the wait, and that the server is one "
         "person and the rows are not chats.",

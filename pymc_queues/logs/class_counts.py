@@ -1,4 +1,4 @@
-"""What a grouped log says about each class's rates: events, and the time at risk of them."""
+"""The sufficient statistics for each class's rates in a grouped log: events and exposure."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,19 +9,20 @@ import pandas as pd
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.messages import Argument, Message
 
-_BLOCKS, _LEAST_PER_BLOCK = 200, 5
+_BLOCKS, _MIN_PER_BLOCK = 200, 5
 
 
 class ClassCounts(NamedTuple):
-    """Both are (block of time, arrival or completion, class)."""
+    """Event counts and exposure, each of shape (time blocks, arrival or completion, classes)."""
 
     events: Integers
     exposure: Floats
 
 
 def rank_customers(log: QueueLog, order: Sequence[Label] | None) -> tuple[list[Any], Integers]:
-    """The classes' labels from the highest down, and each customer's place among them."""
+    """The classes' labels from the highest priority down, and each customer's index in them."""
     if log.group is None:
         raise ValueError(
             "The log has no groups. Give it a group column, or use log.with_groups(labels)."
@@ -31,18 +32,20 @@ def rank_customers(log: QueueLog, order: Sequence[Label] | None) -> tuple[list[A
             f"{missing} of the log's customers have no group. Label them with log.with_groups, "
             "or leave them out with log.select(group=[...])."
         )
-    seen = sorted(pd.unique(log.group).tolist(), key=lambda label: (isinstance(label, str), label))
-    labels = seen if order is None else list(order)
-    if len(set(labels)) != len(labels) or not set(seen) <= set(labels):
+    present = sorted(
+        pd.unique(log.group).tolist(), key=lambda label: (isinstance(label, str), label)
+    )
+    labels = present if order is None else list(order)
+    if len(set(labels)) != len(labels) or not set(present) <= set(labels):
         raise ValueError(
-            f"order is {labels}, but must name each of the log's groups once: {seen}. "
+            f"order is {labels}, but must name each of the log's groups once: {present}. "
             "To leave a group out, use log.select(group=[...])."
         )
     return labels, pd.Index(labels, dtype=object).get_indexer(log.group)
 
 
 def started_counts(log: QueueLog, rank: Integers, classes: int) -> tuple[Floats, Integers]:
-    """The times of change, and from each on, how many of each class have started but not left."""
+    """The change times, and after each the number in each class who have started but not left."""
     started = ~np.isnan(log.start)
     times, place = np.unique(
         np.r_[log.start[started], log.present_until[started]], return_inverse=True
@@ -55,7 +58,7 @@ def started_counts(log: QueueLog, rank: Integers, classes: int) -> tuple[Floats,
 def servers_shown(
     log: QueueLog, rank: Integers, classes: int, preemptive: bool
 ) -> tuple[int, bool]:
-    """The most servers that the log shows at work, and whether it shows that there are no more.
+    """The peak number of busy servers, and whether a wait at that peak shows there are no more.
 
     Under preemption, only those of a starting customer's class and above are surely in service.
     """
@@ -63,25 +66,25 @@ def servers_shown(
     started = ~np.isnan(log.start)
     through = rank[started] if preemptive else -1
     working = counts.cumsum(axis=1)[np.searchsorted(times, log.start[started]), through]
-    most = max(1, int(working.max()))
-    return most, bool((log.start > log.arrival)[started][working == most].any())
+    peak = max(1, int(working.max()))
+    return peak, bool((log.start > log.arrival)[started][working == peak].any())
 
 
 def tally_classes(log: QueueLog, rank: Integers, classes: int, capacity: float) -> ClassCounts:
-    """Count by blocks of time. At most `capacity` are in service at once, the highest first."""
+    """Events and exposure by time block. At most `capacity` are in service, by priority."""
     opens, closes = _blocks(log)
     events = np.zeros((len(opens), 2, classes), dtype=np.int64)
     arrived, served = log.arrived_in_window, ~np.isnan(log.start + log.end)
-    came = np.searchsorted(opens[1:], log.arrival[arrived], "right")
-    np.add.at(events[:, 0], (came, rank[arrived]), 1)
+    block = np.searchsorted(opens[1:], log.arrival[arrived], "right")
+    np.add.at(events[:, 0], (block, rank[arrived]), 1)
     np.add.at(events[:, 1], (np.searchsorted(closes[:-1], log.end[served]), rank[served]), 1)
 
     times, counts = started_counts(log, rank, classes)
     busy = np.diff(np.minimum(counts.cumsum(axis=1), capacity), axis=1, prepend=0)
-    worked = np.vstack([np.zeros(classes), (busy[:-1] * np.diff(times)[:, None]).cumsum(axis=0)])
+    busy_time = np.vstack([np.zeros(classes), (busy[:-1] * np.diff(times)[:, None]).cumsum(axis=0)])
     exposure = np.empty(events.shape)
     exposure[:, 0] = (closes - opens)[:, None]
-    for k, total in enumerate(worked.T):
+    for k, total in enumerate(busy_time.T):
         exposure[:, 1, k] = np.interp(closes, times, total) - np.interp(opens, times, total)
     # A service that was rounded to no time at all must not be impossible.
     return ClassCounts(events, np.maximum(exposure, 1e-12 * exposure.mean()))
@@ -90,8 +93,10 @@ def tally_classes(log: QueueLog, rank: Integers, classes: int, capacity: float) 
 def _blocks(log: QueueLog) -> tuple[Floats, Floats]:
     lengths = np.diff(log.windows).ravel()
     if not lengths.sum() > 0:
-        raise ValueError("The log's window has no length. Give the log a window=.")
-    wanted = min(_BLOCKS, len(log) / _LEAST_PER_BLOCK)
+        raise ValueError(
+            Message("The log's window has no length. Give the log a ", Argument("window"), ".")
+        )
+    wanted = min(_BLOCKS, len(log) / _MIN_PER_BLOCK)
     parts = np.maximum(1, lengths / lengths.sum() * wanted + 1e-6).astype(int)
     edges = [np.linspace(a, b, n + 1) for (a, b), n in zip(log.windows, parts, strict=True)]
     return np.concatenate([e[:-1] for e in edges]), np.concatenate([e[1:] for e in edges])

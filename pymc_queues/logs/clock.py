@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pymc_queues.arguments.aliases import Dates
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.logs.labels import as_list
+from pymc_queues.messages import Argument, Message
 
 DAY = 86_400
 SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": float(DAY)}
@@ -32,7 +33,8 @@ def unit_name(time_unit: str | None, name: str = "time_unit") -> str | None:
     if time_unit is None:
         return None
     if (unit := UNIT_NAMES.get(str(time_unit).strip().lower())) is None:
-        raise ValueError(f"{name} is {time_unit!r}, but must be one of {list(SECONDS)}.")
+        problem = f" is {time_unit!r}, but must be one of {list(SECONDS)}."
+        raise ValueError(Message(Argument(name, spelling=name), problem))
     return unit
 
 
@@ -66,21 +68,21 @@ def as_dates(name: str, value: Dates) -> pd.DatetimeIndex:
 
 
 def localize(wall: pd.DatetimeIndex, zone: datetime.tzinfo | None) -> pd.DatetimeIndex:
-    """The first moment at which the clocks of `zone` show each time, or a later one."""
+    """Local times in `zone`. A repeated time is taken first; a skipped one moves forward."""
     if zone is None:
         return wall
     return wall.tz_localize(zone, ambiguous=np.ones(len(wall), bool), nonexistent="shift_forward")
 
 
 def place(origin: pd.Timestamp | None, time_unit: str | None, time: float) -> str:
-    """A time of a log, for a message."""
+    """A time of a log, formatted for a message."""
     if origin is None or time_unit is None:
         return f"time {time:.10g}"
     return f"{origin + pd.Timedelta(seconds=round(time * SECONDS[time_unit])):%Y-%m-%d %H:%M:%S}"
 
 
 class Clock(NamedTuple):
-    """Converts between elapsed time since `origin` and what the local clock shows."""
+    """A converter between the time elapsed since `origin` and local clock time."""
 
     unit: str
     origin: pd.Timestamp | None
@@ -103,9 +105,9 @@ class Clock(NamedTuple):
         seconds = np.round(np.asarray(times, dtype=float) * SECONDS[self.unit], 6)
         if self.origin is None or self.zone is None:
             return seconds
-        moments = self.origin + pd.to_timedelta(seconds.ravel(), unit="s")
-        shown = moments.tz_localize(None) - self.origin.tz_localize(None).normalize()
-        return shown.total_seconds().to_numpy().reshape(seconds.shape)
+        timestamps = self.origin + pd.to_timedelta(seconds.ravel(), unit="s")
+        local = timestamps.tz_localize(None) - self.origin.tz_localize(None).normalize()
+        return local.total_seconds().to_numpy().reshape(seconds.shape)
 
     def day(self, times: ArrayLike) -> Integers:
         """The local day of each time, counted from 0."""

@@ -1,4 +1,4 @@
-"""The arrays behind a `QueueLog`, and the checks that they pass."""
+"""The arrays behind a `QueueLog`, and their validation."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -12,10 +12,11 @@ from pymc_queues.arguments.aliases import Label
 from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.logs import windows
 from pymc_queues.logs.labels import as_list
+from pymc_queues.messages import Argument, Message
 
 
 class Customers(NamedTuple):
-    """One entry for each customer. `leaves` is the end, or how long presence is known.
+    """One entry for each customer. `leaves` is the end, or the time at which it is censored.
 
     The fields named `real_` are never censored, as they show how long an agent stayed on duty.
     """
@@ -35,9 +36,9 @@ class Customers(NamedTuple):
         return Customers._make(None if column is None else column[rows] for column in self)
 
     def within(self, spans: Floats) -> tuple["Customers", Mask]:
-        """Those whom `spans` see, less all that happened after their last one; and who they are."""
+        """The customers present in `spans`, censored at their last window, and a mask of them."""
         arrived = self.arrived & windows.contain(spans, self.arrival, closed=True)
-        seen, until = windows.last_seen(spans, self.arrival, self.leaves, arrived)
+        observed, until = windows.last_observed(spans, self.arrival, self.leaves, arrived)
         censored = self._replace(
             start=np.where(self.start <= until, self.start, np.nan),
             end=np.where(self.end <= until, self.end, np.nan),
@@ -46,11 +47,11 @@ class Customers(NamedTuple):
         )
         if self.server is not None and (late := self.start > until).any():
             censored = censored._replace(server=np.where(late, np.array(None), self.server))
-        return (censored if seen.all() else censored.take(seen)), seen
+        return (censored if observed.all() else censored.take(observed)), observed
 
 
 def as_times(arrival: ArrayLike, start: ArrayLike, end: ArrayLike) -> tuple[Floats, Floats, Floats]:
-    """The three times of each customer as floats, in their natural order."""
+    """The three times of each customer as floats, checked to be in order."""
     given = {"arrival": arrival, "start": start, "end": end}
     for name, value in given.items():
         if getattr(getattr(value, "dtype", None), "kind", "") in ("M", "m"):
@@ -106,9 +107,10 @@ def dropped_rows(lines: ArrayLike = (), reasons: str | Sequence[str] = ()) -> pd
 
 
 def members(labels: NDArray[np.generic] | None, group: Label | Iterable[Label]) -> Mask:
-    """Who belongs to `group`. Labels also match as text, as they come from a command line."""
+    """A mask of the customers in `group`. Labels also match as text, for the command line."""
     if labels is None:
-        raise ValueError('This log has no groups. Name their column: columns={"group": ...}.')
+        columns = Argument("columns", {"group": "..."}, spelling='columns={"group": ...}')
+        raise ValueError(Message("This log has no groups. Name their column: ", columns, "."))
     codes, names = pd.factorize(labels)
     chosen: list[int] = []
     for wanted in as_list(group):

@@ -47,7 +47,7 @@ def check_durations(name: str, value: ArrayLike, allow_zero: bool | Mask = False
 
 
 def clock_step(log: QueueLog) -> float | None:
-    """The step on whose multiples all the log's times lie, or None if they were not rounded."""
+    """The resolution to which the log's times were rounded, or None if they were not rounded."""
     times = np.concatenate([log.arrival, log.start, log.end])
     times = np.unique(times[np.isfinite(times)])
     gaps = np.diff(times)

@@ -13,8 +13,8 @@ from pymc_queues.logs.queue_log import QueueLog
 
 # The order within a tie. Customers leave before others take their place, but never before
 # their own arrival or start, so no event has a rate of zero.
-_LEAVES, _MARK, _OPENS, _ARRIVES, _STARTS, _LEAVES_AT_ONCE, _LAST = range(7)
-# Marks that become no event of their own.
+_LEAVES, _BOUNDARY, _OPENS, _ARRIVES, _STARTS, _LEAVES_AT_ONCE, _LAST = range(7)
+# Boundaries that are not events of the likelihood.
 _WINDOW_OPENS, _INTERVAL_ENDS, _WINDOW_CLOSES = range(5, 8)
 
 
@@ -35,11 +35,11 @@ class Events(NamedTuple):
 
 
 class _WholeWindows(NamedTuple):
-    """The event table with no window cut, and which of its rows come before a mark in a tie."""
+    """The event table before windows are cut, and which rows precede a boundary in a tie."""
 
     rows: Floats
     windows: Floats
-    before_marks: Mask
+    before_boundaries: Mask
 
 
 # A model, its report and its checks all read one log, so the latest table is kept while its log
@@ -95,12 +95,12 @@ def _window_edges(log: QueueLog) -> list[tuple]:
     """The openings and closings, laid out like the customers' changes."""
     opens, closes = log.windows.T
     # An arrival just as one window gives way to the next belongs to the next.
-    closing = np.where(np.append(opens[1:], np.inf) == closes, _MARK, _LAST)
+    closing = np.where(np.append(opens[1:], np.inf) == closes, _BOUNDARY, _LAST)
     return [(opens, _OPENS, _WINDOW_OPENS, 0, 0), (closes, closing, _WINDOW_CLOSES, 0, 0)]
 
 
 def _in_order(changes: list[tuple]) -> list[NDArray]:
-    """The five columns of all groups together."""
+    """The five columns of all groups of changes, sorted by time and by order in a tie."""
     times, *columns = zip(*changes, strict=True)
     tie_order, *others = (
         np.concatenate([np.full(len(t), x, np.int8) for t, x in zip(times, column, strict=True)])
@@ -129,30 +129,32 @@ def _build_table(log: QueueLog, arrivals_only: bool) -> _WholeWindows:
     return _WholeWindows(rows, np.column_stack(windows), tie_order[kept] == _LEAVES)
 
 
-def _marks(whole: _WholeWindows, blocks: int, intervals: int) -> tuple[NDArray[np.intp], Floats]:
+def _boundary_rows(
+    whole: _WholeWindows, blocks: int, intervals: int
+) -> tuple[NDArray[np.intp], Floats]:
     """A row for each edge inside a window, and the row of the table before which it goes."""
     edges = [equal_parts(whole.windows, parts)[:, 1:-1].ravel() for parts in (intervals, blocks)]
     times = np.concatenate(edges)
     kinds = np.repeat([_INTERVAL_ENDS, table.BLOCK_END], list(map(len, edges)))
     order = np.argsort(times, kind="stable")
     places = np.searchsorted(whole.rows[:, table.TIME], times[order])
-    marks = whole.rows[places]
-    marks[:, table.TIME], marks[:, table.KIND] = times[order], kinds[order]
+    boundaries = whole.rows[places]
+    boundaries[:, table.TIME], boundaries[:, table.KIND] = times[order], kinds[order]
     # Customers who leave just at an edge have left before it.
     while (
-        tied := whole.before_marks[places] & (whole.rows[places, table.TIME] == times[order])
+        tied := whole.before_boundaries[places] & (whole.rows[places, table.TIME] == times[order])
     ).any():
         left = whole.rows[places, table.KIND]
-        marks[:, table.BUSY] -= tied & (left == table.SERVICE)
-        marks[:, table.WAITING] -= tied & (left == table.ABANDON)
+        boundaries[:, table.BUSY] -= tied & (left == table.SERVICE)
+        boundaries[:, table.WAITING] -= tied & (left == table.ABANDON)
         places += tied
-    return places, marks
+    return places, boundaries
 
 
 def _cut(whole: _WholeWindows, blocks: int, intervals: int) -> tuple[Floats, Floats]:
-    """The rows and the windows, with the edges of the blocks and the intervals put in."""
+    """The rows and the windows, with the edges of the blocks and intervals inserted."""
     rows, windows = (
-        np.insert(whole.rows, *_marks(whole, blocks, intervals), 0),
+        np.insert(whole.rows, *_boundary_rows(whole, blocks, intervals), 0),
         whole.windows.copy(),
     )
     lengths = (windows[:, table.STOP_ROW] - windows[:, table.FIRST_ROW]).astype(int)

@@ -56,7 +56,7 @@ class IntervalReport:
 
     @property
     def time_of_day(self) -> Floats | None:
-        """What the local clock shows as each interval starts, in `time_unit` since midnight."""
+        """The local time at which each interval starts, in `time_unit` since midnight."""
         if self.time_unit is None:
             return None
         return Clock(self.time_unit, self.origin).wall(self.start) % DAY / SECONDS[self.time_unit]
@@ -82,7 +82,7 @@ class IntervalReport:
         return self._keep(dates.isin(wanted))
 
     def _keep(self, rows: Mask) -> "IntervalReport":
-        """Some rows of a dated report."""
+        """A dated report restricted to `rows`."""
         assert self.dates is not None
         assert self.origin is not None
         kept: dict[str, Any] = {name: values[rows] for name, values in self._measures().items()}
@@ -92,9 +92,10 @@ class IntervalReport:
         return dataclasses.replace(self, **kept, origin=origin, missing=missing)
 
     def _open_rows(self) -> Mask:
-        """Those between the first and the last answered call of their day, in a dated report.
+        """A mask of a dated report's open intervals: from a day's first answer to its last.
 
-        A quiet night is open too, if most such intervals are on other days.
+        On a day with any answer, an interval is also open if calls are answered at that weekday
+        and time in most weeks.
         """
         answered, dates = pd.Series(self.answered > 0), np.asarray(self.dates)
         begun, not_over = (
@@ -102,8 +103,8 @@ class IntervalReport:
             answered[::-1].groupby(dates[::-1]).cummax(),
         )
         working = answered.groupby(dates).transform("any")
-        alike = [pd.DatetimeIndex(dates).day_of_week, self.time_of_day]
-        usually = answered.groupby(alike).transform("mean") > 0.5
+        weekday_and_time = [pd.DatetimeIndex(dates).day_of_week, self.time_of_day]
+        usually = answered.groupby(weekday_and_time).transform("mean") > 0.5
         return (begun & not_over.sort_index() | working & usually).to_numpy()
 
     def _within(self, opens: str, closes: str) -> Mask:

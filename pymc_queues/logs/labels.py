@@ -1,4 +1,4 @@
-"""Labels from a user, listed and made harmless for the place where they are written."""
+"""A user's labels: normalizing them, and escaping them for terminals, sheets and file names."""
 
 import hashlib
 import re
@@ -34,7 +34,7 @@ def printable(label: object, width: int = 60) -> str:
 
 
 def folded(label: str) -> str:
-    """What the spellings of one label share: all but case, width, spacing and a last full stop.
+    """`label` normalized for comparison: ignoring case, width, spacing and a last full stop.
 
     >>> folded("Sales.") == folded("SALES") != folded("Sale")
     True

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pymc_queues.arguments.aliases import Date, Dates, Label
 from pymc_queues.arrays import Floats, Integers, Labels, Mask
-from pymc_queues.logs import windows as spans
+from pymc_queues.logs import windows as window_sets
 from pymc_queues.logs.clock import (
     DAY,
     SECONDS,
@@ -21,13 +21,14 @@ from pymc_queues.logs.clock import (
     unit_name,
 )
 from pymc_queues.logs.customers import Customers, as_labels, as_times, dropped_rows, members
-from pymc_queues.logs.opening import open_windows, stray_notes
+from pymc_queues.logs.opening_hours import open_windows, out_of_hours_notes
+from pymc_queues.messages import Argument, Message
 
 OUTSIDE = "outside the observation window"
 
 
 class QueueLog:
-    """The customers of one queue, as seen through one or more observation windows.
+    """The customers of one queue, as observed in one or more observation windows.
 
     Customers are kept in order of arrival. One who is present when a window opens is kept, and
     one who is still there when it closes is censored.
@@ -40,7 +41,7 @@ class QueueLog:
     group, server : array_like, optional
         A label for each customer: their class, and who served them.
     window : pair or list of pairs, optional
-        When the queue was watched, as (open, close). By default, from the first arrival to the
+        When the queue was observed, as (open, close). By default, from the first arrival to the
         last time in the log.
     time_unit : {"ms", "s", "min", "h", "d"}, optional
         The unit of the times, which `daily` needs.
@@ -56,7 +57,7 @@ class QueueLog:
     arrived_in_window : ndarray of bool
         False for those who came while no window was open.
     present_until : ndarray
-        `end` or, where that is NaN, the close of the last window that sees the customer.
+        `end` or, where that is NaN, the close of the last window in which the customer is present.
     time_unit : str or None
     origin : pandas.Timestamp or None
     layout : str or None
@@ -88,15 +89,21 @@ class QueueLog:
         self.time_unit = unit_name(time_unit)
         self.layout: str | None = None
         self.notes: tuple[str, ...] = ()
-        # A narrowed log keeps this origin inside, so that narrowing twice rounds only once.
+        # A narrowed log keeps this origin internally, so that narrowing twice rounds only once.
         self._origin = _as_origin(origin, self.time_unit)
         self._first_day = 0
         arrival, start, end = as_times(arrival, start, end)
         size = len(arrival)
-        # A window that we infer is only a guess, so the hours given to `daily` replace it.
-        self._guess = _extent(arrival, start, end) if window is None else spans.ALL_TIME
-        self._covered = spans.ALL_TIME if window is None else spans.as_windows(window)
-        leaves = np.where(np.isnan(end), spans.own_close(self._covered, arrival, start), end)
+        # The hours given to `daily` replace an inferred window, but never widen a stated one.
+        self._inferred_window = (
+            _extent(arrival, start, end) if window is None else window_sets.ALL_TIME
+        )
+        self._stated_windows = (
+            window_sets.ALL_TIME if window is None else window_sets.as_windows(window)
+        )
+        leaves = np.where(
+            np.isnan(end), window_sets.censoring_time(self._stated_windows, arrival, start), end
+        )
         labels = as_labels("group", group, size), as_labels("server", server, size)
         came, real = np.ones(size, bool), (start, end)
         customers = Customers(arrival, start, end, leaves, came, *labels, *real, labels[1])
@@ -104,14 +111,14 @@ class QueueLog:
         if (arrival[1:] < arrival[:-1]).any():
             order = np.argsort(arrival, kind="stable")
             customers = customers.take(order)
-        self._outside = order[~self._show(customers)]
+        self._outside = order[~self._observe(customers)]
         self._dropped: pd.DataFrame | None = None
         self._days: Integers | None = None
 
-    def _show(self, customers: Customers) -> Mask:
-        """Set the public arrays to what the windows see of `customers`, and say who that is."""
-        windows = spans.intersect(self._covered, self._guess)
-        self._customers, seen = customers.within(windows)
+    def _observe(self, customers: Customers) -> Mask:
+        """Set the public arrays to `customers`, censored by the windows. Returns who is kept."""
+        windows = window_sets.intersect(self._stated_windows, self._inferred_window)
+        self._customers, observed = customers.within(windows)
         kept, shift, self.origin = self._customers, 0.0, self._origin
         if self._first_day:
             shift = self._clock.at([self._first_day])[0]
@@ -123,14 +130,14 @@ class QueueLog:
             for times in (kept.arrival, kept.start, kept.end, until, windows)
         )
         self.arrived_in_window, self.group, self.server = kept.arrived, kept.group, kept.server
-        return seen
+        return observed
 
     @property
     def _clock(self) -> Clock:
         if self.time_unit is None:
             raise ValueError(
-                "This log has no time unit, so it has no days or hours. Pass time_unit= "
-                '(such as "min") to read_log or QueueLog.'
+                "This log has no time unit, so it has no days or hours. Pass "
+                + Message(Argument("time_unit"), ' (such as "min") to read_log or QueueLog.')
             )
         return Clock(self.time_unit, self._origin)
 
@@ -143,19 +150,19 @@ class QueueLog:
         return np.unique(self._clock.day(self._customers.arrival[self.arrived_in_window]))
 
     def _copy(self) -> "QueueLog":
-        """A copy to narrow. It recalls the days with arrivals, so that the order is immaterial."""
+        """A copy to narrow. It keeps the days with arrivals, so that selections commute."""
         log = copy.copy(self)
         if log._days is None and log.time_unit is not None:
             log._days = self._arrival_days()
         return log
 
-    def _cut(self, customers: Customers, cut: Floats, asked: str) -> None:
-        self._covered = spans.intersect(self._covered, cut)
-        if not len(windows := spans.intersect(self._covered, self._guess)):
-            raise ValueError(f"No window of {self!r} is open {asked}. Widen the selection.")
+    def _restrict(self, customers: Customers, cut: Floats, description: str) -> None:
+        self._stated_windows = window_sets.intersect(self._stated_windows, cut)
+        if not len(windows := window_sets.intersect(self._stated_windows, self._inferred_window)):
+            raise ValueError(f"No window of {self!r} is open {description}. Widen the selection.")
         self._first_day = int(self._clock.day(windows[:1, 0])[0])
-        inside = spans.contain(cut, customers.arrival, closed=False)
-        self._show(customers._replace(arrived=customers.arrived & inside))
+        inside = window_sets.contain(cut, customers.arrival, closed=False)
+        self._observe(customers._replace(arrived=customers.arrived & inside))
 
     def select(
         self, date: Dates | None = None, group: Label | Iterable[Label] | None = None
@@ -179,24 +186,24 @@ class QueueLog:
         if group is not None:
             customers = customers.take(members(self.group, group))
         if date is None:
-            log._show(customers)
+            log._observe(customers)
             return log
         if self._origin is None or log._days is None:
             raise ValueError(
                 "This log has no dates to select. Read a file with dates, or pass origin= and "
-                "time_unit= to QueueLog."
+                + Message(Argument("time_unit"), " to QueueLog.")
             )
         dates = as_dates("date", date).unique().sort_values()
         if not len(dates):
             raise ValueError('date is empty. Give at least one, such as "1999-01-04".')
         days = (dates - self._dates([0])[0]).days.to_numpy()
         cut = np.column_stack([self._clock.at(days), self._clock.at(days + 1)])
-        watched = self._clock.day(spans.intersect(self._covered, cut)[:, 0])
-        if not (known := np.isin(days, np.intersect1d(log._days, watched))).all():
+        observed_days = self._clock.day(window_sets.intersect(self._stated_windows, cut)[:, 0])
+        if not (known := np.isin(days, np.intersect1d(log._days, observed_days))).all():
             have = self._dates(self._arrival_days()).strftime("%Y-%m-%d")
             advice = f" Choose a date from {have[0]} to {have[-1]}." if len(have) else ""
             raise ValueError(f"The log has no arrivals on {dates[~known][0]:%Y-%m-%d}.{advice}")
-        log._cut(customers, cut, "on those dates")
+        log._restrict(customers, cut, "on those dates")
         if group is not None and not len(log):
             raise ValueError(f"No one of group {group!r} came on {date}. Choose other dates.")
         return log
@@ -204,7 +211,7 @@ class QueueLog:
     def daily(
         self, start: str | datetime.time = "00:00", end: str | datetime.time = "24:00"
     ) -> "QueueLog":
-        """The same hours of each date with arrivals, as one window for each.
+        """The log restricted to the same hours of each date with arrivals, one window a date.
 
         Parameters
         ----------
@@ -228,7 +235,7 @@ class QueueLog:
         return self._with_hours(cut, f"from {start} to {end}")
 
     def open_hours(self) -> "QueueLog":
-        """A window for each day's opening hours, found from the calls that were answered.
+        """A window for each day's opening hours, inferred from the calls that were answered.
 
         Hours begin and end on the half hour, or on a quarter if the calls plainly show it. The
         days of a weekday share theirs, but for a day whose calls plainly differ. A closed day has
@@ -246,18 +253,18 @@ class QueueLog:
         >>> print(*days.notes)
         1 call came outside the opening hours (1 answered; the first at 2024-12-23 03:12:00) ...
         """
-        cut = open_windows(self._customers, self._covered, self._clock)
+        cut = open_windows(self._customers, self._stated_windows, self._clock)
         log = self._with_hours(cut, "in the hours that its calls show")
-        log.notes += stray_notes(self._customers, cut, self._clock)
+        log.notes += out_of_hours_notes(self._customers, cut, self._clock)
         return log
 
-    def _with_hours(self, cut: Floats, asked: str) -> "QueueLog":
+    def _with_hours(self, cut: Floats, description: str) -> "QueueLog":
         log, customers = self._copy(), self._customers
         # An end that the file left blank must not keep a server busy on every later day.
-        own = spans.own_close(cut, customers.arrival, customers.start)
+        own = window_sets.censoring_time(cut, customers.arrival, customers.start)
         leaves = np.where(np.isinf(customers.leaves), own, customers.leaves)
-        log._guess = spans.ALL_TIME
-        log._cut(customers._replace(leaves=leaves), cut, asked)
+        log._inferred_window = window_sets.ALL_TIME
+        log._restrict(customers._replace(leaves=leaves), cut, description)
         return log
 
     def _keep_windows(self, mask: ArrayLike) -> "QueueLog":
@@ -265,13 +272,16 @@ class QueueLog:
         chosen = np.asarray(mask)
         if chosen.dtype != bool or chosen.shape != (len(self.windows),) or not chosen.any():
             raise ValueError(f"mask must be true for some of the {len(self.windows)} windows.")
-        log, windows = self._copy(), spans.intersect(self._covered, self._guess)
-        log._covered, log._guess = windows[chosen], spans.ALL_TIME
+        log, windows = (
+            self._copy(),
+            window_sets.intersect(self._stated_windows, self._inferred_window),
+        )
+        log._stated_windows, log._inferred_window = windows[chosen], window_sets.ALL_TIME
         if self._origin is not None:
-            log._first_day = int(self._clock.day(log._covered[:1, 0])[0])
+            log._first_day = int(self._clock.day(log._stated_windows[:1, 0])[0])
         customers = self._customers
         own = np.maximum(np.searchsorted(windows[:, 0], customers.arrival, side="right") - 1, 0)
-        log._show(customers._replace(arrived=customers.arrived & chosen[own]))
+        log._observe(customers._replace(arrived=customers.arrived & chosen[own]))
         return log
 
     def _calls_taken(self) -> tuple[Floats, Floats, Labels]:
@@ -290,7 +300,7 @@ class QueueLog:
     def with_groups(self, group: ArrayLike | None) -> "QueueLog":
         """The same log with a new label for each customer, in the order of `arrival`."""
         log = copy.copy(self)
-        log._show(self._customers._replace(group=as_labels("group", group, len(self))))
+        log._observe(self._customers._replace(group=as_labels("group", group, len(self))))
         return log
 
     @property
@@ -314,10 +324,14 @@ class QueueLog:
         """The local date on which each window opens, if the log is dated."""
         if self._origin is None:
             return None
-        return self._dates(self._clock.day(spans.intersect(self._covered, self._guess)[:, 0]))
+        return self._dates(
+            self._clock.day(
+                window_sets.intersect(self._stated_windows, self._inferred_window)[:, 0]
+            )
+        )
 
     def time_of_day(self, times: ArrayLike) -> Floats:
-        """What the local clock shows at `times`, in the log's unit since midnight."""
+        """The local time of day at `times`, in the log's unit since midnight."""
         unit = self._clock.unit
         return Clock(unit, self.origin).wall(times) % DAY / SECONDS[unit]
 
@@ -333,7 +347,7 @@ class QueueLog:
         )
 
     def equals(self, other: object) -> bool:
-        """Whether both hold the same customers, windows, unit and dates, from whatever file."""
+        """Whether two logs have the same customers, windows, unit and dates."""
         if not isinstance(other, QueueLog):
             return False
         times = ("arrival", "start", "end", "present_until", "arrived_in_window", "windows")
@@ -379,17 +393,18 @@ def _as_origin(origin: Date | None, time_unit: str | None) -> pd.Timestamp | Non
     if time_unit is None:
         raise ValueError('A log with an origin needs a time_unit too, such as "min".')
     date = as_dates("origin", [origin])
-    moment = pd.Timestamp(origin)
-    if moment != localize(date, moment.tz)[0]:
-        raise ValueError(f'origin is {moment}, but must be a midnight: "{date[0]:%Y-%m-%d}".')
-    return moment
+    timestamp = pd.Timestamp(origin)
+    if timestamp != localize(date, timestamp.tz)[0]:
+        raise ValueError(f'origin is {timestamp}, but must be a midnight: "{date[0]:%Y-%m-%d}".')
+    return timestamp
 
 
 def _extent(arrival: Floats, start: Floats, end: Floats) -> Floats:
-    """The window from the first time to the last."""
+    """The window from the log's first time to its last."""
     last = np.fmax(arrival, np.fmax(start, end))
     if not len(arrival) or arrival.min() == last.max():
         raise ValueError(
-            "These customers span no time. Say when you watched: window=(open, close)."
+            "These customers span no time. Say when you watched: "
+            + Message(Argument("window", spelling="window=(open, close)"), ".")
         )
     return np.array([[arrival.min(), last.max()]])

@@ -1,15 +1,13 @@
 """Who is on duty, and when."""
 
 import copy
-import datetime
-from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
-from pymc_queues.arguments.aliases import Duration
+from pymc_queues.arguments.aliases import Dates, Duration
 from pymc_queues.arrays import Floats, Integers, Labels, Mask
 from pymc_queues.logs import spells, timestamps
 from pymc_queues.logs.clock import SECONDS, as_dates, localize, unit_name
@@ -17,9 +15,8 @@ from pymc_queues.logs.customers import as_labels, dropped_rows
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.spells import Spells
-from pymc_queues.logs.timestamps import Moments
-
-Date = str | datetime.date | np.datetime64
+from pymc_queues.logs.timestamps import Times
+from pymc_queues.messages import Argument, Message
 
 
 class Roster:
@@ -40,7 +37,7 @@ class Roster:
     Attributes
     ----------
     gap : pandas.Timedelta, float or None
-        For a roster judged from calls, the longest pause within a spell. None for a planned one.
+        The longest pause within a spell, if the roster is inferred from calls; otherwise None.
     dropped : pandas.DataFrame
         The `line` and `reason` of each unused row, if the roster was read from a file.
     notes : tuple of str
@@ -58,20 +55,20 @@ class Roster:
 
     def __init__(
         self,
-        start: Moments,
-        end: Moments,
+        start: Times,
+        end: Times,
         agent: ArrayLike | None = None,
         agents: ArrayLike | None = None,
         *,
         time_unit: str | None = None,
     ) -> None:
-        self._start, self._end = _as_edges(start, end, agent)
+        self._start, self._end = _as_starts_and_ends(start, end, agent)
         self._agent, self._count = _as_staff(agent, agents, len(self))
         self._unit = "s" if self._dated else unit_name(time_unit)
         self.gap: pd.Timedelta | float | None = None
         self.dropped = dropped_rows()
         self.notes: tuple[str, ...] = ()
-        opens, closes = self._own_times()
+        opens, closes = self._numeric_times()
         codes = spells.agent_codes(self._agent)
         if (backward := closes < opens).any():
             row = int(np.argmax(backward))
@@ -90,7 +87,7 @@ class Roster:
 
     @classmethod
     def from_log(cls, log: QueueLog, gap: Duration = "30min") -> "Roster":
-        """Who was on duty, judged from the calls that they took.
+        """Who was on duty, inferred from the calls that they took.
 
         An agent is on duty from the start of a call to the end of a later one, unless more than
         `gap` passes between two of their calls. The calls are those that arrived in a window,
@@ -117,8 +114,8 @@ class Roster:
         if not len(calls.start):
             raise ValueError(
                 "This log names no agents, so it does not show who was on duty. Name their column "
-                'with columns={"server": "..."}, or give a roster of headcounts: '
-                "Roster(start, end, agents=...)."
+                + Message("with ", Argument("columns", {"server": "..."}))
+                + ", or give a roster of headcounts: Roster(start, end, agents=...)."
             )
         length = timestamps.as_length("gap", gap, log.time_unit, log.origin is not None)
         scale = SECONDS[log.time_unit or "s"]
@@ -141,24 +138,25 @@ class Roster:
         self._start, self._end = self._start[rows], self._end[rows]
         self._agent, self._count = self._agent[rows], self._count[rows]
 
-    def _own_times(self) -> tuple[Floats, Floats]:
-        """The plain numbers, or seconds since the first start."""
+    def _numeric_times(self) -> tuple[Floats, Floats]:
+        """The starts and ends as numbers: as given or, if dated, in seconds since the first."""
         if not self._dated:
             return self._start.to_numpy(), self._end.to_numpy()
-        first = self._start.min()
-        return timestamps.seconds_since(first, self._start), timestamps.seconds_since(
-            first, self._end
-        )
+        start, end = self._start, self._end
+        first = start.min()
+        return timestamps.seconds_since(first, start), timestamps.seconds_since(first, end)
 
     def _spells(self, origin: pd.Timestamp | None, time_unit: str | None) -> Spells:
         """A spell for each agent, in order of start, in the time of a log with this origin."""
         if self._dated and origin is None:
             raise ValueError(
                 "The roster has dates, but the log has none. Give the roster as numbers in the "
-                "log's time, or pass origin= and time_unit= to QueueLog."
+                + Message(
+                    "log's time, or pass origin= and ", Argument("time_unit"), " to QueueLog."
+                )
             )
         if origin is None:
-            start, end = self._own_times()
+            start, end = self._numeric_times()
         elif not self._dated:
             raise ValueError(
                 "The log has dates, but the roster has none. Give each shift its date, as in "
@@ -167,7 +165,8 @@ class Roster:
         elif self._start.tz is not None and origin.tz is None:
             raise ValueError(
                 f"The roster's times are in the zone {self._start.tz}, but the log's have no zone. "
-                "Say which clock the log is on: pass time_zone= to read_log."
+                "Say which clock the log is on: pass "
+                + Message(Argument("time_zone"), " to read_log.")
             )
         else:
             start, end = (timestamps.seconds_since(origin, x) for x in (self._start, self._end))
@@ -180,7 +179,7 @@ class Roster:
         order = np.lexsort((end, start))
         return Spells(start[order], end[order], agent[order])
 
-    def select(self, date: Date | Iterable[Date]) -> "Roster":
+    def select(self, date: Dates) -> "Roster":
         """The spells that fall on some dates, in whole or in part. None is cut at midnight.
 
         Examples
@@ -196,9 +195,9 @@ class Roster:
         for opens, closes in zip(*days, strict=True):
             chosen |= (self._start < closes) & ((self._end > opens) | (self._start >= opens))
         if not chosen.any():
-            asked = ", ".join(dates.strftime("%Y-%m-%d")) or "no date"
+            wanted = ", ".join(dates.strftime("%Y-%m-%d")) or "no date"
             raise ValueError(
-                f"The roster has no spell on {printable(asked)}. Choose a date from "
+                f"The roster has no spell on {printable(wanted)}. Choose a date from "
                 f"{self._start[0]:%Y-%m-%d} to {self._start[-1]:%Y-%m-%d}."
             )
         roster = copy.copy(self)
@@ -216,7 +215,7 @@ class Roster:
         [4.0, 3.0]
         """
         step = timestamps.as_length("every", every, self._unit, self._dated)
-        start, end = self._own_times()
+        start, end = self._numeric_times()
         if step == 0 or (end.max() - start[0]) / step > 1e8:
             raise ValueError(f'every is {every!r}, which is too short. Try "30min".')
         if self._dated:
@@ -234,10 +233,10 @@ class Roster:
         """The hours on duty, summed over the agents."""
         if self._unit is None:
             raise ValueError(
-                'This roster has no time unit, so it has no hours. Pass time_unit= (such as "min") '
-                "to Roster or read_roster."
+                "This roster has no time unit, so it has no hours. Pass "
+                + Message(Argument("time_unit"), ' (such as "min") to Roster or read_roster.')
             )
-        start, end = self._own_times()
+        start, end = self._numeric_times()
         return float((end - start) @ self._count * SECONDS[self._unit] / 3600)
 
     def to_frame(self) -> pd.DataFrame:
@@ -257,7 +256,7 @@ class Roster:
         return [None if name is None else spells.label_text(name) for name in self._agent]
 
     def __eq__(self, other: object) -> bool:
-        """Whether both hold the same rows, however each was made."""
+        """Whether two rosters have the same rows, however each was made."""
         if not isinstance(other, Roster):
             return NotImplemented
         return (
@@ -291,7 +290,7 @@ class Roster:
         suffix = (self._start.tz if self._dated else self._unit) or ""
         parts.append(f"{self._start[0]:{form}} to {self._end.max():{form}} {suffix}".rstrip())
         if self.gap is not None:
-            parts.append("judged from calls")
+            parts.append("inferred from calls")
         if len(self.dropped):
             parts.append(f"{counted(len(self.dropped), 'row')} dropped")
         if self.notes:
@@ -299,8 +298,8 @@ class Roster:
         return f"<Roster: {', '.join(parts)}>"
 
 
-def _as_edges(start: Moments, end: Moments, agent: object) -> tuple[pd.Index, pd.Index]:
-    """The starts and the ends, of one kind and one length. A single time stands for every row."""
+def _as_starts_and_ends(start: Times, end: Times, agent: object) -> tuple[pd.Index, pd.Index]:
+    """The starts and the ends, of one kind and one length. A single time applies to every row."""
     opens, closes = timestamps.as_moments("start", start), timestamps.as_moments("end", end)
     given = (x for x in (start, end, agent) if pd.api.types.is_list_like(x))
     size = len(next(given, [None]))  # type: ignore[arg-type]

@@ -1,4 +1,4 @@
-"""Whether a roster belongs to a log."""
+"""Checks that a roster is consistent with a log."""
 
 import numpy as np
 import pandas as pd
@@ -9,13 +9,13 @@ from pymc_queues.logs.labels import printable
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import Spells, agent_codes, count_at, label_text
-from pymc_queues.messages import DataWarning, warn
+from pymc_queues.messages import Argument, DataWarning, Message, warn
 
 _GRACE_SECONDS = 60
-_MOST_OFF = 0.2
-_PLAIN_MISFIT = 0.05  # less than this may be agents who start early, so it is only a warning
-_LEAST_EXPLAINED = 10  # calls
-_MOST_CALLS_SHIFTED = 20_000
+_MAX_OFF_ROSTER = 0.2
+_CLEAR_MISFIT = 0.05  # less than this may be agents who start early, so it is only a warning
+_MIN_MISFIT_CALLS = 10  # calls
+_MAX_SAMPLED_CALLS = 20_000
 
 
 def check_roster(log: QueueLog, roster: Roster) -> None:
@@ -33,9 +33,11 @@ def check_roster(log: QueueLog, roster: Roster) -> None:
     if roster.gap is not None or pd.isna(calls.agent).sum() < len(off) / 2:
         off &= pd.notna(calls.agent)  # among named calls, one with no name was nobody's
     misfit = _misfit(calls, duty, grace)
-    shifted = "" if roster.gap is not None else _shift(log, calls, duty, grace, misfit)
-    if shifted and misfit > _PLAIN_MISFIT:
-        raise ValueError(shifted)
+    zone_advice = (
+        "" if roster.gap is not None else _time_zone_advice(log, calls, duty, grace, misfit)
+    )
+    if zone_advice and misfit > _CLEAR_MISFIT:
+        raise ValueError(zone_advice)
     _require_cover(log, calls, duty)
     if not off.any():
         return
@@ -45,14 +47,14 @@ def check_roster(log: QueueLog, roster: Roster) -> None:
         f"{count:,} of {len(off):,} calls {'were' if count > 1 else 'was'} taken off the roster, "
         f"the first {who}at {place(log.origin, log.time_unit, calls.start[first])}."
     )
-    if count > _MOST_OFF * len(off):
+    if count > _MAX_OFF_ROSTER * len(off):
         raise ValueError(
             f"{found} Add the missing shifts and check that both spell the agents' names alike, "
-            "or judge the roster from the calls with Roster.from_log."
+            "or infer the roster from the calls with Roster.from_log."
         )
     warn(
         f"{found} Such calls count for talk times and waits, but not for availability. To count "
-        f"them, add those shifts to the roster. {shifted}".rstrip(),
+        "them, add those shifts to the roster." + (zone_advice and " " + zone_advice),
         DataWarning,
     )
 
@@ -63,11 +65,11 @@ def off_roster(calls: Spells, duty: Spells, grace: float) -> Mask:
     An unnamed spell may be that of anyone whom the roster does not name, and a call that names
     no agent may be anyone's.
     """
-    caller, owner = np.split(agent_codes(np.append(calls.agent, duty.agent)), [len(calls.agent)])
-    anyone = caller < 0
-    caller = np.where(np.isin(caller, owner), caller, -1)
-    off = np.ones(len(caller), bool)
-    groups = pd.Series(caller).groupby(np.where(anyone, -2, caller)).indices
+    taker, owner = np.split(agent_codes(np.append(calls.agent, duty.agent)), [len(calls.agent)])
+    anyone = taker < 0
+    taker = np.where(np.isin(taker, owner), taker, -1)
+    off = np.ones(len(taker), bool)
+    groups = pd.Series(taker).groupby(np.where(anyone, -2, taker)).indices
     for code, rows in groups.items():
         own = (owner == code) | (code == -2)
         off[rows] = count_at(duty.start[own] - grace, duty.end[own] + grace, calls.start[rows]) == 0
@@ -80,46 +82,48 @@ def _require_common_names(calls: Spells, duty: Spells) -> None:
         for side in (calls, duty)
     )
     if logged and listed and not set(logged) & set(listed):
-        listing, logging = (printable(", ".join(names[:4])) for names in (listed, logged))
+        in_roster, in_log = (printable(", ".join(names[:4])) for names in (listed, logged))
         raise ValueError(
-            f"The roster and the log have no agent in common: the roster has {listing}, and the "
-            f"log has {logging}. Use the same names in both, or give the roster as headcounts."
+            f"The roster and the log have no agent in common: the roster has {in_roster}, and the "
+            f"log has {in_log}. Use the same names in both, or give the roster as headcounts."
         )
 
 
 def _misfit(calls: Spells, duty: Spells, grace: float) -> float:
     """The share of calls taken off the roster, or with more agents talking than it has."""
     talking = count_at(calls.start, calls.end, calls.start)
-    step = len(talking) // _MOST_CALLS_SHIFTED + 1
-    few = Spells(calls.start[::step], calls.end[::step], calls.agent[::step])
-    on_duty = count_at(duty.start - grace, duty.end + grace, few.start)
-    unfit = off_roster(few, duty, grace) | (talking[::step] > on_duty)
+    step = len(talking) // _MAX_SAMPLED_CALLS + 1
+    sample = Spells(calls.start[::step], calls.end[::step], calls.agent[::step])
+    on_duty = count_at(duty.start - grace, duty.end + grace, sample.start)
+    unfit = off_roster(sample, duty, grace) | (talking[::step] > on_duty)
     return float(unfit.sum() / max(len(unfit), 1))
 
 
-def _shift(log: QueueLog, calls: Spells, duty: Spells, grace: float, misfit: float) -> str:
-    """What to say if the roster fits far better some half hours away, and otherwise nothing."""
-    if log.origin is None or log.time_unit is None or misfit * len(calls.start) < _LEAST_EXPLAINED:
+def _time_zone_advice(
+    log: QueueLog, calls: Spells, duty: Spells, grace: float, misfit: float
+) -> str:
+    """A message if the roster fits far better when offset by some half hours; otherwise ""."""
+    if log.origin is None or log.time_unit is None or misfit * len(calls.start) < _MIN_MISFIT_CALLS:
         return ""
     hour = 3600 / SECONDS[log.time_unit]
-    # The smaller shift comes first, and so wins a tie.
-    shifts = [sign * halves / 2 for halves in range(1, 29) for sign in (1, -1)]
-    moved = (Spells(duty.start + s * hour, duty.end + s * hour, duty.agent) for s in shifts)
+    # The smaller offset comes first, and so wins a tie.
+    offsets = [sign * halves / 2 for halves in range(1, 29) for sign in (1, -1)]
+    moved = (Spells(duty.start + s * hour, duty.end + s * hour, duty.agent) for s in offsets)
     misfits = [_misfit(calls, spells, grace) for spells in moved]
     best = int(np.argmin(misfits))
-    if misfits[best] >= min(misfit / 4, _MOST_OFF):
+    if misfits[best] >= min(misfit / 4, _MAX_OFF_ROSTER):
         return ""
-    size, way = abs(shifts[best]), "later" if shifts[best] > 0 else "earlier"
+    size, way = abs(offsets[best]), "later" if offsets[best] > 0 else "earlier"
     return (
         f"The roster looks to be in another time zone than the log: {misfit:.1%} of calls do not "
         f"fit it, but {misfits[best]:.1%} if its shifts are {size:g} hour{'s' * (size != 1)} "
-        f"{way}. Pass each file's own time_zone= to read_log and to read_roster, or correct the "
-        "roster's times."
+        + Message(f"{way}. Pass each file's own ", Argument("time_zone"))
+        + " to read_log and to read_roster, or correct the roster's times."
     )
 
 
 def _require_cover(log: QueueLog, calls: Spells, duty: Spells) -> None:
-    """Each date on which calls were answered must have someone on duty while it is watched."""
+    """Raise unless someone is on duty in the windows of each date with answered calls."""
     first = np.searchsorted(log.windows[:, 0], calls.start, side="right") - 1
     spans = log.windows[np.maximum(first, 0)]
     if log.origin is not None and log.time_unit is not None:
@@ -131,13 +135,16 @@ def _require_cover(log: QueueLog, calls: Spells, duty: Spells) -> None:
     spans = np.unique(spans, axis=0)
     begun = np.searchsorted(duty.start, spans[:, 1], side="right")
     over = np.searchsorted(np.sort(duty.end), spans[:, 0], side="left")
-    if not len(bare := spans[begun == over]):
+    if not len(uncovered := spans[begun == over]):
         return
-    where, advice = f"from {bare[0, 0]:.10g} to {bare[0, 1]:.10g}", "give the log other windows"
+    where, advice = (
+        f"from {uncovered[0, 0]:.10g} to {uncovered[0, 1]:.10g}",
+        "give the log other windows",
+    )
     if log.origin is not None:
-        where = f"on {place(log.origin, log.time_unit, bare[0, 0])[:10]}"
+        where = f"on {place(log.origin, log.time_unit, uncovered[0, 0])[:10]}"
         advice = "leave such dates out with select(date=...)"
-    others = f" (and {len(bare) - 1:,} more like it)" * (len(bare) > 1)
+    others = f" (and {len(uncovered) - 1:,} more like it)" * (len(uncovered) > 1)
     raise ValueError(
         f"The log has calls {where}, but the roster has nobody on duty then{others}. Add those "
         f"shifts to the roster, or {advice}."

@@ -1,4 +1,4 @@
-"""Spells on duty as plain arrays: judged from calls, stacked from headcounts, and counted."""
+"""Spells on duty as plain arrays: inferred from calls, expanded from headcounts, and counted."""
 
 from collections import defaultdict
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from pymc_queues.arrays import Floats, Integers, Labels, Mask
 
 
 class Spells(NamedTuple):
-    """One entry for each agent and stretch on duty. An unnamed agent is None."""
+    """One entry for each unbroken period that an agent is on duty. An unnamed agent is None."""
 
     start: Floats
     end: Floats
@@ -39,13 +39,13 @@ def join_calls(calls: Spells, gap: float) -> Spells:
     codes = agent_codes(calls.agent)
     order = np.lexsort((calls.start, codes))
     start, codes = calls.start[order], codes[order]
-    reach = pd.Series(calls.end[order]).groupby(codes).cummax().to_numpy()  # calls may overlap
-    opens = np.append(True, (codes[1:] != codes[:-1]) | (start[1:] - reach[:-1] > gap))
-    return Spells(start[opens], reach[np.roll(opens, -1)], calls.agent[order[opens]])
+    latest_end = pd.Series(calls.end[order]).groupby(codes).cummax().to_numpy()  # calls may overlap
+    opens = np.append(True, (codes[1:] != codes[:-1]) | (start[1:] - latest_end[:-1] > gap))
+    return Spells(start[opens], latest_end[np.roll(opens, -1)], calls.agent[order[opens]])
 
 
 def stack(start: Floats, end: Floats, count: Integers) -> tuple[Floats, Floats]:
-    """A spell for each agent of some headcounts, carried on wherever a row begins as one ends.
+    """Headcounts expanded to one spell for each agent, continued across rows that touch.
 
     When the count falls, those who have been there longest leave.
     """

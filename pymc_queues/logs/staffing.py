@@ -1,4 +1,4 @@
-"""The staffing that a log shows. When a waiting customer is taken, every server is busy."""
+"""Staffing estimated from a log: when a waiting customer is taken, every server is busy."""
 
 import numpy as np
 
@@ -34,15 +34,18 @@ def staffing_seen(log: QueueLog, intervals: int | None = None) -> Integers:
     # A mean over the time in which people wait would miss every agent who is between two calls.
     taken = log.start[log.start > log.arrival]
     edges = equal_parts(log.windows, intervals)
-    own = np.searchsorted(edges[:, :-1].ravel(), taken, side="right") - 1
-    inside = (own >= 0) & (taken < edges[:, 1:].ravel()[own])
-    answered = np.bincount(own[inside], minlength=parts)
+    taken_part = np.searchsorted(edges[:, :-1].ravel(), taken, side="right") - 1
+    inside = (taken_part >= 0) & (taken < edges[:, 1:].ravel()[taken_part])
+    answered = np.bincount(taken_part[inside], minlength=parts)
     known = np.flatnonzero(answered)
     if not len(known):
         return np.full((len(windows), intervals), max(1, int(peak.max())))
-    seen = np.bincount(own[inside], _busy_at(log, taken[inside]), parts)[known] / answered[known]
-    level = np.maximum(np.interp(np.arange(parts), known, seen), peak)
-    level[known] = seen
+    mean_busy = (
+        np.bincount(taken_part[inside], _busy_at(log, taken[inside]), parts)[known]
+        / answered[known]
+    )
+    level = np.maximum(np.interp(np.arange(parts), known, mean_busy), peak)
+    level[known] = mean_busy
     return np.maximum(1, np.round(level)).astype(np.int64).reshape(len(windows), intervals)
 
 
@@ -56,7 +59,7 @@ def _busy_at(log: QueueLog, times: Floats) -> Integers:
 
 
 def typical_staffing(log: QueueLog) -> int:
-    """One number for the whole log: the mean number of agents, weighted by arrivals."""
+    """The mean number of agents over the whole log, weighted by arrivals."""
     staffing = staffing_seen(log)
     arrivals = log_events(log, blocks=staffing.shape[1]).tally()[:, ARRIVAL]
     return round(np.average(staffing.ravel(), weights=arrivals if arrivals.any() else None))

@@ -81,17 +81,19 @@ class TaskLog:
         for rows, rule in table.faults(self._frame):
             if rows.any():
                 raise ValueError(f"{self.describe(int(rows.argmax()))}: {rule}. Correct the row.")
-        self._take(self._frame, horizon, time_unit)
+        self._set_rows(self._frame, horizon, time_unit)
 
     @classmethod
     def _of_sound_rows(
         cls, frame: pd.DataFrame, horizon: ArrayLike | None, time_unit: str | None
     ) -> "TaskLog":
         log = object.__new__(TaskLog)
-        log._take(frame, horizon, time_unit)
+        log._set_rows(frame, horizon, time_unit)
         return log
 
-    def _take(self, frame: pd.DataFrame, horizon: ArrayLike | None, time_unit: str | None) -> None:
+    def _set_rows(
+        self, frame: pd.DataFrame, horizon: ArrayLike | None, time_unit: str | None
+    ) -> None:
         self.realizations, self.classes, self.stations = (
             table.used_labels(frame[name].array) for name in ("realization", "class", "station")
         )
@@ -131,11 +133,11 @@ class TaskLog:
 
     @property
     def _watched(self) -> "TaskLog":
-        """The rows from `starts` to `horizons`, after one for each task that was inside."""
+        """The log within its windows, with a "present" row for each task inside at the start."""
         return self
 
     def _with_crowd_present(self) -> "TaskLog":
-        """With several arrivals at time 0 taken as tasks that were already inside."""
+        """The log with simultaneous arrivals at time 0 taken as tasks that were already inside."""
         runs, kind = self.codes("realization"), self.codes("event", list(WORDS))
         at_once = (self.times == 0) & (kind == table.ARRIVES)
         at_once &= np.bincount(runs, at_once)[runs] > 1
@@ -161,7 +163,7 @@ class TaskLog:
         return self.codes("event", list(WORDS)) == PRESENT
 
     def codes(self, column: str, labels: list[Label] | None = None) -> Integers:
-        """Each row's place in `labels`, or -1. Realizations and tasks need no `labels`."""
+        """Each row's index in `labels`, or -1. Realizations and tasks need no `labels`."""
         if column == "task":
             return table.task_numbers(self._frame)
         wanted = self.realizations if labels is None else labels

@@ -12,11 +12,12 @@ from pymc_queues.arguments.aliases import Duration
 from pymc_queues.arrays import Floats
 from pymc_queues.logs.clock import SECONDS, localize
 from pymc_queues.logs.zones import zone_of
+from pymc_queues.messages import Argument, Message
 
-Moments = ArrayLike | datetime.date | Sequence[datetime.date]
+Times = ArrayLike | datetime.date | Sequence[datetime.date]
 
 
-def as_moments(name: str, value: Moments) -> pd.Index:
+def as_moments(name: str, value: Times) -> pd.Index:
     """One time or several, as a DatetimeIndex or an Index of floats."""
     given = pd.Index(value if pd.api.types.is_list_like(value) else [value])
     if given.hasnans:
@@ -29,7 +30,7 @@ def as_moments(name: str, value: Moments) -> pd.Index:
         if np.isinf(numbers := given.astype(float)).any():
             raise ValueError(f"{name}[{np.argmax(np.isinf(numbers))}] must be a finite time.")
         return numbers
-    stamps = [_as_stamp(f"{name}[{row}]", item) for row, item in enumerate(given)]
+    stamps = [_as_timestamp(f"{name}[{row}]", item) for row, item in enumerate(given)]
     zones = {stamp.tz for stamp in stamps}
     if len(zones) <= 1:
         return pd.DatetimeIndex(stamps).as_unit("us")
@@ -40,7 +41,7 @@ def as_moments(name: str, value: Moments) -> pd.Index:
     return pd.to_datetime(stamps, utc=True).tz_convert(zone).as_unit("us")
 
 
-def _as_stamp(name: str, item: object) -> pd.Timestamp:
+def _as_timestamp(name: str, item: object) -> pd.Timestamp:
     try:
         if isinstance(item, datetime.date | np.datetime64):
             return pd.Timestamp(item)
@@ -57,13 +58,13 @@ def _as_stamp(name: str, item: object) -> pd.Timestamp:
 
 
 def as_length(name: str, value: Duration, time_unit: str | None, dated: bool) -> float:
-    """A duration of 0 or more, in `time_unit`. Beside dates, a bare number could mean any unit."""
+    """A duration of 0 or more, in `time_unit`. If `dated`, a bare number is refused."""
     bare = isinstance(value, str) and not re.search(r"[a-zA-Z:]", value)
     written = isinstance(value, str | datetime.timedelta | np.timedelta64) and not bare
     if written and time_unit is None:
         raise ValueError(
             f"{name} is {value!r}, but these times have no unit. Give {name} as a number, or "
-            'state the unit of the times, such as time_unit="min".'
+            + Message("state the unit of the times, such as ", Argument("time_unit", "min"), ".")
         )
     try:
         if written and time_unit is not None:
@@ -78,15 +79,15 @@ def as_length(name: str, value: Duration, time_unit: str | None, dated: bool) ->
 
 
 def after(origin: pd.Timestamp, seconds: Floats) -> pd.DatetimeIndex:
-    """The moments so many seconds after `origin`. Microseconds undo the rounding of a unit."""
+    """The timestamps `seconds` after `origin`, rounded to microseconds to undo unit conversion."""
     return origin + pd.to_timedelta(np.round(seconds * 1e6).astype(np.int64), unit="us")
 
 
-def seconds_since(origin: pd.Timestamp, moments: pd.DatetimeIndex) -> Floats:
-    """Elapsed seconds. Moments with no zone are read on the clock of `origin`."""
-    if moments.tz is None:
-        moments = localize(moments, origin.tz)
-    return ((moments - origin) / pd.Timedelta(seconds=1)).to_numpy()
+def seconds_since(origin: pd.Timestamp, times: pd.DatetimeIndex) -> Floats:
+    """The seconds from `origin` to each time. Times with no zone are in that of `origin`."""
+    if times.tz is None:
+        times = localize(times, origin.tz)
+    return ((times - origin) / pd.Timedelta(seconds=1)).to_numpy()
 
 
 def clock_grid(first: pd.Timestamp, last: pd.Timestamp, seconds: float) -> pd.DatetimeIndex:

@@ -8,28 +8,32 @@ from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats, Mask
+from pymc_queues.messages import Argument, Message
 
 ALL_TIME = np.array([[-np.inf, np.inf]])
+WINDOW = Message(Argument("window", spelling="window"))
 
 
 def as_windows(window: ArrayLike | Sequence[ArrayLike]) -> Floats:
     """One pair or several, checked and sorted."""
-    windows = np.atleast_2d(checks.numbers("window", window))
+    windows = np.atleast_2d(checks.numbers(WINDOW, window))
     if windows.ndim != 2 or windows.shape[1] != 2 or not len(windows):
-        raise ValueError(f"window must be a pair (open, close) or a list of pairs: {window!r:.60}.")
+        raise ValueError(
+            WINDOW + f" must be a pair (open, close) or a list of pairs: {window!r:.60}."
+        )
     windows = windows[np.argsort(windows[:, 0], kind="stable")]
-    proper = np.isfinite(windows).all(axis=1) & (windows[:, 0] < windows[:, 1])
-    if not proper.all():
-        pair = tuple(windows[np.argmin(proper)].tolist())
-        raise ValueError(f"window {pair} must be finite, and close after it opens.")
+    valid = np.isfinite(windows).all(axis=1) & (windows[:, 0] < windows[:, 1])
+    if not valid.all():
+        pair = tuple(windows[np.argmin(valid)].tolist())
+        raise ValueError(WINDOW + f" {pair} must be finite, and close after it opens.")
     if (overlap := windows[1:, 0] < windows[:-1, 1]).any():
         first, second = map(tuple, windows[np.argmax(overlap) :][:2].tolist())
-        raise ValueError(f"window {first} overlaps {second}. Join them, or shorten one.")
+        raise ValueError(WINDOW + f" {first} overlaps {second}. Join them, or shorten one.")
     return windows
 
 
 def intersect(first: Floats, second: Floats) -> Floats:
-    """The time that both cover, split wherever either is."""
+    """The intersection of two sets of windows, split at the edges of both."""
     begin = np.searchsorted(second[:, 1], first[:, 0], side="right")
     count = np.maximum(np.searchsorted(second[:, 0], first[:, 1], side="left") - begin, 0)
     left = np.repeat(first, count, axis=0)
@@ -51,13 +55,13 @@ def contain(windows: Floats, times: Floats, closed: bool) -> Mask:
 
 
 def overlap(windows: Floats, start: Floats, end: Floats) -> Mask:
-    """Whether each stretch of time reaches into a window."""
+    """Whether each interval from `start` to `end` overlaps a window."""
     first = np.searchsorted(windows[:, 1], start, side="right").clip(max=len(windows) - 1)
     return (start < windows[first, 1]) & (end > windows[first, 0])
 
 
-def own_close(windows: Floats, arrival: Floats, start: Floats) -> Floats:
-    """The close of the window in which a customer with no end was last heard of."""
+def censoring_time(windows: Floats, arrival: Floats, start: Floats) -> Floats:
+    """The close of the window in which a customer with no end last had an event."""
     if len(windows) == 1:
         return windows[0, 1:]
     index = np.searchsorted(windows[:, 0], arrival, side="right") - 1
@@ -65,11 +69,11 @@ def own_close(windows: Floats, arrival: Floats, start: Floats) -> Floats:
     return windows[np.minimum(np.maximum(index, reach), len(windows) - 1), 1]
 
 
-def last_seen(
+def last_observed(
     windows: Floats, arrival: Floats, leaves: Floats, arrived: Mask
 ) -> tuple[Mask, Floats]:
-    """Whether a window sees each customer, and the last time at which one does."""
+    """Whether each customer is present in some window, and the last time at which they are."""
     opens, close = _latest(windows, leaves, "left")
-    seen = arrived | ((opens < leaves) & (arrival < close))
+    observed = arrived | ((opens < leaves) & (arrival < close))
     # Someone who arrives and leaves just as a window opens belongs to that window.
-    return seen, np.maximum(np.minimum(leaves, close), arrival)
+    return observed, np.maximum(np.minimum(leaves, close), arrival)

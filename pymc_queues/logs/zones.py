@@ -47,23 +47,23 @@ def _offset(zone: zoneinfo.ZoneInfo, instant: float) -> float:
 def local_offsets(wall: Floats, zone: datetime.tzinfo) -> tuple[Floats, Floats]:
     """The offset of each local time at its first and its last occurrence; NaN if it has none."""
     known = ~np.isnan(wall)
-    shown = pd.DatetimeIndex(np.floor(wall[known]).astype("datetime64[s]"))
+    local = pd.DatetimeIndex(np.floor(wall[known]).astype("datetime64[s]"))
     offsets = np.full((2, len(wall)), np.nan)
     for row, summer in zip(offsets, (True, False), strict=True):
-        aware = shown.tz_localize(zone, ambiguous=np.full(len(shown), summer), nonexistent="NaT")
-        row[known] = (shown - aware.tz_convert(None)).total_seconds()
+        aware = local.tz_localize(zone, ambiguous=np.full(len(local), summer), nonexistent="NaT")
+        row[known] = (local - aware.tz_convert(None)).total_seconds()
     return offsets.max(axis=0), offsets.min(axis=0)
 
 
 def second_pass(wall: Floats, repeated: np.ndarray) -> tuple[np.ndarray, bool]:
-    """Which times in a repeated hour fell in its second pass, and whether the file shows that.
+    """Which times in a repeated hour fell in its second pass, and whether that is certain.
 
-    It does if its rows are in order but for one step back.
+    It is certain if the file's rows are in order, except for one step back.
     """
-    later, sure = np.zeros(len(wall), bool), True
+    later, certain = np.zeros(len(wall), bool), True
     rows = np.flatnonzero(repeated)
     if not len(rows):
-        return later, sure
+        return later, certain
     steps = np.diff(wall[~np.isnan(wall)])
     backward, forward = (steps < -600).sum(), int((steps > 0).sum())
     if newest_first := (steps < 0).sum() > max(forward, 1):
@@ -79,5 +79,5 @@ def second_pass(wall: Floats, repeated: np.ndarray) -> tuple[np.ndarray, bool]:
         if len(back) == 1:
             later[index[back[0] + 1 :]] = True
         else:
-            sure = False
-    return later, sure
+            certain = False
+    return later, certain

@@ -123,7 +123,7 @@ def test_writing_to_a_table_leaves_the_next_one_right():
     np.testing.assert_equal(list(log_events(log)), expected)
 
 
-def test_a_table_is_let_go_with_its_log(builds):
+def test_a_table_is_freed_with_its_log(builds):
     log = pq.QueueLog([1], [2], [4], window=(0, 10))
     log_events(log)
     assert len(building._latest) == 1

@@ -116,7 +116,7 @@ def test_narrowing_gives_the_same_log_in_any_order(customers, hours, days):
 
 @settings(max_examples=100)
 @given(CUSTOMERS, HOURS.map(sorted), DAYS)
-def test_a_window_sees_the_same_queue_as_the_whole_log_does(customers, hours, days):
+def test_a_window_has_the_same_queue_as_the_whole_log(customers, hours, days):
     rows = three_days(customers, blank_ends=False)
     log = in_hours(*rows).select(date=[DATES[d] for d in days]).daily(*(f"{h}:00" for h in hours))
     shift = 24 * days[0]
@@ -170,6 +170,6 @@ LOG = in_hours((9, 9, 10, "a"), (57, 57, 58, "b"))
         (lambda: LOG.daily("07:00", "07:00"), "empty"),
     ],
 )
-def test_bad_input_names_the_place_and_the_mend(call, message):
+def test_bad_input_names_the_place_and_the_fix(call, message):
     with pytest.raises(ValueError, match=message):
         call()

@@ -112,12 +112,12 @@ def test_the_banks_roster_is_as_documented(data_folder, month, spells, hours):
         (([], []), "at least one spell"),
     ],
 )
-def test_a_faulty_roster_names_the_row_and_the_mend(arguments, message):
+def test_a_faulty_roster_names_the_row_and_the_fix(arguments, message):
     with pytest.raises(ValueError, match=message):
         Roster(*arguments)
 
 
-def test_a_roster_is_not_judged_without_names_or_from_a_gap_with_no_unit():
+def test_a_roster_is_not_inferred_without_names_or_from_a_gap_with_no_unit():
     with pytest.raises(ValueError, match=r"names no agents.* headcounts"):
         Roster.from_log(QueueLog([0], [0], [1], time_unit="min"))
     with pytest.raises(ValueError, match='a duration such as "30min"'):

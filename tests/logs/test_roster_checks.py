@@ -1,4 +1,4 @@
-"""A roster that cannot be the log's is refused, with the place and the mend."""
+"""A roster that cannot be the log's is refused, with the place and the fix."""
 
 import numpy as np
 import pandas as pd
@@ -51,10 +51,10 @@ def test_a_date_with_calls_and_nobody_on_duty_is_named(named):
 
 @pytest.mark.parametrize("named", [True, False])
 @pytest.mark.parametrize(
-    ("late", "mend"), [(-1, "1 hour later"), (5.5, "5.5 hours earlier"), (-9, "9 hours later")]
+    ("late", "advice"), [(-1, "1 hour later"), (5.5, "5.5 hours earlier"), (-9, "9 hours later")]
 )
-def test_a_roster_in_another_time_zone_is_told_how_far_off_it_is(named, late, mend):
-    with pytest.raises(ValueError, match=f"another time zone.* {mend}.* time_zone="):
+def test_a_roster_in_another_time_zone_is_told_how_far_off_it_is(named, late, advice):
+    with pytest.raises(ValueError, match=f"another time zone.* {advice}.* time_zone="):
         check_roster(log_of(SHIFTS, named), roster_of(SHIFTS, named, late))
 
 

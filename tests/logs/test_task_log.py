@@ -100,6 +100,6 @@ def test_tasks_with_no_arrival_were_inside_and_the_clock_may_be_a_longer_logs():
     pd.testing.assert_frame_equal(pq.read_task_log(log.to_frame()).to_frame(), log.to_frame())
 
 
-def test_a_task_that_shows_late_with_no_arrival_is_a_fault():
+def test_a_task_that_appears_late_with_no_arrival_is_a_fault():
     with pytest.raises(ValueError, match=r'line 6: realization 1, task 9: .*no arrival.*"present"'):
         read(HEADER + ROWS + "1,30,9,gold,departure,")

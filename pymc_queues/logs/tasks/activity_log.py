@@ -19,6 +19,7 @@ from pymc_queues.logs.tasks import rows as table
 from pymc_queues.logs.tasks.rows import WORDS, coded, from_codes
 from pymc_queues.logs.tasks.visits import Visits, in_service
 from pymc_queues.logs.tasks.windows import window_of
+from pymc_queues.logs.windows import WINDOW
 
 TIMES = ("enable", "start", "end")
 LABELS = ("realization", "task", "class", "station", "resource")
@@ -43,15 +44,15 @@ def visit_name(row: pd.Series) -> str:
 
 
 def case_order(frame: pd.DataFrame, task: Integers) -> Integers:
-    """By case, and within each by when its activities began."""
+    """The order that sorts the rows by case, and then by when each activity began."""
     enable, start, end = (frame[name].to_numpy() for name in TIMES)
     began = np.where(np.isnan(start), np.where(np.isnan(end), np.inf, end), start)
     ended = np.where(np.isnan(end), np.inf, end)
     order = np.argsort(task, kind="stable")
     earlier, later = order[:-1], order[1:]
-    unsure = (task[earlier] == task[later]) & ~(began[earlier] < began[later])
-    if unsure.any():
-        own = np.flatnonzero(np.bincount(task[later[unsure]], minlength=len(task))[task[order]])
+    unordered = (task[earlier] == task[later]) & ~(began[earlier] < began[later])
+    if unordered.any():
+        own = np.flatnonzero(np.bincount(task[later[unordered]], minlength=len(task))[task[order]])
         rows = order[own]
         order[own] = rows[np.lexsort((enable[rows], ended[rows], began[rows], task[rows]))]
     return order
@@ -71,7 +72,7 @@ class ActivityLog(TaskLog):
         end of its previous activity, and was served as soon as a server was free.
     resource, task_class, realization : array_like, optional
     window : pair, or a list with one for each realization, optional
-        From when to when the log shows everything. Either may be None, to be judged from the rows.
+        The span in which the log is complete. An end that is None is inferred from the rows.
     time_unit : str, optional
 
     Attributes
@@ -116,7 +117,7 @@ class ActivityLog(TaskLog):
                 raise ValueError(
                     f"{self.describe_visit(int(faulty.argmax()))}: {rule}. Correct the row."
                 )
-        self._arrange(self._activities, window, time_unit)
+        self._set_activities(self._activities, window, time_unit)
 
     @classmethod
     def _of_sound_activities(
@@ -124,23 +125,24 @@ class ActivityLog(TaskLog):
         frame: pd.DataFrame,
         window: ArrayLike | None,
         time_unit: str | None,
-        whole: bool,
+        lists_unfinished: bool,
         labels: Sequence[list[Label]] = (),
     ) -> Self:
-        """With `whole`, the log is known to list the visits that had not ended.
+        """A log from rows that are already validated.
 
+        With `lists_unfinished`, the rows are known to include the visits that had not ended.
         `labels` are the realizations, classes and stations, if some have no row.
         """
         log = object.__new__(cls)
-        log._arrange(frame, window, time_unit, whole, labels)
+        log._set_activities(frame, window, time_unit, lists_unfinished, labels)
         return log
 
-    def _arrange(
+    def _set_activities(
         self,
         frame: pd.DataFrame,
         window: ArrayLike | None,
         unit: str | None,
-        whole: bool = False,
+        lists_unfinished: bool = False,
         labels: Sequence[list[Label]] = (),
     ) -> None:
         self.realizations, self.classes, self.stations = labels or (
@@ -152,8 +154,8 @@ class ActivityLog(TaskLog):
         cases = frame["task"].array[self._visits.row[overlapping]]
         self.parallel: list[Label] = list(pd.unique(table.as_objects(cases)))
         if np.isinf(self._visits.end).any() and frame["enable"].notna().any():
-            whole = True
-        self._set_window(window, whole)
+            lists_unfinished = True
+        self._set_window(window, lists_unfinished)
 
     def _find_visits(self) -> tuple[Visits, Mask]:
         frame, task = self._activities, table.task_numbers(self._activities)
@@ -180,11 +182,11 @@ class ActivityLog(TaskLog):
         group = np.maximum(group[~follows], 0)[np.cumsum(~follows) - 1]
         return Visits(run, task, group, station, arrive, start, end, shown, row), overlapping
 
-    def _set_window(self, window: ArrayLike | None, whole: bool) -> None:
+    def _set_window(self, window: ArrayLike | None, lists_unfinished: bool) -> None:
         runs = len(self.realizations)
-        given = checks.numbers("window", (None, None) if window is None else window)  # type: ignore[arg-type]
+        given = checks.numbers(WINDOW, (None, None) if window is None else window)  # type: ignore[arg-type]
         if given.shape not in ((2,), (runs, 2)):
-            raise ValueError(f"window must be (open, close), or {runs} such pairs.")
+            raise ValueError(WINDOW + f" must be (open, close), or {runs} such pairs.")
         ends = np.broadcast_to(given, (runs, 2)).copy()
         self._judged, exported = bool(np.isnan(ends).any()), ends[:, 1]
         if self._judged:
@@ -193,31 +195,36 @@ class ActivityLog(TaskLog):
             parts = (
                 [self._visits] if order is None else map(self._visits.take, np.split(order, cuts))
             )
-            judged = np.array([window_of(part, whole) for part in parts])
-            exported = np.where(np.isnan(ends[:, 1]), judged[:, 2], ends[:, 1])
-            ends = np.where(np.isnan(ends), judged[:, :2], ends)
+            inferred = np.array([window_of(part, lists_unfinished) for part in parts])
+            exported = np.where(np.isnan(ends[:, 1]), inferred[:, 2], ends[:, 1])
+            ends = np.where(np.isnan(ends), inferred[:, :2], ends)
         valid = np.isfinite(ends).all(axis=1) & (ends[:, 0] <= ends[:, 1])
         checks.require("The window's close", ends[:, 1], valid, "finite, and after its opening")
         self.starts, self.horizons = ends.T.copy()
         self._last_arrivals = np.maximum(exported, self.starts)
 
     def _events(self, opens: Floats, closes: Floats) -> TaskLog:
-        """The rows of events in these windows."""
-        every = self._visits
-        opens, closes, first, last = opens[every.run], closes[every.run], every.first, every.last
-        joined = np.where(first, every.arrive, np.roll(every.end, 1))
+        """The visits within these windows, as a log of events."""
+        visits = self._visits
+        opens, closes, first, last = (
+            opens[visits.run],
+            closes[visits.run],
+            visits.first,
+            visits.last,
+        )
+        joined = np.where(first, visits.arrive, np.roll(visits.end, 1))
         begins = first & (joined > opens) & (joined <= closes)
-        inside = np.flatnonzero((joined <= opens) & (every.end > opens))
-        inside = inside[np.diff(every.task[inside], prepend=-1) != 0]  # parallel ones count once
-        ends = (every.end > opens) & (every.end <= closes) & np.isfinite(every.end)
-        inside = inside[np.lexsort((every.arrive[inside], every.start[inside]))]
+        inside = np.flatnonzero((joined <= opens) & (visits.end > opens))
+        inside = inside[np.diff(visits.task[inside], prepend=-1) != 0]  # parallel ones count once
+        ends = (visits.end > opens) & (visits.end <= closes) & np.isfinite(visits.end)
+        inside = inside[np.lexsort((visits.arrive[inside], visits.start[inside]))]
         own = np.concatenate([inside, np.flatnonzero(begins), np.flatnonzero(ends)])
         kinds = np.repeat([table.PRESENT, table.ARRIVES], [len(inside), int(begins.sum())])
         kinds = np.append(kinds, np.where(last[ends], table.DEPARTS, table.SERVED))
-        frame = self._activities[["realization", "task", "station", "line"]].take(every.row[own])
-        frame["time"] = np.concatenate([opens[inside], joined[begins], every.end[ends]])
+        frame = self._activities[["realization", "task", "station", "line"]].take(visits.row[own])
+        frame["time"] = np.concatenate([opens[inside], joined[begins], visits.end[ends]])
         frame["event"] = from_codes(kinds, WORDS)
-        frame["class"] = from_codes(every.group[own], self.classes)
+        frame["class"] = from_codes(visits.group[own], self.classes)
         log = TaskLog._of_sound_rows(frame.reset_index(drop=True), None, self.time_unit)
         log.realizations, log.classes, log.stations = self.realizations, self.classes, self.stations
         log.starts, log.horizons, log._place = self.starts, self.horizons, self._place
@@ -253,7 +260,7 @@ class ActivityLog(TaskLog):
     def suggest_servers(self) -> dict[Label, float]:
         """For each station, the most that were in service at once.
 
-        It is ``np.inf`` where no resource is named and nobody is seen to wait. A station whose
+        It is ``np.inf`` where no resource is named and nobody is observed to wait. A station whose
         starts are not in the log has as many servers as it has resources, or else 1.
         """
         visits, suggested = self._visits, {}

@@ -37,7 +37,7 @@ def from_codes(codes: ArrayLike, labels: Iterable[Label] | pd.Index) -> pd.Categ
 
 
 def coded(name: str, values: ArrayLike | None, rows: int) -> pd.Categorical:
-    """`tidy_labels` as codes, for each of `rows`. One label stands for all."""
+    """`tidy_labels` as codes, for each of `rows`. A single label applies to every row."""
     if isinstance(values, pd.Categorical) and len(values) == rows:
         return values
     whole = getattr(getattr(values, "dtype", None), "kind", "O") in "iu"
@@ -59,7 +59,7 @@ def used_labels(column: pd.Categorical) -> list[Label]:
 
 
 def places(column: pd.Categorical, labels: Iterable[Label]) -> Integers:
-    """Each cell's place in `labels`, or -1."""
+    """Each cell's index in `labels`, or -1."""
     own = pd.Index(list(labels), dtype=object).get_indexer(column.categories.astype(object))
     if np.array_equal(own, np.arange(len(own))):
         return column.codes.astype(np.int64)
@@ -67,7 +67,7 @@ def places(column: pd.Categorical, labels: Iterable[Label]) -> Integers:
 
 
 def _kinds(frame: pd.DataFrame) -> NDArray[np.int8]:
-    """`places` of the events in WORDS. A long log's time goes on copies, so this one is narrow."""
+    """Each event's index in WORDS, or -1. It is int8, as copying dominates in a long log."""
     event, kind = frame["event"].array, np.full(len(frame), -1, np.int8)
     for place, code in enumerate(event.categories.astype(object).get_indexer(list(WORDS))):
         if code >= 0:
@@ -80,7 +80,7 @@ def as_objects(column: pd.Categorical) -> Labels:
 
 
 def task_numbers(frame: pd.DataFrame) -> Integers:
-    """From 0, in the order in which tasks first appear."""
+    """Each row's task, numbered from 0 in order of first appearance."""
     run, task = (frame[name].array.codes for name in ("realization", "task"))
     if (
         len(task)
@@ -100,14 +100,14 @@ def task_name(row: pd.Series) -> str:
 def least(
     values: NDArray[np.number], groups: Integers, rows: Mask, count: int | np.integer
 ) -> Floats:
-    """Of `rows`, in each of `count` groups; inf for a group with none."""
+    """The minimum of `values` over `rows` in each of `count` groups; inf for an empty group."""
     result = np.full(count, np.inf)
     kept = np.flatnonzero(rows & ~np.isnan(values))  # twice as fast as a mask for each array
     np.minimum.at(result, groups.take(kept), values.take(kept))
     return result
 
 
-def _second(rows: Mask, task: Integers) -> Mask:
+def _repeated(rows: Mask, task: Integers) -> Mask:
     again = np.zeros(len(rows), bool)
     if rows.any() and np.bincount(task.compress(rows)).max() > 1:
         again[rows] = pd.Series(task[rows]).duplicated()
@@ -116,16 +116,16 @@ def _second(rows: Mask, task: Integers) -> Mask:
 
 @np.errstate(invalid="ignore")  # an infinite time is a fault of its own
 def _too_late(time: Floats, run: Integers, task: Integers, came: Floats, left: Floats) -> Mask:
-    """Tasks with no arrival that first show later than one inside from the start would."""
-    unseen = came == np.inf
-    if not unseen.any():
+    """The rows of tasks with no arrival that appear too late to have been inside at the start."""
+    no_arrival = came == np.inf
+    if not no_arrival.any():
         return np.zeros(len(task), bool)
-    stays, known = left[~unseen] - came[~unseen], np.isfinite(time)
+    stays, known = left[~no_arrival] - came[~no_arrival], np.isfinite(time)
     stays = stays[np.isfinite(stays)]
-    reach = 1.5 if unseen.sum() == 1 else 3 if len(stays) >= 20 else np.nan
+    factor = 1.5 if no_arrival.sum() == 1 else 3 if len(stays) >= 20 else np.nan
     began = least(time, run, known, int(run.max()) + 2)[run]
     first = least(time, task, known, len(came))[task]
-    return unseen[task] & (first - began > reach * stays.max(initial=0))
+    return no_arrival[task] & (first - began > factor * stays.max(initial=0))
 
 
 def faults(frame: pd.DataFrame) -> Iterator[tuple[Mask, str]]:
@@ -144,12 +144,12 @@ def faults(frame: pd.DataFrame) -> Iterator[tuple[Mask, str]]:
     count = task.max(initial=-1) + 1
     came, left = (least(time, task, rows, count) for rows in (opens, departs))
     arrival = came.take(task)
-    unseen = arrival == np.inf
-    early = (time < arrival) & ~unseen
+    no_arrival = arrival == np.inf
+    early = (time < arrival) & ~no_arrival
     yield serves & (frame["station"].array.codes < 0), "the service has no station"
     yield opens & (group < 0), "the arrival has no class"
-    yield _second(opens, task), "the task arrives a second time"
-    yield _second(departs, task), "the task departs a second time"
+    yield _repeated(opens, task), "the task arrives a second time"
+    yield _repeated(departs, task), "the task departs a second time"
     yield (
         _too_late(time, run, task, came, left),
         'the task has no arrival. If it was inside from the start, give it a row "present"',
@@ -158,8 +158,10 @@ def faults(frame: pd.DataFrame) -> Iterator[tuple[Mask, str]]:
     yield serves & early, "the service is before the task's arrival"
     yield serves & (time > left.take(task)), "the service is after the task's departure"
     if group.any():  # or all rows name the same class
-        first_class = least(group * 1.0, task, (group >= 0) & (opens | unseen), count).take(task)
-        yield unseen & (first_class == np.inf), "the task has no class"
+        first_class = least(group * 1.0, task, (group >= 0) & (opens | no_arrival), count).take(
+            task
+        )
+        yield no_arrival & (first_class == np.inf), "the task has no class"
         yield (
             (group >= 0) & (group != first_class),
             "the class differs from the task's class on arrival",
@@ -170,7 +172,7 @@ def faults(frame: pd.DataFrame) -> Iterator[tuple[Mask, str]]:
 
 
 def in_order(frame: pd.DataFrame, runs: Integers) -> pd.DataFrame:
-    """By time. Ties keep their order, but a task arrives first and departs last."""
+    """The rows sorted by time. Ties keep their order, but a task arrives first and departs last."""
     time = frame["time"].to_numpy()
     if not ((runs[1:] > runs[:-1]) | ((runs[1:] == runs[:-1]) & (time[1:] >= time[:-1]))).all():
         order = np.argsort(time, kind="stable")
@@ -179,8 +181,8 @@ def in_order(frame: pd.DataFrame, runs: Integers) -> pd.DataFrame:
     same = (time[1:] == time[:-1]) & (runs[1:] == runs[:-1])
     if same.any():
         tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
-        moment = np.cumsum(np.append(False, ~same))[tied]
-        own = pd.factorize(moment * (len(frame) + 1) + task_numbers(frame.take(tied)))[0]
+        tie = np.cumsum(np.append(False, ~same))[tied]
+        own = pd.factorize(tie * (len(frame) + 1) + task_numbers(frame.take(tied)))[0]
         kind, order = _kinds(frame)[tied] % PRESENT, np.arange(len(frame))
         order[tied[np.argsort(own, kind="stable")]] = tied[np.lexsort((kind, own))]
         frame = frame.take(order)
@@ -195,17 +197,19 @@ def with_present_first(frame: pd.DataFrame, runs: Integers) -> pd.DataFrame:
     """
     kind, task = _kinds(frame), task_numbers(frame)
     opens = (kind == ARRIVES) | (kind == PRESENT)
-    unseen = np.bincount(task.compress(opens), minlength=task.max(initial=-1) + 1) == 0
-    if not unseen.any() and not (kind == PRESENT).any():
+    no_arrival = np.bincount(task.compress(opens), minlength=task.max(initial=-1) + 1) == 0
+    if not no_arrival.any() and not (kind == PRESENT).any():
         return frame
     time, row = frame["time"].to_numpy(), np.arange(len(frame))
-    next_row = least(row.astype(float), task, ~opens, len(unseen))
+    next_row = least(row.astype(float), task, ~opens, len(no_arrival))
     began = least(time, runs, row >= 0, runs.max() + 1)
     # A log cut from a longer one often keeps that one's clock.
-    pace = (-least(-time, runs, row >= 0, len(began)) - began) / np.maximum(np.bincount(runs), 1)
+    mean_gap = (-least(-time, runs, row >= 0, len(began)) - began) / np.maximum(
+        np.bincount(runs), 1
+    )
     given = np.bincount(runs, kind == PRESENT) > 0
-    began = np.where((began > 10 * pace) & (pace > 0) | given, began, 0.0)
-    copied = np.append(row, next_row[unseen].astype(np.int64))
+    began = np.where((began > 10 * mean_gap) & (mean_gap > 0) | given, began, 0.0)
+    copied = np.append(row, next_row[no_arrival].astype(np.int64))
     frame, added = frame.take(copied), np.arange(len(copied)) >= len(row)
     kind, runs = np.where(added, PRESENT, kind[copied]), runs[copied]
     station = from_codes(

@@ -1,4 +1,4 @@
-"""A task's visits to stations, and what they show of each station's servers."""
+"""Tasks' visits to stations, and the service starts and busy servers that they imply."""
 
 from typing import NamedTuple
 
@@ -8,9 +8,9 @@ from pymc_queues.arrays import Floats, Integers, Mask
 
 
 class Visits(NamedTuple):
-    """In the order of the tasks, and of time within each. A time that has not come is inf."""
+    """One entry for each visit, sorted by task and then by time. A censored time is inf."""
 
-    run: Integers
+    run: Integers  # the realization
     task: Integers
     group: Integers
     station: Integers
@@ -33,7 +33,7 @@ class Visits(NamedTuple):
 
 
 def by_queue(visits: Visits) -> list[Integers]:
-    """The visits to each station in each realization."""
+    """The indices of the visits to each station in each realization."""
     queue = visits.run * (visits.station.max(initial=0) + 1) + visits.station
     order = np.argsort(queue.astype(np.min_scalar_type(queue.max(initial=0))), kind="stable")
     return np.split(order, np.flatnonzero(np.diff(queue[order])) + 1) if len(order) else []
@@ -42,7 +42,7 @@ def by_queue(visits: Visits) -> list[Integers]:
 def earliest_starts(visits: Visits, servers: Floats, order_by: Floats | None = None) -> Floats:
     """When each service starts if no server idles while a task waits, first come, first served.
 
-    The time in service adds up rightly for any order of service. `order_by` gives another.
+    The total time in service is right for any order of service. `order_by` sets another order.
     """
     key = visits.arrive if order_by is None else order_by
     queue = visits.run * len(servers) + visits.station

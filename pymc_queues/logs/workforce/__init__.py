@@ -1,1 +1,1 @@
-"""A log set against its roster."""
+"""A log matched with its roster, as the workforce model needs it."""

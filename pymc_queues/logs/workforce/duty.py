@@ -1,4 +1,4 @@
-"""A log set against its roster: which spell on duty each call falls in."""
+"""A log matched with its roster: which spell on duty each call falls in."""
 
 from typing import NamedTuple
 
@@ -15,13 +15,13 @@ from pymc_queues.logs.spells import Spells, agent_codes, label_text
 from pymc_queues.logs.windows import overlap
 
 UNNAMED, ANY_TYPE, OTHER_TYPES = "(unnamed)", "(all)", "(other)"
-_MOST_TYPES = 30
+_MAX_TYPES = 30
 _GRACE_SECONDS = 60
 _LONGEST_DAY = 25 * 3600
 
 
-class Shifts(NamedTuple):
-    """One entry for each spell on duty, in order of start."""
+class CodedSpells(NamedTuple):
+    """One entry for each spell on duty, in order of start. `agent` indexes `Duty.agents`."""
 
     start: Floats
     end: Floats
@@ -29,7 +29,7 @@ class Shifts(NamedTuple):
 
 
 class Duty(NamedTuple):
-    """Times are in seconds, so that a log's unit changes nothing; in its own, if it has none."""
+    """A log's calls, matched to a roster's spells. Times are in seconds, if the log has a unit."""
 
     scale: float  # seconds in the log's unit
     windows: Floats  # those longer than a day are cut at midnight
@@ -37,18 +37,18 @@ class Duty(NamedTuple):
     day_numbers: Integers  # days since the log's origin
     groups: Labels
     agents: list[str]
-    shifts: Shifts
+    shifts: CodedSpells
     gap: float  # the longest pause within a spell; infinite in a planned roster
     # The rest have an entry for each call.
     arrival: Floats
     start: Floats
-    until: Floats  # the end, or the last sight of it
+    until: Floats  # the end, or the time at which it is censored
     ended: Mask
     counted: Mask  # it arrived in a window
     day: Integers
     group: Integers
     agent: Integers  # -1 if no agent took it
-    shift: Integers  # -1 if nobody on the roster took it
+    shift: Integers  # the index of its spell; -1 if nobody on the roster took it
 
     @property
     def served(self) -> Mask:
@@ -60,13 +60,13 @@ class Duty(NamedTuple):
 
     @property
     def mean_talk(self) -> float:
-        """The scale of the priors, and of what counts as a short time."""
+        """The mean talk time, which scales the priors and the thresholds for short times."""
         taken = self.agent >= 0
         return float((self.until - self.start)[taken].sum() / max(int(self.ended[taken].sum()), 1))
 
 
 def in_seconds(times: Floats, time_unit: str | None) -> Floats:
-    """Rounding undoes the division by the unit, so that times which tie still do."""
+    """`times` in seconds, rounded so that converting the unit does not break ties."""
     return times if time_unit is None else np.round(times * SECONDS[time_unit], 5)
 
 
@@ -83,12 +83,12 @@ def earlier_spells(agent: Labels) -> Integers:
 
 
 def joined(spells: Spells) -> Spells:
-    """An agent's spells that touch are one, as a new row of the roster interrupts nothing."""
+    """`spells`, with an agent's consecutive spells merged where one starts as the other ends."""
     earlier, end = earlier_spells(spells.agent), spells.end.copy()
-    carries_on = (earlier >= 0) & (spells.start == end[earlier])
-    for spell in np.flatnonzero(carries_on)[::-1]:
+    continues = (earlier >= 0) & (spells.start == end[earlier])
+    for spell in np.flatnonzero(continues)[::-1]:
         end[earlier[spell]] = end[spell]
-    return spells._replace(end=end).take(~carries_on)
+    return spells._replace(end=end).take(~continues)
 
 
 def gap_in_seconds(roster: Roster, time_unit: str | None) -> float:
@@ -119,7 +119,7 @@ def duty_of(log: QueueLog, roster: Roster) -> Duty:
     )
     windows, numbers = days_of(log)
     day_numbers, window_day = np.unique(numbers, return_inverse=True)
-    # A caller who came before an opening belongs to the day that sees them.
+    # A caller who came before an opening belongs to the day on which they are observed.
     window = np.searchsorted(windows[:, 1], arrival, side="right").clip(max=len(windows) - 1)
     spells = shifts_in_seconds(roster, log.origin, unit)
     spells = spells.take(overlap(windows, spells.start, spells.end))
@@ -128,24 +128,24 @@ def duty_of(log: QueueLog, roster: Roster) -> Duty:
     named, logged = names_in(spells.agent), names_in(log.server)
     agents = named + [UNNAMED] * bool(pd.isna(spells.agent).any())
     owner = codes_in(spells.agent, named, len(spells.start)) % len(agents)
-    shifts = Shifts(spells.start, spells.end, owner)
+    shifts = CodedSpells(spells.start, spells.end, owner)
 
     served = ~np.isnan(start)
     agent = np.where(served, codes_in(log.server, named, len(log)), -1)
     grace = _GRACE_SECONDS * (unit is not None and roster.gap is None) + 1e-4 * (unit is not None)
-    shift = _named_shifts(start, agent, shifts, grace)
-    caller = codes_in(log.server, logged, len(log))
+    shift = _spells_of_named_calls(start, agent, shifts, grace)
+    taker = codes_in(log.server, logged, len(log))
     # In a log that names its agents, a call with no name was answered by none of them.
-    loose = np.flatnonzero(served & (agent < 0) & ((caller >= 0) | (not logged)))
-    seats = np.flatnonzero((owner == len(named)) | (not logged))
-    if len(loose) and len(seats):
-        loose = loose[np.argsort(start[loose], kind="stable")]
-        calls, spans = np.c_[start, until][loose], np.c_[shifts.start, shifts.end][seats]
-        seat = seat_calls(np.random.default_rng(0), calls, caller[loose], spans, float(grace))
-        shift[loose] = np.where(seat >= 0, seats[seat], -1)
-        if not logged:  # who took which call is then a guess, so nobody has habits of their own
+    unmatched = np.flatnonzero(served & (agent < 0) & ((taker >= 0) | (not logged)))
+    open_spells = np.flatnonzero((owner == len(named)) | (not logged))
+    if len(unmatched) and len(open_spells):
+        unmatched = unmatched[np.argsort(start[unmatched], kind="stable")]
+        calls, spans = np.c_[start, until][unmatched], np.c_[shifts.start, shifts.end][open_spells]
+        seat = seat_calls(np.random.default_rng(0), calls, taker[unmatched], spans, float(grace))
+        shift[unmatched] = np.where(seat >= 0, open_spells[seat], -1)
+        if not logged:  # who took which call is then a guess, so agents get no random effects
             agents, shifts = [UNNAMED], shifts._replace(agent=np.zeros_like(owner))
-        agent[loose] = len(agents) - 1
+        agent[unmatched] = len(agents) - 1
     groups, group = _types(log)
     return Duty(
         SECONDS[unit or "s"],
@@ -182,17 +182,19 @@ def days_of(log: QueueLog) -> tuple[Floats, Integers]:
 
 
 def _types(log: QueueLog) -> tuple[Labels, Integers]:
-    """The types in the order of their names. Calls with none, or a very rare one, share a type."""
+    """The sorted call types, and each call's index. Missing and very rare types are pooled."""
     if log.group is None or pd.isna(log.group).all():
         return np.array([ANY_TYPE], dtype=object), np.zeros(len(log), np.int64)
     counts = pd.Series(log.group).value_counts()
-    kept = {label_text(label): label for label in counts.index[:_MOST_TYPES]}
+    kept = {label_text(label): label for label in counts.index[:_MAX_TYPES]}
     codes = codes_in(log.group, sorted(kept), len(log))
     labels = [kept[name] for name in sorted(kept)] + [OTHER_TYPES] * bool((codes < 0).any())
     return np.array(labels, dtype=object), codes % len(labels)
 
 
-def _named_shifts(start: Floats, agent: Integers, shifts: Shifts, grace: float) -> Integers:
+def _spells_of_named_calls(
+    start: Floats, agent: Integers, shifts: CodedSpells, grace: float
+) -> Integers:
     """The spell of its own agent that each call begins in, or within `grace` of."""
     shift = np.full(len(start), -1)
     spells_of = pd.Series(shifts.agent).groupby(shifts.agent).indices

@@ -27,7 +27,7 @@ class HalfHours(NamedTuple):
 
 
 def half_hours(windows: Floats, day_numbers: Integers, log: QueueLog) -> HalfHours:
-    """`windows` are in seconds since the origin of `log`. With no unit, each is one piece."""
+    """`windows`, in seconds since the log's origin, cut at each half hour; uncut with no unit."""
     if log.time_unit is None:
         each = np.arange(len(windows))
         return HalfHours(windows[:, 0], windows[:, 1], each, np.zeros_like(each))
@@ -40,7 +40,7 @@ def half_hours(windows: Floats, day_numbers: Integers, log: QueueLog) -> HalfHou
 
 
 def hour_of_day(times: Floats, log: QueueLog) -> Integers:
-    """What hour the clock shows at `times`, in seconds; 0 in a log with no unit."""
+    """The local hour of the day at `times`, which are in seconds; 0 in a log with no unit."""
     if log.time_unit is None:
         return np.zeros(len(times), np.int64)
     return (Clock("s", log.origin).wall(times) % DAY // 3600).astype(np.int64)

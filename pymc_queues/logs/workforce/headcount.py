@@ -1,4 +1,4 @@
-"""A roster for a log that names no agents and came with none."""
+"""A roster of headcounts, inferred for a log that has neither agents' names nor a roster."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ _TALKS_IN_A_PIECE = 10
 
 
 def most_talking(log: QueueLog) -> Roster:
-    """In each half hour, as many agents as were ever talking at once in it, and at least one."""
+    """A roster with each half hour's peak number of simultaneous calls, and at least one agent."""
     served = ~np.isnan(log.start)
     if not served.any():
         raise ValueError(f"Nobody was served in {log!r}, so it says nothing of the agents.")
@@ -21,12 +21,12 @@ def most_talking(log: QueueLog) -> Roster:
     parts = half_hours(*days_of(log), log)
     if log.time_unit is None:
         parts = _cut(parts, _TALKS_IN_A_PIECE * float((end - start).mean()))
-    most = count_at(start, end, parts.start).clip(1)
-    np.maximum.at(most, parts.place(start), count_at(start, end, start))
+    peak = count_at(start, end, parts.start).clip(1)
+    np.maximum.at(peak, parts.place(start), count_at(start, end, start))
     if log.origin is None:
-        return Roster(parts.start, parts.end, agents=most, time_unit=log.time_unit and "s")
+        return Roster(parts.start, parts.end, agents=peak, time_unit=log.time_unit and "s")
     opens, closes = (timestamps.after(log.origin, edge) for edge in (parts.start, parts.end))
-    return Roster(opens, closes, agents=most)
+    return Roster(opens, closes, agents=peak)
 
 
 def _cut(parts: HalfHours, length: float) -> HalfHours:

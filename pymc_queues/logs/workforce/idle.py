@@ -1,4 +1,4 @@
-"""The stretches in which agents on duty were not talking, and what happened in the queue then."""
+"""The idle periods of agents on duty, and the queue's events, as input to the forward filter."""
 
 from typing import NamedTuple
 
@@ -12,15 +12,19 @@ from pymc_queues.logs.spells import count_at
 from pymc_queues.logs.workforce.duty import UNNAMED, Duty
 
 _SHORTEST = 1 / 2000  # of a mean talk: a gap that the clock rounded to 0 counts as this long
-_MOST_LENGTHS, _LENGTH_PRECISION = 2500, 0.002
-_FEW_INSTANT, _LONGEST_RING = 0.05, 0.15  # the second as a share of a mean talk
+_MAX_LENGTHS, _LENGTH_PRECISION = 2500, 0.002
+_MIN_INSTANT_SHARE, _LONGEST_RING = 0.05, 0.15  # the second as a share of a mean talk
 _CREDIT = 1e4
-_LEAST_WRAP_UP, _FEWEST_LATE, _IN_TURN = 0.01, 0.001, 0.68  # the first as a share of a mean talk
-_LONGEST_BREAK = 4  # in gaps of a judged roster
+_MIN_WRAP_UP, _MIN_LATE_SHARE, _LONGEST_IDLE_SHARE = (
+    0.01,
+    0.001,
+    0.68,
+)  # the first as a share of a mean talk
+_LONGEST_BREAK = 4  # as a multiple of an inferred roster's gap
 
 
 class IdleSpells(NamedTuple):
-    """One entry for each stretch. `call` is the one that ends it, or -1."""
+    """One entry for each period on duty without a call. `call` is the one that ends it, or -1."""
 
     start: Floats
     end: Floats
@@ -37,7 +41,7 @@ class QueueExits(NamedTuple):
 
 
 class Steps(NamedTuple):
-    """The input of the filter. `bounds` has each window's first step, its end, and its slots."""
+    """The input of the filter. `bounds` has each window's first step, end and slot count."""
 
     lengths: Floats
     steps: Integers
@@ -45,26 +49,28 @@ class Steps(NamedTuple):
 
 
 def idle_spells(duty: Duty) -> IdleSpells:
-    """Between the calls of each spell on duty, and at its two ends.
+    """The idle periods between the calls of each spell on duty, and at its two ends.
 
-    A spell judged from calls has nothing before its first. After its last the agent is followed
-    for the roster's gap, as leaving that time out would hide every long absence from the fit; but
-    not if they went home, as the ends of shifts come in bunches that would pass for absences.
+    A spell inferred from calls has no idle period before its first call. After its last, the agent
+    is followed for the roster's gap, as omitting that time would hide every long absence from the
+    fit. Agents who went home are not followed: shifts end together, and would look like absences.
     """
-    shifts, judged = duty.shifts, np.isfinite(duty.gap)
+    shifts, inferred = duty.shifts, np.isfinite(duty.gap)
     calls = np.flatnonzero(duty.shift >= 0)
     calls = calls[np.lexsort((duty.start[calls], duty.shift[calls]))]
     shift, begins = duty.shift[calls], duty.start[calls]
-    reach = pd.Series(duty.until[calls]).groupby(shift).cummax().to_numpy()  # calls may overlap
+    latest_end = (
+        pd.Series(duty.until[calls]).groupby(shift).cummax().to_numpy()
+    )  # calls may overlap
     first = np.diff(shift, prepend=-1) != 0
     talks_until = np.full(len(shifts.start), -np.inf)
-    talks_until[shift] = reach
-    ready = np.full(len(shifts.start), np.inf) if judged else _ready(duty, talks_until)
-    since = np.where(first, ready[shift], np.roll(reach, 1))
+    talks_until[shift] = latest_end
+    ready = np.full(len(shifts.start), np.inf) if inferred else _ready(duty, talks_until)
+    since = np.where(first, ready[shift], np.roll(latest_end, 1))
     between = (since < begins) | ((since == begins) & ~first)
 
     last = np.where(talks_until > -np.inf, talks_until, ready)
-    closes = shifts.end + duty.gap * ends_in_break(duty) if judged else shifts.end
+    closes = shifts.end + duty.gap * ends_in_break(duty) if inferred else shifts.end
     after = last < closes
     shortest = np.minimum(since, begins - _SHORTEST * duty.mean_talk)
     return IdleSpells(
@@ -76,14 +82,14 @@ def idle_spells(duty: Duty) -> IdleSpells:
 
 
 def ends_in_break(duty: Duty) -> Mask:
-    """Whether each spell judged from calls ends in a break, and not in going home."""
+    """Whether each spell inferred from calls ends in a break, and not at the end of a shift."""
     shifts = duty.shifts
     again = pd.Series(shifts.start).groupby(shifts.agent).shift(-1, fill_value=np.inf)
     return again.to_numpy() - shifts.end <= _LONGEST_BREAK * duty.gap
 
 
 def _ready(duty: Duty, talks_until: Floats) -> Floats:
-    """When each planned spell starts or, if later, a call ends that ran on through the break."""
+    """When the agent of each planned spell is first free: at its start, or after an overrun."""
     agent = duty.shifts.agent
     held = pd.Series(talks_until).groupby(agent).cummax().groupby(agent).shift(fill_value=-np.inf)
     named = np.not_equal(duty.agents, UNNAMED)[agent]
@@ -91,18 +97,18 @@ def _ready(duty: Duty, talks_until: Floats) -> Floats:
 
 
 def queue_exits(duty: Duty, idle: IdleSpells) -> QueueExits:
-    """Many systems count ringing as waiting, so that even a call to a free agent has a wait."""
+    """When each call left the queue. Many systems count ringing as waiting; here it is not."""
     waits, taken = duty.start - duty.arrival, idle.call >= 0
     ready = idle.call[taken][idle.start[taken] < duty.arrival[idle.call[taken]]]
     first = ready[count_at(duty.arrival, duty.leaves_queue, duty.arrival[ready]) <= 1]
-    once, ring = waits == 0, 0.0
-    if len(first) and once[first].mean() < _FEW_INSTANT:
+    at_once, ring = waits == 0, 0.0
+    if len(first) and at_once[first].mean() < _MIN_INSTANT_SHARE:
         ring = min(2.5 * float(np.median(waits[first])), _LONGEST_RING * duty.mean_talk)
-        once[ready] |= waits[ready] <= ring
-    times = np.where(once, duty.arrival, duty.leaves_queue)
+        at_once[ready] |= waits[ready] <= ring
+    times = np.where(at_once, duty.arrival, duty.leaves_queue)
     # A caller who left while it may have been ringing says nothing of who was free.
     return QueueExits(
-        times, once, (times > duty.arrival) & (duty.served | (times > duty.arrival + ring))
+        times, at_once, (times > duty.arrival) & (duty.served | (times > duty.arrival + ring))
     )
 
 
@@ -112,7 +118,7 @@ def found_waiting(duty: Duty, exits: QueueExits) -> Integers:
     return np.cumsum(exits.queued) - exits.queued - gone
 
 
-def turns_of(duty: Duty, idle: IdleSpells, once: Mask) -> kinds.Turns:
+def turns_of(duty: Duty, idle: IdleSpells, at_once: Mask) -> kinds.Turns:
     """Whether calls go to the agent who has been free longest, as most phone systems have it.
 
     Take two calls in a row, whose agents were both long idle when the first came. Under a random
@@ -121,31 +127,34 @@ def turns_of(duty: Duty, idle: IdleSpells, once: Mask) -> kinds.Turns:
     ended = np.flatnonzero(idle.call >= 0)
     gaps = (idle.end - idle.start)[ended[duty.arrival[idle.call[ended]] < idle.start[ended]]]
     gaps = np.append(gaps, 0)  # those in which a caller was waiting, so that they end at once
-    wrap_up = max(float(np.quantile(gaps, 1 - 1 / np.e)), _LEAST_WRAP_UP * duty.mean_talk)
+    wrap_up = max(float(np.quantile(gaps, 1 - 1 / np.e)), _MIN_WRAP_UP * duty.mean_talk)
     late = np.mean((gaps > 5 * wrap_up) & (gaps < 25 * wrap_up)) / 20
-    instant = ended[once[idle.call[ended]]]
+    instant = ended[at_once[idle.call[ended]]]
     instant = instant[np.lexsort((idle.call[instant], duty.group[idle.call[instant]]))]
     since, calls = idle.start[instant], idle.call[instant]
     both = np.maximum(since[:-1], since[1:]) + wrap_up < duty.arrival[calls[:-1]]
     both &= (abs(np.diff(since)) > wrap_up) & (np.diff(duty.group[calls]) == 0)
     pairs, in_order = both.sum(), (np.diff(since) > 0)[both].sum()
-    if in_order <= max(_IN_TURN * pairs, pairs / 2 + 2 * np.sqrt(pairs)):
+    if in_order <= max(_LONGEST_IDLE_SHARE * pairs, pairs / 2 + 2 * np.sqrt(pairs)):
         return kinds.Turns()
-    return kinds.Turns(wrap_up, float(max(late, _FEWEST_LATE)) / wrap_up)
+    return kinds.Turns(wrap_up, float(max(late, _MIN_LATE_SHARE)) / wrap_up)
 
 
 def filter_steps(duty: Duty, takes: Mask) -> Steps:
-    """`takes` is by day, agent and type. Its first two axes, as one, are the filter's rows."""
+    """The filter's input. `takes` has the skills by day, agent and type; a row is an agent-day."""
     idle = idle_spells(duty)
-    leaves, once, queued = queue_exits(duty, idle)
-    turns = turns_of(duty, idle, once)
+    leaves, at_once, queued = queue_exits(duty, idle)
+    turns = turns_of(duty, idle, at_once)
     idle = idle._replace(end=np.where(idle.call >= 0, leaves[idle.call], idle.end))
     rows = np.ascontiguousarray(takes.reshape(-1, takes.shape[-1]))
     tables, lengths, credit = [], [], _CREDIT
-    # A judged spell ends with its last call, so its agent must still count then. Otherwise the
-    # size of the crew would give away that a long absence follows.
+    # An inferred spell ends with its last call, so its agent must still count then. Otherwise the
+    # number on duty would reveal that a long absence follows.
     shortest = _SHORTEST * duty.mean_talk
-    crew = np.sort(duty.shifts.start), np.sort(duty.shifts.end) + shortest * np.isfinite(duty.gap)
+    on_duty = (
+        np.sort(duty.shifts.start),
+        np.sort(duty.shifts.end) + shortest * np.isfinite(duty.gap),
+    )
     callers = np.flatnonzero(queued)
     for window, day, spells, waiting in zip(
         duty.windows,
@@ -157,8 +166,8 @@ def filter_steps(duty: Duty, takes: Mask) -> Steps:
         own = IdleSpells(
             idle.start[spells], idle.end[spells], idle.agent[spells], idle.call[spells]
         )
-        times, events = _events(duty, own, callers[waiting], leaves, once, window)
-        begun, over = (np.searchsorted(edge, times, side="right") for edge in crew)
+        times, events = _events(duty, own, callers[waiting], leaves, at_once, window)
+        begun, over = (np.searchsorted(edge, times, side="right") for edge in on_duty)
         events = np.column_stack([events, begun - over])
         events[events[:, 0] == kinds.BECOMES_IDLE, 2] += day * takes.shape[1]
         table, length, credit = kinds.window_steps(
@@ -175,12 +184,12 @@ def filter_steps(duty: Duty, takes: Mask) -> Steps:
 
 
 def _by_window(windows: Floats, start: Floats, end: Floats) -> list[Integers]:
-    """For each window, the stretches that start before it closes and last until it opens."""
+    """For each window, the periods that start before it closes and end once it has opened."""
     first = np.searchsorted(windows[:, 1], start, side="right")
     count = (np.searchsorted(windows[:, 0], end, side="right") - first).clip(0)
     window = np.repeat(first - np.cumsum(count) + count, count) + np.arange(count.sum())
-    stretches = np.repeat(np.arange(len(start)), count)[np.argsort(window, kind="stable")]
-    return np.split(stretches, np.bincount(window, minlength=len(windows)).cumsum()[:-1])
+    periods = np.repeat(np.arange(len(start)), count)[np.argsort(window, kind="stable")]
+    return np.split(periods, np.bincount(window, minlength=len(windows)).cumsum()[:-1])
 
 
 def _events(
@@ -188,7 +197,7 @@ def _events(
     idle: IdleSpells,
     waiting: Integers,
     leaves: Floats,
-    once: Mask,
+    at_once: Mask,
     window: Floats,
 ) -> tuple[Floats, Integers]:
     """One window's times, and rows of (kind, idle spell, type of call or agent), in order."""
@@ -197,7 +206,7 @@ def _events(
     # With callers there from before the opening, the log does not show who kept them waiting.
     begins = np.maximum(idle.start, opens) if carried.any() else idle.start
     takes_call = (idle.call >= 0) & (idle.end < closes)
-    instant = takes_call & once[idle.call]
+    instant = takes_call & at_once[idle.call]
     taker = pd.Series(spells[takes_call], idle.call[takes_call]).reindex(waiting, fill_value=-1)
     out, leaving = ~takes_call, leaves[waiting] < closes
     group = duty.group[waiting]
@@ -221,9 +230,9 @@ def _events(
 
 
 def _merge(lengths: Floats, shortest: float) -> tuple[Floats, Integers]:
-    """The distinct lengths and the place of each. Very many are merged where they nearly agree."""
+    """The distinct lengths, and each one's index. If there are many, near-equal ones are merged."""
     lengths = np.maximum(lengths, shortest)
     place, distinct = pd.factorize(np.round(lengths / shortest, 6))
-    if len(distinct) > _MOST_LENGTHS:
+    if len(distinct) > _MAX_LENGTHS:
         place = pd.factorize(np.round(np.log(lengths / shortest) / _LENGTH_PRECISION))[0]
     return np.bincount(place, lengths) / np.bincount(place), place

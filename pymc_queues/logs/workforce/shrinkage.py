@@ -1,4 +1,4 @@
-"""How much of the time on duty goes to anything but talking, as the log itself shows."""
+"""The observed share of time on duty that is not spent talking."""
 
 import numpy as np
 
@@ -25,7 +25,7 @@ def not_talking_share(log: QueueLog, roster: Roster) -> float:
     served = ~np.isnan(log.start)
     agent = np.full(len(log), None) if log.server is None else log.server.astype(object)
     calls = Spells(log.start[served], log.present_until[served], agent[served])
-    # By its middle, so that a call begun just before a shift counts.
+    # A call is placed by its midpoint, so that a call begun just before a shift counts.
     counted = ~off_roster(calls._replace(start=(calls.start + calls.end) / 2), duty, 0.0)
     taken = np.where(served, log.start, log.present_until)
     times = [log.arrival, taken, calls.end, duty.start, duty.end, log.windows.ravel()]
