@@ -2,32 +2,34 @@
 
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import xarray as xr
+from numpy.typing import NDArray
 
 from pymc_queues import models
 from pymc_queues.families.common.fit_validation import require_own_fit
 from pymc_queues.families.common.priors import Priors
 from pymc_queues.families.common.recipes import Recipe, kinds_in, recipe_of
-from pymc_queues.fitting import codec, stored_priors
+from pymc_queues.fitting import codec, migrations, stored_priors
+from pymc_queues.fitting.migrations import Migration, StoredModel
 from pymc_queues.fitting.storage import replacing, write_fit
 from pymc_queues.logs.labels import printable
-from pymc_queues.messages import (
-    QueueWarning,
-    warn,
-)
+from pymc_queues.messages import QueueWarning, warn
 
-FORMAT = 2
 _GROUPS = ("log", "model")
-_BUILDERS = ("call_center", "ggc", "intervals", "mg1", "network", "priority", "workforce")
+_DRAWN_WITHOUT_FITTING = {"prior", "prior_predictive", "posterior_predictive", "predictions"}
+# What decoding a damaged file, or building a model from it, may raise. No warning is among them.
+_DAMAGE = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RuntimeError)
 
 
 def save(path: str | os.PathLike[str], idata: xr.DataTree, model: pm.Model | None = None) -> None:
-    """Write a fit with its log and its model's arguments. The file is whole, or is not written.
+    """Write a fit with its log and its model's arguments. The write is atomic.
 
     `arviz.from_netcdf` opens it as any fit. It holds data and no code, so a model or a prior that
     you wrote is left out, with a warning, and `load` then asks for it.
@@ -61,11 +63,13 @@ def save(path: str | os.PathLike[str], idata: xr.DataTree, model: pm.Model | Non
 
 def with_model(idata: xr.DataTree, model: pm.Model) -> xr.DataTree:
     """`idata` with the groups `log` and `model`."""
+    if not _has_draws(idata):
+        raise ValueError("idata has no posterior draws. Pass the result of pm.sample.")
     require_own_fit(idata, model)
-    writer, about = codec.Writer(), {"format": FORMAT}
+    writer, header = codec.Writer(), {"format": migrations.FORMAT}
     try:
         recipe = _unchanged_recipe(model)
-        about |= _described(recipe, model, writer)
+        header |= _encode(recipe, model, writer)
         first = next(iter(recipe.arguments))
     except codec.UnstorableError as error:
         warn(
@@ -78,9 +82,16 @@ def with_model(idata: xr.DataTree, model: pm.Model) -> xr.DataTree:
     in_log = {name: name.split(".")[:2] == ["arguments", first] for name in writer.arrays}
     for group in _GROUPS:
         arrays = {n: x for n, x in writer.arrays.items() if in_log[n] == (group == "log")}
-        attrs = {"recipe": json.dumps(about)} if group == "model" else {}
+        attrs = {"recipe": json.dumps(header)} if group == "model" else {}
         whole[group] = xr.DataTree(xr.Dataset(arrays, attrs=attrs))
     return whole
+
+
+def _has_draws(idata: xr.DataTree) -> bool:
+    """Whether `idata` has a posterior, or holds predictive draws and never had one."""
+    if (posterior := idata.children.get("posterior")) is not None:
+        return bool(posterior.data_vars) and all(posterior.sizes.get(x) for x in ("chain", "draw"))
+    return "sample_stats" not in idata and not _DRAWN_WITHOUT_FITTING.isdisjoint(idata.children)
 
 
 def _unchanged_recipe(model: pm.Model) -> Recipe:
@@ -91,7 +102,7 @@ def _unchanged_recipe(model: pm.Model) -> Recipe:
     return recipe
 
 
-def _described(recipe: Recipe, model: pm.Model, writer: codec.Writer) -> dict[str, Any]:
+def _encode(recipe: Recipe, model: pm.Model, writer: codec.Writer) -> dict[str, Any]:
     arguments, priors, lacking = dict(recipe.arguments), {}, []
     for name, prior in (arguments.pop("priors", None) or {}).items():
         try:
@@ -118,7 +129,8 @@ def load(
     """Read a fit, and build its model again from the stored log. No stored code is run.
 
     If the file lacks the model or a prior, as one that ArviZ wrote does, a warning says what to
-    pass, and the model is None.
+    pass, and the model is None. A file in an earlier format is migrated as it is read. A damaged
+    file, or one from a later release, raises a ValueError.
 
     Parameters
     ----------
@@ -134,73 +146,140 @@ def load(
     model : pymc.Model or None
     """
     name = printable(os.fspath(path), 200)
-    whole = _opened(Path(path).expanduser(), name)
-    stored = "model" in whole.children and "recipe" in whole["model"].attrs
-    idata = whole.drop_nodes(_GROUPS, errors="ignore") if stored else whole
-    if model is None and stored:
-        model = _built(whole, name, priors or {})
-    elif model is None:
-        _lacks(name, "model")
+    whole = _read_file(Path(path).expanduser(), name)
+    saved = _has_own_groups(whole)
+    idata, header = whole.drop_nodes(_GROUPS, errors="ignore") if saved else whole, {"format": 1}
+    if saved:  # the user's own model makes up for a damaged one
+        with _reporting_damage(name) if model is None else suppress(*_DAMAGE):
+            header = _read_header(whole)
+    if header["format"] > migrations.FORMAT:
+        raise ValueError(f"{name} was saved by a later pymc-queues. Upgrade to open it.")
+    steps = migrations.since(header["format"])
     if model is not None:
-        require_own_fit(idata, model)
-    return idata, model
+        return _migrate_draws(idata, model, steps), model
+    if header.keys() == {"format"}:
+        _warn_of_missing(name, "model", "model=model")
+        return idata, None
+    with _reporting_damage(name):
+        stored = _read_model(whole, header, steps)
+        all_priors, lacking = _priors(stored, priors or {})
+    if lacking:
+        pairs = ", ".join(f'"{printable(one)}": ...' for one in lacking)
+        hint = " (or install pymc-extras)" * bool(stored.priors.keys() & lacking)
+        _warn_of_missing(name, f"prior of {printable(lacking[0])}{hint}", f"priors={{{pairs}}}")
+        return idata, None
+    try:
+        model = _build(stored, all_priors)
+    except _DAMAGE:
+        with _reporting_damage(name):
+            if not priors:
+                raise
+            _build(stored, {})
+        raise  # the model builds with its default priors, so the fault is in the user's
+    with _reporting_damage(name):
+        _restore_data(model, stored.data, other_priors=bool(priors))
+        return _migrate_draws(idata, model, steps), model
 
 
-def _opened(path: Path, name: str) -> xr.DataTree:
+def _read_file(path: Path, name: str) -> xr.DataTree:
     if not path.is_file():
         raise FileNotFoundError(f"{name}: no such file. Check the name and the folder.")
     try:
         with xr.open_datatree(path, engine="h5netcdf") as opened:
+            if not _has_draws(opened):
+                raise ValueError("it has no posterior draws")
             return opened.load()
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
+    except (PermissionError, BlockingIOError):  # unreadable or locked, but perhaps intact
+        raise
+    except (OSError, *_DAMAGE) as error:
         raise ValueError(
-            f"{name} is no saved fit, or is damaged ({printable(error)}). Copy it again."
+            f"{name} is no saved fit, or is damaged ({printable(error, 120)}). Copy it again, or "
+            "fit again."
         ) from error
 
 
-def _lacks(name: str, what: str, mend: str = "model=model") -> None:
+@contextmanager
+def _reporting_damage(name: str) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        reason = f"{error} is missing or unknown" if isinstance(error, KeyError) else str(error)
+        raise ValueError(
+            f"{name} has a damaged model ({printable(reason.partition('. ')[0].rstrip('.'), 120)})."
+            " Copy the file again, or fit again. To keep its draws, build the model and pass it: "
+            "pq.load(path, model=model)."
+        ) from error
+
+
+def _warn_of_missing(name: str, what: str, argument: str) -> None:
     warn(
         f"{name} has the draws, but not their {what}. For replicates, forecasts and plans, build "
-        f"that as it was fitted and pass it: pq.load(path, {mend}).",
+        f"that as it was fitted and pass it: pq.load(path, {argument}).",
         QueueWarning,
     )
 
 
-def _built(whole: xr.DataTree, name: str, given: Priors) -> pm.Model | None:
-    try:
-        about = json.loads(whole["model"].attrs["recipe"])
-        if about["format"] > FORMAT:
-            raise NotImplementedError
-        if "builder" not in about:
-            return _lacks(name, "model")  # type: ignore[func-returns-value]
-        groups = (whole[group].data_vars.items() for group in _GROUPS)
-        arrays = {str(key): values.to_numpy() for group in groups for key, values in group}
-        arguments, stored, data = (
-            codec.read(about[part], arrays) for part in ("arguments", "priors", "data")
-        )
-        build = getattr(models, _BUILDERS[_BUILDERS.index(about["builder"])])
-        priors, lacking = _priors(stored, about["lacking"], given)
-    except NotImplementedError:
-        raise ValueError(f"{name} was saved by a later pymc-queues. Upgrade to open it.") from None
-    except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
-        raise ValueError(
-            f"{name} has a damaged model ({printable(repr(error))}). Build the model again and "
-            "pass it as model=."
-        ) from error
-    if lacking:
-        pairs = ", ".join(f'"{printable(one)}": ...' for one in lacking)
-        why = " (or install pymc-extras)" * bool(stored.keys() & lacking)
-        return _lacks(name, f"prior of {printable(lacking[0])}{why}", f"priors={{{pairs}}}")  # type: ignore[func-returns-value]
-    model = build(**arguments, priors=priors or None)
-    for key, values in data.items():
-        model[key].set_value(values.astype(model[key].dtype))
-    return model
+def _has_own_groups(whole: xr.DataTree) -> bool:
+    """Whether `save` wrote any group of the file. A user's own group may have the same name."""
+    groups = [whole.children[group] for group in _GROUPS if group in whole.children]
+    names = [str(name) for group in groups for name in (*group.attrs, *group.data_vars)]
+    return any(name == "recipe" or name.startswith(("arguments.", "data.")) for name in names)
 
 
-def _priors(stored: dict[str, Any], lacking: list[str], given: Priors) -> tuple[Priors, list[str]]:
-    priors = dict(given)
+def _read_header(whole: xr.DataTree) -> dict[str, Any]:
+    header = json.loads(whole.children["model"].attrs["recipe"])
+    if type(header["format"]) is not int or header["format"] < 2:
+        raise ValueError(f"its format is {header['format']!r}, which no release has written")
+    return header
+
+
+def _read_model(whole: xr.DataTree, header: dict[str, Any], steps: list[Migration]) -> StoredModel:
+    """The stored model, migrated to the current format."""
+    groups = (whole.children[group].data_vars.items() for group in _GROUPS)
+    arrays = {str(key): values.to_numpy() for group in groups for key, values in group}
+    arguments, priors, data = (
+        codec.read(header[part], arrays) for part in ("arguments", "priors", "data")
+    )
+    if arrays:
+        raise ValueError(f"the array {min(arrays)} belongs to no argument")
+    stored = StoredModel(header["builder"], arguments, priors, header["lacking"], data)
+    for step in steps:
+        stored = step.stored(stored)
+    return stored
+
+
+def _priors(stored: StoredModel, given: Priors) -> tuple[Priors, list[str]]:
+    """The stored priors with the user's, and the names of those that are still missing."""
+    priors, lacking = dict(given), stored.lacking
     try:
-        priors |= {n: stored_priors.from_values(one) for n, one in stored.items() if n not in given}
+        for name in [name for name in stored.priors if name not in given]:
+            priors[name] = stored_priors.from_values(stored.priors[name])
     except ImportError:
-        lacking = [*lacking, *stored]
+        lacking = [*lacking, *stored.priors]
     return priors, [name for name in lacking if name not in priors]
+
+
+def _build(stored: StoredModel, priors: Priors) -> pm.Model:
+    if stored.builder not in models.__all__:  # type: ignore[attr-defined]
+        raise ValueError(f"{stored.builder!r} is none of pq.models")
+    return getattr(models, stored.builder)(**stored.arguments, priors=priors or None)
+
+
+def _restore_data(model: pm.Model, data: dict[str, NDArray[Any]], other_priors: bool) -> None:
+    """Set the model's `pm.Data`. A prior that the user replaces may add or remove some."""
+    names = {name for name, kind in kinds_in(model).items() if kind == "data"}
+    if (unmatched := names ^ data.keys()) and not other_priors:
+        raise KeyError(min(unmatched))
+    for name in names & data.keys():
+        values, built = data[name], model[name].get_value()
+        if values.shape != built.shape:
+            raise ValueError(f"{name} has shape {values.shape}, and not {built.shape}")
+        model[name].set_value(values.astype(built.dtype))
+
+
+def _migrate_draws(idata: xr.DataTree, model: pm.Model, steps: list[Migration]) -> xr.DataTree:
+    """The fit in the current format. Raises unless it then belongs to `model`."""
+    for step in steps:
+        idata = step.draws(idata, model)
+    require_own_fit(idata, model)
+    return idata
