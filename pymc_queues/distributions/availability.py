@@ -1,4 +1,4 @@
-"""When agents on duty are free to take a call."""
+"""The likelihood of when agents on duty were free to take a call."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ import pytensor
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import Distribution, _support_point
+from pymc.distributions.distribution import Distribution
 from pymc.logprob.abstract import _logprob
 from pytensor.graph import Constant, Variable
 from pytensor.tensor import TensorVariable
@@ -28,13 +28,13 @@ from pymc_queues.logs.workforce.skills import judge_skills
 from pymc_queues.messages import logger
 from pymc_queues.ops.arguments import TensorLike, as_tensor, current_shape, known_value
 from pymc_queues.ops.availability import AvailabilityLogp
-from pymc_queues.ops.kernel_rv import KernelRV
+from pymc_queues.ops.kernel_rv import LogSummaryRV
 
 _LEVELS = len(levels.QUEUE_LEVELS), len(levels.CREW_LEVELS)
 
 
 class Watched(NamedTuple):
-    """A log and its roster, made ready for the filter."""
+    """A log and its roster, converted to the tables that the availability filter reads."""
 
     duty: Duty
     takes: Mask
@@ -42,13 +42,14 @@ class Watched(NamedTuple):
 
     @property
     def waiting_counts(self) -> Floats:
-        """The scored calls of each window that found idle agents, but none free."""
+        """The number of scored calls in each window that found idle agents, but none free."""
         table = self.steps.steps
         waited = (table[:, kinds.KIND] == kinds.LAST_NOT_FREE) & (table[:, kinds.SCORED] == 1)
         return np.diff(np.r_[0, np.cumsum(waited)][self.steps.bounds[:, :2]])[:, 0].astype(float)
 
 
 def watch(log: QueueLog, roster: Roster | None, takes: ArrayLike | None = None) -> Watched:
+    """Validate a log, infer any roster or skills that are not given, and build the tables."""
     if not isinstance(log, QueueLog):
         raise TypeError(f"The log is a {type(log).__name__}. Make a QueueLog with pq.read_log.")
     if roster is not None:
@@ -72,16 +73,14 @@ def watch(log: QueueLog, roster: Roster | None, takes: ArrayLike | None = None) 
     return Watched(duty, skills, steps)
 
 
-class AgentAvailabilityRV(KernelRV):
+class AgentAvailabilityRV(LogSummaryRV):
     name = "agent_availability"
     signature = "(r,h),(v,h),(p),(l),(n,s),(w,b)->(w)"
-    dtype = "float64"
-    _print_name = ("AgentAvailability", "\\operatorname{AgentAvailability}")
     kernel = draw_waiting_counts
 
 
 def steps_of(variable: TensorVariable) -> TensorVariable:
-    """The input of an `AgentAvailability` whose tag says what it was built for."""
+    """The input of an `AgentAvailability` whose tag holds the tables of its log."""
     _, _, _, _, steps, _ = variable.owner.op.dist_params(variable.owner)
     return steps
 
@@ -95,42 +94,35 @@ def _availability_logp(
     *inputs: TensorVariable,
     **kwargs: object,
 ) -> TensorVariable:
-    (value,), (habits, factors, rates, _, steps, _) = values, inputs
-    seen = steps.tag.watched.waiting_counts
-    if not isinstance(value, Constant) or not np.array_equal(value.data, seen):
+    (value,), (by_agent, factors, rates, _, steps, _) = values, inputs
+    observed = steps.tag.prepared.waiting_counts
+    if not isinstance(value, Constant) or not np.array_equal(value.data, observed):
         raise ValueError("AgentAvailability has a likelihood only for the log given as observed=.")
     return check_parameters(
         AvailabilityLogp()(*inputs)[0],
-        pt.all(habits >= 0),
+        pt.all(by_agent >= 0),
         pt.all(factors >= 0),
         pt.all(rates > 0),
         msg="shares, wander, leaving and factors >= 0, and rates > 0",
     )
 
 
-@_support_point.register(AgentAvailabilityRV)
-def _availability_support_point(
-    op: AgentAvailabilityRV, rv: TensorVariable, *inputs: Variable
-) -> TensorVariable:
-    return pt.zeros_like(rv)
-
-
 class AgentAvailability(Distribution):
-    """The likelihood of who was free when, with each agent's hidden state summed out.
+    """The likelihood of when agents were free, with each agent's hidden state marginalized out.
 
-    After a call an agent is unavailable for an exponential time, of one of up to three phases:
-    say a short pause, wrap-up, and away. The agent is then free, and may wander off to the last
-    phase again. The log shows only the talking, but a caller waits only if nobody who takes that
-    type is free, and an agent who comes free while one waits starts a call.
+    After a call an agent is unavailable for an exponential time, in one of up to three phases: say
+    a short pause, wrap-up, and away. The agent is then free, and may go from there to the last
+    phase at the rate `wander`. The log shows only talk time, but a caller waits only if nobody who
+    takes that type is free, and an agent who becomes free while one waits starts a call.
 
-    It scores whether each call had to wait, and not which free agent got it. It is exact while
-    at most two idle agents could take a call, and otherwise says that it is an approximation.
-    If the log names no agents, who took each call is a guess, so the phases reproduce the waits
-    but are not those of any agent. A roster judged from calls makes absences a few percent too
-    rare and too short.
+    The likelihood is of whether each call had to wait, and not of which free agent got it. It is
+    exact while at most two idle agents could take a call, and otherwise logs that it is an
+    approximation. If the log names no agents, who took each call is imputed, so the phases
+    reproduce the waits but are not those of any agent. A roster inferred from calls makes absences
+    a few percent too rare and too short.
 
-    Each window is scored given its own events alone. In a large centre, only some of the periods
-    with no queue are scored, so that a call costs no more than in a small one.
+    Each window's term depends on its own events alone. In a large centre, only some of the periods
+    with no queue enter the likelihood, so that a call costs no more than in a small one.
 
     The variable's value is the number of calls in each window that found idle agents, but none
     free. A predictive draw counts them again, each call given the log up to it.
@@ -138,15 +130,15 @@ class AgentAvailability(Distribution):
     Parameters
     ----------
     shares : tensor_like of shape (..., K)
-        The chance of each phase after a call, or numbers in proportion to it. Leading axes
-        broadcast to (days, agents). Agents follow their names as text; the unnamed come last.
+        The probability of each phase after a call, or numbers in proportion to it. Leading axes
+        broadcast to (days, agents). Agents are sorted by name as text; the unnamed come last.
     rates : tensor_like of shape (K,)
         The rate at which each phase ends.
     wander : tensor_like, optional
         The rate at which a free agent goes to the last phase. It broadcasts to (days, agents).
     leaving : tensor_like, optional
-        For a roster judged from calls, the odds that a call is followed by a break longer than the
-        gap, on the scale of `shares`. By default, as often as the log shows.
+        For a roster inferred from calls, the odds that a call is followed by a break long enough to
+        end the agent's spell, on the scale of `shares`. By default, the frequency in the log.
     factors : tensor_like of shape (10, 5, K + 2), optional
         Factors on the shares, on `leaving` and on `wander`, by the callers waiting (none, if the
         agent takes none of them) and the agents on duty when a call ends. Their levels begin at
@@ -188,52 +180,54 @@ class AgentAvailability(Distribution):
         takes: ArrayLike | None = None,
         observed: QueueLog,
     ) -> TensorVariable:
-        watched = watch(observed, roster, takes)
-        duty, rows = watched.duty, watched.takes.shape[:2]
-        ends = pt.atleast_1d(as_tensor("rates", rates, checks.rates, positive=True))
-        if ends.ndim != 1 or not 1 <= (phases := current_shape(ends)[0]) <= PHASES:
-            raise ValueError(f"rates has shape {current_shape(ends)}, but needs 1 to 3 phases.")
-        odds = _broadcast("shares", shares, (*rows, phases), "days, agents, phases")
+        prepared = watch(observed, roster, takes)
+        duty, rows = prepared.duty, prepared.takes.shape[:2]
+        phase_rates = pt.atleast_1d(as_tensor("rates", rates, checks.rates, positive=True))
+        if phase_rates.ndim != 1 or not 1 <= (phases := current_shape(phase_rates)[0]) <= PHASES:
+            raise ValueError(
+                f"rates has shape {current_shape(phase_rates)}, but needs 1 to 3 phases."
+            )
+        weights = _broadcast("shares", shares, (*rows, phases), "days, agents, phases")
         if (known := known_value(shares)) is not None:
             total = np.asarray(np.atleast_1d(known).sum(axis=-1))
             checks.require("The sum of shares", total, total > 0, "above 0")
         if leaving is None:
             breaks = ends_in_break(duty).sum() * np.isfinite(duty.gap)
             short = max(np.sum(duty.shift >= 0) - len(duty.shifts.start), 1)
-            leaving = odds.sum(axis=-1) * (breaks / short)
+            leaving = weights.sum(axis=-1) * (breaks / short)
         others = [
             _broadcast(name, value, rows, "days, agents")[..., None]
             for name, value in {"leaving": leaving, "wander": wander}.items()
         ]
         by_level = _broadcast("factors", factors, (*_LEVELS, phases + 2), "queue, crew, K + 2")
-        habits = pt.concatenate([odds, *others], axis=-1)
+        by_agent = pt.concatenate([weights, *others], axis=-1)
         if unused := PHASES - phases:
-            habits, by_level = (
+            by_agent, by_level = (
                 pt.concatenate([np.zeros((*shape, unused)), table], axis=-1)
-                for table, shape in ((habits, rows), (by_level, _LEVELS))
+                for table, shape in ((by_agent, rows), (by_level, _LEVELS))
             )
-            # Any rate would do that can never equal the last one plus `wander`.
-            ends = pt.concatenate([np.full(unused, 0.5) * ends[-1], ends])
-        return availability_of(watched, habits, by_level, ends)
+            # An unused phase may have any rate that can never equal the last one plus `wander`.
+            phase_rates = pt.concatenate([np.full(unused, 0.5) * phase_rates[-1], phase_rates])
+        return availability_of(prepared, by_agent, by_level, phase_rates)
 
 
 def availability_of(
-    watched: Watched, habits: TensorVariable, factors: TensorVariable, rates: TensorVariable
+    prepared: Watched, by_agent: TensorVariable, factors: TensorVariable, rates: TensorVariable
 ) -> TensorVariable:
-    """The variable. `habits` and `factors` end in an axis of three phases, leaving and wander."""
-    lengths, steps, bounds = watched.steps
+    """The random variable. `by_agent` and `factors` end in an axis of phases, leaving, wander."""
+    lengths, steps, bounds = prepared.steps
     tables = [
-        pytensor.shared(x, borrow=True) for x in (lengths / watched.duty.scale, steps, bounds)
+        pytensor.shared(x, borrow=True) for x in (lengths / prepared.duty.scale, steps, bounds)
     ]
-    tables[1].tag.watched = watched
-    flat = (table.reshape((-1, PHASES + 2)) for table in (habits, factors))
+    tables[1].tag.prepared = prepared
+    flat = (table.reshape((-1, PHASES + 2)) for table in (by_agent, factors))
     rng = pt.random.shared_rng(seed=None)
     return AgentAvailability.rv_op(*flat, rates, *tables, rng=rng, return_next_rng=True)[1]
 
 
 def register(name: str, variable: TensorVariable, dims: str | None = None) -> TensorVariable:
     """Add the variable to the current model, as observed."""
-    model, counts = pm.modelcontext(None), steps_of(variable).tag.watched.waiting_counts
+    model, counts = pm.modelcontext(None), steps_of(variable).tag.prepared.waiting_counts
     if dims is None:
         model.add_coord(dims := f"{model.name_for(name)}_window", range(len(counts)))
     names = (dims,) if isinstance(dims, str) else tuple(dims)

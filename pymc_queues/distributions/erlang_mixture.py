@@ -33,7 +33,7 @@ class ErlangMixtureRV(KernelRV):
 
 
 def _check_known(weights: TensorVariable, means: TensorVariable, shapes: TensorVariable) -> None:
-    """A component of weight 0 may be padded with anything."""
+    """Validate constant means and shapes. A component of weight 0 may hold any values."""
     rules = (
         ("means", means, lambda x: np.isfinite(x) & (x > 0), "a finite time above 0"),
         (
@@ -63,12 +63,14 @@ def _components(
     _check_known(*given)
     shares = pt.atleast_1d(given.weights)
     return Components(
-        shares, _for_each("means", given.means, shares), _for_each("shapes", given.shapes, shares)
+        shares,
+        _per_component("means", given.means, shares),
+        _per_component("shapes", given.shapes, shares),
     )
 
 
-def _for_each(name: str, values: TensorVariable, weights: TensorVariable) -> TensorVariable:
-    """`values` with an entry for each component."""
+def _per_component(name: str, values: TensorVariable, weights: TensorVariable) -> TensorVariable:
+    """`values`, repeated if need be to have an entry for each component."""
     values = pt.atleast_1d(values)
     if weights.type.shape[-1] == 1 and values.type.shape[-1] not in (1, None):
         raise ValueError(f"There are {values.type.shape[-1]} {name}, but only one weight.")

@@ -145,16 +145,16 @@ class ErlangMixturePrior:
     Parameters
     ----------
     name : str
-        The start of the variables' names.
+        The prefix of the variables' names.
     max_components : int
         The most components that the mixture may have.
     concentration : float or scalar tensor
-        Of the weights' symmetric Dirichlet distribution.
+        The parameter of the weights' symmetric Dirichlet prior.
     mean_alpha, mean_beta : float or scalar tensor
-        Of each mean's inverse gamma distribution. `mean_beta` is a time: set it to about a
+        The parameters of each mean's inverse gamma prior. `mean_beta` is a time: set it to about a
         typical duration.
     shape_p : float or scalar tensor
-        Of each shape's geometric distribution, whose mean is 1 / `shape_p`.
+        The parameter of each shape's geometric prior, whose mean is 1 / `shape_p`.
 
     Attributes
     ----------

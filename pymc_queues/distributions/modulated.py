@@ -21,6 +21,7 @@ from pymc_queues.kernels.modulated.likelihood.events import TOTALS
 from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
 from pymc_queues.kernels.modulated.simulation import draw_arrival_counts, draw_totals
 from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.messages import Argument, Message
 from pymc_queues.ops.arguments import TensorLike
 from pymc_queues.ops.kernel_rv import LogSummaryRV
 from pymc_queues.ops.modulated_likelihood import PARAMETERS, ModulatedFilter, ModulatedValid
@@ -29,7 +30,7 @@ _INPUTS = f"{PARAMETERS},(n,event),(w,window),(t),(h,s)"
 
 
 class ModulatedRV(LogSummaryRV):
-    """A draw has the same small shape whatever the number of customers: a row for each block."""
+    """A draw has one row for each block of time, whatever the number of customers."""
 
 
 class MarkovModulatedQueueRV(ModulatedRV):
@@ -55,12 +56,12 @@ def _modulated_logp(
     **kwargs: object,
 ) -> TensorVariable:
     (value,), inputs = values, ModulatedInputs.from_flat(tensors)
-    seen = inputs.observed
-    if seen.log is None or not isinstance(value, Constant):
+    observed = inputs.observed
+    if observed.log is None or not isinstance(value, Constant):
         raise ValueError(
             f"{op._print_name[0]} has a likelihood only for a log: pass one as observed=."
         )
-    if not np.array_equal(value.data, seen.value(op.ndim_supp)):
+    if not np.array_equal(value.data, observed.value(op.ndim_supp)):
         raise ValueError(
             f"{op._print_name[0]} was built for another log, and its value is only a summary of "
             "that. Build the model again, with yours as observed=."
@@ -86,7 +87,7 @@ def modulated_variables(model: pm.Model) -> list[TensorVariable]:
 
 
 def modulated_variable(model: pm.Model, var_name: str | None) -> TensorVariable:
-    """The one that is named, or the only one."""
+    """The modulated variable named `var_name`, or the model's only one if that is None."""
     found = modulated_variables(model)
     chosen = [rv for rv in found if var_name in (None, rv.name)]
     if len(chosen) != 1:
@@ -97,12 +98,14 @@ def modulated_variable(model: pm.Model, var_name: str | None) -> TensorVariable:
 def _register(name: str, rv: TensorVariable, dims: str | Sequence[str] | None) -> TensorVariable:
     """Add `rv` to the current model, observed if it was built for a log."""
     model = pm.modelcontext(None)
-    seen = ModulatedInputs.of(rv).observed
+    observed = ModulatedInputs.of(rv).observed
     if dims is None:
         dims = [f"{model.name_for(name)}_{axis}" for axis in ("block", "measure")[: rv.ndim]]
-        for dim, labels in zip(dims, (range(len(seen.events.block_ends)), TOTALS), strict=False):
+        for dim, labels in zip(
+            dims, (range(len(observed.events.block_ends)), TOTALS), strict=False
+        ):
             model.add_coord(dim, labels)
-    value = None if seen.log is None else seen.value(rv.ndim)
+    value = None if observed.log is None else observed.value(rv.ndim)
     return model.register_rv(
         rv, name, observed=value, dims=(dims,) if isinstance(dims, str) else tuple(dims)
     )
@@ -111,7 +114,7 @@ def _register(name: str, rv: TensorVariable, dims: str | Sequence[str] | None) -
 class MarkovModulatedQueue(Distribution):
     """An Erlang-A queue whose rates switch with a hidden state (Landon, Özekici and Soyer, 2016).
 
-    The logp is exact, with the hidden path summed out. The numbers busy and waiting are counted
+    The logp is exact, with the hidden path marginalized. The numbers busy and waiting are counted
     from the log, so it needs no number of servers.
 
     The variable's value has a row of totals for each block of time: arrivals, services and
@@ -130,8 +133,8 @@ class MarkovModulatedQueue(Distribution):
     initial : tensor_like of shape (K,), optional
         The state's probabilities when a window opens. Uniform by default.
     servers : tensor_like, optional
-        For draws alone. Several values hold on equal parts of a window. By default, the staffing
-        that the log shows.
+        Used only for draws. Several values apply to equal parts of a window. By default, the
+        staffing observed in the log.
     profile : tensor_like, optional
         A factor on the arrival rate for each of several equal parts of a window.
     blocks : int, optional
@@ -184,7 +187,8 @@ class MarkovModulatedQueue(Distribution):
                 "pq.read_log or pq.QueueLog."
             )
         if observed is None and servers is None:
-            raise ValueError("Give a log as observed=, or servers= and window= to draw one.")
+            needed = Message(Argument("servers"), " and ", Argument("window"))
+            raise ValueError("Give a log as observed=, or " + needed + " to draw one.")
         arguments = QueueParameters(arrival, service, abandon, holding, jump, initial, profile)
         return super().dist(modulated_inputs(arguments, servers, blocks, observed, window).flat())
 
@@ -201,7 +205,7 @@ class MarkovModulatedPoisson(Distribution):
     observed : array_like or QueueLog
         The times of arrival, or a log of which only the arrivals are used.
     window : pair or list of pairs, optional
-        When the times were watched for. By default, from 0 to the last of them.
+        The period of observation. By default, from 0 to the last arrival.
 
     Examples
     --------

@@ -19,20 +19,21 @@ from pymc_queues.logs.events import Events, log_events
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.staffing import staffing_seen
 from pymc_queues.logs.windows import as_windows, contain
+from pymc_queues.messages import Argument, Message
 from pymc_queues.ops.arguments import TensorLike, as_tensor, current_shape
 
-_BLOCKS_OF_A_LONE_WINDOW = 24
+_BLOCKS_OF_A_SINGLE_WINDOW = 24
 
 
 @dataclass(frozen=True)
 class ObservedLog:
-    """What a variable was built for. `log` is None if it has windows but no observations."""
+    """The log that a variable was built for. `log` is None if it has windows but no data."""
 
     log: QueueLog | None
     events: Events
 
     def value(self, ndim: int) -> Floats:
-        """Each block's totals, or with one axis only its arrivals."""
+        """The variable's value: each block's totals, or only its arrivals if `ndim` is 1."""
         return self.events.tally() if ndim == 2 else self.events.tally()[:, ARRIVAL]
 
     def __deepcopy__(self, memo: dict[int, object]) -> "ObservedLog":
@@ -58,7 +59,7 @@ class ModulatedInputs(NamedTuple):
         return cls(QueueParameters(*parameters), rows, windows, block_ends, staffing)
 
     def flat(self) -> list[TensorVariable]:
-        """In the order of the op's signature."""
+        """The inputs as a list, in the order of the op's signature."""
         return [*self.parameters, self.rows, self.windows, self.block_ends, self.staffing]
 
     @property
@@ -73,14 +74,15 @@ class ModulatedInputs(NamedTuple):
 
 
 def arrivals_as_log(times: ArrayLike, window: ArrayLike | None) -> QueueLog:
-    """A log of customers who leave as they come."""
+    """Arrival times as a log in which every wait and service time is 0."""
     times = checks.numbers("observed", times)
     if times.ndim != 1:
         raise ValueError(f"observed has shape {times.shape}, but must be a list of arrival times.")
     checks.require("observed", times, np.isfinite(times), "a finite time")
     if window is None and not (times > 0).any():
+        argument = Argument("window", spelling="window=(open, close)")
         raise ValueError(
-            "observed has no time above 0. Say when you watched: window=(open, close)."
+            Message("observed has no time above 0. Say when you watched: ", argument, ".")
         )
     windows = as_windows((0, times.max()) if window is None else window)
     inside = contain(windows, times, closed=True)
@@ -115,7 +117,7 @@ def _broadcast(
     return pt.alloc(pt.specify_shape(tensor, shape), *full)
 
 
-def _require_same_hours(log: QueueLog, name: str, shape: tuple[int, ...]) -> None:
+def _require_equal_windows(log: QueueLog, name: str, shape: tuple[int, ...]) -> None:
     lengths = np.diff(log.windows)
     # A day on which the clocks change is an hour off, and still has the usual profile.
     if shape[0] == 1 and shape[1] > 1 and not np.allclose(lengths, lengths[0], rtol=0.1):
@@ -135,14 +137,15 @@ def modulated_inputs(
 ) -> ModulatedInputs:
     """The user's arguments, checked and broadcast, with the log's event table."""
     if (observed is None) == (window is None):
-        raise ValueError("Give either a log as observed=, which has its own windows, or window=.")
+        text = "Give either a log as observed=, which has its own windows, or "
+        raise ValueError(Message(text, Argument("window"), "."))
     log = QueueLog([], [], [], window=window) if observed is None else observed
     windows = len(log.windows)
     if blocks is None:
-        blocks = _BLOCKS_OF_A_LONE_WINDOW if windows == 1 else 1
+        blocks = _BLOCKS_OF_A_SINGLE_WINDOW if windows == 1 else 1
     parameters = _as_tensors(arguments, windows)
     profile_shape = current_shape(parameters.profile)
-    _require_same_hours(log, "profile", profile_shape)
+    _require_equal_windows(log, "profile", profile_shape)
     blocks = int(checks.counts("blocks", blocks, 1, limits.BLOCKS))
     events = log_events(log, blocks, profile_shape[1], arrivals_only)
     # As shared variables the data stay out of the compiled code, which then serves any log.

@@ -2,10 +2,7 @@
 
 import inspect
 
-from pymc_queues.messages import (
-    QueueWarning,
-    warn,
-)
+from pymc_queues.messages import QueueWarning, warn
 
 
 def mind_optimizers(why: str) -> None:

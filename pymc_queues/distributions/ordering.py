@@ -4,15 +4,15 @@ import pytensor.tensor as pt
 from pymc.distributions.transforms import Ordered
 from pytensor.tensor import TensorVariable
 
-_SPREAD = 1.25  # of a start's largest value over its middle one
+_SPREAD = 1.25  # the ratio of the largest initial value to the middle one
 
 
 class OrderedRates(Ordered):
-    """Keeps positive rates rising along their last axis, so that the first state is the quietest.
+    """Keeps positive rates increasing along their last axis, so the first state is the quietest.
 
-    PyMC's `Ordered` needs an `initval`, since a prior starts all its values alike, and then
-    `pm.compute_log_likelihood` and `pm.do` refuse the model. This one spreads such a start itself.
-    As with `Ordered`, prior draws are not sorted.
+    PyMC's `Ordered` needs an `initval`, since a prior's initial values are all equal, and then
+    `pm.compute_log_likelihood` and `pm.do` refuse the model. This transform spreads equal initial
+    values itself. As with `Ordered`, prior draws are not sorted.
 
     Examples
     --------

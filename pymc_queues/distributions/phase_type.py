@@ -27,7 +27,7 @@ from pymc_queues.ops.matrices import (
 )
 from pymc_queues.ops.phase_type import phase_type_logs, phase_type_moments
 
-type Parameters = tuple[Floats, Floats]
+type Representation = tuple[Floats, Floats]
 
 
 class PhaseTypeRV(KernelRV):
@@ -72,7 +72,7 @@ class PhaseType(PositiveContinuous):
         return phase_type_moments(initial, generator, order)
 
     @staticmethod
-    def match_moments(moments: ArrayLike, max_phases: int = 200) -> Parameters:
+    def match_moments(moments: ArrayLike, max_phases: int = 200) -> Representation:
         """`initial` and `generator` of a distribution with the first three raw `moments`.
 
         It is a two-phase Coxian where that can match them, and otherwise a mixture of two Erlangs
@@ -182,7 +182,7 @@ def _possible_moments(moments: ArrayLike) -> Floats:
     return values
 
 
-def _match(mean: float, second: float, third: float, max_phases: int) -> Parameters:
+def _match(mean: float, second: float, third: float, max_phases: int) -> Representation:
     first_rate, second_rate, onward, matched = match_coxian(mean, second, third)
     if matched and max_phases >= 2:
         generator = [[-first_rate, onward * first_rate], [0, -second_rate]]

@@ -48,7 +48,7 @@ class PiecewiseExponentialRV(SymbolicRandomVariable):
         if rv_size_is_none(size):
             size = implicit_size_from_params(edges, rates, ndims_params=cls.ndims_params)
         next_rng, level = pt.random.exponential(size=size, rng=rng, return_next_rng=True)
-        _require_room(level.type.shape, edges=edges.type.shape, rates=rates.type.shape)
+        _require_batch_shape(level.type.shape, edges=edges.type.shape, rates=rates.type.shape)
         # A size too small would broadcast, and a batch would share its randomness.
         draws = pt.specify_shape(_time_to_reach(level, edges, rates), tuple(level.shape))
         inputs = [rng, size, edges, rates]
@@ -83,7 +83,7 @@ class PiecewiseExponential(PositiveContinuous):
     >>> with pm.Model():
     ...     rates = pm.Gamma("rates", 2, 4, shape=3)
     ...     patience = PiecewiseExponential.dist([0.5, 2], rates)
-    ...     seen = pm.Censored("seen", patience, upper=np.where(hung_up, np.inf, waits),
+    ...     wait = pm.Censored("wait", patience, upper=np.where(hung_up, np.inf, waits),
     ...                        observed=waits)
     >>> patience = PiecewiseExponential.dist([0.5, 2], [1, 0, 0.25])
     >>> pm.logccdf(patience, waits).eval(mode="FAST_COMPILE")
@@ -102,14 +102,14 @@ class PiecewiseExponential(PositiveContinuous):
         """The raw moments from the first to `order`, on a last axis."""
         order = int(checks.counts("order", order, minimum=1))
         edges, rates = _parameters(edges, rates)
-        starts, hazards, reached = _steps(edges, rates)
+        starts, hazards, cumulative = _steps(edges, rates)
         parts = [_step_integrals(j, edges - starts[..., :-1], hazards) for j in range(order)]
         # E[Xⁿ] = n ∫ xⁿ⁻¹ S(x) dx. Expanded about the start of each step, no term is negative.
         terms = [
             n * sum(comb(n - 1, j) * starts ** (n - 1 - j) * parts[j] for j in range(n))
             for n in range(1, order + 1)
         ]
-        moments = pt.stack([(pt.exp(-reached) * term).sum(axis=-1) for term in terms], axis=-1)
+        moments = pt.stack([(pt.exp(-cumulative) * term).sum(axis=-1) for term in terms], axis=-1)
         return _checked(moments, edges, rates, is_log=False)
 
     def support_point(
@@ -121,16 +121,16 @@ class PiecewiseExponential(PositiveContinuous):
 
     def logp(value: TensorVariable, edges: TensorVariable, rates: TensorVariable) -> TensorVariable:
         hazard, level = _hazards(value, edges, rates)
-        never = (value < 0) | pt.isinf(value) | pt.eq(hazard, 0)
-        logs = pt.log(pt.switch(never, 1.0, hazard)) - level
-        return _checked(pt.switch(never, -np.inf, logs), edges, rates)
+        impossible = (value < 0) | pt.isinf(value) | pt.eq(hazard, 0)
+        logs = pt.log(pt.switch(impossible, 1.0, hazard)) - level
+        return _checked(pt.switch(impossible, -np.inf, logs), edges, rates)
 
     def logcdf(
         value: TensorVariable, edges: TensorVariable, rates: TensorVariable
     ) -> TensorVariable:
         _, level = _hazards(value, edges, rates)
-        never = pt.eq(level, 0)
-        logs = pt.switch(never, -np.inf, pt.log1mexp(-pt.switch(never, 1.0, level)))
+        impossible = pt.eq(level, 0)
+        logs = pt.switch(impossible, -np.inf, pt.log1mexp(-pt.switch(impossible, 1.0, level)))
         return _checked(pt.switch(pt.eq(value, np.inf), 0.0, logs), edges, rates)
 
     def logccdf(
@@ -145,7 +145,7 @@ class PiecewiseExponential(PositiveContinuous):
         return _checked(check_icdf_value(times, value), edges, rates, is_log=False)
 
 
-def _after_zero(values: TensorVariable) -> TensorVariable:
+def _prepend_zero(values: TensorVariable) -> TensorVariable:
     return pt.concatenate([pt.zeros((*values.shape[:-1], 1), dtype=values.dtype), values], axis=-1)
 
 
@@ -154,15 +154,15 @@ class _Steps(NamedTuple):
 
     start: TensorVariable
     hazard: TensorVariable
-    reached: TensorVariable
+    cumulative: TensorVariable
 
 
 def _steps(edges: TensorVariable, rates: TensorVariable) -> _Steps:
-    starts = _after_zero(edges)
+    starts = _prepend_zero(edges)
     # Without this, a single edge would broadcast against any number of rates.
     rates = pt.specify_shape(rates, (*[None] * (rates.ndim - 1), starts.shape[-1]))
     gains = rates[..., :-1] * (edges - starts[..., :-1])
-    return _Steps(starts, rates, _after_zero(gains).cumsum(axis=-1))
+    return _Steps(starts, rates, _prepend_zero(gains).cumsum(axis=-1))
 
 
 def _pick(steps: _Steps, passed: TensorVariable) -> _Steps:
@@ -181,8 +181,8 @@ def _hazards(
     """The hazard and its integral up to `value`, which counts as 0 if negative or infinite."""
     # Masking only the result would leave 0 × inf in the gradient.
     time = pt.switch((value < 0) | pt.isinf(value), 0, value)
-    start, hazard, reached = _pick(_steps(edges, rates), time[..., None] >= edges)
-    return hazard, reached + hazard * (time - start)
+    start, hazard, cumulative = _pick(_steps(edges, rates), time[..., None] >= edges)
+    return hazard, cumulative + hazard * (time - start)
 
 
 def _time_to_reach(
@@ -190,9 +190,9 @@ def _time_to_reach(
 ) -> TensorVariable:
     """The first time in the support at which the cumulative hazard is `level`."""
     steps = _steps(edges, rates)
-    at_edges = steps.reached[..., 1:]
-    start, hazard, reached = _pick(steps, (level[..., None] > at_edges) | pt.eq(at_edges, 0))
-    return start + (level - reached) / hazard
+    at_edges = steps.cumulative[..., 1:]
+    start, hazard, cumulative = _pick(steps, (level[..., None] > at_edges) | pt.eq(at_edges, 0))
+    return start + (level - cumulative) / hazard
 
 
 def _step_integrals(power: int, widths: TensorVariable, rates: TensorVariable) -> TensorVariable:
@@ -211,7 +211,7 @@ def _checked(
 ) -> TensorVariable:
     return check_parameters(
         result,
-        (edges > _after_zero(edges)[..., :-1]) & (edges < np.inf),
+        (edges > _prepend_zero(edges)[..., :-1]) & (edges < np.inf),
         (rates >= 0) & (rates < np.inf),
         rates[..., -1] > 0,
         msg="edges are finite and rise from above 0; rates are finite and >= 0, the last > 0",
@@ -220,7 +220,10 @@ def _checked(
 
 
 def _parameters(edges: TensorLike, rates: TensorLike) -> list[TensorVariable]:
-    edges, rates = as_tensor("edges", edges, _rising), as_tensor("rates", rates, checks.rates)
+    edges, rates = (
+        as_tensor("edges", edges, _increasing_edges),
+        as_tensor("rates", rates, checks.rates),
+    )
     inner, steps = _shape(edges), _shape(rates)
     if not (inner and steps) or (inner[-1] is not None and steps[-1] not in (None, inner[-1] + 1)):
         raise ValueError(
@@ -234,7 +237,7 @@ def _parameters(edges: TensorLike, rates: TensorLike) -> list[TensorVariable]:
     return [edges, rates]
 
 
-def _require_room(size: Shape, **shapes: Shape) -> None:
+def _require_batch_shape(size: Shape, **shapes: Shape) -> None:
     for name, shape in shapes.items():
         pairs = zip(reversed(shape[:-1]), reversed(size), strict=False)
         if len(shape) > len(size) + 1 or any(n != 1 and lengths_differ(n, m) for n, m in pairs):
@@ -251,7 +254,7 @@ def _shape(tensor: TensorVariable) -> Shape:
         return tuple(tensor.type.shape)
 
 
-def _rising(name: str, value: ArrayLike) -> Floats:
+def _increasing_edges(name: str, value: ArrayLike) -> Floats:
     values = checks.numbers(name, value)
     inner = np.isfinite(values) & (values > 0)
     checks.require(name, values, inner, "finite and above 0: give only the inner break points")

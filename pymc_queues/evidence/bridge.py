@@ -24,7 +24,7 @@ def _batched(
     return pytensor.function(batches, results, mode="FAST_COMPILE", on_unused_input="ignore")
 
 
-class _Space:
+class _UnconstrainedSpace:
     """The model's unconstrained space, with a draw in each row."""
 
     def __init__(self, model: pm.Model, draws: Draws) -> None:
@@ -69,7 +69,7 @@ def bridge_evidence(
     Density and proposal are both averaged over the labellings. That keeps their integrals, and
     makes the draws of one labelling as good as those of all.
     """
-    space = _Space(model, draws)
+    space = _UnconstrainedSpace(model, draws)
 
     def half(rows: Floats, which: int) -> Floats:
         by_chain = rows.reshape(chains, -1, rows.shape[1])
@@ -89,7 +89,7 @@ def bridge_evidence(
     proposed = centre + scale * normal.rvs(len(kept), rng).reshape(kept.shape)
 
     def log_ratios(rows: Floats) -> tuple[Floats, Floats]:
-        """Of the averaged density to the averaged proposal, and to the density itself."""
+        """The log ratios of the averaged density to the averaged proposal, and to the density."""
         images = [rows] + [
             space.rows(relabelling.apply(space.draws(rows), order))
             for order in relabelling.orders[1:]

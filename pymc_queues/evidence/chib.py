@@ -4,6 +4,8 @@ The evidence is likelihood × prior / posterior at any one point. The likelihood
 marginal one, and the posterior is the average of the conjugate densities over drawn paths.
 """
 
+import warnings
+
 import numpy as np
 import pymc as pm
 from pytensor.graph.traversal import ancestors
@@ -12,6 +14,7 @@ from scipy import special
 from pymc_queues.arrays import Floats
 from pymc_queues.distributions.modulated import ModulatedRV
 from pymc_queues.evidence.relabelling import Draws, Relabelling
+from pymc_queues.messages import QueueWarning
 from pymc_queues.posterior.draws import weighted_mean
 from pymc_queues.step_methods.ffbs import FFBS
 from pymc_queues.step_methods.priors import ConjugatePrior
@@ -20,8 +23,8 @@ _MOST_PATHS = 2000
 _GRID = np.linspace(-7, 7, 57)
 
 
-def _log_chance_of_order(shapes: Floats, rates: Floats) -> Floats:
-    """That independent Gamma variables increase along the last axis, by quadrature."""
+def _log_probability_of_order(shapes: Floats, rates: Floats) -> Floats:
+    """The log probability that independent Gammas increase along the last axis, by quadrature."""
     if shapes.shape[-1] == 1:
         return np.zeros(shapes.shape[:-1])
     # Nodes lie near each variable's quantiles (Wilson and Hilferty's cube root).
@@ -37,27 +40,29 @@ def _log_chance_of_order(shapes: Floats, rates: Floats) -> Floats:
 
 
 def _log_integral(prior: ConjugatePrior, first: Floats, second: Floats) -> Floats:
-    """Of the conjugate kernel with these hyperparameters, for each row."""
+    """The log integral of the unnormalised conjugate density, for each row of hyperparameters."""
     terms = special.gammaln(first).reshape(len(first), -1).sum(axis=1)
     if prior.kind == "simplex":
         return terms - special.gammaln(first.sum(axis=-1)).reshape(len(first), -1).sum(axis=1)
     terms -= (first * np.log(second)).reshape(len(first), -1).sum(axis=1)
     if step := prior.direction:
-        chances = _log_chance_of_order(first[..., ::step], second[..., ::step])
-        terms += chances.reshape(len(first), -1).sum(axis=1)
+        log_orders = _log_probability_of_order(first[..., ::step], second[..., ::step])
+        terms += log_orders.reshape(len(first), -1).sum(axis=1)
     return terms
 
 
 def _gibbs_sampler(model: pm.Model, rng: np.random.Generator) -> FFBS:
-    mend = 'Use method="bridge".'
+    advice = 'Use method="bridge".'
     if not any(isinstance(rv.owner.op, ModulatedRV) for rv in model.observed_RVs):
-        raise ValueError(f"Chib's method needs a Markov-modulated likelihood. {mend}")
-    step = FFBS(model=model, rng=rng, compile_kwargs={"mode": "FAST_COMPILE"})
+        raise ValueError(f"Chib's method needs a Markov-modulated likelihood. {advice}")
+    with warnings.catch_warnings(action="ignore", category=QueueWarning):  # see the error
+        step = FFBS(model=model, rng=rng, compile_kwargs={"mode": "FAST_COMPILE"})
     for rv in model.free_RVs:
         parents = set(ancestors(rv.owner.inputs)).intersection(model.free_RVs)
         if parents or model.rvs_to_values[rv] not in step.vars:
             raise ValueError(
-                f"Chib's method needs fixed, conjugate priors, and that of {rv.name} is not. {mend}"
+                f"Chib's method needs fixed, conjugate priors, and that of {rv.name} is not. "
+                + advice
             )
     return step
 
@@ -96,7 +101,7 @@ def chib_evidence(
         exposures = np.array([x - second for x in seconds])
         integrated -= _log_integral(prior, first[None], second[None])
         for row, order in enumerate(relabelling.orders):
-            events, exposure = (relabelling.moved(name, x, order) for x in (counts, exposures))
+            events, exposure = (relabelling.permuted(name, x, order) for x in (counts, exposures))
             terms = special.xlogy(events, value) - exposure * value
             at_centre[row] += terms.reshape(len(terms), -1).sum(axis=1)
             integrated[row] += _log_integral(prior, first + events, second + exposure)

@@ -1,6 +1,5 @@
 """The evidence of a model: the probability of its data, with the parameters integrated out."""
 
-from pathlib import Path
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -24,7 +23,6 @@ from pymc_queues.posterior.draws import flat_draws, model_of, posterior_of
 from pymc_queues.step_methods.priors import is_ordered
 
 _LARGEST_ERROR = 0.2
-_OURS = (str(Path(__file__).parent),)  # a warning points at the caller, however deep it arose
 _PRIOR_DRAWS, _HIERARCHICAL_PRIOR_DRAWS = 500_000, 10_000
 
 
@@ -122,7 +120,7 @@ def _require_a_proper_prior(model: pm.Model) -> None:
 
 
 def _log_prior_mass(model: pm.Model, rng: np.random.Generator) -> tuple[float, float]:
-    """An ordering cuts a prior down and leaves it unnormalised: the log of what is left."""
+    """The log prior probability of the orderings, which truncate the prior, and its error."""
 
     def is_in_order(rv: TensorVariable, values: Floats) -> Mask:
         unconstrained = model.rvs_to_transforms[rv].forward(pm.math.as_tensor(values))

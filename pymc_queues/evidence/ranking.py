@@ -32,7 +32,7 @@ def compare_fits[Name: Label](
     Parameters
     ----------
     fits : dict
-        For each name, a fit and its model. They are taken as equally likely beforehand.
+        For each name, a fit and its model. The models have equal prior probabilities.
     method, random_seed
         As for `log_evidence`.
 
@@ -86,8 +86,8 @@ def compare_states(
     Returns
     -------
     pandas.DataFrame
-        That of `compare_fits`, indexed by `n_states`. A term of LOO is a window, or with fewer
-        than 24 windows a block of one.
+        The table of `compare_fits`, indexed by `n_states`. LOO leaves out one window at a time,
+        or one block of a window if there are fewer than 24 windows.
     """
     numbers = checks.counts("n_states", n_states, 1, limits.STATES).ravel()
     if not len(numbers):

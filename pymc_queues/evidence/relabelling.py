@@ -1,4 +1,4 @@
-"""The K! ways to number the hidden states, of which a chain usually visits one."""
+"""Label switching: the K! numberings of the hidden states, of which a chain usually visits one."""
 
 from dataclasses import dataclass
 from itertools import combinations, permutations
@@ -33,9 +33,9 @@ def _relabel_jumps(jump: Floats, order: Order) -> Floats:
 
 @dataclass(frozen=True)
 class Relabelling:
-    """The variables that move when the states are renumbered, and all the `orders`.
+    """The variables that are permuted when the states are renumbered, and all the `orders`.
 
-    Where an ordering or the model's form pins the states down, there is only one order.
+    Where an ordering or the model's form identifies the states, there is only one order.
     """
 
     orders: tuple[Order, ...] = ((),)
@@ -43,14 +43,14 @@ class Relabelling:
     jumps: tuple[str, ...] = ()
     arrival: TensorVariable | None = None
 
-    def moved(self, name: str, values: Floats, order: Order) -> Floats:
-        """Values shaped like the variable `name`, with new state `i` the old ``order[i]``."""
+    def permuted(self, name: str, values: Floats, order: Order) -> Floats:
+        """Permute values of the variable `name`, so that new state `i` is the old ``order[i]``."""
         if name in self.jumps:
             return _relabel_jumps(values, order)
         return values[..., order] if name in self.by_state else values
 
     def apply(self, draws: Draws, order: Order) -> Draws:
-        return {name: self.moved(name, values, order) for name, values in draws.items()}
+        return {name: self.permuted(name, values, order) for name, values in draws.items()}
 
     def aligned(self, posterior: xr.Dataset, model: pm.Model) -> Draws:
         """The free variables' flat draws, each renumbered so that its arrival rates increase."""
@@ -63,7 +63,7 @@ class Relabelling:
         for order in self.orders:
             rows = (ranking == order).all(axis=1)
             for name, values in draws.items():
-                values[rows] = self.moved(name, values[rows], order) if rows.any() else 0
+                values[rows] = self.permuted(name, values[rows], order) if rows.any() else 0
         return draws
 
 
@@ -105,14 +105,14 @@ def _of_queue(
     orders = tuple(permutations(range(states)))
 
     def permutes_the_parameters(relabelling: Relabelling, order: Order) -> bool:
-        moved = {
+        permuted = {
             name: (
                 ("chain", "draw", *posterior[name].transpose("chain", "draw", ...).dims[2:]),
                 x[None],
             )
             for name, x in relabelling.apply(point, order).items()
         }
-        (after,) = values_at_draws(xr.Dataset(moved), model, parameters, [0])
+        (after,) = values_at_draws(xr.Dataset(permuted), model, parameters, [0])
         renumbered = {name: getattr(values, name)[..., order] for name in _BY_STATE}
         expected = values._replace(jump=_relabel_jumps(values.jump, order), **renumbered)
         return all(

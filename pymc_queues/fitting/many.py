@@ -21,12 +21,9 @@ from pymc_queues.families.common.servers import as_in_format_1
 from pymc_queues.fitting.storage import replacing, write_fit
 from pymc_queues.fitting.worker import FINGERPRINT, LocalPool, Settings, build, fingerprint, fit_one
 from pymc_queues.logs.labels import file_name, printable
-from pymc_queues.messages import (
-    QueueWarning,
-    warn,
-)
+from pymc_queues.messages import QueueWarning, warn
 
-# The fits run side by side, so each takes one core. No default may depend on the machine.
+# The fits run in parallel, so each takes one core. No default may depend on the machine.
 SAMPLING = {"draws": 1000, "chains": 4, "cores": 1, "blas_cores": 1, "quiet": True}
 Outcomes = Iterator[tuple[Hashable, xr.DataTree | str | BrokenExecutor]]
 
@@ -50,7 +47,7 @@ def fit_many[Log](
     progressbar: bool = True,
     **sample_options: Any,
 ) -> Fits:
-    """Fit a model to each log, side by side.
+    """Fit a model to each log, in parallel.
 
     Parameters
     ----------
@@ -61,13 +58,13 @@ def fit_many[Log](
     executor : concurrent.futures.Executor or distributed.Client, optional
         By default, one local process for each core. Yours is left running.
     folder : path, optional
-        Where to save each fit as it ends. A fit found there is not made again, unless its log,
+        Where to save each fit as it ends. A fit found there is reused, unless its log,
         model, seed or options have changed.
     random_seed : int or Generator, optional
         The draws of a fit depend on this and on its name, and not on the executor or the others.
     progressbar : bool
     **sample_options
-        For `pm.sample`. A step needs its model, so pass what makes one: ``step=pq.FFBS``.
+        For `pm.sample`. A step needs its model, so pass its class or a factory: ``step=pq.FFBS``.
 
     Returns
     -------
@@ -162,8 +159,8 @@ def _saved[Log](
     path: Path, log: Log, build_model: Callable[[Log], pm.Model], settings: Settings
 ) -> xr.DataTree | None:
     """The fit at `path`, if it is the one that this call would make."""
-    for scrap in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):  # left by a kill
-        scrap.unlink(missing_ok=True)
+    for leftover in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):  # left by a kill
+        leftover.unlink(missing_ok=True)
     if not path.exists():
         return None
     try:
@@ -174,7 +171,7 @@ def _saved[Log](
                 if fit.attrs.get(FINGERPRINT) == wanted:
                     return fit.load()
             return None
-    except Exception:  # the fit is then made again, and a fault of the model reported there
+    except Exception:  # the fit is then run again, and any error in the model is reported there
         return None
 
 
@@ -188,7 +185,7 @@ def _save(fit: xr.DataTree, path: Path | None) -> None:
 
 
 def _run(tasks: Mapping[Hashable, bytes], executor: Executor) -> Outcomes:
-    """Each task's outcome, as it ends."""
+    """Yield each task's name and outcome, in order of completion."""
     if hasattr(executor, "get_executor"):  # a Dask client
         executor = executor.get_executor(pure=False)
     futures = {}
@@ -210,7 +207,10 @@ def _run(tasks: Mapping[Hashable, bytes], executor: Executor) -> Outcomes:
 
 
 def _run_locally(tasks: Mapping[Hashable, bytes]) -> Outcomes:
-    """A worker that dies breaks its whole pool, so the fits that were running retry alone."""
+    """Run the tasks in local processes.
+
+    A worker that dies breaks its whole pool, so the fits that were running are retried one by one.
+    """
     while tasks:
         size, broken = min(usable_cores(), len(tasks)), set()
         pool = LocalPool(size)

@@ -1,4 +1,4 @@
-"""One fit of many: what a worker runs, and what tells a saved fit from a stale one."""
+"""The worker of `fit_many`: its task, its process pool, and the fingerprint of a saved fit."""
 
 import hashlib
 import multiprocessing
@@ -24,8 +24,8 @@ type Settings = tuple[int | None, Sequence[tuple[str, object]]]  # the seed, and
 
 FINGERPRINT = "pymc_queues_fingerprint"
 ADDRESS = re.compile(r"0x[0-9a-fA-F]+")
-# PyTensor's settings and caches belong to the process, so its threads take turns.
-_ONE_AT_A_TIME = threading.Lock()
+# PyTensor's settings and caches are global, so the threads of a process fit one at a time.
+_FIT_LOCK = threading.Lock()
 
 
 def build[Log](log: Log, build_model: Callable[[Log], pm.Model]) -> pm.Model:
@@ -51,21 +51,21 @@ def fingerprint(log: object, model: pm.Model, settings: Settings) -> str:
 
 
 def fit_one(task: bytes) -> xr.DataTree | str:
-    """The fit, or the traceback of its failure: unlike an exception, text always travels."""
+    """The fit, or the traceback of its failure: unlike an exception, text can always be pickled."""
     try:
         log, build_model, options, seed, settings = cloudpickle.loads(task)
-        with _ONE_AT_A_TIME, build(log, build_model) as model:
-            stamp = fingerprint(log, model, settings)
+        with _FIT_LOCK, build(log, build_model) as model:
+            digest = fingerprint(log, model, settings)
             if callable(options.get("step")):
                 options["step"] = options["step"]()
             fit = pm.sample(random_seed=seed, **options)
-        # An interrupted sampler returns what it has, which must not pass for a whole fit.
+        # An interrupted sampler returns its draws so far, which must not pass for a complete fit.
         sizes = fit.posterior.sizes
         if sizes["draw"] < options["draws"] or sizes["chain"] < options["chains"]:
             raise RuntimeError("Sampling was interrupted.")
     except Exception:
         return traceback.format_exc()
-    fit.attrs[FINGERPRINT] = stamp
+    fit.attrs[FINGERPRINT] = digest
     return fit
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.blocking import PointType
 from pytensor.compile.ops import ViewOp
 from pytensor.graph.traversal import ancestors
 from pytensor.scalar import Identity
@@ -18,13 +19,12 @@ from pytensor.tensor.shape import SpecifyShape
 from pymc_queues.arrays import Floats
 from pymc_queues.step_methods.priors import ConjugatePrior, Kind, recognise_prior
 
-Point = dict[str, Any]
-# What a slot adds to the two hyperparameters of its prior.
+# The sufficient statistics that a slot adds to the two hyperparameters of its prior.
 type Statistics = tuple[Floats | float, Floats | float]
 
 
 class Slot(NamedTuple):
-    """An input of a model's variable. With no `kind`, it is read but never drawn."""
+    """An argument of a random variable. With no `kind`, it is read but never updated."""
 
     variable: TensorVariable
     position: int
@@ -36,14 +36,14 @@ class Slot(NamedTuple):
 
 
 class State(NamedTuple):
-    """At one point: each slot's argument, and each prior's value and two hyperparameters."""
+    """The values at one point: each slot's argument, and each prior's value and hyperparameters."""
 
     arguments: list[Floats]
     priors: list[list[Floats]]
 
 
 def unbroadcast(tensor: TensorVariable) -> TensorVariable:
-    """What `tensor` is a copy of, broadcast by NumPy's rule."""
+    """The tensor of which `tensor` is a copy or a broadcast."""
     while tensor.owner is not None:
         op = tensor.owner.op
         if not (
@@ -68,7 +68,7 @@ def _sum_to_shape(values: Floats | float, shape: tuple[int, ...]) -> Floats | fl
 
 
 def _find_priors(model: pm.Model, slots: Sequence[Slot]) -> dict[TensorVariable, ConjugatePrior]:
-    """The conjugate priors that the rest of the model sees through `slots` alone."""
+    """The conjugate priors on which the rest of the model depends only through `slots`."""
     priors, direct = {}, set()
     for slot in slots:
         source = unbroadcast(slot.tensor)
@@ -82,8 +82,8 @@ def _find_priors(model: pm.Model, slots: Sequence[Slot]) -> dict[TensorVariable,
         for position, tensor in enumerate(variable.owner.inputs)
         if (variable, position) not in direct
     ]
-    entangled = set(ancestors(other_uses, blockers=model.basic_RVs))
-    return {source: prior for source, prior in priors.items() if source not in entangled}
+    used_elsewhere = set(ancestors(other_uses, blockers=model.basic_RVs))
+    return {source: prior for source, prior in priors.items() if source not in used_elsewhere}
 
 
 class ConjugateUpdate:
@@ -119,7 +119,7 @@ class ConjugateUpdate:
         )
         self._function.trust_input = True
 
-    def evaluate(self, point: Point) -> State:
+    def evaluate(self, point: PointType) -> State:
         """The arguments and the priors at `point`."""
         values = self._function(*(np.asarray(point[name]) for name in self._names))
         starts = range(self._slot_count, len(values), 3)
@@ -143,8 +143,12 @@ class ConjugateUpdate:
         return updated
 
     def draw(
-        self, rng: np.random.Generator, point: Point, state: State, statistics: Sequence[Statistics]
-    ) -> Point:
+        self,
+        rng: np.random.Generator,
+        point: PointType,
+        state: State,
+        statistics: Sequence[Statistics],
+    ) -> PointType:
         """A copy of `point` with the conjugate variables drawn from their full conditionals."""
         point = dict(point)
         posteriors = self.posteriors(state, statistics)

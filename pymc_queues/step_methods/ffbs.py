@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+from pymc.blocking import PointType
 from pymc.step_methods.compound import Competence
 from pymc.util import RandomGenerator
 from pytensor.tensor import TensorVariable
@@ -17,9 +18,9 @@ from pymc_queues.kernels.modulated.likelihood.filter import modulated_filter
 from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
 from pymc_queues.kernels.modulated.likelihood.paths import draw_path_statistics
 from pymc_queues.logs.events import Events
-from pymc_queues.messages import logger
+from pymc_queues.messages import QueueWarning, warn
 from pymc_queues.step_methods.base import QueueStep, requested_value_vars
-from pymc_queues.step_methods.conjugate import ConjugateUpdate, Point, Slot, State, Statistics
+from pymc_queues.step_methods.conjugate import ConjugateUpdate, Slot, State, Statistics
 from pymc_queues.step_methods.priors import Kind
 
 _KINDS = QueueParameters[Kind | None](
@@ -39,7 +40,7 @@ class FFBS(QueueStep):
 
     It takes the rates with a Gamma or Exponential prior, ordered or not, and `jump` and
     `initial` with a Dirichlet prior, if they go straight into a `MarkovModulatedQueue` or
-    `MarkovModulatedPoisson` and no other distribution depends on them. It forgets the path after
+    `MarkovModulatedPoisson` and no other distribution depends on them. It discards the path after
     each sweep, so `pm.sample` can give every other variable to NUTS.
 
     Parameters
@@ -68,7 +69,7 @@ class FFBS(QueueStep):
         *,
         model: pm.Model | None = None,
         rng: RandomGenerator = None,
-        initial_point: Point | None = None,
+        initial_point: PointType | None = None,
         compile_kwargs: dict[str, Any] | None = None,
         blocked: bool = True,
     ) -> None:
@@ -88,10 +89,10 @@ class FFBS(QueueStep):
                 "and Dirichlet probabilities that only the queue depends on: leave it to NUTS."
             )
         if not self._update.vars:
-            logger.warning("No prior here is conjugate, so FFBS leaves every variable to NUTS.")
+            warn("No prior here is conjugate, so FFBS leaves every variable to NUTS.", QueueWarning)
         super().__init__(self._update.vars, rng)
 
-    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+    def step(self, point: PointType) -> tuple[PointType, list[dict[str, Any]]]:
         if not self.vars:
             return point, [{"environment_jumps": 0}]
         state = self._update.evaluate(point)
@@ -99,7 +100,7 @@ class FFBS(QueueStep):
         return self._update.draw(self.rng, point, state, statistics), [{"environment_jumps": jumps}]
 
     def _draw_statistics(self, state: State) -> tuple[list[Statistics], int]:
-        """For each slot, the statistics of a new path; and the number of its jumps."""
+        """Draw a hidden path. Returns each slot's sufficient statistics, and the jump count."""
         statistics: list[Statistics] = []
         jumps = 0
         for arguments, events in zip(

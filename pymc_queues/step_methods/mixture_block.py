@@ -1,4 +1,4 @@
-"""The update of one Erlang mixture, between a PyMC point and the compiled sweeps."""
+"""The update of one Erlang mixture: converts a PyMC point to and from the compiled sweeps."""
 
 from collections.abc import Callable
 from typing import Any
@@ -18,14 +18,14 @@ from pymc_queues.ops.erlang_mixture import Components
 from pymc_queues.step_methods.mixture_graph import Mixture, duration_bounds, evaluate
 
 _FIRST_SUBSET = 200
-_CHECKED_MOVES = (
+_METROPOLIS_MOVES = (
     *(flags.SHAPES, flags.SPLIT_MERGE, flags.PAPER_SHAPES, flags.PAPER_SPLIT, flags.PAPER_BIRTH),
     *(flags.GIBBS, flags.WALK, flags.WALK, flags.WALK, flags.WALK),
 )
 
 
 class MixtureBlock:
-    """Holds nothing that changes while a chain runs."""
+    """Updates one mixture's variables. It holds no state of a chain, so chains can share it."""
 
     def __init__(
         self,
@@ -39,11 +39,11 @@ class MixtureBlock:
         self.names = Components(*(model.rvs_to_values[rv].name for rv in mixture.components))
         self.size_name = model.rvs_to_values[mixture.size].name if free_size else None
         self.data, self.requested_sweeps = mixture.data, sweeps
-        self.checked_moves = moves | flags.PAPER_SPLIT | flags.PAPER_BIRTH | flags.WALK
+        self.metropolis_moves = moves | flags.PAPER_SPLIT | flags.PAPER_BIRTH | flags.WALK
         self.moves = moves
         if not free_size:
             self.moves &= ~flags.JUMPS
-            self.checked_moves &= ~flags.JUMPS
+            self.metropolis_moves &= ~flags.JUMPS
 
         def compiled(output: TensorVariable) -> Callable[[PointType], np.ndarray]:
             inputs = model.value_vars
@@ -61,7 +61,7 @@ class MixtureBlock:
         run_sweeps(row, 1, none, none, 0, prior, 0, 0, none, np.random.default_rng(0))
 
     def read_data(self) -> None:
-        """Take the present values of any `pm.Data`."""
+        """Read the current values of any `pm.Data`."""
         self.bounds = duration_bounds(self.data)
         if self.random_prior is None:
             (values,) = evaluate([self.hyperparameters])
@@ -70,7 +70,7 @@ class MixtureBlock:
         self.sweeps = self.requested_sweeps or (by_size if self.other_logp is None else 5)
 
     def initial_times(self) -> Floats:
-        """A duration within each pair of bounds, above its log."""
+        """Initial latent durations, each within its bounds (row 0), and their logs (row 1)."""
         lower, upper = self.bounds
         times = np.where(upper < np.inf, (lower + upper) / 2, 1.5 * lower)
         return np.array([times, np.log(times)])
@@ -79,25 +79,25 @@ class MixtureBlock:
         self,
         point: PointType,
         times: Floats,
-        record: Floats,
-        warmth: float,
+        counts: Floats,
+        tempering: float,
         rng: np.random.Generator,
     ) -> PointType:
-        """The next point. A `warmth` below 1 is data tempering: less of the data, more sweeps.
+        """The next point. A `tempering` below 1 uses a subset of the data, and more sweeps.
 
-        With many durations, components hardly move once they are set. Letting the data in
-        gradually, early in tuning, sets them well.
+        With many durations, components hardly move once they are placed. Adding the data gradually,
+        early in tuning, places them well. `counts` accumulates the moves proposed and accepted.
         """
         prior = self.random_prior and Prior(*self.random_prior(point).tolist())
         prior = prior or self.fixed_prior
         total = n = self.bounds.shape[1]
 
-        def swept(start: PointType, moves: int, sweeps: int, record: Floats) -> PointType:
+        def run_moves(start: PointType, moves: int, sweeps: int, counts: Floats) -> PointType:
             weights, means, shapes = (start[name] for name in self.names)
             table = np.empty((len(weights), COLUMNS))
             table[:, WEIGHT], table[:, MEAN], table[:, SHAPE] = weights, means, shapes
             k = int(np.count_nonzero(weights))
-            k = run_sweeps(table, k, times, self.bounds, n, prior, moves, sweeps, record, rng)
+            k = run_sweeps(table, k, times, self.bounds, n, prior, moves, sweeps, counts, rng)
             values = (
                 table[:, WEIGHT].copy(),
                 table[:, MEAN].copy(),
@@ -107,23 +107,23 @@ class MixtureBlock:
             return start | dict(zip(self.names, values, strict=True)) | size
 
         if self.other_logp is None:
-            if warmth >= 1 or total <= _FIRST_SUBSET:
-                return swept(point, self.moves, self.sweeps, record)
-            n = int(_FIRST_SUBSET * (total / _FIRST_SUBSET) ** warmth)
-            return swept(point, self.moves, self.sweeps * min(total // n, 20), record)
+            if tempering >= 1 or total <= _FIRST_SUBSET:
+                return run_moves(point, self.moves, self.sweeps, counts)
+            n = int(_FIRST_SUBSET * (total / _FIRST_SUBSET) ** tempering)
+            return run_moves(point, self.moves, self.sweeps * min(total // n, 20), counts)
 
-        # Each single move is reversible for the prior and the plain data, so as a proposal its
+        # Each single move is reversible for the prior and the observed data, so as a proposal its
         # acceptance ratio is that of the other factors alone.
         logp = float(self.other_logp(point))
         for _ in range(self.sweeps):
-            swept(point, flags.HIDDEN_TIMES, 1, record)
-            for move in _CHECKED_MOVES:
-                if move & self.checked_moves:
-                    tried = np.zeros_like(record)
-                    proposal = swept(point, move, 1, tried)
+            run_moves(point, flags.HIDDEN_TIMES, 1, counts)
+            for move in _METROPOLIS_MOVES:
+                if move & self.metropolis_moves:
+                    tried = np.zeros_like(counts)
+                    proposal = run_moves(point, move, 1, tried)
                     proposed_logp = float(self.other_logp(proposal))
-                    record[PROPOSED] += tried[PROPOSED]
+                    counts[PROPOSED] += tried[PROPOSED]
                     if -rng.standard_exponential() < proposed_logp - logp:
                         point, logp = proposal, proposed_logp
-                        record[ACCEPTED] += tried[ACCEPTED]
+                        counts[ACCEPTED] += tried[ACCEPTED]
         return point

@@ -1,4 +1,4 @@
-"""Find the Erlang mixture priors in a model, and what the rest of the model says about each."""
+"""Finds the Erlang mixture priors in a model, and the factors of the logp that depend on each."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ from pymc_queues.ops.erlang_mixture import Components
 PRIOR_OPS = (SizeRV, WeightsRV, MeansRV, ShapesRV)
 
 
-class Durations(NamedTuple):
+class ObservedDurations(NamedTuple):
     """Observed values, the resolution of their rounding, and their censoring bounds."""
 
     value: TensorVariable
@@ -40,7 +40,7 @@ class Mixture:
     size: TensorVariable
     components: Components[TensorVariable]
     hyperparameters: list[TensorVariable]
-    data: dict[str, Durations]
+    data: dict[str, ObservedDurations]
     other_factors: list[TensorVariable]
 
 
@@ -58,7 +58,7 @@ def _parents(model: pm.Model, tensors: Iterable[TensorVariable]) -> set[TensorVa
 
 
 def _source(tensor: TensorVariable) -> TensorVariable:
-    """What `tensor` is a copy of, but for new leading axes and its type."""
+    """The tensor of which `tensor` is a copy, apart from new leading axes and a cast."""
     while tensor.owner is not None:
         op = tensor.owner.op
         padded = isinstance(op, DimShuffle) and op.is_left_expand_dims
@@ -72,10 +72,10 @@ def _source(tensor: TensorVariable) -> TensorVariable:
     return tensor
 
 
-def _plain_data(
+def _observed_durations(
     model: pm.Model, factor: TensorVariable, components: Components[TensorVariable]
-) -> Durations | None:
-    """The durations, if `factor` is fixed data from the mixture."""
+) -> ObservedDurations | None:
+    """The durations, if `factor` is observed directly from the mixture, censored or not."""
     if factor not in model.observed_RVs:
         return None
     rv, lower, upper = factor, -np.inf, np.inf
@@ -84,7 +84,9 @@ def _plain_data(
     if not isinstance(rv.owner.op, ErlangMixtureRV):
         return None
     *given, step = _parameters(rv)
-    data = Durations(*map(pt.as_tensor, (model.rvs_to_values[factor], step[..., 0], lower, upper)))
+    data = ObservedDurations(
+        *map(pt.as_tensor, (model.rvs_to_values[factor], step[..., 0], lower, upper))
+    )
     return data if tuple(map(_source, given)) == components and not _parents(model, data) else None
 
 
@@ -108,7 +110,7 @@ def find_mixtures(model: pm.Model) -> list[Mixture]:
         own = free + free_sizes
         factors = [rv for rv in model.basic_RVs if _parents(model, rv.owner.inputs) & set(own)]
         factors += [term for term in model.potentials if _parents(model, [term]) & set(own)]
-        data = {f: _plain_data(model, f, components) for f in factors if f not in own}
+        data = {f: _observed_durations(model, f, components) for f in factors if f not in own}
         mixtures.append(
             Mixture(
                 size=free_sizes[0] if free_sizes else used.sum(),
@@ -122,12 +124,12 @@ def find_mixtures(model: pm.Model) -> list[Mixture]:
 
 
 def evaluate(tensors: Sequence[TensorVariable]) -> list[np.ndarray]:
-    """The present values of tensors that depend on data alone, with nothing compiled."""
+    """The current values of tensors that depend on data alone, evaluated without compiling."""
     return pytensor.function([], list(tensors), mode=pytensor.compile.Mode("py", None))()
 
 
-def duration_bounds(data: dict[str, Durations]) -> Floats:
-    """The least (row 0) and the most (row 1) that each duration can have been."""
+def duration_bounds(data: dict[str, ObservedDurations]) -> Floats:
+    """The lower (row 0) and upper (row 1) bounds of each true duration."""
     pieces = [np.empty((2, 0))]
     for name, tensors in data.items():
         value, step, lower, upper = np.broadcast_arrays(*evaluate(tensors))
@@ -138,7 +140,7 @@ def duration_bounds(data: dict[str, Durations]) -> Floats:
         pieces.append(np.array([least.ravel(), most.ravel()]))
     bounds = np.concatenate(pieces, axis=1)
     least, most = bounds
-    bounds = bounds[:, (least > 0) | (most < np.inf)]  # the others say nothing
-    # Splits deal the durations in turn and tuning starts on the first few: both want no order.
+    bounds = bounds[:, (least > 0) | (most < np.inf)]  # the others are uninformative
+    # Split moves allocate the durations in turn, and tuning starts on the first few, so shuffle.
     scrambled = np.argsort(np.arange(bounds.shape[1]) * (5**0.5 - 1) / 2 % 1)
     return np.ascontiguousarray(bounds[:, scrambled])

@@ -1,9 +1,9 @@
 """Finds the variables that have conjugate posteriors given a network's path.
 
-A network's arguments are often put together from pieces: a slice of a Dirichlet, a Beta and its
-complement, a stack of rates. So each rate and probability of the network is matched to the entry
-of a prior that it is a multiple of. The match is made by evaluating at random points, which is
-sound because only sums, products and rearrangements are let through.
+A network's arguments are often assembled from pieces: a slice of a Dirichlet, a Beta and its
+complement, a stack of rates. So each rate and probability of the network is matched to the entry of
+a prior that it is a multiple of. The match is made by evaluating at random points, which is valid
+because only sums, products and rearrangements are accepted.
 """
 
 from collections.abc import Sequence
@@ -46,13 +46,18 @@ _COUNT, _EXPOSURE = range(2)
 
 def factors(moves: Integers, parameters: NetworkParameters[Floats]) -> Floats:
     """The rates, then the probabilities, whose powers make up a path's density."""
-    arrival, service, entry, routing, seen = parameters
-    chances = np.zeros((service.size + 1,) * 2)
-    chances[:-1, :-1], chances[-1, :-1] = between_nodes(routing, len(arrival)), entry.ravel()
-    chances[:-1, -1] = 1 - chances[:-1].sum(axis=1)
-    chances = np.vstack([chances, np.ones(len(chances))])  # for tasks inside from the start
-    moved = chances[tuple(moves[: -service.size].T)]
-    return np.concatenate([arrival, service.ravel(), moved, seen, 1 - seen])
+    arrival, service, entry, routing, p_observed = parameters
+    probabilities = np.zeros((service.size + 1,) * 2)
+    probabilities[:-1, :-1], probabilities[-1, :-1] = (
+        between_nodes(routing, len(arrival)),
+        entry.ravel(),
+    )
+    probabilities[:-1, -1] = 1 - probabilities[:-1].sum(axis=1)
+    probabilities = np.vstack(
+        [probabilities, np.ones(len(probabilities))]
+    )  # for tasks inside from the start
+    moved = probabilities[tuple(moves[: -service.size].T)]
+    return np.concatenate([arrival, service.ravel(), moved, p_observed, 1 - p_observed])
 
 
 def powers(moves: Integers, shape: tuple[int, ...], statistics: Floats) -> Floats:
@@ -89,7 +94,7 @@ class Match(NamedTuple):
     def draw(
         self, rng: np.random.Generator, powers: Floats, value: Floats, first: Floats, second: Floats
     ) -> Floats:
-        """The variable on the samplers' scale, drawn given the `powers` of all the factors."""
+        """Draw the variable given the `powers` of all the factors, on its transformed scale."""
         counts = np.bincount(self.entries, powers[_COUNT, self.places], 2 * value.size)
         counts, other = counts.reshape(2, *value.shape)
         if self.prior.kind == "rate":
@@ -98,11 +103,11 @@ class Match(NamedTuple):
         return self.prior.to_value(self.prior.draw(rng, value, first + counts, second + other))
 
 
-def _plain_uses(model: pm.Model, tensors: Sequence[TensorVariable]) -> set[TensorVariable]:
+def _polynomial_inputs(model: pm.Model, tensors: Sequence[TensorVariable]) -> set[TensorVariable]:
     """The variables that reach `tensors` by sums, products and rearrangements alone."""
     sources = {rv: {rv} for rv in model.basic_RVs}
     opaque = {rv for rv in model.basic_RVs if not rv.dtype.startswith("float")}
-    spoiled: set[TensorVariable] = set()
+    rejected: set[TensorVariable] = set()
     for node in toposort(tensors, blockers=model.basic_RVs):
         found = set().union(*(sources.get(tensor, ()) for tensor in node.inputs))
         if not found or isinstance(node.op, Shape | Shape_i):
@@ -115,19 +120,19 @@ def _plain_uses(model: pm.Model, tensors: Sequence[TensorVariable]) -> set[Tenso
             simple = simple and isinstance(node.op, Elemwise | Sum)
             plain = simple and not opaque_inputs
         if not plain:
-            spoiled |= found
+            rejected |= found
         if opaque_inputs or not plain:
             opaque.update(node.outputs)
         sources |= dict.fromkeys(node.outputs, found)
-    return set().union(*(sources.get(tensor, ()) for tensor in tensors)) - spoiled
+    return set().union(*(sources.get(tensor, ()) for tensor in tensors)) - rejected
 
 
 def find_matches(model: pm.Model, networks: Sequence[TensorVariable]) -> list[Match]:
-    """The conjugate priors that the rest of the model sees through `networks` alone."""
+    """The conjugate priors on which the rest of the model depends only through `networks`."""
     tensors = [tensor for network in networks for tensor in parameters_of(network)]
     others = [x for rv in model.basic_RVs if rv not in networks for x in rv.owner.inputs]
-    entangled = set(ancestors([*others, *model.potentials], blockers=model.basic_RVs))
-    usable = _plain_uses(model, tensors) - entangled
+    used_elsewhere = set(ancestors([*others, *model.potentials], blockers=model.basic_RVs))
+    usable = _polynomial_inputs(model, tensors) - used_elsewhere
     priors = [recognise_prior(model, rv) for rv in model.free_RVs if rv in usable]
     candidates = [prior for prior in priors if prior is not None]
     probe = Probe(model, [*tensors, *(prior.variable for prior in candidates)])
@@ -153,8 +158,8 @@ def find_matches(model: pm.Model, networks: Sequence[TensorVariable]) -> list[Ma
             values = np.hstack([values, 1 - values])
         places = np.flatnonzero(~np.isclose(found[0], found[1], rtol=1e-11, atol=1e-14))
         ratios = found[:, places, None] / values[:, None, :]
-        steady = np.isclose(ratios, ratios[0], rtol=1e-9, atol=0).all(axis=0)
-        if steady.any(axis=1).all() and (is_rate[places] == (prior.kind == "rate")).all():
-            entries = steady.argmax(axis=1)
+        proportional = np.isclose(ratios, ratios[0], rtol=1e-9, atol=0).all(axis=0)
+        if proportional.any(axis=1).all() and (is_rate[places] == (prior.kind == "rate")).all():
+            entries = proportional.argmax(axis=1)
             matches.append(Match(prior, places, entries, found[0, places] / values[0, entries]))
     return matches

@@ -59,7 +59,7 @@ class ConjugatePrior:
     def draw(
         self, rng: np.random.Generator, current: Floats, first: Floats, second: Floats
     ) -> Floats:
-        """A draw given the updated hyperparameters, which have the variable's shape."""
+        """A posterior draw, given the updated hyperparameters, which have the variable's shape."""
         if self.kind == "rate":
             return self._draw_rates(rng, current, first, second)
         gammas = np.maximum(rng.standard_gamma(first), _SMALLEST)
@@ -79,7 +79,7 @@ class ConjugatePrior:
         in_order = rising[..., 1:] > rising[..., :-1]
         if in_order.all():
             return values
-        # A row in order is an exact draw. The chance of that does not depend on the current
+        # A row in order is an exact draw. The probability of that does not depend on the current
         # value, so the other rows may take any valid move instead.
         for row in map(tuple, np.argwhere(~in_order.all(axis=-1))):
             moved, row_shapes, row_rates = (
@@ -90,7 +90,7 @@ class ConjugatePrior:
         return values
 
     def to_value(self, values: Floats) -> Floats:
-        """`values` on the scale that the samplers work on."""
+        """`values` on the transformed scale, on which the samplers work."""
         for transform in self.transforms:
             values = _forward(transform, values)
         return np.asarray(values, dtype=self.value_var.dtype)
@@ -155,5 +155,5 @@ def recognise_prior(model: pm.Model, variable: TensorVariable) -> ConjugatePrior
 
 
 def _is_log_then_order(transforms: tuple[Transform, ...]) -> bool:
-    """Other chains change the support: ordering positive logarithms keeps rates above 1."""
+    """Other compositions change the support: ordering positive logarithms keeps rates above 1."""
     return list(map(type, transforms)) == [LogTransform, Ordered] and not transforms[1].positive

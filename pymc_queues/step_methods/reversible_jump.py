@@ -17,10 +17,7 @@ from pytensor.tensor import TensorVariable
 from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.mixture.sweeps import ACCEPTED, COLLAPSED, PAPER, PROPOSED
-from pymc_queues.messages import (
-    ConvergenceWarning,
-    warn,
-)
+from pymc_queues.messages import ConvergenceWarning, warn
 from pymc_queues.step_methods.base import QueueStep, requested_value_vars
 from pymc_queues.step_methods.mixture_block import MixtureBlock
 from pymc_queues.step_methods.mixture_graph import PRIOR_OPS, find_mixtures
@@ -41,7 +38,7 @@ class ErlangMixtureRJState(StepMethodState):
 class ErlangMixtureRJ(QueueStep):
     """Reversible-jump MCMC for an `ErlangMixturePrior`, its number of components included.
 
-    `pm.sample` assigns it by itself, and gives the model's other variables to other steps.
+    `pm.sample` assigns it automatically, and gives the model's other variables to other steps.
 
     Parameters
     ----------
@@ -123,18 +120,18 @@ class ErlangMixtureRJ(QueueStep):
 
     def step(self, point: PointType) -> tuple[PointType, StatsType]:
         tune, draws = self.schedule
-        warmth = 2 * self.iteration / tune if tune else 1.0
+        tempering = 2 * self.iteration / tune if tune else 1.0
         self.iteration += 1
-        record = np.zeros((2, len(_RATES)))
+        counts = np.zeros((2, len(_RATES)))
         for i, block in enumerate(self.blocks):
-            point = block.update(point, self.times[i], record, warmth, self.rng)
+            point = block.update(point, self.times[i], counts, tempering, self.rng)
             self.at_limit[i] += self.iteration > tune and point[block.names.weights][-1] > 0
-        rates = (record[ACCEPTED] / np.maximum(record[PROPOSED], 1)).tolist()
+        rates = (counts[ACCEPTED] / np.maximum(counts[PROPOSED], 1)).tolist()
         warning = self._check_limit(point) if self.iteration == tune + draws else None
         return point, [dict(zip(_RATES, rates, strict=True), warning=warning)]
 
     def _check_limit(self, point: PointType) -> SamplerWarning | None:
-        """Warn if the data have clearly tripled the odds that k is as large as it may be."""
+        """Warn if the posterior odds that k is at its limit are clearly triple the prior odds."""
         _tune, draws = self.schedule
         draws, messages = max(draws, 1), []
         for block, count in zip(self.blocks, self.at_limit, strict=True):

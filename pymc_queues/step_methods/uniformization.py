@@ -35,11 +35,11 @@ from pymc_queues.ops.network import take_parameters
 from pymc_queues.step_methods import network_conjugate, path_sampler
 from pymc_queues.step_methods.base import QueueStep, requested_value_vars
 
-_BLUR = 1e-11
-_STUCK = 50  # sweeps in a row that skip a window, before the user is told
+_JITTER = 1e-11
+_STUCK = 50  # consecutive sweeps that skip a window, before a warning
 
 
-type Chain = tuple[Integers, Floats, float, float]
+type ChainState = tuple[Integers, Floats, float, float]
 
 
 @dataclass_state
@@ -47,7 +47,7 @@ class UniformizationState(StepMethodState):
     tune: bool
     iteration: int
     stuck: int
-    chains: list[Chain]
+    chains: list[ChainState]
 
 
 def _with_paths(model: pm.Model) -> list[TensorVariable]:
@@ -67,10 +67,11 @@ def _own_variables(model: pm.Model) -> list[TensorVariable]:
 class UniformizationPath(QueueStep):
     """Draws the path of a `QueueNetwork` with ``method="paths"``, and its conjugate parameters.
 
-    It assigns itself. A sweep adds virtual jumps and auxiliary observations to the current path,
-    and draws a new one by forward filtering, backward sampling (FFBS), as in Pérez, Hodge and
-    Kypraios (2017). Gamma, Exponential, Beta and Dirichlet priors then get Gibbs updates, where
-    the network alone uses them; NUTS takes the rest, given the path's sufficient statistics.
+    `pm.sample` assigns it automatically. A sweep adds virtual jumps and auxiliary observations to
+    the current path, and draws a new one by forward filtering, backward sampling (FFBS), as in
+    Pérez, Hodge and Kypraios (2017). Gamma, Exponential, Beta and Dirichlet priors then get Gibbs
+    updates, where the network alone uses them; NUTS takes the rest, given the path's sufficient
+    statistics.
 
     Parameters
     ----------
@@ -81,7 +82,7 @@ class UniformizationPath(QueueStep):
         records. By default it is tuned.
     auxiliary : float, optional
         The probability that a task's moves are taken as observed in a sweep; below 1. Higher
-        values make sweeps cheaper and more alike. By default it is tuned, and follows the crowd.
+        values make sweeps cheaper and more correlated. By default it is tuned, by congestion.
     window : int, optional
         The mean number of records updated at once in a long busy period.
     sweeps : int
@@ -164,14 +165,20 @@ class UniformizationPath(QueueStep):
             sampler.reset()
 
     @property
-    def chains(self) -> list[Chain]:
+    def chains(self) -> list[ChainState]:
         """Each network's path and tuned settings."""
-        return [(*sampler.path, sampler.dominating, sampler.free) for sampler in self._samplers]
+        return [
+            (*sampler.path, sampler.dominating, sampler.free_tasks) for sampler in self._samplers
+        ]
 
     @chains.setter
-    def chains(self, chains: list[Chain]) -> None:
+    def chains(self, chains: list[ChainState]) -> None:
         for sampler, (moves, times, dominating, free) in zip(self._samplers, chains, strict=True):
-            sampler.path, sampler.dominating, sampler.free = Path(moves, times), dominating, free
+            sampler.path, sampler.dominating, sampler.free_tasks = (
+                Path(moves, times),
+                dominating,
+                free,
+            )
 
     def step(self, point: PointType) -> tuple[PointType, StatsType]:
         point, total = dict(point), np.zeros(REVEALED + 1)
@@ -181,7 +188,7 @@ class UniformizationPath(QueueStep):
             self.iteration = 0
         for _ in range(self.sweeps):
             total += self._sweep(point)
-        tasks = self.sweeps * sum(len(sampler.crowds) for sampler in self._samplers)
+        tasks = self.sweeps * sum(len(sampler.peak_present) for sampler in self._samplers)
         stats = {
             "dominating": sum(x.dominating for x in self._samplers) / len(self._samplers),
             "auxiliary": total[REVEALED] / max(tasks, 1),
@@ -211,19 +218,19 @@ class UniformizationPath(QueueStep):
         values = iter([np.array(value, order="C") for value in outputs])
         total, found = np.zeros(REVEALED + 1), []
         for name, sampler in zip(self._path_names, self._samplers, strict=True):
-            moves, parameters = sampler.evidence.rules.moves, take_parameters(values)
+            moves, parameters = sampler.records.rules.moves, take_parameters(values)
             rates = network_rates(*parameters, moves)
             if slack and sampler.anneals:
                 counters = np.zeros(len(total), np.int64)
                 sampler.anneal(rates, self.rng, slack)
             else:
-                counters = (sampler.sweep if self.iteration else sampler.settle)(rates, self.rng)
+                counters = (sampler.sweep if self.iteration else sampler.burn_in)(rates, self.rng)
             if self.tune:
                 sampler.tune(counters, self.iteration)
             statistics = sampler.statistics()
             # R-hat divides by zero on a statistic that the log fixes, unless its last digits vary.
-            blur = _BLUR * (statistics + 0.01) * self.rng.random(len(statistics))
-            point[name] = statistics + blur
+            jitter = _JITTER * (statistics + 0.01) * self.rng.random(len(statistics))
+            point[name] = statistics + jitter
             found.append(network_conjugate.powers(moves, parameters.service.shape, statistics))
             total += counters
         every = np.hstack(found)

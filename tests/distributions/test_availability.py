@@ -64,7 +64,7 @@ def test_the_logp_is_exact_for_any_number_of_agents_if_two_share_each_type():
     assert_exact(log, roster, *PHASES[3], 0.2, takes=takes)
 
 
-def test_each_window_and_agent_has_its_own_habits():
+def test_each_window_and_agent_has_its_own_parameters():
     shifts = [(a + 100 * day, b + 100 * day, name) for day in range(3) for a, b, name in SHIFTS[:2]]
     log, roster = centre(shifts, 1.0)
     rng = np.random.default_rng(1)
@@ -74,7 +74,7 @@ def test_each_window_and_agent_has_its_own_habits():
 
 @pytest.mark.parametrize("judged", [False, True])
 @pytest.mark.parametrize("phases", [1, 2, 3])
-def test_factors_follow_the_queue_and_the_crew_when_a_call_ends(phases, judged):
+def test_factors_follow_the_queue_and_the_agents_on_duty_when_a_call_ends(phases, judged):
     skills = {"Ada": ["a"], "Ben": ["a"], "Cy": ["b"], "Dee": ["b"]}
     log, roster = centre(SHIFTS[:4], {"a": 2.0, "b": 1.2}, takes=skills)
     options = {
@@ -87,14 +87,14 @@ def test_factors_follow_the_queue_and_the_crew_when_a_call_ends(phases, judged):
 
 
 @pytest.mark.parametrize("agents", [1, 2])
-def test_a_judged_spell_is_followed_for_the_gap_unless_the_agent_goes_home(agents):
+def test_an_inferred_spell_is_followed_for_the_gap_unless_the_agent_goes_home(agents):
     log, _ = centre(SHIFTS[:agents], 0.7 * agents)
     roster = pq.Roster.from_log(log, gap=2.5)
     assert len(roster) > 2 * agents
     assert_exact(log, roster, *PHASES[2], 0.2, leaving=0.07)
 
 
-def test_by_default_the_roster_is_judged_and_agents_leave_as_often_as_the_log_shows(pair):
+def test_by_default_the_roster_is_inferred_and_agents_leave_as_often_as_the_log_shows(pair):
     log = pq.QueueLog(
         pair[0].arrival, pair[0].start, pair[0].end, None, pair[0].server, time_unit="h"
     )
@@ -310,13 +310,13 @@ def test_a_log_with_no_names_has_a_fit_that_gives_its_share_of_waits_to_three_po
     assert abs(np.mean(again.start != again.arrival) - np.mean(log.start != log.arrival)) < 0.03
 
 
-def test_a_log_that_the_habits_rule_out_has_no_chance_and_one_call_has_nothing_to_score():
+def test_a_log_that_the_parameters_rule_out_is_impossible_and_one_call_has_nothing_to_score():
     log = pq.QueueLog([900], [901], [902], server="Ada", window=(0, 903))
     assert logp(log, pq.Roster(0, 903, "Ada"), [1], [10]) == -np.inf
     assert logp(log, pq.Roster.from_log(log, gap=5), [1], [10]) == 0
 
 
-def test_parameters_out_of_range_have_no_chance(pair):
+def test_parameters_out_of_range_have_zero_likelihood(pair):
     with pm.Model() as model:
         x = pm.Flat("x", shape=3)
         pq.AgentAvailability("free", [1, x[0]], [2, x[1]], x[2], roster=pair[1], observed=pair[0])

@@ -25,9 +25,9 @@ SETTINGS = {
 }
 
 
-def assert_agrees_with_the_log(evidence, path, network):
+def assert_agrees_with_the_log(records, path, network):
     """Checked on the table of visits, with none of the sampler's own rules."""
-    visits, rows = visits_of(evidence, path), evidence.log.to_frame()
+    visits, rows = visits_of(records, path), records.log.to_frame()
     _, _, entry, routing, _ = full_arrays(network)
     tasks, key = visits.groupby(["realization", "task"]), ["realization", "task", "time"]
     first, last = tasks.head(1), tasks.tail(1).dropna()
@@ -58,14 +58,14 @@ def test_paths_agree_with_the_log_and_have_the_exact_expectations(name, setting)
     network, rng = EXAMPLES[name], np.random.default_rng(1)
     horizon = 3 / np.sum(network["arrival"])
     log = pq.simulate.network(**network, horizon=horizon, realizations=25, random_seed=5)
-    evidence, rates = prepared(log, network)
-    sampler, draws = PathSampler(evidence, **SETTINGS[setting]), []
+    records, rates = prepared(log, network)
+    sampler, draws = PathSampler(records, **SETTINGS[setting]), []
     for sweep in range(1600):
         if sweep % 400 == 0:
-            assert_agrees_with_the_log(evidence, sampler.path, network)
+            assert_agrees_with_the_log(records, sampler.path, network)
         assert sampler.sweep(rates, rng)[SKIPPED] == 0
         draws.append(sampler.statistics())
-    assert_mean_is([draws[100:]], exact(evidence, rates)[1], expected_error=1e-3, errors=4.5)
+    assert_mean_is([draws[100:]], exact(records, rates)[1], expected_error=1e-3, errors=4.5)
 
 
 @pytest.mark.parametrize("share_with_windows", [0, 1])
@@ -73,12 +73,12 @@ def test_paths_agree_with_the_log_and_have_the_exact_expectations(name, setting)
 @pytest.mark.usage
 def test_paths_from_a_busy_start_have_the_exact_expectations(name, share_with_windows, monkeypatch):
     monkeypatch.setattr(path_sampler, "_SHARE_WITH_WINDOWS", share_with_windows)
-    evidence, rates = prepared(busy_log(EXAMPLES[name], realizations=15), EXAMPLES[name])
-    sampler, rng, draws = PathSampler(evidence, auxiliary=0.3), np.random.default_rng(1), []
+    records, rates = prepared(busy_log(EXAMPLES[name], realizations=15), EXAMPLES[name])
+    sampler, rng, draws = PathSampler(records, auxiliary=0.3), np.random.default_rng(1), []
     for _ in range(3000):
         sampler.sweep(rates, rng)
         draws.append(sampler.statistics())
-    assert_mean_is([draws[100:]], exact(evidence, rates)[1], expected_error=1e-3, errors=4.5)
+    assert_mean_is([draws[100:]], exact(records, rates)[1], expected_error=1e-3, errors=4.5)
 
 
 @pytest.mark.parametrize(
@@ -88,30 +88,30 @@ def test_paths_from_a_busy_start_have_the_exact_expectations(name, share_with_wi
 )
 def test_a_congested_log_gets_a_start_and_is_tuned(network):
     horizon, rng = 1500 / np.sum(network["arrival"]), np.random.default_rng(2)
-    evidence, rates = prepared(
+    records, rates = prepared(
         pq.simulate.network(**network, horizon=horizon, random_seed=6), network
     )
-    assert evidence.crowd > 15
-    assert_agrees_with_the_log(evidence, evidence.start, network)
-    sampler, revealed = PathSampler(evidence, window=100), 0
+    assert records.max_present > 15
+    assert_agrees_with_the_log(records, records.start, network)
+    sampler, revealed = PathSampler(records, window=100), 0
     for iteration in range(25):
         counters = sampler.sweep(rates, rng)
         sampler.tune(counters, iteration)
         revealed += counters[REVEALED]
-    assert_agrees_with_the_log(evidence, sampler.path, network)
-    assert 0 < revealed < 25 * len(evidence.log)
-    assert sampler.free != 3 != sampler.dominating
+    assert_agrees_with_the_log(records, sampler.path, network)
+    assert 0 < revealed < 25 * len(records.log)
+    assert sampler.free_tasks != 3 != sampler.dominating
 
 
 def test_a_window_that_needs_too_many_jumps_is_kept_and_counted():
-    evidence, rates = prepared(pq.simulate.network(**LOOPS, realizations=9, random_seed=1), LOOPS)
-    sampler = PathSampler(evidence)
+    records, rates = prepared(pq.simulate.network(**LOOPS, realizations=9, random_seed=1), LOOPS)
+    sampler = PathSampler(records)
     assert sampler.sweep(rates * 1e15, np.random.default_rng(0))[SKIPPED] > 0
-    assert_agrees_with_the_log(evidence, sampler.path, LOOPS)
+    assert_agrees_with_the_log(records, sampler.path, LOOPS)
 
 
 def half_seen_ward(stations, horizon, seed):
-    """The evidence, the rates, the network, and how many moves there really were."""
+    """The records, the rates, the network, and how many moves there really were."""
     network = WARD | stations | {"disciplines": "fcfs", "p_observed": 0.5}
     half, whole = (
         pq.simulate.network(**network | {"p_observed": p}, horizon=horizon, random_seed=seed)
@@ -133,12 +133,12 @@ def half_seen_ward(stations, horizon, seed):
 @pytest.mark.usage
 def test_annealing_undoes_the_detours_of_the_search(stations, horizon, seed):
     """Without it, sweeps keep up to twice as many visits as there were."""
-    evidence, rates, network, true_moves = half_seen_ward(stations, horizon, seed)
-    sampler, rng = PathSampler(evidence), np.random.default_rng(0)
+    records, rates, network, true_moves = half_seen_ward(stations, horizon, seed)
+    sampler, rng = PathSampler(records), np.random.default_rng(0)
     for slack in path_sampler.SLACKS:
         sampler.anneal(rates, rng, slack)
-    assert_agrees_with_the_log(evidence, sampler.path, network)
-    assert len(evidence.start.times) > 1.15 * true_moves
+    assert_agrees_with_the_log(records, sampler.path, network)
+    assert len(records.start.times) > 1.15 * true_moves
     assert len(sampler.path.times) == pytest.approx(true_moves, rel=0.06)
 
 
@@ -147,10 +147,10 @@ def test_annealing_undoes_the_detours_of_the_search(stations, horizon, seed):
 def test_tasks_that_still_jump_are_annealed_again_or_the_start_is_called_poor(retries, monkeypatch):
     monkeypatch.setattr(path_sampler, "_RETRIES", retries)
     stations = {"servers": 1, "service": [1.8, 1.6, 1.15]}
-    evidence, rates, network, true_moves = half_seen_ward(stations, 200, 4)
-    sampler, rng = PathSampler(evidence), np.random.default_rng(0)
+    records, rates, network, true_moves = half_seen_ward(stations, 200, 4)
+    sampler, rng = PathSampler(records), np.random.default_rng(0)
     for slack in [*path_sampler.SLACKS[:30], path_sampler.SLACKS[-1]]:  # cooled far too fast
         sampler.anneal(rates, rng, slack)
-    assert_agrees_with_the_log(evidence, sampler.path, network)
+    assert_agrees_with_the_log(records, sampler.path, network)
     assert sampler.poor_start == (not retries)
     assert (len(sampler.path.times) > 1.15 * true_moves) == (not retries)

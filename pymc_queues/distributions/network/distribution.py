@@ -48,9 +48,9 @@ from pymc_queues.ops.network import (
 from pymc_queues.simulate.network_logs import Names, activities_from_rows, log_from_rows
 
 MEASURES = ("arrivals", "services", "departures", "time_inside")
-# "auto" takes the exact method up to this many links for each record, and in all.
+# "auto" chooses the exact method up to this many transitions for each record, and in total.
 AUTO_LINKS, AUTO_TOTAL = 60, 500_000
-# A step's competence is asked of a variable alone, perhaps outside its model's context.
+# PyMC asks for a step's competence with a variable alone, perhaps outside its model's context.
 MODELS_WITH_PATHS: WeakSet[pm.Model] = WeakSet()
 
 
@@ -69,12 +69,12 @@ class NetworkInputs(NamedTuple):
 
     @classmethod
     def build(
-        cls, parameters: NetworkParameters[TensorVariable], evidence: Records, path: TensorVariable
+        cls, parameters: NetworkParameters[TensorVariable], records: Records, path: TensorVariable
     ) -> Self:
         """The inputs for one log."""
-        horizons, limits = (pytensor.shared(x, shape=x.shape) for x in evidence.stopping_rule())
-        horizons.tag.evidence = evidence  # a shared variable survives the cloning of a graph
-        kinds = pt.as_tensor(evidence.layout.stations.kinds)
+        horizons, limits = (pytensor.shared(x, shape=x.shape) for x in records.stopping_rule())
+        horizons.tag.records = records  # a shared variable survives the cloning of a graph
+        kinds = pt.as_tensor(records.layout.stations.kinds)
         return cls(*parameters, kinds, horizons, limits, path)
 
     @classmethod
@@ -89,8 +89,8 @@ class NetworkInputs(NamedTuple):
         )
 
     @property
-    def evidence(self) -> Records:
-        return self.horizons.tag.evidence
+    def records(self) -> Records:
+        return self.horizons.tag.records
 
 
 class PathRV(KernelRV):
@@ -102,10 +102,10 @@ class PathRV(KernelRV):
 
 
 class Sampled(Transform):
-    """Changes no value, but shows that the path is being sampled.
+    """An identity transform, whose presence marks that the path is being sampled.
 
-    `pm.compute_log_likelihood` removes every transform. A network that finds this one gone sums
-    its path out, which gives the terms that cross-validation needs.
+    `pm.compute_log_likelihood` removes every transform. Without this one, the network's logp
+    marginalizes the path, which gives the terms that cross-validation needs.
     """
 
     name = "sampled"
@@ -133,48 +133,48 @@ def networks_in(model: pm.Model) -> list[TensorVariable]:
 
 
 def parameters_of(network: TensorVariable) -> NetworkParameters[TensorVariable]:
-    """Its arrival, service, entry, routing and p_observed, as `network_rates` takes them."""
+    """A network's parameter tensors, in the order that `network_rates` takes them."""
     return NetworkInputs.of(network).parameters
 
 
 def evidence_of(network: TensorVariable) -> Records:
-    """Its log, layout and labels."""
-    return NetworkInputs.of(network).evidence
+    """A network's observed log, with its layout and labels."""
+    return NetworkInputs.of(network).records
 
 
 def path_of(network: TensorVariable) -> TensorVariable | None:
-    """Its latent variable, or None under the exact method."""
+    """A network's latent path variable, or None under the exact method."""
     path = NetworkInputs.of(network).path
     return path if path.owner is not None and isinstance(path.owner.op, PathRV) else None
 
 
 def draw_rows(
-    evidence: Records, parameters: Sequence[Floats], rng: np.random.Generator
+    records: Records, parameters: Sequence[Floats], rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """The rows of the log's windows drawn again, and how long each lasts."""
-    durations, limits = evidence.stopping_rule()
+    """Simulate a replicate of the log. Returns its rows, and the duration of each realization."""
+    durations, limits = records.stopping_rule()
     values = [np.array(value, dtype=float, order="C") for value in parameters]
-    rows = simulate_network(rng, *values, evidence.layout.stations.kinds, durations, limits)
+    rows = simulate_network(rng, *values, records.layout.stations.kinds, durations, limits)
     runs = rows[:, ROW_REALIZATION].astype(int)
     durations[np.bincount(runs, minlength=len(limits)) == limits[:, ROWS]] = np.inf
     return rows, durations
 
 
-def log_of_rows(evidence: Records, rows: Floats, durations: Floats) -> TaskLog:
-    """In the form of the observed log."""
-    log = evidence.log
-    names = Names(log.realizations, evidence.classes, evidence.stations, log.time_unit)
-    if isinstance(evidence.given, ActivityLog) and isinstance(evidence, Sums):
-        return activities_from_rows(rows, log.starts, durations, names, evidence.layout.stations)
+def log_of_rows(records: Records, rows: Floats, durations: Floats) -> TaskLog:
+    """Simulated rows as a log of the same kind, and with the same labels, as the observed one."""
+    log = records.log
+    names = Names(log.realizations, records.classes, records.stations, log.time_unit)
+    if isinstance(records.given, ActivityLog) and isinstance(records, Sums):
+        return activities_from_rows(rows, log.starts, durations, names, records.layout.stations)
     return log_from_rows(rows, log.starts, durations, names)
 
 
 def draw_log(
     network: TensorVariable, parameters: Sequence[Floats], rng: np.random.Generator
 ) -> TaskLog:
-    """A new log like the observed one, given values of `parameters_of(network)`."""
-    evidence = evidence_of(network)
-    return log_of_rows(evidence, *draw_rows(evidence, parameters, rng))
+    """A replicate of the observed log, given values of `parameters_of(network)`."""
+    records = evidence_of(network)
+    return log_of_rows(records, *draw_rows(records, parameters, rng))
 
 
 @_logprob.register(QueueNetworkRV)
@@ -187,24 +187,24 @@ def _network_logp(
     **kwargs: Any,
 ) -> TensorVariable:
     inputs, (value,) = NetworkInputs(*tensors), values
-    evidence = inputs.evidence
-    if not (isinstance(value, Constant) and np.array_equal(value.data, evidence.summary())):
+    records = inputs.records
+    if not (isinstance(value, Constant) and np.array_equal(value.data, records.summary())):
         raise ValueError("QueueNetwork has a likelihood only for the log given as observed=.")
     # Shared arrays, unlike constants, let a compiled graph serve other logs.
-    rates = NetworkRates.apply(*inputs.parameters, pytensor.shared(evidence.moves))
+    rates = NetworkRates.apply(*inputs.parameters, pytensor.shared(records.moves))
     total_arrival = rates[-1]
-    ends, durations = evidence.terms()
-    if isinstance(evidence, Sums):
-        powers, exposures, constants = map(pytensor.shared, evidence.tables)
-        used = pytensor.shared(evidence.tables.powers.any(axis=0))
+    ends, durations = records.terms()
+    if isinstance(records, Sums):
+        powers, exposures, constants = map(pytensor.shared, records.tables)
+        used = pytensor.shared(records.tables.powers.any(axis=0))
         logp = (powers * pt.log(pt.switch(used, rates, 1.0)) - exposures * rates).sum(axis=1)
         logp = pt.switch(pt.isnan(logp), -np.inf, logp + constants)
     elif any(f"_{Sampled.name}__" in str(leaf.name) for leaf in graph_inputs([inputs.path])):
-        whole, _ = PathLikelihood.apply(rates, inputs.path, 2 * len(evidence.moves))
+        whole, _ = PathLikelihood.apply(rates, inputs.path, 2 * len(records.moves))
         logp = pt.full(len(ends), whole / len(ends))
     else:
-        assert isinstance(evidence, Evidence)
-        tables = map(pytensor.shared, (*evidence.likelihood_tables(), ends))
+        assert isinstance(records, Evidence)
+        tables = map(pytensor.shared, (*records.likelihood_tables(), ends))
         terms, _ = NetworkLikelihood.apply(rates, *tables)
         logp = terms - pytensor.shared(durations) * total_arrival
     return check_parameters(
@@ -229,22 +229,22 @@ def _path_support_point(
     return start
 
 
-def _choose(name: str, method: str, evidence: Records) -> str:
-    if not isinstance(evidence, Evidence):
+def _choose_method(name: str, method: str, records: Records) -> str:
+    if not isinstance(records, Evidence):
         if method == "auto":
             logger.info('QueueNetwork "%s" takes method="exact": the log shows every state.', name)
         return "exact"
     if method == "exact":
-        evidence.likelihood_tables()
+        records.likelihood_tables()
     if method != "auto":
         return method
-    graph, records = evidence.whole_graph, max(len(evidence.records), 1)
+    graph, count = records.whole_graph, max(len(records.table), 1)
     if graph is None:
         method, reason = "paths", "too many states for the exact likelihood"
     else:
-        small = len(graph.links) <= min(AUTO_LINKS * max(records, 100), AUTO_TOTAL)
+        small = len(graph.links) <= min(AUTO_LINKS * max(count, 100), AUTO_TOTAL)
         method, states = "exact" if small else "paths", graph.layers[:, SIZE]
-        reason = f"{states.sum() / records:.1f} states on average, {states.max(initial=1)} at most"
+        reason = f"{states.sum() / count:.1f} states on average, {states.max(initial=1)} at most"
     logger.info('QueueNetwork "%s" takes method="%s": %s.', name, method, reason)
     return method
 
@@ -323,21 +323,21 @@ class QueueNetwork(Distribution):
         if p_observed is None:
             p_observed = float(isinstance(observed, ActivityLog) or SERVICE in observed.kinds)
         given = NetworkParameters(arrival, service, entry, routing, p_observed)
-        parameters, evidence = network_inputs(
+        parameters, records = network_inputs(
             model, observed, given, disciplines, servers, classes, stations, method == "paths"
         )
         path = pt.zeros(0)
-        if _choose(name, method, evidence) == "paths":
-            assert isinstance(evidence, Evidence)
-            path = _draw(PathRV(), evidence.statistics(evidence.start))
+        if _choose_method(name, method, records) == "paths":
+            assert isinstance(records, Evidence)
+            path = _draw(PathRV(), records.statistics(records.start))
             path = model.register_rv(path, f"{name}_path", default_transform=Sampled())
             MODELS_WITH_PATHS.add(model)
-        rv = _draw(cls.rv_op, *NetworkInputs.build(parameters, evidence, path))
+        rv = _draw(cls.rv_op, *NetworkInputs.build(parameters, records, path))
         dims = None
         if len(observed.realizations) > 1:
             dims = tuple(f"{model.name_for(name)}_{axis}" for axis in ("realization", "measure"))
             model.add_coords(dict(zip(dims, (observed.realizations, MEASURES), strict=True)))
-        return model.register_rv(rv, name, observed=evidence.summary(), dims=dims)
+        return model.register_rv(rv, name, observed=records.summary(), dims=dims)
 
     @classmethod
     def dist(cls, *args: Any, **kwargs: Any) -> NoReturn:

@@ -1,4 +1,4 @@
-"""From the arguments of `QueueNetwork` to its layout, its labels and its warnings."""
+"""Converting the arguments of `QueueNetwork` to its parameters, layout, labels and records."""
 
 import itertools
 from collections.abc import Sequence
@@ -19,10 +19,7 @@ from pymc_queues.distributions.network.sums import sums_of
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks.rows import tidy_labels
-from pymc_queues.messages import (
-    DataWarning,
-    warn,
-)
+from pymc_queues.messages import DataWarning, warn
 from pymc_queues.ops.arguments import TensorLike
 from pymc_queues.ops.network import NetworkParameters, network_tensors
 from pymc_queues.ops.probe import Probe
@@ -38,7 +35,7 @@ def network_inputs(
     stations: Sequence[Label] | None,
     by_paths: bool,
 ) -> tuple[NetworkParameters[TensorVariable], Records]:
-    """The parameters with the axes that the kernels take, and the log set against them."""
+    """The parameters with the axes that the kernels take, and the log's records in their terms."""
     tensors = network_tensors(**given._asdict())
     samples = dict(zip(tensors, Probe(model, list(tensors.values())).scatter(), strict=True))
     shapes = {name: values.shape[1:] for name, values in samples.items()}
@@ -69,8 +66,8 @@ def network_inputs(
     if stations is None and len(log.stations) < len(by_label) == station_count:
         stations = list(by_label)
     labels = (
-        _match("classes", log._watched, "class", classes, layout.arrives),
-        _match("stations", log._watched, "station", stations, inner & layout.shows),
+        _match_labels("classes", log._watched, "class", classes, layout.arrives),
+        _match_labels("stations", log._watched, "station", stations, inner & layout.may_record),
     )
     staffed = network_checks.stations_of(servers, disciplines, station_count, labels[1])
     layout = layout._replace(stations=staffed)
@@ -78,15 +75,15 @@ def network_inputs(
         parameters["service"] = parameters["service"] * staffed.pooled
     if (staffed.servers > 1).any() and log._watched is log:
         log = log._with_crowd_present()
-    evidence = (not by_paths and sums_of(log, layout, *labels)) or Evidence(log, layout, *labels)
-    _warn_of_label_switching(evidence, values.service, values.entry, values.routing)
-    return NetworkParameters(**parameters), evidence
+    records = (not by_paths and sums_of(log, layout, *labels)) or Evidence(log, layout, *labels)
+    _warn_of_label_switching(records, values.service, values.entry, values.routing)
+    return NetworkParameters(**parameters), records
 
 
 def _layout(
     values: NetworkParameters[Floats], samples: dict[str, Floats], stations: network_checks.Stations
 ) -> Layout:
-    """`values` are the `samples` with every axis, and with routing between nodes."""
+    """Which parameters can be positive. `values` are the `samples` with every axis, by node."""
     arrival, service, entry, links, p_observed = values
     tolerance, left = checks.PROBABILITY_TOLERANCE, 1 - links.sum(axis=-1)
     if (left.max(axis=0) < -tolerance).any():
@@ -94,17 +91,17 @@ def _layout(
     if not (abs(entry.sum(axis=-1) - 1) <= tolerance).any(axis=0)[arrival.any(axis=0)].all():
         network_checks.entry("entry", samples["entry"][0])
     possible = (arrival > 0, entry > 0, links > 0, left > tolerance, p_observed < 1, p_observed > 0)
-    arrives, enters, linked, exits, hides, shows = (mask.any(axis=0) for mask in possible)
+    arrives, enters, linked, exits, may_omit, may_record = (mask.any(axis=0) for mask in possible)
     visited = network_checks.require_open(arrives, enters, linked, exits)
     working = service.any(axis=0) | ~visited.reshape(enters.shape)
     checks.require("service", service[0], working, "above 0, as tasks go there")
-    return Layout(arrives, enters, linked, exits, hides, shows, stations)
+    return Layout(arrives, enters, linked, exits, may_omit, may_record, stations)
 
 
-def _match(
+def _match_labels(
     name: str, log: TaskLog, column: str, given: Sequence[Label] | None, expected: Mask
 ) -> list[Label]:
-    """The label of each class or station. `expected` marks those that a log can show."""
+    """The label of each class or station. `expected` marks those that can appear in a log."""
     found, count = getattr(log, name), len(expected)
     if given is not None:
         labels = list(tidy_labels(list(given)))
@@ -118,30 +115,32 @@ def _match(
         first = 0 if 0 in found else 1
         labels = list(range(first, first + count))
     elif len(found) == expected.sum():
-        shown = iter(found)
-        labels = [next(shown) if seen else f"({i + 1})" for i, seen in enumerate(expected)]
+        remaining = iter(found)
+        labels = [
+            next(remaining) if appears else f"({i + 1})" for i, appears in enumerate(expected)
+        ]
     else:
         raise ValueError(
             f"The log names the {name} {[printable(label) for label in found[:20]]}, and the "
-            f"parameters have {count}. Mend their shapes, or say which is which with {name}=[...]."
+            f"parameters have {count}. Fix their shapes, or say which is which with {name}=[...]."
         )
     own = log.codes(column, found)
     if (unknown := (log.codes(column, labels) < 0) & (own >= 0)).any():
         row = int(unknown.argmax())
         raise ValueError(
             f"{log.describe(row)}: the network has no {column} {printable(found[own[row]])}; its "
-            f"{name} are {labels}. Mend the parameters' shapes, or say which is which with "
+            f"{name} are {labels}. Fix the parameters' shapes, or say which is which with "
             f"{name}=[...]."
         )
     return labels
 
 
 def _warn_of_label_switching(
-    evidence: Records, service: Floats, entry: Floats, links: Floats
+    records: Records, service: Floats, entry: Floats, links: Floats
 ) -> None:
     """Warn of label switching: two stations whose rates can swap at the same likelihood."""
-    layout, (classes, stations) = evidence.layout, evidence.layout.enters.shape
-    named = np.isin(range(stations), evidence.log.codes("station", evidence.stations))
+    layout, (classes, stations) = records.layout, records.layout.enters.shape
+    named = np.isin(range(stations), records.log.codes("station", records.stations))
     start = (layout.enters & layout.arrives[:, None]).ravel()
     visited = network_checks.reachable(start, layout.links).reshape(classes, stations)
     flows = (layout.links & visited.reshape(-1, 1)).reshape(classes, stations, classes, stations)
@@ -165,8 +164,8 @@ def _warn_of_label_switching(
         mirrored = _alike(entry, entry[..., swap]) and _alike(links, links[:, nodes][:, :, nodes])
         if in_series or (mirrored and a < b and not named[b]):
             warn(
-                f"The log cannot tell stations {printable(evidence.stations[a])} and "
-                f"{printable(evidence.stations[b])} apart, so their service rates may swap. Impose "
+                f"The log cannot tell stations {printable(records.stations[a])} and "
+                f"{printable(records.stations[b])} apart, so their service rates may swap. Impose "
                 "an ordering, such as default_transform=pq.OrderedRates() on the rates, or "
                 "ordered=True in models.network.",
                 DataWarning,
@@ -174,6 +173,6 @@ def _warn_of_label_switching(
 
 
 def _alike(values: Floats, others: Floats) -> bool:
-    """Whether each pair of entries is equal, or free to be."""
+    """Whether each pair of entries is equal in all samples, or both are random."""
     free = (np.ptp(values, axis=0) > 0) & (np.ptp(others, axis=0) > 0)
     return bool((np.isclose(values, others).all(axis=0) | free).all())

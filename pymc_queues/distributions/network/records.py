@@ -1,4 +1,4 @@
-"""A task log's rows against a network's labels, as every form of its likelihood starts."""
+"""A task log's rows, coded by a network's labels. Both forms of its likelihood start here."""
 
 from functools import cached_property
 
@@ -15,7 +15,7 @@ MOST_TERMS = 200
 
 
 def spread_ties(times: Floats, runs: Integers) -> Floats:
-    """Times that rise strictly within each run: ties are spread over half of the clock's tick."""
+    """Times made strictly increasing in each realization, by spreading ties over half a tick."""
     steps = np.diff(times, prepend=-1.0)
     opens = (steps != 0) | (np.diff(runs, prepend=-1) != 0)
     if opens.all():
@@ -27,9 +27,11 @@ def spread_ties(times: Floats, runs: Integers) -> Floats:
 
 
 class Records:
-    """The rows of the log's window, and a close for each task that is inside at its end.
+    """The rows of the log's window, and a CLOSE record for each task that is censored at its end.
 
-    `given` is the user's log, and `log` has the rows of its window.
+    `given` is the user's log, and `log` has the rows of its window. `runs` is each record's
+    realization, `present` the number of tasks in the network after it, and `inside` marks the tasks
+    that were there when the log began. `periods` has the bounds of each busy period.
     """
 
     def __init__(
@@ -38,7 +40,7 @@ class Records:
         self.given, self.layout, self.classes, self.stations = given, layout, classes, stations
         self.log = log = given._watched
         kinds, runs, tasks = log.kinds, log.codes("realization"), log.codes("task")
-        # Those who were inside are so at one moment, which the last of them stands for.
+        # Tasks that were inside at the start share one time, so only the last counts as a tie.
         times, inside = log.times.copy(), log._inside
         apart = ~(inside & np.roll(inside, -1) & (np.diff(runs, append=-1) == 0))
         times[apart] = spread_ties(times[apart], runs[apart])
@@ -53,10 +55,10 @@ class Records:
         self.kinds = np.where(closes, CLOSE, kinds[self.rows])
         self.inside = inside[self.rows] & ~closes
         self.times = np.where(closes, self.horizons[self.runs], times[self.rows])
-        self.groups = log.codes("class", classes)[self.rows]
-        self.places = np.where(closes, -1, log.codes("station", stations)[self.rows])
+        self.class_codes = log.codes("class", classes)[self.rows]
+        self.station_codes = np.where(closes, -1, log.codes("station", stations)[self.rows])
         self.present = np.cumsum((self.kinds == ARRIVAL).astype(int) - (self.kinds >= DEPARTURE))
-        self.crowd = int(self.present.max(initial=0))
+        self.max_present = int(self.present.max(initial=0))
         ends = np.flatnonzero(self.present == 0) + 1
         self.periods = np.column_stack([np.append(0, ends)[:-1], ends])
 
@@ -65,11 +67,11 @@ class Records:
         return tables_of_moves(self.layout, bool(self.inside.any()))[1]
 
     def nodes_at_start(self) -> Integers:
-        """The node of each record that is `inside`."""
+        """The node of each task that was inside when the log began."""
         raise NotImplementedError
 
     def stopping_rule(self) -> tuple[Floats, Integers]:
-        """The durations and limits of a replicated log.
+        """The duration and the limits at which the simulation of each realization stops.
 
         A log whose realizations all end as the network empties is replicated for as many busy
         periods, and any other for as long. An unstable draw is stopped by a limit on rows.
@@ -89,7 +91,7 @@ class Records:
     def terms(self) -> tuple[Integers, Floats]:
         """Where each term of the likelihood ends among the records, and how long it lasts.
 
-        A term is a realization. A lone realization is cut at moments when it is empty.
+        A term is a realization. A single realization is split at times when the network is empty.
         """
         runs, ends = len(self.horizons), self.periods[:, 1]
         if runs > 1 or not len(ends):
@@ -99,7 +101,7 @@ class Records:
         return ends, np.diff(cuts, prepend=self.log.starts, append=self.horizons)
 
     def summary(self) -> Floats:
-        """For each realization: its rows of each kind, and the time that tasks spent inside."""
+        """For each realization: the number of rows of each kind, and the total sojourn time."""
         runs, columns = len(self.horizons), TIME_INSIDE + 1
         summary = np.bincount(self.runs * columns + self.kinds, minlength=runs * columns)
         inside = np.bincount(self.runs, np.sign(self.kinds - SERVICE) * self.times, runs)

@@ -16,21 +16,21 @@ class Layout(NamedTuple):
     """Which parameters can be above zero. A node is a class at a station.
 
     `arrives` is by class, `enters` by class and station, `links` by pair of nodes and `exits`
-    by node. `hides` and `shows` are by station.
+    by node. `may_omit` and `may_record` say, by station, whether a service can lack or have a row.
     """
 
     arrives: Mask
     enters: Mask
     links: Mask
     exits: Mask
-    hides: Mask
-    shows: Mask
+    may_omit: Mask
+    may_record: Mask
     stations: Stations
 
     @property
     def station_of(self) -> Integers:
         """Each node's station."""
-        return np.arange(self.enters.size) % len(self.hides)
+        return np.arange(self.enters.size) % len(self.may_omit)
 
     def visited_by(self, group: int) -> Mask:
         """The nodes that a task can reach, given its class on arrival."""
@@ -55,7 +55,7 @@ def tables_of_moves(layout: Layout, starts_busy: bool) -> tuple[Integers, Intege
 
 
 def _leads(layout: Layout) -> Mask:
-    """Who can leave first, of two tasks alone in the network. More tasks only hinder them."""
+    """Which of two tasks alone in the network can leave first. More tasks only hinder them."""
     station, links = layout.station_of, layout.links.astype(np.float32)
     queued = (station[:, None] == station) & (layout.stations.kinds[station] == 0)
     leads = np.zeros((*queued.shape, 2), bool)
@@ -71,11 +71,11 @@ def _leads(layout: Layout) -> Mask:
 
 
 class _Flags:
-    """The distinct rows of flags, found by looking back from each task's last record."""
+    """The distinct rows of `Rules.flags`, computed backwards from each task's last record."""
 
     def __init__(self, layout: Layout) -> None:
         self.layout, nodes = layout, layout.enters.size
-        self.hidden = layout.links & layout.hides[layout.station_of, None]
+        self.hidden = layout.links & layout.may_omit[layout.station_of, None]
         self.flags = list(np.eye(nodes, dtype=np.int64) * (table.VIABLE | table.FIRES))
         self.distances = [np.zeros(nodes, np.int64)] * nodes
         self._known: dict[tuple[int, ...], int] = {}
@@ -98,7 +98,7 @@ class _Flags:
             return here & (layout.exits | (kind == table.CLOSE))
         onward = self.flags[following] & table.VIABLE > 0
         if kind == table.SERVICE:
-            return here & layout.shows[station] & (layout.links @ onward)
+            return here & layout.may_record[station] & (layout.links @ onward)
         if kind == PRESENT:
             return here & onward & layout.visited_by(group)
         own_class = (np.arange(len(layout.arrives)) == group) & layout.arrives

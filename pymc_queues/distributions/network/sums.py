@@ -1,4 +1,4 @@
-"""The likelihood of a log that shows every visit: counts of moves, and the time in service."""
+"""The closed-form likelihood of a fully observed network: counts of moves, and service times."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -10,7 +10,11 @@ from pymc_queues.arguments.aliases import Label
 from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.distributions.network.records import MOST_TERMS, Records
 from pymc_queues.distributions.network.rules import Layout
-from pymc_queues.distributions.network.visits import Seen, seen_activities, seen_events
+from pymc_queues.distributions.network.visits import (
+    ObservedVisits,
+    visits_of_activities,
+    visits_of_events,
+)
 from pymc_queues.kernels.network.state import SOURCE, TARGET
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.task_log import TaskLog
@@ -22,7 +26,7 @@ from pymc_queues.messages import logger
 _TASKS_IN_A_TERM = 10
 
 
-class Tables(NamedTuple):
+class TermCoefficients(NamedTuple):
     """Each term is ``powers @ log(rates) − exposures @ rates + constant``, of `network_rates`."""
 
     powers: Floats
@@ -30,8 +34,10 @@ class Tables(NamedTuple):
     constants: Floats
 
 
-def _shares(visits: Visits, servers: Floats, since: Floats, until: Floats) -> tuple[Floats, Floats]:
-    """At shared stations: each visit's part of the work between two times, and its last divisor."""
+def _shared_work(
+    visits: Visits, servers: Floats, since: Floats, until: Floats
+) -> tuple[Floats, Floats]:
+    """Under processor sharing: each visit's work between two times, and its rate's last divisor."""
     work, divisors = np.empty((2, len(since)))
     for own in by_queue(visits):
         count, times = len(own), np.concatenate([since[own], until[own]])
@@ -47,16 +53,19 @@ def _shares(visits: Visits, servers: Floats, since: Floats, until: Floats) -> tu
 
 
 class Sums(Records):
-    """`seen` has the visits. A term of the likelihood has the visits that end in it."""
+    """The records of a log in which every visit is observed.
 
-    seen: Seen
+    `seen` holds the visits. Each term of the likelihood covers the visits that end in its period.
+    """
+
+    seen: ObservedVisits
 
     @cached_property
     def _nodes(self) -> Integers:
         return self.seen.visits.group * len(self.stations) + self.seen.visits.station
 
     def nodes_at_start(self) -> Integers:
-        known = self.groups[self.inside] * len(self.stations) + self.places[self.inside]
+        known = self.class_codes[self.inside] * len(self.stations) + self.station_codes[self.inside]
         if isinstance(self.given, ActivityLog):
             return known
         nodes = np.zeros(self.tasks.max() + 1, np.int64)
@@ -65,7 +74,7 @@ class Sums(Records):
 
     @cached_property
     def _cuts(self) -> Floats:
-        """The times at which a lone realization's terms end, but for the last."""
+        """The times at which the terms of a single realization end, except the last term."""
         opens, closes = self.seen.opens[0], self.seen.closes[0]
         if (
             self.given is self.log
@@ -79,8 +88,8 @@ class Sums(Records):
     def _term(self, run: Integers, time: Floats) -> Integers:
         return run if len(self.horizons) > 1 else np.searchsorted(self._cuts, time)
 
-    def _places_of_moves(self, source: Integers | int, target: Integers) -> Integers:
-        """Each one's row of `moves`, or -1 if the layout has no such move."""
+    def _move_rows(self, source: Integers | int, target: Integers) -> Integers:
+        """Each move's row in `moves`, or -1 if the layout has no such move."""
         outside = self.layout.enters.size
         rows, real = np.full((outside + 2, outside + 2), -1), self.moves[:-outside]
         rows[real[:, SOURCE], real[:, TARGET]] = np.arange(len(real))
@@ -92,7 +101,7 @@ class Sums(Records):
         counted = (
             entered & (visits.arrive <= closes[visits.run]) & (visits.arrive >= opens[visits.run])
         )
-        return counted, self._places_of_moves(self.layout.enters.size, self._nodes)
+        return counted, self._move_rows(self.layout.enters.size, self._nodes)
 
     @cached_property
     def _exits(self) -> tuple[Mask, Integers]:
@@ -100,10 +109,10 @@ class Sums(Records):
         outside = self.layout.enters.size
         target = np.where(onward >= 0, visits.group * len(self.stations) + onward, outside)
         counted = (visits.end > opens[visits.run]) & (visits.end <= closes[visits.run])
-        return counted, np.where(onward < -1, -1, self._places_of_moves(self._nodes, target))
+        return counted, np.where(onward < -1, -1, self._move_rows(self._nodes, target))
 
     def impossible(self) -> tuple[int, str] | None:
-        """A visit that the layout forbids, and how. A judged window's ends may cut cases."""
+        """A visit that the layout forbids, and why. An inferred window may truncate cases."""
         visits, opens, closes, onward, _, _ = self.seen
         reach = (closes - opens) / 4 * getattr(self.given, "_judged", False)
         (entered, entry), (ended, move) = self._entries, self._exits
@@ -120,11 +129,11 @@ class Sums(Records):
         return None
 
     @cached_property
-    def tables(self) -> Tables:
+    def tables(self) -> TermCoefficients:
         visits, opens, closes, _, _, timed = self.seen
-        kinds, nodes, lone = len(self.moves), self._nodes, len(self.horizons) == 1
+        kinds, nodes, single = len(self.moves), self._nodes, len(self.horizons) == 1
         last = getattr(self.given, "_last_arrivals", closes)
-        cuts = np.minimum(self._cuts, last) if lone else None
+        cuts = np.minimum(self._cuts, last) if single else None
         lengths = last - opens if cuts is None else np.diff(cuts, prepend=opens, append=last)
         shape = len(lengths), 2 * kinds + self.layout.enters.size + 1
         opens, closes = opens[visits.run], closes[visits.run]
@@ -133,27 +142,27 @@ class Sums(Records):
             return np.bincount(term * shape[1] + column, values, shape[0] * shape[1]).reshape(shape)
 
         (entered, entry), (ended, move) = self._entries, self._exits
-        # An arrival that opens its realization is given, so only where it entered counts.
+        # An arrival that opens its realization is conditioned on, so only its entry counts.
         column = np.maximum(entry, 0) + kinds * (visits.arrive > opens)
         powers = summed(self._term(visits.run, visits.arrive), column, entered & (entry >= 0))
         since, until = (np.clip(time, opens, closes) for time in (visits.start, visits.end))
         term, serving = self._term(visits.run, until), 2 * kinds + nodes
-        # A move's rate is that of service times its chance. Either may be unknown.
+        # A move's rate is the service rate times its probability. Either may be unobserved.
         powers += summed(term, kinds + np.maximum(move, 0), ended & (move >= 0))
         powers += summed(term, serving, ended * (timed * 1.0 - (move >= 0)))
         work, constants = (until - since) * timed, np.zeros(len(lengths))
         if len(shared := np.flatnonzero(self.layout.stations.shared[visits.station] & timed)):
             spans = since[shared], until[shared]
-            work[shared], divisors = _shares(
+            work[shared], divisors = _shared_work(
                 visits.take(shared), self.layout.stations.servers, *spans
             )
             constants = -np.bincount(term[shared], np.log(divisors) * ended[shared], len(lengths))
         exposures = summed(term, serving, work)
         exposures[:, -1] = lengths
-        return Tables(powers, exposures, constants)
+        return TermCoefficients(powers, exposures, constants)
 
     def visits_frame(self) -> pd.DataFrame:
-        """As `sample_paths` gives a draw."""
+        """The visits as a table, in the format of one draw of `sample_paths`."""
         visits, opens, closes, *_ = self.seen
         visits = visits.take(
             (visits.end > opens[visits.run]) & (visits.arrive <= closes[visits.run])
@@ -171,21 +180,21 @@ class Sums(Records):
 def sums_of(
     log: TaskLog, layout: Layout, classes: list[Label], stations: list[Label]
 ) -> Sums | None:
-    """None if something is hidden, or if no path explains a log of events."""
+    """The records of a fully observed log. None if a move is hidden, or no path explains it."""
     class_of = np.arange(layout.enters.size) // len(stations)
     switches = (layout.links & (class_of[:, None] != class_of)).any()
-    if switches or (layout.links & layout.hides[layout.station_of, None]).any():
+    if switches or (layout.links & layout.may_omit[layout.station_of, None]).any():
         return None
     sums = Sums(log, layout, classes, stations)
     if isinstance(log, ActivityLog):
-        sums.seen = seen_activities(log, sums)
+        sums.seen = visits_of_activities(log, sums)
         if fault := sums.impossible():
             raise ValueError(
                 f"{log.describe_visit(sums.seen.visits.row[fault[0]])}: {fault[1]}. Correct the "
                 f"row, or leave out entry and routing to learn them. The stations are {stations}."
             )
         return sums
-    if (seen := seen_events(sums)) is None:
+    if (seen := visits_of_events(sums)) is None:
         return None
     sums.seen = seen
     if sums.impossible():

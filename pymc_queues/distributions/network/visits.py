@@ -1,4 +1,4 @@
-"""Every visit of a log that shows them all, with the start of its service."""
+"""Reconstructing the visits of a fully observed log, with the start of each service."""
 
 from typing import NamedTuple
 
@@ -10,17 +10,17 @@ from pymc_queues.kernels.network.state import ARRIVAL, CLOSE, DEPARTURE
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.tasks.activity_log import ActivityLog
 from pymc_queues.logs.tasks.visits import Visits, earliest_starts, in_service
-from pymc_queues.messages import (
-    DataWarning,
-    warn,
-)
+from pymc_queues.messages import DataWarning, warn
 
 LEFT, UNKNOWN = -1, -2
-# A longer log may lose its very ends, where a few tasks' stations are unknown, to save a search.
+# A log of _LONG records or more may be trimmed at its ends, where a few tasks' stations are
+# unknown, by up to the share _MOST_LOST of its time. That saves a search for a path.
 _LONG, _MOST_LOST = 50_000, 0.02
 
 
-class Seen(NamedTuple):
+class ObservedVisits(NamedTuple):
+    """The visits of a log, and the times at which each realization's window opens and closes."""
+
     visits: Visits  # with the model's classes and stations
     opens: Floats
     closes: Floats
@@ -33,14 +33,18 @@ def _onward(visits: Visits) -> Integers:
     return np.where(visits.last, LEFT, np.roll(visits.station, -1))
 
 
-def seen_events(records: Records) -> Seen | None:
-    """None unless the rows and the layout tell every station, and a queue explains their order."""
+def visits_of_events(records: Records) -> ObservedVisits | None:
+    """The visits of an event log, or None if a station is ambiguous or the order is impossible."""
     layout, count = records.layout, len(records.stations)
     order = np.argsort(records.tasks, kind="stable")
     begins = records.kinds[order] < DEPARTURE
     before, after = order[begins], order[1:][begins[:-1]]
     first, closed = records.kinds[before] == ARRIVAL, records.kinds[after] == CLOSE
-    group, station, entered = records.groups[before], records.places[after], records.places[before]
+    group, station, entered = (
+        records.class_codes[before],
+        records.station_codes[after],
+        records.station_codes[before],
+    )
     if (first & (entered >= 0) & (station >= 0) & (entered != station)).any():
         return None
     station = np.where(first & (station < 0), entered, station)
@@ -70,10 +74,10 @@ def seen_events(records: Records) -> Seen | None:
     visits = visits._replace(start=earliest_starts(visits, records.layout.stations.at_once))
     if ((visits.end <= visits.start) & (visits.end < np.inf)).any():
         return None
-    return Seen(visits, opens, closes, onward, entered, shown[known])
+    return ObservedVisits(visits, opens, closes, onward, entered, shown[known])
 
 
-def _require_room(log: ActivityLog, visits: Visits, records: Records) -> None:
+def _require_enough_servers(log: ActivityLog, visits: Visits, records: Records) -> None:
     busy, servers = in_service(visits), records.layout.stations.at_once[visits.station]
     if (over := busy > servers).any():
         first = np.flatnonzero(over)[visits.start[over].argmin()]
@@ -88,8 +92,8 @@ def _require_room(log: ActivityLog, visits: Visits, records: Records) -> None:
         )
 
 
-def seen_activities(log: ActivityLog, records: Records) -> Seen:
-    """Where the log has no start, service starts as soon as a server is free."""
+def visits_of_activities(log: ActivityLog, records: Records) -> ObservedVisits:
+    """The visits of an activity log. A missing start is the first time that a server is free."""
     visits, servers = log._visits, records.layout.stations.at_once
     group, station = (
         np.array([labels.index(label) if label in labels else -1 for label in own])[codes]
@@ -106,17 +110,19 @@ def seen_activities(log: ActivityLog, records: Records) -> Seen:
     visits = visits._replace(group=group, station=station)
     shared = records.layout.stations.shared[station] > 0
     visits = visits._replace(start=np.where(shared, visits.arrive, visits.start))
-    _require_room(log, visits, records)
+    _require_enough_servers(log, visits, records)
     opens, closes = log.starts, log.horizons
-    watched = (visits.end > opens[visits.run]) & (visits.arrive <= closes[visits.run])
+    in_window = (visits.end > opens[visits.run]) & (visits.arrive <= closes[visits.run])
     timed, unstarted = np.ones(len(station), bool), np.isnan(visits.start)
     if unstarted.any():
-        # A task that joined a queue unseen leaves all the times in service there unknown.
-        unseen = ~visits.shown & (unstarted | shared) & watched
-        blind = np.bincount(station, unseen, len(servers)) > 0
-        timed = ~unseen & ~(blind[station] & (unstarted & (servers[station] < np.inf) | shared))
+        # An unrecorded arrival at a queue leaves all the service times there unknown.
+        unrecorded = ~visits.shown & (unstarted | shared) & in_window
+        affected = np.bincount(station, unrecorded, len(servers)) > 0
+        timed = ~unrecorded & ~(
+            affected[station] & (unstarted & (servers[station] < np.inf) | shared)
+        )
         for place in np.flatnonzero(
-            blind & (np.bincount(station, timed & watched, len(servers)) == 0)
+            affected & (np.bincount(station, timed & in_window, len(servers)) == 0)
         ):
             warn(
                 f"The log shows neither when cases joined {printable(records.stations[place])} nor "
@@ -126,7 +132,7 @@ def seen_activities(log: ActivityLog, records: Records) -> Seen:
             )
         start = np.where(unstarted, earliest_starts(visits, servers), visits.start)
         visits = visits._replace(start=start)
-        if (early := timed & watched & (visits.end < start)).any():
+        if (early := timed & in_window & (visits.end < start)).any():
             warn(
                 f"{log.describe_visit(visits.row[early.argmax()])}: it ends before a server can "
                 f"have been free for it, as do {early.sum() - 1:,} more. Either there are more "
@@ -134,4 +140,4 @@ def seen_activities(log: ActivityLog, records: Records) -> Seen:
                 DataWarning,
             )
     entered = visits.first & (visits.arrive > opens[visits.run])
-    return Seen(visits, opens, closes, _onward(visits), entered, timed)
+    return ObservedVisits(visits, opens, closes, _onward(visits), entered, timed)

@@ -1,4 +1,4 @@
-"""A head start on compiling what a call centre's first fit needs."""
+"""Compiling the kernels of `call_center` in a second process, ahead of their first use."""
 
 import multiprocessing
 
@@ -23,7 +23,10 @@ def _path_types() -> tuple[numba.types.Type, ...]:
 
 
 def compile_on_a_spare_core() -> None:
-    """Does nothing once the cache is filled, or in a worker, whose fellows have the other cores."""
+    """Start compiling the kernels that are not cached. Only commands call this, not builders.
+
+    It does nothing on one core, or in a pool's worker, where other workers use the other cores.
+"""
     kernels = [*((op.kernel, op.argument_types()) for op in _OPS), (draw_path, _path_types())]
     missing = [(kernel, types) for kernel, types in kernels if is_missing(kernel)]
     if missing and multiprocessing.parent_process() is None and usable_cores() > 1:

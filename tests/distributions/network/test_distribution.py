@@ -106,7 +106,7 @@ def test_an_overtaking_names_both_tasks_and_processor_sharing_allows_it():
     )
     with pytest.raises(ValueError, match=message):
         build(log, TANDEM)
-    assert evidence_of(build(log, TANDEM, disciplines=["fcfs", "ps"])).crowd == 2
+    assert evidence_of(build(log, TANDEM, disciplines=["fcfs", "ps"])).max_present == 2
 
 
 def test_three_tasks_that_two_queues_cannot_reverse_are_refused():
@@ -138,9 +138,9 @@ def test_named_stations_and_tied_times_are_taken():
     log = read(
         "1,a,arrival,", "1,a,service,desk", "1,b,arrival,", "2,a,departure,", "2,b,departure,"
     )
-    evidence = evidence_of(build(log, TANDEM, p_observed=0.5))
-    assert evidence.stations == ["desk", "(2)"]
-    np.testing.assert_allclose(evidence.times, [1, 7 / 6, 8 / 6, 2, 2.25])
+    records = evidence_of(build(log, TANDEM, p_observed=0.5))
+    assert records.stations == ["desk", "(2)"]
+    np.testing.assert_allclose(records.times, [1, 7 / 6, 8 / 6, 2, 2.25])
 
 
 @pytest.mark.parametrize("network", [TANDEM, BOTTLENECK | {"p_observed": 0}])

@@ -28,8 +28,8 @@ def likelihood(log, network):
 def test_the_sums_are_the_likelihood_of_the_dense_chain(stations, present):
     network = LINE | stations
     log = pq.simulate.network(**network, horizon=4, present=present, realizations=5, random_seed=1)
-    evidence, terms = likelihood(log, network)
-    assert isinstance(evidence, Sums)
+    records, terms = likelihood(log, network)
+    assert isinstance(records, Sums)
     np.testing.assert_allclose(terms, Enumeration(network).log_likelihood(log), rtol=1e-9)
 
 
