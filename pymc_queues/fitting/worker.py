@@ -4,18 +4,21 @@ import hashlib
 import multiprocessing
 import os
 import re
-import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor
-from types import ModuleType
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing.context import BaseContext
+from multiprocessing.process import BaseProcess
 
 import cloudpickle
 import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
+from joblib.externals.loky.backend.context import LokyContext
+from joblib.externals.loky.backend.process import LokyProcess
 from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
@@ -69,30 +72,46 @@ def fit_one(task: bytes) -> xr.DataTree | str:
     return fit
 
 
-class LocalPool(ProcessPoolExecutor):
-    """Fresh processes, because a fork can hang once its parent has run a threaded sampler."""
+class _Process(LokyProcess):
+    def kill(self) -> None:
+        self.terminate()  # loky implements only this, and a worker does not handle its signal
 
-    start_method = "spawn"
+
+class _Context(LokyContext):
+    Process = _Process
+
+
+class LocalPool(ProcessPoolExecutor):
+    """A pool of fresh processes, which end with their parent.
+
+    A fork can hang once its parent has run a threaded sampler, and "spawn" would run the user's
+    script again in each worker. Processes started by loky do neither.
+    """
+
+    context: BaseContext = _Context()
 
     def __init__(self, workers: int) -> None:
-        context = multiprocessing.get_context(self.start_method)
-        super().__init__(workers, context, initializer=_leave_with_parent)
+        super().__init__(workers, self.context, initializer=_start_worker)
 
-    def submit[**P, T](self, fn: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
-        # A worker starts here, and would run the user's script again. Tasks do not need it.
-        script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
-        try:
-            return super().submit(fn, *args, **kwargs)
-        finally:
-            sys.modules["__main__"] = script
+    def kill_workers(self) -> None:
+        """Stop at once, abandoning all tasks. The standard pool has this from Python 3.14."""
+        for worker in list((self._processes or {}).values()):
+            worker.kill()
+        self.shutdown(cancel_futures=True)
 
 
-def _leave_with_parent() -> None:
+def _start_worker() -> None:
+    # The worker's default would be loky, which cannot pass PyMC's shared memory to a chain.
+    multiprocessing.set_start_method("spawn", force=True)
+    parent = multiprocessing.parent_process()
+    threading.Thread(target=_exit_with, args=[parent], daemon=True).start()
+
+
+def _exit_with(parent: BaseProcess) -> None:
     """End this worker when its parent is killed, as it would wait for tasks for ever."""
-
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+    if os.name == "nt":
+        parent.join()
+    else:  # loky gives no handle to join, but an orphan gets a new parent
+        while os.getppid() == parent.pid:
+            time.sleep(0.2)
+    os._exit(1)

@@ -1,8 +1,10 @@
 import multiprocessing
 import os
 import signal
+import subprocess
+import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -13,6 +15,7 @@ import xarray as xr
 from pymc_queues import QueueLog
 from pymc_queues.fitting import many
 from pymc_queues.fitting.many import fit_many
+from pymc_queues.fitting.worker import LocalPool
 
 QUICK = {"compile_kwargs": {"mode": "FAST_COMPILE"}}
 OPTIONS = {"draws": 40, "tune": 10, "chains": 1, "step": partial(pm.Slice, **QUICK), **QUICK}
@@ -57,7 +60,7 @@ def fits():
 
 @pytest.fixture
 def forking(monkeypatch):
-    monkeypatch.setattr(many.LocalPool, "start_method", "fork")
+    monkeypatch.setattr(many.LocalPool, "context", multiprocessing.get_context("fork"))
 
 
 def test_each_log_gets_its_own_posterior(fits):
@@ -156,3 +159,39 @@ def test_a_saved_fit_is_made_again_only_if_its_log_model_or_options_changed(tmp_
 def test_bad_arguments_raise_before_any_fit(logs, build, message):
     with pytest.raises(ValueError, match=message):
         fit_many(logs, build)
+
+
+UNGUARDED = """
+import multiprocessing, os, time
+from pymc_queues.fitting.worker import LocalPool
+
+print("started", flush=True)
+pool = LocalPool(1)
+parent = pool.submit(eval, "__import__('multiprocessing').parent_process().pid")
+print(parent.result() == os.getpid())
+print(len(multiprocessing.active_children()), flush=True)
+pool.submit(time.sleep, 600)
+os._exit(0)
+"""
+
+
+def test_a_worker_does_not_run_the_script_again_and_ends_with_its_parent(tmp_path):
+    (script := tmp_path / "script.py").write_text(UNGUARDED)
+    # The worker shares the script's output, so this returns only once the worker has ended too.
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=300)
+    assert done.stdout.split() == ["started", "True", "1"], done.stderr
+
+
+def test_a_worker_can_sample_chains_in_processes_of_its_own():
+    options = OPTIONS | {"chains": 2}
+    with Counting(1) as executor:
+        expected = fit_many([day(1)], build_model, executor, **options)
+    found = fit_many([day(1)], lambda log: build_model(log), **options | {"cores": 2})
+    assert_same_draws(found, expected)
+
+
+def test_killing_the_workers_abandons_their_tasks():
+    pool = LocalPool(1)
+    future = pool.submit(time.sleep, 600)
+    pool.kill_workers()
+    assert future.cancelled() or isinstance(future.exception(0), BrokenExecutor)
