@@ -13,7 +13,7 @@ from pytensor.graph import Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks, limits
-from pymc_queues.distributions.optimizers import mind_optimizers
+from pymc_queues.distributions.optimizers import NoGradient
 from pymc_queues.kernels.mixture.prior import draw_means, draw_shapes, draw_size, draw_weights
 from pymc_queues.ops.arguments import TensorLike, as_tensor, is_symbolic
 from pymc_queues.ops.kernel_rv import KernelRV
@@ -49,7 +49,6 @@ class _Size(Distribution):
     rv_op = SizeRV()
 
     def support_point(rv: TensorVariable, size: Variable, sizes: TensorVariable) -> TensorVariable:
-        mind_optimizers("the number of its components can only be sampled. Use pm.sample")
         return pt.constant(1, dtype="int64")
 
     def logp(value: TensorVariable, sizes: TensorVariable) -> TensorVariable:
@@ -73,6 +72,8 @@ class _Weights(Distribution):
         )
         terms = pt.switch(pt.eq(pt.sign(value), used), used * terms, -np.inf)
         result = terms.sum(axis=-1) + pt.gammaln((used * concentration).sum(axis=-1))
+        guard = NoGradient("the number of its components can only be sampled. Use pm.sample")
+        result += guard(value)
         whole = abs(value.sum(axis=-1) - 1) <= checks.PROBABILITY_TOLERANCE
         return check_parameters(
             pt.switch(whole, result, -np.inf), concentration > 0, msg="concentration > 0"
@@ -159,6 +160,11 @@ class ErlangMixturePrior:
     Attributes
     ----------
     k, weights, means, shapes : TensorVariable
+
+    Notes
+    -----
+    Only `pm.sample` can fit this prior. `pm.fit` raises an error. `pm.find_MAP` keeps the number
+    of components at 1, and warns of that unless it is given a `method` that needs no gradient.
 
     Examples
     --------

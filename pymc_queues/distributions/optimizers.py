@@ -1,17 +1,41 @@
-"""Says why PyMC's optimizers cannot fit a variable that only our own step methods move."""
+"""Stops PyMC's optimizers from silently moving a variable that only our step methods can move."""
 
-import inspect
+from collections.abc import Sequence
+from typing import NoReturn
 
-from pymc_queues.messages import QueueWarning, warn
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.graph import Apply, FunctionGraph, Op, Variable, node_rewriter
+from pytensor.tensor import TensorVariable
+from pytensor.tensor.rewriting.basic import register_specialize
 
 
-def mind_optimizers(why: str) -> None:
-    """Call it when asked for a starting point. PyMC has no hook that says who is asking."""
-    frame, callers = inspect.currentframe(), set()
-    while frame is not None:
-        callers.add((frame.f_globals.get("__name__", ""), frame.f_code.co_name))
-        frame = frame.f_back
-    if any(module.startswith("pymc.variational") for module, _ in callers):
-        raise ValueError(f"pm.fit cannot fit this model, as {why}.")
-    if any(module.startswith("pymc.") and name == "find_MAP" for module, name in callers):
-        warn(f"What pm.find_MAP gives is no mode of this model, as {why}.", QueueWarning)
+class NoGradient(Op):
+    """A term of 0 in a logp, whose gradient raises an error that gives the `reason`.
+
+    `pm.fit` stops with that error. `pm.find_MAP` repeats it in a warning, unless it was asked for
+    a method that needs no gradient. `pm.sample` only concludes that the variable is not for NUTS.
+    """
+
+    __props__ = ("reason",)
+
+    def __init__(self, reason: str) -> None:
+        self.reason = reason
+
+    def make_node(self, value: TensorVariable) -> Apply:
+        return Apply(self, [pt.as_tensor(value)], [pt.dscalar()])
+
+    def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: list[list]) -> None:
+        outputs[0][0] = np.zeros(())
+
+    def pullback(self, *variables: Sequence[Variable]) -> NoReturn:
+        raise NotImplementedError(
+            "pm.fit cannot be used, and what pm.find_MAP gives is no mode of this model, as "
+            f"{self.reason}."
+        )
+
+
+@register_specialize("fast_compile")  # gradients are taken before this stage
+@node_rewriter([NoGradient])
+def _drop_no_gradient(graph: FunctionGraph, node: Apply) -> list[TensorVariable]:
+    return [pt.zeros((), "float64")]

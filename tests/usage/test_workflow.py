@@ -33,11 +33,8 @@ DISTRIBUTIONS = {
 MODELS = READY_MADE | {name: functools.partial(own, x) for name, x in DISTRIBUTIONS.items()}
 ANOTHER_LOG = "another log|only for the log"
 CANNOT = {
-    **{
-        (n, step): "number of its components"
-        for n in ("mg1", "ggc")
-        for step in ("fit", "find_map")
-    },
+    **{(n, "find_map"): "number of its components" for n in ("mg1", "ggc")},
+    **{(n, "fit"): "Discrete variables are not supported" for n in ("mg1", "ggc")},
     ("paths", "fit"): "hidden path",
     ("paths", "find_map"): "hidden path",
     **{

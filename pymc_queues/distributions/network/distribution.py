@@ -23,7 +23,7 @@ from pymc_queues.distributions.network.evidence import Evidence
 from pymc_queues.distributions.network.inputs import network_inputs
 from pymc_queues.distributions.network.records import Records
 from pymc_queues.distributions.network.sums import Sums
-from pymc_queues.distributions.optimizers import mind_optimizers
+from pymc_queues.distributions.optimizers import NoGradient
 from pymc_queues.kernels.network.graph import SIZE
 from pymc_queues.kernels.network.simulation import (
     ROW_REALIZATION,
@@ -218,14 +218,14 @@ def _network_logp(
 def _path_logp(
     op: PathRV, values: Sequence[TensorVariable], *inputs: Variable, **kwargs: Any
 ) -> TensorVariable:
-    return pt.zeros(())
+    guard = NoGradient('its hidden path can only be sampled. Use pm.sample, or method="exact"')
+    return guard(*values)
 
 
 @_support_point.register(PathRV)
 def _path_support_point(
     op: PathRV, rv: TensorVariable, rng: Variable, size: Variable, start: TensorVariable
 ) -> TensorVariable:
-    mind_optimizers('its hidden path can only be sampled. Use pm.sample, or method="exact"')
     return start
 
 
@@ -282,6 +282,11 @@ class QueueNetwork(Distribution):
     classes, stations : list, optional
         The log's label for each class and station. By default, its sorted labels.
     observed : TaskLog
+
+    Notes
+    -----
+    Only `pm.sample` can fit ``method="paths"``. `pm.fit` raises an error. `pm.find_MAP` finds no
+    mode, and warns of that unless it is given a `method` that needs no gradient.
 
     Examples
     --------

@@ -26,7 +26,7 @@ def compile_on_a_spare_core() -> None:
     """Start compiling the kernels that are not cached. Only commands call this, not builders.
 
     It does nothing on one core, or in a pool's worker, where other workers use the other cores.
-"""
+    """
     kernels = [*((op.kernel, op.argument_types()) for op in _OPS), (draw_path, _path_types())]
     missing = [(kernel, types) for kernel, types in kernels if is_missing(kernel)]
     if missing and multiprocessing.parent_process() is None and usable_cores() > 1:
