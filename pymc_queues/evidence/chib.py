@@ -55,7 +55,7 @@ def _gibbs_sampler(model: pm.Model, rng: np.random.Generator) -> FFBS:
     advice = 'Use method="bridge".'
     if not any(isinstance(rv.owner.op, ModulatedRV) for rv in model.observed_RVs):
         raise ValueError(f"Chib's method needs a Markov-modulated likelihood. {advice}")
-    with warnings.catch_warnings(action="ignore", category=QueueWarning):  # see the error
+    with warnings.catch_warnings(action="ignore", category=QueueWarning):  # refused below
         step = FFBS(model=model, rng=rng, compile_kwargs={"mode": "FAST_COMPILE"})
     for rv in model.free_RVs:
         parents = set(ancestors(rv.owner.inputs)).intersection(model.free_RVs)

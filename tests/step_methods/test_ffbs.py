@@ -171,3 +171,10 @@ def test_a_variable_that_is_not_conjugate_is_refused_by_name(mixed_model):
 
 def test_a_seed_gives_the_same_draws_in_every_process(bank_model):
     assert_same_draws_in_every_process(bank_model, pq.FFBS(model=bank_model))
+
+
+def test_a_model_with_no_conjugate_prior_gets_a_warning():
+    with pm.Model():
+        pq.MarkovModulatedPoisson("calls", pm.LogNormal("arrival"), observed=[1, 2, 9])
+        with pytest.warns(pq.QueueWarning, match="leaves every variable to NUTS"):
+            assert not pq.FFBS(compile_kwargs={"mode": "FAST_COMPILE"}).vars
