@@ -7,10 +7,8 @@ from . import plots as plots
 from . import simulate as simulate
 from .distributions.availability import AgentAvailability as AgentAvailability
 from .distributions.erlang_mixture import ErlangMixture as ErlangMixture
-from .distributions.erlang_mixture_prior import ErlangMixturePrior as ErlangMixturePrior
 from .distributions.modulated import MarkovModulatedPoisson as MarkovModulatedPoisson
 from .distributions.modulated import MarkovModulatedQueue as MarkovModulatedQueue
-from .distributions.network.distribution import QueueNetwork as QueueNetwork
 from .distributions.ordering import OrderedRates as OrderedRates
 from .distributions.phase_type import PhaseType as PhaseType
 from .distributions.piecewise_exponential import PiecewiseExponential as PiecewiseExponential
@@ -45,6 +43,8 @@ from .readers.intervals.report import read_intervals as read_intervals
 from .readers.queue_log import read_log as read_log
 from .readers.roster import read_roster as read_roster
 from .readers.task_log import read_task_log as read_task_log
+from .step_methods import ErlangMixturePrior as ErlangMixturePrior
+from .step_methods import QueueNetwork as QueueNetwork
 from .step_methods.ffbs import FFBS as FFBS
 from .step_methods.reversible_jump import ErlangMixtureRJ as ErlangMixtureRJ
 from .step_methods.uniformization import UniformizationPath as UniformizationPath

@@ -13,7 +13,7 @@ from pytensor.graph import Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks, limits
-from pymc_queues.distributions.optimizers import NoGradient
+from pymc_queues.distributions.step_only import NoGradient, StepOnlyRV
 from pymc_queues.kernels.mixture.prior import draw_means, draw_shapes, draw_size, draw_weights
 from pymc_queues.ops.arguments import TensorLike, as_tensor, is_symbolic
 from pymc_queues.ops.kernel_rv import KernelRV
@@ -26,7 +26,7 @@ class SizeRV(KernelRV):
     kernel = draw_size
 
 
-class WeightsRV(KernelRV):
+class WeightsRV(StepOnlyRV):
     name = "mixture_weights"
     signature = "(k),(one)->(k)"
     kernel = draw_weights
@@ -62,6 +62,7 @@ class _Weights(Distribution):
     def support_point(
         rv: TensorVariable, size: Variable, used: TensorVariable, concentration: TensorVariable
     ) -> TensorVariable:
+        WeightsRV.require_step()
         return used / used.sum()
 
     def logp(

@@ -8,7 +8,6 @@ import numpy as np
 import pymc as pm
 from pymc.blocking import PointType, StatsType
 from pymc.stats.convergence import SamplerWarning, WarningType
-from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import Competence, StepMethodState
 from pymc.step_methods.state import dataclass_state
 from pymc.util import RandomGenerator
@@ -154,6 +153,3 @@ class ErlangMixtureRJ(QueueStep):
     def competence(var: TensorVariable, has_grad: bool) -> Competence:
         is_own = var.owner is not None and isinstance(var.owner.op, PRIOR_OPS)
         return Competence.IDEAL if is_own else Competence.INCOMPATIBLE
-
-
-STEP_METHODS.append(ErlangMixtureRJ)

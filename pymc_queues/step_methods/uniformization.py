@@ -9,7 +9,6 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.blocking import PointType, StatsType
 from pymc.stats.convergence import SamplerWarning, WarningType
-from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import Competence, StepMethodState
 from pymc.step_methods.state import dataclass_state
 from pymc.util import RandomGenerator
@@ -30,10 +29,9 @@ from pymc_queues.kernels.network.filter import FREE, RETIMED, REVEALED, SKIPPED,
 from pymc_queues.kernels.network.rates import network_rates
 from pymc_queues.messages import ConvergenceWarning, warn
 from pymc_queues.ops.network import take_parameters
-
-# Imported as modules: loading either of them first loads this one, through the distributions.
-from pymc_queues.step_methods import network_conjugate, path_sampler
 from pymc_queues.step_methods.base import QueueStep, requested_value_vars
+from pymc_queues.step_methods.network_conjugate import find_matches, powers
+from pymc_queues.step_methods.path_sampler import SLACKS, PathSampler
 
 _JITTER = 1e-11
 _STUCK = 50  # consecutive sweeps that skip a window, before a warning
@@ -59,7 +57,7 @@ def _own_variables(model: pm.Model) -> list[TensorVariable]:
     if not networks:
         return []
     return [
-        *(match.prior.variable for match in network_conjugate.find_matches(model, networks)),
+        *(match.prior.variable for match in find_matches(model, networks)),
         *map(path_of, networks),
     ]
 
@@ -137,16 +135,14 @@ class UniformizationPath(QueueStep):
                 "keeps its transform and is among vars."
             )
         paths = [model.rvs_to_values[path_of(network)] for network in networks]
-        found = network_conjugate.find_matches(model, networks)
+        found = find_matches(model, networks)
         self._matches = [m for m in found if only is None or m.prior.value_var in only]
         super().__init__([*(match.prior.value_var for match in self._matches), *paths], rng)
         if left := [value.name for value in only or () if value not in self.vars]:
             raise ValueError(f"UniformizationPath cannot draw {left}. Leave them out of vars.")
         self._path_names = [value.name for value in paths]
         self._samplers = [
-            path_sampler.PathSampler(
-                cast("Evidence", evidence_of(network)), dominating, auxiliary, window
-            )
+            PathSampler(cast("Evidence", evidence_of(network)), dominating, auxiliary, window)
             for network in networks
         ]
         outputs = [tensor for network in networks for tensor in parameters_of(network)]
@@ -183,7 +179,7 @@ class UniformizationPath(QueueStep):
     def step(self, point: PointType) -> tuple[PointType, StatsType]:
         point, total = dict(point), np.zeros(REVEALED + 1)
         if not self.iteration and any(sampler.anneals for sampler in self._samplers):
-            for slack in path_sampler.SLACKS:
+            for slack in SLACKS:
                 self._sweep(point, slack)
             self.iteration = 0
         for _ in range(self.sweeps):
@@ -231,7 +227,7 @@ class UniformizationPath(QueueStep):
             # R-hat divides by zero on a statistic that the log fixes, unless its last digits vary.
             jitter = _JITTER * (statistics + 0.01) * self.rng.random(len(statistics))
             point[name] = statistics + jitter
-            found.append(network_conjugate.powers(moves, parameters.service.shape, statistics))
+            found.append(powers(moves, parameters.service.shape, statistics))
             total += counters
         every = np.hstack(found)
         for match in self._matches:
@@ -249,6 +245,3 @@ class UniformizationPath(QueueStep):
             if model is not None and var in model.free_RVs:
                 return Competence.IDEAL if var in _own_variables(model) else Competence.INCOMPATIBLE
         return Competence.INCOMPATIBLE
-
-
-STEP_METHODS.append(UniformizationPath)

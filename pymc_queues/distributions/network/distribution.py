@@ -23,7 +23,7 @@ from pymc_queues.distributions.network.evidence import Evidence
 from pymc_queues.distributions.network.inputs import network_inputs
 from pymc_queues.distributions.network.records import Records
 from pymc_queues.distributions.network.sums import Sums
-from pymc_queues.distributions.optimizers import NoGradient
+from pymc_queues.distributions.step_only import NoGradient, StepOnlyRV
 from pymc_queues.kernels.network.graph import SIZE
 from pymc_queues.kernels.network.simulation import (
     ROW_REALIZATION,
@@ -93,7 +93,7 @@ class NetworkInputs(NamedTuple):
         return self.horizons.tag.records
 
 
-class PathRV(KernelRV):
+class PathRV(StepOnlyRV):
     """The sufficient statistics of a network's path, whose density is part of the network's."""
 
     name = "network_path"
@@ -226,6 +226,7 @@ def _path_logp(
 def _path_support_point(
     op: PathRV, rv: TensorVariable, rng: Variable, size: Variable, start: TensorVariable
 ) -> TensorVariable:
+    op.require_step()
     return start
 
 

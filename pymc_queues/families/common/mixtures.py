@@ -8,9 +8,9 @@ from pytensor.tensor import TensorVariable
 from scipy import special
 
 from pymc_queues.arrays import Floats
-from pymc_queues.distributions.erlang_mixture_prior import ErlangMixturePrior
 from pymc_queues.families.common.duration_samples import Sample
 from pymc_queues.families.common.priors import given_prior
+from pymc_queues.step_methods import ErlangMixturePrior
 
 
 def _scale(durations: Floats, resolution: float) -> float:

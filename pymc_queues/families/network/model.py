@@ -12,7 +12,7 @@ from pymc_queues.arguments import checks
 from pymc_queues.arguments import network as network_checks
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.arrays import Floats, Mask
-from pymc_queues.distributions.network.distribution import QueueNetwork, evidence_of
+from pymc_queues.distributions.network.distribution import evidence_of
 from pymc_queues.families.common.priors import Priors, given_prior, prior
 from pymc_queues.families.common.recipes import ready_made
 from pymc_queues.families.network import routes as shown
@@ -22,6 +22,7 @@ from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks.activity_log import ActivityLog
 from pymc_queues.messages import logger
 from pymc_queues.metrics.network import Network
+from pymc_queues.step_methods import QueueNetwork
 
 _VAGUENESS = 10  # a service rate's prior mean, in units of stations over the mean sojourn
 

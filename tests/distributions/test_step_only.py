@@ -7,7 +7,7 @@ import pytest
 from pytensor.graph.traversal import ancestors
 
 import pymc_queues as pq
-from pymc_queues.distributions.optimizers import NoGradient
+from pymc_queues.distributions.step_only import NoGradient
 from tests.support.small_models import python_mode
 
 

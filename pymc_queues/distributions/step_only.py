@@ -1,13 +1,36 @@
-"""Stops PyMC's optimizers from silently moving a variable that only our step methods can move."""
+"""Variables that only our own step methods can fit."""
 
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import ClassVar, NoReturn
 
 import numpy as np
 import pytensor.tensor as pt
+from pymc.step_methods import STEP_METHODS
 from pytensor.graph import Apply, FunctionGraph, Op, Variable, node_rewriter
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.rewriting.basic import register_specialize
+
+from pymc_queues.ops.kernel_rv import KernelRV
+
+
+class StepOnlyRV(KernelRV):
+    """A random variable that PyMC's steps would sample wrongly. `step_methods` registers ours."""
+
+    step: ClassVar[type | None] = None
+
+    @classmethod
+    def register_step(cls, step: type) -> None:
+        cls.step = step
+        STEP_METHODS.append(step)
+
+    @classmethod
+    def require_step(cls) -> None:
+        if cls.step is None:
+            raise RuntimeError(f"{cls.name} has no step method. Import pymc_queues.step_methods.")
+
+    def __getstate__(self) -> dict[str, object]:
+        """A pickle names the step, so that loading it imports and registers the step."""
+        return self.__dict__ | {"step": self.step}
 
 
 class NoGradient(Op):
