@@ -1,5 +1,5 @@
-"""All that touches the insides of Numba or LLVM.
+"""All the code that uses internals of Numba, LLVM or nutpie.
 
-The rest of the package imports `jit`, `primitives`, `linking` and `sources`. They use the other
-modules only if `support` finds Numba as those expect it, and otherwise use `plain`.
+The rest of the package imports `jit`, `primitives`, `linking`, `interpreter` and `sources`. These
+use internals only if `support` finds Numba as expected, and otherwise fall back to `plain`.
 """

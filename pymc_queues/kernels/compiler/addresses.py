@@ -27,12 +27,12 @@ if TYPE_CHECKING:
     from numba.core.typing import Context, Signature
 
 _MOST_INSTRUCTIONS_TO_INLINE = 200
-_INSTRUCTION = re.compile(r"\n  [%a-z]")  # in the text, which is far quicker to go through
+_INSTRUCTION = re.compile(r"\n  [%a-z]")  # searching the IR's text is far quicker than iterating
 _PREFIX = "pymc_queues_"
 
 
 class _Callee(NamedTuple):
-    """Stands in for a callee's library. A cached caller calls it before loading."""
+    """A proxy for a callee's library. Numba calls it before it loads a caller from the cache."""
 
     module: str
     name: str
@@ -73,23 +73,23 @@ def calls_kernels(compiled: CompileResult) -> bool:
 
 
 def _remember_callees(compiled: CompileResult) -> None:
-    """Note what must be loaded before this code, or a caller's copy of it, comes from the cache.
+    """Record the callees to load before this code, or a caller's copy of it, leaves the cache.
 
     Numba 0.62 does not pass this from library to library, and later ones forget it on loading.
     """
-    needed, seen = set(compiled.reload_init), set()
-    waiting: list[CodeLibrary | _Callee] = [compiled.library]
-    while waiting:
-        library = waiting.pop()
-        if library not in seen:
-            seen.add(library)
+    needed, visited = set(compiled.reload_init), set()
+    pending: list[CodeLibrary | _Callee] = [compiled.library]
+    while pending:
+        library = pending.pop()
+        if library not in visited:
+            visited.add(library)
             needed.update(getattr(library, "_reload_init", ()))
-            waiting += getattr(library, "_linking_libraries", ())
+            pending += getattr(library, "_linking_libraries", ())
     compiled.library._reload_init = needed
     compiled.reload_init.extend(needed.difference(compiled.reload_init))
 
 
-def call_by_address(dispatcher: Dispatcher, version: str, small_too: bool = False) -> None:
+def call_by_address(dispatcher: Dispatcher, version: str, include_small: bool = False) -> None:
     """Have callers of `dispatcher` use an address for each large function that it compiles."""
     add_overload, function = dispatcher.add_overload, dispatcher.py_func
 
@@ -100,7 +100,7 @@ def call_by_address(dispatcher: Dispatcher, version: str, small_too: bool = Fals
         description.mangled_name = _bind_symbol(compiled, version)
         if description.inline or "<locals>" in function.__qualname__:
             return
-        if not (small_too or _is_large(compiled)):
+        if not (include_small or _is_large(compiled)):
             return
         callee = _Callee(function.__module__, function.__name__, tuple(compiled.signature.args))
         dispatcher.targetctx.remove_user_function(compiled.entry_point)

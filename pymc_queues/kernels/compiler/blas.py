@@ -1,4 +1,4 @@
-"""SciPy's BLAS and LAPACK from a kernel, without the compile time and copies of `np.linalg`."""
+"""Calls to SciPy's BLAS and LAPACK, without the compile time and copies of `np.linalg`."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Numba's cache on disk, kept fresh by a key of our own and safe for processes to share."""
+"""Numba's disk cache, invalidated by our own source hash, and safe for processes to share."""
 
 from __future__ import annotations
 
@@ -22,12 +22,12 @@ if TYPE_CHECKING:
     from numba.core.compiler import CompileResult
     from numba.core.dispatcher import Dispatcher
 
-# Numba writes an index and then the code. To stop in between would leave it pointing at old code.
+# Numba writes an index and then the code. Exiting in between would leave the index stale.
 SAVING = threading.Lock()
 
 _LONGEST_LOAD, _LONGEST_COMPILATION = 2, 120  # seconds
 _logger = logging.getLogger("pymc.queues.compiler")
-_in_progress: list[Dispatcher] = []  # a kernel, its callee, and so on; under the compiler's lock
+_in_progress: list[Dispatcher] = []  # the stack of kernels being compiled, under Numba's lock
 
 
 class _Cache(FunctionCache):
@@ -45,24 +45,24 @@ class _Cache(FunctionCache):
 
 
 def cache_on_disk(dispatcher: Dispatcher, version: str) -> None:
-    """Numba watches only a function's own file, so a changed callee would leave old code."""
+    """Cache under `version`. Numba checks only a function's own file, and misses its callees."""
     dispatcher._cache = _Cache(dispatcher.py_func)
     dispatcher._cache._cache_file._source_stamp = version
     load_or_compile = dispatcher.compile
 
-    def in_turn(signature: tuple[types.Type, ...]) -> Callable[..., object]:
+    def compile_with_lock(signature: tuple[types.Type, ...]) -> Callable[..., object]:
         with global_compiler_lock:
-            is_ours = _lock_file(dispatcher) in map(_lock_file, _in_progress)
-            if is_ours or signature in dispatcher.overloads:
+            holds_lock = _lock_file(dispatcher) in map(_lock_file, _in_progress)
+            if holds_lock or signature in dispatcher.overloads:
                 return load_or_compile(signature)
-            with rare_collections(), _turn(dispatcher):
+            with rare_collections(), _locked(dispatcher):
                 return load_or_compile(signature)
 
-    dispatcher.compile = in_turn
+    dispatcher.compile = compile_with_lock
 
 
 def is_cached(dispatcher: Dispatcher) -> bool:
-    """Whether the kernel has been compiled from today's source, for any arguments."""
+    """Whether the kernel has been compiled from the current source, for any argument types."""
     return bool(dispatcher.overloads or dispatcher._cache._cache_file._load_index())
 
 
@@ -74,8 +74,8 @@ def _lock_file(dispatcher: Dispatcher) -> Path:
 
 
 @contextmanager
-def _turn(dispatcher: Dispatcher) -> Iterator[None]:
-    """One process compiles a kernel, and the others wait and load it.
+def _locked(dispatcher: Dispatcher) -> Iterator[None]:
+    """Hold the kernel's file lock, so that one process compiles it and the others load it.
 
     Callers are locked before their callees, so no two processes can wait for each other.
     """

@@ -9,7 +9,11 @@ _OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 @contextmanager
 def rare_collections() -> Iterator[None]:
-    """Both make millions of lasting objects, and searching them takes a tenth of the time."""
+    """Collect garbage rarely.
+
+    Importing and compiling allocate millions of long-lived objects, and scanning those takes a
+    tenth of the time.
+    """
     youngest, *older = gc.get_threshold()
     gc.set_threshold(youngest and max(youngest, _OBJECTS_BETWEEN_COLLECTIONS), *older)  # 0 is off
     try:

@@ -1,4 +1,4 @@
-"""Running a kernel as the Python that it is written in, for work too small to compile for."""
+"""Running a kernel as plain Python, for work too small to repay compiling."""
 
 import builtins
 import operator
@@ -21,13 +21,13 @@ _IN_PYTHON = {
 
 
 class TooMuchWork(Exception):
-    """The interpreter's loops have used up their steps."""
+    """The interpreter has reached its limit on loop iterations."""
 
 
 class Interpreter:
-    """Runs kernels for `steps` passes of their loops in all.
+    """Runs kernels as Python, for at most `steps` loop iterations in total.
 
-    Steps are counted, not timed, so that the same call always takes the same way.
+    Steps are counted, not timed, so that the same call always takes the same code path.
     """
 
     def __init__(self, steps: float = inf) -> None:
@@ -47,7 +47,7 @@ class Interpreter:
         return passes
 
     def _in_python[T](self, value: T) -> T | FunctionType:
-        """A kernel as a function that calls other such functions; anything else as it is."""
+        """A kernel as a Python function whose callees are too. Other values are unchanged."""
         source = getattr(_IN_PYTHON.get(id(value), value), "py_func", None)
         if source is None:
             return value
@@ -62,7 +62,7 @@ class Interpreter:
 
 
 class Allowance:
-    """Puts off compiling `kernel` until it has been given more than `work` in all.
+    """Defers compiling `kernel` until its calls add up to more than `work`.
 
     Only for kernels with no `fastmath`, which give the same bits in Python.
     """
@@ -71,6 +71,6 @@ class Allowance:
         self._kernel, self._left = kernel, work
 
     def runner(self, work: float) -> Callable[..., Any]:
-        """What to call with a kernel and its arguments, for this much more `work`."""
+        """Spend `work`, and return a function that calls a kernel, interpreted or compiled."""
         self._left -= work
         return Interpreter().run if self._left >= 0 and is_missing(self._kernel) else operator.call

@@ -1,4 +1,4 @@
-"""The one way a kernel is compiled and cached."""
+"""The decorator that compiles and caches every kernel."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,9 +7,9 @@ from typing import Any
 from numba import njit
 
 from pymc_queues.kernels.compiler.sources import source_hash
-from pymc_queues.kernels.compiler.support import USE_INSIDES
+from pymc_queues.kernels.compiler.support import USE_INTERNALS
 
-if USE_INSIDES:
+if USE_INTERNALS:
     from pymc_queues.kernels.compiler.addresses import call_by_address
     from pymc_queues.kernels.compiler.caching import cache_on_disk
 
@@ -25,11 +25,11 @@ def kernel(function: Callable[..., object] | None = None, **options: bool | str 
     """
     if function is None:
         return lambda function: kernel(function, **options)
-    version = source_hash(function.__module__)  # now, while the files are those that were loaded
+    version = source_hash(function.__module__)  # now, before the files can change on disk
     jit = partial(njit, function, nogil=True, error_model="numpy")
-    if not USE_INSIDES:  # uncached, since Numba's own cache would miss a changed callee
+    if not USE_INTERNALS:  # uncached, since Numba's own cache would miss a changed callee
         return jit(**{name: options[name] for name in _PLAIN_OPTIONS if name in options})
-    options.setdefault("_nrt", True)  # or Numba takes it from whichever caller compiles first
+    options.setdefault("_nrt", True)  # otherwise inherited from the first caller to compile
     options.setdefault("no_cpython_wrapper", function.__name__.startswith("_"))
     compiled = jit(no_cfunc_wrapper=True, **options)
     cache_on_disk(compiled, version)

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 from numba import njit, types
 
 from pymc_queues.kernels.compiler.sources import source_hash
-from pymc_queues.kernels.compiler.support import USE_INSIDES
+from pymc_queues.kernels.compiler.support import USE_INTERNALS
 
 if TYPE_CHECKING:
     from numba.core.dispatcher import Dispatcher
 
-if USE_INSIDES:
+if USE_INTERNALS:
     from pymc_queues.kernels.compiler.addresses import caller_by_address
-    from pymc_queues.kernels.compiler.nutpie_calls import offer_to_nutpie
+    from pymc_queues.kernels.compiler.nutpie_patch import patch_nutpie
 
 
 def link_kernel(
@@ -26,8 +26,8 @@ def link_kernel(
     The key changes with the source of the kernel and of all that it depends on.
     """
     version = source_hash(kernel.__module__)
-    if USE_INSIDES:
-        offer_to_nutpie()  # now, since it may be nutpie that is compiling this graph
+    if USE_INTERNALS:
+        patch_nutpie()  # now, since it may be nutpie that is compiling this graph
         call, name = caller_by_address(kernel, argument_types, version)
     else:
         call = _plain_caller(kernel, argument_types)
@@ -39,11 +39,11 @@ def _plain_caller(kernel: Dispatcher, argument_types: Sequence[types.Type]) -> D
     namespace = {"kernel": kernel}
     arguments = ", ".join(_writable("arguments", argument_types))
     exec(f"def call(arguments):\n    return kernel({arguments})", namespace)
-    return njit(namespace["call"], fastmath=False)  # or the kernel would inherit the graph's
+    return njit(namespace["call"], fastmath=False)  # otherwise the kernel inherits the graph's
 
 
 def _writable(name: str, kinds: Sequence[types.Type]) -> Iterator[str]:
-    """Source for the entries of a tuple. To Numba a read-only array is of another type."""
+    """Source code for a tuple's entries. Arrays are copied, as read-only ones differ in type."""
     for i, kind in enumerate(kinds):
         if isinstance(kind, types.StarArgTuple | types.StarArgUniTuple):
             yield from _writable(f"{name}[{i}]", kind)

@@ -1,4 +1,4 @@
-"""What `blas`, `quad` and `registers` do, with nothing but `numba.njit`."""
+"""Fallbacks for `blas`, `quad` and `registers` that use only `numba.njit`."""
 
 from collections.abc import Callable
 

@@ -1,8 +1,8 @@
-"""What kernels call for BLAS and vector registers, or plain code that does the same."""
+"""The BLAS and SIMD primitives that kernels call, or their fallbacks."""
 
-from pymc_queues.kernels.compiler.support import USE_INSIDES
+from pymc_queues.kernels.compiler.support import USE_INTERNALS
 
-if USE_INSIDES:
+if USE_INTERNALS:
     from pymc_queues.kernels.compiler.blas import dgemm, dgesv
     from pymc_queues.kernels.compiler.quad import Quad, entry, plus, quad, times
     from pymc_queues.kernels.compiler.registers import for_sizes_up_to

@@ -1,4 +1,4 @@
-"""Four numbers that stay in one vector register, which Numba's own loops never do."""
+"""A SIMD vector of four floats, which stays in one register, unlike the arrays of Numba's loops."""
 
 from __future__ import annotations
 

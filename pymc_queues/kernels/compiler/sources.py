@@ -27,11 +27,11 @@ def source_hash(module: str) -> str:
     """
     if _location(module) is None:
         raise FileNotFoundError(f"Kernels are compiled from source files, and {module} has none.")
-    reached, waiting = {module}, [module]
-    while waiting:
-        new = _read(waiting.pop()).imported - reached
+    reached, pending = {module}, [module]
+    while pending:
+        new = _read(pending.pop()).imported - reached
         reached |= new
-        waiting += new
+        pending += new
     listing = "".join(f"{name} {_read(name).digest}\n" for name in sorted(reached))
     return sha256(listing.encode()).hexdigest()
 
@@ -78,7 +78,7 @@ def _read(module: str) -> _Source:
 
 
 def _parse_through_last_import(source: str) -> ast.Module:
-    """Parsing whole files would take ten times as long, at the start of every process."""
+    """Parse a module up to its last import. Whole files would take ten times as long."""
     last = max((match.end() for match in _KEYWORD.finditer(source)), default=0)
     try:
         return ast.parse(source[:last] + source[last:].partition("\n\n")[0])
@@ -105,7 +105,7 @@ def _modules_used(
 
 
 def _with_members(module: str) -> Iterator[str]:
-    """A package's attributes can lead to any module in it, whoever imported that, and when."""
+    """A module and, for a package, all modules in it, as its attributes can reach any of them."""
     yield module
     if _is_package(module) and (folder := _location(module)):
         for file in folder.rglob("*.py"):

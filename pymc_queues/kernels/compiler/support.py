@@ -1,4 +1,4 @@
-"""Whether the installed Numba and llvmlite have the insides that this folder relies on.
+"""Whether the installed Numba and llvmlite have the internals that this folder relies on.
 
 The check runs in every process, so it compiles nothing.
 """
@@ -12,10 +12,7 @@ from pkgutil import resolve_name
 
 import numba
 
-from pymc_queues.messages import (
-    PerformanceWarning,
-    warn,
-)
+from pymc_queues.messages import PerformanceWarning, warn
 
 ATTRIBUTES = {
     "llvmlite.binding": "add_symbol parse_assembly ModuleRef.get_function ModuleRef.functions",
@@ -51,7 +48,7 @@ _PARAMETERS = {
 
 
 def _sample() -> None:
-    """Something to wrap in a dispatcher."""
+    """A function to wrap in a dispatcher, so that the dispatcher can be inspected."""
 
 
 def _of_instances() -> dict[str, tuple[Callable[[], object], str]]:
@@ -70,7 +67,7 @@ def _of_instances() -> dict[str, tuple[Callable[[], object], str]]:
 
 
 def differences() -> Iterator[str]:
-    """Each way in which the insides are not as expected."""
+    """Yield a description of each internal that is missing or has other parameters."""
     named = {name: (partial(resolve_name, name), names) for name, names in ATTRIBUTES.items()}
     for name, (find, attributes) in (named | _of_instances()).items():
         try:
@@ -87,7 +84,7 @@ def differences() -> Iterator[str]:
                 yield f"{name} takes {', '.join(found)}"
 
 
-def _may_use_insides() -> bool:
+def _may_use_internals() -> bool:
     if numba.config.DISABLE_JIT or os.environ.get("PYMC_QUEUES_PLAIN_NUMBA") == "1":
         return False
     difference = next(differences(), None)
@@ -101,4 +98,4 @@ def _may_use_insides() -> bool:
     return difference is None
 
 
-USE_INSIDES = _may_use_insides()
+USE_INTERNALS = _may_use_internals()

@@ -9,7 +9,7 @@ from pathlib import Path
 import pymc_queues
 
 # Numba itself works without this method, so taking it away stands for a release that differs.
-CHANGE_THE_INSIDES = """
+CHANGE_THE_INTERNALS = """
 import llvmlite.ir, numba
 del llvmlite.ir.IRBuilder.shuffle_vector
 """

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from pymc_queues.kernels.compiler import sources
-from tests.kernels.compiler.processes import CHANGE_THE_INSIDES, run
+from tests.kernels.compiler.processes import CHANGE_THE_INTERNALS, run
 
 KERNEL = "from pymc_queues.kernels.compiler.jit import kernel\n"
 
@@ -115,7 +115,7 @@ def runs(tmp_path_factory):
         return SimpleNamespace(value=value, warned=warned, **found)
 
     fenced = [after_an_edit(value, FORMS) for value in (1, 2)]
-    plain = [after_an_edit(value, ["name"], CHANGE_THE_INSIDES) for value in (2, 3)]
+    plain = [after_an_edit(value, ["name"], CHANGE_THE_INTERNALS) for value in (2, 3)]
     assert list((folder / "pytensor").rglob("*.nbc")), "PyTensor's cache was not in use"
     return SimpleNamespace(fenced=fenced, plain=plain)
 

@@ -1,10 +1,10 @@
-"""On a Numba whose insides differ, plain code stands in for BLAS and the vector registers."""
+"""On a Numba whose internals differ, plain code stands in for BLAS and the vector registers."""
 
 import numpy as np
 import pytest
 import scipy.linalg
 
-from tests.kernels.compiler.processes import CHANGE_THE_INSIDES, run
+from tests.kernels.compiler.processes import CHANGE_THE_INTERNALS, run
 
 SIZES = [1, 3, 5, 6, 11]  # in registers, in one panel, and in two
 SCRIPT = """
@@ -49,7 +49,7 @@ def matrices(n):
 @pytest.fixture(scope="module")
 def found(tmp_path_factory):
     cases = {n: [matrix.tolist() for matrix in matrices(n)] for n in SIZES}
-    script = CHANGE_THE_INSIDES + SCRIPT.format(cases=cases)
+    script = CHANGE_THE_INTERNALS + SCRIPT.format(cases=cases)
     found, warned = run(script, tmp_path_factory.mktemp("fallback"))
     assert ["plain numba.njit" in warning for warning in warned] == [True]
     return found

@@ -40,6 +40,14 @@ if found["missing"]:
 found["value"], found["notes"] = toy.own(4.0), notes
 found["compiled"] = [f.__name__ for f in (toy._half, toy.shared, toy.own) if f.stats.cache_misses]
 """
+# The kernel cannot be compiled for a string. The parent reports that as it exits.
+FAILURE = """
+import atexit, numba, toy
+from pymc_queues.kernels.compiler.background import compile_in_background
+
+found = compile_in_background([(toy.shared, (numba.types.unicode_type,))]).wait()
+atexit._run_exitfuncs()
+"""
 # While this process compiles a kernel, another tries its lock.
 CONTEST = """
 import subprocess, sys, pathlib, toy
@@ -79,6 +87,13 @@ def test_what_the_background_compiled_is_loaded_and_only_compiling_is_announced(
     assert "Compiling kernels" in note
     assert (first, warned) == ({"missing": True, "value": 4, "compiled": ["own"]}, [])
     assert second == {"missing": False, "value": 4, "compiled": [], "notes": []}
+
+
+def test_an_error_in_the_background_is_reported(folder):
+    status, (warning,) = run(FAILURE, folder)
+    assert status == 1
+    assert "in a second process failed" in warning
+    assert "TypingError" in warning
 
 
 def test_other_processes_must_wait_while_a_kernel_compiles(folder):

@@ -58,9 +58,9 @@ def test_a_cache_that_would_ignore_our_key_is_noticed(monkeypatch):
 
 def test_the_fallback_can_be_asked_for(monkeypatch):
     monkeypatch.delenv("PYMC_QUEUES_PLAIN_NUMBA", raising=False)
-    assert support._may_use_insides()
+    assert support._may_use_internals()
     monkeypatch.setenv("PYMC_QUEUES_PLAIN_NUMBA", "1")
-    assert not support._may_use_insides()
+    assert not support._may_use_internals()
 
 
 def test_the_check_names_all_that_code_generation_uses():
@@ -71,7 +71,7 @@ def test_the_check_names_all_that_code_generation_uses():
 
 
 def test_nothing_outside_the_fence_reaches_into_numba():
-    insides = re.compile(
+    internals = re.compile(
         r"llvmlite"
         r"|(?<![.\w])numba(\.| import .*\b)(core(?!\.event| import event$)|extending|np|cpython)\b"
         r"|\.(overloads|targetctx|typingctx|fndesc)\b"
@@ -79,5 +79,5 @@ def test_nothing_outside_the_fence_reaches_into_numba():
         re.MULTILINE,
     )
     files = [file for file in PACKAGE.rglob("*.py") if file.parent != FENCE]
-    found = {str(file): match[0] for file in files if (match := insides.search(file.read_text()))}
+    found = {str(file): match[0] for file in files if (match := internals.search(file.read_text()))}
     assert found == {}

@@ -1,15 +1,18 @@
 """Our C functions for nutpie give what its compiled graphs give."""
 
 import ctypes
+import inspect
 
 import numpy as np
 import nutpie
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+from nutpie import compile_pymc
 
-from pymc_queues.kernels.compiler import graphs, nutpie_calls
+from pymc_queues.kernels.compiler import nutpie_patch
 from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.messages import PerformanceWarning
 from pymc_queues.ops.adjoint import OpWithAdjoint
 
 NUMBERS = ctypes.POINTER(ctypes.c_double)
@@ -36,14 +39,30 @@ class Weighted(OpWithAdjoint):
     smooth_in = ("x",)
 
 
-@pytest.fixture(scope="module")
-def compiled():
+def queue_like_model():
     with pm.Model() as model:
         x = pm.Flat("x", shape=2)
         total = Weighted.apply(x, pm.Data("table", TABLE), pm.Data("shift", np.int64(7)))
         pm.Potential("potential", total + 0)
         pm.Deterministic("total", total)
-    return nutpie.compile_pymc_model(model)
+    return model
+
+
+@pytest.fixture(scope="module")
+def compiled():
+    return nutpie.compile_pymc_model(queue_like_model())
+
+
+@pytest.fixture
+def unpatched(monkeypatch):
+    """nutpie and our warnings, as in a new process."""
+    for name in nutpie_patch._MAKERS:
+        monkeypatch.setattr(compile_pymc, name, inspect.unwrap(getattr(compile_pymc, name)))
+    nutpie_patch._warn_once.cache_clear()
+
+
+def is_patched():
+    return any(hasattr(getattr(compile_pymc, name), "__wrapped__") for name in nutpie_patch._MAKERS)
 
 
 def call(function, compiled, sizes, point, *lengths):
@@ -63,8 +82,8 @@ def expand(compiled, point, size=3):
 
 def test_the_installed_nutpie_takes_our_functions(compiled):
     functions = compiled.compiled_logp_func, compiled.compiled_expand_func
-    assert {function._pyfunc.__module__ for function in functions} == {nutpie_calls.__name__}, (
-        f"nutpie {nutpie.__version__} is not as nutpie_calls.py knows it, so each fit starts ten "
+    assert {function._pyfunc.__module__ for function in functions} == {nutpie_patch.__name__}, (
+        f"nutpie {nutpie.__version__} is not as nutpie_patch.py knows it, so each fit starts ten "
         "seconds later. Compare its C functions with ours, and add it to KNOWN_RELEASES."
     )
 
@@ -96,7 +115,7 @@ def test_a_model_without_our_kernels_is_left_to_nutpie(compiled):
 
 
 def test_a_graph_compiled_in_pieces_gives_the_same_and_stays_usable(monkeypatch):
-    monkeypatch.setattr(graphs, "_LEAST_OPERATIONS", 1)
+    monkeypatch.setattr(nutpie_patch, "_LEAST_OPERATIONS", 1)
     with pm.Model() as model:
         x = pm.Flat("x", shape=2)
         pm.Potential("potential", Weighted.apply(2 * x, pm.Data("table", TABLE), 7))
@@ -106,6 +125,45 @@ def test_a_graph_compiled_in_pieces_gives_the_same_and_stays_usable(monkeypatch)
     assert not compiled.logp_func.vm.jit_fn.overloads
     assert logp(compiled, [1, 10]) == (0, [6, 4], [53])
     assert logp(compiled, [51, 0])[0] == 1
-    assert compiled.compiled_expand_func._pyfunc.__module__ == nutpie_calls.__name__
+    assert compiled.compiled_expand_func._pyfunc.__module__ == nutpie_patch.__name__
     assert expand(compiled, [1, 10]) == (0, [1, 10, 1000])
     assert compiled.logp_func(np.array([1.0, 10]))[0] == 53
+
+
+def test_the_patch_is_gone_once_a_model_is_compiled_and_returns_for_the_next(compiled):
+    again = nutpie.compile_pymc_model(queue_like_model())
+    assert again.compiled_logp_func._pyfunc.__module__ == nutpie_patch.__name__
+    assert not is_patched()
+
+
+@pytest.mark.usefixtures("unpatched")
+@pytest.mark.parametrize(
+    ("name", "value", "reason"),
+    [
+        ("nutpie.__version__", "9.0.0", "does not know nutpie 9.0.0"),
+        ("nutpie.compile_pymc._make_c_expand_func", None, "_make_c_expand_func is missing"),
+        ("nutpie.compile_pymc._make_c_logp_func", lambda n_dim: None, "has changed"),
+    ],
+)
+def test_another_nutpie_is_left_alone_with_one_warning(monkeypatch, name, value, reason):
+    monkeypatch.setattr(name, value)
+    with pytest.warns(PerformanceWarning, match=reason) as warned:
+        [nutpie_patch.patch_nutpie() for _ in range(2)]
+    assert len(warned) == 1
+    assert not is_patched()
+
+
+@pytest.mark.usefixtures("unpatched")
+def test_another_pytensor_gives_one_warning_and_the_same_logp(monkeypatch):
+    monkeypatch.setattr(nutpie_patch, "_INNER", "renamed")
+    with pytest.warns(PerformanceWarning, match="PyTensor's cached operations") as warned:
+        compiled = nutpie.compile_pymc_model(queue_like_model())
+    assert len(warned) == 1
+    assert logp(compiled, [1, 10]) == (0, [3, 2], [30])
+
+
+@pytest.mark.usefixtures("unpatched")
+def test_the_patch_can_be_switched_off(monkeypatch):
+    monkeypatch.setenv("PYMC_QUEUES_PLAIN_NUTPIE", "1")
+    nutpie_patch.patch_nutpie()
+    assert not is_patched()
