@@ -5,7 +5,7 @@ LOWEST := .venv-lowest
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 PYTEST := $(ONE_THREAD) $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadgroup --no-loadscope-reorder
 
-.PHONY: demo test lint docs test-usage test-lowest notebooks bench calibrate
+.PHONY: demo test lint docs pictures test-usage test-lowest notebooks bench calibrate
 
 demo: $(VENV)/installed
 	$(BIN)/python -m pymc_queues plan --target 80/20
@@ -21,6 +21,9 @@ lint: $(VENV)/installed-dev
 
 docs: $(VENV)/installed-dev
 	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs docs/_build/html
+
+pictures: $(VENV)/installed
+	$(ONE_THREAD) $(BIN)/python docs/pictures.py $(ONLY)
 
 test-usage: $(VENV)/installed-dev
 	$(PYTEST) -m 'usage and not calibrate' tests

@@ -5,8 +5,10 @@ from scipy import special, stats
 import pymc_queues as pq
 from pymc_queues.distributions.availability import watch
 from pymc_queues.kernels.workforce.steps import KIND, UNWATCHED
+from tests.calibration.results import ROWS, assert_as_tabled
+from tests.support import manual
 from tests.support.availability import kernel_likelihood, laplace, staggered
-from tests.support.calibration import DRAWS, assert_calibrated, calibration_ranks
+from tests.support.calibration import DRAWS, calibration_ranks
 
 pytestmark = pytest.mark.calibrate
 
@@ -14,11 +16,8 @@ pytestmark = pytest.mark.calibrate
 # of an absence, of wandering, and of the odds of leaving. A mean absence of 8 passes the gap of 30
 # once in 40 times.
 MEAN, SD = np.log([2, 1 / 8, 0.1, 1 / 40, 0.001]), np.array([0.3, 0.3, 0.3, 0.3, 1])
-JUDGED_BIAS = pytest.mark.xfail(
-    reason="A roster judged from calls makes absences a few percent too rare and too short.",
-    raises=AssertionError,
-    strict=True,
-)
+BIASES = manual.table("docs/methods/workforce.md", "Log")
+SMALL, LARGE, INFERRED = (row.values for row in BIASES.values())
 
 
 def simulate(logs, roster, arrival, rng):
@@ -28,10 +27,10 @@ def simulate(logs, roster, arrival, rng):
     return pq.simulate.workforce(arrival, 1 / 3, roster, **habits, **options)
 
 
-def likelihood_of(log, roster, judged):
-    size = 4 + judged
+def likelihood_of(log, roster, inferred):
+    size = 4 + inferred
     return (
-        kernel_likelihood(log, pq.Roster.from_log(log) if judged else roster),
+        kernel_likelihood(log, pq.Roster.from_log(log) if inferred else roster),
         MEAN[:size],
         SD[:size],
     )
@@ -47,31 +46,32 @@ def posterior_draws(likelihood, mean, sd, rng, proposals=150):
     return rng.choice(points, DRAWS, p=special.softmax(weights))
 
 
-def ranks_of(roster, arrival, judged, replications):
+def ranks_of(roster, arrival, inferred, replications):
     def replicate(rng):
         truth = rng.normal(MEAN[:4], SD[:4])
         log = simulate(truth, roster, arrival, rng)
-        return truth, posterior_draws(*likelihood_of(log, roster, judged), rng)[:, :4]
+        return truth, posterior_draws(*likelihood_of(log, roster, inferred), rng)[:, :4]
 
     return calibration_ranks(replicate, replications, seed=1)
 
 
 def test_five_agents_on_a_planned_roster_are_calibrated():
     ranks = ranks_of(pq.Roster(*staggered(5, days=5)), 0.9, False, 400)
-    assert_calibrated("`AgentAvailability`, 5 agents on a planned roster", ranks)
+    assert_as_tabled(ROWS["`AgentAvailability`, 5 agents on a planned roster"], ranks)
 
 
-@JUDGED_BIAS
-def test_five_agents_on_a_roster_judged_from_calls_are_calibrated():
+def test_five_agents_on_a_roster_inferred_from_calls_fail_as_documented():
+    """Such a roster makes absences a few percent too rare and too short."""
     ranks = ranks_of(pq.Roster(*staggered(5, days=5)), 0.9, True, 400)
-    assert_calibrated("`AgentAvailability`, 5 agents on a roster judged from calls", ranks)
+    row = ROWS["`AgentAvailability`, 5 agents on a roster inferred from calls"]
+    assert_as_tabled(row, ranks, calibrated=False)
 
 
 def test_a_hundred_agents_are_calibrated_though_only_some_quiet_periods_are_followed():
     roster = pq.Roster(*staggered(100, days=2, lag=20))
     log = simulate(MEAN[:4], roster, 19, np.random.default_rng(1))
     assert UNWATCHED in watch(log, roster).steps.steps[:, KIND]
-    assert_calibrated("`AgentAvailability`, 100 agents", ranks_of(roster, 19, False, 100))
+    assert_as_tabled(ROWS["`AgentAvailability`, 100 agents"], ranks_of(roster, 19, False, 100))
 
 
 def round_the_clock(days):
@@ -80,28 +80,40 @@ def round_the_clock(days):
 
 
 @pytest.mark.parametrize(
-    ("agents", "arrival", "judged"),
+    ("agents", "arrival", "inferred"),
     [
-        (*size, judged)
+        (*size, inferred)
         for size in [(5, 0.4), (5, 0.9), (10, 1.8), (25, 4.5), (100, 21)]
-        for judged in (False, True)
+        for inferred in (False, True)
     ],
 )
-def test_a_long_log_gives_the_service_level_to_one_point(agents, arrival, judged):
-    """So many calls show the biases that calibration on a few days cannot. Prints their sizes."""
+def test_a_long_log_has_no_more_than_the_documented_biases(agents, arrival, inferred):
+    """So many calls show the biases that calibration on a few days cannot."""
     roster = round_the_clock(15) if agents == 100 else pq.Roster(*staggered(agents, 2000 // agents))
     log = simulate(MEAN[:4], roster, arrival, np.random.default_rng(1))
-    mode, covariance = laplace(*likelihood_of(log, roster, judged))
+    mode, covariance = laplace(*likelihood_of(log, roster, inferred))
     true, fitted = (
         np.mean(again.start - again.arrival <= 1 / 3)
         for again in (
             simulate(x[:4], roster, arrival, np.random.default_rng(2)) for x in (MEAN, mode)
         )
     )
-    errors = zip(
-        np.expm1(mode - MEAN[: len(mode)])[:4], np.sqrt(np.diag(covariance))[:4], strict=True
-    )
-    cells = " | ".join(f"{error:+.0%} ± {sd:.0%}" for error, sd in errors)
-    kind = "judged" if judged else "planned"
+    errors, sd = np.expm1(mode - MEAN[: len(mode)])[:4], np.sqrt(np.diag(covariance))[:4]
+    cells = " | ".join(f"{x:+.0%} ± {own:.0%}" for x, own in zip(errors, sd, strict=True))
+    kind = "inferred" if inferred else "planned"
     print(f"| {agents} agents, {kind} | {len(log):,} | {cells} | {fitted:.1%} for {true:.1%} |")
-    assert abs(fitted - true) < 0.01
+    # In percent. An estimate is allowed two standard deviations, and a service level 0.1 points.
+    errors, allowance, level_error = 100 * errors, 0.5 + 200 * sd, 100 * abs(fitted - true)
+    if inferred:
+        too_rare, least_short, most_short, most_level_error = INFERRED
+        too_short = 100 * errors[1] / (100 + errors[1])  # the parameter is a rate
+        assert least_short - allowance[1] <= too_short <= most_short + allowance[1]
+        assert abs(errors[2] + too_rare) <= allowance[2]
+        assert level_error < most_level_error + 0.1
+    elif agents == 100:
+        most_ratio, most_level_error = LARGE
+        assert np.log1p(errors[3] / 100) <= np.log(most_ratio) + 2 * sd[3]
+        assert level_error < most_level_error + 0.1
+    else:
+        assert (abs(errors) <= SMALL + allowance).all()
+    assert level_error < 1

@@ -1,71 +1,122 @@
-"""The workforce model on the bank's later weeks. It prints the figures for the manual."""
+"""The workforce model on the bank's later weeks, against the figures in the manual."""
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from rich.console import Console
 
 import pymc_queues as pq
-from pymc_queues.reports.backtest import print_errors
+from tests.support import manual
 from tests.support.centres import bank_days, measures
 from tests.support.processes import QUIET
 
 pytestmark = pytest.mark.calibrate
 
+WORKFORCE, SCHEDULES = "docs/methods/workforce.md", "docs/methods/schedules.md"
+GIVEN_ARRIVALS = manual.table(WORKFORCE, "Given the arrivals and the roster")
+GIVEN_ROSTER = manual.table(WORKFORCE, "Given the roster alone")
+ALL_DAYS = manual.sentence(
+    WORKFORCE, "{} days in all, its errors are {} points, {} points and {} s"
+)
+FEWER_DAYS = manual.sentence(WORKFORCE, "and its errors are {} points, {} points and {} s")
+BIAS = manual.sentence(WORKFORCE, "the service level {} points too low on average")
+RELIABILITY = manual.table(SCHEDULES, "Stated chance")
+STRICTEST = manual.sentence(SCHEDULES, "no day more than {}%, and {} days met it")
 
-def scored(data_folder, given):
-    """Fitted on all earlier days, and scored from Sunday to Thursday."""
-    days = bank_days(data_folder)
+MEASURES, BASELINES = ["p_abandon", "service_level", "mean_wait"], ["erlang_a", "erlang_a_tuned"]
+# For other random numbers in the fits and the simulations, in points, points and seconds.
+ALLOWANCE = np.array([0.15, 0.4, 0.6])
+TWO_DAYS = 100 * 2 / 31
+
+
+def backtest(days, given):
+    """In the manual's units: percentage points and seconds."""
     table = pq.backtest(days, "1999-01-17", given=given, random_seed=1, progressbar=False)
-    print_errors(Console(width=120), table)
-    table = table[~table["date"].dt.day_of_week.isin([4, 5])]
-    assert table["date"].nunique() == 31
-    errors = table[["predicted", "erlang_a", "erlang_a_tuned"]].sub(table["seen"], axis=0).abs()
-    errors["held"] = table["seen"].between(table["lower"], table["upper"])
-    return errors.groupby(table["measure"]).mean(), days.day_length / 86_400
+    scale = np.where(table["measure"] == "mean_wait", 86_400 / days.day_length, 100)
+    errors = table[["predicted", *BASELINES]].sub(table["seen"], axis=0).mul(scale, axis=0)
+    covered = table["seen"].between(table["lower"], table["upper"])
+    scores = errors.abs().assign(covered=100 * covered, bias=errors["predicted"])
+    return scores.set_index(pd.MultiIndex.from_frame(table[["date", "measure"]]))
 
 
-def test_given_the_arrivals_and_the_roster_a_day_is_predicted_closely(data_folder):
-    errors, second = scored(data_folder, "arrivals")
-    assert errors.loc["p_abandon", "predicted"] <= 0.025
-    assert errors.loc["service_level", "predicted"] <= 0.055
-    assert errors.loc["mean_wait", "predicted"] <= 12 * second
-    assert (errors["held"] >= 0.8).all()
+def mean_scores(scores):
+    return scores.groupby("measure").mean().loc[MEASURES]
 
 
-def test_given_the_roster_alone_it_still_beats_erlang_a(data_folder):
-    errors, _ = scored(data_folder, "roster")
-    errors = errors.loc[["service_level", "mean_wait"]]
-    assert (errors["predicted"] < errors[["erlang_a", "erlang_a_tuned"]].min(axis=1)).all()
+def is_long_day(dates):
+    return ~dates.day_name().isin(["Friday", "Saturday"])
 
 
-def judged_february(fit, model, february):
-    """The chance that January's fit gives each real roster, beside what the day did."""
+def long_day_scores(scores):
+    scores = scores[is_long_day(scores.index.get_level_values("date"))]
+    assert len(scores) == 31 * len(MEASURES)
+    return mean_scores(scores)
+
+
+def table_claims(rows, scores):
+    allowances = {"erlang_a": 0, "erlang_a_tuned": 0, "predicted": ALLOWANCE, "covered": TWO_DAYS}
+    pairs = zip(rows.values(), allowances.items(), strict=True)
+    return [(row, scores[column], allowance) for row, (column, allowance) in pairs]
+
+
+def assert_beats_erlang_a(scores):
+    assert (scores["predicted"] < scores[BASELINES].min(axis=1)).all(), scores
+
+
+def test_given_the_arrivals_and_the_roster_it_has_the_documented_errors(data_folder):
+    by_day = backtest(bank_days(data_folder), "arrivals")
+    scores, days = long_day_scores(by_day), len(by_day) / len(MEASURES)
+    manual.assert_documented(
+        *table_claims(GIVEN_ARRIVALS, scores),
+        (ALL_DAYS, [days, *mean_scores(by_day)["predicted"]], np.r_[0, ALLOWANCE]),
+    )
+    assert_beats_erlang_a(scores)
+    assert (scores["covered"] >= 80).all()
+
+
+def test_fitted_to_the_long_days_alone_it_has_the_documented_errors(data_folder):
+    days = bank_days(data_folder)
+    days = days.select(date=days.dates[is_long_day(days.dates)])
+    scores = long_day_scores(backtest(days, "arrivals"))
+    manual.assert_documented((FEWER_DAYS, scores["predicted"], ALLOWANCE))
+    assert_beats_erlang_a(scores)
+
+
+def test_given_the_roster_alone_it_has_the_documented_errors(data_folder):
+    scores = long_day_scores(backtest(bank_days(data_folder), "roster"))
+    manual.assert_documented(
+        *table_claims(GIVEN_ROSTER, scores), (BIAS, -scores.loc["service_level", "bias"], 1)
+    )
+    assert_beats_erlang_a(scores)
+
+
+def evaluated_rosters(fit, model, february):
+    """The probability that January's fit gives each real roster, beside the observed result."""
     spells = pq.Roster.from_log(february).to_frame()
     roster = pq.Roster(spells["start"], spells["end"], spells["agent"])  # as a file would give it
-    seen = [measures(february.select(date=date))[1] for date in february.dates]
+    observed = [measures(february.select(date=date))[1] for date in february.dates]
     for target in (0.8, 0.6, 0.4):
         options = {"roster": roster, "draws": 200, "random_seed": 1, "progressbar": False}
         plan = pq.planning.schedule(fit, february.dates, model, target, **options)
-        yield plan.judged[["date", "service_level", "chance"]].assign(target=target, seen=seen)
+        yield plan.judged[["date", "chance"]].assign(target=target, observed=observed)
 
 
-def test_no_target_is_promised_for_a_real_roster_that_missed_it_widely(data_folder):
+def test_the_stated_chances_of_real_rosters_are_as_reliable_as_documented(data_folder):
     days = bank_days(data_folder)
     january, february = (days.select(date=days.dates[days.dates.month == m]) for m in (1, 2))
     model = pq.models.workforce(january)
     fit = pm.sample(300, tune=200, chains=2, model=model, random_seed=1, **QUIET)
-    table = pd.concat(judged_february(fit, model, february))
-    table["met"] = table["seen"] >= table["target"]
-    print(table.groupby("target").agg({"chance": ["mean", "max"], "met": "sum"}))
-    print(
-        table.groupby(pd.cut(table["chance"], [-1, 0.1, 0.5, 0.9, 1]))[["chance", "met"]].agg(
-            ["mean", "size"]
-        )
-    )
-    assert not np.any((table["chance"] >= 0.9) & (table["seen"] < table["target"] - 0.1))
-    assert (
-        table.loc[table["chance"] > 0.5, "met"].mean()
-        > table.loc[table["chance"] < 0.5, "met"].mean()
-    )
+    table = pd.concat(evaluated_rosters(fit, model, february), ignore_index=True)
+    table["met"] = table["observed"] >= table["target"]
+    strictest = table[table["target"] == 0.8]
+    # A probability from 200 replications has a standard error of up to 3.5 points, so a few days
+    # may change bins.
+    claims = [(STRICTEST, [100 * strictest["chance"].max(), strictest["met"].sum()], np.r_[7, 0])]
+    bins = table.groupby(pd.cut(table["chance"], [-1, 0.1, 0.5, 0.9, 1]))
+    for row, (_, own) in zip(RELIABILITY.values(), bins, strict=True):
+        measured = [len(own), 100 * own["chance"].mean(), 100 * own["met"].mean()]
+        claims.append((row, measured, np.array([3, 4, 100 * 2 / len(own)])))
+    manual.assert_documented(*claims)
+    assert not np.any((table["chance"] >= 0.9) & (table["observed"] < table["target"] - 0.1))
+    likely, unlikely = table[table["chance"] > 0.5], table[table["chance"] < 0.5]
+    assert likely["met"].mean() > unlikely["met"].mean()

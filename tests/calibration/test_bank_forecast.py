@@ -1,6 +1,6 @@
 """Fit the bank's working days up to 21 January, and forecast those after it.
 
-These tests print the tables of docs/methods/forecasting.md.
+These tests hold the tables of docs/methods/forecasting.md.
 """
 
 import arviz as az
@@ -12,12 +12,17 @@ from scipy import stats
 import pymc_queues as pq
 from pymc_queues.logs.observed import arrivals_by_interval, observed_measures
 from pymc_queues.logs.staffing import staffing_seen
+from tests.support import manual
 from tests.support.modulated import bank_weeks
 from tests.support.processes import QUIET
 
 pytestmark = pytest.mark.calibrate
 HALF_HOURS, WITHIN = 34, 20 / 60
 MEASURES = ("p_abandon", "service_level")
+PAGE = "docs/methods/forecasting.md"
+INTERVALS = manual.table(PAGE, "90% intervals for half-hour arrivals")
+PREDICTIONS = manual.table(PAGE, "Mean over the days")
+DAYS_COVERED = manual.sentence(PAGE, "abandonment on {} of the 6 days, and the service level on {}")
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +54,7 @@ def test_three_weeks_converge(fitted):
 
 
 def test_half_hour_intervals_cover_and_beat_a_negative_binomial(weeks, forecast):
-    earlier, seen = (arrivals_by_interval(log, HALF_HOURS) for log in weeks)
+    earlier, observed = (arrivals_by_interval(log, HALF_HOURS) for log in weeks)
     mean, variance, tails = earlier.mean(axis=0), earlier.var(axis=0, ddof=1), [[0.05], [0.95]]
     excess = np.maximum(variance - mean, 1e-6)
     counts = [arrivals_by_interval(log, HALF_HOURS) for log in forecast]
@@ -58,13 +63,15 @@ def test_half_hour_intervals_cover_and_beat_a_negative_binomial(weeks, forecast)
         "Negative binomial": stats.nbinom(mean**2 / excess, mean / (mean + excess)).ppf(tails),
         "Ours": np.quantile(counts, [0.05, 0.95], axis=0),
     }
-    cover, score = {}, {}
-    for name, (lower, upper) in intervals.items():
-        miss = np.maximum(lower - seen, 0) + np.maximum(seen - upper, 0)
+    cover, score, claims = {}, {}, []
+    for row, (name, (lower, upper)) in zip(INTERVALS.values(), intervals.items(), strict=True):
+        miss = np.maximum(lower - observed, 0) + np.maximum(observed - upper, 0)
         cover[name], score[name] = np.mean(miss == 0), np.mean(upper - lower + 20 * miss)
-        print(f"| {name} | {cover[name]:.1%} | {np.mean(upper - lower):.1f} | {score[name]:.1f} |")
+        measured = [100 * cover[name], np.mean(upper - lower), score[name]]
+        claims.append((row, measured, 2 if name == "Ours" else 0))  # only ours is simulated
+    manual.assert_documented(*claims)
     assert 0.85 <= cover["Ours"] <= 0.96
-    assert score["Ours"] < 58.0
+    assert min(score, key=score.get) == "Ours"
 
 
 def test_predicted_abandonment_and_service_level_are_closer_than_erlang_as(weeks, forecast):
@@ -83,21 +90,19 @@ def test_predicted_abandonment_and_service_level_are_closer_than_erlang_as(weeks
         ]
         return np.array([np.average(x, axis=1, weights=counts) for x in shares]).T
 
-    seen, drawn = np.array(by_day(later)), np.array([by_day(log) for log in forecast[::4]])
+    observed, drawn = np.array(by_day(later)), np.array([by_day(log) for log in forecast[::4]])
     predictions = {
-        "What happened": seen,
+        "Observed": observed,
         "Ours": np.median(drawn, axis=0),
         "Erlang C": erlang(usual, 0),
         "Erlang A": erlang(usual, rates["abandon"]),
-        "Erlang A, told the arrivals": erlang(arrivals_by_interval(later, 34), rates["abandon"]),
+        "Erlang A, given the arrivals": erlang(arrivals_by_interval(later, 34), rates["abandon"]),
     }
-    errors = {name: abs(values - seen).mean(axis=0) for name, values in predictions.items()}
-    for name, values in predictions.items():
-        cells = (
-            f"{x:.1%} | {100 * e:.1f}" for x, e in zip(values.mean(0), errors[name], strict=True)
-        )
-        print(f"| {name} | {' | '.join(cells)} |")
+    errors = {name: abs(values - observed).mean(axis=0) for name, values in predictions.items()}
     lower, upper = np.quantile(drawn, [0.05, 0.95], axis=0)
-    print("Days inside our 90% intervals:", ((lower <= seen) & (seen <= upper)).sum(axis=0))
-    print("Over all days:", np.quantile(drawn.mean(axis=1), [0.05, 0.95], axis=0).T.round(3))
+    claims = [(DAYS_COVERED, ((lower <= observed) & (observed <= upper)).sum(axis=0), 1)]
+    for row, (name, values) in zip(PREDICTIONS.values(), predictions.items(), strict=True):
+        columns = [values.mean(axis=0)] + [errors[name]] * (name != "Observed")
+        claims.append((row, 100 * np.transpose(columns), 1.5 if name == "Ours" else 0))
+    manual.assert_documented(*claims)
     assert (errors["Ours"] < errors["Erlang A"]).all()

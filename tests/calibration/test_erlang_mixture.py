@@ -5,6 +5,7 @@ from scipy import special
 
 import pymc_queues as pq
 from pymc_queues.step_methods.reversible_jump import ErlangMixtureRJ
+from tests.calibration.results import ROWS, assert_as_tabled
 from tests.support.calibration import (
     FALSE_ALARM,
     assert_calibrated,
@@ -49,16 +50,20 @@ def jump_ranks(moves, replications, prior=PRIOR):
     return calibration_ranks(replicate, replications, seed=1)
 
 
+def test_reversible_jump_is_calibrated():
+    assert_calibrated("ErlangMixtureRJ", jump_ranks("collapsed", 60))
+
+
+@pytest.mark.calibrate
 @pytest.mark.parametrize(
-    ("moves", "replications"),
+    ("moves", "replications", "row"),
     [
-        ("collapsed", 60),
-        pytest.param("collapsed", 1000, marks=pytest.mark.calibrate),
-        pytest.param("paper", 500, marks=pytest.mark.calibrate),
+        ("collapsed", 1000, ROWS["`ErlangMixtureRJ`, default moves"]),
+        ("paper", 500, ROWS["`ErlangMixtureRJ`, the paper's moves"]),
     ],
 )
-def test_reversible_jump_is_calibrated(moves, replications):
-    assert_calibrated(f"ErlangMixtureRJ, {moves} moves", jump_ranks(moves, replications))
+def test_reversible_jump_is_calibrated_as_documented(moves, replications, row):
+    assert_as_tabled(row, jump_ranks(moves, replications))
 
 
 @pytest.mark.calibrate
@@ -69,7 +74,14 @@ def test_reversible_jump_with_the_wrong_prior_is_caught():
 
 
 @pytest.mark.calibrate
-def test_nuts_on_the_likelihood_is_calibrated():
+@pytest.mark.parametrize(
+    ("replications", "seed", "row"),
+    [
+        (300, 1, ROWS["NUTS on `ErlangMixture`"]),
+        (3000, 2, ROWS["NUTS on `ErlangMixture`, with another seed"]),
+    ],
+)
+def test_nuts_on_the_likelihood_is_calibrated(replications, seed, row):
     shapes, centres = np.array([2, 12]), np.log([0.7, 3.0])
     with pm.Model() as model:
         share, logs = pm.Normal("share"), pm.Normal("logs", centres, 0.3)
@@ -86,4 +98,4 @@ def test_nuts_on_the_likelihood_is_calibrated():
         points = run_chain(step, {"share": np.array(0.0), "logs": centres}, rng, 100, 95)
         return [share, *logs], [[point["share"], *point["logs"]] for point in points]
 
-    assert_calibrated("NUTS on ErlangMixture", calibration_ranks(replicate, 300, seed=1))
+    assert_as_tabled(row, calibration_ranks(replicate, replications, seed))

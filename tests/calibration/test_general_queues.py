@@ -11,15 +11,20 @@ import pytensor
 import pytest
 
 import pymc_queues as pq
-from tests.support.calibration import assert_calibrated, calibration_ranks, run_chain
+from tests.calibration.results import ROWS, assert_as_tabled
+from tests.support import manual
+from tests.support.calibration import calibration_ranks, run_chain
 from tests.support.documented import assert_at_most
 from tests.support.erlang_mixture import draw_durations, draw_mixture
 from tests.support.general import simulated, values
+from tests.support.processes import QUIET
 from tests.support.small_models import OwnPrior, gamma, python_mode
 
 SERVERS, LOADS, SCVS = (1, 5, 25, 100, 500), (0.5, 0.8, 0.95, 1.05, 1.3), (0.25, 1.0, 4.0)
 HAZARD = "patience_rates_log__"
-LARGEST_ERROR, LARGEST_ERROR_OF_RARE_WAITS = "3.6%", "26%"  # in docs/methods/general-queues.md
+PAGE = "docs/methods/general-queues.md"
+EXACT, PLAIN_RUN, RARE_WAITS = manual.table(PAGE, "Compared with").values()
+BANK_ABANDONMENT, BANK_WAIT = manual.table(PAGE, "The bank's week").values()
 
 
 def lognormal(mean, scv):
@@ -55,14 +60,23 @@ def error(found, truth, servers):
     return (abs(found - truth) / np.maximum(truth, [0.002, 0.002, 0.002 / servers, 0.25])).max()
 
 
+def assert_errors_are(*rows):
+    """Each row is the manual's figures and the errors. The largest may fall, but never rise."""
+    summaries = [(row, [len(x), 100 * np.median(x), 100 * max(x)]) for row, x in rows]
+    manual.assert_documented(*((row, x, np.array([0, 0.1, np.inf])) for row, x in summaries))
+    for row, errors in rows:
+        assert_at_most(max(errors), row.printed[-1])
+
+
 @pytest.mark.parametrize("every", [23, pytest.param(1, marks=pytest.mark.calibrate)])
 def test_the_simulation_keeps_its_documented_error_against_the_exact_methods(every):
     errors = []
     for queue in list(exact_grid())[::every]:
         found, truth = (measures(build(*queue), queue[2]) for build in (simulated, pq.metrics.GGc))
         errors.append(error(found, truth, queue[2]))
-    print(f"| exact | {len(errors)} | {np.median(errors):.1%} | {max(errors):.1%} |")
-    assert_at_most(max(errors), LARGEST_ERROR)
+    if every == 1:
+        assert_errors_are((EXACT, errors))
+    assert_at_most(max(errors), EXACT.printed[-1])
 
 
 @numba.njit
@@ -97,10 +111,25 @@ def test_the_simulation_keeps_its_documented_error_where_nothing_is_exact():
         (errors if truth[0] > 0.01 else rare).append(
             error(measures(queue, servers), truth, servers)
         )
-    for name, own in {"plain run": errors, "under 1% wait": rare}.items():
-        print(f"| {name} | {len(own)} | {np.median(own):.1%} | {max(own):.1%} |")
-    assert_at_most(max(rare), LARGEST_ERROR_OF_RARE_WAITS)
-    assert_at_most(max(errors), LARGEST_ERROR)
+    assert_errors_are((PLAIN_RUN, errors), (RARE_WAITS, rare))
+
+
+@pytest.mark.calibrate
+@pytest.mark.filterwarnings("ignore")
+def test_a_week_of_the_bank_is_predicted_as_optimistically_as_documented(data_folder):
+    calls = pq.read_log(data_folder / "anonymous_bank_january.txt", time_unit="min")
+    week = calls.select(date=[f"1999-01-{day}" for day in range(17, 24)]).daily("07:00", "24:00")
+    posterior = pm.sample(model=pq.models.ggc(week, 5), random_seed=1, **QUIET).posterior
+    customers = week.to_frame()[week.arrived_in_window]
+    waits = customers["start"].fillna(customers["end"]) - customers["arrival"]
+    abandonment, wait = (
+        np.append(posterior[name].quantile([0.5, 0.05, 0.95]), observed.mean())
+        for name, observed in [
+            ("p_abandon", customers["outcome"] == "abandoned"),
+            ("mean_wait", waits),
+        ]
+    )
+    manual.assert_documented((BANK_ABANDONMENT, 100 * abandonment, 0.2), (BANK_WAIT, 60 * wait, 1))
 
 
 class Frozen:
@@ -159,4 +188,5 @@ def test_the_ready_made_model_is_calibrated():
             truth |= {f"{name}_{k}": np.pad(x, (0, 3 - len(x))) for k, x in parts.items()}
         return np.hstack(function(**start | truth)), [np.hstack(function(**p)) for p in points]
 
-    assert_calibrated("models.ggc", calibration_ranks(replicate, 200, seed=1))
+    row = ROWS["`models.ggc`: its durations, mean wait and abandonment"]
+    assert_as_tabled(row, calibration_ranks(replicate, 200, seed=1))

@@ -7,6 +7,7 @@ import pymc_queues as pq
 from pymc_queues.distributions.modulated_inputs import ModulatedInputs
 from pymc_queues.logs.events import log_events
 from pymc_queues.step_methods import ffbs
+from tests.calibration.results import ROWS, assert_as_tabled
 from tests.support.calibration import (
     FALSE_ALARM,
     assert_calibrated,
@@ -53,16 +54,20 @@ def ranks_of(sampler, replications, queue=True, draws=380):
     return calibration_ranks(replicate, replications, seed=1)
 
 
-@pytest.mark.parametrize("replications", [50, pytest.param(500, marks=pytest.mark.calibrate)])
-def test_ffbs_is_calibrated(replications):
-    assert_calibrated("FFBS", ranks_of("FFBS", replications))
+def test_ffbs_is_calibrated():
+    assert_calibrated("FFBS", ranks_of("FFBS", 50))
+
+
+@pytest.mark.calibrate
+def test_ffbs_is_calibrated_as_documented():
+    assert_as_tabled(ROWS["`FFBS`"], ranks_of("FFBS", 500))
 
 
 @pytest.mark.calibrate
 @pytest.mark.parametrize("queue", [True, False])
 def test_nuts_is_calibrated(queue):
     name = "MarkovModulatedQueue" if queue else "MarkovModulatedPoisson"
-    assert_calibrated(f"NUTS on `{name}`", ranks_of("NUTS", 200, queue, draws=76))
+    assert_as_tabled(ROWS[f"NUTS on `{name}`"], ranks_of("NUTS", 200, queue, draws=76))
 
 
 def test_the_rank_test_fails_a_sampler_that_counts_its_data_four_times(monkeypatch):

@@ -13,11 +13,13 @@ from scipy.special import expit, logit
 import pymc_queues as pq
 from pymc_queues.ops.network import NetworkLikelihood, NetworkRates
 from pymc_queues.step_methods.path_sampler import PathSampler
+from tests.calibration.results import ROWS, assert_as_tabled
 from tests.support.calibration import assert_calibrated, calibration_ranks, run_chain
 from tests.support.monte_carlo import assert_mean_is
 from tests.support.networks import LOOPS, busy_log, full_arrays, prepared
 
 LONG = pytest.mark.calibrate
+BUSY = ", with 2 and unlimited servers and a busy start"
 SERVICE, BACK = stats.gamma(8, scale=1 / 4), stats.beta(4, 10)
 
 
@@ -92,7 +94,10 @@ def test_the_path_step_is_calibrated(path_step, replications):
         step._samplers = [PathSampler(draw_evidence(network_at(truth, ["fcfs", "ps"]), 6, rng)[0])]
         return truth, list(map(as_truth, run_chain(step, start, rng, 30, 200)))
 
-    assert_calibrated("UniformizationPath", calibration_ranks(replicate, replications, seed=1))
+    ranks = calibration_ranks(replicate, replications, seed=1)
+    assert_calibrated("UniformizationPath", ranks)
+    if replications == 200:
+        assert_as_tabled(ROWS["`UniformizationPath`"], ranks)
 
 
 def busy_evidence(truth, rng, realizations=4, horizon=3):
@@ -116,7 +121,7 @@ def test_the_path_step_is_calibrated_with_several_servers_from_a_busy_start():
         step._samplers = [PathSampler(busy_evidence(truth, rng))]
         return truth, list(map(as_truth, run_chain(step, start, rng, 30, 200)))
 
-    assert_calibrated("UniformizationPath, busy", calibration_ranks(replicate, 300, seed=1))
+    assert_as_tabled(ROWS["`UniformizationPath`" + BUSY], calibration_ranks(replicate, 300, seed=1))
 
 
 @pytest.mark.parametrize(
@@ -147,6 +152,5 @@ def test_nuts_on_the_exact_likelihood_is_calibrated(busy, replications):
         step.reset_tuning()
         return truth, list(map(as_truth, run_chain(step, start, rng, 40, 60)))
 
-    assert_calibrated(
-        "NUTS, QueueNetwork" + ", busy" * busy, calibration_ranks(replicate, replications, seed=1)
-    )
+    row = ROWS["NUTS on `QueueNetwork`" + BUSY * busy]
+    assert_as_tabled(row, calibration_ranks(replicate, replications, seed=1))

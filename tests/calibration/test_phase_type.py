@@ -3,7 +3,8 @@ import pymc as pm
 import pytest
 
 import pymc_queues as pq
-from tests.support.calibration import assert_calibrated, calibration_ranks, run_chain
+from tests.calibration.results import ROWS, assert_as_tabled
+from tests.support.calibration import calibration_ranks, run_chain
 
 DURATIONS = 25
 
@@ -26,4 +27,4 @@ def test_nuts_on_the_likelihood_is_calibrated():
         chain = [list(point.values()) for point in run_chain(step, start, rng, 60, 76)]
         return np.log([first, second, onward / (1 - onward)]), chain
 
-    assert_calibrated("NUTS on `PhaseType`", calibration_ranks(replicate, 300, seed=1))
+    assert_as_tabled(ROWS["NUTS on `PhaseType`"], calibration_ranks(replicate, 300, seed=1))

@@ -3,7 +3,8 @@ import pymc as pm
 import pytest
 
 import pymc_queues as pq
-from tests.support.calibration import assert_calibrated, calibration_ranks, run_chain
+from tests.calibration.results import ROWS, assert_as_tabled
+from tests.support.calibration import calibration_ranks, run_chain
 
 CALLS = 40
 EDGES = [0.5, 2]
@@ -32,4 +33,4 @@ def test_nuts_on_the_censored_likelihood_is_calibrated():
         return np.log(truth), chain
 
     ranks = calibration_ranks(replicate, 300, seed=1)
-    assert_calibrated("NUTS on a censored `PiecewiseExponential`", ranks)
+    assert_as_tabled(ROWS["NUTS on a censored `PiecewiseExponential`"], ranks)
