@@ -8,7 +8,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from pymc_queues.distributions.network.distribution import evidence_of
+from pymc_queues.distributions.network.distribution import records_of
 from pymc_queues.families.network.checks import mean_waits, seen_doors, seen_visits
 from pymc_queues.families.network.staffing import network_staffing, next_server
 from pymc_queues.logs.labels import printable
@@ -22,13 +22,13 @@ def _middle(draws: np.ndarray) -> np.ndarray:
 
 def station_table(fit: xr.DataTree, model: pm.Model) -> pd.DataFrame:
     """What the log shows is NaN if it hides some visits."""
-    evidence, posterior = evidence_of(model["network"]), posterior_of(fit)
-    servers, visits = evidence.layout.stations.servers, seen_visits(evidence)
+    records, posterior = records_of(model["network"]), posterior_of(fit)
+    servers, visits = records.layout.stations.servers, seen_visits(records)
     seen = {name: np.full(len(servers), np.nan) for name in ("utilization", "mean_wait")}
     if visits is not None:
-        ends = evidence.durations[visits.run]
+        ends = records.durations[visits.run]
         busy = np.minimum(visits.end, ends) - np.minimum(visits.start, ends)
-        busy = np.bincount(visits.station, busy, len(servers)) / evidence.durations.sum()
+        busy = np.bincount(visits.station, busy, len(servers)) / records.durations.sum()
         seen["mean_wait"] = mean_waits(visits, len(servers))
         seen["utilization"] = np.where(
             np.isnan(seen["mean_wait"]) & (busy == 0), np.nan, busy / servers
@@ -39,7 +39,7 @@ def station_table(fit: xr.DataTree, model: pm.Model) -> pd.DataFrame:
         columns |= dict(zip(parts, _middle(flat_draws(posterior, own)), strict=True))
         columns[f"{name}_seen"] = seen[own]
     columns["bottleneck"] = flat_draws(posterior, "bottleneck").mean(axis=0)
-    return pd.DataFrame(columns, pd.Index(evidence.stations, name="station"))
+    return pd.DataFrame(columns, pd.Index(records.stations, name="station"))
 
 
 def _time(value: float) -> str:
@@ -55,7 +55,7 @@ def _time(value: float) -> str:
 
 
 def _unit(model: pm.Model) -> str:
-    unit = evidence_of(model["network"]).log.time_unit
+    unit = records_of(model["network"]).log.time_unit
     return f" {unit}" if unit else ""
 
 
@@ -91,7 +91,7 @@ def print_stations(
         )
     console.print("\nMedians and 90% intervals of the steady state, beside the log:")
     console.print(shown)
-    stays = seen_doors(evidence_of(model["network"])).stays
+    stays = seen_doors(records_of(model["network"])).stays
     if "mean_response" in posterior and len(stays):
         arrival, response = (flat_draws(posterior, name) for name in ("arrival", "mean_response"))
         stay, low, high = map(
@@ -108,7 +108,7 @@ def print_stations(
 def print_decisions(
     console: Console, fit: xr.DataTree, model: pm.Model, within: float | None, confidence: float
 ) -> None:
-    if np.isinf(evidence_of(model["network"]).layout.stations.servers).all():
+    if np.isinf(records_of(model["network"]).layout.stations.servers).all():
         return
     label, best = next(next_server(fit, model).iterrows())
     gain = f"It saves {_time(best['saves'])}{_unit(model)} of the mean stay"

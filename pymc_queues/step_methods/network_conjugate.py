@@ -29,7 +29,7 @@ from pytensor.tensor.subtensor import (
 
 from pymc_queues.arguments.network import between_nodes
 from pymc_queues.arrays import Floats, Integers
-from pymc_queues.distributions.network.distribution import evidence_of, parameters_of
+from pymc_queues.distributions.network.distribution import parameters_of, records_of
 from pymc_queues.kernels.network.state import SOURCE, TARGET
 from pymc_queues.ops.network import NetworkParameters, take_parameters
 from pymc_queues.ops.probe import Probe
@@ -136,7 +136,7 @@ def find_matches(model: pm.Model, networks: Sequence[TensorVariable]) -> list[Ma
     priors = [recognise_prior(model, rv) for rv in model.free_RVs if rv in usable]
     candidates = [prior for prior in priors if prior is not None]
     probe = Probe(model, [*tensors, *(prior.variable for prior in candidates)])
-    tables = [evidence_of(network) for network in networks]
+    tables = [records_of(network) for network in networks]
     ones = [np.ones(2 * len(x.moves) + x.layout.enters.size + 1) for x in tables]
     exposed = [powers(x.moves, x.layout.enters.shape, y) for x, y in zip(tables, ones, strict=True)]
     is_rate = np.hstack(exposed)[_EXPOSURE] > 0

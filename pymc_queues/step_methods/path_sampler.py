@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.ndimage import maximum_filter1d
 
 from pymc_queues.arrays import Floats, Integers, Mask
-from pymc_queues.distributions.network.evidence import Evidence
+from pymc_queues.distributions.network.partial_records import PartialRecords
 from pymc_queues.kernels.network import filter as counted
 from pymc_queues.kernels.network.filter import Path, Rates, Tape
 from pymc_queues.kernels.network.graph import END, MOVER, SIZE, Graph, scratch_for
@@ -54,7 +54,7 @@ class PathSampler:
 
     def __init__(
         self,
-        records: Evidence,
+        records: PartialRecords,
         dominating: float | None = None,
         auxiliary: float | None = None,
         window: int | None = None,

@@ -19,12 +19,12 @@ from pymc_queues.arrays import Floats, Integers
 from pymc_queues.distributions.network.distribution import (
     MODELS_WITH_PATHS,
     PathRV,
-    evidence_of,
     networks_in,
     parameters_of,
     path_of,
+    records_of,
 )
-from pymc_queues.distributions.network.evidence import Evidence
+from pymc_queues.distributions.network.partial_records import PartialRecords
 from pymc_queues.kernels.network.filter import FREE, RETIMED, REVEALED, SKIPPED, WINDOWS, Path
 from pymc_queues.kernels.network.rates import network_rates
 from pymc_queues.messages import ConvergenceWarning, warn
@@ -142,7 +142,7 @@ class UniformizationPath(QueueStep):
             raise ValueError(f"UniformizationPath cannot draw {left}. Leave them out of vars.")
         self._path_names = [value.name for value in paths]
         self._samplers = [
-            PathSampler(cast("Evidence", evidence_of(network)), dominating, auxiliary, window)
+            PathSampler(cast("PartialRecords", records_of(network)), dominating, auxiliary, window)
             for network in networks
         ]
         outputs = [tensor for network in networks for tensor in parameters_of(network)]

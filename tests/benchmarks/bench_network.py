@@ -33,12 +33,12 @@ class PaperSampler:
     It has the paper's quickest settings: auxiliary probability 0.7, twice the largest total rate.
     """
 
-    def __init__(self, evidence):
+    def __init__(self, records):
         self.service, self.random = BOTTLENECK["service"], random.Random(0)
         self.dominating = 2 * np.max(self.service, axis=0).sum().item()
         self.logs, self.paths = [], []
-        for label, visits in visits_of(evidence, evidence.start).groupby("realization"):
-            self.logs.append({row[0]: row[1:] for row in rows_of(evidence.log.select(label))})
+        for label, visits in visits_of(records, records.start).groupby("realization"):
+            self.logs.append({row[0]: row[1:] for row in rows_of(records.log.select(label))})
             path = []
             for task, own in visits.groupby("task"):
                 stations = [None, *(own["station"] - 1).tolist(), None]
@@ -110,8 +110,8 @@ def long_log(tasks):
     return pq.simulate.network(**BUSY, horizon=tasks / sum(BUSY["arrival"]), random_seed=1)
 
 
-def sweep_seconds(evidence, rates):
-    sampler, rng = PathSampler(evidence), np.random.default_rng(0)
+def sweep_seconds(records, rates):
+    sampler, rng = PathSampler(records), np.random.default_rng(0)
     for iteration in range(50):
         sampler.tune(sampler.sweep(rates, rng), iteration)
     return seconds(lambda: sampler.sweep(rates, rng))
@@ -134,8 +134,8 @@ def effective_draws(log, method):
 
 def run():
     log = pq.read_task_log(data_folder() / "bottleneck_half.csv")
-    evidence, rates = prepared(log, BOTTLENECK)
-    ours, paper = sweep_seconds(evidence, rates), seconds(PaperSampler(evidence).sweep)
+    records, rates = prepared(log, BOTTLENECK)
+    ours, paper = sweep_seconds(records, rates), seconds(PaperSampler(records).sweep)
     yield faster("Network: a sweep, against the paper's in Python", ours, paper, 100)
     yield from (effective_draws(log, method) for method in ("paths", "exact"))
     short, long = (sweep_seconds(*prepared(long_log(tasks), BUSY)) for tasks in (3_000, 30_000))

@@ -81,9 +81,9 @@ def effective_draws(servers):
     )
 
 
-def sweep_seconds(evidence, rates):
+def sweep_seconds(records, rates):
     """The mean cost of a sweep, of which 15% have windows."""
-    sampler, rng = PathSampler(evidence), np.random.default_rng(0)
+    sampler, rng = PathSampler(records), np.random.default_rng(0)
     for slack in SLACKS:
         sampler.anneal(rates, rng, slack)
     for iteration in range(60):

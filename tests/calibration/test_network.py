@@ -33,7 +33,7 @@ def draw_truth(rng):
     return [*SERVICE.rvs(2, rng), BACK.rvs(random_state=rng)]
 
 
-def draw_evidence(network, realizations, rng):
+def draw_records(network, realizations, rng):
     log = pq.simulate.network(**network, horizon=5, realizations=realizations, random_seed=rng)
     return prepared(log, network)
 
@@ -74,8 +74,8 @@ def test_alternating_the_step_with_fresh_data_keeps_the_prior(
     step.setup_chain(rng, 0, rounds)
     step.iteration, chain = 1, [draw_truth(rng)]
     for _ in range(rounds):
-        evidence, rates = draw_evidence(network_at(chain[-1], disciplines), 2, rng)
-        sampler = PathSampler(evidence, dominating=4, auxiliary=auxiliary)
+        records, rates = draw_records(network_at(chain[-1], disciplines), 2, rng)
+        sampler = PathSampler(records, dominating=4, auxiliary=auxiliary)
         for _ in range(60 if auxiliary else 20):
             sampler.sweep(rates, rng)
         step._samplers = [sampler]
@@ -91,7 +91,7 @@ def test_the_path_step_is_calibrated(path_step, replications):
 
     def replicate(rng):
         truth = draw_truth(rng)
-        step._samplers = [PathSampler(draw_evidence(network_at(truth, ["fcfs", "ps"]), 6, rng)[0])]
+        step._samplers = [PathSampler(draw_records(network_at(truth, ["fcfs", "ps"]), 6, rng)[0])]
         return truth, list(map(as_truth, run_chain(step, start, rng, 30, 200)))
 
     ranks = calibration_ranks(replicate, replications, seed=1)
@@ -100,7 +100,7 @@ def test_the_path_step_is_calibrated(path_step, replications):
         assert_as_tabled(ROWS["`UniformizationPath`"], ranks)
 
 
-def busy_evidence(truth, rng, realizations=4, horizon=3):
+def busy_records(truth, rng, realizations=4, horizon=3):
     """Two and unlimited servers, with three tasks inside at the start at stations not shown."""
     network = network_at(truth) | {"servers": [2, np.inf]}
     present = rng.multinomial(3, np.ones(4) / 4).reshape(2, 2)
@@ -112,13 +112,13 @@ def test_the_path_step_is_calibrated_with_several_servers_from_a_busy_start():
     with pm.Model() as model:
         service, back = priors()
         network = network_at([service[0], service[1], back]) | {"service": service}
-        log = busy_evidence([2, 2, 0.3], np.random.default_rng(0)).log
+        log = busy_records([2, 2, 0.3], np.random.default_rng(0)).log
         pq.QueueNetwork("net", **network, servers=[2, np.inf], method="paths", observed=log)
         step, start = pq.UniformizationPath(), model.initial_point()
 
     def replicate(rng):
         truth = draw_truth(rng)
-        step._samplers = [PathSampler(busy_evidence(truth, rng))]
+        step._samplers = [PathSampler(busy_records(truth, rng))]
         return truth, list(map(as_truth, run_chain(step, start, rng, 30, 200)))
 
     assert_as_tabled(ROWS["`UniformizationPath`" + BUSY], calibration_ranks(replicate, 300, seed=1))
@@ -131,10 +131,10 @@ def test_the_path_step_is_calibrated_with_several_servers_from_a_busy_start():
 def test_nuts_on_the_exact_likelihood_is_calibrated(busy, replications):
     def tables(truth, rng):
         if busy:
-            evidence = busy_evidence(truth, np.random.default_rng(rng), 5, 0.8)  # few states
+            records = busy_records(truth, np.random.default_rng(rng), 5, 0.8)  # few states
         else:
-            evidence, _ = draw_evidence(network_at(truth, ["fcfs", "ps"]), 6, rng)
-        return evidence.rules.moves, *evidence.likelihood_tables(), evidence.terms()[0]
+            records, _ = draw_records(network_at(truth, ["fcfs", "ps"]), 6, rng)
+        return records.rules.moves, *records.likelihood_tables(), records.terms()[0]
 
     moves, *shared = map(pytensor.shared, tables([2, 2, 0.3], 0))
     with pm.Model() as model:

@@ -62,10 +62,10 @@ def test_the_product_form_gives_the_simulated_response_times(network):
 
 def test_a_fully_recorded_path_has_the_loads_and_sizes_by_class():
     network = BOTTLENECK | {"disciplines": "ps", "p_observed": 1}
-    evidence, _ = prepared(
+    records, _ = prepared(
         pq.simulate.network(**network, horizon=4000, realizations=20, random_seed=2), network
     )
-    visits, queue = visits_of(evidence, evidence.start).fillna(4000), measures(network)
+    visits, queue = visits_of(records, records.start).fillna(4000), measures(network)
     stays = (visits["end"] - visits["arrival"]).groupby(
         [visits[x] for x in ("realization", "class", "station")]
     )

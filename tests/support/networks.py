@@ -8,7 +8,7 @@ from scipy.linalg import expm
 
 import pymc_queues as pq
 from pymc_queues.arguments.network import between_nodes, stations_of
-from pymc_queues.distributions.network.evidence import Evidence
+from pymc_queues.distributions.network.partial_records import PartialRecords
 from pymc_queues.distributions.network.rules import Layout
 from pymc_queues.kernels.network.likelihood import network_likelihood
 from pymc_queues.kernels.network.rates import network_rates
@@ -74,22 +74,22 @@ def full_arrays(network):
 
 
 def prepared(log, network):
-    """The log's evidence and the network's rates, with no model around them."""
+    """The log's records and the network's rates, with no model around them."""
     arrival, service, entry, routing, seen = full_arrays(network)
     links = routing.reshape(service.size, -1)
     stations = stations_of(network.get("servers"), network["disciplines"], len(seen))
     parameters = arrival, service * stations.pooled, entry, routing, seen
     exits = links.sum(axis=1) < 1 - 1e-9
     layout = Layout(arrival > 0, entry > 0, links > 0, exits, seen < 1, seen > 0, stations)
-    evidence = Evidence(log, layout, *(list(range(1, n + 1)) for n in service.shape))
-    return evidence, network_rates(*parameters, evidence.rules.moves)
+    records = PartialRecords(log, layout, *(list(range(1, n + 1)) for n in service.shape))
+    return records, network_rates(*parameters, records.rules.moves)
 
 
-def exact(evidence, rates):
+def exact(records, rates):
     """The terms of the log-likelihood, and the expected statistics by Fisher's identity."""
-    ends, durations = evidence.terms()
-    terms, gradients = network_likelihood(rates, *evidence.likelihood_tables(), ends)
-    counted = np.arange(len(rates)) < 2 * len(evidence.rules.moves)
+    ends, durations = records.terms()
+    terms, gradients = network_likelihood(rates, *records.likelihood_tables(), ends)
+    counted = np.arange(len(rates)) < 2 * len(records.rules.moves)
     expected = gradients.sum(axis=0) * np.where(counted, rates, -1)
     expected[-1] = durations.sum()
     return terms - durations * rates[-1], expected

@@ -19,8 +19,8 @@ from pytensor.tensor import TensorVariable
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.arguments.network import Servers
 from pymc_queues.arrays import Floats
-from pymc_queues.distributions.network.evidence import Evidence
 from pymc_queues.distributions.network.inputs import network_inputs
+from pymc_queues.distributions.network.partial_records import PartialRecords
 from pymc_queues.distributions.network.records import Records
 from pymc_queues.distributions.network.sums import Sums
 from pymc_queues.distributions.step_only import NoGradient, StepOnlyRV
@@ -137,7 +137,7 @@ def parameters_of(network: TensorVariable) -> NetworkParameters[TensorVariable]:
     return NetworkInputs.of(network).parameters
 
 
-def evidence_of(network: TensorVariable) -> Records:
+def records_of(network: TensorVariable) -> Records:
     """A network's observed log, with its layout and labels."""
     return NetworkInputs.of(network).records
 
@@ -173,7 +173,7 @@ def draw_log(
     network: TensorVariable, parameters: Sequence[Floats], rng: np.random.Generator
 ) -> TaskLog:
     """A replicate of the observed log, given values of `parameters_of(network)`."""
-    records = evidence_of(network)
+    records = records_of(network)
     return log_of_rows(records, *draw_rows(records, parameters, rng))
 
 
@@ -203,7 +203,7 @@ def _network_logp(
         whole, _ = PathLikelihood.apply(rates, inputs.path, 2 * len(records.moves))
         logp = pt.full(len(ends), whole / len(ends))
     else:
-        assert isinstance(records, Evidence)
+        assert isinstance(records, PartialRecords)
         tables = map(pytensor.shared, (*records.likelihood_tables(), ends))
         terms, _ = NetworkLikelihood.apply(rates, *tables)
         logp = terms - pytensor.shared(durations) * total_arrival
@@ -231,7 +231,7 @@ def _path_support_point(
 
 
 def _choose_method(name: str, method: str, records: Records) -> str:
-    if not isinstance(records, Evidence):
+    if not isinstance(records, PartialRecords):
         if method == "auto":
             logger.info('QueueNetwork "%s" takes method="exact": the log shows every state.', name)
         return "exact"
@@ -334,7 +334,7 @@ class QueueNetwork(Distribution):
         )
         path = pt.zeros(0)
         if _choose_method(name, method, records) == "paths":
-            assert isinstance(records, Evidence)
+            assert isinstance(records, PartialRecords)
             path = _draw(PathRV(), records.statistics(records.start))
             path = model.register_rv(path, f"{name}_path", default_transform=Sampled())
             MODELS_WITH_PATHS.add(model)

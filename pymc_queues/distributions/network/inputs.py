@@ -12,7 +12,7 @@ from pymc_queues.arguments import checks
 from pymc_queues.arguments import network as network_checks
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.arrays import Floats, Mask
-from pymc_queues.distributions.network.evidence import Evidence
+from pymc_queues.distributions.network.partial_records import PartialRecords
 from pymc_queues.distributions.network.records import Records
 from pymc_queues.distributions.network.rules import Layout
 from pymc_queues.distributions.network.sums import sums_of
@@ -75,7 +75,9 @@ def network_inputs(
         parameters["service"] = parameters["service"] * staffed.pooled
     if (staffed.servers > 1).any() and log._watched is log:
         log = log._with_crowd_present()
-    records = (not by_paths and sums_of(log, layout, *labels)) or Evidence(log, layout, *labels)
+    records = (not by_paths and sums_of(log, layout, *labels)) or PartialRecords(
+        log, layout, *labels
+    )
     _warn_of_label_switching(records, values.service, values.entry, values.routing)
     return NetworkParameters(**parameters), records
 

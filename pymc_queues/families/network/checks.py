@@ -65,16 +65,16 @@ def _doors(run: Integers, task: Integers, kind: Integers, time: Floats, lengths:
     return Doors((time + before[run])[arrives], stays, time[arrives])
 
 
-def seen_doors(evidence: Records) -> Doors:
-    time = np.where(evidence.inside, 0, evidence.times - evidence.log.starts[evidence.runs])
-    return _doors(evidence.runs, evidence.tasks, evidence.kinds, time, evidence.durations)
+def seen_doors(records: Records) -> Doors:
+    time = np.where(records.inside, 0, records.times - records.log.starts[records.runs])
+    return _doors(records.runs, records.tasks, records.kinds, time, records.durations)
 
 
-def seen_visits(evidence: Records) -> Visits | None:
+def seen_visits(records: Records) -> Visits | None:
     """Those that began in the windows, on their clocks. None if the log hides some."""
-    if not isinstance(evidence, Sums):
+    if not isinstance(records, Sums):
         return None
-    visits, opens, closes, _, entered, timed = evidence.seen
+    visits, opens, closes, _, entered, timed = records.seen
     opens, closes = opens[visits.run], closes[visits.run]
     began = (visits.arrive > opens) & (visits.arrive <= closes) & (entered | ~visits.first)
     times = {
@@ -111,27 +111,27 @@ def _dispersion(counts: Integers, expected: Floats) -> float:
 
 
 class NetworkStatistics:
-    def __init__(self, evidence: Records) -> None:
-        self._evidence, self._doors = evidence, seen_doors(evidence)
-        self._visits, self._span = seen_visits(evidence), evidence.durations.sum()
+    def __init__(self, records: Records) -> None:
+        self._records, self._doors = records, seen_doors(records)
+        self._visits, self._span = seen_visits(records), records.durations.sum()
         hidden = "The log hides some visits, so no station is checked by itself."
         self.notes = (hidden,) if self._visits is None else ()
         # Runs that each stop as the network empties have no steady arrivals to check.
-        durations, _ = evidence.stopping_rule()
+        durations, _ = records.stopping_rule()
         self._stop_when_empty = len(durations) > 1 and np.isinf(durations).any()
         self.seen = list(self._of(self._doors, self._visits))
 
     def of_rows(self, rows: Floats) -> list[float]:
         """The same statistics of the simulation's rows."""
-        evidence = self._evidence
+        records = self._records
         run, task, kind = (
             rows[:, one].astype(np.int64)
             for one in (column.ROW_REALIZATION, column.ROW_TASK, column.ROW_KIND)
         )
-        doors = _doors(run, task, kind, rows[:, column.ROW_TIME], evidence.durations)
+        doors = _doors(run, task, kind, rows[:, column.ROW_TIME], records.durations)
         visits = None
         if self._visits is not None:
-            visits = visits_from_rows(rows, evidence.layout.stations)
+            visits = visits_from_rows(rows, records.layout.stations)
             visits = visits.take(visits.arrive > 0)
         return [statistic.value for statistic in self._of(doors, visits)]
 
@@ -158,7 +158,7 @@ class NetworkStatistics:
         )
 
     def _of_arrivals(self, doors: Doors) -> Iterator[Statistic]:
-        evidence, count = self._evidence, len(self._doors.times)
+        records, count = self._records, len(self._doors.times)
         if count < _FEWEST or self._stop_when_empty:
             return
         parts = min(count // _ARRIVALS_IN_A_PART, 2_000)
@@ -172,8 +172,8 @@ class NetworkStatistics:
             "Arrivals are more even than Poisson, as if they were booked. The model overstates "
             "the waits.",
         )
-        unit = evidence.log.time_unit
-        if unit and len(evidence.horizons) == 1 and self._span > 3 * (day := DAY / SECONDS[unit]):
+        unit = records.log.time_unit
+        if unit and len(records.horizons) == 1 and self._span > 3 * (day := DAY / SECONDS[unit]):
             edges = np.linspace(0, day, 9)
             watched = span // day * day / 8 + np.diff(np.minimum(edges, span % day))
             yield Statistic(
@@ -186,9 +186,9 @@ class NetworkStatistics:
 
     def _of_stations(self, visits: Visits) -> Iterator[Statistic]:
         assert self._visits is not None
-        seen, (servers, shared) = self._visits, self._evidence.layout.stations
+        seen, (servers, shared) = self._visits, self._records.layout.stations
         waits, waited = (mean_waits(one, len(servers)) for one in (visits, seen))
-        for place, label in enumerate(map(printable, self._evidence.stations)):
+        for place, label in enumerate(map(printable, self._records.stations)):
             if shared[place] or (seen.station == place).sum() < _FEWEST:
                 continue
             queues = bool(servers[place] < np.inf)

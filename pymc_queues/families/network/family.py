@@ -10,8 +10,8 @@ from pymc_queues.arrays import Floats
 from pymc_queues.distributions.network.distribution import (
     QueueNetworkRV,
     draw_log,
-    evidence_of,
     parameters_of,
+    records_of,
 )
 from pymc_queues.families.base import Family
 from pymc_queues.families.common.checks import (
@@ -46,7 +46,7 @@ class NetworkFamily(Family):
 
     def check(self, posterior: xr.Dataset, draws: int, rng: np.random.Generator) -> PredictiveCheck:
         network = the_network(self.model, self.var_name)
-        return checks.check(evidence_of(network), self._parameters(network, posterior, draws), rng)
+        return checks.check(records_of(network), self._parameters(network, posterior, draws), rng)
 
     def _parameters(
         self, network: TensorVariable, posterior: xr.Dataset, draws: int

@@ -12,7 +12,7 @@ from pymc_queues.arguments import checks
 from pymc_queues.arguments import network as network_checks
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.arrays import Floats, Mask
-from pymc_queues.distributions.network.distribution import evidence_of
+from pymc_queues.distributions.network.distribution import records_of
 from pymc_queues.families.common.priors import Priors, given_prior, prior
 from pymc_queues.families.common.recipes import ready_made
 from pymc_queues.families.network import routes as shown
@@ -179,15 +179,15 @@ def network(
             stations=stations,
             observed=tasks,
         )
-        evidence = evidence_of(rv)
-        for dim, names in (("class", evidence.classes), ("station", evidence.stations)):
+        records = records_of(rv)
+        for dim, names in (("class", records.classes), ("station", records.stations)):
             model.set_dim(dim, len(names), coord_values=names)
-        staffed = evidence.layout.stations
+        staffed = records.layout.stations
         queue = Network(*layout, servers=staffed.servers, approximate=approximate)
         recorded = queue.to_deterministics(dims="station")
         if servers is not None:
             pm.Deterministic("offered_load", queue.offered_load, dims="station")
             if "mean_sojourn" in recorded:
                 pm.Deterministic("mean_response", queue.mean_response, dims="class")
-    shown.warn_of_idle_servers(evidence)
+    shown.warn_of_idle_servers(records)
     return model

@@ -10,8 +10,8 @@ from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Label, Seed
-from pymc_queues.distributions.network.distribution import evidence_of, networks_in, parameters_of
-from pymc_queues.distributions.network.evidence import Evidence
+from pymc_queues.distributions.network.distribution import networks_in, parameters_of, records_of
+from pymc_queues.distributions.network.partial_records import PartialRecords
 from pymc_queues.distributions.network.sums import Sums, sums_of
 from pymc_queues.families.common.what_ifs import posterior_for
 from pymc_queues.kernels.network.filter import Path
@@ -35,26 +35,26 @@ def the_network(model: pm.Model, var_name: str | None) -> TensorVariable:
     return model[var_name]
 
 
-def visits_of(evidence: Evidence, path: Path) -> pd.DataFrame:
+def visits_of(records: PartialRecords, path: Path) -> pd.DataFrame:
     """A row for each visit of a task to a station."""
-    records, stations = path.moves[:, PATH_RECORD], len(evidence.stations)
-    nodes = evidence.rules.moves[path.moves[:, PATH_MOVE], TARGET]
-    cut_short = (evidence.kinds[records] == CLOSE) & (path.moves[:, PATH_SEEN] == 1)
+    moved, stations = path.moves[:, PATH_RECORD], len(records.stations)
+    nodes = records.rules.moves[path.moves[:, PATH_MOVE], TARGET]
+    cut_short = (records.kinds[moved] == CLOSE) & (path.moves[:, PATH_SEEN] == 1)
     ends = pd.Series(np.where(cut_short, np.inf, path.times))
-    ends = ends.groupby(evidence.tasks[records]).shift(-1).to_numpy()
-    inside = nodes < evidence.layout.enters.size
-    records, nodes, arrivals, ends = (x[inside] for x in (records, nodes, path.times, ends))
-    staffed, none = evidence.layout.stations, np.zeros(len(nodes), np.int64)
+    ends = ends.groupby(records.tasks[moved]).shift(-1).to_numpy()
+    inside = nodes < records.layout.enters.size
+    moved, nodes, arrivals, ends = (x[inside] for x in (moved, nodes, path.times, ends))
+    staffed, none = records.layout.stations, np.zeros(len(nodes), np.int64)
     visits = Visits(
-        evidence.runs[records], none, none, nodes % stations, arrivals, ends, ends, none > 0, none
+        records.runs[moved], none, none, nodes % stations, arrivals, ends, ends, none > 0, none
     )
     starts = earliest_starts(visits, staffed.at_once, np.arange(len(nodes), dtype=float))
-    rows = evidence.log.to_frame().iloc[evidence.rows[records]]
+    rows = records.log.to_frame().iloc[records.rows[moved]]
     columns = {
         "realization": rows["realization"].to_numpy(),
         "task": rows["task"].to_numpy(),
-        "class": pd.Series(evidence.classes).to_numpy()[nodes // stations],
-        "station": pd.Series(evidence.stations).to_numpy()[nodes % stations],
+        "class": pd.Series(records.classes).to_numpy()[nodes // stations],
+        "station": pd.Series(records.stations).to_numpy()[nodes % stations],
     }
     times = {"arrival": arrivals, "start": starts, "end": ends}
     return pd.DataFrame(columns | {k: np.where(np.isinf(v), np.nan, v) for k, v in times.items()})
@@ -102,24 +102,24 @@ def sample_paths(
     posterior = posterior_for(idata, model := model_of(model))
     network, rng = the_network(model, var_name), np.random.default_rng(random_seed)
     sweeps = int(checks.counts("sweeps", sweeps, minimum=1))
-    evidence = evidence_of(network)
-    if realization is not None or not isinstance(evidence, Evidence):
-        log = evidence.given if realization is None else evidence.given.select(realization)
-        labelled = log, evidence.layout, evidence.classes, evidence.stations
-        if isinstance(evidence, Sums) and (seen := sums_of(*labelled)) is not None:
+    records = records_of(network)
+    if realization is not None or not isinstance(records, PartialRecords):
+        log = records.given if realization is None else records.given.select(realization)
+        labelled = log, records.layout, records.classes, records.stations
+        if isinstance(records, Sums) and (seen := sums_of(*labelled)) is not None:
             return _by_draw([seen.visits_frame()] * len(spread_draws(posterior, draws)))
-        evidence = Evidence(*labelled)
-    sampler, frames = PathSampler(evidence), list[pd.DataFrame]()
+        records = PartialRecords(*labelled)
+    sampler, frames = PathSampler(records), list[pd.DataFrame]()
     positions = spread_draws(posterior, draws)
     for values in values_at_draws(posterior, model, parameters_of(network), positions):
-        rates = network_rates(*(np.array(x, order="C") for x in values), evidence.rules.moves)
+        rates = network_rates(*(np.array(x, order="C") for x in values), records.rules.moves)
         for slack in SLACKS if sampler.anneals and not frames else ():
             sampler.anneal(rates, rng, slack)
         for iteration in range(0 if frames else _WARM_UP):
             sampler.tune(sampler.sweep(rates, rng), iteration)
         for _ in range(sweeps):
             sampler.sweep(rates, rng)
-        frames.append(visits_of(evidence, sampler.path))
+        frames.append(visits_of(records, sampler.path))
     return _by_draw(frames)
 
 

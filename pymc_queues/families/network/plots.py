@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import shortest_path
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.arguments.network import between_nodes, node_flows
 from pymc_queues.arrays import Floats, Mask
-from pymc_queues.distributions.network.distribution import evidence_of, parameters_of
+from pymc_queues.distributions.network.distribution import parameters_of, records_of
 from pymc_queues.families.common.plotting import axes_or_new, interval, plain
 from pymc_queues.families.common.what_ifs import posterior_for
 from pymc_queues.families.network.paths import the_network
@@ -103,8 +103,8 @@ def network(
     rv = the_network(model, var_name)
     draws = values_at_draws(posterior, model, parameters_of(rv), spread_draws(posterior, 400))
     loads, flows = map(np.array, zip(*(_traffic(*values) for values in draws), strict=True))
-    flows, evidence = flows.mean(axis=0), evidence_of(rv)
-    servers, shared = staffed = evidence.layout.stations
+    flows, records = flows.mean(axis=0), records_of(rv)
+    servers, shared = staffed = records.layout.stations
     loads = loads * staffed.pooled
     offered, loads = np.median(loads, axis=0), loads / servers
     shown = flows > _FAINTEST * flows[-1].sum()
@@ -116,7 +116,7 @@ def network(
     for station, (lower, median, upper) in enumerate(interval(loads, prob).T):
         colour = mpl.colormaps["OrRd"](0.05 + 0.6 * min(median, 1))
         ax.add_patch(Circle(places[station], _RADIUS, facecolor=colour, edgecolor="0.3"))
-        name = f"{plain(evidence.stations[station])}{' (PS)' * shared[station]}"
+        name = f"{plain(records.stations[station])}{' (PS)' * shared[station]}"
         text = f"load {median:.2f}\n{lower:.2f}–{upper:.2f}\nbottleneck {chances[station]:.0%}"
         if servers[station] == np.inf:
             text = f"no queue\n{offered[station]:.3g} there\non average"

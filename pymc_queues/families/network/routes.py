@@ -96,31 +96,31 @@ def follows(routes: Routes, routing: ArrayLike) -> bool:
     return allowed.shape == routes.links.shape and bool((allowed | ~routes.links).all())
 
 
-def warn_of_idle_servers(evidence: Records) -> None:
+def warn_of_idle_servers(records: Records) -> None:
     """The model has no wait that is not for a server, so it would miss such a log."""
-    if not isinstance(evidence, Sums) or not isinstance(evidence.given, ActivityLog):
+    if not isinstance(records, Sums) or not isinstance(records.given, ActivityLog):
         return
-    visits = evidence.seen.visits
+    visits = records.seen.visits
     served = (
         visits.shown
         & np.isfinite(visits.end)
         & (visits.start < visits.end)
-        & (visits.start > evidence.seen.opens[visits.run])
+        & (visits.start > records.seen.opens[visits.run])
     )
     if not (visits.start > visits.arrive)[served].any():
         return
-    servers = evidence.layout.stations.servers
+    servers = records.layout.stations.servers
     # A wait was needless from when a server was free, and wholly so if one still was after it.
     spare = in_service(visits) < servers[visits.station]
     needed = np.where(spare, visits.arrive, earliest_starts(visits, servers, visits.start))[served]
     visits = visits.take(served)
     idle, waited, serving = (
-        np.bincount(visits.station, np.maximum(time, 0), len(evidence.stations))
+        np.bincount(visits.station, np.maximum(time, 0), len(records.stations))
         for time in (visits.start - needed, visits.start - visits.arrive, visits.end - visits.start)
     )
     for place in np.flatnonzero((idle > 0.3 * waited) & (idle > 0.15 * serving)):
         warn(
-            f"At {printable(evidence.stations[place])}, {idle[place] / waited[place]:.0%} of the "
+            f"At {printable(records.stations[place])}, {idle[place] / waited[place]:.0%} of the "
             "waiting was with a server free, so the model's waits will be shorter than the log's. "
             "Its servers may keep hours, or also work at other stations.",
             MisfitWarning,

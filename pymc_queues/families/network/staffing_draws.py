@@ -6,7 +6,7 @@ import xarray as xr
 
 from pymc_queues.arguments.network import Stations, between_nodes, node_flows
 from pymc_queues.arrays import Floats
-from pymc_queues.distributions.network.distribution import evidence_of, parameters_of
+from pymc_queues.distributions.network.distribution import parameters_of, records_of
 from pymc_queues.families.common.what_ifs import posterior_for
 from pymc_queues.families.network.paths import the_network
 from pymc_queues.kernels.decisions.staffing import WAIT, achieved
@@ -30,8 +30,8 @@ class NetworkDraws:
     ) -> None:
         posterior = posterior_for(idata, model := model_of(model))
         network = the_network(model, var_name)
-        evidence, count = evidence_of(network), posterior.sizes["chain"] * posterior.sizes["draw"]
-        self._stations, self.stations = evidence.layout.stations, evidence.stations
+        records, count = records_of(network), posterior.sizes["chain"] * posterior.sizes["draw"]
+        self._stations, self.stations = records.layout.stations, records.stations
         self.servers: Counts = tuple(self._stations.servers.tolist())
         self.limited = [place for place, servers in enumerate(self.servers) if servers < np.inf]
         if not self.limited:

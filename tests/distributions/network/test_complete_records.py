@@ -3,7 +3,7 @@ import pymc as pm
 import pytest
 
 import pymc_queues as pq
-from pymc_queues.distributions.network.distribution import evidence_of
+from pymc_queues.distributions.network.distribution import records_of
 from pymc_queues.distributions.network.sums import Sums, sums_of
 from tests.support import wards
 from tests.support.networks import Enumeration
@@ -17,7 +17,7 @@ WARD = {name: wards.WARD[name] for name in ("arrival", "service", "entry", "rout
 def likelihood(log, network):
     with python_mode(), pm.Model() as model:
         rv = pq.QueueNetwork("network", **network, observed=log)
-        return evidence_of(rv), model.compile_logp(sum=False)({})[0]
+        return records_of(rv), model.compile_logp(sum=False)({})[0]
 
 
 @pytest.mark.parametrize("present", [None, [[3, 0], [0, 1]]])

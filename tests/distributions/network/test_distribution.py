@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 import pytest
 
 import pymc_queues as pq
-from pymc_queues.distributions.network.distribution import draw_log, evidence_of, path_of
+from pymc_queues.distributions.network.distribution import draw_log, path_of, records_of
 from tests.support.modes import PYTHON
 from tests.support.monte_carlo import assert_mean_is
 from tests.support.networks import (
@@ -106,7 +106,7 @@ def test_an_overtaking_names_both_tasks_and_processor_sharing_allows_it():
     )
     with pytest.raises(ValueError, match=message):
         build(log, TANDEM)
-    assert evidence_of(build(log, TANDEM, disciplines=["fcfs", "ps"])).max_present == 2
+    assert records_of(build(log, TANDEM, disciplines=["fcfs", "ps"])).max_present == 2
 
 
 def test_three_tasks_that_two_queues_cannot_reverse_are_refused():
@@ -138,7 +138,7 @@ def test_named_stations_and_tied_times_are_taken():
     log = read(
         "1,a,arrival,", "1,a,service,desk", "1,b,arrival,", "2,a,departure,", "2,b,departure,"
     )
-    records = evidence_of(build(log, TANDEM, p_observed=0.5))
+    records = records_of(build(log, TANDEM, p_observed=0.5))
     assert records.stations == ["desk", "(2)"]
     np.testing.assert_allclose(records.times, [1, 7 / 6, 8 / 6, 2, 2.25])
 

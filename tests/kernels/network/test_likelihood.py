@@ -40,11 +40,11 @@ def test_a_busy_start_is_summed_over_where_its_tasks_may_have_been(name):
 @pytest.mark.parametrize("speed", [1, 1e-4, 40, 4000])
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_the_gradient_equals_finite_differences_at_any_speed(name, speed):
-    evidence, _ = prepared(short_log(EXAMPLES[name], 1), EXAMPLES[name])
-    parameters, moves = list(full_arrays(EXAMPLES[name])), evidence.rules.moves
+    records, _ = prepared(short_log(EXAMPLES[name], 1), EXAMPLES[name])
+    parameters, moves = list(full_arrays(EXAMPLES[name])), records.rules.moves
     parameters[1] *= speed
     rates = network_rates(*parameters, moves)
-    expected = exact(evidence, rates)[1]
+    expected = exact(records, rates)[1]
     pull = np.where(np.arange(len(rates)) < 2 * len(moves), expected / (rates + 1e-300), -expected)
     gradients, rng = network_rates_adjoint(*parameters, moves, pull), np.random.default_rng(0)
     for index, (values, gradient) in enumerate(zip(parameters, gradients, strict=True)):
@@ -54,7 +54,7 @@ def test_the_gradient_equals_finite_differences_at_any_speed(name, speed):
         sums = []
         for step in (1e-5, -1e-5):
             moved = [*parameters[:index], values + step * way, *parameters[index + 1 :]]
-            sums.append(exact(evidence, network_rates(*moved, moves))[0].sum())
+            sums.append(exact(records, network_rates(*moved, moves))[0].sum())
         assert (gradient * way).sum() == pytest.approx((sums[0] - sums[1]) / 2e-5, 1e-5, 1e-3)
 
 
@@ -85,8 +85,8 @@ def test_the_terms_of_a_lone_realization_sum_to_its_likelihood():
 
 
 def test_later_records_prune_the_bottleneck_to_few_states(data_folder):
-    evidence, _ = prepared(pq.read_task_log(data_folder / "bottleneck_half.csv"), BOTTLENECK)
-    sizes = evidence.whole_graph.layers[:, SIZE]
+    records, _ = prepared(pq.read_task_log(data_folder / "bottleneck_half.csv"), BOTTLENECK)
+    sizes = records.whole_graph.layers[:, SIZE]
     assert round(sizes.mean(), 1) <= 2.2
     assert sizes.max() <= 31
 
@@ -103,6 +103,6 @@ def test_later_records_prune_the_bottleneck_to_few_states(data_folder):
     ],
 )
 def test_parameters_out_of_range_have_no_likelihood(change):
-    evidence, _ = prepared(short_log(LOOPS), LOOPS)
-    rates = network_rates(*full_arrays(LOOPS | change), evidence.rules.moves)
-    assert not exact(evidence, rates)[0].sum() > -np.inf
+    records, _ = prepared(short_log(LOOPS), LOOPS)
+    rates = network_rates(*full_arrays(LOOPS | change), records.rules.moves)
+    assert not exact(records, rates)[0].sum() > -np.inf

@@ -29,7 +29,7 @@ SEARCH_EFFORT = 5_000_000
 _EMPTY = np.empty(0, np.int64)
 
 
-class Evidence(Records):
+class PartialRecords(Records):
     """The records of a log in which part of the path is hidden, and the states that they allow.
 
     Raises ValueError, naming the row, unless a path explains the log; `start` is such a path.
