@@ -24,7 +24,8 @@ def simulated(seed=1):
 def true_fit_and_model(frame):
     model = pq.models.intervals(pq.read_intervals(frame, "s"))
     rates = {"arrival": CALLS / 1800, "service": 1 / HANDLING, "abandon": ABANDON}
-    flat = {"profile_walk": np.zeros(16), "day_contrasts": np.zeros(4), "shape_sd": 0.0}
+    flat = {"profile_walk": np.zeros(16), "day_contrasts": np.zeros(4)}
+    flat |= {"shape_sd": 0.0, "shape_noise": np.zeros((5, 16))}
     return constant_fit(model, **rates, **flat, burstiness=BURSTINESS, handling_shape=1.0), model
 
 
