@@ -34,7 +34,7 @@ def test_a_warning_is_a_user_warning_and_points_to_the_users_line():
     ("argument", "in_python", "as_flag"),
     [
         (Argument("time_zone"), "time_zone=", "--time-zone"),
-        (Argument("time_unit", "min"), 'time_unit="min"', "--time-unit min"),
+        (Argument("time_unit", "min"), 'time_unit="min"', '--time-unit "min"'),
         (Argument("decimal", ","), 'decimal=","', '--decimal ","'),
         (Argument("invalid", "drop"), 'invalid="drop"', "--drop-invalid"),
         (Argument("dayfirst", False), "dayfirst=False", "--monthfirst"),

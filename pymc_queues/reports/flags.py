@@ -13,6 +13,7 @@ _OWN_FLAGS = {
     'invalid="drop"': "--drop-invalid",
     "dayfirst=True": "--dayfirst",
     "dayfirst=False": "--monthfirst",
+    'given="roster"': "--given roster",
     "window=(open, close)": "--date and --hours",
 }
 
@@ -54,8 +55,6 @@ def _as_flag(argument: Argument) -> str:
 
 def _for_a_shell(text: str) -> str:
     """Double quotes where they are safe, since Windows' shell knows no others."""
-    if text.isalnum():
-        return text
     return shlex.quote(text) if set(text) & set('"$`\\!') else f'"{text}"'
 
 

@@ -58,7 +58,7 @@ def test_it_says_what_looks_wrong_and_keeps_control_codes_off_the_screen(capsys,
         days.timestamps(DAY.iloc[[*range(60), 0]]).assign(Channel=["Web chat"] * 60 + ["Email"]),
     ],
 )
-def test_the_mend_of_a_refusal_can_be_pasted_into_a_shell(capsys, tmp_path, frame):
+def test_the_fix_for_a_refusal_can_be_pasted_into_a_shell(capsys, tmp_path, frame):
     frame.to_csv(path := tmp_path / "calls.csv", index=False)
     refusal = inspect(capsys, path, status=1)
     assert "--servers" not in refusal
