@@ -84,6 +84,18 @@ def test_a_forecast_carries_the_drift_to_each_date(seasonal):
     assert ax.lines[0].get_ydata().tolist() == counts[0].ravel().tolist()
 
 
+@pytest.mark.filterwarnings("ignore:.*references the variable that is being intervened")
+def test_a_what_if_that_scales_a_rate_is_applied_once(seasonal):
+    model, fit = seasonal
+    halved = pm.do(model, {"arrival": 0.5 * model["arrival"]})
+    logs = pq.replicate(fit, halved, 200, random_seed=1)
+    expected = 0.5 * 180 * np.outer(np.exp([0.2, -0.4, 0.2]), [0.5, 1, 2])
+    assert_mean_is([[arrivals_by_interval(log, 3) for log in logs]], expected)
+    logs = pq.forecast(fit, "2024-03-12", halved, 200, random_seed=1)
+    expected = 0.5 * 180 * 3.5 * np.exp(0.2 - 0.3 + (0.1**2 + 0.05**2) / 2)
+    assert_mean_is([[len(log) for log in logs]], expected)
+
+
 def test_a_forecast_says_what_the_fit_never_saw(seasonal):
     model, fit = seasonal
     with model:

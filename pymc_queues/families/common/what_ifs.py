@@ -56,7 +56,10 @@ def _interventions(model: pm.Model, recipe: Recipe) -> dict[str, TensorVariable]
 
 
 def as_fitted(posterior: xr.Dataset) -> xr.Dataset:
-    """The draws with no what-if, for whatever is held against the log itself."""
+    """The draws with no what-if, to compare with the log or to evaluate the model's graph.
+
+    The graph applies the what-if itself, so changed draws would apply it twice.
+    """
     names = [str(name) for name in posterior if str(name).startswith(_FITTED)]
     return posterior.assign({name.removeprefix(_FITTED): posterior[name] for name in names})
 

@@ -12,7 +12,7 @@ from pymc_queues.arguments.aliases import Seed
 from pymc_queues.arrays import Floats
 from pymc_queues.distributions.modulated import modulated_variable
 from pymc_queues.distributions.modulated_inputs import ModulatedInputs
-from pymc_queues.families.common.what_ifs import posterior_for
+from pymc_queues.families.common.what_ifs import as_fitted, posterior_for
 from pymc_queues.kernels.modulated.likelihood.events import CLOSES, OPENS
 from pymc_queues.kernels.modulated.likelihood.paths import Path, draw_path
 from pymc_queues.logs.events import Events, equal_parts
@@ -51,7 +51,7 @@ def sample_environment(
         The state's number, from 0, by `chain`, `draw` and `time`. So
         ``(states == 1).mean(("chain", "draw"))`` is the probability of the second state.
     """
-    posterior = posterior_for(idata, model := model_of(model))
+    posterior = as_fitted(posterior_for(idata, model := model_of(model)))
     inputs = ModulatedInputs.of(modulated_variable(model, var_name))
     events = inputs.observed.events
     if times is None:

@@ -13,6 +13,7 @@ from pymc_queues.distributions.modulated_inputs import ModulatedInputs
 from pymc_queues.families.base import ForecastOptions
 from pymc_queues.families.common.memory import require_room
 from pymc_queues.families.common.seasons import future_factors, is_seasonal, warn_of_unseen_weekdays
+from pymc_queues.families.common.what_ifs import as_fitted
 from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
 from pymc_queues.logs.clock import DAY, SECONDS, Clock, localize, seconds_of_day
 from pymc_queues.logs.queue_log import QueueLog
@@ -81,7 +82,7 @@ def _queue_at_draws(
 ) -> Iterator[tuple[QueueParameters[Floats], Floats]]:
     """The parameters and the staffing at each of `draws` posterior draws."""
     tensors, positions = [*inputs.parameters, inputs.staffing], spread_draws(posterior, draws)
-    for *parameters, staffing in values_at_draws(posterior, model, tensors, positions):
+    for *parameters, staffing in values_at_draws(as_fitted(posterior), model, tensors, positions):
         yield QueueParameters(*parameters), staffing
 
 
