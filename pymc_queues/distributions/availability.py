@@ -24,7 +24,7 @@ from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.roster_checks import check_roster
 from pymc_queues.logs.workforce.duty import Duty, duty_of
 from pymc_queues.logs.workforce.idle import Steps, ends_in_break, filter_steps
-from pymc_queues.logs.workforce.skills import judge_skills
+from pymc_queues.logs.workforce.skills import infer_skills
 from pymc_queues.messages import logger
 from pymc_queues.ops.arguments import TensorLike, as_tensor, current_shape, known_value
 from pymc_queues.ops.availability import AvailabilityLogp
@@ -33,7 +33,7 @@ from pymc_queues.ops.kernel_rv import LogSummaryRV
 _LEVELS = len(levels.QUEUE_LEVELS), len(levels.CREW_LEVELS)
 
 
-class Watched(NamedTuple):
+class FilterInputs(NamedTuple):
     """A log and its roster, converted to the tables that the availability filter reads."""
 
     duty: Duty
@@ -48,7 +48,9 @@ class Watched(NamedTuple):
         return np.diff(np.r_[0, np.cumsum(waited)][self.steps.bounds[:, :2]])[:, 0].astype(float)
 
 
-def watch(log: QueueLog, roster: Roster | None, takes: ArrayLike | None = None) -> Watched:
+def filter_inputs(
+    log: QueueLog, roster: Roster | None, takes: ArrayLike | None = None
+) -> FilterInputs:
     """Validate a log, infer any roster or skills that are not given, and build the tables."""
     if not isinstance(log, QueueLog):
         raise TypeError(f"The log is a {type(log).__name__}. Make a QueueLog with pq.read_log.")
@@ -57,7 +59,7 @@ def watch(log: QueueLog, roster: Roster | None, takes: ArrayLike | None = None) 
     duty = duty_of(log, Roster.from_log(log) if roster is None else roster)
     if not np.any((duty.shift >= 0) & duty.ended & (duty.until > duty.start)):
         raise ValueError(f"No agent on the roster finished a call in {log!r}. Give a longer log.")
-    skills = judge_skills(duty)
+    skills = infer_skills(duty)
     if takes is not None:
         given = checks.numbers("takes", takes)
         checks.require("takes", given, np.isin(given, (0, 1)), "True or False")
@@ -70,7 +72,7 @@ def watch(log: QueueLog, roster: Roster | None, takes: ArrayLike | None = None) 
             "Where three or more idle agents could have taken a call, the likelihood of who was "
             "free is an approximation: it keeps each agent's own probabilities."
         )
-    return Watched(duty, skills, steps)
+    return FilterInputs(duty, skills, steps)
 
 
 class AgentAvailabilityRV(LogSummaryRV):
@@ -180,7 +182,7 @@ class AgentAvailability(Distribution):
         takes: ArrayLike | None = None,
         observed: QueueLog,
     ) -> TensorVariable:
-        prepared = watch(observed, roster, takes)
+        prepared = filter_inputs(observed, roster, takes)
         duty, rows = prepared.duty, prepared.takes.shape[:2]
         phase_rates = pt.atleast_1d(as_tensor("rates", rates, checks.rates, positive=True))
         if phase_rates.ndim != 1 or not 1 <= (phases := current_shape(phase_rates)[0]) <= PHASES:
@@ -212,7 +214,10 @@ class AgentAvailability(Distribution):
 
 
 def availability_of(
-    prepared: Watched, by_agent: TensorVariable, factors: TensorVariable, rates: TensorVariable
+    prepared: FilterInputs,
+    by_agent: TensorVariable,
+    factors: TensorVariable,
+    rates: TensorVariable,
 ) -> TensorVariable:
     """The random variable. `by_agent` and `factors` end in an axis of phases, leaving, wander."""
     lengths, steps, bounds = prepared.steps

@@ -17,7 +17,7 @@ from pymc_queues.kernels.modulated.likelihood.events import ARRIVAL
 from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
 from pymc_queues.logs.events import Events, log_events
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.logs.staffing import staffing_seen
+from pymc_queues.logs.staffing import observed_staffing
 from pymc_queues.logs.windows import as_windows, contain
 from pymc_queues.messages import Argument, Message
 from pymc_queues.ops.arguments import TensorLike, as_tensor, current_shape
@@ -152,7 +152,7 @@ def modulated_inputs(
     rows, window_table, block_ends = (pytensor.shared(array, borrow=True) for array in events)
     rows.tag.observed_log = ObservedLog(observed, events)
     if servers is None:
-        staffing = pytensor.shared(staffing_seen(log))
+        staffing = pytensor.shared(observed_staffing(log))
     else:
         staffing = as_tensor("servers", servers, checks.counts)
     shape = current_shape(staffing)

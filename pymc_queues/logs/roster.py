@@ -300,7 +300,7 @@ class Roster:
 
 def _as_starts_and_ends(start: Times, end: Times, agent: object) -> tuple[pd.Index, pd.Index]:
     """The starts and the ends, of one kind and one length. A single time applies to every row."""
-    opens, closes = timestamps.as_moments("start", start), timestamps.as_moments("end", end)
+    opens, closes = timestamps.as_time_index("start", start), timestamps.as_time_index("end", end)
     given = (x for x in (start, end, agent) if pd.api.types.is_list_like(x))
     size = len(next(given, [None]))  # type: ignore[arg-type]
     if not size:

@@ -121,7 +121,7 @@ def _save_activities(log: ActivityLog) -> Parts:
         "time_unit": log.time_unit,
         "dropped": log.dropped,
         "notes": log.notes,
-        "_judged": log._judged,
+        "_judged": log._window_inferred,
         "_place": log._place,
         "_last_arrivals": log._last_arrivals,
         "realizations": log.realizations,
@@ -135,11 +135,11 @@ def _load_activities(parts: Parts) -> ActivityLog:
     frame = pd.DataFrame(columns | {key: parts[key] for key in _ACTIVITY_NUMBERS})
     *window, last_arrivals = _columns(parts, ["starts", "horizons", "_last_arrivals"])
     labels = [parts["realizations"], parts["classes"], parts["stations"]]
-    log = ActivityLog._of_sound_activities(
+    log = ActivityLog._from_valid_activities(
         frame, np.column_stack(window), parts["time_unit"], True, labels
     )
     log.dropped, log.notes, log._place = parts["dropped"], parts["notes"], parts["_place"]
-    log._judged, log._last_arrivals = parts["_judged"], last_arrivals
+    log._window_inferred, log._last_arrivals = parts["_judged"], last_arrivals
     return log
 
 

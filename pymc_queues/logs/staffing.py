@@ -17,7 +17,7 @@ from pymc_queues.logs.queue_log import QueueLog
 _ARRIVALS_PER_INTERVAL = 50
 
 
-def staffing_seen(log: QueueLog, intervals: int | None = None) -> Integers:
+def observed_staffing(log: QueueLog, intervals: int | None = None) -> Integers:
     """The agents serving in equal parts of each window, of shape (windows, intervals).
 
     It is the mean number busy just after a customer who had waited was taken. A part with no
@@ -60,6 +60,6 @@ def _busy_at(log: QueueLog, times: Floats) -> Integers:
 
 def typical_staffing(log: QueueLog) -> int:
     """The mean number of agents over the whole log, weighted by arrivals."""
-    staffing = staffing_seen(log)
+    staffing = observed_staffing(log)
     arrivals = log_events(log, blocks=staffing.shape[1]).tally()[:, ARRIVAL]
     return round(np.average(staffing.ravel(), weights=arrivals if arrivals.any() else None))

@@ -14,7 +14,7 @@ from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.logs.clock import unit_name
 from pymc_queues.logs.customers import dropped_rows
 from pymc_queues.logs.tasks import rows as table
-from pymc_queues.logs.tasks.rows import COLUMNS, PRESENT, WORDS, coded, from_codes
+from pymc_queues.logs.tasks.rows import COLUMNS, EVENT_NAMES, PRESENT, coded, from_codes
 
 
 class TaskLog:
@@ -84,7 +84,7 @@ class TaskLog:
         self._set_rows(self._frame, horizon, time_unit)
 
     @classmethod
-    def _of_sound_rows(
+    def _from_valid_rows(
         cls, frame: pd.DataFrame, horizon: ArrayLike | None, time_unit: str | None
     ) -> "TaskLog":
         log = object.__new__(TaskLog)
@@ -132,19 +132,19 @@ class TaskLog:
             self.horizons = ends
 
     @property
-    def _watched(self) -> "TaskLog":
+    def _in_window(self) -> "TaskLog":
         """The log within its windows, with a "present" row for each task inside at the start."""
         return self
 
-    def _with_crowd_present(self) -> "TaskLog":
+    def _with_initial_tasks(self) -> "TaskLog":
         """The log with simultaneous arrivals at time 0 taken as tasks that were already inside."""
-        runs, kind = self.codes("realization"), self.codes("event", list(WORDS))
+        runs, kind = self.codes("realization"), self.codes("event", list(EVENT_NAMES))
         at_once = (self.times == 0) & (kind == table.ARRIVES)
         at_once &= np.bincount(runs, at_once)[runs] > 1
         if not at_once.any():
             return self
         log = copy(self)
-        frame = self._frame.assign(event=from_codes(np.where(at_once, PRESENT, kind), WORDS))
+        frame = self._frame.assign(event=from_codes(np.where(at_once, PRESENT, kind), EVENT_NAMES))
         log._frame = table.with_present_first(frame, runs)
         return log
 
@@ -156,11 +156,11 @@ class TaskLog:
     @property
     def kinds(self) -> Integers:
         """Each row's event: 0 for "arrival" or "present", 1 for "service", 2 for "departure"."""
-        return self.codes("event", list(WORDS)) % PRESENT
+        return self.codes("event", list(EVENT_NAMES)) % PRESENT
 
     @property
     def _inside(self) -> Mask:
-        return self.codes("event", list(WORDS)) == PRESENT
+        return self.codes("event", list(EVENT_NAMES)) == PRESENT
 
     def codes(self, column: str, labels: list[Label] | None = None) -> Integers:
         """Each row's index in `labels`, or -1. Realizations and tasks need no `labels`."""

@@ -17,7 +17,7 @@ from pymc_queues.messages import Argument, Message
 Times = ArrayLike | datetime.date | Sequence[datetime.date]
 
 
-def as_moments(name: str, value: Times) -> pd.Index:
+def as_time_index(name: str, value: Times) -> pd.Index:
     """One time or several, as a DatetimeIndex or an Index of floats."""
     given = pd.Index(value if pd.api.types.is_list_like(value) else [value])
     if given.hasnans:

@@ -13,7 +13,7 @@ from pymc_queues.kernels.network import simulation as column
 from pymc_queues.kernels.network.state import ARRIVAL, SERVICE
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks.activity_log import ActivityLog
-from pymc_queues.logs.tasks.rows import PRESENT, WORDS, coded, from_codes
+from pymc_queues.logs.tasks.rows import EVENT_NAMES, PRESENT, coded, from_codes
 from pymc_queues.logs.tasks.visits import Visits, earliest_starts
 
 
@@ -47,12 +47,12 @@ def log_from_rows(rows: Floats, starts: Floats, durations: Floats, names: Names)
         "realization": from_codes(run, names.realizations),
         "task": coded("task", task, len(rows)),
         "class": from_codes(np.where(kind == ARRIVAL, detail, -1), names.classes),
-        "event": from_codes(np.where(inside, PRESENT, kind), WORDS),
+        "event": from_codes(np.where(inside, PRESENT, kind), EVENT_NAMES),
         "station": from_codes(station, names.stations),
         "time": rows[:, column.ROW_TIME] + starts[run],
         "line": np.arange(len(rows)),
     }
-    log = TaskLog._of_sound_rows(pd.DataFrame(frame), None, names.time_unit)
+    log = TaskLog._from_valid_rows(pd.DataFrame(frame), None, names.time_unit)
     # A realization, class or station with no row is still part of the experiment.
     log.realizations, log.classes, log.stations = map(list, names[:3])
     log.starts, log.horizons = starts.copy(), starts + _lengths(rows, durations)
@@ -92,6 +92,6 @@ def activities_from_rows(
     for name, time in {"enable": visits.arrive, "start": visits.start, "end": visits.end}.items():
         frame[name] = np.where(np.isinf(time), np.nan, time + starts[visits.run])
     window = np.column_stack([starts, starts + _lengths(rows, durations)])
-    return ActivityLog._of_sound_activities(
+    return ActivityLog._from_valid_activities(
         pd.DataFrame(frame), window, names.time_unit, True, list(map(list, names[:3]))
     )

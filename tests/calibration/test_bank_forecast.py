@@ -11,7 +11,7 @@ from scipy import stats
 
 import pymc_queues as pq
 from pymc_queues.logs.observed import arrivals_by_interval, observed_measures
-from pymc_queues.logs.staffing import staffing_seen
+from pymc_queues.logs.staffing import observed_staffing
 from tests.support import manual
 from tests.support.modulated import bank_weeks
 from tests.support.processes import QUIET
@@ -39,7 +39,7 @@ def fitted(weeks):
 @pytest.fixture(scope="module")
 def forecast(weeks, fitted):
     (fit, model), later = fitted, weeks[1]
-    staffing = staffing_seen(later, HALF_HOURS)
+    staffing = observed_staffing(later, HALF_HOURS)
     return pq.forecast(fit, later.dates, model, draws=1000, servers=staffing, random_seed=1)
 
 
@@ -76,7 +76,7 @@ def test_half_hour_intervals_cover_and_beat_a_negative_binomial(weeks, forecast)
 
 def test_predicted_abandonment_and_service_level_are_closer_than_erlang_as(weeks, forecast):
     earlier, later = weeks
-    rates, servers = observed_measures(earlier), staffing_seen(later, HALF_HOURS)
+    rates, servers = observed_measures(earlier), observed_staffing(later, HALF_HOURS)
     usual = np.broadcast_to(arrivals_by_interval(earlier, HALF_HOURS).mean(axis=0), servers.shape)
 
     def by_day(log):

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import pymc_queues as pq
-from pymc_queues.distributions.availability import watch
+from pymc_queues.distributions.availability import filter_inputs
 from pymc_queues.kernels.workforce import steps as kinds
 from pymc_queues.kernels.workforce.gradient import availability_logp
 from pymc_queues.logs.workforce.idle import idle_spells, queue_exits
@@ -137,16 +137,16 @@ def test_the_approximation_errs_by_under_a_tenth_of_the_root_of_the_calls(agents
 def test_it_says_when_it_is_an_approximation(pair, caplog):
     caplog.set_level(logging.WARNING, "pymc.queues.compiler")
     with caplog.at_level(logging.INFO, "pymc.queues"):
-        watch(*pair)
+        filter_inputs(*pair)
         assert not caplog.text
-        watch(*centre(SHIFTS, 2.0))
+        filter_inputs(*centre(SHIFTS, 2.0))
     assert "approximation" in caplog.text
 
 
 @pytest.mark.parametrize("offset", [0, 1e-9, -9e-7, 9e-6, 1.1e-5, -2e-5])
 @pytest.mark.parametrize("rates", [[1.5, 4, 1], [4, 1.5, 1], [1.5, 1.5, 1], [1.5, 1.50004, 1]])
 def test_a_rate_may_equal_the_rate_of_return_plus_wander(pair, rates, offset):
-    steps, habits = watch(*pair).steps, np.array([0.5, 0.3, 0.2, 0, 0.5 + offset])
+    steps, habits = filter_inputs(*pair).steps, np.array([0.5, 0.3, 0.2, 0, 0.5 + offset])
 
     def at(wander):
         own = np.tile(np.r_[habits[:4], wander], (2, 1))
@@ -162,7 +162,7 @@ def test_a_rate_may_equal_the_rate_of_return_plus_wander(pair, rates, offset):
 
 
 def assert_kernel_gradient_matches(log, roster, leaving):
-    rng, watched = np.random.default_rng(2), watch(log, roster)
+    rng, watched = np.random.default_rng(2), filter_inputs(log, roster)
     arguments = (
         rng.lognormal(0, 0.3, (watched.takes[..., 0].size, 5)) * [1, 1, 0.3, leaving, 0.1],
         rng.lognormal(0, 0.3, (50, 5)),
@@ -192,7 +192,7 @@ def test_a_large_centre_follows_only_some_quiet_periods_and_keeps_its_gradient(j
         {"a": 19, "b": 11}, 1, roster, abandon=1, takes=takes, random_seed=1, **HABITS
     )
     roster = pq.Roster.from_log(log, gap=10) if judged else roster
-    steps = watch(log, roster).steps.steps
+    steps = filter_inputs(log, roster).steps.steps
     resumed = np.flatnonzero(steps[:, kinds.KIND] == kinds.UNWATCHED)
     assert (np.diff(resumed) > 1000).sum() >= 2
     assert len(steps) < 6.5 * len(log)
@@ -201,7 +201,7 @@ def test_a_large_centre_follows_only_some_quiet_periods_and_keeps_its_gradient(j
 
 def test_calls_that_go_to_the_agent_free_longest_are_not_taken_for_wandering():
     days = pq.read_log(rival_centre.export(2, seed=1)).open_hours()
-    watched = watch(days, None)
+    watched = filter_inputs(days, None)
     assert (
         watched.steps.steps[watched.steps.steps[:, kinds.KIND] == kinds.PASSED_OVER, 3] > 1
     ).all()
@@ -251,7 +251,7 @@ def test_seconds_and_hours_differ_only_by_the_unit_of_each_density(judged):
     whole = [np.floor(x) for x in (log.arrival, log.start, log.end)]
     seconds, hours = retimed(log, *whole), retimed(log, *whole, 3600, "h")
     roster = pq.Roster.from_log(seconds) if judged else roster
-    returns = np.sum(watch(seconds, roster).steps.steps[:, kinds.KIND] == kinds.RETURNS)
+    returns = np.sum(filter_inputs(seconds, roster).steps.steps[:, kinds.KIND] == kinds.RETURNS)
     rates = np.array([1 / 5, 1 / 80, 1 / 600])
     expected = logp(seconds, roster, [1, 4, 1], rates, 1 / 2000) + returns * np.log(3600)
     for own in [roster, *[pq.Roster.from_log(hours)] * judged]:
@@ -278,7 +278,7 @@ def test_ringing_is_not_taken_for_a_wait_for_an_agent():
     log, roster = in_seconds()
     ring = np.random.default_rng(1).uniform(2, 5, len(log))
     rung = retimed(log, log.arrival, np.minimum(log.start + ring, np.fmin(log.end, 1e9)), log.end)
-    duty = watch(rung, roster).duty
+    duty = filter_inputs(rung, roster).duty
     at_once, waits = queue_exits(duty, idle_spells(duty)).at_once, log.start - log.arrival
     assert at_once[waits == 0].all()
     assert waits[at_once].max() < 10  # so short a wait cannot be told from ringing

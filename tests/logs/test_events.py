@@ -12,7 +12,7 @@ from pymc_queues.kernels.modulated.likelihood import events as table
 from pymc_queues.logs import events as building
 from pymc_queues.logs.events import log_events
 from pymc_queues.logs.observed import observed_measures
-from pymc_queues.logs.staffing import staffing_seen, typical_staffing
+from pymc_queues.logs.staffing import observed_staffing, typical_staffing
 from pymc_queues.reports.figure import report_figure
 from pymc_queues.reports.text import print_fit
 from tests.support.reference import REFERENCE
@@ -139,11 +139,11 @@ def test_the_bank_day_shows_the_reference_rates(bank_day):
 
 def test_a_log_shows_the_staffing_that_made_it():
     log = pq.simulate.queue(3, 0.5, [4, 7], 2000, abandon=0.3, random_seed=1)
-    assert staffing_seen(log, 4).tolist() == [[4, 4, 7, 7]]
+    assert observed_staffing(log, 4).tolist() == [[4, 4, 7, 7]]
     assert typical_staffing(pq.simulate.queue(3, 0.5, 9, 2000, random_seed=1)) == 9
 
 
 def test_an_agent_between_two_calls_is_on_duty():
     # One of two agents takes five minutes over each caller's notes, while the next caller waits.
     log = pq.QueueLog([0, 0, 1, 7], [0, 0, 6, 12], [20, 1, 7, 13], window=(0, 20))
-    assert staffing_seen(log, 1).tolist() == [[2]]
+    assert observed_staffing(log, 1).tolist() == [[2]]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 import pymc_queues as pq
-from pymc_queues.distributions.availability import watch
+from pymc_queues.distributions.availability import filter_inputs
 from pymc_queues.kernels.workforce.gradient import availability_logp
 
 QUEUE_LEVELS, CREW_LEVELS = (0, 1, 2, 3, 5, 8, 13, 25, 50, 100), (1, 3, 4, 6, 9)
@@ -154,7 +154,7 @@ def kernel_likelihood(log, roster, takes=True):
     They are the rates of the two, the odds of an absence, `wander` and the odds of leaving. The
     last may be left out.
     """
-    watched = watch(log, roster, takes)
+    watched = filter_inputs(log, roster, takes)
     (lengths, steps, bounds), rows = watched.steps, watched.takes[..., 0].size
     lengths, factors = lengths / watched.duty.scale, np.ones((50, 5))
 

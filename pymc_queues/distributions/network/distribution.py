@@ -19,10 +19,10 @@ from pytensor.tensor import TensorVariable
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.arguments.network import Servers
 from pymc_queues.arrays import Floats
+from pymc_queues.distributions.network.complete_records import CompleteRecords
 from pymc_queues.distributions.network.inputs import network_inputs
 from pymc_queues.distributions.network.partial_records import PartialRecords
 from pymc_queues.distributions.network.records import Records
-from pymc_queues.distributions.network.sums import Sums
 from pymc_queues.distributions.step_only import NoGradient, StepOnlyRV
 from pymc_queues.kernels.network.graph import SIZE
 from pymc_queues.kernels.network.simulation import (
@@ -164,7 +164,7 @@ def log_of_rows(records: Records, rows: Floats, durations: Floats) -> TaskLog:
     """Simulated rows as a log of the same kind, and with the same labels, as the observed one."""
     log = records.log
     names = Names(log.realizations, records.classes, records.stations, log.time_unit)
-    if isinstance(records.given, ActivityLog) and isinstance(records, Sums):
+    if isinstance(records.given, ActivityLog) and isinstance(records, CompleteRecords):
         return activities_from_rows(rows, log.starts, durations, names, records.layout.stations)
     return log_from_rows(rows, log.starts, durations, names)
 
@@ -194,7 +194,7 @@ def _network_logp(
     rates = NetworkRates.apply(*inputs.parameters, pytensor.shared(records.moves))
     total_arrival = rates[-1]
     ends, durations = records.terms()
-    if isinstance(records, Sums):
+    if isinstance(records, CompleteRecords):
         powers, exposures, constants = map(pytensor.shared, records.tables)
         used = pytensor.shared(records.tables.powers.any(axis=0))
         logp = (powers * pt.log(pt.switch(used, rates, 1.0)) - exposures * rates).sum(axis=1)

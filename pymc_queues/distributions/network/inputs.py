@@ -12,10 +12,10 @@ from pymc_queues.arguments import checks
 from pymc_queues.arguments import network as network_checks
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.arrays import Floats, Mask
+from pymc_queues.distributions.network.complete_records import complete_records
 from pymc_queues.distributions.network.partial_records import PartialRecords
 from pymc_queues.distributions.network.records import Records
 from pymc_queues.distributions.network.rules import Layout
-from pymc_queues.distributions.network.sums import sums_of
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks.rows import tidy_labels
@@ -66,16 +66,16 @@ def network_inputs(
     if stations is None and len(log.stations) < len(by_label) == station_count:
         stations = list(by_label)
     labels = (
-        _match_labels("classes", log._watched, "class", classes, layout.arrives),
-        _match_labels("stations", log._watched, "station", stations, inner & layout.may_record),
+        _match_labels("classes", log._in_window, "class", classes, layout.arrives),
+        _match_labels("stations", log._in_window, "station", stations, inner & layout.may_record),
     )
     staffed = network_checks.stations_of(servers, disciplines, station_count, labels[1])
     layout = layout._replace(stations=staffed)
     if (staffed.pooled > 1).any():
         parameters["service"] = parameters["service"] * staffed.pooled
-    if (staffed.servers > 1).any() and log._watched is log:
-        log = log._with_crowd_present()
-    records = (not by_paths and sums_of(log, layout, *labels)) or PartialRecords(
+    if (staffed.servers > 1).any() and log._in_window is log:
+        log = log._with_initial_tasks()
+    records = (not by_paths and complete_records(log, layout, *labels)) or PartialRecords(
         log, layout, *labels
     )
     _warn_of_label_switching(records, values.service, values.entry, values.routing)

@@ -38,7 +38,7 @@ class Records:
         self, given: TaskLog, layout: Layout, classes: list[Label], stations: list[Label]
     ) -> None:
         self.given, self.layout, self.classes, self.stations = given, layout, classes, stations
-        self.log = log = given._watched
+        self.log = log = given._in_window
         kinds, runs, tasks = log.kinds, log.codes("realization"), log.codes("task")
         # Tasks that were inside at the start share one time, so only the last counts as a tie.
         times, inside = log.times.copy(), log._inside

@@ -12,7 +12,7 @@ from pytensor.raise_op import CheckAndRaise
 
 from pymc_queues.arrays import Integers
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.logs.staffing import staffing_seen, typical_staffing
+from pymc_queues.logs.staffing import observed_staffing, typical_staffing
 from pymc_queues.ops.arguments import TensorLike
 
 _FORMAT_1 = ContextVar("format_1", default=False)
@@ -50,5 +50,5 @@ def servers_of_calls(
     level = servers_data(usual)
     if given is not None:
         return level, level
-    typical, seen = map(pytensor.shared, (usual.astype(float), staffing_seen(days)))
+    typical, seen = map(pytensor.shared, (usual.astype(float), observed_staffing(days)))
     return level, pt.switch(pt.eq(level, typical), seen, level)

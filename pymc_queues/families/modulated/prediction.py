@@ -17,7 +17,7 @@ from pymc_queues.families.common.what_ifs import as_fitted
 from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
 from pymc_queues.logs.clock import DAY, SECONDS, Clock, localize, seconds_of_day
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.logs.staffing import staffing_seen
+from pymc_queues.logs.staffing import observed_staffing
 from pymc_queues.messages import Argument, Message
 from pymc_queues.posterior.draws import (
     chosen_draws,
@@ -117,7 +117,7 @@ def _staffing(servers: ArrayLike | QueueLog | None, dates: pd.DatetimeIndex) -> 
     if isinstance(servers, QueueLog):
         if servers.dates is None or not servers.dates.equals(dates):
             raise ValueError("servers is a log, so it must have one window on each of the dates.")
-        servers = staffing_seen(servers)
+        servers = observed_staffing(servers)
     return None if servers is None else as_staffing(servers, len(dates))
 
 

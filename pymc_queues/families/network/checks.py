@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_queues.arrays import Floats, Integers
+from pymc_queues.distributions.network.complete_records import CompleteRecords
 from pymc_queues.distributions.network.distribution import draw_rows, log_of_rows
 from pymc_queues.distributions.network.records import Records
-from pymc_queues.distributions.network.sums import Sums
 from pymc_queues.families.common.checks import PredictiveCheck, check_table, rank_row
 from pymc_queues.kernels.network import simulation as column
 from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE
@@ -72,7 +72,7 @@ def seen_doors(records: Records) -> Doors:
 
 def seen_visits(records: Records) -> Visits | None:
     """Those that began in the windows, on their clocks. None if the log hides some."""
-    if not isinstance(records, Sums):
+    if not isinstance(records, CompleteRecords):
         return None
     visits, opens, closes, _, entered, timed = records.seen
     opens, closes = opens[visits.run], closes[visits.run]

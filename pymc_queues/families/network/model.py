@@ -115,7 +115,7 @@ def network(
     """
     if not isinstance(tasks, TaskLog):
         raise TypeError(f"tasks is a {type(tasks).__name__}. Read it with pq.read_task_log.")
-    watched, process = tasks._watched, isinstance(tasks, ActivityLog)
+    watched, process = tasks._in_window, isinstance(tasks, ActivityLog)
     sojourn = _mean_sojourn(watched)
     if servers is None and isinstance(tasks, ActivityLog):
         servers = dict.fromkeys(stations or (), 1) | tasks.suggest_servers()

@@ -10,9 +10,9 @@ from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Label, Seed
+from pymc_queues.distributions.network.complete_records import CompleteRecords, complete_records
 from pymc_queues.distributions.network.distribution import networks_in, parameters_of, records_of
 from pymc_queues.distributions.network.partial_records import PartialRecords
-from pymc_queues.distributions.network.sums import Sums, sums_of
 from pymc_queues.families.common.what_ifs import posterior_for
 from pymc_queues.kernels.network.filter import Path
 from pymc_queues.kernels.network.rates import network_rates
@@ -106,7 +106,7 @@ def sample_paths(
     if realization is not None or not isinstance(records, PartialRecords):
         log = records.given if realization is None else records.given.select(realization)
         labelled = log, records.layout, records.classes, records.stations
-        if isinstance(records, Sums) and (seen := sums_of(*labelled)) is not None:
+        if isinstance(records, CompleteRecords) and (seen := complete_records(*labelled)):
             return _by_draw([seen.visits_frame()] * len(spread_draws(posterior, draws)))
         records = PartialRecords(*labelled)
     sampler, frames = PathSampler(records), list[pd.DataFrame]()

@@ -10,8 +10,8 @@ from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.arguments.network import Servers, stations_listed, stations_of
 from pymc_queues.arrays import Floats, Mask
+from pymc_queues.distributions.network.complete_records import CompleteRecords
 from pymc_queues.distributions.network.records import Records
-from pymc_queues.distributions.network.sums import Sums
 from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, SERVICE
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.task_log import TaskLog
@@ -98,7 +98,7 @@ def follows(routes: Routes, routing: ArrayLike) -> bool:
 
 def warn_of_idle_servers(records: Records) -> None:
     """The model has no wait that is not for a server, so it would miss such a log."""
-    if not isinstance(records, Sums) or not isinstance(records.given, ActivityLog):
+    if not isinstance(records, CompleteRecords) or not isinstance(records.given, ActivityLog):
         return
     visits = records.seen.visits
     served = (

@@ -12,7 +12,7 @@ from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import mean_count
 from pymc_queues.logs.workforce.duty import Duty, names_in
-from pymc_queues.logs.workforce.headcount import most_talking
+from pymc_queues.logs.workforce.headcount import peak_headcounts
 from pymc_queues.messages import DataWarning, warn
 
 _GAP_IN_TALKS = 10  # for a log with no unit, in which 30 minutes mean nothing
@@ -73,7 +73,7 @@ def assumed_roster(days: QueueLog, quiet: bool = False) -> Roster:
         return Roster.from_log(
             days, _GAP_IN_TALKS * days.service_times.mean() if unitless else "30min"
         )
-    roster = most_talking(days)
+    roster = peak_headcounts(days)
     if quiet:
         return roster
     warn(

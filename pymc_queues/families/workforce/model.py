@@ -5,7 +5,7 @@ import pandas as pd
 import pymc as pm
 
 from pymc_queues.arguments.aliases import Dates
-from pymc_queues.distributions.availability import steps_of, watch
+from pymc_queues.distributions.availability import filter_inputs, steps_of
 from pymc_queues.families.common.priors import Priors
 from pymc_queues.families.common.recipes import ready_made
 from pymc_queues.families.common.seasons import day_coords
@@ -98,7 +98,7 @@ def _build(
         raise ValueError("holidays needs a log with dates. Leave it out, or give the log origin=.")
     special = pd.DatetimeIndex([]) if holidays is None else as_dates("holidays", holidays)
     roster = assumed_roster(days) if roster is None else roster
-    watched = watch(days, roster)
+    watched = filter_inputs(days, roster)
     duty = watched.duty
     _warn_of_calls_without_agent(duty, days)
     exits = queue_exits(duty, idle_spells(duty))

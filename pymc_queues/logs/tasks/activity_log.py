@@ -16,7 +16,7 @@ from pymc_queues.logs.customers import dropped_rows
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks import rows as table
-from pymc_queues.logs.tasks.rows import WORDS, coded, from_codes
+from pymc_queues.logs.tasks.rows import EVENT_NAMES, coded, from_codes
 from pymc_queues.logs.tasks.visits import Visits, in_service
 from pymc_queues.logs.tasks.windows import window_of
 from pymc_queues.logs.windows import WINDOW
@@ -120,7 +120,7 @@ class ActivityLog(TaskLog):
         self._set_activities(self._activities, window, time_unit)
 
     @classmethod
-    def _of_sound_activities(
+    def _from_valid_activities(
         cls,
         frame: pd.DataFrame,
         window: ArrayLike | None,
@@ -188,8 +188,8 @@ class ActivityLog(TaskLog):
         if given.shape not in ((2,), (runs, 2)):
             raise ValueError(WINDOW + f" must be (open, close), or {runs} such pairs.")
         ends = np.broadcast_to(given, (runs, 2)).copy()
-        self._judged, exported = bool(np.isnan(ends).any()), ends[:, 1]
-        if self._judged:
+        self._window_inferred, exported = bool(np.isnan(ends).any()), ends[:, 1]
+        if self._window_inferred:
             order = np.argsort(self._visits.run, kind="stable") if runs > 1 else None
             cuts = np.bincount(self._visits.run).cumsum()[:-1]
             parts = (
@@ -223,9 +223,9 @@ class ActivityLog(TaskLog):
         kinds = np.append(kinds, np.where(last[ends], table.DEPARTS, table.SERVED))
         frame = self._activities[["realization", "task", "station", "line"]].take(visits.row[own])
         frame["time"] = np.concatenate([opens[inside], joined[begins], visits.end[ends]])
-        frame["event"] = from_codes(kinds, WORDS)
+        frame["event"] = from_codes(kinds, EVENT_NAMES)
         frame["class"] = from_codes(visits.group[own], self.classes)
-        log = TaskLog._of_sound_rows(frame.reset_index(drop=True), None, self.time_unit)
+        log = TaskLog._from_valid_rows(frame.reset_index(drop=True), None, self.time_unit)
         log.realizations, log.classes, log.stations = self.realizations, self.classes, self.stations
         log.starts, log.horizons, log._place = self.starts, self.horizons, self._place
         return log
@@ -236,11 +236,11 @@ class ActivityLog(TaskLog):
         return self._events(-endless, endless)._frame
 
     @cached_property
-    def _watched(self) -> TaskLog:
+    def _in_window(self) -> TaskLog:
         return self._events(self.starts, self.horizons)
 
     def _keep(self, whole: Self, runs: Mask) -> None:
-        for cached in ("_frame", "_watched"):
+        for cached in ("_frame", "_in_window"):
             vars(self).pop(cached, None)
         kept = runs[table.places(whole._activities["realization"].array, whole.realizations)]
         self._activities = whole._activities[kept].reset_index(drop=True)

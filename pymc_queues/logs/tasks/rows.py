@@ -11,7 +11,7 @@ from pymc_queues.arrays import Floats, Integers, Labels, Mask
 from pymc_queues.logs.labels import printable
 
 EVENTS = ("arrival", "service", "departure")
-WORDS = (*EVENTS, "present")  # a task that is present was inside when the log began
+EVENT_NAMES = (*EVENTS, "present")  # a task that is present was inside when the log began
 ARRIVES, SERVED, DEPARTS, PRESENT = range(4)
 COLUMNS = ("realization", "time", "task", "class", "event", "station")
 
@@ -67,9 +67,9 @@ def places(column: pd.Categorical, labels: Iterable[Label]) -> Integers:
 
 
 def _kinds(frame: pd.DataFrame) -> NDArray[np.int8]:
-    """Each event's index in WORDS, or -1. It is int8, as copying dominates in a long log."""
+    """Each event's index in EVENT_NAMES, or -1. It is int8, as copying dominates in a long log."""
     event, kind = frame["event"].array, np.full(len(frame), -1, np.int8)
-    for place, code in enumerate(event.categories.astype(object).get_indexer(list(WORDS))):
+    for place, code in enumerate(event.categories.astype(object).get_indexer(list(EVENT_NAMES))):
         if code >= 0:
             kind += (event.codes == code) * np.int8(place + 1)
     return kind
@@ -216,7 +216,7 @@ def with_present_first(frame: pd.DataFrame, runs: Integers) -> pd.DataFrame:
         np.where(added, -1, frame["station"].array.codes), frame["station"].array.categories
     )
     times = np.where(added, began[runs], time[copied])
-    frame = frame.assign(event=from_codes(kind, WORDS), station=station, time=times)
+    frame = frame.assign(event=from_codes(kind, EVENT_NAMES), station=station, time=times)
     unplaced = (kind == PRESENT) & (station.codes < 0)
     rank = np.where(unplaced, next_row[task[copied]], copied)
     return frame.take(np.lexsort((rank, unplaced, kind != PRESENT, runs))).reset_index(drop=True)

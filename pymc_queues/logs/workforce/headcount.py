@@ -12,7 +12,7 @@ from pymc_queues.logs.workforce.half_hours import HalfHours, half_hours
 _TALKS_IN_A_PIECE = 10
 
 
-def most_talking(log: QueueLog) -> Roster:
+def peak_headcounts(log: QueueLog) -> Roster:
     """A roster with each half hour's peak number of simultaneous calls, and at least one agent."""
     served = ~np.isnan(log.start)
     if not served.any():

@@ -26,7 +26,7 @@ def calls_by_type(duty: Duty) -> tuple[Floats, Floats]:
     return observed.reshape(shape), expected.reshape(shape)
 
 
-def judge_skills(duty: Duty) -> Mask:
+def infer_skills(duty: Duty) -> Mask:
     """Whether each agent takes each type on each day, of shape (days, agents, types).
 
     Roles change, so each day has its own ratio of observed to expected calls, shrunk towards that

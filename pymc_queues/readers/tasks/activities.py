@@ -103,7 +103,7 @@ def read_activities(
     ends = _window(window, timeline, zero[runs.categories.get_indexer(rows.used_labels(runs))])
     if horizon is not None:
         ends[:, 1] = checks.numbers("horizon", horizon)
-    log = ActivityLog._of_sound_activities(kept, ends, timeline.unit, lists_unfinished)
+    log = ActivityLog._from_valid_activities(kept, ends, timeline.unit, lists_unfinished)
     _add_notes(table, log)
     return log
 
@@ -119,7 +119,7 @@ def _add_notes(table: Table, log: ActivityLog) -> None:
         )
     visits, notes = log._visits, list[str]()
     outside = (visits.end <= log.starts[visits.run]) | (visits.arrive > log.horizons[visits.run])
-    if log._judged and outside.any():
+    if log._window_inferred and outside.any():
         notes.append(
             f"{outside.sum():,} of the {len(outside):,} activities lie outside the window, at the "
             "log's ends, where the export may have cut cases short. "

@@ -30,7 +30,7 @@ def has_events(table: Table, found: Found) -> bool:
     if not found.keys() >= {"time", "task", "event"}:
         return False
     words, codes = values.words(table, found["event"])
-    return not len(codes) or bool(np.isin(words, rows.WORDS)[codes].mean() >= 0.5)
+    return not len(codes) or bool(np.isin(words, rows.EVENT_NAMES)[codes].mean() >= 0.5)
 
 
 def read_events(
@@ -67,4 +67,4 @@ def read_events(
         table.skip(np.isin(task, task[rejected]), "its task has a faulty row")
     table.require_rows()
     kept = frame if table.used.all() else frame[table.used]
-    return TaskLog._of_sound_rows(kept, horizon, timeline.unit)
+    return TaskLog._from_valid_rows(kept, horizon, timeline.unit)

@@ -3,8 +3,8 @@ import pymc as pm
 import pytest
 
 import pymc_queues as pq
+from pymc_queues.distributions.network.complete_records import CompleteRecords, complete_records
 from pymc_queues.distributions.network.distribution import records_of
-from pymc_queues.distributions.network.sums import Sums, sums_of
 from tests.support import wards
 from tests.support.networks import Enumeration
 from tests.support.small_models import python_mode
@@ -29,7 +29,7 @@ def test_the_sums_are_the_likelihood_of_the_dense_chain(stations, present):
     network = LINE | stations
     log = pq.simulate.network(**network, horizon=4, present=present, realizations=5, random_seed=1)
     records, terms = likelihood(log, network)
-    assert isinstance(records, Sums)
+    assert isinstance(records, CompleteRecords)
     np.testing.assert_allclose(terms, Enumeration(network).log_likelihood(log), rtol=1e-9)
 
 
@@ -56,7 +56,7 @@ def test_a_log_of_activities_has_the_likelihood_of_its_events_with_or_without_st
 
 def estimates(logs, like):
     """The service rates, the arrival rate and the chance of each move, pooled over the logs."""
-    tables = [sums_of(log, like.layout, like.classes, like.stations) for log in logs]
+    tables = [complete_records(log, like.layout, like.classes, like.stations) for log in logs]
     counts, exposures = np.zeros((5, 4)), 0
     for sums in tables:
         kinds, (powers, times, _) = len(sums.moves), sums.tables

@@ -7,7 +7,7 @@ from pytensor.tensor import TensorVariable
 from scipy.special import expit
 
 from pymc_queues.arrays import Floats, Integers
-from pymc_queues.distributions.availability import Watched, availability_of, register
+from pymc_queues.distributions.availability import FilterInputs, availability_of, register
 from pymc_queues.families.common.whitening import Block
 from pymc_queues.families.workforce.components.effects import Evidence
 from pymc_queues.families.workforce.history import AWAY, HABITS, WANDER, WRAP_UP
@@ -45,7 +45,7 @@ def _terms() -> list[tuple[int, Floats, float, float]]:
 class Availability:
     """Finds where the log puts the common parameters, and then adds the part to a model."""
 
-    def __init__(self, watched: Watched) -> None:
+    def __init__(self, watched: FilterInputs) -> None:
         duty, self._watched = watched.duty, watched
         self._judged, self._talk = np.isfinite(duty.gap), duty.mean_talk
         terms = [term for term in _terms() if self._judged or term[0] != _LEAVING]

@@ -163,7 +163,7 @@ def _given(arrivals: QueueLog | pd.DataFrame, origin: pd.Timestamp) -> tuple[Flo
         )
         labels = None if arrivals.group is None else arrivals.group[own]
     elif isinstance(arrivals, pd.DataFrame) and "arrival" in arrivals:
-        stamps = timestamps.as_moments('arrivals["arrival"]', arrivals["arrival"])
+        stamps = timestamps.as_time_index('arrivals["arrival"]', arrivals["arrival"])
         labels = arrivals["group"].to_numpy(object) if "group" in arrivals else None
     else:
         raise ValueError("arrivals must be a log, or a DataFrame with a column `arrival`.")

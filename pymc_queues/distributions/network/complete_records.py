@@ -52,7 +52,7 @@ def _shared_work(
     return work, divisors
 
 
-class Sums(Records):
+class CompleteRecords(Records):
     """The records of a log in which every visit is observed.
 
     `seen` holds the visits. Each term of the likelihood covers the visits that end in its period.
@@ -114,7 +114,7 @@ class Sums(Records):
     def impossible(self) -> tuple[int, str] | None:
         """A visit that the layout forbids, and why. An inferred window may truncate cases."""
         visits, opens, closes, onward, _, _ = self.seen
-        reach = (closes - opens) / 4 * getattr(self.given, "_judged", False)
+        reach = (closes - opens) / 4 * getattr(self.given, "_window_inferred", False)
         (entered, entry), (ended, move) = self._entries, self._exits
         entered = entered & (visits.arrive >= (opens + reach)[visits.run])
         ended = (
@@ -177,31 +177,33 @@ class Sums(Records):
         return pd.DataFrame(columns).infer_objects()
 
 
-def sums_of(
+def complete_records(
     log: TaskLog, layout: Layout, classes: list[Label], stations: list[Label]
-) -> Sums | None:
+) -> CompleteRecords | None:
     """The records of a fully observed log. None if a move is hidden, or no path explains it."""
     class_of = np.arange(layout.enters.size) // len(stations)
     switches = (layout.links & (class_of[:, None] != class_of)).any()
     if switches or (layout.links & layout.may_omit[layout.station_of, None]).any():
         return None
-    sums = Sums(log, layout, classes, stations)
+    records = CompleteRecords(log, layout, classes, stations)
     if isinstance(log, ActivityLog):
-        sums.seen = visits_of_activities(log, sums)
-        if fault := sums.impossible():
+        records.seen = visits_of_activities(log, records)
+        if fault := records.impossible():
             raise ValueError(
-                f"{log.describe_visit(sums.seen.visits.row[fault[0]])}: {fault[1]}. Correct the "
+                f"{log.describe_visit(records.seen.visits.row[fault[0]])}: {fault[1]}. Correct the "
                 f"row, or leave out entry and routing to learn them. The stations are {stations}."
             )
-        return sums
-    if (seen := visits_of_events(sums)) is None:
+        return records
+    if (seen := visits_of_events(records)) is None:
         return None
-    sums.seen = seen
-    if sums.impossible():
+    records.seen = seen
+    if records.impossible():
         return None
-    if (lost := 1 - (seen.closes - seen.opens).sum() / max(sums.durations.sum(), 1e-300)) > 1e-12:
+    if (
+        lost := 1 - (seen.closes - seen.opens).sum() / max(records.durations.sum(), 1e-300)
+    ) > 1e-12:
         logger.info(
             f"The fit leaves out {lost:.2%} of the log's time, at its ends, where it does not show "
             "where every task was."
         )
-    return sums
+    return records
