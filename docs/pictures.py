@@ -3,6 +3,7 @@
 import argparse
 import functools
 import io
+import os
 import shutil
 import subprocess
 import sys
@@ -64,8 +65,8 @@ def panels(columns: int = 1, height: float = 3.2) -> tuple[Figure, Axes]:
 def plan(demo: Demo) -> Image.Image:
     browser = shutil.which("chromium") or sys.exit("The plan's picture needs chromium on PATH.")
     screenshot = demo.scratch / "plan.png"
-    # Chromium will not start its sandbox as root. The page is our own, and has no script.
-    flags = ["--headless", "--no-sandbox", "--disable-background-networking", "--hide-scrollbars"]
+    flags = ["--headless", "--disable-background-networking", "--hide-scrollbars"]
+    flags += ["--no-sandbox"] * (os.geteuid() == 0)  # Chromium has no sandbox for root
     flags += [f"--user-data-dir={demo.scratch / 'browser'}", f"--screenshot={screenshot}"]
     page = (demo.folder / "report.html").as_uri()
     command = [browser, *flags, "--window-size=1000,1200", page]
@@ -117,7 +118,7 @@ def hidden_states(_: Demo) -> Figure:
 
 @picture
 def checks(_: Demo) -> Figure:
-    figure, axes = plt.subplots(2, 2, figsize=(9, 6), layout="constrained")
+    figure, axes = plt.subplots(2, 2, figsize=(11, 6.5), layout="constrained")
     pq.plots.checks(pq.check(*fitted_day()[1:], random_seed=1), axes.ravel())
     return figure
 
@@ -318,7 +319,7 @@ def architecture(_: Demo) -> Figure:
     for layer in reversed(layers):
         if layer == "families":
             box(ax, (left, y), (width, 4.4 * row - 0.05), ORANGE)
-            for level, names in enumerate([["base"], ["common"], families]):
+            for level, names in enumerate([["common"], ["base"], families]):
                 side_by_side(names, y + (0.3 + level) * row, "white", inset=0.1)
             ax.text(left + width / 2, y + 3.68 * row, layer, ha="center", va="center", color=INK)
             caption("The parts of any model", y / 2)

@@ -1,5 +1,8 @@
 """Every model is recognised in one way, and its family does what it can or says what to use."""
 
+import re
+
+import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
 import pymc as pm
@@ -9,35 +12,8 @@ import pymc_queues as pq
 from pymc_queues import families
 from pymc_queues.families.base import Family, all_families, family_of
 from tests.support import small_models
+from tests.support.manual import ROOT
 from tests.support.small_models import READY_MADE, near_start
-
-OWN_FAMILY = """
-from pymc_queues.families.base import Family
-from pymc_queues.posterior.draws import chosen_draws
-import pymc_queues as pq
-
-class SteadyFamily(Family):
-    @classmethod
-    def hidden_variables(cls, idata):
-        return {"steady_detail"}
-
-    def replicate(self, posterior, draws, rng):
-        rates = chosen_draws(posterior, draws)["arrival"].to_numpy()
-        return [pq.simulate.queue(rate, 1, 9, 50, random_seed=rng) for rate in rates]
-"""
-OWN_MODEL = """
-import pymc as pm
-from pymc_queues.families.common.recipes import ready_made
-from pymc_queues.families.steady.family import SteadyFamily
-
-@ready_made(SteadyFamily)
-def steady(log, *, priors=None):
-    with pm.Model() as model:
-        arrival = pm.Gamma("arrival", 200, 100)
-        pm.Deterministic("steady_detail", 2 * arrival)
-        pm.Poisson("arrivals", 50 * arrival, observed=len(log))
-    return model
-"""
 
 
 def test_each_builder_has_the_family_of_its_own_folder():
@@ -67,21 +43,30 @@ def test_every_model_is_replicated_checked_and_plotted(name):
 
 
 def test_a_model_is_added_by_one_folder_and_the_export_of_its_builder(tmp_path, monkeypatch):
+    """The folder is the example in CONTRIBUTING.md."""
+    section = (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8").split("## Add a model")[1]
+    builder, family, export, *_ = re.findall(r"```python\n(.*?)```", section, re.S)
     (folder := tmp_path / "steady").mkdir()
-    for name, text in {"__init__": "", "family": OWN_FAMILY, "model": OWN_MODEL}.items():
+    for name, text in {"__init__": "", "family": family, "model": builder}.items():
         (folder / f"{name}.py").write_text(text)
     monkeypatch.setattr(families, "__path__", [*families.__path__, str(tmp_path)])
-    monkeypatch.setitem(pq.models._MODULES, "steady", "pymc_queues.families.steady.model")
+    monkeypatch.setitem(pq.models._MODULES, "steady", export.split()[1])
     monkeypatch.setattr(pq.models, "__all__", [*pq.models.__all__, "steady"])
     all_families.cache_clear()
     try:
-        fit = near_start(model := pq.models.steady(small_models.steady_calls()), 3)
-        assert list(pq.summary(fit).index) == ["arrival"]
+        log = pq.simulate.queue(1.0, 0.5, 3, 400, random_seed=1)
+        model, shape = pq.models.steady(log, 3), (2, 50)
+        rates = {"arrival": np.full(shape, 1.0), "service": np.full(shape, 0.5)}
+        fit = az.from_dict({"posterior": rates})
+        assert list(pq.summary(fit).index) == ["arrival", "service"]
         pq.save(tmp_path / "fit.nc", fit, model)
         logs = pq.replicate(*pq.load(tmp_path / "fit.nc"), 25, random_seed=1)
-        assert np.mean([len(log) for log in logs]) == pytest.approx(100, abs=4 * 2)
-        with pytest.raises(ValueError, match=r"models\.steady cannot be checked"):
-            pq.check(fit, model)
+        assert np.mean([len(log) for log in logs]) == pytest.approx(400, abs=4 * 20 / 5)
+        assert pq.check(fit, model, 100, random_seed=1).passed
+        slow = az.from_dict({"posterior": rates | {"service": np.full(shape, 0.25)}})
+        assert not pq.check(slow, model, 100, random_seed=1).table.loc["waits", "passed"]
+        with pytest.raises(ValueError, match=r"models\.steady cannot forecast"):
+            pq.forecast(fit, "2024-04-01", model)
     finally:
         all_families.cache_clear()
 
