@@ -32,7 +32,7 @@ test-usage: $(VENV)/installed-dev
 test-lowest: $(LOWEST)/installed
 	NUMBA_CACHE_DIR=$(LOWEST)/numba PYTENSOR_FLAGS=base_compiledir=$(LOWEST)/pytensor $(ONE_THREAD) \
 	  $(LOWEST)/bin/python -m pytest -m 'not calibrate' -W ignore::DeprecationWarning \
-	  tests/usage/test_lowest.py tests/usage/test_extras.py tests/kernels/compiler tests/readers tests/logs/test_opening.py \
+	  tests/usage/test_lowest.py tests/usage/test_extras.py tests/kernels/compiler tests/readers tests/logs/test_opening_hours.py \
 	  tests/ml/test_ml.py::test_segmentation_recovers_planted_groups \
 	  tests/fitting/test_many.py::test_a_dask_cluster_gives_the_same_draws
 

@@ -89,5 +89,5 @@ def test_the_readmes_speeds_are_the_benchmarks():
 def test_a_result_beyond_rounding_and_the_allowance_is_stale(measured, allowance):
     figure = manual.Figures("a page", ["1.9"])
     manual.assert_documented((figure, 1.94 + allowance, allowance))
-    with pytest.raises(AssertionError, match="a page: says 1.9; measured"):
+    with pytest.raises(AssertionError, match=r"a page: says 1\.9; measured"):
         manual.assert_documented((figure, measured, allowance))
