@@ -16,7 +16,7 @@ from .evidence.estimate import log_evidence as log_evidence
 from .evidence.ranking import compare_fits as compare_fits
 from .evidence.ranking import compare_states as compare_states
 from .families.common.checks import PredictiveCheck as PredictiveCheck
-from .families.mg1.predictive import mg1_predictive as mg1_predictive
+from .families.mg1.distributions import mg1_predictive as mg1_predictive
 from .families.modulated.hidden_states import sample_environment as sample_environment
 from .families.network.paths import sample_paths as sample_paths
 from .fitting.many import fit_many as fit_many

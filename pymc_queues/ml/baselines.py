@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_queues.arguments.aliases import Seed
-from pymc_queues.ml.requirement import scikit_learn
+from pymc_queues.ml.optional_import import scikit_learn
 
 if TYPE_CHECKING:
     from sklearn.base import RegressorMixin

@@ -51,7 +51,7 @@ def arrival_features(
     for label, own in zip(order, members, strict=True):
         columns[f"present_{label}"] = _count_found(log, own, log.arrival)
     if servers is not None:
-        # One who was interrupted has started too, so the highest groups take the servers.
+        # A preempted customer has started too, so the servers go to the highest groups.
         started = np.cumsum([_count_found(log, own, log.start) for own in members], axis=0)
         for server in range(int(checks.counts("servers", servers, minimum=1))):
             served = (started <= server).sum(axis=0)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Seed
 from pymc_queues.arrays import Floats, Integers
-from pymc_queues.ml.requirement import scikit_learn
+from pymc_queues.ml.optional_import import scikit_learn
 
 
 @dataclass(frozen=True)
@@ -85,13 +85,13 @@ def segment(
     reduced = pca.fit_transform(steps[0].fit_transform(frame))
     seed = int(np.random.default_rng(random_seed).integers(2**31))
     if method == "kmeans":
-        family = scikit_learn("cluster").KMeans
-        fits = [family(count, n_init=10, random_state=seed).fit(reduced) for count in counts]
+        estimator = scikit_learn("cluster").KMeans
+        fits = [estimator(count, n_init=10, random_state=seed).fit(reduced) for count in counts]
         scores = pd.Series([fit.inertia_ for fit in fits], counts, name="inertia")
         chosen = _elbow(scores.to_numpy())
     else:
-        family = scikit_learn("mixture").GaussianMixture
-        fits = [family(count, n_init=3, random_state=seed).fit(reduced) for count in counts]
+        estimator = scikit_learn("mixture").GaussianMixture
+        fits = [estimator(count, n_init=3, random_state=seed).fit(reduced) for count in counts]
         scores = pd.Series([fit.bic(reduced) for fit in fits], counts, name="bic")
         chosen = int(scores.argmin())
     found = fits[chosen].predict(reduced)

@@ -1,4 +1,4 @@
-"""An admission policy and what it is worth."""
+"""Plots of an admission policy: its thresholds and its expected value."""
 
 import numpy as np
 from matplotlib.axes import Axes

@@ -1,4 +1,4 @@
-"""Pictures of a queue's measures, with their uncertainty."""
+"""Plots of a queue's measures, with their uncertainty."""
 
 from typing import TYPE_CHECKING, Any, cast
 

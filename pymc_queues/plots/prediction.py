@@ -16,7 +16,7 @@ from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.plots.service import service_by_hour
 
 _MOST_DAY_LABELS = 12
-_SEEN = {"color": "black", "label": "log"}
+_OBSERVED_STYLE = {"color": "black", "label": "log"}
 
 
 def fan_chart(
@@ -54,26 +54,20 @@ def fan_chart(
         )
     parts = parts.astype(int).clip(1)
     lefts = first.windows[0, 0] + np.r_[0, np.cumsum(lengths + 0.04 * span)[:-1]]
-    edges = [
-        np.linspace(x, x + length, n + 1)
-        for x, length, n in zip(lefts, lengths, parts, strict=True)
-    ]
+    edges = list(map(np.linspace, lefts, lefts + lengths, parts + 1))
     counts = {n: np.array([arrivals_by_interval(log, n) for log in logs]) for n in set(parts)}
     for window, own in enumerate(edges):
         for prob in (0.9, 0.5):
             lower, median, upper = interval(counts[parts[window]][:, window], prob)
-            shade = {
-                "color": "C0",
-                "alpha": 1 - 0.85 * prob,
-                "label": None if window else f"{prob:.0%}",
-            }
+            label = None if window else f"{prob:.0%}"
+            shade = {"color": "C0", "alpha": 1 - 0.85 * prob, "label": label}
             ax.stairs(upper, own, baseline=lower, fill=True, linewidth=0, **shade)
         ax.stairs(median, own, baseline=None, color="navy", label=None if window else "median")
     if observed is not None:
         seen = {n: arrivals_by_interval(observed, n) for n in set(parts)}
         middles = np.concatenate([(own[1:] + own[:-1]) / 2 for own in edges])
         heights = np.concatenate([seen[n][window] for window, n in enumerate(parts)])
-        ax.plot(middles, heights, ".", markersize=4, **_SEEN)
+        ax.plot(middles, heights, ".", markersize=4, **_OBSERVED_STYLE)
     if windows == 1:
         label_time_axis(ax, first, span)
     else:
@@ -93,7 +87,7 @@ def wait_check(result: PredictiveCheck, ax: Axes | None = None) -> Axes:
     times = np.linspace(0, np.quantile(np.concatenate(waits), 0.99) or 1.0, 100)
     longer = [1 - np.searchsorted(np.sort(w), times, "right") / max(len(w), 1) for w in waits]
     band(ax, times, longer[1:], label="model, 90%")
-    ax.plot(times, longer[0], **_SEEN)
+    ax.plot(times, longer[0], **_OBSERVED_STYLE)
     unit = f" ({result.log.time_unit})" if result.log.time_unit else ""
     ax.set(xlabel=f"Wait{unit}", ylabel="Share who wait longer", ylim=(0, None))
     ax.legend(frameon=False)
@@ -106,7 +100,7 @@ def abandonment_check(result: PredictiveCheck, ax: Axes | None = None) -> Axes:
     served = [finished_waits(log)[1] for log in (result.log, *result.replicates)]
     shares = [100 * (~flags).sum() / max(len(flags), 1) for flags in served]
     ax.hist(shares[1:], 25, alpha=0.5, label="model")
-    ax.axvline(shares[0], **_SEEN)
+    ax.axvline(shares[0], **_OBSERVED_STYLE)
     ax.set(xlabel="Callers who abandon (%)", yticks=[])
     ax.legend(frameon=False)
     return ax
@@ -132,12 +126,15 @@ def residual_check(result: PredictiveCheck, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _each_check(result: PredictiveCheck, ax: Axes | None) -> Axes:
+def _check_summary(result: PredictiveCheck, ax: Axes | None) -> Axes:
     """The log's statistic against the middle 90% of the model's, which runs from −1 to 1."""
     table = result.table
     ax = axes_or_new(ax, (7, 1 + 0.35 * len(table)))
-    centre, reach = (table["upper"] + table["lower"]) / 2, (table["upper"] - table["lower"]) / 2
-    places = ((table["observed"] - centre) / reach.clip(lower=1e-12)).clip(-6, 6)
+    centre, half_width = (
+        (table["upper"] + table["lower"]) / 2,
+        (table["upper"] - table["lower"]) / 2,
+    )
+    places = ((table["observed"] - centre) / half_width.clip(lower=1e-12)).clip(-6, 6)
     ax.axvspan(-1, 1, alpha=0.25, linewidth=0)
     ax.scatter(places, range(len(table)), color=np.where(table["passed"], "black", "C3"))
     ax.set_yticks(range(len(table)), map(plain, table.index))
@@ -151,7 +148,7 @@ def checks(
 ) -> Sequence[Axes] | np.ndarray:
     """All of `check` in one figure. `ax` is returned: four axes for a `QueueLog`, or else one."""
     if not isinstance(result.log, QueueLog):
-        return [_each_check(result, None if ax is None else np.ravel(ax)[0])]
+        return [_check_summary(result, None if ax is None else np.ravel(ax)[0])]
     if ax is None:
         figure = plt.figure(figsize=(11, 7), layout="constrained")
         ax = np.array(list(figure.subplot_mosaic("aaa;bcd").values()))

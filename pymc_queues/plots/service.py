@@ -28,7 +28,7 @@ def _label_and_scale(measure: str, time_unit: str | None, within: float) -> tupl
 
 
 def backtest(table: pd.DataFrame, ax: Sequence[Axes] | None = None) -> Labels:
-    """What was seen on each day of a backtest against its interval, and Erlang A's figures.
+    """Each day of a backtest: the observed value, the model's interval and Erlang A's values.
 
     Parameters
     ----------
@@ -53,9 +53,9 @@ def backtest(table: pd.DataFrame, ax: Sequence[Axes] | None = None) -> Labels:
         axes.hlines(median, x - 0.3, x + 0.3, color="C0")
         axes.plot(x, plain_erlang, "v", color="grey", markersize=4, label="Erlang A")
         axes.plot(x, tuned, "x", color="grey", markersize=4, label="with shrinkage")
-        held = (lower <= seen) & (seen <= upper)
-        axes.plot(x[held], seen[held], "o", color="black", markersize=4, label="seen")
-        axes.plot(x[~held], seen[~held], "o", color="C3", markersize=5, label="seen, outside")
+        covered = (lower <= seen) & (seen <= upper)
+        axes.plot(x[covered], seen[covered], "o", color="black", markersize=4, label="seen")
+        axes.plot(x[~covered], seen[~covered], "o", color="C3", markersize=5, label="seen, outside")
         axes.set(ylabel=label, ylim=(0, 1.1 * np.nanmax([upper, seen])))
         axes.spines[["top", "right"]].set_visible(False)
         shown = slice(None, None, -(-len(x) // _MOST_DATE_LABELS))
@@ -95,16 +95,11 @@ def service_by_hour(
         values = measures_of(log, hour, 24, wait)[:, MEASURES.index(measure)]
         return values * _label_and_scale(measure, log.time_unit, wait)[1]
 
-    drawn = np.array([by_hour(log) for log in logs])
-    band(ax, np.arange(24) + 0.5, drawn, label="model, 90%", step="mid")
+    hours = np.arange(24) + 0.5
+    band(ax, hours, [by_hour(log) for log in logs], label="model, 90%", step="mid")
     if observed is not None:
-        ax.plot(
-            np.arange(24) + 0.5, by_hour(observed), "o", color="black", markersize=4, label="log"
-        )
-    ax.set(
-        xlabel="Hour of the day",
-        ylabel=label,
-        ylim=(0, 100 if measure == "service_level" else None),
-    )
+        ax.plot(hours, by_hour(observed), "o", color="black", markersize=4, label="log")
+    top = 100 if measure == "service_level" else None
+    ax.set(xlabel="Hour of the day", ylabel=label, ylim=(0, top))
     ax.legend(frameon=False)
     return ax

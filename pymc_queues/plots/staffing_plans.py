@@ -1,4 +1,4 @@
-"""Pictures of staffing plans."""
+"""Plots of staffing plans."""
 
 import pandas as pd
 from matplotlib.axes import Axes

@@ -1,1 +1,1 @@
-"""Reading a fit: its draws, summary, convergence, hidden states and paths."""
+"""Reading a fit: its draws, summary and convergence."""

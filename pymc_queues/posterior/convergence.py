@@ -1,4 +1,4 @@
-"""Whether the chains of a fit can be trusted."""
+"""Convergence diagnostics of a fit: R-hat, effective sample size and divergences."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -14,7 +14,7 @@ _FORECAST_R_HAT, _FORECAST_EFFECTIVE_DRAWS = 1.1, 20
 
 
 class Convergence(NamedTuple):
-    """The worst R-hat and effective size over the parameters, and what is wrong, in words."""
+    """The worst R-hat and effective size over the parameters, and the problems as text."""
 
     r_hat: float
     ess: float
@@ -22,7 +22,7 @@ class Convergence(NamedTuple):
 
     @property
     def suffices_for_forecasts(self) -> bool:
-        """A forecast is mostly the randomness of the day itself, so it needs fewer good draws."""
+        """Most of a forecast's variance is the day's own noise, so looser limits suffice."""
         return not (self.r_hat > _FORECAST_R_HAT or self.ess < _FORECAST_EFFECTIVE_DRAWS)
 
 
@@ -42,7 +42,7 @@ def diagnostics(values: NDArray[np.number | np.bool_]) -> tuple[float, float]:
 def convergence_of(
     parameters: Iterable[NDArray[np.number | np.bool_]], idata: xr.DataTree | xr.Dataset
 ) -> Convergence:
-    """Of draws shaped (chain, draw, ...), with the divergences that `idata` records."""
+    """Diagnose arrays shaped (chain, draw, ...), and the divergences that `idata` records."""
     found = np.array([
         diagnostics(values[(..., *index)])
         for values in parameters

@@ -1,4 +1,4 @@
-"""Reading a model's tensors at the draws of a fit."""
+"""Selecting the draws of a fit, and evaluating a model's tensors at them."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -43,10 +43,14 @@ def flat_draws(posterior: xr.Dataset, name: str) -> NDArray[Any]:
     return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
 
 
+def draw_count(posterior: xr.Dataset | xr.DataTree) -> int:
+    return posterior.sizes["chain"] * posterior.sizes["draw"]
+
+
 def spread_draws(posterior: xr.Dataset, draws: int) -> Integers:
     """The positions of `draws` draws, evenly spread; some repeat if the fit has fewer."""
     draws = int(checks.counts("draws", draws, 1, limits.DRAWS))
-    return np.arange(draws) * (posterior.sizes["chain"] * posterior.sizes["draw"]) // draws
+    return np.arange(draws) * draw_count(posterior) // draws
 
 
 def chosen_draws(posterior: xr.Dataset, draws: int) -> xr.Dataset:
@@ -62,9 +66,10 @@ def values_at_draws(
     posterior: xr.Dataset,
     model: pm.Model,
     tensors: Sequence[TensorVariable],
-    positions: Iterable[int],
+    draws: int | Iterable[int],
 ) -> Iterator[list[NDArray[Any]]]:
-    """The values of `tensors` at each of the flat draws in `positions`."""
+    """The values of `tensors` at a number of evenly spread `draws`, or at these flat positions."""
+    positions = draws if isinstance(draws, Iterable) else spread_draws(posterior, draws)
     needed = set(ancestors(tensors, blockers=model.free_RVs))
     inputs = [variable for variable in model.free_RVs if variable in needed]
     columns = [flat_draws(posterior, variable.name) for variable in inputs]
@@ -76,7 +81,7 @@ def values_at_draws(
 
 
 def weighted_mean(values: Floats, weights: Floats) -> tuple[float, float]:
-    """Over (chain, draw), with weights that sum to 1 in each chain; and its Monte Carlo error."""
+    """The mean over (chain, draw) and its Monte Carlo error. Each chain's weights sum to 1."""
     mean = (weights * values).sum() / len(values)
     influence = weights * values.shape[1] * (values - mean)
     if np.allclose(influence, 0, atol=1e-12 * abs(mean)):

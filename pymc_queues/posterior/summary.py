@@ -34,7 +34,7 @@ def summary_table(posterior: xr.Dataset, names: Sequence[str], prob: float) -> p
             rows[f"P({label})"] = _probability_row(flags[name][index], tails)
     for name in (str(name) for name in names if name not in flags):
         values = posterior[name].to_numpy().astype(float)
-        kept = _given_stability(name, values, flags)
+        kept = _draws_to_keep(name, values, flags)
         for label, index in _elements(posterior[name]):
             rows[label] = _quantile_row(values[index], kept[index], tails)
     return pd.DataFrame.from_dict(rows, orient="index", columns=_COLUMNS)
@@ -47,8 +47,8 @@ def _elements(variable: xr.DataArray) -> Iterator[tuple[str, tuple[Any, ...]]]:
         yield (f"{variable.name}[{place}]" if index else str(variable.name)), (..., *index)
 
 
-def _given_stability(name: str, values: Floats, flags: dict[str, Mask]) -> Mask:
-    """Which draws of a variable count."""
+def _draws_to_keep(name: str, values: Floats, flags: dict[str, Mask]) -> Mask:
+    """The draws to summarize: the stable ones for a queue's measure, and otherwise all."""
     fallback = np.ones(values.shape, dtype=bool)
     infinite = np.isinf(values)
     for flag, stable in flags.items():

@@ -13,25 +13,27 @@ from pymc_queues.families.common.plotting import plain
 from pymc_queues.logs.events import equal_parts, log_events
 from pymc_queues.logs.observed import observed_measures
 from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.posterior.draws import draw_count
 from pymc_queues.reports.text import number, state_names, wait_unit
 
 _PATHS = 200
 
 
-def _posterior(
-    ax: Axes, draws: ArrayLike, row: pd.Series, seen: float, title: str, unit: str
+def _histogram(
+    ax: Axes, draws: ArrayLike, row: pd.Series, observed: float, title: str, unit: str
 ) -> None:
     draws = np.ravel(draws)
     lower, median, upper = row[["lower", "median", "upper"]]
     if (finite := draws[np.isfinite(draws)]).size:
-        _, edges, bars = ax.hist(
-            finite, 40, range=tuple(np.quantile(finite, [0, 0.998])), color="#c5d3e3"
-        )
+        limits = tuple(np.quantile(finite, [0, 0.998]))
+        _, edges, bars = ax.hist(finite, 40, range=limits, color="#c5d3e3")
         for middle, bar in zip((edges[1:] + edges[:-1]) / 2, bars, strict=True):
             if lower <= middle <= upper:
                 bar.set_facecolor("#5b82ad")
-    if np.isfinite(seen):
-        ax.axvline(seen, color="black", linestyle="--", label=f"In the log: {number(seen)}{unit}")
+    if np.isfinite(observed):
+        ax.axvline(
+            observed, color="black", linestyle="--", label=f"In the log: {number(observed)}{unit}"
+        )
         ax.legend(loc="upper right", frameon=False)
     span = f"90% interval: {number(lower)} to {number(upper)}{unit}"
     ax.set_title(f"{title}: {number(median)}{unit}\n{span}", loc="left", fontsize=11)
@@ -44,9 +46,8 @@ def busiest_window(log: QueueLog) -> int:
 
 
 def thinned(fit: xr.DataTree) -> xr.DataTree:
-    """A few hundred draws of `fit`, which is enough for work that follows each through the day."""
-    sizes = fit["posterior"].sizes
-    return fit.isel(draw=slice(None, None, max(1, sizes["chain"] * sizes["draw"] // _PATHS)))
+    """A few hundred draws of `fit`, which is enough for sampling hidden paths."""
+    return fit.isel(draw=slice(None, None, max(1, draw_count(fit["posterior"]) // _PATHS)))
 
 
 def report_figure(
@@ -69,12 +70,12 @@ def report_figure(
     busiest = f" (the busiest of {len(log.windows)})" if len(log.windows) > 1 else ""
     axes["day"].set_title(plain(f"{name}{date}{busiest}"), loc="left", fontweight="bold")
 
-    seen, (unit, scale) = observed_measures(log), wait_unit(log)
+    observed, (unit, scale) = observed_measures(log), wait_unit(log)
     staffed = f"with {fit['constant_data']['servers'].item():g} serving"
     for key, title, factor, suffix in (
         ("mean_wait", "Mean wait", scale, f" {unit}"),
         ("p_abandon", "Hanging up", 100, "%"),
     ):
-        scaled = posterior[key] * factor, summary.loc[key] * factor, seen[key] * factor
-        _posterior(axes[key], *scaled, f"{title} {staffed}", suffix)
+        scaled = posterior[key] * factor, summary.loc[key] * factor, observed[key] * factor
+        _histogram(axes[key], *scaled, f"{title} {staffed}", suffix)
     return figure

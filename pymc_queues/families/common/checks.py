@@ -20,7 +20,7 @@ _LEVEL = 0.01
 _INTERVALS = 34
 RESIDUAL_DRAWS = 20
 
-# Of `queue_statistics`, for a model whose rates never change.
+# The messages of `queue_check`, for a model with constant rates.
 STEADY_QUEUE_MESSAGES: Messages = {
     "arrivals": (
         "Arrivals vary more between intervals than a steady rate allows. Fit steadier hours, or "
@@ -39,9 +39,9 @@ STEADY_QUEUE_MESSAGES: Messages = {
 
 
 def discrepancy(values: Floats) -> Floats:
-    """How far each row lies from the others, over the columns that all have. NaN if there is one.
+    """Each row's mean squared z-score over the complete columns; NaN if fewer than two are.
 
-    The log enters the centre and the scale as each replicate does, so the ranks stay fair.
+    The log enters the mean and variance like a replicate, so the rows are exchangeable.
     """
     values = values[:, ~np.isnan(values).any(axis=0)]
     if values.shape[1] < 2:
@@ -88,20 +88,29 @@ class PredictiveCheck:
         return "\n".join([count, *lines, *self.notes])
 
 
-def queue_statistics(log: QueueLog, replicates: list[QueueLog], served: bool) -> dict[str, Floats]:
+def queue_check(
+    log: QueueLog,
+    replicates: list[QueueLog],
+    rows: dict[str, Row],
+    residuals: dict[str, list[Floats]],
+    messages: Messages,
+    served: bool = True,
+) -> PredictiveCheck:
+    """The checks that every single queue gets, with a family's own `rows` and `messages`."""
     counts = np.array([arrivals_by_interval(one, _INTERVALS).ravel() for one in (log, *replicates)])
-    # The log enters the centre and the scale as each replicate does, so the ranks stay fair.
+    # The log enters the mean and variance like a replicate, so the rows are exchangeable.
     spread = (counts - counts.mean(axis=0)) ** 2 / (counts.var(axis=0) + 0.25)
     statistics = {"arrivals": spread.mean(axis=1)}
     if served:
         outcomes = [finished_waits(one) for one in (log, *replicates)]
         statistics["waits"] = np.array([w.sum() / max(len(w), 1) for w, _ in outcomes])
         statistics["abandonment"] = np.array([(~s).sum() / max(len(s), 1) for _, s in outcomes])
-    return statistics
+    rows = rank_rows(statistics, {**STEADY_QUEUE_MESSAGES, **messages}) | rows | anomaly_rows(log)
+    return PredictiveCheck(check_table(rows), log, replicates, residuals)
 
 
 def anomaly_rows(log: QueueLog) -> dict[str, Row]:
-    """A failed row for each fault of the log itself, which a model may fit only too well."""
+    """A failed row for each data error in the log, which the other checks may not detect."""
     agent = np.full(len(log), -1) if log.server is None else pd.factorize(log.server)[0]
     rows: dict[str, Row] = {}
     for name, faulty, text in doubts(log.arrival, log.start, log.end, agent, log.time_unit):
@@ -118,23 +127,27 @@ def check_table(rows: dict[str, Row]) -> pd.DataFrame:
 
 
 def rank_row(values: Floats, if_high: str, if_low: str | None) -> Row:
-    """`values` are the log's statistic and then the replicates'. With no `if_low`, low is fine."""
-    seen, drawn = values[0], values[1:]
-    above, below = np.mean(values >= seen), np.mean(values <= seen)
+    """`values` are the log's statistic and then the replicates'. With no `if_low`, one-sided."""
+    observed, drawn = values[0], values[1:]
+    above, below = np.mean(values >= observed), np.mean(values <= observed)
     p_value = above if if_low is None else min(1.0, 2 * min(above, below))
-    # With few replicates no p-value reaches the level, and lying beyond them all has to do.
-    passed = p_value > _LEVEL and seen <= drawn.max() and (if_low is None or seen >= drawn.min())
+    # With few replicates no p-value reaches the level, so a value outside their range fails.
+    in_range = observed <= drawn.max() and (if_low is None or observed >= drawn.min())
+    passed = p_value > _LEVEL and in_range
     message = "" if passed else if_high if above < below else if_low
-    return [seen, *np.quantile(drawn, [0.05, 0.95]), p_value, passed, message]
+    return [observed, *np.quantile(drawn, [0.05, 0.95]), p_value, passed, message]
 
 
-def residual_row(draws: list[Floats], misfit: str) -> Row:
-    """The Kolmogorov-Smirnov distance from the standard exponential, at its median draw."""
-    distance = np.median([stats.kstest(gaps, "expon").statistic for gaps in draws])
-    null = stats.kstwo(len(draws[0]))
-    passed = null.sf(distance) > _LEVEL
-    message = "" if passed else misfit
-    return [distance, *null.ppf([0.05, 0.95]), null.sf(distance), passed, message]
+def residual_rows(residuals: dict[str, list[Floats]], misfits: Mapping[str, str]) -> dict[str, Row]:
+    """For each kind of event, the median Kolmogorov-Smirnov distance from an exponential."""
+    rows = {}
+    for kind, draws in residuals.items():
+        distance = np.median([stats.kstest(gaps, "expon").statistic for gaps in draws])
+        null = stats.kstwo(len(draws[0]))
+        passed = null.sf(distance) > _LEVEL
+        row = [distance, *null.ppf([0.05, 0.95]), null.sf(distance), passed]
+        rows[f"{kind} residuals"] = [*row, "" if passed else misfits[kind]]
+    return rows
 
 
 def rank_rows(statistics: Mapping[str, Floats], messages: Messages) -> dict[str, Row]:

@@ -1,4 +1,4 @@
-"""What is known of each date, past and planned, that may move its calls."""
+"""Daily covariates of the arrival rate, for past and planned dates."""
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,9 @@ _MOST_COLUMNS = 50
 
 
 class Covariates:
-    """A frame's columns as numbers, less their means over the `fitted` dates.
+    """A frame as a design matrix, centred on its means over the `fitted` dates.
 
-    A column of labels becomes one of 0 and 1 for each label but the commonest.
+    A categorical column becomes an indicator for each label but the commonest.
     """
 
     def __init__(self, frame: pd.DataFrame, fitted: pd.DatetimeIndex) -> None:
@@ -25,7 +25,7 @@ class Covariates:
             for name, column in self._frame.items()
             if column.dtype.kind not in "biuf" and not set(column.dropna()) <= {True, False}
         }
-        past = self._numbers(self._frame.loc[fitted])
+        past = self._design(self._frame.loc[fitted])
         if not 0 < past.shape[1] <= _MOST_COLUMNS:
             raise ValueError(
                 f"covariates makes {past.shape[1]:,} columns of numbers on the fitted days, but "
@@ -37,9 +37,9 @@ class Covariates:
 
     @property
     def ranges(self) -> Floats:
-        """How far each varies over the fitted days or, if it does not, over all."""
+        """Each column's range over the fitted days or, if it is constant there, over all days."""
         ranges = np.ptp(self.past, axis=0)
-        every = self._numbers(self._frame, strict=False)
+        every = self._design(self._frame, strict=False)
         for name, own, whole in zip(self.names, ranges, every.max() - every.min(), strict=True):
             if not whole > 0:
                 raise ValueError(f'The covariate "{printable(name)}" never varies. Leave it out.')
@@ -63,7 +63,7 @@ class Covariates:
                 )
             frame = instead.astype(object).combine_first(frame.astype(object))[frame.columns]
         self._require(frame, dates, "which is to be forecast")
-        return (self._numbers(frame.loc[dates]) - self._means).to_numpy()
+        return (self._design(frame.loc[dates]) - self._means).to_numpy()
 
     @staticmethod
     def _require(frame: pd.DataFrame, dates: pd.DatetimeIndex, why: str) -> None:
@@ -76,19 +76,19 @@ class Covariates:
                 "it a full row for each date."
             )
 
-    def _numbers(self, frame: pd.DataFrame, strict: bool = True) -> pd.DataFrame:
+    def _design(self, frame: pd.DataFrame, strict: bool = True) -> pd.DataFrame:
         columns = {}
         for name, column in frame.items():
             if (counts := self._levels.get(name)) is None:
                 columns[name] = pd.to_numeric(column.astype(object), errors="coerce").astype(float)
-                unread = ~np.isfinite(columns[name])
+                invalid = ~np.isfinite(columns[name])
             else:
                 labels = column.astype(str)
                 others = counts.index.drop(counts.idxmax())
                 columns |= {f"{name}={label}": 1.0 * (labels == label) for label in others}
-                unread = ~labels.isin(counts.index)
-            if strict and unread.any():
-                date = unread.idxmax()
+                invalid = ~labels.isin(counts.index)
+            if strict and invalid.any():
+                date = invalid.idxmax()
                 raise ValueError(
                     f'The covariate "{printable(name)}" is {printable(column[date])!r} on '
                     f"{date:%Y-%m-%d}, which is like no fitted day's. Correct it."

@@ -10,7 +10,7 @@ from pymc_queues.logs.queue_log import QueueLog
 
 
 class Sample(NamedTuple):
-    """Durations that ended, lower bounds on those that did not, and the step of their clock."""
+    """Complete durations, right-censored ones, and the resolution of their clock."""
 
     ended: Floats
     unfinished: Floats
@@ -18,7 +18,7 @@ class Sample(NamedTuple):
 
 
 def _arrivals(log: QueueLog, step: float) -> tuple[Floats, NDArray[np.intp]]:
-    """Their times and windows. Each is put at random in its tick, if ticks are `step` long."""
+    """The arrivals' times, jittered uniformly within ticks of length `step`, and their windows."""
     times = log.arrival[log.arrived_in_window]
     window = np.searchsorted(log.windows[:, 0], times, "right") - 1
     times = times + step * np.random.default_rng(0).uniform(-0.5, 0.5, len(times))
@@ -36,11 +36,11 @@ def gaps_of(log: QueueLog, resolution: float) -> tuple[Sample, Floats]:
     last = np.append(~inside, True)[: len(times)]
     closes = log.windows[window[last], 1]
     ended, unfinished = np.diff(times)[inside], closes - times[last]
-    # A window that ends with the log's last event was not watched for arrivals until then. And a
-    # silence longer than any gap is a closing, which would leave the gaps' mean with no bound.
-    watched = closes != np.nanmax(np.concatenate([log.arrival, log.start, log.end]), initial=0)
-    watched &= (unfinished > 0) & (unfinished <= ended.max(initial=0))
-    gaps = Sample(ended, unfinished[watched], resolution)
+    # A window that ends with the log's last event censors no gap. A silence longer than any gap
+    # means that the queue had closed, and would leave the mean gap unbounded.
+    censored = closes != np.nanmax(np.concatenate([log.arrival, log.start, log.end]), initial=0)
+    censored &= (unfinished > 0) & (unfinished <= ended.max(initial=0))
+    gaps = Sample(ended, unfinished[censored], resolution)
     return gaps, times[:-1][inside]
 
 

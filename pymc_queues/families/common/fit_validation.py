@@ -1,4 +1,4 @@
-"""Whether a fit is of a model, and applying one to another on purpose."""
+"""Checks that a fit belongs to a model."""
 
 import numpy as np
 import pymc as pm
@@ -8,18 +8,23 @@ from pymc.pytensorf import extract_obs_data
 
 from pymc_queues.families.common.recipes import recipe_of
 
-LOG_SPECIFIC_DIMS = (
-    "day",
-    "agent",
-    "holiday",
-)  # a fit with these dimensions describes its own log alone
-_COUNTABLE = (*LOG_SPECIFIC_DIMS, "state", "type", "group", "station", "interval", "covariate")
-_OF_THE_FORM = ("daily_profile", "covariate_effect")  # with them, `arrival` means something else
-_MEND = "Pass the model that was fitted."
+# A fit with these dimensions describes only its own log.
+LOG_SPECIFIC_DIMS = ("day", "agent", "holiday")
+_DIMS_WITH_PLURALS = (
+    *LOG_SPECIFIC_DIMS,
+    "state",
+    "type",
+    "group",
+    "station",
+    "interval",
+    "covariate",
+)
+_STRUCTURAL = ("daily_profile", "covariate_effect")  # with them, `arrival` means something else
+_FIX = "Pass the model that was fitted."
 
 
 def require_own_fit(idata: xr.DataTree | xr.Dataset, model: pm.Model) -> None:
-    """Raise unless `model` has the fit's data and dimensions. A what-if of it does."""
+    """Raise unless `model` has the fit's data and dimensions. `pm.do` changes neither."""
     groups = getattr(idata, "children", {})
     if "posterior" in groups or "draw" in idata.dims:
         require_same_form(groups.get("posterior", idata), model)
@@ -28,13 +33,13 @@ def require_own_fit(idata: xr.DataTree | xr.Dataset, model: pm.Model) -> None:
     if len(observed) and model.observed_RVs and not shared:
         raise ValueError(
             f"The fit observed {', '.join(map(str, observed.data_vars))}, but the model observes "
-            f"{', '.join(rv.name for rv in model.observed_RVs)}. {_MEND}"
+            f"{', '.join(rv.name for rv in model.observed_RVs)}. {_FIX}"
         )
     for rv in shared:
         if not _same_data(observed[rv.name].to_numpy(), extract_obs_data(model.rvs_to_values[rv])):
             raise ValueError(
                 f"The fit and the model have different data for {rv.name}: the model is of another "
-                f"log. {_MEND} To use this fit's rates on that log, call pq.apply_fit first."
+                f"log. {_FIX} To use this fit's rates on that log, call pq.apply_fit first."
             )
 
 
@@ -55,13 +60,13 @@ def require_same_form(posterior: xr.DataTree | xr.Dataset, model: pm.Model) -> N
         if labels is None or dim not in posterior.coords:
             continue
         fitted = posterior[dim].to_numpy()
-        # Numbers that only place a step or count an axis may differ in their last digits.
+        # Numeric coordinates may differ by rounding, so only their count is compared.
         named = fitted.dtype.kind in "OUT"
         if len(fitted) != len(labels) or (
             named and list(map(str, fitted)) != list(map(str, labels))
         ):
-            what = f"{dim}s" if dim in _COUNTABLE else f"values of {dim}"
-            raise ValueError(f"The fit and the model have different {what}. {_MEND}")
-    for name in _OF_THE_FORM if recipe_of(model) else ():
+            what = f"{dim}s" if dim in _DIMS_WITH_PLURALS else f"values of {dim}"
+            raise ValueError(f"The fit and the model have different {what}. {_FIX}")
+    for name in _STRUCTURAL if recipe_of(model) else ():
         if name in posterior and name not in model.named_vars:
-            raise ValueError(f"The fit has {name}, which the model lacks. {_MEND}")
+            raise ValueError(f"The fit has {name}, which the model lacks. {_FIX}")

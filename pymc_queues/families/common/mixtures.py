@@ -8,9 +8,16 @@ from pytensor.tensor import TensorVariable
 from scipy import special
 
 from pymc_queues.arrays import Floats
+from pymc_queues.distributions.erlang_mixture import ErlangMixture
 from pymc_queues.families.common.duration_samples import Sample
 from pymc_queues.families.common.priors import given_prior
 from pymc_queues.step_methods import ErlangMixturePrior
+
+# What a check says if the residuals of a mixture fail.
+MIXTURE_MISFITS = {
+    kind: f"The mixture misses the log's {kind} times. Raise max_components, or sample longer."
+    for kind in ("arrival", "service")
+}
 
 
 def _scale(durations: Floats, resolution: float) -> float:
@@ -22,17 +29,27 @@ def _scale(durations: Floats, resolution: float) -> float:
     return float(min(2 * typical, 10 * short))
 
 
-def mixture_prior(
-    name: str, durations: Floats, resolution: float, max_components: int | None
-) -> ErlangMixturePrior:
-    """A prior on the scale of `durations`, with any of the user's own priors for its settings."""
+def observe_mixture(
+    name: str, data_names: tuple[str, str], sample: Sample, max_components: int | None
+) -> tuple[ErlangMixturePrior, TensorVariable]:
+    """Add a mixture's prior and likelihood to the model, and return the prior and distribution.
+
+    The prior is scaled to the sample. `data_names` name its complete and its censored durations.
+    """
+    durations, censored, resolution = sample
     if max_components is None:
         max_components = 10 if len(durations) <= 2000 else 20
     settings = {"mean_beta": _scale(durations, resolution)}
     for setting in ("concentration", "mean_alpha", "mean_beta", "shape_p"):
         if (given := given_prior(f"{name}_{setting}")) is not None:
             settings[setting] = given
-    return ErlangMixturePrior(name, max_components, **settings)
+    mixture = ErlangMixturePrior(name, max_components, **settings)
+    components = mixture.weights, mixture.means, mixture.shapes
+    ErlangMixture(data_names[0], *components, resolution=resolution, observed=durations)
+    distribution = ErlangMixture.dist(*components)
+    if len(censored):
+        pm.Censored(data_names[1], distribution, lower=None, upper=censored, observed=censored)
+    return mixture, distribution
 
 
 class MixtureDraw(NamedTuple):
@@ -43,24 +60,24 @@ class MixtureDraw(NamedTuple):
     shapes: Floats
 
     def rvs(self, *, size: int, random_state: np.random.Generator) -> Floats:
-        own = random_state.choice(len(self.weights), size, p=self.weights / self.weights.sum())
-        return random_state.standard_gamma(self.shapes[own]) * (self.means / self.shapes)[own]
+        component = random_state.choice(
+            len(self.weights), size, p=self.weights / self.weights.sum()
+        )
+        return (
+            random_state.standard_gamma(self.shapes[component])
+            * (self.means / self.shapes)[component]
+        )
 
     def residuals(self, sample: Sample, rng: np.random.Generator) -> Floats:
-        """Standard exponentials, if the sample is of this mixture."""
+        """Randomized residuals, which are standard exponential if this mixture is right."""
         times, inverse = np.unique(sample.ended, return_inverse=True)
         used, half = self.weights > 0, sample.resolution / 2
         scaled = np.maximum(times + np.array([[-half], [half]]), 0)[..., None] / self.means[used]
-        lasting = special.gammaincc(self.shapes[used], scaled * self.shapes[used])
-        before, after = (lasting @ self.weights[used])[:, inverse]
+        survival = special.gammaincc(self.shapes[used], scaled * self.shapes[used])
+        before, after = (survival @ self.weights[used])[:, inverse]
         return -np.log(np.maximum(after + rng.random(len(after)) * (before - after), 1e-300))
 
 
 def mixture_variables(model: pm.Model, name: str) -> list[TensorVariable]:
-    """The variables of the `mixture_prior` called `name`, in the order of `MixtureDraw`."""
+    """The variables of the mixture called `name`, in the order of `MixtureDraw`."""
     return [model[f"{name}_{part}"] for part in MixtureDraw._fields]
-
-
-def mixture_misfit(kind: str) -> str:
-    """What a check says if a mixture's residuals fail."""
-    return f"The mixture misses the log's {kind} times. Raise max_components, or sample longer."

@@ -25,7 +25,7 @@ def axes_or_new(ax: Axes | None, figsize: tuple[float, float] = (7, 4)) -> Axes:
 
 
 def plain(label: Hashable) -> str:
-    """A user's label as Matplotlib must be given it: not read as mathematics, nor hidden."""
+    """A user's label, escaped so that Matplotlib neither parses it as mathtext nor hides it."""
     text = str(label).replace("$", r"\$")
     return " " + text if text.startswith("_") else text  # a legend skips these
 

@@ -25,17 +25,17 @@ class VariableFactory(Protocol):
 type Priors = Mapping[str, VariableFactory]
 
 
-class _Choice(NamedTuple):
+class _Context(NamedTuple):
     given: Priors
     known: list[str]
 
 
-# As with PyMC's own model context, the parts of a model find this without each being passed it.
-_CHOICE: ContextVar[_Choice | None] = ContextVar("priors", default=None)
+# As with PyMC's own model context, this saves passing the priors to every part of a model.
+_CONTEXT: ContextVar[_Context | None] = ContextVar("priors", default=None)
 
 
 @contextmanager
-def using(priors: Priors | None) -> Iterator[None]:
+def using_priors(priors: Priors | None) -> Iterator[None]:
     """Give `priors` to the model that the block builds, and refuse any that it did not ask for."""
     if not isinstance(priors, Mapping | None):
         raise TypeError(f'priors must be like {{"service": Prior(...)}}, not {priors!r:.60}.')
@@ -45,16 +45,16 @@ def using(priors: Priors | None) -> Iterator[None]:
                 f'priors["{name}"] is {given!r:.60}, but must have a method create_variable(name), '
                 "as pymc_extras.prior.Prior does."
             )
-    token = _CHOICE.set(choice := _Choice(dict(priors or {}), []))
+    token = _CONTEXT.set(context := _Context(dict(priors or {}), []))
     try:
         yield
     finally:
-        _CHOICE.reset(token)
-    if unknown := [name for name in choice.given if name not in choice.known]:
-        near = difflib.get_close_matches(str(unknown[0]), choice.known, 1)
+        _CONTEXT.reset(token)
+    if unknown := [name for name in context.given if name not in context.known]:
+        near = difflib.get_close_matches(str(unknown[0]), context.known, 1)
+        hint, known = f" (is it {near[0]!r}?)" if near else "", ", ".join(context.known)
         raise ValueError(
-            f"priors has {unknown[0]!r}, which this model lacks"
-            f"{f' (is it {near[0]!r}?)' if near else ''}. Its priors are {', '.join(choice.known)}."
+            f"priors has {unknown[0]!r}, which this model lacks{hint}. Its priors are {known}."
         )
 
 
@@ -69,13 +69,13 @@ def given_prior(
 
     `shape` is that of a variable with no `dims`.
     """
-    if (choice := _CHOICE.get()) is None:
+    if (context := _CONTEXT.get()) is None:
         return None
-    choice.known.append(name)
-    if name not in choice.given:
+    context.known.append(name)
+    if name not in context.given:
         return None
     model, dims = pm.modelcontext(None), (dims,) if isinstance(dims, str) else dims
-    variable = choice.given[name].create_variable(name)
+    variable = context.given[name].create_variable(name)
     if variable is not model.named_vars.get(name):
         variable = pm.Deterministic(name, variable)
     own = dims[len(dims) - variable.ndim :] if shared and not ordered else dims

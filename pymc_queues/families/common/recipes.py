@@ -10,7 +10,7 @@ import pandas as pd
 import pymc as pm
 from pytensor.graph.traversal import ancestors
 
-from pymc_queues.families.common.priors import using
+from pymc_queues.families.common.priors import using_priors
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +18,7 @@ class Recipe:
     family: type  # its subclass of `Family`
     builder: str  # its name in `pq.models`
     arguments: Mapping[str, Any]
-    kinds: Mapping[str, str]  # of the variables, as it was built
+    kinds: Mapping[str, str]  # of each variable when it was built: free, observed, data, ...
     causes: frozenset[str]  # the variables on which the observed ones depend
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Recipe":
@@ -37,7 +37,7 @@ def kinds_in(model: pm.Model) -> dict[str, str]:
 
 
 def recipe_of(model: pm.Model) -> Recipe | None:
-    """That of a ready-made model, also after `pm.do`; and None for any other."""
+    """The recipe of a ready-made model, also after `pm.do`. None for any other model."""
     recipes = (getattr(variable.tag, "recipe", None) for variable in model.named_vars.values())
     return next(filter(None, recipes), None)
 
@@ -51,9 +51,15 @@ def ready_made[**P](family: type) -> Callable[[Callable[P, pm.Model]], Callable[
         @functools.wraps(build)
         def built(*args: P.args, **kwargs: P.kwargs) -> pm.Model:
             arguments = signature.bind(*args, **kwargs).arguments
-            with using(arguments.get("priors")):
+            with using_priors(arguments.get("priors")):
                 model = build(*args, **kwargs)
-            _attach_recipe(model, family, build.__name__, arguments)
+            arguments = {name: _snapshot(value) for name, value in arguments.items()}
+            graph = set(ancestors(model.observed_RVs))
+            causes = frozenset(name for name, node in model.named_vars.items() if node in graph)
+            recipe = Recipe(family, build.__name__, arguments, kinds_in(model), causes)
+            # PyMC's copies of a model keep its variables' tags, and nothing else of ours.
+            for variable in model.named_vars.values():
+                variable.tag.recipe = recipe
             return model
 
         return built
@@ -61,12 +67,5 @@ def ready_made[**P](family: type) -> Callable[[Callable[P, pm.Model]], Callable[
     return decorate
 
 
-def _attach_recipe(model: pm.Model, family: type, builder: str, arguments: dict[str, Any]) -> None:
-    for name, value in arguments.items():
-        arguments[name] = value.copy() if isinstance(value, pd.DataFrame | dict) else value
-    causes = set(ancestors(model.observed_RVs))
-    names = frozenset(name for name, one in model.named_vars.items() if one in causes)
-    recipe = Recipe(family, builder, arguments, kinds_in(model), names)
-    # PyMC's copies of a model keep its variables' tags, and nothing else of ours.
-    for variable in model.named_vars.values():
-        variable.tag.recipe = recipe
+def _snapshot(value: object) -> object:
+    return value.copy() if isinstance(value, pd.DataFrame | dict) else value

@@ -27,17 +27,17 @@ from pymc_queues.messages import DataWarning, warn
 # Prior means of the scales, on the log of the rate: between neighbouring intervals, of the
 # level's drift in one day, of one day's own deviation, and between weekdays.
 _PROFILE_SD, _DRIFT_SD, _DAY_SD, _WEEKDAY_SD = 0.15, 0.03, 0.05, 0.15
-_SWING_SD = 0.05  # swings of this size move as far in a day as that drift does
-# The same of a weekday's own shape, and the share of the day over which that is smooth.
-_SHAPE_SD, _SHAPE_REACH = 0.1, 1 / 8
+_REVERTING_SD = 0.05  # a mean-reverting level then moves as far in a day as that drift
+# The prior mean of the scale of a weekday's shape, and its length scale as a share of the day.
+_SHAPE_SD, _SHAPE_LENGTH_SCALE = 0.1, 1 / 8
 # One interval's own deviation. Without a cap, the mean of its factor would be infinite.
 _INTERVAL_SD, _DEVIATION_DEGREES, _LARGEST_DEVIATION = 0.1, 3, np.log(10)
 _USUAL_RESIDUAL, _CLEAR_EXCESS = 0.4, 1.5  # the second in Poisson standard deviations
-_COVARIATE_SD = 0.5  # of the effect of one across its whole range
+_COVARIATE_SD = 0.5  # of a covariate's effect across its whole range
 _UNSEEN_WEEKDAY_SD = 0.5  # working days say nothing of a weekend
 # Heavy tails let the rate jump, as at opening time, and stay smooth elsewhere.
 _STEP_DEGREES = 4
-_WALK_MEAN_SD = 0.01  # the mean is taken out again, so any small scale serves
+_WALK_MEAN_SD = 0.01  # the mean is subtracted again, so any small scale serves
 
 AUXILIARY_VARIABLES = {
     "profile_walk",
@@ -66,7 +66,7 @@ def interval_length(name: str, value: Duration, time_unit: str | None) -> float:
 
 
 def _scale(name: str, mean: float) -> TensorVariable:
-    """Shape 2 keeps a scale off 0, where a few days would leave forecasts falsely sure."""
+    """Shape 2 keeps a scale away from 0, where forecasts from a few days are overconfident."""
     return prior(name, lambda name, dims: pm.Gamma(name, 2, 2 / mean))
 
 
@@ -75,9 +75,8 @@ def day_coords(day_numbers: Integers, dates: pd.DatetimeIndex | None) -> dict[st
     if dates is None:
         return {"day": day_numbers}
     weekdays = dates.day_name().unique()
-    return {"day": dates.strftime("%Y-%m-%d")} | (
-        {"weekday": weekdays} if len(weekdays) > 1 else {}
-    )
+    coords = {"day": dates.strftime("%Y-%m-%d")}
+    return coords | {"weekday": weekdays} if len(weekdays) > 1 else coords
 
 
 def seasonal_factors(
@@ -85,25 +84,25 @@ def seasonal_factors(
     day_numbers: Integers,
     dates: pd.DatetimeIndex | None,
     starts: Floats,
-    swings: Floats | None = None,
+    level_root: Floats | None = None,
     covariates: pd.DataFrame | None = None,
 ) -> TensorVariable:
     """Add the seasons to the current model, and return the factor for each day and interval.
 
     `starts` are the intervals' times of day. `counts` are the arrivals by day and interval, or
-    NaN; they say only where the chains start, and along which axes they move. The level is a
-    random walk, unless `swings` gives a root of its covariance; the profile is then whitened too.
+    NaN; they set only the initial point and the parameterization. The level is a random walk,
+    unless `level_root` gives a square root of its covariance; the profile is then whitened too.
     """
     model = pm.modelcontext(None)
     model.add_coords(coords := day_coords(day_numbers, dates))
     model.add_coord("interval", starts)
-    weekday = (
-        pd.factorize(dates.day_name())[0] if dates is not None and "weekday" in coords else None
-    )
-    by_day, by_interval = _rough_effects(counts)
-    profile = _daily_profile(by_interval, None if swings is None else _information(counts))
+    weekday = None
+    if dates is not None and "weekday" in coords:
+        weekday = pd.factorize(dates.day_name())[0]
+    by_day, by_interval = _crude_effects(counts)
+    profile = _daily_profile(by_interval, None if level_root is None else _information(counts))
     explained = None if covariates is None else _covariate_effects(covariates, dates)
-    effects = profile + _day_effects(by_day, day_numbers, weekday, swings, explained)[:, None]
+    effects = profile + _day_effects(by_day, day_numbers, weekday, level_root, explained)[:, None]
     if weekday is not None and len(starts) > 1:
         effects += _weekday_shapes(len(starts))[weekday]
     return pt.exp(effects)
@@ -122,8 +121,8 @@ def _covariate_effects(frame: pd.DataFrame, dates: pd.DatetimeIndex | None) -> T
 
 
 def interval_factors(counts: Floats) -> TensorVariable:
-    """A factor for each day and interval by itself, mostly near 1, for outages and bursts too."""
-    by_day, by_interval = _rough_effects(counts)
+    """An independent factor for each day and interval, heavy-tailed for outages and bursts."""
+    by_day, by_interval = _crude_effects(counts)
     expected = np.exp(by_day[:, None] + by_interval)
     expected *= counts.sum() / expected.sum()
     residuals = np.log((counts + 2) / (expected + 2))
@@ -131,7 +130,7 @@ def interval_factors(counts: Floats) -> TensorVariable:
     outliers = residuals - residuals.clip(-_USUAL_RESIDUAL, _USUAL_RESIDUAL)
     clear = abs(outliers) * np.sqrt(expected) > _CLEAR_EXCESS
     # NUTS gets each deviation in units of its posterior spread, which follows the scale unless the
-    # log fixes the deviation. In fixed units, a log with no bursts would make a funnel.
+    # data determine it. In fixed units, a log with no bursts would make a funnel.
     scale, dims = _scale("interval_sd", _INTERVAL_SD), ("day", "interval")
     unit = pt.where(clear, _INTERVAL_SD, scale / pt.sqrt(1 + expected * scale**2))
     noise = starting_at(
@@ -145,7 +144,7 @@ def interval_factors(counts: Floats) -> TensorVariable:
     return pt.exp(pt.minimum(deviations, _LARGEST_DEVIATION))
 
 
-def _rough_effects(counts: Floats) -> tuple[Floats, Floats]:
+def _crude_effects(counts: Floats) -> tuple[Floats, Floats]:
     """The log effects of the days and of the intervals, each with a mean of 0."""
     by_interval = np.nanmean(counts, axis=0) + 0.5 / len(counts)
     by_day = (np.nansum(counts, axis=1) + 0.5) / (~np.isnan(counts) @ by_interval)
@@ -154,7 +153,7 @@ def _rough_effects(counts: Floats) -> tuple[Floats, Floats]:
 
 
 def _information(counts: Floats) -> Floats:
-    """Roughly, the inverse variance with which the days show each interval's log rate."""
+    """The approximate Fisher information on each interval's log rate."""
     return np.nansum(1 / (1 / (counts + 0.5) + _INTERVAL_SD**2), axis=0)
 
 
@@ -176,7 +175,7 @@ def _daily_profile(start: Floats, information: Floats | None) -> TensorVariable:
 def _weekday_shapes(intervals: int) -> TensorVariable:
     """Each weekday's smooth departure from the profile. It averages 0 along both axes."""
     apart = abs(np.subtract.outer(np.arange(intervals), np.arange(intervals))) / intervals
-    smoothing = np.linalg.cholesky(np.exp(-apart / _SHAPE_REACH))
+    smoothing = np.linalg.cholesky(np.exp(-apart / _SHAPE_LENGTH_SCALE))
     shapes = pm.Normal("shape_noise", dims=("weekday", "interval")) @ smoothing.T
     shapes -= shapes.mean(axis=0)
     shapes = _scale("shape_sd", _SHAPE_SD) * (shapes - shapes.mean(axis=1, keepdims=True))
@@ -189,7 +188,7 @@ def _draw_walk(smoothness: TensorVariable, size: TensorVariable) -> TensorVariab
 
 
 def _walk_logp(walk: TensorVariable, smoothness: TensorVariable) -> TensorVariable:
-    """The walk is held by its mean. Held by its start, all of it would move as one, slowly."""
+    """The prior anchors the walk's mean. Anchoring its first value would mix slowly."""
     steps = pm.logp(pm.StudentT.dist(_STEP_DEGREES, sigma=smoothness), pt.diff(walk))
     return pt.concatenate([pm.logp(pm.Normal.dist(0, _WALK_MEAN_SD), walk.mean())[None], steps])
 
@@ -198,22 +197,20 @@ def _day_effects(
     start: Floats,
     day_numbers: Integers,
     weekday: Integers | None,
-    swings: Floats | None,
+    level_root: Floats | None,
     explained: TensorVariable | None,
 ) -> TensorVariable:
     """Each day's level + weekday + own deviation + what is `explained`, less their mean.
 
-    The log fixes these sums closely and their parts hardly at all. So NUTS gets the sums, with
-    the parts integrated out, and the parts are then drawn given the sums.
+    The data identify these sums well and their parts hardly at all. So NUTS samples the sums,
+    with the parts integrated out, and the parts are then drawn given the sums.
     """
     model, days = pm.modelcontext(None), len(day_numbers)
     # Each part is its scale, times a matrix, times standard normal noise.
-    scales = [
-        _scale("day_sd", _DAY_SD),
-        _scale("drift_sd", _DRIFT_SD if swings is None else _SWING_SD),
-    ]
+    drift_sd = _DRIFT_SD if level_root is None else _REVERTING_SD
+    scales = [_scale("day_sd", _DAY_SD), _scale("drift_sd", drift_sd)]
     walk = np.tri(days, days - 1, -1) * np.sqrt(np.diff(day_numbers))
-    designs = [np.eye(days), walk if swings is None else swings]
+    designs = [np.eye(days), walk if level_root is None else level_root]
     if weekday is not None:
         scales.append(_scale("weekday_sd", _WEEKDAY_SD))
         designs.append(np.eye(weekday.max() + 1)[weekday])
@@ -232,7 +229,7 @@ def _day_effects(
         contrasts = starting_at(
             "day_contrasts",
             basis @ start,
-            *_around(None if explained is None else basis @ explained, covariance, days - 1),
+            *_packed_normal(None if explained is None else basis @ explained, covariance, days - 1),
             signature="(n,n)->(n)" if explained is None else "(m,n)->(n)",
             dims="later_day",
         )
@@ -250,10 +247,10 @@ def _day_effects(
     return sums
 
 
-def _around(
+def _packed_normal(
     mean: TensorVariable | None, covariance: TensorVariable, length: int
 ) -> tuple[Callable[..., TensorVariable], TensorVariable]:
-    """A multivariate normal of one parameter, and that parameter."""
+    """A multivariate normal whose mean and covariance are packed in one parameter, and that."""
     if mean is None:
         return lambda cov, size: pm.MvNormal.dist(np.zeros(length), cov, size=size), covariance
     both = pt.concatenate([mean[None], covariance])

@@ -1,4 +1,4 @@
-"""The staffing of a ready-made model, as the one node that a what-if changes."""
+"""The staffing of a ready-made model, as one data node that `pm.do` can change."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,7 +29,7 @@ def as_in_format_1() -> Iterator[None]:
 
 
 def servers_data(servers: Integers) -> TensorLike:
-    """It holds floats, which is what `pm.set_data` makes of 9."""
+    """The model's data `servers`. It holds floats, because `pm.set_data` converts integers."""
     if _FORMAT_1.get():
         return servers
     data = pm.Data("servers", np.asarray(servers, float))

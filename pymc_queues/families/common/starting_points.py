@@ -1,4 +1,4 @@
-"""Where the chains of a ready-made model start, for posteriors with lesser modes to fall into.
+"""Initial points that keep the chains of a ready-made model out of minor posterior modes.
 
 An `initval` would make PyMC refuse to compute the model's log likelihood, so a start is given as
 a support point.

@@ -1,4 +1,4 @@
-"""A fit's draws as its model now has them: after `pm.do`, and with planned covariates."""
+"""A fit's draws, updated for `pm.do` interventions and for planned covariates."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,8 @@ from pymc_queues.families.common.covariates import Covariates
 from pymc_queues.families.common.fit_validation import require_own_fit
 from pymc_queues.families.common.recipes import Recipe, kinds_in, recipe_of
 from pymc_queues.families.common.seasons import is_seasonal
-from pymc_queues.posterior.draws import posterior_of, values_at_draws
+from pymc_queues.messages import Argument, Message
+from pymc_queues.posterior.draws import draw_count, posterior_of, values_at_draws
 
 _FITTED = "fitted_"
 
@@ -23,13 +24,13 @@ def posterior_for(idata: xr.DataTree | xr.Dataset, model: pm.Model) -> xr.Datase
     if (recipe := recipe_of(model)) is None:
         return posterior
     changed = {n: one for n, one in _interventions(model, recipe).items() if n in posterior}
-    if idle := [name for name in changed if name not in recipe.causes]:
+    if inert := [name for name in changed if name not in recipe.causes]:
         causes = [name for name in recipe.kinds if name in recipe.causes and name in posterior]
         raise ValueError(
-            f"{idle[0]} is only a summary of this model, so a change to it would reach no log. "
+            f"{inert[0]} is only a summary of this model, so a change to it would reach no log. "
             f"Change one of {', '.join(name for name in causes if not name.endswith('_noise'))}."
         )
-    # Only a model with seasons is read by its variables' names, and not through its graph.
+    # Only seasonal models read their draws by name. The others evaluate the changed graph.
     if not changed or not is_seasonal(posterior):
         return posterior
     changed |= {
@@ -38,7 +39,7 @@ def posterior_for(idata: xr.DataTree | xr.Dataset, model: pm.Model) -> xr.Datase
         if one.name in posterior and not set(changed.values()).isdisjoint(ancestors([one]))
         if one.name not in changed
     }
-    draws = range(posterior.sizes["chain"] * posterior.sizes["draw"])
+    draws = range(draw_count(posterior))
     values = zip(*values_at_draws(posterior, model, list(changed.values()), draws), strict=True)
     for name, drawn in zip(changed, values, strict=True):
         fitted = posterior[name].transpose("chain", "draw", ...)
@@ -49,7 +50,7 @@ def posterior_for(idata: xr.DataTree | xr.Dataset, model: pm.Model) -> xr.Datase
 
 
 def _interventions(model: pm.Model, recipe: Recipe) -> dict[str, TensorVariable]:
-    """PyMC calls one `do_` and the name if it is made from the variable that it replaces."""
+    """What `pm.do` has set. PyMC names a value `do_x` if it depends on the `x` that it replaces."""
     now = kinds_in(model)
     found = {n: model[n] for n, kind in recipe.kinds.items() if now.get(n, kind) != kind}
     return found | {n: model[f"do_{n}"] for n in recipe.kinds if f"do_{n}" in now}
@@ -70,10 +71,11 @@ def with_planned(
     dates: pd.DatetimeIndex,
     planned: pd.DataFrame | None = None,
 ) -> xr.Dataset:
-    """With `planned_effect`: what the covariates add to the log of the calls on later `dates`."""
+    """Add `planned_effect`: the covariates' effect on the log arrival rate on later `dates`."""
     if fitted is None:
         if planned is not None:
-            raise ValueError("This model has no covariates. Build it with covariates=, and fit it.")
+            text = "This model has no covariates. Build it with "
+            raise ValueError(Message(text, Argument("covariates"), ", and fit it."))
         return posterior
     covariates = Covariates(fitted, pd.DatetimeIndex(posterior["day"].to_numpy()))
     coords = {"planned_day": dates, "covariate": covariates.names}

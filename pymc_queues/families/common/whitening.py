@@ -1,9 +1,8 @@
 """Normal priors in coordinates in which the posterior is nearly standard normal.
 
-A log fixes some parameters closely, and ties them to others. NUTS adapts only to each one's scale,
-so it would need hundreds of steps for a draw. These changes of variables leave the priors as they
-are and take the correlations out, by a quadratic approximation of the likelihood. A poor
-approximation costs time and nothing else.
+Some parameters have narrow, correlated posteriors. NUTS adapts only to each one's scale, so it
+would need hundreds of steps for a draw. These changes of variables keep the priors and remove the
+correlations, by a quadratic approximation of the likelihood. A poor approximation only costs time.
 """
 
 from collections.abc import Callable
@@ -36,16 +35,16 @@ def whitened(
 
 
 def whitened_walk(
-    name: str, scale: TensorVariable, degrees: float, rough: Floats, information: Floats
+    name: str, scale: TensorVariable, degrees: float, estimate: Floats, information: Floats
 ) -> TensorVariable:
-    """A walk from 0 with Student's t steps, whose values the log puts near `rough`, up to a shift.
+    """A random walk from 0 with Student's t steps, which is near `estimate` up to a shift.
 
-    In its own values, a walk that turns out flat would make a funnel with its `scale`.
+    In the centred parameterization, a flat walk would make a funnel with its `scale`.
     """
-    summing = np.tri(len(rough), len(rough) - 1, -1)
+    summing = np.tri(len(estimate), len(estimate) - 1, -1)
     curvature = np.diag(information) - np.outer(information, information) / information.sum()
     precision, axes = np.linalg.eigh(summing.T @ curvature @ summing)
-    score = precision * (np.diff(rough) @ axes)
+    score = precision * (np.diff(estimate) @ axes)
 
     def unit(scale: TensorVariable) -> TensorVariable:
         return 1 / pt.sqrt(precision + (degrees - 2) / degrees / scale**2)
@@ -87,7 +86,7 @@ class Block(NamedTuple):
     def fit(cls, likelihood: Likelihood, mean: Floats, root: Floats) -> "Block":
         """The prior is `mean` plus `root` times standard normal noise."""
 
-        def cost(noise: Floats) -> tuple[float, Floats]:
+        def objective(noise: Floats) -> tuple[float, Floats]:
             with np.errstate(over="ignore", invalid="ignore"):
                 value, gradient = likelihood(mean + root @ noise)
             if not np.isfinite(value + gradient.sum()):
@@ -95,12 +94,16 @@ class Block(NamedTuple):
             return float(noise @ noise) / 2 - value, noise - root.T @ gradient
 
         options = {"maxcor": 40, "ftol": 1e-11, "maxiter": 300}
-        mode = minimize(cost, np.zeros(len(mean)), jac=True, method="L-BFGS-B", options=options).x
-        slope = cost(mode)[1]
-        curvature = np.array([cost(mode + _STEP * axis)[1] - slope for axis in np.eye(len(mode))])
-        precision, turn = np.linalg.eigh((curvature + curvature.T) / (2 * _STEP))
+        mode = minimize(
+            objective, np.zeros(len(mean)), jac=True, method="L-BFGS-B", options=options
+        ).x
+        slope = objective(mode)[1]
+        curvature = np.array(
+            [objective(mode + _STEP * axis)[1] - slope for axis in np.eye(len(mode))]
+        )
+        precision, rotation = np.linalg.eigh((curvature + curvature.T) / (2 * _STEP))
         precision = precision.clip(1)
-        return cls(mean, root @ turn, precision - 1, precision * (mode @ turn))
+        return cls(mean, root @ rotation, precision - 1, precision * (mode @ rotation))
 
     @property
     def mode(self) -> Floats:
@@ -108,11 +111,11 @@ class Block(NamedTuple):
 
     @property
     def curvature(self) -> Floats:
-        """The information on each parameter, were the others known."""
+        """The Fisher information on each parameter, given the others."""
         return np.linalg.inv(self.axes).T ** 2 @ self.information
 
     def add(self, name: str, explained: Tensor | None = None) -> TensorVariable:
-        """The parameters. `explained` is what other variables take from their gradient."""
+        """Add the parameters to the model. Other variables explain `explained` of their score."""
         pm.modelcontext(None).add_coord(f"{name}_axis", range(len(self.mean)))
         score = self.score if explained is None else self.score - explained @ self.axes
         unit = 1 / np.sqrt(1 + self.information)
@@ -121,7 +124,7 @@ class Block(NamedTuple):
 
 
 def poisson_likelihood(design: Floats, events: Floats, exposure: Floats) -> Likelihood:
-    """Of events whose log rate in each cell is `design` times the parameters."""
+    """The likelihood of counts whose log rate in each cell is `design` times the parameters."""
 
     def likelihood(parameters: Floats) -> tuple[float, Floats]:
         log_rates = design @ parameters

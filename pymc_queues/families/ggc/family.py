@@ -4,9 +4,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_queues.families.base import Family
-from pymc_queues.families.common.checks import (
-    PredictiveCheck,
-)
+from pymc_queues.families.common.checks import PredictiveCheck
 from pymc_queues.families.ggc import checks, prediction
 from pymc_queues.logs.queue_log import QueueLog
 
@@ -20,5 +18,4 @@ class GGcFamily(Family):
         return prediction.replicate(posterior, self.model, self.arguments["log"], draws, rng)
 
     def check(self, posterior: xr.Dataset, draws: int, rng: np.random.Generator) -> PredictiveCheck:
-        replicates = self.replicate(posterior, draws, rng)
-        return checks.check(posterior, self.model, self.arguments["log"], replicates, rng)
+        return checks.check(posterior, self.model, self.arguments["log"], draws, rng)

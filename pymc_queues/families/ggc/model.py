@@ -7,15 +7,15 @@ from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks, limits
-from pymc_queues.distributions.erlang_mixture import ErlangMixture
 from pymc_queues.distributions.piecewise_exponential import PiecewiseExponential
 from pymc_queues.families.common.duration_samples import Sample, gaps_of, services_of
-from pymc_queues.families.common.mixtures import mixture_prior
+from pymc_queues.families.common.mixtures import observe_mixture
 from pymc_queues.families.common.priors import Priors, prior
 from pymc_queues.families.common.recipes import ready_made
 from pymc_queues.families.common.servers import servers_data
-from pymc_queues.families.ggc import observations as seen
+from pymc_queues.families.ggc import observations
 from pymc_queues.families.ggc.family import GGcFamily
+from pymc_queues.families.ggc.observations import arrival_misfits, staffing_misfits
 from pymc_queues.logs.durations import check_durations, clock_step
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.staffing import typical_staffing
@@ -28,8 +28,8 @@ _RUN_OVER_LOG = 20  # so the simulation's variance is a small part of the poster
 _SHORTEST_RUN, _LONGEST_RUN = 20_000, 2_000_000
 
 
-class _DrawnQueue(GGc):
-    """Each draw runs equally long, and the model says once what that means."""
+class _FixedRunQueue(GGc):
+    """Simulates the same number of customers in each draw. The builder logs that once."""
 
     _warned = True
 
@@ -37,22 +37,17 @@ class _DrawnQueue(GGc):
         self._run = np.array([0, customers, customers, 1], dtype=float)
 
 
-def _mixture(name: str, data: str, sample: Sample, largest: int | None) -> TensorVariable:
-    ended = check_durations(data, sample.ended, allow_zero=bool(sample.resolution))
-    mix = mixture_prior(name, ended, sample.resolution, largest)
-    components = mix.weights, mix.means, mix.shapes
-    ErlangMixture(data, *components, resolution=sample.resolution, observed=ended)
-    duration = ErlangMixture.dist(*components)
-    if len(bounds := sample.unfinished):
-        pm.Censored(f"unfinished_{data}", duration, lower=None, upper=bounds, observed=bounds)
-    mean, mean_square = mixture_moments(*components, 2)
+def _mixture(name: str, data: str, sample: Sample, max_components: int | None) -> TensorVariable:
+    check_durations(data, sample.ended, allow_zero=bool(sample.resolution))
+    mix, duration = observe_mixture(name, (data, f"unfinished_{data}"), sample, max_components)
+    mean, mean_square = mixture_moments(mix.weights, mix.means, mix.shapes, 2)
     pm.Deterministic(f"{name}_mean", mean)
     pm.Deterministic(f"{name}_scv", mean_square / mean**2 - 1)
     return duration
 
 
 def _patience(log: QueueLog, edges: ArrayLike | None, resolution: float) -> TensorVariable | None:
-    waits, abandoned = seen.waits_of(log)
+    waits, abandoned = observations.waits_of(log)
     if edges is None and not abandoned.any():
         return None
     if not waits.any():
@@ -61,10 +56,10 @@ def _patience(log: QueueLog, edges: ArrayLike | None, resolution: float) -> Tens
             "were turned away: remove them, or check the columns."
         )
     if edges is None:
-        edges = seen.hazard_edges(waits, abandoned, resolution)
+        edges = observations.hazard_edges(waits, abandoned, resolution)
     edges = np.atleast_1d(increasing_times("patience_edges", edges))
     checks.require("patience_edges", edges, edges > 0, "above 0")
-    counts, exposure = seen.hazard_table(waits, abandoned, edges)
+    counts, exposure = observations.hazard_table(waits, abandoned, edges)
     pm.modelcontext(None).add_coord("patience_step", np.append(0.0, edges))
     typical = max(int(counts.sum()), 1) / exposure.sum()
     rates = prior("patience_rates", pm.Exponential, 0.5 / typical, dims="patience_step")
@@ -117,9 +112,8 @@ def ggc(
     """
     if not isinstance(log, QueueLog):
         raise TypeError(f"log must be a QueueLog, as from pq.read_log, not {log!r:.60}.")
-    step = float(
-        checks.numbers("resolution", (clock_step(log) or 0) if resolution is None else resolution)
-    )
+    resolution = (clock_step(log) or 0) if resolution is None else resolution
+    step = float(checks.numbers("resolution", resolution))
     (gaps, begin), services = gaps_of(log, step), services_of(log, step)
     if not gaps.ended.any() or not len(services.ended):
         raise ValueError("The log needs two arrivals in one window, and a completed service.")
@@ -137,7 +131,7 @@ def ggc(
         staffing = servers_data(count)
         pm.Deterministic("arrival", 1 / model["gap_mean"])
         pm.Deterministic("load", model["service_mean"] / model["gap_mean"] / staffing)
-        queue = _DrawnQueue(gap, service, pt.as_tensor(staffing), patience, "always")
+        queue = _FixedRunQueue(gap, service, pt.as_tensor(staffing), patience, "always")
         customers = int(np.clip(_RUN_OVER_LOG * len(log), _SHORTEST_RUN, _LONGEST_RUN))
         queue.run_for(customers)
         queue.to_deterministics()
@@ -148,7 +142,6 @@ def ggc(
         f"The measures are approximate: each draw simulates {customers:,} customers. "
         "simulation_error gives their precision."
     )
-    doubts = *seen.arrival_doubts(log, gaps, begin), *seen.staffing_doubts(log, int(count), step)
-    for doubt in doubts:
-        warn(doubt, MisfitWarning)
+    for text in (*arrival_misfits(log, gaps, begin), *staffing_misfits(log, int(count), step)):
+        warn(text, MisfitWarning)
     return model

@@ -1,4 +1,4 @@
-"""What a log says of a G/G/c queue: its durations, and where it is plainly no such queue."""
+"""The statistics of a log for a G/G/c model, and warnings where it breaks the assumptions."""
 
 from collections.abc import Iterator
 
@@ -10,7 +10,7 @@ from pymc_queues.arrays import Floats, Mask
 from pymc_queues.families.common.duration_samples import Sample
 from pymc_queues.logs.queue_log import QueueLog
 
-_PLAINLY = 1e-4  # a p-value
+_SIGNIFICANCE = 1e-4
 _MOST_STEPS, _ABANDONMENTS_IN_A_STEP = 6, 25
 
 
@@ -46,18 +46,18 @@ def gap_correlation(gaps: Floats) -> float:
 
 
 def _rates_by(gaps: Floats, groups: NDArray[np.number]) -> tuple[float, float] | None:
-    """The least and greatest rate of the groups, if chance cannot explain their gaps' ranks."""
+    """The least and greatest rate of the groups, if a Kruskal-Wallis test tells them apart."""
     _, group, sizes = np.unique(groups, return_inverse=True, return_counts=True)
     samples = np.split(gaps[np.argsort(group, kind="stable")], sizes.cumsum()[:-1])
     samples = [sample for sample in samples if len(sample) >= 10 and sample.any()]
     if len(samples) < 2 or np.ptp(np.concatenate(samples)) == 0:
         return None
     rates = [1 / sample.mean() for sample in samples]
-    plain = stats.kruskal(*samples).pvalue < _PLAINLY and max(rates) > 1.2 * min(rates)
-    return (min(rates), max(rates)) if plain else None
+    significant = stats.kruskal(*samples).pvalue < _SIGNIFICANCE and max(rates) > 1.2 * min(rates)
+    return (min(rates), max(rates)) if significant else None
 
 
-def arrival_doubts(log: QueueLog, sample: Sample, begin: Floats) -> Iterator[str]:
+def arrival_misfits(log: QueueLog, sample: Sample, begin: Floats) -> Iterator[str]:
     """In a renewal process a gap is independent of when it begins, and of the gap before it."""
     gaps = sample.ended
     gaps = np.round(gaps / gaps.mean(), 6) * gaps.mean()  # or rounding errors would break ties
@@ -86,14 +86,14 @@ def arrival_doubts(log: QueueLog, sample: Sample, begin: Floats) -> Iterator[str
                 "That is left out as closed. log.open_hours() gives windows without it."
             )
     correlation = gap_correlation(gaps)
-    if abs(correlation) > max(0.05, stats.norm.isf(_PLAINLY / 2) / len(gaps) ** 0.5):
+    if abs(correlation) > max(0.05, stats.norm.isf(_SIGNIFICANCE / 2) / len(gaps) ** 0.5):
         yield (
             f"The gaps between arrivals are correlated ({correlation:.2f} with the next), but this "
             "model takes them as independent. models.call_center allows for bursts."
         )
 
 
-def staffing_doubts(log: QueueLog, servers: int, resolution: float) -> Iterator[str]:
+def staffing_misfits(log: QueueLog, servers: int, resolution: float) -> Iterator[str]:
     """With a fixed number of servers, all are busy when a customer who waited starts."""
     served = ~np.isnan(log.start)
     starts, ends = np.sort(log.start[served]), np.sort(log.present_until[served])

@@ -14,11 +14,11 @@ from pymc_queues.families.common.memory import require_room
 from pymc_queues.families.common.mixtures import MixtureDraw, mixture_variables
 from pymc_queues.logs.events import log_events
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.posterior.draws import spread_draws, values_at_draws
+from pymc_queues.posterior.draws import values_at_draws
 from pymc_queues.simulate.queues import Durations, as_staffing, draw_log
 
 
-class _Steps(NamedTuple):
+class _StepHazard(NamedTuple):
     edges: Floats
     rates: Floats
 
@@ -31,14 +31,14 @@ class _Steps(NamedTuple):
 
 def queue_at_draws(
     posterior: xr.Dataset, model: pm.Model, draws: int
-) -> Iterator[tuple[MixtureDraw, MixtureDraw, _Steps | None, Floats]]:
+) -> Iterator[tuple[MixtureDraw, MixtureDraw, _StepHazard | None, Floats]]:
     """The interarrival times, service times, patience and servers at each of `draws` draws."""
     hazard = [model[n] for n in ("patience_edges", "patience_rates") if n in model.named_vars]
     mixtures = [*mixture_variables(model, "gap"), *mixture_variables(model, "service")]
     tensors = [*mixtures, model["servers"], *hazard]
-    for one in values_at_draws(posterior, model, tensors, spread_draws(posterior, draws)):
-        patience = _Steps(*one[7:]) if hazard else None
-        yield MixtureDraw(*one[:3]), MixtureDraw(*one[3:6]), patience, one[6]
+    for values in values_at_draws(posterior, model, tensors, draws):
+        patience = _StepHazard(*values[7:]) if hazard else None
+        yield MixtureDraw(*values[:3]), MixtureDraw(*values[3:6]), patience, values[6]
 
 
 def replicate(

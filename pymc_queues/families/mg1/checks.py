@@ -6,21 +6,15 @@ import xarray as xr
 
 from pymc_queues.families.common.checks import (
     RESIDUAL_DRAWS,
-    STEADY_QUEUE_MESSAGES,
-    Messages,
     PredictiveCheck,
-    anomaly_rows,
     check_table,
-    queue_statistics,
-    rank_rows,
-    residual_row,
+    queue_check,
+    residual_rows,
 )
-from pymc_queues.families.common.mixtures import MixtureDraw, mixture_misfit
-from pymc_queues.families.mg1.prediction import Observations, queue_at_draws
-from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.families.common.mixtures import MIXTURE_MISFITS, MixtureDraw
+from pymc_queues.families.mg1.prediction import Observations, queue_at_draws, replicate
 
-_MESSAGES: Messages = {
-    "arrivals": STEADY_QUEUE_MESSAGES["arrivals"],
+_MESSAGES = {
     "waits": (
         "Customers wait longer than the model predicts. The server may not always be there.",
         "Customers wait less than the model predicts. With several servers, use models.ggc.",
@@ -29,26 +23,22 @@ _MESSAGES: Messages = {
 }
 _MISFITS = {
     "arrival": "The gaps between arrivals are not exponential. models.ggc learns their shape.",
-    "service": mixture_misfit("service"),
+    "service": MIXTURE_MISFITS["service"],
 }
 
 
 def check(
-    posterior: xr.Dataset,
-    model: pm.Model,
-    observed: Observations,
-    replicates: list[QueueLog],
-    rng: np.random.Generator,
+    posterior: xr.Dataset, model: pm.Model, data: Observations, draws: int, rng: np.random.Generator
 ) -> PredictiveCheck:
-    (log, gaps, services), one = observed, np.ones(1)
+    replicates = replicate(posterior, model, data, draws, rng)
+    (log, gaps, services), one = data, np.ones(1)
     queues, residuals = list(queue_at_draws(posterior, model, RESIDUAL_DRAWS)), {}
     if gaps is not None and len(gaps.ended):
         exponentials = (MixtureDraw(one, one / max(rate, 1e-300), one) for rate, _ in queues)
         residuals["arrival"] = [mixture.residuals(gaps, rng) for mixture in exponentials]
     residuals["service"] = [mixture.residuals(services, rng) for _, mixture in queues]
-    rows = {f"{k} residuals": residual_row(x, _MISFITS[k]) for k, x in residuals.items()}
+    rows = residual_rows(residuals, _MISFITS)
     if log is None:
         note = "The model has durations but no log, so the waits are not checked."
         return PredictiveCheck(check_table(rows), None, replicates, residuals, (note,))
-    rows = rank_rows(queue_statistics(log, replicates, served=True), _MESSAGES) | rows
-    return PredictiveCheck(check_table(rows | anomaly_rows(log)), log, replicates, residuals)
+    return queue_check(log, replicates, rows, residuals, _MESSAGES)

@@ -6,9 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_queues.families.base import Family
-from pymc_queues.families.common.checks import (
-    PredictiveCheck,
-)
+from pymc_queues.families.common.checks import PredictiveCheck
 from pymc_queues.families.mg1 import checks, prediction
 from pymc_queues.logs.queue_log import QueueLog
 
@@ -26,5 +24,4 @@ class MG1Family(Family):
         return prediction.replicate(posterior, self.model, self._observed, draws, rng)
 
     def check(self, posterior: xr.Dataset, draws: int, rng: np.random.Generator) -> PredictiveCheck:
-        replicates = self.replicate(posterior, draws, rng)
-        return checks.check(posterior, self.model, self._observed, replicates, rng)
+        return checks.check(posterior, self.model, self._observed, draws, rng)

@@ -7,22 +7,22 @@ from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
-from pymc_queues.distributions.erlang_mixture import ErlangMixture
-from pymc_queues.families.common.mixtures import mixture_prior
+from pymc_queues.families.common.duration_samples import Sample, services_of
+from pymc_queues.families.common.mixtures import observe_mixture
 from pymc_queues.families.common.priors import Priors, prior
 from pymc_queues.families.common.recipes import ready_made
 from pymc_queues.families.mg1.family import MG1Family
 from pymc_queues.logs.durations import check_durations, clock_step
 from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.messages import Argument, Message
 from pymc_queues.metrics.mg1 import MG1
 
 
 def _arrival_from_log(log: QueueLog) -> TensorVariable:
     count, exposure = int(log.arrived_in_window.sum()), np.diff(log.windows).ravel()
     if not exposure.sum() > 0:
-        raise ValueError(
-            "The log's window has no length. Give the log a window=, or pass arrival=."
-        )
+        text = "The log's window has no length. Give the log a "
+        raise ValueError(Message(text, Argument("window"), ", or pass arrival=."))
     windows = np.searchsorted(log.windows[:, 0], log.arrival[log.arrived_in_window], "right") - 1
     arrival = prior("arrival", pm.Exponential, exposure.sum() / max(count, 1))
     counts = np.bincount(windows, minlength=len(exposure))
@@ -86,10 +86,8 @@ def mg1(
         raise ValueError("Nothing tells the arrival rate. Pass gaps=, arrival= or a QueueLog.")
     unfinished = np.empty(0)
     if isinstance(durations, QueueLog):
-        log, durations = durations, durations.service_times
-        unfinished = (log.present_until - log.start)[np.isnan(log.end)]
-        unfinished = unfinished[unfinished > 0]
-        resolution = clock_step(log) if resolution is None else resolution
+        resolution = clock_step(durations) if resolution is None else resolution
+        durations, unfinished, _ = services_of(durations, 0)
     resolution = float(checks.numbers("resolution", resolution or 0))
     durations = check_durations("durations", durations, allow_zero=bool(resolution)).ravel()
     if not len(durations):
@@ -105,12 +103,10 @@ def mg1(
             rate = _arrival_from_log(log)
         elif gaps is not None:
             rate = _arrival_from_gaps(gaps)
-        mix = mixture_prior("service", durations, resolution, max_components)
-        components = mix.weights, mix.means, mix.shapes
-        ErlangMixture("durations", *components, resolution=resolution, observed=durations)
-        service = ErlangMixture.dist(*components)
-        if len(unfinished):
-            pm.Censored("unfinished", service, lower=None, upper=unfinished, observed=unfinished)
+        sample = Sample(durations, unfinished, resolution)
+        mix, service = observe_mixture(
+            "service", ("durations", "unfinished"), sample, max_components
+        )
         pm.Deterministic("service_mean", (mix.weights * mix.means).sum())
         pm.Deterministic("service_exponential", pt.eq(mix.k, 1) & pt.eq(mix.shapes[0], 1))
         MG1(rate, service).to_deterministics()

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats
 from pymc_queues.families.common.plotting import axes_or_new, interval
-from pymc_queues.families.mg1 import predictive
+from pymc_queues.families.mg1 import distributions
 from pymc_queues.kernels.mg1.distributions import BUSY_CDF, WAIT_CDF, WAIT_QUANTILE
 from pymc_queues.logs.durations import check_durations
 
@@ -18,13 +18,6 @@ def _draw_mean_and_band(ax: Axes, x: Floats, curves: list[Floats], prob: float) 
     (line,) = ax.plot(x, np.mean(curves, axis=0), label="predictive")
     style = {"color": line.get_color(), "alpha": 0.25, "linewidth": 0}
     ax.fill_between(x, lower, upper, label=f"{prob:.0%} interval", **style)
-
-
-def _observed_durations(idata: xr.DataTree) -> xr.DataArray:
-    observed = getattr(idata, "observed_data", {})
-    if "durations" not in observed:
-        raise ValueError('The fit has no observed "durations". Pass the data as durations=.')
-    return observed["durations"]
 
 
 def _bin_edges(durations: Floats) -> Floats:
@@ -60,15 +53,18 @@ def service_density(
     draws : int
         The most draws to use.
     """
-    tables = predictive.mixture_draws(idata, service)
-    durations = _observed_durations(idata) if durations is None else durations
+    tables = distributions.mixture_draws(idata, service)
+    if durations is None:
+        durations = getattr(idata, "observed_data", {}).get("durations")
+    if durations is None:
+        raise ValueError('The fit has no observed "durations". Pass the data as durations=.')
     durations = check_durations("durations", durations, allow_zero=True).ravel()
     if not len(durations):
         raise ValueError("durations is empty, so there is no histogram to draw.")
     edges = _bin_edges(durations)
     times = np.linspace(0, edges[-1], 500)
-    kept = tables[predictive.evenly(len(tables), draws)]
-    curves = [predictive.service_density(table, times) for table in kept]
+    kept = tables[distributions.even_indices(len(tables), draws)]
+    curves = [distributions.service_density(table, times) for table in kept]
     ax = axes_or_new(ax)
     heights = np.histogram(durations, edges)[0] / len(durations) / np.diff(edges)
     ax.stairs(heights, edges, fill=True, color="0.85", label="data", zorder=0)
@@ -80,7 +76,7 @@ def service_density(
 
 def components(idata: xr.DataTree, *, service: str = "service", ax: Axes | None = None) -> Axes:
     """The posterior probability of each number of components of the prior named `service`."""
-    p_k = predictive.size_probabilities(predictive.mixture_draws(idata, service))
+    p_k = distributions.size_probabilities(distributions.mixture_draws(idata, service))
     ax = axes_or_new(ax)
     ax.bar(np.arange(1, len(p_k) + 1), p_k)
     ax.locator_params(axis="x", integer=True, nbins=12, min_n_ticks=1)
@@ -90,7 +86,7 @@ def components(idata: xr.DataTree, *, service: str = "service", ax: Axes | None 
 
 def _queue_cdf(
     measure: int,
-    stable: predictive.StableDraws,
+    stable: distributions.StableDraws,
     times: ArrayLike | None,
     prob: float,
     draws: int,
@@ -130,7 +126,7 @@ def wait_distribution(
     `times`, `service` and `arrival` are as in `mg1_predictive`; `prob` and `draws` as in
     `service_density`.
     """
-    stable = predictive.stable_draws(idata, service, arrival)
+    stable = distributions.stable_draws(idata, service, arrival)
     return _queue_cdf(WAIT_CDF, stable, times, prob, draws, ax)
 
 
@@ -145,5 +141,5 @@ def busy_period_distribution(
     ax: Axes | None = None,
 ) -> Axes:
     """As `wait_distribution`, for the length of a busy period."""
-    stable = predictive.stable_draws(idata, service, arrival)
+    stable = distributions.stable_draws(idata, service, arrival)
     return _queue_cdf(BUSY_CDF, stable, times, prob, draws, ax)

@@ -14,7 +14,7 @@ from pymc_queues.families.common.mixtures import MixtureDraw, mixture_variables
 from pymc_queues.logs.durations import clock_step
 from pymc_queues.logs.events import log_events
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.posterior.draws import spread_draws, values_at_draws
+from pymc_queues.posterior.draws import values_at_draws
 from pymc_queues.simulate.queues import Durations, as_staffing, draw_log, empty_windows
 
 
@@ -42,26 +42,20 @@ def queue_at_draws(
 ) -> Iterator[tuple[float, MixtureDraw]]:
     """The arrival rate and the service times at each of `draws` posterior draws."""
     tensors = [model["arrival"], *mixture_variables(model, "service")]
-    for arrival, *mixture in values_at_draws(
-        posterior, model, tensors, spread_draws(posterior, draws)
-    ):
+    for arrival, *mixture in values_at_draws(posterior, model, tensors, draws):
         yield float(arrival), MixtureDraw(*mixture)
 
 
 def replicate(
-    posterior: xr.Dataset,
-    model: pm.Model,
-    observed: Observations,
-    draws: int,
-    rng: np.random.Generator,
+    posterior: xr.Dataset, model: pm.Model, data: Observations, draws: int, rng: np.random.Generator
 ) -> list[QueueLog]:
-    """With no log, each starts empty and lasts until about as many have come as were served."""
-    log, queues = observed.log, list(queue_at_draws(posterior, model, draws))
+    """With no log, a replicate starts empty and has about as many arrivals as the data."""
+    log, queues = data.log, list(queue_at_draws(posterior, model, draws))
     rate = float(np.mean([arrival for arrival, _ in queues]))
     if log is not None:
         windows = log_events(log).windows
     elif rate:
-        windows = empty_windows(np.array([[0, len(observed.services.ended) / rate]]))
+        windows = empty_windows(np.array([[0, len(data.services.ended) / rate]]))
     else:
         raise ValueError("The arrival rate is 0, so a replicate has no customers. Pass another.")
     require_room(draws, rate * np.diff(windows[:, :2]).sum())

@@ -10,19 +10,15 @@ from pymc_queues.distributions.modulated_inputs import ModulatedInputs
 from pymc_queues.families.common.checks import (
     RESIDUAL_DRAWS,
     STEADY_QUEUE_MESSAGES,
-    Messages,
     PredictiveCheck,
-    anomaly_rows,
-    check_table,
-    queue_statistics,
-    rank_rows,
-    residual_row,
+    queue_check,
+    residual_rows,
 )
 from pymc_queues.families.common.what_ifs import as_fitted
+from pymc_queues.families.modulated.prediction import replicate
 from pymc_queues.families.modulated.residuals import rescaled_residuals
-from pymc_queues.logs.queue_log import QueueLog
 
-_MESSAGES: Messages = {
+_MESSAGES = {
     "arrivals": (
         "Arrivals vary more between intervals than the model allows. Try more states, or profile=.",
         STEADY_QUEUE_MESSAGES["arrivals"][1],
@@ -45,15 +41,10 @@ _MISFITS = {
 
 
 def check(
-    posterior: xr.Dataset,
-    model: pm.Model,
-    variable: TensorVariable,
-    replicates: list[QueueLog],
-    rng: np.random.Generator,
+    posterior: xr.Dataset, model: pm.Model, rv: TensorVariable, draws: int, rng: np.random.Generator
 ) -> PredictiveCheck:
-    inputs = ModulatedInputs.of(variable)
-    log, served = inputs.log, isinstance(variable.owner.op, MarkovModulatedQueueRV)
-    rows = rank_rows(queue_statistics(log, replicates, served), _MESSAGES)
+    inputs, served = ModulatedInputs.of(rv), isinstance(rv.owner.op, MarkovModulatedQueueRV)
+    replicates = replicate(posterior, model, inputs, draws, rng)
     residuals = rescaled_residuals(as_fitted(posterior), model, inputs, RESIDUAL_DRAWS, rng)
-    rows |= {f"{k} residuals": residual_row(gaps, _MISFITS[k]) for k, gaps in residuals.items()}
-    return PredictiveCheck(check_table(rows | anomaly_rows(log)), log, replicates, residuals)
+    rows = residual_rows(residuals, _MISFITS)
+    return queue_check(inputs.log, replicates, rows, residuals, _MESSAGES, served)

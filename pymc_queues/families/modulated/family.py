@@ -10,9 +10,7 @@ from pytensor.tensor import TensorVariable
 from pymc_queues.distributions.modulated import ModulatedRV, modulated_variable
 from pymc_queues.distributions.modulated_inputs import ModulatedInputs
 from pymc_queues.families.base import Family, ForecastOptions
-from pymc_queues.families.common.checks import (
-    PredictiveCheck,
-)
+from pymc_queues.families.common.checks import PredictiveCheck
 from pymc_queues.families.modulated import checks, prediction
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.messages import Argument, Message
@@ -32,8 +30,7 @@ class ModulatedFamily(Family):
         return prediction.replicate(posterior, self.model, inputs, draws, rng)
 
     def check(self, posterior: xr.Dataset, draws: int, rng: np.random.Generator) -> PredictiveCheck:
-        replicates = self.replicate(posterior, draws, rng)
-        return checks.check(posterior, self.model, self._variable, replicates, rng)
+        return checks.check(posterior, self.model, self._variable, draws, rng)
 
     def forecast(
         self,

@@ -73,7 +73,7 @@ def sample_environment(
 
 
 def draw_whole_path(rng: np.random.Generator, arguments: Sequence[Floats], events: Events) -> Path:
-    """When each stay begins, and its state, through all the windows."""
+    """The hidden path through all windows: the times of its jumps, and the states it enters."""
     parameters, weights = filtered_weights(arguments, events)
     paths = [
         draw_path(rng, parameters, events.rows, events.windows, weights, window)

@@ -1,7 +1,5 @@
 """The Markov-modulated Erlang-A queue, with priors that scale with the log."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -97,7 +95,7 @@ def call_center(
         if profile is not None:
             seasons = {
                 "profile": _daily_factors(days, profile, covariates),
-                "initial": _long_run(rates, states),
+                "initial": _stationary_shares(rates, states),
             }
         level, drawn = servers_of_calls(days, staffing, seasonal=profile is not None)
         MarkovModulatedQueue(
@@ -140,7 +138,7 @@ def _daily_factors(
 
 
 def _typical_rates(days: QueueLog) -> dict[str, float]:
-    """The centre of each prior. Half an event stands in where the log has none of a kind."""
+    """The prior mean of each rate. A kind of event that the log lacks counts as half an event."""
     arrivals, served, abandoned, busy, waiting = log_events(days).tally().sum(axis=0)
     if not arrivals or not busy:
         raise ValueError(
@@ -154,13 +152,13 @@ def _typical_rates(days: QueueLog) -> dict[str, float]:
         "service": service,
         # Where hardly anybody waited, patience is guessed to last about as long as a service.
         "abandon": max(abandoned, 0.5) / max(waiting, 0.5 / service),
-        # A state that the log can show lasts longer than a gap and shorter than a window.
+        # An identifiable state lasts longer than a gap and shorter than a window.
         "holding": np.sqrt(arrival / lengths.mean()),
     }
 
 
-def _long_run(rates: dict[str, TensorVariable], states: int) -> TensorVariable | None:
-    """The share of the time in each state. A rare state must not open half of the forecast days."""
+def _stationary_shares(rates: dict[str, TensorVariable], states: int) -> TensorVariable | None:
+    """The initial distribution. A uniform one would start many forecast days in a rare state."""
     if states == 1:
         return None
     jumps = -pt.eye(states)[~np.eye(states, dtype=bool)].set(-pt.flatten(rates.get("jump", 1.0)))
@@ -176,19 +174,18 @@ def _rates(days: QueueLog, states: int, seasonal: bool) -> dict[str, TensorVaria
         if (given := given_prior(name, "state", shared=True, ordered=ordered)) is not None:
             rates[name] = pt.atleast_1d(given)
             continue
-        options: dict[str, Any] = {"dims": "state"}
+        spread: ArrayLike = 1.0
         transform = log
         if ordered:
             # Rising means start the chains in order with no `initval`, which PyMC's
             # compute_log_likelihood would refuse.
-            options["spread"] = 1 + np.linspace(-1, 1, states) * (0.2 if seasonal else 0.4)
+            spread = 1 + np.linspace(-1, 1, states) * (0.2 if seasonal else 0.4)
             transform = Ordered(positive=True)
         # Under a profile the arrival rates are close. A chain that starts with unequal service
-        # rates can then number the states by those, and stay pressed against the ordering.
-        options["default_transform"] = (
-            near_start(transform) if seasonal and states > 1 else transform
-        )
-        rates[name] = scaled_rate(name, typical, **options)
+        # rates can then number the states by those, and stick at the ordering constraint.
+        if seasonal and states > 1:
+            transform = near_start(transform)
+        rates[name] = scaled_rate(name, typical, spread, dims="state", default_transform=transform)
     if states > 2:
         pm.modelcontext(None).add_coord("other_state", range(states - 1))
         rates["jump"] = prior(

@@ -19,11 +19,7 @@ from pymc_queues.logs.clock import DAY, SECONDS, Clock, localize, seconds_of_day
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.staffing import observed_staffing
 from pymc_queues.messages import Argument, Message
-from pymc_queues.posterior.draws import (
-    chosen_draws,
-    spread_draws,
-    values_at_draws,
-)
+from pymc_queues.posterior.draws import chosen_draws, values_at_draws
 from pymc_queues.simulate.queues import as_staffing, draw_log, empty_windows
 
 
@@ -68,12 +64,14 @@ def forecast(
     warn_of_unseen_weekdays(log.dates, later, seasonal=factors is not None)
     staffing = _staffing(options.servers, later)
     logs = []
-    for i, (own, seen) in enumerate(_queue_at_draws(posterior, model, inputs, draws)):
-        _require_the_same_each_day(own, seasonal=factors is not None)
+    for i, (queue, fitted) in enumerate(_queue_at_draws(posterior, model, inputs, draws)):
+        _require_the_same_each_day(queue, seasonal=factors is not None)
         if factors is not None:
-            own = own._replace(profile=np.ascontiguousarray(factors[i]))
-        on_duty = seen.mean(axis=0, keepdims=True).round() if staffing is None else staffing
-        logs.append(draw_log(rng, own, windows, on_duty, time_unit=clock.unit, origin=clock.origin))
+            queue = queue._replace(profile=np.ascontiguousarray(factors[i]))
+        agents = fitted.mean(axis=0, keepdims=True).round() if staffing is None else staffing
+        logs.append(
+            draw_log(rng, queue, windows, agents, time_unit=clock.unit, origin=clock.origin)
+        )
     return logs
 
 
@@ -81,8 +79,8 @@ def _queue_at_draws(
     posterior: xr.Dataset, model: pm.Model, inputs: ModulatedInputs, draws: int
 ) -> Iterator[tuple[QueueParameters[Floats], Floats]]:
     """The parameters and the staffing at each of `draws` posterior draws."""
-    tensors, positions = [*inputs.parameters, inputs.staffing], spread_draws(posterior, draws)
-    for *parameters, staffing in values_at_draws(as_fitted(posterior), model, tensors, positions):
+    tensors = [*inputs.parameters, inputs.staffing]
+    for *parameters, staffing in values_at_draws(as_fitted(posterior), model, tensors, draws):
         yield QueueParameters(*parameters), staffing
 
 

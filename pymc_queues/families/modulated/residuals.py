@@ -15,7 +15,7 @@ from pymc_queues.kernels.modulated.likelihood import events as table
 from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
 from pymc_queues.logs.durations import clock_step
 from pymc_queues.logs.events import Events
-from pymc_queues.posterior.draws import spread_draws, values_at_draws
+from pymc_queues.posterior.draws import values_at_draws
 
 _KINDS = {"arrival": table.ARRIVAL, "service": table.SERVICE, "abandon": table.ABANDON}
 
@@ -29,15 +29,15 @@ def rescaled_residuals(
 ) -> dict[str, list[Floats]]:
     """For each kind of event that the log has, its rescaled gaps at each of `draws` draws."""
     events, step = inputs.observed.events, clock_step(inputs.log) or 0.0
-    rows, positions = events.rows, spread_draws(posterior, draws)
+    rows = events.rows
     times = {name: rows[rows[:, table.KIND] == kind, table.TIME] for name, kind in _KINDS.items()}
     residuals: dict[str, list[Floats]] = {name: [] for name in _KINDS if len(times[name])}
-    for values in values_at_draws(posterior, model, inputs.parameters, positions):
+    for values in values_at_draws(posterior, model, inputs.parameters, draws):
         knots, expected = _expected_events(QueueParameters(*values), events, rng)
         for name, gaps in residuals.items():
-            # Rounded times tie, which no continuous model allows, so each moves within its tick.
-            moved = np.sort(times[name] + step * rng.uniform(-0.5, 0.5, len(times[name])))
-            gaps.append(np.diff(np.interp(moved, knots, expected[_KINDS[name]]), prepend=0))
+            # Rounded times tie, which no continuous model allows, so each is jittered in its tick.
+            jittered = np.sort(times[name] + step * rng.uniform(-0.5, 0.5, len(times[name])))
+            gaps.append(np.diff(np.interp(jittered, knots, expected[_KINDS[name]]), prepend=0))
     return residuals
 
 
@@ -52,7 +52,7 @@ def _expected_events(
     rows = events.rows[np.searchsorted(ends, middles)]
     state = visited[np.searchsorted(begins, middles) - 1]
     window = np.searchsorted(events.windows[:, table.OPENS], middles) - 1
-    watched = np.diff(knots) * (middles < events.windows[window, table.CLOSES])
+    exposure = np.diff(knots) * (middles < events.windows[window, table.CLOSES])
 
     def at(values: Floats, column: Integers) -> Floats:
         return values[np.minimum(window, len(values) - 1), column]
@@ -63,4 +63,4 @@ def _expected_events(
         at(parameters.service, state) * rows[:, table.BUSY],
         at(parameters.abandon, state) * rows[:, table.WAITING],
     ]
-    return knots, np.cumulative_sum(rates * watched, axis=1, include_initial=True)
+    return knots, np.cumulative_sum(rates * exposure, axis=1, include_initial=True)

@@ -1,12 +1,11 @@
 """The family of `models.network`, and of any model with a `QueueNetwork`."""
 
-from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.arrays import Floats
 from pymc_queues.distributions.network.distribution import (
     QueueNetworkRV,
     draw_log,
@@ -14,13 +13,11 @@ from pymc_queues.distributions.network.distribution import (
     records_of,
 )
 from pymc_queues.families.base import Family
-from pymc_queues.families.common.checks import (
-    PredictiveCheck,
-)
+from pymc_queues.families.common.checks import PredictiveCheck
 from pymc_queues.families.network import checks
-from pymc_queues.families.network.paths import the_network
+from pymc_queues.families.network.paths import network_variable
 from pymc_queues.logs.task_log import TaskLog
-from pymc_queues.posterior.draws import posterior_of, spread_draws, values_at_draws
+from pymc_queues.posterior.draws import posterior_of, values_at_draws
 
 
 class NetworkFamily(Family):
@@ -38,18 +35,16 @@ class NetworkFamily(Family):
             return super().convergence_variables(idata)
         return [posterior_of(idata)[name] for name in ("arrival", "service")]
 
+    @cached_property
+    def _variable(self) -> TensorVariable:
+        return network_variable(self.model, self.var_name)
+
     def replicate(
         self, posterior: xr.Dataset, draws: int, rng: np.random.Generator
     ) -> list[TaskLog]:
-        network = the_network(self.model, self.var_name)
-        return [draw_log(network, x, rng) for x in self._parameters(network, posterior, draws)]
+        values = values_at_draws(posterior, self.model, parameters_of(self._variable), draws)
+        return [draw_log(self._variable, parameters, rng) for parameters in values]
 
     def check(self, posterior: xr.Dataset, draws: int, rng: np.random.Generator) -> PredictiveCheck:
-        network = the_network(self.model, self.var_name)
-        return checks.check(records_of(network), self._parameters(network, posterior, draws), rng)
-
-    def _parameters(
-        self, network: TensorVariable, posterior: xr.Dataset, draws: int
-    ) -> Iterator[list[Floats]]:
-        positions = spread_draws(posterior, draws)
-        return values_at_draws(posterior, self.model, parameters_of(network), positions)
+        values = values_at_draws(posterior, self.model, parameters_of(self._variable), draws)
+        return checks.check(records_of(self._variable), values, rng)

@@ -15,12 +15,12 @@ from pymc_queues.arrays import Floats, Mask
 from pymc_queues.distributions.network.distribution import records_of
 from pymc_queues.families.common.priors import Priors, given_prior, prior
 from pymc_queues.families.common.recipes import ready_made
-from pymc_queues.families.network import routes as shown
 from pymc_queues.families.network.family import NetworkFamily
+from pymc_queues.families.network.routes import allows_routes, routes_of, warn_of_idle_servers
 from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, SERVICE
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks.activity_log import ActivityLog
-from pymc_queues.messages import logger
+from pymc_queues.messages import Argument, Message, logger
 from pymc_queues.metrics.network import Network
 from pymc_queues.step_methods import QueueNetwork
 
@@ -28,7 +28,7 @@ _VAGUENESS = 10  # a service rate's prior mean, in units of stations over the me
 
 
 def _routing(known: Floats) -> Floats | TensorVariable:
-    """The NaN in each row share, with leaving, what the rest of the row lacks of 1."""
+    """In each row, a Dirichlet prior splits the remaining probability over the NaNs and exit."""
     fixed = network_checks.routing("routing", np.nan_to_num(known))
     if not np.isnan(known).any():
         return fixed
@@ -119,14 +119,13 @@ def network(
     sojourn = _mean_sojourn(watched)
     if servers is None and isinstance(tasks, ActivityLog):
         servers = dict.fromkeys(stations or (), 1) | tasks.suggest_servers()
-        logger.info(f"servers is taken from the log as {servers}. Pass servers= if that is not so.")
+        text = f"servers is taken from the log as {servers}. Pass "
+        logger.info(Message(text, Argument("servers"), " if that is not so."))
     # A log of events with single servers is read as it was in format 1.
-    routes = (
-        None
-        if servers is None
-        else shown.routes_of(tasks, stations, servers, disciplines, p_observed)
-    )
-    if routes is not None and (routing is None or process or shown.follows(routes, routing)):
+    routes = None
+    if servers is not None:
+        routes = routes_of(tasks, stations, servers, disciplines, p_observed)
+    if routes is not None and (routing is None or process or allows_routes(routing, routes)):
         p_observed = 1.0
     else:
         routes = None
@@ -150,12 +149,8 @@ def network(
         gap = pm.Data("mean_gap", (watched.horizons - watched.starts).sum() / len(watched))
         arrival = prior("arrival", pm.Exponential, gap, dims="class")
         # Means that rise give the ordered rates a valid start.
-        times = (
-            sojourn
-            / station_count
-            / _VAGUENESS
-            / (1.2 if ordered else 1) ** np.arange(station_count)
-        )
+        growth = (1.2 if ordered else 1) ** np.arange(station_count)
+        times = sojourn / station_count / _VAGUENESS / growth
         if routes is not None and len(routes.lengths) == station_count and not ordered:
             times = np.where(routes.lengths > 0, routes.lengths / _VAGUENESS, times)
         order = {"default_transform": pm.distributions.transforms.Ordered(positive=True)}
@@ -189,5 +184,5 @@ def network(
             pm.Deterministic("offered_load", queue.offered_load, dims="station")
             if "mean_sojourn" in recorded:
                 pm.Deterministic("mean_response", queue.mean_response, dims="class")
-    shown.warn_of_idle_servers(records)
+    warn_of_idle_servers(records)
     return model

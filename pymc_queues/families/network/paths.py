@@ -1,4 +1,4 @@
-"""Where each task of a network was, and when."""
+"""Posterior draws of the paths that a network's tasks took."""
 
 from collections.abc import Sequence
 
@@ -25,7 +25,7 @@ from pymc_queues.step_methods.path_sampler import SLACKS, PathSampler
 _WARM_UP = 200
 
 
-def the_network(model: pm.Model, var_name: str | None) -> TensorVariable:
+def network_variable(model: pm.Model, var_name: str | None) -> TensorVariable:
     """The model's `QueueNetwork` of that name, or its only one."""
     names = [network.name for network in networks_in(model)]
     if var_name is None and len(names) == 1:
@@ -100,7 +100,7 @@ def sample_paths(
     >>> paths.groupby(["task", "station"]).size() / 100  # doctest: +SKIP
     """
     posterior = posterior_for(idata, model := model_of(model))
-    network, rng = the_network(model, var_name), np.random.default_rng(random_seed)
+    network, rng = network_variable(model, var_name), np.random.default_rng(random_seed)
     sweeps = int(checks.counts("sweeps", sweeps, minimum=1))
     records = records_of(network)
     if realization is not None or not isinstance(records, PartialRecords):
@@ -110,8 +110,7 @@ def sample_paths(
             return _by_draw([seen.visits_frame()] * len(spread_draws(posterior, draws)))
         records = PartialRecords(*labelled)
     sampler, frames = PathSampler(records), list[pd.DataFrame]()
-    positions = spread_draws(posterior, draws)
-    for values in values_at_draws(posterior, model, parameters_of(network), positions):
+    for values in values_at_draws(posterior, model, parameters_of(network), draws):
         rates = network_rates(*(np.array(x, order="C") for x in values), records.rules.moves)
         for slack in SLACKS if sampler.anneals and not frames else ():
             sampler.anneal(rates, rng, slack)
@@ -124,8 +123,5 @@ def sample_paths(
 
 
 def _by_draw(frames: list[pd.DataFrame]) -> pd.DataFrame:
-    return (
-        pd.concat(frames, keys=range(len(frames)), names=["draw"])
-        .reset_index(0)
-        .reset_index(drop=True)
-    )
+    stacked = pd.concat(frames, keys=range(len(frames)), names=["draw"])
+    return stacked.reset_index("draw").reset_index(drop=True)

@@ -15,12 +15,12 @@ from pymc_queues.arrays import Floats, Mask
 from pymc_queues.distributions.network.distribution import parameters_of, records_of
 from pymc_queues.families.common.plotting import axes_or_new, interval, plain
 from pymc_queues.families.common.what_ifs import posterior_for
-from pymc_queues.families.network.paths import the_network
+from pymc_queues.families.network.paths import network_variable
 from pymc_queues.logs.tasks.rows import sorted_labels
-from pymc_queues.posterior.draws import model_of, spread_draws, values_at_draws
+from pymc_queues.posterior.draws import model_of, values_at_draws
 
 _RADIUS, _SPACING = 0.48, (2.0, 1.5)
-_FAINTEST = 0.005  # of all arrivals: a smaller flow gets no arrow
+_MIN_FLOW = 0.005  # of all arrivals: a smaller flow gets no arrow
 
 
 def _traffic(
@@ -35,8 +35,8 @@ def _traffic(
     return (visits / np.where(visits > 0, service, 1)).sum(axis=0), flows
 
 
-def _places(shown: Mask) -> Floats:
-    """Stations in columns, by their distance from the entrance."""
+def _positions(shown: Mask) -> Floats:
+    """The stations' coordinates, in columns by their distance from the entrance."""
     depth = shortest_path(shown, unweighted=True, indices=len(shown) - 1)[:-1]
     depth[np.isinf(depth)] = np.max(depth, initial=0, where=np.isfinite(depth)) + 1
     heights = np.empty(len(depth))
@@ -54,25 +54,28 @@ def _arrow(ax: Axes, tail: Floats, head: Floats, bend: float, flow: float, width
     ax.text(*middle, f"{flow:.2g}", ha="center", va="center", fontsize=8, bbox=box)
 
 
-def _draw_flows(ax: Axes, places: Floats, flows: Floats, shown: Mask) -> None:
-    outside = len(places)
+def _draw_flows(ax: Axes, positions: Floats, flows: Floats, shown: Mask) -> None:
+    outside = len(positions)
     for source, target in np.argwhere(shown):
         bend = 0.0
         if source == outside:
-            head = places[target] - [_RADIUS, 0]
+            head = positions[target] - [_RADIUS, 0]
             tail = head - [0.75, 0]
         elif target == outside:
-            ahead = (shown[source, :-1] & (places[:, 0] > places[source, 0])).any()
-            way = np.array([-0.6, -0.8] if ahead else [1.0, 0.0])
-            tail, head = places[source] + _RADIUS * way, places[source] + (_RADIUS + 0.7) * way
+            ahead = (shown[source, :-1] & (positions[:, 0] > positions[source, 0])).any()
+            direction = np.array([-0.6, -0.8] if ahead else [1.0, 0.0])
+            tail, head = (
+                positions[source] + _RADIUS * direction,
+                positions[source] + (_RADIUS + 0.7) * direction,
+            )
         elif source == target:
-            tail, head = (places[source] + _RADIUS * np.array([x, 0.8]) for x in (-0.6, 0.6))
+            tail, head = (positions[source] + _RADIUS * np.array([x, 0.8]) for x in (-0.6, 0.6))
             bend = -1.5
         else:
-            way = places[target] - places[source]
-            bend = 0.3 if shown[target, source] or np.hypot(*way) > 2.9 else 0.0
-            way = _RADIUS * way / np.hypot(*way)
-            tail, head = places[source] + way, places[target] - way
+            direction = positions[target] - positions[source]
+            bend = 0.3 if shown[target, source] or np.hypot(*direction) > 2.9 else 0.0
+            direction = _RADIUS * direction / np.hypot(*direction)
+            tail, head = positions[source] + direction, positions[target] - direction
         flow = flows[source, target]
         _arrow(ax, tail, head, bend, flow, 0.6 + 2 * flow / flows.max())
 
@@ -100,29 +103,29 @@ def network(
     ax : matplotlib.axes.Axes, optional
     """
     posterior = posterior_for(idata, model := model_of(model))
-    rv = the_network(model, var_name)
-    draws = values_at_draws(posterior, model, parameters_of(rv), spread_draws(posterior, 400))
+    rv = network_variable(model, var_name)
+    draws = values_at_draws(posterior, model, parameters_of(rv), 400)
     loads, flows = map(np.array, zip(*(_traffic(*values) for values in draws), strict=True))
     flows, records = flows.mean(axis=0), records_of(rv)
     servers, shared = staffed = records.layout.stations
     loads = loads * staffed.pooled
     offered, loads = np.median(loads, axis=0), loads / servers
-    shown = flows > _FAINTEST * flows[-1].sum()
-    places = _places(shown)
-    low, high = places.min(axis=0) - 1.25, places.max(axis=0) + 1.25
+    shown = flows > _MIN_FLOW * flows[-1].sum()
+    positions = _positions(shown)
+    low, high = positions.min(axis=0) - 1.25, positions.max(axis=0) + 1.25
     ax = axes_or_new(ax, tuple(1.35 * (high - low)))
-    _draw_flows(ax, places, flows, shown)
-    chances = np.bincount(loads.argmax(axis=1), minlength=len(places)) / len(loads)
+    _draw_flows(ax, positions, flows, shown)
+    chances = np.bincount(loads.argmax(axis=1), minlength=len(positions)) / len(loads)
     for station, (lower, median, upper) in enumerate(interval(loads, prob).T):
         colour = mpl.colormaps["OrRd"](0.05 + 0.6 * min(median, 1))
-        ax.add_patch(Circle(places[station], _RADIUS, facecolor=colour, edgecolor="0.3"))
+        ax.add_patch(Circle(positions[station], _RADIUS, facecolor=colour, edgecolor="0.3"))
         name = f"{plain(records.stations[station])}{' (PS)' * shared[station]}"
         text = f"load {median:.2f}\n{lower:.2f}–{upper:.2f}\nbottleneck {chances[station]:.0%}"
         if servers[station] == np.inf:
             text = f"no queue\n{offered[station]:.3g} there\non average"
         elif servers[station] > 1:
             text = f"{servers[station]:.0f} servers\n{text}"
-        x, y = places[station]
+        x, y = positions[station]
         ax.text(x, y + 0.24, name, ha="center", va="center", fontweight="bold")
         ax.text(x, y + 0.13, text, ha="center", va="top", fontsize=8)
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")

@@ -1,4 +1,4 @@
-"""What a log of every visit shows of a network's routes and servers."""
+"""The routes in a log that shows every visit, and a warning if its servers idle."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -26,11 +26,11 @@ _FEWEST_VISITS = 200  # with fewer, hidden services may well leave no trace
 class Routes(NamedTuple):
     entries: Mask
     links: Mask
-    lengths: Floats  # the mean of a visit to each station
+    lengths: Floats  # the mean length of a visit to each station
 
 
 def _named_visits(log: TaskLog, labels: list[Label]) -> Visits | None:
-    """The visits that ended, were no service hidden. Every departure must name its station."""
+    """The completed visits, assuming no hidden service. None unless each names its station."""
     kinds, task, station = log.kinds, log.codes("task"), log.codes("station", labels)
     if (station[kinds != ARRIVAL] < 0).any() or DEPARTURE not in kinds or SERVICE not in kinds:
         return None
@@ -51,9 +51,9 @@ def routes_of(
     disciplines: str | Sequence[str],
     p_observed: ArrayLike | None,
 ) -> Routes | None:
-    """None if visits may be hidden.
+    """The entries and links that the log shows, or None if visits may be hidden.
 
-    Were services hidden in a long log of events, some tasks would seem to jump their queues.
+    In a long log of events, hidden services make some tasks seem to jump their queues.
     """
     if p_observed is not None and not (checks.numbers("p_observed", p_observed) == 1).all():
         return None
@@ -61,10 +61,8 @@ def routes_of(
     if isinstance(log, ActivityLog):
         if not set(log.stations) <= set(labels):
             return None  # the distribution names the row
-        visits = log._visits
-        visits = visits._replace(
-            station=np.array(list(map(labels.index, log.stations)))[visits.station]
-        )
+        codes = np.array([labels.index(station) for station in log.stations])
+        visits = log._visits._replace(station=codes[log._visits.station])
         entered = visits.first & (visits.arrive > log.starts[visits.run])
     else:
         if (found := _named_visits(log, labels)) is None or stations_listed(servers) > len(labels):
@@ -80,37 +78,31 @@ def routes_of(
             )
     count, moved = len(labels), ~visits.last
     pairs = visits.station[moved] * count + np.roll(visits.station, -1)[moved]
-    entries = np.bincount(
-        visits.station[entered if entered.any() else visits.first], minlength=count
-    )
+    entries = np.isin(np.arange(count), visits.station[entered if entered.any() else visits.first])
     ended = np.isfinite(visits.end)
     lengths = visits.end[ended] - np.fmax(visits.start, visits.arrive)[ended]
     sums, counts = (np.bincount(visits.station[ended], x, count) for x in (lengths, None))
     links = np.bincount(pairs, minlength=count**2).reshape(count, count)
-    return Routes(entries > 0, links > 0, sums / np.maximum(counts, 1))
+    return Routes(entries, links > 0, sums / np.maximum(counts, 1))
 
 
-def follows(routes: Routes, routing: ArrayLike) -> bool:
+def allows_routes(routing: ArrayLike, routes: Routes) -> bool:
     """Whether the user's `routing` allows every move that the log shows."""
     allowed = checks.numbers("routing", routing) != 0
     return allowed.shape == routes.links.shape and bool((allowed | ~routes.links).all())
 
 
 def warn_of_idle_servers(records: Records) -> None:
-    """The model has no wait that is not for a server, so it would miss such a log."""
+    """Warn if tasks waited while a server was free, which the model does not allow."""
     if not isinstance(records, CompleteRecords) or not isinstance(records.given, ActivityLog):
         return
     visits = records.seen.visits
-    served = (
-        visits.shown
-        & np.isfinite(visits.end)
-        & (visits.start < visits.end)
-        & (visits.start > records.seen.opens[visits.run])
-    )
+    served = visits.shown & np.isfinite(visits.end) & (visits.start < visits.end)
+    served &= visits.start > records.seen.opens[visits.run]
     if not (visits.start > visits.arrive)[served].any():
         return
     servers = records.layout.stations.servers
-    # A wait was needless from when a server was free, and wholly so if one still was after it.
+    # A wait is unexplained once a server is free, and entirely so if one is still free after it.
     spare = in_service(visits) < servers[visits.station]
     needed = np.where(spare, visits.arrive, earliest_starts(visits, servers, visits.start))[served]
     visits = visits.take(served)

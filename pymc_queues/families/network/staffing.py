@@ -13,30 +13,14 @@ import xarray as xr
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Label, Seed
 from pymc_queues.families.network.staffing_draws import Counts, NetworkDraws
-from pymc_queues.messages import (
-    ApproximationWarning,
-    warn,
-)
+from pymc_queues.messages import ApproximationWarning, warn
 
 _MOST_COMPARED = 20_000  # allocations of one total
 _SIMULATED_DRAWS = 100
 
 
-def _draws(
-    idata: xr.DataTree, model: pm.Model | None, var_name: str | None, demand: float
-) -> NetworkDraws:
-    draws = NetworkDraws(idata, model, var_name, float(checks.rates("demand", demand, True)))
-    if not draws.exact:
-        warn(
-            "Classes have unequal rates at a first-come, first-served station, so the mean stays "
-            "are approximate, as those of metrics.Network(approximate=True).",
-            ApproximationWarning,
-        )
-    return draws
-
-
-def _with_one_more(servers: Counts, station: int) -> Counts:
-    return tuple(count + (place == station) for place, count in enumerate(servers))
+def _adding(servers: Counts, station: int, change: float) -> Counts:
+    return tuple(n + change if place == station else n for place, n in enumerate(servers))
 
 
 def next_server(
@@ -68,7 +52,8 @@ def next_server(
         time that one more `saves`, and the `chance` that it saves the most. Relief of an
         overloaded station saves ``inf``.
     """
-    draws, tails = _draws(idata, model, var_name, demand), checks.probabilities("prob", prob) / 2
+    draws = NetworkDraws(idata, model, var_name, demand)
+    tails = checks.probabilities("prob", prob) / 2
     now, places = draws.servers, draws.limited
     saved = np.full((len(places), len(draws)), np.inf)
     for row, place in enumerate(places):
@@ -107,19 +92,19 @@ class NetworkStaffing:
 
 
 def _best_step(draws: NetworkDraws, servers: Counts, confidence: float) -> Counts:
-    """One more server, where it most shortens the mean stay that is this sure to be kept."""
-    trials = [_with_one_more(servers, place) for place in draws.limited]
+    """Add the server that most reduces the `confidence` quantile of the mean sojourn time."""
+    candidates = [_adding(servers, place, 1) for place in draws.limited]
 
-    def rank(trial: Counts) -> tuple[float, ...]:
-        stays = draws.mean_stays(trial)
-        overload = np.maximum(draws.loads - 0.999 * np.array(trial), 0).sum()
+    def rank(candidate: Counts) -> tuple[float, ...]:
+        stays = draws.mean_stays(candidate)
+        overload = np.maximum(draws.loads - 0.999 * np.array(candidate), 0).sum()
         return np.quantile(stays, confidence, method="inverted_cdf"), overload
 
-    return min(trials, key=rank)
+    return min(candidates, key=rank)
 
 
 def _fewest_for_mean(draws: NetworkDraws, within: float, confidence: float) -> Counts:
-    """Each station needs at least what it would if no other had a queue."""
+    """Search upward from a lower bound: what each station needs if no other has a queue."""
 
     def chance(servers: Counts) -> float:
         return float(np.mean(draws.mean_stays(servers) <= within))
@@ -132,8 +117,8 @@ def _fewest_for_mean(draws: NetworkDraws, within: float, confidence: float) -> C
     for extra in itertools.count():
         if math.comb(extra + len(draws.limited) - 1, extra) <= _MOST_COMPARED:
             picks = itertools.combinations_with_replacement(draws.limited, extra)
-            trials = (tuple(c + pick.count(p) for p, c in enumerate(least)) for pick in picks)
-            best = max(trials, key=lambda one: (chance(one), -np.median(draws.mean_stays(one))))
+            candidates = (tuple(c + pick.count(p) for p, c in enumerate(least)) for pick in picks)
+            best = max(candidates, key=lambda one: (chance(one), -np.median(draws.mean_stays(one))))
         else:
             best = _best_step(draws, best, confidence)
         if chance(best) >= confidence:
@@ -170,7 +155,7 @@ def network_staffing(
     within = float(checks.rates("within", within, positive=True))
     for name, value in {"confidence": confidence, "share": share or 0.5}.items():
         checks.require(name, checks.probabilities(name, value), 0 < value < 1, "between 0 and 1")
-    draws = _draws(idata, model, var_name, demand)
+    draws = NetworkDraws(idata, model, var_name, demand)
     seed = int(np.random.default_rng(random_seed).integers(2**62))
 
     @cache
@@ -199,7 +184,7 @@ def network_staffing(
             if (draws.mean_stays(best) < (1 + 1e-6) * draws.mean_stays(unlimited)).all():
                 break
         for place in draws.limited:
-            fewer = tuple(count - (p == place) for p, count in enumerate(best))
+            fewer = _adding(best, place, -1)
             best = fewer if fewer[place] and chance(fewer) >= confidence else best
     counts = [int(count) if count < np.inf else np.inf for count in best]
     return NetworkStaffing(dict(zip(draws.stations, counts, strict=True)), chance(best))

@@ -5,29 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from pymc_queues.arguments.aliases import Label
-from pymc_queues.families.common.checks import (
-    STEADY_QUEUE_MESSAGES,
-    PredictiveCheck,
-    anomaly_rows,
-    check_table,
-    queue_statistics,
-    rank_row,
-    rank_rows,
-)
+from pymc_queues.families.common.checks import PredictiveCheck, queue_check, rank_row
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.queue_log import QueueLog
 
-_FEWEST = 20  # customers served, for a class to be checked by itself
+_MIN_SERVED = 20  # customers served, for a class to be checked by itself
+_MESSAGES = {"abandonment": ("Customers abandon, and the model has none who do.", None)}
 
 
 def check(log: QueueLog, groups: Sequence[Label], replicates: list[QueueLog]) -> PredictiveCheck:
-    messages = {
-        **STEADY_QUEUE_MESSAGES,
-        "abandonment": ("Customers abandon, and the model has none who do.", None),
-    }
-    rows = rank_rows(queue_statistics(log, replicates, served=True), messages)
+    rows = {}
     for group in groups:
-        if np.isfinite(log.end - log.start)[log.group == group].sum() < _FEWEST:
+        if np.isfinite(log.end - log.start)[log.group == group].sum() < _MIN_SERVED:
             continue
         waits, variation = np.transpose([_class_statistics(x, group) for x in (log, *replicates)])
         name = printable(group)
@@ -45,7 +34,7 @@ def check(log: QueueLog, groups: Sequence[Label], replicates: list[QueueLog]) ->
             f"The service times of class {name} vary less than exponential ones, so the model "
             "overstates the waits.",
         )
-    return PredictiveCheck(check_table(rows | anomaly_rows(log)), log, replicates, {})
+    return queue_check(log, replicates, rows, {}, _MESSAGES)
 
 
 def _class_statistics(log: QueueLog, group: Label) -> tuple[float, float]:

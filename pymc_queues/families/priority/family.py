@@ -5,13 +5,11 @@ import xarray as xr
 
 from pymc_queues import simulate
 from pymc_queues.families.base import Family
-from pymc_queues.families.common.checks import (
-    PredictiveCheck,
-)
+from pymc_queues.families.common.checks import PredictiveCheck
 from pymc_queues.families.common.memory import require_room
 from pymc_queues.families.priority import checks
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.posterior.draws import spread_draws, values_at_draws
+from pymc_queues.posterior.draws import values_at_draws
 
 
 class PriorityFamily(Family):
@@ -23,20 +21,11 @@ class PriorityFamily(Family):
         log, preemptive = self.arguments["log"], self.arguments.get("preemptive", True)
         require_room(draws, len(log))
         tensors = [self.model[name] for name in ("arrival", "service", "servers")]
-        queues = values_at_draws(posterior, self.model, tensors, spread_draws(posterior, draws))
+        options = {"groups": self.model.coords["group"], "random_seed": rng}
+        options |= {"time_unit": log.time_unit, "origin": log.origin}
         return [
-            simulate.priority(
-                arrival,
-                service,
-                servers.item(),
-                log.windows,
-                preemptive,
-                groups=self.model.coords["group"],
-                time_unit=log.time_unit,
-                origin=log.origin,
-                random_seed=rng,
-            )
-            for arrival, service, servers in queues
+            simulate.priority(arrival, service, servers.item(), log.windows, preemptive, **options)
+            for arrival, service, servers in values_at_draws(posterior, self.model, tensors, draws)
         ]
 
     def check(self, posterior: xr.Dataset, draws: int, rng: np.random.Generator) -> PredictiveCheck:

@@ -66,7 +66,7 @@ def priority(
     count = checks.counts("servers", shown if servers is None else servers, minimum=1)
     if count.ndim:
         raise ValueError(f"servers has shape {count.shape}, but must be one number.")
-    # `servers` may ask what another staffing would do, so the log's own word comes first.
+    # `servers` may be a what-if, so the likelihood uses the log's count where that is certain.
     capacity = shown if certain else max(shown, int(count))
     events, exposure = tally_classes(log, rank, len(labels), capacity if preemptive else np.inf)
     pooled = np.maximum(events.sum(axis=(0, 2)), 1) / exposure.sum(axis=(0, 2))

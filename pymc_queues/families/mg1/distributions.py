@@ -1,4 +1,4 @@
-"""What a fit of an Erlang mixture says about the service time and the M/G/1 queue."""
+"""Posterior predictive distributions of an Erlang mixture and of the M/G/1 queue it serves."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,29 +12,24 @@ from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.mg1.distributions import BUSY_CDF, PMF, WAIT_CDF, mg1_measure
 from pymc_queues.kernels.mg1.service_transform import GAMMAS
 from pymc_queues.kernels.mixture.density import log_mass
+from pymc_queues.posterior.draws import flat_draws
 
 type Fit = xr.DataTree | xr.Dataset
 
 _WEIGHTS, _MEANS, _SHAPES = range(3)  # the rows of a draw's table
 
 
-def _posterior(idata: Fit) -> Fit:
-    return getattr(idata, "posterior", idata)
-
-
-def _flat(posterior: Fit, name: str, mend: str) -> Floats:
+def _flat(idata: Fit, name: str, fix: str) -> Floats:
+    posterior = getattr(idata, "posterior", idata)
     if name not in posterior:
-        raise ValueError(f'The fit has no variable "{name}". {mend}')
-    values = posterior[name].transpose("chain", "draw", ...).to_numpy()
-    return values.reshape(-1, *values.shape[2:]).astype(float)
+        raise ValueError(f'The fit has no variable "{name}". {fix}')
+    return flat_draws(posterior, name).astype(float)
 
 
 def mixture_draws(idata: Fit, service: str) -> Floats:
     """Weights, means and shapes, shaped (draw, 3, component)."""
-    mend = "Pass the name of its ErlangMixturePrior as service=."
-    parts = [
-        _flat(_posterior(idata), f"{service}_{x}", mend) for x in ("weights", "means", "shapes")
-    ]
+    fix = "Pass the name of its ErlangMixturePrior as service=."
+    parts = [_flat(idata, f"{service}_{x}", fix) for x in ("weights", "means", "shapes")]
     return np.stack(parts, axis=1)
 
 
@@ -57,8 +52,8 @@ def service_density(table: Floats, times: Floats) -> Floats:
     return np.exp(log_mass(times, times, weights, means, shapes.astype(np.int64)))
 
 
-def evenly(count: int, most: int | None) -> Integers:
-    """At most `most` indices below `count`, evenly spaced."""
+def even_indices(count: int, most: int | None) -> Integers:
+    """At most `most` indices below `count`, even_indices spaced."""
     most = count if most is None else min(int(checks.counts("draws", most, minimum=1)), count)
     return np.linspace(0, count - 1, most).round().astype(np.int64)
 
@@ -74,17 +69,16 @@ class StableDraws(NamedTuple):
     def each(self, measure: int, points: ArrayLike, draws: int | None = None) -> Iterator[Floats]:
         """A distribution at `points`, for each draw in turn."""
         points = np.array(points, dtype=float, ndmin=1)
-        for i in evenly(len(self.arrival), draws):
-            yield mg1_measure(
-                self.arrival[i], self.mean[i], GAMMAS, self.tables[i], measure, points
-            )
+        for i in even_indices(len(self.arrival), draws):
+            arrival, mean, table = self.arrival[i], self.mean[i], self.tables[i]
+            yield mg1_measure(arrival, mean, GAMMAS, table, measure, points)
 
 
 def stable_draws(idata: Fit, service: str, arrival: str | float) -> StableDraws:
     """`arrival` is a variable's name, or a known rate."""
     tables = mixture_draws(idata, service)
     if isinstance(arrival, str):
-        rates = _flat(_posterior(idata), arrival, "Pass the rate, or its name, as arrival=.")
+        rates = _flat(idata, arrival, "Pass the rate, or its name, as arrival=.")
     else:
         rates = np.repeat(checks.rates("arrival", arrival)[None], len(tables), axis=0)
     if rates.ndim > 1:
@@ -145,15 +139,13 @@ def mg1_predictive(
 
     p_k = size_probabilities(tables)
     exponential = (_sizes(tables) == 1) & (tables[:, _SHAPES, 0] == 1)
+    density = sum(service_density(table, times) for table in tables) / len(tables)
     return xr.Dataset(
         {
             "p_k": ("k", p_k),
             "p_exponential": exponential.mean(),
             "p_stable": stable.share,
-            "service_density": (
-                "time",
-                sum(service_density(t, times) for t in tables) / len(tables),
-            ),
+            "service_density": ("time", density),
             "pmf": ("n", given_stable(PMF, sizes)),
             "wait_cdf": ("time", given_stable(WAIT_CDF, times)),
             "busy_period_cdf": ("time", given_stable(BUSY_CDF, times)),
