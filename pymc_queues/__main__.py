@@ -15,7 +15,7 @@ _COMMANDS["network"] = network
 
 
 def _names_a_command(words: list[str]) -> bool:
-    """A log may happen to have a command's name. It is the log unless the next words deny it."""
+    """A log may have a command's name. It counts as the log, unless a file or --calls follows."""
     if not words or words[0] not in _COMMANDS:
         return False
     follows = "".join(words[1:2])
@@ -38,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("pymc-queues: interrupted; nothing was written.", file=sys.stderr)
         return 130
-    if argv is None:  # the process ends here, and a last search for garbage would take a second
+    if argv is None:  # the process ends here, and a final garbage collection would take a second
         gc.freeze()
     return 0
 

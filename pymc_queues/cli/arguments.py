@@ -3,12 +3,16 @@
 import argparse
 import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import NoReturn
 
 
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message}. See --help.\n")
+
+    def add_files(self, nargs: str, help: str) -> None:
+        self.add_argument("files", nargs=nargs, type=Path, metavar="file", help=help)
 
 
 def whole_number(least: int, most: int | None = None) -> Callable[[str], int]:
@@ -20,6 +24,10 @@ def whole_number(least: int, most: int | None = None) -> Callable[[str], int]:
         return int(text)
 
     return parse
+
+
+def comma_list(text: str) -> list[str]:
+    return text.split(",")
 
 
 def _hours(text: str) -> tuple[str, str]:
@@ -45,22 +53,27 @@ def _columns(text: str) -> dict[str, str | None]:
     }
 
 
+def add_output_flags(
+    add: Callable[..., object], folder: str, text: str = "a folder for the results (default: {})"
+) -> None:
+    add("--seed", type=whole_number(0), help="makes a run repeatable")
+    add("--out", type=Path, default=Path(folder), help=text.format(folder))
+
+
 def add_reading_flags(parser: argparse.ArgumentParser) -> None:
-    """The flags that `reading.read_files` needs, beside a command's own positional `files`."""
+    """The flags that `jobs.reading` needs, beside a command's own positional `files`."""
     add = parser.add_argument_group("which calls").add_argument
-    add("--date", action="append", help="a date like 1999-01-04; repeat it for several")
-    add(
-        "--hours",
-        type=_hours,
-        help="the hours of each day, like 07:00-24:00 (default: as the calls show)",
-    )
+    dates = "a date like 1999-01-04; repeat it for several"
+    add("--date", type=comma_list, action="extend", help=dates)
+    hours = "the hours of each day, like 07:00-24:00 (default: as the calls show)"
+    add("--hours", type=_hours, help=hours)
     add("--group", action="append", help="a type of call; repeat it for several")
     add_format_flags(parser)
 
 
 def add_format_flags(parser: argparse.ArgumentParser, of_calls: bool = True) -> None:
-    reading = parser.add_argument_group("reading the files; all are detected where possible")
-    add = reading.add_argument
+    title = "reading the files; all are detected where possible"
+    add = parser.add_argument_group(title).add_argument
     example = (
         "arrival=Queued,start=Answered,end=Ended" if of_calls else "case=Patient,activity=Step"
     )

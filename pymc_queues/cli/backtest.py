@@ -1,4 +1,4 @@
-"""``pymc-queues backtest``: how the workforce model does on days that it has not seen."""
+"""``pymc-queues backtest``: the workforce model's errors on held-out days."""
 
 from argparse import Namespace
 from collections.abc import Sequence
@@ -6,7 +6,9 @@ from pathlib import Path
 
 from pymc_queues.cli.arguments import (
     Parser,
+    add_output_flags,
     add_reading_flags,
+    comma_list,
     whole_number,
 )
 
@@ -17,10 +19,7 @@ def parse_arguments(argv: Sequence[str]) -> Namespace:
         description="Refit the workforce model week by week, on earlier days alone, and set its "
         "errors in abandonment, service level and mean wait beside those of Erlang A.",
     )
-    add = parser.add_argument
-    add(
-        "files", nargs="+", type=Path, metavar="file", help="a dated call log, in one or more files"
-    )
+    parser.add_files("+", "a dated call log, in one or more files")
     add_reading_flags(parser)
     add = parser.add_argument_group("the backtest").add_argument
     add("--first", help="the first date to predict (default: the working week after two weeks)")
@@ -33,18 +32,9 @@ def parse_arguments(argv: Sequence[str]) -> Namespace:
     )
     add("--roster", type=Path, help="a file of shifts or headcounts (default: as the calls show)")
     add("--covariates", type=Path, help="a file with a row for each date; needs --given roster")
-    add("--holiday", action="append", help="a date whose calls are unusual; repeat it for several")
-    add(
-        "--within",
-        type=whole_number(0),
-        default=20,
-        help="the service level's seconds (default: 20)",
-    )
-    add("--seed", type=whole_number(0), help="makes a run repeatable")
-    add(
-        "--out",
-        type=Path,
-        default=Path("queue-backtest"),
-        help="a folder for the results (default: queue-backtest)",
-    )
+    holiday = "a date whose calls are unusual; repeat it for several"
+    add("--holiday", type=comma_list, action="extend", help=holiday)
+    within = "the service level's seconds (default: 20)"
+    add("--within", type=whole_number(0), default=20, help=within)
+    add_output_flags(add, "queue-backtest")
     return parser.parse_intermixed_args(argv)

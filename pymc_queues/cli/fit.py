@@ -2,12 +2,11 @@
 
 import argparse
 from collections.abc import Sequence
-from pathlib import Path
 
 from pymc_queues import __version__
 from pymc_queues.arguments import limits
 from pymc_queues.cli import values
-from pymc_queues.cli.arguments import Parser, add_reading_flags, whole_number
+from pymc_queues.cli.arguments import Parser, add_output_flags, add_reading_flags, whole_number
 
 
 def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -21,45 +20,20 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         "`pymc-queues network FILE` fits the stations of a process log, and `pymc-queues staff` "
         "is an Erlang calculator.",
     )
-    add = parser.add_argument
-    add(
-        "files",
-        nargs="*",
-        type=Path,
-        metavar="file",
-        help="a call log, in one file or several: CSV, TSV, Excel or Parquet, packed or not",
-    )
-    add("--version", action="version", version=f"%(prog)s {__version__}")
-
+    files = "a call log, in one file or several: CSV, TSV, Excel or Parquet, packed or not"
+    parser.add_files("*", files)
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     add_reading_flags(parser)
 
     add = parser.add_argument_group("the fit").add_argument
-    add(
-        "--states",
-        type=whole_number(1, limits.STATES),
-        default=2,
-        help="hidden states (default: 2)",
-    )
-    add(
-        "--servers",
-        type=whole_number(1, limits.SERVERS),
-        help="agents serving, so not wrapping up or away (default: as the log shows)",
-    )
-    add(
-        "--draws",
-        type=whole_number(10, limits.DRAWS_IN_A_CHAIN),
-        default=1000,
-        help="in each of 4 chains (default: 1000)",
-    )
+    states, draws = whole_number(1, limits.STATES), whole_number(10, limits.DRAWS_IN_A_CHAIN)
+    add("--states", type=states, default=2, help="hidden states (default: 2)")
+    servers = "agents serving, so not wrapping up or away (default: as the log shows)"
+    add("--servers", type=whole_number(1, limits.SERVERS), help=servers)
+    add("--draws", type=draws, default=1000, help="in each of 4 chains (default: 1000)")
     add(
         "--target", type=values.target, help="like 80/20: staff to answer 80%% of calls within 20 s"
     )
-    add("--seed", type=whole_number(0), help="makes a run repeatable")
-    add(
-        "--out",
-        type=Path,
-        default=Path("queue-report"),
-        help="a folder for the results (default: queue-report), or a name ending in .nc",
-    )
-
+    out = "a folder for the results (default: {}), or a name ending in .nc"
+    add_output_flags(add, "queue-report", out)
     return parser.parse_intermixed_args(argv)

@@ -2,7 +2,6 @@
 
 from argparse import Namespace
 from collections.abc import Sequence
-from pathlib import Path
 
 from pymc_queues.arguments import limits
 from pymc_queues.cli.arguments import Parser, add_format_flags, whole_number
@@ -14,19 +13,9 @@ def parse_arguments(argv: Sequence[str]) -> Namespace:
         description="Show how a log or a report by interval is read, with no fit: which column "
         "became what, a few rows, the counts, what was dropped and what looks wrong.",
     )
-    add = parser.add_argument
-    add(
-        "files",
-        nargs="+",
-        type=Path,
-        metavar="file",
-        help="a log, in one or more files, or a report",
-    )
+    parser.add_files("+", "a log, in one or more files, or a report")
+    add, servers = parser.add_argument, whole_number(1, limits.SERVERS)
     add("--rows", type=whole_number(0, 1000), default=5, help="how many to show (default: 5)")
-    add(
-        "--servers",
-        type=whole_number(1, limits.SERVERS),
-        help="for a file with entry and exit times alone",
-    )
+    add("--servers", type=servers, help="for a file with entry and exit times alone")
     add_format_flags(parser)
     return parser.parse_intermixed_args(argv)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pymc_queues.arguments import limits
 from pymc_queues.cli import values
-from pymc_queues.cli.arguments import Parser, add_format_flags, whole_number
+from pymc_queues.cli.arguments import Parser, add_format_flags, add_output_flags, whole_number
 
 
 def _count(text: str) -> float:
@@ -28,11 +28,8 @@ def _servers(text: str) -> float | list[float] | dict[str, float]:
 
 def _stay(text: str) -> float | tuple[float]:
     """A plain number is in the log's unit. Any other is in seconds, in a tuple."""
-    return (
-        values.amount(text)
-        if text.replace(".", "", 1).isdecimal()
-        else (values.seconds(text, "h"),)
-    )
+    is_plain = text.replace(".", "", 1).isdecimal()
+    return values.amount(text) if is_plain else (values.seconds(text, "h"),)
 
 
 def parse_arguments(argv: Sequence[str]) -> Namespace:
@@ -54,12 +51,6 @@ def parse_arguments(argv: Sequence[str]) -> Namespace:
     add("--window", nargs=2, metavar=("FROM", "TO"), help="when the log shows everything")
     draws = whole_number(100, limits.DRAWS_IN_A_CHAIN)
     add("--draws", type=draws, default=1000, help="in each of four chains (default: 1000)")
-    add("--seed", type=whole_number(0), help="makes a run repeatable")
-    add(
-        "--out",
-        type=Path,
-        default=Path("queue-network"),
-        help="a folder for the results (default: queue-network)",
-    )
+    add_output_flags(add, "queue-network")
     add_format_flags(parser, of_calls=False)
     return parser.parse_args(argv)

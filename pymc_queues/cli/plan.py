@@ -6,7 +6,13 @@ from pathlib import Path
 
 from pymc_queues.arguments import limits
 from pymc_queues.cli import values
-from pymc_queues.cli.arguments import Parser, add_reading_flags, whole_number
+from pymc_queues.cli.arguments import (
+    Parser,
+    add_output_flags,
+    add_reading_flags,
+    comma_list,
+    whole_number,
+)
 
 
 def _shifts(text: str) -> dict[str, float]:
@@ -34,8 +40,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         description="Say who must work when, so that each day meets a target. It takes some weeks "
         "of calls, or a report by interval. With no file, it runs on simulated weeks.",
     )
-    add = parser.add_argument
-    add("files", nargs="*", type=Path, metavar="file", help="a dated log or report, or a saved fit")
+    parser.add_files("*", "a dated log or report, or a saved fit")
 
     add = parser.add_argument_group("what each day must achieve").add_argument
     add("--target", type=values.target, default=(80, 20), help="80/20 is 80%% of calls in 20 s")
@@ -51,24 +56,15 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     add("--shifts", type=_shifts, help="their lengths (default: 8h,4h), or costs: 8h=160,4h=90")
     add("--most-agents", type=whole_number(1, limits.SERVERS), help="the most on duty at once")
     add("--shrinkage", type=values.share, default=0, help="for leave and training, like 15%%")
-    add(
-        "--adjust",
-        type=_adjustments,
-        action="extend",
-        default=[],
-        help="a factor on a date's calls, like 2024-04-02=1.3; 0 closes it",
-    )
-    add("--holiday", action="append", help="a past or later date whose calls are unusual")
+    adjust = "a factor on a date's calls, like 2024-04-02=1.3; 0 closes it"
+    add("--adjust", type=_adjustments, action="extend", default=[], help=adjust)
+    holiday = "a past or later date whose calls are unusual"
+    add("--holiday", type=comma_list, action="extend", help=holiday)
     add("--covariates", type=Path, help="a file with a row for each date, past and planned")
-    add("--roster", type=Path, help="its past days teach the model, and its later ones are judged")
-    add(
-        "--weeks",
-        type=whole_number(1, limits.WEEKS),
-        default=8,
-        help="of the log's end to fit (default: 8)",
-    )
+    add("--roster", type=Path, help="its past days are fitted, and its later ones are evaluated")
+    weeks = whole_number(1, limits.WEEKS)
+    add("--weeks", type=weeks, default=8, help="of the log's end to fit (default: 8)")
     add("--no-backtest", action="store_true", help="do not try the model on the log's last week")
-    add("--seed", type=whole_number(0), help="makes a run repeatable")
-    add("--out", type=Path, default=Path("queue-plan"), help="a folder (default: queue-plan)")
+    add_output_flags(add, "queue-plan", "a folder (default: {})")
     add_reading_flags(parser)
     return parser.parse_intermixed_args(argv)

@@ -20,15 +20,13 @@ def run(arguments: Namespace, console: Console) -> None:
     paths = [arguments.out / name for name in ("backtest.csv", "backtest.png", "dropped.csv")]
     require_writable(paths)
     with step(console, "Reading the log"):
-        whole = reading.read_whole(arguments)
-        days = reading.narrow(whole, arguments)
+        whole = reading.read_files(arguments)
+        days = reading.select_calls(whole, arguments)
     text.print_log(console, reading.files_name(arguments), whole, days)
     if days.origin is None or days.time_unit is None:
         raise ValueError("A backtest goes from week to week, so it needs a log with dates.")
-    roster, covariates = (
-        reading.read_roster_file(arguments),
-        reading.read_covariates_file(arguments),
-    )
+    roster = reading.read_roster_file(arguments)
+    covariates = reading.read_covariates_file(arguments)
     for note in (repr(roster).strip("<>"), *roster.notes) if roster else ():
         console.print(printable(in_terms_of_flags(note), 500))
 
@@ -38,12 +36,12 @@ def run(arguments: Namespace, console: Console) -> None:
 
         backtest = pq.backtest
 
-    told = "arrivals and roster" if arguments.given == "arrivals" else "roster"
+    given = "arrivals and roster" if arguments.given == "arrivals" else "roster"
     silence_pymc()
     console.print(
-        f"\nEach period is fitted on the days before it, and told its own {told}. A fit takes a "
+        f"\nEach period is fitted on the days before it, and told its own {given}. A fit takes a "
         "minute or more. The model approximates who was free when several agents were idle, and is "
-        "corrected so that the fitted days, played again, come out as they did."
+        "corrected so that simulations of the fitted days match the log."
     )
     with warnings_printed(console):
         table = backtest(
@@ -52,7 +50,7 @@ def run(arguments: Namespace, console: Console) -> None:
             arguments.every,
             arguments.given,
             roster=roster,
-            holidays=arguments.holiday and ",".join(arguments.holiday).split(","),
+            holidays=arguments.holiday,
             covariates=covariates,
             within=arguments.within / SECONDS[days.time_unit],
             random_seed=arguments.seed,

@@ -1,4 +1,4 @@
-"""Invented weeks of calls, for a first plan."""
+"""Simulated weeks of calls, for `pymc-queues plan` with no file."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""The main job, from reading the log to writing the results."""
+"""The default command's fit, from reading the log to writing the results."""
 
 from argparse import Namespace
 from functools import partial
@@ -38,17 +38,11 @@ def _demo_day(seed: int | None) -> QueueLog:
 
 
 def _output_paths(out: Path) -> dict[str, Path]:
+    names = {"fit": "fit.nc", "figure": "report.png", "dropped": "dropped.csv", "plan": "plan.csv"}
+    paths = {kind: out / name for kind, name in names.items()}
     if out.suffix == ".nc":
         paths = {"fit": out, "figure": out.with_suffix(".png")}
         paths |= {name: out.with_suffix(f".{name}.csv") for name in ("dropped", "plan")}
-    else:
-        names = {
-            "fit": "fit.nc",
-            "figure": "report.png",
-            "dropped": "dropped.csv",
-            "plan": "plan.csv",
-        }
-        paths = {kind: out / name for kind, name in names.items()}
     require_writable(paths.values())
     return paths
 
@@ -61,8 +55,8 @@ def run(arguments: Namespace, console: Console) -> None:
 def _run(arguments: Namespace, console: Console) -> None:
     paths = _output_paths(arguments.out)
     with step(console, "Reading the log" if arguments.files else "Simulating a day"):
-        whole = reading.read_whole(arguments) if arguments.files else _demo_day(arguments.seed)
-        log = reading.narrow(whole, arguments)
+        whole = reading.read_files(arguments) if arguments.files else _demo_day(arguments.seed)
+        log = reading.select_calls(whole, arguments)
     name = reading.files_name(arguments) if arguments.files else "A simulated day"
     text.print_log(console, name, whole, log)
     if arguments.target and log.time_unit is None:
@@ -74,7 +68,7 @@ def _run(arguments: Namespace, console: Console) -> None:
     with step(console, "Loading PyMC"):
         _compile_ahead()
         from pymc_queues.families.base import family_of
-        from pymc_queues.reports.day_plan import make_plan, print_plan, print_shrinkage
+        from pymc_queues.reports.day_plan import day_staffing, print_shrinkage, print_staffing
         from pymc_queues.reports.figure import report_figure
 
     silence_pymc()
@@ -93,13 +87,12 @@ def _run(arguments: Namespace, console: Console) -> None:
     writers[paths["figure"]] = partial(figure.savefig, format="png", dpi=130)
     if arguments.target:
         with step(console, "Finding the staffing"):
-            plan = make_plan(log, model, fit, arguments.target, arguments.seed)
-        print_plan(console, plan, arguments.target)
+            plan = day_staffing(log, model, fit, arguments.target, arguments.seed)
+        print_staffing(console, plan, arguments.target)
         # An agent who talks to a caller of another group is not away.
         every_group = Namespace(**vars(arguments) | {"group": None})
-        print_shrinkage(
-            console, reading.narrow(whole, every_group) if arguments.group else log, plan
-        )
+        all_calls = reading.select_calls(whole, every_group) if arguments.group else log
+        print_shrinkage(console, all_calls, plan)
         writers[paths["plan"]] = partial(plan.table.to_csv, index=False, float_format="%.4g")
     with step(console, "Saving"):
         saved = write_all(writers | dropped_writer(paths["dropped"], whole.dropped))

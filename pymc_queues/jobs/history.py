@@ -1,8 +1,9 @@
-"""What a plan is made from: the weeks of calls or of intervals, a roster, and the dates."""
+"""The inputs of a plan: the calls or the report by interval, a roster, and the dates."""
 
 import dataclasses
 import warnings
 from argparse import Namespace
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ _NETCDF = b"\x89HDF"
 
 
 class History(NamedTuple):
-    """`past` and `later` are the parts of --roster that teach the model and that are judged."""
+    """`past` and `later` are --roster, if it is to be fitted and if it is to be evaluated."""
 
     name: str
     whole: QueueLog | IntervalReport
@@ -42,36 +43,36 @@ class History(NamedTuple):
 
 def read_history(arguments: Namespace, calls: pd.DataFrame | None) -> History:
     """From the files, or else from simulated `calls`."""
-    notes: list[str] = []
+    files, notes = arguments.files, list[str]()
     whole: QueueLog | IntervalReport
-    if calls is None and _names_a_fit(arguments):
+    if calls is None and _is_saved_fit(files[0]):
         return _saved_history(arguments)
-    if calls is None and _names_a_report(arguments):
+    if calls is None and is_interval_report(files[0], arguments.columns, arguments.encoding):
         whole = _read_report(arguments)
         fitted: QueueLog | IntervalReport = _open_intervals(whole, arguments, notes)
     else:
-        whole = reading.read_whole(arguments) if calls is None else read_log(calls)
+        whole = reading.read_files(arguments) if calls is None else read_log(calls)
         fitted = _open_days(whole, arguments)
     dates = _dates_of(fitted).unique()
     recent = dates[dates > dates[-1] - pd.Timedelta(weeks=arguments.weeks)]
     if len(recent) < len(dates):
         notes.append(f"Only the last {arguments.weeks} weeks are fitted. Set others with --weeks.")
     roster, past = reading.read_roster_file(arguments), None
-    rostered = pd.DatetimeIndex([]) if roster is None else _rostered_dates(roster, whole)
-    if len(taught := recent[recent.isin(rostered)]) and isinstance(fitted, IntervalReport):
+    rostered = _rostered_dates(roster, whole)
+    if len(covered := recent[recent.isin(rostered)]) and isinstance(fitted, IntervalReport):
         notes.append("The roster's past days are not used, as a report has its own agents.")
-    elif len(taught) >= min(len(recent), _LEAST_ROSTERED_DAYS):
-        if len(taught) < len(recent):
-            notes.append(f"Only the {len(taught)} days that the roster covers are fitted.")
-        past, recent = roster, taught
-    elif len(taught):
+    elif len(covered) >= min(len(recent), _LEAST_ROSTERED_DAYS):
+        if len(covered) < len(recent):
+            notes.append(f"Only the {len(covered)} days that the roster covers are fitted.")
+        past, recent = roster, covered
+    elif len(covered):
         notes.append(
-            f"The roster covers only {len(taught)} of the log's days, so who was on duty is judged "
-            "from the calls instead."
+            f"The roster covers only {len(covered)} of the log's days, so who was on duty is "
+            "inferred from the calls instead."
         )
-    planned = _planned_dates(arguments, dates[-1], rostered[rostered > dates[-1]])
+    planned = _planned_dates(arguments, dates[-1], rostered)
     later = roster if planned.isin(rostered).any() else None
-    if roster and not later and not len(taught):
+    if roster and not later and not len(covered):
         raise ValueError(
             f"The roster has none of the log's days or of the plan's: {roster!r}. Check its dates, "
             "or choose the plan's with --from and --to."
@@ -83,22 +84,20 @@ def read_history(arguments: Namespace, calls: pd.DataFrame | None) -> History:
     return History(name, whole, fitted, planned, roster, past, later, notes, covariates)
 
 
-def _names_a_fit(arguments: Namespace) -> bool:
-    if not arguments.files[0].is_file():
+def _is_saved_fit(path: Path) -> bool:
+    if not path.is_file():
         return False
-    with arguments.files[0].open("rb") as file:
+    with path.open("rb") as file:
         return file.read(len(_NETCDF)) == _NETCDF
 
 
 def _saved_history(arguments: Namespace) -> History:
-    """The fit settles what was read and learnt, so only the later days can be given."""
+    """A saved fit has its own log and model, so only flags about later days apply."""
     from pymc_queues.families.base import family_of
     from pymc_queues.fitting.saving import load
 
     name = reading.files_name(arguments)
-    flags = [
-        flag for flag in ("date", "hours", "group", "where", "holiday") if vars(arguments)[flag]
-    ]
+    flags = [x for x in ("date", "hours", "group", "where", "holiday") if vars(arguments)[x]]
     if flags or arguments.files[1:]:
         raise ValueError(
             "A saved fit has its own log, so leave out "
@@ -114,17 +113,16 @@ def _saved_history(arguments: Namespace) -> History:
         )
     fitted = family_of(model).history()
     roster, last = reading.read_roster_file(arguments), _dates_of(fitted)[-1]
-    rostered = pd.DatetimeIndex([]) if roster is None else _rostered_dates(roster, fitted)
-    planned = _planned_dates(arguments, last, rostered[rostered > last])
+    rostered = _rostered_dates(roster, fitted)
+    planned = _planned_dates(arguments, last, rostered)
     if roster and not planned.isin(rostered).any():
         raise ValueError(
             f"The roster has none of the plan's days: {roster!r}. Check its dates, or choose the "
             "plan's with --from and --to."
         )
     notes, covariates = ["The saved fit is used as it is."], reading.read_covariates_file(arguments)
-    return History(
-        name, fitted, fitted, planned, roster, None, roster, notes, covariates, (fit, model)
-    )
+    saved = fit, model
+    return History(name, fitted, fitted, planned, roster, None, roster, notes, covariates, saved)
 
 
 def _dates_of(history: QueueLog | IntervalReport) -> pd.DatetimeIndex:
@@ -136,10 +134,6 @@ def _dates_of(history: QueueLog | IntervalReport) -> pd.DatetimeIndex:
     return history.dates
 
 
-def _names_a_report(arguments: Namespace) -> bool:
-    return is_interval_report(arguments.files[0], arguments.columns, arguments.encoding)
-
-
 def _read_report(arguments: Namespace) -> IntervalReport:
     if len(arguments.files) > 1:
         raise ValueError("A report by interval must be one file. Put all its rows in one.")
@@ -147,7 +141,7 @@ def _read_report(arguments: Namespace) -> IntervalReport:
         raise ValueError(
             "A report by interval takes no --group. Choose a queue like this: --where Queue=Sales."
         )
-    report = read_report(arguments.files[0], **reading.reading_options(arguments))[0]
+    report = read_report(arguments.files[0], **reading.call_options(arguments))[0]
     if np.median(report.length) >= (report.day_length or np.inf) / 4:
         raise ValueError(
             "This report has a row for each day or longer, so it does not show when in the day the "
@@ -160,8 +154,7 @@ def _open_intervals(
     whole: IntervalReport, arguments: Namespace, notes: list[str]
 ) -> IntervalReport:
     _dates_of(whole)
-    dates = arguments.date and ",".join(arguments.date).split(",")
-    report = whole.select(dates) if dates else whole
+    report = whole.select(arguments.date) if arguments.date else whole
     is_open = report._within(*arguments.hours) if arguments.hours else report._open_rows()
     if not is_open.any():
         raise ValueError("The report has no answered calls in those hours. Check it, and --hours.")
@@ -175,12 +168,14 @@ def _open_intervals(
 
 def _open_days(whole: QueueLog, arguments: Namespace) -> QueueLog:
     _dates_of(whole)
-    days = reading.narrow(whole, arguments)
+    days = reading.select_calls(whole, arguments)
     return days.daily() if len(days_of(days)[0]) > len(days.windows) else days
 
 
-def _rostered_dates(roster: Roster, history: QueueLog | IntervalReport) -> pd.DatetimeIndex:
-    """Those on which a spell starts, on the centre's clock."""
+def _rostered_dates(roster: Roster | None, history: QueueLog | IntervalReport) -> pd.DatetimeIndex:
+    """The local dates on which the roster has someone come on duty."""
+    if roster is None:
+        return pd.DatetimeIndex([])
     assert history.origin is not None
     roster._spells(history.origin, "s")  # refuses one with no dates, or in another zone
     frame, zone = roster.to_frame(), history.origin.tz
@@ -190,16 +185,17 @@ def _rostered_dates(roster: Roster, history: QueueLog | IntervalReport) -> pd.Da
 
 
 def _planned_dates(
-    arguments: Namespace, last_seen: pd.Timestamp, rostered: pd.DatetimeIndex
+    arguments: Namespace, last_logged: pd.Timestamp, rostered: pd.DatetimeIndex
 ) -> pd.DatetimeIndex:
     """By default the later days of the roster, or else the seven days after the log."""
-    first = rostered[0] if len(rostered) else last_seen + pd.Timedelta(days=1)
+    rostered = rostered[rostered > last_logged]
+    first = rostered[0] if len(rostered) else last_logged + pd.Timedelta(days=1)
     first = as_dates("--from", arguments.first)[0] if arguments.first else first
     last = rostered[-1] if len(rostered) and rostered[-1] >= first else first + pd.Timedelta(days=6)
     last = as_dates("--to", arguments.last)[0] if arguments.last else last
     if last < first:
         raise ValueError(
             f"--to is {last:%Y-%m-%d}, before the plan's first date, {first:%Y-%m-%d}. The log "
-            f"ends on {last_seen:%Y-%m-%d}; give dates after that."
+            f"ends on {last_logged:%Y-%m-%d}; give dates after that."
         )
     return pd.date_range(first, last)

@@ -12,7 +12,7 @@ from pymc_queues.reports import inspection
 
 
 def run(arguments: Namespace, console: Console) -> None:
-    files, options = list(arguments.files), reading.reading_options(arguments)
+    files, options = list(arguments.files), reading.call_options(arguments)
     with step(console, "Reading"):
         if not is_interval_report(files[0], arguments.columns, arguments.encoding):
             read = read_visits(files, servers=arguments.servers, **options)

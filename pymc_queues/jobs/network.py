@@ -16,10 +16,10 @@ from pymc_queues.jobs.outputs import (
     write_all,
 )
 from pymc_queues.jobs.progress import step
+from pymc_queues.jobs.reading import FORMAT_FLAGS, reading_options
 from pymc_queues.jobs.sampling import sample, silence_pymc, warnings_printed
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.labels import printable, spreadsheet_frame
-from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.reports.flags import in_terms_of_flags
 from pymc_queues.reports.text import print_convergence
 
@@ -33,16 +33,6 @@ def _number_or_text(text: str) -> float | str:
     return text
 
 
-def _read(arguments: Namespace) -> TaskLog:
-    names = "time_unit", "columns", "dayfirst", "time_zone", "decimal", "encoding"
-    return pq.read_task_log(
-        arguments.file,
-        window=arguments.window and list(map(_number_or_text, arguments.window)),
-        invalid="drop" if arguments.drop_invalid else "raise",
-        **{name: getattr(arguments, name) for name in names},
-    )
-
-
 def run(arguments: Namespace, console: Console) -> None:
     with warnings_printed(console):
         _run(arguments, console)
@@ -51,8 +41,11 @@ def run(arguments: Namespace, console: Console) -> None:
 def _run(arguments: Namespace, console: Console) -> None:
     paths = [arguments.out / name for name in _FILES]
     require_writable(paths)
+    window = arguments.window and list(map(_number_or_text, arguments.window))
+    options = reading_options(arguments, *FORMAT_FLAGS)
+    # The reader's warnings are among its notes.
     with step(console, "Reading the log"), warnings.catch_warnings(action="ignore"):
-        tasks = _read(arguments)  # its warnings are among its notes
+        tasks = pq.read_task_log(arguments.file, window=window, **options)
     console.print(f"{printable(arguments.file, 200)}: {repr(tasks)[len('<TaskLog: ') : -1]}")
     for note in tasks.notes:
         console.print(printable(in_terms_of_flags(note), 800))
@@ -89,7 +82,8 @@ def _run(arguments: Namespace, console: Console) -> None:
     writers: Writers = {
         paths[0]: partial(stations.to_csv, float_format="%.5g"),
         paths[1]: partial(figure.savefig, format="png", dpi=130, bbox_inches="tight"),
+        **fit_writer(paths[2], fit, model),
+        **dropped_writer(paths[3], tasks.dropped),
     }
-    writers |= fit_writer(paths[2], fit, model) | dropped_writer(paths[3], tasks.dropped)
     console.print("\nSaved " + write_all(writers))
     print_convergence(console, family_of(model).convergence_problems(fit), "more --draws")

@@ -1,4 +1,4 @@
-"""Where a command writes."""
+"""Writing a command's output files, all or none."""
 
 import os
 from collections.abc import Callable, Iterable
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import pymc as pm
     import xarray as xr
 
-type Writers = dict[Path, Callable[[Path], object]]  # for each file, what writes it to a given path
+type Writers = dict[Path, Callable[[Path], object]]  # for each file, its writer, which takes a path
 
 
 def require_writable(files: Iterable[Path]) -> None:

@@ -1,6 +1,5 @@
 """A plan, from reading the history to writing the files."""
 
-import multiprocessing
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,8 +12,9 @@ import pandas as pd
 from rich.console import Console
 
 import pymc_queues as pq
-from pymc_queues.families.common.calendar import wanted_dates
+from pymc_queues.families.common.calendar import Calendar, wanted_dates
 from pymc_queues.families.common.covariates import Covariates
+from pymc_queues.jobs.demo import simulated_calls
 from pymc_queues.jobs.history import History, read_history
 from pymc_queues.jobs.outputs import Writers, fit_writer, require_writable, write_all
 from pymc_queues.jobs.progress import step
@@ -22,19 +22,14 @@ from pymc_queues.jobs.sampling import sample, silence_pymc, warnings_printed
 from pymc_queues.logs.clock import SECONDS, as_dates
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.labels import printable
-from pymc_queues.messages import (
-    ConvergenceWarning,
-    QueueWarning,
-    warn,
-)
-from pymc_queues.reports.plan.text import Answer, print_answer, what_was_read
+from pymc_queues.messages import ConvergenceWarning, QueueWarning, warn
+from pymc_queues.reports.plan.text import PlanReport, describe_input, print_report
 
 if TYPE_CHECKING:
     import pymc as pm
     import xarray as xr
 
     from pymc_queues.families.base import Family
-    from pymc_queues.families.common.calendar import Calendar
 
 _FILES = ("report.html", "plan.xlsx", "fit.nc")
 _TABLES = ("requirements", "shifts", "days", "plan_days", "dropped")
@@ -50,45 +45,36 @@ def run(arguments: Namespace, console: Console) -> None:
         # A saved fit may stay where it is, since it is written back the same.
         if path.resolve() in map(Path.resolve, outputs) and path.name != "fit.nc":
             raise ValueError(f"The plan would be written over {path}. Choose another --out.")
-    with warnings_printed(console) as cautions:
+    with warnings_printed(console) as warnings:
         with step(console, "Reading the files" if arguments.files else "Simulating three weeks"):
-            calls = None if arguments.files else _simulated_calls(arguments.seed)
+            calls = None if arguments.files else simulated_calls(arguments.seed)
             history = read_history(arguments, calls)
-        holidays = arguments.holiday and ",".join(arguments.holiday).split(",")
-        read = what_was_read(history.name, history.whole, history.fitted, history.roster)
-        read += history.notes
-        console.print("\n".join(read))
+        inputs = describe_input(history.name, history.whole, history.fitted, history.roster)
+        inputs += history.notes
+        console.print("\n".join(inputs))
         assert history.fitted.dates is not None
-        special = as_dates("--holiday", holidays or [])
+        special = as_dates("--holiday", arguments.holiday or [])
         wanted = wanted_dates(history.fitted.dates, history.dates, dict(arguments.adjust), special)
         if history.covariates is not None and not history.saved:
             Covariates(history.covariates, history.fitted.dates.unique()).planned(wanted.open)
-        answer, fit = _plan(arguments, history, holidays, console)
-    answer = answer._replace(read=read, cautions=cautions)
+        report, fit = _plan(arguments, history, console)
+    report = report._replace(inputs=inputs, warnings=warnings)
     with step(console, "Saving"):
-        paths = _save(arguments.out, answer, fit, calls)
-    print_answer(console, answer)
+        paths = _save(arguments.out, report, fit, calls)
+    print_report(console, report)
     console.print(f"\nOpen {printable(paths[0], 500)}. Beside it are ", end="")
     console.print(", ".join(path.name for path in paths[1:]) + ".")
 
 
-def _simulated_calls(seed: int | None) -> pd.DataFrame:
-    from pymc_queues.jobs.demo import simulated_calls
-
-    return simulated_calls(seed)
-
-
-def _plan(
-    arguments: Namespace, history: History, holidays: list[str] | None, console: Console
-) -> tuple[Answer, Writers]:
-    """The answer, and what writes the fit behind it."""
+def _plan(arguments: Namespace, history: History, console: Console) -> tuple[PlanReport, Writers]:
+    """The report, and the writer of its fit."""
     # Bad files and dates have been reported by now, with no wait for these to load.
     with step(console, "Loading PyMC and building the model"):
         from pymc_queues.families.base import family_of
         from pymc_queues.planning.scheduling.shifts import Shifts
 
         silence_pymc()
-        build = _builder(history, holidays)
+        build = _builder(history, arguments.holiday)
         model = history.saved[1] if history.saved else build(history.fitted)
         family, adjust = family_of(model), dict(arguments.adjust)
         calendar = family.calendar(history.dates, adjust)
@@ -105,10 +91,10 @@ def _plan(
         "floor": arguments.floor,
         "shrinkage": arguments.shrinkage,
     }
-    _require_possible(family, options, unit)
+    _require_feasible(family, options, unit)
 
     seeds = np.random.default_rng(arguments.seed).integers(2**31, size=3).tolist()
-    with _last_week_meanwhile(arguments, history, build, within / unit, seeds[0]) as last_week:
+    with _background_backtest(arguments, history, build, within / unit, seeds[0]) as last_week:
         fit = _fit(history, family, seeds[1], console)
         fit.attrs["time_unit"] = history.fitted.time_unit
         with step(console, "Trying rosters in the simulator"):
@@ -118,10 +104,12 @@ def _plan(
                 fit, history.dates, model, roster=history.later, random_seed=seeds[2], **options
             )
         with step(console, "Trying the model on the last week, fitted without it"):
-            tried = last_week()
-    lately = family.recent_performance(within / unit)
-    answer = Answer(history.name, plan, arguments, unit, tried, lately, history.whole.dropped)
-    return answer, fit_writer(arguments.out / "fit.nc", fit, model)
+            backtest = last_week()
+    recent = family.recent_performance(within / unit)
+    report = PlanReport(
+        history.name, plan, arguments, unit, backtest, recent, history.whole.dropped
+    )
+    return report, fit_writer(arguments.out / "fit.nc", fit, model)
 
 
 def _fit(history: History, family: "Family", seed: int, console: Console) -> "xr.DataTree":
@@ -144,14 +132,10 @@ def _fit(history: History, family: "Family", seed: int, console: Console) -> "xr
 
 
 def _builder(history: History, holidays: list[str] | None) -> Builder:
-    """What builds the model of the history, or of its earlier days."""
+    """The builder of the model of the history, or of its earlier days."""
     if not isinstance(history.fitted, IntervalReport):
-        return partial(
-            pq.models.workforce,
-            roster=history.past,
-            holidays=holidays,
-            covariates=history.covariates,
-        )
+        roster, covariates = history.past, history.covariates
+        return partial(pq.models.workforce, roster=roster, holidays=holidays, covariates=covariates)
     if holidays:
         raise ValueError(
             "--holiday needs a log of single calls. With a report, leave past holidays out of the "
@@ -160,13 +144,13 @@ def _builder(history: History, holidays: list[str] | None) -> Builder:
     return partial(pq.models.intervals, covariates=history.covariates)
 
 
-def _usual_shifts(calendar: "Calendar") -> list[str]:
+def _usual_shifts(calendar: Calendar) -> list[str]:
     """A day too short for these is one shift."""
     spans = np.diff(calendar.spans(calendar.stretch))[:, 0].clip(900)
     return [f"{x:g}s" for x in (*_USUAL_SHIFTS, *np.unique(spans[spans < min(_USUAL_SHIFTS)]))]
 
 
-def _require_possible(family: "Family", options: dict[str, float], unit: float) -> None:
+def _require_feasible(family: "Family", options: dict[str, float], unit: float) -> None:
     """Refuse the targets that no fit could make reachable."""
     from pymc_queues.planning.scheduling.daily_targets import DailyTargets
 
@@ -181,7 +165,7 @@ def _require_possible(family: "Family", options: dict[str, float], unit: float) 
 
 
 @contextmanager
-def _last_week_meanwhile(
+def _background_backtest(
     arguments: Namespace, history: History, build: Builder, within: float, seed: int
 ) -> Iterator[Callable[[], pd.DataFrame | str]]:
     """Start the backtest, and yield a function that waits for its table, or says why not."""
@@ -193,7 +177,7 @@ def _last_week_meanwhile(
         reason = "the plan is from a saved fit" if history.saved else reason
         yield lambda: f"The model was not tried on the last week, as {reason}."
         return
-    others, pool = set(multiprocessing.active_children()), LocalPool(1)
+    pool = LocalPool(1)
     future = pool.submit(backtest_last_week, build, *split, within, seed)
 
     def wait() -> pd.DataFrame | str:
@@ -205,20 +189,18 @@ def _last_week_meanwhile(
     try:
         yield wait
     finally:
-        for worker in set(multiprocessing.active_children()) - others:
-            worker.kill()
-        pool.shutdown(cancel_futures=True)
+        pool.kill_workers()
 
 
-def _save(out: Path, answer: Answer, fit: Writers, calls: pd.DataFrame | None) -> list[Path]:
+def _save(out: Path, report: PlanReport, fit: Writers, calls: pd.DataFrame | None) -> list[Path]:
     from pymc_queues.reports.plan.page import page_of
     from pymc_queues.reports.plan.sheets import tables_of, write_csv, write_workbook
 
-    page, tables = page_of(answer), tables_of(answer)
+    page, tables = page_of(report), tables_of(report)
     tables |= {} if calls is None else {"simulated_calls": calls}
     writers: Writers = {
         out / "report.html": lambda path: path.write_text(page, "utf-8", errors="replace"),
-        out / "plan.xlsx": partial(write_workbook, answer),
+        out / "plan.xlsx": partial(write_workbook, report),
         **fit,
         **{out / f"{name}.csv": partial(write_csv, table) for name, table in tables.items()},
     }

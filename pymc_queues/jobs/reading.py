@@ -15,40 +15,36 @@ from pymc_queues.readers.covariates import read_covariates
 from pymc_queues.readers.reading import read_visits
 from pymc_queues.readers.roster import read_roster
 
+FORMAT_FLAGS = "time_unit", "columns", "dayfirst", "time_zone", "decimal", "encoding"
 _SHORTEST_CLOSURE = 3600  # seconds; hours that end on the half hour may trim less from any log
 _LEAST_MISSING_CALLS = 20
 _MOST_WHILE_CLOSED = 0.1  # of the rate at which calls are answered while open
 
 
 def read_files(arguments: Namespace) -> QueueLog:
-    """The log in `arguments.files`, cut to the days, hours and groups that the flags ask for."""
-    return narrow(read_whole(arguments), arguments)
-
-
-def read_whole(arguments: Namespace) -> QueueLog:
     servers = getattr(arguments, "servers", None)
-    return read_visits(list(arguments.files), servers=servers, **reading_options(arguments)).log
+    return read_visits(list(arguments.files), servers=servers, **call_options(arguments)).log
 
 
-def reading_options(arguments: Namespace) -> dict[str, Any]:
-    names = "time_unit", "duration_unit", "columns", "dayfirst", "time_zone", "decimal", "encoding"
+def reading_options(arguments: Namespace, *names: str) -> dict[str, Any]:
+    """A reader's keywords: `invalid`, and the flags in `names`."""
+    invalid = "drop" if arguments.drop_invalid else "raise"
+    return {name: getattr(arguments, name) for name in names} | {"invalid": invalid}
+
+
+def call_options(arguments: Namespace) -> dict[str, Any]:
+    """The keywords for reading calls, or a report by interval."""
     where: dict[str, list[str]] = {}
     for column, value in arguments.where or ():
         where.setdefault(column, []).append(value)
-    invalid = "drop" if arguments.drop_invalid else "raise"
-    return {name: getattr(arguments, name) for name in names} | {"invalid": invalid, "where": where}
+    return reading_options(arguments, *FORMAT_FLAGS, "duration_unit") | {"where": where}
 
 
 def read_roster_file(arguments: Namespace) -> Roster | None:
-    """The roster of --roster. It may come from another system, so it shares only the calendar."""
+    """The roster of --roster. It may come from another system, so only the date flags apply."""
     if arguments.roster is None:
         return None
-    return read_roster(
-        arguments.roster,
-        invalid="drop" if arguments.drop_invalid else "raise",
-        dayfirst=arguments.dayfirst,
-        time_zone=arguments.time_zone,
-    )
+    return read_roster(arguments.roster, **reading_options(arguments, "dayfirst", "time_zone"))
 
 
 def read_covariates_file(arguments: Namespace) -> pd.DataFrame | None:
@@ -65,13 +61,16 @@ def files_name(arguments: Namespace) -> str:
     return " and ".join([first, *others])
 
 
-def narrow(whole: QueueLog, arguments: Namespace) -> QueueLog:
-    """Opening hours are found before the rest is chosen, as all days and groups show them best."""
-    dates = arguments.date and [date for item in arguments.date for date in item.split(",")]
+def select_calls(whole: QueueLog, arguments: Namespace) -> QueueLog:
+    """The days, hours and groups that the flags ask for.
+
+    Opening hours are inferred from the whole log, as all days and groups show them best.
+    """
+    dates = arguments.date
     log = whole.select(date=dates, group=arguments.group) if dates or arguments.group else whole
     if arguments.hours:
         return log.daily(*arguments.hours)
-    if (days := _if_it_closes(whole)) is None:
+    if (days := _in_opening_hours(whole)) is None:
         return log
     days.notes += ("The opening hours were found from the calls. Set others with --hours.",)
     if not (dates or arguments.group):
@@ -85,8 +84,8 @@ def narrow(whole: QueueLog, arguments: Namespace) -> QueueLog:
         ) from None
 
 
-def _if_it_closes(log: QueueLog) -> QueueLog | None:
-    """The log in its opening hours, if it is dated and plainly has times when it is closed."""
+def _in_opening_hours(log: QueueLog) -> QueueLog | None:
+    """The log in its opening hours, if it is dated and clearly closes at times."""
     if log.origin is None or log.time_unit is None:
         return None
     try:
@@ -102,5 +101,5 @@ def _if_it_closes(log: QueueLog) -> QueueLog | None:
     if not open_time or closed_time * unit < _SHORTEST_CLOSURE:
         return None
     missing = is_open.sum() * closed_time / open_time
-    plain = missing >= _LEAST_MISSING_CALLS and (~is_open).sum() <= _MOST_WHILE_CLOSED * missing
-    return days if plain else None
+    closes = missing >= _LEAST_MISSING_CALLS and (~is_open).sum() <= _MOST_WHILE_CLOSED * missing
+    return days if closes else None

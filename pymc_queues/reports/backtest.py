@@ -12,7 +12,7 @@ _FORECASTERS = {
     "erlang_a_tuned": "Erlang A with fitted shrinkage",
     "predicted": "Workforce model",
 }
-_LEAST_HELD = 0.75  # of the interval's own probability
+_MIN_COVERAGE = 0.75  # as a share of the nominal probability
 
 
 def print_errors(console: Console, table: pd.DataFrame) -> None:
@@ -24,8 +24,8 @@ def print_errors(console: Console, table: pd.DataFrame) -> None:
         _print_days(console, table, "days in all", table.attrs)
     else:
         _print_days(console, table, "days", table.attrs)
-    held = _held(table)
-    if (held < _LEAST_HELD * table.attrs["prob"]).any() and table["date"].nunique() >= 10:
+    days = table["date"].nunique()
+    if (_coverage(table) < _MIN_COVERAGE * table.attrs["prob"]).any() and days >= 10:
         console.print(
             "The intervals hold on too few days: this centre changes in ways that the model does "
             "not foresee. Look at the figure, and allow a margin in any plan.",
@@ -33,7 +33,7 @@ def print_errors(console: Console, table: pd.DataFrame) -> None:
         )
 
 
-def _held(table: pd.DataFrame) -> pd.Series:
+def _coverage(table: pd.DataFrame) -> pd.Series:
     return table["seen"].between(table["lower"], table["upper"]).groupby(table["measure"]).mean()
 
 
@@ -57,10 +57,9 @@ def _print_days(console: Console, table: pd.DataFrame, days: str, settings: dict
         errors = table[column] - table["seen"]
         add_row(label, errors.abs(), style="bold" if column == "predicted" else "")
     add_row("  its bias", table["predicted"] - table["seen"], sign="+")
-    held = _held(table)
-    shown.add_row(
-        f"  its {settings['prob']:.0%} intervals hold", *(f"{held[m]:.0%}" for m in columns)
-    )
+    coverage = _coverage(table)
+    shares = (f"{coverage[measure]:.0%}" for measure in columns)
+    shown.add_row(f"  its {settings['prob']:.0%} intervals hold", *shares)
     first, last = table["date"].min(), table["date"].max()
     console.print(
         f"\nMean absolute error of a day: {table['date'].nunique()} {days}, from {first:%Y-%m-%d} "

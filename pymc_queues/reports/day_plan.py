@@ -21,47 +21,49 @@ _CONFIDENCE = 0.9
 _INTERVAL_SECONDS, _TIMES_PER_INTERVAL = 1800, 15
 
 
-class Plan(NamedTuple):
+class DayStaffing(NamedTuple):
     """The agents needed if the staffing never changes, and a table by half hour."""
 
     constant: int
     table: pd.DataFrame
 
 
-def make_plan(
+def day_staffing(
     log: QueueLog, model: pm.Model, fit: xr.DataTree, target: tuple[float, float], seed: int | None
-) -> Plan:
+) -> DayStaffing:
     """The half hours are those of the busiest window, at the rates of its hidden paths."""
     assert log.time_unit is not None
-    unit, few = SECONDS[log.time_unit], thinned(fit)
-    goal: dict[str, Any] = {"service_level": target[0] / 100, "within": target[1] / unit}
-    goal["confidence"] = _CONFIDENCE
-    posterior = few["posterior"].to_dataset()
+    unit, subset = SECONDS[log.time_unit], thinned(fit)
+    targets: dict[str, Any] = {"service_level": target[0] / 100, "within": target[1] / unit}
+    targets["confidence"] = _CONFIDENCE
+    posterior = subset["posterior"].to_dataset()
     rates = {name: posterior[name] for name in ("arrival", "service", "abandon")}
     switching = {name: posterior[name] for name in ("holding", "jump") if name in posterior}
-    constant = np.max(pq.planning.staffing(**rates, **goal, **switching).servers)
+    constant = np.max(pq.planning.staffing(**rates, **targets, **switching).servers)
 
     window = log.windows[[busiest_window(log)]]
     intervals = max(1, round(np.ptp(window) * unit / _INTERVAL_SECONDS))
     times = equal_parts(window, 2 * intervals * _TIMES_PER_INTERVAL)[0, 1::2]
-    states = pq.sample_environment(few, times, model=model, random_seed=seed)
+    states = pq.sample_environment(subset, times, model=model, random_seed=seed)
     by_interval = {name: _interval_means(rate.isel(state=states)) for name, rate in rates.items()}
     length = float(np.ptp(window)) / intervals
-    table = pq.planning.day_plan(**by_interval, **goal, interval=length, start=window[0, 0]).table()
+    table = pq.planning.day_plan(
+        **by_interval, **targets, interval=length, start=window[0, 0]
+    ).table()
     for edge in ("start", "end"):
         if log.origin is None:
             minutes = np.round(table[edge] * unit / 60).astype(int)
             table[edge] = [f"{m // 60:02d}:{m % 60:02d}" for m in minutes]
         else:
             table[edge] = (log.origin + pd.to_timedelta(table[edge] * unit, "s")).dt.round("s")
-    return Plan(int(constant), table)
+    return DayStaffing(int(constant), table)
 
 
 def _interval_means(rate: xr.DataArray) -> xr.DataArray:
     return rate.drop_vars("state").coarsen(time=_TIMES_PER_INTERVAL).mean()
 
 
-def print_plan(console: Console, plan: Plan, target: tuple[float, float]) -> None:
+def print_staffing(console: Console, plan: DayStaffing, target: tuple[float, float]) -> None:
     servers = plan.table["servers"]
     console.print(
         f"\nTo answer {target[0]:g}% of calls within {target[1]:g} s, with {_CONFIDENCE:.0%} "
@@ -75,7 +77,7 @@ def print_plan(console: Console, plan: Plan, target: tuple[float, float]) -> Non
     )
 
 
-def print_shrinkage(console: Console, log: QueueLog, plan: Plan) -> None:
+def print_shrinkage(console: Console, log: QueueLog, plan: DayStaffing) -> None:
     """Say what the plan leaves out, and how much of the agents' time the log shows that to be."""
     console.print("These numbers leave out wrap-up and breaks, so schedule more.", style="bold")
     if not len(log._calls_taken()[0]):

@@ -32,7 +32,7 @@ def of_log(name: str, reading: Reading, rows: int) -> list[str]:
         *_columns(table, log.time_unit),
         *_section("The first customers, as read", _rows(frame)),
         *_section("Counts", _counts(log, reading.is_clocked)),
-        *_account(table, log.dropped),
+        *_dropped_and_notes(table, log.dropped),
     ]
 
 
@@ -46,7 +46,7 @@ def of_report(report: IntervalReport, table: Table, rows: int) -> list[str]:
         *_columns(table, report.time_unit),
         *_section("The first intervals, as read", _rows(frame)),
         *_section("Counts", [counts.format(len(report), *totals)]),
-        *_account(table, report.dropped),
+        *_dropped_and_notes(table, report.dropped),
         "",
     ]
 
@@ -76,8 +76,8 @@ def _times(times: Floats, source: QueueLog | IntervalReport, is_clocked: bool) -
     if not is_clocked or source.time_unit is None:
         return [None if np.isnan(time) else f"{time:.10g}" for time in times]
     origin = pd.Timestamp(0) if source.origin is None else source.origin
-    moments = origin + pd.to_timedelta(np.round(times * SECONDS[source.time_unit]), unit="s")
-    return list(moments.strftime("%H:%M:%S" if source.origin is None else "%Y-%m-%d %H:%M:%S"))
+    timestamps = origin + pd.to_timedelta(np.round(times * SECONDS[source.time_unit]), unit="s")
+    return list(timestamps.strftime("%H:%M:%S" if source.origin is None else "%Y-%m-%d %H:%M:%S"))
 
 
 def _counts(log: QueueLog, is_clocked: bool) -> list[str]:
@@ -90,27 +90,24 @@ def _counts(log: QueueLog, is_clocked: bool) -> list[str]:
     lengths = {"Wait": np.fmin(log.start, log.end) - log.arrival, "Service": log.service_times}
     for name, times in lengths.items():
         if len(times := times[~np.isnan(times)] * scale):
-            figures = (
-                f"{f(times):,.{1 if unit else 3}f}{unit}" for f in (np.median, np.mean, np.max)
-            )
+            statistics = np.median(times), times.mean(), times.max()
+            figures = (f"{value:,.{1 if unit else 3}f}{unit}" for value in statistics)
             lines.append("{}: median {}, mean {}, longest {}".format(name, *figures))
     for name, labels in (("group", log.group), ("server", log.server)):
         if labels is not None:
             counts = pd.Series(labels).value_counts()
             listed = [f"{printable(k, 30)} ({n:,})" for k, n in counts[:_MOST_LISTED].items()]
             more = ", ..." * (len(counts) > _MOST_LISTED)
-            lines.append(
-                f"{len(counts):,} {name}{'s' * (len(counts) > 1)}: {', '.join(listed)}{more}"
-            )
+            plural = "s" * (len(counts) > 1)
+            lines.append(f"{len(counts):,} {name}{plural}: {', '.join(listed)}{more}")
     return lines
 
 
-def _account(table: Table, dropped: pd.DataFrame) -> list[str]:
+def _dropped_and_notes(table: Table, dropped: pd.DataFrame) -> list[str]:
     reasons = Counter(dropped["reason"]).most_common()
     first = dropped.drop_duplicates("reason").set_index("reason")["line"]
     lines = [
-        f"{count:,}: {in_terms_of_flags(printable(reason, 300))} "
-        f"(first: {table.place} {first[reason]})"
+        f"{count:,}: {printable(reason, 300)} (first: {table.place} {first[reason]})"
         for reason, count in reasons[:_MOST_LISTED]
     ]
     if others := sum(count for _, count in reasons[_MOST_LISTED:]):

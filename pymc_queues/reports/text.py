@@ -1,4 +1,4 @@
-"""The report, in words and tables."""
+"""The text and tables that the default command prints."""
 
 import math
 import re
@@ -62,16 +62,17 @@ def print_log(console: Console, name: str, whole: QueueLog, log: QueueLog) -> No
         console.print(f"  {count:,}: {printable(reason, 200)}")
     if others := sum(count for _, count in reasons[_MOST_REASONS:]):
         console.print(f"  {others:,}: other reasons")
-    console.print(
-        "Fitting " + re.sub(r"^<QueueLog: |, [\d,]+ rows dropped|, see .notes|>$", "", repr(log))
-    )
+    fitted = re.sub(r"^<QueueLog: |, [\d,]+ rows dropped|, see .notes|>$", "", repr(log))
+    console.print(f"Fitting {fitted}")
 
 
 def _add_row(
-    table: Table, label: str, row: pd.Series, seen: float, show: Callable[[float], str] = number
+    table: Table, label: str, row: pd.Series, observed: float, show: Callable[[float], str] = number
 ) -> None:
     interval = f"{show(row['lower'])} – {show(row['upper'])}"
-    table.add_row(label, show(row["median"]), interval, "" if math.isnan(seen) else show(seen))
+    table.add_row(
+        label, show(row["median"]), interval, "" if math.isnan(observed) else show(observed)
+    )
 
 
 def _new_table(title: str) -> Table:
@@ -81,42 +82,39 @@ def _new_table(title: str) -> Table:
     return table
 
 
-def _seen(log: QueueLog, data: xr.DataTree) -> dict[str, float]:
+def _observed(log: QueueLog, fit: xr.DataTree) -> dict[str, float]:
+    data = fit["constant_data"]
     return observed_measures(log, data["within"].item() if "within" in data else None)
 
 
 def print_fit(
     console: Console, log: QueueLog, fit: xr.DataTree, summary: pd.DataFrame, servers: int | None
 ) -> None:
-    data, seen = fit["constant_data"], _seen(log, fit["constant_data"])
+    observed = _observed(log, fit)
     rates = _new_table(f"Rates per {log.time_unit or 'time unit'}")
     for name, label in _RATES.items():
         for state, state_name in enumerate(state_names(fit["posterior"].sizes["state"])):
             if f"{name}[{state}]" in summary.index:
-                overall = seen.get(name, math.nan) if state == 0 else math.nan
+                overall = observed.get(name, math.nan) if state == 0 else math.nan
                 _add_row(rates, f"{label}, {state_name}", summary.loc[f"{name}[{state}]"], overall)
     console.print(rates)
 
-    staffing = int(data["servers"].item())
+    staffing = int(fit["constant_data"]["servers"].item())
     measures = _new_table(f"With {staffing} serving")
     unit, scale = wait_unit(log)
-    columns = ["median", "lower", "upper"]
-    wait = summary.loc["mean_wait", columns] * scale
-    _add_row(measures, f"Mean wait ({unit})", wait, seen["mean_wait"] * scale)
+    wait = summary.loc["mean_wait"] * scale
+    _add_row(measures, f"Mean wait ({unit})", wait, observed["mean_wait"] * scale)
     for name, label in _SHARES.items():
         if name in summary.index:
-            _add_row(measures, label, summary.loc[name], seen.get(name, math.nan), "{:.1%}".format)
-    _add_row(measures, "Mean queue length", summary.loc["mean_in_queue"], seen["mean_in_queue"])
+            _add_row(
+                measures, label, summary.loc[name], observed.get(name, math.nan), "{:.1%}".format
+            )
+    _add_row(measures, "Mean queue length", summary.loc["mean_in_queue"], observed["mean_in_queue"])
     console.print(measures)
     console.print("The log's rates are over all states. Service is per busy agent, and")
-    console.print(
-        "abandonment per waiting caller. The measures hold the staffing fixed"
-        + (
-            "."
-            if servers
-            else f" at {staffing},\nas the average caller met; set another with --servers."
-        )
-    )
+    default = f" at {staffing},\nas the average caller met; set another with --servers"
+    level = "" if servers else default
+    console.print(f"abandonment per waiting caller. The measures hold the staffing fixed{level}.")
     console.print("Agents serving are talking or free to; those wrapping up or away do not count.")
     if (stable := summary.loc["P(stable)", "median"]) < 1:
         console.print(f"The queue is stable with probability {stable:.1%}; the measures assume so.")
@@ -126,7 +124,7 @@ def print_misfit(
     console: Console, log: QueueLog, fit: xr.DataTree, summary: pd.DataFrame, arguments: Namespace
 ) -> None:
     """Say which of the log's own measures lie outside the model's intervals, and what to run."""
-    seen, (unit, scale) = _seen(log, fit["constant_data"]), wait_unit(log)
+    observed, (unit, scale) = _observed(log, fit), wait_unit(log)
     forms = {
         "mean_wait": ("the mean wait", lambda wait: f"{number(wait * scale)} {unit}"),
         "p_abandon": ("the share who abandon", "{:.1%}".format),
@@ -134,13 +132,13 @@ def print_misfit(
     }
     lines = []
     for name, (label, show) in forms.items():
-        if name in seen and not math.isnan(seen[name]):
+        if name in observed and not math.isnan(observed[name]):
             lower, upper = summary.loc[name, ["lower", "upper"]]
-            looks_equal = show(seen[name]) in (show(lower), show(upper))
-            if not (lower <= seen[name] <= upper or looks_equal):
-                side = "below" if seen[name] < lower else "above"
+            looks_equal = show(observed[name]) in (show(lower), show(upper))
+            if not (lower <= observed[name] <= upper or looks_equal):
+                side = "below" if observed[name] < lower else "above"
                 lines.append(
-                    f"  {label} is {show(seen[name])} in the log, {side} the model's "
+                    f"  {label} is {show(observed[name])} in the log, {side} the model's "
                     f"{show(lower)} to {show(upper)}"
                 )
     if not lines:

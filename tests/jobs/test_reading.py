@@ -11,8 +11,8 @@ from rich.console import Console
 
 from pymc_queues import QueueLog
 from pymc_queues.cli.fit import parse_arguments
-from pymc_queues.jobs.reading import read_files
-from pymc_queues.reports.day_plan import Plan, print_shrinkage
+from pymc_queues.jobs.reading import read_files, select_calls
+from pymc_queues.reports.day_plan import DayStaffing, print_shrinkage
 from pymc_queues.reports.text import print_misfit
 
 
@@ -25,7 +25,8 @@ def write(path, hours):
 
 
 def hours_read(*words):
-    return (read_files(parse_arguments(words)).windows / 60).tolist()
+    arguments = parse_arguments(words)
+    return (select_calls(read_files(arguments), arguments).windows / 60).tolist()
 
 
 def printed(show, *arguments):
@@ -74,7 +75,7 @@ def test_the_warning_names_a_command_that_reads_the_same_files_alike():
 
 def test_a_target_gives_the_share_not_talking_or_says_that_the_log_cannot():
     # The second caller waits for 4 minutes, and in the last of them Ada has hung up.
-    times, plan = ([0, 1], [0, 5], [4, 9]), Plan(6, pd.DataFrame())
+    times, plan = ([0, 1], [0, 5], [4, 9]), DayStaffing(6, pd.DataFrame())
     said = printed(print_shrinkage, QueueLog(*times, server="Ada", time_unit="min"), plan)
     assert "leave out wrap-up and breaks" in said
     assert "25% of the agents" in said

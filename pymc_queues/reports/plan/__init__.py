@@ -1,1 +1,1 @@
-"""A plan in words, as a page and as spreadsheets."""
+"""A plan as text, as a page and as spreadsheets."""

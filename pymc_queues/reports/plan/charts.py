@@ -23,7 +23,7 @@ def _axes(height: float = 2.1) -> Axes:
     return ax
 
 
-def _as_address(ax: Axes) -> str:
+def _data_uri(ax: Axes) -> str:
     text = io.BytesIO()
     with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "plan"}):
         ax.figure.savefig(text, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Type"]))
@@ -48,31 +48,31 @@ def _day_axes(all_days: pd.DataFrame, top: float, label: str) -> Axes:
     return ax
 
 
-def _twice(values: pd.Series) -> np.ndarray:
+def _as_steps(values: pd.Series) -> np.ndarray:
     return values.to_numpy(float).repeat(2)
 
 
 def forecast(day: pd.DataFrame, all_days: pd.DataFrame) -> str:
     ax, hours = _day_axes(all_days, all_days["calls_high"].max(), "Calls"), _edges(day)
-    low, high = _twice(day["calls_low"]), _twice(day["calls_high"])
+    low, high = _as_steps(day["calls_low"]), _as_steps(day["calls_high"])
     ax.fill_between(hours, low, high, color=BLUE, alpha=0.2, linewidth=0)
-    ax.plot(hours, _twice(day["calls"]), color=BLUE)
-    return _as_address(ax)
+    ax.plot(hours, _as_steps(day["calls"]), color=BLUE)
+    return _data_uri(ax)
 
 
 def agents(day: pd.DataFrame, all_days: pd.DataFrame) -> str:
     top = all_days.filter(["agents", "on_shift", "rostered"]).max(axis=None)
     ax, hours = _day_axes(all_days, top, "Agents"), _edges(day)
-    ax.fill_between(hours, _twice(day["on_shift"]), color=BLUE, alpha=0.2, linewidth=0)
-    ax.plot(hours, _twice(day["agents"]), color=BLUE)
+    ax.fill_between(hours, _as_steps(day["on_shift"]), color=BLUE, alpha=0.2, linewidth=0)
+    ax.plot(hours, _as_steps(day["agents"]), color=BLUE)
     if "rostered" in day:
-        ax.plot(hours, _twice(day["rostered"]), color=ORANGE)
+        ax.plot(hours, _as_steps(day["rostered"]), color=ORANGE)
     calls = ax.twinx()
     calls.plot(hours.reshape(-1, 2).mean(axis=1), day["calls"], ":", color="#333333")
     calls.set(ylim=(0, 1.3 * max(all_days["calls"].max(), 1)), ylabel="Calls")
     calls.spines["top"].set_visible(False)
     calls.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-    return _as_address(ax)
+    return _data_uri(ax)
 
 
 def tradeoff(table: pd.DataFrame, chosen: float) -> str:
@@ -86,7 +86,7 @@ def tradeoff(table: pd.DataFrame, chosen: float) -> str:
     ax.figure.subplots_adjust(bottom=0.18, right=0.97)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.legend(frameon=False, loc="lower right", fontsize="small")
-    return _as_address(ax)
+    return _data_uri(ax)
 
 
 def last_week(rows: pd.DataFrame, is_share: bool) -> str:
@@ -98,4 +98,4 @@ def last_week(rows: pd.DataFrame, is_share: bool) -> str:
     ax.set_ylim(0, 1.08 * max(rows[["upper", "seen"]].max(axis=None), 0.01))
     if is_share:
         ax.yaxis.set_major_formatter(PercentFormatter(1))
-    return _as_address(ax)
+    return _data_uri(ax)

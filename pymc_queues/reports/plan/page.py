@@ -4,12 +4,12 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pymc_queues.reports.plan import charts, text
-from pymc_queues.reports.plan.text import Answer
+from pymc_queues.reports.plan.text import PlanReport
 
 
-def _shifts(answer: Answer, date: pd.Timestamp, day: pd.DataFrame) -> list[dict[str, object]]:
-    """Each with its place on a bar that spans the day, in per cent."""
-    shifts = answer.plan.shifts[answer.plan.shifts["date"] == date]
+def _shifts(report: PlanReport, date: pd.Timestamp, day: pd.DataFrame) -> list[dict[str, object]]:
+    """A date's shifts, each with its position on a bar that spans the day, in per cent."""
+    shifts = report.plan.shifts[report.plan.shifts["date"] == date]
     opens = day["start"].iloc[0]
     length = max([day["end"].iloc[-1], *shifts["end"]]) - opens
     return [
@@ -36,34 +36,34 @@ def _tradeoff_rows(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def page_of(answer: Answer) -> str:
-    plan, tried = answer.plan, answer.last_week
+def page_of(report: PlanReport) -> str:
+    plan, backtest = report.plan, report.last_week
     days = [
         {
             "name": text.day_name(date),
             "forecast": charts.forecast(day, plan.requirements),
             "agents": charts.agents(day, plan.requirements),
-            "shifts": _shifts(answer, date, day),
+            "shifts": _shifts(report, date, day),
         }
         for date, day in text.intervals_by_date(plan).items()
     ]
-    measures = [] if isinstance(tried, str) else tried.groupby("measure", sort=False)
+    measures = [] if isinstance(backtest, str) else backtest.groupby("measure", sort=False)
     loader = PackageLoader("pymc_queues.reports.plan", ".")
     environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
     return environment.get_template("page.html").render(
-        name=answer.name,
-        headline=text.headline(answer),
-        cautions=answer.cautions,
-        day_rows=text.day_rows(answer),
-        judged_rows=None if plan.judged is None else text.judged_rows(answer),
+        name=report.name,
+        headline=text.headline(report),
+        warnings=report.warnings,
+        day_rows=text.day_rows(report),
+        roster_rows=None if plan.judged is None else text.roster_rows(report),
         days=days,
         tradeoff=charts.tradeoff(plan.tradeoff, plan.days["required_hours"].sum()),
         tradeoff_rows=_tradeoff_rows(plan.tradeoff),
-        last_week_words=text.last_week_in_words(tried),
+        backtest_text=text.describe_backtest(backtest),
         last_week={
             text.MEASURE_NAMES[name]: charts.last_week(rows, name != "calls")
             for name, rows in measures
         },
-        notes=text.notes_of(answer),
-        read=answer.read,
+        notes=text.notes_of(report),
+        inputs=report.inputs,
     )

@@ -8,7 +8,7 @@ from openpyxl.styles import Alignment, Font
 from openpyxl.worksheet.worksheet import Worksheet
 
 from pymc_queues.logs.labels import printable, spreadsheet_text
-from pymc_queues.reports.plan.text import Answer, headline, notes_of
+from pymc_queues.reports.plan.text import PlanReport, headline, notes_of
 
 _MOST_DROPPED = 20_000
 _SHARES = "service_level|chance|p_abandon|occupancy"
@@ -19,19 +19,18 @@ def _on_the_local_clock(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{name: zoned[name].dt.tz_localize(None) for name in zoned})
 
 
-def tables_of(answer: Answer) -> dict[str, pd.DataFrame]:
-    """By file. Where a roster was judged, `days` is of that, and the plan's are `plan_days`."""
-    plan = answer.plan
+def tables_of(report: PlanReport) -> dict[str, pd.DataFrame]:
+    """The tables by file name. With a roster, `days` is its, and `plan_days` the plan's."""
+    plan = report.plan
     tables = {"requirements": plan.requirements, "shifts": plan.shifts, "days": plan.days}
     if plan.judged is not None:
         tables |= {"days": plan.judged, "plan_days": plan.days}
     for name in tables.keys() & {"days", "plan_days"}:
-        waits = tables[name]["mean_wait"] * answer.unit
-        tables[name] = (
-            tables[name].assign(mean_wait=waits).rename(columns={"mean_wait": "mean_wait_s"})
-        )
-    if len(answer.dropped):
-        tables["dropped"] = answer.dropped
+        waits = tables[name]["mean_wait"] * report.unit
+        renamed = tables[name].rename(columns={"mean_wait": "mean_wait_s"})
+        tables[name] = renamed.assign(mean_wait_s=waits)
+    if len(report.dropped):
+        tables["dropped"] = report.dropped
     return {name: _on_the_local_clock(table) for name, table in tables.items()}
 
 
@@ -59,18 +58,18 @@ def _number_format(table: pd.DataFrame, name: str) -> str:
     return "General" if table[name].dtype.kind != "f" or "measure" in table else "0.0"
 
 
-def write_workbook(answer: Answer, path: Path) -> None:
-    workbook, tables = Workbook(), tables_of(answer)
+def write_workbook(report: PlanReport, path: Path) -> None:
+    workbook, tables = Workbook(), tables_of(report)
     summary = workbook.worksheets[0]
     summary.title, summary.column_dimensions["A"].width = "Summary", 120
-    lines = [*headline(answer), *answer.cautions, *notes_of(answer), *answer.read]
+    lines = [*headline(report), *report.warnings, *notes_of(report), *report.inputs]
     for row, line in enumerate(lines, start=1):
         _append(summary, row, [line], [""])
         summary.cell(row, 1).alignment = Alignment(wrap_text=True)
     summary.cell(1, 1).font = Font(bold=True)
-    if not isinstance(answer.last_week, str):
-        tables["last_week"] = answer.last_week.round(dict.fromkeys(answer.last_week.columns[2:], 3))
-    if len(answer.dropped) > _MOST_DROPPED:
+    if not isinstance(report.last_week, str):
+        tables["last_week"] = report.last_week.round(dict.fromkeys(report.last_week.columns[2:], 3))
+    if len(report.dropped) > _MOST_DROPPED:
         _append(summary, len(lines) + 1, ["The dropped rows are in dropped.csv alone."], [""])
         del tables["dropped"]
     for name, table in tables.items():
@@ -80,8 +79,7 @@ def write_workbook(answer: Answer, path: Path) -> None:
             _append(sheet, row, values, formats)
         for cell, form in zip(sheet[1], formats, strict=True):
             cell.font = Font(bold=True)
-            sheet.column_dimensions[cell.column_letter].width = 3 + max(
-                len(form), len(str(cell.value))
-            )
+            width = 3 + max(len(form), len(str(cell.value)))
+            sheet.column_dimensions[cell.column_letter].width = width
         sheet.freeze_panes = "A2"
     workbook.save(path)

@@ -1,4 +1,4 @@
-"""A plan in a manager's words."""
+"""A plan as text, written for a manager."""
 
 from __future__ import annotations
 
@@ -15,31 +15,31 @@ from rich.table import Table
 
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.labels import printable
-from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.workforce.duty import names_in
 from pymc_queues.reports.flags import in_terms_of_flags
 
 if TYPE_CHECKING:
+    from pymc_queues.families.base import History
     from pymc_queues.planning.schedules import Schedule
 
 _MOST_REASONS, _MOST_NAMES, _MOST_GAPS = 6, 12, 3
-_MUCH_MORE, _LEAST_HELD = 1.5, 0.6
+_EXTRAPOLATION_RATIO, _MIN_COVERAGE = 1.5, 0.6
 MEASURE_NAMES = {"calls": "Calls", "service_level": "Answered in time", "p_abandon": "Abandoned"}
 
 
-class Answer(NamedTuple):
-    """All that the files of a plan show."""
+class PlanReport(NamedTuple):
+    """Everything that a plan's output files show."""
 
     name: str
     plan: Schedule
     arguments: Namespace
     unit: float  # seconds in the unit of the plan's waits
     last_week: pd.DataFrame | str  # or why there is none
-    lately: tuple[float, float] | None  # the hours on duty and the service level of seven days
+    recent: tuple[float, float] | None  # the hours on duty and the service level of seven days
     dropped: pd.DataFrame
-    read: Sequence[str] = ()
-    cautions: Sequence[str] = ()
+    inputs: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
 
 def day_name(date: pd.Timestamp) -> str:
@@ -51,24 +51,13 @@ def clock_span(start: pd.Timestamp, end: pd.Timestamp) -> str:
 
 
 def percent(share: float) -> str:
-    """Rounding makes nothing certain or impossible."""
-    return (
-        ""
-        if np.isnan(share)
-        else ">99%"
-        if share > 0.99
-        else "<1%"
-        if share < 0.01
-        else f"{share:.0%}"
-    )
+    """A share as a whole percentage, but never rounded to 0% or 100%."""
+    if np.isnan(share):
+        return ""
+    return ">99%" if share > 0.99 else "<1%" if share < 0.01 else f"{share:.0%}"
 
 
-def what_was_read(
-    name: str,
-    whole: QueueLog | IntervalReport,
-    fitted: QueueLog | IntervalReport,
-    roster: Roster | None,
-) -> list[str]:
+def describe_input(name: str, whole: History, fitted: History, roster: Roster | None) -> list[str]:
     assert fitted.dates is not None
     dates = fitted.dates.unique()
     span = f"{len(dates)} days from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
@@ -83,9 +72,8 @@ def what_was_read(
         for kind, names in (("Types of call", fitted.group), ("Agents", fitted.server)):
             if found := names_in(names):
                 shown = ", ".join(map(printable, found[:_MOST_NAMES]))
-                lines.append(
-                    f"{kind} ({len(found):,}): {shown}{', ...' * (len(found) > _MOST_NAMES)}"
-                )
+                more = ", ..." * (len(found) > _MOST_NAMES)
+                lines.append(f"{kind} ({len(found):,}): {shown}{more}")
     lines += fitted.notes
     lines.append(f"Rows dropped: {len(whole.dropped):,}")
     reasons = Counter(whole.dropped["reason"]).most_common()
@@ -98,7 +86,7 @@ def what_was_read(
     return [printable(in_terms_of_flags(line), 800) for line in lines]
 
 
-def target_in_words(arguments: Namespace) -> str:
+def _describe_target(arguments: Namespace) -> str:
     level, within = arguments.target
     limits = [f"answering {level:g}% of its calls within {within:g} seconds"]
     if arguments.mean_wait:
@@ -115,57 +103,59 @@ def _chances(days: pd.DataFrame) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def headline(answer: Answer) -> list[str]:
-    """The answer, and then what a reader must know beside it."""
-    plan, arguments = answer.plan, answer.arguments
+def headline(report: PlanReport) -> list[str]:
+    """The main result, and then its caveats."""
+    plan, arguments = report.plan, report.arguments
     days, hours = plan.days, plan.days["agent_hours"].sum()
     first, last = (f"{x:%A} {x.day} {x:%B %Y}" for x in days["date"].iloc[[0, -1]])
     span = f"on {first}" if first == last else f"from {first} to {last}"
     lines = [
         f"Schedule {hours:,.0f} agent-hours in {plan.shifts['agents'].sum():,} shifts, {span}.",
-        f"Each day then has a chance of {_chances(days)} of {target_in_words(arguments)}. Expect "
+        f"Each day then has a chance of {_chances(days)} of {_describe_target(arguments)}. Expect "
         f"about {days['calls'].sum():,.0f} calls. At most {plan.requirements['on_shift'].max():,} "
         "agents are on duty at once.",
     ]
     if arguments.shrinkage:
         lines.append(f"The shifts include {100 * arguments.shrinkage:g}% shrinkage.")
-    if (judged := plan.judged) is not None:
+    if (roster := plan.judged) is not None:
         lines.append(
-            f"Your roster has {judged['agent_hours'].sum():,.0f} agent-hours, and gives a day a "
-            f"chance of {_chances(judged)}. It is {judged['short'].sum():,.0f} hours short at some "
-            f"times, and has {judged['spare'].sum():,.0f} to spare at others. Everyone on it is "
+            f"Your roster has {roster['agent_hours'].sum():,.0f} agent-hours, and gives a day a "
+            f"chance of {_chances(roster)}. It is {roster['short'].sum():,.0f} hours short at some "
+            f"times, and has {roster['spare'].sum():,.0f} to spare at others. Everyone on it is "
             "taken to be at work."
         )
-    if answer.lately:
-        had, level = answer.lately
+    if report.recent:
+        recent_hours, level = report.recent
         lines.append(
-            f"The log's last seven days had {had:,.0f} agent-hours on duty, and answered "
-            f"{level:.0%} in time."
+            f"The log's last seven days had {recent_hours:,.0f} agent-hours on duty, and "
+            f"answered {level:.0%} in time."
         )
-        if plan.days["required_hours"].sum() * 7 / max(len(days), 7) > _MUCH_MORE * had:
+        if (
+            plan.days["required_hours"].sum() * 7 / max(len(days), 7)
+            > _EXTRAPOLATION_RATIO * recent_hours
+        ):
             lines[-1] += (
                 " The plan lies far from what the model has seen, so plan again after a week."
             )
-    return [*lines, last_week_in_words(answer.last_week)]
+    return [*lines, describe_backtest(report.last_week)]
 
 
-def last_week_in_words(table: pd.DataFrame | str) -> str:
+def describe_backtest(table: pd.DataFrame | str) -> str:
     if isinstance(table, str):
         return table
-    held = (
-        table["seen"].between(table["lower"], table["upper"]).groupby(table["measure"], sort=False)
-    )
+    inside = table["seen"].between(table["lower"], table["upper"])
+    covered = inside.groupby(table["measure"], sort=False)
     names = {"calls": "the calls", "service_level": "the service level", "p_abandon": "abandonment"}
-    counts = [f"{names[name]} on {own.sum()} of {len(own)} days" for name, own in held]
+    counts = [f"{names[name]} on {own.sum()} of {len(own)} days" for name, own in covered]
     text = f"Fitted without the last week, the model's 90% bands held {', '.join(counts)}."
-    if held.mean().min() < _LEAST_HELD:
+    if covered.mean().min() < _MIN_COVERAGE:
         text += (
             " That is too few: this centre changes in ways that it does not foresee. Add a margin."
         )
     return text
 
 
-def gaps(intervals: pd.DataFrame, sign: int) -> str:
+def _staffing_gaps(intervals: pd.DataFrame, sign: int) -> str:
     """A day's largest runs in which the roster is short (-1) or has people to spare (1)."""
     off = sign * intervals["spare"] >= 1
     runs = [run for _, run in intervals[off].groupby((~off).cumsum()[off])]
@@ -180,10 +170,10 @@ def intervals_by_date(plan: Schedule) -> dict[pd.Timestamp, pd.DataFrame]:
     return dict(iter(plan.requirements.groupby("date")))
 
 
-def day_rows(answer: Answer) -> pd.DataFrame:
+def day_rows(report: PlanReport) -> pd.DataFrame:
     """The days of the plan, as text."""
-    by_date, rows = intervals_by_date(answer.plan), []
-    for day in answer.plan.days.itertuples():
+    by_date, rows = intervals_by_date(report.plan), []
+    for day in report.plan.days.itertuples():
         row = {"Day": day_name(day.date), "Open": "closed"}
         if (own := by_date.get(day.date)) is not None:
             row |= {
@@ -197,25 +187,25 @@ def day_rows(answer: Answer) -> pd.DataFrame:
     return pd.DataFrame(rows).fillna("")
 
 
-def judged_rows(answer: Answer) -> pd.DataFrame:
+def roster_rows(report: PlanReport) -> pd.DataFrame:
     """The days of the given roster, as text."""
-    assert answer.plan.judged is not None
-    by_date = intervals_by_date(answer.plan)
+    assert report.plan.judged is not None
+    by_date = intervals_by_date(report.plan)
     return pd.DataFrame(
         {
             "Day": day_name(day.date),
             "Agent-hours": f"{day.agent_hours:,.0f}",
             "In time": percent(day.service_level),
             "Chance": percent(day.chance),
-            "Short": gaps(by_date[day.date], -1),
-            "To spare": gaps(by_date[day.date], 1),
+            "Short": _staffing_gaps(by_date[day.date], -1),
+            "To spare": _staffing_gaps(by_date[day.date], 1),
         }
-        for day in answer.plan.judged.itertuples()
+        for day in report.plan.judged.itertuples()
     )
 
 
-def notes_of(answer: Answer) -> list[str]:
-    return [note.replace("shrinkage", "--shrinkage") for note in answer.plan.notes]
+def notes_of(report: PlanReport) -> list[str]:
+    return [note.replace("shrinkage", "--shrinkage") for note in report.plan.notes]
 
 
 def _print_rows(console: Console, title: str, rows: pd.DataFrame) -> None:
@@ -227,11 +217,11 @@ def _print_rows(console: Console, title: str, rows: pd.DataFrame) -> None:
     console.print(table)
 
 
-def print_answer(console: Console, answer: Answer) -> None:
-    first, *rest = headline(answer)
+def print_report(console: Console, report: PlanReport) -> None:
+    first, *rest = headline(report)
     console.print(f"\n{first}", style="bold")
     console.print("\n".join(rest) + "\n")
-    _print_rows(console, "The plan", day_rows(answer))
-    if answer.plan.judged is not None:
-        _print_rows(console, "Your roster", judged_rows(answer))
-    console.print("\n".join(notes_of(answer)))
+    _print_rows(console, "The plan", day_rows(report))
+    if report.plan.judged is not None:
+        _print_rows(console, "Your roster", roster_rows(report))
+    console.print("\n".join(notes_of(report)))
