@@ -12,7 +12,7 @@ import pandas as pd
 from rich.console import Console
 
 import pymc_queues as pq
-from pymc_queues.families.common.calendar import Calendar, wanted_dates
+from pymc_queues.families.common.calendar import Calendar, plan_dates
 from pymc_queues.families.common.covariates import Covariates
 from pymc_queues.jobs.demo import simulated_calls
 from pymc_queues.jobs.history import History, read_history
@@ -54,7 +54,7 @@ def run(arguments: Namespace, console: Console) -> None:
         console.print("\n".join(inputs))
         assert history.fitted.dates is not None
         special = as_dates("--holiday", arguments.holiday or [])
-        wanted = wanted_dates(history.fitted.dates, history.dates, dict(arguments.adjust), special)
+        wanted = plan_dates(history.fitted.dates, history.dates, dict(arguments.adjust), special)
         if history.covariates is not None and not history.saved:
             Covariates(history.covariates, history.fitted.dates.unique()).planned(wanted.open)
         report, fit = _plan(arguments, history, console)

@@ -93,9 +93,7 @@ def admission_policy(
     """
     p_arrival, p_service = _probabilities(with_draws(arrival=arrival, service=service), periods)
     seats = int(checks.counts("seats", seats))
-    cost, reward, noise = (
-        _amount(*x) for x in (("cost", cost), ("reward", reward), ("noise", noise))
-    )
+    cost, reward, noise = _amount("cost", cost), _amount("reward", reward), _amount("noise", noise)
     # A newcomer brings at most `reward`, and pays `cost` until those before them are served.
     worthwhile = seats + p_service.max() * reward / cost + 1 if cost else np.inf
     states = math.ceil(min(worthwhile, p_arrival.shape[1])) + 2
@@ -104,26 +102,21 @@ def admission_policy(
 
     # Independent noise enters each period's expectation linearly, so only its mean matters.
     sigma, most = noise * p_arrival.mean(axis=1, keepdims=True), 1 - p_service[:, None]
-    expected = (
-        _positive_part_mean(p_arrival, sigma) - _positive_part_mean(p_arrival - most, sigma)
-        if noise
-        else p_arrival
-    )
-    threshold = _thresholds(expected, p_service, earnings[:, :states].copy())
-    exact = len(p_service) == 1
-    gap = 0.0 if exact else _optimality_gap(expected, p_service, earnings[:, :states], threshold)
+    expected = p_arrival
+    if noise:
+        expected = _positive_mean(p_arrival, sigma) - _positive_mean(p_arrival - most, sigma)
+    threshold, gap = _thresholds(expected, p_service, earnings[:, :states].copy())
     if gap > 0.01:
         warn(
             "Under a posterior the policy is a local optimum, and so approximate. No policy earns "
             f"over {gap:.1%} more, which is the gain from knowing the rates.",
             ApproximationWarning,
         )
+    exact = len(p_service) == 1
     if noise:
-        copies = int(checks.counts("draws", draws, 1, limits.DRAWS)) if len(p_service) == 1 else 1
+        copies = int(checks.counts("draws", draws, 1, limits.DRAWS)) if exact else 1
         p_service, earnings = p_service.repeat(copies), earnings.repeat(copies, axis=0)
-        shocks = np.random.default_rng(random_seed).normal(
-            size=(len(p_service), p_arrival.shape[1])
-        )
+        shocks = np.random.default_rng(random_seed).normal(size=(len(earnings), expected.shape[1]))
         p_arrival = np.clip(p_arrival + sigma * shocks, 0, most)
     values = policy_values(p_arrival, p_service, earnings, threshold)
     return AdmissionPolicy(threshold, values.mean(axis=0), values, exact, gap)
@@ -161,32 +154,26 @@ def _probabilities(drawn: dict[str, Floats], periods: int | None) -> tuple[Float
     return arrival.copy(), service
 
 
-def _positive_part_mean(centre: Floats, sigma: Floats) -> Floats:
+def _positive_mean(mu: Floats, sigma: Floats) -> Floats:
     """The mean of a normal variable's positive part."""
-    z = centre / np.maximum(sigma, 1e-100)
-    return centre * ndtr(z) + sigma * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+    z = mu / np.maximum(sigma, 1e-100)
+    return mu * ndtr(z) + sigma * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
 
 
-def _optimality_gap(
-    arrival: Floats, service: Floats, earnings: Floats, threshold: Integers
-) -> float:
-    """An upper bound on the relative optimality gap: no policy beats each draw's own optimum."""
+def _thresholds(arrival: Floats, service: Floats, earnings: Floats) -> tuple[Integers, float]:
+    """The thresholds, and an upper bound on their relative optimality gap."""
+    threshold = optimal_thresholds(arrival.mean(axis=0), service.mean(), earnings.mean(axis=0))
+    if len(service) == 1:
+        return threshold, 0.0
     step = math.ceil(arrival.size * earnings.shape[1] / _MOST_SEARCH_CELLS)
     thinned = [values[::step].copy() for values in (arrival, service, earnings)]
+    for _ in range(_MOST_PASSES):
+        if not improve_thresholds(*thinned, threshold):
+            break
+    # No policy beats each draw's own optimum.
     best = [
         policy_values(p[None], np.array([q]), gains[None], optimal_thresholds(p, q, gains))[0, 0]
         for p, q, gains in zip(*thinned, strict=True)
     ]
     own = policy_values(*thinned, threshold)[:, 0].mean()
-    return max(float(np.mean(best) - own), 0.0) / max(abs(float(own)), 1e-300)
-
-
-def _thresholds(arrival: Floats, service: Floats, earnings: Floats) -> Integers:
-    threshold = optimal_thresholds(arrival.mean(axis=0), service.mean(), earnings.mean(axis=0))
-    if len(service) > 1:
-        step = math.ceil(arrival.size * earnings.shape[1] / _MOST_SEARCH_CELLS)
-        thinned = [values[::step].copy() for values in (arrival, service, earnings)]
-        for _ in range(_MOST_PASSES):
-            if not improve_thresholds(*thinned, threshold):
-                break
-    return threshold
+    return threshold, max(float(np.mean(best) - own), 0.0) / max(abs(float(own)), 1e-300)

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.decisions.allocation import cheapest_split, waits_by_servers
+from pymc_queues.planning.targets import upper_bound
 from pymc_queues.posterior.uncertain_arguments import Uncertain, with_draws
 
 _MOST_POOLED_DRAWS = 500
-_SEPARATE = ("servers", "separate_wait", "separate_p_stable")
 
 
 class _TooFewServers(ValueError):
@@ -71,9 +71,9 @@ def allocate_servers(
     """
     arrivals, services, weighting = _queues(arrival, service, weights)
     total = int(checks.counts("servers", servers))
-    loads = arrivals / services
+    loads, confidence = arrivals / services, float(checks.probabilities("confidence", confidence))
     # Rounding must not make a load that equals a whole number pass for less.
-    bound = _quantile(loads, confidence) * (1 + 1e-12)
+    bound = upper_bound(loads, confidence) * (1 + 1e-12)
     fewest = np.where(bound > 0, np.floor(bound) + 1, 0).astype(np.int64)
     spare = total - int(fewest.sum())
     if spare < 0:
@@ -83,7 +83,7 @@ def allocate_servers(
             f"{qualifier}: {fewest.tolist()}."
         )
     waits = np.array([
-        _quantile(waits_by_servers(rates.copy(), own.copy(), least, spare + 1).T, confidence)
+        upper_bound(waits_by_servers(rates.copy(), own.copy(), least, spare + 1).T, confidence)
         for rates, own, least in zip(arrivals.T, services.T, fewest, strict=True)
     ])  # fmt: skip
     extra = _best_split(weighting[:, None] * waits)
@@ -121,13 +121,15 @@ def compare_pooling(
     pooled = pool.mean_wait.eval(mode="FAST_COMPILE")
     try:
         split = allocate_servers(arrival, service, weights, servers, confidence)
-        separate = split.servers, split.mean_wait, split.p_stable
+        separate: dict[str, ArrayLike] = {
+            "servers": split.servers,
+            "separate_wait": split.mean_wait,
+        }
+        separate["separate_p_stable"] = split.p_stable
     except _TooFewServers:
-        separate = 0, np.inf, 0.0  # type: ignore[assignment]
-    table = pd.DataFrame(dict(zip(_SEPARATE, separate, strict=True)) | {
-        "pooled_wait": _quantile(pooled, confidence),
-        "pooled_p_stable": np.isfinite(pooled).mean(axis=0),
-    })  # fmt: skip
+        separate = {"servers": 0, "separate_wait": np.inf, "separate_p_stable": 0.0}
+    bound, stable = upper_bound(pooled, confidence), np.isfinite(pooled).mean(axis=0)
+    table = pd.DataFrame(separate | {"pooled_wait": bound, "pooled_p_stable": stable})
     counted = weighting > 0
     totals = weighting[counted] @ table.loc[counted, ["separate_wait", "pooled_wait"]]
     table.loc["weighted"] = {**table.min(), **totals, "servers": table["servers"].sum()}
@@ -147,21 +149,12 @@ def _queues(
     valid = np.isfinite(values["weights"][0]) & (values["weights"][0] >= 0)
     checks.require("weights", values["weights"][0], valid, "finite, and 0 or more")
     lengths = {name: x[0].size for name, x in values.items()}
-    if (
-        max(x.ndim for x in values.values()) > 2
-        or len(set(lengths.values()) - {1}) > 1
-        or 0 in lengths.values()
-    ):
+    disagree = len(set(lengths.values()) - {1}) > 1 or 0 in lengths.values()
+    if disagree or max(x.ndim for x in values.values()) > 2:
         found = ", ".join(f"{name} has shape {x.shape[1:]}" for name, x in values.items())
         raise ValueError(f"Give one value for each queue, or one for all: {found}.")
     rates, own, weighting = np.broadcast_arrays(*(x.reshape(len(x), -1) for x in values.values()))
     return rates, own, weighting[0]
-
-
-def _quantile(draws: Floats, confidence: float) -> Floats:
-    """The `confidence` quantile of the draws on the first axis, which is one of the draws."""
-    rank = max(0, math.ceil(checks.probabilities("confidence", confidence) * len(draws) - 1e-9) - 1)
-    return np.partition(draws, rank, axis=0)[rank] if len(draws) > 1 else draws[0]
 
 
 def _best_split(costs: Floats) -> Integers:

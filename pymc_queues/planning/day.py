@@ -14,13 +14,9 @@ from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.decisions.staffing_day import interval_measures
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.planning.interval_rates import (
-    arrival_rates,
-    service_and_abandon_rates,
-    tile_windows,
-)
+from pymc_queues.planning import interval_rates
 from pymc_queues.planning.server_counts import Staffing
-from pymc_queues.planning.targets import Targets, are_met, medians
+from pymc_queues.planning.targets import Targets, are_met, draws_to_meet, medians, with_shrinkage
 from pymc_queues.planning.uncertain_queue import UncertainQueue, broadcast_draws, checked_draws
 from pymc_queues.posterior.uncertain_arguments import Uncertain
 
@@ -125,13 +121,6 @@ class _Day:
         return measures
 
 
-def _as_logs(arrival: Uncertain | QueueLog | Sequence[QueueLog]) -> list[QueueLog]:
-    """The logs that were given in place of rates, or an empty list."""
-    logs: Any = [arrival] if isinstance(arrival, QueueLog) else arrival
-    are_logs = isinstance(logs, list | tuple) and logs and isinstance(logs[0], QueueLog)
-    return list(logs) if are_logs else []
-
-
 def day_plan(
     arrival: Uncertain | QueueLog | Sequence[QueueLog],
     service: Uncertain | None = None,
@@ -180,16 +169,14 @@ def day_plan(
     length = checks.numbers("interval", interval)
     checks.require("interval", length, np.isfinite(length) & (length > 0), "a time above 0")
     most = int(checks.counts("draws", draws, minimum=1))
-    if logs := _as_logs(arrival):
-        starts, ends = tile_windows(logs, float(length))
-        arriving, (completing, leaving) = (
-            arrival_rates(logs, starts, ends),
-            service_and_abandon_rates(logs),
-        )
-        if service is None and not completing.all():
-            raise ValueError("The logs show no finished service, so give `service`.")
-        observed = arriving, completing, leaving
+    logs: Any = [arrival] if isinstance(arrival, QueueLog) else arrival
+    if from_logs := isinstance(logs, list | tuple) and logs and isinstance(logs[0], QueueLog):
+        starts, ends = interval_rates.tile_windows(logs, float(length))
+        arriving = interval_rates.arrival_rates(logs, starts, ends)
+        observed = arriving, *interval_rates.service_and_abandon_rates(logs)
         arrival, *defaults = (xr.DataArray(rate, dims=["draw", "interval"]) for rate in observed)
+        if service is None and not defaults[0].all():
+            raise ValueError("The logs show no finished service, so give `service`.")
     elif service is None:
         raise ValueError("`service` is needed, unless `arrival` is a list of logs.")
     else:
@@ -200,7 +187,7 @@ def day_plan(
     shape = targets.shape_with(**{name: value.shape[1:] for name, value in values.items()})
     if len(shape) != 1:
         raise ValueError(f"The rates have shape {shape}, but need one axis: the intervals.")
-    if not logs:
+    if not from_logs:
         edges = float(start) + float(length) * np.arange(shape[0] + 1)
         starts, ends = edges[:-1], edges[1:]
 
@@ -212,25 +199,24 @@ def day_plan(
     steady = Staffing(queue, targets)
     day = _Day(np.stack([*rates.values()], -1), starts, ends, queue)
     serving = np.maximum(steady.serving, day.open)
-    day.solve(serving, targets.draws_to_meet(len(kept)))
+    day.solve(serving, draws_to_meet(targets.confidence, len(kept)))
     measures = day.solve(serving, required=0)  # again, now that each next interval is settled
-    scheduled = targets.scheduled(serving)
-    table = pd.DataFrame(
-        {
-            "start": starts,
-            "end": ends,
-            "arrivals": rates["arrival"].mean(axis=0) * (ends - starts),
-            "steady_servers": steady.scheduled,
-            "servers": scheduled,
-            "on_duty": serving,
-            "chance": are_met(measures, queue.bounds).mean(axis=0),
-            **medians(measures, axis=0),
-            "steady_scheduled": steady.scheduled,
-            "scheduled": scheduled,
-            "serving": serving,
-        }
-    ).rename_axis("interval")
-    if logs and logs[0].origin is not None and logs[0].time_unit is not None:
+    scheduled = with_shrinkage(serving, targets.shrinkage)
+    columns = {
+        "start": starts,
+        "end": ends,
+        "arrivals": rates["arrival"].mean(axis=0) * (ends - starts),
+        "steady_servers": steady.scheduled,
+        "servers": scheduled,
+        "on_duty": serving,
+        "chance": are_met(measures, queue.bounds).mean(axis=0),
+        **medians(measures, axis=0),
+        "steady_scheduled": steady.scheduled,
+        "scheduled": scheduled,
+        "serving": serving,
+    }
+    table = pd.DataFrame(columns).rename_axis("interval")
+    if from_logs and logs[0].origin is not None and logs[0].time_unit is not None:
         unit = logs[0].time_unit.replace("d", "D")
         for name in ("start", "end"):
             table[name] = logs[0].origin + pd.to_timedelta(table[name], unit=unit).dt.round("ms")

@@ -26,13 +26,9 @@ def tile_windows(logs: Sequence[QueueLog], interval: float) -> tuple[Floats, Flo
 
 def arrival_rates(logs: Sequence[QueueLog], starts: Floats, ends: Floats) -> Floats:
     """The arrival rates, shaped (log, interval)."""
-    counts = [
-        np.bincount(
-            np.searchsorted(starts, log.arrival[log.arrived_in_window], side="right") - 1,
-            minlength=len(starts),
-        )
-        for log in logs
-    ]
+    times = (log.arrival[log.arrived_in_window] for log in logs)
+    intervals = (np.searchsorted(starts, arrival, side="right") - 1 for arrival in times)
+    counts = [np.bincount(interval, minlength=len(starts)) for interval in intervals]
     return _without_poisson_noise(np.array(counts), np.tile(ends - starts, (len(logs), 1)))
 
 

@@ -1,4 +1,4 @@
-"""Who must work when: agents on duty by interval, and the shifts that supply them."""
+"""Staff scheduling: the agents on duty by interval, and the shifts that supply them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,27 +14,27 @@ from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Date, Dates, Seed
 from pymc_queues.families.base import family_of
 from pymc_queues.families.common.calendar import Calendar
-from pymc_queues.families.common.simulator import Simulator, Totals
 from pymc_queues.families.common.what_ifs import posterior_for, with_planned
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import Spells
 from pymc_queues.logs.workforce.duty import gap_in_seconds, shifts_in_seconds
-from pymc_queues.messages import ApproximationWarning, logger, warn
-from pymc_queues.planning.scheduling import tables
-from pymc_queues.planning.scheduling.candidates import Rota, leanest_headcounts
-from pymc_queues.planning.scheduling.daily_targets import DailyTargets, service_levels
+from pymc_queues.messages import ApproximationWarning, Argument, Message, logger, warn
+from pymc_queues.planning.scheduling.candidates import cheapest_headcounts
+from pymc_queues.planning.scheduling.daily_targets import DailyTargets
+from pymc_queues.planning.scheduling.evaluation import Evaluation, shift_table, with_closed_days
 from pymc_queues.planning.scheduling.search import Search
 from pymc_queues.planning.scheduling.shifts import Lengths, Shifts, cheapest_shifts
 from pymc_queues.posterior.draws import model_of
 
 _SLACKS = (3.0, 2.0, 1.4, 1.0, 0.7, 0.45)  # on the late calls, for the trade-off
-_LEAST_BAD_DRAWS, _MOST_DRAWS = 20, 20_000
+_LEAST_TAIL_DRAWS, _MOST_DRAWS = 20, 20_000
+_MOST_AGENTS = Message(Argument("most_agents", spelling="most_agents"))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Schedule:
-    """The result of `schedule`. Every figure in it comes from draws that did not choose it.
+    """The result of `schedule`. Its figures are from replications that the search did not use.
 
     Attributes
     ----------
@@ -56,7 +56,7 @@ class Schedule:
         requirements and has to `spare`. `requirements` then also has its `rostered` agents, their
         `roster_service_level`, and `spare`, which is below 0 where it is short.
     tradeoff : pandas.DataFrame
-        What leaner and fuller requirements give: `agent_hours` on duty over all the dates,
+        What lower and higher requirements give: `agent_hours` on duty over all the dates,
         `service_level`, `p_abandon`, and a day's mean `chance`.
     cost : float
         Of the shifts on duty.
@@ -106,8 +106,8 @@ def schedule(
 ) -> Schedule:
     """The agents on duty, and their shifts, with which each day meets the targets as a whole.
 
-    Candidates are played through the simulator, so the chance counts the uncertainty of the
-    forecast and of the centre's habits, and the day's own luck.
+    Candidates are simulated, so the chance includes the uncertainty of the forecast and of the
+    parameters, and the randomness of the day itself.
 
     Parameters
     ----------
@@ -137,11 +137,11 @@ def schedule(
     most_agents : int, optional
         The most whom the shifts may put on duty at once.
     roster : Roster, optional
-        One to judge, on the dates from its first spell to its last.
+        One to evaluate, on the dates from its first spell to its last.
     covariates : pandas.DataFrame, optional
         Planned values by date, in place of those that the model was given.
     draws : int
-        The plays of each candidate. A high confidence gets more.
+        The replications of each candidate. A high confidence gets more.
     random_seed : int or numpy.random.Generator, optional
     progressbar : bool
 
@@ -155,42 +155,64 @@ def schedule(
     bounds = {"mean_wait": mean_wait, "p_abandon": p_abandon, "occupancy": occupancy}
     within = 20 / unit if within is None else within
     bounds["service_level"] = service_level
-    goals = DailyTargets.checked(unit, within, confidence, shrinkage, floor, **bounds)
+    targets = DailyTargets.checked(unit, within, confidence, shrinkage, floor, **bounds)
     calendar = family.calendar(dates, adjust)
     allowed = None if shifts is None else Shifts.checked(shifts)
     if allowed:
         allowed.require_to_cover(calendar)
-    most = np.inf if most_agents is None else int(checks.counts("most_agents", most_agents, 1))
+    most = np.inf if most_agents is None else int(checks.counts(_MOST_AGENTS, most_agents, 1))
     asked = checks.counts("draws", draws, 50)
     checks.require("draws", asked, asked <= _MOST_DRAWS, f"at most {_MOST_DRAWS:,}")
-    draws = max(int(asked), int(_LEAST_BAD_DRAWS / (1 - goals.confidence) + 0.5))
+    draws = max(int(asked), int(_LEAST_TAIL_DRAWS / (1 - targets.confidence) + 0.5))
     given = None if roster is None else _later_spells(roster, calendar)
     posterior = posterior_for(idata, model)
     fitted = family.arguments.get("covariates")
-    posterior = with_planned(posterior, fitted, calendar.wanted.open, covariates)
-    choosing, fresh = np.random.default_rng(random_seed).integers(2**62, size=2).tolist()
+    posterior = with_planned(posterior, fitted, calendar.dates.open, covariates)
+    search_seed, final_seed = np.random.default_rng(random_seed).integers(2**62, size=2).tolist()
 
     with Progress(transient=True, disable=not progressbar) as progress:
-        doing = partial(progress.update, progress.add_task("Replaying the past", total=4))
+        report = partial(progress.update, progress.add_task("Simulating the fitted days", total=4))
         simulator = family.simulator(calendar, posterior)
-        doing(description="Finding the agents for each interval", advance=1)
-        search = Search(simulator, goals, draws, choosing)
-        required = rota = search.cheapest(leanest_headcounts, overnight=False)
+        report(description="Finding the agents for each interval", advance=1)
+        search = Search(simulator, targets, draws, search_seed)
+        required = chosen = search.cheapest(cheapest_headcounts, overnight=False)
         others = [search.headcounts(slack) for slack in _SLACKS]
-        doing(description="Finding the shifts", advance=1)
+        report(description="Finding the shifts", advance=1)
         if allowed or required.on_duty.max() > most:
             allowed = allowed or Shifts.of_intervals(calendar)
             solve = partial(cheapest_shifts, shifts=allowed, most_agents=most)
             limit = f"at most {most} agents at once" if most_agents else ""
-            rota = search.cheapest(solve, overnight=shifts is not None, limit=limit)
-        doing(description="Trying the plan on fresh calls", advance=1)
-        judge = _Judge(simulator, goals, unit, draws, fresh)
-        plan = judge.schedule(required, rota, others, given, free_lengths=shifts is None)
-    for note in plan.notes:
+            chosen = search.cheapest(solve, overnight=shifts is not None, limit=limit)
+        report(description="Evaluating the plan on new calls", advance=1)
+        evaluate = partial(Evaluation, simulator, targets, final_seed)
+        needed = evaluate(2 * draws, required.spells())
+        planned = needed if chosen is required else evaluate(2 * draws, chosen.spells())
+        intervals = needed.intervals(required, targets.shrinkage).assign(on_shift=chosen.on_duty)
+        judged = given and evaluate(2 * draws, *given).compare(intervals)
+        tradeoff = pd.DataFrame([evaluate(draws // 3, x.spells()).overall() for x in others])
+
+    table = shift_table(calendar, chosen, targets.shrinkage, free_lengths=shifts is None)
+    days = with_closed_days(_day_table(planned.days, needed.days, table), calendar)
+    on_duty = Roster(table["start"], table["end"], agents=table["on_duty"].to_numpy())
+    tradeoff, notes = tradeoff.drop_duplicates("agent_hours", ignore_index=True), simulator.notes
+    for note in notes:
         logger.info(note)
-    if rota.gap:
-        warn(plan.notes[-1], ApproximationWarning)
-    return plan
+    if chosen.gap:
+        notes.append(
+            "The solver stopped short of the optimum: cheaper shifts might save up to "
+            f"{chosen.gap:.1%}. Plan fewer dates at once, or allow fewer lengths."
+        )
+        warn(notes[-1], ApproximationWarning)
+    return Schedule(intervals, table, days, on_duty, judged, tradeoff, chosen.cost, tuple(notes))
+
+
+def _day_table(planned: pd.DataFrame, needed: pd.DataFrame, shifts: pd.DataFrame) -> pd.DataFrame:
+    """The days under the shifts, with the hours of shrinkage, beside the requirements' figures."""
+    hours = (shifts["end"] - shifts["start"]) / pd.Timedelta(hours=1)
+    extra = (hours * (shifts["agents"] - shifts["on_duty"])).groupby(shifts["date"]).sum()
+    days = planned.assign(required_hours=needed["agent_hours"], required_chance=needed["chance"])
+    days["agent_hours"] += days["date"].map(extra).fillna(0)
+    return days
 
 
 def _later_spells(roster: Roster, calendar: Calendar) -> tuple[Spells, float]:
@@ -203,70 +225,3 @@ def _later_spells(roster: Roster, calendar: Calendar) -> tuple[Spells, float]:
             "Check its dates and its time zone, or leave it out."
         )
     return spells, gap_in_seconds(roster, "s")
-
-
-@dataclass(frozen=True)
-class _Judge:
-    """Tries rotas on calls that the search never met."""
-
-    simulator: Simulator
-    goals: DailyTargets
-    unit: float
-    draws: int
-    seed: int
-
-    def _days(self, spells: Spells, draws: int, gap: float = np.inf) -> tuple[pd.DataFrame, Totals]:
-        calendar = self.simulator.calendar
-        totals = self.simulator.run(spells, self.goals.within, draws, self.seed, gap)
-        on_duty = calendar.on_duty(spells)
-        return tables.day_table(calendar, self.goals, on_duty, totals, self.unit), totals
-
-    def schedule(
-        self,
-        required: Rota,
-        rota: Rota,
-        others: list[Rota],
-        given: tuple[Spells, float] | None,
-        free_lengths: bool,
-    ) -> Schedule:
-        calendar, notes, draws = self.simulator.calendar, self.simulator.notes, 2 * self.draws
-        needed, totals = self._days(required.spells(), draws)
-        intervals = tables.interval_table(calendar, self.goals, required, totals)
-        intervals["on_shift"] = rota.on_duty
-        days = needed.copy() if rota is required else self._days(rota.spells(), draws)[0]
-        days = days.assign(required_hours=needed["agent_hours"], required_chance=needed["chance"])
-        shifts = tables.shift_table(calendar, self.goals, rota, free_lengths)
-        if self.goals.shrinkage:
-            hours = (shifts["end"] - shifts["start"]) / pd.Timedelta(hours=1)
-            extra = (hours * (shifts["agents"] - shifts["on_duty"])).groupby(shifts["date"]).sum()
-            days["agent_hours"] += days["date"].map(extra).fillna(0)
-        rows = [tables.overall(self._days(r.spells(), self.draws // 3)[0]) for r in others]
-        if rota.gap:
-            notes.append(
-                "The solver stopped short of the optimum: cheaper shifts might save up to "
-                f"{rota.gap:.1%}. Plan fewer dates at once, or allow fewer lengths."
-            )
-        return Schedule(
-            intervals,
-            shifts,
-            tables.with_closed_days(days, calendar),
-            Roster(shifts["start"], shifts["end"], agents=shifts["on_duty"].to_numpy()),
-            given and self._judged(*given, intervals),
-            pd.DataFrame(rows).drop_duplicates("agent_hours", ignore_index=True),
-            rota.cost,
-            tuple(notes),
-        )
-
-    def _judged(self, spells: Spells, gap: float, intervals: pd.DataFrame) -> pd.DataFrame:
-        """Also adds the roster's columns to `intervals`."""
-        calendar = self.simulator.calendar
-        days, totals = self._days(spells, 2 * self.draws, gap)
-        opens, closes = calendar.spans(calendar.day).T
-        covered = (closes > spells.start.min()) & (opens < spells.end.max())
-        rostered = np.where(covered[calendar.day], calendar.on_duty(spells), np.nan)
-        spare = rostered - intervals["agents"].to_numpy()
-        levels = np.where(covered[calendar.day], service_levels(totals), np.nan)
-        intervals[["rostered", "spare", "roster_service_level"]] = np.c_[rostered, spare, levels]
-        days["short"] = calendar.by_day((-spare).clip(0) * calendar.hours)
-        days["spare"] = calendar.by_day(spare.clip(0) * calendar.hours)
-        return days[covered].reset_index(drop=True)

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
-from pymc_queues.planning.targets import Targets, medians
+from pymc_queues.planning.targets import Targets, medians, upper_bound, with_shrinkage
 from pymc_queues.planning.uncertain_queue import UncertainQueue
 from pymc_queues.posterior.uncertain_arguments import Uncertain
 
@@ -45,8 +45,7 @@ class Staffing:
 
     def __init__(self, queue: UncertainQueue, targets: Targets) -> None:
         self._queue, self._targets, self._needed = queue, targets, queue.needed()
-        rank = targets.draws_to_meet(queue.draws) - 1
-        serving = np.partition(self._needed, rank, axis=1)[:, rank].reshape(queue.shape)
+        serving = upper_bound(self._needed.T, targets.confidence).reshape(queue.shape)
         if np.isinf(serving).any():
             place = np.argwhere(np.isinf(serving))[0].tolist()
             raise ValueError(
@@ -54,7 +53,7 @@ class Staffing:
                 f"{targets.confidence:g}. Relax them, or check that the rates share one time unit."
             )
         self.serving = self.on_duty = _scalar_or_array(serving.astype(np.int64))
-        self.scheduled = self.servers = _scalar_or_array(targets.scheduled(serving))
+        self.scheduled = self.servers = _scalar_or_array(with_shrinkage(serving, targets.shrinkage))
         self.confidence = targets.confidence
 
     def _headcounts(self, servers: ArrayLike | None) -> Any:
@@ -87,11 +86,10 @@ class Staffing:
 
     def table(self) -> pd.DataFrame:
         """`achieved` for the headcounts from almost surely too few to almost surely enough."""
-        finite = np.where(
-            np.isfinite(self._needed), self._needed, np.reshape(self.serving, (-1, 1))
-        )
+        planned = np.reshape(self.serving, (-1, 1))
+        finite = np.where(np.isfinite(self._needed), self._needed, planned)
         ends = np.quantile(finite, [0.005, 0.995], axis=1).reshape(2, *self._queue.shape)
-        low, high = self._targets.scheduled(ends)
+        low, high = with_shrinkage(ends, self._targets.shrinkage)
         low = np.maximum(np.minimum(low, self.scheduled) - 2, 0)
         count = (np.maximum(high, self.scheduled) + 3 - low).max()
         frame = self.achieved(np.add.outer(np.arange(count), low))
@@ -155,15 +153,8 @@ def staffing(
     """
     if jump is not None and holding is None:
         raise ValueError("jump describes a modulated queue, so give holding too.")
-    targets = Targets.checked(
-        within,
-        confidence,
-        shrinkage,
-        service_level=service_level,
-        mean_wait=mean_wait,
-        p_abandon=p_abandon,
-        occupancy=occupancy,
-    )
+    bounds = {"mean_wait": mean_wait, "p_abandon": p_abandon, "occupancy": occupancy}
+    targets = Targets.checked(within, confidence, shrinkage, service_level=service_level, **bounds)
     optional = {name: x for name, x in (("holding", holding), ("jump", jump)) if x is not None}
     abandon = checks.one_patience(abandon, patience)
     if any(map(_is_duration, (arrival, service, abandon))):

@@ -54,14 +54,9 @@ class TaggedCustomer:
         for rates, means, load in zip(self.rates, self.means, self.loads, strict=True):
             while True:
                 chain, start = self._chain(room)
+                arrays, own_mean = self._work_arrays(chain), means[self.group]
                 work, rejected = work_decrease(
-                    chain,
-                    rates,
-                    means,
-                    means[self.group],
-                    start,
-                    self.own,
-                    *self._work_arrays(chain),
+                    chain, rates, means, own_mean, start, self.own, *arrays
                 )
                 larger = _rounded_up(room + 1)
                 ample = room > self.least_room + _SPARE_ROOM_FOR_MEAN
@@ -88,10 +83,8 @@ class TaggedCustomer:
         """The least time within which service starts with probability `share`."""
         if not self.waits or share in (0, 1):
             return np.inf if self.waits and share else 0.0
-        work = (
-            self.own * self.means[:, self.group]
-            + self.means[:, : self.group] @ self.state[: self.group]
-        )
+        work = self.own * self.means[:, self.group]
+        work += self.means[:, : self.group] @ self.state[: self.group]
         typical = np.median(work / self.servers / np.maximum(1 - self.loads, 0.1)) * self.jump_rate
         jumps = min(_enough_jumps(typical * max(0.5, -0.8 * np.log1p(-share))), 4096)
         while True:
@@ -115,15 +108,9 @@ class TaggedCustomer:
             survival, error, complete = np.zeros(jumps + 2), 0.0, True
             margin = self.room - (self.servers if self.preemptive else 0)
             for rates, load in zip(self.rates, self.loads, strict=True):
+                arrays = self._work_arrays(chain, 2)
                 escaped, ended = add_survival(
-                    chain,
-                    rates,
-                    self.jump_rate,
-                    start,
-                    self.own,
-                    margin,
-                    survival,
-                    *self._work_arrays(chain, 2),
+                    chain, rates, self.jump_rate, start, self.own, margin, survival, *arrays
                 )
                 # An overloaded queue seldom returns from beyond the truncation.
                 error += escaped * (load**-margin if load > 1 else 1)
@@ -136,11 +123,9 @@ class TaggedCustomer:
             self.survival = np.r_[self.survival, [self.survival[-1]] * 2]
 
     def _first_room(self, spare: int) -> int:
-        while (
-            spare > 8 and self._count_states(_rounded_up(self.least_room + spare)) > _QUICK_STATES
-        ):
-            spare //= 2
-        return _rounded_up(self.least_room + spare)
+        room = _rounded_up(self.least_room + spare)
+        too_large = spare > 8 and self._count_states(room) > _QUICK_STATES
+        return self._first_room(spare // 2) if too_large else room
 
     def _work_arrays(self, chain: Chain, *copies: int) -> tuple[Floats, Mask]:
         shape = (*copies, len(chain.floors))

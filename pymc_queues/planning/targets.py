@@ -8,7 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.kernels.decisions.staffing import LEVEL, MEASURES
+from pymc_queues.messages import Argument, Message
 
+CONFIDENCE = Message(Argument("confidence", spelling="confidence"))
+_SHRINKAGE = Message(Argument("shrinkage", spelling="shrinkage"))
 _ROUNDING = 1e-9  # in floating point, 21 / 0.7 is just over 30
 
 
@@ -35,12 +38,12 @@ class Targets:
             valid, side = (bound < 1, "below 1") if unbounded == 0 else (bound > 0, "above 0")
             checks.require(name, bound, valid, f"{side}: no headcount can meet that target")
             bounds.append(bound)
-        within, shrinkage = checks.numbers("within", within), checks.numbers("shrinkage", shrinkage)
+        within, shrinkage = checks.numbers("within", within), checks.numbers(_SHRINKAGE, shrinkage)
         checks.require("within", within, np.isfinite(within) & (within >= 0), "a time of 0 or more")
         away = "the share of the time that people are away, from 0 to below 1"
-        checks.require("shrinkage", shrinkage, (shrinkage >= 0) & (shrinkage < 1), away)
-        probability = checks.probabilities("confidence", confidence)
-        checks.require("confidence", probability, probability > 0, "above 0")
+        checks.require(_SHRINKAGE, shrinkage, (shrinkage >= 0) & (shrinkage < 1), away)
+        probability = checks.probabilities(CONFIDENCE, confidence)
+        checks.require(CONFIDENCE, probability, probability > 0, "above 0")
         bounds_last = np.stack(np.broadcast_arrays(*bounds), axis=-1)
         return cls(bounds_last, within, float(probability), shrinkage)
 
@@ -56,17 +59,25 @@ class Targets:
                 f"Shapes disagree: {found}. Give each axis the same length, or length 1."
             ) from None
 
-    def draws_to_meet(self, draws: int) -> int:
-        """The number of draws in which the targets must be met."""
-        return max(int(np.ceil(self.confidence * draws - _ROUNDING)), 1)
-
-    def scheduled(self, serving: NDArray[np.number]) -> Integers:
-        """The fewest whole people to schedule so that, after shrinkage, `serving` remain."""
-        return np.ceil(serving / (1 - self.shrinkage) - _ROUNDING).astype(np.int64)
-
     def serving(self, scheduled: NDArray[np.number]) -> Integers:
         """The whole servers that remain of `scheduled` people, after shrinkage."""
         return np.floor(scheduled * (1 - self.shrinkage) + _ROUNDING).astype(np.int64)
+
+
+def with_shrinkage(serving: NDArray[np.number], shrinkage: Floats | float) -> Integers:
+    """The fewest whole people to schedule so that, after `shrinkage`, `serving` remain."""
+    return np.ceil(serving / (1 - shrinkage) - _ROUNDING).astype(np.int64)
+
+
+def draws_to_meet(confidence: float, draws: int) -> int:
+    """The number of draws in which the targets must be met."""
+    return max(int(np.ceil(confidence * draws - _ROUNDING)), 1)
+
+
+def upper_bound(draws: Floats, confidence: float) -> Floats:
+    """The `confidence` quantile of the draws on the first axis, which is one of the draws."""
+    rank = draws_to_meet(confidence, len(draws)) - 1
+    return np.partition(draws, rank, axis=0)[rank]
 
 
 def are_met(measures: Floats, bounds: Floats) -> Mask:

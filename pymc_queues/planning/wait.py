@@ -90,11 +90,8 @@ def predict_wait(
     present = np.atleast_1d(checks.counts("present", present))
     classes = present.shape[-1]
     for name, values in draws.items():
-        if (
-            values.ndim > 1
-            and values.shape[-1] != classes
-            and (values.shape[-1], name) != (1, "service")
-        ):
+        allowed = (classes, 1) if name == "service" else (classes,)
+        if values.ndim > 1 and values.shape[-1] not in allowed:
             raise ValueError(
                 f"present counts {classes} classes, but {name} has {values.shape[-1]}. "
                 "Give each a last axis with one value for each class."
@@ -127,10 +124,8 @@ def predict_wait(
         own = {name: values[index] for name, values in full.items()}
         count, here = int(own["servers"][0, 0]), own["present"][0]
         in_service = None if preemptive else _in_service(here, count, own.get("serving"))
-        rank = int(own["group"][0, 0])
-        customers.append(
-            TaggedCustomer(own["arrival"], own["service"], count, here, in_service, rank)
-        )
+        rates, rank = (own["arrival"], own["service"]), int(own["group"][0, 0])
+        customers.append(TaggedCustomer(*rates, count, here, in_service, rank))
     return WaitPrediction(customers, shape)
 
 

@@ -30,17 +30,12 @@ def build_chain(
     if not preemptive:
         in_service = _with_total_up_to(servers, classes - 1)
         in_service = np.column_stack([in_service, servers - in_service.sum(axis=1)])
-    states = np.hstack(
-        [higher.repeat(len(in_service), axis=0), np.tile(in_service, (len(higher), 1))]
-    )
+    states = np.c_[higher.repeat(len(in_service), axis=0), np.tile(in_service, (len(higher), 1))]
     keys = state_keys(states, group, seats, room)
     order = np.argsort(keys)
     states, keys = states[order], keys[order]
-    higher, in_service, unit = (
-        states[:, :group],
-        states[:, group:],
-        np.eye(group + classes, dtype=int),
-    )
+    higher, in_service = states[:, :group], states[:, group:]
+    unit = np.eye(group + classes, dtype=int)
     total = higher.sum(axis=1)
 
     shape = (len(states), group + classes)
@@ -55,18 +50,16 @@ def build_chain(
         multiples[:, group:], decrements[:, group:] = in_service, total[:, None] == 0
         floors = np.ones(len(states))
         next_class = np.column_stack([higher > 0, floors]).argmax(axis=1)
-        refilled = (
-            states + unit[group + next_class] - unit[next_class] * (next_class < group)[:, None]
-        )
+        left_queue = unit[next_class] * (next_class < group)[:, None]
+        refilled = states + unit[group + next_class] - left_queue
         departures = [refilled - unit[group + j] for j in range(classes)]
     for move, after in enumerate([states + unit[j] for j in range(group)] + departures):
         found = np.searchsorted(keys, state_keys(after, group, seats, room))
         targets[:, move] = np.where(multiples[:, move] > 0, found, 0)
     targets[total == room, :group] = OVERFLOW
     counts = in_service + np.pad(higher, ((0, 0), (0, classes - group)))
-    return Chain(
-        targets, multiples, decrements, floors.astype(np.int32), counts.astype(np.int32)
-    ), keys
+    chain = Chain(targets, multiples, decrements, floors.astype(np.int32), counts.astype(np.int32))
+    return chain, keys
 
 
 def state_keys(states: Integers, group: int, seats: int, room: int) -> Integers:

@@ -1,11 +1,11 @@
-"""How a model does on days that it has not seen."""
+"""Backtests: refit a model on earlier days, and predict the later ones."""
 
 import logging
 import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from pymc_queues.arguments.aliases import Date, Dates, Duration, Seed
 from pymc_queues.arrays import Floats
 from pymc_queues.families.base import HeldOut, History, family_of
 from pymc_queues.families.common.covariates import Covariates
-from pymc_queues.families.workforce.history import assumed_roster
+from pymc_queues.families.workforce.data import assumed_roster
 from pymc_queues.families.workforce.model import workforce, workforce_given_arrivals
 from pymc_queues.fitting.many import fit_many
 from pymc_queues.logs import timestamps
@@ -25,13 +25,13 @@ from pymc_queues.logs.measures import MEASURES, usual_within
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.roster_checks import check_roster
-from pymc_queues.logs.workforce.duty import days_of, in_seconds
-from pymc_queues.messages import ConvergenceWarning, logger, warn
+from pymc_queues.logs.workforce.duty import days_of
+from pymc_queues.messages import Argument, ConvergenceWarning, Message, logger, warn
 from pymc_queues.posterior.draws import posterior_of
 from pymc_queues.prediction.erlang_baseline import erlang_a_days
 
 _LEAST_DAYS, _LEAST_DAYS_BEFORE_A_WEEK, _USUAL_START = 3, 5, (14, 7)
-# One chain, judged by its halves, as the periods already fill the cores.
+# One chain, checked by split R-hat, as the periods already fill the cores.
 _SAMPLING = {"chains": 1, "tune": 300, "draws": 500, "compute_convergence_checks": False}
 _QUICK_SAMPLING = _SAMPLING | {"tune": 200, "draws": 200}
 
@@ -70,7 +70,7 @@ def backtest(
         Where the fits run, as for `fit_many`.
     roster, holidays, covariates : optional
         As for `models.workforce`. The roster and the covariates cover all the days. Covariates
-        move only the calls, so they need ``given="roster"``.
+        affect only the calls, so they need ``given="roster"``.
     within : float, optional
         The wait for `service_level`, in the log's unit. By default 20 seconds.
     prob : float
@@ -112,7 +112,8 @@ def backtest(
 
     if covariates is not None:
         if given == "arrivals":
-            raise ValueError('covariates move only the calls, so they need given="roster".')
+            problem = "covariates affect only the calls, so they need "
+            raise ValueError(Message(problem, Argument("given", "roster"), "."))
         assert days.dates is not None
         Covariates(covariates, days.dates.unique())
 
@@ -123,15 +124,8 @@ def backtest(
     # The longest fits go first, so that none is left running alone at the end.
     order, rng = dict(reversed(past.items())), np.random.default_rng(random_seed)
     models = {name: build(log) for name, log in past.items()}  # bad input fails before any wait
-    fits = fit_many(
-        order,
-        partial(_built_again, build),
-        executor,
-        folder=None,
-        random_seed=rng,
-        progressbar=progressbar,
-        **_SAMPLING,
-    )
+    options: dict[str, Any] = _SAMPLING | {"random_seed": rng, "progressbar": progressbar}
+    fits = fit_many(order, partial(_build_quietly, build), executor, folder=None, **options)
     if fits.failed:
         name, text = next(iter(fits.failed.items()))
         raise RuntimeError(f"The fit to the days before {name} failed:\n{text}")
@@ -151,14 +145,17 @@ def backtest(
         plain, tuned = erlang_a_days(staffed[0], staffed[1], within, arrivals)
         rows = _scores(held_out, MEASURES, tails).sort_values("date", kind="stable")
         rows = rows.assign(erlang_a=plain.ravel(), erlang_a_tuned=tuned.ravel())
-        tables.append(_with_calls_and_hours(rows, period))
+        hours = pd.Series(np.diff(days_of(period)[0])[:, 0]).groupby(period.dates).sum() / 3600
+        rows["calls"] = held_out.observed["calls"].astype(int).repeat(len(MEASURES))
+        rows["hours"] = rows["date"].map(hours)
+        tables.append(rows[rows["calls"] > 0])
     table = pd.concat(tables, ignore_index=True)
     table.attrs = {"time_unit": days.time_unit, "within": within, "prob": prob, "given": given}
     return table
 
 
-def _built_again(build: Callable[[QueueLog], pm.Model], log: QueueLog) -> pm.Model:
-    """A worker builds each model again, and what that says has been said."""
+def _build_quietly(build: Callable[[QueueLog], pm.Model], log: QueueLog) -> pm.Model:
+    """A worker builds each model again, and its messages have been shown already."""
     was_disabled, logger.disabled = logger.disabled, True
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning):
@@ -173,18 +170,21 @@ def _periods(days: QueueLog, first: Date | None, every: Duration) -> dict[pd.Tim
     assert dates is not None
     length = timestamps.as_length("every", every, "d", dated=True)
     if length < 1 or length % 1:
-        raise ValueError(f'every is {every!r}, but must be a whole number of days, such as "7D".')
+        problem = f' is {every!r}, but must be a whole number of days, such as "7D".'
+        raise ValueError(Message(Argument("every", spelling="every"), problem))
     start = _usual_first(days) if first is None else as_dates("first", [first])[0]
     span = f"The log has {dates.nunique()} days, from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
     if start is None:
         raise ValueError(
             f"{span}: too few days for a backtest, which fits a week and predicts the days after "
-            f"it. Give a longer log, or set first= to a date with {_LEAST_DAYS} days before it."
+            "it. Give a longer log, or set "
+            + Message(Argument("first"), f" to a date with {_LEAST_DAYS} days before it.")
         )
     if (earlier := dates[dates < start].nunique()) < _LEAST_DAYS or start > dates[-1]:
         raise ValueError(
             f"{span}, with {earlier} before {start:%Y-%m-%d}: too few days for a backtest, which "
-            f"needs {_LEAST_DAYS} to fit and one to predict. Move first=, or give a longer log."
+            f"needs {_LEAST_DAYS} to fit and one to predict. Move "
+            + Message(Argument("first"), ", or give a longer log.")
         )
     period = (dates - start).days.to_numpy() // int(length)
     return {dates[period == p][0]: period == p for p in np.unique(period[period >= 0])}
@@ -217,17 +217,6 @@ def _scores(held_out: HeldOut, measures: Iterable[str], tails: Floats) -> pd.Dat
     return pd.concat(tables, ignore_index=True)
 
 
-def _with_calls_and_hours(table: pd.DataFrame, period: QueueLog) -> pd.DataFrame:
-    """Days with no calls are left out."""
-    windows, numbers = days_of(period)
-    day = np.unique(numbers, return_inverse=True)[1]
-    arrivals = in_seconds(period.arrival[period.arrived_in_window], period.time_unit)
-    calls = np.bincount(day, np.diff(np.searchsorted(arrivals, windows))[:, 0]).astype(int)
-    hours = np.bincount(day, np.diff(windows)[:, 0]) / 3600
-    table = table.assign(calls=calls.repeat(len(MEASURES)), hours=hours.repeat(len(MEASURES)))
-    return table[table["calls"] > 0]
-
-
 def split_last_week(history: History) -> tuple[History, History] | None:
     """The days before the last seven, and those seven; None if too few would be left to fit."""
     assert history.dates is not None
@@ -243,7 +232,7 @@ def backtest_last_week(
 ) -> pd.DataFrame:
     """A quick backtest of one week for a plan, which is told the roster but not the arrivals.
 
-    It is meant for a process of its own, so it says nothing that the plan's fit will say.
+    It is meant for a process of its own, and is silent: the plan's own fit gives any message.
     """
     logging.disable(logging.WARNING)
     try:

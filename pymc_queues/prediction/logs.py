@@ -15,9 +15,7 @@ from pymc_queues.families.common.what_ifs import posterior_for, with_planned
 from pymc_queues.logs.clock import as_dates
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
-from pymc_queues.posterior.draws import (
-    model_of,
-)
+from pymc_queues.posterior.draws import model_of
 
 
 def replicate(
@@ -56,9 +54,8 @@ def replicate(
     """
     posterior = posterior_for(idata, model := model_of(model))
     draws = int(checks.counts("draws", draws, 1, limits.DRAWS))
-    return family_of(model, var_name).replicate(
-        posterior, draws, np.random.default_rng(random_seed)
-    )
+    rng = np.random.default_rng(random_seed)
+    return family_of(model, var_name).replicate(posterior, draws, rng)
 
 
 def forecast(
@@ -77,12 +74,12 @@ def forecast(
 ) -> list[QueueLog]:
     """Logs of the fitted hours on later dates, each from another posterior draw.
 
-    They carry the uncertainty of the parameters, of the hidden states and of chance. After
+    They carry the uncertainty of the parameters and of the hidden states, and sampling noise. After
     ``models.call_center(days, profile=...)`` they also carry the level's drift up to each date,
     and each day's own deviation. Each day starts empty.
 
-    After `models.workforce`, the centre's habits drift too, and each date has the hours that its
-    weekday has lately had.
+    After `models.workforce`, talk times, absences and patience drift too, and each date has the
+    hours that its weekday has lately had.
 
     Parameters
     ----------

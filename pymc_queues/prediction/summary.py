@@ -24,7 +24,7 @@ def summary(
         any other variable that is infinite only where the queue is unstable.
     var_names : list of str, optional
         The variables to show beside P(stable). By default, all but those that mean nothing by
-        themselves: a mixture's components, a network's path, and the workings of the seasons.
+        themselves: a mixture's components, a network's path, and the seasons' auxiliary terms.
         Of `models.workforce` it leaves out the long tables too, such as those by agent or day.
     prob : float
         The probability in the central interval from `lower` to `upper`.

@@ -81,7 +81,7 @@ def test_past_days_of_a_roster_teach_and_later_ones_are_judged(
     holidays = f"{centres.HOLIDAY},{centres.LATER_HOLIDAY}"
     assert plan("calls.csv", "--roster", "roster.csv", "--holiday", holidays) == 0
     printed = " ".join(capsys.readouterr().out.split())
-    assert "judged from the calls" not in printed
+    assert "on duty was inferred from the calls" not in printed
     assert "Your roster has 120 agent-hours" in printed
     assert "09:00–17:00" in printed.partition("To spare")[2]
     days = read("days")

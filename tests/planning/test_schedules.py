@@ -1,4 +1,4 @@
-"""Plans, worked in centres whose truth is known."""
+"""Plans, simulated in queues whose parameters are known."""
 
 import heapq
 
@@ -25,7 +25,7 @@ def steady():
     return fitted(steady_report())
 
 
-def worked(shifts, rng):
+def simulated_day(shifts, rng):
     """A day's service level, mean wait and time talking in the steady queue, in minutes."""
     opens = shifts["date"].iloc[0] + 9 * HOUR
     spans = (shifts[["start", "end"]] - opens) / pd.Timedelta("1min")
@@ -52,7 +52,7 @@ def worked(shifts, rng):
 )
 def test_a_day_meets_its_targets_as_often_as_the_plan_says_and_as_was_asked(steady, targets):
     plan, rng = schedule(**steady, **targets, draws=400), np.random.default_rng(1)
-    level, wait, talk = np.array([worked(plan.shifts, rng) for _ in range(400)]).T
+    level, wait, talk = np.array([simulated_day(plan.shifts, rng) for _ in range(400)]).T
     ((hours, chance),) = plan.days[["agent_hours", "chance"]].to_numpy()
     met = (level >= (targets.get("service_level", 0.8) or 0)) & (
         wait <= targets.get("mean_wait", 9)
@@ -162,7 +162,7 @@ def test_a_short_history_an_unseen_weekday_and_a_far_date_are_warnings():
     assert (plan.days["agent_hours"] > 0).tolist() == [False, True]
 
 
-def test_a_week_of_a_workforce_model_keeps_its_hours_and_its_promise(centre_fit, centre_model):
+def test_a_week_of_a_workforce_model_keeps_its_hours_and_its_confidence(centre_fit, centre_model):
     week = pd.date_range("2024-03-21", "2024-03-24")
     plan = schedule(week, idata=centre_fit, model=centre_model, shifts=["8h", "4h"])
     hours = plan.shifts.groupby("date").agg({"start": "min", "end": "max"})

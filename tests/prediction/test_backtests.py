@@ -7,7 +7,7 @@ from scipy import stats
 
 import pymc_queues as pq
 from pymc_queues.families.workforce.components.day_covariance import drift_covariance
-from pymc_queues.families.workforce.simulation.day_effects import carried_on
+from pymc_queues.families.workforce.simulation.day_effects import forecast_drift
 from pymc_queues.prediction.backtests import _periods
 from pymc_queues.prediction.erlang_baseline import erlang_a_days
 from tests.support.centres import altered, shifts, simulate
@@ -57,7 +57,7 @@ def erlang_a(arrival, service, abandon, servers):
     return wait * abandon, wait
 
 
-def test_the_yardstick_is_erlang_a_by_half_hour_and_finds_the_shrinkage():
+def test_the_baseline_is_erlang_a_by_half_hour_and_finds_the_shrinkage():
     days = pd.date_range("2024-03-04", periods=8).strftime("%Y-%m-%d ")
     present, listed = (pq.Roster(days + "09:00", days + "17:00", agents=n) for n in (8, 10))
     log = pq.simulate.workforce(2, 0.25, present, abandon=0.4, time_unit="min", random_seed=1)
@@ -77,11 +77,11 @@ def test_the_yardstick_is_erlang_a_by_half_hour_and_finds_the_shrinkage():
     np.testing.assert_allclose(tuned[0, [0, 2]], expected(8), rtol=0.15)
 
 
-def test_the_drift_is_carried_on_as_a_gaussian_process_would():
+def test_the_drift_is_forecast_as_a_gaussian_process_would():
     known, later, own, drift = np.array([0, 1, 2, 7, 8]), np.array([9, 14]), 0.3, 0.5
     series, draws = np.array([0.2, -0.1, 0.4, 1.0, 0.7]), 20_000
     scales = (np.full((draws, 1, 1), scale) for scale in (own, drift))
-    drawn = carried_on(
+    drawn = forecast_drift(
         np.tile(series, (draws, 1, 1)), known, later, *scales, np.random.default_rng(1)
     )[:, 0]
 

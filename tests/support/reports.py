@@ -8,11 +8,12 @@ import pymc_queues as pq
 
 
 def steady_report(hours=(9, 17), days=14, weekdays=range(5), first="2024-03-04", **columns):
-    """Two calls a minute, of three minutes each."""
+    """Two calls a minute, of three minutes on average. Equal means would raise a warning."""
     dates = pd.date_range(first, periods=days)
     starts = pd.to_timedelta(np.arange(*hours, 0.5), unit="h")
     stamps = [date + start for date in dates if date.day_of_week in weekdays for start in starts]
-    return pd.DataFrame({"start": stamps, "offered": 60, "answered": 60, "handling": 180} | columns)
+    counts = {"start": stamps, "offered": 60, "answered": 60}
+    return pd.DataFrame(counts | {"handling": np.resize([170, 190], len(stamps))} | columns)
 
 
 def sure_fit(model, draws=400, **changes):

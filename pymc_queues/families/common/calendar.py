@@ -1,4 +1,4 @@
-"""Which of some later dates a centre is open on, and its intervals on those."""
+"""The dates of a plan, and the intervals in which the queue is open on them."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -12,26 +12,27 @@ from pymc_queues.arrays import Floats, Integers
 from pymc_queues.logs import timestamps
 from pymc_queues.logs.clock import as_dates
 from pymc_queues.logs.spells import Spells, mean_count
-from pymc_queues.messages import DataWarning, warn
+from pymc_queues.messages import Argument, DataWarning, Message, warn
 
 RECENT_WEEKS = 4
 _FAR_WEEKS, _FURTHEST_WEEKS, _LARGEST_FACTOR = 6, 26, 100
+_ADJUST = Message(Argument("adjust", spelling="adjust"))
 
 
-class Wanted(NamedTuple):
-    """The dates of a plan. `factors` are on the calls of the `open` ones."""
+class PlanDates(NamedTuple):
+    """The dates of a plan. `factors` scale the calls of the `open` ones."""
 
-    dates: pd.DatetimeIndex
+    requested: pd.DatetimeIndex
     open: pd.DatetimeIndex
     factors: Floats
     notes: tuple[str, ...]
 
 
 class Calendar(NamedTuple):
-    """One entry for each open interval, in seconds since `origin`. `day` indexes `wanted.open`."""
+    """One entry for each open interval, in seconds since `origin`. `day` indexes `dates.open`."""
 
     origin: pd.Timestamp
-    wanted: Wanted
+    dates: PlanDates
     start: Floats
     end: Floats
     day: Integers
@@ -51,26 +52,30 @@ class Calendar(NamedTuple):
         return np.c_[self.start[first], self.end[np.roll(first, -1)]]
 
     def by_day(self, values: Floats) -> Floats:
-        """The sums along the last axis."""
+        """The sums over each day's intervals, which are on the last axis."""
         return np.add.reduceat(values, np.flatnonzero(np.diff(self.day, prepend=-1)), axis=-1)
 
     def on_duty(self, spells: Spells) -> Floats:
         """The mean number in each interval."""
-        edges, each = np.c_[self.start, self.end].ravel(), np.ones(len(spells.start), np.int64)
-        with np.errstate(invalid="ignore"):  # where two intervals touch, nothing lies between
-            return mean_count(spells.start, spells.end, each, edges)[::2].round(9)
+        return mean_on_duty(spells.start, spells.end, np.c_[self.start, self.end]).round(9)
 
     def stamps(self, seconds: Floats) -> pd.DatetimeIndex:
         return timestamps.after(self.origin, seconds)
 
 
-def wanted_dates(
+def mean_on_duty(start: Floats, end: Floats, spans: Floats) -> Floats:
+    """The time-averaged number of spells in progress in each (start, end) row of `spans`."""
+    with np.errstate(invalid="ignore"):  # where two spans touch, nothing lies between
+        return mean_count(start, end, np.ones(len(start), np.int64), spans.ravel())[::2]
+
+
+def plan_dates(
     fitted: pd.DatetimeIndex,
     dates: Dates,
     adjust: Mapping[Date, float] | None,
     holidays: pd.DatetimeIndex | None = None,
-) -> Wanted:
-    """A weekday is open if it has lately been so at least half the time."""
+) -> PlanDates:
+    """A weekday counts as open if it was open in at least half of the recent weeks."""
     later = as_dates("dates", dates).unique().sort_values()
     _require_soon_after(fitted, later)
     span = pd.date_range(fitted[0], fitted[-1])
@@ -93,7 +98,7 @@ def wanted_dates(
     if fitted.unique().day_name().value_counts().min() < 2 and len(span) < 14:
         warn(
             f"The log has under two weeks of history ({fitted.nunique()} days), so a weekday's "
-            "pattern cannot be told from chance, and the plan allows for that with more agents. "
+            "pattern cannot be told from noise, and the plan allows for that with more agents. "
             "Give four weeks if you can.",
             DataWarning,
         )
@@ -104,8 +109,8 @@ def wanted_dates(
     ]
     factors = _factors(adjust or {}, later, is_open)
     if not (is_open := is_open & (factors > 0)).any():
-        raise ValueError("adjust leaves no date with calls, so there is nothing to plan.")
-    return Wanted(later, later[is_open], factors[is_open], tuple(notes))
+        raise ValueError(_ADJUST + " leaves no date with calls, so there is nothing to plan.")
+    return PlanDates(later, later[is_open], factors[is_open], tuple(notes))
 
 
 def _require_soon_after(fitted: pd.DatetimeIndex, later: pd.DatetimeIndex) -> None:
@@ -135,14 +140,15 @@ def _require_soon_after(fitted: pd.DatetimeIndex, later: pd.DatetimeIndex) -> No
 
 def _factors(adjust: Mapping[Date, float], later: pd.DatetimeIndex, is_open: np.ndarray) -> Floats:
     if not isinstance(adjust, Mapping | pd.Series):
-        raise ValueError(f'adjust must be like {{"2024-04-02": 1.3}}, not {adjust!r:.60}.')
+        raise ValueError(_ADJUST + f' must be like {{"2024-04-02": 1.3}}, not {adjust!r:.60}.')
     factors = np.ones(len(later))
     for date, given in adjust.items():
-        (day,), factor = as_dates("A date in adjust", [date]), checks.numbers("adjust", given)
+        (day,), factor = as_dates("A date in adjust", [date]), checks.numbers(_ADJUST, given)
         valid = (factor >= 0) & (factor <= _LARGEST_FACTOR)
-        checks.require(f"adjust on {day:%Y-%m-%d}", factor, valid, "a factor from 0 to 100")
+        checks.require(_ADJUST + f" on {day:%Y-%m-%d}", factor, valid, "a factor from 0 to 100")
         if day not in later or (factor and not is_open[later.get_loc(day)]):
             fault = "on which the centre is closed" if day in later else "which is not in the plan"
-            raise ValueError(f"adjust names {day:%Y-%m-%d}, {fault}. Correct it, or leave it out.")
+            advice = "Correct it, or leave it out."
+            raise ValueError(_ADJUST + f" names {day:%Y-%m-%d}, {fault}. {advice}")
         factors[later.get_loc(day)] = factor
     return factors

@@ -13,7 +13,7 @@ _SERVICE_LEVEL_SECONDS = 20
 def record_measures(
     queue: QueueMetrics, within: float | None, time_unit: str | None, dims: Dims | None = None
 ) -> None:
-    """Record the usual measures, and the service level if there is a wait to judge it by."""
+    """Record the usual measures, and the service level if it has a threshold or a default."""
     queue.to_deterministics(dims=dims)
     if within is None and time_unit is not None:
         within = _SERVICE_LEVEL_SECONDS / SECONDS[time_unit]

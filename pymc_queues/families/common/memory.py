@@ -4,7 +4,7 @@ from pymc_queues.arguments import limits
 
 
 def require_room(draws: int, each: float) -> None:
-    """Refuse `draws` logs of about `each` customers, if memory would not hold them."""
+    """Refuse `draws` logs of about `each` customers, if they would not fit in memory."""
     if draws * each > limits.CUSTOMERS:
         raise ValueError(
             f"{draws:,} draws of about {each:,.0f} customers are over the limit of "

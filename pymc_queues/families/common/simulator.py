@@ -1,4 +1,4 @@
-"""What a roster does with the calls of each interval, in each of many plays."""
+"""The interface through which a scheduler simulates later days under any roster."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -10,14 +10,14 @@ import numpy as np
 import xarray as xr
 
 from pymc_queues.arguments.cores import usable_cores
-from pymc_queues.arrays import Floats
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.kernels.workforce.totals import interval_totals
-from pymc_queues.logs.spells import Spells
+from pymc_queues.logs.spells import Spells, stack
 from pymc_queues.posterior.draws import chosen_draws
 
-# From a draw's index and its own generator to the calls' arrivals, answers and ends.
-type Play = Callable[[int, np.random.Generator], tuple[Floats, Floats, Floats]]
+# From a draw's index and its own generator to the calls' times of arrival, answer and departure.
+type Replication = Callable[[int, np.random.Generator], tuple[Floats, Floats, Floats]]
 
 
 class Totals(NamedTuple):
@@ -31,30 +31,38 @@ class Totals(NamedTuple):
 
 
 class Simulator(ABC):
-    """The days of a `calendar` under a fit. `mean_talk` is in seconds."""
+    """Simulates the days of a `calendar` from a posterior. `mean_talk` is in seconds."""
 
     mean_talk: float
 
     def __init__(self, calendar: Calendar, posterior: xr.Dataset) -> None:
-        self.calendar, self.notes = calendar, list(calendar.wanted.notes)
+        self.calendar, self.notes = calendar, list(calendar.dates.notes)
         self._draws = cache(lambda count: chosen_draws(posterior, count))
 
     @abstractmethod
-    def _player(
+    def _replication(
         self, spells: Spells, gap: float, draws: xr.Dataset, rng: np.random.Generator
-    ) -> Play:
+    ) -> Replication:
         """Given the same generators, it must draw the same calls whatever the `spells` are."""
 
     def run(
         self, spells: Spells, within: float, draws: int, seed: int, gap: float = np.inf
     ) -> Totals:
-        """With the same `draws` and `seed`, two rosters meet the same calls."""
-        common, *own = np.random.default_rng(seed).spawn(draws + 1)
-        play, calendar = self._player(spells, gap, self._draws(draws), common), self.calendar
-        closes = calendar.spans(calendar.stretch)[calendar.stretch, 1]
+        """Runs with the same `draws` and `seed` have the same calls: common random numbers."""
+        shared, *rngs = np.random.default_rng(seed).spawn(draws + 1)
+        simulate = self._replication(spells, gap, self._draws(draws), shared)
+        opens, stretch = self.calendar.start, self.calendar.stretch
+        closes = self.calendar.spans(stretch)[stretch, 1]
 
         def totals(draw: int) -> Floats:
-            return interval_totals(calendar.start, closes, *play(draw, own[draw]), float(within))
+            return interval_totals(opens, closes, *simulate(draw, rngs[draw]), float(within))
 
         with ThreadPoolExecutor(usable_cores()) as threads:
             return Totals(*np.stack(list(threads.map(totals, range(draws))), axis=1))
+
+
+def headcount_spells(start: Floats, end: Floats, agents: Integers) -> Spells:
+    """A spell for each unnamed agent, in order of start, as the simulators take them."""
+    start, end = stack(start, end, agents)
+    order = np.lexsort((end, start))
+    return Spells(start[order], end[order], np.full(len(start), None))

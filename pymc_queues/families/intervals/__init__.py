@@ -1,1 +1,1 @@
-"""A call centre seen only through a report by interval."""
+"""The model of a report of counts and mean times by interval."""

@@ -56,8 +56,6 @@ def check(
 def _mean_handling(report: IntervalReport, group: Integers) -> Floats:
     """Over the answered calls of each group of intervals; NaN where there are none."""
     calls = report.answered * (report.handling > 0)
-    totals, counts = (
-        np.bincount(group, calls * np.nan_to_num(report.handling)),
-        np.bincount(group, calls),
-    )
+    totals = np.bincount(group, calls * np.nan_to_num(report.handling))
+    counts = np.bincount(group, calls)
     return totals / np.where(counts, counts, np.nan)

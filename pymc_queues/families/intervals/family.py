@@ -8,22 +8,19 @@ import xarray as xr
 
 from pymc_queues.arguments.aliases import Date, Dates
 from pymc_queues.families.base import Family, HeldOut
-from pymc_queues.families.common.calendar import Calendar, wanted_dates
-from pymc_queues.families.common.checks import (
-    PredictiveCheck,
-)
+from pymc_queues.families.common.calendar import Calendar
+from pymc_queues.families.common.checks import PredictiveCheck
 from pymc_queues.families.common.seasons import volume_variables
 from pymc_queues.families.common.simulator import Simulator
 from pymc_queues.families.common.what_ifs import with_planned
 from pymc_queues.families.intervals import checks, prediction
-from pymc_queues.families.intervals.simulator import (
-    ReportSimulator,
-    report_calendar,
-    require_plannable,
-)
+from pymc_queues.families.intervals.simulator import ReportSimulator, report_calendar
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.spells import Spells
+from pymc_queues.logs.workforce.duty import in_seconds
 from pymc_queues.posterior.draws import posterior_of
+
+_LONGEST_INTERVAL = 7200
 
 
 class IntervalsFamily(Family):
@@ -56,23 +53,29 @@ class IntervalsFamily(Family):
     ) -> HeldOut:
         assert later.dates is not None
         calendar = self.calendar(later.dates.unique())
-        dates = calendar.wanted.open
+        dates = calendar.dates.open
         posterior = with_planned(posterior, self.arguments.get("covariates"), dates)
+        # Only the calls are predicted, and they do not depend on the roster.
         anyone = Spells(calendar.start[:1], calendar.end[-1:], np.array([None]))
         totals = self.simulator(calendar, posterior).run(anyone, 0, draws, int(rng.integers(2**62)))
         calls = pd.Series(later.offered).groupby(later.dates).sum()[dates].to_numpy(float)
         return HeldOut(dates, {"calls": calls}, {"calls": calendar.by_day(totals.calls)})
 
     def history(self) -> IntervalReport:
-        require_plannable(self._report)
-        return self._report
+        report = self._report
+        if report.dates is None:
+            raise ValueError("A plan needs a report with dates. Add a column of them to the file.")
+        if np.median(in_seconds(report.length, report.time_unit)) > _LONGEST_INTERVAL:
+            raise ValueError(
+                "The report's rows are over two hours long, so it does not show when in the day "
+                "the calls come. Export it by half hour."
+            )
+        if not (report.handling > 0).any():
+            raise ValueError("The report has no handling times. Export it with a column for them.")
+        return report
 
     def calendar(self, dates: Dates, adjust: Mapping[Date, float] | None = None) -> Calendar:
-        report = self.history()
-        assert report.dates is not None
-        return report_calendar(
-            report, wanted_dates(report.dates[report._open_rows()], dates, adjust)
-        )
+        return report_calendar(self.history(), dates, adjust)
 
     def simulator(self, calendar: Calendar, posterior: xr.Dataset) -> Simulator:
         return ReportSimulator(self._report, calendar, posterior)

@@ -1,4 +1,4 @@
-"""A call centre seen only through a report by interval."""
+"""`models.intervals`: an Erlang-A queue, observed as counts and mean times by interval."""
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,10 @@ from pymc_queues.families.common.servers import servers_data
 from pymc_queues.families.intervals.family import IntervalsFamily
 from pymc_queues.logs.clock import Clock
 from pymc_queues.logs.interval_report import IntervalReport
-from pymc_queues.messages import logger
+from pymc_queues.messages import Argument, DataWarning, Message, warn
 from pymc_queues.metrics.erlang import ErlangA
+
+_SERVERS = Message(Argument("servers"))
 
 
 @ready_made(IntervalsFamily)
@@ -47,7 +49,7 @@ def intervals(
     priors : dict, optional
         Priors by name, each with a method ``create_variable(name)``, such as pymc-extras' `Prior`.
     covariates : pandas.DataFrame, optional
-        A row for each date, past and planned, and a column for each thing that moves the calls.
+        A row for each date, past and planned, and a column for each predictor of the calls.
 
     Returns
     -------
@@ -74,9 +76,9 @@ def intervals(
         service, abandon = _add_handling(report), _add_abandoned(report)
         if servers is not None:
             if service is None:
-                raise ValueError("servers= needs mean handling times, which the report lacks.")
+                raise ValueError(_SERVERS + " needs mean handling times, which the report lacks.")
             if abandon is None and report.abandoned.any():
-                raise ValueError("servers= needs mean waits, to learn how soon callers abandon.")
+                raise ValueError(_SERVERS + " needs mean waits, to learn how soon callers abandon.")
             staffing = servers_data(checks.counts("servers", servers, minimum=1))
             queue = ErlangA(arrival, service, 0 if abandon is None else abandon, staffing)
             record_measures(queue, within, report.time_unit, dims="interval")
@@ -97,7 +99,7 @@ def _add_offered(report: IntervalReport, covariates: pd.DataFrame | None) -> Ten
     counts[day, interval] = report.offered * report.length.mean() / report.length
     factors = seasonal_factors(counts, day_numbers, dates, starts, covariates=covariates)
     expected = arrival * factors[day, interval] * report.length
-    # What hidden busy periods would add to a count's spread, as a share of its mean.
+    # Overdispersion: the coefficient of variation of an interval's rate about its expected value.
     burstiness = prior("burstiness", pm.Gamma, 2, 2 / 0.15)
     _observe("offered", pm.NegativeBinomial, report.offered, mu=expected, alpha=burstiness**-2)
     profile = pm.modelcontext(None)["daily_profile"]
@@ -112,10 +114,11 @@ def _add_handling(report: IntervalReport) -> TensorVariable | None:
     service = prior("service", scaled_rate, calls.sum() / (calls * means).sum())
     # 1 for independent exponential times; less if the means vary more than those would.
     shape = calls * prior("handling_shape", pm.LogNormal, 0, 1)
-    if len(means) > 1 and np.ptp(means) <= 1e-6 * means[0]:  # the shape would grow without end
-        logger.warning(
+    if len(means) > 1 and np.ptp(means) <= 1e-6 * means[0]:  # the shape's estimate would diverge
+        warn(
             "Every interval has the same mean handling time, so it looks typed in, not measured. "
-            "It is given the uncertainty of a mean of exponential times."
+            "It is given the uncertainty of a mean of exponential times.",
+            DataWarning,
         )
         shape = calls
     _observe("handling", pm.Gamma, means, rows, alpha=shape, beta=shape * service)

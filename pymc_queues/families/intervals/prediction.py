@@ -1,6 +1,7 @@
 """Reports drawn from a fit of `models.intervals`."""
 
-import dataclasses
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pymc as pm
@@ -25,37 +26,26 @@ def replicate(
     require_room(draws, len(report))
     parameters = {rv.name: rv.owner.op.dist_params(rv.owner) for rv in model.observed_RVs}
     tensors = [tensor for own in parameters.values() for tensor in own]
-    reports = []
-    # These are read through the model's graph, which applies any what-if by itself.
-    for values in values_at_draws(
-        as_fitted(posterior), model, tensors, spread_draws(posterior, draws)
-    ):
-        flat = iter(values)
-        drawn = {name: [next(flat) for _ in own] for name, own in parameters.items()}
-        reports.append(_draw_report(report, model, drawn, rng))
-    return reports
-
-
-def _draw_report(
-    report: IntervalReport,
-    model: pm.Model,
-    parameters: dict[str, list[Floats]],
-    rng: np.random.Generator,
-) -> IntervalReport:
-    """`parameters` are those of each observed variable, in PyTensor's parametrization."""
-    successes, probability = parameters["offered"]
-    offered = rng.negative_binomial(successes, probability)
     calls = np.maximum(report.offered, report.answered + report.abandoned).clip(1)
-    expected = report.abandoned.astype(float)  # where no wait says more
-    if "abandoned" in parameters:
-        expected[list(model.coords["abandoned_row"])] = parameters["abandoned"][0]
-    abandoned = np.minimum(rng.poisson(expected * offered / calls), offered)
-    answered, handling = offered - abandoned, np.full(len(report), np.nan)
-    if "handling" in parameters:
-        shape, scale = (values.flat[0] for values in parameters["handling"])
-        shapes = shape / report.answered[model.coords["handling_row"][0]] * answered[answered > 0]
-        handling[answered > 0] = rng.gamma(shapes, shape * scale / shapes)
-    counts = {"offered": offered, "answered": answered, "abandoned": abandoned}
-    return dataclasses.replace(
-        report, **counts, handling=handling, dropped=dropped_rows(), notes=()
-    )
+
+    def draw_report(values: Iterator[Floats]) -> IntervalReport:
+        """`values` are those of `tensors`, which are in PyTensor's parametrization."""
+        drawn = {name: [next(values) for _ in own] for name, own in parameters.items()}
+        successes, probability = drawn["offered"]
+        offered = rng.negative_binomial(successes, probability)
+        expected = report.abandoned.astype(float)  # for the rows that have no wait
+        if "abandoned" in drawn:
+            expected[list(model.coords["abandoned_row"])] = drawn["abandoned"][0]
+        abandoned = np.minimum(rng.poisson(expected * offered / calls), offered)
+        answered, handling = offered - abandoned, np.full(len(report), np.nan)
+        if "handling" in drawn:
+            shape, scale = (parameter.flat[0] for parameter in drawn["handling"])
+            shape_per_call = shape / report.answered[model.coords["handling_row"][0]]
+            shapes = shape_per_call * answered[answered > 0]
+            handling[answered > 0] = rng.gamma(shapes, shape * scale / shapes)
+        counts = {"offered": offered, "answered": answered, "abandoned": abandoned}
+        return replace(report, **counts, handling=handling, dropped=dropped_rows(), notes=())
+
+    # These are read through the model's graph, which applies any what-if by itself.
+    rows = values_at_draws(as_fitted(posterior), model, tensors, spread_draws(posterior, draws))
+    return [draw_report(iter(values)) for values in rows]

@@ -1,1 +1,1 @@
-"""A call centre in terms of the agents on duty."""
+"""The workforce model: a call centre in terms of the agents on duty."""

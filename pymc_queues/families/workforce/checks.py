@@ -1,4 +1,4 @@
-"""What a check of the workforce model holds against its replicates."""
+"""The posterior predictive checks of `models.workforce`."""
 
 import numpy as np
 import xarray as xr
@@ -14,14 +14,14 @@ from pymc_queues.families.common.checks import (
 )
 from pymc_queues.families.common.memory import require_room
 from pymc_queues.families.workforce.components.durations import HOURS
-from pymc_queues.families.workforce.history import WorkforceData
-from pymc_queues.families.workforce.prediction import draw_logs, note_of, replay_of
+from pymc_queues.families.workforce.data import WorkforceData
+from pymc_queues.families.workforce.prediction import draw_logs
 from pymc_queues.families.workforce.simulation.scenario import fitted_days, type_codes
 from pymc_queues.logs.measures import daily_measures, measures_of, usual_within
 from pymc_queues.logs.observed import finished_waits
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.workforce.duty import in_seconds
-from pymc_queues.logs.workforce.half_hours import half_hours, hour_of_day
+from pymc_queues.logs.workforce.half_hours import hour_of_day
 from pymc_queues.logs.workforce.shrinkage import not_talking_share
 
 _LEVEL = 1  # the service level's place among the measures
@@ -45,10 +45,7 @@ _MESSAGES: Messages = {
         "The longest 5% of waits are longer than the model has them.",
         "The longest 5% of waits are shorter than the model has them: someone steps in.",
     ),
-    "days": (
-        "Some days' service levels are not the model's: they had troubles of their own.",
-        None,
-    ),
+    "days": ("Some days' service levels are not the model's. Look for incidents on them.", None),
     "hours": ("Some hours' service levels are not the model's. See plots.service_by_hour.", None),
     "types": ("Some types' service levels are not the model's: they are routed otherwise.", None),
     "talk times": (
@@ -66,18 +63,15 @@ def check(
     data: WorkforceData, posterior: xr.Dataset, draws: int, rng: np.random.Generator
 ) -> PredictiveCheck:
     require_room(draws, len(data.log))
-    found = replay_of(data, posterior, own_arrivals=False)
-    replicates = draw_logs(data, posterior, fitted_days(data), draws, rng, found)
+    replicates, notes = draw_logs(data, posterior, fitted_days(data), draws, rng)
     rows = rank_rows(_statistics(data, replicates), _MESSAGES) | anomaly_rows(data.log)
-    notes = tuple(filter(None, [note_of(data, found)]))
-    return PredictiveCheck(check_table(rows), data.log, replicates, {}, notes)
+    return PredictiveCheck(check_table(rows), data.log, replicates, {}, tuple(notes))
 
 
 def _statistics(data: WorkforceData, replicates: list[QueueLog]) -> dict[str, Floats]:
     """Each statistic of the log, and then of each replicate."""
-    logs, duty, within = [data.log, *replicates], data.duty, usual_within(data.log)
-    parts = half_hours(duty.windows, duty.day_numbers[duty.window_day], data.log)
-    types, found = len(duty.groups), []
+    logs, within = [data.log, *replicates], usual_within(data.log)
+    types, found = len(data.duty.groups), []
     for log in logs:
         seconds, (waits, served) = in_seconds(log.arrival, log.time_unit), finished_waits(log)
         kind = np.zeros(len(log), np.int64)
@@ -85,7 +79,7 @@ def _statistics(data: WorkforceData, replicates: list[QueueLog]) -> dict[str, Fl
             kind = type_codes(data, log.group) % types
         overall, talk = measures_of(log, 0 * kind, 1, within)[0], log.service_times
         found.append({
-            "arrivals": parts.counts(seconds[log.arrived_in_window]),
+            "arrivals": data.half_hours.counts(seconds[log.arrived_in_window]),
             "waits": waits.mean(),
             "abandonment": 1 - served.mean(),
             "service level": overall[_LEVEL],

@@ -13,19 +13,15 @@ _PHASE_HABITS = ["wrap_up", "away"]
 
 def forecast_variables(posterior: xr.Dataset) -> list[xr.DataArray]:
     scales = [posterior[name].drop_sel({dim: _PHASE_HABITS}) for name, dim in _SCALES.items()]
-    return [
-        *volume_variables(posterior),
-        posterior["talk_mean"],
-        *_time_unavailable(posterior),
-        *scales,
-    ]
+    unavailable = _time_unavailable(posterior)
+    return [*volume_variables(posterior), posterior["talk_mean"], *unavailable, *scales]
 
 
 def _time_unavailable(posterior: xr.Dataset) -> Iterator[xr.DataArray]:
-    """Its mean and spread after a call, its mean by agent and by day, and the time wandering.
+    """Its mean and spread after a call, its mean by agent and by day, and the time away when idle.
 
-    A centre with one kind of wrap-up leaves a phase over. That one may then copy either neighbour
-    or stand empty, with no effect on a forecast, so nothing here depends on a phase's name.
+    With only one kind of wrap-up, a phase is redundant. It may then copy either neighbour or be
+    empty, with no effect on a forecast, so these are invariant to the labels of the phases.
     """
     shares, means = posterior["after_call"], posterior["phase_mean"]
     mean = (shares * means).sum("phase")

@@ -10,24 +10,17 @@ import xarray as xr
 from pymc_queues.arguments.aliases import Date, Dates
 from pymc_queues.distributions.availability import steps_of
 from pymc_queues.families.base import Family, ForecastOptions, HeldOut
-from pymc_queues.families.common.calendar import Calendar, wanted_dates
-from pymc_queues.families.common.checks import (
-    PredictiveCheck,
-)
+from pymc_queues.families.common.calendar import Calendar, plan_dates
+from pymc_queues.families.common.checks import PredictiveCheck
 from pymc_queues.families.common.memory import require_room
 from pymc_queues.families.common.simulator import Simulator
 from pymc_queues.families.common.what_ifs import with_planned
 from pymc_queues.families.workforce import checks
 from pymc_queues.families.workforce.convergence import forecast_variables
-from pymc_queues.families.workforce.history import (
-    WorkforceData,
-    assumed_roster,
-    dates_of,
-    time_on_duty,
-)
+from pymc_queues.families.workforce.data import WorkforceData, assumed_roster, dates_of
 from pymc_queues.families.workforce.prediction import draw_logs
-from pymc_queues.families.workforce.simulation.scenario import fitted_days, later_days, scenario_of
-from pymc_queues.families.workforce.simulator import WorkforceSimulator, workforce_calendar
+from pymc_queues.families.workforce.simulation import scenario
+from pymc_queues.families.workforce.simulator import WorkforceSimulator
 from pymc_queues.logs.measures import MEASURES, daily_measures, measures_of
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.messages import Argument, Message
@@ -61,7 +54,7 @@ class WorkforceFamily(Family):
         self, posterior: xr.Dataset, draws: int, rng: np.random.Generator
     ) -> list[QueueLog]:
         require_room(draws, len(self.data.log))
-        return draw_logs(self.data, posterior, fitted_days(self.data), draws, rng)
+        return draw_logs(self.data, posterior, scenario.fitted_days(self.data), draws, rng)[0]
 
     def check(self, posterior: xr.Dataset, draws: int, rng: np.random.Generator) -> PredictiveCheck:
         return checks.check(self.data, posterior, draws, rng)
@@ -81,8 +74,8 @@ class WorkforceFamily(Family):
             )
         log = self.data.log
         require_room(draws, len(log) * len(dates) / len(log.windows))
-        days = later_days(self.data, dates, options.roster, options.arrivals)
-        return draw_logs(self.data, posterior, days, draws, rng)
+        days = scenario.later_days(self.data, dates, options.roster, options.arrivals)
+        return draw_logs(self.data, posterior, days, draws, rng)[0]
 
     def predict_held_out(
         self,
@@ -96,8 +89,8 @@ class WorkforceFamily(Family):
         assert later.dates is not None
         posterior = with_planned(posterior, self.arguments.get("covariates"), later.dates.unique())
         roster = self.arguments.get("roster") or assumed_roster(later, quiet=True)
-        days = scenario_of(self.data, later, roster, given_arrivals)
-        logs = [later, *draw_logs(self.data, posterior, days, draws, rng)]
+        days = scenario.held_out_days(self.data, later, roster, given_arrivals)
+        logs = [later, *draw_logs(self.data, posterior, days, draws, rng)[0]]
         counts = (np.diff(np.searchsorted(log.arrival, log.windows))[:, 0] for log in logs)
         measures = {"calls": np.array([np.bincount(days.window_day, count) for count in counts])}
         daily = np.array([daily_measures(log, within) for log in logs]).transpose(2, 0, 1)
@@ -117,10 +110,12 @@ class WorkforceFamily(Family):
         return self.data.log
 
     def calendar(self, dates: Dates, adjust: Mapping[Date, float] | None = None) -> Calendar:
-        self.history()
-        assert self.data.dates is not None
-        wanted = wanted_dates(self.data.dates, dates, adjust, self.data.holidays)
-        return workforce_calendar(self.data, wanted)
+        log, fitted = self.history(), self.data.dates
+        assert log.origin is not None
+        later = plan_dates(fitted, dates, adjust, self.data.holidays)
+        days = scenario.usual_days(self.data, later.open)
+        parts = days.half_hours(log)
+        return Calendar(log.origin, later, parts.start, parts.end, days.window_day[parts.window])
 
     def simulator(self, calendar: Calendar, posterior: xr.Dataset) -> Simulator:
         return WorkforceSimulator(self.data, calendar, posterior)
@@ -132,6 +127,5 @@ class WorkforceFamily(Family):
     def recent_performance(self, within: float) -> tuple[float, float]:
         duty = self.data.duty
         recent = duty.day_numbers > duty.day_numbers[-1] - 7
-        seconds = time_on_duty(duty.shifts.start, duty.shifts.end, duty.windows, duty.window_day)
         level = measures_of(self.data.log, recent[duty.day].astype(np.int64), 2, within)[1, 1]
-        return float(seconds[recent].sum() / 3600), float(level)
+        return float(self.data.time_on_duty[recent].sum() / 3600), float(level)

@@ -1,4 +1,4 @@
-"""A call centre in terms of the agents on duty."""
+"""`models.workforce`: a call centre in terms of the agents on duty."""
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,13 @@ from pymc_queues.distributions.availability import filter_inputs, steps_of
 from pymc_queues.families.common.priors import Priors
 from pymc_queues.families.common.recipes import ready_made
 from pymc_queues.families.common.seasons import day_coords
-from pymc_queues.families.workforce import history as facts
 from pymc_queues.families.workforce.components.arrivals import add_arrivals
 from pymc_queues.families.workforce.components.availability import Availability
 from pymc_queues.families.workforce.components.durations import Patience, Talk
 from pymc_queues.families.workforce.components.effects import agent_effects, day_effects
 from pymc_queues.families.workforce.components.priorities import add_priorities
+from pymc_queues.families.workforce.data import AGENT_HABITS, HABITS, WorkforceData, assumed_roster
 from pymc_queues.families.workforce.family import WorkforceFamily
-from pymc_queues.families.workforce.history import assumed_roster
 from pymc_queues.logs.clock import as_dates
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
@@ -25,7 +24,7 @@ from pymc_queues.logs.workforce.half_hours import hour_of_day
 from pymc_queues.logs.workforce.idle import found_waiting, idle_spells, queue_exits
 from pymc_queues.messages import DataWarning, warn
 
-_MOST_ANSWERED_BY_NOBODY = 0.05
+_MAX_SHARE_WITHOUT_AGENT = 0.05
 
 
 @ready_made(WorkforceFamily)
@@ -37,12 +36,12 @@ def workforce(
     priors: Priors | None = None,
     covariates: pd.DataFrame | None = None,
 ) -> pm.Model:
-    """A model of a real centre: its agents' availability, talk times, patience and arrivals.
+    """A model of a call centre: its agents' availability, talk times, patience and arrivals.
 
     Agents wrap up calls, step away and take only some types of call. They are drawn from one
-    population, and the centre's habits drift and differ by weekday and by day. Priors scale with
-    the log. Sample it with ``pm.sample(model=model)``; `forecast`, `replicate` and `check` then
-    give waits, abandonment and service levels.
+    population. Talk times, absences and patience drift, and differ by weekday and by day. Priors
+    scale with the log. Sample it with ``pm.sample(model=model)``; `forecast`, `replicate` and
+    `check` then give waits, abandonment and service levels.
 
     Parameters
     ----------
@@ -57,7 +56,7 @@ def workforce(
     priors : dict, optional
         Priors by name, each with a method ``create_variable(name)``, such as pymc-extras' `Prior`.
     covariates : pandas.DataFrame, optional
-        A row for each date, past and planned, and a column for each thing that moves the calls.
+        A row for each date, past and planned, and a column for each predictor of the calls.
 
     Returns
     -------
@@ -96,39 +95,36 @@ def _build(
         raise TypeError(f"days is a {type(days).__name__}. Make a QueueLog with pq.read_log.")
     if holidays is not None and days.origin is None:
         raise ValueError("holidays needs a log with dates. Leave it out, or give the log origin=.")
-    special = pd.DatetimeIndex([]) if holidays is None else as_dates("holidays", holidays)
+    holidays = pd.DatetimeIndex([]) if holidays is None else as_dates("holidays", holidays)
     roster = assumed_roster(days) if roster is None else roster
     watched = filter_inputs(days, roster)
     duty = watched.duty
     _warn_of_calls_without_agent(duty, days)
     exits = queue_exits(duty, idle_spells(duty))
     rings = (duty.start - duty.arrival)[exits.at_once & (duty.shift >= 0)]
-    data = facts.WorkforceData(days, roster, duty, watched.takes, special, rings)
+    data = WorkforceData(days, roster, duty, watched.takes, holidays, rings)
 
     availability, talk = Availability(watched), Talk(duty, hour_of_day(duty.arrival, days))
     patience = Patience(duty, found_waiting(duty, exits))
-    evidence = [talk.evidence, *availability.evidence, patience.evidence]
+    quadratics = [talk.quadratic, *availability.quadratics, patience.quadratic]
     coords = {"type": list(duty.groups), "agent": duty.agents}
-    coords |= {"habit": list(facts.HABITS), "agent_habit": list(facts.AGENT_HABITS)}
+    coords |= {"habit": list(HABITS), "agent_habit": list(AGENT_HABITS)}
     if not with_arrivals:
         coords |= day_coords(duty.day_numbers, data.dates)
     with pm.Model(coords=coords) as model:
         if with_arrivals:
             add_arrivals(data, covariates)
-        by_agent, by_day = (
-            agent_effects(evidence),
-            day_effects(evidence, data),
-        )
+        by_agent, by_day = agent_effects(quadratics), day_effects(quadratics, data)
         steps_of(availability.add(by_agent, by_day)).tag.workforce = data
-        talk.add(by_agent[facts.TALK], by_day[facts.TALK])
-        patience.add(by_day[facts.IMPATIENCE])
+        talk.add(by_agent, by_day)
+        patience.add(by_day)
         add_priorities(duty, watched.takes, exits.times)
     return model
 
 
 def _warn_of_calls_without_agent(duty: Duty, days: QueueLog) -> None:
     share = np.mean(duty.shift[duty.served & duty.counted] < 0) if duty.counted.any() else 0
-    if share > _MOST_ANSWERED_BY_NOBODY:
+    if share > _MAX_SHARE_WITHOUT_AGENT:
         cause = "name no agent on the roster" if names_in(days.server) else "exceed the headcount"
         warn(
             f"{share:.0%} of the answered calls {cause}. Forecasts take that share of each type "

@@ -1,4 +1,4 @@
-"""A centre's agents, its service through the day, and a backtest."""
+"""The plot of the agents' random effects."""
 
 import numpy as np
 import xarray as xr
@@ -17,7 +17,7 @@ _HABITS = {
 
 
 def agents(idata: xr.DataTree, habit: str = "talk", ax: Axes | None = None) -> Axes:
-    """How each agent differs from the centre's average call: the median and a 90% interval.
+    """How each agent differs from the average over all calls: the median and a 90% interval.
 
     Parameters
     ----------
@@ -38,9 +38,8 @@ def agents(idata: xr.DataTree, habit: str = "talk", ax: Axes | None = None) -> A
     ax.axvline(1, color="grey", linewidth=1)
     ax.set_yticks(y, [plain(name) for name in posterior["agent"].to_numpy()[order]])
     ax.set(xscale="log", xlabel=f"{_HABITS[habit]}, against the average")
-    ticks = (
-        2.0 ** np.arange(-8, 9) if upper.max() > 6 * lower.min() else [0.25, 0.5, 0.7, 1, 1.4, 2, 4]
-    )
+    wide = upper.max() > 6 * lower.min()
+    ticks = 2.0 ** np.arange(-8, 9) if wide else [0.25, 0.5, 0.7, 1, 1.4, 2, 4]
     ax.xaxis.set(major_locator=FixedLocator(ticks), minor_locator=NullLocator())
     ax.xaxis.set_major_formatter(ScalarFormatter())
     return ax

@@ -1,4 +1,4 @@
-"""A candidate's spells on duty, and the leanest headcounts that keep a day's loss in its budget."""
+"""Candidate plans, their constraints, and the cheapest headcounts that satisfy those."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_queues.arrays import Floats, Integers
-from pymc_queues.logs.spells import Spells, stack
-from pymc_queues.planning.scheduling.curves import Curves
+from pymc_queues.families.common.simulator import headcount_spells
+from pymc_queues.logs.spells import Spells
+from pymc_queues.planning.scheduling.surrogate import Surrogate
 
 
-class Needs(NamedTuple):
-    """What a candidate for some whole days must give."""
+class Constraints(NamedTuple):
+    """What a candidate for some whole days must satisfy."""
 
     # One entry for each interval:
     start: Floats
@@ -19,47 +20,46 @@ class Needs(NamedTuple):
     day: Integers  # from 0
     least: Integers
     most: Integers  # more would change nothing
-    curves: Curves
+    surrogate: Surrogate
     # One entry for each day:
     budget: Floats  # the most loss
     hours: Floats  # the fewest agent-hours
 
 
-class Rota(NamedTuple):
-    """So many agents from each start to its end, and the number `on_duty` in each interval."""
+class Candidate(NamedTuple):
+    """The `agents` on each shift from `start` to `end`, and those `on_duty` in each interval."""
 
     start: Floats
     end: Floats
     agents: Integers
     on_duty: Integers
     cost: float
-    gap: float = 0.0  # the share of its cost that a cheaper one might save
+    gap: float = 0.0  # the solver's relative optimality gap
 
     @classmethod
-    def joined(cls, parts: Sequence["Rota"]) -> "Rota":
-        start, end, agents, on_duty, costs, gaps = zip(*parts, strict=True)
-        arrays = (np.concatenate(x) for x in (start, end, agents, on_duty))
-        return cls(next(arrays), next(arrays), next(arrays), next(arrays), sum(costs), max(gaps))
+    def joined(cls, parts: Sequence["Candidate"]) -> "Candidate":
+        *arrays, costs, gaps = zip(*parts, strict=True)
+        start, end, agents, on_duty = map(np.concatenate, arrays)
+        return cls(start, end, agents, on_duty, sum(costs), max(gaps))
 
     @classmethod
-    def of_headcounts(cls, start: Floats, end: Floats, agents: Integers) -> "Rota":
+    def of_headcounts(cls, start: Floats, end: Floats, agents: Integers) -> "Candidate":
         return cls(start, end, agents, agents, float(agents @ (end - start)) / 3600)
 
     def spells(self) -> Spells:
-        start, end = stack(self.start, self.end, self.agents)
-        order = np.lexsort((end, start))
-        return Spells(start[order], end[order], np.full(len(start), None))
+        return headcount_spells(self.start, self.end, self.agents)
 
 
-def leanest_headcounts(needs: Needs) -> Rota:
-    """For one day. The losses are convex, so agents are added in the order of what they gain."""
-    levels = needs.least + np.arange((needs.most - needs.least).max() + 1)[:, None]
-    losses, hours = needs.curves.loss(levels), (needs.end - needs.start) / 3600
-    level, interval = np.nonzero(levels[1:] <= needs.most)
+def cheapest_headcounts(constraints: Constraints) -> Candidate:
+    """For one day. The losses are convex, so adding agents greedily is optimal."""
+    start, end, _, least, most, surrogate, (budget,), (least_hours,) = constraints
+    levels = least + np.arange((most - least).max() + 1)[:, None]
+    losses, hours = surrogate.loss(levels), (end - start) / 3600
+    level, interval = np.nonzero(levels[1:] <= most)
     gains = (losses[:-1] - losses[1:])[level, interval]
     order = np.argsort(-gains / hours[interval], kind="stable")
     loss = losses[0].sum() - np.r_[0, gains[order].cumsum()]
-    total = needs.least @ hours + np.r_[0, hours[interval[order]].cumsum()]
-    added = np.sum((loss > needs.budget[0]) | (total < needs.hours[0]))
-    agents = needs.least + np.bincount(interval[order[:added]], minlength=len(hours))
-    return Rota.of_headcounts(needs.start, needs.end, agents)
+    total = least @ hours + np.r_[0, hours[interval[order]].cumsum()]
+    added = np.sum((loss > budget) | (total < least_hours))
+    agents = least + np.bincount(interval[order[:added]], minlength=len(hours))
+    return Candidate.of_headcounts(start, end, agents)

@@ -1,4 +1,4 @@
-"""What a day must achieve, and how near a roster comes."""
+"""The targets that each day of a plan must meet as a whole."""
 
 from typing import NamedTuple
 
@@ -9,10 +9,12 @@ from pymc_queues.arrays import Floats
 from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.families.common.simulator import Totals
 from pymc_queues.kernels.decisions.staffing import MEASURES
-from pymc_queues.planning.targets import Targets
+from pymc_queues.messages import Argument, Message
+from pymc_queues.planning.targets import CONFIDENCE, Targets
 
 _USUAL_FLOOR = 0.75  # of the service level
 _HIGHEST_CONFIDENCE = 0.995
+_FLOOR = Message(Argument("floor", spelling="floor"))
 
 
 class DailyTargets(NamedTuple):
@@ -26,6 +28,7 @@ class DailyTargets(NamedTuple):
     floor: float
     confidence: float
     shrinkage: float
+    unit: float  # seconds in the time unit of the log
 
     @classmethod
     def checked(
@@ -45,19 +48,22 @@ class DailyTargets(NamedTuple):
             )
         if targets.confidence > _HIGHEST_CONFIDENCE:
             raise ValueError(
-                f"confidence is {targets.confidence:g}, but no staffing makes a day certain. Give "
+                CONFIDENCE
+                + f" is {targets.confidence:g}, but no staffing makes a day certain. Give "
                 f"at most {_HIGHEST_CONFIDENCE}."
             )
         level, wait, abandon, occupancy = targets.bounds.tolist()
-        least = checks.probabilities("floor", _USUAL_FLOOR * level if floor is None else floor)
-        checks.require("floor", least, least < 1, "below 1: no headcount can meet that target")
+        least = checks.probabilities(_FLOOR, _USUAL_FLOOR * level if floor is None else floor)
+        checks.require(_FLOOR, least, least < 1, "below 1: no headcount can meet that target")
         within, shrinkage = float(targets.within) * unit, float(targets.shrinkage)
         bounds = level, wait * unit, abandon, occupancy if occupancy < 1 else np.inf
-        return cls(*bounds, within, float(least), targets.confidence, shrinkage)
+        return cls(*bounds, within, float(least), targets.confidence, shrinkage, unit)
 
-    def strains(self, totals: Totals, calendar: Calendar, on_duty: Floats) -> tuple[Floats, Floats]:
-        """By draw and day, the most of its allowance that any measure of waiting uses; and the
-        same for occupancy. A day meets the targets if neither is over 1."""
+    def ratios(self, totals: Totals, calendar: Calendar, on_duty: Floats) -> Floats:
+        """The ratios of measures to their targets, by draw and day. A ratio above 1 is a miss.
+
+        The first row is the largest among the measures of waiting, and the second is occupancy's.
+        """
         calls, in_time, waited, abandoned, talk = map(calendar.by_day, totals)
         shares = [
             (calls - in_time) / (1 - self.service_level) * (self.service_level > 0),
@@ -65,16 +71,8 @@ class DailyTargets(NamedTuple):
             abandoned / self.p_abandon * (self.p_abandon < 1),
         ]
         seconds = 3600 * calendar.by_day(on_duty * calendar.hours)
-        strains = np.max(shares, axis=0) / calls.clip(1), talk / seconds.clip(1) / self.occupancy
-        return strains[0].round(9), strains[1]
-
-    def chance(self, totals: Totals, calendar: Calendar, on_duty: Floats) -> Floats:
-        """Of each day."""
-        return (np.maximum(*self.strains(totals, calendar, on_duty)) <= 1).mean(axis=0)
-
-    def on_a_bad_day(self, strain: Floats) -> Floats:
-        """The strain that only the unlucky share of the draws pass."""
-        return np.quantile(strain, self.confidence, axis=0, method="higher")
+        waiting = (np.max(shares, axis=0) / calls.clip(1)).round(9)
+        return np.array([waiting, talk / seconds.clip(1) / self.occupancy])
 
 
 def service_levels(totals: Totals) -> Floats:

@@ -83,11 +83,10 @@ def test_a_report_by_half_hour_recovers_the_rates():
     assert np.isfinite(az.loo(fit, var_name="abandoned").elpd)
 
 
-def test_a_handling_time_that_is_typed_in_does_not_freeze_the_sampler(caplog):
+def test_a_handling_time_that_is_typed_in_does_not_freeze_the_sampler():
     """If the shape could explain equal means, the posterior of `service` would be a needle."""
-    caplog.set_level("WARNING", "pymc.queues")
-    model = pq.models.intervals(pq.read_intervals(steady_report(days=3)))
-    assert "the same mean handling time" in caplog.text
+    with pytest.warns(pq.DataWarning, match="the same mean handling time"):
+        model = pq.models.intervals(pq.read_intervals(steady_report(days=3, handling=180)))
     logp = model.compile_fn(
         model.logp(model["handling"]), inputs=model.value_vars, on_unused_input="ignore", **PYTHON
     )

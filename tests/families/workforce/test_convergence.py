@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 from pymc_queues.families.workforce.components.availability import PHASE_NAMES
+from pymc_queues.families.workforce.data import AGENT_HABITS, HABITS
 from pymc_queues.families.workforce.family import WorkforceFamily
-from pymc_queues.families.workforce.history import AGENT_HABITS, HABITS
 
 COORDS = {"phase": list(PHASE_NAMES), "habit": list(HABITS), "agent_habit": list(AGENT_HABITS)}
 

@@ -96,7 +96,7 @@ def test_bad_arguments_name_the_cause(log):
         pq.models.workforce(log, holidays=DATES)
 
 
-def test_whitening_keeps_the_prior_whatever_the_evidence():
+def test_whitening_keeps_the_prior_whatever_the_likelihood():
     mean, root = np.array([1.0, -2.0]), np.array([[2.0, 0.0], [1.0, 0.5]])
     block = Block.fit(
         lambda x: (-50 * (x[0] - x[1] - 3) ** 2, 100 * (x[0] - x[1] - 3) * np.array([-1, 1])),
@@ -119,7 +119,7 @@ def test_whitening_keeps_the_prior_whatever_the_evidence():
     assert block.mode[0] - block.mode[1] == pytest.approx(3, abs=1e-4)
 
 
-def test_a_whitened_walk_keeps_its_prior_whatever_the_evidence():
+def test_a_whitened_walk_keeps_its_prior_whatever_the_likelihood():
     rough, information = np.array([0, 0.3, -0.2, 1]), np.array([5, 80, 20, 300])
     with pm.Model() as model:
         steps = pt.diff(whitened_walk("noise", pt.constant(0.2), 4, rough, information))

@@ -13,7 +13,7 @@ from rich.console import Console
 
 import pymc_queues as pq
 from pymc_queues.families.base import family_of
-from pymc_queues.families.workforce.prediction import replay_of
+from pymc_queues.families.workforce.simulation.correction import _RecentDays, fit_correction
 from pymc_queues.reports.backtest import print_errors
 from tests.support import centres
 from tests.support.centres import HOLIDAY, LATER_HOLIDAY, altered, measures, shifts, simulate
@@ -55,7 +55,7 @@ def test_the_chains_agree(fit):
     assert fit["sample_stats"]["diverging"].mean() < 0.02
 
 
-def test_the_fit_recovers_the_centre(fit):
+def test_the_fit_recovers_the_parameters(fit):
     posterior = fit["posterior"]
     by_agent = np.exp(posterior["agent_effect"].sel(agent_habit="talk"))
     talk = (
@@ -75,7 +75,7 @@ def test_the_fit_recovers_the_centre(fit):
 
 
 @pytest.mark.parametrize("agents", [centres.AGENTS, centres.AGENTS[:4], centres.AGENTS[1:]])
-def test_a_forecast_holds_what_the_centre_would_do_with_another_roster(fit, model, agents):
+def test_a_forecast_covers_the_true_measures_under_another_roster(fit, model, agents):
     roster = shifts(NEXT, agents)
     drawn = np.array([measures(log) for log in forecast(fit, model, roster=roster, draws=60)])
     truth = np.mean([measures(simulate(roster, seed)) for seed in range(20, 50)], axis=0)
@@ -90,9 +90,11 @@ def test_drawn_agents_keep_their_skills_and_their_hours(fit, model):
         assert np.allclose(log.windows % 1440, [540, 1020])
 
 
-def test_a_centre_that_the_model_fits_gets_no_correction(fit, model):
-    found = replay_of(family_of(model).data, fit["posterior"].to_dataset(), own_arrivals=True)
-    assert not any(found.correction)
+def test_a_log_that_the_model_fits_gets_no_correction(fit, model):
+    posterior = fit["posterior"].to_dataset()
+    correction, notes = fit_correction(family_of(model).data, posterior, own_arrivals=True)
+    assert not any(correction)
+    assert not notes
 
 
 def distorted(fit, name, factor):
@@ -102,14 +104,15 @@ def distorted(fit, name, factor):
 
 def test_a_fit_whose_callers_are_too_impatient_is_corrected(fit, model, past):
     seen, impatient = measures(past[0]), distorted(fit, "abandon", 2)
-    plain = replay_of(family_of(model).data, impatient, own_arrivals=False).plain / [1, 1, 60]
+    days = _RecentDays(family_of(model).data, impatient, own_arrivals=False)
+    plain = days.simulated(np.zeros(4))[:, 0].mean(axis=0) * [1, 1, 20 / 60]
     logs = pq.replicate(impatient, model, 40, random_seed=1)
     left = (np.mean([measures(log) for log in logs], axis=0) - seen) / (plain - seen)
     assert np.all(abs(left) < [1, 0.5, 0.5])
 
 
 @pytest.mark.parametrize(("name", "factor"), [("phase_mean", 6), ("talk_mean", 2)])
-def test_a_fit_that_the_correction_cannot_mend_says_so(fit, model, name, factor):
+def test_a_fit_that_the_correction_cannot_fix_says_so(fit, model, name, factor):
     with pytest.warns(UserWarning, match="misses its own log"):
         pq.replicate(distorted(fit, name, factor), model, 1)
 

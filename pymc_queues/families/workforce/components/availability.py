@@ -9,8 +9,8 @@ from scipy.special import expit
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.distributions.availability import FilterInputs, availability_of, register
 from pymc_queues.families.common.whitening import Block
-from pymc_queues.families.workforce.components.effects import Evidence
-from pymc_queues.families.workforce.history import AWAY, HABITS, WANDER, WRAP_UP
+from pymc_queues.families.workforce.components.effects import Quadratic
+from pymc_queues.families.workforce.data import AWAY, HABITS, WANDER, WRAP_UP, sums_by
 from pymc_queues.kernels.workforce.filter import PHASES
 from pymc_queues.kernels.workforce.gradient import availability_logp
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
@@ -23,40 +23,43 @@ _OF_HABIT = {WRAP_UP: 1, AWAY: 2, WANDER: 4}
 # Prior means and spreads, in mean talk times: the log of the pause, and the logs of how many times
 # more each further phase lasts.
 _LENGTHS = [(-3.5, 1.5), (1.5, 1.0), (2.0, 1.0)]
-_MOST_STEPS_TO_START = 300_000
+_MAX_STEPS_FOR_MODE = 300_000
 
 
 def _terms() -> list[tuple[int, Floats, float, float]]:
     """Each term of the log factors: its column, its values by level, and its prior.
 
-    The responses to the queue and to the crew level off, so a larger centre is no extrapolation.
+    The responses to the queue and to the staffing level off, so large values need no extrapolation.
     """
-    waiting, crew = np.meshgrid(QUEUE_LEVELS, CREW_LEVELS, indexing="ij")
-    always, pressed = np.ones(waiting.shape), np.where(waiting > 0, 1.0, 0.0)
-    few_waiting, few_on_duty = pressed / waiting.clip(1), 1 / (crew + 1) - 1 / (crew.max() + 1)
+    waiting, on_duty = np.meshgrid(QUEUE_LEVELS, CREW_LEVELS, indexing="ij")
+    always, any_waiting = np.ones(waiting.shape), np.where(waiting > 0, 1.0, 0.0)
+    few_waiting, few_on_duty = (
+        any_waiting / waiting.clip(1),
+        1 / (on_duty + 1) - 1 / (on_duty.max() + 1),
+    )
     return [
         *((column, always, mean, 2.0) for column, mean in ((1, -1), (2, -2.5), (3, -4), (4, -2))),
-        *((column, pressed, 0.0, 1.5) for column in (1, 2, 3)),
+        *((column, any_waiting, 0.0, 1.5) for column in (1, 2, 3)),
         *((column, few_waiting, 0.0, 0.7) for column in (1, 2)),
         *((column, few_on_duty, 0.0, 2.0) for column in (1, 2, 4)),
     ]
 
 
 class Availability:
-    """Finds where the log puts the common parameters, and then adds the part to a model."""
+    """Finds the mode of the parameters that all agents share, then adds them to a model."""
 
     def __init__(self, watched: FilterInputs) -> None:
         duty, self._watched = watched.duty, watched
-        self._judged, self._talk = np.isfinite(duty.gap), duty.mean_talk
-        terms = [term for term in _terms() if self._judged or term[0] != _LEAVING]
+        self._inferred, self._talk = np.isfinite(duty.gap), duty.mean_talk
+        terms = [term for term in _terms() if self._inferred or term[0] != _LEAVING]
         self._design = np.stack(
             [values[..., None] * np.eye(_COLUMNS)[column] for column, values, *_ in terms], axis=-1
         ).reshape(-1, len(terms))
         self._habits = np.ones((watched.takes[..., 0].size, _COLUMNS))
-        self._habits[:, _LEAVING] = self._judged
+        self._habits[:, _LEAVING] = self._inferred
         mean, sd = np.array([*_LENGTHS, *(term[2:] for term in terms)]).T
-        # Some evenly spread windows of a long log, with a weight for the rest, find the mode.
-        every = len(watched.steps.steps) // _MOST_STEPS_TO_START + 1
+        # For a long log, the mode is found from a weighted subsample of its windows.
+        every = len(watched.steps.steps) // _MAX_STEPS_FOR_MODE + 1
         sample = np.ascontiguousarray(watched.steps.bounds[::every])
         weight = len(watched.steps.steps) / max(np.diff(sample[:, :2]).sum(), 1)
 
@@ -67,14 +70,12 @@ class Availability:
         self._block = Block.fit(likelihood, mean, np.diag(sd))
         slopes = self._at(self._block.mode, watched.steps.bounds)[2]
         taken, shape = duty.shift >= 0, watched.takes.shape[:2]
-        calls = np.bincount((duty.day * shape[1] + duty.agent)[taken], minlength=len(slopes))
+        calls = sums_by(shape, (duty.day[taken], duty.agent[taken]), None)
         common = {column: len(_LENGTHS) + i for i, (column, *_) in reversed([*enumerate(terms)])}
-        self.evidence = [
-            Evidence(
-                (calls * self._block.curvature[common[column]] / calls.sum()).reshape(shape),
-                slopes[:, column].reshape(shape),
-            )
-            for column in _OF_HABIT.values()
+        curvature = self._block.curvature
+        self.quadratics = [
+            Quadratic(calls * curvature[common[c]] / calls.sum(), slopes[:, c].reshape(shape))
+            for c in _OF_HABIT.values()
         ]
 
     def _at(self, parameters: Floats, bounds: Integers) -> tuple[float, Floats, Floats]:

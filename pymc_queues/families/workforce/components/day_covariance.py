@@ -1,4 +1,4 @@
-"""How days resemble each other: by lying close together, by weekday, and by their load."""
+"""The prior covariance of the effects of days: a drift over time, and weekdays."""
 
 import numpy as np
 from scipy.linalg import helmert
@@ -6,33 +6,28 @@ from scipy.linalg import helmert
 from pymc_queues.arrays import Floats, Integers
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
-_SWING_DAYS, _WALK_DAYS, _ALIKE_WEEKDAYS = 7, 64, 3
+_REVERSION_DAYS, _WALK_DAYS, _WEEKDAY_LENGTH_SCALE = 7, 64, 3
 
 
 def drift_covariance(numbers: Integers) -> Floats:
-    """Swings of variance 1 that fade in a week, on a random walk that goes as far in two months.
+    """An Ornstein-Uhlenbeck process of variance 1, plus a random walk as large after two months.
 
-    It holds only for differences between days, so the walk needs no start.
+    It holds only for contrasts of the days, so the walk needs no starting value.
     """
-    apart = abs(np.subtract.outer(numbers, numbers))
-    return np.exp(-apart / _SWING_DAYS) - apart / (2 * _WALK_DAYS)
+    lag = abs(np.subtract.outer(numbers, numbers))
+    return np.exp(-lag / _REVERSION_DAYS) - lag / (2 * _WALK_DAYS)
 
 
 def drift_axes(numbers: Integers) -> tuple[Floats, Floats]:
     """Contrasts of the days, as columns, whose drifts are independent; and their variances."""
     contrasts = helmert(len(numbers))
-    variances, turn = np.linalg.eigh(contrasts @ drift_covariance(numbers) @ contrasts.T)
-    return contrasts.T @ turn, variances.clip(0)
+    variances, rotation = np.linalg.eigh(contrasts @ drift_covariance(numbers) @ contrasts.T)
+    return contrasts.T @ rotation, variances.clip(0)
 
 
 def weekday_root() -> Floats:
-    """A root of the correlations of the weekdays' effects: neighbours are alike."""
+    """A square root of the correlation matrix of the weekdays, which lie on a circle."""
     week = len(WEEKDAYS)
     chords = week / np.pi * abs(np.sin(np.pi * np.subtract.outer(range(week), range(week)) / week))
-    variances, axes = np.linalg.eigh(np.exp(-chords / _ALIKE_WEEKDAYS))
+    variances, axes = np.linalg.eigh(np.exp(-chords / _WEEKDAY_LENGTH_SCALE))
     return axes * np.sqrt(variances)
-
-
-def log_load(calls: Floats, on_duty: Floats) -> Floats:
-    """Of each day: its calls for each unit of time on duty. NaN if nobody is."""
-    return np.log((calls + 0.5) / np.where(on_duty > 0, on_duty, np.nan))

@@ -1,4 +1,4 @@
-"""The workforce model's talk times and patience, from sums over the calls."""
+"""The workforce model's talk times and patience, from sufficient statistics."""
 
 import numpy as np
 import pymc as pm
@@ -10,7 +10,8 @@ from scipy.linalg import block_diag
 from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.families.common.priors import given_prior
 from pymc_queues.families.common.whitening import Block, poisson_likelihood
-from pymc_queues.families.workforce.components.effects import Evidence
+from pymc_queues.families.workforce.components.effects import Quadratic
+from pymc_queues.families.workforce.data import IMPATIENCE, TALK, sums_by
 from pymc_queues.kernels.workforce.levels import QUEUE_LEVELS
 from pymc_queues.logs.workforce.duty import Duty
 
@@ -23,22 +24,13 @@ _MOST_PATIENCE_STEPS, _HANG_UPS_IN_A_STEP = 8, 30
 _PRIOR_CALLS = 20
 
 
-def _sums(shape: tuple[int, ...], index: tuple[Integers, ...], values: NDArray) -> Floats:
-    cells = np.ravel_multi_index(index, shape)
-    return np.bincount(cells, values, int(np.prod(shape))).reshape(shape)
-
-
 def _by_step(
-    shape: tuple[int, ...],
-    index: tuple[Integers, ...],
-    times: Floats,
-    ended: NDArray,
-    edges: Floats,
+    shape: tuple[int, ...], index: tuple[Integers, ...], times: Floats, ended: Mask, edges: Floats
 ) -> tuple[Floats, Floats]:
     """The events and the time at risk in each step of a hazard: its sufficient statistics."""
-    events = _sums((*shape, len(edges) + 1), (*index, np.searchsorted(edges, times)), ended)
+    events = sums_by((*shape, len(edges) + 1), (*index, np.searchsorted(edges, times)), ended)
     steps = zip(np.r_[0, edges], np.r_[edges, np.inf], strict=True)
-    exposure = [_sums(shape, index, times.clip(low, high) - low) for low, high in steps]
+    exposure = [sums_by(shape, index, times.clip(low, high) - low) for low, high in steps]
     return events, np.stack(exposure, axis=-1)
 
 
@@ -46,7 +38,7 @@ def _hazard_prior(events: Floats, exposure: Floats, least_exposure: float) -> tu
     """The mean and a root of the covariance of log hazards by type and step, as one vector."""
     (types, steps), at_risk = events.shape, exposure.sum(axis=0)
     rough = np.log((events.sum(axis=0) + 0.5) / at_risk.clip(least_exposure))
-    # A step that nobody reached goes on from the one before.
+    # A step that nobody reached takes the value of the one before.
     rough = rough[np.maximum.accumulate(np.where(at_risk > 0, np.arange(steps), 0))]
     covariance = _CELL_SD**2 * np.eye(types * steps)
     covariance += _STEP_SD**2 * np.kron(np.ones((types, types)), np.eye(steps))
@@ -63,7 +55,7 @@ class Talk:
     """A talk time is a mean, by type, hour, agent and day, times a piecewise exponential.
 
     The means are fitted to total talk times. Factors on the hazard would fit the common calls and
-    miss the totals, and the totals are what fills the agents' day.
+    miss the totals, which determine the agents' workload.
     """
 
     def __init__(self, duty: Duty, hour: Integers) -> None:
@@ -71,43 +63,34 @@ class Talk:
         times, ended = (duty.until - duty.start)[taken] / duty.mean_talk, duty.ended[taken]
         rows, types = (len(duty.day_numbers), len(duty.agents)), len(duty.groups)
         group, agent, day = duty.group[taken], duty.agent[taken], duty.day[taken]
-        column = group * HOURS + hour[taken]
-        self._design = np.c_[
-            np.eye(types).repeat(HOURS, axis=0), np.tile(np.eye(HOURS), (types, 1))
-        ]
+        column, columns = group * HOURS + hour[taken], types * HOURS
+        by_type, by_hour = np.eye(types).repeat(HOURS, axis=0), np.tile(np.eye(HOURS), (types, 1))
+        self._design = np.c_[by_type, by_hour]
 
-        plain = times
-        for index in (group, agent):
-            totals, counts = (np.bincount(index, x) for x in (plain, ended))
-            weight = _PRIOR_CALLS if index is agent else 1
-            plain = plain * ((counts + weight) / (totals + weight))[index]
-        self._shape = 1 / np.clip(plain[ended].var() if ended.sum() > 10 else 1, 0.05, 20)
-        calls, totals = (
-            np.bincount(column, x, types * HOURS) * self._shape for x in (ended, times)
-        )
+        scaled = times  # becomes each time over the rough means of its type and its agent
+        for index, weight in ((group, 1), (agent, _PRIOR_CALLS)):
+            totals, counts = (np.bincount(index, x) for x in (scaled, ended))
+            scaled = scaled * ((counts + weight) / (totals + weight))[index]
+        self._shape = 1 / np.clip(scaled[ended].var() if ended.sum() > 10 else 1, 0.05, 20)
+        calls, totals = (self._shape * np.bincount(column, x, columns) for x in (ended, times))
         spread = np.r_[np.full(types, _TYPE_TALK_SD), np.full(HOURS, _HOUR_SD)]
         likelihood = poisson_likelihood(-self._design, calls, totals)
         self._means = Block.fit(likelihood, np.zeros(types + HOURS), np.diag(spread))
         excess = times / np.exp(self._design @ self._means.mode)[column] - ended
-        self.evidence = Evidence(
-            *(self._shape * _sums(rows, (day, agent), x) for x in (ended, excess))
-        )
-        self._crossed = _sums((rows[1], types * HOURS), (agent, column), ended) @ self._design
+        information, score = (self._shape * sums_by(rows, (day, agent), x) for x in (ended, excess))
+        self.quadratic = Quadratic(information, score)
+        self._crossed = sums_by((rows[1], columns), (agent, column), ended) @ self._design
 
-        keys, cell = np.unique(
-            (day * rows[1] + agent) * types * HOURS + column, return_inverse=True
-        )
+        keys, cell = np.unique((day * rows[1] + agent) * columns + column, return_inverse=True)
         used = (calls := np.bincount(cell, ended)) > 0
         self._calls, self._totals = calls[used], np.bincount(cell, times)[used].clip(1e-3)
-        self._row, self._column = np.divmod(keys[used], types * HOURS)
+        self._row, self._column = np.divmod(keys[used], columns)
 
         # No talk is shorter than the first edge, which lets nearly constant times keep their shape.
-        finished = plain[ended & (plain > 0)]
-        self.edges = np.unique(
-            np.round([0.99 * finished.min(), *np.quantile(finished, _TALK_QUANTILES)], 4)
-        )
-        self.edges = self.edges[self.edges > 0]
-        self._ends, self._at_risk = _by_step((types,), (group,), plain, ended, self.edges)
+        finished = scaled[ended & (scaled > 0)]
+        edges = np.round([0.99 * finished.min(), *np.quantile(finished, _TALK_QUANTILES)], 4)
+        self.edges = np.unique(edges[edges > 0])
+        self._ends, self._at_risk = _by_step((types,), (group,), scaled, ended, self.edges)
         cells = np.eye(self._ends.size), self._ends.ravel(), self._at_risk.ravel()
         prior = _hazard_prior(self._ends, self._at_risk, 1e-6)
         self._hazards = Block.fit(poisson_likelihood(*cells), *prior)
@@ -116,23 +99,19 @@ class Talk:
         model, types = pm.modelcontext(None), len(self._ends)
         model.add_coords({"hour": range(HOURS), "talk_step": np.r_[0, self.edges]})
         if (by_type := given_prior("talk_mean", "type")) is None:
-            means = self._means.add("talk", self._shape * by_agent @ self._crossed)
+            means = self._means.add("talk", self._shape * by_agent[TALK] @ self._crossed)
             by_type = pm.Deterministic("talk_mean", self._unit * pt.exp(means[:types]), dims="type")
             by_hour = means[types:]
         else:
             by_hour = _HOUR_SD * pm.Normal("talk_noise", dims="hour")
         pm.Deterministic("talk_by_hour", pt.exp(by_hour), dims="hour")
         means = pt.concatenate([pt.log(by_type / self._unit), by_hour])
-        log_mean = (by_day[:, None] + by_agent).ravel()[self._row]
+        log_mean = (by_day[TALK][:, None] + by_agent[TALK]).ravel()[self._row]
         log_mean += (self._design @ means)[self._column]
         model.add_coord("talk_total_cell", range(len(self._calls)))
-        pm.Gamma(
-            "talk_total",
-            self._shape * self._calls,
-            beta=pt.exp(np.log(self._shape / self._unit) - log_mean),
-            observed=self._totals * self._unit,
-            dims="talk_total_cell",
-        )
+        rate = pt.exp(np.log(self._shape / self._unit) - log_mean)
+        shape, totals = self._shape * self._calls, self._totals * self._unit
+        pm.Gamma("talk_total", shape, beta=rate, observed=totals, dims="talk_total_cell")
         hazard = pt.exp(self._hazards.add("talk_shape")).reshape(self._ends.shape)
         pm.Deterministic("talk_hazard", hazard, dims=("type", "talk_step"))
         cells = _cells("talk_ends", self._at_risk > 0)
@@ -146,23 +125,21 @@ class Patience:
     def __init__(self, duty: Duty, found_waiting: Integers) -> None:
         self._unit = duty.mean_talk / duty.scale
         waits = (duty.leaves_queue - duty.arrival) / duty.mean_talk
-        gave_up = ~duty.served & duty.ended
-        kept = duty.counted & ((waits > 0) | gave_up)
-        waits, gave_up = waits[kept].clip(1e-3), gave_up[kept]
-        steps = min(_MOST_PATIENCE_STEPS, 1 + int(gave_up.sum()) // _HANG_UPS_IN_A_STEP)
-        quantiles = (
-            np.quantile(waits[gave_up], np.arange(1, steps) / steps) if steps > 1 else np.empty(0)
-        )
-        self.edges = np.unique(quantiles)
+        abandoned = ~duty.served & duty.ended
+        kept = duty.counted & ((waits > 0) | abandoned)
+        waits, abandoned = waits[kept].clip(1e-3), abandoned[kept]
+        steps = min(_MOST_PATIENCE_STEPS, 1 + int(abandoned.sum()) // _HANG_UPS_IN_A_STEP)
+        self.edges = np.empty(0)
+        if steps > 1:
+            self.edges = np.unique(np.quantile(waits[abandoned], np.arange(1, steps) / steps))
         level = np.searchsorted(QUEUE_LEVELS, found_waiting[kept], side="right") - 1
         shape = len(duty.day_numbers), len(QUEUE_LEVELS), len(duty.groups)
         index = duty.day[kept], level, duty.group[kept]
-        self._events, self._exposure = _by_step(shape, index, waits, gave_up, self.edges)
+        self._events, self._exposure = _by_step(shape, index, waits, abandoned, self.edges)
 
         events, exposure = self._events.sum(axis=0), self._exposure.sum(axis=0)
-        mean, root = _hazard_prior(
-            events.sum(axis=0), exposure.sum(axis=0), 1e-3 + 2 * (steps == 1)
-        )
+        least_exposure = 1e-3 + 2 * (steps == 1)
+        mean, root = _hazard_prior(events.sum(axis=0), exposure.sum(axis=0), least_exposure)
         # The factors by level are a random walk, which averages 0 over the time spent waiting.
         weights = exposure.sum(axis=(1, 2)) + 1e-9
         self._walk = np.tri(shape[1], shape[1] - 1, -1)
@@ -175,8 +152,8 @@ class Patience:
             block_diag(root, _QUEUE_SD * np.eye(shape[1] - 1)),
         )
         expected = self._exposure.reshape(shape[0], -1) @ np.exp(design @ self._block.mode)
-        seen = self._events.sum(axis=(1, 2, 3))
-        self.evidence = Evidence(expected[:, None], (seen - expected)[:, None])
+        observed = self._events.sum(axis=(1, 2, 3))
+        self.quadratic = Quadratic(expected[:, None], (observed - expected)[:, None])
 
     def add(self, by_day: TensorVariable) -> None:
         model, shape = pm.modelcontext(None), self._events.shape[2:]
@@ -193,8 +170,8 @@ class Patience:
         if not (used := self._exposure.reshape(-1, size) > 0).any():
             return
         row, column = _cells("hang_ups", used)
-        log_hazard = (by_day[:, None] + by_queue).ravel()[row]
+        log_hazard = (by_day[IMPATIENCE][:, None] + by_queue).ravel()[row]
         log_hazard += pt.log(hazard * self._unit).ravel()[column]
         expected = pt.exp(log_hazard + np.log(self._exposure.reshape(-1, size)[used]))
-        seen = self._events.reshape(-1, size)[used]
-        pm.Poisson("hang_ups", expected, observed=seen, dims="hang_ups_cell")
+        observed = self._events.reshape(-1, size)[used]
+        pm.Poisson("hang_ups", expected, observed=observed, dims="hang_ups_cell")

@@ -1,4 +1,4 @@
-"""How agents differ from each other, and days from each other, in each of the centre's habits.
+"""The random effects of agents and of days on each of HABITS.
 
 Effects are on the log scale, and average 0 over the calls. A day's effect is a drifting level, plus
 those of its weekday and its load, plus its own. Days of long calls tend to be days of long absences
@@ -21,30 +21,30 @@ from pymc_queues.families.workforce.components.day_covariance import (
     drift_axes,
     weekday_root,
 )
-from pymc_queues.families.workforce.history import AGENT_HABITS, HABITS, TALK, WorkforceData
+from pymc_queues.families.workforce.data import AGENT_HABITS, HABITS, TALK, WorkforceData
 
 # Prior means of the scales, by habit.
 _AGENT_SD = np.array([0.15, 0.5, 0.5, 0.5])
 _DAY_SD = np.array([0.04, 0.15, 0.15, 0.15, 0.1])
 _WEEKDAY_SD, _DRIFT_SD = 0.65 * _DAY_SD, 0.8 * _DAY_SD
-_LOAD_SD = 6 * _DAY_SD  # of the power of the load
+_LOAD_SD = 6 * _DAY_SD  # of the coefficient of the log load
 _FOLLOWING_SD = 0.7 * _DAY_SD[1:] / _DAY_SD[TALK]
 
 
-class Evidence(NamedTuple):
-    """The curvature and the slope of the log likelihood in one habit, by day and agent."""
+class Quadratic(NamedTuple):
+    """A quadratic approximation of the log likelihood in one habit's effects, by day and agent."""
 
     information: Floats
     score: Floats
 
 
 def _scales(name: str, means: Floats, dims: str) -> TensorVariable:
-    """Shape 2 keeps a scale off 0, where a few days would leave forecasts falsely sure."""
+    """Shape 2 keeps a scale off 0, where a few days would make forecasts overconfident."""
     return prior(name, pm.Gamma, 2, 2 / means, dims=dims)[:, None]
 
 
 def _along(basis: Floats, information: Floats, score: Floats) -> tuple[Floats, Floats]:
-    """The evidence on contrasts, given that the overall mean is free."""
+    """The information and score along each contrast, with the overall mean profiled out."""
     total = information.sum(axis=1, keepdims=True)
     spread = information @ basis**2 - (information @ basis) ** 2 / total
     return spread.clip(0), (score - information * score.sum(axis=1, keepdims=True) / total) @ basis
@@ -55,9 +55,9 @@ def _centred(effects: TensorVariable, information: Floats) -> TensorVariable:
     return effects - (effects * weights).sum(axis=1, keepdims=True)
 
 
-def agent_effects(evidence: list[Evidence]) -> TensorVariable:
+def agent_effects(quadratics: list[Quadratic]) -> TensorVariable:
     """By habit and agent. They are drawn from one normal population."""
-    own = evidence[: len(AGENT_HABITS)]
+    own = quadratics[: len(AGENT_HABITS)]
     information, score = (np.array([part[i].sum(axis=0) for part in own]) for i in (0, 1))
     information, agents = information + 1e-9, information.shape[1]
     scale, effects = _scales("agent_sd", _AGENT_SD, "agent_habit"), pt.zeros(information.shape)
@@ -72,41 +72,41 @@ def agent_effects(evidence: list[Evidence]) -> TensorVariable:
     return pm.Deterministic("agent_effect", effects, dims=("agent_habit", "agent"))
 
 
-def day_effects(evidence: list[Evidence], data: WorkforceData) -> TensorVariable:
-    """By habit and day. The drift is integrated out, and a forecast works it out again."""
+def day_effects(quadratics: list[Quadratic], data: WorkforceData) -> TensorVariable:
+    """By habit and day. The drift is integrated out, and a forecast recovers it."""
     model, numbers = pm.modelcontext(None), data.duty.day_numbers
-    information, score = (np.array([part[i].sum(axis=1) for part in evidence]) for i in (0, 1))
+    information, score = (np.array([part[i].sum(axis=1) for part in quadratics]) for i in (0, 1))
     information = information + 1e-9
     own = _scales("habit_day_sd", _DAY_SD, "habit")
     drift = _scales("habit_drift_sd", _DRIFT_SD, "habit")
     model.add_coord("other_habit", HABITS[1:])
     following = prior("follows_talk", pm.Normal, 0, _FOLLOWING_SD, dims="other_habit")
-    usual, effects = _usual_effects(data, information, score), pt.zeros(information.shape)
+    mean, effects = _mean_effects(data, information, score), pt.zeros(information.shape)
     if len(numbers) > 1:
         basis, variances = drift_axes(numbers)
-        usual, sd = usual @ basis, pt.sqrt(own**2 + drift**2 * variances)
+        mean, sd = mean @ basis, pt.sqrt(own**2 + drift**2 * variances)
         curvature, slope = _along(basis, information, score)
         model.add_coord("day_axis", range(len(numbers) - 1))
-        talk = whitened("talk_day_noise", usual[0], sd[0], curvature[0], slope[0], ("day_axis",))
-        means, dims = usual[1:] + following[:, None] * talk, ("other_habit", "day_axis")
+        talk = whitened("talk_day_noise", mean[0], sd[0], curvature[0], slope[0], ("day_axis",))
+        means, dims = mean[1:] + following[:, None] * talk, ("other_habit", "day_axis")
         others = whitened("habit_day_noise", means, sd[1:], curvature[1:], slope[1:], dims)
         effects = _centred(pt.concatenate([talk[None], others]) @ basis.T, information)
     return pm.Deterministic("day_effect", effects, dims=("habit", "day"))
 
 
-def _usual_effects(data: WorkforceData, information: Floats, score: Floats) -> TensorVariable:
-    """What each day's load and weekday lead one to expect."""
-    load = np.nan_to_num(data.load - data.usual_load)
-    usual = prior("follows_load", pm.Normal, 0, _LOAD_SD, dims="habit")[:, None] * load
+def _mean_effects(data: WorkforceData, information: Floats, score: Floats) -> TensorVariable:
+    """The prior mean of each day's effects, from its load and its weekday."""
+    load = data.excess_load(data.load)
+    mean = prior("follows_load", pm.Normal, 0, _LOAD_SD, dims="habit")[:, None] * load
     if data.dates is None:
-        return usual
+        return mean
     root = weekday_root()
     pm.modelcontext(None).add_coords({"day_of_week": WEEKDAYS, "week_axis": range(len(root))})
-    # A day says no more of its weekday than its own spread allows.
-    felt = 1 / (1 + _DAY_SD[:, None] ** 2 * information)
-    curvature, slope = _along(root[data.dates.day_of_week], felt * information, felt * score)
+    # A day's own variance limits the information that it has about its weekday.
+    share = 1 / (1 + _DAY_SD[:, None] ** 2 * information)
+    curvature, slope = _along(root[data.dates.day_of_week], share * information, share * score)
     scale = _scales("habit_weekday_sd", _WEEKDAY_SD, "habit")
     effects = whitened("habit_weekday_noise", 0, scale, curvature, slope, ("habit", "week_axis"))
     dims = ("habit", "day_of_week")
     effects = pm.Deterministic("habit_weekday_effect", effects @ root.T, dims=dims)
-    return usual + effects @ np.eye(len(root))[:, data.dates.day_of_week]
+    return mean + effects @ np.eye(len(root))[:, data.dates.day_of_week]

@@ -32,10 +32,8 @@ def add_priorities(duty: Duty, takes: Mask, leaves: Floats) -> None:
     band = np.sign(leads) * (1 + np.searchsorted(edges, abs(leads)))
     keys, cell = np.unique(np.c_[np.sort(pairs), band].astype(int), axis=0, return_inverse=True)
     choices, wins = np.bincount(cell), np.bincount(cell, first_won)
-    lead, design = (
-        np.bincount(cell, leads) / choices,
-        np.eye(types)[keys[:, 0]] - np.eye(types)[keys[:, 1]],
-    )
+    lead = np.bincount(cell, leads) / choices
+    design = np.eye(types)[keys[:, 0]] - np.eye(types)[keys[:, 1]]
 
     def likelihood(parameters: Floats) -> tuple[float, Floats]:
         slope = np.exp(parameters[0])

@@ -1,4 +1,4 @@
-"""When calls come, and of which type."""
+"""The arrival times and the types of a scenario's calls."""
 
 import numpy as np
 import pandas as pd
@@ -9,44 +9,43 @@ from pymc_queues.families.common.seasons import future_factors, warn_of_unseen_w
 from pymc_queues.families.common.what_ifs import as_fitted
 from pymc_queues.families.workforce.components.arrivals import HOLIDAY_SD
 from pymc_queues.families.workforce.components.durations import HOURS
-from pymc_queues.families.workforce.history import WorkforceData, dates_of
-from pymc_queues.families.workforce.simulation.day_effects import carried_on, recency
+from pymc_queues.families.workforce.data import WorkforceData, dates_of, sums_by
+from pymc_queues.families.workforce.simulation.day_effects import forecast_drift
 from pymc_queues.families.workforce.simulation.scenario import Scenario, type_codes
 from pymc_queues.logs.labels import printable
-from pymc_queues.logs.workforce.half_hours import HALF_HOUR, HalfHours, half_hours, hour_of_day
+from pymc_queues.logs.workforce.half_hours import HALF_HOUR, HalfHours, hour_of_day
 from pymc_queues.messages import DataWarning, warn
 
-_PIECES = 6  # of a half hour, over which its calls may bunch
+_PIECES = 6  # of a half hour, between which its calls are overdispersed
 _PRIOR_CALLS = 20
 
 
-class Callers:
+class ArrivalSampler:
     """Draws the arrivals of a scenario, and the types of those that are given without one."""
 
     def __init__(
         self, data: WorkforceData, draws: xr.Dataset, days: Scenario, rng: np.random.Generator
     ) -> None:
-        duty, self._centre, self._days = data.duty, data, days
-        self._fitted = pd.Index(duty.day_numbers).get_indexer(days.day_numbers)
-        # The mix of types is that of the hour, moved as it was on a recent day.
+        duty, self._days, self._fitted = data.duty, days, data.day_index(days.day_numbers)
+        # The mix of types is that of the hour, times the departure from it of a recent day.
         hour, types = hour_of_day(duty.arrival, data.log), len(duty.groups)
-        self._by_hour = _shares(hour, HOURS, duty.group, np.bincount(duty.group) / len(hour))
-        usual = np.stack(
-            [np.bincount(duty.day, p, len(duty.day_numbers)) for p in self._by_hour[hour].T], 1
-        )
-        seen = np.bincount(duty.day * types + duty.group, minlength=usual.size).reshape(usual.shape)
-        self._by_day = (seen + 2) / (usual + 2)
-        self._day_weights = recency(data) * (seen.sum(axis=1) + 1e-9)
+        counts = sums_by((HOURS, types), (hour, duty.group), None)
+        weights = counts + _PRIOR_CALLS * (counts.sum(axis=0) / len(hour))
+        self._by_hour, fitted = weights / weights.sum(axis=1, keepdims=True), len(duty.day_numbers)
+        usual = np.stack([np.bincount(duty.day, p, fitted) for p in self._by_hour[hour].T], 1)
+        observed = sums_by(usual.shape, (duty.day, duty.group), None)
+        self._by_day = (observed + 2) / (usual + 2)
+        self._day_weights = data.recency * (observed.sum(axis=1) + 1e-9)
         if days.arrival is not None:
             self._hour = hour_of_day(days.arrival, data.log)
             self._codes = _known_types(data, days)
             return
-        self._parts = half_hours(days.windows, days.day_numbers[days.window_day], data.log)
+        self._parts = days.half_hours(data.log)
         self._hour = hour_of_day(self._parts.start, data.log)
         self._expected = _expected_calls(data, draws, days, self._parts, rng)
         if days.volume is not None:
             self._expected *= days.volume[days.window_day[self._parts.window]]
-        self._evenness = _evenness(data)
+        self._concentration = _concentration(data)
 
     def draw(self, draw: int, rng: np.random.Generator) -> tuple[Floats, Integers, Integers]:
         """The times, the types, and the hours of the day."""
@@ -54,7 +53,7 @@ class Callers:
             hour, group = self._hour, self._codes.copy()
         else:
             start, end = self._parts.start, self._parts.end
-            shares = rng.dirichlet(np.full(_PIECES, self._evenness), len(start))
+            shares = rng.dirichlet(np.full(_PIECES, self._concentration), len(start))
             counts = rng.poisson(self._expected[draw, :, None] * shares)
             edges = np.linspace(start, end, _PIECES + 1).T
             low, high = (e.ravel().repeat(counts.ravel()) for e in (edges[:, :-1], edges[:, 1:]))
@@ -63,21 +62,12 @@ class Callers:
             hour, group = self._hour.repeat(counts.sum(axis=1)), np.full(len(times), -1)
         if (unknown := group < 0).any():
             weights = self._day_weights / self._day_weights.sum()
-            like = np.where(
-                self._fitted >= 0,
-                self._fitted,
-                rng.choice(len(weights), len(self._fitted), p=weights),
-            )
-            mix = (self._by_day[like, None] * self._by_hour).cumsum(axis=-1)
+            recent = rng.choice(len(weights), len(self._fitted), p=weights)
+            template = np.where(self._fitted >= 0, self._fitted, recent)
+            mix = (self._by_day[template, None] * self._by_hour).cumsum(axis=-1)
             own = mix[self._days.day_of(times[unknown]), hour[unknown]]
             group[unknown] = (own < rng.random((len(own), 1)) * own[:, -1:]).sum(axis=1)
         return times, group, hour
-
-
-def _shares(row: Integers, rows: int, group: Integers, overall: Floats) -> Floats:
-    counts = np.bincount(row * len(overall) + group, minlength=rows * len(overall))
-    weights = counts.reshape(rows, -1) + _PRIOR_CALLS * overall
-    return weights / weights.sum(axis=1, keepdims=True)
 
 
 def _known_types(data: WorkforceData, days: Scenario) -> Integers:
@@ -95,18 +85,14 @@ def _known_types(data: WorkforceData, days: Scenario) -> Integers:
     return codes
 
 
-def _evenness(data: WorkforceData) -> float:
+def _concentration(data: WorkforceData) -> float:
     """The Dirichlet parameter that gives the spread of the log's calls within their half hours."""
-    duty = data.duty
-    parts = half_hours(duty.windows, duty.day_numbers[duty.window_day], data.log)
-    times = duty.arrival[duty.counted]
+    parts, times = data.half_hours, data.duty.arrival[data.duty.counted]
     part = parts.place(times)
     piece = (_PIECES * (times - parts.start[part]) / (parts.end - parts.start)[part]).astype(int)
-    counts = np.bincount(
-        part * _PIECES + piece.clip(0, _PIECES - 1), minlength=len(parts.start) * _PIECES
-    )
-    totals = counts.reshape(-1, _PIECES).sum(axis=1)
-    # The chance that two calls of one half hour share a piece is (a + 1) / (pieces * a + 1).
+    table = sums_by((len(parts.start), _PIECES), (part, piece.clip(0, _PIECES - 1)), None)
+    counts, totals = table.ravel(), table.sum(axis=1)
+    # The probability that two calls of one half hour share a piece is (a + 1) / (pieces * a + 1).
     together = float((counts @ (counts - 1) + 1 / _PIECES) / (totals @ (totals - 1) + 1))
     return max(1 - together, 1e-3) / max(_PIECES * together - 1, 1e-6)
 
@@ -122,35 +108,27 @@ def _expected_calls(
     duty, day = data.duty, days.window_day[parts.window]
     slots = np.round(draws["interval"].to_numpy() * duty.scale / HALF_HOUR)
     interval = abs(parts.slot[:, None] - slots).argmin(axis=1)
-    lengths, shape = (
-        (parts.end - parts.start) / duty.scale,
-        draws["burstiness"].to_numpy()[:, None] ** -2,
-    )
-    if (known := pd.Index(duty.day_numbers).get_indexer(days.day_numbers)).min() >= 0:
-        # On a fitted day, the log has shown each deviation.
+    lengths = (parts.end - parts.start) / duty.scale
+    shape = draws["burstiness"].to_numpy()[:, None] ** -2
+    if (known := data.day_index(days.day_numbers)).min() >= 0:
+        # On a fitted day, each deviation is drawn from its posterior, given the observed count.
         expected, fitted_calls = (
             each["interval_arrival"].to_numpy()[:, known[day], interval] * lengths
             for each in (draws, as_fitted(draws))
         )
-        seen = np.diff(np.searchsorted(duty.arrival[duty.counted], np.c_[parts.start, parts.end]))[
-            :, 0
-        ]
-        return expected * rng.gamma(shape + seen) / (shape + fitted_calls)
+        before = np.searchsorted(duty.arrival[duty.counted], [parts.start, parts.end])
+        return expected * rng.gamma(shape + (before[1] - before[0])) / (shape + fitted_calls)
     fitted, dates = data.dates, dates_of(data.log.origin, days.day_numbers)
     assert fitted is not None
     level = None
     if dates[0] > fitted[-1]:  # or `future_factors` says why not
-        series, drift = (
-            draws["level"].to_numpy()[:, None],
-            draws["drift_sd"].to_numpy()[:, None, None],
-        )
-        level = carried_on(series, duty.day_numbers, days.day_numbers, drift / 1000, drift, rng)[
-            :, 0
-        ]
+        series = draws["level"].to_numpy()[:, None]
+        sd = draws["drift_sd"].to_numpy()[:, None, None]
+        level = forecast_drift(series, duty.day_numbers, days.day_numbers, sd / 1000, sd, rng)[:, 0]
     factors = future_factors(draws, fitted, dates, rng, level)
     warn_of_unseen_weekdays(fitted, dates, seasonal=True)
-    if (special := dates.isin(data.holidays)).any():
-        factors[:, special] *= np.exp(_holiday_effects(draws, dates[special], rng))[..., None]
+    if (holiday := dates.isin(data.holidays)).any():
+        factors[:, holiday] *= np.exp(_holiday_effects(draws, dates[holiday], rng))[..., None]
     expected = draws["arrival"].to_numpy()[:, None] * factors[:, day, interval] * lengths
     return expected * rng.gamma(shape, 1 / shape, expected.shape)
 

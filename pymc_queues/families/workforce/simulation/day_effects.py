@@ -1,19 +1,18 @@
-"""The centre's habits on each day to be drawn: as fitted, or carried forward."""
+"""The random effects of the days to simulate: as fitted, or forecast."""
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.families.workforce.components.day_covariance import drift_axes, drift_covariance
-from pymc_queues.families.workforce.history import TALK, WorkforceData, dates_of
+from pymc_queues.families.workforce.data import TALK, WorkforceData, dates_of
 
 # A few weeks seldom hold the outage or the campaign that some later day will. So a later day's own
 # effect is Student's t, with about the same quartiles as the fitted days' normal.
-_DEGREES, _QUARTILES, _LARGEST = 4, 0.9, 10
+_DEGREES, _T_SCALE, _LARGEST = 4, 0.9, 10
 
 
-class DayHabits:
+class DayEffects:
     """The effects on the days with these `numbers`, under each of some posterior draws."""
 
     def __init__(
@@ -23,10 +22,10 @@ class DayHabits:
         following = np.insert(draws["follows_talk"].to_numpy(), TALK, 0, axis=1)[..., None]
         by_load = draws["follows_load"].to_numpy()[..., None]
         self._by_load = by_load + following * by_load[:, [TALK]]
-        self._usual, self._range = data.usual_load, np.nanquantile(data.load, [0, 1])
-        load, place = np.nan_to_num(data.load - self._usual), pd.Index(known).get_indexer(numbers)
+        self._data, self._range = data, np.nanquantile(data.load, [0, 1])
+        load, place = data.excess_load(data.load), data.day_index(numbers)
         self._effects = (fitted - self._by_load * load)[..., place]
-        # On a fitted day the load stays as it was, as only chance in the arrivals would move it.
+        # On a fitted day the load stays as it was, as only noise in the arrivals would move it.
         self._fitted_load = np.where(place >= 0, load[place], np.nan)
         if (later := numbers[place < 0]).size:
             weekly = draws["habit_weekday_effect"].to_numpy()
@@ -35,21 +34,20 @@ class DayHabits:
             )
             series = fitted - following * fitted[:, [TALK]] - by_load * load - past
             own, drift = (draws[f"habit_{n}_sd"].to_numpy()[..., None] for n in ("day", "drift"))
-            effects = future + carried_on(series, known, later, own, drift, rng)
-            oddness = np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (len(own), 1, len(later))))
-            effects += own * (_QUARTILES * oddness * rng.normal(size=effects.shape)).clip(
-                -_LARGEST, _LARGEST
-            )
+            effects = future + forecast_drift(series, known, later, own, drift, rng)
+            mixing = np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (len(own), 1, len(later))))
+            student = _T_SCALE * mixing * rng.normal(size=effects.shape)
+            effects += own * student.clip(-_LARGEST, _LARGEST)
             self._effects[..., place < 0] = effects + following * effects[:, [TALK]]
 
     def factors(self, draw: int, load: Floats) -> Floats:
-        """By habit and day. The effect of the `log_load` goes no further than the fit has seen."""
-        load = np.nan_to_num(load.clip(*self._range) - self._usual)
+        """By habit and day. The `log_load` is clipped to the range of the fitted days."""
+        load = self._data.excess_load(load.clip(*self._range))
         load = np.where(np.isnan(self._fitted_load), load, self._fitted_load)
         return np.exp(self._effects[draw] + self._by_load[draw] * load)
 
 
-def carried_on(
+def forecast_drift(
     series: Floats,
     known: Integers,
     later: Integers,
@@ -68,9 +66,3 @@ def carried_on(
     explained = np.einsum("id,nhd,jd->nhij", crossed, gain, crossed, optimize=True)
     spread = drift[..., None] ** 2 * (alone - explained) + own[..., None] ** 2 / days
     return mean + (np.linalg.cholesky(spread) @ rng.normal(size=(*mean.shape, 1)))[..., 0]
-
-
-def recency(data: WorkforceData) -> Floats:
-    """A weight for each fitted day, as a guide to the days that follow: it halves in five days."""
-    numbers = data.duty.day_numbers
-    return np.exp(np.maximum((numbers - numbers[-1]) / 7, -200))

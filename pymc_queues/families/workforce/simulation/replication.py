@@ -1,4 +1,4 @@
-"""One posterior draw and one scenario, played through the simulator."""
+"""One replication: a scenario simulated under one posterior draw."""
 
 from typing import NamedTuple
 
@@ -7,165 +7,135 @@ import pandas as pd
 import xarray as xr
 
 from pymc_queues.arrays import Floats, Integers, Mask
-from pymc_queues.families.workforce.components.day_covariance import log_load
-from pymc_queues.families.workforce.history import IMPATIENCE, TALK, WorkforceData, time_on_duty
-from pymc_queues.families.workforce.simulation.agents import Crew
-from pymc_queues.families.workforce.simulation.arrivals import Callers
-from pymc_queues.families.workforce.simulation.day_effects import DayHabits, recency
+from pymc_queues.families.workforce.data import IMPATIENCE, TALK, WorkforceData, log_load
+from pymc_queues.families.workforce.simulation.agents import AgentSampler
+from pymc_queues.families.workforce.simulation.arrivals import ArrivalSampler
+from pymc_queues.families.workforce.simulation.day_effects import DayEffects
 from pymc_queues.families.workforce.simulation.scenario import Scenario, origin_of
+from pymc_queues.kernels.workforce import simulation as kernel
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
-from pymc_queues.kernels.workforce.simulation import (
-    Agents,
-    Calls,
-    Habits,
-    Patience,
-    run_centre,
-    times_of_hazards,
-)
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.logs.workforce.duty import ANY_TYPE, UNNAMED
+from pymc_queues.logs.workforce.duty import ANY_TYPE
 from pymc_queues.simulate.workforces import as_categories, closing_times
 
-_FULL_HURRY = 8  # callers waiting
-_FEW = 1 / (np.array(CREW_LEVELS) + 1.0) - 1 / (CREW_LEVELS[-1] + 1)
+_HURRY_CAP = 8  # the number waiting beyond which absences get no shorter
+_FEW_ON_DUTY = 1 / (np.array(CREW_LEVELS) + 1.0) - 1 / (CREW_LEVELS[-1] + 1)
 
 
 class Correction(NamedTuple):
-    """What a replay of the fitted days needs beyond the fit: see `correction.py`."""
+    """Adjustments that are fitted by simulation: see `correction.py`."""
 
     hurry: float = 0.0  # absences end faster by the number waiting to this power
-    cover: float = 0.0  # the log of a factor on their length for the smallest crew
-    wander: float = 0.0  # the same on wandering
+    cover: float = 0.0  # the log of a factor on their length at the lowest staffing level
+    wander: float = 0.0  # the same on the rate of leaving when idle
     impatience: float = 0.0  # the same on the hazard of hanging up
 
 
-class Setting(NamedTuple):
-    """All the chance of one play but the agents' own. `calls` are those in `queued`."""
+class Inputs(NamedTuple):
+    """The random inputs of one replication, except those that the kernel draws for the agents."""
 
     arrival: Floats
     group: Integers
     day: Integers
     queued: Mask
     other_talk: Floats  # of the calls that somebody off the roster answers at once
-    calls: Calls
-    agents: Agents
-    habits: Habits
+    calls: kernel.Calls  # those that are `queued`
+    agents: kernel.Agents
+    habits: kernel.Habits
 
 
-class Outcome(NamedTuple):
-    """`end` is NaN for a caller who still waits at the close. `spell` is -1 for no agent."""
-
-    start: Floats
-    end: Floats
-    spell: Integers
-
-
-class Player:
-    """Plays a scenario under each of some posterior `draws`, which have no chains."""
+class Replicator:
+    """Draws the inputs of a scenario under each of some posterior `draws`, with no chains."""
 
     def __init__(
         self, data: WorkforceData, draws: xr.Dataset, days: Scenario, rng: np.random.Generator
     ) -> None:
-        self._centre, self.days, duty = data, days, data.duty
+        self._data, self._days, duty = data, days, data.duty
         self._values = {str(name): values.to_numpy() for name, values in draws.items()}
         self._talk_edges = draws["talk_step"].to_numpy()[1:].copy()
         self._wait_edges = draws["wait_step"].to_numpy()[1:] * duty.scale
-        self._habits = DayHabits(data, draws, days.day_numbers, rng)
-        self._on_duty = time_on_duty(*days.spells[:2], days.windows, days.window_day)
-        self._callers, self.crew = Callers(data, draws, days, rng), Crew(data, draws, days)
-        elsewhere, types = duty.served & (duty.shift < 0), len(duty.groups)
-        weights = np.sqrt(recency(data))[duty.day]
+        self._day_effects = DayEffects(data, draws, days.day_numbers, rng)
+        self._on_duty = days.time_on_duty
+        self._arrivals = ArrivalSampler(data, draws, days, rng)
+        self.agents = AgentSampler(data, draws, days)
+        off_roster, types = duty.served & (duty.shift < 0), len(duty.groups)
+        weights = np.sqrt(data.recency)[duty.day]
         calls = np.bincount(duty.group, weights, types)
-        self._elsewhere = np.bincount(duty.group, weights * elsewhere, types) / (calls + 1e-9)
-        self._other_talks = np.r_[
-            (duty.until - duty.start)[elsewhere], np.zeros(int(not elsewhere.any()))
-        ]
+        self._p_off_roster = np.bincount(duty.group, weights * off_roster, types) / (calls + 1e-9)
+        talks = (duty.until - duty.start)[off_roster]
+        self._other_talks = talks if len(talks) else np.zeros(1)
 
-    def setting(self, draw: int, rng: np.random.Generator) -> Setting:
-        scale, value = self._centre.duty.scale, {name: x[draw] for name, x in self._values.items()}
-        arrival, group, hour = self._callers.draw(draw, rng)
-        day = self.days.day_of(arrival)
-        queued = rng.random(len(arrival)) >= self._elsewhere[group]
+    def inputs(self, draw: int, rng: np.random.Generator) -> Inputs:
+        scale, value = self._data.duty.scale, {name: x[draw] for name, x in self._values.items()}
+        arrival, group, hour = self._arrivals.draw(draw, rng)
+        day = self._days.day_of(arrival)
+        queued = rng.random(len(arrival)) >= self._p_off_roster[group]
         times, kind, today, size = arrival[queued], group[queued], day[queued], int(queued.sum())
 
-        load = log_load(np.bincount(day, minlength=len(self._on_duty)).astype(float), self._on_duty)
-        by_day, hazard = (
-            self._habits.factors(draw, load),
-            np.ascontiguousarray(value["talk_hazard"]),
+        by_day = self._day_effects.factors(draw, log_load(day, self._on_duty))
+        hazard = np.ascontiguousarray(value["talk_hazard"])
+        work = kernel.times_of_hazards(
+            self._talk_edges, hazard, kind, rng.standard_exponential(size)
         )
-        work = times_of_hazards(self._talk_edges, hazard, kind, rng.standard_exponential(size))
         work *= (scale * value["talk_mean"] / _mean_time(self._talk_edges, hazard))[kind]
         work *= value["talk_by_hour"][hour[queued]] * by_day[TALK, today]
-        rings = self._centre.rings
+        rings = self._data.rings
         patience = rng.standard_exponential(size) / by_day[IMPATIENCE, today]
-        ring, after = (
-            rng.choice(rings, size) if rings.any() else np.zeros(size),
-            rng.random((size, 2)),
-        )
+        ring = rng.choice(rings, size) if rings.any() else np.zeros(size)
+        after = rng.random((size, 2))
         other_talk = self._other_talks[rng.choice(len(self._other_talks), len(arrival) - size)]
-        agents = self.crew.draw(draw, rng)  # last, so that another roster meets the same calls
-        calls = Calls(
-            times,
-            closing_times(self.days.windows, times),
-            patience,
-            work,
-            ring,
-            after,
-            kind,
-            self.crew.queues(agents.takes, times, kind, today),
-            today,
-        )
+        agents = self.agents.draw(draw, rng)  # last, so that another roster gets the same calls
+        closes = closing_times(self._days.windows, times)
+        queue = self.agents.queues(agents.takes, times, kind, today)
+        calls = kernel.Calls(times, closes, patience, work, ring, after, kind, queue, today)
         shares = value["phase_share"]
         wander = np.broadcast_to(value["wander"][:, None] / scale, (*shares.shape[:2], 1))
         day_habits = by_day[:IMPATIENCE].T.copy()
-        day_habits[:, TALK] = 1  # that column now holds the odds of a mere pause
-        habits = Habits(
-            Patience(self._wait_edges, value["abandon"] / scale, value["abandon_by_queue"].copy()),
+        day_habits[:, TALK] = 1  # the kernel reads that column as the odds of a short pause
+        abandon, by_queue = value["abandon"] / scale, value["abandon_by_queue"].copy()
+        habits = kernel.Habits(
+            kernel.Patience(self._wait_edges, abandon, by_queue),
             1 / (scale * value["phase_mean"]),
             day_habits,
             np.concatenate([shares, wander], axis=-1),
             np.ones(len(QUEUE_LEVELS)),
             scale * np.append(value.get("head_start", np.zeros(len(hazard))), 0.0),
             scale * float(value.get("choice_spread", 0.0)),
-            self.days.gap,
+            self._days.gap,
         )
-        return Setting(arrival, group, day, queued, other_talk, calls, agents, habits)
+        return Inputs(arrival, group, day, queued, other_talk, calls, agents, habits)
 
-    def as_log(self, setting: Setting, outcome: Outcome) -> QueueLog:
-        duty, (origin, shift) = self._centre.duty, origin_of(self._centre, self.days)
-        groups = (
-            None if list(duty.groups) == [ANY_TYPE] else as_categories(setting.group, duty.groups)
-        )
-        if (given := self.days.labels) is not None and not pd.isna(given).all():
-            groups = given
-        names = self.crew.spells.agent
-        servers = as_categories(outcome.spell, np.where(names == UNNAMED, np.array(None), names))
-        times = (setting.arrival, outcome.start, outcome.end, self.days.windows)
-        arrival, start, end, windows = ((x - shift) / duty.scale for x in times)
-        unit = self._centre.log.time_unit
-        return QueueLog(
-            arrival, start, end, groups, servers, windows, time_unit=unit, origin=origin
-        )
+    def as_log(self, inputs: Inputs, start: Floats, end: Floats, spell: Integers) -> QueueLog:
+        """The log of a replication, from the results of `simulate`."""
+        duty, (origin, offset) = self._data.duty, origin_of(self._data, self._days)
+        groups = self._days.labels
+        if groups is None or pd.isna(groups).all():
+            untyped = list(duty.groups) == [ANY_TYPE]
+            groups = None if untyped else as_categories(inputs.group, duty.groups)
+        times = (inputs.arrival, start, end, self._days.windows)
+        arrival, start, end, windows = ((x - offset) / duty.scale for x in times)
+        agent, unit = as_categories(spell, self.agents.names), self._data.log.time_unit
+        return QueueLog(arrival, start, end, groups, agent, windows, time_unit=unit, origin=origin)
 
 
-def play(setting: Setting, correction: Correction, rng: np.random.Generator) -> Outcome:
-    habits, patience = setting.habits, setting.habits.patience
+def simulate(
+    inputs: Inputs, correction: Correction, rng: np.random.Generator
+) -> tuple[Floats, Floats, Integers]:
+    """Each call's start, its end (NaN if it still waits at the close), and its spell or -1."""
+    habits, patience = inputs.habits, inputs.habits.patience
     habits = habits._replace(
         patience=patience._replace(by_queue=patience.by_queue * np.exp(correction.impatience)),
         by_day=habits.by_day * [1, 1, 1, np.exp(correction.wander)],
-        hurry=np.clip(QUEUE_LEVELS, 1.0, _FULL_HURRY) ** correction.hurry,
-        absence=np.exp(correction.cover * _FEW / _FEW[0]),
+        hurry=np.clip(QUEUE_LEVELS, 1.0, _HURRY_CAP) ** correction.hurry,
+        absence=np.exp(correction.cover * _FEW_ON_DUTY / _FEW_ON_DUTY[0]),
     )
-    answered, left, taker = run_centre(rng, setting.calls, setting.agents, habits)
-    left[np.isnan(answered) & (left >= setting.calls.closes)] = np.nan
-    start, end, spell = (
-        setting.arrival.copy(),
-        setting.arrival.copy(),
-        np.full(len(setting.day), -1),
-    )
-    end[~setting.queued] += setting.other_talk
-    start[setting.queued], end[setting.queued], spell[setting.queued] = answered, left, taker
-    return Outcome(start, end, spell)
+    answered, left, taker = kernel.run_centre(rng, inputs.calls, inputs.agents, habits)
+    left[np.isnan(answered) & (left >= inputs.calls.closes)] = np.nan
+    start, end = inputs.arrival.copy(), inputs.arrival.copy()
+    spell = np.full(len(start), -1)
+    end[~inputs.queued] += inputs.other_talk
+    start[inputs.queued], end[inputs.queued], spell[inputs.queued] = answered, left, taker
+    return start, end, spell
 
 
 def _mean_time(edges: Floats, hazards: Floats) -> Floats:

@@ -1,6 +1,6 @@
-"""A smooth sketch of how each interval's late calls fall as it gets more agents.
+"""A smooth surrogate model of each interval's share of late calls, given its agents.
 
-It only says where an agent helps most. Whether a day has enough is for the simulator to say.
+It only ranks where an agent helps most. The simulator decides whether a day meets its targets.
 """
 
 from collections.abc import Sequence
@@ -14,11 +14,11 @@ from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.families.common.simulator import Totals
 
 _FORECAST_ERROR = 0.1
-_GENTLEST_SLOPE = 0.3  # of the log odds, for a spread's worth of agents
+_MIN_SLOPE = 0.3  # of the log odds, for a change of one `staffing_scale`
 
 
-def spread_of(load: Floats) -> Floats:
-    """Roughly how many agents make a difference to an interval with this offered load."""
+def staffing_scale(load: Floats) -> Floats:
+    """The square-root scale of safety staffing at this offered load, with the forecast's error."""
     return np.sqrt(0.5 + load + (_FORECAST_ERROR * load) ** 2)
 
 
@@ -31,8 +31,8 @@ def _score(share: Floats) -> Floats:
     return np.where(share < 0.5, logit(share.clip(1e-9, 0.5)), 4 * share - 2)
 
 
-class Curves(NamedTuple):
-    """With n agents, an interval has the `_share` of ``score - slope * n`` late."""
+class Surrogate(NamedTuple):
+    """With n agents, an interval's share of late calls is `_share(score - slope * n)`."""
 
     score: Floats
     slope: Floats
@@ -43,24 +43,24 @@ class Curves(NamedTuple):
         cls,
         calendar: Calendar,
         agents: Sequence[Integers],
-        trials: Sequence[Totals],
-        spread: Floats,
+        runs: Sequence[Totals],
+        scale: Floats,
         counted: Floats,
-    ) -> "Curves":
-        """From trials with fewer, about enough and more `agents`, in the `counted` draws."""
+    ) -> "Surrogate":
+        """From runs with fewer, about enough and more `agents`, in the `counted` draws."""
         counted = counted[:, calendar.day]
-        calls = (trials[0].calls * counted).sum(axis=0)
-        late = np.array([((t.calls - t.in_time) * counted).sum(axis=0) for t in trials])
-        scores, steps = _score((late + 0.5) / (calls + 2)), (agents[-1] - agents[0]) / spread
-        # One interval shows its slope roughly, so that is drawn towards the slope of all.
+        calls = (runs[0].calls * counted).sum(axis=0)
+        late = np.array([((t.calls - t.in_time) * counted).sum(axis=0) for t in runs])
+        scores, steps = _score((late + 0.5) / (calls + 2)), (agents[-1] - agents[0]) / scale
+        # One interval's slope is noisy, so it is shrunk towards the common slope.
         falls, weights = scores[0] - scores[-1], np.sqrt(late[-1] + 1)
-        common = max(weights @ falls / (weights @ steps), _GENTLEST_SLOPE)
-        slope = ((common + falls / steps) / 2).clip(common / 2, 2 * common) / spread
+        common = max(weights @ falls / (weights @ steps), _MIN_SLOPE)
+        slope = ((common + falls / steps) / 2).clip(common / 2, 2 * common) / scale
         score = np.average(scores + slope * np.array(agents), axis=0, weights=[1, 2, 1])
         return cls(score, slope, (calls + 0.1) / calendar.by_day(calls + 0.1)[calendar.day])
 
-    def take(self, rows: slice) -> "Curves":
-        return Curves(*(values[rows] for values in self))
+    def take(self, rows: slice) -> "Surrogate":
+        return Surrogate(*(values[rows] for values in self))
 
     def loss(self, agents: Floats | Integers) -> Floats:
         """Each interval's late calls, as a share of its day's calls."""
