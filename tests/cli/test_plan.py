@@ -63,7 +63,7 @@ def test_a_report_gives_files_that_agree_and_says_what_was_assumed(plan, tmp_pat
     assert named.data_type == "s"
 
 
-def test_past_days_of_a_roster_teach_and_later_ones_are_judged(
+def test_past_days_of_a_roster_are_fitted_and_later_ones_are_evaluated(
     plan, centre_fit, monkeypatch, capsys
 ):
     log, past = centres.two_weeks()

@@ -20,7 +20,7 @@ _LEVEL = 0.01
 _INTERVALS = 34
 RESIDUAL_DRAWS = 20
 
-# The messages of `queue_check`, for a model with constant rates.
+# The messages of `queue_statistics`, for a model with constant rates.
 STEADY_QUEUE_MESSAGES: Messages = {
     "arrivals": (
         "Arrivals vary more between intervals than a steady rate allows. Fit steadier hours, or "
@@ -88,6 +88,18 @@ class PredictiveCheck:
         return "\n".join([count, *lines, *self.notes])
 
 
+def queue_statistics(log: QueueLog, replicates: list[QueueLog], served: bool) -> dict[str, Floats]:
+    counts = np.array([arrivals_by_interval(one, _INTERVALS).ravel() for one in (log, *replicates)])
+    # The log enters the mean and variance like a replicate, so the rows are exchangeable.
+    spread = (counts - counts.mean(axis=0)) ** 2 / (counts.var(axis=0) + 0.25)
+    statistics = {"arrivals": spread.mean(axis=1)}
+    if served:
+        outcomes = [finished_waits(one) for one in (log, *replicates)]
+        statistics["waits"] = np.array([w.sum() / max(len(w), 1) for w, _ in outcomes])
+        statistics["abandonment"] = np.array([(~s).sum() / max(len(s), 1) for _, s in outcomes])
+    return statistics
+
+
 def queue_check(
     log: QueueLog,
     replicates: list[QueueLog],
@@ -97,14 +109,7 @@ def queue_check(
     served: bool = True,
 ) -> PredictiveCheck:
     """The checks that every single queue gets, with a family's own `rows` and `messages`."""
-    counts = np.array([arrivals_by_interval(one, _INTERVALS).ravel() for one in (log, *replicates)])
-    # The log enters the mean and variance like a replicate, so the rows are exchangeable.
-    spread = (counts - counts.mean(axis=0)) ** 2 / (counts.var(axis=0) + 0.25)
-    statistics = {"arrivals": spread.mean(axis=1)}
-    if served:
-        outcomes = [finished_waits(one) for one in (log, *replicates)]
-        statistics["waits"] = np.array([w.sum() / max(len(w), 1) for w, _ in outcomes])
-        statistics["abandonment"] = np.array([(~s).sum() / max(len(s), 1) for _, s in outcomes])
+    statistics = queue_statistics(log, replicates, served)
     rows = rank_rows(statistics, {**STEADY_QUEUE_MESSAGES, **messages}) | rows | anomaly_rows(log)
     return PredictiveCheck(check_table(rows), log, replicates, residuals)
 

@@ -14,7 +14,7 @@ import pymc_queues as pq
 from tests.support.processes import QUIET
 from tests.support.small_models import READY_MADE, OwnPrior, calls, gamma, python_mode
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[3] / "docs"
 GIVEN = {
     "call_center": {"arrival": "state", "service": None, "holding": "state"},
     "seasons": {"abandon": "state", "day_sd": None, "interval_sd": None},

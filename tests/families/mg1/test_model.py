@@ -152,7 +152,7 @@ def test_a_log_gives_arrivals_rounding_and_unfinished_services():
         ({"durations": [1.0], "arrival": [1, 2]}, "single rate"),
     ],
 )
-def test_bad_input_names_the_mend(arguments, message):
+def test_bad_input_names_the_fix(arguments, message):
     with pytest.raises(ValueError, match=message):
         pq.models.mg1(**arguments)
 
