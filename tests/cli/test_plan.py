@@ -1,6 +1,7 @@
 """`pymc-queues plan`, with a fit that is ready. `tests/usage/test_page.py` runs the whole."""
 
 import datetime
+import multiprocessing
 
 import arviz as az
 import numpy as np
@@ -107,6 +108,20 @@ def test_chains_that_disagree_run_longer_and_only_then_warn(plan, monkeypatch, c
     assert runs == [200, 800]
     assert az.from_netcdf("queue-plan/fit.nc")["posterior"].sizes["draw"] == 800
     assert ("unreliable" in capsys.readouterr().out) != settles
+
+
+def test_an_interrupted_fit_stops_the_backtests_process(plan, monkeypatch):
+    earlier, workers = set(multiprocessing.active_children()), []
+
+    def interrupt(**_):
+        workers.extend(set(multiprocessing.active_children()) - earlier)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(pm, "sample", interrupt)
+    steady_report(days=15).to_csv("report.csv", index=False)
+    assert main(["plan", "report.csv"]) == 130
+    (worker,) = workers
+    assert worker.exitcode not in (None, 0)
 
 
 @pytest.mark.parametrize("fault", [OSError("the disk is full"), KeyboardInterrupt()])

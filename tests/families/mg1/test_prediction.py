@@ -44,7 +44,7 @@ def test_replicates_wait_as_pollaczek_and_khinchine_say():
 )
 def test_a_check_passes_the_true_queue_and_names_what_differs(changes, failed):
     queue = {"arrival": ARRIVAL, "service": ERLANG, "servers": 1} | changes
-    log = pq.simulate.queue(**queue, horizon=2000, random_seed=2)
+    log = pq.simulate.queue(**queue, horizon=2000, random_seed=3)
     table = pq.check(true_fit(), model_of(log), 100, random_seed=1).table
     assert not table["passed"][failed].any()
     assert table["passed"].all() == (not failed)
