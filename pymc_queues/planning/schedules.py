@@ -114,14 +114,14 @@ def schedule(
     idata : xarray.DataTree
         A fit of `models.workforce`, or of `models.intervals`, with dates.
     dates : date or list
-        After the fitted days. Each has the opening hours that its weekday has lately had.
+        After the fitted days. Each has the opening hours that its weekday has had in recent weeks.
     model : pymc.Model, optional
         By default, that of the enclosing ``with`` block.
     service_level, within
         The least share of a day's calls to answer within that time, or None for no such target.
         `within` is in the log's unit, and by default 20 seconds.
     confidence : float
-        The least chance that a day meets all the targets.
+        The least probability that a day meets all the targets.
     shifts : list or dict, optional
         The lengths that a shift may have, such as ``["8h", "4h"]``, or what one of each costs, such
         as ``{"8h": 160, "4h": 90}``. By default they have any length, and follow the requirements.

@@ -79,7 +79,7 @@ def forecast(
     and each day's own deviation. Each day starts empty.
 
     After `models.workforce`, talk times, absences and patience drift too, and each date has the
-    hours that its weekday has lately had.
+    hours that its weekday has had in recent weeks.
 
     Parameters
     ----------

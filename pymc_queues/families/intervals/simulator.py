@@ -15,7 +15,7 @@ from pymc_queues.families.common.simulator import Replication, Simulator, headco
 from pymc_queues.families.common.what_ifs import as_fitted
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
 from pymc_queues.kernels.workforce.simulation import Agents, Calls, Habits, Patience, run_centre
-from pymc_queues.logs.clock import SECONDS, Clock
+from pymc_queues.logs.clock import DAY, SECONDS, Clock
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.spells import Spells
 from pymc_queues.logs.workforce.duty import earlier_spells, in_seconds
@@ -100,7 +100,7 @@ class ReportSimulator(Simulator):
         super().__init__(calendar, posterior)
         assert report.dates is not None
         posterior = as_fitted(posterior)  # what follows is calibrated to the report
-        self._report, self._unit = report, SECONDS[report.time_unit or "s"]
+        self._dates, self._unit = report.dates, SECONDS[report.time_unit or "s"]
         self.mean_talk = self._unit / float(posterior["service"].mean())
         since = report.dates[-1] - pd.Timedelta(weeks=RECENT_WEEKS)
         recent = report._keep(rows := report._open_rows() & (report.dates > since))
@@ -165,12 +165,11 @@ class ReportSimulator(Simulator):
     def _replication(
         self, spells: Spells, gap: float, draws: xr.Dataset, rng: np.random.Generator
     ) -> Replication:
-        calendar, unit, fitted = self.calendar, self._unit, self._report.dates
-        assert fitted is not None
+        calendar, unit = self.calendar, self._unit
         dates, day = calendar.dates.open, calendar.day
-        of_day = Clock("s", calendar.origin).wall(calendar.start) % 86_400 / unit
+        of_day = Clock("s", calendar.origin).wall(calendar.start) % DAY / unit
         slot = abs(of_day[:, None] - draws["interval"].to_numpy()).argmin(axis=1)
-        rates = future_factors(draws, fitted, dates, rng)[:, day, slot]
+        rates = future_factors(draws, self._dates, dates, rng)[:, day, slot]
         rates *= draws["arrival"].to_numpy()[:, None] * calendar.dates.factors[day]
         shape = draws["burstiness"].to_numpy()[:, None] ** -2
         expected = rates * (calendar.end - calendar.start) / unit
@@ -180,11 +179,8 @@ class ReportSimulator(Simulator):
 
         def simulate(draw: int, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
             template = rng.integers(len(self._talk_factors), size=len(dates))
-            calls, talk = (
-                rng.poisson(expected[draw]),
-                handling[draw] * self._talk_factors[template][day],
-            )
-            work = _Workload(calendar.start, calendar.end, day, calls, talk)
+            talk = handling[draw] * self._talk_factors[template][day]
+            work = _Workload(calendar.start, calendar.end, day, rng.poisson(expected[draw]), talk)
             return _simulate(work, spells, abandon[draw], self._absent[template], rng)
 
         return simulate

@@ -18,7 +18,8 @@ from pymc_queues.messages import Argument, DataWarning, Message, warn
 
 _GAP_IN_TALKS = 10  # for a log with no unit, in which 30 minutes mean nothing
 
-# What has a random effect for each day. All but the last have one for each agent too.
+# A habit is a quantity with a random effect for each day. All but the last have one for each agent
+# too. `wander` is the rate at which an idle agent becomes absent.
 HABITS = ("talk", "wrap_up", "away", "wander", "impatience")
 AGENT_HABITS = HABITS[:-1]
 TALK, WRAP_UP, AWAY, WANDER, IMPATIENCE = range(len(HABITS))

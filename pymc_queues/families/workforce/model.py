@@ -97,14 +97,14 @@ def _build(
         raise ValueError("holidays needs a log with dates. Leave it out, or give the log origin=.")
     holidays = pd.DatetimeIndex([]) if holidays is None else as_dates("holidays", holidays)
     roster = assumed_roster(days) if roster is None else roster
-    watched = filter_inputs(days, roster)
-    duty = watched.duty
+    inputs = filter_inputs(days, roster)
+    duty = inputs.duty
     _warn_of_calls_without_agent(duty, days)
     exits = queue_exits(duty, idle_spells(duty))
     rings = (duty.start - duty.arrival)[exits.at_once & (duty.shift >= 0)]
-    data = WorkforceData(days, roster, duty, watched.takes, holidays, rings)
+    data = WorkforceData(days, roster, duty, inputs.takes, holidays, rings)
 
-    availability, talk = Availability(watched), Talk(duty, hour_of_day(duty.arrival, days))
+    availability, talk = Availability(inputs), Talk(duty, hour_of_day(duty.arrival, days))
     patience = Patience(duty, found_waiting(duty, exits))
     quadratics = [talk.quadratic, *availability.quadratics, patience.quadratic]
     coords = {"type": list(duty.groups), "agent": duty.agents}
@@ -118,7 +118,7 @@ def _build(
         steps_of(availability.add(by_agent, by_day)).tag.workforce = data
         talk.add(by_agent, by_day)
         patience.add(by_day)
-        add_priorities(duty, watched.takes, exits.times)
+        add_priorities(duty, inputs.takes, exits.times)
     return model
 
 

@@ -142,7 +142,7 @@ class Search:
                     best[part] = tried[part]
             self._least = np.where(low, candidate.on_duty + 1, self._least)
             self._most = np.maximum(self._most, self._least)
-            # The budget of a day that keeps missing shrinks ever faster, and late on none grows.
+            # The budget of a day that keeps missing shrinks ever faster. In late rounds none grows.
             shrink = 0.99 ** (2.0 ** min(attempt, 6))
             failed_at = np.where(ratios[0] > 1, np.minimum(failed_at, shrink * loss), failed_at)
             hours *= np.where(ratios[1] > 1, shrink**-0.2, 1)

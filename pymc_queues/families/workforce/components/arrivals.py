@@ -12,7 +12,7 @@ from pymc_queues.families.workforce.components.day_covariance import drift_axes
 from pymc_queues.families.workforce.data import WorkforceData, sums_by
 from pymc_queues.logs.workforce.half_hours import HALF_HOUR
 
-HOLIDAY_SD = 0.7  # the prior spread of the log of a holiday's calls, against an ordinary day's
+HOLIDAY_SD = 0.7  # of the prior on the log ratio of a holiday's calls to an ordinary day's
 _BETWEEN_HOLIDAYS = 0.3
 
 

@@ -17,11 +17,11 @@ from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
 from pymc_queues.kernels.workforce.steps import KIND, LEVEL, OPEN
 
 PHASE_NAMES = ("pause", "wrap_up", "away")
-# The filter's columns: the odds of the three phases and of leaving, and the rate of wandering.
+# The filter's columns: the odds of each phase and of leaving, and the rate of absence when idle.
 _COLUMNS, _LEAVING = 5, 3
 _OF_HABIT = {WRAP_UP: 1, AWAY: 2, WANDER: 4}
-# Prior means and spreads, in mean talk times: the log of the pause, and the logs of how many times
-# more each further phase lasts.
+# Prior means and standard deviations: of the log of the mean pause, in mean talk times, and of the
+# log of the relative excess of each further phase over the one before.
 _LENGTHS = [(-3.5, 1.5), (1.5, 1.0), (2.0, 1.0)]
 _MAX_STEPS_FOR_MODE = 300_000
 
@@ -33,10 +33,8 @@ def _terms() -> list[tuple[int, Floats, float, float]]:
     """
     waiting, on_duty = np.meshgrid(QUEUE_LEVELS, CREW_LEVELS, indexing="ij")
     always, any_waiting = np.ones(waiting.shape), np.where(waiting > 0, 1.0, 0.0)
-    few_waiting, few_on_duty = (
-        any_waiting / waiting.clip(1),
-        1 / (on_duty + 1) - 1 / (on_duty.max() + 1),
-    )
+    few_waiting = any_waiting / waiting.clip(1)
+    few_on_duty = 1 / (on_duty + 1) - 1 / (on_duty.max() + 1)
     return [
         *((column, always, mean, 2.0) for column, mean in ((1, -1), (2, -2.5), (3, -4), (4, -2))),
         *((column, any_waiting, 0.0, 1.5) for column in (1, 2, 3)),
@@ -48,28 +46,28 @@ def _terms() -> list[tuple[int, Floats, float, float]]:
 class Availability:
     """Finds the mode of the parameters that all agents share, then adds them to a model."""
 
-    def __init__(self, watched: FilterInputs) -> None:
-        duty, self._watched = watched.duty, watched
+    def __init__(self, inputs: FilterInputs) -> None:
+        duty, self._inputs = inputs.duty, inputs
         self._inferred, self._talk = np.isfinite(duty.gap), duty.mean_talk
         terms = [term for term in _terms() if self._inferred or term[0] != _LEAVING]
         self._design = np.stack(
             [values[..., None] * np.eye(_COLUMNS)[column] for column, values, *_ in terms], axis=-1
         ).reshape(-1, len(terms))
-        self._habits = np.ones((watched.takes[..., 0].size, _COLUMNS))
+        self._habits = np.ones((inputs.takes[..., 0].size, _COLUMNS))
         self._habits[:, _LEAVING] = self._inferred
         mean, sd = np.array([*_LENGTHS, *(term[2:] for term in terms)]).T
         # For a long log, the mode is found from a weighted subsample of its windows.
-        every = len(watched.steps.steps) // _MAX_STEPS_FOR_MODE + 1
-        sample = np.ascontiguousarray(watched.steps.bounds[::every])
-        weight = len(watched.steps.steps) / max(np.diff(sample[:, :2]).sum(), 1)
+        every = len(inputs.steps.steps) // _MAX_STEPS_FOR_MODE + 1
+        sample = np.ascontiguousarray(inputs.steps.bounds[::every])
+        weight = len(inputs.steps.steps) / max(np.diff(sample[:, :2]).sum(), 1)
 
         def likelihood(parameters: Floats) -> tuple[float, Floats]:
-            value, gradient, _ = self._at(parameters, sample)
+            value, gradient, _ = self._logp(parameters, sample)
             return weight * value, weight * gradient
 
         self._block = Block.fit(likelihood, mean, np.diag(sd))
-        slopes = self._at(self._block.mode, watched.steps.bounds)[2]
-        taken, shape = duty.shift >= 0, watched.takes.shape[:2]
+        slopes = self._logp(self._block.mode, inputs.steps.bounds)[2]
+        taken, shape = duty.shift >= 0, inputs.takes.shape[:2]
         calls = sums_by(shape, (duty.day[taken], duty.agent[taken]), None)
         common = {column: len(_LENGTHS) + i for i, (column, *_) in reversed([*enumerate(terms)])}
         curvature = self._block.curvature
@@ -78,9 +76,9 @@ class Availability:
             for c in _OF_HABIT.values()
         ]
 
-    def _at(self, parameters: Floats, bounds: Integers) -> tuple[float, Floats, Floats]:
+    def _logp(self, parameters: Floats, bounds: Integers) -> tuple[float, Floats, Floats]:
         """The log likelihood, its gradient, and its slopes in the log habits of each row."""
-        lengths, steps, _ = self._watched.steps
+        lengths, steps, _ = self._inputs.steps
         (pause, *longer), terms = np.split(parameters, [len(_LENGTHS)])
         rates = np.exp(-np.cumsum([pause, *np.logaddexp(0, longer)]))
         factors = np.exp(self._design @ terms).reshape(-1, _COLUMNS)
@@ -94,7 +92,7 @@ class Availability:
         """`by_agent` and `by_day` have a row of effects for each habit."""
         model, parameters = pm.modelcontext(None), self._block.add("availability")
         model.add_coords({"phase": PHASE_NAMES, "waiting": QUEUE_LEVELS, "on_duty": CREW_LEVELS})
-        talk = self._talk / self._watched.duty.scale
+        talk = self._talk / self._inputs.duty.scale
         pause, longer, terms = parameters[:1], parameters[1:PHASES], parameters[PHASES:]
         steps = pt.concatenate([pause, pt.softplus(longer)])
         means = pm.Deterministic("phase_mean", talk * pt.exp(np.tri(3) @ steps), dims="phase")
@@ -102,13 +100,13 @@ class Availability:
         factors = pt.exp(self._design @ terms).reshape(shape) / [1, 1, 1, 1, talk]
         shares = factors[..., :3] / factors[..., :3].sum(axis=-1, keepdims=True)
         pm.Deterministic("phase_share", shares, dims=("waiting", "on_duty", "phase"))
-        levels = self._watched.steps.steps[self._watched.steps.steps[:, KIND] == OPEN, LEVEL]
+        levels = self._inputs.steps.steps[self._inputs.steps.steps[:, KIND] == OPEN, LEVEL]
         weights = np.bincount(levels, minlength=shape[0] * shape[1]) / max(len(levels), 1)
         pm.Deterministic("after_call", weights @ shares.reshape((-1, 3)), dims="phase")
         pm.Deterministic("wander", factors[0, :, -1], dims="on_duty")
 
-        placing = np.zeros((len(HABITS), _COLUMNS))
-        placing[list(_OF_HABIT), list(_OF_HABIT.values())] = 1
-        habits = pt.exp(by_day.T @ placing)[:, None] * pt.exp(by_agent.T @ placing[:-1])
+        to_columns = np.zeros((len(HABITS), _COLUMNS))
+        to_columns[list(_OF_HABIT), list(_OF_HABIT.values())] = 1
+        habits = pt.exp(by_day.T @ to_columns)[:, None] * pt.exp(by_agent.T @ to_columns[:-1])
         habits *= self._habits[0]
-        return register("availability", availability_of(self._watched, habits, factors, 1 / means))
+        return register("availability", availability_of(self._inputs, habits, factors, 1 / means))

@@ -16,8 +16,8 @@ from pymc_queues.kernels.workforce.levels import QUEUE_LEVELS
 from pymc_queues.logs.workforce.duty import Duty
 
 HOURS = 24
-# Prior spreads of log hazards: of a step, of a type, of one type's step, and between two levels of
-# the queue. Then those of the log of a mean talk time: of a type, and of an hour of the day.
+# Prior standard deviations. Of log hazards: a step, a type, one type's step, and between two levels
+# of the queue. Of the log of a mean talk time: a type, and an hour of the day.
 _STEP_SD, _TYPE_SD, _CELL_SD, _QUEUE_SD, _TYPE_TALK_SD, _HOUR_SD = 1.0, 0.7, 0.3, 0.25, 0.7, 0.06
 _TALK_QUANTILES = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.96)
 _MOST_PATIENCE_STEPS, _HANG_UPS_IN_A_STEP = 8, 30

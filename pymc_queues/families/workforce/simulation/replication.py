@@ -26,9 +26,9 @@ class Correction(NamedTuple):
     """Adjustments that are fitted by simulation: see `correction.py`."""
 
     hurry: float = 0.0  # absences end faster by the number waiting to this power
-    cover: float = 0.0  # the log of a factor on their length at the lowest staffing level
-    wander: float = 0.0  # the same on the rate of leaving when idle
-    impatience: float = 0.0  # the same on the hazard of hanging up
+    absence: float = 0.0  # the log of a factor on their length at the lowest staffing level
+    wander: float = 0.0  # the log of a factor on the rate of leaving when idle
+    impatience: float = 0.0  # the log of a factor on the hazard of hanging up
 
 
 class Inputs(NamedTuple):
@@ -74,9 +74,8 @@ class Replicator:
 
         by_day = self._day_effects.factors(draw, log_load(day, self._on_duty))
         hazard = np.ascontiguousarray(value["talk_hazard"])
-        work = kernel.times_of_hazards(
-            self._talk_edges, hazard, kind, rng.standard_exponential(size)
-        )
+        cumulative = rng.standard_exponential(size)
+        work = kernel.times_of_hazards(self._talk_edges, hazard, kind, cumulative)
         work *= (scale * value["talk_mean"] / _mean_time(self._talk_edges, hazard))[kind]
         work *= value["talk_by_hour"][hour[queued]] * by_day[TALK, today]
         rings = self._data.rings
@@ -127,7 +126,7 @@ def simulate(
         patience=patience._replace(by_queue=patience.by_queue * np.exp(correction.impatience)),
         by_day=habits.by_day * [1, 1, 1, np.exp(correction.wander)],
         hurry=np.clip(QUEUE_LEVELS, 1.0, _HURRY_CAP) ** correction.hurry,
-        absence=np.exp(correction.cover * _FEW_ON_DUTY / _FEW_ON_DUTY[0]),
+        absence=np.exp(correction.absence * _FEW_ON_DUTY / _FEW_ON_DUTY[0]),
     )
     answered, left, taker = kernel.run_centre(rng, inputs.calls, inputs.agents, habits)
     left[np.isnan(answered) & (left >= inputs.calls.closes)] = np.nan

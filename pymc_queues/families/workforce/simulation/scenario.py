@@ -77,7 +77,7 @@ def later_days(
     roster: Roster | None,
     arrivals: QueueLog | pd.DataFrame | None,
 ) -> Scenario:
-    """Each date has the hours that its weekday has lately had, or those that the calls need."""
+    """Each date has the hours that its weekday usually has, or those that the calls need."""
     origin, fitted = data.log.origin, data.dates
     if origin is None or fitted is None:
         raise ValueError(
@@ -126,7 +126,7 @@ def later_days(
 
 
 def usual_days(data: WorkforceData, dates: pd.DatetimeIndex) -> Scenario:
-    """Each date with the hours that its weekday has lately had, and with an empty roster."""
+    """Each date with the hours that its weekday usually has, and with an empty roster."""
     hours = {_day_number(data, date): _usual_hours(data, date) for date in dates}
     return _from_hours(hours, Spells(np.empty(0), np.empty(0), np.empty(0, object)), np.inf)
 
@@ -182,7 +182,7 @@ def _wall_hours(data: WorkforceData, day: int) -> Floats:
 
 
 def _usual_day(data: WorkforceData, date: pd.Timestamp) -> int:
-    """The last fitted day with the hours that such a weekday has lately had most often."""
+    """The last fitted day with the hours that were most common on recent such weekdays."""
     fitted = data.dates
     assert fitted is not None
     if date in fitted:
