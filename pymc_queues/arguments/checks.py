@@ -1,6 +1,6 @@
 """Checks of plain numeric arguments. Each names the argument, its value and what it must be.
 
-A `name` that is a `Message` keeps its arguments in the error.
+A `name` or `expected` that is a `Message` keeps its arguments in the error.
 """
 
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ def require(name: str, values: NDArray[np.number], valid: ArrayLike, expected: s
     if not np.all(valid):
         place = tuple(int(i) for i in np.argwhere(~np.asarray(valid))[0])
         index = f"[{', '.join(map(str, place))}]" if place else ""
-        raise ValueError(name + f"{index} is {values[place]:g}, but must be {expected}.")
+        raise ValueError(name + f"{index} is {values[place]:g}, but must be " + expected + ".")
 
 
 def numbers(name: str, value: ArrayLike | Sequence[ArrayLike]) -> Floats:

@@ -86,7 +86,8 @@ def arrivals_as_log(times: ArrayLike, window: ArrayLike | None) -> QueueLog:
         )
     windows = as_windows((0, times.max()) if window is None else window)
     inside = contain(windows, times, closed=True)
-    checks.require("observed", times, inside, "inside a window: pass a window= that holds it")
+    expected = Message("inside a window: pass a ", Argument("window"), " that holds it")
+    checks.require("observed", times, inside, expected)
     return QueueLog(times, times, times, window=windows)
 
 

@@ -9,6 +9,7 @@ from pymc_queues.families.common.fit_validation import (
     LOG_SPECIFIC_DIMS,
     require_same_form,
 )
+from pymc_queues.messages import Argument, Message
 
 APPLIED = "pymc_queues_applied"
 
@@ -38,7 +39,8 @@ def apply_fit(idata: xr.DataTree, model: pm.Model) -> xr.DataTree:
     if dated := [dim for dim in LOG_SPECIFIC_DIMS if dim in posterior.dims or dim in model.coords]:
         raise ValueError(
             f"This model has an effect for each {dated[0]}, which says nothing of another log. "
-            "Use pq.forecast, which takes later dates and, for a workforce, roster= and arrivals=."
+            "Use pq.forecast, which takes later dates and, for a workforce, "
+            + Message(Argument("roster"), " and arrivals=.")
         )
     require_same_form(posterior, model)
     if lacking := [rv.name for rv in model.free_RVs if rv.name not in posterior]:

@@ -106,9 +106,8 @@ def _plan(arguments: Namespace, history: History, console: Console) -> tuple[Pla
         with step(console, "Trying the model on the last week, fitted without it"):
             backtest = last_week()
     recent = family.recent_performance(within / unit)
-    report = PlanReport(
-        history.name, plan, arguments, unit, backtest, recent, history.whole.dropped
-    )
+    dropped = history.whole.dropped
+    report = PlanReport(history.name, plan, arguments, unit, backtest, recent, dropped)
     return report, fit_writer(arguments.out / "fit.nc", fit, model)
 
 

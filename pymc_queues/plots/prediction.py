@@ -130,11 +130,9 @@ def _check_summary(result: PredictiveCheck, ax: Axes | None) -> Axes:
     """The log's statistic against the middle 90% of the model's, which runs from −1 to 1."""
     table = result.table
     ax = axes_or_new(ax, (7, 1 + 0.35 * len(table)))
-    centre, half_width = (
-        (table["upper"] + table["lower"]) / 2,
-        (table["upper"] - table["lower"]) / 2,
-    )
-    places = ((table["observed"] - centre) / half_width.clip(lower=1e-12)).clip(-6, 6)
+    observed, lower, upper = table["observed"], table["lower"], table["upper"]
+    half_width = ((upper - lower) / 2).clip(lower=1e-12)
+    places = ((observed - (upper + lower) / 2) / half_width).clip(-6, 6)
     ax.axvspan(-1, 1, alpha=0.25, linewidth=0)
     ax.scatter(places, range(len(table)), color=np.where(table["passed"], "black", "C3"))
     ax.set_yticks(range(len(table)), map(plain, table.index))

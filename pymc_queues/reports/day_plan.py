@@ -47,9 +47,8 @@ def day_staffing(
     states = pq.sample_environment(subset, times, model=model, random_seed=seed)
     by_interval = {name: _interval_means(rate.isel(state=states)) for name, rate in rates.items()}
     length = float(np.ptp(window)) / intervals
-    table = pq.planning.day_plan(
-        **by_interval, **targets, interval=length, start=window[0, 0]
-    ).table()
+    plan = pq.planning.day_plan(**by_interval, **targets, interval=length, start=window[0, 0])
+    table = plan.table()
     for edge in ("start", "end"):
         if log.origin is None:
             minutes = np.round(table[edge] * unit / 60).astype(int)

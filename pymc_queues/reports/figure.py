@@ -31,9 +31,8 @@ def _histogram(
             if lower <= middle <= upper:
                 bar.set_facecolor("#5b82ad")
     if np.isfinite(observed):
-        ax.axvline(
-            observed, color="black", linestyle="--", label=f"In the log: {number(observed)}{unit}"
-        )
+        label = f"In the log: {number(observed)}{unit}"
+        ax.axvline(observed, color="black", linestyle="--", label=label)
         ax.legend(loc="upper right", frameon=False)
     span = f"90% interval: {number(lower)} to {number(upper)}{unit}"
     ax.set_title(f"{title}: {number(median)}{unit}\n{span}", loc="left", fontsize=11)

@@ -1,8 +1,6 @@
 """The library's messages and arguments, as the command line's flags."""
 
 import argparse
-import json
-import re
 import shlex
 from collections.abc import Mapping
 
@@ -16,32 +14,6 @@ _OWN_FLAGS = {
     'given="roster"': "--given roster",
     "window=(open, close)": "--date and --hours",
 }
-
-# How the library's messages name an argument, and the flag that stands for it here.
-_FLAGS = {
-    r"""invalid=["']drop["']""": "--drop-invalid",
-    r"dayfirst=True": "--dayfirst",
-    r"dayfirst=False": "--monthfirst",
-    r"\bfirst=(?=,)": "--first",
-    r"^adjust\b": "--adjust",
-    r'given="roster"': "--given roster",
-    r"\b(time_zone|time_unit|duration_unit|decimal|encoding|servers|roster|first|covariates)"
-    r"=(?=(\S?))": (lambda m: f"--{m[1].replace('_', '-')}{' ' * (m[2] not in ',.;)')}"),
-    r"\b(columns|where)=(\{.*?(?:\"|None)\})": lambda m: f"--{m[1]} {_as_pairs(m[2])}",
-    r"\bwindow=\(open, close\)": "--date and --hours",
-    r"\bwindow=(?= )": "--window",
-    r"\bcolumns=": "--columns",
-}
-
-
-def _as_pairs(dictionary: str) -> str:
-    """`{"start": "Answered at"}` as a shell takes it: `"start=Answered at"`."""
-    try:
-        items = json.loads(dictionary.replace(": None", ': "None"')).items()
-        pairs = ",".join(f"{key}={value}" for key, value in items)
-    except ValueError:
-        pairs = re.sub(r"""["'{}]""", "", dictionary.replace('": ', "=")).replace(", ", ",")
-    return shlex.quote(pairs) if re.search(r'["$`\\!]', pairs) else f'"{pairs}"'
 
 
 def _as_flag(argument: Argument) -> str:
@@ -60,10 +32,7 @@ def _for_a_shell(text: str) -> str:
 
 def in_terms_of_flags(error: Exception | str) -> str:
     """An error or a note on one line, naming flags where it names arguments."""
-    message = " ".join(Message(str(error)).spelled(_as_flag).split())
-    for pattern, flag in _FLAGS.items():
-        message = re.sub(pattern, flag, message)  # type: ignore[call-overload]
-    return message
+    return " ".join(Message(str(error)).spelled(_as_flag).split())
 
 
 def reading_flags(arguments: argparse.Namespace) -> list[str]:

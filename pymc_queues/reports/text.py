@@ -70,9 +70,8 @@ def _add_row(
     table: Table, label: str, row: pd.Series, observed: float, show: Callable[[float], str] = number
 ) -> None:
     interval = f"{show(row['lower'])} – {show(row['upper'])}"
-    table.add_row(
-        label, show(row["median"]), interval, "" if math.isnan(observed) else show(observed)
-    )
+    in_the_log = "" if math.isnan(observed) else show(observed)
+    table.add_row(label, show(row["median"]), interval, in_the_log)
 
 
 def _new_table(title: str) -> Table:
@@ -106,9 +105,8 @@ def print_fit(
     _add_row(measures, f"Mean wait ({unit})", wait, observed["mean_wait"] * scale)
     for name, label in _SHARES.items():
         if name in summary.index:
-            _add_row(
-                measures, label, summary.loc[name], observed.get(name, math.nan), "{:.1%}".format
-            )
+            in_the_log = observed.get(name, math.nan)
+            _add_row(measures, label, summary.loc[name], in_the_log, "{:.1%}".format)
     _add_row(measures, "Mean queue length", summary.loc["mean_in_queue"], observed["mean_in_queue"])
     console.print(measures)
     console.print("The log's rates are over all states. Service is per busy agent, and")

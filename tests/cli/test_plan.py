@@ -38,6 +38,7 @@ def test_a_report_gives_files_that_agree_and_says_what_was_assumed(plan, tmp_pat
     assert plan(f"{HOSTILE}.csv", "--target", "80/20", "--to", "2024-03-19") == 0
     printed = capsys.readouterr().out
     assert "nobody is assumed to hang up" in printed
+    assert "add all breaks with --shrinkage." in printed
     assert "40 intervals, with 0 calls, are outside the opening hours" in printed
     needs, shifts, days = map(read, ("requirements", "shifts", "days"))
     columns = ["start", "end", "agents", "calls", "calls_low", "calls_high", "service_level"]

@@ -10,15 +10,7 @@ from pymc_queues.families.common.recipes import recipe_of
 
 # A fit with these dimensions describes only its own log.
 LOG_SPECIFIC_DIMS = ("day", "agent", "holiday")
-_DIMS_WITH_PLURALS = (
-    *LOG_SPECIFIC_DIMS,
-    "state",
-    "type",
-    "group",
-    "station",
-    "interval",
-    "covariate",
-)
+_COUNTABLE = (*LOG_SPECIFIC_DIMS, "state", "type", "group", "station", "interval", "covariate")
 _STRUCTURAL = ("daily_profile", "covariate_effect")  # with them, `arrival` means something else
 _FIX = "Pass the model that was fitted."
 
@@ -65,7 +57,7 @@ def require_same_form(posterior: xr.DataTree | xr.Dataset, model: pm.Model) -> N
         if len(fitted) != len(labels) or (
             named and list(map(str, fitted)) != list(map(str, labels))
         ):
-            what = f"{dim}s" if dim in _DIMS_WITH_PLURALS else f"values of {dim}"
+            what = f"{dim}s" if dim in _COUNTABLE else f"values of {dim}"
             raise ValueError(f"The fit and the model have different {what}. {_FIX}")
     for name in _STRUCTURAL if recipe_of(model) else ():
         if name in posterior and name not in model.named_vars:

@@ -60,13 +60,8 @@ class MixtureDraw(NamedTuple):
     shapes: Floats
 
     def rvs(self, *, size: int, random_state: np.random.Generator) -> Floats:
-        component = random_state.choice(
-            len(self.weights), size, p=self.weights / self.weights.sum()
-        )
-        return (
-            random_state.standard_gamma(self.shapes[component])
-            * (self.means / self.shapes)[component]
-        )
+        i = random_state.choice(len(self.weights), size, p=self.weights / self.weights.sum())
+        return random_state.standard_gamma(self.shapes[i]) * (self.means / self.shapes)[i]
 
     def residuals(self, sample: Sample, rng: np.random.Generator) -> Floats:
         """Randomized residuals, which are standard exponential if this mixture is right."""

@@ -250,7 +250,7 @@ def _day_effects(
 def _packed_normal(
     mean: TensorVariable | None, covariance: TensorVariable, length: int
 ) -> tuple[Callable[..., TensorVariable], TensorVariable]:
-    """A multivariate normal whose mean and covariance are packed in one parameter, and that."""
+    """A multivariate normal's `dist`, and its mean and covariance packed as one parameter."""
     if mean is None:
         return lambda cov, size: pm.MvNormal.dist(np.zeros(length), cov, size=size), covariance
     both = pt.concatenate([mean[None], covariance])

@@ -86,7 +86,7 @@ class Block(NamedTuple):
     def fit(cls, likelihood: Likelihood, mean: Floats, root: Floats) -> "Block":
         """The prior is `mean` plus `root` times standard normal noise."""
 
-        def objective(noise: Floats) -> tuple[float, Floats]:
+        def loss(noise: Floats) -> tuple[float, Floats]:
             with np.errstate(over="ignore", invalid="ignore"):
                 value, gradient = likelihood(mean + root @ noise)
             if not np.isfinite(value + gradient.sum()):
@@ -94,13 +94,9 @@ class Block(NamedTuple):
             return float(noise @ noise) / 2 - value, noise - root.T @ gradient
 
         options = {"maxcor": 40, "ftol": 1e-11, "maxiter": 300}
-        mode = minimize(
-            objective, np.zeros(len(mean)), jac=True, method="L-BFGS-B", options=options
-        ).x
-        slope = objective(mode)[1]
-        curvature = np.array(
-            [objective(mode + _STEP * axis)[1] - slope for axis in np.eye(len(mode))]
-        )
+        mode = minimize(loss, np.zeros(len(mean)), jac=True, method="L-BFGS-B", options=options).x
+        slope = loss(mode)[1]
+        curvature = np.array([loss(mode + _STEP * axis)[1] - slope for axis in np.eye(len(mode))])
         precision, rotation = np.linalg.eigh((curvature + curvature.T) / (2 * _STEP))
         precision = precision.clip(1)
         return cls(mean, root @ rotation, precision - 1, precision * (mode @ rotation))

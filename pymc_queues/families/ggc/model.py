@@ -87,7 +87,7 @@ def ggc(
     records ``arrival``, ``load`` and the usual measures of `GGc`. These come from a simulation of
     each draw that is 20 times as long as the log, whose precision is ``simulation_error``.
 
-    It warns if the arrivals are plainly not stationary, if gaps are correlated, or if the log does
+    It warns if the arrivals are clearly not stationary, if gaps are correlated, or if the log does
     not show so many servers.
 
     Parameters

@@ -103,10 +103,8 @@ def mg1(
             rate = _arrival_from_log(log)
         elif gaps is not None:
             rate = _arrival_from_gaps(gaps)
-        sample = Sample(durations, unfinished, resolution)
-        mix, service = observe_mixture(
-            "service", ("durations", "unfinished"), sample, max_components
-        )
+        sample, names = Sample(durations, unfinished, resolution), ("durations", "unfinished")
+        mix, service = observe_mixture("service", names, sample, max_components)
         pm.Deterministic("service_mean", (mix.weights * mix.means).sum())
         pm.Deterministic("service_exponential", pt.eq(mix.k, 1) & pt.eq(mix.shapes[0], 1))
         MG1(rate, service).to_deterministics()

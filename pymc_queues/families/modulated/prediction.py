@@ -68,10 +68,8 @@ def forecast(
         _require_the_same_each_day(queue, seasonal=factors is not None)
         if factors is not None:
             queue = queue._replace(profile=np.ascontiguousarray(factors[i]))
-        agents = fitted.mean(axis=0, keepdims=True).round() if staffing is None else staffing
-        logs.append(
-            draw_log(rng, queue, windows, agents, time_unit=clock.unit, origin=clock.origin)
-        )
+        staff = fitted.mean(axis=0, keepdims=True).round() if staffing is None else staffing
+        logs.append(draw_log(rng, queue, windows, staff, time_unit=clock.unit, origin=clock.origin))
     return logs
 
 

@@ -54,28 +54,28 @@ def _arrow(ax: Axes, tail: Floats, head: Floats, bend: float, flow: float, width
     ax.text(*middle, f"{flow:.2g}", ha="center", va="center", fontsize=8, bbox=box)
 
 
-def _draw_flows(ax: Axes, positions: Floats, flows: Floats, shown: Mask) -> None:
-    outside = len(positions)
+def _draw_flows(ax: Axes, xy: Floats, flows: Floats, shown: Mask) -> None:
+    outside = len(xy)
     for source, target in np.argwhere(shown):
         bend = 0.0
         if source == outside:
-            head = positions[target] - [_RADIUS, 0]
+            head = xy[target] - [_RADIUS, 0]
             tail = head - [0.75, 0]
         elif target == outside:
-            ahead = (shown[source, :-1] & (positions[:, 0] > positions[source, 0])).any()
+            ahead = (shown[source, :-1] & (xy[:, 0] > xy[source, 0])).any()
             direction = np.array([-0.6, -0.8] if ahead else [1.0, 0.0])
             tail, head = (
-                positions[source] + _RADIUS * direction,
-                positions[source] + (_RADIUS + 0.7) * direction,
+                xy[source] + _RADIUS * direction,
+                xy[source] + (_RADIUS + 0.7) * direction,
             )
         elif source == target:
-            tail, head = (positions[source] + _RADIUS * np.array([x, 0.8]) for x in (-0.6, 0.6))
+            tail, head = (xy[source] + _RADIUS * np.array([x, 0.8]) for x in (-0.6, 0.6))
             bend = -1.5
         else:
-            direction = positions[target] - positions[source]
+            direction = xy[target] - xy[source]
             bend = 0.3 if shown[target, source] or np.hypot(*direction) > 2.9 else 0.0
             direction = _RADIUS * direction / np.hypot(*direction)
-            tail, head = positions[source] + direction, positions[target] - direction
+            tail, head = xy[source] + direction, xy[target] - direction
         flow = flows[source, target]
         _arrow(ax, tail, head, bend, flow, 0.6 + 2 * flow / flows.max())
 
@@ -111,21 +111,21 @@ def network(
     loads = loads * staffed.pooled
     offered, loads = np.median(loads, axis=0), loads / servers
     shown = flows > _MIN_FLOW * flows[-1].sum()
-    positions = _positions(shown)
-    low, high = positions.min(axis=0) - 1.25, positions.max(axis=0) + 1.25
+    xy = _positions(shown)
+    low, high = xy.min(axis=0) - 1.25, xy.max(axis=0) + 1.25
     ax = axes_or_new(ax, tuple(1.35 * (high - low)))
-    _draw_flows(ax, positions, flows, shown)
-    chances = np.bincount(loads.argmax(axis=1), minlength=len(positions)) / len(loads)
+    _draw_flows(ax, xy, flows, shown)
+    chances = np.bincount(loads.argmax(axis=1), minlength=len(xy)) / len(loads)
     for station, (lower, median, upper) in enumerate(interval(loads, prob).T):
         colour = mpl.colormaps["OrRd"](0.05 + 0.6 * min(median, 1))
-        ax.add_patch(Circle(positions[station], _RADIUS, facecolor=colour, edgecolor="0.3"))
+        ax.add_patch(Circle(xy[station], _RADIUS, facecolor=colour, edgecolor="0.3"))
         name = f"{plain(records.stations[station])}{' (PS)' * shared[station]}"
         text = f"load {median:.2f}\n{lower:.2f}–{upper:.2f}\nbottleneck {chances[station]:.0%}"
         if servers[station] == np.inf:
             text = f"no queue\n{offered[station]:.3g} there\non average"
         elif servers[station] > 1:
             text = f"{servers[station]:.0f} servers\n{text}"
-        x, y = positions[station]
+        x, y = xy[station]
         ax.text(x, y + 0.24, name, ha="center", va="center", fontweight="bold")
         ax.text(x, y + 0.13, text, ha="center", va="top", fontsize=8)
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")

@@ -31,7 +31,7 @@ def next_server(
     prob: float = 0.9,
     var_name: str | None = None,
 ) -> pd.DataFrame:
-    """What one more server at each station saves of the mean time from door to door.
+    """What one more server at each station saves of the mean sojourn time in the network.
 
     Parameters
     ----------
@@ -137,7 +137,7 @@ def network_staffing(
     var_name: str | None = None,
     random_seed: Seed = None,
 ) -> NetworkStaffing:
-    """The fewest servers in all that meet a target for the time from door to door.
+    """The fewest servers in all that meet a target for the sojourn time in the network.
 
     Parameters
     ----------

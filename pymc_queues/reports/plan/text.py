@@ -130,10 +130,8 @@ def headline(report: PlanReport) -> list[str]:
             f"The log's last seven days had {recent_hours:,.0f} agent-hours on duty, and "
             f"answered {level:.0%} in time."
         )
-        if (
-            plan.days["required_hours"].sum() * 7 / max(len(days), 7)
-            > _EXTRAPOLATION_RATIO * recent_hours
-        ):
+        weekly_hours = days["required_hours"].sum() * 7 / max(len(days), 7)
+        if weekly_hours > _EXTRAPOLATION_RATIO * recent_hours:
             lines[-1] += (
                 " The plan lies far from what the model has seen, so plan again after a week."
             )
@@ -205,7 +203,7 @@ def roster_rows(report: PlanReport) -> pd.DataFrame:
 
 
 def notes_of(report: PlanReport) -> list[str]:
-    return [note.replace("shrinkage", "--shrinkage") for note in report.plan.notes]
+    return [in_terms_of_flags(note) for note in report.plan.notes]
 
 
 def _print_rows(console: Console, title: str, rows: pd.DataFrame) -> None:
