@@ -16,7 +16,7 @@ def _parameters(kernel: Callable[..., object]) -> list[str]:
 class OpWithAdjoint(KernelOp):
     """An op of one output. Its inputs are named after its kernel's parameters.
 
-    The kernel `adjoint` takes any of those, the output as `result`, and the output's `cotangent`.
+    The kernel `adjoint` takes any of those, the `cotangent`, and the output under any other name.
     It returns the cotangents of the inputs in `smooth_in`. An input in `fixed` has no gradient,
     and that of any other is zero.
     """
@@ -31,9 +31,9 @@ class OpWithAdjoint(KernelOp):
         if (adjoint := vars(cls).get("adjoint")) is None:
             return
         operands = dict(zip(_parameters(cls.kernel), cls._inputs, strict=True))
-        (operands["result"],) = (operands["cotangent"],) = cls._outputs
+        (output,) = cls._outputs
         taken, given = (
-            ",".join(str(operands[name]) for name in names)
+            ",".join(str(operands.get(name, output)) for name in names)
             for names in (_parameters(adjoint), cls.smooth_in)
         )
         where = {"__module__": cls.__module__, "__qualname__": f"{cls.__qualname__}.Adjoint"}
@@ -44,10 +44,8 @@ class OpWithAdjoint(KernelOp):
         named = dict(zip(_parameters(self.kernel), inputs, strict=True))
         found = {}
         if self.smooth_in:
-            known = named | {"result": outputs[0], "cotangent": cotangents[0]}
-            gradients = self.Adjoint.apply(
-                *(known[name] for name in _parameters(self.Adjoint.kernel))
-            )
+            known, names = named | {"cotangent": cotangents[0]}, _parameters(self.Adjoint.kernel)
+            gradients = self.Adjoint.apply(*(known.get(name, outputs[0]) for name in names))
             gradients = gradients if isinstance(gradients, list) else [gradients]
             found = dict(zip(self.smooth_in, gradients, strict=True))
         for position, (name, value) in enumerate(named.items()):

@@ -36,6 +36,11 @@ def known_value(value: TensorLike | None) -> Any:
     return value.data if isinstance(value, Constant) else value
 
 
+def evaluate(tensors: Sequence[TensorVariable]) -> list[np.ndarray]:
+    """The current values of tensors that depend on data alone, evaluated without compiling."""
+    return pytensor.function([], list(tensors), mode=pytensor.compile.Mode("py", None))()
+
+
 def fixed_value(tensor: TensorVariable) -> np.ndarray | None:
     """The value of a tensor that depends on constants alone, or None for any other."""
     if isinstance(tensor, Constant):
@@ -43,7 +48,7 @@ def fixed_value(tensor: TensorVariable) -> np.ndarray | None:
     if not all(isinstance(x, Constant) for x in graph_inputs([tensor])):
         return None
     with np.errstate(all="ignore"):
-        return pytensor.function([], tensor, mode=pytensor.compile.Mode("py", None))()
+        return evaluate([tensor])[0]
 
 
 def current_value(tensor: TensorVariable) -> np.ndarray | None:
@@ -55,10 +60,7 @@ def current_value(tensor: TensorVariable) -> np.ndarray | None:
 
 
 def as_tensor(
-    name: str,
-    value: TensorLike,
-    check: Check = checks.numbers,
-    **options: int,
+    name: str, value: TensorLike, check: Check = checks.numbers, **options: int
 ) -> TensorVariable:
     """`value` as a float64 tensor (int64 for `checks.counts`), passed through `check` if known."""
     if not is_symbolic(value):
@@ -77,9 +79,8 @@ def current_shape(tensor: TensorVariable) -> tuple[int, ...]:
     if None not in tensor.type.shape:
         return tuple(tensor.type.shape)
     (shape,) = constant_fold([tensor.shape], raise_not_constant=False)
-    return tuple(
-        map(int, shape.eval(mode="FAST_COMPILE") if isinstance(shape, Variable) else shape)
-    )
+    values = shape.eval(mode="FAST_COMPILE") if isinstance(shape, Variable) else shape
+    return tuple(map(int, values))
 
 
 def current_length(tensor: TensorVariable) -> int | None:

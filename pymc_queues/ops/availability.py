@@ -16,10 +16,5 @@ class AvailabilityLogp(KernelOp):
         if any(map(is_connected, cotangents[1:])):
             raise NotImplementedError("AgentAvailability has no second derivatives.")
         gradients = [cotangents[0] * gradient for gradient in outputs[1:]]
-        *_, lengths, _, _ = inputs
-        return [
-            *gradients,
-            grad_undefined(self, len(gradients), lengths),
-            disconnected(),
-            disconnected(),
-        ]
+        by_lengths = grad_undefined(self, len(gradients), inputs[len(gradients)])
+        return [*gradients, by_lengths, disconnected(), disconnected()]

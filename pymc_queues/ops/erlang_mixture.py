@@ -6,7 +6,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.kernels.mixture.density import log_mass, log_mass_pullback
-from pymc_queues.ops.kernel_op import KernelOp, Tensors, disconnected
+from pymc_queues.ops.adjoint import OpWithAdjoint
 
 
 class Components[T](NamedTuple):
@@ -17,17 +17,10 @@ class Components[T](NamedTuple):
     shapes: T
 
 
-class _LogMassPullback(KernelOp):
-    kernel = log_mass_pullback
-    signature = "(n),(n),(k),(k),int(k),(n),(n)->(n),(n),(k),(k)"
-
-
-class _LogMass(KernelOp):
-    kernel = log_mass
+class _LogMass(OpWithAdjoint):
+    kernel, adjoint = log_mass, log_mass_pullback
     signature = "(n),(n),(k),(k),int(k)->(n)"
-
-    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
-        return [*_LogMassPullback.apply(*inputs, *outputs, *cotangents), disconnected()]
+    smooth_in = ("lower", "upper", "weights", "means")
 
 
 def mixture_log_mass(

@@ -4,22 +4,15 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.kernels.linalg.exponential import propagate, propagate_adjoint
+from pymc_queues.ops.adjoint import OpWithAdjoint
 from pymc_queues.ops.arguments import TensorLike, as_tensor, require_broadcastable
-from pymc_queues.ops.kernel_op import KernelOp, Tensors
 from pymc_queues.ops.matrices import as_matrix, finite, lengths_differ
 
 
-class Propagate(KernelOp):
-    kernel = propagate
+class Propagate(OpWithAdjoint):
+    kernel, adjoint = propagate, propagate_adjoint
     signature = "(m,m),(m),()->(m)"
-
-    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
-        return PropagateAdjoint.apply(*inputs, *cotangents)
-
-
-class PropagateAdjoint(KernelOp):
-    kernel = propagate_adjoint
-    signature = "(m,m),(m),(),(m)->(m,m),(m),()"
+    smooth_in = ("a", "v", "t")
 
 
 def expm(A: TensorLike) -> TensorVariable:

@@ -54,9 +54,8 @@ class _Exact(_Measures):
         step = pt.switch(kinds <= requested.WAIT_QUANTILE, RELATIVE_STEP * points, 0.0)
         after, before = (self(*inputs[:-2], points + side * step, kinds) for side in (1, -1))
         usable = (step > 0) & (step + after + before < np.inf)
-        by_point = pt.switch(
-            usable, cotangent * (after - before) / pt.switch(usable, 2 * step, 1), 0
-        )
+        change = cotangent * (after - before) / pt.switch(usable, 2 * step, 1)
+        by_point = pt.switch(usable, change, 0)
         return [disconnected(), *gradients, disconnected(), by_point, disconnected()]
 
 

@@ -3,22 +3,15 @@
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.kernels.linalg.markov import stationary_adjoint, stationary_vector
+from pymc_queues.ops.adjoint import OpWithAdjoint
 from pymc_queues.ops.arguments import TensorLike, known_value
-from pymc_queues.ops.kernel_op import KernelOp, Tensors
 from pymc_queues.ops.matrices import as_matrix, reachable, require_generator, require_rates
 
 
-class Stationary(KernelOp):
-    kernel = stationary_vector
+class Stationary(OpWithAdjoint):
+    kernel, adjoint = stationary_vector, stationary_adjoint
     signature = "(m,m)->(m)"
-
-    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
-        return [StationaryAdjoint.apply(*inputs, *outputs, *cotangents)]
-
-
-class StationaryAdjoint(KernelOp):
-    kernel = stationary_adjoint
-    signature = "(m,m),(m),(m)->(m,m)"
+    smooth_in = ("generator",)
 
 
 def stationary(generator: TensorLike) -> TensorVariable:

@@ -55,20 +55,13 @@ class DelayChance(OpWithAdjoint):
     smooth_in = ("load",)
 
 
-class NetworkRatesAdjoint(KernelOp):
-    kernel = network_rates_adjoint
-    signature = f"{PARAMETERS},int(k,2),(p)->{PARAMETERS}"
-
-
-class NetworkRates(KernelOp):
-    kernel = network_rates
+class NetworkRates(OpWithAdjoint):
+    kernel, adjoint = network_rates, network_rates_adjoint
     signature = f"{PARAMETERS},int(k,2)->(p)"
+    smooth_in = NetworkParameters._fields
 
     def derived_lengths(self, lengths: Lengths, inputs: Tensors) -> Lengths:
         return {"p": 2 * lengths["k"] + lengths["c"] * lengths["m"] + 1}
-
-    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
-        return [*NetworkRatesAdjoint.apply(*inputs, *cotangents), disconnected()]
 
 
 class NetworkLikelihood(KernelOp):

@@ -4,21 +4,14 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.kernels.phase_type.density import phase_type_log, phase_type_log_adjoint
-from pymc_queues.ops.kernel_op import KernelOp, Tensors, disconnected
+from pymc_queues.ops.adjoint import OpWithAdjoint
 from pymc_queues.ops.matrices import Inverse, row_times
 
 
-class PhaseTypeLog(KernelOp):
-    kernel = phase_type_log
+class PhaseTypeLog(OpWithAdjoint):
+    kernel, adjoint = phase_type_log, phase_type_log_adjoint
     signature = "(m),(m,m),(n),int()->(n)"
-
-    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
-        return [*PhaseTypeLogAdjoint.apply(*inputs, *cotangents), disconnected()]
-
-
-class PhaseTypeLogAdjoint(KernelOp):
-    kernel = phase_type_log_adjoint
-    signature = "(m),(m,m),(n),int(),(n)->(m),(m,m),(n)"
+    smooth_in = ("initial", "generator", "times")
 
 
 def phase_type_logs(

@@ -28,17 +28,15 @@ class PriorityMeasures(KernelOp):
     def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         (rates, servers, method, measure, points), (cotangent,) = inputs, cotangents
         stepped, widths = _SteppedRates.apply(rates, servers)
-        changes = _weighted_difference(
-            self.apply(stepped, servers, method, measure, points), cotangent
-        )
+        pairs = self.apply(stepped, servers, method, measure, points)
+        changes = _weighted_difference(pairs, cotangent)
 
         is_probability = pt.eq(measure, WAIT_QUANTILE)
         step = 1e-5 * pt.switch(is_probability, pt.minimum(points, 1 - points), points)
         moved = self.apply(rates, servers, method, measure, points + step * [[1], [-1]])
         smooth = (is_probability | pt.eq(measure, WAIT_CDF)) & (step > 0)
-        of_points = pt.switch(
-            smooth, _weighted_difference(moved, cotangent).sum(axis=0) / (2 * step), 0
-        )
+        slopes = _weighted_difference(moved, cotangent).sum(axis=0) / (2 * step)
+        of_points = pt.switch(smooth, slopes, 0)
         return [changes.sum(axis=(-2, -1)) / widths, *(disconnected() for _ in "123"), of_points]
 
 

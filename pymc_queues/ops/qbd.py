@@ -9,27 +9,20 @@ from pymc_queues.kernels.qbd.rate_matrix import (
     rate_matrix_adjoint,
     rate_matrix_by_substitution,
 )
+from pymc_queues.ops.adjoint import OpWithAdjoint
 from pymc_queues.ops.arguments import TensorLike, require_broadcastable
 from pymc_queues.ops.kernel_op import KernelOp, Lengths, Tensors, dense_cotangents, disconnected
 from pymc_queues.ops.matrices import as_matrix, lengths_differ, require_generator, require_rates
 
 
-class RateMatrix(KernelOp):
-    kernel = rate_matrix
+class RateMatrix(OpWithAdjoint):
+    kernel, adjoint = rate_matrix, rate_matrix_adjoint
     signature = "(m,m),(m,m),(m,m)->(m,m)"
-
-    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
-        _up, local, down = inputs
-        return RateMatrixAdjoint.apply(local, down, *outputs, *cotangents)
+    smooth_in = ("up", "local", "down")
 
 
 class RateMatrixBySubstitution(RateMatrix):
     kernel = rate_matrix_by_substitution
-
-
-class RateMatrixAdjoint(KernelOp):
-    kernel = rate_matrix_adjoint
-    signature = "(m,m),(m,m),(m,m),(m,m)->(m,m),(m,m),(m,m)"
 
 
 class SolveBlocks(KernelOp):
@@ -51,26 +44,15 @@ class SolveBlocksAdjoint(KernelOp):
     signature = "(n),int(l),(m,m),int(),(l,m),(m,m)->(n)"
 
 
-class LevelVectors(KernelOp):
-    kernel = level_vectors
+class LevelVectors(OpWithAdjoint):
+    kernel, adjoint = level_vectors, level_vectors_adjoint
     signature = "(l,m),(m,m),(n)->(n,m)"
-
-    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
-        *_, levels = inputs
-        return [*LevelVectorsAdjoint.apply(*inputs, *cotangents), levels.zeros_like()]
+    smooth_in = ("probabilities", "rate")
 
 
-class LevelVectorsAdjoint(KernelOp):
-    kernel = level_vectors_adjoint
-    signature = "(l,m),(m,m),(n),(n,m)->(l,m),(m,m)"
-
-
-class LevelQuantiles(KernelOp):
+class LevelQuantiles(OpWithAdjoint):
     kernel = level_quantiles
     signature = "(l,m),(m,m),(n)->(n)"
-
-    def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
-        return [x.zeros_like() for x in inputs]
 
 
 def repeating_blocks(up: TensorLike, local: TensorLike, down: TensorLike) -> list[TensorVariable]:

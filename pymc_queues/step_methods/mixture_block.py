@@ -14,8 +14,9 @@ from pymc_queues.arrays import Floats
 from pymc_queues.kernels.mixture import sweeps as flags
 from pymc_queues.kernels.mixture.state import COLUMNS, MEAN, SHAPE, WEIGHT, Prior
 from pymc_queues.kernels.mixture.sweeps import ACCEPTED, PROPOSED, run_sweeps
+from pymc_queues.ops.arguments import evaluate
 from pymc_queues.ops.erlang_mixture import Components
-from pymc_queues.step_methods.mixture_graph import Mixture, duration_bounds, evaluate
+from pymc_queues.step_methods.mixture_graph import Mixture, duration_bounds
 
 _FIRST_SUBSET = 200
 _METROPOLIS_MOVES = (

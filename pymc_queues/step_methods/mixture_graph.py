@@ -1,12 +1,11 @@
 """Finds the Erlang mixture priors in a model, and the factors of the logp that depend on each."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.censored import CensoredRV
 from pytensor.compile import ViewOp
@@ -19,6 +18,7 @@ from pymc_queues.arrays import Floats
 from pymc_queues.distributions.erlang_mixture import ErlangMixtureRV
 from pymc_queues.distributions.erlang_mixture_prior import MeansRV, ShapesRV, SizeRV, WeightsRV
 from pymc_queues.logs.durations import check_durations
+from pymc_queues.ops.arguments import evaluate
 from pymc_queues.ops.erlang_mixture import Components
 
 PRIOR_OPS = (SizeRV, WeightsRV, MeansRV, ShapesRV)
@@ -121,11 +121,6 @@ def find_mixtures(model: pm.Model) -> list[Mixture]:
             )
         )
     return mixtures
-
-
-def evaluate(tensors: Sequence[TensorVariable]) -> list[np.ndarray]:
-    """The current values of tensors that depend on data alone, evaluated without compiling."""
-    return pytensor.function([], list(tensors), mode=pytensor.compile.Mode("py", None))()
 
 
 def duration_bounds(data: dict[str, ObservedDurations]) -> Floats:
