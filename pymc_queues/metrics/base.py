@@ -1,14 +1,41 @@
 """The performance measures that every queue's metrics offer."""
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import ClassVar
 
+import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import ArrayLike
 from pymc.distributions.shape_utils import Dims
 from pytensor.tensor import TensorVariable
 
+from pymc_queues.arguments import checks
+from pymc_queues.arrays import Floats
 from pymc_queues.kernels.usual_measures import MEASURES
 from pymc_queues.messages import ApproximationWarning, warn
-from pymc_queues.ops.arguments import TensorLike
+from pymc_queues.ops.arguments import TensorLike, as_tensor
+
+
+def not_nan(name: str, value: ArrayLike) -> Floats:
+    """`value` as an array of numbers, which may be infinite but not NaN."""
+    values = checks.numbers(name, value)
+    checks.require(name, values, ~np.isnan(values), "a number")
+    return values
+
+
+def at_points(
+    evaluate: Callable[[TensorVariable], TensorVariable], points: TensorVariable
+) -> TensorVariable:
+    """Apply `evaluate`, a function of a vector, to `points` of any shape; their axes come last."""
+    if points.ndim == 1:
+        return evaluate(points)
+    if points.ndim == 0:
+        return evaluate(points[None])[..., 0]
+    flat = evaluate(points.ravel())
+    values = flat.reshape((*flat.shape[:-1], *points.shape), ndim=flat.ndim - 1 + points.ndim)
+    return pt.specify_shape(values, (*flat.type.shape[:-1], *points.type.shape))
 
 
 class QueueMetrics:
@@ -39,70 +66,78 @@ class QueueMetrics:
             f"{type(self).__name__} cannot give {measure}: {self._why_unavailable}."
         )
 
-    @property
+    def _usual_measure(self, measure: str) -> TensorVariable:
+        """One of MEASURES. A subclass overrides this, or the property of each that it can give."""
+        raise self._unavailable(measure)
+
+    def _at(self, measure: str, points: TensorVariable) -> TensorVariable:
+        """A measure at checked `points`. A subclass overrides this, or the method of each."""
+        raise self._unavailable(measure)
+
+    @cached_property
     def stable(self) -> TensorVariable:
         """Whether the queue has a steady state."""
-        raise self._unavailable("stable")
+        return self._usual_measure("stable")
 
-    @property
+    @cached_property
     def utilization(self) -> TensorVariable:
         """The share of the servers' time that is spent serving."""
-        raise self._unavailable("utilization")
+        return self._usual_measure("utilization")
 
-    @property
+    @cached_property
     def mean_in_system(self) -> TensorVariable:
         """The mean number of customers present."""
-        raise self._unavailable("mean_in_system")
+        return self._usual_measure("mean_in_system")
 
-    @property
+    @cached_property
     def mean_in_queue(self) -> TensorVariable:
         """The mean number of customers waiting."""
-        raise self._unavailable("mean_in_queue")
+        return self._usual_measure("mean_in_queue")
 
-    @property
+    @cached_property
     def mean_wait(self) -> TensorVariable:
         """The mean wait over all arrivals."""
-        raise self._unavailable("mean_wait")
+        return self._usual_measure("mean_wait")
 
-    @property
+    @cached_property
     def mean_sojourn(self) -> TensorVariable:
         """The mean time from arriving to leaving, over all arrivals."""
-        raise self._unavailable("mean_sojourn")
+        return self._usual_measure("mean_sojourn")
 
-    @property
+    @cached_property
     def p_wait(self) -> TensorVariable:
         """The share of all arrivals who wait."""
-        raise self._unavailable("p_wait")
+        return self._usual_measure("p_wait")
 
-    @property
+    @cached_property
     def p_abandon(self) -> TensorVariable:
         """The share of all arrivals who leave the queue unserved."""
-        raise self._unavailable("p_abandon")
+        return self._usual_measure("p_abandon")
 
-    @property
+    @cached_property
     def p_blocked(self) -> TensorVariable:
         """The share of all arrivals who find the system full."""
-        raise self._unavailable("p_blocked")
+        return self._usual_measure("p_blocked")
 
     def pmf(self, n: TensorLike) -> TensorVariable:
         """The probability that `n` customers are present."""
-        raise self._unavailable("pmf")
+        return self._at("pmf", as_tensor("n", n, not_nan))
 
     def size_quantile(self, q: TensorLike) -> TensorVariable:
         """The least `n` such that at most `n` are present with probability `q` or more."""
-        raise self._unavailable("size_quantile")
+        return self._at("size_quantile", as_tensor("q", q, checks.probabilities))
 
     def wait_cdf(self, t: TensorLike) -> TensorVariable:
-        """The share of all arrivals who wait `t` or less."""
-        raise self._unavailable("wait_cdf")
+        """The share of all arrivals who wait `t` or less. A blocked arrival does not wait."""
+        return self._at("wait_cdf", as_tensor("t", t, not_nan))
 
     def wait_quantile(self, q: TensorLike) -> TensorVariable:
         """The least `t` at which `wait_cdf` reaches `q`."""
-        raise self._unavailable("wait_quantile")
+        return self._at("wait_quantile", as_tensor("q", q, checks.probabilities))
 
     def service_level(self, t: TensorLike) -> TensorVariable:
         """The share of all arrivals whose service starts within `t`."""
-        raise self._unavailable("service_level")
+        return self._at("service_level", as_tensor("t", t, not_nan))
 
     def to_deterministics(
         self, prefix: str = "", dims: Dims | None = None

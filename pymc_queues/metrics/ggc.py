@@ -16,7 +16,8 @@ from pymc_queues.arrays import Floats
 from pymc_queues.kernels.ggc import requested_measures as requested
 from pymc_queues.kernels.ggc.durations import PIECEWISE
 from pymc_queues.kernels.usual_measures import MEASURES
-from pymc_queues.metrics.birth_death import OneSolveQueue, at_points
+from pymc_queues.metrics.base import at_points
+from pymc_queues.metrics.birth_death import OneSolveQueue
 from pymc_queues.metrics.durations import is_random, read_duration
 from pymc_queues.metrics.mg1 import MG1
 from pymc_queues.ops.arguments import TensorLike, as_tensor, current_value, require_broadcastable
@@ -128,9 +129,8 @@ class GGc(OneSolveQueue):
         return self.method != methods.SIMULATION
 
     def __repr__(self) -> str:
-        return (
-            f"<GGc: {f'exact, as {self.method}' if self.exact else 'approximate, by simulation'}>"
-        )
+        method = f"exact, as {self.method}" if self.exact else "approximate, by simulation"
+        return f"<GGc: {method}>"
 
     def _answers(self, kind: int, points: TensorVariable) -> TensorVariable:
         queue = self._families, *self._tables

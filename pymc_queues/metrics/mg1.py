@@ -1,20 +1,26 @@
 """The M/G/1 queue: Poisson arrivals, one server and any distribution of service times."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 import pytensor.tensor as pt
-from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
-from pymc_queues.arrays import Floats
 from pymc_queues.kernels.mg1 import distributions as measures
-from pymc_queues.metrics.base import QueueMetrics
+from pymc_queues.metrics.base import QueueMetrics, at_points, not_nan
 from pymc_queues.metrics.durations import read_service_time
 from pymc_queues.ops.arguments import TensorLike, as_tensor, require_broadcastable
 from pymc_queues.ops.kernel_op import KernelOp, Tensors, no_gradient
+
+_CODES = {
+    "pmf": measures.PMF,
+    "size_quantile": measures.SIZE_QUANTILE,
+    "wait_cdf": measures.WAIT_CDF,
+    "wait_quantile": measures.WAIT_QUANTILE,
+    "service_level": measures.WAIT_CDF,
+    "busy_period_cdf": measures.BUSY_CDF,
+}
 
 
 class _Measure(KernelOp):
@@ -28,12 +34,6 @@ class _Measure(KernelOp):
             "sample with pm.Slice."
         )
         return no_gradient(self, inputs, why)
-
-
-def _times(name: str, value: ArrayLike) -> Floats:
-    values = checks.numbers(name, value)
-    checks.require(name, values, ~np.isnan(values), "a time")
-    return values
 
 
 class MG1(QueueMetrics):
@@ -110,34 +110,16 @@ class MG1(QueueMetrics):
     def p_blocked(self) -> TensorVariable:
         return pt.zeros_like(self._load)
 
-    def _at(
-        self, measure: int, name: str, value: TensorLike, check: Callable[..., np.ndarray]
-    ) -> TensorVariable:
-        points = as_tensor(name, value, check)
-        family, table = self._service.family, self._service.table
-        flat = _Measure.apply(self._arrival, self._mean, family, table, measure, points.ravel())
-        if points.ndim == 1:
-            return flat
-        return flat.reshape((*tuple(flat.shape)[:-1], *points.shape))
+    def _at(self, measure: str, points: TensorVariable) -> TensorVariable:
+        queue = self._arrival, self._mean, self._service.family, self._service.table
+        return at_points(lambda vector: _Measure.apply(*queue, _CODES[measure], vector), points)
 
     def pmf(self, n: TensorLike) -> TensorVariable:
-        return self._at(measures.PMF, "n", n, checks.counts)
-
-    def size_quantile(self, q: TensorLike) -> TensorVariable:
-        return self._at(measures.SIZE_QUANTILE, "q", q, checks.probabilities)
-
-    def wait_cdf(self, t: TensorLike) -> TensorVariable:
-        return self._at(measures.WAIT_CDF, "t", t, _times)
-
-    def wait_quantile(self, q: TensorLike) -> TensorVariable:
-        return self._at(measures.WAIT_QUANTILE, "q", q, checks.probabilities)
-
-    def service_level(self, t: TensorLike) -> TensorVariable:
-        return self.wait_cdf(t)
+        return self._at("pmf", as_tensor("n", n, checks.counts))
 
     def busy_period_cdf(self, t: TensorLike) -> TensorVariable:
         """The probability that a busy period lasts `t` or less.
 
         In an unstable queue some never end, so this stays below 1.
         """
-        return self._at(measures.BUSY_CDF, "t", t, _times)
+        return self._at("busy_period_cdf", as_tensor("t", t, not_nan))

@@ -7,7 +7,8 @@ from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats
-from pymc_queues.metrics.birth_death import BirthDeathQueue, at_points, increasing_times
+from pymc_queues.metrics.base import at_points
+from pymc_queues.metrics.birth_death import BirthDeathQueue, increasing_times
 from pymc_queues.ops.arguments import TensorLike, as_tensor, known_value
 from pymc_queues.ops.erlang import PackRates
 from pymc_queues.ops.transient import TransientPmf, TransientWidth
@@ -99,9 +100,8 @@ class ModulatedErlangA(BirthDeathQueue):
         capacity = known_value(self._queue.capacity)
         if known_value(present) is not None and capacity is not None:
             given, capacity = np.broadcast_arrays(present.data, capacity)
-            checks.require(
-                "initial", given, (given <= capacity) | (capacity < 0), "at most `capacity`"
-            )
+            fits = (given <= capacity) | (capacity < 0)
+            checks.require("initial", given, fits, "at most `capacity`")
         probabilities = pt.constant(np.zeros(0))
         if environment is not None:
             probabilities = pt.atleast_1d(as_tensor("environment", environment, checks.simplex))
@@ -160,10 +160,8 @@ def _require_unique_steady_state(
     to_others = leaves[..., None] & (True if jump is None or not np.size(jump) else jump > 0)
     leading = np.broadcast_shapes(to_others.shape, (states, states - 1))[:-2]
     reaches = np.ones((*leading, states, states), dtype=bool)
-    off_diagonal = ~np.eye(states, dtype=bool)
-    reaches[..., off_diagonal] = np.broadcast_to(to_others, (*leading, states, states - 1)).reshape(
-        *leading, states * (states - 1)
-    )
+    jumps = np.broadcast_to(to_others, (*leading, states, states - 1))
+    reaches[..., ~np.eye(states, dtype=bool)] = jumps.reshape(*leading, states * (states - 1))
     if not np.linalg.matrix_power(reaches, states).all(axis=-2).any(axis=-1).all():
         raise ValueError(
             "With these holding and jump, the long run depends on where the environment starts. "

@@ -318,13 +318,11 @@ class Network(QueueMetrics):
         self, measure: str, points: TensorVariable, unstable: float
     ) -> TensorVariable:
         """A measure of the number at each station, which in product form is as in M/M/c."""
-        stations = GGc(
-            pt.switch(self._underloaded[..., None], self.offered_load, 0), 1, self._servers
-        )
+        load = pt.switch(self._underloaded[..., None], self.offered_load, 0)
+        stations = GGc(load, 1, self._servers)
         values = pt.moveaxis(getattr(stations, measure)(points), -1 - points.ndim, -1)
-        return self._checked(
-            measure, pt.switch(self._with_point_axes(points)[1], values, unstable), False
-        )
+        _, stable, _, _ = self._with_point_axes(points)
+        return self._checked(measure, pt.switch(stable, values, unstable), False)
 
     def pmf(self, n: TensorLike) -> TensorVariable:
         n = as_tensor("n", n, checks.counts)

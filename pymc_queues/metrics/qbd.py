@@ -1,14 +1,14 @@
 """Any quasi-birth-death process."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
-from pymc_queues.metrics.base import QueueMetrics
+from pymc_queues.metrics.base import QueueMetrics, at_points
 from pymc_queues.ops.arguments import TensorLike, as_tensor, known_value, require_broadcastable
 from pymc_queues.ops.matrices import (
     Inverse,
@@ -119,19 +119,13 @@ class QBD(QueueMetrics):
         return pt.specify_shape(vectors[..., :size], (*[None] * (vectors.ndim - 1), size))
 
     def pmf(self, n: TensorLike) -> TensorVariable:
-        n = as_tensor("n", n)
-        masses = LevelVectors.apply(self._probabilities, self._rate, n.ravel()).sum(axis=-1)
-        return _shaped_like(masses, n)
+        levels = partial(LevelVectors.apply, self._probabilities, self._rate)
+        return at_points(lambda vector: levels(vector).sum(axis=-1), as_tensor("n", n))
 
     def size_quantile(self, q: TensorLike) -> TensorVariable:
         q = as_tensor("q", q, checks.probabilities)
-        levels = LevelQuantiles.apply(self._probabilities, self._rate, q.ravel())
-        return _shaped_like(pt.switch(self.stable[..., None], levels, np.inf), q)
-
-
-def _shaped_like(flat: TensorVariable, points: TensorVariable) -> TensorVariable:
-    shaped = flat.reshape((*flat.shape[:-1], *points.shape), ndim=flat.ndim - 1 + points.ndim)
-    return pt.specify_shape(shaped, (*flat.type.shape[:-1], *points.type.shape))
+        levels = at_points(partial(LevelQuantiles.apply, self._probabilities, self._rate), q)
+        return pt.switch(pt.shape_padright(self.stable, q.ndim), levels, np.inf)
 
 
 def _flat(block: TensorVariable) -> TensorVariable:

@@ -9,12 +9,8 @@ from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.kernels.time_varying import sizes, waits
-from pymc_queues.metrics.base import QueueMetrics
-from pymc_queues.metrics.birth_death import (
-    QueueWithDistributions,
-    at_points,
-    increasing_times,
-)
+from pymc_queues.metrics.base import QueueMetrics, at_points
+from pymc_queues.metrics.birth_death import increasing_times
 from pymc_queues.ops.arguments import TensorLike, as_tensor, is_symbolic, require_broadcastable
 from pymc_queues.ops.kernel_op import KernelOp
 from pymc_queues.ops.transient import SizesThroughTime, WaitsThroughTime
@@ -33,17 +29,7 @@ _require_solved = CheckAndRaise(
 )
 
 
-def _mean(name: str) -> cached_property[TensorVariable]:
-    def select(self: "TimeVarying") -> TensorVariable:
-        if name in sizes.SIZE_MEANS:
-            return self._size_means[..., sizes.SIZE_MEANS.index(name), :]
-        return self._wait_means[..., waits.WAIT_MEANS.index(name), :]
-
-    select.__doc__ = getattr(QueueMetrics, name).__doc__
-    return cached_property(select)
-
-
-class TimeVarying(QueueWithDistributions):
+class TimeVarying(QueueMetrics):
     """The M(t)/M/s(t) queue with abandonment, from a known start.
 
     Every result ends in an axis with one value for each time, the first included. Measures of
@@ -113,6 +99,11 @@ class TimeVarying(QueueWithDistributions):
     def _wait_means(self) -> TensorVariable:
         return self._solve(WaitsThroughTime, waits.MEANS, np.zeros(len(waits.WAIT_MEANS)))
 
+    def _usual_measure(self, measure: str) -> TensorVariable:
+        if measure in sizes.SIZE_MEANS:
+            return self._size_means[..., sizes.SIZE_MEANS.index(measure), :]
+        return self._wait_means[..., waits.WAIT_MEANS.index(measure), :]
+
     @cached_property
     def stable(self) -> TensorVariable:
         """True for any valid draw: at a finite time the queue is finite, however overloaded."""
@@ -122,14 +113,6 @@ class TimeVarying(QueueWithDistributions):
     def p_blocked(self) -> TensorVariable:
         """Zero: the waiting room has no limit."""
         return pt.zeros_like(self.mean_in_system)
-
-    utilization = _mean("utilization")
-    mean_in_system = _mean("mean_in_system")
-    mean_in_queue = _mean("mean_in_queue")
-    mean_wait = _mean("mean_wait")
-    mean_sojourn = _mean("mean_sojourn")
-    p_wait = _mean("p_wait")
-    p_abandon = _mean("p_abandon")
 
 
 def _for_each_gap(name: str, value: TensorVariable, times: TensorVariable) -> TensorVariable:
