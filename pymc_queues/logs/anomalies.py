@@ -32,9 +32,8 @@ def overlapping(start: Floats, end: Floats, agent: NDArray[np.integer], toleranc
     agents = agent[order]
     latest_end = pd.Series(end[order]).groupby(agents, sort=False).cummax().to_numpy()
     found = np.zeros(len(start), bool)
-    found[order[1:]] = (agents[1:] == agents[:-1]) & (
-        start[order][1:] < latest_end[:-1] - tolerance
-    )
+    early = start[order][1:] < latest_end[:-1] - tolerance
+    found[order[1:]] = (agents[1:] == agents[:-1]) & early
     return found
 
 
@@ -47,9 +46,8 @@ def doubts(
     second = 1 / SECONDS[time_unit] if time_unit else np.nan
     talk, wait = end - start, np.fmin(start, end) - arrival
     known = talk[talk > 0]
-    median, high = (
-        np.quantile(known[:: len(known) // 20_000 + 1], [0.5, 0.95]) if len(known) else (0, 0)
-    )
+    thinned = known[:: len(known) // 20_000 + 1]
+    median, high = np.quantile(thinned, [0.5, 0.95]) if len(known) else (0, 0)
     named = (agent >= 0) & ~np.isnan(talk)
     # Times that are rounded to the minute make calls overlap that did not.
     rounded = np.allclose((arrival[:1000] / second + 30) % 60, 30)

@@ -9,6 +9,7 @@ import pandas as pd
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.logs.tasks.rows import sorted_labels
 from pymc_queues.messages import Argument, Message
 
 _BLOCKS, _MIN_PER_BLOCK = 200, 5
@@ -32,9 +33,7 @@ def rank_customers(log: QueueLog, order: Sequence[Label] | None) -> tuple[list[A
             f"{missing} of the log's customers have no group. Label them with log.with_groups, "
             "or leave them out with log.select(group=[...])."
         )
-    present = sorted(
-        pd.unique(log.group).tolist(), key=lambda label: (isinstance(label, str), label)
-    )
+    present = sorted_labels(pd.unique(log.group).tolist())
     labels = present if order is None else list(order)
     if len(set(labels)) != len(labels) or not set(present) <= set(labels):
         raise ValueError(
@@ -47,9 +46,8 @@ def rank_customers(log: QueueLog, order: Sequence[Label] | None) -> tuple[list[A
 def started_counts(log: QueueLog, rank: Integers, classes: int) -> tuple[Floats, Integers]:
     """The change times, and after each the number in each class who have started but not left."""
     started = ~np.isnan(log.start)
-    times, place = np.unique(
-        np.r_[log.start[started], log.present_until[started]], return_inverse=True
-    )
+    edges = np.r_[log.start[started], log.present_until[started]]
+    times, place = np.unique(edges, return_inverse=True)
     changes = np.zeros((len(times), classes), dtype=np.int64)
     np.add.at(changes, (place, np.tile(rank[started], 2)), np.repeat([1, -1], started.sum()))
     return times, changes.cumsum(axis=0)

@@ -109,6 +109,12 @@ class Clock(NamedTuple):
         local = timestamps.tz_localize(None) - self.origin.tz_localize(None).normalize()
         return local.total_seconds().to_numpy().reshape(seconds.shape)
 
+    def dates(self, days: ArrayLike) -> pd.DatetimeIndex:
+        """The local date of each of `days`, which count from 0."""
+        assert self.origin is not None
+        first = self.origin.tz_localize(None).normalize()
+        return first + pd.to_timedelta(np.asarray(days), unit="D")
+
     def day(self, times: ArrayLike) -> Integers:
         """The local day of each time, counted from 0."""
         return np.floor(self.wall(times) / DAY).astype(np.int64)

@@ -137,13 +137,12 @@ def _boundary_rows(
     times = np.concatenate(edges)
     kinds = np.repeat([_INTERVAL_ENDS, table.BLOCK_END], list(map(len, edges)))
     order = np.argsort(times, kind="stable")
-    places = np.searchsorted(whole.rows[:, table.TIME], times[order])
+    times, places = times[order], np.searchsorted(whole.rows[:, table.TIME], times[order])
     boundaries = whole.rows[places]
-    boundaries[:, table.TIME], boundaries[:, table.KIND] = times[order], kinds[order]
+    boundaries[:, table.TIME], boundaries[:, table.KIND] = times, kinds[order]
     # Customers who leave just at an edge have left before it.
-    while (
-        tied := whole.before_boundaries[places] & (whole.rows[places, table.TIME] == times[order])
-    ).any():
+    row_times = whole.rows[:, table.TIME]
+    while (tied := whole.before_boundaries[places] & (row_times[places] == times)).any():
         left = whole.rows[places, table.KIND]
         boundaries[:, table.BUSY] -= tied & (left == table.SERVICE)
         boundaries[:, table.WAITING] -= tied & (left == table.ABANDON)
@@ -153,10 +152,8 @@ def _boundary_rows(
 
 def _cut(whole: _WholeWindows, blocks: int, intervals: int) -> tuple[Floats, Floats]:
     """The rows and the windows, with the edges of the blocks and intervals inserted."""
-    rows, windows = (
-        np.insert(whole.rows, *_boundary_rows(whole, blocks, intervals), 0),
-        whole.windows.copy(),
-    )
+    rows = np.insert(whole.rows, *_boundary_rows(whole, blocks, intervals), 0)
+    windows = whole.windows.copy()
     lengths = (windows[:, table.STOP_ROW] - windows[:, table.FIRST_ROW]).astype(int)
     lengths += blocks - 1 + intervals - 1
     stops = np.cumsum(lengths)

@@ -66,13 +66,13 @@ class IntervalReport:
         """The local date of each interval, if the report is dated."""
         if self.origin is None or self.time_unit is None:
             return None
-        days = Clock(self.time_unit, self.origin).day(self.start)
-        return self.origin.tz_localize(None).normalize() + pd.to_timedelta(days, unit="D")
+        clock = Clock(self.time_unit, self.origin)
+        return clock.dates(clock.day(self.start))
 
     def select(self, date: Dates) -> "IntervalReport":
         """The intervals of one date, or of a list of dates."""
         dates, wanted = self.dates, as_dates("date", date)
-        if dates is None or self.origin is None or self.time_unit is None:
+        if dates is None:
             raise ValueError("This report has no dates to select. Read a file with dates.")
         if not len(wanted) or not wanted.isin(dates).all():
             raise ValueError(
@@ -98,10 +98,8 @@ class IntervalReport:
         and time in most weeks.
         """
         answered, dates = pd.Series(self.answered > 0), np.asarray(self.dates)
-        begun, not_over = (
-            answered.groupby(dates).cummax(),
-            answered[::-1].groupby(dates[::-1]).cummax(),
-        )
+        begun = answered.groupby(dates).cummax()
+        not_over = answered[::-1].groupby(dates[::-1]).cummax()
         working = answered.groupby(dates).transform("any")
         weekday_and_time = [pd.DatetimeIndex(dates).day_of_week, self.time_of_day]
         usually = answered.groupby(weekday_and_time).transform("mean") > 0.5
@@ -126,11 +124,8 @@ class IntervalReport:
         if not isinstance(other, IntervalReport):
             return NotImplemented
         same_dates = np.array_equal(self.dates, other.dates)  # type: ignore[arg-type]
-        return (
-            same_dates
-            and self.time_unit == other.time_unit
-            and self.to_frame().equals(other.to_frame())
-        )
+        same_unit = self.time_unit == other.time_unit
+        return same_dates and same_unit and self.to_frame().equals(other.to_frame())
 
     def __hash__(self) -> int:
         return hash((len(self), self.time_unit))

@@ -27,25 +27,22 @@ def measures_by(
     uncensored = ~np.isnan(waits)
     row, served, waits = row[uncensored], ~np.isnan(start[uncensored]), waits[uncensored]
     columns = ~served, answered_in_time(waits, served, within), waits
+    count = np.bincount(row, None, rows)
     with np.errstate(invalid="ignore"):
-        return np.stack(
-            [np.bincount(row, x, rows) / np.bincount(row, None, rows) for x in columns], 1
-        )
+        return np.column_stack([np.bincount(row, x, rows) / count for x in columns])
 
 
 def measures_of(log: QueueLog, row: Integers, rows: int, within: float) -> Floats:
     """MEASURES of a log's arrivals in each row. `row` has an entry for each of its customers."""
     arrived = log.arrived_in_window
-    return measures_by(
-        row[arrived], rows, log.arrival[arrived], log.start[arrived], log.end[arrived], within
-    )
+    times = log.arrival[arrived], log.start[arrived], log.end[arrived]
+    return measures_by(row[arrived], rows, *times, within)
 
 
 def daily_measures(log: QueueLog, within: float) -> Floats:
     """MEASURES of a log's arrivals on each day on which a window opens."""
     windows, numbers = days_of(log)
     days, day = np.unique(numbers, return_inverse=True)
-    window = (
-        np.searchsorted(windows[:, 0], in_seconds(log.arrival, log.time_unit), side="right") - 1
-    )
+    arrival = in_seconds(log.arrival, log.time_unit)
+    window = np.searchsorted(windows[:, 0], arrival, side="right") - 1
     return measures_of(log, day[window], len(days), within)

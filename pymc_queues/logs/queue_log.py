@@ -95,15 +95,13 @@ class QueueLog:
         arrival, start, end = as_times(arrival, start, end)
         size = len(arrival)
         # The hours given to `daily` replace an inferred window, but never widen a stated one.
-        self._inferred_window = (
-            _extent(arrival, start, end) if window is None else window_sets.ALL_TIME
-        )
-        self._stated_windows = (
-            window_sets.ALL_TIME if window is None else window_sets.as_windows(window)
-        )
-        leaves = np.where(
-            np.isnan(end), window_sets.censoring_time(self._stated_windows, arrival, start), end
-        )
+        self._inferred_window = self._stated_windows = window_sets.ALL_TIME
+        if window is None:
+            self._inferred_window = _extent(arrival, start, end)
+        else:
+            self._stated_windows = window_sets.as_windows(window)
+        censored = window_sets.censoring_time(self._stated_windows, arrival, start)
+        leaves = np.where(np.isnan(end), censored, end)
         labels = as_labels("group", group, size), as_labels("server", server, size)
         came, real = np.ones(size, bool), (start, end)
         customers = Customers(arrival, start, end, leaves, came, *labels, *real, labels[1])
@@ -117,13 +115,13 @@ class QueueLog:
 
     def _observe(self, customers: Customers) -> Mask:
         """Set the public arrays to `customers`, censored by the windows. Returns who is kept."""
-        windows = window_sets.intersect(self._stated_windows, self._inferred_window)
+        windows = self._windows
         self._customers, observed = customers.within(windows)
         kept, shift, self.origin = self._customers, 0.0, self._origin
         if self._first_day:
             shift = self._clock.at([self._first_day])[0]
             if self._origin is not None:
-                self.origin = localize(self._dates([self._first_day]), self._origin.tz)[0]
+                self.origin = localize(self._clock.dates([self._first_day]), self._origin.tz)[0]
         until = np.minimum(kept.leaves, windows[-1, 1])
         self.arrival, self.start, self.end, self.present_until, self.windows = (
             times - shift if shift else times
@@ -141,10 +139,10 @@ class QueueLog:
             )
         return Clock(self.time_unit, self._origin)
 
-    def _dates(self, days: ArrayLike) -> pd.DatetimeIndex:
-        assert self._origin is not None
-        first = self._origin.tz_localize(None).normalize()
-        return first + pd.to_timedelta(np.asarray(days), unit="D")
+    @property
+    def _windows(self) -> Floats:
+        """`windows`, counted from the origin that the log had before it was narrowed."""
+        return window_sets.intersect(self._stated_windows, self._inferred_window)
 
     def _arrival_days(self) -> Integers:
         return np.unique(self._clock.day(self._customers.arrival[self.arrived_in_window]))
@@ -158,7 +156,7 @@ class QueueLog:
 
     def _restrict(self, customers: Customers, cut: Floats, description: str) -> None:
         self._stated_windows = window_sets.intersect(self._stated_windows, cut)
-        if not len(windows := window_sets.intersect(self._stated_windows, self._inferred_window)):
+        if not len(windows := self._windows):
             raise ValueError(f"No window of {self!r} is open {description}. Widen the selection.")
         self._first_day = int(self._clock.day(windows[:1, 0])[0])
         inside = window_sets.contain(cut, customers.arrival, closed=False)
@@ -196,11 +194,11 @@ class QueueLog:
         dates = as_dates("date", date).unique().sort_values()
         if not len(dates):
             raise ValueError('date is empty. Give at least one, such as "1999-01-04".')
-        days = (dates - self._dates([0])[0]).days.to_numpy()
+        days = (dates - self._clock.dates([0])[0]).days.to_numpy()
         cut = np.column_stack([self._clock.at(days), self._clock.at(days + 1)])
         observed_days = self._clock.day(window_sets.intersect(self._stated_windows, cut)[:, 0])
         if not (known := np.isin(days, np.intersect1d(log._days, observed_days))).all():
-            have = self._dates(self._arrival_days()).strftime("%Y-%m-%d")
+            have = self._clock.dates(self._arrival_days()).strftime("%Y-%m-%d")
             advice = f" Choose a date from {have[0]} to {have[-1]}." if len(have) else ""
             raise ValueError(f"The log has no arrivals on {dates[~known][0]:%Y-%m-%d}.{advice}")
         log._restrict(customers, cut, "on those dates")
@@ -272,10 +270,7 @@ class QueueLog:
         chosen = np.asarray(mask)
         if chosen.dtype != bool or chosen.shape != (len(self.windows),) or not chosen.any():
             raise ValueError(f"mask must be true for some of the {len(self.windows)} windows.")
-        log, windows = (
-            self._copy(),
-            window_sets.intersect(self._stated_windows, self._inferred_window),
-        )
+        log, windows = self._copy(), self._windows
         log._stated_windows, log._inferred_window = windows[chosen], window_sets.ALL_TIME
         if self._origin is not None:
             log._first_day = int(self._clock.day(log._stated_windows[:1, 0])[0])
@@ -324,11 +319,7 @@ class QueueLog:
         """The local date on which each window opens, if the log is dated."""
         if self._origin is None:
             return None
-        return self._dates(
-            self._clock.day(
-                window_sets.intersect(self._stated_windows, self._inferred_window)[:, 0]
-            )
-        )
+        return self._clock.dates(self._clock.day(self._windows[:, 0]))
 
     def time_of_day(self, times: ArrayLike) -> Floats:
         """The local time of day at `times`, in the log's unit since midnight."""
@@ -342,9 +333,8 @@ class QueueLog:
         """A row for each customer: `arrival`, `start`, `end`, `outcome`, `group` and `server`."""
         outcome = np.array(["served", "abandoned", "censored"], dtype=object)[self._outcomes()]
         times = {"arrival": self.arrival, "start": self.start, "end": self.end}
-        return pd.DataFrame(
-            times | {"outcome": outcome, "group": self.group, "server": self.server}
-        )
+        labels = {"outcome": outcome, "group": self.group, "server": self.server}
+        return pd.DataFrame(times | labels)
 
     def equals(self, other: object) -> bool:
         """Whether two logs have the same customers, windows, unit and dates."""
@@ -355,9 +345,8 @@ class QueueLog:
             self.time_unit == other.time_unit
             and np.array_equal(self.dates, other.dates)  # type: ignore[arg-type]
             and all(np.array_equal(getattr(self, n), getattr(other, n), True) for n in times)
-            and all(
-                np.array_equal(getattr(self, n), getattr(other, n)) for n in ("group", "server")
-            )
+            and np.array_equal(self.group, other.group)  # type: ignore[arg-type]
+            and np.array_equal(self.server, other.server)  # type: ignore[arg-type]
         )
 
     def __eq__(self, other: object) -> bool:

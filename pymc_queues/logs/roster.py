@@ -151,9 +151,7 @@ class Roster:
         if self._dated and origin is None:
             raise ValueError(
                 "The roster has dates, but the log has none. Give the roster as numbers in the "
-                + Message(
-                    "log's time, or pass origin= and ", Argument("time_unit"), " to QueueLog."
-                )
+                "log's time, or pass origin= and " + Message(Argument("time_unit"), " to QueueLog.")
             )
         if origin is None:
             start, end = self._numeric_times()

@@ -14,7 +14,7 @@ from pymc_queues.messages import Argument, DataWarning, Message, warn
 _GRACE_SECONDS = 60
 _MAX_OFF_ROSTER = 0.2
 _CLEAR_MISFIT = 0.05  # less than this may be agents who start early, so it is only a warning
-_MIN_MISFIT_CALLS = 10  # calls
+_MIN_MISFIT_CALLS = 10
 _MAX_SAMPLED_CALLS = 20_000
 
 
@@ -33,9 +33,7 @@ def check_roster(log: QueueLog, roster: Roster) -> None:
     if roster.gap is not None or pd.isna(calls.agent).sum() < len(off) / 2:
         off &= pd.notna(calls.agent)  # among named calls, one with no name was nobody's
     misfit = _misfit(calls, duty, grace)
-    zone_advice = (
-        "" if roster.gap is not None else _time_zone_advice(log, calls, duty, grace, misfit)
-    )
+    zone_advice = _time_zone_advice(log, calls, duty, grace, misfit) if roster.gap is None else ""
     if zone_advice and misfit > _CLEAR_MISFIT:
         raise ValueError(zone_advice)
     _require_cover(log, calls, duty)
@@ -137,10 +135,8 @@ def _require_cover(log: QueueLog, calls: Spells, duty: Spells) -> None:
     over = np.searchsorted(np.sort(duty.end), spans[:, 0], side="left")
     if not len(uncovered := spans[begun == over]):
         return
-    where, advice = (
-        f"from {uncovered[0, 0]:.10g} to {uncovered[0, 1]:.10g}",
-        "give the log other windows",
-    )
+    where = f"from {uncovered[0, 0]:.10g} to {uncovered[0, 1]:.10g}"
+    advice = "give the log other windows"
     if log.origin is not None:
         where = f"on {place(log.origin, log.time_unit, uncovered[0, 0])[:10]}"
         advice = "leave such dates out with select(date=...)"

@@ -26,6 +26,7 @@ _CUSTOMERS = ["arrival", "start", "end", "leaves", "arrived", "group", "server"]
 _CUSTOMERS += ["real_start", "real_end", "real_server"]
 _SPELLS = ["_start", "_end", "_agent", "_count"]
 _INTERVALS = ["start", "length", "offered", "answered", "abandoned", "handling", "wait", "agents"]
+_OF_A_REPORT = ["time_unit", "origin", "missing", "dropped", "notes"]
 _EVENTS = ["time", "task", "event", "station", "class", "realization"]
 _ACTIVITY_LABELS = ["realization", "task", "class", "station", "resource"]
 _ACTIVITY_NUMBERS = ["enable", "start", "end", "line"]
@@ -84,20 +85,11 @@ def _load_roster(parts: Parts) -> Roster:
 
 
 def _save_report(report: IntervalReport) -> Parts:
-    counts = report.offered, report.answered, report.abandoned
-    columns = report.start, report.length, *counts, report.handling, report.wait, report.agents
-    return dict(zip(_INTERVALS, columns, strict=True)) | {
-        "time_unit": report.time_unit,
-        "origin": report.origin,
-        "missing": report.missing,
-        "dropped": report.dropped,
-        "notes": report.notes,
-    }
+    return {key: getattr(report, key) for key in _INTERVALS + _OF_A_REPORT}  # all are public
 
 
 def _load_report(parts: Parts) -> IntervalReport:
-    others = [parts[key] for key in ("time_unit", "origin", "missing", "dropped", "notes")]
-    return IntervalReport(*_columns(parts, _INTERVALS), *others)
+    return IntervalReport(*_columns(parts, _INTERVALS), *(parts[key] for key in _OF_A_REPORT))
 
 
 def _save_tasks(log: TaskLog) -> Parts:

@@ -39,9 +39,8 @@ def read_covariates(source: Source, **options: Any) -> pd.DataFrame:
     table.reject(np.isnan(timeline.times[0]), "the date is missing")
     others = [other for other in table.names if other not in (name, midnight)]
     frame = pd.DataFrame({other: _column(table, other) for other in others if table.sample(other)})
-    assert timeline.origin is not None
-    days = Clock("s", timeline.origin).day(timeline.times[0][table.used])
-    dates = timeline.origin.tz_localize(None).normalize() + pd.to_timedelta(days, unit="D")
+    clock = Clock("s", timeline.origin)
+    dates = clock.dates(clock.day(timeline.times[0][table.used]))
     try:
         return by_date(frame[table.used].set_axis(dates))
     except ValueError as error:

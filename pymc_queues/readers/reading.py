@@ -125,17 +125,9 @@ def _as_log(table: Table, visits: Visits, unit: str | None, window: ArrayLike | 
     agent = np.full(len(rows), -1) if server is None else server.codes
     # A column with nothing in it is no column, so that `to_frame` reads back as the same log.
     group, server = (None if v is None or v.isna().all() else v for v in (group, server))
+    calendar: dict[str, Any] = {"time_unit": timeline.unit, "origin": timeline.origin}
     try:
-        log = QueueLog(
-            arrival,
-            start,
-            end,
-            group,
-            server,
-            window,
-            time_unit=timeline.unit,
-            origin=timeline.origin,
-        )
+        log = QueueLog(arrival, start, end, group, server, window, **calendar)
     except ValueError as error:
         raise table.error(str(error)) from None
     outside = table.mask(rows[log.dropped["line"]])
@@ -148,17 +140,13 @@ def _as_log(table: Table, visits: Visits, unit: str | None, window: ArrayLike | 
             f"{stale.sum():,} early customers have no end (the first on "
             f"{table.where(rows[stale][0])}), and count as present until their window closes."
         )
-    doubts = anomalies.doubts(arrival, start, end, agent, timeline.unit)
-    for doubt in _doubts_for_jobs(doubts) if visits.layout in ("slurm", "swf") else doubts:
-        table.doubt(doubt.text.format(table.count(table.mask(rows[doubt.rows]), "call")))
+    of_jobs = visits.layout in ("slurm", "swf")  # they may wait for days, and run for weeks
+    for doubt in anomalies.doubts(arrival, start, end, agent, timeline.unit):
+        if not (of_jobs and doubt.name.startswith("long")):
+            table.doubt(doubt.text.format(table.count(table.mask(rows[doubt.rows]), "call")))
     _doubt_outliers(table, visits)
     log._dropped, log.layout, log.notes = table.dropped, visits.layout, tuple(table.notes)
     return Reading(log, table, rows[~outside[rows]], not timeline.plain)
-
-
-def _doubts_for_jobs(doubts: list[anomalies.Doubt]) -> list[anomalies.Doubt]:
-    """The doubts that apply to a cluster, whose jobs may wait for days and run for weeks."""
-    return [doubt for doubt in doubts if not doubt.name.startswith("long")]
 
 
 def _doubt_outliers(table: Table, visits: Visits) -> None:

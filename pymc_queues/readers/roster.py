@@ -114,14 +114,11 @@ def _read_staff(table: Table, found: Mapping[str, str]) -> tuple[Labels, Floats]
     count = values.numbers(table, name)
     count = np.where(named & np.isnan(count), 1, count)
     whole = (count >= 0) & (count <= 1e6) & (count == np.round(count))
+    either = Message.joined(" or ", [columns_argument(agent=None), columns_argument(agents=None)])
     table.reject(
         named & (count != 1),
-        lambda row: (
-            f"{table.cell(found['agent'], row)} is one agent, but has {table.cell(name, row)}"
-        ),
-        Message(
-            columns_argument(agent=None), " or ", columns_argument(agents=None), " ignores either"
-        ),
+        lambda i: f"{table.cell(found['agent'], i)} is one agent, but has {table.cell(name, i)}",
+        either + " ignores either",
     )
     table.reject_cells(~whole, name, "is not a whole number of agents")
     return agent, count

@@ -114,9 +114,8 @@ class ActivityLog(TaskLog):
         self._activities = pd.DataFrame(columns | {"line": np.arange(rows)})
         for faulty, rule in faults(self._activities):
             if faulty.any():
-                raise ValueError(
-                    f"{self.describe_visit(int(faulty.argmax()))}: {rule}. Correct the row."
-                )
+                visit = self.describe_visit(int(faulty.argmax()))
+                raise ValueError(f"{visit}: {rule}. Correct the row.")
         self._set_activities(self._activities, window, time_unit)
 
     @classmethod
@@ -171,14 +170,9 @@ class ActivityLog(TaskLog):
         arrive = np.where(shown, ready, np.fmin(start, end))
         if not np.isnan(start).all():
             start = np.where(np.isnan(start) & np.isinf(end), np.inf, start)
-        run, station, group = (
-            table.places(frame[name].array, labels)[row]
-            for name, labels in zip(
-                ("realization", "station", "class"),
-                (self.realizations, self.stations, self.classes),
-                strict=True,
-            )
-        )
+        run = table.places(frame["realization"].array, self.realizations)[row]
+        station = table.places(frame["station"].array, self.stations)[row]
+        group = table.places(frame["class"].array, self.classes)[row]
         group = np.maximum(group[~follows], 0)[np.cumsum(~follows) - 1]
         return Visits(run, task, group, station, arrive, start, end, shown, row), overlapping
 
@@ -190,11 +184,11 @@ class ActivityLog(TaskLog):
         ends = np.broadcast_to(given, (runs, 2)).copy()
         self._window_inferred, exported = bool(np.isnan(ends).any()), ends[:, 1]
         if self._window_inferred:
-            order = np.argsort(self._visits.run, kind="stable") if runs > 1 else None
-            cuts = np.bincount(self._visits.run).cumsum()[:-1]
-            parts = (
-                [self._visits] if order is None else map(self._visits.take, np.split(order, cuts))
-            )
+            parts = [self._visits]
+            if runs > 1:
+                order = np.argsort(self._visits.run, kind="stable")
+                cuts = np.bincount(self._visits.run).cumsum()[:-1]
+                parts = [self._visits.take(own) for own in np.split(order, cuts)]
             inferred = np.array([window_of(part, lists_unfinished) for part in parts])
             exported = np.where(np.isnan(ends[:, 1]), inferred[:, 2], ends[:, 1])
             ends = np.where(np.isnan(ends), inferred[:, :2], ends)
@@ -206,12 +200,8 @@ class ActivityLog(TaskLog):
     def _events(self, opens: Floats, closes: Floats) -> TaskLog:
         """The visits within these windows, as a log of events."""
         visits = self._visits
-        opens, closes, first, last = (
-            opens[visits.run],
-            closes[visits.run],
-            visits.first,
-            visits.last,
-        )
+        opens, closes = opens[visits.run], closes[visits.run]
+        first, last = visits.first, visits.last
         joined = np.where(first, visits.arrive, np.roll(visits.end, 1))
         begins = first & (joined > opens) & (joined <= closes)
         inside = np.flatnonzero((joined <= opens) & (visits.end > opens))

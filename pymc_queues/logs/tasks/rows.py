@@ -158,14 +158,11 @@ def faults(frame: pd.DataFrame) -> Iterator[tuple[Mask, str]]:
     yield serves & early, "the service is before the task's arrival"
     yield serves & (time > left.take(task)), "the service is after the task's departure"
     if group.any():  # or all rows name the same class
-        first_class = least(group * 1.0, task, (group >= 0) & (opens | no_arrival), count).take(
-            task
-        )
+        stated = (group >= 0) & (opens | no_arrival)
+        first_class = least(group * 1.0, task, stated, count).take(task)
         yield no_arrival & (first_class == np.inf), "the task has no class"
-        yield (
-            (group >= 0) & (group != first_class),
-            "the class differs from the task's class on arrival",
-        )
+        differs = (group >= 0) & (group != first_class)
+        yield differs, "the class differs from the task's class on arrival"
     if (kind == PRESENT).any():
         began = least(time, run, np.isfinite(time), int(run.max()) + 2)
         yield (kind == PRESENT) & (time > began[run]), '"present" is after the first row\'s time'
@@ -204,17 +201,15 @@ def with_present_first(frame: pd.DataFrame, runs: Integers) -> pd.DataFrame:
     next_row = least(row.astype(float), task, ~opens, len(no_arrival))
     began = least(time, runs, row >= 0, runs.max() + 1)
     # A log cut from a longer one often keeps that one's clock.
-    mean_gap = (-least(-time, runs, row >= 0, len(began)) - began) / np.maximum(
-        np.bincount(runs), 1
-    )
+    span = -least(-time, runs, row >= 0, len(began)) - began
+    mean_gap = span / np.maximum(np.bincount(runs), 1)
     given = np.bincount(runs, kind == PRESENT) > 0
     began = np.where((began > 10 * mean_gap) & (mean_gap > 0) | given, began, 0.0)
     copied = np.append(row, next_row[no_arrival].astype(np.int64))
     frame, added = frame.take(copied), np.arange(len(copied)) >= len(row)
     kind, runs = np.where(added, PRESENT, kind[copied]), runs[copied]
-    station = from_codes(
-        np.where(added, -1, frame["station"].array.codes), frame["station"].array.categories
-    )
+    station = frame["station"].array
+    station = from_codes(np.where(added, -1, station.codes), station.categories)
     times = np.where(added, began[runs], time[copied])
     frame = frame.assign(event=from_codes(kind, EVENT_NAMES), station=station, time=times)
     unplaced = (kind == PRESENT) & (station.codes < 0)

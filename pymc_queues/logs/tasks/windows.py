@@ -52,7 +52,6 @@ def window_of(visits: Visits, lists_unfinished: bool) -> tuple[float, float, flo
     opens = _opening(visits, last)
     if lists_unfinished:
         return opens, last, last
-    closes = min(
-        came.max(), last - min(_settling_time(left - came, last - opens), (last - opens) / 2)
-    )
+    margin = min(_settling_time(left - came, last - opens), (last - opens) / 2)
+    closes = min(came.max(), last - margin)
     return (opens, closes, closes) if opens < closes else full_span

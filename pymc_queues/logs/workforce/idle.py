@@ -15,11 +15,8 @@ _SHORTEST = 1 / 2000  # of a mean talk: a gap that the clock rounded to 0 counts
 _MAX_LENGTHS, _LENGTH_PRECISION = 2500, 0.002
 _MIN_INSTANT_SHARE, _LONGEST_RING = 0.05, 0.15  # the second as a share of a mean talk
 _CREDIT = 1e4
-_MIN_WRAP_UP, _MIN_LATE_SHARE, _LONGEST_IDLE_SHARE = (
-    0.01,
-    0.001,
-    0.68,
-)  # the first as a share of a mean talk
+_MIN_WRAP_UP = 0.01  # of a mean talk
+_MIN_LATE_SHARE, _LONGEST_IDLE_SHARE = 0.001, 0.68
 _LONGEST_BREAK = 4  # as a multiple of an inferred roster's gap
 
 
@@ -59,9 +56,8 @@ def idle_spells(duty: Duty) -> IdleSpells:
     calls = np.flatnonzero(duty.shift >= 0)
     calls = calls[np.lexsort((duty.start[calls], duty.shift[calls]))]
     shift, begins = duty.shift[calls], duty.start[calls]
-    latest_end = (
-        pd.Series(duty.until[calls]).groupby(shift).cummax().to_numpy()
-    )  # calls may overlap
+    # Calls may overlap.
+    latest_end = pd.Series(duty.until[calls]).groupby(shift).cummax().to_numpy()
     first = np.diff(shift, prepend=-1) != 0
     talks_until = np.full(len(shifts.start), -np.inf)
     talks_until[shift] = latest_end
@@ -107,9 +103,8 @@ def queue_exits(duty: Duty, idle: IdleSpells) -> QueueExits:
         at_once[ready] |= waits[ready] <= ring
     times = np.where(at_once, duty.arrival, duty.leaves_queue)
     # A caller who left while it may have been ringing says nothing of who was free.
-    return QueueExits(
-        times, at_once, (times > duty.arrival) & (duty.served | (times > duty.arrival + ring))
-    )
+    queued = (times > duty.arrival) & (duty.served | (times > duty.arrival + ring))
+    return QueueExits(times, at_once, queued)
 
 
 def found_waiting(duty: Duty, exits: QueueExits) -> Integers:
@@ -151,10 +146,8 @@ def filter_steps(duty: Duty, takes: Mask) -> Steps:
     # An inferred spell ends with its last call, so its agent must still count then. Otherwise the
     # number on duty would reveal that a long absence follows.
     shortest = _SHORTEST * duty.mean_talk
-    on_duty = (
-        np.sort(duty.shifts.start),
-        np.sort(duty.shifts.end) + shortest * np.isfinite(duty.gap),
-    )
+    overhang = shortest * np.isfinite(duty.gap)
+    on_duty = np.sort(duty.shifts.start), np.sort(duty.shifts.end) + overhang
     callers = np.flatnonzero(queued)
     for window, day, spells, waiting in zip(
         duty.windows,
@@ -163,9 +156,7 @@ def filter_steps(duty: Duty, takes: Mask) -> Steps:
         _by_window(duty.windows, duty.arrival[callers], leaves[callers]),
         strict=True,
     ):
-        own = IdleSpells(
-            idle.start[spells], idle.end[spells], idle.agent[spells], idle.call[spells]
-        )
+        own = IdleSpells._make(column[spells] for column in idle)
         times, events = _events(duty, own, callers[waiting], leaves, at_once, window)
         begun, over = (np.searchsorted(edge, times, side="right") for edge in on_duty)
         events = np.column_stack([events, begun - over])
@@ -193,12 +184,7 @@ def _by_window(windows: Floats, start: Floats, end: Floats) -> list[Integers]:
 
 
 def _events(
-    duty: Duty,
-    idle: IdleSpells,
-    waiting: Integers,
-    leaves: Floats,
-    at_once: Mask,
-    window: Floats,
+    duty: Duty, idle: IdleSpells, waiting: Integers, leaves: Floats, at_once: Mask, window: Floats
 ) -> tuple[Floats, Integers]:
     """One window's times, and rows of (kind, idle spell, type of call or agent), in order."""
     opens, closes = window
@@ -209,22 +195,16 @@ def _events(
     instant = takes_call & at_once[idle.call]
     taker = pd.Series(spells[takes_call], idle.call[takes_call]).reindex(waiting, fill_value=-1)
     out, leaving = ~takes_call, leaves[waiting] < closes
-    group = duty.group[waiting]
+    group, answered = duty.group[waiting], duty.group[idle.call[instant]]
     parts: list[tuple[ArrayLike, ...]] = [
         (begins, kinds.BECOMES_IDLE, spells, idle.agent),
         (np.where(carried, -np.inf, duty.arrival[waiting]), kinds.JOINS_QUEUE, -1, group),
         (leaves[waiting][leaving], kinds.LEAVES_QUEUE, taker.to_numpy()[leaving], group[leaving]),
-        (
-            idle.end[instant],
-            kinds.ANSWERED_AT_ONCE,
-            spells[instant],
-            duty.group[idle.call[instant]],
-        ),
+        (idle.end[instant], kinds.ANSWERED_AT_ONCE, spells[instant], answered),
         (np.minimum(idle.end[out], closes), kinds.OUT_OF_SIGHT, spells[out], 0),
     ]
-    times, *columns = map(
-        np.concatenate, zip(*(np.broadcast_arrays(*p) for p in parts), strict=True)
-    )
+    columns_by_kind = [np.broadcast_arrays(*part) for part in parts]
+    times, *columns = map(np.concatenate, zip(*columns_by_kind, strict=True))
     order = np.lexsort((columns[0], times))
     return times[order], np.column_stack(columns)[order]
 

@@ -36,8 +36,7 @@ def infer_skills(duty: Duty) -> Mask:
     apart = abs(np.subtract.outer(duty.day_numbers, duty.day_numbers))
     weights = np.exp(-apart / _MEMORY_DAYS)
     overall = (observed.sum(axis=0) + 1) / (expected.sum(axis=0) + 1)
-    nearby = (np.tensordot(weights, observed, 1) + overall) / (
-        np.tensordot(weights, expected, 1) + 1
-    )
+    near_observed, near_expected = (np.tensordot(weights, x, 1) for x in (observed, expected))
+    nearby = (near_observed + overall) / (near_expected + 1)
     ratio = (observed + _PRIOR_CALLS * nearby.clip(max=1)) / (expected + _PRIOR_CALLS)
     return ratio >= _MIN_SHARE

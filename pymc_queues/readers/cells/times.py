@@ -24,6 +24,7 @@ from pymc_queues.readers.tables.table import Table
 UNIX_TIMES = (3e8, 5e9)  # 1979 to 2128
 SERIAL_DAYS = (32_874, 62_000)  # 1990 to 2069, as spreadsheets count
 SERIAL_EPOCH = 25_569
+_WRITTEN_TIME = r"\d:\d|\d[-/]\d+[-/]\d|\d\. ?\d\d?\. ?\d|\pL{3}.*\d|\d[年년]"
 _NO_TIME = "is not a time such as 2024-03-14 09:05:00"
 
 
@@ -88,10 +89,9 @@ def read_times(
     columns = [timestamps[name] for name in names]
     for index, name in enumerate(names):
         if name in date_of:
-            day = np.where(
-                np.isnan(columns[index].day), timestamps[date_of[name]].day, columns[index].day
-            )
-            columns[index] = columns[index]._replace(day=day)
+            own = columns[index]
+            day = np.where(np.isnan(own.day), timestamps[date_of[name]].day, own.day)
+            columns[index] = own._replace(day=day)
     return _on_one_axis(table, names, columns, longest_night)
 
 
@@ -127,9 +127,7 @@ def _parse(table: Table, name: str) -> Any:
         text = in_english(values.present(table, name))
         filled = text.drop_null()
         sample = filled.take(np.arange(0, len(filled), len(filled) // 200 + 1))
-        written = values.matches(
-            sample, r"\d:\d|\d[-/]\d+[-/]\d|\d\. ?\d\d?\. ?\d|\pL{3}.*\d|\d[年년]"
-        ).sum()
+        written = values.matches(sample, _WRITTEN_TIME).sum()
         if written > values.matches(sample, r"^[-+\d., eE]*[1-9][-+\d., eE]*$").sum() / 2:
             if (zero := np.asarray(pc.equal(text, "0").fill_null(False))).any():
                 text = pc.if_else(zero, None, text)
@@ -321,9 +319,8 @@ def _instants(
             later, certain = zones.second_pass(base + wall, unplaced)
             if not certain:  # a stay that ends after that hour most likely began in its second pass
                 latest = np.where(unplaced, base + np.fmax.reduce(walls), np.nan)
-                later |= np.equal(*zones.local_offsets(latest, zone)) & (
-                    np.fmin.reduce(walls) == wall
-                )
+                ends_after = np.equal(*zones.local_offsets(latest, zone))
+                later |= ends_after & (np.fmin.reduce(walls) == wall)
                 table.note(
                     f"{unplaced.sum():,} rows fall in the hour that the clocks repeated, in no "
                     "telling order, so some may be an hour early."

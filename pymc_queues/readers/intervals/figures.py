@@ -24,9 +24,8 @@ def read_figures(table: Table, found: Found, own: str | None, unit: str | None) 
     """Each row's counts and means, with times in `unit`. Plain numbers are in the `own` unit."""
     figures = pd.DataFrame(dict(zip(_COUNTS, _read_counts(table, found), strict=True)))
     answered, calls = figures["answered"].to_numpy(), figures.sum(axis=1).to_numpy()
-    handling = _read_mean(
-        table, found, "handling" if "handling" in found else "total_handling", own, unit
-    )
+    role = "handling" if "handling" in found else "total_handling"
+    handling = _read_mean(table, found, role, own, unit)
     if "handling" not in found:
         handling = handling / np.maximum(answered, 1)
     # A mean of no calls is printed as 0.

@@ -1,6 +1,5 @@
 """Reads a report of calls by interval."""
 
-import datetime
 from collections.abc import Mapping
 from typing import Any, Literal
 
@@ -11,6 +10,7 @@ from pymc_queues.arguments.aliases import Duration, TimeZone
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.logs.clock import DAY, SECONDS, Clock, unit_name
 from pymc_queues.logs.interval_report import IntervalReport
+from pymc_queues.logs.timestamps import as_length
 from pymc_queues.messages import Argument, DataWarning, Message, warn
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import Timeline, read_times
@@ -167,9 +167,8 @@ def _lengths(
     table: Table, found: Mapping[str, str], timeline: Timeline, length: Duration | None
 ) -> Floats:
     start, scale = timeline.times[0], SECONDS[timeline.unit or "s"]
-    steps, counts = np.unique(
-        np.round(np.diff(np.unique(start[table.used])), 9), return_counts=True
-    )
+    gaps = np.round(np.diff(np.unique(start[table.used])), 9)
+    steps, counts = np.unique(gaps, return_counts=True)
     step = steps[np.argmax(counts)] if len(steps) else np.nan
     if length is not None:
         lengths = np.full(len(table), _given_length(length, timeline.unit))
@@ -204,14 +203,9 @@ def _whole_days(timeline: Timeline) -> Floats:
 
 
 def _given_length(length: Duration, unit: str | None) -> float:
-    try:
-        if isinstance(length, str | datetime.timedelta | np.timedelta64) and unit is not None:
-            value = pd.Timedelta(length).total_seconds() / SECONDS[unit]
-        else:
-            value = float(length)  # type: ignore[arg-type]
-    except (TypeError, ValueError):
-        value = np.nan
-    if not TOLERANCE < value < np.inf:
+    # A number is in the report's unit, but text such as "30" could be in any.
+    value = as_length("length", length, unit, dated=isinstance(length, str) and unit is not None)
+    if value <= TOLERANCE:
         raise ValueError(f'length is {length!r}, but must be like "30min", or a number above 0.')
     return value
 
@@ -257,9 +251,8 @@ def _missing(timeline: Timeline, start: Floats, lengths: Floats) -> tuple[str, .
     daily = not timeline.plain and np.median(lengths) * SECONDS[clock.unit] == DAY
     counts[(day[gaps] != day[gaps + 1]) & (counts > 2) & (not daily)] = 0
     counts[np.cumsum(counts) > _MAX_MISSING] = 0
-    slots = np.concatenate(
-        [[], *(ends[g] + lengths[g] * np.arange(n) for g, n in zip(gaps, counts, strict=True))]
-    )
+    runs = (ends[g] + lengths[g] * np.arange(n) for g, n in zip(gaps, counts, strict=True))
+    slots = np.concatenate([[], *runs])
     if daily:  # a weekday that never occurs is a closed day
         slots = slots[np.isin(clock.day(slots) % 7, day % 7)]
     elif day[0] != day[-1]:

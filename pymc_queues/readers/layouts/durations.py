@@ -57,7 +57,7 @@ class _Calls:
     def __init__(
         self, table: Table, found: Found, times: ByRole, unserved: Mask, slack: float
     ) -> None:
-        self.table, self.found, self.times, self.slack = (table, found, times, slack)
+        self.table, self.found, self.times, self.slack = table, found, times, slack
         self.agent = np.full(len(table), -1)
         if "server" in found:
             named = has_server(table, found)
@@ -111,9 +111,8 @@ def _rescale_unitless(calls: _Calls, durations: ByRole) -> None:
 
 def _infer_unit(calls: _Calls, durations: ByRole, unitless: list[str]) -> str | None:
     table, times = calls.table, calls.times
-    whole = durations.get(
-        "duration", sum(np.nan_to_num(durations.get(r, 0)) for r in ("wait", "service"))
-    )
+    parts = (np.nan_to_num(durations.get(role, 0)) for role in ("wait", "service"))
+    whole = durations.get("duration", sum(parts))
     if "end" in times:
         stay = times["end"] - times["arrival"]
         with np.errstate(all="ignore"):
@@ -130,11 +129,8 @@ def _infer_unit(calls: _Calls, durations: ByRole, unitless: list[str]) -> str | 
     if median > _LONGEST_USUAL_TALK:
         wait = np.zeros(len(table)) if wait is None else wait
         shorter = wait / 1000 if "wait" in unitless else wait
-        if (
-            calls.overlap(wait, durations[role])
-            > 0.5
-            > calls.overlap(shorter, durations[role] / 1000)
-        ):
+        length = durations[role]
+        if calls.overlap(wait, length) > 0.5 > calls.overlap(shorter, length / 1000):
             return "ms"
         fault = f"of {calls.name(role)} is over {median:,.0f}, " + values.unit_advice(median)
         if is_talk:
@@ -166,14 +162,10 @@ def _subtract_wait(calls: _Calls, durations: ByRole, whole_call: bool) -> None:
         alike = waited & (abs(length - wait) <= slack)
         confirmed = confirmed or bool(alike.sum() >= 2 and not (waited & (length == 0)).any())
     if (possible and confirmed) or (whole_call and role == "duration"):
-        table.reject_cells(
-            calls.served & (length > 0) & (length < wait - slack),
-            calls.found[role],
-            "is shorter than the wait in it",
-        )
-        durations["service"] = np.where(
-            calls.unserved | (length - wait <= slack / 2), 0, length - wait
-        )
+        too_short = calls.served & (length > 0) & (length < wait - slack)
+        table.reject_cells(too_short, calls.found[role], "is shorter than the wait in it")
+        no_service = calls.unserved | (length - wait <= slack / 2)
+        durations["service"] = np.where(no_service, 0, length - wait)
         unknown = calls.unserved & np.isnan(wait) & (length > 0)
         durations["abandoned"] = np.where(unknown, length, durations.get("abandoned", 0))
         table.note(f"{calls.name(role)} includes the wait, which was taken out of it.")
@@ -193,9 +185,8 @@ def _subtract_service(calls: _Calls, durations: ByRole) -> None:
         whole = durations.pop("duration")
         if service is not None and "end" not in calls.times:
             durations["wait"] = np.maximum(whole - np.nan_to_num(service), 0)
-            table.reject_cells(
-                whole < service - calls.slack, calls.found["service"], "is longer than the call"
-            )
+            too_long = whole < service - calls.slack
+            table.reject_cells(too_long, calls.found["service"], "is longer than the call")
             table.note(f"The wait is {calls.name('duration')} less {calls.name('service')}.")
         return
     if service is None or "wait" not in durations:

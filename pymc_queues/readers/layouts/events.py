@@ -104,9 +104,8 @@ def as_visits(table: Table, events: Events, joined: Joined) -> Visits:
         codes[first] = codes[np.where(joined.start < 0, first, joined.start)]
         server = pd.Categorical.from_codes(codes, dtype=server.dtype, validate=False)
     timeline = events.timeline._replace(times=[time, start, end])
-    return Visits(
-        events.layout, timeline, events.group, server, table.used & (events.kind == ARRIVE)
-    )
+    rows = table.used & (events.kind == ARRIVE)
+    return Visits(events.layout, timeline, events.group, server, rows)
 
 
 def _read_ids(table: Table, name: str) -> pd.Categorical:

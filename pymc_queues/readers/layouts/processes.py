@@ -14,16 +14,11 @@ from pymc_queues.readers.layouts.selection import keep_one
 from pymc_queues.readers.layouts.visits import Request, System, Visits, check_order, visits
 from pymc_queues.readers.tables.table import Found, Table
 
+_ENABLED = ("enabletime", "enabledtime", "enabletimestamp", "timeenabled")
 _ROLES = {
     "id": ("caseid", "case", "caseconceptname", "casekey", "traceid", *names.ROLES["id"]),
     "activity": ("activity", "conceptname", "activityname", "step", "stage"),
-    "arrival": (
-        "enabletime",
-        "enabledtime",
-        "enabletimestamp",
-        "timeenabled",
-        *names.ROLES["arrival"],
-    ),
+    "arrival": (*_ENABLED, *names.ROLES["arrival"]),
     "start": ("starttimestamp", *names.ROLES["start"]),
     "end": (*names.ROLES["end"], "timetimestamp", "timestamp"),
     "lifecycle": ("lifecycletransition", "lifecycle", "transition"),

@@ -33,14 +33,12 @@ def read_records(table: Table, found: Found, given: Given, request: Request) -> 
     columns = [found[role] for role in roles]
     # Some systems log the end of an abandoned call in a column of its own.
     extra = [found["abandoned"]] if "abandoned" in found and "end" in found else []
-    timeline = read_times(
-        table, columns + extra, [date_of(table, found, n) for n in columns + extra]
-    )
+    dates = [date_of(table, found, name) for name in columns + extra]
+    timeline = read_times(table, columns + extra, dates)
     times: dict[str, Floats] = dict(zip(roles, timeline.times, strict=False))
     if extra:
-        check_order(
-            table, timeline._replace(times=timeline.times[:: len(roles)]), columns[:1] + extra
-        )
+        arrival_and_exit = timeline._replace(times=timeline.times[:: len(roles)])
+        check_order(table, arrival_and_exit, columns[:1] + extra)
         times["end"] = np.where(np.isnan(times["end"]), timeline.times[-1], times["end"])
     if "start" in times:  # an abandoned call's start is a placeholder, unless service follows
         until = times.get("end", np.inf)

@@ -43,13 +43,10 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
     for reason, words in _NEVER_QUEUED.items():
         for role in found.keys() & {"reason", "outcome"}:
             table.skip(values.is_among(table, found[role], words), reason)
-    roles = (
-        ["arrival"]
-        if "service" in found
-        else [r for r in ("arrival", "start", "end") if r in found]
-    )
-    timeline = read_times(table, [found[role] for role in roles])
-    check_order(table, timeline, [found[role] for role in roles])
+    later = [] if "service" in found else [role for role in ("start", "end") if role in found]
+    columns = [found[role] for role in ("arrival", *later)]
+    timeline = read_times(table, columns)
+    check_order(table, timeline, columns)
     called = timeline.times[0]
     if "service" in found:
         arrival, start, end = (called + lag for lag in _lags(table, found))
@@ -70,9 +67,8 @@ def _lags(table: Table, found: Found) -> tuple[Floats, Floats, Floats]:
         length, unit = values.durations(table, found[role])
         return length * SECONDS[unit or "s"]
 
-    whole, talk, wait, queued, menus = map(
-        seconds, ("duration", "service", "wait", "queued", "menus")
-    )
+    whole, talk, wait = map(seconds, ("duration", "service", "wait"))
+    queued, menus = map(seconds, ("queued", "menus"))
     talk = np.nan_to_num(talk)
     served = talk > 0
     if "answered" in found:  # a voicemail has a time in the call too

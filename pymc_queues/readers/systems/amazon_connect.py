@@ -38,6 +38,7 @@ _ROLES = {
 }
 _TIMES = ("arrival", "start", "dequeued", "wrap-up", "end")
 _NOT_CUSTOMERS = {"outbound", "externaloutbound", "agentreply", "campaignpreview"}
+_NO_CALLER = {"an outbound contact": _NOT_CUSTOMERS, "a supervisor listening in": {"monitor"}}
 _CONTINUATIONS = {"callback", "queuetransfer", "callbackcustomerfirstqueued"}
 
 
@@ -61,13 +62,10 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
         table.note("The records have no enqueue time, so waits include the time in menus.")
     _keep_latest(table, found)
     if "method" in found:
-        table.skip(values.is_among(table, found["method"], _NOT_CUSTOMERS), "an outbound contact")
-        table.skip(
-            values.is_among(table, found["method"], {"monitor"}), "a supervisor listening in"
-        )
-    table.skip(
-        np.asarray(values.present(table, found["arrival"]).is_null()), "never joined a queue"
-    )
+        for reason, methods in _NO_CALLER.items():
+            table.skip(values.is_among(table, found["method"], methods), reason)
+    never_queued = np.asarray(values.present(table, found["arrival"]).is_null())
+    table.skip(never_queued, "never joined a queue")
     roles = [role for role in _TIMES if role in found]
     timeline = read_times(table, [found[role] for role in roles])
     times = dict(zip(roles, timeline.times, strict=True))

@@ -22,9 +22,8 @@ _WAIT_FIELD |= dict.fromkeys(("abandon", "exitwithtimeout", "exitempty", "withdr
 
 
 def is_asterisk(table: Table, found: Found) -> bool:
-    return "group" in found and bool(
-        _UNIQUE_EVENTS.intersection(values.words(table, found["event"])[0])
-    )
+    words = values.words(table, found["event"])[0] if "group" in found else ()
+    return not _UNIQUE_EVENTS.isdisjoint(words)
 
 
 def read_asterisk(table: Table, found: Found) -> Events:
@@ -98,9 +97,8 @@ def _match_orphans(table: Table, read: Events, joined: Joined, key: Codes, queue
         arrived = time[row] - talk - wait
         low, high = np.searchsorted(arrival, [arrived - _SLACK, arrived + _SLACK + 1e-6])
         near = np.arange(low, min(high, low + 1000))
-        near = near[
-            is_open[near] & (queue[first[near]] == queue[row]) & (arrival[near] <= time[row])
-        ]
+        near = near[is_open[near] & (queue[first[near]] == queue[row])]
+        near = near[arrival[near] <= time[row]]
         connect = started[near]
         agrees = (agent[connect] == agent[row]) & (abs(time[connect] + talk - time[row]) <= _SLACK)
         agrees &= (connect >= 0) & (read.kind[row] == END)

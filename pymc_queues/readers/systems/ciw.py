@@ -23,6 +23,7 @@ _ROLES = {
     "group": ("customerclass",),
     "server": ("serverid",),
 }
+INTERRUPTED = "an interrupted service; the customer's last record counts"
 _TIMES = ("arrival", "start", "end")
 
 
@@ -40,13 +41,9 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
     columns = [found[role] for role in _TIMES]
     timeline = Timeline([values.numbers(table, name) for name in columns], None, None, plain=True)
     if "kind" in found:
-        refused = values.is_among(table, found["kind"], {"baulk", "rejection"})
-        table.skip(refused, "never joined the queue: baulked or was rejected")
-        interrupted = values.is_among(table, found["kind"], {"interruptedservice"}) & table.used
+        interrupted = skip_refused(table, found["kind"])
         rerouted = interrupted & _is_last(table, found, timeline.times[0], timeline.times[2])
-        table.skip(
-            interrupted & ~rerouted, "an interrupted service; the customer's last record counts"
-        )
+        table.skip(interrupted & ~rerouted, INTERRUPTED)
         if (interrupted & ~rerouted).any():
             table.note("Interrupted services count as waiting: a log has one service each.")
         if rerouted.any():
@@ -56,6 +53,13 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
             )
     check_order(table, timeline, columns)
     return visits("ciw", table, found, timeline)
+
+
+def skip_refused(table: Table, name: str) -> Mask:
+    """Skip those who never joined, by the record types in `name`. Returns the interruptions."""
+    refused = values.is_among(table, name, {"baulk", "rejection"})
+    table.skip(refused, "never joined the queue: baulked or was rejected")
+    return values.is_among(table, name, {"interruptedservice"}) & table.used
 
 
 def _is_last(table: Table, found: Found, arrival: Floats, end: Floats) -> Mask:

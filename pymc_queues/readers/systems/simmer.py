@@ -42,11 +42,8 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
     table.skip(arrival < 0, "had not yet arrived when the run ended")
     check_order(table, Timeline([arrival, end], None, None), [found["arrival"], found["end"]])
     slack = 1e-6 * np.maximum(abs(end), 1)  # R prints only some digits
-    table.reject_cells(
-        (service < 0) | (service > end - arrival + slack),
-        found["service"],
-        "does not fit in the stay",
-    )
+    misfit = (service < 0) | (service > end - arrival + slack)
+    table.reject_cells(misfit, found["service"], "does not fit in the stay")
     served = service > 0
     if "finished" in found:
         served |= values.is_among(table, found["finished"], names.YES)
@@ -59,9 +56,8 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
             f"{table.count(ongoing & ~again, 'arrival')} had not left when the run ended, and "
             "counts as waiting, as the log does not say who was in service."
         )
-    start = np.where(
-        end - service - arrival < 1e-9 * np.maximum(abs(end), 1), arrival, end - service
-    )
+    at_once = end - service - arrival < 1e-9 * np.maximum(abs(end), 1)
+    start = np.where(at_once, arrival, end - service)
     times = [arrival, np.where(served & ~np.isnan(end), start, np.nan), end]
     return visits("simmer", table, found, Timeline(times, None, None, plain=True))
 

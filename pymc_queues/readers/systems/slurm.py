@@ -45,17 +45,12 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
         if (unknown := values.is_among(table, name, {"unknown"})).any():
             table.put(name, pc.if_else(unknown, "", table.text(name)))
     timeline = read_times(table, [found[role] for role in roles])
-    arrival, start = timeline.times[:2]
-    end = (
-        timeline.times[2]
-        if "end" in found
-        else start + values.durations(table, found["service"])[0]
-    )
+    arrival, start, *ends = timeline.times
+    end = ends[0] if ends else start + values.durations(table, found["service"])[0]
     start, end = _by_state(table, found, start, end)
     timeline = timeline._replace(times=[arrival, start, end])
-    check_order(
-        table, timeline, [found.get(r, found["start"]) for r in ("arrival", "start", "end")]
-    )
+    columns = [found.get(role, found["start"]) for role in ("arrival", "start", "end")]
+    check_order(table, timeline, columns)
     _note_anomalies(table, found)
     return visits("slurm", table, found, timeline)
 

@@ -31,10 +31,8 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
             "table of inbound calls, vicidial_closer_log, with that column."
         )
     status = found.get("outcome") or found["server"]
-    table.skip(
-        values.is_among(table, status, _BLOCKED),
-        lambda row: f"never joined the queue: {table.cell(status, row)}",
-    )
+    blocked = values.is_among(table, status, _BLOCKED)
+    table.skip(blocked, lambda row: f"never joined the queue: {table.cell(status, row)}")
     timeline = read_times(table, [found["arrival"]])
     check_order(table, timeline, [found["arrival"]])
     wait, whole = (values.durations(table, found[role])[0] for role in ("wait", "duration"))
@@ -44,22 +42,17 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
         unserved = nobody | unserved & ~(whole > wait + 1)
     in_progress = values.is_among(table, status, {"queue", "incall"}) & ~(whole > 0)
     whole = np.where(in_progress, np.nan, whole)
-    table.reject_cells(
-        ~unserved & np.isnan(wait) | np.isnan(np.fmax(wait, whole)) & ~in_progress,
-        found["wait"],
-        "is missing",
-    )
-    table.reject_cells(
-        ~unserved & (whole < wait - 1), found["duration"], "is shorter than the wait in it"
-    )
+    unknown = ~unserved & np.isnan(wait) | np.isnan(np.fmax(wait, whole)) & ~in_progress
+    table.reject_cells(unknown, found["wait"], "is missing")
+    too_short = ~unserved & (whole < wait - 1)
+    table.reject_cells(too_short, found["duration"], "is shorter than the wait in it")
     # The length of a dropped call may go on through a message or a voicemail.
     stay = np.where(unserved, np.where(wait > 0, wait, whole), np.maximum(whole, wait))
     arrival = timeline.times[0]
     start = np.where(unserved, np.nan, arrival + wait)
     end = np.where(in_progress, np.nan, arrival + stay)
-    return visits(
-        "vicidial", table, found, timeline._replace(times=[arrival, start, end], unit="s")
-    )
+    timeline = timeline._replace(times=[arrival, start, end], unit="s")
+    return visits("vicidial", table, found, timeline)
 
 
 VICIDIAL = System(_ROLES, _detect, _read)

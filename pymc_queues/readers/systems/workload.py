@@ -4,7 +4,6 @@ import datetime
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from pymc_queues.arrays import Floats
@@ -46,9 +45,7 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
     table.skip(unknown, "its submit, wait or run time is not known (-1)")
     if "group" in found:
         queue = table.text(found["group"])
-        table.put(
-            found["group"], pc.if_else(pc.equal(queue, "-1"), pa.scalar("", queue.type), queue)
-        )
+        table.put(found["group"], pc.replace_substring_regex(queue, "^-1$", ""))
     start = submit + wait
     times = [submit, np.where(cancelled, np.nan, start), start + np.nan_to_num(run)]
     table.require_rows()

@@ -109,9 +109,8 @@ def read_excel(content: bytes, known: Collection[str], notes: list[str]) -> Grid
     except UnreadableError:
         raise
     except Exception as error:  # openpyxl lets through whatever its parsers raise
-        raise UnreadableError(
-            f"is a damaged workbook ({printable(error)}). Save it again"
-        ) from error
+        fault = f"is a damaged workbook ({printable(error)}). Save it again"
+        raise UnreadableError(fault) from error
 
 
 def _sheet_rows(sheet: "Worksheet") -> Iterator[list[str]]:
@@ -121,9 +120,7 @@ def _sheet_rows(sheet: "Worksheet") -> Iterator[list[str]]:
         yield [_cell_text(value) for value in row[:MAX_COLUMNS]]
 
 
-def _cell_text(
-    value: str | float | datetime.date | datetime.time | datetime.timedelta | None,
-) -> str:
+def _cell_text(value: object) -> str:
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(abs(value.total_seconds()), 60)
         return f"{'-' * (value.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"

@@ -94,9 +94,8 @@ def _split(lines: Iterable[str], separator: str, first: int) -> Iterator[tuple[i
             yield line, cells
             line = first + reader.line_num
     except csv.Error as error:
-        raise UnreadableError(
-            f'has a quote (") on line {line} that is left open. Correct it'
-        ) from error
+        fault = f'has a quote (") on line {line} that is left open. Correct it'
+        raise UnreadableError(fault) from error
 
 
 def _parse(

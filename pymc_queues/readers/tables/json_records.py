@@ -129,9 +129,7 @@ def flatten(record: Record) -> Record:
     found: dict[str, _Json] = {}
     for key, value in record.items():
         if isinstance(value, dict):
-            found.update(
-                {f"{key}.{k}": v for k, v in value.items() if not isinstance(v, dict | list)}
-            )
+            found |= {f"{key}.{k}": v for k, v in value.items() if not isinstance(v, dict | list)}
         elif isinstance(value, list):
             if _are_metrics(value):
                 found |= {str(item["Metric"].get("Name")): item.get("Value") for item in value}

@@ -55,11 +55,10 @@ def read_table(
         name = f"{name.removeprefix('the ')} {number}"
     notes: list[str] = []
     try:
-        grid = (
-            _read_file(source, known, encoding, notes)
-            if _is_file(source)
-            else containers.from_objects(source)
-        )
+        if _is_file(source):
+            grid = _read_file(source, known, encoding, notes)
+        else:
+            grid = containers.from_objects(source)
         if not grid.names:
             raise UnreadableError("is empty, with no columns. Export it again")
     except UnreadableError as error:

@@ -102,9 +102,8 @@ class Table:
                 found[role] = match
         for role, spellings in roles.items():
             if role not in (columns or {}):
-                taken = {
-                    key for name in found.values() for key in (normalize(name), split_unit(name)[0])
-                }
+                names = found.values()
+                taken = {key for name in names for key in (normalize(name), split_unit(name)[0])}
                 if match := self.find(*(name for name in spellings if name not in taken)):
                     found[role] = match
         return found
@@ -206,9 +205,9 @@ class Table:
     def count(self, rows: Mask, what: str) -> str:
         """A count of rows for a message: "3 calls (the first on line 7)"."""
         count, first = int(rows.sum()), self.where(int(np.argmax(rows)))
-        return (
-            f"1 {what} (on {first})" if count == 1 else f"{count:,} {what}s (the first on {first})"
-        )
+        if count == 1:
+            return f"1 {what} (on {first})"
+        return f"{count:,} {what}s (the first on {first})"
 
     def skip_each(self, rows: Mask, reasons: Sequence[str], codes: NDArray[np.int32]) -> None:
         """Skip many rows with few distinct reasons. `codes` gives each row's index in `reasons`."""

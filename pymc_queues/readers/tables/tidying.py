@@ -31,9 +31,8 @@ def tidy(table: Table, grid: Grid) -> None:
     def among(found: pa.BooleanArray) -> Mask:
         return table.mask(rows[np.asarray(found)])
 
-    first, second = (
-        as_text(column.take(rows) if len(rows) else column[:0]) for column in columns[:2]
-    )
+    taken = (column.take(rows) if len(rows) else column[:0] for column in columns[:2])
+    first, second = map(as_text, taken)
     table.skip(among(pc.is_in(pc.ascii_lower(first), pa.array(TOTALS))), "a row of totals")
     again = pc.and_(pc.equal(first, names[0]), pc.equal(second, names[1]))
     table.skip(among(again), "repeats the header")

@@ -59,9 +59,8 @@ def read_events(
 
     for broken, rule in rows.faults(frame if valid.all() else frame[valid]):
         if broken.any():
-            table.reject(
-                table.mask(np.flatnonzero(valid)[np.asarray(broken)]), partial(reason, rule)
-            )
+            faulty = table.mask(np.flatnonzero(valid)[np.asarray(broken)])
+            table.reject(faulty, partial(reason, rule))
     if (rejected := valid & ~table.used).any():
         task = rows.task_numbers(frame)
         table.skip(np.isin(task, task[rejected]), "its task has a faulty row")

@@ -96,10 +96,7 @@ def _is_ciw(table: Table, found: Found) -> bool:
 def _read_ciw(table: Table, found: Found) -> Activities:
     enable, start, end = (values.numbers(table, found[role]) for role in ("enable", "start", "end"))
     if "kind" in found:
-        refused = values.is_among(table, found["kind"], {"baulk", "rejection"})
-        table.skip(refused, "never joined the queue: baulked or was rejected")
-        interrupted = values.is_among(table, found["kind"], {"interruptedservice"})
-        table.skip(interrupted, "an interrupted service; the customer's last record counts")
+        table.skip(ciw.skip_refused(table, found["kind"]), ciw.INTERRUPTED)
     _skip_unserved(table, np.isnan(start) & ~np.isnan(end))
     if "served" in found and (blocked := (values.numbers(table, found["served"]) < end)).any():
         table.doubt(f"{table.count(blocked, 'visit')} was blocked, which counts as service.")
