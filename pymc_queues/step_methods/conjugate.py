@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import batched
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,10 +37,31 @@ class Slot(NamedTuple):
 
 
 class State(NamedTuple):
-    """The values at one point: each slot's argument, and each prior's value and hyperparameters."""
+    """The values at one point: each argument, and each prior's value and hyperparameters."""
 
     arguments: list[Floats]
-    priors: list[list[Floats]]
+    priors: list[tuple[Floats, ...]]
+
+
+class StateReader:
+    """A compiled function from a point to the `State` of some `arguments` and `priors`."""
+
+    def __init__(
+        self,
+        model: pm.Model,
+        arguments: list[TensorVariable],
+        priors: Sequence[ConjugatePrior],
+        compile_kwargs: dict[str, Any] | None,
+    ) -> None:
+        self._names, self._count = [value.name for value in model.value_vars], len(arguments)
+        of_priors = [pt.as_tensor(x) for p in priors for x in (p.variable, *p.hyperparameters)]
+        outputs, options = model.replace_rvs_by_values(arguments + of_priors), compile_kwargs or {}
+        self._function = pm.compile(model.value_vars, outputs, on_unused_input="ignore", **options)
+        self._function.trust_input = True
+
+    def __call__(self, point: PointType) -> State:
+        values = self._function(*(np.asarray(point[name]) for name in self._names))
+        return State(values[: self._count], list(batched(values[self._count :], 3)))
 
 
 def unbroadcast(tensor: TensorVariable) -> TensorVariable:
@@ -102,28 +124,11 @@ class ConjugateUpdate:
         found = _find_priors(model, slots).values()
         self.priors = [prior for prior in found if only is None or prior.value_var in only]
         self.vars = [prior.value_var for prior in self.priors]
-        self._slot_count = len(slots)
         self._slots_of_prior = [
             [i for i, slot in enumerate(slots) if unbroadcast(slot.tensor) is prior.variable]
             for prior in self.priors
         ]
-        outputs = [slot.tensor for slot in slots]
-        for prior in self.priors:
-            outputs += [prior.variable, *map(pt.as_tensor, prior.hyperparameters)]
-        self._names = [value.name for value in model.value_vars]
-        self._function = pm.compile(
-            model.value_vars,
-            model.replace_rvs_by_values(outputs),
-            on_unused_input="ignore",
-            **(compile_kwargs or {}),
-        )
-        self._function.trust_input = True
-
-    def evaluate(self, point: PointType) -> State:
-        """The arguments and the priors at `point`."""
-        values = self._function(*(np.asarray(point[name]) for name in self._names))
-        starts = range(self._slot_count, len(values), 3)
-        return State(values[: self._slot_count], [values[i : i + 3] for i in starts])
+        self.evaluate = StateReader(model, [x.tensor for x in slots], self.priors, compile_kwargs)
 
     def posteriors(
         self, state: State, statistics: Sequence[Statistics]
@@ -151,9 +156,7 @@ class ConjugateUpdate:
     ) -> PointType:
         """A copy of `point` with the conjugate variables drawn from their full conditionals."""
         point = dict(point)
-        posteriors = self.posteriors(state, statistics)
-        for prior, (value, _, _), updated in zip(
-            self.priors, state.priors, posteriors, strict=True
-        ):
+        posteriors = zip(self.priors, state.priors, self.posteriors(state, statistics), strict=True)
+        for prior, (value, _, _), updated in posteriors:
             point[prior.value_var.name] = prior.to_value(prior.draw(rng, value, *updated))
         return point

@@ -103,9 +103,8 @@ class FFBS(QueueStep):
         """Draw a hidden path. Returns each slot's sufficient statistics, and the jump count."""
         statistics: list[Statistics] = []
         jumps = 0
-        for arguments, events in zip(
-            batched(state.arguments, len(_KINDS)), self._events, strict=True
-        ):
+        by_queue = batched(state.arguments, len(_KINDS))
+        for arguments, events in zip(by_queue, self._events, strict=True):
             parameters, weights = filtered_weights(arguments, events)
             counts, exposures, moves, first = draw_path_statistics(
                 self.rng, parameters, events.rows, events.windows, weights

@@ -84,9 +84,8 @@ def _observed_durations(
     if not isinstance(rv.owner.op, ErlangMixtureRV):
         return None
     *given, step = _parameters(rv)
-    data = ObservedDurations(
-        *map(pt.as_tensor, (model.rvs_to_values[factor], step[..., 0], lower, upper))
-    )
+    tensors = model.rvs_to_values[factor], step[..., 0], lower, upper
+    data = ObservedDurations(*map(pt.as_tensor, tensors))
     return data if tuple(map(_source, given)) == components and not _parents(model, data) else None
 
 

@@ -47,16 +47,13 @@ _COUNT, _EXPOSURE = range(2)
 def factors(moves: Integers, parameters: NetworkParameters[Floats]) -> Floats:
     """The rates, then the probabilities, whose powers make up a path's density."""
     arrival, service, entry, routing, p_observed = parameters
-    probabilities = np.zeros((service.size + 1,) * 2)
-    probabilities[:-1, :-1], probabilities[-1, :-1] = (
-        between_nodes(routing, len(arrival)),
-        entry.ravel(),
-    )
-    probabilities[:-1, -1] = 1 - probabilities[:-1].sum(axis=1)
-    probabilities = np.vstack(
-        [probabilities, np.ones(len(probabilities))]
-    )  # for tasks inside from the start
-    moved = probabilities[tuple(moves[: -service.size].T)]
+    # Rows are the nodes, the outside, and the source of the tasks that are inside from the start.
+    nodes = service.size
+    probabilities = np.zeros((nodes + 2, nodes + 1))
+    probabilities[:nodes, :nodes] = between_nodes(routing, len(arrival))
+    probabilities[:nodes, nodes] = 1 - probabilities[:nodes].sum(axis=1)
+    probabilities[nodes, :nodes], probabilities[-1] = entry.ravel(), 1
+    moved = probabilities[tuple(moves[:-nodes].T)]
     return np.concatenate([arrival, service.ravel(), moved, p_observed, 1 - p_observed])
 
 

@@ -83,11 +83,8 @@ class PathSampler:
 
     def reset(self) -> None:
         """Go back to the starting path and the untuned settings."""
-        self.path, self.dominating, self.free_tasks = (
-            self.records.start,
-            self._dominating or 3.0,
-            3.0,
-        )
+        self.path = self.records.start
+        self.dominating, self.free_tasks = self._dominating or 3.0, 3.0
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_buffers": None}
@@ -109,13 +106,9 @@ class PathSampler:
                 np.empty(_TAPE_LENGTH), np.empty((_JUMPS, 3)), np.empty((rows, 2), np.int64)
             )
             new = Path(np.empty((rows + _JUMPS, 3), np.int64), np.empty(rows + _JUMPS))
-            stations = len(records.stations)
+            shape = len(records.stations), records.max_present + 1
             front, others = (
-                Queues(
-                    np.empty((stations, records.max_present + 1), np.int64),
-                    np.zeros(stations, np.int64),
-                )
-                for _ in range(2)
+                Queues(np.empty(shape, np.int64), np.zeros(shape[0], np.int64)) for _ in range(2)
             )
             states = np.empty((_JUMPS, TRAIL_COLUMNS), np.int64), np.empty((_JUMPS, 2))
             spare = Path(np.empty((rows, 3), np.int64), np.empty(rows))

@@ -149,9 +149,8 @@ def recognise_prior(model: pm.Model, variable: TensorVariable) -> ConjugatePrior
         return None
     if len(transforms) > 1 and not _is_log_then_order(transforms):
         return None
-    return ConjugatePrior(
-        variable, model.rvs_to_values[variable], kind, (first, second), transforms
-    )
+    value_var = model.rvs_to_values[variable]
+    return ConjugatePrior(variable, value_var, kind, (first, second), transforms)
 
 
 def _is_log_then_order(transforms: tuple[Transform, ...]) -> bool:

@@ -1,12 +1,10 @@
 """The step method that draws the hidden paths of networks."""
 
 from collections.abc import Sequence
-from itertools import islice
 from typing import Any, ClassVar, cast
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 from pymc.blocking import PointType, StatsType
 from pymc.stats.convergence import SamplerWarning, WarningType
 from pymc.step_methods.compound import Competence, StepMethodState
@@ -30,6 +28,7 @@ from pymc_queues.kernels.network.rates import network_rates
 from pymc_queues.messages import ConvergenceWarning, warn
 from pymc_queues.ops.network import take_parameters
 from pymc_queues.step_methods.base import QueueStep, requested_value_vars
+from pymc_queues.step_methods.conjugate import StateReader
 from pymc_queues.step_methods.network_conjugate import find_matches, powers
 from pymc_queues.step_methods.path_sampler import SLACKS, PathSampler
 
@@ -54,12 +53,8 @@ def _with_paths(model: pm.Model) -> list[TensorVariable]:
 
 def _own_variables(model: pm.Model) -> list[TensorVariable]:
     networks = _with_paths(model)
-    if not networks:
-        return []
-    return [
-        *(match.prior.variable for match in find_matches(model, networks)),
-        *map(path_of, networks),
-    ]
+    matches = find_matches(model, networks) if networks else []
+    return [*(match.prior.variable for match in matches), *map(path_of, networks)]
 
 
 class UniformizationPath(QueueStep):
@@ -145,13 +140,8 @@ class UniformizationPath(QueueStep):
             PathSampler(cast("PartialRecords", records_of(network)), dominating, auxiliary, window)
             for network in networks
         ]
-        outputs = [tensor for network in networks for tensor in parameters_of(network)]
-        for match in self._matches:
-            outputs += [match.prior.variable, *map(pt.as_tensor, match.prior.hyperparameters)]
-        self._names = [value.name for value in model.value_vars]
-        outputs, options = model.replace_rvs_by_values(outputs), compile_kwargs or {}
-        self._evaluate = pm.compile(model.value_vars, outputs, on_unused_input="ignore", **options)
-        self._evaluate.trust_input = True
+        arguments = [tensor for network in networks for tensor in parameters_of(network)]
+        self._read = StateReader(model, arguments, [m.prior for m in self._matches], compile_kwargs)
         self.iteration = self.stuck = 0
 
     def setup_chain(self, rng: RandomGenerator, tune: int, draws: int) -> None:
@@ -163,18 +153,13 @@ class UniformizationPath(QueueStep):
     @property
     def chains(self) -> list[ChainState]:
         """Each network's path and tuned settings."""
-        return [
-            (*sampler.path, sampler.dominating, sampler.free_tasks) for sampler in self._samplers
-        ]
+        return [(*one.path, one.dominating, one.free_tasks) for one in self._samplers]
 
     @chains.setter
     def chains(self, chains: list[ChainState]) -> None:
         for sampler, (moves, times, dominating, free) in zip(self._samplers, chains, strict=True):
-            sampler.path, sampler.dominating, sampler.free_tasks = (
-                Path(moves, times),
-                dominating,
-                free,
-            )
+            sampler.path = Path(moves, times)
+            sampler.dominating, sampler.free_tasks = dominating, free
 
     def step(self, point: PointType) -> tuple[PointType, StatsType]:
         point, total = dict(point), np.zeros(REVEALED + 1)
@@ -210,8 +195,8 @@ class UniformizationPath(QueueStep):
         return point, [stats]
 
     def _sweep(self, point: PointType, slack: float = 0.0) -> Floats:
-        outputs = self._evaluate(*(np.asarray(point[name]) for name in self._names))
-        values = iter([np.array(value, order="C") for value in outputs])
+        state = self._read(point)
+        values = (np.array(value, order="C") for value in state.arguments)
         total, found = np.zeros(REVEALED + 1), []
         for name, sampler in zip(self._path_names, self._samplers, strict=True):
             moves, parameters = sampler.records.rules.moves, take_parameters(values)
@@ -230,10 +215,8 @@ class UniformizationPath(QueueStep):
             found.append(powers(moves, parameters.service.shape, statistics))
             total += counters
         every = np.hstack(found)
-        for match in self._matches:
-            current, first, second = islice(values, 3)
-            draw = match.draw(self.rng, every, current, first, second)
-            point[match.prior.value_var.name] = draw
+        for match, prior in zip(self._matches, state.priors, strict=True):
+            point[match.prior.value_var.name] = match.draw(self.rng, every, *prior)
         self.iteration += 1
         return total
 
