@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Distribution
 from pymc.logprob.abstract import _logprob
-from pytensor.graph import Constant, Variable
+from pytensor.graph import Constant
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
@@ -89,14 +89,10 @@ def steps_of(variable: TensorVariable) -> TensorVariable:
 
 @_logprob.register(AgentAvailabilityRV)
 def _availability_logp(
-    op: AgentAvailabilityRV,
-    values: Sequence[TensorVariable],
-    rng: Variable,
-    size: Variable,
-    *inputs: TensorVariable,
-    **kwargs: object,
+    op: AgentAvailabilityRV, values: Sequence[TensorVariable], *tensors: Any, **kwargs: object
 ) -> TensorVariable:
-    (value,), (by_agent, factors, rates, _, steps, _) = values, inputs
+    (value,), (_rng, _size, *inputs) = values, tensors
+    by_agent, factors, rates, _, steps, _ = inputs
     observed = steps.tag.prepared.waiting_counts
     if not isinstance(value, Constant) or not np.array_equal(value.data, observed):
         raise ValueError("AgentAvailability has a likelihood only for the log given as observed=.")
@@ -221,13 +217,11 @@ def availability_of(
 ) -> TensorVariable:
     """The random variable. `by_agent` and `factors` end in an axis of phases, leaving, wander."""
     lengths, steps, bounds = prepared.steps
-    tables = [
-        pytensor.shared(x, borrow=True) for x in (lengths / prepared.duty.scale, steps, bounds)
-    ]
+    arrays = lengths / prepared.duty.scale, steps, bounds
+    tables = [pytensor.shared(array, borrow=True) for array in arrays]
     tables[1].tag.prepared = prepared
     flat = (table.reshape((-1, PHASES + 2)) for table in (by_agent, factors))
-    rng = pt.random.shared_rng(seed=None)
-    return AgentAvailability.rv_op(*flat, rates, *tables, rng=rng, return_next_rng=True)[1]
+    return AgentAvailability.rv_op.draw(*flat, rates, *tables)
 
 
 def register(name: str, variable: TensorVariable, dims: str | None = None) -> TensorVariable:

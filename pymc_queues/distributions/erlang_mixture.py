@@ -34,19 +34,15 @@ class ErlangMixtureRV(KernelRV):
 
 def _check_known(weights: TensorVariable, means: TensorVariable, shapes: TensorVariable) -> None:
     """Validate constant means and shapes. A component of weight 0 may hold any values."""
-    rules = (
-        ("means", means, lambda x: np.isfinite(x) & (x > 0), "a finite time above 0"),
-        (
-            "shapes",
-            shapes,
-            lambda x: (x >= 1) & (x < 2**62) & (x == np.round(x)),
-            "a whole number of 1 or more",
-        ),
-    )
-    for name, tensor, is_valid, expected in rules:
-        if not is_symbolic(tensor):
-            values, unused = np.broadcast_arrays(tensor.data, known_value(weights) == 0)
-            checks.require(name, values, unused | is_valid(values), expected)
+    unused = known_value(weights) == 0
+    if not is_symbolic(means):
+        values, exempt = np.broadcast_arrays(means.data, unused)
+        valid = np.isfinite(values) & (values > 0)
+        checks.require("means", values, exempt | valid, "a finite time above 0")
+    if not is_symbolic(shapes):
+        values, exempt = np.broadcast_arrays(shapes.data, unused)
+        valid = (values >= 1) & (values < 2**62) & (values == np.round(values))
+        checks.require("shapes", values, exempt | valid, "a whole number of 1 or more")
 
 
 def _components(
@@ -62,11 +58,8 @@ def _components(
     require_broadcastable(**{name: x.type.shape for name, x in given._asdict().items()})
     _check_known(*given)
     shares = pt.atleast_1d(given.weights)
-    return Components(
-        shares,
-        _per_component("means", given.means, shares),
-        _per_component("shapes", given.shapes, shares),
-    )
+    means = _per_component("means", given.means, shares)
+    return Components(shares, means, _per_component("shapes", given.shapes, shares))
 
 
 def _per_component(name: str, values: TensorVariable, weights: TensorVariable) -> TensorVariable:
@@ -208,11 +201,6 @@ class ErlangMixture(PositiveContinuous):
 
 
 @_mean.register(ErlangMixtureRV)
-def _mixture_mean(
-    op: ErlangMixtureRV,
-    rv: TensorVariable,
-    rng: Variable,
-    size: Variable,
-    *parameters: TensorVariable,
-) -> TensorVariable:
+def _mixture_mean(op: ErlangMixtureRV, rv: TensorVariable, *inputs: Variable) -> TensorVariable:
+    _rng, size, *parameters = inputs
     return ErlangMixture.support_point(rv, size, *parameters)

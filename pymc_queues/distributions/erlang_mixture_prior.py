@@ -68,9 +68,8 @@ class _Weights(Distribution):
     def logp(
         value: TensorVariable, used: TensorVariable, concentration: TensorVariable
     ) -> TensorVariable:
-        terms = (concentration - 1) * pt.log(pt.switch(used, value, 1.0)) - pt.gammaln(
-            concentration
-        )
+        logs = pt.log(pt.switch(used, value, 1.0))
+        terms = (concentration - 1) * logs - pt.gammaln(concentration)
         terms = pt.switch(pt.eq(pt.sign(value), used), used * terms, -np.inf)
         result = terms.sum(axis=-1) + pt.gammaln((used * concentration).sum(axis=-1))
         guard = NoGradient("the number of its components can only be sampled. Use pm.sample")
@@ -84,13 +83,8 @@ class _Weights(Distribution):
 class _Means(Distribution):
     rv_op = MeansRV()
 
-    def support_point(
-        rv: TensorVariable,
-        size: Variable,
-        used: TensorVariable,
-        alpha: TensorVariable,
-        beta: TensorVariable,
-    ) -> TensorVariable:
+    def support_point(rv: TensorVariable, size: Variable, *inputs: Variable) -> TensorVariable:
+        used, alpha, beta = inputs
         return beta / alpha * pt.cumsum(used)
 
     def logp(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Distribution
 from pymc.logprob.abstract import _logprob
-from pytensor.graph import Constant, Variable
+from pytensor.graph import Constant
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.distributions.modulated_inputs import (
@@ -48,14 +48,10 @@ class MarkovModulatedPoissonRV(ModulatedRV):
 
 @_logprob.register(ModulatedRV)
 def _modulated_logp(
-    op: ModulatedRV,
-    values: Sequence[TensorVariable],
-    rng: Variable,
-    size: Variable,
-    *tensors: TensorVariable,
-    **kwargs: object,
+    op: ModulatedRV, values: Sequence[TensorVariable], *tensors: TensorVariable, **kwargs: object
 ) -> TensorVariable:
-    (value,), inputs = values, ModulatedInputs.from_flat(tensors)
+    (value,), (_rng, _size, *parameters) = values, tensors
+    inputs = ModulatedInputs.from_flat(parameters)
     observed = inputs.observed
     if observed.log is None or not isinstance(value, Constant):
         raise ValueError(
@@ -95,23 +91,28 @@ def modulated_variable(model: pm.Model, var_name: str | None) -> TensorVariable:
     return chosen[0]
 
 
-def _register(name: str, rv: TensorVariable, dims: str | Sequence[str] | None) -> TensorVariable:
-    """Add `rv` to the current model, observed if it was built for a log."""
-    model = pm.modelcontext(None)
-    observed = ModulatedInputs.of(rv).observed
-    if dims is None:
-        dims = [f"{model.name_for(name)}_{axis}" for axis in ("block", "measure")[: rv.ndim]]
-        for dim, labels in zip(
-            dims, (range(len(observed.events.block_ends)), TOTALS), strict=False
-        ):
-            model.add_coord(dim, labels)
-    value = None if observed.log is None else observed.value(rv.ndim)
-    return model.register_rv(
-        rv, name, observed=value, dims=(dims,) if isinstance(dims, str) else tuple(dims)
-    )
+class _Modulated(Distribution):
+    """Adds its variable to the current model, as observed if it was built for a log."""
+
+    def __new__(
+        cls,
+        name: str,
+        *args: TensorLike | None,
+        dims: str | Sequence[str] | None = None,
+        **kwargs: Any,
+    ) -> TensorVariable:
+        rv, model = cls.dist(*args, **kwargs), pm.modelcontext(None)
+        observed = ModulatedInputs.of(rv).observed
+        if dims is None:
+            dims = [f"{model.name_for(name)}_{axis}" for axis in ("block", "measure")[: rv.ndim]]
+            labels = range(len(observed.events.block_ends)), TOTALS
+            model.add_coords(dict(zip(dims, labels, strict=False)))
+        value = None if observed.log is None else observed.value(rv.ndim)
+        names = (dims,) if isinstance(dims, str) else tuple(dims)
+        return model.register_rv(rv, name, observed=value, dims=names)
 
 
-class MarkovModulatedQueue(Distribution):
+class MarkovModulatedQueue(_Modulated):
     """An Erlang-A queue whose rates switch with a hidden state (Landon, Özekici and Soyer, 2016).
 
     The logp is exact, with the hidden path marginalized. The numbers busy and waiting are counted
@@ -156,15 +157,6 @@ class MarkovModulatedQueue(Distribution):
 
     rv_op = MarkovModulatedQueueRV()
 
-    def __new__(
-        cls,
-        name: str,
-        *args: TensorLike | None,
-        dims: str | Sequence[str] | None = None,
-        **kwargs: Any,
-    ) -> TensorVariable:
-        return _register(name, cls.dist(*args, **kwargs), dims)
-
     @classmethod
     def dist(
         cls,
@@ -193,7 +185,7 @@ class MarkovModulatedQueue(Distribution):
         return super().dist(modulated_inputs(arguments, servers, blocks, observed, window).flat())
 
 
-class MarkovModulatedPoisson(Distribution):
+class MarkovModulatedPoisson(_Modulated):
     """Arrivals whose rate switches with a hidden state: `MarkovModulatedQueue` with no queue.
 
     The variable's value, and a predictive draw, is the number of arrivals in each block of time.
@@ -217,15 +209,6 @@ class MarkovModulatedPoisson(Distribution):
     """
 
     rv_op = MarkovModulatedPoissonRV()
-
-    def __new__(
-        cls,
-        name: str,
-        *args: TensorLike | None,
-        dims: str | Sequence[str] | None = None,
-        **kwargs: Any,
-    ) -> TensorVariable:
-        return _register(name, cls.dist(*args, **kwargs), dims)
 
     @classmethod
     def dist(

@@ -97,10 +97,8 @@ class PhaseType(PositiveContinuous):
         values = _possible_moments(moments)
         fits = [_match(a, b, c, max_phases) for a, b, c in values.reshape(-1, 3)]
         size = max(len(initial) for initial, _ in fits)
-        initials, generators = (
-            np.zeros((len(fits), size)),
-            np.tile(-np.eye(size), (len(fits), 1, 1)),
-        )
+        initials = np.zeros((len(fits), size))
+        generators = np.tile(-np.eye(size), (len(fits), 1, 1))
         for n, (initial, generator) in enumerate(fits):
             m = len(initial)
             initials[n, :m], generators[n, :m, :m] = initial, generator

@@ -220,10 +220,8 @@ def _checked(
 
 
 def _parameters(edges: TensorLike, rates: TensorLike) -> list[TensorVariable]:
-    edges, rates = (
-        as_tensor("edges", edges, _increasing_edges),
-        as_tensor("rates", rates, checks.rates),
-    )
+    edges = as_tensor("edges", edges, _increasing_edges)
+    rates = as_tensor("rates", rates, checks.rates)
     inner, steps = _shape(edges), _shape(rates)
     if not (inner and steps) or (inner[-1] is not None and steps[-1] not in (None, inner[-1] + 1)):
         raise ValueError(

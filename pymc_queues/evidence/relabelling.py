@@ -106,10 +106,7 @@ def _of_queue(
 
     def permutes_the_parameters(relabelling: Relabelling, order: Order) -> bool:
         permuted = {
-            name: (
-                ("chain", "draw", *posterior[name].transpose("chain", "draw", ...).dims[2:]),
-                x[None],
-            )
+            name: (posterior[name].transpose("chain", "draw", ...).dims, x[None])
             for name, x in relabelling.apply(point, order).items()
         }
         (after,) = values_at_draws(xr.Dataset(permuted), model, parameters, [0])

@@ -30,12 +30,8 @@ class Writer:
     def write(self, value: object, name: str) -> Json:
         value = value.data if isinstance(value, Constant) else value
         if isinstance(value, np.datetime64 | datetime.date):
-            timestamp = pd.Timestamp(value)
-            return {
-                "kind": "moment",
-                "time": timestamp.isoformat(),
-                "zone": _zone_name(timestamp.tz),
-            }
+            time = pd.Timestamp(value)
+            return {"kind": "moment", "time": time.isoformat(), "zone": _zone_name(time.tz)}
         if isinstance(value, np.timedelta64 | datetime.timedelta):
             return {"kind": "duration", "nanoseconds": pd.Timedelta(value).value}
         if isinstance(value, np.generic):

@@ -113,9 +113,8 @@ def fit_many[Log](
                 _save(outcome, paths.get(name))
             else:
                 failed[name] = outcome if isinstance(outcome, str) else repr(outcome)
-            bar.update(
-                counter, advance=1, description=f"Fitting, {len(failed)} failed", refresh=True
-            )
+            description = f"Fitting, {len(failed)} failed"
+            bar.update(counter, advance=1, description=description, refresh=True)
     fits = Fits((name, done[name]) for name in named if name in done)
     fits.failed = {name: failed[name] for name in named if name in failed}
     if failed:
@@ -135,9 +134,7 @@ def _named[Log](
         raise ValueError("build_model must be a function that takes a log and returns a pm.Model.")
     if hasattr(logs, "to_frame") or hasattr(logs, "columns") or isinstance(logs, str):
         raise ValueError("logs must be a list or dict of logs. For one log, use pm.sample.")
-    named: dict[Hashable, Log] = dict(
-        logs.items() if isinstance(logs, Mapping) else enumerate(logs)
-    )
+    named: dict[Any, Log] = dict(logs.items() if isinstance(logs, Mapping) else enumerate(logs))
     if len({str(name) for name in named}) < len(named):
         raise ValueError("Two names in logs read the same as text. Rename one.")
     return named

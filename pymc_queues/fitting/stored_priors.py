@@ -9,6 +9,7 @@ import xarray as xr
 from pymc_queues.families.common.priors import VariableFactory
 from pymc_queues.fitting.codec import UnstorableError
 
+_OPTIONS = ("dims", "centered", "transform")
 _TRANSFORMS = (None, "exp", "sigmoid", "invlogit", "softplus", "abs", "sqrt", "square")
 
 
@@ -29,9 +30,7 @@ def as_values(prior: Any, name: str) -> dict[str, Any]:
         else:
             dims = list(value.dims) if isinstance(value, xr.DataArray) else None
             parameters[key] = {"value": value, "dims": dims}
-    options = {
-        key: getattr(prior, key) for key in ("distribution", "dims", "centered", "transform")
-    }
+    options = {key: getattr(prior, key) for key in ("distribution", *_OPTIONS)}
     return options | {"parameters": parameters}
 
 
@@ -44,7 +43,7 @@ def from_values(values: dict[str, Any]) -> VariableFactory:
     if not known or values["transform"] not in _TRANSFORMS:
         raise ValueError(f"{values['distribution']!r:.60} is no prior that can be stored")
     parameters = {key: _parameter(one) for key, one in values["parameters"].items()}
-    options = {key: values[key] for key in ("dims", "centered", "transform")}
+    options = {key: values[key] for key in _OPTIONS}
     return Prior(values["distribution"], **options, **parameters)
 
 

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numba
 import numpy as np
+import pytensor.tensor as pt
 from pymc.distributions.distribution import _support_point
 from pytensor.graph import Apply, Variable
 from pytensor.link.numba.cache import compile_numba_function_src
@@ -16,6 +17,7 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.op import RandomVariable
 
 from pymc_queues.kernels.compiler.linking import link_kernel
+from pymc_queues.ops.arguments import TensorLike
 
 
 class KernelRV(RandomVariable):
@@ -34,6 +36,10 @@ class KernelRV(RandomVariable):
         if "name" in vars(cls) and "_print_name" not in vars(cls):
             title = cls.name.title().replace("_", "")
             cls._print_name = (title, f"\\operatorname{{{title}}}")
+
+    def draw(self, *parameters: TensorLike) -> TensorVariable:
+        """The random variable, with a generator of its own."""
+        return self(*parameters, rng=pt.random.shared_rng(seed=None), return_next_rng=True)[1]
 
     def _supp_shape_from_params(
         self,

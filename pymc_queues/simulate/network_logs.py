@@ -72,9 +72,8 @@ def visits_from_rows(rows: Floats, stations: Stations) -> Visits:
     visits = Visits(
         run[order], own, group[first][own], station, time, time, end, node >= 0, task[order]
     ).take(node >= 0)
-    return visits._replace(
-        start=earliest_starts(visits, stations.at_once, order[node >= 0].astype(float))
-    )
+    starts = earliest_starts(visits, stations.at_once, order[node >= 0].astype(float))
+    return visits._replace(start=starts)
 
 
 def activities_from_rows(

@@ -13,6 +13,7 @@ from pymc_queues.arrays import Floats
 from pymc_queues.kernels.network.simulation import UNLIMITED, simulate_network
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.simulate.network_logs import Names, activities_from_rows, log_from_rows
+from pymc_queues.simulate.queues import require_size
 
 _MOST_ROWS = 20_000_000
 
@@ -62,10 +63,8 @@ def network(
     <TaskLog: ... tasks in 9 realizations, 1 classes, 0 recorded services>
     """
     arrival, service = checks.rates("arrival", arrival), checks.rates("service", service)
-    entry, routing = (
-        network_checks.entry("entry", entry),
-        network_checks.routing("routing", routing),
-    )
+    entry = network_checks.entry("entry", entry)
+    routing = network_checks.routing("routing", routing)
     p_observed = checks.probabilities("p_observed", p_observed)
     classes, stations = network_checks.network_size(
         arrival=arrival.shape,
@@ -76,10 +75,8 @@ def network(
     )
     staffed = network_checks.stations_of(servers, disciplines, stations)
     inside = checks.counts("present", 0 if present is None else present, limit=_MOST_ROWS // 10)
-    if present is not None and inside.shape not in (
-        (classes, stations),
-        (stations,) * (classes == 1),
-    ):
+    shapes = (classes, stations), (stations,) * (classes == 1)
+    if present is not None and inside.shape not in shapes:
         raise ValueError(f"present has shape {inside.shape}, but needs {(classes, stations)}.")
     if activities and (p_observed < 1).any():
         raise ValueError("A log of activities shows every visit. Leave out p_observed.")
@@ -89,23 +86,17 @@ def network(
     links = network_checks.between_nodes(routing, classes)
     exits = links.sum(axis=1) < 1 - checks.PROBABILITY_TOLERANCE
     visited = network_checks.require_open(arrival > 0, entry > 0, links > 0, exits)
-    checks.require(
-        "present", inside.ravel(), visited | (inside.ravel() == 0), "0, as no route leads there"
-    )
+    by_node = inside.ravel()
+    checks.require("present", by_node, visited | (by_node == 0), "0, as no route leads there")
     working = (service > 0) | ~visited.reshape(service.shape)
     checks.require("service", service, working, "above 0, as tasks go there")
     if horizon is None:
-        _require_emptying(
-            network_checks.node_flows(arrival, entry, links), service * staffed.counts
-        )
+        flows = network_checks.node_flows(arrival, entry, links)
+        _require_emptying(flows, service * staffed.counts)
     else:
         end = checks.numbers("horizon", horizon)
         checks.require("horizon", end, (end > 0) & (end < np.inf), "a finite time above 0")
-        if end.max() * count * 2 * arrival.sum() > _MOST_ROWS:
-            raise ValueError(
-                f"The log would have over {_MOST_ROWS:,} rows. Shorten the horizon, or check that "
-                "arrival is a rate in the same time unit."
-            )
+        require_size(end.max() * count * 2 * arrival.sum(), "rows", _MOST_ROWS)
     horizons = np.full(count, np.inf if horizon is None else horizon, dtype=float)
     routing = links.reshape(classes, stations, classes, stations).copy()
     parameters = (arrival, service * staffed.pooled, entry, routing, p_observed, staffed.kinds)

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_queues.arguments import checks, limits
+from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Date, Label, Seed
 from pymc_queues.kernels.priority.simulation import serve_by_priority
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.simulate.queues import horizon_windows
+from pymc_queues.simulate.queues import horizon_windows, require_size
 from pymc_queues.simulate.service_times import draw_service_times, is_distribution
 
 
@@ -64,20 +64,16 @@ def priority(
     if labels.shape != rates.shape or len(set(labels)) != len(rates):
         raise ValueError(f"groups must hold {len(rates)} different labels, one for each class.")
     windows, rng = horizon_windows(horizon), np.random.default_rng(random_seed)
-    if np.diff(windows).sum() * rates.sum() > limits.CUSTOMERS:
-        raise ValueError(
-            f"The log would have over {limits.CUSTOMERS:,} customers. Shorten the horizon, or "
-            "check that arrival is a rate in the same time unit."
-        )
+    require_size(np.diff(windows).sum() * rates.sum(), "customers")
 
     counts = rng.poisson(np.diff(windows) * rates)
     rank = np.concatenate([rng.permutation(np.repeat(range(len(rates)), row)) for row in counts])
     work = np.empty(len(rank))
     for k, (own, size) in enumerate(zip(services, counts.sum(axis=0), strict=True)):
-        general = is_distribution(own)
-        work[rank == k] = (
-            draw_service_times(own, size, rng) if general else rng.exponential(1 / own, size)
-        )
+        if is_distribution(own):
+            work[rank == k] = draw_service_times(own, size, rng)
+        else:
+            work[rank == k] = rng.exponential(1 / own, size)
     columns, edges = [], np.r_[0, counts.sum(axis=1).cumsum()]
     for (opens, closes), first, last in zip(windows, edges[:-1], edges[1:], strict=True):
         times, part = np.sort(rng.uniform(opens, closes, last - first)), slice(first, last)

@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_queues.arguments import checks
+from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Date, Seed
 from pymc_queues.arguments.modulated import as_parameters, full_shape
 from pymc_queues.arrays import Floats
@@ -85,11 +85,8 @@ def queue(
     [[0.0, 600.0]]
     """
     windows = empty_windows(horizon_windows(horizon))
-    given = {
-        "arrival": arrival,
-        "service": service,
-        "abandon": checks.one_patience(abandon, patience),
-    }
+    abandon = checks.one_patience(abandon, patience)
+    given = {"arrival": arrival, "service": service, "abandon": abandon}
     durations = Durations(**{name: x for name, x in given.items() if is_distribution(x)})
     rates = {name: cast("ArrayLike", 1 if is_distribution(x) else x) for name, x in given.items()}
     if durations.arrival is not None:
@@ -97,12 +94,7 @@ def queue(
             raise ValueError("profile scales a rate of arrivals. Give arrival as a rate to use it.")
         rates["arrival"] = 0
     parameters = as_parameters(
-        len(windows),
-        **rates,
-        holding=holding,
-        jump=jump,
-        initial=initial,
-        profile=profile,
+        len(windows), **rates, holding=holding, jump=jump, initial=initial, profile=profile
     )
     staffing = as_staffing(servers, len(windows))
     rng = np.random.default_rng(random_seed)
@@ -118,6 +110,15 @@ def horizon_windows(horizon: ArrayLike) -> Floats:
     length = checks.numbers("horizon", horizon)
     checks.require("horizon", length, np.isfinite(length) & (length > 0), "a time above 0")
     return np.array([[0, float(length)]])
+
+
+def require_size(expected: float, what: str, limit: int = limits.CUSTOMERS) -> None:
+    """Raise if a log is `expected` to be too large for memory."""
+    if expected > limit:
+        raise ValueError(
+            f"The log would have over {limit:,} {what}. Shorten the horizon, or check that "
+            "arrival is a rate in the same time unit."
+        )
 
 
 def empty_windows(spans: Floats) -> Floats:
@@ -170,10 +171,8 @@ def draw_log(
     by_window = (np.split(times, np.cumsum(sizes)[:-1]) for times in (work, patience_times))
     for window, own in enumerate(zip(*by_window, strict=True)):
         (path, arrivals), row = drawn[window], windows[window]
-        rates, servers = (
-            run(window_parameters, parameters, window).rates,
-            run(of_window, staffing, window),
-        )
+        rates = run(window_parameters, parameters, window).rates
+        servers = run(of_window, staffing, window)
         starts, ends = run(serve_in_order, rng, path, rates, (arrivals, *own), servers, row)
         present = int(row[FIRST_BUSY] + row[FIRST_WAITING])
         arrivals[:present] -= 1e-9 * (row[CLOSES] - row[OPENS] + abs(row[OPENS]))

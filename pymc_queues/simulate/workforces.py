@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pymc_queues.arguments import checks, limits
+from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Seed
 from pymc_queues.arrays import Floats, Integers, Labels, Mask
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
@@ -19,6 +19,7 @@ from pymc_queues.logs.spells import Spells, label_text
 from pymc_queues.logs.windows import as_windows
 from pymc_queues.logs.workforce.duty import codes_in, earlier_spells, joined
 from pymc_queues.messages import Argument, Message
+from pymc_queues.simulate.queues import require_size
 from pymc_queues.simulate.service_times import draw_service_times, is_distribution
 
 type ByType = Any  # one value for all types, a list with one for each, or a dict by type
@@ -98,11 +99,7 @@ def workforce(
     for name, values in {"arrival": rates, "profile": factors}.items():
         if values.ndim != 1 or not len(values):
             raise ValueError(f"{name} must be a number, or a flat list of at least one.")
-    if rates.sum() * factors.mean() * np.diff(windows).sum() > limits.CUSTOMERS:
-        raise ValueError(
-            f"The log would have over {limits.CUSTOMERS:,} calls. Shorten the horizon, or check "
-            "that arrival is a rate in the same time unit."
-        )
+    require_size(rates.sum() * factors.mean() * np.diff(windows).sum(), "calls")
     edges = np.linspace(windows[:, 0], windows[:, 1], len(factors) + 1).T
     counts = rng.poisson(rates.sum() * factors * np.diff(edges)).ravel()
     times = rng.uniform(edges[:, :-1].ravel().repeat(counts), edges[:, 1:].ravel().repeat(counts))
@@ -197,19 +194,13 @@ def _spells_and_windows(
     if not isinstance(roster, Roster):
         if windows is None:
             raise ValueError("roster is a number of agents, so say for how long: horizon=.")
-        roster = Roster(
-            windows[:, 0], windows[:, 1], agents=int(checks.counts("roster", roster, minimum=1))
-        )
+        count = int(checks.counts("roster", roster, minimum=1))
+        roster = Roster(windows[:, 0], windows[:, 1], agents=count)
     first, origin = roster.to_frame()["start"].min(), None
     if isinstance(first, pd.Timestamp):
         if time_unit is None:
-            raise ValueError(
-                Message(
-                    "The roster has dates, so give the unit of the rates: ",
-                    Argument("time_unit", "min"),
-                    ".",
-                )
-            )
+            fix = Message(Argument("time_unit", "min"), ".")
+            raise ValueError("The roster has dates, so give the unit of the rates: " + fix)
         origin = localize(pd.DatetimeIndex([first.tz_localize(None).normalize()]), first.tz)[0]
     time_unit = time_unit or roster._unit
     spells = joined(roster._spells(origin, time_unit))
@@ -230,7 +221,7 @@ def _phase_parameters(
     means = np.atleast_1d(checks.numbers("wrap_up", wrap_up))
     weights = checks.simplex("p_wrap_up", [1] if p_wrap_up is None else np.atleast_1d(p_wrap_up))
     if means.shape != weights.shape or len(means) > 2:
-        raise ValueError("wrap_up must be one mean, or two with their chances in p_wrap_up.")
+        raise ValueError("wrap_up must be one mean, or two with their probabilities in p_wrap_up.")
     means = np.r_[np.resize(means, 2), _scalar("away", checks.numbers("away", away))]
     if not np.all((means >= 0) & np.isfinite(means)):
         raise ValueError(f"wrap_up and away must be times of 0 or more, not {means.tolist()}.")

@@ -42,9 +42,8 @@ def _shared_work(
     for own in by_queue(visits):
         count, times = len(own), np.concatenate([since[own], until[own]])
         order = np.argsort(times, kind="stable")
-        present = np.maximum(
-            np.cumsum(np.where(order < count, 1, -1)), servers[visits.station[own[0]]]
-        )
+        count_after = np.cumsum(np.where(order < count, 1, -1))
+        present = np.maximum(count_after, servers[visits.station[own[0]]])
         done, before = np.empty((2, 2 * count))
         done[order] = np.append(0, np.cumsum(np.diff(times[order]) / present[:-1]))
         before[order] = np.append(1, present[:-1])
@@ -76,11 +75,8 @@ class CompleteRecords(Records):
     def _cuts(self) -> Floats:
         """The times at which the terms of a single realization end, except the last term."""
         opens, closes = self.seen.opens[0], self.seen.closes[0]
-        if (
-            self.given is self.log
-            and not self.inside.any()
-            and not self.layout.stations.counts.max() > 1
-        ):
+        single_servers = not self.layout.stations.counts.max() > 1
+        if self.given is self.log and not self.inside.any() and single_servers:
             return self.times[super().terms()[0][:-1] - 1]
         count = int(np.clip(self.tasks.max(initial=0) // _TASKS_IN_A_TERM, 1, MOST_TERMS))
         return np.linspace(opens, closes, count + 1)[1:-1]
@@ -98,10 +94,8 @@ class CompleteRecords(Records):
     @cached_property
     def _entries(self) -> tuple[Mask, Integers]:
         visits, opens, closes, _, entered, _ = self.seen
-        counted = (
-            entered & (visits.arrive <= closes[visits.run]) & (visits.arrive >= opens[visits.run])
-        )
-        return counted, self._move_rows(self.layout.enters.size, self._nodes)
+        in_window = (visits.arrive <= closes[visits.run]) & (visits.arrive >= opens[visits.run])
+        return entered & in_window, self._move_rows(self.layout.enters.size, self._nodes)
 
     @cached_property
     def _exits(self) -> tuple[Mask, Integers]:
@@ -117,9 +111,8 @@ class CompleteRecords(Records):
         reach = (closes - opens) / 4 * getattr(self.given, "_window_inferred", False)
         (entered, entry), (ended, move) = self._entries, self._exits
         entered = entered & (visits.arrive >= (opens + reach)[visits.run])
-        ended = (
-            ended & (onward >= -1) & ((onward >= 0) | (visits.end <= (closes - reach)[visits.run]))
-        )
+        left_in_time = visits.end <= (closes - reach)[visits.run]
+        ended = ended & (onward >= -1) & ((onward >= 0) | left_in_time)
         if (wrong := entered & (entry < 0)).any():
             return int(wrong.argmax()), "the case begins here, but entry gives that no chance"
         if (wrong := ended & (move < 0)).any():
@@ -164,9 +157,8 @@ class CompleteRecords(Records):
     def visits_frame(self) -> pd.DataFrame:
         """The visits as a table, in the format of one draw of `sample_paths`."""
         visits, opens, closes, *_ = self.seen
-        visits = visits.take(
-            (visits.end > opens[visits.run]) & (visits.arrive <= closes[visits.run])
-        )
+        in_window = (visits.end > opens[visits.run]) & (visits.arrive <= closes[visits.run])
+        visits = visits.take(in_window)
         visits = visits.take(np.lexsort((visits.arrive, visits.run)))
         rows = self.given._activities if isinstance(self.given, ActivityLog) else self.log._frame
         columns = {n: as_objects(rows[n].array[visits.row]) for n in ("realization", "task")}
@@ -199,9 +191,8 @@ def complete_records(
     records.seen = seen
     if records.impossible():
         return None
-    if (
-        lost := 1 - (seen.closes - seen.opens).sum() / max(records.durations.sum(), 1e-300)
-    ) > 1e-12:
+    lost = 1 - (seen.closes - seen.opens).sum() / max(records.durations.sum(), 1e-300)
+    if lost > 1e-12:
         logger.info(
             f"The fit leaves out {lost:.2%} of the log's time, at its ends, where it does not show "
             "where every task was."

@@ -44,6 +44,7 @@ from pymc_queues.ops.network import (
     NetworkParameters,
     NetworkRates,
     PathLikelihood,
+    take_parameters,
 )
 from pymc_queues.simulate.network_logs import Names, activities_from_rows, log_from_rows
 
@@ -84,9 +85,7 @@ class NetworkInputs(NamedTuple):
 
     @property
     def parameters(self) -> NetworkParameters[TensorVariable]:
-        return NetworkParameters(
-            self.arrival, self.service, self.entry, self.routing, self.p_observed
-        )
+        return take_parameters(iter(self))
 
     @property
     def records(self) -> Records:
@@ -179,14 +178,10 @@ def draw_log(
 
 @_logprob.register(QueueNetworkRV)
 def _network_logp(
-    op: QueueNetworkRV,
-    values: Sequence[TensorVariable],
-    rng: Variable,
-    size: Variable,
-    *tensors: TensorVariable,
-    **kwargs: Any,
+    op: QueueNetworkRV, values: Sequence[TensorVariable], *tensors: TensorVariable, **kwargs: Any
 ) -> TensorVariable:
-    inputs, (value,) = NetworkInputs(*tensors), values
+    (value,), (_rng, _size, *parameters) = values, tensors
+    inputs = NetworkInputs(*parameters)
     records = inputs.records
     if not (isinstance(value, Constant) and np.array_equal(value.data, records.summary())):
         raise ValueError("QueueNetwork has a likelihood only for the log given as observed=.")
@@ -207,11 +202,8 @@ def _network_logp(
         tables = map(pytensor.shared, (*records.likelihood_tables(), ends))
         terms, _ = NetworkLikelihood.apply(rates, *tables)
         logp = terms - pytensor.shared(durations) * total_arrival
-    return check_parameters(
-        logp,
-        total_arrival >= 0,
-        msg="rates >= 0, entry sums to 1, and rows of routing to at most 1",
-    )
+    rule = "rates >= 0, entry sums to 1, and rows of routing to at most 1"
+    return check_parameters(logp, total_arrival >= 0, msg=rule)
 
 
 @_logprob.register(PathRV)
@@ -335,10 +327,10 @@ class QueueNetwork(Distribution):
         path = pt.zeros(0)
         if _choose_method(name, method, records) == "paths":
             assert isinstance(records, PartialRecords)
-            path = _draw(PathRV(), records.statistics(records.start))
+            path = PathRV().draw(records.statistics(records.start))
             path = model.register_rv(path, f"{name}_path", default_transform=Sampled())
             MODELS_WITH_PATHS.add(model)
-        rv = _draw(cls.rv_op, *NetworkInputs.build(parameters, records, path))
+        rv = cls.rv_op.draw(*NetworkInputs.build(parameters, records, path))
         dims = None
         if len(observed.realizations) > 1:
             dims = tuple(f"{model.name_for(name)}_{axis}" for axis in ("realization", "measure"))
@@ -350,8 +342,3 @@ class QueueNetwork(Distribution):
         raise NotImplementedError(
             "QueueNetwork lives in a model, with observed=. To draw a log, use pq.simulate.network."
         )
-
-
-def _draw(op: KernelRV, *parameters: TensorLike) -> TensorVariable:
-    _, draws = op(*parameters, rng=pt.random.shared_rng(seed=None), return_next_rng=True)
-    return draws

@@ -111,9 +111,7 @@ def _match_labels(
             raise ValueError(f"{name} is {labels}, but must list {count} different labels.")
     elif len(found) == count:
         labels = found
-    elif all(isinstance(label, int) for label in found) and min(found, default=0) in range(
-        count + 1
-    ):
+    elif all(isinstance(label, int) for label in found) and 0 <= min(found, default=0) <= count:
         first = 0 if 0 in found else 1
         labels = list(range(first, first + count))
     elif len(found) == expected.sum():
@@ -146,10 +144,8 @@ def _warn_of_label_switching(
     start = (layout.enters & layout.arrives[:, None]).ravel()
     visited = network_checks.reachable(start, layout.links).reshape(classes, stations)
     flows = (layout.links & visited.reshape(-1, 1)).reshape(classes, stations, classes, stations)
-    flows, exits = (
-        flows.any(axis=(0, 2)),
-        (layout.exits.reshape(visited.shape) & visited).any(axis=0),
-    )
+    flows = flows.any(axis=(0, 2))
+    exits = (layout.exits.reshape(visited.shape) & visited).any(axis=0)
     for a, b in itertools.permutations(range(stations), 2):
         both = visited[:, a] & visited[:, b]
         first, second = service[:, both, a], service[:, both, b]

@@ -58,19 +58,10 @@ class PartialRecords(Records):
             raise self._route_error(np.flatnonzero(self.tasks == self.tasks[stuck.argmax()]))
         longest = int(np.diff(self.periods).max(initial=0))
         buffers = search_room(longest, len(self.rules.nodes), self.max_present)
-        stack, *_ = buffers
+        (stack, *_), tables = buffers, (self.rules, self.table, self._distances)
         preferences, parts = np.arange(len(self.log)), [np.empty((0, 3), np.int64)]
         for first, last in self.periods.tolist():
-            length, reached = search_path(
-                self.rules,
-                self.table,
-                self._distances,
-                first,
-                last,
-                preferences,
-                SEARCH_EFFORT,
-                buffers,
-            )
+            length, reached = search_path(*tables, first, last, preferences, SEARCH_EFFORT, buffers)
             if length < 0:
                 raise self._order_error(first, reached, length == NO_PATH, buffers)
             parts.append(stack[:length, : PATH_SEEN + 1].copy())
@@ -135,15 +126,13 @@ class PartialRecords(Records):
 
     def _out_of_order(self, pair: Integers) -> tuple[int, int]:
         """The later task's first record that precedes the earlier task's equivalent, and that."""
-        older, younger = (
-            pair[(self.tasks[pair] == self.tasks[pair[0]]) == x] for x in (True, False)
-        )
+        is_older = self.tasks[pair] == self.tasks[pair[0]]
+        older, younger = pair[is_older], pair[~is_older]
         for record in younger[1:]:
             alike = (self.kinds[older] == self.kinds[record]) & (older > record)
-            if (
-                match := older[alike & (self.station_codes[older] == self.station_codes[record])]
-            ).size:
-                return record, match[0]
+            alike &= self.station_codes[older] == self.station_codes[record]
+            if alike.any():
+                return record, older[alike][0]
         early, late = (own[self.kinds[own] != CLOSE][-1] for own in (younger, older))
         return early, late
 
@@ -201,9 +190,8 @@ class PartialRecords(Records):
             )
         layers, links = self.whole_graph
         opens = np.diff(self.runs, prepend=-1) != 0
-        gaps = np.where(
-            opens, self.times - self.log.starts[self.runs], np.diff(self.times, prepend=0.0)
-        )
+        since_start = self.times - self.log.starts[self.runs]
+        gaps = np.where(opens, since_start, np.diff(self.times, prepend=0.0))
         offsets = np.tile(np.array([0, 2, 1]) * len(self.rules.moves), (len(layers), 1))
         offsets[opens & (self.times == 0), 2] = 0
         wide = links[:, : graphs.MOVER].astype(np.int64)

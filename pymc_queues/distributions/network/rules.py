@@ -125,10 +125,8 @@ def tabulate(
     """
     count, flags = len(kinds), _Flags(layout)
     rows, following, upcoming = [0] * count + [-1], [-1] * count, dict[int, int]()
-    columns = zip(
-        range(count), *(x.tolist() for x in (kinds, tasks, groups, stations)), strict=True
-    )
-    for record, kind, task, group, station in reversed(list(columns)):
+    columns = zip(*(x.tolist() for x in (kinds, tasks, groups, stations)), strict=True)
+    for record, (kind, task, group, station) in reversed(list(enumerate(columns))):
         following[record], upcoming[task] = upcoming.get(task, -1), record
         rows[record] = flags.row(kind, group, station, rows[following[record]])
     leaves = np.full(tasks.max(initial=-1) + 1, count)

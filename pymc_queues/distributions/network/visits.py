@@ -40,11 +40,8 @@ def visits_of_events(records: Records) -> ObservedVisits | None:
     begins = records.kinds[order] < DEPARTURE
     before, after = order[begins], order[1:][begins[:-1]]
     first, closed = records.kinds[before] == ARRIVAL, records.kinds[after] == CLOSE
-    group, station, entered = (
-        records.class_codes[before],
-        records.station_codes[after],
-        records.station_codes[before],
-    )
+    group, entered = records.class_codes[before], records.station_codes[before]
+    station = records.station_codes[after]
     if (first & (entered >= 0) & (station >= 0) & (entered != station)).any():
         return None
     station = np.where(first & (station < 0), entered, station)
@@ -81,10 +78,8 @@ def _require_enough_servers(log: ActivityLog, visits: Visits, records: Records) 
     busy, servers = in_service(visits), records.layout.stations.at_once[visits.station]
     if (over := busy > servers).any():
         first = np.flatnonzero(over)[visits.start[over].argmin()]
-        station, own = (
-            records.stations[visits.station[first]],
-            visits.station == visits.station[first],
-        )
+        station = records.stations[visits.station[first]]
+        own = visits.station == visits.station[first]
         raise ValueError(
             f"{log.describe_visit(visits.row[first])}: with it, {busy[first]} are in service at "
             f"{printable(station)}, which has {servers[first]:.0f} in servers. The log shows up to "
@@ -118,12 +113,10 @@ def visits_of_activities(log: ActivityLog, records: Records) -> ObservedVisits:
         # An unrecorded arrival at a queue leaves all the service times there unknown.
         unrecorded = ~visits.shown & (unstarted | shared) & in_window
         affected = np.bincount(station, unrecorded, len(servers)) > 0
-        timed = ~unrecorded & ~(
-            affected[station] & (unstarted & (servers[station] < np.inf) | shared)
-        )
-        for place in np.flatnonzero(
-            affected & (np.bincount(station, timed & in_window, len(servers)) == 0)
-        ):
+        depends_on_queue = unstarted & (servers[station] < np.inf) | shared
+        timed = ~unrecorded & ~(affected[station] & depends_on_queue)
+        untimed = np.bincount(station, timed & in_window, len(servers)) == 0
+        for place in np.flatnonzero(affected & untimed):
             warn(
                 f"The log shows neither when cases joined {printable(records.stations[place])} nor "
                 "when it started, so its service rate and its measures are only the prior's. "
