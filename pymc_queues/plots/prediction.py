@@ -11,7 +11,7 @@ from pymc_queues.arguments.aliases import Duration
 from pymc_queues.families.common.checks import PredictiveCheck
 from pymc_queues.families.common.plotting import axes_or_new, band, interval, label_time_axis, plain
 from pymc_queues.families.common.seasons import interval_length
-from pymc_queues.logs.observed import arrivals_by_interval, finished_waits
+from pymc_queues.logs.measures import arrivals_by_interval, finished_waits
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.plots.service import service_by_hour
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 import pymc_queues as pq
 from pymc_queues.families.common.plotting import plain
 from pymc_queues.logs.events import equal_parts, log_events
-from pymc_queues.logs.observed import observed_measures
+from pymc_queues.logs.measures import observed_measures
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.posterior.draws import draw_count
 from pymc_queues.reports.text import number, state_names, wait_unit

@@ -15,7 +15,7 @@ from rich.table import Table
 
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.labels import printable
-from pymc_queues.logs.observed import observed_measures
+from pymc_queues.logs.measures import observed_measures
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.reports.flags import in_terms_of_flags, reading_flags
 

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import pymc_queues as pq
-from pymc_queues.logs.observed import arrivals_by_interval, observed_measures
+from pymc_queues.logs.measures import arrivals_by_interval, observed_measures
 from pymc_queues.logs.staffing import observed_staffing
 from tests.support import manual
 from tests.support.modulated import bank_weeks

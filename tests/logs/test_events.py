@@ -11,7 +11,7 @@ import pymc_queues as pq
 from pymc_queues.kernels.modulated.likelihood import events as table
 from pymc_queues.logs import events as building
 from pymc_queues.logs.events import log_events
-from pymc_queues.logs.observed import observed_measures
+from pymc_queues.logs.measures import observed_measures
 from pymc_queues.logs.staffing import observed_staffing, typical_staffing
 from pymc_queues.reports.figure import report_figure
 from pymc_queues.reports.text import print_fit

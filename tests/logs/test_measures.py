@@ -5,8 +5,7 @@ import pytest
 
 from pymc_queues import QueueLog
 from pymc_queues.kernels.workforce.totals import interval_totals
-from pymc_queues.logs.measures import measures_of
-from pymc_queues.logs.observed import observed_measures
+from pymc_queues.logs.measures import measures_of, observed_measures
 
 WITHIN, CLOSE = 0.3, 10.0
 # Answered at once, after exactly WITHIN but for rounding, and late; abandoned; still waiting.

@@ -7,7 +7,7 @@ from scipy.linalg import helmert
 
 import pymc_queues as pq
 from pymc_queues.logs.events import log_events
-from pymc_queues.logs.observed import arrivals_by_interval
+from pymc_queues.logs.measures import arrivals_by_interval
 from tests.support.modulated import reference_model
 from tests.support.monte_carlo import assert_mean_is
 from tests.support.processes import QUIET

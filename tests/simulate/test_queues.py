@@ -8,7 +8,7 @@ from scipy import stats
 
 import pymc_queues as pq
 from pymc_queues.kernels.compiler import interpreter
-from pymc_queues.logs.observed import finished_waits
+from pymc_queues.logs.measures import finished_waits
 from pymc_queues.simulate import queues
 from tests.support.general import Chain, erlang
 from tests.support.monte_carlo import assert_mean_is

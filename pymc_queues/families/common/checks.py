@@ -10,7 +10,7 @@ from scipy import stats
 
 from pymc_queues.arrays import Floats
 from pymc_queues.logs.anomalies import doubts
-from pymc_queues.logs.observed import arrivals_by_interval, finished_waits
+from pymc_queues.logs.measures import arrivals_by_interval, finished_waits
 from pymc_queues.logs.queue_log import QueueLog
 
 type Row = list[float | bool | str | None]

@@ -20,7 +20,7 @@ from pymc_queues.families.common.starting_points import near_start
 from pymc_queues.families.modulated.family import ModulatedFamily
 from pymc_queues.logs.clock import Clock
 from pymc_queues.logs.events import log_events
-from pymc_queues.logs.observed import arrivals_by_interval
+from pymc_queues.logs.measures import arrivals_by_interval
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.messages import Argument, Message
 from pymc_queues.metrics.modulated import ModulatedErlangA

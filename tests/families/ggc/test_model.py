@@ -9,7 +9,7 @@ from scipy import stats
 import pymc_queues as pq
 from pymc_queues.families.common.duration_samples import gaps_of
 from pymc_queues.families.ggc import observations
-from pymc_queues.logs.observed import observed_measures
+from pymc_queues.logs.measures import observed_measures
 from tests.support.general import Chain, erlang
 from tests.support.processes import QUIET
 from tests.support.small_models import near_start, python_mode
