@@ -65,7 +65,7 @@ def ready_made_models():
         1, 0.5, 3, windows, 0.3, time_unit="min", origin="2024-03-04", random_seed=1
     )
     starts = ["2024-03-04 09:00", "2024-03-04 09:30", "2024-03-05 09:00", "2024-03-05 09:30"]
-    counts = {"offered": 40, "answered": 37, "abandoned": 3, "handling": 180, "wait": 20}
+    counts = {"offered": 40, "answered": 37, "abandoned": 3, "handling": [170, 190] * 2, "wait": 20}
     report = pq.read_intervals(pd.DataFrame({"start": starts, **counts}))
     classes = pq.simulate.priority([0.3, 0.3], [1, 1], 2, 50, random_seed=1)
     tasks = pq.simulate.network(0.3, [1, 2], [1, 0], [[0, 1], [0, 0]], horizon=20, random_seed=1)
