@@ -38,6 +38,7 @@ def summary(
     Examples
     --------
     >>> import arviz as az
+    >>> import numpy as np
     >>> draws = {"stable": [[True, True, True, False]], "mean_wait": [[1, 2, 3, np.inf]]}
     >>> fit = az.from_dict({"posterior": {k: np.array(v) for k, v in draws.items()}})
     >>> summary(fit)["median"].to_dict()
