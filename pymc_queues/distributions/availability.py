@@ -197,7 +197,7 @@ class AgentAvailability(Distribution):
             _broadcast(name, value, rows, "days, agents")[..., None]
             for name, value in {"leaving": leaving, "wander": wander}.items()
         ]
-        by_level = _broadcast("factors", factors, (*_LEVELS, phases + 2), "queue, crew, K + 2")
+        by_level = _broadcast("factors", factors, (*_LEVELS, phases + 2), "queue, agents, K + 2")
         by_agent = pt.concatenate([weights, *others], axis=-1)
         if unused := PHASES - phases:
             by_agent, by_level = (

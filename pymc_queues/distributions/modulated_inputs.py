@@ -80,10 +80,8 @@ def arrivals_as_log(times: ArrayLike, window: ArrayLike | None) -> QueueLog:
         raise ValueError(f"observed has shape {times.shape}, but must be a list of arrival times.")
     checks.require("observed", times, np.isfinite(times), "a finite time")
     if window is None and not (times > 0).any():
-        argument = Argument("window", spelling="window=(open, close)")
-        raise ValueError(
-            Message("observed has no time above 0. Say when you watched: ", argument, ".")
-        )
+        fix = Argument("window", spelling="window=(open, close)")
+        raise ValueError(Message("observed has no time above 0. Say when you watched: ", fix, "."))
     windows = as_windows((0, times.max()) if window is None else window)
     inside = contain(windows, times, closed=True)
     expected = Message("inside a window: pass a ", Argument("window"), " that holds it")

@@ -93,7 +93,7 @@ def read_task_log(
 
 def _layout_of(
     table: Table, columns: Mapping[str, str | None]
-) -> tuple[layouts.Layout | None, Found]:
+) -> tuple[layouts.TaskLayout | None, Found]:
     """The file's layout and its columns. The layout is None for the native one of events."""
     native = table.assign(events.ROLES, columns) if columns.keys() <= events.ROLES.keys() else None
     if native is not None and events.has_events(table, native):

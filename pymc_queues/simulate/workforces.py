@@ -44,7 +44,7 @@ def workforce(
     time_unit: str | None = None,
     random_seed: Seed = None,
 ) -> QueueLog:
-    """Simulate a centre from the agents on duty.
+    """Simulate a call centre, given the agents on duty.
 
     A call goes to any free agent who takes its type. An agent who comes free takes the caller who
     has waited longest, counting the head start of each type. Each call is followed by wrap-up or

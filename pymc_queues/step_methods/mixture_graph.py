@@ -1,7 +1,6 @@
 """Finds the Erlang mixture priors in a model, and the factors of the logp that depend on each."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -33,8 +32,7 @@ class ObservedDurations(NamedTuple):
     upper: TensorVariable
 
 
-@dataclass
-class Mixture:
+class Mixture(NamedTuple):
     """One prior's variables. `size` is free or, if the user fixed it, any tensor."""
 
     size: TensorVariable
@@ -46,11 +44,6 @@ class Mixture:
 
 def _parameters(rv: TensorVariable) -> list[TensorVariable]:
     return list(rv.owner.op.dist_params(rv.owner))
-
-
-def _hyperparameters(component: TensorVariable) -> list[TensorVariable]:
-    _used, *padded = _parameters(component)
-    return [vector[0] for vector in padded]
 
 
 def _parents(model: pm.Model, tensors: Iterable[TensorVariable]) -> set[TensorVariable]:
@@ -114,7 +107,7 @@ def find_mixtures(model: pm.Model) -> list[Mixture]:
             Mixture(
                 size=free_sizes[0] if free_sizes else used.sum(),
                 components=components,
-                hyperparameters=[x for rv in components for x in _hyperparameters(rv)],
+                hyperparameters=[x[0] for rv in components for x in _parameters(rv)[1:]],
                 data={f.name: found for f, found in data.items() if found is not None},
                 other_factors=[f for f, found in data.items() if found is None],
             )

@@ -147,12 +147,9 @@ def recognise_prior(model: pm.Model, variable: TensorVariable) -> ConjugatePrior
     transforms = _unchain(model.rvs_to_transforms[variable])
     if any(type(transform) not in _TRANSFORMS[kind] for transform in transforms):
         return None
-    if len(transforms) > 1 and not _is_log_then_order(transforms):
+    # Other compositions change the support: ordering positive logarithms keeps rates above 1.
+    log_then_order = list(map(type, transforms)) == [LogTransform, Ordered]
+    if len(transforms) > 1 and (not log_then_order or transforms[1].positive):
         return None
     value_var = model.rvs_to_values[variable]
     return ConjugatePrior(variable, value_var, kind, (first, second), transforms)
-
-
-def _is_log_then_order(transforms: tuple[Transform, ...]) -> bool:
-    """Other compositions change the support: ordering positive logarithms keeps rates above 1."""
-    return list(map(type, transforms)) == [LogTransform, Ordered] and not transforms[1].positive

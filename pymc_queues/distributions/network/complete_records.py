@@ -114,11 +114,11 @@ class CompleteRecords(Records):
         left_in_time = visits.end <= (closes - reach)[visits.run]
         ended = ended & (onward >= -1) & ((onward >= 0) | left_in_time)
         if (wrong := entered & (entry < 0)).any():
-            return int(wrong.argmax()), "the case begins here, but entry gives that no chance"
+            return int(wrong.argmax()), "the case begins here, but entry gives that probability 0"
         if (wrong := ended & (move < 0)).any():
             after = onward[first := int(wrong.argmax())]
             goes = f"goes on to {printable(self.stations[after])}" if after >= 0 else "ends here"
-            return first, f"the case {goes}, but routing gives that no chance"
+            return first, f"the case {goes}, but routing gives that probability 0"
         return None
 
     @cached_property

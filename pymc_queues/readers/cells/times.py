@@ -322,8 +322,8 @@ def _instants(
                 ends_after = np.equal(*zones.local_offsets(latest, zone))
                 later |= ends_after & (np.fmin.reduce(walls) == wall)
                 table.note(
-                    f"{unplaced.sum():,} rows fall in the hour that the clocks repeated, in no "
-                    "telling order, so some may be an hour early."
+                    f"{unplaced.sum():,} rows fall in the hour that the clocks repeated, and the "
+                    "file's order does not place them, so some may be an hour early."
                 )
             later |= wall - first < before
             instant = np.where(local, wall - np.where(later, last, first), instant)

@@ -18,7 +18,7 @@ from pymc_queues.messages import Argument, Message
 from pymc_queues.readers.cells.times import Timeline
 from pymc_queues.readers.tables.table import Found, Table
 from pymc_queues.readers.tasks.labels import task_labels, with_default_label
-from pymc_queues.readers.tasks.layouts import Layout
+from pymc_queues.readers.tasks.layouts import TaskLayout
 
 type Window = Sequence[float | Date | None]
 
@@ -74,7 +74,7 @@ def _skip_unended(table: Table, frame: pd.DataFrame) -> None:
 
 def read_activities(
     table: Table,
-    layout: Layout,
+    layout: TaskLayout,
     found: Found,
     time_unit: str | None,
     window: Window | None,

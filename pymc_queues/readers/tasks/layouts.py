@@ -24,7 +24,7 @@ class Activities(NamedTuple):
     lists_unfinished: bool = False
 
 
-class Layout(NamedTuple):
+class TaskLayout(NamedTuple):
     roles: Mapping[str, Sequence[str]]
     detect: Callable[[Table, Found], bool]
     read: Callable[[Table, Found], Activities]
@@ -123,8 +123,8 @@ def _read_vidigi(table: Table, found: Found) -> Activities:
     return Activities(timeline, from_codes(stages.codes, labels.categories), lists_unfinished=True)
 
 
-VIDIGI = Layout(_VIDIGI_ROLES, vidigi.VIDIGI.detect, _read_vidigi)
-CIW = Layout(_CIW_ROLES, _is_ciw, _read_ciw)
-PROCESS = Layout(
+VIDIGI = TaskLayout(_VIDIGI_ROLES, vidigi.VIDIGI.detect, _read_vidigi)
+CIW = TaskLayout(_CIW_ROLES, _is_ciw, _read_ciw)
+PROCESS = TaskLayout(
     PROCESS_ROLES, lambda _, found: found.keys() >= {"case", "activity", "end"}, _read_process
 )
