@@ -10,7 +10,7 @@ from pytensor.graph import Apply
 
 from pymc_queues.arguments import ggc as methods
 from pymc_queues.kernels.ggc import requested_measures as requested
-from pymc_queues.kernels.ggc.finite_differences import RELATIVE_STEP, nudged_tables, table_cotangent
+from pymc_queues.kernels.ggc.finite_differences import RELATIVE_STEP, stepped_tables, table_cotangent
 from pymc_queues.ops.kernel_op import KernelOp, Lengths, Tensors, disconnected, no_gradient
 from pymc_queues.ops.one_solve import Joined, OneSolve, core_op
 
@@ -19,7 +19,7 @@ _REQUEST = "(n),int(n)->(n)"
 
 
 class _SteppedTables(KernelOp):
-    kernel = nudged_tables
+    kernel = stepped_tables
     signature = "int(),(r,c),int(),int()->(p,r,c),int(p)"
 
     def derived_lengths(self, lengths: Lengths, inputs: Tensors) -> Lengths:

@@ -10,7 +10,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments import network as network_checks
-from pymc_queues.kernels.erlang.stations import delay_chance, delay_chance_adjoint
+from pymc_queues.kernels.erlang.stations import delay_probability, delay_probability_adjoint
 from pymc_queues.kernels.network.likelihood import network_likelihood
 from pymc_queues.kernels.network.rates import network_rates, network_rates_adjoint, path_likelihood
 from pymc_queues.ops.adjoint import OpWithAdjoint
@@ -50,7 +50,7 @@ def network_tensors(**arguments: TensorLike) -> dict[str, TensorVariable]:
 class DelayChance(OpWithAdjoint):
     """Erlang C. The op's name is in the fingerprints of `fit_many`."""
 
-    kernel, adjoint = delay_chance, delay_chance_adjoint
+    kernel, adjoint = delay_probability, delay_probability_adjoint
     signature = "(),int()->()"
     smooth_in = ("load",)
 

@@ -7,12 +7,12 @@ from pytensor.tensor import TensorVariable
 from pymc_queues.kernels.priority.nonpreemptive import nonpreemptive_measures
 from pymc_queues.kernels.priority.nonpreemptive_chain import chain_measures
 from pymc_queues.kernels.priority.preemptive import preemptive_measures
-from pymc_queues.kernels.priority.rates import WAIT_CDF, WAIT_QUANTILE, nudged_rates
+from pymc_queues.kernels.priority.rates import WAIT_CDF, WAIT_QUANTILE, stepped_rates
 from pymc_queues.ops.kernel_op import KernelOp, Tensors, disconnected
 
 
 class _SteppedRates(KernelOp):
-    kernel = nudged_rates
+    kernel = stepped_rates
     signature = "(2,k),int()->(2,2,k,2,k),(2,k)"
 
 

@@ -11,7 +11,7 @@ from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Seed
 from pymc_queues.arrays import Floats, Integers, Labels, Mask
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
-from pymc_queues.kernels.workforce.simulation import Agents, Calls, Habits, Patience, run_centre
+from pymc_queues.kernels.workforce.simulation import Agents, Calls, Habits, Patience, simulate_calls
 from pymc_queues.logs.clock import localize, unit_name
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
@@ -130,7 +130,7 @@ def workforce(
         0.0,
         np.inf,
     )
-    start, end, answered_by = run_centre(rng, calls, agents, habits)
+    start, end, answered_by = simulate_calls(rng, calls, agents, habits)
     end[np.isnan(start) & (end >= closes)] = np.nan
     single = not isinstance(arrival, Mapping) and np.ndim(arrival) == 0
     labels = None if single else as_categories(group, np.array(types, dtype=object))

@@ -141,7 +141,7 @@ def test_prior_draws_and_thinned_fits_load_but_no_draws_are_not_saved(saved, pat
 
 def test_data_of_another_length_is_damage(path):
     report = small_models.report()
-    model = pq.models.intervals(report, np.full(len(report), 12))
+    model = pq.models.intervals(report, np.full(len(set(report.time_of_day)), 12))
     pq.save(path, near_start(model, 2), model)
     with edited(path) as (groups, header):
         replaced("model", SERVERS, lambda x: x[:2])(groups, header)

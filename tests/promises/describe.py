@@ -47,6 +47,8 @@ def _exports(module, prefix):
         path, value = f"{prefix}.{name}", getattr(module, name)
         if inspect.ismodule(value):
             yield from _exports(import_module(f"{module.__name__}.{name}"), path)
+        elif inspect.isclass(value) and issubclass(value, Warning):
+            yield path, None  # its constructor is Python's
         elif inspect.isclass(value):
             # A distribution may inherit PyMC's constructor, whose arguments are not ours to pin.
             inherits = value.__new__.__module__ == "pymc.distributions.distribution"

@@ -6,7 +6,7 @@ import pytest
 from scipy import linalg, stats
 
 import pymc_queues as pq
-from pymc_queues.kernels.workforce.simulation import Agents, Calls, Habits, Patience, run_centre
+from pymc_queues.kernels.workforce.simulation import Agents, Calls, Habits, Patience, simulate_calls
 from pymc_queues.messages import Argument
 from tests.support.monte_carlo import assert_mean_is
 
@@ -278,7 +278,7 @@ def play(arrival, spells, odds, phase_rates=(np.inf, np.inf, 1), calls=None, **h
         np.inf,
     )
     agents = Agents(*times, np.ones(len(spells)), own, takes)
-    return run_centre(rng, given._replace(**calls or {}), agents, usual._replace(**habits))
+    return simulate_calls(rng, given._replace(**calls or {}), agents, usual._replace(**habits))
 
 
 def poisson(rate, size=300_000):

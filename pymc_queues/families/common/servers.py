@@ -37,6 +37,16 @@ def servers_data(servers: Integers) -> TensorLike:
     return check(data, pt.all(pt.eq(data, pt.round(data)) & (data >= 1))).astype("int64")
 
 
+def require_one_per_interval(servers: Integers) -> None:
+    """Refuse staffing that is neither one number, nor one for each of the model's intervals."""
+    intervals = len(pm.modelcontext(None).coords["interval"])
+    if servers.shape not in ((), (1,), (intervals,)):
+        raise ValueError(
+            f"servers has shape {servers.shape}, but must be one number, or one for each of a "
+            f"day's {intervals} intervals."
+        )
+
+
 def servers_of_calls(
     days: QueueLog, given: Integers | None, seasonal: bool
 ) -> tuple[TensorLike, TensorLike | None]:

@@ -12,7 +12,7 @@ from pymc_queues.families.common.measures import record_measures
 from pymc_queues.families.common.priors import Priors, prior, scaled_rate
 from pymc_queues.families.common.recipes import ready_made
 from pymc_queues.families.common.seasons import seasonal_factors
-from pymc_queues.families.common.servers import servers_data
+from pymc_queues.families.common.servers import require_one_per_interval, servers_data
 from pymc_queues.families.intervals.family import IntervalsFamily
 from pymc_queues.logs.clock import Clock
 from pymc_queues.logs.interval_report import IntervalReport
@@ -79,7 +79,8 @@ def intervals(
                 raise ValueError(_SERVERS + " needs mean handling times, which the report lacks.")
             if abandon is None and report.abandoned.any():
                 raise ValueError(_SERVERS + " needs mean waits, to learn how soon callers abandon.")
-            staffing = servers_data(checks.counts("servers", servers, minimum=1))
+            require_one_per_interval(given := checks.counts("servers", servers, minimum=1))
+            staffing = servers_data(given)
             queue = ErlangA(arrival, service, 0 if abandon is None else abandon, staffing)
             record_measures(queue, within, report.time_unit, dims="interval")
     return model

@@ -14,7 +14,7 @@ from pymc_queues.families.common.seasons import future_factors
 from pymc_queues.families.common.simulator import Replication, Simulator, headcount_spells
 from pymc_queues.families.common.what_ifs import as_fitted
 from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
-from pymc_queues.kernels.workforce.simulation import Agents, Calls, Habits, Patience, run_centre
+from pymc_queues.kernels.workforce.simulation import Agents, Calls, Habits, Patience, simulate_calls
 from pymc_queues.logs.clock import DAY, SECONDS, Clock
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.spells import Spells
@@ -89,7 +89,7 @@ def _simulate(
         0.0,
         np.inf,
     )
-    start, end, _ = run_centre(rng, calls, agents, habits)
+    start, end, _ = simulate_calls(rng, calls, agents, habits)
     return times, start, end
 
 

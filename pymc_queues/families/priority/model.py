@@ -11,8 +11,8 @@ from pymc_queues.arguments.aliases import Label
 from pymc_queues.families.common.priors import Priors, prior
 from pymc_queues.families.common.recipes import ready_made
 from pymc_queues.families.common.servers import servers_data
+from pymc_queues.families.priority.class_counts import rank_customers, servers_shown, tally_classes
 from pymc_queues.families.priority.family import PriorityFamily
-from pymc_queues.logs.class_counts import rank_customers, servers_shown, tally_classes
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.metrics.priority import Priority
 

@@ -4,7 +4,7 @@ import builtins
 import operator
 from collections.abc import Callable
 from math import inf
-from types import FunctionType
+from types import FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from pymc_queues.kernels.compiler import plain, primitives
 from pymc_queues.kernels.compiler.background import is_missing
 
+_KERNELS = "pymc_queues.kernels."
 _TINY = (primitives.multiply_tiny, primitives.invert_tiny, primitives.invert_tiny_from_row_sums)
 _IN_PYTHON = {
     id(primitives.dgemm): plain.dgemm,
@@ -57,7 +58,11 @@ class Interpreter:
                 source.__code__, names, None, source.__defaults__
             )
             for name in source.__globals__.keys() & source.__code__.co_names:
-                names[name] = self._in_python(source.__globals__[name])
+                found = source.__globals__[name]
+                if isinstance(found, ModuleType) and found.__name__.startswith(_KERNELS):
+                    used = vars(found).keys() & source.__code__.co_names
+                    found = SimpleNamespace(**{x: self._in_python(vars(found)[x]) for x in used})
+                names[name] = self._in_python(found)
         return self._functions[source]
 
 

@@ -25,7 +25,7 @@ def _scale(family: int, table: Floats, row: int, column: int, fixed_shapes: bool
 
 
 @kernel
-def nudged_tables(
+def stepped_tables(
     family: int, table: Floats, fixed_shapes: int, servers: int
 ) -> tuple[Floats, Integers]:
     """Copies of `table` with each entry stepped up and then down, and the servers for each copy."""

@@ -37,7 +37,7 @@ def unstable_results(classes: int, measure: int, points: Floats) -> Floats:
 
 
 @kernel
-def nudged_rates(rates: Floats, servers: int) -> tuple[Floats, Floats]:
+def stepped_rates(rates: Floats, servers: int) -> tuple[Floats, Floats]:
     """`rates` with each entry in turn stepped up and down, and each finite difference's width.
 
     The step balances rounding against curvature, and shrinks so as never to cross a load of 1.

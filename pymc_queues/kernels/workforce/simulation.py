@@ -104,7 +104,7 @@ def _next_phase(
 
 
 @kernel
-def run_centre(
+def simulate_calls(
     rng: np.random.Generator, calls: Calls, agents: Agents, habits: Habits
 ) -> tuple[Floats, Floats, Integers]:
     """Each call's time of answer (or NaN), its time of departure, and its spell (or -1).

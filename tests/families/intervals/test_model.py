@@ -7,6 +7,7 @@ from scipy import stats
 
 import pymc_queues as pq
 from pymc_queues.logs.events import log_events
+from tests.support import small_models
 from tests.support.modes import PYTHON
 from tests.support.processes import QUIET
 from tests.support.reports import steady_report
@@ -92,3 +93,9 @@ def test_a_handling_time_that_is_typed_in_does_not_freeze_the_sampler():
     )
     point = model.initial_point() | {"service_log__": np.log(0.3), "handling_shape_log__": 20.0}
     np.testing.assert_allclose(logp(point), 48 * stats.gamma(60, scale=1 / (60 * 0.3)).logpdf(3))
+
+
+def test_servers_for_every_row_and_not_every_interval_are_refused():
+    report = small_models.report()
+    with pytest.raises(ValueError, match=r"servers has shape \(160,\).* a day's 16 intervals"):
+        pq.models.intervals(report, np.full(len(report), 12))

@@ -3,7 +3,7 @@ import pymc as pm
 import pytest
 
 import pymc_queues as pq
-from pymc_queues.logs.class_counts import rank_customers, servers_shown, tally_classes
+from pymc_queues.families.priority.class_counts import rank_customers, servers_shown, tally_classes
 from tests.support.modes import PYTHON
 
 ARRIVAL, SERVICE = np.array([0.6, 0.4, 0.5]), np.array([1, 0.5, 0.8])

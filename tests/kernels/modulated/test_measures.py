@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -184,6 +184,7 @@ powers = st.lists(st.floats(-9, 5), min_size=2, max_size=2).map(lambda x: 10 ** 
 
 
 @given(powers, powers, powers, powers, st.integers(1, 30))
+@example(np.array([1, 1e5]), np.ones(2), np.array([1.0, 10]), np.ones(2), 1)  # places are merged
 def test_extreme_rates_give_measures_that_balance(arrival, service, abandon, holding, servers):
     queue = packed(arrival, service[0], abandon, holding, servers)
     found, mean_arrival = measures(*queue), arrival @ holding[::-1] / holding.sum()

@@ -128,7 +128,7 @@ def simulate(
         hurry=np.clip(QUEUE_LEVELS, 1.0, _HURRY_CAP) ** correction.hurry,
         absence=np.exp(correction.absence * _FEW_ON_DUTY / _FEW_ON_DUTY[0]),
     )
-    answered, left, taker = kernel.run_centre(rng, inputs.calls, inputs.agents, habits)
+    answered, left, taker = kernel.simulate_calls(rng, inputs.calls, inputs.agents, habits)
     left[np.isnan(answered) & (left >= inputs.calls.closes)] = np.nan
     start, end = inputs.arrival.copy(), inputs.arrival.copy()
     spell = np.full(len(start), -1)

@@ -26,6 +26,7 @@ _MOST_WORK = 2e8  # places × states × jumps
 _FEWEST_STAGES, _MOST_STAGES = 512, 16384
 _FEWEST_SWITCHES = 1e4
 _LOG_TOLERANCE = 40.0
+_RATE_CHANGE = 0.1  # the most, relative, within a stage of merged places
 
 
 @kernel
@@ -55,14 +56,24 @@ def _reach(rates: Floats, servers: int, sizes: Floats, t: float) -> tuple[int, f
 
 
 @kernel
-def _merged(sizes: Floats, places: int, span: float) -> tuple[Floats, Floats, Integers]:
-    """Stages of at least `span` sizes: their middles and speeds, and each place's stage."""
+def _merged(
+    rates: Floats, servers: int, sizes: Floats, places: int, span: float
+) -> tuple[Floats, Floats, Integers]:
+    """Stages of about `span` sizes: their middles and speeds, and each place's stage.
+
+    They are shorter near the head of the queue, where abandonment makes the rates differ most.
+    """
     middles, speeds, stage_of = np.empty(places), np.empty(places), np.empty(len(sizes), np.int64)
     count = first = 0
     for place in range(len(sizes)):
         stage_of[place], width = count, sizes[place] - sizes[first] + _width(sizes, first)
-        if place < places and (width >= span or place == places - 1):
-            middles[count], speeds[count] = (sizes[first] + sizes[place]) / 2, 1 / max(width, span)
+        least = span
+        for k in range(rates.shape[1]):
+            if rates[ABANDON, k] > 0:
+                rate = leaving_rate(rates, k, servers, sizes[first])
+                least = min(least, max(_RATE_CHANGE * rate / rates[ABANDON, k], 1.0))
+        if place < places and (width >= least or place == places - 1):
+            middles[count], speeds[count] = (sizes[first] + sizes[place]) / 2, 1 / max(width, least)
             count, first = count + 1, place + 1
     return middles[:count], speeds[:count], stage_of
 
@@ -81,7 +92,7 @@ def _stages(
     states, span = rates.shape[1], np.ceil((sizes[places - 1] - servers + 1) / _MOST_STAGES)
     slowing, slowed = np.ones(states + 1), False
     while True:
-        middles, speeds, stage_of = _merged(sizes, places, span)
+        middles, speeds, stage_of = _merged(rates, servers, sizes, places, span)
         count = len(middles)
         fits = True
         for k in range(states):
@@ -98,7 +109,7 @@ def _stages(
                 slowest = min(slowest, moving_rate(rates, k))
             slowing[-1] = min(1.0, _FEWEST_SWITCHES / (slowest * t))
             continue
-        if fits or count < 2 * _FEWEST_STAGES:
+        if fits or count < 2 * _FEWEST_STAGES or span > sizes[-1]:
             return middles, speeds, slowing, stage_of, t
         span = np.ceil(1.4 * span)
 
