@@ -4,23 +4,17 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
-from pymc_queues.cli.arguments import (
-    Parser,
-    add_output_flags,
-    add_reading_flags,
-    comma_list,
-    whole_number,
-)
+from pymc_queues.cli import arguments
 
 
 def parse_arguments(argv: Sequence[str]) -> Namespace:
-    parser = Parser(
+    parser = arguments.Parser(
         prog="pymc-queues backtest",
         description="Refit the workforce model week by week, on earlier days alone, and set its "
         "errors in abandonment, service level and mean wait beside those of Erlang A.",
     )
     parser.add_files("+", "a dated call log, in one or more files")
-    add_reading_flags(parser)
+    arguments.add_reading_flags(parser)
     add = parser.add_argument_group("the backtest").add_argument
     add("--first", help="the first date to predict (default: the working week after two weeks)")
     add("--every", default="7D", help="the time between fits, like 14D (default: 7D)")
@@ -33,8 +27,8 @@ def parse_arguments(argv: Sequence[str]) -> Namespace:
     add("--roster", type=Path, help="a file of shifts or headcounts (default: as the calls show)")
     add("--covariates", type=Path, help="a file with a row for each date; needs --given roster")
     holiday = "a date whose calls are unusual; repeat it for several"
-    add("--holiday", type=comma_list, action="extend", help=holiday)
+    add("--holiday", type=arguments.comma_list, action="extend", help=holiday)
     within = "the service level's seconds (default: 20)"
-    add("--within", type=whole_number(0), default=20, help=within)
-    add_output_flags(add, "queue-backtest")
+    add("--within", type=arguments.whole_number(0), default=20, help=within)
+    arguments.add_output_flags(add, "queue-backtest")
     return parser.parse_intermixed_args(argv)

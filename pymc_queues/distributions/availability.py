@@ -30,7 +30,7 @@ from pymc_queues.ops.arguments import TensorLike, as_tensor, current_shape, know
 from pymc_queues.ops.availability import AvailabilityLogp
 from pymc_queues.ops.kernel_rv import LogSummaryRV
 
-_LEVELS = len(levels.QUEUE_LEVELS), len(levels.CREW_LEVELS)
+_LEVELS = len(levels.QUEUE_LEVELS), len(levels.STAFFING_LEVELS)
 
 
 class FilterInputs(NamedTuple):
@@ -160,7 +160,7 @@ class AgentAvailability(Distribution):
     """
 
     rv_op = AgentAvailabilityRV()
-    QUEUE_LEVELS, CREW_LEVELS = levels.QUEUE_LEVELS, levels.CREW_LEVELS
+    QUEUE_LEVELS, CREW_LEVELS = levels.QUEUE_LEVELS, levels.STAFFING_LEVELS
 
     def __new__(cls, name: str, *args: TensorLike, dims: str | None = None, **kwargs: Any) -> Any:
         return register(name, cls.dist(*args, **kwargs), dims)

@@ -15,16 +15,9 @@ from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.phase_type.density import DENSITY, DISTRIBUTION, SURVIVAL, draw_phase_type
 from pymc_queues.kernels.phase_type.moment_matching import match_coxian, two_scales
+from pymc_queues.ops import matrices
 from pymc_queues.ops.arguments import TensorLike, as_tensor, known_value, require_broadcastable
 from pymc_queues.ops.kernel_rv import KernelRV
-from pymc_queues.ops.matrices import (
-    ROW_SUM_TOLERANCE,
-    as_matrix,
-    lengths_differ,
-    reachable,
-    require_generator,
-    require_rates,
-)
 from pymc_queues.ops.phase_type import phase_type_logs, phase_type_moments
 
 type Representation = tuple[Floats, Floats]
@@ -132,18 +125,20 @@ class PhaseType(PositiveContinuous):
 
 def _parameters(initial: TensorLike, generator: TensorLike) -> list[TensorVariable]:
     initial = as_tensor("initial", initial, checks.simplex)
-    generator = as_matrix("generator", generator)
-    if initial.ndim == 0 or lengths_differ(initial.type.shape[-1], *generator.type.shape[-2:]):
+    generator = matrices.as_matrix("generator", generator)
+    if initial.ndim == 0 or matrices.lengths_differ(
+        initial.type.shape[-1], *generator.type.shape[-2:]
+    ):
         raise ValueError(
             f"initial has shape {initial.type.shape} and generator {generator.type.shape}. "
             "Give initial one probability for each row of generator."
         )
     require_broadcastable(initial=initial.type.shape, generator=generator.type.shape[:-1])
-    require_rates("generator", generator, diagonal=False)
-    require_generator("generator", generator, exits=True)
+    matrices.require_rates("generator", generator, diagonal=False)
+    matrices.require_generator("generator", generator, exits=True)
     if (rates := known_value(generator)) is not None:
         exits = -rates.sum(axis=-1) > 1e-15 * abs(rates).sum(axis=-1)
-        if not (reachable(rates) & exits[..., None, :]).any(axis=-1).all():
+        if not (matrices.reachable(rates) & exits[..., None, :]).any(axis=-1).all():
             raise ValueError(
                 "generator has phases that lead to no exit. Make a row sum to less than 0, "
                 "and leave out the absorbing state."
@@ -160,7 +155,7 @@ def _checked(
         initial >= 0,
         abs(initial.sum(axis=-1) - 1) <= checks.PROBABILITY_TOLERANCE,
         pt.switch(diagonal, generator < 0, generator >= 0),
-        generator.sum(axis=-1) <= ROW_SUM_TOLERANCE * abs(generator).sum(axis=-1),
+        generator.sum(axis=-1) <= matrices.ROW_SUM_TOLERANCE * abs(generator).sum(axis=-1),
         msg="initial is a distribution, and generator has rates whose rows sum to 0 or less",
     )
 

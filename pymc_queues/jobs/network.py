@@ -8,13 +8,7 @@ from functools import partial
 from rich.console import Console
 
 import pymc_queues as pq
-from pymc_queues.jobs.outputs import (
-    Writers,
-    dropped_writer,
-    fit_writer,
-    require_writable,
-    write_all,
-)
+from pymc_queues.jobs import outputs
 from pymc_queues.jobs.progress import step
 from pymc_queues.jobs.reading import FORMAT_FLAGS, reading_options
 from pymc_queues.jobs.sampling import sample, silence_pymc, warnings_printed
@@ -40,7 +34,7 @@ def run(arguments: Namespace, console: Console) -> None:
 
 def _run(arguments: Namespace, console: Console) -> None:
     paths = [arguments.out / name for name in _FILES]
-    require_writable(paths)
+    outputs.require_writable(paths)
     window = arguments.window and list(map(_number_or_text, arguments.window))
     options = reading_options(arguments, *FORMAT_FLAGS)
     # The reader's warnings are among its notes.
@@ -79,11 +73,11 @@ def _run(arguments: Namespace, console: Console) -> None:
 
     figure = pq.plots.network(fit, model).figure
     stations = spreadsheet_frame(table.assign(time_unit=tasks.time_unit))
-    writers: Writers = {
+    writers: outputs.Writers = {
         paths[0]: partial(stations.to_csv, float_format="%.5g"),
         paths[1]: partial(figure.savefig, format="png", dpi=130, bbox_inches="tight"),
-        **fit_writer(paths[2], fit, model),
-        **dropped_writer(paths[3], tasks.dropped),
+        **outputs.fit_writer(paths[2], fit, model),
+        **outputs.dropped_writer(paths[3], tasks.dropped),
     }
-    console.print("\nSaved " + write_all(writers))
+    console.print("\nSaved " + outputs.write_all(writers))
     print_convergence(console, family_of(model).convergence_problems(fit), "more --draws")

@@ -12,23 +12,16 @@ from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.usual_measures import MEASURES
 from pymc_queues.metrics.base import QueueMetrics, at_points
+from pymc_queues.ops import erlang
 from pymc_queues.ops.arguments import TensorLike, as_tensor, known_value, require_broadcastable
-from pymc_queues.ops.erlang import (
-    QueueInputs,
-    SizePmf,
-    SizeQuantiles,
-    UsualMeasures,
-    WaitQuantiles,
-    WaitShares,
-)
 
 # The op of each measure at points, and its further inputs.
 _OPS: dict[str, tuple] = {
-    "pmf": (SizePmf,),
-    "size_quantile": (SizeQuantiles,),
-    "wait_cdf": (WaitShares, 0),
-    "wait_quantile": (WaitQuantiles,),
-    "service_level": (WaitShares, 1),
+    "pmf": (erlang.SizePmf,),
+    "size_quantile": (erlang.SizeQuantiles,),
+    "wait_cdf": (erlang.WaitShares, 0),
+    "wait_quantile": (erlang.WaitQuantiles,),
+    "service_level": (erlang.WaitShares, 1),
 }
 
 
@@ -76,11 +69,11 @@ class BirthDeathQueue(OneSolveQueue):
             least, given = np.broadcast_arrays(count.data, places.data)
             expected = "at least `servers`: it counts those in service too"
             checks.require("capacity", given, (given >= least) | (given == -1), expected)
-        self._queue = QueueInputs(rates(), count, places)
+        self._queue = erlang.QueueInputs(rates(), count, places)
 
     @cached_property
     def _measures(self) -> TensorVariable:
-        return UsualMeasures.apply(*self._queue)
+        return erlang.UsualMeasures.apply(*self._queue)
 
     def _at(self, measure: str, points: TensorVariable) -> TensorVariable:
         op, *options = _OPS[measure]

@@ -9,15 +9,8 @@ from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.metrics.base import QueueMetrics, at_points
+from pymc_queues.ops import matrices
 from pymc_queues.ops.arguments import TensorLike, as_tensor, known_value, require_broadcastable
-from pymc_queues.ops.matrices import (
-    Inverse,
-    as_matrix,
-    lengths_differ,
-    require_generator,
-    require_rates,
-    row_times,
-)
 from pymc_queues.ops.qbd import LevelQuantiles, LevelVectors, SolveBlocks, repeating_blocks
 
 type Blocks = tuple[TensorLike, TensorLike, TensorLike | None]
@@ -77,9 +70,9 @@ class QBD(QueueMetrics):
     @cached_property
     def _tail(self) -> tuple[TensorVariable, TensorVariable]:
         """Σ p Rʲ and Σ (j + 1) p Rʲ over j ≥ 0, where p is the first repeating level."""
-        visits = Inverse.apply(pt.eye(self._rate.shape[-1]) - self._rate)
-        tail = row_times(self._probabilities[..., -1, :], visits)
-        return tail, row_times(tail, visits)
+        visits = matrices.Inverse.apply(pt.eye(self._rate.shape[-1]) - self._rate)
+        tail = matrices.row_times(self._probabilities[..., -1, :], visits)
+        return tail, matrices.row_times(tail, visits)
 
     @cached_property
     def _mean_level(self) -> TensorVariable:
@@ -148,8 +141,8 @@ def _boundary_levels(boundary: Sequence[Blocks]) -> list[Level]:
         level = {}
         for kind, block in ("down", down), ("local", local), ("up", up):
             if n or kind != "down":
-                level[kind] = as_matrix(_name(n, kind), block, square=kind == "local")
-                require_rates(_name(n, kind), level[kind], diagonal=kind != "local")
+                level[kind] = matrices.as_matrix(_name(n, kind), block, square=kind == "local")
+                matrices.require_rates(_name(n, kind), level[kind], diagonal=kind != "local")
         if n and (down_rates := known_value(level["down"])) is not None and not down_rates.any():
             raise ValueError(
                 f"{_name(n, 'down')} is all zeros, so the levels below are never seen again. "
@@ -166,7 +159,7 @@ def _name(n: int, kind: str) -> str:
 def _require_consistent_blocks(levels: list[Level]) -> None:
     """Raise unless each block joins the levels that it should, and each level is a generator."""
     sizes, last = [level["local"].type.shape[-1] for level in levels], len(levels) - 1
-    if lengths_differ(*sizes[-2:]):
+    if matrices.lengths_differ(*sizes[-2:]):
         raise ValueError(
             f"The last level of boundary has {sizes[-2]} phases, but the repeating down leads to "
             f"{sizes[-1]}. Add the next level to boundary, with a down block of its own."
@@ -176,7 +169,7 @@ def _require_consistent_blocks(levels: list[Level]) -> None:
         for kind, block in level.items():
             target = min(n + {"down": -1, "local": 0, "up": 1}[kind], last)
             expected = (sizes[n], sizes[target])
-            if any(map(lengths_differ, block.type.shape[-2:], expected)):
+            if any(map(matrices.lengths_differ, block.type.shape[-2:], expected)):
                 raise ValueError(
                     f"{_name(n, kind)} has shape {block.type.shape}, but must end in {expected}: "
                     f"a row for each phase of level {n}, and a column for each of level {target}."
@@ -184,4 +177,4 @@ def _require_consistent_blocks(levels: list[Level]) -> None:
             if block.ndim > 2:
                 batches[_name(n, kind)] = block.type.shape[:-2]
         require_broadcastable(**{f"the batch of {name}": x for name, x in batches.items() if x})
-        require_generator(f"(up + local + down of boundary[{n}])", *level.values())
+        matrices.require_generator(f"(up + local + down of boundary[{n}])", *level.values())

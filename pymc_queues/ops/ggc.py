@@ -10,7 +10,11 @@ from pytensor.graph import Apply
 
 from pymc_queues.arguments import ggc as methods
 from pymc_queues.kernels.ggc import requested_measures as requested
-from pymc_queues.kernels.ggc.finite_differences import RELATIVE_STEP, stepped_tables, table_cotangent
+from pymc_queues.kernels.ggc.finite_differences import (
+    RELATIVE_STEP,
+    stepped_tables,
+    table_cotangent,
+)
 from pymc_queues.ops.kernel_op import KernelOp, Lengths, Tensors, disconnected, no_gradient
 from pymc_queues.ops.one_solve import Joined, OneSolve, core_op
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Seed
 from pymc_queues.arrays import Floats, Integers, Labels, Mask
-from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
+from pymc_queues.kernels.workforce.levels import QUEUE_LEVELS, STAFFING_LEVELS
 from pymc_queues.kernels.workforce.simulation import Agents, Calls, Habits, Patience, simulate_calls
 from pymc_queues.logs.clock import localize, unit_name
 from pymc_queues.logs.queue_log import QueueLog
@@ -124,7 +124,7 @@ def workforce(
         Patience(np.empty(0), np.ones((len(types), 1)), level),
         phase_rates,
         np.ones((1, len(transitions))),
-        np.ones((len(QUEUE_LEVELS), len(CREW_LEVELS), len(transitions))),
+        np.ones((len(QUEUE_LEVELS), len(STAFFING_LEVELS), len(transitions))),
         level,
         checks.rates("head_start", _by_type("head_start", head_start, types, 0)),
         0.0,

@@ -7,7 +7,7 @@ import pymc_queues as pq
 from pymc_queues.distributions.availability import filter_inputs
 from pymc_queues.kernels.workforce.gradient import availability_logp
 
-QUEUE_LEVELS, CREW_LEVELS = (0, 1, 2, 3, 5, 8, 13, 25, 50, 100), (1, 3, 4, 6, 9)
+QUEUE_LEVELS, STAFFING_LEVELS = (0, 1, 2, 3, 5, 8, 13, 25, 50, 100), (1, 3, 4, 6, 9)
 HABITS = {"wrap_up": 0.4, "away": 3.0, "p_away": 0.15, "wander": 0.1}
 
 
@@ -91,7 +91,7 @@ def enumerate_log(log, roster, shares, rates, wander=0, leaving=0, factors=1, ta
     rows, phases = (len(log.windows), len(names)), len(rates)
     others = (np.broadcast_to(x, rows)[..., None] for x in (leaving, wander))
     habits = np.concatenate([np.broadcast_to(shares, (*rows, phases)), *others], axis=-1)
-    factors = np.broadcast_to(factors, (len(QUEUE_LEVELS), len(CREW_LEVELS), phases + 2))
+    factors = np.broadcast_to(factors, (len(QUEUE_LEVELS), len(STAFFING_LEVELS), phases + 2))
     takes, chains = np.broadcast_to(takes, (*rows, len(types))), []
     for day, (opens, closes) in enumerate(log.windows):
         own = calls[calls["arrival"].between(opens, closes)]
@@ -105,7 +105,7 @@ def enumerate_log(log, roster, shares, rates, wander=0, leaving=0, factors=1, ta
                 queue = len(waiting) if skills[agent][waiting].any() else 0
                 there = (shifts["start"] <= now) & (now < shifts["end"])
                 crew = len({agent, *shifts["agent"][there]})
-                level = np.digitize(queue, QUEUE_LEVELS) - 1, np.digitize(crew, CREW_LEVELS) - 1
+                level = np.digitize(queue, QUEUE_LEVELS) - 1, np.digitize(crew, STAFFING_LEVELS) - 1
                 *odds, wanders = usual[agent] * factors[level]
                 chain.add(agent, odds, wanders)
             elif what == "off" and agent in chain.wander:

@@ -24,14 +24,8 @@ from pymc_queues.distributions.network.inputs import network_inputs
 from pymc_queues.distributions.network.partial_records import PartialRecords
 from pymc_queues.distributions.network.records import Records
 from pymc_queues.distributions.step_only import NoGradient, StepOnlyRV
+from pymc_queues.kernels.network import simulation
 from pymc_queues.kernels.network.graph import SIZE
-from pymc_queues.kernels.network.simulation import (
-    ROW_REALIZATION,
-    ROWS,
-    draw_network_summary,
-    simulate_network,
-    unknown_statistics,
-)
 from pymc_queues.kernels.network.state import SERVICE
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks.activity_log import ActivityLog
@@ -97,7 +91,7 @@ class PathRV(StepOnlyRV):
 
     name = "network_path"
     signature = "(p)->(p)"
-    kernel = unknown_statistics
+    kernel = simulation.unknown_statistics
 
 
 class Sampled(Transform):
@@ -123,7 +117,7 @@ class QueueNetworkRV(KernelRV):
     name = "queue_network"
     signature = f"{PARAMETERS},(m),(r),(r,limit),(p)->(r,measure)"
     fixed_lengths: ClassVar = {"measure": len(MEASURES)}
-    kernel = draw_network_summary
+    kernel = simulation.draw_network_summary
 
 
 def networks_in(model: pm.Model) -> list[TensorVariable]:
@@ -153,9 +147,11 @@ def draw_rows(
     """Simulate a replicate of the log. Returns its rows, and the duration of each realization."""
     durations, limits = records.stopping_rule()
     values = [np.array(value, dtype=float, order="C") for value in parameters]
-    rows = simulate_network(rng, *values, records.layout.stations.kinds, durations, limits)
-    runs = rows[:, ROW_REALIZATION].astype(int)
-    durations[np.bincount(runs, minlength=len(limits)) == limits[:, ROWS]] = np.inf
+    rows = simulation.simulate_network(
+        rng, *values, records.layout.stations.kinds, durations, limits
+    )
+    runs = rows[:, simulation.ROW_REALIZATION].astype(int)
+    durations[np.bincount(runs, minlength=len(limits)) == limits[:, simulation.ROWS]] = np.inf
     return rows, durations
 
 

@@ -13,7 +13,7 @@ from pymc_queues.families.common.calendar import RECENT_WEEKS, Calendar, plan_da
 from pymc_queues.families.common.seasons import future_factors
 from pymc_queues.families.common.simulator import Replication, Simulator, headcount_spells
 from pymc_queues.families.common.what_ifs import as_fitted
-from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
+from pymc_queues.kernels.workforce.levels import QUEUE_LEVELS, STAFFING_LEVELS
 from pymc_queues.kernels.workforce.simulation import Agents, Calls, Habits, Patience, simulate_calls
 from pymc_queues.logs.clock import DAY, SECONDS, Clock
 from pymc_queues.logs.interval_report import IntervalReport
@@ -83,7 +83,7 @@ def _simulate(
         Patience(np.empty(0), np.full((1, 1), abandon), level),
         np.array([np.inf, np.inf, 1 / (_ABSENCE_IN_CALLS * work.handling.mean())]),
         np.c_[1 - absent, 0 * absent, absent, absent / work.handling.mean()],
-        np.ones((len(QUEUE_LEVELS), len(CREW_LEVELS), 4)),
+        np.ones((len(QUEUE_LEVELS), len(STAFFING_LEVELS), 4)),
         level,
         np.zeros(1),
         0.0,

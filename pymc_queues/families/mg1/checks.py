@@ -4,13 +4,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from pymc_queues.families.common.checks import (
-    RESIDUAL_DRAWS,
-    PredictiveCheck,
-    check_table,
-    queue_check,
-    residual_rows,
-)
+from pymc_queues.families.common import checks
 from pymc_queues.families.common.mixtures import MIXTURE_MISFITS, MixtureDraw
 from pymc_queues.families.mg1.prediction import Observations, queue_at_draws, replicate
 
@@ -29,16 +23,18 @@ _MISFITS = {
 
 def check(
     posterior: xr.Dataset, model: pm.Model, data: Observations, draws: int, rng: np.random.Generator
-) -> PredictiveCheck:
+) -> checks.PredictiveCheck:
     replicates = replicate(posterior, model, data, draws, rng)
     (log, gaps, services), one = data, np.ones(1)
-    queues, residuals = list(queue_at_draws(posterior, model, RESIDUAL_DRAWS)), {}
+    queues, residuals = list(queue_at_draws(posterior, model, checks.RESIDUAL_DRAWS)), {}
     if gaps is not None and len(gaps.ended):
         exponentials = (MixtureDraw(one, one / max(rate, 1e-300), one) for rate, _ in queues)
         residuals["arrival"] = [mixture.residuals(gaps, rng) for mixture in exponentials]
     residuals["service"] = [mixture.residuals(services, rng) for _, mixture in queues]
-    rows = residual_rows(residuals, _MISFITS)
+    rows = checks.residual_rows(residuals, _MISFITS)
     if log is None:
         note = "The model has durations but no log, so the waits are not checked."
-        return PredictiveCheck(check_table(rows), None, replicates, residuals, (note,))
-    return queue_check(log, replicates, rows, residuals, _MESSAGES)
+        return checks.PredictiveCheck(
+            checks.check_table(rows), None, replicates, residuals, (note,)
+        )
+    return checks.queue_check(log, replicates, rows, residuals, _MESSAGES)

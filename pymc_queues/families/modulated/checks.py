@@ -7,13 +7,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_queues.distributions.modulated import MarkovModulatedQueueRV
 from pymc_queues.distributions.modulated_inputs import ModulatedInputs
-from pymc_queues.families.common.checks import (
-    RESIDUAL_DRAWS,
-    STEADY_QUEUE_MESSAGES,
-    PredictiveCheck,
-    queue_check,
-    residual_rows,
-)
+from pymc_queues.families.common import checks
 from pymc_queues.families.common.what_ifs import as_fitted
 from pymc_queues.families.modulated.prediction import replicate
 from pymc_queues.families.modulated.residuals import rescaled_residuals
@@ -21,14 +15,14 @@ from pymc_queues.families.modulated.residuals import rescaled_residuals
 _MESSAGES = {
     "arrivals": (
         "Arrivals vary more between intervals than the model allows. Try more states, or profile=.",
-        STEADY_QUEUE_MESSAGES["arrivals"][1],
+        checks.STEADY_QUEUE_MESSAGES["arrivals"][1],
     ),
     "waits": (
-        STEADY_QUEUE_MESSAGES["waits"][0],
+        checks.STEADY_QUEUE_MESSAGES["waits"][0],
         "Callers wait less than the model predicts. Staffing may follow the load: try profile=.",
     ),
     "abandonment": (
-        STEADY_QUEUE_MESSAGES["abandonment"][0],
+        checks.STEADY_QUEUE_MESSAGES["abandonment"][0],
         "Fewer callers abandon than predicted. Staffing may follow the load: try profile=.",
     ),
 }
@@ -42,9 +36,9 @@ _MISFITS = {
 
 def check(
     posterior: xr.Dataset, model: pm.Model, rv: TensorVariable, draws: int, rng: np.random.Generator
-) -> PredictiveCheck:
+) -> checks.PredictiveCheck:
     inputs, served = ModulatedInputs.of(rv), isinstance(rv.owner.op, MarkovModulatedQueueRV)
     replicates = replicate(posterior, model, inputs, draws, rng)
-    residuals = rescaled_residuals(as_fitted(posterior), model, inputs, RESIDUAL_DRAWS, rng)
-    rows = residual_rows(residuals, _MISFITS)
-    return queue_check(inputs.log, replicates, rows, residuals, _MESSAGES, served)
+    residuals = rescaled_residuals(as_fitted(posterior), model, inputs, checks.RESIDUAL_DRAWS, rng)
+    rows = checks.residual_rows(residuals, _MISFITS)
+    return checks.queue_check(inputs.log, replicates, rows, residuals, _MESSAGES, served)

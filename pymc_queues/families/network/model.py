@@ -89,10 +89,10 @@ def network(
     ----------
     tasks : TaskLog
     entry, routing : array_like, optional
-        As for `QueueNetwork`. NaN in `routing` marks a probability to be learnt. By default both
-        are learnt: among the routes that a log of every visit shows, and otherwise among all.
+        As for `QueueNetwork`. NaN in `routing` marks a probability to be estimated. By default both
+        are estimated: among the routes that a log of every visit shows, and otherwise among all.
     p_observed : float, optional
-        By default it is 1 for a process log, 0 if the log has no services, and otherwise learnt.
+        By default it is 1 for a process log, 0 if the log has no services, and otherwise estimated.
     servers : int, list or dict, optional
         As for `QueueNetwork`. By default 1, or for a process log its `suggest_servers()`.
     disciplines, classes, stations, method

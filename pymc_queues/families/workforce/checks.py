@@ -4,14 +4,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_queues.arrays import Floats
-from pymc_queues.families.common.checks import (
-    Messages,
-    PredictiveCheck,
-    anomaly_rows,
-    check_table,
-    discrepancy,
-    rank_rows,
-)
+from pymc_queues.families.common import checks
 from pymc_queues.families.common.memory import require_room
 from pymc_queues.families.workforce.components.durations import HOURS
 from pymc_queues.families.workforce.data import WorkforceData
@@ -26,7 +19,7 @@ from pymc_queues.logs.workforce.shrinkage import not_talking_share
 _LEVEL = 1  # the service level's place among the measures
 _SLOW_STATISTIC_DRAWS = 40
 
-_MESSAGES: Messages = {
+_MESSAGES: checks.Messages = {
     "arrivals": ("Some half hours have far more or fewer calls than the model allows.", None),
     "waits": (
         "Callers wait longer than the model has them. Check that all on the roster were there.",
@@ -60,11 +53,13 @@ _MESSAGES: Messages = {
 
 def check(
     data: WorkforceData, posterior: xr.Dataset, draws: int, rng: np.random.Generator
-) -> PredictiveCheck:
+) -> checks.PredictiveCheck:
     require_room(draws, len(data.log))
     replicates, notes = draw_logs(data, posterior, fitted_days(data), draws, rng)
-    rows = rank_rows(_statistics(data, replicates), _MESSAGES) | anomaly_rows(data.log)
-    return PredictiveCheck(check_table(rows), data.log, replicates, {}, tuple(notes))
+    rows = checks.rank_rows(_statistics(data, replicates), _MESSAGES) | checks.anomaly_rows(
+        data.log
+    )
+    return checks.PredictiveCheck(checks.check_table(rows), data.log, replicates, {}, tuple(notes))
 
 
 def _statistics(data: WorkforceData, replicates: list[QueueLog]) -> dict[str, Floats]:
@@ -89,7 +84,7 @@ def _statistics(data: WorkforceData, replicates: list[QueueLog]) -> dict[str, Fl
             "talk times": talk.std() / talk.mean(),
         })  # fmt: skip
     columns = {name: np.array([one[name] for one in found], float) for name in found[0]}
-    statistics = {name: x if x.ndim == 1 else discrepancy(x) for name, x in columns.items()}
+    statistics = {name: x if x.ndim == 1 else checks.discrepancy(x) for name, x in columns.items()}
     shares = [not_talking_share(log, data.roster) for log in logs[:_SLOW_STATISTIC_DRAWS]]
     statistics["not talking"] = np.round(shares, 2)  # a share near 0 has next to no spread
     return statistics

@@ -12,12 +12,6 @@ from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.ggc import requested_measures as request
 from pymc_queues.kernels.ggc.nodes import Nodes, nodes_of
 from pymc_queues.kernels.ggc.renewal_sizes import renewal_sizes
-from pymc_queues.kernels.ggc.requested_measures import (
-    fill_sizes,
-    fill_standard,
-    needs_sizes,
-    trivial_results,
-)
 
 
 @kernel
@@ -84,18 +78,20 @@ def renewal_measures(
     kinds: Integers,
 ) -> Floats:
     tables = gaps, service, patience
-    means, results, pending = trivial_results(families, tables, servers, points, kinds)
+    means, results, pending = request.trivial_results(families, tables, servers, points, kinds)
     if not pending:
         return results
     serving = servers / means.service
     nodes = nodes_of(families[request.GAPS], gaps, 1 / means.arrival, serving)
     decay = _decay(nodes, serving)
     p_wait = _p_wait(nodes, 1 / means.service, servers, decay)
-    fill_standard(means, (p_wait, 0.0, p_wait / decay), points, kinds, results)
-    if needs_sizes(kinds):
+    request.fill_standard(means, (p_wait, 0.0, p_wait / decay), points, kinds, results)
+    if request.needs_sizes(kinds):
         ratio = np.empty((1, 1))
         ratio[0, 0] = _transform(nodes, decay)
-        fill_sizes(renewal_sizes(nodes, means, decay, ratio[0, 0]), ratio, points, kinds, results)
+        request.fill_sizes(
+            renewal_sizes(nodes, means, decay, ratio[0, 0]), ratio, points, kinds, results
+        )
     for i in range(len(points)):
         if results[i] == request.PENDING and kinds[i] == request.WAIT_QUANTILE:
             late = 1 - points[i]

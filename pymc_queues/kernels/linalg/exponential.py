@@ -4,15 +4,7 @@ import numpy as np
 
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import (
-    add,
-    add_product_transposed,
-    add_transposed_product,
-    assign,
-    identity,
-    magnitude,
-    multiply,
-)
+from pymc_queues.kernels.linalg import dense
 
 TERMS = 19  # for a step of norm 1, the terms left out sum to less than 1e-17
 
@@ -21,10 +13,10 @@ TERMS = 19  # for a step of norm 1, the terms left out sum to less than 1e-17
 def series_terms(matrix: Floats, start: Floats, count: int) -> Floats:
     """``start @ matrix**k / k!`` for k below `count`."""
     terms = np.empty((count, len(start), len(matrix)))
-    assign(terms[0], 1.0, start)
+    dense.assign(terms[0], 1.0, start)
     for k in range(1, count):
-        multiply(terms[k - 1], matrix, terms[k])
-        assign(terms[k], 1 / k, terms[k])
+        dense.multiply(terms[k - 1], matrix, terms[k])
+        dense.assign(terms[k], 1 / k, terms[k])
     return terms
 
 
@@ -34,9 +26,9 @@ def series_terms_adjoint(
 ) -> None:
     """Add to the cotangent of `matrix`, and leave that of `start` in ``of_terms[0]``."""
     for k in range(len(terms) - 1, 0, -1):
-        assign(of_terms[k], 1 / k, of_terms[k])
-        add_transposed_product(terms[k - 1], of_terms[k], of_matrix)
-        add_product_transposed(of_terms[k], matrix, of_terms[k - 1])
+        dense.assign(of_terms[k], 1 / k, of_terms[k])
+        dense.add_transposed_product(terms[k - 1], of_terms[k], of_matrix)
+        dense.add_product_transposed(of_terms[k], matrix, of_terms[k - 1])
 
 
 @kernel
@@ -47,13 +39,13 @@ def squarings(matrix: Floats, terms: int, count: int) -> tuple[Floats, Floats]:
     """
     m = len(matrix)
     squares, steps = np.zeros((count, m, m)), np.ones(count)
-    series = series_terms(matrix, identity(m), terms)
+    series = series_terms(matrix, dense.identity(m), terms)
     for k in range(terms - 1, -1, -1):
-        add(squares[0], 1.0, series[k])
+        dense.add(squares[0], 1.0, series[k])
     for j in range(1, count):
-        multiply(squares[j - 1], squares[j - 1], squares[j])
-        steps[j] = magnitude(squares[j])
-        assign(squares[j], 1 / steps[j], squares[j])
+        dense.multiply(squares[j - 1], squares[j - 1], squares[j])
+        steps[j] = dense.magnitude(squares[j])
+        dense.assign(squares[j], 1 / steps[j], squares[j])
     return squares, steps
 
 
@@ -68,13 +60,13 @@ def squarings_adjoint(
 ) -> None:
     """Add to the cotangent of `matrix`, with the steps held fixed. Overwrites `of_squares`."""
     for j in range(len(squares) - 1, 0, -1):
-        assign(of_squares[j], 1 / steps[j], of_squares[j])
-        add_product_transposed(of_squares[j], squares[j - 1], of_squares[j - 1])
-        add_transposed_product(squares[j - 1], of_squares[j], of_squares[j - 1])
-    series = series_terms(matrix, identity(len(matrix)), terms)
+        dense.assign(of_squares[j], 1 / steps[j], of_squares[j])
+        dense.add_product_transposed(of_squares[j], squares[j - 1], of_squares[j - 1])
+        dense.add_transposed_product(squares[j - 1], of_squares[j], of_squares[j - 1])
+    series = series_terms(matrix, dense.identity(len(matrix)), terms)
     of_series = np.empty(series.shape)
     for k in range(terms):
-        assign(of_series[k], 1.0, of_squares[0])
+        dense.assign(of_series[k], 1.0, of_squares[0])
     series_terms_adjoint(matrix, series, of_series, of_matrix)
 
 
@@ -123,7 +115,7 @@ def _march(step: Floats, steps: float, shift: float, v: Floats) -> Floats:
     for n in range(len(rows) - 1):
         terms = series_terms(step, rows[n], np.int64(TERMS))
         for k in range(TERMS - 1, -1, -1):
-            add(rows[n + 1], np.exp(shift), terms[k])
+            dense.add(rows[n + 1], np.exp(shift), terms[k])
     return rows
 
 

@@ -9,30 +9,7 @@ from numpy.random import Generator
 
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.mixture.collapsed import (
-    add_empty,
-    drop_empty,
-    size_tables,
-    split_or_merge,
-    update_shape,
-)
-from pymc_queues.kernels.mixture.jumps import (
-    birth_or_death,
-    split_or_combine,
-    update_shape_given_mean,
-    walk,
-)
-from pymc_queues.kernels.mixture.state import (
-    COLUMNS,
-    COUNT,
-    MEAN,
-    Prior,
-    allocate,
-    draw_empty,
-    draw_weights_and_means,
-    sum_statistics,
-    update_hidden_times,
-)
+from pymc_queues.kernels.mixture import collapsed, jumps, state
 
 HIDDEN_TIMES, GIBBS, SHAPES, SPLIT_MERGE, EMPTIES = 1, 2, 4, 8, 16
 PAPER_SHAPES, PAPER_SPLIT, PAPER_BIRTH, WALK = 32, 64, 128, 256
@@ -55,8 +32,8 @@ def _count_move(record: Floats, column: int, accepted: bool) -> None:
 def _sort_by_mean(table: Floats, k: int) -> None:
     for last in range(1, k):
         for i in range(last, 0, -1):
-            if table[i - 1, MEAN] > table[i, MEAN]:
-                for column in range(COLUMNS):
+            if table[i - 1, state.MEAN] > table[i, state.MEAN]:
+                for column in range(state.COLUMNS):
                     table[i - 1, column], table[i, column] = table[i, column], table[i - 1, column]
 
 
@@ -67,7 +44,7 @@ def run_sweeps(
     times: Floats,
     bounds: Floats,
     n: int,
-    prior: Prior,
+    prior: state.Prior,
     moves: int,
     sweeps: int,
     record: Floats,
@@ -78,42 +55,46 @@ def run_sweeps(
     The components come back in the order of their means, followed by unused ones from the prior.
     """
     labels = np.empty(n, np.int64)
-    log_factor, p_size = size_tables(len(table), n, prior.concentration)
+    log_factor, p_size = collapsed.size_tables(len(table), n, prior.concentration)
     for sweep in range(sweeps):
-        allocate(table, k, times, labels, rng)
+        state.allocate(table, k, times, labels, rng)
         if moves & HIDDEN_TIMES:
-            update_hidden_times(table, times, bounds, labels, sweep % 5 == 0, rng)
-        sum_statistics(table, k, times, labels)
+            state.update_hidden_times(table, times, bounds, labels, sweep % 5 == 0, rng)
+        state.sum_statistics(table, k, times, labels)
 
         if moves & SHAPES:
             for i in range(k):
-                if table[i, COUNT] == 0:
-                    draw_empty(table[i], prior, rng)
+                if table[i, state.COUNT] == 0:
+                    state.draw_empty(table[i], prior, rng)
                 else:
-                    _count_move(record, SHAPE_MOVES, update_shape(table[i], prior, rng))
+                    _count_move(record, SHAPE_MOVES, collapsed.update_shape(table[i], prior, rng))
         if moves & (SPLIT_MERGE | EMPTIES):
-            occupied = before = drop_empty(table, k, labels)
+            occupied = before = collapsed.drop_empty(table, k, labels)
             empty = k - occupied
             if moves & SPLIT_MERGE and n > 1:
-                occupied = split_or_merge(table, before, times, labels, log_factor, prior, rng)
+                occupied = collapsed.split_or_merge(
+                    table, before, times, labels, log_factor, prior, rng
+                )
                 _count_move(record, SPLIT_MOVES, occupied != before)
-            k = add_empty(table, occupied, p_size, prior, rng)
+            k = collapsed.add_empty(table, occupied, p_size, prior, rng)
             _count_move(record, BIRTH_MOVES, k - occupied != empty)
         if moves & (GIBBS | SHAPES | SPLIT_MERGE | EMPTIES):
-            draw_weights_and_means(table, k, prior, rng)
+            state.draw_weights_and_means(table, k, prior, rng)
 
         if moves & PAPER_SHAPES:
             for i in range(k):
-                _count_move(record, SHAPE_MOVES, update_shape_given_mean(table[i], prior, rng))
+                _count_move(
+                    record, SHAPE_MOVES, jumps.update_shape_given_mean(table[i], prior, rng)
+                )
         if moves & PAPER_SPLIT:
-            before, k = k, split_or_combine(table, k, times, labels, prior, rng)
+            before, k = k, jumps.split_or_combine(table, k, times, labels, prior, rng)
             _count_move(record, SPLIT_MOVES, k != before)
         if moves & PAPER_BIRTH:
-            before, k = k, birth_or_death(table, k, labels, prior, rng)
+            before, k = k, jumps.birth_or_death(table, k, labels, prior, rng)
             _count_move(record, BIRTH_MOVES, k != before)
         if moves & WALK:
-            walk(table, k, prior, rng)
+            jumps.walk(table, k, prior, rng)
     _sort_by_mean(table, k)
     for i in range(k, len(table)):
-        draw_empty(table[i], prior, rng)
+        state.draw_empty(table[i], prior, rng)
     return k

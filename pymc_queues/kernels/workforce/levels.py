@@ -4,7 +4,7 @@ from pymc_queues.kernels.compiler.jit import kernel
 
 # The lower edge of each bin, in callers waiting and in agents on duty.
 QUEUE_LEVELS = (0, 1, 2, 3, 5, 8, 13, 25, 50, 100)
-CREW_LEVELS = (1, 3, 4, 6, 9)
+STAFFING_LEVELS = (1, 3, 4, 6, 9)
 
 
 @kernel(_nrt=False, inline="always")
@@ -17,7 +17,7 @@ def queue_level(waiting: int) -> int:
 
 @kernel(_nrt=False, inline="always")
 def staffing_level(on_duty: int) -> int:
-    level = len(CREW_LEVELS) - 1
-    while level > 0 and on_duty < CREW_LEVELS[level]:
+    level = len(STAFFING_LEVELS) - 1
+    while level > 0 and on_duty < STAFFING_LEVELS[level]:
         level -= 1
     return level

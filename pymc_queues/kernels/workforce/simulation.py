@@ -9,7 +9,7 @@ from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.workforce.filter import AWAY, PHASES
 from pymc_queues.kernels.workforce.heaps import push, remove, sift
-from pymc_queues.kernels.workforce.levels import CREW_LEVELS, queue_level, staffing_level
+from pymc_queues.kernels.workforce.levels import STAFFING_LEVELS, queue_level, staffing_level
 
 _TALKING, _UNAVAILABLE, _FREE = range(3)
 
@@ -62,7 +62,7 @@ class Habits(NamedTuple):
     head_start: Floats  # by queue: the time added to its waits when queues compete
     choice_noise: float  # the scale of Gumbel noise on the waits, when queues compete
     gap: float  # the longest absence within a spell inferred from calls; otherwise inf
-    absence: Floats = np.ones(len(CREW_LEVELS))  # by staffing level: scales an absence's length
+    absence: Floats = np.ones(len(STAFFING_LEVELS))  # by staffing level: scales an absence's length
 
 
 @kernel(_nrt=False, inline="always")

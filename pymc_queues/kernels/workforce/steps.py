@@ -11,7 +11,7 @@ import numpy as np
 
 from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.workforce.levels import CREW_LEVELS, queue_level, staffing_level
+from pymc_queues.kernels.workforce.levels import STAFFING_LEVELS, queue_level, staffing_level
 
 # Kinds of event, in the order in which simultaneous events are taken.
 BECOMES_IDLE, LEAVES_QUEUE, ANSWERED_AT_ONCE, JOINS_QUEUE, OUT_OF_SIGHT = range(5)
@@ -110,7 +110,7 @@ def window_steps(
             row[slot], began[slot], last[slot], busy_at[slot] = item, now, now, now
             backlog[slot] = np.sum(takes[item] & (waiting > 0))
             queued = waiting.sum() if backlog[slot] else 0
-            level[slot] = queue_level(queued) * len(CREW_LEVELS) + staffing_level(on_duty)
+            level[slot] = queue_level(queued) * len(STAFFING_LEVELS) + staffing_level(on_duty)
             status[slot] = _KNOWN if tracking or backlog[slot] else _UNOPENED
             if status[slot]:
                 _open(steps, lengths, slot, row[slot], level[slot])

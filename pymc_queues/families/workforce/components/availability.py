@@ -13,7 +13,7 @@ from pymc_queues.families.workforce.components.effects import Quadratic
 from pymc_queues.families.workforce.data import AWAY, HABITS, WANDER, WRAP_UP, sums_by
 from pymc_queues.kernels.workforce.filter import PHASES
 from pymc_queues.kernels.workforce.gradient import availability_logp
-from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
+from pymc_queues.kernels.workforce.levels import QUEUE_LEVELS, STAFFING_LEVELS
 from pymc_queues.kernels.workforce.steps import KIND, LEVEL, OPEN
 
 PHASE_NAMES = ("pause", "wrap_up", "away")
@@ -31,7 +31,7 @@ def _terms() -> list[tuple[int, Floats, float, float]]:
 
     The responses to the queue and to the staffing level off, so large values need no extrapolation.
     """
-    waiting, on_duty = np.meshgrid(QUEUE_LEVELS, CREW_LEVELS, indexing="ij")
+    waiting, on_duty = np.meshgrid(QUEUE_LEVELS, STAFFING_LEVELS, indexing="ij")
     always, any_waiting = np.ones(waiting.shape), np.where(waiting > 0, 1.0, 0.0)
     few_waiting = any_waiting / waiting.clip(1)
     few_on_duty = 1 / (on_duty + 1) - 1 / (on_duty.max() + 1)
@@ -91,12 +91,14 @@ class Availability:
     def add(self, by_agent: TensorVariable, by_day: TensorVariable) -> TensorVariable:
         """`by_agent` and `by_day` have a row of effects for each habit."""
         model, parameters = pm.modelcontext(None), self._block.add("availability")
-        model.add_coords({"phase": PHASE_NAMES, "waiting": QUEUE_LEVELS, "on_duty": CREW_LEVELS})
+        model.add_coords(
+            {"phase": PHASE_NAMES, "waiting": QUEUE_LEVELS, "on_duty": STAFFING_LEVELS}
+        )
         talk = self._talk / self._inputs.duty.scale
         pause, longer, terms = parameters[:1], parameters[1:PHASES], parameters[PHASES:]
         steps = pt.concatenate([pause, pt.softplus(longer)])
         means = pm.Deterministic("phase_mean", talk * pt.exp(np.tri(3) @ steps), dims="phase")
-        shape = len(QUEUE_LEVELS), len(CREW_LEVELS), _COLUMNS
+        shape = len(QUEUE_LEVELS), len(STAFFING_LEVELS), _COLUMNS
         factors = pt.exp(self._design @ terms).reshape(shape) / [1, 1, 1, 1, talk]
         shares = factors[..., :3] / factors[..., :3].sum(axis=-1, keepdims=True)
         pm.Deterministic("phase_share", shares, dims=("waiting", "on_duty", "phase"))

@@ -13,13 +13,13 @@ from pymc_queues.families.workforce.simulation.arrivals import ArrivalSampler
 from pymc_queues.families.workforce.simulation.day_effects import DayEffects
 from pymc_queues.families.workforce.simulation.scenario import Scenario, origin_of
 from pymc_queues.kernels.workforce import simulation as kernel
-from pymc_queues.kernels.workforce.levels import CREW_LEVELS, QUEUE_LEVELS
+from pymc_queues.kernels.workforce.levels import QUEUE_LEVELS, STAFFING_LEVELS
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.workforce.duty import ANY_TYPE
 from pymc_queues.simulate.workforces import as_categories, closing_times
 
 _HURRY_CAP = 8  # the number waiting beyond which absences get no shorter
-_FEW_ON_DUTY = 1 / (np.array(CREW_LEVELS) + 1.0) - 1 / (CREW_LEVELS[-1] + 1)
+_FEW_ON_DUTY = 1 / (np.array(STAFFING_LEVELS) + 1.0) - 1 / (STAFFING_LEVELS[-1] + 1)
 
 
 class Correction(NamedTuple):
