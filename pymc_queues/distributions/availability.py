@@ -21,9 +21,9 @@ from pymc_queues.kernels.workforce import steps as kinds
 from pymc_queues.kernels.workforce.filter import PHASES, draw_waiting_counts
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
-from pymc_queues.logs.roster_checks import check_roster
 from pymc_queues.logs.workforce.duty import Duty, duty_of
 from pymc_queues.logs.workforce.idle import Steps, ends_in_break, filter_steps
+from pymc_queues.logs.workforce.roster_checks import check_roster
 from pymc_queues.logs.workforce.skills import infer_skills
 from pymc_queues.messages import logger
 from pymc_queues.ops.arguments import TensorLike, as_tensor, current_shape, known_value

@@ -24,8 +24,8 @@ from pymc_queues.logs.clock import as_dates
 from pymc_queues.logs.measures import MEASURES, usual_within
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
-from pymc_queues.logs.roster_checks import check_roster
 from pymc_queues.logs.workforce.duty import days_of
+from pymc_queues.logs.workforce.roster_checks import check_roster
 from pymc_queues.messages import Argument, ConvergenceWarning, Message, logger, warn
 from pymc_queues.posterior.draws import posterior_of
 from pymc_queues.prediction.erlang_baseline import erlang_a_days

@@ -5,7 +5,7 @@ import pytest
 
 from pymc_queues import ActivityLog, QueueLog, Roster
 from pymc_queues.arguments.network import stations_of
-from pymc_queues.logs.roster_checks import check_roster
+from pymc_queues.logs.workforce.roster_checks import check_roster
 
 PLAIN = QueueLog([0, 2], [0, 2], [1, 3])
 NAMED = QueueLog([0, 2], [0, 2], [1, 3], server="Ada")

@@ -5,8 +5,8 @@ import numpy as np
 from pymc_queues.logs import windows
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
-from pymc_queues.logs.roster_checks import off_roster
 from pymc_queues.logs.spells import Spells, count_at
+from pymc_queues.logs.workforce.roster_checks import off_roster
 
 
 def not_talking_share(log: QueueLog, roster: Roster) -> float:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pymc_queues import QueueLog, Roster, read_log
-from pymc_queues.logs.roster_checks import check_roster
+from pymc_queues.logs.workforce.roster_checks import check_roster
 
 MONDAY = pd.Timestamp("2024-03-04")
 SHIFTS = [
