@@ -26,10 +26,6 @@ def whole_number(least: int, most: int | None = None) -> Callable[[str], int]:
     return parse
 
 
-def comma_list(text: str) -> list[str]:
-    return text.split(",")
-
-
 def _hours(text: str) -> tuple[str, str]:
     parts = re.split(r"\s*[-–]\s*", text)
     if len(parts) != 2:
@@ -63,8 +59,7 @@ def add_output_flags(
 def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     """The flags that `jobs.reading` needs, beside a command's own positional `files`."""
     add = parser.add_argument_group("which calls").add_argument
-    dates = "a date like 1999-01-04; repeat it for several"
-    add("--date", type=comma_list, action="extend", help=dates)
+    add("--date", action="append", help="a date like 1999-01-04; repeat it for several")
     hours = "the hours of each day, like 07:00-24:00 (default: as the calls show)"
     add("--hours", type=_hours, help=hours)
     add("--group", action="append", help="a type of call; repeat it for several")

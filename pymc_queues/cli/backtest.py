@@ -26,8 +26,7 @@ def parse_arguments(argv: Sequence[str]) -> Namespace:
     )
     add("--roster", type=Path, help="a file of shifts or headcounts (default: as the calls show)")
     add("--covariates", type=Path, help="a file with a row for each date; needs --given roster")
-    holiday = "a date whose calls are unusual; repeat it for several"
-    add("--holiday", type=arguments.comma_list, action="extend", help=holiday)
+    add("--holiday", action="append", help="a date whose calls are unusual; repeat it for several")
     within = "the service level's seconds (default: 20)"
     add("--within", type=arguments.whole_number(0), default=20, help=within)
     arguments.add_output_flags(add, "queue-backtest")

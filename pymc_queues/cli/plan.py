@@ -6,13 +6,7 @@ from pathlib import Path
 
 from pymc_queues.arguments import limits
 from pymc_queues.cli import values
-from pymc_queues.cli.arguments import (
-    Parser,
-    add_output_flags,
-    add_reading_flags,
-    comma_list,
-    whole_number,
-)
+from pymc_queues.cli.arguments import Parser, add_output_flags, add_reading_flags, whole_number
 
 
 def _shifts(text: str) -> dict[str, float]:
@@ -58,8 +52,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     add("--shrinkage", type=values.share, default=0, help="for leave and training, like 15%%")
     adjust = "a factor on a date's calls, like 2024-04-02=1.3; 0 closes it"
     add("--adjust", type=_adjustments, action="extend", default=[], help=adjust)
-    holiday = "a past or later date whose calls are unusual"
-    add("--holiday", type=comma_list, action="extend", help=holiday)
+    add("--holiday", action="append", help="a past or later date whose calls are unusual")
     add("--covariates", type=Path, help="a file with a row for each date, past and planned")
     add("--roster", type=Path, help="its past days are fitted, and its later ones are evaluated")
     weeks = whole_number(1, limits.WEEKS)

@@ -50,7 +50,7 @@ def run(arguments: Namespace, console: Console) -> None:
             arguments.every,
             arguments.given,
             roster=roster,
-            holidays=arguments.holiday,
+            holidays=reading.listed(arguments.holiday),
             covariates=covariates,
             within=arguments.within / SECONDS[days.time_unit],
             random_seed=arguments.seed,

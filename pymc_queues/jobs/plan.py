@@ -18,6 +18,7 @@ from pymc_queues.jobs.demo import simulated_calls
 from pymc_queues.jobs.history import History, read_history
 from pymc_queues.jobs.outputs import Writers, fit_writer, require_writable, write_all
 from pymc_queues.jobs.progress import step
+from pymc_queues.jobs.reading import listed
 from pymc_queues.jobs.sampling import sample, silence_pymc, warnings_printed
 from pymc_queues.logs.clock import SECONDS, as_dates
 from pymc_queues.logs.interval_report import IntervalReport
@@ -53,7 +54,7 @@ def run(arguments: Namespace, console: Console) -> None:
         inputs += history.notes
         console.print("\n".join(inputs))
         assert history.fitted.dates is not None
-        special = as_dates("--holiday", arguments.holiday or [])
+        special = as_dates("--holiday", listed(arguments.holiday) or [])
         wanted = plan_dates(history.fitted.dates, history.dates, dict(arguments.adjust), special)
         if history.covariates is not None and not history.saved:
             Covariates(history.covariates, history.fitted.dates.unique()).planned(wanted.open)
@@ -74,7 +75,7 @@ def _plan(arguments: Namespace, history: History, console: Console) -> tuple[Pla
         from pymc_queues.planning.scheduling.shifts import Shifts
 
         silence_pymc()
-        build = _builder(history, arguments.holiday)
+        build = _builder(history, listed(arguments.holiday))
         model = history.saved[1] if history.saved else build(history.fitted)
         family, adjust = family_of(model), dict(arguments.adjust)
         calendar = family.calendar(history.dates, adjust)

@@ -61,12 +61,17 @@ def files_name(arguments: Namespace) -> str:
     return " and ".join([first, *others])
 
 
+def listed(values: list[str] | None) -> list[str] | None:
+    """The items of a flag that may be repeated, and may have commas."""
+    return values and ",".join(values).split(",")
+
+
 def select_calls(whole: QueueLog, arguments: Namespace) -> QueueLog:
     """The days, hours and groups that the flags ask for.
 
     Opening hours are inferred from the whole log, as all days and groups show them best.
     """
-    dates = arguments.date
+    dates = listed(arguments.date)
     log = whole.select(date=dates, group=arguments.group) if dates or arguments.group else whole
     if arguments.hours:
         return log.daily(*arguments.hours)
