@@ -7,18 +7,8 @@ import numpy as np
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.draws.environment import doubled, draw_environment
-from pymc_queues.kernels.modulated.likelihood.events import (
-    ABANDON,
-    ARRIVAL,
-    BUSY_TIME,
-    CLOSES,
-    FIRST_BUSY,
-    FIRST_WAITING,
-    OPENS,
-    SERVICE,
-    TOTALS,
-    WAITING_TIME,
-)
+from pymc_queues.kernels.modulated.likelihood import events as layout
+from pymc_queues.kernels.modulated.likelihood.events import ABANDON, ARRIVAL, CLOSES, OPENS, SERVICE
 from pymc_queues.kernels.modulated.likelihood.parameters import (
     QueueParameters,
     modulated_valid,
@@ -44,7 +34,7 @@ def draw_arrivals(
             "or narrow their priors."
         )
     times, states = draw_environment(rng, generator, initial, opens, closes)
-    count = int(windows[window, FIRST_BUSY] + windows[window, FIRST_WAITING])
+    count = int(windows[window, layout.FIRST_BUSY] + windows[window, layout.FIRST_WAITING])
     arrivals = np.full(count + 256, opens)
     now, stay, part = opens, 0, 0
     while now < closes:
@@ -103,7 +93,7 @@ def serve_in_order(
     offered, part = opens, 0
     for customer, arrival in enumerate(arrivals):
         offered = max(offered, arrival)
-        while offered <= closes and customer >= window[FIRST_BUSY]:
+        while offered <= closes and customer >= window[layout.FIRST_BUSY]:
             while finishing[0] <= offered:
                 heapq.heappop(finishing)
             while _part_end(opens, closes, part, len(staffing)) <= offered:
@@ -149,7 +139,8 @@ def draw_totals(rng: np.random.Generator, *inputs: Floats) -> Floats:
     parameters = QueueParameters(arrival, service, abandon, holding, jump, initial, profile)
     if not modulated_valid(*parameters):
         raise ValueError("Rates must be finite and not negative, and probabilities must sum to 1.")
-    totals, blocks = np.zeros((len(block_ends), len(TOTALS))), len(block_ends) // len(windows)
+    totals = np.zeros((len(block_ends), len(layout.TOTALS)))
+    blocks = len(block_ends) // len(windows)
     for window in range(len(windows)):
         path, arrivals = draw_arrivals(rng, parameters, windows, window)
         work = np.empty(len(arrivals))
@@ -159,16 +150,17 @@ def draw_totals(rng: np.random.Generator, *inputs: Floats) -> Floats:
         customers = arrivals, work, work[:0]
         starts, ends = serve_in_order(rng, path, rates, customers, servers, windows[window])
         own, edges = totals[window * blocks :], block_ends[window * blocks : (window + 1) * blocks]
+        present = windows[window, layout.FIRST_BUSY] + windows[window, layout.FIRST_WAITING]
         for customer, arrived in enumerate(arrivals):
             served, left = not np.isnan(starts[customer]), not np.isnan(ends[customer])
             until = ends[customer] if left else np.inf
-            if customer >= windows[window, FIRST_BUSY] + windows[window, FIRST_WAITING]:
+            if customer >= present:
                 own[_block_of(arrived, edges), ARRIVAL] += 1
             if left:
                 own[_block_of(until, edges), SERVICE if served else ABANDON] += 1
-            _spread(own, WAITING_TIME, edges, arrived, starts[customer] if served else until)
+            _spread(own, layout.WAITING_TIME, edges, arrived, starts[customer] if served else until)
             if served:
-                _spread(own, BUSY_TIME, edges, starts[customer], until)
+                _spread(own, layout.BUSY_TIME, edges, starts[customer], until)
     return totals
 
 

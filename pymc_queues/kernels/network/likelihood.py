@@ -7,6 +7,7 @@ import numpy as np
 
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.network import series
 from pymc_queues.kernels.network.graph import (
     BUSY,
     END,
@@ -18,20 +19,7 @@ from pymc_queues.kernels.network.graph import (
     SIZE,
     TO,
 )
-from pymc_queues.kernels.network.series import (
-    ADJOINT,
-    BY_LINK,
-    BY_STATE,
-    DIAGONAL,
-    FILTER,
-    INLINED,
-    PIECE,
-    SPARE,
-    TERMS,
-    prepare_layer,
-    pull_series_back,
-    sum_series,
-)
+from pymc_queues.kernels.network.series import ADJOINT, BY_LINK, BY_STATE, DIAGONAL, FILTER, SPARE
 from pymc_queues.kernels.network.squaring import plan, pull_square_back, square
 
 # The most operations that one evaluation may spend on gaps with very many expected jumps.
@@ -40,7 +28,7 @@ _MOST_STORED = 1 << 21  # past this length of tape, a series is recomputed inste
 _LARGEST = 1e200
 
 
-@kernel(**INLINED)
+@kernel(**series.INLINED)
 def _normalize(values: Floats, size: int) -> float:
     total = 0.0
     for i in range(size):
@@ -50,13 +38,13 @@ def _normalize(values: Floats, size: int) -> float:
     return total
 
 
-@kernel(**INLINED)
+@kernel(**series.INLINED)
 def _squarings(layer: Integers, jumps: float) -> int:
     links = layer[BUSY] - layer[HIDDEN]
-    return plan(layer[SIZE], links, jumps)[0] if links and jumps >= PIECE else 0
+    return plan(layer[SIZE], links, jumps)[0] if links and jumps >= series.PIECE else 0
 
 
-@kernel(**INLINED)
+@kernel(**series.INLINED)
 def _forward(
     layer: Integers,
     links: Integers,
@@ -75,7 +63,7 @@ def _forward(
     """
     size, hidden = layer[SIZE], links[layer[HIDDEN] : layer[BUSY]]
     state, spare = work[FILTER], work[SPARE]
-    shift = prepare_layer(layer, links, rates, work)
+    shift = series.prepare_layer(layer, links, rates, work)
     log_mass, mass, squarings = -shift * gap, 1.0, _squarings(layer, shift * gap)
     if squarings:
         for i in range(size):
@@ -83,11 +71,11 @@ def _forward(
         log_mass = square(hidden, size, shift, gap, squarings, tape[at:], work)
         at += size
     elif len(hidden):
-        pieces = int(shift * gap / PIECE) + 1
+        pieces = int(shift * gap / series.PIECE) + 1
         for _ in range(pieces):
             for i in range(size):
                 tape[at + i] = state[i]
-            length = sum_series(hidden, size, gap / pieces, tape[at:], work)
+            length = series.sum_series(hidden, size, gap / pieces, tape[at:], work)
             kept = length if pieces == 1 and at < _MOST_STORED else 1
             log_mass += np.log(mass) if mass != 1 else 0.0
             mass = _normalize(state, size)
@@ -116,7 +104,7 @@ def _forward(
     return log_mass + np.log(mass * tape[at + size]), at + size + 1
 
 
-@kernel(**INLINED)
+@kernel(**series.INLINED)
 def _backward(
     layer: Integers,
     links: Integers,
@@ -141,8 +129,8 @@ def _backward(
     for i in range(size):
         adjoint[i] = min(spare[i], _LARGEST)  # unbounded where the filter underflowed
     if len(hidden):
-        shift = prepare_layer(layer, links, rates, work)
-        pieces, squarings = int(shift * gap / PIECE) + 1, _squarings(layer, shift * gap)
+        shift = series.prepare_layer(layer, links, rates, work)
+        pieces, squarings = int(shift * gap / series.PIECE) + 1, _squarings(layer, shift * gap)
         for link in range(len(hidden)):
             work[BY_LINK, link] = 0.0
         if squarings:
@@ -152,10 +140,10 @@ def _backward(
             scale, length = 1 / tape[at - 2], int(tape[at - 1])
             at -= length * size + 2
             if length == 1:
-                length = sum_series(hidden, size, gap / pieces, tape[at:], work)
+                length = series.sum_series(hidden, size, gap / pieces, tape[at:], work)
             for i in range(size):
                 adjoint[i] = min(adjoint[i] * scale, _LARGEST)
-            pull_series_back(hidden, size, gap / pieces, tape[at:], length, work)
+            series.pull_series_back(hidden, size, gap / pieces, tape[at:], length, work)
         for link in range(len(hidden)):
             gradient[hidden[link, MOVE]] += work[BY_LINK, link] / hidden[link, SHARERS]
     else:
@@ -170,7 +158,7 @@ def _backward(
     return at
 
 
-@kernel(**INLINED)
+@kernel(**series.INLINED)
 def _single_state_layer(
     layer: Integers, links: Integers, gap: float, rates: Floats, gradient: Floats
 ) -> float:
@@ -217,15 +205,15 @@ def _sum_terms(
                 for i in range(1, following):
                     work[FILTER, i] = 0.0
                 continue
-            if layer[BUSY] > layer[HIDDEN] and fastest * gaps[index] >= PIECE:
-                jumps = prepare_layer(layer, links, rates, work) * gaps[index]
+            if layer[BUSY] > layer[HIDDEN] and fastest * gaps[index] >= series.PIECE:
+                jumps = series.prepare_layer(layer, links, rates, work) * gaps[index]
                 squarings, operations = plan(size, layer[BUSY] - layer[HIDDEN], jumps)
-                vectors = (squarings + 3.0) * size if squarings else jumps / PIECE
+                vectors = (squarings + 3.0) * size if squarings else jumps / series.PIECE
                 effort += operations
                 if not effort < WORK_LIMIT:
                     values[term] = -np.inf
                     break
-            if at + (int(vectors) + TERMS + size + 3) * (size + 2) > len(tape):
+            if at + (int(vectors) + series.TERMS + size + 3) * (size + 2) > len(tape):
                 return term
             log_mass, at = _forward(layer, links, gaps[index], following, rates, work, tape, at)
             values[term] += log_mass if abs(log_mass) < np.inf else -np.inf
@@ -250,7 +238,7 @@ def network_likelihood(
     width = 1
     for index in range(len(layers)):
         width = max(width, layers[index, SIZE], layers[index, BUSY] - layers[index, HIDDEN])
-    work, length, done = np.empty((8, width)), 4 * TERMS * (width + 8), np.int64(0)
+    work, length, done = np.empty((8, width)), 4 * series.TERMS * (width + 8), np.int64(0)
     while done < len(ends):
         tape = np.empty(length)
         done = _sum_terms(rates, layers, links, gaps, ends, values, gradients, work, tape, done)

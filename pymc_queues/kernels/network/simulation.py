@@ -1,5 +1,7 @@
 """Discrete-event simulation of an open network of queues."""
 
+from typing import Any
+
 import numpy as np
 
 from pymc_queues.arrays import Floats, Integers
@@ -140,22 +142,12 @@ def simulate_network(
 
 
 @kernel
-def draw_network_summary(
-    rng: np.random.Generator,
-    arrival: Floats,
-    service: Floats,
-    entry: Floats,
-    routing: Floats,
-    p_observed: Floats,
-    kinds: Integers,
-    horizons: Floats,
-    limits: Integers,
-    path: Floats,
-) -> Floats:
-    """For each realization: its rows of each kind, and the time that tasks spent inside."""
-    rows = simulate_network(
-        rng, arrival, service, entry, routing, p_observed, kinds, horizons, limits
-    )
+def draw_network_summary(rng: np.random.Generator, *inputs: Any) -> Floats:
+    """For each realization: its rows of each kind, and the time that tasks spent inside.
+
+    `inputs` are the arguments of `simulate_network`, then the path's statistics, which are unused.
+    """
+    rows, (horizons, limits) = simulate_network(rng, *inputs[:-1]), inputs[-3:-1]
     summary, ends = np.zeros((len(horizons), TIME_INSIDE + 1)), horizons.copy()
     for row in rows:
         realization, time, kind = int(row[ROW_REALIZATION]), row[ROW_TIME], int(row[ROW_KIND])

@@ -9,14 +9,8 @@ import numpy as np
 
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.network.series import (
-    ADJOINT,
-    FILTER,
-    PIECE,
-    SPARE,
-    pull_series_back,
-    sum_series,
-)
+from pymc_queues.kernels.network import series
+from pymc_queues.kernels.network.series import ADJOINT, FILTER, PIECE, SPARE
 
 _MOST_SQUARINGS = 40  # each doubles the rounding error
 
@@ -57,7 +51,7 @@ def _mix(weights: Floats, power: Floats, size: int, shares: Floats, mixed: Float
 def _row(hidden: Integers, size: int, state: int, time: float, terms: Floats, work: Floats) -> int:
     for j in range(size):
         terms[j] = j == state
-    return sum_series(hidden, size, time, terms, work)
+    return series.sum_series(hidden, size, time, terms, work)
 
 
 @kernel(_nrt=False)
@@ -119,6 +113,6 @@ def pull_square_back(
         length = _row(hidden, size, i, gap / 2.0**levels, terms, work)
         for j in range(size):
             work[ADJOINT, j] = counts[i * size + j] / mixed[j] if mixed[j] > 0 else 0.0
-        pull_series_back(hidden, size, gap / 2.0**levels, terms, length, work)
+        series.pull_series_back(hidden, size, gap / 2.0**levels, terms, length, work)
     for i in range(size):
         work[ADJOINT, i] = tape[i]

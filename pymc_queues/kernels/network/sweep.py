@@ -6,18 +6,8 @@ import numpy as np
 
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.network.filter import (
-    BUILT,
-    BUILT_FOR,
-    REVEALED,
-    SKIPPED,
-    WINDOWS,
-    Path,
-    Rates,
-    Tape,
-    copy_moves,
-    redraw,
-)
+from pymc_queues.kernels.network import filter as ffbs
+from pymc_queues.kernels.network.filter import Path, Rates, Tape, copy_moves, redraw
 from pymc_queues.kernels.network.graph import SIZE, Graph, Scratch, build_graph
 from pymc_queues.kernels.network.search import PATH_MOVE, PATH_RECORD, PATH_SEEN
 from pymc_queues.kernels.network.state import (
@@ -223,7 +213,7 @@ def sweep(
                 for index in range(begin, stop):
                     length = _apply_move(rules, records, path, index, state[:length], spare)
                     state, spare = spare, state
-                counters[REVEALED] += _choose_fixed(
+                counters[ffbs.REVEALED] += _choose_fixed(
                     records, first, last, auxiliary, free, window.tasks, rng
                 )
                 for entry in state[:length]:
@@ -232,14 +222,14 @@ def sweep(
                 local, places, _, _, graph, scratch = window
                 zero = np.int64(0)
                 drawn, links = build_graph(rules, local, zero, count, before, graph, zero, scratch)
-                counters[BUILT] += links
-                counters[BUILT_FOR] += last - first
+                counters[ffbs.BUILT] += links
+                counters[ffbs.BUILT_FOR] += last - first
                 if drawn >= 0:
                     drawn = redraw(
                         graph, local, zero, count, places, old, tape, new, used, counters, rng
                     )
-            counters[WINDOWS] += 1
-            counters[SKIPPED] += drawn < 0
+            counters[ffbs.WINDOWS] += 1
+            counters[ffbs.SKIPPED] += drawn < 0
             used = drawn if drawn >= 0 else copy_moves(path, begin, stop, new, used)
             first = last
     return used  # type: ignore[return-value]

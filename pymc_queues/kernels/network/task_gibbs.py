@@ -14,28 +14,12 @@ import numpy as np
 
 from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.network import queues
 from pymc_queues.kernels.network import state as layout
 from pymc_queues.kernels.network.filter import Path, Rates, copy_moves, put_move
-from pymc_queues.kernels.network.queues import (
-    Queues,
-    added_rate,
-    ahead_after_service,
-    ahead_on_joining,
-    copy_queues,
-    move_task,
-    rate_divisor,
-)
+from pymc_queues.kernels.network.queues import Queues
 from pymc_queues.kernels.network.search import PATH_MOVE, PATH_RECORD, PATH_SEEN
-from pymc_queues.kernels.network.state import (
-    FIRST_MOVE,
-    LAST_MOVE,
-    SERVERS,
-    SHARED,
-    SOURCE,
-    STATION,
-    TARGET,
-    Rules,
-)
+from pymc_queues.kernels.network.state import SERVERS, SHARED, SOURCE, STATION, TARGET, Rules
 
 # Each state is a row of the trellis, with its sampled predecessor: the previous row, and the task's
 # move or -1. A move has its record, whether it is observed, and the index that it precedes.
@@ -99,8 +83,8 @@ def _own_step(
     for row in range(first, begin):
         node, ahead, weight = rows[row, _NODE], rows[row, _AHEAD], values[row, _WEIGHT]
         if not observed:
-            stays = weight * (dominating - added_rate(nodes, others, rates.service, node, ahead))
-            stop = _add_edge(trail, (begin, stop), (node, ahead, row, -1), stays, rng)
+            rate = dominating - queues.added_rate(nodes, others, rates.service, node, ahead)
+            stop = _add_edge(trail, (begin, stop), (node, ahead, row, -1), weight * rate, rng)
         elif kind == layout.CLOSE:
             edge = outside, 0, row, len(moves) - outside + node
             stop = _add_edge(trail, (begin, stop), edge, weight, rng)
@@ -112,8 +96,8 @@ def _own_step(
                 continue
             if ahead:
                 weight *= slack ** (ahead - nodes[node, SERVERS] + 1)
-            weight /= rate_divisor(nodes, others, node)
-        for move in range(nodes[node, FIRST_MOVE], nodes[node, LAST_MOVE]):
+            weight /= queues.rate_divisor(nodes, others, node)
+        for move in range(nodes[node, layout.FIRST_MOVE], nodes[node, layout.LAST_MOVE]):
             target = moves[move, TARGET]
             fits = flags[onward, target] & layout.VIABLE != 0
             if observed and kind == layout.DEPARTURE:
@@ -122,7 +106,7 @@ def _own_step(
                 wanted = layout.FIRES | layout.INSIDE * (moves[move, SOURCE] > outside)
                 fits &= flags[own, target] & (layout.FIRES | layout.INSIDE) == wanted
             if fits:
-                edge = target, ahead_on_joining(nodes, others, target), row, move
+                edge = target, queues.ahead_on_joining(nodes, others, target), row, move
                 rate = rates.moves[move] if observed else rates.hidden[move]
                 stop = _add_edge(trail, (begin, stop), edge, weight * rate, rng)
     total = 0.0
@@ -148,7 +132,7 @@ def _other_served(
         if nodes[source, SHARED]:
             trail.values[row, _WEIGHT] *= max(before, servers) / max(before + 1, servers)
         elif ahead > left:
-            trail.rows[row, _AHEAD] = ahead_after_service(nodes, node, ahead)
+            trail.rows[row, _AHEAD] = queues.ahead_after_service(nodes, node, ahead)
         elif left >= servers - 1:
             trail.values[row, _WEIGHT] *= trail.slacks[task]
 
@@ -174,7 +158,7 @@ def _filter(
 ) -> tuple[int, int]:
     """Filter the task arriving at `front`. Returns its last row or -1, and its last path index."""
     (nodes, moves, _, _), others = rules, trail.others
-    copy_queues(trail.front, others)
+    queues.copy_queues(trail.front, others)
     record, outside = path.moves[front, PATH_RECORD], len(nodes) - 1
     task, node, ahead, dominating = records[record, layout.TASK], outside, np.int64(0), 0.0
     trail.rows[0, _NODE], trail.rows[0, _AHEAD], trail.values[0, _WEIGHT] = outside, 0, 1.0
@@ -185,7 +169,7 @@ def _filter(
         now, end = path.times[place - 1], path.times[place]
         rate = 0.0
         if place > front:
-            rate = dominating - added_rate(nodes, others, rates.service, node, ahead)
+            rate = dominating - queues.added_rate(nodes, others, rates.service, node, ahead)
         while True:
             virtual = place > front and until_jump < rate * (end - now)
             if not (virtual or own):
@@ -204,7 +188,7 @@ def _filter(
         if own:
             if target == outside:
                 return (int(first) if first < stop else -1), place
-            node, ahead = target, ahead_on_joining(nodes, others, target)
+            node, ahead = target, queues.ahead_on_joining(nodes, others, target)
             if path.moves[place, PATH_SEEN]:
                 record = records[record, layout.NEXT]
                 dominating = _DOMINATING * _fastest(
@@ -213,11 +197,11 @@ def _filter(
         elif move < len(moves) - outside:  # censoring moves take no time, and change nothing
             before = others.lengths[nodes[source, STATION]] if source < outside else 0
             other = records[mover, layout.TASK]
-            left = move_task(nodes, others, other, source, target)
+            left = queues.move_task(nodes, others, other, source, target)
             if left >= 0:
                 _other_served(nodes, trail, (first, stop), (other, source, left), before)
                 if ahead > left and nodes[source, STATION] == nodes[node, STATION]:
-                    ahead = ahead_after_service(nodes, node, ahead)
+                    ahead = queues.ahead_after_service(nodes, node, ahead)
     return -1, front
 
 
@@ -277,7 +261,7 @@ def draw_one_by_one(
         task = records[new.moves[front, PATH_RECORD], layout.TASK]
         move = new.moves[front, PATH_MOVE]
         source = rules.moves[move, SOURCE]
-        left = move_task(nodes, trail.front, task, source, rules.moves[move, TARGET])
+        left = queues.move_task(nodes, trail.front, task, source, rules.moves[move, TARGET])
         if left > 0 and move < closes and not nodes[source, SHARED]:
             jumpers[task] |= left >= nodes[source, SERVERS]
         used, front = copy_moves(new, front, front + 1, new, used), front + 1

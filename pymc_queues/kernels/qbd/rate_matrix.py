@@ -26,8 +26,8 @@ _LEAST_RELATIVE_DRIFT = 1e-13  # a smaller one is rounding error around a load o
 
 
 @kernel
-def level_flows(up: Floats, local: Floats, down: Floats) -> tuple[float, float]:
-    """The mean rates at which the level rises and falls, far from the boundary."""
+def is_stable(up: Floats, local: Floats, down: Floats) -> bool:
+    """The drift test: whether, far from the boundary, the level falls faster than it rises."""
     m = len(local)
     generator = np.empty((m, m))
     assign(generator, 1.0, local)
@@ -39,13 +39,6 @@ def level_flows(up: Floats, local: Floats, down: Floats) -> tuple[float, float]:
         for j in range(m):
             rising += phases[i] * up[i, j]
             falling += phases[i] * down[i, j]
-    return rising, falling
-
-
-@kernel
-def is_stable(up: Floats, local: Floats, down: Floats) -> bool:
-    """The drift test: whether the level falls faster than it rises."""
-    rising, falling = level_flows(up, local, down)
     return rising < falling * (1 - _LEAST_RELATIVE_DRIFT)
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.modulated.measures.rates import MOVES
-from pymc_queues.kernels.qbd.powers import QUANTILE_ROUNDING
+from pymc_queues.kernels.qbd.geometric import QUANTILE_ROUNDING
 from pymc_queues.kernels.time_varying.transient import (
     Distributions,
     distributions,

@@ -4,6 +4,8 @@ Later arrivals never matter: service is first come, first served, and a server w
 returns the latest arrival to the queue.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pymc_queues.arrays import Floats
@@ -16,13 +18,25 @@ from pymc_queues.kernels.modulated.measures.rates import (
     leaving_rate,
 )
 from pymc_queues.kernels.time_varying.sizes import Schedule
+from pymc_queues.kernels.time_varying.transient import Distribution
 
 WAIT, SOJOURN, ABANDONED, ENDED, SERVED, STRANDED, UNFINISHED = range(7)
 _FOREVER = 1e12  # in mean service or patience times; the solution converges long before
 
 
+class Outcomes(NamedTuple):
+    """`values` is the mean outcome (gap, 1, number ahead) of an arrival at the start of each gap.
+
+    The numbers ahead run from `base`, which also covers all smaller ones.
+    """
+
+    spent: Floats  # the time in each gap
+    base: int
+    values: Floats
+
+
 @kernel
-def durations_ahead(schedule: Schedule, first: int, horizon: float) -> Floats:
+def _durations_ahead(schedule: Schedule, first: int, horizon: float) -> Floats:
     """The time spent in each gap from `first` on, until `horizon` has passed."""
     rates, servers, durations = schedule
     last, left = first, horizon
@@ -70,14 +84,9 @@ def _on_service(outcome: int) -> float:
 
 
 @kernel
-def outcomes(
-    schedule: Schedule, first: int, spent: Floats, most: int, outcome: int
-) -> tuple[int, Floats]:
-    """The mean `outcome` (gap, 1, number ahead) of an arrival at the start of each gap.
-
-    The numbers ahead run up to `most` from the returned base, which also covers all smaller ones.
-    """
-    base = most
+def outcomes(schedule: Schedule, first: int, horizon: float, most: int, outcome: int) -> Outcomes:
+    """Solve for `outcome` over `horizon` from the start of gap `first`, with up to `most` ahead."""
+    spent, base = _durations_ahead(schedule, first, horizon), most
     for i in range(len(spent)):
         base = min(base, max(schedule.servers[first + i] - 1, 0))
     count, no_mixing = most - base + 1, np.zeros((1, 1))
@@ -90,29 +99,23 @@ def outcomes(
             now = flow(bands, no_mixing, now, spent[i])
         for n in range(count):
             values[i, 0, n] = now[0, n]
-    return base, values
+    return Outcomes(spent, base, values)
 
 
 @kernel
 def outcomes_adjoint(
-    schedule: Schedule,
-    first: int,
-    spent: Floats,
-    outcome: int,
-    base: int,
-    values: Floats,
-    of_values: Floats,
-    of_packed: Floats,
+    schedule: Schedule, outcome: int, solved: Outcomes, of_values: Floats, of_packed: Floats
 ) -> float:
-    """Add to the cotangent of the packed rates, and return that of the horizon."""
+    """For `outcomes` from gap 0: add to the packed rates' cotangent, and return the horizon's."""
+    spent, base, values = solved
     count, no_mixing, of_horizon = values.shape[2], np.zeros((1, 1)), 0.0
     cotangent = np.zeros((1, count))
     for i in range(len(spent)):
-        servers, of_rates = schedule.servers[first + i], of_packed[first + i]
+        servers, of_rates = schedule.servers[i], of_packed[i]
         for n in range(count):
             cotangent[0, n] += of_values[i, 0, n]
         start = _with_served(values[i + 1], servers - base, outcome, _on_service(outcome))
-        bands = _equation(schedule.rates[first + i], servers, base, count, outcome)
+        bands = _equation(schedule.rates[i], servers, base, count, outcome)
         of_bands, _, cotangent, of_horizon = flow_adjoint(
             bands, no_mixing, start, spent[i], cotangent
         )
@@ -128,26 +131,21 @@ def outcomes_adjoint(
 
 
 @kernel
-def expected(least: int, probabilities: Floats, base: int, values: Floats) -> float:
-    """The mean of one gap's `outcomes` over the distribution that an arrival finds."""
-    total = 0.0
+def expected(found: Distribution, solved: Outcomes, i: int) -> float:
+    """The mean of the `outcomes` of gap `i` over the distribution that an arrival finds."""
+    (least, probabilities), total = found, 0.0
     for n in range(probabilities.shape[1]):
-        total += probabilities[0, n] * values[0, max(least + n - base, 0)]
+        total += probabilities[0, n] * solved.values[i, 0, max(least + n - solved.base, 0)]
     return total
 
 
 @kernel
 def expected_adjoint(
-    least: int,
-    probabilities: Floats,
-    base: int,
-    values: Floats,
-    cotangent: float,
-    of_probabilities: Floats,
-    of_values: Floats,
+    found: Distribution, solved: Outcomes, i: int, scale: float, of_sizes: Floats, of_values: Floats
 ) -> None:
-    """Add to the cotangents of `probabilities` and `values`."""
+    """Add `scale` times the gradient of `expected`, in the probabilities and in the values."""
+    least, probabilities = found
     for n in range(probabilities.shape[1]):
-        place = max(least + n - base, 0)
-        of_probabilities[0, n] += cotangent * values[0, place]
-        of_values[0, place] += cotangent * probabilities[0, n]
+        place = max(least + n - solved.base, 0)
+        of_sizes[0, n] += scale * solved.values[i, 0, place]
+        of_values[i, 0, place] += scale * probabilities[0, n]

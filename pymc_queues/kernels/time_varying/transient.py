@@ -7,31 +7,19 @@ import numpy as np
 
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.banded_flow import (
-    ABOVE,
-    BELOW,
-    JUMPS_IN_A_STAGE,
-    OWN,
-    TOLERANCE,
-    flow,
-    flow_adjoint,
-    has_converged,
-    poisson_bound,
-)
+from pymc_queues.kernels.linalg import banded_flow
+from pymc_queues.kernels.linalg.banded_flow import ABOVE, BELOW, OWN, TOLERANCE, flow, flow_adjoint
 from pymc_queues.kernels.linalg.dense import add
-from pymc_queues.kernels.modulated.measures.rates import (
-    ARRIVAL,
-    MOVES,
-    add_leaving_cotangent,
-    add_moving_cotangent,
-    leaving_rate,
-    moving_rate,
-)
+from pymc_queues.kernels.modulated.measures import rates as packed
+from pymc_queues.kernels.modulated.measures.rates import ARRIVAL, MOVES
 
 MOST_WORK = 3e10  # states × sizes × jumps
 _STEPS_TO_CONVERGE = 300
 
-type Distributions = list[tuple[int, Floats]]
+type Distribution = tuple[int, Floats]
+type Distributions = list[Distribution]
+type _Queue = tuple[Floats, int, int]  # one gap's packed rates, servers and capacity
+type _Step = tuple[int, Floats, float]  # the distribution at its start, and its duration
 
 
 @kernel
@@ -46,7 +34,7 @@ def cut(least: int, values: Floats, first: int, count: int) -> Floats:
 
 
 @kernel
-def _trimmed(least: int, probabilities: Floats) -> tuple[int, Floats]:
+def _trimmed(least: int, probabilities: Floats) -> Distribution:
     first, last = 0, probabilities.shape[1] - 1
     below = above = 0.0
     while first < last:
@@ -67,91 +55,76 @@ def _trimmed(least: int, probabilities: Floats) -> tuple[int, Floats]:
 
 
 @kernel
-def _plan(
-    rates: Floats, servers: int, capacity: int, least: int, most: int, left: float
-) -> tuple[int, int, float, float]:
+def _plan(queue: _Queue, least: int, most: int, left: float) -> tuple[int, int, float, float]:
     """The next step: its window's first size and length, its duration, and its rate of jumps."""
+    rates, servers, capacity = queue
     rising = falling = fastest = 0.0
     for k in range(rates.shape[1]):
-        arrival, leaving = rates[ARRIVAL, k], leaving_rate(rates, k, servers, most + 64.0)
-        rising, falling = max(rising, arrival), max(falling, leaving_rate(rates, k, servers, most))
-        fastest = max(fastest, arrival + leaving + moving_rate(rates, k))
-    duration = min(left, 0.6 * JUMPS_IN_A_STAGE / fastest)
-    first = max(least - poisson_bound(falling * duration) - 1, 0)
-    last = most + poisson_bound(rising * duration) + 1
+        arrival, leaving = rates[ARRIVAL, k], packed.leaving_rate(rates, k, servers, most + 64.0)
+        rising = max(rising, arrival)
+        falling = max(falling, packed.leaving_rate(rates, k, servers, most))
+        fastest = max(fastest, arrival + leaving + packed.moving_rate(rates, k))
+    duration = min(left, 0.6 * banded_flow.JUMPS_IN_A_STAGE / fastest)
+    first = max(least - banded_flow.poisson_bound(falling * duration) - 1, 0)
+    last = most + banded_flow.poisson_bound(rising * duration) + 1
     return first, (min(last, capacity) if capacity >= 0 else last) - first + 1, duration, fastest
 
 
 @kernel
-def _equation(
-    rates: Floats, servers: int, capacity: int, first: int, count: int
-) -> tuple[Floats, Floats]:
+def _equation(queue: _Queue, first: int, count: int) -> tuple[Floats, Floats]:
+    rates, servers, capacity = queue
     states = rates.shape[1]
     bands, mixing = np.zeros((4, states, count)), np.empty((states, states))
     for k in range(states):
-        arrival, moving = rates[ARRIVAL, k], moving_rate(rates, k)
+        arrival, moving = rates[ARRIVAL, k], packed.moving_rate(rates, k)
         for other in range(states):
             mixing[k, other] = rates[MOVES + other, k]
         for n in range(count):
             size = float(first + n)
             bands[BELOW, k, n] = arrival
-            bands[ABOVE, k, n] = leaving_rate(rates, k, servers, size + 1)
-            bands[OWN, k, n] = -moving - leaving_rate(rates, k, servers, size)
+            bands[ABOVE, k, n] = packed.leaving_rate(rates, k, servers, size + 1)
+            bands[OWN, k, n] = -moving - packed.leaving_rate(rates, k, servers, size)
             bands[OWN, k, n] -= 0.0 if first + n == capacity else arrival
     return bands, mixing
 
 
 @kernel
 def _advance(
-    rates: Floats,
-    servers: int,
-    capacity: int,
-    least: int,
-    probabilities: Floats,
-    duration: float,
-    work: float,
-    steps: list[tuple[int, Floats, float]],
-    record: bool,
-) -> tuple[int, Floats, float]:
+    queue: _Queue, now: Distribution, duration: float, work: float, steps: list[_Step], record: bool
+) -> tuple[Distribution, float]:
     """The distribution after `duration`, and the `work` so far: inf if it would pass MOST_WORK.
 
     With `record`, each step's start and duration are appended to `steps`.
     """
-    taken, converged = 0, False
+    (least, probabilities), taken, converged = now, 0, False
     while duration > 0:
         most = least + probabilities.shape[1] - 1
-        first, count, step, jumps = _plan(rates, servers, capacity, least, most, duration)
+        first, count, step, jumps = _plan(queue, least, most, duration)
         cost = len(probabilities) * (count + 64.0) * jumps
         taken, work = taken + 1, work + cost * step
         projected = cost * duration if taken > _STEPS_TO_CONVERGE and not converged else 0.0
         if not work + projected < MOST_WORK:
-            return least, probabilities, np.inf
+            return now, np.inf
         step = duration if converged else step
         start = cut(least, probabilities, first, count)
         if record:
             steps.append((first, start, step))
-        bands, mixing = _equation(rates, servers, capacity, first, count)
+        bands, mixing = _equation(queue, first, count)
         end = flow(bands, mixing, start, step)
         duration -= step
-        converged = duration > 0 and has_converged(start, end)
+        converged = duration > 0 and banded_flow.has_converged(start, end)
         least, probabilities = _trimmed(first, end)
-    return least, probabilities, work
+    return (least, probabilities), work
 
 
 @kernel
 def _step_adjoint(
-    rates: Floats,
-    servers: int,
-    capacity: int,
-    step: tuple[int, Floats, float],
-    least: int,
-    cotangent: Floats,
-    of_rates: Floats,
+    queue: _Queue, step: _Step, least: int, cotangent: Floats, of_rates: Floats
 ) -> Floats:
     """The adjoint of one step of `_advance`. Adds to `of_rates`."""
-    first, start, duration = step
+    (_, servers, capacity), (first, start, duration) = queue, step
     states, count = start.shape
-    bands, mixing = _equation(rates, servers, capacity, first, count)
+    bands, mixing = _equation(queue, first, count)
     of_bands, of_mixing, of_start, _ = flow_adjoint(
         bands, mixing, start, duration, cut(least, cotangent, first, count)
     )
@@ -160,10 +133,10 @@ def _step_adjoint(
         for n in range(count):
             size, of_own = float(first + n), of_bands[OWN, k, n]
             of_rates[ARRIVAL, k] += of_bands[BELOW, k, n] - (first + n != capacity) * of_own
-            add_leaving_cotangent(of_rates, k, servers, size, -of_own)
-            add_leaving_cotangent(of_rates, k, servers, size + 1, of_bands[ABOVE, k, n])
+            packed.add_leaving_cotangent(of_rates, k, servers, size, -of_own)
+            packed.add_leaving_cotangent(of_rates, k, servers, size + 1, of_bands[ABOVE, k, n])
             of_moving -= of_own
-        add_moving_cotangent(of_rates, k, of_moving)
+        packed.add_moving_cotangent(of_rates, k, of_moving)
         for other in range(states):
             of_rates[MOVES + other, k] += of_mixing[k, other]
     return of_start
@@ -179,20 +152,11 @@ def distributions(
     """
     found, work, unused = [(least, start)], 0.0, [(least, start, 0.0)]
     for i in range(len(durations)):
-        least, start, work = _advance(
-            rates[i],
-            servers[i],
-            capacity,
-            least,
-            start,
-            durations[i],
-            work,
-            unused,
-            np.bool_(False),
-        )
+        queue = rates[i], servers[i], capacity
+        end, work = _advance(queue, found[i], durations[i], work, unused, np.bool_(False))
         if work == np.inf:
             break
-        found.append((least, start))
+        found.append(end)
     return found
 
 
@@ -210,12 +174,10 @@ def distributions_adjoint(
     cotangent, record = cotangents[-1], np.bool_(True)
     for i in range(len(found) - 2, -1, -1):
         (first, start), least, work = found[i], found[i + 1][0], np.float64(0)
-        steps = [(first, start, 0.0)]
-        _advance(rates[i], servers[i], capacity, first, start, durations[i], work, steps, record)
+        queue, steps = (rates[i], servers[i], capacity), [(first, start, 0.0)]
+        _advance(queue, found[i], durations[i], work, steps, record)
         for j in range(len(steps) - 1, 0, -1):
-            cotangent = _step_adjoint(
-                rates[i], servers[i], capacity, steps[j], least, cotangent, of_rates[i]
-            )
+            cotangent = _step_adjoint(queue, steps[j], least, cotangent, of_rates[i])
             least = steps[j][0]
         cotangent = cut(least, cotangent, first, start.shape[1])
         add(cotangent, 1.0, cotangents[i])

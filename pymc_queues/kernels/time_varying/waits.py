@@ -7,26 +7,9 @@ from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.linalg.dense import add, assign
 from pymc_queues.kernels.linalg.quantile_search import GUESS, refine_search, start_search
 from pymc_queues.kernels.modulated.measures.rates import ABANDON, SERVICE
-from pymc_queues.kernels.time_varying.sizes import (
-    Schedule,
-    make_schedule,
-    schedule_adjoint,
-    sizes_through_time,
-)
-from pymc_queues.kernels.time_varying.tagged import (
-    ABANDONED,
-    ENDED,
-    SERVED,
-    STRANDED,
-    UNFINISHED,
-    WAIT,
-    durations_ahead,
-    expected,
-    expected_adjoint,
-    outcomes,
-    outcomes_adjoint,
-)
-from pymc_queues.kernels.time_varying.transient import Distributions
+from pymc_queues.kernels.time_varying import sizes, tagged
+from pymc_queues.kernels.time_varying.sizes import Schedule, make_schedule, sizes_through_time
+from pymc_queues.kernels.time_varying.transient import Distribution, Distributions
 
 MEANS, CDF, SERVICE_LEVEL, QUANTILE = range(4)
 WAIT_MEANS = ("mean_wait", "mean_sojourn", "p_abandon")  # in the order of the outcomes
@@ -34,51 +17,46 @@ _NEGLIGIBLE = 1e-12
 
 
 @kernel
-def _until_the_end(
-    schedule: Schedule, found: Distributions, outcome: int
-) -> tuple[Floats, int, Floats]:
-    most, first = 0, np.int64(0)
+def _until_the_end(schedule: Schedule, found: Distributions, outcome: int) -> tagged.Outcomes:
+    most = 0
     for least, probabilities in found:
         most = max(most, least + probabilities.shape[1] - 1)
-    spent = durations_ahead(schedule, first, np.inf)
-    base, values = outcomes(schedule, first, spent, most, outcome)
-    return spent, base, values
+    return tagged.outcomes(schedule, np.int64(0), np.inf, most, outcome)
 
 
 @kernel
 def mean_outcomes(schedule: Schedule, found: Distributions, outcome: int) -> Floats:
     """The mean `outcome` of an arrival at each time, which is inf if a wait may never end."""
-    spent, base, values = _until_the_end(schedule, found, outcome)
+    solved = _until_the_end(schedule, found, outcome)
     means = np.empty(len(found))
     for i in range(len(found)):
-        means[i] = expected(found[i][0], found[i][1], base, values[i])
-    if spent[-1] == 0 and outcome < ABANDONED:
-        left_over = STRANDED if outcome == WAIT else UNFINISHED
-        _, base, values = _until_the_end(schedule, found, left_over)
+        means[i] = tagged.expected(found[i], solved, i)
+    if solved.spent[-1] == 0 and outcome < tagged.ABANDONED:
+        left_over = tagged.STRANDED if outcome == tagged.WAIT else tagged.UNFINISHED
+        solved = _until_the_end(schedule, found, left_over)
         for i in range(len(found)):
-            if expected(found[i][0], found[i][1], base, values[i]) > _NEGLIGIBLE:
+            if tagged.expected(found[i], solved, i) > _NEGLIGIBLE:
                 means[i] = np.inf
     return means
 
 
 @kernel
 def share_within(
-    schedule: Schedule, i: int, distribution: tuple[int, Floats], t: float, outcome: int
+    schedule: Schedule, i: int, distribution: Distribution, t: float, outcome: int
 ) -> float:
     """The probability that the wait of an arrival at time index `i` has `outcome` within `t`."""
     if not t >= 0:
         return 0.0 if t < 0 else np.nan
     least, probabilities = distribution
-    most = least + probabilities.shape[1] - 1
-    base, values = outcomes(schedule, i, durations_ahead(schedule, i, t), most, outcome)
-    return min(expected(least, probabilities, base, values[0]), 1.0)
+    solved = tagged.outcomes(schedule, i, t, least + probabilities.shape[1] - 1, outcome)
+    return min(tagged.expected(distribution, solved, np.int64(0)), 1.0)
 
 
 @kernel
-def _quantile(schedule: Schedule, i: int, distribution: tuple[int, Floats], share: float) -> float:
+def _quantile(schedule: Schedule, i: int, distribution: Distribution, share: float) -> float:
     if not 0 <= share <= 1:
         return np.nan
-    ended = np.int64(ENDED)
+    ended = np.int64(tagged.ENDED)
     at_once = share_within(schedule, i, distribution, 0.0, ended)
     if share <= at_once:
         return 0.0
@@ -103,7 +81,7 @@ def wait_measures(
     result = np.full((len(points), len(times)), np.nan)
     if len(found) < len(times):
         return result
-    outcome = SERVED if measure == SERVICE_LEVEL else ENDED
+    outcome = tagged.SERVED if measure == SERVICE_LEVEL else tagged.ENDED
     for j in range(len(points)):
         if measure == MEANS:
             assign(result[j], 1.0, mean_outcomes(schedule, found, j))
@@ -118,17 +96,16 @@ def wait_measures(
 
 @kernel
 def _share_gradient(
-    schedule: Schedule, i: int, distribution: tuple[int, Floats], t: float, outcome: int
+    schedule: Schedule, i: int, distribution: Distribution, t: float, outcome: int
 ) -> tuple[Floats, Floats, float]:
     """The gradient of `share_within` in the probabilities, the rates from gap `i` on, and `t`."""
-    least, probabilities = distribution
-    spent, first = durations_ahead(schedule, i, t), np.int64(0)
+    (least, probabilities), first = distribution, np.int64(0)
     ahead = Schedule(schedule.rates[i:], schedule.servers[i:], schedule.durations[i:])
-    base, values = outcomes(ahead, first, spent, least + probabilities.shape[1] - 1, outcome)
-    of_sizes, of_values = np.zeros(probabilities.shape), np.zeros(values.shape)
-    of_packed = np.zeros((len(spent), schedule.rates.shape[1], 1))
-    expected_adjoint(least, probabilities, base, values[0], 1.0, of_sizes, of_values[0])
-    density = outcomes_adjoint(ahead, first, spent, outcome, base, values, of_values, of_packed)
+    solved = tagged.outcomes(ahead, first, t, least + probabilities.shape[1] - 1, outcome)
+    of_sizes, of_values = np.zeros(probabilities.shape), np.zeros(solved.values.shape)
+    of_packed = np.zeros((len(solved.spent), schedule.rates.shape[1], 1))
+    tagged.expected_adjoint(distribution, solved, first, 1.0, of_sizes, of_values)
+    density = tagged.outcomes_adjoint(ahead, outcome, solved, of_values, of_packed)
     return of_sizes, of_packed, density
 
 
@@ -148,18 +125,15 @@ def wait_measures_adjoint(
     found = sizes_through_time(schedule, initial)
     cotangents = [np.zeros(probabilities.shape) for _, probabilities in found]
     of_packed, of_points = np.zeros(schedule.rates.shape), np.zeros(len(points))
-    outcome = SERVED if measure == SERVICE_LEVEL else ENDED
+    outcome = tagged.SERVED if measure == SERVICE_LEVEL else tagged.ENDED
     for j in range(len(points) if len(found) == len(times) else 0):
         if measure == MEANS:
-            spent, base, values = _until_the_end(schedule, found, j)
-            of_values = np.zeros(values.shape)
+            solved = _until_the_end(schedule, found, j)
+            of_values = np.zeros(solved.values.shape)
             for i in range(len(times)):
-                least, sizes = found[i]
                 of_mean = cotangent[j, i] if result[j, i] < np.inf else 0.0
-                expected_adjoint(
-                    least, sizes, base, values[i], of_mean, cotangents[i], of_values[i]
-                )
-            outcomes_adjoint(schedule, np.int64(0), spent, j, base, values, of_values, of_packed)
+                tagged.expected_adjoint(found[i], solved, i, of_mean, cotangents[i], of_values)
+            tagged.outcomes_adjoint(schedule, j, solved, of_values, of_packed)
             continue
         for i in range(len(times)):
             t, of_share = result[j, i] if measure == QUANTILE else points[j], cotangent[j, i]
@@ -173,4 +147,4 @@ def wait_measures_adjoint(
             of_points[j] += of_share * density
             add(cotangents[i], of_share, of_sizes)
             add(of_packed[i : i + len(gradient)], of_share, gradient)
-    return schedule_adjoint(schedule, found, cotangents, of_packed, len(rates)), of_points
+    return sizes.schedule_adjoint(schedule, found, cotangents, of_packed, len(rates)), of_points

@@ -32,7 +32,7 @@ for n, (a, wide, summed) in {cases}.items():
     )
 for n in (3, 4):
     out, matrix = np.empty(n), np.arange(n * n).reshape(n, n) / 30
-    advance_quad(np.arange(1.0, n + 1), matrix, 0.1, 0.5, 1.0, out)
+    advance_quad(np.arange(1.0, n + 1), matrix, (0.1, 0.5, 1.0), out)
     found[f"series of {{n}}"] = out.tolist()
 """
 

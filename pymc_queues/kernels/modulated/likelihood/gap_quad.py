@@ -5,11 +5,8 @@ from typing import Any
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.compiler.primitives import Quad, entry, plus, quad, times
-from pymc_queues.kernels.modulated.likelihood.gap_series import (
-    INLINED,
-    RECIPROCALS,
-    needs_another_term,
-)
+from pymc_queues.kernels.modulated.likelihood import gap_series
+from pymc_queues.kernels.modulated.likelihood.gap_series import INLINED, RECIPROCALS, Span
 
 type _Rows = tuple[Quad, Quad, Quad, Quad]
 
@@ -50,13 +47,12 @@ def _product(vector: Quad, rows: _Rows, step: float) -> Quad:
 
 
 @kernel(**INLINED)
-def advance_quad(
-    row: Floats, matrix: Floats, middle: float, gap: float, norm: float, out: Floats
-) -> None:
+def advance_quad(row: Floats, matrix: Floats, span: Span, out: Floats) -> None:
+    middle, gap, norm = span
     states, rows = len(matrix), _shifted(matrix, middle)
     total = term = _load(row, states)
     n, bound = 0, norm
-    while needs_another_term(n, bound, states):
+    while gap_series.needs_another_term(n, bound, states):
         n += 1
         term = _product(term, rows, gap * RECIPROCALS[n])
         total = plus(total, term)
@@ -66,19 +62,13 @@ def advance_quad(
 
 @kernel(**INLINED)
 def quad_adjoint(
-    row: Floats,
-    matrix: Floats,
-    middle: float,
-    gap: float,
-    norm: float,
-    column: Floats,
-    gradient: Floats,
-    terms: Floats,
+    row: Floats, matrix: Floats, span: Span, column: Floats, gradient: Floats, terms: Floats
 ) -> None:
+    middle, gap, norm = span
     states, rows, columns = len(matrix), _shifted(matrix, middle), _shifted(matrix.T, middle)
     term, last, bound = _load(row, states), 0, norm
     _store(term, terms[0], states)
-    while needs_another_term(last, bound, states):
+    while gap_series.needs_another_term(last, bound, states):
         last += 1
         term = _product(term, rows, gap * RECIPROCALS[last])
         _store(term, terms[last], states)

@@ -21,6 +21,9 @@ _SINH = tuple(1 / math.factorial(2 * n + 1) for n in range(12))
 _SINH_SLOPE = tuple((n + 1) / math.factorial(2 * n + 3) for n in range(12))
 RECIPROCALS = np.array([0.0] + [1 / n for n in range(1, MOST_TERMS + 1)])
 
+# The middle of the diagonal, the gap, and the norm of the shifted matrix times the gap.
+type Span = tuple[float, float, float]
+
 # For pieces of a hot loop: no reference counts, no call, and no entry from Python to compile.
 INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "fastmath": {"contract"}}
 INLINED = {**INNER, "forceinline": True}
@@ -85,16 +88,9 @@ def needs_another_term(n: int, bound: float, states: int) -> bool:
 
 
 @kernel(inline="always")
-def _powers(
-    row: Floats,
-    matrix: Floats,
-    middle: float,
-    gap: float,
-    norm: float,
-    terms: Floats,
-    states: int,
-) -> int:
+def _powers(row: Floats, matrix: Floats, span: Span, terms: Floats) -> int:
     """Put the terms of the series in the rows of `terms`, and return the last one's index."""
+    (middle, gap, norm), states = span, len(matrix)
     for j in range(states):
         terms[0, j] = row[j]
     n, bound = 0, norm
@@ -111,18 +107,9 @@ def _powers(
 
 
 @kernel(inline="always")
-def advance_series(
-    row: Floats,
-    matrix: Floats,
-    middle: float,
-    gap: float,
-    norm: float,
-    out: Floats,
-    terms: Floats,
-    states: int,
-) -> None:
-    last = _powers(row, matrix, middle, gap, norm, terms, states)
-    for j in range(states):
+def advance_series(row: Floats, matrix: Floats, span: Span, out: Floats, terms: Floats) -> None:
+    last = _powers(row, matrix, span, terms)
+    for j in range(len(matrix)):
         total = 0.0
         for n in range(last + 1):
             total += terms[n, j]
@@ -131,17 +118,10 @@ def advance_series(
 
 @kernel(inline="always")
 def series_adjoint(
-    row: Floats,
-    matrix: Floats,
-    middle: float,
-    gap: float,
-    norm: float,
-    column: Floats,
-    gradient: Floats,
-    terms: Floats,
-    states: int,
+    row: Floats, matrix: Floats, span: Span, column: Floats, gradient: Floats, terms: Floats
 ) -> None:
-    last = _powers(row, matrix, middle, gap, norm, terms, states)
+    (middle, gap, _), states = span, len(matrix)
+    last = _powers(row, matrix, span, terms)
     # Rows from MOST_TERMS on hold each term's cotangent, times the step that led to the term.
     for j in range(states):
         terms[MOST_TERMS + last, j] = column[j] * gap * RECIPROCALS[last + 1]

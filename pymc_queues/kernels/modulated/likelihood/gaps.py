@@ -8,29 +8,20 @@ import numpy as np
 
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.modulated.likelihood import gap_series
 from pymc_queues.kernels.modulated.likelihood.gap_quad import advance_quad, quad_adjoint
-from pymc_queues.kernels.modulated.likelihood.gap_series import (
-    INLINED,
-    INNER,
-    LONGEST_SERIES,
-    MOST_TERMS,
-    advance_pair,
-    advance_series,
-    pair_adjoint,
-    pair_terms,
-    series_adjoint,
-)
+from pymc_queues.kernels.modulated.likelihood.gap_series import INLINED, INNER, Span
 from pymc_queues.kernels.modulated.likelihood.gap_squaring import advance_squaring, squaring_adjoint
 
 
 @kernel
 def workspace(states: int) -> Floats:
     """The scratch array that `advance` and `advance_adjoint` take."""
-    return np.empty((2 * MOST_TERMS, states))
+    return np.empty((2 * gap_series.MOST_TERMS, states))
 
 
 @kernel(**INLINED)
-def _middle_and_norm_of(matrix: Floats, gap: float, states: int) -> tuple[float, float]:
+def _span_of(matrix: Floats, gap: float, states: int) -> Span:
     lowest, highest = matrix[0, 0], matrix[0, 0]
     for i in range(1, states):
         lowest, highest = min(lowest, matrix[i, i]), max(highest, matrix[i, i])
@@ -40,28 +31,28 @@ def _middle_and_norm_of(matrix: Floats, gap: float, states: int) -> tuple[float,
         for j in range(states):
             total += matrix[i, j] if j != i else 0.0
         norm = max(norm, total)
-    return middle, norm * gap
+    return middle, gap, norm * gap
 
 
 @kernel(**INLINED)
-def _middle_and_norm(matrix: Floats, gap: float, states: int) -> tuple[float, float]:
+def _span(matrix: Floats, gap: float, states: int) -> Span:
     if states == 3:  # the compiler unrolls loops whose lengths it knows
-        return _middle_and_norm_of(matrix, gap, np.int64(3))
+        return _span_of(matrix, gap, np.int64(3))
     if states == 4:
-        return _middle_and_norm_of(matrix, gap, np.int64(4))
-    return _middle_and_norm_of(matrix, gap, states)
+        return _span_of(matrix, gap, np.int64(4))
+    return _span_of(matrix, gap, states)
 
 
 @kernel(**INNER)
 def _advance_any(row: Floats, matrix: Floats, gap: float, out: Floats, work: Floats) -> float:
     states = len(matrix)
-    middle, norm = _middle_and_norm(matrix, gap, states)
-    if not norm <= LONGEST_SERIES:
+    span = middle, _, norm = _span(matrix, gap, states)
+    if not norm <= gap_series.LONGEST_SERIES:
         return advance_squaring(row, matrix, gap, out)
     if 3 <= states <= 4:
-        advance_quad(row, matrix, middle, gap, norm, out)
+        advance_quad(row, matrix, span, out)
     else:
-        advance_series(row, matrix, middle, gap, norm, out, work, states)
+        gap_series.advance_series(row, matrix, span, out, work)
     return middle * gap
 
 
@@ -70,13 +61,13 @@ def _any_adjoint(
     row: Floats, matrix: Floats, gap: float, column: Floats, gradient: Floats, work: Floats
 ) -> None:
     states = len(matrix)
-    middle, norm = _middle_and_norm(matrix, gap, states)
-    if not norm <= LONGEST_SERIES:
+    span = _, _, norm = _span(matrix, gap, states)
+    if not norm <= gap_series.LONGEST_SERIES:
         squaring_adjoint(row, matrix, gap, column, gradient)
     elif 3 <= states <= 4:
-        quad_adjoint(row, matrix, middle, gap, norm, column, gradient, work)
+        quad_adjoint(row, matrix, span, column, gradient, work)
     else:
-        series_adjoint(row, matrix, middle, gap, norm, column, gradient, work, states)
+        gap_series.series_adjoint(row, matrix, span, column, gradient, work)
 
 
 @kernel(inline="always")
@@ -84,8 +75,8 @@ def advance(
     row: Floats, matrix: Floats, gap: float, out: Floats, work: Floats, states: int
 ) -> float:
     """Set `out` to ``row @ expm(matrix * gap)``, divided by a factor whose log is returned."""
-    if states == 2 and pair_terms(matrix, gap)[3] <= LONGEST_SERIES**2:
-        advance_pair(row, matrix, gap, out)
+    if states == 2 and gap_series.pair_terms(matrix, gap)[3] <= gap_series.LONGEST_SERIES**2:
+        gap_series.advance_pair(row, matrix, gap, out)
         return 0.5 * (matrix[0, 0] + matrix[1, 1]) * gap
     return _advance_any(row, matrix, gap, out, work)
 
@@ -105,7 +96,7 @@ def advance_adjoint(
     `column` turns from the cotangent of `out` into that of `row`, and `gradient` is set to the
     cotangent of `matrix`.
     """
-    if states == 2 and pair_terms(matrix, gap)[3] <= LONGEST_SERIES**2:
-        pair_adjoint(row, matrix, gap, column, gradient)
+    if states == 2 and gap_series.pair_terms(matrix, gap)[3] <= gap_series.LONGEST_SERIES**2:
+        gap_series.pair_adjoint(row, matrix, gap, column, gradient)
     else:
         _any_adjoint(row, matrix, gap, column, gradient, work)

@@ -10,14 +10,8 @@ import numpy as np
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.draws.environment import environment_generator
-from pymc_queues.kernels.modulated.likelihood.events import (
-    ABANDON,
-    ARRIVAL,
-    BLOCK_END,
-    FIRST_ROW,
-    SERVICE,
-    STOP_ROW,
-)
+from pymc_queues.kernels.modulated.likelihood import events as layout
+from pymc_queues.kernels.modulated.likelihood.events import ABANDON, ARRIVAL, SERVICE
 
 _SUM_TOLERANCE = 1e-6
 
@@ -51,7 +45,7 @@ def of_window(values: Floats, window: int) -> Floats:
 @kernel
 def window_parameters(parameters: QueueParameters[Floats], window: int) -> WindowParameters:
     arrival, service, abandon, holding, jump, initial, profile = parameters
-    rates = np.ones((BLOCK_END + 1, arrival.shape[1]))
+    rates = np.ones((layout.BLOCK_END + 1, arrival.shape[1]))
     for i in range(arrival.shape[1]):
         rates[ARRIVAL, i] = of_window(arrival, window)[i]
         rates[SERVICE, i] = of_window(service, window)[i]
@@ -67,7 +61,7 @@ def window_rows(
     events: Floats, windows: Floats, weights: Floats, window: int
 ) -> tuple[Floats, Floats]:
     """One window's rows of the event table, and of the filter's weights, which have one more."""
-    first, stop = int(windows[window, FIRST_ROW]), int(windows[window, STOP_ROW])
+    first, stop = int(windows[window, layout.FIRST_ROW]), int(windows[window, layout.STOP_ROW])
     return events[first:stop], weights[first + window : stop + window + 1]
 
 

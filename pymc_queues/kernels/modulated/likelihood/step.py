@@ -8,16 +8,8 @@ import numpy as np
 
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.modulated.likelihood.events import (
-    ABANDON,
-    ARRIVAL,
-    BUSY,
-    INTERVAL,
-    KIND,
-    NOTHING,
-    SERVICE,
-    WAITING,
-)
+from pymc_queues.kernels.modulated.likelihood import events as layout
+from pymc_queues.kernels.modulated.likelihood.events import ABANDON, ARRIVAL, NOTHING, SERVICE
 from pymc_queues.kernels.modulated.likelihood.gap_series import INLINED
 from pymc_queues.kernels.modulated.likelihood.parameters import WindowParameters
 
@@ -28,8 +20,8 @@ type Exposures = tuple[float, float, float]
 @kernel(**INLINED)
 def read_event(event: Floats, profile: Floats) -> tuple[np.uint32, Exposures]:
     """The kind of event that ends a row's gap, and the exposures during the gap."""
-    scale = profile[np.uint32(event[INTERVAL])], event[BUSY], event[WAITING]
-    return np.uint32(event[KIND]), scale
+    scale = profile[np.uint32(event[layout.INTERVAL])], event[layout.BUSY], event[layout.WAITING]
+    return np.uint32(event[layout.KIND]), scale
 
 
 @kernel(**INLINED)

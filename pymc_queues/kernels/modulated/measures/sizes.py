@@ -5,16 +5,9 @@ import numpy as np
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.linalg.dense import add
-from pymc_queues.kernels.modulated.measures.levels import (
-    GEOMETRIC,
-    INVALID,
-    TAIL,
-    UNSTABLE,
-    Levels,
-    add_levels_adjoint,
-    steady_levels,
-)
-from pymc_queues.kernels.qbd.powers import (
+from pymc_queues.kernels.modulated.measures import levels as steady
+from pymc_queues.kernels.modulated.measures.levels import Levels, add_levels_adjoint, steady_levels
+from pymc_queues.kernels.qbd.geometric import (
     DIGITS,
     QUANTILE_ROUNDING,
     binary_powers,
@@ -40,7 +33,7 @@ def _locate(levels: Levels, size: float) -> tuple[int, float]:
     if not (size >= 0 and size == np.floor(size) and size < 2.0**DIGITS):
         return 0, 0.0
     if size > sizes[-1]:
-        return (int(size) if levels.kind == GEOMETRIC else 0), 0.0
+        return (int(size) if levels.kind == steady.GEOMETRIC else 0), 0.0
     row = int(min(size, len(sizes) - 1))
     if sizes[row] == size and (row == 0 or sizes[row - 1] == size - 1):
         return row, 1.0
@@ -70,8 +63,8 @@ def size_pmf(rates: Floats, servers: int, capacity: int, sizes: Floats) -> Float
 
 @kernel
 def pmf_of(levels: Levels, sizes: Floats) -> Floats:
-    if levels.kind >= UNSTABLE:
-        return np.full(len(sizes), np.nan if levels.kind == INVALID else 0.0)
+    if levels.kind >= steady.UNSTABLE:
+        return np.full(len(sizes), np.nan if levels.kind == steady.INVALID else 0.0)
     top, powers = len(levels.sizes) - 1, binary_powers(levels.rate, np.inf)
     result, rows = np.empty(len(sizes)), np.empty((len(powers) + 1, len(levels.rate)))
     for i in range(len(sizes)):
@@ -92,7 +85,7 @@ def size_pmf_adjoint(
     """The cotangent of `rates`."""
     levels = _levels_up_to(rates, servers, capacity, sizes, np.bool_(True))
     of_rates, states = np.zeros(rates.shape), rates.shape[1]
-    if levels.kind >= UNSTABLE:
+    if levels.kind >= steady.UNSTABLE:
         return of_rates
     top, powers = len(levels.sizes) - 1, binary_powers(levels.rate, np.inf)
     of_probabilities, of_powers = np.zeros(levels.probabilities.shape), np.zeros(powers.shape)
@@ -111,10 +104,10 @@ def size_pmf_adjoint(
 @kernel
 def _size_quantile(levels: Levels, beyond: float) -> float:
     """The least size that is exceeded with probability at most `beyond`."""
-    passed, row = _total(levels.probabilities[TAIL]), len(levels.sizes) - 1
+    passed, row = _total(levels.probabilities[steady.TAIL]), len(levels.sizes) - 1
     if passed > beyond:
         powers = binary_powers(levels.rate, np.inf)
-        steps = steps_while_above(levels.probabilities[TAIL], powers, beyond)
+        steps = steps_while_above(levels.probabilities[steady.TAIL], powers, beyond)
         return levels.sizes[row] + steps + 1
     while row > 0:
         passed += _total(levels.probabilities[row])
@@ -135,11 +128,11 @@ def size_quantiles(rates: Floats, servers: int, capacity: int, shares: Floats) -
 def size_quantiles_of(levels: Levels, rates: Floats, shares: Floats) -> Floats:
     result = np.empty(len(shares))
     for i in range(len(shares)):
-        if levels.kind == INVALID or not 0 <= shares[i] <= 1:
+        if levels.kind == steady.INVALID or not 0 <= shares[i] <= 1:
             result[i] = np.nan
         elif shares[i] == 0:
             result[i] = 0.0
-        elif levels.kind == UNSTABLE:
+        elif levels.kind == steady.UNSTABLE:
             result[i] = np.inf
         elif shares[i] == 1:
             result[i] = levels.capacity if _total(rates[0]) > 0 else 0.0
