@@ -7,7 +7,7 @@ import numpy as np
 
 from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats, Integers
-from pymc_queues.kernels.ggc import requested_measures as requested
+from pymc_queues.kernels.ggc import requested_measures as request
 from pymc_queues.kernels.ggc.durations import mean_of
 from pymc_queues.kernels.ggc.impatient import impatient_measures
 from pymc_queues.kernels.ggc.phase_queue import most_servers, phase_measures
@@ -100,11 +100,11 @@ def staffing_measures(
 ) -> Floats:
     """The service level, mean wait, abandonment and occupancy."""
     if servers == 0:
-        if mean_of(families[requested.GAPS], tables[requested.GAPS]) == np.inf:
+        if mean_of(families[request.GAPS], tables[request.GAPS]) == np.inf:
             return np.array([1.0, 0, 0, 0])
-        patience = mean_of(families[requested.PATIENCE], tables[requested.PATIENCE])
+        patience = mean_of(families[request.PATIENCE], tables[request.PATIENCE])
         return np.array([0, patience, patience < np.inf, 1.0])
     points = np.array([within, *_FOR_STAFFING], dtype=float)
-    kinds = np.array([requested.SERVICE_LEVEL] + 3 * [requested.USUAL])
+    kinds = np.array([request.SERVICE_LEVEL] + 3 * [request.USUAL])
     settings = [run] * (method == SIMULATION)
     return KERNELS[method](families, *tables, servers, *settings, points, kinds)

@@ -154,7 +154,7 @@ def _open_intervals(
     whole: IntervalReport, arguments: Namespace, notes: list[str]
 ) -> IntervalReport:
     _dates_of(whole)
-    report = whole.select(reading.listed(arguments.date)) if arguments.date else whole
+    report = whole.select(dates) if (dates := reading.listed(arguments.date)) else whole
     is_open = report._within(*arguments.hours) if arguments.hours else report._open_rows()
     if not is_open.any():
         raise ValueError("The report has no answered calls in those hours. Check it, and --hours.")

@@ -13,7 +13,7 @@ from pytensor.tensor import TensorVariable
 from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments import ggc as methods
 from pymc_queues.arrays import Floats
-from pymc_queues.kernels.ggc import requested_measures as requested
+from pymc_queues.kernels.ggc import requested_measures as request
 from pymc_queues.kernels.ggc.durations import PIECEWISE
 from pymc_queues.kernels.usual_measures import MEASURES
 from pymc_queues.metrics.base import at_points
@@ -26,11 +26,11 @@ from pymc_queues.ops.ggc import OPS, ImpatientMeasures
 _MG1, _INFINITE_SERVERS = "M/G/1", "G/G/∞"
 _UNLIMITED = 2**50  # stands for unlimited servers
 _KINDS = {
-    "pmf": requested.PMF,
-    "size_quantile": requested.SIZE_QUANTILE,
-    "wait_cdf": requested.WAIT_CDF,
-    "wait_quantile": requested.WAIT_QUANTILE,
-    "service_level": requested.SERVICE_LEVEL,
+    "pmf": request.PMF,
+    "size_quantile": request.SIZE_QUANTILE,
+    "wait_cdf": request.WAIT_CDF,
+    "wait_quantile": request.WAIT_QUANTILE,
+    "service_level": request.SERVICE_LEVEL,
 }
 
 
@@ -117,7 +117,7 @@ class GGc(OneSolveQueue):
         else:
             self.method = methods.choose_method(phases, most, approximate)
         if fixed:
-            self._count = np.where(self._unlimited, requested.SKIPPED, count.data).astype(np.int64)
+            self._count = np.where(self._unlimited, request.SKIPPED, count.data).astype(np.int64)
         else:
             whole = CheckAndRaise(ValueError, "servers must be whole numbers of 1 or more.")
             valid = pt.eq(count, pt.round(count)) & (count >= 1) & (count <= limits.SERVERS)
@@ -137,12 +137,12 @@ class GGc(OneSolveQueue):
         length = points.type.shape[0]
         kinds = np.full(length, kind) if length else pt.full(points.shape, kind, "int64")
         if self._unlimited.any():
-            if kind in (requested.PMF, requested.SIZE_QUANTILE) and self._phases.arrival != 1:
+            if kind in (request.PMF, request.SIZE_QUANTILE) and self._phases.arrival != 1:
                 raise self._unavailable("pmf or size_quantile")
             # With nobody waiting, only the mean interarrival and service times matter.
-            servers = np.where(self._unlimited, _UNLIMITED, requested.SKIPPED)
+            servers = np.where(self._unlimited, _UNLIMITED, request.SKIPPED)
             delay = ImpatientMeasures.apply(*queue, servers, points, kinds)
-            if kind == requested.USUAL:
+            if kind == request.USUAL:
                 delay = delay * np.array([name != "utilization" for name in MEASURES])
             if self.method == _INFINITE_SERVERS:
                 return delay
@@ -159,7 +159,7 @@ class GGc(OneSolveQueue):
     def _measures(self) -> TensorVariable:
         if self.method == _MG1:
             return pt.stack([getattr(self._mg1, name).astype("float64") for name in MEASURES], -1)
-        return self._answers(requested.USUAL, pt.constant(np.arange(float(len(MEASURES)))))
+        return self._answers(request.USUAL, pt.constant(np.arange(float(len(MEASURES)))))
 
     @cached_property
     def simulation_error(self) -> TensorVariable:
@@ -170,7 +170,7 @@ class GGc(OneSolveQueue):
         """
         if self.exact:
             return pt.zeros_like(self.p_wait)
-        return self._answers(requested.ERROR, pt.constant(np.zeros(1)))[..., 0]
+        return self._answers(request.ERROR, pt.constant(np.zeros(1)))[..., 0]
 
     def _at(self, measure: str, points: TensorVariable) -> TensorVariable:
         if self.method == _MG1:

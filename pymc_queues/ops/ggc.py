@@ -9,7 +9,7 @@ from pytensor.compile import optdb
 from pytensor.graph import Apply
 
 from pymc_queues.arguments import ggc as methods
-from pymc_queues.kernels.ggc import requested_measures as requested
+from pymc_queues.kernels.ggc import requested_measures as request
 from pymc_queues.kernels.ggc.finite_differences import (
     RELATIVE_STEP,
     stepped_tables,
@@ -55,7 +55,7 @@ class _Exact(_Measures):
             own = [*tables[:place], stepped, *tables[place + 1 :]]
             answers = self.apply(families, *own, needed, points, kinds)
             gradients.append(_TableCotangent.apply(stepped, answers, kinds, cotangent))
-        step = pt.switch(kinds <= requested.WAIT_QUANTILE, RELATIVE_STEP * points, 0.0)
+        step = pt.switch(kinds <= request.WAIT_QUANTILE, RELATIVE_STEP * points, 0.0)
         after, before = (self(*inputs[:-2], points + side * step, kinds) for side in (1, -1))
         usable = (step > 0) & (step + after + before < np.inf)
         change = cotangent * (after - before) / pt.switch(usable, 2 * step, 1)

@@ -8,13 +8,13 @@ from scipy.ndimage import maximum_filter1d
 
 from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.distributions.network.partial_records import PartialRecords
-from pymc_queues.kernels.network import filter as counted
+from pymc_queues.kernels.network import filter as ffbs
 from pymc_queues.kernels.network.filter import Path, Rates, Tape
 from pymc_queues.kernels.network.graph import END, MOVER, SIZE, Graph, scratch_for
 from pymc_queues.kernels.network.queues import Queues
 from pymc_queues.kernels.network.state import ARRIVAL, DEPARTURE, SEEN, SOURCE
 from pymc_queues.kernels.network.sweep import Window, sweep
-from pymc_queues.kernels.network.task_gibbs import TRAIL_COLUMNS, Trail, draw_one_by_one
+from pymc_queues.kernels.network.task_gibbs import TRAIL_COLUMNS, Trail, draw_by_task
 
 _WINDOW = 200  # records, on average, unless tasks stay for longer
 _WINDOW_LINKS = 1_000_000
@@ -136,7 +136,7 @@ class PathSampler:
         self.draw_each_task(rates, rng)
         if rng.random() < _SHARE_WITH_WINDOWS:
             return self._sweep_windows(rates, rng)
-        return np.zeros(counted.REVEALED + 1, np.int64)
+        return np.zeros(ffbs.REVEALED + 1, np.int64)
 
     def draw_each_task(
         self,
@@ -153,7 +153,7 @@ class PathSampler:
         trail.slacks[:] = slack
         tables, jumpers = (records.rules, records.table), np.zeros(len(self.peak_present), bool)
         chosen = np.ones_like(jumpers) if chosen is None else chosen
-        length = draw_one_by_one(*tables, self.path, path_rates, trail, new, chosen, jumpers, rng)
+        length = draw_by_task(*tables, self.path, path_rates, trail, new, chosen, jumpers, rng)
         self.path = Path(new.moves[:length].copy(), new.times[:length].copy())
         return jumpers
 
@@ -164,7 +164,7 @@ class PathSampler:
         if self._auxiliary is not None:
             auxiliary[:], free = self._auxiliary, np.inf
         window, tape, new, _ = self._workspace()
-        counters = np.zeros(counted.REVEALED + 1, np.int64)
+        counters = np.zeros(ffbs.REVEALED + 1, np.int64)
         fixed = records.rules, records.table, self._periods, self._whole, auxiliary, free
         path_rates = Rates(hidden + recorded, hidden, service, self.dominating)
         length = sweep(
@@ -223,11 +223,11 @@ class PathSampler:
     def tune(self, counters: Integers, iteration: int) -> None:
         """Adapt the settings. Cost is counted, not timed, so that seeded runs are reproducible."""
         gain = (1 + iteration / 10) ** -0.6
-        if self._dominating is None and counters[counted.FREE]:
-            shortfall = _TARGET_RETIMED - counters[counted.RETIMED] / counters[counted.FREE]
+        if self._dominating is None and counters[ffbs.FREE]:
+            shortfall = _TARGET_RETIMED - counters[ffbs.RETIMED] / counters[ffbs.FREE]
             excess = (self.dominating - 1) * np.exp(2 * gain * shortfall)
             self.dominating = 1 + float(np.clip(excess, 0.5, 7))
-        if counters[counted.BUILT_FOR]:
-            headroom = np.log(_TARGET_LINKS * counters[counted.BUILT_FOR] / counters[counted.BUILT])
+        if counters[ffbs.BUILT_FOR]:
+            headroom = np.log(_TARGET_LINKS * counters[ffbs.BUILT_FOR] / counters[ffbs.BUILT])
             free = self.free_tasks * np.exp(gain * np.clip(headroom / 4, -0.5, 0.5))
             self.free_tasks = float(np.clip(free, 1, self.records.max_present + 1))

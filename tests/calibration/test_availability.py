@@ -4,7 +4,7 @@ from scipy import special, stats
 
 import pymc_queues as pq
 from pymc_queues.distributions.availability import filter_inputs
-from pymc_queues.kernels.workforce.steps import KIND, UNWATCHED
+from pymc_queues.kernels.workforce.steps import KIND, UNOBSERVED
 from tests.calibration.results import ROWS, assert_as_tabled
 from tests.support import manual
 from tests.support.availability import kernel_likelihood, laplace, staggered
@@ -70,7 +70,7 @@ def test_five_agents_on_a_roster_inferred_from_calls_fail_as_documented():
 def test_a_hundred_agents_are_calibrated_though_only_some_quiet_periods_are_followed():
     roster = pq.Roster(*staggered(100, days=2, lag=20))
     log = simulate(MEAN[:4], roster, 19, np.random.default_rng(1))
-    assert UNWATCHED in filter_inputs(log, roster).steps.steps[:, KIND]
+    assert UNOBSERVED in filter_inputs(log, roster).steps.steps[:, KIND]
     assert_as_tabled(ROWS["`AgentAvailability`, 100 agents"], ranks_of(roster, 19, False, 100))
 
 

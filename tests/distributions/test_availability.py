@@ -193,7 +193,7 @@ def test_a_large_centre_follows_only_some_quiet_periods_and_keeps_its_gradient(j
     )
     roster = pq.Roster.from_log(log, gap=10) if judged else roster
     steps = filter_inputs(log, roster).steps.steps
-    resumed = np.flatnonzero(steps[:, kinds.KIND] == kinds.UNWATCHED)
+    resumed = np.flatnonzero(steps[:, kinds.KIND] == kinds.UNOBSERVED)
     assert (np.diff(resumed) > 1000).sum() >= 2
     assert len(steps) < 6.5 * len(log)
     assert_kernel_gradient_matches(log, roster, 0.01 * judged)

@@ -7,24 +7,11 @@ import numpy as np
 
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.ggc import quadrature
 from pymc_queues.kernels.ggc import requested_measures as request
 from pymc_queues.kernels.ggc.durations import CONSTANT, tails
 from pymc_queues.kernels.ggc.incomplete_gamma import log_gamma_tails, log_poisson
-from pymc_queues.kernels.ggc.quadrature import (
-    ANY,
-    EXACTLY,
-    LEFT,
-    LOST,
-    MASS,
-    MORE_THAN,
-    RIGHT,
-    SERVED,
-    WAITED,
-    Integrand,
-    fill_panel,
-    integrate,
-    total,
-)
+from pymc_queues.kernels.ggc.quadrature import LOST, MASS, SERVED, WAITED, Integrand, total
 from pymc_queues.kernels.ggc.requested_measures import fill_standard, trivial_results
 from pymc_queues.kernels.linalg.quantile_search import GUESS, refine_search, start_search
 
@@ -44,8 +31,8 @@ class Solved(NamedTuple):
 @kernel
 def _solve(means: request.Means, family: int, patience: Floats) -> Solved:
     load, servers = means.arrival * means.service, means.servers
-    density = Integrand(means.arrival, servers / means.service, family, ANY, 0.0)
-    panels, peak = integrate(density, patience, np.inf)
+    density = Integrand(means.arrival, servers / means.service, family, quadrature.ANY, 0.0)
+    panels, peak = quadrature.integrate(density, patience, np.inf)
     free = log_gamma_tails(float(servers), load)[1]
     entering = math.log(means.arrival) + log_poisson(servers - 1.0, load)
     whole = np.logaddexp(free, entering + peak + math.log(total(panels, MASS)))
@@ -56,17 +43,17 @@ def _solve(means: request.Means, family: int, patience: Floats) -> Solved:
 @kernel
 def _offered_within(queue: Solved, time: float, column: int) -> float:
     """The probability of no wait, plus the integral of `column` up to `time`."""
-    part, panel = 0.0, np.empty(RIGHT + 1)
+    part, panel = 0.0, np.empty(quadrature.RIGHT + 1)
     for i in range(len(queue.panels)):
-        left = queue.panels[i, LEFT]
-        if queue.panels[i, RIGHT] <= time:
+        left = queue.panels[i, quadrature.LEFT]
+        if queue.panels[i, quadrature.RIGHT] <= time:
             part += queue.panels[i, column]
         elif left < time:
-            fill_panel(queue.density, queue.patience, queue.peak, left, time, panel)
+            quadrature.fill_panel(queue.density, queue.patience, queue.peak, left, time, panel)
             part += panel[column]
     scale = math.exp(queue.log_scale + queue.peak)
     if time > 0 and queue.at_once + scale * part < 1e-3:  # too far in the tail for these panels
-        panels, peak = integrate(queue.density, queue.patience, time)
+        panels, peak = quadrature.integrate(queue.density, queue.patience, time)
         scale, part = math.exp(queue.log_scale + peak), total(panels, column)
     return min(queue.at_once + scale * part, 1.0)
 
@@ -95,7 +82,7 @@ def _waiting(queue: Solved, weighting: int, count: float) -> float:
     """The probability that all servers are busy with exactly `count` waiting, or with more."""
     density = queue.density
     weighted = Integrand(density.arrival, density.serving, density.family, weighting, count)
-    panels, peak = integrate(weighted, queue.patience, np.inf)
+    panels, peak = quadrature.integrate(weighted, queue.patience, np.inf)
     return math.exp(queue.log_scale + peak) * total(panels, MASS)
 
 
@@ -109,7 +96,7 @@ def _size_quantile(queue: Solved, share: float) -> float:
         if size < queue.servers:
             reached = math.exp(queue.log_free + log_gamma_tails(size + 1, queue.load)[1])
         else:
-            reached = 1 - _waiting(queue, np.int64(MORE_THAN), size - queue.servers)
+            reached = 1 - _waiting(queue, np.int64(quadrature.MORE_THAN), size - queue.servers)
         short, enough = (short, size) if reached >= share * (1 - 1e-10) else (size, enough)
     return enough
 
@@ -148,5 +135,5 @@ def impatient_measures(
         elif point < servers:
             results[i] = math.exp(queue.log_free + log_poisson(point, queue.load))
         else:
-            results[i] = _waiting(queue, EXACTLY, point - servers)
+            results[i] = _waiting(queue, quadrature.EXACTLY, point - servers)
     return results

@@ -7,30 +7,13 @@ import numpy as np
 
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.ggc import phase_counts, phase_levels
 from pymc_queues.kernels.ggc import requested_measures as request
 from pymc_queues.kernels.ggc.durations import phase_moments
-from pymc_queues.kernels.ggc.phase_counts import (
-    Phases,
-    list_mixes,
-    phases_of,
-    service_rates,
-    service_starts,
-)
-from pymc_queues.kernels.ggc.phase_levels import (
-    Blocks,
-    blocks_of,
-    censor_above,
-    censor_below,
-    product,
-)
+from pymc_queues.kernels.ggc.phase_counts import Phases, list_mixes
+from pymc_queues.kernels.ggc.phase_levels import Blocks, product
 from pymc_queues.kernels.ggc.phase_waits import SERVED, WAITING, jump_rate, share_at, wait_history
-from pymc_queues.kernels.ggc.requested_measures import (
-    Means,
-    fill_sizes,
-    fill_standard,
-    needs_sizes,
-    trivial_results,
-)
+from pymc_queues.kernels.ggc.requested_measures import Means
 from pymc_queues.kernels.linalg.dense import add, assign, identity, magnitude, row_times
 from pymc_queues.kernels.linalg.exponential import propagate
 from pymc_queues.kernels.linalg.markov import stationary_vector
@@ -79,7 +62,7 @@ def _likely_places(means: Means, gaps: Phases, service: Phases) -> float:
 def _steady(
     means: Means, gaps: Phases, full: Blocks, below: tuple[Floats, Floats, float], places: int
 ) -> Steady:
-    returns, onward, times = censor_above(gaps, full, 1 / means.patience, places)
+    returns, onward, times = phase_levels.censor_above(gaps, full, 1 / means.patience, places)
     add(returns, 1.0, full.local)
     add(returns, 1.0, below[0])
     middle, (_, times_below, log_below) = stationary_vector(returns), below
@@ -169,7 +152,7 @@ def _fill_waits(
         rate = jump_rate(moves, 1 / means.patience, len(queue.found))
         history = wait_history(queue.found, moves, restarts, 1 / means.patience, until)
     p_wait, wait = magnitude(delayed), queue.waiting / means.arrival
-    fill_standard(means, (p_wait, wait / means.patience, wait), points, kinds, results)
+    request.fill_standard(means, (p_wait, wait / means.patience, wait), points, kinds, results)
     at_once = max(1 - p_wait, 0.0)
     for i in range(len(points)):
         point = points[i]
@@ -201,21 +184,21 @@ def phase_measures(
     kinds: Integers,
 ) -> Floats:
     tables = gaps, service, patience
-    means, results, pending = trivial_results(families, tables, servers, points, kinds)
+    means, results, pending = request.trivial_results(families, tables, servers, points, kinds)
     if not pending:
         return results
-    arriving = phases_of(families[request.GAPS], gaps)
-    serving = phases_of(families[request.SERVICE], service)
+    arriving = phase_counts.phases_of(families[request.GAPS], gaps)
+    serving = phase_counts.phases_of(families[request.SERVICE], service)
     if most_servers(float(len(arriving.initial)), float(len(serving.initial)), servers) < servers:
         raise ValueError(
             "These servers and phases are too many to solve exactly. Give GGc the largest number "
             "of servers as a plain number, and pass approximate=True."
         )
     mixes, patient = list_mixes(servers, len(serving.initial)), means.patience == np.inf
-    moves, ends = service_rates(serving, mixes, servers)
-    restarts = product(ends, service_starts(serving, mixes, servers - 1))
-    full = blocks_of(arriving, identity(len(moves)), moves, restarts)
-    below = censor_below(arriving, serving, mixes, servers, needs_sizes(kinds))
+    moves, ends = phase_counts.service_rates(serving, mixes, servers)
+    restarts = product(ends, phase_counts.service_starts(serving, mixes, servers - 1))
+    full = phase_levels.blocks_of(arriving, identity(len(moves)), moves, restarts)
+    below = phase_levels.censor_below(arriving, serving, mixes, servers, request.needs_sizes(kinds))
     places = 1.0 if patient else _likely_places(means, arriving, serving)
     while True:
         if places * len(full.up) ** 3 > 5 * _MOST_WORK or places * (moves.size + 9) > _MOST_ENTRIES:
@@ -227,9 +210,9 @@ def phase_measures(
         if patient or not queue.sizes[-1] * places > 1e-10 * queue.waiting:
             break
         places *= 2
-    if needs_sizes(kinds):
+    if request.needs_sizes(kinds):
         levels, rate = _levels(queue, patient)
-        fill_sizes(levels, rate, points, kinds, results)
+        request.fill_sizes(levels, rate, points, kinds, results)
     for i in range(len(points)):
         if kinds[i] >= request.USUAL:
             results[i] = 0.0

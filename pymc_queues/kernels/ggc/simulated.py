@@ -14,13 +14,7 @@ from pymc_queues.kernels.ggc.batch_means import largest_error, regression
 from pymc_queues.kernels.ggc.cells import cells_of, quantile
 from pymc_queues.kernels.ggc.customers import Stream, add_time_by_size, serve_batch
 from pymc_queues.kernels.ggc.offered_waits import fill_waits
-from pymc_queues.kernels.ggc.requested_measures import (
-    Means,
-    fill_sizes,
-    fill_standard,
-    needs_sizes,
-    trivial_results,
-)
+from pymc_queues.kernels.ggc.requested_measures import Means
 from pymc_queues.kernels.linalg.dense import add, assign, row_times
 
 # Indices of a run's settings. With OWN_SEED, each set of parameters has its own random numbers.
@@ -156,7 +150,7 @@ def simulated_measures(
     kinds: Integers,
 ) -> Floats:
     tables = gaps, service, patience
-    means, results, pending = trivial_results(families, tables, servers, points, kinds)
+    means, results, pending = request.trivial_results(families, tables, servers, points, kinds)
     if not pending:
         return results
     plan = _plan(families, tables, means, run)
@@ -171,12 +165,12 @@ def simulated_measures(
         each = wait / p_wait
         p_wait, wait = _to_full_load(plan, means, p_wait, wait)
         unit *= wait / p_wait / each if each > 0 and p_wait > 0 else 1.0
-    fill_standard(means, (p_wait, lost, wait), points, kinds, results)
-    if needs_sizes(kinds):
+    request.fill_standard(means, (p_wait, lost, wait), points, kinds, results)
+    if request.needs_sizes(kinds):
         sizes = _sizes(plan, means, weights, length)
         if plan.stream.stretch > 1:
             sizes, ratio[0, 0] = _sizes_at_full_load(sizes, means, p_wait, wait)
-        fill_sizes(sizes, ratio, points, kinds, results)
+        request.fill_sizes(sizes, ratio, points, kinds, results)
     for i in range(len(points)):
         if kinds[i] == request.ERROR:
             results[i] = error

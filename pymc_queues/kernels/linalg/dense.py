@@ -7,17 +7,9 @@ An output must not be one of the inputs. Kernels that allocate nothing skip refe
 import numpy as np
 
 from pymc_queues.arrays import Floats
+from pymc_queues.kernels.compiler import primitives
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.compiler.primitives import (
-    AS_IS,
-    MOST_ROWS,
-    TRANSPOSED,
-    dgemm,
-    dgesv,
-    invert_tiny,
-    invert_tiny_from_row_sums,
-    multiply_tiny,
-)
+from pymc_queues.kernels.compiler.primitives import AS_IS, MOST_ROWS, TRANSPOSED, dgemm, dgesv
 
 _LEAST_BLAS_WORK = 64
 _PANEL = 8
@@ -28,7 +20,7 @@ def multiply(a: Floats, b: Floats, out: Floats) -> None:
     """``out = a @ b``."""
     rows, (inner, columns) = len(a), b.shape
     if rows == inner == columns and rows <= MOST_ROWS:
-        multiply_tiny((a, b, out))
+        primitives.multiply_tiny((a, b, out))
     else:
         dgemm((AS_IS, AS_IS, columns, rows, inner, 1.0, b, columns, a, inner, 0.0, out, columns))
 
@@ -150,7 +142,7 @@ def invert(a: Floats) -> None:
     A singular matrix gives inf or NaN.
     """
     if len(a) <= MOST_ROWS:
-        invert_tiny((a,))
+        primitives.invert_tiny((a,))
     else:
         _invert_by_panels(a)
 
@@ -163,7 +155,7 @@ def invert_from_row_sums(a: Floats) -> None:
     subtracted, so exits may be any number of times slower than the other moves.
     """
     if len(a) <= MOST_ROWS:
-        invert_tiny_from_row_sums((a,))
+        primitives.invert_tiny_from_row_sums((a,))
         return
     for i in range(len(a)):
         for j in range(len(a)):

@@ -6,13 +6,8 @@ import numpy as np
 
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.mg1.service_transform import (
-    GAMMAS,
-    PHASE_TYPE,
-    factor_resolvent,
-    quadrature,
-    solve_resolvent,
-)
+from pymc_queues.kernels.mg1 import service_transform
+from pymc_queues.kernels.mg1.service_transform import quadrature
 from pymc_queues.kernels.mg1.times import Queue
 
 _TINY = 1e-300
@@ -50,20 +45,20 @@ def _add_counts(mass: Floats, weight: float, mean: float, shape: float) -> None:
 def _arrival_tails(queue: Queue, length: int) -> tuple[float, Floats]:
     """P(no arrival in a service), and P(more than j arrivals) for j below `length`."""
     arrival, _, family, table = queue
-    if family == PHASE_TYPE:
+    if family == service_transform.PHASE_TYPE:
         phases, tails = table.shape[1], np.zeros(length)
         factors = np.empty((phases, phases), np.complex128)
-        factor_resolvent(table, complex(arrival, 0.0), factors)
+        service_transform.factor_resolvent(table, complex(arrival, 0.0), factors)
         vector = np.ones(phases, np.complex128)
         for j in range(length):
             for i in range(phases):
                 vector[i] *= arrival
-            tails[j] = solve_resolvent(table, factors, vector).real
+            tails[j] = service_transform.solve_resolvent(table, factors, vector).real
             if tails[j] < _TINY:
                 break
         return 1 - tails[0], tails
     mass = np.zeros(length + 1)
-    if family == GAMMAS:
+    if family == service_transform.GAMMAS:
         for i in range(table.shape[1]):
             if table[0, i] > 0:
                 _add_counts(mass, table[0, i], arrival * table[1, i], table[2, i])

@@ -11,16 +11,8 @@ import numpy as np
 
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.mg1.service_transform import (
-    CONSTANT,
-    GAMMAS,
-    LOGNORMAL,
-    PHASE_TYPE,
-    Complexes,
-    reciprocal,
-    squared_modulus,
-    transform,
-)
+from pymc_queues.kernels.mg1 import service_transform
+from pymc_queues.kernels.mg1.service_transform import Complexes, reciprocal, squared_modulus
 
 _PERIOD = 3.0  # in units of the octave's longest time
 _DAMPING = 24.0  # over one period: the aliasing error is exp(-24)
@@ -52,7 +44,7 @@ def _gamma_bandwidth(mean: float, shape: float, load: float, time: float, busy: 
 def _bandwidth(queue: Queue, time: float, busy: bool) -> float:
     arrival, mean, family, table = queue
     highest = 0.0
-    if family == GAMMAS:
+    if family == service_transform.GAMMAS:
         used = 0
         for i in range(table.shape[1]):
             used += table[0, i] > 0
@@ -61,15 +53,15 @@ def _bandwidth(queue: Queue, time: float, busy: bool) -> float:
                 load = used * arrival * table[0, i] * table[1, i]
                 highest = max(highest, _gamma_bandwidth(table[1, i], table[2, i], load, time, busy))
         return highest
-    if family == PHASE_TYPE:
+    if family == service_transform.PHASE_TYPE:
         for i in range(table.shape[1]):
             highest = max(highest, -table[i + 1, i])
         # However fast the phases are, m of them are no sharper than an Erlang of shape m.
         return math.sqrt(2 * _CUTOFF / time * min(highest, 16 * table.shape[1] / min(time, mean)))
-    if family == CONSTANT:
+    if family == service_transform.CONSTANT:
         return _gamma_bandwidth(mean, 1e30, arrival * mean, time, busy)
     # These transforms decay more slowly than that of a gamma with the same variance.
-    shape = 2 / table[1, 0] ** 2 if family == LOGNORMAL else 12 * table[0, 0] ** 2
+    shape = 2 / table[1, 0] ** 2 if family == service_transform.LOGNORMAL else 12 * table[0, 0] ** 2
     return math.sqrt(2 * _CUTOFF / time * shape / mean)
 
 
@@ -81,7 +73,7 @@ def _busy_transform(queue: Queue, s: Complexes) -> Complexes:
     for _ in range(200):
         for j in range(unconverged):
             shifted[j] = s[j] + queue.arrival * y[j]
-        value, slope = transform(queue.family, queue.table, shifted[:unconverged])
+        value, slope = service_transform.transform(queue.family, queue.table, shifted[:unconverged])
         last = 0
         for j in range(unconverged):
             step = (value[j] - y[j]) * reciprocal(1 - queue.arrival * slope[j])
@@ -108,7 +100,7 @@ def _series(queue: Queue, longest: float, busy: bool) -> Complexes:
     if busy:
         terms = _busy_transform(queue, s)
     else:
-        terms = transform(queue.family, queue.table, s)[0]
+        terms = service_transform.transform(queue.family, queue.table, s)[0]
         for j in range(len(s)):  # Pollaczek-Khinchine
             residual = queue.arrival * terms[j] * reciprocal(s[j])
             terms[j] = (queue.arrival * queue.mean - residual) * reciprocal(1 - residual)
@@ -175,9 +167,9 @@ def time_cdf(queue: Queue, times: Floats, busy: bool) -> Floats:
             result[j] = np.nan if math.isnan(services) else at_zero
         elif times[j] == np.inf and load <= 1:
             result[j] = 1.0
-        elif queue.family == CONSTANT and busy:
+        elif queue.family == service_transform.CONSTANT and busy:
             result[j] = min(_constant_busy_cdf(max(load, 1e-300), min(services, 1e8)), 1.0)
-        elif queue.family == CONSTANT and services <= _LONGEST_FINITE_SUM:
+        elif queue.family == service_transform.CONSTANT and services <= _LONGEST_FINITE_SUM:
             result[j] = min(_constant_wait_cdf(load, services), 1.0)
         else:
             octaves[j] = queue.mean * 2 ** np.ceil(math.log2(services))

@@ -10,23 +10,9 @@ from numpy.random import Generator
 
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.mixture import state as mixture
 from pymc_queues.kernels.mixture.density import log_peak
-from pymc_queues.kernels.mixture.state import (
-    COLUMNS,
-    COUNT,
-    LARGEST_SHAPE,
-    LOG_TOTAL,
-    SHAPE,
-    TOTAL,
-    Prior,
-    accepts,
-    add,
-    copy_row,
-    draw_empty,
-    log_shape_prior,
-    pick,
-    remove,
-)
+from pymc_queues.kernels.mixture.state import COLUMNS, COUNT, LOG_TOTAL, SHAPE, TOTAL, Prior
 
 
 @kernel
@@ -41,7 +27,7 @@ def log_cluster(row: Floats, shape: float, prior: Prior) -> float:
         - alpha * math.log(beta / alpha)
         + prior.mean_alpha * (math.log(prior.mean_beta) - 1)
         - math.lgamma(prior.mean_alpha)
-        + log_shape_prior(shape, prior)
+        + mixture.log_shape_prior(shape, prior)
         + math.lgamma(prior.concentration + count)
         - math.lgamma(prior.concentration)
     )
@@ -66,7 +52,7 @@ def draw_shape(centre: float, count: float, rng: Generator) -> float:
     """Draw a rounded log-logistic shape, about as spread as the posterior of `count` durations."""
     uniform = rng.random()
     shape = centre * (uniform / (1 - uniform)) ** _width(centre, count)
-    return max(1.0, np.floor(min(shape, LARGEST_SHAPE) + 0.5))
+    return max(1.0, np.floor(min(shape, mixture.LARGEST_SHAPE) + 0.5))
 
 
 @kernel
@@ -92,7 +78,7 @@ def update_shape(row: Floats, prior: Prior, rng: Generator) -> bool:
         return True
     log_ratio = log_cluster(row, proposed, prior) - log_cluster(row, shape, prior)
     log_ratio += log_shape_proposal(shape, proposed if nearby else centre, count)
-    accepted = accepts(log_ratio - log_shape_proposal(proposed, centre, count), rng)
+    accepted = mixture.accepts(log_ratio - log_shape_proposal(proposed, centre, count), rng)
     if accepted:
         row[SHAPE] = proposed
     return accepted
@@ -120,7 +106,7 @@ def drop_empty(table: Floats, k: int, labels: Integers) -> int:
     """Keep only the occupied components, and return their number."""
     for i in range(k - 1, -1, -1):
         if table[i, COUNT] == 0:
-            remove(table, k, labels, i, i)
+            mixture.remove(table, k, labels, i, i)
             k -= 1
     return k
 
@@ -134,7 +120,7 @@ def add_empty(table: Floats, occupied: int, p_size: Floats, prior: Prior, rng: G
         k += 1
         left -= p_size[occupied, k]
     for i in range(occupied, k):
-        draw_empty(table[i], prior, rng)
+        mixture.draw_empty(table[i], prior, rng)
     return k
 
 
@@ -197,8 +183,8 @@ def split_or_merge(
 ) -> int:
     """Propose to split or merge the components of two random durations. Returns the new `k`."""
     n = len(labels)
-    first = pick(n, rng)
-    second = (first + 1 + pick(n - 1, rng)) % n
+    first = mixture.pick(n, rng)
+    second = (first + 1 + mixture.pick(n - 1, rng)) % n
     one, other = labels[first], labels[second]
     if one == other and k == len(table):
         return k
@@ -218,15 +204,15 @@ def split_or_merge(
         log_ratio = log_factor[k + 1] - log_factor[k] - _log_importance(table[one], prior)
         log_ratio -= _allocate_in_turn(times[1], members, sides, splitting, -np.inf, prior, rng)
         for m in range(size):
-            add(parts[sides[m]], times[0, members[m]], times[1, members[m]])
+            mixture.add(parts[sides[m]], times[0, members[m]], times[1, members[m]])
         for side in range(2):
             part = parts[side]
             part[SHAPE] = draw_shape(_likely_shape(part, prior), part[COUNT], rng)
             log_ratio += _log_importance(part, prior)
         if not threshold < log_ratio:
             return k
-        copy_row(parts[0], table[one])
-        copy_row(parts[1], table[k])
+        mixture.copy_row(parts[0], table[one])
+        mixture.copy_row(parts[1], table[k])
         for m in range(size):
             labels[members[m]] = k if sides[m] else one
         return k + 1
@@ -240,6 +226,6 @@ def split_or_merge(
     least = threshold - log_ratio
     if not _allocate_in_turn(times[1], members, sides, splitting, least, prior, rng) > least:
         return k
-    copy_row(whole, table[one])
-    remove(table, k, labels, other, one)
+    mixture.copy_row(whole, table[one])
+    mixture.remove(table, k, labels, other, one)
     return k - 1

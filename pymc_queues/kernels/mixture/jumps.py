@@ -7,32 +7,16 @@ from numpy.random import Generator
 
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.mixture import state as mixture
 from pymc_queues.kernels.mixture.collapsed import draw_shape, log_shape_proposal
 from pymc_queues.kernels.mixture.density import log_peak
-from pymc_queues.kernels.mixture.state import (
-    COLUMNS,
-    COUNT,
-    MEAN,
-    SHAPE,
-    WEIGHT,
-    Prior,
-    accepts,
-    copy_row,
-    draw_empty,
-    draw_gamma,
-    log_likelihood,
-    log_mean_prior,
-    log_shape_prior,
-    pick,
-    remove,
-    sum_statistics,
-)
+from pymc_queues.kernels.mixture.state import COUNT, MEAN, SHAPE, WEIGHT, Prior, log_mean_prior
 
 
 @kernel
 def _draw_near(shape: float, rng: Generator) -> float:
     """Draw from the paper's negative binomial proposal, whose mode is `shape`."""
-    return 1.0 + rng.poisson(draw_gamma(shape + 1, rng) * (shape - 0.5) / shape)
+    return 1.0 + rng.poisson(mixture.draw_gamma(shape + 1, rng) * (shape - 0.5) / shape)
 
 
 @kernel
@@ -44,8 +28,8 @@ def _log_near(proposed: float, shape: float) -> float:
 
 @kernel
 def _log_component(row: Floats, mean: float, shape: float, prior: Prior) -> float:
-    log_prior = log_mean_prior(mean, prior) + log_shape_prior(shape, prior)
-    return log_prior + log_likelihood(row, mean, shape)
+    log_prior = log_mean_prior(mean, prior) + mixture.log_shape_prior(shape, prior)
+    return log_prior + mixture.log_likelihood(row, mean, shape)
 
 
 @kernel
@@ -54,7 +38,8 @@ def update_shape_given_mean(row: Floats, prior: Prior, rng: Generator) -> bool:
     mean, shape = row[MEAN], row[SHAPE]
     proposed = _draw_near(shape, rng)
     log_ratio = _log_component(row, mean, proposed, prior) - _log_component(row, mean, shape, prior)
-    accepted = accepts(log_ratio + _log_near(shape, proposed) - _log_near(proposed, shape), rng)
+    log_ratio = log_ratio + _log_near(shape, proposed) - _log_near(proposed, shape)
+    accepted = mixture.accepts(log_ratio, rng)
     if accepted:
         row[SHAPE] = proposed
     return accepted
@@ -92,13 +77,13 @@ def split_or_combine(
     table: Floats, k: int, times: Floats, labels: Integers, prior: Prior, rng: Generator
 ) -> int:
     """Split a component, or combine two neighbours, keeping the mean. Returns the new `k`."""
-    rows = np.zeros((3, COLUMNS))
+    rows = np.zeros((3, mixture.COLUMNS))
     whole, low, high = rows[0], rows[1], rows[2]
     splitting = rng.random() < 0.5
-    one = other = pick(k, rng)
+    one = other = mixture.pick(k, rng)
     below, above = _neighbours(table, k, table[one, MEAN])
-    copy_row(table[one], whole)
-    copy_row(table[one], low)
+    mixture.copy_row(table[one], whole)
+    mixture.copy_row(table[one], low)
     if splitting:
         share = rng.random()
         low[WEIGHT], high[WEIGHT] = share * whole[WEIGHT], (1 - share) * whole[WEIGHT]
@@ -111,7 +96,7 @@ def split_or_combine(
         if above < 0:
             return k
         other = above
-        copy_row(table[other], high)
+        mixture.copy_row(table[other], high)
         whole[WEIGHT] = low[WEIGHT] + high[WEIGHT]
         whole[MEAN] = (low[WEIGHT] * low[MEAN] + high[WEIGHT] * high[MEAN]) / whole[WEIGHT]
 
@@ -119,7 +104,7 @@ def split_or_combine(
     log_ratio = _log_size_ratio(fewer, prior.concentration) - math.log((fewer + 1) / fewer)
     log_ratio += (prior.concentration - 1) * math.log(low[WEIGHT] / whole[WEIGHT] * high[WEIGHT])
     log_ratio += log_mean_prior(low[MEAN], prior) + log_mean_prior(high[MEAN], prior)
-    log_ratio += log_shape_prior(high[SHAPE], prior) - log_mean_prior(whole[MEAN], prior)
+    log_ratio += mixture.log_shape_prior(high[SHAPE], prior) - log_mean_prior(whole[MEAN], prior)
     log_ratio += math.log(whole[WEIGHT] ** 2 * (whole[MEAN] - below) / high[WEIGHT])  # the Jacobian
     log_ratio -= _log_near(high[SHAPE], whole[SHAPE])
     high_share = np.zeros(len(labels))
@@ -129,20 +114,20 @@ def split_or_combine(
             both = np.logaddexp(_log_joint(low, times[0, j], times[1, j]), to_high)
             log_ratio += both - _log_joint(whole, times[0, j], times[1, j])
             high_share[j] = math.exp(to_high - both)
-    if not accepts(log_ratio if splitting else -log_ratio, rng):
+    if not mixture.accepts(log_ratio if splitting else -log_ratio, rng):
         return k
 
     if splitting:
-        copy_row(low, table[one])
-        copy_row(high, table[k])
+        mixture.copy_row(low, table[one])
+        mixture.copy_row(high, table[k])
         for j in range(len(labels)):
             if labels[j] == one and rng.random() < high_share[j]:
                 labels[j] = k
     else:
-        copy_row(whole, table[one])
-        remove(table, k, labels, other, one)
+        mixture.copy_row(whole, table[one])
+        mixture.remove(table, k, labels, other, one)
     k = fewer + splitting
-    sum_statistics(table, k, times, labels)
+    mixture.sum_statistics(table, k, times, labels)
     return k
 
 
@@ -153,7 +138,7 @@ def birth_or_death(table: Floats, k: int, labels: Integers, prior: Prior, rng: G
     for i in range(k):
         if table[i, COUNT] == 0:
             empty += 1
-            if pick(empty, rng) == 0:
+            if mixture.pick(empty, rng) == 0:
                 removed = i
     birth = rng.random() < 0.5
     if (k == len(table)) if birth else (empty == 0 or k == 1):
@@ -163,13 +148,13 @@ def birth_or_death(table: Floats, k: int, labels: Integers, prior: Prior, rng: G
     log_ratio = _log_size_ratio(fewer, prior.concentration) - math.log(fewer * (empty + birth))
     log_ratio += (prior.concentration - 1) * math.log(weight)
     log_ratio += (len(labels) + fewer * (prior.concentration - 1)) * math.log1p(-weight)
-    if not accepts(log_ratio if birth else -log_ratio, rng):
+    if not mixture.accepts(log_ratio if birth else -log_ratio, rng):
         return k
     if birth:
-        draw_empty(table[k], prior, rng)
+        mixture.draw_empty(table[k], prior, rng)
         table[k, WEIGHT] = weight / (1 - weight)
     else:
-        remove(table, k, labels, removed, removed)
+        mixture.remove(table, k, labels, removed, removed)
     k = fewer + birth
     total = 0.0
     for i in range(k):
@@ -186,7 +171,7 @@ def walk(table: Floats, k: int, prior: Prior, rng: Generator) -> None:
     Gibbs draws condition only on the allocated durations. When the rest of the model constrains the
     mixture much more than those do, it accepts only small steps.
     """
-    row, partner = table[pick(k, rng)], table[pick(k, rng)]
+    row, partner = table[mixture.pick(k, rng)], table[mixture.pick(k, rng)]
     size = 0.01 ** rng.random()
     factor = math.exp(size * (4 * rng.random() - 2))
     choice = rng.random()
@@ -195,7 +180,7 @@ def walk(table: Floats, k: int, prior: Prior, rng: Generator) -> None:
         scale = both / (factor * row[WEIGHT] + partner[WEIGHT])
         log_ratio = (prior.concentration + row[COUNT]) * math.log(factor * scale)
         log_ratio += (prior.concentration + partner[COUNT]) * math.log(scale)
-        if row[MEAN] != partner[MEAN] and accepts(log_ratio, rng):
+        if row[MEAN] != partner[MEAN] and mixture.accepts(log_ratio, rng):
             row[WEIGHT] *= factor * scale
             partner[WEIGHT] *= scale
         return
@@ -208,5 +193,5 @@ def walk(table: Floats, k: int, prior: Prior, rng: Generator) -> None:
         log_ratio = log_shape_proposal(row[SHAPE], shape, 1 / size)
         log_ratio -= log_shape_proposal(shape, row[SHAPE], 1 / size)
     log_ratio += _log_component(row, mean, shape, prior)
-    if accepts(log_ratio - _log_component(row, row[MEAN], row[SHAPE], prior), rng):
+    if mixture.accepts(log_ratio - _log_component(row, row[MEAN], row[SHAPE], prior), rng):
         row[MEAN], row[SHAPE] = mean, shape

@@ -6,19 +6,8 @@ import numpy as np
 
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.network.graph import (
-    BUSY,
-    END,
-    FROM,
-    HIDDEN,
-    MOVE,
-    MOVER,
-    RECORDED,
-    SHARERS,
-    SIZE,
-    TO,
-    Graph,
-)
+from pymc_queues.kernels.network import graph as graphs
+from pymc_queues.kernels.network.graph import FROM, MOVE, MOVER, SHARERS, TO, Graph
 from pymc_queues.kernels.network.search import PATH_MOVE, PATH_RECORD, PATH_SEEN
 from pymc_queues.kernels.network.state import ORIGIN, SEEN
 
@@ -106,14 +95,15 @@ def _filter(
     at, count = 0, np.int64(0)
     weights[1] = 1.0  # the first layer has one state and no hidden link
     for layer in range(first, last):
-        size, hidden = layers[layer, SIZE], links[layers[layer, HIDDEN] : layers[layer, BUSY]]
+        size = layers[layer, graphs.SIZE]
+        hidden = links[layers[layer, graphs.HIDDEN] : layers[layer, graphs.BUSY]]
         marks[layer - first, 0], marks[layer - first, 1] = at, count
         stay, move_rate = weights[at : at + size], weights[at + size : at + size + len(hidden)]
         at += size + len(hidden)
         if size > 1 or len(hidden):
             for i in range(size):
                 stay[i] = 0.0
-            for link in range(layers[layer, BUSY], layers[layer, RECORDED]):
+            for link in range(layers[layer, graphs.BUSY], layers[layer, graphs.RECORDED]):
                 stay[links[link, FROM]] += rates.service[links[link, MOVE]] / links[link, SHARERS]
             fastest, slowest = 0.0, np.inf
             for i in range(size):
@@ -154,15 +144,15 @@ def _filter(
         at += size
         size, ahead = 1, at
         if layer + 1 < last:
-            size = layers[layer + 1, SIZE]
-            ahead += size + layers[layer + 1, BUSY] - layers[layer + 1, HIDDEN]
+            size = layers[layer + 1, graphs.SIZE]
+            ahead += size + layers[layer + 1, graphs.BUSY] - layers[layer + 1, graphs.HIDDEN]
         if ahead + size > len(weights):
             return -1
         new = weights[ahead : ahead + size]
         for i in range(size):
             new[i] = 0.0
         total = 0.0
-        for link in range(layers[layer, RECORDED], layers[layer, END]):
+        for link in range(layers[layer, graphs.RECORDED], layers[layer, graphs.END]):
             flow = old[links[link, FROM]] * rates.moves[links[link, MOVE]] / links[link, SHARERS]
             new[links[link, TO]] += flow
             total += flow
@@ -219,10 +209,10 @@ def redraw(
     weights, jumps, marks = tape
     state, front = 0, stop
     for layer in range(last - 1, first - 1, -1):
-        size, start = layers[layer, SIZE], marks[layer - first, 0]
+        size, start = layers[layer, graphs.SIZE], marks[layer - first, 0]
         at = marks[layer - first + 1, 0] - size
         chosen, total = 0, 0.0
-        for link in range(layers[layer, RECORDED], layers[layer, END]):
+        for link in range(layers[layer, graphs.RECORDED], layers[layer, graphs.END]):
             if links[link, TO] == state:
                 weight = rates.moves[links[link, MOVE]] / links[link, SHARERS]
                 weight *= weights[at + links[link, FROM]]
@@ -237,10 +227,10 @@ def redraw(
             left = rng.random() * weights[at + state] * jumps[jump, _TOTAL]
             at -= size
             left -= weights[at + state] * weights[start + state]
-            chosen, link = -1, layers[layer, HIDDEN]
-            while left >= 0 and link < layers[layer, BUSY]:
+            chosen, link = -1, layers[layer, graphs.HIDDEN]
+            while left >= 0 and link < layers[layer, graphs.BUSY]:
                 if links[link, TO] == state:
-                    weight = weights[start + size + link - layers[layer, HIDDEN]]
+                    weight = weights[start + size + link - layers[layer, graphs.HIDDEN]]
                     weight *= weights[at + links[link, FROM]]
                     if weight > 0:
                         chosen, left = link, left - weight

@@ -7,21 +7,8 @@ from numpy.typing import NDArray
 
 from pymc_queues.arrays import Integers
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.network.state import (
-    NODE_BITS,
-    NODE_MASK,
-    OPTION_MOVE,
-    OPTION_NEXT,
-    OPTION_SHARERS,
-    POSITION,
-    TARGET,
-    Rules,
-    hidden_options,
-    recorded_options,
-    relocate,
-    sharers,
-    state_hash,
-)
+from pymc_queues.kernels.network import state as layout
+from pymc_queues.kernels.network.state import OPTION_MOVE, OPTION_NEXT, POSITION, Rules
 
 # Columns of `Graph.layers`: the number of states, then where each kind of link starts, and the end.
 SIZE, HIDDEN, BUSY, RECORDED, END = range(5)
@@ -67,7 +54,7 @@ def _state_index(pool: Integers, count: int, length: int, slots: Integers) -> in
     """The index of the state written after the first `count` in `pool`; `count` if it is new."""
     start = count * length
     stamp = slots[_SLOTS] * _SLOTS
-    slot = state_hash(pool[start : start + length], length) >> 40 & (_SLOTS - 1)
+    slot = layout.state_hash(pool[start : start + length], length) >> 40 & (_SLOTS - 1)
     while slots[slot] >= stamp:
         known = slots[slot] - stamp
         same = True
@@ -121,31 +108,35 @@ def _add_reachable(
                 state = pool[i * length : (i + 1) * length]
                 count = 0
                 if kind == HIDDEN:
-                    count = hidden_options(rules, records, state, options)
+                    count = layout.hidden_options(rules, records, state, options)
                 elif kind == RECORDED:
-                    count = recorded_options(rules, records, state, record, options)
+                    count = layout.recorded_options(rules, records, state, record, options)
                 if used + count + length > len(links):
                     return False
                 for position in range(length if kind == BUSY else 0):
-                    share = sharers(rules.nodes, state, position)
+                    share = layout.sharers(rules.nodes, state, position)
                     if share:
-                        used = _link(links, used, i, i, state[position] & NODE_MASK, share, record)
+                        used = _link(
+                            links, used, i, i, state[position] & layout.NODE_MASK, share, record
+                        )
                 for option in range(count):
                     if found >= LAYER_LIMIT or (found + 1) * (length + 1) > len(into):
                         return False
                     position, move = options[option, POSITION], options[option, OPTION_MOVE]
-                    new_length = relocate(
+                    new_length = layout.relocate(
                         rules.nodes,
                         state,
                         position,
-                        rules.moves[move, TARGET],
+                        rules.moves[move, layout.TARGET],
                         options[option, OPTION_NEXT],
                         into[found * new_length :],
                     )
                     j = _state_index(into, found, new_length, slots)
                     found += j == found
-                    mover = state[position] >> NODE_BITS if kind == HIDDEN else record
-                    used = _link(links, used, i, j, move, options[option, OPTION_SHARERS], mover)
+                    mover = state[position] >> layout.NODE_BITS if kind == HIDDEN else record
+                    used = _link(
+                        links, used, i, j, move, options[option, layout.OPTION_SHARERS], mover
+                    )
                 if kind == HIDDEN:
                     size = found
                 i += 1

@@ -10,25 +10,8 @@ import numpy as np
 
 from pymc_queues.arrays import Integers
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.network.state import (
-    ARRIVAL,
-    FLAGS,
-    KIND,
-    NODE_BITS,
-    NODE_MASK,
-    OPTION_MOVE,
-    OPTION_NEXT,
-    POSITION,
-    STATION,
-    TARGET,
-    TASK,
-    Rules,
-    hidden_options,
-    position_of,
-    recorded_options,
-    relocate,
-    state_hash,
-)
+from pymc_queues.kernels.network import state as layout
+from pymc_queues.kernels.network.state import OPTION_MOVE, OPTION_NEXT, POSITION, Rules
 
 # Columns of a path: the next record of the task that moves, the move, and whether it is that
 # record. The search's stack has more: the log's next record, the rank of the option last tried,
@@ -52,24 +35,27 @@ def _next_option(
 ) -> int:
     """The best option that `frame` has not tried, or -1. Its move is written into `frame`."""
     nodes, awaited = rules.nodes, frame[_AWAITED]
-    direct = recorded_options(rules, records, state, awaited, options)
-    count = direct + hidden_options(rules, records, state, options[direct:])
-    wanted = position_of(state, awaited)
-    station = nodes[state[wanted] & NODE_MASK, STATION] if wanted >= 0 else -1
+    direct = layout.recorded_options(rules, records, state, awaited, options)
+    count = direct + layout.hidden_options(rules, records, state, options[direct:])
+    wanted = layout.position_of(state, awaited)
+    station = nodes[state[wanted] & layout.NODE_MASK, layout.STATION] if wanted >= 0 else -1
     best, best_rank = -1, 1 << 62
     for option in range(count):
         position, target = options[option, POSITION], options[option, OPTION_MOVE]
-        target = rules.moves[target, TARGET]
-        mover = awaited if option < direct else state[position] >> NODE_BITS
+        target = rules.moves[target, layout.TARGET]
+        mover = awaited if option < direct else state[position] >> layout.NODE_BITS
         if option < direct:
             urgency = 0
         elif position == wanted:
-            urgency = 1 + distances[records[awaited, FLAGS], target]
+            urgency = 1 + distances[records[awaited, layout.FLAGS], target]
         else:
-            in_the_way = nodes[state[position] & NODE_MASK, STATION] == station
+            in_the_way = nodes[state[position] & layout.NODE_MASK, layout.STATION] == station
             urgency = len(nodes) + (2 if in_the_way else 3)
-        task = records[mover, TASK]
-        draw = state_hash(preferences[task : task + 1], options[option, OPTION_MOVE] << 32) >> 47
+        task = records[mover, layout.TASK]
+        draw = (
+            layout.state_hash(preferences[task : task + 1], options[option, OPTION_MOVE] << 32)
+            >> 47
+        )
         rank = (urgency << 16 | draw) << 24 | option
         if frame[_TRIED] < rank < best_rank:
             best, best_rank = option, rank
@@ -143,13 +129,13 @@ def search_path(
             if changed >= 0 and reached < furthest:
                 preferences[changed], back_to = former_seed, changed_at
             restarts += 1
-            noise = state_hash(records[furthest], restarts << 32)
+            noise = layout.state_hash(records[furthest], restarts << 32)
             # Recent arrivals are the likeliest cause of the stall, but any may be picked.
             reach = (4 * len(state) + 8) << (0, 0, 0, 1, 1, 2, 3, 5)[noise >> 8 & 7]
             changed_at = max(first, furthest - (noise >> 16) % reach)
-            while records[changed_at, KIND] != ARRIVAL:
+            while records[changed_at, layout.KIND] != layout.ARRIVAL:
                 changed_at -= 1
-            changed = records[changed_at, TASK]
+            changed = records[changed_at, layout.TASK]
             former_seed, preferences[changed] = preferences[changed], noise
             while depth > 0 and stack[depth - 1, _AWAITED] >= min(back_to, changed_at):
                 depth -= 1
@@ -164,11 +150,11 @@ def search_path(
             depth -= 1
             continue
         moved = states[frame[_STOP] :]
-        target = rules.moves[frame[PATH_MOVE], TARGET]
+        target = rules.moves[frame[PATH_MOVE], layout.TARGET]
         position, following = options[option, POSITION], options[option, OPTION_NEXT]
-        length = relocate(rules.nodes, state, position, target, following, moved)
+        length = layout.relocate(rules.nodes, state, position, target, following, moved)
         awaited = frame[_AWAITED] + frame[PATH_SEEN]
-        if _is_new(visited, state_hash(moved[:length], visited[-1] << 40 | awaited << 8)):
+        if _is_new(visited, layout.state_hash(moved[:length], visited[-1] << 40 | awaited << 8)):
             depth += 1
             stack[depth, _AWAITED], stack[depth, _TRIED] = awaited, -1
             stack[depth, _START], stack[depth, _STOP] = frame[_STOP], frame[_STOP] + length

@@ -7,29 +7,11 @@ import numpy as np
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.network import filter as ffbs
+from pymc_queues.kernels.network import state as layout
 from pymc_queues.kernels.network.filter import Path, Rates, Tape, copy_moves, redraw
 from pymc_queues.kernels.network.graph import SIZE, Graph, Scratch, build_graph
 from pymc_queues.kernels.network.search import PATH_MOVE, PATH_RECORD, PATH_SEEN
-from pymc_queues.kernels.network.state import (
-    ARRIVAL,
-    CLOSE,
-    FLAGS,
-    KIND,
-    LEAVES,
-    NEXT,
-    NODE_BITS,
-    NODE_MASK,
-    ORIGIN,
-    SEEN,
-    SERVICE,
-    SOURCE,
-    TARGET,
-    TASK,
-    Rules,
-    position_of,
-    relocate,
-    sharers,
-)
+from pymc_queues.kernels.network.state import FLAGS, KIND, NODE_BITS, NODE_MASK, TASK, Rules
 
 # Columns of a table of busy periods: its records, and the mean number of them in a window.
 FIRST, LAST, WINDOW = range(3)
@@ -53,10 +35,10 @@ def _apply_move(
     rules: Rules, records: Integers, path: Path, index: int, state: Integers, moved: Integers
 ) -> int:
     """Write the state after the path's move `index` into `moved`, and return its length."""
-    record, target = path.moves[index, PATH_RECORD], path.moves[index, PATH_MOVE]
-    following = records[record, NEXT] if path.moves[index, PATH_SEEN] else record
-    position = position_of(state, record)
-    return relocate(rules.nodes, state, position, rules.moves[target, TARGET], following, moved)
+    record, move = path.moves[index, PATH_RECORD], path.moves[index, PATH_MOVE]
+    following = records[record, layout.NEXT] if path.moves[index, PATH_SEEN] else record
+    position, target = layout.position_of(state, record), rules.moves[move, layout.TARGET]
+    return layout.relocate(rules.nodes, state, position, target, following, moved)
 
 
 @kernel(_nrt=False)
@@ -79,7 +61,7 @@ def replay(
     for index in range(len(path.times)):
         total = 0.0
         for position in range(length):
-            share = sharers(rules.nodes, state[:length], position)
+            share = layout.sharers(rules.nodes, state[:length], position)
             if share:
                 node = state[position] & NODE_MASK
                 total += service[node] / share
@@ -118,18 +100,19 @@ def _augment(
     for index in range(stop + len(end) - 1, begin - 1, -1):
         if index >= stop:  # a task that outlasts the window gets a record that is never reached
             record, node = end[index - stop] >> NODE_BITS, end[index - stop] & NODE_MASK
-            observed, kind = 0, CLOSE
+            observed, kind = 0, layout.CLOSE
         else:
             record, observed = path.moves[index, PATH_RECORD], path.moves[index, PATH_SEEN]
-            node = rules.moves[path.moves[index, PATH_MOVE], SOURCE]
-            kind = records[record, KIND] if observed else SERVICE
+            node = rules.moves[path.moves[index, PATH_MOVE], layout.SOURCE]
+            kind = records[record, KIND] if observed else layout.SERVICE
         task = records[record, TASK]
         if observed or tasks[task, _FIXED]:
             at -= 1
-            pinned = tasks[task, _FIXED] and kind != ARRIVAL
+            pinned = tasks[task, _FIXED] and kind != layout.ARRIVAL
             local[at, KIND], local[at, FLAGS] = kind, node if pinned else records[record, FLAGS]
-            local[at, NEXT], local[at, LEAVES] = tasks[task, _UPCOMING], records[record, LEAVES]
-            local[at, ORIGIN], local[at, SEEN] = record, observed
+            local[at, layout.NEXT] = tasks[task, _UPCOMING]
+            local[at, layout.LEAVES] = records[record, layout.LEAVES]
+            local[at, layout.ORIGIN], local[at, layout.SEEN] = record, observed
             window.anchors[at], tasks[task, _UPCOMING] = index, at
     spare, length = window.states[3], np.int64(0)
     for position in range(len(start)):  # one at a time, as shared stations sort by record
@@ -137,7 +120,7 @@ def _augment(
     for position in range(len(start)):
         record = tasks[records[spare[position] >> NODE_BITS, TASK], _UPCOMING]
         node, moved = spare[position] & NODE_MASK, window.states[4]
-        length = relocate(rules.nodes, start[:length], np.int64(-1), node, record, moved)
+        length = layout.relocate(rules.nodes, start[:length], np.int64(-1), node, record, moved)
         for i in range(length):
             start[i] = moved[i]
     return last
@@ -160,11 +143,11 @@ def _choose_fixed(
         vacancies += 1
     for record in range(first, last):
         task = records[record, TASK]
-        if records[record, KIND] == ARRIVAL:
+        if records[record, KIND] == layout.ARRIVAL:
             tasks[task, _FIXED] = vacancies <= 0 or rng.random() < auxiliary[task]
             fixed += tasks[task, _FIXED]
             vacancies -= 1 - tasks[task, _FIXED]
-        elif records[record, KIND] != SERVICE:
+        elif records[record, KIND] != layout.SERVICE:
             vacancies += 1 - tasks[task, _FIXED]
     return fixed
 

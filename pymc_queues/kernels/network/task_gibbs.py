@@ -233,7 +233,7 @@ def _rewrite(
 
 
 @kernel(_nrt=False)
-def draw_one_by_one(
+def draw_by_task(
     rules: Rules,
     records: Integers,
     path: Path,

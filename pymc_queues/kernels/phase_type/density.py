@@ -10,14 +10,8 @@ import numpy as np
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.draws.environment import draw_index
+from pymc_queues.kernels.linalg import exponential
 from pymc_queues.kernels.linalg.dense import row_times, times_column
-from pymc_queues.kernels.linalg.exponential import (
-    TERMS,
-    series_terms,
-    series_terms_adjoint,
-    squarings,
-    squarings_adjoint,
-)
 
 DENSITY, SURVIVAL, DISTRIBUTION = range(3)
 _MOST_JUMPS = 2.0**62
@@ -67,12 +61,12 @@ def _evaluate(
     for t in times:
         while 2.0**digits <= rate * t < _MOST_JUMPS:
             digits += 1
-    terms = size + TERMS  # the last phase may be `size` jumps away
-    squares, steps = squarings(jump, terms, digits)
+    terms = size + exponential.TERMS  # the last phase may be `size` jumps away
+    squares, steps = exponential.squarings(jump, terms, digits)
     log_factors = np.full(digits, -1.0)
     for j in range(1, digits):
         log_factors[j] = 2 * log_factors[j - 1] + np.log(steps[j])
-    series = series_terms(jump, start, terms)
+    series = exponential.series_terms(jump, start, terms)
 
     logs, of_times = np.full(len(times), -np.inf), np.zeros(len(times))
     of_series, of_squares = np.zeros(series.shape), np.zeros(squares.shape)
@@ -123,8 +117,8 @@ def _evaluate(
     of_initial, of_generator = np.empty(m), np.empty((m, m))
     if len(cotangent):
         of_jump = np.zeros((size, size))
-        squarings_adjoint(jump, terms, squares, steps, of_squares, of_jump)
-        series_terms_adjoint(jump, series, of_series, of_jump)
+        exponential.squarings_adjoint(jump, terms, squares, steps, of_squares, of_jump)
+        exponential.series_terms_adjoint(jump, series, of_series, of_jump)
         for i in range(m):
             of_initial[i] = of_series[0, 0, i]
             of_exit = of_jump[i, m] / rate if size > m else of_final[i] * (kind == DENSITY)

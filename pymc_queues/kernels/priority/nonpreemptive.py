@@ -6,14 +6,9 @@ from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.draws.environment import doubled
 from pymc_queues.kernels.erlang.delay import erlang_b, erlang_c
+from pymc_queues.kernels.priority import rates as codes
 from pymc_queues.kernels.priority.jump_survival import fill_waits, jumps_needed
-from pymc_queues.kernels.priority.rates import (
-    MEANS,
-    MOST_JUMPS,
-    WAIT_QUANTILE,
-    stable_classes,
-    unstable_results,
-)
+from pymc_queues.kernels.priority.rates import stable_classes, unstable_results
 
 
 @kernel
@@ -50,7 +45,7 @@ def _delayed_survival(above: float, through: float, most: int, floor: float) -> 
         if k == len(survival):
             survival = doubled(survival)
         survival[k] = max(survival[k - 1] - ending, 0.0)
-        if k >= min(most, MOST_JUMPS) or not survival[k] > max(floor, 1e-13):
+        if k >= min(most, codes.MOST_JUMPS) or not survival[k] > max(floor, 1e-13):
             return survival[: k + 1]
         ending = (up / through + through * down) * ending
         if k % 2:
@@ -93,10 +88,10 @@ def nonpreemptive_measures(
         short = spare ** (2 / np.sqrt(servers))
         gap = short * departure + (1 - short) * remaining
         gap *= (spare / counted_spare) ** (short * (1 - 1 / servers))
-        if measure == MEANS:
+        if measure == codes.MEANS:
             results[k, 0], results[k, 1] = blocked * gap / spare, blocked
         else:
-            jump_rate, quantiles = (1 + above) / gap, measure == WAIT_QUANTILE
+            jump_rate, quantiles = (1 + above) / gap, measure == codes.WAIT_QUANTILE
             most, floor = jumps_needed(points, jump_rate, quantiles)
             survival = _delayed_survival(above, through, most, floor)
             for n in range(len(survival)):

@@ -12,14 +12,7 @@ import numpy as np
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.draws.environment import doubled
-from pymc_queues.kernels.linalg.dense import (
-    add,
-    assign,
-    invert_from_row_sums,
-    magnitude,
-    multiply,
-    row_times,
-)
+from pymc_queues.kernels.linalg import dense
 from pymc_queues.kernels.linalg.markov import stationary_vector
 from pymc_queues.kernels.priority.composition import Lattice, lattice, lattice_size
 from pymc_queues.kernels.priority.jump_survival import fill_waits, jumps_needed
@@ -133,12 +126,12 @@ def _idle_excursions(chain: Chain) -> tuple[Floats, Floats]:
                 times[own, own] += rates[0, k]
             else:
                 times[own, place[after]] -= rates[0, k]
-    invert_from_row_sums(times)
+    dense.invert_from_row_sums(times)
     spent, returns, total = np.empty((mixes, idle)), np.empty((mixes, mixes)), np.empty(mixes)
-    multiply(leaving, times, spent)
-    multiply(spent, filling, returns)
+    dense.multiply(leaving, times, spent)
+    dense.multiply(spent, filling, returns)
     for mix in range(mixes):
-        total[mix] = magnitude(spent[mix : mix + 1])
+        total[mix] = dense.magnitude(spent[mix : mix + 1])
     return returns, total
 
 
@@ -147,16 +140,18 @@ def _solve(chain: Chain, saturated: bool) -> Solved:
     local, down = _blocks(chain)
     size, mixes = len(local), len(chain.full)
     if saturated:
-        add(local, 1.0, down)
+        dense.add(local, 1.0, down)
         total = stationary_vector(local)
         return Solved(total, total, down, np.inf)
     up, returning = np.zeros((size, size)), np.empty((size, size))
     for i in range(size):
         up[i, i] = chain.rates[0, -1]
-        local[i, i] = -magnitude(local[i : i + 1]) - magnitude(down[i : i + 1]) - up[i, i]
+        local[i, i] = (
+            -dense.magnitude(local[i : i + 1]) - dense.magnitude(down[i : i + 1]) - up[i, i]
+        )
     rate = rate_matrix(up, local, down)
-    multiply(rate, down, returning)
-    add(local, 1.0, returning)
+    dense.multiply(rate, down, returning)
+    dense.add(local, 1.0, returning)
     returns, idle = _idle_excursions(chain)
     for i in range(mixes):
         for j in range(mixes):
@@ -169,7 +164,7 @@ def _solve(chain: Chain, saturated: bool) -> Solved:
         total[i] += first[i]
     for i in range(size):
         first[i], total[i] = first[i] / mass, total[i] / mass
-    return Solved(first, total, rate, magnitude(sums[1:]) / mass)
+    return Solved(first, total, rate, dense.magnitude(sums[1:]) / mass)
 
 
 @kernel
@@ -223,7 +218,7 @@ def _found_ahead(solved: Solved, is_lowest: bool) -> Floats:
         if count * size == len(levels):
             levels = doubled(levels)
         level = levels[count * size : (count + 1) * size]
-        row_times(levels[(count - 1) * size : count * size], solved.rate, level)
+        dense.row_times(levels[(count - 1) * size : count * size], solved.rate, level)
         left, count = left - level.sum(), count + 1
     return levels[: count * size].reshape((count, size))
 
@@ -243,10 +238,10 @@ def _wait_survival(
     while True:
         if jump == len(survival):
             survival = doubled(survival)
-        survival[jump] = magnitude(waiting)
+        survival[jump] = dense.magnitude(waiting)
         if jump >= min(most, MOST_JUMPS) or not survival[jump] > floor:
             return survival[: jump + 1], jump_rate
-        assign(moved, 1.0, waiting)
+        dense.assign(moved, 1.0, waiting)
         for phase in range(waiting.shape[1]):
             queue, mix = phase // mixes, phase % mixes
             for k in range(last + 1):

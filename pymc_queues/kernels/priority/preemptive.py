@@ -7,28 +7,10 @@ from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.draws.environment import doubled
 from pymc_queues.kernels.erlang.delay import erlang_b, erlang_c
 from pymc_queues.kernels.linalg.dense import assign, magnitude, multiply
-from pymc_queues.kernels.priority.environment import (
-    SolvedClass,
-    kept_levels,
-    label_states,
-    reduced_environment,
-    solve_class,
-    truncated_environment,
-)
+from pymc_queues.kernels.priority import environment
+from pymc_queues.kernels.priority import rates as codes
+from pymc_queues.kernels.priority.environment import SolvedClass
 from pymc_queues.kernels.priority.jump_survival import fill_waits, jumps_needed
-from pymc_queues.kernels.priority.rates import (
-    AUTO,
-    EXACT,
-    MEANS,
-    MOST_JUMPS,
-    REDUCTION,
-    SIZE_ONLY,
-    SIZE_PMF,
-    SIZE_QUANTILE,
-    WAIT_QUANTILE,
-    stable_classes,
-    unstable_results,
-)
 from pymc_queues.kernels.qbd.geometric import level_quantiles, level_vectors, tail_sums
 
 MOST_PHASES, MOST_ENTRIES = 1500, 20_000_000
@@ -55,20 +37,20 @@ def most_phases(servers: int) -> int:
 @kernel
 def _next_environment(queue: SolvedClass, method: int) -> tuple[Floats, Integers]:
     most = most_phases(queue.servers)
-    if method == EXACT:
-        first = kept_levels(queue, most)
+    if method == codes.EXACT:
+        first = environment.kept_levels(queue, most)
         if first[-1] > most:
             raise ValueError(TOO_LARGE_FOR_EXACT)
-        return truncated_environment(queue, first)
-    labels, count, edges = label_states(queue, np.bool_(False))
+        return environment.truncated_environment(queue, first)
+    labels, count, edges = environment.label_states(queue, np.bool_(False))
     quick = QUICK_ON_FEW if queue.servers <= FEW_SERVERS else QUICK
-    if method == AUTO and count + 2 * edges > quick:
-        labels, count, edges = label_states(queue, np.bool_(True))
-    full = count + 2 * edges * edges <= (min(most, quick) if method == AUTO else most)
+    if method == codes.AUTO and count + 2 * edges > quick:
+        labels, count, edges = environment.label_states(queue, np.bool_(True))
+    full = count + 2 * edges * edges <= (min(most, quick) if method == codes.AUTO else most)
     origins = edges if full else 1
     if count + 2 * edges * origins > most:
         raise ValueError(TOO_LARGE_FOR_REDUCTION)
-    return reduced_environment(queue, labels, count, edges, origins)
+    return environment.reduced_environment(queue, labels, count, edges, origins)
 
 
 @kernel
@@ -119,7 +101,7 @@ def _wait_survival(queue: SolvedClass, points: Floats, quantiles: bool) -> tuple
         if k == len(survival):
             survival = doubled(survival)
         survival[k] = magnitude(levels) + magnitude(reached[:1])
-        if k >= min(most, MOST_JUMPS) or not survival[k] > floor:
+        if k >= min(most, codes.MOST_JUMPS) or not survival[k] > floor:
             return survival[: k + 1], jump_rate
         multiply(levels, jump, moved)
         multiply(tail, jump, work[0])
@@ -154,33 +136,33 @@ def preemptive_measures(
     rates: Floats, servers: int, method: int, measure: int, points: Floats
 ) -> Floats:
     """The value of `measure` for each class and point."""
-    results = unstable_results(rates.shape[1], measure, points)
-    stable, equal = stable_classes(rates, servers), True
+    results = codes.unstable_results(rates.shape[1], measure, points)
+    stable, equal = codes.stable_classes(rates, servers), True
     for k in range(stable):
         equal &= rates[1, k] == rates[1, 0]
-    if equal and measure in (MEANS, SIZE_ONLY) and method != REDUCTION:
-        if measure == MEANS:
+    if equal and measure in (codes.MEANS, codes.SIZE_ONLY) and method != codes.REDUCTION:
+        if measure == codes.MEANS:
             _equal_service_means(rates, servers, stable, results)
         return results
     generator, busy = np.zeros((1, 1)), np.zeros(1, np.int64)
-    for k in range(stable - (measure == SIZE_ONLY)):
+    for k in range(stable - (measure == codes.SIZE_ONLY)):
         arrival = max(rates[0, k], 1e-30 * rates[1, k])  # a class with no arrivals still has a wait
-        queue = solve_class(arrival, rates[1, k], servers, generator, busy)
+        queue = environment.solve_class(arrival, rates[1, k], servers, generator, busy)
         if not 0 < magnitude(queue.probabilities) < 2:  # the rates overflow or underflow
             break
-        if measure == MEANS:
+        if measure == codes.MEANS:
             results[k, 0], results[k, 1] = class_means(queue)
-        elif measure == SIZE_PMF:
+        elif measure == codes.SIZE_PMF:
             vectors = level_vectors(queue.probabilities, queue.rate, points)
             for n in range(len(points)):
                 results[k, n] = magnitude(vectors[n : n + 1])
-        elif measure == SIZE_QUANTILE:
+        elif measure == codes.SIZE_QUANTILE:
             sizes = level_quantiles(queue.probabilities, queue.rate, points)
             for n in range(len(points)):
                 results[k, n] = sizes[n]
-        elif measure != SIZE_ONLY:
-            survival, jump_rate = _wait_survival(queue, points, measure == WAIT_QUANTILE)
-            fill_waits(survival, jump_rate, points, measure == WAIT_QUANTILE, results[k])
+        elif measure != codes.SIZE_ONLY:
+            survival, jump_rate = _wait_survival(queue, points, measure == codes.WAIT_QUANTILE)
+            fill_waits(survival, jump_rate, points, measure == codes.WAIT_QUANTILE, results[k])
         if k + 1 < stable:
             generator, busy = _next_environment(queue, method)
     return results

@@ -7,17 +7,7 @@ import numpy as np
 
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import (
-    add,
-    add_product_transposed,
-    add_transposed_product,
-    assign,
-    invert,
-    magnitude,
-    multiply,
-    row_times,
-    times_column,
-)
+from pymc_queues.kernels.linalg import dense
 from pymc_queues.kernels.qbd.levels import geometric_sum
 
 DIGITS = 62
@@ -28,10 +18,10 @@ QUANTILE_ROUNDING = 1e-13  # a cumulative probability this close to q has reache
 def binary_powers(rate: Floats, largest: float) -> Floats:
     """R, R², R⁴, …: enough to make any power up to `largest`, or until they vanish."""
     powers = np.empty((DIGITS, len(rate), len(rate)))
-    assign(powers[0], 1.0, rate)
+    dense.assign(powers[0], 1.0, rate)
     count = 1
-    while count < DIGITS and 2.0**count <= largest and magnitude(powers[count - 1]) > 0:
-        multiply(powers[count - 1], powers[count - 1], powers[count])
+    while count < DIGITS and 2.0**count <= largest and dense.magnitude(powers[count - 1]) > 0:
+        dense.multiply(powers[count - 1], powers[count - 1], powers[count])
         count += 1
     return powers[:count]
 
@@ -40,8 +30,8 @@ def binary_powers(rate: Floats, largest: float) -> Floats:
 def powers_adjoint(powers: Floats, of_powers: Floats) -> Floats:
     """The cotangent of R. Overwrites `of_powers`."""
     for digit in range(len(powers) - 1, 0, -1):
-        add_product_transposed(of_powers[digit], powers[digit - 1], of_powers[digit - 1])
-        add_transposed_product(powers[digit - 1], of_powers[digit], of_powers[digit - 1])
+        dense.add_product_transposed(of_powers[digit], powers[digit - 1], of_powers[digit - 1])
+        dense.add_transposed_product(powers[digit - 1], of_powers[digit], of_powers[digit - 1])
     return of_powers[0]
 
 
@@ -51,11 +41,11 @@ def times_power(row: Floats, powers: Floats, steps: int, rows: Floats) -> int:
 
     `rows` receives each partial product, and is one longer than `powers`.
     """
-    assign(rows[0], 0.0 if steps >> len(powers) else 1.0, row)  # higher powers have vanished
+    dense.assign(rows[0], 0.0 if steps >> len(powers) else 1.0, row)  # higher powers have vanished
     count = 0
     for digit in range(len(powers)):
         if steps >> digit & 1:
-            row_times(rows[count], powers[digit], rows[count + 1])
+            dense.row_times(rows[count], powers[digit], rows[count + 1])
             count += 1
     return count
 
@@ -67,12 +57,12 @@ def times_power_adjoint(
     """The cotangent of `row`, from that of `times_power`'s result. Adds to `of_powers`."""
     rows, of_rows = np.empty((len(powers) + 1, len(row))), np.empty((len(powers) + 1, len(row)))
     count = times_power(row, powers, steps, rows)
-    assign(of_rows[count], 0.0 if steps >> len(powers) else 1.0, cotangent)
+    dense.assign(of_rows[count], 0.0 if steps >> len(powers) else 1.0, cotangent)
     for digit in range(len(powers) - 1, -1, -1):
         if steps >> digit & 1:
             before, after = rows[count - 1 : count], of_rows[count : count + 1]
-            add_transposed_product(before, after, of_powers[digit])
-            times_column(powers[digit], of_rows[count], of_rows[count - 1])
+            dense.add_transposed_product(before, after, of_powers[digit])
+            dense.times_column(powers[digit], of_rows[count], of_rows[count - 1])
             count -= 1
     return of_rows[0]
 
@@ -81,11 +71,11 @@ def times_power_adjoint(
 def steps_while_above(row: Floats, powers: Floats, least: float) -> int:
     """The highest power of R after which `row` still sums to more than `least`."""
     rows, steps = np.empty((2, len(row))), 0
-    assign(rows[0], 1.0, row)
+    dense.assign(rows[0], 1.0, row)
     for digit in range(len(powers) - 1, -1, -1):
-        row_times(rows[0], powers[digit], rows[1])
-        if magnitude(rows[1]) > least:
-            assign(rows[0], 1.0, rows[1])
+        dense.row_times(rows[0], powers[digit], rows[1])
+        if dense.magnitude(rows[1]) > least:
+            dense.assign(rows[0], 1.0, rows[1])
             steps += 1 << digit
     return steps
 
@@ -94,8 +84,8 @@ def steps_while_above(row: Floats, powers: Floats, least: float) -> int:
 def inverse(matrix: Floats) -> Floats:
     """The inverse of an M-matrix, such as I − R."""
     result = np.empty(matrix.shape)
-    assign(result, 1.0, matrix)
-    invert(result)
+    dense.assign(result, 1.0, matrix)
+    dense.invert(result)
     return result
 
 
@@ -123,7 +113,9 @@ def level_vectors(probabilities: Floats, rate: Floats, levels: Floats) -> Floats
     for n in range(len(levels)):
         known, steps = _split(levels[n], len(probabilities) - 1)
         if steps >= 0:
-            assign(result[n], 1.0, rows[times_power(probabilities[known], powers, steps, rows)])
+            dense.assign(
+                result[n], 1.0, rows[times_power(probabilities[known], powers, steps, rows)]
+            )
     return result
 
 
@@ -140,7 +132,7 @@ def level_vectors_adjoint(
             of_row = times_power_adjoint(
                 probabilities[known], powers, steps, cotangent[n], of_powers
             )
-            add(of_probabilities[known], 1.0, of_row)
+            dense.add(of_probabilities[known], 1.0, of_row)
     return of_probabilities, powers_adjoint(powers, of_powers)
 
 
@@ -148,9 +140,9 @@ def level_vectors_adjoint(
 def tail_sums(probabilities: Floats, rate: Floats) -> Floats:
     """Two rows: Σ p Rʲ and Σ j p Rʲ over j ≥ 1, where p is the last given level."""
     sums, visits = np.empty((2, len(rate))), geometric_sum(rate)
-    row_times(probabilities[-1], rate, sums[1])
-    row_times(sums[1], visits, sums[0])
-    row_times(sums[0], visits, sums[1])
+    dense.row_times(probabilities[-1], rate, sums[1])
+    dense.row_times(sums[1], visits, sums[0])
+    dense.row_times(sums[0], visits, sums[1])
     return sums
 
 
@@ -162,13 +154,13 @@ def level_quantiles(probabilities: Floats, rate: Floats, shares: Floats) -> Floa
     result = np.empty(len(shares))
     for n in range(len(shares)):
         beyond = 1 - shares[n] * (1 - QUANTILE_ROUNDING) if shares[n] < 1 else 0.0
-        level, passed = top, magnitude(tail)
+        level, passed = top, dense.magnitude(tail)
         if passed > beyond:
             level += steps_while_above(tail[0], powers, beyond)
             result[n] = np.inf if beyond == 0 and level > top + m else level + 1
             continue
         while level > 0:
-            passed += magnitude(probabilities[level : level + 1])
+            passed += dense.magnitude(probabilities[level : level + 1])
             if passed > beyond and shares[n] > 0:
                 break
             level -= 1

@@ -10,17 +10,7 @@ import numpy as np
 
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.linalg.dense import (
-    add,
-    add_product_transposed,
-    add_transposed_product,
-    assign,
-    invert,
-    invert_from_row_sums,
-    multiply,
-    row_times,
-    times_column,
-)
+from pymc_queues.kernels.linalg import dense
 from pymc_queues.kernels.linalg.markov import stationary_adjoint, stationary_vector
 
 _HUGE = 2.0**300
@@ -35,12 +25,12 @@ def _censor(
     ``sojourns[0]`` is left as the generator of the chain censored to level 0.
     """
     levels, m, _ = local.shape
-    assign(rates[levels - 1], 1.0, rate)
+    dense.assign(rates[levels - 1], 1.0, rate)
     for n in range(levels - 1, -1, -1):
         block = sojourns[n]
-        multiply(rates[n], down[min(n + 1, levels - 1)], block)
+        dense.multiply(rates[n], down[min(n + 1, levels - 1)], block)
         if n == 0:
-            add(block, 1.0, local[0])
+            dense.add(block, 1.0, local[0])
             return
         for i in range(m):
             leaving = 0.0
@@ -48,8 +38,8 @@ def _censor(
                 leaving += down[n, i, j]
                 block[i, j] = -block[i, j] - local[n, i, j]
             block[i, i] = leaving
-        invert_from_row_sums(block)
-        multiply(up[n - 1], block, rates[n - 1])
+        dense.invert_from_row_sums(block)
+        dense.multiply(up[n - 1], block, rates[n - 1])
 
 
 @kernel
@@ -60,7 +50,7 @@ def geometric_sum(rate: Floats) -> Floats:
     for i in range(m):
         for j in range(m):
             total[i, j] = (i == j) - rate[i, j]
-    invert(total)
+    dense.invert(total)
     return total
 
 
@@ -107,7 +97,7 @@ def _solve(
             for j in range(m):
                 mixes[n + 1, j] /= total
     masses = _masses(growth)
-    row_times(mixes[levels - 1], geometric_sum(rate), bottom)
+    dense.row_times(mixes[levels - 1], geometric_sum(rate), bottom)
     total = 0.0
     for j in range(m):
         total += masses[levels - 1] * bottom[j]
@@ -144,7 +134,7 @@ def solve_levels_adjoint(
     # values[n] is the cotangent of level n's probabilities, times its mass to keep it in range.
     values, of_rates = np.empty((levels, m)), np.empty((levels, m, m))
     visits, tail = geometric_sum(rate), np.empty(m)
-    row_times(mixes[top], visits, tail)
+    dense.row_times(mixes[top], visits, tail)
     for i in range(m):
         stay = 0.0
         for j in range(m):
@@ -154,7 +144,7 @@ def solve_levels_adjoint(
             of_rates[top, j, i] = -mean * masses[top] * tail[j] * stay
     for n in range(top - 1, -1, -1):
         shrink = 1 / growth[n] if growth[n] > 1e-300 else 0.0
-        times_column(rates[n], values[n + 1], values[n])
+        dense.times_column(rates[n], values[n + 1], values[n])
         for i in range(m):
             values[n, i] = values[n, i] * shrink + masses[n] * (cotangent[n, i] - mean)
             for j in range(m):
@@ -162,19 +152,19 @@ def solve_levels_adjoint(
 
     of_up, of_local = np.zeros((levels, m, m)), np.zeros((levels, m, m))
     of_down = np.zeros((levels, m, m))
-    assign(of_local[0], 1.0, stationary_adjoint(sojourns[0], mixes[0], values[0]))
+    dense.assign(of_local[0], 1.0, stationary_adjoint(sojourns[0], mixes[0], values[0]))
     for n in range(levels):
         above = min(n + 1, top)
-        add_product_transposed(of_local[n], down[above], of_rates[n])
-        add_transposed_product(rates[n], of_local[n], of_down[above])
+        dense.add_product_transposed(of_local[n], down[above], of_rates[n])
+        dense.add_transposed_product(rates[n], of_local[n], of_down[above])
         if n < top:
-            add_product_transposed(of_rates[n], sojourns[above], of_up[n])
-            add_transposed_product(rates[n], of_up[n], of_local[above])
+            dense.add_product_transposed(of_rates[n], sojourns[above], of_up[n])
+            dense.add_transposed_product(rates[n], of_up[n], of_local[above])
             for i in range(m):
                 diagonal = of_local[above, i, i]
                 for j in range(m):
                     of_local[above, i, j] -= diagonal
                     of_down[above, i, j] -= diagonal
     of_rate = np.empty((m, m))
-    assign(of_rate, 1.0, of_rates[top])
+    dense.assign(of_rate, 1.0, of_rates[top])
     return of_up, of_local, of_down, of_rate

@@ -7,15 +7,7 @@ import numpy as np
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.compiler.primitives import MOST_ROWS
-from pymc_queues.kernels.linalg.dense import (
-    add,
-    add_product_transposed,
-    assign,
-    invert,
-    invert_from_row_sums,
-    magnitude,
-    multiply,
-)
+from pymc_queues.kernels.linalg import dense
 from pymc_queues.kernels.linalg.markov import stationary_vector
 
 _TOLERANCE = 1e-16
@@ -30,9 +22,9 @@ def is_stable(up: Floats, local: Floats, down: Floats) -> bool:
     """The drift test: whether, far from the boundary, the level falls faster than it rises."""
     m = len(local)
     generator = np.empty((m, m))
-    assign(generator, 1.0, local)
-    add(generator, 1.0, up)
-    add(generator, 1.0, down)
+    dense.assign(generator, 1.0, local)
+    dense.add(generator, 1.0, up)
+    dense.add(generator, 1.0, down)
     phases = stationary_vector(generator)
     rising = falling = 0.0
     for i in range(m):
@@ -54,9 +46,9 @@ def _leak(up: Floats, local: Floats, down: Floats, i: int) -> float:
 @kernel(_nrt=False)
 def _has_rank_one(fall: Floats) -> bool:
     """Whether the rows are proportional, so that a descent's end is independent of its start."""
-    first = magnitude(fall[0])
+    first = dense.magnitude(fall[0])
     for i in range(1, len(fall)):
-        scale = first / magnitude(fall[i])
+        scale = first / dense.magnitude(fall[i])
         for j in range(len(fall)):
             if not abs(scale * fall[i, j] - fall[0, j]) <= _ROUNDING * fall[0, j]:
                 return False
@@ -66,9 +58,9 @@ def _has_rank_one(fall: Floats) -> bool:
 @kernel(_nrt=False)
 def _add_later_falls(passage: Floats, climb: Floats, fall: Floats) -> None:
     """Add all remaining terms of G at once, which needs a stable process and `fall` of rank one."""
-    first = magnitude(fall[0])
+    first = dense.magnitude(fall[0])
     for i in range(len(fall)):
-        scale = magnitude(climb[i]) / first
+        scale = dense.magnitude(climb[i]) / first
         for j in range(len(fall)):
             passage[i, j] += scale * fall[0, j]
 
@@ -87,11 +79,11 @@ def _reduce(up: Floats, local: Floats, down: Floats, passage: Floats, work: Floa
             stay[i, j] = -local[i, j]
             leaving += up[i, j] + down[i, j]
         stay[i, i] = leaving
-    invert_from_row_sums(stay)
-    multiply(stay, up, rise)
-    multiply(stay, down, fall)
-    assign(passage, 1.0, fall)
-    assign(climb, 1.0, rise)
+    dense.invert_from_row_sums(stay)
+    dense.multiply(stay, up, rise)
+    dense.multiply(stay, down, fall)
+    dense.assign(passage, 1.0, fall)
+    dense.assign(climb, 1.0, rise)
     may_stop_early = m > MOST_ROWS and not leaks  # when tiny, a pass costs less than the test
     for _ in range(_MOST_DOUBLINGS):  # each pass censors out every other level
         if may_stop_early and _has_rank_one(fall):
@@ -99,10 +91,10 @@ def _reduce(up: Floats, local: Floats, down: Floats, passage: Floats, work: Floa
                 _add_later_falls(passage, climb, fall)
                 break
             may_stop_early = False
-        multiply(rise, fall, stay)
-        multiply(fall, rise, product)
-        multiply(rise, rise, rise_twice)
-        multiply(fall, fall, fall_twice)
+        dense.multiply(rise, fall, stay)
+        dense.multiply(fall, rise, product)
+        dense.multiply(rise, rise, rise_twice)
+        dense.multiply(fall, fall, fall_twice)
         for i in range(m):
             returning = leaving = 0.0
             for j in range(m):
@@ -110,14 +102,14 @@ def _reduce(up: Floats, local: Floats, down: Floats, passage: Floats, work: Floa
                 returning -= stay[i, j]
                 leaving += rise_twice[i, j] + fall_twice[i, j]
             stay[i, i] = 1 - returning if leaks else leaving
-        invert_from_row_sums(stay)
-        multiply(stay, rise_twice, rise)
-        multiply(stay, fall_twice, fall)
-        multiply(climb, fall, product)
-        add(passage, 1.0, product)
-        multiply(climb, rise, product)
+        dense.invert_from_row_sums(stay)
+        dense.multiply(stay, rise_twice, rise)
+        dense.multiply(stay, fall_twice, fall)
+        dense.multiply(climb, fall, product)
+        dense.add(passage, 1.0, product)
+        dense.multiply(climb, rise, product)
         climb, product = product, climb
-        if not magnitude(climb) * min(1.0, magnitude(fall) ** 2) > _TOLERANCE:
+        if not dense.magnitude(climb) * min(1.0, dense.magnitude(fall) ** 2) > _TOLERANCE:
             break
 
 
@@ -135,7 +127,7 @@ def sojourn_matrix(up: Floats, local: Floats, down: Floats, passage: Floats) -> 
     """−(local + up G)⁻¹, the time in each phase of a level before the one below is reached."""
     m = len(local)
     sojourn = np.empty((m, m))
-    multiply(up, passage, sojourn)
+    dense.multiply(up, passage, sojourn)
     for i in range(m):
         falling = escaping = 0.0
         for j in range(m):
@@ -143,7 +135,7 @@ def sojourn_matrix(up: Floats, local: Floats, down: Floats, passage: Floats) -> 
             escaping += up[i, j] - sojourn[i, j]
             sojourn[i, j] = -local[i, j] - sojourn[i, j]
         sojourn[i, i] = falling + escaping + _leak(up, local, down, i)
-    invert_from_row_sums(sojourn)
+    dense.invert_from_row_sums(sojourn)
     return sojourn
 
 
@@ -151,7 +143,7 @@ def sojourn_matrix(up: Floats, local: Floats, down: Floats, passage: Floats) -> 
 def rate_matrix(up: Floats, local: Floats, down: Floats) -> Floats:
     """R by logarithmic reduction. Its spectral radius is 1 if the process is unstable."""
     rate = passage_matrix(up, local, down)
-    multiply(up, sojourn_matrix(up, local, down, rate), rate)
+    dense.multiply(up, sojourn_matrix(up, local, down, rate), rate)
     return rate
 
 
@@ -161,18 +153,18 @@ def rate_matrix_by_substitution(up: Floats, local: Floats, down: Floats) -> Floa
     m = len(local)
     rate, work = np.zeros((m, m)), np.empty((4, m, m))
     rise, fall, first, second = work[0], work[1], work[2], work[3]
-    assign(first, -1.0, local)
-    invert(first)
-    multiply(up, first, rise)
-    multiply(down, first, fall)
+    dense.assign(first, -1.0, local)
+    dense.invert(first)
+    dense.multiply(up, first, rise)
+    dense.multiply(down, first, fall)
     for _ in range(_MOST_SUBSTITUTIONS):
-        multiply(rate, rate, first)
-        multiply(first, fall, second)
-        add(second, 1.0, rise)
-        add(rate, -1.0, second)
-        change = magnitude(rate)
-        assign(rate, 1.0, second)
-        if not change > _TOLERANCE * magnitude(rate):
+        dense.multiply(rate, rate, first)
+        dense.multiply(first, fall, second)
+        dense.add(second, 1.0, rise)
+        dense.add(rate, -1.0, second)
+        change = dense.magnitude(rate)
+        dense.assign(rate, 1.0, second)
+        if not change > _TOLERANCE * dense.magnitude(rate):
             break
     return rate
 
@@ -183,20 +175,20 @@ def solve_stein(left: Floats, constant: Floats, right: Floats) -> Floats:
     m = len(constant)
     total, work = np.empty((m, m)), np.empty((4, m, m))
     before, after, first, second = work[0], work[1], work[2], work[3]
-    assign(total, 1.0, constant)
-    assign(before, 1.0, left)
-    assign(after, 1.0, right)
+    dense.assign(total, 1.0, constant)
+    dense.assign(before, 1.0, left)
+    dense.assign(after, 1.0, right)
     for _ in range(_MOST_DOUBLINGS):
-        multiply(before, total, first)
-        multiply(first, after, second)
-        if not magnitude(second) < 1e150:  # the sum diverges at a load of exactly 1
+        dense.multiply(before, total, first)
+        dense.multiply(first, after, second)
+        if not dense.magnitude(second) < 1e150:  # the sum diverges at a load of exactly 1
             break
-        add(total, 1.0, second)
-        multiply(before, before, first)
-        assign(before, 1.0, first)
-        multiply(after, after, first)
-        assign(after, 1.0, first)
-        if not magnitude(before) * magnitude(after) > _TOLERANCE:
+        dense.add(total, 1.0, second)
+        dense.multiply(before, before, first)
+        dense.assign(before, 1.0, first)
+        dense.multiply(after, after, first)
+        dense.assign(after, 1.0, first)
+        if not dense.magnitude(before) * dense.magnitude(after) > _TOLERANCE:
             break
     return total
 
@@ -212,16 +204,16 @@ def rate_matrix_adjoint(
     m = len(local)
     work = np.empty((4, m, m))
     sojourn, left, right, product = work[0], work[1], work[2], work[3]
-    multiply(rate, down, sojourn)
-    add(sojourn, 1.0, local)
-    assign(sojourn, -1.0, sojourn)
-    invert(sojourn)
-    multiply(down, sojourn, product)
+    dense.multiply(rate, down, sojourn)
+    dense.add(sojourn, 1.0, local)
+    dense.assign(sojourn, -1.0, sojourn)
+    dense.invert(sojourn)
+    dense.multiply(down, sojourn, product)
     for i in range(m):
         for j in range(m):
             left[i, j], right[i, j] = rate[j, i], product[j, i]
     of_up, of_local, of_down = np.zeros((m, m)), np.empty((m, m)), np.empty((m, m))
-    add_product_transposed(solve_stein(left, cotangent, right), sojourn, of_up)
-    multiply(left, of_up, of_local)
-    multiply(left, of_local, of_down)
+    dense.add_product_transposed(solve_stein(left, cotangent, right), sojourn, of_up)
+    dense.multiply(left, of_up, of_local)
+    dense.multiply(left, of_local, of_down)
     return of_up, of_local, of_down

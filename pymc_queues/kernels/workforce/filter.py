@@ -17,20 +17,8 @@ from numpy.typing import NDArray
 
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.workforce.steps import (
-    ITEM,
-    KIND,
-    LAST_NOT_FREE,
-    LEVEL,
-    OPEN,
-    PASSED_OVER,
-    RETURNS,
-    SCORED,
-    SLOT,
-    TOOK,
-    TURNS,
-    UNWATCHED,
-)
+from pymc_queues.kernels.workforce import steps as kinds
+from pymc_queues.kernels.workforce.steps import ITEM, KIND, LEVEL, SCORED, SLOT, TURNS
 
 type RecordArray = NDArray[np.void]
 # Each row's behaviour parameters, their factors by level, the rates, and the table of `decays`.
@@ -108,7 +96,7 @@ def run_filter(
     for step in range(len(steps)):
         kind, item, scored = steps[step, KIND], index(steps[step, ITEM]), steps[step, SCORED]
         agent, saved = slots[index(steps[step, SLOT])], tape[step]
-        if kind == OPEN:
+        if kind == kinds.OPEN:
             own, common = habits[item], factors[index(steps[step, LEVEL])]
             pause, wrap = own[0] * common[0], own[1] * common[1]
             away, gone = own[AWAY] * common[AWAY], own[LEAVING] * common[LEAVING]
@@ -121,7 +109,7 @@ def run_filter(
         pause, wrap, away, gone = agent.pause, agent.wrap, agent.away, agent.gone
         decay = table[item]
         saved.pause, saved.wrap, saved.away, saved.gone = pause, wrap, away, gone
-        if kind <= RETURNS:
+        if kind <= kinds.RETURNS:
             away *= decay.away
         else:
             if agent.away_share < 0:
@@ -142,13 +130,13 @@ def run_filter(
         pause, wrap = pause * decay.pause, wrap * decay.wrap
         saved.busy = likelihood = pause + wrap + away + gone
         scale = 1.0
-        if kind == PASSED_OVER:
+        if kind == kinds.PASSED_OVER:
             none_free *= likelihood
             rivals, likelihood = rivals + competition(1 - likelihood), 1.0
         else:
-            if kind == RETURNS:
+            if kind == kinds.RETURNS:
                 saved.busy = likelihood = pause * pause_rate + wrap * wrap_rate + away * away_rate
-            elif kind == TOOK:
+            elif kind == kinds.TOOK:
                 weight = competitor_weight(step - first)
                 for other in range(first, step):
                     rival, free = slots[index(steps[other, SLOT])], 1 - tape[index(other)].busy
@@ -158,7 +146,7 @@ def run_filter(
                     rival.pause, rival.wrap = rival.pause * update, rival.wrap * update
                     rival.away, rival.gone = rival.away * update, rival.gone * update
                 likelihood, none_free, rivals = 1 - none_free * likelihood, 1.0, 0.0
-            elif kind != UNWATCHED:
+            elif kind != kinds.UNOBSERVED:
                 scale = 1 / likelihood
             first = step + 1
         agent.pause, agent.wrap = pause * scale, wrap * scale
@@ -193,8 +181,8 @@ def draw_waiting_counts(
         own = steps[bounds[window, 0] : bounds[window, 1]]
         run_filter(parameters, own, slots, tape)
         for step in range(len(own)):
-            if own[step, KIND] > RETURNS and own[step, SCORED] & 1:
+            if own[step, KIND] > kinds.RETURNS and own[step, SCORED] & 1:
                 none_free *= tape[step].busy
-                if own[step, KIND] in (TOOK, LAST_NOT_FREE):
+                if own[step, KIND] in (kinds.TOOK, kinds.LAST_NOT_FREE):
                     counts[window], none_free = counts[window] + (rng.random() < none_free), 1.0
     return counts

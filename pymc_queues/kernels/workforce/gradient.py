@@ -6,57 +6,30 @@ import numpy as np
 
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.workforce.filter import (
-    AWAY,
-    DECAYS,
-    LEAVING,
-    SLOT_RECORD,
-    TINY,
-    WANDER,
-    FilterInputs,
-    RecordArray,
-    competition,
-    competitor_weight,
-    decays,
-    index,
-    run_filter,
-    separated_wander,
-    workspace,
-)
-from pymc_queues.kernels.workforce.steps import (
-    ITEM,
-    KIND,
-    LEVEL,
-    NOT_FREE,
-    OPEN,
-    PASSED_OVER,
-    RETURNS,
-    SCORED,
-    SLOT,
-    STAYS,
-    TOOK,
-    TURNS,
-)
+from pymc_queues.kernels.workforce import filter as forward
+from pymc_queues.kernels.workforce import steps as kinds
+from pymc_queues.kernels.workforce.filter import AWAY, LEAVING, TINY, WANDER, RecordArray, index
+from pymc_queues.kernels.workforce.steps import ITEM, KIND, LEVEL, SCORED, SLOT, TURNS
 
 # A slot's cotangents, and the inner product of its state with the state's cotangent.
-_COTANGENTS = np.dtype([*SLOT_RECORD.descr, ("inner", np.float64)])
+_COTANGENTS = np.dtype([*forward.SLOT_RECORD.descr, ("inner", np.float64)])
 
 
 @kernel(_nrt=False, fastmath={"contract"}, inline="always")
 def _pull_back_group(steps: Integers, took: int, tape: RecordArray, d_slots: RecordArray) -> float:
     """The adjoint of a call answered at once. Returns the cotangent of P(its agent is busy)."""
     first, none_free, rivals = took, 1.0, 0.0
-    while steps[index(first - 1), KIND] == PASSED_OVER:
+    while steps[index(first - 1), KIND] == kinds.PASSED_OVER:
         first -= 1
         busy = tape[index(first)].busy
-        none_free, rivals = none_free * busy, rivals + competition(1 - busy)
+        none_free, rivals = none_free * busy, rivals + forward.competition(1 - busy)
     d_none_free = -steps[took, SCORED] / (1 - none_free * tape[took].busy)
     d_everyone, d_rivals = d_none_free * none_free * tape[took].busy, 0.0
-    weight = competitor_weight(took - first)
+    weight = forward.competitor_weight(took - first)
     for other in range(first, took):
         d_slot, busy = d_slots[index(steps[index(other), SLOT])], tape[index(other)].busy
         free, turn = 1 - busy, steps[index(other), SCORED] >> 1
-        divisor = TURNS / turn if turn else 2 + weight * (rivals - competition(free))
+        divisor = TURNS / turn if turn else 2 + weight * (rivals - forward.competition(free))
         scale = 1 / (divisor * (divisor - free))
         own, update = d_slot.inner * free * scale * weight * (not turn), divisor * divisor * scale
         d_rivals -= own
@@ -75,11 +48,11 @@ def _pull_back_group(steps: Integers, took: int, tape: RecordArray, d_slots: Rec
 
 @kernel(_nrt=False, fastmath={"contract"})
 def _pull_back(
-    parameters: FilterInputs,
+    parameters: forward.FilterInputs,
     steps: Integers,
     tape: RecordArray,
     d_slots: RecordArray,
-    d_all: FilterInputs,
+    d_all: forward.FilterInputs,
 ) -> None:
     """Add one window's gradient to `d_all`. The table's part is with respect to the log decays."""
     (habits, factors, rates, table), (d_habits, d_factors, d_rates, d_table) = parameters, d_all
@@ -89,14 +62,14 @@ def _pull_back(
         row, saved = steps[index(step)], tape[index(step)]
         kind, item, d_slot = row[KIND], index(row[ITEM]), d_slots[index(row[SLOT])]
         d_pause, d_wrap, d_away, d_gone = d_slot.pause, d_slot.wrap, d_slot.away, d_slot.gone
-        if kind == OPEN:
+        if kind == kinds.OPEN:
             own, common = habits[item], factors[index(row[LEVEL])]
             d_own, d_common, inner = d_habits[item], d_factors[index(row[LEVEL])], d_slot.inner
             for column, slope in ((0, d_pause), (1, d_wrap), (AWAY, d_away), (LEAVING, d_gone)):
                 d_own[column] += (slope - inner) * saved.busy * common[column]
                 d_common[column] += (slope - inner) * saved.busy * own[column]
             if d_slot.away_share != 0:
-                wander = separated_wander(
+                wander = forward.separated_wander(
                     own[WANDER] * common[WANDER], pause_rate, wrap_rate, away_rate
                 )
                 mixing = away_rate + wander
@@ -116,19 +89,19 @@ def _pull_back(
         pause, wrap, away, gone = saved.pause, saved.wrap, saved.away, saved.gone
         decay, d_decay = table[item], d_table[item]
         paused, wrapping = decay.pause, decay.wrap
-        if kind == RETURNS:
+        if kind == kinds.RETURNS:
             scale = 1 / saved.busy
             d_pause, d_wrap, d_away = scale * pause_rate, scale * wrap_rate, scale * away_rate
             d_pause_rate += scale * pause * paused
             d_wrap_rate += scale * wrap * wrapping
             d_away_rate += scale * away * decay.away
-        elif kind == TOOK:
+        elif kind == kinds.TOOK:
             d_pause = d_wrap = d_away = d_gone = _pull_back_group(steps, step, tape, d_slots)
-        elif kind == STAYS or kind >= NOT_FREE:
+        elif kind == kinds.STAYS or kind >= kinds.NOT_FREE:
             scale, shared = 1 / saved.busy, row[SCORED] - d_slot.inner
             d_pause, d_wrap = (d_pause + shared) * scale, (d_wrap + shared) * scale
             d_away, d_gone = (d_away + shared) * scale, (d_gone + shared) * scale
-        if kind <= RETURNS:
+        if kind <= kinds.RETURNS:
             d_pause, d_wrap, d_away = d_pause * paused, d_wrap * wrapping, d_away * decay.away
             d_decay.pause += d_pause * pause
             d_decay.wrap += d_wrap * wrap
@@ -175,14 +148,14 @@ def availability_logp(
     An idle period's parameters are its agent's row of `habits` times the `factors` of the current
     queue and staffing level: the odds of each state after a call, and then `wander`.
     """
-    table, (slots, tape) = decays(rates, lengths), workspace(bounds)
+    table, (slots, tape) = forward.decays(rates, lengths), forward.workspace(bounds)
     d_habits, d_factors = np.zeros_like(habits), np.zeros_like(factors)
-    d_rates, d_table = np.zeros_like(rates), np.zeros(len(table), DECAYS)
+    d_rates, d_table = np.zeros_like(rates), np.zeros(len(table), forward.DECAYS)
     parameters, d_all = (habits, factors, rates, table), (d_habits, d_factors, d_rates, d_table)
     total, d_slots = 0.0, np.zeros(len(slots), _COTANGENTS)
     for window in range(len(bounds)):
         own = steps[bounds[window, 0] : bounds[window, 1]]
-        total += run_filter(parameters, own, slots, tape)
+        total += forward.run_filter(parameters, own, slots, tape)
         _pull_back(parameters, own, tape, d_slots, d_all)
     for length, d_decay in zip(lengths, d_table):  # noqa: B905, as Numba has no `strict`
         d_rates[0] -= length * d_decay.pause

@@ -14,13 +14,13 @@ from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.workforce.levels import STAFFING_LEVELS, queue_level, staffing_level
 
 # Kinds of event, in the order in which simultaneous events are taken.
-BECOMES_IDLE, LEAVES_QUEUE, ANSWERED_AT_ONCE, JOINS_QUEUE, OUT_OF_SIGHT = range(5)
+BECOMES_IDLE, LEAVES_QUEUE, ANSWERED_AT_ONCE, JOINS_QUEUE, CENSORED = range(5)
 
 # Kinds of step. `OPEN` starts an idle period. The others advance it by a length of time, after
 # which the agent: is still not free, under a backlog throughout (`STAYS`); returns and takes a
 # waiting call (`RETURNS`); could have had a call that was answered at once (`PASSED_OVER`); ends
 # such a group by taking the call (`TOOK`); is not observed; or is not free when a call arrives.
-OPEN, STAYS, RETURNS, PASSED_OVER, TOOK, UNWATCHED, NOT_FREE, LAST_NOT_FREE = range(8)
+OPEN, STAYS, RETURNS, PASSED_OVER, TOOK, UNOBSERVED, NOT_FREE, LAST_NOT_FREE = range(8)
 # Columns of a step. `ITEM` indexes its length, and `SCORED` is 1 if it enters the likelihood. An
 # `OPEN` has the agent's row and the `LEVEL` there. A call's last `NOT_FREE` is a `LAST_NOT_FREE`.
 KIND, SLOT, ITEM, SCORED = range(4)
@@ -116,7 +116,7 @@ def window_steps(
                 _open(steps, lengths, slot, row[slot], level[slot])
         elif own >= 0:
             if status[own] and backlog[own]:
-                step = STAYS if kind == OUT_OF_SIGHT else RETURNS
+                step = STAYS if kind == CENSORED else RETURNS
                 _emit(steps, lengths, step, own, 1, now - last[own])
             count -= 1
             other = idle[count]
@@ -140,7 +140,7 @@ def window_steps(
                     if status[slot] == _UNOPENED:
                         _open(steps, lengths, slot, row[slot], level[slot])
                         backlogged = backlog[slot] > 0
-                        step = NOT_FREE if backlogged else UNWATCHED
+                        step = NOT_FREE if backlogged else UNOBSERVED
                         _emit(steps, lengths, step, slot, 0, now - began[slot])
                         last[slot], status[slot] = now, _KNOWN if backlogged else _UNKNOWN
             # An answer by an untracked agent says nothing about the tracked ones.

@@ -201,7 +201,7 @@ def _events(
         (np.where(carried, -np.inf, duty.arrival[waiting]), kinds.JOINS_QUEUE, -1, group),
         (leaves[waiting][leaving], kinds.LEAVES_QUEUE, taker.to_numpy()[leaving], group[leaving]),
         (idle.end[instant], kinds.ANSWERED_AT_ONCE, spells[instant], answered),
-        (np.minimum(idle.end[out], closes), kinds.OUT_OF_SIGHT, spells[out], 0),
+        (np.minimum(idle.end[out], closes), kinds.CENSORED, spells[out], 0),
     ]
     columns_by_kind = [np.broadcast_arrays(*part) for part in parts]
     times, *columns = map(np.concatenate, zip(*columns_by_kind, strict=True))

@@ -13,17 +13,8 @@ from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.linalg.dense import row_times, times_column
 from pymc_queues.kernels.linalg.markov import stationary_vector
-from pymc_queues.kernels.modulated.measures.rates import (
-    ABANDON,
-    ARRIVAL,
-    MOVES,
-    SERVICE,
-    add_leaving_cotangent,
-    add_moving_cotangent,
-    is_valid,
-    leaving_rate,
-    moving_rate,
-)
+from pymc_queues.kernels.modulated.measures import rates as packed
+from pymc_queues.kernels.modulated.measures.rates import ABANDON, ARRIVAL, MOVES, SERVICE
 from pymc_queues.kernels.qbd.levels import geometric_sum, solve_levels, solve_levels_adjoint
 from pymc_queues.kernels.qbd.rate_matrix import is_stable, rate_matrix, rate_matrix_adjoint
 
@@ -103,13 +94,13 @@ def _blocks(
     for n in range(len(sizes)):
         above, below, cancelled = _spacing(sizes, n, capacity)
         for k in range(states):
-            rising, falling = rates[ARRIVAL, k], leaving_rate(rates, k, servers, sizes[n])
+            rising, falling = rates[ARRIVAL, k], packed.leaving_rate(rates, k, servers, sizes[n])
             opposed = cancelled * min(rising, falling)
             up[n, k, k], down[n, k, k] = (rising - opposed) * above, (falling - opposed) * below
             for other in range(states):
                 local[n, k, other] = rates[MOVES + k, other]
     for k in range(states):
-        local[-1, k, k] = -moving_rate(rates, k) - up[-1, k, k] - down[-1, k, k]
+        local[-1, k, k] = -packed.moving_rate(rates, k) - up[-1, k, k] - down[-1, k, k]
     return up, local, down
 
 
@@ -164,7 +155,7 @@ def steady_levels(
     """Solve the queue, at least to the size `largest_needed`. A `capacity` of -1 is unlimited."""
     states, limit = rates.shape[1], float(capacity) if capacity >= 0 else np.inf
     sizes, rate = np.empty(0), np.zeros((states, states))
-    if not is_valid(rates, servers, capacity):
+    if not packed.is_valid(rates, servers, capacity):
         return Levels(INVALID, rates, servers, limit, sizes, rate, rate)
     # The derivative of a ratio of two negligible flows would be all rounding error.
     rates = _floored(rates, long_run_means(rates), 1e-8 if for_gradient else _NEGLIGIBLE)
@@ -234,7 +225,7 @@ def add_levels_adjoint(
         for k in range(states):
             of_up[top, k, k] += rising[k, k] - moving[k, k]
             of_down[top, k, k] += falling[k, k] - moving[k, k]
-            add_moving_cotangent(of_rates, k, -moving[k, k])
+            packed.add_moving_cotangent(of_rates, k, -moving[k, k])
             for j in range(states):
                 of_local[top, k, j] += moving[k, j]
     for n in range(top + 1):
@@ -242,11 +233,11 @@ def add_levels_adjoint(
         for k in range(states):
             of_rising, of_falling = of_up[n, k, k] * above, of_down[n, k, k] * below
             of_opposed = -cancelled * (of_rising + of_falling)
-            if rates[ARRIVAL, k] < leaving_rate(rates, k, servers, sizes[n]):
+            if rates[ARRIVAL, k] < packed.leaving_rate(rates, k, servers, sizes[n]):
                 of_rising += of_opposed
             else:
                 of_falling += of_opposed
             of_rates[ARRIVAL, k] += of_rising
-            add_leaving_cotangent(of_rates, k, servers, sizes[n], of_falling)
+            packed.add_leaving_cotangent(of_rates, k, servers, sizes[n], of_falling)
             for j in range(states):
                 of_rates[MOVES + k, j] += 0.0 if j == k else of_local[n, k, j]

@@ -4,14 +4,8 @@ import numpy as np
 
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.modulated.measures.levels import (
-    INVALID,
-    UNSTABLE,
-    Levels,
-    add_levels_adjoint,
-    long_run_means,
-    steady_levels,
-)
+from pymc_queues.kernels.modulated.measures import levels as steady
+from pymc_queues.kernels.modulated.measures.levels import Levels
 from pymc_queues.kernels.modulated.measures.rates import ABANDON, ARRIVAL, SERVICE
 from pymc_queues.kernels.usual_measures import MEASURES
 
@@ -63,39 +57,39 @@ def _means(levels: Levels) -> tuple[Floats, Floats]:
 @kernel
 def usual_measures(rates: Floats, servers: int, capacity: int) -> Floats:
     """The values of MEASURES. Invalid arguments give NaN, and 0 for `stable`."""
-    return measures_of(steady_levels(rates, servers, capacity, 0.0, np.bool_(False)), rates)
+    return measures_of(steady.steady_levels(rates, servers, capacity, 0.0, np.bool_(False)), rates)
 
 
 @kernel
 def measures_of(levels: Levels, rates: Floats) -> Floats:
     """The values of MEASURES for a solved queue. `rates` are the original ones, before flooring."""
     measures, servers = np.full(_COUNT, np.nan), levels.servers
-    if levels.kind == UNSTABLE:
-        means = long_run_means(levels.rates)
+    if levels.kind == steady.UNSTABLE:
+        means = steady.long_run_means(levels.rates)
         unserved = max(0.0, 1 - servers * means[SERVICE] / means[ARRIVAL]) * (means[ABANDON] > 0)
         values = (0.0, 1.0, np.inf, np.inf, np.inf, np.inf, 1.0, unserved, 0.0)
         for i in range(len(measures)):
             measures[i] = values[i]
-    elif levels.kind != INVALID:
+    elif levels.kind != steady.INVALID:
         means, _ = _means(levels)
         for i in range(len(measures)):
             measure = means[_NUMERATOR[i]] / means[_DENOMINATOR[i]]
             is_share = _NUMERATOR[i] != _PRESENT and _NUMERATOR[i] != _WAITING
             measures[i] = min(measure, 1.0) if is_share else measure
-        if long_run_means(rates)[ARRIVAL] == 0:
+        if steady.long_run_means(rates)[ARRIVAL] == 0:
             for i in range(1, len(measures)):
                 if _NUMERATOR[i] != _PRESENT or _DENOMINATOR[i] == _ONE:
                     measures[i] = 0.0
-    measures[0] = levels.kind < UNSTABLE
+    measures[0] = levels.kind < steady.UNSTABLE
     return measures
 
 
 @kernel
 def usual_measures_adjoint(rates: Floats, servers: int, capacity: int, cotangent: Floats) -> Floats:
     """The cotangent of `rates`; 0 if there is no steady state."""
-    levels = steady_levels(rates, servers, capacity, 0.0, np.bool_(True))
+    levels = steady.steady_levels(rates, servers, capacity, 0.0, np.bool_(True))
     of_rates, states = np.zeros(rates.shape), rates.shape[1]
-    if levels.kind >= UNSTABLE:
+    if levels.kind >= steady.UNSTABLE:
         return of_rates
     (means, parts), of_means = _means(levels), np.zeros(len(_RATE))
     for i in range(1, _COUNT):
@@ -112,5 +106,5 @@ def usual_measures_adjoint(rates: Floats, servers: int, capacity: int, cotangent
             for row in range(len(of_probabilities)):
                 counts = _counts(levels.sizes, servers, levels.capacity, row)
                 of_probabilities[row, k] += of_part * counts[i]
-    add_levels_adjoint(levels, of_probabilities, np.zeros((states, states)), of_rates)
+    steady.add_levels_adjoint(levels, of_probabilities, np.zeros((states, states)), of_rates)
     return of_rates

@@ -7,15 +7,7 @@ from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.linalg.dense import add
 from pymc_queues.kernels.modulated.measures import levels as steady
 from pymc_queues.kernels.modulated.measures.levels import Levels, add_levels_adjoint, steady_levels
-from pymc_queues.kernels.qbd.geometric import (
-    DIGITS,
-    QUANTILE_ROUNDING,
-    binary_powers,
-    powers_adjoint,
-    steps_while_above,
-    times_power,
-    times_power_adjoint,
-)
+from pymc_queues.kernels.qbd import geometric
 
 
 @kernel
@@ -30,7 +22,7 @@ def _total(row: Floats) -> float:
 def _locate(levels: Levels, size: float) -> tuple[int, float]:
     """The row that holds `size`, and its share of that row. A geometric tail has further rows."""
     sizes = levels.sizes
-    if not (size >= 0 and size == np.floor(size) and size < 2.0**DIGITS):
+    if not (size >= 0 and size == np.floor(size) and size < 2.0**geometric.DIGITS):
         return 0, 0.0
     if size > sizes[-1]:
         return (int(size) if levels.kind == steady.GEOMETRIC else 0), 0.0
@@ -65,13 +57,13 @@ def size_pmf(rates: Floats, servers: int, capacity: int, sizes: Floats) -> Float
 def pmf_of(levels: Levels, sizes: Floats) -> Floats:
     if levels.kind >= steady.UNSTABLE:
         return np.full(len(sizes), np.nan if levels.kind == steady.INVALID else 0.0)
-    top, powers = len(levels.sizes) - 1, binary_powers(levels.rate, np.inf)
+    top, powers = len(levels.sizes) - 1, geometric.binary_powers(levels.rate, np.inf)
     result, rows = np.empty(len(sizes)), np.empty((len(powers) + 1, len(levels.rate)))
     for i in range(len(sizes)):
         row, share = _locate(levels, sizes[i])
         if row > top:
             result[i] = _total(
-                rows[times_power(levels.probabilities[top], powers, row - top, rows)]
+                rows[geometric.times_power(levels.probabilities[top], powers, row - top, rows)]
             )
         else:
             result[i] = share * _total(levels.probabilities[row])
@@ -87,17 +79,19 @@ def size_pmf_adjoint(
     of_rates, states = np.zeros(rates.shape), rates.shape[1]
     if levels.kind >= steady.UNSTABLE:
         return of_rates
-    top, powers = len(levels.sizes) - 1, binary_powers(levels.rate, np.inf)
+    top, powers = len(levels.sizes) - 1, geometric.binary_powers(levels.rate, np.inf)
     of_probabilities, of_powers = np.zeros(levels.probabilities.shape), np.zeros(powers.shape)
     for i in range(len(sizes)):
         row, share = _locate(levels, sizes[i])
         of_row = np.full(states, cotangent[i] * (1.0 if row > top else share))
         if row > top:
-            of_row = times_power_adjoint(
+            of_row = geometric.times_power_adjoint(
                 levels.probabilities[top], powers, row - top, of_row, of_powers
             )
         add(of_probabilities[min(row, top)], 1.0, of_row)
-    add_levels_adjoint(levels, of_probabilities, powers_adjoint(powers, of_powers), of_rates)
+    add_levels_adjoint(
+        levels, of_probabilities, geometric.powers_adjoint(powers, of_powers), of_rates
+    )
     return of_rates
 
 
@@ -106,8 +100,8 @@ def _size_quantile(levels: Levels, beyond: float) -> float:
     """The least size that is exceeded with probability at most `beyond`."""
     passed, row = _total(levels.probabilities[steady.TAIL]), len(levels.sizes) - 1
     if passed > beyond:
-        powers = binary_powers(levels.rate, np.inf)
-        steps = steps_while_above(levels.probabilities[steady.TAIL], powers, beyond)
+        powers = geometric.binary_powers(levels.rate, np.inf)
+        steps = geometric.steps_while_above(levels.probabilities[steady.TAIL], powers, beyond)
         return levels.sizes[row] + steps + 1
     while row > 0:
         passed += _total(levels.probabilities[row])
@@ -137,5 +131,5 @@ def size_quantiles_of(levels: Levels, rates: Floats, shares: Floats) -> Floats:
         elif shares[i] == 1:
             result[i] = levels.capacity if _total(rates[0]) > 0 else 0.0
         else:
-            result[i] = _size_quantile(levels, 1 - shares[i] * (1 - QUANTILE_ROUNDING))
+            result[i] = _size_quantile(levels, 1 - shares[i] * (1 - geometric.QUANTILE_ROUNDING))
     return result

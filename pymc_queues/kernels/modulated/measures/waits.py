@@ -8,25 +8,10 @@ from pymc_queues.kernels.erlang.abandonment import started_within
 from pymc_queues.kernels.linalg.dense import add, assign
 from pymc_queues.kernels.linalg.exponential import propagate, propagate_adjoint
 from pymc_queues.kernels.linalg.quantile_search import GUESS, refine_search, start_search
-from pymc_queues.kernels.modulated.measures.levels import (
-    GEOMETRIC,
-    INVALID,
-    TAIL,
-    TRUNCATED,
-    UNSTABLE,
-    Levels,
-    add_levels_adjoint,
-    long_run_means,
-    steady_levels,
-)
+from pymc_queues.kernels.modulated.measures import levels as steady
+from pymc_queues.kernels.modulated.measures import tagged
+from pymc_queues.kernels.modulated.measures.levels import Levels, steady_levels
 from pymc_queues.kernels.modulated.measures.rates import ABANDON, ARRIVAL, SERVICE
-from pymc_queues.kernels.modulated.measures.tagged import (
-    ended_within,
-    ended_within_adjoint,
-    ended_within_each,
-    patient_generator,
-    patient_generator_adjoint,
-)
 
 _LONGEST_WAIT = 1e18  # in mean service times
 
@@ -65,22 +50,22 @@ def _patient_terms(levels: Levels, t: float) -> tuple[Floats, Floats, Floats, fl
     for i in range(states):
         right[i * states + i] = rates[ARRIVAL, i]
         for k in range(states):
-            left[i * states + k] = probabilities[servers, i] + probabilities[TAIL, i]
-    t = min(t, _LONGEST_WAIT / (servers * long_run_means(rates)[SERVICE]))
-    return left, patient_generator(rates, servers, rate), right, t
+            left[i * states + k] = probabilities[servers, i] + probabilities[steady.TAIL, i]
+    t = min(t, _LONGEST_WAIT / (servers * steady.long_run_means(rates)[SERVICE]))
+    return left, tagged.patient_generator(rates, servers, rate), right, t
 
 
 @kernel
 def _share(levels: Levels, t: float, only_served: bool) -> float:
-    if levels.kind == INVALID or np.isnan(t):
+    if levels.kind == steady.INVALID or np.isnan(t):
         return np.nan
-    if levels.kind == UNSTABLE or t < 0:
+    if levels.kind == steady.UNSTABLE or t < 0:
         return 0.0
     rates, servers, t = levels.rates, levels.servers, min(t, 1e200)
     total, share, sizes, found = _arrivals(levels, only_served)
     if t == 0 or len(sizes) == 0:
         return share
-    if levels.kind == GEOMETRIC:
+    if levels.kind == steady.GEOMETRIC:
         left, generator, right, t = _patient_terms(levels, t)
         remaining, beyond = propagate(generator, right, t), 0.0
         for i in range(len(left)):
@@ -90,7 +75,7 @@ def _share(levels: Levels, t: float, only_served: bool) -> float:
         serving = servers * rates[SERVICE, 0]
         share += started_within(found.ravel(), serving, rates[ABANDON, 0], t, only_served)
     else:
-        share += ended_within(rates, servers, sizes, found, t, only_served)
+        share += tagged.ended_within(rates, servers, sizes, found, t, only_served)
     return min(share, 1.0)
 
 
@@ -102,7 +87,7 @@ def _patient_gradient(
     left, generator, right, t = _patient_terms(levels, t)
     assign(left, -1 / total, left)
     of_generator, of_right, of_t = propagate_adjoint(generator, right, t, left)
-    of_rates, of_rate = patient_generator_adjoint(
+    of_rates, of_rate = tagged.patient_generator_adjoint(
         levels.rates, levels.servers, levels.rate, of_generator
     )
     states, remaining = len(of_rate), propagate(generator, right, t)
@@ -111,7 +96,7 @@ def _patient_gradient(
         of_rates[ARRIVAL, i] += of_right[i * states + i]
         for k in range(states):
             of_probabilities[levels.servers, i] -= remaining[i * states + k] / total
-        of_probabilities[TAIL, i] = of_probabilities[levels.servers, i]
+        of_probabilities[steady.TAIL, i] = of_probabilities[levels.servers, i]
     return of_rates, of_probabilities, of_rate, of_t
 
 
@@ -120,26 +105,26 @@ def _share_gradient(levels: Levels, t: float, only_served: bool) -> tuple[Floats
     """The derivatives of `_share` with respect to the rates and `t`."""
     _, rates, servers, _, _, probabilities, _ = levels
     states = rates.shape[1]
-    if levels.kind >= UNSTABLE or not t >= 0:
+    if levels.kind >= steady.UNSTABLE or not t >= 0:
         return np.zeros(rates.shape), 0.0
     share, t = _share(levels, t, only_served), min(t, 1e200)
     total, _, sizes, found = _arrivals(levels, only_served)
     of_rates, of_probabilities = np.zeros(rates.shape), np.zeros(probabilities.shape)
     of_rate, of_found, of_t = np.zeros((states, states)), np.zeros(found.shape), 0.0
-    if levels.kind == GEOMETRIC:
+    if levels.kind == steady.GEOMETRIC:
         of_rates, of_probabilities, of_rate, of_t = _patient_gradient(levels, t, total)
     elif t > 0 and len(sizes):
-        of_rates, of_found, of_t = ended_within_adjoint(
+        of_rates, of_found, of_t = tagged.ended_within_adjoint(
             rates, servers, sizes, found, t, only_served
         )
     for row in range(len(levels.sizes) + 1):
-        counts = levels.kind == GEOMETRIC or _counts_at_once(levels, row, only_served)
+        counts = levels.kind == steady.GEOMETRIC or _counts_at_once(levels, row, only_served)
         for k in range(states):
             ended = of_found[row - servers, k] if 0 <= row - servers < len(of_found) else 0.0
             of_arriving = (counts + ended - share) / total
             of_probabilities[row, k] += of_arriving * rates[ARRIVAL, k]
             of_rates[ARRIVAL, k] += of_arriving * probabilities[row, k]
-    add_levels_adjoint(levels, of_probabilities, of_rate, of_rates)
+    steady.add_levels_adjoint(levels, of_probabilities, of_rate, of_rates)
     return of_rates, of_t
 
 
@@ -158,13 +143,14 @@ def wait_shares(
 @kernel
 def shares_of(levels: Levels, times: Floats, only_served: bool) -> Floats:
     """`wait_shares` of a solved queue. With several states, one pass serves all the times."""
-    shares, one_pass = np.empty(len(times)), levels.kind == TRUNCATED and len(levels.rate) > 1
+    shares = np.empty(len(times))
+    one_pass = levels.kind == steady.TRUNCATED and len(levels.rate) > 1
     for t in times:
         one_pass &= 0 < t < 1e200
     if one_pass:
         _, at_once, sizes, found = _arrivals(levels, only_served)
         rates, servers = levels.rates, levels.servers
-        if len(sizes) and ended_within_each(
+        if len(sizes) and tagged.ended_within_each(
             rates, servers, sizes, found, times, only_served, shares
         ):
             for i in range(len(times)):
@@ -191,15 +177,15 @@ def wait_shares_adjoint(
 
 @kernel
 def _wait_quantile(levels: Levels, share: float) -> float:
-    if levels.kind == INVALID or not 0 <= share <= 1:
+    if levels.kind == steady.INVALID or not 0 <= share <= 1:
         return np.nan
     any_end = np.bool_(False)
     at_once = _share(levels, 0.0, any_end)
     if share <= at_once:
         return 0.0
-    if levels.kind == UNSTABLE or share == 1:
+    if levels.kind == steady.UNSTABLE or share == 1:
         return np.inf
-    means = long_run_means(levels.rates)
+    means = steady.long_run_means(levels.rates)
     search = start_search(share, at_once, 4 / (levels.servers * means[SERVICE] + means[ABANDON]))
     while refine_search(search, _share(levels, search[GUESS], any_end)):
         pass
