@@ -21,6 +21,11 @@ def _duration_names(stems: str) -> tuple[str, ...]:
     return tuple(f"{before}{stem}{after}" for stem, after, before in spelled)
 
 
+def _staff_names(stems: str) -> tuple[str, ...]:
+    endings = _names("name fullname id number no nr num code login extension ext")
+    return tuple(stem + ending for stem, ending in product(stems.split(), endings))
+
+
 ANSWERED = _timestamp_names("answered answer connected connect pickup pickedup")
 # These name the arrival only where no column has a clearer name.
 VAGUE_ARRIVALS = _timestamp_names("start started begin")
@@ -48,6 +53,8 @@ ROLES = {
         "duration callduration totalduration totalcallduration calllength totaltime"
     ),
     "abandoned": _timestamp_names("abandoned abandon abandonment reneged"),
+    "transfer": _timestamp_names("transfer transferred transfered xfer handover handoff")
+    + _names("datetransferred transferstart transferstarttime"),
     "outcome": _names(
         "outcome status result disposition callstatus callresult calloutcome calldisposition"
     ),
@@ -57,7 +64,9 @@ ROLES = {
     ),
     "server": _names(
         "server agent serverid agentname agentid operator teller counter employee resource"
-    ),
+    )
+    + _staff_names("agent operator advisor adviser rep representative teller employee staff")
+    + _names("answeredby handledby takenby servedby"),
     "date": _names("date calldate day dateofcall callday"),
     "id": _names(
         "callid contactid uniqueid caseid ticketid visitid customerid call customer case ticket "

@@ -15,6 +15,7 @@ from pymc_queues.readers.layouts import names
 from pymc_queues.readers.layouts.durations import has_server, read_durations
 from pymc_queues.readers.layouts.roles import Given, complete_arrival, date_of, guess_timestamps
 from pymc_queues.readers.layouts.selection import FILTERS
+from pymc_queues.readers.layouts.transfers import end_at_transfer, has_transfer_times
 from pymc_queues.readers.layouts.visits import Request, Visits, check_order, visits
 from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.table import DROP, Found, Table, columns_argument
@@ -27,15 +28,18 @@ def read_records(table: Table, found: Found, given: Given, request: Request) -> 
     found, servers = _without_redundant(found, given), request.servers
     _require_enough(table, found, servers)
     complete_arrival(table, found, given)
+    if "transfer" in found.keys() - given.keys() and not has_transfer_times(table, found):
+        del found["transfer"]
     table.roles |= {r: n for r, n in found.items() if r not in ("id", "time", "event", *FILTERS)}
     served, abandoned, present = _outcomes(table, found)
     roles = [role for role in ("arrival", "start", "end") if role in found]
     columns = [found[role] for role in roles]
     # Some systems log the end of an abandoned call in a column of its own.
     extra = [found["abandoned"]] if "abandoned" in found and "end" in found else []
-    dates = [date_of(table, found, name) for name in columns + extra]
-    timeline = read_times(table, columns + extra, dates)
+    read = columns + extra + [found["transfer"]] if "transfer" in found else columns + extra
+    timeline = read_times(table, read, [date_of(table, found, name) for name in read])
     times: dict[str, Floats] = dict(zip(roles, timeline.times, strict=False))
+    transfer = timeline.times.pop() if "transfer" in found else None
     if extra:
         arrival_and_exit = timeline._replace(times=timeline.times[:: len(roles)])
         check_order(table, arrival_and_exit, columns[:1] + extra)
@@ -56,9 +60,15 @@ def read_records(table: Table, found: Found, given: Given, request: Request) -> 
     elif "start" not in found:
         layout, times["start"] = "entry-exit", np.full(len(table), np.nan)
         rows = table.used & ~abandoned
+        if transfer is not None:  # it frees a server, so it decides the later starts
+            times["end"] = np.where(
+                transfer > arrival, np.fmin(transfer, times["end"]), times["end"]
+            )
         assert servers is not None
         times["start"][rows] = first_come_starts(arrival[rows], times["end"][rows], servers)
     start, end = times["start"], times["end"]
+    if transfer is not None:
+        end = end_at_transfer(table, found["transfer"], transfer, start, end)
     if outcome := found.get("outcome") or found.get("gave up"):
         faulty = served & np.isnan(start)
         table.reject(faulty, lambda row: f"{table.cell(outcome, row)}, but service never starts")

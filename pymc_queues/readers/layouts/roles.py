@@ -39,6 +39,7 @@ def resolve_roles(table: Table, found: Found, given: Given) -> dict[str, str]:
     parts = join_date_parts(table)
     if "date" in parts and "date" not in given:
         found["date"] = parts["date"]
+    _add_timestamps_named_as_dates(table, found, given)
     if "arrival" not in found and (begun := table.find(*names.VAGUE_ARRIVALS)):
         if found.get("start") != begun:
             found["arrival"] = begun
@@ -49,6 +50,21 @@ def resolve_roles(table: Table, found: Found, given: Given) -> dict[str, str]:
     if "arrival" not in found and found.keys() >= {"wait", "start", "end"} and "wait" not in given:
         found["arrival"] = found.pop("wait")  # "Queue time" is then a timestamp
     return found
+
+
+def _add_timestamps_named_as_dates(table: Table, found: dict[str, str], given: Given) -> None:
+    """Fill missing roles from columns such as "Date received" that have times of day too.
+
+    A file that can be read without them is left alone: its "Date opened" may be an account's.
+    """
+    arrival = found.get("arrival") or table.find(*names.VAGUE_ARRIVALS)
+    timing = {found.get(role) for role in ("start", "end", "wait", "service", "duration")}
+    if arrival and len(timing - {arrival, None}) >= 2:
+        return
+    for role in (role for role in _TIMESTAMPS if role not in {*found, *given}):
+        name = table.find(*(f"date{spelling}" for spelling in names.ROLES[role]))
+        if name and column_types.type_of(table, name) == column_types.TIMESTAMP:
+            found[role] = name
 
 
 def _is_flag(table: Table, name: str) -> bool:
