@@ -23,6 +23,7 @@ _ROUNDNESS_COST = (0.0, 3.0, 0.7, 3.0)  # of an edge at :00, :15, :30 and :45
 _STRAY_SHARE = 0.04  # of the busy rate; a higher rate is never taken as out-of-hours calls
 _STRAY_RATE = 0.125  # calls in a slot; a regular call every two hours means open
 _OPEN_SHARE = 0.16  # of the usual rate; less than that is a sign of being closed
+_MARGIN = 300  # seconds by which a centre may open early, or close late
 _SHORTEST_BREAK = 12  # slots; a shorter silence is a lull or an outage, unless it recurs
 
 
@@ -78,22 +79,26 @@ def _opening_hours(arrival: Floats, start: Floats, observed: Floats) -> Floats:
     """
     first, last = arrival.min() // DAY, arrival.max() // DAY
     edges = first * DAY + SLOT * np.arange((last - first + 1) * SLOTS + 1)
-    arrivals, answers = (
-        np.diff(np.searchsorted(np.sort(times), edges)) for times in (arrival, start)
-    )
+    arrivals, answers = _by_slot(arrival, edges), _by_slot(start, edges)
     # Callers may queue before the opening and be answered after the close, so a call counts
     # when it came, and only if some call was answered then or in the hour before.
     counts = (arrivals * (_moving_sum(answers, 4, 0) > 0)).reshape(-1, SLOTS).astype(float)
     exposure = _exposure(observed, edges).reshape(-1, SLOTS)
     worked = arrivals.reshape(-1, SLOTS).any(axis=1)
 
+    # A call just before the opening, or just after the close, does not show that a slot is staffed.
+    early, late = start[start % SLOT < SLOT - _MARGIN], arrival[arrival % SLOT >= _MARGIN]
+    staffed = np.stack([_by_slot(x, edges).reshape(-1, SLOTS) > 0 for x in (early, late)], axis=1)
+
     day = _pooled(counts[worked], exposure[worked])
-    usual = _usual_day(day[0], day[1], days=int(worked.sum()))
+    usual = _usual_day(day[0], day[1], _on_most_days(staffed[worked]), days=int(worked.sum()))
     weekdays = (np.arange(len(counts)) % 7 == weekday for weekday in range(7))
-    pools = (rows & worked if (rows & worked).any() else rows for rows in weekdays)
+    pools = [rows & worked if (rows & worked).any() else rows for rows in weekdays]
     week = np.tile(np.hstack([_pooled(counts[rows], exposure[rows]) for rows in pools]), 3)
     # The week is cyclic, so it is tiled three times and the middle copy is kept.
     weeks = _daily_hours(week[0], week[1], usual.repeated(21 * SLOTS), min_level=0.1)
+    regular = np.hstack([_on_most_days(staffed[rows]) for rows in pools])
+    weeks = _with_rates(weeks.is_open | np.tile(regular, 3), week[0], week[1])
     weekly = weeks.middle_third().repeated(counts.size)
     is_open = _daily_hours(counts.ravel(), exposure.ravel(), weekly, min_level=0.25).is_open
 
@@ -108,6 +113,10 @@ def _opening_hours(arrival: Floats, start: Floats, observed: Floats) -> Floats:
     return np.array(pairs).reshape(-1, 2)
 
 
+def _by_slot(times: Floats, edges: Floats) -> Integers:
+    return np.diff(np.searchsorted(np.sort(times), edges))
+
+
 def _exposure(observed: Floats, edges: Floats) -> Floats:
     bounds = np.maximum.accumulate(observed.ravel())  # the clocks may go back
     lengths = np.diff(bounds, prepend=bounds[0]) * (np.arange(len(bounds)) % 2)
@@ -119,10 +128,15 @@ def _runs(mask: Mask) -> list[list[int]]:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()
 
 
-def _moving_sum(values: Floats | Mask, before: int, after: int) -> Floats:
+def _moving_sum(values: Floats | Integers | Mask, before: int, after: int) -> Floats:
     """The sum over each slot and its neighbours, along the last axis."""
     shifts = range(-after, before + 1)
     return np.sum([np.roll(values, shift, axis=-1) for shift in shifts], axis=0, dtype=float)
+
+
+def _on_most_days(staffed: Mask) -> Mask:
+    """The slots with calls on most days, and at least two. `staffed` is by day, part and slot."""
+    return np.all(staffed.sum(axis=0) > max(len(staffed) / 2, 1), axis=0)
 
 
 def _pooled(counts: Floats, exposure: Floats) -> Floats:
@@ -143,6 +157,8 @@ def _with_rates(is_open: Mask, counts: Floats, exposure: Floats) -> Hours:
     """`is_open` with smoothed rates. A closed slot gets the mean, so a few calls cannot open it."""
     counts, exposure = counts * is_open, exposure * is_open
     near = _moving_sum(counts, 3, 3) / np.maximum(_moving_sum(exposure, 3, 3), 1e-9)
+    # Smoothing must not spread a steep rise over the quiet slots before it.
+    near = np.minimum(near, 2 * (counts + 2) / np.maximum(exposure, 1e-9))
     return Hours(is_open, np.where(exposure > 0, near, counts.sum() / max(exposure.sum(), 1e-9)))
 
 
@@ -164,8 +180,11 @@ def _best_path(scores: Floats, opening: Floats, closing: Floats) -> Mask:
     return is_open
 
 
-def _usual_day(counts: Floats, exposure: Floats, days: int) -> Hours:
-    """The hours of a typical day, from counts and exposure pooled over `days`."""
+def _usual_day(counts: Floats, exposure: Floats, regular: Mask, days: int) -> Hours:
+    """The hours of a typical day, from counts and exposure pooled over `days`.
+
+    The `regular` slots are open, however few their calls: a slow start is not a late opening.
+    """
     counts, exposure = np.tile(counts, 3), np.tile(exposure, 3)  # hours may pass midnight
     rate = _with_rates(np.ones(len(counts), bool), counts, exposure).rate
     busy = float(rate @ counts / max(counts.sum(), 1e-9))  # the call-weighted mean rate
@@ -187,7 +206,7 @@ def _usual_day(counts: Floats, exposure: Floats, days: int) -> Hours:
         if counts[first:stop].sum() < _OPEN_SHARE * busy * min(exposure[first:stop].sum(), 8):
             is_open[first:stop] = False
     is_open = _rounded(is_open, counts, exposure, np.zeros(len(counts), int))
-    return _with_rates(is_open, counts, exposure).middle_third()
+    return _with_rates(is_open | np.tile(regular, 3), counts, exposure).middle_third()
 
 
 def _daily_hours(counts: Floats, exposure: Floats, usual: Hours, min_level: float) -> Hours:

@@ -52,6 +52,21 @@ def test_a_few_calls_an_hour_show_regular_hours():
     )
 
 
+@pytest.mark.parametrize("days", [5, 21])
+def test_a_slow_start_and_a_quiet_evening_are_open(days):
+    hours = each_day(days, (8, 20))
+    for seed in range(3):
+        steps = [((8, 20), 24), ((8.5, 18), 80), ((9, 17), 600)]
+        came = [draw(each_day(days, span), rate, seed + rate) for span, rate in steps]
+        assert answered(np.concatenate(came)).open_hours().windows.tolist() == hours
+
+
+def test_a_few_minutes_early_or_late_each_day_do_not_move_the_hours():
+    hours = each_day(21, (8, 18))
+    came = np.r_[draw(hours, 200), draw(each_day(21, (7.95, 8), (18, 18.05)), 60)]
+    assert answered(came).open_hours().windows.tolist() == hours
+
+
 def test_quiet_nights_and_a_quiet_day_are_not_closures():
     hours = each_day(14, (0, 24))
     for seed in range(10):
@@ -122,3 +137,11 @@ def test_the_bank_has_long_days_short_fridays_and_saturday_evenings(data_folder,
     assert (opens[~saturday] == 7).all()
     assert ((opens[saturday] >= 19) & (opens[saturday] < 20)).all()
     assert closes.tolist() == np.where(friday, 14, 24).tolist()
+
+
+@pytest.mark.parametrize(("month", "open_days"), [("january", 26), ("february", 24)])
+def test_vanad_has_its_published_hours(data_folder, month, open_days):
+    days = read_log(data_folder / f"vanad_{month}.csv.gz", "h").open_hours()
+    saturday = days.dates.day_name() == "Saturday"
+    assert len(days.windows) == open_days
+    assert (days.windows % 24).tolist() == np.where(saturday[:, None], [9, 17], [8, 20]).tolist()
