@@ -12,6 +12,7 @@ from pymc_queues.jobs.progress import step
 from pymc_queues.jobs.sampling import silence_pymc, warnings_printed
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.labels import printable
+from pymc_queues.logs.workforce.concurrency import refuse_simultaneous_contacts
 from pymc_queues.reports import text
 from pymc_queues.reports.flags import in_terms_of_flags
 
@@ -25,6 +26,7 @@ def run(arguments: Namespace, console: Console) -> None:
     text.print_log(console, reading.files_name(arguments), whole, days)
     if days.origin is None or days.time_unit is None:
         raise ValueError("A backtest goes from week to week, so it needs a log with dates.")
+    refuse_simultaneous_contacts(days)
     roster = reading.read_roster_file(arguments)
     covariates = reading.read_covariates_file(arguments)
     for note in (repr(roster).strip("<>"), *roster.notes) if roster else ():
@@ -43,7 +45,7 @@ def run(arguments: Namespace, console: Console) -> None:
         "minute or more. The model approximates who was free when several agents were idle, and is "
         "corrected so that simulations of the fitted days match the log."
     )
-    with warnings_printed(console):
+    with warnings_printed(console), step(console, "Fitting and predicting", has_bar=True):
         table = backtest(
             days,
             arguments.first,

@@ -75,7 +75,8 @@ def _run(arguments: Namespace, console: Console) -> None:
     with step(console, "Building the model"):
         model = pq.models.call_center(log, arguments.states, arguments.servers)
     console.print("\nCompiling the model, which is slow only the first time, and sampling.")
-    fit = sample(model, arguments.draws, arguments.seed, chains=4)
+    with step(console, "Sampling", has_bar=True):
+        fit = sample(model, arguments.draws, arguments.seed, chains=4)
     fit.attrs["time_unit"] = log.time_unit or ""
     table = pq.summary(fit)
     text.print_fit(console, log, fit, table, arguments.servers)

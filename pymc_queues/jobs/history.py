@@ -15,6 +15,7 @@ from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.workforce.duty import days_of
+from pymc_queues.messages import MisfitWarning
 from pymc_queues.readers.intervals.report import is_interval_report, missing_note, read_report
 from pymc_queues.readers.queue_log import read_log
 
@@ -105,6 +106,7 @@ def _saved_history(arguments: Namespace) -> History:
             "To scale a later date, use --adjust; to fit again, give the log."
         )
     with warnings.catch_warnings(action="ignore"):  # they were given when it was fitted
+        warnings.simplefilter("always", MisfitWarning)
         fit, model = load(arguments.files[0])
     if model is None:
         raise ValueError(

@@ -23,7 +23,9 @@ from pymc_queues.jobs.sampling import sample, silence_pymc, warnings_printed
 from pymc_queues.logs.clock import SECONDS, as_dates
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.labels import printable
-from pymc_queues.messages import ConvergenceWarning, QueueWarning, warn
+from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.logs.workforce.concurrency import refuse_simultaneous_contacts
+from pymc_queues.messages import ConvergenceWarning, MisfitWarning, QueueWarning, warn
 from pymc_queues.reports.plan.text import PlanReport, describe_input, print_report
 
 if TYPE_CHECKING:
@@ -53,13 +55,17 @@ def run(arguments: Namespace, console: Console) -> None:
         inputs = describe_input(history.name, history.whole, history.fitted, history.roster)
         inputs += history.notes
         console.print("\n".join(inputs))
+        if not history.saved and isinstance(history.fitted, QueueLog):
+            refuse_simultaneous_contacts(history.fitted)
         assert history.fitted.dates is not None
         special = as_dates("--holiday", listed(arguments.holiday) or [])
         wanted = plan_dates(history.fitted.dates, history.dates, dict(arguments.adjust), special)
         if history.covariates is not None and not history.saved:
             Covariates(history.covariates, history.fitted.dates.unique()).planned(wanted.open)
         report, fit = _plan(arguments, history, console)
-    report = report._replace(inputs=inputs, warnings=warnings)
+    misfits = [text for text, category in warnings.items() if category is MisfitWarning]
+    others = [text for text in warnings if text not in misfits]
+    report = report._replace(inputs=inputs, warnings=others, misfits=misfits)
     with step(console, "Saving"):
         paths = _save(arguments.out, report, fit, calls)
     print_report(console, report)
@@ -118,10 +124,11 @@ def _fit(history: History, family: "Family", seed: int, console: Console) -> "xr
         fit = history.saved[0]
     else:
         console.print("\nCompiling and fitting the model, which takes a minute or more.")
-        fit = sample(family.model, 200, seed, tune=200, chains=2)
-        if family.convergence_problems(fit):
-            console.print("The chains have not settled yet, so they run again, for longer.")
-            fit = sample(family.model, 800, seed + 1, tune=400, chains=2)
+        with step(console, "Sampling", has_bar=True):
+            fit = sample(family.model, 200, seed, tune=200, chains=2)
+            if family.convergence_problems(fit):
+                console.print("The chains have not settled yet, so they run again, for longer.")
+                fit = sample(family.model, 800, seed + 1, tune=400, chains=2)
     if problems := family.convergence_problems(fit):
         warn(
             f"The draws of the fit are unreliable: {'; '.join(problems)}. Fit the log again with "

@@ -2,12 +2,13 @@
 
 import logging
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
 
-_LONGEST_SILENCE = 2.0  # seconds
+_LONGEST_SILENCE, _REMINDER = 2.0, 15.0  # seconds
 
 
 def new_console() -> Console:
@@ -16,15 +17,25 @@ def new_console() -> Console:
 
 
 @contextmanager
-def step(console: Console, doing: str) -> Iterator[None]:
-    """Print what the block is `doing`, unless it ends at once."""
-    timer = threading.Timer(_LONGEST_SILENCE, console.print, [f"{doing}..."], {"style": "dim"})
-    timer.start()
+def step(console: Console, doing: str, has_bar: bool = False) -> Iterator[None]:
+    """Print what the block is `doing`, unless it ends at once, and again while it lasts.
+
+    A block that `has_bar` shows its own progress, but only on a terminal.
+    """
+    ended, began = threading.Event(), time.monotonic()
+
+    def report() -> None:
+        if not (has_bar and console.is_terminal) and not ended.wait(_LONGEST_SILENCE):
+            console.print(f"{doing}...", style="dim")
+            while not ended.wait(_REMINDER):
+                console.print(f"{doing}: {time.monotonic() - began:,.0f} s so far", style="dim")
+
+    (reporter := threading.Thread(target=report)).start()
     try:
         yield
     finally:
-        timer.cancel()
-        timer.join()
+        ended.set()
+        reporter.join()
 
 
 class _Printer(logging.Handler):

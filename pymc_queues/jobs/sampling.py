@@ -18,13 +18,13 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def warnings_printed(console: Console) -> Iterator[list[str]]:
-    """Print each warning once, in terms of flags, and collect them in the list that is yielded."""
-    printed: list[str] = []
+def warnings_printed(console: Console) -> Iterator[dict[str, type[Warning]]]:
+    """Print each warning once, in terms of flags, and yield them with their categories."""
+    printed: dict[str, type[Warning]] = {}
 
-    def show(message: Warning | str, *_: object, **__: object) -> None:
+    def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
         if (text := printable(in_terms_of_flags(message), 800)) not in printed:
-            printed.append(text)
+            printed[text] = category
             console.print(f"Warning: {text}", style="bold")
 
     with warnings.catch_warnings(action="always", category=UserWarning):

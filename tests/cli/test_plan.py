@@ -2,6 +2,8 @@
 
 import datetime
 import multiprocessing
+import re
+import warnings
 
 import arviz as az
 import numpy as np
@@ -209,3 +211,31 @@ def test_a_file_of_covariates_moves_its_dates_and_must_have_them_all(plan, monke
     assert tuesday / monday == pytest.approx(1.5, rel=0.03)
     assert plan("report.csv", "--covariates", "planned.csv", "--to", "2024-03-20") == 1
     assert 'no value of "Campaign" for 2024-03-20' in " ".join(capsys.readouterr().err.split())
+
+
+@pytest.mark.parametrize("command", ["plan", "backtest"])
+def test_chats_are_refused_with_their_cause(tmp_path, monkeypatch, capsys, command):
+    monkeypatch.chdir(tmp_path)
+    days = pd.bdate_range("2024-03-04 09:00", periods=15, normalize=False)
+    start = (days.to_numpy()[:, None] + pd.to_timedelta(np.arange(480), "min").to_numpy()).ravel()
+    chats = {"arrival": start, "start": start, "end": start + np.timedelta64(6, "m")}
+    pd.DataFrame(chats).assign(agent=np.arange(len(start)) % 2).to_csv("chats.csv", index=False)
+    assert main([command, "chats.csv"]) != 0
+    assert "simultaneous contacts, as in chats: 3.0 at once" in capsys.readouterr().err
+    assert [path.name for path in tmp_path.rglob("*.*")] == ["chats.csv"]
+
+
+def test_a_misfit_comes_before_the_hours(plan, tmp_path, monkeypatch, capsys):
+    def sample(model, **_):
+        warnings.warn("The model misses its own report.", pq.MisfitWarning, stacklevel=1)
+        return sure_fit(model)
+
+    monkeypatch.setattr(pm, "sample", sample)
+    assert plan("report.csv", "--to", "2024-03-18") == 0
+    page = (tmp_path / "queue-plan" / "report.html").read_text(encoding="utf-8")
+    summary = openpyxl.load_workbook("queue-plan/plan.xlsx")["Summary"]
+    assert "<h1>Do not rely on this plan" in page
+    for text in (capsys.readouterr().out, page, str(list(summary.values))):
+        assert re.search(
+            r"Do not rely on this plan.*misses its own report.*Schedule \d", text, re.S
+        )

@@ -4,6 +4,7 @@ import io
 import logging
 import threading
 
+import pytest
 from rich.console import Console
 
 from pymc_queues.jobs import progress
@@ -37,3 +38,19 @@ def test_the_compilers_notes_pass_while_pymc_is_silenced(caplog):
             logger.info("Compiling")
         logger.info("Afterwards")
     assert screen.getvalue() == "Compiling\n"
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_a_long_step_reports_again_where_no_bar_is_shown(monkeypatch, terminal):
+    class Screen(io.StringIO):
+        def write(self, text):
+            super().write(text)
+            if self.getvalue().count("so far") == 2:
+                reminded.set()
+
+    reminded, screen = threading.Event(), Screen()
+    monkeypatch.setattr(progress, "_LONGEST_SILENCE", 0)
+    monkeypatch.setattr(progress, "_REMINDER", 0.01)
+    with progress.step(Console(file=screen, force_terminal=terminal), "Sampling", has_bar=True):
+        assert reminded.wait(0.3 if terminal else 60) != terminal
+    assert screen.getvalue().startswith("Sampling...\nSampling: ") != terminal

@@ -19,10 +19,11 @@ from pymc_queues.families.workforce.family import WorkforceFamily
 from pymc_queues.logs.clock import as_dates
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
+from pymc_queues.logs.workforce.concurrency import simultaneous_contacts
 from pymc_queues.logs.workforce.duty import Duty, names_in
 from pymc_queues.logs.workforce.half_hours import hour_of_day
 from pymc_queues.logs.workforce.idle import found_waiting, idle_spells, queue_exits
-from pymc_queues.messages import DataWarning, warn
+from pymc_queues.messages import DataWarning, MisfitWarning, warn
 
 _MAX_SHARE_WITHOUT_AGENT = 0.05
 
@@ -95,6 +96,8 @@ def _build(
         raise TypeError(f"days is a {type(days).__name__}. Make a QueueLog with pq.read_log.")
     if holidays is not None and days.origin is None:
         raise ValueError("holidays needs a log with dates. Leave it out, or give the log origin=.")
+    if text := simultaneous_contacts(days):  # no error, as saved fits of such logs must still open
+        warn(text, MisfitWarning)
     holidays = pd.DatetimeIndex([]) if holidays is None else as_dates("holidays", holidays)
     roster = assumed_roster(days) if roster is None else roster
     inputs = filter_inputs(days, roster)

@@ -40,6 +40,7 @@ class PlanReport(NamedTuple):
     dropped: pd.DataFrame
     inputs: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    misfits: Sequence[str] = ()  # warnings that the model misses its own log
 
 
 def day_name(date: pd.Timestamp) -> str:
@@ -104,7 +105,7 @@ def _chances(days: pd.DataFrame) -> str:
 
 
 def headline(report: PlanReport) -> list[str]:
-    """The main result, and then its caveats."""
+    """The main result, and then its caveats. A large misfit comes before the result."""
     plan, arguments = report.plan, report.arguments
     days, hours = plan.days, plan.days["agent_hours"].sum()
     first, last = (f"{x:%A} {x.day} {x:%B %Y}" for x in days["date"].iloc[[0, -1]])
@@ -135,18 +136,32 @@ def headline(report: PlanReport) -> list[str]:
             lines[-1] += (
                 " The plan lies far from what the model has seen, so plan again after a week."
             )
-    return [*lines, describe_backtest(report.last_week)]
+    backtest = [describe_backtest(report.last_week)]
+    before, after = (backtest, []) if _fails_backtest(report.last_week) else ([], backtest)
+    if doubts := [*report.misfits, *before]:
+        lines = ["Do not rely on this plan: the model misses this centre's log.", *doubts, *lines]
+    return lines + after
+
+
+def _coverage(table: pd.DataFrame) -> pd.DataFrame:
+    """For each measure: on how many days its band held, and of how many."""
+    inside = table["seen"].between(table["lower"], table["upper"])
+    return inside.groupby(table["measure"], sort=False).agg(["sum", "size", "mean"])
+
+
+def _fails_backtest(table: pd.DataFrame | str) -> bool:
+    return not isinstance(table, str) and _coverage(table)["mean"].min() < _MIN_COVERAGE
 
 
 def describe_backtest(table: pd.DataFrame | str) -> str:
     if isinstance(table, str):
         return table
-    inside = table["seen"].between(table["lower"], table["upper"])
-    covered = inside.groupby(table["measure"], sort=False)
     names = {"calls": "the calls", "service_level": "the service level", "p_abandon": "abandonment"}
-    counts = [f"{names[name]} on {own.sum()} of {len(own)} days" for name, own in covered]
+    counts = [
+        f"{names[name]} on {n} of {days} days" for name, n, days, _ in _coverage(table).itertuples()
+    ]
     text = f"Fitted without the last week, the model's 90% bands held {', '.join(counts)}."
-    if covered.mean().min() < _MIN_COVERAGE:
+    if _fails_backtest(table):
         text += (
             " That is too few: this centre changes in ways that it does not foresee. Add a margin."
         )
