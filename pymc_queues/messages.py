@@ -88,6 +88,11 @@ class Message(str):
         return message
 
     @classmethod
+    def about(cls, name: str, text: str = "") -> "Message":
+        """Text that begins with an argument's bare name."""
+        return cls(Argument(name, spelling=name), text)
+
+    @classmethod
     def joined(cls, separator: str, texts: Iterable[str | Argument]) -> "Message":
         return cls(*[part for text in texts for part in (separator, text)][1:])
 

@@ -10,12 +10,12 @@ from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.kernels.network.state import UNLIMITED_SERVERS
-from pymc_queues.messages import Argument, Message
+from pymc_queues.messages import Message
 
 Shape = tuple[int | None, ...]
 type Servers = ArrayLike | Mapping[Label, float] | None
 
-_SERVERS = Message(Argument("servers", spelling="servers"))
+_SERVERS = Message.about("servers")
 _AXES = {
     "arrival": ("class",),
     "service": ("class", "station"),

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pymc_queues.arguments.aliases import Dates
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.logs.labels import as_list
-from pymc_queues.messages import Argument, Message
+from pymc_queues.messages import Message
 
 DAY = 86_400
 SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": float(DAY)}
@@ -34,7 +34,7 @@ def unit_name(time_unit: str | None, name: str = "time_unit") -> str | None:
         return None
     if (unit := UNIT_NAMES.get(str(time_unit).strip().lower())) is None:
         problem = f" is {time_unit!r}, but must be one of {list(SECONDS)}."
-        raise ValueError(Message(Argument(name, spelling=name), problem))
+        raise ValueError(Message.about(name, problem))
     return unit
 
 

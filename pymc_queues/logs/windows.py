@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats, Mask
-from pymc_queues.messages import Argument, Message
+from pymc_queues.messages import Message
 
 ALL_TIME = np.array([[-np.inf, np.inf]])
-WINDOW = Message(Argument("window", spelling="window"))
+WINDOW = Message.about("window")
 
 
 def as_windows(window: ArrayLike | Sequence[ArrayLike]) -> Floats:

@@ -19,7 +19,7 @@ from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import Spells
 from pymc_queues.logs.workforce.duty import gap_in_seconds, shifts_in_seconds
-from pymc_queues.messages import ApproximationWarning, Argument, Message, logger, warn
+from pymc_queues.messages import ApproximationWarning, Message, logger, warn
 from pymc_queues.planning.scheduling.candidates import cheapest_headcounts
 from pymc_queues.planning.scheduling.daily_targets import DailyTargets
 from pymc_queues.planning.scheduling.evaluation import Evaluation, shift_table, with_closed_days
@@ -29,7 +29,7 @@ from pymc_queues.posterior.draws import model_of
 
 _SLACKS = (3.0, 2.0, 1.4, 1.0, 0.7, 0.45)  # on the late calls, for the trade-off
 _LEAST_TAIL_DRAWS, _MOST_DRAWS = 20, 20_000
-_MOST_AGENTS = Message(Argument("most_agents", spelling="most_agents"))
+_MOST_AGENTS = Message.about("most_agents")
 
 
 @dataclass(frozen=True, repr=False, eq=False)

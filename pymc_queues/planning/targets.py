@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.kernels.decisions.staffing import LEVEL, MEASURES
-from pymc_queues.messages import Argument, Message
+from pymc_queues.messages import Message
 
-CONFIDENCE = Message(Argument("confidence", spelling="confidence"))
-_SHRINKAGE = Message(Argument("shrinkage", spelling="shrinkage"))
+CONFIDENCE = Message.about("confidence")
+_SHRINKAGE = Message.about("shrinkage")
 _ROUNDING = 1e-9  # in floating point, 21 / 0.7 is just over 30
 
 

@@ -171,7 +171,7 @@ def _periods(days: QueueLog, first: Date | None, every: Duration) -> dict[pd.Tim
     length = timestamps.as_length("every", every, "d", dated=True)
     if length < 1 or length % 1:
         problem = f' is {every!r}, but must be a whole number of days, such as "7D".'
-        raise ValueError(Message(Argument("every", spelling="every"), problem))
+        raise ValueError(Message.about("every", problem))
     start = _usual_first(days) if first is None else as_dates("first", [first])[0]
     span = f"The log has {dates.nunique()} days, from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"
     if start is None:

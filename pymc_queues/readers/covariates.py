@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pymc_queues.logs.clock import Clock, as_dates
-from pymc_queues.messages import Argument, Message
+from pymc_queues.messages import Message
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.labels import labels
 from pymc_queues.readers.cells.times import read_times
@@ -18,7 +18,7 @@ from pymc_queues.readers.tables.sources import Source
 from pymc_queues.readers.tables.table import Table
 
 _FIGURE = r"^([-+−.,]*\d[\d .,]*?([eE][-+]?\d+)?) ?([%°℃€$£]?\pL{0,3})$"
-_ARGUMENT = Message(Argument("covariates", spelling="covariates"))
+_ARGUMENT = Message.about("covariates")
 _ROLES = {"date": ("date", "day", "datum", "fecha", "jour", "data")}
 
 

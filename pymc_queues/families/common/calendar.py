@@ -12,11 +12,11 @@ from pymc_queues.arrays import Floats, Integers
 from pymc_queues.logs import timestamps
 from pymc_queues.logs.clock import as_dates
 from pymc_queues.logs.spells import Spells, mean_count
-from pymc_queues.messages import Argument, DataWarning, Message, warn
+from pymc_queues.messages import DataWarning, Message, warn
 
 RECENT_WEEKS = 4
 _FAR_WEEKS, _FURTHEST_WEEKS, _LARGEST_FACTOR = 6, 26, 100
-_ADJUST = Message(Argument("adjust", spelling="adjust"))
+_ADJUST = Message.about("adjust")
 
 
 class PlanDates(NamedTuple):

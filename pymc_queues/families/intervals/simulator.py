@@ -19,7 +19,7 @@ from pymc_queues.logs.clock import DAY, SECONDS, Clock
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.spells import Spells
 from pymc_queues.logs.workforce.duty import earlier_spells, in_seconds
-from pymc_queues.messages import Argument, Message, MisfitWarning, warn
+from pymc_queues.messages import Message, MisfitWarning, warn
 from pymc_queues.simulate.workforces import closing_times
 
 # An absence's mean length in handling times, and the bound on its probability after a call.
@@ -131,7 +131,7 @@ class ReportSimulator(Simulator):
             self.notes.append(
                 "It takes both agents and waits to show how much of their time agents are away, "
                 "and the report lacks one. So agents on duty are assumed never to take a break: "
-                "add all breaks with " + Message(Argument("shrinkage", spelling="shrinkage"), ".")
+                "add all breaks with " + Message.about("shrinkage", ".")
             )
             return np.zeros(days)
         agents = pd.Series(report.agents).ffill().bfill().to_numpy()

@@ -13,7 +13,7 @@ from pymc_queues.families.workforce.simulation.correction import fit_correction
 from pymc_queues.families.workforce.simulation.replication import Replicator, simulate
 from pymc_queues.families.workforce.simulation.scenario import during, usual_days
 from pymc_queues.logs.spells import Spells
-from pymc_queues.messages import Argument, Message
+from pymc_queues.messages import Message
 
 
 class WorkforceSimulator(Simulator):
@@ -32,7 +32,7 @@ class WorkforceSimulator(Simulator):
                 "Who was on duty was inferred from the calls. That shows wrap-up and breaks of up "
                 f"to {data.duty.gap / 60:.0f} minutes, which the plan allows for. Longer breaks, "
                 "leave and training are not in it unless "
-                + Message(Argument("shrinkage", spelling="shrinkage"), " adds them.")
+                + Message.about("shrinkage", " adds them.")
             )
 
     def _replication(

@@ -9,12 +9,12 @@ from pymc_queues.arrays import Floats
 from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.families.common.simulator import Totals
 from pymc_queues.kernels.decisions.staffing import MEASURES
-from pymc_queues.messages import Argument, Message
+from pymc_queues.messages import Message
 from pymc_queues.planning.targets import CONFIDENCE, Targets
 
 _USUAL_FLOOR = 0.75  # of the service level
 _HIGHEST_CONFIDENCE = 0.995
-_FLOOR = Message(Argument("floor", spelling="floor"))
+_FLOOR = Message.about("floor")
 
 
 class DailyTargets(NamedTuple):

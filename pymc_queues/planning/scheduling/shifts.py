@@ -13,7 +13,7 @@ from pymc_queues.arrays import Floats
 from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.logs import timestamps
 from pymc_queues.logs.labels import as_list
-from pymc_queues.messages import Argument, Message
+from pymc_queues.messages import Message
 from pymc_queues.planning.scheduling.candidates import Candidate, Constraints
 
 type Lengths = Duration | Iterable[Duration] | Mapping[Duration, float]
@@ -36,7 +36,7 @@ class Shifts(NamedTuple):
         lengths = np.array([timestamps.as_length("A shift", x, "s", dated=True) for x in names])
         if not len(names) or not ((lengths >= _SHORTEST) & (lengths <= _LONGEST)).all():
             raise ValueError(
-                Message(Argument("shifts", spelling="shifts"), f" is {given!r:.60}, but must hold ")
+                Message.about("shifts", f" is {given!r:.60}, but must hold ")
                 + 'lengths from 15 minutes to 24 hours, such as ["8h", "4h"].'
             )
         costs = lengths / 3600

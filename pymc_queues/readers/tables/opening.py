@@ -11,7 +11,7 @@ import pandas as pd
 
 from pymc_queues.arguments.aliases import TimeZone
 from pymc_queues.logs.clock import unit_name
-from pymc_queues.messages import Argument, Message
+from pymc_queues.messages import Message
 from pymc_queues.readers.tables import containers, sources
 from pymc_queues.readers.tables.delimited import read_delimited
 from pymc_queues.readers.tables.grid import Grid
@@ -44,8 +44,7 @@ def read_table(
     if invalid not in ("raise", "drop"):
         raise ValueError(f'invalid is {invalid!r}, but must be "raise" or "drop".')
     if decimal not in (None, ".", ","):
-        fault = f' is {decimal!r}, but must be "." or ",".'
-        raise ValueError(Message(Argument("decimal", spelling="decimal"), fault))
+        raise ValueError(Message.about("decimal", f' is {decimal!r}, but must be "." or ",".'))
     if not isinstance(columns, Mapping | None):
         raise ValueError(f'columns must be like {{"{next(iter(roles))}": "name in the file"}}.')
     known = {name for names in roles.values() for name in names}
@@ -116,4 +115,4 @@ def as_zone(time_zone: TimeZone | None) -> datetime.tzinfo | None:
         return None if time_zone is None else pd.Timestamp("2000-01-01 12:00", tz=time_zone).tz
     except (KeyError, ValueError, TypeError, OSError):
         fault = f' is {time_zone!r}, but must be a name such as "Europe/Paris".'
-        raise ValueError(Message(Argument("time_zone", spelling="time_zone"), fault)) from None
+        raise ValueError(Message.about("time_zone", fault)) from None

@@ -156,7 +156,7 @@ def as_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
             content = content.decode(encoding).replace("\ufeff", "").encode()
         except LookupError:
             fault = f' is {encoding!r}; use a name such as "cp1252".'
-            raise ValueError(Message(Argument("encoding", spelling="encoding"), fault)) from None
+            raise ValueError(Message.about("encoding", fault)) from None
         except UnicodeError as error:
             text = Message(f"is not {encoding} text. Pass the right ", Argument("encoding"))
             raise UnreadableError(text) from error

@@ -94,7 +94,7 @@ class Table:
                     f" has the key {role!r}. Its keys are among {', '.join(roles)}, and its values "
                     "are the names in the file."
                 )
-                raise ValueError(Message(Argument("columns", spelling="columns"), text))
+                raise ValueError(Message.about("columns", text))
             if name is not None:
                 if (match := self.find(str(name), normalize(name))) is None:
                     fault = f'there is no column "{printable(name)}" for {role}. {self.listing()}'

@@ -36,7 +36,7 @@ def _window(window: Window | None, timeline: Timeline, zero: Floats) -> Floats:
         elif given is not None:
             if timeline.origin is None or timeline.unit is None:
                 fault = f" has {given!r}, but the log has no dates. Give numbers."
-                raise ValueError(Message(Argument("window", spelling="window"), fault))
+                raise ValueError(Message.about("window", fault))
             bound, zone = pd.Timestamp(given), timeline.origin.tz
             bound = bound.tz_localize(zone) if bound.tz is None else bound
             since = (bound.tz_localize(None) if zone is None else bound) - timeline.origin
