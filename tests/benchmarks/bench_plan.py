@@ -1,6 +1,7 @@
 """A plan for the bank and for a large centre, and the calculator."""
 
 import io
+import os
 import subprocess
 import tarfile
 import tempfile
@@ -12,7 +13,7 @@ import pymc as pm
 
 import pymc_queues as pq
 from tests.benchmarks.bench_start import python
-from tests.benchmarks.harness import Row, costs, data_folder, peak_megabytes, seconds
+from tests.benchmarks.harness import Row, costs, data_folder, faster, peak_megabytes, seconds
 from tests.support import rival_centre
 from tests.support.processes import QUIET
 
@@ -65,3 +66,9 @@ def run():
         _, ours = python(*command), python(*command)
         work = "`plan` on the bank's January, against the first command at commit fdb2c6e"
         yield costs(work, ours, first_release(log, folder), 0.3)
+
+        plain = os.environ | {"PYMC_QUEUES_PLAIN_NUTPIE": "1"}
+        for run in "first", "second":
+            # The patch earns its place only while plain nutpie takes over a tenth longer.
+            work = f"The same, against a {run} run on this log with plain nutpie"
+            yield faster(work, ours, python(*command, env=plain), 1.1)
