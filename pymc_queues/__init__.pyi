@@ -39,6 +39,7 @@ from .prediction.checks import check as check
 from .prediction.logs import forecast as forecast
 from .prediction.logs import replicate as replicate
 from .prediction.summary import summary as summary
+from .prediction.types import by_type as by_type
 from .readers.intervals.report import read_intervals as read_intervals
 from .readers.queue_log import read_log as read_log
 from .readers.roster import read_roster as read_roster

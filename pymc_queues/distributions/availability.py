@@ -22,7 +22,8 @@ from pymc_queues.kernels.workforce.filter import PHASES, draw_waiting_counts
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.workforce.duty import Duty, duty_of
-from pymc_queues.logs.workforce.idle import Steps, ends_in_break, filter_steps
+from pymc_queues.logs.workforce.filter_steps import Steps, filter_steps
+from pymc_queues.logs.workforce.idle import ends_in_break
 from pymc_queues.logs.workforce.roster_checks import check_roster
 from pymc_queues.logs.workforce.skills import infer_skills
 from pymc_queues.messages import logger
@@ -39,6 +40,7 @@ class FilterInputs(NamedTuple):
     duty: Duty
     takes: Mask
     steps: Steps
+    idle_since: Floats  # for each of the steps that open an idle period
 
     @property
     def waiting_counts(self) -> Floats:
@@ -65,19 +67,19 @@ def filter_inputs(
         checks.require("takes", given, np.isin(given, (0, 1)), "True or False")
         _require_shape("takes", given.shape, skills.shape, "days, agents, types")
         skills = np.broadcast_to(given == 1, skills.shape).copy()
-    steps = filter_steps(duty, skills)
+    steps, idle_since = filter_steps(duty, skills)
     passed = steps.steps[:, kinds.KIND] == kinds.PASSED_OVER
     if (passed[1:] & passed[:-1]).any():
         logger.info(
             "Where three or more idle agents could have taken a call, the likelihood of who was "
             "free is an approximation: it keeps each agent's own probabilities."
         )
-    return FilterInputs(duty, skills, steps)
+    return FilterInputs(duty, skills, steps, idle_since)
 
 
 class AgentAvailabilityRV(LogSummaryRV):
     name = "agent_availability"
-    signature = "(r,h),(v,h),(p),(l),(n,s),(w,b)->(w)"
+    signature = "(r,h),(v,h),(t,p),(l),(n,s),(w,b)->(w)"
     kernel = draw_waiting_counts
 
 
@@ -190,7 +192,7 @@ class AgentAvailability(Distribution):
             total = np.asarray(np.atleast_1d(known).sum(axis=-1))
             checks.require("The sum of shares", total, total > 0, "above 0")
         if leaving is None:
-            breaks = ends_in_break(duty).sum() * np.isfinite(duty.gap)
+            breaks = ends_in_break(duty).sum()
             short = max(np.sum(duty.shift >= 0) - len(duty.shifts.start), 1)
             leaving = weights.sum(axis=-1) * (breaks / short)
         others = [
@@ -206,7 +208,7 @@ class AgentAvailability(Distribution):
             )
             # An unused phase may have any rate that can never equal the last one plus `wander`.
             phase_rates = pt.concatenate([np.full(unused, 0.5) * phase_rates[-1], phase_rates])
-        return availability_of(prepared, by_agent, by_level, phase_rates)
+        return availability_of(prepared, by_agent, by_level, phase_rates[None])
 
 
 def availability_of(
@@ -215,7 +217,10 @@ def availability_of(
     factors: TensorVariable,
     rates: TensorVariable,
 ) -> TensorVariable:
-    """The random variable. `by_agent` and `factors` end in an axis of phases, leaving, wander."""
+    """The random variable. `by_agent` and `factors` end in an axis of phases, leaving, wander.
+
+    `rates` has a row for each staffing level, or one for all.
+    """
     lengths, steps, bounds = prepared.steps
     arrays = lengths / prepared.duty.scale, steps, bounds
     tables = [pytensor.shared(array, borrow=True) for array in arrays]

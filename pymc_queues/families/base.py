@@ -54,6 +54,7 @@ class HeldOut(NamedTuple):
     dates: pd.DatetimeIndex
     observed: dict[str, Floats]
     drawn: dict[str, Floats]
+    by_type: tuple[tuple[str, "HeldOut"], ...] = ()  # the same for each type, if there are several
 
 
 class Family:
@@ -69,6 +70,8 @@ class Family:
     precedence: ClassVar[int] = 0  # in a model that observes the variables of several families
     # Whether chains are held only to what a forecast needs, which a short run can give.
     allows_short_runs: ClassVar[bool] = False
+    # Observed statistics of the log that an earlier release, with fewer of them, defined otherwise.
+    revised_observations: ClassVar[tuple[str, ...]] = ()
     forecast_advice: ClassVar[str] = "Use pq.replicate, or fit models.workforce to a dated log."
 
     def __init__(self, model: pm.Model, var_name: str | None = None) -> None:
@@ -85,6 +88,10 @@ class Family:
             if f"{(mixture := dim.removesuffix('_component'))}_k" in posterior:
                 hidden |= {f"{mixture}_{part}" for part in ("weights", "means", "shapes")}
         return hidden
+
+    def upgraded(self, posterior: xr.Dataset) -> xr.Dataset:
+        """The draws, with any variable that the model has gained since an earlier release."""
+        return posterior
 
     def convergence_variables(self, idata: xr.DataTree) -> list[xr.DataArray]:
         """The draws that decide convergence: by default, the free variables of the summary."""

@@ -7,6 +7,10 @@ import pymc as pm
 import xarray as xr
 from numpy.typing import NDArray
 
+from pymc_queues.families.base import family_of
+from pymc_queues.families.common.fit_validation import require_own_fit
+from pymc_queues.posterior.draws import posterior_of
+
 
 class StoredModel(NamedTuple):
     """What a file holds of its model, decoded."""
@@ -30,9 +34,18 @@ class Migration(NamedTuple):
     draws: Callable[[xr.DataTree, pm.Model], xr.DataTree] = lambda idata, model: idata
 
 
-FORMAT = 2
+def _upgraded_draws(idata: xr.DataTree, model: pm.Model) -> xr.DataTree:
+    if "posterior" not in idata.children:
+        return idata
+    require_own_fit(idata, model)
+    upgraded = idata.copy()
+    upgraded["posterior"] = xr.DataTree(family_of(model).upgraded(posterior_of(idata)))
+    return upgraded
+
+
+FORMAT = 3
 # By the format that each step starts from. Format 2 only added the groups `log` and `model`.
-MIGRATIONS = {1: Migration()}
+MIGRATIONS = {1: Migration(), 2: Migration(draws=_upgraded_draws)}
 
 
 def since(version: int) -> list[Migration]:

@@ -25,6 +25,7 @@ from pytensor.graph.traversal import ancestors
 
 type Settings = tuple[int | None, Sequence[tuple[str, object]]]  # the seed, and the options
 
+OWN_SAMPLER = "_sampler"  # an option for the package's own use, in place of `pm.sample`
 FINGERPRINT = "pymc_queues_fingerprint"
 ADDRESS = re.compile(r"0x[0-9a-fA-F]+")
 # PyTensor's settings and caches are global, so the threads of a process fit one at a time.
@@ -61,6 +62,8 @@ def fit_one(task: bytes) -> xr.DataTree | str:
             digest = fingerprint(log, model, settings)
             if callable(options.get("step")):
                 options["step"] = options["step"]()
+            if sampler := options.get(OWN_SAMPLER):
+                return sampler(model, seed)
             fit = pm.sample(random_seed=seed, **options)
         # An interrupted sampler returns its draws so far, which must not pass for a complete fit.
         sizes = fit.posterior.sizes

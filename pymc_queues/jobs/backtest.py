@@ -13,12 +13,14 @@ from pymc_queues.jobs.sampling import silence_pymc, warnings_printed
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.workforce.concurrency import refuse_simultaneous_contacts
+from pymc_queues.logs.workforce.duty import ANY_TYPE
 from pymc_queues.reports import text
 from pymc_queues.reports.flags import in_terms_of_flags
 
 
 def run(arguments: Namespace, console: Console) -> None:
-    paths = [arguments.out / name for name in ("backtest.csv", "backtest.png", "dropped.csv")]
+    names = "backtest.csv", "backtest.png", "dropped.csv", "backtest_types.csv"
+    paths = [arguments.out / name for name in names]
     require_writable(paths)
     with step(console, "Reading the log"):
         whole = reading.read_files(arguments)
@@ -34,19 +36,19 @@ def run(arguments: Namespace, console: Console) -> None:
 
     # A bad file has been reported by now, with no wait for these to load.
     with step(console, "Loading PyMC"):
-        from pymc_queues.reports.backtest import print_errors
+        from pymc_queues.reports.backtest import print_errors, print_type_errors
 
         backtest = pq.backtest
 
     given = "arrivals and roster" if arguments.given == "arrivals" else "roster"
     silence_pymc()
     console.print(
-        f"\nEach period is fitted on the days before it, and told its own {given}. A fit takes a "
-        "minute or more. The model approximates who was free when several agents were idle, and is "
-        "corrected so that simulations of the fitted days match the log."
+        f"\nEach period is fitted on the days before it, and told its own {given}. The fits are by "
+        "NUTS, and the first ever compiles for a few minutes. The model approximates who was free "
+        "when several agents were idle."
     )
     with warnings_printed(console), step(console, "Fitting and predicting", has_bar=True):
-        table = backtest(
+        whole_table = backtest(
             days,
             arguments.first,
             arguments.every,
@@ -55,9 +57,14 @@ def run(arguments: Namespace, console: Console) -> None:
             holidays=reading.listed(arguments.holiday),
             covariates=covariates,
             within=arguments.within / SECONDS[days.time_unit],
+            by_type=True,
             random_seed=arguments.seed,
         )
+    overall = whole_table["type"] == ANY_TYPE
+    table, types = whole_table[overall].drop(columns="type"), whole_table[~overall]
     print_errors(console, table)
+    if len(types):
+        print_type_errors(console, types)
 
     figure = pq.plots.backtest(table)[0].figure
     timed = table.assign(time_unit=days.time_unit)
@@ -65,4 +72,7 @@ def run(arguments: Namespace, console: Console) -> None:
         paths[0]: partial(timed.to_csv, index=False, float_format="%.5g"),
         paths[1]: partial(figure.savefig, format="png", dpi=130),
     }
+    if len(types):
+        types = types.drop(columns=["erlang_a", "erlang_a_tuned"]).assign(time_unit=days.time_unit)
+        writers[paths[3]] = partial(types.to_csv, index=False, float_format="%.5g")
     console.print("Saved " + write_all(writers | dropped_writer(paths[2], whole.dropped)))

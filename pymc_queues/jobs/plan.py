@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 
 _FILES = ("report.html", "plan.xlsx", "fit.nc")
 _TABLES = ("requirements", "shifts", "days", "plan_days", "dropped")
+_SHORT_RUN = {"tune": 200, "chains": 2}
 _USUAL_SHIFTS = (8 * 3600, 4 * 3600)
 
 type Builder = Callable[..., "pm.Model"]
@@ -123,10 +124,14 @@ def _fit(history: History, family: "Family", seed: int, console: Console) -> "xr
     if history.saved:
         fit = history.saved[0]
     else:
-        console.print("\nCompiling and fitting the model, which takes a minute or more.")
-        with step(console, "Sampling", has_bar=True):
-            fit = sample(family.model, 200, seed, tune=200, chains=2)
-            if family.convergence_problems(fit):
+        from pymc_queues.fitting.block_nuts import sample_for_forecasts
+
+        is_report = isinstance(history.fitted, IntervalReport)
+        console.print("\nFitting the model by NUTS. The first time, it compiles for a few minutes.")
+        with step(console, "Sampling", has_bar=is_report):
+            if not is_report:
+                fit = sample_for_forecasts(family.model, seed)
+            elif family.convergence_problems(fit := sample(family.model, 200, seed, **_SHORT_RUN)):
                 console.print("The chains have not settled yet, so they run again, for longer.")
                 fit = sample(family.model, 800, seed + 1, tune=400, chains=2)
     if problems := family.convergence_problems(fit):

@@ -10,7 +10,7 @@ class AvailabilityLogp(KernelOp):
     """The log likelihood, followed by its gradient in each of the first three inputs."""
 
     kernel = availability_logp
-    signature = "(r,5),(v,5),(3),(l),int(n,4),int(w,3)->(),(r,5),(v,5),(3)"
+    signature = "(r,5),(v,5),(s,3),(l),int(n,4),int(w,3)->(),(r,5),(v,5),(s,3)"
 
     def pullback(self, inputs: Tensors, outputs: Tensors, cotangents: Tensors) -> Tensors:
         if any(map(is_connected, cotangents[1:])):

@@ -12,7 +12,7 @@ from pymc_queues.families.common.plotting import axes_or_new, band
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.measures import MEASURES, measures_of, usual_within
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.logs.workforce.duty import in_seconds
+from pymc_queues.logs.workforce.duty import ANY_TYPE, in_seconds
 from pymc_queues.logs.workforce.half_hours import hour_of_day
 
 _MOST_DATE_LABELS = 12
@@ -42,7 +42,7 @@ def backtest(table: pd.DataFrame, ax: Sequence[Axes] | None = None) -> Labels:
     unit = table.attrs.get("time_unit", "s")
     within = table.attrs.get("within", 20 / SECONDS[unit])
     for axes, measure in zip(ax, MEASURES, strict=True):
-        rows = table[table["measure"] == measure]
+        rows = table[(table["measure"] == measure) & (table.get("type", ANY_TYPE) == ANY_TYPE)]
         (label, scale), x = _label_and_scale(measure, unit, within), np.arange(len(rows))
         seen, median, lower, upper, plain_erlang, tuned = (
             scale * rows[name].to_numpy()

@@ -13,27 +13,29 @@ import pymc as pm
 
 from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Date, Dates, Duration, Seed
-from pymc_queues.arrays import Floats
 from pymc_queues.families.base import HeldOut, History, family_of
+from pymc_queues.families.common.by_type import interval_columns
 from pymc_queues.families.common.covariates import Covariates
 from pymc_queues.families.workforce.data import assumed_roster
 from pymc_queues.families.workforce.model import workforce, workforce_given_arrivals
+from pymc_queues.fitting.block_nuts import sample_for_forecasts
 from pymc_queues.fitting.many import fit_many
+from pymc_queues.fitting.worker import OWN_SAMPLER
 from pymc_queues.logs import timestamps
 from pymc_queues.logs.clock import as_dates
 from pymc_queues.logs.measures import MEASURES, usual_within
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
-from pymc_queues.logs.workforce.duty import days_of
+from pymc_queues.logs.workforce.duty import ANY_TYPE, days_of
 from pymc_queues.logs.workforce.roster_checks import check_roster
 from pymc_queues.messages import Argument, ConvergenceWarning, Message, logger, warn
 from pymc_queues.posterior.draws import posterior_of
 from pymc_queues.prediction.erlang_baseline import erlang_a_days
 
 _LEAST_DAYS, _LEAST_DAYS_BEFORE_A_WEEK, _USUAL_START = 3, 5, (14, 7)
-# One chain, checked by split R-hat, as the periods already fill the cores.
-_SAMPLING = {"chains": 1, "tune": 300, "draws": 500, "compute_convergence_checks": False}
-_QUICK_SAMPLING = _SAMPLING | {"tune": 200, "draws": 200}
+# A large centre's last weeks are enough for a fit, and earlier ones would only slow it.
+_LEAST_WEEKS, _MOST_CALLS = 4, 100_000
+_QUICK_SAMPLING = {"chains": 1, "tune": 200, "draws": 200, "compute_convergence_checks": False}
 
 
 def backtest(
@@ -49,10 +51,13 @@ def backtest(
     within: float | None = None,
     prob: float = 0.9,
     draws: int = 400,
+    by_type: bool = False,
     random_seed: Seed = None,
     progressbar: bool = True,
 ) -> pd.DataFrame:
     """Refit `models.workforce` before each period, on earlier days alone, and predict its days.
+
+    A fit has the four weeks before its period, and earlier days up to 100,000 calls in all.
 
     Parameters
     ----------
@@ -77,6 +82,9 @@ def backtest(
         The probability in the central interval from `lower` to `upper`.
     draws : int
         How many times each period is simulated.
+    by_type : bool
+        Whether to add rows for each type of call, which have no figures of Erlang A. The column
+        `type` then says which, and is ``"(all)"`` in the rows of all calls.
     random_seed : int or numpy.random.Generator, optional
     progressbar : bool
 
@@ -102,7 +110,7 @@ def backtest(
     if given not in ("arrivals", "roster"):
         raise ValueError(f'given is {given!r}, but must be "arrivals" or "roster".')
     within = usual_within(days) if within is None else float(checks.rates("within", within))
-    tails = 0.5 + np.array([0, -0.5, 0.5]) * checks.probabilities("prob", prob)
+    checks.probabilities("prob", prob)
     checks.counts("draws", draws, 20, limits.DRAWS)
     if len(days_of(days)[0]) > len(days.windows):
         days = days.daily()
@@ -120,11 +128,12 @@ def backtest(
     build = partial(workforce_given_arrivals, roster=roster, holidays=holidays)
     if given == "roster":
         build = partial(workforce, roster=roster, holidays=holidays, covariates=covariates)
-    past = {f"{start:%Y-%m-%d}": days._keep_windows(days.dates < start) for start in periods}
+    past = {f"{start:%Y-%m-%d}": _days_before(days, start) for start in periods}
     # The longest fits go first, so that none is left running alone at the end.
     order, rng = dict(reversed(past.items())), np.random.default_rng(random_seed)
     models = {name: build(log) for name, log in past.items()}  # bad input fails before any wait
-    options: dict[str, Any] = _SAMPLING | {"random_seed": rng, "progressbar": progressbar}
+    options: dict[str, Any] = {"random_seed": rng, "progressbar": progressbar}
+    options[OWN_SAMPLER] = sample_for_forecasts
     fits = fit_many(order, partial(_build_quietly, build), executor, folder=None, **options)
     if fits.failed:
         name, text = next(iter(fits.failed.items()))
@@ -143,15 +152,25 @@ def backtest(
         held_out = family.predict_held_out(posterior, period, within, draws, rng, arrivals)
         staffed = [(log, roster or assumed_roster(log, quiet=True)) for log in (past[name], period)]
         plain, tuned = erlang_a_days(staffed[0], staffed[1], within, arrivals)
-        rows = _scores(held_out, MEASURES, tails).sort_values("date", kind="stable")
-        rows = rows.assign(erlang_a=plain.ravel(), erlang_a_tuned=tuned.ravel())
         hours = pd.Series(np.diff(days_of(period)[0])[:, 0]).groupby(period.dates).sum() / 3600
-        rows["calls"] = held_out.observed["calls"].astype(int).repeat(len(MEASURES))
-        rows["hours"] = rows["date"].map(hours)
-        tables.append(rows[rows["calls"] > 0])
+        for kind, part in ((ANY_TYPE, held_out), *(held_out.by_type if by_type else ())):
+            rows = _scores(part, MEASURES, prob).sort_values("date", kind="stable")
+            if kind == ANY_TYPE:
+                rows = rows.assign(erlang_a=plain.ravel(), erlang_a_tuned=tuned.ravel())
+            rows["calls"] = part.observed["calls"].astype(int).repeat(len(MEASURES))
+            rows["hours"] = rows["date"].map(hours)
+            tables.append((rows.assign(type=kind) if by_type else rows)[rows["calls"] > 0])
     table = pd.concat(tables, ignore_index=True)
     table.attrs = {"time_unit": days.time_unit, "within": within, "prob": prob, "given": given}
     return table
+
+
+def _days_before(days: QueueLog, start: pd.Timestamp) -> QueueLog:
+    assert days.dates is not None
+    earlier, calls = days.dates < start, np.diff(np.searchsorted(days.arrival, days.windows))[:, 0]
+    since = (calls * earlier)[::-1].cumsum()[::-1]
+    recent = days.dates > days.dates[earlier][-1] - pd.Timedelta(weeks=_LEAST_WEEKS)
+    return days._keep_windows(earlier & (recent | (since <= _MOST_CALLS)))
 
 
 def _build_quietly(build: Callable[[QueueLog], pm.Model], log: QueueLog) -> pm.Model:
@@ -206,14 +225,12 @@ def _usual_first(days: QueueLog) -> pd.Timestamp | None:
     return None
 
 
-def _scores(held_out: HeldOut, measures: Iterable[str], tails: Floats) -> pd.DataFrame:
-    """A row for each measure and date. `tails` are the levels of the three quantiles."""
+def _scores(held_out: HeldOut, measures: Iterable[str], prob: float) -> pd.DataFrame:
+    """A row for each measure and date."""
     tables = []
     for measure in measures:
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a day of no calls
-            predicted, lower, upper = np.nanquantile(held_out.drawn[measure], tails, axis=0)
         columns = {"date": held_out.dates, "measure": measure, "seen": held_out.observed[measure]}
-        tables.append(pd.DataFrame(columns).assign(predicted=predicted, lower=lower, upper=upper))
+        tables.append(pd.DataFrame(columns | interval_columns(held_out.drawn[measure], prob)))
     return pd.concat(tables, ignore_index=True)
 
 
@@ -238,9 +255,12 @@ def backtest_last_week(
     try:
         with warnings.catch_warnings(action="ignore"):
             model, rng = build(past), np.random.default_rng(seed)
-            fit = pm.sample(model=model, random_seed=rng, progressbar=False, **_QUICK_SAMPLING)
+            if isinstance(past, QueueLog):
+                fit = sample_for_forecasts(model, rng, most_chains=1)
+            else:
+                fit = pm.sample(model=model, random_seed=rng, progressbar=False, **_QUICK_SAMPLING)
             held_out = family_of(model).predict_held_out(posterior_of(fit), week, within, 200, rng)
     finally:
         logging.disable(logging.NOTSET)
     measures = [name for name in ("calls", "service_level", "p_abandon") if name in held_out.drawn]
-    return _scores(held_out, measures, np.array([0.5, 0.05, 0.95])).dropna().reset_index(drop=True)
+    return _scores(held_out, measures, 0.9).dropna().reset_index(drop=True)

@@ -28,7 +28,7 @@ def check(
 
     For `models.workforce`, the service level takes the place of the gaps: in all, and by day, hour
     and type. So do the longest waits, the spread of talk times, and the share of agents on duty who
-    are not talking while callers wait.
+    are not talking while callers wait. The result's `by_type` has each measure for each type.
 
     For a `QueueNetwork`, it checks that arrivals are steady, and the whole stays. If the log shows
     every visit, it also checks each station's mean wait and the spread of its service times.

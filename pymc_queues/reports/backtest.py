@@ -6,6 +6,7 @@ from rich.console import Console
 from rich.table import Table
 
 from pymc_queues.logs.clock import SECONDS
+from pymc_queues.logs.labels import printable
 
 _FORECASTERS = {
     "erlang_a": "Erlang A by half hour",
@@ -13,6 +14,7 @@ _FORECASTERS = {
     "predicted": "Workforce model",
 }
 _MIN_COVERAGE = 0.75  # as a share of the nominal probability
+_SHOWN_TYPES = 8
 
 
 def print_errors(console: Console, table: pd.DataFrame) -> None:
@@ -37,13 +39,37 @@ def _coverage(table: pd.DataFrame) -> pd.Series:
     return table["seen"].between(table["lower"], table["upper"]).groupby(table["measure"]).mean()
 
 
-def _print_days(console: Console, table: pd.DataFrame, days: str, settings: dict) -> None:
+def _columns(settings: dict) -> dict[str, tuple[str, float, str]]:
+    """Each measure's title, and the factor that gives it in the named unit."""
     unit = SECONDS[settings["time_unit"]]
-    columns = {
+    return {
         "p_abandon": ("Abandonment", 100, "points"),
         "service_level": (f"Answered in {settings['within'] * unit:.4g} s", 100, "points"),
         "mean_wait": ("Mean wait", unit, "s"),
     }
+
+
+def print_type_errors(console: Console, table: pd.DataFrame) -> None:
+    """The commonest types. A type may have few calls in a day, so its days are pooled by week."""
+    columns, week = _columns(table.attrs), (table["date"] - table["date"].min()).dt.days // 7
+    keys = [table["type"], table["measure"], week]
+    calls = table["calls"].groupby(keys).sum()
+    errors = ((table["predicted"] - table["seen"]) * table["calls"]).groupby(keys).sum() / calls
+    errors = errors.abs().groupby(level=["type", "measure"]).mean()
+    totals = calls.xs("service_level", level="measure").groupby(level="type").sum()
+    shown = Table("Type", box=box.SIMPLE_HEAD)
+    for title in ("Calls", *(title for title, _, _ in columns.values())):
+        shown.add_column(title, justify="right")
+    for kind, count in totals.nlargest(_SHOWN_TYPES).items():
+        cells = (f"{errors[kind, m] * scale:.1f} {unit}" for m, (_, scale, unit) in columns.items())
+        shown.add_row(printable(kind), f"{count:,}", *cells)
+    which = f"the {_SHOWN_TYPES} commonest types" if len(totals) > _SHOWN_TYPES else "type"
+    console.print(f"Mean absolute error of a week, by {which}", style="bold")
+    console.print(shown)
+
+
+def _print_days(console: Console, table: pd.DataFrame, days: str, settings: dict) -> None:
+    columns = _columns(settings)
     shown = Table("", box=box.SIMPLE_HEAD)
     for title, _, _ in columns.values():
         shown.add_column(title, justify="right")

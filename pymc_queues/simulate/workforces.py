@@ -119,13 +119,11 @@ def workforce(
     own = np.tile(transitions, (len(speeds), 1))
     earlier = earlier_spells(spells.agent)
     agents = Agents(spells.start, spells.end, spells.end, speeds, own, skills, earlier)
-    level = np.ones(len(QUEUE_LEVELS))
     habits = Habits(
-        Patience(np.empty(0), np.ones((len(types), 1)), level),
+        Patience(np.empty(0), np.ones((len(types), 1)), np.ones(len(QUEUE_LEVELS))),
         phase_rates,
         np.ones((1, len(transitions))),
         np.ones((len(QUEUE_LEVELS), len(STAFFING_LEVELS), len(transitions))),
-        level,
         checks.rates("head_start", _by_type("head_start", head_start, types, 0)),
         0.0,
         np.inf,

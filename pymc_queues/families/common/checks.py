@@ -65,7 +65,9 @@ class PredictiveCheck:
     residuals : dict of str to list of ndarray
         For each kind of event and several draws, gaps that should be standard exponential.
     notes : tuple of str
-        What was done to the replicates beyond the fit.
+        Remarks on the replicates.
+    by_type : pandas.DataFrame
+        For `models.workforce`, each measure of each type, as from `by_type`. Otherwise None.
     """
 
     table: pd.DataFrame
@@ -73,6 +75,7 @@ class PredictiveCheck:
     replicates: list[Any]
     residuals: dict[str, list[Floats]]
     notes: tuple[str, ...] = ()
+    by_type: pd.DataFrame | None = None
 
     @property
     def passed(self) -> bool:

@@ -27,6 +27,8 @@ def require_own_fit(idata: xr.DataTree | xr.Dataset, model: pm.Model) -> None:
             f"The fit observed {', '.join(map(str, observed.data_vars))}, but the model observes "
             f"{', '.join(rv.name for rv in model.observed_RVs)}. {_FIX}"
         )
+    if (recipe := recipe_of(model)) and len(shared) < len(model.observed_RVs):
+        shared = [rv for rv in shared if rv.name not in recipe.family.revised_observations]
     for rv in shared:
         if not _same_data(observed[rv.name].to_numpy(), extract_obs_data(model.rvs_to_values[rv])):
             raise ValueError(

@@ -15,7 +15,7 @@ from pymc_queues.families.common.priors import using_priors
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    family: type  # its subclass of `Family`
+    family: Any  # its subclass of `Family`
     builder: str  # its name in `pq.models`
     arguments: Mapping[str, Any]
     kinds: Mapping[str, str]  # of each variable when it was built: free, observed, data, ...

@@ -23,6 +23,7 @@ def posterior_for(idata: xr.DataTree | xr.Dataset, model: pm.Model) -> xr.Datase
     require_own_fit(idata, model)
     if (recipe := recipe_of(model)) is None:
         return posterior
+    posterior = recipe.family(model).upgraded(posterior)
     changed = {n: one for n, one in _interventions(model, recipe).items() if n in posterior}
     if inert := [name for name in changed if name not in recipe.causes]:
         causes = [name for name in recipe.kinds if name in recipe.causes and name in posterior]

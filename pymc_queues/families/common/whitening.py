@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 from scipy.optimize import minimize
@@ -20,6 +21,14 @@ type Tensor = TensorVariable | Floats | float
 type Likelihood = Callable[[Floats], tuple[float, Floats]]  # its log, and the gradient
 
 _STEP = 1e-4
+
+
+def opaque(values: Floats) -> TensorVariable:
+    """A constant that PyMC leaves alone. If its values were all equal, PyMC would simplify it away.
+
+    Such a log would then need a compiled graph of its own.
+    """
+    return pytensor.shared(values)
 
 
 def whitened(
@@ -85,6 +94,13 @@ class Block(NamedTuple):
     @classmethod
     def fit(cls, likelihood: Likelihood, mean: Floats, root: Floats) -> "Block":
         """The prior is `mean` plus `root` times standard normal noise."""
+        return cls.fit_parts(likelihood, mean, root, [])[0]
+
+    @classmethod
+    def fit_parts(
+        cls, likelihood: Likelihood, mean: Floats, root: Floats, cuts: list[int]
+    ) -> list["Block"]:
+        """A block for the parameters between `cuts`, which have independent priors."""
 
         def loss(noise: Floats) -> tuple[float, Floats]:
             with np.errstate(over="ignore", invalid="ignore"):
@@ -97,9 +113,13 @@ class Block(NamedTuple):
         mode = minimize(loss, np.zeros(len(mean)), jac=True, method="L-BFGS-B", options=options).x
         slope = loss(mode)[1]
         curvature = np.array([loss(mode + _STEP * axis)[1] - slope for axis in np.eye(len(mode))])
-        precision, rotation = np.linalg.eigh((curvature + curvature.T) / (2 * _STEP))
-        precision = precision.clip(1)
-        return cls(mean, root @ rotation, precision - 1, precision * (mode @ rotation))
+        curvature, blocks = (curvature + curvature.T) / (2 * _STEP), []
+        for part in map(slice, [0, *cuts], [*cuts, None]):
+            precision, rotation = np.linalg.eigh(curvature[part, part])
+            precision = precision.clip(1)
+            score = precision * (mode[part] @ rotation)
+            blocks.append(cls(mean[part], root[part, part] @ rotation, precision - 1, score))
+        return blocks
 
     @property
     def mode(self) -> Floats:

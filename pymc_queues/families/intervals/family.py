@@ -11,7 +11,7 @@ from pymc_queues.families.base import Family, HeldOut
 from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.families.common.checks import PredictiveCheck
 from pymc_queues.families.common.seasons import volume_variables
-from pymc_queues.families.common.simulator import Simulator
+from pymc_queues.families.common.simulator import Simulator, Staffing
 from pymc_queues.families.common.what_ifs import with_planned
 from pymc_queues.families.intervals import checks, prediction
 from pymc_queues.families.intervals.simulator import ReportSimulator, report_calendar
@@ -56,7 +56,7 @@ class IntervalsFamily(Family):
         dates = calendar.dates.open
         posterior = with_planned(posterior, self.arguments.get("covariates"), dates)
         # Only the calls are predicted, and they do not depend on the roster.
-        anyone = Spells(calendar.start[:1], calendar.end[-1:], np.array([None]))
+        anyone = Staffing(Spells(calendar.start[:1], calendar.end[-1:], np.array([None])))
         totals = self.simulator(calendar, posterior).run(anyone, 0, draws, int(rng.integers(2**62)))
         calls = pd.Series(later.offered).groupby(later.dates).sum()[dates].to_numpy(float)
         return HeldOut(dates, {"calls": calls}, {"calls": calendar.by_day(totals.calls)})

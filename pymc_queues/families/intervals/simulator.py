@@ -11,7 +11,13 @@ from pymc_queues.arguments.aliases import Date, Dates
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.families.common.calendar import RECENT_WEEKS, Calendar, plan_dates
 from pymc_queues.families.common.seasons import future_factors
-from pymc_queues.families.common.simulator import Replication, Simulator, headcount_spells
+from pymc_queues.families.common.simulator import (
+    Replication,
+    Simulator,
+    Staffing,
+    StartingState,
+    headcount_spells,
+)
 from pymc_queues.families.common.what_ifs import as_fitted
 from pymc_queues.kernels.workforce.levels import QUEUE_LEVELS, STAFFING_LEVELS
 from pymc_queues.kernels.workforce.simulation import Agents, Calls, Habits, Patience, simulate_calls
@@ -84,7 +90,6 @@ def _simulate(
         np.array([np.inf, np.inf, 1 / (_ABSENCE_IN_CALLS * work.handling.mean())]),
         np.c_[1 - absent, 0 * absent, absent, absent / work.handling.mean()],
         np.ones((len(QUEUE_LEVELS), len(STAFFING_LEVELS), 4)),
-        level,
         np.zeros(1),
         0.0,
         np.inf,
@@ -163,8 +168,14 @@ class ReportSimulator(Simulator):
         return low
 
     def _replication(
-        self, spells: Spells, gap: float, draws: xr.Dataset, rng: np.random.Generator
+        self,
+        staffing: Staffing,
+        state: StartingState | None,
+        draws: xr.Dataset,
+        rng: np.random.Generator,
     ) -> Replication:
+        if state is not None or staffing.skills is not None:
+            raise ValueError("Skills and a starting state need a fit of a log of single calls.")
         calendar, unit = self.calendar, self._unit
         dates, day = calendar.dates.open, calendar.day
         of_day = Clock("s", calendar.origin).wall(calendar.start) % DAY / unit
@@ -177,10 +188,13 @@ class ReportSimulator(Simulator):
         handling = unit / draws["service"].to_numpy()
         abandon = draws["abandon"].to_numpy() / unit if "abandon" in draws else 0 * handling
 
-        def simulate(draw: int, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+        def simulate(
+            draw: int, rng: np.random.Generator
+        ) -> tuple[Floats, Floats, Floats, Integers]:
             template = rng.integers(len(self._talk_factors), size=len(dates))
             talk = handling[draw] * self._talk_factors[template][day]
             work = _Workload(calendar.start, calendar.end, day, rng.poisson(expected[draw]), talk)
-            return _simulate(work, spells, abandon[draw], self._absent[template], rng)
+            times = _simulate(work, staffing.spells, abandon[draw], self._absent[template], rng)
+            return *times, np.zeros(len(times[0]), np.int64)
 
         return simulate

@@ -5,6 +5,7 @@ import xarray as xr
 
 from pymc_queues.arrays import Floats
 from pymc_queues.families.common import checks
+from pymc_queues.families.common.by_type import type_table
 from pymc_queues.families.common.memory import require_room
 from pymc_queues.families.workforce.components.durations import HOURS
 from pymc_queues.families.workforce.data import WorkforceData
@@ -59,7 +60,11 @@ def check(
     rows = checks.rank_rows(_statistics(data, replicates), _MESSAGES) | checks.anomaly_rows(
         data.log
     )
-    return checks.PredictiveCheck(checks.check_table(rows), data.log, replicates, {}, tuple(notes))
+    table, types = (
+        checks.check_table(rows),
+        type_table(replicates, data.log, usual_within(data.log)),
+    )
+    return checks.PredictiveCheck(table, data.log, replicates, {}, tuple(notes), types)
 
 
 def _statistics(data: WorkforceData, replicates: list[QueueLog]) -> dict[str, Floats]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.families.common.calendar import mean_on_duty
+from pymc_queues.kernels.workforce.levels import STAFFING_LEVELS
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.workforce.duty import Duty, names_in
@@ -17,12 +18,15 @@ from pymc_queues.logs.workforce.headcount import peak_headcounts
 from pymc_queues.messages import Argument, DataWarning, Message, warn
 
 _GAP_IN_TALKS = 10  # for a log with no unit, in which 30 minutes mean nothing
+_LEARNING_HALF_LIFE = 14  # days
 
 # A habit is a quantity with a random effect for each day. All but the last have one for each agent
 # too. `wander` is the rate at which an idle agent becomes absent.
 HABITS = ("talk", "wrap_up", "away", "wander", "impatience")
 AGENT_HABITS = HABITS[:-1]
 TALK, WRAP_UP, AWAY, WANDER, IMPATIENCE = range(len(HABITS))
+# A covariate by staffing level. It falls to 0, so that large centres need no extrapolation.
+FEW_ON_DUTY = 1 / (np.array(STAFFING_LEVELS) + 1) - 1 / (STAFFING_LEVELS[-1] + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +70,22 @@ class WorkforceData:
         numbers = self.duty.day_numbers
         return np.exp(np.maximum((numbers - numbers[-1]) / 7, -200))
 
+    @cached_property
+    def joined(self) -> Floats:
+        """The day number of each agent's first call, or -inf if that is in the log's first week."""
+        duty, taken = self.duty, self.duty.agent >= 0
+        first = np.full(len(duty.agents), duty.day_numbers[-1] + 1.0)
+        np.minimum.at(first, duty.agent[taken], duty.day_numbers[duty.day[taken]])
+        return np.where(first < duty.day_numbers[0] + 7, -np.inf, first)
+
     def day_index(self, numbers: Integers) -> Integers:
         """The position of each of these day numbers among the fitted days, or -1."""
         return pd.Index(self.duty.day_numbers).get_indexer(numbers)
+
+
+def inexperience(days_since_joining: Floats) -> Floats:
+    """The share of a new agent's slowness that remains."""
+    return 0.5 ** (days_since_joining.clip(0) / _LEARNING_HALF_LIFE)
 
 
 def sums_by(shape: tuple[int, ...], index: tuple[Integers, ...], values: NDArray | None) -> NDArray:

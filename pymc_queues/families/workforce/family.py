@@ -17,24 +17,27 @@ from pymc_queues.families.common.simulator import Simulator
 from pymc_queues.families.common.what_ifs import with_planned
 from pymc_queues.families.workforce import checks
 from pymc_queues.families.workforce.convergence import forecast_variables
-from pymc_queues.families.workforce.data import WorkforceData, assumed_roster, dates_of
-from pymc_queues.families.workforce.prediction import draw_logs
+from pymc_queues.families.workforce.data import WorkforceData, assumed_roster
+from pymc_queues.families.workforce.prediction import draw_logs, held_out
 from pymc_queues.families.workforce.simulation import scenario
 from pymc_queues.families.workforce.simulator import WorkforceSimulator
-from pymc_queues.logs.measures import MEASURES, daily_measures, measures_of
+from pymc_queues.families.workforce.upgrade import with_later_variables
+from pymc_queues.logs.measures import measures_of
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.messages import Argument, Message
 from pymc_queues.posterior.draws import posterior_of
 
 # Long tables, and variables that repeat another.
 _DETAILS = {
-    "agent_effect", "arrival_scale", "daily_profile", "day_effect", "habit_weekday_effect",
-    "interval_arrival", "level", "phase_share", "talk_by_hour", "talk_hazard", "weekday_shape",
+    "agent_effect", "arrival_scale", "away_by_time", "daily_profile", "day_effect",
+    "habit_weekday_effect", "interval_arrival", "level", "phase_share", "talk_by_hour",
+    "talk_hazard", "talk_speed", "weekday_shape",
 }  # fmt: skip
 
 
 class WorkforceFamily(Family):
     allows_short_runs = True
+    revised_observations = ("availability", "hang_ups")
 
     @cached_property
     def data(self) -> WorkforceData:
@@ -46,6 +49,9 @@ class WorkforceFamily(Family):
         if not {"phase_mean", "agent_effect"} <= names:  # a summary asks every family
             return hidden
         return hidden | _DETAILS | {name for name in names if name.endswith("_noise")}
+
+    def upgraded(self, posterior: xr.Dataset) -> xr.Dataset:
+        return with_later_variables(posterior, self.model)
 
     def convergence_variables(self, idata: xr.DataTree) -> list[xr.DataArray]:
         return forecast_variables(posterior_of(idata))
@@ -90,16 +96,7 @@ class WorkforceFamily(Family):
         posterior = with_planned(posterior, self.arguments.get("covariates"), later.dates.unique())
         roster = self.arguments.get("roster") or assumed_roster(later, quiet=True)
         days = scenario.held_out_days(self.data, later, roster, given_arrivals)
-        logs = [later, *draw_logs(self.data, posterior, days, draws, rng)[0]]
-        counts = (np.diff(np.searchsorted(log.arrival, log.windows))[:, 0] for log in logs)
-        measures = {"calls": np.array([np.bincount(days.window_day, count) for count in counts])}
-        daily = np.array([daily_measures(log, within) for log in logs]).transpose(2, 0, 1)
-        measures |= zip(MEASURES, daily, strict=True)
-        return HeldOut(
-            dates_of(self.data.log.origin, days.day_numbers),
-            {name: values[0] for name, values in measures.items()},
-            {name: values[1:] for name, values in measures.items()},
-        )
+        return held_out(self.data, posterior, days, later, within, draws, rng)
 
     def history(self) -> QueueLog:
         if self.data.dates is None:

@@ -14,6 +14,7 @@ from pymc_queues.families.workforce.components.availability import Availability
 from pymc_queues.families.workforce.components.durations import Patience, Talk
 from pymc_queues.families.workforce.components.effects import agent_effects, day_effects
 from pymc_queues.families.workforce.components.priorities import add_priorities
+from pymc_queues.families.workforce.components.talk_speed import add_talk_speed
 from pymc_queues.families.workforce.data import AGENT_HABITS, HABITS, WorkforceData, assumed_roster
 from pymc_queues.families.workforce.family import WorkforceFamily
 from pymc_queues.logs.clock import as_dates
@@ -21,7 +22,7 @@ from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.workforce.concurrency import simultaneous_contacts
 from pymc_queues.logs.workforce.duty import Duty, names_in
-from pymc_queues.logs.workforce.half_hours import hour_of_day
+from pymc_queues.logs.workforce.half_hours import half_hour_of_day
 from pymc_queues.logs.workforce.idle import found_waiting, idle_spells, queue_exits
 from pymc_queues.messages import DataWarning, MisfitWarning, warn
 
@@ -72,7 +73,7 @@ def workforce(
     >>> shifts = Roster(0, 480, agent=["Ada", "Ben", "Cy"])
     >>> log = simulate.workforce(0.5, 1 / 4, shifts, abandon=0.3, wrap_up=0.5, random_seed=1)
     >>> workforce(log, shifts).observed_RVs
-    [offered, availability, talk_total, talk_ends, hang_ups]
+    [offered, availability, talk_total, talk_ends, ends_by_level, hang_ups]
     """
     return _build(days, roster, holidays, covariates, with_arrivals=True)
 
@@ -107,7 +108,8 @@ def _build(
     rings = (duty.start - duty.arrival)[exits.at_once & (duty.shift >= 0)]
     data = WorkforceData(days, roster, duty, inputs.takes, holidays, rings)
 
-    availability, talk = Availability(inputs), Talk(duty, hour_of_day(duty.arrival, days))
+    availability = Availability(inputs, half_hour_of_day(inputs.idle_since, days))
+    talk = Talk(data)
     patience = Patience(duty, found_waiting(duty, exits))
     quadratics = [talk.quadratic, *availability.quadratics, patience.quadratic]
     coords = {"type": list(duty.groups), "agent": duty.agents}
@@ -120,6 +122,7 @@ def _build(
         by_agent, by_day = agent_effects(quadratics), day_effects(quadratics, data)
         steps_of(availability.add(by_agent, by_day)).tag.workforce = data
         talk.add(by_agent, by_day)
+        add_talk_speed(duty, exits, talk)
         patience.add(by_day)
         add_priorities(duty, inputs.takes, exits.times)
     return model

@@ -7,7 +7,7 @@ agent goes away again at the rate `wander`.
 Agents are independent given the log, except that a call answered at once by one of several free
 agents correlates the others. The filter then keeps only the marginals (assumed-density filtering).
 That is exact while at most two idle agents could take the call, and it is routed to a free one at
-random. Under longest-idle routing, the steps give the weight for each agent passed over.
+random. Under longest-idle routing the steps pass nobody over: see `logs.workforce.turns`.
 """
 
 import math
@@ -18,10 +18,11 @@ from numpy.typing import NDArray
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.workforce import steps as kinds
-from pymc_queues.kernels.workforce.steps import ITEM, KIND, LEVEL, SCORED, SLOT, TURNS
+from pymc_queues.kernels.workforce.steps import ITEM, KIND, LEVEL, SCORED, SLOT
 
 type RecordArray = NDArray[np.void]
 # Each row's behaviour parameters, their factors by level, the rates, and the table of `decays`.
+# The last two have a row for each staffing level, or one for all.
 type FilterInputs = tuple[Floats, Floats, Floats, RecordArray]
 
 PHASES, AWAY = 3, 2
@@ -41,20 +42,27 @@ _STATE = ("pause", "wrap", "away", "gone")
 # phase's own decay in the probability of being away.
 _MIXING = ("away_share", "pause_coupling", "wrap_coupling")
 DECAYS = _record("pause", "wrap", "away", "length")
-SLOT_RECORD = _record(*_STATE, *_MIXING, "wander")
+SLOT_RECORD = _record(*_STATE, *_MIXING, "wander", "staffing")
 # The state before a step; the probability of not being free after it, or the density of a return;
 # and the decay of the two-state chain between free and away.
-TAPE_RECORD = _record(*_STATE, *_MIXING, "busy", "transient")
+TAPE_RECORD = _record(*_STATE, *_MIXING, "busy", "transient", "staffing")
+
+
+@kernel(_nrt=False, inline="always")
+def rates_at(rates: Floats, staffing: int) -> tuple[float, float, float]:
+    return rates[staffing, 0], rates[staffing, 1], rates[staffing, AWAY]
 
 
 @kernel
 def decays(rates: Floats, lengths: Floats) -> RecordArray:
     """For each length of time, the probability that each phase outlasts it."""
-    table = np.empty(len(lengths), DECAYS)
-    for place, length in enumerate(lengths):
-        row = table[place]
-        row.pause, row.wrap = math.exp(-rates[0] * length), math.exp(-rates[1] * length)
-        row.away, row.length = math.exp(-rates[AWAY] * length), length
+    table = np.empty((len(rates), len(lengths)), DECAYS)
+    for staffing in range(len(rates)):
+        pause_rate, wrap_rate, away_rate = rates_at(rates, staffing)
+        for place, length in enumerate(lengths):
+            row = table[staffing, place]
+            row.pause, row.wrap = math.exp(-pause_rate * length), math.exp(-wrap_rate * length)
+            row.away, row.length = math.exp(-away_rate * length), length
     return table
 
 
@@ -91,7 +99,6 @@ def run_filter(
 ) -> float:
     """The log likelihood of one window."""
     habits, factors, rates, table = parameters
-    pause_rate, wrap_rate, away_rate = rates[0], rates[1], rates[AWAY]
     total, product, first, none_free, rivals = 0.0, 1.0, 0, 1.0, 0.0
     for step in range(len(steps)):
         kind, item, scored = steps[step, KIND], index(steps[step, ITEM]), steps[step, SCORED]
@@ -105,11 +112,14 @@ def run_filter(
             agent.away, agent.gone = away * scale, gone * scale
             agent.wander, first = own[WANDER] * common[WANDER], step + 1
             agent.away_share = -1.0  # computed on demand, as many idle periods never need it
+            agent.staffing = steps[step, LEVEL] % len(rates)
             continue
         pause, wrap, away, gone = agent.pause, agent.wrap, agent.away, agent.gone
-        decay = table[item]
+        saved.staffing, staffing = agent.staffing, index(agent.staffing)
+        decay = table[staffing, item]
+        pause_rate, wrap_rate, away_rate = rates_at(rates, staffing)
         saved.pause, saved.wrap, saved.away, saved.gone = pause, wrap, away, gone
-        if kind <= kinds.RETURNS:
+        if kind <= kinds.RETURNED:
             away *= decay.away
         else:
             if agent.away_share < 0:
@@ -136,12 +146,13 @@ def run_filter(
         else:
             if kind == kinds.RETURNS:
                 saved.busy = likelihood = pause * pause_rate + wrap * wrap_rate + away * away_rate
+            elif kind == kinds.RETURNED:
+                likelihood = 1 - likelihood
             elif kind == kinds.TOOK:
                 weight = competitor_weight(step - first)
                 for other in range(first, step):
                     rival, free = slots[index(steps[other, SLOT])], 1 - tape[index(other)].busy
-                    turn = steps[other, SCORED] >> 1
-                    divisor = TURNS / turn if turn else 2 + weight * (rivals - competition(free))
+                    divisor = 2 + weight * (rivals - competition(free))
                     update = divisor / (divisor - free)
                     rival.pause, rival.wrap = rival.pause * update, rival.wrap * update
                     rival.away, rival.gone = rival.away * update, rival.gone * update
@@ -181,7 +192,7 @@ def draw_waiting_counts(
         own = steps[bounds[window, 0] : bounds[window, 1]]
         run_filter(parameters, own, slots, tape)
         for step in range(len(own)):
-            if own[step, KIND] > kinds.RETURNS and own[step, SCORED] & 1:
+            if own[step, KIND] > kinds.RETURNED and own[step, SCORED]:
                 none_free *= tape[step].busy
                 if own[step, KIND] in (kinds.TOOK, kinds.LAST_NOT_FREE):
                     counts[window], none_free = counts[window] + (rng.random() < none_free), 1.0

@@ -1,40 +1,43 @@
 """An indexed binary min-heap of items keyed by time, in arrays that the caller owns."""
 
+import numpy as np
+
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 
+index = np.uint64  # an unsigned index skips Numba's check for negative indices
+
 
 @kernel(_nrt=False)
-def sift(heap: Integers, place: Integers, due: Floats, size: int, at: int) -> None:
-    """Restore the heap order for the item at position `at`. `place` is each item's position."""
-    item = heap[at]
-    while at > 0 and due[heap[(at - 1) // 2]] > due[item]:
-        heap[at] = heap[(at - 1) // 2]
-        place[heap[at]], at = at, (at - 1) // 2
-    while 2 * at + 1 < size:
-        child = 2 * at + 1
-        if child + 1 < size and due[heap[child + 1]] < due[heap[child]]:
-            child += 1
-        if due[heap[child]] >= due[item]:
+def sift(heap: Integers, place: Integers, due: Floats, size: int, at: int, item: int) -> None:
+    """Put `item` at position `at`, and restore the heap order. `place` is each item's position."""
+    time = due[index(item)]
+    while at > 0:
+        above = (at - 1) >> 1
+        parent = heap[index(above)]
+        if due[index(parent)] <= time:
             break
-        heap[at] = heap[child]
-        place[heap[at]], at = at, child
-    heap[at], place[item] = item, at
+        heap[index(at)], place[index(parent)], at = parent, at, above
+    while 2 * at + 1 < size:
+        left, right = 2 * at + 1, min(2 * at + 2, size - 1)
+        below = right if due[index(heap[index(right)])] < due[index(heap[index(left)])] else left
+        child = heap[index(below)]
+        if due[index(child)] >= time:
+            break
+        heap[index(at)], place[index(child)], at = child, at, below
+    heap[index(at)], place[index(item)] = item, at
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, inline="always")
 def push(heap: Integers, place: Integers, due: Floats, size: int, item: int) -> int:
     """Add an item, and return the new size."""
-    heap[size] = item
-    sift(heap, place, due, size + 1, size)
+    sift(heap, place, due, size + 1, size, item)
     return size + 1
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, inline="always")
 def remove(heap: Integers, place: Integers, due: Floats, size: int, item: int) -> int:
     """Remove an item, and return the new size."""
-    size -= 1
-    if place[item] < size:
-        heap[place[item]] = heap[size]
-        sift(heap, place, due, size, place[item])
-    return size
+    if place[item] < size - 1:
+        sift(heap, place, due, size - 1, place[item], heap[size - 1])
+    return size - 1

@@ -5,8 +5,6 @@ free while a caller of a type that they take is waiting. So each idle period div
 parts, when such a caller waits, and quiet parts.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from pymc_queues.arrays import Floats, Integers, Mask
@@ -17,30 +15,20 @@ from pymc_queues.kernels.workforce.levels import STAFFING_LEVELS, queue_level, s
 BECOMES_IDLE, LEAVES_QUEUE, ANSWERED_AT_ONCE, JOINS_QUEUE, CENSORED = range(5)
 
 # Kinds of step. `OPEN` starts an idle period. The others advance it by a length of time, after
-# which the agent: is still not free, under a backlog throughout (`STAYS`); returns and takes a
-# waiting call (`RETURNS`); could have had a call that was answered at once (`PASSED_OVER`); ends
-# such a group by taking the call (`TOOK`); is not observed; or is not free when a call arrives.
-OPEN, STAYS, RETURNS, PASSED_OVER, TOOK, UNOBSERVED, NOT_FREE, LAST_NOT_FREE = range(8)
+# which the agent: is still not free, and was not in between (`STAYS`); returns and takes a waiting
+# call (`RETURNS`); has returned at some time in between (`RETURNED`); could have had a call that
+# was answered at once (`PASSED_OVER`); ends such a group by taking the call (`TOOK`); is not
+# observed; or is not free when a call arrives.
+OPEN, STAYS, RETURNS, RETURNED, PASSED_OVER, TOOK, UNOBSERVED, NOT_FREE, LAST_NOT_FREE = range(9)
 # Columns of a step. `ITEM` indexes its length, and `SCORED` is 1 if it enters the likelihood. An
 # `OPEN` has the agent's row and the `LEVEL` there. A call's last `NOT_FREE` is a `LAST_NOT_FREE`.
 KIND, SLOT, ITEM, SCORED = range(4)
 LEVEL = SCORED
-# Under longest-idle routing, the higher bits of a `PASSED_OVER`'s `SCORED` are the probability, out
-# of `TURNS`, that this agent would have had the call if they were free.
-TURNS = 1000
-_MAX_TURN_PROBABILITY = 0.98
 
 # Each arrival adds a step for every idle agent. To keep the cost of a call independent of the
 # centre's size, quiet periods are tracked only within a budget of this many steps for each call.
 _STEPS_PER_CALL, _RESERVE_ARRIVALS = 5.0, 300
 _UNOPENED, _UNKNOWN, _KNOWN = range(3)
-
-
-class Turns(NamedTuple):
-    """How soon agents become free after a call; both 0 unless routing is to the longest idle."""
-
-    wrap_up: float = 0.0  # the typical length of wrap-up
-    late_returns: float = 0.0  # the density of the gaps that are several times as long
 
 
 @kernel
@@ -50,55 +38,41 @@ def _emit(steps: list, lengths: list, kind: int, slot: int, scored: int, length:
 
 
 @kernel
-def _open(steps: list, lengths: list, slot: int, row: int, level: int) -> None:
+def _open(steps: list, lengths: list, slot: int, row: int, level: int, began: float) -> None:
     steps.append((OPEN, slot, row, level))
-    lengths.append(0.0)
+    lengths.append(began)
 
 
-@kernel(_nrt=False)
-def _returns_between(first: float, last: float, turns: Turns) -> tuple[float, float]:
-    """The rough probabilities of an early and a late return between two times since a call."""
-    wrap_up, late_returns = turns
-    return np.exp(-first / wrap_up) - np.exp(-last / wrap_up), late_returns * (last - first)
+@kernel(_nrt=False, inline="always")
+def _level(waiting: int, on_duty: int) -> int:
+    return queue_level(waiting) * len(STAFFING_LEVELS) + staffing_level(on_duty)
 
 
-@kernel(_nrt=False)
-def _free_since(began: float, busy_at: float, now: float, turns: Turns) -> float:
-    """An estimate of when an agent who takes a call `now` became free."""
-    soon, late = _returns_between(busy_at - began, now - began, turns)
-    middle = (now - busy_at) / 2
-    return busy_at + (min(0.7 * turns.wrap_up, middle) if soon > late else middle)
-
-
-@kernel(_nrt=False)
-def _turn(began: float, busy_at: float, rival_at: float, now: float, turns: Turns) -> int:
-    """The probability, out of `TURNS`, that an agent who is free `now` was so before `rival_at`."""
-    before = _returns_between(busy_at - began, max(rival_at, busy_at) - began, turns)
-    ever = _returns_between(busy_at - began, now - began, turns)
-    probability = (before[0] + before[1]) / (ever[0] + ever[1] + 1e-12)
-    return max(int(TURNS * min(probability, _MAX_TURN_PROBABILITY)), 1)
+@kernel
+def levels_of(waiting: Integers, on_duty: Integers) -> Integers:
+    """The `LEVEL` of each idle period, from the callers waiting and the agents on duty."""
+    levels = np.empty(len(waiting), np.int64)
+    for period in range(len(levels)):
+        levels[period] = _level(waiting[period], on_duty[period])
+    return levels
 
 
 @kernel
 def window_steps(
-    times: Floats,
-    events: Integers,
-    takes: Mask,
-    idle_periods: int,
-    budget: float,
-    turns: Turns,
+    times: Floats, events: Integers, takes: Mask, idle_periods: int, budget: float
 ) -> tuple[Integers, Floats, float]:
     """The steps of one window, the length of each, and the remaining budget of steps.
 
-    `events` has four columns: the kind; the idle period, or -1; the type of call or, for
-    `BECOMES_IDLE`, the row of `takes`; and the number of agents on duty.
+    In place of a length, an `OPEN` has the time at which its period began. `events` has four
+    columns: the kind; the idle period, or -1; the type of call or, for `BECOMES_IDLE`, the row of
+    `takes`; and the number of agents on duty.
     """
     steps, lengths = [(0, 0, 0, 0) for _ in range(0)], [0.0 for _ in range(0)]
     waiting = np.zeros(takes.shape[1], np.int64)
     slot_of = np.full(idle_periods, -1)
     # By slot. `backlog` counts the types that the agent takes and that have a caller waiting.
     row, level, backlog, status, place, idle = np.zeros((6, idle_periods), np.int64)
-    began, last, busy_at = np.zeros((3, idle_periods))
+    began, last = np.zeros((2, idle_periods))
     idle[:], count = np.arange(idle_periods), 0  # the slots in use come first
     tracking = budget >= 0
     for event in range(len(times)):
@@ -107,13 +81,13 @@ def window_steps(
         if kind == BECOMES_IDLE:
             slot = slot_of[period] = idle[count]
             place[slot], count = count, count + 1
-            row[slot], began[slot], last[slot], busy_at[slot] = item, now, now, now
+            row[slot], began[slot], last[slot] = item, now, now
             backlog[slot] = np.sum(takes[item] & (waiting > 0))
             queued = waiting.sum() if backlog[slot] else 0
-            level[slot] = queue_level(queued) * len(STAFFING_LEVELS) + staffing_level(on_duty)
+            level[slot] = _level(queued, on_duty)
             status[slot] = _KNOWN if tracking or backlog[slot] else _UNOPENED
             if status[slot]:
-                _open(steps, lengths, slot, row[slot], level[slot])
+                _open(steps, lengths, slot, row[slot], level[slot], began[slot])
         elif own >= 0:
             if status[own] and backlog[own]:
                 step = STAYS if kind == CENSORED else RETURNS
@@ -126,7 +100,7 @@ def window_steps(
             waiting[item] -= 1
             for slot in idle[: count if waiting[item] == 0 else 0]:
                 if takes[row[slot], item]:
-                    backlog[slot], busy_at[slot] = backlog[slot] - 1, now
+                    backlog[slot] -= 1
                     if status[slot] and not backlog[slot]:
                         _emit(steps, lengths, STAYS, slot, 1, now - last[slot])
                         last[slot] = now
@@ -138,7 +112,7 @@ def window_steps(
                 tracking = True
                 for slot in idle[:count]:
                     if status[slot] == _UNOPENED:
-                        _open(steps, lengths, slot, row[slot], level[slot])
+                        _open(steps, lengths, slot, row[slot], level[slot], began[slot])
                         backlogged = backlog[slot] > 0
                         step = NOT_FREE if backlogged else UNOBSERVED
                         _emit(steps, lengths, step, slot, 0, now - began[slot])
@@ -150,15 +124,10 @@ def window_steps(
                 for slot in idle[:count]:
                     if takes[row[slot], item] and not backlog[slot]:
                         scored &= status[slot] == _KNOWN
-                in_turn = taken and turns.wrap_up > 0
-                came = _free_since(began[own], busy_at[own], now, turns) if in_turn else 0.0
                 for slot in idle[:count]:
                     if takes[row[slot], item] and not backlog[slot]:
-                        step, turn = PASSED_OVER if taken else NOT_FREE, 0
-                        if in_turn:
-                            turn = _turn(began[slot], busy_at[slot], came, now, turns)
-                            busy_at[slot] = max(busy_at[slot], came)
-                        _emit(steps, lengths, step, slot, scored + 2 * turn, now - last[slot])
+                        step = PASSED_OVER if taken else NOT_FREE
+                        _emit(steps, lengths, step, slot, int(scored), now - last[slot])
                         last[slot], status[slot] = now, status[slot] if taken else _KNOWN
                 if taken:
                     _emit(steps, lengths, TOOK, own, int(scored), now - last[own])

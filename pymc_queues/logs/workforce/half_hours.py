@@ -8,7 +8,7 @@ from pymc_queues.arrays import Floats, Integers
 from pymc_queues.logs.clock import DAY, Clock
 from pymc_queues.logs.queue_log import QueueLog
 
-HALF_HOUR = 1800
+HALF_HOUR, HALF_HOURS = 1800, 48
 
 
 class HalfHours(NamedTuple):
@@ -39,8 +39,12 @@ def half_hours(windows: Floats, day_numbers: Integers, log: QueueLog) -> HalfHou
     return HalfHours(start, end, window, (since_midnight // HALF_HOUR).astype(np.int64))
 
 
-def hour_of_day(times: Floats, log: QueueLog) -> Integers:
-    """The local hour of the day at `times`, which are in seconds; 0 in a log with no unit."""
+def half_hour_of_day(times: Floats, log: QueueLog) -> Integers:
+    """The local half hour of the day at `times`, which are in seconds; 0 in a log with no unit."""
     if log.time_unit is None:
         return np.zeros(len(times), np.int64)
-    return (Clock("s", log.origin).wall(times) % DAY // 3600).astype(np.int64)
+    return (Clock("s", log.origin).wall(times) % DAY // HALF_HOUR).astype(np.int64)
+
+
+def hour_of_day(times: Floats, log: QueueLog) -> Integers:
+    return half_hour_of_day(times, log) // 2

@@ -5,7 +5,7 @@ import pandas as pd
 
 from pymc_queues.arrays import Floats
 from pymc_queues.families.common.calendar import Calendar
-from pymc_queues.families.common.simulator import Simulator
+from pymc_queues.families.common.simulator import Simulator, Staffing
 from pymc_queues.logs.spells import Spells
 from pymc_queues.planning.scheduling.candidates import Candidate
 from pymc_queues.planning.scheduling.daily_targets import DailyTargets, service_levels
@@ -26,7 +26,7 @@ class Evaluation:
         spells: Spells,
         gap: float = np.inf,
     ) -> None:
-        self._totals = simulator.run(spells, targets.within, draws, seed, gap)
+        self._totals = simulator.run(Staffing(spells, gap), targets.within, draws, seed)
         self._calendar = calendar = simulator.calendar
         self._spells, self._on_duty = spells, calendar.on_duty(spells)
         calls, in_time, waited, abandoned, talk = map(calendar.by_day, self._totals)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pymc_queues.arrays import Floats, Integers
-from pymc_queues.families.common.simulator import Simulator, Totals
+from pymc_queues.families.common.simulator import Simulator, Staffing, Totals
 from pymc_queues.planning.scheduling.candidates import Candidate, Constraints, cheapest_headcounts
 from pymc_queues.planning.scheduling.daily_targets import DailyTargets, service_levels
 from pymc_queues.planning.scheduling.surrogate import Surrogate, staffing_scale
@@ -44,7 +44,8 @@ class Search:
         return Candidate.of_headcounts(self._calendar.start, self._calendar.end, agents)
 
     def _run(self, candidate: Candidate, draws: int) -> Totals:
-        return self._simulator.run(candidate.spells(), self._targets.within, draws, self._seed)
+        staffing = Staffing(candidate.spells())
+        return self._simulator.run(staffing, self._targets.within, draws, self._seed)
 
     def _ratios(self, candidate: Candidate, totals: Totals) -> Floats:
         """Each day's quantile, at the stated confidence, of `DailyTargets.ratios`."""

@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 from pymc_queues.families.common.priors import given_prior, prior
 from pymc_queues.families.common.seasons import seasonal_factors
 from pymc_queues.families.common.starting_points import starting_at
+from pymc_queues.families.common.whitening import opaque
 from pymc_queues.families.workforce.components.day_covariance import drift_axes
 from pymc_queues.families.workforce.data import WorkforceData, sums_by
 from pymc_queues.logs.workforce.half_hours import HALF_HOUR
@@ -50,7 +51,7 @@ def add_arrivals(data: WorkforceData, covariates: pd.DataFrame | None) -> None:
     # Overdispersion: the coefficient of variation of a half hour's rate about its expected value.
     burstiness = prior("burstiness", pm.Gamma, 2, 2 / 0.15)
     model.add_coord("offered_cell", range(len(counts)))
-    expected = rates[day, interval] * (lengths / duty.scale)
+    expected = rates[day, interval] * opaque(lengths / duty.scale)
     pm.NegativeBinomial(
         "offered", mu=expected, alpha=burstiness**-2, observed=counts, dims="offered_cell"
     )

@@ -8,12 +8,19 @@ from pytensor.tensor import TensorVariable
 from scipy.linalg import block_diag
 
 from pymc_queues.arrays import Floats, Integers, Mask
-from pymc_queues.families.common.priors import given_prior
-from pymc_queues.families.common.whitening import Block, poisson_likelihood
+from pymc_queues.families.common.priors import given_prior, prior
+from pymc_queues.families.common.whitening import Block, opaque, poisson_likelihood
 from pymc_queues.families.workforce.components.effects import Quadratic
-from pymc_queues.families.workforce.data import IMPATIENCE, TALK, sums_by
+from pymc_queues.families.workforce.data import (
+    IMPATIENCE,
+    TALK,
+    WorkforceData,
+    inexperience,
+    sums_by,
+)
 from pymc_queues.kernels.workforce.levels import QUEUE_LEVELS
 from pymc_queues.logs.workforce.duty import Duty
+from pymc_queues.logs.workforce.half_hours import hour_of_day
 
 HOURS = 24
 # Prior standard deviations. Of log hazards: a step, a type, one type's step, and between two levels
@@ -21,7 +28,8 @@ HOURS = 24
 _STEP_SD, _TYPE_SD, _CELL_SD, _QUEUE_SD, _TYPE_TALK_SD, _HOUR_SD = 1.0, 0.7, 0.3, 0.25, 0.7, 0.06
 _TALK_QUANTILES = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.96)
 _MOST_PATIENCE_STEPS, _HANG_UPS_IN_A_STEP = 8, 30
-_PRIOR_CALLS = 20
+_PRIOR_CALLS, _NEW_AGENT_SD = 20, 0.2
+_QUEUE_TREND_SD = 0.2  # of a step that all levels share, which continues into longer queues
 
 
 def _by_step(
@@ -46,7 +54,16 @@ def _hazard_prior(events: Floats, exposure: Floats, least_exposure: float) -> tu
     return np.tile(rough, types), np.linalg.cholesky(covariance)
 
 
-def _cells(name: str, used: Mask) -> tuple[NDArray[np.intp], ...]:
+def _rough_means(times: Floats, ended: Mask, factors: list[tuple[Integers, int]]) -> Floats:
+    """Each time's product of group means. Each factor has its groups, and a prior count at 1."""
+    means = np.ones(len(times))
+    for index, weight in factors:
+        totals, counts = (np.bincount(index, x) for x in (times / means, ended))
+        means *= ((totals + weight) / (counts + weight))[index]
+    return means
+
+
+def cells(name: str, used: Mask) -> tuple[NDArray[np.intp], ...]:
     pm.modelcontext(None).add_coord(f"{name}_cell", range(int(used.sum())))
     return np.nonzero(used)
 
@@ -58,7 +75,9 @@ class Talk:
     miss the totals, which determine the agents' workload.
     """
 
-    def __init__(self, duty: Duty, hour: Integers) -> None:
+    def __init__(self, data: WorkforceData) -> None:
+        duty, hour = data.duty, hour_of_day(data.duty.arrival, data.log)
+        self._inexperience = opaque(inexperience(duty.day_numbers[:, None] - data.joined))
         self._unit, taken = duty.mean_talk / duty.scale, duty.agent >= 0
         times, ended = (duty.until - duty.start)[taken] / duty.mean_talk, duty.ended[taken]
         rows, types = (len(duty.day_numbers), len(duty.agents)), len(duty.groups)
@@ -67,10 +86,10 @@ class Talk:
         by_type, by_hour = np.eye(types).repeat(HOURS, axis=0), np.tile(np.eye(HOURS), (types, 1))
         self._design = np.c_[by_type, by_hour]
 
-        scaled = times  # becomes each time over the rough means of its type and its agent
-        for index, weight in ((group, 1), (agent, _PRIOR_CALLS)):
-            totals, counts = (np.bincount(index, x) for x in (scaled, ended))
-            scaled = scaled * ((counts + weight) / (totals + weight))[index]
+        rough = _rough_means(times, ended, [(group, 1), (agent, _PRIOR_CALLS)])
+        scaled = times / rough
+        rough *= _rough_means(scaled, ended, [(hour[taken], _PRIOR_CALLS), (day, _PRIOR_CALLS)])
+        self._rough = duty.start[taken], duty.until[taken], group, rough * duty.mean_talk
         self._shape = 1 / np.clip(scaled[ended].var() if ended.sum() > 10 else 1, 0.05, 20)
         calls, totals = (self._shape * np.bincount(column, x, columns) for x in (ended, times))
         spread = np.r_[np.full(types, _TYPE_TALK_SD), np.full(HOURS, _HOUR_SD)]
@@ -91,9 +110,9 @@ class Talk:
         edges = np.round([0.99 * finished.min(), *np.quantile(finished, _TALK_QUANTILES)], 4)
         self.edges = np.unique(edges[edges > 0])
         self._ends, self._at_risk = _by_step((types,), (group,), scaled, ended, self.edges)
-        cells = np.eye(self._ends.size), self._ends.ravel(), self._at_risk.ravel()
-        prior = _hazard_prior(self._ends, self._at_risk, 1e-6)
-        self._hazards = Block.fit(poisson_likelihood(*cells), *prior)
+        table = np.eye(self._ends.size), self._ends.ravel(), self._at_risk.ravel()
+        hazard_prior = _hazard_prior(self._ends, self._at_risk, 1e-6)
+        self._hazards = Block.fit(poisson_likelihood(*table), *hazard_prior)
 
     def add(self, by_agent: TensorVariable, by_day: TensorVariable) -> None:
         model, types = pm.modelcontext(None), len(self._ends)
@@ -105,8 +124,9 @@ class Talk:
         else:
             by_hour = _HOUR_SD * pm.Normal("talk_noise", dims="hour")
         pm.Deterministic("talk_by_hour", pt.exp(by_hour), dims="hour")
-        means = pt.concatenate([pt.log(by_type / self._unit), by_hour])
-        log_mean = (by_day[TALK][:, None] + by_agent[TALK]).ravel()[self._row]
+        means = pt.concatenate([pt.log(by_type) - np.log(self._unit), by_hour])
+        slowness = prior("new_agent_effect", pm.Normal, 0, _NEW_AGENT_SD) * self._inexperience
+        log_mean = (by_day[TALK][:, None] + by_agent[TALK] + slowness).ravel()[self._row]
         log_mean += (self._design @ means)[self._column]
         model.add_coord("talk_total_cell", range(len(self._calls)))
         rate = pt.exp(np.log(self._shape / self._unit) - log_mean)
@@ -114,9 +134,19 @@ class Talk:
         pm.Gamma("talk_total", shape, beta=rate, observed=totals, dims="talk_total_cell")
         hazard = pt.exp(self._hazards.add("talk_shape")).reshape(self._ends.shape)
         pm.Deterministic("talk_hazard", hazard, dims=("type", "talk_step"))
-        cells = _cells("talk_ends", self._at_risk > 0)
-        expected = hazard[cells] * self._at_risk[cells]
-        pm.Poisson("talk_ends", expected, observed=self._ends[cells], dims="talk_ends_cell")
+        used = cells("talk_ends", self._at_risk > 0)
+        expected = hazard[used] * self._at_risk[used]
+        pm.Poisson("talk_ends", expected, observed=self._ends[used], dims="talk_ends_cell")
+
+    def expected_ends(self, times: Floats) -> Floats:
+        """The summed cumulative hazard of all calls by each time, at rough estimates."""
+        start, until, group, mean = self._rough
+        edges = (start[:, None] + mean[:, None] * np.r_[0, self.edges]).clip(max=until[:, None])
+        hazard = np.exp(self._hazards.mode).reshape(self._ends.shape)[group] / mean[:, None]
+        changes, jumps = np.c_[edges, until].ravel(), np.diff(hazard, prepend=0, append=0).ravel()
+        order = np.argsort(changes)
+        total = np.cumsum(jumps[order].cumsum()[:-1] * np.diff(changes[order]))
+        return np.interp(times, changes[order], np.r_[0, total])
 
 
 class Patience:
@@ -144,12 +174,14 @@ class Patience:
         weights = exposure.sum(axis=(1, 2)) + 1e-9
         self._walk = np.tri(shape[1], shape[1] - 1, -1)
         self._walk -= weights @ self._walk / weights.sum()
-        cells = np.tile(np.eye(len(mean)), (shape[1], 1))
-        design = np.c_[cells, self._walk.repeat(len(mean), axis=0)]
+        steps_covariance = _QUEUE_SD**2 * np.eye(shape[1] - 1) + _QUEUE_TREND_SD**2
+        self._step_root = np.linalg.cholesky(steps_covariance)
+        by_step = np.tile(np.eye(len(mean)), (shape[1], 1))
+        design = np.c_[by_step, self._walk.repeat(len(mean), axis=0)]
         self._block = Block.fit(
             poisson_likelihood(design, events.ravel(), exposure.ravel()),
             np.r_[mean, np.zeros(shape[1] - 1)],
-            block_diag(root, _QUEUE_SD * np.eye(shape[1] - 1)),
+            block_diag(root, self._step_root),
         )
         expected = self._exposure.reshape(shape[0], -1) @ np.exp(design @ self._block.mode)
         observed = self._events.sum(axis=(1, 2, 3))
@@ -164,14 +196,14 @@ class Patience:
             hazard = pt.exp(parameters[:size]).reshape(shape) / self._unit
             hazard, steps = pm.Deterministic("abandon", hazard, dims=dims), parameters[size:]
         else:
-            steps = _QUEUE_SD * pm.Normal("patience_noise", shape=self._walk.shape[1])
+            steps = self._step_root @ pm.Normal("patience_noise", shape=self._walk.shape[1])
         by_queue = self._walk @ steps
         pm.Deterministic("abandon_by_queue", pt.exp(by_queue), dims="waiting")
         if not (used := self._exposure.reshape(-1, size) > 0).any():
             return
-        row, column = _cells("hang_ups", used)
+        row, column = cells("hang_ups", used)
         log_hazard = (by_day[IMPATIENCE][:, None] + by_queue).ravel()[row]
-        log_hazard += pt.log(hazard * self._unit).ravel()[column]
-        expected = pt.exp(log_hazard + np.log(self._exposure.reshape(-1, size)[used]))
+        log_hazard += pt.log(hazard).ravel()[column]
+        expected = pt.exp(log_hazard + np.log(self._unit * self._exposure.reshape(-1, size)[used]))
         observed = self._events.reshape(-1, size)[used]
         pm.Poisson("hang_ups", expected, observed=observed, dims="hang_ups_cell")

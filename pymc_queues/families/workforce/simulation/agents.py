@@ -1,14 +1,15 @@
 """The agents of a scenario: their speed, habits and skills, known or drawn from the population."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from pymc_queues.arrays import Floats, Integers, Mask
-from pymc_queues.families.workforce.data import TALK, WorkforceData, sums_by
+from pymc_queues.arrays import Floats, Integers, Labels, Mask
+from pymc_queues.families.workforce.data import TALK, WorkforceData, inexperience, sums_by
 from pymc_queues.families.workforce.simulation.scenario import Scenario, filled_spells, fitted_days
+from pymc_queues.kernels.workforce.inputs import queues_if_covered
 from pymc_queues.kernels.workforce.simulation import Agents
 from pymc_queues.logs.labels import printable
-from pymc_queues.logs.spells import count_at
 from pymc_queues.logs.workforce.duty import UNNAMED, codes_in, earlier_spells, names_in
 from pymc_queues.logs.workforce.skills import calls_by_type
 from pymc_queues.messages import DataWarning, warn
@@ -36,6 +37,9 @@ class AgentSampler:
             self._agent[codes_in(names, names_in(names), len(start)) < 0] = len(duty.agents) - 1
         self._newcomer = codes_in(names, names_in(names[self._agent < 0]), len(start))
         self._unnamed = (self._agent < 0) & (self._newcomer < 0)
+        self._slowness, self._joined = draws["new_agent_effect"].to_numpy(), data.joined
+        self._today = days.day_numbers[self._day]
+        self._first_day = pd.Series(self._today).groupby(self._newcomer).transform("min").to_numpy()
 
         calls, weights = calls_by_type(duty)[0], data.recency[:, None]
         self._day_cdf = (weights * (calls.sum(axis=-1).clip(max=_FULL_DAY) + 1e-9)).cumsum(axis=0)
@@ -51,7 +55,7 @@ class AgentSampler:
         talk = (duty.until - duty.start)[duty.agent >= 0]
         self._stop = end - inferred * (end == days.spells.end) * (talk @ talk) / (2 * talk.sum())
         self._groups, self._uncovered = duty.groups, np.zeros(len(duty.groups), bool)
-        if (self._agent >= 0).all() and (self._fitted_day < 0).any():
+        if days.skills is None and (self._agent >= 0).all() and (self._fitted_day < 0).any():
             self._uncovered = ~calls.any(axis=0)[np.unique(self._agent)].any(axis=0)
 
     def warn_of_uncovered_types(self, group: Integers) -> None:
@@ -82,24 +86,36 @@ class AgentSampler:
         effects = self._effects[draw].T[row % agents]
         noise = rng.normal(size=(newcomers, effects.shape[1]))[self._newcomer[is_new]]
         effects[is_new] = self._effects[draw].mean(axis=1) + self._sd[draw] * noise
+        joined = np.where(is_new, self._first_day, self._joined[row % agents])
+        effects[:, TALK] += self._slowness[draw] * inexperience(self._today - joined)
         speed, habits = np.exp(-effects[:, TALK]), np.exp(effects)
         habits[:, TALK] = 1  # the kernel reads that column as the odds of a short pause
         takes = np.ones((len(row), types + 1), bool)
-        takes[:, :types] = self._takes.reshape(-1, types)[row] | self._uncovered
+        usual, given = self._takes.reshape(-1, types)[row] | self._uncovered, self._days.skills
+        takes[:, :types] = usual if given is None else given
         return Agents(start, self._stop, end, speed, habits, takes, self._earlier)
+
+    def spells_of(self, names: Labels, now: float) -> Integers:
+        """The spell of each of these agents who is in a call `now`; -1 if they are off duty."""
+        on_duty, found = np.flatnonzero(self._spells.start <= now).tolist(), np.full(len(names), -1)
+        for index in np.argsort(pd.isna(names), kind="stable"):
+            own = [x for x in on_duty if names[index] is None or self.names[x] == names[index]]
+            if options := own or [x for x in on_duty if self.names[x] is None]:
+                found[index] = options[0]
+                on_duty.remove(options[0])
+        return found
 
     def queues(self, takes: Mask, times: Floats, group: Integers, day: Integers) -> Integers:
         """Each call's queue: that of its type or, if nobody takes the type that day, anyone's.
 
         With unnamed agents, whose skills are drawn, the type must be covered when the call comes.
+        Skills that were given are binding, so a type that nobody has goes unanswered.
         """
         (start, end, _), anyone = self._spells, takes.shape[1] - 1
+        if self._days.skills is not None:
+            return group
         if self._unnamed.any():
-            covered = np.ones(len(times), bool)
-            for kind in np.flatnonzero(~takes.all(axis=0)):
-                own, able = group == kind, takes[:, kind]
-                covered[own] = count_at(start[able], end[able], times[own]) > 0
-            return np.where(covered, group, anyone)
+            return queues_if_covered(start, end, takes, times, group)
         change = np.zeros((len(self._days.day_numbers) + 1, anyone + 1), np.int64)
         last = self._days.window_day[(np.searchsorted(self._days.windows[:, 0], end) - 1).clip(0)]
         np.add.at(change, self._day, takes)

@@ -1,5 +1,7 @@
 """The arrival times and the types of a scenario's calls."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -12,12 +14,22 @@ from pymc_queues.families.workforce.components.durations import HOURS
 from pymc_queues.families.workforce.data import WorkforceData, dates_of, sums_by
 from pymc_queues.families.workforce.simulation.day_effects import forecast_drift
 from pymc_queues.families.workforce.simulation.scenario import Scenario, type_codes
+from pymc_queues.kernels.workforce.inputs import arrival_times, with_types
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.workforce.half_hours import HALF_HOUR, HalfHours, hour_of_day
 from pymc_queues.messages import DataWarning, warn
+from pymc_queues.simulate.workforces import closing_times
 
 _PIECES = 6  # of a half hour, between which its calls are overdispersed
 _PRIOR_CALLS = 20
+
+
+class Arrivals(NamedTuple):
+    time: Floats
+    closes: Floats
+    group: Integers
+    day: Integers
+    hour: Integers
 
 
 class ArrivalSampler:
@@ -36,38 +48,36 @@ class ArrivalSampler:
         observed = sums_by(usual.shape, (duty.day, duty.group), None)
         self._by_day = (observed + 2) / (usual + 2)
         self._day_weights = data.recency * (observed.sum(axis=1) + 1e-9)
-        if days.arrival is not None:
-            self._hour = hour_of_day(days.arrival, data.log)
-            self._codes = _known_types(data, days)
-            return
         self._parts = days.half_hours(data.log)
-        self._hour = hour_of_day(self._parts.start, data.log)
+        # Given calls, or else the half hours, whose calls share all but their times.
+        times = self._parts.start if days.arrival is None else days.arrival
+        known = np.full(len(times), -1) if days.arrival is None else _known_types(data, days)
+        closes, hour = closing_times(days.windows, times), hour_of_day(times, data.log)
+        self._given = Arrivals(times, closes, known, days.day_of(times), hour)
+        if days.arrival is not None:
+            return
         self._expected = _expected_calls(data, draws, days, self._parts, rng)
         if days.volume is not None:
             self._expected *= days.volume[days.window_day[self._parts.window]]
         self._concentration = _concentration(data)
 
-    def draw(self, draw: int, rng: np.random.Generator) -> tuple[Floats, Integers, Integers]:
-        """The times, the types, and the hours of the day."""
-        if (times := self._days.arrival) is not None:
-            hour, group = self._hour, self._codes.copy()
-        else:
-            start, end = self._parts.start, self._parts.end
-            shares = rng.dirichlet(np.full(_PIECES, self._concentration), len(start))
+    def draw(self, draw: int, rng: np.random.Generator) -> Arrivals:
+        calls, parts = self._given, self._parts
+        if self._days.arrival is None:
+            shares = rng.dirichlet(np.full(_PIECES, self._concentration), len(parts.start))
             counts = rng.poisson(self._expected[draw, :, None] * shares)
-            edges = np.linspace(start, end, _PIECES + 1).T
-            low, high = (e.ravel().repeat(counts.ravel()) for e in (edges[:, :-1], edges[:, 1:]))
-            times = rng.uniform(low, high)
-            times.sort()
-            hour, group = self._hour.repeat(counts.sum(axis=1)), np.full(len(times), -1)
-        if (unknown := group < 0).any():
-            weights = self._day_weights / self._day_weights.sum()
-            recent = rng.choice(len(weights), len(self._fitted), p=weights)
-            template = np.where(self._fitted >= 0, self._fitted, recent)
-            mix = (self._by_day[template, None] * self._by_hour).cumsum(axis=-1)
-            own = mix[self._days.day_of(times[unknown]), hour[unknown]]
-            group[unknown] = (own < rng.random((len(own), 1)) * own[:, -1:]).sum(axis=1)
-        return times, group, hour
+            times, part = arrival_times(rng, parts.start, parts.end, counts)
+            if (state := self._days.state) is not None:
+                later, since = times >= state.now, state.waiting_since
+                times, part = np.r_[since, times[later]], np.r_[parts.place(since), part[later]]
+            calls = Arrivals(times, *(column[part] for column in calls[1:]))
+            if state is not None:
+                calls.group[: len(since)] = state.waiting_type
+        weights = self._day_weights / self._day_weights.sum()
+        recent = rng.choice(len(weights), len(self._fitted), p=weights)
+        template = np.where(self._fitted >= 0, self._fitted, recent)
+        mix = (self._by_day[template, None] * self._by_hour).cumsum(axis=-1)
+        return calls._replace(group=with_types(rng, calls.group, calls.day, calls.hour, mix))
 
 
 def _known_types(data: WorkforceData, days: Scenario) -> Integers:

@@ -12,23 +12,13 @@ from pymc_queues.families.workforce.simulation.agents import AgentSampler
 from pymc_queues.families.workforce.simulation.arrivals import ArrivalSampler
 from pymc_queues.families.workforce.simulation.day_effects import DayEffects
 from pymc_queues.families.workforce.simulation.scenario import Scenario, origin_of
+from pymc_queues.families.workforce.simulation.starting_state import patience_used, talk_ends
 from pymc_queues.kernels.workforce import simulation as kernel
-from pymc_queues.kernels.workforce.levels import QUEUE_LEVELS, STAFFING_LEVELS
+from pymc_queues.kernels.workforce.inputs import draw_calls
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.workforce.duty import ANY_TYPE
-from pymc_queues.simulate.workforces import as_categories, closing_times
-
-_HURRY_CAP = 8  # the number waiting beyond which absences get no shorter
-_FEW_ON_DUTY = 1 / (np.array(STAFFING_LEVELS) + 1.0) - 1 / (STAFFING_LEVELS[-1] + 1)
-
-
-class Correction(NamedTuple):
-    """Adjustments that are fitted by simulation: see `correction.py`."""
-
-    hurry: float = 0.0  # absences end faster by the number waiting to this power
-    absence: float = 0.0  # the log of a factor on their length at the lowest staffing level
-    wander: float = 0.0  # the log of a factor on the rate of leaving when idle
-    impatience: float = 0.0  # the log of a factor on the hazard of hanging up
+from pymc_queues.logs.workforce.half_hours import HALF_HOURS
+from pymc_queues.simulate.workforces import as_categories
 
 
 class Inputs(NamedTuple):
@@ -55,7 +45,7 @@ class Replicator:
         self._talk_edges = draws["talk_step"].to_numpy()[1:].copy()
         self._wait_edges = draws["wait_step"].to_numpy()[1:] * duty.scale
         self._day_effects = DayEffects(data, draws, days.day_numbers, rng)
-        self._on_duty = days.time_on_duty
+        self._on_duty, self._half_hours = days.time_on_duty, days.half_hours(data.log)
         self._arrivals = ArrivalSampler(data, draws, days, rng)
         self.agents = AgentSampler(data, draws, days)
         off_roster, types = duty.served & (duty.shift < 0), len(duty.groups)
@@ -63,30 +53,25 @@ class Replicator:
         calls = np.bincount(duty.group, weights, types)
         self._p_off_roster = np.bincount(duty.group, weights * off_roster, types) / (calls + 1e-9)
         talks = (duty.until - duty.start)[off_roster]
+        self._rings = data.rings if data.rings.any() else np.empty(0)
         self._other_talks = talks if len(talks) else np.zeros(1)
 
     def inputs(self, draw: int, rng: np.random.Generator) -> Inputs:
         scale, value = self._data.duty.scale, {name: x[draw] for name, x in self._values.items()}
-        arrival, group, hour = self._arrivals.draw(draw, rng)
-        day = self._days.day_of(arrival)
-        queued = rng.random(len(arrival)) >= self._p_off_roster[group]
-        times, kind, today, size = arrival[queued], group[queued], day[queued], int(queued.sum())
-
+        arrival, _, group, day, _ = arrivals = self._arrivals.draw(draw, rng)
+        queued, state = rng.random(len(arrival)) >= self._p_off_roster[group], self._days.state
+        if state is not None:
+            queued[: len(state.waiting_since)] = True
         by_day = self._day_effects.factors(draw, log_load(day, self._on_duty))
         hazard = np.ascontiguousarray(value["talk_hazard"])
-        cumulative = rng.standard_exponential(size)
-        work = kernel.times_of_hazards(self._talk_edges, hazard, kind, cumulative)
-        work *= (scale * value["talk_mean"] / _mean_time(self._talk_edges, hazard))[kind]
-        work *= value["talk_by_hour"][hour[queued]] * by_day[TALK, today]
-        rings = self._data.rings
-        patience = rng.standard_exponential(size) / by_day[IMPATIENCE, today]
-        ring = rng.choice(rings, size) if rings.any() else np.zeros(size)
-        after = rng.random((size, 2))
-        other_talk = self._other_talks[rng.choice(len(self._other_talks), len(arrival) - size)]
+        talk_scale = scale * value["talk_mean"] / _mean_time(self._talk_edges, hazard)
+        by_hour, by_day = value["talk_by_hour"].copy(), np.ascontiguousarray(by_day)
+        talk = self._talk_edges, hazard, talk_scale, by_hour, by_day[TALK]
+        calls = draw_calls(rng, tuple(arrivals), queued, talk, by_day[IMPATIENCE], self._rings)
+        other_talk = rng.choice(self._other_talks, len(arrival) - len(calls.arrival))
         agents = self.agents.draw(draw, rng)  # last, so that another roster gets the same calls
-        closes = closing_times(self._days.windows, times)
-        queue = self.agents.queues(agents.takes, times, kind, today)
-        calls = kernel.Calls(times, closes, patience, work, ring, after, kind, queue, today)
+        queue = self.agents.queues(agents.takes, calls.arrival, calls.group, calls.day)
+        calls = calls._replace(queue=queue)
         shares = value["phase_share"]
         wander = np.broadcast_to(value["wander"][:, None] / scale, (*shares.shape[:2], 1))
         day_habits = by_day[:IMPATIENCE].T.copy()
@@ -97,11 +82,24 @@ class Replicator:
             1 / (scale * value["phase_mean"]),
             day_habits,
             np.concatenate([shares, wander], axis=-1),
-            np.ones(len(QUEUE_LEVELS)),
             scale * np.append(value.get("head_start", np.zeros(len(hazard))), 0.0),
             scale * float(value.get("choice_spread", 0.0)),
             self._days.gap,
+            value["away_length"].copy(),
+            value["talk_speed"].copy(),
+            self._half_hours.start[1:],
+            value["away_by_time"][self._half_hours.slot % HALF_HOURS],
         )
+        if state is not None:
+            calls.patience[: len(state.waiting_since)] += patience_used(state, habits.patience)
+            spell, busy_until = (
+                self.agents.spells_of(state.talking_agent, state.now),
+                agents.start.copy(),
+            )
+            lengths = talk_scale[state.talking_type] / agents.speed[spell]
+            ends = talk_ends(state, self._talk_edges, hazard, lengths, rng)
+            busy_until[spell[spell >= 0]] = ends[spell >= 0]
+            agents = agents._replace(busy_until=busy_until)
         return Inputs(arrival, group, day, queued, other_talk, calls, agents, habits)
 
     def as_log(self, inputs: Inputs, start: Floats, end: Floats, spell: Integers) -> QueueLog:
@@ -117,19 +115,12 @@ class Replicator:
         return QueueLog(arrival, start, end, groups, agent, windows, time_unit=unit, origin=origin)
 
 
-def simulate(
-    inputs: Inputs, correction: Correction, rng: np.random.Generator
-) -> tuple[Floats, Floats, Integers]:
+def simulate(inputs: Inputs, rng: np.random.Generator) -> tuple[Floats, Floats, Integers]:
     """Each call's start, its end (NaN if it still waits at the close), and its spell or -1."""
-    habits, patience = inputs.habits, inputs.habits.patience
-    habits = habits._replace(
-        patience=patience._replace(by_queue=patience.by_queue * np.exp(correction.impatience)),
-        by_day=habits.by_day * [1, 1, 1, np.exp(correction.wander)],
-        hurry=np.clip(QUEUE_LEVELS, 1.0, _HURRY_CAP) ** correction.hurry,
-        absence=np.exp(correction.absence * _FEW_ON_DUTY / _FEW_ON_DUTY[0]),
-    )
-    answered, left, taker = kernel.simulate_calls(rng, inputs.calls, inputs.agents, habits)
+    answered, left, taker = kernel.simulate_calls(rng, inputs.calls, inputs.agents, inputs.habits)
     left[np.isnan(answered) & (left >= inputs.calls.closes)] = np.nan
+    if inputs.queued.all():
+        return answered, left, taker
     start, end = inputs.arrival.copy(), inputs.arrival.copy()
     spell = np.full(len(start), -1)
     end[~inputs.queued] += inputs.other_talk

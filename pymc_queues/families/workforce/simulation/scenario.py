@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pymc_queues.arrays import Floats, Integers, Labels
+from pymc_queues.arrays import Floats, Integers, Labels, Mask
 from pymc_queues.families.common.calendar import RECENT_WEEKS
+from pymc_queues.families.common.simulator import StartingState
 from pymc_queues.families.workforce.data import WorkforceData, dates_of, time_on_duty
 from pymc_queues.logs import timestamps
 from pymc_queues.logs import windows as spans
@@ -39,6 +40,8 @@ class Scenario(NamedTuple):
     arrival: Floats | None = None
     labels: Labels | None = None  # the type of each given arrival
     volume: Floats | None = None  # a factor on each day's forecast calls
+    skills: Mask | None = None  # by spell and type
+    state: StartingState | None = None
 
     def day_of(self, times: Floats) -> Integers:
         """The day of the window that is open at each time, or else of the next."""
