@@ -8,7 +8,6 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pymc_queues.families.base import family_of
-from pymc_queues.families.common.fit_validation import require_own_fit
 from pymc_queues.posterior.draws import posterior_of
 
 
@@ -37,7 +36,6 @@ class Migration(NamedTuple):
 def _upgraded_draws(idata: xr.DataTree, model: pm.Model) -> xr.DataTree:
     if "posterior" not in idata.children:
         return idata
-    require_own_fit(idata, model)
     upgraded = idata.copy()
     upgraded["posterior"] = xr.DataTree(family_of(model).upgraded(posterior_of(idata)))
     return upgraded

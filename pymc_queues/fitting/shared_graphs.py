@@ -125,9 +125,14 @@ def _evaluate(variables: list[Variable]) -> dict[Variable, Any]:
     return {x: x.data if isinstance(x, Constant) else values[x] for x in variables}
 
 
+def _path_of(key: str) -> Path:
+    folder = Path(pytensor.config.compiledir, "pymc_queues_graphs")
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder / f"{key}.pkl"
+
+
 def _load_or_compile(graph: _GraphWithoutData) -> Evaluator:
-    path = Path(pytensor.config.compiledir, "pymc_queues_graphs", f"{graph.key}.pkl")
-    path.parent.mkdir(exist_ok=True)
+    path = _path_of(graph.key)
     with FileLock(path.with_suffix(".lock")):
         # Whatever is wrong with a file of the cache, the fix is to write it again.
         with suppress(Exception):

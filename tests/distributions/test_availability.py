@@ -87,7 +87,7 @@ def test_factors_follow_the_queue_and_the_agents_on_duty_when_a_call_ends(phases
 
 
 @pytest.mark.parametrize("agents", [1, 2])
-def test_an_inferred_spell_is_followed_for_the_gap_unless_the_agent_goes_home(agents):
+def test_a_break_between_inferred_spells_outlasts_the_gap_unless_the_agent_went_home(agents):
     log, _ = centre(SHIFTS[:agents], 0.7 * agents)
     roster = pq.Roster.from_log(log, gap=2.5)
     assert len(roster) > 2 * agents
@@ -150,8 +150,8 @@ def test_a_rate_may_equal_the_rate_of_return_plus_wander(pair, rates, offset):
 
     def at(wander):
         own = np.tile(np.r_[habits[:4], wander], (2, 1))
-        value, *slopes = availability_logp(own, np.ones((50, 5)), np.array(rates, float), *steps)
-        return np.r_[value, slopes[0].ravel(), slopes[2]]
+        value, *slopes = availability_logp(own, np.ones((50, 5)), np.array([rates], float), *steps)
+        return np.r_[value, slopes[0].ravel(), slopes[2][0]]
 
     # The value and the gradient are smooth, so they lie midway between those on either side.
     either_side = (at(habits[4] - 1e-3) + at(habits[4] + 1e-3)) / 2
@@ -166,7 +166,7 @@ def assert_kernel_gradient_matches(log, roster, leaving):
     arguments = (
         rng.lognormal(0, 0.3, (watched.takes[..., 0].size, 5)) * [1, 1, 0.3, leaving, 0.1],
         rng.lognormal(0, 0.3, (50, 5)),
-        np.array([6, 1.5, 0.3]),
+        rng.lognormal(0, 0.1, (5, 3)) * [6, 1.5, 0.3],
     )
     slopes = availability_logp(*arguments, *watched.steps)[1:]
     assert_gradient_matches(
@@ -202,14 +202,27 @@ def test_a_large_centre_follows_only_some_quiet_periods_and_keeps_its_gradient(j
 def test_calls_that_go_to_the_agent_free_longest_are_not_taken_for_wandering():
     days = pq.read_log(rival_centre.export(2, seed=1)).open_hours()
     watched = filter_inputs(days, None)
-    assert (
-        watched.steps.steps[watched.steps.steps[:, kinds.KIND] == kinds.PASSED_OVER, 3] > 1
-    ).all()
+    assert kinds.RETURNED in watched.steps.steps[:, kinds.KIND]
     mode, _ = laplace(kernel_likelihood(days, None), np.log([2, 0.1, 0.05, 0.01]), 2)
     # Taken for a random choice, the same calls give five times the rate at which breaks fall due.
     assert np.exp(mode[3]) < 1.5 * 60 / rival_centre.BETWEEN_BREAKS
     day = days.select(date="2024-03-05")
+    assert kinds.RETURNED in filter_inputs(day, None).steps.steps[:, kinds.KIND]
     assert_kernel_gradient_matches(day, pq.Roster.from_log(day), 0.01)
+
+
+def test_each_staffing_level_may_have_rates_of_its_own():
+    """Two agents are at the first level on one day, and three at the second on the next."""
+    shifts = [(100 * day, 100 * day + 40, name) for day in (0, 1) for name in "ABC"[: 2 + day]]
+    watched = filter_inputs(*centre(shifts, 1.5))
+    (lengths, steps, bounds), habits = watched.steps, np.tile([1, 1, 0.3, 0, 0.1], (6, 1))
+    rates = np.outer([1, 0.5, 9, 9, 9], [6, 1.5, 0.3])
+
+    def logp(rates, bounds):
+        return availability_logp(habits, np.ones((50, 5)), rates, lengths, steps, bounds)[0]
+
+    apart = logp(rates[:1], bounds[:1]) + logp(rates[1:2], bounds[1:])
+    assert logp(rates, bounds) == pytest.approx(apart)
 
 
 def model_of(log, roster):

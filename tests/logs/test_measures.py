@@ -27,5 +27,6 @@ def test_a_log_leaves_out_a_censored_wait():
 @pytest.mark.parametrize("last_end", [np.nan, np.inf, CLOSE, CLOSE + 1])
 def test_a_simulation_counts_a_censored_call_as_unanswered_and_waiting_until_the_close(last_end):
     end = np.append(END[:-1], last_end)
-    totals = interval_totals(np.zeros(1), np.array([CLOSE]), ARRIVAL, START, end, WITHIN)
+    calls = ARRIVAL, START, end, np.zeros(len(end), np.int64)
+    totals = interval_totals(np.zeros(1), np.array([CLOSE]), calls, 1, WITHIN)[..., 0]
     assert totals[:, 0] == pytest.approx([5, 2, 2.5, 1, 3])

@@ -8,7 +8,7 @@ from scipy import stats
 import pymc_queues as pq
 from pymc_queues.families.workforce.components.day_covariance import drift_covariance
 from pymc_queues.families.workforce.simulation.day_effects import forecast_drift
-from pymc_queues.prediction.backtests import _periods
+from pymc_queues.prediction.backtests import _days_before, _periods
 from pymc_queues.prediction.erlang_baseline import erlang_a_days
 from tests.support.centres import altered, shifts, simulate
 
@@ -41,6 +41,13 @@ def test_periods_start_with_the_working_week_after_two_weeks_and_cover_each_late
 def test_a_bad_backtest_names_the_cause_before_any_fit(weeks, days, options, message):
     with pytest.raises(ValueError, match=message):
         pq.backtest(weeks.select(date=WORKING_DAYS[:days]), **options)
+
+
+@pytest.mark.parametrize(("most", "first"), [(10**6, "2024-03-06"), (10, "2024-03-11")])
+def test_a_large_centre_is_fitted_on_its_last_four_weeks(weeks, monkeypatch, most, first):
+    monkeypatch.setattr("pymc_queues.prediction.backtests._MOST_CALLS", most)
+    dates = _days_before(weeks, pd.Timestamp("2024-04-08")).dates
+    assert dates.equals(pd.bdate_range(first, "2024-04-05"))
 
 
 def test_an_undated_log_has_no_backtest(weeks):

@@ -101,12 +101,22 @@ def replicates(idata, model):
 def test_a_saved_fit_loads_with_the_model_of_its_log(release, path):
     """The model that is rebuilt from the file draws what one built from the log's CSV does."""
     idata, model = pq.load(path)
-    assert idata["posterior"].equals(release.open(path)["posterior"])
+    stored = release.open(path)["posterior"].to_dataset()
+    assert idata["posterior"].to_dataset()[list(stored)].equals(stored)
     assert {variable.name for variable in model.free_RVs} <= set(idata["posterior"])
     pairs = replicates(idata, model), replicates(idata, release.model(path.stem))
     for loaded, built in zip(*pairs, strict=True):
         assert len(loaded)
         pd.testing.assert_frame_equal(loaded, built)
+
+
+@each_file("saved/workforce.nc", slow=["workforce"])
+def test_a_workforce_fit_that_arviz_opened_draws_what_a_migrated_one_does(release, path, tmp_path):
+    idata, model = pq.load(path)
+    pq.save(tmp_path / "again.nc", idata, model)
+    for other in (release.open(path), pq.load(tmp_path / "again.nc")[0]):
+        for first, second in zip(replicates(idata, model), replicates(other, model), strict=True):
+            pd.testing.assert_frame_equal(first, second)
 
 
 @each_file("[cnp]*/**/fit.nc", slow=["plan"])

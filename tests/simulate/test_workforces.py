@@ -272,7 +272,6 @@ def play(arrival, spells, odds, phase_rates=(np.inf, np.inf, 1), calls=None, **h
         np.array(phase_rates, float),
         np.ones((1, 4)),
         np.ones((10, 5, 4)),
-        np.ones(10),
         np.zeros(2),
         0.0,
         np.inf,
@@ -285,7 +284,7 @@ def poisson(rate, size=300_000):
     return np.random.default_rng(2).exponential(1 / rate, size).cumsum()
 
 
-def one_agent_chain(arrival, odds, away_rate, wander, hurry, most=60):
+def one_agent_chain(arrival, odds, away_rate, wander, speed, most=60):
     """The mean wait, the chance of one and of hanging up, when patience has the rate 0.3."""
     talking, wrapping, away = np.arange(3 * most).reshape(3, most)
     free, generator = 3 * most, np.zeros((3 * most + 1, 3 * most + 1))
@@ -293,9 +292,9 @@ def one_agent_chain(arrival, odds, away_rate, wander, hurry, most=60):
     for waiting in range(most):
         level, back = np.digitize(waiting, LEVELS) - 1, talking[waiting - 1] if waiting else free
         generator[talking[waiting], [wrapping[waiting], away[waiting]]] = (
-            odds[level] / odds[level].sum()
+            speed[level] * odds[level] / odds[level].sum()
         )
-        generator[[wrapping[waiting], away[waiting]], back] = 3, away_rate * hurry[level]
+        generator[[wrapping[waiting], away[waiting]], back] = 3, away_rate
         for state in (talking, wrapping, away) if waiting else ():
             generator[state[waiting - 1], state[waiting]] += arrival
             generator[state[waiting], state[waiting - 1]] += 0.3 * waiting
@@ -306,14 +305,24 @@ def one_agent_chain(arrival, odds, away_rate, wander, hurry, most=60):
 
 
 @pytest.mark.parametrize(("hurry", "shirk"), [(0, 0), (1, 0), (-0.5, 0), (0, 1), (1, -1)])
-def test_a_queue_hurries_absences_and_changes_their_odds_as_in_the_markov_chain(hurry, shirk):
+def test_a_queue_speeds_calls_and_changes_the_odds_of_absences_as_in_the_markov_chain(hurry, shirk):
     by_level, pace = np.ones((10, 5, 4)), np.clip(LEVELS, 1.0, 8) ** hurry
     by_level[:, 0, 2] = (1.0 + LEVELS) ** shirk
     arrival, patience = poisson(0.6), Patience(np.empty(0), np.full((1, 1), 0.3), np.ones(10))
-    habits = {"hurry": pace, "by_level": by_level, "patience": patience}
-    start, end, _ = play(arrival, [(0, 6e5, 6e5)], [0, 1, 0.25, 0.2], [9, 3, 0.25], **habits)
+    habits = {"talk_speed": np.outer(pace, np.ones(5)), "by_level": by_level, "patience": patience}
+    habits["absence"] = np.array([0.5, 9, 9, 9, 9])
+    start, end, _ = play(arrival, [(0, 6e5, 6e5)], [0, 1, 0.25, 0.2], [9, 3, 0.125], **habits)
     expected = one_agent_chain(0.6, by_level[:, 0, 1:3] * [1, 0.25], 0.25, 0.2, pace)
     assert_mean_is([batches(measures(arrival, start, end))], expected)
+
+
+def test_the_odds_of_an_absence_follow_the_clock():
+    clock = {"break_times": np.array([2e4]), "break_factors": np.array([0.5, 4])}
+    arrival = np.linspace(0, 1e-3, 20_000)
+    start, end, _ = play(arrival, [(0, 1e6, 1e6)], [1, 0, 0.25, 0], **clock)
+    absent, later = start[1:] > end[:-1], end[:-1] > 2e4
+    for own, share in ((~later, 0.125 / 1.125), (later, 0.5)):
+        assert stats.binomtest(absent[own].sum(), own.sum(), share).pvalue > 0.001
 
 
 def test_patience_follows_its_steps_and_the_queue_that_a_caller_found():

@@ -101,13 +101,17 @@ def enumerate_log(log, roster, shares, rates, wander=0, leaving=0, factors=1, ta
             pressed = {name for name in chain.wander if skills[name][waiting].any()}
             chain.advance(now - then, pressed)
             then = now
-            if what == "idle":
+            if what in ("idle", "break"):
                 queue = len(waiting) if skills[agent][waiting].any() else 0
                 there = (shifts["start"] <= now) & (now < shifts["end"])
                 crew = len({agent, *shifts["agent"][there]})
                 level = np.digitize(queue, QUEUE_LEVELS) - 1, np.digitize(crew, STAFFING_LEVELS) - 1
                 *odds, wanders = usual[agent] * factors[level]
-                chain.add(agent, odds, wanders)
+                if what == "idle":
+                    chain.add(agent, odds, wanders)
+                else:
+                    outlasts = np.append(np.exp(-chain.rates * roster.gap), 1)
+                    chain.logp += np.log(outlasts @ odds / np.sum(odds))
             elif what == "off" and agent in chain.wander:
                 chain.drop(agent)
             elif what == "leaves":
@@ -136,10 +140,11 @@ def _events(calls, shifts, gap, opens, closes):
         talking = (own["start"] < shift.start) & ~(own["end"] <= shift.start)
         begins = [] if gap is not None or talking.any() else [shift.start]
         later = shifts.loc[shifts["agent"] == shift.agent, "start"] - shift.end
-        off = shift.end + (gap if gap and later.between(0, 4 * gap).any() else 0)
-        ends = own["end"][(own["end"] > shift.start) & (own["end"] < off)]
+        if gap and later.between(0, 4 * gap).any():
+            events.append((shift.end, "break", shift.agent, None))
+        ends = own["end"][(own["end"] > shift.start) & (own["end"] < shift.end)]
         events += [(time, "idle", shift.agent, None) for time in [*begins, *ends]]
-        events.append((off, "off", shift.agent, None))
+        events.append((shift.end, "off", shift.agent, None))
     events = sorted((event for event in events if opens <= event[0] < closes), key=lambda e: e[0])
     return [*events, (closes, "closes", None, None)]
 
@@ -161,11 +166,11 @@ def kernel_likelihood(log, roster, takes=True):
     def likelihood(logs):
         wrap_up, away, odds, wander, leaving = np.append(np.exp(logs), 0)[:5]
         habits = np.tile([0, 1, odds, leaving, wander], (rows, 1))
-        rates = np.array([away / 2, wrap_up, away])
+        rates = np.array([[away / 2, wrap_up, away]])
         value, d_habits, _, d_rates = availability_logp(
             habits, factors, rates, lengths, steps, bounds
         )
-        slopes = np.r_[d_rates[1:], d_habits.sum(axis=0)[[2, 4, 3]]]
+        slopes = np.r_[d_rates[0, 1:], d_habits.sum(axis=0)[[2, 4, 3]]]
         return value, slopes[: len(logs)] * np.exp(logs)
 
     return likelihood

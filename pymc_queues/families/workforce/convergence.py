@@ -7,12 +7,15 @@ import xarray as xr
 
 from pymc_queues.families.common.seasons import volume_variables
 
-_SCALES = {"agent_sd": "agent_habit", "habit_day_sd": "habit", "habit_drift_sd": "habit"}
 _PHASE_HABITS = ["wrap_up", "away"]
+_FEW_AGENTS = 20
 
 
 def forecast_variables(posterior: xr.Dataset) -> list[xr.DataArray]:
-    scales = [posterior[name].drop_sel({dim: _PHASE_HABITS}) for name, dim in _SCALES.items()]
+    # A day's own deviation and the drift trade off, and a forecast has their sum.
+    by_day = np.sqrt(posterior["habit_day_sd"] ** 2 + posterior["habit_drift_sd"] ** 2)
+    by_agent = posterior["agent_sd"].drop_sel(agent_habit=_PHASE_HABITS)
+    scales = by_agent, by_day.drop_sel(habit=_PHASE_HABITS)
     unavailable = _time_unavailable(posterior)
     return [*volume_variables(posterior), posterior["talk_mean"], *unavailable, *scales]
 
@@ -30,5 +33,7 @@ def _time_unavailable(posterior: xr.Dataset) -> Iterator[xr.DataArray]:
     for name, dim in (("agent_effect", "agent_habit"), ("day_effect", "habit")):
         effects = posterior[name].sel({dim: _PHASE_HABITS}).rename({dim: "phase"})
         odds = shares * np.exp(effects.reindex(phase=shares["phase"], fill_value=0))
-        yield (odds * means).sum("phase") / odds.sum("phase")
+        each = (odds * means).sum("phase") / odds.sum("phase")
+        # In a large centre, one agent with few calls may mix slowly, and changes no forecast.
+        yield each.mean("agent") if each.sizes.get("agent", 0) > _FEW_AGENTS else each
     yield posterior["wander"].isel(on_duty=-1) * means.sel(phase="away")

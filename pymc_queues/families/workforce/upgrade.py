@@ -9,8 +9,8 @@ from pymc_queues.posterior.draws import draw_count, values_at_draws
 
 # In an old fit, a new agent's own effect already holds their slowness.
 _SCALARS = {"away_by_time_sd": BREAKS_SD, "new_agent_effect": 0.0}
-_NOISE = ("away_by_time_noise", "away_length_noise", "talk_speed_noise")
-_DERIVED = ("away_by_time", "away_length", "talk_speed")
+_NOISE = ("away_by_time_noise", "away_mean_noise", "talk_speed_noise")
+_DERIVED = ("away_by_time", "away_mean", "talk_speed")
 
 
 def with_later_variables(posterior: xr.Dataset, model: pm.Model) -> xr.Dataset:
@@ -34,9 +34,12 @@ def with_later_variables(posterior: xr.Dataset, model: pm.Model) -> xr.Dataset:
         (dim,) = model.named_vars_to_dims[name]
         new[name] = labelled(name, rng.normal(size=(*size, len(model.coords[dim]))))
     posterior = posterior.assign(new)
-    tensors, draws = [model[name] for name in _DERIVED], range(draw_count(posterior))
-    values = zip(*values_at_draws(posterior, model, tensors, draws), strict=True)
-    return posterior.assign({
+    tensors = {name: model[name] for name in _DERIVED}
+    tensors["away_mean"] /= model["phase_mean"][-1]  # as a factor on the stored mean
+    draws = values_at_draws(posterior, model, list(tensors.values()), range(draw_count(posterior)))
+    new = {
         name: labelled(name, np.reshape(drawn, (*size, *drawn[0].shape)))
-        for name, drawn in zip(_DERIVED, values, strict=True)
-    })  # fmt: skip
+        for name, drawn in zip(tensors, zip(*draws, strict=True), strict=True)
+    }
+    new["away_mean"] *= posterior["phase_mean"].sel(phase="away", drop=True)
+    return posterior.assign(new)

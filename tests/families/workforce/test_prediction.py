@@ -12,9 +12,8 @@ import pytest
 from rich.console import Console
 
 import pymc_queues as pq
-from pymc_queues.families.base import family_of
-from pymc_queues.families.workforce.simulation.correction import _RecentDays, fit_correction
-from pymc_queues.reports.backtest import print_errors
+from pymc_queues.fitting.block_nuts import sample_for_forecasts
+from pymc_queues.reports.backtest import print_errors, print_type_errors
 from tests.support import centres
 from tests.support.centres import HOLIDAY, LATER_HOLIDAY, altered, measures, shifts, simulate
 
@@ -90,11 +89,22 @@ def test_drawn_agents_keep_their_skills_and_their_hours(fit, model):
         assert np.allclose(log.windows % 1440, [540, 1020])
 
 
-def test_a_log_that_the_model_fits_gets_no_correction(fit, model):
-    posterior = fit["posterior"].to_dataset()
-    correction, notes = fit_correction(family_of(model).data, posterior, own_arrivals=True)
-    assert not any(correction)
-    assert not notes
+def test_the_fit_finds_no_effect_of_the_clock_the_queue_or_the_crew_where_there_is_none(fit):
+    posterior = fit["posterior"]
+    by_crew = posterior["away_mean"] / posterior["phase_mean"].sel(phase="away")
+    for effects in map(np.log, (posterior["away_by_time"], by_crew, posterior["talk_speed"])):
+        assert np.all(abs(effects.mean(("chain", "draw"))) <= 3.5 * effects.std(("chain", "draw")))
+
+
+def test_the_commands_sampler_agrees_with_pymcs(fit, model):
+    ours = sample_for_forecasts(model, 1)["posterior"]
+    assert set(ours.data_vars) >= {x.name for x in (*model.free_RVs, *model.deterministics)}
+    for name in ("talk_mean", "abandon", "agent_sd", "habit_day_sd", "arrival", "head_start"):
+        first, second = ours[name], fit["posterior"][name]
+        error = np.hypot(az.mcse(first), az.mcse(second))
+        assert np.all(
+            abs(first.mean(("chain", "draw")) - second.mean(("chain", "draw"))) < 4.5 * error
+        )
 
 
 def distorted(fit, name, factor):
@@ -102,17 +112,8 @@ def distorted(fit, name, factor):
     return posterior.assign({name: posterior[name] * factor})
 
 
-def test_a_fit_whose_callers_are_too_impatient_is_corrected(fit, model, past):
-    seen, impatient = measures(past[0]), distorted(fit, "abandon", 2)
-    days = _RecentDays(family_of(model).data, impatient, own_arrivals=False)
-    plain = days.simulated(np.zeros(4))[:, 0].mean(axis=0) * [1, 1, 20 / 60]
-    logs = pq.replicate(impatient, model, 40, random_seed=1)
-    left = (np.mean([measures(log) for log in logs], axis=0) - seen) / (plain - seen)
-    assert np.all(abs(left) < [1, 0.5, 0.5])
-
-
-@pytest.mark.parametrize(("name", "factor"), [("phase_mean", 6), ("talk_mean", 2)])
-def test_a_fit_that_the_correction_cannot_fix_says_so(fit, model, name, factor):
+@pytest.mark.parametrize(("name", "factor"), [("away_mean", 6), ("talk_mean", 2), ("abandon", 4)])
+def test_a_fit_that_misses_its_own_log_says_so(fit, model, name, factor):
     with pytest.warns(UserWarning, match="misses its own log"):
         pq.replicate(distorted(fit, name, factor), model, 1)
 
@@ -210,6 +211,8 @@ def test_a_saved_fit_forecasts_as_before(fit, model, tmp_path):
 def test_the_check_passes_its_own_log_and_fails_one_with_a_bad_hour(fit, model, past):
     result = pq.check(fit, model, 60, random_seed=1)
     assert result.passed, result
+    sales = past[0].select(group="sales")
+    np.testing.assert_allclose(result.by_type.loc["sales", "seen"], [len(sales), *measures(sales)])
     axes = pq.plots.checks(result)
     assert axes[3].get_title(loc="left") == "Hours: pass"
     assert len(axes[0].lines[0].get_xdata()) == 8 * 16 + 2 * 8
@@ -238,14 +241,35 @@ def test_the_summary_and_the_plot_of_agents_show_what_a_planner_reads(fit):
 
 
 @pytest.fixture(scope="module")
-def backtested(past, later, fit):
+def by_type(past, later, fit):
     frame = pd.concat([past[1].to_frame(), shifts(NEXT).to_frame()])
     roster = pq.Roster(frame["start"], frame["end"], frame["agent"])
-    # With these days and the seasons, the graph is that of `model`, which is compiled already.
     options = {"roster": roster, "holidays": [HOLIDAY, LATER_HOLIDAY], "progressbar": False}
+    options["by_type"] = True
     with ThreadPoolExecutor(1) as pool, warnings.catch_warnings(action="error"):
         days = centres.joined(past[0], later)
         return pq.backtest(days, given="roster", executor=pool, draws=100, random_seed=1, **options)
+
+
+@pytest.fixture(scope="module")
+def backtested(by_type):
+    return by_type[by_type["type"] == "(all)"]
+
+
+def test_a_backtest_gives_each_measure_by_type(by_type, later):
+    table, sales = by_type[by_type["type"] != "(all)"], later.select(group="sales")
+    rows = table[table["type"] == "sales"].set_index("date")
+    for date in NEXT:
+        np.testing.assert_allclose(rows.loc[date, "seen"], measures(sales.select(date=date)))
+    assert table["seen"].between(table["lower"], table["upper"]).mean() >= 0.75
+    console, levels = (
+        Console(file=io.StringIO(), width=120),
+        rows.query("measure == 'service_level'"),
+    )
+    print_type_errors(console, table)
+    line = next(line for line in console.file.getvalue().splitlines() if "sales" in line)
+    error = np.average(levels["predicted"] - levels["seen"], weights=levels["calls"])
+    assert line.split()[4] == f"{100 * abs(error):.1f}"
 
 
 def test_a_backtest_sets_its_predictions_beside_the_log_and_erlang_a(backtested, later):

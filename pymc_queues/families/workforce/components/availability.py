@@ -9,7 +9,7 @@ from scipy.special import expit
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.distributions.availability import FilterInputs, availability_of, register
 from pymc_queues.families.common.priors import prior
-from pymc_queues.families.common.whitening import Block, whitened
+from pymc_queues.families.common.whitening import Block, opaque, whitened
 from pymc_queues.families.workforce.components.effects import Quadratic
 from pymc_queues.families.workforce.data import (
     AWAY,
@@ -64,7 +64,8 @@ class Availability:
         opens = steps[:, KIND] == OPEN
         self._periods = sums_by((HALF_HOURS, _LEVELS), (half_hour, steps[opens, LEVEL]), None)
         steps[opens, LEVEL] += _LEVELS * half_hour  # the factors have a table for each
-        self._inputs = inputs
+        by_staffing = self._periods.reshape(-1, len(FEW_ON_DUTY)).sum(axis=0) + 1e-9
+        self._inputs, self._few = inputs, FEW_ON_DUTY - np.average(FEW_ON_DUTY, weights=by_staffing)
         self._inferred, self._talk = np.isfinite(duty.gap), duty.mean_talk
         terms = [term for term in _terms() if self._inferred or term[0] != _LEAVING]
         self._design = np.stack(
@@ -101,7 +102,7 @@ class Availability:
         """The log likelihood, its gradient, and its slopes by row and by half hour."""
         lengths, steps, _ = self._inputs.steps
         (pause, *longer), terms, (length,) = np.split(parameters, [len(_LENGTHS), -1])
-        by_staffing = np.outer(FEW_ON_DUTY, [0, 0, 1])
+        by_staffing = np.outer(self._few, [0, 0, 1])
         rates = np.exp(-np.cumsum([pause, *np.logaddexp(0, longer)]) - length * by_staffing)
         factors = np.tile(np.exp(self._design @ terms).reshape(-1, _COLUMNS), (HALF_HOURS, 1))
         value, d_habits, d_factors, d_rates = availability_logp(
@@ -142,10 +143,10 @@ class Availability:
         to_columns = np.zeros((len(HABITS), _COLUMNS))
         to_columns[list(_OF_HABIT), list(_OF_HABIT.values())] = 1
         habits = pt.exp(by_day.T @ to_columns)[:, None] * pt.exp(by_agent.T @ to_columns[:-1])
-        habits *= self._habits[0]
+        habits *= opaque(self._habits[0])
         by_time = 1 + (self._add_breaks() - 1)[:, None] * _FOLLOW_THE_CLOCK
         factors = by_time[:, None] * factors.reshape((-1, _COLUMNS))
-        length = pt.exp(self._length.add("away_length") * FEW_ON_DUTY)
-        length = pm.Deterministic("away_length", length, dims="on_duty")
-        rates = 1 / (means * (1 + (length - 1)[:, None] * np.eye(PHASES)[-1]))
+        away = means[-1] * pt.exp(self._length.add("away_mean") * self._few)
+        away, is_away = pm.Deterministic("away_mean", away, dims="on_duty"), np.eye(PHASES)[-1]
+        rates = 1 / (means * (1 - is_away) + away[:, None] * is_away)
         return register("availability", availability_of(self._inputs, habits, factors, rates))

@@ -26,7 +26,7 @@ from pymc_queues.families.workforce.data import AGENT_HABITS, HABITS, TALK, Work
 # Prior means of the scales, by habit.
 _AGENT_SD = np.array([0.15, 0.5, 0.5, 0.5])
 _DAY_SD = np.array([0.04, 0.15, 0.15, 0.15, 0.1])
-_WEEKDAY_SD, _DRIFT_SD = 0.65 * _DAY_SD, 0.8 * _DAY_SD
+_WEEKDAY_SD, _DRIFT_SD = 0.65 * _DAY_SD, 0.4 * _DAY_SD
 _LOAD_SD = 6 * _DAY_SD  # of the coefficient of the log load
 _FOLLOWING_SD = 0.7 * _DAY_SD[1:] / _DAY_SD[TALK]
 

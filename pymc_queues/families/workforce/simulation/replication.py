@@ -85,7 +85,7 @@ class Replicator:
             scale * np.append(value.get("head_start", np.zeros(len(hazard))), 0.0),
             scale * float(value.get("choice_spread", 0.0)),
             self._days.gap,
-            value["away_length"].copy(),
+            value["away_mean"] / value["phase_mean"][-1],
             value["talk_speed"].copy(),
             self._half_hours.start[1:],
             value["away_by_time"][self._half_hours.slot % HALF_HOURS],

@@ -1,0 +1,71 @@
+"""What the schedulers ask of a fit: named agents, their skills, a starting state, and types."""
+
+import numpy as np
+import pytest
+
+import pymc_queues as pq
+from pymc_queues.families.base import family_of
+from pymc_queues.families.common.simulator import Staffing, StartingState
+from pymc_queues.logs.workforce.duty import shifts_in_seconds
+from tests.support import centres
+
+DAY = ["2024-03-18"]
+CLAIMS, SALES = range(2)
+NOBODY = np.empty(0), np.empty(0, np.int64)
+
+
+@pytest.fixture(scope="module")
+def simulator(centre_model, centre_fit):
+    family = family_of(centre_model)
+    return family.simulator(family.calendar(DAY), centre_fit["posterior"].to_dataset())
+
+
+def staffing(simulator, agents=centres.AGENTS, skills=None):
+    spells = shifts_in_seconds(centres.shifts(DAY, agents), simulator.calendar.origin, "s")
+    return Staffing(spells, skills=skills)
+
+
+def test_totals_by_type_add_up_and_match_the_true_centre(simulator):
+    overall = simulator.run(staffing(simulator), 20, 100, 1)
+    by_type = simulator.run(staffing(simulator), 20, 100, 1, by_type=True)
+    assert list(simulator.types) == ["claims", "sales"]
+    np.testing.assert_allclose(np.sum(by_type, axis=-1), overall)
+    levels = by_type.in_time.sum(axis=1) / by_type.calls.sum(axis=1)
+    truth = pq.by_type([centres.simulate(centres.shifts(DAY), seed) for seed in range(40)])
+    truth = truth["predicted"].xs("service_level", level="measure")[["claims", "sales"]]
+    assert np.all(abs(levels.mean(axis=0) - truth) < levels.std(axis=0))
+
+
+def test_given_skills_are_binding(simulator):
+    skills = np.tile([False, True], (len(centres.AGENTS), 1))
+    totals = simulator.run(staffing(simulator, skills=skills), 20, 10, 1, by_type=True)
+    assert totals.calls[..., CLAIMS].sum() > 0 == totals.talk[..., CLAIMS].sum()
+    assert totals.in_time[..., SALES].sum() > 0.95 * totals.calls[..., SALES].sum()
+    with pytest.raises(ValueError, match="skills has shape"):
+        simulator.run(staffing(simulator, skills=skills[1:]), 20, 10, 1)
+
+
+def test_a_caller_at_the_start_waits_for_the_rest_of_the_call_in_progress(simulator):
+    """Eli is alone, at the closing end of a long call, so no later caller changes the wait."""
+    now, waited, talked = simulator.calendar.start[4], 60.0, 240.0
+    waiting = np.array([now - waited]), np.array([CLAIMS])
+    talking = np.array(["Eli"], object), np.array([now - talked]), np.array([CLAIMS])
+    alone = staffing(simulator, ["Eli"], np.array([[True, False]]))
+    totals = simulator.run(alone, 20, 2000, 1, state=StartingState(now, *waiting, *talking))
+    assert totals.calls[:, :4].sum(axis=0).tolist() == [0, 0, 0, 2000]
+
+    rng = np.random.default_rng(1)
+    talk = 240 / np.exp(0.245) * rng.lognormal(0, 0.7, 200_000)
+    rest = talk[talk > talked] - talked
+    absent = rng.random(len(rest)) < centres.P_AWAY
+    rest += 60 * rng.exponential(np.where(absent, centres.AWAY, centres.WRAP_UP))
+    wait = np.minimum(rest, rng.exponential(60 / 0.15, len(rest)))
+    # The allowance is for the fit's own error in Eli's talk times and in patience.
+    assert totals.waited[:, 3].mean() - waited == pytest.approx(wait.mean(), rel=0.15)
+    assert totals.abandoned[:, 3].mean() == pytest.approx(np.mean(wait < rest), abs=0.07)
+
+
+def test_from_an_empty_state_the_later_calls_are_those_of_the_whole_day(simulator):
+    state = StartingState(simulator.calendar.start[4], *NOBODY, np.empty(0, object), *NOBODY)
+    whole, rest = (simulator.run(staffing(simulator), 20, 5, 1, state=x) for x in (None, state))
+    np.testing.assert_array_equal(rest.calls, whole.calls * (np.arange(16) >= 4))
