@@ -74,6 +74,11 @@ def filter_inputs(
             "Where three or more idle agents could have taken a call, the likelihood of who was "
             "free is an approximation: it keeps each agent's own probabilities."
         )
+    elif kinds.RETURNED in steps.steps[:, kinds.KIND]:
+        logger.info(
+            "Calls go to the agent who has been free longest. When each became free is taken from "
+            "the order of the answers, which is an approximation."
+        )
     return FilterInputs(duty, skills, steps, idle_since)
 
 
@@ -117,7 +122,9 @@ class AgentAvailability(Distribution):
 
     The likelihood is of whether each call had to wait, and not of which free agent got it. It is
     exact while at most two idle agents could take a call, and otherwise logs that it is an
-    approximation. If the log names no agents, who took each call is imputed, so the phases
+    approximation. If calls go to the agent who has been free longest, the order of the answers
+    shows who was free, and the likelihood is an approximation of that.
+    If the log names no agents, who took each call is imputed, so the phases
     reproduce the waits but are not those of any agent. A roster inferred from calls makes absences
     a few percent too rare and too short.
 
@@ -125,7 +132,8 @@ class AgentAvailability(Distribution):
     with no queue enter the likelihood, so that a call costs no more than in a small one.
 
     The variable's value is the number of calls in each window that found idle agents, but none
-    free. A predictive draw counts them again, each call given the log up to it.
+    free. A predictive draw counts them again, each call given the log up to it. If calls go to the
+    agent who has been free longest, it counts the agents who were not free when their turn came.
 
     Parameters
     ----------
@@ -192,8 +200,8 @@ class AgentAvailability(Distribution):
             total = np.asarray(np.atleast_1d(known).sum(axis=-1))
             checks.require("The sum of shares", total, total > 0, "above 0")
         if leaving is None:
-            breaks = ends_in_break(duty).sum()
-            short = max(np.sum(duty.shift >= 0) - len(duty.shifts.start), 1)
+            breaks = int(ends_in_break(duty).sum())
+            short = max(int(np.sum(duty.shift >= 0)) - len(duty.shifts.start), 1)
             leaving = weights.sum(axis=-1) * (breaks / short)
         others = [
             _broadcast(name, value, rows, "days, agents")[..., None]

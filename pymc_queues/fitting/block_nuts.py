@@ -81,7 +81,8 @@ def _target(block: PosteriorBlock, rng: np.random.Generator) -> _Target:
 
 
 def _chain(targets: list[_Target], rng: np.random.Generator) -> _Chain:
-    draws, diverging = {}, np.zeros(_DRAWS, bool)
+    draws: dict[str, NDArray[Any]] = {}
+    diverging = np.zeros(_DRAWS, bool)
     for target in targets:
         block, every = target.block, 1 if target.block.is_costly else _THINNING
         points, diverged = _nuts(target, _WHITENED if block.is_costly else _CHEAP, rng)

@@ -63,18 +63,28 @@ class _GraphWithoutData:
                 variable.update(node.outputs)
         used = dict.fromkeys([*(x for node in nodes for x in node.inputs), *outputs])
         fixed = _evaluate([x for x in used if x not in variable])
-        shapes = {node.inputs[1] for node in nodes if isinstance(node.op, Reshape)}
-        copies |= {x: self._as_input(x, value, x in shapes) for x, value in fixed.items()}
-        position = {x: index for index, x in enumerate(copies)}
+        position: dict[Variable, object] = {x: -index - 1 for index, x in enumerate(values)}
+
+        def copy(x: Variable, is_shape: bool = False) -> Variable:
+            # PyMC merges sizes that happen to be equal, so each use of one has its own input.
+            if x in fixed and (x not in copies or _is_size(fixed[x])):
+                copies[x], position[x] = (
+                    self._as_input(x, fixed[x], is_shape),
+                    len(self._description),
+                )
+            return copies[x]
+
         for node in nodes:
+            is_reshape = isinstance(node.op, Reshape)
+            sources = [copy(x, is_reshape and place == 1) for place, x in enumerate(node.inputs)]
             results = [_any_size(x.type)() for x in node.outputs]
-            Apply(node.op, [copies[x] for x in node.inputs], results)
-            sources, kinds = [position[x] for x in node.inputs], [x.type for x in results]
-            self._description.append(f"{type(node.op)} {node.op} {sources} {kinds}")
-            for original, result in zip(node.outputs, results, strict=True):
-                copies[original], position[original] = result, len(position)
+            Apply(node.op, sources, results)
+            places, kinds = [position[x] for x in node.inputs], [x.type for x in results]
+            self._description.append(f"{type(node.op)} {node.op} {places} {kinds}")
+            for place, (original, result) in enumerate(zip(node.outputs, results, strict=True)):
+                copies[original], position[original] = result, (len(self._description), place)
+        self.outputs = [copy(x) for x in outputs]
         self._description.append(str([position[x] for x in outputs]))
-        self.outputs = [copies[x] for x in outputs]
 
     def _as_input(self, original: Variable, value: Any, is_shape: bool) -> Variable:
         kind = original.type
@@ -111,6 +121,11 @@ def _any_size(kind: Any) -> Any:
     if not isinstance(kind, TensorType):
         return kind
     return TensorType(kind.dtype, tuple(1 if size == 1 else None for size in kind.shape))
+
+
+def _is_size(value: Any) -> bool:
+    """Whether it may be a length or a shape."""
+    return np.asarray(value).dtype.kind == "i" and np.size(value) <= 3
 
 
 def _is_special(value: NDArray[Any]) -> bool:

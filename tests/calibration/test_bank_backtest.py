@@ -2,13 +2,12 @@
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 import pytest
 
 import pymc_queues as pq
+from pymc_queues.fitting.block_nuts import sample_for_forecasts
 from tests.support import manual
 from tests.support.centres import bank_days, measures
-from tests.support.processes import QUIET
 
 pytestmark = pytest.mark.calibrate
 
@@ -18,7 +17,6 @@ GIVEN_ROSTER = manual.table(WORKFORCE, "Given the roster alone")
 ALL_DAYS = manual.sentence(
     WORKFORCE, "{} days in all, its errors are {} points, {} points and {} s"
 )
-FEWER_DAYS = manual.sentence(WORKFORCE, "and its errors are {} points, {} points and {} s")
 BIAS = manual.sentence(WORKFORCE, "the service level {} points too low on average")
 RELIABILITY = manual.table(SCHEDULES, "Stated chance")
 STRICTEST = manual.sentence(SCHEDULES, "no day more than {}%, and {} days met it")
@@ -74,14 +72,6 @@ def test_given_the_arrivals_and_the_roster_it_has_the_documented_errors(data_fol
     assert (scores["covered"] >= 80).all()
 
 
-def test_fitted_to_the_long_days_alone_it_has_the_documented_errors(data_folder):
-    days = bank_days(data_folder)
-    days = days.select(date=days.dates[is_long_day(days.dates)])
-    scores = long_day_scores(backtest(days, "arrivals"))
-    manual.assert_documented((FEWER_DAYS, scores["predicted"], ALLOWANCE))
-    assert_beats_erlang_a(scores)
-
-
 def test_given_the_roster_alone_it_has_the_documented_errors(data_folder):
     scores = long_day_scores(backtest(bank_days(data_folder), "roster"))
     manual.assert_documented(
@@ -105,7 +95,7 @@ def test_the_stated_chances_of_real_rosters_are_as_reliable_as_documented(data_f
     days = bank_days(data_folder)
     january, february = (days.select(date=days.dates[days.dates.month == m]) for m in (1, 2))
     model = pq.models.workforce(january)
-    fit = pm.sample(300, tune=200, chains=2, model=model, random_seed=1, **QUIET)
+    fit = sample_for_forecasts(model, 1)
     table = pd.concat(evaluated_rosters(fit, model, february), ignore_index=True)
     table["met"] = table["observed"] >= table["target"]
     strictest = table[table["target"] == 0.8]

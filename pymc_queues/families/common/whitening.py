@@ -21,12 +21,13 @@ type Tensor = TensorVariable | Floats | float
 type Likelihood = Callable[[Floats], tuple[float, Floats]]  # its log, and the gradient
 
 _STEP = 1e-4
+_NOT_SPECIAL = 1e-6  # keeps a flat likelihood off exactly 0 and 1: see `opaque`
 
 
 def opaque(values: Floats) -> TensorVariable:
-    """A constant that PyMC leaves alone. If its values were all equal, PyMC would simplify it away.
+    """A constant that PyMC leaves alone. PyMC would simplify one with special values.
 
-    Such a log would then need a compiled graph of its own.
+    A log that happens to have those would then need a compiled graph of its own.
     """
     return pytensor.shared(values)
 
@@ -116,8 +117,8 @@ class Block(NamedTuple):
         curvature, blocks = (curvature + curvature.T) / (2 * _STEP), []
         for part in map(slice, [0, *cuts], [*cuts, None]):
             precision, rotation = np.linalg.eigh(curvature[part, part])
-            precision = precision.clip(1)
-            score = precision * (mode[part] @ rotation)
+            precision = precision.clip(1) + _NOT_SPECIAL
+            score = precision * (mode[part] @ rotation) + _NOT_SPECIAL
             blocks.append(cls(mean[part], root[part, part] @ rotation, precision - 1, score))
         return blocks
 

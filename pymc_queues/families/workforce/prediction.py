@@ -50,11 +50,13 @@ def held_out(
     seen_type = codes_in(later.group, names, len(later))[own]
     seen_type[seen_type < 0] = names.index(OTHER_TYPES)
 
-    def measures(day: Integers, kind: Integers, *times: Floats) -> Floats:
+    def measures(
+        day: Integers, kind: Integers, arrival: Floats, start: Floats, end: Floats
+    ) -> Floats:
         """By measure, day and type, with all calls last."""
         tables = []
         for row, size in ((day * len(names) + kind, count * len(names)), (day, count)):
-            values = measures_by(row, size, *times, within * data.duty.scale)
+            values = measures_by(row, size, arrival, start, end, within * data.duty.scale)
             table = np.c_[np.bincount(row, minlength=size), values / [1, 1, data.duty.scale]]
             tables.append(table.T.reshape(len(table.T), count, -1))
         return np.concatenate(tables, axis=-1)
@@ -77,8 +79,10 @@ def held_out(
     )
 
     def of_type(kind: int) -> HeldOut:
-        tables = (dict(zip(("calls", *MEASURES), x[..., kind], strict=True)) for x in (seen, drawn))
-        return HeldOut(dates, *tables)
+        observed, simulated = (
+            dict(zip(("calls", *MEASURES), x[..., kind], strict=True)) for x in (seen, drawn)
+        )
+        return HeldOut(dates, observed, simulated)
 
-    kinds = np.unique(seen_type) if names[0] != ANY_TYPE else []
+    kinds = np.unique(seen_type).tolist() * (names[0] != ANY_TYPE)
     return of_type(-1)._replace(by_type=tuple((names[kind], of_type(kind)) for kind in kinds))

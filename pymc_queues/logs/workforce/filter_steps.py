@@ -48,9 +48,10 @@ def filter_steps(duty: Duty, takes: Mask) -> tuple[Steps, Floats]:
         without_overtaken(duty, exits, takes),
     )
     parts = make_steps(duty, idle, exits, takes), _break_steps(duty, exits, takes)
-    steps, lengths, window = map(np.concatenate, zip(*parts, strict=True))
+    window = np.concatenate([part[2] for part in parts])
     order = np.argsort(window, kind="stable")
-    steps, lengths, window = steps[order], lengths[order], window[order]
+    steps, window = np.concatenate([part[0] for part in parts])[order], window[order]
+    lengths = np.concatenate([part[1] for part in parts])[order]
     edges = np.searchsorted(window, np.arange(len(duty.windows) + 1))
     slots = np.ones(len(duty.windows), np.int64)
     np.maximum.at(slots, window, steps[:, kinds.SLOT] + 1)

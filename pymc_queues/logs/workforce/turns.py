@@ -53,7 +53,7 @@ def routes_to_longest_idle(duty: Duty, idle: IdleSpells, at_once: Mask) -> bool:
         (first, second), later = (calls[:-lag], calls[lag:]), since[lag:] - since[:-lag]
         both = np.maximum(since[:-lag], since[lag:]) + pause < duty.arrival[first]
         both &= (abs(later) > pause) & (duty.group[first] == duty.group[second])
-        pairs, in_order = pairs + both.sum(), in_order + (later > 0)[both].sum()
+        pairs, in_order = pairs + int(both.sum()), in_order + int((later > 0)[both].sum())
     return bool(pairs >= _LEAST_PAIRS and in_order > _LEAST_SHARE_IN_ORDER * pairs)
 
 

@@ -15,7 +15,7 @@ from scipy.linalg import helmert
 
 from pymc_queues.arrays import Floats
 from pymc_queues.families.common.priors import prior
-from pymc_queues.families.common.whitening import whitened
+from pymc_queues.families.common.whitening import opaque, whitened
 from pymc_queues.families.workforce.components.day_covariance import (
     WEEKDAYS,
     drift_axes,
@@ -109,4 +109,4 @@ def _mean_effects(data: WorkforceData, information: Floats, score: Floats) -> Te
     effects = whitened("habit_weekday_noise", 0, scale, curvature, slope, ("habit", "week_axis"))
     dims = ("habit", "day_of_week")
     effects = pm.Deterministic("habit_weekday_effect", effects @ root.T, dims=dims)
-    return mean + effects @ np.eye(len(root))[:, data.dates.day_of_week]
+    return mean + effects @ opaque(np.eye(len(root))[:, data.dates.day_of_week])
