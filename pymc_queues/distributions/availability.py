@@ -51,7 +51,7 @@ class FilterInputs(NamedTuple):
 
 
 def filter_inputs(
-    log: QueueLog, roster: Roster | None, takes: ArrayLike | None = None
+    log: QueueLog, roster: Roster | None, takes: ArrayLike | None = None, long_breaks: bool = False
 ) -> FilterInputs:
     """Validate a log, infer any roster or skills that are not given, and build the tables."""
     if not isinstance(log, QueueLog):
@@ -67,7 +67,7 @@ def filter_inputs(
         checks.require("takes", given, np.isin(given, (0, 1)), "True or False")
         _require_shape("takes", given.shape, skills.shape, "days, agents, types")
         skills = np.broadcast_to(given == 1, skills.shape).copy()
-    steps, idle_since = filter_steps(duty, skills)
+    steps, idle_since = filter_steps(duty, skills, long_breaks)
     passed = steps.steps[:, kinds.KIND] == kinds.PASSED_OVER
     if (passed[1:] & passed[:-1]).any():
         logger.info(

@@ -26,8 +26,8 @@ def plan(log, folder):
 
 
 def large_centre(path):
-    """Four weeks of about 420,000 calls in five types, with about 200 agents on duty at the peak."""
-    calls = rival_centre.export(4, seed=1, size=13)
+    """Four weeks of about 420,000 calls in five types, with over 200 agents on a weekday."""
+    calls = rival_centre.export(4, seed=1, size=11.85)
     calls.assign(Type=np.random.default_rng(1).integers(5, size=len(calls))).to_csv(
         path, index=False
     )

@@ -17,6 +17,7 @@ pytestmark = pytest.mark.calibrate
 # once in 40 times.
 MEAN, SD = np.log([2, 1 / 8, 0.1, 1 / 40, 0.001]), np.array([0.3, 0.3, 0.3, 0.3, 1])
 BIASES = manual.table("docs/methods/workforce.md", "Log")
+WITHOUT_LONG_BREAKS = manual.sentence("docs/methods/workforce.md", "is {} to {} points too high")
 SMALL, LARGE, INFERRED = (row.values for row in BIASES.values())
 
 
@@ -72,6 +73,17 @@ def test_a_hundred_agents_are_calibrated_though_only_some_quiet_periods_are_foll
     log = simulate(MEAN[:4], roster, 19, np.random.default_rng(1))
     assert UNOBSERVED in filter_inputs(log, roster).steps.steps[:, KIND]
     assert_as_tabled(ROWS["`AgentAvailability`, 100 agents"], ranks_of(roster, 19, False, 100))
+
+
+@pytest.mark.parametrize(("agents", "arrival"), [(5, 0.4), (5, 0.9), (25, 4.5)])
+def test_the_workforce_model_leaves_long_breaks_out_as_documented(agents, arrival):
+    roster = pq.Roster(*staggered(agents, 1000 // agents))
+    log = simulate(MEAN[:4], roster, arrival, np.random.default_rng(1))
+    mode, _ = laplace(kernel_likelihood(log, pq.Roster.from_log(log), long_breaks=True), MEAN, SD)
+    logs = (simulate(x[:4], roster, arrival, np.random.default_rng(2)) for x in (mode, MEAN))
+    fitted, true = (100 * np.mean(again.start - again.arrival <= 1 / 3) for again in logs)
+    least, most = WITHOUT_LONG_BREAKS.values
+    assert least - 0.5 < fitted - true < most + 0.5
 
 
 def round_the_clock(days):

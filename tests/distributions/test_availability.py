@@ -87,7 +87,7 @@ def test_factors_follow_the_queue_and_the_agents_on_duty_when_a_call_ends(phases
 
 
 @pytest.mark.parametrize("agents", [1, 2])
-def test_a_break_between_inferred_spells_outlasts_the_gap_unless_the_agent_went_home(agents):
+def test_an_inferred_spell_is_followed_for_the_gap_unless_the_agent_goes_home(agents):
     log, _ = centre(SHIFTS[:agents], 0.7 * agents)
     roster = pq.Roster.from_log(log, gap=2.5)
     assert len(roster) > 2 * agents

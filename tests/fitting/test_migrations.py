@@ -1,6 +1,6 @@
 """An older file is migrated as it loads, one format at a time.
 
-In an imagined earlier format, `call_center` took `agents` for `servers`, in its arguments and its data,
+In an imagined format, `call_center` took `agents` for `servers`, in its arguments and its data,
 and drew `mean_service` where it now draws `service`. Its states had names.
 """
 

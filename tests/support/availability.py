@@ -101,17 +101,13 @@ def enumerate_log(log, roster, shares, rates, wander=0, leaving=0, factors=1, ta
             pressed = {name for name in chain.wander if skills[name][waiting].any()}
             chain.advance(now - then, pressed)
             then = now
-            if what in ("idle", "break"):
+            if what == "idle":
                 queue = len(waiting) if skills[agent][waiting].any() else 0
                 there = (shifts["start"] <= now) & (now < shifts["end"])
                 crew = len({agent, *shifts["agent"][there]})
                 level = np.digitize(queue, QUEUE_LEVELS) - 1, np.digitize(crew, STAFFING_LEVELS) - 1
                 *odds, wanders = usual[agent] * factors[level]
-                if what == "idle":
-                    chain.add(agent, odds, wanders)
-                else:
-                    outlasts = np.append(np.exp(-chain.rates * roster.gap), 1)
-                    chain.logp += np.log(outlasts @ odds / np.sum(odds))
+                chain.add(agent, odds, wanders)
             elif what == "off" and agent in chain.wander:
                 chain.drop(agent)
             elif what == "leaves":
@@ -140,11 +136,10 @@ def _events(calls, shifts, gap, opens, closes):
         talking = (own["start"] < shift.start) & ~(own["end"] <= shift.start)
         begins = [] if gap is not None or talking.any() else [shift.start]
         later = shifts.loc[shifts["agent"] == shift.agent, "start"] - shift.end
-        if gap and later.between(0, 4 * gap).any():
-            events.append((shift.end, "break", shift.agent, None))
-        ends = own["end"][(own["end"] > shift.start) & (own["end"] < shift.end)]
+        off = shift.end + (gap if gap and later.between(0, 4 * gap).any() else 0)
+        ends = own["end"][(own["end"] > shift.start) & (own["end"] < off)]
         events += [(time, "idle", shift.agent, None) for time in [*begins, *ends]]
-        events.append((shift.end, "off", shift.agent, None))
+        events.append((off, "off", shift.agent, None))
     events = sorted((event for event in events if opens <= event[0] < closes), key=lambda e: e[0])
     return [*events, (closes, "closes", None, None)]
 
@@ -153,13 +148,13 @@ def enumerated_logp(*arguments, **options):
     return sum(chain.logp for chain in enumerate_log(*arguments, **options))
 
 
-def kernel_likelihood(log, roster, takes=True):
+def kernel_likelihood(log, roster, takes=True, long_breaks=False):
     """The value and gradient for wrap-up and absences, as a function of five logarithms.
 
     They are the rates of the two, the odds of an absence, `wander` and the odds of leaving. The
     last may be left out.
     """
-    watched = filter_inputs(log, roster, takes)
+    watched = filter_inputs(log, roster, takes, long_breaks)
     (lengths, steps, bounds), rows = watched.steps, watched.takes[..., 0].size
     lengths, factors = lengths / watched.duty.scale, np.ones((50, 5))
 

@@ -15,7 +15,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 from scipy.optimize import minimize
 
-from pymc_queues.arrays import Floats
+from pymc_queues.arrays import Floats, Integers
 
 type Tensor = TensorVariable | Floats | float
 type Likelihood = Callable[[Floats], tuple[float, Floats]]  # its log, and the gradient
@@ -24,7 +24,7 @@ _STEP = 1e-4
 _NOT_SPECIAL = 1e-6  # keeps a flat likelihood off exactly 0 and 1: see `opaque`
 
 
-def opaque(values: Floats) -> TensorVariable:
+def opaque(values: Floats | Integers) -> TensorVariable:
     """A constant that PyMC leaves alone. PyMC would simplify one with special values.
 
     A log that happens to have those would then need a compiled graph of its own.

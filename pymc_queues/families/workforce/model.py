@@ -101,7 +101,7 @@ def _build(
         warn(text, MisfitWarning)
     holidays = pd.DatetimeIndex([]) if holidays is None else as_dates("holidays", holidays)
     roster = assumed_roster(days) if roster is None else roster
-    inputs = filter_inputs(days, roster)
+    inputs = filter_inputs(days, roster, long_breaks=True)
     duty = inputs.duty
     _warn_of_calls_without_agent(duty, days)
     exits = queue_exits(duty, idle_spells(duty))

@@ -14,6 +14,7 @@ from pymc_queues.logs.workforce.idle import (
     IdleSpells,
     QueueExits,
     ends_in_break,
+    ends_in_long_break,
     idle_spells,
     levels_at,
     on_duty_at,
@@ -34,12 +35,14 @@ class Steps(NamedTuple):
     bounds: Integers
 
 
-def filter_steps(duty: Duty, takes: Mask) -> tuple[Steps, Floats]:
+def filter_steps(duty: Duty, takes: Mask, long_breaks: bool) -> tuple[Steps, Floats]:
     """The filter's input, and the time at which each of its idle periods began.
 
-    `takes` has the skills by day, agent and type; a row is an agent-day.
+    `takes` has the skills by day, agent and type; a row is an agent-day. With `long_breaks`, an
+    agent who took no call through a busy break is taken to have been away for all of it.
     """
-    idle = idle_spells(duty)
+    absent = ends_in_long_break(duty) & long_breaks
+    idle = idle_spells(duty, ends_in_break(duty) & ~absent)
     exits = queue_exits(duty, idle)
     in_turn = routes_to_longest_idle(duty, idle, exits.at_once)
     idle = idle._replace(end=np.where(idle.call >= 0, exits.times[idle.call], idle.end))
@@ -47,7 +50,7 @@ def filter_steps(duty: Duty, takes: Mask) -> tuple[Steps, Floats]:
         turn_steps if in_turn else _event_steps,
         without_overtaken(duty, exits, takes),
     )
-    parts = make_steps(duty, idle, exits, takes), _break_steps(duty, exits, takes)
+    parts = make_steps(duty, idle, exits, takes), _break_steps(duty, exits, takes, absent)
     window = np.concatenate([part[2] for part in parts])
     order = np.argsort(window, kind="stable")
     steps, window = np.concatenate([part[0] for part in parts])[order], window[order]
@@ -85,13 +88,16 @@ def _event_steps(
     return np.concatenate(tables), np.concatenate(lengths), window
 
 
-def _break_steps(duty: Duty, exits: QueueExits, takes: Mask) -> tuple[Integers, Floats, Integers]:
-    """Each break between two inferred spells is an absence that outlasts the roster's gap.
+def _break_steps(
+    duty: Duty, exits: QueueExits, takes: Mask, absent: Mask
+) -> tuple[Integers, Floats, Integers]:
+    """After each `absent` spell, an absence that outlasts the roster's gap.
 
-    Without them, the fit would see only the absences that were short enough to be within a spell.
+    The likelihood does not score who took a call, so it would otherwise explain lunch by ordinary
+    absences, and make those too long.
     """
     window = np.searchsorted(duty.windows[:, 1], duty.shifts.end, side="right")
-    own = ends_in_break(duty) & (window < len(duty.windows))
+    own = absent & (window < len(duty.windows))
     start, agent, day = duty.shifts.end[own], duty.shifts.agent[own], duty.window_day[window[own]]
     steps = np.tile([[kinds.OPEN, 0, 0, 0], [kinds.STAYS, 0, 0, 1]], (len(start), 1))
     steps[::2, kinds.ITEM] = day * len(duty.agents) + agent

@@ -12,6 +12,7 @@ from pymc_queues.logs.workforce.duty import UNNAMED, Duty
 
 SHORTEST = 1 / 2000  # of a mean talk: a gap that the clock rounded to 0 counts as this long
 _MIN_INSTANT_SHARE, _LONGEST_RING = 0.05, 0.15  # the second as a share of a mean talk
+_SURE_CALLS = 3  # for each agent on duty, so that a free one gets none with probability 5%
 _LONGEST_BREAK = 4  # as a multiple of an inferred roster's gap
 
 
@@ -32,10 +33,12 @@ class QueueExits(NamedTuple):
     queued: Mask
 
 
-def idle_spells(duty: Duty) -> IdleSpells:
+def idle_spells(duty: Duty, followed: Mask | None = None) -> IdleSpells:
     """The idle periods between the calls of each spell on duty, and at its two ends.
 
-    A spell inferred from calls begins and ends with a call, so it has none at its ends.
+    A spell inferred from calls has no idle period before its first call. After its last, the agent
+    is `followed` for the roster's gap, as omitting that time would hide every long absence from the
+    fit. By default those who went home are not: shifts end together, and would look like absences.
     """
     shifts, inferred = duty.shifts, np.isfinite(duty.gap)
     calls = np.flatnonzero(duty.shift >= 0)
@@ -51,24 +54,30 @@ def idle_spells(duty: Duty) -> IdleSpells:
     between = (since < begins) | ((since == begins) & ~first)
 
     last = np.where(talks_until > -np.inf, talks_until, ready)
-    after = (last < shifts.end) & (not inferred)
+    followed = ends_in_break(duty) if followed is None else followed
+    closes = shifts.end + duty.gap * followed if inferred else shifts.end
+    after = last < closes
     shortest = np.minimum(since, begins - SHORTEST * duty.mean_talk)
     return IdleSpells(
         np.r_[shortest[between], last[after]],
-        np.r_[begins[between], shifts.end[after]],
+        np.r_[begins[between], closes[after]],
         np.r_[shifts.agent[shift[between]], shifts.agent[after]],
         np.r_[calls[between], np.full(after.sum(), -1)],
     )
 
 
 def ends_in_break(duty: Duty) -> Mask:
-    """Whether each spell inferred from calls ends in a break, and not at the end of a shift.
-
-    Agents who went home say nothing about the length of absences.
-    """
+    """Whether each spell inferred from calls ends in a break, and not at the end of a shift."""
     shifts = duty.shifts
     again = pd.Series(shifts.start).groupby(shifts.agent).shift(-1, fill_value=np.inf)
     return (again.to_numpy() - shifts.end <= _LONGEST_BREAK * duty.gap) & np.isfinite(duty.gap)
+
+
+def ends_in_long_break(duty: Duty) -> Mask:
+    """Whether each spell ends in a break during which a free agent would surely have had a call."""
+    answers, ends = np.sort(duty.start[duty.shift >= 0]), duty.shifts.end
+    calls = np.searchsorted(answers, ends + duty.gap) - np.searchsorted(answers, ends)
+    return ends_in_break(duty) & (calls >= _SURE_CALLS * on_duty_at(duty, ends))
 
 
 def _ready(duty: Duty, talks_until: Floats) -> Floats:

@@ -5,7 +5,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pymc_queues.arrays import Floats
-from pymc_queues.families.common.whitening import Block, poisson_likelihood
+from pymc_queues.families.common.whitening import Block, opaque, poisson_likelihood
 from pymc_queues.families.workforce.components.durations import Talk, cells
 from pymc_queues.families.workforce.data import FEW_ON_DUTY
 from pymc_queues.kernels.workforce.levels import QUEUE_LEVELS, STAFFING_LEVELS
@@ -28,12 +28,12 @@ def add_talk_speed(duty: Duty, exits: QueueExits, talk: Talk) -> None:
     queue, few = np.meshgrid(waiting / (waiting + _HALF_EFFECT), FEW_ON_DUTY, indexing="ij")
     design = np.stack([np.ones(few.shape), queue, few, queue * few], axis=-1).reshape(few.size, -1)
     block = Block.fit(poisson_likelihood(design, ends, expected), 0 * _PRIOR_SD, np.diag(_PRIOR_SD))
-    factors = pt.exp(design @ block.add("talk_speed"))
+    factors = pt.exp(opaque(design) @ block.add("talk_speed"))
     mean = factors @ (expected / expected.sum())
     speed = (factors / mean).reshape(few.shape)
     speed = pm.Deterministic("talk_speed", speed, dims=("waiting", "on_duty"))
-    used = cells("ends_by_level", expected > 0)
-    rate = mean * speed.ravel()[used] * expected[used]
+    (used,) = cells("ends_by_level", expected > 0)
+    rate = mean * speed.ravel()[opaque(used)] * expected[used]
     pm.Poisson("ends_by_level", rate, observed=ends[used], dims="ends_by_level_cell")
 
 
