@@ -32,6 +32,9 @@ def test_the_command_passes_its_flags_on_and_writes_its_files(files, tmp_path, c
         rows = {"date": DATES[-1], "measure": ["p_abandon", "service_level", "mean_wait"]}
         figures = {"seen": 0.25, "predicted": 0.5, "lower": 0.125, "upper": 0.75, "hours": 2}
         table = pd.DataFrame(rows | figures | {"erlang_a": 0.0, "erlang_a_tuned": 0.125})
+        table = pd.concat(
+            [table.assign(type=x, calls=9) for x in ("(all)", "sales")], ignore_index=True
+        )
         table.attrs = {"time_unit": days.time_unit, "within": options["within"], "prob": 0.9}
         return table
 
@@ -46,6 +49,8 @@ def test_the_command_passes_its_flags_on_and_writes_its_files(files, tmp_path, c
     assert "Answered in 30 s" in printed
     assert "Workforce model 25.0 points 25.0 points 15.0 s" in printed
     assert pd.read_csv(tmp_path / "out" / "backtest.csv")["predicted"].tolist() == [0.5] * 3
+    assert "sales 9 25.0 points 25.0 points 15.0 s" in printed
+    assert pd.read_csv(tmp_path / "out" / "backtest_types.csv")["type"].tolist() == ["sales"] * 3
     assert imread(tmp_path / "out" / "backtest.png").std() > 0
     assert len(pd.read_csv(tmp_path / "out" / "dropped.csv"))
 
