@@ -3,6 +3,7 @@
 Each function takes what was recorded and what is found today, and yields each break in words.
 """
 
+import re
 from typing import NamedTuple
 
 
@@ -97,8 +98,16 @@ def variables(recorded, today):
     return _by_name(recorded, today, _unchanged)
 
 
-# Spreadsheets and programs also pick columns by place, so new ones go last.
-_RULES = {"columns": _only_appended, "names": _none_missing, "variables": variables}
+def _columns(recorded, today):
+    """Spreadsheets and programs also pick columns by place, so new ones go last.
+
+    The first cell of a plan's summary is its headline, whose figures are a result and no name.
+    """
+    figures = re.compile(r"^Schedule [\d,]+ agent-hours in [\d,]+ shifts")
+    return _only_appended(*([figures.sub("Schedule", x) for x in own] for own in (recorded, today)))
+
+
+_RULES = {"columns": _columns, "names": _none_missing, "variables": variables}
 
 
 def contents(recorded, today):
