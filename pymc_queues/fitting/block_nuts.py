@@ -31,7 +31,8 @@ type _Chain = tuple[dict[str, NDArray[Any]], Mask]  # its draws by name, and whi
 _JITTER, _DRAWS, _MOST_CHAINS = 0.3, 200, 4
 _PILOT = {"tune": 25, "draws": 10, "maxdepth": 4}
 _WHITENED = {"tune": 40, "draws": _DRAWS, "maxdepth": 4}
-_THINNING = 3
+_PLAIN = {"tune": 100, "draws": _DRAWS, "maxdepth": 6}
+_THINNING, _MOST_DIVERGENT = 3, 0.01
 _CHEAP = {"tune": 180, "draws": _THINNING * _DRAWS}
 _DIFFERENCE_STEP, _LEAST_CURVATURE = 1e-4, 0.25
 
@@ -81,11 +82,17 @@ def _target(block: PosteriorBlock, rng: np.random.Generator) -> _Target:
 
 
 def _chain(targets: list[_Target], rng: np.random.Generator) -> _Chain:
+    """A target whose whitening causes divergences loses it, for later chains too."""
     draws: dict[str, NDArray[Any]] = {}
     diverging = np.zeros(_DRAWS, bool)
-    for target in targets:
+    for index, target in enumerate(targets):
         block, every = target.block, 1 if target.block.is_costly else _THINNING
-        points, diverged = _nuts(target, _WHITENED if block.is_costly else _CHEAP, rng)
+        run = _CHEAP if not block.is_costly else _PLAIN if target.root is None else _WHITENED
+        points, diverged = _nuts(target, run, rng)
+        if run is _WHITENED and diverged.mean() > _MOST_DIVERGENT:
+            # The curvature changes, as along a phase that the log does not need.
+            targets[index] = target._replace(root=None)
+            points, diverged = _nuts(targets[index], _PLAIN, rng)
         values = zip(*(block.evaluate(point)[2] for point in points[::every]), strict=True)
         draws |= dict(zip(block.names, map(np.array, values), strict=True))
         diverging |= diverged[::every]

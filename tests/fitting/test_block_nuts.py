@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import pymc_queues as pq
-from pymc_queues.fitting import shared_graphs
+from pymc_queues.fitting import block_nuts, shared_graphs
 from pymc_queues.fitting.block_nuts import sample_for_forecasts
 from pymc_queues.fitting.blocks import independent_blocks
 from tests.support import rival_centre
@@ -45,6 +45,18 @@ def test_the_blocks_of_a_posterior_add_up_to_its_density():
     terms = stats.gamma(3, scale=1 / 1.5).logpdf(values) + stats.poisson(values).logpmf([4, 9])
     assert logp == pytest.approx((terms + logs).sum())
     np.testing.assert_allclose(gradient, np.array([7, 12]) - 2.5 * values)
+
+
+def test_a_whitening_that_causes_divergences_is_given_up():
+    block = independent_blocks(conjugate_model([4, 9], [3, 7.5]))[0]
+    block.is_costly = True
+    targets = [block_nuts._Target(block, block.start, np.eye(2))]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(block_nuts._WHITENED, "max_energy_error", 1e-3)
+        draws, diverging = block_nuts._chain(targets, np.random.default_rng(1))
+    assert targets[0].root is None
+    assert not diverging.any()
+    np.testing.assert_allclose(draws["rate"].mean(axis=0), [7 / 2.5, 12 / 2.5], rtol=0.15)
 
 
 def test_a_damaged_file_of_the_cache_is_written_again():
