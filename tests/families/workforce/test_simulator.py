@@ -46,7 +46,7 @@ def test_given_skills_are_binding(simulator):
 
 
 def test_a_caller_at_the_start_waits_for_the_rest_of_the_call_in_progress(simulator):
-    """Eli is alone, at the closing end of a long call, so no later caller changes the wait."""
+    """Eli is alone and takes one type in order of arrival, so no later caller goes first."""
     now, waited, talked = simulator.calendar.start[4], 60.0, 240.0
     waiting = np.array([now - waited]), np.array([CLAIMS])
     talking = np.array(["Eli"], object), np.array([now - talked]), np.array([CLAIMS])
