@@ -6,6 +6,7 @@ from . import planning as planning
 from . import plots as plots
 from . import simulate as simulate
 from .distributions.availability import AgentAvailability as AgentAvailability
+from .distributions.drifting_series import DriftingSeries as DriftingSeries
 from .distributions.erlang_mixture import ErlangMixture as ErlangMixture
 from .distributions.modulated import MarkovModulatedPoisson as MarkovModulatedPoisson
 from .distributions.modulated import MarkovModulatedQueue as MarkovModulatedQueue
@@ -19,6 +20,7 @@ from .families.common.checks import PredictiveCheck as PredictiveCheck
 from .families.mg1.distributions import mg1_predictive as mg1_predictive
 from .families.modulated.hidden_states import sample_environment as sample_environment
 from .families.network.paths import sample_paths as sample_paths
+from .families.volume.terms import VolumeTerms as VolumeTerms
 from .fitting.many import fit_many as fit_many
 from .fitting.saving import load as load
 from .fitting.saving import save as save
@@ -28,6 +30,7 @@ from .logs.queue_log import QueueLog as QueueLog
 from .logs.roster import Roster as Roster
 from .logs.task_log import TaskLog as TaskLog
 from .logs.tasks.activity_log import ActivityLog as ActivityLog
+from .logs.volumes.unusual import unusual_days as unusual_days
 from .messages import ApproximationWarning as ApproximationWarning
 from .messages import ConvergenceWarning as ConvergenceWarning
 from .messages import DataWarning as DataWarning
@@ -40,6 +43,7 @@ from .prediction.logs import forecast as forecast
 from .prediction.logs import replicate as replicate
 from .prediction.summary import summary as summary
 from .prediction.types import by_type as by_type
+from .prediction.volumes import forecast_volume as forecast_volume
 from .readers.intervals.report import read_intervals as read_intervals
 from .readers.queue_log import read_log as read_log
 from .readers.roster import read_roster as read_roster

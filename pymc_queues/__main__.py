@@ -6,12 +6,12 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from pymc_queues.cli import backtest, fit, inspect, network, plan, staff
+from pymc_queues.cli import backtest, fit, forecast, inspect, network, plan, staff
 from pymc_queues.kernels.compiler.collector import rare_collections
 from pymc_queues.reports.flags import in_terms_of_flags
 
 _COMMANDS = {"plan": plan, "backtest": backtest, "staff": staff, "inspect": inspect}
-_COMMANDS["network"] = network
+_COMMANDS |= {"network": network, "forecast": forecast}
 
 
 def _names_a_command(words: list[str]) -> bool:

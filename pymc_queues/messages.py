@@ -5,7 +5,7 @@ import functools
 import json
 import logging
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,6 +42,17 @@ class PerformanceWarning(QueueWarning, RuntimeWarning):
 def warn(text: str, category: type[QueueWarning]) -> None:
     """Raise a warning that points to the user's own line."""
     warnings.warn(category(text), skip_file_prefixes=_NOT_THE_USERS)
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """Hide the messages of a model that is built again, as they have been shown already."""
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            yield
+    finally:
+        logger.disabled = was_disabled
 
 
 class Argument(NamedTuple):

@@ -56,6 +56,13 @@ def add_output_flags(
     add("--out", type=Path, default=Path(folder), help=text.format(folder))
 
 
+def add_calendar_flags(add: Callable[..., object], covariates: bool = True) -> None:
+    add("--country", help="whose holidays the centre has, like US or CA-BC")
+    add("--holiday", action="append", help="a further date, past or later, whose calls are unusual")
+    if covariates:
+        add("--covariates", type=Path, help="a file with a row for each date, past and later")
+
+
 def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     """The flags that `jobs.reading` needs, beside a command's own positional `files`."""
     add = parser.add_argument_group("which calls").add_argument

@@ -4,7 +4,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from pymc_queues.arguments import limits
-from pymc_queues.cli.arguments import Parser, add_format_flags, whole_number
+from pymc_queues.cli.arguments import Parser, add_calendar_flags, add_format_flags, whole_number
 
 
 def parse_arguments(argv: Sequence[str]) -> Namespace:
@@ -17,5 +17,6 @@ def parse_arguments(argv: Sequence[str]) -> Namespace:
     add, servers = parser.add_argument, whole_number(1, limits.SERVERS)
     add("--rows", type=whole_number(0, 1000), default=5, help="how many to show (default: 5)")
     add("--servers", type=servers, help="for a file with entry and exit times alone")
+    add_calendar_flags(add, covariates=False)
     add_format_flags(parser)
     return parser.parse_intermixed_args(argv)

@@ -6,7 +6,13 @@ from pathlib import Path
 
 from pymc_queues.arguments import limits
 from pymc_queues.cli import values
-from pymc_queues.cli.arguments import Parser, add_output_flags, add_reading_flags, whole_number
+from pymc_queues.cli.arguments import (
+    Parser,
+    add_calendar_flags,
+    add_output_flags,
+    add_reading_flags,
+    whole_number,
+)
 
 
 def _shifts(text: str) -> dict[str, float]:
@@ -52,11 +58,18 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     add("--shrinkage", type=values.share, default=0, help="for leave and training, like 15%%")
     adjust = "a factor on a date's calls, like 2024-04-02=1.3; 0 closes it"
     add("--adjust", type=_adjustments, action="extend", default=[], help=adjust)
-    add("--holiday", action="append", help="a past or later date whose calls are unusual")
-    add("--covariates", type=Path, help="a file with a row for each date, past and planned")
+    add_calendar_flags(add)
+    add("--counts", type=Path, help="a longer file of counts, by day or interval, for the forecast")
+    add("--handling", type=values.seconds, help="the mean, like 240s, for counts that lack it")
+    add("--patience", type=values.seconds, help="the mean wait before a caller hangs up, likewise")
     add("--roster", type=Path, help="its past days are fitted, and its later ones are evaluated")
     weeks = whole_number(1, limits.WEEKS)
-    add("--weeks", type=weeks, default=8, help="of the log's end to fit (default: 8)")
+    add(
+        "--weeks",
+        type=weeks,
+        default=8,
+        help="of the log's end, for all but the days' calls (default: 8)",
+    )
     add("--no-backtest", action="store_true", help="do not try the model on the log's last week")
     add_output_flags(add, "queue-plan", "a folder (default: {})")
     add_reading_flags(parser)

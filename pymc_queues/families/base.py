@@ -21,6 +21,8 @@ from pymc_queues.families.common.checks import PredictiveCheck
 from pymc_queues.families.common.recipes import recipe_of
 from pymc_queues.families.common.seasons import AUXILIARY_VARIABLES, is_seasonal
 from pymc_queues.families.common.simulator import Simulator
+from pymc_queues.families.common.volumes.days import DETAILS, DailyVolume
+from pymc_queues.families.common.volumes.intervals import Profile
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
@@ -84,10 +86,18 @@ class Family:
         """The variables that a summary leaves out. Here, those of parts that any model may have."""
         posterior = posterior_of(idata)
         hidden = set(AUXILIARY_VARIABLES) if is_seasonal(posterior) else set()
+        hidden |= DETAILS if {"walk_sd", "tail_degrees"} <= set(posterior) else set()
         for dim in map(str, posterior.dims):
             if f"{(mixture := dim.removesuffix('_component'))}_k" in posterior:
                 hidden |= {f"{mixture}_{part}" for part in ("weights", "means", "shapes")}
         return hidden
+
+    def stored_arguments(self) -> dict[str, Any]:
+        """Those of the builder. A country's holidays are listed, as their package revises them."""
+        arguments = dict(self.arguments)
+        if arguments.pop("country", None) is not None:
+            arguments["holidays"] = self.volumes()[0].calendar.holidays
+        return arguments
 
     def upgraded(self, posterior: xr.Dataset) -> xr.Dataset:
         """The draws, with any variable that the model has gained since an earlier release."""
@@ -134,6 +144,10 @@ class Family:
     ) -> HeldOut:
         """Predict the days of `later`, a log like the fitted one. `within` is in its time unit."""
         raise self._cannot("be backtested", "Use models.workforce.")
+
+    def volumes(self) -> tuple[DailyVolume, Profile]:
+        """The model of the days' calls, and that of their spread through the day."""
+        raise self._cannot("forecast volumes", "Use models.volume.")
 
     def history(self) -> History:
         """The dated log or report from which a plan is made."""

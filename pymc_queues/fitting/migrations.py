@@ -41,9 +41,10 @@ def _upgraded_draws(idata: xr.DataTree, model: pm.Model) -> xr.DataTree:
     return upgraded
 
 
-FORMAT = 3
-# By the format that each step starts from. Format 2 only added the groups `log` and `model`.
-MIGRATIONS = {1: Migration(), 2: Migration(draws=_upgraded_draws)}
+FORMAT = 4
+# By the format that each step starts from. Format 2 only added the groups `log` and `model`. A
+# family brings the draws of any earlier format up to date at once.
+MIGRATIONS = {1: Migration(), 2: Migration(), 3: Migration(draws=_upgraded_draws)}
 
 
 def since(version: int) -> list[Migration]:

@@ -103,7 +103,7 @@ def _unchanged_recipe(model: pm.Model) -> Recipe:
 
 
 def _encode(recipe: Recipe, model: pm.Model, writer: codec.Writer) -> dict[str, Any]:
-    arguments, priors, lacking = dict(recipe.arguments), {}, []
+    arguments, priors, lacking = recipe.family(model).stored_arguments(), {}, []
     for name, prior in (arguments.pop("priors", None) or {}).items():
         try:
             values = stored_priors.as_values(prior, name)

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from functools import partial
+from pathlib import Path
 
 from rich.console import Console
 
@@ -16,12 +17,17 @@ from pymc_queues.logs.workforce.concurrency import refuse_simultaneous_contacts
 from pymc_queues.logs.workforce.duty import ANY_TYPE
 from pymc_queues.reports import text
 from pymc_queues.reports.flags import in_terms_of_flags
+from pymc_queues.reports.forecast.text import describe_backtest
+from pymc_queues.reports.plan.text import describe_input
 
 
 def run(arguments: Namespace, console: Console) -> None:
     names = "backtest.csv", "backtest.png", "dropped.csv", "backtest_types.csv"
     paths = [arguments.out / name for name in names]
     require_writable(paths)
+    country, holidays = reading.calendar_options(arguments)
+    if reading.is_report(arguments.files[0], arguments):
+        return _of_counts(arguments, console, paths)
     with step(console, "Reading the log"):
         whole = reading.read_files(arguments)
         days = reading.select_calls(whole, arguments)
@@ -54,7 +60,8 @@ def run(arguments: Namespace, console: Console) -> None:
             arguments.every,
             arguments.given,
             roster=roster,
-            holidays=reading.listed(arguments.holiday),
+            holidays=holidays,
+            country=country,
             covariates=covariates,
             within=arguments.within / SECONDS[days.time_unit],
             by_type=True,
@@ -75,4 +82,24 @@ def run(arguments: Namespace, console: Console) -> None:
     if len(types):
         types = types.drop(columns=["erlang_a", "erlang_a_tuned"]).assign(time_unit=days.time_unit)
         writers[paths[3]] = partial(types.to_csv, index=False, float_format="%.5g")
+    console.print("Saved " + write_all(writers | dropped_writer(paths[2], whole.dropped)))
+
+
+def _of_counts(arguments: Namespace, console: Console, paths: list[Path]) -> None:
+    if arguments.roster:
+        raise ValueError("A backtest of counts is of the calls alone. Leave out --roster.")
+    whole, counts = reading.read_counts(arguments)
+    console.print("\n".join(describe_input(reading.files_name(arguments), whole, counts, None)))
+    country, holidays = reading.calendar_options(arguments)
+    options = {"holidays": holidays, "covariates": reading.read_covariates_file(arguments)}
+    with step(console, "Loading PyMC"):
+        backtest = partial(pq.backtest, country=country, random_seed=arguments.seed, **options)
+    silence_pymc()
+    with warnings_printed(console), step(console, "Fitting and predicting", has_bar=True):
+        table = backtest(counts, arguments.first, arguments.every)
+    console.print("\n" + "\n".join(describe_backtest(table)))
+    writers: Writers = {
+        paths[0]: partial(table.to_csv, index=False, float_format="%.7g"),
+        paths[1]: partial(pq.plots.backtest(table)[0].figure.savefig, format="png", dpi=130),
+    }
     console.print("Saved " + write_all(writers | dropped_writer(paths[2], whole.dropped)))

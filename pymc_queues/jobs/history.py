@@ -1,6 +1,5 @@
 """The inputs of a plan: the calls or the report by interval, a roster, and the dates."""
 
-import dataclasses
 import warnings
 from argparse import Namespace
 from pathlib import Path
@@ -12,23 +11,29 @@ import pandas as pd
 from pymc_queues.jobs import reading
 from pymc_queues.logs.clock import as_dates, localize
 from pymc_queues.logs.interval_report import IntervalReport
+from pymc_queues.logs.labels import printable
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
-from pymc_queues.logs.workforce.duty import days_of
-from pymc_queues.messages import MisfitWarning
-from pymc_queues.readers.intervals.report import is_interval_report, missing_note, read_report
+from pymc_queues.logs.volumes.counts import as_report, by_half_hour, require_dated
+from pymc_queues.logs.workforce.duty import days_of, in_seconds
+from pymc_queues.messages import DataWarning, MisfitWarning, warn
+from pymc_queues.readers.intervals.report import read_report
 from pymc_queues.readers.queue_log import read_log
+from pymc_queues.reports.unusual import unusual_notes
 
 if TYPE_CHECKING:
     import pymc as pm
     import xarray as xr
 
 _LEAST_ROSTERED_DAYS = 10
-_NETCDF = b"\x89HDF"
+_SHORTEST_INTERVAL = 900  # seconds
 
 
 class History(NamedTuple):
-    """`past` and `later` are --roster, if it is to be fitted and if it is to be evaluated."""
+    """`past` and `later` are --roster, if it is to be fitted and if it is to be evaluated.
+
+    `earlier` are the longer records from which the days' calls are learned.
+    """
 
     name: str
     whole: QueueLog | IntervalReport
@@ -39,6 +44,7 @@ class History(NamedTuple):
     later: Roster | None
     notes: list[str]
     covariates: pd.DataFrame | None
+    earlier: tuple[IntervalReport, ...] = ()
     saved: "tuple[xr.DataTree, pm.Model] | None" = None
 
 
@@ -46,18 +52,33 @@ def read_history(arguments: Namespace, calls: pd.DataFrame | None) -> History:
     """From the files, or else from simulated `calls`."""
     files, notes = arguments.files, list[str]()
     whole: QueueLog | IntervalReport
-    if calls is None and _is_saved_fit(files[0]):
+    if calls is None and reading.is_saved_fit(files[0]):
         return _saved_history(arguments)
-    if calls is None and is_interval_report(files[0], arguments.columns, arguments.encoding):
+    reports = [path for path in files if reading.is_report(path, arguments)]
+    longer = [*filter(None, [arguments.counts])]
+    if 0 < len(reports) < len(files):  # counts beside the calls
+        arguments.files, longer = [x for x in files if x not in reports], [*reports, *longer]
+    if reports and len(reports) == len(files):
         whole = _read_report(arguments)
         fitted: QueueLog | IntervalReport = _open_intervals(whole, arguments, notes)
     else:
         whole = reading.read_files(arguments) if calls is None else read_log(calls)
         fitted = _open_days(whole, arguments)
+        if arguments.handling or arguments.patience:
+            raise ValueError(
+                "--handling and --patience are for counts that lack them. A log of single calls "
+                "shows its own, so leave them out."
+            )
     dates = _dates_of(fitted).unique()
+    if not arguments.date:
+        for text in unusual_notes(fitted, *reading.calendar_options(arguments)):
+            warn(text, DataWarning)
     recent = dates[dates > dates[-1] - pd.Timedelta(weeks=arguments.weeks)]
     if len(recent) < len(dates):
-        notes.append(f"Only the last {arguments.weeks} weeks are fitted. Set others with --weeks.")
+        notes.append(
+            f"The days' calls are learned from all {len(dates):,} days, and the rest from the last "
+            f"{arguments.weeks} weeks. Set others with --weeks."
+        )
     roster, past = reading.read_roster_file(arguments), None
     rostered = _rostered_dates(roster, whole)
     if len(covered := recent[recent.isin(rostered)]) and isinstance(fitted, IntervalReport):
@@ -78,18 +99,36 @@ def read_history(arguments: Namespace, calls: pd.DataFrame | None) -> History:
             f"The roster has none of the log's days or of the plan's: {roster!r}. Check its dates, "
             "or choose the plan's with --from and --to."
         )
+    earlier = [_longer_counts(path, arguments, recent[-1], notes) for path in longer]
     if len(recent) < len(dates):
+        earlier.insert(0, as_report(fitted) if isinstance(fitted, QueueLog) else fitted)
         fitted = fitted.select(date=recent)
     name = reading.files_name(arguments) if calls is None else "Simulated weeks"
     covariates = reading.read_covariates_file(arguments)
-    return History(name, whole, fitted, planned, roster, past, later, notes, covariates)
+    return History(
+        name, whole, fitted, planned, roster, past, later, notes, covariates, (*earlier,)
+    )
 
 
-def _is_saved_fit(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.read(len(_NETCDF)) == _NETCDF
+def _longer_counts(
+    path: Path, arguments: Namespace, last: pd.Timestamp, notes: list[str]
+) -> IntervalReport:
+    """It may come from another system, so only the date flags apply."""
+    options = reading.reading_options(arguments, "dayfirst", "time_zone")
+    report, name = read_report(path, **options)[0], printable(path.name)
+    require_dated(name, report)
+    dates = _dates_of(report).unique()
+    notes.append(
+        f"{name} adds the counts of {len(dates):,} days from {dates[0]:%Y-%m-%d} to "
+        f"{dates[-1]:%Y-%m-%d}, for the forecast. Rows dropped from it: {len(report.dropped):,}"
+    )
+    if (later := dates[dates > last]).size:
+        warn(
+            f"{name} has {len(later):,} days after the log's last, from {later[0]:%Y-%m-%d} on, "
+            "which are not used. Give the log's calls for them too.",
+            DataWarning,
+        )
+    return report
 
 
 def _saved_history(arguments: Namespace) -> History:
@@ -98,7 +137,8 @@ def _saved_history(arguments: Namespace) -> History:
     from pymc_queues.fitting.saving import load
 
     name = reading.files_name(arguments)
-    flags = [x for x in ("date", "hours", "group", "where", "holiday") if vars(arguments)[x]]
+    of_the_fit = "date", "hours", "group", "where", "holiday", "country", "counts"
+    flags = [x for x in (*of_the_fit, "handling", "patience") if vars(arguments)[x]]
     if flags or arguments.files[1:]:
         raise ValueError(
             "A saved fit has its own log, so leave out "
@@ -124,7 +164,9 @@ def _saved_history(arguments: Namespace) -> History:
         )
     notes, covariates = ["The saved fit is used as it is."], reading.read_covariates_file(arguments)
     saved = fit, model
-    return History(name, fitted, fitted, planned, roster, None, roster, notes, covariates, saved)
+    return History(
+        name, fitted, fitted, planned, roster, None, roster, notes, covariates, (), saved
+    )
 
 
 def _dates_of(history: QueueLog | IntervalReport) -> pd.DatetimeIndex:
@@ -137,19 +179,19 @@ def _dates_of(history: QueueLog | IntervalReport) -> pd.DatetimeIndex:
 
 
 def _read_report(arguments: Namespace) -> IntervalReport:
-    if len(arguments.files) > 1:
-        raise ValueError("A report by interval must be one file. Put all its rows in one.")
-    if arguments.group:
-        raise ValueError(
-            "A report by interval takes no --group. Choose a queue like this: --where Queue=Sales."
-        )
-    report = read_report(arguments.files[0], **reading.call_options(arguments))[0]
+    report = reading.read_report_file(arguments)
     if np.median(report.length) >= (report.day_length or np.inf) / 4:
         raise ValueError(
             "This report has a row for each day or longer, so it does not show when in the day the "
-            "calls come. Export it by half hour or by hour; for one load, use `pymc-queues staff`."
+            "calls come. Export it by half hour or by hour; for the calls alone, use `pymc-queues "
+            "forecast`, and for one load, `pymc-queues staff`."
         )
-    return dataclasses.replace(report, notes=(*report.notes, *missing_note(report)))
+    if not arguments.handling and not (report.handling > 0).any():
+        raise ValueError(
+            "The report has no handling times. Export it with a column for them, name that with "
+            "--columns handling=..., or give their mean, like --handling 240s."
+        )
+    return report
 
 
 def _open_intervals(
@@ -165,7 +207,12 @@ def _open_intervals(
             f"{np.sum(~is_open):,} intervals, with {report.offered[~is_open].sum():,} calls, are "
             "outside the opening hours and are not fitted."
         )
-    return report._keep(is_open)
+    report = report._keep(is_open)
+    seconds = np.median(in_seconds(report.length, report.time_unit))
+    if seconds >= _SHORTEST_INTERVAL or not np.isnan([report.handling, report.wait]).all():
+        return report
+    notes.append(f"The rows of {seconds / 60:g} minutes are added up by half hour.")
+    return by_half_hour(report)
 
 
 def _open_days(whole: QueueLog, arguments: Namespace) -> QueueLog:

@@ -30,6 +30,13 @@ def require_writable(files: Iterable[Path]) -> None:
             raise ValueError(f"--out: {path} is a folder. Move it, or choose another --out.")
 
 
+def require_unread(outputs: list[Path], inputs: Iterable[Path | None], result: str) -> None:
+    """A saved fit may stay where it is, since it is written back the same."""
+    for path in filter(None, inputs):
+        if path.resolve() in map(Path.resolve, outputs) and path.name != "fit.nc":
+            raise ValueError(f"The {result} would be written over {path}. Choose another --out.")
+
+
 def fit_writer(path: Path, fit: "xr.DataTree", model: "pm.Model") -> Writers:
     from pymc_queues.fitting.saving import with_model
     from pymc_queues.fitting.storage import write_fit

@@ -16,27 +16,34 @@ from pymc_queues.families.common.calendar import Calendar, plan_dates
 from pymc_queues.families.common.covariates import Covariates
 from pymc_queues.jobs.demo import simulated_calls
 from pymc_queues.jobs.history import History, read_history
-from pymc_queues.jobs.outputs import Writers, fit_writer, require_writable, write_all
+from pymc_queues.jobs.outputs import (
+    Writers,
+    fit_writer,
+    require_unread,
+    require_writable,
+    write_all,
+)
 from pymc_queues.jobs.progress import step
-from pymc_queues.jobs.reading import listed
-from pymc_queues.jobs.sampling import sample, silence_pymc, warnings_printed
-from pymc_queues.logs.clock import SECONDS, as_dates
+from pymc_queues.jobs.reading import calendar_options
+from pymc_queues.jobs.sampling import fit_for_forecasts, silence_pymc, warnings_printed
+from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.logs.volumes.calendar import CentreCalendar
+from pymc_queues.logs.volumes.counts import count_table
+from pymc_queues.logs.volumes.holidays import holiday_table
 from pymc_queues.logs.workforce.concurrency import refuse_simultaneous_contacts
-from pymc_queues.messages import ConvergenceWarning, MisfitWarning, QueueWarning, warn
+from pymc_queues.messages import MisfitWarning, QueueWarning, warn
 from pymc_queues.reports.plan.text import PlanReport, describe_input, print_report
 
 if TYPE_CHECKING:
     import pymc as pm
-    import xarray as xr
 
     from pymc_queues.families.base import Family
 
 _FILES = ("report.html", "plan.xlsx", "fit.nc")
 _TABLES = ("requirements", "shifts", "days", "plan_days", "dropped")
-_SHORT_RUN = {"tune": 200, "chains": 2}
 _USUAL_SHIFTS = (8 * 3600, 4 * 3600)
 
 type Builder = Callable[..., "pm.Model"]
@@ -45,10 +52,8 @@ type Builder = Callable[..., "pm.Model"]
 def run(arguments: Namespace, console: Console) -> None:
     outputs = [arguments.out / name for name in (*_FILES, *(f"{name}.csv" for name in _TABLES))]
     require_writable(outputs)
-    for path in filter(None, (*arguments.files, arguments.roster, arguments.covariates)):
-        # A saved fit may stay where it is, since it is written back the same.
-        if path.resolve() in map(Path.resolve, outputs) and path.name != "fit.nc":
-            raise ValueError(f"The plan would be written over {path}. Choose another --out.")
+    others = arguments.roster, arguments.covariates, arguments.counts
+    require_unread(outputs, [*arguments.files, *others], "plan")
     with warnings_printed(console) as warnings:
         with step(console, "Reading the files" if arguments.files else "Simulating three weeks"):
             calls = None if arguments.files else simulated_calls(arguments.seed)
@@ -59,14 +64,15 @@ def run(arguments: Namespace, console: Console) -> None:
         if not history.saved and isinstance(history.fitted, QueueLog):
             refuse_simultaneous_contacts(history.fitted)
         assert history.fitted.dates is not None
-        special = as_dates("--holiday", listed(arguments.holiday) or [])
-        wanted = plan_dates(history.fitted.dates, history.dates, dict(arguments.adjust), special)
+        table = count_table(history.name, history.fitted)
+        holidays = CentreCalendar(table, holiday_table(*calendar_options(arguments), table.dates))
+        wanted = plan_dates(history.fitted.dates, history.dates, dict(arguments.adjust), holidays)
         if history.covariates is not None and not history.saved:
             Covariates(history.covariates, history.fitted.dates.unique()).planned(wanted.open)
         report, fit = _plan(arguments, history, console)
     misfits = [text for text, category in warnings.items() if category is MisfitWarning]
-    others = [text for text in warnings if text not in misfits]
-    report = report._replace(inputs=inputs, warnings=others, misfits=misfits)
+    rest = [text for text in warnings if text not in misfits]
+    report = report._replace(inputs=inputs, warnings=rest, misfits=misfits)
     with step(console, "Saving"):
         paths = _save(arguments.out, report, fit, calls)
     print_report(console, report)
@@ -82,7 +88,7 @@ def _plan(arguments: Namespace, history: History, console: Console) -> tuple[Pla
         from pymc_queues.planning.scheduling.shifts import Shifts
 
         silence_pymc()
-        build = _builder(history, listed(arguments.holiday))
+        build = _builder(history, arguments)
         model = history.saved[1] if history.saved else build(history.fitted)
         family, adjust = family_of(model), dict(arguments.adjust)
         calendar = family.calendar(history.dates, adjust)
@@ -103,7 +109,7 @@ def _plan(arguments: Namespace, history: History, console: Console) -> tuple[Pla
 
     seeds = np.random.default_rng(arguments.seed).integers(2**31, size=3).tolist()
     with _background_backtest(arguments, history, build, within / unit, seeds[0]) as last_week:
-        fit = _fit(history, family, seeds[1], console)
+        fit = fit_for_forecasts(family, seeds[1], console, history.saved and history.saved[0])
         fit.attrs["time_unit"] = history.fitted.time_unit
         with step(console, "Trying rosters in the simulator"):
             options |= {"shifts": shifts, "adjust": adjust, "most_agents": arguments.most_agents}
@@ -119,41 +125,16 @@ def _plan(arguments: Namespace, history: History, console: Console) -> tuple[Pla
     return report, fit_writer(arguments.out / "fit.nc", fit, model)
 
 
-def _fit(history: History, family: "Family", seed: int, console: Console) -> "xr.DataTree":
-    """The saved fit, or a short run, or a longer one if the chains of that disagree."""
-    if history.saved:
-        fit = history.saved[0]
-    else:
-        from pymc_queues.fitting.block_nuts import sample_for_forecasts
-
-        is_report = isinstance(history.fitted, IntervalReport)
-        console.print("\nFitting the model by NUTS. The first time, it compiles for a few minutes.")
-        with step(console, "Sampling", has_bar=is_report):
-            if not is_report:
-                fit = sample_for_forecasts(family.model, seed)
-            elif family.convergence_problems(fit := sample(family.model, 200, seed, **_SHORT_RUN)):
-                console.print("The chains have not settled yet, so they run again, for longer.")
-                fit = sample(family.model, 800, seed + 1, tune=400, chains=2)
-    if problems := family.convergence_problems(fit):
-        warn(
-            f"The draws of the fit are unreliable: {'; '.join(problems)}. Fit the log again with "
-            "another --seed, and see whether the plan changes.",
-            ConvergenceWarning,
-        )
-    return fit
-
-
-def _builder(history: History, holidays: list[str] | None) -> Builder:
+def _builder(history: History, arguments: Namespace) -> Builder:
     """The builder of the model of the history, or of its earlier days."""
+    country, holidays = calendar_options(arguments)
+    options = {"country": country, "holidays": holidays, "covariates": history.covariates}
+    options["history"] = history.earlier or None
     if not isinstance(history.fitted, IntervalReport):
-        roster, covariates = history.past, history.covariates
-        return partial(pq.models.workforce, roster=roster, holidays=holidays, covariates=covariates)
-    if holidays:
-        raise ValueError(
-            "--holiday needs a log of single calls. With a report, leave past holidays out of the "
-            "file, and scale later ones with --adjust."
-        )
-    return partial(pq.models.intervals, covariates=history.covariates)
+        return partial(pq.models.workforce, roster=history.past, **options)
+    unit = SECONDS[history.fitted.time_unit or "s"]
+    handling, patience = (x and x / unit for x in (arguments.handling, arguments.patience))
+    return partial(pq.models.intervals, handling=handling, patience=patience, **options)
 
 
 def _usual_shifts(calendar: Calendar) -> list[str]:
@@ -206,7 +187,8 @@ def _background_backtest(
 
 def _save(out: Path, report: PlanReport, fit: Writers, calls: pd.DataFrame | None) -> list[Path]:
     from pymc_queues.reports.plan.page import page_of
-    from pymc_queues.reports.plan.sheets import tables_of, write_csv, write_workbook
+    from pymc_queues.reports.plan.sheets import tables_of, write_workbook
+    from pymc_queues.reports.sheets import write_csv
 
     page, tables = page_of(report), tables_of(report)
     tables |= {} if calls is None else {"simulated_calls": calls}

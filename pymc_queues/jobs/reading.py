@@ -1,22 +1,29 @@
 """From the files and flags of a command to the log that it works on."""
 
+import dataclasses
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pymc_queues.logs import windows
-from pymc_queues.logs.clock import SECONDS
+from pymc_queues.logs.clock import SECONDS, as_dates
+from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
+from pymc_queues.logs.volumes.counts import as_report, require_dated
+from pymc_queues.logs.volumes.holidays import country_code
 from pymc_queues.readers.covariates import read_covariates
+from pymc_queues.readers.intervals.report import is_interval_report, missing_note, read_report
 from pymc_queues.readers.reading import read_visits
 from pymc_queues.readers.roster import read_roster
 
 FORMAT_FLAGS = "time_unit", "columns", "dayfirst", "time_zone", "decimal", "encoding"
 _SHORTEST_CLOSURE = 3600  # seconds; hours that end on the half hour may trim less from any log
+_NETCDF = b"\x89HDF"
 _LEAST_MISSING_CALLS = 20
 _MOST_WHILE_CLOSED = 0.1  # of the rate at which calls are answered while open
 
@@ -40,6 +47,46 @@ def call_options(arguments: Namespace) -> dict[str, Any]:
     return reading_options(arguments, *FORMAT_FLAGS, "duration_unit") | {"where": where}
 
 
+def is_report(path: Path, arguments: Namespace) -> bool:
+    return is_interval_report(path, arguments.columns, arguments.encoding)
+
+
+def read_report_file(arguments: Namespace) -> IntervalReport:
+    if len(arguments.files) > 1:
+        longer = ", or give a longer history with --counts" * hasattr(arguments, "counts")
+        raise ValueError(f"A report by interval must be one file. Put all its rows in one{longer}.")
+    if arguments.group:
+        raise ValueError(
+            "A report by interval takes no --group. Choose a queue like this: --where Queue=Sales."
+        )
+    report = read_report(arguments.files[0], **call_options(arguments))[0]
+    return dataclasses.replace(report, notes=(*report.notes, *missing_note(report)))
+
+
+def read_counts(arguments: Namespace) -> tuple[QueueLog | IntervalReport, IntervalReport]:
+    """All that the files hold, and the calls of the dates and hours that the flags ask for."""
+    whole: QueueLog | IntervalReport
+    if not is_report(arguments.files[0], arguments):
+        require_dated(files_name(arguments), whole := read_files(arguments))
+        days = select_calls(whole, arguments)
+        return whole, dataclasses.replace(as_report(days), notes=days.notes)
+    require_dated(files_name(arguments), whole := read_report_file(arguments))
+    report = whole.select(dates) if (dates := listed(arguments.date)) else whole
+    if arguments.hours and not (kept := report._within(*arguments.hours)).all():
+        if not kept.any():
+            raise ValueError("The report has no calls in those hours. Check it, and --hours.")
+        report = report._keep(kept)
+    return whole, report
+
+
+def calendar_options(arguments: Namespace) -> tuple[str | None, pd.DatetimeIndex | None]:
+    """The country and the holidays, checked."""
+    if arguments.country is not None:
+        country_code(arguments.country)
+    own = listed(arguments.holiday)
+    return arguments.country, as_dates("--holiday", own) if own else None
+
+
 def read_roster_file(arguments: Namespace) -> Roster | None:
     """The roster of --roster. It may come from another system, so only the date flags apply."""
     if arguments.roster is None:
@@ -51,6 +98,13 @@ def read_covariates_file(arguments: Namespace) -> pd.DataFrame | None:
     if arguments.covariates is None:
         return None
     return read_covariates(arguments.covariates, dayfirst=arguments.dayfirst)
+
+
+def is_saved_fit(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(_NETCDF)) == _NETCDF
 
 
 def files_name(arguments: Namespace) -> str:

@@ -27,32 +27,43 @@ def _label_and_scale(measure: str, time_unit: str | None, within: float) -> tupl
     }[measure]
 
 
+_RIVALS = {
+    "erlang_a": ("v", "Erlang A"),
+    "erlang_a_tuned": ("x", "with shrinkage"),
+    "planners_rule": ("x", "planner's rule"),
+}
+
+
 def backtest(table: pd.DataFrame, ax: Sequence[Axes] | None = None) -> Labels:
-    """Each day of a backtest: the observed value, the model's interval and Erlang A's values.
+    """Each day of a backtest: the observed value, the model's interval and its rivals' values.
 
     Parameters
     ----------
     table : pandas.DataFrame
         From `pymc_queues.backtest`.
     ax : three matplotlib.axes.Axes, optional
-        They are returned.
+        They are returned. A backtest of counts has one.
     """
+    measures = ("calls",) if "planners_rule" in table else MEASURES
     if ax is None:
-        _, ax = plt.subplots(len(MEASURES), sharex=True, figsize=(11, 8), layout="constrained")
+        size = 11, 0.8 + 2.4 * len(measures)
+        options = {"sharex": True, "squeeze": False, "figsize": size, "layout": "constrained"}
+        ax = plt.subplots(len(measures), **options)[1][:, 0]
     unit = table.attrs.get("time_unit", "s")
     within = table.attrs.get("within", 20 / SECONDS[unit])
-    for axes, measure in zip(ax, MEASURES, strict=True):
+    for axes, measure in zip(ax, measures, strict=True):
         rows = table[(table["measure"] == measure) & (table.get("type", ANY_TYPE) == ANY_TYPE)]
-        (label, scale), x = _label_and_scale(measure, unit, within), np.arange(len(rows))
-        seen, median, lower, upper, plain_erlang, tuned = (
-            scale * rows[name].to_numpy()
-            for name in ("seen", "predicted", "lower", "upper", "erlang_a", "erlang_a_tuned")
+        label, scale = (
+            ("Calls", 1) if measure == "calls" else _label_and_scale(measure, unit, within)
         )
+        x, names = np.arange(len(rows)), ("seen", "predicted", "lower", "upper")
+        seen, median, lower, upper = (scale * rows[name].to_numpy() for name in names)
         name = f"model, {table.attrs.get('prob', 0.9):.0%}"
         axes.bar(x, upper - lower, 0.6, lower, color="C0", alpha=0.3, label=name)
         axes.hlines(median, x - 0.3, x + 0.3, color="C0")
-        axes.plot(x, plain_erlang, "v", color="grey", markersize=4, label="Erlang A")
-        axes.plot(x, tuned, "x", color="grey", markersize=4, label="with shrinkage")
+        for rival, (marker, name) in _RIVALS.items():
+            if rival in rows:
+                axes.plot(x, scale * rows[rival], marker, color="grey", markersize=4, label=name)
         covered = (lower <= seen) & (seen <= upper)
         axes.plot(x[covered], seen[covered], "o", color="black", markersize=4, label="seen")
         axes.plot(x[~covered], seen[~covered], "o", color="C3", markersize=5, label="seen, outside")

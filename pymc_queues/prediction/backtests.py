@@ -12,7 +12,7 @@ import pandas as pd
 import pymc as pm
 
 from pymc_queues.arguments import checks, limits
-from pymc_queues.arguments.aliases import Date, Dates, Duration, Seed
+from pymc_queues.arguments.aliases import Date, Duration, Seed
 from pymc_queues.families.base import HeldOut, History, family_of
 from pymc_queues.families.common.by_type import interval_columns
 from pymc_queues.families.common.covariates import Covariates
@@ -23,31 +23,36 @@ from pymc_queues.fitting.many import fit_many
 from pymc_queues.fitting.worker import OWN_SAMPLER
 from pymc_queues.logs import timestamps
 from pymc_queues.logs.clock import as_dates
+from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.measures import MEASURES, usual_within
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
+from pymc_queues.logs.volumes.counts import as_report
+from pymc_queues.logs.volumes.holidays import Holidays
 from pymc_queues.logs.workforce.duty import ANY_TYPE, days_of
 from pymc_queues.logs.workforce.roster_checks import check_roster
-from pymc_queues.messages import Argument, ConvergenceWarning, Message, logger, warn
+from pymc_queues.messages import Argument, ConvergenceWarning, Message, quietly, warn
 from pymc_queues.posterior.draws import posterior_of
 from pymc_queues.prediction.erlang_baseline import erlang_a_days
+from pymc_queues.prediction.volume_backtests import Settings, backtest_volumes
 
 _LEAST_DAYS, _LEAST_DAYS_BEFORE_A_WEEK, _USUAL_START = 3, 5, (14, 7)
 # A large centre's last weeks are enough for a fit, and earlier ones would only slow it.
 _LEAST_WEEKS, _MOST_CALLS = 4, 100_000
-_QUICK_SAMPLING = {"chains": 1, "tune": 200, "draws": 200, "compute_convergence_checks": False}
+_USUAL_PERIODS = 12
 
 
 def backtest(
-    days: QueueLog,
+    days: History,
     first: Date | None = None,
     every: Duration = "7D",
     given: Literal["arrivals", "roster"] = "arrivals",
     executor: Executor | None = None,
     *,
     roster: Roster | None = None,
-    holidays: Dates | None = None,
+    holidays: Holidays | None = None,
     covariates: pd.DataFrame | None = None,
+    country: str | None = None,
     within: float | None = None,
     prob: float = 0.9,
     draws: int = 400,
@@ -57,15 +62,17 @@ def backtest(
 ) -> pd.DataFrame:
     """Refit `models.workforce` before each period, on earlier days alone, and predict its days.
 
-    A fit has the four weeks before its period, and earlier days up to 100,000 calls in all.
+    A fit has the four weeks before its period, and earlier days up to 100,000 calls in all. It
+    learns the days' calls from every earlier day. For a report, it is `models.volume` that is
+    refitted, and the measure is each day's `calls`.
 
     Parameters
     ----------
-    days : QueueLog
-        A dated log, usually ``log.open_hours()``.
+    days : QueueLog or IntervalReport
+        A dated log, usually ``log.open_hours()``, or dated counts.
     first : date, optional
         The first day to predict. By default, the first working week to start after two weeks of
-        the log, or after one if the log is shorter.
+        the log, or after one if the log is shorter. A report gets its last twelve periods at most.
     every : str or timedelta
         The length of a period, in whole days.
     given : {"arrivals", "roster"}
@@ -73,7 +80,7 @@ def backtest(
         its roster; or its roster alone.
     executor : concurrent.futures.Executor or distributed.Client, optional
         Where the fits run, as for `fit_many`.
-    roster, holidays, covariates : optional
+    roster, holidays, covariates, country : optional
         As for `models.workforce`. The roster and the covariates cover all the days. Covariates
         affect only the calls, so they need ``given="roster"``.
     within : float, optional
@@ -95,7 +102,8 @@ def backtest(
         what was `seen`, the median that was `predicted`, `lower` and `upper`. `erlang_a` is that
         formula's figure by half hour with all on duty as servers, and `erlang_a_tuned` the same
         with the shrinkage that fits the two weeks before. `calls` and `hours` are the day's
-        arrivals and opening hours.
+        arrivals and opening hours. In place of these four, a report's table has `planners_rule`:
+        the median of the last five such weekdays.
 
     Examples
     --------
@@ -103,15 +111,22 @@ def backtest(
     >>> table = pq.backtest(log.open_hours(), first="1999-01-17")  # doctest: +SKIP
     >>> (table.predicted - table.seen).abs().groupby(table.measure).mean()  # doctest: +SKIP
     """
-    if not isinstance(days, QueueLog) or days.origin is None:
+    if not isinstance(days, QueueLog | IntervalReport) or days.origin is None:
         raise ValueError(
             "A backtest needs a log with dates, as from pq.read_log(...).open_hours()."
         )
     if given not in ("arrivals", "roster"):
         raise ValueError(f'given is {given!r}, but must be "arrivals" or "roster".')
-    within = usual_within(days) if within is None else float(checks.rates("within", within))
     checks.probabilities("prob", prob)
     checks.counts("draws", draws, 20, limits.DRAWS)
+    if isinstance(days, IntervalReport):
+        if roster is not None or by_type:
+            problem = " needs a log of single calls. A report's backtest is of its calls alone."
+            raise ValueError(Message.about("by_type" if by_type else "roster", problem))
+        rows = list(_periods(days, first, every).values())[-_USUAL_PERIODS * (first is None) :]
+        settings = Settings(country, holidays, covariates, prob, draws)
+        return backtest_volumes(days, rows, settings, executor, random_seed, progressbar)
+    within = usual_within(days) if within is None else float(checks.rates("within", within))
     if len(days_of(days)[0]) > len(days.windows):
         days = days.daily()
     periods = _periods(days, first, every)
@@ -125,9 +140,10 @@ def backtest(
         assert days.dates is not None
         Covariates(covariates, days.dates.unique())
 
-    build = partial(workforce_given_arrivals, roster=roster, holidays=holidays)
+    shared = {"roster": roster, "holidays": holidays, "country": country}
+    build = partial(workforce_given_arrivals, **shared)
     if given == "roster":
-        build = partial(workforce, roster=roster, holidays=holidays, covariates=covariates)
+        build = partial(workforce, **shared, covariates=covariates, history=as_report(days))
     past = {f"{start:%Y-%m-%d}": _days_before(days, start) for start in periods}
     # The longest fits go first, so that none is left running alone at the end.
     order, rng = dict(reversed(past.items())), np.random.default_rng(random_seed)
@@ -174,17 +190,12 @@ def _days_before(days: QueueLog, start: pd.Timestamp) -> QueueLog:
 
 
 def _build_quietly(build: Callable[[QueueLog], pm.Model], log: QueueLog) -> pm.Model:
-    """A worker builds each model again, and its messages have been shown already."""
-    was_disabled, logger.disabled = logger.disabled, True
-    try:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            return build(log)
-    finally:
-        logger.disabled = was_disabled
+    with quietly():
+        return build(log)
 
 
-def _periods(days: QueueLog, first: Date | None, every: Duration) -> dict[pd.Timestamp, np.ndarray]:
-    """The first date of each period that has calls, and which windows are in it."""
+def _periods(days: History, first: Date | None, every: Duration) -> dict[pd.Timestamp, np.ndarray]:
+    """The first date of each period that has calls, and which windows or rows are in it."""
     dates = days.dates
     assert dates is not None
     length = timestamps.as_length("every", every, "d", dated=True)
@@ -209,11 +220,16 @@ def _periods(days: QueueLog, first: Date | None, every: Duration) -> dict[pd.Tim
     return {dates[period == p][0]: period == p for p in np.unique(period[period >= 0])}
 
 
-def _usual_first(days: QueueLog) -> pd.Timestamp | None:
+def _usual_first(days: History) -> pd.Timestamp | None:
     dates = days.dates
     assert dates is not None
-    calls = np.diff(np.searchsorted(days.arrival, days.windows))[:, 0]
-    weekdays = np.bincount(dates.day_of_week, minlength=7)
+    is_log = isinstance(days, QueueLog)
+    calls = (
+        np.diff(np.searchsorted(days.arrival, days.windows))[:, 0]
+        if isinstance(days, QueueLog)
+        else days.offered
+    )
+    weekdays = np.bincount((dates if is_log else dates.unique()).day_of_week, minlength=7)
     usual = np.bincount(dates.day_of_week, calls, 7) / weekdays.clip(1)
     # A working week starts after the two quietest days in a row.
     opening = np.argmin(np.roll(usual, 1) + np.roll(usual, 2))
@@ -255,10 +271,7 @@ def backtest_last_week(
     try:
         with warnings.catch_warnings(action="ignore"):
             model, rng = build(past), np.random.default_rng(seed)
-            if isinstance(past, QueueLog):
-                fit = sample_for_forecasts(model, rng, most_chains=1)
-            else:
-                fit = pm.sample(model=model, random_seed=rng, progressbar=False, **_QUICK_SAMPLING)
+            fit = sample_for_forecasts(model, rng, most_chains=1)
             held_out = family_of(model).predict_held_out(posterior_of(fit), week, within, 200, rng)
     finally:
         logging.disable(logging.NOTSET)

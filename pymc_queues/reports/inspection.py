@@ -41,6 +41,9 @@ def of_report(report: IntervalReport, table: Table, rows: int) -> list[str]:
     frame["start"] = _times(report.start[:rows], report, report.origin is not None)
     totals = (getattr(report, name).sum() for name in ("offered", "answered", "abandoned"))
     counts = "{:,} intervals: {:,} calls offered, {:,} answered, {:,} abandoned"
+    if not table.roles.keys() & {"answered", "abandoned", "abandon_rate", "answer_rate"}:
+        counts, frame = counts.partition(", ")[0], frame.drop(columns=["answered", "abandoned"])
+    frame = frame.dropna(axis=1, how="all")
     return [
         f"{table.name}: a report by interval",
         *_columns(table, report.time_unit),

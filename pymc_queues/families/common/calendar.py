@@ -12,9 +12,10 @@ from pymc_queues.arrays import Floats, Integers
 from pymc_queues.logs import timestamps
 from pymc_queues.logs.clock import as_dates
 from pymc_queues.logs.spells import Spells, mean_count
+from pymc_queues.logs.volumes.calendar import CentreCalendar
+from pymc_queues.logs.volumes.counts import RECENT_WEEKS
 from pymc_queues.messages import DataWarning, Message, warn
 
-RECENT_WEEKS = 4
 _FAR_WEEKS, _FURTHEST_WEEKS, _LARGEST_FACTOR = 6, 26, 100
 _ADJUST = Message.about("adjust")
 
@@ -73,13 +74,13 @@ def plan_dates(
     fitted: pd.DatetimeIndex,
     dates: Dates,
     adjust: Mapping[Date, float] | None,
-    holidays: pd.DatetimeIndex | None = None,
+    calendar: CentreCalendar,
 ) -> PlanDates:
     """A weekday counts as open if it was open in at least half of the recent weeks."""
     later = as_dates("dates", dates).unique().sort_values()
     _require_soon_after(fitted, later)
     span = pd.date_range(fitted[0], fitted[-1])
-    span = span[span.isin(fitted) | ~span.isin([] if holidays is None else holidays)]
+    span = span[span.isin(fitted) | ~span.isin(calendar.holidays.index)]
     was_open = pd.Series(span.isin(fitted))[-7 * RECENT_WEEKS :]
     share = was_open.groupby(span.day_name()[-7 * RECENT_WEEKS :]).mean()
     is_open = later.day_name().isin(share.index[share >= 0.5])
@@ -108,6 +109,14 @@ def plan_dates(
         if name in share
     ]
     factors = _factors(adjust or {}, later, is_open)
+    adjusted = later.isin(as_dates("adjust", list(dict(adjust or {}))))
+    for date in later[shut := is_open & calendar.closed_for_holiday(later) & ~adjusted]:
+        notes.append(
+            f"{date:%Y-%m-%d} gets no staff, as it is a holiday ({calendar.name_of(date)}) and the "
+            "centre has closed on such days. To open it, give it a factor in " + _ADJUST + "."
+        )
+    if not (is_open := is_open & ~shut).any():
+        raise ValueError(Message.joined(" ", [*notes, "That leaves no date to plan."]))
     if not (is_open := is_open & (factors > 0)).any():
         raise ValueError(_ADJUST + " leaves no date with calls, so there is nothing to plan.")
     return PlanDates(later, later[is_open], factors[is_open], tuple(notes))
@@ -132,8 +141,8 @@ def _require_soon_after(fitted: pd.DatetimeIndex, later: pd.DatetimeIndex) -> No
         )
     if weeks > _FAR_WEEKS:
         warn(
-            f"{far}. The forecast knows nothing of growth or of the time of year, and its band is "
-            "wide, which costs agents. Plan again from a later log.",
+            f"{far}. The forecast's band is wide by then, which costs agents. Plan again from a "
+            "later log.",
             DataWarning,
         )
 

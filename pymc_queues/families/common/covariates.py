@@ -51,6 +51,11 @@ class Covariates:
                 )
         return np.where(ranges > 0, ranges, every.max() - every.min())
 
+    def known(self, dates: pd.DatetimeIndex) -> Floats:
+        """The values on past `dates`. One before the frame's first is taken to be average."""
+        design = self._design(self._frame.reindex(dates), strict=False) - self._means
+        return design.where(self._frame.reindex(dates).notna().all(axis=1), axis=0).fillna(0).values
+
     def planned(self, dates: pd.DatetimeIndex, instead: pd.DataFrame | None = None) -> Floats:
         """The values on later `dates`. Those in `instead` replace the frame's own."""
         frame = self._frame

@@ -51,7 +51,8 @@ def require_same_form(posterior: xr.DataTree | xr.Dataset, model: pm.Model) -> N
     dims = {dim for name in names for dim in model.named_vars_to_dims.get(name, ())} - {None}
     for dim in sorted(dims, key=lambda dim: (dim not in LOG_SPECIFIC_DIMS, dim != "day", dim)):
         labels = model.coords.get(dim)
-        if labels is None or dim not in posterior.coords:
+        # Formats up to 3 have more of `day_part` in two models, where nothing reads it.
+        if labels is None or dim not in posterior.coords or dim == "day_part":
             continue
         fitted = posterior[dim].to_numpy()
         # Numeric coordinates may differ by rounding, so only their count is compared.

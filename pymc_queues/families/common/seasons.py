@@ -1,7 +1,8 @@
 """How the arrival rate moves with the time of day, the weekday and a drifting level.
 
-log factor = daily profile + the weekday's effect and shape + covariates + level + the day's own
-deviation. It averages 0 over the fitted days, so the rate that it multiplies is the typical one.
+log factor = daily profile + the weekday's shape + the day's effect. It averages 0 over the fitted
+days, so the rate that it multiplies is the typical one. In `seasonal_factors`, a day's effect is
+its weekday's + covariates + level + its own deviation. In `free_day_factors` it is free.
 """
 
 from collections.abc import Callable
@@ -16,18 +17,18 @@ from pytensor.tensor import TensorVariable
 from scipy.linalg import helmert
 
 from pymc_queues.arguments.aliases import Duration
-from pymc_queues.arrays import Floats, Integers
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.families.common.covariates import Covariates
 from pymc_queues.families.common.priors import prior
 from pymc_queues.families.common.starting_points import starting_at
-from pymc_queues.families.common.whitening import whitened_walk
+from pymc_queues.families.common.whitening import opaque, whitened_walk
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.messages import DataWarning, warn
 
 # Prior means of the scales, on the log of the rate: between neighbouring intervals, of the
 # level's drift in one day, of one day's own deviation, and between weekdays.
 _PROFILE_SD, _DRIFT_SD, _DAY_SD, _WEEKDAY_SD = 0.15, 0.03, 0.05, 0.15
-_REVERTING_SD = 0.05  # a mean-reverting level then moves as far in a day as that drift
+_FREE_DAY_SD = 1.0
 # The prior mean of the scale of a weekday's shape, and its length scale as a share of the day.
 _SHAPE_SD, _SHAPE_LENGTH_SCALE = 0.1, 1 / 8
 # One interval's own deviation. Without a cap, the mean of its factor would be infinite.
@@ -84,40 +85,78 @@ def seasonal_factors(
     day_numbers: Integers,
     dates: pd.DatetimeIndex | None,
     starts: Floats,
-    level_root: Floats | None = None,
     covariates: pd.DataFrame | None = None,
 ) -> TensorVariable:
     """Add the seasons to the current model, and return the factor for each day and interval.
 
     `starts` are the intervals' times of day. `counts` are the arrivals by day and interval, or
-    NaN; they set only the initial point and the parameterization. The level is a random walk,
-    unless `level_root` gives a square root of its covariance; the profile is then whitened too.
+    NaN; they set only the initial point and the parameterization. The level is a random walk.
     """
+    weekday, (by_day, by_interval) = _add_coords(day_numbers, dates, starts), _crude_effects(counts)
+    profile = _daily_profile(by_interval, None)
+    explained = None if covariates is None else _explained(covariates, dates)
+    effects = profile + _day_effects(by_day, day_numbers, weekday, explained)[:, None]
+    return _with_weekday_shapes(effects, weekday, len(starts))
+
+
+def free_day_factors(
+    counts: Floats,
+    day_numbers: Integers,
+    dates: pd.DatetimeIndex | None,
+    starts: Floats,
+    holiday: Mask,
+    whiten_profile: bool = False,
+) -> TensorVariable:
+    """As `seasonal_factors`, with a vague prior on each day. A `holiday` is no typical day."""
+    weekday, (by_day, by_interval) = _add_coords(day_numbers, dates, starts), _crude_effects(counts)
+    profile = _daily_profile(by_interval, _information(counts) if whiten_profile else None)
+    model, sums = pm.modelcontext(None), opaque(holiday * (by_day - by_day[~holiday].mean()))
+    if len(by_day) > 1:
+        basis = helmert(len(by_day))
+        model.add_coord("later_day", model.coords["day"][1:])
+        contrasts = starting_at(
+            "day_contrasts",
+            basis @ (by_day - sums.get_value()),
+            lambda sd, size: pm.Normal.dist(0, sd, size=size),
+            _FREE_DAY_SD,
+            dims="later_day",
+        )
+        sums = sums + contrasts @ basis
+    return _with_weekday_shapes(profile + sums[:, None], weekday, len(starts))
+
+
+def _add_coords(
+    day_numbers: Integers, dates: pd.DatetimeIndex | None, starts: Floats
+) -> Integers | None:
+    """Returns each day's weekday, if there are several."""
     model = pm.modelcontext(None)
     model.add_coords(coords := day_coords(day_numbers, dates))
     model.add_coord("interval", starts)
-    weekday = None
-    if dates is not None and "weekday" in coords:
-        weekday = pd.factorize(dates.day_name())[0]
-    by_day, by_interval = _crude_effects(counts)
-    profile = _daily_profile(by_interval, None if level_root is None else _information(counts))
-    explained = None if covariates is None else _covariate_effects(covariates, dates)
-    effects = profile + _day_effects(by_day, day_numbers, weekday, level_root, explained)[:, None]
-    if weekday is not None and len(starts) > 1:
-        effects += _weekday_shapes(len(starts))[weekday]
+    return pd.factorize(dates.day_name())[0] if dates is not None and "weekday" in coords else None
+
+
+def _with_weekday_shapes(
+    effects: TensorVariable, weekday: Integers | None, intervals: int
+) -> TensorVariable:
+    if weekday is not None and intervals > 1:
+        effects += _weekday_shapes(intervals)[weekday]
     return pt.exp(effects)
 
 
-def _covariate_effects(frame: pd.DataFrame, dates: pd.DatetimeIndex | None) -> TensorVariable:
+def covariate_effects(covariates: Covariates, values: Floats) -> TensorVariable:
     """What the covariates add on each day. `covariate_effect` is for one unit of each."""
+    pm.modelcontext(None).add_coord("covariate", covariates.names)
+    spread = _COVARIATE_SD / covariates.ranges
+    return values @ prior("covariate_effect", pm.Normal, 0, spread, dims="covariate")
+
+
+def _explained(frame: pd.DataFrame, dates: pd.DatetimeIndex | None) -> TensorVariable:
     if dates is None:
         raise ValueError(
             "covariates needs a log with dates. Leave it out, or give the log origin=."
         )
     covariates = Covariates(frame, dates)
-    pm.modelcontext(None).add_coord("covariate", covariates.names)
-    spread = _COVARIATE_SD / covariates.ranges
-    return covariates.past @ prior("covariate_effect", pm.Normal, 0, spread, dims="covariate")
+    return covariate_effects(covariates, covariates.past)
 
 
 def interval_factors(counts: Floats) -> TensorVariable:
@@ -197,7 +236,6 @@ def _day_effects(
     start: Floats,
     day_numbers: Integers,
     weekday: Integers | None,
-    level_root: Floats | None,
     explained: TensorVariable | None,
 ) -> TensorVariable:
     """Each day's level + weekday + own deviation + what is `explained`, less their mean.
@@ -207,10 +245,9 @@ def _day_effects(
     """
     model, days = pm.modelcontext(None), len(day_numbers)
     # Each part is its scale, times a matrix, times standard normal noise.
-    drift_sd = _DRIFT_SD if level_root is None else _REVERTING_SD
-    scales = [_scale("day_sd", _DAY_SD), _scale("drift_sd", drift_sd)]
+    scales = [_scale("day_sd", _DAY_SD), _scale("drift_sd", _DRIFT_SD)]
     walk = np.tri(days, days - 1, -1) * np.sqrt(np.diff(day_numbers))
-    designs = [np.eye(days), walk if level_root is None else level_root]
+    designs = [np.eye(days), walk]
     if weekday is not None:
         scales.append(_scale("weekday_sd", _WEEKDAY_SD))
         designs.append(np.eye(weekday.max() + 1)[weekday])
@@ -258,8 +295,8 @@ def _packed_normal(
 
 
 def is_seasonal(posterior: xr.Dataset) -> bool:
-    """Whether a fit has the variables of `seasonal_factors`."""
-    return {"daily_profile", "level", "drift_sd", "day_sd"} <= set(posterior)
+    """Whether a fit has a level that drifts from day to day."""
+    return {"drift_sd", "day_sd"} <= set(posterior)
 
 
 def volume_variables(posterior: xr.Dataset) -> list[xr.DataArray]:
@@ -272,12 +309,8 @@ def future_factors(
     fitted: pd.DatetimeIndex,
     dates: pd.DatetimeIndex,
     rng: np.random.Generator,
-    level: Floats | None = None,
 ) -> Floats:
-    """The factors on sorted later `dates`, by draw, date and interval. `draws` has no chains.
-
-    The `level` on those dates is by default a random walk from the last fitted one.
-    """
+    """The factors on sorted later `dates`, by draw, date and interval. `draws` has no chains."""
     if dates[0] <= fitted[-1]:
         raise ValueError(
             f"dates has {dates[0]:%Y-%m-%d}, but the level is forecast only after the last fitted "
@@ -286,10 +319,8 @@ def future_factors(
     shape = draws.sizes["draw"], len(dates)
     elapsed = np.diff((dates - fitted[-1]).days, prepend=0)
     drift, deviation = (draws[name].to_numpy()[:, None] for name in ("drift_sd", "day_sd"))
-    by_day = draws["level"].to_numpy()[:, -1:] if level is None else level
-    by_day = by_day + deviation * rng.normal(size=shape)
-    if level is None:
-        by_day += np.cumsum(drift * np.sqrt(elapsed) * rng.normal(size=shape), axis=1)
+    by_day = draws["level"].to_numpy()[:, -1:] + deviation * rng.normal(size=shape)
+    by_day += np.cumsum(drift * np.sqrt(elapsed) * rng.normal(size=shape), axis=1)
     if "covariate_effect" in draws:
         by_day += draws["planned_effect"].sel(planned_day=dates).transpose("draw", ...).to_numpy()
     effects = by_day[:, :, None] + np.log(draws["daily_profile"].to_numpy())[:, None, :]

@@ -71,6 +71,7 @@ def with_planned(
     fitted: pd.DataFrame | None,
     dates: pd.DatetimeIndex,
     planned: pd.DataFrame | None = None,
+    fitted_dates: pd.DatetimeIndex | None = None,
 ) -> xr.Dataset:
     """Add `planned_effect`: the covariates' effect on the log arrival rate on later `dates`."""
     if fitted is None:
@@ -78,7 +79,9 @@ def with_planned(
             text = "This model has no covariates. Build it with "
             raise ValueError(Message(text, Argument("covariates"), ", and fit it."))
         return posterior
-    covariates = Covariates(fitted, pd.DatetimeIndex(posterior["day"].to_numpy()))
+    if fitted_dates is None:
+        fitted_dates = pd.DatetimeIndex(posterior["day"].to_numpy())
+    covariates = Covariates(fitted, fitted_dates)
     coords = {"planned_day": dates, "covariate": covariates.names}
     values = xr.DataArray(covariates.planned(dates, planned), coords)
     return posterior.assign(planned_effect=xr.dot(posterior["covariate_effect"], values))

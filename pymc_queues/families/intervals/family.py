@@ -12,15 +12,22 @@ from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.families.common.checks import PredictiveCheck
 from pymc_queues.families.common.seasons import volume_variables
 from pymc_queues.families.common.simulator import Simulator, Staffing
+from pymc_queues.families.common.volumes.days import DailyVolume, volume_of
+from pymc_queues.families.common.volumes.fitted_days import SeasonalProfile, with_daily_volume
+from pymc_queues.families.common.volumes.intervals import Profile
 from pymc_queues.families.common.what_ifs import with_planned
 from pymc_queues.families.intervals import checks, prediction
 from pymc_queues.families.intervals.simulator import ReportSimulator, report_calendar
+from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.spells import Spells
+from pymc_queues.logs.volumes.counts import require_dated
 from pymc_queues.logs.workforce.duty import in_seconds
+from pymc_queues.messages import Argument, Message
 from pymc_queues.posterior.draws import posterior_of
 
 _LONGEST_INTERVAL = 7200
+_NEVER = 1e9  # days; a drift that never reverts is a constant
 
 
 class IntervalsFamily(Family):
@@ -30,6 +37,13 @@ class IntervalsFamily(Family):
     @property
     def _report(self) -> IntervalReport:
         return self.arguments["report"]
+
+    def upgraded(self, posterior: xr.Dataset) -> xr.Dataset:
+        return with_daily_volume(posterior, self.model, walk_share=1, drift_days=_NEVER)
+
+    def volumes(self) -> tuple[DailyVolume, Profile]:
+        require_dated("The report", self._report)
+        return volume_of(self.model), SeasonalProfile(SECONDS[self._report.time_unit or "s"])
 
     def convergence_variables(self, idata: xr.DataTree) -> list[xr.DataArray]:
         return volume_variables(posterior_of(idata))
@@ -52,7 +66,7 @@ class IntervalsFamily(Family):
         given_arrivals: bool = False,
     ) -> HeldOut:
         assert later.dates is not None
-        calendar = self.calendar(later.dates.unique())
+        calendar = self.calendar(held_out := later.dates.unique(), self._reopened(held_out))
         dates = calendar.dates.open
         posterior = with_planned(posterior, self.arguments.get("covariates"), dates)
         # Only the calls are predicted, and they do not depend on the roster.
@@ -60,6 +74,12 @@ class IntervalsFamily(Family):
         totals = self.simulator(calendar, posterior).run(anyone, 0, draws, int(rng.integers(2**62)))
         calls = pd.Series(later.offered).groupby(later.dates).sum()[dates].to_numpy(float)
         return HeldOut(dates, {"calls": calls}, {"calls": calendar.by_day(totals.calls)})
+
+    def _reopened(self, dates: pd.DatetimeIndex) -> dict[Date, float]:
+        """The holidays among some open `dates` that the centre was expected to close on."""
+        calendar = volume_of(self.model).calendar
+        usual = calendar.open_share[dates.day_of_week] >= 0.5
+        return dict.fromkeys(dates[usual & calendar.closed_for_holiday(dates)], 1.0)
 
     def history(self) -> IntervalReport:
         report = self._report
@@ -70,12 +90,15 @@ class IntervalsFamily(Family):
                 "The report's rows are over two hours long, so it does not show when in the day "
                 "the calls come. Export it by half hour."
             )
-        if not (report.handling > 0).any():
-            raise ValueError("The report has no handling times. Export it with a column for them.")
+        if "service" not in self.model.named_vars:
+            raise ValueError(
+                Message("The report has no handling times. Export it with a column for them, or ")
+                + Message("give their mean with ", Argument("handling"), ".")
+            )
         return report
 
     def calendar(self, dates: Dates, adjust: Mapping[Date, float] | None = None) -> Calendar:
-        return report_calendar(self.history(), dates, adjust)
+        return report_calendar(self.history(), dates, adjust, volume_of(self.model).calendar)
 
     def simulator(self, calendar: Calendar, posterior: xr.Dataset) -> Simulator:
-        return ReportSimulator(self._report, calendar, posterior)
+        return ReportSimulator(self._report, volume_of(self.model), calendar, posterior)

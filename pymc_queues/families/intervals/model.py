@@ -11,11 +11,14 @@ from pymc_queues.arrays import Mask
 from pymc_queues.families.common.measures import record_measures
 from pymc_queues.families.common.priors import Priors, prior, scaled_rate
 from pymc_queues.families.common.recipes import ready_made
-from pymc_queues.families.common.seasons import seasonal_factors
+from pymc_queues.families.common.seasons import free_day_factors
 from pymc_queues.families.common.servers import require_one_per_interval, servers_data
+from pymc_queues.families.common.volumes.days import DailyVolume, EarlierCounts
 from pymc_queues.families.intervals.family import IntervalsFamily
 from pymc_queues.logs.clock import Clock
 from pymc_queues.logs.interval_report import IntervalReport
+from pymc_queues.logs.volumes.counts import CountTable, cells_of
+from pymc_queues.logs.volumes.holidays import Holidays
 from pymc_queues.messages import Argument, DataWarning, Message, warn
 from pymc_queues.metrics.erlang import ErlangA
 
@@ -30,11 +33,16 @@ def intervals(
     within: float | None = None,
     priors: Priors | None = None,
     covariates: pd.DataFrame | None = None,
+    country: str | None = None,
+    holidays: Holidays | None = None,
+    history: EarlierCounts | None = None,
+    handling: float | None = None,
+    patience: float | None = None,
 ) -> pm.Model:
     """A model of an Erlang-A queue, from counts and mean times by interval.
 
-    Calls offered are negative binomial around a rate with a daily profile, weekday effects and
-    a drifting level. Mean handling times give the service rate, and abandonments over the total
+    Each day's calls have the terms of `volume`, and those of an interval are negative binomial
+    around its share of them. Mean handling times give the service rate, and abandonments over the total
     wait give the abandonment rate. Priors scale with the report.
 
     Parameters
@@ -50,6 +58,11 @@ def intervals(
         Priors by name, each with a method ``create_variable(name)``, such as pymc-extras' `Prior`.
     covariates : pandas.DataFrame, optional
         A row for each date, past and planned, and a column for each predictor of the calls.
+    country, holidays, history : optional
+        As for `workforce`.
+    handling, patience : float, optional
+        The mean handling time, and the mean time after which a waiting caller hangs up, in the
+        report's unit. Each is taken as known, and is used only if the report cannot show it.
 
     Returns
     -------
@@ -65,15 +78,18 @@ def intervals(
     ...     "answered": [37, 45], "abandoned": [3, 7], "handling": [180, 195], "wait": [20, 41],
     ... })
     >>> intervals(read_intervals(frame)).observed_RVs
-    [offered, handling, abandoned]
+    [offered, log_calls, handling, abandoned]
     """
     if not isinstance(report, IntervalReport):
         raise TypeError(f"report is a {type(report).__name__}. Read one with pq.read_intervals.")
     if not report.offered.sum():
         raise ValueError(f"{report!r} has no calls, so it says nothing of the queue.")
+    table = CountTable.from_cells(cells_of(report), report.origin)
+    volume = DailyVolume(table, country, holidays, covariates, history)
     with pm.Model() as model:
-        arrival = _add_offered(report, covariates)
-        service, abandon = _add_handling(report), _add_abandoned(report)
+        arrival = _add_offered(report, volume)
+        service = _or_assumed("service", _add_handling(report), "handling", handling)
+        abandon = _or_assumed("abandon", _add_abandoned(report), "patience", patience)
         if servers is not None:
             if service is None:
                 raise ValueError(_SERVERS + " needs mean handling times, which the report lacks.")
@@ -86,7 +102,21 @@ def intervals(
     return model
 
 
-def _add_offered(report: IntervalReport, covariates: pd.DataFrame | None) -> TensorVariable:
+def _or_assumed(
+    name: str, rate: TensorVariable | None, argument: str, mean: float | None
+) -> TensorVariable | None:
+    """The `rate` that the report shows, or else one over the given `mean`."""
+    if mean is None:
+        return rate
+    given = checks.numbers(Message.about(argument), mean)
+    checks.require(Message.about(argument), given, (given > 0) & np.isfinite(given), "above 0")
+    if rate is None:
+        return pm.Deterministic(name, 1 / pm.Data(f"assumed_{argument}", float(given)))
+    warn(Message.about(argument, " is not used, as the report shows its own."), DataWarning)
+    return rate
+
+
+def _add_offered(report: IntervalReport, volume: DailyVolume) -> TensorVariable:
     """Returns the arrival rate in each interval of a typical day."""
     days, times = np.zeros(len(report), dtype=int), report.start
     if report.time_unit is not None and report.time_of_day is not None:
@@ -98,11 +128,14 @@ def _add_offered(report: IntervalReport, covariates: pd.DataFrame | None) -> Ten
     arrival = prior("arrival", scaled_rate, report.offered.sum() / report.length.sum())
     counts = np.full((len(day_numbers), len(starts)), np.nan)
     counts[day, interval] = report.offered * report.length.mean() / report.length
-    factors = seasonal_factors(counts, day_numbers, dates, starts, covariates=covariates)
+    holiday = volume.table.dates.isin(volume.calendar.days_off)
+    factors = free_day_factors(counts, day_numbers, dates, starts, holiday)
     expected = arrival * factors[day, interval] * report.length
     # Overdispersion: the coefficient of variation of an interval's rate about its expected value.
     burstiness = prior("burstiness", pm.Gamma, 2, 2 / 0.15)
     _observe("offered", pm.NegativeBinomial, report.offered, mu=expected, alpha=burstiness**-2)
+    volume.add()
+    volume.add_level()
     profile = pm.modelcontext(None)["daily_profile"]
     return pm.Deterministic("interval_arrival", arrival * profile, dims="interval")
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from pymc_queues.arrays import Floats
 from pymc_queues.families.common.memory import require_room
+from pymc_queues.families.common.volumes.days import OBSERVED
 from pymc_queues.families.common.what_ifs import as_fitted
 from pymc_queues.logs.customers import dropped_rows
 from pymc_queues.logs.interval_report import IntervalReport
@@ -24,7 +25,8 @@ def replicate(
 ) -> list[IntervalReport]:
     """The model takes the report's mean waits and agents as given, so each replicate keeps them."""
     require_room(draws, len(report))
-    parameters = {rv.name: rv.owner.op.dist_params(rv.owner) for rv in model.observed_RVs}
+    by_interval = [rv for rv in model.observed_RVs if rv.name != OBSERVED]
+    parameters = {rv.name: rv.owner.op.dist_params(rv.owner) for rv in by_interval}
     tensors = [tensor for own in parameters.values() for tensor in own]
     calls = np.maximum(report.offered, report.answered + report.abandoned).clip(1)
 

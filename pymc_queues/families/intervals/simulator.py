@@ -9,8 +9,7 @@ import xarray as xr
 
 from pymc_queues.arguments.aliases import Date, Dates
 from pymc_queues.arrays import Floats, Integers
-from pymc_queues.families.common.calendar import RECENT_WEEKS, Calendar, plan_dates
-from pymc_queues.families.common.seasons import future_factors
+from pymc_queues.families.common.calendar import Calendar, plan_dates
 from pymc_queues.families.common.simulator import (
     Replication,
     Simulator,
@@ -18,14 +17,19 @@ from pymc_queues.families.common.simulator import (
     StartingState,
     headcount_spells,
 )
+from pymc_queues.families.common.volumes.days import DailyVolume
+from pymc_queues.families.common.volumes.fitted_days import SeasonalProfile
+from pymc_queues.families.common.volumes.intervals import expected_calls
 from pymc_queues.families.common.what_ifs import as_fitted
 from pymc_queues.kernels.workforce.levels import QUEUE_LEVELS, STAFFING_LEVELS
 from pymc_queues.kernels.workforce.simulation import Agents, Calls, Habits, Patience, simulate_calls
 from pymc_queues.logs.clock import DAY, SECONDS, Clock
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.spells import Spells
+from pymc_queues.logs.volumes.calendar import CentreCalendar
+from pymc_queues.logs.volumes.counts import RECENT_WEEKS, Cells
 from pymc_queues.logs.workforce.duty import earlier_spells, in_seconds
-from pymc_queues.messages import Message, MisfitWarning, warn
+from pymc_queues.messages import Argument, Message, MisfitWarning, warn
 from pymc_queues.simulate.workforces import closing_times
 
 # An absence's mean length in handling times, and the bound on its probability after a call.
@@ -34,7 +38,10 @@ _REPLICATIONS, _BISECTIONS, _PRIOR_CALLS, _MISFIT_RATIO = 6, 7, 400, 1.5
 
 
 def report_calendar(
-    report: IntervalReport, dates: Dates, adjust: Mapping[Date, float] | None
+    report: IntervalReport,
+    dates: Dates,
+    adjust: Mapping[Date, float] | None,
+    holidays: CentreCalendar,
 ) -> Calendar:
     """A date has the intervals that were open on at least half of the last such weekdays."""
     assert report.origin is not None
@@ -42,7 +49,7 @@ def report_calendar(
     opens, length = (in_seconds(x, report.time_unit) for x in (report.time_of_day, report.length))
     rows = pd.DataFrame({"date": report.dates, "opens": opens, "length": length})
     rows = rows[report._open_rows()]
-    later = plan_dates(pd.DatetimeIndex(rows["date"]), dates, adjust)
+    later = plan_dates(pd.DatetimeIndex(rows["date"]), dates, adjust, holidays)
     clock, parts = Clock("s", report.origin), []
     for day, date in enumerate(later.open):
         own = rows[rows["date"].dt.day_of_week == date.day_of_week]
@@ -101,11 +108,13 @@ def _simulate(
 class ReportSimulator(Simulator):
     """A later day has the handling time and the absences of one of the recent days."""
 
-    def __init__(self, report: IntervalReport, calendar: Calendar, posterior: xr.Dataset) -> None:
+    def __init__(
+        self, report: IntervalReport, volume: DailyVolume, calendar: Calendar, posterior: xr.Dataset
+    ) -> None:
         super().__init__(calendar, posterior)
         assert report.dates is not None
         posterior = as_fitted(posterior)  # what follows is calibrated to the report
-        self._dates, self._unit = report.dates, SECONDS[report.time_unit or "s"]
+        self._volume, self._unit = volume, SECONDS[report.time_unit or "s"]
         self.mean_talk = self._unit / float(posterior["service"].mean())
         since = report.dates[-1] - pd.Timedelta(weeks=RECENT_WEEKS)
         recent = report._keep(rows := report._open_rows() & (report.dates > since))
@@ -122,17 +131,31 @@ class ReportSimulator(Simulator):
             "calls come evenly within an interval. The chances may therefore be too high."
         )
         abandon = float(posterior["abandon"].mean()) / self._unit if "abandon" in posterior else 0
-        self.notes.append(
-            "Patience is assumed to be exponential, and the mean wait to be over all calls."
-            if abandon
-            else "The report has no waits, so nobody is assumed to hang up. That is cautious."
-        )
+        if not (report.handling > 0).any():
+            self.notes.append(
+                f"The report has no handling times, so their mean is assumed to be "
+                f"{self.mean_talk:.4g} s on every day. The chances allow for no error in that."
+            )
+        if not abandon:
+            self.notes.append(
+                "The report has no waits, so nobody is assumed to hang up. That is cautious. To "
+                "assume a mean patience, give " + Message(Argument("patience"), ".")
+            )
+        elif (report.wait > 0).any():
+            self.notes.append(
+                "Patience is assumed to be exponential, and the mean wait to be over all calls."
+            )
+        else:
+            self.notes.append(
+                f"The report has no waits, so patience is assumed to be exponential, with a mean of "
+                f"{1 / abandon:.4g} s."
+            )
         self._absent = self._fit_absences(recent, past, abandon)
 
     def _fit_absences(self, report: IntervalReport, past: _Workload, abandon: float) -> Floats:
         """For each day, the probability of an absence that reproduces its total wait."""
         days = len(self._talk_factors)
-        if report.agents is None or not abandon or not (report.agents > 0).any():
+        if report.agents is None or not (report.wait > 0).any() or not (report.agents > 0).any():
             self.notes.append(
                 "It takes both agents and waits to show how much of their time agents are away, "
                 "and the report lacks one. So agents on duty are assumed never to take a break: "
@@ -178,13 +201,10 @@ class ReportSimulator(Simulator):
             raise ValueError("Skills and a starting state need a fit of a log of single calls.")
         calendar, unit = self.calendar, self._unit
         dates, day = calendar.dates.open, calendar.day
-        of_day = Clock("s", calendar.origin).wall(calendar.start) % DAY / unit
-        slot = abs(of_day[:, None] - draws["interval"].to_numpy()).argmin(axis=1)
-        rates = future_factors(draws, self._dates, dates, rng)[:, day, slot]
-        rates *= draws["arrival"].to_numpy()[:, None] * calendar.dates.factors[day]
-        shape = draws["burstiness"].to_numpy()[:, None] ** -2
-        expected = rates * (calendar.end - calendar.start) / unit
-        expected *= rng.gamma(shape, 1 / shape, rates.shape)
+        slot, length = Clock("s", calendar.origin).wall(calendar.start) % DAY, calendar.hours * 3600
+        cells = Cells(dates[day], slot, length, 0 * length)
+        expected = expected_calls(self._volume, SeasonalProfile(unit), draws, cells, rng)
+        expected *= calendar.dates.factors[day]
         handling = unit / draws["service"].to_numpy()
         abandon = draws["abandon"].to_numpy() / unit if "abandon" in draws else 0 * handling
 

@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 
 from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.families.common.calendar import mean_on_duty
+from pymc_queues.families.common.volumes.days import DailyVolume
 from pymc_queues.kernels.workforce.levels import STAFFING_LEVELS
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
+from pymc_queues.logs.volumes.counts import dates_of
 from pymc_queues.logs.workforce.duty import Duty, names_in
 from pymc_queues.logs.workforce.half_hours import HalfHours, half_hours
 from pymc_queues.logs.workforce.headcount import peak_headcounts
@@ -37,7 +39,7 @@ class WorkforceData:
     roster: Roster
     duty: Duty
     takes: Mask
-    holidays: pd.DatetimeIndex
+    volume: DailyVolume
     rings: Floats  # how long each call that found an agent free had to wait
 
     @property
@@ -103,11 +105,6 @@ def log_load(day: Integers, on_duty: Floats) -> Floats:
     """The log of each day's calls per unit of time on duty, or NaN. `day` is that of each call."""
     calls = np.bincount(day, minlength=len(on_duty))
     return np.log((calls + 0.5) / np.where(on_duty > 0, on_duty, np.nan))
-
-
-def dates_of(origin: pd.Timestamp | None, days: Integers) -> pd.DatetimeIndex:
-    assert origin is not None
-    return origin.tz_localize(None).normalize() + pd.to_timedelta(days, unit="D")
 
 
 def assumed_roster(days: QueueLog, quiet: bool = False) -> Roster:

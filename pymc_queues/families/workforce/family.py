@@ -14,6 +14,9 @@ from pymc_queues.families.common.calendar import Calendar, plan_dates
 from pymc_queues.families.common.checks import PredictiveCheck
 from pymc_queues.families.common.memory import require_room
 from pymc_queues.families.common.simulator import Simulator
+from pymc_queues.families.common.volumes.days import DailyVolume
+from pymc_queues.families.common.volumes.fitted_days import SeasonalProfile, with_daily_volume
+from pymc_queues.families.common.volumes.intervals import Profile
 from pymc_queues.families.common.what_ifs import with_planned
 from pymc_queues.families.workforce import checks
 from pymc_queues.families.workforce.convergence import forecast_variables
@@ -51,7 +54,12 @@ class WorkforceFamily(Family):
         return hidden | _DETAILS | {name for name in names if name.endswith("_noise")}
 
     def upgraded(self, posterior: xr.Dataset) -> xr.Dataset:
+        posterior = with_daily_volume(posterior, self.model, walk_share=1 / 8, drift_days=7)
         return with_later_variables(posterior, self.model)
+
+    def volumes(self) -> tuple[DailyVolume, Profile]:
+        self.history()
+        return self.data.volume, SeasonalProfile(self.data.duty.scale)
 
     def convergence_variables(self, idata: xr.DataTree) -> list[xr.DataArray]:
         return forecast_variables(posterior_of(idata))
@@ -80,6 +88,9 @@ class WorkforceFamily(Family):
             )
         log = self.data.log
         require_room(draws, len(log) * len(dates) / len(log.windows))
+        if options.roster is None and options.arrivals is None and log.origin is not None:
+            closed = self.data.volume.calendar.closed_for_holiday(dates)
+            dates = dates if closed.all() else dates[~closed]
         days = scenario.later_days(self.data, dates, options.roster, options.arrivals)
         return draw_logs(self.data, posterior, days, draws, rng)[0]
 
@@ -109,7 +120,7 @@ class WorkforceFamily(Family):
     def calendar(self, dates: Dates, adjust: Mapping[Date, float] | None = None) -> Calendar:
         log, fitted = self.history(), self.data.dates
         assert log.origin is not None
-        later = plan_dates(fitted, dates, adjust, self.data.holidays)
+        later = plan_dates(fitted, dates, adjust, self.data.volume.calendar)
         days = scenario.usual_days(self.data, later.open)
         parts = days.half_hours(log)
         return Calendar(log.origin, later, parts.start, parts.end, days.window_day[parts.window])

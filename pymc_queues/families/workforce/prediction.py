@@ -8,13 +8,14 @@ import xarray as xr
 from pymc_queues.arguments.cores import usable_cores
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.families.base import HeldOut
-from pymc_queues.families.workforce.data import WorkforceData, dates_of
+from pymc_queues.families.workforce.data import WorkforceData
 from pymc_queues.families.workforce.simulation.replay import check_replay
 from pymc_queues.families.workforce.simulation.replication import Replicator, simulate
 from pymc_queues.families.workforce.simulation.scenario import Scenario
 from pymc_queues.logs.measures import MEASURES, measures_by
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.spells import label_text
+from pymc_queues.logs.volumes.counts import dates_of
 from pymc_queues.logs.workforce.duty import ANY_TYPE, OTHER_TYPES, codes_in, days_of, in_seconds
 from pymc_queues.posterior.draws import chosen_draws
 

@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from pymc_queues.messages import Message
 from pymc_queues.readers.cells import column_types, values
 from pymc_queues.readers.cells.date_parts import join_date_parts
 from pymc_queues.readers.layouts.selection import FILTERS
 from pymc_queues.readers.tables.headers import normalize
-from pymc_queues.readers.tables.table import Found, Table, as_text, columns_argument
+from pymc_queues.readers.tables.table import Found, Table, as_text
 
 
 def _spellings(befores: str, stems: str, afters: str) -> tuple[str, ...]:
@@ -80,17 +79,8 @@ _OUTCOMES = ("answered", "abandoned", "abandon_rate", "answer_rate")
 def find_columns(table: Table, given: Mapping[str, str | None]) -> dict[str, str]:
     """The column for each role, or an error that says which the report lacks."""
     found = _assigned(table, given)
-    counted = found.keys() >= {"start", "offered"} and found.keys() & set(_OUTCOMES)
-    if counted and not found.keys() & {"handling", "total_handling"}:
-        raise table.error(
-            f"found no column for handling, the average handle time. {table.listing()} Export it "
-            "too or, if it is there, name it: "
-            + Message(columns_argument(start=found["start"], handling="..."), ".")
-        )
-    outcome = next((role for role in _OUTCOMES if role in found), "answered")
-    whole = "answered" in found and found.keys() & {"abandoned", "abandon_rate", "answer_rate"}
-    handling = "total_handling" if "total_handling" in found else "handling"
-    table.require(found, "start", *(() if whole else ("offered",)), outcome, handling)
+    whole = "answered" in found and found.keys() & set(_OUTCOMES[1:])
+    table.require(found, "start", *(() if whole else ("offered",)))
     _split_ranges(table, found)
     return found
 
@@ -112,7 +102,19 @@ def _assigned(table: Table, given: Mapping[str, str | None]) -> dict[str, str]:
         name = table.find("queue")
         if name and any(":" in cell for cell in table.sample(name)):
             found["wait"] = found.pop("group")
-    return found
+    return found if given else _only_pair(table) or found
+
+
+def _only_pair(table: Table) -> dict[str, str]:
+    """A column of dates beside one of numbers can only be counts, whatever their names."""
+    if len(table.names) != 2 or table.assign(ROLES).keys() - {"start", "date"}:
+        return {}
+    roles = {column_types.DATE: "start", column_types.TIMESTAMP: "start"}
+    for first, second in (table.names, table.names[::-1]):
+        is_number = not np.isnan(_sampled_numbers(table, second)).all()
+        if is_number and column_types.type_of(table, first) in roles:
+            return {"start": first, "offered": second}
+    return {}
 
 
 def has_call_counts(table: Table) -> bool:
@@ -122,9 +124,11 @@ def has_call_counts(table: Table) -> bool:
     except ValueError:
         return False
     outcome = next((found[role] for role in _OUTCOMES if role in found), None)
+    if not outcome:
+        return _has_counts_alone(table, _only_pair(table) or found)
     whole = found.get("offered") or ("abandoned" in found and found.get("answered"))
     timed = found.keys() & {"start", "date"} or table.find("hour", "year")
-    if not outcome or not whole or not timed:
+    if not whole or not timed:
         return False
     counts, outcomes = (_sampled_numbers(table, name) for name in (whole, outcome))
     known = ~np.isnan(counts)
@@ -135,6 +139,17 @@ def has_call_counts(table: Table) -> bool:
         return averaged and counts[known].max() > 1
     # As timestamps, answered would exceed offered in most rows; as counts it seldom does.
     return outcome in map(found.get, _OUTCOMES[2:]) or bool(np.mean(outcomes > counts) < 0.3)
+
+
+def _has_counts_alone(table: Table, found: Found) -> bool:
+    """A report's intervals start on round minutes, and a log's calls do not."""
+    times = [found[role] for role in ("start", "date") if role in found]
+    if "offered" not in found or not (times or table.find("hour", "year")):
+        return False
+    counts = _sampled_numbers(table, found["offered"])
+    cells = pd.Series([cell for name in times for cell in table.sample(name)], dtype=str)
+    uneven = cells.str.contains(r"(?:^|[^:\d])\d\d?:(?:\d[1-46-9]|\d\d:(?!00))")
+    return bool(np.mean(counts < 1e7) > 0.5 and not uneven.any())
 
 
 def _sampled_numbers(table: Table, name: str) -> np.ndarray:

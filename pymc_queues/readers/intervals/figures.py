@@ -15,6 +15,7 @@ from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.table import Found, Table
 
 _COUNTS = ["offered", "answered", "abandoned"]
+_HANDLING = {"handling", "total_handling"}
 _ALL_QUEUES = {"total", "totals", "grandtotal", "subtotal"}
 _ALL_QUEUES |= {"all", "allqueues", "summary", "overall"}
 _LONGEST_HANDLING = 20_000  # seconds
@@ -24,7 +25,7 @@ def read_figures(table: Table, found: Found, own: str | None, unit: str | None) 
     """Each row's counts and means, with times in `unit`. Plain numbers are in the `own` unit."""
     figures = pd.DataFrame(dict(zip(_COUNTS, _read_counts(table, found), strict=True)))
     answered, calls = figures["answered"].to_numpy(), figures.sum(axis=1).to_numpy()
-    role = "handling" if "handling" in found else "total_handling"
+    role = "total_handling" if found.keys() & _HANDLING == {"total_handling"} else "handling"
     handling = _read_mean(table, found, role, own, unit)
     if "handling" not in found:
         handling = handling / np.maximum(answered, 1)
@@ -54,6 +55,11 @@ def _read_counts(table: Table, found: Found) -> list[Floats]:
     elif "offered" not in found:
         offered = answered + np.nan_to_num(abandoned)
         table.note("The calls offered are those answered and those abandoned.")
+    elif not found.keys() & set(_COUNTS[1:]):
+        table.note("The report counts only the calls offered. All are taken to be answered.")
+        if (blank := np.isnan(offered) & table.used).any() and not blank[table.used].all():
+            table.skip(blank, "it has no count of calls")
+        abandoned = 0 * offered
     counted = [found[role] for role in _COUNTS if role in found]
     empty = np.isnan([offered, answered, abandoned]).all(axis=0) & table.used
     if empty.any() and len(counted) > 1 and not empty[table.used].all():
@@ -93,7 +99,7 @@ def _read_share(table: Table, name: str, calls: Floats) -> Floats:
 
 def _read_mean(table: Table, found: Found, role: str, own: str | None, unit: str | None) -> Floats:
     if role not in found:
-        table.note(f"The report has no column for the mean {role}.")
+        table.note(f"The report has no column for the mean {role}{' time' * (role != 'wait')}.")
         return np.full(len(table), np.nan)
     name = found[role]
     mean, stated = values.durations(table, name, own or unit)

@@ -41,6 +41,7 @@ def read_intervals(
 ) -> IntervalReport:
     """Read a report with one row for each interval, such as each half hour or each day.
 
+    The start of each interval and its calls offered are enough.
     Several queues are added up. Within one, a repeated or overlapping interval is a faulty row. A
     missing one gets a warning, and is left out rather than counted as having no calls.
 

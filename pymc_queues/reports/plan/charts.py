@@ -1,33 +1,11 @@
 """The charts of a plan's page, each small enough for a phone."""
 
-import base64
-import io
-
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
-BLUE, ORANGE, GREY = "#1f5f99", "#d9730d", "#8a94a0"
-
-
-def _axes(height: float = 2.1) -> Axes:
-    figure = Figure(figsize=(4.2, height))
-    figure.subplots_adjust(0.16, 0.36 / height, 0.85, 0.97)
-    ax = figure.subplots()
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.grid(axis="y", color="#e4e7eb")
-    ax.set_axisbelow(True)
-    return ax
-
-
-def _data_uri(ax: Axes) -> str:
-    text = io.BytesIO()
-    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "plan"}):
-        ax.figure.savefig(text, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Type"]))
-    return "data:image/svg+xml;base64," + base64.b64encode(text.getvalue()).decode()
+from pymc_queues.reports.pages import BLUE, GREY, ORANGE, data_uri, new_axes
 
 
 def _edges(intervals: pd.DataFrame) -> np.ndarray:
@@ -40,7 +18,7 @@ def _edges(intervals: pd.DataFrame) -> np.ndarray:
 
 def _day_axes(all_days: pd.DataFrame, top: float, label: str) -> Axes:
     """All days share their scales."""
-    ax, hours = _axes(), _edges(all_days)
+    ax, hours = new_axes(), _edges(all_days)
     ax.set(xlim=(hours.min(), hours.max()), ylim=(0, 1.05 * max(top, 1)), ylabel=label)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 3, 4, 6, 10]))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda hour, _: f"{hour % 24:02.0f}:00"))
@@ -57,7 +35,7 @@ def forecast(day: pd.DataFrame, all_days: pd.DataFrame) -> str:
     low, high = _as_steps(day["calls_low"]), _as_steps(day["calls_high"])
     ax.fill_between(hours, low, high, color=BLUE, alpha=0.2, linewidth=0)
     ax.plot(hours, _as_steps(day["calls"]), color=BLUE)
-    return _data_uri(ax)
+    return data_uri(ax)
 
 
 def agents(day: pd.DataFrame, all_days: pd.DataFrame) -> str:
@@ -72,11 +50,11 @@ def agents(day: pd.DataFrame, all_days: pd.DataFrame) -> str:
     calls.set(ylim=(0, 1.3 * max(all_days["calls"].max(), 1)), ylabel="Calls")
     calls.spines["top"].set_visible(False)
     calls.yaxis.set_major_locator(MaxNLocator(4, integer=True))
-    return _data_uri(ax)
+    return data_uri(ax)
 
 
 def tradeoff(table: pd.DataFrame, chosen: float) -> str:
-    ax = _axes(2.6)
+    ax = new_axes(2.6)
     ax.plot(
         table["agent_hours"], table["service_level"], "o-", color=BLUE, label="Answered in time"
     )
@@ -86,11 +64,11 @@ def tradeoff(table: pd.DataFrame, chosen: float) -> str:
     ax.figure.subplots_adjust(bottom=0.18, right=0.97)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.legend(frameon=False, loc="lower right", fontsize="small")
-    return _data_uri(ax)
+    return data_uri(ax)
 
 
 def last_week(rows: pd.DataFrame, is_share: bool) -> str:
-    ax, place = _axes(), np.arange(len(rows))
+    ax, place = new_axes(), np.arange(len(rows))
     ax.bar(place, rows["upper"] - rows["lower"], 0.5, rows["lower"], color=BLUE, alpha=0.25)
     ax.hlines(rows["predicted"], place - 0.25, place + 0.25, color=BLUE)
     ax.plot(place, rows["seen"], "o", color="#111111")
@@ -98,4 +76,4 @@ def last_week(rows: pd.DataFrame, is_share: bool) -> str:
     ax.set_ylim(0, 1.08 * max(rows[["upper", "seen"]].max(axis=None), 0.01))
     if is_share:
         ax.yaxis.set_major_formatter(PercentFormatter(1))
-    return _data_uri(ax)
+    return data_uri(ax)

@@ -1,8 +1,8 @@
-"""A plan as one page of HTML, which needs no network and no script."""
+"""A plan as one page of HTML."""
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from pymc_queues.reports.pages import render
 from pymc_queues.reports.plan import charts, text
 from pymc_queues.reports.plan.text import PlanReport
 
@@ -48,9 +48,9 @@ def page_of(report: PlanReport) -> str:
         for date, day in text.intervals_by_date(plan).items()
     ]
     measures = [] if isinstance(backtest, str) else backtest.groupby("measure", sort=False)
-    loader = PackageLoader("pymc_queues.reports.plan", ".")
-    environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
-    return environment.get_template("page.html").render(
+    return render(
+        "plan/page.html",
+        title="Staffing plan",
         name=report.name,
         headline=text.headline(report),
         warnings=report.warnings,

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _MOST_REASONS, _MOST_NAMES, _MOST_GAPS = 6, 12, 3
 _EXTRAPOLATION_RATIO, _MIN_COVERAGE = 1.5, 0.6
+_TEXT_COLUMNS = ("Day", "Week of", "Short", "To spare", "Note")
 MEASURE_NAMES = {"calls": "Calls", "service_level": "Answered in time", "p_abandon": "Abandoned"}
 
 
@@ -221,10 +222,10 @@ def notes_of(report: PlanReport) -> list[str]:
     return [in_terms_of_flags(note) for note in report.plan.notes]
 
 
-def _print_rows(console: Console, title: str, rows: pd.DataFrame) -> None:
+def print_rows(console: Console, title: str, rows: pd.DataFrame) -> None:
     table = Table(title=title, box=box.SIMPLE_HEAD, padding=0, title_justify="left", pad_edge=False)
     for name in rows:
-        table.add_column(name, justify="left" if name in ("Day", "Short", "To spare") else "right")
+        table.add_column(name, justify="left" if name in _TEXT_COLUMNS else "right")
     for row in rows.to_numpy():
         table.add_row(*row)
     console.print(table)
@@ -234,7 +235,7 @@ def print_report(console: Console, report: PlanReport) -> None:
     first, *rest = headline(report)
     console.print(f"\n{first}", style="bold")
     console.print("\n".join(rest) + "\n")
-    _print_rows(console, "The plan", day_rows(report))
+    print_rows(console, "The plan", day_rows(report))
     if report.plan.judged is not None:
-        _print_rows(console, "Your roster", roster_rows(report))
+        print_rows(console, "Your roster", roster_rows(report))
     console.print("\n".join(notes_of(report)))

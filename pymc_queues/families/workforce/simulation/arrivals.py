@@ -7,21 +7,21 @@ import pandas as pd
 import xarray as xr
 
 from pymc_queues.arrays import Floats, Integers
-from pymc_queues.families.common.seasons import future_factors, warn_of_unseen_weekdays
+from pymc_queues.families.common.seasons import warn_of_unseen_weekdays
+from pymc_queues.families.common.volumes.fitted_days import SeasonalProfile
+from pymc_queues.families.common.volumes.intervals import expected_calls
 from pymc_queues.families.common.what_ifs import as_fitted
-from pymc_queues.families.workforce.components.arrivals import HOLIDAY_SD
-from pymc_queues.families.workforce.components.durations import HOURS
-from pymc_queues.families.workforce.data import WorkforceData, dates_of, sums_by
-from pymc_queues.families.workforce.simulation.day_effects import forecast_drift
+from pymc_queues.families.workforce.data import WorkforceData, sums_by
 from pymc_queues.families.workforce.simulation.scenario import Scenario, type_codes
+from pymc_queues.families.workforce.simulation.type_shares import TypeShares
 from pymc_queues.kernels.workforce.inputs import arrival_times, with_types
 from pymc_queues.logs.labels import printable
+from pymc_queues.logs.volumes.counts import Cells, dates_of
 from pymc_queues.logs.workforce.half_hours import HALF_HOUR, HalfHours, hour_of_day
 from pymc_queues.messages import DataWarning, warn
 from pymc_queues.simulate.workforces import closing_times
 
 _PIECES = 6  # of a half hour, between which its calls are overdispersed
-_PRIOR_CALLS = 20
 
 
 class Arrivals(NamedTuple):
@@ -38,16 +38,8 @@ class ArrivalSampler:
     def __init__(
         self, data: WorkforceData, draws: xr.Dataset, days: Scenario, rng: np.random.Generator
     ) -> None:
-        duty, self._days, self._fitted = data.duty, days, data.day_index(days.day_numbers)
-        # The mix of types is that of the hour, times the departure from it of a recent day.
-        hour, types = hour_of_day(duty.arrival, data.log), len(duty.groups)
-        counts = sums_by((HOURS, types), (hour, duty.group), None)
-        weights = counts + _PRIOR_CALLS * (counts.sum(axis=0) / len(hour))
-        self._by_hour, fitted = weights / weights.sum(axis=1, keepdims=True), len(duty.day_numbers)
-        usual = np.stack([np.bincount(duty.day, p, fitted) for p in self._by_hour[hour].T], 1)
-        observed = sums_by(usual.shape, (duty.day, duty.group), None)
-        self._by_day = (observed + 2) / (usual + 2)
-        self._day_weights = data.recency * (observed.sum(axis=1) + 1e-9)
+        self._days = days
+        self._types = TypeShares(data, days.day_numbers)
         self._parts = days.half_hours(data.log)
         # Given calls, or else the half hours, whose calls share all but their times.
         times = self._parts.start if days.arrival is None else days.arrival
@@ -73,10 +65,7 @@ class ArrivalSampler:
             calls = Arrivals(times, *(column[part] for column in calls[1:]))
             if state is not None:
                 calls.group[: len(since)] = state.waiting_type
-        weights = self._day_weights / self._day_weights.sum()
-        recent = rng.choice(len(weights), len(self._fitted), p=weights)
-        template = np.where(self._fitted >= 0, self._fitted, recent)
-        mix = (self._by_day[template, None] * self._by_hour).cumsum(axis=-1)
+        mix = self._types.draw(rng).cumsum(axis=-1)
         return calls._replace(group=with_types(rng, calls.group, calls.day, calls.hour, mix))
 
 
@@ -130,29 +119,7 @@ def _expected_calls(
         return expected * rng.gamma(shape + (before[1] - before[0])) / (shape + fitted_calls)
     fitted, dates = data.dates, dates_of(data.log.origin, days.day_numbers)
     assert fitted is not None
-    level = None
-    if dates[0] > fitted[-1]:  # or `future_factors` says why not
-        series = draws["level"].to_numpy()[:, None]
-        sd = draws["drift_sd"].to_numpy()[:, None, None]
-        level = forecast_drift(series, duty.day_numbers, days.day_numbers, sd / 1000, sd, rng)[:, 0]
-    factors = future_factors(draws, fitted, dates, rng, level)
+    cells = Cells(dates[day], parts.slot * HALF_HOUR, parts.end - parts.start, 0 * lengths)
+    expected = expected_calls(data.volume, SeasonalProfile(duty.scale), draws, cells, rng)
     warn_of_unseen_weekdays(fitted, dates, seasonal=True)
-    if (holiday := dates.isin(data.holidays)).any():
-        factors[:, holiday] *= np.exp(_holiday_effects(draws, dates[holiday], rng))[..., None]
-    expected = draws["arrival"].to_numpy()[:, None] * factors[:, day, interval] * lengths
-    return expected * rng.gamma(shape, 1 / shape, expected.shape)
-
-
-def _holiday_effects(
-    draws: xr.Dataset, dates: pd.DatetimeIndex, rng: np.random.Generator
-) -> Floats:
-    noise = rng.normal(size=(draws.sizes["draw"], len(dates)))
-    if "holiday_mean" in draws:
-        mean, spread = (draws[name].to_numpy()[:, None] for name in ("holiday_mean", "holiday_sd"))
-        return mean + spread * noise
-    warn(
-        f"{dates[0]:%Y-%m-%d} is a holiday, but the fit has seen none, so its calls are drawn from "
-        "the prior. Fit days with a holiday too.",
-        DataWarning,
-    )
-    return HOLIDAY_SD * noise
+    return expected

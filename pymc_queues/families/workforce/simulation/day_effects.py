@@ -5,7 +5,8 @@ import xarray as xr
 
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.families.workforce.components.day_covariance import drift_axes, drift_covariance
-from pymc_queues.families.workforce.data import TALK, WorkforceData, dates_of
+from pymc_queues.families.workforce.data import TALK, WorkforceData
+from pymc_queues.logs.volumes.counts import dates_of
 
 # A few weeks seldom hold the outage or the campaign that some later day will. So a later day's own
 # effect is Student's t, with about the same quartiles as the fitted days' normal.
@@ -34,7 +35,7 @@ class DayEffects:
             )
             series = fitted - following * fitted[:, [TALK]] - by_load * load - past
             own, drift = (draws[f"habit_{n}_sd"].to_numpy()[..., None] for n in ("day", "drift"))
-            effects = future + forecast_drift(series, known, later, own, drift, rng)
+            effects = future + _forecast_drift(series, known, later, own, drift, rng)
             mixing = np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (len(own), 1, len(later))))
             student = _T_SCALE * mixing * rng.normal(size=effects.shape)
             effects += own * student.clip(-_LARGEST, _LARGEST)
@@ -47,7 +48,7 @@ class DayEffects:
         return np.exp(self._effects[draw] + self._by_load[draw] * load)
 
 
-def forecast_drift(
+def _forecast_drift(
     series: Floats,
     known: Integers,
     later: Integers,

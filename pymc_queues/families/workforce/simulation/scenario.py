@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from pymc_queues.arrays import Floats, Integers, Labels, Mask
-from pymc_queues.families.common.calendar import RECENT_WEEKS
 from pymc_queues.families.common.simulator import StartingState
-from pymc_queues.families.workforce.data import WorkforceData, dates_of, time_on_duty
+from pymc_queues.families.workforce.data import WorkforceData, time_on_duty
 from pymc_queues.logs import timestamps
 from pymc_queues.logs import windows as spans
 from pymc_queues.logs.clock import DAY, Clock, localize
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import Spells, count_at, label_text
+from pymc_queues.logs.volumes.counts import RECENT_WEEKS, dates_of
 from pymc_queues.logs.workforce.duty import (
     codes_in,
     days_of,
@@ -190,7 +190,10 @@ def _usual_day(data: WorkforceData, date: pd.Timestamp) -> int:
     assert fitted is not None
     if date in fitted:
         return int(fitted.get_loc(date))
-    ordinary, same = ~fitted.isin(data.holidays), fitted.day_of_week == date.day_of_week
+    ordinary, same = (
+        ~fitted.isin(data.volume.calendar.days_off),
+        fitted.day_of_week == date.day_of_week,
+    )
     options = [same & ordinary, same, ordinary, np.ones(len(fitted), bool)]
     recent = np.flatnonzero(next(own for own in options if own.any()))
     recent = recent[::-1][: RECENT_WEEKS if same.any() else 7 * RECENT_WEEKS]

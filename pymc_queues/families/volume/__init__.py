@@ -1,0 +1,1 @@
+"""The model of calls by day and by interval, from counts alone."""

@@ -1,0 +1,1 @@
+"""The robust Kalman filter of a daily series."""

@@ -1,0 +1,1 @@
+"""Counts of calls by day and time of day, and the calendar that they follow."""

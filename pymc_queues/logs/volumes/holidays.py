@@ -1,0 +1,95 @@
+"""Holidays by name, from the `holidays` package and from the user."""
+
+import difflib
+import re
+from collections.abc import Mapping
+from functools import cache
+
+import pandas as pd
+
+from pymc_queues.arguments.aliases import Date, Dates
+from pymc_queues.logs.clock import as_dates
+from pymc_queues.logs.labels import printable
+from pymc_queues.messages import Message
+
+type Holidays = Dates | Mapping[Date, str] | pd.DataFrame
+
+# Only some keep a `minor` holiday, so a centre is taken to ignore one until it shows otherwise.
+# The user's own dates are `unnamed`, and each has an effect of its own.
+PUBLIC, MINOR, UNNAMED = "public", "minor", "unnamed"
+YEARS_AHEAD = 3
+_MINOR_CATEGORIES = ("bank", "government", "half_day", "optional")
+_QUALIFIER = re.compile(r" \((observed|estimated|observed, estimated)\)")
+
+
+def holiday_table(
+    country: str | None, holidays: Holidays | None, dates: pd.DatetimeIndex
+) -> pd.DataFrame:
+    """The `name` and `kind` of each holiday by date, around `dates` and for some years after.
+
+    The user's own come first. Such a table passes unchanged as `holidays`.
+    """
+    parts = [_own(holidays)]
+    if country is not None:
+        years = range(dates[0].year - 1, dates[-1].year + YEARS_AHEAD + 2)
+        parts.append(_official(*country_code(country), years))
+    table = pd.concat(parts)
+    return table[~table.index.duplicated()].sort_index()
+
+
+def _table(dates: pd.DatetimeIndex, names: list[str], kinds: str | list[str]) -> pd.DataFrame:
+    return pd.DataFrame({"name": names, "kind": kinds}, dates.as_unit("ns"), dtype=object)
+
+
+def _own(holidays: Holidays | None) -> pd.DataFrame:
+    if isinstance(holidays, pd.DataFrame) and list(holidays) == ["name", "kind"]:
+        return _table(pd.DatetimeIndex(holidays.index), *(list(holidays[x]) for x in holidays))
+    if isinstance(holidays, Mapping):
+        return _table(as_dates("holidays", list(holidays)), [*map(str, holidays.values())], PUBLIC)
+    dates = as_dates("holidays", [] if holidays is None else holidays)
+    return _table(dates, list(dates.strftime("%Y-%m-%d")), UNNAMED)
+
+
+@cache
+def _official(country: str, subdivision: str | None, years: range) -> pd.DataFrame:
+    from holidays import country_holidays
+
+    def listed(place: str | None, **options: list[str]) -> dict:
+        return country_holidays(country, place, years, language="en_US", **options)
+
+    public = country_holidays(country, subdivision, years, language="en_US")
+    everywhere = set(public)
+    if subdivision is None:
+        everywhere = everywhere.intersection(*(listed(place) for place in public.subdivisions))
+    categories = [name for name in _MINOR_CATEGORIES if name in public.supported_categories]
+    names = dict(listed(subdivision, categories=categories) if categories else {}) | dict(public)
+    plain = [_QUALIFIER.sub("", name.partition("; ")[0]) for name in names.values()]
+    kinds = [PUBLIC if date in everywhere else MINOR for date in names]
+    return _table(pd.DatetimeIndex(list(names)), plain, kinds)
+
+
+def country_code(country: str) -> tuple[str, str | None]:
+    """The ISO 3166 codes of a country and of its subdivision, or an error with the near ones."""
+    from holidays import list_supported_countries
+    from holidays.registry import COUNTRIES
+
+    code, _, part = (word.strip() for word in str(country).upper().partition("-"))
+    entries = [(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", x[0]), x[1:]) for x in COUNTRIES.values()]
+    problem = Message.about("country", f" is {printable(country)!r}, ")
+    if not any(code in codes for _, codes in entries):
+        spellings = {x.upper(): f"{codes[0]} ({name})" for name, codes in entries for x in codes}
+        spellings |= {name.upper(): f"{codes[0]} ({name})" for name, codes in entries}
+        near = difflib.get_close_matches(code, spellings, 8, 0.5)
+        shown = ", ".join(list(dict.fromkeys(spellings[x] for x in near))[:5])
+        raise ValueError(
+            problem + "which is no country's ISO 3166 code, such as US or CA-BC."
+            f"{f' The nearest are {shown}.' * bool(shown)}"
+        )
+    code = next(codes[0] for _, codes in entries if code in codes)
+    if not part:
+        return code, None
+    known = {name.upper(): name for name in list_supported_countries()[code]}
+    if part not in known:
+        choices = f"Its subdivisions are {', '.join(known.values())}." if known else f"Use {code}."
+        raise ValueError(problem + f"but {code} has no subdivision {printable(part)}. {choices}")
+    return code, known[part]

@@ -1,0 +1,1 @@
+"""A forecast of calls as text, as a page and as spreadsheets."""

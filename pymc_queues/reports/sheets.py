@@ -1,0 +1,62 @@
+"""Tables as CSV files and as a workbook."""
+
+from pathlib import Path
+
+import pandas as pd
+from openpyxl import Workbook
+from openpyxl.styles import Alignment, Font
+from openpyxl.worksheet.worksheet import Worksheet
+
+from pymc_queues.logs.labels import printable, spreadsheet_text
+
+_MOST_DROPPED = 20_000
+_SHARES = "service_level|chance|p_abandon|occupancy|effect"
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    texts = table.select_dtypes(["object", "str", "category"])
+    safe = table.assign(**{name: texts[name].map(spreadsheet_text) for name in texts})
+    for name in safe.columns.intersection(["start", "end"]):  # or all midnights would be dates
+        safe[name] = safe[name].dt.strftime("%Y-%m-%d %H:%M:%S")
+    safe.to_csv(path, index=False, float_format="%.6g", errors="replace")
+
+
+def _append(sheet: Worksheet, row: int, values: list[object], formats: list[str]) -> None:
+    for column, (value, form) in enumerate(zip(values, formats, strict=True), start=1):
+        if isinstance(value, str):
+            sheet.cell(row, column, printable(value, 30_000)).data_type = "s"  # never a formula
+        elif not pd.isna(value):
+            sheet.cell(row, column, value).number_format = form
+
+
+def _number_format(table: pd.DataFrame, name: str) -> str:
+    if table[name].dtype.kind == "M":
+        return "ddd yyyy-mm-dd" if name in ("date", "week") else "yyyy-mm-dd hh:mm"
+    if name in table.filter(regex=_SHARES):
+        return "0.0%"
+    return "General" if table[name].dtype.kind != "f" or "measure" in table else "0.0"
+
+
+def write_workbook(lines: list[str], tables: dict[str, pd.DataFrame], path: Path) -> None:
+    """A summary of the `lines`, and a sheet for each table."""
+    workbook, tables = Workbook(), dict(tables)
+    summary = workbook.worksheets[0]
+    summary.title, summary.column_dimensions["A"].width = "Summary", 120
+    for row, line in enumerate(lines, start=1):
+        _append(summary, row, [line], [""])
+        summary.cell(row, 1).alignment = Alignment(wrap_text=True)
+    summary.cell(1, 1).font = Font(bold=True)
+    if len(tables.get("dropped", ())) > _MOST_DROPPED:
+        _append(summary, len(lines) + 1, ["The dropped rows are in dropped.csv alone."], [""])
+        del tables["dropped"]
+    for name, table in tables.items():
+        sheet = workbook.create_sheet(name.replace("_", " ").capitalize())
+        formats = [_number_format(table, column) for column in table]
+        for row, values in enumerate([list(table), *table.to_numpy(object).tolist()], start=1):
+            _append(sheet, row, values, formats)
+        for cell, form in zip(sheet[1], formats, strict=True):
+            cell.font = Font(bold=True)
+            width = 3 + max(len(form), len(str(cell.value)))
+            sheet.column_dimensions[cell.column_letter].width = width
+        sheet.freeze_panes = "A2"
+    workbook.save(path)
