@@ -116,7 +116,7 @@ def _forecast(
         *forecast_tables(drawn, dates, table, volume.calendar),
         pd.Series(table.totals, table.dates),
         volume_effects(fit, model),
-        unusual_days(counts, holidays=named),
+        unusual_days(counts, country, named),
         backtest,
         country or ("" if saved is not None else None),
         inputs,

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from pymc_queues.jobs import reading
-from pymc_queues.logs.clock import as_dates, localize
+from pymc_queues.logs.clock import as_dates, in_seconds, localize
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.volumes.counts import as_report, by_half_hour, require_dated
-from pymc_queues.logs.workforce.duty import days_of, in_seconds
+from pymc_queues.logs.workforce.half_hours import days_of
 from pymc_queues.messages import DataWarning, MisfitWarning, warn
 from pymc_queues.readers.intervals.report import read_report
 from pymc_queues.readers.queue_log import read_log

@@ -38,6 +38,11 @@ def unit_name(time_unit: str | None, name: str = "time_unit") -> str | None:
     return unit
 
 
+def in_seconds(times: Floats, time_unit: str | None) -> Floats:
+    """`times` in seconds, rounded so that converting the unit does not break ties."""
+    return times if time_unit is None else np.round(times * SECONDS[time_unit], 5)
+
+
 def seconds_of_day(name: str, value: str | datetime.time) -> float:
     """A time of day such as "07:00", "7:30 pm" or "24:00", in seconds."""
     if isinstance(value, datetime.time):

@@ -4,10 +4,10 @@ import numpy as np
 
 from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.kernels.waits import answered_in_time, time_in_queue
-from pymc_queues.logs.clock import SECONDS
+from pymc_queues.logs.clock import SECONDS, in_seconds
 from pymc_queues.logs.events import equal_parts, log_events
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.logs.workforce.duty import days_of, in_seconds
+from pymc_queues.logs.workforce.half_hours import days_of
 
 MEASURES = ("p_abandon", "service_level", "mean_wait")
 _WITHIN_SECONDS, _WITHIN_TALKS = 20, 0.1

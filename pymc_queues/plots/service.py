@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 
 from pymc_queues.arrays import Floats, Labels
 from pymc_queues.families.common.plotting import axes_or_new, band
-from pymc_queues.logs.clock import SECONDS
+from pymc_queues.logs.clock import SECONDS, in_seconds
 from pymc_queues.logs.measures import MEASURES, measures_of, usual_within
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.logs.workforce.duty import ANY_TYPE, in_seconds
+from pymc_queues.logs.workforce.duty import ANY_TYPE
 from pymc_queues.logs.workforce.half_hours import hour_of_day
 
 _MOST_DATE_LABELS = 12

@@ -29,7 +29,8 @@ from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.volumes.counts import as_report
 from pymc_queues.logs.volumes.holidays import Holidays
-from pymc_queues.logs.workforce.duty import ANY_TYPE, days_of
+from pymc_queues.logs.workforce.duty import ANY_TYPE
+from pymc_queues.logs.workforce.half_hours import days_of
 from pymc_queues.logs.workforce.roster_checks import check_roster
 from pymc_queues.messages import Argument, ConvergenceWarning, Message, quietly, warn
 from pymc_queues.posterior.draws import posterior_of

@@ -6,11 +6,12 @@ import pandas as pd
 from pymc_queues.arrays import Floats
 from pymc_queues.families.common.calendar import mean_on_duty
 from pymc_queues.kernels.decisions.staffing import ABANDONED, LEVEL, WAIT, achieved
+from pymc_queues.logs.clock import in_seconds
 from pymc_queues.logs.measures import daily_measures
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
-from pymc_queues.logs.workforce.duty import days_of, in_seconds, shifts_in_seconds
-from pymc_queues.logs.workforce.half_hours import half_hours
+from pymc_queues.logs.workforce.duty import shifts_in_seconds
+from pymc_queues.logs.workforce.half_hours import days_of, half_hours
 
 _TUNING_DAYS = 14
 _SHRINKAGES = np.arange(0, 0.601, 0.01)

@@ -48,7 +48,7 @@ def _effects(draws: xr.Dataset, volume: DailyVolume) -> Iterator[tuple[str, str,
     week = pd.date_range(dates[-1], periods=9)[1:]
     with quietly():
         path = LaterDays(volume, draws, week, np.random.default_rng(0)).level_path()
-    yield "Trend", "over the next week", path[:, -1] - path[:, 0]
+    yield "Level and trend", "over the next week", path[:, -1] - path[:, 0]
     if weekdays := each("weekday_effect"):
         working = np.mean(np.array(list(weekdays.values()))[volume.terms.is_working], axis=0)
         for day in (

@@ -96,7 +96,7 @@ def _read_rows(
     if not given and has_call_counts(table):
         raise table.error(
             "this is a report of calls by interval, and no log of single calls. Read it with "
-            "read_intervals, or give it to `pymc-queues plan`."
+            "read_intervals, or give it to `pymc-queues forecast` or `pymc-queues plan`."
         )
     selection.skip_other_traffic(table, found, asked)
     return _reject_outlying_durations(table, read_records(table, found, given, request))

@@ -44,15 +44,17 @@ def unusual_notes(
         return []
 
 
+def _describe_day(day: pd.Series) -> str:
+    facts = [f"{day['calls']:,} calls for the usual {day['usual']:,}"] * (day["kind"] != "missing")
+    facts += [f"none in {day['no_calls']}"] * bool(day["no_calls"])
+    return f"{day['date']:%a %Y-%m-%d}" + f" ({', '.join(facts)})" * bool(facts)
+
+
 def describe_unusual(days: pd.DataFrame, country: str | None) -> list[str]:
     notes = []
     for kind, (title, advice) in _WORDS.items():
         if len(own := days[days["kind"] == kind]):
-            shown = [
-                f"{day.date:%a %Y-%m-%d}"
-                + f" ({day.calls:,} calls for the usual {day.usual:,})" * (kind != "missing")
-                for day in own.tail(_MOST_LISTED).itertuples()
-            ]
+            shown = [_describe_day(day) for _, day in own.tail(_MOST_LISTED).iterrows()]
             earlier = f", and {len(own) - len(shown):,} earlier" * (len(own) > len(shown))
             date, unknown = f"{own['date'].iloc[-1]:%Y-%m-%d}", _IF_HOLIDAYS * (country is None)
             notes.append(

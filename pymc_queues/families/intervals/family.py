@@ -18,11 +18,10 @@ from pymc_queues.families.common.volumes.intervals import Profile
 from pymc_queues.families.common.what_ifs import with_planned
 from pymc_queues.families.intervals import checks, prediction
 from pymc_queues.families.intervals.simulator import ReportSimulator, report_calendar
-from pymc_queues.logs.clock import SECONDS
+from pymc_queues.logs.clock import SECONDS, in_seconds
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.spells import Spells
 from pymc_queues.logs.volumes.counts import require_dated
-from pymc_queues.logs.workforce.duty import in_seconds
 from pymc_queues.messages import Argument, Message
 from pymc_queues.posterior.draws import posterior_of
 

@@ -23,12 +23,12 @@ from pymc_queues.families.common.volumes.intervals import expected_calls
 from pymc_queues.families.common.what_ifs import as_fitted
 from pymc_queues.kernels.workforce.levels import QUEUE_LEVELS, STAFFING_LEVELS
 from pymc_queues.kernels.workforce.simulation import Agents, Calls, Habits, Patience, simulate_calls
-from pymc_queues.logs.clock import DAY, SECONDS, Clock
+from pymc_queues.logs.clock import DAY, SECONDS, Clock, in_seconds
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.spells import Spells
 from pymc_queues.logs.volumes.calendar import CentreCalendar
 from pymc_queues.logs.volumes.counts import RECENT_WEEKS, Cells
-from pymc_queues.logs.workforce.duty import earlier_spells, in_seconds
+from pymc_queues.logs.workforce.duty import earlier_spells
 from pymc_queues.messages import Argument, Message, MisfitWarning, warn
 from pymc_queues.simulate.workforces import closing_times
 

@@ -11,9 +11,9 @@ from pymc_queues.families.workforce.components.durations import HOURS
 from pymc_queues.families.workforce.data import WorkforceData
 from pymc_queues.families.workforce.prediction import draw_logs
 from pymc_queues.families.workforce.simulation.scenario import fitted_days, type_codes
+from pymc_queues.logs.clock import in_seconds
 from pymc_queues.logs.measures import daily_measures, finished_waits, measures_of, usual_within
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.logs.workforce.duty import in_seconds
 from pymc_queues.logs.workforce.half_hours import hour_of_day
 from pymc_queues.logs.workforce.shrinkage import not_talking_share
 

@@ -12,11 +12,13 @@ from pymc_queues.families.workforce.data import WorkforceData
 from pymc_queues.families.workforce.simulation.replay import check_replay
 from pymc_queues.families.workforce.simulation.replication import Replicator, simulate
 from pymc_queues.families.workforce.simulation.scenario import Scenario
+from pymc_queues.logs.clock import in_seconds
 from pymc_queues.logs.measures import MEASURES, measures_by
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.spells import label_text
 from pymc_queues.logs.volumes.counts import dates_of
-from pymc_queues.logs.workforce.duty import ANY_TYPE, OTHER_TYPES, codes_in, days_of, in_seconds
+from pymc_queues.logs.workforce.duty import ANY_TYPE, OTHER_TYPES, codes_in
+from pymc_queues.logs.workforce.half_hours import days_of
 from pymc_queues.posterior.draws import chosen_draws
 
 

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pymc_queues.arrays import Floats, Integers, Mask
-from pymc_queues.logs.clock import DAY, Clock
+from pymc_queues.logs.clock import DAY, Clock, in_seconds
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.queue_log import QueueLog
-from pymc_queues.logs.workforce.duty import days_of, in_seconds
-from pymc_queues.logs.workforce.half_hours import HALF_HOUR, half_hours
+from pymc_queues.logs.workforce.half_hours import HALF_HOUR, days_of, half_hours
 
 type Counts = QueueLog | IntervalReport
 

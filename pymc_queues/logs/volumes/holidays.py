@@ -1,5 +1,6 @@
 """Holidays by name, from the `holidays` package and from the user."""
 
+import datetime
 import difflib
 import re
 from collections.abc import Mapping
@@ -19,6 +20,11 @@ type Holidays = Dates | Mapping[Date, str] | pd.DataFrame
 PUBLIC, MINOR, UNNAMED = "public", "minor", "unnamed"
 YEARS_AHEAD = 3
 _MINOR_CATEGORIES = ("bank", "government", "half_day", "optional")
+# Many people take these days off, also where no list has them. They are by days from a holiday.
+_OFTEN_KEPT = {
+    "Good Friday": {3: "Easter Monday"},
+    "Christmas Day": {-1: "Christmas Eve", 1: "Boxing Day", 6: "New Year's Eve"},
+}
 _QUALIFIER = re.compile(r" \((observed|estimated|observed, estimated)\)")
 
 
@@ -63,6 +69,9 @@ def _official(country: str, subdivision: str | None, years: range) -> pd.DataFra
         everywhere = everywhere.intersection(*(listed(place) for place in public.subdivisions))
     categories = [name for name in _MINOR_CATEGORIES if name in public.supported_categories]
     names = dict(listed(subdivision, categories=categories) if categories else {}) | dict(public)
+    for date, name in list(names.items()):
+        for days, neighbour in _OFTEN_KEPT.get(name, {}).items():
+            names.setdefault(date + datetime.timedelta(days), neighbour)
     plain = [_QUALIFIER.sub("", name.partition("; ")[0]) for name in names.values()]
     kinds = [PUBLIC if date in everywhere else MINOR for date in names]
     return _table(pd.DatetimeIndex(list(names)), plain, kinds)

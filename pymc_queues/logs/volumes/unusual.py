@@ -34,14 +34,14 @@ def unusual_days(
         The `date`, its `calls`, those that are `usual`, and its `kind`. A ``"spike"`` or a
         ``"dip"`` is four standard deviations and 25% away. An ``"outage"`` has next to no calls in
         all or part of the day, a ``"missing"`` day has no rows, and a ``"shift"`` begins a lasting
-        change.
+        change. `no_calls` has the hours of any silence.
 
     Examples
     --------
     >>> from pymc_queues import read_intervals
     >>> frame = pd.DataFrame({"date": pd.date_range("2024-03-04", periods=21), "calls": 500})
     >>> frame.loc[9, "calls"] = 2000
-    >>> unusual_days(read_intervals(frame))
+    >>> unusual_days(read_intervals(frame)).iloc[:, :4]
             date   kind  calls  usual
     0 2024-03-13  spike   2000    500
     """
@@ -53,24 +53,32 @@ def unusual_days(
     usual, change = np.exp(baseline.expected) * exposure, values - baseline.expected
     sd = np.maximum(baseline.sd, 1.3 / np.sqrt(usual))
     far = ordinary & (abs(change) > np.maximum(_LEAST_CHANGE, _LEAST_SDS * sd))
-    silent = (far & (totals < _OUTAGE_SHARE * usual)) | (ordinary & _has_silence(table, usual))
-    tests = [baseline.shift != 0, silent, far & (change > 0), far]
-    kind = np.select(tests, ["shift", "outage", "spike", "dip"], "")
+    hours = _silent_hours(table, usual)
+    silent = (far & (totals < _OUTAGE_SHARE * usual)) | (ordinary & (hours != ""))
+    tests = [baseline.shift != 0, far & (change > 0), silent, far]
+    kind = np.select(tests, ["shift", "spike", "outage", "dip"], "")
     usual = np.where(kind == "shift", (totals + 0.5) * np.exp(-baseline.shift), usual)
     days = pd.DataFrame({"kind": kind, "calls": totals, "usual": usual - 0.5}, table.dates)
+    days["no_calls"] = hours
     found = pd.concat([days[kind != ""], _missing(days, calendar)]).sort_index()
     found = found[: len(found) * (len(days) >= _LEAST_DAYS)].rename_axis("date").reset_index()
     return found.round({"usual": 0}).astype({"calls": int, "usual": int})
 
 
-def _has_silence(table: CountTable, usual: Floats) -> np.ndarray:
-    """Whether a day has a run of empty intervals in which such weekdays have many calls."""
+def _silent_hours(table: CountTable, usual: Floats) -> np.ndarray:
+    """Each day's worst run of empty intervals in which such weekdays have many calls, or ""."""
     shares = pd.DataFrame(table.calls / (table.totals[:, None] + 0.5)).where(table.seconds > 0)
     expected = usual[:, None] * shares.groupby(table.weekday).transform("median").fillna(0)
     missed = expected.to_numpy() * (table.calls == 0)
     so_far = missed.cumsum(axis=1)
     runs = so_far - np.maximum.accumulate(np.where(table.calls > 0, so_far, 0), axis=1)
-    return runs.max(axis=1) >= MISSED_CALLS
+    hours = np.full(len(runs), "", object)
+    for day in np.flatnonzero(runs.max(axis=1) >= MISSED_CALLS):
+        last = runs[day].argmax()
+        first = last - np.argmin(np.r_[runs[day, last::-1] > 0, False]) + 1
+        span = table.slots[first], table.slots[last] + table.lengths[last]
+        hours[day] = "–".join(f"{x // 3600:02.0f}:{x % 3600 // 60:02.0f}" for x in span)
+    return hours
 
 
 def _missing(days: pd.DataFrame, calendar: CentreCalendar) -> pd.DataFrame:
@@ -83,4 +91,4 @@ def _missing(days: pd.DataFrame, calendar: CentreCalendar) -> pd.DataFrame:
     expected = usual.groupby(span.day_of_week).ffill().groupby(span.day_of_week).bfill()
     lacking = usual.isna() & usually_open & ~span.isin(calendar.holidays.index)
     lacking &= expected >= MISSED_CALLS
-    return pd.DataFrame({"kind": "missing", "calls": 0, "usual": expected[lacking]})
+    return pd.DataFrame({"kind": "missing", "calls": 0, "usual": expected[lacking], "no_calls": ""})

@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from pymc_queues.logs.clock import DAY, Clock
+from pymc_queues.logs.clock import DAY, Clock, in_seconds
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.volumes.counts import Cells, Counts, CountTable, cells_of, require_dated
-from pymc_queues.logs.workforce.duty import in_seconds
 from pymc_queues.messages import DataWarning, warn
 
 

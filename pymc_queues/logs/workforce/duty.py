@@ -8,16 +8,16 @@ from numpy.typing import NDArray
 
 from pymc_queues.arrays import Floats, Integers, Labels, Mask
 from pymc_queues.kernels.workforce.matching import seat_calls
-from pymc_queues.logs.clock import DAY, SECONDS, Clock
+from pymc_queues.logs.clock import SECONDS, in_seconds
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import Spells, agent_codes, label_text
 from pymc_queues.logs.windows import overlap
+from pymc_queues.logs.workforce.half_hours import days_of
 
 UNNAMED, ANY_TYPE, OTHER_TYPES = "(unnamed)", "(all)", "(other)"
 _MAX_TYPES = 30
 _GRACE_SECONDS = 60
-_LONGEST_DAY = 25 * 3600
 
 
 class CodedSpells(NamedTuple):
@@ -63,11 +63,6 @@ class Duty(NamedTuple):
         """The mean talk time, which scales the priors and the thresholds for short times."""
         taken = self.agent >= 0
         return float((self.until - self.start)[taken].sum() / max(int(self.ended[taken].sum()), 1))
-
-
-def in_seconds(times: Floats, time_unit: str | None) -> Floats:
-    """`times` in seconds, rounded so that converting the unit does not break ties."""
-    return times if time_unit is None else np.round(times * SECONDS[time_unit], 5)
 
 
 def shifts_in_seconds(roster: Roster, origin: pd.Timestamp | None, unit: str | None) -> Spells:
@@ -166,19 +161,6 @@ def duty_of(log: QueueLog, roster: Roster) -> Duty:
         agent,
         shift,
     )
-
-
-def days_of(log: QueueLog) -> tuple[Floats, Integers]:
-    """The windows, none longer than a day, and the day on which each opens."""
-    if log.time_unit is None:
-        return log.windows, np.arange(len(log.windows))
-    clock, parts = Clock("s", log.origin), []
-    for opens, closes in in_seconds(log.windows, log.time_unit):
-        midnights = clock.at(clock.day([opens])[0] + 1 + np.arange((closes - opens) // DAY + 2))
-        inside = midnights[(midnights < closes) & (closes - opens > _LONGEST_DAY)]
-        parts.append(np.c_[np.r_[opens, inside], np.r_[inside, closes]])
-    windows = np.concatenate(parts)
-    return windows, clock.day(windows[:, 0])
 
 
 def _types(log: QueueLog) -> tuple[Labels, Integers]:

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_queues.arrays import Floats, Integers
-from pymc_queues.logs.clock import DAY, Clock
+from pymc_queues.logs.clock import DAY, Clock, in_seconds
 from pymc_queues.logs.queue_log import QueueLog
 
 HALF_HOUR, HALF_HOURS = 1800, 48
+_LONGEST_DAY = 25 * 3600
 
 
 class HalfHours(NamedTuple):
@@ -24,6 +25,19 @@ class HalfHours(NamedTuple):
 
     def counts(self, times: Floats) -> Integers:
         return np.bincount(self.place(times), minlength=len(self.start))
+
+
+def days_of(log: QueueLog) -> tuple[Floats, Integers]:
+    """The windows, none longer than a day, and the day on which each opens."""
+    if log.time_unit is None:
+        return log.windows, np.arange(len(log.windows))
+    clock, parts = Clock("s", log.origin), []
+    for opens, closes in in_seconds(log.windows, log.time_unit):
+        midnights = clock.at(clock.day([opens])[0] + 1 + np.arange((closes - opens) // DAY + 2))
+        inside = midnights[(midnights < closes) & (closes - opens > _LONGEST_DAY)]
+        parts.append(np.c_[np.r_[opens, inside], np.r_[inside, closes]])
+    windows = np.concatenate(parts)
+    return windows, clock.day(windows[:, 0])
 
 
 def half_hours(windows: Floats, day_numbers: Integers, log: QueueLog) -> HalfHours:

@@ -3,11 +3,11 @@
 import numpy as np
 
 from pymc_queues.logs import timestamps
+from pymc_queues.logs.clock import in_seconds
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import count_at
-from pymc_queues.logs.workforce.duty import days_of, in_seconds
-from pymc_queues.logs.workforce.half_hours import HalfHours, half_hours
+from pymc_queues.logs.workforce.half_hours import HalfHours, days_of, half_hours
 
 _TALKS_IN_A_PIECE = 10
 

@@ -146,6 +146,8 @@ def _has_counts_alone(table: Table, found: Found) -> bool:
     times = [found[role] for role in ("start", "date") if role in found]
     if "offered" not in found or not (times or table.find("hour", "year")):
         return False
+    if times and column_types.type_of(table, times[-1]) in (column_types.NUMBER, None):
+        return False
     counts = _sampled_numbers(table, found["offered"])
     cells = pd.Series([cell for name in times for cell in table.sample(name)], dtype=str)
     uneven = cells.str.contains(r"(?:^|[^:\d])\d\d?:(?:\d[1-46-9]|\d\d:(?!00))")

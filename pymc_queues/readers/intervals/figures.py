@@ -99,7 +99,8 @@ def _read_share(table: Table, name: str, calls: Floats) -> Floats:
 
 def _read_mean(table: Table, found: Found, role: str, own: str | None, unit: str | None) -> Floats:
     if role not in found:
-        table.note(f"The report has no column for the mean {role}{' time' * (role != 'wait')}.")
+        if found.keys() & {"answered", "abandoned", "wait", *_HANDLING}:
+            table.note(f"The report has no column for the mean {role}.")
         return np.full(len(table), np.nan)
     name = found[role]
     mean, stated = values.durations(table, name, own or unit)

@@ -16,6 +16,8 @@ def _dated_axes(label: str) -> Axes:
     ax.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=9))
     ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
     ax.set_ylabel(label)
+    ax.yaxis.set_major_formatter("{x:,.0f}")
+    ax.figure.subplots_adjust(left=0.1, right=0.98)
     return ax
 
 

@@ -68,7 +68,7 @@ def effects_in_words(effects: pd.DataFrame) -> dict[str, list[str]]:
         shown = rows if term in ("Weekdays", "Covariates") else rows[clear]
         digits = int(term == "Covariates")
         words[term + _AGAINST.get(term, "")] = [
-            f"{printable(name, 80)}: {effect:+.{digits}%} ({low:+.{digits}%} to {high:+.{digits}%})"
+            f"{printable(name, 80)}: {effect:+z.{digits}%} ({low:+z.{digits}%} to {high:+z.{digits}%})"
             for _, name, effect, low, high in shown.itertuples(index=False)
         ] or ["no clear effect"]
     return words

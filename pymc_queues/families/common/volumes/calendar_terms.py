@@ -22,8 +22,8 @@ from pymc_queues.messages import DataWarning, warn
 
 LEAST_DAYS_FOR_YEAR = 357
 _WEEKDAY_SD, _QUIET_WEEKDAY_SD, _UNSEEN_WEEKDAY_SD = 0.15, 1.0, 0.5
-_MONTH_SD, _MONTH_HARMONICS, _YEAR_SD, _YEAR_HARMONICS = 0.015, 8, 0.04, 24
-_MONTH_EDGE_SD = 0.035
+_MONTH_SD, _MONTH_HARMONICS, _YEAR_SD, _YEAR_HARMONICS = 0.012, 6, 0.04, 24
+_MONTH_PEAK, _MONTH_EDGE_SD = 0.08, 0.035
 _HOLIDAY_SD, _BETWEEN_HOLIDAYS, _HOLIDAY_DEGREES = 0.7, 0.3, 4
 _WEEKEND_SHARE = 0.3  # of the mean effect, for a holiday on a weekend
 # The prior means and standard deviations, in the order of NEAR_HOLIDAY.
@@ -93,26 +93,19 @@ class CalendarTerms:
         return table[opaque(rows.clip(0))] * opaque(1.0 * (rows >= 0))
 
     def _shrunk(
-        self,
-        name: str,
-        dim: str,
-        basis: Floats,
-        sd: TensorVariable,
-        mean: TensorVariable | None = None,
+        self, name: str, dim: str, basis: Floats, mean: TensorVariable | float, sd: TensorVariable
     ) -> TensorVariable:
-        """The term `name`, as `basis` times normal coefficients, plus any `mean`."""
+        """The term `name`, as `basis` times normal coefficients."""
         rows = self._rows[f"{name}_effect"](self._series.dates)
         design = pd.DataFrame(basis[rows] * (rows >= 0)[:, None])
         # The level absorbs what changes slowly, which then tells little about a coefficient.
         unforeseen = (design - design.ewm(alpha=_DRIFT_GAIN).mean().shift()).fillna(0).to_numpy()
         information = (self._series.noise**-2) @ unforeseen**2 + 1e-6
         pm.modelcontext(None).add_coord(axis := f"{name}_axis", range(basis.shape[1]))
-        effects = whitened(f"{name}_noise", 0, sd, information, 0, (axis,))
+        effects = whitened(f"{name}_noise", mean, sd, information, 0, (axis,))
         # A small product compiles faster as a sum, and a large one runs faster as it is.
         table = (basis * effects).sum(axis=1) if basis.size < _SMALL_TABLE else basis @ effects
-        table = pm.Deterministic(
-            f"{name}_effect", table if mean is None else table + mean, dims=dim
-        )
+        table = pm.Deterministic(f"{name}_effect", table, dims=dim)
         return self._on_each_day(f"{name}_effect", table)
 
     def add_weekdays(self) -> TensorVariable:
@@ -126,15 +119,17 @@ class CalendarTerms:
         pooled = opaque(1.0 * (np.arange(basis.shape[1]) < working.sum() - 1))
         sd = pooled * prior("weekday_sd", pm.Gamma, 2, 2 / _WEEKDAY_SD)
         sd += (1 - pooled) * _QUIET_WEEKDAY_SD
-        basis -= basis.mean(axis=0)
-        mean = opaque(basis[:, working.sum() - 1 :] @ below)
-        return self._shrunk("weekday", "weekday", basis, sd, mean)
+        mean = opaque(np.r_[np.zeros(working.sum() - 1), below])
+        return self._shrunk("weekday", "weekday", basis - basis.mean(axis=0), mean, sd)
 
     def add_day_of_month(self) -> TensorVariable:
+        """Pay and bills come at the turn of a month, so the prior mean peaks there."""
         model, scale = pm.modelcontext(None), log_normal("month_sd", _MONTH_SD, 1.2)
         model.add_coords({"day_of_month": range(1, 32), "month_edge": MONTH_EDGE})
         basis, sd = _harmonics(31, _MONTH_HARMONICS)
-        smooth = self._shrunk("month", "day_of_month", basis, scale * sd / 2)
+        shape = np.linalg.lstsq(basis, np.interp(range(1, 32), [2, 29], [1, 0], period=31))[0]
+        mean = log_normal("month_peak", _MONTH_PEAK, 1.1) * shape
+        smooth = self._shrunk("month", "day_of_month", basis, mean, scale * sd**1.5)
         edges = prior("month_edge_effect", pm.Normal, 0, _MONTH_EDGE_SD, dims="month_edge")
         return smooth + self._on_each_day("month_edge_effect", edges)
 
@@ -145,7 +140,7 @@ class CalendarTerms:
         pm.modelcontext(None).add_coord("day_of_year", range(1, 366))
         basis, sd = _harmonics(365, _YEAR_HARMONICS)
         scale = log_normal("year_sd", _YEAR_SD, 0.8)
-        return self._shrunk("year", "day_of_year", basis, scale * sd)
+        return self._shrunk("year", "day_of_year", basis, 0, scale * sd)
 
     def add_holidays(self) -> TensorVariable:
         """The holidays themselves, and the working days beside them."""

@@ -93,10 +93,10 @@ class DailyVolume:
             np.full(len(series.dates), self.start) + effects,  # a scalar would be compiled in
             series.dates,
             pt.sqrt(own + (series.poisson + self.holiday_variance(series.dates))),
-            log_normal("walk_sd", 0.007, 0.9),
-            log_normal("trend_sd", 0.005, 1.2),
+            log_normal("walk_sd", 0.005, 1),
+            log_normal("trend_sd", 0.003, 1.1),
             log_normal("drift_sd", 0.04, 0.9),
-            log_normal("drift_days", 7, 0.7),
+            log_normal("drift_days", 5, 0.7),
             2 + log_normal("tail_degrees", 3, 0.7),
             prior("weekday_gain", pm.Beta, 1.5, 60),
             prior("volatility_gain", pm.Beta, 2, 30),

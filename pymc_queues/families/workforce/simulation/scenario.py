@@ -11,19 +11,13 @@ from pymc_queues.families.common.simulator import StartingState
 from pymc_queues.families.workforce.data import WorkforceData, time_on_duty
 from pymc_queues.logs import timestamps
 from pymc_queues.logs import windows as spans
-from pymc_queues.logs.clock import DAY, Clock, localize
+from pymc_queues.logs.clock import DAY, Clock, in_seconds, localize
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import Spells, count_at, label_text
 from pymc_queues.logs.volumes.counts import RECENT_WEEKS, dates_of
-from pymc_queues.logs.workforce.duty import (
-    codes_in,
-    days_of,
-    gap_in_seconds,
-    in_seconds,
-    shifts_in_seconds,
-)
-from pymc_queues.logs.workforce.half_hours import HALF_HOUR, HalfHours, half_hours
+from pymc_queues.logs.workforce.duty import codes_in, gap_in_seconds, shifts_in_seconds
+from pymc_queues.logs.workforce.half_hours import HALF_HOUR, HalfHours, days_of, half_hours
 from pymc_queues.messages import Argument, DataWarning, Message, logger, warn
 
 _SHORT_DAY = 3600  # seconds by which a roster must fall short of the usual hours to change them
