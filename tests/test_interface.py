@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import pymc_queues as pq
-from tests.support import centres
+from tests.support import centres, volumes
 from tests.support.wards import WARD
 
 RECORD = Path(__file__).with_name("interface.json")
@@ -29,7 +29,7 @@ def members(name, value):
         yield name, [base.__name__ for base in value.__bases__]
         return
     # These inherit PyMC's constructor, whose arguments are not ours to pin.
-    inherits = value in (pq.PhaseType, pq.PiecewiseExponential)
+    inherits = value in (pq.DriftingSeries, pq.PhaseType, pq.PiecewiseExponential)
     yield name, describe(value.dist if inherits else value)
     returned = inspect.signature(value).return_annotation
     if inspect.isclass(value):
@@ -71,6 +71,8 @@ def ready_made_models():
     tasks = pq.simulate.network(0.3, [1, 2], [1, 0], [[0, 1], [0, 0]], horizon=20, random_seed=1)
     roster = centres.shifts(["2024-03-04", "2024-03-05"], closes="10:00")
     centre = centres.simulate(roster, 1)
+    dates = pd.date_range("2023-01-02", periods=370)
+    year = volumes.by_half_hour(dates, volumes.usual_calls(dates), 1)
     return {
         "call_center": pq.models.call_center(days, 3),
         "call_center with a profile": pq.models.call_center(days, 2, 3, "30min"),
@@ -83,6 +85,7 @@ def ready_made_models():
         "network of activities": pq.models.network(
             pq.simulate.network(**WARD, horizon=20, activities=True, random_seed=1)
         ),
+        "volume": pq.models.volume(volumes.report(year), "US"),
         "workforce": pq.models.workforce(centre, roster, holidays="2024-03-05"),
     }
 

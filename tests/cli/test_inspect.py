@@ -38,7 +38,9 @@ def test_it_tells_a_report_from_a_log(capsys):
     printed = inspect(capsys, EXPORTS / "intervals_two_queues.csv")
     assert "8 intervals: 829 calls offered" in printed
     assert '--where "Queue=Billing"' in printed
-    assert "handle time" in inspect(capsys, EXPORTS / "intervals_no_handling.csv", status=1)
+    assert "no column for the mean handling" in inspect(
+        capsys, EXPORTS / "intervals_no_handling.csv"
+    )
 
 
 def test_it_says_what_looks_wrong_and_keeps_control_codes_off_the_screen(capsys, tmp_path):

@@ -9,12 +9,12 @@ import arviz as az
 import numpy as np
 import openpyxl
 import pandas as pd
-import pymc as pm
 import pytest
 import xarray as xr
 
 import pymc_queues as pq
 from pymc_queues.__main__ import main
+from pymc_queues.fitting import block_nuts
 from pymc_queues.reports.plan import sheets
 from tests.support import centres
 from tests.support.reports import steady_report, sure_fit
@@ -25,7 +25,7 @@ HOSTILE = "=1+1<script>alert(1)<"
 @pytest.fixture
 def plan(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(pm, "sample", lambda model, **_: sure_fit(model))
+    monkeypatch.setattr(block_nuts, "sample_for_forecasts", lambda model, _: sure_fit(model))
     steady_report().to_csv("report.csv", index=False)
     return lambda *words: main(["plan", *words, "--no-backtest", "--seed", "1"])
 
@@ -81,7 +81,9 @@ def test_past_days_of_a_roster_are_fitted_and_later_ones_are_evaluated(
         "roster.csv", index=False
     )
     # Rounding to seconds makes this another log than the one that was fitted.
-    monkeypatch.setattr(pm, "sample", lambda **_: centre_fit.drop_nodes("observed_data"))
+    monkeypatch.setattr(
+        block_nuts, "sample_for_forecasts", lambda *_: centre_fit.drop_nodes("observed_data")
+    )
     holidays = f"{centres.HOLIDAY},{centres.LATER_HOLIDAY}"
     assert plan("calls.csv", "--roster", "roster.csv", "--holiday", holidays) == 0
     printed = " ".join(capsys.readouterr().out.split())
@@ -96,31 +98,54 @@ def test_past_days_of_a_roster_are_fitted_and_later_ones_are_evaluated(
 
 
 @pytest.mark.parametrize("settles", [True, False])
-def test_chains_that_disagree_run_longer_and_only_then_warn(plan, monkeypatch, capsys, settles):
-    runs = []
-
-    def fit(model, draws, **_):
-        runs.append(draws)
-        fit, noise = sure_fit(model, draws), np.random.default_rng(1).normal(2, 0.01, draws)
-        arrival = noise if settles and len(runs) > 1 else np.sort(noise)
+def test_chains_that_have_not_settled_get_a_warning(plan, monkeypatch, capsys, settles):
+    def fit(model, _):
+        fit, noise = sure_fit(model), np.random.default_rng(1).normal(2, 0.01, 400)
+        arrival = noise if settles else np.sort(noise)
         fit["posterior"]["arrival"] = xr.DataArray(arrival[None], dims=("chain", "draw"))
         return fit
 
-    monkeypatch.setattr(pm, "sample", fit)
+    monkeypatch.setattr(block_nuts, "sample_for_forecasts", fit)
     assert plan("report.csv", "--to", "2024-03-18") == 0
-    assert runs == [200, 800]
-    assert az.from_netcdf("queue-plan/fit.nc")["posterior"].sizes["draw"] == 800
     assert ("unreliable" in capsys.readouterr().out) != settles
+
+
+def test_counts_alone_are_planned_with_what_the_flags_assume(plan, capsys):
+    starts = steady_report(first="2024-05-13", days=19)["start"]
+    starts = (
+        starts[starts.dt.day != 27].to_numpy()[:, None] + np.arange(6) * pd.Timedelta("5min")
+    ).ravel()
+    pd.DataFrame({"DateTime": starts, "Calls": 10}).to_csv("counts.csv", index=False)
+    assert plan("counts.csv") == 1
+    assert "give their mean, like --handling 240s" in capsys.readouterr().err
+    flags = ["--country", "US", "--from", "2024-06-18", "--to", "2024-06-19"]
+    assert plan("counts.csv", "--handling", "180s", "--patience", "2min", *flags) == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "their mean is assumed to be 180 s" in printed
+    assert "exponential, with a mean of 120 s" in printed
+    assert "2024-06-19 gets no staff, as it is a holiday (Juneteenth" in printed
+    assert read("days")["calls"].tolist() == [pytest.approx(960, rel=0.02), 0]
+    assert len(read("requirements")) == 16
+
+
+def test_the_whole_file_and_a_longer_one_teach_the_days_calls(plan, capsys):
+    steady_report(days=28).to_csv("report.csv", index=False)
+    dates = pd.bdate_range("2024-01-01", "2024-03-15").drop("2024-02-07")
+    pd.DataFrame({"Date": dates, "Calls": 960}).to_csv("days.csv", index=False)
+    assert plan("report.csv", "--counts", "days.csv", "--weeks", "2", "--to", "2024-04-01") == 0
+    assert "days.csv adds the counts of 54 days" in capsys.readouterr().out
+    coords = pq.load("queue-plan/fit.nc")[1].coords
+    assert (len(coords["day"]), len(coords["series_day"])) == (10, 64)
 
 
 def test_an_interrupted_fit_stops_the_backtests_process(plan, monkeypatch):
     earlier, workers = set(multiprocessing.active_children()), []
 
-    def interrupt(**_):
+    def interrupt(*_):
         workers.extend(set(multiprocessing.active_children()) - earlier)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(pm, "sample", interrupt)
+    monkeypatch.setattr(block_nuts, "sample_for_forecasts", interrupt)
     steady_report(days=15).to_csv("report.csv", index=False)
     assert main(["plan", "report.csv"]) == 130
     (worker,) = workers
@@ -158,7 +183,7 @@ def test_a_failed_run_leaves_the_earlier_files_whole(plan, tmp_path, monkeypatch
     ],
 )
 def test_bad_flags_are_refused_before_any_fit(plan, tmp_path, monkeypatch, capsys, flags, message):
-    monkeypatch.setattr(pm, "sample", None)
+    monkeypatch.setattr(block_nuts, "sample_for_forecasts", None)
     assert plan("report.csv", *flags) == 1
     assert message in capsys.readouterr().err
     assert not (tmp_path / "queue-plan").exists()
@@ -171,7 +196,7 @@ def test_a_target_that_ringing_rules_out_is_refused_before_any_fit(plan, monkeyp
     ringing, talk = pd.Timedelta("8s"), pd.to_timedelta(120 + np.arange(len(queued)) % 99, "s")
     times = {"Queued": queued, "Answered": queued + ringing, "Ended": queued + talk}
     pd.DataFrame(times | {"Agent": "Ada"}).to_csv("calls.csv", index=False)
-    monkeypatch.setattr(pm, "sample", None)
+    monkeypatch.setattr(block_nuts, "sample_for_forecasts", None)
     assert plan("calls.csv", "--target", "80/5") == 1
     assert "only 0% of the log's calls were answered in 5 s" in capsys.readouterr().err
 
@@ -189,20 +214,22 @@ def test_a_plan_starts_from_the_fit_that_another_saved(plan, tmp_path, monkeypat
     assert plan("report.csv", "--to", "2024-03-19") == 0
     first = read("requirements")
     (tmp_path / "report.csv").unlink()
-    monkeypatch.setattr(pm, "sample", lambda **_: pytest.fail("The saved fit was made again."))
+    monkeypatch.setattr(
+        block_nuts, "sample_for_forecasts", lambda *_: pytest.fail("The saved fit was made again.")
+    )
     assert plan("queue-plan/fit.nc", "--to", "2024-03-19") == 0
     pd.testing.assert_frame_equal(read("requirements"), first)
 
 
 def test_a_file_of_covariates_moves_its_dates_and_must_have_them_all(plan, monkeypatch, capsys):
-    def fit(model, **_):
+    def fit(model, _):
         fit = sure_fit(model)
         sizes = {dim: fit["posterior"][dim] for dim in ("chain", "draw")}
         effect = xr.DataArray([np.log(1.5)], {"covariate": ["Campaign"]})
         fit["posterior"]["covariate_effect"] = effect.expand_dims(sizes)
         return fit
 
-    monkeypatch.setattr(pm, "sample", fit)
+    monkeypatch.setattr(block_nuts, "sample_for_forecasts", fit)
     dates = pd.date_range("2024-03-01", "2024-03-19")
     campaign = np.where(dates.day.isin([5, 19]), "yes", "no")
     pd.DataFrame({"Date": dates, "Campaign": campaign}).to_csv("planned.csv", index=False)
@@ -226,11 +253,11 @@ def test_chats_are_refused_with_their_cause(tmp_path, monkeypatch, capsys, comma
 
 
 def test_a_misfit_comes_before_the_hours(plan, tmp_path, monkeypatch, capsys):
-    def sample(model, **_):
+    def sample(model, _):
         warnings.warn("The model misses its own report.", pq.MisfitWarning, stacklevel=1)
         return sure_fit(model)
 
-    monkeypatch.setattr(pm, "sample", sample)
+    monkeypatch.setattr(block_nuts, "sample_for_forecasts", sample)
     assert plan("report.csv", "--to", "2024-03-18") == 0
     page = (tmp_path / "queue-plan" / "report.html").read_text(encoding="utf-8")
     summary = openpyxl.load_workbook("queue-plan/plan.xlsx")["Summary"]

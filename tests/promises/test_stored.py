@@ -52,10 +52,11 @@ def test_a_stored_fit_gives_the_same_estimates(release, name):
 
 @each_fit
 def test_a_stored_fit_has_every_parameter_of_its_rebuilt_model(release, path):
-    """A new parameter only adds to the model, but leaves the old fit with no draws of it."""
-    model, posterior = release.model(path.stem), release.fit(path.stem).posterior
+    """A new parameter only adds to the model, so a migration must give the old fit its draws."""
+    model = release.model(path.stem)
+    posterior = pq.load(path, model)[0].posterior
     assert {variable.name for variable in model.free_RVs} <= set(posterior)
-    for dim in set(model.coords) & set(posterior.coords):
+    for dim in set(model.coords) & set(posterior.coords) - {"day_part"}:  # whose labels count noise
         np.testing.assert_array_equal(model.coords[dim], posterior[dim], err_msg=dim)
 
 

@@ -19,6 +19,7 @@ FOLDER = Path(__file__).parent / "exports"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))
 REFUSED = {name for name, case in EXPECTED.items() if not case.keys() & {"served", "offered"}}
 REFUSED.add("process_log.csv")
+COUNTS_ALONE = "intervals_no_handling.csv"  # enough for a forecast
 
 
 def figures(read):
@@ -42,12 +43,18 @@ def test_an_export_is_read_correctly_with_no_argument(name):
     assert_as_expected(name)
 
 
-@pytest.mark.parametrize("name", sorted(REFUSED))
+@pytest.mark.parametrize("name", sorted(REFUSED - {COUNTS_ALONE}))
 def test_an_export_that_cannot_be_read_is_refused_for_its_true_cause(name):
     case = EXPECTED[name]
     with pytest.raises(ValueError, match="(?i)" + "|".join(case["refuse_naming"])) as error:
         getattr(pq, case["reader"])(FOLDER / name)
     assert "servers=" not in str(error.value)
+
+
+def test_a_report_with_no_handling_time_is_read_and_says_so():
+    report = pq.read_intervals(FOLDER / COUNTS_ALONE)
+    assert np.isnan(report.handling).all()
+    assert report.notes == ("The report has no column for the mean handling.",)
 
 
 def test_a_process_log_gives_each_activitys_wait_from_the_one_before():

@@ -18,6 +18,8 @@ def steady_report(hours=(9, 17), days=14, weekdays=range(5), first="2024-03-04",
 
 def sure_fit(model, draws=400, **changes):
     values = {"arrival": 2, "service": 1 / 3, "burstiness": 1e-3, "day_sd": 1e-9, "drift_sd": 0}
+    if "assumed_handling" in model.named_vars:
+        values |= {name: model[name].eval(mode="FAST_COMPILE") for name in ("service", "abandon")}
     coords = {name: list(model.coords[name]) for name in ("day", "interval")}
     posterior = xr.Dataset(values | changes, coords).assign(
         level=("day", np.zeros(len(coords["day"]))),

@@ -47,7 +47,7 @@ def volume(
     -------
     pymc.Model
         With `weekday_effect`, `month_effect`, `year_effect`, `holiday_effect` and
-        `near_holiday_effect` on the log scale, and the `level` on each day.
+        `near_holiday_effect` on the log scale.
 
     Examples
     --------

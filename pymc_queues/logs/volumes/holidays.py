@@ -72,9 +72,11 @@ def _official(country: str, subdivision: str | None, years: range) -> pd.DataFra
     for date, name in list(names.items()):
         for days, neighbour in _OFTEN_KEPT.get(name, {}).items():
             names.setdefault(date + datetime.timedelta(days), neighbour)
-    plain = [_QUALIFIER.sub("", name.partition("; ")[0]) for name in names.values()]
-    kinds = [PUBLIC if date in everywhere else MINOR for date in names]
-    return _table(pd.DatetimeIndex(list(names)), plain, kinds)
+    plain = {date: _QUALIFIER.sub("", name.partition("; ")[0]) for date, name in names.items()}
+    # Places differ in the weekday to which they move a holiday that they all keep.
+    kept = {(date.year, plain[date]) for date in everywhere}
+    kinds = [PUBLIC if x in public and (x.year, plain[x]) in kept else MINOR for x in names]
+    return _table(pd.DatetimeIndex(list(names)), list(plain.values()), kinds)
 
 
 def country_code(country: str) -> tuple[str, str | None]:

@@ -44,7 +44,7 @@ def test_the_likelihood_is_that_of_the_counts_and_means():
         pm.logp(rv, model.rvs_to_values[rv]).eval(
             values, mode="FAST_COMPILE", on_unused_input="ignore"
         )
-        for rv in model.observed_RVs
+        for rv in (model["offered"], model["handling"], model["abandoned"])
     )
     calls, waited = frame["answered"], frame[frame["wait"] > 0]
     exposure = (

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from pymc_queues import read_intervals
+from pymc_queues.readers.intervals.report import is_interval_report
 
 HEADER = "interval,offered,answered,abandoned,aht,mean wait"
 CLEAN = f"{HEADER}\n2024-03-14 09:00,1052,1048,4,180,30\n2024-03-14 09:30,0,0,0,0,0"
@@ -94,7 +95,7 @@ def test_the_hour_that_the_clocks_repeat_is_two_hours_once_the_zone_is_known():
         (CLEAN.replace("1052", "-3"), "line 2: .* is not a count"),
         (CLEAN.replace("1052", "2.5"), "line 2: .* is not a count"),
         (CLEAN.replace("1052", ""), "line 2: a count of calls is missing"),
-        (CLEAN.replace("aht", "x"), 'no column for handling.*columns=\\{"start": "interval"'),
+        ("interval,a,b\n09:00,1,2", 'no column for offered.*columns=\\{"start": "interval"'),
         (report("03-14 09:00"), "length="),
     ],
 )
@@ -170,3 +171,24 @@ def test_handling_in_milliseconds_is_asked_about():
     with pytest.raises(ValueError, match='duration_unit="ms"'):
         read(text)
     assert read(text, duration_unit="ms") == read(CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("text", "minutes"),
+    [
+        ("DateTime,Calls\n2024-03-04 07:00:00,11\n2024-03-04 07:05:00,13", 5),
+        ("Date,Hour,Contacts\n2024-03-04,7,11\n2024-03-04,8,13", 60),
+        ("Date;CallsOffered;BI_ID\n2024-03-05;13;1\n2024-03-04;11;2", 1440),
+        ("ds,y\n2024-03-04,11\n2024-03-05,13", 1440),
+        ("Tickets,Day\n11,2024-03-04\n13,2024-03-05", 1440),
+    ],
+)
+def test_the_calls_offered_are_enough(text, minutes):
+    found = read(text)
+    assert (found.offered.tolist(), found.length.tolist()) == ([11, 13], [minutes] * 2)
+    assert is_interval_report(io.StringIO(text), None, None)
+
+
+def test_a_log_with_a_column_of_counts_is_no_report():
+    text = "start,end,contacts\n2024-03-04 07:01:12,2024-03-04 07:04:40,2"
+    assert not is_interval_report(io.StringIO(text), None, None)
