@@ -12,6 +12,7 @@ import tomllib
 from collections.abc import Callable
 from pathlib import Path
 
+import holidays
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -57,21 +58,40 @@ def fit(model: pm.Model) -> xr.DataTree:
     return pm.sample(300, tune=300, chains=2, cores=1, model=model, random_seed=1, **options)
 
 
+def top_of_page(folder: Path, scratch: Path, height: int) -> Image.Image:
+    browser = shutil.which("chromium") or sys.exit("A page's picture needs chromium on PATH.")
+    screenshot = scratch / "page.png"
+    flags = ["--headless", "--disable-background-networking", "--hide-scrollbars"]
+    flags += ["--no-sandbox"] * (os.geteuid() == 0)  # Chromium has no sandbox for root
+    flags += [f"--user-data-dir={scratch / 'browser'}", f"--screenshot={screenshot}"]
+    command = [browser, *flags, "--window-size=1000,1200", (folder / "report.html").as_uri()]
+    subprocess.run(command, check=True, capture_output=True, timeout=120)
+    return Image.open(screenshot).crop((0, 0, 1000, height))
+
+
 def panels(columns: int = 1, height: float = 3.2) -> tuple[Figure, Axes]:
     return plt.subplots(1, columns, figsize=(8, height), layout="constrained")
 
 
 @picture
 def plan(demo: Demo) -> Image.Image:
-    browser = shutil.which("chromium") or sys.exit("The plan's picture needs chromium on PATH.")
-    screenshot = demo.scratch / "plan.png"
-    flags = ["--headless", "--disable-background-networking", "--hide-scrollbars"]
-    flags += ["--no-sandbox"] * (os.geteuid() == 0)  # Chromium has no sandbox for root
-    flags += [f"--user-data-dir={demo.scratch / 'browser'}", f"--screenshot={screenshot}"]
-    page = (demo.folder / "report.html").as_uri()
-    command = [browser, *flags, "--window-size=1000,1200", page]
-    subprocess.run(command, check=True, capture_output=True, timeout=120)
-    return Image.open(screenshot).crop((0, 0, 1000, 885))
+    return top_of_page(demo.folder, demo.scratch, 885)
+
+
+@picture
+def volumes(demo: Demo) -> Image.Image:
+    dates, rng = pd.date_range("2022-09-05", "2024-11-10"), np.random.default_rng(1)
+    off = dates.isin(pd.DatetimeIndex(list(holidays.country_holidays("US", years=dates.year))))
+    factors = np.array([1.25, 1.05, 1, 0.95, 0.9, 0.45, 0.3])[dates.day_of_week]
+    factors *= np.where(off, 0.35, np.where(np.roll(off, 1), 1.18, 1))
+    factors *= 1 + 0.12 * np.cos(2 * np.pi * dates.day_of_year.to_numpy() / 365)
+    factors *= np.where(dates == "2024-09-18", 2.2, 1)
+    drift = rng.normal(0.0003, 0.004, len(dates)).cumsum() + rng.normal(0, 0.04, len(dates))
+    counts = pd.DataFrame({"Date": dates, "Calls": rng.poisson(1500 * factors * np.exp(drift))})
+    counts.to_csv(file := demo.scratch / "counts.csv", index=False)
+    command = [sys.executable, "-m", "pymc_queues", "forecast", file, "--country", "US"]
+    subprocess.run([*command, "--seed", "1", "--out", demo.scratch / "forecast"], check=True)
+    return top_of_page(demo.scratch / "forecast", demo.scratch, 900)
 
 
 @picture

@@ -91,12 +91,12 @@ def _of_counts(arguments: Namespace, console: Console, paths: list[Path]) -> Non
     whole, counts = reading.read_counts(arguments)
     console.print("\n".join(describe_input(reading.files_name(arguments), whole, counts, None)))
     country, holidays = reading.calendar_options(arguments)
-    options = {"holidays": holidays, "covariates": reading.read_covariates_file(arguments)}
+    covariates = reading.read_covariates_file(arguments)
     with step(console, "Loading PyMC"):
-        backtest = partial(pq.backtest, country=country, random_seed=arguments.seed, **options)
+        backtest = partial(pq.backtest, country=country, holidays=holidays, covariates=covariates)
     silence_pymc()
     with warnings_printed(console), step(console, "Fitting and predicting", has_bar=True):
-        table = backtest(counts, arguments.first, arguments.every)
+        table = backtest(counts, arguments.first, arguments.every, random_seed=arguments.seed)
     console.print("\n" + "\n".join(describe_backtest(table)))
     writers: Writers = {
         paths[0]: partial(table.to_csv, index=False, float_format="%.7g"),

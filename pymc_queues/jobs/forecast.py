@@ -41,7 +41,7 @@ if TYPE_CHECKING:
 _FILES = ("report.html", "forecast.xlsx", "fit.nc")
 _TABLES = ("intervals", "days", "weeks", "effects", "unusual_days", "backtest", "dropped")
 _USUAL_DAYS, _MOST_DRAWS, _MOST_CELLS = 28, 2000, 20_000_000
-# A backtest's period in days, and how many it takes: for a short forecast or history, and otherwise.
+# A backtest's period in days, and how many it takes. Short ones suit a short forecast or history.
 _SHORT_PERIODS, _LONG_PERIODS, _LEAST_DAYS_FITTED = (7, 10), (28, 6), 14
 
 
@@ -109,6 +109,7 @@ def _forecast(
     )
     if saved is None and not arguments.no_backtest:
         with step(console, "Trying the model on past weeks, each fitted without it", has_bar=True):
+            assert isinstance(counts, IntervalReport)
             backtest = _backtest(counts, volume, len(dates), seeds[2])
     named = volume.calendar.holidays
     report = ForecastReport(
@@ -128,9 +129,10 @@ def _forecast(
 def _load(arguments: Namespace) -> "tuple[xr.DataTree, pm.Model]":
     flags = [name for name in ("date", "holiday", "country") if vars(arguments)[name]]
     if flags or arguments.files[1:]:
+        extra = f"--{flags[0]}" if flags else "the other files"
         raise ValueError(
-            f"A saved fit has its own counts, so leave out {f'--{flags[0]}' if flags else 'the other files'}. "
-            "For later counts, use --so-far; to fit again, give the counts."
+            f"A saved fit has its own counts, so leave out {extra}. For later counts, use "
+            "--so-far; to fit again, give the counts."
         )
     with warnings.catch_warnings(action="ignore"):  # they were given when it was fitted
         fit, model = pq.load(arguments.files[0])

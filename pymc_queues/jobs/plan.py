@@ -128,13 +128,13 @@ def _plan(arguments: Namespace, history: History, console: Console) -> tuple[Pla
 def _builder(history: History, arguments: Namespace) -> Builder:
     """The builder of the model of the history, or of its earlier days."""
     country, holidays = calendar_options(arguments)
-    options = {"country": country, "holidays": holidays, "covariates": history.covariates}
-    options["history"] = history.earlier or None
-    if not isinstance(history.fitted, IntervalReport):
-        return partial(pq.models.workforce, roster=history.past, **options)
-    unit = SECONDS[history.fitted.time_unit or "s"]
-    handling, patience = (x and x / unit for x in (arguments.handling, arguments.patience))
-    return partial(pq.models.intervals, handling=handling, patience=patience, **options)
+    builder: Callable[..., pm.Model] = partial(pq.models.workforce, roster=history.past)
+    if isinstance(history.fitted, IntervalReport):
+        unit = SECONDS[history.fitted.time_unit or "s"]
+        handling, patience = (x and x / unit for x in (arguments.handling, arguments.patience))
+        builder = partial(pq.models.intervals, handling=handling, patience=patience)
+    dated = partial(builder, country=country, holidays=holidays, covariates=history.covariates)
+    return partial(dated, history=history.earlier or None)
 
 
 def _usual_shifts(calendar: Calendar) -> list[str]:

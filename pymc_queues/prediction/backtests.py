@@ -141,10 +141,10 @@ def backtest(
         assert days.dates is not None
         Covariates(covariates, days.dates.unique())
 
-    shared = {"roster": roster, "holidays": holidays, "country": country}
-    build = partial(workforce_given_arrivals, **shared)
+    builder: Callable[..., pm.Model] = workforce_given_arrivals
     if given == "roster":
-        build = partial(workforce, **shared, covariates=covariates, history=as_report(days))
+        builder = partial(workforce, covariates=covariates, history=as_report(days))
+    build = partial(builder, roster=roster, holidays=holidays, country=country)
     past = {f"{start:%Y-%m-%d}": _days_before(days, start) for start in periods}
     # The longest fits go first, so that none is left running alone at the end.
     order, rng = dict(reversed(past.items())), np.random.default_rng(random_seed)

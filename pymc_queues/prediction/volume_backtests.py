@@ -1,5 +1,6 @@
 """Backtests of `models.volume`, beside a planner's rule."""
 
+from collections.abc import Callable
 from concurrent.futures import Executor
 from functools import partial
 from typing import NamedTuple
@@ -55,7 +56,9 @@ def backtest_volumes(
         for rows, rng in zip(periods, rngs, strict=True)
         if len((later := table.take(table.dates.isin(dates[rows]))).dates)
     ]
-    results = tasks if executor is None else [executor.submit(task).result for task in tasks]
+    results: list[Callable[[], tuple[pd.DataFrame, list[str]]]] = [
+        task if executor is None else executor.submit(task).result for task in tasks
+    ]
     found = [result() for result in track(results, "", transient=True, disable=not progressbar)]
     for rows, problems in found:
         if problems:
@@ -90,5 +93,6 @@ def _predict(
     totals = pd.Series(days.table.totals).groupby(days.table.weekday)
     rule = totals.agg(lambda own: own.tail(_RULE_WEEKS).median()).reindex(later.weekday)
     columns = {"date": later.dates, "measure": "calls", "seen": later.totals}
-    columns |= interval_columns(calls, prob) | {"planners_rule": rule.fillna(0).to_numpy()}
+    columns |= interval_columns(calls.astype(float), prob)
+    columns["planners_rule"] = rule.fillna(0).to_numpy()
     return pd.DataFrame(columns), family.convergence_problems(fit)

@@ -73,14 +73,14 @@ def test_the_gradient_matches_differences_and_stays_compiled():
     both = pytensor.function(inputs, [output, *pt.grad(output, inputs)], **PYTHON)
     arguments = VALUES, OWN, PARAMETERS
     assert_gradient_matches(lambda *x: both(*x)[0], both(*arguments)[1:], arguments)
-    for change in 1e-4 * np.diag(PARAMETERS):
+    for change in np.diag(PARAMETERS):
         gradient = [both(*arguments)[3]]
         assert_gradient_matches(
             lambda x: both(VALUES, OWN, x)[0],
             gradient,
             [PARAMETERS],
             directions=[change],
-            rtol=1e-4,
+            step=1e-4,
         )
     assert_stays_compiled(inputs, output)
 

@@ -13,6 +13,7 @@ import pymc_queues as pq
 from pymc_queues.__main__ import main
 from tests.promises import breaks, describe
 from tests.promises.release import RELEASES, SAMPLING, each_entry, each_release
+from tests.support import volumes
 
 
 def each_file(pattern, slow=()):
@@ -127,6 +128,15 @@ def test_the_fit_in_a_commands_folder_loads_and_draws_logs(release, path):
             assert pq.load(path)[1] is None
     else:
         assert all(map(len, replicates(*pq.load(path))))
+
+
+@each_file("plan*/fit.nc", slow=["plan"])
+def test_a_stored_plans_fit_forecasts_the_calls_that_it_did(release, path):
+    stored = pd.read_csv(path.with_name("days.csv"), index_col="date").query("calls > 0")
+    idata, model = pq.load(path)
+    calls = volumes.daily(pq.forecast_volume(idata, stored.index, model, random_seed=1))
+    np.testing.assert_allclose(calls.median(axis=1), stored["calls"], rtol=0.1)
+    assert not idata["posterior"]["month_effect"].any()
 
 
 @each_file("plan*/fit.nc", slow=["plan"])

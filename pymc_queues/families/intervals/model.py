@@ -42,8 +42,8 @@ def intervals(
     """A model of an Erlang-A queue, from counts and mean times by interval.
 
     Each day's calls have the terms of `volume`, and those of an interval are negative binomial
-    around its share of them. Mean handling times give the service rate, and abandonments over the total
-    wait give the abandonment rate. Priors scale with the report.
+    around its share of them. Mean handling times give the service rate, and abandonments over
+    the total wait give the abandonment rate. Priors scale with the report.
 
     Parameters
     ----------

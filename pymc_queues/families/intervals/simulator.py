@@ -147,8 +147,8 @@ class ReportSimulator(Simulator):
             )
         else:
             self.notes.append(
-                f"The report has no waits, so patience is assumed to be exponential, with a mean of "
-                f"{1 / abandon:.4g} s."
+                "The report has no waits, so patience is assumed to be exponential, with a mean "
+                f"of {1 / abandon:.4g} s."
             )
         self._absent = self._fit_absences(recent, past, abandon)
 

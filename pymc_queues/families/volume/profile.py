@@ -32,7 +32,7 @@ class ChangingProfile:
         self._volume = volume
 
     def _kind(self, dates: pd.DatetimeIndex) -> np.ndarray:
-        """Each date's weekday. A holiday counts as the last quiet weekday, if the centre has one."""
+        """Each date's weekday. A holiday counts as the last quiet weekday, if there is one."""
         calendar, weekday = self._volume.calendar, dates.day_of_week.to_numpy()
         quiet = np.flatnonzero(~calendar.is_working & (calendar.open_share >= 0.5))
         off = dates.isin(calendar.days_off) & calendar.is_working[weekday]

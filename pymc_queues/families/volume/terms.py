@@ -67,7 +67,7 @@ class VolumeTerms:
         return self._volume.terms.add_weekdays()
 
     def day_of_month(self) -> TensorVariable:
-        """A smooth `month_effect`, and the `month_edge_effect` of the first and last working days."""
+        """A smooth `month_effect`, and the `month_edge_effect` of its outer working days."""
         return self._volume.terms.add_day_of_month()
 
     def time_of_year(self) -> TensorVariable:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -135,7 +135,7 @@ class CountTable:
             rows = np.flatnonzero((self.weekday == weekday) & (self.totals > 0))
             rows = rows[-RECENT_WEEKS:] if len(rows) else np.arange(len(self.dates))[-7:]
             times = (self.seconds[rows] > 0).sum(axis=0)
-            usual[weekday] = 2 * times >= min(len(rows), 2 * times.max())
+            usual[weekday] = 2 * times >= min(len(rows), 2 * int(times.max()))
         return usual
 
     def without_closed_times(self) -> "CountTable":
@@ -162,11 +162,12 @@ def dates_of(origin: pd.Timestamp | None, days: Integers) -> pd.DatetimeIndex:
 def cells_of(counts: Counts) -> Cells:
     """A log is counted by half hour, within its windows."""
     unit, origin = counts.time_unit, counts.origin
+    days: np.ndarray
     if isinstance(counts, QueueLog):
         windows, numbers = days_of(counts)
         parts = half_hours(windows, numbers, counts)
         calls = parts.counts(in_seconds(counts.arrival[counts.arrived_in_window], unit))
-        days, slot, length = numbers[parts.window], parts.slot * HALF_HOUR, parts.end - parts.start
+        days, slot, length = numbers[parts.window], parts.clock, parts.end - parts.start
     else:
         start, length = (in_seconds(x, unit) for x in (counts.start, counts.length))
         calls, wall = counts.offered, Clock("s", origin).wall(start)
@@ -201,8 +202,8 @@ def as_report(log: QueueLog) -> IntervalReport:
     """A dated log's calls by half hour, and nothing else."""
     windows, numbers = days_of(log)
     parts, calls = half_hours(windows, numbers, log), cells_of(log).calls.astype(np.int64)
-    times, unknown = (parts.start, parts.end - parts.start), np.full((2, len(calls)), np.nan)
-    return IntervalReport(*times, calls, calls, 0 * calls, *unknown, None, "s", log.origin)
+    times, unknown = (parts.start, parts.end - parts.start), np.full(len(calls), np.nan)
+    return IntervalReport(*times, calls, calls, 0 * calls, unknown, unknown, None, "s", log.origin)
 
 
 def by_half_hour(report: IntervalReport) -> IntervalReport:
@@ -212,4 +213,5 @@ def by_half_hour(report: IntervalReport) -> IntervalReport:
     counts = ("length", "offered", "answered", "abandoned")
     sums = {name: np.add.reduceat(getattr(report, name), first) for name in counts}
     others = ("start", "handling", "wait", *["agents"] * (report.agents is not None))
-    return replace(report, **sums, **{name: getattr(report, name)[first] for name in others})
+    firsts: dict[str, Any] = {name: getattr(report, name)[first] for name in others}
+    return replace(report, **firsts | sums)

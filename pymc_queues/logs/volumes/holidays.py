@@ -60,8 +60,8 @@ def _own(holidays: Holidays | None) -> pd.DataFrame:
 def _official(country: str, subdivision: str | None, years: range) -> pd.DataFrame:
     from holidays import country_holidays
 
-    def listed(place: str | None, **options: list[str]) -> dict:
-        return country_holidays(country, place, years, language="en_US", **options)
+    def listed(place: str | None, categories: list[str] | None = None) -> dict:
+        return country_holidays(country, place, years, language="en_US", categories=categories)
 
     public = country_holidays(country, subdivision, years, language="en_US")
     everywhere = set(public)

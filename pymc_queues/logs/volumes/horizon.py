@@ -22,5 +22,5 @@ def require_within_reach(
     if dates[-1] > last:
         raise ValueError(
             f"{dates[-1]:%Y-%m-%d} is too far ahead for counts from {begins:%Y-%m-%d} to "
-            f"{ends:%Y-%m-%d}. Choose dates up to {last:%Y-%m-%d}, or give a longer or later history."
+            f"{ends:%Y-%m-%d}. Choose dates up to {last:%Y-%m-%d}, or give more or later counts."
         )

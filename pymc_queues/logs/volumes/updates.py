@@ -43,8 +43,8 @@ def later_cells(fitted: CountTable, so_far: Counts) -> Cells:
     kept = usual & (called | (cells.date == cells.date[-1]))
     if fitted.is_daily and cells.end[-1] < cells.date[-1] + pd.Timedelta(hours=20):
         raise ValueError(
-            f"so_far ends at {cells.end[-1]:%Y-%m-%d %H:%M}, but a fit of counts by day cannot tell "
-            "what part of a day that is. Give whole days, or fit counts by hour."
+            f"so_far ends at {cells.end[-1]:%Y-%m-%d %H:%M}, but a fit of counts by day cannot "
+            "tell what part of a day that is. Give whole days, or fit counts by hour."
         )
     if outside := int(cells.calls[~kept].sum()):
         warn(

@@ -20,6 +20,11 @@ class HalfHours(NamedTuple):
     window: Integers
     slot: Integers
 
+    @property
+    def clock(self) -> Floats:
+        """The `slot` in seconds."""
+        return self.slot.astype(float) * HALF_HOUR
+
     def place(self, times: Floats) -> Integers:
         return (np.searchsorted(self.start, times, side="right") - 1).clip(0)
 

@@ -50,9 +50,9 @@ def describe_backtest(table: pd.DataFrame | str) -> list[str]:
     first, last = table["date"].iloc[[0, -1]]
     text = (
         f"In a backtest of {len(table):,} days from {first:%Y-%m-%d} to {last:%Y-%m-%d}, each "
-        f"forecast from earlier days alone, the model's error was {ours:.1%} of the calls. That of a "
-        f"planner's rule, the median of the last five such weekdays, was {rule:.1%}. The 90% bands "
-        f"held on {_coverage(table):.0%} of the days."
+        f"forecast from earlier days alone, the model's error was {ours:.1%} of the calls. That of "
+        f"a planner's rule, the median of the last five such weekdays, was {rule:.1%}. The "
+        f"90% bands held on {_coverage(table):.0%} of the days."
     )
     doubt = "The bands are too narrow: these calls change in ways that the model does not foresee."
     return [text, doubt] if _fails(table) else [text]
@@ -68,7 +68,8 @@ def effects_in_words(effects: pd.DataFrame) -> dict[str, list[str]]:
         shown = rows if term in ("Weekdays", "Covariates") else rows[clear]
         digits = int(term == "Covariates")
         words[term + _AGAINST.get(term, "")] = [
-            f"{printable(name, 80)}: {effect:+z.{digits}%} ({low:+z.{digits}%} to {high:+z.{digits}%})"
+            f"{printable(name, 80)}: {effect:+z.{digits}%} "
+            f"({low:+z.{digits}%} to {high:+z.{digits}%})"
             for _, name, effect, low, high in shown.itertuples(index=False)
         ] or ["no clear effect"]
     return words

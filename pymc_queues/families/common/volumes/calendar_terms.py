@@ -90,7 +90,7 @@ class CalendarTerms:
         rows = self._rows[name](self._series.dates)
         if name in ("weekday_effect", "month_effect", "year_effect"):
             return table[rows]
-        return table[opaque(rows.clip(0))] * opaque(1.0 * (rows >= 0))
+        return table[opaque(rows.clip(0))] * opaque((rows >= 0).astype(float))
 
     def _shrunk(
         self, name: str, dim: str, basis: Floats, mean: TensorVariable | float, sd: TensorVariable

@@ -67,8 +67,9 @@ def with_history(table: CountTable, totals: Totals, earlier: CountTable) -> Tota
     ratio = (rates[shared] / mine[shared]).median() if len(shared) else 1.0
     if abs(np.log(ratio)) > _MISMATCH:
         warn(
-            f"On the days that both have, the longer history counts {ratio:.2f} times the calls of the log, so its earlier days are scaled to "
-            "match. Check that both are of the same queues.",
+            f"On the days that both have, the longer history counts {ratio:.2f} times the calls "
+            "of the log, so its earlier days are scaled to match. Check that both are of the same "
+            "queues.",
             DataWarning,
         )
     kept = (other.dates < totals.dates[0]) & (other.dates > totals.dates[-1] - HISTORY)

@@ -119,7 +119,7 @@ def _expected_calls(
         return expected * rng.gamma(shape + (before[1] - before[0])) / (shape + fitted_calls)
     fitted, dates = data.dates, dates_of(data.log.origin, days.day_numbers)
     assert fitted is not None
-    cells = Cells(dates[day], parts.slot * HALF_HOUR, parts.end - parts.start, 0 * lengths)
+    cells = Cells(dates[day], parts.clock, parts.end - parts.start, 0 * lengths)
     expected = expected_calls(data.volume, SeasonalProfile(duty.scale), draws, cells, rng)
     warn_of_unseen_weekdays(fitted, dates, seasonal=True)
     return expected
