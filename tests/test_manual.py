@@ -66,11 +66,16 @@ def test_the_readmes_plans_are_the_mean_of_the_manuals_shifts():
     manual.assert_documented((ours, [met, 100 * (hours - 1)], 0), (theirs, 100 * (erlang_c - 1), 0))
 
 
-def test_the_readmes_coverage_is_the_manuals():
-    rows = manual.table("docs/methods/forecasting.md", "90% intervals for half-hour arrivals")
-    coverage = [rows[label].values[0] for label in ("`pq.forecast`", "Poisson, for each half hour")]
-    claim = "covered {}% of the counts, where Poisson intervals covered {}%"
-    manual.assert_documented((manual.sentence("README.md", claim), coverage, 0))
+def test_the_readmes_forecast_errors_are_the_manuals():
+    rows = manual.table("docs/methods/volumes.md", "Error in % of the calls")
+    bank, city = (rows[x].values for x in ("US bank, a week ahead", "Vancouver, four weeks ahead"))
+    claims = {
+        "off by {}% a week ahead at a US bank, and by {}%": 1,
+        "weekdays was off by {}% and {}%": 0,
+    }
+    manual.assert_documented(
+        *((manual.sentence("README.md", x), [bank[i], city[i]], 0) for x, i in claims.items())
+    )
 
 
 def test_the_readmes_speeds_are_the_benchmarks():

@@ -28,8 +28,8 @@ from pymc_queues.logs.workforce.roster_checks import check_roster
 from pymc_queues.logs.workforce.skills import infer_skills
 from pymc_queues.messages import logger
 from pymc_queues.ops.arguments import TensorLike, as_tensor, current_shape, known_value
-from pymc_queues.ops.availability import AvailabilityLogp
 from pymc_queues.ops.kernel_rv import LogSummaryRV
+from pymc_queues.ops.likelihoods.availability import AvailabilityLogp
 
 _LEVELS = len(levels.QUEUE_LEVELS), len(levels.STAFFING_LEVELS)
 

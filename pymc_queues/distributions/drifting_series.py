@@ -15,7 +15,7 @@ from pymc_queues.arrays import Floats
 from pymc_queues.kernels.volumes import filter as kernels
 from pymc_queues.ops.arguments import TensorLike, as_tensor, known_value
 from pymc_queues.ops.kernel_rv import KernelRV
-from pymc_queues.ops.series import Filtered, SeriesLogp
+from pymc_queues.ops.likelihoods.series import Filtered, SeriesLogp
 
 START_SD = 0.2  # of the level on the first day
 _LONGEST_SPAN = 10**6  # days; the filter steps through each

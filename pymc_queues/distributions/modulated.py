@@ -24,7 +24,7 @@ from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.messages import Argument, Message
 from pymc_queues.ops.arguments import TensorLike
 from pymc_queues.ops.kernel_rv import LogSummaryRV
-from pymc_queues.ops.modulated_likelihood import PARAMETERS, ModulatedFilter, ModulatedValid
+from pymc_queues.ops.likelihoods.modulated import PARAMETERS, ModulatedFilter, ModulatedValid
 
 _INPUTS = f"{PARAMETERS},(n,event),(w,window),(t),(h,s)"
 

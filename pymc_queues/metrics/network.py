@@ -17,7 +17,7 @@ from pymc_queues.arrays import Floats, Mask
 from pymc_queues.metrics.base import QueueMetrics
 from pymc_queues.metrics.ggc import GGc
 from pymc_queues.ops.arguments import TensorLike, as_tensor
-from pymc_queues.ops.network import DelayChance, network_tensors
+from pymc_queues.ops.likelihoods.network import DelayChance, network_tensors
 from pymc_queues.ops.probe import Probe
 
 _NO_PRODUCT_FORM = (

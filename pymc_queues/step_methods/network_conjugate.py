@@ -31,7 +31,7 @@ from pymc_queues.arguments.network import between_nodes
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.distributions.network.distribution import parameters_of, records_of
 from pymc_queues.kernels.network.state import SOURCE, TARGET
-from pymc_queues.ops.network import NetworkParameters, take_parameters
+from pymc_queues.ops.likelihoods.network import NetworkParameters, take_parameters
 from pymc_queues.ops.probe import Probe
 from pymc_queues.step_methods.priors import ConjugatePrior, recognise_prior
 

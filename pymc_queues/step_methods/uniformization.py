@@ -26,7 +26,7 @@ from pymc_queues.distributions.network.partial_records import PartialRecords
 from pymc_queues.kernels.network.filter import FREE, RETIMED, REVEALED, SKIPPED, WINDOWS, Path
 from pymc_queues.kernels.network.rates import network_rates
 from pymc_queues.messages import ConvergenceWarning, warn
-from pymc_queues.ops.network import take_parameters
+from pymc_queues.ops.likelihoods.network import take_parameters
 from pymc_queues.step_methods.base import QueueStep, requested_value_vars
 from pymc_queues.step_methods.conjugate import StateReader
 from pymc_queues.step_methods.network_conjugate import find_matches, powers

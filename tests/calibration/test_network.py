@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 import pymc_queues as pq
-from pymc_queues.ops.network import NetworkLikelihood, NetworkRates
+from pymc_queues.ops.likelihoods.network import NetworkLikelihood, NetworkRates
 from pymc_queues.step_methods.path_sampler import PathSampler
 from tests.calibration.results import ROWS, assert_as_tabled
 from tests.support.calibration import assert_calibrated, calibration_ranks, run_chain

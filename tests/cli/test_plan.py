@@ -15,7 +15,7 @@ import xarray as xr
 import pymc_queues as pq
 from pymc_queues.__main__ import main
 from pymc_queues.fitting import block_nuts
-from pymc_queues.reports.plan import sheets
+from pymc_queues.reports import sheets
 from tests.support import centres
 from tests.support.reports import steady_report, sure_fit
 

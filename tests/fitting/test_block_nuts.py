@@ -83,4 +83,4 @@ def test_two_centres_of_other_sizes_hours_and_routing_share_their_graphs():
     first = graph_keys(pq.models.workforce(simulate(roster, 1), roster))
     second = graph_keys(pq.models.workforce(rival))
     assert first == second
-    assert len(set(first)) == 5
+    assert len(set(first)) == 6

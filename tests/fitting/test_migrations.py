@@ -68,7 +68,7 @@ def format_of(path):
 
 def test_every_earlier_format_has_its_step(old):
     assert list(migrations.MIGRATIONS) == list(range(1, migrations.FORMAT))
-    assert format_of(old[0]) == migrations.FORMAT == 3
+    assert format_of(old[0]) == migrations.FORMAT == 4
 
 
 def test_a_step_changes_the_stored_model_and_then_the_draws(old, monkeypatch):
@@ -81,7 +81,7 @@ def test_a_step_changes_the_stored_model_and_then_the_draws(old, monkeypatch):
     assert model["servers"].get_value() == 6
 
     pq.save(path, loaded, model)
-    assert format_of(path) == 4
+    assert format_of(path) == 5
     assert pq.load(path)[0].equals(loaded)  # `rename_agents` would fail on a second run
 
 

@@ -73,6 +73,7 @@ READY_MADE = {
     "call_center": lambda seed=1, **k: pq.models.call_center(calls(seed), servers=4, **k),
     "seasons": lambda seed=1, **k: pq.models.call_center(calls(seed, 3), profile="1h", **k),
     "intervals": lambda seed=1, **k: pq.models.intervals(report(seed), 12, **k),
+    "volume": lambda seed=1, **k: pq.models.volume(report(seed), **k),
     "mg1": lambda seed=1, **k: pq.models.mg1(calls(seed), max_components=3, **k),
     "ggc": lambda seed=1, **k: pq.models.ggc(steady_calls(seed), 3, max_components=3, **k),
     "priority": lambda seed=1, **k: pq.models.priority(classes(seed), **k),

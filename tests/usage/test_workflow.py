@@ -50,6 +50,10 @@ def main_observed(model):
     )
 
 
+def main_parameter(model):
+    return "arrival" if "arrival" in model else "day_sd"
+
+
 def logp(model):
     return model.compile_logp()(model.initial_point(0))
 
@@ -79,12 +83,12 @@ def observe_other_values(model, fit):
 
 def find_map(model, fit):
     found = pm.find_MAP(model=model, maxeval=2, progressbar=False)
-    assert np.isfinite(np.asarray(found["arrival"])).all()
+    assert np.isfinite(np.asarray(found[main_parameter(model)])).all()
 
 
 def fit(model, _):
     drawn = pm.fit(2, model=model, progressbar=False, random_seed=1).sample(2)
-    assert np.isfinite(drawn["posterior"]["arrival"]).all()
+    assert np.isfinite(drawn["posterior"][main_parameter(model)]).all()
 
 
 def graphviz(model, fit):
@@ -102,7 +106,7 @@ def loo_and_prior_sensitivity(model, fit):
     fit = pm.compute_log_likelihood(fit.copy(), model=model, progressbar=False)
     assert np.isfinite(az.loo(fit, var_name=main_observed(model).name).elpd)
     fit = pm.stats.compute_log_prior(fit, model=model, progressbar=False)
-    assert np.isfinite(az.psense_summary(fit, var_names=["arrival"])["prior"]).all()
+    assert np.isfinite(az.psense_summary(fit, var_names=[main_parameter(model)])["prior"]).all()
 
 
 def pickling(model, fit):

@@ -32,7 +32,7 @@ from pymc_queues.logs.tasks.activity_log import ActivityLog
 from pymc_queues.messages import logger
 from pymc_queues.ops.arguments import TensorLike
 from pymc_queues.ops.kernel_rv import KernelRV
-from pymc_queues.ops.network import (
+from pymc_queues.ops.likelihoods.network import (
     PARAMETERS,
     NetworkLikelihood,
     NetworkParameters,

@@ -21,7 +21,7 @@ from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks.rows import tidy_labels
 from pymc_queues.messages import DataWarning, warn
 from pymc_queues.ops.arguments import TensorLike
-from pymc_queues.ops.network import NetworkParameters, network_tensors
+from pymc_queues.ops.likelihoods.network import NetworkParameters, network_tensors
 from pymc_queues.ops.probe import Probe
 
 

@@ -10,7 +10,7 @@ from pymc_queues.arguments.modulated import as_parameters
 from pymc_queues.kernels.compiler.background import compile_in_background, is_missing
 from pymc_queues.kernels.modulated.likelihood.paths import draw_path
 from pymc_queues.ops.erlang import PackRates, UsualMeasures, WaitShares
-from pymc_queues.ops.modulated_likelihood import ModulatedGradient, ModulatedValid
+from pymc_queues.ops.likelihoods.modulated import ModulatedGradient, ModulatedValid
 
 # The fit starts with the filter and ends with the measures, so the two processes meet halfway.
 _OPS = (WaitShares, UsualMeasures, PackRates, ModulatedGradient, ModulatedValid)

@@ -15,7 +15,7 @@ from pymc_queues.kernels.network import simulation as column
 from pymc_queues.kernels.network.simulation import UNLIMITED, simulate_network
 from pymc_queues.kernels.network.state import ARRIVAL
 from pymc_queues.messages import ApproximationWarning, warn
-from pymc_queues.ops.network import NetworkParameters
+from pymc_queues.ops.likelihoods.network import NetworkParameters
 from pymc_queues.posterior.draws import draw_count, model_of, values_at_draws
 
 type Counts = tuple[float, ...]  # the servers of each station

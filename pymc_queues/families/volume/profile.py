@@ -43,6 +43,7 @@ class ChangingProfile:
         table = table.take(table.dates > table.dates[-1] - pd.Timedelta(days=_REMEMBERED_DAYS))
         age = (dates.to_numpy()[:, None] - table.dates.to_numpy()) / np.timedelta64(1, "D")
         age = np.where(age > 0, age, np.inf)
+        age[np.isinf(age).all(axis=1)] = 0  # a replicate's first days have none before them
         age -= age.min(axis=1, keepdims=True)
         long, short = 0.5 ** (age / _LONG), 0.5 ** (age / _SHORT)
         # A spike would otherwise outweigh several ordinary days.

@@ -94,6 +94,14 @@ class CountTable:
     def followed_by(self, later: Cells) -> "CountTable":
         return CountTable.from_cells(Cells.joined(self.cells, later), self.origin)
 
+    def as_report(self, calls: Integers) -> IntervalReport:
+        """A dated table's `cells` with these calls, and nothing else."""
+        assert self.origin is not None
+        cells = self.cells
+        days = (cells.date - self.origin.tz_localize(None).normalize()).days
+        start = Clock("s", self.origin).at(days, cells.slot)
+        return _counts_alone(start, cells.length, calls, self.origin)
+
     def nearest_slot(self, slots: Floats) -> Integers:
         return np.searchsorted((self.slots[1:] + self.slots[:-1]) / 2, slots)
 
@@ -202,8 +210,16 @@ def as_report(log: QueueLog) -> IntervalReport:
     """A dated log's calls by half hour, and nothing else."""
     windows, numbers = days_of(log)
     parts, calls = half_hours(windows, numbers, log), cells_of(log).calls.astype(np.int64)
-    times, unknown = (parts.start, parts.end - parts.start), np.full(len(calls), np.nan)
-    return IntervalReport(*times, calls, calls, 0 * calls, unknown, unknown, None, "s", log.origin)
+    return _counts_alone(parts.start, parts.end - parts.start, calls, log.origin)
+
+
+def _counts_alone(
+    start: Floats, length: Floats, calls: Integers, origin: pd.Timestamp | None
+) -> IntervalReport:
+    unknown = np.full(len(calls), np.nan)
+    return IntervalReport(
+        start, length, calls, calls, 0 * calls, unknown, unknown, None, "s", origin
+    )
 
 
 def by_half_hour(report: IntervalReport) -> IntervalReport:

@@ -19,6 +19,7 @@ GIVEN = {
     "call_center": {"arrival": "state", "service": None, "holding": "state"},
     "seasons": {"abandon": "state", "day_sd": None, "interval_sd": None},
     "intervals": {"arrival": None, "service": None, "burstiness": None, "drift_sd": None},
+    "volume": {"walk_sd": None, "swing_sd": None},
     "mg1": {"arrival": None, "service_mean_beta": None},
     "priority": {"arrival": "group", "service": None},
     "network": {"arrival": "class", "service": ("class", "station")},
@@ -39,10 +40,9 @@ def test_each_given_prior_is_the_models_and_reaches_its_data(name):
 
 @pytest.mark.parametrize("name", GIVEN)
 def test_an_unknown_name_lists_the_known_ones_which_the_manual_has_too(name):
-    with pytest.raises(
-        ValueError, match=r"'arival', which this model lacks \(is it 'arrival'"
-    ) as error:
+    with pytest.raises(ValueError, match=r"'arival', which this model lacks") as error:
         READY_MADE[name](priors={"arival": gamma(2, 2)})
+    assert ("is it 'arrival'" in str(error.value)) == (name != "volume")
     known = str(error.value).partition("Its priors are ")[2].rstrip(".").split(", ")
     manual = (DOCS / "priors.md").read_text(encoding="utf-8")
     assert set(GIVEN[name]) <= set(known)

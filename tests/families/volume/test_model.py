@@ -1,3 +1,5 @@
+import logging
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -27,6 +29,7 @@ def test_a_term_is_there_only_if_the_history_or_the_arguments_call_for_it():
 
 
 def test_only_the_last_five_years_are_fitted(caplog):
+    caplog.set_level(logging.INFO, "pymc")
     dates = pd.date_range("2015-01-01", "2023-12-31")
     terms = pq.VolumeTerms(report(volumes.by_day(dates, volumes.usual_calls(dates), 1)))
     assert terms.dates[0] == pd.Timestamp("2018-12-31")
@@ -93,3 +96,21 @@ def test_pm_sample_recovers_the_calendar_and_the_profiles_noise():
             abs(drawn.mean(("chain", "draw")) - truth) < 3.5 * drawn.std(("chain", "draw"))
         ).all()
     assert pq.summary(fit)["r_hat"].max() < 1.05
+
+
+def test_the_check_passes_ordinary_counts_and_fails_a_pattern_that_the_fit_lacks():
+    dates = pd.date_range("2024-01-01", periods=140)
+    expected = volumes.usual_calls(dates)
+
+    def checked(factors):
+        model = pq.models.volume(report(volumes.by_half_hour(dates, expected * factors, 1)))
+        return pq.check(volumes.sure_fit(model), model, 200, random_seed=1)
+
+    ordinary = checked(1)
+    assert ordinary.passed
+    totals = np.array([one.offered.sum() for one in ordinary.replicates])
+    assert totals.mean() == pytest.approx(expected.sum(), rel=0.03)
+    profile = ordinary.replicates[0].offered.reshape(140, -1).sum(axis=0) / totals[0]
+    np.testing.assert_allclose(profile, volumes.PROFILE, rtol=0.08)
+    assert not checked(np.where(dates.day_of_week == 2, 1.1, 1)).table["passed"]["weekdays"]
+    assert not checked(1 + 0.08 * np.sin(np.arange(140) / 3)).table["passed"]["runs"]

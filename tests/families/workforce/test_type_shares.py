@@ -12,7 +12,7 @@ from tests.support import centres
 def test_a_type_that_comes_on_mondays_is_forecast_on_mondays():
     roster = centres.shifts(pd.bdate_range("2024-03-04", periods=15))
     log = centres.simulate(roster, 1)
-    share = np.where(log.dates.day_of_week == 0, 0.7, 0.2)
+    share = np.where(log.arrival // 1440 % 7 == 0, 0.7, 0.2)
     is_claim = np.random.default_rng(1).random(len(log)) < share
     log = centres.altered(log, group=np.where(is_claim, "claims", "sales"))
     data = family_of(pq.models.workforce(log, roster)).data

@@ -23,7 +23,7 @@ from pymc_queues.messages import DataWarning, warn
 LEAST_DAYS_FOR_YEAR = 357
 _WEEKDAY_SD, _QUIET_WEEKDAY_SD, _UNSEEN_WEEKDAY_SD = 0.15, 1.0, 0.5
 _MONTH_SD, _MONTH_HARMONICS, _YEAR_SD, _YEAR_HARMONICS = 0.012, 6, 0.04, 24
-_MONTH_PEAK, _MONTH_EDGE_SD = 0.08, 0.035
+_MONTH_PEAK_SD, _MONTH_EDGE_SD = 0.2, 0.035
 _HOLIDAY_SD, _BETWEEN_HOLIDAYS, _HOLIDAY_DEGREES = 0.7, 0.3, 4
 _WEEKEND_SHARE = 0.3  # of the mean effect, for a holiday on a weekend
 # The prior means and standard deviations, in the order of NEAR_HOLIDAY.
@@ -123,12 +123,12 @@ class CalendarTerms:
         return self._shrunk("weekday", "weekday", basis - basis.mean(axis=0), mean, sd)
 
     def add_day_of_month(self) -> TensorVariable:
-        """Pay and bills come at the turn of a month, so the prior mean peaks there."""
+        """Pay and bills come at the turn of a month, so a jump there is the likeliest shape."""
         model, scale = pm.modelcontext(None), log_normal("month_sd", _MONTH_SD, 1.2)
         model.add_coords({"day_of_month": range(1, 32), "month_edge": MONTH_EDGE})
         basis, sd = _harmonics(31, _MONTH_HARMONICS)
         shape = np.linalg.lstsq(basis, np.interp(range(1, 32), [2, 29], [1, 0], period=31))[0]
-        mean = log_normal("month_peak", _MONTH_PEAK, 1.1) * shape
+        mean = prior("month_peak", pm.Normal, 0, _MONTH_PEAK_SD) * shape
         smooth = self._shrunk("month", "day_of_month", basis, mean, scale * sd**1.5)
         edges = prior("month_edge_effect", pm.Normal, 0, _MONTH_EDGE_SD, dims="month_edge")
         return smooth + self._on_each_day("month_edge_effect", edges)

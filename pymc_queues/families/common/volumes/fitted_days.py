@@ -16,7 +16,7 @@ from pymc_queues.logs.volumes.counts import Cells, CountTable
 
 # An earlier model is today's with no trend, no calendar, and nearly normal noise.
 _EARLIER = {"trend_sd": 1e-6, "month_sd": 1e-6, "year_sd": 1e-6, "tail_degrees": 30.0}
-_EARLIER |= {"month_peak": 1e-6, "weekday_gain": 1e-6, "volatility_gain": 1e-6}
+_EARLIER |= {"weekday_gain": 1e-6, "volatility_gain": 1e-6}
 _TABLES = ("month_effect", "year_effect")
 
 

@@ -22,7 +22,7 @@ class Profile(Protocol):
     def __call__(self, draws: xr.Dataset, table: CountTable, cells: Cells) -> Floats: ...
 
 
-def _relative_calls(
+def relative_calls(
     draws: xr.Dataset, rates: Floats, cells: Cells, day: Integers, rng: np.random.Generator
 ) -> Floats:
     """With each interval's own deviation. `burstiness` is that of a half hour, if days swing."""
@@ -42,7 +42,7 @@ def expected_calls(
     """By draw and interval, for the sorted intervals of days after the series."""
     day, dates = pd.factorize(cells.date)
     totals = LaterDays(volume, draws, pd.DatetimeIndex(dates), rng).draw(rng)
-    weights = _relative_calls(draws, profile(draws, volume.table, cells), cells, day, rng)
+    weights = relative_calls(draws, profile(draws, volume.table, cells), cells, day, rng)
     return shared_out(totals * volume.exposure(day, cells.slot, cells.length), weights, day)
 
 
@@ -86,7 +86,7 @@ def draw_calls(
             volume.exposure(day, cells.slot, cells.length),
             profile(draws, whole, cells),
         )
-        weights, first, today = _relative_calls(draws, rates, cells, day, rng), None, day == 0
+        weights, first, today = relative_calls(draws, rates, cells, day, rng), None, day == 0
         if is_partial:
             centre, scale = later.first_day()
             prior = centre + np.log(exposure[0]), scale, later.degrees

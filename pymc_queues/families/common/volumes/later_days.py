@@ -55,9 +55,7 @@ class LaterDays:
         self._variance = np.c_[before, volume.own_variance(draws, dates)]
         self._days = (every - every[0]).days.to_numpy(np.int64, copy=True)
         self._jumps = np.r_[series.jumps, np.zeros(len(dates))]
-        names = (*_SCALES, "tail_degrees", "weekday_gain", "volatility_gain")
-        self._dynamics = np.stack(dynamics_of(np.exp, *(draws[x].values for x in names)), axis=1)
-        self._dynamics[:, DEGREES] += 2
+        self._dynamics = dynamics_at(draws)
 
     @property
     def degrees(self) -> Floats:
@@ -87,7 +85,20 @@ class LaterDays:
         `first` gives the log of the first day's.
         """
         values = self._continued(rng.standard_t(self.degrees[:, None], self._mean.shape), first)
-        return np.exp(np.minimum(values, np.median(values, axis=0) + np.log(_LARGEST_FACTOR)))
+        return capped(values)
+
+
+def capped(log_calls: Floats) -> Floats:
+    """The calls, by draw and date."""
+    return np.exp(np.minimum(log_calls, np.median(log_calls, axis=0) + np.log(_LARGEST_FACTOR)))
+
+
+def dynamics_at(draws: xr.Dataset) -> Floats:
+    """The filter's parameters, with a row for each draw."""
+    names = (*_SCALES, "tail_degrees", "weekday_gain", "volatility_gain")
+    dynamics = np.stack(dynamics_of(np.exp, *(draws[x].values for x in names)), axis=1)
+    dynamics[:, DEGREES] += 2
+    return dynamics
 
 
 def shared_out(totals: Floats, weights: Floats, day: Integers) -> Floats:

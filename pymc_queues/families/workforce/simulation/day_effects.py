@@ -35,7 +35,7 @@ class DayEffects:
             )
             series = fitted - following * fitted[:, [TALK]] - by_load * load - past
             own, drift = (draws[f"habit_{n}_sd"].to_numpy()[..., None] for n in ("day", "drift"))
-            effects = future + _forecast_drift(series, known, later, own, drift, rng)
+            effects = future + forecast_drift(series, known, later, own, drift, rng)
             mixing = np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (len(own), 1, len(later))))
             student = _T_SCALE * mixing * rng.normal(size=effects.shape)
             effects += own * student.clip(-_LARGEST, _LARGEST)
@@ -48,7 +48,7 @@ class DayEffects:
         return np.exp(self._effects[draw] + self._by_load[draw] * load)
 
 
-def _forecast_drift(
+def forecast_drift(
     series: Floats,
     known: Integers,
     later: Integers,

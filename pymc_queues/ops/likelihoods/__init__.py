@@ -1,0 +1,1 @@
+"""The likelihoods of the distributions, as ops."""
