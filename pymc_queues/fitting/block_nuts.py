@@ -20,11 +20,13 @@ from pymc.backends.arviz import (
     find_constants,
     find_observations,
 )
+from threadpoolctl import threadpool_limits
 
 from pymc_queues.arguments.aliases import Seed
 from pymc_queues.arrays import Floats, Mask
 from pymc_queues.families.base import family_of
 from pymc_queues.fitting.blocks import PosteriorBlock, independent_blocks
+from pymc_queues.fitting.preconditioner import Preconditioner, preconditioner_at
 
 type _Chain = tuple[dict[str, NDArray[Any]], Mask]  # its draws by name, and which diverged
 
@@ -34,7 +36,6 @@ _WHITENED = {"tune": 40, "draws": _DRAWS, "maxdepth": 4}
 _PLAIN = {"tune": 100, "draws": _DRAWS, "maxdepth": 6}
 _THINNING, _MOST_DIVERGENT = 3, 0.01
 _CHEAP = {"tune": 180, "draws": _THINNING * _DRAWS}
-_DIFFERENCE_STEP, _LEAST_CURVATURE = 1e-4, 0.25
 
 
 class _Target(NamedTuple):
@@ -42,14 +43,14 @@ class _Target(NamedTuple):
 
     block: PosteriorBlock
     centre: Floats
-    root: Floats | None = None  # symmetric; None is the identity
+    root: Preconditioner | None = None  # None is the identity
 
     def point(self, noise: Floats) -> Floats:
-        return self.centre + (noise if self.root is None else noise @ self.root)
+        return self.centre + (noise if self.root is None else self.root.times(noise))
 
     def density(self, noise: Floats) -> tuple[float, Floats]:
         logp, gradient, _ = self.block.evaluate(self.point(noise))
-        return logp, gradient if self.root is None else gradient @ self.root
+        return logp, gradient if self.root is None else self.root.times(gradient)
 
 
 def sample_for_forecasts(
@@ -60,12 +61,14 @@ def sample_for_forecasts(
     All free variables must be continuous. It returns a whole fit, or raises KeyboardInterrupt.
     """
     rng, chains = np.random.default_rng(random_seed), []
-    targets = [_target(block, rng) for block in independent_blocks(model)]
-    while True:
-        chains.append(_chain(targets, rng))
-        fit = _as_fit(model, chains)
-        if len(chains) == most_chains or not family_of(model).convergence_problems(fit):
-            return fit
+    # The products are small, and BLAS threads that wait for more would slow a backtest's process.
+    with threadpool_limits(1, "blas"):
+        targets = [_target(block, rng) for block in independent_blocks(model)]
+        while True:
+            chains.append(_chain(targets, rng))
+            fit = _as_fit(model, chains)
+            if len(chains) == most_chains or not family_of(model).convergence_problems(fit):
+                return fit
 
 
 def _target(block: PosteriorBlock, rng: np.random.Generator) -> _Target:
@@ -74,11 +77,7 @@ def _target(block: PosteriorBlock, rng: np.random.Generator) -> _Target:
     if not block.is_costly:
         return plain
     centre = _nuts(plain, _PILOT, rng)[0].mean(axis=0)
-    steps = _DIFFERENCE_STEP * np.eye(len(centre))
-    gradients = np.array([block.evaluate(centre + step)[1] for step in steps])
-    hessian = np.nan_to_num(gradients - block.evaluate(centre)[1]) / _DIFFERENCE_STEP
-    curvature, axes = np.linalg.eigh((hessian + hessian.T) / 2)
-    return _Target(block, centre, axes / np.sqrt(abs(curvature).clip(_LEAST_CURVATURE)) @ axes.T)
+    return _Target(block, centre, preconditioner_at(centre, lambda x: block.evaluate(x)[1], rng))
 
 
 def _chain(targets: list[_Target], rng: np.random.Generator) -> _Chain:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _LEAST_ROSTERED_DAYS = 10
+_LEAST_WEEKS = 2
 _SHORTEST_INTERVAL = 900  # seconds
 
 
@@ -73,11 +74,12 @@ def read_history(arguments: Namespace, calls: pd.DataFrame | None) -> History:
     if not arguments.date:
         for text in unusual_notes(fitted, *reading.calendar_options(arguments)):
             warn(text, DataWarning)
-    recent = dates[dates > dates[-1] - pd.Timedelta(weeks=arguments.weeks)]
+    weeks = _weeks_to_fit(fitted, arguments.weeks, arguments.most_calls)
+    recent = dates[dates > dates[-1] - pd.Timedelta(weeks=weeks)]
     if len(recent) < len(dates):
         notes.append(
             f"The days' calls are learned from all {len(dates):,} days, and the rest from the last "
-            f"{arguments.weeks} weeks. Set others with --weeks."
+            f"{weeks} weeks. Set others with --weeks and --most-calls."
         )
     roster, past = reading.read_roster_file(arguments), None
     rostered = _rostered_dates(roster, whole)
@@ -108,6 +110,15 @@ def read_history(arguments: Namespace, calls: pd.DataFrame | None) -> History:
     return History(
         name, whole, fitted, planned, roster, past, later, notes, covariates, (*earlier,)
     )
+
+
+def _weeks_to_fit(fitted: QueueLog | IntervalReport, most_weeks: int, most_calls: int) -> int:
+    """A large centre's last weeks are enough for a fit, and earlier ones would only slow it."""
+    if isinstance(fitted, IntervalReport):
+        return most_weeks
+    dates, calls = _dates_of(fitted), np.diff(np.searchsorted(fitted.arrival, fitted.windows))[:, 0]
+    since = np.bincount((dates[-1] - dates).days // 7, calls).cumsum()
+    return min(max(int((since <= most_calls).sum()), _LEAST_WEEKS), most_weeks)
 
 
 def _longer_counts(

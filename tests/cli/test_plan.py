@@ -14,7 +14,9 @@ import xarray as xr
 
 import pymc_queues as pq
 from pymc_queues.__main__ import main
+from pymc_queues.cli.plan import parse_arguments
 from pymc_queues.fitting import block_nuts
+from pymc_queues.jobs.history import read_history
 from pymc_queues.reports import sheets
 from tests.support import centres
 from tests.support.reports import steady_report, sure_fit
@@ -136,6 +138,19 @@ def test_the_whole_file_and_a_longer_one_teach_the_days_calls(plan, capsys):
     assert "days.csv adds the counts of 54 days" in capsys.readouterr().out
     coords = pq.load("queue-plan/fit.nc")[1].coords
     assert (len(coords["day"]), len(coords["series_day"])) == (10, 64)
+
+
+@pytest.mark.parametrize(("most", "days"), [(10**6, 20), (1300, 15), (1, 10)])
+def test_a_large_log_is_fitted_on_fewer_weeks_but_at_least_two(tmp_path, most, days):
+    queued = pd.bdate_range("2024-03-04", periods=20).to_numpy()[:, None]
+    times = pd.timedelta_range("9h", periods=80, freq="5min").to_numpy()
+    queued = pd.DatetimeIndex((queued + times).ravel())
+    calls = {"Queued": queued, "Answered": queued, "Ended": queued + pd.Timedelta("3min")}
+    pd.DataFrame(calls).to_csv(path := tmp_path / "calls.csv", index=False)
+    with warnings.catch_warnings(action="ignore"):
+        history = read_history(parse_arguments([str(path), "--most-calls", str(most)]), None)
+    assert len(history.fitted.dates) == days
+    assert len(history.earlier) == (days < 20)
 
 
 def test_an_interrupted_fit_stops_the_backtests_process(plan, monkeypatch):

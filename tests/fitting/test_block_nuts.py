@@ -11,6 +11,7 @@ import pymc_queues as pq
 from pymc_queues.fitting import block_nuts, shared_graphs
 from pymc_queues.fitting.block_nuts import sample_for_forecasts
 from pymc_queues.fitting.blocks import independent_blocks
+from pymc_queues.fitting.preconditioner import Preconditioner, preconditioner_at
 from tests.support import rival_centre
 from tests.support.centres import shifts, simulate
 
@@ -47,10 +48,21 @@ def test_the_blocks_of_a_posterior_add_up_to_its_density():
     np.testing.assert_allclose(gradient, np.array([7, 12]) - 2.5 * values)
 
 
+@pytest.mark.parametrize("size", [3, 40, 900])
+def test_the_preconditioner_whitens_a_normal_with_a_few_odd_curvatures(size):
+    rng = np.random.default_rng(1)
+    curvature, axes = np.ones(size), np.linalg.qr(rng.normal(size=(size, size)))[0]
+    curvature[: min(size - 1, 30)] = np.geomspace(0.3, 1e4, min(size - 1, 30))
+    precision = axes * curvature @ axes.T
+    root = preconditioner_at(rng.normal(size=size), lambda x: -precision @ x, rng)
+    matrix = np.array([root.times(row) for row in np.eye(size)])
+    np.testing.assert_allclose(matrix @ precision @ matrix, np.eye(size), atol=1e-3)
+
+
 def test_a_whitening_that_causes_divergences_is_given_up():
     block = independent_blocks(conjugate_model([4, 9], [3, 7.5]))[0]
     block.is_costly = True
-    targets = [block_nuts._Target(block, block.start, np.eye(2))]
+    targets = [block_nuts._Target(block, block.start, Preconditioner(np.eye(2), np.ones(2)))]
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(block_nuts._WHITENED, "max_energy_error", 1e-3)
         draws, diverging = block_nuts._chain(targets, np.random.default_rng(1))
