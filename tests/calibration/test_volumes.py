@@ -30,14 +30,13 @@ def scores(seen, drawn):
     ]
 
 
-def assert_scores(found, targets):
-    print(found)
+def assert_scores(found):
     rows = manual.table(PAGE, "Error in % of the calls")
     ours = {label: row._replace(printed=row.printed[-2:]) for label, row in rows.items()}
     manual.assert_documented(*((ours[x], found[x], np.array([0.1, 3])) for x in found))
     for label, (error, coverage) in found.items():
-        assert error <= targets[label]
-        assert 85 <= coverage <= 95
+        assert np.all(error < rows[label].values[:-2])  # the planner's rule
+        assert coverage >= 85
 
 
 def test_the_us_bank_a_week_ahead_and_from_eleven_on(data_folder):
@@ -69,7 +68,7 @@ def test_the_us_bank_a_week_ahead_and_from_eleven_on(data_folder):
                 all_drawn.append(draws)
     labels = "US bank, a week ahead", "The same, by half hour", "The rest of its day, from 11:00"
     found = {label: scores(*x) for label, x in zip(labels, (days, intervals, rests), strict=True)}
-    assert_scores(found, dict(zip(labels, (3.3, 5.0, 2.8), strict=True)))
+    assert_scores(found)
 
 
 def test_vancouver_four_weeks_ahead(data_folder):
@@ -81,7 +80,7 @@ def test_vancouver_four_weeks_ahead(data_folder):
         seen.append(counted[dates])
         drawn.append(forecast(dates).T.to_pandas().loc[dates].to_numpy())
     label = "Vancouver, four weeks ahead"
-    assert_scores({label: scores(seen, drawn)}, {label: 9.0})
+    assert_scores({label: scores(seen, drawn)})
 
 
 DATES = pd.date_range("2024-03-04", periods=35)

@@ -48,6 +48,12 @@ def _day_of_month(dates: pd.DatetimeIndex) -> Integers:
     return np.round((dates.day - 1) * 30 / (dates.days_in_month - 1)).to_numpy(np.int64)
 
 
+def _spans_turn_of_month(dates: pd.DatetimeIndex) -> bool:
+    """Whether some month's first day has a working week of the series on each side."""
+    margin = pd.Timedelta(days=5)
+    return len(pd.date_range(dates[0] + margin, dates[-1] - margin, freq="MS")) > 0
+
+
 def _day_of_year(dates: pd.DatetimeIndex) -> Integers:
     return (dates.day_of_year - 1 - (dates.is_leap_year & (dates.month > 2))).to_numpy(np.int64)
 
@@ -128,7 +134,8 @@ class CalendarTerms:
         model.add_coords({"day_of_month": range(1, 32), "month_edge": MONTH_EDGE})
         basis, sd = _harmonics(31, _MONTH_HARMONICS)
         shape = np.linalg.lstsq(basis, np.interp(range(1, 32), [2, 29], [1, 0], period=31))[0]
-        mean = prior("month_peak", pm.Normal, 0, _MONTH_PEAK_SD) * shape
+        shape *= _spans_turn_of_month(self._series.dates)  # else growth would look the same
+        mean = prior("month_peak", pm.Normal, 0, _MONTH_PEAK_SD) * opaque(shape)
         smooth = self._shrunk("month", "day_of_month", basis, mean, scale * sd**1.5)
         edges = prior("month_edge_effect", pm.Normal, 0, _MONTH_EDGE_SD, dims="month_edge")
         return smooth + self._on_each_day("month_edge_effect", edges)

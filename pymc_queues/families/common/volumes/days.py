@@ -94,7 +94,7 @@ class DailyVolume:
             series.dates,
             pt.sqrt(own + (series.poisson + self.holiday_variance(series.dates))),
             log_normal("walk_sd", 0.005, 1),
-            log_normal("trend_sd", 0.003, 1.1),
+            log_normal("trend_sd", 0.004, 1.2),
             log_normal("drift_sd", 0.04, 0.9),
             log_normal("drift_days", 5, 0.7),
             2 + log_normal("tail_degrees", 3, 0.7),

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import stdtrit
 
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.distributions.drifting_series import dynamics_of
@@ -84,7 +85,10 @@ class LaterDays:
 
         `first` gives the log of the first day's.
         """
-        values = self._continued(rng.standard_t(self.degrees[:, None], self._mean.shape), first)
+        # Stratified errors cut the Monte Carlo error of a day's median and band.
+        strata = rng.permuted(np.indices(self._mean.shape)[0], axis=0)
+        uniforms = (strata + rng.random(strata.shape)) / len(strata)
+        values = self._continued(stdtrit(self.degrees[:, None], uniforms.clip(1e-12)), first)
         return capped(values)
 
 
