@@ -90,7 +90,7 @@ def volumes(demo: Demo) -> Image.Image:
     counts = pd.DataFrame({"Date": dates, "Calls": rng.poisson(1500 * factors * np.exp(drift))})
     counts.to_csv(file := demo.scratch / "counts.csv", index=False)
     command = [sys.executable, "-m", "pymc_queues", "forecast", file, "--country", "US"]
-    subprocess.run([*command, "--seed", "1", "--out", demo.scratch / "forecast"], check=True)
+    subprocess.run([*command, "--seed", "2", "--out", demo.scratch / "forecast"], check=True)
     return top_of_page(demo.scratch / "forecast", demo.scratch, 900)
 
 

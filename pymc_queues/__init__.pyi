@@ -46,7 +46,7 @@ from .prediction.types import by_type as by_type
 from .prediction.volumes import forecast_volume as forecast_volume
 from .readers.intervals.report import read_intervals as read_intervals
 from .readers.queue_log import read_log as read_log
-from .readers.roster import read_roster as read_roster
+from .readers.rosters.roster import read_roster as read_roster
 from .readers.task_log import read_task_log as read_task_log
 from .step_methods import ErlangMixturePrior as ErlangMixturePrior
 from .step_methods import QueueNetwork as QueueNetwork

@@ -1,11 +1,13 @@
 """``python -m pymc_queues`` and ``pymc-queues``."""
 
 import gc
+import io
 import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from pymc_queues.arguments.paths import matching
 from pymc_queues.cli import backtest, fit, forecast, inspect, network, plan, staff
 from pymc_queues.kernels.compiler.collector import rare_collections
 from pymc_queues.reports.flags import in_terms_of_flags
@@ -27,6 +29,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     command = words.pop(0) if _names_a_command(words) else "fit"
     arguments = _COMMANDS.get(command, fit).parse_arguments(words)
+    if hasattr(arguments, "files"):
+        arguments.files = [path for pattern in arguments.files for path in matching(pattern)]
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a pipe's encoding may lack a label's letters
+            stream.reconfigure(errors="backslashreplace")
     try:
         with rare_collections():
             progress = import_module("pymc_queues.jobs.progress")

@@ -10,10 +10,10 @@ from pymc_queues.cli.arguments import Parser, add_calendar_flags, add_format_fla
 def parse_arguments(argv: Sequence[str]) -> Namespace:
     parser = Parser(
         prog="pymc-queues inspect",
-        description="Show how a log or a report by interval is read, with no fit: which column "
+        description="Show how a log, a report, a roster or a process log is read: which column "
         "became what, a few rows, the counts, what was dropped and what looks wrong.",
     )
-    parser.add_files("+", "a log, in one or more files, or a report")
+    parser.add_files("+", "one or more files of one kind")
     add, servers = parser.add_argument, whole_number(1, limits.SERVERS)
     add("--rows", type=whole_number(0, 1000), default=5, help="how many to show (default: 5)")
     add("--servers", type=servers, help="for a file with entry and exit times alone")

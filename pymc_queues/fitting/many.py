@@ -203,13 +203,16 @@ def _run(tasks: Mapping[Hashable, bytes], executor: Executor) -> Outcomes:
             future.cancel()
 
 
+_MOST_WORKERS = 61  # Windows can wait for no more processes
+
+
 def _run_locally(tasks: Mapping[Hashable, bytes]) -> Outcomes:
     """Run the tasks in local processes.
 
     A worker that dies breaks its whole pool, so the fits that were running are retried one by one.
     """
     while tasks:
-        size, broken = min(usable_cores(), len(tasks)), set()
+        size, broken = min(usable_cores(), len(tasks), _MOST_WORKERS), set()
         pool = LocalPool(size)
         try:
             for name, outcome in _run(tasks, pool):

@@ -12,7 +12,7 @@ from pymc_queues.jobs.outputs import Writers, dropped_writer, require_writable, 
 from pymc_queues.jobs.progress import step
 from pymc_queues.jobs.sampling import silence_pymc, warnings_printed
 from pymc_queues.logs.clock import SECONDS
-from pymc_queues.logs.labels import printable
+from pymc_queues.logs.labels import printable, write_for_excel
 from pymc_queues.logs.workforce.concurrency import refuse_simultaneous_contacts
 from pymc_queues.logs.workforce.duty import ANY_TYPE
 from pymc_queues.reports import text
@@ -36,7 +36,7 @@ def run(arguments: Namespace, console: Console) -> None:
         raise ValueError("A backtest goes from week to week, so it needs a log with dates.")
     refuse_simultaneous_contacts(days)
     roster = reading.read_roster_file(arguments)
-    covariates = reading.read_covariates_file(arguments)
+    covariates = reading.read_covariates_file(arguments, console.print)
     for note in (repr(roster).strip("<>"), *roster.notes) if roster else ():
         console.print(printable(in_terms_of_flags(note), 500))
 
@@ -76,12 +76,12 @@ def run(arguments: Namespace, console: Console) -> None:
     figure = pq.plots.backtest(table)[0].figure
     timed = table.assign(time_unit=days.time_unit)
     writers: Writers = {
-        paths[0]: partial(timed.to_csv, index=False, float_format="%.5g"),
+        paths[0]: partial(write_for_excel, timed, index=False, float_format="%.5g"),
         paths[1]: partial(figure.savefig, format="png", dpi=130),
     }
     if len(types):
         types = types.drop(columns=["erlang_a", "erlang_a_tuned"]).assign(time_unit=days.time_unit)
-        writers[paths[3]] = partial(types.to_csv, index=False, float_format="%.5g")
+        writers[paths[3]] = partial(write_for_excel, types, index=False, float_format="%.5g")
     console.print("Saved " + write_all(writers | dropped_writer(paths[2], whole.dropped)))
 
 
@@ -91,7 +91,7 @@ def _of_counts(arguments: Namespace, console: Console, paths: list[Path]) -> Non
     whole, counts = reading.read_counts(arguments)
     console.print("\n".join(describe_input(reading.files_name(arguments), whole, counts, None)))
     country, holidays = reading.calendar_options(arguments)
-    covariates = reading.read_covariates_file(arguments)
+    covariates = reading.read_covariates_file(arguments, console.print)
     with step(console, "Loading PyMC"):
         backtest = partial(pq.backtest, country=country, holidays=holidays, covariates=covariates)
     silence_pymc()
@@ -99,7 +99,7 @@ def _of_counts(arguments: Namespace, console: Console, paths: list[Path]) -> Non
         table = backtest(counts, arguments.first, arguments.every, random_seed=arguments.seed)
     console.print("\n" + "\n".join(describe_backtest(table)))
     writers: Writers = {
-        paths[0]: partial(table.to_csv, index=False, float_format="%.7g"),
+        paths[0]: partial(write_for_excel, table, index=False, float_format="%.7g"),
         paths[1]: partial(pq.plots.backtest(table)[0].figure.savefig, format="png", dpi=130),
     }
     console.print("Saved " + write_all(writers | dropped_writer(paths[2], whole.dropped)))

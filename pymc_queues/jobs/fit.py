@@ -11,6 +11,7 @@ from pymc_queues.jobs import reading
 from pymc_queues.jobs.outputs import dropped_writer, fit_writer, require_writable, write_all
 from pymc_queues.jobs.progress import step
 from pymc_queues.jobs.sampling import sample, silence_pymc, warnings_printed
+from pymc_queues.logs.labels import write_for_excel
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.reports import text
 
@@ -94,7 +95,9 @@ def _run(arguments: Namespace, console: Console) -> None:
         every_group = Namespace(**vars(arguments) | {"group": None})
         all_calls = reading.select_calls(whole, every_group) if arguments.group else log
         print_shrinkage(console, all_calls, plan)
-        writers[paths["plan"]] = partial(plan.table.to_csv, index=False, float_format="%.4g")
+        writers[paths["plan"]] = partial(
+            write_for_excel, plan.table, index=False, float_format="%.4g"
+        )
     with step(console, "Saving"):
         saved = write_all(writers | dropped_writer(paths["dropped"], whole.dropped))
     console.print("\nSaved " + saved)

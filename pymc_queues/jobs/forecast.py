@@ -83,8 +83,9 @@ def _forecast(
             _load(arguments) if reading.is_saved_fit(arguments.files[0]) else (None, None)
         )
         whole, counts = reading.read_counts(arguments) if model is None else 2 * [_counts_of(model)]
-        covariates, so_far = reading.read_covariates_file(arguments), _read_so_far(arguments)
-    console.print("\n".join(inputs := describe_input(name, whole, counts, None)))
+        inputs, so_far = describe_input(name, whole, counts, None), _read_so_far(arguments)
+        covariates = reading.read_covariates_file(arguments, inputs.append)
+    console.print("\n".join(inputs))
     fitted = count_table(name, counts)
     table = fitted if so_far is None else fitted.followed_by(later_cells(fitted, so_far))
     dates = _dates(arguments, fitted, table)

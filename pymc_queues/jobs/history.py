@@ -106,7 +106,7 @@ def read_history(arguments: Namespace, calls: pd.DataFrame | None) -> History:
         earlier.insert(0, as_report(fitted) if isinstance(fitted, QueueLog) else fitted)
         fitted = fitted.select(date=recent)
     name = reading.files_name(arguments) if calls is None else "Simulated weeks"
-    covariates = reading.read_covariates_file(arguments)
+    covariates = reading.read_covariates_file(arguments, notes.append)
     return History(
         name, whole, fitted, planned, roster, past, later, notes, covariates, (*earlier,)
     )
@@ -173,7 +173,8 @@ def _saved_history(arguments: Namespace) -> History:
             f"The roster has none of the plan's days: {roster!r}. Check its dates, or choose the "
             "plan's with --from and --to."
         )
-    notes, covariates = ["The saved fit is used as it is."], reading.read_covariates_file(arguments)
+    notes = ["The saved fit is used as it is."]
+    covariates = reading.read_covariates_file(arguments, notes.append)
     saved = fit, model
     return History(
         name, fitted, fitted, planned, roster, None, roster, notes, covariates, (), saved

@@ -13,7 +13,7 @@ from pymc_queues.jobs.progress import step
 from pymc_queues.jobs.reading import FORMAT_FLAGS, reading_options
 from pymc_queues.jobs.sampling import sample, silence_pymc, warnings_printed
 from pymc_queues.logs.clock import SECONDS
-from pymc_queues.logs.labels import printable, spreadsheet_frame
+from pymc_queues.logs.labels import printable, spreadsheet_frame, write_for_excel
 from pymc_queues.reports.flags import in_terms_of_flags
 from pymc_queues.reports.text import print_convergence
 
@@ -74,7 +74,7 @@ def _run(arguments: Namespace, console: Console) -> None:
     figure = pq.plots.network(fit, model).figure
     stations = spreadsheet_frame(table.assign(time_unit=tasks.time_unit))
     writers: outputs.Writers = {
-        paths[0]: partial(stations.to_csv, float_format="%.5g"),
+        paths[0]: partial(write_for_excel, stations, float_format="%.5g"),
         paths[1]: partial(figure.savefig, format="png", dpi=130, bbox_inches="tight"),
         **outputs.fit_writer(paths[2], fit, model),
         **outputs.dropped_writer(paths[3], tasks.dropped),

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pymc_queues.logs.labels import printable, spreadsheet_frame
+from pymc_queues.logs.labels import printable, spreadsheet_frame, write_for_excel
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -46,7 +46,11 @@ def fit_writer(path: Path, fit: "xr.DataTree", model: "pm.Model") -> Writers:
 
 def dropped_writer(path: Path, dropped: pd.DataFrame) -> Writers:
     """Nothing, if no row was dropped."""
-    return {path: partial(spreadsheet_frame(dropped).to_csv, index=False)} if len(dropped) else {}
+    return (
+        {path: partial(write_for_excel, spreadsheet_frame(dropped), index=False)}
+        if len(dropped)
+        else {}
+    )
 
 
 def write_all(writers: Writers) -> str:

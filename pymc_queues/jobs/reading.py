@@ -2,6 +2,7 @@
 
 import dataclasses
 from argparse import Namespace
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from pymc_queues.logs.volumes.holidays import country_code
 from pymc_queues.readers.covariates import read_covariates
 from pymc_queues.readers.intervals.report import is_interval_report, missing_note, read_report
 from pymc_queues.readers.reading import read_visits
-from pymc_queues.readers.roster import read_roster
+from pymc_queues.readers.rosters.roster import read_roster
 
 FORMAT_FLAGS = "time_unit", "columns", "dayfirst", "time_zone", "decimal", "encoding"
 _SHORTEST_CLOSURE = 3600  # seconds; hours that end on the half hour may trim less from any log
@@ -94,10 +95,14 @@ def read_roster_file(arguments: Namespace) -> Roster | None:
     return read_roster(arguments.roster, **reading_options(arguments, "dayfirst", "time_zone"))
 
 
-def read_covariates_file(arguments: Namespace) -> pd.DataFrame | None:
+def read_covariates_file(arguments: Namespace, say: Callable[[str], None]) -> pd.DataFrame | None:
+    """It will `say` how each covariate was read."""
     if arguments.covariates is None:
         return None
-    return read_covariates(arguments.covariates, dayfirst=arguments.dayfirst)
+    frame = read_covariates(arguments.covariates, dayfirst=arguments.dayfirst)
+    for note in frame.attrs.pop("notes"):
+        say(note)
+    return frame
 
 
 def is_saved_fit(path: Path) -> bool:

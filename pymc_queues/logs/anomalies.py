@@ -62,6 +62,7 @@ def doubts(
     found = [
         _abandoned(start, end),
         _long_waits(wait, median, second),
+        _instant_answers(start, wait, second),
         _long_talks(talk, median, high, second, bool(overlaps.any())),
         _overlapping_calls(overlaps, named),
     ]
@@ -92,6 +93,17 @@ def _long_waits(wait: Floats, median_talk: float, second: float) -> Doubt | None
         rows,
         f"Services take minutes, but {{}} waited {length}. Check which column is the arrival, its "
         "date and time zone, and the unit of the waits.",
+    )
+
+
+def _instant_answers(start: Floats, wait: Floats, second: float) -> Doubt | None:
+    if np.isnan(start).any() or not (wait.max() <= 2.01 * second and np.mean(wait > 0) > 0.5):
+        return None
+    return Doubt(
+        "instant answers",
+        wait > 0,
+        "Nobody abandoned, and {} waited only a second or two. The time of answer may be the "
+        "switch's own. Export when the agent answered, and name that column.",
     )
 
 

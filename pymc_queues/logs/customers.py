@@ -31,6 +31,7 @@ class Customers(NamedTuple):
     real_start: Floats
     real_end: Floats
     real_server: NDArray[Any] | None
+    wrap_up: Floats | None = None
 
     def take(self, rows: Mask | Integers) -> "Customers":
         return Customers._make(None if column is None else column[rows] for column in self)
@@ -74,6 +75,15 @@ def as_times(arrival: ArrayLike, start: ArrayLike, end: ArrayLike) -> tuple[Floa
                 f"({times[earlier][row]:.12g}). Correct that customer's times, or leave them out."
             )
     return times["arrival"], times["start"], times["end"]
+
+
+def as_wrap_ups(wrap_up: ArrayLike, start: Floats) -> Floats:
+    """A length for each customer. It is 0 where none was recorded, or nobody served them."""
+    lengths = checks.numbers("wrap_up", wrap_up)
+    if lengths.ndim and lengths.shape != start.shape:
+        raise ValueError(f"wrap_up has shape {lengths.shape}, but needs {len(start)} lengths.")
+    checks.require("wrap_up", lengths, ~(lengths < 0) & ~np.isinf(lengths), "0 or more")
+    return np.where(np.isnan(start), 0, np.nan_to_num(lengths))
 
 
 def as_labels(name: str, value: ArrayLike | None, size: int) -> NDArray[Any] | None:

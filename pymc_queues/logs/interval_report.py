@@ -12,7 +12,8 @@ from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.logs.clock import DAY, SECONDS, Clock, as_dates, localize, seconds_of_day
 from pymc_queues.logs.customers import dropped_rows
 
-MEASURES = ("start", "length", "offered", "answered", "abandoned", "handling", "wait", "agents")
+MEASURES = ("start", "length", "offered", "answered", "abandoned", "handling", "wait")
+OPTIONAL = ("agents", "service_level")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -26,7 +27,7 @@ class IntervalReport:
     offered, answered, abandoned : ndarray of int
     handling, wait : ndarray
         The mean handling time and the mean wait, in `time_unit`. NaN where there is none.
-    agents : ndarray or None
+    agents, service_level : ndarray or None
     missing : tuple of str
         The intervals that the report lacks while the centre was open.
     dropped : DataFrame
@@ -48,6 +49,7 @@ class IntervalReport:
     missing: tuple[str, ...] = ()
     dropped: pd.DataFrame = dataclasses.field(default_factory=dropped_rows)
     notes: tuple[str, ...] = ()
+    service_level: Floats | None = None
 
     @property
     def day_length(self) -> float | None:
@@ -114,7 +116,8 @@ class IntervalReport:
         return (since < ((last - first) % DAY or DAY)) & working.to_numpy()
 
     def _measures(self) -> dict[str, NDArray[Any]]:
-        return {name: getattr(self, name) for name in MEASURES if getattr(self, name) is not None}
+        given = (name for name in OPTIONAL if getattr(self, name) is not None)
+        return {name: getattr(self, name) for name in (*MEASURES, *given)}
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each interval."""

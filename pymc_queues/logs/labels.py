@@ -4,6 +4,7 @@ import hashlib
 import re
 import unicodedata
 from collections.abc import Iterable
+from pathlib import Path
 from typing import cast
 
 import pandas as pd
@@ -60,6 +61,12 @@ def spreadsheet_frame(frame: pd.DataFrame) -> pd.DataFrame:
     safe = frame.map(spreadsheet_text).rename(index=spreadsheet_text, columns=spreadsheet_text)
     safe.index.names = [spreadsheet_text(name) for name in safe.index.names]
     return safe
+
+
+def write_for_excel(frame: pd.DataFrame, path: Path, **options: bool | str) -> None:
+    """As CSV. Excel takes a file for UTF-8 only if it begins with a byte-order mark."""
+    text = frame.to_csv(lineterminator="\n", **options)
+    path.write_text(text, "ascii" if text.isascii() else "utf-8-sig", errors="replace")
 
 
 def file_name(label: Label) -> str:

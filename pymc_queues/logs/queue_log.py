@@ -20,7 +20,14 @@ from pymc_queues.logs.clock import (
     seconds_of_day,
     unit_name,
 )
-from pymc_queues.logs.customers import Customers, as_labels, as_times, dropped_rows, members
+from pymc_queues.logs.customers import (
+    Customers,
+    as_labels,
+    as_times,
+    as_wrap_ups,
+    dropped_rows,
+    members,
+)
 from pymc_queues.logs.opening_hours import open_windows, out_of_hours_notes
 from pymc_queues.messages import Argument, Message
 
@@ -47,12 +54,14 @@ class QueueLog:
         The unit of the times, which `daily` needs.
     origin : date, optional
         The day whose midnight is time 0. With a time zone, days follow its clock changes.
+    wrap_up : array_like, optional
+        The after-call work that was recorded for each customer, which follows `end`.
 
     Attributes
     ----------
     arrival, start, end : ndarray
         The times, in a dated log from midnight of its first day.
-    group, server : ndarray or None
+    group, server, wrap_up : ndarray or None
     windows : ndarray of shape (W, 2)
     arrived_in_window : ndarray of bool
         False for those who came while no window was open.
@@ -85,6 +94,7 @@ class QueueLog:
         *,
         time_unit: str | None = None,
         origin: Date | None = None,
+        wrap_up: ArrayLike | None = None,
     ) -> None:
         self.time_unit = unit_name(time_unit)
         self.layout: str | None = None
@@ -105,6 +115,8 @@ class QueueLog:
         labels = as_labels("group", group, size), as_labels("server", server, size)
         came, real = np.ones(size, bool), (start, end)
         customers = Customers(arrival, start, end, leaves, came, *labels, *real, labels[1])
+        if wrap_up is not None:
+            customers = customers._replace(wrap_up=as_wrap_ups(wrap_up, start))
         order = np.arange(size)
         if (arrival[1:] < arrival[:-1]).any():
             order = np.argsort(arrival, kind="stable")
@@ -128,6 +140,7 @@ class QueueLog:
             for times in (kept.arrival, kept.start, kept.end, until, windows)
         )
         self.arrived_in_window, self.group, self.server = kept.arrived, kept.group, kept.server
+        self.wrap_up = kept.wrap_up
         return observed
 
     @property
@@ -330,11 +343,16 @@ class QueueLog:
         return np.where(np.isnan(self.end), 2, np.isnan(self.start))
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each customer: `arrival`, `start`, `end`, `outcome`, `group` and `server`."""
+        """A row for each customer: `arrival`, `start`, `end`, `outcome`, `group` and `server`.
+
+        A log with recorded wrap-up also has `wrap_up`.
+        """
         outcome = np.array(["served", "abandoned", "censored"], dtype=object)[self._outcomes()]
         times = {"arrival": self.arrival, "start": self.start, "end": self.end}
         labels = {"outcome": outcome, "group": self.group, "server": self.server}
-        return pd.DataFrame(times | labels)
+        return pd.DataFrame(
+            times | labels | ({} if self.wrap_up is None else {"wrap_up": self.wrap_up})
+        )
 
     def equals(self, other: object) -> bool:
         """Whether two logs have the same customers, windows, unit and dates."""

@@ -41,7 +41,7 @@ def _columns(parts: Parts, keys: list[str]) -> list[Any]:
 
 
 def _save_log(log: QueueLog) -> Parts:
-    return dict(zip(_CUSTOMERS, log._customers, strict=True)) | {
+    return dict(zip([*_CUSTOMERS, "wrap_up"], log._customers, strict=True)) | {
         "time_unit": log.time_unit,
         "layout": log.layout,
         "notes": log.notes,
@@ -61,7 +61,7 @@ def _load_log(parts: Parts) -> QueueLog:
     log._origin, log._first_day, log._days = parts["_origin"], parts["_first_day"], parts["_days"]
     log._inferred_window, log._stated_windows = parts["_guess"], parts["_covered"]
     log._outside, log._dropped, log.notes = parts["_outside"], parts["_dropped"], parts["notes"]
-    log._observe(Customers(*_columns(parts, _CUSTOMERS)))
+    log._observe(Customers(*_columns({"wrap_up": None} | parts, [*_CUSTOMERS, "wrap_up"])))
     return log
 
 
@@ -85,11 +85,14 @@ def _load_roster(parts: Parts) -> Roster:
 
 
 def _save_report(report: IntervalReport) -> Parts:
-    return {key: getattr(report, key) for key in _INTERVALS + _OF_A_REPORT}  # all are public
+    keys = [*_INTERVALS, *_OF_A_REPORT, "service_level"]
+    return {key: getattr(report, key) for key in keys}  # all are public
 
 
 def _load_report(parts: Parts) -> IntervalReport:
-    return IntervalReport(*_columns(parts, _INTERVALS), *(parts[key] for key in _OF_A_REPORT))
+    *columns, level = _columns({"service_level": None} | parts, [*_INTERVALS, "service_level"])
+    others: list[Any] = [*(parts[key] for key in _OF_A_REPORT), level]
+    return IntervalReport(*columns, *others)
 
 
 def _save_tasks(log: TaskLog) -> Parts:
@@ -108,6 +111,7 @@ def _save_activities(log: ActivityLog) -> Parts:
     return {
         **{key: as_objects(log._activities[key].array) for key in _ACTIVITY_LABELS},
         **{key: log._activities[key].to_numpy() for key in _ACTIVITY_NUMBERS},
+        **{key: log._activities[key].to_numpy() for key in ["suspended"] if key in log._activities},
         "starts": log.starts,
         "horizons": log.horizons,
         "time_unit": log.time_unit,
@@ -125,6 +129,7 @@ def _save_activities(log: ActivityLog) -> Parts:
 def _load_activities(parts: Parts) -> ActivityLog:
     columns = {key: coded(key, parts[key], len(parts["line"])) for key in _ACTIVITY_LABELS}
     frame = pd.DataFrame(columns | {key: parts[key] for key in _ACTIVITY_NUMBERS})
+    frame = frame.assign(**{key: parts[key] for key in ["suspended"] if key in parts})
     *window, last_arrivals = _columns(parts, ["starts", "horizons", "_last_arrivals"])
     labels = [parts["realizations"], parts["classes"], parts["stations"]]
     log = ActivityLog._from_valid_activities(

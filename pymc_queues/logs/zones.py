@@ -34,6 +34,13 @@ def zone_of(instants: Floats, offsets: Floats, stated: np.ndarray) -> datetime.t
     return datetime.timezone(datetime.timedelta(seconds=float(values[np.argmax(counts)])))
 
 
+def describe_zone(origin: pd.Timestamp | None) -> list[str]:
+    """A line for a report on a log with dates."""
+    if origin is None or origin.tz is None:
+        return ["Times are on the file's own clock, which names no zone."] * (origin is not None)
+    return [f"Times are in the zone {origin.tz}."]
+
+
 def _zones() -> Iterator[zoneinfo.ZoneInfo]:
     yield from map(zoneinfo.ZoneInfo, COMMON_ZONES)
     yield from map(zoneinfo.ZoneInfo, sorted(zoneinfo.available_timezones()))

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pymc_queues.logs.clock import Clock, as_dates
+from pymc_queues.logs.labels import printable
 from pymc_queues.messages import Message
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.labels import labels
@@ -17,13 +18,20 @@ from pymc_queues.readers.tables.opening import read_table
 from pymc_queues.readers.tables.sources import Source
 from pymc_queues.readers.tables.table import Table
 
-_FIGURE = r"^([-+−.,]*\d[\d .,]*?([eE][-+]?\d+)?) ?([%°℃€$£]?\pL{0,3})$"
+_SPACE = r"[ \x{a0}\x{202f}\x{2009}]"
+_CURRENCY = r"(?:[A-Z]{0,3}\p{Sc}|USD|EUR|GBP|CHF|CAD|AUD|SEK|NOK|DKK|PLN|kr\.?)"
+_LEADING_CURRENCY = rf"^([-+−]?)({_CURRENCY}){_SPACE}?([-+−]?[\d.,].*)$"
+_NUMBER = rf"[-+−.,]*\d(?:[\d.,'’]|{_SPACE})*?([eE][-+]?\d+)?"
+_FIGURE = rf"^({_NUMBER}){_SPACE}?([%°℃]?\pL{{0,3}}\p{{Sc}}?|kr\.)$"
 _ARGUMENT = Message.about("covariates")
 _ROLES = {"date": ("date", "day", "datum", "fecha", "jour", "data")}
 
 
 def read_covariates(source: Source, **options: Any) -> pd.DataFrame:
-    """The covariates by date: numbers, 0 or 1, or labels. `options` go to `read_table`."""
+    """The covariates by date: numbers, 0 or 1, or labels. `options` go to `read_table`.
+
+    The frame's attribute "notes" says how each was read.
+    """
     table = read_table(source, _ROLES, droppable=False, **options)  # each date needs its row
     table.require_rows()
     name = table.assign(_ROLES).get("date", table.names[0])
@@ -42,9 +50,22 @@ def read_covariates(source: Source, **options: Any) -> pd.DataFrame:
     clock = Clock("s", timeline.origin)
     dates = clock.dates(clock.day(timeline.times[0][table.used]))
     try:
-        return by_date(frame[table.used].set_axis(dates))
+        frame = by_date(frame[table.used].set_axis(dates))
     except ValueError as error:
         raise table.error(str(error)) from None
+    frame.attrs["notes"] = [_describe(str(name), column) for name, column in frame.items()]
+    return frame
+
+
+def _describe(name: str, column: pd.Series) -> str:
+    kinds = column.dropna().unique()
+    if column.dtype.kind not in "iuf":
+        how = f"{len(kinds):,} labels, such as {', '.join(printable(x, 30) for x in kinds[:4])}"
+    elif set(kinds) <= {0, 1}:
+        how = f"yes or no, with yes on {column.sum():,.0f} days"
+    else:
+        how = f"numbers from {column.min():,.6g} to {column.max():,.6g}"
+    return f'The covariate "{printable(name)}" was read as {how}.'
 
 
 def by_date(frame: pd.DataFrame | pd.Series) -> pd.DataFrame:
@@ -75,7 +96,7 @@ def _column(table: Table, name: str) -> np.ndarray:
     if set(values.words(table, name)[0]) <= {"", *YES, *NO}:
         blank = values.is_among(table, name, {""})
         return np.where(blank, np.nan, values.is_among(table, name, YES))
-    text = values.present(table, name)
+    text = pc.replace_substring_regex(values.present(table, name), _LEADING_CURRENCY, r"\1\3 \2")
     if values.matches(text, _FIGURE).sum() > (len(text) - text.null_count) / 2:
         units = pc.unique(pc.replace_substring_regex(text, _FIGURE, r"\3").drop_null()).to_pylist()
         if len(set(units) - {""}) == 1:  # one unit throughout, as in 1.5 mm

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from pymc_queues.arrays import Integers
-from pymc_queues.readers.cells.times import AmbiguousDateError
+from pymc_queues.arrays import Floats, Integers
+from pymc_queues.logs.clock import SECONDS
+from pymc_queues.readers.cells.times import AmbiguousDateError, Timeline
 from pymc_queues.readers.layouts.events import Events
 from pymc_queues.readers.layouts.visits import Visits
 from pymc_queues.readers.stacked_table import StackedTable
@@ -41,7 +42,7 @@ def read_merged(
         rows = Events(rows.layout, timeline, group, server, ids, kind, details)
         copy_of = _duplicates(stack, [*keys, ids.codes, kind])
     else:
-        rows = Visits(rows.layout, timeline, group, server, stack.used)
+        rows = Visits(rows.layout, timeline, group, server, stack.used, _wrap_ups(parts, timeline))
         copy_of = _duplicates(stack, keys)
         _match_unfinished(stack, rows, copy_of)
     names = [table.name for table in tables]
@@ -53,6 +54,15 @@ def read_merged(
         )
     _note_gap(stack, rows)
     return stack, rows
+
+
+def _wrap_ups(parts: Sequence[Visits], timeline: Timeline) -> Floats | None:
+    if all(part.wrap_up is None for part in parts):
+        return None
+    lengths = (np.full(len(x.rows), np.nan) if x.wrap_up is None else x.wrap_up for x in parts)
+    scales = (SECONDS[x.timeline.unit or timeline.unit or "s"] for x in parts)
+    seconds = np.concatenate([x * scale for x, scale in zip(lengths, scales, strict=True)])
+    return seconds / SECONDS[timeline.unit or "s"]
 
 
 def _read_each(files: Sequence[Table], read: Callable[[Table], Rows]) -> list[tuple[Table, Rows]]:

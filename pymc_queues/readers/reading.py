@@ -11,16 +11,18 @@ from pymc_queues.logs import anomalies
 from pymc_queues.logs.clock import DAY, unit_name
 from pymc_queues.logs.queue_log import OUTSIDE, QueueLog
 from pymc_queues.messages import Argument
+from pymc_queues.readers.cells.midnight import doubt_utc
 from pymc_queues.readers.cells.outliers import outlying, reject_outliers
 from pymc_queues.readers.intervals.columns import has_call_counts
 from pymc_queues.readers.layouts import selection
 from pymc_queues.readers.layouts.events import Events, event_column, join_events, read_events
-from pymc_queues.readers.layouts.names import ROLES
+from pymc_queues.readers.layouts.legs import join_by_call_id
+from pymc_queues.readers.layouts.names import CALL_IDS, ROLES
 from pymc_queues.readers.layouts.records import read_records
 from pymc_queues.readers.layouts.roles import Given, resolve_roles
 from pymc_queues.readers.layouts.visits import Request, Visits
 from pymc_queues.readers.merging import Rows, read_merged
-from pymc_queues.readers.systems import asterisk
+from pymc_queues.readers.systems import asterisk, slurm
 from pymc_queues.readers.systems.known import SYSTEMS
 from pymc_queues.readers.tables.opening import each_source, read_table
 from pymc_queues.readers.tables.sources import Source
@@ -30,6 +32,7 @@ _KNOWN = {
     **ROLES,
     "systems": [name for system in SYSTEMS for names in system.roles.values() for name in names],
 }
+_FEW_DROPPED = 0.1
 _TIMING = {"arrival", "start", "end", "wait", "service", "duration"}
 _LABELS = {"group", "server", *selection.FILTERS}  # naming these keeps system detection on
 
@@ -99,7 +102,9 @@ def _read_rows(
             "read_intervals, or give it to `pymc-queues forecast` or `pymc-queues plan`."
         )
     selection.skip_other_traffic(table, found, asked)
-    return _reject_outlying_durations(table, read_records(table, found, given, request))
+    visits = _reject_outlying_durations(table, read_records(table, found, given, request))
+    name = found.get("id") if "id" in given else table.find(*CALL_IDS)
+    return visits if name is None else join_by_call_id(table, visits, name)
 
 
 def _reject_outlying_durations(table: Table, visits: Visits) -> Visits:
@@ -126,6 +131,11 @@ def _as_log(table: Table, visits: Visits, unit: str | None, window: ArrayLike | 
     # A column with nothing in it is no column, so that `to_frame` reads back as the same log.
     group, server = (None if v is None or v.isna().all() else v for v in (group, server))
     calendar: dict[str, Any] = {"time_unit": timeline.unit, "origin": timeline.origin}
+    if visits.wrap_up is not None:
+        lengths = visits.timeline._replace(times=[visits.wrap_up[rows]])
+        (calendar["wrap_up"],) = lengths.in_unit(unit).times
+    if window is None and visits.layout == "slurm":
+        window = slurm.exported_window(table, timeline._replace(times=[arrival, start, end]))
     try:
         log = QueueLog(arrival, start, end, group, server, window, **calendar)
     except ValueError as error:
@@ -145,6 +155,13 @@ def _as_log(table: Table, visits: Visits, unit: str | None, window: ArrayLike | 
         if not (of_jobs and doubt.name.startswith("long")):
             table.doubt(doubt.text.format(table.count(table.mask(rows[doubt.rows]), "call")))
     _doubt_outliers(table, visits)
+    if table.rejected.mean() > _FEW_DROPPED and not np.isnan(start).any() and len(rows) >= 8:
+        table.doubt(
+            f"Nobody abandoned, but {table.count(table.rejected, 'invalid row')} was dropped. "
+            "Check that those are not the abandoned calls."
+        )
+    if not of_jobs:
+        doubt_utc(table, timeline._replace(times=[arrival]))
     log._dropped, log.layout, log.notes = table.dropped, visits.layout, tuple(table.notes)
     return Reading(log, table, rows[~outside[rows]], not timeline.plain)
 

@@ -26,6 +26,7 @@ class StackedTable(Table):
         self.doubts = [f"{file.name}: " + doubt for file in files for doubt in file.doubts]
         self.roles, self.units = tables[0].roles, tables[0].units
         self.files, self.tables = files, tables
+        self.zone_was_given = files[0].zone_was_given
         self.file = np.repeat(np.arange(len(tables)), sizes)
         self.used = np.concatenate([table.used for table in tables])
         self._own_lines = np.concatenate([table.lines for table in tables])

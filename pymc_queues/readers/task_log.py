@@ -1,6 +1,7 @@
 """Reads the log of a network's tasks from a file or a DataFrame."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pyarrow as pa
 from numpy.typing import ArrayLike
@@ -72,8 +73,28 @@ def read_task_log(
     <TaskLog: 1 tasks in 1 realizations, 1 classes, 0 recorded services>
     """
     options = {"encoding": encoding, "decimal": decimal, "dayfirst": dayfirst}
-    table = read_table(source, _ALL_ROLES, columns, invalid=invalid, time_zone=time_zone, **options)  # type: ignore[arg-type]
+    span = {"horizon": horizon, "window": window, "time_zone": time_zone}
+    log, table = read_tasks(source, time_unit, columns, invalid=invalid, **span, **options)  # type: ignore[arg-type]
+    for note in table.notes:
+        warn(f"{table.name}: " + note, DataWarning)
+    del table
+    pa.default_memory_pool().release_unused()  # or a large file's text stays in memory
+    return log
+
+
+def read_tasks(
+    source: Source,
+    time_unit: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    *,
+    horizon: ArrayLike | None = None,
+    window: Window | None = None,
+    **options: Any,
+) -> tuple[TaskLog, Table]:
+    """`read_task_log`, with no warning. The `options` are those of `read_table`."""
+    table = read_table(source, _ALL_ROLES, columns, **options)
     layout, found = _layout_of(table, columns or {})
+    table.roles = dict(found)
     if layout is not None:
         log: TaskLog = read_activities(table, layout, found, unit_name(time_unit), window, horizon)
     elif window is None:
@@ -84,11 +105,7 @@ def read_task_log(
         )
     log._place, log.dropped = f"{table.name}, {table.place}", table.dropped
     log.notes = (*table.notes, *log.notes)
-    for note in table.notes:
-        warn(f"{table.name}: " + note, DataWarning)
-    del table
-    pa.default_memory_pool().release_unused()  # or a large file's text stays in memory
-    return log
+    return log, table
 
 
 def _layout_of(

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,18 +12,29 @@ from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.logs.roster import Roster
+from pymc_queues.logs.task_log import TaskLog
+from pymc_queues.logs.tasks.activity_log import ActivityLog
+from pymc_queues.readers.cells.column_types import NUMBER, unused_times
+from pymc_queues.readers.layouts.outcomes import tells_outcomes
 from pymc_queues.readers.reading import Reading
 from pymc_queues.readers.tables.table import Table
 from pymc_queues.reports.flags import in_terms_of_flags
 
 _MOST_LISTED = 8
+_PLAIN_LAYOUTS = ("timestamps", "durations", "entry-exit")  # a known system's columns are all known
+_TIMING = re.compile("(?i)time|duration|wait|talk|hold|queue|sec|epoch")
+_CHECK_UNUSED = (
+    "The rows agree with each other. If one of those columns is needed, name it in --columns."
+)
 _FOLDER = re.compile(r"(?<= of ).*[/\\]")
 _UNITS = {"ms": "milliseconds", "s": "seconds", "min": "minutes", "h": "hours", "d": "days"}
 
 
 def of_log(name: str, reading: Reading, rows: int) -> list[str]:
     log, table = reading.log, reading.table
-    shown = slice(rows)
+    shown, first = slice(rows), getattr(table, "tables", [table])[0]
+    unused = _unused_figures(first) if log.layout in _PLAIN_LAYOUTS else []
     frame = log.to_frame()[shown].dropna(axis=1, how="all")
     for column in frame.columns.intersection(["arrival", "start", "end"]):
         frame[column] = _times(frame[column].to_numpy(), log, reading.is_clocked)
@@ -32,7 +44,7 @@ def of_log(name: str, reading: Reading, rows: int) -> list[str]:
         *_columns(table, log.time_unit),
         *_section("The first customers, as read", _rows(frame)),
         *_section("Counts", _counts(log, reading.is_clocked)),
-        *_dropped_and_notes(table, log.dropped),
+        *_dropped_and_notes(table, log.dropped, unused),
     ]
 
 
@@ -52,6 +64,42 @@ def of_report(report: IntervalReport, table: Table, rows: int) -> list[str]:
         *_dropped_and_notes(table, report.dropped),
         "",
     ]
+
+
+def of_roster(roster: Roster, table: Table, rows: int) -> list[str]:
+    return [
+        f"{table.name}: a roster, for --roster",
+        *_columns(table, None)[:-2],
+        *_section("The first spells, as read", _rows(roster.to_frame()[:rows])),
+        *_section("Counts", [repr(roster).strip("<>")]),
+        *_dropped_and_notes(table, roster.dropped),
+        "",
+    ]
+
+
+def of_tasks(log: TaskLog, table: Table, rows: int) -> list[str]:
+    table.notes = list(log.notes)
+    frame = log.activities() if isinstance(log, ActivityLog) else log.to_frame()
+    stations = ", ".join(printable(name, 40) for name in log.stations[: 3 * _MOST_LISTED])
+    return [
+        f"{table.name}: a process log, for `pymc-queues network`",
+        *_columns(table, log.time_unit),
+        *_section(
+            "The first rows, as read", _rows(frame[:rows].round(2).dropna(axis=1, how="all"))
+        ),
+        *_section("Counts", [repr(log).strip("<>"), f"Activities: {stations}"]),
+        *_dropped_and_notes(table, log.dropped),
+        f'For the queue of one activity, pass --where "{printable(table.roles.get("activity", "station"))}=...".',
+        "",
+    ]
+
+
+def _unused_figures(table: Table) -> list[str]:
+    """The columns of times, durations and outcomes that were not read, as one may be needed."""
+    free = [name for name in table.names if name not in table.roles.values()]
+    kinds = {name: kind for name, (kind, _) in unused_times(table, table.roles.values()).items()}
+    timed = [name for name, kind in kinds.items() if kind != NUMBER or _TIMING.search(name)]
+    return [printable(name, 40) for name in free if name in timed or tells_outcomes(table, name)]
 
 
 def _section(title: str, lines: list[str]) -> list[str]:
@@ -106,7 +154,9 @@ def _counts(log: QueueLog, is_clocked: bool) -> list[str]:
     return lines
 
 
-def _dropped_and_notes(table: Table, dropped: pd.DataFrame) -> list[str]:
+def _dropped_and_notes(
+    table: Table, dropped: pd.DataFrame, unused: Sequence[str] = ()
+) -> list[str]:
     reasons = Counter(dropped["reason"]).most_common()
     first = dropped.drop_duplicates("reason").set_index("reason")["line"]
     lines = [
@@ -122,5 +172,9 @@ def _dropped_and_notes(table: Table, dropped: pd.DataFrame) -> list[str]:
     return [
         *(_section(f"Rows dropped: {len(dropped):,}", lines) or ["", "No row was dropped."]),
         *_section("Assumed", notes),
-        *(_section("Looks wrong", doubts) or ["", "Nothing looks wrong."]),
+        *_section("Times and outcomes that were not used", [", ".join(unused)] * bool(unused)),
+        *(
+            _section("Looks wrong", doubts)
+            or ["", _CHECK_UNUSED if unused else "Nothing looks wrong."]
+        ),
     ]

@@ -7,7 +7,7 @@ from openpyxl import Workbook
 from openpyxl.styles import Alignment, Font
 from openpyxl.worksheet.worksheet import Worksheet
 
-from pymc_queues.logs.labels import printable, spreadsheet_text
+from pymc_queues.logs.labels import printable, spreadsheet_text, write_for_excel
 
 _MOST_DROPPED = 20_000
 _SHARES = "service_level|chance|p_abandon|occupancy|effect"
@@ -16,9 +16,17 @@ _SHARES = "service_level|chance|p_abandon|occupancy|effect"
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     texts = table.select_dtypes(["object", "str", "category"])
     safe = table.assign(**{name: texts[name].map(spreadsheet_text) for name in texts})
-    for name in safe.columns.intersection(["start", "end"]):  # or all midnights would be dates
-        safe[name] = safe[name].dt.strftime("%Y-%m-%d %H:%M:%S")
-    safe.to_csv(path, index=False, float_format="%.6g", errors="replace")
+    # Or all midnights would be dates.
+    times = {name: safe[name].dt for name in safe.columns.intersection(["start", "end"])}
+    offsets = {x for own in times.values() if own.tz for x in own.strftime("%z")}
+    form = "%Y-%m-%d %H:%M:%S" + "%:z" * (len(offsets) > 1)
+    safe = safe.assign(**{name: own.strftime(form) for name, own in times.items()})
+    write_for_excel(_on_the_local_clock(safe), path, index=False, float_format="%.6g")
+
+
+def _on_the_local_clock(table: pd.DataFrame) -> pd.DataFrame:
+    zoned = table.select_dtypes("datetimetz")
+    return table.assign(**{name: zoned[name].dt.tz_localize(None) for name in zoned})
 
 
 def _append(sheet: Worksheet, row: int, values: list[object], formats: list[str]) -> None:
@@ -39,7 +47,7 @@ def _number_format(table: pd.DataFrame, name: str) -> str:
 
 def write_workbook(lines: list[str], tables: dict[str, pd.DataFrame], path: Path) -> None:
     """A summary of the `lines`, and a sheet for each table."""
-    workbook, tables = Workbook(), dict(tables)
+    workbook, tables = Workbook(), {name: _on_the_local_clock(x) for name, x in tables.items()}
     summary = workbook.worksheets[0]
     summary.title, summary.column_dimensions["A"].width = "Summary", 120
     for row, line in enumerate(lines, start=1):

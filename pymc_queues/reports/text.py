@@ -17,6 +17,7 @@ from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.measures import observed_measures
 from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.logs.zones import describe_zone
 from pymc_queues.reports.flags import in_terms_of_flags, reading_flags
 
 _MOST_REASONS = 6
@@ -54,7 +55,7 @@ def print_log(console: Console, name: str, whole: QueueLog, log: QueueLog) -> No
     layout = f", layout: {whole.layout}" if whole.layout else ""
     unit = whole.time_unit or "not stated (set it with --time-unit)"
     console.print(f"{name}: {len(whole):,} calls{layout}, time unit: {unit}", style="bold")
-    for note in log.notes:
+    for note in (*describe_zone(log.origin), *log.notes):
         console.print(f"  {printable(in_terms_of_flags(note), 500)}")
     console.print(f"Rows dropped: {len(whole.dropped):,}")
     reasons = Counter(whole.dropped["reason"]).most_common()

@@ -1,3 +1,4 @@
+import io
 import re
 import shlex
 import subprocess
@@ -66,3 +67,27 @@ def test_the_fix_for_a_refusal_can_be_pasted_into_a_shell(capsys, tmp_path, fram
     assert "--servers" not in refusal
     flag, value = shlex.split(re.search(r"--[a-z-]+ (\"[^\"]*\"|'.*')", refusal)[0])
     assert "60 customers" in inspect(capsys, path, flag, value)
+
+
+@pytest.mark.parametrize(
+    ("name", "said"),
+    [
+        ("roster_grid.csv", "10 spells of 3 agents, 76 hours"),
+        ("roster_scheduled_hours.csv", "a roster"),
+        ("process_bupar.csv", "8 cases with 16 activities"),
+        ("report_prefixed_names.csv", "271 calls offered"),
+        ("calls_with_transfers.csv", "Times and outcomes that were not used\n  consult"),
+    ],
+)
+def test_it_knows_each_kind_of_file(capsys, name, said):
+    assert " ".join(said.split()) in " ".join(inspect(capsys, EXPORTS / "more" / name).split())
+
+
+def test_it_expands_a_pattern_and_writes_to_any_pipe(tmp_path, monkeypatch):
+    for day in (4, 5):
+        row = f"2024-03-0{day} 09:00:00,5,200,Sprzedaż"
+        (tmp_path / f"{day}.csv").write_text(f"Queued,Wait,Talk,Queue\n{row}", "utf-8")
+    monkeypatch.setattr("sys.stdout", pipe := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert main(["inspect", str(tmp_path / "*.csv")]) == 0
+    pipe.seek(0)
+    assert "2 customers" in pipe.read()

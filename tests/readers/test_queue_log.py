@@ -153,7 +153,7 @@ def test_rows_outside_a_given_window_are_listed():
     assert log.dropped.to_numpy().tolist() == [[2, "outside the observation window"]]
 
 
-def test_asterisk_transfers_and_retries_are_new_customers_and_every_line_is_accounted_for():
+def test_asterisk_transfers_are_new_customers_retries_are_not_and_every_line_is_accounted_for():
     lines = [
         "00|0.1|sales|A|COMPLETECALLER|3|90|1",  # began before the log did
         "01|1.1|sales|NONE|ENTERQUEUE||555|1",
@@ -171,9 +171,9 @@ def test_asterisk_transfers_and_retries_are_new_customers_and_every_line_is_acco
         "42|3.3|sales|A|CONNECT|1|9.9|1",
     ]
     log = read("\n".join(f"17103744{line}" for line in lines), time_unit="s")
-    assert_array_equal(times(log), [[1, 5, 21], [20, NAN, 30], [30, 30, 40], [41, 42, NAN]])
-    assert log.server.tolist() == ["A", None, "B", "A"]
-    assert log.dropped["line"].tolist() == [1, 6, 10, 11]
+    assert_array_equal(times(log), [[1, 5, 21], [20, 30, 40], [41, 42, NAN]])
+    assert log.server.tolist() == ["A", "B", "A"]
+    assert log.dropped["line"].tolist() == [1, 4, 6, 10, 11]
 
 
 def test_a_contact_ends_when_it_leaves_the_agent_and_unqueued_ones_are_listed():

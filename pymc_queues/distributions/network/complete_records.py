@@ -144,6 +144,8 @@ class CompleteRecords(Records):
         powers += summed(term, kinds + np.maximum(move, 0), ended & (move >= 0))
         powers += summed(term, serving, ended * (timed * 1.0 - (move >= 0)))
         work, constants = (until - since) * timed, np.zeros(len(lengths))
+        if isinstance(self.given, ActivityLog):
+            work *= self.given._work_share(visits)
         if len(shared := np.flatnonzero(self.layout.stations.shared[visits.station] & timed)):
             spans = since[shared], until[shared]
             work[shared], divisors = _shared_work(

@@ -9,7 +9,7 @@ from pymc_queues.distributions.network.records import Records
 from pymc_queues.kernels.network.state import ARRIVAL, CLOSE, DEPARTURE
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.tasks.activity_log import ActivityLog
-from pymc_queues.logs.tasks.visits import Visits, earliest_starts, in_service
+from pymc_queues.logs.tasks.visits import Visits, earliest_starts
 from pymc_queues.messages import DataWarning, warn
 
 LEFT, UNKNOWN = -1, -2
@@ -75,7 +75,7 @@ def visits_of_events(records: Records) -> ObservedVisits | None:
 
 
 def _require_enough_servers(log: ActivityLog, visits: Visits, records: Records) -> None:
-    busy, servers = in_service(visits), records.layout.stations.at_once[visits.station]
+    busy, servers = log._in_service(visits), records.layout.stations.at_once[visits.station]
     if (over := busy > servers).any():
         first = np.flatnonzero(over)[visits.start[over].argmin()]
         station = records.stations[visits.station[first]]

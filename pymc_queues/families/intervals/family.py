@@ -96,6 +96,17 @@ class IntervalsFamily(Family):
             )
         return report
 
+    def recent_performance(self, within: float) -> tuple[float, float] | None:
+        """By the report's own service level, whatever its threshold."""
+        report, dates = self._report, self._report.dates
+        if report.agents is None or report.service_level is None or dates is None:
+            return None
+        recent = dates > dates[-1] - pd.Timedelta(days=7)
+        seconds = np.nansum((report.agents * in_seconds(report.length, report.time_unit))[recent])
+        calls = report.offered * (recent & ~np.isnan(report.service_level))
+        in_time = calls @ np.nan_to_num(report.service_level)
+        return float(seconds / 3600), float(in_time / max(calls.sum(), 1))
+
     def calendar(self, dates: Dates, adjust: Mapping[Date, float] | None = None) -> Calendar:
         return report_calendar(self.history(), dates, adjust, volume_of(self.model).calendar)
 

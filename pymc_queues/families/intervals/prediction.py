@@ -46,7 +46,8 @@ def replicate(
             shapes = shape_per_call * answered[answered > 0]
             handling[answered > 0] = rng.gamma(shapes, shape * scale / shapes)
         counts = {"offered": offered, "answered": answered, "abandoned": abandoned}
-        return replace(report, **counts, handling=handling, dropped=dropped_rows(), notes=())
+        own = replace(report, dropped=dropped_rows(), notes=(), service_level=None)
+        return replace(own, **counts, handling=handling)
 
     # These are read through the model's graph, which applies any what-if by itself.
     rows = values_at_draws(as_fitted(posterior), model, tensors, spread_draws(posterior, draws))

@@ -25,6 +25,7 @@ from pymc_queues.logs.workforce.concurrency import simultaneous_contacts
 from pymc_queues.logs.workforce.duty import Duty, names_in
 from pymc_queues.logs.workforce.half_hours import half_hour_of_day
 from pymc_queues.logs.workforce.idle import found_waiting, idle_spells, queue_exits
+from pymc_queues.logs.workforce.wrap_up import with_wrap_up_as_service
 from pymc_queues.messages import DataWarning, MisfitWarning, warn
 
 _MAX_SHARE_WITHOUT_AGENT = 0.05
@@ -52,7 +53,7 @@ def workforce(
     ----------
     days : QueueLog
         Usually ``log.open_hours()``. Days may have different hours. Its groups are the types of
-        call, and its servers the agents.
+        call, and its servers the agents. Recorded wrap-up counts as part of each call's talk.
     roster : Roster, optional
         Who was on duty, by name or as headcounts. By default `Roster.from_log`; if the log names
         no agents, the most who were talking at once in each half hour, with a warning.
@@ -103,6 +104,7 @@ def _build(
     volume = DailyVolume(CountTable.from_cells(cells_of(days), days.origin), *of_volume)
     if text := simultaneous_contacts(days):  # no error, as saved fits of such logs must still open
         warn(text, MisfitWarning)
+    days = with_wrap_up_as_service(days)
     roster = assumed_roster(days) if roster is None else roster
     inputs = filter_inputs(days, roster, long_breaks=True)
     duty = inputs.duty

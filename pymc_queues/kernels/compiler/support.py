@@ -88,7 +88,14 @@ def _may_use_internals() -> bool:
     if numba.config.DISABLE_JIT or os.environ.get("PYMC_QUEUES_PLAIN_NUMBA") == "1":
         return False
     difference = next(differences(), None)
-    if difference is not None:
+    if difference is not None and "no locator available" in difference:
+        warn(
+            "There is no folder in which compiled kernels can be cached, so they run more slowly "
+            "and are compiled again in each process. Set NUMBA_CACHE_DIR to a folder that you can "
+            "write in.",
+            PerformanceWarning,
+        )
+    elif difference is not None:
         warn(
             f"Numba {numba.__version__} is not as pymc-queues expects ({difference}). Kernels "
             "fall back to plain numba.njit: results are right, but they run more slowly and are "

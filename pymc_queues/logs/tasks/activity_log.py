@@ -242,10 +242,27 @@ class ActivityLog(TaskLog):
         return f"{self._place} {found['line']} ({visit_name(found)})"
 
     def activities(self) -> pd.DataFrame:
-        """The rows as they were given, in a layout that `read_task_log` reads."""
+        """The rows as they were given, in a layout that `read_task_log` reads.
+
+        `work_time` is the time from start to end, less any for which the item was suspended.
+        """
         labels = {name: table.as_objects(self._activities[name].array) for name in LABELS}
         frame = pd.DataFrame(labels | {name: self._activities[name].to_numpy() for name in TIMES})
+        suspended = np.asarray(self._activities.get("suspended", 0))
+        frame["work_time"] = frame["end"] - frame["start"] - suspended
         return frame.rename(columns=_NAMES).infer_objects()
+
+    def _work_share(self, visits: Visits) -> Floats:
+        """Of the time from each visit's start to its end."""
+        if "suspended" not in self._activities:
+            return np.ones(len(visits.row))
+        suspended = self._activities["suspended"].to_numpy()[visits.row]
+        return 1 - suspended / np.where(suspended > 0, visits.end - visits.start, 1)
+
+    def _in_service(self, visits: Visits) -> Integers:
+        """A suspended item may have given up its server, so it is not counted."""
+        whole = self._work_share(visits) == 1
+        return in_service(visits._replace(end=np.where(whole, visits.end, visits.start)))
 
     def suggest_servers(self) -> dict[Label, float]:
         """For each station, the most that were in service at once.
@@ -254,7 +271,8 @@ class ActivityLog(TaskLog):
         starts are not in the log has as many servers as it has resources, or else 1.
         """
         visits, suggested = self._visits, {}
-        busy, named = in_service(visits), self._activities["resource"].array.codes[visits.row]
+        busy = self._in_service(visits)
+        named = self._activities["resource"].array.codes[visits.row]
         for place, label in enumerate(self.stations):
             own = visits.station == place
             resources = int(np.count_nonzero(np.bincount(named[own & (named >= 0)])))

@@ -228,6 +228,6 @@ def by_half_hour(report: IntervalReport) -> IntervalReport:
     first = np.flatnonzero(np.diff(half_hour, prepend=-1))
     counts = ("length", "offered", "answered", "abandoned")
     sums = {name: np.add.reduceat(getattr(report, name), first) for name in counts}
-    others = ("start", "handling", "wait", *["agents"] * (report.agents is not None))
+    others = report._measures().keys() - set(counts)
     firsts: dict[str, Any] = {name: getattr(report, name)[first] for name in others}
     return replace(report, **firsts | sums)

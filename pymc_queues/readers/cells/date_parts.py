@@ -3,6 +3,7 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pymc_queues.logs.labels import printable
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.tables.table import Table
 
@@ -36,6 +37,16 @@ def join_date_parts(table: Table) -> dict[str, str]:
         else:
             joined["time"] = parts["hour"]
     return joined
+
+
+def require_year(table: Table) -> None:
+    """Refuse a month and a day with no year, which would leave the weekdays unknown."""
+    month, day = (_column(table, part) for part in ("month", "day"))
+    if month and day:
+        raise table.error(
+            f'"{printable(month)}" and "{printable(day)}" have no year, so the weekdays are not '
+            'known. Add a column "Year".'
+        )
 
 
 def _column(table: Table, part: str) -> str | None:

@@ -1,5 +1,6 @@
 """The columns of a report by interval: their usual names, and how an interval is written."""
 
+import re
 from collections.abc import Mapping
 from itertools import product
 
@@ -8,7 +9,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from pymc_queues.readers.cells import column_types, values
-from pymc_queues.readers.cells.date_parts import join_date_parts
+from pymc_queues.readers.cells.date_parts import join_date_parts, require_year
 from pymc_queues.readers.layouts.selection import FILTERS
 from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.table import Found, Table, as_text
@@ -29,6 +30,11 @@ def _means(stems: str) -> tuple[str, ...]:
     return tuple("".join(parts) for parts in spelled)
 
 
+def _parts(stems: str) -> tuple[str, ...]:
+    """Those of a mean, and then those of a total."""
+    return _means(stems) + _spellings("total sum", stems, "time  duration")
+
+
 def _rates(stems: str) -> tuple[str, ...]:
     after = _spellings(" call calls", stems, "rate percent ratepercent percentage pct ratio share")
     return after + _spellings("percent pct percentcalls percentofcalls rateof", stems, " calls")
@@ -45,17 +51,33 @@ ROLES = {
         *("calls", "arrivals", "nco", "callvolume", "volume", "contactvolume", "totalcalls"),
         *("offer", "inboundcalls", "contacts"),
     ),
-    "answered": (*_counts("answered handled served"), "acdcalls", "nch", "answer"),
+    "answered": (
+        *_spellings(" contacts calls", "handled answered", "incoming inbound"),
+        *_spellings("incoming inbound inboundcalls", "handled answered", ""),
+        *(*_counts("answered handled served"), "acdcalls", "nch", "answer"),
+    ),
+    "outbound": _spellings(" contacts calls", "handled", "outbound"),
     "abandoned": _counts("abandoned abandons abandon aban lost missed"),
     "abandon_rate": _rates("abandon abandoned abandonment aban abn lost missed"),
     "answer_rate": _rates("answer answered handled"),
-    "handling": ("aht", *_means("handling handle service talk acd")),
-    "total_handling": _spellings("total sum", "handling handle talk", "time  duration"),
+    "handling": ("aht", *_means("handling handle service")),
+    "total_handling": _spellings("total sum", "handling handle", "time  duration"),
+    "talk": ("att", *_parts("talk acd agentinteraction")),
+    "hold": _parts("hold customerhold"),
+    "wrap_up": _parts("acw wrapup wrap aftercallwork aftercontactwork"),
+    "time_to_abandon": (
+        *("ata", "timetoabandon", "abandontime", "abantime"),
+        *_spellings("mean average avg", "timetoabandon abandon aban queueabandon", "time "),
+    ),
+    "service_level": ("servicelevel", "servicelevelpercent", "percentservicelevel", "sl", "sla"),
     "wait": (
         *_means("wait waiting queue delay speedofanswer speedans queueanswer"),
         *("asa", "answerspeed", "avganswerspeed"),
     ),
-    "agents": ("agents", "servers", "staff", "staffed", "agentsstaffed", "agentsonline", "fte"),
+    "agents": (
+        *("agents", "servers", "staff", "staffed", "agentsstaffed", "agentsonline", "fte"),
+        "staffedagents",
+    ),
     "length": ("length", "intervallength", "duration", "intervalduration", "minutes"),
     "end": (
         *("end", "intervalend", "endinterval", "endtime", "periodend", "to"),
@@ -73,6 +95,9 @@ ROLES["wait"] = tuple(name for name in ROLES["wait"] if name != "queue")
 TIME = r"\d\d?:\d\d(?::\d\d)?(?: ?[aApP][mM])?"
 # With seconds and no spaces, what follows a dash is an offset from UTC.
 RANGE = rf"^((?:.* )?\d\d?:\d\d|{TIME}|.*{TIME} ) ?(?:-|–|to) ?({TIME})$"
+_PREFIXES = {"phone", "voice", "inbound", "acd"}
+_NO_PREFIXES = {"outbound", "out", "max", "maximum", "min", "longest", "total", "sum", "forecast"}
+_NO_PREFIXES |= {"chat", "email", "avg", "average", "mean", "percent", "short", "target", "planned"}
 _OUTCOMES = ("answered", "abandoned", "abandon_rate", "answer_rate")
 
 
@@ -86,8 +111,12 @@ def find_columns(table: Table, given: Mapping[str, str | None]) -> dict[str, str
 
 
 def _assigned(table: Table, given: Mapping[str, str | None]) -> dict[str, str]:
-    found = table.assign(ROLES, given)
+    found = table.assign(_with_prefixes(table), given)
+    level = next((x for x in table.names if normalize(x).startswith("servicelevel")), None)
+    found |= {"service_level": level} if level and "service_level" not in {*found, *given} else {}
     parts = join_date_parts(table)
+    if "date" not in parts and "date" not in given:
+        require_year(table)
     if "date" in parts and "date" not in given:
         found["date"] = parts["date"]
     if "time" in parts and "start" not in given:
@@ -105,6 +134,14 @@ def _assigned(table: Table, given: Mapping[str, str | None]) -> dict[str, str]:
     return found if given else _only_pair(table) or found
 
 
+def _with_prefixes(table: Table) -> dict[str, tuple[str, ...]]:
+    """The usual names, and then those names after a word such as "Phone" that several share."""
+    words = [re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|$", x)[0].lower() for x in table.names]
+    shared = [word for word in dict.fromkeys(words) if words.count(word) > 1 or word in _PREFIXES]
+    prefixes = ["", *(word for word in shared if word and word not in _NO_PREFIXES)]
+    return {role: tuple(x + y for x in prefixes for y in names) for role, names in ROLES.items()}
+
+
 def _only_pair(table: Table) -> dict[str, str]:
     """A column of dates beside one of numbers can only be counts, whatever their names."""
     if len(table.names) != 2 or table.assign(ROLES).keys() - {"start", "date"}:
@@ -120,7 +157,7 @@ def _only_pair(table: Table) -> dict[str, str]:
 def has_call_counts(table: Table) -> bool:
     """Whether a table holds counts of calls. A log may have the same names above timestamps."""
     try:
-        found: Found = table.assign(ROLES)
+        found: Found = table.assign(_with_prefixes(table))
     except ValueError:
         return False
     outcome = next((found[role] for role in _OUTCOMES if role in found), None)
@@ -135,7 +172,7 @@ def has_call_counts(table: Table) -> bool:
     if known.sum() <= len(counts) / 2 or counts[known].max() >= 1e6 or np.isnan(outcomes).all():
         return False
     if "offered" not in found:  # "Answered" may be a timestamp, so require a column of means
-        averaged = "handling" in found and normalize(found["handling"]).startswith(("a", "mean"))
+        averaged = normalize(found.get("handling", found.get("talk", ""))).startswith(("a", "mean"))
         return averaged and counts[known].max() > 1
     # As timestamps, answered would exceed offered in most rows; as counts it seldom does.
     return outcome in map(found.get, _OUTCOMES[2:]) or bool(np.mean(outcomes > counts) < 0.3)

@@ -1,5 +1,7 @@
 """The counts and mean times of a report's rows, and their sums over several queues."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
@@ -15,7 +17,8 @@ from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.table import Found, Table
 
 _COUNTS = ["offered", "answered", "abandoned"]
-_HANDLING = {"handling", "total_handling"}
+_PARTS = ("talk", "hold", "wrap_up")
+_HANDLING = {"handling", "total_handling", "talk"}
 _ALL_QUEUES = {"total", "totals", "grandtotal", "subtotal"}
 _ALL_QUEUES |= {"all", "allqueues", "summary", "overall"}
 _LONGEST_HANDLING = 20_000  # seconds
@@ -25,17 +28,48 @@ def read_figures(table: Table, found: Found, own: str | None, unit: str | None) 
     """Each row's counts and means, with times in `unit`. Plain numbers are in the `own` unit."""
     figures = pd.DataFrame(dict(zip(_COUNTS, _read_counts(table, found), strict=True)))
     answered, calls = figures["answered"].to_numpy(), figures.sum(axis=1).to_numpy()
-    role = "total_handling" if found.keys() & _HANDLING == {"total_handling"} else "handling"
-    handling = _read_mean(table, found, role, own, unit)
-    if "handling" not in found:
-        handling = handling / np.maximum(answered, 1)
+    handling = _read_handling(table, found, answered, own, unit)
     # A mean of no calls is printed as 0.
     figures["handling"] = np.where((answered > 0) & (handling > 0), handling, np.nan)
-    figures["wait"] = np.where(calls > 0, _read_mean(table, found, "wait", own, unit), np.nan)
+    wait = _read_mean(table, found, "wait", own, unit)
+    if found.keys() >= {"wait", "time_to_abandon"}:
+        lost, patience = (
+            figures["abandoned"],
+            _read_mean(table, found, "time_to_abandon", own, unit),
+        )
+        waited = np.nan_to_num(wait) * answered + np.where(patience >= 0, patience, wait) * lost
+        wait = np.where(lost > 0, waited / (answered + lost).clip(1), wait)
+        table.note("The mean wait is over those answered and those who abandoned.")
+    figures["wait"] = np.where(calls > 0, wait, np.nan)
+    if "service_level" in found:
+        level = _read_share(table, found["service_level"], answered)
+        figures["service_level"] = np.where(calls > 0, level, np.nan)
     if "agents" in found:
         figures["agents"] = agents = values.numbers(table, found["agents"])
         table.reject_cells(agents < 0, found["agents"], "is negative")
     return figures
+
+
+def _read_handling(
+    table: Table, found: Found, answered: Floats, own: str | None, unit: str | None
+) -> Floats:
+    """The mean handling time: as the report gives it, or else talk, hold and wrap-up together."""
+    roles = [role for role in ("handling", "total_handling") if role in found][:1]
+    if not roles and "talk" in found:
+        roles = [role for role in _PARTS if role in found]
+        listed = ", ".join(f'"{printable(found[role])}"' for role in roles)
+        lacking = " The report has no after-call work, so a plan will have too few agents."
+        table.note(f"The handling time is that of {listed}." + lacking * ("wrap_up" not in roles))
+    for role in {*_PARTS, "handling", "total_handling"} - set(roles):
+        table.roles.pop(role, None)
+    if not roles:
+        return _read_mean(table, found, "handling", own, unit)
+    parts = []
+    for role in roles:
+        is_total = role != "handling" and normalize(found[role]).startswith(("total", "sum"))
+        calls = np.maximum(answered, 1) if is_total or role == "total_handling" else 1
+        parts.append(_read_mean(table, found, role, own, unit) / calls)
+    return parts[0] + np.nansum(parts[1:], axis=0)
 
 
 def _read_counts(table: Table, found: Found) -> list[Floats]:
@@ -44,6 +78,9 @@ def _read_counts(table: Table, found: Found) -> list[Floats]:
         values.counts(table, found[role]) if role in found else np.full(len(table), np.nan)
         for role in _COUNTS
     )
+    if "outbound" in found and not re.search("incoming|inbound", normalize(found.get("answered"))):
+        answered = (answered - np.nan_to_num(values.counts(table, found["outbound"]))).clip(0)
+        table.note(f'"{printable(found["outbound"])}" was taken out of the calls answered.')
     rate = next((role for role in ("abandon_rate", "answer_rate") if role in found), None)
     if rate and len(found.keys() & set(_COUNTS)) == 1:
         share = _read_share(table, found[rate], offered)
@@ -106,8 +143,14 @@ def _read_mean(table: Table, found: Found, role: str, own: str | None, unit: str
     mean, stated = values.durations(table, name, own or unit)
     if stated and not unit:
         raise values.unknown_unit(table, found["start"])
-    known = mean[table.used & (mean > 0)]
-    if role == "handling" and own == "s" and len(known) and values.is_unitless(table, name):
+    known, is_mean = mean[table.used & (mean > 0)], not normalize(name).startswith(("total", "sum"))
+    if (
+        role in ("handling", "talk")
+        and is_mean
+        and own == "s"
+        and len(known)
+        and values.is_unitless(table, name)
+    ):
         if (usual := np.median(known)) > _LONGEST_HANDLING:
             fault = f'"{printable(name)}" is about {usual:,.0f}, '
             raise table.error(fault, values.unit_advice(usual))
@@ -136,7 +179,7 @@ def add_up_queues(table: Table, found: Found, start: Floats, figures: pd.DataFra
         return
     part = figures.loc[rows]
     sums = part.groupby(interval).transform("sum", min_count=1)
-    for mean in ("handling", "wait"):
+    for mean in figures.columns.intersection(["handling", "wait", "service_level"]):
         weight = part["answered"].clip(lower=1e-9).where(part[mean].notna())
         totals = pd.DataFrame({"time": part[mean] * weight, "calls": weight})
         totals = totals.groupby(interval).transform("sum", min_count=1)

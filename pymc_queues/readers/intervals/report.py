@@ -13,6 +13,7 @@ from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.timestamps import as_length
 from pymc_queues.messages import Argument, DataWarning, Message, warn
 from pymc_queues.readers.cells import values
+from pymc_queues.readers.cells.midnight import doubt_utc
 from pymc_queues.readers.cells.times import Timeline, read_times
 from pymc_queues.readers.intervals.columns import ROLES, find_columns, has_call_counts
 from pymc_queues.readers.intervals.figures import add_up_queues, read_figures, skip_totals
@@ -53,8 +54,9 @@ def read_intervals(
         read as seconds or h:mm:ss, unless their column's name states a unit.
     columns : dict, optional
         The file's name for any of "start", "offered", "answered", "abandoned", "abandon_rate",
-        "answer_rate", "handling", "total_handling", "wait", "agents", "length", "end", "date",
-        "group" and "channel".
+        "answer_rate", "outbound", "handling", "total_handling", "talk", "hold", "wrap_up", "wait",
+        "time_to_abandon", "service_level", "agents", "length", "end", "date", "group" and
+        "channel".
     where : dict, optional
         The rows to read, such as ``{"Queue": "Billing"}``.
     length : str, timedelta or float, optional
@@ -111,7 +113,7 @@ def read_report(
     """`read_intervals`, with no warning. The `options` are those of `read_table`."""
     time_unit = unit_name(time_unit)
     table = read_table(source, ROLES, columns, **options)
-    found = table.roles = find_columns(table, columns or {})
+    table.roles = dict(found := find_columns(table, columns or {}))
     selection.keep_chosen(table, choices := selection.choices_in(table, where))
     selection.skip_other_traffic(table, {r: found[r] for r in found.keys() & {"channel"}}, choices)
     skip_totals(table, found)
@@ -128,6 +130,7 @@ def read_report(
     for name in ("offered", "answered", "abandoned"):
         kept[name] = kept[name].astype(np.int64)
     _doubt_totals(table, kept["offered"].sum(), kept["answered"].sum(), kept["abandoned"].sum())
+    doubt_utc(table, timeline._replace(times=[start[rows]]), kept["offered"])
     report = IntervalReport(
         start[rows],
         lengths[rows],

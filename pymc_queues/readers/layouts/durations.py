@@ -4,17 +4,18 @@ import numpy as np
 
 from pymc_queues.arrays import Floats, Mask
 from pymc_queues.logs.anomalies import overlapping
-from pymc_queues.logs.clock import SECONDS
+from pymc_queues.logs.clock import DAY, SECONDS
 from pymc_queues.logs.labels import printable
 from pymc_queues.messages import Message
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import Timeline
+from pymc_queues.readers.layouts.stages import STAGES, add_hold, without_menus
 from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.table import Found, Table, columns_argument
 
 ByRole = dict[str, Floats]
 
-_UNIT_WORDS = {"ms": "milliseconds", "min": "minutes", "h": "hours"}
+_UNIT_WORDS = {"ms": "milliseconds", "min": "minutes", "h": "hours", "d": "fractions of a day"}
 _TALK = ("talk", "handl", "conversation", "call", "billsec")
 _LONGEST_USUAL_TALK = 10_000  # seconds
 _SHORTEST_USUAL_TALK = 8
@@ -30,12 +31,12 @@ def read_durations(
     time_unit: str | None,
     whole_call: bool,
 ) -> tuple[str | None, ByRole]:
-    """The timeline's unit, and the "wait", "service" and "abandoned" durations in that unit.
+    """The timeline's unit, and the "wait", "service", "abandoned" and other durations in it.
 
+    The arrivals in `times` are moved to the end of the menus.
     `whole_call` says that the caller named the "duration" column, so it includes the wait.
     """
-    roles = ["wait", "service", "duration"]
-    roles += ["abandoned"] * ("end" not in found and "wait" in found)
+    roles = ("wait", "service", "duration", "patience", "length", *STAGES)
     read = {r: values.durations(table, found[r], timeline.unit) for r in roles if r in found}
     stated = next((unit for _, unit in read.values() if unit), None)
     unit = timeline.unit or time_unit or stated
@@ -46,6 +47,17 @@ def read_durations(
     calls = _Calls(table, found, times, unserved, slack=0.0 if timeline.plain else 1.0)
     if not timeline.plain:
         _rescale_unitless(calls, durations)
+    if "patience" in durations:
+        durations["abandoned"] = durations.pop("patience")
+    total = durations.pop("length", durations.get("duration"))
+    total = times["end"] - times["arrival"] if "end" in times else total
+    if "menus" in durations:
+        menus = durations["menus"] = without_menus(table, found, durations, total)
+        total = None if total is None else total - menus
+        reached = np.fmin(times.get("start", np.inf), times.get("end", np.inf))
+        times["arrival"] = np.fmin(np.round(times["arrival"] + menus, 9), reached)
+    if "hold" in durations:
+        add_hold(table, found, durations, total)
     _subtract_wait(calls, durations, whole_call)
     _subtract_service(calls, durations)
     return unit, durations
@@ -98,15 +110,26 @@ def _rescale_unitless(calls: _Calls, durations: ByRole) -> None:
     """Rescale unitless durations, taken as seconds, if the other columns imply another unit."""
     table = calls.table
     unitless = [role for role in durations if values.is_unitless(table, calls.found[role])]
-    if not unitless or not (unit := _infer_unit(calls, durations, unitless)):
+    main = {role: x for role, x in durations.items() if role in ("wait", "service", "duration")}
+    if not (own := [role for role in unitless if role in main]):
+        return
+    if not (unit := "d" if _are_day_fractions(calls, main) else _infer_unit(calls, main, own)):
         return
     for role in unitless:
-        durations[role] = durations[role] * SECONDS[unit]
+        durations[role] = np.round(durations[role] * SECONDS[unit], 2 if unit == "d" else 9)
         table.units[calls.found[role]] = unit
     table.note(
         f"{' and '.join(map(calls.name, unitless))}: read as {_UNIT_WORDS[unit]}, since seconds do "
         "not fit the other columns. If they are seconds, pass " + Message(values.IN_SECONDS, ".")
     )
+
+
+def _are_day_fractions(calls: _Calls, durations: ByRole) -> bool:
+    """As a spreadsheet keeps them: far below 1, and whole seconds of a day."""
+    lengths = np.concatenate([x[:2000][calls.table.used[:2000]] for x in durations.values()])
+    lengths = lengths[lengths > 0]
+    whole = abs(lengths * DAY - np.round(lengths * DAY)) < 0.05
+    return bool(len(lengths) and np.median(lengths) < 0.02 and whole.mean() > 0.9)
 
 
 def _infer_unit(calls: _Calls, durations: ByRole, unitless: list[str]) -> str | None:

@@ -31,42 +31,56 @@ ANSWERED = _timestamp_names("answered answer connected connect pickup pickedup")
 VAGUE_ARRIVALS = _timestamp_names("start started begin")
 VAGUE_ARRIVALS += _names("timestamp datetime dateandtime time date")
 VAGUE_ARRIVALS += _names("calldate calltime calldatetime timeofcall timeofday dateofcall")
+CALL_IDS = _names(
+    "callid linkedid sessionid conversationid interactionid contactid uniqueid calluuid"
+)
 ROLES = {
     "arrival": _timestamp_names(
+        "ccqueuejoined queuejoined "
         "arrival arrived arrive queued enqueued enqueue queueentry queuestart enterqueue entry "
         "entered enter joined join offered received checkin checkedin issued created opened in "
         "submit submitted"
     ),
-    "start": _timestamp_names("servicestart startservice startofservice servicebegin talkstart")
+    "start": _timestamp_names("ccqueueanswered queueanswered agentanswer agentanswered")
+    + _timestamp_names("servicestart startservice startofservice servicebegin talkstart")
     + ANSWERED
-    + _timestamp_names("start started begin served called seen assigned"),
+    + _timestamp_names("start started begin served called seen assigned drseen doctorseen"),
     "end": _timestamp_names(
+        "ccqueueterminated queueterminated "
         "end ended departure departed depart exit exited left leave hangup hungup disconnect "
         "disconnected serviceend endservice endofservice talkend finish finished completed "
-        "complete completion released checkout checkedout closed resolved done stop out"
+        "complete completion released checkout checkedout closed resolved done stop out "
+        "departactual actualdeparture discharge discharged"
     ),
     "wait": _duration_names("wait waiting waited queuewait inqueue delay")
-    + _names("queuetime queueduration qtime timetoanswer speedofanswer ringtime ringduration"),
+    + _names("queuetime queueduration qtime timetoanswer speedofanswer ringtime ringduration")
+    + _names("ringing"),
     "service": _duration_names("talk talking talked handle handling conversation")
     + _names("servicetime serviceduration sertime service billsec avgtalkduration"),
     "duration": _names(
         "duration callduration totalduration totalcallduration calllength totaltime"
     ),
-    "abandoned": _timestamp_names("abandoned abandon abandonment reneged"),
+    "abandoned": _timestamp_names("ccqueuecanceled abandoned abandon abandonment reneged")
+    + _names("timetoabandon abandonduration"),
+    "menus": _duration_names("ivr inivr menu menus inmenu vru autoattendant")
+    + _names("ivrtimespent timespentinivr"),
+    "hold": _duration_names("hold holding held onhold"),
+    "wrap_up": _duration_names("wrapup wrap acw aftercallwork aftercontactwork aftercall"),
     "transfer": _timestamp_names("transfer transferred transfered xfer handover handoff")
     + _names("datetransferred transferstart transferstarttime"),
     "outcome": _names(
-        "outcome status result disposition callstatus callresult calloutcome calldisposition"
+        "outcome status result disposition callstatus callresult calloutcome calldisposition "
+        "completionstatus cccause"
     ),
     "group": _names(
-        "group class customerclass queue queuename skill skillgroup type calltype segment "
-        "category priority department"
+        "ccqueue group class customerclass queue queuename skill skillgroup type calltype segment "
+        "category priority department campaign callgroupid"
     ),
     "server": _names(
         "server agent serverid agentname agentid operator teller counter employee resource"
     )
     + _staff_names("agent operator advisor adviser rep representative teller employee staff")
-    + _names("answeredby handledby takenby servedby"),
+    + _names("answeredby handledby takenby servedby ccagent username"),
     "date": _names("date calldate day dateofcall callday"),
     "id": _names(
         "callid contactid uniqueid caseid ticketid visitid customerid call customer case ticket "

@@ -16,20 +16,21 @@ from pymc_queues.readers.tables.table import Found, Table
 
 _ENABLED = ("enabletime", "enabledtime", "enabletimestamp", "timeenabled")
 _ROLES = {
-    "id": ("caseid", "case", "caseconceptname", "casekey", "traceid", *names.ROLES["id"]),
-    "activity": ("activity", "conceptname", "activityname", "step", "stage"),
+    "id": ("caseconceptname", "caseid", "case", "casekey", "traceid", *names.ROLES["id"]),
+    "activity": ("conceptname", "activity", "activityname", "step", "stage"),
     "arrival": (*_ENABLED, *names.ROLES["arrival"]),
     "start": ("starttimestamp", *names.ROLES["start"]),
-    "end": (*names.ROLES["end"], "timetimestamp", "timestamp"),
+    "end": ("timetimestamp", *names.ROLES["end"], "timestamp"),
     "lifecycle": ("lifecycletransition", "lifecycle", "transition"),
     "group": ("group", "class", "customerclass"),
-    "server": ("resource", "orgresource", *names.ROLES["server"]),
+    "server": ("orgresource", "resource", *names.ROLES["server"]),
 }
 
 
 def _is_process_log(table: Table, found: Found) -> bool:
     if not found.keys() >= {"id", "activity", "end"}:
         return False
+    found = lifecycles.with_lifecycle(table, found, "arrival")
     steps = values.words(table, found["activity"])[0]
     if "lifecycle" not in found and "start" not in found:  # "activities" may be events
         return "arrival" not in found and not any(step in EVENT_KINDS for step in steps)
@@ -40,6 +41,7 @@ def _is_process_log(table: Table, found: Found) -> bool:
 
 
 def _read(table: Table, found: Found, request: Request) -> Visits:
+    found = table.roles = lifecycles.with_lifecycle(table, found, "arrival")
     if not found.keys() & {"start", "lifecycle"}:
         raise table.error(
             f'this is a process log with one time for each "{printable(found["activity"])}", '

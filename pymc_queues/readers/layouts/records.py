@@ -1,7 +1,6 @@
 """Layouts with one row for each customer: timestamps, durations, or entry and exit alone."""
 
 import heapq
-import re
 
 import numpy as np
 
@@ -9,12 +8,14 @@ from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats, Mask
 from pymc_queues.logs.labels import printable
 from pymc_queues.messages import Argument, Message
-from pymc_queues.readers.cells import values
+from pymc_queues.readers.cells import column_types, values
 from pymc_queues.readers.cells.times import read_times
 from pymc_queues.readers.layouts import names
 from pymc_queues.readers.layouts.durations import has_server, read_durations
+from pymc_queues.readers.layouts.outcomes import read_outcomes
 from pymc_queues.readers.layouts.roles import Given, complete_arrival, date_of, guess_timestamps
 from pymc_queues.readers.layouts.selection import FILTERS
+from pymc_queues.readers.layouts.stages import STAGES, holds_durations
 from pymc_queues.readers.layouts.transfers import end_at_transfer, has_transfer_times
 from pymc_queues.readers.layouts.visits import Request, Visits, check_order, visits
 from pymc_queues.readers.tables.headers import normalize
@@ -25,17 +26,23 @@ _DURATIONS = {"wait", "service", "duration"}
 
 def read_records(table: Table, found: Found, given: Given, request: Request) -> Visits:
     """Read any mix of timestamps and durations that determines the arrival, start and end."""
-    found, servers = _without_redundant(found, given), request.servers
+    servers, whole_call = request.servers, found.get("duration") or table.find("calltime")
+    found = _without_redundant(found, given)
     _require_enough(table, found, servers)
     complete_arrival(table, found, given)
-    if "transfer" in found.keys() - given.keys() and not has_transfer_times(table, found):
-        del found["transfer"]
+    _keep_true_roles(table, found, given, whole_call)
     table.roles |= {r: n for r, n in found.items() if r not in ("id", "time", "event", *FILTERS)}
-    served, abandoned, present = _outcomes(table, found)
+    served, abandoned, gave_up, present = read_outcomes(table, found)
+    if "queue" in normalize(found["arrival"]) and table.find("startstamp", *names.VAGUE_ARRIVALS):
+        unqueued = ~values.matches(values.present(table, found["arrival"]), "[1-9]")
+        dated = column_types.type_of(table, found["arrival"]) == column_types.TIMESTAMP
+        _skip_never_queued(table, found["arrival"], unqueued & dated)
+    legs = _queue_legs(table, found, given)
+    served, present = served & ~legs, present & ~legs
     roles = [role for role in ("arrival", "start", "end") if role in found]
     columns = [found[role] for role in roles]
     # Some systems log the end of an abandoned call in a column of its own.
-    extra = [found["abandoned"]] if "abandoned" in found and "end" in found else []
+    extra = [found["abandoned"]] if "abandoned" in found else []
     read = columns + extra + [found["transfer"]] if "transfer" in found else columns + extra
     timeline = read_times(table, read, [date_of(table, found, name) for name in read])
     times: dict[str, Floats] = dict(zip(roles, timeline.times, strict=False))
@@ -47,16 +54,26 @@ def read_records(table: Table, found: Found, given: Given, request: Request) -> 
     if "start" in times:  # an abandoned call's start is a placeholder, unless service follows
         until = times.get("end", np.inf)
         real = (times["arrival"] <= times["start"]) & (times["start"] < until)
-        times["start"] = np.where(abandoned & ~real, np.nan, times["start"])
+        _note_stray_times(table, found, gave_up & real)
+        times["start"] = np.where(gave_up | legs | (abandoned & ~real), np.nan, times["start"])
     check_order(table, timeline._replace(times=list(times.values())), columns)
-    arrival, layout = times["arrival"], "timestamps"
-    if found.keys() & _DURATIONS:
-        layout = "durations"
+    layout, durations = "timestamps", dict[str, Floats]()
+    if found.keys() & {*_DURATIONS, *STAGES, "patience"}:
         unit, durations = read_durations(
             table, found, timeline, times, abandoned, request.time_unit, "duration" in given
         )
         timeline = timeline._replace(unit=unit)
-        times |= _from_durations(table, found, times, durations, served, abandoned, present)
+    arrival = times["arrival"]
+    if found.keys() & _DURATIONS:
+        layout = "durations"
+        if "service" in durations:
+            talk = np.nan_to_num(durations["service"])
+            _note_stray_times(table, found, gave_up & ~legs & (talk > 0))
+            if "wait" in durations:
+                durations["wait"] = durations["wait"] + talk * legs
+            durations["service"] = np.where(gave_up | legs, 0, durations["service"])
+        marks = served, abandoned | legs, present
+        times |= _from_durations(table, found, times, durations, *marks)
     elif "start" not in found:
         layout, times["start"] = "entry-exit", np.full(len(table), np.nan)
         rows = table.used & ~abandoned
@@ -67,13 +84,48 @@ def read_records(table: Table, found: Found, given: Given, request: Request) -> 
         assert servers is not None
         times["start"][rows] = first_come_starts(arrival[rows], times["end"][rows], servers)
     start, end = times["start"], times["end"]
+    if "menus" in durations:
+        left_in_menus = (durations["menus"] > 0) & np.isnan(start) & (end <= arrival)
+        _skip_never_queued(table, found["menus"], left_in_menus)
     if transfer is not None:
         end = end_at_transfer(table, found["transfer"], transfer, start, end)
     if outcome := found.get("outcome") or found.get("gave up"):
         faulty = served & np.isnan(start)
         table.reject(faulty, lambda row: f"{table.cell(outcome, row)}, but service never starts")
         _reject_unknown_patience(table, outcome, abandoned & np.isnan(end) & table.used, abandoned)
-    return visits(layout, table, found, timeline._replace(times=[arrival, start, end]))
+    read_visits = visits(layout, table, found, timeline._replace(times=[arrival, start, end]))
+    in_service = "handl" in normalize(found.get("service", "")) and "end" not in found
+    return read_visits._replace(wrap_up=None if in_service else durations.get("wrap_up"))
+
+
+def _keep_true_roles(
+    table: Table, found: dict[str, str], given: Given, whole_call: str | None
+) -> None:
+    """Drop the roles whose cells belie their names, and tell a patience from a time of leaving."""
+    arrival = found["arrival"]
+    if "transfer" in found.keys() - given.keys() and not has_transfer_times(table, found):
+        del found["transfer"]
+    for role in found.keys() & set(STAGES) - given.keys():
+        if not holds_durations(table, found[role], arrival):
+            del found[role]
+    if "abandoned" in found:
+        name = found.pop("abandoned")
+        if ("end" not in found and "wait" in found) or holds_durations(table, name, arrival):
+            found["patience"] = name
+        elif "end" in found:
+            found["abandoned"] = name
+    needs_length = found.keys() & {"menus", "hold"} and "end" not in found
+    if needs_length and whole_call and whole_call not in found.values():
+        found |= {"length": whole_call} if holds_durations(table, whole_call, arrival) else {}
+
+
+def _note_stray_times(table: Table, found: Found, rows: Mask) -> None:
+    if (rows := rows & table.used).any():
+        name = printable(found.get("gave up") or found["outcome"])
+        table.note(
+            f'By "{name}", {table.count(rows, "customer")} gave up, and so counts as abandoning '
+            "though the row has a time of service."
+        )
 
 
 def _without_redundant(found: Found, given: Given) -> dict[str, str]:
@@ -140,32 +192,23 @@ def _reject_unknown_patience(table: Table, outcome: str, rows: Mask, abandoned: 
     table.reject(rows, reason)
 
 
-def _outcomes(table: Table, found: Found) -> tuple[Mask, Mask, Mask]:
-    """The rows marked as served, abandoned and still present. Times decide the others."""
-    served, abandoned, present = np.zeros((3, len(table)), bool)
-    if "outcome" in found:
-        name = found["outcome"]
-        yes, no = set[str](), set[str]()
-        if set(values.words(table, name)[0]) <= {"", *names.YES, *names.NO}:
-            if "abandon" in normalize(name):
-                no = names.YES
-            elif re.search("answer|serve|connect|handled", normalize(name)):
-                yes, no = names.YES, names.NO
-        served, abandoned, present, blocked = (
-            values.is_among(table, name, wanted)
-            for wanted in (names.SERVED | yes, names.ABANDONED | no, names.PRESENT, names.BLOCKED)
-        )
-        # "Completed" is said of abandoned calls too, so it proves nothing.
-        served &= ~values.is_among(table, name, ("completed", "complete"))
-        talked = np.zeros(len(table), bool)
-        if blocked.any() and (timing := found.get("start") or found.get("service")):
-            talked = values.matches(values.present(table, timing), "[1-9]")
-        table.skip(
-            blocked & ~talked, lambda row: f"never joined the queue: {table.cell(name, row)}"
-        )
-    if "gave up" in found:
-        abandoned = abandoned | values.is_among(table, found["gave up"], names.YES)
-    return served, abandoned, present
+def _queue_legs(table: Table, found: dict[str, str], given: Given) -> Mask:
+    """The rows on which a queue, and no agent, has the call. Their talk is a wait."""
+    if "direction" not in found:
+        return np.zeros(len(table), bool)
+    words, codes = values.words(table, found["direction"])
+    legs = np.array(["queue" in word for word in words], bool)[codes] & table.used
+    if not legs.any() or legs[table.used].all():
+        return np.zeros(len(table), bool)
+    if "server" not in {*found, *given} and (callee := table.find("to", "destination")):
+        found["server"] = table.roles["server"] = callee
+    return legs
+
+
+def _skip_never_queued(table: Table, name: str, rows: Mask) -> None:
+    if (rows := rows & table.used).any():
+        table.note(f"Left out, as they never joined the queue: {table.count(rows, 'call')}.")
+    table.skip(rows, f'never joined the queue, by "{printable(name)}"')
 
 
 def _from_durations(

@@ -6,29 +6,34 @@ from collections.abc import Mapping
 import numpy as np
 
 from pymc_queues.arrays import Floats
+from pymc_queues.logs import anomalies
 from pymc_queues.logs.labels import printable
 from pymc_queues.messages import Message
 from pymc_queues.readers.cells import column_types
 from pymc_queues.readers.cells.date_parts import join_date_parts
 from pymc_queues.readers.layouts import names
+from pymc_queues.readers.layouts.outcomes import tells_only_outcomes, tells_outcomes
 from pymc_queues.readers.tables.headers import normalize, split_unit
 from pymc_queues.readers.tables.table import Found, Table, columns_argument
 
 Given = Mapping[str, str | None]
 _TIMESTAMPS = ("arrival", "start", "end")
+_MOST_COLUMNS = 80
 
 
 def resolve_roles(table: Table, found: Found, given: Given) -> dict[str, str]:
     """The column for each role, checked against its cells: "Answered" may hold yes and no."""
     found = dict(found)
     for role in ("start", "end", "abandoned"):
-        if role in found and role not in given and _is_flag(table, found[role]):
+        may_be_flag = role in found and (role not in given or role == "abandoned")
+        if may_be_flag and _is_flag(table, found[role]):
             flag = found.pop(role)
             found.setdefault({"start": "outcome", "end": "", "abandoned": "gave up"}[role], flag)
             others = (name for name in names.ROLES[role] if table.find(name) not in (flag, None))
             if other := table.find(*others):
                 found[role] = other
     found.pop("", None)
+    _find_outcome(table, found, given)
     if "service" not in given and "service" in found:  # "Service" may be the name of a service
         cells = table.sample(found["service"])
         if sum(cell[0].isalpha() and cell[:2] != "PT" for cell in cells) > len(cells) / 2:
@@ -50,6 +55,20 @@ def resolve_roles(table: Table, found: Found, given: Given) -> dict[str, str]:
     if "arrival" not in found and found.keys() >= {"wait", "start", "end"} and "wait" not in given:
         found["arrival"] = found.pop("wait")  # "Queue time" is then a timestamp
     return found
+
+
+def _find_outcome(table: Table, found: dict[str, str], given: Given) -> None:
+    """A column under any name may say who gave up."""
+    if "group" in found.keys() - given.keys() and tells_only_outcomes(table, found["group"]):
+        found.setdefault("direction", name := found.pop("group"))
+        if "outcome" not in given:
+            found["outcome"] = name
+    if "outcome" in given or ("outcome" in found and tells_outcomes(table, found["outcome"])):
+        return
+    free = (name for name in table.names[:_MOST_COLUMNS] if name not in found.values())
+    worded = (name for name in free if any(x[0].isalpha() for x in table.sample(name, 200)))
+    if name := next((name for name in worded if tells_outcomes(table, name)), ""):
+        found["outcome"] = name
 
 
 def _add_timestamps_named_as_dates(table: Table, found: dict[str, str], given: Given) -> None:
@@ -144,7 +163,9 @@ def _check_alternatives(table: Table, found: Found, role: str) -> None:
     """Report another column whose name fits the role as well, but whose values differ."""
     name, spellings = found[role], set(names.ANSWERED if role == "start" else names.ROLES[role])
     for other in table.names:
-        if other in found.values() or not {normalize(other), split_unit(other)[0]} & spellings:
+        if other in found.values() or ("queue" in normalize(name) and role != "arrival"):
+            continue
+        if not {normalize(other), split_unit(other)[0]} & spellings:
             continue
         kind, own = column_types.sampled_times(table, name)
         rival_kind, rival = column_types.sampled_times(table, other)
@@ -161,7 +182,7 @@ def _check_alternatives(table: Table, found: Found, role: str) -> None:
 
 
 def guess_timestamps(table: Table, found: Found) -> dict[str, str] | None:
-    """Columns for the arrival, start and end, if the times under unknown names fall in order."""
+    """Columns for the arrival, start and end, that give a sound log when they are tried."""
     known = {role: found[role] for role in _TIMESTAMPS if role in found}
     others = column_types.unused_times(table, _timing(found))
     times = {name: column_types.sampled_times(table, name) for name in known.values()} | others
@@ -172,16 +193,25 @@ def guess_timestamps(table: Table, found: Found) -> dict[str, str] | None:
     missing = [role for role in _TIMESTAMPS if role not in known]
     for chosen in itertools.permutations(free, len(missing)):
         guess = known | dict(zip(missing, chosen, strict=True))
-        if _are_ordered([times[guess[role]] for role in _TIMESTAMPS]):
+        if _make_a_log([times[guess[role]] for role in _TIMESTAMPS]):
             return {role: guess[role] for role in _TIMESTAMPS}
     return None
 
 
-def _are_ordered(columns: list[tuple[str | None, Floats]]) -> bool:
+def _make_a_log(columns: list[tuple[str | None, Floats]]) -> bool:
     found = {kind for kind, _ in columns}
     if len(found) > 1 and found != {column_types.CLOCK, column_types.TIMESTAMP}:
         return False
     arrival, start, end = (times % 86_400 if len(found) > 1 else times for _, times in columns)
     whole = ~np.isnan(arrival + start + end) & (start != 0)
     between = (arrival <= start) & (start <= end)
-    return bool(whole.any() and between[whole].mean() > 0.9 and (start < end).any())
+    if not (whole.any() and between[whole].mean() > 0.9 and (start < end).any()):
+        return False
+    is_plain = found == {column_types.NUMBER}
+    # One time written twice, or a switch that picks up at once, gives everyone the same wait.
+    if whole.sum() >= 5 and np.ptp((start - arrival)[whole]) <= (0 if is_plain else 2):
+        return False
+    rows = (between | np.isnan(start)) & ~np.isnan(arrival)
+    times = arrival[rows], start[rows], end[rows], np.full(rows.sum(), -1)
+    faults = anomalies.doubts(*times, None if is_plain else "s")
+    return all(fault.name == "long talks" for fault in faults)

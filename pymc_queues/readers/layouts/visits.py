@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pymc_queues.arrays import Mask
+from pymc_queues.arrays import Floats, Mask
 from pymc_queues.messages import Argument, Message
 from pymc_queues.readers.cells.labels import categories
 from pymc_queues.readers.cells.times import Timeline
@@ -21,6 +21,7 @@ class Visits(NamedTuple):
     group: pd.Categorical | None
     server: pd.Categorical | None
     rows: Mask
+    wrap_up: Floats | None = None  # in the timeline's unit
 
 
 class Request(NamedTuple):

@@ -77,7 +77,17 @@ def _lags(table: Table, found: Found) -> tuple[Floats, Floats, Floats]:
     reached = np.where(np.isnan(reached), wait, reached)
     table.reject(np.isnan(reached), "the call's duration is missing")
     table.reject_cells(reached < 0, found["service"], "is over the total")
-    joined = np.where(served & ~np.isnan(queued), reached - queued, np.nan_to_num(menus))
+    in_menus = np.where(served, reached - queued, np.nan)
+    if "menus" not in found and (known := table.used & (in_menus >= 0)).any():
+        usual = np.median(in_menus[known])
+        menus = np.full(len(table), usual)
+        if usual and (lost := table.used & ~served).any():
+            table.note(
+                f"The file has no time in menus for {table.count(lost, 'unanswered call')}. It was "
+                f"taken as {usual:g} s, the median of the answered ones."
+            )
+            table.skip(lost & (reached <= usual), "hung up before joining the queue, it seems")
+    joined = np.where(np.isnan(in_menus), np.nan_to_num(menus), in_menus)
     return np.clip(joined, 0, reached), np.where(served, reached, np.nan), reached + talk * served
 
 

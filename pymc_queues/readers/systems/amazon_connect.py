@@ -4,9 +4,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pymc_queues.arrays import Floats
+from pymc_queues.arrays import Codes, Floats
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import read_times
+from pymc_queues.readers.layouts.legs import join_legs
 from pymc_queues.readers.layouts.visits import Request, System, Visits, check_order, visits
 from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.table import Found, Table
@@ -27,6 +28,13 @@ _ROLES = {
         "agentinfoaftercontactworkstarttimestamp",
         "acwstarttimestamp",
     ),
+    "wrapped up": (
+        "agentaftercontactworkendtimestamp",
+        "aftercontactworkendtimestamp",
+        "agentinfoaftercontactworkendtimestamp",
+        "acwendtimestamp",
+    ),
+    "wrap-up length": ("agentaftercontactworkduration", "aftercontactworkduration"),
     "updated": ("lastupdatetimestamp",),
     "initiated": ("initiationtimestamp",),
     "method": ("initiationmethod",),
@@ -36,9 +44,10 @@ _ROLES = {
     "group": ("queuename", "queue", "queueinfoname", "queueinfoid", "queueid"),
     "server": ("agentusername", "agent", "agentinfoid", "agentid"),
 }
-_TIMES = ("arrival", "start", "dequeued", "wrap-up", "end")
+_TIMES = ("arrival", "start", "dequeued", "wrap-up", "end", "wrapped up")
 _NOT_CUSTOMERS = {"outbound", "externaloutbound", "agentreply", "campaignpreview"}
 _NO_CALLER = {"an outbound contact": _NOT_CUSTOMERS, "a supervisor listening in": {"monitor"}}
+_MOST_DOUBLINGS = 5  # enough for a call of 32 legs
 _CONTINUATIONS = {"callback", "queuetransfer", "callbackcustomerfirstqueued"}
 
 
@@ -69,7 +78,7 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
     roles = [role for role in _TIMES if role in found]
     timeline = read_times(table, [found[role] for role in roles])
     times = dict(zip(roles, timeline.times, strict=True))
-    arrival, start, dequeued, wrap_up, end = (
+    arrival, start, dequeued, wrap_up, end, wrapped_up = (
         times.get(role, np.full(len(table), np.nan)) for role in _TIMES
     )
     ordered = [role for role in ("arrival", "start", "end") if role in found]
@@ -79,8 +88,30 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
     # A transferred customer stays connected after leaving this queue or this agent.
     left = np.where(np.isnan(start), dequeued, wrap_up)
     end = np.fmin(end, np.where(left >= np.fmax(arrival, start), left, np.nan))
+    read = visits("amazon-connect", table, found, timeline._replace(times=[arrival, start, end]))
+    read = join_legs(table, read, _first_contacts(table, found))
     _skip_transferred(table, found, np.where(np.isnan(start), end - arrival, np.nan))
-    return visits("amazon-connect", table, found, timeline._replace(times=[arrival, start, end]))
+    lengths = (wrapped_up - np.fmax(wrap_up, end)).clip(0) if "wrapped up" in found else None
+    if "wrap-up length" in found:
+        lengths = values.durations(table, found["wrap-up length"])[0]
+    return read._replace(rows=table.used, wrap_up=lengths)
+
+
+def _first_contacts(table: Table, found: Found) -> Codes:
+    """The row of the contact with which each one's call began. A callback is another call."""
+    rows, earlier = np.flatnonzero(table.used), np.arange(len(table))
+    ids = table.text(found["id"]).take(rows)
+    for role in found.keys() & {"previous", "next"}:
+        other = pc.index_in(values.present(table, found[role]), ids).fill_null(-1).to_numpy()
+        own, other = np.flatnonzero(other >= 0), rows[other[other >= 0]]
+        later, first = (own, other) if role == "previous" else (other, own)
+        earlier[later] = first
+    if "method" in found:
+        callback = values.matches(table.text(found["method"]), "(?i)callback")
+        earlier = np.where(callback, np.arange(len(table)), earlier)
+    for _ in range(_MOST_DOUBLINGS):
+        earlier = earlier[earlier]
+    return earlier
 
 
 def _keep_latest(table: Table, found: Found) -> None:
@@ -112,9 +143,9 @@ def _skip_transferred(table: Table, found: Found, unserved_wait: Floats) -> None
     continues &= table.used & ~np.isnan(unserved_wait) & np.asarray(pc.not_equal(ids, ""))
     if continues.any():
         table.note(
-            f"{table.count(continues, 'contact')} went on as a callback or in another queue, and "
-            f"counts only there. That leaves out a mean of {unserved_wait[continues].mean():,.0f} "
-            "s in the first queue."
+            f"{table.count(continues, 'contact')} went on as a callback or in a queue that the "
+            f"file lacks, and counts only there. That leaves out a mean of "
+            f"{unserved_wait[continues].mean():,.0f} s in the first queue."
         )
     table.skip(continues, "no hang-up: it went on as a callback, or in another queue")
     if "method" in found and not found.keys() & {"previous", "next"}:

@@ -9,6 +9,7 @@ from pymc_queues.arrays import Codes, Floats, Mask
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.layouts import events
 from pymc_queues.readers.layouts.events import ABANDON, ARRIVE, END, START, Events, Joined
+from pymc_queues.readers.layouts.legs import join_legs
 from pymc_queues.readers.layouts.visits import Visits
 from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.table import Found, Table
@@ -43,7 +44,7 @@ def read_asterisk(table: Table, found: Found) -> Events:
 
 
 def join_calls(table: Table, read: Events) -> Visits:
-    """Join each call's events. One that is transferred, or enters again, is a new customer."""
+    """Join each call's events. One who overflows stays one customer, and a transfer is another."""
     assert read.details is not None
     (time,), kind = read.timeline.times, read.kind
     queue = np.zeros(len(table), int) if read.group is None else read.group.codes + 1
@@ -59,7 +60,7 @@ def join_calls(table: Table, read: Events) -> Visits:
     visits = events.as_visits(table, read, joined)
     _infer_missing_starts(table, read, joined, visits)
     _drop_unended(table, read, joined, visits)
-    return visits._replace(rows=visits.rows & table.used)
+    return join_legs(table, visits._replace(rows=visits.rows & table.used), read.ids.codes)
 
 
 def _stated_durations(read: Events, rows: Codes) -> tuple[Floats, Floats]:

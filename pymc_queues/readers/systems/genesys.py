@@ -9,6 +9,7 @@ from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import read_times
 from pymc_queues.readers.layouts import names
 from pymc_queues.readers.layouts.visits import Request, System, Visits, check_order, visits
+from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.table import Found, Table
 
 _LENGTHS = {
@@ -69,12 +70,30 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
             )
     if not timeline.plain and not np.nansum(timeline.times[0][table.used] % 60):
         table.note(f'"{found["arrival"]}" has no seconds, so calls are up to a minute early.')
+    if "server" in found:
+        _unname_shared_calls(table, found)
     for role in found.keys() & {"group", "server"}:  # keep the first of a list
         table.put(found[role], pc.replace_substring_regex(table.text(found[role]), r" *;.*", ""))
     arrival = timeline.times[0] + known["menus"]
     start = np.round(arrival + wait, 6)
     times = [arrival, np.where(service > 0, start, np.nan), np.round(start + service, 6)]
-    return visits("genesys-cloud", table, found, timeline._replace(times=times, unit="s"))
+    read = visits("genesys-cloud", table, found, timeline._replace(times=times, unit="s"))
+    return read._replace(wrap_up=lengths["wrap-up"] if "wrap-up" in found else None)
+
+
+def _unname_shared_calls(table: Table, found: Found) -> None:
+    """Plain "Users" also lists those who only listened or rang, so a second queue must show it."""
+    name = found["server"]
+    shared = values.matches(table.text(name), r";\s*\S")
+    if normalize(name) == "users":
+        queues = table.find("queue")
+        shared = shared & (queues is not None and values.matches(table.text(queues), ";"))
+    if (rows := shared & table.used).any():
+        table.put(name, pc.if_else(shared, "", table.text(name)))
+        table.note(
+            f"{table.count(rows, 'call')} had several agents, and the file has only the sums of "
+            "their legs. Each is one customer with the whole wait and talk, and names no agent."
+        )
 
 
 def _seconds(table: Table, found: Found) -> dict[str, Floats]:

@@ -5,8 +5,10 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from pymc_queues.arrays import Floats, Mask
+from pymc_queues.logs.clock import Clock
+from pymc_queues.messages import Argument, Message
 from pymc_queues.readers.cells import values
-from pymc_queues.readers.cells.times import read_times
+from pymc_queues.readers.cells.times import Timeline, read_times
 from pymc_queues.readers.layouts.visits import Request, System, Visits, check_order, visits
 from pymc_queues.readers.tables.table import Found, Table
 
@@ -23,6 +25,7 @@ _ROLES = {
     "server": (),
 }
 _COMMAND = "sacct -a -X -P -S 2024-03-01 -o JobID,Partition,Submit,Start,End,State"
+_LEAST_JOBS, _OLDER_RATE = 10, 0.3
 _NEVER_RAN = "(?i)^(cancel|deadline|revoked|boot_fail|CA$|DL$)"
 
 
@@ -53,6 +56,26 @@ def _read(table: Table, found: Found, request: Request) -> Visits:
     check_order(table, timeline, columns)
     _note_anomalies(table, found)
     return visits("slurm", table, found, timeline)
+
+
+def exported_window(table: Table, timeline: Timeline) -> tuple[float, float] | None:
+    """`sacct -S` also lists the older jobs that had not ended, which came before its span."""
+    arrival, _, end = timeline.times
+    if timeline.origin is None or timeline.unit is None or np.isnan(end).all():
+        return None
+    clock, closes = Clock(timeline.unit, timeline.origin), np.nanmax(timeline.times)
+    (opens,) = clock.at(clock.day([np.nanmin(end)]))
+    older = arrival < opens
+    if not older.any() or (~older).sum() < _LEAST_JOBS:
+        return None
+    if older.sum() / (opens - arrival.min()) > _OLDER_RATE * (~older).sum() / (closes - opens):
+        return None
+    table.note(
+        f"No job ended before {clock.dates(clock.day([opens]))[0]:%Y-%m-%d}, so the export was "
+        f"taken to begin then, with {older.sum():,} older jobs present. ",
+        Message(Argument("window"), " sets another."),
+    )
+    return opens, closes
 
 
 def _steps(table: Table, found: Found) -> Mask:

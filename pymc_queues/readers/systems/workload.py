@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from pymc_queues.arrays import Floats
 from pymc_queues.readers.cells import values
-from pymc_queues.readers.cells.times import Timeline, midnight_before
+from pymc_queues.readers.cells.times import UNIX_TIMES, Timeline, midnight_before
 from pymc_queues.readers.layouts.visits import Request, System, Visits, visits
 from pymc_queues.readers.tables.headerless import WORKLOAD_FIELDS
 from pymc_queues.readers.tables.headers import normalize
@@ -68,6 +68,8 @@ def _join_parts(table: Table, job: Floats, run: Floats, part: np.ndarray) -> Flo
 def _dated(table: Table, times: list[Floats]) -> Timeline:
     began = table.metadata.get("unixstarttime", "").split()[:1]
     first = times[0][table.used].min()
+    if UNIX_TIMES[0] < first < UNIX_TIMES[1]:  # some converters leave Unix times
+        began = ["0"]
     if not began or not began[0].isdecimal() or not 0 < int(began[0][:20]) + first < 5e9:
         return Timeline(times, "s", None, plain=True)
     zone = table.time_zone

@@ -21,7 +21,7 @@ WORKLOAD_FIELDS = {
 }
 _WORKLOAD_WIDTH = 18
 _ASTERISK_LINE = re.compile(r" *\d[\d .:T-]{8,}(\|[^|]*){3}\| *[A-Za-z]+ *(\||$)")
-_WORKLOAD_LINE = re.compile(rf"\s*\d+(\s+-?[\d.]+){{{_WORKLOAD_WIDTH - 1}}}\s*")
+_WORKLOAD_LINE = re.compile(rf"\s*\d+(\s+-?[\d.]+){{{_WORKLOAD_WIDTH - 1}}}(\s.*)?")
 _RULE = re.compile(r" *-{2,}( +-+)+ *")
 
 
@@ -65,11 +65,13 @@ def _read_asterisk(content: bytes) -> Grid:
 
 
 def _read_workload(content: bytes, head: list[str]) -> Grid:
-    """The Standard Workload Format: comments, and then 18 numbers for each job."""
+    """The Standard Workload Format: comments, and then 18 numbers for each job, or more."""
     lines = pc.utf8_trim_whitespace(_lines(content))
     rows = np.flatnonzero(pc.match_substring_regex(lines, "^[^;]"))
     cells = pc.ascii_split_whitespace(lines.take(rows))
-    odd = rows[np.diff(cells.offsets.to_numpy()) != _WORKLOAD_WIDTH] + 1
+    widths = np.diff(cells.offsets.to_numpy())
+    has_more = np.median(widths) > _WORKLOAD_WIDTH
+    odd = rows[(widths < _WORKLOAD_WIDTH) | (widths > _WORKLOAD_WIDTH) & ~has_more] + 1
     comments = (line.lstrip("; \t").partition(":") for line in head if line.lstrip()[:1] == ";")
     return Grid(
         list(WORKLOAD_FIELDS.values()),

@@ -8,6 +8,11 @@ from pymc_queues.arguments.aliases import Label
 from pymc_queues.logs.clock import UNIT_NAMES
 
 SEARCHED_ROWS = 60
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+DATE_HEADING = re.compile(
+    r"(?i)(?:[a-z]{2,9}[.,]? +)?(?:\d{1,4}([-/.])\d\d?\1\d{1,4}|\d\d?/\d\d?"
+    rf"|\d\d?[ .-]+{_MONTH}(?:[ .,-]+\d+)?|{_MONTH}[ .]+\d\d?(?:,? \d+)?)(?:[ T]00:00(?::00)?)?"
+)
 _BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 
 
@@ -44,6 +49,10 @@ def find_header(rows: Sequence[Sequence[str]], known: Collection[str]) -> tuple[
     widths = sorted(len(row) for row in filled if row)
     usual = widths[len(widths) // 2] if widths else 0
     worded = [sum(not cell.strip()[0].isdigit() for cell in row) for row in filled]
+    dated = [sum(bool(DATE_HEADING.fullmatch(cell.strip())) for cell in row) for row in filled]
+    across = [row for row, count in enumerate(dated) if count >= max(3, usual / 2)]
+    if len(across) == 1 and max(hits) < 3:  # a rota's heading
+        return across[0], hits[across[0]]
     if max(hits, default=0) >= 2:
         return max(range(len(hits)), key=lambda row: (hits[row], -row)), max(hits)
     wide = [row for row, count in enumerate(worded) if count >= max(usual, 2)]

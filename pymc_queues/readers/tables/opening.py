@@ -4,12 +4,14 @@ import datetime
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import TypeGuard
 
 import numpy as np
 import pandas as pd
 
 from pymc_queues.arguments.aliases import TimeZone
+from pymc_queues.arguments.paths import matching
 from pymc_queues.logs.clock import unit_name
 from pymc_queues.messages import Message
 from pymc_queues.readers.tables import containers, sources
@@ -69,6 +71,7 @@ def read_table(
     table = Table(grid, name, invalid, notes)
     table.decimal, table.dayfirst, table.time_zone = decimal, dayfirst, as_zone(time_zone)
     table.duration_unit, table.droppable = unit_name(duration_unit, "duration_unit"), droppable
+    table.zone_was_given = time_zone is not None
     tidy(table, grid)
     return table
 
@@ -81,6 +84,8 @@ def _is_file(source: object) -> TypeGuard[File]:
 
 def each_source(source: Source) -> list[Source]:
     """The files or DataFrames in a collection of them. Anything else is one source."""
+    if isinstance(source, str | os.PathLike) and matching(path := Path(source)) != [path]:
+        return list(matching(path))
     if isinstance(source, Iterator | set) and not _is_file(source):
         source = list(source)  # such as Path.glob
     if not isinstance(source, list | tuple):

@@ -1,5 +1,6 @@
 """A file's columns, with the line number of each row and a record of how they were read."""
 
+import copy
 import datetime
 import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -44,6 +45,7 @@ class Table:
         self.dayfirst: bool | None = None
         self.inferred_dayfirst: bool | None = None  # the order that its dates prove, if any
         self.time_zone: datetime.tzinfo | None = None
+        self.zone_was_given = False
         self.duration_unit: str | None = None
         self.metadata = grid.metadata
         self.doubts: list[str] = []  # the notes that say what looks wrong
@@ -168,6 +170,17 @@ class Table:
         part = Table(grid, self.name, "drop", [])
         part.decimal, part.dayfirst = self.decimal, self.dayfirst
         return part
+
+    def reshaped(self, columns: Mapping[str, Column], rows: Integers) -> "Table":
+        """A table of other `columns`, each row of which comes from one of these `rows`."""
+        table = copy.copy(self)
+        table._columns, table._distinct, table._repeated = dict(columns), {}, set()
+        table.lines, table.used, table.rejected = (
+            self.lines[rows],
+            self.used[rows],
+            self.rejected[rows],
+        )
+        return table
 
     def sample(self, name: str, rows: int = 1000) -> list[str]:
         """The first cells of a column that are not empty."""

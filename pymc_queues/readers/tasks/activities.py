@@ -88,7 +88,9 @@ def read_activities(
     columns |= {role: with_default_label(columns[role]) for role in ("realization", "class")}
     if "False" in (resource := columns["resource"]).categories:  # Ciw's id for infinite servers
         columns["resource"] = resource.remove_categories("False")
-    timeline, columns["station"], lists_unfinished = layout.read(table, found)
+    timeline, columns["station"], lists_unfinished, suspended = layout.read(table, found)
+    if suspended is not None and suspended.any():
+        (columns["suspended"],) = timeline._replace(times=[suspended]).in_unit(time_unit).times
     timeline, run = timeline.in_unit(time_unit), columns["realization"].codes.astype(np.int64)
     zero = np.zeros(run.max() + 2)
     if not timeline.plain:

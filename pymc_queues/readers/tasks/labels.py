@@ -24,6 +24,14 @@ def _plain_integers(cells: pa.Array) -> pa.Array | None:
     return numbers if numbers.cast(cells.type).equals(cells) else None
 
 
+def _is_a_code(cells: pa.Array) -> np.ndarray:
+    """Among codes such as MZ and NB, NA is one too."""
+    is_na = np.asarray(pc.equal(cells, "NA"))
+    if not is_na.any() or len(cells) < 3:
+        return np.zeros(len(cells), bool)
+    return is_na & (values.matches(cells, "^[A-Z]{1,3}$").mean() > 0.8)
+
+
 def task_labels(table: Table, name: str | None, join: bool = False) -> pd.Categorical:
     """A column's labels, as integers if all are. `join` merges the spellings of one label."""
     if name is None:
@@ -35,6 +43,7 @@ def task_labels(table: Table, name: str | None, join: bool = False) -> pd.Catego
         cells, codes = table.distinct(name)
     # Programs fill the many empty cells of a station column with NA, NaN or a dash.
     kept = ~np.asarray(pc.is_in(cells, pa.array(values.MISSING)))
+    kept |= _is_a_code(cells) & (not join)
     if not (all_used := table.used.all()):
         kept &= np.bincount(codes[table.used & (codes >= 0)], minlength=len(cells)) > 0
     cells = cells.filter(kept)

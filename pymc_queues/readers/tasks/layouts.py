@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_queues.arrays import Floats
+from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.tasks.rows import coded, from_codes
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import Timeline, read_times
@@ -22,6 +24,7 @@ class Activities(NamedTuple):
     timeline: Timeline
     station: pd.Categorical
     lists_unfinished: bool = False
+    suspended: Floats | None = None  # in the timeline's unit
 
 
 class TaskLayout(NamedTuple):
@@ -45,8 +48,16 @@ PROCESS_ROLES = {
     "activity": (*_ROLES["activity"], "station", "node", "activitylabel", "taskname", "task"),
     "enable": _ROLES["arrival"],
     "start": _ROLES["start"],
-    "end": ("endtimestamp", "completetimestamp", *_ROLES["end"], "time", "datetime"),
+    "end": (
+        "timetimestamp",
+        "endtimestamp",
+        "completetimestamp",
+        *_ROLES["end"],
+        "time",
+        "datetime",
+    ),
     "lifecycle": _ROLES["lifecycle"],
+    "work_time": ("worktime",),
     "instance": ("conceptinstance", "activityinstance", "activityinstanceid"),
     "resource": _ROLES["server"],
     "class": ("class", "caseclass", "taskclass", "customerclass"),
@@ -55,7 +66,8 @@ PROCESS_ROLES = {
 
 
 def _read_process(table: Table, found: Found) -> Activities:
-    station = task_labels(table, found["activity"], join=True)
+    found = table.roles = lifecycles.with_lifecycle(table, found, "enable")
+    station, suspended = task_labels(table, found["activity"], join=True), None
     roles = [role for role in ("enable", "start") if role in found] + ["end"]
     timeline = read_times(table, [found[role] for role in roles])
     given = dict(zip(roles, timeline.times, strict=True))
@@ -66,12 +78,18 @@ def _read_process(table: Table, found: Found) -> Activities:
         ]
         group = pd.DataFrame(np.column_stack([*keys, station.codes]))
         codes = group.groupby(list(group)).ngroup().to_numpy()
-        steps = lifecycles.task_times(table, found["lifecycle"], codes, times[2])
-        times = [np.where(np.isnan(steps[0]), times[0], steps[0]), *steps[1:]]
+        items = lifecycles.read_lifecycles(table, found["lifecycle"], codes, times[2])
+        times = [np.where(np.isnan(items.enable), times[0], items.enable), items.start, items.end]
+        _skip_unserved(table, items.withdrawn)
+        suspended = items.suspended
     elif "lifecycle" in found:  # each completion's row has its start too
         ended = values.is_among(table, found["lifecycle"], {"complete", "completed", ""})
         table.skip(~ended & ended.any(), "no completion")
-    return Activities(timeline._replace(times=times), station)
+    if "work_time" in found and "start" in found:
+        work, unit = values.durations(table, found["work_time"], timeline.unit)
+        work = work * SECONDS[unit or "s"] / SECONDS[timeline.unit or unit or "s"]
+        suspended = np.nan_to_num(np.round(times[2] - times[1] - work, 9)).clip(0)
+    return Activities(timeline._replace(times=times), station, suspended=suspended)
 
 
 _CIW_ROLES = {

@@ -8,11 +8,6 @@ from pymc_queues.reports import sheets
 from pymc_queues.reports.plan.text import PlanReport, headline, notes_of
 
 
-def _on_the_local_clock(table: pd.DataFrame) -> pd.DataFrame:
-    zoned = table.select_dtypes("datetimetz")
-    return table.assign(**{name: zoned[name].dt.tz_localize(None) for name in zoned})
-
-
 def tables_of(report: PlanReport) -> dict[str, pd.DataFrame]:
     """The tables by file name. With a roster, `days` is its, and `plan_days` the plan's."""
     plan = report.plan
@@ -25,7 +20,7 @@ def tables_of(report: PlanReport) -> dict[str, pd.DataFrame]:
         tables[name] = renamed.assign(mean_wait_s=waits)
     if len(report.dropped):
         tables["dropped"] = report.dropped
-    return {name: _on_the_local_clock(table) for name, table in tables.items()}
+    return tables
 
 
 def write_workbook(report: PlanReport, path: Path) -> None:

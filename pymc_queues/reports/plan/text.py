@@ -17,6 +17,7 @@ from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.workforce.duty import names_in
+from pymc_queues.logs.zones import describe_zone
 from pymc_queues.reports.flags import in_terms_of_flags
 
 if TYPE_CHECKING:
@@ -76,7 +77,7 @@ def describe_input(name: str, whole: History, fitted: History, roster: Roster | 
                 shown = ", ".join(map(printable, found[:_MOST_NAMES]))
                 more = ", ..." * (len(found) > _MOST_NAMES)
                 lines.append(f"{kind} ({len(found):,}): {shown}{more}")
-    lines += fitted.notes
+    lines += [*describe_zone(fitted.origin), *fitted.notes]
     lines.append(f"Rows dropped: {len(whole.dropped):,}")
     reasons = Counter(whole.dropped["reason"]).most_common()
     lines += [f"  {count:,}: {reason}" for reason, count in reasons[:_MOST_REASONS]]
@@ -84,7 +85,10 @@ def describe_input(name: str, whole: History, fitted: History, roster: Roster | 
         lines.append(f"  {others:,}: other reasons, in dropped.csv")
     if roster:
         lines += [repr(roster).strip("<>"), *roster.notes]
-        lines += [f"Roster, line {line}: {why}" for line, why in roster.dropped.to_numpy()]
+        lines += [
+            f"Roster, line {line}: {why}"
+            for line, why in roster.dropped[["line", "reason"]].to_numpy()
+        ]
     return [printable(in_terms_of_flags(line), 800) for line in lines]
 
 

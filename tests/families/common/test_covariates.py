@@ -116,3 +116,13 @@ def test_dates_and_figures_may_be_written_in_any_way(day, rain):
         pd.Timestamp("2024-03-13"): 0,
         pd.Timestamp("2024-03-14"): 1.5,
     }
+
+
+@pytest.mark.parametrize(
+    "cells", [("$200", "$1,200"), ("200\u00a0€", "1\u202f200\u00a0€"), ("CHF 200", "CHF 1'200")]
+)
+def test_money_is_a_number_and_the_reader_says_so(cells):
+    rows = [f"2024-03-0{day}\t{cell}" for day, cell in enumerate(cells, 4)]
+    frame = read_covariates(io.StringIO("\n".join(["Date\tSpend", *rows])))
+    assert frame["Spend"].tolist() == [200, 1200]
+    assert frame.attrs["notes"] == ['The covariate "Spend" was read as numbers from 200 to 1,200.']

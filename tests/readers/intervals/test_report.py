@@ -192,3 +192,37 @@ def test_the_calls_offered_are_enough(text, minutes):
 def test_a_log_with_a_column_of_counts_is_no_report():
     text = "start,end,contacts\n2024-03-04 07:01:12,2024-03-04 07:04:40,2"
     assert not is_interval_report(io.StringIO(text), None, None)
+
+
+@pytest.mark.parametrize(
+    ("names", "cells"),
+    [
+        ("Avg Talk Time,Avg Hold Time,Avg Wrap Up", "180,20,40"),
+        ("Total Talk Time,Total Hold Time,Total ACW Time", "1620,180,360"),
+        ("Avg Talk Time,Avg ACW Time,AHT", "180,40,240"),
+        ("Avg Talk Time,Total Handle Time", "180,2160"),
+    ],
+)
+def test_handling_is_talk_hold_and_wrap_up_or_else_the_total(names, cells):
+    text = f"Interval,Offered,Handled,Handled outbound,{names}\n2024-03-04 09:00,10,12,3,{cells}"
+    found = read(text, length="30min")
+    assert (found.answered[0], found.abandoned[0], found.handling[0]) == (9, 1, 4)
+
+
+def test_the_wait_is_over_all_calls_and_the_service_level_is_kept():
+    header = "Interval,Offered,Answered,ASA,Avg Time to Abandon,Service Level (20s)"
+    found = read(f"{header}\n2024-03-04 09:00,10,8,15,90,75%", length="30min")
+    assert (found.wait[0], found.service_level[0]) == (0.5, 0.75)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Month,Day,Hour,Offered\n3,4,9,10\n3,4,10,12",
+        "Date,Time,Offered\nMar 4,09:00,10\nMar 4,09:30,12",
+        "Date,Offered\n03/14,10\n03/15,12",
+    ],
+)
+def test_a_month_and_a_day_ask_for_the_year(text):
+    with pytest.raises(ValueError, match="no year"):
+        read(text)

@@ -1,24 +1,28 @@
 """Reads a roster: shifts by name, or headcounts."""
 
+import re
 from collections.abc import Mapping
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from pymc_queues.arguments.aliases import Duration, TimeZone
-from pymc_queues.arrays import Floats, Labels
+from pymc_queues.arrays import Floats, Integers, Labels, Mask
 from pymc_queues.logs import spells, timestamps
-from pymc_queues.logs.clock import SECONDS, unit_name
+from pymc_queues.logs.clock import DAY, SECONDS, unit_name
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.roster import Roster
 from pymc_queues.messages import Argument, Message
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.labels import labels
 from pymc_queues.readers.cells.times import Timeline, read_times
-from pymc_queues.readers.roster_columns import ROLES, find_columns
+from pymc_queues.readers.rosters import asterisk, grids
+from pymc_queues.readers.rosters.clocks import rewrite_clocks
+from pymc_queues.readers.rosters.columns import ROLES, find_columns, off_duty_rows
+from pymc_queues.readers.rosters.spells import on_duty, one_row_for_each_span
 from pymc_queues.readers.tables.headers import normalize
-from pymc_queues.readers.tables.opening import read_table
+from pymc_queues.readers.tables.opening import each_source, read_table
 from pymc_queues.readers.tables.sources import Source
 from pymc_queues.readers.tables.table import Table, columns_argument
 
@@ -41,17 +45,18 @@ def read_roster(
     """Read who is on duty, from rows of (agent, start, end) or of (start, end, agents).
 
     Times are timestamps, clock times beside a date, or plain numbers for an undated log. A clock
-    time before the start ends a night shift, of up to 14 hours.
+    time before the start ends a night shift, of up to 14 hours. It also reads grids of names by
+    dates, split shifts, lunches, activities that are off duty, and Asterisk's queue_log.
 
     Parameters
     ----------
-    source : path, open file, DataFrame or list of records
+    source : path, open file, DataFrame, list of those, or list of records
         Delimited text, Excel, Parquet or JSON, compressed or not.
     time_unit : {"ms", "s", "min", "h", "d"}, optional
         The unit of plain numbers. By default they are in the log's.
     columns : dict, optional
-        The file's name for any of "agent", "start", "end", "agents", "date", "end_date" and
-        "length". None ignores a column that would be detected.
+        The file's name for any of "agent", "start", "end", "agents", "date", "end_date",
+        "length" and "activity". None ignores a column that would be detected.
     length : str, timedelta or float, optional
         How long each row lasts, such as "30min", in a file with no ends. For headcounts it is by
         default the step between the starts.
@@ -74,32 +79,93 @@ def read_roster(
     0   Ada 2024-03-14 09:00:00 2024-03-14 17:00:00
     1   Ben 2024-03-14 22:00:00 2024-03-15 06:00:00
     """
-    unit = unit_name(time_unit)
-    table = read_table(
-        source,
-        ROLES,
-        columns,
-        invalid=invalid,
-        encoding=encoding,
-        decimal=decimal,
-        dayfirst=dayfirst,
-        time_zone=time_zone,
-    )
+    options = {"invalid": invalid, "dayfirst": dayfirst, "time_zone": time_zone}
+    options |= {"decimal": decimal, "encoding": encoding}
+    read = [read_one(x, time_unit, columns, length=length, **options) for x in each_source(source)]
+    return _joined(read) if read[1:] else read[0][0]
+
+
+def read_one(
+    source: Source,
+    time_unit: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    *,
+    length: Duration | None = None,
+    **options: Any,
+) -> tuple[Roster, Table]:
+    """One file's roster, and its table. The `options` are those of `read_table`."""
+    unit, table = unit_name(time_unit), read_table(source, ROLES, columns, **options)
+    named = table.assign(ROLES, columns)
+    if events := asterisk.queue_log_columns(table):
+        table = asterisk.as_shifts(table, events)
+    elif grid := grids.as_rows(table, named.get("agent"), bool(named.keys() & {"start", "end"})):
+        table, columns = grid, {}
     found = find_columns(table, columns or {})
+    table, source_row, is_break = one_row_for_each_span(table, found)
+    rewrite_clocks(table, found, source_row)
+    table.roles = found | table.roles
     agent, count = _read_staff(table, found)
-    timeline = _read_shifts(table, found, unit, length)
-    _reject_overlaps(table, found, timeline, agent)
+    timeline = _after_first_span(_read_shifts(table, found, unit, length), source_row)
+    is_off = is_break | off_duty_rows(table, found)
+    if "activity" not in found:  # otherwise a shift may be listed beside its parts
+        _reject_overlaps(table, found, timeline, np.where(is_off, np.array(None), agent))
+    _note_anomalies(table, found, timeline, agent, count, ~is_off)
+    person = np.where(pd.isna(agent), -1 - source_row, spells.agent_codes(agent))
+    if "activity" in found or is_off.any():
+        alone = is_off & ~np.isin(person, person[table.used & ~is_off])
+        table.skip(alone, "not on duty")
     table.require_rows()
-    _note_anomalies(table, found, timeline, agent, count)
-    rows = table.used
+    timeline = timeline.in_unit(unit) if timeline.origin is None else timeline
+    rows = np.flatnonzero(table.used)
+    start, end = (times[rows] for times in timeline.times)
+    if "activity" in found or is_off.any():
+        own, start, end = on_duty(person[rows], start, end, is_off[rows])
+        rows = rows[own]
     if timeline.origin is None:
-        timeline = timeline.in_unit(unit)
-        start, end = (times[rows] for times in timeline.times)
         roster = Roster(start, end, agent[rows], count[rows], time_unit=timeline.unit)
     else:
-        opens, closes = (timestamps.after(timeline.origin, times[rows]) for times in timeline.times)
+        opens, closes = (timestamps.after(timeline.origin, times) for times in (start, end))
         roster = Roster(opens, closes, agent[rows], count[rows])
     roster.dropped, roster.notes = table.dropped, tuple(table.notes)
+    return roster, table
+
+
+def _after_first_span(timeline: Timeline, source_row: Integers) -> Timeline:
+    """The lunch or the second half of a night shift has that shift's date, but follows midnight."""
+    start = timeline.times[0]
+    later = start < pd.Series(start).groupby(source_row).transform("first").to_numpy()
+    days = DAY * (later & (not timeline.plain))
+    return timeline._replace(times=[times + days for times in timeline.times])
+
+
+def _joined(read: list[tuple[Roster, Table]]) -> Roster:
+    """A named spell that several files have counts once."""
+    rosters, names = [roster for roster, _ in read], [table.name for _, table in read]
+    parts = [
+        pd.DataFrame({"start": x._start, "end": x._end, "agent": x._agent, "agents": x._count})
+        for x in rosters
+    ]
+    clocks = [(getattr(x._start, "tz", None) is None, x._dated, x._unit) for x in rosters]
+    if other := next((name for name, x in zip(names, clocks, strict=True) if x != clocks[0]), ""):
+        raise ValueError(
+            f"{names[0]} and {other} differ in their dates, unit or time zone. Write their times "
+            "alike, or pass " + Message(Argument("time_zone"), ".")
+        )
+    if not clocks[0][0]:
+        zone = rosters[0]._start.tz
+        parts = [x.assign(**{n: x[n].dt.tz_convert(zone) for n in ("start", "end")}) for x in parts]
+    frame = pd.concat(parts, ignore_index=True)
+    repeats = frame.duplicated() & frame["agent"].notna()
+    start, end, agent, count = (column for _, column in frame[~repeats].items())
+    unit = None if rosters[0]._dated else rosters[0]._unit
+    roster = Roster(start, end, agent.to_numpy(object), count, time_unit=unit)
+    pairs = list(zip(rosters, names, strict=True))
+    roster.dropped = pd.concat([x.dropped.assign(file=n) for x, n in pairs], ignore_index=True)
+    notes = [f"{name}: " + note for x, name in pairs for note in x.notes]
+    notes += [f"{repeats.sum():,} spells repeat another file's, and count once."] * int(
+        repeats.any()
+    )
+    roster.notes = tuple(notes)
     return roster
 
 
@@ -239,7 +305,12 @@ def _reject_overlaps(
 
 
 def _note_anomalies(
-    table: Table, found: Mapping[str, str], timeline: Timeline, agent: Labels, count: Floats
+    table: Table,
+    found: Mapping[str, str],
+    timeline: Timeline,
+    agent: Labels,
+    count: Floats,
+    is_on: Mask,
 ) -> None:
     """Note the rows that are accepted as written, but may be mistakes."""
     (start, end), unnamed = timeline.times, pd.isna(agent)
@@ -252,6 +323,12 @@ def _note_anomalies(
         ),
     }
     for anomaly, mask in anomalies.items():
-        if len(rows := np.flatnonzero(mask & table.used)):
+        if len(rows := np.flatnonzero(mask & table.used & is_on)):
             have = "rows have" if len(rows) > 1 else "row has"
             table.note(f"{len(rows):,} {have} {anomaly}; see {table.where(rows[0])}.")
+    for name in set(table.names) - set(table.roles.values()):
+        if re.search("lunch|break|meal", normalize(name)) and table.sample(name):
+            table.doubt(
+                f'"{printable(name)}" does not say when the break is, so that time counts as on '
+                "duty. Give its start and end."
+            )

@@ -1,18 +1,18 @@
-"""The columns of a roster: their usual names, and the ways in which people type a shift."""
+"""The columns of a roster: their usual names, and the words for time off duty."""
 
+import re
 from collections.abc import Mapping
+from functools import partial
 from itertools import product
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
+from pymc_queues.arrays import Mask
 from pymc_queues.logs.labels import printable
 from pymc_queues.messages import Message
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.date_parts import join_date_parts
-from pymc_queues.readers.intervals.columns import RANGE
-from pymc_queues.readers.tables.headers import normalize
+from pymc_queues.readers.tables.headers import normalize, split_unit
 from pymc_queues.readers.tables.table import Table, columns_argument
 
 
@@ -26,7 +26,7 @@ def _timestamp_names(stems: str) -> tuple[str, ...]:
     return _spellings(befores, stems, "time at datetime timestamp utc local interval ofshift")
 
 
-ROLES = {
+ROLES: dict[str, tuple[str, ...]] = {
     "agent": (
         *_spellings(
             "",
@@ -51,31 +51,39 @@ ROLES = {
     "date": ("startdate", "shiftstartdate", "date", "shiftdate", "workdate", "scheduledate", "day"),
     "end_date": ("enddate", "shiftenddate", "finishdate"),
     "length": (*_spellings("shift interval", "length duration", ""), "hours", "minutes"),
+    "activity": (),
 }
 
 _DAY_OFF = {
     *("off", "dayoff", "rest", "restday", "free", "closed", "x", "sick", "absent", "pto"),
     *("leave", "annualleave", "sickleave", "holiday", "vacation"),
 }
-_KINDS_OF_ROW = {"activity", "activitytype", "status", "state", "absence", "shifttype"}
-_CLOCK = r"\d[\d:.h]*(?: ?[aApP][mM])?"
-_SHORT_RANGE = rf"^({_CLOCK}) ?(?:-|–|to) ?({_CLOCK})$"
-_CLOCKS = {
-    r"(?i)^(\d\d?) ?([ap]\.?m\.?)$": r"\1:00 \2",
-    r"^1899-12-3[01][ T](\d\d:\d\d:\d\d)$": r"\1",  # a spreadsheet's time of day
-    r"^1900-01-01(?:[ T]00:00:00)?$": "24:00",
-}
-# Without a date beside them, these could be plain numbers.
-_NUMERIC_CLOCKS = {
-    r"^([01]?\d|2[0-4])(?:h|\.0)?$": r"\1:00",
-    r"^([01]?\d|2[0-4])h?([0-5]\d)(?:\.0)?$": r"\1:\2",
-    r"^([01]?\d|2[0-4])\.(00|15|30|45)$": r"\1:\2",  # 9.50 may be half past nine
-}
+_DAY_OFF |= {"al", "sl", "do", "rdo", "rd", "ooo", "hol", "hols", "bh", "ph", "toil", "vac", "loa"}
+_DAY_OFF |= {"o", "v", "training", "bankholiday", "timeoff", "maternity", "parental", "unavailable"}
+_KINDS_OF_ROW: tuple[str, ...] = (
+    "activity",
+    "activitytype",
+    "activityname",
+    "status",
+    "state",
+    "absence",
+)
+_KINDS_OF_ROW += ("shifttype", "type", "task", "code", "segment", "schedulestate")
+_OFF_DUTY = re.compile(
+    "lunch|break|meal|leave|holiday|vacation|sick|absen|train|meeting|coach|admin|offline|offphone"
+    "|backoffice|email|project|huddle|onetoone|away|unavailable|timeoff|cancel|outbound"
+)
+_ON_DUTY = re.compile(
+    "phone|call|inbound|queue|work|shift|duty|available|ready|open|online|early|late|night|day"
+    "|morning|evening|overtime|regular|confirmed|scheduled|published|active|present|^$"
+)
 
 
 def find_columns(table: Table, given: Mapping[str, str | None]) -> dict[str, str]:
-    """The column for each role. Skips days off, and rewrites typed hours as clock times."""
-    found = table.assign(ROLES, given)
+    """The column for each role. It skips days off."""
+    found = table.assign(ROLES | {"activity": _KINDS_OF_ROW}, given)
+    if "agents" in found.keys() - given.keys() and split_unit(found["agents"])[1]:
+        found.setdefault("length", found.pop("agents"))  # as "Scheduled Hours" is
     if "date" not in given and (date := join_date_parts(table).get("date")):
         found["date"] = date
     for role, date in (("start", "date"), ("end", "end_date")):
@@ -86,12 +94,12 @@ def find_columns(table: Table, given: Mapping[str, str | None]) -> dict[str, str
     if "agents" in found and "agents" not in given and _holds_names(table, found["agents"]):
         found.setdefault("agent", found.pop("agents"))
     _skip_days_off(table, found)
-    if "end" not in found:
-        _split_ranges(table, found)
-    for name in (found[role] for role in ("start", "end") if role in found):
-        _rewrite(table, name, _CLOCKS | (_NUMERIC_CLOCKS if "date" in found else {}))
     if not found.keys() & {"agent", "agents"}:
-        if set(table.names) - set(found.values()) and not given.keys() & {"agent", "agents"}:
+        unused = (name for name in table.names if name not in found.values())
+        if any(map(partial(_may_be_staff, table), unused)) and not given.keys() & {
+            "agent",
+            "agents",
+        }:
             raise table.error(
                 f"found no column for who is on duty. {table.listing()} Name it: ",
                 Message(columns_argument(agent="..."), " for names, or "),
@@ -102,9 +110,30 @@ def find_columns(table: Table, given: Mapping[str, str | None]) -> dict[str, str
     if "agents" not in given and "end" in found and normalize(found.get("agents")) == "staff":
         text = f'"{printable(found["agents"])}" was read as a headcount. If it holds staff numbers,'
         table.note(f"{text} name it in ", columns_argument(agent="..."), ".")
-    if kind := next((name for name in table.names if normalize(name) in _KINDS_OF_ROW), None):
-        table.note(f'"{printable(kind)}" was not used: every row counts as time on duty.')
     return found
+
+
+def _may_be_staff(table: Table, name: str) -> bool:
+    is_length = split_unit(name)[1] or "hours" in normalize(name)
+    return not is_length and not any(":" in cell for cell in table.sample(name))
+
+
+def off_duty_rows(table: Table, found: Mapping[str, str]) -> Mask:
+    """The rows whose activity is not answering calls."""
+    if "activity" not in found:
+        return np.zeros(len(table), bool)
+    name = found["activity"]
+    (words, codes), cells = values.words(table, name), table.distinct(name)[0].to_pylist()
+    off = np.array([x in _DAY_OFF or bool(_OFF_DUTY.search(x)) for x in words], bool)
+    on = ~off & np.array([bool(_ON_DUTY.search(x)) for x in words], bool)
+    occurs = np.bincount(codes[table.used], minlength=len(words)) > 0
+    for kind, verdict in (
+        (off, "are not on duty"),
+        (~off & ~on, "are not known, and count as on duty"),
+    ):
+        if listed := [f'"{printable(cells[x], 40)}"' for x in np.flatnonzero(kind & occurs)]:
+            table.note(f'In "{printable(name)}", these {verdict}: {", ".join(listed[:12])}.')
+    return off[codes]
 
 
 def _holds_names(table: Table, name: str) -> bool:
@@ -119,33 +148,10 @@ def _skip_days_off(table: Table, found: Mapping[str, str]) -> None:
         for role in ("start", "end", "agents")
         if role in found
     }
-    off = values.is_among(table, start, _DAY_OFF)
+    words, codes = values.words(table, start)
+    is_off = (x in _DAY_OFF or (x.isalpha() and bool(_OFF_DUTY.search(x))) for x in words)
+    off = np.array(list(is_off), bool)[codes]
     # An empty start is a day off only if the end and the headcount are empty too.
     off |= np.all(list(blank.values()), axis=0)
     table.skip(off, lambda row: f"no shift: {table.cell(start, row)}")
     table.require_rows()
-
-
-def _split_ranges(table: Table, found: dict[str, str]) -> None:
-    """Split cells such as "09:00-17:00" or "9am to 5pm" into a start and an end column."""
-    name = found["start"]
-    text = table.text(name)
-    patterns = () if table.native(name) is not None else (RANGE, _SHORT_RANGE)
-    halves = [text, pa.nulls(len(text), text.type)]
-    for pattern in patterns:
-        ranged = values.matches(text, pattern)
-        for side, half in enumerate(halves):
-            part = pc.replace_substring_regex(text, pattern, f"\\{side + 1}")
-            halves[side] = pc.if_else(ranged, pc.utf8_trim_whitespace(part), half)
-    if halves[1].null_count < len(text):
-        found["end"] = f"end of {printable(name)}"
-        table.put(name, halves[0])
-        table.put(found["end"], halves[1])
-
-
-def _rewrite(table: Table, name: str, forms: Mapping[str, str]) -> None:
-    text = written = table.text(name)
-    for pattern, clock in forms.items():
-        text = pc.replace_substring_regex(text, pattern, clock)
-    if not text.equals(written):
-        table.put(name, text)

@@ -1,0 +1,1 @@
+"""Reading rosters, as people and phone systems keep them."""
