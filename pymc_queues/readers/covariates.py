@@ -97,6 +97,8 @@ def _column(table: Table, name: str) -> np.ndarray:
         blank = values.is_among(table, name, {""})
         return np.where(blank, np.nan, values.is_among(table, name, YES))
     text = pc.replace_substring_regex(values.present(table, name), _LEADING_CURRENCY, r"\1\3 \2")
+    if values.matches(text, r"[$£]$").any() and values.matches(table.text(name), r"^\D*[$£]").any():
+        text = pc.replace_substring_regex(text, r",(\d{3})", r"\1")  # no decimal comma, in English
     if values.matches(text, _FIGURE).sum() > (len(text) - text.null_count) / 2:
         units = pc.unique(pc.replace_substring_regex(text, _FIGURE, r"\3").drop_null()).to_pylist()
         if len(set(units) - {""}) == 1:  # one unit throughout, as in 1.5 mm

@@ -157,8 +157,8 @@ def _as_log(table: Table, visits: Visits, unit: str | None, window: ArrayLike | 
     _doubt_outliers(table, visits)
     if table.rejected.mean() > _FEW_DROPPED and not np.isnan(start).any() and len(rows) >= 8:
         table.doubt(
-            f"Nobody abandoned, but {table.count(table.rejected, 'invalid row')} was dropped. "
-            "Check that those are not the abandoned calls."
+            f"Nobody abandoned, once {table.count(table.rejected, 'invalid row')} had been "
+            "dropped. Check that those are not the abandoned calls."
         )
     if not of_jobs:
         doubt_utc(table, timeline._replace(times=[arrival]))

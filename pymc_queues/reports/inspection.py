@@ -35,7 +35,7 @@ def of_log(name: str, reading: Reading, rows: int) -> list[str]:
     log, table = reading.log, reading.table
     shown, first = slice(rows), getattr(table, "tables", [table])[0]
     unused = _unused_figures(first) if log.layout in _PLAIN_LAYOUTS else []
-    frame = log.to_frame()[shown].dropna(axis=1, how="all")
+    frame = log.to_frame()[shown].dropna(axis=1, how="all").round({"wrap_up": 2})
     for column in frame.columns.intersection(["arrival", "start", "end"]):
         frame[column] = _times(frame[column].to_numpy(), log, reading.is_clocked)
     frame.insert(0, "from", [_FOLDER.sub("", table.where(row)) for row in reading.rows[shown]])
@@ -80,6 +80,7 @@ def of_roster(roster: Roster, table: Table, rows: int) -> list[str]:
 def of_tasks(log: TaskLog, table: Table, rows: int) -> list[str]:
     table.notes = list(log.notes)
     frame = log.activities() if isinstance(log, ActivityLog) else log.to_frame()
+    column = printable(table.roles.get("activity", "station"))
     stations = ", ".join(printable(name, 40) for name in log.stations[: 3 * _MOST_LISTED])
     return [
         f"{table.name}: a process log, for `pymc-queues network`",
@@ -89,7 +90,7 @@ def of_tasks(log: TaskLog, table: Table, rows: int) -> list[str]:
         ),
         *_section("Counts", [repr(log).strip("<>"), f"Activities: {stations}"]),
         *_dropped_and_notes(table, log.dropped),
-        f'For the queue of one activity, pass --where "{printable(table.roles.get("activity", "station"))}=...".',
+        f'For the queue of one activity, pass --where "{column}=...".',
         "",
     ]
 

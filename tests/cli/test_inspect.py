@@ -72,7 +72,7 @@ def test_the_fix_for_a_refusal_can_be_pasted_into_a_shell(capsys, tmp_path, fram
 @pytest.mark.parametrize(
     ("name", "said"),
     [
-        ("roster_grid.csv", "10 spells of 3 agents, 76 hours"),
+        ("roster_grid.csv", "10 spells of 3 agents, 76.00 hours"),
         ("roster_scheduled_hours.csv", "a roster"),
         ("process_bupar.csv", "8 cases with 16 activities"),
         ("report_prefixed_names.csv", "271 calls offered"),

@@ -8,11 +8,11 @@ from pymc_queues.fitting import codec
 from tests.support import small_models
 
 KEYS = {
-    "log": "arrival start end leaves arrived group server real_start real_end real_server "
+    "log": "arrival start end leaves arrived group server real_start real_end real_server wrap_up "
     "time_unit layout notes _origin _first_day _guess _covered _days _outside _dropped",
     "roster": "_start _end _agent _count _unit gap dropped notes",
     "report": "start length offered answered abandoned handling wait agents time_unit origin "
-    "missing dropped notes",
+    "missing dropped notes service_level",
     "tasks": "time task event station class realization horizon time_unit dropped",
     "activities": "realization task class station resource enable start end line starts horizons "
     "time_unit dropped notes _judged _place _last_arrivals realizations classes stations",

@@ -157,9 +157,9 @@ def test_days_off_are_listed_and_a_shift_with_no_name_is_noted():
 
 
 def test_columns_that_may_change_the_meaning_are_noted():
-    staff, status = read("Staff,start,end,Status\n1041,0,8,Sick").notes
+    staff, status = read("Staff,start,end,Status\n1041,0,8,Blue").notes
     assert '"Staff" was read as a headcount' in staff
-    assert '"Status" was not used' in status
+    assert 'are not known, and count as on duty: "Blue"' in status
 
 
 @pytest.mark.parametrize(

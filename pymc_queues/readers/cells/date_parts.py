@@ -15,6 +15,7 @@ _NAMES = {
     "minute": ("minute", "min", "startminute", "minuto"),
     "second": ("second", "sec", "ss"),
 }
+_NO_YEAR = r"^(\pL{3,}\.? \d\d?|\d\d?[ -]\pL{3,}\.?|\d\d?/\d\d?)(,? \d\d?:.*)?$"
 _FORMS = {"year": r"(\d\d){1,2}", "month": r"\d\d?|\pL{3,}\.?", "hour": r"\d\d?(:\d\d)*( ?\pL\pL)?"}
 
 
@@ -39,13 +40,19 @@ def join_date_parts(table: Table) -> dict[str, str]:
     return joined
 
 
-def require_year(table: Table) -> None:
-    """Refuse a month and a day with no year, which would leave the weekdays unknown."""
-    month, day = (_column(table, part) for part in ("month", "day"))
-    if month and day:
+def require_year(table: Table, dates: list[str]) -> None:
+    """Refuse a month and a day with no year, in two columns or in the cells of one of `dates`."""
+    names = [name for part in ("month", "day") if (name := _column(table, part))]
+    if len(names) < 2:
+        samples = {name: pa.array(table.sample(name, 200), pa.string()) for name in dates}
+        names = [
+            x for x, own in samples.items() if len(own) and values.matches(own, _NO_YEAR).all()
+        ]
+    if names:
+        listed = " and ".join(f'"{printable(name)}"' for name in names)
         raise table.error(
-            f'"{printable(month)}" and "{printable(day)}" have no year, so the weekdays are not '
-            'known. Add a column "Year".'
+            f"the dates in {listed} have no year, so their weekdays are not known. Add the year to "
+            'them, or give the columns "Year", "Month" and "Day".'
         )
 
 

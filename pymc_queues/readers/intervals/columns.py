@@ -116,7 +116,7 @@ def _assigned(table: Table, given: Mapping[str, str | None]) -> dict[str, str]:
     found |= {"service_level": level} if level and "service_level" not in {*found, *given} else {}
     parts = join_date_parts(table)
     if "date" not in parts and "date" not in given:
-        require_year(table)
+        require_year(table, [found[role] for role in ("date", "start") if role in found])
     if "date" in parts and "date" not in given:
         found["date"] = parts["date"]
     if "time" in parts and "start" not in given:

@@ -74,7 +74,7 @@ ROLES = {
     ),
     "group": _names(
         "ccqueue group class customerclass queue queuename skill skillgroup type calltype segment "
-        "category priority department campaign callgroupid"
+        "category priority department campaign callgroupid triagepriority"
     ),
     "server": _names(
         "server agent serverid agentname agentid operator teller counter employee resource"

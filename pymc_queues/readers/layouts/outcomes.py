@@ -45,11 +45,11 @@ def tells_outcomes(table: Table, name: str) -> bool:
     return len(words) <= _MOST_KINDS and any(map(_gave_up, words))
 
 
-def tells_only_outcomes(table: Table, name: str) -> bool:
-    """Whether a column such as "Type" has outcomes and directions, and no types of call."""
+def has_no_types(table: Table, name: str) -> bool:
+    """Whether a column such as "Type" has outcomes or directions, and no types of call."""
     words = {normalize(cell) for cell in table.sample(name)}
-    known = (_gave_up(x) or x in names.SERVED or x.startswith(_DIRECTIONS) for x in words)
-    return any(map(_gave_up, words)) and all(known)
+    known = (_gave_up(x) or x in names.SERVED or x in _DIRECTIONS for x in words)
+    return any(_gave_up(x) or x in _DIRECTIONS[:2] for x in words) and all(known)
 
 
 def read_outcomes(table: Table, found: Found) -> Outcomes:

@@ -123,8 +123,8 @@ def _note_stray_times(table: Table, found: Found, rows: Mask) -> None:
     if (rows := rows & table.used).any():
         name = printable(found.get("gave up") or found["outcome"])
         table.note(
-            f'By "{name}", {table.count(rows, "customer")} gave up, and so counts as abandoning '
-            "though the row has a time of service."
+            f'By "{name}", {table.count(rows, "customer")} gave up. That decides, and the time of '
+            "service in such a row is ignored."
         )
 
 
@@ -200,6 +200,7 @@ def _queue_legs(table: Table, found: dict[str, str], given: Given) -> Mask:
     legs = np.array(["queue" in word for word in words], bool)[codes] & table.used
     if not legs.any() or legs[table.used].all():
         return np.zeros(len(table), bool)
+    table.roles["direction"] = found["direction"]
     if "server" not in {*found, *given} and (callee := table.find("to", "destination")):
         found["server"] = table.roles["server"] = callee
     return legs

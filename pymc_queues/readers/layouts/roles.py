@@ -12,7 +12,7 @@ from pymc_queues.messages import Message
 from pymc_queues.readers.cells import column_types
 from pymc_queues.readers.cells.date_parts import join_date_parts
 from pymc_queues.readers.layouts import names
-from pymc_queues.readers.layouts.outcomes import tells_only_outcomes, tells_outcomes
+from pymc_queues.readers.layouts.outcomes import has_no_types, tells_outcomes
 from pymc_queues.readers.tables.headers import normalize, split_unit
 from pymc_queues.readers.tables.table import Found, Table, columns_argument
 
@@ -59,9 +59,12 @@ def resolve_roles(table: Table, found: Found, given: Given) -> dict[str, str]:
 
 def _find_outcome(table: Table, found: dict[str, str], given: Given) -> None:
     """A column under any name may say who gave up."""
-    if "group" in found.keys() - given.keys() and tells_only_outcomes(table, found["group"]):
-        found.setdefault("direction", name := found.pop("group"))
-        if "outcome" not in given:
+    if "group" in found.keys() - given.keys() and has_no_types(table, name := found["group"]):
+        others = (x for x in map(table.find, names.ROLES["group"]) if x not in (None, name))
+        if (other := next(others, None)) or tells_outcomes(table, name):
+            found.setdefault("direction", found.pop("group"))
+            found |= {"group": other} if other else {}
+        if "outcome" not in given and tells_outcomes(table, name):
             found["outcome"] = name
     if "outcome" in given or ("outcome" in found and tells_outcomes(table, found["outcome"])):
         return

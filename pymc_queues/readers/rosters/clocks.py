@@ -66,6 +66,6 @@ def _from_twelve_hours(table: Table, names: list[str], source: Integers) -> None
         clocks = [f"{x // 60 % 24:02.0f}:{x % 60:02.0f}" for x in minutes[changed]]
         table.put(name, pc.replace_with_mask(text, changed, pa.array(clocks, text.type)))
     table.note(
-        f"{table.count(changed, 'shift')} had a twelve-hour clock with no am or pm, so 9-5 was read "
-        "as 09:00 to 17:00. For a night, write 21:00-05:00."
+        f"{table.count(changed, 'shift')} had a twelve-hour clock with no am or pm, so 9-5 was "
+        "read as 09:00 to 17:00. For a night, write 21:00-05:00."
     )

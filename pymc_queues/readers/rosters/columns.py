@@ -23,7 +23,8 @@ def _spellings(befores: str, stems: str, afters: str) -> tuple[str, ...]:
 
 def _timestamp_names(stems: str) -> tuple[str, ...]:
     befores = "shift interval period scheduled planned work duty time"
-    return _spellings(befores, stems, "time at datetime timestamp utc local interval ofshift")
+    afters = "time at datetime timestamp utc local interval ofshift 1 time1"
+    return _spellings(befores, stems, afters)
 
 
 ROLES: dict[str, tuple[str, ...]] = {
@@ -38,6 +39,7 @@ ROLES: dict[str, tuple[str, ...]] = {
     "start": (
         *_timestamp_names("start starts begin begins from login logon clockin in"),
         *("interval", "halfhour", "period", "slot", "timestamp", "datetime", "time", "shift"),
+        "shift1",
     ),
     "end": _timestamp_names("end ends finish stop to until till logout logoff clockout out"),
     "agents": (
