@@ -65,8 +65,8 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     add("--roster", type=Path, help="its past days are fitted, and its later ones are evaluated")
     weeks = whole_number(1, limits.WEEKS)
     add("--weeks", type=weeks, default=8, help="the most to fit, from the log's end (default: 8)")
-    limit = {"type": whole_number(1), "default": 200_000}
-    add("--most-calls", **limit, help="in those weeks, if there are over two (default: 200000)")
+    most_calls = "in those weeks, if there are over two (default: 200000)"
+    add("--most-calls", type=whole_number(1), default=200_000, help=most_calls)
     add("--no-backtest", action="store_true", help="do not try the model on the log's last week")
     add_output_flags(add, "queue-plan", "a folder (default: {})")
     add_reading_flags(parser)

@@ -47,9 +47,9 @@ def read_log(
         column's name states another.
     columns : dict, optional
         The file's name for any of "arrival", "start", "end", "wait", "service", "duration" (the
-        two together), "abandoned" (a time, a length, or yes and no), "menus", "hold", "wrap_up",
-        "transfer", "outcome", "group", "server", "date", "direction", "channel", "id" and, in a log
-        of events, "time" and "event". None ignores a column that would be detected.
+        two together), "abandoned" (a time, a length, or yes and no), "menus", "ring", "hold",
+        "wrap_up", "transfer", "outcome", "group", "server", "date", "direction", "channel", "id"
+        and, in a log of events, "time" and "event". None ignores a column that would be detected.
     where : dict, optional
         The rows to read, as a column's name and its value or values, such as
         ``{"activity": "Triage"}`` or ``{"Channel": "Chat"}``.

@@ -27,12 +27,21 @@ def hours(roster):
     "lines",
     [
         ("Name,2024-03-04,2024-03-05,2024-03-06", "Ada,9-5,OFF,AL", "Ben,,1-5,sick"),
-        ("Rota for March", ",Mon 4 Mar 2024,Tue 5 Mar 2024,Wed 6 Mar 2024", "Ada,9am-5pm,x,x", "Ben,off,13-17,off"),
-        ("Team;Name;04.03.2024;05.03.2024;13.03.2024", "A;Ada;09:00-17:00;-;-", "A;Ben;-;13:00 - 17:00;-"),
+        (
+            "Rota for March",
+            ",Mon 4 Mar 2024,Tue 5 Mar 2024,Wed 6 Mar 2024",
+            "Ada,9am-5pm,x,x",
+            "Ben,off,13-17,off",
+        ),
+        (
+            "Team;Name;04.03.2024;05.03.2024;13.03.2024",
+            "A;Ada;09:00-17:00;-;-",
+            "A;Ben;-;13:00 - 17:00;-",
+        ),
         ("Date,Ada,Ben", "2024-03-04,9-17,Holiday", "2024-03-05,,13-17"),
         ("Name,Date,Start,End", "Ada,@,9,5", "Ben,2024-03-05,1:00,5:00"),
     ],
-)  # fmt: skip
+)
 def test_grids_and_twelve_hour_clocks(lines):
     assert hours(read(*lines)) == [("Ada", 9, 17), ("Ben", 37, 41)]
 

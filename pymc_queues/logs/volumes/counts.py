@@ -170,7 +170,6 @@ def dates_of(origin: pd.Timestamp | None, days: Integers) -> pd.DatetimeIndex:
 def cells_of(counts: Counts) -> Cells:
     """A log is counted by half hour, within its windows."""
     unit, origin = counts.time_unit, counts.origin
-    days: np.ndarray
     if isinstance(counts, QueueLog):
         windows, numbers = days_of(counts)
         parts = half_hours(windows, numbers, counts)
@@ -179,7 +178,8 @@ def cells_of(counts: Counts) -> Cells:
     else:
         start, length = (in_seconds(x, unit) for x in (counts.start, counts.length))
         calls, wall = counts.offered, Clock("s", origin).wall(start)
-        days, slot = (0 * wall, wall) if unit is None else np.divmod(wall, DAY)
+        days = (wall // DAY * (unit is not None)).astype(np.int64)
+        slot = wall - days * DAY
     return Cells(dates_of(origin, days), np.round(slot, 3), length, calls.astype(float))
 
 
@@ -227,7 +227,7 @@ def by_half_hour(report: IntervalReport) -> IntervalReport:
     half_hour = in_seconds(report.start, report.time_unit) // HALF_HOUR
     first = np.flatnonzero(np.diff(half_hour, prepend=-1))
     counts = ("length", "offered", "answered", "abandoned")
-    sums = {name: np.add.reduceat(getattr(report, name), first) for name in counts}
+    sums: dict[str, Any] = {name: np.add.reduceat(getattr(report, name), first) for name in counts}
     others = report._measures().keys() - set(counts)
     firsts: dict[str, Any] = {name: getattr(report, name)[first] for name in others}
-    return replace(report, **firsts | sums)
+    return replace(report, **firsts, **sums)

@@ -9,7 +9,13 @@ from pymc_queues.logs.labels import printable
 from pymc_queues.messages import Message
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.times import Timeline
-from pymc_queues.readers.layouts.stages import STAGES, add_hold, without_menus
+from pymc_queues.readers.layouts.stages import (
+    STAGES,
+    account_for_stay,
+    add_hold,
+    add_ring,
+    without_menus,
+)
 from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.table import Found, Table, columns_argument
 
@@ -49,8 +55,12 @@ def read_durations(
         _rescale_unitless(calls, durations)
     if "patience" in durations:
         durations["abandoned"] = durations.pop("patience")
+    if "end" in times and durations.keys() >= {"wait", "service"} and not timeline.plain:
+        account_for_stay(table, times, durations, unserved)
     total = durations.pop("length", durations.get("duration"))
     total = times["end"] - times["arrival"] if "end" in times else total
+    if "ring" in durations:
+        add_ring(table, durations, total)
     if "menus" in durations:
         menus = durations["menus"] = without_menus(table, found, durations, total)
         total = None if total is None else total - menus

@@ -10,6 +10,7 @@ from pymc_queues.arrays import Codes
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.layouts.visits import Visits
+from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.table import Table
 
 _LONGEST_HANDOVER, _ROUNDING = 120, 2  # seconds; an announcement may play between two queues
@@ -50,6 +51,8 @@ def join_legs(table: Table, visits: Visits, call: Codes) -> Visits:
 
 def join_by_call_id(table: Table, visits: Visits, name: str) -> Visits:
     """Join the rows that share an id in the column `name`."""
+    if "seq" in normalize(name):  # such an id ends in the number of the leg
+        table.put(name, pc.replace_substring_regex(table.text(name), r"\s*-\s*\d+$", ""))
     if _are_all_distinct(table, name):
         return visits
     table.roles["id"] = name

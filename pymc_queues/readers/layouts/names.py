@@ -32,7 +32,8 @@ VAGUE_ARRIVALS = _timestamp_names("start started begin")
 VAGUE_ARRIVALS += _names("timestamp datetime dateandtime time date")
 VAGUE_ARRIVALS += _names("calldate calltime calldatetime timeofcall timeofday dateofcall")
 CALL_IDS = _names(
-    "callid linkedid sessionid conversationid interactionid contactid uniqueid calluuid"
+    "callid linkedid sessionid conversationid interactionid contactid uniqueid calluuid "
+    "engagementid nodeidsessionidsequenceno"
 )
 ROLES = {
     "arrival": _timestamp_names(
@@ -62,19 +63,22 @@ ROLES = {
     ),
     "abandoned": _timestamp_names("ccqueuecanceled abandoned abandon abandonment reneged")
     + _names("timetoabandon abandonduration"),
-    "menus": _duration_names("ivr inivr menu menus inmenu vru autoattendant")
+    "menus": _duration_names("ivr inivr menu menus inmenu vru autoattendant flow")
     + _names("ivrtimespent timespentinivr"),
+    "ring": _names("ringtime ringduration ringing alerttime"),
     "hold": _duration_names("hold holding held onhold"),
-    "wrap_up": _duration_names("wrapup wrap acw aftercallwork aftercontactwork aftercall"),
+    "wrap_up": _duration_names("wrapup wrap acw aftercallwork aftercontactwork aftercall")
+    + _names("worktime"),
     "transfer": _timestamp_names("transfer transferred transfered xfer handover handoff")
     + _names("datetransferred transferstart transferstarttime"),
     "outcome": _names(
         "outcome status result disposition callstatus callresult calloutcome calldisposition "
-        "completionstatus cccause"
+        "completionstatus cccause contactdisposition"
     ),
     "group": _names(
         "ccqueue group class customerclass queue queuename skill skillgroup type calltype segment "
-        "category priority department campaign callgroupid triagepriority"
+        "category priority department campaign callgroupid triagepriority "
+        "csqname csqnames"
     ),
     "server": _names(
         "server agent serverid agentname agentid operator teller counter employee resource"

@@ -86,7 +86,7 @@ def read_records(table: Table, found: Found, given: Given, request: Request) -> 
     start, end = times["start"], times["end"]
     if "menus" in durations:
         left_in_menus = (durations["menus"] > 0) & np.isnan(start) & (end <= arrival)
-        _skip_never_queued(table, found["menus"], left_in_menus)
+        _skip_never_queued(table, found.get("menus", found["arrival"]), left_in_menus)
     if transfer is not None:
         end = end_at_transfer(table, found["transfer"], transfer, start, end)
     if outcome := found.get("outcome") or found.get("gave up"):
@@ -114,7 +114,7 @@ def _keep_true_roles(
             found["patience"] = name
         elif "end" in found:
             found["abandoned"] = name
-    needs_length = found.keys() & {"menus", "hold"} and "end" not in found
+    needs_length = found.keys() & {"menus", "ring", "hold"} and "end" not in found
     if needs_length and whole_call and whole_call not in found.values():
         found |= {"length": whole_call} if holds_durations(table, whole_call, arrival) else {}
 

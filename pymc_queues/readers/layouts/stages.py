@@ -8,7 +8,8 @@ from pymc_queues.readers.cells import column_types, values
 from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.table import Found, Table, columns_argument
 
-STAGES = ("menus", "hold", "wrap_up")
+STAGES = ("menus", "ring", "hold", "wrap_up")
+_ROUNDING = 3  # seconds, in a sum of several stages
 _LONGEST_STAGE = 3 * 3600  # seconds
 
 
@@ -37,6 +38,40 @@ def _fits_better(total: Floats | None, first: Floats, second: Floats, rows: Mask
     return bool(np.median(abs(total - first)[rows]) < np.median(abs(total - second)[rows]))
 
 
+def account_for_stay(
+    table: Table, times: dict[str, Floats], durations: dict[str, Floats], unserved: Mask
+) -> None:
+    """Explain the time from a call's arrival to its end that its stages leave over.
+
+    It may be the wrap-up. If those who never reached an agent have some too, it is the menus.
+    """
+    stages = ("menus", "wait", "ring", "service", "hold", "abandoned")
+    rest = times["end"] - times["arrival"] - _sum(durations, stages)
+    wrap_up = np.nan_to_num(durations.get("wrap_up", 0 * rest))
+    if (rows := table.used & (wrap_up > _ROUNDING) & (rest >= 0)).any() and (
+        np.median(abs(rest - wrap_up)[rows]) < _ROUNDING
+    ):
+        times["end"], rest = times["end"] - wrap_up, rest - wrap_up
+        table.note("The ends include the wrap-up, which was taken out of them.")
+    left = table.used & (unserved | ~(durations["service"] > 0)) & (durations["wait"] > 0)
+    left &= ~np.isnan(rest)
+    if "menus" not in durations and left.any() and np.median(rest[left]) > _ROUNDING:
+        durations["menus"] = np.nan_to_num(rest).clip(0)
+        table.note("Calls last longer than their waits and talks. The rest was taken as menus.")
+
+
+def add_ring(table: Table, durations: dict[str, Floats], total: Floats | None) -> None:
+    """Add the ringing to the wait, if the call's length shows that it is apart from it."""
+    parts = _sum(durations, ("menus", "wait", "service", "hold"))
+    ring = np.nan_to_num(durations.pop("ring"))
+    if "wait" in durations and _fits_better(total, parts + ring, parts, table.used & (ring > 0)):
+        durations["wait"] = durations["wait"] + ring
+
+
+def _sum(durations: dict[str, Floats], roles: tuple[str, ...]) -> Floats:
+    return np.nansum([durations[role] for role in roles if role in durations], axis=0)
+
+
 def without_menus(
     table: Table, found: Found, durations: dict[str, Floats], total: Floats | None
 ) -> Floats:
@@ -44,13 +79,14 @@ def without_menus(
     menus = np.nan_to_num(durations.pop("menus"))
     if "queue" in normalize(found["arrival"]):
         return 0 * menus
-    parts = sum(np.nan_to_num(durations.get(role, 0)) for role in ("wait", "service", "abandoned"))
+    parts = _sum(durations, ("wait", "service", "abandoned"))
     rows = table.used & (menus > 0)
     if "wait" in durations and _fits_better(total, parts, parts + menus, rows):
         durations["wait"] = np.maximum(durations["wait"] - menus, 0)
     if "duration" in durations:
         durations["duration"] = np.maximum(durations["duration"] - menus, 0)
-    table.note(f'Waits begin after "{printable(found["menus"])}".')
+    if "menus" in found:
+        table.note(f'Waits begin after "{printable(found["menus"])}".')
     return menus
 
 

@@ -43,7 +43,7 @@ def as_shifts(table: Table, found: Found) -> Table:
     )  # by agent, in each of their queues
     since: dict[str, int] = {}
     spells: list[tuple[str, int, float]] = []
-    for row, agent, queue in zip(rows, agents, queues, strict=True):
+    for row, agent, queue in zip(rows.tolist(), agents, queues, strict=True):
         _apply(paused[agent], words[codes[row]], queue)
         if not all(paused[agent].values()):
             since.setdefault(agent, row)

@@ -28,8 +28,8 @@ def as_rows(table: Table, agent: str | None, has_times: bool) -> Table | None:
     """The grid as the columns Name, Date and Shift. None if the table is no grid."""
     names = table.names
     if len(dates := [name for name in names if DATE_HEADING.fullmatch(name)]) >= 2:
-        side, across = agent or next((x for x in names if x not in dates), None), dates
-        if side is None or not any(_has_shifts(table, name) for name in dates):
+        side, across = agent or next((x for x in names if x not in dates), ""), dates
+        if not side or not any(_has_shifts(table, name) for name in dates):
             return None
         headings, keys = [re.sub(_WEEKDAY_IN_DATE, "", x) for x in dates], ("Name", "Date")
     elif sum(bool(_WEEKDAY.fullmatch(normalize(name))) for name in names) >= 3:

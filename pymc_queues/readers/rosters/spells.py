@@ -58,7 +58,7 @@ def _further_spans(
 ) -> list[tuple[list[str], pa.Array, pa.Array]]:
     """Pairs of columns such as "Start 2" and "End 2", and columns of spans such as "Lunch"."""
     free = {normalize(name): name for name in table.names if name not in found.values()}
-    spans = []
+    spans: list[tuple[list[str], pa.Array, pa.Array]] = []
     for key, name in free.items():
         is_break = bool(_BREAK.search(key))
         if not (is_break or re.search(r"\d|second|split|pm", key)):
@@ -68,7 +68,7 @@ def _further_spans(
         if other := next(filter(None, map(free.get, ends)), None):
             # One clocks out for lunch, and back in.
             names = [other, name] if is_break and "out" in normalize(other) else [name, other]
-            spans.append((names, *map(table.text, names)))
+            spans.append((names, table.text(names[0]), table.text(names[1])))
         elif table.native(name) is None and values.matches(table.text(name), _SHORT_RANGE).any():
             spans += [([name], *halves) for halves in _ranges(table.text(name))]
     return spans
@@ -89,8 +89,9 @@ def one_row_for_each_span(table: Table, found: dict[str, str]) -> Parts:
     kept += [rows[table.used & values.matches(start, r"\d")] for _, start, _ in spans[1:]]
     source = np.concatenate(kept)
     columns = {other: table.text(other).take(source) for other in table.names}
-    for side, role in enumerate(("start", "end"), start=1):
-        parts = (span[side].take(own) for span, own in zip(spans, kept, strict=True))
+    _, starts, ends = zip(*spans, strict=True)
+    for role, texts in (("start", starts), ("end", ends)):
+        parts = (text.take(own) for text, own in zip(texts, kept, strict=True))
         columns[found[role]] = pa.concat_arrays([x.cast(pa.large_string()) for x in parts])
     breaks = [bool(_BREAK.search(normalize(names[0]))) for names, _, _ in spans]
     longer = table.reshaped(columns, source)

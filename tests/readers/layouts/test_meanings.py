@@ -84,6 +84,14 @@ def test_unanswered_calls_get_the_menu_time_of_the_answered_ones():
         ("Start,IVR,Wait,Talk,Hold,Duration", ["20,10,130,30,160", "15,40,0,0,55", "9,0,0,0,9"]),
         ("Start,IVR,Wait,Talk,Duration", ["20,30,130,160", "15,55,0,55", "9,9,0,9"]),
         ("Start,IVR,Wait,Handle Time,Hold", ["20,10,130,30", "15,40,0,0", "9,0,0,0"]),
+        (
+            "Start,End,Queue Time,Ring Time,Talk,Work Time",
+            ["@02:40,6,4,130,25", "@01:55,40,0,0,0", "@02:09,0,0,0,0"],
+        ),
+        (
+            "Start,End,Flow,Waiting,Talk,Wrap-up",
+            ["@03:05,20,10,130,25", "@01:55,15,40,0,0", "@02:09,9,0,0,0"],
+        ),
         ("Start,Menu time,Answered,Ended", ["20,@00:30,@02:40", "15,,@01:55", "9,,@02:09"]),
     ],
 )
