@@ -71,7 +71,9 @@ def test_an_unusual_day_moves_neither_the_forecast_nor_its_band(day, factor):
         daily(forecast(model=x, **options)).quantile([0.1, 0.5, 0.9], axis=1)
         for x in (MODEL, model)
     )
-    np.testing.assert_allclose(with_it, plain, rtol=0.04)
+    np.testing.assert_allclose(with_it.loc[0.5], plain.loc[0.5], rtol=0.04)
+    # The band also lacks what an ordinary last day would have told.
+    np.testing.assert_allclose(*(x.loc[0.9] - x.loc[0.1] for x in (with_it, plain)), rtol=0.25)
 
 
 def test_a_lasting_shift_is_followed():

@@ -9,7 +9,7 @@ from pymc_queues.arrays import Floats
 from pymc_queues.logs import anomalies
 from pymc_queues.logs.labels import printable
 from pymc_queues.messages import Message
-from pymc_queues.readers.cells import column_types
+from pymc_queues.readers.cells import column_types, values
 from pymc_queues.readers.cells.date_parts import join_date_parts
 from pymc_queues.readers.layouts import names
 from pymc_queues.readers.layouts.outcomes import has_no_types, tells_outcomes
@@ -93,7 +93,9 @@ def _is_flag(table: Table, name: str) -> bool:
     column = table.native(name)
     if column is not None and column.dtype.kind in "Mm":
         return False
-    cells = {normalize(cell.removesuffix(".0")) for cell in table.sample(name)}
+    text = values.present(table.part(name, np.flatnonzero(table.used)[:1000]), name).drop_null()
+    numbers = zip(text.to_pylist(), values.floats(text), strict=True)
+    cells = {normalize(cell) if np.isnan(number) else f"{number:g}" for cell, number in numbers}
     return (
         bool(cells) and cells <= names.YES | names.NO and (len(table) > 2 or not cells & set("01"))
     )

@@ -11,6 +11,7 @@ from pymc_queues.readers.tables.table import Table
 
 _WEEKDAY = re.compile(r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?")
 _WEEKDAY_IN_DATE = r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? *|[ T]00:00(:00)?$"
+_SERIAL = re.compile(r"[45]\d{4}")  # a spreadsheet's number for a date
 _RANGE = r"\d[ .apmAPMh]*(-|–|—|to) ?\d"
 
 
@@ -27,7 +28,7 @@ def _has_dates(table: Table, name: str) -> bool:
 def as_rows(table: Table, agent: str | None, has_times: bool) -> Table | None:
     """The grid as the columns Name, Date and Shift. None if the table is no grid."""
     names = table.names
-    if len(dates := [name for name in names if DATE_HEADING.fullmatch(name)]) >= 2:
+    if len(dates := [x for x in names if DATE_HEADING.fullmatch(x) or _SERIAL.fullmatch(x)]) >= 2:
         side, across = agent or next((x for x in names if x not in dates), ""), dates
         if not side or not any(_has_shifts(table, name) for name in dates):
             return None

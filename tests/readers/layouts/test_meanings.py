@@ -116,6 +116,11 @@ def test_an_outcome_decides_over_a_stray_time(name, words, columns):
     assert (f'"{words[0]}" (2)' in " ".join(log.notes)) == (columns is None)
 
 
+def test_a_flag_with_blanks_and_a_total_is_no_patience():
+    rows = "@00:00,40,0,1", "@01:00,5,90,0", "@02:00,5,90,n/a", "@03:00,50,0,1", "Total,100,180,2"
+    assert_allclose(times(read("Queued,Wait,Talk,Abandoned", *rows))[[0, 3], 2], [40, 230])
+
+
 def test_a_job_that_was_cancelled_as_it_ran_was_served():
     log = read("Arrived,Started,Ended,Status", "@00:00,@00:30,@05:00,cancelled")
     assert_allclose(times(log), [[0, 30, 300]])
