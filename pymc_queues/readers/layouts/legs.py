@@ -14,6 +14,7 @@ from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.table import Table
 
 _LONGEST_HANDOVER, _ROUNDING = 120, 2  # seconds; an announcement may play between two queues
+_MIXER = 0x2545F4914F6CDD1D  # any large odd number
 
 
 def join_legs(table: Table, visits: Visits, call: Codes) -> Visits:
@@ -55,15 +56,17 @@ def join_by_call_id(table: Table, visits: Visits, name: str) -> Visits:
         table.put(name, pc.replace_substring_regex(table.text(name), r"\s*-\s*\d+$", ""))
     if _are_all_distinct(table, name):
         return visits
-    table.roles["id"] = name
     return join_legs(table, visits, values.distinct(values.present(table, name))[1])
 
 
 def _are_all_distinct(table: Table, name: str) -> bool:
-    """Most logs have rising numbers, which is much faster to test than hashing them."""
-    numbers = table.cast(name, pa.int64())
-    if numbers is not None and (np.diff(numbers) > 0).all():
-        return True
-    column = table.column(name)
-    count = column.nunique() if isinstance(column, pd.Series) else pc.count_distinct(column).as_py()
-    return count == len(table)
+    """True only if no id repeats. Sorting a hash of each is much faster than counting them."""
+    if (numbers := table.cast(name, pa.int64())) is None:
+        text = table.text(name)
+        bounds = np.frombuffer(text.buffers()[1], np.int64, len(text) + 1, 8 * text.offset)
+        first, last = bounds[:-1], bounds[1:] - 8
+        if (last < first).any():
+            return False
+        words = np.ndarray(bounds[-1] - 7, np.int64, text.buffers()[2], strides=(1,))
+        numbers = (words[first] * _MIXER + words[(first + last) // 2]) * _MIXER + words[last]
+    return bool(np.diff(np.sort(numbers)).all())

@@ -9,13 +9,16 @@ from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.table import Found, Table, columns_argument
 
 STAGES = ("menus", "ring", "hold", "wrap_up")
+_SAMPLED_ROWS = 20_000
 _ROUNDING = 3  # seconds, in a sum of several stages
 _LONGEST_STAGE = 3 * 3600  # seconds
 
 
 def holds_durations(table: Table, name: str, arrival: str) -> bool:
     """Whether a column has lengths of time, beside arrivals that are dates or times of day."""
-    filled = np.flatnonzero(values.matches(values.present(table, name), "[1-9]"))
+    rows = np.flatnonzero(table.used)
+    rows = rows[:: len(rows) // _SAMPLED_ROWS + 1]
+    filled = rows[values.matches(table.part(name, rows).text(name), "[1-9]")]
     if not len(filled):
         return not any(cell[0].isalpha() for cell in table.sample(name, 50) if len(cell) > 4)
     (kind, own), (arrival_kind, arrivals) = (
