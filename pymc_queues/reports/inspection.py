@@ -15,6 +15,7 @@ from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks.activity_log import ActivityLog
+from pymc_queues.logs.zones import describe_zone
 from pymc_queues.readers.cells.column_types import NUMBER, unused_times
 from pymc_queues.readers.layouts.outcomes import tells_outcomes
 from pymc_queues.readers.reading import Reading
@@ -60,7 +61,7 @@ def of_report(report: IntervalReport, table: Table, rows: int) -> list[str]:
         f"{table.name}: a report by interval",
         *_columns(table, report.time_unit),
         *_section("The first intervals, as read", _rows(frame)),
-        *_section("Counts", [counts.format(len(report), *totals)]),
+        *_section("Counts", [counts.format(len(report), *totals), *describe_zone(report.origin)]),
         *_dropped_and_notes(table, report.dropped),
         "",
     ]

@@ -13,11 +13,13 @@ from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.table import Found, Table
 
 _GAVE_UP = re.compile(
-    r"(?<!not)(?<!non)abandon|didnotwait|didntwait|leftwithout|leftbefore|^(lwbs|dnw)$|reneg|gaveup"
-    r"|^(noanswer|unanswered|notanswered|missed|missedcall)$"
+    r"^(call|caller|customer|short|queue)?abandon(ed|s|ment)?"
+    r"(call|(in|by|at|while|during|queue).*)?$"
+    r"|didnotwait|didntwait|leftwithout|leftbefore"
+    r"|^(lwbs|dnw|renege|reneged|gaveup|noanswer|unanswered|notanswered|missed|missedcall)$"
 )
 _IN_MENU = re.compile(r"(abandon|hungup|hangup|disconnect|ended|left).*(ivr|menu)|^ivr(only|aban)")
-_ON_HOLD = "onhold"  # such a caller had reached an agent
+_ON_HOLD = "hold"  # such a caller had reached an agent
 _DIRECTIONS = ("inbound", "incoming", "outbound", "outgoing", "internal", "voicemail")
 _MOST_LISTED, _MOST_KINDS = 8, 40
 

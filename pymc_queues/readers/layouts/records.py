@@ -198,7 +198,8 @@ def _queue_legs(table: Table, found: dict[str, str], given: Given) -> Mask:
         return np.zeros(len(table), bool)
     words, codes = values.words(table, found["direction"])
     legs = np.array(["queue" in word for word in words], bool)[codes] & table.used
-    if not legs.any() or legs[table.used].all():
+    call = table.find(*names.CALL_IDS) if legs.any() else None
+    if call is None or len(table.distinct(call)[0]) >= table.used.sum():  # one row for each call
         return np.zeros(len(table), bool)
     table.roles["direction"] = found["direction"]
     if "server" not in {*found, *given} and (callee := table.find("to", "destination")):

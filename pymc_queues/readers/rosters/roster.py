@@ -106,19 +106,17 @@ def read_one(
     table.roles = found | table.roles
     agent, count = _read_staff(table, found)
     timeline = _after_first_span(_read_shifts(table, found, unit, length), source_row)
-    is_off = is_break | off_duty_rows(table, found)
-    if "activity" not in found:  # otherwise a shift may be listed beside its parts
+    is_off = is_break | (by_activity := off_duty_rows(table, found))
+    if not by_activity.any():  # otherwise a shift may be listed beside its parts
         _reject_overlaps(table, found, timeline, np.where(is_off, np.array(None), agent))
     _note_anomalies(table, found, timeline, agent, count, ~is_off)
     person = np.where(pd.isna(agent), -1 - source_row, spells.agent_codes(agent))
-    if "activity" in found or is_off.any():
-        alone = is_off & ~np.isin(person, person[table.used & ~is_off])
-        table.skip(alone, "not on duty")
+    table.skip(is_off & ~np.isin(person, person[table.used & ~is_off]), "not on duty")
     table.require_rows()
     timeline = timeline.in_unit(unit) if timeline.origin is None else timeline
     rows = np.flatnonzero(table.used)
     start, end = (times[rows] for times in timeline.times)
-    if "activity" in found or is_off.any():
+    if is_off.any():
         own, start, end = on_duty(person[rows], start, end, is_off[rows])
         rows = rows[own]
     if timeline.origin is None:

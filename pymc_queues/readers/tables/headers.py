@@ -51,7 +51,7 @@ def find_header(rows: Sequence[Sequence[str]], known: Collection[str]) -> tuple[
     worded = [sum(not cell.strip()[0].isdigit() for cell in row) for row in filled]
     dated = [sum(bool(DATE_HEADING.fullmatch(cell.strip())) for cell in row) for row in filled]
     across = [row for row, count in enumerate(dated) if count >= max(3, usual / 2)]
-    if len(across) == 1 and max(hits) < 3:  # a rota's heading
+    if len(across) == 1 and max(hits) < 3 and any(filled[across[0] + 1 :]):  # a rota's heading
         return across[0], hits[across[0]]
     if max(hits, default=0) >= 2:
         return max(range(len(hits)), key=lambda row: (hits[row], -row)), max(hits)

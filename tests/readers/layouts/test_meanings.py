@@ -121,6 +121,12 @@ def test_a_flag_with_blanks_and_a_total_is_no_patience():
     assert_allclose(times(read("Queued,Wait,Talk,Abandoned", *rows))[[0, 3], 2], [40, 230])
 
 
+def test_a_topic_is_no_outcome_and_a_call_to_a_queue_is_no_leg():
+    rows = "1,@00:00,5,90,Queue,Abandoned cart", "2,@01:00,5,90,Direct,Refund"
+    log = read("Call ID,Queued,Wait,Talk,Direction,Topic", *rows)
+    assert log.service_times.tolist() == [90, 90]
+
+
 def test_a_job_that_was_cancelled_as_it_ran_was_served():
     log = read("Arrived,Started,Ended,Status", "@00:00,@00:30,@05:00,cancelled")
     assert_allclose(times(log), [[0, 30, 300]])
