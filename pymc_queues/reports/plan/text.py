@@ -77,6 +77,8 @@ def describe_input(name: str, whole: History, fitted: History, roster: Roster | 
                 shown = ", ".join(map(printable, found[:_MOST_NAMES]))
                 more = ", ..." * (len(found) > _MOST_NAMES)
                 lines.append(f"{kind} ({len(found):,}): {shown}{more}")
+        if fitted.wrap_up is not None and fitted.wrap_up.any():
+            lines.append("The log records wrap-up, and agents are taken to be busy for it.")
     lines += [*describe_zone(fitted.origin), *fitted.notes]
     lines.append(f"Rows dropped: {len(whole.dropped):,}")
     reasons = Counter(whole.dropped["reason"]).most_common()
