@@ -195,9 +195,11 @@ class MarkovModulatedPoisson(_Modulated):
     arrival, holding, jump, initial, profile, blocks
         As for `MarkovModulatedQueue`.
     observed : array_like or QueueLog
-        The times of arrival, or a log of which only the arrivals are used.
+        The times of arrival, or a log of which only the arrivals are used. With timestamps, rates
+        are per minute.
     window : pair or list of pairs, optional
-        The period of observation. By default, from 0 to the last arrival.
+        The period of observation. By default it ends at the last arrival. It begins at 0, or at the
+        first arrival if the times are timestamps or lie further from 0 than they span.
 
     Examples
     --------

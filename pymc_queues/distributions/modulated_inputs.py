@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pytensor
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
+from pandas.api.types import infer_dtype, is_list_like
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks, limits
@@ -19,10 +21,11 @@ from pymc_queues.logs.events import Events, log_events
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.staffing import observed_staffing
 from pymc_queues.logs.windows import as_windows, contain
-from pymc_queues.messages import Argument, Message
+from pymc_queues.messages import Argument, DataWarning, Message, warn
 from pymc_queues.ops.arguments import TensorLike, as_tensor, current_shape
 
 _BLOCKS_OF_A_SINGLE_WINDOW = 24
+_LEAST_ARRIVALS = 10
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,8 @@ class ModulatedInputs(NamedTuple):
 
 def arrivals_as_log(times: ArrayLike, window: ArrayLike | None) -> QueueLog:
     """Arrival times as a log in which every wait and service time is 0."""
+    if is_list_like(times) and infer_dtype(times).startswith("datetime"):
+        return _timestamps_as_log(pd.DatetimeIndex(times), window)
     times = checks.numbers("observed", times)
     if times.ndim != 1:
         raise ValueError(f"observed has shape {times.shape}, but must be a list of arrival times.")
@@ -82,11 +87,33 @@ def arrivals_as_log(times: ArrayLike, window: ArrayLike | None) -> QueueLog:
     if window is None and not (times > 0).any():
         fix = Argument("window", spelling="window=(open, close)")
         raise ValueError(Message("observed has no time above 0. Say when you watched: ", fix, "."))
+    if window is None and times.min() > np.ptp(times) > 0 and len(times) >= _LEAST_ARRIVALS:
+        window = times.min(), times.max()  # as with Unix times, 0 is not when anyone watched
+        text = f"observed begins far from 0, so it is taken as watched from {times.min():.12g}. "
+        warn(Message(text, Argument("window"), " sets another span."), DataWarning)
     windows = as_windows((0, times.max()) if window is None else window)
     inside = contain(windows, times, closed=True)
     expected = Message("inside a window: pass a ", Argument("window"), " that holds it")
     checks.require("observed", times, inside, expected)
     return QueueLog(times, times, times, window=windows)
+
+
+def _timestamps_as_log(stamps: pd.DatetimeIndex, window: ArrayLike | None) -> QueueLog:
+    """In minutes, as any dated log is. A `window` has timestamps too."""
+    origin = stamps.min().normalize()
+
+    def minutes(times: pd.DatetimeIndex) -> Floats:
+        local = times.tz_localize(stamps.tz) if times.tz is None else times
+        return ((local - origin) / pd.Timedelta(minutes=1)).to_numpy()
+
+    times = minutes(stamps)
+    span = np.array([times.min(), times.max()])
+    if window is not None:
+        if np.asarray(window).dtype.kind in "iuf":
+            raise ValueError(Message.about("window", " must have timestamps, as observed has."))
+        span = minutes(pd.DatetimeIndex(np.ravel(window))).reshape(np.shape(window))
+    windows = arrivals_as_log(times, span).windows
+    return QueueLog(times, times, times, window=windows, time_unit="min", origin=origin)
 
 
 def _as_tensors(
@@ -112,6 +139,9 @@ def _broadcast(
 ) -> TensorVariable:
     padded = pt.atleast_Nd(tensor, n=len(full))
     if (1,) * (len(full) - len(shape)) + shape == full:
+        # `pm.set_data` could otherwise give it rows for more or fewer windows than the log has.
+        if full[0] > 1 and padded.type.shape[0] is None:
+            return pt.specify_shape(padded, (full[0], *[None] * len(full[1:])))
         return padded
     return pt.alloc(pt.specify_shape(tensor, shape), *full)
 
