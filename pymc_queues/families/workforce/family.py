@@ -35,6 +35,9 @@ _DETAILS = {
     "agent_effect", "arrival_scale", "away_by_time", "daily_profile", "day_effect",
     "habit_weekday_effect", "interval_arrival", "level", "phase_share", "talk_by_hour",
     "talk_hazard", "talk_speed", "weekday_shape",
+    # The finer terms of the days' calls, which `pymc-queues forecast` puts in words.
+    "drift_days", "month_edge_effect", "month_peak", "month_sd", "near_holiday_effect",
+    "tail_degrees", "volatility_gain", "weekday_gain", "weekday_spread",
 }  # fmt: skip
 
 

@@ -12,6 +12,7 @@ import pytest
 from rich.console import Console
 
 import pymc_queues as pq
+from pymc_queues.families.workforce.convergence import forecast_variables
 from pymc_queues.fitting.block_nuts import sample_for_forecasts
 from pymc_queues.reports.backtest import print_errors, print_type_errors
 from tests.support import centres
@@ -99,8 +100,12 @@ def test_the_fit_finds_no_effect_of_the_clock_the_queue_or_the_crew_where_there_
 def test_the_commands_sampler_agrees_with_pymcs(fit, model):
     ours = sample_for_forecasts(model, 1)["posterior"]
     assert set(ours.data_vars) >= {x.name for x in (*model.free_RVs, *model.deterministics)}
-    for name in ("talk_mean", "abandon", "agent_sd", "habit_day_sd", "arrival", "head_start"):
-        first, second = ours[name], fit["posterior"][name]
+    # This centre needs two phases of the three, so their labels differ between chains.
+    compared = (
+        [x.rename("x") for x in (*forecast_variables(own), own["abandon"], own["head_start"])]
+        for own in (ours.to_dataset(), fit["posterior"].to_dataset())
+    )
+    for first, second in zip(*compared, strict=True):
         error = np.hypot(az.mcse(first), az.mcse(second))
         assert np.all(
             abs(first.mean(("chain", "draw")) - second.mean(("chain", "draw"))) < 4.5 * error
