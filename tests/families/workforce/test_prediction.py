@@ -12,7 +12,6 @@ import pytest
 from rich.console import Console
 
 import pymc_queues as pq
-from pymc_queues.families.workforce.convergence import forecast_variables
 from pymc_queues.fitting.block_nuts import sample_for_forecasts
 from pymc_queues.reports.backtest import print_errors, print_type_errors
 from tests.support import centres
@@ -77,7 +76,7 @@ def test_the_fit_recovers_the_parameters(fit):
 @pytest.mark.parametrize("agents", [centres.AGENTS, centres.AGENTS[:4], centres.AGENTS[1:]])
 def test_a_forecast_covers_the_true_measures_under_another_roster(fit, model, agents):
     roster = shifts(NEXT, agents)
-    drawn = np.array([measures(log) for log in forecast(fit, model, roster=roster, draws=60)])
+    drawn = np.array([measures(log) for log in forecast(fit, model, roster=roster, draws=400)])
     truth = np.mean([measures(simulate(roster, seed)) for seed in range(20, 50)], axis=0)
     assert np.all(abs(drawn.mean(axis=0) - truth) < 1.5 * drawn.std(axis=0))
     assert drawn[:, 1].std() < 0.1  # half of what one agent does to the service level
@@ -100,12 +99,10 @@ def test_the_fit_finds_no_effect_of_the_clock_the_queue_or_the_crew_where_there_
 def test_the_commands_sampler_agrees_with_pymcs(fit, model):
     ours = sample_for_forecasts(model, 1)["posterior"]
     assert set(ours.data_vars) >= {x.name for x in (*model.free_RVs, *model.deterministics)}
-    # This centre needs two phases of the three, so their labels differ between chains.
-    compared = (
-        [x.rename("x") for x in (*forecast_variables(own), own["abandon"], own["head_start"])]
-        for own in (ours.to_dataset(), fit["posterior"].to_dataset())
-    )
-    for first, second in zip(*compared, strict=True):
+    for name in ("talk_mean", "abandon", "agent_sd", "habit_day_sd", "arrival", "head_start"):
+        # This centre needs two phases of the three, so a chain settles on either labelling.
+        phases = {dim: ["wrap_up", "away"] for dim in ours[name].dims if "habit" in dim}
+        first, second = (own[name].drop_sel(phases) for own in (ours, fit["posterior"]))
         error = np.hypot(az.mcse(first), az.mcse(second))
         assert np.all(
             abs(first.mean(("chain", "draw")) - second.mean(("chain", "draw"))) < 4.5 * error
