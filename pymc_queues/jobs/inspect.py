@@ -1,6 +1,7 @@
 """Reads files and says how, with no fit. It never loads PyMC."""
 
 from argparse import Namespace
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -44,18 +45,29 @@ def _of_any_other(arguments: Namespace) -> list[str]:
     try:
         read = read_visits(list(arguments.files), servers=arguments.servers, **options)
     except ValueError:
-        for describe in () if arguments.where else (_of_process_log, _of_roster):
-            with suppress(ValueError):
-                if all(each := [describe(file, arguments) for file in arguments.files]):
-                    return [line for lines in each for line in lines]
+        if lines := _of_each(_of_process_log, arguments) or _of_each(_of_roster, arguments):
+            return lines
         raise
+    # A network's events also read as those of one queue, with most of them dropped.
+    if read.log.layout == "events" and (lines := _of_each(_of_process_log, arguments)):
+        return lines
     read.table.doubts += unusual_notes(read.log, *reading.calendar_options(arguments))
     return inspection.of_log(reading.files_name(arguments), read, arguments.rows)
 
 
+def _of_each(describe: Callable[[Path, Namespace], list[str]], arguments: Namespace) -> list[str]:
+    """Nothing, unless all the files are of that kind. With --where, a queue's log is meant."""
+    with suppress(ValueError):
+        if not arguments.where and all(each := [describe(x, arguments) for x in arguments.files]):
+            return [line for lines in each for line in lines]
+    return []
+
+
 def _of_process_log(file: Path, arguments: Namespace) -> list[str]:
     log, table = read_tasks(file, **reading.reading_options(arguments, *reading.FORMAT_FLAGS))
-    return inspection.of_tasks(log, table, arguments.rows) if len(log.stations) > 1 else []
+    # Among events, a departure need not name the last station.
+    is_network = len(log.stations) > 1 or "station" in table.roles
+    return inspection.of_tasks(log, table, arguments.rows) if is_network else []
 
 
 def _of_roster(file: Path, arguments: Namespace) -> list[str]:

@@ -81,7 +81,7 @@ def of_roster(roster: Roster, table: Table, rows: int) -> list[str]:
 def of_tasks(log: TaskLog, table: Table, rows: int) -> list[str]:
     table.notes = list(log.notes)
     frame = log.activities() if isinstance(log, ActivityLog) else log.to_frame()
-    column = printable(table.roles.get("activity", "station"))
+    column = printable(table.roles.get("activity", ""))
     stations = ", ".join(printable(name, 40) for name in log.stations[: 3 * _MOST_LISTED])
     return [
         f"{table.name}: a process log, for `pymc-queues network`",
@@ -91,7 +91,7 @@ def of_tasks(log: TaskLog, table: Table, rows: int) -> list[str]:
         ),
         *_section("Counts", [repr(log).strip("<>"), f"Activities: {stations}"]),
         *_dropped_and_notes(table, log.dropped),
-        f'For the queue of one activity, pass --where "{column}=...".',
+        *[f'For the queue of one activity, pass --where "{column}=...".'] * bool(column),
         "",
     ]
 

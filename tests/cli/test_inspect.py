@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+import pymc_queues as pq
 from pymc_queues.__main__ import main
 from tests.support import days, exports
 
@@ -81,6 +82,14 @@ def test_the_fix_for_a_refusal_can_be_pasted_into_a_shell(capsys, tmp_path, fram
 )
 def test_it_knows_each_kind_of_file(capsys, name, said):
     assert " ".join(said.split()) in " ".join(inspect(capsys, EXPORTS / "more" / name).split())
+
+
+def test_a_networks_events_are_not_taken_for_one_queues(capsys, tmp_path):
+    tasks = pq.simulate.network(0.5, [2, 3], [1, 0], [[0, 1], [0, 0]], horizon=60, random_seed=1)
+    tasks.to_frame().to_csv(path := tmp_path / "tasks.csv", index=False)
+    printed = inspect(capsys, path)
+    assert "a process log" in printed
+    assert f"{len(tasks)} tasks" in printed
 
 
 def test_it_expands_a_pattern_and_writes_to_any_pipe(tmp_path, monkeypatch):
