@@ -22,8 +22,14 @@ from pymc_queues.ops.arguments import (
     known_value,
     require_broadcastable,
 )
-from pymc_queues.ops.erlang_mixture import Components, mixture_log_mass, mixture_moments
+from pymc_queues.ops.erlang_mixture import (
+    Components,
+    mixture_log_mass,
+    mixture_moments,
+    search_mixture_quantile,
+)
 from pymc_queues.ops.kernel_rv import KernelRV
+from pymc_queues.ops.quantiles import differentiable_quantile
 
 
 class ErlangMixtureRV(KernelRV):
@@ -73,7 +79,11 @@ def _per_component(name: str, values: TensorVariable, weights: TensorVariable) -
 
 
 def _checked(
-    result: TensorVariable, weights: TensorVariable, means: TensorVariable, shapes: TensorVariable
+    result: TensorVariable,
+    weights: TensorVariable,
+    means: TensorVariable,
+    shapes: TensorVariable,
+    is_log: bool = True,
 ) -> TensorVariable:
     return check_parameters(
         result,
@@ -81,6 +91,7 @@ def _checked(
         pt.eq(weights, 0)
         | ((weights > 0) & (means > 0) & (shapes >= 1) & pt.eq(shapes, pt.floor(shapes))),
         msg="weights >= 0 and sum to 1, means > 0, shapes are whole numbers >= 1",
+        can_be_replaced_by_ninf=is_log,
     )
 
 
@@ -103,7 +114,7 @@ class ErlangMixture(PositiveContinuous):
     resolution : float, optional
         The step to which durations were rounded, such as 1 for whole seconds. A value then stands
         for the times within half a step of it: `logp` is the log probability of that interval,
-        0 is a valid value, and draws are rounded. `logcdf` stays that of the true duration.
+        0 is a valid value, and draws are rounded. `logcdf` and `icdf` are of the true duration.
 
     Examples
     --------
@@ -198,6 +209,22 @@ class ErlangMixture(PositiveContinuous):
     ) -> TensorVariable:
         result = mixture_log_mass(value, np.inf, weights, means, shapes)
         return _checked(pt.minimum(result, 0), weights, means, shapes)
+
+    def icdf(
+        value: TensorVariable,
+        weights: TensorVariable,
+        means: TensorVariable,
+        shapes: TensorVariable,
+        step: TensorVariable,
+    ) -> TensorVariable:
+        mixture = weights, means, shapes
+        times = differentiable_quantile(
+            value,
+            lambda share: search_mixture_quantile(share, *mixture),
+            logcdf=lambda time: mixture_log_mass(-np.inf, time, *mixture),
+            logp=lambda time: mixture_log_mass(time, time, *mixture),
+        )
+        return _checked(times, *mixture, is_log=False)
 
 
 @_mean.register(ErlangMixtureRV)

@@ -18,7 +18,8 @@ from pymc_queues.kernels.phase_type.moment_matching import match_coxian, two_sca
 from pymc_queues.ops import matrices
 from pymc_queues.ops.arguments import TensorLike, as_tensor, known_value, require_broadcastable
 from pymc_queues.ops.kernel_rv import KernelRV
-from pymc_queues.ops.phase_type import phase_type_logs, phase_type_moments
+from pymc_queues.ops.phase_type import PhaseTypeQuantile, phase_type_logs, phase_type_moments
+from pymc_queues.ops.quantiles import differentiable_quantile
 
 type Representation = tuple[Floats, Floats]
 
@@ -122,6 +123,17 @@ class PhaseType(PositiveContinuous):
         logs = phase_type_logs(initial, generator, value, SURVIVAL)
         return _checked(pt.switch((value < 0) | (logs > 0), 0.0, logs), initial, generator)
 
+    def icdf(
+        value: TensorVariable, initial: TensorVariable, generator: TensorVariable
+    ) -> TensorVariable:
+        times = differentiable_quantile(
+            value,
+            lambda share: PhaseTypeQuantile.apply(initial, generator, share[..., None])[..., 0],
+            logcdf=lambda time: phase_type_logs(initial, generator, time, DISTRIBUTION),
+            logp=lambda time: phase_type_logs(initial, generator, time, DENSITY),
+        )
+        return _checked(times, initial, generator, is_log=False)
+
 
 def _parameters(initial: TensorLike, generator: TensorLike) -> list[TensorVariable]:
     initial = as_tensor("initial", initial, checks.simplex)
@@ -147,16 +159,17 @@ def _parameters(initial: TensorLike, generator: TensorLike) -> list[TensorVariab
 
 
 def _checked(
-    logs: TensorVariable, initial: TensorVariable, generator: TensorVariable
+    result: TensorVariable, initial: TensorVariable, generator: TensorVariable, is_log: bool = True
 ) -> TensorVariable:
     diagonal = pt.eye(generator.shape[-1], dtype="bool")
     return check_parameters(
-        logs,
+        result,
         initial >= 0,
         abs(initial.sum(axis=-1) - 1) <= checks.PROBABILITY_TOLERANCE,
         pt.switch(diagonal, generator < 0, generator >= 0),
         generator.sum(axis=-1) <= matrices.ROW_SUM_TOLERANCE * abs(generator).sum(axis=-1),
         msg="initial is a distribution, and generator has rates whose rows sum to 0 or less",
+        can_be_replaced_by_ninf=is_log,
     )
 
 

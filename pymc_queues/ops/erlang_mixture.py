@@ -1,11 +1,11 @@
-"""Interval probabilities and moments of an Erlang mixture, as tensors."""
+"""Interval probabilities, quantiles and moments of an Erlang mixture, as tensors."""
 
 from typing import NamedTuple
 
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_queues.kernels.mixture.density import log_mass, log_mass_pullback
+from pymc_queues.kernels.mixture.density import log_mass, log_mass_pullback, mixture_quantile
 from pymc_queues.ops.adjoint import OpWithAdjoint
 
 
@@ -21,6 +21,18 @@ class _LogMass(OpWithAdjoint):
     kernel, adjoint = log_mass, log_mass_pullback
     signature = "(n),(n),(k),(k),int(k)->(n)"
     smooth_in = ("lower", "upper", "weights", "means")
+
+
+class _Quantile(OpWithAdjoint):
+    kernel = mixture_quantile
+    signature = "(n),(k),(k),int(k)->(n)"
+
+
+def search_mixture_quantile(
+    share: TensorVariable, weights: TensorVariable, means: TensorVariable, shapes: TensorVariable
+) -> TensorVariable:
+    """The quantile at each share between 0 and 1, with a gradient of 0."""
+    return _Quantile.apply(share[..., None], weights, means, shapes)[..., 0]
 
 
 def mixture_log_mass(

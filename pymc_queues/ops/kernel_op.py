@@ -1,7 +1,7 @@
 """The base of every op: one Numba kernel behind a gufunc signature."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from hashlib import sha256
 from typing import Any, ClassVar, NamedTuple
 
@@ -20,9 +20,11 @@ from pymc_queues.kernels.compiler.interpreter import Interpreter, TooMuchWork
 from pymc_queues.kernels.compiler.linking import link_kernel
 from pymc_queues.kernels.compiler.sources import source_hash
 from pymc_queues.ops.arguments import TensorLike
+from pymc_queues.ops.other_backends import numba_only
 
 type Tensors = Sequence[TensorVariable]
 type Lengths = dict[str, TensorVariable]  # by the name of an axis
+type _Length = int | tuple[int, int]  # a number, or an input's position and its axis
 
 _MOST_INTERPRETED_STEPS = 50_000  # about a twentieth of a second
 
@@ -49,6 +51,7 @@ def _gufunc(operands: list[_Operand]) -> str:
     )
 
 
+@numba_only
 class KernelOp(Op):
     """An op that runs `kernel`, compiled, on its own or batched.
 
@@ -152,6 +155,9 @@ class KernelOp(Op):
     def perform(
         self, node: Apply, inputs: Sequence[np.ndarray], storage: Sequence[list[np.ndarray | None]]
     ) -> None:
+        for first, second in _equal_lengths([operand.dims for operand in self._inputs]):
+            if _length(inputs, first) != _length(inputs, second):
+                raise ValueError(disagreement(self, self.signature))
         results = self.kernel(*_kernel_arguments(inputs))
         if len(storage) == 1:
             results = [results]
@@ -208,17 +214,38 @@ def _numba_type(operand: _Operand) -> numba.types.Type:
     return numba.types.Array(scalar, len(operand.dims), "C") if operand.dims else scalar
 
 
-def _length_checks(op: KernelOp) -> str:
-    """Kernels do not check bounds, so lengths known only at run time are compared first."""
-    first: dict[str, str] = {}
-    tests = ["False"]
-    for i, operand in enumerate(op._inputs):
-        for axis, dim in enumerate(operand.dims):
-            length = f"x{i}.shape[{axis}]"
-            expected = dim if dim.isdigit() else first.setdefault(dim, length)
-            if expected != length:
-                tests.append(f"{length} != {expected}")
-    return " or ".join(tests)
+def _equal_lengths(dims: Sequence[Sequence[str]]) -> Iterator[tuple[_Length, _Length]]:
+    """The pairs of lengths that a signature's inputs must share."""
+    first: dict[str, _Length] = {}
+    for i, own in enumerate(dims):
+        for axis, dim in enumerate(own):
+            expected = int(dim) if dim.isdigit() else first.setdefault(dim, (i, axis))
+            if expected != (i, axis):
+                yield (i, axis), expected
+
+
+def _length(inputs: Sequence[np.ndarray], length: _Length) -> int:
+    return length if isinstance(length, int) else inputs[length[0]].shape[length[1]]
+
+
+def disagreement(op: object, signature: str) -> str:
+    return (
+        f"The shapes given to {op} disagree: it takes {signature}. After pm.set_data, all data "
+        "along one dimension must have one length."
+    )
+
+
+def length_check(op: object, signature: str, dims: Sequence[Sequence[str]]) -> str:
+    """Source lines that compare the shapes of x0, x1, ..., since kernels do not check bounds."""
+
+    def source(length: _Length) -> str:
+        return str(length) if isinstance(length, int) else f"x{length[0]}.shape[{length[1]}]"
+
+    tests = [f"{source(first)} != {source(second)}" for first, second in _equal_lengths(dims)]
+    return (
+        f"    if {' or '.join(['False', *tests])}:\n"
+        f"        raise ValueError({disagreement(op, signature)!r})\n"
+    )
 
 
 @register_funcify_and_cache_key(KernelOp)
@@ -239,8 +266,7 @@ def _funcify_kernel_op(
     name = op.kernel.__name__
     source = (
         f"def {name}({', '.join(names)}):\n"
-        f"    if {_length_checks(op)}:\n"
-        f"        raise ValueError('The shapes given to {op} disagree: it takes {op.signature}.')\n"
+        f"{length_check(op, op.signature, [operand.dims for operand in op._inputs])}"
         f"    {', '.join(results)} = call(({', '.join(arguments)},))\n"
         f"    return {', '.join(arrays)}\n"
     )

@@ -18,8 +18,11 @@ from pytensor.tensor.random.op import RandomVariable
 
 from pymc_queues.kernels.compiler.linking import link_kernel
 from pymc_queues.ops.arguments import TensorLike
+from pymc_queues.ops.kernel_op import length_check
+from pymc_queues.ops.other_backends import numba_only
 
 
+@numba_only
 class KernelRV(RandomVariable):
     """Draws ``kernel(rng, *parameters)``, where each parameter is an array of one axis or more.
 
@@ -86,6 +89,7 @@ def _funcify_kernel_rv(op: KernelRV, node: Apply) -> tuple[Any, int]:
     if getfullargspec(kernel.py_func).varargs:  # Numba passes *parameters as one tuple
         types, arguments = [numba.types.StarArgTuple.from_types(types)], f"({arguments},)"
     call, symbol = link_kernel(kernel, (numba.typeof(np.random.default_rng(0)), *types))
-    source = f"def draw(rng, {', '.join(names)}):\n    return call((rng, {arguments}))\n"
+    check = length_check(op._print_name[0], op.signature, op.inputs_sig)
+    source = f"def draw(rng, {', '.join(names)}):\n{check}    return call((rng, {arguments}))\n"
     function = compile_numba_function_src(source, "draw", {"np": np, "call": call})
     return numba_njit(function), int(sha256((source + symbol).encode()).hexdigest(), 16)

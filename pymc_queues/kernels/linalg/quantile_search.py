@@ -1,4 +1,4 @@
-"""The search for a quantile of a time, for a caller that evaluates its distribution function.
+"""Searches for a quantile of a time, for a caller that evaluates its distribution function.
 
 ::
 
@@ -15,6 +15,7 @@ from pymc_queues.kernels.compiler.jit import kernel
 
 GUESS, _SHARE, _LOW, _HIGH, _LOW_GAP, _HIGH_GAP, _SIDE, _STEPS = range(8)
 _MOST_STEPS = 400
+BISECTIONS = 64  # of the logarithm of any float, down to its last digit
 
 
 @kernel
@@ -57,3 +58,27 @@ def refine_search(search: Floats, reached: float) -> bool:
         weight = search[_LOW_GAP] / (search[_LOW_GAP] - search[_HIGH_GAP])
         search[GUESS] = low + (high - low) * min(max(weight, 1e-9), 1 - 1e-9)
     return True
+
+
+@kernel
+def widest_brackets(count: int) -> tuple[Floats, Floats]:
+    """Brackets (low, high) for `bisect` that hold any time, and the first times to try."""
+    brackets = np.empty((count, 2))
+    for i in range(count):
+        brackets[i, 0], brackets[i, 1] = 1e-300, 1e300
+    return brackets, np.ones(count)
+
+
+@kernel
+def bisect(brackets: Floats, times: Floats, shares: Floats, below: Floats, above: Floats) -> None:
+    """Halve each bracket on the log scale, given the log of each tail at `times`, and renew those.
+
+    The smaller tail decides, so a quantile is as accurate far out as in the middle.
+    """
+    for i in range(len(times)):
+        if shares[i] < 0.5:
+            reached = below[i] >= np.log(shares[i]) or above[i] == -np.inf
+        else:
+            reached = above[i] <= np.log1p(-shares[i])
+        brackets[i, int(reached)] = times[i]
+        times[i] = np.sqrt(brackets[i, 0]) * np.sqrt(brackets[i, 1])

@@ -8,6 +8,7 @@ from numpy.random import Generator
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.draws.environment import draw_index
+from pymc_queues.kernels.linalg.quantile_search import BISECTIONS, bisect, widest_brackets
 
 
 @kernel
@@ -178,6 +179,17 @@ def log_mass_pullback(
         to_lower[j] = cotangent[j] * to_lower[first[j]]
         to_upper[j] = cotangent[j] * to_upper[first[j]]
     return to_lower, to_upper, to_weights, to_means
+
+
+@kernel
+def mixture_quantile(shares: Floats, weights: Floats, means: Floats, shapes: Integers) -> Floats:
+    """The time at which the distribution function reaches each share, between 0 and 1."""
+    brackets, times = widest_brackets(len(shares))
+    never = np.full(len(shares), np.inf)
+    for _ in range(BISECTIONS):
+        below = log_mass(np.full(len(shares), -np.inf), times, weights, means, shapes)
+        bisect(brackets, times, shares, below, log_mass(times, never, weights, means, shapes))
+    return times
 
 
 @kernel

@@ -13,6 +13,9 @@ from pymc_queues.kernels.modulated.likelihood.parameters import (
     QueueParameters,
     modulated_valid,
     of_window,
+    require_intervals,
+    require_rows,
+    require_shapes,
     window_parameters,
 )
 from pymc_queues.kernels.modulated.likelihood.paths import Path
@@ -25,6 +28,7 @@ def draw_arrivals(
     rng: np.random.Generator, parameters: QueueParameters[Floats], windows: Floats, window: int
 ) -> tuple[Path, Floats]:
     """Draw one window's hidden path and arrival times, with those present at the opening first."""
+    require_shapes(parameters, len(windows))
     rates, generator, initial, profile = window_parameters(parameters, window)
     opens, closes = windows[window, OPENS], windows[window, CLOSES]
     fastest = rates[ARRIVAL].max() * profile.max() - generator.min()
@@ -135,8 +139,10 @@ def _spread(totals: Floats, column: int, block_ends: Floats, start: float, end: 
 def draw_totals(rng: np.random.Generator, *inputs: Floats) -> Floats:
     """Simulate the windows of a `MarkovModulatedQueue`'s inputs, and return each block's totals."""
     (arrival, service, abandon, holding, jump, initial, profile,
-     _, windows, block_ends, staffing) = inputs  # fmt: skip
+     events, windows, block_ends, staffing) = inputs  # fmt: skip
     parameters = QueueParameters(arrival, service, abandon, holding, jump, initial, profile)
+    require_rows(len(staffing), len(windows))
+    require_intervals(profile, events)
     if not modulated_valid(*parameters):
         raise ValueError("Rates must be finite and not negative, and probabilities must sum to 1.")
     totals = np.zeros((len(block_ends), len(layout.TOTALS)))

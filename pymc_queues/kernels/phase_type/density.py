@@ -12,6 +12,7 @@ from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.draws.environment import draw_index
 from pymc_queues.kernels.linalg import exponential
 from pymc_queues.kernels.linalg.dense import row_times, times_column
+from pymc_queues.kernels.linalg.quantile_search import BISECTIONS, bisect, widest_brackets
 
 DENSITY, SURVIVAL, DISTRIBUTION = range(3)
 _MOST_JUMPS = 2.0**62
@@ -142,6 +143,16 @@ def phase_type_log_adjoint(
         return np.zeros(initial.shape), np.zeros(generator.shape), np.zeros(0)
     _, of_initial, of_generator, of_times = _evaluate(initial, generator, times, kind, cotangent)
     return of_initial, of_generator, of_times
+
+
+@kernel
+def phase_type_quantile(initial: Floats, generator: Floats, shares: Floats) -> Floats:
+    """The time at which the distribution function reaches each share, between 0 and 1."""
+    brackets, times = widest_brackets(len(shares))
+    for _ in range(BISECTIONS):
+        below = phase_type_log(initial, generator, times, DISTRIBUTION)
+        bisect(brackets, times, shares, below, phase_type_log(initial, generator, times, SURVIVAL))
+    return times
 
 
 @kernel

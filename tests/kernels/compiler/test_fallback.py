@@ -8,9 +8,17 @@ from tests.kernels.compiler.processes import CHANGE_THE_INTERNALS, run
 
 SIZES = [1, 3, 5, 6, 11]  # in registers, in one panel, and in two
 SCRIPT = """
+import numba
 import numpy as np
 from pymc_queues.kernels.linalg import dense
-from pymc_queues.kernels.modulated.likelihood.gap_quad import advance_quad
+from pymc_queues.kernels.modulated.likelihood import regimes
+
+@numba.njit
+def series(cache, event, matrix, row, out):
+    regimes.enter(cache, 0, event, matrix)
+    norm, work = 0.5 * cache.rows[0, regimes.NORM], np.empty((10, len(row)))
+    regimes.advance(cache, 0, norm, row, out, work, len(row))
+    out *= np.exp(0.5 * (cache.rows[0, regimes.MIDDLE] - 0.1))
 
 def result(function, *arrays):
     arrays = [np.array(array) for array in arrays]
@@ -32,7 +40,8 @@ for n, (a, wide, summed) in {cases}.items():
     )
 for n in (3, 4):
     out, matrix = np.empty(n), np.arange(n * n).reshape(n, n) / 30
-    advance_quad(np.arange(1.0, n + 1), matrix, (0.1, 0.5, 1.0), out)
+    cache = regimes.no_regimes(n)
+    series(cache, np.zeros(6), matrix, np.arange(1.0, n + 1), out)
     found[f"series of {{n}}"] = out.tolist()
 """
 

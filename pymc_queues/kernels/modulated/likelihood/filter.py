@@ -6,12 +6,15 @@ import numpy as np
 
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
+from pymc_queues.kernels.modulated.likelihood import regimes
 from pymc_queues.kernels.modulated.likelihood.events import BLOCK_END, GAP
 from pymc_queues.kernels.modulated.likelihood.gap_series import INNER
 from pymc_queues.kernels.modulated.likelihood.gaps import advance, workspace
 from pymc_queues.kernels.modulated.likelihood.parameters import (
     QueueParameters,
     WindowParameters,
+    require_intervals,
+    require_shapes,
     window_parameters,
     window_rows,
 )
@@ -27,18 +30,30 @@ def _filter_window(
     own: WindowParameters,
     weights: Floats,
     terms: Floats,
-    scratch: tuple[Floats, Floats],
+    scratch: tuple[Floats, Floats, regimes.Regimes],
     states: int,
 ) -> None:
-    matrix, work = scratch
+    matrix, work, cache = scratch
+    for slot in range(len(cache.last)):
+        cache.last[slot] = 0
     for i in range(states):
         weights[0, i] = own.initial[i]
     block, log_likelihood = 0, 0.0
     for row in range(len(events)):
         event, before, after = events[row], weights[row], weights[row + 1]
         kind, scale = read_event(event, own.profile)
-        set_gap_matrix(matrix, own, scale, states)
-        log_likelihood += advance(before, matrix, event[GAP], after, work, states)
+        slot, norm = regimes.slot_of(event), np.inf
+        if 3 <= states <= 4:
+            if not regimes.holds(cache, slot, event):
+                set_gap_matrix(matrix, own, scale, states)
+                regimes.enter(cache, slot, event, matrix)
+            norm = cache.rows[slot, regimes.NORM] * event[GAP]
+        if norm <= regimes.LONGEST_GAP:
+            regimes.advance(cache, slot, norm, before, after, work, states)
+            log_likelihood += cache.rows[slot, regimes.MIDDLE] * event[GAP]
+        else:
+            set_gap_matrix(matrix, own, scale, states)
+            log_likelihood += advance(before, matrix, event[GAP], after, work, states)
         exposure, total, rescale = exposure_of(kind, scale), 0.0, 1.0
         for i in range(states):
             after[i] *= exposure * own.rates[kind, i]
@@ -60,8 +75,10 @@ def _filter_window(
 def _filter_unrolled(
     events: Floats, own: WindowParameters, weights: Floats, terms: Floats, scratch: tuple
 ) -> None:
-    if len(own.generator) == 2:  # a constant lets the compiler unroll the common case
+    if len(own.generator) == 2:  # a constant lets the compiler unroll the loops over states
         _filter_window(events, own, weights, terms, scratch, 2)
+    elif len(own.generator) == 4:
+        _filter_window(events, own, weights, terms, scratch, 4)
     else:
         _filter_window(events, own, weights, terms, scratch, len(own.generator))
 
@@ -86,12 +103,15 @@ def modulated_filter(
     they were rescaled. Once a term is -inf, the rest of the window's weights are undefined.
     """
     parameters = QueueParameters(arrival, service, abandon, holding, jump, initial, profile)
+    require_shapes(parameters, len(windows))
+    require_intervals(profile, events)
     states, blocks = arrival.shape[1], len(block_ends) // len(windows)
     terms = np.full(len(block_ends), -np.inf)
     weights, work = np.empty((len(events) + len(windows), states + 1)), workspace(states)
+    cache = regimes.no_regimes(states)
     for window in range(len(windows)):
         own = window_parameters(parameters, window)
         rows, filtered = window_rows(events, windows, weights, window)
-        own_terms, scratch = terms[window * blocks :], (own.generator.copy(), work)
+        own_terms, scratch = terms[window * blocks :], (own.generator.copy(), work, cache)
         _filter_unrolled(rows, own, filtered, own_terms, scratch)
     return terms, weights

@@ -9,7 +9,6 @@ import numpy as np
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.modulated.likelihood import gap_series
-from pymc_queues.kernels.modulated.likelihood.gap_quad import advance_quad, quad_adjoint
 from pymc_queues.kernels.modulated.likelihood.gap_series import INLINED, INNER, Span
 from pymc_queues.kernels.modulated.likelihood.gap_squaring import advance_squaring, squaring_adjoint
 
@@ -21,7 +20,7 @@ def workspace(states: int) -> Floats:
 
 
 @kernel(**INLINED)
-def _span_of(matrix: Floats, gap: float, states: int) -> Span:
+def span_of(matrix: Floats, gap: float, states: int) -> Span:
     lowest, highest = matrix[0, 0], matrix[0, 0]
     for i in range(1, states):
         lowest, highest = min(lowest, matrix[i, i]), max(highest, matrix[i, i])
@@ -34,25 +33,13 @@ def _span_of(matrix: Floats, gap: float, states: int) -> Span:
     return middle, gap, norm * gap
 
 
-@kernel(**INLINED)
-def _span(matrix: Floats, gap: float, states: int) -> Span:
-    if states == 3:  # the compiler unrolls loops whose lengths it knows
-        return _span_of(matrix, gap, np.int64(3))
-    if states == 4:
-        return _span_of(matrix, gap, np.int64(4))
-    return _span_of(matrix, gap, states)
-
-
 @kernel(**INNER)
 def _advance_any(row: Floats, matrix: Floats, gap: float, out: Floats, work: Floats) -> float:
     states = len(matrix)
-    span = middle, _, norm = _span(matrix, gap, states)
+    span = middle, _, norm = span_of(matrix, gap, states)
     if not norm <= gap_series.LONGEST_SERIES:
         return advance_squaring(row, matrix, gap, out)
-    if 3 <= states <= 4:
-        advance_quad(row, matrix, span, out)
-    else:
-        gap_series.advance_series(row, matrix, span, out, work)
+    gap_series.advance_series(row, matrix, span, out, work)
     return middle * gap
 
 
@@ -61,11 +48,9 @@ def _any_adjoint(
     row: Floats, matrix: Floats, gap: float, column: Floats, gradient: Floats, work: Floats
 ) -> None:
     states = len(matrix)
-    span = _, _, norm = _span(matrix, gap, states)
+    span = _, _, norm = span_of(matrix, gap, states)
     if not norm <= gap_series.LONGEST_SERIES:
         squaring_adjoint(row, matrix, gap, column, gradient)
-    elif 3 <= states <= 4:
-        quad_adjoint(row, matrix, span, column, gradient, work)
     else:
         gap_series.series_adjoint(row, matrix, span, column, gradient, work)
 

@@ -37,6 +37,32 @@ class WindowParameters(NamedTuple):
     profile: Floats
 
 
+@kernel(_nrt=False)
+def require_rows(rows: int, windows: int) -> None:
+    """Raise if `pm.set_data` has resized an argument. Kernels would repeat its last row."""
+    if rows != 1 and rows != windows:
+        raise ValueError(
+            "Each argument must have one row, or one for each window of the log. pm.set_data "
+            "cannot add or remove windows: for other days, use pq.forecast or pq.score."
+        )
+
+
+@kernel(_nrt=False)
+def require_shapes(parameters: QueueParameters[Floats], windows: int) -> None:
+    arrival, service, abandon, holding, jump, initial, profile = parameters
+    for values in (arrival, service, abandon, holding, initial, profile):
+        require_rows(len(values), windows)
+    require_rows(len(jump), windows)
+    if jump.shape[2] != arrival.shape[1] - 1:
+        raise ValueError("jump must have a column for each other state.")
+
+
+@kernel(_nrt=False)
+def require_intervals(profile: Floats, events: Floats) -> None:
+    if profile.shape[1] != events[-1, layout.INTERVAL] + 1:
+        raise ValueError("profile must keep the number of intervals that the model was built with.")
+
+
 @kernel
 def of_window(values: Floats, window: int) -> Floats:
     return values[min(window, len(values) - 1)]
