@@ -41,6 +41,8 @@ from .prediction.backtests import backtest as backtest
 from .prediction.checks import check as check
 from .prediction.logs import forecast as forecast
 from .prediction.logs import replicate as replicate
+from .prediction.measures import as_measures as as_measures
+from .prediction.scores import score as score
 from .prediction.summary import summary as summary
 from .prediction.types import by_type as by_type
 from .prediction.volumes import forecast_volume as forecast_volume

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NoReturn
 
+from pymc_queues.cli import values
+
 
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -54,6 +56,14 @@ def add_output_flags(
 ) -> None:
     add("--seed", type=whole_number(0), help="makes a run repeatable")
     add("--out", type=Path, default=Path(folder), help=text.format(folder))
+
+
+def add_counting_flags(add: Callable[..., object]) -> None:
+    rules = ["offered", "answered", "without-short", "abandons-in-time"]
+    text = f"the calls that a service level counts: {', '.join(rules)} (default: offered)"
+    add("--counting", choices=rules, default="offered", metavar="RULE", help=text)
+    short = "the wait within which an abandonment is short (default: 5s)"
+    add("--short-abandon", type=values.wait, help=short)
 
 
 def add_calendar_flags(add: Callable[..., object], covariates: bool = True) -> None:

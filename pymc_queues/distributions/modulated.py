@@ -14,12 +14,14 @@ from pytensor.tensor import TensorVariable
 
 from pymc_queues.distributions.modulated_inputs import (
     ModulatedInputs,
+    ObservedLog,
     arrivals_as_log,
     modulated_inputs,
 )
 from pymc_queues.kernels.modulated.likelihood.events import TOTALS
 from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
 from pymc_queues.kernels.modulated.simulation import draw_arrival_counts, draw_totals
+from pymc_queues.logs.descriptions import window_labels
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.messages import Argument, Message
 from pymc_queues.ops.arguments import TensorLike
@@ -103,13 +105,37 @@ class _Modulated(Distribution):
     ) -> TensorVariable:
         rv, model = cls.dist(*args, **kwargs), pm.modelcontext(None)
         observed = ModulatedInputs.of(rv).observed
-        if dims is None:
-            dims = [f"{model.name_for(name)}_{axis}" for axis in ("block", "measure")[: rv.ndim]]
-            labels = range(len(observed.events.block_ends)), TOTALS
-            model.add_coords(dict(zip(dims, labels, strict=False)))
         value = None if observed.log is None else observed.value(rv.ndim)
-        names = (dims,) if isinstance(dims, str) else tuple(dims)
+        own = [f"{model.name_for(name)}_{axis}" for axis in ("block", "measure")[: rv.ndim]]
+        given = [] if dims is None else [dims] if isinstance(dims, str) else list(dims)
+        if given and _is_of_windows(model, given[0], observed):
+            ModulatedInputs.of(rv).rows.tag.window_dim = given[0]
+            if len(observed.events.windows) < len(observed.events.block_ends):
+                given[0] = own[0]
+        names = (*given, *own[len(given) :])
+        for dim, labels in zip(
+            names, (range(len(observed.events.block_ends)), TOTALS), strict=False
+        ):
+            if dim not in model.coords:
+                model.add_coord(dim, labels)
         return model.register_rv(rv, name, observed=value, dims=names)
+
+
+def _is_of_windows(model: pm.Model, dim: str, observed: ObservedLog) -> bool:
+    """Whether `dim` names the windows, and not the blocks. A new one gets the windows' dates."""
+    windows, blocks = len(observed.events.windows), len(observed.events.block_ends)
+    if dim not in model.coords:
+        if windows < blocks:
+            return False
+        model.add_coord(
+            dim, range(windows) if observed.log is None else window_labels(observed.log)
+        )
+    if (length := int(model.dim_lengths[dim].eval())) not in (windows, blocks):
+        raise ValueError(
+            f"dims has {dim}, of length {length}, but the log has {windows} windows. Give it a "
+            "label for each, such as log.dates."
+        )
+    return length == windows
 
 
 class MarkovModulatedQueue(_Modulated):
@@ -120,7 +146,7 @@ class MarkovModulatedQueue(_Modulated):
 
     The variable's value has a row of totals for each block of time: arrivals, services and
     abandonments, and the time spent busy and waiting. A predictive draw has the totals of a newly
-    simulated log; `replicate` gives such logs whole.
+    simulated log. `as_measures` splits them for ArviZ, and `replicate` gives such logs whole.
 
     Parameters
     ----------
@@ -144,6 +170,8 @@ class MarkovModulatedQueue(_Modulated):
     observed : QueueLog
     window : pair or list of pairs, optional
         In place of `observed`, for prior draws alone.
+    dims : str, optional
+        The model's dimension for the log's windows, such as "day", or that for its blocks.
 
     Examples
     --------
@@ -178,6 +206,8 @@ class MarkovModulatedQueue(_Modulated):
                 f"observed is a {type(observed).__name__}, but must be a QueueLog. Make one with "
                 "pq.read_log or pq.QueueLog."
             )
+        if observed is not None:
+            observed._require_services("MarkovModulatedQueue")
         if observed is None and servers is None:
             needed = Message(Argument("servers"), " and ", Argument("window"))
             raise ValueError("Give a log as observed=, or " + needed + " to draw one.")
@@ -192,7 +222,7 @@ class MarkovModulatedPoisson(_Modulated):
 
     Parameters
     ----------
-    arrival, holding, jump, initial, profile, blocks
+    arrival, holding, jump, initial, profile, blocks, dims
         As for `MarkovModulatedQueue`.
     observed : array_like or QueueLog
         The times of arrival, or a log of which only the arrivals are used. With timestamps, rates

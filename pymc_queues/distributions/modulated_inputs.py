@@ -77,7 +77,7 @@ class ModulatedInputs(NamedTuple):
 
 
 def arrivals_as_log(times: ArrayLike, window: ArrayLike | None) -> QueueLog:
-    """Arrival times as a log in which every wait and service time is 0."""
+    """Arrival times as a log of arrivals alone."""
     if is_list_like(times) and infer_dtype(times).startswith("datetime"):
         return _timestamps_as_log(pd.DatetimeIndex(times), window)
     times = checks.numbers("observed", times)
@@ -95,7 +95,7 @@ def arrivals_as_log(times: ArrayLike, window: ArrayLike | None) -> QueueLog:
     inside = contain(windows, times, closed=True)
     expected = Message("inside a window: pass a ", Argument("window"), " that holds it")
     checks.require("observed", times, inside, expected)
-    return QueueLog(times, times, times, window=windows)
+    return QueueLog(times, window=windows)
 
 
 def _timestamps_as_log(stamps: pd.DatetimeIndex, window: ArrayLike | None) -> QueueLog:
@@ -113,7 +113,7 @@ def _timestamps_as_log(stamps: pd.DatetimeIndex, window: ArrayLike | None) -> Qu
             raise ValueError(Message.about("window", " must have timestamps, as observed has."))
         span = minutes(pd.DatetimeIndex(np.ravel(window))).reshape(np.shape(window))
     windows = arrivals_as_log(times, span).windows
-    return QueueLog(times, times, times, window=windows, time_unit="min", origin=origin)
+    return QueueLog(times, window=windows, time_unit="min", origin=origin)
 
 
 def _as_tensors(
@@ -139,9 +139,6 @@ def _broadcast(
 ) -> TensorVariable:
     padded = pt.atleast_Nd(tensor, n=len(full))
     if (1,) * (len(full) - len(shape)) + shape == full:
-        # `pm.set_data` could otherwise give it rows for more or fewer windows than the log has.
-        if full[0] > 1 and padded.type.shape[0] is None:
-            return pt.specify_shape(padded, (full[0], *[None] * len(full[1:])))
         return padded
     return pt.alloc(pt.specify_shape(tensor, shape), *full)
 

@@ -23,11 +23,15 @@ from pymc_queues.families.common.seasons import AUXILIARY_VARIABLES, is_seasonal
 from pymc_queues.families.common.simulator import Simulator
 from pymc_queues.families.common.volumes.days import DETAILS, DailyVolume
 from pymc_queues.families.common.volumes.intervals import Profile
+from pymc_queues.families.common.volumes.later_days import LaterDays
+from pymc_queues.families.common.what_ifs import with_planned
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
+from pymc_queues.logs.volumes.counts import count_table
 from pymc_queues.posterior.convergence import convergence_of
-from pymc_queues.posterior.draws import posterior_of
+from pymc_queues.posterior.draws import chosen_draws, posterior_of
+from pymc_queues.posterior.later_windows import LaterData
 
 type History = QueueLog | IntervalReport
 
@@ -48,6 +52,23 @@ class ForecastOptions(NamedTuple):
     arrivals: QueueLog | pd.DataFrame | None
     servers: ArrayLike | QueueLog | None
     hours: tuple[str, str] | None
+    data: LaterData
+
+
+class LaterTerms(NamedTuple):
+    """The log likelihood `of` something, by posterior draw and by window of a later log."""
+
+    of: str
+    labels: pd.Index
+    values: Floats
+
+
+class Measures(NamedTuple):
+    """How an observed variable is laid out. By default it is one measure, labelled as it is."""
+
+    names: tuple[str, ...] = ()  # along its second axis, if it has one
+    counts: tuple[str, ...] = ()  # those of the names that are whole numbers
+    rows: xr.Coordinates | None = None  # for its first axis
 
 
 class HeldOut(NamedTuple):
@@ -74,6 +95,7 @@ class Family:
     allows_short_runs: ClassVar[bool] = False
     # Observed statistics of the log that an earlier release, with fewer of them, defined otherwise.
     revised_observations: ClassVar[tuple[str, ...]] = ()
+    needs_services: ClassVar[bool] = True  # or else a log of arrivals alone will do
     forecast_advice: ClassVar[str] = "Use pq.replicate, or fit models.workforce to a dated log."
 
     def __init__(self, model: pm.Model, var_name: str | None = None) -> None:
@@ -132,6 +154,33 @@ class Family:
     ) -> list[QueueLog]:
         """Logs of the sorted later `dates`, each from another posterior draw."""
         raise self._cannot("forecast later dates", self.forecast_advice)
+
+    def score(
+        self,
+        posterior: xr.Dataset,
+        later: Any,
+        draws: int,
+        rng: np.random.Generator,
+        data: LaterData,
+    ) -> LaterTerms:
+        """The log likelihood of each window of a `later` log. Here, that of each day's calls."""
+        if type(self).volumes is Family.volumes or "own_effect" in posterior:
+            advice = "Build it again for the later data, and pass that model in place of the log."
+            raise self._cannot("be scored on a log", advice)
+        volume, table = self.volumes()[0], count_table("later", later)
+        planned = volume.covariates, table.dates, data.covariates, volume.table.dates
+        chosen, cells = chosen_draws(with_planned(posterior, *planned), draws), table.cells
+        exposure = volume.exposure(pd.factorize(cells.date)[0], cells.slot, cells.length)
+        terms = LaterDays(volume, chosen, table.dates, rng).log_density(table.totals, exposure, rng)
+        return LaterTerms("calls", table.dates.rename("date"), terms)
+
+    def measures(self, name: str) -> Measures:
+        """The layout of the observed variable `name`, for `as_measures`."""
+        return Measures()
+
+    def window_effects(self) -> list[str]:
+        """The free variables of a user's own model that have a value for each window."""
+        return []
 
     def predict_held_out(
         self,

@@ -5,11 +5,12 @@ import pymc as pm
 import xarray as xr
 from pymc.pytensorf import extract_obs_data
 
+from pymc_queues.families.base import Family, family_of
 from pymc_queues.families.common.fit_validation import (
     LOG_SPECIFIC_DIMS,
     require_same_form,
 )
-from pymc_queues.messages import Argument, Message
+from pymc_queues.families.common.recipes import recipe_of
 
 APPLIED = "pymc_queues_applied"
 
@@ -26,7 +27,7 @@ def apply_fit(idata: xr.DataTree, model: pm.Model) -> xr.DataTree:
     idata : xarray.DataTree
     model : pymc.Model
         Like the one that was fitted, but for its log. One with effects for single days or agents is
-        refused: use `forecast`, which takes other dates, rosters and arrivals.
+        refused: use `forecast` or `score`, which draw the effects of other days.
 
     Examples
     --------
@@ -36,13 +37,11 @@ def apply_fit(idata: xr.DataTree, model: pm.Model) -> xr.DataTree:
     if not isinstance(idata, xr.DataTree) or "posterior" not in idata.children:
         raise TypeError("idata has no posterior group. Pass the result of pm.sample.")
     posterior = idata["posterior"].to_dataset()
-    if dated := [dim for dim in LOG_SPECIFIC_DIMS if dim in posterior.dims or dim in model.coords]:
-        raise ValueError(
-            f"This model has an effect for each {dated[0]}, which says nothing of another log. "
-            "Use pq.forecast, which takes later dates and, for a workforce, "
-            + Message(Argument("roster"), " and arrivals=.")
-        )
-    require_same_form(posterior, model)
+    _require_no_single_effects(posterior, model)
+    own = {dim for rv in model.free_RVs for dim in model.named_vars_to_dims.get(rv.name, ())}
+    require_same_form(
+        posterior, model, resized=() if recipe_of(model) else model.coords.keys() - own
+    )
     if lacking := [rv.name for rv in model.free_RVs if rv.name not in posterior]:
         raise ValueError(f"The fit has no draws of {lacking[0]}. Build both models alike.")
     posterior = posterior[[rv.name for rv in model.free_RVs]]
@@ -56,3 +55,23 @@ def apply_fit(idata: xr.DataTree, model: pm.Model) -> xr.DataTree:
     applied = xr.DataTree.from_dict({"posterior": posterior, "observed_data": xr.Dataset(observed)})
     applied.attrs = {**idata.attrs, APPLIED: 1}
     return applied
+
+
+def _require_no_single_effects(posterior: xr.Dataset, model: pm.Model) -> None:
+    family = family_of(model, method="forecast")
+    dims = {*posterior.dims, *model.coords}
+    if recipe_of(model) is None:
+        dims = {dim for rv in model.free_RVs for dim in model.named_vars_to_dims.get(rv.name, ())}
+    found = [dim for dim in LOG_SPECIFIC_DIMS if dim in dims] + ["window"] * len(
+        family.window_effects()
+    )
+    if not found:
+        return
+    advice = "Use pq.score, which draws the effects of other days."
+    if type(family).forecast is not Family.forecast:
+        advice = "Use pq.forecast or pq.score, which draw the effects of other days."
+    elif type(family).volumes is not Family.volumes:
+        advice = "Use pq.forecast_volume or pq.score, which draw the effects of other days."
+    raise ValueError(
+        f"This model has an effect for each {found[0]}, which says nothing of another log. {advice}"
+    )

@@ -51,6 +51,18 @@ class Customers(NamedTuple):
         return (censored if observed.all() else censored.take(observed)), observed
 
 
+def count_found(arrival: Floats, since: Floats, until: Floats, who: Mask) -> Integers:
+    """How many of `who` each arrival finds between their times `since` and `until`."""
+    who = who & (since < until)
+    # Among those who arrive together, only the ones listed earlier are there already.
+    on_arrival = who & (since == arrival)
+    later, left = (
+        np.searchsorted(np.sort(times), arrival, side="right")
+        for times in (since[who & ~on_arrival], until[who])
+    )
+    return np.cumsum(on_arrival) - on_arrival + later - left
+
+
 def as_times(arrival: ArrayLike, start: ArrayLike, end: ArrayLike) -> tuple[Floats, Floats, Floats]:
     """The three times of each customer as floats, checked to be in order."""
     given = {"arrival": arrival, "start": start, "end": end}

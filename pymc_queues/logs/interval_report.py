@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from pymc_queues.arguments.aliases import Dates
 from pymc_queues.arrays import Floats, Integers, Mask
+from pymc_queues.display import html_table
 from pymc_queues.logs.clock import DAY, SECONDS, Clock, as_dates, localize, seconds_of_day
 from pymc_queues.logs.customers import dropped_rows
 
@@ -135,6 +136,13 @@ class IntervalReport:
 
     def __len__(self) -> int:
         return len(self.start)
+
+    def _repr_html_(self) -> str:
+        table = self.to_frame()
+        if self.dates is not None:
+            counts = table[["offered", "answered", "abandoned"]].assign(intervals=1)
+            table = counts.groupby(self.dates.rename("date")).sum()
+        return html_table(repr(self), table, self.notes)
 
     def __repr__(self) -> str:
         dates = self.dates

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from pymc_queues.arguments.aliases import Date, Dates, Label
 from pymc_queues.arrays import Floats, Integers, Labels, Mask
+from pymc_queues.display import html_table
+from pymc_queues.logs import descriptions
 from pymc_queues.logs import windows as window_sets
 from pymc_queues.logs.clock import (
     DAY,
@@ -25,6 +27,7 @@ from pymc_queues.logs.customers import (
     as_labels,
     as_times,
     as_wrap_ups,
+    count_found,
     dropped_rows,
     members,
 )
@@ -44,7 +47,8 @@ class QueueLog:
     ----------
     arrival, start, end : array_like
         When each customer joined the queue, reached a server and left. `start` is NaN for one
-        never served, and `end` for one still there when the window closes.
+        never served, and `end` for one still there when the window closes. A log of arrivals alone
+        has neither `start` nor `end`.
     group, server : array_like, optional
         A label for each customer: their class, and who served them.
     window : pair or list of pairs, optional
@@ -67,6 +71,8 @@ class QueueLog:
         False for those who came while no window was open.
     present_until : ndarray
         `end` or, where that is NaN, the close of the last window in which the customer is present.
+    arrivals_only : bool
+        Whether nothing but arrivals was recorded. `start` and `end` then repeat `arrival`.
     time_unit : str or None
     origin : pandas.Timestamp or None
     layout : str or None
@@ -83,11 +89,13 @@ class QueueLog:
     array([3.])
     """
 
+    arrivals_only = False
+
     def __init__(
         self,
         arrival: ArrayLike,
-        start: ArrayLike,
-        end: ArrayLike,
+        start: ArrayLike | None = None,
+        end: ArrayLike | None = None,
         group: ArrayLike | None = None,
         server: ArrayLike | None = None,
         window: ArrayLike | None = None,
@@ -102,6 +110,10 @@ class QueueLog:
         # A narrowed log keeps this origin internally, so that narrowing twice rounds only once.
         self._origin = _as_origin(origin, self.time_unit)
         self._first_day = 0
+        if start is None and end is None:
+            start, end, self.arrivals_only = arrival, arrival, True
+        if start is None or end is None:
+            raise ValueError("Give both start and end or, for a log of arrivals alone, neither.")
         arrival, start, end = as_times(arrival, start, end)
         size = len(arrival)
         # The hours given to `daily` replace an inferred window, but never widen a stated one.
@@ -320,7 +332,63 @@ class QueueLog:
     def service_times(self) -> Floats:
         """How long each completed service took."""
         durations = self.end - self.start
-        return durations[~np.isnan(durations)]
+        return durations[~np.isnan(durations) & (not self.arrivals_only)]
+
+    @property
+    def waits(self) -> pd.DataFrame:
+        """Each customer's time in the queue, in the order of `to_frame`.
+
+        A `wait` ends when service starts or the customer has `abandoned`. It is `censored`, and so
+        only a lower bound, if the window closed first. Patience is censored unless `abandoned`.
+
+        Examples
+        --------
+        >>> QueueLog([1, 2, 9], [2, None, None], [4, 5, None], window=(0, 10)).waits
+           wait  censored  abandoned
+        0   1.0     False      False
+        1   3.0     False       True
+        2   1.0      True      False
+        """
+        self._require_services("waits")
+        unserved, present = np.isnan(self.start), np.isnan(self.end)
+        wait = np.fmin(self.start, self.present_until) - self.arrival
+        flags = {"censored": unserved & present, "abandoned": unserved & ~present}
+        return pd.DataFrame({"wait": wait} | flags)
+
+    def state_at_arrival(self) -> pd.DataFrame:
+        """The numbers `waiting` and `in_service` that each customer found, as in `to_frame`.
+
+        A log with groups also has ``waiting_<group>`` and ``in_service_<group>`` for each. Among
+        those who arrive at one time, a customer finds the ones listed earlier. One who leaves at
+        that time is gone, and one who was preempted still counts as in service.
+
+        Examples
+        --------
+        >>> QueueLog([0, 1, 2], [0, 3, 4], [3, 4, 6]).state_at_arrival()
+           waiting  in_service
+        0        0           0
+        1        0           1
+        2        1           1
+        """
+        self._require_services("state_at_arrival")
+        classes, columns = {"": np.ones(len(self), bool)}, dict[str, Integers]()
+        if self.group is not None:
+            codes, labels = pd.factorize(self.group, sort=True)
+            classes |= {f"_{label}": codes == code for code, label in enumerate(labels)}
+        for suffix, who in classes.items():
+            present, serving = (
+                count_found(self.arrival, since, self.present_until, who)
+                for since in (self.arrival, self.start)
+            )
+            columns |= {f"waiting{suffix}": present - serving, f"in_service{suffix}": serving}
+        return pd.DataFrame(columns)
+
+    def _require_services(self, user: str) -> None:
+        if self.arrivals_only:
+            raise ValueError(
+                f"{user} needs the starts and ends of service, but this log has arrivals alone. "
+                "Export those too. For arrivals alone, use MarkovModulatedPoisson or models.volume."
+            )
 
     @property
     def day_length(self) -> float | None:
@@ -345,8 +413,11 @@ class QueueLog:
     def to_frame(self) -> pd.DataFrame:
         """A row for each customer: `arrival`, `start`, `end`, `outcome`, `group` and `server`.
 
-        A log with recorded wrap-up also has `wrap_up`.
+        A log with recorded wrap-up also has `wrap_up`, and one of arrivals alone has only
+        `arrival` and `group`.
         """
+        if self.arrivals_only:
+            return pd.DataFrame({"arrival": self.arrival, "group": self.group})
         outcome = np.array(["served", "abandoned", "censored"], dtype=object)[self._outcomes()]
         times = {"arrival": self.arrival, "start": self.start, "end": self.end}
         labels = {"outcome": outcome, "group": self.group, "server": self.server}
@@ -360,7 +431,7 @@ class QueueLog:
             return False
         times = ("arrival", "start", "end", "present_until", "arrived_in_window", "windows")
         return (
-            self.time_unit == other.time_unit
+            (self.time_unit, self.arrivals_only) == (other.time_unit, other.arrivals_only)
             and np.array_equal(self.dates, other.dates)  # type: ignore[arg-type]
             and all(np.array_equal(getattr(self, n), getattr(other, n), True) for n in times)
             and np.array_equal(self.group, other.group)  # type: ignore[arg-type]
@@ -377,21 +448,10 @@ class QueueLog:
         return len(self.arrival)
 
     def __repr__(self) -> str:
-        served, abandoned, censored = np.bincount(self._outcomes(), minlength=3)
-        count = len(self.windows)
-        parts = [
-            f"{len(self):,} customers ({served:,} served, {abandoned:,} abandoned, "
-            f"{censored:,} censored)",
-            f"{'window' if count == 1 else f'{count} windows from'} {self.windows[0, 0]:g} to "
-            f"{self.windows[-1, 1]:g} {self.time_unit or ''}".rstrip(),
-        ]
-        if self.origin is not None:
-            parts[-1] += f" after {self.origin:%Y-%m-%d %H:%M}"
-        if len(self.dropped):
-            parts.append(f"{len(self.dropped):,} rows dropped")
-        if self.notes:
-            parts.append("see .notes")
-        return f"<QueueLog: {', '.join(parts)}>"
+        return descriptions.one_line(self)
+
+    def _repr_html_(self) -> str:
+        return html_table(*descriptions.overview(self), self.notes)
 
 
 def _as_origin(origin: Date | None, time_unit: str | None) -> pd.Timestamp | None:

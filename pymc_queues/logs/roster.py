@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Dates, Duration
 from pymc_queues.arrays import Floats, Integers, Labels, Mask
+from pymc_queues.display import html_table
 from pymc_queues.logs import spells, timestamps
 from pymc_queues.logs.clock import SECONDS, as_dates, localize, unit_name
 from pymc_queues.logs.customers import as_labels, dropped_rows
@@ -271,6 +272,16 @@ class Roster:
 
     def __len__(self) -> int:
         return len(self._start)
+
+    def _repr_html_(self) -> str:
+        if not self._dated:
+            return html_table(repr(self), self.to_frame(), self.notes)
+        hours = (self._end - self._start) / pd.Timedelta(hours=1) * self._count
+        spells = pd.DataFrame({"start": self._start, "end": self._end, "hours": hours})
+        days = spells.groupby(self._start.normalize().tz_localize(None).rename("date"))
+        table = days.agg(first=("start", "min"), last=("end", "max"), hours=("hours", "sum"))
+        table = table.assign(**{end: table[end].dt.strftime("%H:%M") for end in ("first", "last")})
+        return html_table(repr(self), table.assign(spells=days.size()), self.notes)
 
     def __repr__(self) -> str:
         def counted(count: int, noun: str) -> str:

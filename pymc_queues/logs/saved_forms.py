@@ -52,11 +52,13 @@ def _save_log(log: QueueLog) -> Parts:
         "_days": log._days,
         "_outside": log._outside,
         "_dropped": log._dropped,
+        **({"arrivals_only": True} if log.arrivals_only else {}),
     }
 
 
 def _load_log(parts: Parts) -> QueueLog:
     log = object.__new__(QueueLog)
+    log.arrivals_only = parts.get("arrivals_only", False) is True
     log.time_unit, log.layout = unit_name(parts["time_unit"]), parts["layout"]
     log._origin, log._first_day, log._days = parts["_origin"], parts["_first_day"], parts["_days"]
     log._inferred_window, log._stated_windows = parts["_guess"], parts["_covered"]

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.arrays import Floats, Integers, Mask
+from pymc_queues.display import html_table
 from pymc_queues.logs.clock import unit_name
 from pymc_queues.logs.customers import dropped_rows
 from pymc_queues.logs.tasks import rows as table
@@ -205,6 +206,10 @@ class TaskLog:
 
     def __len__(self) -> int:
         return int((self.kinds == 0).sum())
+
+    def _repr_html_(self) -> str:
+        rows = self.to_frame()
+        return html_table(repr(self), pd.crosstab(rows["class"].astype(str), rows["event"]))
 
     def __repr__(self) -> str:
         inside = int(self._inside.sum())

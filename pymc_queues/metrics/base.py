@@ -1,21 +1,26 @@
 """The performance measures that every queue's metrics offer."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pymc.distributions.shape_utils import Dims
+from pytensor.graph.traversal import ancestors, explicit_graph_inputs
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats
+from pymc_queues.display import html_table
 from pymc_queues.kernels.usual_measures import MEASURES
 from pymc_queues.messages import ApproximationWarning, warn
-from pymc_queues.ops.arguments import TensorLike, as_tensor
+from pymc_queues.metrics.durations import is_random
+from pymc_queues.ops.arguments import TensorLike, as_tensor, evaluate
 
 
 def not_nan(name: str, value: ArrayLike) -> Floats:
@@ -138,6 +143,20 @@ class QueueMetrics:
     def service_level(self, t: TensorLike) -> TensorVariable:
         """The share of all arrivals whose service starts within `t`."""
         return self._at("service_level", as_tensor("t", t, not_nan))
+
+    def _repr_html_(self) -> str:
+        """The usual measures if the parameters are known, and otherwise their shapes."""
+        measures = {}
+        for name in self._usual:
+            with suppress(NotImplementedError):
+                measures[name] = getattr(self, name)
+        title, tensors = type(self).__name__, list(measures.values())
+        if any(is_random(x) for x in ancestors(tensors)) or list(explicit_graph_inputs(tensors)):
+            shapes = pd.DataFrame({"shape": [str(x.type.shape) for x in tensors]}, list(measures))
+            return html_table(f"{title}, whose measures depend on unknown rates", shapes)
+        values = (pd.Series(np.ravel(value), dtype=float) for value in evaluate(tensors))
+        table = pd.DataFrame(dict(zip(measures, values, strict=True))).T
+        return html_table(title, table.rename(columns={0: "value"} if table.shape[1] == 1 else {}))
 
     def to_deterministics(
         self, prefix: str = "", dims: Dims | None = None

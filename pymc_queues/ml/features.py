@@ -9,6 +9,7 @@ import pandas as pd
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.arrays import Floats, Integers, Mask
+from pymc_queues.logs.customers import count_found
 from pymc_queues.logs.queue_log import QueueLog
 
 
@@ -63,14 +64,7 @@ def arrival_features(
 
 def _count_found(log: QueueLog, who: Mask, since: Floats) -> Integers:
     """How many of `who` each arrival finds between their time `since` and their leaving."""
-    who = who & (since < log.present_until)
-    # Among those who arrive together, only the ones listed earlier are there already.
-    on_arrival = who & (since == log.arrival)
-    later, left = (
-        np.searchsorted(np.sort(times), log.arrival, side="right")
-        for times in (since[who & ~on_arrival], log.present_until[who])
-    )
-    return np.cumsum(on_arrival) - on_arrival + later - left
+    return count_found(log.arrival, since, log.present_until, who)
 
 
 def _last_service(log: QueueLog, who: Mask) -> Floats:

@@ -4,11 +4,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr
 
 from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Seed
 from pymc_queues.arrays import Floats, Integers
+from pymc_queues.display import html_table
 from pymc_queues.kernels.decisions.admission import (
     improve_thresholds,
     optimal_thresholds,
@@ -46,6 +48,12 @@ class AdmissionPolicy:
     value_draws: Floats
     exact: bool = True
     gap: float = 0.0
+
+    def _repr_html_(self) -> str:
+        changes = np.flatnonzero(np.diff(self.threshold, prepend=-1))
+        table = pd.DataFrame({"threshold": self.threshold[changes]}, changes)
+        title = f"AdmissionPolicy that earns {self.value[0]:,.6g} from an empty start"
+        return html_table(title, table.rename_axis("from period"))
 
 
 def admission_policy(

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats, Integers
+from pymc_queues.display import html_table
 from pymc_queues.kernels.decisions.allocation import cheapest_split, waits_by_servers
 from pymc_queues.planning.targets import upper_bound
 from pymc_queues.posterior.uncertain_arguments import Uncertain, with_draws
@@ -40,6 +41,11 @@ class Allocation:
     cost: float
     mean_wait: Floats
     p_stable: Floats
+
+    def _repr_html_(self) -> str:
+        columns = {"servers": self.servers, "mean_wait": self.mean_wait, "p_stable": self.p_stable}
+        table = pd.DataFrame(columns).rename_axis("queue")
+        return html_table(f"Allocation with a cost of {self.cost:.4g}", table)
 
 
 def allocate_servers(

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
 from pymc_queues.arrays import Floats, Integers
+from pymc_queues.display import html_table
 from pymc_queues.kernels.decisions.staffing_day import interval_measures
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.planning import interval_rates
@@ -63,6 +64,10 @@ class DayPlan:
         `serving` are also there as `steady_servers`, `servers` and `on_duty`.
         """
         return self._table.copy()
+
+    def _repr_html_(self) -> str:
+        table = self._table.drop(columns=["servers", "on_duty", "steady_servers"])
+        return html_table(f"DayPlan at {self.confidence:.0%} confidence", table.set_index("start"))
 
 
 class _Day:

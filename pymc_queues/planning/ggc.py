@@ -6,27 +6,69 @@ from pytensor.tensor import TensorVariable
 from pymc_queues.arguments import ggc as methods
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.decisions.staffing import fewest_erlang_c
-from pymc_queues.kernels.ggc.durations import EXPONENTIAL, mean_of
+from pymc_queues.kernels.ggc.durations import EXPONENTIAL, MODULATED, RELAXATION, mean_of
 from pymc_queues.messages import ApproximationWarning, warn
+from pymc_queues.planning.bursts import modulated_table
 from pymc_queues.planning.durations import UncertainDuration, numeric_duration, sample_sizes_of
 from pymc_queues.planning.targets import Targets
 from pymc_queues.planning.uncertain_queue import UncertainQueue, broadcast_draws, checked_draws
 from pymc_queues.posterior.uncertain_arguments import Uncertain, with_draws
 
 _MOST_SIMULATED_DRAWS = 200
+_LEAST_RELAXATIONS = 1000  # in a run; with fewer, the share of time in each state is off by 5%
+
+type _Given = Uncertain | UncertainDuration | TensorVariable
+
+
+def queue_of_durations(
+    targets: Targets,
+    approximate: methods.Approximate,
+    precision: float | None,
+    environment: dict[str, Uncertain],
+    **given: _Given,
+) -> UncertainQueue:
+    """The queues of an `arrival`, `service` and `patience`, of which some are distributions.
+
+    `environment` is empty, or has the `holding` and any `jump` that modulate the arrivals.
+    """
+    if not environment:
+        return UncertainGGcQueue(targets, approximate, precision, {}, **given)
+    if isinstance(given["arrival"], UncertainDuration | TensorVariable):
+        raise ValueError("With holding, arrival is a rate for each state, and no distribution.")
+    sizes, rates = sample_sizes_of(**given, **environment), {}
+    for name, value in given.items():
+        if isinstance(value, UncertainDuration | TensorVariable):
+            family, table, _ = numeric_duration(name, value, sizes)
+            if family != EXPONENTIAL or methods.checked_approximate(approximate) == "always":
+                return UncertainGGcQueue(targets, "always", precision, environment, **given)
+            value = table[..., 0]
+        rates["abandon" if name == "patience" else name] = value
+    return UncertainQueue(targets, **rates, **environment)
+
+
+def _for_all_states(name: str, rates: Floats) -> Floats:
+    """Draws of a rate, without its axis of states."""
+    if rates.ndim > 1 and np.ptp(rates, axis=-1).any():
+        raise ValueError(
+            f"{name} differs by state, but beside a distribution only the arrivals may. Give it "
+            "one rate, or a distribution."
+        )
+    return rates[..., 0] if rates.ndim > 1 else rates
 
 
 class UncertainGGcQueue(UncertainQueue):
-    """Draws of G/G/c queues. `given` is the `arrival`, `service` and `patience`, in that order."""
+    """Draws of G/G/c queues. The arguments are those of `queue_of_durations`."""
 
     def __init__(
         self,
         targets: Targets,
         approximate: methods.Approximate,
         precision: float | None,
-        **given: Uncertain | UncertainDuration | TensorVariable,
+        environment: dict[str, Uncertain],
+        **given: _Given,
     ) -> None:
-        sizes, families, phases, arrays, rates = sample_sizes_of(**given), [], [], {}, {}
+        sizes, families, phases = sample_sizes_of(**given, **environment), [], []
+        arrays, rates = dict(environment), {}
         for name, value in given.items():
             if isinstance(value, UncertainDuration | TensorVariable):
                 family, arrays[name], count = numeric_duration(name, value, sizes)
@@ -36,10 +78,14 @@ class UncertainGGcQueue(UncertainQueue):
                 family, count = EXPONENTIAL, 0 if never else 1
             families.append(family)
             phases.append(count)
-        checked_draws(**rates)
-        tables = {
-            n: x[..., None, None] if n in rates else x for n, x in with_draws(**arrays).items()
-        }
+        checked_draws(**rates, **environment)
+        values = with_draws(**arrays)
+        if environment:
+            chain = {name: values.pop(name) for name in environment}
+            values["arrival"], families[0] = modulated_table(values["arrival"], **chain), MODULATED
+            del rates["arrival"]
+            values |= {name: _for_all_states(name, values[name]) for name in rates}
+        tables = {name: x[..., None, None] if name in rates else x for name, x in values.items()}
         self.shape = targets.shape_with(**{name: x.shape[1:-2] for name, x in tables.items()})
         self.cells, self.families = int(np.prod(self.shape)), np.array(families)
         self.phases = methods.DurationPhases(*phases)
@@ -68,6 +114,18 @@ class UncertainGGcQueue(UncertainQueue):
         kept = np.unique(np.arange(_MOST_SIMULATED_DRAWS) * draws // _MOST_SIMULATED_DRAWS)
         self.tables, self.guess = [x[kept] for x in self.tables], self.guess[:, kept]
 
+    def _slow_states(self) -> str:
+        """A caveat, if the longest run sees few bursts."""
+        if self.families[0] != MODULATED:
+            return ""
+        _, _, most, _ = self.run
+        if (seen := most / np.median(self.tables[0][..., RELAXATION, 0])) >= _LEAST_RELAXATIONS:
+            return ""
+        return (
+            f" The states change only about {seen:,.0f} times in such a run, so it is less "
+            "precise. As they last so long, staff each state by itself."
+        )
+
     def achieved(self, cell: Integers, draw: Integers, servers: Integers) -> Floats:
         measures = np.empty((len(cell), 4))
         for row, (own, at, count) in enumerate(zip(cell, draw, servers.tolist(), strict=True)):
@@ -76,7 +134,7 @@ class UncertainGGcQueue(UncertainQueue):
                 self._warned = True
                 over = f" It uses {self.draws} posterior draws." * (self.draws > 1)
                 note = f"This plan is approximate. {methods.simulation_note(self.run)}{over}"
-                warn(note, ApproximationWarning)
+                warn(note + self._slow_states(), ApproximationWarning)
             tables = [np.array(x[at, own]) for x in self.tables]
             measures[row] = methods.staffing_measures(
                 method, self.families, tables, count, self.within[own], self.run

@@ -12,6 +12,7 @@ from rich.progress import Progress
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Date, Dates, Seed
+from pymc_queues.display import html_table
 from pymc_queues.families.base import family_of
 from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.families.common.what_ifs import posterior_for, with_planned
@@ -72,6 +73,10 @@ class Schedule:
     tradeoff: pd.DataFrame
     cost: float
     notes: tuple[str, ...]
+
+    def _repr_html_(self) -> str:
+        columns = ["calls", "agent_hours", "service_level", "p_abandon", "chance"]
+        return html_table(repr(self), self.days.set_index("date")[columns], self.notes)
 
     def __repr__(self) -> str:
         first, last = self.days["date"].iloc[[0, -1]]

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
+from pymc_queues.display import html_table
 from pymc_queues.planning.targets import Targets, medians, upper_bound, with_shrinkage
 from pymc_queues.planning.uncertain_queue import UncertainQueue
 from pymc_queues.posterior.uncertain_arguments import Uncertain
@@ -96,6 +97,12 @@ class Staffing:
         keys = [name for name in ("queue", "servers") if name in frame]
         return frame.set_index(keys).sort_index()
 
+    def _repr_html_(self) -> str:
+        table = self.achieved().drop(columns=["servers", "on_duty"])
+        first = ["scheduled", "serving"]
+        table = table[first + [name for name in table if name not in first]]
+        return html_table(repr(self), table.set_index("queue") if "queue" in table else table)
+
     def __repr__(self) -> str:
         return f"<Staffing: {self.scheduled} servers at {self.confidence:.0%} confidence>"
 
@@ -139,7 +146,9 @@ def staffing(
         The share of the time that people are away, on breaks or other work.
     holding, jump
         As for `metrics.ModulatedErlangA`. With `holding` the queue is modulated, and the last
-        axis of each rate is the state.
+        axis of each rate is the state. If service or patience is then a distribution other than
+        the exponential, only the arrivals depend on the state. That queue has no exact solution,
+        so it is simulated, with a warning.
     patience
         Another name for `abandon`, as in `metrics.GGc`.
     approximate, precision
@@ -158,11 +167,10 @@ def staffing(
     optional = {name: x for name, x in (("holding", holding), ("jump", jump)) if x is not None}
     abandon = checks.one_patience(abandon, patience)
     if any(map(_is_duration, (arrival, service, abandon))):
-        from pymc_queues.planning.ggc import UncertainGGcQueue
+        from pymc_queues.planning.ggc import queue_of_durations
 
-        if optional:
-            raise ValueError("holding makes a modulated queue, which takes rates and no durations.")
         durations = {"arrival": arrival, "service": service, "patience": abandon}
-        return Staffing(UncertainGGcQueue(targets, approximate, precision, **durations), targets)
+        general = queue_of_durations(targets, approximate, precision, optional, **durations)
+        return Staffing(general, targets)
     queue = UncertainQueue(targets, arrival=arrival, service=service, abandon=abandon, **optional)
     return Staffing(queue, targets)

@@ -4,10 +4,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
 from pymc_queues.arrays import Integers
+from pymc_queues.display import html_table
 from pymc_queues.planning.tagged_customer import TaggedCustomer
 from pymc_queues.posterior.uncertain_arguments import Uncertain, with_draws
 
@@ -44,6 +46,11 @@ class WaitPrediction:
 
     def _shaped(self, values: ArrayLike, shape: tuple[int, ...]) -> Any:
         return np.reshape(values, self._shape + shape)[()]
+
+    def _repr_html_(self) -> str:
+        quantiles = self.quantile([0.05, 0.5, 0.95]).reshape(-1, 3)
+        table = pd.DataFrame(quantiles, columns=["5%", "median", "95%"])
+        return html_table("The wait until service starts", table.assign(mean=np.ravel(self.mean)))
 
     def __repr__(self) -> str:
         return f"<WaitPrediction of shape {self._shape}: mean, cdf(t), quantile(q)>"

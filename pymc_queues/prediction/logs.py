@@ -16,6 +16,7 @@ from pymc_queues.logs.clock import as_dates
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.posterior.draws import model_of
+from pymc_queues.posterior.later_windows import LaterData
 
 
 def replicate(
@@ -76,7 +77,8 @@ def forecast(
 
     They carry the uncertainty of the parameters and of the hidden states, and sampling noise. After
     ``models.call_center(days, profile=...)`` they also carry the level's drift up to each date,
-    and each day's own deviation. Each day starts empty.
+    and each day's own deviation. In a model of your own, the effects of new days are drawn as in
+    `score`. Each day starts empty.
 
     After `models.workforce`, talk times, absences and patience drift too, and each date has the
     hours that its weekday has had in recent weeks.
@@ -104,14 +106,16 @@ def forecast(
         averaged over its days.
     covariates : pandas.DataFrame, optional
         Planned values by date, in place of those that the model was given. Every date needs them.
+        For a model of your own, as in `score`.
     """
-    posterior = posterior_for(idata, model := model_of(model))
+    posterior = posterior_for(idata, model := model_of(model), later=True)
     draws = int(checks.counts("draws", draws, 1, limits.DRAWS))
     later = as_dates("dates", dates).unique().sort_values()
     if not len(later):
         raise ValueError('dates is empty. Give at least one, such as "1999-01-24".')
     family, rng = family_of(model, var_name, "forecast"), np.random.default_rng(random_seed)
-    posterior = with_planned(posterior, family.arguments.get("covariates"), later, covariates)
-    options = ForecastOptions(roster, arrivals, servers, hours)
+    if family.arguments:
+        posterior = with_planned(posterior, family.arguments.get("covariates"), later, covariates)
+    options = ForecastOptions(roster, arrivals, servers, hours, LaterData.of(idata, covariates))
     logs = family.forecast(posterior, later, draws, rng, options)
     return logs if hours is None else [drawn.daily(*hours) for drawn in logs]

@@ -30,8 +30,9 @@ def read_log(
 ) -> QueueLog:
     """Read the log of a queue, detecting its format and layout.
 
-    The layouts are three timestamps; an arrival with durations; entry and exit alone; one row
-    for each event; a process log; and the exports of Asterisk, Amazon Connect, Genesys Cloud,
+    The layouts are three timestamps; an arrival with durations; entry and exit alone; arrivals
+    alone; one row for each event;
+    a process log; and the exports of Asterisk, Amazon Connect, Genesys Cloud,
     Aircall, VICIdial, Slurm, Ciw, vidigi and simmer, the Standard Workload Format and the
     Technion's anonymous bank. Outbound calls and channels beside voice are left out. What looks
     wrong in a log with dates or clock times gets a warning.

@@ -20,7 +20,7 @@ from pymc_queues.readers.layouts.legs import join_by_call_id
 from pymc_queues.readers.layouts.names import CALL_IDS, ROLES
 from pymc_queues.readers.layouts.records import read_records
 from pymc_queues.readers.layouts.roles import Given, resolve_roles
-from pymc_queues.readers.layouts.visits import Request, Visits
+from pymc_queues.readers.layouts.visits import ARRIVALS, Request, Visits
 from pymc_queues.readers.merging import Rows, read_merged
 from pymc_queues.readers.systems import asterisk, slurm
 from pymc_queues.readers.systems.known import SYSTEMS
@@ -104,7 +104,11 @@ def _read_rows(
     selection.skip_other_traffic(table, found, asked)
     visits = _reject_outlying_durations(table, read_records(table, found, given, request))
     name = found.get("id") if "id" in given else table.find(*CALL_IDS)
-    return visits if name is None else join_by_call_id(table, visits, name)
+    return (
+        visits
+        if name is None or visits.layout == ARRIVALS
+        else join_by_call_id(table, visits, name)
+    )
 
 
 def _reject_outlying_durations(table: Table, visits: Visits) -> Visits:
@@ -137,7 +141,8 @@ def _as_log(table: Table, visits: Visits, unit: str | None, window: ArrayLike | 
     if window is None and visits.layout == "slurm":
         window = slurm.exported_window(table, timeline._replace(times=[arrival, start, end]))
     try:
-        log = QueueLog(arrival, start, end, group, server, window, **calendar)
+        starts, ends = (None, None) if visits.layout == ARRIVALS else (start, end)
+        log = QueueLog(arrival, starts, ends, group, server, window, **calendar)
     except ValueError as error:
         raise table.error(str(error)) from None
     outside = table.mask(rows[log.dropped["line"]])
@@ -151,11 +156,15 @@ def _as_log(table: Table, visits: Visits, unit: str | None, window: ArrayLike | 
             f"{table.where(rows[stale][0])}), and count as present until their window closes."
         )
     of_jobs = visits.layout in ("slurm", "swf")  # they may wait for days, and run for weeks
-    for doubt in anomalies.doubts(arrival, start, end, agent, timeline.unit):
+    doubts = (
+        () if log.arrivals_only else anomalies.doubts(arrival, start, end, agent, timeline.unit)
+    )
+    for doubt in doubts:
         if not (of_jobs and doubt.name.startswith("long")):
             table.doubt(doubt.text.format(table.count(table.mask(rows[doubt.rows]), "call")))
     _doubt_outliers(table, visits)
-    if table.rejected.mean() > _FEW_DROPPED and not np.isnan(start).any() and len(rows) >= 8:
+    all_served = not (log.arrivals_only or np.isnan(start).any())
+    if table.rejected.mean() > _FEW_DROPPED and all_served and len(rows) >= 8:
         table.doubt(
             f"Nobody abandoned, once {table.count(table.rejected, 'invalid row')} had been "
             "dropped. Check that those are not the abandoned calls."

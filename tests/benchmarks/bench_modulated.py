@@ -126,7 +126,7 @@ def profile_rows(day):
 
 def run():
     day = bank_day(data_folder())
-    for states, target in ((2, 100), (4, 25)):
+    for states, target in ((2, 100), (4, 100)):
         ours, scan = gradient_of(reference_model(day, states)), gradient_of(scan_model(day, states))
         np.testing.assert_allclose(ours()[1], scan()[1], rtol=1e-6)
         work = f"Value and gradient on the bank's day at K = {states}, against `scan` with `expm`"

@@ -193,3 +193,24 @@ def test_bad_arguments_are_named_at_once(change, message):
 def test_an_arrival_outside_the_window_is_not_dropped():
     with pytest.raises(ValueError, match=r"observed\[1\] is 7"):
         pq.MarkovModulatedPoisson.dist(1, observed=[1, 7], window=(0, 5))
+
+
+@pytest.mark.parametrize("states", [3, 4])
+def test_gaps_that_share_their_matrix_agree_with_dense_exponentials(states):
+    """The numbers present sweep past the size of the cache, and gaps have every length."""
+    profile = [1, 0.002, 0.02, 0.002]
+    log = pq.simulate.queue(3, 0.05, 18, 120, 0.05, profile=profile, random_seed=1)
+    assert log.state_at_arrival().max().min() > 16
+    at = np.linspace([1, 0.02, 0.03, 0.1], [6, 0.5, 0.1, 0.4], states).T
+    with pm.Model() as model:
+        rates = pm.Flat("rates", shape=at.shape)
+        pq.MarkovModulatedQueue(
+            "calls", *(rates[i] for i in range(4)), profile=profile, observed=log
+        )
+    value, slope = model.compile_fn([model.logp(), model.dlogp()], mode="FAST_COMPILE")(
+        {"rates": at}
+    )
+    assert value == pytest.approx(np.sum(dense_logp(log, *at, profile=profile)), rel=1e-10)
+    step = 1e-6 * np.random.default_rng(1).normal(size=at.shape)
+    above, below = (np.sum(dense_logp(log, *(at + x), profile=profile)) for x in (step, -step))
+    assert slope @ step.ravel() == pytest.approx((above - below) / 2, rel=1e-5)

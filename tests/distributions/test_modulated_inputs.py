@@ -30,17 +30,12 @@ def test_unix_times_are_not_watched_from_1970():
     assert found == pytest.approx(31 * np.log(0.01) - 0.01 * 3600)
 
 
-@pytest.mark.parametrize("mode", ["FAST_COMPILE", "NUMBA"])
-@pytest.mark.parametrize("length", [2, 4])
-def test_data_of_another_length_than_the_windows_is_an_error(length, mode):
-    with pm.Model() as model:
-        rates = pm.Data("x", np.ones(3))[:, None]
-        calls = pq.MarkovModulatedPoisson(
-            "calls", rates, observed=[0.5, 2.5, 4.5], window=[(0, 1), (2, 3), (4, 5)]
-        )
-    density = model.compile_logp(mode=mode)
-    assert density({}) == pytest.approx(-3)
-    pm.set_data({"x": np.ones(length)}, model)
-    for use in (lambda: density({}), lambda: pm.draw(calls, mode="FAST_COMPILE")):
-        with pytest.raises(AssertionError, match="SpecifyShape"):
-            use()
+@pytest.mark.parametrize("blocks", [1, 3])
+def test_the_windows_take_the_models_own_dimension(blocks):
+    log = pq.simulate.queue(1, 1, 2, [(0, 9), (24, 33)], time_unit="h", origin="2024-03-04")
+    with pm.Model(coords={"day": log.dates, "week": [1] * 5}) as model:
+        pq.MarkovModulatedQueue("calls", 1, 1, observed=log, blocks=blocks, dims="day")
+        with pytest.raises(ValueError, match="week, of length 5, but the log has 2 windows"):
+            pq.MarkovModulatedQueue("more", 1, 1, observed=log, dims="week")
+    first = "day" if blocks == 1 else "calls_block"
+    assert model.named_vars_to_dims["calls"] == (first, "calls_measure")

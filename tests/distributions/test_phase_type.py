@@ -7,10 +7,14 @@ import scipy.linalg
 from hypothesis import example, given
 from hypothesis import strategies as st
 from pymc.logprob.utils import ParameterValueError
+from pytensor.graph.traversal import ancestors
 from scipy import stats
+from scipy.linalg import expm
 
+import pymc_queues as pq
 from pymc_queues import PhaseType
 from pymc_queues.kernels.phase_type.moment_matching import match_coxian
+from pymc_queues.ops.phase_type import GroupedLog
 from tests.support.differences import assert_gradient_matches
 from tests.support.modes import MODES, PYTHON, assert_stays_compiled
 
@@ -166,3 +170,51 @@ def test_two_phases_match_as_many_moments_as_they_can(moments, count):
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+X = np.arange(40) % 2
+DURATIONS = np.random.default_rng(1).gamma(2, 1, 40)
+COXIAN = np.array([[-2.0, 1.0], [0.0, -0.7]])
+BY_COVARIATE = {
+    "scaled": lambda b, x: pt.exp(b * x)[:, None, None] * COXIAN,
+    "indexed": lambda b, x: pt.stack([COXIAN, pt.exp(b) * COXIAN])[x],
+    "chosen": lambda b, x: pt.where(x[:, None, None], pt.exp(b) * COXIAN, COXIAN),
+    "product": lambda b, x: pt.exp(x[:, None] @ b[None])[:, None, None] * COXIAN,
+    "reshaped": lambda b, x: (pt.exp(b * x)[:, None] * COXIAN.ravel()).reshape((-1, 2, 2)),
+    "stacked": lambda b, x: pt.stack(
+        [pt.stack([pt.exp(b * x) * rate for rate in row], axis=-1) for row in COXIAN], axis=-2
+    ),
+    "set": lambda b, x: pt.zeros((40, 2, 2))[:, [0, 0, 1], [0, 1, 1]].set(
+        pt.exp(b * x)[:, None] * [-2, 1, -0.7]
+    ),
+}
+
+
+@pytest.mark.parametrize("form", BY_COVARIATE)
+def test_rows_with_equal_covariates_share_their_work_and_keep_the_gradient(form):
+    with pm.Model() as model:
+        generator = BY_COVARIATE[form](pm.Flat("b"), pm.Data("x", X))
+        pq.PhaseType("y", [1, 0], generator, observed=DURATIONS)
+    assert any(x.owner and isinstance(x.owner.op, GroupedLog) for x in ancestors([model.logp()]))
+
+    def exact(b):
+        rates = np.exp(b * X)[:, None, None] * COXIAN
+        terms = [-expm(G * t)[0] @ G.sum(axis=1) for G, t in zip(rates, DURATIONS, strict=True)]
+        return np.log(terms).sum()
+
+    both = model.compile_fn([model.logp(), model.dlogp()], mode="FAST_COMPILE")
+    for b in (0.0, 0.4):  # at 0 all generators are equal, but their gradients are not
+        value, (slope,) = both({"b": np.array(b)})
+        assert value == pytest.approx(exact(b))
+        assert slope == pytest.approx((exact(b + 1e-5) - exact(b - 1e-5)) / 2e-5, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "make", [lambda: pm.Flat("z", shape=40), lambda: (pm.Flat("z") * X).cumsum()]
+)
+def test_rows_that_may_differ_otherwise_are_not_grouped(make):
+    with pm.Model() as model:
+        pq.PhaseType("y", [1, 0], pt.exp(make())[:, None, None] * COXIAN, observed=DURATIONS)
+    assert not any(
+        x.owner and isinstance(x.owner.op, GroupedLog) for x in ancestors([model.logp()])
+    )

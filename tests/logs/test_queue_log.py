@@ -173,3 +173,26 @@ LOG = in_hours((9, 9, 10, "a"), (57, 57, 58, "b"))
 def test_bad_input_names_the_place_and_the_fix(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(
+    st.lists(st.tuples(*[st.integers(0, 4)] * 3, st.booleans(), st.sampled_from("ab")), min_size=1)
+)
+def test_the_state_at_arrival_is_a_count_of_the_others(rows):
+    arrival, wait, talk, served, group = map(np.array, zip(*rows, strict=True))
+    start, end = np.where(served, arrival + wait, np.nan), arrival + wait + talk * served
+    log = QueueLog(arrival, start, end, group, window=(0, 20))
+    states = log.state_at_arrival()
+    for i, now in enumerate(log.arrival):
+        present = (np.arange(len(log)) < i) & (log.end > now)
+        for suffix, own in {"": True, **{f"_{g}": log.group == g for g in set(group)}}.items():
+            serving = np.sum(present & own & (log.start <= now))
+            assert states[f"in_service{suffix}"][i] == serving
+            assert states[f"waiting{suffix}"][i] == np.sum(present & own) - serving
+
+
+def test_a_wait_is_censored_only_if_the_window_closes_on_it():
+    log = QueueLog([1, 2, 7, 8], [2, None, 9, 12], [4, 5, 15, 14], window=(0, 10))
+    expected = {"wait": [1, 3, 2, 2], "censored": [0, 0, 0, 1], "abandoned": [0, 1, 0, 0]}
+    assert log.waits.to_dict("list") == expected

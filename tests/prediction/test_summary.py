@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import pymc_queues as pq
+from tests.support.manual import ROOT
 
 VALUES = np.arange(1.0, 101).reshape(2, 50)
 
@@ -53,3 +54,15 @@ def test_a_mixtures_components_are_left_out_unless_asked_for():
     fit = az.from_dict({"posterior": draws}, dims={"talk_means": ["talk_component"]})
     assert pq.summary(fit).index.tolist() == ["talk_k", "my_path"]
     assert pq.summary(fit, "talk_means").index.tolist() == ["talk_means[0]"]
+
+
+def test_labels_are_right_where_arviz_mislabels_them_and_the_manual_warns_of_that():
+    values = {"base": np.array([1.0, 2]), "arrival": np.array([[10.0, 20], [30, 40], [50, 60]])}
+    noise = np.random.default_rng(1).normal(0, 1e-3, (2, 50))
+    draws = {name: np.add.outer(noise, x) for name, x in values.items()}
+    fit = az.from_dict({"posterior": draws}, dims={"base": ["state"], "arrival": ["day", "state"]})
+    assert pq.summary(fit)["median"]["arrival[0, 1]"] == pytest.approx(20, abs=0.01)
+    if az.summary(fit, kind="stats", round_to=2)["mean"]["arrival[0, 1]"] != 20:
+        assert (
+            "`az.summary` puts values under the wrong" in (ROOT / "docs/own-models.md").read_text()
+        )

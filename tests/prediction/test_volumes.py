@@ -225,3 +225,14 @@ def test_a_model_with_no_volumes_says_what_to_use():
     model = pq.models.mg1([1.0, 2.5], [3.0, 4.0])
     with pytest.raises(ValueError, match=r"models.mg1 cannot forecast volumes. Use models.volume"):
         pq.forecast_volume(xr.DataTree(), MONDAY, model)
+
+
+def test_a_days_score_is_the_log_probability_of_its_calls_in_the_forecast():
+    later, fit = report(FRAME[FRAME["start"] >= MONDAY]), sure_fit(MODEL, walk_sd=0.03)
+    scores = pq.score(fit, later, MODEL, random_seed=1)
+    drawn = daily(forecast(DATES[28:], draws=4000, walk_sd=0.03)).to_numpy()
+    seen = pd.Series(later.offered).groupby(later.dates).sum().to_numpy()[:, None]
+    near = (abs(drawn - seen) <= 0.02 * seen).sum(axis=1)
+    expected = np.log(near / 4000 / (0.04 * seen[:, 0]))
+    assert list(scores.index) == list(DATES[28:])
+    assert (abs(scores - expected) < 4 / np.sqrt(near) + 4 * np.array(scores.attrs["mcse"])).all()

@@ -181,8 +181,15 @@ def _network_logp(
     records = inputs.records
     if not (isinstance(value, Constant) and np.array_equal(value.data, records.summary())):
         raise ValueError("QueueNetwork has a likelihood only for the log given as observed=.")
+    return log_likelihood_terms(records, inputs.parameters, inputs.path)
+
+
+def log_likelihood_terms(
+    records: Records, parameters: NetworkParameters[TensorVariable], path: TensorVariable
+) -> TensorVariable:
+    """The terms of `Records.terms`. The path is marginalized, unless it is being sampled."""
     # Shared arrays, unlike constants, let a compiled graph serve other logs.
-    rates = NetworkRates.apply(*inputs.parameters, pytensor.shared(records.moves))
+    rates = NetworkRates.apply(*parameters, pytensor.shared(records.moves))
     total_arrival = rates[-1]
     ends, durations = records.terms()
     if isinstance(records, CompleteRecords):
@@ -190,8 +197,8 @@ def _network_logp(
         used = pytensor.shared(records.tables.powers.any(axis=0))
         logp = (powers * pt.log(pt.switch(used, rates, 1.0)) - exposures * rates).sum(axis=1)
         logp = pt.switch(pt.isnan(logp), -np.inf, logp + constants)
-    elif any(f"_{Sampled.name}__" in str(leaf.name) for leaf in graph_inputs([inputs.path])):
-        whole, _ = PathLikelihood.apply(rates, inputs.path, 2 * len(records.moves))
+    elif any(f"_{Sampled.name}__" in str(leaf.name) for leaf in graph_inputs([path])):
+        whole, _ = PathLikelihood.apply(rates, path, 2 * len(records.moves))
         logp = pt.full(len(ends), whole / len(ends))
     else:
         assert isinstance(records, PartialRecords)
@@ -271,6 +278,8 @@ class QueueNetwork(Distribution):
     classes, stations : list, optional
         The log's label for each class and station. By default, its sorted labels.
     observed : TaskLog
+    dims : str, optional
+        The model's dimension for the log's realizations.
 
     Notes
     -----
@@ -305,6 +314,7 @@ class QueueNetwork(Distribution):
         classes: Sequence[Label] | None = None,
         stations: Sequence[Label] | None = None,
         observed: TaskLog | None = None,
+        dims: str | None = None,
     ) -> TensorVariable:
         model = pm.modelcontext(None)
         if not isinstance(observed, TaskLog):
@@ -327,11 +337,18 @@ class QueueNetwork(Distribution):
             path = model.register_rv(path, f"{name}_path", default_transform=Sampled())
             MODELS_WITH_PATHS.add(model)
         rv = cls.rv_op.draw(*NetworkInputs.build(parameters, records, path))
-        dims = None
-        if len(observed.realizations) > 1:
-            dims = tuple(f"{model.name_for(name)}_{axis}" for axis in ("realization", "measure"))
-            model.add_coords(dict(zip(dims, (observed.realizations, MEASURES), strict=True)))
-        return model.register_rv(rv, name, observed=records.summary(), dims=dims)
+        names = None
+        if len(observed.realizations) > 1 or dims is not None:
+            own = model.name_for(name)
+            names = dims or f"{own}_realization", f"{own}_measure"
+            for dim, labels in zip(names, (observed.realizations, MEASURES), strict=True):
+                if dim not in model.coords:
+                    model.add_coord(dim, labels)
+                elif (length := int(model.dim_lengths[dim].eval())) != len(labels):
+                    raise ValueError(
+                        f"dims has {dim}, of length {length}, but needs {len(labels)}."
+                    )
+        return model.register_rv(rv, name, observed=records.summary(), dims=names)
 
     @classmethod
     def dist(cls, *args: Any, **kwargs: Any) -> NoReturn:

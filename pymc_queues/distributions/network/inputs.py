@@ -73,13 +73,26 @@ def network_inputs(
     layout = layout._replace(stations=staffed)
     if (staffed.pooled > 1).any():
         parameters["service"] = parameters["service"] * staffed.pooled
-    if (staffed.servers > 1).any() and log._in_window is log:
-        log = log._with_initial_tasks()
-    records = (not by_paths and complete_records(log, layout, *labels)) or PartialRecords(
-        log, layout, *labels
-    )
+    records = _records(log, layout, labels, by_paths)
     _warn_of_label_switching(records, values.service, values.entry, values.routing)
     return NetworkParameters(**parameters), records
+
+
+def _records(
+    log: TaskLog, layout: Layout, labels: tuple[list[Label], list[Label]], by_paths: bool
+) -> Records:
+    if (layout.stations.servers > 1).any() and log._in_window is log:
+        log = log._with_initial_tasks()
+    complete = None if by_paths else complete_records(log, layout, *labels)
+    return complete or PartialRecords(log, layout, *labels)
+
+
+def later_records(fitted: Records, log: TaskLog) -> Records:
+    """The records of another log, in the terms of the network that was fitted."""
+    given = ("classes", "class", fitted.classes), ("stations", "station", fitted.stations)
+    for name, column, labels in given:
+        _match_labels(name, log._in_window, column, labels, np.ones(len(labels), bool))
+    return _records(log, fitted.layout, (fitted.classes, fitted.stations), by_paths=False)
 
 
 def _layout(

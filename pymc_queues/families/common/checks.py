@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from pymc_queues.arrays import Floats
+from pymc_queues.display import html_table
 from pymc_queues.logs.anomalies import doubts
 from pymc_queues.logs.measures import arrivals_by_interval, finished_waits
 from pymc_queues.logs.queue_log import QueueLog
@@ -81,6 +82,10 @@ class PredictiveCheck:
     def passed(self) -> bool:
         """Whether every check passed."""
         return bool(self.table["passed"].all())
+
+    def _repr_html_(self) -> str:
+        title, *lines = repr(self).splitlines()
+        return html_table(title, self.table.drop(columns="message"), lines)
 
     def __repr__(self) -> str:
         if self.passed:

@@ -1,5 +1,7 @@
 """Checks that a fit belongs to a model."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pymc as pm
 import xarray as xr
@@ -15,11 +17,16 @@ _STRUCTURAL = ("daily_profile", "covariate_effect")  # with them, `arrival` mean
 _FIX = "Pass the model that was fitted."
 
 
-def require_own_fit(idata: xr.DataTree | xr.Dataset, model: pm.Model) -> None:
-    """Raise unless `model` has the fit's data and dimensions. `pm.do` changes neither."""
+def require_own_fit(
+    idata: xr.DataTree | xr.Dataset, model: pm.Model, resized: Collection[str] = ()
+) -> None:
+    """Raise unless `model` has the fit's data and, but for the `resized` ones, its dimensions.
+
+    `pm.do` changes neither.
+    """
     groups = getattr(idata, "children", {})
     if "posterior" in groups or "draw" in idata.dims:
-        require_same_form(groups.get("posterior", idata), model)
+        require_same_form(groups.get("posterior", idata), model, resized)
     observed = groups.get("observed_data", {})
     shared = [rv for rv in model.observed_RVs if rv.name in observed]
     if len(observed) and model.observed_RVs and not shared:
@@ -46,10 +53,14 @@ def _same_data(fitted: NDArray[np.number], own: NDArray[np.number]) -> bool:
     return in_blocks and np.allclose(fitted.sum(axis=0), own.sum(axis=0), rtol=1e-9, atol=0)
 
 
-def require_same_form(posterior: xr.DataTree | xr.Dataset, model: pm.Model) -> None:
+def require_same_form(
+    posterior: xr.DataTree | xr.Dataset, model: pm.Model, resized: Collection[str] = ()
+) -> None:
     names = [name for name in model.named_vars if name in posterior]
     dims = {dim for name in names for dim in model.named_vars_to_dims.get(name, ())} - {None}
-    for dim in sorted(dims, key=lambda dim: (dim not in LOG_SPECIFIC_DIMS, dim != "day", dim)):
+    for dim in sorted(
+        dims - set(resized), key=lambda dim: (dim not in LOG_SPECIFIC_DIMS, dim != "day", dim)
+    ):
         labels = model.coords.get(dim)
         # Formats up to 3 have more of `day_part` in two models, where nothing reads it.
         if labels is None or dim not in posterior.coords or dim == "day_part":

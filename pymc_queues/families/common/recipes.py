@@ -11,6 +11,7 @@ import pymc as pm
 from pytensor.graph.traversal import ancestors
 
 from pymc_queues.families.common.priors import using_priors
+from pymc_queues.logs.queue_log import QueueLog
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ def recipe_of(model: pm.Model) -> Recipe | None:
     return next(filter(None, recipes), None)
 
 
-def ready_made[**P](family: type) -> Callable[[Callable[P, pm.Model]], Callable[P, pm.Model]]:
+def ready_made[**P](family: Any) -> Callable[[Callable[P, pm.Model]], Callable[P, pm.Model]]:
     """Decorate a builder, so that it takes the user's `priors` and its models carry a recipe."""
 
     def decorate(build: Callable[P, pm.Model]) -> Callable[P, pm.Model]:
@@ -51,6 +52,9 @@ def ready_made[**P](family: type) -> Callable[[Callable[P, pm.Model]], Callable[
         @functools.wraps(build)
         def built(*args: P.args, **kwargs: P.kwargs) -> pm.Model:
             arguments = signature.bind(*args, **kwargs).arguments
+            first = next(iter(arguments.values()))
+            if isinstance(first, QueueLog) and family.needs_services:
+                first._require_services(f"models.{build.__name__}")
             with using_priors(arguments.get("priors")):
                 model = build(*args, **kwargs)
             arguments = {name: _snapshot(value) for name, value in arguments.items()}

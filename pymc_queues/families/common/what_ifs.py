@@ -17,11 +17,19 @@ from pymc_queues.posterior.draws import draw_count, posterior_of, values_at_draw
 _FITTED = "fitted_"
 
 
-def posterior_for(idata: xr.DataTree | xr.Dataset, model: pm.Model) -> xr.Dataset:
-    """The draws of a fit that belongs to `model`, with what `pm.do` has changed."""
-    posterior = posterior_of(idata)
-    require_own_fit(idata, model)
-    if (recipe := recipe_of(model)) is None:
+def posterior_for(
+    idata: xr.DataTree | xr.Dataset, model: pm.Model, later: bool = False
+) -> xr.Dataset:
+    """The draws of a fit that belongs to `model`, with what `pm.do` has changed.
+
+    For `later` days, `pm.set_data` may have resized the data of a user's own model.
+    """
+    posterior, recipe = posterior_of(idata), recipe_of(model)
+    data = model.data_vars if later and recipe is None else []
+    require_own_fit(
+        idata, model, {d for x in data for d in model.named_vars_to_dims.get(x.name, ())}
+    )
+    if recipe is None:
         return posterior
     posterior = recipe.family(model).upgraded(posterior)
     changed = {n: one for n, one in _interventions(model, recipe).items() if n in posterior}

@@ -16,10 +16,8 @@ _MOST_STEPS, _ABANDONMENTS_IN_A_STEP = 6, 25
 
 def waits_of(log: QueueLog) -> tuple[Floats, Mask]:
     """How long each arrival was seen to wait, and whether that ended in abandoning."""
-    served = ~np.isnan(log.start)
-    waits = np.where(served, log.start, log.present_until) - log.arrival
-    abandoned = ~served & ~np.isnan(log.end)
-    return waits[log.arrived_in_window], abandoned[log.arrived_in_window]
+    waits = log.waits[log.arrived_in_window]
+    return waits["wait"].to_numpy(), waits["abandoned"].to_numpy()
 
 
 def hazard_edges(waits: Floats, abandoned: Mask, resolution: float) -> Floats:

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from pymc_queues.arguments.aliases import Date, Dates
-from pymc_queues.families.base import Family, HeldOut
+from pymc_queues.families.base import Family, HeldOut, Measures
 from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.families.common.checks import PredictiveCheck
 from pymc_queues.families.common.seasons import volume_variables
@@ -19,6 +19,7 @@ from pymc_queues.families.common.what_ifs import with_planned
 from pymc_queues.families.intervals import checks, prediction
 from pymc_queues.families.intervals.simulator import ReportSimulator, report_calendar
 from pymc_queues.logs.clock import SECONDS, in_seconds
+from pymc_queues.logs.descriptions import rows_starting_at
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.spells import Spells
 from pymc_queues.logs.volumes.counts import require_dated
@@ -54,6 +55,12 @@ class IntervalsFamily(Family):
 
     def check(self, posterior: xr.Dataset, draws: int, rng: np.random.Generator) -> PredictiveCheck:
         return checks.check(self._report, self.model, self.replicate(posterior, draws, rng))
+
+    def measures(self, name: str) -> Measures:
+        if (positions := self.model.coords.get(f"{name}_row")) is None:
+            return Measures()
+        starts = self._report.start[list(positions)]
+        return Measures(rows=rows_starting_at(f"{name}_start", self._report, starts))
 
     def predict_held_out(
         self,

@@ -12,14 +12,15 @@ from pymc_queues.arrays import Floats
 from pymc_queues.distributions.modulated_inputs import ModulatedInputs
 from pymc_queues.families.base import ForecastOptions
 from pymc_queues.families.common.memory import require_room
-from pymc_queues.families.common.seasons import future_factors, is_seasonal, warn_of_unseen_weekdays
+from pymc_queues.families.common.seasons import warn_of_unseen_weekdays
 from pymc_queues.families.common.what_ifs import as_fitted
-from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters
+from pymc_queues.families.modulated.later_days import has_seasons, later_parameters
+from pymc_queues.kernels.modulated.likelihood.parameters import QueueParameters, require_rows
 from pymc_queues.logs.clock import DAY, SECONDS, Clock, localize, seconds_of_day
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.staffing import observed_staffing
 from pymc_queues.messages import Argument, Message
-from pymc_queues.posterior.draws import chosen_draws, values_at_draws
+from pymc_queues.posterior.draws import values_at_draws
 from pymc_queues.simulate.queues import as_staffing, draw_log, empty_windows
 
 
@@ -58,16 +59,13 @@ def forecast(
     day = (later - later[0]).days
     windows = empty_windows(np.column_stack([clock.at(day, opens), clock.at(day, closes)]))
 
-    factors = None
-    if is_seasonal(posterior):
-        factors = future_factors(chosen_draws(posterior, draws), log.dates, later, rng)
-    warn_of_unseen_weekdays(log.dates, later, seasonal=factors is not None)
+    if not has_seasons(posterior, model):
+        warn_of_unseen_weekdays(log.dates, later, seasonal=False)
     staffing = _staffing(options.servers, later)
+    queues = later_parameters(posterior, model, inputs, (later, options.data), draws, rng)
+    staffed = values_at_draws(as_fitted(posterior), model, [inputs.staffing], draws)
     logs = []
-    for i, (queue, fitted) in enumerate(_queue_at_draws(posterior, model, inputs, draws)):
-        _require_the_same_each_day(queue, seasonal=factors is not None)
-        if factors is not None:
-            queue = queue._replace(profile=np.ascontiguousarray(factors[i]))
+    for queue, (fitted,) in zip(queues, staffed, strict=True):
         staff = fitted.mean(axis=0, keepdims=True).round() if staffing is None else staffing
         logs.append(draw_log(rng, queue, windows, staff, time_unit=clock.unit, origin=clock.origin))
     return logs
@@ -79,6 +77,7 @@ def _queue_at_draws(
     """The parameters and the staffing at each of `draws` posterior draws."""
     tensors = [*inputs.parameters, inputs.staffing]
     for *parameters, staffing in values_at_draws(as_fitted(posterior), model, tensors, draws):
+        require_rows(len(staffing), len(inputs.log.windows))
         yield QueueParameters(*parameters), staffing
 
 
@@ -115,12 +114,3 @@ def _staffing(servers: ArrayLike | QueueLog | None, dates: pd.DatetimeIndex) -> 
             raise ValueError("servers is a log, so it must have one window on each of the dates.")
         servers = observed_staffing(servers)
     return None if servers is None else as_staffing(servers, len(dates))
-
-
-def _require_the_same_each_day(parameters: QueueParameters[Floats], seasonal: bool) -> None:
-    by_window = {name for name, values in parameters._asdict().items() if len(values) > 1}
-    if by_window - ({"profile"} if seasonal else set()):
-        raise ValueError(
-            "This model's parameters differ by window, and it does not say what they are on other "
-            "days. Work them out from the fit, and pass them to pq.simulate.queue."
-        )

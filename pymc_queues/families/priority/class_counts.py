@@ -68,9 +68,17 @@ def servers_shown(
     return peak, bool((log.start > log.arrival)[started][working == peak].any())
 
 
+def capacity_shown(
+    log: QueueLog, rank: Integers, classes: int, preemptive: bool, servers: int
+) -> float:
+    """The most in service at once. `servers` may be a what-if, so the log decides if it can."""
+    shown, certain = servers_shown(log, rank, classes, preemptive)
+    return (shown if certain else max(shown, servers)) if preemptive else np.inf
+
+
 def tally_classes(log: QueueLog, rank: Integers, classes: int, capacity: float) -> ClassCounts:
     """Events and exposure by time block. At most `capacity` are in service, by priority."""
-    opens, closes = _blocks(log)
+    opens, closes = blocks_of(log)
     events = np.zeros((len(opens), 2, classes), dtype=np.int64)
     arrived, served = log.arrived_in_window, ~np.isnan(log.start + log.end)
     block = np.searchsorted(opens[1:], log.arrival[arrived], "right")
@@ -88,7 +96,8 @@ def tally_classes(log: QueueLog, rank: Integers, classes: int, capacity: float) 
     return ClassCounts(events, np.maximum(exposure, 1e-12 * exposure.mean()))
 
 
-def _blocks(log: QueueLog) -> tuple[Floats, Floats]:
+def blocks_of(log: QueueLog) -> tuple[Floats, Floats]:
+    """When each block of time opens and closes."""
     lengths = np.diff(log.windows).ravel()
     if not lengths.sum() > 0:
         raise ValueError(

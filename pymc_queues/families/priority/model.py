@@ -11,7 +11,12 @@ from pymc_queues.arguments.aliases import Label
 from pymc_queues.families.common.priors import Priors, prior
 from pymc_queues.families.common.recipes import ready_made
 from pymc_queues.families.common.servers import servers_data
-from pymc_queues.families.priority.class_counts import rank_customers, servers_shown, tally_classes
+from pymc_queues.families.priority.class_counts import (
+    capacity_shown,
+    rank_customers,
+    servers_shown,
+    tally_classes,
+)
 from pymc_queues.families.priority.family import PriorityFamily
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.metrics.priority import Priority
@@ -62,13 +67,12 @@ def priority(
     if not (log.service_times > 0).any():
         raise ValueError("The log has no completed services to learn from.")
     labels, rank = rank_customers(log, order)
-    shown, certain = servers_shown(log, rank, len(labels), preemptive)
+    shown, _ = servers_shown(log, rank, len(labels), preemptive)
     count = checks.counts("servers", shown if servers is None else servers, minimum=1)
     if count.ndim:
         raise ValueError(f"servers has shape {count.shape}, but must be one number.")
-    # `servers` may be a what-if, so the likelihood uses the log's count where that is certain.
-    capacity = shown if certain else max(shown, int(count))
-    events, exposure = tally_classes(log, rank, len(labels), capacity if preemptive else np.inf)
+    capacity = capacity_shown(log, rank, len(labels), preemptive, int(count))
+    events, exposure = tally_classes(log, rank, len(labels), capacity)
     pooled = np.maximum(events.sum(axis=(0, 2)), 1) / exposure.sum(axis=(0, 2))
     log_arrival, log_service = np.log(pooled)
 

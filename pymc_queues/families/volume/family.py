@@ -19,6 +19,7 @@ class VolumeFamily(Family):
     observed_op = DriftingSeriesRV
     precedence = -1
     allows_short_runs = True
+    needs_services = False
     forecast_advice = "It has no queue. Use pq.forecast_volume."
 
     def volumes(self) -> tuple[DailyVolume, Profile]:

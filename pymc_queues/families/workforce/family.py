@@ -9,7 +9,7 @@ import xarray as xr
 
 from pymc_queues.arguments.aliases import Date, Dates
 from pymc_queues.distributions.availability import steps_of
-from pymc_queues.families.base import Family, ForecastOptions, HeldOut
+from pymc_queues.families.base import Family, ForecastOptions, HeldOut, Measures
 from pymc_queues.families.common.calendar import Calendar, plan_dates
 from pymc_queues.families.common.checks import PredictiveCheck
 from pymc_queues.families.common.memory import require_room
@@ -25,6 +25,7 @@ from pymc_queues.families.workforce.prediction import draw_logs, held_out
 from pymc_queues.families.workforce.simulation import scenario
 from pymc_queues.families.workforce.simulator import WorkforceSimulator
 from pymc_queues.families.workforce.upgrade import with_later_variables
+from pymc_queues.logs.descriptions import rows_starting_at
 from pymc_queues.logs.measures import measures_of
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.messages import Argument, Message
@@ -96,6 +97,14 @@ class WorkforceFamily(Family):
             dates = dates if closed.all() else dates[~closed]
         days = scenario.later_days(self.data, dates, options.roster, options.arrivals)
         return draw_logs(self.data, posterior, days, draws, rng)[0]
+
+    def measures(self, name: str) -> Measures:
+        data = self.data
+        starts = {"offered": data.half_hours.start, "availability": data.duty.windows[:, 0]}
+        if name not in starts:
+            return Measures()
+        times = starts[name] / data.duty.scale
+        return Measures(rows=rows_starting_at(f"{name}_start", data.log, times))
 
     def predict_held_out(
         self,

@@ -1,6 +1,7 @@
 """Simulation of a batch of G/G/c customers, by the recursion on the servers' next free times."""
 
 import heapq
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.ggc.cells import Cells, quantile
+from pymc_queues.kernels.ggc.durations import GENERATOR, RATES, SHARES
 
 # A batch's row holds sums over its customers. First come control variates, whose expectation is 0.
 # Last comes the histogram of the offered waits, whose bins are equal steps in a float's bits.
@@ -24,6 +26,11 @@ class Stream(NamedTuple):
     patience: Cells
     stretch: float  # a factor on every interarrival time
     unit: float  # the time between completions when all servers are busy
+    environment: Floats  # empty, or a MODULATED table, whose rates use up the exponential `gaps`
+
+
+# What a run carries from batch to batch: two counts of random numbers, and the hidden state.
+FOR_CUSTOMERS, FOR_JUMPS, STATE = range(3)
 
 
 @kernel(_nrt=False, forceinline=True)
@@ -48,6 +55,33 @@ def _replace_first(free: Floats, servers: int, time: float) -> None:
     free[place] = time
 
 
+@kernel(_nrt=False, forceinline=True)
+def _stay(table: Floats, drawn: NDArray[np.uint64]) -> float:
+    """A draw of the time until the hidden state changes."""
+    drawn[FOR_JUMPS] += np.uint64(1)
+    state = np.int64(drawn[STATE])
+    return -math.log1p(-_uniform(drawn[FOR_JUMPS])) / abs(table[GENERATOR + state, state])
+
+
+@kernel(_nrt=False, forceinline=True)
+def _modulated_gap(
+    table: Floats, drawn: NDArray[np.uint64], amount: float, stay: float
+) -> tuple[float, float]:
+    """The time in which the states' rates add up to `amount`, and what is then left of the stay."""
+    gap, state = 0.0, np.int64(drawn[STATE])
+    while amount >= table[RATES, state] * stay:
+        amount, gap = amount - table[RATES, state] * stay, gap + stay
+        drawn[FOR_JUMPS] += np.uint64(1)
+        moves = table[GENERATOR + state]
+        left = -moves[state] * _uniform(drawn[FOR_JUMPS])
+        for other in range(len(moves)):
+            if moves[other] > 0 and left >= 0:
+                left, state = left - moves[other], np.int64(other)
+        drawn[STATE] = state
+        stay = _stay(table, drawn)
+    return gap + amount / table[RATES, state], stay - amount / table[RATES, state]
+
+
 @kernel(_nrt=False)
 def bin_start(unit: float, number: int) -> float:
     octave, step = divmod(number, BINS_IN_OCTAVE)
@@ -60,11 +94,17 @@ def serve_batch(
 ) -> None:
     """Simulate `count` customers, and add their sums to `row`. Time 0 is the previous arrival.
 
-    `drawn` counts the random numbers. If `stays` has rows, each gets an arrival and a departure.
+    If `stays` has rows, each gets an arrival and a departure.
     """
     gaps, service, patience = stream.gaps, stream.service, stream.patience
-    servers, number, per_unit = len(free) - 1, drawn[0], 1 / stream.unit
-    now = booked = 0.0
+    servers, number, per_unit = len(free) - 1, drawn[FOR_CUSTOMERS], 1 / stream.unit
+    now = booked = stay = mean_rate = mean_square_rate = 0.0
+    table = stream.environment
+    if len(table):
+        stay = _stay(table, drawn)
+        for i in range(table.shape[1]):
+            mean_rate += table[SHARES, i] * table[RATES, i]
+            mean_square_rate += table[SHARES, i] * table[RATES, i] ** 2
     for i in range(servers):
         booked += free[i]
     for customer in range(count):
@@ -76,7 +116,11 @@ def serve_batch(
         backlog = booked - servers * now
         row[0] += gap - gaps.mean
         row[1] += (gap - gaps.mean) * backlog
-        row[2] += gap * gap - gaps.mean_square
+        if len(table):
+            gap, stay = _modulated_gap(table, drawn, gap, stay)
+            row[2] += table[RATES, drawn[STATE]] - mean_square_rate / mean_rate
+        else:
+            row[2] += gap * gap - gaps.mean_square
         now += gap * stream.stretch
         offered = max(free[0] - now, 0.0)
         if offered * per_unit > 1e-7:  # less is rounding error, where constant times tie
@@ -99,7 +143,7 @@ def serve_batch(
             stays[customer, 0], stays[customer, 1] = now, leaves
     for i in range(servers):
         free[i] -= now
-    drawn[0] = number
+    drawn[FOR_CUSTOMERS] = number
 
 
 @kernel

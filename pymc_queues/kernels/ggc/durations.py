@@ -1,10 +1,12 @@
 """The distribution of a duration, represented by a family and a table of parameters.
 
-The families are those of `mg1.service_transform`, and two more:
+The families are those of `mg1.service_transform`, and three more:
 
 =============  ==========================================================
 `EXPONENTIAL`  the rate; 0 gives an infinite duration
 `PIECEWISE`    a row of the steps' starts, from 0, and a row of hazards
+`MODULATED`    Markov-modulated arrivals, which only the simulation takes:
+               the rows that are named below, and then the generator
 =============  ==========================================================
 
 Weights and initial probabilities are divided by their sum.
@@ -27,7 +29,10 @@ from pymc_queues.kernels.mg1.service_transform import (
     WEIBULL,
 )
 
-EXPONENTIAL, PIECEWISE = PHASE_TYPE + 1, PHASE_TYPE + 2
+EXPONENTIAL, PIECEWISE, MODULATED = range(PHASE_TYPE + 1, PHASE_TYPE + 4)
+# By state, the rate and the stationary probability. Then two numbers, each filling its row: the
+# counts' asymptotic variance over their mean, and the arrivals in the chain's relaxation time.
+RATES, SHARES, DISPERSION, RELAXATION, GENERATOR = range(5)
 _ROOT_HALF = 0.5**0.5
 
 
@@ -162,6 +167,10 @@ def mean_of(family: int, table: Floats) -> float:
     first, valid, mean = table[0, 0], True, 0.0
     if family == EXPONENTIAL:
         return 1 / first if 0 <= first < np.inf else np.nan
+    if family == MODULATED:
+        for i in range(table.shape[1]):
+            mean += table[SHARES, i] * table[RATES, i]
+        return 1 / mean
     if family == CONSTANT:
         mean = first
     elif family == LOGNORMAL:

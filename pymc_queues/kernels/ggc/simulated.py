@@ -13,6 +13,7 @@ from pymc_queues.kernels.ggc import requested_measures as request
 from pymc_queues.kernels.ggc.batch_means import largest_error, regression
 from pymc_queues.kernels.ggc.cells import cells_of, quantile
 from pymc_queues.kernels.ggc.customers import Stream, add_time_by_size, serve_batch
+from pymc_queues.kernels.ggc.durations import DISPERSION, EXPONENTIAL, MODULATED, RELAXATION
 from pymc_queues.kernels.ggc.offered_waits import fill_waits
 from pymc_queues.kernels.ggc.requested_measures import Means
 from pymc_queues.kernels.linalg.dense import add, assign, row_times
@@ -32,34 +33,44 @@ class Plan(NamedTuple):
 
 @kernel
 def _plan(families: Integers, tables: tuple[Floats, ...], means: Means, run: Floats) -> Plan:
-    gaps = cells_of(families[request.GAPS], tables[request.GAPS], 1 / means.arrival)
+    table, modulated = tables[request.GAPS], families[request.GAPS] == MODULATED
+    if modulated:
+        gaps = cells_of(np.int64(EXPONENTIAL), np.ones((1, 1)), 1.0)
+    else:
+        gaps = cells_of(families[request.GAPS], table, 1 / means.arrival)
     service = cells_of(families[request.SERVICE], tables[request.SERVICE], means.service)
     patience = cells_of(families[request.PATIENCE], tables[request.PATIENCE], means.patience)
     unit, most = means.service / means.servers, run[MOST_CUSTOMERS]
     load, spread = means.arrival * unit, service.mean_square / service.mean**2
-    variability = max(gaps.mean_square / gaps.mean**2 + spread - 2, 0.0) / 2
+    dispersion = table[DISPERSION, 0] if modulated else gaps.mean_square / gaps.mean**2 - 1
+    variability = max(dispersion + spread - 1, 0.0) / 2
     stretch = 1.0
-    if means.patience == np.inf:  # cap the load, or the queue would not converge in the run
+    # Cap the load, or the queue would not converge in the run. The extrapolation knows no bursts.
+    if means.patience == np.inf and not modulated:
         stretch = max(load / (1 - min(math.sqrt(1000 * variability / most), 0.1)), 1.0)
     relaxation = 2 * variability / max(1 - load / stretch, 1e-9) ** 2
     relaxation = min(relaxation, 2 * means.arrival * means.patience)
     memory = 5 * relaxation + 10 * min(load, 1.0) * means.servers * spread
+    memory += 50 * table[RELAXATION, 0] if modulated else 0.0
     length = min(max(memory, run[LEAST_CUSTOMERS] / _BATCHES), most / _BATCHES)
     warm_up = max(min(2 * memory, most / 4), 10.0 * means.servers)
     seed = np.float64(load + 1 / means.patience).view(np.int64) if run[OWN_SEED] else 0
-    stream = Stream(gaps, service, patience, stretch, unit)
+    stream = Stream(
+        gaps, service, patience, stretch, unit, table if modulated else np.empty((0, 0))
+    )
     return Plan(stream, variability, int(warm_up), int(length) + 1, int(seed) << 20)
 
 
 @kernel
 def _start(plan: Plan, means: Means) -> tuple[Floats, np.ndarray]:
-    """The initial free times and random counter. Overload starts at its fluid backlog."""
+    """The initial free times and random counters. Overload starts at its fluid backlog."""
     load, free = means.arrival * plan.stream.unit, np.empty(means.servers + 1)
     backlog = quantile(plan.stream.patience, 1 - 1 / load) if load > 1 else 0.0
     for i in range(means.servers):
         free[i] = backlog + i * plan.stream.unit * (load > 1)
-    free[-1], drawn = np.inf, np.empty(1, np.uint64)
-    drawn[0] = plan.seed
+    free[-1], drawn = np.inf, np.zeros(3, np.uint64)
+    drawn[column.FOR_CUSTOMERS] = plan.seed
+    drawn[column.FOR_JUMPS] = plan.seed ^ (1 << 62)
     return free, drawn
 
 

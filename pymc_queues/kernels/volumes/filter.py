@@ -123,16 +123,19 @@ def draw_series(
 @kernel
 def continue_series(
     values: Floats, variance: Floats, days: Integers, jumps: Floats, dynamics: Floats, known: int
-) -> Floats:
-    """The values after the first `known`, for each row of `values`, `variance` and `dynamics`.
+) -> tuple[Floats, Floats]:
+    """The values after the first `known`, for each row of `values`, `variance` and `dynamics`, and
+    the scale of each given those before it.
 
     Later days have their full weight, since a surprise to come may begin a storm or a campaign.
     """
     later = np.empty((len(values), len(days) - known))
+    scales = np.empty(later.shape)
     for draw in range(len(values)):
         record, _ = run_filter(
             values[draw], variance[draw], days, jumps, dynamics[draw], known, known
         )
         for row in range(known, len(days)):
             later[draw, row - known] = record[row, VALUE]
-    return later
+            scales[draw, row - known] = np.sqrt(record[row, VARIANCE] * record[row, VOLATILITY])
+    return later, scales

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Label
 from pymc_queues.arrays import Floats, Integers, Mask
+from pymc_queues.display import html_table
 from pymc_queues.logs.clock import unit_name
 from pymc_queues.logs.customers import dropped_rows
 from pymc_queues.logs.labels import printable
@@ -283,6 +284,13 @@ class ActivityLog(TaskLog):
 
     def __len__(self) -> int:
         return int(self._visits.first.sum())
+
+    def _repr_html_(self) -> str:
+        rows, unit = self.activities(), f" ({self.time_unit})" * bool(self.time_unit)
+        times = {f"mean wait{unit}": rows["start_time"] - rows["enable_time"]}
+        times[f"mean work{unit}"] = rows["work_time"]
+        stations = pd.DataFrame(times).groupby(rows["activity"].astype(str))
+        return html_table(repr(self), stations.mean().assign(visits=stations.size()), self.notes)
 
     def __repr__(self) -> str:
         unit = f" {self.time_unit}" if self.time_unit else ""

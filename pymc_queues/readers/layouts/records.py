@@ -1,4 +1,4 @@
-"""Layouts with one row for each customer: timestamps, durations, or entry and exit alone."""
+"""Layouts with one row for each customer: timestamps, durations, entry and exit, or arrivals."""
 
 import heapq
 
@@ -17,7 +17,7 @@ from pymc_queues.readers.layouts.roles import Given, complete_arrival, date_of, 
 from pymc_queues.readers.layouts.selection import FILTERS
 from pymc_queues.readers.layouts.stages import STAGES, holds_durations
 from pymc_queues.readers.layouts.transfers import end_at_transfer, has_transfer_times
-from pymc_queues.readers.layouts.visits import Request, Visits, check_order, visits
+from pymc_queues.readers.layouts.visits import ARRIVALS, Request, Visits, check_order, visits
 from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.table import DROP, Found, Table, columns_argument
 
@@ -28,6 +28,8 @@ def read_records(table: Table, found: Found, given: Given, request: Request) -> 
     """Read any mix of timestamps and durations that determines the arrival, start and end."""
     servers, whole_call = request.servers, found.get("duration") or table.find("calltime")
     found = _without_redundant(found, given)
+    if (arrival_only := _only_time(table, found, given)) is not None:
+        return _read_arrivals(table, {**found, "arrival": arrival_only}, given)
     _require_enough(table, found, servers)
     complete_arrival(table, found, given)
     _keep_true_roles(table, found, given, whole_call)
@@ -96,6 +98,31 @@ def read_records(table: Table, found: Found, given: Given, request: Request) -> 
     read_visits = visits(layout, table, found, timeline._replace(times=[arrival, start, end]))
     in_service = "handl" in normalize(found.get("service", "")) and "end" not in found
     return read_visits._replace(wrap_up=None if in_service else durations.get("wrap_up"))
+
+
+def _only_time(table: Table, found: Found, given: Given) -> str | None:
+    """The column of arrivals, if no other column could tell of waits or services."""
+    if found.keys() & {"start", "end", "abandoned", *_DURATIONS}:
+        return None
+    name = found.get("arrival") or found.get("time")
+    if name and given.keys() >= {"start", "end"}:  # the user has ruled those out
+        return name
+    taken = [found.get(role, "") for role in ("date", "id", "group")]
+    others = column_types.unused_times(
+        table, [name or "", *taken, table.find(*names.CALL_IDS) or ""]
+    )
+    if name is None and [kind for kind, _ in others.values()] == [column_types.TIMESTAMP]:
+        return next(iter(others))
+    return None if others or found.keys() & {"outcome", "gave up", "server"} else name
+
+
+def _read_arrivals(table: Table, found: dict[str, str], given: Given) -> Visits:
+    complete_arrival(table, found, given)
+    table.roles |= {role: found[role] for role in ("arrival", "date", "group") if role in found}
+    timeline = read_times(table, [name := found["arrival"]], [date_of(table, found, name)])
+    check_order(table, timeline, [name])
+    table.note("The file has arrivals alone, with no waits or service times.")
+    return visits(ARRIVALS, table, found, timeline._replace(times=timeline.times * 3))
 
 
 def _keep_true_roles(
@@ -168,6 +195,11 @@ def _require_enough(table: Table, found: Found, servers: int | None) -> None:
         raise table.error(f"{fault} {table.listing()} ", advice, ".")
     else:
         by_duration = timing & {"wait", "service"} and not timing >= {"start", "wait"}
+        if "arrival" in has and not timing:
+            fix = columns_argument(arrival=found["arrival"], start="...", end="...")
+            fault = f"found no column for start or end. {table.listing()} Say which is which: "
+            alone = ". For the arrivals alone, pass ", columns_argument(start=None, end=None)
+            raise table.error(fault, fix, *alone, ".")
         table.require(found, "arrival", *(("wait", "service") if by_duration else ("start", "end")))
 
 

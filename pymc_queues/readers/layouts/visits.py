@@ -12,6 +12,8 @@ from pymc_queues.readers.cells.labels import categories
 from pymc_queues.readers.cells.times import Timeline
 from pymc_queues.readers.tables.table import Found, Table
 
+ARRIVALS = "arrivals"  # the layout that has nothing else
+
 
 class Visits(NamedTuple):
     """Times and labels for each row of the table. The rows in `rows` each stand for a customer."""

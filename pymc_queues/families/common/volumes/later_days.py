@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import stats
 from scipy.special import stdtrit
 
 from pymc_queues.arrays import Floats, Integers
@@ -62,34 +63,45 @@ class LaterDays:
     def degrees(self) -> Floats:
         return self._dynamics[:, DEGREES]
 
-    def _continued(self, errors: Floats, first: Floats | None = None) -> Floats:
+    def _continued(self, errors: Floats, first: Floats | None = None) -> tuple[Floats, Floats]:
+        """The log calls of the later days, and the scales of those that are drawn."""
         values = self._values.copy()
         values[:, self._known :] = errors
         if first is not None:
             values[:, self._known] = first - self._mean[:, 0]
         known, inputs = self._known + (first is not None), (self._days, self._jumps, self._dynamics)
-        values[:, known:] = continue_series(values, self._variance, *inputs, known)
-        return values[:, self._known :] + self._mean
+        values[:, known:], scales = continue_series(values, self._variance, *inputs, known)
+        return values[:, self._known :] + self._mean, scales
 
     def first_day(self) -> tuple[Floats, Floats]:
         """By draw, the centre and the scale of the first day's Student's t."""
-        centre, above = (self._continued(np.full(self._mean.shape, z))[:, 0] for z in (0.0, 1.0))
-        return centre, above - centre
+        centres, scales = self._continued(np.zeros_like(self._mean))
+        return centres[:, 0], scales[:, 0]
 
     def level_path(self) -> Floats:
         """By draw and date, the log level to expect, without the calendar."""
-        return self._continued(np.zeros_like(self._mean)) - self._mean
+        return self._continued(np.zeros_like(self._mean))[0] - self._mean
 
     def draw(self, rng: np.random.Generator, first: Floats | None = None) -> Floats:
         """By draw and date, the calls to expect in a day of exposure 1.
 
         `first` gives the log of the first day's.
         """
+        return capped(self._continued(self._errors(rng), first)[0])
+
+    def log_density(self, calls: Floats, exposure: Floats, rng: np.random.Generator) -> Floats:
+        """By draw and date, that of the day's `calls`, given a draw of the days before it."""
+        drawn, scales = self._continued(errors := self._errors(rng))
+        centres = drawn - errors * scales
+        poisson = 1 / (np.exp(centres) * exposure).clip(1.5)
+        values, spread = np.log((calls + 0.5) / exposure), np.sqrt(scales**2 + poisson)
+        return stats.t.logpdf(values, self.degrees[:, None], centres, spread) - np.log(calls + 0.5)
+
+    def _errors(self, rng: np.random.Generator) -> Floats:
         # Stratified errors cut the Monte Carlo error of a day's median and band.
         strata = rng.permuted(np.indices(self._mean.shape)[0], axis=0)
         uniforms = (strata + rng.random(strata.shape)) / len(strata)
-        values = self._continued(stdtrit(self.degrees[:, None], uniforms.clip(1e-12)), first)
-        return capped(values)
+        return stdtrit(self.degrees[:, None], uniforms.clip(1e-12))
 
 
 def capped(log_calls: Floats) -> Floats:
