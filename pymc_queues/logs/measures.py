@@ -2,8 +2,14 @@
 
 import numpy as np
 
+from pymc_queues.arguments.counting import Counting
 from pymc_queues.arrays import Floats, Integers, Mask
-from pymc_queues.kernels.waits import answered_in_time, time_in_queue
+from pymc_queues.kernels.waits import (
+    answered_in_time,
+    counts_as_in_time,
+    counts_at_all,
+    time_in_queue,
+)
 from pymc_queues.logs.clock import SECONDS, in_seconds
 from pymc_queues.logs.events import equal_parts, log_events
 from pymc_queues.logs.queue_log import QueueLog
@@ -21,23 +27,33 @@ def usual_within(log: QueueLog) -> float:
 
 
 def measures_by(
-    row: Integers, rows: int, arrival: Floats, start: Floats, end: Floats, within: float
+    row: Integers,
+    rows: int,
+    arrival: Floats,
+    start: Floats,
+    end: Floats,
+    within: float,
+    counting: Counting = Counting(),
 ) -> Floats:
     """MEASURES of the uncensored calls that `row` assigns to each row; NaN if there are none."""
     waits = time_in_queue(arrival, start, end)
     uncensored = ~np.isnan(waits)
     row, served, waits = row[uncensored], ~np.isnan(start[uncensored]), waits[uncensored]
-    columns = ~served, answered_in_time(waits, served, within), waits
-    count = np.bincount(row, None, rows)
+    in_time = counts_as_in_time(waits, served, ~served, within, counting.rule)
+    counted = counts_at_all(waits, served, ~served, counting.short_abandon, counting.rule)
+    calls = np.bincount(row, None, rows)
+    ratios = (~served, calls), (in_time, np.bincount(row, counted, rows)), (waits, calls)
     with np.errstate(invalid="ignore"):
-        return np.column_stack([np.bincount(row, x, rows) / count for x in columns])
+        return np.column_stack([np.bincount(row, x, rows) / count for x, count in ratios])
 
 
-def measures_of(log: QueueLog, row: Integers, rows: int, within: float) -> Floats:
+def measures_of(
+    log: QueueLog, row: Integers, rows: int, within: float, counting: Counting = Counting()
+) -> Floats:
     """MEASURES of a log's arrivals in each row. `row` has an entry for each of its customers."""
     arrived = log.arrived_in_window
     times = log.arrival[arrived], log.start[arrived], log.end[arrived]
-    return measures_by(row[arrived], rows, *times, within)
+    return measures_by(row[arrived], rows, *times, within, counting)
 
 
 def daily_measures(log: QueueLog, within: float) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pymc_queues.arguments.cores import usable_cores
+from pymc_queues.arguments.counting import Counting
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.families.base import HeldOut
 from pymc_queues.families.workforce.data import WorkforceData
@@ -44,11 +45,13 @@ def held_out(
     within: float,
     draws: int,
     rng: np.random.Generator,
+    counting: Counting = Counting(),
 ) -> HeldOut:
     """Each day's measures in the log `later`, and in simulations of its scenario `days`."""
     check_replay(data, posterior)
     names = [label_text(name) for name in data.duty.groups]
     names += [OTHER_TYPES] * (OTHER_TYPES not in names)
+    in_time = within * data.duty.scale, counting.scaled(data.duty.scale)
     count, own = len(days.day_numbers), later.arrived_in_window
     seen_type = codes_in(later.group, names, len(later))[own]
     seen_type[seen_type < 0] = names.index(OTHER_TYPES)
@@ -59,7 +62,7 @@ def held_out(
         """By measure, day and type, with all calls last."""
         tables = []
         for row, size in ((day * len(names) + kind, count * len(names)), (day, count)):
-            values = measures_by(row, size, arrival, start, end, within * data.duty.scale)
+            values = measures_by(row, size, arrival, start, end, *in_time)
             table = np.c_[np.bincount(row, minlength=size), values / [1, 1, data.duty.scale]]
             tables.append(table.T.reshape(len(table.T), count, -1))
         return np.concatenate(tables, axis=-1)
