@@ -7,11 +7,12 @@ from pathlib import Path
 
 import pytest
 
+from tests.test_tutorials import NOTEBOOKS, code_digest
+
 nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
 pytestmark = pytest.mark.usage
 
 ROOT = Path(__file__).parents[2]
-NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 # Each fit is also saved and opened again, so that no model makes one that NetCDF cannot hold.
 FEW_DRAWS = """
 import arviz, pymc
@@ -61,8 +62,14 @@ def test_the_readmes_model_runs(tmp_path, monkeypatch):
     assert figures(execute(notebook, tmp_path)) == 1
 
 
+def renew(path):
+    notebook = execute(nbformat.read(path, 4), path.parent)
+    notebook.metadata["code_digest"] = code_digest(notebook)
+    text = re.sub(r'"/\S+\.py:\d+: ', '"', nbformat.writes(notebook))  # warnings name local files
+    path.write_text(text + "\n", encoding="utf-8")
+
+
 if __name__ == "__main__":
     os.environ.pop("PYMC_QUEUES_DATA", None)  # the saved outputs are of simulated logs
     for path in map(Path, sys.argv[1:]) if sys.argv[1:] else NOTEBOOKS:
-        text = nbformat.writes(execute(nbformat.read(path, 4), path.parent))
-        path.write_text(re.sub(r'"/\S+\.py:\d+: ', '"', text) + "\n")  # warnings name local files
+        renew(path)
