@@ -3,12 +3,15 @@
 import gc
 import io
 import os
+import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 
 from pymc_queues.arguments.paths import matching
 from pymc_queues.cli import backtest, fit, forecast, inspect, network, plan, staff
+from pymc_queues.jobs.signals import stops_as_interrupts
 from pymc_queues.kernels.compiler.collector import rare_collections
 from pymc_queues.reports.flags import in_terms_of_flags
 
@@ -34,17 +37,22 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a pipe's encoding may lack a label's letters
             stream.reconfigure(errors="backslashreplace")
+    stops: list[int] = []
     try:
-        with rare_collections():
+        with stops_as_interrupts(stops), rare_collections():
             progress = import_module("pymc_queues.jobs.progress")
             with progress.compiler_notes(console := progress.new_console()):
                 import_module(f"pymc_queues.jobs.{command}").run(arguments, console)
-    except (ValueError, OSError) as error:
+    except (Exception, KeyboardInterrupt) as error:
+        # A sampler or a compiler may turn an interruption into an error of its own.
+        if stops or isinstance(error, KeyboardInterrupt):
+            with suppress(OSError):  # after SIGHUP there may be no terminal
+                print("pymc-queues: interrupted; no file was left half written.", file=sys.stderr)
+            return 128 + (stops[0] if stops else signal.SIGINT)
+        if not isinstance(error, ValueError | OSError):
+            raise
         print(f"pymc-queues: {in_terms_of_flags(error)}", file=sys.stderr)
         return 1
-    except KeyboardInterrupt:
-        print("pymc-queues: interrupted; nothing was written.", file=sys.stderr)
-        return 130
     if argv is None:  # the process ends here, and a final garbage collection would take a second
         gc.freeze()
     return 0

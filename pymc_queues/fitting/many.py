@@ -222,7 +222,7 @@ def _run_locally(tasks: Mapping[Hashable, bytes]) -> Outcomes:
                     yield name, outcome
             pool.shutdown()
         finally:
-            pool.shutdown(wait=False, cancel_futures=True)
+            pool.kill_workers()  # or an interrupted process would wait for their fits as it exits
         rest = [(name, task) for name, task in tasks.items() if name in broken]
         for name, task in rest[:size]:
             yield from _run_locally({name: task})

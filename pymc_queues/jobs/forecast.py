@@ -67,7 +67,7 @@ def run(arguments: Namespace, console: Console) -> None:
             **fit,
             **{arguments.out / f"{name}.csv": partial(write_csv, x) for name, x in tables.items()},
         }
-        write_all(writers)
+        write_all(writers, stale=outputs[len(_FILES) :])
     text.print_report(console, report)
     console.print(f"\nOpen {printable(outputs[0], 500)}. Beside it are ", end="")
     console.print(", ".join(path.name for path in list(writers)[1:]) + ".")

@@ -35,6 +35,7 @@ def run(arguments: Namespace, console: Console) -> None:
 def _run(arguments: Namespace, console: Console) -> None:
     paths = [arguments.out / name for name in _FILES]
     outputs.require_writable(paths)
+    outputs.require_unread(paths, [arguments.file], "report")
     window = arguments.window and list(map(_number_or_text, arguments.window))
     options = reading_options(arguments, *FORMAT_FLAGS)
     # The reader's warnings are among its notes.
@@ -79,5 +80,5 @@ def _run(arguments: Namespace, console: Console) -> None:
         **outputs.fit_writer(paths[2], fit, model),
         **outputs.dropped_writer(paths[3], tasks.dropped),
     }
-    console.print("\nSaved " + outputs.write_all(writers))
+    console.print("\nSaved " + outputs.write_all(writers, stale=paths))
     print_convergence(console, family_of(model).convergence_problems(fit), "more --draws")

@@ -72,6 +72,7 @@ def sample(model: "pm.Model", draws: int, seed: int | None, **options: object) -
         compute_convergence_checks=False,
         **options,
     )
-    if fit["posterior"].sizes["draw"] < draws:  # PyMC returns early on Ctrl-C
+    sizes = fit["posterior"].sizes  # on Ctrl-C, PyMC returns shorter chains, or fewer
+    if sizes["draw"] < draws or sizes["chain"] < options.get("chains", 1):
         raise KeyboardInterrupt
     return fit

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-import xarray as xr
 
 import pymc_queues as pq
 from pymc_queues.families.common.recipes import recipe_of
@@ -109,11 +108,11 @@ def test_a_failed_write_leaves_the_earlier_file_whole(day, path, monkeypatch):
     pq.save(path, *day)
     before = path.read_bytes()
 
-    def fail(self, target, **options):
-        target.write_bytes(b"half")
+    def fail(target, _):
+        target.write_text("half")
         raise OSError("no space left")
 
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail)
+    monkeypatch.setattr(type(path), "write_bytes", fail)
     with pytest.raises(OSError, match="no space"):
         pq.save(path, *day)
     assert [file.read_bytes() for file in path.parent.iterdir()] == [before]
