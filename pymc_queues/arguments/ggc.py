@@ -1,19 +1,23 @@
 """Chooses the method that solves a G/G/c queue, from the families of its durations."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from pymc_queues.arguments import checks
+from pymc_queues.arguments.counting import Counting
+from pymc_queues.arguments.service_levels import recounted_by_shares
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.ggc import requested_measures as request
-from pymc_queues.kernels.ggc.durations import mean_of
+from pymc_queues.kernels.ggc.durations import mean_of, tails
 from pymc_queues.kernels.ggc.impatient import impatient_measures
 from pymc_queues.kernels.ggc.phase_queue import most_servers, phase_measures
 from pymc_queues.kernels.ggc.renewal import renewal_measures
 from pymc_queues.kernels.ggc.simulated import simulated_measures
 from pymc_queues.kernels.usual_measures import MEASURES
+from pymc_queues.kernels.waits import ABANDONS_IN_TIME
 from pymc_queues.messages import Argument, Message
 
 type Approximate = bool | Literal["always"]
@@ -97,14 +101,24 @@ def staffing_measures(
     servers: int,
     within: float,
     run: Floats,
+    counting: Counting = Counting(),
+    with_speed: bool = False,
 ) -> Floats:
-    """The service level, mean wait, abandonment and occupancy."""
+    """The service level, mean wait, abandonment and occupancy, and then any speed of answer."""
     if servers == 0:
         if mean_of(families[request.GAPS], tables[request.GAPS]) == np.inf:
-            return np.array([1.0, 0, 0, 0])
-        patience = mean_of(families[request.PATIENCE], tables[request.PATIENCE])
-        return np.array([0, patience, patience < np.inf, 1.0])
-    points = np.array([within, *_FOR_STAFFING], dtype=float)
-    kinds = np.array([request.SERVICE_LEVEL] + 3 * [request.USUAL])
+            return np.array([1.0, 0, 0, 0] + [0] * with_speed)
+        duration = families[request.PATIENCE], tables[request.PATIENCE]
+        patience = mean_of(*duration)
+        level = tails(*duration, float(within))[1] if counting.rule == ABANDONS_IN_TIME else 0
+        return np.array([level, patience, patience < np.inf, 1.0] + [np.inf] * with_speed)
     settings = [run] * (method == SIMULATION)
-    return KERNELS[method](families, *tables, servers, *settings, points, kinds)
+    solve = partial(KERNELS[method], families, *tables, servers, *settings)
+
+    def shares(times: Floats, only_served: bool) -> Floats:
+        kind = request.SERVICE_LEVEL if only_served else request.WAIT_CDF
+        return solve(times, np.full(len(times), kind))
+
+    points = np.array([within, *_FOR_STAFFING], dtype=float)
+    measures = solve(points, np.array([request.SERVICE_LEVEL] + 3 * [request.USUAL]))
+    return recounted_by_shares(measures, shares, within, counting, with_speed)

@@ -4,14 +4,21 @@ import argparse
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from pymc_queues.cli import values
+
+_LONGER_PREFIXES = ("--counting", "--short-abandon", "--asa")
 
 
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message}. See --help.\n")
+
+    def _get_option_tuples(self, option_string: str) -> list[Any]:
+        """A prefix that these flags share with another, as --count does, means the other."""
+        matches = super()._get_option_tuples(option_string)
+        return [match for match in matches if match[1] not in _LONGER_PREFIXES] or matches
 
     def add_files(self, nargs: str, help: str) -> None:
         self.add_argument("files", nargs=nargs, type=Path, metavar="file", help=help)

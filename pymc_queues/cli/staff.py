@@ -4,7 +4,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from pymc_queues.cli import shapes, values
-from pymc_queues.cli.arguments import Parser, whole_number
+from pymc_queues.cli.arguments import Parser, add_counting_flags, whole_number
 
 
 def _expand_prefix(word: str) -> str:
@@ -29,7 +29,9 @@ def parse_arguments(argv: Sequence[str]) -> Namespace:
     add("--patience", type=values.seconds, help="how long a caller will wait, on average")
     add("--agents", type=whole_number(1), help="serving, so not on a break")
     add("--target", type=values.target, help="like 80/20: answer 80%% of calls within 20 s")
+    add("--asa", type=values.seconds, help="the longest mean wait of the answered calls, like 15s")
     add("--within", type=values.wait, help="the service level's wait (default: 20s)")
+    add_counting_flags(add)
     add("--shrinkage", type=values.share, default=0, help="the share of time away, like 30%%")
     add("--handling-shape", type=shapes.shape, metavar="SHAPE", help=shapes.HELP)
     add("--patience-shape", type=shapes.shape, metavar="SHAPE", help="the same, for patience")
@@ -38,8 +40,10 @@ def parse_arguments(argv: Sequence[str]) -> Namespace:
     arguments = parser.parse_args([_expand_prefix(word) for word in argv])
     if arguments.patience_shape and not arguments.patience:
         parser.error("--patience-shape needs the average too: give --patience")
-    if arguments.agents is None and arguments.target is None:
-        parser.error("give --agents for what they achieve, or --target for how many it takes")
+    if arguments.agents is None and arguments.target is None and arguments.asa is None:
+        parser.error(
+            "give --agents for what they achieve, or --target or --asa for how many it takes"
+        )
     if arguments.target and arguments.within not in (None, arguments.target[1]):
         parser.error("--target has a wait of its own, so leave out --within")
     return arguments

@@ -8,35 +8,51 @@ from functools import cache
 import numpy as np
 from rich.console import Console
 
-from pymc_queues.arrays import Integers, Mask
+from pymc_queues.arguments.counting import Counting
+from pymc_queues.arguments.service_levels import ErlangQueues, calls_counted, recounted_erlang
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.kernels.compiler.interpreter import Interpreter, TooMuchWork
-from pymc_queues.kernels.decisions.staffing import LEVEL, achieved, search_fewest
+from pymc_queues.kernels.decisions.staffing import LEVEL, SPEED, achieved, search_fewest
+from pymc_queues.kernels.waits import OFFERED
 
 _MOST_AGENTS = 10_000_000
 _STEPS_IN_PYTHON = 200_000  # up to here, Python is faster than loading compiled code
 
+type _Measures = Callable[[int, bool], list[float]]  # for some agents, with or without the speed
 
-def _calculator(arguments: Namespace, within: float) -> Callable[[int], list[float]]:
+
+def _calculator(arguments: Namespace, within: float, counting: Counting) -> _Measures:
     abandon = 1 / arguments.patience if arguments.patience else 0
     rates = np.array([[arguments.calls / arguments.per, 1 / arguments.handling, abandon]])
     interpreter = Interpreter(_STEPS_IN_PYTHON)
 
-    @cache
-    def measures(agents: int) -> list[float]:
-        given = rates, np.array([agents]), np.array([within], float)
+    def call(kernel: Callable[..., Floats], *given: Floats | Integers) -> Floats:
         try:
-            return interpreter.run(achieved, *given)[0].tolist()
+            return interpreter.run(kernel, *given)
         except TooMuchWork:
-            return achieved(*given)[0].tolist()
+            return kernel(*given)
+
+    @cache
+    def offered(agents: int) -> tuple[Floats, ErlangQueues]:
+        given = rates, np.array([agents], np.int64), np.array([within], float)
+        return call(achieved, *given), given
+
+    def measures(agents: int, with_speed: bool) -> list[float]:
+        return recounted_erlang(*offered(agents), counting, with_speed, call)[0].tolist()
 
     return measures
 
 
-def _fewest(measures: Callable[[int], list[float]], level: float, start: int, **steps: int) -> int:
-    """The fewest agents whose service level reaches `level`."""
+def _meets(measures: list[float], arguments: Namespace) -> bool:
+    level = arguments.target[0] / 100 if arguments.target else 0
+    return measures[LEVEL] >= level and (not arguments.asa or measures[SPEED] <= arguments.asa)
+
+
+def _fewest(measures: _Measures, arguments: Namespace, start: int, **steps: int) -> int:
+    """The fewest agents who meet the targets."""
 
     def suffice(_: Integers, agents: Integers) -> Mask:
-        return np.array([measures(agents.item())[LEVEL] >= level])
+        return np.array([_meets(measures(agents.item(), bool(arguments.asa)), arguments)])
 
     return int(search_fewest(suffice, np.array([start]), **steps).item())
 
@@ -49,22 +65,22 @@ def run(arguments: Namespace, console: Console) -> None:
         )
     within = arguments.target[1] if arguments.target else arguments.within
     within = 20 if within is None else within
-    measures, agents, shaped = _calculator(arguments, within), arguments.agents, None
+    counting = Counting.checked(arguments.counting, arguments.short_abandon, 1)
+    measures, agents, shaped = _calculator(arguments, within, counting), arguments.agents, None
     if arguments.arrival_shape or arguments.handling_shape or arguments.patience_shape:
         from pymc_queues.jobs.staff_shapes import ShapedQueue  # SciPy is slow to import
 
-        shaped = ShapedQueue(arguments, within)
+        shaped = ShapedQueue(arguments, within, counting)
     if agents is None:
-        level = arguments.target[0] / 100
-        agents = _fewest(measures, level, math.floor(load) + 1, step=math.ceil(math.sqrt(load)))
+        agents = _fewest(measures, arguments, math.floor(load) + 1, step=math.ceil(math.sqrt(load)))
         if shaped:
             # Start from Erlang's answer, as far more agents can be too many to solve. Descend one
             # at a time, as a simulated service level need not rise with every agent.
-            agents = _fewest(shaped.measures, level, agents, longest_descent=1)
+            agents = _fewest(shaped.measures, arguments, agents, longest_descent=1)
     name, note = f"Erlang {'A' if arguments.patience else 'C'}", ""
     if shaped:
         measures, (name, note) = shaped.measures, shaped.heading(agents)
-    level, wait, abandoned, occupancy = measures(agents)
+    level, wait, abandoned, occupancy, speed = found = measures(agents, True)
     if math.isnan(level):
         raise ValueError(
             f"With {agents:,} agents for {load:,.1f} erlangs, too many callers wait for this "
@@ -77,11 +93,14 @@ def run(arguments: Namespace, console: Console) -> None:
         people = math.ceil(agents / (1 - arguments.shrinkage) - 1e-9)
         rows[f"To schedule, with {100 * arguments.shrinkage:g}% shrinkage"] = f"{people:,}"
     rows[f"Answered in {within:g} s"] = f"{level:.3%}"
-    rows["Mean wait"] = f"{wait:,.1f} s" if wait < math.inf else "unbounded"
+    for label, mean in (("Mean wait", wait), ("Speed of answer", speed)):
+        rows[label] = f"{mean:,.1f} s" if mean < math.inf else "unbounded"
     if arguments.patience:
         rows["Abandoned"] = f"{abandoned:.3%}"
     for label, value in (rows | {"Occupancy": f"{occupancy:.1%}"}).items():
         console.print(f"  {label:<34}{value:>10}")
+    if counting.rule != OFFERED:
+        console.print(f"The service level is a share of the {calls_counted(counting)}.")
     if note:
         console.print(note)
     if wait == math.inf:
@@ -89,10 +108,8 @@ def run(arguments: Namespace, console: Console) -> None:
             f"The queue is unstable: it grows for ever with under {math.floor(load) + 1:,} agents. "
             "If callers hang up, give --patience."
         )
-    if arguments.agents and arguments.target:
-        console.print(
-            f"That {'meets' if level >= arguments.target[0] / 100 else 'misses'} the target."
-        )
+    if arguments.agents and (arguments.target or arguments.asa):
+        console.print(f"That {'meets' if _meets(found, arguments) else 'misses'} the target.")
     console.print(
         "This takes the numbers as exact, the load as steady, and agents as never away.\n"
         "For a plan from your own calls, run `pymc-queues plan`."

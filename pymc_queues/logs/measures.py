@@ -5,7 +5,6 @@ import numpy as np
 from pymc_queues.arguments.counting import Counting
 from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.kernels.waits import (
-    answered_in_time,
     counts_as_in_time,
     counts_at_all,
     time_in_queue,
@@ -24,6 +23,11 @@ def usual_within(log: QueueLog) -> float:
     if log.time_unit is None:
         return _WITHIN_TALKS * float(log.service_times.mean())
     return _WITHIN_SECONDS / SECONDS[log.time_unit]
+
+
+def counting_in(log: QueueLog, counting: str, short_abandon: float | None) -> Counting:
+    """From a user's arguments, in the log's unit."""
+    return Counting.checked(counting, short_abandon, SECONDS.get(log.time_unit or ""))
 
 
 def measures_by(
@@ -81,7 +85,9 @@ def arrivals_by_interval(log: QueueLog, parts: int) -> Integers:
     return np.bincount(part, minlength=len(starts)).reshape(-1, parts)
 
 
-def observed_measures(log: QueueLog, within: float | None = None) -> dict[str, float]:
+def observed_measures(
+    log: QueueLog, within: float | None = None, counting: Counting = Counting()
+) -> dict[str, float]:
     """The overall rates and the usual measures; NaN where the log has no data for one."""
     arrivals, services, abandonments, busy, waiting = log_events(log).tally().sum(axis=0)
     exposure = np.diff(log.windows).sum()
@@ -97,5 +103,7 @@ def observed_measures(log: QueueLog, within: float | None = None) -> dict[str, f
         "p_abandon": (np.sum(~served), len(waits)),
     }
     if within is not None:
-        ratios["service_level"] = (answered_in_time(waits, served, within).sum(), len(waits))
+        in_time = counts_as_in_time(waits, served, ~served, within, counting.rule)
+        counted = counts_at_all(waits, served, ~served, counting.short_abandon, counting.rule)
+        ratios["service_level"] = (in_time.sum(), counted.sum())
     return {name: float(a / b) if b else np.nan for name, (a, b) in ratios.items()}

@@ -15,9 +15,11 @@ from pytensor.graph.traversal import ancestors, explicit_graph_inputs
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks
+from pymc_queues.arguments.counting import Counting, CountingRule
 from pymc_queues.arrays import Floats
 from pymc_queues.display import html_table
 from pymc_queues.kernels.usual_measures import MEASURES
+from pymc_queues.kernels.waits import ABANDONS_IN_TIME, ANSWERED, OFFERED
 from pymc_queues.messages import ApproximationWarning, warn
 from pymc_queues.metrics.durations import is_random
 from pymc_queues.ops.arguments import TensorLike, as_tensor, evaluate
@@ -53,6 +55,7 @@ class QueueMetrics:
 
     _usual: ClassVar[tuple[str, ...]] = MEASURES
     _why_unavailable: ClassVar[str] = "it has no exact solution here"
+    _serves_everyone: ClassVar[bool] = False
 
     _warned = False
 
@@ -140,9 +143,43 @@ class QueueMetrics:
         """The least `t` at which `wait_cdf` reaches `q`."""
         return self._at("wait_quantile", as_tensor("q", q, checks.probabilities))
 
-    def service_level(self, t: TensorLike) -> TensorVariable:
-        """The share of all arrivals whose service starts within `t`."""
-        return self._at("service_level", as_tensor("t", t, not_nan))
+    def service_level(
+        self,
+        t: TensorLike,
+        *,
+        counting: CountingRule = "offered",
+        short_abandon: float | None = None,
+    ) -> TensorVariable:
+        """The share of all arrivals whose service starts within `t`, or as `counting` defines it.
+
+        Parameters
+        ----------
+        t : tensor_like
+        counting : {"offered", "answered", "without-short", "abandons-in-time"}
+            The calls that count. A blocked call is a miss, except that "answered" leaves it out.
+        short_abandon : float, optional
+            The wait within which "without-short" leaves an abandonment out. It has no default,
+            as the rates have no unit.
+        """
+        rule, short = Counting.checked(counting, short_abandon, None)
+        if self._serves_everyone:
+            return self.wait_cdf(t)
+        t = as_tensor("t", t, not_nan)
+        level = self._at("service_level", t)
+        if rule == OFFERED:
+            return level
+        if rule == ABANDONS_IN_TIME:
+            return pt.maximum(self.wait_cdf(t) - self._at_each(t, self.p_blocked), 0)
+        if rule == ANSWERED:
+            left_out = self.p_abandon + self.p_blocked
+        else:
+            left_out = self.wait_cdf(short) - self.service_level(short) - self.p_blocked
+        counted = self._at_each(t, 1 - left_out)
+        return level / pt.switch(counted > 0, counted, 1)
+
+    def _at_each(self, points: TensorVariable, measure: TensorVariable) -> TensorVariable:
+        """One of the usual measures, with axes to broadcast against a measure at `points`."""
+        return pt.expand_dims(measure, tuple(range(-points.ndim, 0)))
 
     def _repr_html_(self) -> str:
         """The usual measures if the parameters are known, and otherwise their shapes."""

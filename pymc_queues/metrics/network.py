@@ -68,6 +68,8 @@ class Network(QueueMetrics):
     array([1.5  , 0.316])
     """
 
+    _serves_everyone = True
+
     def __init__(
         self,
         arrival: TensorLike,
@@ -349,9 +351,6 @@ class Network(QueueMetrics):
         q, stable, busy, wait = self._with_point_axes(as_tensor("q", q, checks.probabilities))
         time = pt.switch((wait > 0) & (busy > 1 - q), wait / busy * pt.log(busy / (1 - q)), 0)
         return self._checked("wait_quantile", pt.switch(stable, time, np.inf), False)
-
-    def service_level(self, t: TensorLike) -> TensorVariable:
-        return self.wait_cdf(t)
 
     def to_deterministics(
         self, prefix: str = "", dims: str | Sequence[str] | None = None

@@ -76,6 +76,7 @@ class Priority(QueueMetrics):
     """
 
     _why_unavailable = "without preemption only the means and the waits are solved"
+    _serves_everyone = True
 
     def __init__(
         self,
@@ -245,6 +246,3 @@ class Priority(QueueMetrics):
 
     def wait_quantile(self, q: TensorLike) -> TensorVariable:
         return self._measure(codes.WAIT_QUANTILE, as_tensor("q", q, checks.probabilities))
-
-    def service_level(self, t: TensorLike) -> TensorVariable:
-        return self.wait_cdf(t)

@@ -91,6 +91,9 @@ class TimeVarying(QueueMetrics):
         time_first = at_points(lambda vector: self._solve(op, code, vector).mT, points)
         return pt.moveaxis(time_first, -1 - points.ndim, -1)
 
+    def _at_each(self, points: TensorVariable, measure: TensorVariable) -> TensorVariable:
+        return pt.expand_dims(measure, tuple(range(-1 - points.ndim, -1)))
+
     @cached_property
     def _size_means(self) -> TensorVariable:
         return self._solve(SizesThroughTime, sizes.MEANS, np.zeros(len(sizes.SIZE_MEANS)))

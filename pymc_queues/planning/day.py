@@ -11,9 +11,18 @@ from numpy.polynomial.legendre import leggauss
 from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
+from pymc_queues.arguments.counting import Counting, CountingRule
+from pymc_queues.arguments.service_levels import abandon_horizon, as_arguments, recounted
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.display import html_table
-from pymc_queues.kernels.decisions.staffing_day import interval_measures
+from pymc_queues.kernels.decisions.staffing import ABANDONED, WAIT
+from pymc_queues.kernels.decisions.staffing_day import (
+    ABANDONED_SOON,
+    WAITED_IN_VAIN,
+    interval_measures,
+)
+from pymc_queues.kernels.waits import ANSWERED
+from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.planning import interval_rates
 from pymc_queues.planning.server_counts import Staffing
@@ -61,7 +70,8 @@ class DayPlan:
         """A row for each interval, with the chance of meeting the targets and median measures.
 
         `steady_scheduled` is what `staffing` schedules for the interval alone. It, `scheduled` and
-        `serving` are also there as `steady_servers`, `servers` and `on_duty`.
+        `serving` are also there as `steady_servers`, `servers` and `on_duty`. `asa` is there if it
+        has a target, and `counting` unless that is ``"offered"``.
         """
         return self._table.copy()
 
@@ -96,8 +106,11 @@ class _Day:
         times, weights = self._quadrature(i)
         gaps = [i] * (len(weights) - 1) + [i + self.continues[i]]
         rest = (staff[gaps], times, weights, self.queue.within[i])
+        rule, with_speed = self.queue.counting.rule, self.queue.with_speed
+        horizon = float(abandon_horizon(self.queue.counting, self.queue.within[i]))
+        wanted = means or with_speed or rule == ANSWERED, horizon, with_speed
         results = [
-            interval_measures(np.ascontiguousarray(rates), *rest, *start, means)
+            interval_measures(np.ascontiguousarray(rates), *rest, *start, *wanted)
             for rates, start in zip(self.rates[:, gaps], backlogs, strict=True)
         ]
         measures = np.array([result[0] for result in results])
@@ -106,16 +119,21 @@ class _Day:
                 f"Interval {i} has too many events to follow. Check that the rates and "
                 "`interval` share one time unit."
             )
-        measures[self.rates[:, i, 0] == 0] = (1, 0, 0, 0)
+        measures[self.rates[:, i, 0] == 0] = (1, 0, 0, 0, 0, 0)
+        abandoned, speed = measures[:, ABANDONED if rule == ANSWERED else ABANDONED_SOON], None
+        if with_speed:
+            waited = np.maximum(measures[:, WAIT] - measures[:, WAITED_IN_VAIN], 0)
+            speed = waited / (1 - measures[:, ABANDONED])
+        measures = recounted(measures[:, :ABANDONED_SOON], abandoned, speed, rule)
         return measures, [result[1:] for result in results]
 
     def solve(self, staff: Integers, required: int) -> Floats:
-        """The measures (draw, interval, 4). Adds to `staff` until `required` draws meet targets."""
-        measures = np.tile([1.0, 0, 0, 0], (*self.rates.shape[:2], 1))
+        """The measures by draw and interval. Adds to `staff` until `required` draws meet all."""
+        measures = np.tile([1.0, 0, 0, 0] + [0] * self.queue.with_speed, (*self.rates.shape[:2], 1))
         backlogs = empty = [_EMPTY] * len(self.rates)
         for i in np.flatnonzero(self.open).tolist():
             bounds = self.queue.bounds[i]
-            _, mean_wait, p_abandon, _ = bounds
+            mean_wait, p_abandon = bounds[[WAIT, ABANDONED]]
             means = bool(required == 0 or mean_wait < np.inf or p_abandon < 1)
             while True:
                 measures[:, i], left = self._evaluate(i, staff, backlogs, means)
@@ -141,6 +159,9 @@ def day_plan(
     shrinkage: ArrayLike = 0,
     start: float = 0,
     draws: int = 200,
+    asa: ArrayLike | None = None,
+    counting: CountingRule = "offered",
+    short_abandon: float | None = None,
 ) -> DayPlan:
     """Staff each interval, counting the queue that the one before leaves.
 
@@ -163,19 +184,27 @@ def day_plan(
         When the first interval begins, without logs.
     draws
         The most draws to use. They are spread evenly over those given.
+    asa, counting, short_abandon
+        As for `staffing`. If the logs have a unit, `short_abandon` is 5 seconds in it by default.
 
     Examples
     --------
     >>> day_plan([0, 10 / 3], service=1 / 3, interval=30).scheduled
     array([ 0, 14])
     """
-    bounds = {"mean_wait": mean_wait, "p_abandon": p_abandon, "occupancy": occupancy}
-    targets = Targets.checked(within, confidence, shrinkage, service_level=service_level, **bounds)
+    logs: Any = [arrival] if isinstance(arrival, QueueLog) else arrival
+    from_logs = isinstance(logs, list | tuple) and logs and isinstance(logs[0], QueueLog)
+    bounds = {"mean_wait": mean_wait, "p_abandon": p_abandon, "occupancy": occupancy, "asa": asa}
+    rule = Counting.checked(
+        counting, short_abandon, SECONDS[(from_logs and logs[0].time_unit) or "min"]
+    )
+    targets = Targets.checked(
+        within, confidence, shrinkage, rule, service_level=service_level, **bounds
+    )
     length = checks.numbers("interval", interval)
     checks.require("interval", length, np.isfinite(length) & (length > 0), "a time above 0")
     most = int(checks.counts("draws", draws, minimum=1))
-    logs: Any = [arrival] if isinstance(arrival, QueueLog) else arrival
-    if from_logs := isinstance(logs, list | tuple) and logs and isinstance(logs[0], QueueLog):
+    if from_logs:
         starts, ends = interval_rates.tile_windows(logs, float(length))
         arriving = interval_rates.arrival_rates(logs, starts, ends)
         observed = arriving, *interval_rates.service_and_abandon_rates(logs)
@@ -220,7 +249,7 @@ def day_plan(
         "scheduled": scheduled,
         "serving": serving,
     }
-    table = pd.DataFrame(columns).rename_axis("interval")
+    table = pd.DataFrame(columns | as_arguments(rule)).rename_axis("interval")
     if from_logs and logs[0].origin is not None and logs[0].time_unit is not None:
         unit = logs[0].time_unit.replace("d", "D")
         for name in ("start", "end"):

@@ -5,7 +5,6 @@ from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import ggc as methods
 from pymc_queues.arrays import Floats, Integers
-from pymc_queues.kernels.decisions.staffing import fewest_erlang_c
 from pymc_queues.kernels.ggc.durations import EXPONENTIAL, MODULATED, RELAXATION, mean_of
 from pymc_queues.messages import ApproximationWarning, warn
 from pymc_queues.planning.bursts import modulated_table
@@ -107,7 +106,7 @@ class UncertainGGcQueue(UncertainQueue):
             1 / np.array([[mean_of(family, np.array(one)) for one in draw] for draw in tables])
             for family, tables in zip(self.families[:2], self.tables, strict=False)
         )
-        return fewest_erlang_c(arrival, service, self.within, self.bounds)
+        return self._fewest_erlang_c(arrival, service)
 
     def _thin(self) -> None:
         draws = len(self.tables[0])
@@ -127,7 +126,7 @@ class UncertainGGcQueue(UncertainQueue):
         )
 
     def achieved(self, cell: Integers, draw: Integers, servers: Integers) -> Floats:
-        measures = np.empty((len(cell), 4))
+        measures = np.empty((len(cell), self.bounds.shape[1]))
         for row, (own, at, count) in enumerate(zip(cell, draw, servers.tolist(), strict=True)):
             method = methods.choose_method(self.phases, max(count, 1), self.approximate)
             if method == methods.SIMULATION and not self._warned:
@@ -136,9 +135,8 @@ class UncertainGGcQueue(UncertainQueue):
                 note = f"This plan is approximate. {methods.simulation_note(self.run)}{over}"
                 warn(note + self._slow_states(), ApproximationWarning)
             tables = [np.array(x[at, own]) for x in self.tables]
-            measures[row] = methods.staffing_measures(
-                method, self.families, tables, count, self.within[own], self.run
-            )
+            queue = method, self.families, tables, count, self.within[own], self.run
+            measures[row] = methods.staffing_measures(*queue, self.counting, self.with_speed)
         return measures
 
     def needed(self) -> Floats:

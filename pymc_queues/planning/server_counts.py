@@ -7,7 +7,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks
+from pymc_queues.arguments.counting import Counting, CountingRule
+from pymc_queues.arguments.service_levels import as_arguments, rule_suffix
 from pymc_queues.display import html_table
+from pymc_queues.logs.clock import SECONDS
 from pymc_queues.planning.targets import Targets, medians, upper_bound, with_shrinkage
 from pymc_queues.planning.uncertain_queue import UncertainQueue
 from pymc_queues.posterior.uncertain_arguments import Uncertain
@@ -74,15 +77,18 @@ class Staffing:
 
         There is a row for each headcount given, or for each queue. By default, those planned.
         The columns `scheduled` and `serving` are also there as `servers` and `on_duty`.
+        `asa` is there if it has a target, and `counting` unless that is ``"offered"``.
         """
         people, serving, cells = self._headcounts(servers)
         draws = np.arange(self._queue.draws)
         rows = np.broadcast_arrays(cells.reshape(-1, 1), draws, serving.reshape(-1, 1))
-        measures = self._queue.achieved(*(row.ravel() for row in rows)).reshape(-1, len(draws), 4)
+        measures = self._queue.achieved(*(row.ravel() for row in rows))
+        measures = measures.reshape(-1, len(draws), measures.shape[-1])
         columns = {"queue": cells, "servers": people, "on_duty": serving}
         columns |= {"chance": self.chance(people), **medians(measures, axis=1)}
         columns |= {"scheduled": people, "serving": serving}
         frame = pd.DataFrame({name: np.ravel(column) for name, column in columns.items()})
+        frame = frame.assign(**as_arguments(self._targets.counting))
         return frame if self._queue.shape else frame.drop(columns="queue")
 
     def table(self) -> pd.DataFrame:
@@ -104,7 +110,8 @@ class Staffing:
         return html_table(repr(self), table.set_index("queue") if "queue" in table else table)
 
     def __repr__(self) -> str:
-        return f"<Staffing: {self.scheduled} servers at {self.confidence:.0%} confidence>"
+        rule = rule_suffix(self._targets.counting)
+        return f"<Staffing: {self.scheduled} servers at {self.confidence:.0%} confidence{rule}>"
 
 
 def staffing(
@@ -124,6 +131,9 @@ def staffing(
     patience: RateOrDuration | None = None,
     approximate: bool | Literal["always"] = False,
     precision: float | None = None,
+    asa: ArrayLike | None = None,
+    counting: CountingRule = "offered",
+    short_abandon: float | None = None,
 ) -> Staffing:
     """The fewest servers that meet every target in the steady state, with the stated confidence.
 
@@ -153,6 +163,13 @@ def staffing(
         Another name for `abandon`, as in `metrics.GGc`.
     approximate, precision
         As for `metrics.GGc`. A simulation uses at most 200 of the draws.
+    asa
+        The longest average speed of answer: the mean wait of the answered calls alone.
+    counting : {"offered", "answered", "without-short", "abandons-in-time"}
+        The calls that the service level counts. By default it is a share of all arrivals.
+    short_abandon
+        For ``"without-short"``, the wait within which an abandonment is left out. The default is
+        5 seconds if the rates are per minute.
 
     Examples
     --------
@@ -162,8 +179,11 @@ def staffing(
     """
     if jump is not None and holding is None:
         raise ValueError("jump describes a modulated queue, so give holding too.")
-    bounds = {"mean_wait": mean_wait, "p_abandon": p_abandon, "occupancy": occupancy}
-    targets = Targets.checked(within, confidence, shrinkage, service_level=service_level, **bounds)
+    bounds = {"mean_wait": mean_wait, "p_abandon": p_abandon, "occupancy": occupancy, "asa": asa}
+    rule = Counting.checked(counting, short_abandon, SECONDS["min"])
+    targets = Targets.checked(
+        within, confidence, shrinkage, rule, service_level=service_level, **bounds
+    )
     optional = {name: x for name, x in (("holding", holding), ("jump", jump)) if x is not None}
     abandon = checks.one_patience(abandon, patience)
     if any(map(_is_duration, (arrival, service, abandon))):

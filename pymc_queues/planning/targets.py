@@ -6,31 +6,47 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pymc_queues.arguments import checks
+from pymc_queues.arguments.counting import Counting
 from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.kernels.decisions.staffing import LEVEL, MEASURES
 from pymc_queues.messages import Message
 
 CONFIDENCE = Message.about("confidence")
-_SHRINKAGE = Message.about("shrinkage")
+_SHRINKAGE, _ASA = Message.about("shrinkage"), Message.about("asa")
 _ROUNDING = 1e-9  # in floating point, 21 / 0.7 is just over 30
 
 
 @dataclass(frozen=True)
 class Targets:
-    """Service targets. The last axis of `bounds` follows `decisions.staffing.MEASURES`."""
+    """Service targets. The last axis of `bounds` follows `decisions.staffing.MEASURES`.
+
+    A bound on the speed of answer, if there is one, comes after them.
+    """
 
     bounds: Floats
     within: Floats
     confidence: float
     shrinkage: Floats
+    counting: Counting = Counting()
+
+    @property
+    def with_speed(self) -> bool:
+        return self.bounds.shape[-1] > len(MEASURES)
 
     @classmethod
     def checked(
-        cls, within: ArrayLike, confidence: float, shrinkage: ArrayLike, **given: ArrayLike | None
+        cls,
+        within: ArrayLike,
+        confidence: float,
+        shrinkage: ArrayLike,
+        counting: Counting = Counting(),
+        /,
+        **given: ArrayLike | None,
     ) -> "Targets":
         """Targets from a user's arguments; `given` holds a bound or None for each measure."""
-        if all(given[name] is None for name in MEASURES):
-            raise ValueError(f"There is no target. Give at least one of {', '.join(MEASURES)}.")
+        if all(bound is None for bound in given.values()):
+            names = ", ".join(dict.fromkeys([*MEASURES, *given]))
+            raise ValueError(f"There is no target. Give at least one of {names}.")
         bounds = []
         for name, unbounded in zip(MEASURES, (0, np.inf, 1, 1), strict=True):
             check = checks.numbers if name == "mean_wait" else checks.probabilities
@@ -38,6 +54,9 @@ class Targets:
             valid, side = (bound < 1, "below 1") if unbounded == 0 else (bound > 0, "above 0")
             checks.require(name, bound, valid, f"{side}: no headcount can meet that target")
             bounds.append(bound)
+        if (asa := given.get("asa")) is not None:
+            bounds.append(speed := checks.numbers(_ASA, asa))
+            checks.require(_ASA, speed, speed > 0, "above 0: no headcount can meet that target")
         within, shrinkage = checks.numbers("within", within), checks.numbers(_SHRINKAGE, shrinkage)
         checks.require("within", within, np.isfinite(within) & (within >= 0), "a time of 0 or more")
         away = "the share of the time that people are away, from 0 to below 1"
@@ -45,7 +64,7 @@ class Targets:
         probability = checks.probabilities(CONFIDENCE, confidence)
         checks.require(CONFIDENCE, probability, probability > 0, "above 0")
         bounds_last = np.stack(np.broadcast_arrays(*bounds), axis=-1)
-        return cls(bounds_last, within, float(probability), shrinkage)
+        return cls(bounds_last, within, float(probability), shrinkage, counting)
 
     def shape_with(self, **shapes: tuple[int, ...]) -> tuple[int, ...]:
         """The shape that the targets and arguments of these `shapes` broadcast to."""
@@ -89,4 +108,4 @@ def are_met(measures: Floats, bounds: Floats) -> Mask:
 def medians(measures: Floats, axis: int) -> dict[str, Floats]:
     """The median of each measure over the draws on `axis`. It is a draw, so it may be inf."""
     middle = np.quantile(measures, 0.5, axis=axis, method="inverted_cdf")
-    return {name: middle[..., i] for i, name in enumerate(MEASURES)}
+    return {name: middle[..., i] for i, name in enumerate((*MEASURES, "asa")[: middle.shape[-1]])}

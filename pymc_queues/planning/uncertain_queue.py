@@ -3,9 +3,17 @@
 import numpy as np
 
 from pymc_queues.arguments import checks
+from pymc_queues.arguments.service_levels import recounted_by_shares, recounted_erlang
 from pymc_queues.arrays import Floats, Integers, Mask
-from pymc_queues.kernels.decisions.staffing import achieved, fewest_erlang_c, search_fewest
-from pymc_queues.kernels.decisions.staffing_modulated import achieved_modulated
+from pymc_queues.kernels.decisions.staffing import (
+    SPEED,
+    WAIT,
+    achieved,
+    fewest_erlang_c,
+    search_fewest,
+)
+from pymc_queues.kernels.decisions.staffing_modulated import achieved_modulated, modulated_shares
+from pymc_queues.kernels.waits import OFFERED
 from pymc_queues.planning.targets import Targets, are_met
 from pymc_queues.posterior.uncertain_arguments import Uncertain, is_uncertain, with_draws
 
@@ -63,13 +71,25 @@ class UncertainQueue:
 
     def _set_targets(self, targets: Targets) -> None:
         self.within = np.broadcast_to(targets.within, self.shape).flatten()
-        self.bounds = np.broadcast_to(targets.bounds, (*self.shape, 4)).reshape(-1, 4).copy()
+        count = targets.bounds.shape[-1]
+        self.bounds = (
+            np.broadcast_to(targets.bounds, (*self.shape, count)).reshape(-1, count).copy()
+        )
+        self.counting, self.with_speed = targets.counting, targets.with_speed
+
+    def _fewest_erlang_c(self, arrival: Floats, service: Floats) -> Floats:
+        """If nobody abandons, all rules agree, and the speed of answer is the mean wait."""
+        bounds = self.bounds.copy()
+        if self.with_speed:
+            bounds[:, WAIT] = bounds[:, [WAIT, SPEED]].min(axis=1)
+        return fewest_erlang_c(arrival, service, self.within, bounds)
 
     def achieved(self, cell: Integers, draw: Integers, servers: Integers) -> Floats:
         """The measures (row, measure) for rows of a cell, a draw and a number of servers."""
         rates = np.ascontiguousarray(np.stack([rate[draw, cell] for rate in self.rates], axis=1))
         within, servers = self.within[cell], np.array(servers, dtype=np.int64)
-        measures = achieved(rates[:, :3].mean(axis=2) if self.modulated else rates, servers, within)
+        erlang = rates[:, :3].mean(axis=2) if self.modulated else rates, servers, within
+        measures = recounted_erlang(achieved(*erlang), erlang, self.counting, self.with_speed)
         needs_solver = np.isnan(measures).any(axis=1)
         if self.modulated:
             needs_solver = (servers > 0) & rates[:, 0].any(axis=1)
@@ -77,17 +97,25 @@ class UncertainQueue:
             rates = np.pad(rates, [(0, 0), (0, 1)])[..., None]
         if needs_solver.any():
             jump = np.ascontiguousarray(self.jump[draw[needs_solver], cell[needs_solver]])
-            measures[needs_solver] = achieved_modulated(
+            measures[needs_solver] = self._modulated(
                 rates[needs_solver], jump, servers[needs_solver], within[needs_solver]
             )
         return measures
+
+    def _modulated(self, rates: Floats, jump: Floats, servers: Integers, within: Floats) -> Floats:
+        measures = achieved_modulated(rates, jump, servers, within)
+        if self.counting.rule == OFFERED and not self.with_speed:
+            return measures
+        shares = map(modulated_shares, rates, jump, servers.tolist())
+        rows = zip(measures, shares, within, strict=True)
+        return np.array([recounted_by_shares(*row, self.counting, self.with_speed) for row in rows])
 
     def needed(self) -> Floats:
         """The fewest servers (cell, draw) that meet the targets; inf if none do."""
         arrival, service, abandon, *_ = self.rates
         means = (rate.mean(axis=-1) if self.modulated else rate for rate in (arrival, service))
         arguments = (np.require(rate, requirements=["C", "W"]) for rate in means)
-        needed = fewest_erlang_c(*arguments, self.within, self.bounds)
+        needed = self._fewest_erlang_c(*arguments)
         if self.modulated or abandon.any():
             cell, draw = np.nonzero((needed > 0) & (needed < np.inf))
             needed[cell, draw] = self._search(cell, draw, needed[cell, draw].astype(np.int64))

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks, limits
+from pymc_queues.arguments.counting import CountingRule
+from pymc_queues.arguments.service_levels import as_arguments
 from pymc_queues.distributions.piecewise_exponential import PiecewiseExponential
 from pymc_queues.families.common.duration_samples import Sample, gaps_of, services_of
 from pymc_queues.families.common.mixtures import observe_mixture
@@ -17,6 +19,7 @@ from pymc_queues.families.ggc import observations
 from pymc_queues.families.ggc.family import GGcFamily
 from pymc_queues.families.ggc.observations import arrival_misfits, staffing_misfits
 from pymc_queues.logs.durations import check_durations, clock_step
+from pymc_queues.logs.measures import counting_in
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.staffing import typical_staffing
 from pymc_queues.messages import MisfitWarning, logger, warn
@@ -78,6 +81,8 @@ def ggc(
     resolution: float | None = None,
     max_components: int | None = None,
     priors: Priors | None = None,
+    counting: CountingRule = "offered",
+    short_abandon: float | None = None,
 ) -> pm.Model:
     """A steady queue with several servers, which learns the shapes of all its durations.
 
@@ -102,6 +107,11 @@ def ggc(
         25 abandonments or more.
     resolution, max_components, priors : optional
         As for `mg1`.
+    counting : {"offered", "answered", "without-short", "abandons-in-time"}
+        The calls that `service_level` counts.
+    short_abandon : float, optional
+        For ``"without-short"``, the wait within which an abandonment is left out. By default 5
+        seconds, if the log has a unit.
 
     Examples
     --------
@@ -112,6 +122,7 @@ def ggc(
     """
     if not isinstance(log, QueueLog):
         raise TypeError(f"log must be a QueueLog, as from pq.read_log, not {log!r:.60}.")
+    rule = counting_in(log, counting, short_abandon)
     resolution = (clock_step(log) or 0) if resolution is None else resolution
     step = float(checks.numbers("resolution", resolution))
     (gaps, begin), services = gaps_of(log, step), services_of(log, step)
@@ -136,7 +147,7 @@ def ggc(
         queue.run_for(customers)
         queue.to_deterministics()
         if within is not None:
-            pm.Deterministic("service_level", queue.service_level(within))
+            pm.Deterministic("service_level", queue.service_level(within, **as_arguments(rule)))
         pm.Deterministic("simulation_error", queue.simulation_error)
     logger.info(
         f"The measures are approximate: each draw simulates {customers:,} customers. "

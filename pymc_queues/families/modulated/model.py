@@ -10,6 +10,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Duration
+from pymc_queues.arguments.counting import CountingRule
 from pymc_queues.distributions.modulated import MarkovModulatedQueue
 from pymc_queues.families.common.measures import record_measures
 from pymc_queues.families.common.priors import Priors, given_prior, prior, scaled_rate
@@ -20,7 +21,7 @@ from pymc_queues.families.common.starting_points import near_start
 from pymc_queues.families.modulated.family import ModulatedFamily
 from pymc_queues.logs.clock import Clock
 from pymc_queues.logs.events import log_events
-from pymc_queues.logs.measures import arrivals_by_interval
+from pymc_queues.logs.measures import arrivals_by_interval, counting_in
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.messages import Argument, Message
 from pymc_queues.metrics.modulated import ModulatedErlangA
@@ -38,6 +39,8 @@ def call_center(
     blocks: int | None = None,
     priors: Priors | None = None,
     covariates: pd.DataFrame | None = None,
+    counting: CountingRule = "offered",
+    short_abandon: float | None = None,
 ) -> pm.Model:
     """A model of a call centre whose rates switch between hidden states.
 
@@ -67,6 +70,11 @@ def call_center(
     covariates : pandas.DataFrame, optional
         A row for each date, past and planned, and a column for each thing that moves the calls.
         With no `profile`, each day is then one interval.
+    counting : {"offered", "answered", "without-short", "abandons-in-time"}
+        The calls that `service_level` counts.
+    short_abandon : float, optional
+        For ``"without-short"``, the wait within which an abandonment is left out. By default 5
+        seconds, if the log has a unit.
 
     Returns
     -------
@@ -82,6 +90,7 @@ def call_center(
     """
     if not isinstance(days, QueueLog):
         raise TypeError(f"days is a {type(days).__name__}. Make a QueueLog with pq.read_log.")
+    rule = counting_in(days, counting, short_abandon)
     states = int(checks.counts("n_states", n_states, 1, limits.STATES))
     staffing = None if servers is None else checks.counts("servers", servers, minimum=1)
     if profile is None and covariates is not None:
@@ -102,11 +111,12 @@ def call_center(
             "calls", **rates, **seasons, servers=drawn, blocks=blocks, observed=days
         )
         if profile is None:
-            record_measures(ModulatedErlangA(**rates, servers=level), within, days.time_unit)
+            queue = ModulatedErlangA(**rates, servers=level)
+            record_measures(queue, within, days.time_unit, counting=rule)
         elif staffing is not None:
             rates["arrival"] = rates["arrival"] * model["daily_profile"][:, None]
             queue = ModulatedErlangA(**rates, servers=level)
-            record_measures(queue, within, days.time_unit, dims="interval")
+            record_measures(queue, within, days.time_unit, dims="interval", counting=rule)
     return model
 
 

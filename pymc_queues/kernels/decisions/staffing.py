@@ -14,7 +14,9 @@ from pymc_queues.kernels.erlang.delay import erlang_b, erlang_c
 from pymc_queues.kernels.modulated.measures.levels import places_needed
 
 MEASURES = ("service_level", "mean_wait", "p_abandon", "occupancy")
-LEVEL, WAIT, ABANDONED, OCCUPANCY = range(4)
+LEVEL, WAIT, ABANDONED, OCCUPANCY, SPEED = range(
+    5
+)  # the speed of answer follows where it is asked for
 MOST_SERVERS = 1e9
 _MOST_PLACES = 2**16
 
@@ -61,22 +63,76 @@ def fewest_erlang_c(arrival: Floats, service: Floats, within: Floats, targets: F
 
 
 @kernel
-def _erlang_a(
-    arrival: float, service: float, abandon: float, servers: int, within: float, found: Floats
-) -> tuple[float, float]:
-    """The service level and the mean wait under Erlang A; NaN if `found` is too short."""
+def _fill_found(
+    arrival: float, service: float, abandon: float, servers: int, found: Floats
+) -> tuple[int, float, float, float]:
+    """Fill `found` with the weight of each number waiting under Erlang A.
+
+    Returns its length, the weight of a free server, the total, and the weighted number waiting.
+    The length is -1 if `found` is too short.
+    """
     serving, blocked = servers * service, erlang_b(arrival / service, servers)
     places = places_needed(arrival, serving, abandon)
     if not places < len(found):
-        return np.nan, np.nan
+        return -1, np.nan, np.nan, np.nan
     weight, total, waiting = blocked, 1 - blocked, 0.0
     for j in range(int(places)):
         found[j], total, waiting = weight, total + weight, waiting + j * weight
         weight *= arrival / (serving + (j + 1) * abandon)
-    if not waiting < np.inf:
+    return int(places) if waiting < np.inf else -1, 1 - blocked, total, waiting
+
+
+@kernel
+def _erlang_a(
+    arrival: float, service: float, abandon: float, servers: int, within: float, found: Floats
+) -> tuple[float, float]:
+    """The service level and the mean wait under Erlang A; NaN if `found` is too short."""
+    places, free, total, waiting = _fill_found(arrival, service, abandon, servers, found)
+    if places < 0:
         return np.nan, np.nan
-    soon = started_within(found[: int(places)], serving, abandon, within, np.bool_(True))
-    return (1 - blocked + soon) / total, waiting / total / arrival
+    soon = started_within(found[:places], servers * service, abandon, within, np.bool_(True))
+    return (free + soon) / total, waiting / total / arrival
+
+
+@kernel
+def _erlang_a_outcomes(
+    arrival: float, service: float, abandon: float, servers: int, horizon: float, found: Floats
+) -> tuple[float, float]:
+    """One row of `abandoned_and_speed`, under Erlang A."""
+    places, answered, total, _ = _fill_found(arrival, service, abandon, servers, found)
+    if places < 0:
+        return np.nan, np.nan
+    serving, wait, waited = servers * service, 0.0, 0.0
+    for j in range(places):
+        # Given that it ends in service, a wait behind j others is j + 1 exponential stages.
+        stage = 1 / (serving + (j + 1) * abandon)
+        share, wait = found[j] / total * serving * stage, wait + stage
+        answered, waited = answered + share * total, waited + share * wait
+    ended = started_within(found[:places], serving, abandon, horizon, np.bool_(False))
+    served = started_within(found[:places], serving, abandon, horizon, np.bool_(True))
+    return max(ended - served, 0.0) / total, waited / (answered / total)
+
+
+@kernel
+def abandoned_and_speed(rates: Floats, servers: Floats, horizon: Floats) -> Floats:
+    """The share who abandon within `horizon`, and the mean wait of the answered, as `achieved`."""
+    result, found = np.empty((len(rates), 2)), np.empty(_MOST_PLACES)
+    for i in range(len(rates)):
+        arrival, service, abandon, count = rates[i, 0], rates[i, 1], rates[i, 2], servers[i]
+        load = arrival / service
+        if arrival == 0:
+            abandoned, speed = 0.0, 0.0
+        elif count == 0 or (abandon == 0 and load >= count):
+            abandoned, speed = -np.expm1(-abandon * horizon[i]) if abandon > 0 else 0.0, np.inf
+        elif abandon == 0:
+            delayed = erlang_c(erlang_b(load, count), load, count)
+            abandoned, speed = 0.0, delayed / (count * service - arrival)
+        else:
+            abandoned, speed = _erlang_a_outcomes(
+                arrival, service, abandon, count, horizon[i], found
+            )
+        result[i, 0], result[i, 1] = abandoned, speed
+    return result
 
 
 @kernel

@@ -57,7 +57,7 @@ def _follows_service(outcome: int) -> bool:
 
 
 @kernel
-def _equation(rates: Floats, servers: int, base: int, count: int, outcome: int) -> Floats:
+def equation(rates: Floats, servers: int, base: int, count: int, outcome: int) -> Floats:
     bands = np.zeros((4, 1, count))
     for n in range(count):
         waits = base + n >= servers
@@ -95,7 +95,7 @@ def outcomes(schedule: Schedule, first: int, horizon: float, most: int, outcome:
         servers = schedule.servers[first + i]
         now = _with_served(values[i + 1], servers - base, outcome, _on_service(outcome))
         if servers <= most or _follows_service(outcome):
-            bands = _equation(schedule.rates[first + i], servers, base, count, outcome)
+            bands = equation(schedule.rates[first + i], servers, base, count, outcome)
             now = flow(bands, no_mixing, now, spent[i])
         for n in range(count):
             values[i, 0, n] = now[0, n]
@@ -115,7 +115,7 @@ def outcomes_adjoint(
         for n in range(count):
             cotangent[0, n] += of_values[i, 0, n]
         start = _with_served(values[i + 1], servers - base, outcome, _on_service(outcome))
-        bands = _equation(schedule.rates[i], servers, base, count, outcome)
+        bands = equation(schedule.rates[i], servers, base, count, outcome)
         of_bands, _, cotangent, of_horizon = flow_adjoint(
             bands, no_mixing, start, spent[i], cotangent
         )
