@@ -29,5 +29,6 @@ def parse_arguments(argv: Sequence[str]) -> Namespace:
     arguments.add_calendar_flags(add)
     within = "the service level's seconds (default: 20)"
     add("--within", type=arguments.whole_number(0), default=20, help=within)
+    arguments.add_counting_flags(add)
     arguments.add_output_flags(add, "queue-backtest")
     return parser.parse_intermixed_args(argv)

@@ -6,7 +6,13 @@ from collections.abc import Sequence
 from pymc_queues import __version__
 from pymc_queues.arguments import limits
 from pymc_queues.cli import values
-from pymc_queues.cli.arguments import Parser, add_output_flags, add_reading_flags, whole_number
+from pymc_queues.cli.arguments import (
+    Parser,
+    add_counting_flags,
+    add_output_flags,
+    add_reading_flags,
+    whole_number,
+)
 
 
 def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -35,6 +41,8 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     add(
         "--target", type=values.target, help="like 80/20: staff to answer 80%% of calls within 20 s"
     )
+    add("--asa", type=values.seconds, help="the longest mean wait of the answered calls, like 15s")
+    add_counting_flags(add)
     out = "a folder for the results (default: {}), or a name ending in .nc"
     add_output_flags(add, "queue-report", out)
     return parser.parse_intermixed_args(argv)

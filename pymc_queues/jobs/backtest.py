@@ -7,10 +7,18 @@ from pathlib import Path
 from rich.console import Console
 
 import pymc_queues as pq
+from pymc_queues.arguments.service_levels import as_arguments, calls_counted
 from pymc_queues.jobs import reading
-from pymc_queues.jobs.outputs import Writers, dropped_writer, require_writable, write_all
+from pymc_queues.jobs.outputs import (
+    Writers,
+    dropped_writer,
+    require_unread,
+    require_writable,
+    write_all,
+)
 from pymc_queues.jobs.progress import step
 from pymc_queues.jobs.sampling import silence_pymc, warnings_printed
+from pymc_queues.kernels.waits import OFFERED
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.labels import printable, write_for_excel
 from pymc_queues.logs.workforce.concurrency import refuse_simultaneous_contacts
@@ -25,6 +33,7 @@ def run(arguments: Namespace, console: Console) -> None:
     names = "backtest.csv", "backtest.png", "dropped.csv", "backtest_types.csv"
     paths = [arguments.out / name for name in names]
     require_writable(paths)
+    require_unread(paths, [*arguments.files, arguments.roster, arguments.covariates], "backtest")
     country, holidays = reading.calendar_options(arguments)
     if reading.is_report(arguments.files[0], arguments):
         return _of_counts(arguments, console, paths)
@@ -34,6 +43,7 @@ def run(arguments: Namespace, console: Console) -> None:
     text.print_log(console, reading.files_name(arguments), whole, days)
     if days.origin is None or days.time_unit is None:
         raise ValueError("A backtest goes from week to week, so it needs a log with dates.")
+    counting = reading.counting_option(arguments, days.time_unit)
     refuse_simultaneous_contacts(days)
     roster = reading.read_roster_file(arguments)
     covariates = reading.read_covariates_file(arguments, console.print)
@@ -66,9 +76,13 @@ def run(arguments: Namespace, console: Console) -> None:
             within=arguments.within / SECONDS[days.time_unit],
             by_type=True,
             random_seed=arguments.seed,
+            **as_arguments(counting),
         )
     overall = whole_table["type"] == ANY_TYPE
     table, types = whole_table[overall].drop(columns="type"), whole_table[~overall]
+    if counting.rule != OFFERED:
+        calls = calls_counted(counting, SECONDS[days.time_unit])
+        console.print(f"\nEach service level is a share of the {calls}.")
     print_errors(console, table)
     if len(types):
         print_type_errors(console, types)
@@ -82,12 +96,14 @@ def run(arguments: Namespace, console: Console) -> None:
     if len(types):
         types = types.drop(columns=["erlang_a", "erlang_a_tuned"]).assign(time_unit=days.time_unit)
         writers[paths[3]] = partial(write_for_excel, types, index=False, float_format="%.5g")
-    console.print("Saved " + write_all(writers | dropped_writer(paths[2], whole.dropped)))
+    console.print("Saved " + write_all(writers | dropped_writer(paths[2], whole.dropped), paths))
 
 
 def _of_counts(arguments: Namespace, console: Console, paths: list[Path]) -> None:
     if arguments.roster:
         raise ValueError("A backtest of counts is of the calls alone. Leave out --roster.")
+    if reading.counting_option(arguments, None).rule != OFFERED:
+        raise ValueError("A backtest of counts has no service level. Leave out --counting.")
     whole, counts = reading.read_counts(arguments)
     console.print("\n".join(describe_input(reading.files_name(arguments), whole, counts, None)))
     country, holidays = reading.calendar_options(arguments)
@@ -102,4 +118,4 @@ def _of_counts(arguments: Namespace, console: Console, paths: list[Path]) -> Non
         paths[0]: partial(write_for_excel, table, index=False, float_format="%.7g"),
         paths[1]: partial(pq.plots.backtest(table)[0].figure.savefig, format="png", dpi=130),
     }
-    console.print("Saved " + write_all(writers | dropped_writer(paths[2], whole.dropped)))
+    console.print("Saved " + write_all(writers | dropped_writer(paths[2], whole.dropped), paths))

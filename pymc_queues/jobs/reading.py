@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_queues.arguments.counting import Counting
 from pymc_queues.logs import windows
 from pymc_queues.logs.clock import SECONDS, as_dates
 from pymc_queues.logs.interval_report import IntervalReport
@@ -78,6 +79,12 @@ def read_counts(arguments: Namespace) -> tuple[QueueLog | IntervalReport, Interv
             raise ValueError("The report has no calls in those hours. Check it, and --hours.")
         report = report._keep(kept)
     return whole, report
+
+
+def counting_option(arguments: Namespace, time_unit: str | None) -> Counting:
+    """The rule of --counting, in a log's unit."""
+    in_seconds = Counting.checked(arguments.counting, arguments.short_abandon, 1)
+    return in_seconds.scaled(1 / SECONDS[time_unit or "s"])
 
 
 def calendar_options(arguments: Namespace) -> tuple[str | None, pd.DatetimeIndex | None]:

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from pymc_queues.arguments.counting import CountingRule
 from pymc_queues.arrays import Floats, Labels
 from pymc_queues.families.common.plotting import axes_or_new, band
 from pymc_queues.logs.clock import SECONDS, in_seconds
-from pymc_queues.logs.measures import MEASURES, measures_of, usual_within
+from pymc_queues.logs.measures import MEASURES, counting_in, measures_of, usual_within
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.workforce.duty import ANY_TYPE
 from pymc_queues.logs.workforce.half_hours import hour_of_day
@@ -18,11 +19,14 @@ from pymc_queues.logs.workforce.half_hours import hour_of_day
 _MOST_DATE_LABELS = 12
 
 
-def _label_and_scale(measure: str, time_unit: str | None, within: float) -> tuple[str, float]:
+def _label_and_scale(
+    measure: str, time_unit: str | None, within: float, counting: str
+) -> tuple[str, float]:
     seconds, unit = (SECONDS[time_unit], " s") if time_unit else (1.0, "")
+    rule = "" if counting == "offered" else f',\ncounting "{counting}"'
     return {
         "p_abandon": ("Abandoned (%)", 100.0),
-        "service_level": (f"Answered in {within * seconds:.3g}{unit} (%)", 100.0),
+        "service_level": (f"Answered in {within * seconds:.3g}{unit} (%){rule}", 100.0),
         "mean_wait": ("Mean wait (s)" if time_unit else "Mean wait", seconds),
     }[measure]
 
@@ -51,10 +55,13 @@ def backtest(table: pd.DataFrame, ax: Sequence[Axes] | None = None) -> Labels:
         ax = plt.subplots(len(measures), **options)[1][:, 0]
     unit = table.attrs.get("time_unit", "s")
     within = table.attrs.get("within", 20 / SECONDS[unit])
+    counting = table["counting"].iloc[0] if "counting" in table else "offered"
     for axes, measure in zip(ax, measures, strict=True):
         rows = table[(table["measure"] == measure) & (table.get("type", ANY_TYPE) == ANY_TYPE)]
         label, scale = (
-            ("Calls", 1) if measure == "calls" else _label_and_scale(measure, unit, within)
+            ("Calls", 1)
+            if measure == "calls"
+            else _label_and_scale(measure, unit, within, counting)
         )
         x, names = np.arange(len(rows)), ("seen", "predicted", "lower", "upper")
         seen, median, lower, upper = (scale * rows[name].to_numpy() for name in names)
@@ -81,6 +88,9 @@ def service_by_hour(
     measure: str = "service_level",
     within: float | None = None,
     ax: Axes | None = None,
+    *,
+    counting: CountingRule = "offered",
+    short_abandon: float | None = None,
 ) -> Axes:
     """A measure by the hour in which calls came, over all the days of some drawn logs.
 
@@ -94,17 +104,24 @@ def service_by_hour(
     within : float, optional
         The wait for `service_level`, in the logs' unit. By default 20 seconds.
     ax : matplotlib.axes.Axes, optional
+    counting : {"offered", "answered", "without-short", "abandons-in-time"}
+        The calls that `service_level` counts.
+    short_abandon : float, optional
+        For ``"without-short"``, the wait within which an abandonment is left out. By default 5
+        seconds, if the logs have a unit.
     """
     if measure not in MEASURES:
         raise ValueError(f"measure is {measure!r}, but must be one of {list(MEASURES)}.")
+    rule = counting_in(logs[0], counting, short_abandon)
     ax, within = axes_or_new(ax), usual_within(logs[0]) if within is None else within
-    label = _label_and_scale(measure, logs[0].time_unit, within)[0]
+    label = _label_and_scale(measure, logs[0].time_unit, within, counting)[0]
 
     def by_hour(log: QueueLog) -> Floats:
         hour = hour_of_day(in_seconds(log.arrival, log.time_unit), log)
-        wait = within * SECONDS[logs[0].time_unit or "s"] / SECONDS[log.time_unit or "s"]
-        values = measures_of(log, hour, 24, wait)[:, MEASURES.index(measure)]
-        return values * _label_and_scale(measure, log.time_unit, wait)[1]
+        scale = SECONDS[logs[0].time_unit or "s"] / SECONDS[log.time_unit or "s"]
+        values = measures_of(log, hour, 24, within * scale, rule.scaled(scale))
+        factor = _label_and_scale(measure, log.time_unit, within, counting)[1]
+        return values[:, MEASURES.index(measure)] * factor
 
     hours = np.arange(24) + 0.5
     band(ax, hours, [by_hour(log) for log in logs], label="model, 90%", step="mid")

@@ -13,6 +13,8 @@ import pymc as pm
 
 from pymc_queues.arguments import checks, limits
 from pymc_queues.arguments.aliases import Date, Duration, Seed
+from pymc_queues.arguments.counting import Counting, CountingRule
+from pymc_queues.arguments.service_levels import as_arguments
 from pymc_queues.families.base import HeldOut, History, family_of
 from pymc_queues.families.common.by_type import interval_columns
 from pymc_queues.families.common.covariates import Covariates
@@ -24,7 +26,7 @@ from pymc_queues.fitting.worker import OWN_SAMPLER
 from pymc_queues.logs import timestamps
 from pymc_queues.logs.clock import as_dates
 from pymc_queues.logs.interval_report import IntervalReport
-from pymc_queues.logs.measures import MEASURES, usual_within
+from pymc_queues.logs.measures import MEASURES, counting_in, usual_within
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.volumes.counts import as_report
@@ -60,6 +62,8 @@ def backtest(
     by_type: bool = False,
     random_seed: Seed = None,
     progressbar: bool = True,
+    counting: CountingRule = "offered",
+    short_abandon: float | None = None,
 ) -> pd.DataFrame:
     """Refit `models.workforce` before each period, on earlier days alone, and predict its days.
 
@@ -95,6 +99,11 @@ def backtest(
         `type` then says which, and is ``"(all)"`` in the rows of all calls.
     random_seed : int or numpy.random.Generator, optional
     progressbar : bool
+    counting : {"offered", "answered", "without-short", "abandons-in-time"}
+        The calls that `service_level` counts.
+    short_abandon : float, optional
+        For ``"without-short"``, the wait within which an abandonment is left out. By default 5
+        seconds, if the log has a unit.
 
     Returns
     -------
@@ -104,7 +113,8 @@ def backtest(
         formula's figure by half hour with all on duty as servers, and `erlang_a_tuned` the same
         with the shrinkage that fits the two weeks before. `calls` and `hours` are the day's
         arrivals and opening hours. In place of these four, a report's table has `planners_rule`:
-        the median of the last five such weekdays.
+        the median of the last five such weekdays. A column names any `counting` other than
+        ``"offered"``.
 
     Examples
     --------
@@ -121,13 +131,16 @@ def backtest(
     checks.probabilities("prob", prob)
     checks.counts("draws", draws, 20, limits.DRAWS)
     if isinstance(days, IntervalReport):
-        if roster is not None or by_type:
+        of_calls = {"by_type": by_type, "roster": roster is not None}
+        of_calls |= {"counting": counting != "offered", "short_abandon": short_abandon is not None}
+        if needless := next(filter(of_calls.get, of_calls), ""):
             problem = " needs a log of single calls. A report's backtest is of its calls alone."
-            raise ValueError(Message.about("by_type" if by_type else "roster", problem))
+            raise ValueError(Message.about(needless, problem))
         rows = list(_periods(days, first, every).values())[-_USUAL_PERIODS * (first is None) :]
         settings = Settings(country, holidays, covariates, prob, draws)
         return backtest_volumes(days, rows, settings, executor, random_seed, progressbar)
     within = usual_within(days) if within is None else float(checks.rates("within", within))
+    rule = counting_in(days, counting, short_abandon)
     if len(days_of(days)[0]) > len(days.windows):
         days = days.daily()
     periods = _periods(days, first, every)
@@ -166,9 +179,11 @@ def backtest(
                 ConvergenceWarning,
             )
         posterior, arrivals = posterior_of(fits[name]), given == "arrivals"
-        held_out = family.predict_held_out(posterior, period, within, draws, rng, arrivals)
+        held_out = family.predict_held_out(
+            posterior, period, within, draws, rng, arrivals, counting=rule
+        )
         staffed = [(log, roster or assumed_roster(log, quiet=True)) for log in (past[name], period)]
-        plain, tuned = erlang_a_days(staffed[0], staffed[1], within, arrivals)
+        plain, tuned = erlang_a_days(staffed[0], staffed[1], within, arrivals, rule)
         hours = pd.Series(np.diff(days_of(period)[0])[:, 0]).groupby(period.dates).sum() / 3600
         for kind, part in ((ANY_TYPE, held_out), *(held_out.by_type if by_type else ())):
             rows = _scores(part, MEASURES, prob).sort_values("date", kind="stable")
@@ -177,7 +192,7 @@ def backtest(
             rows["calls"] = part.observed["calls"].astype(int).repeat(len(MEASURES))
             rows["hours"] = rows["date"].map(hours)
             tables.append((rows.assign(type=kind) if by_type else rows)[rows["calls"] > 0])
-    table = pd.concat(tables, ignore_index=True)
+    table = pd.concat(tables, ignore_index=True).assign(**as_arguments(rule))
     table.attrs = {"time_unit": days.time_unit, "within": within, "prob": prob, "given": given}
     return table
 
@@ -262,7 +277,12 @@ def split_last_week(history: History) -> tuple[History, History] | None:
 
 
 def backtest_last_week(
-    build: Callable[[History], pm.Model], past: History, week: History, within: float, seed: int
+    build: Callable[[History], pm.Model],
+    past: History,
+    week: History,
+    within: float,
+    seed: int,
+    counting: Counting = Counting(),
 ) -> pd.DataFrame:
     """A quick backtest of one week for a plan, which is told the roster but not the arrivals.
 
@@ -273,7 +293,9 @@ def backtest_last_week(
         with warnings.catch_warnings(action="ignore"):
             model, rng = build(past), np.random.default_rng(seed)
             fit = sample_for_forecasts(model, rng, most_chains=1)
-            held_out = family_of(model).predict_held_out(posterior_of(fit), week, within, 200, rng)
+            held_out = family_of(model).predict_held_out(
+                posterior_of(fit), week, within, 200, rng, counting=counting
+            )
     finally:
         logging.disable(logging.NOTSET)
     measures = [name for name in ("calls", "service_level", "p_abandon") if name in held_out.drawn]

@@ -3,9 +3,18 @@
 import numpy as np
 import pandas as pd
 
+from pymc_queues.arguments.counting import Counting
+from pymc_queues.arguments.service_levels import abandon_horizon, level_parts
 from pymc_queues.arrays import Floats
 from pymc_queues.families.common.calendar import mean_on_duty
-from pymc_queues.kernels.decisions.staffing import ABANDONED, LEVEL, WAIT, achieved
+from pymc_queues.kernels.decisions.staffing import (
+    ABANDONED,
+    LEVEL,
+    WAIT,
+    abandoned_and_speed,
+    achieved,
+)
+from pymc_queues.kernels.waits import OFFERED
 from pymc_queues.logs.clock import in_seconds
 from pymc_queues.logs.measures import daily_measures
 from pymc_queues.logs.queue_log import QueueLog
@@ -34,26 +43,46 @@ def _load(log: QueueLog, roster: Roster) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _daily(load: pd.DataFrame, rates: Floats, shrinkage: float, within: float) -> Floats:
+def _daily(
+    load: pd.DataFrame,
+    rates: Floats,
+    shrinkage: float,
+    within: float,
+    counting: Counting = Counting(),
+) -> Floats:
     """Abandonment, service level and mean wait. Part of an agent counts by interpolation."""
     day, calls, on_duty = (load[name].to_numpy() for name in ("day", "calls", "on_duty"))
     table = np.column_stack([calls / load["length"], np.tile(rates, (len(load), 1))])
     servers, waits = (on_duty * (1 - shrinkage)).clip(1), np.full(len(table), within)
-    fewer, more = (achieved(table, np.floor(servers) + extra, waits) for extra in (0, 1))
-    measures = (fewer + (servers % 1)[:, None] * (more - fewer))[:, [ABANDONED, LEVEL, WAIT]]
-    sums = [np.bincount(day, np.where(calls > 0, calls * x, 0)) for x in measures.T]
+
+    def shares(agents: Floats) -> Floats:
+        measures, abandoned = achieved(table, agents, waits), np.zeros(len(table))
+        if counting.rule != OFFERED:
+            abandoned = abandoned_and_speed(table, agents, abandon_horizon(counting, waits))[:, 0]
+        in_time, counted = level_parts(measures[:, LEVEL], abandoned, counting.rule)
+        return np.array([measures[:, ABANDONED], in_time, measures[:, WAIT], counted])
+
+    fewer, more = (shares(np.floor(servers) + extra) for extra in (0, 1))
+    between = fewer + servers % 1 * (more - fewer)
+    *sums, counted = (np.bincount(day, np.where(calls > 0, calls * x, 0)) for x in between)
+    offered = np.bincount(day, calls)
     with np.errstate(invalid="ignore"):
-        return np.stack(sums, axis=1) / np.bincount(day, calls)[:, None]
+        return np.stack(sums, axis=1) / np.c_[offered, counted, offered]
 
 
 def erlang_a_days(
-    past: tuple[QueueLog, Roster], period: tuple[QueueLog, Roster], within: float, given_calls: bool
+    past: tuple[QueueLog, Roster],
+    period: tuple[QueueLog, Roster],
+    within: float,
+    given_calls: bool,
+    counting: Counting = Counting(),
 ) -> tuple[Floats, Floats]:
     """The measures of each day of `period`: with all who are on duty as servers, and with the
     shrinkage that best fits the last two weeks of `past`. Waits are in the log's unit.
 
     The rates of service and abandonment are those of `past`. Without `given_calls`, a half hour
-    has the mean calls of the same one in earlier weeks or, if there is none, on earlier days.
+    has the mean calls of the same one in earlier weeks or, if there is none, on earlier days. Like
+    the model's fit, the shrinkage does not depend on `counting`.
     """
     log, unit = past[0], float(in_seconds(np.ones(1), past[0].time_unit)[0])
     served, before, load = ~np.isnan(log.start), _load(*past), _load(*period)
@@ -72,7 +101,8 @@ def erlang_a_days(
     errors = np.nan_to_num(abs(tried - observed), posinf=1e9).mean(axis=1)
     # Each measure counts by how much worse it is than at its own best.
     best = _SHRINKAGES[(errors / (errors.min(axis=0) + 1e-9)).sum(axis=1).argmin()]
-    plain, tuned = (_daily(load, rates, s, within * unit) / units for s in (0, best))
+    in_time = within * unit, counting.scaled(unit)
+    plain, tuned = (_daily(load, rates, s, *in_time) / units for s in (0, best))
     return plain, tuned
 
 

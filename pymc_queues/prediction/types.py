@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import pandas as pd
 
 from pymc_queues.arguments import checks
+from pymc_queues.arguments.counting import CountingRule
 from pymc_queues.families.common.by_type import type_table
-from pymc_queues.logs.measures import usual_within
+from pymc_queues.logs.measures import counting_in, usual_within
 from pymc_queues.logs.queue_log import QueueLog
 
 
@@ -16,6 +17,8 @@ def by_type(
     *,
     within: float | None = None,
     prob: float = 0.9,
+    counting: CountingRule = "offered",
+    short_abandon: float | None = None,
 ) -> pd.DataFrame:
     """The calls, abandonment, service level and mean wait of each type, over some drawn logs.
 
@@ -29,13 +32,18 @@ def by_type(
         The wait for `service_level`, in the logs' unit. By default 20 seconds.
     prob : float
         The probability in the central interval from `lower` to `upper`.
+    counting : {"offered", "answered", "without-short", "abandons-in-time"}
+        The calls that `service_level` counts.
+    short_abandon : float, optional
+        For ``"without-short"``, the wait within which an abandonment is left out. By default 5
+        seconds, if the logs have a unit.
 
     Returns
     -------
     pandas.DataFrame
         A row for each `type` and `measure`, with the median that is `predicted`, `lower`, `upper`
         and, given `observed`, what was `seen`. All calls come first, as ``"(all)"``, and then the
-        types from the commonest down.
+        types from the commonest down. A column names any `counting` other than ``"offered"``.
 
     Examples
     --------
@@ -53,4 +61,5 @@ def by_type(
                 f"The logs are in {logs[0].time_unit} and {log.time_unit}. Read them in one unit."
             )
     within = usual_within(logs[0]) if within is None else float(checks.rates("within", within))
-    return type_table(logs, observed, within, float(checks.probabilities("prob", prob)))
+    rule = counting_in(logs[0], counting, short_abandon)
+    return type_table(logs, observed, within, float(checks.probabilities("prob", prob)), rule)

@@ -1,4 +1,4 @@
-"""The staffing that ``--target`` asks for."""
+"""The staffing that ``--target`` and ``--asa`` ask for."""
 
 import math
 from typing import Any, NamedTuple
@@ -10,6 +10,8 @@ import xarray as xr
 from rich.console import Console
 
 import pymc_queues as pq
+from pymc_queues.arguments.counting import Counting
+from pymc_queues.arguments.service_levels import as_arguments, calls_counted
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.events import equal_parts
 from pymc_queues.logs.queue_log import QueueLog
@@ -17,8 +19,14 @@ from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.workforce.shrinkage import not_talking_share
 from pymc_queues.reports.figure import busiest_window, thinned
 
-_CONFIDENCE = 0.9
+_CONFIDENCE, _USUAL_SECONDS = 0.9, 20
 _INTERVAL_SECONDS, _TIMES_PER_INTERVAL = 1800, 15
+
+
+class StaffingTargets(NamedTuple):
+    level: tuple[float, float] | None  # a percentage, and seconds
+    asa: float | None  # in seconds
+    counting: Counting  # in the log's unit
 
 
 class DayStaffing(NamedTuple):
@@ -29,13 +37,15 @@ class DayStaffing(NamedTuple):
 
 
 def day_staffing(
-    log: QueueLog, model: pm.Model, fit: xr.DataTree, target: tuple[float, float], seed: int | None
+    log: QueueLog, model: pm.Model, fit: xr.DataTree, wanted: StaffingTargets, seed: int | None
 ) -> DayStaffing:
     """The half hours are those of the busiest window, at the rates of its hidden paths."""
     assert log.time_unit is not None
     unit, subset = SECONDS[log.time_unit], thinned(fit)
-    targets: dict[str, Any] = {"service_level": target[0] / 100, "within": target[1] / unit}
-    targets["confidence"] = _CONFIDENCE
+    percent, seconds = wanted.level or (0, _USUAL_SECONDS)
+    targets: dict[str, Any] = {"service_level": percent / 100, "within": seconds / unit}
+    targets |= {"confidence": _CONFIDENCE, "asa": wanted.asa and wanted.asa / unit}
+    targets |= as_arguments(wanted.counting)
     posterior = subset["posterior"].to_dataset()
     rates = {name: posterior[name] for name in ("arrival", "service", "abandon")}
     switching = {name: posterior[name] for name in ("holding", "jump") if name in posterior}
@@ -62,13 +72,16 @@ def _interval_means(rate: xr.DataArray) -> xr.DataArray:
     return rate.drop_vars("state").coarsen(time=_TIMES_PER_INTERVAL).mean()
 
 
-def print_staffing(console: Console, plan: DayStaffing, target: tuple[float, float]) -> None:
-    servers = plan.table["servers"]
-    console.print(
-        f"\nTo answer {target[0]:g}% of calls within {target[1]:g} s, with {_CONFIDENCE:.0%} "
-        "confidence:",
-        style="bold",
-    )
+def print_staffing(
+    console: Console, plan: DayStaffing, wanted: StaffingTargets, log: QueueLog
+) -> None:
+    servers, aims = plan.table["servers"], []
+    if wanted.level:
+        calls = calls_counted(wanted.counting, SECONDS[log.time_unit or "s"])
+        aims.append(f"answer {wanted.level[0]:g}% of {calls} within {wanted.level[1]:g} s")
+    if wanted.asa:
+        aims.append(f"keep the average speed of answer within {wanted.asa:g} s")
+    console.print(f"\nTo {' and '.join(aims)}, with {_CONFIDENCE:.0%} confidence:", style="bold")
     console.print(f"  with the same staffing throughout, {plan.constant} agents serving;")
     console.print(
         f"  in each half hour of a day like this one, {servers.min()} to {servers.max()} serving, "

@@ -13,6 +13,9 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from pymc_queues.arguments.counting import Counting
+from pymc_queues.arguments.service_levels import calls_counted
+from pymc_queues.kernels.waits import OFFERED
 from pymc_queues.logs.clock import SECONDS
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.measures import observed_measures
@@ -82,15 +85,20 @@ def _new_table(title: str) -> Table:
     return table
 
 
-def _observed(log: QueueLog, fit: xr.DataTree) -> dict[str, float]:
+def _observed(log: QueueLog, fit: xr.DataTree, counting: Counting) -> dict[str, float]:
     data = fit["constant_data"]
-    return observed_measures(log, data["within"].item() if "within" in data else None)
+    return observed_measures(log, data["within"].item() if "within" in data else None, counting)
 
 
 def print_fit(
-    console: Console, log: QueueLog, fit: xr.DataTree, summary: pd.DataFrame, servers: int | None
+    console: Console,
+    log: QueueLog,
+    fit: xr.DataTree,
+    summary: pd.DataFrame,
+    servers: int | None,
+    counting: Counting = Counting(),
 ) -> None:
-    observed = _observed(log, fit)
+    observed = _observed(log, fit, counting)
     rates = _new_table(f"Rates per {log.time_unit or 'time unit'}")
     for name, label in _RATES.items():
         for state, state_name in enumerate(state_names(fit["posterior"].sizes["state"])):
@@ -110,6 +118,9 @@ def print_fit(
             _add_row(measures, label, summary.loc[name], in_the_log, "{:.1%}".format)
     _add_row(measures, "Mean queue length", summary.loc["mean_in_queue"], observed["mean_in_queue"])
     console.print(measures)
+    if counting.rule != OFFERED:
+        calls = calls_counted(counting, SECONDS[log.time_unit or "s"])
+        console.print(f"The service level is a share of the {calls}.")
     console.print("The log's rates are over all states. Service is per busy agent, and")
     default = f" at {staffing},\nas the average caller met; set another with --servers"
     level = "" if servers else default
@@ -120,10 +131,15 @@ def print_fit(
 
 
 def print_misfit(
-    console: Console, log: QueueLog, fit: xr.DataTree, summary: pd.DataFrame, arguments: Namespace
+    console: Console,
+    log: QueueLog,
+    fit: xr.DataTree,
+    summary: pd.DataFrame,
+    arguments: Namespace,
+    counting: Counting = Counting(),
 ) -> None:
     """Say which of the log's own measures lie outside the model's intervals, and what to run."""
-    observed, (unit, scale) = _observed(log, fit), wait_unit(log)
+    observed, (unit, scale) = _observed(log, fit, counting), wait_unit(log)
     forms = {
         "mean_wait": ("the mean wait", lambda wait: f"{number(wait * scale)} {unit}"),
         "p_abandon": ("the share who abandon", "{:.1%}".format),

@@ -40,12 +40,15 @@ def test_the_command_passes_its_flags_on_and_writes_its_files(files, tmp_path, c
 
     monkeypatch.setattr(pq, "backtest", backtest)
     flags = ["--roster", files[2], "--given", "roster", "--within", "30", "--time-unit", "min"]
+    flags += ["--counting", "without-short", "--short-abandon", "15s"]
     assert main(["backtest", files[0], *flags, files[1], "--out", str(tmp_path / "out")]) == 0
     ((days, arguments, options),) = calls
     assert days.dates.equals(DATES)
     assert arguments == (None, "7D", "roster")
     assert (options["within"], options["roster"]) == (0.5, shifts(DATES, closes="11:00"))
+    assert (options["counting"], options["short_abandon"]) == ("without-short", 0.25)
     printed = " ".join(capsys.readouterr().out.split())
+    assert "but for those abandoned within 15 s" in printed
     assert "Answered in 30 s" in printed
     assert "Workforce model 25.0 points 25.0 points 15.0 s" in printed
     assert pd.read_csv(tmp_path / "out" / "backtest.csv")["predicted"].tolist() == [0.5] * 3

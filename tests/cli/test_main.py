@@ -8,6 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
+import pymc_queues as pq
 from pymc_queues.__main__ import main
 
 CALLS = """arrival,start,end,group
@@ -56,6 +57,24 @@ def test_a_short_run_warns_and_lists_its_dropped_rows(calls, tmp_path, capsys):
     assert "[bold]$calls$.csv" in printed
     assert "Rows dropped: 1" in printed
     assert (out.parent / "day.dropped.csv").read_text().splitlines()[1].startswith("5,")
+
+
+def test_a_rule_and_a_speed_reach_the_report_and_a_later_run_removes_its_plan(tmp_path, capsys):
+    log = pq.simulate.queue(2, 0.3, 6, 60, abandon=1.0, time_unit="min", random_seed=1)
+    calls = log.to_frame().dropna(subset="end")[["arrival", "start", "end"]]
+    calls.to_csv(tmp_path / "calls.csv", index=False)
+    flags = [str(tmp_path / "calls.csv"), "--time-unit", "min", "--draws", "10", "--seed", "1"]
+    flags += ["--out", str(tmp_path / "out")]
+    assert main([*flags, "--target", "80/20", "--asa", "3s", "--counting", "answered"]) == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    level = ((calls["start"] - calls["arrival"]).dropna() <= 1 / 3).mean()
+    assert f"{level:.1%} Agents' utilization" in printed
+    assert "80% of answered calls within 20 s and keep the average speed of answer" in printed
+    plan = pd.read_csv(tmp_path / "out" / "plan.csv")
+    assert set(plan["counting"]) == {"answered"}
+    assert (60 * plan["asa"]).between(0.1, 3).all()
+    assert main(flags) == 0
+    assert {path.name for path in (tmp_path / "out").iterdir()} == {"fit.nc", "report.png"}
 
 
 def test_the_figure_and_the_table_give_the_same_wait(tmp_path, capsys, monkeypatch):
