@@ -1,5 +1,8 @@
 """Each rule of a service level in what is measured from logs, against plain pandas."""
 
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +11,7 @@ from matplotlib.figure import Figure
 import pymc_queues as pq
 from pymc_queues.arguments.counting import Counting
 from pymc_queues.prediction.erlang_baseline import erlang_a_days
+from tests.support import centres
 from tests.support import counting as reference
 from tests.support.counting import RULES
 
@@ -68,6 +72,30 @@ def test_the_baseline_pools_the_calls_that_count_over_its_half_hours(rule):
     rows = pd.DataFrame([reference.steady(n / 30, *rates, 7, 1 / 3, 1 / 12) for n in counts])
     counted = 1 if rule == "abandons-in-time" else rows["offered"] / rows[rule]
     assert plain[0, 1] == pytest.approx(np.average(rows[rule], weights=counts * counted))
+
+
+@pytest.mark.usage
+def test_a_backtest_changes_its_service_levels_alone():
+    dates = pd.bdate_range("2024-03-04", periods=6)
+    log = centres.simulate(roster := centres.shifts(dates, closes="11:00"), 1)
+    options = {"roster": roster, "draws": 40, "random_seed": 1, "progressbar": False}
+    with ThreadPoolExecutor(1) as pool, warnings.catch_warnings(action="ignore"):
+        offered, counted = (
+            pq.backtest(log, dates[-1], executor=pool, **options, **rule).set_index("measure")
+            for rule in ({}, {"counting": "without-short", "short_abandon": 0.5})
+        )
+    calls = log.select(date=dates[-1]).to_frame().dropna(subset=["start", "end"], how="all")
+    waits = calls["start"].fillna(calls["end"]) - calls["arrival"]
+    level = reference.of_calls(waits, calls["start"].notna(), 1 / 3, 0.5)["without-short"]
+    assert counted.loc["service_level", "seen"] == pytest.approx(level)
+    columns = ["seen", "predicted", "erlang_a", "erlang_a_tuned"]
+    change = counted[columns] - offered[columns]
+    assert (change.loc["service_level"] > 0).all()
+    np.testing.assert_allclose(change.drop("service_level"), 0, atol=1e-12)
+    assert (
+        "without-short"
+        in pq.plots.backtest(counted.reset_index(), Figure().subplots(3))[1].get_ylabel()
+    )
 
 
 def test_a_backtest_of_counts_refuses_a_rule():
