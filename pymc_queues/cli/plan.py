@@ -1,14 +1,18 @@
 """``pymc-queues plan``: from weeks of calls to the shifts of the days that follow."""
 
 import argparse
+import re
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from pymc_queues.arguments import limits
+from pymc_queues.arguments.adjustments import has_time
 from pymc_queues.cli import values
 from pymc_queues.cli.arguments import (
     Parser,
     add_calendar_flags,
+    add_counting_flags,
     add_output_flags,
     add_reading_flags,
     whole_number,
@@ -34,6 +38,37 @@ def _adjustments(text: str) -> list[tuple[str, float]]:
     return [(date.strip(), values.amount(factor, zero=True)) for date, _, factor in pairs]
 
 
+def _target(text: str) -> tuple[str | None, tuple[float, float]]:
+    """The type of call, or None for all of them, with a percentage and seconds."""
+    kind, equals, target = text.rpartition("=")
+    if equals and not kind.strip():
+        raise argparse.ArgumentTypeError(f"{text!r} names no type, as Sales=90/10 does")
+    return kind.strip() or None, values.target(target)
+
+
+def _handling(text: str) -> float | str:
+    """Seconds, or a change such as -10% as it was written."""
+    if "%" not in text:
+        return values.seconds(text)
+    if (
+        not re.fullmatch(r"[+-]\d+(\.\d*)?%", text.strip())
+        or not -90 <= float(text.strip()[:-1]) <= 900
+    ):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a change like -10% or +5%")
+    return text.strip()
+
+
+def _joined_changes(words: Sequence[str]) -> list[str]:
+    """argparse would take -10% for a flag, unless it is joined to its own."""
+    joined: list[str] = []
+    for word in words:
+        if joined and joined[-1].startswith("--han") and re.match(r"-\d", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
 def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     parser = Parser(
         prog="pymc-queues plan",
@@ -43,31 +78,59 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     parser.add_files("*", "a dated log or report, or a saved fit")
 
     add = parser.add_argument_group("what each day must achieve").add_argument
-    add("--target", type=values.target, default=(80, 20), help="80/20 is 80%% of calls in 20 s")
+    target = "80/20 is 80%% of calls in 20 s; repeat it for a type of call, like Sales=90/10"
+    add("--target", type=_target, action="append", default=[], help=target)
+    add_counting_flags(add)
     add("--confidence", type=values.share, default=0.9, help="that a day does (default: 90%%)")
     add("--floor", type=values.share, help="for any interval (default: 3/4 of the target)")
     add("--mean-wait", type=values.seconds, help="the most, like 30s")
+    add("--asa", type=values.seconds, help="the most average speed of answer, like 15s")
     add("--abandon", type=values.share, help="the most who may hang up, like 5%%")
-    add("--occupancy", type=values.share, help="the most time on duty in calls, like 85%%")
+    add("--occupancy", type=values.share, help="the most time busy, not idle, like 85%%")
 
     add = parser.add_argument_group("the plan").add_argument
     add("--from", dest="first", help="its first date (default: the day after the log)")
     add("--to", dest="last", help="its last date (default: it has seven days)")
     add("--shifts", type=_shifts, help="their lengths (default: 8h,4h), or costs: 8h=160,4h=90")
-    add("--most-agents", type=whole_number(1, limits.SERVERS), help="the most on duty at once")
+    starts = "when shifts may start, like 07:00-10:00,12:00 (default: at any interval)"
+    add("--starts", help=starts)
+    add("--interval", type=values.seconds, help="15min, 20min, 30min or 1h (default: the model's)")
+    agents = whole_number(1, limits.SERVERS)
+    add("--least-agents", type=agents, default=1, help="the fewest on duty while it is open")
+    add("--most-agents", type=agents, help="the most on duty at once")
     add("--shrinkage", type=values.share, default=0, help="for leave and training, like 15%%")
-    adjust = "a factor on a date's calls, like 2024-04-02=1.3; 0 closes it"
+    adjust = (
+        "a factor on the calls of a date, of dates or of hours, like 2024-04-02=1.3, "
+        "2024-04-02..2024-04-05=1.1 or '2024-04-02 10:00-12:00=2'; 0 closes a date"
+    )
     add("--adjust", type=_adjustments, action="extend", default=[], help=adjust)
     add_calendar_flags(add)
     add("--counts", type=Path, help="a longer file of counts, by day or interval, for the forecast")
-    add("--handling", type=values.seconds, help="the mean, like 240s, for counts that lack it")
+    handling = "a what-if, like -10%%; or the mean, like 240s, for counts that lack it"
+    add("--handling", type=_handling, help=handling)
     add("--patience", type=values.seconds, help="the mean wait before a caller hangs up, likewise")
     add("--roster", type=Path, help="its past days are fitted, and its later ones are evaluated")
     weeks = whole_number(1, limits.WEEKS)
+    near = "that get shifts (default: all of up to 6, and otherwise 2)"
+    add("--shift-weeks", type=weeks, help=near)
+    hours = partial(values.seconds, bare="h")
+    add("--full-time", type=hours, default=40 * 3600, help="a week's hours (default: 40h)")
     add("--weeks", type=weeks, default=8, help="the most to fit, from the log's end (default: 8)")
     most_calls = "in those weeks, if there are over two (default: 200000)"
     add("--most-calls", type=whole_number(1), default=200_000, help=most_calls)
     add("--no-backtest", action="store_true", help="do not try the model on the log's last week")
     add_output_flags(add, "queue-plan", "a folder (default: {})")
     add_reading_flags(parser)
-    return parser.parse_intermixed_args(argv)
+    arguments = parser.parse_intermixed_args(_joined_changes(argv))
+    targets = dict(arguments.target)
+    arguments.target, arguments.by_type = targets.pop(None, (80, 20)), targets
+    arguments.handling_factor = 1.0
+    if isinstance(arguments.handling, str):
+        arguments.handling, arguments.handling_factor = (
+            None,
+            1 + float(arguments.handling[:-1]) / 100,
+        )
+    for flag, date in (("--from", arguments.first), ("--to", arguments.last)):
+        if date and has_time(date):
+            parser.error(f"{flag} is {date!r}, but a plan is of whole days, so leave the time out")
+    return arguments

@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 
 from pymc_queues import families
 from pymc_queues.arguments.aliases import Date, Dates
-from pymc_queues.arrays import Floats
+from pymc_queues.arguments.counting import Counting
+from pymc_queues.arrays import Floats, Labels
 from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.families.common.checks import PredictiveCheck
 from pymc_queues.families.common.recipes import recipe_of
@@ -190,6 +191,7 @@ class Family:
         draws: int,
         rng: np.random.Generator,
         given_arrivals: bool = False,
+        counting: Counting = Counting(),
     ) -> HeldOut:
         """Predict the days of `later`, a log like the fitted one. `within` is in its time unit."""
         raise self._cannot("be backtested", "Use models.workforce.")
@@ -210,11 +212,15 @@ class Family:
         """What the schedulers use to simulate those intervals under any roster."""
         raise self._cannot("plan shifts", _TO_PLAN)
 
+    def types(self) -> Labels:
+        """The types of call that its simulator tells apart."""
+        return Simulator.types
+
     def highest_service_level(self, within: float) -> float:
         """The most that any staffing could answer in `within` seconds, as far as the log shows."""
         return 1.0
 
-    def recent_performance(self, within: float) -> tuple[float, float] | None:
+    def recent_performance(self, within: float, counting: Counting) -> tuple[float, float] | None:
         """The hours on duty and the service level of the log's last seven days, if known."""
         return None
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_queues.families.common.calendar import require_soon_after
 from pymc_queues.jobs import reading
 from pymc_queues.logs.clock import as_dates, in_seconds, localize
 from pymc_queues.logs.interval_report import IntervalReport
@@ -68,7 +69,7 @@ def read_history(arguments: Namespace, calls: pd.DataFrame | None) -> History:
         if arguments.handling or arguments.patience:
             raise ValueError(
                 "--handling and --patience are for counts that lack them. A log of single calls "
-                "shows its own, so leave them out."
+                "shows its own, so leave them out. For a what-if, give a change: --handling -10%."
             )
     dates = _dates_of(fitted).unique()
     if not arguments.date:
@@ -154,7 +155,7 @@ def _saved_history(arguments: Namespace) -> History:
         raise ValueError(
             "A saved fit has its own log, so leave out "
             f"{f'--{flags[0]}' if flags else 'the other files'}. "
-            "To scale a later date, use --adjust; to fit again, give the log."
+            "For a what-if, use --adjust or --handling -10%; to fit again, give the log."
         )
     with warnings.catch_warnings(action="ignore"):  # they were given when it was fitted
         warnings.simplefilter("always", MisfitWarning)
@@ -259,4 +260,5 @@ def _planned_dates(
             f"--to is {last:%Y-%m-%d}, before the plan's first date, {first:%Y-%m-%d}. The log "
             f"ends on {last_logged:%Y-%m-%d}; give dates after that."
         )
+    require_soon_after(last_logged, pd.DatetimeIndex([first, last]))
     return pd.date_range(first, last)

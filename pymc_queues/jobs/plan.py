@@ -1,17 +1,19 @@
 """A plan, from reading the history to writing the files."""
 
+import shutil
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from rich.console import Console
 
 import pymc_queues as pq
+from pymc_queues.arguments.counting import Counting
 from pymc_queues.families.common.calendar import Calendar, plan_dates
 from pymc_queues.families.common.covariates import Covariates
 from pymc_queues.jobs.demo import simulated_calls
@@ -35,32 +37,54 @@ from pymc_queues.logs.volumes.counts import count_table
 from pymc_queues.logs.volumes.holidays import holiday_table
 from pymc_queues.logs.workforce.concurrency import refuse_simultaneous_contacts
 from pymc_queues.messages import MisfitWarning, QueueWarning, warn
-from pymc_queues.reports.plan.text import PlanReport, describe_input, print_report
+from pymc_queues.reports.plan.tables import print_report
+from pymc_queues.reports.plan.text import PlanReport, describe_input
 
 if TYPE_CHECKING:
     import pymc as pm
 
     from pymc_queues.families.base import Family
+    from pymc_queues.planning.scheduling.daily_targets import TypeTargets
 
 _FILES = ("report.html", "plan.xlsx", "fit.nc")
-_TABLES = ("requirements", "shifts", "days", "plan_days", "dropped")
+_TABLES = (
+    "requirements",
+    "shifts",
+    "days",
+    "plan_days",
+    "dropped",
+    "simulated_calls",
+    "types",
+    "skills",
+    "weeks",
+    "bridge",
+)
+_NEW_FIT = "new_fit.nc"
 _USUAL_SHIFTS = (8 * 3600, 4 * 3600)
+_PASSED_ON = ("starts", "least_agents", "most_agents", "handling_factor", "shift_weeks")
 
 type Builder = Callable[..., "pm.Model"]
 
 
 def run(arguments: Namespace, console: Console) -> None:
-    outputs = [arguments.out / name for name in (*_FILES, *(f"{name}.csv" for name in _TABLES))]
+    outputs = [
+        arguments.out / name for name in (*_FILES, _NEW_FIT, *(f"{name}.csv" for name in _TABLES))
+    ]
     require_writable(outputs)
     others = arguments.roster, arguments.covariates, arguments.counts
-    require_unread(outputs, [*arguments.files, *others], "plan")
+    inputs = [*arguments.files, *filter(None, others)]
+    # A file that is read and not written again stays, and is never taken for a stale one.
+    kept = [path for path in outputs[3:] if path.stem in ("new_fit", "simulated_calls")]
+    kept = [path for path in kept if path.resolve() in map(Path.resolve, inputs)]
+    outputs = [path for path in outputs if path not in kept]
+    require_unread(outputs, inputs, "plan")
     with warnings_printed(console) as warnings:
         with step(console, "Reading the files" if arguments.files else "Simulating three weeks"):
             calls = None if arguments.files else simulated_calls(arguments.seed)
             history = read_history(arguments, calls)
-        inputs = describe_input(history.name, history.whole, history.fitted, history.roster)
-        inputs += history.notes
-        console.print("\n".join(inputs))
+        described = describe_input(history.name, history.whole, history.fitted, history.roster)
+        described += history.notes
+        console.print("\n".join(described))
         if not history.saved and isinstance(history.fitted, QueueLog):
             refuse_simultaneous_contacts(history.fitted)
         assert history.fitted.dates is not None
@@ -72,9 +96,9 @@ def run(arguments: Namespace, console: Console) -> None:
         report, fit = _plan(arguments, history, console)
     misfits = [text for text, category in warnings.items() if category is MisfitWarning]
     rest = [text for text in warnings if text not in misfits]
-    report = report._replace(inputs=inputs, warnings=rest, misfits=misfits)
+    report = report._replace(inputs=described, warnings=rest, misfits=misfits)
     with step(console, "Saving"):
-        paths = _save(arguments.out, report, fit, calls)
+        paths = _save(arguments.out, report, fit, calls, outputs)
     print_report(console, report)
     console.print(f"\nOpen {printable(paths[0], 500)}. Beside it are ", end="")
     console.print(", ".join(path.name for path in paths[1:]) + ".")
@@ -85,7 +109,7 @@ def _plan(arguments: Namespace, history: History, console: Console) -> tuple[Pla
     # Bad files and dates have been reported by now, with no wait for these to load.
     with step(console, "Loading PyMC and building the model"):
         from pymc_queues.families.base import family_of
-        from pymc_queues.planning.scheduling.shifts import Shifts
+        from pymc_queues.planning.schedules import allowed_shifts, in_intervals
 
         silence_pymc()
         build = _builder(history, arguments)
@@ -93,7 +117,8 @@ def _plan(arguments: Namespace, history: History, console: Console) -> tuple[Pla
         family, adjust = family_of(model), dict(arguments.adjust)
         calendar = family.calendar(history.dates, adjust)
     shifts = arguments.shifts or _usual_shifts(calendar)
-    Shifts.checked(shifts).require_to_cover(calendar)
+    interval = arguments.interval and f"{arguments.interval:g}s"
+    allowed_shifts(in_intervals(calendar, interval), shifts, arguments.starts)
     (level, within), unit = arguments.target, SECONDS[history.fitted.time_unit or "s"]
     options = {
         "service_level": level / 100,
@@ -104,25 +129,47 @@ def _plan(arguments: Namespace, history: History, console: Console) -> tuple[Pla
         "occupancy": arguments.occupancy,
         "floor": arguments.floor,
         "shrinkage": arguments.shrinkage,
+        "asa": arguments.asa and arguments.asa / unit,
     }
-    _require_feasible(family, options, unit)
+    short = arguments.short_abandon and arguments.short_abandon / unit
+    counting = Counting.checked(arguments.counting, short, unit)
+    by_type = {kind: (x / 100, wait / unit) for kind, (x, wait) in arguments.by_type.items()}
+    _require_feasible(family, options, by_type, unit)
+    options |= {"by_type": by_type, "counting": arguments.counting, "short_abandon": short}
+    options |= {"shifts": shifts, "adjust": adjust, "interval": interval}
+    options |= {name: vars(arguments)[name] for name in _PASSED_ON}
+    options |= {"covariates": history.covariates, "full_time": f"{arguments.full_time:g}s"}
 
     seeds = np.random.default_rng(arguments.seed).integers(2**31, size=3).tolist()
-    with _background_backtest(arguments, history, build, within / unit, seeds[0]) as last_week:
+    level_rule = within / unit, counting
+    with _background_backtest(arguments, history, build, level_rule, seeds[0]) as last_week:
         fit = fit_for_forecasts(family, seeds[1], console, history.saved and history.saved[0])
         fit.attrs["time_unit"] = history.fitted.time_unit
+        writer = fit_writer(arguments.out / "fit.nc", fit, model)
+        if not history.saved:
+            writer = _save_early(writer, console)
         with step(console, "Trying rosters in the simulator"):
-            options |= {"shifts": shifts, "adjust": adjust, "most_agents": arguments.most_agents}
-            options["covariates"] = history.covariates
             plan = pq.planning.schedule(
                 fit, history.dates, model, roster=history.later, random_seed=seeds[2], **options
             )
         with step(console, "Trying the model on the last week, fitted without it"):
             backtest = last_week()
-    recent = family.recent_performance(within / unit)
+    recent = family.recent_performance(*level_rule)
     dropped = history.whole.dropped
     report = PlanReport(history.name, plan, arguments, unit, backtest, recent, dropped)
-    return report, fit_writer(arguments.out / "fit.nc", fit, model)
+    return report, writer
+
+
+def _save_early(fit: Writers, console: Console) -> Writers:
+    """Save the fit before the search, and return a writer that copies it.
+
+    Beside an earlier plan it has another name, so that the folder's files still belong together.
+    """
+    ((path, write),) = fit.items()
+    is_taken = any((path.parent / name).exists() for name in _FILES)
+    write_all({(early := path.with_name(_NEW_FIT) if is_taken else path): write})
+    console.print(f"The fit is saved as {printable(early, 500)}, from which you can plan again.")
+    return {path: partial(shutil.copyfile, early)}
 
 
 def _builder(history: History, arguments: Namespace) -> Builder:
@@ -143,23 +190,25 @@ def _usual_shifts(calendar: Calendar) -> list[str]:
     return [f"{x:g}s" for x in (*_USUAL_SHIFTS, *np.unique(spans[spans < min(_USUAL_SHIFTS)]))]
 
 
-def _require_feasible(family: "Family", options: dict[str, float], unit: float) -> None:
+def _require_feasible(
+    family: "Family", options: dict[str, Any], by_type: "TypeTargets", unit: float
+) -> None:
     """Refuse the targets that no fit could make reachable."""
     from pymc_queues.planning.scheduling.daily_targets import DailyTargets
 
-    targets = DailyTargets.checked(unit, **options)
-    share = family.highest_service_level(targets.within)
+    targets = DailyTargets.checked(unit, **options).with_types(by_type, family.types())
+    share = family.highest_service_level(within := targets.definition.within)
     if share < max(targets.service_level, targets.floor):
         raise ValueError(
             f"No staffing meets the target. Even when an agent was free, only {share:.0%} of the "
-            f"log's calls were answered in {targets.within:g} s, as they ring first. Allow a "
+            f"log's calls were answered in {within:g} s, as they ring first. Allow a "
             "longer wait in --target."
         )
 
 
 @contextmanager
 def _background_backtest(
-    arguments: Namespace, history: History, build: Builder, within: float, seed: int
+    arguments: Namespace, history: History, build: Builder, level: tuple[float, Counting], seed: int
 ) -> Iterator[Callable[[], pd.DataFrame | str]]:
     """Start the backtest, and yield a function that waits for its table, or says why not."""
     from pymc_queues.fitting.worker import LocalPool
@@ -171,7 +220,7 @@ def _background_backtest(
         yield lambda: f"The model was not tried on the last week, as {reason}."
         return
     pool = LocalPool(1)
-    future = pool.submit(backtest_last_week, build, *split, within, seed)
+    future = pool.submit(backtest_last_week, build, *split, level[0], seed, level[1])
 
     def wait() -> pd.DataFrame | str:
         if (error := future.exception()) is None:
@@ -185,7 +234,9 @@ def _background_backtest(
         pool.kill_workers()
 
 
-def _save(out: Path, report: PlanReport, fit: Writers, calls: pd.DataFrame | None) -> list[Path]:
+def _save(
+    out: Path, report: PlanReport, fit: Writers, calls: pd.DataFrame | None, stale: list[Path]
+) -> list[Path]:
     from pymc_queues.reports.plan.page import page_of
     from pymc_queues.reports.plan.sheets import tables_of, write_workbook
     from pymc_queues.reports.sheets import write_csv
@@ -198,5 +249,5 @@ def _save(out: Path, report: PlanReport, fit: Writers, calls: pd.DataFrame | Non
         **fit,
         **{out / f"{name}.csv": partial(write_csv, table) for name, table in tables.items()},
     }
-    write_all(writers)
+    write_all(writers, stale)
     return list(writers)

@@ -29,6 +29,8 @@ class IntervalReport:
     handling, wait : ndarray
         The mean handling time and the mean wait, in `time_unit`. NaN where there is none.
     agents, service_level : ndarray or None
+    within : float or None
+        The service level's threshold in `time_unit`, if its column's name states one.
     missing : tuple of str
         The intervals that the report lacks while the centre was open.
     dropped : DataFrame
@@ -51,6 +53,7 @@ class IntervalReport:
     dropped: pd.DataFrame = dataclasses.field(default_factory=dropped_rows)
     notes: tuple[str, ...] = ()
     service_level: Floats | None = None
+    within: float | None = None
 
     @property
     def day_length(self) -> float | None:

@@ -87,13 +87,13 @@ def _load_roster(parts: Parts) -> Roster:
 
 
 def _save_report(report: IntervalReport) -> Parts:
-    keys = [*_INTERVALS, *_OF_A_REPORT, "service_level"]
+    keys = [*_INTERVALS, *_OF_A_REPORT, "service_level", "within"]
     return {key: getattr(report, key) for key in keys}  # all are public
 
 
 def _load_report(parts: Parts) -> IntervalReport:
     *columns, level = _columns({"service_level": None} | parts, [*_INTERVALS, "service_level"])
-    others: list[Any] = [*(parts[key] for key in _OF_A_REPORT), level]
+    others: list[Any] = [*(parts[key] for key in _OF_A_REPORT), level, parts.get("within")]
     return IntervalReport(*columns, *others)
 
 

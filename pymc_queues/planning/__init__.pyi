@@ -10,8 +10,8 @@ from .durations import fitted_durations as fitted_durations
 from .networks import NetworkStaffing as NetworkStaffing
 from .networks import network_staffing as network_staffing
 from .networks import next_server as next_server
-from .schedules import Schedule as Schedule
 from .schedules import schedule as schedule
+from .scheduling.result import Schedule as Schedule
 from .server_counts import Staffing as Staffing
 from .server_counts import staffing as staffing
 from .wait import WaitPrediction as WaitPrediction

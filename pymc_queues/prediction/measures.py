@@ -9,7 +9,6 @@ import xarray as xr
 from pymc_queues.arguments.aliases import Seed
 from pymc_queues.families.base import Measures, family_of
 from pymc_queues.families.common.fit_validation import require_own_fit
-from pymc_queues.logs.labels import as_list
 from pymc_queues.posterior.draws import model_of
 
 _WITH_MEASURES = ("observed_data", "prior_predictive", "posterior_predictive")
@@ -69,9 +68,10 @@ def as_measures(
                 for measure, part in parts.items()
             }
         if var_names is not None:
-            if unknown := [name for name in as_list(var_names) if name not in variables]:
+            wanted = [var_names] if isinstance(var_names, str) else var_names
+            if unknown := [name for name in wanted if name not in variables]:
                 raise ValueError(f"var_names has {unknown[0]!r}. Choose from {list(variables)}.")
-            variables = {name: variables[name] for name in as_list(var_names)}
+            variables = {name: variables[name] for name in wanted}
         groups[group] = xr.Dataset(variables, attrs=groups[group].attrs)
     return xr.DataTree.from_dict(groups)
 

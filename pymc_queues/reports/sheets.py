@@ -10,7 +10,7 @@ from openpyxl.worksheet.worksheet import Worksheet
 from pymc_queues.logs.labels import printable, spreadsheet_text, write_for_excel
 
 _MOST_DROPPED = 20_000
-_SHARES = "service_level|chance|p_abandon|occupancy|effect"
+_SHARES = "service_level|chance|p_abandon|occupancy|effect|target"
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:

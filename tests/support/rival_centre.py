@@ -35,14 +35,16 @@ def spells_of(starts, agents):
 
 
 @numba.njit(cache=False)
-def _serve(rng, arrival, spells, speed):
-    """First come, first served: each call in turn takes the agent who is free soonest."""
+def serve(rng, arrival, spells, speed, kind, skills, talk_factors):
+    """First come, first served: each call in turn takes the skilled agent who is free soonest."""
     free, size = spells[:, 0].copy(), len(arrival)
     due = free + BETWEEN_BREAKS * rng.random(len(free))
     start, end, agent = np.full(size, np.nan), np.empty(size), np.full(size, -1)
     for call in range(size):
         best, soonest = -1, np.inf
         for a in range(len(free)):
+            if not skills[a, kind[call]]:
+                continue
             while due[a] <= max(free[a], arrival[call]) < spells[a, 1]:
                 free[a] = max(free[a], due[a]) + rng.gamma(4.0, BREAK / 4)
                 due[a] = free[a] + rng.gamma(6.0, BETWEEN_BREAKS / 6)
@@ -52,18 +54,23 @@ def _serve(rng, arrival, spells, speed):
         if soonest <= end[call]:
             start[call], agent[call] = max(soonest, arrival[call]), best
             talk = rng.lognormal(math.log(TALK) - TALK_SIGMA**2 / 2, TALK_SIGMA)
-            end[call] = start[call] + talk / speed[best]
+            end[call] = start[call] + talk * talk_factors[kind[call]] / speed[best]
             free[best] = end[call] + rng.gamma(2.0, WRAP_UP / 2)
     return start, end, agent
 
 
-def work(date, spells, rng, size=1.0, speed=None):
-    """One day's arrivals, answers, ends, and which spell took each."""
+def arrivals(date, rng, size=1.0):
     starts, means = half_hours(date, size)
     counts = rng.poisson(means * rng.lognormal(-(DAY_SD**2) / 2, DAY_SD))
-    arrival = np.sort(starts.repeat(counts) + 1800 * rng.random(counts.sum()))
+    return np.sort(starts.repeat(counts) + 1800 * rng.random(counts.sum()))
+
+
+def work(date, spells, rng, size=1.0, speed=None):
+    """One day's arrivals, answers, ends, and which spell took each."""
+    arrival = arrivals(date, rng, size)
     speed = np.ones(len(spells)) if speed is None else speed
-    return arrival, *_serve(rng, arrival, spells, speed)
+    one_type = np.zeros(len(arrival), np.int64), np.ones((len(spells), 1), bool), np.ones(1)
+    return arrival, *serve(rng, arrival, spells, speed, *one_type)
 
 
 def days_met(date, spells, repeats, size=1.0, seed=0):
@@ -75,11 +82,15 @@ def days_met(date, spells, repeats, size=1.0, seed=0):
     return np.mean(np.array(levels) >= 0.8)
 
 
+def loads(date, size=1.0):
+    """From the true calls, and the true time that each takes from an agent's day."""
+    return half_hours(date, size)[1] / 1800 * (TALK + WRAP_UP) * (1 + BREAK / BETWEEN_BREAKS)
+
+
 def square_root_rule(date, safety, size=1.0):
-    """It knows the true calls, and the true time that each takes from an agent's day."""
-    starts, means = half_hours(date, size)
-    load = means / 1800 * (TALK + WRAP_UP) * (1 + BREAK / BETWEEN_BREAKS)
-    return spells_of(starts, np.ceil(load + safety * np.sqrt(load)).astype(int).clip(1))
+    load = loads(date, size)
+    agents = np.ceil(load + safety * np.sqrt(load)).astype(int).clip(1)
+    return spells_of(half_hours(date)[0], agents)
 
 
 def erlang_c_rule(date, size=1.0, shrinkage=0.3):
@@ -124,10 +135,16 @@ def interval_report(weeks, seed, size=1.0):
             spells, (starts, _) = square_root_rule(date, -0.1, size), half_hours(date, size)
             arrival, start, end, _ = work(date, spells, rng, size)
             calls = {"wait": np.fmin(start, end) - arrival, "handling": end - start + WRAP_UP}
+            calls["service level"] = start - arrival <= 20
             by_interval = pd.DataFrame(calls).groupby(arrival // 1800 * 1800)
-            rows = by_interval.mean().round(1).reindex(starts)
+            rows = (
+                by_interval.mean()
+                .round({"wait": 1, "handling": 1, "service level": 3})
+                .reindex(starts)
+            )
             rows["offered"] = by_interval.size().reindex(starts, fill_value=0)
             rows["answered"] = by_interval["handling"].count().reindex(starts, fill_value=0)
             rows["agents"] = [np.sum((spells[:, 0] <= t) & (t < spells[:, 1])) for t in starts]
             parts.append(rows.assign(start=date + pd.to_timedelta(starts, unit="s")))
-    return pd.concat(parts)[["start", "offered", "answered", "handling", "wait", "agents"]]
+    columns = ["start", "offered", "answered", "handling", "wait", "agents", "service level"]
+    return pd.concat(parts)[columns]

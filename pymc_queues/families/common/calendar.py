@@ -6,27 +6,37 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pymc_queues.arguments import checks
+from pymc_queues.arguments.adjustments import ADJUST, adjustments, has_time
 from pymc_queues.arguments.aliases import Date, Dates
-from pymc_queues.arrays import Floats, Integers
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.logs import timestamps
-from pymc_queues.logs.clock import as_dates
+from pymc_queues.logs.clock import DAY, Clock, as_dates, seconds_of_day
+from pymc_queues.logs.labels import as_list
 from pymc_queues.logs.spells import Spells, mean_count
 from pymc_queues.logs.volumes.calendar import CentreCalendar
-from pymc_queues.logs.volumes.counts import RECENT_WEEKS
+from pymc_queues.logs.volumes.counts import RECENT_WEEKS, Cells
 from pymc_queues.messages import DataWarning, Message, warn
 
-_FAR_WEEKS, _FURTHEST_WEEKS, _LARGEST_FACTOR = 6, 26, 100
-_ADJUST = Message.about("adjust")
+FURTHEST_WEEKS = 26
+
+
+class Scaling(NamedTuple):
+    """A factor on the calls of some `dates`, between two times of day, in seconds."""
+
+    dates: pd.DatetimeIndex
+    opens: float
+    closes: float
+    factor: float
 
 
 class PlanDates(NamedTuple):
-    """The dates of a plan. `factors` scale the calls of the `open` ones."""
+    """The dates of a plan. `factors` scale the calls of the `open` ones, as do `by_hours`."""
 
     requested: pd.DatetimeIndex
     open: pd.DatetimeIndex
     factors: Floats
     notes: tuple[str, ...]
+    by_hours: tuple[Scaling, ...] = ()
 
 
 class Calendar(NamedTuple):
@@ -46,6 +56,50 @@ class Calendar(NamedTuple):
     @property
     def hours(self) -> Floats:
         return (self.end - self.start) / 3600
+
+    @property
+    def cells(self) -> Cells:
+        """The intervals by date, and by their time on the clock since that date's midnight."""
+        dates, lengths = self.dates.open[self.day], self.end - self.start
+        numbers = (dates - self.origin.tz_localize(None).normalize()).days.to_numpy()
+        slot = Clock("s", self.origin).wall(self.start) - DAY * numbers
+        return Cells(dates, slot, lengths, np.zeros(len(slot)))
+
+    @property
+    def factors(self) -> Floats:
+        """On each interval's calls. One that a `Scaling` covers in part gets that part of it."""
+        (dates, slot, length, _), factors = self.cells, self.dates.factors[self.day]
+        for scaled, opens, closes, factor in self.dates.by_hours:
+            spans = (
+                (opens + shift, closes + shift) for shift in (-DAY * (len(scaled) == 0), 0, DAY)
+            )
+            covered = sum((slot + length).clip(*span) - slot.clip(*span) for span in set(spans))
+            factors = factors * (
+                1 + (factor - 1) * covered / length * (dates.isin(scaled) | scaled.empty)
+            )
+        return factors
+
+    def first_days(self, dates: pd.DatetimeIndex) -> "Calendar":
+        """The part on the first of the requested dates."""
+        count = int(self.dates.open.isin(dates).sum())
+        own = self.dates._replace(
+            requested=dates, open=self.dates.open[:count], factors=self.dates.factors[:count]
+        )
+        kept = self.day < count
+        return Calendar(self.origin, own, self.start[kept], self.end[kept], self.day[kept])
+
+    def with_intervals(self, length: float) -> "Calendar":
+        """The same opening hours, cut at each multiple of a `length` that divides an hour."""
+        parts = []
+        labels = self.stretch * (self.day[-1] + 1) + self.day
+        for (opens, closes), label in zip(self.spans(labels), np.unique(labels), strict=True):
+            ticks = length * np.arange(np.floor(opens / length + 1e-9) + 1, closes / length - 1e-9)
+            edges = np.r_[opens, ticks, closes]
+            parts.append(
+                np.c_[edges[:-1], edges[1:], [label % (self.day[-1] + 1)] * (len(ticks) + 1)]
+            )
+        start, end, day = np.concatenate(parts).T.copy()
+        return self._replace(start=start, end=end, day=day.astype(np.int64))
 
     def spans(self, labels: Integers) -> Floats:
         """The start and end of each run of equal `labels`."""
@@ -77,8 +131,12 @@ def plan_dates(
     calendar: CentreCalendar,
 ) -> PlanDates:
     """A weekday counts as open if it was open in at least half of the recent weeks."""
+    if timed := [date for date in as_list(dates) if isinstance(date, str) and has_time(date)]:
+        raise ValueError(
+            f"dates has {timed[0]!r}, but a plan is of whole days. Leave the time out."
+        )
     later = as_dates("dates", dates).unique().sort_values()
-    _require_soon_after(fitted, later)
+    require_soon_after(fitted[-1], later)
     span = pd.date_range(fitted[0], fitted[-1])
     span = span[span.isin(fitted) | ~span.isin(calendar.holidays.index)]
     was_open = pd.Series(span.isin(fitted))[-7 * RECENT_WEEKS :]
@@ -108,22 +166,20 @@ def plan_dates(
         for name in closed
         if name in share
     ]
-    factors = _factors(adjust or {}, later, is_open)
-    adjusted = later.isin(as_dates("adjust", list(dict(adjust or {}))))
+    factors, adjusted, by_hours = _factors(adjust, later, is_open)
     for date in later[shut := is_open & calendar.closed_for_holiday(later) & ~adjusted]:
         notes.append(
             f"{date:%Y-%m-%d} gets no staff, as it is a holiday ({calendar.name_of(date)}) and the "
-            "centre has closed on such days. To open it, give it a factor in " + _ADJUST + "."
+            "centre has closed on such days. To open it, give it a factor in " + ADJUST + "."
         )
     if not (is_open := is_open & ~shut).any():
         raise ValueError(Message.joined(" ", [*notes, "That leaves no date to plan."]))
     if not (is_open := is_open & (factors > 0)).any():
-        raise ValueError(_ADJUST + " leaves no date with calls, so there is nothing to plan.")
-    return PlanDates(later, later[is_open], factors[is_open], tuple(notes))
+        raise ValueError(ADJUST + " leaves no date with calls, so there is nothing to plan.")
+    return PlanDates(later, later[is_open], factors[is_open], tuple(notes), by_hours)
 
 
-def _require_soon_after(fitted: pd.DatetimeIndex, later: pd.DatetimeIndex) -> None:
-    last = fitted[-1]
+def require_soon_after(last: pd.Timestamp, later: pd.DatetimeIndex) -> None:
     following = f"{last + pd.Timedelta(days=1):%Y-%m-%d}"
     if not len(later):
         raise ValueError(f'dates is empty. Give at least one, such as "{following}".')
@@ -132,32 +188,35 @@ def _require_soon_after(fitted: pd.DatetimeIndex, later: pd.DatetimeIndex) -> No
             f"{later[0]:%Y-%m-%d} is not after the log's last day, {last:%Y-%m-%d}. Plan from "
             f"{following} on. To try the model on past days, use a backtest."
         )
-    weeks = (later[-1] - last).days / 7
-    far = f"{later[-1]:%Y-%m-%d} is {weeks:.0f} weeks beyond the log's last day, {last:%Y-%m-%d}"
-    if weeks > _FURTHEST_WEEKS:
+    if (weeks := (later[-1].date() - last.date()).days / 7) > FURTHEST_WEEKS:
         raise ValueError(
-            f"{far}, and a plan reaches {_FURTHEST_WEEKS} weeks at most. Give a later log, or "
-            "choose earlier dates."
-        )
-    if weeks > _FAR_WEEKS:
-        warn(
-            f"{far}. The forecast's band is wide by then, which costs agents. Plan again from a "
-            "later log.",
-            DataWarning,
+            f"{later[-1]:%Y-%m-%d} is {weeks:,.0f} weeks beyond the log's last day, "
+            f"{last:%Y-%m-%d}, and a plan reaches {FURTHEST_WEEKS} weeks at most. Give a later "
+            "log, or choose earlier dates."
         )
 
 
-def _factors(adjust: Mapping[Date, float], later: pd.DatetimeIndex, is_open: np.ndarray) -> Floats:
-    if not isinstance(adjust, Mapping | pd.Series):
-        raise ValueError(_ADJUST + f' must be like {{"2024-04-02": 1.3}}, not {adjust!r:.60}.')
-    factors = np.ones(len(later))
-    for date, given in adjust.items():
-        (day,), factor = as_dates("A date in adjust", [date]), checks.numbers(_ADJUST, given)
-        valid = (factor >= 0) & (factor <= _LARGEST_FACTOR)
-        checks.require(_ADJUST + f" on {day:%Y-%m-%d}", factor, valid, "a factor from 0 to 100")
-        if day not in later or (factor and not is_open[later.get_loc(day)]):
-            fault = "on which the centre is closed" if day in later else "which is not in the plan"
-            advice = "Correct it, or leave it out."
-            raise ValueError(_ADJUST + f" names {day:%Y-%m-%d}, {fault}. {advice}")
-        factors[later.get_loc(day)] = factor
-    return factors
+def _factors(
+    adjust: Mapping[Date, float] | None, later: pd.DatetimeIndex, is_open: Mask
+) -> tuple[Floats, Mask, tuple[Scaling, ...]]:
+    """Each date's factor, whether it was named by itself, and the factors on some hours."""
+    factors, named, by_hours = np.ones(len(later)), np.zeros(len(later), bool), []
+    for name, given, hours, factor in adjustments(adjust):
+        ends = as_dates("A date in adjust", list(given)) if given else later[[0, -1]]
+        own, fault = (later >= ends[0]) & (later <= ends[-1]), ""
+        if not own.any():
+            fault = (
+                "which ends before it begins" if ends[0] > ends[-1] else "which is not in the plan"
+            )
+        elif factor and not is_open[own].any():
+            fault = "on which the centre is closed"
+        if fault:
+            raise ValueError(ADJUST + f" names {name}, {fault}. Correct it, or leave it out.")
+        if hours is None:
+            factors[own] *= factor
+            named |= own & (len(given) == 1)
+            continue
+        opens, closes = (seconds_of_day(f"A time in {name}", time) for time in hours)
+        dates = later[own & bool(given)]
+        by_hours.append(Scaling(dates, opens, closes + DAY * (closes <= opens), factor))
+    return factors, named, tuple(by_hours)

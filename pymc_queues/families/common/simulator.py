@@ -10,15 +10,22 @@ import numpy as np
 import xarray as xr
 
 from pymc_queues.arguments.cores import usable_cores
+from pymc_queues.arguments.counting import Counting
 from pymc_queues.arrays import Floats, Integers, Labels, Mask
 from pymc_queues.families.common.calendar import Calendar
+from pymc_queues.families.common.volumes.days import DailyVolume
+from pymc_queues.families.common.volumes.intervals import Profile, expected_calls
 from pymc_queues.kernels.workforce.totals import interval_totals
 from pymc_queues.logs.spells import Spells, stack
 from pymc_queues.logs.workforce.duty import ANY_TYPE
 from pymc_queues.posterior.draws import chosen_draws
 
-# From a draw's index and its own generator to the calls' arrivals, answers, departures and types.
-type Replication = Callable[[int, np.random.Generator], tuple[Floats, Floats, Floats, Integers]]
+type Calls = tuple[Floats, Floats, Floats, Integers]  # arrivals, answers, departures and types
+# From a draw's index and its own generator to its calls. It adds each day's wrap-up and time away
+# to the two rows of its last argument.
+type Replication = Callable[[int, np.random.Generator, Floats], Calls]
+
+_EXPECTATION_DRAWS = 200
 
 
 class StartingState(NamedTuple):
@@ -40,61 +47,130 @@ class Staffing(NamedTuple):
     skills: Mask | None = None  # by spell and type; by default, as the log shows
 
 
+class SkillGroups(NamedTuple):
+    """By group and type: whether its agents take those calls, and their share of all the work."""
+
+    skills: Mask
+    work: Floats
+
+
+class ServiceLevel(NamedTuple):
+    """How a service level is measured. Times are in seconds."""
+
+    within: float
+    counting: Counting = Counting()
+    type_within: Floats | None = None  # by default, `within` for each
+
+
 class Totals(NamedTuple):
-    """By draw, interval of arrival and perhaps type. Who still waits at the close is not served."""
+    """By draw and interval of arrival, in calls or seconds. Nobody is served after the close."""
 
     calls: Floats
+    counted: Floats  # the service level's denominator
     in_time: Floats
-    waited: Floats  # in seconds, as is talk
-    abandoned: Floats
     talk: Floats
+    waited: Floats
+    abandoned: Floats
+    answered: Floats
+    waited_if_answered: Floats
+    wrap_up: Floats  # by draw and day, as is the time away
+    away: Floats
+    by_type: Floats  # the first four, by draw, day and type
+    mix: Floats  # the mean calls by interval and type
 
 
 class Simulator(ABC):
-    """Simulates the days of a `calendar` from a posterior. `mean_talk` is in seconds."""
+    """Simulates the days of a `calendar` from a posterior.
 
-    mean_talk: float
+    Calls are drawn on the model's own intervals, `rows`, and summed on those of `calendar`.
+    """
+
     types: Labels = np.array([ANY_TYPE], dtype=object)
+    never_away = False  # whether nothing is known of the agents' breaks, so that they take none
+    _mean_talk: float
 
-    def __init__(self, calendar: Calendar, posterior: xr.Dataset) -> None:
-        self.calendar, self.notes = calendar, list(calendar.dates.notes)
-        self._draws = cache(lambda count: chosen_draws(posterior, count))
+    def __init__(
+        self, calendar: Calendar, posterior: xr.Dataset, volumes: tuple[DailyVolume, Profile]
+    ) -> None:
+        self.rows = self.calendar = calendar
+        self.notes, self.handling_factor = list(calendar.dates.notes), 1.0
+        self._draws, self._volumes = cache(lambda count: chosen_draws(posterior, count)), volumes
+
+    @property
+    def mean_talk(self) -> float:
+        """In seconds."""
+        return self._mean_talk * self.handling_factor
+
+    @property
+    def skill_groups(self) -> SkillGroups:
+        return SkillGroups(np.ones((1, len(self.types)), bool), np.ones((1, len(self.types))))
+
+    @property
+    def expected_calls(self) -> Floats:
+        """In each interval of `calendar`."""
+        rows, rng = self.rows, np.random.default_rng(0)
+        drawn = expected_calls(*self._volumes, self._draws(_EXPECTATION_DRAWS), rows.cells, rng)
+        so_far = np.r_[0, (drawn.mean(axis=0) * rows.factors).cumsum()].repeat(2)[1:-1]
+        edges, wanted = np.c_[rows.start, rows.end].ravel(), self.calendar
+        return np.interp(wanted.end, edges, so_far) - np.interp(wanted.start, edges, so_far)
 
     @abstractmethod
     def _replication(
         self,
         staffing: Staffing,
         state: StartingState | None,
+        factors: Floats,
         draws: xr.Dataset,
         rng: np.random.Generator,
     ) -> Replication:
-        """Given the same generators, it must draw the same calls whatever the `staffing` is."""
+        """Given the same generators, it must draw the same calls whatever the `staffing` is.
+
+        `factors` scale the calls of each of `rows`.
+        """
 
     def run(
         self,
         staffing: Staffing,
-        within: float,
+        level: ServiceLevel,
         draws: int,
         seed: int,
         *,
         state: StartingState | None = None,
-        by_type: bool = False,
+        days: Mask | None = None,
     ) -> Totals:
         """Runs with the same `draws` and `seed` have the same calls: common random numbers.
 
-        From a `state`, the totals have the callers who wait then and those who come later.
+        From a `state`, the totals have the callers who wait then and those who come later. Calls
+        come only on the `days` that are marked, which keep their rates but not their arrival times.
         """
-        shared, *rngs = np.random.default_rng(seed).spawn(draws + 1)
-        simulate = self._replication(staffing, state, self._draws(draws), shared)
-        opens, stretch = self.calendar.start, self.calendar.stretch
-        closes, types = self.calendar.spans(stretch)[stretch, 1], len(self.types) if by_type else 1
+        calendar, (shared, *rngs) = self.calendar, np.random.default_rng(seed).spawn(draws + 1)
+        factors = self.rows.factors * (True if days is None else days[self.rows.day])
+        simulate = self._replication(staffing, state, factors, self._draws(draws), shared)
+        closes = calendar.spans(calendar.stretch)[calendar.stretch, 1]
+        intervals = calendar.start, closes, calendar.day
+        definition = float(level.within), *level.counting
+        within = np.full(
+            len(self.types),
+            level.type_within if level.type_within is not None else level.within,
+            float,
+        )
+        unavailable = np.zeros((draws, 2, len(calendar.dates.open)))
 
-        def totals(draw: int) -> Floats:
-            return interval_totals(opens, closes, simulate(draw, rngs[draw]), types, float(within))
+        def totals(draw: int) -> tuple[Floats, Floats, Floats]:
+            calls = simulate(draw, rngs[draw], unavailable[draw])
+            return interval_totals(intervals, calls, definition, within)
 
-        with ThreadPoolExecutor(usable_cores()) as threads:
-            found = np.stack(list(threads.map(totals, range(draws))), axis=1)
-        return Totals(*(found if by_type else found[..., 0]))
+        overall, by_type, mix = [], [], np.zeros((len(closes), len(within)))
+        threads = ThreadPoolExecutor(usable_cores())
+        try:
+            for found in threads.map(totals, range(draws)):
+                overall.append(found[0])
+                by_type.append(found[1])
+                mix += found[2] / draws
+        finally:
+            threads.shutdown(cancel_futures=True)
+        columns = *np.stack(overall, axis=1), *unavailable.swapaxes(0, 1)
+        return Totals._make([*columns, np.stack(by_type, axis=1), mix])
 
 
 def headcount_spells(start: Floats, end: Floats, agents: Integers) -> Spells:

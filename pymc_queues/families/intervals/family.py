@@ -7,11 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from pymc_queues.arguments.aliases import Date, Dates
+from pymc_queues.arguments.counting import Counting
 from pymc_queues.families.base import Family, HeldOut, Measures
 from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.families.common.checks import PredictiveCheck
 from pymc_queues.families.common.seasons import volume_variables
-from pymc_queues.families.common.simulator import Simulator, Staffing
+from pymc_queues.families.common.simulator import ServiceLevel, Simulator, Staffing
 from pymc_queues.families.common.volumes.days import DailyVolume, volume_of
 from pymc_queues.families.common.volumes.fitted_days import SeasonalProfile, with_daily_volume
 from pymc_queues.families.common.volumes.intervals import Profile
@@ -70,6 +71,7 @@ class IntervalsFamily(Family):
         draws: int,
         rng: np.random.Generator,
         given_arrivals: bool = False,
+        counting: Counting = Counting(),
     ) -> HeldOut:
         assert later.dates is not None
         calendar = self.calendar(held_out := later.dates.unique(), self._reopened(held_out))
@@ -77,7 +79,8 @@ class IntervalsFamily(Family):
         posterior = with_planned(posterior, self.arguments.get("covariates"), dates)
         # Only the calls are predicted, and they do not depend on the roster.
         anyone = Staffing(Spells(calendar.start[:1], calendar.end[-1:], np.array([None])))
-        totals = self.simulator(calendar, posterior).run(anyone, 0, draws, int(rng.integers(2**62)))
+        level, seed = ServiceLevel(0.0), int(rng.integers(2**62))
+        totals = self.simulator(calendar, posterior).run(anyone, level, draws, seed)
         calls = pd.Series(later.offered).groupby(later.dates).sum()[dates].to_numpy(float)
         return HeldOut(dates, {"calls": calls}, {"calls": calendar.by_day(totals.calls)})
 
@@ -103,7 +106,7 @@ class IntervalsFamily(Family):
             )
         return report
 
-    def recent_performance(self, within: float) -> tuple[float, float] | None:
+    def recent_performance(self, within: float, counting: Counting) -> tuple[float, float] | None:
         """By the report's own service level, whatever its threshold."""
         report, dates = self._report, self._report.dates
         if report.agents is None or report.service_level is None or dates is None:

@@ -1,7 +1,6 @@
 """The simulator of `models.intervals`. It assumes what a report does not show of single calls."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,30 +10,26 @@ from pymc_queues.arguments.aliases import Date, Dates
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.families.common.calendar import Calendar, plan_dates
 from pymc_queues.families.common.simulator import (
+    Calls,
     Replication,
     Simulator,
     Staffing,
     StartingState,
-    headcount_spells,
 )
 from pymc_queues.families.common.volumes.days import DailyVolume
 from pymc_queues.families.common.volumes.fitted_days import SeasonalProfile
 from pymc_queues.families.common.volumes.intervals import expected_calls
 from pymc_queues.families.common.what_ifs import as_fitted
-from pymc_queues.kernels.workforce.levels import QUEUE_LEVELS, STAFFING_LEVELS
-from pymc_queues.kernels.workforce.simulation import Agents, Calls, Habits, Patience, simulate_calls
-from pymc_queues.logs.clock import DAY, SECONDS, Clock, in_seconds
+from pymc_queues.families.intervals.absences import Absences, Outcomes, Replay, Workload, simulate
+from pymc_queues.logs.clock import SECONDS, Clock, in_seconds
 from pymc_queues.logs.interval_report import IntervalReport
-from pymc_queues.logs.spells import Spells
 from pymc_queues.logs.volumes.calendar import CentreCalendar
-from pymc_queues.logs.volumes.counts import RECENT_WEEKS, Cells
-from pymc_queues.logs.workforce.duty import earlier_spells
+from pymc_queues.logs.volumes.counts import RECENT_WEEKS
 from pymc_queues.messages import Argument, Message, MisfitWarning, warn
-from pymc_queues.simulate.workforces import closing_times
 
-# An absence's mean length in handling times, and the bound on its probability after a call.
-_ABSENCE_IN_CALLS, _MAX_P_ABSENT = 3.0, 0.6
-_REPLICATIONS, _BISECTIONS, _PRIOR_CALLS, _MISFIT_RATIO = 6, 7, 400, 1.5
+_PRIOR_CALLS, _MOST_CALLS, _LEAST_DAYS = 400, 150_000, 5
+_USUAL_WITHIN = 20.0  # seconds
+_MISFIT_RATIO, _MISFIT_LEVEL = 1.5, 0.04
 
 
 def report_calendar(
@@ -65,70 +60,35 @@ def report_calendar(
     return Calendar(report.origin, later, start, end, days.astype(np.int64))
 
 
-class _Workload(NamedTuple):
-    """One entry for each interval, in seconds."""
-
-    start: Floats
-    end: Floats
-    day: Integers
-    calls: Integers
-    handling: Floats
-
-
-def _simulate(
-    work: _Workload, spells: Spells, abandon: float, absent: Floats, rng: np.random.Generator
-) -> tuple[Floats, Floats, Floats]:
-    """One replication, with identical agents and exponential times.
-
-    `absent` is each day's probability of an absence in one handling time, busy or idle.
-    """
-    times = np.sort(rng.uniform(work.start.repeat(work.calls), work.end.repeat(work.calls)))
-    size, count, level = len(times), len(spells.start), np.ones(len(QUEUE_LEVELS))
-    closes, group = closing_times(np.c_[work.start, work.end], times), np.zeros(size, np.int64)
-    patience, talk = rng.standard_exponential((2, size))
-    talk, after = talk * work.handling.repeat(work.calls), rng.random((size, 2))
-    day = work.day.repeat(work.calls)
-    calls = Calls(times, closes, patience, talk, np.zeros(size), after, group, group, day)
-    own, takes = np.ones((count, 4)), np.ones((count, 1), bool)
-    earlier = earlier_spells(spells.agent) if any(spells.agent) else np.empty(0, np.int64)
-    agents = Agents(spells.start, spells.end, spells.end, np.ones(count), own, takes, earlier)
-    habits = Habits(
-        Patience(np.empty(0), np.full((1, 1), abandon), level),
-        np.array([np.inf, np.inf, 1 / (_ABSENCE_IN_CALLS * work.handling.mean())]),
-        np.c_[1 - absent, 0 * absent, absent, absent / work.handling.mean()],
-        np.ones((len(QUEUE_LEVELS), len(STAFFING_LEVELS), 4)),
-        np.zeros(1),
-        0.0,
-        np.inf,
-    )
-    start, end, _ = simulate_calls(rng, calls, agents, habits)
-    return times, start, end
-
-
 class ReportSimulator(Simulator):
     """A later day has the handling time and the absences of one of the recent days."""
 
     def __init__(
         self, report: IntervalReport, volume: DailyVolume, calendar: Calendar, posterior: xr.Dataset
     ) -> None:
-        super().__init__(calendar, posterior)
+        self._unit = SECONDS[report.time_unit or "s"]
+        super().__init__(calendar, posterior, (volume, SeasonalProfile(self._unit)))
         assert report.dates is not None
         posterior = as_fitted(posterior)  # what follows is calibrated to the report
-        self._volume, self._unit = volume, SECONDS[report.time_unit or "s"]
-        self.mean_talk = self._unit / float(posterior["service"].mean())
+        self._mean_talk = self._unit / float(posterior["service"].mean())
         since = report.dates[-1] - pd.Timedelta(weeks=RECENT_WEEKS)
-        recent = report._keep(rows := report._open_rows() & (report.dates > since))
+        rows = report._open_rows() & (report.dates > since)
+        # A large centre's last days are enough, and more would only slow the simulations.
+        from_then = pd.Series(report.offered * rows).groupby(report.dates).sum()[::-1].cumsum()
+        kept = max(int((from_then <= _MOST_CALLS).sum()), _LEAST_DAYS)
+        is_open = from_then.diff().fillna(from_then) > 0
+        recent = report._keep(rows := rows & report.dates.isin(from_then[is_open].index[:kept]))
         times = report.start[rows], recent.length, recent.handling
         start, length, handling = (in_seconds(x, report.time_unit) for x in times)
         day, answered = pd.factorize(recent.dates)[0], recent.answered
         handling = np.where(handling > 0, handling, self.mean_talk)
-        past = _Workload(start, start + length, day, recent.offered, handling)
+        past = Workload(start, start + length, day, recent.offered, handling)
         totals, counts = (np.bincount(day, x) for x in (answered * handling, answered))
         self._talk_factors = (totals / self.mean_talk + _PRIOR_CALLS) / (counts + _PRIOR_CALLS)
         self.notes.append(
             "A report by interval does not show single calls. So it is assumed that every agent "
             "takes every call, that handling times are exponential and include wrap-up, and that "
-            "calls come evenly within an interval. The chances may therefore be too high."
+            "calls come evenly within an interval."
         )
         abandon = float(posterior["abandon"].mean()) / self._unit if "abandon" in posterior else 0
         if not (report.handling > 0).any():
@@ -150,71 +110,86 @@ class ReportSimulator(Simulator):
                 "The report has no waits, so patience is assumed to be exponential, with a mean "
                 f"of {1 / abandon:.4g} s."
             )
-        self._absent = self._fit_absences(recent, past, abandon)
+        self._absences = self._fit_absences(recent, past, abandon)
 
-    def _fit_absences(self, report: IntervalReport, past: _Workload, abandon: float) -> Floats:
-        """For each day, the probability of an absence that reproduces its total wait."""
-        days = len(self._talk_factors)
-        if report.agents is None or not (report.wait > 0).any() or not (report.agents > 0).any():
+    def _fit_absences(self, report: IntervalReport, past: Workload, abandon: float) -> Absences:
+        """Those that reproduce the report's service level and waits."""
+        unknown = np.full(len(report), np.nan)
+        level = unknown if report.service_level is None else report.service_level
+        waits = report.wait * self._unit if (report.wait > 0).any() else unknown
+        observed = Outcomes(level * past.calls, waits * past.calls)
+        if report.agents is None or not (report.agents > 0).any() or np.isnan(observed).all():
+            self.never_away = True
             self.notes.append(
-                "It takes both agents and waits to show how much of their time agents are away, "
-                "and the report lacks one. So agents on duty are assumed never to take a break: "
-                "add all breaks with " + Message.about("shrinkage", ".")
+                "It takes the agents, and a service level or waits, to show how much of their "
+                "time agents are away, and the report lacks that. So agents on duty are assumed never "
+                "to take a break: add all breaks with " + Message.about("shrinkage", ".")
             )
-            return np.zeros(days)
-        agents = pd.Series(report.agents).ffill().bfill().to_numpy()
-        whole = np.diff(np.round(np.cumsum(agents)), prepend=0).astype(np.int64)
-        spells = headcount_spells(past.start, past.end, whole)
-        waits = np.nan_to_num(report.wait) * self._unit * past.calls
-        observed = np.bincount(past.day, waits)
-        low, high = np.zeros(days), np.full(days, _MAX_P_ABSENT)
-        for _ in range(_BISECTIONS):
-            middle, simulated = (low + high) / 2, np.zeros(days)
-            for rng in np.random.default_rng(0).spawn(_REPLICATIONS):
-                times, start, end = _simulate(past, spells, abandon, middle, rng)
-                waited = np.where(np.isnan(start), end, start) - times
-                simulated += np.bincount(past.day.repeat(past.calls), waited, days) / _REPLICATIONS
-            low, high = np.where(simulated < observed, [middle, high], [low, middle])
-        if not 1 / _MISFIT_RATIO < (ratio := simulated.sum() / observed.sum()) < _MISFIT_RATIO:
-            warn(
-                "The model misses its own report: with the report's agents, callers wait "
-                f"{ratio:.1f} times as long as it shows. Do not rely on its waits. Check what the "
-                "column of agents counts, and the units of the times.",
-                MisfitWarning,
+            return Absences(np.zeros(len(self._talk_factors)))
+        within = _USUAL_WITHIN if report.within is None else report.within * self._unit
+        absences, drawn = Replay(past, report.agents, abandon, within).fit(observed)
+        self.notes.append(_compared(observed, drawn, past.calls, within))
+        if report.within is None and report.service_level is not None:
+            self.notes.append(
+                f"The report's service level is taken to be of all calls, within {within:g} s. For "
+                'another wait, put it in the name of the column, like "Service level 30 s".'
             )
-        lost = _ABSENCE_IN_CALLS * low.mean()
         self.notes.append(
-            f"To give the report's waits, its agents must be away for {lost:.0%} as long as they "
-            f"work. The plan allows for that, in absences as long as "
-            f"{_ABSENCE_IN_CALLS:.0f} calls, and counts agents as the report does."
+            f"To give those, agents must be away for {absences.length * absences.chance.mean():.0%} "
+            f"as long as they work, and {absences.idle_factor:g} times as often while idle. The "
+            "plan allows for that, and counts agents as the report does."
         )
-        return low
+        return absences
 
     def _replication(
         self,
         staffing: Staffing,
         state: StartingState | None,
+        factors: Floats,
         draws: xr.Dataset,
         rng: np.random.Generator,
     ) -> Replication:
         if state is not None or staffing.skills is not None:
             raise ValueError("Skills and a starting state need a fit of a log of single calls.")
-        calendar, unit = self.calendar, self._unit
-        dates, day = calendar.dates.open, calendar.day
-        slot, length = Clock("s", calendar.origin).wall(calendar.start) % DAY, calendar.hours * 3600
-        cells = Cells(dates[day], slot, length, 0 * length)
-        expected = expected_calls(self._volume, SeasonalProfile(unit), draws, cells, rng)
-        expected *= calendar.dates.factors[day]
-        handling = unit / draws["service"].to_numpy()
+        rows, unit, day = self.rows, self._unit, self.rows.day
+        expected = expected_calls(*self._volumes, draws, rows.cells, rng) * factors
+        handling = self.handling_factor * unit / draws["service"].to_numpy()
         abandon = draws["abandon"].to_numpy() / unit if "abandon" in draws else 0 * handling
 
-        def simulate(
-            draw: int, rng: np.random.Generator
-        ) -> tuple[Floats, Floats, Floats, Integers]:
-            template = rng.integers(len(self._talk_factors), size=len(dates))
+        def replicate(draw: int, rng: np.random.Generator, unavailable: Floats) -> Calls:
+            template = rng.integers(len(self._talk_factors), size=len(rows.dates.open))
             talk = handling[draw] * self._talk_factors[template][day]
-            work = _Workload(calendar.start, calendar.end, day, rng.poisson(expected[draw]), talk)
-            times = _simulate(work, staffing.spells, abandon[draw], self._absent[template], rng)
+            work = Workload(rows.start, rows.end, day, rng.poisson(expected[draw]), talk)
+            absences = self._absences._replace(chance=self._absences.chance[template])
+            times = simulate(work, staffing.spells, abandon[draw], absences, rng, unavailable)
             return *times, np.zeros(len(times[0]), np.int64)
 
-        return simulate
+        return replicate
+
+
+def _compared(observed: Outcomes, drawn: Outcomes, calls: Integers, within: float) -> str:
+    """A note that sets the replay beside the report, which is also a warning if they differ."""
+    ours, theirs, differ = [], [], False
+    for field, seen, simulated in zip(Outcomes._fields, observed, drawn, strict=True):
+        if not (known := ~np.isnan(seen)).any():
+            continue
+        real, replayed = (x[known].sum() / calls[known].sum().clip(1) for x in (seen, simulated))
+        form = "a mean wait of {:.3g} s"
+        if field == "in_time":
+            form = f"{{:.1%}} answered in {within:g} s"
+            differ |= abs(replayed - real) > _MISFIT_LEVEL
+        else:
+            differ |= not real / _MISFIT_RATIO < replayed < real * _MISFIT_RATIO
+        theirs.append(form.format(real))
+        ours.append(form.format(replayed))
+    note = (
+        f"The report's last days had {' and '.join(theirs)}. In simulation they have "
+        f"{' and '.join(ours)}."
+    )
+    if differ:
+        warn(
+            f"The model misses its own report. {note} Do not rely on its waits. Check what the "
+            "columns of agents and of the service level count, and the units of the times.",
+            MisfitWarning,
+        )
+    return note

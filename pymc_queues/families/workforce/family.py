@@ -8,6 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from pymc_queues.arguments.aliases import Date, Dates
+from pymc_queues.arguments.counting import Counting
+from pymc_queues.arrays import Labels
 from pymc_queues.distributions.availability import steps_of
 from pymc_queues.families.base import Family, ForecastOptions, HeldOut, Measures
 from pymc_queues.families.common.calendar import Calendar, plan_dates
@@ -114,12 +116,13 @@ class WorkforceFamily(Family):
         draws: int,
         rng: np.random.Generator,
         given_arrivals: bool = False,
+        counting: Counting = Counting(),
     ) -> HeldOut:
         assert later.dates is not None
         posterior = with_planned(posterior, self.arguments.get("covariates"), later.dates.unique())
         roster = self.arguments.get("roster") or assumed_roster(later, quiet=True)
         days = scenario.held_out_days(self.data, later, roster, given_arrivals)
-        return held_out(self.data, posterior, days, later, within, draws, rng)
+        return held_out(self.data, posterior, days, later, within, draws, rng, counting)
 
     def history(self) -> QueueLog:
         if self.data.dates is None:
@@ -140,12 +143,17 @@ class WorkforceFamily(Family):
     def simulator(self, calendar: Calendar, posterior: xr.Dataset) -> Simulator:
         return WorkforceSimulator(self.data, calendar, posterior)
 
+    def types(self) -> Labels:
+        return self.data.duty.groups
+
     def highest_service_level(self, within: float) -> float:
         """A call rings before it is picked up, even if an agent is free."""
         return float(np.mean(self.data.rings <= within)) if len(self.data.rings) else 1.0
 
-    def recent_performance(self, within: float) -> tuple[float, float]:
+    def recent_performance(self, within: float, counting: Counting) -> tuple[float, float]:
         duty = self.data.duty
         recent = duty.day_numbers > duty.day_numbers[-1] - 7
-        level = measures_of(self.data.log, recent[duty.day].astype(np.int64), 2, within)[1, 1]
+        level = measures_of(self.data.log, recent[duty.day].astype(np.int64), 2, within, counting)[
+            1, 1
+        ]
         return float(self.data.time_on_duty[recent].sum() / 3600), float(level)

@@ -1,27 +1,38 @@
 """The simulator that `models.workforce` gives to the schedulers."""
 
+from functools import cached_property
+
 import numpy as np
 import xarray as xr
 
-from pymc_queues.arrays import Floats, Integers
+from pymc_queues.arrays import Floats
 from pymc_queues.families.common.calendar import Calendar
-from pymc_queues.families.common.simulator import Replication, Simulator, Staffing, StartingState
+from pymc_queues.families.common.simulator import (
+    Calls,
+    Replication,
+    Simulator,
+    SkillGroups,
+    Staffing,
+    StartingState,
+)
+from pymc_queues.families.common.volumes.fitted_days import SeasonalProfile
 from pymc_queues.families.workforce.data import WorkforceData
 from pymc_queues.families.workforce.simulation.replay import check_replay
 from pymc_queues.families.workforce.simulation.replication import Replicator, simulate
 from pymc_queues.families.workforce.simulation.scenario import usual_days
+from pymc_queues.families.workforce.simulation.skill_groups import skill_groups
 from pymc_queues.logs.windows import overlap
 from pymc_queues.messages import Message
 
 
 class WorkforceSimulator(Simulator):
     def __init__(self, data: WorkforceData, calendar: Calendar, posterior: xr.Dataset) -> None:
-        super().__init__(calendar, posterior)
-        self._data, self.mean_talk, self.types = data, data.duty.mean_talk, data.duty.groups
-        self._days = usual_days(data, calendar.dates.open)._replace(volume=calendar.dates.factors)
+        super().__init__(calendar, posterior, (data.volume, SeasonalProfile(data.duty.scale)))
+        self._data, self._mean_talk, self.types = data, data.duty.mean_talk, data.duty.groups
+        self._days = usual_days(data, calendar.dates.open)
         self.notes.append(
             "Who was free when is inferred from the calls, by an approximation where several "
-            "agents were idle. Agents are planned as a headcount, with the recent mix of skills."
+            "agents were idle."
         )
         self.notes.append(check_replay(data, posterior))
         if np.isfinite(data.duty.gap):
@@ -32,10 +43,15 @@ class WorkforceSimulator(Simulator):
                 + Message.about("shrinkage", " adds them.")
             )
 
+    @cached_property
+    def skill_groups(self) -> SkillGroups:
+        return skill_groups(self._data)
+
     def _replication(
         self,
         staffing: Staffing,
         state: StartingState | None,
+        factors: Floats,
         draws: xr.Dataset,
         rng: np.random.Generator,
     ) -> Replication:
@@ -46,14 +62,13 @@ class WorkforceSimulator(Simulator):
         spells = spells._replace(start=spells.start.clip(now)).take(kept)
         skills = None if skills is None else skills[kept]
         days = self._days._replace(spells=spells, gap=gap, skills=skills, state=state)
+        days = days._replace(volume=factors, handling=self.handling_factor)
         replicator = Replicator(self._data, draws, days, rng)
         replicator.agents.warn_of_uncovered_types(self._data.duty.group)
 
-        def replicate(
-            draw: int, rng: np.random.Generator
-        ) -> tuple[Floats, Floats, Floats, Integers]:
+        def replicate(draw: int, rng: np.random.Generator, unavailable: Floats) -> Calls:
             inputs = replicator.inputs(draw, rng)
-            start, end, _ = simulate(inputs, rng)
+            start, end, _ = simulate(inputs, rng, unavailable)
             return inputs.arrival, start, end, inputs.group
 
         return replicate

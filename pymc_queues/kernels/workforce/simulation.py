@@ -138,6 +138,14 @@ def simulate_calls(
     A spell inferred from calls begins with a free agent. By construction it has no absence longer
     than the gap, and ends with a call, so each phase is drawn conditional on both.
     """
+    return simulate_and_time(rng, calls, agents, habits, np.zeros((2, len(habits.by_day))))
+
+
+@kernel
+def simulate_and_time(
+    rng: np.random.Generator, calls: Calls, agents: Agents, habits: Habits, unavailable: Floats
+) -> tuple[Floats, Floats, Integers]:
+    """`simulate_calls`, which adds each day's wrap-up and time away to `unavailable`."""
     size, spells, queues = len(calls.arrival), len(agents.start), agents.takes.shape[1]
     start, end, taker = np.full(size, np.nan), np.empty(size), np.full(size, -1)
     if size:
@@ -152,7 +160,7 @@ def simulate_calls(
             np.empty((2, PHASES + 1)),
             levels,
         )
-        _run(rng, calls, agents, habits, memory, (start, end, taker))
+        _run(rng, calls, agents, habits, memory, (start, end, taker, unavailable))
     return start, end, taker
 
 
@@ -163,7 +171,7 @@ def _run(
     agents: Agents,
     habits: Habits,
     memory: _Memory,
-    results: tuple[Floats, Floats, Integers],
+    results: tuple[Floats, Floats, Integers, Floats],
 ) -> None:
     arrival, closes, patience, work, ring, after, group, queue, day = calls
     begins, stop, ends, speed, own_habits, takes, earlier, busy_until = agents
@@ -171,7 +179,8 @@ def _run(
     talk_speed, break_times, break_factors = habits[8:]
     edges, hazards, by_queue = hang_ups
     size, spells, queues, inferred = len(arrival), len(begins), takes.shape[1], gap < np.inf
-    (start, end, taker), free_for, sorted_ends = results, memory.free_for, memory.sorted_ends
+    start, end, taker, unavailable = results
+    free_for, sorted_ends = memory.free_for, memory.sorted_ends
     # Three heaps: of callers, of agents in a call, and of the other agents.
     following, callers, caller_place = memory.by_call[0], memory.by_call[1], memory.by_call[2]
     talkers, present, place = memory.by_spell[0], memory.by_spell[1], memory.by_spell[2]
@@ -320,6 +329,8 @@ def _run(
                     free_for[line] += takes[spell, line]
         if phase >= 0:
             state[spell], due[spell] = _UNAVAILABLE, now + length
+            on_duty = max(min(length, ends[spell] - now), 0.0)
+            unavailable[int(phase == AWAY), day[max(arrived - 1, 0)]] += on_duty
         if in_heap:
             sift(present, place, due, here, place[spell], spell)
         else:

@@ -1,105 +1,81 @@
 """The search for the cheapest candidate that meets the targets in the simulator.
 
-A solver proposes the cheapest candidate whose surrogate loss is within a budget. The simulator
-estimates the ratio of each measure to its target, and the budget is divided by that ratio.
+A solver proposes the cheapest candidate whose surrogate loss is within each day's budget. The
+simulator gives the ratio of the measures to their targets, and a secant step on the logarithms
+finds the budget at which that ratio is 1.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from pymc_queues.arrays import Floats, Integers
-from pymc_queues.families.common.simulator import Simulator, Staffing, Totals
-from pymc_queues.planning.scheduling.candidates import Candidate, Constraints, cheapest_headcounts
-from pymc_queues.planning.scheduling.daily_targets import DailyTargets, service_levels
-from pymc_queues.planning.scheduling.surrogate import Surrogate, staffing_scale
+from pymc_queues.arrays import Floats, Mask
+from pymc_queues.families.common.simulator import Totals
+from pymc_queues.planning.scheduling.candidates import (
+    Candidate,
+    Constraints,
+    SolverError,
+    cheapest_headcounts,
+    fewest_hours,
+)
+from pymc_queues.planning.scheduling.daily_targets import service_levels
+from pymc_queues.planning.scheduling.pilot import Pilot
+from pymc_queues.planning.scheduling.surrogate import Surrogate
 
 type Solver = Callable[[Constraints], Candidate | None]
 
-_PILOT_DRAWS, _PILOT_ROUNDS, _WORST_SHARE = 40, 4, 0.4
-_SAVING_ROUNDS, _MOST_ROUNDS = 4, 14
-_COST_RATIO = 1 - 0.003  # a smaller saving is not worth simulating
+_WORST_SHARE = 0.3
+_SAVING_ROUNDS, _MOST_ROUNDS = 3, 14
+_COST_RATIO = 1 - 0.004  # a smaller saving is not worth simulating
+_MARGIN = 0.985  # of the budget, so that the next proposal falls on the side that meets the targets
 
 
 class Search:
-    """All candidates are simulated on the same calls."""
+    """`lower_bound` is each day's hours, once `cheapest` has run."""
 
-    def __init__(self, simulator: Simulator, targets: DailyTargets, draws: int, seed: int) -> None:
-        self._simulator, self._targets, self._draws, self._seed = simulator, targets, draws, seed
-        self._calendar = calendar = simulator.calendar
-        calls = self._run(self._headcounts(np.ones_like(calendar.day)), _PILOT_DRAWS).calls
-        load = calls.mean(axis=0) * simulator.mean_talk / (calendar.end - calendar.start)
-        self._scale = staffing_scale(load)
-        self._most = np.ceil(3 * load + 8 * self._scale).astype(np.int64)
-        self._hours = np.zeros(len(calendar.dates.open))
-        self._require_reachable()
-        agents = np.ceil(1.25 * load + self._scale).astype(np.int64)
-        for _ in range(_PILOT_ROUNDS):
-            before, agents = agents, self._fit_surrogate(agents, _PILOT_DRAWS)
-            if np.mean(abs(agents - before) / self._scale) < 0.4:
-                break
-        self._fit_surrogate(agents, draws // 2)
+    def __init__(self, pilot: Pilot, draws: int) -> None:
+        self._pilot, self._draws, self._calendar = pilot, draws, pilot.calendar
+        self._confidence, self._most = pilot.targets.confidence, pilot.most
+        self.notes: list[str] = []
+        centre, step = pilot.centred(max(draws // 12, 16)), np.round(0.5 * pilot.scale).clip(1)
+        candidates = [pilot.headcounts((centre + sign * step).clip(1)) for sign in (-1, 0, 1)]
+        runs = [pilot.run(candidate, max(draws // 4, 40)) for candidate in candidates]
+        ratios = np.array(list(map(pilot.ratios, candidates, runs)))
+        late = sum(self._calendar.by_day(run.counted - run.in_time) for run in runs)
+        badness = ratios[:, 0].sum(axis=0) + 1e-6 * late
+        known = self._calendar, [x.on_duty for x in candidates], runs, pilot.scale
+        self._surrogate = Surrogate.fit(
+            *known, badness >= np.quantile(badness, 1 - _WORST_SHARE, 0)
+        )
+        self._least = pilot.least
+        if pilot.targets.floor:
+            usual = Surrogate.fit(*known, np.ones(badness.shape, bool))
+            self._least = usual.agents_for(1 - pilot.targets.floor).clip(pilot.least, pilot.most)
 
-    def _headcounts(self, agents: Integers) -> Candidate:
-        return Candidate.of_headcounts(self._calendar.start, self._calendar.end, agents)
+        # How a day's log ratio follows its log loss. Days share the slope, as each one's is noisy.
+        waiting, occupancy = np.quantile(ratios, self._confidence, axis=2).swapaxes(0, 1)
+        losses = np.array([self._loss(candidate) for candidate in candidates])
+        x, y = np.log(losses), np.log(waiting.clip(0.02))
+        self._slope = float(np.clip(np.median((y[0] - y[2]) / (x[0] - x[2]).clip(1e-9)), 0.6, 3))
+        roots = np.log(self._root(losses, waiting).clip(max=10))
+        self._budget = np.exp(np.average(roots, axis=0, weights=1 / (0.3 + abs(y)) ** 2))
+        self._hours = occupancy[1] * self._hours_of(candidates[1])
+        self.lower_bound = np.zeros(len(self._hours))
 
-    def _run(self, candidate: Candidate, draws: int) -> Totals:
-        staffing = Staffing(candidate.spells())
-        return self._simulator.run(staffing, self._targets.within, draws, self._seed)
+    def _loss(self, candidate: Candidate) -> Floats:
+        return self._calendar.by_day(self._surrogate.loss(candidate.on_duty)).clip(1e-12)
 
-    def _ratios(self, candidate: Candidate, totals: Totals) -> Floats:
-        """Each day's quantile, at the stated confidence, of `DailyTargets.ratios`."""
-        on_duty = self._calendar.on_duty(candidate.spells())
-        ratios = self._targets.ratios(totals, self._calendar, on_duty)
-        return np.quantile(ratios, self._targets.confidence, axis=1, method="higher")
+    def _hours_of(self, candidate: Candidate) -> Floats:
+        return self._calendar.by_day(candidate.on_duty * self._calendar.hours)
 
-    def _require_reachable(self) -> None:
-        candidate, targets = self._headcounts(self._most), self._targets
-        totals = self._run(candidate, _PILOT_DRAWS)
-        missed = self._ratios(candidate, totals)[0] > 1
-        level = totals.in_time.sum() / max(totals.calls.sum(), 1)
-        if missed.all() or level < targets.floor:
-            raise ValueError(
-                f"No staffing meets the targets. Even with agents to spare, {level:.1%} of calls "
-                f"are answered in {targets.within:.4g} s and "
-                f"{totals.abandoned.sum() / totals.calls.sum():.1%} hang up, as calls ring before "
-                "they are picked up. Relax the targets or the floor."
-            )
+    def _root(self, loss: Floats, ratio: Floats) -> Floats:
+        """The loss at which the ratio would be 1."""
+        return np.where(ratio > 0, loss / ratio.clip(0.05, 20) ** (1 / self._slope), 10)
 
-    def _fit_surrogate(self, agents: Integers, draws: int) -> Integers:
-        """Fit the surrogate around these headcounts, and return better ones."""
-        calendar, step = self._calendar, np.round(0.6 * self._scale).clip(1).astype(np.int64)
-        candidates = [self._headcounts((agents + sign * step).clip(1)) for sign in (-1, 0, 1)]
-        totals = [self._run(candidate, draws) for candidate in candidates]
-        known = calendar, [candidate.on_duty for candidate in candidates], totals, self._scale
-        late = sum(calendar.by_day(t.calls - t.in_time) for t in totals)
-        late = late / calendar.by_day(totals[0].calls).clip(1)
-        self._surrogate = Surrogate.fit(*known, late >= np.quantile(late, 1 - _WORST_SHARE, axis=0))
-        usual = Surrogate.fit(*known, np.ones(late.shape, bool))
-        self._least = usual.agents_for(1 - self._targets.floor).clip(max=self._most)
-        if not self._targets.floor:
-            self._least[:] = 1
-        self._budget, self._hours = self._assess(candidates[1], totals[1])[:2]
-        return self.headcounts().on_duty
-
-    def _assess(
-        self, candidate: Candidate, totals: Totals
-    ) -> tuple[Floats, Floats, Floats, Floats]:
-        """By day: the loss and hours that would just meet the targets, its own loss, its ratios."""
-        calendar = self._calendar
-        waiting, occupancy = ratios = self._ratios(candidate, totals)
-        loss = calendar.by_day(self._surrogate.loss(candidate.on_duty))
-        budget = np.where(waiting > 0, loss / waiting.clip(0.05, 20), np.inf).clip(1e-9, 10)
-        hours = occupancy * calendar.by_day(candidate.on_duty * calendar.hours)
-        return budget, hours, loss, ratios
-
-    def _constraints(self, rows: slice, budget: Floats) -> Constraints:
-        calendar = self._calendar
-        day = calendar.day[rows]
-        days, bounds = slice(day[0], day[-1] + 1), (self._least[rows], self._most[rows])
-        times = calendar.start[rows], calendar.end[rows], day - day[0]
-        surrogate = self._surrogate.take(rows)
-        return Constraints(*times, *bounds, surrogate, budget[days], self._hours[days])
+    def _constraints(self, rows: slice, budget: Floats, hours: Floats) -> Constraints:
+        start, end, day = self._calendar[2:]
+        limits = self._least, self._most, self._surrogate, budget, hours
+        return Constraints(start, end, day, *limits).take(rows)
 
     def _parts(self, overnight: bool) -> list[slice]:
         """The independent subproblems: single days, unless shifts may run `overnight`."""
@@ -108,57 +84,98 @@ class Search:
         edges = np.r_[0, np.flatnonzero(apart) + 1, len(calendar.day)].tolist()
         return list(map(slice, edges[:-1], edges[1:]))
 
-    def headcounts(self, slack: float = 1.0) -> Candidate:
-        """The cheapest headcounts by the surrogate alone, with `slack` times the latest budget."""
-        parts = (self._constraints(rows, slack * self._budget) for rows in self._parts(False))
-        return Candidate.joined(list(map(cheapest_headcounts, parts)))
+    def with_hours(self, hours: Floats) -> Candidate:
+        """The headcounts that make the most of each day's `hours`, whatever the floor."""
+        parts = []
+        for rows in self._parts(overnight=False):
+            constraints = self._constraints(rows, np.full(len(hours), np.inf), hours)
+            parts.append(cheapest_headcounts(constraints._replace(least=self._pilot.least[rows])))
+        return Candidate.joined(parts)
 
     def cheapest(self, solve: Solver, overnight: bool, limit: str = "") -> Candidate:
         """`limit` names what may keep the solver from meeting the targets."""
         calendar, parts = self._calendar, self._parts(overnight)
+        days = [np.isin(np.arange(len(self._budget)), calendar.day[rows]) for rows in parts]
         best: dict[int, Candidate] = {}
-        settled: set[int] = set()
-        failed_at = np.full(len(self._budget), np.inf)
+        unsettled, failed_at = set(range(len(parts))), np.full(len(self._budget), np.inf)
         for attempt in range(_MOST_ROUNDS):
-            tried = {}
-            for part in sorted(set(range(len(parts))) - settled):
-                found = None
+            tried: dict[int, Candidate] = {}
+            for part in sorted(unsettled):
                 if part not in best or attempt < _SAVING_ROUNDS:
-                    found = solve(self._constraints(parts[part], self._budget))
-                if found and (part not in best or found.cost <= best[part].cost * _COST_RATIO):
-                    tried[part] = found
-                elif part in best:
-                    settled.add(part)
-                else:
-                    raise self._infeasible(parts[part], limit)
-            if not tried:
+                    found = self._proposal(solve, parts[part], best.get(part), limit)
+                    tried |= {} if found is None else {part: found}
+            if not (unsettled := set(tried)):
                 break
             candidate = Candidate.joined([(best | tried)[part] for part in range(len(parts))])
-            totals = self._run(candidate, self._draws)
-            budget, hours, loss, ratios = self._assess(candidate, totals)
-            low = service_levels(totals) < self._targets.floor
-            missed = (ratios > 1).any(axis=0) | (calendar.by_day(low.astype(float)) > 0)
-            for part in tried:
-                if not missed[calendar.day[parts[part]]].any():
-                    best[part] = tried[part]
-            self._least = np.where(low, candidate.on_duty + 1, self._least)
-            self._most = np.maximum(self._most, self._least)
-            # The budget of a day that keeps missing shrinks ever faster. In late rounds none grows.
-            shrink = 0.99 ** (2.0 ** min(attempt, 6))
-            failed_at = np.where(ratios[0] > 1, np.minimum(failed_at, shrink * loss), failed_at)
-            hours *= np.where(ratios[1] > 1, shrink**-0.2, 1)
-            if attempt + 2 >= _SAVING_ROUNDS:
-                budget, hours = np.minimum(budget, self._budget), np.maximum(hours, self._hours)
-            self._budget, self._hours = np.minimum(budget, failed_at), hours
+            active = np.any([days[part] for part in tried], axis=0)
+            totals = self._pilot.run(candidate, self._draws, active)
+            missed = self._learn(candidate, totals, active, failed_at, attempt)
+            best |= {part: found for part, found in tried.items() if not missed[days[part]].any()}
         for part in set(range(len(parts))) - set(best):
             raise self._infeasible(parts[part], limit)
         return Candidate.joined([best[part] for part in range(len(parts))])
+
+    def _proposal(
+        self, solve: Solver, rows: slice, best: Candidate | None, limit: str
+    ) -> Candidate | None:
+        """None if it would not improve on the `best` so far."""
+        try:
+            found = solve(self._constraints(rows, _MARGIN * self._budget, self._hours))
+        except SolverError as error:
+            if best is None:
+                raise
+            self.notes.append(f"{error} The best shifts so far are kept.")
+            return None
+        if found is None and best is None:
+            raise self._infeasible(rows, limit)
+        return found if found and (best is None or found.cost <= best.cost * _COST_RATIO) else None
+
+    def _learn(
+        self, candidate: Candidate, totals: Totals, active: Mask, failed_at: Floats, attempt: int
+    ) -> Mask:
+        """Update the limits of the `active` days, and return which days missed their targets."""
+        calendar, confidence, loss = self._calendar, self._confidence, self._loss(candidate)
+        ratios = self._pilot.ratios(candidate, totals)
+        waiting, occupancy = np.quantile(ratios, confidence, axis=1, method="higher")
+        low = (service_levels(totals) < self._pilot.targets.floor) & active[calendar.day]
+        met = (ratios <= 1).all(axis=0).mean(axis=0) >= confidence - 1e-9
+        more = np.ceil(0.1 * self._pilot.scale).astype(np.int64)
+        self._least = np.where(low, candidate.on_duty + more, self._least)
+        self._most = np.maximum(self._most, self._least)
+
+        # Each target may hold often enough while they do not hold together.
+        together = np.quantile(ratios.max(axis=0), confidence, axis=0, method="higher")
+        excess = np.where(np.maximum(waiting, occupancy) <= 1, together.clip(1), 1)
+        # The budget of a day that keeps missing shrinks ever faster. In late rounds none grows.
+        shrink = 0.99 ** (2.0 ** min(attempt, 6))
+        np.minimum(failed_at, np.where(waiting * excess > 1, shrink * loss, np.inf), out=failed_at)
+        budget = np.minimum(self._root(loss, waiting * excess), failed_at).clip(1e-9, 10)
+        hours = (
+            self._hours_of(candidate)
+            * occupancy
+            * np.where(occupancy * excess > 1, excess * shrink**-0.2, 1)
+        )
+        if attempt + 1 >= _SAVING_ROUNDS:
+            budget, hours = np.minimum(budget, self._budget), np.maximum(hours, self._hours)
+        self._budget = np.where(active, budget, self._budget)
+        self._hours = np.where(active, hours, self._hours)
+        if candidate.is_by_interval(calendar):
+            bound = self._bound(candidate, loss, ratios)
+            self.lower_bound = np.where(active, bound, self.lower_bound)
+        return ~met | (calendar.by_day(low.astype(float)) > 0)
+
+    def _bound(self, candidate: Candidate, loss: Floats, ratios: Floats) -> Floats:
+        """The hours with fractions of agents, at a confidence that is two standard errors lower."""
+        error = np.sqrt(self._confidence * (1 - self._confidence) / self._draws)
+        waiting, occupancy = np.quantile(ratios, max(self._confidence - 2 * error, 0), axis=1)
+        limits = self._root(loss, waiting), occupancy * self._hours_of(candidate)
+        return np.array([fewest_hours(self._constraints(x, *limits)) for x in self._parts(False)])
 
     def _infeasible(self, rows: slice, limit: str) -> ValueError:
         first, last = self._calendar.dates.open[self._calendar.day[rows][[0, -1]]]
         when = f"on {first:%Y-%m-%d}" + f" to {last:%Y-%m-%d}" * (last > first)
         return ValueError(
             f"No staffing{limit and f' with {limit}'} meets the targets {when} with confidence "
-            f"{self._targets.confidence:g}. {'Raise that, or relax' if limit else 'Relax'} the "
+            f"{self._confidence:g}. {'Raise that, or relax' if limit else 'Relax'} the "
             "targets, the floor or the confidence."
         )

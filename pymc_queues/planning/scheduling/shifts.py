@@ -1,33 +1,43 @@
 """The cheapest shifts that keep each day's loss in its budget, as a mixed-integer program."""
 
+import re
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint
 
 from pymc_queues.arguments import checks
 from pymc_queues.arguments.aliases import Duration
-from pymc_queues.arrays import Floats
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.logs import timestamps
+from pymc_queues.logs.clock import DAY, Clock, seconds_of_day
 from pymc_queues.logs.labels import as_list
 from pymc_queues.messages import Message
-from pymc_queues.planning.scheduling.candidates import Candidate, Constraints
+from pymc_queues.planning.scheduling.candidates import Candidate, Constraints, SolverError
+from pymc_queues.planning.scheduling.solver import minimize
 
 type Lengths = Duration | Iterable[Duration] | Mapping[Duration, float]
 
 _SHORTEST, _LONGEST = 900, 86_400
-_MOST_CHORDS, _SECONDS_TO_SOLVE = 24, 15.0
+_MOST_CHORDS, _NEGLIGIBLE_LATE = 30, 1e-3
+_MOST_NODES, _GAP = 300, 0.002
 _FOR_EACH_SHIFT = 0.05  # of the budget, over all shifts: one long shift is better than two short
 
 
 class Shifts(NamedTuple):
-    """The lengths that a shift may have, in seconds, and what one of each costs."""
+    """The lengths that a shift may have, in seconds, and what one of each costs.
+
+    `starts` has the spans of the day in which one may start, in seconds on the `clock`.
+    """
 
     lengths: Floats
     costs: Floats
+    starts: Floats = np.array([[0.0, DAY]])
+    clock: Clock = Clock("s", None)
 
     @classmethod
     def checked(cls, given: Lengths) -> "Shifts":
@@ -51,6 +61,24 @@ class Shifts(NamedTuple):
         lengths = np.unique((calendar.end - calendar.start).round(3))
         return cls(lengths, lengths / 3600)
 
+    def starting(self, given: str | Iterable[str], calendar: Calendar) -> "Shifts":
+        """These shifts, starting only at times like "07:00" or in spans like "09:00-12:00"."""
+        spans, items = [], [given] if isinstance(given, str) else given
+        for text in (part for item in items for part in str(item).split(",")):
+            ends = [seconds_of_day("A time in starts", x) for x in re.split(r"\s*[-–]\s*", text)]
+            if len(ends) > 2:
+                raise ValueError(Message.about("starts", f' has {text!r}. Write "09:00-12:00".'))
+            spans.append([ends[0] % DAY, ends[-1] + DAY * (ends[-1] < ends[0])])
+        if not spans:
+            raise ValueError(Message.about("starts", ' is empty. Give times like "07:00".'))
+        return self._replace(starts=np.array(spans), clock=Clock("s", calendar.origin))
+
+    def _may_start(self, times: Floats) -> Mask:
+        first, last = self.starts.T
+        return ((self.clock.wall(times)[:, None] - first + 1e-3) % DAY <= last - first + 2e-3).any(
+            axis=1
+        )
+
     def options(self, start: Floats, end: Floats) -> tuple[Floats, Floats, Floats]:
         """The start, end and cost of each shift that fits between an opening and the close."""
         first = np.r_[True, start[1:] > end[:-1]]
@@ -60,7 +88,8 @@ class Shifts(NamedTuple):
                 begins = np.unique(np.r_[start, closes - length].round(3))
                 begins = begins[(begins >= opens - 1e-3) & (begins + length <= closes + 1e-3)]
                 found.append(np.c_[begins, begins + length, np.full(len(begins), cost)])
-        opened, closed, costs = np.concatenate(found).T
+        table = np.concatenate(found)
+        opened, closed, costs = table[self._may_start(table[:, 0])].T
         return opened, closed, costs
 
     def require_to_cover(self, calendar: Calendar) -> None:
@@ -70,10 +99,17 @@ class Shifts(NamedTuple):
         ).any():
             span = calendar.spans(calendar.stretch)[calendar.stretch[uncovered.argmax()]]
             (opens, closes), hours = calendar.stamps(span), (span[1] - span[0]) / 3600
+            advice: str = Message(
+                f"Add a length that fits those hours, such as {min(hours, 8):g}h."
+            )
+            if np.ptp(self.starts) < DAY:
+                (missed,) = calendar.stamps(calendar.start[uncovered][:1])
+                advice = f"None would be at work at {missed:%H:%M}. Add a length, or a time to "
+                advice = advice + Message.about("starts", ", on the plan's intervals.")
             raise ValueError(
                 f"Shifts of {' or '.join(f'{x / 3600:g}h' for x in self.lengths)} cannot cover "
                 f"{opens:%A %Y-%m-%d}, when the centre is open from {opens:%H:%M} to "
-                f"{closes:%H:%M}. Add a length that fits those hours, such as {min(hours, 8):g}h."
+                f"{closes:%H:%M}. " + advice
             )
 
 
@@ -82,61 +118,90 @@ def _covering(start: Floats, end: Floats, opened: Floats, closed: Floats) -> np.
     return (opened <= start[:, None] + 1e-3) & (end[:, None] <= closed + 1e-3)
 
 
-def _chords(constraints: Constraints) -> tuple[np.ndarray, Floats, Floats]:
-    """Lines under each interval's loss, in units of its budget: the interval, height and slope."""
+def _chords(constraints: Constraints) -> tuple[Integers, Floats, Floats]:
+    """Pieces of each interval's loss beyond its least agents: the interval, width and slope.
+
+    Each is one agent wide, unless that takes too many. They then lie where the loss bends.
+    """
     _, _, day, least, most, surrogate, budget, _ = constraints
-    # They lie closest where the loss bends most.
-    reach = np.maximum(most - least - 1, _MOST_CHORDS - 1)
-    ranks = np.arange(_MOST_CHORDS)[:, None]
-    levels = least + ranks + (ranks / ranks[-1]) ** 3 * (reach - ranks[-1]) // 1
-    here, further = (surrogate.loss(levels + n) / budget[day] for n in (0, 1))
-    rank, interval = np.nonzero((levels < most) & (here > 1e-5) | (ranks == 0))
-    slopes = (further - here)[rank, interval]
-    return interval, here[rank, interval] - slopes * levels[rank, interval], slopes
+    bends = surrogate.agents_for(0.5).clip(least + 1, most) - 1
+    flat = np.maximum(surrogate.agents_for(_NEGLIGIBLE_LATE), bends + _MOST_CHORDS)
+    ranks = np.arange(_MOST_CHORDS + 1)[:, None]
+    spread = (ranks / _MOST_CHORDS) ** 2 * (flat - bends - _MOST_CHORDS) // 1
+    levels = np.vstack([least, bends + ranks + spread, most]).clip(least, most)
+    widths, falls = np.diff(levels, axis=0), np.diff(surrogate.loss(levels) / budget[day], axis=0)
+    rank, interval = np.nonzero(widths > 0)
+    return interval, widths[rank, interval], falls[rank, interval] / widths[rank, interval]
 
 
 def cheapest_shifts(
     constraints: Constraints, shifts: Shifts, most_agents: float
 ) -> Candidate | None:
-    """Of equally cheap sets, the one with the least loss. None if there is no feasible set."""
-    start, end, day, least, _, _, budget, least_hours = constraints
+    """Of equally cheap sets, the one with the least loss. None if there is no feasible set.
+
+    Where shifts run overnight, each day's are chosen in turn, with the next day's as fractions.
+    """
+    start, end, day = constraints[:3]
     opened, closed, costs = shifts.options(start, end)
-    count, size = len(costs), len(start)
+    own_day = day[np.searchsorted(end, opened + 1e-3)]
+    agents, gap = np.zeros(len(costs), np.int64), 0.0
+    for today in range(day[-1] + 1):
+        rows = slice(*np.searchsorted(day, [today, today + 2]))
+        near = np.flatnonzero(abs(own_day - today) <= 1)
+        options = opened[near], closed[near], costs[near]
+        found = _solve_day(
+            constraints.take(rows), options, own_day[near] - today, agents[near], most_agents
+        )
+        if found is None:
+            return None
+        agents[near], gap = found[0], max(gap, found[1])
+    used = agents > 0
+    on_duty = _covering(start, end, opened[used], closed[used]) @ agents[used]
+    return Candidate(opened[used], closed[used], agents[used], on_duty, float(costs @ agents), gap)
+
+
+def _solve_day(
+    constraints: Constraints,
+    options: tuple[Floats, Floats, Floats],
+    day_of_shift: Integers,
+    fixed: Integers,
+    most_agents: float,
+) -> tuple[Integers, float] | None:
+    """The agents on each shift, and the gap. Day -1's are `fixed`, and day 1's stay 0."""
+    (start, end, day, least, _, surrogate, budget, least_hours) = constraints
+    (opened, closed, costs), count, today = options, len(fixed), day_of_shift == 0
     covers = sparse.csr_array(_covering(start, end, opened, closed).astype(float))
-    begins = np.unique(opened)[:, None]
-    at_work = sparse.csr_array(((opened <= begins) & (begins < closed - 1e-3)).astype(float))
-    days, each = sparse.csr_array(np.eye(len(budget))[day].T), sparse.eye_array(size)
-    interval, heights, slopes = _chords(constraints)
-    picking, hours = each.tocsr()[interval], (end - start) / 3600
-    # The variables are the agents on each shift, and each interval's agents and its loss.
-    rows: list[tuple[list[sparse.sparray | None], Floats | float, Floats | float]] = [
-        ([covers, -each, None], 0, 0),
-        ([at_work, None, None], 0, most_agents),
-        ([None, -picking * slopes[:, None], picking], heights, np.inf),
-        ([None, None, days], 0, 1),
-        ([None, days * hours, None], least_hours, np.inf),
+    interval, widths, slopes = _chords(constraints)
+    pieces = sparse.eye_array(len(start)).tocsc()[:, interval]
+    days = sparse.csr_array(np.eye(len(budget))[day].T)
+    spare = 1 - days @ (surrogate.loss(least) / budget[day])
+    # The variables are the agents on each shift, and the agents on each piece of the losses.
+    rows: list[tuple[list[Any], Any, Any]] = [
+        ([covers, -pieces], least, np.inf),
+        ([None, days @ pieces * slopes], -np.inf, spare),
+        ([days * ((end - start) / 3600) @ covers, None], least_hours, np.inf),
     ]
-    lengths = [size, len(begins), len(interval), *[len(budget)] * 2]
+    if most_agents < np.inf:
+        begins = np.unique(opened)[:, None]
+        at_work = sparse.csr_array(((opened <= begins) & (begins < closed - 1e-3)).astype(float))
+        rows.append(([at_work, None], 0, most_agents))
     blocks, *sides = zip(*rows, strict=True)
+    lengths = [next(x for x in row if x is not None).shape[0] for row in blocks]
     lower, upper = (np.concatenate(list(map(np.broadcast_to, side, lengths))) for side in sides)
     rules = [LinearConstraint(sparse.block_array(blocks), lower, upper)]
-    problem = {
-        "integrality": np.arange(count + 2 * size) < count,
-        "bounds": Bounds(np.r_[np.zeros(count), least, np.zeros(size)], np.inf),
-    }
-    price = np.r_[costs, np.zeros(2 * size)]
-    found = milp(price, constraints=rules, options={"time_limit": _SECONDS_TO_SOLVE}, **problem)
-    if found.x is None:
-        if found.status == 1:
-            raise ValueError("The solver found no shifts in its time. Plan fewer dates at once.")
+    none, most = np.zeros(len(widths)), np.where(day_of_shift < 0, fixed, np.inf)
+    problem = {"integrality": np.r_[today, none], "constraints": rules}
+    problem["bounds"] = Bounds(np.r_[fixed, none], np.r_[most, widths])
+    price = np.r_[costs * (day_of_shift >= 0), none]
+    if (found := minimize(price, _MOST_NODES, _GAP, **problem)) is None:
         return None
 
     # A second solve, at the same cost, minimizes the loss and the number of shifts.
-    rules.append(LinearConstraint(price, 0, found.fun * (1 + 1e-9)))
-    fewer = np.full(count, _FOR_EACH_SHIFT * len(budget) / found.x[:count].sum())
-    options = {"time_limit": _SECONDS_TO_SOLVE / 3, "mip_rel_gap": 0.005}
-    best = milp(np.r_[fewer, [0] * size, [1] * size], constraints=rules, options=options, **problem)
-    agents = (found.x if best.x is None else best.x)[:count].round().astype(np.int64)
-    used, on_duty = agents > 0, (covers @ agents).astype(np.int64)
-    gap = float(found.mip_gap) if found.status == 1 else 0.0
-    return Candidate(opened[used], closed[used], agents[used], on_duty, float(costs @ agents), gap)
+    rules.append(LinearConstraint(price, 0, price @ found.values * (1 + 1e-9)))
+    fewer = np.full(count, _FOR_EACH_SHIFT * len(budget) / found.values[:count].sum().clip(1))
+    best = None
+    with suppress(SolverError):
+        best = minimize(np.r_[fewer, slopes], _MOST_NODES // 10, _GAP, **problem)
+    return np.where(today, (best or found).values[:count].round(), fixed).astype(
+        np.int64
+    ), found.gap

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from pymc_queues.arrays import Floats, Integers
+from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.families.common.simulator import Totals
 
@@ -45,13 +45,13 @@ class Surrogate(NamedTuple):
         agents: Sequence[Integers],
         runs: Sequence[Totals],
         scale: Floats,
-        counted: Floats,
+        counted: Mask,
     ) -> "Surrogate":
         """From runs with fewer, about enough and more `agents`, in the `counted` draws."""
         counted = counted[:, calendar.day]
-        calls = (runs[0].calls * counted).sum(axis=0)
-        late = np.array([((t.calls - t.in_time) * counted).sum(axis=0) for t in runs])
-        scores, steps = _score((late + 0.5) / (calls + 2)), (agents[-1] - agents[0]) / scale
+        calls = (runs[1].counted * counted).sum(axis=0)
+        late = np.array([((t.counted - t.in_time) * counted).sum(axis=0) for t in runs])
+        scores, steps = _score((late + 0.5) / (calls + 2)), (agents[-1] - agents[0]).clip(1) / scale
         # One interval's slope is noisy, so it is shrunk towards the common slope.
         falls, weights = scores[0] - scores[-1], np.sqrt(late[-1] + 1)
         common = max(weights @ falls / (weights @ steps), _MIN_SLOPE)

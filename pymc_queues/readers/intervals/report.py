@@ -1,5 +1,6 @@
 """Reads a report of calls by interval."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, Literal
 
@@ -140,8 +141,17 @@ def read_report(
         missing=_missing(timeline, start[rows], lengths[rows]),
         dropped=table.dropped,
         notes=tuple(table.notes),
+        within=_threshold(found.get("service_level", ""), timeline.unit),
     )
     return report, table
+
+
+def _threshold(name: str, unit: str | None) -> float | None:
+    """That of a column like "Service level 30 s", "SL 80/20" or "Service level (2 min)"."""
+    stated = re.findall(r"(?<![\d.])(\d+)(?![\d.]|\s*[%/])\s*(min)?", name, re.IGNORECASE)
+    if unit is None or len(stated) != 1 or (int(stated[0][0]) < 5 and not stated[0][1]):
+        return None
+    return int(stated[0][0]) * (60 if stated[0][1] else 1) / SECONDS[unit]
 
 
 def _doubt_totals(table: Table, offered: int, answered: int, abandoned: int) -> None:

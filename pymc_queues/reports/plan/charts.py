@@ -1,11 +1,16 @@
 """The charts of a plan's page, each small enough for a phone."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from pymc_queues.reports.pages import BLUE, GREY, ORANGE, data_uri, new_axes
+
+if TYPE_CHECKING:
+    from pymc_queues.planning.scheduling.result import Schedule
 
 
 def _edges(intervals: pd.DataFrame) -> np.ndarray:
@@ -50,6 +55,50 @@ def agents(day: pd.DataFrame, all_days: pd.DataFrame) -> str:
     calls.set(ylim=(0, 1.3 * max(all_days["calls"].max(), 1)), ylabel="Calls")
     calls.spines["top"].set_visible(False)
     calls.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    return data_uri(ax)
+
+
+def skills(day: pd.DataFrame, plan: "Schedule") -> str:
+    """The agents needed in each group, stacked, and numbered as in the table of groups."""
+    ax = _day_axes(plan.requirements, 1.25 * plan.requirements["agents"].max(), "Agents")
+    table = plan.skills.pivot_table("agents", "start", "skills", "sum")
+    table = table.reindex(index=day["start"], columns=plan.groups["skills"]).fillna(0)
+    numbers = [str(number + 1) for number in range(table.shape[1])]
+    ax.stackplot(_edges(day), table.to_numpy().T.repeat(2, axis=1), labels=numbers, alpha=0.75)
+    style = {"handlelength": 0.8, "handletextpad": 0.3, "columnspacing": 0.8, "borderpad": 0}
+    ax.legend(frameon=False, loc="upper left", ncols=len(numbers), fontsize="small", **style)
+    return data_uri(ax)
+
+
+def bridge(steps: pd.DataFrame, erlang_c: float) -> str:
+    """A waterfall, from talk down to the total."""
+    ax, total = new_axes(2.9), steps["hours"].sum()
+    ax.figure.subplots_adjust(left=0.36, right=0.98, bottom=0.16)
+    names = [
+        *steps["step"].str.replace("the forecast's ", "").str.capitalize(),
+        "The plan",
+        "Erlang C",
+    ]
+    widths, lefts = [*steps["hours"], total, erlang_c], [*steps["total"] - steps["hours"], 0, 0]
+    colours = [BLUE] * 3 + [ORANGE] * 2 + [GREY] * 2 + [BLUE, GREY]
+    bars = ax.barh(names, widths, 0.7, lefts, color=colours)
+    for bar, hours, left in zip(bars, widths, lefts, strict=True):
+        place = max(left, left + hours), bar.get_center()[1]
+        ax.annotate(f" {round(hours):,}", place, va="center", fontsize="small")
+    ax.set(xlim=(0, 1.25 * max(total, erlang_c, 1)), xlabel="Agent-hours")
+    ax.xaxis.set_major_locator(MaxNLocator(3))
+    ax.invert_yaxis()
+    ax.grid(visible=False, axis="y")
+    return data_uri(ax)
+
+
+def weeks(table: pd.DataFrame) -> str:
+    ax, place = new_axes(2.6), np.arange(len(table))
+    ax.fill_between(place, table["fte_low"], table["fte_high"], color=BLUE, alpha=0.2, linewidth=0)
+    ax.plot(place, table["fte"], "o-", color=BLUE)
+    shown = slice(None, None, -(-len(table) // 4))
+    ax.set_xticks(place[shown], [f"{x.day} {x:%b}" for x in table["week"][shown]])
+    ax.set(ylim=(0, 1.05 * table["fte_high"].max()), ylabel="Full-time equivalents")
     return data_uri(ax)
 
 

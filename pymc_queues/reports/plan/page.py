@@ -3,13 +3,14 @@
 import pandas as pd
 
 from pymc_queues.reports.pages import render
-from pymc_queues.reports.plan import charts, text
+from pymc_queues.reports.plan import charts, tables, text
 from pymc_queues.reports.plan.text import PlanReport
 
 
 def _shifts(report: PlanReport, date: pd.Timestamp, day: pd.DataFrame) -> list[dict[str, object]]:
     """A date's shifts, each with its position on a bar that spans the day, in per cent."""
     shifts = report.plan.shifts[report.plan.shifts["date"] == date]
+    shifts = shifts.groupby(["start", "end"], as_index=False)["agents"].sum()
     opens = day["start"].iloc[0]
     length = max([day["end"].iloc[-1], *shifts["end"]]) - opens
     return [
@@ -44,8 +45,9 @@ def page_of(report: PlanReport) -> str:
             "forecast": charts.forecast(day, plan.requirements),
             "agents": charts.agents(day, plan.requirements),
             "shifts": _shifts(report, date, day),
+            "skills": charts.skills(day, plan) if len(plan.groups) > 1 else None,
         }
-        for date, day in text.intervals_by_date(plan).items()
+        for date, day in tables.intervals_by_date(report).items()
     ]
     measures = [] if isinstance(backtest, str) else backtest.groupby("measure", sort=False)
     return render(
@@ -54,8 +56,14 @@ def page_of(report: PlanReport) -> str:
         name=report.name,
         headline=text.headline(report),
         warnings=report.warnings,
-        day_rows=text.day_rows(report),
-        roster_rows=None if plan.judged is None else text.roster_rows(report),
+        day_rows=tables.day_rows(report),
+        roster_rows=tables.roster_rows(report),
+        bridge=charts.bridge(plan.bridge, plan.erlang_c_hours),
+        bridge_rows=tables.bridge_rows(report),
+        type_rows=tables.type_rows(report),
+        group_rows=tables.group_rows(report),
+        week_rows=tables.week_rows(report),
+        weeks=charts.weeks(plan.weeks) if len(plan.weeks) > 1 else None,
         days=days,
         tradeoff=charts.tradeoff(plan.tradeoff, plan.days["required_hours"].sum()),
         tradeoff_rows=_tradeoff_rows(plan.tradeoff),

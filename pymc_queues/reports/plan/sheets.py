@@ -14,10 +14,14 @@ def tables_of(report: PlanReport) -> dict[str, pd.DataFrame]:
     tables = {"requirements": plan.requirements, "shifts": plan.shifts, "days": plan.days}
     if plan.judged is not None:
         tables |= {"days": plan.judged, "plan_days": plan.days}
-    for name in tables.keys() & {"days", "plan_days"}:
-        waits = tables[name]["mean_wait"] * report.unit
-        renamed = tables[name].rename(columns={"mean_wait": "mean_wait_s"})
-        tables[name] = renamed.assign(mean_wait_s=waits)
+    tables |= {name: getattr(plan, name) for name in ("types", "skills", "weeks", "bridge")}
+    for name, table in tables.items():
+        times = {
+            column: f"{column}_s" for column in ("mean_wait", "asa", "within") if column in table
+        }
+        tables[name] = table.assign(**{x: table[x] * report.unit for x in times}).rename(
+            columns=times
+        )
     if len(report.dropped):
         tables["dropped"] = report.dropped
     return tables

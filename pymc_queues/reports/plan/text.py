@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from pymc_queues.arguments.counting import describe_calls
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.roster import Roster
@@ -22,11 +23,11 @@ from pymc_queues.reports.flags import in_terms_of_flags
 
 if TYPE_CHECKING:
     from pymc_queues.families.base import History
-    from pymc_queues.planning.schedules import Schedule
+    from pymc_queues.planning.scheduling.result import Schedule
 
-_MOST_REASONS, _MOST_NAMES, _MOST_GAPS = 6, 12, 3
-_EXTRAPOLATION_RATIO, _MIN_COVERAGE = 1.5, 0.6
-_TEXT_COLUMNS = ("Day", "Week of", "Short", "To spare", "Note")
+_MOST_REASONS, _MOST_NAMES = 6, 12
+_EXTRAPOLATION_RATIO, _MIN_COVERAGE, _WORSE_TYPE = 1.5, 0.6, 0.05
+TEXT_COLUMNS = ("Day", "Week of", "Short", "To spare", "Note", "Type", "Skills", "Step")
 MEASURE_NAMES = {"calls": "Calls", "service_level": "Answered in time", "p_abandon": "Abandoned"}
 
 
@@ -95,8 +96,17 @@ def describe_input(name: str, whole: History, fitted: History, roster: Roster | 
 
 
 def _describe_target(arguments: Namespace) -> str:
-    level, within = arguments.target
-    limits = [f"answering {level:g}% of its calls within {within:g} seconds"]
+    (level, within), calls = (
+        arguments.target,
+        describe_calls(arguments.counting, arguments.short_abandon),
+    )
+    limits = [f"answering {level:g}% of its {calls} within {within:g} seconds"]
+    if arguments.counting == "answered":
+        limits = [f"having {level:g}% of its answered calls wait at most {within:g} seconds"]
+    for kind, (level, within) in arguments.by_type.items():
+        limits.append(f"{level:g}% of type {printable(kind)} within {within:g} seconds")
+    if arguments.asa:
+        limits.append(f"an average speed of answer of at most {arguments.asa:g} seconds")
     if arguments.mean_wait:
         limits.append(f"a mean wait of at most {arguments.mean_wait:g} seconds")
     if arguments.abandon:
@@ -111,27 +121,95 @@ def _chances(days: pd.DataFrame) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def headline(report: PlanReport) -> list[str]:
-    """The main result, and then its caveats. A large misfit comes before the result."""
-    plan, arguments = report.plan, report.arguments
-    days, hours = plan.days, plan.days["agent_hours"].sum()
+def _of_the_plan(report: PlanReport) -> list[str]:
+    plan, arguments, days = report.plan, report.arguments, report.plan.days
     first, last = (f"{x:%A} {x.day} {x:%B %Y}" for x in days["date"].iloc[[0, -1]])
     span = f"on {first}" if first == last else f"from {first} to {last}"
+    hours, shifts = days["agent_hours"].sum(), plan.shifts["agents"].sum()
     lines = [
-        f"Schedule {hours:,.0f} agent-hours in {plan.shifts['agents'].sum():,} shifts, {span}.",
+        f"Schedule {hours:,.0f} agent-hours in {shifts:,} shifts, {span}.",
         f"Each day then has a chance of {_chances(days)} of {_describe_target(arguments)}. Expect "
         f"about {days['calls'].sum():,.0f} calls. At most {plan.requirements['on_shift'].max():,} "
         "agents are on duty at once.",
     ]
-    if arguments.shrinkage:
-        lines.append(f"The shifts include {100 * arguments.shrinkage:g}% shrinkage.")
-    if (roster := plan.judged) is not None:
-        lines.append(
-            f"Your roster has {roster['agent_hours'].sum():,.0f} agent-hours, and gives a day a "
-            f"chance of {_chances(roster)}. It is {roster['short'].sum():,.0f} hours short at some "
-            f"times, and has {roster['spare'].sum():,.0f} to spare at others. Everyone on it is "
-            "taken to be at work."
+    if plan.never_away and not arguments.shrinkage:
+        lines[0] = f"Before any breaks, s{lines[0][1:]}"
+        lines[1] = (
+            "The report does not show how much agents are away, so this leaves out all breaks and "
+            "absences, and has no chance to state. Add them with --shrinkage, such as 30%. It aims "
+            f"at {_describe_target(arguments)}. Expect about {days['calls'].sum():,.0f} calls."
         )
+    elif plan.never_away:
+        lines.append(
+            f"That holds only if the {100 * arguments.shrinkage:g}% shrinkage covers all breaks "
+            "and absences, which the report does not show."
+        )
+    elif arguments.shrinkage:
+        lines.append(f"The shifts include {100 * arguments.shrinkage:g}% shrinkage.")
+    return lines
+
+
+def _of_the_roster(report: PlanReport, roster: pd.DataFrame) -> list[str]:
+    return [
+        f"Your roster has {roster['agent_hours'].sum():,.0f} agent-hours, and gives a day a chance "
+        f"of {_chances(roster)} of {_describe_target(report.arguments)}"
+        + ", if nobody takes a break, as the report shows none" * report.plan.never_away
+        + ".",
+        f"It is {roster['short'].sum():,.0f} hours short at some times, and has "
+        f"{roster['spare'].sum():,.0f} to spare at others. Everyone on it is taken to be at work.",
+    ]
+
+
+def _of_the_hours(report: PlanReport) -> Iterator[str]:
+    plan, days, factor = report.plan, report.plan.days, report.arguments.handling_factor
+    hours = plan.bridge.set_index("step")["hours"]
+    on_duty, what_if = hours.sum() - hours["shrinkage"], f" ({factor - 1:+.0%})" * (factor != 1)
+    occupancy = np.average(days["occupancy"].fillna(0), weights=days["calls"] + 1e-9)
+    yield (
+        f"A call takes {plan.handling * report.unit:,.0f} s of talk and wrap-up{what_if}, and "
+        f"occupancy is {occupancy:.0%}. The shifts have {on_duty:,.0f} hours on duty, against a "
+        f"lower bound of {days['lower_bound'].sum():,.0f}. Erlang C, which knows no breaks and no "
+        f"risk, asks for {plan.erlang_c_hours:,.0f}."
+    )
+    types = type_summary(plan)
+    level = report.arguments.target[0] / 100
+    worse = types[types["target"].isna() & (types["service_level"] < level - _WORSE_TYPE)]
+    if len(types) > 1 and len(worse := worse[worse["calls"] >= 0.01 * types["calls"].sum()]):
+        named = [f"{printable(x.Index)} ({x.service_level:.0%})" for x in worse[:4].itertuples()]
+        yield (
+            f"Some types are served worse: {', '.join(named)}. Give one a target of its own, like "
+            f"--target {printable(worse.index[0])}={100 * level:g}/{report.arguments.target[1]:g}."
+        )
+    if not (weeks := plan.weeks)["has_shifts"].all():
+        low, high = weeks["fte"].agg(["min", "max"])
+        yield (
+            f"The {len(weeks)} weeks need {weeks['hours'].sum():,.0f} agent-hours in all, or "
+            f"{low:,.1f} to {high:,.1f} full-time equivalents. Only the first "
+            f"{weeks['has_shifts'].sum()} have shifts."
+        )
+
+
+def type_summary(plan: Schedule) -> pd.DataFrame:
+    """Each type over all the days, the largest first."""
+    types = plan.types.assign(in_time=plan.types["service_level"] * plan.types["calls"])
+    table = types.groupby("type", sort=False).agg(
+        calls=("calls", "sum"),
+        in_time=("in_time", "sum"),
+        chance=("chance", "mean"),
+        target=("target", "first"),
+        within=("within", "first"),
+    )
+    table["service_level"] = table["in_time"] / table["calls"]
+    return table[table["calls"] > 0].sort_values("calls", ascending=False, kind="stable")
+
+
+def headline(report: PlanReport) -> list[str]:
+    """The main result, and then its caveats. A large misfit comes before the result."""
+    days, lines = report.plan.days, _of_the_plan(report)
+    if (roster := report.plan.judged) is not None:
+        lines[0] = f"For a plan in its place: {lines[0]}"
+        lines = _of_the_roster(report, roster) + lines
+    lines += _of_the_hours(report)
     if report.recent:
         recent_hours, level = report.recent
         lines.append(
@@ -175,55 +253,6 @@ def describe_backtest(table: pd.DataFrame | str) -> str:
     return text
 
 
-def _staffing_gaps(intervals: pd.DataFrame, sign: int) -> str:
-    """A day's largest runs in which the roster is short (-1) or has people to spare (1)."""
-    off = sign * intervals["spare"] >= 1
-    runs = [run for _, run in intervals[off].groupby((~off).cumsum()[off])]
-    largest = sorted(runs, key=lambda run: -abs(run["spare"].sum()))[:_MOST_GAPS]
-    return ", ".join(
-        f"{clock_span(run['start'].min(), run['end'].max())} (up to {abs(run['spare']).max():.0f})"
-        for run in sorted(largest, key=lambda run: run.index[0])
-    )
-
-
-def intervals_by_date(plan: Schedule) -> dict[pd.Timestamp, pd.DataFrame]:
-    return dict(iter(plan.requirements.groupby("date")))
-
-
-def day_rows(report: PlanReport) -> pd.DataFrame:
-    """The days of the plan, as text."""
-    by_date, rows = intervals_by_date(report.plan), []
-    for day in report.plan.days.itertuples():
-        row = {"Day": day_name(day.date), "Open": "closed"}
-        if (own := by_date.get(day.date)) is not None:
-            row |= {
-                "Open": clock_span(own["start"].iloc[0], own["end"].iloc[-1]),
-                "Calls": f"{day.calls:,.0f} ({day.calls_low:,.0f}–{day.calls_high:,.0f})",
-                "Agent-hours": f"{day.agent_hours:,.5g}",
-                "In time": percent(day.service_level),
-                "Chance": percent(day.chance),
-            }
-        rows.append(row)
-    return pd.DataFrame(rows).fillna("")
-
-
-def roster_rows(report: PlanReport) -> pd.DataFrame:
-    """The days of the given roster, as text."""
-    assert report.plan.judged is not None
-    by_date = intervals_by_date(report.plan)
-    return pd.DataFrame(
-        {
-            "Day": day_name(day.date),
-            "Agent-hours": f"{day.agent_hours:,.0f}",
-            "In time": percent(day.service_level),
-            "Chance": percent(day.chance),
-            "Short": _staffing_gaps(by_date[day.date], -1),
-            "To spare": _staffing_gaps(by_date[day.date], 1),
-        }
-        for day in report.plan.judged.itertuples()
-    )
-
-
 def notes_of(report: PlanReport) -> list[str]:
     return [in_terms_of_flags(note) for note in report.plan.notes]
 
@@ -231,17 +260,7 @@ def notes_of(report: PlanReport) -> list[str]:
 def print_rows(console: Console, title: str, rows: pd.DataFrame) -> None:
     table = Table(title=title, box=box.SIMPLE_HEAD, padding=0, title_justify="left", pad_edge=False)
     for name in rows:
-        table.add_column(name, justify="left" if name in _TEXT_COLUMNS else "right")
+        table.add_column(name, justify="left" if name in TEXT_COLUMNS else "right")
     for row in rows.to_numpy():
         table.add_row(*row)
     console.print(table)
-
-
-def print_report(console: Console, report: PlanReport) -> None:
-    first, *rest = headline(report)
-    console.print(f"\n{first}", style="bold")
-    console.print("\n".join(rest) + "\n")
-    print_rows(console, "The plan", day_rows(report))
-    if report.plan.judged is not None:
-        print_rows(console, "Your roster", roster_rows(report))
-    console.print("\n".join(notes_of(report)))

@@ -7,6 +7,7 @@ import xarray as xr
 from pymc_queues.arrays import Floats, Integers, Labels, Mask
 from pymc_queues.families.workforce.data import TALK, WorkforceData, inexperience, sums_by
 from pymc_queues.families.workforce.simulation.scenario import Scenario, filled_spells, fitted_days
+from pymc_queues.families.workforce.simulation.skill_groups import nearest_groups
 from pymc_queues.kernels.workforce.inputs import queues_if_covered
 from pymc_queues.kernels.workforce.simulation import Agents
 from pymc_queues.logs.labels import printable
@@ -49,6 +50,9 @@ class AgentSampler:
         skills = self._takes.reshape(hours.size, -1).T
         self._population = np.lexsort(skills[np.argsort(calls.sum(axis=(0, 1)))])
         self._population_cdf = (weights * hours).ravel()[self._population].cumsum()
+        self._slices = np.zeros(1), np.ones(1)  # of the population: its start and its width
+        if days.skills is not None and self._unnamed.any():
+            self._match_skills(data, days.skills[self._unnamed], (weights * hours).ravel())
 
         # A spell inferred from calls ends with one. So that the last simulated call ends about
         # then, it is the first to end within the mean residual talk time of the spell's end.
@@ -57,6 +61,16 @@ class AgentSampler:
         self._groups, self._uncovered = duty.groups, np.zeros(len(duty.groups), bool)
         if days.skills is None and (self._agent >= 0).all() and (self._fitted_day < 0).any():
             self._uncovered = ~calls.any(axis=0)[np.unique(self._agent)].any(axis=0)
+
+    def _match_skills(self, data: WorkforceData, skills: Mask, weights: Floats) -> None:
+        """An unnamed agent with given skills is like those who had about the same."""
+        groups, own = np.unique(skills, axis=0, return_inverse=True)
+        nearest = nearest_groups(data, groups)
+        self._population = np.argsort(nearest, kind="stable")
+        self._population_cdf = weights[self._population].cumsum()
+        widths = np.bincount(nearest, weights, len(groups)) / weights.sum() * (1 - 1e-9)
+        starts = (widths.cumsum() - widths) * (widths > 0)
+        self._slices = starts[own], np.where(widths > 0, widths, 1)[own]
 
     def warn_of_uncovered_types(self, group: Integers) -> None:
         if len(types := self._groups[np.intersect1d(np.flatnonzero(self._uncovered), group)]):
@@ -80,7 +94,7 @@ class AgentSampler:
         row = day * agents + self._agent
         # A low-discrepancy sequence gives consecutive spells a mix of skills, as a team would have.
         sequence = (rng.random() + _GOLDEN * np.arange(self._unnamed.sum())) % 1
-        row[self._unnamed] = self._from_population(sequence)
+        row[self._unnamed] = self._from_population(self._slices[0] + self._slices[1] * sequence)
         is_new, newcomers = self._newcomer >= 0, self._newcomer.max(initial=-1) + 1
         row[is_new] = self._from_population(rng.random(newcomers))[self._newcomer[is_new]]
         effects = self._effects[draw].T[row % agents]

@@ -50,7 +50,7 @@ class ArrivalSampler:
             return
         self._expected = _expected_calls(data, draws, days, self._parts, rng)
         if days.volume is not None:
-            self._expected *= days.volume[days.window_day[self._parts.window]]
+            self._expected *= days.volume
         self._concentration = _concentration(data)
 
     def draw(self, draw: int, rng: np.random.Generator) -> Arrivals:

@@ -64,11 +64,15 @@ class Replicator:
             queued[: len(state.waiting_since)] = True
         by_day = self._day_effects.factors(draw, log_load(day, self._on_duty))
         hazard = np.ascontiguousarray(value["talk_hazard"])
-        talk_scale = scale * value["talk_mean"] / _mean_time(self._talk_edges, hazard)
+        talk_scale = (
+            self._days.handling * scale * value["talk_mean"] / _mean_time(self._talk_edges, hazard)
+        )
         by_hour, by_day = value["talk_by_hour"].copy(), np.ascontiguousarray(by_day)
         talk = self._talk_edges, hazard, talk_scale, by_hour, by_day[TALK]
         calls = draw_calls(rng, tuple(arrivals), queued, talk, by_day[IMPATIENCE], self._rings)
-        other_talk = rng.choice(self._other_talks, len(arrival) - len(calls.arrival))
+        other_talk = self._days.handling * rng.choice(
+            self._other_talks, len(arrival) - len(calls.arrival)
+        )
         agents = self.agents.draw(draw, rng)  # last, so that another roster gets the same calls
         queue = self.agents.queues(agents.takes, calls.arrival, calls.group, calls.day)
         calls = calls._replace(queue=queue)
@@ -79,7 +83,7 @@ class Replicator:
         abandon, by_queue = value["abandon"] / scale, value["abandon_by_queue"].copy()
         habits = kernel.Habits(
             kernel.Patience(self._wait_edges, abandon, by_queue),
-            1 / (scale * value["phase_mean"]),
+            1 / (scale * value["phase_mean"] * [self._days.handling, self._days.handling, 1]),
             day_habits,
             np.concatenate([shares, wander], axis=-1),
             scale * np.append(value.get("head_start", np.zeros(len(hazard))), 0.0),
@@ -115,9 +119,16 @@ class Replicator:
         return QueueLog(arrival, start, end, groups, agent, windows, time_unit=unit, origin=origin)
 
 
-def simulate(inputs: Inputs, rng: np.random.Generator) -> tuple[Floats, Floats, Integers]:
-    """Each call's start, its end (NaN if it still waits at the close), and its spell or -1."""
-    answered, left, taker = kernel.simulate_calls(rng, inputs.calls, inputs.agents, inputs.habits)
+def simulate(
+    inputs: Inputs, rng: np.random.Generator, unavailable: Floats | None = None
+) -> tuple[Floats, Floats, Integers]:
+    """Each call's start, its end (NaN if it still waits at the close), and its spell or -1.
+
+    Each day's wrap-up and time away are added to the rows of `unavailable`.
+    """
+    times = np.zeros((2, len(inputs.habits.by_day))) if unavailable is None else unavailable
+    centre = inputs.calls, inputs.agents, inputs.habits
+    answered, left, taker = kernel.simulate_and_time(rng, *centre, times)
     left[np.isnan(answered) & (left >= inputs.calls.closes)] = np.nan
     if inputs.queued.all():
         return answered, left, taker

@@ -33,9 +33,10 @@ class Scenario(NamedTuple):
     gap: float
     arrival: Floats | None = None
     labels: Labels | None = None  # the type of each given arrival
-    volume: Floats | None = None  # a factor on each day's forecast calls
+    volume: Floats | None = None  # a factor on each half hour's forecast calls
     skills: Mask | None = None  # by spell and type
     state: StartingState | None = None
+    handling: float = 1.0  # a factor on talk and wrap-up
 
     def day_of(self, times: Floats) -> Integers:
         """The day of the window that is open at each time, or else of the next."""
