@@ -14,7 +14,7 @@ from pymc_queues.reports.flags import in_terms_of_flags
 SOURCES = sorted(Path(pq.__file__).parent.rglob("*.py"))
 WITH_FLAGS = (
     "adjust|columns|covariates|dayfirst|decimal|duration_unit|encoding|first|given|invalid|"
-    "most_agents|roster|servers|shrinkage|time_unit|time_zone|where|window"
+    "least_agents|most_agents|roster|servers|shrinkage|time_unit|time_zone|where|window"
 )
 
 

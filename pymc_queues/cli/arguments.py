@@ -2,23 +2,35 @@
 
 import argparse
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from pymc_queues.cli import values
 
-_LONGER_PREFIXES = ("--counting", "--short-abandon", "--asa")
+# A prefix that one of these shares with another flag, as --hand does, means the other.
+_RARER_FLAGS = {
+    *("--approximate", "--arrival-shape", "--handling-shape", "--patience-shape"),
+    *("--asa", "--counting", "--short-abandon"),
+    *("--full-time", "--interval", "--least-agents", "--shift-weeks", "--starts"),
+}
 
 
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message}. See --help.\n")
 
-    def _get_option_tuples(self, option_string: str) -> list[Any]:
-        """A prefix that these flags share with another, as --count does, means the other."""
-        matches = super()._get_option_tuples(option_string)
-        return [match for match in matches if match[1] not in _LONGER_PREFIXES] or matches
+    def parse(self, argv: Sequence[str]) -> argparse.Namespace:
+        """Files may come between the flags."""
+        flags = {"--help", *re.findall(r"--[\w-]+", self.format_usage())}
+
+        def expanded(word: str) -> str:
+            start, equals, value = word.partition("=")
+            common = [flag for flag in flags - _RARER_FLAGS if flag.startswith(start)]
+            is_prefix = len(start) > 2 and start not in flags and len(common) == 1
+            return common[0] + equals + value if is_prefix else word
+
+        return self.parse_intermixed_args(list(map(expanded, argv)))
 
     def add_files(self, nargs: str, help: str) -> None:
         self.add_argument("files", nargs=nargs, type=Path, metavar="file", help=help)

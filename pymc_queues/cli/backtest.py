@@ -31,4 +31,4 @@ def parse_arguments(argv: Sequence[str]) -> Namespace:
     add("--within", type=arguments.whole_number(0), default=20, help=within)
     arguments.add_counting_flags(add)
     arguments.add_output_flags(add, "queue-backtest")
-    return parser.parse_intermixed_args(argv)
+    return parser.parse(argv)

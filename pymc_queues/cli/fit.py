@@ -45,4 +45,4 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     add_counting_flags(add)
     out = "a folder for the results (default: {}), or a name ending in .nc"
     add_output_flags(add, "queue-report", out)
-    return parser.parse_intermixed_args(argv)
+    return parser.parse(argv)

@@ -27,4 +27,4 @@ def parse_arguments(argv: Sequence[str]) -> Namespace:
     add("--no-backtest", action="store_true", help="do not try the model on past weeks")
     add_output_flags(add, "queue-forecast", "a folder (default: {})")
     add_reading_flags(parser)
-    return parser.parse_intermixed_args(argv)
+    return parser.parse(argv)

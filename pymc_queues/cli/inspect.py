@@ -19,4 +19,4 @@ def parse_arguments(argv: Sequence[str]) -> Namespace:
     add("--servers", type=servers, help="for a file with entry and exit times alone")
     add_calendar_flags(add, covariates=False)
     add_format_flags(parser)
-    return parser.parse_intermixed_args(argv)
+    return parser.parse(argv)

@@ -38,12 +38,22 @@ def _adjustments(text: str) -> list[tuple[str, float]]:
     return [(date.strip(), values.amount(factor, zero=True)) for date, _, factor in pairs]
 
 
-def _target(text: str) -> tuple[str | None, tuple[float, float]]:
-    """The type of call, or None for all of them, with a percentage and seconds."""
-    kind, equals, target = text.rpartition("=")
-    if equals and not kind.strip():
-        raise argparse.ArgumentTypeError(f"{text!r} names no type, as Sales=90/10 does")
-    return kind.strip() or None, values.target(target)
+class _Targets:
+    """Reads each --target. It keeps those of the types, and returns that of all the calls."""
+
+    def __init__(self) -> None:
+        self.overall: tuple[float, float] = (80, 20)
+        self.by_type: dict[str, tuple[float, float]] = {}
+
+    def __call__(self, text: str) -> tuple[float, float]:
+        kind, equals, target = (part.strip() for part in text.rpartition("="))
+        if equals and not kind:
+            raise argparse.ArgumentTypeError(f"{text!r} names no type, as Sales=90/10 does")
+        if kind:
+            self.by_type[kind] = values.target(target)
+        else:
+            self.overall = values.target(target)
+        return self.overall
 
 
 def _handling(text: str) -> float | str:
@@ -79,7 +89,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
 
     add = parser.add_argument_group("what each day must achieve").add_argument
     target = "80/20 is 80%% of calls in 20 s; repeat it for a type of call, like Sales=90/10"
-    add("--target", type=_target, action="append", default=[], help=target)
+    add("--target", type=(targets := _Targets()), default=targets.overall, help=target)
     add_counting_flags(add)
     add("--confidence", type=values.share, default=0.9, help="that a day does (default: 90%%)")
     add("--floor", type=values.share, help="for any interval (default: 3/4 of the target)")
@@ -121,15 +131,10 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     add("--no-backtest", action="store_true", help="do not try the model on the log's last week")
     add_output_flags(add, "queue-plan", "a folder (default: {})")
     add_reading_flags(parser)
-    arguments = parser.parse_intermixed_args(_joined_changes(argv))
-    targets = dict(arguments.target)
-    arguments.target, arguments.by_type = targets.pop(None, (80, 20)), targets
-    arguments.handling_factor = 1.0
-    if isinstance(arguments.handling, str):
-        arguments.handling, arguments.handling_factor = (
-            None,
-            1 + float(arguments.handling[:-1]) / 100,
-        )
+    arguments = parser.parse(_joined_changes(argv))
+    arguments.by_type, arguments.handling_factor = targets.by_type, 1.0
+    if isinstance(change := arguments.handling, str):
+        arguments.handling, arguments.handling_factor = None, 1 + float(change[:-1]) / 100
     for flag, date in (("--from", arguments.first), ("--to", arguments.last)):
         if date and has_time(date):
             parser.error(f"{flag} is {date!r}, but a plan is of whole days, so leave the time out")

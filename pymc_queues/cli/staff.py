@@ -7,15 +7,6 @@ from pymc_queues.cli import shapes, values
 from pymc_queues.cli.arguments import Parser, add_counting_flags, whole_number
 
 
-def _expand_prefix(word: str) -> str:
-    """Expand a prefix that two flags share, such as --hand, to the more common flag."""
-    start, equals, value = word.partition("=")
-    for flag in ("--handling", "--patience", "--agents"):
-        if len(start) > 2 and flag.startswith(start) and start not in ("--h", "--p"):
-            return flag + equals + value
-    return word
-
-
 def parse_arguments(argv: Sequence[str]) -> Namespace:
     parser = Parser(
         prog="pymc-queues staff",
@@ -37,7 +28,7 @@ def parse_arguments(argv: Sequence[str]) -> Namespace:
     add("--patience-shape", type=shapes.shape, metavar="SHAPE", help="the same, for patience")
     add("--arrival-shape", type=shapes.shape, metavar="SHAPE", help="and for gaps between calls")
     add("--approximate", action="store_true", help="simulate shapes that have no exact solution")
-    arguments = parser.parse_args([_expand_prefix(word) for word in argv])
+    arguments = parser.parse(argv)
     if arguments.patience_shape and not arguments.patience:
         parser.error("--patience-shape needs the average too: give --patience")
     if arguments.agents is None and arguments.target is None and arguments.asa is None:

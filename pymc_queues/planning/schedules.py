@@ -208,6 +208,7 @@ def schedule(
     group_hours = calendar.hours @ mix.on_duty(chosen)
     shares = {"share": group_hours / group_hours.sum()}
     shares["share_in_log"] = simulator.skill_groups.work.sum(axis=1)
+    steps = bridge(needed, others, planned.days["agent_hours"].sum(), days["agent_hours"].sum())
     return Schedule(
         requirements=intervals,
         shifts=table,
@@ -220,8 +221,8 @@ def schedule(
         types=planned.types(),
         skills=evaluation.skill_table(calendar, mix, names, required, chosen),
         groups=pd.DataFrame({"skills": names, "hours": group_hours} | shares),
-        weeks=week_table(family, posterior, whole, (intervals, days), week_hours, rng),
-        bridge=bridge(needed, others, planned.days["agent_hours"].sum(), days["agent_hours"].sum()),
+        weeks=week_table(family, posterior, whole, (intervals, days, steps), week_hours, rng),
+        bridge=steps,
         handling=planned.handling / unit,
         erlang_c_hours=erlang_c_hours(planned, targets, calendar.hours),
         never_away=simulator.never_away,

@@ -90,7 +90,7 @@ def test_past_days_of_a_roster_are_fitted_and_later_ones_are_evaluated(
     assert plan("calls.csv", "--roster", "roster.csv", "--holiday", holidays) == 0
     printed = " ".join(capsys.readouterr().out.split())
     assert "on duty was inferred from the calls" not in printed
-    assert "Your roster has 120 agent-hours" in printed
+    assert printed.index("Your roster has 120 agent-hours") < printed.index("Schedule ")
     assert "09:00–17:00" in printed.partition("To spare")[2]
     days = read("days")
     assert days["agent_hours"].tolist() == [24, 96]
@@ -178,9 +178,67 @@ def test_a_failed_run_leaves_the_earlier_files_whole(plan, tmp_path, monkeypatch
     monkeypatch.setattr(sheets, "write_csv", fail)
     assert plan("report.csv", "--to", "2024-03-18") in (1, 130)
     assert (str(fault) or "interrupted") in capsys.readouterr().err
-    assert [(path.name, path.read_text()) for path in folder.iterdir()] == [
-        ("report.html", "earlier")
-    ]
+    assert sorted(path.name for path in folder.iterdir()) == ["new_fit.nc", "report.html"]
+    assert (folder / "report.html").read_text() == "earlier"
+
+
+def test_a_search_that_fails_has_saved_its_fit_and_a_later_run_tidies_up(plan, tmp_path, capsys):
+    def names():
+        return {path.name for path in (tmp_path / "queue-plan").iterdir()}
+
+    hopeless = "report.csv", "--to", "2024-03-18", "--most-agents", "2"
+    assert plan(*hopeless) == 1
+    assert names() == {"fit.nc"}
+    assert plan(*hopeless) == 1
+    assert names() == {"fit.nc", "new_fit.nc"}
+    for name in ("plan_days.csv", "mine.csv"):
+        (tmp_path / "queue-plan" / name).write_text("earlier")
+    assert plan("report.csv", "--to", "2024-03-18") == 0
+    assert names() >= {"fit.nc", "mine.csv", "types.csv", "skills.csv", "weeks.csv", "bridge.csv"}
+    assert not names() & {"new_fit.nc", "plan_days.csv"}
+
+
+def test_a_report_without_agents_states_no_chance_until_shrinkage_is_given(plan, capsys):
+    assert plan("report.csv", "--to", "2024-03-18") == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "before any breaks. The report does not show how much agents are away" in printed
+    assert "has a chance of" not in printed
+    assert "Chance" not in printed
+    assert plan("report.csv", "--to", "2024-03-18", "--shrinkage", "30%") == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    assert re.search(r"has a chance of \d+%.*only if the 30% shrinkage covers all breaks", printed)
+
+
+def test_a_lunch_closure_shows_in_the_opening_hours(plan, capsys):
+    pd.concat([steady_report((9, 13)), steady_report((14, 18))]).to_csv("report.csv", index=False)
+    assert plan("report.csv", "--from", "2024-03-18", "--to", "2024-03-18") == 0
+    assert re.search(r"09:00–13:00,.*14:00–18:00", capsys.readouterr().out, re.S)
+    assert len(read("requirements")) == 16
+
+
+def test_the_flags_of_a_what_if_reach_the_plan(plan, capsys):
+    flags = "--to 2024-03-18 --interval 15min --least-agents 9 --starts 09:00,13:00 --handling -10%"
+    assert plan("report.csv", *flags.split(), "--adjust", "09:00-13:00=0.5") == 0
+    assert re.search(r"takes 16\d s of talk and wrap-up \(-10%\)", capsys.readouterr().out)
+    needs = read("requirements")
+    np.testing.assert_allclose(needs["calls"], [15] * 16 + [30] * 16, rtol=0.06)
+    assert needs["agents"].min() == 9
+    assert set(read("shifts")["start"].str[11:16]) <= {"09:00", "13:00"}
+
+
+def test_targets_are_for_all_calls_or_for_a_type_and_prefixes_keep_their_flags():
+    words = "--target A=B=90/10 --target 70/30 --target 2=95/5 --shif 6h --hand -10%"
+    arguments = parse_arguments(words.split())
+    assert (arguments.target, arguments.by_type) == ((70, 30), {"A=B": (90, 10), "2": (95, 5)})
+    assert (list(arguments.shifts), arguments.handling_factor) == (["21600s"], 0.9)
+    assert parse_arguments(["--target", "A=90/10"]).target == (80, 20)
+
+
+@pytest.mark.parametrize("words", ["--from 2024-03-18T10:00", "--target =90/10", "--handling 10%"])
+def test_a_flag_that_would_be_misread_is_refused(words, capsys):
+    with pytest.raises(SystemExit):
+        parse_arguments(words.split())
+    assert words.split()[1] in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -190,6 +248,10 @@ def test_a_failed_run_leaves_the_earlier_files_whole(plan, tmp_path, monkeypatch
         (["--from", "2024-03-11"], "Plan from 2024-03-16 on"),
         (["--to", "2024-03-01"], "before the plan's first date"),
         (["--from", "2026-01-01"], "26 weeks at most"),
+        (["--to", "9999-12-31"], "26 weeks at most"),
+        (["--target", "Sales=90/10"], "needs a log of single calls"),
+        (["--interval", "7min"], "--interval is 7 minutes"),
+        (["--starts", "10:00"], "09:00"),
         (["--from", "18/03/2024"], 'like "1999-01-04"'),
         (["--adjust", "2024-03-17=2"], "--adjust names 2024-03-17, on which the centre is closed"),
         (["--roster", "queue-plan/shifts.csv"], "would be written over"),

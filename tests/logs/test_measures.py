@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pymc_queues import QueueLog
-from pymc_queues.kernels.workforce.totals import interval_totals
+from pymc_queues.kernels.workforce.totals import ABANDONED, CALLS, IN_TIME, TALK, WAITED, interval_totals
 from pymc_queues.logs.measures import measures_of, observed_measures
 
 WITHIN, CLOSE = 0.3, 10.0
@@ -28,5 +28,6 @@ def test_a_log_leaves_out_a_censored_wait():
 def test_a_simulation_counts_a_censored_call_as_unanswered_and_waiting_until_the_close(last_end):
     end = np.append(END[:-1], last_end)
     calls = ARRIVAL, START, end, np.zeros(len(end), np.int64)
-    totals = interval_totals(np.zeros(1), np.array([CLOSE]), calls, 1, WITHIN)[..., 0]
-    assert totals[:, 0] == pytest.approx([5, 2, 2.5, 1, 3])
+    intervals = np.zeros(1), np.array([CLOSE]), np.zeros(1, np.int64)
+    totals, _, _ = interval_totals(intervals, calls, (WITHIN, 0, 0.0), np.array([WITHIN]))
+    assert totals[[CALLS, IN_TIME, WAITED, ABANDONED, TALK], 0] == pytest.approx([5, 2, 2.5, 1, 3])

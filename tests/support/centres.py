@@ -20,7 +20,7 @@ def shifts(dates, agents=AGENTS, closes="17:00"):
     return pq.Roster(days + "09:00", days + closes, agent=agents * len(dates))
 
 
-def simulate(roster, seed, load=1.0):
+def simulate(roster, seed, load=1.0, takes=TAKES):
     """Times are in minutes. Talk is lognormal, which is not the model's family."""
     present = set(roster.to_frame()["agent"])
     return pq.simulate.workforce(
@@ -32,7 +32,7 @@ def simulate(roster, seed, load=1.0):
         away=AWAY,
         p_away=P_AWAY,
         wander=0.01,
-        takes={agent: kinds for agent, kinds in TAKES.items() if agent in present},
+        takes={agent: kinds for agent, kinds in takes.items() if agent in present},
         speed={agent: speed for agent, speed in SPEED.items() if agent in present},
         head_start={"claims": 1.0},
         time_unit="min",

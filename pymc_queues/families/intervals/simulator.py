@@ -122,8 +122,8 @@ class ReportSimulator(Simulator):
             self.never_away = True
             self.notes.append(
                 "It takes the agents, and a service level or waits, to show how much of their "
-                "time agents are away, and the report lacks that. So agents on duty are assumed never "
-                "to take a break: add all breaks with " + Message.about("shrinkage", ".")
+                "time agents are away, and the report lacks that. So agents on duty are assumed "
+                "never to take a break: add all breaks with " + Message.about("shrinkage", ".")
             )
             return Absences(np.zeros(len(self._talk_factors)))
         within = _USUAL_WITHIN if report.within is None else report.within * self._unit
@@ -134,10 +134,11 @@ class ReportSimulator(Simulator):
                 f"The report's service level is taken to be of all calls, within {within:g} s. For "
                 'another wait, put it in the name of the column, like "Service level 30 s".'
             )
+        away = absences.length * absences.chance.mean()
         self.notes.append(
-            f"To give those, agents must be away for {absences.length * absences.chance.mean():.0%} "
-            f"as long as they work, and {absences.idle_factor:g} times as often while idle. The "
-            "plan allows for that, and counts agents as the report does."
+            f"To give those, agents must be away for {away:.0%} as long as they work, and "
+            f"{absences.idle_factor:g} times as often while idle. The plan allows for that, and "
+            "counts agents as the report does."
         )
         return absences
 

@@ -10,11 +10,12 @@ from pymc_queues.kernels.decisions.staffing import fewest_erlang_c
 from pymc_queues.planning.scheduling.daily_targets import DailyTargets
 from pymc_queues.planning.scheduling.evaluation import Evaluation
 
+QUEUEING = "slack for queueing"
 STEPS = (
     "talk",
     "wrap-up",
     "time away",
-    "slack for queueing",
+    QUEUEING,
     "slack for the forecast's risk",
     "fit of the shifts",
     "shrinkage",

@@ -1,6 +1,6 @@
 """The result of `planning.schedule`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -72,14 +72,14 @@ class Schedule:
     tradeoff: pd.DataFrame
     cost: float
     notes: tuple[str, ...]
-    types: pd.DataFrame
-    skills: pd.DataFrame
-    groups: pd.DataFrame
-    weeks: pd.DataFrame
-    bridge: pd.DataFrame
-    handling: float
-    erlang_c_hours: float
-    never_away: bool
+    types: pd.DataFrame = field(default_factory=pd.DataFrame)
+    skills: pd.DataFrame = field(default_factory=pd.DataFrame)
+    groups: pd.DataFrame = field(default_factory=pd.DataFrame)
+    weeks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    bridge: pd.DataFrame = field(default_factory=pd.DataFrame)
+    handling: float = float("nan")
+    erlang_c_hours: float = float("nan")
+    never_away: bool = False
 
     def _repr_html_(self) -> str:
         columns = ["calls", "agent_hours", "service_level", "p_abandon", "chance"]

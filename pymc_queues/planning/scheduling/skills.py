@@ -9,7 +9,7 @@ from pymc_queues.logs.spells import Spells
 from pymc_queues.planning.scheduling.candidates import Candidate
 
 _LEAST_CALLS = 0.05  # of a type in an interval; with fewer, nobody need be there for it
-MOST_SHIFT = 2.0  # the factor by which a group's weight may differ from the log's
+MOST_SHIFT = 2.0  # the factor by which a group's weight may differ from 1
 
 
 class SkillMix:
@@ -30,8 +30,8 @@ class SkillMix:
             return []
         return [
             f"Agents are planned in {len(self.skills)} groups, by the types that they have lately "
-            "taken, and take no others. The mix of groups is tuned to the targets, within a factor "
-            f"of {MOST_SHIFT:g} of each one's part in the log."
+            "taken, and take no others. The mix of groups is tuned to the targets, so it may need "
+            "training: the table of groups sets it beside the log's."
         ]
 
     @property

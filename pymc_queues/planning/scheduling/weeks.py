@@ -3,12 +3,11 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.optimize import nnls
 
-from pymc_queues.arrays import Floats
 from pymc_queues.families.base import Family
 from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.families.common.volumes.intervals import expected_calls
+from pymc_queues.planning.scheduling.bridge import QUEUEING
 from pymc_queues.posterior.draws import chosen_draws
 
 _DRAWS, _BAND = 400, (0.05, 0.95)
@@ -18,20 +17,22 @@ def week_table(
     family: Family,
     posterior: xr.Dataset,
     whole: Calendar,
-    planned: tuple[pd.DataFrame, pd.DataFrame],
+    planned: tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame],
     full_time: float,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
-    """A row for each seven days from the first date. `planned` has the near intervals and days.
+    """A row for each seven days from the first date. `planned` is the intervals, days and bridge.
 
-    The near requirements are regressed on each interval's calls, their square root and a constant.
-    That gives the hours which a later week's own plan will need, at each draw of its calls.
+    Later weeks follow square-root staffing, with the factors of the near ones: the slack for
+    queueing grows with the root of each interval's calls, and all other hours with the calls.
     """
-    (intervals, days), dates = planned, whole.dates
+    (intervals, days, bridge), dates = planned, whole.dates
     (volume, profile), draws = family.volumes(), chosen_draws(posterior, _DRAWS)
     calls = expected_calls(volume, profile, draws, whole.cells, rng) * whole.factors
     lengths = ((intervals["end"] - intervals["start"]) / pd.Timedelta(hours=1)).to_numpy()
-    weights = nnls(_terms(intervals["calls"].to_numpy() / lengths), intervals["agents"])[0]
+    slack = max(bridge.set_index("step")["hours"][QUEUEING], 0)
+    per_root = slack / np.sqrt(intervals["calls"] * lengths).sum().clip(1e-9)
+    per_call = (days["required_hours"].sum() - slack) / intervals["calls"].sum().clip(1e-9)
     overhead = days["agent_hours"].sum() / days["required_hours"].sum()
 
     week_of = (dates.open - dates.requested[0]).days.to_numpy() // 7
@@ -43,7 +44,8 @@ def week_table(
         rates = np.outer(
             counts / counts[0].clip(1e-9), calls[:, own].mean(axis=0) / whole.hours[own]
         )
-        hours = overhead * _terms(rates) @ weights @ whole.hours[own]
+        agents = (per_call * rates + per_root * np.sqrt(rates)).clip(1)
+        hours = overhead * agents @ whole.hours[own]
         near = days[days["date"].between(first, first + pd.Timedelta(days=6))]
         if has_shifts := bool(dates.open[week_of == week].isin(near["date"]).all()):
             hours *= near["agent_hours"].sum() / hours[0].clip(1e-9)
@@ -55,7 +57,3 @@ def week_table(
             row |= {name: mean, f"{name}_low": min(low, mean), f"{name}_high": max(high, mean)}
         rows.append(row)
     return pd.DataFrame(rows)
-
-
-def _terms(rates: Floats) -> Floats:
-    return np.stack([rates, np.sqrt(rates), np.ones_like(rates)], axis=-1)

@@ -14,6 +14,8 @@ from pymc_queues.readers.layouts.selection import FILTERS
 from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.table import Found, Table, as_text
 
+_SERVICE_LEVEL = re.compile(r"(percent)?(servicelevel|sla?\d)(?!.*(target|goal|threshold))")
+
 
 def _spellings(befores: str, stems: str, afters: str) -> tuple[str, ...]:
     parts = product(stems.split(), befores.split(" "), afters.split(" "))
@@ -112,7 +114,7 @@ def find_columns(table: Table, given: Mapping[str, str | None]) -> dict[str, str
 
 def _assigned(table: Table, given: Mapping[str, str | None]) -> dict[str, str]:
     found = table.assign(_with_prefixes(table), given)
-    level = next((x for x in table.names if normalize(x).startswith("servicelevel")), None)
+    level = next((x for x in table.names if _SERVICE_LEVEL.match(normalize(x))), None)
     found |= {"service_level": level} if level and "service_level" not in {*found, *given} else {}
     parts = join_date_parts(table)
     if "date" not in parts and "date" not in given:

@@ -133,7 +133,7 @@ def _of_the_plan(report: PlanReport) -> list[str]:
         "agents are on duty at once.",
     ]
     if plan.never_away and not arguments.shrinkage:
-        lines[0] = f"Before any breaks, s{lines[0][1:]}"
+        lines[0] = f"{lines[0][:-1]}, before any breaks."
         lines[1] = (
             "The report does not show how much agents are away, so this leaves out all breaks and "
             "absences, and has no chance to state. Add them with --shrinkage, such as 30%. It aims "

@@ -5,12 +5,13 @@ import pytest
 
 import pymc_queues as pq
 from pymc_queues.families.base import family_of
-from pymc_queues.families.common.simulator import Staffing, StartingState
+from pymc_queues.families.common.simulator import ServiceLevel, Staffing, StartingState
 from pymc_queues.logs.workforce.duty import shifts_in_seconds
 from tests.support import centres
 
 DAY = ["2024-03-18"]
 CLAIMS, SALES = range(2)
+LEVEL = ServiceLevel(20)
 NOBODY = np.empty(0), np.empty(0, np.int64)
 
 
@@ -26,11 +27,11 @@ def staffing(simulator, agents=centres.AGENTS, skills=None):
 
 
 def test_totals_by_type_add_up_and_match_the_true_centre(simulator):
-    overall = simulator.run(staffing(simulator), 20, 100, 1)
-    by_type = simulator.run(staffing(simulator), 20, 100, 1, by_type=True)
+    totals = simulator.run(staffing(simulator), LEVEL, 100, 1)
     assert list(simulator.types) == ["claims", "sales"]
-    np.testing.assert_allclose(np.sum(by_type, axis=-1), overall)
-    levels = by_type.in_time.sum(axis=1) / by_type.calls.sum(axis=1)
+    np.testing.assert_allclose(totals.by_type.sum(axis=(2, 3)), np.sum(totals[:4], axis=-1))
+    calls, _, in_time, _ = totals.by_type.sum(axis=2)
+    levels = in_time / calls
     truth = pq.by_type([centres.simulate(centres.shifts(DAY), seed) for seed in range(40)])
     truth = truth["predicted"].xs("service_level", level="measure")[["claims", "sales"]]
     assert np.all(abs(levels.mean(axis=0) - truth) < levels.std(axis=0))
@@ -38,11 +39,12 @@ def test_totals_by_type_add_up_and_match_the_true_centre(simulator):
 
 def test_given_skills_are_binding(simulator):
     skills = np.tile([False, True], (len(centres.AGENTS), 1))
-    totals = simulator.run(staffing(simulator, skills=skills), 20, 10, 1, by_type=True)
-    assert totals.calls[..., CLAIMS].sum() > 0 == totals.talk[..., CLAIMS].sum()
-    assert totals.in_time[..., SALES].sum() > 0.95 * totals.calls[..., SALES].sum()
+    totals = simulator.run(staffing(simulator, skills=skills), LEVEL, 10, 1)
+    calls, _, in_time, talk = totals.by_type.sum(axis=(1, 2))
+    assert calls[CLAIMS] > 0 == talk[CLAIMS]
+    assert in_time[SALES] > 0.95 * calls[SALES]
     with pytest.raises(ValueError, match="skills has shape"):
-        simulator.run(staffing(simulator, skills=skills[1:]), 20, 10, 1)
+        simulator.run(staffing(simulator, skills=skills[1:]), LEVEL, 10, 1)
 
 
 def test_a_caller_at_the_start_waits_for_the_rest_of_the_call_in_progress(simulator):
@@ -51,7 +53,7 @@ def test_a_caller_at_the_start_waits_for_the_rest_of_the_call_in_progress(simula
     waiting = np.array([now - waited]), np.array([CLAIMS])
     talking = np.array(["Eli"], object), np.array([now - talked]), np.array([CLAIMS])
     alone = staffing(simulator, ["Eli"], np.array([[True, False]]))
-    totals = simulator.run(alone, 20, 2000, 1, state=StartingState(now, *waiting, *talking))
+    totals = simulator.run(alone, LEVEL, 2000, 1, state=StartingState(now, *waiting, *talking))
     assert totals.calls[:, :4].sum(axis=0).tolist() == [0, 0, 0, 2000]
 
     rng = np.random.default_rng(1)
@@ -67,5 +69,5 @@ def test_a_caller_at_the_start_waits_for_the_rest_of_the_call_in_progress(simula
 
 def test_from_an_empty_state_the_later_calls_are_those_of_the_whole_day(simulator):
     state = StartingState(simulator.calendar.start[4], *NOBODY, np.empty(0, object), *NOBODY)
-    whole, rest = (simulator.run(staffing(simulator), 20, 5, 1, state=x) for x in (None, state))
+    whole, rest = (simulator.run(staffing(simulator), LEVEL, 5, 1, state=x) for x in (None, state))
     np.testing.assert_array_equal(rest.calls, whole.calls * (np.arange(16) >= 4))

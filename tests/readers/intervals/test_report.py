@@ -226,3 +226,14 @@ def test_the_wait_is_over_all_calls_and_the_service_level_is_kept():
 def test_a_month_and_a_day_ask_for_the_year(text):
     with pytest.raises(ValueError, match="no year"):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("column", "seconds"),
+    [("Service level", None), ("Service Level 30 s", 30), ("SL 80/15", 15), ("% SLA (2 min)", 120)],
+)
+def test_a_service_levels_name_gives_its_threshold(column, seconds):
+    header = f"interval,offered,answered,Service level target,{column}"
+    found = read(f"{header}\n2024-03-14 09:00,10,9,80%,70%\n2024-03-14 09:30,10,9,80%,60%")
+    assert found.service_level.tolist() == pytest.approx([0.7, 0.6])
+    assert found.within == (seconds and pytest.approx(seconds / 60))
