@@ -58,7 +58,7 @@ def test_the_page_fits_a_screen_and_shows_every_chart(folder, width):
     shown = browse(folder, "--dump-dom", (folder / "frame.html").as_uri())
     found = json.loads(re.search(r"<body>(.*)</body>", shown, re.DOTALL)[1])
     assert found["overflow"] == found["hidden"] == 0
-    assert len(found["images"]) == 2 * 5 + 1 + 3
+    assert len(found["images"]) == 2 * 5 + 2 + 3
     assert min(found["images"]) >= 280
     assert found["headings"][0].startswith("Schedule ")
 

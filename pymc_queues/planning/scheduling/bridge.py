@@ -33,7 +33,8 @@ def bridge(
     totals, required = needed.totals, needed.days["agent_hours"].sum()
     busy = [x.mean(axis=0).sum() / 3600 for x in (totals.talk, totals.wrap_up, totals.away)]
     idle = required - sum(busy)
-    risk = np.clip(required - _hours_at_even_chance([*others, needed]).sum(), None, max(idle, 0))
+    more = required - _hours_at_even_chance([*others, needed]).sum()
+    risk = min(more * (1 - busy[-1] / required), max(idle, 0))  # less its own time away
     hours = np.array([*busy, idle - risk, risk, on_shift - required, scheduled - on_shift])
     return pd.DataFrame({"step": STEPS, "hours": hours, "total": hours.cumsum()})
 

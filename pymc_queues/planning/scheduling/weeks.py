@@ -10,7 +10,9 @@ from pymc_queues.families.common.volumes.intervals import expected_calls
 from pymc_queues.planning.scheduling.bridge import QUEUEING
 from pymc_queues.posterior.draws import chosen_draws
 
-_DRAWS, _BAND = 400, (0.05, 0.95)
+_DRAWS = 2000
+# Far ahead the calls are so skewed that their mean would suggest growth where there is only doubt.
+_MEDIAN_AND_BAND = (0.5, 0.05, 0.95)
 
 
 def week_table(
@@ -40,10 +42,9 @@ def week_table(
     for week in np.unique(week_of):
         own = week_of[whole.day] == week
         totals, first = calls[:, own].sum(axis=1), dates.requested[0] + pd.Timedelta(weeks=week)
-        counts = np.r_[totals.mean(), np.quantile(totals, _BAND)]
-        rates = np.outer(
-            counts / counts[0].clip(1e-9), calls[:, own].mean(axis=0) / whole.hours[own]
-        )
+        counts = np.quantile(totals, _MEDIAN_AND_BAND)
+        shares = calls[:, own].mean(axis=0) / totals.mean().clip(1e-9)
+        rates = np.outer(counts, shares / whole.hours[own])
         agents = (per_call * rates + per_root * np.sqrt(rates)).clip(1)
         hours = overhead * agents @ whole.hours[own]
         near = days[days["date"].between(first, first + pd.Timedelta(days=6))]
@@ -53,7 +54,7 @@ def week_table(
         length = min(7, (dates.requested[-1] - first).days + 1)
         measures = {"calls": counts, "hours": hours, "fte": hours / (full_time * length / 7)}
         row = {"week": first, "days": length, "has_shifts": has_shifts}
-        for name, (mean, low, high) in measures.items():
-            row |= {name: mean, f"{name}_low": min(low, mean), f"{name}_high": max(high, mean)}
+        for name, (middle, low, high) in measures.items():
+            row |= {name: middle, f"{name}_low": low, f"{name}_high": high}
         rows.append(row)
     return pd.DataFrame(rows)

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from pymc_queues.families.base import History
     from pymc_queues.planning.scheduling.result import Schedule
 
-_MOST_REASONS, _MOST_NAMES = 6, 12
+_MOST_REASONS, _MOST_NAMES, _VAGUE_RATIO = 6, 12, 2
 _EXTRAPOLATION_RATIO, _MIN_COVERAGE, _WORSE_TYPE = 1.5, 0.6, 0.05
 TEXT_COLUMNS = ("Day", "Week of", "Short", "To spare", "Note", "Type", "Skills", "Step")
 MEASURE_NAMES = {"calls": "Calls", "service_level": "Answered in time", "p_abandon": "Abandoned"}
@@ -187,6 +187,11 @@ def _of_the_hours(report: PlanReport) -> Iterator[str]:
             f"{low:,.1f} to {high:,.1f} full-time equivalents. Only the first "
             f"{weeks['has_shifts'].sum()} have shifts."
         )
+        if len(vague := weeks[weeks["calls_high"] > _VAGUE_RATIO * weeks["calls_low"]]):
+            yield (
+                f"From {day_name(vague['week'].iloc[0])} on, a week's calls are not known to within "
+                f"a factor of {_VAGUE_RATIO}. Give a year or more of daily calls with --counts."
+            )
 
 
 def type_summary(plan: Schedule) -> pd.DataFrame:

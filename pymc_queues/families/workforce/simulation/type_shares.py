@@ -30,11 +30,17 @@ class TypeShares:
         by_weekday = (weekdays @ observed + _WEEKDAY_PRIOR) / (weekdays @ usual + _WEEKDAY_PRIOR)
         self._by_weekday, usual = by_weekday[numbers % 7], usual * by_weekday[duty.day_numbers % 7]
         self._by_day = (observed + _DAY_PRIOR) / (usual + _DAY_PRIOR)
+        # A later day draws its own Poisson noise, so it takes only the rest of a day's departure.
+        variance = ((self._by_day - 1) ** 2).mean(axis=0)
+        noise = (usual * (1 - usual / usual.sum(axis=1, keepdims=True).clip(1e-9))).clip(0)
+        noise = (noise / (usual + _DAY_PRIOR) ** 2).mean(axis=0)
+        self._kept = np.sqrt((1 - noise / variance.clip(1e-12)).clip(0))
         weights = data.recency * (observed.sum(axis=1) + 1e-9)
         self._day_weights = weights / weights.sum()
 
     def draw(self, rng: np.random.Generator) -> Floats:
         """Weights by day, hour and type. A fitted day has its own departure."""
         recent = rng.choice(len(self._day_weights), len(self._fitted), p=self._day_weights)
-        template = np.where(self._fitted >= 0, self._fitted, recent)
-        return (self._by_weekday * self._by_day[template])[:, None] * self._by_hour
+        later = 1 + self._kept * (self._by_day[recent] - 1)
+        by_day = np.where(self._fitted[:, None] >= 0, self._by_day[self._fitted], later)
+        return (self._by_weekday * by_day)[:, None] * self._by_hour
