@@ -17,6 +17,7 @@ from pymc_queues.families.common.volumes.days import DailyVolume
 from pymc_queues.families.common.volumes.intervals import Profile, expected_calls
 from pymc_queues.kernels.workforce.totals import interval_totals
 from pymc_queues.logs.spells import Spells, stack
+from pymc_queues.logs.windows import overlap
 from pymc_queues.logs.workforce.duty import ANY_TYPE
 from pymc_queues.posterior.draws import chosen_draws
 
@@ -45,6 +46,12 @@ class Staffing(NamedTuple):
     spells: Spells
     gap: float = np.inf  # finite if the spells were inferred from calls
     skills: Mask | None = None  # by spell and type; by default, as the log shows
+
+    def during(self, windows: Floats) -> "Staffing":
+        """The spells that overlap the windows."""
+        kept = overlap(windows, self.spells.start, self.spells.end)
+        skills = None if self.skills is None else self.skills[kept]
+        return Staffing(self.spells.take(kept), self.gap, skills)
 
 
 class SkillGroups(NamedTuple):
@@ -140,11 +147,13 @@ class Simulator(ABC):
     ) -> Totals:
         """Runs with the same `draws` and `seed` have the same calls: common random numbers.
 
-        From a `state`, the totals have the callers who wait then and those who come later. Calls
-        come only on the `days` that are marked, which keep their rates but not their arrival times.
+        From a `state`, the totals have the callers who wait then and those who come later. Only
+        the `days` that are marked are worked. They keep their rates but not their arrival times.
         """
         calendar, (shared, *rngs) = self.calendar, np.random.default_rng(seed).spawn(draws + 1)
         factors = self.rows.factors * (True if days is None else days[self.rows.day])
+        if days is not None:
+            staffing = staffing.during(calendar.spans(calendar.day)[days])
         simulate = self._replication(staffing, state, factors, self._draws(draws), shared)
         closes = calendar.spans(calendar.stretch)[calendar.stretch, 1]
         intervals = calendar.start, closes, calendar.day

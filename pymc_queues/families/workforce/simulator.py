@@ -21,7 +21,6 @@ from pymc_queues.families.workforce.simulation.replay import check_replay
 from pymc_queues.families.workforce.simulation.replication import Replicator, simulate
 from pymc_queues.families.workforce.simulation.scenario import usual_days
 from pymc_queues.families.workforce.simulation.skill_groups import skill_groups
-from pymc_queues.logs.windows import overlap
 from pymc_queues.messages import Message
 
 
@@ -55,12 +54,11 @@ class WorkforceSimulator(Simulator):
         draws: xr.Dataset,
         rng: np.random.Generator,
     ) -> Replication:
-        (spells, gap, skills), now = staffing, -np.inf if state is None else state.now
+        (spells, _, skills), now = staffing, -np.inf if state is None else state.now
         if skills is not None and skills.shape != (len(spells.start), len(self.types)):
             raise ValueError(f"skills has shape {skills.shape}, and not that of (spells, types).")
-        kept = overlap(self._days.windows, spells.start, spells.end) & (spells.end > now)
-        spells = spells._replace(start=spells.start.clip(now)).take(kept)
-        skills = None if skills is None else skills[kept]
+        spells, gap, skills = staffing.during(self._days.windows.clip(now))
+        spells = spells._replace(start=spells.start.clip(now))
         days = self._days._replace(spells=spells, gap=gap, skills=skills, state=state)
         days = days._replace(volume=factors, handling=self.handling_factor)
         replicator = Replicator(self._data, draws, days, rng)

@@ -71,3 +71,14 @@ def test_from_an_empty_state_the_later_calls_are_those_of_the_whole_day(simulato
     state = StartingState(simulator.calendar.start[4], *NOBODY, np.empty(0, object), *NOBODY)
     whole, rest = (simulator.run(staffing(simulator), LEVEL, 5, 1, state=x) for x in (None, state))
     np.testing.assert_array_equal(rest.calls, whole.calls * (np.arange(16) >= 4))
+
+
+def test_a_day_that_is_simulated_alone_has_only_its_own_time_away(centre_model, centre_fit):
+    family, dates = family_of(centre_model), ["2024-03-18", "2024-03-19", "2024-03-20"]
+    simulator = family.simulator(family.calendar(dates), centre_fit["posterior"].to_dataset())
+    roster = Staffing(shifts_in_seconds(centres.shifts(dates), simulator.calendar.origin, "s"))
+    whole, alone = (
+        simulator.run(roster, LEVEL, 100, 1, days=days).away.mean(axis=0)
+        for days in (None, np.array([False, True, False]))
+    )
+    np.testing.assert_allclose(alone, whole * [0, 1, 0], rtol=0.1)
