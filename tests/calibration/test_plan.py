@@ -65,7 +65,9 @@ def compared(read, size=1):
     }
     plans = {"requirements": by_date, "shifts": spells_by_date(read("shifts"))}
     plans["Erlang C"] = {date: rival.erlang_c_rule(date, size) for date in by_date}
-    table = pd.DataFrame({name: simulated(x, size) for name, x in plans.items()}, ["met", "hours"]).T
+    table = pd.DataFrame(
+        {name: simulated(x, size) for name, x in plans.items()}, ["met", "hours"]
+    ).T
     return table.assign(ratio=table["hours"] / leanest_hours(tuple(by_date), size))
 
 
@@ -117,7 +119,9 @@ def skilled_rows(read):
     for date, rows in skills.groupby(skills["start"].dt.normalize()):
         by_team = rows.pivot_table("agents", "start", "skills", "sum", 0)
         assert set(by_team) <= set(skilled.NAMES)
-        needed = skilled.spells_of(date, by_team.reindex(columns=skilled.NAMES).fillna(0).to_numpy(int))
+        needed = skilled.spells_of(
+            date, by_team.reindex(columns=skilled.NAMES).fillna(0).to_numpy(int)
+        )
         own = shifts[shifts["start"].dt.normalize() == date]
         teams = own["skills"].map(skilled.NAMES.index).repeat(own["agents"]).to_numpy()
         plans = needed, (spells_by_date(own)[date], teams)

@@ -10,7 +10,7 @@ from pymc_queues.planning.scheduling.daily_targets import DailyTargets
 from pymc_queues.planning.scheduling.skills import MOST_SHIFT, SkillMix
 from pymc_queues.planning.scheduling.surrogate import staffing_scale
 
-_FIRST_DRAWS, _MOST_ROUNDS, _MIX_ROUNDS = 20, 8, 3
+_FIRST_DRAWS, _ROUGH_ROUNDS, _MOST_ROUNDS, _MIX_ROUNDS = 20, 3, 8, 3
 _USUAL_SLOPE = 1.5  # the fall in the log odds of a late call, for one `staffing_scale` more
 _MIX_STEP, _LEAST_GAIN = 1.6, 0.01
 
@@ -65,21 +65,25 @@ class Pilot:
         )
 
     def centred(self, draws: int) -> Integers:
-        """Square-root staffing that about meets the targets, with the mix of skills tuned to it."""
-        safety = self._safety(np.full(len(self.calendar.dates.open), 1.5), draws)
-        if len(self.mix.skills) > 1 and self._tune_mix(self._at(safety), draws):
-            safety = self._safety(safety, draws)
-        return self._at(safety).on_duty
+        """Square-root staffing that about meets the targets, with the mix of skills tuned to it.
+
+        The first steps take a third of the `draws`, whose quantiles one unusual draw can move far.
+        """
+        few = max(draws // 3, 16)
+        safety = self._safety(np.full(len(self.calendar.dates.open), 1.5), few, _ROUGH_ROUNDS)
+        if len(self.mix.skills) > 1:
+            self._tune_mix(self._at(safety), few)
+        return self._at(self._safety(safety, draws, _MOST_ROUNDS)).on_duty
 
     def _at(self, safety: Floats) -> Candidate:
         agents = self.load + safety[self.calendar.day] * self.scale
         return self.headcounts(agents.clip(self.least, self.most))
 
-    def _safety(self, safety: Floats, draws: int) -> Floats:
+    def _safety(self, safety: Floats, draws: int, rounds: int) -> Floats:
         """Each day's factor on the scale, by damped Newton steps inside a bracket."""
         calendar = self.calendar
         low, high = np.full(len(safety), -np.inf), np.full(len(safety), np.inf)
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(rounds):
             candidate = self._at(safety)
             ratios = self.ratios(candidate, self.run(candidate, draws))
             waiting, occupancy = np.quantile(ratios, self.targets.confidence, axis=1)
@@ -94,12 +98,12 @@ class Pilot:
                 (low < wanted) & (wanted < high), wanted, (low.clip(-3) + high.clip(max=12)) / 2
             )
             moved, safety = abs(wanted - safety), wanted
-            if moved.max() < 0.4:
+            if moved.max() < 0.5:
                 break
         return safety
 
-    def _tune_mix(self, candidate: Candidate, draws: int) -> bool:
-        """Pattern search on the groups' log weights. Returns whether they changed."""
+    def _tune_mix(self, candidate: Candidate, draws: int) -> None:
+        """Pattern search on the groups' log weights."""
         mix, bound = self.mix, np.log(MOST_SHIFT)
 
         def shortfall(log_weights: Floats) -> Floats:
@@ -124,4 +128,3 @@ class Pilot:
             if worst(at_tried := shortfall(tried)) < worst(at_best) - _LEAST_GAIN:
                 best, at_best = tried, at_tried
         mix.weights = np.exp(best)
-        return bool(best.any())

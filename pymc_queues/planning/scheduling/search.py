@@ -8,6 +8,7 @@ finds the budget at which that ratio is 1.
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import logit
 
 from pymc_queues.arrays import Floats, Mask
 from pymc_queues.families.common.simulator import Totals
@@ -37,13 +38,14 @@ class Search:
         self._pilot, self._draws, self._calendar = pilot, draws, pilot.calendar
         self._confidence, self._most = pilot.targets.confidence, pilot.most
         self.notes: list[str] = []
-        centre, step = pilot.centred(max(draws // 12, 16)), np.round(0.5 * pilot.scale).clip(1)
+        few = max(draws // 4, 40)
+        centre, step = pilot.centred(few), np.round(0.5 * pilot.scale).clip(1)
         candidates = [pilot.headcounts((centre + sign * step).clip(1)) for sign in (-1, 0, 1)]
-        runs = [pilot.run(candidate, max(draws // 4, 40)) for candidate in candidates]
+        runs = [pilot.run(candidate, few) for candidate in candidates]
         ratios = np.array(list(map(pilot.ratios, candidates, runs)))
         late = sum(self._calendar.by_day(run.counted - run.in_time) for run in runs)
         badness = ratios[:, 0].sum(axis=0) + 1e-6 * late
-        known = self._calendar, [x.on_duty for x in candidates], runs, pilot.scale
+        known = self._calendar, [x.on_duty for x in candidates], runs, pilot.load
         self._surrogate = Surrogate.fit(
             *known, badness >= np.quantile(badness, 1 - _WORST_SHARE, 0)
         )
@@ -137,9 +139,12 @@ class Search:
         calendar, confidence, loss = self._calendar, self._confidence, self._loss(candidate)
         ratios = self._pilot.ratios(candidate, totals)
         waiting, occupancy = np.quantile(ratios, confidence, axis=1, method="higher")
-        low = (service_levels(totals) < self._pilot.targets.floor) & active[calendar.day]
+        levels, floor = service_levels(totals), self._pilot.targets.floor
+        low = (levels < floor) & active[calendar.day]
         met = (ratios <= 1).all(axis=0).mean(axis=0) >= confidence - 1e-9
-        more = np.ceil(0.1 * self._pilot.scale).astype(np.int64)
+        # Half a Newton step on the log odds, as an interval also suffers from its neighbours.
+        shortfall = logit(max(floor, 0.05)) - logit(levels.clip(0.05, 0.99))
+        more = np.ceil(0.5 * shortfall / self._surrogate.slope).clip(1).astype(np.int64)
         self._least = np.where(low, candidate.on_duty + more, self._least)
         self._most = np.maximum(self._most, self._least)
 

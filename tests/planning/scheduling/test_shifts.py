@@ -1,6 +1,7 @@
 """The solvers of a plan, against enumeration."""
 
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -75,3 +76,10 @@ def test_one_long_shift_is_preferred_to_two_short_ones():
     )
     candidate = cheapest_shifts(constraints, Shifts.checked(["5h", "1h"]), np.inf)
     assert (candidate.start.tolist(), candidate.end.tolist()) == ([0], [5 * 3600])
+
+
+def test_runs_with_no_late_call_do_not_suggest_that_one_agent_will_do():
+    calendar = SimpleNamespace(day=np.zeros(1, int), by_day=lambda x: x)
+    runs = [SimpleNamespace(counted=np.full((40, 1), 200), in_time=np.full((40, 1), 200))] * 3
+    agents, load = np.array([[47], [50], [53]]), np.array([25.0])
+    assert Surrogate.fit(calendar, agents, runs, load, np.ones((40, 1), bool)).agents_for(0.5) >= 12
