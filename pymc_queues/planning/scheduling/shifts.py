@@ -18,13 +18,14 @@ from pymc_queues.logs.clock import DAY, Clock, seconds_of_day
 from pymc_queues.logs.labels import as_list
 from pymc_queues.messages import Message
 from pymc_queues.planning.scheduling.candidates import Candidate, Constraints, SolverError
-from pymc_queues.planning.scheduling.solver import minimize
+from pymc_queues.planning.scheduling.solver import Solution, minimize
 
 type Lengths = Duration | Iterable[Duration] | Mapping[Duration, float]
 
 _SHORTEST, _LONGEST = 900, 86_400
 _MOST_CHORDS, _NEGLIGIBLE_LATE = 30, 1e-3
 _MOST_NODES, _GAP = 300, 0.002
+_OVERNIGHT_GAP, _OVERNIGHT_PREFERENCE = 0.008, 0.02  # the latter, of the cheapest shift's cost
 _FOR_EACH_SHIFT = 0.05  # of the budget, over all shifts: one long shift is better than two short
 
 
@@ -193,6 +194,15 @@ def _solve_day(
     problem = {"integrality": np.r_[today, none], "constraints": rules}
     problem["bounds"] = Bounds(np.r_[fixed, none], np.r_[most, widths])
     price = np.r_[costs * (day_of_shift >= 0), none]
+
+    def whole(solution: Solution) -> Integers:
+        return np.where(today, solution.values[:count].round(), fixed).astype(np.int64)
+
+    if (day_of_shift != 0).any():
+        # Beside fractions no tight gap can be proved, so one short solve does for both below.
+        each = np.r_[np.full(count, _OVERNIGHT_PREFERENCE * costs.min()), none]
+        found = minimize(price + each * (price > 0), _MOST_NODES // 10, _OVERNIGHT_GAP, **problem)
+        return found and (whole(found), found.gap)
     if (found := minimize(price, _MOST_NODES, _GAP, **problem)) is None:
         return None
 
@@ -202,6 +212,4 @@ def _solve_day(
     best = None
     with suppress(SolverError):
         best = minimize(np.r_[fewer, slopes], _MOST_NODES // 10, _GAP, **problem)
-    return np.where(today, (best or found).values[:count].round(), fixed).astype(
-        np.int64
-    ), found.gap
+    return whole(best or found), found.gap
