@@ -15,7 +15,7 @@ from pymc_queues.cli.arguments import (
 )
 
 
-def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
+def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     parser = Parser(
         prog="pymc-queues",
         description="Fit a queue with hidden busy periods to a call log, and report its waits and "

@@ -133,15 +133,20 @@ def _times(times: Floats, source: QueueLog | IntervalReport, is_clocked: bool) -
     return list(timestamps.strftime("%H:%M:%S" if source.origin is None else "%Y-%m-%d %H:%M:%S"))
 
 
+def _outcomes(log: QueueLog) -> str:
+    if log.arrivals_only:
+        return "arrivals alone"
+    counts = log.to_frame()["outcome"].value_counts()
+    return ", ".join(f"{counts.get(x, 0):,} {x}" for x in ("served", "abandoned", "censored"))
+
+
 def _counts(log: QueueLog, is_clocked: bool) -> list[str]:
-    outcomes = log.to_frame()["outcome"].value_counts()
-    each = [f"{outcomes.get(name, 0):,} {name}" for name in ("served", "abandoned", "censored")]
     first, last = _times(log.windows[[0, -1], [0, 1]], log, is_clocked)
     zone = f" ({log.origin.tz})" if log.origin is not None and log.origin.tz else ""
-    lines = [f"{len(log):,} customers: {', '.join(each)}", f"From {first} to {last}{zone}"]
+    lines = [f"{len(log):,} customers: {_outcomes(log)}", f"From {first} to {last}{zone}"]
     unit, scale = (" s", SECONDS[log.time_unit]) if log.time_unit else ("", 1)
     lengths = {"Wait": np.fmin(log.start, log.end) - log.arrival, "Service": log.service_times}
-    for name, times in lengths.items():
+    for name, times in () if log.arrivals_only else lengths.items():
         if len(times := times[~np.isnan(times)] * scale):
             statistics = np.median(times), times.mean(), times.max()
             figures = (f"{value:,.{1 if unit else 3}f}{unit}" for value in statistics)

@@ -100,3 +100,10 @@ def test_it_expands_a_pattern_and_writes_to_any_pipe(tmp_path, monkeypatch):
     assert main(["inspect", str(tmp_path / "*.csv")]) == 0
     pipe.seek(0)
     assert "2 customers" in pipe.read()
+
+
+def test_a_file_of_arrivals_alone_has_no_outcomes_or_waits(tmp_path, capsys):
+    (path := tmp_path / "calls.csv").write_text("Queued\n2024-03-14 09:00\n2024-03-14 09:05\n")
+    printed = inspect(capsys, path)
+    assert "2 customers: arrivals alone" in printed
+    assert "median" not in printed

@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 
 from pymc_queues import QueueLog
-from pymc_queues.kernels.workforce.totals import ABANDONED, CALLS, IN_TIME, TALK, WAITED, interval_totals
+from pymc_queues.kernels.workforce.totals import (
+    ABANDONED,
+    CALLS,
+    IN_TIME,
+    TALK,
+    WAITED,
+    interval_totals,
+)
 from pymc_queues.logs.measures import measures_of, observed_measures
 
 WITHIN, CLOSE = 0.3, 10.0

@@ -189,8 +189,8 @@ def _of_the_hours(report: PlanReport) -> Iterator[str]:
         )
         if len(vague := weeks[weeks["calls_high"] > _VAGUE_RATIO * weeks["calls_low"]]):
             yield (
-                f"From {day_name(vague['week'].iloc[0])} on, a week's calls are not known to within "
-                f"a factor of {_VAGUE_RATIO}. Give a year or more of daily calls with --counts."
+                f"From {day_name(vague['week'].iloc[0])} on, a week's calls are not known to "
+                f"within a factor of {_VAGUE_RATIO}. Give a year of daily calls with --counts."
             )
 
 
