@@ -75,7 +75,7 @@ def panels(columns: int = 1, height: float = 3.2) -> tuple[Figure, Axes]:
 
 @picture
 def plan(demo: Demo) -> Image.Image:
-    return top_of_page(demo.folder, demo.scratch, 885)
+    return top_of_page(demo.folder, demo.scratch, 1060)
 
 
 @picture

@@ -94,8 +94,10 @@ def test_plans_from_calls_and_from_their_reports_keep_their_confidence(tmp_path)
         claim(ERLANG_C, [logs[0].loc["Erlang C"]]),
     )
     assert 0.85 <= rows_of(logs, "requirements")["met"].mean() <= 0.95
-    assert 0.82 <= rows_of(reports, "shifts")["met"].mean() <= 0.96
+    assert 0.82 <= rows_of(reports, "requirements")["met"].mean() <= 0.96
     assert (rows_of(logs, "shifts")["met"] >= 0.85).all()
+    hours = (rows_of(tables, "shifts")["hours"] for tables in (reports, logs))
+    np.testing.assert_allclose(*hours, rtol=0.05)
     for table in (*logs, *reports):
         assert table["hours"].idxmax() == "Erlang C"
 

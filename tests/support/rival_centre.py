@@ -128,23 +128,17 @@ def export(weeks, seed, size=1.0):
 
 
 def interval_report(weeks, seed, size=1.0):
-    """The same weeks by half hour. Handling time includes wrap-up."""
-    rng, parts = np.random.default_rng(seed), []
-    for date in pd.date_range("2024-03-04", periods=7 * weeks):
-        if date.day_of_week in HOURS:
-            spells, (starts, _) = square_root_rule(date, -0.1, size), half_hours(date, size)
-            arrival, start, end, _ = work(date, spells, rng, size)
-            calls = {"wait": np.fmin(start, end) - arrival, "handling": end - start + WRAP_UP}
-            calls["service level"] = start - arrival <= 20
-            by_interval = pd.DataFrame(calls).groupby(arrival // 1800 * 1800)
-            rows = (
-                by_interval.mean()
-                .round({"wait": 1, "handling": 1, "service level": 3})
-                .reindex(starts)
-            )
-            rows["offered"] = by_interval.size().reindex(starts, fill_value=0)
-            rows["answered"] = by_interval["handling"].count().reindex(starts, fill_value=0)
-            rows["agents"] = [np.sum((spells[:, 0] <= t) & (t < spells[:, 1])) for t in starts]
-            parts.append(rows.assign(start=date + pd.to_timedelta(starts, unit="s")))
-    columns = ["start", "offered", "answered", "handling", "wait", "agents", "service level"]
-    return pd.concat(parts)[columns]
+    """The same calls by half hour. Handling time includes wrap-up."""
+    log, second = export(weeks, seed, size), pd.Timedelta("1s")
+    wait = (log["Answered"].fillna(log["Ended"]) - log["Queued"]) / second
+    calls = {"wait": wait, "handling": (log["Ended"] - log["Answered"]) / second + WRAP_UP}
+    calls["service level"] = log["Answered"].notna() & (wait <= 20)
+    by_interval = pd.DataFrame(calls).groupby(log["Queued"].dt.floor("30min").to_numpy())
+    agents = {}
+    for date in log["Queued"].dt.normalize().unique():
+        spells = square_root_rule(date, -0.1, size)
+        for t in half_hours(date)[0]:
+            agents[date + t * second] = np.sum((spells[:, 0] <= t) & (t < spells[:, 1]))
+    counts = {"offered": by_interval.size(), "answered": by_interval["handling"].count()}
+    rows = by_interval.mean().round(3).assign(**counts).reindex(list(agents))
+    return rows.assign(agents=agents.values()).rename_axis("start").reset_index()
