@@ -87,7 +87,7 @@ def _load_roster(parts: Parts) -> Roster:
 
 
 def _save_report(report: IntervalReport) -> Parts:
-    keys = [*_INTERVALS, *_OF_A_REPORT, "service_level", "within"]
+    keys = [*_INTERVALS, *_OF_A_REPORT, "service_level", *["within"] * (report.within is not None)]
     return {key: getattr(report, key) for key in keys}  # all are public
 
 

@@ -12,6 +12,7 @@ from scipy.special import logit
 
 from pymc_queues.arrays import Floats, Mask
 from pymc_queues.families.common.simulator import Totals
+from pymc_queues.kernels.waits import ABANDONS_IN_TIME, ANSWERED
 from pymc_queues.planning.scheduling.candidates import (
     Candidate,
     Constraints,
@@ -45,7 +46,10 @@ class Search:
         ratios = np.array(list(map(pilot.ratios, candidates, runs)))
         late = sum(self._calendar.by_day(run.counted - run.in_time) for run in runs)
         badness = ratios[:, 0].sum(axis=0) + 1e-6 * late
-        known = self._calendar, [x.on_duty for x in candidates], runs, pilot.load
+        # Half the load leaves half the calls unanswered, which not every rule counts as late.
+        is_lenient = pilot.targets.definition.counting.rule in (ANSWERED, ABANDONS_IN_TIME)
+        too_few = pilot.load * (0 if is_lenient else 0.5)
+        known = self._calendar, [x.on_duty for x in candidates], runs, pilot.scale, too_few
         self._surrogate = Surrogate.fit(
             *known, badness >= np.quantile(badness, 1 - _WORST_SHARE, 0)
         )

@@ -44,11 +44,16 @@ class Surrogate(NamedTuple):
         calendar: Calendar,
         agents: Sequence[Integers],
         runs: Sequence[Totals],
-        load: Floats,
+        scale: Floats,
+        too_few: Floats,
         counted: Mask,
     ) -> "Surrogate":
-        """From runs with fewer, about enough and more `agents`, in the `counted` draws."""
-        counted, scale = counted[:, calendar.day], staffing_scale(load)
+        """From runs with fewer, about enough and more `agents`, in the `counted` draws.
+
+        Runs with hardly a late call say nothing of far fewer agents, so at least half the calls
+        are taken to be late with `too_few`.
+        """
+        counted = counted[:, calendar.day]
         calls = (runs[1].counted * counted).sum(axis=0)
         late = np.array([((t.counted - t.in_time) * counted).sum(axis=0) for t in runs])
         scores, steps = _score((late + 0.5) / (calls + 2)), (agents[-1] - agents[0]).clip(1) / scale
@@ -57,10 +62,8 @@ class Surrogate(NamedTuple):
         common = max(weights @ falls / (weights @ steps), _MIN_SLOPE)
         slope = ((common + falls / steps) / 2).clip(common / 2, 2 * common) / scale
         score = np.average(scores + slope * np.array(agents), axis=0, weights=[1, 2, 1])
-        # Runs with hardly a late call say nothing of far fewer agents. But with half the load, half
-        # the calls are late.
         middle = score - slope * agents[1]
-        slope = np.maximum(slope, -middle / (agents[1] - load / 2).clip(1))
+        slope = np.maximum(slope, -middle / (agents[1] - too_few).clip(1))
         return cls(
             middle + slope * agents[1],
             slope,

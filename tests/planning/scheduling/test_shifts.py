@@ -81,5 +81,6 @@ def test_one_long_shift_is_preferred_to_two_short_ones():
 def test_runs_with_no_late_call_do_not_suggest_that_one_agent_will_do():
     calendar = SimpleNamespace(day=np.zeros(1, int), by_day=lambda x: x)
     runs = [SimpleNamespace(counted=np.full((40, 1), 200), in_time=np.full((40, 1), 200))] * 3
-    agents, load = np.array([[47], [50], [53]]), np.array([25.0])
-    assert Surrogate.fit(calendar, agents, runs, load, np.ones((40, 1), bool)).agents_for(0.5) >= 12
+    agents, scale, too_few = np.array([[47], [50], [53]]), np.array([5.6]), np.array([12.5])
+    surrogate = Surrogate.fit(calendar, agents, runs, scale, too_few, np.ones((40, 1), bool))
+    assert surrogate.agents_for(0.5) >= 12
