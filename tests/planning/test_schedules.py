@@ -317,5 +317,8 @@ def test_occupancy_counts_wrap_up_and_leaves_out_time_away(typed):
     talk, wrap_up, away = plan.bridge["hours"][:3]
     (day,) = plan.days.itertuples()
     assert day.occupancy == pytest.approx((talk + wrap_up) / (day.agent_hours - away), rel=0.01)
-    assert 0.44 < day.occupancy < 0.5
+    # It binds on the busiest tenth of the days, where the service level is far from binding.
+    assert day.occupancy < 0.5 < day.occupancy * day.calls_high / day.calls * 1.05
+    assert day.service_level > 0.95
+    assert abs(day.chance - 0.9) < 3 * np.sqrt(0.09 * (1 / 200 + 1 / 400))
     assert wrap_up == pytest.approx(day.calls * centres.WRAP_UP / 60, rel=0.3)
