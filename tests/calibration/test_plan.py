@@ -100,6 +100,7 @@ def test_plans_from_calls_and_from_their_reports_keep_their_confidence(tmp_path)
     np.testing.assert_allclose(*hours, rtol=0.05)
     for table in (*logs, *reports):
         assert table["hours"].idxmax() == "Erlang C"
+    assert 0.82 <= rows_of(reports, "shifts")["met"].mean() <= 0.96
 
 
 def test_a_large_centres_plans_from_reports_are_lean(tmp_path):
