@@ -28,6 +28,7 @@ from .fitting.transfer import apply_fit as apply_fit
 from .logs.interval_report import IntervalReport as IntervalReport
 from .logs.queue_log import QueueLog as QueueLog
 from .logs.roster import Roster as Roster
+from .logs.rota.staff import Staff as Staff
 from .logs.task_log import TaskLog as TaskLog
 from .logs.tasks.activity_log import ActivityLog as ActivityLog
 from .logs.volumes.unusual import unusual_days as unusual_days
@@ -49,6 +50,7 @@ from .prediction.volumes import forecast_volume as forecast_volume
 from .readers.intervals.report import read_intervals as read_intervals
 from .readers.queue_log import read_log as read_log
 from .readers.rosters.roster import read_roster as read_roster
+from .readers.rosters.staff import read_staff as read_staff
 from .readers.task_log import read_task_log as read_task_log
 from .step_methods import ErlangMixturePrior as ErlangMixturePrior
 from .step_methods import QueueNetwork as QueueNetwork

@@ -13,6 +13,7 @@ _RARER_FLAGS = {
     *("--approximate", "--arrival-shape", "--handling-shape", "--patience-shape"),
     *("--asa", "--counting", "--short-abandon"),
     *("--full-time", "--interval", "--least-agents", "--shift-weeks", "--starts"),
+    *("--rest", "--staff"),
 }
 
 
@@ -75,6 +76,31 @@ def add_output_flags(
 ) -> None:
     add("--seed", type=whole_number(0), help="makes a run repeatable")
     add("--out", type=Path, default=Path(folder), help=text.format(folder))
+
+
+class TargetFlags:
+    """Reads each --target. It keeps those of the types, and returns that of all the calls."""
+
+    def __init__(self) -> None:
+        self.overall: tuple[float, float] = (80, 20)
+        self.by_type: dict[str, tuple[float, float]] = {}
+
+    def __call__(self, text: str) -> tuple[float, float]:
+        kind, equals, target = (part.strip() for part in text.rpartition("="))
+        if equals and not kind:
+            raise argparse.ArgumentTypeError(f"{text!r} names no type, as Sales=90/10 does")
+        if kind:
+            self.by_type[kind] = values.target(target)
+        else:
+            self.overall = values.target(target)
+        return self.overall
+
+
+def add_target_flags(add: Callable[..., object]) -> TargetFlags:
+    """--target. Once the flags are parsed, the result has the targets `by_type`."""
+    text = "80/20 is 80%% of calls in 20 s; repeat it for a type of call, like Sales=90/10"
+    add("--target", type=(targets := TargetFlags()), default=targets.overall, help=text)
+    return targets
 
 
 def add_counting_flags(add: Callable[..., object]) -> None:

@@ -15,6 +15,7 @@ from pymc_queues.cli.arguments import (
     add_counting_flags,
     add_output_flags,
     add_reading_flags,
+    add_target_flags,
     whole_number,
 )
 
@@ -36,24 +37,6 @@ def _adjustments(text: str) -> list[tuple[str, float]]:
             f"{text!r} is not a date and a factor, like 2024-04-02=1.3"
         )
     return [(date.strip(), values.amount(factor, zero=True)) for date, _, factor in pairs]
-
-
-class _Targets:
-    """Reads each --target. It keeps those of the types, and returns that of all the calls."""
-
-    def __init__(self) -> None:
-        self.overall: tuple[float, float] = (80, 20)
-        self.by_type: dict[str, tuple[float, float]] = {}
-
-    def __call__(self, text: str) -> tuple[float, float]:
-        kind, equals, target = (part.strip() for part in text.rpartition("="))
-        if equals and not kind:
-            raise argparse.ArgumentTypeError(f"{text!r} names no type, as Sales=90/10 does")
-        if kind:
-            self.by_type[kind] = values.target(target)
-        else:
-            self.overall = values.target(target)
-        return self.overall
 
 
 def _handling(text: str) -> float | str:
@@ -88,8 +71,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     parser.add_files("*", "a dated log or report, or a saved fit")
 
     add = parser.add_argument_group("what each day must achieve").add_argument
-    target = "80/20 is 80%% of calls in 20 s; repeat it for a type of call, like Sales=90/10"
-    add("--target", type=(targets := _Targets()), default=targets.overall, help=target)
+    targets = add_target_flags(add)
     add_counting_flags(add)
     add("--confidence", type=values.share, default=0.9, help="that a day does (default: 90%%)")
     add("--floor", type=values.share, help="for any interval (default: 3/4 of the target)")

@@ -253,7 +253,7 @@ def _with_shifts(whole: Calendar, weeks: int | None, last_fitted: pd.Timestamp) 
             "Plan again from a later log.",
             DataWarning,
         )
-    return whole.first_days(near)
+    return whole.on_days(whole.dates.open.isin(near), near)
 
 
 def in_intervals(calendar: Calendar, interval: Duration | None) -> Calendar:

@@ -9,6 +9,7 @@ from pymc_queues.messages import Argument, Message
 # The arguments whose flag is not their own name.
 _OWN_FLAGS = {
     'invalid="drop"': "--drop-invalid",
+    "breaks": "--break",
     "dayfirst=True": "--dayfirst",
     "dayfirst=False": "--monthfirst",
     'given="roster"': "--given roster",

@@ -79,14 +79,16 @@ class Calendar(NamedTuple):
             )
         return factors
 
-    def first_days(self, dates: pd.DatetimeIndex) -> "Calendar":
-        """The part on the first of the requested dates."""
-        count = int(self.dates.open.isin(dates).sum())
+    def on_days(self, days: Mask, requested: pd.DatetimeIndex | None = None) -> "Calendar":
+        """The part on the marked open dates, which are by default all that are `requested`."""
+        dates, kept = self.dates.open[days], days[self.day]
         own = self.dates._replace(
-            requested=dates, open=self.dates.open[:count], factors=self.dates.factors[:count]
+            requested=dates if requested is None else requested,
+            open=dates,
+            factors=self.dates.factors[days],
         )
-        kept = self.day < count
-        return Calendar(self.origin, own, self.start[kept], self.end[kept], self.day[kept])
+        day = (days.cumsum() - 1)[self.day[kept]]
+        return Calendar(self.origin, own, self.start[kept], self.end[kept], day)
 
     def with_intervals(self, length: float) -> "Calendar":
         """The same opening hours, cut at each multiple of a `length` that divides an hour."""

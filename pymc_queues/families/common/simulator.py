@@ -16,9 +16,10 @@ from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.families.common.volumes.days import DailyVolume
 from pymc_queues.families.common.volumes.intervals import Profile, expected_calls
 from pymc_queues.kernels.workforce.totals import interval_totals
+from pymc_queues.logs.rota.breaks import LONGEST_BREAK
 from pymc_queues.logs.spells import Spells, stack
 from pymc_queues.logs.windows import overlap
-from pymc_queues.logs.workforce.duty import ANY_TYPE
+from pymc_queues.logs.workforce.duty import ANY_TYPE, earlier_spells
 from pymc_queues.posterior.draws import chosen_draws
 
 type Calls = tuple[Floats, Floats, Floats, Integers]  # arrivals, answers, departures and types
@@ -46,12 +47,29 @@ class Staffing(NamedTuple):
     spells: Spells
     gap: float = np.inf  # finite if the spells were inferred from calls
     skills: Mask | None = None  # by spell and type; by default, as the log shows
+    absent: float = 0.0  # the chance that an agent misses a shift
 
     def during(self, windows: Floats) -> "Staffing":
         """The spells that overlap the windows."""
         kept = overlap(windows, self.spells.start, self.spells.end)
         skills = None if self.skills is None else self.skills[kept]
-        return Staffing(self.spells.take(kept), self.gap, skills)
+        return self._replace(spells=self.spells.take(kept), skills=skills)
+
+    def draw_absences(self, rng: np.random.Generator) -> Mask:
+        """Which spells are missed. Those on either side of a break go together."""
+        (start, end, agent), shift = self.spells, np.arange(len(self.spells.start))
+        earlier = earlier_spells(agent)
+        shift = np.where((earlier >= 0) & (start - end[earlier] <= LONGEST_BREAK), earlier, shift)
+        return rng.random(len(shift))[shift] < self.absent
+
+
+class People(NamedTuple):
+    """What a fit knows of some named agents."""
+
+    known: Mask
+    capacity: Floats  # the calls that each can take in an hour on duty, relative to the average
+    seen: Mask  # by agent and type: whether they have answered one; all, for a new agent
+    takes: Floats  # by agent and type: the chance that they take those calls on a later day
 
 
 class SkillGroups(NamedTuple):
@@ -111,6 +129,10 @@ class Simulator(ABC):
     @property
     def skill_groups(self) -> SkillGroups:
         return SkillGroups(np.ones((1, len(self.types)), bool), np.ones((1, len(self.types))))
+
+    def people(self, names: Labels) -> People:
+        everything = np.ones((len(names), len(self.types)))
+        return People(np.zeros(len(names), bool), np.ones(len(names)), everything > 0, everything)
 
     @property
     def expected_calls(self) -> Floats:

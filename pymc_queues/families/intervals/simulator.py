@@ -162,7 +162,9 @@ class ReportSimulator(Simulator):
             talk = handling[draw] * self._talk_factors[template][day]
             work = Workload(rows.start, rows.end, day, rng.poisson(expected[draw]), talk)
             absences = self._absences._replace(chance=self._absences.chance[template])
-            times = simulate(work, staffing.spells, abandon[draw], absences, rng, unavailable)
+            spells = staffing.spells
+            spells = spells.take(~staffing.draw_absences(rng)) if staffing.absent else spells
+            times = simulate(work, spells, abandon[draw], absences, rng, unavailable)
             return *times, np.zeros(len(times[0]), np.int64)
 
         return replicate

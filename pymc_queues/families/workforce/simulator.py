@@ -5,10 +5,11 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from pymc_queues.arrays import Floats
+from pymc_queues.arrays import Floats, Labels
 from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.families.common.simulator import (
     Calls,
+    People,
     Replication,
     Simulator,
     SkillGroups,
@@ -17,11 +18,14 @@ from pymc_queues.families.common.simulator import (
 )
 from pymc_queues.families.common.volumes.fitted_days import SeasonalProfile
 from pymc_queues.families.workforce.data import WorkforceData
+from pymc_queues.families.workforce.people import people_of
 from pymc_queues.families.workforce.simulation.replay import check_replay
 from pymc_queues.families.workforce.simulation.replication import Replicator, simulate
 from pymc_queues.families.workforce.simulation.scenario import usual_days
 from pymc_queues.families.workforce.simulation.skill_groups import skill_groups
 from pymc_queues.messages import Message
+
+_MEAN_DRAWS = 200
 
 
 class WorkforceSimulator(Simulator):
@@ -46,6 +50,11 @@ class WorkforceSimulator(Simulator):
     def skill_groups(self) -> SkillGroups:
         return skill_groups(self._data)
 
+    def people(self, names: Labels) -> People:
+        return people_of(
+            self._data, self._draws(_MEAN_DRAWS), names, int(self._days.day_numbers[0])
+        )
+
     def _replication(
         self,
         staffing: Staffing,
@@ -54,10 +63,10 @@ class WorkforceSimulator(Simulator):
         draws: xr.Dataset,
         rng: np.random.Generator,
     ) -> Replication:
-        (spells, _, skills), now = staffing, -np.inf if state is None else state.now
+        (spells, _, skills, _), now = staffing, -np.inf if state is None else state.now
         if skills is not None and skills.shape != (len(spells.start), len(self.types)):
             raise ValueError(f"skills has shape {skills.shape}, and not that of (spells, types).")
-        spells, gap, skills = staffing.during(self._days.windows.clip(now))
+        spells, gap, skills, absent = staffing = staffing.during(self._days.windows.clip(now))
         spells = spells._replace(start=spells.start.clip(now))
         days = self._days._replace(spells=spells, gap=gap, skills=skills, state=state)
         days = days._replace(volume=factors, handling=self.handling_factor)
@@ -66,6 +75,10 @@ class WorkforceSimulator(Simulator):
 
         def replicate(draw: int, rng: np.random.Generator, unavailable: Floats) -> Calls:
             inputs = replicator.inputs(draw, rng)
+            if absent:
+                agents, missed = inputs.agents, staffing.draw_absences(rng)
+                stop, end = (np.where(missed, agents.start, x) for x in (agents.stop, agents.end))
+                inputs = inputs._replace(agents=agents._replace(stop=stop, end=end))
             start, end, _ = simulate(inputs, rng, unavailable)
             return inputs.arrival, start, end, inputs.group
 

@@ -9,6 +9,7 @@ _MIN_SHARE = 0.2  # of the calls that would fall to an agent who took all types 
 _PRIOR_CALLS = 3.0
 _MEMORY_DAYS = 7.0
 _TALKS_IN_A_SLOT = 20
+_FULL_DAY = 30  # calls, beyond which a day says no more of an agent's role
 
 
 def calls_by_type(duty: Duty) -> tuple[Floats, Floats]:
@@ -40,3 +41,8 @@ def infer_skills(duty: Duty) -> Mask:
     nearby = (near_observed + overall) / (near_expected + 1)
     ratio = (observed + _PRIOR_CALLS * nearby.clip(max=1)) / (expected + _PRIOR_CALLS)
     return ratio >= _MIN_SHARE
+
+
+def day_weights(calls: Floats, recency: Floats) -> Floats:
+    """By day and agent, the weight of that day's role as a guide to their later days."""
+    return recency[:, None] * (calls.sum(axis=-1).clip(max=_FULL_DAY) + 1e-9)

@@ -27,13 +27,18 @@ _TWELVE_HOUR = r"^(?P<hour>[1-9]|1[0-2]):(?P<minute>[0-5]\d)$"
 _EARLIEST_START, _HALF_DAY = 6 * 60, 12 * 60  # minutes
 
 
+def as_clocks(text: pa.Array, numeric: bool) -> pa.Array:
+    """The cells written like 09:30 or 9:30 pm. If `numeric`, so are 9 and 0930."""
+    for pattern, clock in (_CLOCKS | (_NUMERIC_CLOCKS if numeric else {})).items():
+        text = pc.replace_substring_regex(text, pattern, clock)
+    return text
+
+
 def rewrite_clocks(table: Table, found: Mapping[str, str], source: Integers) -> None:
     """Write the starts and ends as clock times. Rows of one `source` are spans of one shift."""
     names = [found[role] for role in ("start", "end") if role in found]
     for name in names:
-        text = written = table.text(name)
-        for pattern, clock in (_CLOCKS | (_NUMERIC_CLOCKS if "date" in found else {})).items():
-            text = pc.replace_substring_regex(text, pattern, clock)
+        text = as_clocks(written := table.text(name), numeric="date" in found)
         if not text.equals(written):
             table.put(name, text)
     if len(names) == 2 and "end_date" not in found:

@@ -6,12 +6,15 @@ from functools import partial
 from itertools import product
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from pymc_queues.arrays import Mask
+from pymc_queues.arrays import Labels, Mask
 from pymc_queues.logs.labels import printable
 from pymc_queues.messages import Message
 from pymc_queues.readers.cells import values
 from pymc_queues.readers.cells.date_parts import join_date_parts
+from pymc_queues.readers.cells.labels import labels
 from pymc_queues.readers.tables.headers import normalize, split_unit
 from pymc_queues.readers.tables.table import Table, columns_argument
 
@@ -113,6 +116,17 @@ def find_columns(table: Table, given: Mapping[str, str | None]) -> dict[str, str
         text = f'"{printable(found["agents"])}" was read as a headcount. If it holds staff numbers,'
         table.note(f"{text} name it in ", columns_argument(agent="..."), ".")
     return found
+
+
+def unescaped(text: pa.Array) -> pa.Array:
+    """Without the apostrophe that keeps a spreadsheet from running a cell as a formula."""
+    return pc.replace_substring_regex(text, r"^'([=+\-@＝＋－＠])", r"\1")
+
+
+def agent_names(table: Table, name: str) -> Labels:
+    if not (text := unescaped(table.text(name))).equals(table.text(name)):
+        table.put(name, text)
+    return labels(table, name).astype(object)
 
 
 def _may_be_staff(table: Table, name: str) -> bool:

@@ -15,11 +15,10 @@ from pymc_queues.logs.labels import printable
 from pymc_queues.logs.roster import Roster
 from pymc_queues.messages import Argument, Message
 from pymc_queues.readers.cells import values
-from pymc_queues.readers.cells.labels import labels
 from pymc_queues.readers.cells.times import Timeline, read_times
 from pymc_queues.readers.rosters import asterisk, grids
 from pymc_queues.readers.rosters.clocks import rewrite_clocks
-from pymc_queues.readers.rosters.columns import ROLES, find_columns, off_duty_rows
+from pymc_queues.readers.rosters.columns import ROLES, agent_names, find_columns, off_duty_rows
 from pymc_queues.readers.rosters.spells import on_duty, one_row_for_each_span
 from pymc_queues.readers.tables.headers import normalize
 from pymc_queues.readers.tables.opening import each_source, read_table
@@ -171,7 +170,7 @@ def _read_staff(table: Table, found: Mapping[str, str]) -> tuple[Labels, Floats]
     """The name, or None, and the number of agents in each row."""
     agent, count = np.full(len(table), None), np.ones(len(table))
     if "agent" in found:
-        agent = labels(table, found["agent"]).astype(object)
+        agent = agent_names(table, found["agent"])
     if "agents" not in found:
         return agent, count
     name, named = found["agents"], pd.notna(agent)

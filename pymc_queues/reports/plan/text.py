@@ -262,10 +262,11 @@ def notes_of(report: PlanReport) -> list[str]:
     return [in_terms_of_flags(note) for note in report.plan.notes]
 
 
-def print_rows(console: Console, title: str, rows: pd.DataFrame) -> None:
+def print_rows(console: Console, title: str, rows: pd.DataFrame, text: Sequence[str] = ()) -> None:
+    """The columns in `text` are aligned left, as the usual ones are."""
     table = Table(title=title, box=box.SIMPLE_HEAD, padding=0, title_justify="left", pad_edge=False)
     for name in rows:
-        table.add_column(name, justify="left" if name in TEXT_COLUMNS else "right")
+        table.add_column(name, justify="left" if name in (*TEXT_COLUMNS, *text) else "right")
     for row in rows.to_numpy():
         table.add_row(*row)
     console.print(table)

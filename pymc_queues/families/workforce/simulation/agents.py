@@ -12,10 +12,9 @@ from pymc_queues.kernels.workforce.inputs import queues_if_covered
 from pymc_queues.kernels.workforce.simulation import Agents
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.workforce.duty import UNNAMED, codes_in, earlier_spells, names_in
-from pymc_queues.logs.workforce.skills import calls_by_type
+from pymc_queues.logs.workforce.skills import calls_by_type, day_weights
 from pymc_queues.messages import DataWarning, warn
 
-_FULL_DAY = 30  # calls, beyond which a day says no more of an agent's role
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -43,7 +42,10 @@ class AgentSampler:
         self._first_day = pd.Series(self._today).groupby(self._newcomer).transform("min").to_numpy()
 
         calls, weights = calls_by_type(duty)[0], data.recency[:, None]
-        self._day_cdf = (weights * (calls.sum(axis=-1).clip(max=_FULL_DAY) + 1e-9)).cumsum(axis=0)
+        self._day_cdf = day_weights(calls, data.recency).cumsum(axis=0)
+        # A known agent who is given just the skills that the log shows keeps their usual roles.
+        as_seen = days.skills is not None and (days.skills == calls.any(axis=0)[self._agent]).all(1)
+        self._keeps_roles = (as_seen & (self._agent >= 0) & pd.notna(self.names))[:, None]
         # The population is the fitted (day, agent) pairs, weighted by hours and sorted by skills.
         opens, closes, agent = duty.shifts
         hours = sums_by(calls.shape[:2], (fitted_days(data).day_of(opens), agent), closes - opens)
@@ -106,7 +108,7 @@ class AgentSampler:
         habits[:, TALK] = 1  # the kernel reads that column as the odds of a short pause
         takes = np.ones((len(row), types + 1), bool)
         usual, given = self._takes.reshape(-1, types)[row] | self._uncovered, self._days.skills
-        takes[:, :types] = usual if given is None else given
+        takes[:, :types] = usual if given is None else given & (usual | ~self._keeps_roles)
         return Agents(start, self._stop, end, speed, habits, takes, self._earlier)
 
     def spells_of(self, names: Labels, now: float) -> Integers:

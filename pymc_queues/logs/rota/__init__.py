@@ -1,0 +1,1 @@
+"""The people of a rota, and the rules by which they work."""

@@ -1,0 +1,1 @@
+"""A rota for named people."""
