@@ -56,6 +56,13 @@ class ForecastOptions(NamedTuple):
     data: LaterData
 
 
+class Hindsight(Simulator):
+    """A simulator of days that are past by now. What is set here replaces what it would draw."""
+
+    arrivals: tuple[Floats, Labels | None] | None = None  # their times in order, and their types
+    talk_factors: Floats | None = None  # by draw and day
+
+
 class LaterTerms(NamedTuple):
     """The log likelihood `of` something, by posterior draw and by window of a later log."""
 
@@ -211,6 +218,10 @@ class Family:
     def simulator(self, calendar: Calendar, posterior: xr.Dataset) -> Simulator:
         """What the schedulers use to simulate those intervals under any roster."""
         raise self._cannot("plan shifts", _TO_PLAN)
+
+    def hindsight(self, calendar: Calendar, posterior: xr.Dataset) -> Hindsight:
+        """What a review uses to simulate those intervals with the calls that came."""
+        raise self._cannot("explain a plan's days", _TO_PLAN)
 
     def types(self) -> Labels:
         """The types of call that its simulator tells apart."""

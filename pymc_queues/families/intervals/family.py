@@ -18,6 +18,7 @@ from pymc_queues.families.common.volumes.fitted_days import SeasonalProfile, wit
 from pymc_queues.families.common.volumes.intervals import Profile
 from pymc_queues.families.common.what_ifs import with_planned
 from pymc_queues.families.intervals import checks, prediction
+from pymc_queues.families.intervals.hindsight import ReportHindsight
 from pymc_queues.families.intervals.simulator import ReportSimulator, report_calendar
 from pymc_queues.logs.clock import SECONDS, in_seconds
 from pymc_queues.logs.descriptions import rows_starting_at
@@ -122,3 +123,6 @@ class IntervalsFamily(Family):
 
     def simulator(self, calendar: Calendar, posterior: xr.Dataset) -> Simulator:
         return ReportSimulator(self._report, volume_of(self.model), calendar, posterior)
+
+    def hindsight(self, calendar: Calendar, posterior: xr.Dataset) -> ReportHindsight:
+        return ReportHindsight(self._report, volume_of(self.model), calendar, posterior)

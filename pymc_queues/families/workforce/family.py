@@ -23,6 +23,7 @@ from pymc_queues.families.common.what_ifs import with_planned
 from pymc_queues.families.workforce import checks
 from pymc_queues.families.workforce.convergence import forecast_variables
 from pymc_queues.families.workforce.data import WorkforceData, assumed_roster
+from pymc_queues.families.workforce.hindsight import WorkforceHindsight
 from pymc_queues.families.workforce.prediction import draw_logs, held_out
 from pymc_queues.families.workforce.simulation import scenario
 from pymc_queues.families.workforce.simulator import WorkforceSimulator
@@ -142,6 +143,9 @@ class WorkforceFamily(Family):
 
     def simulator(self, calendar: Calendar, posterior: xr.Dataset) -> Simulator:
         return WorkforceSimulator(self.data, calendar, posterior)
+
+    def hindsight(self, calendar: Calendar, posterior: xr.Dataset) -> WorkforceHindsight:
+        return WorkforceHindsight(self.data, calendar, posterior)
 
     def types(self) -> Labels:
         return self.data.duty.groups

@@ -1,0 +1,1 @@
+"""Past days beside their plan, and why they differed."""

@@ -1,0 +1,1 @@
+"""A review as a page, a workbook, CSV files and text."""
