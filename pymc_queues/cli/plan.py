@@ -84,6 +84,11 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     add("--from", dest="first", help="its first date (default: the day after the log)")
     add("--to", dest="last", help="its last date (default: it has seven days)")
     add("--shifts", type=_shifts, help="their lengths (default: 8h,4h), or costs: 8h=160,4h=90")
+    pause = "30min/6h gives each shift of over 6 hours a break of 30 minutes"
+    add("--break", dest="breaks", metavar="RULE", help=pause)
+    add("--staff", type=Path, help="a file of people and their contracts, for a rota by name")
+    rest = "the least between two shifts of one of the staff (default: 11h)"
+    add("--rest", type=partial(values.wait, bare="h"), help=rest)
     starts = "when shifts may start, like 07:00-10:00,12:00 (default: at any interval)"
     add("--starts", help=starts)
     add("--interval", type=values.seconds, help="15min, 20min, 30min or 1h (default: the model's)")
@@ -117,6 +122,9 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     arguments.by_type, arguments.handling_factor = targets.by_type, 1.0
     if isinstance(change := arguments.handling, str):
         arguments.handling, arguments.handling_factor = None, 1 + float(change[:-1]) / 100
+    if arguments.rest is not None and not arguments.staff:
+        parser.error("--rest is between two shifts of one person, so it needs --staff")
+    arguments.rest = 11 * 3600 if arguments.rest is None else arguments.rest
     for flag, date in (("--from", arguments.first), ("--to", arguments.last)):
         if date and has_time(date):
             parser.error(f"{flag} is {date!r}, but a plan is of whole days, so leave the time out")

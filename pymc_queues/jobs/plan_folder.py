@@ -44,9 +44,9 @@ def in_unit(options: Mapping[str, Any], unit: float) -> dict[str, Any]:
 
 
 def settings_text(
-    options: Mapping[str, Any], duty_file: str, rest: float, covariates: pd.DataFrame | None
+    options: Mapping[str, Any], duty_file: str, rest: float | None, covariates: pd.DataFrame | None
 ) -> str:
-    """The text of SETTINGS. The `options` are in seconds."""
+    """The text of SETTINGS. The `options` are in seconds. Only a rota has a `rest`."""
     planned = None if covariates is None else covariates.reset_index().astype({"date": str})
     settings = {
         "format": _FORMAT,
@@ -135,11 +135,11 @@ def read_plan_folder(path: Path) -> PlanFolder:
             f"The plan in {_shown(path)} cannot be read ({printable(error, 160)}). Restore its "
             "files, or plan again."
         ) from error
-    staff = read_staff(path / PEOPLE) if (path / PEOPLE).is_file() else None
+    staff = read_staff(path / PEOPLE) if rest is not None else None
     if duty is None:
         duty = _rostered_duty(read_roster(path / source), staff)
     covariates = None if planned is None else pd.DataFrame(planned)
-    return PlanFolder(path, days, duty, options, staff, rest, covariates, notes)
+    return PlanFolder(path, days, duty, options, staff, rest or 0.0, covariates, notes)
 
 
 def _settings(path: Path) -> tuple[dict[str, Any], tuple[str, ...]]:
@@ -153,7 +153,7 @@ def _settings(path: Path) -> tuple[dict[str, Any], tuple[str, ...]]:
         "be 80% of all calls in 20 seconds, with no what-ifs, and its shifts to be those of "
         "shifts.csv. For others, plan again from its fit.nc."
     )
-    return {"options": {}, "on_duty": "shifts.csv", "rest": 0.0, "covariates": None}, (note,)
+    return {"options": {}, "on_duty": "shifts.csv", "rest": None, "covariates": None}, (note,)
 
 
 def _wall(times: pd.Series) -> pd.Series:

@@ -10,6 +10,8 @@ from .durations import fitted_durations as fitted_durations
 from .networks import NetworkStaffing as NetworkStaffing
 from .networks import network_staffing as network_staffing
 from .networks import next_server as next_server
+from .rotas.result import Rota as Rota
+from .rotas.rota import rota as rota
 from .schedules import schedule as schedule
 from .scheduling.result import Schedule as Schedule
 from .server_counts import Staffing as Staffing

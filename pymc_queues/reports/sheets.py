@@ -10,6 +10,8 @@ from openpyxl.worksheet.worksheet import Worksheet
 from pymc_queues.logs.labels import printable, spreadsheet_text, write_for_excel
 
 _MOST_DROPPED = 20_000
+_TIMES = ["start", "end", "break_start", "break_end"]
+_WIDEST_TEXT = 30
 _SHARES = "service_level|chance|p_abandon|occupancy|effect|target"
 
 
@@ -17,8 +19,8 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     texts = table.select_dtypes(["object", "str", "category"])
     safe = table.assign(**{name: texts[name].map(spreadsheet_text) for name in texts})
     # Or all midnights would be dates.
-    times = {name: safe[name].dt for name in safe.columns.intersection(["start", "end"])}
-    offsets = {x for own in times.values() if own.tz for x in own.strftime("%z")}
+    times = {name: safe[name].dt for name in safe.columns.intersection(_TIMES)}
+    offsets = {x for own in times.values() if own.tz for x in own.strftime("%z").dropna()}
     form = "%Y-%m-%d %H:%M:%S" + "%:z" * (len(offsets) > 1)
     safe = safe.assign(**{name: own.strftime(form) for name, own in times.items()})
     write_for_excel(_on_the_local_clock(safe), path, index=False, float_format="%.6g")
@@ -62,9 +64,12 @@ def write_workbook(lines: list[str], tables: dict[str, pd.DataFrame], path: Path
         formats = [_number_format(table, column) for column in table]
         for row, values in enumerate([list(table), *table.to_numpy(object).tolist()], start=1):
             _append(sheet, row, values, formats)
-        for cell, form in zip(sheet[1], formats, strict=True):
+        for cell, form, (_, column) in zip(sheet[1], formats, table.items(), strict=True):
             cell.font = Font(bold=True)
-            width = 3 + max(len(form), len(str(cell.value)))
+            texts = (len(x) for x in column.head(500) if isinstance(x, str))
+            width = 3 + max(
+                len(form), len(str(cell.value)), min(max(texts, default=0), _WIDEST_TEXT)
+            )
             sheet.column_dimensions[cell.column_letter].width = width
         sheet.freeze_panes = "A2"
     workbook.save(path)

@@ -6,14 +6,15 @@ import xarray as xr
 from pymc_queues.arrays import Labels
 from pymc_queues.families.common.simulator import People
 from pymc_queues.families.workforce.data import TALK, WorkforceData, inexperience
-from pymc_queues.logs.workforce.duty import codes_in
+from pymc_queues.logs.workforce.duty import UNNAMED, known_agents
 from pymc_queues.logs.workforce.skills import calls_by_type, day_weights
 
 
 def people_of(data: WorkforceData, draws: xr.Dataset, names: Labels, day: int) -> People:
     """On the day with this number. One whom the fit has not seen is a beginner with every skill."""
     duty, mean = data.duty, draws.mean("draw")
-    agent = codes_in(names, duty.agents, len(names))
+    # Where the log names nobody, everyone is its one unnamed agent.
+    agent = known_agents(names, duty.agents) * (duty.agents != [UNNAMED])
     known, by_agent = agent >= 0, mean["agent_effect"].to_numpy().T
     effects = np.where(known[:, None], by_agent[agent], by_agent.mean(axis=0))
     joined = np.where(known, data.joined[agent], day)

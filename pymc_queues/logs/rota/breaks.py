@@ -68,3 +68,14 @@ class Breaks(NamedTuple):
             begins += own
         rows = np.array(shift, np.int64)
         return rows, np.array(begins), np.array(begins) + pause[rows]
+
+
+def spells_around_breaks(times: Floats, rank: Integers) -> tuple[Floats, Floats, Integers]:
+    """The start, end and shift of each spell on calls, in order of start, end and `rank`.
+
+    A row of `times` has a shift's start, its break's start and end, and its own end.
+    """
+    (start, end), shift = times.reshape(-1, 2).T, np.arange(len(times)).repeat(2)
+    order = np.lexsort((rank[shift], end, start))
+    order = order[start[order] < end[order]]
+    return start[order], end[order], shift[order]

@@ -8,9 +8,13 @@ import pandas as pd
 
 from pymc_queues.arrays import Floats, Mask
 from pymc_queues.display import html_table
-from pymc_queues.logs.clock import DAY, Clock
+from pymc_queues.logs.clock import DAY, SECONDS, Clock
 from pymc_queues.logs.customers import dropped_rows
 from pymc_queues.logs.labels import printable
+from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.logs.spells import label_text
+from pymc_queues.logs.volumes.counts import RECENT_WEEKS
+from pymc_queues.logs.workforce.duty import names_in
 
 USUAL_DAYS = 5
 _SLACK = 1e-3  # seconds
@@ -102,4 +106,22 @@ def _leave_text(dates: Sequence[pd.Timestamp]) -> str:
     return ";".join(
         f"{first:%Y-%m-%d}" + f"..{last:%Y-%m-%d}" * (last > first)
         for first, last in runs.itertuples(index=False)
+    )
+
+
+def staff_in(log: QueueLog) -> Staff:
+    """The agents of the log's last weeks, with the types that each has answered."""
+    if log.server is None:
+        return Staff([])
+    kinds = np.full(len(log), None) if log.group is None else log.group
+    calls = pd.DataFrame({"agent": log.server, "type": kinds, "start": log.start})
+    calls = calls.dropna(subset=["agent", "start"])
+    since = calls["start"].max() - RECENT_WEEKS * 7 * DAY / SECONDS[log.time_unit or "s"]
+    has_types = calls["type"].nunique() > 1
+    return Staff(
+        [
+            Person(label_text(name), skills=tuple(names_in(own["type"].to_numpy())) * has_types)
+            for name, own in calls.groupby("agent", observed=True)
+            if own["start"].max() > since
+        ]
     )

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pymc_queues.arrays import Floats, Integers, Labels, Mask
 from pymc_queues.kernels.workforce.matching import seat_calls
 from pymc_queues.logs.clock import SECONDS, in_seconds
+from pymc_queues.logs.labels import folded
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.spells import Spells, agent_codes, label_text
@@ -100,6 +101,13 @@ def codes_in(labels: NDArray[np.generic] | None, names: list[str], size: int) ->
     codes, found = pd.factorize(labels)
     position = {name: index for index, name in enumerate(names)}
     return np.array([*(position.get(label_text(name), -1) for name in found), -1])[codes]
+
+
+def known_agents(names: Labels, agents: list[str]) -> Integers:
+    """`codes_in`, where a name that is not found may differ in its case or spacing."""
+    codes, texts = codes_in(names, agents, len(names)), pd.Series(names, dtype=object)
+    loose = texts.map(lambda name: folded(label_text(name)), na_action="ignore").to_numpy()
+    return np.where(codes >= 0, codes, codes_in(loose, list(map(folded, agents)), len(names)))
 
 
 def names_in(labels: NDArray[np.generic] | None) -> list[str]:

@@ -18,14 +18,19 @@ STEPS = (
     QUEUEING,
     "slack for the forecast's risk",
     "fit of the shifts",
+    "breaks",
     "shrinkage",
 )
 
 
 def bridge(
-    needed: Evaluation, others: Sequence[Evaluation], on_shift: float, scheduled: float
+    needed: Evaluation,
+    others: Sequence[Evaluation],
+    on_shift: float,
+    breaks: float,
+    scheduled: float,
 ) -> pd.DataFrame:
-    """The `hours` of each of STEPS, and their running `total`.
+    """The `hours` of each of STEPS, and their running `total`. Breaks are left out if none.
 
     The first five make up the requirements, which are `needed`. The slack for risk is what they
     have beyond the hours that give a day an even chance, as found among the `others`.
@@ -35,8 +40,10 @@ def bridge(
     idle = required - sum(busy)
     more = required - _hours_at_even_chance([*others, needed]).sum()
     risk = min(more * (1 - busy[-1] / required), max(idle, 0))  # less its own time away
-    hours = np.array([*busy, idle - risk, risk, on_shift - required, scheduled - on_shift])
-    return pd.DataFrame({"step": STEPS, "hours": hours, "total": hours.cumsum()})
+    hours = np.array([*busy, idle - risk, risk, on_shift - required, breaks, 0])
+    hours[-1] = round(scheduled - on_shift - breaks, 4)
+    table = pd.DataFrame({"step": STEPS, "hours": hours, "total": hours.cumsum()})
+    return table if breaks else table[table["step"] != "breaks"].reset_index(drop=True)
 
 
 def _hours_at_even_chance(evaluations: Sequence[Evaluation]) -> Floats:

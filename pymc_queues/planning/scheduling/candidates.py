@@ -45,18 +45,21 @@ class Candidate(NamedTuple):
     end: Floats
     agents: Integers
     on_duty: Integers
+    breaks: Floats  # the start and end of each shift's; both are its own end if it has none
     cost: float
     gap: float = 0.0  # the solver's relative optimality gap
 
     @classmethod
     def joined(cls, parts: Sequence["Candidate"]) -> "Candidate":
         *arrays, costs, gaps = zip(*parts, strict=True)
-        start, end, agents, on_duty = map(np.concatenate, arrays)
-        return cls(start, end, agents, on_duty, sum(costs), max(gaps))
+        start, end, agents, on_duty, breaks = map(np.concatenate, arrays)
+        return cls(start, end, agents, on_duty, breaks, sum(costs), max(gaps))
 
     @classmethod
     def of_headcounts(cls, start: Floats, end: Floats, agents: Integers) -> "Candidate":
-        return cls(start, end, agents, agents, float(agents @ (end - start)) / 3600)
+        return cls(
+            start, end, agents, agents, np.c_[end, end], float(agents @ (end - start)) / 3600
+        )
 
     def is_by_interval(self, calendar: Calendar) -> bool:
         """Whether it is a headcount for each interval, and has no longer shifts."""

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pymc_queues.arrays import Floats, Labels
+from pymc_queues.arrays import Floats, Integers, Labels, Mask
 from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.families.common.simulator import Simulator, Staffing
 from pymc_queues.logs.spells import label_text
@@ -14,7 +14,6 @@ from pymc_queues.planning.scheduling.daily_targets import (
     service_levels,
     type_levels,
 )
-from pymc_queues.planning.scheduling.skills import SkillMix
 from pymc_queues.planning.targets import with_shrinkage
 
 _BAND = (0.05, 0.95)
@@ -30,6 +29,7 @@ class Evaluation:
         self._calendar = calendar = simulator.calendar
         self._targets, self._types = targets, simulator.types
         self._spells, self._on_duty = staffing.spells, calendar.on_duty(staffing.spells)
+        self._on_duty *= 1 - staffing.absent
         calls, counted, in_time, _, waited, abandoned, answered, until_answered = map(
             calendar.by_day, totals[:8]
         )
@@ -120,15 +120,14 @@ def _forecast(calls: Floats) -> dict[str, Floats]:
     return {"calls": mean, "calls_low": np.minimum(low, mean), "calls_high": np.maximum(high, mean)}
 
 
-def skill_names(mix: SkillMix, types: Labels) -> Labels:
-    return np.array([";".join(map(label_text, types[own])) for own in mix.skills], dtype=object)
+def skill_names(skills: Mask, types: Labels) -> Labels:
+    return np.array([";".join(map(label_text, types[own])) for own in skills], dtype=object)
 
 
 def skill_table(
-    calendar: Calendar, mix: SkillMix, names: Labels, required: Candidate, chosen: Candidate
+    calendar: Calendar, names: Labels, agents: Floats | Integers, on_shift: Floats | Integers
 ) -> pd.DataFrame:
     """A row for each interval and group that is needed in it, or is on shift."""
-    agents, on_shift = mix.on_duty(required), mix.on_duty(chosen)
     row, group = np.nonzero(agents + on_shift)
     times = {
         "start": calendar.stamps(calendar.start[row]),
@@ -141,22 +140,27 @@ def skill_table(
 
 
 def shift_table(
-    calendar: Calendar, mix: SkillMix, names: Labels, candidate: Candidate, shrinkage: float
+    calendar: Calendar, times: Floats, names: Labels, group: Integers, shrinkage: float
 ) -> pd.DataFrame:
-    """Shrinkage accumulates over a day's shifts, so that rounding adds under one person a day."""
-    spells, group = mix.assigned(candidate)
-    rows, on_duty = np.unique(np.c_[spells.start, spells.end, group], axis=0, return_counts=True)
-    start, end, group = rows.T
+    """From each agent's start, break and end, and their group.
+
+    Shrinkage accumulates over a day's shifts, so that rounding adds under one person a day.
+    """
+    rows, on_duty = np.unique(np.c_[times[:, [0, 3, 1, 2]], group], axis=0, return_counts=True)
+    start, end, pause, resume, group = rows.T
     day = calendar.day[np.searchsorted(calendar.end, start, side="right")]
     so_far = pd.Series(with_shrinkage(pd.Series(on_duty).groupby(day).cumsum(), shrinkage))
     people = so_far.groupby(day).diff().fillna(so_far).to_numpy(np.int64)
-    times = pd.DataFrame({"start": calendar.stamps(start), "end": calendar.stamps(end)})
-    return times.assign(
+    table = pd.DataFrame({"start": calendar.stamps(start), "end": calendar.stamps(end)}).assign(
         agents=people,
         on_duty=on_duty,
         date=calendar.dates.open[day],
         skills=names[group.astype(int)],
     )
+    if (has_break := resume > pause).any():
+        table["break_start"] = calendar.stamps(pause).where(has_break)
+        table["break_end"] = calendar.stamps(resume).where(has_break)
+    return table
 
 
 def with_closed_days(days: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:

@@ -22,10 +22,11 @@ class Schedule:
         those agents. `scheduled` adds shrinkage, and the shifts put `on_shift` on duty.
     shifts : pandas.DataFrame
         The `agents` with some `skills` to put on each shift of a `date`, from `start` to `end`.
-        They include shrinkage, and `on_duty` of them must really work it.
+        They include shrinkage, and `on_duty` of them must really work it. With breaks, it also has
+        `break_start` and `break_end`.
     days : pandas.DataFrame
-        For each `date` under the shifts: its `calls`, the `agent_hours` with shrinkage, the mean
-        measures, and the `chance` of meeting every target. `required_hours` and
+        For each `date` under the shifts: its `calls`, the `agent_hours` with breaks and
+        shrinkage, the mean measures, and the `chance` of meeting every target. `required_hours` and
         `required_chance` are those of the requirements. `lower_bound` estimates the hours on duty
         below which no staffing with this mix of skills meets the targets.
     roster : Roster

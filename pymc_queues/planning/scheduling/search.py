@@ -33,10 +33,13 @@ _MARGIN = 0.985  # of the budget, so that the next proposal falls on the side th
 
 
 class Search:
-    """`lower_bound` is each day's hours, once `cheapest` has run."""
+    """`lower_bound` is each day's hours, once `cheapest` has run.
+
+    `budget` and `hours` are each day's most loss and fewest hours, as far as they are known.
+    """
 
     def __init__(self, pilot: Pilot, draws: int) -> None:
-        self._pilot, self._draws, self._calendar = pilot, draws, pilot.calendar
+        self.pilot, self.draws, self._calendar = pilot, draws, pilot.calendar
         self._confidence, self._most = pilot.targets.confidence, pilot.most
         self.notes: list[str] = []
         few = max(draws // 4, 40)
@@ -50,37 +53,36 @@ class Search:
         is_lenient = pilot.targets.definition.counting.rule in (ANSWERED, ABANDONS_IN_TIME)
         too_few = pilot.load * (0 if is_lenient else 0.5)
         known = self._calendar, [x.on_duty for x in candidates], runs, pilot.scale, too_few
-        self._surrogate = Surrogate.fit(
-            *known, badness >= np.quantile(badness, 1 - _WORST_SHARE, 0)
-        )
-        self._least = pilot.least
+        self.surrogate = Surrogate.fit(*known, badness >= np.quantile(badness, 1 - _WORST_SHARE, 0))
+        self._least, self.floor_agents = pilot.least, pilot.least.astype(float)
         if pilot.targets.floor:
             usual = Surrogate.fit(*known, np.ones(badness.shape, bool))
             self._least = usual.agents_for(1 - pilot.targets.floor).clip(pilot.least, pilot.most)
+            self.floor_agents = usual.capacity_for(1 - pilot.targets.floor).clip(0, pilot.most)
 
         # How a day's log ratio follows its log loss. Days share the slope, as each one's is noisy.
         waiting, occupancy = np.quantile(ratios, self._confidence, axis=2).swapaxes(0, 1)
         losses = np.array([self._loss(candidate) for candidate in candidates])
         x, y = np.log(losses), np.log(waiting.clip(0.02))
         self._slope = float(np.clip(np.median((y[0] - y[2]) / (x[0] - x[2]).clip(1e-9)), 0.6, 3))
-        roots = np.log(self._root(losses, waiting).clip(max=10))
-        self._budget = np.exp(np.average(roots, axis=0, weights=1 / (0.3 + abs(y)) ** 2))
-        self._hours = occupancy[1] * self._hours_of(candidates[1])
-        self.lower_bound = np.zeros(len(self._hours))
+        roots = np.log(self.root(losses, waiting).clip(max=10))
+        self.budget = np.exp(np.average(roots, axis=0, weights=1 / (0.3 + abs(y)) ** 2))
+        self.hours = occupancy[1] * self._hours_of(candidates[1])
+        self.lower_bound = np.zeros(len(self.hours))
 
     def _loss(self, candidate: Candidate) -> Floats:
-        return self._calendar.by_day(self._surrogate.loss(candidate.on_duty)).clip(1e-12)
+        return self._calendar.by_day(self.surrogate.loss(candidate.on_duty)).clip(1e-12)
 
     def _hours_of(self, candidate: Candidate) -> Floats:
         return self._calendar.by_day(candidate.on_duty * self._calendar.hours)
 
-    def _root(self, loss: Floats, ratio: Floats) -> Floats:
+    def root(self, loss: Floats, ratio: Floats) -> Floats:
         """The loss at which the ratio would be 1."""
         return np.where(ratio > 0, loss / ratio.clip(0.05, 20) ** (1 / self._slope), 10)
 
     def _constraints(self, rows: slice, budget: Floats, hours: Floats) -> Constraints:
         start, end, day = self._calendar[2:]
-        limits = self._least, self._most, self._surrogate, budget, hours
+        limits = self._least, self._most, self.surrogate, budget, hours
         return Constraints(start, end, day, *limits).take(rows)
 
     def _parts(self, overnight: bool) -> list[slice]:
@@ -95,15 +97,15 @@ class Search:
         parts = []
         for rows in self._parts(overnight=False):
             constraints = self._constraints(rows, np.full(len(hours), np.inf), hours)
-            parts.append(cheapest_headcounts(constraints._replace(least=self._pilot.least[rows])))
+            parts.append(cheapest_headcounts(constraints._replace(least=self.pilot.least[rows])))
         return Candidate.joined(parts)
 
     def cheapest(self, solve: Solver, overnight: bool, limit: str = "") -> Candidate:
         """`limit` names what may keep the solver from meeting the targets."""
         calendar, parts = self._calendar, self._parts(overnight)
-        days = [np.isin(np.arange(len(self._budget)), calendar.day[rows]) for rows in parts]
+        days = [np.isin(np.arange(len(self.budget)), calendar.day[rows]) for rows in parts]
         best: dict[int, Candidate] = {}
-        unsettled, failed_at = set(range(len(parts))), np.full(len(self._budget), np.inf)
+        unsettled, failed_at = set(range(len(parts))), np.full(len(self.budget), np.inf)
         for attempt in range(_MOST_ROUNDS):
             tried: dict[int, Candidate] = {}
             for part in sorted(unsettled):
@@ -114,7 +116,7 @@ class Search:
                 break
             candidate = Candidate.joined([(best | tried)[part] for part in range(len(parts))])
             active = np.any([days[part] for part in tried], axis=0)
-            totals = self._pilot.run(candidate, self._draws, active)
+            totals = self.pilot.run(candidate, self.draws, active)
             missed = self._learn(candidate, totals, active, failed_at, attempt)
             best |= {part: found for part, found in tried.items() if not missed[days[part]].any()}
         for part in set(range(len(parts))) - set(best):
@@ -126,7 +128,7 @@ class Search:
     ) -> Candidate | None:
         """None if it would not improve on the `best` so far."""
         try:
-            found = solve(self._constraints(rows, _MARGIN * self._budget, self._hours))
+            found = solve(self._constraints(rows, _MARGIN * self.budget, self.hours))
         except SolverError as error:
             if best is None:
                 raise
@@ -141,14 +143,14 @@ class Search:
     ) -> Mask:
         """Update the limits of the `active` days, and return which days missed their targets."""
         calendar, confidence, loss = self._calendar, self._confidence, self._loss(candidate)
-        ratios = self._pilot.ratios(candidate, totals)
+        ratios = self.pilot.ratios(candidate, totals)
         waiting, occupancy = np.quantile(ratios, confidence, axis=1, method="higher")
-        levels, floor = service_levels(totals), self._pilot.targets.floor
+        levels, floor = service_levels(totals), self.pilot.targets.floor
         low = (levels < floor) & active[calendar.day]
         met = (ratios <= 1).all(axis=0).mean(axis=0) >= confidence - 1e-9
         # Half a Newton step on the log odds, as an interval also suffers from its neighbours.
         shortfall = logit(max(floor, 0.05)) - logit(levels.clip(0.05, 0.99))
-        more = np.ceil(0.5 * shortfall / self._surrogate.slope).clip(1).astype(np.int64)
+        more = np.ceil(0.5 * shortfall / self.surrogate.slope).clip(1).astype(np.int64)
         self._least = np.where(low, candidate.on_duty + more, self._least)
         self._most = np.maximum(self._most, self._least)
 
@@ -158,16 +160,16 @@ class Search:
         # The budget of a day that keeps missing shrinks ever faster. In late rounds none grows.
         shrink = 0.99 ** (2.0 ** min(attempt, 6))
         np.minimum(failed_at, np.where(waiting * excess > 1, shrink * loss, np.inf), out=failed_at)
-        budget = np.minimum(self._root(loss, waiting * excess), failed_at).clip(1e-9, 10)
+        budget = np.minimum(self.root(loss, waiting * excess), failed_at).clip(1e-9, 10)
         hours = (
             self._hours_of(candidate)
             * occupancy
             * np.where(occupancy * excess > 1, excess * shrink**-0.2, 1)
         )
         if attempt + 1 >= _SAVING_ROUNDS:
-            budget, hours = np.minimum(budget, self._budget), np.maximum(hours, self._hours)
-        self._budget = np.where(active, budget, self._budget)
-        self._hours = np.where(active, hours, self._hours)
+            budget, hours = np.minimum(budget, self.budget), np.maximum(hours, self.hours)
+        self.budget = np.where(active, budget, self.budget)
+        self.hours = np.where(active, hours, self.hours)
         if candidate.is_by_interval(calendar):
             bound = self._bound(candidate, loss, ratios)
             self.lower_bound = np.where(active, bound, self.lower_bound)
@@ -175,9 +177,9 @@ class Search:
 
     def _bound(self, candidate: Candidate, loss: Floats, ratios: Floats) -> Floats:
         """The hours with fractions of agents, at a confidence that is two standard errors lower."""
-        error = np.sqrt(self._confidence * (1 - self._confidence) / self._draws)
+        error = np.sqrt(self._confidence * (1 - self._confidence) / self.draws)
         waiting, occupancy = np.quantile(ratios, max(self._confidence - 2 * error, 0), axis=1)
-        limits = self._root(loss, waiting), occupancy * self._hours_of(candidate)
+        limits = self.root(loss, waiting), occupancy * self._hours_of(candidate)
         return np.array([fewest_hours(self._constraints(x, *limits)) for x in self._parts(False)])
 
     def _infeasible(self, rows: slice, limit: str) -> ValueError:

@@ -16,13 +16,14 @@ from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.logs import timestamps
 from pymc_queues.logs.clock import DAY, Clock, seconds_of_day
 from pymc_queues.logs.labels import as_list
+from pymc_queues.logs.rota.breaks import Breaks
 from pymc_queues.messages import Message
 from pymc_queues.planning.scheduling.candidates import Candidate, Constraints, SolverError
 from pymc_queues.planning.scheduling.solver import Solution, minimize
 
 type Lengths = Duration | Iterable[Duration] | Mapping[Duration, float]
 
-_SHORTEST, _LONGEST = 900, 86_400
+_SHORTEST, _LONGEST, _USUAL = 900, 86_400, (8 * 3600, 4 * 3600)
 _MOST_CHORDS, _NEGLIGIBLE_LATE = 30, 1e-3
 _MOST_NODES, _GAP = 300, 0.002
 _OVERNIGHT_GAP, _OVERNIGHT_PREFERENCE = 0.008, 0.02  # the latter, of the cheapest shift's cost
@@ -39,6 +40,7 @@ class Shifts(NamedTuple):
     costs: Floats
     starts: Floats = np.array([[0.0, DAY]])
     clock: Clock = Clock("s", None)
+    breaks: Breaks = Breaks()
 
     @classmethod
     def checked(cls, given: Lengths) -> "Shifts":
@@ -55,6 +57,21 @@ class Shifts(NamedTuple):
             costs = checks.numbers("The costs of shifts", list(given.values()))
             checks.require("The cost of shifts", costs, np.isfinite(costs) & (costs > 0), "above 0")
         return cls(lengths, costs)
+
+    @classmethod
+    def covering(
+        cls,
+        calendar: Calendar,
+        lengths: Lengths,
+        starts: str | Iterable[str] | None,
+        breaks: str | None,
+    ) -> "Shifts":
+        """From a user's arguments, checked to cover the calendar."""
+        allowed = cls.checked(lengths)._replace(breaks=Breaks.checked(breaks))
+        allowed.breaks.require_room(allowed.lengths)
+        allowed = allowed if starts is None else allowed.starting(starts, calendar)
+        allowed.require_to_cover(calendar)
+        return allowed
 
     @classmethod
     def of_intervals(cls, calendar: Calendar) -> "Shifts":
@@ -114,9 +131,20 @@ class Shifts(NamedTuple):
             )
 
 
-def _covering(start: Floats, end: Floats, opened: Floats, closed: Floats) -> np.ndarray:
+def usual_lengths(calendar: Calendar) -> list[str]:
+    """A day too short for these is one shift."""
+    spans = np.diff(calendar.spans(calendar.stretch))[:, 0].clip(_SHORTEST)
+    return [f"{x:g}s" for x in (*_USUAL, *np.unique(spans[spans < min(_USUAL)]))]
+
+
+def _covering(start: Floats, end: Floats, opened: Floats, closed: Floats) -> Mask:
     """By interval and shift."""
     return (opened <= start[:, None] + 1e-3) & (end[:, None] <= closed + 1e-3)
+
+
+def _on_calls(start: Floats, end: Floats, times: Floats) -> Mask:
+    """By interval and shift. A row of `times` has a shift's start, its break's two, and its end."""
+    return _covering(start, end, *times[:, :2].T) | _covering(start, end, *times[:, 2:].T)
 
 
 def _chords(constraints: Constraints) -> tuple[Integers, Floats, Floats]:
@@ -144,12 +172,14 @@ def cheapest_shifts(
     """
     start, end, day = constraints[:3]
     opened, closed, costs = shifts.options(start, end)
-    own_day = day[np.searchsorted(end, opened + 1e-3)]
+    shift, *pause = shifts.breaks.placements(opened, closed, (end - start).max().round())
+    times, costs = np.c_[opened[shift], *pause, closed[shift]], costs[shift]
+    own_day = day[np.searchsorted(end, times[:, 0] + 1e-3)]
     agents, gap = np.zeros(len(costs), np.int64), 0.0
     for today in range(day[-1] + 1):
         rows = slice(*np.searchsorted(day, [today, today + 2]))
         near = np.flatnonzero(abs(own_day - today) <= 1)
-        options = opened[near], closed[near], costs[near]
+        options = times[near], costs[near]
         found = _solve_day(
             constraints.take(rows), options, own_day[near] - today, agents[near], most_agents
         )
@@ -157,21 +187,22 @@ def cheapest_shifts(
             return None
         agents[near], gap = found[0], max(gap, found[1])
     used = agents > 0
-    on_duty = _covering(start, end, opened[used], closed[used]) @ agents[used]
-    return Candidate(opened[used], closed[used], agents[used], on_duty, float(costs @ agents), gap)
+    times, on_duty = times[used], _on_calls(start, end, times[used]) @ agents[used]
+    cost = float(costs @ agents)
+    return Candidate(times[:, 0], times[:, 3], agents[used], on_duty, times[:, 1:3], cost, gap)
 
 
 def _solve_day(
     constraints: Constraints,
-    options: tuple[Floats, Floats, Floats],
+    options: tuple[Floats, Floats],
     day_of_shift: Integers,
     fixed: Integers,
     most_agents: float,
 ) -> tuple[Integers, float] | None:
     """The agents on each shift, and the gap. Day -1's are `fixed`, and day 1's stay 0."""
     (start, end, day, least, _, surrogate, budget, least_hours) = constraints
-    (opened, closed, costs), count, today = options, len(fixed), day_of_shift == 0
-    covers = sparse.csr_array(_covering(start, end, opened, closed).astype(float))
+    (times, costs), count, today = options, len(fixed), day_of_shift == 0
+    covers = sparse.csr_array(_on_calls(start, end, times).astype(float))
     interval, widths, slopes = _chords(constraints)
     pieces = sparse.eye_array(len(start)).tocsc()[:, interval]
     days = sparse.csr_array(np.eye(len(budget))[day].T)
@@ -183,6 +214,7 @@ def _solve_day(
         ([days * ((end - start) / 3600) @ covers, None], least_hours, np.inf),
     ]
     if most_agents < np.inf:
+        opened, closed = times[:, 0], times[:, 3]
         begins = np.unique(opened)[:, None]
         at_work = sparse.csr_array(((opened <= begins) & (begins < closed - 1e-3)).astype(float))
         rows.append(([at_work, None], 0, most_agents))

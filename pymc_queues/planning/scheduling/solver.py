@@ -7,7 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
-from scipy.optimize import milp
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog, milp
 
 from pymc_queues.arrays import Floats
 from pymc_queues.planning.scheduling.candidates import SolverError
@@ -34,6 +36,24 @@ def minimize(costs: Floats, nodes: int, gap: float, **problem: Any) -> Solution 
         f"The solver for shifts failed ({found.message.rstrip('.')}), which says nothing of "
         "whether the targets can be met. Try another seed, or fewer lengths of shift."
     )
+
+
+def minimize_linear(
+    costs: Floats, matrix: sparse.csr_array, sides: tuple[Floats, Floats], most: Floats
+) -> Floats:
+    """A feasible linear program, by the interior-point method. Its variables start at 0."""
+    (lower, upper), options = sides, {"time_limit": _LAST_RESORT_SECONDS}
+    equal = lower == upper
+    below, above = np.isfinite(upper) & ~equal, np.isfinite(lower) & ~equal
+    rows = sparse.vstack([matrix[below], -matrix[above]]), np.r_[upper[below], -lower[above]]
+    bounds = np.c_[np.zeros(len(most)), most]
+    with _without_native_output():
+        found = linprog(
+            costs, *rows, matrix[equal], lower[equal], bounds, "highs-ipm", options=options
+        )
+    if found.status:
+        raise SolverError(f"The solver failed ({found.message.rstrip('.')}).")
+    return found.x
 
 
 def _flush_c_output() -> None:

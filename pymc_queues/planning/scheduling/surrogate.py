@@ -22,7 +22,7 @@ def staffing_scale(load: Floats) -> Floats:
     return np.sqrt(0.5 + load + (_FORECAST_ERROR * load) ** 2)
 
 
-def _share(score: Floats) -> Floats:
+def late_share(score: Floats) -> Floats:
     """The logistic curve, made straight above a half so that it is convex."""
     return np.where(score < 0, expit(score), 0.5 + score / 4)
 
@@ -32,7 +32,7 @@ def _score(share: Floats) -> Floats:
 
 
 class Surrogate(NamedTuple):
-    """With n agents, an interval's share of late calls is `_share(score - slope * n)`."""
+    """With n agents, an interval's share of late calls is `late_share(score - slope * n)`."""
 
     score: Floats
     slope: Floats
@@ -75,9 +75,12 @@ class Surrogate(NamedTuple):
 
     def loss(self, agents: Floats | Integers) -> Floats:
         """Each interval's late calls, as a share of its day's calls."""
-        return self.weight * _share(self.score - self.slope * agents)
+        return self.weight * late_share(self.score - self.slope * agents)
+
+    def capacity_for(self, late: float) -> Floats:
+        """The agents, with fractions, who leave this share of each interval late."""
+        return (self.score - _score(np.array(late))) / self.slope
 
     def agents_for(self, late: float) -> Integers:
         """The fewest, but at least one, who leave no more than this share of an interval late."""
-        needed = (self.score - _score(np.array(late))) / self.slope
-        return np.ceil(needed - 1e-9).clip(1).astype(np.int64)
+        return np.ceil(self.capacity_for(late) - 1e-9).clip(1).astype(np.int64)

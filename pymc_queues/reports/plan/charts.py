@@ -80,7 +80,7 @@ def bridge(steps: pd.DataFrame, erlang_c: float) -> str:
         "Erlang C",
     ]
     widths, lefts = [*steps["hours"], total, erlang_c], [*steps["total"] - steps["hours"], 0, 0]
-    colours = [BLUE] * 3 + [ORANGE] * 2 + [GREY] * 2 + [BLUE, GREY]
+    colours = [BLUE] * 3 + [ORANGE] * 2 + [GREY] * (len(steps) - 5) + [BLUE, GREY]
     bars = ax.barh(names, widths, 0.7, lefts, color=colours)
     for bar, hours, left in zip(bars, widths, lefts, strict=True):
         place = max(left, left + hours), bar.get_center()[1]

@@ -3,7 +3,8 @@
 import pandas as pd
 
 from pymc_queues.reports.pages import render
-from pymc_queues.reports.plan import charts, tables, text
+from pymc_queues.reports.plan import charts, rota, tables, text
+from pymc_queues.reports.plan.formats import clock_span, day_name, percent
 from pymc_queues.reports.plan.text import PlanReport
 
 
@@ -15,7 +16,7 @@ def _shifts(report: PlanReport, date: pd.Timestamp, day: pd.DataFrame) -> list[d
     length = max([day["end"].iloc[-1], *shifts["end"]]) - opens
     return [
         {
-            "hours": text.clock_span(shift.start, shift.end),
+            "hours": clock_span(shift.start, shift.end),
             "agents": shift.agents,
             "left": round(100 * ((shift.start - opens) / length), 1),
             "width": round(100 * ((shift.end - shift.start) / length), 1),
@@ -29,23 +30,23 @@ def _tradeoff_rows(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "Agent-hours": table["agent_hours"].map("{:,.0f}".format),
-            "In time": table["service_level"].map(text.percent),
+            "In time": table["service_level"].map(percent),
             "Abandoned": table["p_abandon"].map("{:.1%}".format),
-            "Chance": table["chance"].map(text.percent),
+            "Chance": table["chance"].map(percent),
             "Points for 10 more hours": gains.map("{:+.2f}".format, na_action="ignore").fillna(""),
         }
     )
 
 
 def page_of(report: PlanReport) -> str:
-    plan, backtest = report.plan, report.last_week
+    plan, backtest, group_rows = report.plan, report.last_week, tables.group_rows(report)
     days = [
         {
-            "name": text.day_name(date),
+            "name": day_name(date),
             "forecast": charts.forecast(day, plan.requirements),
             "agents": charts.agents(day, plan.requirements),
             "shifts": _shifts(report, date, day),
-            "skills": charts.skills(day, plan) if len(plan.groups) > 1 else None,
+            "skills": charts.skills(day, plan) if group_rows is not None else None,
         }
         for date, day in tables.intervals_by_date(report).items()
     ]
@@ -61,7 +62,10 @@ def page_of(report: PlanReport) -> str:
         bridge=charts.bridge(plan.bridge, plan.erlang_c_hours),
         bridge_rows=tables.bridge_rows(report),
         type_rows=tables.type_rows(report),
-        group_rows=tables.group_rows(report),
+        group_rows=group_rows,
+        grid=report.rota and rota.grid_weeks(report.rota),
+        fill_rows=report.rota and rota.fill_rows(report.rota),
+        rule_rows=report.rota and rota.rule_rows(report.rota),
         week_rows=tables.week_rows(report),
         weeks=charts.weeks(plan.weeks) if len(plan.weeks) > 1 else None,
         days=days,

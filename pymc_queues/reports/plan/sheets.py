@@ -15,6 +15,9 @@ def tables_of(report: PlanReport) -> dict[str, pd.DataFrame]:
     if plan.judged is not None:
         tables |= {"days": plan.judged, "plan_days": plan.days}
     tables |= {name: getattr(plan, name) for name in ("types", "skills", "weeks", "bridge")}
+    if rota := report.rota:
+        tables |= {"rota": rota.rota, "people": rota.people}
+        tables |= {"to_fill": rota.to_fill} if len(rota.to_fill) else {}
     for name, table in tables.items():
         times = {
             column: f"{column}_s" for column in ("mean_wait", "asa", "within") if column in table
@@ -29,6 +32,9 @@ def tables_of(report: PlanReport) -> dict[str, pd.DataFrame]:
 
 def write_workbook(report: PlanReport, path: Path) -> None:
     tables = tables_of(report)
+    if rota := report.rota:
+        del tables["rota"]
+        tables = {"rota": rota.grid} | tables
     if not isinstance(report.last_week, str):
         tables["last_week"] = report.last_week.round(dict.fromkeys(report.last_week.columns[2:], 3))
     lines = [*headline(report), *report.warnings, *notes_of(report), *report.inputs]

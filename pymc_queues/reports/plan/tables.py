@@ -4,8 +4,9 @@ import pandas as pd
 from rich.console import Console
 
 from pymc_queues.logs.labels import printable
-from pymc_queues.reports.plan import text
-from pymc_queues.reports.plan.text import PlanReport, clock_span, day_name, percent
+from pymc_queues.reports.plan import rota, text
+from pymc_queues.reports.plan.formats import clock_span, day_name, percent
+from pymc_queues.reports.plan.text import PlanReport
 
 _MOST_GAPS, _MOST_TYPES_PRINTED = 3, 10
 _STEP_NOTES = {
@@ -15,6 +16,7 @@ _STEP_NOTES = {
     "slack for queueing": "Idle time that gives a day an even chance",
     "slack for the forecast's risk": "More, for days with more or longer calls",
     "fit of the shifts": "Shifts cannot follow every interval",
+    "breaks": "From --break",
     "shrinkage": "Leave, training and long breaks, from --shrinkage",
 }
 
@@ -106,7 +108,7 @@ def type_rows(report: PlanReport) -> pd.DataFrame | None:
 
 def group_rows(report: PlanReport) -> pd.DataFrame | None:
     """A group that lacks few types is described by those."""
-    if len(groups := report.plan.groups) < 2:
+    if len(groups := report.plan.groups) < 2 or report.rota:
         return None
     types = list(dict.fromkeys(";".join(groups["skills"]).split(";")))
 
@@ -152,6 +154,7 @@ def print_report(console: Console, report: PlanReport) -> None:
     tables = {
         "Your roster": roster_rows(report),
         "The plan": day_rows(report),
+        "Shifts to fill": report.rota and rota.fill_rows(report.rota),
         "Where the hours go": bridge_rows(report).drop(columns="Note"),
         by_type: types,
         "By group of skills": group_rows(report),
@@ -159,5 +162,5 @@ def print_report(console: Console, report: PlanReport) -> None:
     }
     for title, rows in tables.items():
         if rows is not None:
-            text.print_rows(console, title, rows)
+            text.print_rows(console, title, rows, ["Shifts"])
     console.print("\n".join(text.notes_of(report)))

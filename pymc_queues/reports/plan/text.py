@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -20,9 +20,14 @@ from pymc_queues.logs.roster import Roster
 from pymc_queues.logs.workforce.duty import names_in
 from pymc_queues.logs.zones import describe_zone
 from pymc_queues.reports.flags import in_terms_of_flags
+from pymc_queues.reports.plan.formats import chances, day_name
+from pymc_queues.reports.plan.formats import clock_span as clock_span
+from pymc_queues.reports.plan.formats import percent as percent
+from pymc_queues.reports.plan.rota import shortfall_lines, summary_line
 
 if TYPE_CHECKING:
     from pymc_queues.families.base import History
+    from pymc_queues.planning.rotas.result import Rota
     from pymc_queues.planning.scheduling.result import Schedule
 
 _MOST_REASONS, _MOST_NAMES, _VAGUE_RATIO = 6, 12, 2
@@ -41,24 +46,14 @@ class PlanReport(NamedTuple):
     last_week: pd.DataFrame | str  # or why there is none
     recent: tuple[float, float] | None  # the hours on duty and the service level of seven days
     dropped: pd.DataFrame
+    options: Mapping[str, object]  # the keywords of the plan, with times in seconds
     inputs: Sequence[str] = ()
     warnings: Sequence[str] = ()
     misfits: Sequence[str] = ()  # warnings that the model misses its own log
 
-
-def day_name(date: pd.Timestamp) -> str:
-    return f"{date:%a} {date.day} {date:%b}"
-
-
-def clock_span(start: pd.Timestamp, end: pd.Timestamp) -> str:
-    return f"{start:%H:%M}–{end:%H:%M}".replace("–00:00", "–24:00")
-
-
-def percent(share: float) -> str:
-    """A share as a whole percentage, but never rounded to 0% or 100%."""
-    if np.isnan(share):
-        return ""
-    return ">99%" if share > 0.99 else "<1%" if share < 0.01 else f"{share:.0%}"
+    @property
+    def rota(self) -> Rota | None:
+        return cast("Rota", self.plan) if self.arguments.staff else None
 
 
 def describe_input(name: str, whole: History, fitted: History, roster: Roster | None) -> list[str]:
@@ -117,8 +112,7 @@ def _describe_target(arguments: Namespace) -> str:
 
 
 def _chances(days: pd.DataFrame) -> str:
-    low, high = map(percent, days.loc[days["calls"] > 0, "chance"].agg(["min", "max"]))
-    return low if low == high else f"{low} to {high}"
+    return chances(days.loc[days["calls"] > 0, "chance"])
 
 
 def _of_the_plan(report: PlanReport) -> list[str]:
@@ -126,11 +120,11 @@ def _of_the_plan(report: PlanReport) -> list[str]:
     first, last = (f"{x:%A} {x.day} {x:%B %Y}" for x in days["date"].iloc[[0, -1]])
     span = f"on {first}" if first == last else f"from {first} to {last}"
     hours, shifts = days["agent_hours"].sum(), plan.shifts["agents"].sum()
+    peak = np.ceil(plan.requirements["on_shift"].max())
     lines = [
         f"Schedule {hours:,.0f} agent-hours in {shifts:,} shifts, {span}.",
         f"Each day then has a chance of {_chances(days)} of {_describe_target(arguments)}. Expect "
-        f"about {days['calls'].sum():,.0f} calls. At most {plan.requirements['on_shift'].max():,} "
-        "agents are on duty at once.",
+        f"about {days['calls'].sum():,.0f} calls. At most {peak:,.0f} agents are on duty at once.",
     ]
     if plan.never_away and not arguments.shrinkage:
         lines[0] = f"{lines[0][:-1]}, before any breaks."
@@ -146,6 +140,9 @@ def _of_the_plan(report: PlanReport) -> list[str]:
         )
     elif arguments.shrinkage:
         lines.append(f"The shifts include {100 * arguments.shrinkage:g}% shrinkage.")
+    if report.rota:
+        short = list(shortfall_lines(report.rota))
+        lines = [*short[:1], *lines, *short[1:], summary_line(report.rota)]
     return lines
 
 
@@ -163,7 +160,10 @@ def _of_the_roster(report: PlanReport, roster: pd.DataFrame) -> list[str]:
 def _of_the_hours(report: PlanReport) -> Iterator[str]:
     plan, days, factor = report.plan, report.plan.days, report.arguments.handling_factor
     hours = plan.bridge.set_index("step")["hours"]
-    on_duty, what_if = hours.sum() - hours["shrinkage"], f" ({factor - 1:+.0%})" * (factor != 1)
+    on_duty, what_if = (
+        hours.sum() - hours.filter(["breaks", "shrinkage"]).sum(),
+        f" ({factor - 1:+.0%})" * (factor != 1),
+    )
     occupancy = np.average(days["occupancy"].fillna(0), weights=days["calls"] + 1e-9)
     yield (
         f"A call takes {plan.handling * report.unit:,.0f} s of talk and wrap-up{what_if}, and "

@@ -11,7 +11,13 @@ from pymc_queues.families.workforce.simulation.skill_groups import nearest_group
 from pymc_queues.kernels.workforce.inputs import queues_if_covered
 from pymc_queues.kernels.workforce.simulation import Agents
 from pymc_queues.logs.labels import printable
-from pymc_queues.logs.workforce.duty import UNNAMED, codes_in, earlier_spells, names_in
+from pymc_queues.logs.workforce.duty import (
+    UNNAMED,
+    codes_in,
+    earlier_spells,
+    known_agents,
+    names_in,
+)
 from pymc_queues.logs.workforce.skills import calls_by_type, day_weights
 from pymc_queues.messages import DataWarning, warn
 
@@ -30,7 +36,7 @@ class AgentSampler:
         self.names = np.where(names == UNNAMED, np.array(None), names)
         self._day, self._earlier = days.day_of(start), earlier_spells(self.names)
         self._fitted_day = data.day_index(days.day_numbers)[self._day]
-        self._agent = codes_in(names, duty.agents, len(start))
+        self._agent = known_agents(names, duty.agents)
         if duty.agents == [UNNAMED]:
             self._agent[:] = 0
         elif UNNAMED in duty.agents:
