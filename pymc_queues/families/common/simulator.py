@@ -1,8 +1,9 @@
 """The interface through which a scheduler simulates later days under any roster."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from typing import NamedTuple
 
@@ -39,6 +40,14 @@ class StartingState(NamedTuple):
     talking_agent: Labels  # by name; None stands for anyone on duty
     talking_since: Floats
     talking_type: Integers
+    p_away: float = 0.0  # of an agent on duty who is in no call
+
+    def back_at(self, start: Floats, absence: float, rng: np.random.Generator) -> Floats:
+        """When each spell's agent is first present, if an `absence` has that mean length."""
+        if not self.p_away:
+            return start.copy()
+        away = (rng.random(len(start)) < self.p_away) & (start <= self.now)
+        return start + away * rng.exponential(absence, len(start))
 
 
 class Staffing(NamedTuple):
@@ -54,6 +63,11 @@ class Staffing(NamedTuple):
         kept = overlap(windows, self.spells.start, self.spells.end)
         skills = None if self.skills is None else self.skills[kept]
         return self._replace(spells=self.spells.take(kept), skills=skills)
+
+    def from_time(self, now: float) -> "Staffing":
+        """What is left of the spells at the time `now`."""
+        later = self.during(np.array([[now, np.inf]]))
+        return later._replace(spells=later.spells._replace(start=later.spells.start.clip(now)))
 
     def draw_absences(self, rng: np.random.Generator) -> Mask:
         """Which spells are missed. Those on either side of a break go together."""
@@ -103,6 +117,47 @@ class Totals(NamedTuple):
     by_type: Floats  # the first four, by draw, day and type
     mix: Floats  # the mean calls by interval and type
 
+    @classmethod
+    def of_draws(cls, found: Iterable[tuple[Floats, ...]], draws: int) -> "Totals":
+        """From each draw's `interval_totals`, followed by its wrap-up and time away."""
+        kept, mix = [], np.zeros(1)
+        for overall, by_type, own_mix, unavailable in found:
+            kept.append((overall, unavailable, by_type))
+            mix = mix + own_mix / draws
+        overall, unavailable, by_type = (np.stack(x, axis=1) for x in zip(*kept, strict=True))
+        return cls._make([*overall, *unavailable, by_type, mix])
+
+
+class GivenCalls(NamedTuple):
+    """The calls of one replication of a `OneDay`. Those who wait in the `state` come first."""
+
+    arrival: Floats
+    group: Integers  # -1 for a type that is to be drawn
+    effects: Floats
+    state: StartingState | None = None
+
+
+# From a draw's index, its calls and its generator to what becomes of them under each staffing, with
+# the wrap-up and the time away.
+type Comparison = Callable[[int, GivenCalls, np.random.Generator], list[tuple[Calls, Floats]]]
+
+
+class OneDay(ABC):
+    """A simulator of one day, whose caller chooses the arrivals and the day's random effects."""
+
+    concentration = np.inf  # of the Dirichlet shares of an interval's calls among its pieces
+
+    @abstractmethod
+    def effects(self, calls: Floats, staffing: Staffing) -> Floats:
+        """The forecast of the log factors, by draw and habit, given each draw's `calls`.
+
+        The first habit is the length of a call.
+        """
+
+    @abstractmethod
+    def comparison(self, staffings: Sequence[Staffing], since: float) -> Comparison:
+        """The `staffings` from the time `since` on, on common random numbers."""
+
 
 class Simulator(ABC):
     """Simulates the days of a `calendar` from a posterior.
@@ -144,6 +199,12 @@ class Simulator(ABC):
         return np.interp(wanted.end, edges, so_far) - np.interp(wanted.start, edges, so_far)
 
     @abstractmethod
+    def one_day(
+        self, draws: xr.Dataset, seen: tuple[Floats, Integers], rng: np.random.Generator
+    ) -> OneDay:
+        """For a calendar of one day, whose calls so far had the `seen` arrivals and types."""
+
+    @abstractmethod
     def _replication(
         self,
         staffing: Staffing,
@@ -177,6 +238,18 @@ class Simulator(ABC):
         if days is not None:
             staffing = staffing.during(calendar.spans(calendar.day)[days])
         simulate = self._replication(staffing, state, factors, self._draws(draws), shared)
+        summed = self.summation(level)
+
+        def totals(draw: int) -> tuple[Floats, ...]:
+            unavailable = np.zeros((2, len(calendar.dates.open)))
+            return *summed(simulate(draw, rngs[draw], unavailable)), unavailable
+
+        with replication_threads() as threads:
+            return Totals.of_draws(threads.map(totals, range(draws)), draws)
+
+    def summation(self, level: ServiceLevel) -> Callable[[Calls], tuple[Floats, Floats, Floats]]:
+        """A function that gives the `interval_totals` of some calls."""
+        calendar = self.calendar
         closes = calendar.spans(calendar.stretch)[calendar.stretch, 1]
         intervals = calendar.start, closes, calendar.day
         definition = float(level.within), *level.counting
@@ -185,23 +258,17 @@ class Simulator(ABC):
             level.type_within if level.type_within is not None else level.within,
             float,
         )
-        unavailable = np.zeros((draws, 2, len(calendar.dates.open)))
+        return lambda calls: interval_totals(intervals, calls, definition, within)
 
-        def totals(draw: int) -> tuple[Floats, Floats, Floats]:
-            calls = simulate(draw, rngs[draw], unavailable[draw])
-            return interval_totals(intervals, calls, definition, within)
 
-        overall, by_type, mix = [], [], np.zeros((len(closes), len(within)))
-        threads = ThreadPoolExecutor(usable_cores())
-        try:
-            for found in threads.map(totals, range(draws)):
-                overall.append(found[0])
-                by_type.append(found[1])
-                mix += found[2] / draws
-        finally:
-            threads.shutdown(cancel_futures=True)
-        columns = *np.stack(overall, axis=1), *unavailable.swapaxes(0, 1)
-        return Totals._make([*columns, np.stack(by_type, axis=1), mix])
+@contextmanager
+def replication_threads() -> Iterator[ThreadPoolExecutor]:
+    """An error or an interruption cancels the replications that have not begun."""
+    threads = ThreadPoolExecutor(usable_cores())
+    try:
+        yield threads
+    finally:
+        threads.shutdown(cancel_futures=True)
 
 
 def headcount_spells(start: Floats, end: Floats, agents: Integers) -> Spells:

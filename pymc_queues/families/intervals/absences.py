@@ -58,18 +58,34 @@ def simulate(
 ) -> tuple[Floats, Floats, Floats]:
     """The arrivals, starts and ends of one replication. Agents are alike, and times exponential."""
     times, row = arrival_times(rng, work.start, work.end, work.calls[:, None].copy())
-    size, count, level = len(times), len(spells.start), np.ones(len(QUEUE_LEVELS))
+    calls, habits = draw_inputs(work, times, row, abandon, absences, rng)
+    start, end, _ = kernel.simulate_and_time(rng, calls, agents_of(spells), habits, unavailable)
+    return times, start, end
+
+
+def agents_of(spells: Spells) -> kernel.Agents:
+    (start, end, agent), count = spells, len(spells.start)
+    own, takes = np.ones((count, 4)), np.ones((count, 1), bool)
+    earlier = earlier_spells(agent) if any(agent) else np.empty(0, np.int64)
+    return kernel.Agents(start, end, end, np.ones(count), own, takes, earlier)
+
+
+def draw_inputs(
+    work: Workload,
+    times: Floats,
+    row: Integers,
+    abandon: float,
+    absences: Absences,
+    rng: np.random.Generator,
+) -> tuple[kernel.Calls, kernel.Habits]:
+    """For calls that arrive at `times`, each in a `row` of the workload."""
+    size, level = len(times), np.ones(len(QUEUE_LEVELS))
     closes, group = closing_times(np.c_[work.start, work.end], times), np.zeros(size, np.int64)
     patience, talk = rng.standard_exponential((2, size))
     talk, after, day = talk * work.handling[row], rng.random((size, 2)), work.day[row]
     calls = kernel.Calls(times, closes, patience, talk, np.zeros(size), after, group, group, day)
-    own, takes = np.ones((count, 4)), np.ones((count, 1), bool)
-    earlier = earlier_spells(spells.agent) if any(spells.agent) else np.empty(0, np.int64)
-    agents = kernel.Agents(
-        spells.start, spells.end, spells.end, np.ones(count), own, takes, earlier
-    )
     chance, handling = absences.chance, work.handling.mean()
-    habits = kernel.Habits(
+    return calls, kernel.Habits(
         kernel.Patience(np.empty(0), np.full((1, 1), abandon), level),
         np.array([np.inf, np.inf, 1 / (absences.length * handling)]),
         np.c_[1 - chance, 0 * chance, chance, absences.idle_factor * chance / handling],
@@ -78,8 +94,6 @@ def simulate(
         0.0,
         np.inf,
     )
-    start, end, _ = kernel.simulate_and_time(rng, calls, agents, habits, unavailable)
-    return times, start, end
 
 
 class Replay:

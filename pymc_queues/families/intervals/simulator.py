@@ -11,6 +11,7 @@ from pymc_queues.arrays import Floats, Integers
 from pymc_queues.families.common.calendar import Calendar, plan_dates
 from pymc_queues.families.common.simulator import (
     Calls,
+    OneDay,
     Replication,
     Simulator,
     Staffing,
@@ -21,6 +22,7 @@ from pymc_queues.families.common.volumes.fitted_days import SeasonalProfile
 from pymc_queues.families.common.volumes.intervals import expected_calls
 from pymc_queues.families.common.what_ifs import as_fitted
 from pymc_queues.families.intervals.absences import Absences, Outcomes, Replay, Workload, simulate
+from pymc_queues.families.intervals.one_day import ReportDay
 from pymc_queues.logs.clock import SECONDS, Clock, in_seconds
 from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.volumes.calendar import CentreCalendar
@@ -142,6 +144,19 @@ class ReportSimulator(Simulator):
         )
         return absences
 
+    def one_day(
+        self, draws: xr.Dataset, seen: tuple[Floats, Integers], rng: np.random.Generator
+    ) -> OneDay:
+        handling, abandon = self._rates(draws)
+        template = rng.integers(len(self._talk_factors), size=len(handling))
+        absences = self._absences._replace(chance=self._absences.chance[template])
+        return ReportDay(self.rows, handling, self._talk_factors[template], abandon, absences)
+
+    def _rates(self, draws: xr.Dataset) -> tuple[Floats, Floats]:
+        """By draw, the mean handling time and the rate of abandonment, in seconds."""
+        handling, unit = self.handling_factor * self._unit / draws["service"].to_numpy(), self._unit
+        return handling, draws["abandon"].to_numpy() / unit if "abandon" in draws else 0 * handling
+
     def _replication(
         self,
         staffing: Staffing,
@@ -152,10 +167,9 @@ class ReportSimulator(Simulator):
     ) -> Replication:
         if state is not None or staffing.skills is not None:
             raise ValueError("Skills and a starting state need a fit of a log of single calls.")
-        rows, unit, day = self.rows, self._unit, self.rows.day
+        rows, day = self.rows, self.rows.day
         expected = expected_calls(*self._volumes, draws, rows.cells, rng) * factors
-        handling = self.handling_factor * unit / draws["service"].to_numpy()
-        abandon = draws["abandon"].to_numpy() / unit if "abandon" in draws else 0 * handling
+        handling, abandon = self._rates(draws)
 
         def replicate(draw: int, rng: np.random.Generator, unavailable: Floats) -> Calls:
             template = rng.integers(len(self._talk_factors), size=len(rows.dates.open))

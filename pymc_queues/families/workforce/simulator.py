@@ -5,10 +5,11 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from pymc_queues.arrays import Floats, Labels
+from pymc_queues.arrays import Floats, Integers, Labels
 from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.families.common.simulator import (
     Calls,
+    OneDay,
     People,
     Replication,
     Simulator,
@@ -19,6 +20,7 @@ from pymc_queues.families.common.simulator import (
 from pymc_queues.families.common.volumes.fitted_days import SeasonalProfile
 from pymc_queues.families.workforce.data import WorkforceData
 from pymc_queues.families.workforce.people import people_of
+from pymc_queues.families.workforce.simulation.one_day import WorkforceDay
 from pymc_queues.families.workforce.simulation.replay import check_replay
 from pymc_queues.families.workforce.simulation.replication import Replicator, simulate
 from pymc_queues.families.workforce.simulation.scenario import usual_days
@@ -54,6 +56,12 @@ class WorkforceSimulator(Simulator):
         return people_of(
             self._data, self._draws(_MEAN_DRAWS), names, int(self._days.day_numbers[0])
         )
+
+    def one_day(
+        self, draws: xr.Dataset, seen: tuple[Floats, Integers], rng: np.random.Generator
+    ) -> OneDay:
+        day = self._days._replace(handling=self.handling_factor)
+        return WorkforceDay(self._data, draws, day, seen, rng)
 
     def _replication(
         self,

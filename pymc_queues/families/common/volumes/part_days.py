@@ -25,6 +25,12 @@ def swings(cells: Cells, day: Integers, like: Floats, rng: np.random.Generator) 
     return values.T
 
 
+def centred_correlation(slots: Floats, shares: Floats) -> Floats:
+    """A swing moves calls within the day, whose total has a deviation of its own."""
+    centring = np.eye(len(shares)) - shares
+    return centring @ swing_correlation(slots) @ centring.T
+
+
 def given_the_morning(
     draws: xr.Dataset,
     rates: Floats,
@@ -46,12 +52,11 @@ def given_the_morning(
     )
     shares = rates * today.length / (rates @ today.length)[:, None]
     usual, mean_share = np.exp(centre)[:, None] * shares, shares.mean(axis=0)
-    # A swing moves calls within the day, whose total has a deviation of its own.
-    centring = np.eye(len(mean_share)) - mean_share
-    correlation = centring @ swing_correlation(today.slot) @ centring.T
+    correlation = centred_correlation(today.slot, mean_share)
     variances, axes = np.linalg.eigh(correlation)
     root = axes * np.sqrt(variances.clip(0))
-    bursts = burst * np.sqrt(HALF_HOUR / today.length if "swing_sd" in draws else 1)
+    lengths = today.length if "swing_sd" in draws else np.full(len(today.length), HALF_HOUR)
+    bursts = burst * np.sqrt(HALF_HOUR / lengths)
 
     seen = mean_share * counted
     block = np.minimum(

@@ -8,20 +8,19 @@ import xarray as xr
 
 from pymc_queues.arrays import Floats, Integers
 from pymc_queues.families.common.seasons import warn_of_unseen_weekdays
+from pymc_queues.families.common.volumes.arrival_times import PIECES, draw_times
 from pymc_queues.families.common.volumes.fitted_days import SeasonalProfile
 from pymc_queues.families.common.volumes.intervals import expected_calls
 from pymc_queues.families.common.what_ifs import as_fitted
 from pymc_queues.families.workforce.data import WorkforceData, sums_by
 from pymc_queues.families.workforce.simulation.scenario import Scenario, type_codes
 from pymc_queues.families.workforce.simulation.type_shares import TypeShares
-from pymc_queues.kernels.workforce.inputs import arrival_times, with_types
+from pymc_queues.kernels.workforce.inputs import with_types
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.volumes.counts import Cells, dates_of
 from pymc_queues.logs.workforce.half_hours import HALF_HOUR, HalfHours, hour_of_day
 from pymc_queues.messages import DataWarning, warn
 from pymc_queues.simulate.workforces import closing_times
-
-_PIECES = 6  # of a half hour, between which its calls are overdispersed
 
 
 class Arrivals(NamedTuple):
@@ -39,7 +38,7 @@ class ArrivalSampler:
         self, data: WorkforceData, draws: xr.Dataset, days: Scenario, rng: np.random.Generator
     ) -> None:
         self._days = days
-        self._types = TypeShares(data, days.day_numbers)
+        self.types = TypeShares(data, days.day_numbers)
         self._parts = days.half_hours(data.log)
         # Given calls, or else the half hours, whose calls share all but their times.
         times = self._parts.start if days.arrival is None else days.arrival
@@ -51,21 +50,29 @@ class ArrivalSampler:
         self._expected = _expected_calls(data, draws, days, self._parts, rng)
         if days.volume is not None:
             self._expected *= days.volume
-        self._concentration = _concentration(data)
+        self.concentration = _concentration(data)
 
     def draw(self, draw: int, rng: np.random.Generator) -> Arrivals:
         calls, parts = self._given, self._parts
         if self._days.arrival is None:
-            shares = rng.dirichlet(np.full(_PIECES, self._concentration), len(parts.start))
-            counts = rng.poisson(self._expected[draw, :, None] * shares)
-            times, part = arrival_times(rng, parts.start, parts.end, counts)
+            expected = self._expected[draw]
+            times, part = draw_times(parts.start, parts.end, expected, self.concentration, rng)
             if (state := self._days.state) is not None:
                 later, since = times >= state.now, state.waiting_since
                 times, part = np.r_[since, times[later]], np.r_[parts.place(since), part[later]]
             calls = Arrivals(times, *(column[part] for column in calls[1:]))
             if state is not None:
                 calls.group[: len(since)] = state.waiting_type
-        mix = self._types.draw(rng).cumsum(axis=-1)
+        return self._with_types(calls, rng)
+
+    def at(self, times: Floats, group: Integers, rng: np.random.Generator) -> Arrivals:
+        """Calls at these `times` in place of the forecast's. A `group` of -1 is drawn."""
+        part = self._parts.place(times)
+        calls = Arrivals(times, *(column[part] for column in self._given[1:]))
+        return self._with_types(calls._replace(group=group), rng)
+
+    def _with_types(self, calls: Arrivals, rng: np.random.Generator) -> Arrivals:
+        mix = self.types.draw(rng).cumsum(axis=-1)
         return calls._replace(group=with_types(rng, calls.group, calls.day, calls.hour, mix))
 
 
@@ -88,12 +95,12 @@ def _concentration(data: WorkforceData) -> float:
     """The Dirichlet parameter that gives the spread of the log's calls within their half hours."""
     parts, times = data.half_hours, data.duty.arrival[data.duty.counted]
     part = parts.place(times)
-    piece = (_PIECES * (times - parts.start[part]) / (parts.end - parts.start)[part]).astype(int)
-    table = sums_by((len(parts.start), _PIECES), (part, piece.clip(0, _PIECES - 1)), None)
+    piece = (PIECES * (times - parts.start[part]) / (parts.end - parts.start)[part]).astype(int)
+    table = sums_by((len(parts.start), PIECES), (part, piece.clip(0, PIECES - 1)), None)
     counts, totals = table.ravel(), table.sum(axis=1)
     # The probability that two calls of one half hour share a piece is (a + 1) / (pieces * a + 1).
-    together = float((counts @ (counts - 1) + 1 / _PIECES) / (totals @ (totals - 1) + 1))
-    return max(1 - together, 1e-3) / max(_PIECES * together - 1, 1e-6)
+    together = float((counts @ (counts - 1) + 1 / PIECES) / (totals @ (totals - 1) + 1))
+    return max(1 - together, 1e-3) / max(PIECES * together - 1, 1e-6)
 
 
 def _expected_calls(

@@ -1,5 +1,7 @@
 """One replication: a scenario simulated under one posterior draw."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -7,9 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from pymc_queues.arrays import Floats, Integers, Mask
+from pymc_queues.families.common.simulator import StartingState
 from pymc_queues.families.workforce.data import IMPATIENCE, TALK, WorkforceData, log_load
 from pymc_queues.families.workforce.simulation.agents import AgentSampler
-from pymc_queues.families.workforce.simulation.arrivals import ArrivalSampler
+from pymc_queues.families.workforce.simulation.arrivals import Arrivals, ArrivalSampler
 from pymc_queues.families.workforce.simulation.day_effects import DayEffects
 from pymc_queues.families.workforce.simulation.scenario import Scenario, origin_of
 from pymc_queues.families.workforce.simulation.starting_state import patience_used, talk_ends
@@ -44,9 +47,9 @@ class Replicator:
         self._values = {str(name): values.to_numpy() for name, values in draws.items()}
         self._talk_edges = draws["talk_step"].to_numpy()[1:].copy()
         self._wait_edges = draws["wait_step"].to_numpy()[1:] * duty.scale
-        self._day_effects = DayEffects(data, draws, days.day_numbers, rng)
+        self.day_effects = DayEffects(data, draws, days.day_numbers, rng)
         self._on_duty, self._half_hours = days.time_on_duty, days.half_hours(data.log)
-        self._arrivals = ArrivalSampler(data, draws, days, rng)
+        self.arrivals = ArrivalSampler(data, draws, days, rng)
         self.agents = AgentSampler(data, draws, days)
         off_roster, types = duty.served & (duty.shift < 0), len(duty.groups)
         weights = np.sqrt(data.recency)[duty.day]
@@ -55,14 +58,29 @@ class Replicator:
         talks = (duty.until - duty.start)[off_roster]
         self._rings = data.rings if data.rings.any() else np.empty(0)
         self._other_talks = talks if len(talks) else np.zeros(1)
+        # That search is slower than a replication, and most replications share its result.
+        self._spells_of = cache(lambda of, names, now: of.spells_of(np.array(names, object), now))
 
     def inputs(self, draw: int, rng: np.random.Generator) -> Inputs:
+        arrivals = self.arrivals.draw(draw, rng)
+        by_day = self.day_effects.factors(draw, log_load(arrivals.day, self._on_duty))
+        # The agents are drawn last, so that another roster gets the same calls.
+        return self.with_calls(draw, arrivals, by_day, self._days.state, rng)(self.agents, rng)
+
+    def with_calls(
+        self,
+        draw: int,
+        arrivals: Arrivals,
+        by_day: Floats,
+        state: StartingState | None,
+        rng: np.random.Generator,
+    ) -> Callable[[AgentSampler, np.random.Generator], Inputs]:
+        """Draws the calls, and returns a function that draws any agents for them."""
         scale, value = self._data.duty.scale, {name: x[draw] for name, x in self._values.items()}
-        arrival, _, group, day, _ = arrivals = self._arrivals.draw(draw, rng)
-        queued, state = rng.random(len(arrival)) >= self._p_off_roster[group], self._days.state
+        arrival, _, group, day, _ = arrivals
+        queued = rng.random(len(arrival)) >= self._p_off_roster[group]
         if state is not None:
             queued[: len(state.waiting_since)] = True
-        by_day = self._day_effects.factors(draw, log_load(day, self._on_duty))
         hazard = np.ascontiguousarray(value["talk_hazard"])
         talk_scale = (
             self._days.handling * scale * value["talk_mean"] / _mean_time(self._talk_edges, hazard)
@@ -73,9 +91,6 @@ class Replicator:
         other_talk = self._days.handling * rng.choice(
             self._other_talks, len(arrival) - len(calls.arrival)
         )
-        agents = self.agents.draw(draw, rng)  # last, so that another roster gets the same calls
-        queue = self.agents.queues(agents.takes, calls.arrival, calls.group, calls.day)
-        calls = calls._replace(queue=queue)
         shares = value["phase_share"]
         wander = np.broadcast_to(value["wander"][:, None] / scale, (*shares.shape[:2], 1))
         day_habits = by_day[:IMPATIENCE].T.copy()
@@ -96,15 +111,22 @@ class Replicator:
         )
         if state is not None:
             calls.patience[: len(state.waiting_since)] += patience_used(state, habits.patience)
-            spell, busy_until = (
-                self.agents.spells_of(state.talking_agent, state.now),
-                agents.start.copy(),
+
+        def with_agents(sampler: AgentSampler, rng: np.random.Generator) -> Inputs:
+            agents = sampler.draw(draw, rng)
+            own = calls._replace(
+                queue=sampler.queues(agents.takes, calls.arrival, calls.group, calls.day)
             )
-            lengths = talk_scale[state.talking_type] / agents.speed[spell]
-            ends = talk_ends(state, self._talk_edges, hazard, lengths, rng)
-            busy_until[spell[spell >= 0]] = ends[spell >= 0]
-            agents = agents._replace(busy_until=busy_until)
-        return Inputs(arrival, group, day, queued, other_talk, calls, agents, habits)
+            if state is not None and len(agents.start):
+                spell = self._spells_of(sampler, tuple(state.talking_agent), state.now)
+                lengths = talk_scale[state.talking_type] / agents.speed[spell]
+                ends = talk_ends(state, self._talk_edges, hazard, lengths, rng)
+                busy_until = state.back_at(agents.start, 1 / habits.phase_rates[-1], rng)
+                busy_until[spell[spell >= 0]] = ends[spell >= 0]
+                agents = agents._replace(busy_until=busy_until)
+            return Inputs(arrival, group, day, queued, other_talk, own, agents, habits)
+
+        return with_agents
 
     def as_log(self, inputs: Inputs, start: Floats, end: Floats, spell: Integers) -> QueueLog:
         """The log of a replication, from the results of `simulate`."""

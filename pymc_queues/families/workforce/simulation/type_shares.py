@@ -37,10 +37,20 @@ class TypeShares:
         self._kept = np.sqrt((1 - noise / variance.clip(1e-12)).clip(0))
         weights = data.recency * (observed.sum(axis=1) + 1e-9)
         self._day_weights = weights / weights.sum()
+        self._centre, self._variance = np.ones(types), variance * self._kept**2
+
+    def update(self, hour: Integers, group: Integers) -> None:
+        """Condition one later day's departure on its first calls, as for gamma-Poisson counts."""
+        usual = self._by_weekday[0] * self._by_hour[hour]
+        expected = (usual / usual.sum(axis=1, keepdims=True)).sum(axis=0)
+        observed = np.bincount(group, minlength=len(expected))
+        shrinkage = 1 / (1 + self._variance * expected)
+        self._centre = (1 + self._variance * observed) * shrinkage
+        self._kept = self._kept * np.sqrt(shrinkage)
 
     def draw(self, rng: np.random.Generator) -> Floats:
         """Weights by day, hour and type. A fitted day has its own departure."""
         recent = rng.choice(len(self._day_weights), len(self._fitted), p=self._day_weights)
-        later = 1 + self._kept * (self._by_day[recent] - 1)
+        later = self._centre * (1 + self._kept * (self._by_day[recent] - 1))
         by_day = np.where(self._fitted[:, None] >= 0, self._by_day[self._fitted], later)
         return (self._by_weekday * by_day)[:, None] * self._by_hour

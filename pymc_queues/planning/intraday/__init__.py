@@ -1,0 +1,1 @@
+"""A day that is under way: its chance of meeting the targets, and the changes that help."""
