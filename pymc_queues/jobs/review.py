@@ -52,7 +52,8 @@ def run(arguments: Namespace, console: Console) -> None:
         name = reading.files_name(arguments)
         described = describe_source(name, inputs.whole, inputs.roster, inputs.notes)
         console.print("\n".join(line for line in described if line not in warnings))
-        comparison = plan and _compare(plan, inputs, targets, arguments.seed or 0, console)
+        seed = arguments.seed or 0
+        comparison = _compare(plan, inputs, targets, seed, console) if plan else None
     notes = [*([duty.note] if duty else []), *(plan.notes if plan else ())]
     report = ReviewReport(
         name, inputs.whole, review, targets, comparison, described, notes, list(warnings)
@@ -84,11 +85,15 @@ def _compare(
         )
     with step(console, "Loading PyMC and the plan's fit"):
         from pymc_queues.planning.review.comparison import compare
+        from pymc_queues.planning.scheduling.duty_table import staffing_of
 
         silence_pymc()
         problem = plan.problem(dates)
     with step(console, "Simulating the days as planned and as they were"):
-        return compare(problem, plan.days, plan.duty, inputs.source, inputs.duty, targets, seed)
+        # Shifts list those who are to be on duty, but a rota also those who will be absent.
+        absent = 0.0 if plan.staff is None else problem.targets.shrinkage
+        staffing = staffing_of(plan.duty, problem)._replace(absent=absent)
+        return compare(problem, plan.days, staffing, inputs.source, inputs.duty, targets, seed)
 
 
 def _save(out: Path, report: ReviewReport, stale: list[Path]) -> list[Path]:

@@ -18,7 +18,7 @@ _NAMES = (
     "calleridnumber calleridnum callerid callernumber callingnumber callerphonenumber caller ani "
     "cli customerphonenumber customerphone customernumber customerendpointaddress "
     "contactphonenumber fromnumber customerid clientid remote phonenumber from src"
-).split()
+)
 # The last of these is "anonymous" on a phone's keys, which some carriers send.
 _ANONYMOUS = (
     r"(?i)\+?[-0. ]*|-1|(sip:)?<?(anonymous|unknown|restricted|private|withheld|unavailable|blocked"
@@ -69,7 +69,7 @@ def _ids(
             return "the caller id of ENTERQUEUE", cells
     # A column that was read for something else, as "From" may be for a time, has no callers.
     taken = {name for role, name in table.roles.items() if role != "id"}
-    usual = (x for x in _NAMES if table.find(x) not in taken)
+    usual = (x for x in _NAMES.split() if table.find(x) not in taken)
     if name := table.assign({"caller": usual}, given).get("caller"):
         return f'"{printable(name)}"', table.text(name).to_pandas()
     return "", pd.Series(index=range(len(table)), dtype="str")

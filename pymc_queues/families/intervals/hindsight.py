@@ -22,12 +22,11 @@ class ReportHindsight(ReportSimulator, Hindsight):
         draws: xr.Dataset,
         rng: np.random.Generator,
     ) -> Replication:
-        rows, unit, came = self.rows, self._unit, None
+        rows, came = self.rows, None
         if self.arrivals is not None:
             came = np.diff(np.searchsorted(self.arrivals[0], np.r_[rows.start, np.inf]))
         expected = expected_calls(*self._volumes, draws, rows.cells, rng) * factors
-        handling = self.handling_factor * unit / draws["service"].to_numpy()
-        abandon = draws["abandon"].to_numpy() / unit if "abandon" in draws else 0 * handling
+        handling, abandon = self._rates(draws)
 
         def replicate(draw: int, rng: np.random.Generator, unavailable: Floats) -> Calls:
             template = rng.integers(len(self._talk_factors), size=len(rows.dates.open))
@@ -36,7 +35,9 @@ class ReportHindsight(ReportSimulator, Hindsight):
             calls = rng.poisson(expected[draw]) if came is None else came
             work = Workload(rows.start, rows.end, rows.day, calls, talk[rows.day])
             absences = self._absences._replace(chance=self._absences.chance[template])
-            times = simulate(work, staffing.spells, abandon[draw], absences, rng, unavailable)
+            spells = staffing.spells
+            spells = spells.take(~staffing.draw_absences(rng)) if staffing.absent else spells
+            times = simulate(work, spells, abandon[draw], absences, rng, unavailable)
             return *times, np.zeros(len(times[0]), np.int64)
 
         return replicate

@@ -37,6 +37,10 @@ class WorkforceHindsight(WorkforceSimulator, Hindsight):
                 inputs = inputs._replace(
                     calls=calls, other_talk=inputs.other_talk * factor[~queued]
                 )
+            if staffing.absent:
+                agents, missed = inputs.agents, staffing.draw_absences(rng)
+                stop, end = (np.where(missed, agents.start, x) for x in (agents.stop, agents.end))
+                inputs = inputs._replace(agents=agents._replace(stop=stop, end=end))
             start, end, _ = simulate(inputs, rng, unavailable)
             return inputs.arrival, start, end, inputs.group
 

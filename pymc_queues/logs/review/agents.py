@@ -18,7 +18,8 @@ def compare_agents(calls: pd.DataFrame) -> pd.DataFrame:
     standardization. The intervals hold for all agents at once with probability LEVEL (Šidák).
     """
     agents = pd.Index(calls["agent"].unique(), name="agent")
-    calls = _with_standards(calls)
+    if (calls := _with_standards(calls)).empty:
+        return pd.DataFrame(np.nan, agents, _COLUMNS).assign(comparison=TOO_FEW)
     table = calls.groupby("agent").agg(
         calls=("handling", "size"), seen=("handling", "sum"), expected=("expected", "sum")
     )
@@ -55,12 +56,22 @@ def _squared_variation(calls: pd.DataFrame, table: pd.DataFrame) -> pd.Series:
     sums = calls[["variance", "shared"]].assign(own=residual**2).groupby(agent).sum()
     # A few calls understate their own spread, and the colleagues' misses a hang-up logged late.
     of_calls = sums[["variance", "own"]].max(axis=1) + sums["shared"]
+    return (of_calls + _variance_from_days(calls, residual)) / table["expected"] ** 2
 
-    # An agent has slow and quick days. Their variance is found from the products of the residuals
-    # of two calls of one day, to which the calls' own noise adds nothing.
-    parts = pd.DataFrame({"residual": residual, "expected": calls["expected"]})
-    days, squares = (x.groupby([agent, calls["day"]]).sum() for x in (parts, parts**2))
-    products = (days**2 - squares).sum()
-    of_a_day = max(products["residual"] / products["expected"], 0) if products["expected"] else 0
-    of_days = of_a_day * (days["expected"] ** 2).groupby("agent").sum()
-    return (of_calls + of_days) / table["expected"] ** 2
+
+def _variance_from_days(calls: pd.DataFrame, residual: pd.Series) -> pd.Series:
+    """What slow and quick days add to the variance of each agent's total, by the method of moments.
+
+    Agents with one day alone tell nothing of it.
+    """
+    parts = {"residual": residual, "noise": residual**2, "expected": calls["expected"]}
+    days = pd.DataFrame(parts).groupby([calls["agent"], calls["day"]]).sum()
+    weight = days["expected"] / days["expected"].groupby("agent").transform("sum")
+    # An agent's residuals sum to 0, which leaves this part of a day's variance in them.
+    left = 1 - 2 * weight + (weight**2).groupby("agent").transform("sum")
+    excess, scale = (
+        (days["residual"] ** 2 - left * days["noise"]).sum(),
+        left @ days["expected"] ** 2,
+    )
+    of_a_day = max(excess / scale, 0) if scale > 0 else 0
+    return of_a_day * (days["expected"] ** 2).groupby("agent").sum()

@@ -26,7 +26,7 @@ class Repeats(NamedTuple):
 
 
 def find_repeats(log: QueueLog, caller: Integers) -> Repeats:
-    """`caller` is -1 for an anonymous call. A repeat comes within an hour of the last call's end."""
+    """`caller` is -1 for an anonymous call. A repeat comes within an hour of a call's end."""
     order = np.flatnonzero(caller >= 0)
     order = order[np.argsort(caller[order], kind="stable")]
     earlier, later = order[:-1], order[1:]

@@ -1,4 +1,4 @@
-"""Calls and intervals as rows of sums, which add up over any grouping, and the measures of those."""
+"""Calls and intervals as rows of sums, which add up over any grouping, and their measures."""
 
 import numpy as np
 import pandas as pd

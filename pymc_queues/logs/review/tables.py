@@ -45,7 +45,7 @@ def review_calls(
     is_open: Mask,
     caller: Integers | None = None,
 ) -> Review:
-    """The calls that arrived in the `period`. `is_open` and `caller` have an entry for each call."""
+    """The calls that arrived in the `period`. `is_open` and `caller` are by call."""
     times = in_seconds(log.arrival, log.time_unit)
     kept = period.contains(times)
     sums = call_sums(log, targets.within, targets.counting)[kept]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pymc_queues.arrays import Floats, Mask
 from pymc_queues.families.common.calendar import Calendar
-from pymc_queues.families.common.simulator import ServiceLevel, Totals
+from pymc_queues.families.common.simulator import ServiceLevel, Staffing, Totals
 from pymc_queues.logs.clock import Clock
 from pymc_queues.logs.review.on_duty import OnDuty
 from pymc_queues.logs.review.targets import ReviewTargets, falls_short
@@ -25,7 +25,6 @@ from pymc_queues.planning.review.causes import (
     simulate_mixtures,
 )
 from pymc_queues.planning.scheduling.daily_targets import type_levels
-from pymc_queues.planning.scheduling.duty_table import staffing_of
 from pymc_queues.planning.scheduling.problem import Problem
 
 # Each measure's numerator and denominator among the Totals.
@@ -50,13 +49,13 @@ class Comparison(NamedTuple):
 def compare(
     problem: Problem,
     stated: pd.DataFrame,
-    planned_duty: pd.DataFrame,
+    staffing: Staffing,
     source: Source,
     duty: OnDuty | None,
     targets: ReviewTargets,
     seed: int,
 ) -> Comparison:
-    """`stated` is the plan's table of days, and `planned_duty` that of who was to be on duty."""
+    """`stated` is the plan's table of days, and `staffing` is who was to be on duty."""
     calendar, dates = problem.calendar, problem.calendar.dates.open
     simulator = problem.family.hindsight(problem.rows, problem.posterior)
     simulator.calendar, simulator.handling_factor = calendar, problem.handling_factor
@@ -65,15 +64,14 @@ def compare(
     kept = _comparable(dates, whole, actual, source, duty)
     if not isinstance(source, type(problem.family.history())):
         warn(
-            "The plan and this review are from different kinds of file: a log of calls and a report "
-            "by interval. Those may count handling time and agents differently, which the split "
-            "would take for a cause. Review the kind that the plan was made from.",
+            "The plan and this review are from different kinds of file: a log of calls and a "
+            "report by interval. Those may count handling time and agents differently, which the "
+            "split would take for a cause. Review the kind that the plan was made from.",
             DataWarning,
         )
     types = [label_text(kind) for kind in simulator.types]
     own_within = np.array([targets.of_type(kind)[1] for kind in types])
     level = ServiceLevel(targets.within, targets.counting, own_within)
-    staffing = staffing_of(planned_duty, problem)
     runs = simulate_mixtures(simulator, staffing, actual, level, seed)
     stated = stated.set_index("date").reindex(dates).reset_index(drop=True)
 
@@ -97,10 +95,11 @@ def compare(
     )
     causes.insert(0, "date", dates[causes.pop("day")])
 
+    hours = calendar.by_day(calendar.on_duty(staffing.spells) * calendar.hours)
     planned = {
         "calls": stated["calls"],
         "handling_s": pd.DataFrame(mean_handling(runs[AS_PLANNED], calendar)).mean(),
-        "agent_hours": calendar.by_day(calendar.on_duty(staffing.spells) * calendar.hours),
+        "agent_hours": hours * (1 - staffing.absent),
         **{measure: splits[measure, ""]["planned"] for measure in bounds},
     }
     days = pd.DataFrame({"date": dates})
@@ -172,14 +171,14 @@ def _notes(
     problem: Problem, actual: Actual, levels: pd.Series, stated: pd.DataFrame, kept: Mask
 ) -> list[str]:
     notes = [
-        "Beside the plan, a day has the calls and the hours on duty that fall in the plan's opening "
-        "hours. Planned hours leave out breaks and shrinkage."
+        "Beside the plan, a day has the calls and the hours on duty that fall in the plan's "
+        "opening hours. Planned hours leave out breaks and shrinkage."
     ]
     if (restated := kept & (levels != stated["service_level"])).any():
         notes.append(
             f"On {restated.sum():,} of these days, the planned service level is simulated afresh, "
             "and is not that of the plan's days.csv. Another --target or --counting does that, as "
-            "do shifts that were edited."
+            "do shifts that were edited, or a plan of an earlier release."
         )
     unknown = {"who was on duty": actual.staffing is None}
     unknown["the handling time"] = actual.days["handling_s"][kept].isna().any()

@@ -82,7 +82,8 @@ def explanations(comparison: Comparison) -> list[str]:
             why = "Volume, handling time and staffing do not explain it."
         else:
             why = "Chance was the main cause: a day with these calls and agents may well go so."
-        if miss.beyond_chance and abs(miss.chance) > abs(miss.actual - miss.planned) / 4:
+        cost = -miss.chance if miss.measure == "service_level" else miss.chance
+        if miss.beyond_chance and cost > abs(miss.actual - miss.planned) / 4:
             why += (
                 " What is left to chance is unusually large, so look at breaks, skills and outages."
             )
@@ -104,10 +105,8 @@ def _of_timing(cause: str, day: pd.Series) -> str:
 
 def _of_volume(day: pd.Series) -> str:
     change = day["calls"] / day["planned_calls"] - 1
-    return (
-        f"{counted(day['calls'], 'call')} came, {abs(change):.0%} {'over' if change >= 0 else 'under'} "
-        f"the plan's {day['planned_calls']:,.0f}"
-    )
+    calls, way = counted(day["calls"], "call"), "over" if change >= 0 else "under"
+    return f"{calls} came, {abs(change):.0%} {way} the plan's {day['planned_calls']:,.0f}"
 
 
 def _of_handling(day: pd.Series) -> str:

@@ -8,9 +8,16 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from pymc_queues.logs.review.agents import UNCLEAR
 from pymc_queues.reports.pages import BLUE, GREY, ORANGE, data_uri, new_axes
 from pymc_queues.reports.review.causes import PARTS
+from pymc_queues.reports.review.formats import signed
 
 _COLOURS = {"volume": BLUE, "handling": "#3f9b7d", "staffing": ORANGE, "chance": GREY}
 _TICKS = 4
+# In per cent, by the widest range of logarithms that each set suits.
+_EFFECT_TICKS = {
+    0.8: [-40, -30, -20, -10, 0, 10, 20, 35, 50, 75],
+    2.5: [-80, -65, -50, -25, 0, 50, 100, 200, 400],
+    np.inf: [-95, -80, -50, 0, 100, 400, 1900],
+}
 
 
 def _along(rows: pd.DataFrame, height: float = 2.1) -> tuple[Axes, np.ndarray]:
@@ -56,18 +63,18 @@ def service_level(rows: pd.DataFrame, target: float) -> str:
 
 
 def agents(table: pd.DataFrame) -> str:
-    """Each agent's effect and its interval, in order of size."""
+    """Each agent's effect and its interval, in order of size, on a log scale."""
     table = table.dropna(subset="handling_effect_low").sort_values("handling_effect")
+    effect, low, high = (np.log1p(table[f"handling_effect{x}"]) for x in ("", "_low", "_high"))
     ax, place = new_axes(2.6), np.arange(len(table))
     colours = np.where(table["comparison"] == UNCLEAR, GREY, BLUE)
-    ax.vlines(
-        place, table["handling_effect_low"], table["handling_effect_high"], colours, alpha=0.6
-    )
-    ax.scatter(place, table["handling_effect"], 9, colours)
+    ax.vlines(place, low, high, colours, alpha=0.6)
+    ax.scatter(place, effect, 9, colours)
     ax.axhline(0, color="#111111", linewidth=0.8)
-    ax.set(xticks=[], xlabel="Agents, from the fastest to the slowest")
-    ax.set_ylim(top=min(ax.get_ylim()[1], max(1, 1.2 * table["handling_effect"].max())))
-    ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    limits = ax.get_ylim()
+    ticks = next(x for widest, x in _EFFECT_TICKS.items() if np.ptp(limits) <= widest)
+    ax.set_yticks(np.log1p(np.array(ticks) / 100), [signed(x, "%") for x in ticks])
+    ax.set(xticks=[], ylim=limits, xlabel="Agents, from the fastest to the slowest")
     return data_uri(ax)
 
 

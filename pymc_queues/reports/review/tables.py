@@ -6,6 +6,7 @@ import pandas as pd
 from rich.console import Console
 
 from pymc_queues.logs.labels import printable
+from pymc_queues.logs.review.agents import UNCLEAR
 from pymc_queues.reports.plan.text import day_name, print_rows
 from pymc_queues.reports.review import causes, text
 from pymc_queues.reports.review.formats import hour_name, seconds, share, signed, tenths, whole
@@ -72,7 +73,7 @@ def agent_rows(report: ReviewReport) -> pd.DataFrame | None:
         )
         rows["Difference"] = effect.where(compared, "")
         rows["Interval"] = (low + " to " + high).where(compared, "")
-        rows["Comparison"] = agents["comparison"]
+        rows["Comparison"] = agents["comparison"].replace({UNCLEAR: "unclear"})
     return rows
 
 

@@ -63,12 +63,13 @@ def _of_the_calls(report: ReviewReport) -> Iterator[str]:
     came = f"{span}, {counted(overall['calls'], 'call')} came"
     if np.isnan(level):
         yield f"{came}."
+        yield "The file does not show how many were answered in time."
     else:
         verb = "waited at most" if targets.counting.rule == ANSWERED else "were answered within"
         calls = calls_counted(targets.counting)
         yield f"{came}, and {level:.0%} of the {calls} {verb} {targets.within:g} seconds."
         levels = days["service_level"].dropna()
-        met = (~falls_short(levels, targets.service_level)).sum()
+        met = len(levels) - np.sum(falls_short(levels, targets.service_level))
         yield (
             f"The target of {100 * targets.service_level:g}% was met on {met:,} of "
             f"{counted(len(levels), 'day')}."
@@ -78,7 +79,7 @@ def _of_the_calls(report: ReviewReport) -> Iterator[str]:
         "The average speed of answer was {:,.0f} s.": overall["asa_s"],
         "The mean wait was {:,.0f} s.": overall["mean_wait_s"],
         "A call took {:,.0f} s to handle.": overall["handling_s"],
-        "Agents were on duty for {:,.0f} hours.": days["agent_hours"].sum(skipna=False),
+        "Hours on duty came to {:,.1f}.": days["agent_hours"].sum(skipna=False),
     }
     if known := [text.format(value) for text, value in figures.items() if not np.isnan(value)]:
         yield " ".join(known)
@@ -88,34 +89,34 @@ def _of_the_calls(report: ReviewReport) -> Iterator[str]:
         )
         if not np.isnan(while_open["service_level"]):
             text += (
-                f". In the opening hours alone, which are what a plan covers, the service level was "
-                f"{share(while_open['service_level'])} and {share(while_open['p_abandon'])} abandoned"
+                f". Without them, as in a plan, {share(while_open['service_level'])} were in time "
+                f"and {share(while_open['p_abandon'])} abandoned"
             )
-        yield f"{text}. The opening hours were found from the calls; --hours keeps to those you give."
+        yield f"{text}. To leave out such calls, give the opening hours with --hours."
 
 
 def _of_the_weak_spots(report: ReviewReport) -> Iterator[str]:
     tables, overall, _ = report.review
 
-    def weak(table: pd.DataFrame, target: pd.Series | float) -> pd.DataFrame:
+    def weak(table: pd.DataFrame) -> pd.DataFrame:
         """The rows that matter, miss their target, and lie well under the whole."""
         least = max(_LEAST_SHARE * overall["calls"], _LEAST_CALLS)
-        bound = np.minimum(target, overall["service_level"] - _WORSE)
+        bound = min(report.targets.service_level, overall["service_level"] - _WORSE)
         rows = table[(table["calls"] >= least) & falls_short(table["service_level"], bound)]
         return rows.nsmallest(_MOST_NAMED, "service_level")
 
     if (types := tables.get("types")) is not None:
         own = types["type"].isin(list(report.targets.by_type))
-        if len(rows := weak(types[~own], report.targets.service_level)):
+        if len(rows := weak(types[~own])):
             named = (f"{printable(x.type)} ({x.service_level:.0%})" for x in rows.itertuples())
             yield f"Some types of call were served worse: {', '.join(named)}."
         for x in types[own].dropna(subset="service_level").itertuples():
+            verdict = "missed" if falls_short(x.service_level, x.target) else "met"
             yield (
-                f"Type {printable(x.type)} {'missed' if falls_short(x.service_level, x.target) else 'met'} "
-                f"its target of {100 * x.target:g}% within {x.within_s:g} seconds, with "
-                f"{share(x.service_level)}."
+                f"Type {printable(x.type)} {verdict} its target of {100 * x.target:g}% within "
+                f"{x.within_s:g} seconds, with {share(x.service_level)}."
             )
-    if "hours" in tables and len(rows := weak(tables["hours"], report.targets.service_level)):
+    if "hours" in tables and len(rows := weak(tables["hours"])):
         named = (f"{hour_name(x.hour)} ({x.service_level:.0%})" for x in rows.itertuples())
         yield f"The worst hours were {', '.join(named)}."
 
@@ -126,9 +127,9 @@ def _of_the_agents(report: ReviewReport) -> Iterator[str]:
         slower, faster = ((verdicts == verdict).sum() for verdict in (SLOWER, FASTER))
         if slower + faster:
             yield (
-                f"Of {counted(len(verdicts), 'agent')} with enough calls to compare, {slower:,} took "
-                f"clearly longer than colleagues on the same types of call, and {faster:,} clearly "
-                "less time. Any other difference may be chance."
+                f"Of {counted(len(verdicts), 'agent')} with enough calls to compare, {slower:,} "
+                f"took clearly longer than colleagues on the same types of call, and {faster:,} "
+                "clearly less time. Any other difference may be chance."
             )
         elif len(verdicts):
             yield "No agent's handling time differs from their colleagues' by more than chance."
@@ -157,9 +158,9 @@ def warnings_of(report: ReviewReport) -> list[str]:
     unseen = " Anonymous callers add more." * bool(days["identified_calls"].sum() < calls)
     return [
         f"Redials inflate the forecast. {after:.0%} of the identified callers who abandoned rang "
-        f"again within an hour, which makes {counted(redials, 'call')}, or {redials / calls:.1%} of "
-        f"all.{unseen} A forecast counts them as demand, but many would not come if the first call "
-        "were answered."
+        f"again within an hour, which makes {counted(redials, 'call')}, or {redials / calls:.1%} "
+        f"of all.{unseen} A forecast counts them as demand, but many would not come if the first "
+        "call were answered."
     ]
 
 
@@ -180,14 +181,14 @@ def notes_of(report: ReviewReport) -> list[str]:
     elif not whole.arrivals_only:
         wrap_up = whole.wrap_up is not None and whole.wrap_up.any()
         notes.append(
-            "A call belongs to the date and the hour in which it joined the queue. Its handling time "
-            + ("is talk and wrap-up." if wrap_up else "is from answer to end, with no wrap-up.")
+            "A call belongs to the date and the hour in which it joined the queue. Its handling "
+            f"time is {'talk and wrap-up' if wrap_up else 'from answer to end, with no wrap-up'}."
         )
         overall = report.review.overall
         if waiting := overall["calls"] - overall["answered"] - overall["abandoned"]:
             notes.append(
-                f"The log does not show the outcome of {counted(waiting, 'call')}. Those count among "
-                "the calls, and in no other measure."
+                f"The log does not show the outcome of {counted(waiting, 'call')}. Those count "
+                "among the calls, and in no other measure."
             )
     notes += report.comparison.notes if report.comparison else []
     return [in_terms_of_flags(note) for note in notes]
