@@ -20,14 +20,14 @@ from pymc_queues.cli.arguments import (
 )
 
 
-def _shifts(text: str) -> dict[str, float]:
+def _shifts(text: str) -> dict[str, float] | list[str]:
     costs = {}
     for name, _, cost in (item.partition("=") for item in text.split(",")):
         length = values.seconds(name, bare="h")
         costs[f"{length:g}s"] = values.amount(cost) if cost else None
     if len({cost is None for cost in costs.values()}) > 1:
         raise argparse.ArgumentTypeError("give a cost for every length or for none: 8h=160,4h=90")
-    return {name: cost or float(name[:-1]) / 3600 for name, cost in costs.items()}
+    return {name: cost for name, cost in costs.items() if cost} or list(costs)
 
 
 def _adjustments(text: str) -> list[tuple[str, float]]:

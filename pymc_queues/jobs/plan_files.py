@@ -1,6 +1,7 @@
 """The files of a plan's folder: which a run writes, which it removes, and which it leaves."""
 
 from argparse import Namespace
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -83,4 +84,6 @@ def save(
             writers[out / CALENDARS / name] = partial(Path.write_bytes, data=content)
         listed.append(out / CALENDARS)
     write_all(writers, stale)
+    with suppress(OSError):  # unless it holds calendars
+        (out / CALENDARS).rmdir()
     return listed

@@ -76,6 +76,7 @@ def schedule(
     shifts : list or dict, optional
         The lengths that a shift may have, such as ``["8h", "4h"]``, or what one of each costs, such
         as ``{"8h": 160, "4h": 90}``. By default they have any length, and follow the requirements.
+        Without costs, a shift costs its hours on calls.
     adjust : dict, optional
         Factors on the calls, by date or by text like ``"2024-04-02..2024-04-05"``,
         ``"10:00-12:00"`` or ``"2024-04-02 10:00-12:00"``. With 0, a date is closed.

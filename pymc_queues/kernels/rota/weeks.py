@@ -11,7 +11,7 @@ from pymc_queues.kernels.compiler.jit import kernel
 
 OFF = -1
 # In hours of work, so that no preference is worth a further shift.
-_HOUR_OF_CHANGE, _SPLIT_DAYS_OFF, _UNPOPULAR_SHIFT = 0.01, 0.08, 0.015
+_HOUR_OF_CHANGE, _SPLIT_DAYS_OFF, _UNPOPULAR_SHIFT, _DAY_AT_WORK = 0.01, 0.08, 0.015, 0.1
 _SLACK = 1e-6
 
 
@@ -79,7 +79,7 @@ def _keeps_rules(rota: Integers, person: int, patterns: Patterns, contracts: Con
 
 @kernel(_nrt=False)
 def _dislike(rota: Integers, person: int, patterns: Patterns) -> float:
-    """Of changing starts, of days off apart, and of many late or weekend shifts.
+    """Of days at work, changing starts, days off apart, and many late or weekend shifts.
 
     The last two are squared, so that their sum is least when they are shared evenly.
     """
@@ -89,6 +89,7 @@ def _dislike(rota: Integers, person: int, patterns: Patterns) -> float:
             continue
         shift = patterns.shift[rota[person, day]]
         late, weekend = late + patterns.is_late[shift], weekend + patterns.is_weekend[day]
+        total += _DAY_AT_WORK
         if before >= 0:
             earlier = patterns.shift[rota[person, before]]
             change = abs(patterns.clock[shift] - patterns.clock[earlier])

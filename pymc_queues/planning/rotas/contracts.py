@@ -91,7 +91,7 @@ def contracts_of(
     rates = (rates / (rates.mean() or 1)).clip(_LEAST_COST)
     return Contracts(
         np.array(allowed),
-        np.outer(rates, choices.cost / np.mean(choices.cost / hours)),
+        np.outer(rates, choices.cost / choices.hourly_cost),
         np.array([person.max_hours for person in staff], float),
         np.array([person.max_days for person in staff], np.int64),
         np.array(least, float),

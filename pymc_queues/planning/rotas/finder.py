@@ -72,14 +72,15 @@ class RotaFinder:
         )
         rates = np.array([person.cost for person in self._staff])
         cost = float(rates[worked.person] @ team.choices.cost[worked.shift])
-        bound = relax(team, attained(team, best.rota, best.demand)).cost
+        limits = attained(team, best.rota, best.demand)
+        bound = np.nan if best.short.any() else relax(team, limits).cost
         self._tables |= {
             "rota": (spells := result.spell_table(calendar, team.names, worked)),
             "grid": result.grid_table(calendar, self._staff, worked),
             "people": result.people_table(
                 self._staff, team, best.rota, skills, people.known & self._logs_names
             ),
-            "bound": cost * min(bound / max(team.cost(best.rota), 1e-9), 1),
+            "bound": cost * np.minimum(bound / max(team.cost(best.rota), 1e-9), 1),
         }
         calls, staffing = (
             spells[spells["activity"] == "calls"],

@@ -14,9 +14,10 @@ from pymc_queues.planning.rotas.team import Team
 from pymc_queues.planning.scheduling.daily_targets import occupancies, service_levels
 from pymc_queues.planning.scheduling.search import Search
 
-_PENALTY = 1.5, 200.0
-_TEMPERATURES, _COLD = (0.3, 0.2, 0.1), 0.002  # in hours; the former start the rounds that save
-_MOST_ROUNDS = 10
+_PENALTY = 1.0, 200.0
+_TEMPERATURES, _COLD = (0.3, 0.15, 0.08), 0.002  # in hours; the former start the first rounds
+_SAVING_ROUNDS, _MOST_ROUNDS = 4, 10
+_SPARE = 0.5  # of the shortest shift; a day with more to spare is searched again
 _MOVES_FOR_A_DAY, _LEAST_MOVES = 1500, 60_000  # the former, of one person
 _MARGIN, _FLOOR_MARGIN = 0.98, 0.95
 _NO_EXCESS = 1e-6
@@ -63,6 +64,7 @@ def annealed(
     free: tuple[Mask, Mask],
     temperature: float,
     rng: np.random.Generator,
+    effort: float = 1.0,
 ) -> Integers:
     """Only the `free` people and days change."""
     rota, problem = rota.copy(), (team.choices.patterns, team.contracts, demand)
@@ -70,7 +72,7 @@ def annealed(
     # What is to spare is worth less than anyone's time, or it would buy needless shifts.
     cheapest = (team.contracts.cost / team.choices.hours).min().clip(max=1)
     cooling = Cooling((temperature, _COLD), _PENALTY, (0.5 * cheapest, 0.15 * cheapest))
-    moves = max(_MOVES_FOR_A_DAY * len(people) * len(days), _LEAST_MOVES)
+    moves = max(int(effort * _MOVES_FOR_A_DAY * len(people) * len(days)), _LEAST_MOVES)
     anneal(rng, rota, problem, (people, days), cooling, moves)
     place_breaks(rota, problem, (people, days), _PENALTY[1])
     return rota
@@ -100,9 +102,10 @@ class Improvement:
             limits = self.demand
             short = np.where(changed, self._learn(rota, changed, attempt), short)
             if attempt:  # the first round has too few replications to accept a rota
-                results.append(Result(rota, short, team.cost(rota), limits))
-            is_saving = attempt + 1 < len(_TEMPERATURES)
-            if not (wanted := days if is_saving else days & (short > 0) & ~stuck).any():
+                results.append(Result(rota, short.clip(0), team.cost(rota), limits))
+            has_spare = -short > _SPARE * team.choices.hours.min()
+            wanted = (short > 0) & ~stuck | has_spare & (attempt < _SAVING_ROUNDS)
+            if not (wanted := days & (wanted | (attempt == 0))).any():
                 break
         return min(results, key=lambda x: (np.ceil(x.short[days].sum()), x.cost))
 
@@ -113,7 +116,7 @@ class Improvement:
         return changed | np.r_[False, changed[:-1] & joins]
 
     def _learn(self, rota: Integers, days: Mask, attempt: int) -> Floats:
-        """Simulate some days and move their limits. It returns the hours that each lacks."""
+        """Simulate some days and move their limits. It returns each one's hours short, or spare."""
         search, demand, pilot = self._search, self.demand, self._search.pilot
         targets, calendar = pilot.targets, pilot.calendar
         staffing = self._team.staffing(rota, targets.shrinkage)
@@ -131,7 +134,7 @@ class Improvement:
         own = (own * together / own.max(axis=0).clip(1e-9)).T
         state, shrink = supplied(rota, self._team.choices.patterns, demand), 0.99 ** (1.6**attempt)
         loss, hours = state.totals[:, :-1].clip(1e-12), state.totals[:, -1]
-        failed = (own[:, :-1] > 1) & days[:, None] & (attempt >= len(_TEMPERATURES) - 1)
+        failed = (own[:, :-1] > 1) & days[:, None] & (attempt > 1)
         self._failed_at = np.minimum(self._failed_at, np.where(failed, shrink * loss, np.inf))
         budget = np.minimum(_MARGIN * search.root(loss, own[:, :-1]), self._failed_at)
 
@@ -147,4 +150,5 @@ class Improvement:
         )
         empty = (demand.least[:, 0] - state.level[:, demand.score.shape[1]]).clip(0) * demand.hours
         lacking = np.maximum(demand.interval_price * np.log(over.clip(1)) / 4, empty)
-        return np.maximum(demand.day_price * np.log(together.clip(1)), calendar.by_day(lacking))
+        short, lacking = demand.day_price * np.log(together.clip(0.1)), calendar.by_day(lacking)
+        return np.where(lacking > 0, np.maximum(short, lacking), short)

@@ -28,6 +28,12 @@ class Choices(NamedTuple):
     def hours(self) -> Floats:
         return (self.patterns.end - self.patterns.start) / 3600
 
+    @property
+    def hourly_cost(self) -> float:
+        """That of a mean hour on calls."""
+        shift, pause = self.patterns.shift, (self.break_end - self.break_start) / 3600
+        return float(np.mean(self.cost[shift] / (self.hours[shift] - pause)))
+
 
 def weekend_of(dates: pd.DatetimeIndex, calls: Floats) -> Integers:
     """The two days in a row with the fewest calls, and Saturday and Sunday if that is a tie."""

@@ -36,6 +36,7 @@ class Rota(Schedule):
         would save, the largest first.
     bound : float
         The solver's lower bound on the `cost` of any rota that does as well by its surrogate.
+        It is NaN if the staff cannot meet the targets.
     """
 
     rota: pd.DataFrame = field(default_factory=pd.DataFrame)

@@ -51,7 +51,7 @@ def rota(
         As from `read_staff`, or a file or a DataFrame for that to read.
     shifts : list or dict, optional
         The lengths that a shift may have, with its break; by default, 8 and 4 hours. A dict has
-        what one of each costs, which a person's `cost` then multiplies.
+        what one of each costs, in place of its hours on calls. A person's `cost` multiplies that.
     breaks : str, optional
         "30min/6h" gives each shift of over 6 hours a break of 30 minutes, at least 2 hours from
         either end. Of several rules, as in "30min/6h,45min/9h", the longest break applies.

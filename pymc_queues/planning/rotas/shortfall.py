@@ -1,10 +1,12 @@
 """When the staff cannot meet the targets: the shifts to fill, and what each rule costs."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 
+from pymc_queues.arguments.cores import usable_cores
 from pymc_queues.arrays import Integers, Mask
 from pymc_queues.kernels.rota.annealing import Demand
 from pymc_queues.kernels.rota.weeks import OFF, Contracts
@@ -15,7 +17,7 @@ from pymc_queues.planning.rotas.team import Team
 from pymc_queues.planning.scheduling.search import Search
 
 _STAFF_COST = 0.1  # relative to a vacancy's, so that the staff's own hours are used first
-_TEMPERATURE = 0.2
+_TEMPERATURE, _EFFORT = 0.2, 0.5
 
 
 def with_vacancies(search: Search, team: Team, short: Result) -> tuple[Team, Demand, Integers]:
@@ -24,7 +26,15 @@ def with_vacancies(search: Search, team: Team, short: Result) -> tuple[Team, Dem
     wanted = pilot.calendar.by_day((pilot.load + 3 * pilot.scale).clip(pilot.least) * demand.hours)
     count = int(np.minimum(2 * wanted, 4 * short.short).max() / choices.hours.min()) + 4
     weeks = team.contracts.least_hours.shape[1]
-    vacancy = [np.ones(len(choices.day), bool), choices.hours, np.inf, 7, np.zeros(weeks), -np.inf]
+    # A vacancy has a day's shifts whatever the others', so its rest is no limit.
+    vacancy = [
+        np.ones(len(choices.day), bool),
+        choices.cost / choices.hourly_cost,
+        np.inf,
+        7,
+        np.zeros(weeks),
+        -np.inf,
+    ]
 
     def extended(values: np.ndarray, row: object) -> np.ndarray:
         return np.concatenate([values, np.array([row] * count, values.dtype)])
@@ -99,12 +109,14 @@ def rule_costs(
         worked = team.worked(rota)
         return float((worked.end - worked.start) @ is_vacant[worked.person] / 3600)
 
-    usual = annealed(team, full.rota, full.demand, free, _TEMPERATURE, rng)
-    saved = {
-        rule: to_fill(usual) - to_fill(annealed(other, usual, demand, free, _TEMPERATURE, rng))
-        for rule, other, demand in _relaxed(team, full.demand, staff, clock)
-    }
-    table = pd.DataFrame(
-        {"rule": list(saved), "hours": np.clip(list(saved.values()), 0, to_fill(full.rota))}
+    def hours_to_fill(team: Team, demand: Demand, rng: np.random.Generator) -> float:
+        return to_fill(annealed(team, full.rota, demand, free, _TEMPERATURE, rng, _EFFORT))
+
+    rules, teams, demands = zip(
+        ("", team, full.demand), *_relaxed(team, full.demand, staff, clock), strict=True
     )
+    with ThreadPoolExecutor(usable_cores()) as threads:
+        usual, *others = threads.map(hours_to_fill, teams, demands, rng.spawn(len(rules)))
+    saved = (usual - np.array(others)).clip(0, to_fill(full.rota))
+    table = pd.DataFrame({"rule": rules[1:], "hours": saved})
     return table.sort_values("hours", ascending=False, kind="stable", ignore_index=True)

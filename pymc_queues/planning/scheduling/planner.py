@@ -108,9 +108,9 @@ class Planner:
 
         mix, names = pilot.mix, evaluation.skill_names(pilot.mix.skills, simulator.types)
         days, breaks = _day_table(planned.days, needed.days, chosen)
-        days["lower_bound"] = np.min(
-            [search.lower_bound, hours, planned.days["agent_hours"]], axis=0
-        )
+        days["lower_bound"] = np.minimum(search.lower_bound, hours)
+        if pd.isna(chosen.staffing.spells.agent).all():  # named people may be fast, or too few
+            days["lower_bound"] = np.minimum(days["lower_bound"], planned.days["agent_hours"])
         tradeoff = pd.DataFrame([x.overall() for x in (*others, needed)]).sort_values("agent_hours")
         group_hours = calendar.hours @ chosen.by_group
         shares = {"share": group_hours / max(group_hours.sum(), 1e-9)}

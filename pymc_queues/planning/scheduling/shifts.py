@@ -69,6 +69,9 @@ class Shifts(NamedTuple):
         """From a user's arguments, checked to cover the calendar."""
         allowed = cls.checked(lengths)._replace(breaks=Breaks.checked(breaks))
         allowed.breaks.require_room(allowed.lengths)
+        if not isinstance(lengths, Mapping):  # or short shifts would be chosen just to avoid breaks
+            on_calls = allowed.lengths - allowed.breaks.length_in(allowed.lengths)
+            allowed = allowed._replace(costs=on_calls / 3600)
         allowed = allowed if starts is None else allowed.starting(starts, calendar)
         allowed.require_to_cover(calendar)
         return allowed

@@ -28,7 +28,8 @@ def _has_dates(table: Table, name: str) -> bool:
 def as_rows(table: Table, agent: str | None, has_times: bool) -> Table | None:
     """The grid as the columns Name, Date and Shift. None if the table is no grid."""
     names = table.names
-    if len(dates := [x for x in names if DATE_HEADING.fullmatch(x) or _SERIAL.fullmatch(x)]) >= 2:
+    dates = [x for x in names if DATE_HEADING.fullmatch(x) or _SERIAL.fullmatch(x)]
+    if len(dates) >= 2 or (dates and agent and not has_times):
         side, across = agent or next((x for x in names if x not in dates), ""), dates
         if not side or not any(_has_shifts(table, name) for name in dates):
             return None

@@ -45,7 +45,8 @@ def read_roster(
 
     Times are timestamps, clock times beside a date, or plain numbers for an undated log. A clock
     time before the start ends a night shift, of up to 14 hours. It also reads grids of names by
-    dates, split shifts, lunches, activities that are off duty, and Asterisk's queue_log.
+    dates, split shifts, lunches, activities that are off duty, and Asterisk's queue_log. Of a
+    plan's workbook, it reads the rota.
 
     Parameters
     ----------
@@ -93,7 +94,7 @@ def read_one(
     **options: Any,
 ) -> tuple[Roster, Table]:
     """One file's roster, and its table. The `options` are those of `read_table`."""
-    unit, table = unit_name(time_unit), read_table(source, ROLES, columns, **options)
+    unit, table = unit_name(time_unit), read_table(source, ROLES, columns, sheet="Rota", **options)
     named = table.assign(ROLES, columns)
     if events := asterisk.queue_log_columns(table):
         table = asterisk.as_shifts(table, events)

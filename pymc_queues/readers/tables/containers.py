@@ -84,8 +84,8 @@ def read_parquet(content: bytes) -> Grid:
         raise UnreadableError(f"is damaged Parquet ({printable(error)}). Copy it again") from error
 
 
-def read_excel(content: bytes, known: Collection[str], notes: list[str]) -> Grid:
-    """The first sheet among those with the most known column names."""
+def read_excel(content: bytes, known: Collection[str], notes: list[str], title: str) -> Grid:
+    """A plan's sheet with this `title`, or else the first with the most known column names."""
     import openpyxl
 
     try:
@@ -100,8 +100,9 @@ def read_excel(content: bytes, known: Collection[str], notes: list[str]) -> Grid
                     sheets.append((*find_header(head, known), head, sheet))
             if not sheets:
                 raise UnreadableError("is empty, with no columns. Export it again")
-            header, hits, head, sheet = max(sheets, key=lambda found: found[1])
-            if sum(found[1] == hits for found in sheets) > 1:
+            own = [x for x in sheets if x[3].title == title and "Requirements" in book.sheetnames]
+            header, hits, head, sheet = max(own or sheets, key=lambda found: found[1])
+            if sum(found[1] >= hits for found in sheets) > 1:
                 notes.append(f'Only the sheet "{printable(sheet.title)}" was read.')
             rows = itertools.islice(enumerate(_sheet_rows(sheet), 1), header + 1, None)
             # A comment typed beside the table shifts no cells, unlike a stray separator.

@@ -38,10 +38,12 @@ def read_table(
     duration_unit: str | None = None,
     number: int | None = None,
     droppable: bool = True,
+    sheet: str = "",
 ) -> Table:
     """Read any source. The names in `roles` and `columns` tell the header from a title.
 
     A source with no name is called by its `number`. Unless `droppable`, no error offers to drop.
+    Of a plan's workbook, the `sheet` with that title is read.
     """
     if invalid not in ("raise", "drop"):
         raise ValueError(f'invalid is {invalid!r}, but must be "raise" or "drop".')
@@ -57,7 +59,7 @@ def read_table(
     notes: list[str] = []
     try:
         if _is_file(source):
-            grid = _read_file(source, known, encoding, notes)
+            grid = _read_file(source, known, encoding, notes, sheet)
         else:
             grid = containers.from_objects(source)
         if not grid.names:
@@ -96,12 +98,14 @@ def each_source(source: Source) -> list[Source]:
     return list(source) if several else [source]
 
 
-def _read_file(source: File, known: set[str], encoding: str | None, notes: list[str]) -> Grid:
+def _read_file(
+    source: File, known: set[str], encoding: str | None, notes: list[str], sheet: str
+) -> Grid:
     content, decoded = sources.load(source)
     if content.startswith(b"PAR1"):
         return containers.read_parquet(content)
     if content.startswith(sources.ZIP):
-        return containers.read_excel(content, known, notes)
+        return containers.read_excel(content, known, notes, sheet)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise UnreadableError("is an old or locked Excel file. Save it as .xlsx or CSV")
     content = sources.as_utf8(content, "utf-8" if decoded else encoding, notes)

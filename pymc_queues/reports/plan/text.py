@@ -165,10 +165,11 @@ def _of_the_hours(report: PlanReport) -> Iterator[str]:
         f" ({factor - 1:+.0%})" * (factor != 1),
     )
     occupancy = np.average(days["occupancy"].fillna(0), weights=days["calls"] + 1e-9)
+    bound = f"{days['lower_bound'].sum():,.0f}" + " for average agents" * bool(report.rota)
     yield (
         f"A call takes {plan.handling * report.unit:,.0f} s of talk and wrap-up{what_if}, and "
         f"occupancy is {occupancy:.0%}. The shifts have {on_duty:,.0f} hours on duty, against a "
-        f"lower bound of {days['lower_bound'].sum():,.0f}. Erlang C, which knows no breaks and no "
+        f"lower bound of {bound}. Erlang C, which knows no breaks and no "
         f"risk, asks for {plan.erlang_c_hours:,.0f}."
     )
     types = type_summary(plan)
