@@ -36,8 +36,8 @@ def checked_outputs(arguments: Namespace) -> list[Path]:
     read = set(map(Path.resolve, inputs))
     outputs = [path for path in outputs if path.name not in optional or path.resolve() not in read]
     require_unread(outputs, inputs, "plan")
-    if not (arguments.out / SETTINGS).is_file():
-        # Then these are not from an earlier plan, but the user's own.
+    if not ((arguments.out / SETTINGS).is_file() and (arguments.out / CALENDARS).is_dir()):
+        # Then these are not from an earlier rota, but the user's own.
         own = [] if arguments.staff else [PEOPLE, ROTA]
         return [path for path in outputs if path.name not in own]
     return outputs + sorted((arguments.out / CALENDARS).glob("*.ics"))

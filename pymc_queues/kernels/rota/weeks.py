@@ -4,6 +4,7 @@ A rota is an array of patterns by person and open day, with OFF for a day off. A
 with its break in one place.
 """
 
+import math
 from typing import NamedTuple
 
 from pymc_queues.arrays import Floats, Integers, Mask
@@ -11,7 +12,7 @@ from pymc_queues.kernels.compiler.jit import kernel
 
 OFF = -1
 # In hours of work, so that no preference is worth a further shift.
-_HOUR_OF_CHANGE, _SPLIT_DAYS_OFF, _UNPOPULAR_SHIFT, _DAY_AT_WORK = 0.01, 0.08, 0.015, 0.1
+_CHANGE_OF_START, _SPLIT_DAYS_OFF, _UNPOPULAR_SHIFT, _DAY_AT_WORK = 0.025, 0.1, 0.03, 0.1
 _SLACK = 1e-6
 
 
@@ -81,7 +82,8 @@ def _keeps_rules(rota: Integers, person: int, patterns: Patterns, contracts: Con
 def _dislike(rota: Integers, person: int, patterns: Patterns) -> float:
     """Of days at work, changing starts, days off apart, and many late or weekend shifts.
 
-    The last two are squared, so that their sum is least when they are shared evenly.
+    The last two are squared, so that their sum is least when they are shared evenly. A change of
+    start counts by its root, so that one large change is better than many small ones.
     """
     total, late, weekend, before = 0.0, 0, 0, -1
     for day in range(len(patterns.date)):
@@ -93,8 +95,8 @@ def _dislike(rota: Integers, person: int, patterns: Patterns) -> float:
         if before >= 0:
             earlier = patterns.shift[rota[person, before]]
             change = abs(patterns.clock[shift] - patterns.clock[earlier])
-            total += _HOUR_OF_CHANGE * (min(change, 24 - change) + (change > 0))
+            total += _CHANGE_OF_START * math.sqrt(min(change, 24 - change))
             total += _SPLIT_DAYS_OFF * (patterns.date[day] - patterns.date[before] == 2)
         before = day
     weeks = patterns.date[-1] // 7 + 1
-    return total + _UNPOPULAR_SHIFT * (late**2 + 3 * weekend**2) / weeks
+    return total + _UNPOPULAR_SHIFT * (late**2 + 2 * weekend**2) / weeks

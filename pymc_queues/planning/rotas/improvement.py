@@ -19,6 +19,7 @@ _TEMPERATURES, _COLD = (0.3, 0.15, 0.08), 0.002  # in hours; the former start th
 _SAVING_ROUNDS, _MOST_ROUNDS = 4, 10
 _SPARE = 0.5  # of the shortest shift; a day with more to spare is searched again
 _MOVES_FOR_A_DAY, _LEAST_MOVES = 1500, 60_000  # the former, of one person
+_SMALL, _MOST_RESTARTS, _HOT = 150, 6, 2.0  # the first is in days of one person
 _MARGIN, _FLOOR_MARGIN = 0.98, 0.95
 _NO_EXCESS = 1e-6
 
@@ -32,18 +33,14 @@ class Result(NamedTuple):
     demand: Demand
 
 
-def excess_hours(team: Team, rota: Integers, demand: Demand) -> Floats:
-    """By day, what the rota lacks by the surrogate. An uncovered type counts as late calls."""
-    price = demand.headcount_price * ~_are_covers(demand)
+def excess_hours(team: Team, rota: Integers, demand: Demand, covers: bool = False) -> Floats:
+    """By day, what the rota lacks by the surrogate; with `covers`, also for uncovered types."""
+    is_cover = (demand.supply[:, demand.score.shape[1] :] == 0).any(axis=0)
+    price = demand.headcount_price * (covers | ~is_cover)
     state = supplied(rota, team.choices.patterns, demand._replace(headcount_price=price))
     over = (state.totals[:, :-1] / demand.budget - 1).clip(0).sum(axis=1)
     idle = (demand.least_hours - state.totals[:, -1]).clip(0)
     return np.bincount(demand.day, state.excess) + demand.day_price * over + idle
-
-
-def _are_covers(demand: Demand) -> Mask:
-    """Which headcounts are of the people with some skill."""
-    return (demand.supply[:, demand.score.shape[1] :] == 0).any(axis=0)
 
 
 def attained(team: Team, rota: Integers, demand: Demand, slack: float = 1.0) -> Demand:
@@ -66,16 +63,29 @@ def annealed(
     rng: np.random.Generator,
     effort: float = 1.0,
 ) -> Integers:
-    """Only the `free` people and days change."""
-    rota, problem = rota.copy(), (team.choices.patterns, team.contracts, demand)
-    people, days = map(np.flatnonzero, free)
+    """Only the `free` people and days change.
+
+    A small rota has deep local minima and is quick to search, so it also gets hotter runs.
+    """
+    problem, (people, days) = (
+        (team.choices.patterns, team.contracts, demand),
+        map(np.flatnonzero, free),
+    )
     # What is to spare is worth less than anyone's time, or it would buy needless shifts.
     cheapest = (team.contracts.cost / team.choices.hours).min().clip(max=1)
-    cooling = Cooling((temperature, _COLD), _PENALTY, (0.5 * cheapest, 0.15 * cheapest))
     moves = max(int(effort * _MOVES_FOR_A_DAY * len(people) * len(days)), _LEAST_MOVES)
-    anneal(rng, rota, problem, (people, days), cooling, moves)
-    place_breaks(rota, problem, (people, days), _PENALTY[1])
-    return rota
+    best, lowest = rota, np.inf
+    for heat in (temperature, *[_HOT] * min(int(effort * _SMALL / rota.size), _MOST_RESTARTS)):
+        tried, cooling = (
+            rota.copy(),
+            Cooling((heat, _COLD), _PENALTY, (0.5 * cheapest, 0.15 * cheapest)),
+        )
+        anneal(rng, tried, problem, (people, days), cooling, moves)
+        place_breaks(tried, problem, (people, days), _PENALTY[1])
+        objective = team.cost(tried) + _PENALTY[1] * excess_hours(team, tried, demand, True).sum()
+        if objective < lowest - _NO_EXCESS:
+            best, lowest = tried, objective
+    return best
 
 
 class Improvement:

@@ -130,7 +130,7 @@ def read_staff(
         Person._make([names[row], *(x[row] for x in fields), f"{table.name}, {table.where(row)}"])
         for row in np.flatnonzero(table.used).tolist()
     ]
-    return Staff(people, table.notes, table.dropped)
+    return Staff(people, table.notes, table.dropped.drop_duplicates("line", ignore_index=True))
 
 
 def _names(table: Table, name: str) -> Labels:
@@ -150,7 +150,7 @@ def _names(table: Table, name: str) -> Labels:
 def _weekly_hours(table: Table, found: Mapping[str, str]) -> tuple[list[float], list[float]]:
     def hours(role: str, empty: float) -> Floats:
         if role not in found or not table.sample(found[role]):
-            return np.full(len(table), empty)
+            return np.full(len(table), empty, float)
         lengths, unit = values.durations(table, found[role], "h", short="h:mm")
         lengths = np.round(lengths * SECONDS[unit or "h"] / 3600, 6)
         table.reject_cells(lengths > _WEEK, found[role], "is more hours than a week has")
