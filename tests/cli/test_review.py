@@ -57,7 +57,7 @@ def bank_calls(path):
 def vanad_calls(path):
     times = ["date_received", "answered", "transfer", "hangup"]
     rows = pd.read_csv(path, parse_dates=times, dtype={"agent_number": "Int64"})
-    handed_over = rows["transfer"].between(rows["answered"], rows["hangup"], inclusive="right")
+    handed_over = (rows["transfer"] > rows["answered"]) & ~(rows["transfer"] > rows["hangup"])
     calls = {"arrival": rows["date_received"], "start": rows["answered"]}
     calls["end"] = rows["transfer"].where(handed_over, rows["hangup"])
     return pd.DataFrame(calls | {"type": rows["queue_name"], "agent": rows["agent_number"]})

@@ -132,6 +132,16 @@ def test_the_targets_are_the_plans_unless_a_flag_gives_others(tmp_path):
     assert (days["planned_service_level"] < 0.95).all()  # the plan's own are above that
 
 
+def test_a_miss_that_the_three_causes_did_not_make_is_not_laid_on_them(tmp_path):
+    planted(tmp_path, "plan")
+    full_roster = (tmp_path / "roster.csv").rename(tmp_path / "full.csv")
+    causes = against(tmp_path, "plan", "--target", "99.9/0")("causes").query("missed")
+    assert causes["cause"].tolist() == ["plan"] * 2
+    planted(tmp_path, "plan", present=0.5)  # which the roster hides
+    causes = against(tmp_path, "plan", "--roster", full_roster)("causes").query("missed")
+    assert causes["cause"].tolist() == ["unexplained"] * 2
+
+
 def test_a_part_of_a_day_is_not_taken_for_a_quiet_day(tmp_path, capsys):
     log = planted(tmp_path, "plan")
     log[log["Queued"] < "2024-03-19 10:00"].to_csv(tmp_path / "calls.csv", index=False)

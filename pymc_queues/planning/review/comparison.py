@@ -163,8 +163,9 @@ def _split(
     worst = (sign * parts.assign(plan=planned - target)).fillna(0).idxmin(axis=1)
     low, high = np.quantile(drawn[AS_IT_WAS], _USUAL_CHANCE, axis=0)
     table = pd.DataFrame({"target": target, "planned": planned, "actual": actual}).join(parts)
-    flags = {"beyond_chance": (actual < low) | (actual > high), "missed": missed}
-    return table.assign(**flags, cause=worst.where(missed, ""))
+    beyond = (actual < low) | (actual > high)
+    cause = worst.mask((worst == "chance") & beyond, "unexplained").where(missed, "")
+    return table.assign(beyond_chance=beyond, missed=missed, cause=cause)
 
 
 def _notes(

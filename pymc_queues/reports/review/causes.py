@@ -20,7 +20,7 @@ PARTS = {
     "staffing": "Staffing",
     "chance": "Chance",
 }
-CAUSE_NAMES = PARTS | {"plan": "The plan itself", "": ""}
+CAUSE_NAMES = PARTS | {"plan": "The plan itself", "unexplained": "Something else", "": ""}
 _MEASURES = {
     "service_level": "the service level",
     "p_abandon": "abandonment",
@@ -67,31 +67,34 @@ def summary(comparison: Comparison) -> list[str]:
 
 
 def explanations(comparison: Comparison) -> list[str]:
-    """A few sentences for each target that a day missed."""
+    """A few sentences for each day that missed a target, and more if its misses differ in cause."""
     days, lines = comparison.days.set_index("date"), []
-    for miss in _misses(comparison).itertuples():
-        day, form = days.loc[miss.date], seconds if miss.measure.endswith("_s") else share
-        measure = _MEASURES[miss.measure] + (miss.type and f" of type {printable(miss.type)}")
-        facts = {"volume": _of_volume, "handling": _of_handling, "staffing": _of_staffing}
-        if miss.cause in facts:
-            why = f"{PARTS[miss.cause]} was the main cause: {facts[miss.cause](day)}"
-            why += _of_timing(miss.cause, day) + "."
-        elif miss.cause == "plan":
-            why = "The plan itself expected to miss the target."
-        elif miss.beyond_chance:
-            why = "Volume, handling time and staffing do not explain it."
-        else:
-            why = "Chance was the main cause: a day with these calls and agents may well go so."
-        cost = -miss.chance if miss.measure == "service_level" else miss.chance
-        if miss.beyond_chance and cost > abs(miss.actual - miss.planned) / 4:
-            why += (
-                " What is left to chance is unusually large, so look at breaks, skills and outages."
-            )
-        lines.append(
-            f"{day_name(miss.date)}: {measure} was {form(miss.actual)}, where the plan expected "
-            f"{form(miss.planned)}. {why}"
-        )
+    for (date, cause), misses in _misses(comparison).groupby(["date", "cause"], sort=False):
+        figures = "; ".join(_of_miss(miss) for _, miss in misses.iterrows())
+        lines.append(f"{day_name(date)}: {figures}. {_why(cause, misses.iloc[0], days.loc[date])}")
     return lines
+
+
+def _of_miss(miss: pd.Series) -> str:
+    form = seconds if miss["measure"].endswith("_s") else share
+    name = _MEASURES[miss["measure"]] + (miss["type"] and f" of type {printable(miss['type'])}")
+    return f"{name} was {form(miss['actual'])}, where the plan expected {form(miss['planned'])}"
+
+
+def _why(cause: str, miss: pd.Series, day: pd.Series) -> str:
+    facts = {"volume": _of_volume, "handling": _of_handling, "staffing": _of_staffing}
+    if cause in facts:
+        why = f"{PARTS[cause]} was the main cause: {facts[cause](day)}{_of_timing(cause, day)}."
+    elif cause == "plan":
+        why = "The plan itself expected to miss the target."
+    elif cause == "unexplained":
+        why = "Volume, handling time and staffing do not explain it."
+    else:
+        why = "Chance was the main cause: a day with these calls and agents may well go so."
+    cost = -miss["chance"] if miss["measure"] == "service_level" else miss["chance"]
+    if miss["beyond_chance"] and cost > abs(miss["actual"] - miss["planned"]) / 4:
+        why += " What is left to chance is unusually large, so look at breaks, skills and outages."
+    return why
 
 
 def _of_timing(cause: str, day: pd.Series) -> str:

@@ -85,7 +85,8 @@ def against_rows(report: ReviewReport) -> pd.DataFrame | None:
     rows = {"Day": days["date"].map(day_name)}
     for title, (name, form) in _MEASURES.items():
         if name in days and days[name].notna().any():
-            rows[title] = days[name].map(form) + " (" + days[f"planned_{name}"].map(form) + ")"
+            planned = days[f"planned_{name}"].map(form).str.replace(" ", "\N{NO-BREAK SPACE}")
+            rows[title] = days[name].map(form) + " (" + planned + ")"
     return pd.DataFrame(rows)
 
 
