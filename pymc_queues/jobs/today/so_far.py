@@ -74,26 +74,27 @@ def _log(name: str, arguments: Namespace) -> SoFar:
     if not (own := log.arrived_in_window).any():
         return SoFar(name)
     last = np.array([log.arrival[own][-1], np.nanmax([log.arrival, log.start, log.end])])
+    last_arrival, last_moment = _local(log, last)
 
     def place(time: pd.Timestamp) -> str:
         arrivals = _local(log, log.arrival[own])
         first = _local(whole, whole.arrival).searchsorted(arrivals[arrivals > time][0])
         return f"{table.name}, {table.where(rows[first])}"
 
-    return SoFar(name, log, len(whole.dropped), *_local(log, last), place)
+    return SoFar(name, log, len(whole.dropped), last_arrival, last_moment, place)
 
 
 def moment(text: str | None, so_far: SoFar) -> pd.Timestamp:
     """The time of `--now`. No call may have arrived after it."""
     last = so_far.last_arrival
-    parts = re.fullmatch(r"\s*(?:(\d{4}\D\d\d?\D\d\d?)(?:T|\s+))?(.*)", text or "", re.DOTALL)
+    parts = re.fullmatch(r"\s*(\d{4}\D\d\d?\D\d\d?)?T?(.*)", text or "", re.DOTALL)
     assert parts is not None
     if last is None and not parts[1]:
         raise ValueError(f"There are no calls to show the date. Give it, like {_EXAMPLE}.")
     if text is None:
         return so_far.last_moment
     try:
-        date = as_dates("--now", parts[1] or last)[0]
+        date = as_dates("--now", parts[1] or str(last))[0]
         now = date + pd.Timedelta(seconds=seconds_of_day("--now", parts[2]))
     except ValueError:
         raise ValueError(

@@ -25,10 +25,14 @@ _MOST_NAMES = 8
 
 
 class Attendance(NamedTuple):
-    """The `shifts` that are taken to be worked, and who `worked` until now, for a replay."""
+    """The `shifts` that are taken to be worked, and who `worked` until now, for a replay.
+
+    Nothing is to be asked of the people at the positions in `unreachable`.
+    """
 
     shifts: list[Shift]
     worked: Staffing
+    unreachable: set[int]
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -81,12 +85,13 @@ def _not_on_the_rota(name: str, shifts: list[Shift], names: list[str], day: Cale
 
 
 def _seen_spells(morning: Morning, cycle: float) -> Spells:
-    """From the calls, each widened by the mean time `cycle` from one answer to the next."""
+    """From the calls. One whose last call ended within a few mean `cycle`s is still on duty."""
     calls = morning.seen.take(pd.notna(morning.seen.agent) & ~np.isnan(morning.seen.start))
     ends = np.fmin(calls.free, morning.until)
     start, end, agent = join_calls(Spells(calls.start, ends, calls.agent), _GAP)
     end = np.where(end > morning.until - min(3 * cycle, _GAP), morning.until, end)
-    return Spells(start, end, agent).take(np.argsort(start, kind="stable"))
+    order = np.argsort(start, kind="stable")
+    return Spells(start[order], end[order], agent[order])
 
 
 def attendance(
@@ -101,10 +106,11 @@ def attendance(
     worked, total = staffing_from(shifts, gap), answered["size"].sum()
     seconds = np.array([shift.seconds_in(opens, now) for shift in shifts])
     if total < _LEAST_CALLS or np.isfinite(gap):
-        return Attendance(shifts, worked)
+        return Attendance(shifts, worked, set(absent))
 
     on_rota = {shift.agent for shift in shifts}
-    others = [name for name in last if name not in on_rota] if on_rota != {None} else []
+    busy = answered.index[answered["size"] >= _SURE_CALLS]
+    others = [name for name in busy if name not in on_rota] if on_rota != {None} else []
     rate = total / max(seconds.sum(), _GAP)
     silent = [
         i
@@ -122,7 +128,7 @@ def attendance(
     in_log, planned = on_duty(opens)
     is_far = abs(in_log - planned) >= 1 and not planned / _FAR < in_log < planned * _FAR
     if not (is_far or silent or others):
-        return Attendance(shifts, worked)
+        return Attendance(shifts, worked, set(absent))
     lacking = max(len(silent) - len(others), 0)
     if is_far and in_log < planned:
         lacking = max(lacking, round(float(np.diff(on_duty(max(opens, now - _RECENT)))[0])))
@@ -142,7 +148,8 @@ def attendance(
     warn(" ".join(filter(None, said)) + advice, DataWarning)
     for i in missing:
         shifts[i] = shifts[i].until(now)
-    return Attendance(shifts, Staffing(seen, _GAP))
+    silent = [] if on_rota.isdisjoint(last) else silent  # the log may know people by other names
+    return Attendance(shifts, Staffing(seen, _GAP), {*absent, *silent, *missing})
 
 
 def _missing_shifts(shifts: list[Shift], silent: list[int], count: int, now: float) -> list[int]:

@@ -28,6 +28,10 @@ class LoggedCalls(NamedTuple):
     def take(self, rows: Mask | Integers) -> "LoggedCalls":
         return LoggedCalls._make(column[rows] for column in self)
 
+    def merged(self, other: "LoggedCalls") -> "LoggedCalls":
+        both = LoggedCalls._make(map(np.append, self, other))
+        return both.take(np.argsort(both.arrival, kind="stable"))
+
     @classmethod
     def unlabelled(cls, arrival: Floats, start: Floats, end: Floats) -> "LoggedCalls":
         return cls(arrival, start, end, end, np.full(len(end), -1), np.full(len(end), None))
@@ -50,7 +54,7 @@ def export_of(
     now: float,
     rng: np.random.Generator,
 ) -> Export:
-    """`within` is the target's wait, in seconds. `now` ends a report's interval that is under way."""
+    """`within` is the target's wait. `now` ends a report's interval that is under way."""
     if given is None:
         return Export(LoggedCalls.unlabelled(*np.empty((3, 0))), -np.inf)
 

@@ -1,6 +1,6 @@
 """The changes that are at hand, and a shortlist of those that the `Surrogate` expects most of."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,9 @@ class Move(NamedTuple):
     new: Shift
     span: tuple[float, float]
     was: float = np.nan  # the start of the break that is moved
+
+    def old_in(self, shifts: list[Shift]) -> Shift | None:
+        return shifts[self.position] if self.position >= 0 else None
 
 
 type Change = list[Move]
@@ -55,7 +58,7 @@ def possible_moves(
     now: float,
     rules: Rules,
 ) -> list[Move]:
-    """Of the day's `shifts` but the `absent`, and of the `spare` people, whose times are ignored."""
+    """Of the day's `shifts` but the `absent`, and of the `spare` people, who have no times yet."""
     moves, ticks, opens, closes = (
         list[Move](),
         day.start[day.start >= now],
@@ -89,20 +92,18 @@ def possible_moves(
 
 def shortlist(
     moves: list[Move],
+    worth: Floats,
     day: Calendar,
     curve: tuple[Surrogate, Floats],
-    worth: Callable[[Move], float],
     people: int,
     options: int,
 ) -> list[Change]:
     """Up to so many `options` for each action, in each of which so many `people` make a move.
 
-    `curve` has the agents on duty too, and `worth` is a mover's, relative to an average agent's.
+    `curve` has the agents on duty too, and `worth` is each mover's, relative to an average agent's.
     Nobody has two moves, so that the changes can be made together.
     """
     (surrogate, on_duty), changes = curve, list[Change]()
-    if not moves:
-        return changes
 
     def covered(spans: Floats) -> Floats:
         return np.diff(spans[..., None].clip(day.start, day.end), axis=1)[:, 0] / (
@@ -112,7 +113,7 @@ def shortlist(
     spans, was = np.array([move.span for move in moves]), np.array([move.was for move in moves])
     resumed = np.nan_to_num(covered(was[:, None] + spans - spans[:, :1]))
     added = np.where(np.isnan(was)[:, None], covered(spans), resumed - covered(spans))
-    added *= np.array([worth(move) for move in moves])[:, None]
+    added *= worth[:, None]
     action, position = (np.array([move[i] for move in moves]) for i in (0, 1))
     is_free = np.ones(len(moves), bool)
     for _ in range(options):

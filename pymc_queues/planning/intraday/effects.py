@@ -51,7 +51,7 @@ class EffectsPrior:
         count: int,
         rng: np.random.Generator,
     ) -> Floats:
-        """Posterior draws, given the `observed` statistics and those `simulated` at the `trials`."""
+        """Draws, given the `observed` statistics and those `simulated` at the `trials`."""
         root = self._root * np.sqrt(1 - 2 / _DEGREES)
         design = np.c_[np.ones(len(trials)), np.linalg.solve(root, (trials - self._mean).T).T]
         coefficients = np.linalg.lstsq(design, simulated)[0]

@@ -14,6 +14,7 @@ from pymc_queues.planning.intraday.calls import Export, LoggedCalls
 _RECENT, _LEAST_RECENT = 900.0, 20  # the seconds, or else the calls, that show the present waits
 _SOJOURNS = 2000
 _LONGEST_CALL = 10  # in mean talk times, beyond which hardly a call is still in progress
+_FEW = 0.15  # of the calls that should be in progress
 _STALE = 3  # times the longest finished call, beyond which a missing end is a gap in the record
 _SURELY_WAITING = 5  # expected callers, with whom an export that has none must have left them out
 
@@ -29,7 +30,8 @@ class Morning:
     """What is known of one day up to the time `until`, which is `now` unless the export is old.
 
     The simulation of the rest begins at `since`: at `until`, or at the opening if the export has
-    only arrivals. `finished` has the calls whose outcome is known, and `seen` all that it shows.
+    only arrivals. Of the calls that it has `seen`, the `decided` were answered or missed, and the
+    `finished` have ended.
     """
 
     def __init__(
@@ -49,20 +51,25 @@ class Morning:
         self.has_outcomes, self.is_report = export.has_outcomes, export.is_report
 
         calls = self._without_stale_gaps(calls)
-        is_open = ~(calls.end <= self.until) & export.has_outcomes
-        self.lacks_talking = export.has_outcomes and not (export.is_report or is_open.any())
-        self.lacks_talking &= self.until > opens
+        # A few rows with no end, or with one just after `until`, do not make an export complete.
+        few = _FEW * self._calls_between(self.until - mean_talk, self.until)
+        is_log = export.has_outcomes and not export.is_report
+        self.lacks_talking = (
+            is_log and self.until > opens and sum(~(calls.end <= self.until)) <= few
+        )
         start = np.where(calls.start <= self.until, calls.start, np.nan)
         self.seen = calls = calls._replace(start=start)
         is_open = ~(calls.free <= self.until) & export.has_outcomes
         self.finished = calls.take(~is_open & export.has_outcomes)
-        self.shown = Present(*(calls.take(is_open & x) for x in (start == start, start != start)))
+        waits = is_open & np.isnan(start)
+        self.shown = Present(calls.take(is_open & ~waits), calls.take(waits))
+        self.decided = calls.take(~waits & export.has_outcomes)
 
         self._waits, self._served = self._recent_waits()
         # Some systems write a call's row when it is answered, and so lack only those who wait.
         waiting = self._calls_between(self.until - self._waits.mean(), self.until)
         self.lacks_waiting = self.lacks_talking or (
-            not (export.is_report or len(self.shown.waiting.arrival)) and waiting > _SURELY_WAITING
+            is_log and not waits.any() and waiting > _SURELY_WAITING
         )
 
     @property
@@ -109,11 +116,11 @@ class Morning:
 
     def _recent_waits(self) -> tuple[Floats, Floats]:
         """Of the callers who last left the queue: their waits, and 1 for those who were served."""
-        calls = self.seen.take(~np.isnan(self.seen.start) | (self.seen.end <= self.until))
+        calls = self.decided
         if not len(calls.arrival):
             return np.zeros(1), np.ones(1)
         left = np.fmin(calls.start, calls.end)
-        recent = np.argsort(left)[-max((left > self.until - _RECENT).sum(), _LEAST_RECENT) :]
+        recent = np.argsort(left)[-max(int(np.sum(left > self.until - _RECENT)), _LEAST_RECENT) :]
         return (left - calls.arrival)[recent], 1.0 * ~np.isnan(calls.start[recent])
 
     def _hidden_times(self, size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -145,7 +152,5 @@ class Morning:
         wait, hidden = self._hidden_times(len(arrival), rng)
         answer, lacking = arrival + wait, arrival + hidden > self.until
         drawn = LoggedCalls.unlabelled(arrival, answer, np.full(len(arrival), np.nan))
-        talking, waiting = (
-            drawn.take(lacking & x) for x in (answer <= self.until, answer > self.until)
-        )
-        return Present(LoggedCalls._make(map(np.append, self.shown.talking, talking)), waiting)
+        added = (drawn.take(lacking & x) for x in (answer <= self.until, answer > self.until))
+        return Present._make(map(LoggedCalls.merged, self.shown, added))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pymc_queues.arrays import Floats
+from pymc_queues.arrays import Floats, Integers
 from pymc_queues.families.common.calendar import Calendar
 from pymc_queues.families.common.simulator import Staffing, Totals
 from pymc_queues.kernels.waits import ABANDONS_IN_TIME, ANSWERED
@@ -27,7 +27,7 @@ def stand_in(like: list[Shift], number: int, start: float, end: float) -> Shift:
     return Shift(name, start, end, skills=like[number % len(like)].skills)
 
 
-def _with_fewer(shifts: list[Shift], day: Calendar, fewer: Floats) -> list[Shift]:
+def _with_fewer(shifts: list[Shift], day: Calendar, fewer: Integers) -> list[Shift]:
     """As far as it can, it takes the same people off calls in one interval as in the next."""
     changed, off = [], np.zeros(len(fewer))
     for shift in shifts:
@@ -54,12 +54,14 @@ class Needs:
         self._day, self._load, self._scale = day, load, staffing_scale(load)
         step = np.ceil(0.6 * self._scale).astype(np.int64) * (day.end > since)
         mixed = [shifts[i] for i in rng.permutation(len(shifts))]
-        spans = zip(*stack(day.start, day.end, step), strict=True)
+        self.on_duty = on_duty_after(staffing_from(shifts), day, since)
+        # Far below the load, an agent more or fewer would show nothing of what is needed.
+        lacking = np.ceil(load - self.on_duty).clip(0).astype(np.int64) * (step > 0)
+        spans = zip(*stack(day.start, day.end, step + lacking), strict=True)
         more = [stand_in(mixed, number, *span) for number, span in enumerate(spans)]
         teams = _with_fewer(mixed, day, step), shifts, shifts + more
         self.trials = [staffing_from(team, gap) for team in teams]
         self._agents = [on_duty_after(staffing, day, since) for staffing in self.trials]
-        self.on_duty = self._agents[1]
 
     def curve(self, runs: list[Totals], targets: DailyTargets) -> Surrogate:
         """From the results of the `trials`."""

@@ -24,7 +24,7 @@ def notes_of(problem: Problem, morning: Morning, added: float, draws: int) -> It
             "calls with their answers, or a report with that service level."
         )
     elif morning.is_report:
-        yield "A report shows no single calls, so the present queue is drawn from its last interval."
+        yield "A report shows no single calls, so the present queue is drawn from its totals."
     elif morning.lacks_waiting:
         lacking = "no call in progress" if morning.lacks_talking else "nobody waiting"
         yield (
@@ -33,7 +33,7 @@ def notes_of(problem: Problem, morning: Morning, added: float, draws: int) -> It
         )
     elif len(morning.seen.arrival):
         talking, waiting = (len(x.arrival) for x in morning.shown)
-        yield f"The simulation starts from the export's {talking:,} calls in progress and {waiting:,} waiting."
+        yield f"The export has the present queue: {talking:,} in calls, and {waiting:,} waiting."
     if morning.can_be_replayed:
         yield (
             "What the calls so far show of handling times, time away and patience is taken to hold "

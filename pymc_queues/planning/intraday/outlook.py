@@ -51,14 +51,15 @@ class Outlook:
         seen = morning.seen.arrival, morning.seen.group
         self._day = problem.simulator.one_day(posterior, seen, rng)
         self._seed, self._names = int(rng.integers(2**62)), set(planned.spells.agent)
-        self.effects = self.usual_effects = self._day.effects(self.expected.sum(axis=1), planned)
+        self.effects = usual = self._day.effects(self.expected.sum(axis=1), planned)
         self._unavailable, self._p_away = np.zeros((2, 1)), 0.0
         if morning.can_be_replayed and len(self._worked.spells.start):
             self._learn_from_replays(rng)
+        self.talk_factor = float(np.exp(np.mean(self.effects[:, 0] - usual[:, 0])))
 
     def _learn_from_replays(self, rng: np.random.Generator) -> None:
         """The replays have the morning's own arrivals, and are cut off as its export is."""
-        morning, prior = self._morning, EffectsPrior(self.usual_effects)
+        morning, prior = self._morning, EffectsPrior(self.effects)
         trials, within = prior.trials(_REPLAYS, rng), self._problem.targets.definition.within
         start, end, agent = self._worked.spells
         until_now = Spells(start, end.clip(max=morning.until), agent)
@@ -104,9 +105,10 @@ class Outlook:
             waiting = morning.seen
         elif morning.since > rows.start[0]:
             names = np.array([x if x in self._names else None for x in talking.agent], object)
-            callers = waiting.arrival, self._types(waiting.group, rng)
-            agents = names, talking.start, self._types(talking.group, rng)
-            state = StartingState(morning.since, *callers, *agents, self._p_away)
+            queued, taken = (self._types(x.group, rng) for x in (waiting, talking))
+            state = StartingState(
+                morning.since, waiting.arrival, queued, names, talking.start, taken, self._p_away
+            )
         group = waiting.group if state is None else state.waiting_type
         calls = np.r_[waiting.arrival, times], np.r_[group, np.full(len(times), -1)]
         return GivenCalls(*calls, self.effects[draw], state)
@@ -136,9 +138,7 @@ class Outlook:
             group = talking.group if given.state is None else given.state.talking_type
             # A call in progress has, on average, as long to go as it has lasted.
             calls: Calls = talking.arrival, talking.start, 2 * morning.until - talking.start, group
-            order = np.argsort(talking.arrival)
-            in_progress = summed(tuple(column[order] for column in calls))  # type: ignore[arg-type]
-            past = *map(np.add, finished, in_progress), self._unavailable
+            past = *map(np.add, finished, summed(calls)), self._unavailable
             return [past, *((*summed(x), away) for x, away in compare(draw, given, rng))]
 
         with replication_threads() as threads:

@@ -16,6 +16,7 @@ from pymc_queues.planning.intraday.team import Shift
 from pymc_queues.planning.scheduling.daily_targets import DailyTargets, occupancies, service_levels
 
 BAND = (0.05, 0.95)
+_LEAST_LEFT = 1 / 3  # of an interval that counts as ahead; less has too few calls for a need
 _CHANGE_COLUMNS = ["rank", "action", "agent", "skills", "shift_start", "shift_end", "start", "end"]
 _CHANGE_COLUMNS += ["was", "overtime", "service_level", "chance"]
 
@@ -47,17 +48,18 @@ class WholeDay:
 
     def at_best(self) -> "WholeDay":
         """If every later call were answered at once, with no limit on occupancy."""
-        past, rest, targets, *others = self._parts
+        past, rest, targets, day, on_duty = self._parts
         by_type, none = rest.by_type[[0, 0, 0, 3]], 0 * rest.calls
         perfect = rest._replace(counted=rest.calls, in_time=rest.calls, answered=rest.calls)
         perfect = perfect._replace(waited=none, abandoned=none, waited_if_answered=none)
         unlimited = targets._replace(occupancy=np.inf)
-        return WholeDay(past, perfect._replace(by_type=by_type), unlimited, *others)
+        return WholeDay(past, perfect._replace(by_type=by_type), unlimited, day, on_duty)
 
 
 def target_table(day: WholeDay, targets: DailyTargets, types: Labels) -> pd.DataFrame:
     """A row for each target. The `expected` value is the mean over the draws."""
     kinds, within = np.flatnonzero(targets.type_levels), targets.definition.type_within
+    assert within is not None
     rows = [
         ("service_level", "", targets.service_level, targets.definition.within),
         ("mean_wait_s", "", targets.mean_wait, np.nan),
@@ -66,7 +68,7 @@ def target_table(day: WholeDay, targets: DailyTargets, types: Labels) -> pd.Data
         *(
             ("service_level", label_text(types[k]), targets.type_levels[k], within[k])
             for k in kinds
-        ),  # type: ignore[index]
+        ),
         ("occupancy", "", targets.occupancy, np.nan),
     ]
     table = pd.DataFrame(rows, columns=["measure", "type", "target", "within_s"])
@@ -82,7 +84,8 @@ def interval_table(
     day: Calendar, totals: Totals, planned: Floats, agents: Floats, needed: Floats, now: float
 ) -> pd.DataFrame:
     """Every interval of the day. Those that are over have no agents."""
-    (low, high), ahead = np.quantile(totals.calls, BAND, axis=0), day.end > now
+    low, high = np.quantile(totals.calls, BAND, axis=0)
+    ahead = (day.end - now >= _LEAST_LEFT * (day.end - day.start)) | (day.end == day.end[-1])
     times = {"start": day.stamps(day.start), "end": day.stamps(day.end)}
     calls = {"calls": totals.calls.mean(axis=0), "calls_low": low, "calls_high": high}
     staff = {"agents": agents, "needed": needed, "spare": agents - needed}
@@ -102,15 +105,16 @@ def change_table(
     """A row for each person in each change."""
     rows = []
     for rank, (change, after) in enumerate(changes, start=1):
-        for action, position, new, span, was in change:
-            old = shifts[position] if position >= 0 else None
+        for move in change:
+            (action, _, new, span, was), old = move, move.old_in(shifts)
             agent = "" if not new.agent or new.agent.startswith(STAND_IN) else new.agent
             skills = "" if new.skills is None else ";".join(map(label_text, types[new.skills]))
-            times = np.array([*((old.start, old.end) if old else (np.nan,) * 2), *span, was])
-            stamps = day.stamps(np.nan_to_num(times)).where(~np.isnan(times))
+            times = *((old.start, old.end) if old else (np.nan, np.nan)), *span, was
             overtime = {True: "yes", False: "no", None: ""}[rules.is_overtime(new, old)]
             results = after.levels.mean(), after.chance
-            rows.append([rank, action, agent, skills, *stamps, overtime, *results])
-    kind = day.stamps(day.start).dtype
+            rows.append([rank, action, agent, skills, *times, overtime, *results])
     table = pd.DataFrame(rows, columns=_CHANGE_COLUMNS)
-    return table.astype(dict.fromkeys(_CHANGE_COLUMNS[4:9], kind))
+    for name in _CHANGE_COLUMNS[4:9]:
+        seconds = table[name].to_numpy(float)
+        table[name] = day.stamps(np.nan_to_num(seconds)).where(~np.isnan(seconds))
+    return table

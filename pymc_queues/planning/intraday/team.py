@@ -28,7 +28,9 @@ class Shift(NamedTuple):
 
     def seconds_in(self, first: Floats | float, last: Floats | float) -> Floats:
         """The time on calls between each `first` and `last`."""
-        return sum(np.clip(b, first, last) - np.clip(a, first, last) for a, b in self.spells)
+        return np.sum(
+            [np.clip(b, first, last) - np.clip(a, first, last) for a, b in self.spells], 0
+        )
 
     def until(self, time: float) -> "Shift":
         """Cut short. It has no length if that is before its start."""

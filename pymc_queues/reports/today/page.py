@@ -18,7 +18,9 @@ def _levels_chart(levels: Floats, target: float | None) -> str:
     ax.set(ylabel="Simulated days")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-        axis.set_major_formatter(PercentFormatter(1))
+        axis.set_major_formatter(
+            PercentFormatter(1, decimals=0 if np.ptp(levels) > 0.05 or axis is ax.yaxis else 1)
+        )
     return data_uri(ax)
 
 

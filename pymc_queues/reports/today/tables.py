@@ -15,20 +15,18 @@ from pymc_queues.reports.today.text import TodayReport, headline, target_names
 if TYPE_CHECKING:
     from pymc_queues.planning.intraday.result import Today
 
-_MOST_SKILLS = 4
+_MOST_SKILLS, _TIME = 4, "%Y-%m-%d %H:%M:%S"
 
 
 def tables_of(today: Today) -> dict[str, pd.DataFrame]:
     """By file name."""
     ahead = today.intervals[today.intervals["is_ahead"]].drop(columns="is_ahead")
     summary = today.summary.to_frame().T.infer_objects()
-    summary["now"] = f"{today.summary['now']:%Y-%m-%d %H:%M:%S}"
-    return {
-        "summary": summary,
-        "intervals": ahead,
-        "changes": today.changes,
-        "targets": today.targets,
-    }
+    summary["now"] = today.summary["now"].strftime(_TIME)
+    # Or a column of midnights would be written as dates.
+    times = {x: today.changes[x].dt.strftime(_TIME) for x in ("shift_start", "shift_end", "was")}
+    changes = today.changes.assign(**times)
+    return {"summary": summary, "intervals": ahead, "changes": changes, "targets": today.targets}
 
 
 def _request(move: pd.Series) -> str:
@@ -59,7 +57,7 @@ def change_rows(today: Today) -> pd.DataFrame | None:
     for _, moves in today.changes.groupby("rank"):
         counts = moves.apply(_request, axis=1).value_counts(sort=False)
         asked = (x if n == 1 else f"{x[:-1]} ({n} people)." for x, n in counts.items())
-        rows.append((" ".join(asked), *moves.iloc[0][["service_level", "chance"]]))
+        rows.append((" ".join(asked), moves["service_level"].iloc[0], moves["chance"].iloc[0]))
     if len(rows) > 2:
         rows.append(("All of these", day["service_level_with_changes"], day["chance_with_changes"]))
     return pd.DataFrame(

@@ -52,7 +52,7 @@ def _verdict(report: TodayReport) -> list[str]:
     targets = f"its target{'s' * (len(names) > 1)}: {', and '.join(names)}"
     chance = f"chance of {percent(day['chance'])} of meeting {targets}"
     changes, after = report.today.changes["rank"].nunique(), percent(day["chance_with_changes"])
-    below = "the change below" if changes == 1 else f"all {changes} changes below"
+    below = {1: "the change", 2: "both changes"}.get(changes, f"all {changes} changes") + " below"
     if day["verdict"] == "lost":
         return [
             f"{when}, the day cannot be saved.",
@@ -65,11 +65,11 @@ def _verdict(report: TodayReport) -> list[str]:
         return [
             f"{when}, no change at hand saves the day.",
             f"It has a {chance}. {helped} ends at about {day['service_level_with_changes']:.0%} in "
-            "time. That takes more people than those changes bring.",
+            "time. Saving it would take more people.",
         ]
     advice = f"With {below}, the chance is {after}." if changes else "No change at hand helps."
     if day["verdict"] == "on course":
-        advice = f"That is at least the plan's {report.options['confidence']:.0%}, so no change is needed."
+        advice = f"The plan asks for {report.options['confidence']:.0%}, so no change is needed."
     return [f"{when}, the day has a {chance}.", advice]
 
 
@@ -85,13 +85,13 @@ def _of_the_day(day: pd.Series) -> Iterator[str]:
         f"{day['service_level_high']:.0%})."
     )
     if abs(change := day["handling_factor"] - 1) >= _NOTICEABLE:
-        yield f"Calls run {abs(change):.0%} {'longer' if change > 0 else 'shorter'} than was forecast."
+        yield f"Calls run {abs(change):.0%} {'longer' if change > 0 else 'shorter'} than forecast."
 
 
 def headline(report: TodayReport) -> list[str]:
     day, intervals = report.today.summary, report.today.intervals
     short, spare = (_staffing_gaps(intervals[intervals["is_ahead"]], sign) for sign in (-1, 1))
-    hours = f"For {day['aim']:.0%} in time from now on, "
+    hours = f"For {day['aim']:.0%} in time in every interval ahead, "
     hours += f"the hours that are short of people are {short}." if short else "no hour is short."
     hours += f" There are people to spare in {spare}." * bool(spare)
     return [*_verdict(report), " ".join(_of_the_day(day)), hours]

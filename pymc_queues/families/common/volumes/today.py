@@ -24,7 +24,8 @@ def earlier_days(
 ) -> Totals | None:
     """The days between the fit and `today` that have arrivals, without the `plan`'s what-ifs.
 
-    The sorted `arrival` times are the calendar's. They are taken to be complete from the first on.
+    The sorted `arrival` times are the calendar's. Only the intervals between the first and the last
+    of them count, as an export may begin or end within a day.
     """
     clock = Clock("s", plan.origin)
     dates = dates_of(plan.origin, np.unique(clock.day(arrival)))
@@ -36,7 +37,8 @@ def earlier_days(
     calls = np.diff(np.searchsorted(arrival, [start, start + cells.length.clip(max=DAY)]), axis=0)[
         0
     ]
-    counted, day = start >= arrival[0], dates.get_indexer(cells.date)
+    counted = (start >= arrival[0]) & (start + cells.length <= arrival[-1])
+    day = dates.get_indexer(cells.date)
     exposure, whole = (volume.exposure(day, cells.slot, cells.length * x) for x in (counted, 1))
     factors = pd.Series(plan.factors).groupby(plan.dates.open[plan.day]).mean()
     calls = np.bincount(day, calls * counted) / factors.reindex(dates, fill_value=1).to_numpy()

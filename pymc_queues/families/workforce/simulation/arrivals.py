@@ -60,16 +60,18 @@ class ArrivalSampler:
             if (state := self._days.state) is not None:
                 later, since = times >= state.now, state.waiting_since
                 times, part = np.r_[since, times[later]], np.r_[parts.place(since), part[later]]
-            calls = Arrivals(times, *(column[part] for column in calls[1:]))
+            calls = self._in_parts(times, part)
             if state is not None:
                 calls.group[: len(since)] = state.waiting_type
         return self._with_types(calls, rng)
 
     def at(self, times: Floats, group: Integers, rng: np.random.Generator) -> Arrivals:
         """Calls at these `times` in place of the forecast's. A `group` of -1 is drawn."""
-        part = self._parts.place(times)
-        calls = Arrivals(times, *(column[part] for column in self._given[1:]))
+        calls = self._in_parts(times, self._parts.place(times))
         return self._with_types(calls._replace(group=group), rng)
+
+    def _in_parts(self, times: Floats, part: Integers) -> Arrivals:
+        return Arrivals._make([times, *(column[part] for column in self._given[1:])])
 
     def _with_types(self, calls: Arrivals, rng: np.random.Generator) -> Arrivals:
         mix = self.types.draw(rng).cumsum(axis=-1)
