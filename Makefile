@@ -8,7 +8,7 @@ PYTEST := $(ONE_THREAD) $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist 
 .PHONY: demo test lint docs pictures test-usage test-lowest notebooks bench calibrate
 
 demo: $(VENV)/installed
-	$(BIN)/python -m pymc_queues plan --target 80/20
+	$(BIN)/python -m pymc_queues plan --target 80/20 --staff docs/example_staff.csv --break 30min/6h
 
 test: $(VENV)/installed-test
 	$(PYTEST)

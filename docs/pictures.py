@@ -79,6 +79,17 @@ def plan(demo: Demo) -> Image.Image:
 
 
 @picture
+def rota(demo: Demo) -> Image.Image:
+    command = [sys.executable, "-m", "pymc_queues", "plan", demo.folder / "fit.nc", "--seed", "1"]
+    command += ["--staff", ROOT / "docs" / "example_staff.csv", "--break", "30min/6h"]
+    subprocess.run([*command, "--out", folder := demo.scratch / "rota"], check=True)
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    head, grid = page[: page.index("<body>")], page[page.index("<h2>The rota</h2>") :]
+    (folder / "report.html").write_text(head + grid, encoding="utf-8")
+    return top_of_page(folder, demo.scratch, 560)
+
+
+@picture
 def volumes(demo: Demo) -> Image.Image:
     dates, rng = pd.date_range("2022-09-05", "2024-11-10"), np.random.default_rng(1)
     off = dates.isin(pd.DatetimeIndex(list(holidays.country_holidays("US", years=dates.year))))

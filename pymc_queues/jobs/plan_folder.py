@@ -166,7 +166,7 @@ def _unnamed_duty(shifts: pd.DataFrame) -> pd.DataFrame:
     shifts = shifts.reindex(columns=["start", "break_start", "break_end", "end", "skills"])
     start, pause, resume, end = (_wall(shifts[name]) for name in shifts.columns[:4])
     spans = [(start, pause.fillna(end), "calls"), (pause, resume, "break"), (resume, end, "calls")]
-    skills = shifts["skills"].fillna("").astype(str).str.removeprefix("'")
+    skills = shifts["skills"].astype("str").fillna("").str.removeprefix("'")
     parts = (
         pd.DataFrame({"agent": None, "start": a, "end": b, "activity": activity, "skills": skills})
         for a, b, activity in spans

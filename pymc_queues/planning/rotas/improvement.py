@@ -104,10 +104,10 @@ class Improvement:
         for attempt in range(_MOST_ROUNDS):
             before, temperature = rota, _TEMPERATURES[min(attempt, len(_TEMPERATURES) - 1)]
             rota = annealed(team, rota, self.demand, (self._free, wanted), temperature, self._rng)
-            stuck = excess_hours(team, rota, self.demand) > _NO_EXCESS
+            stuck = self._is_stuck(rota)
             if (stuck & wanted).any() and (wanted != days).any():  # take people from other days
                 rota = annealed(team, rota, self.demand, (self._free, days), 0.03, self._rng)
-                stuck = excess_hours(team, rota, self.demand) > _NO_EXCESS
+                stuck = self._is_stuck(rota)
             changed = wanted | self._changed_days(before, rota)
             limits = self.demand
             short = np.where(changed, self._learn(rota, changed, attempt), short)
@@ -118,6 +118,11 @@ class Improvement:
             if not (wanted := days & (wanted | (attempt == 0))).any():
                 break
         return min(results, key=lambda x: (np.ceil(x.short[days].sum()), x.cost))
+
+    def _is_stuck(self, rota: Integers) -> Mask:
+        """By day, whether it misses its limits by more than it would to save a shift."""
+        dearest = self._team.contracts.cost[self._free].max()
+        return _PENALTY[1] * excess_hours(self._team, rota, self.demand) > 2 * dearest
 
     def _changed_days(self, before: Integers, after: Integers) -> Mask:
         """A night shift also changes the next day."""
