@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -40,7 +41,8 @@ def today(saved, tmp_path, monkeypatch):
 
 def write_rota(spells):
     rows = [(x, *(f"{DATE:%Y-%m-%d} {t}" for t in span)) for x in spells for span in spells[x]]
-    pd.DataFrame(rows, columns=["agent", "start", "end"]).to_csv(
+    roster = pd.DataFrame(rows, columns=["agent", "start", "end"])
+    (roster.drop(columns="agent").assign(agents=1) if None in spells else roster).to_csv(
         "plan/given_roster.csv", index=False
     )
 
@@ -154,7 +156,14 @@ def test_people_whom_the_log_does_not_show_are_named_and_taken_to_be_missing(tod
     printed = capsys.readouterr().out
     assert "with no call so far: P6, P7, P8. Taking calls, but not on today's rota: Zed." in printed
     assert (read("intervals")["agents"] == 7).all()
-    write_calls()
+    write_rota({None: [("09:00", "17:00")] * 12})
+    assert today("plan", "calls.csv", "--now", "11:00") == 0
+    shown = re.search(
+        r"shows (\S+) people on calls on average, where the rota has 12.0", capsys.readouterr().out
+    )
+    assert round(float(shown[1])) == 7
+    assert (read("intervals")["agents"] == 7).all()
+    write_rota({None: [("09:00", "17:00")] * 7})
     assert today("plan", "calls.csv", "--now", "11:00") == 0
     assert "rota" not in capsys.readouterr().out
 

@@ -20,7 +20,8 @@ from pymc_queues.planning.intraday.team import Shift, staffing_from
 _ABSENT = Message.about("absent")
 _GAP, _RECENT = 1800.0, 3600.0  # seconds
 _SURE_CALLS = 7  # to expect of a person, at which one at work has none with probability 0.1%
-_LEAST_CALLS, _FAR = 50, 1.25  # a ratio of hours on duty
+_LEAST_CALLS = 50
+_FAR = 0.1  # of those on the rota; the log may differ from it by that many and one more
 _MOST_NAMES = 8
 
 
@@ -126,7 +127,7 @@ def attendance(
         return np.array([in_log, sum(x.seconds_in(first, now) for x in shifts)]) / (now - first)
 
     in_log, planned = on_duty(opens)
-    is_far = abs(in_log - planned) >= 1 and not planned / _FAR < in_log < planned * _FAR
+    is_far = abs(in_log - planned) > 1 + _FAR * planned
     if not (is_far or silent or others):
         return Attendance(shifts, worked, set(absent))
     lacking = max(len(silent) - len(others), 0)

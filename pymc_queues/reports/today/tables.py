@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -29,24 +30,39 @@ def tables_of(today: Today) -> dict[str, pd.DataFrame]:
     return {"summary": summary, "intervals": ahead, "changes": changes, "targets": today.targets}
 
 
+def _who(move: pd.Series) -> str:
+    if move["agent"]:
+        return printable(move["agent"]) + " (overtime)" * (move["overtime"] == "yes")
+    who, skills = "somebody", move["skills"].split(";")
+    if any(skills) and len(skills) <= _MOST_SKILLS:
+        who += f" for type {printable(', '.join(skills))}"
+    if move["action"] == "call in":
+        return who
+    return f"{who} on the shift {clock_span(move['shift_start'], move['shift_end'])}"
+
+
 def _request(move: pd.Series) -> str:
-    who, span = printable(move["agent"]), clock_span(move["start"], move["end"])
-    skills = move["skills"].split(";")
-    able = f" who takes {printable(', '.join(skills))}" * (
-        len(skills) <= _MOST_SKILLS and any(skills)
-    )
-    if not who:
-        who = f"somebody{able}"
-        if move["action"] != "call in":
-            who += f" on the shift {clock_span(move['shift_start'], move['shift_end'])}"
+    """With "{}" for the people who are asked."""
+    span = clock_span(move["start"], move["end"])
     if move["action"] == "move break":
-        return f"Move the break of {who} from {move['was']:%H:%M} to {span}."
+        return f"Move the break of {{}} from {move['was']:%H:%M} to {span}."
     requests = {
-        "stay": f"Ask {who} to stay until {span[-5:]}",
-        "come early": f"Ask {who} to come early, at {span[:5]}",
-        "call in": f"Call in {who} for {span}",
+        "stay": f"Ask {{}} to stay until {span[-5:]}.",
+        "come early": f"Ask {{}} to come early, at {span[:5]}.",
+        "call in": f"Call in {{}} from {span[:5]} to {span[-5:]}.",
     }
-    return requests[move["action"]] + " (overtime)" * (move["overtime"] == "yes") + "."
+    return requests[move["action"]]
+
+
+def _in_words(moves: pd.DataFrame) -> Iterator[str]:
+    moves = moves.sort_values("start", kind="stable")
+    people, is_unnamed = moves.apply(_who, axis=1), (moves["agent"] == "").all()
+    for request, own in people.groupby(moves.apply(_request, axis=1), sort=False):
+        names = list(own)
+        if is_unnamed:
+            counts = own.value_counts(sort=False).items()
+            names = [x if n == 1 else x.replace("somebody", f"{n} people", 1) for x, n in counts]
+        yield request.format(" and ".join(filter(None, [", ".join(names[:-1]), names[-1]])))
 
 
 def change_rows(today: Today) -> pd.DataFrame | None:
@@ -55,9 +71,8 @@ def change_rows(today: Today) -> pd.DataFrame | None:
     day = today.summary
     rows = [("As it stands", day["service_level"], day["chance"])]
     for _, moves in today.changes.groupby("rank"):
-        counts = moves.apply(_request, axis=1).value_counts(sort=False)
-        asked = (x if n == 1 else f"{x[:-1]} ({n} people)." for x, n in counts.items())
-        rows.append((" ".join(asked), moves["service_level"].iloc[0], moves["chance"].iloc[0]))
+        first = moves.iloc[0]
+        rows.append((" ".join(_in_words(moves)), first["service_level"], first["chance"]))
     if len(rows) > 2:
         rows.append(("All of these", day["service_level_with_changes"], day["chance_with_changes"]))
     return pd.DataFrame(
