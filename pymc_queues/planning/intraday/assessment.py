@@ -121,17 +121,14 @@ class Assessment:
         problem, morning = self._problem, self.morning
         day, targets, simulator = problem.calendar, problem.targets, problem.simulator
         talk, volume = self._outlook.talk_factor, self._outlook.expected.sum(axis=1).mean()
-        load = (
-            self._usual * volume / self._usual.sum() * talk * simulator.mean_talk / 3600 / day.hours
-        )
+        rates = volume * self._usual / self._usual.sum() / (day.end - day.start)
+        load, is_ahead = rates * talk * simulator.mean_talk, day.end > morning.since
         needs = Needs(self._shifts, day, morning.since, load, self._gap, self._rng)
         past, trials = self._outlook.run(needs.trials, self._pilot)
         curve = needs.curve(trials, targets)
         pilot = self._whole_day(past, trials[1], needs.trials[1])
         aim = level_to_aim_at(past, trials[1], targets, pilot.at_best().chance >= HOPELESS)
-        needed = curve.capacity_for(1 - aim).round().clip(targets.least_agents) * (
-            day.end > morning.since
-        )
+        needed = curve.capacity_for(1 - aim).round().clip(targets.least_agents) * is_ahead
         changes = self._best_changes(curve, needs.on_duty, needed, pilot)
 
         together = [[move for change in changes for move in change]] * (len(changes) > 1)
@@ -162,7 +159,7 @@ class Assessment:
             "earlier_days": self._earlier_days,
             "draws": len(calls),
         }
-        ranked = list(zip(changes, changed, strict=False))
+        ranked = list(zip(changes, changed[: len(changes)], strict=True))
         return Today(
             pd.Series(summary),
             result.interval_table(day, whole.totals, self._usual, needs.on_duty, needed, self._now),

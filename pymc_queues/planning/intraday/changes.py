@@ -59,12 +59,8 @@ def possible_moves(
     rules: Rules,
 ) -> list[Move]:
     """Of the day's `shifts` but the `absent`, and of the `spare` people, who have no times yet."""
-    moves, ticks, opens, closes = (
-        list[Move](),
-        day.start[day.start >= now],
-        day.start[0],
-        day.end[-1],
-    )
+    ticks, opens, closes = day.start[day.start >= now], day.start[0], day.end[-1]
+    moves = list[Move]()
     for position, shift in enumerate(shifts):
         if position in absent or shift.end < now:
             continue
@@ -106,29 +102,25 @@ def shortlist(
     (surrogate, on_duty), changes = curve, list[Change]()
 
     def covered(spans: Floats) -> Floats:
-        return np.diff(spans[..., None].clip(day.start, day.end), axis=1)[:, 0] / (
-            day.end - day.start
-        )
+        first, last = spans.T[..., None].clip(day.start, day.end)
+        return (last - first) / (day.end - day.start)
 
     spans, was = np.array([move.span for move in moves]), np.array([move.was for move in moves])
     resumed = np.nan_to_num(covered(was[:, None] + spans - spans[:, :1]))
     added = np.where(np.isnan(was)[:, None], covered(spans), resumed - covered(spans))
     added *= worth[:, None]
-    action, position = (np.array([move[i] for move in moves]) for i in (0, 1))
-    is_free = np.ones(len(moves), bool)
+    person = np.array([move.new.agent or move.position for move in moves], object)
+    action, is_free = np.array([move.action for move in moves]), np.ones(len(moves), bool)
     for _ in range(options):
         for kind in ACTIONS:
             agents, change = on_duty, list[Move]()
             for _ in range(people):
                 gains = (surrogate.loss(agents) - surrogate.loss(agents + added)).sum(axis=1)
-                gains = np.where(
-                    is_free & (action == kind) & (agents + added > 0).all(1, where=added < 0),
-                    gains,
-                    0,
-                )
+                leaves_somebody = (agents + added > 0).all(axis=1, where=added < 0)
+                gains *= is_free & (action == kind) & leaves_somebody
                 if gains[best := int(gains.argmax())] <= 0:
                     break
                 change.append(moves[best])
-                agents, is_free = agents + added[best], is_free & (position != position[best])
+                agents, is_free = agents + added[best], is_free & (person != person[best])
             changes += [change] if change else []
     return changes

@@ -16,11 +16,9 @@ def _levels_chart(levels: Floats, target: float | None) -> str:
     if target:
         ax.axvline(target, color=ORANGE)
     ax.set(ylabel="Simulated days")
-    for axis in (ax.xaxis, ax.yaxis):
+    for axis, decimals in ((ax.xaxis, int(np.ptp(levels) < 0.05)), (ax.yaxis, 0)):
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-        axis.set_major_formatter(
-            PercentFormatter(1, decimals=0 if np.ptp(levels) > 0.05 or axis is ax.yaxis else 1)
-        )
+        axis.set_major_formatter(PercentFormatter(1, decimals))
     return data_uri(ax)
 
 
