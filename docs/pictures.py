@@ -4,6 +4,7 @@ import argparse
 import functools
 import io
 import os
+import runpy
 import shutil
 import subprocess
 import sys
@@ -87,6 +88,26 @@ def rota(demo: Demo) -> Image.Image:
     head, grid = page[: page.index("<body>")], page[page.index("<h2>The rota</h2>") :]
     (folder / "report.html").write_text(head + grid, encoding="utf-8")
     return top_of_page(folder, demo.scratch, 560)
+
+
+@picture
+def wait_forecasts(demo: Demo) -> Figure:
+    starts = pd.date_range("2024-03-04 08:00", periods=30).repeat(3)
+    starts += pd.to_timedelta([0, 0, 5] * 30, unit="h")
+    roster = pq.Roster(starts, starts.normalize() + pd.Timedelta("20h"))
+    day = pq.simulate.workforce(0.11, 1 / 20, roster, abandon=0.004, time_unit="min", random_seed=2)
+    log = pq.QueueLog(
+        day.arrival, day.start, day.end, window=day.windows, time_unit="min", origin=day.origin
+    )
+    model = pq.models.waits(log.select(date=log.dates[:-1]))
+    table = pq.forecast_waits(fit(model), log, model)
+    hours, (figure, ax) = log.arrival[table.index] / 60 % 24, panels()
+    ax.vlines(hours, table["low"], table["high"], color="C0", alpha=0.35, label="90% interval")
+    ax.plot(hours, table["median"], "_", color="C0", label="Median")
+    ax.plot(hours, (log.start - log.arrival)[table.index], ".", color=INK, label="The real wait")
+    ax.set(xlabel="Hour of arrival", ylabel="Minutes")
+    ax.legend()
+    return figure
 
 
 @picture
@@ -175,6 +196,18 @@ def forecast(_: Demo) -> Figure:
     figure, ax = panels()
     pq.plots.fan_chart(logs, log.select(date=dates[10:]), ax=ax)
     return figure
+
+
+@picture
+def process_page(demo: Demo) -> Image.Image:
+    """The report on the office of the tests."""
+    office = runpy.run_path(str(Path(__file__).parents[1] / "tests/support/office.py"))
+    office["export"](office["run"](3, 12), 12).to_csv(
+        log := demo.scratch / "office.csv", index=False
+    )
+    flags = ["network", log, "--seed", "1", "--out", folder := demo.scratch / "office"]
+    subprocess.run([sys.executable, "-m", "pymc_queues", *flags], check=True, capture_output=True)
+    return top_of_page(folder, demo.scratch, 995)
 
 
 @picture

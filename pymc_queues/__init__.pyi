@@ -21,6 +21,7 @@ from .families.mg1.distributions import mg1_predictive as mg1_predictive
 from .families.modulated.hidden_states import sample_environment as sample_environment
 from .families.network.paths import sample_paths as sample_paths
 from .families.volume.terms import VolumeTerms as VolumeTerms
+from .families.waits.terms import WaitTerms as WaitTerms
 from .fitting.many import fit_many as fit_many
 from .fitting.saving import load as load
 from .fitting.saving import save as save
@@ -47,6 +48,8 @@ from .prediction.scores import score as score
 from .prediction.summary import summary as summary
 from .prediction.types import by_type as by_type
 from .prediction.volumes import forecast_volume as forecast_volume
+from .prediction.waits import forecast_waits as forecast_waits
+from .prediction.waits import live_waits as live_waits
 from .readers.intervals.report import read_intervals as read_intervals
 from .readers.queue_log import read_log as read_log
 from .readers.rosters.roster import read_roster as read_roster

@@ -10,13 +10,25 @@ from contextlib import suppress
 from importlib import import_module
 
 from pymc_queues.arguments.paths import matching
-from pymc_queues.cli import backtest, fit, forecast, inspect, network, plan, review, staff, today
+from pymc_queues.cli import (
+    backtest,
+    fit,
+    forecast,
+    inspect,
+    network,
+    plan,
+    review,
+    staff,
+    today,
+    waits,
+)
 from pymc_queues.jobs.signals import stops_as_interrupts
 from pymc_queues.kernels.compiler.collector import rare_collections
 from pymc_queues.reports.flags import in_terms_of_flags
 
 _COMMANDS = {"plan": plan, "backtest": backtest, "staff": staff, "inspect": inspect}
 _COMMANDS |= {"network": network, "forecast": forecast, "review": review, "today": today}
+_COMMANDS |= {"waits": waits}
 
 
 def _names_a_command(words: list[str]) -> bool:

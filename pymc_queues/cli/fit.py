@@ -20,12 +20,12 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
         prog="pymc-queues",
         description="Fit a queue with hidden busy periods to a call log, and report its waits and "
         "abandonment with 90% intervals. With no file, it runs on a simulated day.",
-        epilog="There are eight other commands, each with its own --help. `pymc-queues inspect "
+        epilog="There are nine other commands, each with its own --help. `pymc-queues inspect "
         "FILE` shows how a file is read, `pymc-queues forecast FILE` forecasts "
         "the calls, `pymc-queues plan FILE` makes next week's shifts from "
         "weeks of calls, `pymc-queues backtest FILE` tries its model on those weeks, "
         "`pymc-queues today` updates a plan during the day, `pymc-queues review FILE` shows what "
-        "happened, "
+        "happened, `pymc-queues waits FILE` forecasts waits where the servers are not seen, "
         "`pymc-queues network FILE` fits the stations of a process log, and `pymc-queues staff` "
         "is an Erlang calculator.",
     )

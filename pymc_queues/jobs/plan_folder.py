@@ -15,7 +15,7 @@ from pymc_queues.arguments.aliases import Dates
 from pymc_queues.logs.clock import SECONDS, as_dates
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.roster import Roster
-from pymc_queues.logs.rota.breaks import LONGEST_BREAK
+from pymc_queues.logs.rota.breaks import LONGEST_BREAK, Breaks
 from pymc_queues.logs.rota.staff import Staff
 from pymc_queues.logs.spells import label_text
 from pymc_queues.readers.rosters.roster import read_roster
@@ -33,7 +33,7 @@ _TIMES = ("within", "mean_wait", "asa", "short_abandon")
 _USUAL = {"service_level": 0.8, "within": 20.0, "confidence": 0.9, "counting": "offered"}
 _USUAL |= dict.fromkeys(["mean_wait", "p_abandon", "occupancy", "floor", "asa", "short_abandon"])
 _USUAL |= {"shrinkage": 0.0, "by_type": {}, "adjust": {}, "interval": None}
-_USUAL |= {"least_agents": 1, "handling_factor": 1.0}
+_USUAL |= {"least_agents": 1, "handling_factor": 1.0, "breaks": None}
 
 
 def in_unit(options: Mapping[str, Any], unit: float) -> dict[str, Any]:
@@ -76,6 +76,11 @@ class PlanFolder:
     covariates: pd.DataFrame | None
     notes: tuple[str, ...]
 
+    @property
+    def breaks(self) -> Breaks | None:
+        """None if the plan had no such rule."""
+        return self.options["breaks"] and Breaks.checked(self.options["breaks"])
+
     @cached_property
     def fit(self) -> "tuple[xr.DataTree, pm.Model]":
         from pymc_queues.fitting.saving import load
@@ -94,6 +99,7 @@ class PlanFolder:
         (fit, model), dates = self.fit, as_dates("dates", dates)
         options = in_unit(self.options, SECONDS[family_of(model).history().time_unit or "s"])
         options |= {"covariates": self.covariates, "shift_weeks": 52}
+        del options["breaks"]
         with warnings.catch_warnings(action="ignore"):
             # What --adjust names must be among the dates, so all are checked and then some kept.
             return Problem.checked(fit, pd.DatetimeIndex(self.days["date"]), model, **options).on(

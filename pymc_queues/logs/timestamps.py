@@ -30,7 +30,7 @@ def as_time_index(name: str, value: Times) -> pd.Index:
         if np.isinf(numbers := given.astype(float)).any():
             raise ValueError(f"{name}[{np.argmax(np.isinf(numbers))}] must be a finite time.")
         return numbers
-    stamps = [_as_timestamp(f"{name}[{row}]", item) for row, item in enumerate(given)]
+    stamps = [as_timestamp(f"{name}[{row}]", item) for row, item in enumerate(given)]
     zones = {stamp.tz for stamp in stamps}
     if len(zones) <= 1:
         return pd.DatetimeIndex(stamps).as_unit("us")
@@ -41,7 +41,7 @@ def as_time_index(name: str, value: Times) -> pd.Index:
     return pd.to_datetime(stamps, utc=True).tz_convert(zone).as_unit("us")
 
 
-def _as_timestamp(name: str, item: object) -> pd.Timestamp:
+def as_timestamp(name: str, item: object) -> pd.Timestamp:
     try:
         if isinstance(item, datetime.date | np.datetime64):
             return pd.Timestamp(item)

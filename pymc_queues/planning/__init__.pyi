@@ -18,3 +18,4 @@ from .server_counts import Staffing as Staffing
 from .server_counts import staffing as staffing
 from .wait import WaitPrediction as WaitPrediction
 from .wait import predict_wait as predict_wait
+from .wait_what_ifs import what_if_waits as what_if_waits

@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 from pymc_queues.arguments import checks
 from pymc_queues.arrays import Integers
 from pymc_queues.display import html_table
+from pymc_queues.families.priority.misfit import ADVICE, warn_of_other_waits
+from pymc_queues.logs.queue_log import QueueLog
+from pymc_queues.messages import MisfitWarning, warn
 from pymc_queues.planning.tagged_customer import TaggedCustomer
 from pymc_queues.posterior.uncertain_arguments import Uncertain, with_draws
 
@@ -65,6 +68,7 @@ def predict_wait(
     preemptive: bool = True,
     *,
     serving: ArrayLike | None = None,
+    log: QueueLog | None = None,
 ) -> WaitPrediction:
     """How long a customer who arrives now will wait, given who is present.
 
@@ -82,6 +86,10 @@ def predict_wait(
         Whether an arrival takes the server of a lower class.
     serving : array_like of int, shape (..., K), optional
         Without preemption, how many of `present` are in service. By default the highest are.
+        These may be any numbers that a log shows. If more are in service than there are `servers`,
+        or fewer while someone waits, they are taken to be the servers, with a warning.
+    log : QueueLog, optional
+        That from which the rates came. It warns if the log's waits are far from this queue's.
 
     Examples
     --------
@@ -126,6 +134,10 @@ def predict_wait(
     except ValueError:
         found = ", ".join(f"{name} {x.shape[:-2] + x.shape[-1:]}" for name, x in arrays.items())
         raise ValueError(f"Shapes disagree, with the classes last: {found}.") from None
+    if log is not None:
+        warn_of_other_waits(log, int(staff.max()))
+    if serving is not None:
+        full["servers"] = _servers_at_work(full["servers"], full["present"], full["serving"])
     shape, customers = full["present"].shape[:-2], []
     for index in np.ndindex(shape):
         own = {name: values[index] for name, values in full.items()}
@@ -139,10 +151,22 @@ def predict_wait(
 def _in_service(present: Integers, servers: int, serving: Integers | None) -> Integers:
     if serving is None:
         return np.diff(np.minimum(present.cumsum(), servers), prepend=0)
-    serving, busy = serving[0], min(servers, present.sum())
-    if (serving > present).any() or serving.sum() != busy:
+    return serving[0] if serving.any() or not present.any() else _in_service(present, servers, None)
+
+
+def _servers_at_work(servers: Integers, present: Integers, serving: Integers) -> Integers:
+    """No server is idle while a customer waits."""
+    if (excess := (serving > present).any(axis=-1)).any():
         raise ValueError(
-            f"serving is {serving.tolist()}, but must count {busy} of those present, "
-            f"{present.tolist()}: no server is idle while a customer waits."
+            f"serving is {serving[excess][0].tolist()}, but must count some of those present, "
+            f"{present[excess][0].tolist()}."
         )
-    return serving
+    busy, total = (x.sum(axis=-1, keepdims=True) for x in (serving, present))
+    if (differs := busy != np.minimum(servers, total)).any():
+        warn(
+            f"For {differs[..., 0, 0].mean():.0%} of these customers, more are in service than "
+            "there are servers, or someone waits while fewer are. Those in service are then taken "
+            f"to be the servers, so do not rely on these waits. {ADVICE}",
+            MisfitWarning,
+        )
+    return np.where(differs, busy.clip(1), servers)

@@ -129,7 +129,7 @@ def test_a_load_near_one_has_its_mean():
         ({"service": [1, 0, 1]}, r"service\[1\] is 0"),
         ({"servers": 0}, "servers is 0"),
         ({"serving": [1, 1, 0]}, "leave out serving"),
-        ({"serving": [1, 0, 0], "preemptive": False}, "must count 2 of those present"),
+        ({"serving": [2, 0, 0], "preemptive": False}, "must count some of those present"),
         ({"servers": [2, 3], "group": [0, 1, 2]}, "Shapes disagree"),
     ],
 )

@@ -18,6 +18,7 @@ from pytensor.graph.rewriting.basic import (
 )
 
 import pymc_queues as pq
+from tests.support import office
 from tests.support.reports import steady_report
 
 
@@ -58,6 +59,10 @@ def tasks(seed=1):
     return pq.simulate.network(0.5, [2, 3], **layout, **options)
 
 
+def cases(seed=1):
+    return pq.read_task_log(office.export(office.run(seed, 2, rate=1.0), 2), time_unit="h")
+
+
 def classes(seed=1):
     return pq.simulate.priority(
         [0.4, 0.3], [1, 0.5], 2, 200, groups=["gold", "plain"], random_seed=seed
@@ -79,6 +84,8 @@ READY_MADE = {
     "priority": lambda seed=1, **k: pq.models.priority(classes(seed), **k),
     "network": lambda seed=1, **k: pq.models.network(tasks(seed), **TANDEM, method="exact", **k),
     "paths": lambda seed=1, **k: pq.models.network(tasks(seed), **TANDEM, method="paths", **k),
+    "waits": lambda seed=1, **k: pq.models.waits(calls(seed), **k),
+    "process": lambda seed=1, **k: pq.models.process(cases(seed), **k),
     "workforce": lambda seed=1, **k: pq.models.workforce(*centre(seed), **k),
 }
 

@@ -18,6 +18,7 @@ from pymc_queues.families.priority.class_counts import (
     tally_classes,
 )
 from pymc_queues.families.priority.family import PriorityFamily
+from pymc_queues.families.priority.misfit import warn_of_other_waits
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.metrics.priority import Priority
 
@@ -37,7 +38,8 @@ def priority(
     The variables ``arrival`` and ``service`` and the measures have the dimension ``group``. One
     term of the likelihood ``events`` is a class's arrivals, or its completed services, in one
     block of time. Unfinished services count as time at work. Customers who abandoned count as
-    arrivals: the measures are those of a queue in which everyone stays.
+    arrivals: the measures are those of a queue in which everyone stays. It warns if the log's
+    waits are far longer than its servers would give; `models.waits` then suits the log.
 
     Parameters
     ----------
@@ -71,6 +73,7 @@ def priority(
     count = checks.counts("servers", shown if servers is None else servers, minimum=1)
     if count.ndim:
         raise ValueError(f"servers has shape {count.shape}, but must be one number.")
+    warn_of_other_waits(log, int(shown))
     capacity = capacity_shown(log, rank, len(labels), preemptive, int(count))
     events, exposure = tally_classes(log, rank, len(labels), capacity)
     pooled = np.maximum(events.sum(axis=(0, 2)), 1) / exposure.sum(axis=(0, 2))

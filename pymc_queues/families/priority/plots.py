@@ -1,15 +1,19 @@
 """A measure of each class of a priority queue."""
 
+from collections.abc import Sequence
+
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
 from pymc_queues.families.common.plotting import axes_or_new, interval, plain
+from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.posterior.uncertain_arguments import SAMPLE_DIMS, with_draws
 
 
 def waits_by_class(
-    fit: xr.DataTree | xr.Dataset | xr.DataArray,
+    fit: xr.DataTree | xr.Dataset | xr.DataArray | Sequence[QueueLog],
     var_name: str = "mean_wait",
     prob: float = 0.9,
     ax: Axes | None = None,
@@ -20,20 +24,24 @@ def waits_by_class(
 
     Parameters
     ----------
-    fit : xarray.DataTree or xarray.DataArray
-        A fit of `models.priority`, or draws with one more dimension, for the classes.
+    fit : xarray.DataTree, xarray.DataArray or list of QueueLog
+        A fit of `models.priority`; draws with one more dimension, for the classes; or logs from
+        `replicate` or `forecast`, for the mean wait of those who were served.
     var_name : str
         The measure to take from a fit.
     prob : float
         The probability inside each interval.
     ax : matplotlib.axes.Axes, optional
     """
+    if isinstance(fit, Sequence):
+        fit = _mean_waits(fit)
     if not isinstance(fit, xr.DataArray):
         posterior = fit.get("posterior", fit)
         if var_name not in posterior:
             raise ValueError(
                 f"The fit has no {var_name!r}. Record it with Priority.to_deterministics, "
-                f"or pass one of {list(posterior.data_vars)} as var_name."
+                f"or pass one of {list(posterior.data_vars)} as var_name. For models.waits, pass "
+                "the logs of pq.replicate."
             )
         fit = posterior[var_name]
     dims = [dim for dim in fit.dims if dim not in SAMPLE_DIMS]
@@ -56,3 +64,17 @@ def waits_by_class(
     name = plain(fit.name or var_name).replace("_", " ").capitalize()
     ax.set_xlabel(name + (f" (median and {prob:.0%} interval)" if len(draws) > 1 else ""))
     return ax
+
+
+def _mean_waits(logs: Sequence[QueueLog]) -> xr.DataArray:
+    """A log in which nobody of a class was served counts as the others' mean."""
+    groups = (np.full(len(x), "all") if x.group is None else x.group for x in logs)
+    table = pd.DataFrame(
+        [
+            pd.Series(x.start - x.arrival).groupby(own).mean()
+            for x, own in zip(logs, groups, strict=True)
+        ]
+    )
+    table = table.dropna(axis=1, how="all").fillna(table.mean())
+    values = xr.DataArray(table.to_numpy(), {"group": list(table)}, ("draw", "group"), "mean_wait")
+    return values.expand_dims("chain")

@@ -22,8 +22,8 @@ from pymc_queues.families.workforce.data import WorkforceData
 from pymc_queues.families.workforce.people import people_of
 from pymc_queues.families.workforce.simulation.one_day import WorkforceDay
 from pymc_queues.families.workforce.simulation.replay import check_replay
-from pymc_queues.families.workforce.simulation.replication import Replicator, simulate
-from pymc_queues.families.workforce.simulation.scenario import usual_days
+from pymc_queues.families.workforce.simulation.replication import Inputs, Replicator, simulate
+from pymc_queues.families.workforce.simulation.scenario import Scenario, usual_days
 from pymc_queues.families.workforce.simulation.skill_groups import skill_groups
 from pymc_queues.messages import Message
 
@@ -63,6 +63,16 @@ class WorkforceSimulator(Simulator):
         day = self._days._replace(handling=self.handling_factor)
         return WorkforceDay(self._data, draws, day, seen, rng)
 
+    def _replicator(
+        self, draws: xr.Dataset, days: Scenario, rng: np.random.Generator
+    ) -> Replicator:
+        replicator = Replicator(self._data, draws, days, rng)
+        replicator.agents.warn_of_uncovered_types(self._data.duty.group)
+        return replicator
+
+    def _inputs(self, replicator: Replicator, draw: int, rng: np.random.Generator) -> Inputs:
+        return replicator.inputs(draw, rng)
+
     def _replication(
         self,
         staffing: Staffing,
@@ -78,11 +88,10 @@ class WorkforceSimulator(Simulator):
         spells = spells._replace(start=spells.start.clip(now))
         days = self._days._replace(spells=spells, gap=gap, skills=skills, state=state)
         days = days._replace(volume=factors, handling=self.handling_factor)
-        replicator = Replicator(self._data, draws, days, rng)
-        replicator.agents.warn_of_uncovered_types(self._data.duty.group)
+        replicator = self._replicator(draws, days, rng)
 
         def replicate(draw: int, rng: np.random.Generator, unavailable: Floats) -> Calls:
-            inputs = replicator.inputs(draw, rng)
+            inputs = self._inputs(replicator, draw, rng)
             if absent:
                 agents, missed = inputs.agents, staffing.draw_absences(rng)
                 stop, end = (np.where(missed, agents.start, x) for x in (agents.stop, agents.end))

@@ -90,7 +90,7 @@ def _assess(arguments: Namespace, folder: PlanFolder, so_far: SoFar, wall: pd.Ti
         raise _outside(wall, arguments, date)
     within = plan.targets.definition.within
     export = export_of(so_far.calls, origin, plan.family.types(), within, now, rng)
-    workforce = Workforce(folder.duty, folder.staff, folder.rest)
+    workforce = Workforce(folder.duty, folder.staff, folder.rest, folder.breaks)
     options = arguments.absent, arguments.draws, rng
     return Assessment(plan, date, workforce, export, now, *options).today()
 

@@ -5,7 +5,8 @@ from rich.console import Console
 
 from pymc_queues.logs.labels import printable
 from pymc_queues.reports.forecast.tables import ForecastReport
-from pymc_queues.reports.plan.text import day_name, print_rows
+from pymc_queues.reports.plan.formats import day_name
+from pymc_queues.reports.plan.text import print_rows
 from pymc_queues.reports.unusual import describe_unusual
 
 _SHOWN_DAYS, _MIN_COVERAGE, _LEAST_DAYS_TO_JUDGE = 14, 0.75, 10

@@ -54,7 +54,7 @@ def day_rows(report: PlanReport) -> pd.DataFrame:
     return _with_chances(pd.DataFrame(rows).fillna(""), report)
 
 
-def _staffing_gaps(intervals: pd.DataFrame, sign: int) -> str:
+def staffing_gaps(intervals: pd.DataFrame, sign: int) -> str:
     """A day's largest runs in which the roster is short (-1) or has people to spare (1)."""
     off = sign * intervals["spare"] >= 1
     runs = [run for _, run in intervals[off].groupby((~off).cumsum()[off])]
@@ -75,8 +75,8 @@ def roster_rows(report: PlanReport) -> pd.DataFrame | None:
             "Agent-hours": f"{day.agent_hours:,.0f}",
             "In time": percent(day.service_level),
             "Chance": percent(day.chance),
-            "Short": _staffing_gaps(by_date[day.date], -1),
-            "To spare": _staffing_gaps(by_date[day.date], 1),
+            "Short": staffing_gaps(by_date[day.date], -1),
+            "To spare": staffing_gaps(by_date[day.date], 1),
         }
         for day in report.plan.judged.itertuples()
     )

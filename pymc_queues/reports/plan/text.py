@@ -21,8 +21,6 @@ from pymc_queues.logs.workforce.duty import names_in
 from pymc_queues.logs.zones import describe_zone
 from pymc_queues.reports.flags import in_terms_of_flags
 from pymc_queues.reports.plan.formats import chances, day_name
-from pymc_queues.reports.plan.formats import clock_span as clock_span
-from pymc_queues.reports.plan.formats import percent as percent
 from pymc_queues.reports.plan.rota import shortfall_lines, summary_line
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_queues.logs.labels import printable
-from pymc_queues.reports.plan.text import day_name
+from pymc_queues.reports.plan.formats import day_name
 from pymc_queues.reports.review.formats import counted, seconds, share, signed
 
 if TYPE_CHECKING:

@@ -7,7 +7,8 @@ from rich.console import Console
 
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.review.agents import UNCLEAR
-from pymc_queues.reports.plan.text import day_name, print_rows
+from pymc_queues.reports.plan.formats import day_name
+from pymc_queues.reports.plan.text import print_rows
 from pymc_queues.reports.review import causes, text
 from pymc_queues.reports.review.formats import hour_name, seconds, share, signed, tenths, whole
 from pymc_queues.reports.review.text import ReviewReport

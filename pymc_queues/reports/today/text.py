@@ -11,7 +11,7 @@ import pandas as pd
 from pymc_queues.arguments.counting import describe_calls
 from pymc_queues.logs.labels import printable
 from pymc_queues.reports.plan.formats import percent
-from pymc_queues.reports.plan.tables import _staffing_gaps
+from pymc_queues.reports.plan.tables import staffing_gaps
 
 if TYPE_CHECKING:
     from pymc_queues.planning.intraday.result import Today
@@ -90,7 +90,7 @@ def _of_the_day(day: pd.Series) -> Iterator[str]:
 
 def headline(report: TodayReport) -> list[str]:
     day, intervals = report.today.summary, report.today.intervals
-    short, spare = (_staffing_gaps(intervals[intervals["is_ahead"]], sign) for sign in (-1, 1))
+    short, spare = (staffing_gaps(intervals[intervals["is_ahead"]], sign) for sign in (-1, 1))
     hours = f"For {day['aim']:.0%} in time in every interval ahead, "
     hours += f"the hours that are short of people are {short}." if short else "no hour is short."
     hours += f" There are people to spare in {spare}." * bool(spare)

@@ -38,6 +38,7 @@ def test_replicates_wait_as_cobham_says_and_follow_a_what_if():
         ({"service": [1.0, stats.gamma(8, scale=2 / 8)]}, ["routine service times"]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The log's mean wait:pymc_queues.MisfitWarning")
 def test_a_check_passes_the_true_queue_and_names_what_differs(changes, failed):
     model = pq.models.priority(simulated(**changes), 1, preemptive=False, order=GROUPS)
     table = pq.check(FIT, model, 100, random_seed=1).table

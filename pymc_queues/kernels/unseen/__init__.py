@@ -1,0 +1,1 @@
+"""A queue whose servers are not seen: its state, its likelihood and its simulation."""
