@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import pymc_queues as pq
-from tests.support import centres, volumes
+from tests.support import centres, small_models, volumes
 from tests.support.wards import WARD
 
 RECORD = Path(__file__).with_name("interface.json")
@@ -85,6 +85,7 @@ def ready_made_models():
         "network of activities": pq.models.network(
             pq.simulate.network(**WARD, horizon=20, activities=True, random_seed=1)
         ),
+        "process": pq.models.process(small_models.cases()),
         "volume": pq.models.volume(volumes.report(year), "US"),
         "workforce": pq.models.workforce(centre, roster, holidays="2024-03-05"),
     }

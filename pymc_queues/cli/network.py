@@ -35,22 +35,39 @@ def _stay(text: str) -> float | tuple[float]:
 def parse_arguments(argv: Sequence[str]) -> Namespace:
     parser = Parser(
         prog="pymc-queues network",
-        description="Fit a network of queues to a process log. Report each station's load, waits "
-        "and chance of being the bottleneck beside what the log shows, and draw the network.",
+        description="Say where the time of a process log's cases goes, beside what the log shows, "
+        "and where more staff would help. It fits a network of queues if that passes its checks, "
+        "and otherwise a process with teams, working hours and outside delays.",
     )
     add = parser.add_argument
     add("file", type=Path, help="a process log (CSV, Excel or XES), or a log of tasks' events")
     add(
+        "--model",
+        choices=["auto", "network", "process"],
+        default="auto",
+        help="which to fit (default: auto, the network if it passes its checks)",
+    )
+    add(
+        "--calendar",
+        metavar="HOURS",
+        help='a process\'s working hours, like "Mon-Fri 09:00-17:00" (default: as the log shows)',
+    )
+    add(
         "--servers",
         type=_servers,
-        help="like 2,5,inf in the stations' sorted order, or Triage=2,Beds=5,Recovery=inf "
-        "(default: as the log shows)",
+        help="for a network: like 2,5,inf in the stations' sorted order, or "
+        "Triage=2,Beds=5,Recovery=inf (default: as the log shows)",
     )
-    add("--target", type=_stay, help="find the servers for this mean stay, like 12h")
+    add("--target", type=_stay, help="find the servers or people for this mean stay, like 12h")
     add("--confidence", type=values.share, default=0.9, help="in that target (default: 90%%)")
     add("--window", nargs=2, metavar=("FROM", "TO"), help="when the log shows everything")
     draws = whole_number(100, limits.DRAWS_IN_A_CHAIN)
-    add("--draws", type=draws, default=1000, help="in each of four chains (default: 1000)")
+    add(
+        "--draws",
+        type=draws,
+        default=1000,
+        help="in each of a network's four chains (default: 1000)",
+    )
     add_output_flags(add, "queue-network")
     add_format_flags(parser, of_calls=False)
     return parser.parse_args(argv)

@@ -54,6 +54,7 @@ class ForecastOptions(NamedTuple):
     servers: ArrayLike | QueueLog | None
     hours: tuple[str, str] | None
     data: LaterData
+    staff: Mapping[Any, int] | None = None
 
 
 class Hindsight(Simulator):
@@ -103,6 +104,8 @@ class Family:
     allows_short_runs: ClassVar[bool] = False
     # Observed statistics of the log that an earlier release, with fewer of them, defined otherwise.
     revised_observations: ClassVar[tuple[str, ...]] = ()
+    # Whether it simulates from the draws, and not from the graph, so that `pm.do` must change them.
+    reads_draws_by_name: ClassVar[bool] = False
     needs_services: ClassVar[bool] = True  # or else a log of arrivals alone will do
     forecast_advice: ClassVar[str] = "Use pq.replicate, or fit models.workforce to a dated log."
 
@@ -159,7 +162,7 @@ class Family:
         draws: int,
         rng: np.random.Generator,
         options: ForecastOptions,
-    ) -> list[QueueLog]:
+    ) -> list[Any]:
         """Logs of the sorted later `dates`, each from another posterior draw."""
         raise self._cannot("forecast later dates", self.forecast_advice)
 

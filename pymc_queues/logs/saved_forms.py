@@ -125,6 +125,9 @@ def _save_activities(log: ActivityLog) -> Parts:
         "realizations": log.realizations,
         "classes": log.classes,
         "stations": log.stations,
+        **({} if log.origin is None else {"origin": log.origin}),
+        **({} if np.isnan(log._cut) else {"cut": log._cut}),
+        **({"work_is_known": True} if log._work_is_known else {}),
     }
 
 
@@ -139,6 +142,8 @@ def _load_activities(parts: Parts) -> ActivityLog:
     )
     log.dropped, log.notes, log._place = parts["dropped"], parts["notes"], parts["_place"]
     log._window_inferred, log._last_arrivals = parts["_judged"], last_arrivals
+    log.origin, log._work_is_known = parts.get("origin"), parts.get("work_is_known") is True
+    log._cut = float(parts.get("cut", np.nan))
     return log
 
 

@@ -29,6 +29,7 @@ from pymc_queues.logs.interval_report import IntervalReport
 from pymc_queues.logs.measures import MEASURES, counting_in, usual_within
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
+from pymc_queues.logs.tasks.activity_log import ActivityLog
 from pymc_queues.logs.volumes.counts import as_report
 from pymc_queues.logs.volumes.holidays import Holidays
 from pymc_queues.logs.workforce.duty import ANY_TYPE
@@ -37,6 +38,7 @@ from pymc_queues.logs.workforce.roster_checks import check_roster
 from pymc_queues.messages import Argument, ConvergenceWarning, Message, quietly, warn
 from pymc_queues.posterior.draws import posterior_of
 from pymc_queues.prediction.erlang_baseline import erlang_a_days
+from pymc_queues.prediction.process_backtests import Periods, backtest_process
 from pymc_queues.prediction.volume_backtests import Settings, backtest_volumes
 
 _LEAST_DAYS, _LEAST_DAYS_BEFORE_A_WEEK, _USUAL_START = 3, 5, (14, 7)
@@ -46,7 +48,7 @@ _USUAL_PERIODS = 12
 
 
 def backtest(
-    days: History,
+    days: History | ActivityLog,
     first: Date | None = None,
     every: Duration = "7D",
     given: Literal["arrivals", "roster"] = "arrivals",
@@ -71,9 +73,13 @@ def backtest(
     learns the days' calls from every earlier day. For a report, it is `models.volume` that is
     refitted, and the measure is each day's `calls`.
 
+    For a process log it is `models.process`, on the rows that ended before each period. The rows
+    are then for each period: the `mean_stay`, `median_stay` and `stay_90` of the `cases` that begin
+    in it, as far as the log goes. By default there are up to four periods, from the log's middle.
+
     Parameters
     ----------
-    days : QueueLog or IntervalReport
+    days : QueueLog, IntervalReport or ActivityLog
         A dated log, usually ``log.open_hours()``, or dated counts.
     first : date, optional
         The first day to predict. By default, the first working week to start after two weeks of
@@ -122,7 +128,7 @@ def backtest(
     >>> table = pq.backtest(log.open_hours(), first="1999-01-17")  # doctest: +SKIP
     >>> (table.predicted - table.seen).abs().groupby(table.measure).mean()  # doctest: +SKIP
     """
-    if not isinstance(days, QueueLog | IntervalReport) or days.origin is None:
+    if not isinstance(days, QueueLog | IntervalReport | ActivityLog) or days.origin is None:
         raise ValueError(
             "A backtest needs a log with dates, as from pq.read_log(...).open_hours()."
         )
@@ -130,6 +136,19 @@ def backtest(
         raise ValueError(f'given is {given!r}, but must be "arrivals" or "roster".')
     checks.probabilities("prob", prob)
     checks.counts("draws", draws, 20, limits.DRAWS)
+    if isinstance(days, ActivityLog):
+        unused: dict[str, object] = {
+            "roster": roster,
+            "holidays": holidays,
+            "covariates": covariates,
+        }
+        unused |= {"country": country, "within": within, "by_type": by_type or None}
+        if needless := next((key for key, value in unused.items() if value is not None), ""):
+            raise ValueError(Message.about(needless, " is not for a process log. Leave it out."))
+        asked = Periods(first, every, given == "arrivals")
+        table = backtest_process(days, asked, prob, draws, executor, random_seed, progressbar)
+        table.attrs = {"time_unit": days.time_unit, "prob": prob, "given": given}
+        return table
     if isinstance(days, IntervalReport):
         of_calls = {"by_type": by_type, "roster": roster is not None}
         of_calls |= {"counting": counting != "offered", "short_abandon": short_abandon is not None}

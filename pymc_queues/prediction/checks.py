@@ -33,6 +33,8 @@ def check(
     For a `QueueNetwork`, it checks that arrivals are steady, and the whole stays. If the log shows
     every visit, it also checks each station's mean wait and the spread of its service times.
 
+    For `models.process`, it checks the stays, their four parts, and the activities in a case.
+
     For `models.ggc`, the residuals are of its two mixtures, and the gaps' correlation is checked.
 
     For `models.mg1`, they are of the gaps and of the mixture of service times. For

@@ -1,5 +1,6 @@
 """Whole logs drawn from a fit: the observed windows again, or later dates."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pymc_queues.arguments import checks, limits
-from pymc_queues.arguments.aliases import Dates, Seed
+from pymc_queues.arguments.aliases import Dates, Label, Seed
 from pymc_queues.families.base import ForecastOptions, family_of
 from pymc_queues.families.common.what_ifs import posterior_for, with_planned
+from pymc_queues.families.process.family import ProcessFamily
 from pymc_queues.logs.clock import as_dates
 from pymc_queues.logs.queue_log import QueueLog
 from pymc_queues.logs.roster import Roster
@@ -72,7 +74,8 @@ def forecast(
     covariates: pd.DataFrame | None = None,
     var_name: str | None = None,
     random_seed: Seed = None,
-) -> list[QueueLog]:
+    staff: Mapping[Label, int] | None = None,
+) -> list[Any]:
     """Logs of the fitted hours on later dates, each from another posterior draw.
 
     They carry the uncertainty of the parameters and of the hidden states, and sampling noise. After
@@ -82,6 +85,10 @@ def forecast(
 
     After `models.workforce`, talk times, absences and patience drift too, and each date has the
     hours that its weekday has had in recent weeks.
+
+    After `models.process`, each is an `ActivityLog` of the cases that arrive on `dates`, followed
+    to their ends. They meet the cases under way when the fitted log ended, and those that
+    come later.
 
     Parameters
     ----------
@@ -97,7 +104,8 @@ def forecast(
         drawn from the population. By default, the roster of the last such weekday in the fit.
     arrivals : pandas.DataFrame or QueueLog, optional
         For `models.workforce`: the calls on those dates, in place of a forecast of them. Only the
-        columns `arrival` (timestamps) and, if there is one, `group` are used.
+        columns `arrival` (timestamps) and, if there is one, `group` are used. For
+        `models.process`, `arrival` is the timestamp of each case's first start.
     hours : pair of str, optional
         A part of the fitted hours, such as ``("09:00", "17:00")``.
     servers : int, array_like or QueueLog, optional
@@ -107,6 +115,9 @@ def forecast(
     covariates : pandas.DataFrame, optional
         Planned values by date, in place of those that the model was given. Every date needs them.
         For a model of your own, as in `score`.
+    staff : dict, optional
+        For `models.process`: how many people like a named resource there are to be. 2 adds one,
+        and 0 takes that one away.
     """
     posterior = posterior_for(idata, model := model_of(model), later=True)
     draws = int(checks.counts("draws", draws, 1, limits.DRAWS))
@@ -116,6 +127,9 @@ def forecast(
     family, rng = family_of(model, var_name, "forecast"), np.random.default_rng(random_seed)
     if family.arguments:
         posterior = with_planned(posterior, family.arguments.get("covariates"), later, covariates)
-    options = ForecastOptions(roster, arrivals, servers, hours, LaterData.of(idata, covariates))
+    if staff is not None and not isinstance(family, ProcessFamily):
+        raise ValueError("staff is for models.process. Give this model a roster, or servers.")
+    data = LaterData.of(idata, covariates)
+    options = ForecastOptions(roster, arrivals, servers, hours, data, staff)
     logs = family.forecast(posterior, later, draws, rng, options)
     return logs if hours is None else [drawn.daily(*hours) for drawn in logs]

@@ -10,8 +10,8 @@ from rich.table import Table
 
 from pymc_queues.distributions.network.distribution import records_of
 from pymc_queues.families.network.checks import mean_waits, observed_arrivals, observed_visits
-from pymc_queues.families.network.staffing import network_staffing, next_server
 from pymc_queues.logs.labels import printable
+from pymc_queues.planning.networks import network_staffing, next_server
 from pymc_queues.posterior.draws import flat_draws, posterior_of
 
 

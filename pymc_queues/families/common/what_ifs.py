@@ -39,8 +39,8 @@ def posterior_for(
             f"{inert[0]} is only a summary of this model, so a change to it would reach no log. "
             f"Change one of {', '.join(name for name in causes if not name.endswith('_noise'))}."
         )
-    # Only seasonal models read their draws by name. The others evaluate the changed graph.
-    if not changed or not is_seasonal(posterior):
+    # Seasonal models read their draws by name. Most others evaluate the changed graph.
+    if not changed or not (is_seasonal(posterior) or recipe.family.reads_draws_by_name):
         return posterior
     changed |= {
         one.name: one

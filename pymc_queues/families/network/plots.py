@@ -13,6 +13,8 @@ from pymc_queues.arguments.aliases import Label
 from pymc_queues.arguments.network import between_nodes, node_flows
 from pymc_queues.arrays import Floats, Mask
 from pymc_queues.distributions.network.distribution import parameters_of, records_of
+from pymc_queues.families.common.diagrams.fonts import drawable
+from pymc_queues.families.common.diagrams.main_paths import draw_main_paths
 from pymc_queues.families.common.plotting import axes_or_new, interval, plain
 from pymc_queues.families.common.what_ifs import posterior_for
 from pymc_queues.families.network.paths import network_variable
@@ -21,6 +23,7 @@ from pymc_queues.posterior.draws import model_of, values_at_draws
 
 _RADIUS, _SPACING = 0.48, (2.0, 1.5)
 _MIN_FLOW = 0.005  # of all arrivals: a smaller flow gets no arrow
+_MOST_CIRCLES, _MOST_ARROWS, _LONGEST_NAME = 8, 18, 14
 
 
 def _traffic(
@@ -90,7 +93,8 @@ def network(
     """Draw a fitted network: each station's load, and the mean rate of tasks on each arrow.
 
     A station shows the median and interval of its load for each server, and the probability that
-    it is the bottleneck.
+    it is the bottleneck. A large network, or one with long names, is drawn as boxes, with only its
+    main paths and no figures on them.
 
     Parameters
     ----------
@@ -111,7 +115,17 @@ def network(
     loads = loads * staffed.pooled
     offered, loads = np.median(loads, axis=0), loads / servers
     shown = flows > _MIN_FLOW * flows[-1].sum()
-    xy = _positions(shown)
+    longest = max(len(str(name)) for name in records.stations)
+    if len(servers) > _MOST_CIRCLES or shown.sum() > _MOST_ARROWS or longest > _LONGEST_NAME:
+        lower, median, upper = interval(loads, prob)
+        captions = [
+            f"load {median[n]:.2f} ({lower[n]:.2f}–{upper[n]:.2f}) on {count:.0f}"
+            if count < np.inf
+            else f"no queue, {offered[n]:.3g} there"
+            for n, count in enumerate(servers)
+        ]
+        return draw_main_paths(flows, records.stations, captions, median, ax)
+    xy, (names, fonts) = _positions(shown), drawable(records.stations)
     low, high = xy.min(axis=0) - 1.25, xy.max(axis=0) + 1.25
     ax = axes_or_new(ax, tuple(1.35 * (high - low)))
     _draw_flows(ax, xy, flows, shown)
@@ -119,14 +133,14 @@ def network(
     for station, (lower, median, upper) in enumerate(interval(loads, prob).T):
         colour = mpl.colormaps["OrRd"](0.05 + 0.6 * min(median, 1))
         ax.add_patch(Circle(xy[station], _RADIUS, facecolor=colour, edgecolor="0.3"))
-        name = f"{plain(records.stations[station])}{' (PS)' * shared[station]}"
+        name = f"{plain(names[station])}{' (PS)' * shared[station]}"
         text = f"load {median:.2f}\n{lower:.2f}–{upper:.2f}\nbottleneck {chances[station]:.0%}"
         if servers[station] == np.inf:
             text = f"no queue\n{offered[station]:.3g} there\non average"
         elif servers[station] > 1:
             text = f"{servers[station]:.0f} servers\n{text}"
         x, y = xy[station]
-        ax.text(x, y + 0.24, name, ha="center", va="center", fontweight="bold")
+        ax.text(x, y + 0.24, name, ha="center", va="center", fontweight="bold", family=fonts)
         ax.text(x, y + 0.13, text, ha="center", va="top", fontsize=8)
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     ax.set_axis_off()

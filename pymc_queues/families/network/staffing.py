@@ -7,11 +7,8 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-import pymc as pm
-import xarray as xr
 
-from pymc_queues.arguments import checks
-from pymc_queues.arguments.aliases import Label, Seed
+from pymc_queues.arguments.aliases import Label
 from pymc_queues.families.network.staffing_draws import Counts, NetworkDraws
 from pymc_queues.messages import ApproximationWarning, warn
 
@@ -23,37 +20,9 @@ def _adding(servers: Counts, station: int, change: float) -> Counts:
     return tuple(n + change if place == station else n for place, n in enumerate(servers))
 
 
-def next_server(
-    idata: xr.DataTree,
-    model: pm.Model | None = None,
-    *,
-    demand: float = 1.0,
-    prob: float = 0.9,
-    var_name: str | None = None,
-) -> pd.DataFrame:
-    """What one more server at each station saves of the mean sojourn time in the network.
-
-    Parameters
-    ----------
-    idata : xarray.DataTree
-        A fit of a `QueueNetwork`.
-    model : pymc.Model, optional
-    demand : float
-        A factor on the arrival rates, such as 1.1 for a tenth more.
-    prob : float
-        The probability in the interval from `lower` to `upper`.
-    var_name : str, optional
-        Which network, if the model has several.
-
-    Returns
-    -------
-    pandas.DataFrame
-        A row for each station with limited servers, the best first: its `servers` now, the median
-        time that one more `saves`, and the `chance` that it saves the most. Relief of an
-        overloaded station saves ``inf``.
-    """
-    draws = NetworkDraws(idata, model, var_name, demand)
-    tails = checks.probabilities("prob", prob) / 2
+def next_station(draws: NetworkDraws, prob: float) -> pd.DataFrame:
+    """The table of `next_server`."""
+    tails = prob / 2
     now, places = draws.servers, draws.limited
     saved = np.full((len(places), len(draws)), np.inf)
     for row, place in enumerate(places):
@@ -77,7 +46,7 @@ class NetworkStaffing:
     Attributes
     ----------
     servers : dict
-        By station. One with unlimited servers keeps them.
+        By station, or for a process by team. A station with unlimited servers keeps them.
     chance : float
         The probability that they meet the target.
     """
@@ -126,37 +95,10 @@ def _fewest_for_mean(draws: NetworkDraws, within: float, confidence: float) -> C
     return best
 
 
-def network_staffing(
-    idata: xr.DataTree,
-    model: pm.Model | None = None,
-    *,
-    within: float,
-    share: float | None = None,
-    confidence: float = 0.9,
-    demand: float = 1.0,
-    var_name: str | None = None,
-    random_seed: Seed = None,
+def fewest_servers(
+    draws: NetworkDraws, within: float, share: float | None, confidence: float, seed: int
 ) -> NetworkStaffing:
-    """The fewest servers in all that meet a target for the sojourn time in the network.
-
-    Parameters
-    ----------
-    idata, model, demand, var_name
-        As for `next_server`.
-    within : float
-        The longest mean stay, in the log's time unit; or with `share`, the stay to keep within.
-    share : float, optional
-        The least share of tasks that leave `within` that time. It has no formula, so it is
-        simulated, and the search may miss a smaller total.
-    confidence : float
-        The least posterior probability that the target is met.
-    random_seed : int or numpy.random.Generator, optional
-    """
-    within = float(checks.rates("within", within, positive=True))
-    for name, value in {"confidence": confidence, "share": share or 0.5}.items():
-        checks.require(name, checks.probabilities(name, value), 0 < value < 1, "between 0 and 1")
-    draws = NetworkDraws(idata, model, var_name, demand)
-    seed = int(np.random.default_rng(random_seed).integers(2**62))
+    """The result of `network_staffing`."""
 
     @cache
     def chance(servers: Counts) -> float:

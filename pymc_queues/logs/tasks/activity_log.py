@@ -17,6 +17,7 @@ from pymc_queues.logs.customers import dropped_rows
 from pymc_queues.logs.labels import printable
 from pymc_queues.logs.task_log import TaskLog
 from pymc_queues.logs.tasks import rows as table
+from pymc_queues.logs.tasks.office import Office
 from pymc_queues.logs.tasks.rows import EVENT_NAMES, coded, from_codes
 from pymc_queues.logs.tasks.visits import Visits, in_service
 from pymc_queues.logs.tasks.windows import window_of
@@ -82,12 +83,19 @@ class ActivityLog(TaskLog):
         Each realization's window. A fit uses what happens in it, given who is inside as it opens.
     parallel : list
         The cases with activities that overlap, which no queueing network describes.
+    origin : pandas.Timestamp or None
+        The moment of time 0, for a log of one realization that was read with dates.
 
     Examples
     --------
     >>> ActivityLog([1, 1, 2], ["triage", "bed", "triage"], start=[0, 2, 1], end=[2, 9, 3])
     <TaskLog: 2 cases with 3 activities at 2 stations, watched from 0 to 9>
     """
+
+    origin: pd.Timestamp | None = None
+    _cut = np.nan  # the window's close, if it was given
+    _window_notes: tuple[str, ...] = ()  # those of the notes that concern only a network
+    _work_is_known = False  # whether "suspended" has the closed hours too
 
     def __init__(
         self,
@@ -184,6 +192,7 @@ class ActivityLog(TaskLog):
             raise ValueError(WINDOW + f" must be (open, close), or {runs} such pairs.")
         ends = np.broadcast_to(given, (runs, 2)).copy()
         self._window_inferred, exported = bool(np.isnan(ends).any()), ends[:, 1]
+        self._cut = float(ends[:, 1].max(initial=-np.inf))
         if self._window_inferred:
             parts = [self._visits]
             if runs > 1:
@@ -231,7 +240,7 @@ class ActivityLog(TaskLog):
         return self._events(self.starts, self.horizons)
 
     def _keep(self, whole: Self, runs: Mask) -> None:
-        for cached in ("_frame", "_in_window"):
+        for cached in ("_frame", "_in_window", "_closed_time"):
             vars(self).pop(cached, None)
         kept = runs[table.places(whole._activities["realization"].array, whole.realizations)]
         self._activities = whole._activities[kept].reset_index(drop=True)
@@ -245,13 +254,39 @@ class ActivityLog(TaskLog):
     def activities(self) -> pd.DataFrame:
         """The rows as they were given, in a layout that `read_task_log` reads.
 
-        `work_time` is the time from start to end, less any for which the item was suspended.
+        `work_time` is the time from start to end, less any for which the item was suspended. In a
+        log with dates it also leaves out closed hours, which are inferred as by `models.process`.
         """
         labels = {name: table.as_objects(self._activities[name].array) for name in LABELS}
         frame = pd.DataFrame(labels | {name: self._activities[name].to_numpy() for name in TIMES})
         suspended = np.asarray(self._activities.get("suspended", 0))
         frame["work_time"] = frame["end"] - frame["start"] - suspended
+        frame["work_time"] -= self._closed_time
         return frame.rename(columns=_NAMES).infer_objects()
+
+    @property
+    def _last_time(self) -> float:
+        times = self._activities[list(TIMES)].to_numpy()
+        return float(times.max(where=np.isfinite(times), initial=-np.inf))
+
+    @cached_property
+    def _closed_time(self) -> Floats:
+        """By row, the closed hours between its start and end that no suspension covers."""
+        closed = np.zeros(len(self._activities))
+        if self.origin is None or self._work_is_known or self._activities["start"].isna().all():
+            return closed
+        office = Office(self)
+        lasted = (office.end - office.start) * np.nan_to_num(self._work_share(office.visits), nan=1)
+        closed[office.visits.row] = np.round(lasted - office.work, 7) / office.clock.unit
+        return closed
+
+    def _ended_before(self, time: float) -> Self:
+        """The log as an export at that time would have it."""
+        frame = self._activities[self._activities["end"] < time].reset_index(drop=True)
+        opens = self.starts[0] if self.starts[0] < time else np.nan
+        log = self._from_valid_activities(frame, (opens, time), self.time_unit, False)
+        log.origin, log._place, log._work_is_known = self.origin, self._place, self._work_is_known
+        return log
 
     def _work_share(self, visits: Visits) -> Floats:
         """Of the time from each visit's start to its end."""

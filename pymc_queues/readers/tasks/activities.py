@@ -106,6 +106,9 @@ def read_activities(
     if horizon is not None:
         ends[:, 1] = checks.numbers("horizon", horizon)
     log = ActivityLog._from_valid_activities(kept, ends, timeline.unit, lists_unfinished)
+    if timeline.origin is not None and timeline.unit is not None and len(log.realizations) == 1:
+        seconds = zero[runs.codes[0]] * SECONDS[timeline.unit]
+        log.origin = timeline.origin + pd.Timedelta(microseconds=round(seconds * 1e6))
     _add_notes(table, log)
     return log
 
@@ -124,7 +127,7 @@ def _add_notes(table: Table, log: ActivityLog) -> None:
     if log._window_inferred and outside.any():
         notes.append(
             f"{outside.sum():,} of the {len(outside):,} activities lie outside the window, at the "
-            "log's ends, where the export may have cut cases short. "
+            "log's ends, where the export may have cut cases short, so a network leaves them out. "
             + Message(Argument("window"), " sets another.")
         )
     if (log._last_arrivals < log.horizons).any():
@@ -132,6 +135,7 @@ def _add_notes(table: Table, log: ActivityLog) -> None:
             "So short a log does not show how it was cut. Its cases are taken as whole, and the "
             "arrival rate is that up to the last one's arrival."
         )
+    log._window_notes = tuple(notes)
     if not visits.shown.all():
         notes.append(
             f"The log does not show when {(~visits.shown).sum():,} cases joined their first "

@@ -1,0 +1,1 @@
+"""`models.process`: teams with working hours, and delays that are not queues."""

@@ -1,0 +1,1 @@
+"""The simulation of a process: teams with working hours, outside delays, and routes with memory."""

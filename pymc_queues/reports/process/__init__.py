@@ -1,0 +1,1 @@
+"""The report of a fitted process: where a case's time goes, and what more people would change."""
