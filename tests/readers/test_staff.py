@@ -77,6 +77,12 @@ def test_leave_is_read_however_its_range_is_written(text):
     assert cell("leave", text) == "2024-04-13..2024-04-15"
 
 
+@pytest.mark.parametrize("other", ["2024-04-13..2024-04-15", "13/04/2024 - 15/04/2024"])
+def test_a_spreadsheets_number_for_a_date_is_read_among_ranges(other):
+    staff = read(f"agent,leave\nAda,45376\nBen,{other}").to_frame()
+    assert staff["leave"].tolist() == ["2024-03-25", "2024-04-13..2024-04-15"]
+
+
 def test_leave_that_could_be_two_dates_asks_which():
     with pytest.raises(ValueError, match="dayfirst"):
         cell("leave", "03/04/2024")

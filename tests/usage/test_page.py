@@ -5,9 +5,12 @@ import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
+
+import pymc_queues as pq
 
 pytestmark = [pytest.mark.usage, pytest.mark.xdist_group("page")]
 
@@ -61,6 +64,31 @@ def test_the_page_fits_a_screen_and_shows_every_chart(folder, width):
     assert len(found["images"]) == 2 * 5 + 2 + 3
     assert min(found["images"]) >= 280
     assert found["headings"][0].startswith("Schedule ")
+
+
+@pytest.fixture(scope="module")
+def rota_folder(folder):
+    staff = Path(__file__).parents[2] / "docs" / "example_staff.csv"
+    command = [sys.executable, "-m", "pymc_queues", "plan", folder / "fit.nc", "--seed", "4"]
+    command += ["--staff", staff, "--break", "30min/6h", "--out", folder / "rota"]
+    subprocess.run(command, capture_output=True, check=True)
+    return folder / "rota"
+
+
+def test_the_demos_staff_can_work_the_week(rota_folder):
+    days = pd.read_csv(rota_folder / "days.csv")
+    assert days["chance"].min() > 0.85
+    assert not (rota_folder / "to_fill.csv").exists()
+    assert len(pq.read_roster(rota_folder / "rota.csv")) > 5 * 12
+
+
+@pytest.mark.parametrize("width", [375, 1280])
+def test_the_rotas_page_fits_a_screen(rota_folder, width):
+    (rota_folder / "frame.html").write_text(FRAME.format(width=width))
+    shown = browse(rota_folder, "--dump-dom", (rota_folder / "frame.html").as_uri())
+    found = json.loads(re.search(r"<body>(.*)</body>", shown, re.DOTALL)[1])
+    assert found["overflow"] == found["hidden"] == 0
+    assert "The rota" in found["headings"]
 
 
 def test_the_page_needs_no_network_and_prints_on_a_few_sheets(folder):

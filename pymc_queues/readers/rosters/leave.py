@@ -9,7 +9,7 @@ import pyarrow as pa
 from pymc_queues.logs.clock import Clock
 from pymc_queues.logs.labels import printable
 from pymc_queues.readers.cells import values
-from pymc_queues.readers.cells.times import read_times
+from pymc_queues.readers.cells.times import SERIAL_DAYS, SERIAL_EPOCH, read_times
 from pymc_queues.readers.tables.table import Table
 
 _DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"
@@ -20,10 +20,17 @@ _LONGEST = 3 * 366  # days; more is a mistyped year
 _FORM = "write dates like 2024-04-02, and ranges like 2024-04-08..2024-04-12"
 
 
+def _as_date(text: str) -> str:
+    """A spreadsheet stores a lone date as a number, though the ranges around it stay text."""
+    if text.isdecimal() and SERIAL_DAYS[0] < int(text) < SERIAL_DAYS[1]:
+        return str(np.datetime64(int(text) - SERIAL_EPOCH, "D"))
+    return re.sub(_MIDNIGHT, "", text)
+
+
 def _ends(item: str) -> list[str]:
     joined = re.fullmatch(rf"({_DATE})\s*[-/:]\s*({_DATE})", item)
     ends = list(joined.groups()) if joined else re.split(_BETWEEN_ENDS, item)
-    ends = [re.sub(_MIDNIGHT, "", end) for end in ends]
+    ends = list(map(_as_date, ends))
     return ends * 2 if len(ends) == 1 else ends
 
 

@@ -22,7 +22,7 @@ def _by_hour(report: WaitsReport) -> str:
     ax.plot(table.index + 0.5, mean, color=BLUE, label="The model")
     ax.plot(table.index + 0.5, seen, "o", color="#111111", markersize=3, label="The log")
     ax.set(xlim=(0, 24), xticks=range(0, 25, 6), ylim=(0, None), ylabel=f"Mean wait,{unit}")
-    ax.legend(frameon=False, fontsize="small", loc="lower left", ncols=2)
+    ax.legend(frameon=False, fontsize="small", loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
     return data_uri(ax)
 
 

@@ -108,11 +108,11 @@ def headline(report: WaitsReport) -> list[str]:
         return [*lines, "The log is too short to try the model on its last customers."]
     ours, rival = table.iloc[0], table.iloc[1:].sort_values("pinball_loss").iloc[0]
     gain = 1 - ours["pinball_loss"] / rival["pinball_loss"] if rival["pinball_loss"] else 0
+    lead = f"{abs(gain):.0%} {'below' if gain > 0 else 'above'} " if abs(gain) > 0.005 else "about "
     lines.append(
         f"Fitted without the last quarter of the log, by a normal approximation, its 90% intervals "
         f"held {ours['coverage']:.0%} of {ours['customers']:,} later waits. Its pinball loss was "
-        f"{abs(gain):.0%} {'below' if gain >= 0 else 'above'} that of the best rival, "
-        f"{rival['forecaster']}."
+        f"{lead}that of the best rival, {rival['forecaster']}."
     )
     return lines
 
