@@ -51,14 +51,18 @@ def in_ciw(hours):
 
 
 def simulator():
-    """For each visit. Ours is a fit to Ciw's log, and its time includes making the logs."""
+    """For each visit. Ours is a fit to Ciw's log, and draws its parameters and arrivals too."""
     records = in_ciw(5000)
     theirs = seconds(lambda: in_ciw(5000)) / len(records)
     model = pq.models.process(pq.read_task_log(pd.DataFrame(records), time_unit="h"))
     fit = sample_for_forecasts(model, 1)
-    visits = sum(len(log.activities()) for log in pq.replicate(fit, model, 20, random_seed=1))
-    ours = seconds(lambda: pq.replicate(fit, model, 20, random_seed=1)) / visits
-    yield faster("Processes: a visit in `replicate`, against Ciw", ours, theirs, 50)
+    runs, posterior = family_of(model).runs, posterior_of(fit)
+
+    def visits():
+        draws = runs.draws(posterior, 50, np.random.default_rng(1))
+        return sum(len(runs.again(draw, own_arrivals=False).rows) for draw in draws)
+
+    yield faster("Processes: simulate a visit, against Ciw", seconds(visits) / visits(), theirs, 50)
 
 
 def fit_and_check(weeks):

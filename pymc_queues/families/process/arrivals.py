@@ -98,6 +98,8 @@ def draw_arrivals(
     slots = np.arange(int(opens * SLOTS_AN_HOUR), int(closes * SLOTS_AN_HOUR) + 1)
     shape, day = max(day_sd, 1e-6) ** -2, slots // DAY_SLOTS
     factor = rng.gamma(shape, 1 / shape, np.ptp(day) + 1)[day - day[0]]
-    slots = np.repeat(slots, rng.poisson(rates[slots % WEEK_SLOTS] * factor / SLOTS_AN_HOUR))
-    times = np.sort((slots + rng.random(len(slots))) / SLOTS_AN_HOUR)
+    due = np.append(0, np.cumsum(rates[slots % WEEK_SLOTS] * factor / SLOTS_AN_HOUR))
+    levels = np.cumsum(rng.standard_exponential(rng.poisson(due[-1]) + 1))
+    edges = np.append(slots, slots[-1] + 1) / SLOTS_AN_HOUR
+    times = np.interp(levels[:-1] * (due[-1] / levels[-1]), due, edges)
     return times[(times > opens) & (times < closes)]

@@ -140,15 +140,16 @@ class Simulator:
     ) -> Run:
         """`counts` says how many there are like each of the log's people."""
         order = np.argsort(np.concatenate([part.time for part in parts]), kind="stable")
-        cases = Cases._make(np.concatenate(column)[order] for column in zip(*parts, strict=True))
+        columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
         staff = draw.staff
         like = np.repeat(staff.calendar, 1 if counts is None else counts)
         staff = staff._replace(calendar=like, team=staff.team[like], slowness=staff.slowness[like])
-        inputs = draw.seed, draw.routes, draw.work, staff, cases, begin, np.array(window, float)
+        inputs, span = (draw.seed, draw.routes, draw.work, staff), np.array(window, float)
         room, used = int(len(order) * self.visits_a_case) + 100, -1
         while used < 0:
-            room *= 2
-            used, idle = simulate_process(*inputs, rows := np.empty((room, COLUMNS)))
+            cases = Cases._make(column.take(order, axis=0) for column in columns)
+            rows = np.empty((room := 2 * room, COLUMNS))
+            used, idle = simulate_process(*inputs, cases, begin, span, rows)
         return Run(rows[:used], cases, like, idle)
 
     def again(self, draw: Draw, own_arrivals: bool) -> Run:

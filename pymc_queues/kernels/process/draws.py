@@ -43,19 +43,18 @@ class Work(NamedTuple):
     suspensions: Floats
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, inline="always")
 def uniform(seed: int, stream: int, count: int) -> float:
     """A hash of the three, by SplitMix64's finalizer. It lies strictly between 0 and 1."""
     bits = np.uint64(seed) + np.uint64(stream) * np.uint64(0x9E3779B97F4A7C15)
-    for added in (np.uint64(0), np.uint64(count) * np.uint64(0xD1B54A32D192ED03)):
-        bits += added
-        bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        bits ^= bits >> np.uint64(31)
-    return (float(bits >> np.uint64(12)) + 0.5) / 2.0**52
+    bits += np.uint64(count) * np.uint64(0xD1B54A32D192ED03)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    bits ^= bits >> np.uint64(31)
+    return (np.int64(bits >> np.uint64(12)) + 0.5) / 2.0**52
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, inline="always")
 def state_of(tree: Integers, node: int, visit: int, previous: int, delayed: float) -> int:
     while tree[node, FEATURE] >= 0:
         threshold = tree[node, THRESHOLD]
@@ -67,20 +66,20 @@ def state_of(tree: Integers, node: int, visit: int, previous: int, delayed: floa
     return tree[node, CHILD]
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, inline="always")
 def choose(cumulative: Floats, first: int, stop: int, level: float) -> int:
     while first < stop - 1 and cumulative[first] < level:
         first += 1
     return first
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, inline="always")
 def resample(values: Floats, firsts: Integers, group: int, level: float) -> float:
     count = firsts[group + 1] - firsts[group]
     return values[firsts[group] + int(level * count)] if count else 0.0
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, inline="always")
 def duration(edges: Floats, hazards: Floats, kind: int, level: float) -> float:
     """The inverse of a piecewise exponential's survival function."""
     left = -np.log(level)

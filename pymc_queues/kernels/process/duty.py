@@ -16,7 +16,7 @@ type Runs = NDArray[np.int16]
 _SLOTS_AN_HOUR, _WEEK_SLOTS = 4, 672
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, inline="always")
 def spell(runs: Runs, weeks: Integers, calendar: int, time: float) -> tuple[bool, float]:
     """Whether the calendar is open, and a later time until which that holds."""
     slot = int(time * _SLOTS_AN_HOUR + 1e-7)
@@ -26,7 +26,7 @@ def spell(runs: Runs, weeks: Integers, calendar: int, time: float) -> tuple[bool
     return run > 0, (slot + abs(run)) / _SLOTS_AN_HOUR
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, inline="always")
 def next_open(runs: Runs, weeks: Integers, calendar: int, time: float) -> float:
     while True:
         is_open, until = spell(runs, weeks, calendar, time)
@@ -35,7 +35,7 @@ def next_open(runs: Runs, weeks: Integers, calendar: int, time: float) -> float:
         time = until
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, inline="always")
 def open_between(runs: Runs, weeks: Integers, calendar: int, since: float, end: float) -> float:
     total = 0.0
     while since < end:
@@ -45,7 +45,7 @@ def open_between(runs: Runs, weeks: Integers, calendar: int, since: float, end: 
     return total
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, inline="always")
 def finish(
     runs: Runs, weeks: Integers, calendar: int, time: float, work: float, overtime: float
 ) -> float:

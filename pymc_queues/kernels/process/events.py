@@ -6,7 +6,7 @@ from pymc_queues.kernels.compiler.jit import kernel
 HEAD, TAIL = range(2)
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, inline="always")
 def push(times: Floats, owners: Integers, size: int, time: float, owner: int) -> int:
     """Add an event to a heap of `size`, and return the new size."""
     place = size
@@ -20,7 +20,7 @@ def push(times: Floats, owners: Integers, size: int, time: float, owner: int) ->
     return size + 1
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, inline="always")
 def drop_first(times: Floats, owners: Integers, size: int) -> int:
     size, place = size - 1, 0
     while 2 * place + 1 < size:
@@ -34,7 +34,7 @@ def drop_first(times: Floats, owners: Integers, size: int) -> int:
     return size
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, inline="always")
 def join(ends: Integers, behind: Integers, line: int, member: int) -> None:
     """`ends` has each line's HEAD, which is -1 if it is empty, and its TAIL."""
     if ends[line, HEAD] < 0:
@@ -44,7 +44,7 @@ def join(ends: Integers, behind: Integers, line: int, member: int) -> None:
     ends[line, TAIL], behind[member] = member, -1
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, inline="always")
 def longest_waiting(ends: Integers, since: Floats, lines: Integers, row: int) -> int:
     """Of the `lines` in that row, which -1 ends: the one whose head came first, or -1."""
     best = -1
@@ -58,7 +58,7 @@ def longest_waiting(ends: Integers, since: Floats, lines: Integers, row: int) ->
     return best
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, inline="always")
 def any_waiting(ends: Integers, weights: Floats, row: int, level: float) -> int:
     """A line that is not empty, drawn by the `weights` in that row; or -1."""
     total, chosen = 0.0, -1
@@ -71,7 +71,7 @@ def any_waiting(ends: Integers, weights: Floats, row: int, level: float) -> int:
     return chosen
 
 
-@kernel(_nrt=False)
+@kernel(_nrt=False, inline="always")
 def leave(ends: Integers, behind: Integers, line: int) -> int:
     member = ends[line, HEAD]
     ends[line, HEAD] = behind[member]

@@ -61,8 +61,24 @@ class Cases(NamedTuple):
     followed: Mask  # the run lasts until these have ended
 
 
-@kernel
-def simulate_process(
+class _State(NamedTuple):
+    """Cases and then people share one numbering. Each is in the heap, in a line, or gone."""
+
+    times: Floats  # the heap, with `owners`
+    owners: Integers
+    queues: Integers  # the lines of cases, by pool
+    free: Integers  # the lines of idle people, by team
+    behind: Integers
+    since: Floats  # when each joined its line
+    steps: Integers  # how many sets of random numbers each has used
+    delay: Floats  # by case, its last
+    owed: Floats  # by pool, work that started with nobody free
+    is_back: Mask  # by person: from other work
+    idle: Floats
+
+
+@kernel(_nrt=False)
+def _run(
     seed: int,
     routes: Routes,
     work: Work,
@@ -71,22 +87,21 @@ def simulate_process(
     begin: float,
     window: Floats,
     rows: Floats,
-) -> tuple[int, Floats]:
-    """Fill `rows` with the visits, from `begin` on. Return their count, or -1 if they do not fit.
-
-    Also return each person's idle time on duty within `window`, which the run outlasts.
-    """
+    lists: _State,
+) -> int:
+    times, owners, queues, free, behind, since, steps, delay, owed, is_back, idle = lists
     runs, weeks, count, people = staff.runs, staff.weeks, len(cases.time), len(staff.team)
+    activity, previous, visits, delayed = (
+        cases.activity,
+        cases.previous,
+        cases.visits,
+        cases.delayed,
+    )
     entrance, pools = len(staff.pool), len(staff.shares)
-    activity, previous, visits = cases.activity.copy(), cases.previous.copy(), cases.visits.copy()
-    steps, delay, idle = np.zeros(count + people, np.int64), np.zeros(count), np.zeros(people)
-    # Cases and then people share one numbering. Each is in the heap, in a line, or gone.
-    times, owners = np.empty(count + people), np.empty(count + people, np.int64)
-    since, behind = np.zeros(count + people), np.empty(count + people, np.int64)
-    queues, free = np.full((pools, 2), -1), np.full((len(staff.away_mean), 2), -1)
-    owed, is_back, delayed = np.zeros(pools), np.zeros(people, np.bool_), cases.delayed.copy()
     size = arrived = used = 0
-    unfinished = cases.followed.sum()
+    unfinished = 0
+    for case in range(count):
+        unfinished += cases.followed[case]
     for person in range(people):
         size = push(times, owners, size, begin, count + person)
 
@@ -158,7 +173,7 @@ def simulate_process(
         here, number = activity[case], steps[case] * _NUMBERS
         if here >= 0:  # it starts
             if used == len(rows):
-                return -1, idle
+                return -1
             pool, ready = staff.pool[here], since[case]
             shared = staff.first_pool_calendar + pool
             calendar = shared if person < 0 else staff.calendar[person]
@@ -215,4 +230,38 @@ def simulate_process(
             own = leave(free, behind, team)
             calendar, rested = staff.calendar[own - count], max(since[own], window[0])
             idle[own - count] += open_between(runs, weeks, calendar, rested, window[1])
-    return used, idle
+    return used
+
+
+@kernel
+def simulate_process(
+    seed: int,
+    routes: Routes,
+    work: Work,
+    staff: Staff,
+    cases: Cases,
+    begin: float,
+    window: Floats,
+    rows: Floats,
+) -> tuple[int, Floats]:
+    """Fill `rows` with the visits, from `begin` on. Return their count, or -1 if they do not fit.
+
+    Also return each person's idle time on duty within `window`, which the run outlasts. The
+    cases are moved on in place, so only their `time` and `followed` stay as they were.
+    """
+    count, people, pools = len(cases.time), len(staff.team), len(staff.shares)
+    size, idle = count + people, np.zeros(people)
+    state = _State(
+        np.empty(size),
+        np.empty(size, np.int64),
+        np.full((pools, 2), -1),
+        np.full((len(staff.away_mean), 2), -1),
+        np.empty(size, np.int64),
+        np.zeros(size),
+        np.zeros(size, np.int64),
+        np.zeros(count),
+        np.zeros(pools),
+        np.zeros(people, np.bool_),
+        idle,
+    )
+    return _run(seed, routes, work, staff, cases, begin, window, rows, state), idle
