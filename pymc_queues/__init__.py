@@ -10,12 +10,12 @@ A log goes in, a PyMC model is sampled, and waits and staffing come out with the
     pq.summary(idata), pq.check(idata, model)
 
 Read
-    read_log, read_task_log, read_intervals, read_roster, unusual_days
-    QueueLog, TaskLog, ActivityLog, IntervalReport, Roster
+    read_log, read_task_log, read_intervals, read_roster, read_staff, unusual_days
+    QueueLog, TaskLog, ActivityLog, IntervalReport, Roster, Staff
 Model
-    models: ready-made, such as call_center, workforce, volume, mg1, ggc, priority and network
+    models: ready-made, such as call_center, workforce, volume, mg1, ggc, waits, network and process
     Likelihoods of logs: MarkovModulatedQueue, MarkovModulatedPoisson, QueueNetwork,
-    AgentAvailability, DriftingSeries, VolumeTerms
+    AgentAvailability, DriftingSeries, VolumeTerms, WaitTerms
     Durations: ErlangMixture, ErlangMixturePrior, PhaseType, PiecewiseExponential
     metrics: waits and queue lengths as tensors, such as ErlangA, MG1, GGc and QBD
     ops: matrix exponentials and QBD solvers, with gradients
@@ -29,8 +29,8 @@ Check
 Compare
     score and backtest, on later days; log_evidence, compare_states, compare_fits
 Predict and decide
-    forecast, forecast_volume, mg1_predictive
-    planning: staffing, day_plan, schedule, predict_wait, allocate_servers, admission_policy
+    forecast, forecast_volume, forecast_waits, live_waits, mg1_predictive
+    planning: staffing, day_plan, schedule, rota, predict_wait, allocate_servers, admission_policy
     simulate: logs from known rates
     ml: segments of customers, and regression baselines
 
