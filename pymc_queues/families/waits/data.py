@@ -33,7 +33,6 @@ class WaitData:
         self.customers = spread(self.recorded, setting.ring, setting.rank)
         self.hours = hours_of(log.origin, log.time_unit is not None, self.customers.until.max())
 
-    @cached_property
     def _rows(self) -> Rows:
         events = self.queue.events(self.log, self.customers)
         at_once, counts = np.zeros((len(self.log), len(AT_ONCE)), np.float32), (0, 0)
@@ -74,33 +73,41 @@ class WaitData:
         ]
 
     @cached_property
-    def start_rate(self) -> FactorTable:
-        values, (time, length, starts) = self._rows.start_rate, self._rows.spells.T
-        return FactorTable.of(
-            self._covariates(START_RATE, values, length), values, POISSON, starts, time, length
-        )
+    def _replayed(self) -> tuple[FactorTable, FactorTable, FactorTable]:
+        """The three tables from one replay. Its rows are large, so each is dropped once binned."""
+        rows = self._rows()._asdict()
+        next_served = self._next_served(rows.pop("next"), rows.pop("choices"))
+        at_once = self._at_once(rows.pop("at_once"))
+        return self._start_rate(rows.pop("start_rate"), rows.pop("spells")), at_once, next_served
 
-    @cached_property
+    @property
+    def start_rate(self) -> FactorTable:
+        return self._replayed[0]
+
+    @property
     def at_once(self) -> FactorTable:
+        return self._replayed[1]
+
+    @property
+    def next_served(self) -> FactorTable:
+        return self._replayed[2]
+
+    def _start_rate(self, values: NDArray[np.float32], spells: Floats) -> FactorTable:
+        time, length, starts = spells.T
+        covariates = self._covariates(START_RATE, values, length)
+        return FactorTable.of(covariates, values, POISSON, starts, time, length)
+
+    def _at_once(self, values: NDArray[np.float32]) -> FactorTable:
         """One who left within a ring's time shows nothing."""
         customers, is_short = self.customers, self.customers.wait <= self.queue.setting.ring
-        values = self._rows.at_once[
-            own := (customers.served | ~is_short) & self.log.arrived_in_window
-        ]
-        return FactorTable.of(
-            self._covariates(AT_ONCE, values),
-            values,
-            YES_OR_NO,
-            is_short[own],
-            customers.arrival[own],
-        )
+        own = (customers.served | ~is_short) & self.log.arrived_in_window
+        covariates = self._covariates(AT_ONCE, values := values[own])
+        return FactorTable.of(covariates, values, YES_OR_NO, is_short[own], customers.arrival[own])
 
-    @cached_property
-    def next_served(self) -> FactorTable:
-        values, (time, opens, chosen) = self._rows.next, self._rows.choices.T
-        return FactorTable.of(
-            self._covariates(NEXT, values), values, CHOICE, chosen, time, opens_set=opens > 0
-        )
+    def _next_served(self, values: NDArray[np.float32], choices: Floats) -> FactorTable:
+        time, opens, chosen = choices.T
+        covariates = self._covariates(NEXT, values)
+        return FactorTable.of(covariates, values, CHOICE, chosen, time, opens_set=opens > 0)
 
     def _block_of(self, times: Floats) -> Integers:
         """Which of a few spans, with as many times each, these are in."""

@@ -96,7 +96,9 @@ class FactorTable:
             for place, column in enumerate(used):
                 key = key * len(covariates[column].labels) + bins[:, place]
             _, first, merged = np.unique(key, return_index=True, return_inverse=True)
-            sizes, outcomes = (np.bincount(merged, x, len(first)) for x in (sizes, outcomes))
+            sizes, outcomes = (
+                np.bincount(merged, x, len(first)).astype(float) for x in (sizes, outcomes)
+            )
             bins, block, first_row = bins[first], block[first], np.arange(len(first))
         else:
             # Sets of one length come together, so that the processor can foresee their loops.
@@ -109,15 +111,8 @@ class FactorTable:
         first_set = (
             np.flatnonzero(np.diff(block, prepend=-1)) if len(block) else np.zeros(1, np.int64)
         )
-        return cls(
-            covariates,
-            kind,
-            bins + offsets.astype(np.uint16),
-            first_row,
-            sizes,
-            first_set,
-            outcomes.astype(float),
-        )
+        bins += offsets.astype(np.uint16)
+        return cls(covariates, kind, bins, first_row, sizes, first_set, outcomes)
 
     @property
     def used(self) -> list[Covariate]:
