@@ -84,7 +84,7 @@ class FactorTable:
         bins = np.empty((len(values), len(used)), np.uint16)
         for place, column in enumerate(used):
             bins[:, place] = np.searchsorted(covariates[column].edges, values[:, column], "right")
-        sizes, outcomes = np.ones(len(bins)) if sizes is None else sizes, outcomes.astype(float)
+        sizes, counts = np.ones(len(bins)) if sizes is None else sizes, outcomes.astype(float)
         shares = np.arange(1, _MOST_BLOCKS) / _MOST_BLOCKS
         cuts = np.unique(np.quantile(time, shares, method="lower") if len(time) else shares)
         block, first_row = (
@@ -96,8 +96,8 @@ class FactorTable:
             for place, column in enumerate(used):
                 key = key * len(covariates[column].labels) + bins[:, place]
             _, first, merged = np.unique(key, return_index=True, return_inverse=True)
-            sizes, outcomes = (
-                np.bincount(merged, x, len(first)).astype(float) for x in (sizes, outcomes)
+            sizes, counts = (
+                np.bincount(merged, x, len(first)).astype(float) for x in (sizes, counts)
             )
             bins, block, first_row = bins[first], block[first], np.arange(len(first))
         else:
@@ -105,14 +105,14 @@ class FactorTable:
             lengths = np.diff(first_row, append=len(bins))
             order = np.lexsort((np.repeat(lengths, lengths), block))
             first_row = np.flatnonzero(np.isin(order, first_row))
-            bins, outcomes = bins[order], outcomes[order]
+            bins, counts = bins[order], counts[order]
             sizes, block = sizes[order[first_row]], block[order[first_row]]
         offsets = np.cumsum([0, *(len(covariates[column].labels) for column in used)])[:-1]
         first_set = (
             np.flatnonzero(np.diff(block, prepend=-1)) if len(block) else np.zeros(1, np.int64)
         )
         bins += offsets.astype(np.uint16)
-        return cls(covariates, kind, bins, first_row, sizes, first_set, outcomes)
+        return cls(covariates, kind, bins, first_row, sizes, first_set, counts)
 
     @property
     def used(self) -> list[Covariate]:

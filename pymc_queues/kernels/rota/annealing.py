@@ -7,8 +7,8 @@ import numpy as np
 
 from pymc_queues.arrays import Floats, Integers, Mask
 from pymc_queues.kernels.compiler.jit import kernel
-from pymc_queues.kernels.rota.moves import DAY, MOST_CHANGES, NEW, OLD, PERSON, _propose
-from pymc_queues.kernels.rota.weeks import OFF, Contracts, Patterns, _dislike, _keeps_rules
+from pymc_queues.kernels.rota.moves import DAY, MOST_CHANGES, NEW, OLD, PERSON, propose
+from pymc_queues.kernels.rota.weeks import OFF, Contracts, Patterns, dislike_of, keeps_rules
 
 _STAGES = 200
 
@@ -148,12 +148,14 @@ def _attempt(
     """Make the changes if they keep the rules, and raise the objective by under a threshold."""
     (patterns, contracts, demand), (state, changed, touched) = problem, memory
     (threshold, penalty, reward), first, last = weights, changes[0, PERSON], changes[-1, PERSON]
-    rise = -_dislike(rota, first, patterns) - (last != first) * _dislike(rota, last, patterns)
+    rise = -dislike_of(rota, first, patterns) - (last != first) * dislike_of(rota, last, patterns)
     for row in range(len(changes)):
         rota[changes[row, PERSON], changes[row, DAY]] = changes[row, NEW]
-    keep = _keeps_rules(rota, first, patterns, contracts)
-    if keep and (last == first or _keeps_rules(rota, last, patterns, contracts)):
-        rise += _dislike(rota, first, patterns) + (last != first) * _dislike(rota, last, patterns)
+    keep = keeps_rules(rota, first, patterns, contracts)
+    if keep and (last == first or keeps_rules(rota, last, patterns, contracts)):
+        rise += dislike_of(rota, first, patterns) + (last != first) * dislike_of(
+            rota, last, patterns
+        )
         low, high = len(touched), 0
         for row in range(len(changes)):
             for column in (NEW, OLD):
@@ -217,7 +219,7 @@ def anneal(
     for stage in np.linspace(0, 1, _STAGES):
         temperature, penalty, reward = [a ** (1 - stage) * b**stage for a, b in cooling]
         for _ in range(moves // _STAGES):
-            count = _propose(rng, rota, patterns, free[0], free[1], changes)
+            count = propose(rng, rota, patterns, free[0], free[1], changes)
             if count:
                 weights = temperature * rng.standard_exponential(), penalty, reward
                 _attempt(rota, changes[:count], problem, memory, weights)

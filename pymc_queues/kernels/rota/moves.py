@@ -56,7 +56,7 @@ def _record(changes: Integers, row: int, rota: Integers, person: int, day: int, 
 
 
 @kernel(_nrt=False)
-def _propose(
+def propose(
     rng: np.random.Generator,
     rota: Integers,
     patterns: Patterns,

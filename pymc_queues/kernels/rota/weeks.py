@@ -51,7 +51,7 @@ def _hours(patterns: Patterns, pattern: int) -> float:
 
 
 @kernel(_nrt=False)
-def _keeps_rules(rota: Integers, person: int, patterns: Patterns, contracts: Contracts) -> bool:
+def keeps_rules(rota: Integers, person: int, patterns: Patterns, contracts: Contracts) -> bool:
     date, days = patterns.date, len(patterns.date)
     hours, shifts, oldest, free_at = 0.0, 0, 0, -1e300
     for day in range(days):
@@ -79,7 +79,7 @@ def _keeps_rules(rota: Integers, person: int, patterns: Patterns, contracts: Con
 
 
 @kernel(_nrt=False)
-def _dislike(rota: Integers, person: int, patterns: Patterns) -> float:
+def dislike_of(rota: Integers, person: int, patterns: Patterns) -> float:
     """Of days at work, changing starts, days off apart, and many late or weekend shifts.
 
     The last two are squared, so that their sum is least when they are shared evenly. A change of

@@ -6,8 +6,8 @@ from pymc_queues.arrays import Floats, Integers
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.unseen import simulation as happened
 from pymc_queues.kernels.unseen import state as s
-from pymc_queues.kernels.unseen.replay import Events, _apply
-from pymc_queues.kernels.unseen.simulation import Parameters, _step
+from pymc_queues.kernels.unseen.replay import Events, apply_event
+from pymc_queues.kernels.unseen.simulation import Parameters, next_event
 from pymc_queues.kernels.unseen.state import Hours, Setting, State
 
 ARRIVAL, START, END, CLASS, AT_ONCE = range(5)
@@ -45,10 +45,10 @@ def simulate_log(
         state.by_class[s.OWN_WAITING] = state.by_class[s.OWN_BUSY] = state.by_class[s.ABLE_BUSY] = 0
         while totals[s.NOW] < closes and count < room:
             while change < len(agents.time) and agents.time[change] <= totals[s.NOW]:
-                _apply(state, agents, change)
+                apply_event(state, agents, change)
                 change += 1
             until = min(closes, agents.time[change]) if change < len(agents.time) else closes
-            event, who, group, ended = _step(rng, state, model, draw, (until, count), scratch)
+            event, who, group, ended = next_event(rng, state, model, draw, (until, count), scratch)
             if ended >= 0:
                 place, serving = _any_of_class(rng, rows, busy, serving, ended), serving - 1
                 rows[busy[place], END], busy[place] = totals[s.NOW], busy[serving]

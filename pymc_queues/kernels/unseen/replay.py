@@ -13,14 +13,14 @@ from pymc_queues.kernels.unseen.state import (
     Hours,
     Setting,
     State,
-    _advance,
-    _at_once_covariates,
-    _change_service,
-    _join,
-    _leave_queue,
-    _next_covariates,
-    _start,
-    _start_rate_covariates,
+    advance,
+    at_once_covariates,
+    change_service,
+    join_queue,
+    leave_queue,
+    next_covariates,
+    start_rate_covariates,
+    start_service,
 )
 
 # In the order in which they count when their times are equal. An arrival only looks, so it sees
@@ -61,7 +61,7 @@ def _place_of(state: State, customer: int) -> int:
 
 
 @kernel(_nrt=False)
-def _apply(state: State, events: Events, index: int) -> None:
+def apply_event(state: State, events: Events, index: int) -> None:
     kind, who = events.kind[index], events.who[index]
     if kind >= AGENT_COMES:
         sign = 1 if kind == AGENT_COMES else -1
@@ -70,13 +70,13 @@ def _apply(state: State, events: Events, index: int) -> None:
             state.by_class[s.ABLE, group] += sign * events.skills[who, group]
         return
     if kind in (STARTS, LEAVES):
-        _leave_queue(state, _place_of(state, who))
+        leave_queue(state, _place_of(state, who))
     if kind in (STARTS, STARTS_AT_ONCE):
-        _start(state, events.group[who], events.skills, events.agent[who], kind == STARTS)
+        start_service(state, events.group[who], events.skills, events.agent[who], kind == STARTS)
     elif kind == ENDS:
-        _change_service(state, events.group[who], events.skills, events.agent[who], -1)
+        change_service(state, events.group[who], events.skills, events.agent[who], -1)
     elif kind == JOINS:
-        _join(state, events.arrival[who], events.group[who], np.inf, who)
+        join_queue(state, events.arrival[who], events.group[who], np.inf, who)
 
 
 @kernel
@@ -85,9 +85,9 @@ def replay(
 ) -> None:
     """Apply a span of the events, and move on to the time of the one after it, if any."""
     for index in range(span[0], min(span[1] + 1, len(events.time))):
-        _advance(state, setting, hours, events.time[index], 1.0)
+        advance(state, setting, hours, events.time[index], 1.0)
         if index < span[1] and events.kind[index] != ARRIVES:
-            _apply(state, events, index)
+            apply_event(state, events, index)
 
 
 @kernel(_nrt=False, inline="always")
@@ -119,7 +119,7 @@ def _record_choice(
     wanted = min(left, MOST_ALTERNATIVES - 1)
     seen[:] = 0
     for place in range(waiting if left else 0):
-        _next_covariates(state, setting, place, seen, values)
+        next_covariates(state, setting, place, seen, values)
         if place != chosen:
             if not _waits_through(state, recorded, place, tick):
                 continue
@@ -155,15 +155,15 @@ def record(
     for index in range(len(events.time)):
         time, kind, who = events.time[index], events.kind[index], events.who[index]
         while totals[s.WAITING] and (totals[s.NOW] < time or (kind == STARTS and not is_current)):
-            until = min(time, _start_rate_covariates(state, setting, hours, 1.0, values))
+            until = min(time, start_rate_covariates(state, setting, hours, 1.0, values))
             if spell < len(rows.spells):
                 rows.start_rate[spell] = values[: len(s.START_RATE)]
                 rows.spells[spell] = totals[s.NOW], until - totals[s.NOW], 0.0
-            _advance(state, setting, hours, until, 1.0)
+            advance(state, setting, hours, until, 1.0)
             spell, is_current = spell + 1, True
-        _advance(state, setting, hours, time, 1.0)
+        advance(state, setting, hours, time, 1.0)
         if kind == ARRIVES:
-            _at_once_covariates(state, hours, events.group[who], 1.0, values)
+            at_once_covariates(state, hours, events.group[who], 1.0, values)
             rows.at_once[who] = values[: len(s.AT_ONCE)]
             continue
         if kind == STARTS:
@@ -171,6 +171,6 @@ def record(
                 rows.spells[spell - 1, 2] = 1
             known, chosen = (setting, recorded), _place_of(state, who)
             choice = _record_choice(rng, state, known, chosen, rows, choice, scratch)
-        _apply(state, events, index)
+        apply_event(state, events, index)
         is_current = False
     return spell, choice

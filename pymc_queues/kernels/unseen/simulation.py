@@ -12,15 +12,15 @@ from pymc_queues.kernels.unseen.state import (
     Hours,
     Setting,
     State,
-    _advance,
-    _at_once_covariates,
-    _change_service,
-    _hour_of_week,
-    _join,
-    _leave_queue,
-    _next_covariates,
-    _start,
-    _start_rate_covariates,
+    advance,
+    at_once_covariates,
+    change_service,
+    hour_of_week,
+    join_queue,
+    leave_queue,
+    next_covariates,
+    start_rate_covariates,
+    start_service,
 )
 
 NOTHING, JOINED, TAKEN_AT_ONCE, TAKEN, ABANDONED = range(5)
@@ -58,7 +58,7 @@ def _product(table: Factors, draw: int, values: Floats) -> float:
 
 
 @kernel(_nrt=False)
-def _patience(
+def draw_patience(
     rng: np.random.Generator, parameters: Parameters, draw: int, group: int, waited: float
 ) -> float:
     """Given that it exceeds what has been `waited`."""
@@ -73,11 +73,11 @@ def _patience(
 
 
 @kernel(_nrt=False)
-def _p_at_once(
+def p_at_once(
     state: State, hours: Hours, parameters: Parameters, draw: int, group: int, values: Floats
 ) -> float:
-    capacity = parameters.capacity[_hour_of_week(hours, state.totals[s.NOW])]
-    _at_once_covariates(state, hours, group, capacity, values)
+    capacity = parameters.capacity[hour_of_week(hours, state.totals[s.NOW])]
+    at_once_covariates(state, hours, group, capacity, values)
     odds = _product(parameters.at_once, draw, values)
     return odds / (1 + odds)
 
@@ -96,7 +96,7 @@ def _choose(
     chosen, total, seen, values = 0, 0.0, scratch[0], scratch[1]
     seen[:] = 0
     for place in range(int(state.totals[s.WAITING])):
-        _next_covariates(state, setting, place, seen, values)
+        next_covariates(state, setting, place, seen, values)
         weight = _product(table, draw, values)
         total += weight
         chosen = place if rng.random() * total < weight else chosen
@@ -117,7 +117,7 @@ def _ending(rng: np.random.Generator, state: State, rates: Floats) -> int:
 
 
 @kernel(_nrt=False)
-def _step(
+def next_event(
     rng: np.random.Generator,
     state: State,
     model: tuple[Setting, Hours, Parameters],
@@ -135,10 +135,10 @@ def _step(
         limits,
     )
     now, waiting, classes = totals[s.NOW], int(totals[s.WAITING]), by_class.shape[1]
-    hour, starts, ends, impatient = _hour_of_week(hours, now), 0.0, 0.0, -1
+    hour, starts, ends, impatient = hour_of_week(hours, now), 0.0, 0.0, -1
     until = min(until, (math.floor(now / hours.length + 1e-9) + 1) * hours.length)
     if waiting:
-        stale = _start_rate_covariates(state, setting, hours, parameters.capacity[hour], scratch[1])
+        stale = start_rate_covariates(state, setting, hours, parameters.capacity[hour], scratch[1])
         starts = parameters.capacity[hour] * _product(parameters.start_rate, draw, scratch[1])
         until = min(until, stale)
     for place in range(waiting):
@@ -150,7 +150,7 @@ def _step(
     ends -= handovers
     arrivals = parameters.arrival[draw, hour, classes - 1]
     time = now + rng.standard_exponential() / (starts + ends + arrivals)
-    _advance(state, setting, hours, max(min(time, until), now), parameters.capacity[hour])
+    advance(state, setting, hours, max(min(time, until), now), parameters.capacity[hour])
     pick, group = rng.random() * (starts + ends + arrivals), 0
     if time >= until and impatient < 0:
         return NOTHING, -1, 0, -1
@@ -161,26 +161,28 @@ def _step(
             else _choose(rng, state, setting, parameters.next, draw, scratch)
         )
         who, group = int(queue[place, s.CUSTOMER]), int(queue[place, s.CLASS])
-        _leave_queue(state, place)
+        leave_queue(state, place)
         if time >= until:
             return ABANDONED, who, group, -1
         hands_over = pick < handovers
         ended = _ending(rng, state, parameters.service[draw]) if hands_over else -1
-        _start(state, group, setting.overlap, group, True)
+        start_service(state, group, setting.overlap, group, True)
         if hands_over:
-            _change_service(state, ended, setting.overlap, ended, -1)
+            change_service(state, ended, setting.overlap, ended, -1)
         return TAKEN, who, group, ended
     if pick >= starts + arrivals:
         ended = _ending(rng, state, parameters.service[draw])
-        _change_service(state, ended, setting.overlap, ended, -1)
+        change_service(state, ended, setting.overlap, ended, -1)
         return NOTHING, -1, 0, ended
     while group + 1 < classes and parameters.arrival[draw, hour, group] <= pick - starts:
         group += 1
-    if rng.random() < _p_at_once(state, hours, parameters, draw, group, scratch[1]):
-        _start(state, group, setting.overlap, group, False)
+    if rng.random() < p_at_once(state, hours, parameters, draw, group, scratch[1]):
+        start_service(state, group, setting.overlap, group, False)
         return TAKEN_AT_ONCE, customer, group, -1
     if waiting + 1 >= len(queue):  # there is no room, but for a tagged customer
         return NOTHING, -1, 0, -1
     arrived = time - setting.ring
-    _join(state, arrived, group, arrived + _patience(rng, parameters, draw, group, 0.0), customer)
+    join_queue(
+        state, arrived, group, arrived + draw_patience(rng, parameters, draw, group, 0.0), customer
+    )
     return JOINED, customer, group, -1

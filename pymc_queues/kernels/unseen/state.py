@@ -60,15 +60,15 @@ def empty_state(classes: int, room: int, now: float) -> State:
 
 
 @kernel(_nrt=False, inline="always")
-def _hour_of_week(hours: Hours, time: float) -> int:
+def hour_of_week(hours: Hours, time: float) -> int:
     return hours.of_week[min(max(int(time / hours.length), 0), len(hours.of_week) - 1)]
 
 
 @kernel(_nrt=False, inline="always")
-def _advance(state: State, setting: Setting, hours: Hours, time: float, capacity: float) -> None:
+def advance(state: State, setting: Setting, hours: Hours, time: float, capacity: float) -> None:
     """A level is the posterior mean of a gamma factor, whose evidence fades with time."""
     totals = state.totals
-    elapsed, rate = time - totals[NOW], setting.usual_rate[_hour_of_week(hours, totals[NOW]) % 24]
+    elapsed, rate = time - totals[NOW], setting.usual_rate[hour_of_week(hours, totals[NOW]) % 24]
     for level in range(2):
         kept = math.exp(-elapsed / setting.memory[level])
         exposure = setting.memory[level] * (1 - kept) if totals[WAITING] else 0.0
@@ -78,7 +78,7 @@ def _advance(state: State, setting: Setting, hours: Hours, time: float, capacity
 
 
 @kernel(_nrt=False, inline="always")
-def _join(state: State, arrived: float, group: int, deadline: float, customer: int) -> None:
+def join_queue(state: State, arrived: float, group: int, deadline: float, customer: int) -> None:
     place, queue = int(state.totals[WAITING]), state.queue
     queue[place, ARRIVED], queue[place, CLASS] = arrived, group
     queue[place, DEADLINE], queue[place, CUSTOMER] = deadline, customer
@@ -87,7 +87,7 @@ def _join(state: State, arrived: float, group: int, deadline: float, customer: i
 
 
 @kernel(_nrt=False, inline="always")
-def _leave_queue(state: State, place: int) -> None:
+def leave_queue(state: State, place: int) -> None:
     state.totals[WAITING] -= 1
     state.by_class[OWN_WAITING, int(state.queue[place, CLASS])] -= 1
     for row in range(place, int(state.totals[WAITING])):
@@ -96,7 +96,7 @@ def _leave_queue(state: State, place: int) -> None:
 
 
 @kernel(_nrt=False, inline="always")
-def _change_service(state: State, group: int, skills: Floats, agent: int, sign: int) -> None:
+def change_service(state: State, group: int, skills: Floats, agent: int, sign: int) -> None:
     """One service begins or ends, by an agent with that row of `skills`."""
     state.totals[BUSY] += sign
     if state.totals[LAST_DELAY] == state.totals[NOW]:  # the server has only changed customers
@@ -107,10 +107,10 @@ def _change_service(state: State, group: int, skills: Floats, agent: int, sign: 
 
 
 @kernel(_nrt=False, inline="always")
-def _start(state: State, group: int, skills: Floats, agent: int, has_waited: bool) -> None:
+def start_service(state: State, group: int, skills: Floats, agent: int, has_waited: bool) -> None:
     """After a wait, all the servers are taken to be busy."""
     totals = state.totals
-    _change_service(state, group, skills, agent, 1)
+    change_service(state, group, skills, agent, 1)
     totals[SERVERS] = totals[BUSY] if has_waited else max(totals[SERVERS], totals[BUSY])
     if has_waited:
         totals[LAST_DELAY] = state.by_class[OWN_DELAY, group] = totals[NOW]
@@ -119,7 +119,7 @@ def _start(state: State, group: int, skills: Floats, agent: int, has_waited: boo
 
 
 @kernel(_nrt=False, inline="always")
-def _start_rate_covariates(
+def start_rate_covariates(
     state: State, setting: Setting, hours: Hours, capacity: float, values: Floats
 ) -> float:
     """Fill in those of START_RATE, and return until when they may hold. Someone is waiting.
@@ -127,7 +127,7 @@ def _start_rate_covariates(
     With a factor on the `capacity`, each service takes up that much less of it.
     """
     totals, by_class, queue = state
-    now, waiting, hour = totals[NOW], int(totals[WAITING]), _hour_of_week(hours, totals[NOW])
+    now, waiting, hour = totals[NOW], int(totals[WAITING]), hour_of_week(hours, totals[NOW])
     first, able, idle = int(queue[0, CLASS]), 0.0, 0.0
     latest, taken_up = 0, 1 / capacity
     for place in range(waiting):
@@ -148,12 +148,12 @@ def _start_rate_covariates(
 
 
 @kernel(_nrt=False, inline="always")
-def _at_once_covariates(
+def at_once_covariates(
     state: State, hours: Hours, group: int, capacity: float, values: Floats
 ) -> None:
     """Those of AT_ONCE."""
     totals, by_class, _ = state
-    values[0], values[1] = _hour_of_week(hours, totals[NOW]) % 24, group
+    values[0], values[1] = hour_of_week(hours, totals[NOW]) % 24, group
     values[2], values[3] = totals[WAITING], by_class[OWN_WAITING, group]
     present = totals[BUSY] + totals[WAITING]  # those who wait have first claim on a free server
     values[4], values[5] = present / capacity, totals[SERVERS] - present
@@ -165,7 +165,7 @@ def _at_once_covariates(
 
 
 @kernel(_nrt=False, inline="always")
-def _next_covariates(
+def next_covariates(
     state: State, setting: Setting, place: int, seen: Floats, values: Floats
 ) -> None:
     """Those of NEXT. The places come in order, and `seen` counts each class's so far."""

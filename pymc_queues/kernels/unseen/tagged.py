@@ -7,8 +7,8 @@ import numpy as np
 from pymc_queues.arrays import Floats
 from pymc_queues.kernels.compiler.jit import kernel
 from pymc_queues.kernels.unseen import state as s
-from pymc_queues.kernels.unseen.simulation import Parameters, _p_at_once, _patience, _step
-from pymc_queues.kernels.unseen.state import Hours, Setting, State, _join
+from pymc_queues.kernels.unseen.simulation import Parameters, draw_patience, next_event, p_at_once
+from pymc_queues.kernels.unseen.state import Hours, Setting, State, join_queue
 
 _TAGGED, _MOST_STEPS, _NEGLIGIBLE = -2, 5000, 7.0  # the last is a cumulative hazard
 
@@ -34,7 +34,7 @@ def _copy(
             state.by_class[row, group] = known.by_class[row, group]
     for place in range(int(known.totals[s.WAITING])):
         arrived, group = known.queue[place, s.ARRIVED], int(known.queue[place, s.CLASS])
-        patience = _patience(rng, parameters, draw, group, known.totals[s.NOW] - arrived)
+        patience = draw_patience(rng, parameters, draw, group, known.totals[s.NOW] - arrived)
         state.queue[place, s.ARRIVED], state.queue[place, s.CLASS] = arrived, group
         state.queue[place, s.DEADLINE], state.queue[place, s.CUSTOMER] = arrived + patience, -1
 
@@ -57,7 +57,7 @@ def tagged_waits(
     scratch = np.zeros((2, max(len(s.START_RATE), len(setting.rank))))
     state = State(known.totals.copy(), known.by_class.copy(), np.empty((2 * waiting + 500, 4)))
     delayed = np.array(
-        [1 - _p_at_once(known, hours, parameters, x, group, scratch[1]) for x in range(draws)]
+        [1 - p_at_once(known, hours, parameters, x, group, scratch[1]) for x in range(draws)]
     )
     paths = int(paths * min(max(5 * delayed.mean(), 0.05), 1.0)) + 1
     waits, chances, total = np.empty(paths), np.empty(paths), 0.0
@@ -65,10 +65,10 @@ def tagged_waits(
         draw = path % draws
         _copy(rng, known, state, parameters, draw)
         while state.totals[s.NOW] < now + setting.ring:
-            _step(rng, state, model, draw, (now + setting.ring, -1), scratch)
-        _join(state, now, group, np.inf, _TAGGED)
+            next_event(rng, state, model, draw, (now + setting.ring, -1), scratch)
+        join_queue(state, now, group, np.inf, _TAGGED)
         for step in range(_MOST_STEPS + 20 * waiting):
-            if _step(rng, state, model, draw, (np.inf, -1), scratch)[1] == _TAGGED:
+            if next_event(rng, state, model, draw, (np.inf, -1), scratch)[1] == _TAGGED:
                 break
             if (
                 step % 64 == 63

@@ -19,7 +19,10 @@ NOW = pd.Timestamp("2024-06-03 14:00")
 
 @pytest.fixture(scope="module")
 def steady():
-    return normal_fit(ciw_log(1))
+    """By NUTS. A Laplace fit overstates the chance of no wait when every server is busy."""
+    model = pq.models.waits(ciw_log(1))
+    fit = pm.sample(100, tune=200, chains=1, model=model, random_seed=1, **QUIET)
+    return {"idata": fit, "model": model}
 
 
 @pytest.fixture(scope="module")
@@ -232,9 +235,13 @@ def test_the_models_of_fixed_servers_name_this_one_when_they_miss_a_log():
 
 @pytest.mark.usage
 def test_nuts_agrees_with_the_normal_approximation(changing):
-    fit = pm.sample(500, chains=2, model=changing["model"], random_seed=1, **QUIET)
+    """A log rate is skewed, which shifts its mean by the average gradient under the normal."""
+    model, rng = changing["model"], np.random.default_rng(1)
+    fit = pm.sample(500, chains=2, model=model, random_seed=1, **QUIET)
     assert fit["sample_stats"]["diverging"].sum() == 0
     for name in ("start_rate_noise", "patience_noise"):
-        noise = fit["posterior"][name]
-        assert (abs(noise.mean(("chain", "draw"))) < 0.15 + 4 * az.mcse(noise)).all()
+        noise, mode = fit["posterior"][name], {x: 0 * y for x, y in model.initial_point().items()}
+        gradient, draws = model.compile_dlogp(model[name]), rng.normal(size=noise.shape[1:])
+        shift = np.mean([gradient(mode | {name: x}) for x in (*draws, *-draws)], axis=0)
+        assert (abs(noise.mean(("chain", "draw")) - shift) < 0.15 + 4 * az.mcse(noise)).all()
         np.testing.assert_allclose(noise.std(("chain", "draw")), 1, atol=0.2)
